@@ -1,0 +1,28 @@
+"""Air-quality maps, with an honest error beside every value, from stations and a model.
+
+The names in `__all__` are the public interface. Every module below is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from airassim.core.errors import InputError
+
+if TYPE_CHECKING:
+    from airassim.batch.library import analyse
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "__version__", "analyse"]
+
+_ON_FIRST_USE = {"analyse": "airassim.batch.library"}
+"""Importing these loads the numerical libraries, which the command line must not wait for."""
+
+
+def __getattr__(name: str) -> object:
+    if name in _ON_FIRST_USE:
+        return getattr(import_module(_ON_FIRST_USE[name]), name)
+    raise AttributeError(f"module 'airassim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from airassim.cli.app import main
+
+main()

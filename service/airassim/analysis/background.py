@@ -1,0 +1,194 @@
+"""The model's first guess at any sites and steps, from grids or from a table."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import lru_cache
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from airassim.core.arrays import Booleans, Floats
+from airassim.core.grid import Field, Grid, Slice
+from airassim.core.periods import CAPTURE, place_in_steps
+from airassim.core.sites import Sites
+from airassim.core.steps import Step, from_epoch
+from airassim.numerics import missing
+from airassim.numerics.gaps import GapFiller
+
+_FADE_KM = 100.0
+"""Over this distance from the last valid cell, the model's pattern fades into its mean."""
+_CACHE_BYTES = 256 * 2**20
+
+
+class Background(Protocol):
+    @property
+    def times(self) -> Sequence[datetime]:
+        """The steps for which something was supplied."""
+
+    def has(self, time: datetime) -> bool:
+        """Whether that step has any value."""
+
+    def mean(self, time: datetime) -> float:
+        """Over everything that the step has."""
+
+    def at(self, sites: Sites, time: datetime) -> Floats:
+        """The best guess at the sites: carried on into gaps where possible, and else NaN."""
+
+    def raw(self, sites: Sites, time: datetime) -> Floats:
+        """The model's own values at the sites, and NaN where it has none."""
+
+    def support(self, sites: Sites, time: datetime) -> Floats:
+        """How much of the model's pattern `at` holds: 1 within it, 0 far from any valid cell."""
+
+
+def series(background: Background, sites: Sites, times: Sequence[datetime]) -> Floats:
+    """The background as (times, sites)."""
+    return np.array([background.at(sites, time) for time in times]).reshape(len(times), len(sites))
+
+
+def variance_of_gaps(support: Floats, at_stations: Floats) -> Floats:
+    """The variance of that part of the model's pattern which a site has to do without."""
+    known = at_stations[np.isfinite(at_stations)]
+    return (1 - support**2) * (float(known.var()) if len(known) else 0.0)
+
+
+class TableBackground:
+    """Values by station id and step, from rows of `station_id, time, value` on the step."""
+
+    def __init__(self, means: pd.DataFrame) -> None:
+        table = means.pivot(index="time", columns="station_id", values="value")
+        self.ids = pd.Index(table.columns.astype(object))
+        # The last column stays empty, for the sites that the table does not have.
+        values = np.c_[table.to_numpy(float), np.full(len(table), np.nan)]
+        self._rows = dict(zip(map(from_epoch, table.index), values, strict=True))
+        self._columns = lru_cache(maxsize=8)(lambda sites: self.ids.get_indexer(sites.ids))
+        self.times = list(self._rows)
+
+    def has(self, time: datetime) -> bool:
+        return time in self._rows
+
+    def mean(self, time: datetime) -> float:
+        return float(np.nanmean(self._rows[time]))
+
+    def at(self, sites: Sites, time: datetime) -> Floats:
+        if time not in self._rows:
+            return np.full(len(sites), np.nan)
+        result: Floats = self._rows[time][self._columns(sites)]
+        return result
+
+    def raw(self, sites: Sites, time: datetime) -> Floats:
+        return self.at(sites, time)
+
+    def covers(self, sites: Sites, time: datetime) -> Booleans:
+        """Whether the table lists each site at all. A gap at one time is no fault of the table."""
+        return np.asarray(self._columns(sites) >= 0)
+
+    def support(self, sites: Sites, time: datetime) -> Floats:
+        return np.isfinite(self.at(sites, time)).astype(float)
+
+
+@dataclass(frozen=True)
+class _Filled:
+    field: Field
+    mean: float
+    departures: Floats
+    """From the mean, flattened and without gaps."""
+    support: Floats | None
+
+
+class GridBackground:
+    """Fields averaged up to the step. Of slices for the same time, the last counts."""
+
+    def __init__(self, slices: Iterable[Slice], step: Step) -> None:
+        latest = list({(piece.time, piece.period): piece for piece in slices}.values())
+        times, periods = (
+            np.array([getattr(p, name) for p in latest], int) for name in ("time", "period")
+        )
+        grouped: dict[tuple[int, int, Grid], list[tuple[Slice, float]]] = defaultdict(list)
+        for piece, start, shared in zip(latest, *place_in_steps(times, periods, step), strict=True):
+            grouped[start, piece.period, piece.grid].append((piece, shared / step.seconds))
+        self._parts = {
+            from_epoch(start): parts
+            for (start, _, _), parts in grouped.items()
+            if sum(share for _, share in parts) >= CAPTURE
+        }
+        self.times = sorted(self._parts)
+        largest = max((piece.grid.x.size * piece.grid.y.size for piece in latest), default=1)
+        self._filled = lru_cache(maxsize=max(2, _CACHE_BYTES // (16 * largest)))(self._read)
+
+    def slices(self, time: datetime) -> list[Slice]:
+        """What a step's field is made of."""
+        return [piece for piece, _ in self._parts.get(time, [])]
+
+    def has(self, time: datetime) -> bool:
+        return self._filled(time) is not None
+
+    def mean(self, time: datetime) -> float:
+        filled = self._filled(time)
+        return filled.mean if filled else np.nan
+
+    def _read(self, time: datetime) -> _Filled | None:
+        if time not in self._parts:
+            return None
+        grid = self.slices(time)[0].grid
+        total, covered = np.zeros((2, *grid.shape))
+        for piece, share in self._parts[time]:
+            values = piece.load()
+            total += share * np.where(np.isfinite(values), values, 0).astype(float)
+            covered += share * np.isfinite(values)
+        values = missing.ratio(total, np.where(covered >= CAPTURE - 1e-9, covered, 0))
+        gaps = np.isnan(values)
+        if gaps.all():
+            return None
+        mean = float(values[~gaps].mean())
+        departures, support = values.ravel() - mean, None
+        if gaps.any():
+            filler, support = _gap_filler(grid, gaps.tobytes())
+            departures = filler.fill(departures)
+        return _Filled(Field(grid, values), mean, departures, support)
+
+    def at(self, sites: Sites, time: datetime) -> Floats:
+        if (filled := self._filled(time)) is None:
+            return np.full(len(sites), np.nan)
+        result: Floats = filled.mean + _fading(filled.field.grid, sites) @ filled.departures
+        return result
+
+    def raw(self, sites: Sites, time: datetime) -> Floats:
+        filled = self._filled(time)
+        return np.full(len(sites), np.nan) if filled is None else filled.field.at(sites)
+
+    def covers(self, sites: Sites, time: datetime) -> Booleans:
+        return np.isfinite(self.raw(sites, time))
+
+    def support(self, sites: Sites, time: datetime) -> Floats:
+        if (filled := self._filled(time)) is None:
+            return np.zeros(len(sites))
+        support = np.ones_like(filled.departures) if filled.support is None else filled.support
+        return np.minimum(_fading(filled.field.grid, sites) @ support, 1.0)
+
+
+@lru_cache(maxsize=4)
+def _gap_filler(grid: Grid, mask: bytes) -> tuple[GapFiller, Floats]:
+    gaps = np.frombuffer(mask, bool).reshape(grid.shape)
+    filler = GapFiller(gaps, _FADE_KM / _cell_km(grid))
+    return filler, filler.fill(np.ones(gaps.size))
+
+
+def _cell_km(grid: Grid) -> float:
+    corners = grid.cells.xyz_km[[0, -1]]
+    return float(np.linalg.norm(corners[1] - corners[0]) / np.hypot(*(np.array(grid.shape) - 1)))
+
+
+@lru_cache(maxsize=8)
+def _fading(grid: Grid, sites: Sites) -> sparse.csr_array:
+    """Bilinear interpolation, which fades out beyond the grid's edge."""
+    operator, outside = grid.bilinear(sites), ~grid.contains(sites)
+    if not outside.any():
+        return operator
+    beyond = np.linalg.norm(sites.xyz_km - operator @ grid.cells.xyz_km, axis=1) - _cell_km(grid)
+    fade = np.where(outside, np.exp(-np.maximum(beyond, 0) / _FADE_KM), 1.0)
+    return sparse.csr_array(sparse.diags_array(fade) @ operator)

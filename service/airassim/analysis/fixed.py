@@ -1,0 +1,96 @@
+"""Method `fixed`: textbook optimal interpolation, with the covariance that the user gives."""
+
+from datetime import timedelta
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from airassim.analysis.background import Background, variance_of_gaps
+from airassim.analysis.method import Fit, Method, Snapshot
+from airassim.analysis.transform import Transform
+from airassim.core.arrays import Floats
+from airassim.core.estimate import Estimate
+from airassim.core.record import Record
+from airassim.core.sites import Sites
+from airassim.core.steps import Step
+from airassim.numerics import missing
+from airassim.numerics.interpolation import Normal, Solution
+from airassim.numerics.kernels import KERNELS, Homogeneous
+
+_JITTER = 1e-10
+"""The least noise, as a share of the background's variance, that keeps twin stations solvable."""
+
+
+class Fixed(Method[Fit]):
+    """No bias correction, transform or quality control.
+
+    Without a background, the first guess is the mean of the stations.
+    """
+
+    name = "fixed"
+    fit_type = Fit
+    checks_quality = False
+    uses_landscape = False
+
+    kernel: Literal["exponential", "gaussian", "spherical", "soar"] = "exponential"
+    length_km: PositiveFloat
+    background_sd: PositiveFloat
+    observation_sd: NonNegativeFloat
+
+    def memory(self, step: Step) -> timedelta:
+        return timedelta(0)
+
+    def learn(self, history: Record, background: Background | None) -> Fit:
+        return Fit()
+
+    def condition(self, fit: Fit, now: Snapshot) -> "FixedAnalysis":
+        return FixedAnalysis(self, now)
+
+
+class FixedAnalysis:
+    def __init__(self, method: Fixed, now: Snapshot) -> None:
+        self._now = now
+        self._noise = max(method.observation_sd**2, _JITTER * method.background_sd**2)
+        self._transform = Transform(now.species, square_root=False)
+        self._model = now.background.at(now.stations, now.time) if now.background else np.zeros(0)
+        self._fallback = now.background.mean(now.time) if now.background else now.readings.mean()
+        self._guess = self._first_guess(now.stations)
+        self._solution = Solution(
+            Homogeneous(KERNELS[method.kernel], method.length_km, method.background_sd),
+            now.stations,
+            now.readings - self._guess.mean,
+            self._noise + self._guess.variance,
+        )
+        self.rejected = np.zeros(len(now.stations), bool)
+        self.parameters: dict[str, Any] = method.model_dump()
+
+    def _first_guess(self, sites: Sites) -> Normal:
+        background, time = self._now.background, self._now.time
+        if background is None:
+            return Normal(np.full(len(sites), self._fallback), np.zeros(len(sites)))
+        values = background.at(sites, time)
+        return Normal(
+            np.where(np.isnan(values), self._fallback, values),
+            variance_of_gaps(background.support(sites, time), self._model),
+        )
+
+    def estimate(self, sites: Sites) -> Estimate:
+        return self._back(self._first_guess(sites) + self._solution.at(sites), sites)
+
+    def leave_one_out(self) -> Estimate:
+        field = self._guess + self._solution.leave_one_out()
+        if self._now.background is None:
+            field = Normal(field.mean + self._shift_of_mean(), field.variance)
+        return self._back(field, self._now.stations)
+
+    def _shift_of_mean(self) -> Floats:
+        """Leaving a station out also takes it out of the mean that serves as the first guess."""
+        precision, d = self._solution.precision, self._solution.innovations
+        weight_of_mean = precision.sum(axis=1) / precision.diagonal()
+        result: Floats = -weight_of_mean * missing.ratio(d, np.full(len(d), len(d) - 1.0))
+        return result
+
+    def _back(self, field: Normal, sites: Sites) -> Estimate:
+        noise = np.full(len(sites), self._noise)
+        return self._transform.back(field, noise, self._now.raw_background(sites))

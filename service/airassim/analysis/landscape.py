@@ -1,0 +1,48 @@
+"""What the user's rasters say about each site."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from airassim.core.arrays import Floats
+from airassim.core.grid import Field
+from airassim.core.sites import Sites
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    elevation: Field | None = None
+    urbanity: Field | None = None
+
+    def complete(self, sites: Sites) -> Sites:
+        """Fill in what the sites do not declare themselves."""
+        return _complete(self, sites) if self.elevation or self.urbanity else sites
+
+    def hints(self, stations: Sites, targets: Sites) -> list[str]:
+        """Which further input would improve the estimate at `targets`."""
+        stations, targets = self.complete(stations), self.complete(targets)
+        hints = []
+        for trait, option, column in (
+            ("altitude", "elevation", "altitude"),
+            ("urbanity", "regimes", "area"),
+        ):
+            if np.isnan(getattr(targets, trait)).mean() > 0.5:
+                known = np.isfinite(getattr(stations, trait)).any()
+                effect = "is guessed from the nearest stations" if known else "plays no part"
+                hints.append(
+                    f"the {column} of each place {effect}; --{option} would improve the map"
+                )
+        return hints
+
+
+@lru_cache(maxsize=8)
+def _complete(landscape: Landscape, sites: Sites) -> Sites:
+    def filled(declared: Floats, raster: Field | None) -> Floats:
+        return np.where(np.isnan(declared), raster.at(sites), declared) if raster else declared
+
+    return replace(
+        sites,
+        altitude=filled(sites.altitude, landscape.elevation),
+        urbanity=filled(sites.urbanity, landscape.urbanity),
+    )

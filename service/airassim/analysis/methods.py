@@ -1,0 +1,35 @@
+"""The table of methods."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from airassim.analysis.fixed import Fixed
+from airassim.analysis.method import Method
+from airassim.analysis.regime import Regime
+from airassim.core.errors import InputError, unknown
+
+METHODS: dict[str, type[Method[Any]]] = {method.name: method for method in (Regime, Fixed)}
+
+
+def make_method(name: str, settings: Mapping[str, object]) -> Method[Any]:
+    if name not in METHODS:
+        raise InputError(unknown("method", name, METHODS))
+    try:
+        return METHODS[name].model_validate(settings)
+    except ValidationError as error:
+        problems = "; ".join(
+            _problem(str(detail["loc"][0]), detail["type"], detail["msg"])
+            for detail in error.errors()
+        )
+        raise InputError(f"method {name}: {problems}") from None
+
+
+def _problem(setting: str, kind: str, message: str) -> str:
+    setting = f"{setting} (--{setting.replace('_', '-')})"
+    if kind == "missing":
+        return f"needs {setting}"
+    if kind == "extra_forbidden":
+        return f"has no setting {setting}"
+    return f"{setting}: {message[0].lower()}{message[1:]}"

@@ -1,0 +1,72 @@
+"""Checks that need no analysis: the physical range, and instruments that are stuck.
+
+Quality control flags and never deletes. A flag depends only on its step and those before it.
+"""
+
+from dataclasses import replace
+from datetime import timedelta
+from enum import IntEnum
+
+import numpy as np
+
+from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.core.record import Record
+from airassim.core.steps import Step
+from airassim.numerics import missing
+
+_STUCK_STEPS = {Step.HOURLY: 8, Step.DAILY: 4}
+_DEAD_STEPS = {Step.HOURLY: 24, Step.DAILY: 4}
+_DETECTION_LIMIT = 10
+"""In resolutions. Below it a sound monitor may well repeat one value for hours."""
+_MOVEMENT = 5
+"""In resolutions: how far the network must have moved for a constant reading to be suspect."""
+
+
+class Flag(IntEnum):
+    """What became of a reading. The numbers are stored."""
+
+    USED = 0
+    RANGE = 1
+    STUCK = 2
+    SPATIAL = 3
+
+    @property
+    def label(self) -> str:
+        return self.name.lower()
+
+
+def lookback(step: Step) -> timedelta:
+    """How much of the past the flags of one step depend on."""
+    return (_DEAD_STEPS[step] - 1) * step.length
+
+
+def flag_readings(record: Record) -> Integers:
+    """A `Flag` for each of the record's values."""
+    low, high = record.species.plausible
+    impossible = (record.values < low) | (record.values > high)
+    stuck = _stuck(record, np.where(impossible, np.nan, record.values))
+    return np.select([impossible, stuck], [Flag.RANGE, Flag.STUCK], Flag.USED)
+
+
+def without_flagged(record: Record, flags: Integers) -> Record:
+    return replace(record, values=np.where(flags == Flag.USED, record.values, np.nan))
+
+
+def _stuck(record: Record, values: Floats) -> Booleans:
+    """One value for hours while the network moves, or zero for a day while it reads well above."""
+    species, span = record.species, _STUCK_STEPS[record.step]
+    steps = np.arange(len(values))[:, None]
+    changed = np.vstack([np.ones_like(values[:1], bool), values[1:] != values[:-1]])
+    run = steps - np.maximum.accumulate(np.where(changed, steps, 0), axis=0) + 1
+
+    network = missing.median(values, axis=1)
+    padded = np.r_[np.full(span - 1, np.nan), network[:, 0]]
+    recent = np.lib.stride_tricks.sliding_window_view(padded, span)
+    movement = np.fmax.reduce(recent, axis=1) - np.fmin.reduce(recent, axis=1)
+    moved = (movement > _MOVEMENT * species.resolution)[:, None]
+
+    limit = _DETECTION_LIMIT * species.resolution if species.concentration else -np.inf
+    frozen = (run >= span) & moved & (values > limit)
+    dead = (run >= _DEAD_STEPS[record.step]) & (values <= 0) & (network > limit)
+    result: Booleans = frozen | (dead & species.concentration)
+    return result

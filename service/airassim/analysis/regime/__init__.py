@@ -1,0 +1,30 @@
+"""Method `regime`: bias correction and optimal interpolation with regime-dependent covariances.
+
+A reading is its station's climate for that hour of the day plus an anomaly. Each of the two is a
+*level*: a slope on the background's counterpart, plus a field with a fitted covariance. The
+estimate is their sum. With under a week of history there is one level, of the readings themselves.
+"""
+
+from datetime import timedelta
+
+from airassim.analysis.background import Background
+from airassim.analysis.method import Method, Snapshot
+from airassim.analysis.regime.conditioning import RegimeAnalysis
+from airassim.analysis.regime.fit import RegimeFit
+from airassim.analysis.regime.learning import WINDOW, learn
+from airassim.core.record import Record
+from airassim.core.steps import Step
+
+
+class Regime(Method[RegimeFit]):
+    name = "regime"
+    fit_type = RegimeFit
+
+    def memory(self, step: Step) -> timedelta:
+        return WINDOW[step]
+
+    def learn(self, history: Record, background: Background | None) -> RegimeFit:
+        return learn(history, background)
+
+    def condition(self, fit: RegimeFit, now: Snapshot) -> RegimeAnalysis:
+        return RegimeAnalysis(fit, now)

@@ -1,0 +1,83 @@
+"""What method `regime` learns, in the form in which it is stored."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from airassim.analysis.method import Fit
+from airassim.core.arrays import Floats
+from airassim.core.sites import Sites
+from airassim.numerics.regime_covariance import RegimeCovariance
+
+
+@dataclass(frozen=True)
+class Level:
+    """readings = offset + slope · background + a field with this covariance + noise"""
+
+    offset: float
+    slope: float
+    covariance: RegimeCovariance
+    usual_background: float
+    """Stands in when no station has a background."""
+
+
+@dataclass(frozen=True)
+class LearntStation:
+    id: str
+    lon: float
+    lat: float
+    altitude: float | None
+    urbanity: float | None
+    traffic: bool
+    industrial: bool
+    noise_factor: float
+    climate: list[float | None]
+    """For each step of the day, on the transformed scale."""
+
+
+class RegimeFit(Fit):
+    stations: list[LearntStation]
+    climate: Level | None
+    climate_times: list[int]
+    """The steps behind the climate, in epoch seconds. The background's climate takes the same."""
+    blocks: list[Level]
+    """The present step's level, for each of the equal parts of the day."""
+
+    @cached_property
+    def network(self) -> Sites:
+        kinds = {"id": object, "traffic": bool, "industrial": bool}
+        names = ("id", "lon", "lat", "altitude", "urbanity", "traffic", "industrial")
+        return Sites(*(self._column(name, kinds.get(name, float)) for name in names))
+
+    @cached_property
+    def noise_factors(self) -> Floats:
+        return self._column("noise_factor", float)
+
+    @cached_property
+    def climates(self) -> Floats:
+        """As (stations, steps of the day)."""
+        return self._column("climate", float)
+
+    def _column(self, name: str, kind: type) -> np.ndarray:
+        return np.array([getattr(station, name) for station in self.stations], kind)
+
+
+def learnt_stations(stations: Sites, factors: Floats, climates: Floats) -> list[LearntStation]:
+    """`climates` is (steps of the day, stations). JSON has no NaN, so what is unknown is None."""
+
+    def known(values: Floats) -> list[float | None]:
+        return [None if np.isnan(value) else value for value in values.tolist()]
+
+    columns = (
+        stations.ids.tolist(),
+        stations.lon.tolist(),
+        stations.lat.tolist(),
+        known(stations.altitude),
+        known(stations.urbanity),
+        stations.traffic.tolist(),
+        stations.industrial.tolist(),
+        factors.round(4).tolist(),
+        [known(climate) for climate in climates.T.round(4)],
+    )
+    return [LearntStation(*row) for row in zip(*columns, strict=True)]

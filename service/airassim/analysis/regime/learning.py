@@ -1,0 +1,116 @@
+"""Learning the climate and the covariances from the trailing weeks."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+
+from airassim.analysis.background import Background, series
+from airassim.analysis.regime.climate import by_slot, slots_of, station_climates
+from airassim.analysis.regime.fit import Level, RegimeFit, learnt_stations
+from airassim.analysis.transform import Transform
+from airassim.core.arrays import Floats
+from airassim.core.record import Record
+from airassim.core.steps import Step, from_epoch, to_epoch
+from airassim.numerics import missing
+from airassim.numerics.fitting import Samples, fit, noise_factors
+from airassim.numerics.places import Places, describe
+from airassim.numerics.regime_covariance import typical_covariance
+
+WINDOW = {Step.HOURLY: timedelta(days=28), Step.DAILY: timedelta(days=60)}
+DAYS_FOR_A_CLIMATE = 7
+_BLOCKS_OF_A_DAY = 4
+_BLOCK_WIDTH = 0.4
+"""Each block's parameters stay near the whole day's, within this share of the prior's width."""
+_PRIOR_SLOPE = 0.7
+_SPIKE = 10.0
+"""In robust standard deviations."""
+
+# Steps are not independent. These are the independent samples that a record is taken to be worth.
+_SAMPLES_IN_A_CLIMATE = {Step.HOURLY: 1.5, Step.DAILY: 1.0}
+_SAMPLES_IN_A_STEP = {Step.HOURLY: 1 / 8, Step.DAILY: 2 / 3}
+
+
+def learn(history: Record, background: Background | None) -> RegimeFit:
+    step, scale, stations = history.step, Transform.suited_to(history.species), history.stations
+    observed = np.flatnonzero(np.isfinite(history.values).any(axis=1))
+    times = (to_epoch(history.start) + observed * step.seconds).tolist()
+    y = _without_spikes(scale.forward(history.values[observed]))
+    x = np.zeros_like(y)
+    if background:
+        x = scale.forward(series(background, stations, [from_epoch(time) for time in times]))
+    places, slots = describe(stations, stations), slots_of(times, step)
+    usual = scale.usual_variance(float(np.nanmean(y)) if y.size else 0.0)
+
+    def level(samples: Samples) -> Level:
+        return _fit_level(samples, usual, scale.least_noise, background is not None)
+
+    climates = station_climates(y, slots, step)
+    if len(times) < DAYS_FOR_A_CLIMATE * step.per_day or np.isnan(climates).all():
+        only = level(_samples(places, y, x, weight=len(times) ** 0.5))
+        learnt = learnt_stations(stations, np.ones(len(stations)), climates[:0])
+        return RegimeFit(stations=learnt, climate=None, climate_times=[], blocks=[only])
+
+    x_climates = by_slot(x, slots, step)
+    climate = level(_samples(places, climates, x_climates, _SAMPLES_IN_A_CLIMATE[step]))
+    anomalies = _samples(
+        places, y - climates[slots], x - x_climates[slots], len(times) * _SAMPLES_IN_A_STEP[step]
+    )
+    whole_day = level(anomalies)
+    blocks = [whole_day]
+    if step is Step.HOURLY:
+        block_of = slots * _BLOCKS_OF_A_DAY // step.per_day
+        blocks = [_refit(whole_day, anomalies, block_of == b) for b in range(_BLOCKS_OF_A_DAY)]
+    factors = noise_factors(anomalies, whole_day.covariance, whole_day.slope)
+    learnt = learnt_stations(stations, factors, climates)
+    return RegimeFit(stations=learnt, climate=climate, climate_times=times, blocks=blocks)
+
+
+def _without_spikes(values: Floats) -> Floats:
+    """Cut back what is extreme for both its station and its step, so that it taints no month."""
+    network = missing.median(values, axis=1)
+    expected = network + missing.median(values - network, axis=0)
+    departures = values - expected
+    spread = np.maximum(missing.robust_sd(departures, 0), missing.robust_sd(departures, 1))
+    limit = np.where(spread > 0, _SPIKE * spread, np.inf)
+    return expected + np.clip(departures, -limit, limit)
+
+
+def _samples(places: Places, readings: Floats, background: Floats, weight: float) -> Samples:
+    network = np.nan_to_num(missing.mean(background, axis=1))[:, None]
+    return Samples(places, readings, np.where(np.isnan(background), network, background), weight)
+
+
+def _fit_level(samples: Samples, usual: float, least_noise: float, has_background: bool) -> Level:
+    """`usual` is the variance across a network that is assumed while too few stations tell."""
+    y, x = samples.readings, samples.background
+    present = np.isfinite(y)
+    if not present.any():
+        return Level(
+            0.0, float(has_background), typical_covariance(usual, usual, least_noise, 0), 0
+        )
+
+    # A lone station cannot tell a wrong amplitude from a wrong offset, so it trusts the model's.
+    compared = present.sum(axis=1).max() - 1
+    slope = (_PRIOR_SLOPE if compared else 1.0) * has_background
+    residuals = y - slope * x
+    scatter = np.nansum((residuals - missing.mean(residuals, axis=1)[:, None]) ** 2)
+    freedom = present.sum() - present.any(axis=1).sum()
+    doubt = 1 / (1 + compared**2)
+    spread = (1 - doubt) * scatter / max(freedom, 1) + doubt * usual + least_noise
+    altitude = float(samples.stations.altitude.mean.mean())
+    prior = typical_covariance(float(spread), float(spread), least_noise, altitude)
+    covariance, slope = fit(samples, prior, slope)
+
+    means = missing.mean(y - slope * x, axis=1)
+    covariance = replace(covariance, constant_variance=float(spread + np.nanvar(means)))
+    return Level(float(np.nanmean(means)), slope, covariance, float(x.mean()))
+
+
+def _refit(level: Level, samples: Samples, chosen: np.ndarray) -> Level:
+    """The level for one part of the day."""
+    # A day's six hours are worth more than a quarter of that day: they are close to one sample.
+    weight = 2 * samples.weight * float(chosen.mean())
+    part = Samples(samples.stations, samples.readings[chosen], samples.background[chosen], weight)
+    covariance, slope = fit(part, level.covariance, level.slope, _BLOCK_WIDTH)
+    return replace(level, covariance=covariance, slope=slope)

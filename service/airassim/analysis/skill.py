@@ -1,0 +1,56 @@
+"""Adding up what became of the readings, and how well they were predicted."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from airassim.analysis.quality import Flag
+
+
+@dataclass
+class Skill:
+    """Running totals over the `stations` tables of any number of steps."""
+
+    flags: Counter[Flag] = field(default_factory=Counter)
+    stations_used: set[str] = field(default_factory=set)
+    stations_rejected: set[str] = field(default_factory=set)
+    _squares: dict[str, list[float]] = field(default_factory=dict)
+
+    def add(self, stations: pd.DataFrame) -> None:
+        ids, flags = stations["station_id"].to_numpy(), stations["flag"].to_numpy()
+        self.flags.update(map(Flag, flags))
+        self.stations_used.update(ids[flags == Flag.USED])
+        self.stations_rejected.update(ids[flags != Flag.USED])
+        observed, value, model = (
+            stations[n].to_numpy() for n in ("observed", "value", "background")
+        )
+        error, model_error = value - observed, model - observed
+        paired = np.isfinite(error + model_error)
+        for name, errors in (
+            ("all", error[np.isfinite(error)]),
+            ("paired", error[paired]),
+            ("model", model_error[paired]),
+        ):
+            totals = self._squares.setdefault(name, [0.0, 0.0])
+            totals[0] += float(errors @ errors)
+            totals[1] += len(errors)
+
+    def _rmse(self, name: str) -> float | None:
+        total, count = self._squares.get(name, (0.0, 0.0))
+        return float(np.sqrt(total / count)) if count else None
+
+    @property
+    def rmse(self) -> float | None:
+        """Leave-one-out, over all readings."""
+        return self._rmse("all")
+
+    @property
+    def paired_rmse(self) -> float | None:
+        """Leave-one-out, over the readings at which the model has a value."""
+        return self._rmse("paired")
+
+    @property
+    def model_rmse(self) -> float | None:
+        return self._rmse("model")

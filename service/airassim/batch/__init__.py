@@ -1,0 +1,1 @@
+"""Analyses without a database: tables and grids in, maps out."""

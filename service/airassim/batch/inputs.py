@@ -1,0 +1,129 @@
+"""Reading a request's measurements and background, and bringing both to the step."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from airassim.analysis.background import GridBackground, TableBackground
+from airassim.batch.request import Request
+from airassim.core.arrays import Integers
+from airassim.core.errors import InputError
+from airassim.core.periods import CAPTURE, average_to_steps, natural_step
+from airassim.core.record import Record
+from airassim.core.sites import Sites
+from airassim.core.species import Species
+from airassim.core.steps import Step, format_period, from_epoch, parse_step
+from airassim.formats.cf_grid import GridSource, is_netcdf
+from airassim.formats.model_output import read_fields
+from airassim.formats.observations import read_observations
+from airassim.formats.stations import read_stations
+from airassim.formats.table import TableSource
+
+
+@dataclass(frozen=True)
+class NamedBackground:
+    name: str
+    values: GridBackground | TableBackground
+
+
+def load_record(request: Request, species: Species, notes: list[str]) -> tuple[str, Record]:
+    """The observations' name for messages, and the record from their first step to their last."""
+    if not request.observations:
+        raise InputError("no observations were given")
+    stations, observations = (
+        read_stations(request.stations),
+        read_observations(request.observations),
+    )
+    notes += stations.notes + observations.notes
+    name, rows = observations.name, observations.rows
+    rows = rows[rows["species"] == species.name]
+    if rows.empty and len(observations.rows):
+        others = ", ".join(sorted(observations.rows["species"].unique()))
+        message = f"{name}: has no readings of {species.name}, only of {others}"
+        if not request.background:
+            raise InputError(message)
+        notes.append(message)
+
+    listed = rows["station_id"].isin(stations.rows["station_id"])
+    if not listed.all():
+        strangers = rows["station_id"][~listed].unique()
+        which = (
+            f"{len(strangers):,} stations that are not in {stations.name}, such as {strangers[0]!r}"
+        )
+        if not listed.any():
+            raise InputError(f"{name}: all readings of {species.name} are from {which}")
+        notes.append(f"{name}: {(~listed).sum():,} rows were skipped, from {which}")
+        rows = rows[listed]
+
+    step = parse_step(request.step) if request.step else natural_step(rows["period"].to_numpy())
+    means = _means(name, rows, species, step, notes)
+    first, last = (
+        (means["time"].min(), means["time"].max() + step.seconds) if len(means) else (0, 0)
+    )
+    sites = Sites.from_table(stations.rows.sort_values("station_id"))
+    period = from_epoch(first), from_epoch(last)
+    return name, Record.from_means(species, step, period, sites, means).reporting()
+
+
+def _means(
+    name: str, rows: pd.DataFrame, species: Species, step: Step, notes: list[str]
+) -> pd.DataFrame:
+    means, periods = average_to_steps(rows, step, species), rows["period"].to_numpy()
+    if len(rows) and means.empty:
+        raise InputError(f"{name}: {why_no_step(periods, step)}")
+    if (coarse := periods > step.seconds).any():
+        notes.append(
+            f"{name}: {coarse.sum():,} rows were skipped, since they are spaced further apart than "
+            f"the step of {step} (first: station {rows['station_id'][coarse].iloc[0]!r}); "
+            "if they are means over less, say so in a column 'period'"
+        )
+    return means
+
+
+def why_no_step(periods: Integers, step: Step) -> str:
+    if periods.min() > step.seconds:
+        return (
+            f"its values are for periods of {format_period(int(periods.min()))}, "
+            f"which cannot stand for steps of {step}"
+        )
+    return (
+        f"no step of {step} is {CAPTURE:.0%} covered by its values; "
+        "times must name the start of each period, in UTC"
+    )
+
+
+def load_background(
+    sources: Sequence[TableSource | GridSource], species: Species, step: Step, notes: list[str]
+) -> NamedBackground | None:
+    if not sources:
+        return None
+    tabular = {
+        not is_netcdf(source)
+        if isinstance(source, str | PathLike)
+        else isinstance(source, pd.DataFrame)
+        for source in sources
+    }
+    if tabular == {True}:
+        table = read_observations(cast("Sequence[TableSource]", sources), "background")
+        notes += table.notes
+        rows = table.rows[table.rows["species"] == species.name]
+        if rows.empty:
+            raise InputError(f"{table.name}: has no values of {species.name}")
+        return NamedBackground(
+            table.name, TableBackground(_means(table.name, rows, species, step, notes))
+        )
+
+    slices = read_fields(cast("Sequence[GridSource]", sources), [species])[species]
+    if not slices:
+        raise InputError(f"{sources[0] if len(sources) == 1 else 'background'}: has no times")
+    name = ", ".join(dict.fromkeys(piece.origin for piece in slices))
+    background = GridBackground(slices, step)
+    if not background.times:
+        raise InputError(
+            f"{name}: {why_no_step(np.array([piece.period for piece in slices]), step)}"
+        )
+    return NamedBackground(name, background)

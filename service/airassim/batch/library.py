@@ -1,0 +1,95 @@
+"""`airassim.analyse`: the command of that name, for pandas and xarray."""
+
+import warnings
+from collections.abc import Sequence
+from datetime import datetime
+from typing import TypeVar
+
+import xarray as xr
+
+from airassim.batch.job import Job
+from airassim.batch.request import Request
+from airassim.core.bounds import Bounds
+from airassim.formats.cf_grid import GridSource
+from airassim.formats.netcdf import to_dataset
+from airassim.formats.table import TableSource
+
+T = TypeVar("T")
+
+
+def analyse(
+    stations: TableSource,
+    observations: TableSource | list[TableSource],
+    background: TableSource | GridSource | list[TableSource | GridSource] | None = None,
+    *,
+    species: str,
+    step: str | None = None,
+    method: str = "regime",
+    elevation: GridSource | None = None,
+    regimes: GridSource | None = None,
+    bounds: Sequence[float] | None = None,
+    resolution: float | None = None,
+    at: TableSource | None = None,
+    start: str | datetime | None = None,
+    end: str | datetime | None = None,
+    **settings: object,
+) -> xr.Dataset:
+    """Combine station measurements with a model's field into a map and its error.
+
+    A path may stand in for any table or grid. What had to be skipped is reported as a warning.
+
+    Args:
+        stations: `station_id, lon, lat`, and optionally `altitude, type, area, name`.
+        observations: `station_id, time, species, value, unit`, and optionally `period`. Times need
+            a zone, and name the start of the averaging period.
+        background: A CF grid, or a table like the observations with the model's values at the
+            stations and at the sites of `at`.
+        species: O3, NO2, NO, SO2, CO, PM10, PM2.5 or T2M.
+        step: `1h` or `1d`; by default the observations' own period.
+        method: `regime`, which needs no settings, or `fixed`.
+        elevation: A CF grid of metres above sea level.
+        regimes: A CF grid of the kinds of area.
+        bounds: West, south, east and north edges of the map; by default the background's grid.
+        resolution: The size of the map's cells in degrees; goes with `bounds`.
+        at: Sites to estimate instead of a map, in the form of `stations`.
+        start: The first step to analyse. Earlier observations serve as history.
+        end: The end of the period, which is not included.
+        settings: The method's own. `fixed` has `kernel`, `length_km`, `background_sd` and
+            `observation_sd`.
+
+    Returns:
+        `value`, `sd`, `lower`, `upper` and `background`, on `time` and the grid or `station_id`.
+        The attributes `leave_one_out_rmse` and `background_rmse` score it at the stations.
+
+    Raises:
+        InputError: The input cannot be used. The message names the place and the cause.
+    """
+    job = Job(
+        Request(
+            stations=stations,
+            observations=_listed(observations),
+            background=_listed(background),
+            species=species,
+            step=step,
+            method=method,
+            settings=settings,
+            elevation=elevation,
+            regimes=regimes,
+            bounds=None if bounds is None else Bounds.parse(",".join(map(str, bounds))),
+            resolution=resolution,
+            at=at,
+            start=start,
+            end=end,
+        )
+    )
+    for note in job.notes:
+        warnings.warn(note, stacklevel=2)
+    dataset = to_dataset(job.description, job.where, job.run())
+    scores = {"leave_one_out_rmse": job.skill.rmse, "background_rmse": job.skill.model_rmse}
+    return dataset.assign_attrs({name: rmse for name, rmse in scores.items() if rmse is not None})
+
+
+def _listed(given: T | list[T] | None) -> list[T]:
+    if isinstance(given, list | tuple):
+        return list(given)
+    return [] if given is None else [given]

@@ -1,0 +1,61 @@
+"""Writing a job's result in the format that the name's ending chooses, whole or not at all."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from airassim.batch.job import Job
+from airassim.core.errors import InputError, located
+from airassim.core.grid import Grid
+from airassim.core.steps import format_time
+from airassim.formats.csv_output import write_sites
+from airassim.formats.maps import Frame
+
+TIME_MARK = "{time}"
+_GEOTIFF = (".tif", ".tiff")
+
+
+def check_output(out: Path, at_sites: bool) -> None:
+    """What can be told before any input is read."""
+    ending = out.suffix.lower()
+    if ending not in (".nc", ".csv", *_GEOTIFF):
+        raise InputError(f"{out}: the name must end in .nc, .tif or .csv")
+    if at_sites != (ending == ".csv"):
+        raise InputError(f"{out}: .csv goes with --at, and .nc or .tif with a map")
+    if not out.parent.is_dir() or out.is_dir():
+        raise InputError(f"{out}: {'is a folder' if out.is_dir() else 'its folder does not exist'}")
+
+
+def write_output(out: Path, job: Job, frames: Iterable[Frame]) -> list[Path]:
+    """The files are made in a folder beside their place, and moved there when all are complete."""
+    try:
+        staging = TemporaryDirectory(prefix=".airassim-", dir=out.parent)
+    except OSError as error:
+        raise InputError(f"{out}: cannot be written: {error.strerror}") from None
+    with staging as folder:
+        path = Path(folder, out.name)
+        if not isinstance(job.where, Grid):
+            write_sites(path, job.description, job.where, frames)
+        elif out.suffix.lower() in _GEOTIFF:
+            _write_geotiffs(out, Path(folder), job, job.where, frames)
+        else:
+            from airassim.formats.netcdf import write_netcdf
+
+            write_netcdf(path, job.description, job.where, frames)
+        return [file.replace(out.with_name(file.name)) for file in sorted(Path(folder).iterdir())]
+
+
+def _write_geotiffs(out: Path, folder: Path, job: Job, grid: Grid, frames: Iterable[Frame]) -> None:
+    from airassim.formats.geotiff import placement, render_geotiff
+
+    with located(out):
+        placement(grid)
+        if len(job.times) > 1 and TIME_MARK not in out.name:
+            raise InputError(
+                f"a GeoTIFF holds one step, and there are {len(job.times):,}, beginning with "
+                f"{format_time(job.times[0])}; choose one with --from and --to, put {TIME_MARK} "
+                "in the name to get a file for each, or write .nc"
+            )
+    for frame in frames:
+        name = out.name.replace(TIME_MARK, f"{frame.time:%Y%m%dT%H%MZ}")
+        (folder / name).write_bytes(render_geotiff(job.description, grid, frame))

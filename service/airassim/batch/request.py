@@ -1,0 +1,27 @@
+"""What a user asks of an analysis without a database."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from airassim.core.bounds import Bounds
+from airassim.formats.cf_grid import GridSource
+from airassim.formats.table import TableSource
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    stations: TableSource
+    observations: Sequence[TableSource]
+    background: Sequence[TableSource | GridSource] = ()
+    species: str
+    step: str | None = None
+    method: str = "regime"
+    settings: Mapping[str, object] = field(default_factory=dict)
+    elevation: GridSource | None = None
+    regimes: GridSource | None = None
+    bounds: Bounds | None = None
+    resolution: float | None = None
+    at: TableSource | None = None
+    start: str | datetime | None = None
+    end: str | datetime | None = None

@@ -1,0 +1,72 @@
+"""The `airassim` command, and the one place where errors become messages and exit statuses."""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from airassim import __version__
+from airassim.cli import analyse, demo, service
+from airassim.cli.console import say
+from airassim.core.errors import InputError, UnavailableError
+
+_SEVERAL_FILES = ("--observations", "--background")
+
+app = typer.Typer(
+    help="Air-quality maps, with their errors, from station measurements and a model's fields.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (demo.demo, analyse.analyse, *service.COMMANDS):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"airassim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def _one_file_per_option(arguments: list[str]) -> list[str]:
+    """Turn `--observations a b`, as a shell's wildcard gives it, into the option repeated."""
+    result: list[str] = []
+    option = ""
+    for argument in arguments:
+        if argument.startswith("-"):
+            option = argument.partition("=")[0]
+        elif option in _SEVERAL_FILES and result[-1] != option:
+            result.append(option)
+        result.append(argument)
+    return result
+
+
+def run(arguments: list[str]) -> int:
+    """Run a command line, and give its exit status."""
+    try:
+        app(_one_file_per_option(arguments), prog_name="airassim")
+    except SystemExit as end:
+        return int(end.code or 0)
+    except (InputError, UnavailableError, OSError) as error:
+        say(f"error: {error}")
+        return 2 if isinstance(error, InputError) else 1
+    return 0
+
+
+def main() -> None:
+    # Unwinding, rather than dying on the spot, removes unfinished files and rolls back.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,41 @@
+"""Messages and progress, both on stderr."""
+
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+T = TypeVar("T")
+
+_LOG_EVERY_S = 10.0
+
+
+def say(message: str) -> None:
+    """Control characters in users' text are shown, not obeyed."""
+    shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
+    print(shown, file=sys.stderr, flush=True)
+
+
+def warn(notes: Iterable[str]) -> None:
+    for note in notes:
+        say(f"note: {note}")
+
+
+def with_progress(items: Iterable[T], total: int, label: str) -> Iterator[T]:
+    """A bar on a terminal; elsewhere a line now and then, so that short runs stay quiet."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import track
+
+        yield from track(items, label, total, console=Console(stderr=True), transient=True)
+        return
+    last = time.monotonic()
+    for done, item in enumerate(items, 1):
+        if time.monotonic() - last > _LOG_EVERY_S:
+            last = time.monotonic()
+            say(f"{label}: {done:,} of {total:,} steps")
+        yield item
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

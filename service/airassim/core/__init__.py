@@ -1,0 +1,1 @@
+"""Plain values: species and units, time steps, sites, grids and readings."""

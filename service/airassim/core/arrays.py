@@ -1,0 +1,39 @@
+"""Names for the array types used throughout, and equality for values made of arrays."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from hashlib import blake2b
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Integers = NDArray[np.integer[Any]]
+Booleans = NDArray[np.bool_]
+Strings = NDArray[np.object_]
+
+
+@dataclass(frozen=True, eq=False)
+class ComparedByContent:
+    """A base for dataclasses of arrays that are equal, and share caches, when their content is."""
+
+    @cached_property
+    def digest(self) -> str:
+        digest = blake2b(digest_size=16)
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if isinstance(value, np.ndarray):
+                content = (
+                    repr(value.tolist()).encode() if value.dtype == object else value.tobytes()
+                )
+            else:
+                content = repr(value).encode()
+            digest.update(len(content).to_bytes(8) + content)
+        return digest.hexdigest()
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self.digest == other.digest

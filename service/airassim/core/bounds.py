@@ -1,0 +1,58 @@
+"""Boxes in longitude and latitude."""
+
+from typing import NamedTuple, Self
+
+from airassim.core.errors import InputError
+
+MOST_CELLS = 25_000_000
+
+
+class Bounds(NamedTuple):
+    """Outer edges in degrees."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        try:
+            west, south, east, north = map(float, text.split(","))
+        except ValueError:
+            raise InputError(f"{text!r} is not four numbers west,south,east,north") from None
+        return cls(west, south, east, north).checked()
+
+    def checked(self) -> Self:
+        if not (-180 <= self.west < self.east <= 180 and -90 <= self.south < self.north <= 90):
+            raise InputError(
+                f"the bounds {self} are not west,south,east,north in degrees, "
+                "with west < east and south < north"
+            )
+        return self
+
+    def shape(self, resolution: float) -> tuple[int, int]:
+        """The rows and columns of square cells that cover the box from its south-west corner."""
+        if not 1e-6 <= resolution <= 90:
+            raise InputError(f"the resolution must be a positive cell size, not {resolution}")
+        rows, columns = (
+            max(1, -int(-(extent / resolution - 1e-6) // 1))
+            for extent in (self.north - self.south, self.east - self.west)
+        )
+        if rows * columns > MOST_CELLS:
+            raise InputError(
+                f"a resolution of {resolution}° gives {rows:,} by {columns:,} cells; "
+                f"the limit is {MOST_CELLS:,}"
+            )
+        return rows, columns
+
+    def widened(self, degrees: float) -> Self:
+        return type(self)(
+            max(self.west - degrees, -180),
+            max(self.south - degrees, -90),
+            min(self.east + degrees, 180),
+            min(self.north + degrees, 90),
+        )
+
+    def __str__(self) -> str:
+        return ",".join(f"{edge:.6g}" for edge in self)

@@ -1,0 +1,164 @@
+"""Rectilinear grids, in longitude and latitude or in a projection, and values on them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from scipy import sparse
+
+from airassim.core.arrays import Booleans, ComparedByContent, Floats
+from airassim.core.bounds import Bounds
+from airassim.core.sites import Sites
+
+if TYPE_CHECKING:
+    from pyproj import Transformer
+
+
+@dataclass(frozen=True, eq=False)
+class Grid(ComparedByContent):
+    """Cell centres, both ascending. Arrays on a grid are (y, x), so row 0 is the southernmost."""
+
+    x: Floats
+    y: Floats
+    crs: str | None = None
+    """The projection as WKT, or None for longitude and latitude."""
+    cell_size: float | None = None
+    """Needed only where an axis has a single cell, and so no spacing."""
+
+    @classmethod
+    def covering(cls, bounds: Bounds, resolution: float) -> Self:
+        rows, columns = bounds.shape(resolution)
+        x = np.round(bounds.west + (np.arange(columns) + 0.5) * resolution, 10)
+        y = np.round(bounds.south + (np.arange(rows) + 0.5) * resolution, 10)
+        return cls(x, y, cell_size=resolution)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.y), len(self.x)
+
+    @cached_property
+    def edges(self) -> tuple[Floats, Floats]:
+        """The cells' edges along x and along y."""
+        return self._edges(self.x), self._edges(self.y)
+
+    def _edges(self, centres: Floats) -> Floats:
+        spacing = np.diff(centres) if len(centres) > 1 else np.array([self.cell_size], float)
+        inner = (centres[1:] + centres[:-1]) / 2
+        return np.concatenate([centres[:1] - spacing[0] / 2, inner, centres[-1:] + spacing[-1] / 2])
+
+    @cached_property
+    def cells(self) -> Sites:
+        """The cell centres, row by row."""
+        x, y = (axis.ravel() for axis in np.meshgrid(self.x, self.y))
+        if self.crs:
+            x, y = _projection(self.crs).transform(x, y, direction="INVERSE")
+        return Sites.at(x, y)
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        """The extent in degrees: of the edges, or for a projected grid of the centres."""
+        lon, lat = (self.cells.lon, self.cells.lat) if self.crs else self.edges
+        return Bounds(*np.round([lon.min(), lat.min(), lon.max(), lat.max()], 8).tolist())
+
+    def project(self, sites: Sites) -> tuple[Floats, Floats]:
+        """The sites' positions in the grid's own coordinates."""
+        if self.crs:
+            x, y = _projection(self.crs).transform(sites.lon.tolist(), sites.lat.tolist())
+            return np.array(x, float), np.array(y, float)
+        middle = (self.x[0] + self.x[-1]) / 2
+        return sites.lon - 360 * np.round((sites.lon - middle) / 360), sites.lat
+
+    def contains(self, sites: Sites) -> Booleans:
+        (x, y), (x_edges, y_edges) = self.project(sites), self.edges
+        return (x >= x_edges[0]) & (x <= x_edges[-1]) & (y >= y_edges[0]) & (y <= y_edges[-1])
+
+    def cell_of(self, lon: float, lat: float) -> tuple[int, int] | None:
+        """The row and column of the cell that holds a point, or None outside the grid.
+
+        A point on an edge belongs to the cell east or south of it, as in a GeoTIFF.
+        """
+        site = Sites.at(np.array([lon]), np.array([lat]))
+        if not self.contains(site)[0]:
+            return None
+        (x, y), (x_edges, y_edges) = self.project(site), self.edges
+        row = np.searchsorted(y_edges[1:-1], y[0] - 1e-9)
+        return int(row), int(np.searchsorted(x_edges[1:-1], x[0] + 1e-9))
+
+    def bilinear(self, sites: Sites) -> sparse.csr_array:
+        """The matrix H that interpolates a flattened field to the sites.
+
+        Beyond the outermost centres it repeats their values.
+        """
+        x, y = self.project(sites)
+        rows, columns = self.shape
+        i, j = np.interp(y, self.y, np.arange(rows)), np.interp(x, self.x, np.arange(columns))
+        # Rounding keeps a site on a centre from taking a trace of a neighbour that may be missing.
+        (up, i), (right, j) = np.modf(np.round(i, 6)), np.modf(np.round(j, 6))
+        corners = [
+            np.minimum(i + di, rows - 1) * columns + np.minimum(j + dj, columns - 1)
+            for di in (0, 1)
+            for dj in (0, 1)
+        ]
+        weights = [(1 - up) * (1 - right), (1 - up) * right, up * (1 - right), up * right]
+        matrix = sparse.csr_array(
+            (
+                np.stack(weights, axis=1).ravel(),
+                np.stack(corners, axis=1).ravel().astype(np.int64),
+                np.arange(0, 4 * len(sites) + 1, 4),
+            ),
+            shape=(len(sites), rows * columns),
+        )
+        matrix.eliminate_zeros()
+        return matrix
+
+
+@lru_cache(maxsize=16)
+def _projection(crs: str) -> "Transformer":
+    from pyproj import Transformer
+
+    return Transformer.from_crs("EPSG:4326", crs, always_xy=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """Values on a grid, with NaN in missing cells."""
+
+    grid: Grid
+    values: Floats
+
+    def at(self, sites: Sites) -> Floats:
+        """Bilinear interpolation among the valid cells; NaN outside them."""
+        operator, valid = self.grid.bilinear(sites), np.isfinite(self.values).ravel()
+        weight = (operator @ valid.astype(float)) * self.grid.contains(sites)
+        total = operator @ np.where(valid, self.values.ravel(), 0.0)
+        return np.where(weight > 0, total / np.maximum(weight, 1e-12), np.nan)
+
+    def around(self, bounds: Bounds) -> Self:
+        """The smallest part of the field that interpolates to anywhere in `bounds`."""
+        box = np.meshgrid(
+            np.linspace(bounds.west, bounds.east, 33), np.linspace(bounds.south, bounds.north, 33)
+        )
+        x, y = self.grid.project(Sites.at(box[0].ravel(), box[1].ravel()))
+        columns, rows = _span(self.grid.x, x), _span(self.grid.y, y)
+        grid = Grid(self.grid.x[columns], self.grid.y[rows], self.grid.crs, self.grid.cell_size)
+        return type(self)(grid, self.values[rows, columns])
+
+
+def _span(centres: Floats, wanted: Floats) -> slice:
+    first, last = np.searchsorted(centres, [wanted.min(), wanted.max()])
+    return slice(max(first - 2, 0), last + 2)
+
+
+@dataclass(frozen=True)
+class Slice:
+    """One time of a model's output, read only when needed. Times are in epoch seconds."""
+
+    time: int
+    period: int
+    grid: Grid
+    load: Callable[[], Floats]
+    origin: str = ""
+    run: datetime | None = None

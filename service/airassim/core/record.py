@@ -1,0 +1,64 @@
+"""What a network measured of one species, step by step."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from airassim.core.arrays import Floats
+from airassim.core.sites import Sites
+from airassim.core.species import Species
+from airassim.core.steps import Step, to_epoch
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Readings at consecutive steps from `start`, as (steps, stations), with NaN for gaps."""
+
+    species: Species
+    step: Step
+    start: datetime
+    stations: Sites
+    values: Floats
+
+    @classmethod
+    def from_means(
+        cls,
+        species: Species,
+        step: Step,
+        period: tuple[datetime, datetime],
+        stations: Sites,
+        means: pd.DataFrame,
+    ) -> Self:
+        """From rows of `station_id, time, value` on the step, with the time in epoch seconds."""
+        start, end = period
+        rows = (means["time"].to_numpy(np.int64) - to_epoch(start)) // step.seconds
+        columns = pd.Index(stations.ids).get_indexer(pd.Index(means["station_id"]))
+        values = np.full(((end - start) // step.length, len(stations)), np.nan)
+        inside = (rows >= 0) & (rows < len(values)) & (columns >= 0)
+        values[rows[inside], columns[inside]] = means["value"].to_numpy(float)[inside]
+        return cls(species, step, start, stations, values)
+
+    @property
+    def end(self) -> datetime:
+        return self.start + len(self.values) * self.step.length
+
+    @property
+    def times(self) -> list[datetime]:
+        return self.step.between(self.start, self.end)
+
+    def between(self, start: datetime, end: datetime) -> Self:
+        """The steps from `start` up to `end`, which may reach beyond the record."""
+        first = (start - self.start) // self.step.length
+        rows = np.arange(first, (end - self.start) // self.step.length)
+        inside = (rows >= 0) & (rows < len(self.values))
+        values = np.full((len(rows), len(self.stations)), np.nan)
+        values[inside] = self.values[rows[inside]]
+        return replace(self, start=start, values=values)
+
+    def reporting(self) -> Self:
+        """Without the stations that have no reading, so that they cannot sway any result."""
+        present = np.asarray(np.isfinite(self.values).any(axis=0))
+        return replace(self, stations=self.stations[present], values=self.values[:, present])

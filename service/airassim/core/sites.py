@@ -1,0 +1,86 @@
+"""Places where something is measured or estimated. Stations and grid cells are both sites."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from airassim.core.arrays import Booleans, ComparedByContent, Floats, Integers, Strings
+
+EARTH_RADIUS_KM = 6371.0
+
+TYPES = ("background", "traffic", "industrial", "low-cost")
+URBANITY = {
+    "rural": 0.0,
+    "rural-remote": 0.0,
+    "rural-regional": 0.0,
+    "rural-nearcity": 0.3,
+    "suburban": 0.6,
+    "urban-suburban": 0.8,
+    "urban": 1.0,
+}
+"""Each kind of area on a scale from open country to city."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sites(ComparedByContent):
+    """Parallel arrays with one entry for each site. What is not known is NaN."""
+
+    ids: Strings
+    lon: Floats
+    lat: Floats
+    altitude: Floats
+    urbanity: Floats
+    traffic: Booleans
+    industrial: Booleans
+
+    @classmethod
+    def at(cls, lon: Floats, lat: Floats) -> Self:
+        """Sites of which only the position is known."""
+        missing, no = np.full(len(lon), np.nan), np.zeros(len(lon), bool)
+        return cls(np.full(len(lon), "", object), lon, lat, missing, missing, no, no)
+
+    @classmethod
+    def from_table(cls, table: pd.DataFrame) -> Self:
+        """From the columns `station_id, lon, lat, altitude, type, area`."""
+        return cls(
+            ids=table["station_id"].to_numpy(object),
+            lon=table["lon"].to_numpy(float),
+            lat=table["lat"].to_numpy(float),
+            altitude=table["altitude"].to_numpy(float, na_value=np.nan),
+            urbanity=table["area"].map(URBANITY).to_numpy(float, na_value=np.nan),
+            traffic=table["type"].isin(["traffic"]).to_numpy(),
+            industrial=table["type"].isin(["industrial"]).to_numpy(),
+        )
+
+    def __len__(self) -> int:
+        return len(self.lon)
+
+    def __getitem__(self, chosen: Integers | Booleans) -> Self:
+        return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    def __add__(self, other: "Sites") -> Self:
+        names = (field.name for field in fields(self))
+        return type(self)(*(np.r_[getattr(self, name), getattr(other, name)] for name in names))
+
+    def keys(self) -> list[tuple[str, float, float]]:
+        """What makes a station the same one: its id, and that it has not moved."""
+        return list(zip(self.ids, self.lon.tolist(), self.lat.tolist(), strict=True))
+
+    @property
+    def local(self) -> Booleans:
+        """Sites beside a source, which read more than the air around them holds."""
+        return self.traffic | self.industrial
+
+    @cached_property
+    def xyz_km(self) -> Floats:
+        """Positions in space, so that the Euclidean distance is the chord."""
+        return to_xyz_km(self.lon, self.lat)
+
+
+def to_xyz_km(lon: Floats, lat: Floats) -> Floats:
+    lon, lat = np.radians(lon), np.radians(lat)
+    unit = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+    return EARTH_RADIUS_KM * unit

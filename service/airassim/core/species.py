@@ -1,0 +1,117 @@
+"""The species, and the conversion of their units."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from airassim.core.errors import InputError, unknown
+
+MOLAR_VOLUME_L = 24.049
+"""At 293 K and 101.3 kPa, the reference conditions of the EU air quality directives."""
+
+
+@dataclass(frozen=True)
+class Species:
+    name: str
+    long_name: str
+    standard_name: str
+    """In the CF standard name table."""
+    plausible: tuple[float, float]
+    """No working instrument reads outside this range."""
+    resolution: float
+    """Differences below this are within any monitor's noise."""
+    molar_mass: float | None = None
+    skewed: bool = True
+    """Whether the spread grows with the level, as it does for primary pollutants."""
+    concentration: bool = True
+
+    @property
+    def unit(self) -> str:
+        return "ug/m3" if self.concentration else "degC"
+
+    @property
+    def cf_unit(self) -> str:
+        return "ug m-3" if self.concentration else "degC"
+
+    @property
+    def display_unit(self) -> str:
+        return "µg/m³" if self.concentration else "°C"
+
+    def conversion(self, unit: str) -> tuple[float, float]:
+        """The factor and the offset that take a value in `unit` to this species' own unit."""
+        if self.concentration:
+            factors = dict(_MASS_UNITS)
+            if self.molar_mass:
+                per_ppb = self.molar_mass / MOLAR_VOLUME_L
+                factors |= {name: ppb * per_ppb for name, ppb in _MIXING_UNITS.items()}
+            table = {name: (factor, 0.0) for name, factor in factors.items()}
+        else:
+            table = _TEMPERATURE_UNITS
+        for name, conversion in table.items():
+            if _plain_unit(name) == _plain_unit(unit):
+                return conversion
+        raise InputError(f"unknown unit {unit!r} for {self.name}; known: {', '.join(table)}")
+
+
+_MASS_UNITS = {"ug/m3": 1.0, "mg/m3": 1e3, "ng/m3": 1e-3, "g/m3": 1e6, "kg/m3": 1e9}
+_MIXING_UNITS = {"ppb": 1.0, "ppbv": 1.0, "ppm": 1e3, "ppmv": 1e3, "nmol/mol": 1.0, "mol/mol": 1e9}
+_TEMPERATURE_UNITS = {
+    **dict.fromkeys(("degC", "°C", "Celsius", "degree_Celsius", "degrees_C"), (1.0, 0.0)),
+    **dict.fromkeys(("K", "kelvin"), (1.0, -273.15)),
+}
+
+
+def _plain_unit(unit: str) -> str:
+    """One spelling for `µg/m³`, `ug m-3`, `ug.m**-3` and their like."""
+    text = unicodedata.normalize("NFKC", unit).strip().lower()
+    text = text.replace("\N{GREEK SMALL LETTER MU}", "u").replace("\N{MINUS SIGN}", "-")
+    text = re.sub(r"\*\*|\^", "", text)
+    text = re.sub(r"[ .]m-3$", "/m3", text)
+    return re.sub(r"[ .]mol-1$", "/mol", text).replace(" ", "")
+
+
+def _in_air(substance: str) -> str:
+    return f"mass_concentration_of_{substance}_in_air"
+
+
+_PARTICLES = "ambient_aerosol_particles"
+SPECIES = {
+    species.name: species
+    for species in (
+        Species("O3", "ozone", _in_air("ozone"), (-10, 1000), 1, 47.998, skewed=False),
+        Species("NO2", "nitrogen dioxide", _in_air("nitrogen_dioxide"), (-10, 2000), 1, 46.0055),
+        Species("NO", "nitrogen monoxide", _in_air("nitrogen_monoxide"), (-10, 4000), 1, 30.006),
+        Species("SO2", "sulphur dioxide", _in_air("sulfur_dioxide"), (-10, 10_000), 1, 64.064),
+        Species("CO", "carbon monoxide", _in_air("carbon_monoxide"), (-500, 100_000), 50, 28.010),
+        Species("PM10", "PM10", _in_air(f"pm10_{_PARTICLES}"), (-20, 10_000), 1),
+        Species("PM2.5", "PM2.5", _in_air(f"pm2p5_{_PARTICLES}"), (-20, 5000), 1),
+        Species(
+            "T2M",
+            "air temperature at 2 m",
+            "air_temperature",
+            (-90, 60),
+            0.1,
+            skewed=False,
+            concentration=False,
+        ),
+    )
+}
+
+
+def _plain_name(name: str) -> str:
+    text = unicodedata.normalize("NFKC", name).strip().lower()
+    return re.sub(r"^pm2[.,_p]5$", "pm25", text)
+
+
+_BY_PLAIN_NAME = {_plain_name(name): species for name, species in SPECIES.items()}
+
+
+def find_species(name: str) -> Species | None:
+    """The species that `name` spells, in any case."""
+    return _BY_PLAIN_NAME.get(_plain_name(name))
+
+
+def parse_species(name: str) -> Species:
+    if species := find_species(name):
+        return species
+    raise InputError(unknown("species", name, SPECIES))

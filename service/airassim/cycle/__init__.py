@@ -1,0 +1,1 @@
+"""The running service: ingestion and the worker."""

@@ -1,0 +1,1 @@
+"""A simulated Germany, whose true air quality is known."""

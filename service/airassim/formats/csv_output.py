@@ -1,0 +1,45 @@
+"""Results as CSV that is safe to open in a spreadsheet."""
+
+import csv
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TextIO
+
+from airassim.core.sites import Sites
+from airassim.core.steps import format_time
+from airassim.formats.maps import Description, Frame
+
+_SITE_LAYERS = ("value", "sd", "lower", "upper")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_rows(file: TextIO, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(header)
+    writer.writerows(map(_cell, row) for row in rows)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.8g}"
+    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return value
+
+
+def write_sites(
+    path: Path, description: Description, sites: Sites, frames: Iterable[Frame]
+) -> None:
+    """A row for each site and step."""
+    rows = (
+        (site, format_time(frame.time), description.species.name, *values)
+        for frame in frames
+        for site, *values in zip(
+            sites.ids,
+            *(getattr(frame.estimate, name).tolist() for name in _SITE_LAYERS),
+            strict=True,
+        )
+    )
+    with path.open("w", encoding="utf-8", newline="") as file:
+        write_rows(file, ("station_id", "time", "species", *_SITE_LAYERS), rows)

@@ -1,0 +1,1 @@
+"""Kernels, the solver and covariance fitting: arrays in, arrays out."""

@@ -1,0 +1,171 @@
+"""Fitting the regime covariance, and the slope on the background, by penalised likelihood.
+
+For samples r = y - slope · x with second moments C, the cost is
+
+    ½ weight · (log|K| + tr(K⁻¹ C)) + ½ Σ ((θ - θ₀) / width)²
+
+where `weight` is how many independent samples the record is worth. Large networks are cut into
+compact blocks whose costs add up. Each sample's mean over a block is left free.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import minimize
+
+from airassim.core.arrays import Floats, Integers
+from airassim.numerics import missing
+from airassim.numerics.cholesky import Cholesky
+from airassim.numerics.places import Places
+from airassim.numerics.regime_covariance import PRIOR_LOG_SD, RegimeCovariance
+from airassim.numerics.tiles import compact_groups
+
+SLOPES = (0.0, 2.0)
+_SLOPE_SD = 0.3
+_FURTHEST = 5.0
+"""No parameter goes further from its prior than this many widths."""
+_LEAST_CAPTURE = 0.4
+"""A station with fewer samples than this share of the usual number is left out of the fit."""
+_PRIOR_SAMPLES_OF_NOISE = 6.0
+"""A station's own noise is shrunk towards its regime's as if by this many samples."""
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Readings (samples, stations) with gaps, and the background beside them without gaps."""
+
+    stations: Places
+    readings: Floats
+    background: Floats
+    weight: float
+
+    def blocks(self) -> Iterator[tuple[Integers, "Samples"]]:
+        """Compact groups of well-observed stations, each sample centred on the group's mean."""
+        counts = np.isfinite(self.readings).sum(axis=0)
+        if not counts.any():
+            return
+        usable = np.flatnonzero(counts >= _LEAST_CAPTURE * np.median(counts[counts > 0]))
+        # Few samples need large blocks to say anything about long distances.
+        size = 320 if self.weight < 5 else 128
+        for group in compact_groups(self.stations.xyz_km[usable], size):
+            chosen = usable[group]
+            rows = np.isfinite(self.readings[:, chosen]).sum(axis=1) > 1
+            if rows.any():
+                y, x = self.readings[rows][:, chosen], self.background[rows][:, chosen]
+                y = y - missing.mean(y, axis=1)[:, None]
+                x = x - x.mean(axis=1, keepdims=True)
+                yield chosen, Samples(self.stations[chosen], y, x, self.weight)
+
+
+@dataclass(frozen=True)
+class _Moments:
+    stations: Places
+    yy: Floats
+    xy: Floats
+    xx: Floats
+
+
+def fit(
+    samples: Samples, prior: RegimeCovariance, prior_slope: float, width: float = 1.0
+) -> tuple[RegimeCovariance, float]:
+    """The most probable covariance and slope. A `width` below 1 holds them closer to the prior."""
+    blocks = [block for _, block in samples.blocks()]
+    if not blocks:
+        return prior, prior_slope
+    centre = np.r_[prior.fitted(), prior_slope]
+    widths = width * np.r_[PRIOR_LOG_SD, _SLOPE_SD]
+    bounds = [(-_FURTHEST, _FURTHEST)] * len(PRIOR_LOG_SD)
+    bounds.append(tuple((np.array(SLOPES) - prior_slope) / widths[-1]))
+    free_mean = _with_free_mean(prior)
+
+    def unpack(scaled: Floats) -> tuple[RegimeCovariance, float]:
+        parameters = centre + widths * scaled
+        return free_mean.with_fitted(parameters[:-1]), float(np.clip(parameters[-1], *SLOPES))
+
+    def cost(scaled: Floats, moments: list[_Moments]) -> tuple[float, Floats]:
+        covariance, slope = unpack(scaled)
+        values, gradients = zip(*(deviance(covariance, slope, m) for m in moments), strict=True)
+        return (
+            (samples.weight * sum(values) + float(scaled @ scaled)) / 2,
+            samples.weight * sum(gradients) * widths / 2 + scaled,
+        )
+
+    # Gaps are filled under the covariance so far (EM). A narrow prior is already a good one.
+    has_gaps = any(np.isnan(block.readings).any() for block in blocks)
+    scaled = np.zeros(len(centre))
+    for _ in range(2 if has_gaps and width >= 1 else 1):
+        moments = [_expected_moments(block, *unpack(scaled)) for block in blocks]
+        options = {"ftol": 1e-6, "gtol": 0.05, "maxiter": 60, "maxcor": 20}
+        scaled = minimize(
+            cost, scaled, (moments,), "L-BFGS-B", True, bounds=bounds, options=options
+        ).x
+    covariance, slope = unpack(scaled)
+    return replace(covariance, constant_variance=prior.constant_variance), slope
+
+
+def _with_free_mean(covariance: RegimeCovariance) -> RegimeCovariance:
+    wide = 30 * (covariance.short_variance + covariance.long_variance + covariance.noise)
+    return replace(covariance, constant_variance=wide)
+
+
+def deviance(covariance: RegimeCovariance, slope: float, moments: _Moments) -> tuple[float, Floats]:
+    """log|K| + tr(K⁻¹ C), and its gradient in the log parameters and the slope."""
+    factor = Cholesky(covariance.among(moments.stations))
+    P = factor.precision()
+    C = moments.yy - 2 * slope * moments.xy + slope**2 * moments.xx
+    gradient = covariance.gradient(moments.stations, P - P @ C @ P)
+    of_slope = 2 * np.vdot(P, slope * moments.xx - moments.xy)
+    return factor.log_determinant() + float(np.vdot(P, C)), np.append(gradient, of_slope)
+
+
+def _expected_moments(block: Samples, covariance: RegimeCovariance, slope: float) -> _Moments:
+    """Second moments with gaps. Pairwise ones would not be positive semidefinite; these are."""
+    x, count = block.background, len(block.readings)
+    precision = Cholesky(covariance.among(block.stations)).precision()
+    residuals, uncertainty = _fill_gaps(block.readings - slope * x, precision)
+    y = residuals + slope * x
+    xy = x.T @ y / count
+    return _Moments(
+        block.stations, (y.T @ y + uncertainty) / count, (xy + xy.T) / 2, x.T @ x / count
+    )
+
+
+def _fill_gaps(samples: Floats, precision: Floats) -> tuple[Floats, Floats]:
+    """Each gap's conditional mean, and the sum over samples of the conditional covariances."""
+    gaps = np.isnan(samples)
+    filled, uncertainty = np.where(gaps, 0.0, samples), np.zeros_like(precision)
+    pulls, counts = filled @ precision, gaps.sum(axis=1)
+    for count in np.unique(counts[counts > 0]):
+        rows = np.flatnonzero(counts == count)[:, None]
+        columns = np.nonzero(gaps[rows[:, 0]])[1].reshape(-1, count)
+        pairs = columns[:, :, None], columns[:, None, :]
+        conditional = np.linalg.inv(precision[pairs])
+        filled[rows, columns] = -(conditional @ pulls[rows, columns][:, :, None])[:, :, 0]
+        np.add.at(uncertainty, pairs, conditional)
+    return filled, uncertainty
+
+
+def noise_factors(samples: Samples, covariance: RegimeCovariance, slope: float) -> Floats:
+    """Each station's own noise variance over its regime's.
+
+    The fixed point of MacKay's rule: the squared residuals over their degrees of freedom.
+    """
+    factors = np.ones(len(samples.stations))
+    covariance = _with_free_mean(covariance)
+    for chosen, block in samples.blocks():
+        residuals = block.readings - slope * block.background
+        present = np.isfinite(residuals)
+        evidence, usual = (
+            samples.weight * present.mean(axis=0),
+            covariance.site_noise(block.stations),
+        )
+        for _ in range(4):
+            noise = factors[chosen] * usual
+            precision = Cholesky(covariance.among(block.stations, factors[chosen])).precision()
+            errors = _fill_gaps(residuals, precision)[0] @ precision * noise
+            squares = (errors**2).sum(axis=0) / np.maximum(present.sum(axis=0), 1)
+            factors[chosen] = (_PRIOR_SAMPLES_OF_NOISE + evidence * squares / usual) / (
+                _PRIOR_SAMPLES_OF_NOISE + evidence * noise * precision.diagonal()
+            )
+    return factors

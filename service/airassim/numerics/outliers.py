@@ -1,0 +1,157 @@
+"""Readings that their neighbours contradict: rejecting the gross ones, doubting the others.
+
+A reading's *surprise* is its leave-one-out residual in standard deviations. But it is never more
+than twice its difference from the most similar of its nearest stations, its witnesses. So an
+episode that two stations see surprises nobody, however large it is.
+"""
+
+from typing import Generic
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.numerics import missing
+from airassim.numerics.interpolation import Normal, P, Solution
+
+REJECT_ABOVE = 6.0
+DOUBT_ABOVE = 2.5
+_WITNESSES = 5
+_WITNESS_KM = 100.0
+_FEWEST_TO_OUTVOTE = 4
+_PRIOR_STATIONS = 8
+"""The fitted variances weigh as much as this many stations against one step's own evidence."""
+_PARAMETER_DOUBT = 3
+"""Fitted parameters are themselves uncertain, which widens variances by about this over n."""
+_ROWS_AT_ONCE = 128
+
+
+class _Witnesses:
+    """Each station's nearest others, and one more to stand in when one of them is left out."""
+
+    def __init__(self, solution: Solution[P]) -> None:
+        positions, d = solution.stations.xyz_km, solution.innovations
+        _, found = KDTree(positions).query(
+            positions, _WITNESSES + 2, distance_upper_bound=_WITNESS_KM
+        )
+        # Among stations at one position, a station need not be the first of its own neighbours.
+        itself_last = np.argsort(found == np.arange(len(d))[:, None], axis=1, kind="stable")
+        self.index = np.take_along_axis(found, itself_last, axis=1)[:, :-1]
+        self.differences = np.abs(np.r_[d, np.inf][self.index] - d[:, None])
+
+    def gaps(self) -> Floats:
+        """Each station's difference from its most similar witness; infinite without any."""
+        result: Floats = self.differences[:, :-1].min(axis=1)
+        return result
+
+    def gaps_without(self, left_out: Integers) -> Floats:
+        """The same with each of `left_out` gone in turn, as (left out, stations)."""
+        gaps = np.tile(self.gaps(), (len(left_out), 1))
+        row, station, rank = np.nonzero(self.index[:, :-1] == left_out[:, None, None])
+        others = self.differences[station]
+        others[np.arange(len(rank)), rank] = np.inf
+        gaps[row, station] = others.min(axis=1)
+        return gaps
+
+
+def _surprise(weights: Floats, diagonal: Floats, gaps: Floats) -> Floats:
+    result: Floats = np.minimum(np.abs(weights) / diagonal, 2 * gaps) * np.sqrt(diagonal)
+    return result
+
+
+def gross_errors(solution: Solution[P], near_source: Booleans) -> Booleans:
+    """The spatial check: take out the most surprising reading, and look again.
+
+    The bar rises with the step's general scatter. It is twice as high for an excess beside a
+    source, which is what a rush hour looks like, and for a station without witnesses.
+    """
+    weights, precision = solution.weights, solution.precision
+    rejected = np.zeros(len(weights), bool)
+    gaps = _Witnesses(solution).gaps()
+    while (~rejected).sum() >= _FEWEST_TO_OUTVOTE:
+        diagonal = np.where(rejected, np.nan, precision.diagonal())
+        scatter = max(1.0, missing.robust_sd(weights / np.sqrt(diagonal), axis=0).item())
+        lenient = (near_source & (weights > 0)) | np.isinf(gaps)
+        score = _surprise(weights, diagonal, gaps) / np.where(lenient, 2 * scatter, scatter)
+        worst = np.nanargmax(score)
+        if score[worst] <= REJECT_ABOVE:
+            break
+        rejected[worst] = True
+        column = precision[worst] / precision[worst, worst]
+        weights = weights - column * weights[worst]
+        precision = precision - np.outer(column, precision[worst])
+    return rejected
+
+
+def _scale(misfit: Floats | float, count: int) -> Floats:
+    """How much larger the present variances are than the fitted ones."""
+    return np.asarray((misfit + _PRIOR_STATIONS) / (count + _PRIOR_STATIONS))
+
+
+def _widening(misfit: Floats | float, count: int) -> Floats:
+    return _scale(misfit, count) * (1 + _PARAMETER_DOUBT / max(count, _PRIOR_STATIONS))
+
+
+def _extra_noise(
+    weights: Floats, diagonal: Floats, gaps: Floats, misfit: Floats | float, count: int
+) -> Floats:
+    """What must be added to each variance so that no reading pulls harder than `DOUBT_ABOVE`."""
+    of_others = _scale(np.maximum(misfit - weights**2 / diagonal, 0), count - 1)
+    surprise = _surprise(weights, diagonal, gaps) / np.sqrt(of_others)
+    return np.maximum(surprise / DOUBT_ABOVE - 1, 0) / diagonal
+
+
+class RobustSolution(Generic[P]):
+    """A solution for heavy-tailed noise, by one step of Huber's reweighting.
+
+    `widening` is the factor that takes the fitted variances, the noise too, to the present ones.
+    """
+
+    def __init__(self, plain: Solution[P]) -> None:
+        self.plain = self.solution = plain
+        self._witnesses = _Witnesses(plain)
+        count = len(plain.stations)
+        extra = _extra_noise(
+            plain.weights, plain.precision.diagonal(), self._witnesses.gaps(), plain.misfit, count
+        )
+        if extra.any():
+            noise = plain.noise + extra
+            self.solution = Solution(plain.covariance, plain.stations, plain.innovations, noise)
+        self.widening = float(_widening(self.solution.misfit, count))
+
+    def leave_one_out(self) -> tuple[Normal, Floats]:
+        """The field at each station and the widening, had that station never been there.
+
+        The station has no say in which others are doubted either, so this is exact.
+        """
+        plain, count = self.plain, len(self.plain.stations)
+        diagonal, weights, misfit = np.empty((3, count))
+        for first in range(0, count, _ROWS_AT_ONCE):
+            rows = np.arange(first, min(first + _ROWS_AT_ONCE, count))
+            diagonal[rows], weights[rows], misfit[rows] = self._reweighted_without(rows)
+        field = Normal(
+            plain.innovations - weights / diagonal, np.maximum(1 / diagonal - plain.noise, 0)
+        )
+        return field, _widening(misfit - weights**2 / diagonal, count - 1)
+
+    def _reweighted_without(self, rows: Integers) -> tuple[Floats, Floats, Floats]:
+        """Pᵢᵢ, wᵢ and the misfit under the extra noise that the stations other than i call for."""
+        P, w, misfit = self.plain.precision, self.plain.weights, self.plain.misfit
+        own, own_weight = P[rows, rows], w[rows]
+        share = P[rows] / own[:, None]
+        diagonal = P.diagonal() - share * P[rows]
+        diagonal[np.arange(len(rows)), rows] = 1.0
+        extra = _extra_noise(
+            w - share * own_weight[:, None],
+            diagonal,
+            self._witnesses.gaps_without(rows),
+            (misfit - own_weight**2 / own)[:, None],
+            len(w) - 1,
+        )
+        # Woodbury's identity, on the few stations in each row that get extra noise.
+        doubted = np.argsort(-extra, axis=1)[:, : max(1, (extra > 0).sum(axis=1).max())]
+        root = np.sqrt(np.take_along_axis(extra, doubted, axis=1))[:, :, None]
+        inner = root * P[doubted[:, :, None], doubted[:, None, :]] * root.mT
+        sides = root * np.stack([P[rows[:, None], doubted], w[doubted]], axis=2)
+        lost = sides.mT @ np.linalg.solve(np.eye(doubted.shape[1]) + inner, sides)
+        return own - lost[:, 0, 0], own_weight - lost[:, 0, 1], misfit - lost[:, 1, 1]

@@ -1,0 +1,210 @@
+"""The covariance that depends on the kind of site, and its derivatives.
+
+With d the distance, z the altitude and u the urbanity:
+
+    cov(i, j) = constant + Σₖ cₖ fₖ(i) fₖ(j)          f = urbanity, traffic, industry, altitude
+              + [short e^(-d/L₁) + long (1 + n d/L₂) e^(-d/L₂)] · soar(Δz/Lz) · e^(-Δu/Lu)
+              + δᵢⱼ (noise · ratio^(u - ½) + extra noise at traffic and industrial sites)
+
+For n between 0 and 1 the long kernel is a mixture of the exponential and SOAR. Sums and products of
+valid kernels are valid, so this is positive definite for any positive parameters.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from airassim.core.arrays import Floats
+from airassim.numerics.kernels import distances, exponential, soar
+from airassim.numerics.places import ALTITUDE_KNOTS_M, URBANITY_KNOTS, Places, Trait
+
+_DELTA_U = np.abs(URBANITY_KNOTS[:, None] - URBANITY_KNOTS)
+_DELTA_Z = np.abs(ALTITUDE_KNOTS_M[:, None] - ALTITUDE_KNOTS_M)
+_ALTITUDE_UNIT_M = 500.0
+
+
+@dataclass(frozen=True)
+class RegimeCovariance:
+    """Variances are in the square of the analysed unit."""
+
+    urbanity_variance: float
+    traffic_variance: float
+    industrial_variance: float
+    altitude_variance: float
+    """Of the change over 500 m."""
+    short_variance: float
+    long_variance: float
+    short_km: float
+    long_km: float
+    smoothness_odds: float
+    """n / (1 - n)."""
+    altitude_scale_m: float
+    urbanity_scale: float
+    noise: float
+    urban_noise_ratio: float
+    traffic_noise: float
+    industrial_noise: float
+
+    constant_variance: float
+    least_noise: float
+    mean_altitude_m: float
+
+    def fitted(self) -> Floats:
+        """The logarithms of the parameters that the likelihood decides: all but the last three."""
+        return np.log([getattr(self, name) for name in FITTED])
+
+    def with_fitted(self, logarithms: Floats) -> Self:
+        return replace(self, **dict(zip(FITTED, np.exp(logarithms).tolist(), strict=True)))
+
+    @property
+    def _smoothness(self) -> float:
+        return self.smoothness_odds / (1 + self.smoothness_odds)
+
+    def _by_altitude(self) -> Floats:
+        return soar(_DELTA_Z / self.altitude_scale_m)
+
+    def _by_urbanity(self) -> Floats:
+        return exponential(_DELTA_U / self.urbanity_scale)
+
+    def between(self, a: Places, b: Places, dtype: DTypeLike = np.float64) -> Floats:
+        r = distances(a.xyz_km, b.xyz_km, dtype)
+        short = exponential(r * (1 / self.short_km))
+        r *= 1 / self.long_km
+        result = exponential(r)
+        r *= self._smoothness * self.long_variance
+        r += self.long_variance
+        result *= r
+        short *= self.short_variance
+        result += short
+        result *= _alike(a.altitude, self._by_altitude(), b.altitude, dtype)
+        result *= _alike(a.urbanity, self._by_urbanity(), b.urbanity, dtype)
+        return result
+
+    def variance(self, points: Places) -> Floats:
+        """Includes the trend's share of what is not known about the site."""
+        of_urbanity, of_altitude = self._variance_of_unknown(points)
+        return self.short_variance + self.long_variance + of_urbanity + of_altitude
+
+    def _variance_of_unknown(self, points: Places) -> tuple[Floats, Floats]:
+        return (
+            self.urbanity_variance * points.urbanity.variance,
+            self.altitude_variance * points.altitude.variance / _ALTITUDE_UNIT_M**2,
+        )
+
+    def trend(self, points: Places) -> Floats:
+        columns = np.empty((len(points), 5))
+        columns[:, 0] = points.urbanity.mean - 0.5
+        columns[:, 1] = points.traffic
+        columns[:, 2] = points.industrial
+        columns[:, 3] = (points.altitude.mean - self.mean_altitude_m) / _ALTITUDE_UNIT_M
+        columns[:, 4] = 1
+        variances = [
+            self.urbanity_variance,
+            self.traffic_variance,
+            self.industrial_variance,
+            self.altitude_variance,
+            self.constant_variance,
+        ]
+        result: Floats = columns * np.sqrt(variances)
+        return result
+
+    def site_noise(self, points: Places) -> Floats:
+        """The variance of a monitor's reading about the field at its site."""
+        local = self.traffic_noise * points.traffic + self.industrial_noise * points.industrial
+        return self.least_noise + self._ambient_noise(points) + local
+
+    def _ambient_noise(self, points: Places) -> Floats:
+        return self.noise * self.urban_noise_ratio ** (points.urbanity.mean - 0.5)
+
+    def among(self, stations: Places, noise_factors: Floats | float = 1.0) -> Floats:
+        """The whole covariance of the stations' readings."""
+        matrix, trend = self.between(stations, stations), self.trend(stations)
+        np.fill_diagonal(
+            matrix, self.variance(stations) + noise_factors * self.site_noise(stations)
+        )
+        return matrix + trend @ trend.T
+
+    def gradient(self, stations: Places, sensitivity: Floats) -> Floats:
+        """Σᵢⱼ Gᵢⱼ ∂Kᵢⱼ/∂θ for each θ of `fitted()`, where K is `among` and G is symmetric."""
+        own, G = sensitivity.diagonal(), sensitivity.copy()
+        np.fill_diagonal(G, 0)
+        trend = self.trend(stations)
+        of_trend = ((sensitivity @ trend) * trend).sum(axis=0)
+        of_urbanity, of_altitude = self._variance_of_unknown(stations)
+
+        distance = distances(stations.xyz_km, stations.xyz_km)
+        r1, r2, n = distance / self.short_km, distance / self.long_km, self._smoothness
+        short, rough = self.short_variance * exponential(r1), self.long_variance * exponential(r2)
+        long, slope = rough * (1 + n * r2), rough * r2
+        z, u = stations.altitude, stations.urbanity
+        Z, U = _alike(z, self._by_altitude(), z), _alike(u, self._by_urbanity(), u)
+        by_distance, by_likeness = G * Z * U, G * (short + long)
+        rz, ru = _DELTA_Z / self.altitude_scale_m, _DELTA_U / self.urbanity_scale
+        ambient = own * self._ambient_noise(stations)
+
+        derivatives = {
+            "urbanity_variance": of_trend[0] + own @ of_urbanity,
+            "traffic_variance": of_trend[1],
+            "industrial_variance": of_trend[2],
+            "altitude_variance": of_trend[3] + own @ of_altitude,
+            "short_variance": np.vdot(by_distance, short) + own.sum() * self.short_variance,
+            "long_variance": np.vdot(by_distance, long) + own.sum() * self.long_variance,
+            "short_km": np.vdot(by_distance, short * r1),
+            "long_km": np.vdot(by_distance, slope * (1 - n + n * r2)),
+            "smoothness_odds": np.vdot(by_distance, slope) * n * (1 - n),
+            "altitude_scale_m": np.vdot(
+                z.weights.T @ (by_likeness * U) @ z.weights, rz * rz * exponential(rz)
+            ),
+            "urbanity_scale": np.vdot(
+                u.weights.T @ (by_likeness * Z) @ u.weights, ru * exponential(ru)
+            ),
+            "noise": ambient.sum(),
+            "urban_noise_ratio": ambient @ (u.mean - 0.5),
+            "traffic_noise": self.traffic_noise * (own @ stations.traffic),
+            "industrial_noise": self.industrial_noise * (own @ stations.industrial),
+        }
+        return np.array([derivatives[name] for name in FITTED])
+
+
+def _alike(a: Trait, between_knots: Floats, b: Trait, dtype: DTypeLike = np.float64) -> Floats:
+    left = (a.weights @ between_knots).astype(dtype, copy=False)
+    return left @ b.weights.T.astype(dtype, copy=False)
+
+
+_SHARES_OF_SPREAD = {
+    "urbanity_variance": 0.3,
+    "traffic_variance": 2.0,
+    "industrial_variance": 0.3,
+    "altitude_variance": 0.7,
+    "short_variance": 0.15,
+    "long_variance": 0.5,
+    "noise": 0.4,
+    "traffic_noise": 0.6,
+    "industrial_noise": 0.3,
+}
+_SHAPES = {
+    "short_km": (25.0, 1.0),
+    "long_km": (200.0, 1.0),
+    "smoothness_odds": (1.0, 2.0),
+    "altitude_scale_m": (600.0, 1.0),
+    "urbanity_scale": (8.0, 1.0),
+    "urban_noise_ratio": (1.0, 0.7),
+}
+FITTED = (*_SHARES_OF_SPREAD, *_SHAPES)
+PRIOR_LOG_SD = np.array([1.5] * len(_SHARES_OF_SPREAD) + [sd for _, sd in _SHAPES.values()])
+"""The width of the log-normal prior of each fitted parameter."""
+
+
+def typical_covariance(
+    spread: float, constant_variance: float, least_noise: float, mean_altitude_m: float
+) -> RegimeCovariance:
+    """The centre of the prior, for readings whose variance across the network is `spread`."""
+    return RegimeCovariance(
+        **{name: share * spread for name, share in _SHARES_OF_SPREAD.items()},
+        **{name: value for name, (value, _) in _SHAPES.items()},
+        constant_variance=constant_variance,
+        least_noise=least_noise,
+        mean_altitude_m=mean_altitude_m,
+    )

@@ -1,0 +1,57 @@
+"""Cutting scattered points into compact groups, and working through those on all cores."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import TypeVar
+
+import numpy as np
+import scipy.linalg  # noqa: F401  # loads scipy's own BLAS before the controller looks for it
+from threadpoolctl import ThreadpoolController
+
+from airassim.core.arrays import Floats, Integers
+
+TILE_OF_SITES = 1024
+"""The most sites that meet all the stations at once."""
+
+T = TypeVar("T")
+
+
+def compact_groups(positions: Floats, size: int) -> list[Integers]:
+    """Indices in groups of at most `size`, by halving along the longest side again and again."""
+
+    def halve(group: Integers) -> list[Integers]:
+        if len(group) <= size:
+            return [group]
+        inside = positions[group]
+        middle = len(group) // 2
+        order = np.argpartition(inside[:, np.ptp(inside, axis=0).argmax()], middle)
+        return halve(group[order[:middle]]) + halve(group[order[middle:]])
+
+    return halve(np.arange(len(positions))) if len(positions) else []
+
+
+def on_all_cores(work: Callable[[Integers], T], groups: Sequence[Integers]) -> list[T]:
+    if len(groups) < 2:
+        return [work(group) for group in groups]
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with serial_blas(), ThreadPoolExecutor(cores) as pool:
+        return list(pool.map(work, groups))
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS to one thread.
+
+    numpy and scipy each bring a pool, and the two compete with each other and with our threads.
+    It also makes the order of summation, and so every digit, independent of the number of cores.
+    """
+    with _controller().limit(limits=1, user_api="blas"):
+        yield
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
