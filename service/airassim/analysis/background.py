@@ -168,7 +168,7 @@ class GridBackground:
         if (filled := self._filled(time)) is None:
             return np.zeros(len(sites))
         support = np.ones_like(filled.departures) if filled.support is None else filled.support
-        return np.minimum(_fading(filled.field.grid, sites) @ support, 1.0)
+        return np.asarray(_fading(filled.field.grid, sites) @ support).clip(max=1)
 
 
 @lru_cache(maxsize=4)

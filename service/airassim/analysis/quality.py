@@ -18,8 +18,8 @@ _STUCK_STEPS = {Step.HOURLY: 8, Step.DAILY: 4}
 _DEAD_STEPS = {Step.HOURLY: 24, Step.DAILY: 4}
 _DETECTION_LIMIT = 10
 """In resolutions. Below it a sound monitor may well repeat one value for hours."""
-_MOVEMENT = 5
-"""In resolutions: how far the network must have moved for a constant reading to be suspect."""
+_MOVEMENT = 3
+"""In resolutions: how far the median station must have moved for a constant reading to be suspect."""
 
 
 class Flag(IntEnum):
@@ -54,16 +54,18 @@ def without_flagged(record: Record, flags: Integers) -> Record:
 
 def _stuck(record: Record, values: Floats) -> Booleans:
     """One value for hours while the network moves, or zero for a day while it reads well above."""
+    if not values.size:
+        return np.zeros(values.shape, bool)
     species, span = record.species, _STUCK_STEPS[record.step]
     steps = np.arange(len(values))[:, None]
     changed = np.vstack([np.ones_like(values[:1], bool), values[1:] != values[:-1]])
     run = steps - np.maximum.accumulate(np.where(changed, steps, 0), axis=0) + 1
 
     network = missing.median(values, axis=1)
-    padded = np.r_[np.full(span - 1, np.nan), network[:, 0]]
-    recent = np.lib.stride_tricks.sliding_window_view(padded, span)
-    movement = np.fmax.reduce(recent, axis=1) - np.fmin.reduce(recent, axis=1)
-    moved = (movement > _MOVEMENT * species.resolution)[:, None]
+    padded = np.vstack([np.full((span - 1, values.shape[1]), np.nan), values])
+    recent = np.lib.stride_tricks.sliding_window_view(padded, span, axis=0)
+    ranges = np.fmax.reduce(recent, axis=2) - np.fmin.reduce(recent, axis=2)
+    moved = missing.median(ranges, axis=1) > _MOVEMENT * species.resolution
 
     limit = _DETECTION_LIMIT * species.resolution if species.concentration else -np.inf
     frozen = (run >= span) & moved & (values > limit)

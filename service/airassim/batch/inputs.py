@@ -1,7 +1,7 @@
 """Reading a request's measurements and background, and bringing both to the step."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import cast
 
@@ -10,13 +10,12 @@ import pandas as pd
 
 from airassim.analysis.background import GridBackground, TableBackground
 from airassim.batch.request import Request
-from airassim.core.arrays import Integers
 from airassim.core.errors import InputError
-from airassim.core.periods import CAPTURE, average_to_steps, natural_step
+from airassim.core.periods import average_to_steps, misfit_with_step, natural_step
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import Species
-from airassim.core.steps import Step, format_period, from_epoch, parse_step
+from airassim.core.steps import Step, from_epoch, parse_step
 from airassim.formats.cf_grid import GridSource, is_netcdf
 from airassim.formats.model_output import read_fields
 from airassim.formats.observations import read_observations
@@ -48,17 +47,9 @@ def load_record(request: Request, species: Species, notes: list[str]) -> tuple[s
             raise InputError(message)
         notes.append(message)
 
-    listed = rows["station_id"].isin(stations.rows["station_id"])
-    if not listed.all():
-        strangers = rows["station_id"][~listed].unique()
-        which = (
-            f"{len(strangers):,} stations that are not in {stations.name}, such as {strangers[0]!r}"
-        )
-        if not listed.any():
-            raise InputError(f"{name}: all readings of {species.name} are from {which}")
-        notes.append(f"{name}: {(~listed).sum():,} rows were skipped, from {which}")
-        rows = rows[listed]
-
+    rows = replace(observations, rows=rows).from_stations(
+        stations.rows["station_id"].tolist(), stations.name, notes
+    )
     step = parse_step(request.step) if request.step else natural_step(rows["period"].to_numpy())
     means = _means(name, rows, species, step, notes)
     first, last = (
@@ -74,7 +65,7 @@ def _means(
 ) -> pd.DataFrame:
     means, periods = average_to_steps(rows, step, species), rows["period"].to_numpy()
     if len(rows) and means.empty:
-        raise InputError(f"{name}: {why_no_step(periods, step)}")
+        raise InputError(f"{name}: {misfit_with_step(periods, step)}")
     if (coarse := periods > step.seconds).any():
         notes.append(
             f"{name}: {coarse.sum():,} rows were skipped, since they are spaced further apart than "
@@ -82,18 +73,6 @@ def _means(
             "if they are means over less, say so in a column 'period'"
         )
     return means
-
-
-def why_no_step(periods: Integers, step: Step) -> str:
-    if periods.min() > step.seconds:
-        return (
-            f"its values are for periods of {format_period(int(periods.min()))}, "
-            f"which cannot stand for steps of {step}"
-        )
-    return (
-        f"no step of {step} is {CAPTURE:.0%} covered by its values; "
-        "times must name the start of each period, in UTC"
-    )
 
 
 def load_background(
@@ -124,6 +103,6 @@ def load_background(
     background = GridBackground(slices, step)
     if not background.times:
         raise InputError(
-            f"{name}: {why_no_step(np.array([piece.period for piece in slices]), step)}"
+            f"{name}: {misfit_with_step(np.array([piece.period for piece in slices]), step)}"
         )
     return NamedBackground(name, background)

@@ -70,7 +70,7 @@ class Job:
             method,
             record.step,
             record.between,
-            background and background.values,
+            background.values if background else None,
             landscape,
             _RecentFits(),
         )
@@ -122,7 +122,7 @@ def _steps(
     request: Request, name: str, record: Record, background: NamedBackground | None
 ) -> list[datetime]:
     """The steps that have a reading or a background; by default within the observations' span."""
-    present = np.isfinite(record.values).any(axis=1)
+    present = np.isfinite(record.values).sum(axis=1)
     observed = [
         time for time, any_reading in zip(record.times, present, strict=True) if any_reading
     ]

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -35,6 +35,13 @@ def with_progress(items: Iterable[T], total: int, label: str) -> Iterator[T]:
             last = time.monotonic()
             say(f"{label}: {done:,} of {total:,} steps")
         yield item
+
+
+def columns(rows: Sequence[Sequence[str]]) -> str:
+    """A plain table, whose first row is its header."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return "\n".join(lines)
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,1 +1,70 @@
-def demo() -> None: ...
+"""`airassim demo`."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from airassim.cli.console import columns, say, with_progress
+from airassim.cli.service import LOOPBACK, Port, stop_on_signals
+from airassim.core.errors import UnavailableError
+
+
+def demo(
+    folder: Annotated[
+        Path, Option("--dir", metavar="DIR", help="Where the simulated files and the database go.")
+    ] = Path("airassim-demo"),
+    port: Port = 8000,
+    no_serve: Annotated[bool, Option("--no-serve", help="End after the analyses.")] = False,
+) -> None:
+    """Simulate a Germany, analyse its last two days, and serve the result."""
+    from airassim.api import app
+    from airassim.cli.logs import start_logging
+    from airassim.cycle import clock
+    from airassim.cycle.worker import Worker
+    from airassim.demo import setup, skill
+
+    start_logging(logging.WARNING)
+    listener = None if no_serve else app.listen(LOOPBACK, port)
+    say(f"Simulating Germany in {folder}. No station or value here is real.")
+    service, world = setup.install(folder, clock.now())
+    for done in with_progress(
+        Worker(service).catch_up(), setup.ANALYSED_HOURS * len(world.truth), "Analysing"
+    ):
+        if done.error:
+            raise UnavailableError(f"the analysis of {done.track} failed: {done.error}")
+
+    header = (
+        "species",
+        "model RMSE",
+        "analysis RMSE",
+        "within 1.645 sd: near",
+        "far",
+        "faulty readings caught",
+    )
+    rows = [
+        (
+            s.species,
+            f"{s.model_rmse:.1f}",
+            f"{s.rmse:.1f}",
+            f"{s.near:.0%}",
+            f"{s.far:.0%}",
+            f"{s.caught} of {s.faulty}",
+        )
+        for s in skill.score(service, world)
+    ]
+    say(f"\nAgainst the simulated truth in all cells, over {setup.ANALYSED_HOURS} h, in µg/m³:\n")
+    say(columns([header, *rows]))
+    say(
+        f"\nNear is within {skill.NEAR_KM:.0f} km of a station. "
+        "Honest errors hold the truth in 90 % of the cells."
+    )
+    if listener:
+        stop_on_signals()
+        base = app.address(listener)
+        say(
+            f"\nServing the simulated data on {base} until Ctrl-C:\n"
+            f"  {base}/v1/domains/{setup.DOMAIN}/analyses/NO2/latest.png\n  {base}/docs"
+        )
+        app.serve(service, listener)

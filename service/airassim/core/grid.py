@@ -73,7 +73,7 @@ class Grid(ComparedByContent):
 
     def contains(self, sites: Sites) -> Booleans:
         (x, y), (x_edges, y_edges) = self.project(sites), self.edges
-        return (x >= x_edges[0]) & (x <= x_edges[-1]) & (y >= y_edges[0]) & (y <= y_edges[-1])
+        return np.asarray((x == x.clip(*x_edges[[0, -1]])) & (y == y.clip(*y_edges[[0, -1]])))
 
     def cell_of(self, lon: float, lat: float) -> tuple[int, int] | None:
         """The row and column of the cell that holds a point, or None outside the grid.

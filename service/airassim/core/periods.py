@@ -8,7 +8,7 @@ import pandas as pd
 
 from airassim.core.arrays import Booleans, Integers
 from airassim.core.species import Species
-from airassim.core.steps import Step
+from airassim.core.steps import Step, format_period
 
 UNKNOWN = 0
 """The period of a reading about which the spacing says nothing."""
@@ -19,15 +19,15 @@ _REPEATS = 3
 _HOUR, _DAY = Step.HOURLY.seconds, Step.DAILY.seconds
 
 
-def infer_periods(series: Integers, times: Integers) -> Integers:
-    """The period of each reading, from the spacing within its series.
+def infer_periods(series: Integers, times: Integers) -> tuple[Integers, Booleans]:
+    """The period of each reading from the spacing of its series, and whether that was evident.
 
     A series' period is its most frequent spacing, once that has been seen three times. A shorter
     series follows the others, because its gaps may as well be missing readings. With one time in
     all, the period is `UNKNOWN`.
     """
     if len(np.unique(times)) < 2:
-        return np.full(len(times), UNKNOWN)
+        return np.full(len(times), UNKNOWN), np.zeros(len(times), bool)
     order = np.lexsort((times, series))
     series, times = series[order], times[order]
     gap = np.r_[np.where(series[1:] == series[:-1], np.diff(times), 0), 0]
@@ -39,9 +39,8 @@ def infer_periods(series: Integers, times: Integers) -> Integers:
     periods = evident.reindex(series, fill_value=prevailing).to_numpy(copy=True)
     periods[_in_daily_run(gap)] = _DAY
 
-    result = np.empty_like(periods)
-    result[order] = periods
-    return result
+    back = np.argsort(order)
+    return periods[back], np.isin(series, evident.index)[back]
 
 
 def _period_of_stamps(times: Integers) -> int:
@@ -93,3 +92,16 @@ def average_to_steps(readings: pd.DataFrame, step: Step, species: Species) -> pd
     enough = sums[sums["shared"] >= CAPTURE * step.seconds].reset_index()
     enough = enough.drop_duplicates(["station_id", "time"], keep="last")
     return enough[["station_id", "time"]].assign(value=enough["value"] / enough["shared"])
+
+
+def misfit_with_step(periods: Integers, step: Step) -> str:
+    """Why values over these periods gave no mean for any step."""
+    if periods.min() > step.seconds:
+        return (
+            f"its values are for periods of {format_period(int(periods.min()))}, "
+            f"which cannot stand for steps of {step}"
+        )
+    return (
+        f"no step of {step} is {CAPTURE:.0%} covered by its values; "
+        "times must name the start of each period, in UTC"
+    )

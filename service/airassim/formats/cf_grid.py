@@ -141,7 +141,7 @@ def _axis(coordinate: xr.DataArray) -> Floats:
         raise InputError(
             f"the coordinate {coordinate.name!r} needs at least two numbers and no gap"
         )
-    values = given.astype(str).astype(float) * (
+    values: Floats = given.astype(str).astype(float) * (
         1000 if coordinate.attrs.get("units") == "km" else 1
     )
     steps = np.diff(np.unwrap(values, period=360) if _axis_kind(coordinate) == "lon" else values)

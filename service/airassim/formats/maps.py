@@ -25,6 +25,8 @@ class Description:
     step: Step
     method: str
     extra: dict[str, str] = field(default_factory=dict)
+    software: str = __version__
+    """The version that made the analysis, which need not be the one that writes the file."""
 
     @property
     def title(self) -> str:
@@ -35,8 +37,8 @@ class Description:
         return {
             "Conventions": "CF-1.8",
             "title": self.title,
-            "source": f"airassim {__version__}",
-            "history": f"analysed by airassim {__version__} with method {self.method}",
+            "source": f"airassim {self.software}",
+            "history": f"analysed by airassim {self.software} with method {self.method}",
             "species": self.species.name,
             "step": self.step.value,
             "method": self.method,

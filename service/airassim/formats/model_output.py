@@ -21,7 +21,7 @@ _BYTES_AT_ONCE = 16 * 2**20
 def read_fields(
     sources: Sequence[GridSource], wanted: Sequence[Species]
 ) -> dict[Species, list[Slice]]:
-    """The slices of each wanted species, in the order given. Every source must hold at least one."""
+    """The slices of each wanted species, in the order given. Every source must hold some."""
     found: dict[Species, list[Slice]] = {}
     for source in sources:
         name, dataset = open_dataset(source, "background")
@@ -76,9 +76,9 @@ def _slices(
         raise InputError("has no attribute 'units'")
     factor, offset = species.conversion(str(variable.attrs["units"]))
     layout, time = Layout.of(dataset, variable), _time_coordinate(variable)
-    stack = layout.flattened(variable, keep=tuple(map(str, time.dims)))
     if not time.dims:
-        stack = stack.set_dims(("time", *stack.dims))
+        variable = variable.expand_dims(str(time.name))
+    stack = layout.flattened(variable, keep=(str((time.dims or [time.name])[0]),))
     # Files are often compressed across time, so that one field costs as much to read as many.
     together = max(1, _BYTES_AT_ONCE // (4 * stack.shape[1] * stack.shape[2]))
 
@@ -102,7 +102,9 @@ def _slices(
 
 def _time_coordinate(variable: xr.DataArray) -> xr.DataArray:
     times = [c for c in variable.coords.values() if c.dtype.kind == "M" and c.ndim <= 1]
-    valid = [c for c in times if "reference" not in f"{c.name} {c.attrs.get('standard_name')}"]
+    valid: list[xr.DataArray] = [
+        c for c in times if "reference" not in f"{c.name} {c.attrs.get('standard_name')}"
+    ]
     if not valid:
         raise InputError(
             "has no time coordinate in the standard calendar, with units such as "
@@ -112,7 +114,7 @@ def _time_coordinate(variable: xr.DataArray) -> xr.DataArray:
 
 
 def _periods(dataset: xr.Dataset, time: xr.DataArray) -> tuple[Integers, Integers]:
-    """The start and length of each period: from the bounds, since a mean's stamp may lie anywhere."""
+    """The start and length of each period: from the bounds, as a mean's stamp may lie anywhere."""
     bounds = time.attrs.get("bounds", time.encoding.get("bounds"))
     if bounds in dataset.variables and dataset[bounds].dtype.kind == "M":
         edges = _seconds(dataset[bounds]).reshape(-1, 2)
@@ -131,7 +133,7 @@ def _seconds(times: xr.DataArray) -> Integers:
 
 def _with_periods(slices: list[Slice]) -> list[Slice]:
     times = np.array([piece.time for piece in slices], np.int64)
-    inferred = infer_periods(np.zeros_like(times), times)
+    inferred, _ = infer_periods(np.zeros_like(times), times)
     return [
         replace(piece, period=piece.period or int(period))
         for piece, period in zip(slices, inferred, strict=True)

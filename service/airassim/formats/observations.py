@@ -23,7 +23,8 @@ _KEY = ["station_id", "species", "time", "period"]
 def read_observations(sources: Sequence[TableSource], role: str = "observations") -> Loaded:
     """Rows of `station_id, species, time, period, value`, in each species' own unit.
 
-    Times and periods are in seconds. Of two rows for the same reading, the later one counts.
+    Times and periods are in seconds. `period_evident` is false where a series was too short to show
+    its period. Of two rows for the same reading, the later one counts.
     """
     parts = [_read(Table.open(source, role, COLUMNS)) for source in sources]
     rows = pd.concat([part.rows for part in parts], ignore_index=True)
@@ -33,13 +34,14 @@ def read_observations(sources: Sequence[TableSource], role: str = "observations"
     # Rows without a value are still there, since they too show a series' spacing.
     periods, times = rows["period"].to_numpy(copy=True), rows["time"].to_numpy()
     series, species = pd.factorize(rows["station_id"])[0], pd.factorize(rows["species"])[0]
+    evident = periods != UNKNOWN
     for code in np.unique(species[periods == UNKNOWN]):
         chosen = (species == code) & (periods == UNKNOWN)
-        periods[chosen] = infer_periods(series[chosen], times[chosen])
-    rows = rows.assign(period=periods).dropna(subset="value")
+        periods[chosen], evident[chosen] = infer_periods(series[chosen], times[chosen])
+    rows = rows.assign(period=periods, period_evident=evident).dropna(subset="value")
 
     if rows.duplicated(_KEY).any():
-        rows = rows.drop_duplicates(keep="last")
+        rows = rows.drop_duplicates([*_KEY, "value"], keep="last")
         if (clashes := rows.duplicated(_KEY, keep="last")).any():
             first = rows[clashes].iloc[0]
             notes.append(

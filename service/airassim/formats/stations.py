@@ -24,6 +24,20 @@ class Loaded:
     rows: pd.DataFrame
     notes: list[str]
 
+    def from_stations(self, known: list[str], listed_in: str, notes: list[str]) -> pd.DataFrame:
+        """The rows of known stations. Others get a note, or an error if there is nothing else."""
+        listed = self.rows["station_id"].isin(known)
+        if not listed.all():
+            strangers = self.rows["station_id"][~listed].unique()
+            which = f"stations that are not in {listed_in}, such as {strangers[0]!r}"
+            if not listed.any():
+                raise InputError(f"{self.name}: all readings are from {which}")
+            notes.append(
+                f"{self.name}: {(~listed).sum():,} rows were skipped, "
+                f"from {len(strangers):,} {which}"
+            )
+        return self.rows[listed]
+
 
 def parse_id(text: str) -> str:
     if not text:

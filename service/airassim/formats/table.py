@@ -72,7 +72,7 @@ class Table:
 
     def place(self, rows: Booleans) -> str:
         """The first of `rows`."""
-        return f"{self.row_word} {self.frame.index[rows.argmax()]}"
+        return f"{self.row_word} {self.frame.index[int(rows.argmax())]}"
 
     def fail(self, rows: Booleans, column: str, cause: str) -> NoReturn:
         raise InputError(f"{self.name}, {self.place(rows)}, column {column}: {cause}")

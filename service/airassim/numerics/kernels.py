@@ -40,7 +40,7 @@ KERNELS = {kernel.__name__: kernel for kernel in (exponential, gaussian, soar, s
 
 
 def distances(a: Floats, b: Floats, dtype: DTypeLike = np.float64) -> Floats:
-    """Between (n, 3) and (m, 3) positions, as (n, m). The differences are always taken in double."""
+    """Between (n, 3) and (m, 3) positions, as (n, m). Differences are always taken in double."""
     result: Floats = cdist(a, b, "sqeuclidean").astype(dtype, copy=False)
     return np.sqrt(result, out=result)
 

@@ -112,7 +112,9 @@ class RegimeCovariance:
 
     def site_noise(self, points: Places) -> Floats:
         """The variance of a monitor's reading about the field at its site."""
-        local = self.traffic_noise * points.traffic + self.industrial_noise * points.industrial
+        local: Floats = (
+            self.traffic_noise * points.traffic + self.industrial_noise * points.industrial
+        )
         return self.least_noise + self._ambient_noise(points) + local
 
     def _ambient_noise(self, points: Places) -> Floats:
@@ -169,7 +171,7 @@ class RegimeCovariance:
 
 
 def _alike(a: Trait, between_knots: Floats, b: Trait, dtype: DTypeLike = np.float64) -> Floats:
-    left = (a.weights @ between_knots).astype(dtype, copy=False)
+    left: Floats = (a.weights @ between_knots).astype(dtype, copy=False)
     return left @ b.weights.T.astype(dtype, copy=False)
 
 

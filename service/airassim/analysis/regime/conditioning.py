@@ -151,7 +151,7 @@ class RegimeAnalysis:
             nothing = _Inputs(places, np.zeros(len(sites)), np.ones(len(sites)))
             return nothing, nothing
         present = self._scale.forward(now.background.at(sites, now.time))
-        support, usual = now.background.support(sites, now.time), np.zeros(len(sites))
+        support, usual = now.background.support(sites, now.time), np.zeros_like(present)
         if fit.climate:
             usual = background_climate(
                 now.background, sites, fit.climate_times, self._slot, now.step, self._scale
@@ -176,7 +176,7 @@ class RegimeAnalysis:
         return self._scale.back(total.field[chosen], total.noise[chosen], raw)
 
     def _through_newcomers(self, climate: _SolvedLevel, residuals: Floats) -> Floats:
-        """A station's history also shapes the climate that newcomers borrow, and so their anomalies.
+        """A station's history shapes the climate that newcomers borrow, and so their anomalies.
 
         This is how the estimate at each station changes when that path is cut too.
         """

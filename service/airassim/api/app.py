@@ -1,0 +1,64 @@
+"""Wiring the routers into an application, and serving it."""
+
+import socket
+
+import uvicorn
+from fastapi import FastAPI
+from fastapi.responses import RedirectResponse
+
+from airassim import __version__
+from airassim.api import analyses, domains, stations
+from airassim.api.errors import PROBLEMS, answer_with_problems
+from airassim.core.errors import UnavailableError
+from airassim.cycle.service import Service
+
+
+def create_app(service: Service) -> FastAPI:
+    app = FastAPI(
+        title="airassim",
+        version=__version__,
+        summary="Air-quality analyses with their errors. Times are UTC and name a period's start.",
+        redoc_url=None,
+        responses=PROBLEMS,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.service = service
+    answer_with_problems(app)
+    for module in (domains, analyses, stations):
+        app.include_router(module.router)
+
+    @app.get("/", include_in_schema=False)
+    def home() -> RedirectResponse:
+        return RedirectResponse("docs")
+
+    @app.get("/health", tags=["operations"])
+    async def health() -> dict[str, str]:
+        """The process is alive."""
+        return {"status": "ok"}
+
+    return app
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """Take the port now, so that a clash shows before any long work."""
+    try:
+        return socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
+    except OSError as error:
+        cause = str(error.strerror).partition(" (")[0]
+        raise UnavailableError(
+            f"cannot listen on {host}:{port}: {cause}; choose another --port"
+        ) from None
+
+
+def address(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def serve(service: Service, listener: socket.socket) -> None:
+    settings = uvicorn.Config(
+        create_app(service), log_config=None, access_log=False, timeout_graceful_shutdown=10
+    )
+    uvicorn.Server(settings).run([listener])

@@ -1,0 +1,65 @@
+"""Errors as RFC 9457 problem documents. This is the one table from exception to status."""
+
+from collections.abc import Mapping
+from http import HTTPStatus
+
+import structlog
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from pydantic import BaseModel
+from starlette.exceptions import HTTPException
+
+from airassim.core.errors import InputError, NotFoundError, UnavailableError
+
+MEDIA_TYPE = "application/problem+json"
+
+log = structlog.get_logger()
+
+
+class Problem(BaseModel):
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+
+
+PROBLEMS: dict[int | str, dict[str, object]] = {
+    status: {
+        "description": description,
+        "content": {MEDIA_TYPE: {"schema": Problem.model_json_schema()}},
+    }
+    for status, description in (
+        ("4XX", "The request is at fault."),
+        ("5XX", "The service is at fault."),
+    )
+}
+
+
+def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> JSONResponse:
+    body = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail)
+    return JSONResponse(body.model_dump(), status, headers, MEDIA_TYPE)
+
+
+def _answer(_: Request, error: Exception) -> JSONResponse:
+    match error:
+        case NotFoundError():
+            return problem(404, str(error))
+        case InputError():
+            return problem(422, str(error))
+        case RequestValidationError():
+            causes = (
+                f"{e['loc'][-1]}: {e['msg'].removeprefix('Value error, ')}" for e in error.errors()
+            )
+            return problem(422, "; ".join(causes))
+        case HTTPException():
+            return problem(error.status_code, error.detail, error.headers)
+        case UnavailableError():
+            log.error("request failed", error=str(error))
+            return problem(503, "the database is not available", {"Retry-After": "5"})
+    return problem(500, "the cause is in the server's log")
+
+
+def answer_with_problems(app: FastAPI) -> None:
+    for kind in (InputError, UnavailableError, RequestValidationError, HTTPException, Exception):
+        app.add_exception_handler(kind, _answer)

@@ -1,0 +1,66 @@
+"""The parameters that several routes share, each declared once."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Annotated, TypeVar
+
+from fastapi import Depends, Path, Query, Request
+
+from airassim.core.errors import InputError, located
+from airassim.core.steps import parse_time
+from airassim.cycle.service import Service
+
+T = TypeVar("T")
+
+_TIME = "ISO 8601; UTC unless it names a zone."
+
+
+def _service(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+TheService = Annotated[Service, Depends(_service)]
+DomainName = Annotated[str, Path(description="A name from /v1/domains.")]
+SpeciesFilter = Annotated[str | None, Query(description="Only this species, such as NO2.")]
+
+
+def time_from_url(name: str, text: str) -> datetime:
+    """An offset's plus sign arrives as a space unless the client escaped it."""
+    head, space, offset = text.rpartition(" ")
+    with located(name):
+        return parse_time(f"{head}+{offset}" if space and "T" in head else text)
+
+
+def _period(
+    start: Annotated[str | None, Query(alias="from", description=f"Included. {_TIME}")] = None,
+    end: Annotated[str | None, Query(alias="to", description=f"Not included. {_TIME}")] = None,
+) -> tuple[datetime | None, datetime | None]:
+    first = time_from_url("from", start) if start else None
+    last = time_from_url("to", end) if end else None
+    if first and last and first > last:
+        raise InputError("from is later than to")
+    return first, last
+
+
+Period = Annotated[tuple[datetime | None, datetime | None], Depends(_period)]
+
+
+@dataclass
+class _Paging:
+    request: Request
+    limit: Annotated[int, Query(ge=1, le=10_000, description="The most items in a page.")] = 1000
+    offset: Annotated[int, Query(ge=0, le=10**9, description="The items to skip.")] = 0
+
+    @property
+    def window(self) -> slice:
+        """One more than a page, which shows whether another follows."""
+        return slice(self.offset, self.offset + self.limit + 1)
+
+    def split(self, items: list[T]) -> tuple[list[T], str | None]:
+        """The page, and the address of the next one."""
+        following = self.request.url.include_query_params(offset=self.offset + self.limit)
+        return items[: self.limit], str(following) if len(items) > self.limit else None
+
+
+Paging = Annotated[_Paging, Depends()]

@@ -1,0 +1,147 @@
+"""The shapes of the JSON replies."""
+
+import math
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+
+def _as_stored(value: Any) -> float | None:
+    """Maps are stored in single precision; more digits than that would be noise."""
+    return None if value is None or math.isnan(value) else float(f"{value:.7g}")
+
+
+Number = Annotated[float | None, BeforeValidator(_as_stored)]
+Start = Annotated[datetime, Field(description="The start of the averaging period, in UTC.")]
+
+
+class Reply(BaseModel):
+    model_config = ConfigDict(from_attributes=True)
+
+
+class Page(Reply):
+    next: str | None = Field(description="The address of the next page, if there is one.")
+
+
+class Coverage(Reply):
+    unit: str
+    first: datetime | None
+    latest: datetime | None
+
+
+class Domain(Reply):
+    name: str
+    bounds: tuple[float, float, float, float] = Field(description="West, south, east, north.")
+    resolution: float
+    step: str
+    method: str
+    species: list[str]
+    analyses: dict[str, Coverage] = Field(description="For each species, the steps analysed.")
+
+
+class Domains(Reply):
+    domains: list[Domain]
+
+
+class AnalysisSummary(Reply):
+    species: str
+    time: Start
+    revision: int
+    step: str
+    method: str
+    basis: str = Field(description="stations and background, stations only, or background only.")
+    created: datetime
+    stations_used: int
+    stations_rejected: int
+    leave_one_out_rmse: Number
+    background_rmse: Number
+    href: str = Field(description="This revision's details.")
+
+
+class Analyses(Page):
+    analyses: list[AnalysisSummary]
+
+
+class Layers(Reply):
+    value: Number
+    sd: Number
+    lower: Number
+    upper: Number
+    background: Number
+
+
+class StationResult(Reply):
+    station_id: str
+    observed: float
+    status: str = Field(description="used, or why not: range, stuck or spatial.")
+    leave_one_out: Layers = Field(description="The analysis at the station, made without it.")
+
+
+class BackgroundOrigin(Reply):
+    origin: str
+    run: datetime | None
+
+
+class Analysis(AnalysisSummary):
+    domain: str
+    unit: str
+    superseded: datetime | None = Field(description="When a later revision replaced this one.")
+    software: str
+    background: BackgroundOrigin | None
+    parameters: dict[str, Any] = Field(description="For the record; its keys follow the method.")
+    stations: list[StationResult]
+    downloads: dict[str, str]
+
+
+class SeriesStep(Layers):
+    time: Start
+    revision: int
+
+
+class Series(Page):
+    domain: str
+    species: str
+    unit: str
+    lon: float
+    lat: float
+    series: list[SeriesStep]
+
+
+class Reading(Reply):
+    time: Start
+    species: str
+    value: float
+    unit: str
+    period: str
+
+
+class Readings(Page):
+    station_id: str
+    observations: list[Reading]
+
+
+class Point(Reply):
+    type: Literal["Point"] = "Point"
+    coordinates: tuple[float, float]
+
+
+class StationProperties(Reply):
+    station_id: str
+    name: str | None
+    type: str | None
+    area: str | None
+    altitude: float | None
+    latest: dict[str, Reading] = Field(description="The newest reading of each species.")
+
+
+class Station(Reply):
+    type: Literal["Feature"] = "Feature"
+    id: str
+    geometry: Point
+    properties: StationProperties
+
+
+class Stations(Page):
+    type: Literal["FeatureCollection"] = "FeatureCollection"
+    features: list[Station]

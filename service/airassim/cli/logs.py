@@ -1,0 +1,36 @@
+"""Structured logs on stderr: lines for a person on a terminal, and JSON anywhere else."""
+
+import logging
+import sys
+
+import structlog
+
+
+def start_logging(level: int = logging.INFO) -> None:
+    stamped: list[structlog.typing.Processor] = [
+        structlog.stdlib.add_log_level,
+        structlog.processors.TimeStamper("iso"),
+    ]
+    renderer: structlog.typing.Processor = structlog.processors.JSONRenderer()
+    if sys.stderr.isatty():
+        renderer = structlog.dev.ConsoleRenderer(exception_formatter=structlog.dev.plain_traceback)
+    formatter = structlog.stdlib.ProcessorFormatter
+    handler = logging.StreamHandler()
+    handler.setFormatter(
+        formatter(
+            foreign_pre_chain=stamped,
+            processors=[
+                formatter.remove_processors_meta,
+                structlog.processors.format_exc_info,
+                renderer,
+            ],
+        )
+    )
+    # Libraries speak only of trouble. Their chatter at lower levels can hold addresses with keys.
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    logging.getLogger("airassim").setLevel(level)
+    structlog.configure(
+        [structlog.stdlib.filter_by_level, *stamped, formatter.wrap_for_formatter],
+        logger_factory=structlog.stdlib.LoggerFactory(),
+        wrapper_class=structlog.stdlib.BoundLogger,
+    )

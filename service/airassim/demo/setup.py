@@ -1,0 +1,137 @@
+"""Writing the simulated world as a user's files, and ingesting those."""
+
+import gzip
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from airassim.core.arrays import Floats
+from airassim.core.errors import InputError
+from airassim.core.grid import Grid
+from airassim.core.species import SPECIES
+from airassim.core.steps import HOUR, Step, format_time, to_epoch
+from airassim.cycle.ingestion import ingest, read_files
+from airassim.cycle.service import Service
+from airassim.demo.air import World, simulate
+from airassim.demo.land import AREAS, BOUNDS, RESOLUTION
+
+DOMAIN = "simulated-germany"
+ANALYSED_HOURS = 48
+_HISTORY_HOURS = 14 * 24
+_FILES = (
+    "airassim.toml",
+    "simulated.db",
+    "stations.csv",
+    "observations.csv.gz",
+    "model.nc",
+    "truth.nc",
+    "elevation.nc",
+    "regimes.nc",
+)
+_HEADING = "# Written by `airassim demo`. Everything in this folder is simulated.\n"
+
+
+def install(folder: Path, now: datetime) -> tuple[Service, World]:
+    """A service in `folder` that holds the simulated data, up to the last whole hour."""
+    end = Step.HOURLY.floor(now)
+    config = _prepare(folder, end - ANALYSED_HOURS * HOUR)
+    world = simulate(Step.HOURLY.between(end - (ANALYSED_HOURS + _HISTORY_HOURS) * HOUR, end))
+    _write_files(folder, world)
+    # The environment may name a real database, which simulated data must never reach.
+    service = Service.open(config, use_environment=False)
+    files = folder / "stations.csv", [folder / "observations.csv.gz"], [folder / "model.nc"]
+    ingest(service, read_files(service, *files))
+    return service, world
+
+
+def _prepare(folder: Path, start: datetime) -> Path:
+    """Take an empty folder, or that of an earlier demo."""
+    config = folder / "airassim.toml"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        ours = config.is_file() and config.read_bytes().startswith(_HEADING.encode())
+        clashes = [name for name in _FILES if (folder / name).exists()]
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be used: {error.strerror}") from None
+    if clashes and not ours:
+        raise InputError(
+            f"{folder}: holds {clashes[0]}, which the demo would replace; choose another --dir"
+        )
+    for ending in ("", "-wal", "-shm"):
+        (folder / f"simulated.db{ending}").unlink(missing_ok=True)
+    config.write_text(
+        f"""{_HEADING}database = "sqlite:///simulated.db"
+
+[domains.{DOMAIN}]
+bounds = {list(BOUNDS)}
+resolution = {RESOLUTION}
+species = ["O3", "NO2", "PM10"]
+start = {format_time(start)}
+elevation = "elevation.nc"
+regimes = "regimes.nc"
+""",
+        encoding="utf-8",
+    )
+    return config
+
+
+def _write_files(folder: Path, world: World) -> None:
+    land, stamps = world.land, [format_time(time) for time in world.times]
+    land.stations.to_csv(folder / "stations.csv", index=False)
+    with gzip.open(folder / "observations.csv.gz", "wt", compresslevel=1) as file:
+        for number, (species, readings) in enumerate(world.readings.items()):
+            index = pd.MultiIndex.from_product(
+                [stamps, land.stations["station_id"]], names=["time", "station_id"]
+            )
+            table = pd.DataFrame(
+                {"species": species, "value": readings.ravel(), "unit": "ug/m3"}, index
+            )
+            table.dropna().swaplevel().to_csv(file, header=number == 0)
+
+    def concentrations(
+        fields: dict[str, Floats], hours: slice
+    ) -> dict[str, tuple[Floats, dict[str, Any]]]:
+        return {
+            name.lower(): (
+                values[hours],
+                {"units": "ug m-3", "standard_name": SPECIES[name].standard_name},
+            )
+            for name, values in fields.items()
+        }
+
+    last = slice(-ANALYSED_HOURS, None)
+    classes = {"flag_values": np.arange(3, dtype="f4"), "flag_meanings": " ".join(AREAS)}
+    _write_grid(
+        folder / "model.nc", world.model_grid, concentrations(world.model, slice(None)), world.times
+    )
+    _write_grid(
+        folder / "truth.nc", land.grid, concentrations(world.truth, last), world.times[last]
+    )
+    _write_grid(
+        folder / "elevation.nc", land.grid, {"elevation": (land.elevation, {"units": "m"})}, []
+    )
+    _write_grid(folder / "regimes.nc", land.grid, {"regime": (land.area, classes)}, [])
+
+
+def _write_grid(
+    path: Path,
+    grid: Grid,
+    variables: Mapping[str, tuple[Floats, dict[str, Any]]],
+    times: list[datetime],
+) -> None:
+    coordinates: dict[str, Any] = (
+        {"time": np.array([to_epoch(t) for t in times], "datetime64[s]")} if times else {}
+    )
+    coordinates["lat"] = ("lat", grid.y, {"units": "degrees_north"})
+    coordinates["lon"] = ("lon", grid.x, {"units": "degrees_east"})
+    arrays = {
+        name: (tuple(coordinates), v.astype("f4"), attrs) for name, (v, attrs) in variables.items()
+    }
+    xr.Dataset(
+        arrays, coordinates, {"Conventions": "CF-1.8", "title": f"Simulated {path.stem}"}
+    ).to_netcdf(path)

@@ -1,0 +1,67 @@
+"""The stored analyses against the simulated truth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from airassim.analysis.quality import Flag
+from airassim.analysis.transform import Z_90
+from airassim.core.sites import Sites
+from airassim.cycle.service import Service
+from airassim.demo.air import World
+from airassim.demo.setup import ANALYSED_HOURS, DOMAIN
+from airassim.store import analyses
+from airassim.store.track import Track
+
+NEAR_KM = 20.0
+
+
+@dataclass(frozen=True)
+class Score:
+    species: str
+    model_rmse: float
+    rmse: float
+    near: float
+    """The share of cells near a station in which the truth is within 1.645 sd of the map."""
+    far: float
+    faulty: int
+    caught: int
+
+
+def score(service: Service, world: World) -> list[Score]:
+    stations = Sites.from_table(world.land.stations)
+    near = KDTree(stations.xyz_km).query(world.land.grid.cells.xyz_km)[0] <= NEAR_KM
+    scores = []
+    for species, truth in world.truth.items():
+        maps, flagged = [], []
+        with service.database.reading() as connection:
+            for time in world.times[-ANALYSED_HOURS:]:
+                analysis = analyses.find(connection, Track(DOMAIN, species), time)
+                estimate = analyses.read_map(connection, analysis)[1]
+                maps.append((estimate.value, estimate.sd, estimate.background))
+                results = analyses.station_results(connection, analysis)
+                flagged.append(
+                    np.isin(
+                        stations.ids, [r["station_id"] for r in results if r["flag"] != Flag.USED]
+                    )
+                )
+        value, sd, model = np.swapaxes(maps, 0, 1)
+        true, faulty = (
+            truth[-ANALYSED_HOURS:].reshape(value.shape),
+            world.faulty[species][-ANALYSED_HOURS:],
+        )
+        held = np.abs(value - true) <= Z_90 * sd
+        rmse = (float(np.sqrt(np.mean((field - true) ** 2))) for field in (model, value))
+        scores.append(
+            Score(
+                species,
+                next(rmse),
+                next(rmse),
+                held[:, near].mean(),
+                held[:, ~near].mean(),
+                int(faulty.sum()),
+                int((faulty & flagged).sum()),
+            )
+        )
+    return scores

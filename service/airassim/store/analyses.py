@@ -1,0 +1,215 @@
+"""Published analyses: their revisions, maps and residuals."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from datetime import datetime
+from itertools import groupby, product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import Select, insert, select, update
+
+from airassim import __version__
+from airassim.analysis.quality import Flag
+from airassim.analysis.skill import Skill
+from airassim.core.errors import NotFoundError
+from airassim.core.estimate import LAYERS, Estimate
+from airassim.core.grid import Grid
+from airassim.core.steps import format_time
+from airassim.store import blobs, grids
+from airassim.store import stations as station_queries
+from airassim.store.database import Connection
+from airassim.store.frames import records
+from airassim.store.tables import analyses, in_period, residuals, seconds, stations, tiles
+from airassim.store.track import Track
+
+TILE = 32
+"""Cells along a tile's side. Part of the stored format."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """An analysis that is ready to be published."""
+
+    time: datetime
+    step: str
+    method: str
+    basis: str
+    provenance: dict[str, Any]
+    grid: Grid
+    estimate: Estimate
+    stations: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Published:
+    id: int
+    domain: str
+    species: str
+    time: datetime
+    revision: int
+    step: str
+    method: str
+    basis: str
+    grid: str
+    created: datetime
+    superseded: datetime | None
+    software: str
+    digest: str
+    stations_used: int
+    stations_rejected: int
+    leave_one_out_rmse: float | None
+    background_rmse: float | None
+
+
+def publish(connection: Connection, track: Track, result: Result, now: datetime) -> int | None:
+    """Store the next revision and give its number, or None if the result is the one that stands."""
+    layers = np.array(
+        [layer.reshape(result.grid.shape) for layer in result.estimate.layers().values()]
+    )
+    packed = {
+        corner: blobs.pack_array(layers[:, rows, columns])
+        for corner, rows, columns in _tiles(result.grid)
+    }
+    grid, rows = grids.save(connection, result.grid), records(result.stations)
+    readings = [(row["station_id"], row["flag"], row["observed"]) for row in rows]
+    digest = blobs.digest(json.dumps([grid, result.method, readings]).encode(), *packed.values())
+    found = connection.execute(_current(track).where(analyses.c.time == result.time)).first()
+    if found and found.digest == digest:
+        return None
+    if found:
+        connection.execute(update(analyses).where(analyses.c.id == found.id).values(superseded=now))
+
+    skill, revision = Skill(), found.revision + 1 if found else 1
+    skill.add(result.stations)
+    summary = {
+        **track._asdict(),
+        **{
+            name: getattr(result, name)
+            for name in ("time", "step", "method", "basis", "provenance")
+        },
+        "revision": revision,
+        "grid": grid,
+        "created": now,
+        "software": __version__,
+        "digest": digest,
+        "stations_used": len(skill.stations_used),
+        "stations_rejected": len(skill.stations_rejected),
+        "leave_one_out_rmse": skill.rmse,
+        "background_rmse": skill.model_rmse,
+    }
+    key = connection.execute(insert(analyses).returning(analyses.c.id), summary).scalar_one()
+    connection.execute(
+        insert(tiles),
+        [
+            {"analysis": key, "tile_row": i, "tile_column": j, "layers": blob}
+            for (i, j), blob in packed.items()
+        ],
+    )
+    if rows:
+        known = station_queries.keys(connection)
+        connection.execute(
+            insert(residuals),
+            [row | {"analysis": key, "station": known[row["station_id"]]} for row in rows],
+        )
+    return revision
+
+
+def _tiles(grid: Grid) -> Iterator[tuple[tuple[int, int], slice, slice]]:
+    for i, j in product(*(range(-(-size // TILE)) for size in grid.shape)):
+        yield (i, j), slice(i * TILE, (i + 1) * TILE), slice(j * TILE, (j + 1) * TILE)
+
+
+def _all() -> Select[*tuple[Any, ...]]:
+    return select(*(analyses.c[field.name] for field in fields(Published)))
+
+
+def _current(track: Track) -> Select[*tuple[Any, ...]]:
+    return _all().where(track.rows_of(analyses), analyses.c.superseded.is_(None))
+
+
+def newest(connection: Connection, track: Track) -> Published | None:
+    row = connection.execute(_current(track).order_by(analyses.c.time.desc()).limit(1)).first()
+    return Published(*row) if row else None
+
+
+def find(
+    connection: Connection, track: Track, time: datetime | None, revision: int | None = None
+) -> Published:
+    """The analysis for `time`, or the latest; by default in the revision that stands."""
+    if time is None:
+        if not (last := newest(connection, track)):
+            raise NotFoundError(f"{track} has no analysis yet")
+        time = last.time
+    query = _current(track)
+    if revision is not None:
+        query = _all().where(track.rows_of(analyses), analyses.c.revision == revision)
+    if row := connection.execute(query.where(analyses.c.time == time)).first():
+        return Published(*row)
+    which = "analysis" if revision is None else f"revision {revision}"
+    raise NotFoundError(f"{track} has no {which} for {format_time(time)}")
+
+
+def listing(
+    connection: Connection,
+    domain: str,
+    species: list[str],
+    period: tuple[datetime | None, datetime | None],
+    window: slice,
+) -> list[Published]:
+    """The revisions that stand, in the order of time."""
+    a = analyses.c
+    query = _all().where(a.domain == domain, a.species.in_(species), a.superseded.is_(None))
+    query = query.where(*in_period(a.time, *period)).order_by(a.time, a.species)
+    return [Published(*row) for row in connection.execute(query.slice(window.start, window.stop))]
+
+
+def times(connection: Connection, track: Track) -> set[int]:
+    return set(connection.scalars(select(seconds(analyses.c.time)).where(track.rows_of(analyses))))
+
+
+def provenance(connection: Connection, analysis: Published) -> dict[str, Any]:
+    query = select(analyses.c.provenance).where(analyses.c.id == analysis.id)
+    return dict(connection.execute(query).scalar_one())
+
+
+def station_results(connection: Connection, analysis: Published) -> list[dict[str, Any]]:
+    query = select(stations.c.station_id, residuals).join(
+        stations, stations.c.key == residuals.c.station
+    )
+    rows = connection.execute(query.where(residuals.c.analysis == analysis.id)).mappings()
+    return sorted(
+        ({**row, "flag": Flag(row["flag"])} for row in rows), key=lambda row: row["station_id"]
+    )
+
+
+def read_map(connection: Connection, analysis: Published) -> tuple[Grid, Estimate]:
+    grid = grids.load(connection, analysis.grid)
+    rows = connection.execute(select(tiles).where(tiles.c.analysis == analysis.id))
+    packed = {(row.tile_row, row.tile_column): row.layers for row in rows}
+    layers = np.empty((len(LAYERS), *grid.shape), np.float32)
+    for corner, i, j in _tiles(grid):
+        layers[:, i, j] = blobs.unpack_array(packed[corner])
+    return grid, Estimate(*layers.reshape(len(LAYERS), -1))
+
+
+def read_point(connection: Connection, chosen: list[Published], lon: float, lat: float) -> Estimate:
+    """The cell that holds the point, in each analysis; NaN in one whose grid lacks it."""
+    layers = np.full((len(LAYERS), len(chosen)), np.nan, np.float32)
+    for (name, _), group in groupby(
+        enumerate(chosen), lambda pair: (pair[1].grid, pair[0] // 1000)
+    ):
+        if (cell := grids.load(connection, name).cell_of(lon, lat)) is None:
+            continue
+        (tile_row, i), (tile_column, j) = divmod(cell[0], TILE), divmod(cell[1], TILE)
+        index = {analysis.id: position for position, analysis in group}
+        query = select(tiles.c.analysis, tiles.c.layers).where(
+            tiles.c.analysis.in_(index),
+            tiles.c.tile_row == tile_row,
+            tiles.c.tile_column == tile_column,
+        )
+        for row in connection.execute(query):
+            layers[:, index[row.analysis]] = blobs.unpack_array(row.layers)[:, i, j]
+    return Estimate(*layers)

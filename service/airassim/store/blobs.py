@@ -1,0 +1,51 @@
+"""The stored form of arrays and documents. Each blob begins with its kind and format version."""
+
+import struct
+import zlib
+from hashlib import blake2b
+
+import numpy as np
+
+from airassim.core.arrays import Floats
+from airassim.core.errors import UnavailableError
+
+_ARRAY = b"AQA\x01"
+_TEXT = b"AQT\x01"
+
+
+def pack_array(values: Floats) -> bytes:
+    """The number of dimensions, their sizes, and little-endian float32, compressed.
+
+    The bytes are regrouped by significance first, since neighbours share their leading ones.
+    """
+    plain = np.where(np.isnan(values), np.nan, values).astype("<f4")
+    shuffled = plain.ravel().view(np.uint8).reshape(-1, 4).T
+    shape = struct.pack(f"<B{values.ndim}I", values.ndim, *values.shape)
+    return _ARRAY + shape + zlib.compress(shuffled.tobytes(), 1)
+
+
+def unpack_array(blob: bytes) -> Floats:
+    body = _body(blob, _ARRAY)
+    shape = struct.unpack_from(f"<{body[0]}I", body, 1)
+    shuffled = np.frombuffer(zlib.decompress(body[1 + 4 * len(shape) :]), np.uint8).reshape(4, -1)
+    return shuffled.T.copy().view("<f4").reshape(shape)
+
+
+def pack_text(text: str) -> bytes:
+    return _TEXT + zlib.compress(text.encode())
+
+
+def unpack_text(blob: bytes) -> str:
+    return zlib.decompress(_body(blob, _TEXT)).decode()
+
+
+def digest(*parts: bytes) -> str:
+    return blake2b(b"".join(parts), digest_size=16).hexdigest()
+
+
+def _body(blob: bytes, header: bytes) -> bytes:
+    if not blob.startswith(header):
+        raise UnavailableError(
+            f"stored data have the format {blob[:4]!r}; a newer airassim wrote them"
+        )
+    return blob[len(header) :]

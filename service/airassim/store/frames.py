@@ -1,0 +1,21 @@
+"""Between query results and pandas tables."""
+
+from typing import Any
+
+import pandas as pd
+from sqlalchemy import Executable
+
+from airassim.store.database import Connection
+
+
+def frame(connection: Connection, query: Executable) -> pd.DataFrame:
+    result = connection.execute(query)
+    return pd.DataFrame.from_records(list(map(tuple, result)), columns=list(result.keys()))
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows of plain Python values, with None for what is missing."""
+    columns = (
+        [None if value != value else value for value in table[name].tolist()] for name in table
+    )
+    return [dict(zip(table.columns, row, strict=True)) for row in zip(*columns, strict=True)]

@@ -1,0 +1,64 @@
+"""Counts and extents, for people and monitors who ask how the service is doing."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from sqlalchemy import func, select
+
+from airassim.store.database import Connection
+from airassim.store.tables import analyses, backgrounds, latest, pending, stations
+from airassim.store.track import Track
+
+
+@dataclass(frozen=True)
+class TrackSummary:
+    track: Track
+    analyses: int
+    first: datetime | None
+    latest: datetime | None
+    background_until: datetime | None
+    due: int
+    """Marked steps that have ended."""
+    failing: int
+    error: str | None
+
+
+def extent(connection: Connection, track: Track) -> tuple[datetime | None, datetime | None]:
+    """The first and the latest step that have an analysis."""
+    first, last = (
+        connection.scalar(select(end(analyses.c.time)).where(track.rows_of(analyses)))
+        for end in (func.min, func.max)
+    )
+    return first, last
+
+
+def of_track(connection: Connection, track: Track, last_ended: datetime) -> TrackSummary:
+    standing = track.rows_of(analyses), analyses.c.superseded.is_(None)
+    marks = select(func.count(), func.count(pending.c.error), func.max(pending.c.error))
+    due, failing, error = connection.execute(
+        marks.where(track.rows_of(pending), pending.c.time <= last_ended)
+    ).one()
+    return TrackSummary(
+        track,
+        connection.execute(select(func.count()).where(*standing)).scalar_one(),
+        *extent(connection, track),
+        connection.scalar(select(func.max(backgrounds.c.time)).where(track.rows_of(backgrounds))),
+        due,
+        failing,
+        error,
+    )
+
+
+def station_count(connection: Connection) -> int:
+    return connection.execute(select(func.count()).select_from(stations)).scalar_one()
+
+
+def newest_readings(connection: Connection) -> dict[str, tuple[int, datetime]]:
+    """By species: how many stations have measured it, and the time of the newest reading."""
+    query = select(latest.c.species, func.count(), func.max(latest.c.time)).group_by(
+        latest.c.species
+    )
+    return {
+        species: (count, time)
+        for species, count, time in connection.execute(query.order_by(latest.c.species))
+    }

@@ -1,0 +1,199 @@
+"""The schema. `migrations/` builds the same one step by step, and a test compares the two."""
+
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Column,
+    ColumnElement,
+    Dialect,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    SmallInteger,
+    Table,
+    Text,
+    TypeDecorator,
+    UniqueConstraint,
+    type_coerce,
+)
+
+from airassim.core.steps import from_epoch, to_epoch
+
+REVISION = "0001"
+"""The migration that this schema stands at."""
+
+
+class Instant(TypeDecorator[datetime]):
+    """A time as whole seconds since 1970, which sorts alike and has no zone in any database."""
+
+    impl = BigInteger
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> int | None:
+        return None if value is None else to_epoch(value)
+
+    def process_result_value(self, value: int | None, dialect: Dialect) -> datetime | None:
+        return None if value is None else from_epoch(value)
+
+
+def seconds(column: ColumnElement[Any]) -> ColumnElement[int]:
+    """An `Instant` as its number, for queries with many rows."""
+    return type_coerce(column, BigInteger)
+
+
+def in_period(
+    column: ColumnElement[Any], start: datetime | None, end: datetime | None
+) -> list[ColumnElement[bool]]:
+    """From `start` up to but not including `end`, either of which may be open."""
+    return ([column >= start] if start else []) + ([column < end] if end else [])
+
+
+def _required(name: str, kind: Any, *arguments: Any) -> Column[Any]:
+    return Column(name, kind, *arguments, nullable=False)
+
+
+def _key(name: str, kind: Any, *arguments: Any) -> Column[Any]:
+    return Column(name, kind, *arguments, primary_key=True)
+
+
+metadata = MetaData()
+
+stations = Table(
+    "stations",
+    metadata,
+    _key("key", Integer),
+    _required("station_id", Text),
+    _required("lon", Double),
+    _required("lat", Double),
+    Column("altitude", Double),
+    Column("type", Text),
+    Column("area", Text),
+    Column("name", Text),
+    UniqueConstraint("station_id", name="stations_id"),
+)
+
+observations = Table(
+    "observations",
+    metadata,
+    _key("species", Text),
+    _key("time", Instant),
+    _key("station", Integer),
+    _key("period", Integer),
+    Column("value", Double),
+    Index("observations_by_station", "station", "species", "time"),
+    sqlite_with_rowid=False,
+)
+
+# The newest reading of each series.
+latest = Table(
+    "latest",
+    metadata,
+    _key("station", Integer, ForeignKey("stations.key")),
+    _key("species", Text),
+    _required("time", Instant),
+    _required("period", Integer),
+    _required("value", Double),
+)
+
+grids = Table("grids", metadata, _key("id", Text), _required("definition", LargeBinary))
+
+# On the model's own grid, cut to the domain's reach.
+backgrounds = Table(
+    "backgrounds",
+    metadata,
+    _key("domain", Text),
+    _key("species", Text),
+    _key("time", Instant),
+    _key("period", Integer),
+    _required("grid", Text, ForeignKey("grids.id")),
+    _required("origin", Text),
+    Column("run", Instant),
+    _required("digest", Text),
+    _required("field", LargeBinary),
+)
+
+# What each domain looked like when its stored data were last searched for steps to analyse.
+tracks = Table(
+    "tracks",
+    metadata,
+    _key("domain", Text),
+    _key("species", Text),
+    _required("step", Text),
+    _required("extent", Text),
+)
+
+# Steps to analyse. `version` counts the arrivals, so that one during an analysis is noticed.
+pending = Table(
+    "pending",
+    metadata,
+    _key("domain", Text),
+    _key("species", Text),
+    _key("time", Instant),
+    _required("version", Integer),
+    _required("attempts", Integer),
+    Column("retry_at", Instant),
+    Column("error", Text),
+)
+
+fits = Table(
+    "fits",
+    metadata,
+    _key("domain", Text),
+    _key("species", Text),
+    _key("day", Instant),
+    _key("kind", Text),
+    _required("fit", LargeBinary),
+)
+
+analyses = Table(
+    "analyses",
+    metadata,
+    _key("id", Integer),
+    _required("domain", Text),
+    _required("species", Text),
+    _required("time", Instant),
+    _required("revision", Integer),
+    _required("step", Text),
+    _required("method", Text),
+    _required("basis", Text),
+    _required("grid", Text, ForeignKey("grids.id")),
+    _required("created", Instant),
+    Column("superseded", Instant),
+    _required("software", Text),
+    _required("digest", Text),
+    _required("stations_used", Integer),
+    _required("stations_rejected", Integer),
+    Column("leave_one_out_rmse", Double),
+    Column("background_rmse", Double),
+    _required("provenance", JSON),
+    UniqueConstraint("domain", "species", "time", "revision", name="analyses_revision"),
+    sqlite_autoincrement=True,
+)
+
+# All layers of a square of cells, so that a point's series reads no whole grids.
+tiles = Table(
+    "tiles",
+    metadata,
+    _key("analysis", Integer, ForeignKey("analyses.id", ondelete="CASCADE")),
+    _key("tile_row", Integer),
+    _key("tile_column", Integer),
+    _required("layers", LargeBinary),
+)
+
+# Each station's reading, what became of it, and the analysis there without that station.
+residuals = Table(
+    "residuals",
+    metadata,
+    _key("analysis", Integer, ForeignKey("analyses.id", ondelete="CASCADE")),
+    _key("station", Integer),
+    _required("flag", SmallInteger),
+    _required("observed", Double),
+    *(Column(layer, Double) for layer in ("value", "sd", "lower", "upper", "background")),
+    sqlite_with_rowid=False,
+)
