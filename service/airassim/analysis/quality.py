@@ -19,7 +19,7 @@ _DEAD_STEPS = {Step.HOURLY: 24, Step.DAILY: 4}
 _DETECTION_LIMIT = 10
 """In resolutions. Below it a sound monitor may well repeat one value for hours."""
 _MOVEMENT = 3
-"""In resolutions: how far the median station must have moved for a constant reading to be suspect."""
+"""In resolutions: how far the median station must move for a constant reading to be suspect."""
 
 
 class Flag(IntEnum):

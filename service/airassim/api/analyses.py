@@ -25,7 +25,6 @@ from airassim.core.steps import Step, format_time
 from airassim.formats.geotiff import render_geotiff
 from airassim.formats.maps import Description, Frame
 from airassim.formats.netcdf import write_netcdf
-from airassim.formats.picture import render_png
 from airassim.store import analyses
 from airassim.store.analyses import Published
 from airassim.store.database import Connection
@@ -135,6 +134,8 @@ def get_picture(
     """A picture of one layer, with its colour scale."""
 
     def render(description: Description, grid: Grid, frame: Frame) -> bytes:
+        from airassim.formats.picture import render_png
+
         if layer == "background" and frame.basis == Basis.STATIONS:
             raise NotFoundError("this analysis has no background")
         return render_png(description, grid, frame, layer)

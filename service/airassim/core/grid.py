@@ -1,7 +1,7 @@
 """Rectilinear grids, in longitude and latitude or in a projection, and values on them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Self
@@ -87,6 +87,15 @@ class Grid(ComparedByContent):
         row = np.searchsorted(y_edges[1:-1], y[0] - 1e-9)
         return int(row), int(np.searchsorted(x_edges[1:-1], x[0] + 1e-9))
 
+    def around(self, bounds: Bounds) -> tuple[Self, tuple[slice, slice]]:
+        """A part that interpolates to anywhere in `bounds`, and its rows and columns."""
+        box = np.meshgrid(
+            np.linspace(bounds.west, bounds.east, 33), np.linspace(bounds.south, bounds.north, 33)
+        )
+        x, y = self.project(Sites.at(box[0].ravel(), box[1].ravel()))
+        rows, columns = _span(self.y, y), _span(self.x, x)
+        return replace(self, x=self.x[columns], y=self.y[rows]), (rows, columns)
+
     def bilinear(self, sites: Sites) -> sparse.csr_array:
         """The matrix H that interpolates a flattened field to the sites.
 
@@ -135,16 +144,6 @@ class Field:
         weight = (operator @ valid.astype(float)) * self.grid.contains(sites)
         total = operator @ np.where(valid, self.values.ravel(), 0.0)
         return np.where(weight > 0, total / np.maximum(weight, 1e-12), np.nan)
-
-    def around(self, bounds: Bounds) -> Self:
-        """The smallest part of the field that interpolates to anywhere in `bounds`."""
-        box = np.meshgrid(
-            np.linspace(bounds.west, bounds.east, 33), np.linspace(bounds.south, bounds.north, 33)
-        )
-        x, y = self.grid.project(Sites.at(box[0].ravel(), box[1].ravel()))
-        columns, rows = _span(self.grid.x, x), _span(self.grid.y, y)
-        grid = Grid(self.grid.x[columns], self.grid.y[rows], self.grid.crs, self.grid.cell_size)
-        return type(self)(grid, self.values[rows, columns])
 
 
 def _span(centres: Floats, wanted: Floats) -> slice:

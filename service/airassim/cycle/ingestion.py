@@ -1,12 +1,13 @@
 """Storing what arrives, and marking the steps that it touches, in one transaction."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from airassim.config import Domain
 from airassim.core.errors import InputError
 from airassim.core.grid import Field, Grid, Slice
 from airassim.core.periods import CAPTURE, UNKNOWN, misfit_with_step, place_in_steps
@@ -136,38 +137,42 @@ def _settled_periods(service: Service, connection: Connection, rows: pd.DataFram
 def _store_fields(
     service: Service, connection: Connection, track: Track, slices: list[Slice], receipt: Receipt
 ) -> None:
-    domain = service.config.domain(track.domain)
+    domain, usual = service.config.domain(track.domain), backgrounds.known_period(connection, track)
+    settled = [_with_period(piece, usual, domain.step) for piece in slices]
+    changed = backgrounds.save(connection, track, _cut_to(domain, track, settled, receipt))
+    receipt.backgrounds.read += len(slices)
+    receipt.backgrounds.stored += len(changed)
+    pending.mark(connection, track, steps_of(changed, domain))
+
+
+def _with_period(piece: Slice, usual: int | None, step: Step) -> Slice:
+    """A lone field goes on as the stored ones are, or is for the step if its time allows."""
+    fitting = step if piece.time % step.seconds == 0 else Step.HOURLY
+    periods = np.array([piece.period or usual or fitting.seconds])
+    if place_in_steps(np.array([piece.time]), periods, step)[1] < CAPTURE * periods:
+        raise InputError(f"{piece.origin}: {misfit_with_step(periods, step)}")
+    return replace(piece, period=int(periods[0]))
+
+
+def _cut_to(domain: Domain, track: Track, slices: list[Slice], receipt: Receipt) -> Iterator[Slice]:
+    """The slices within the domain's reach, without those that are empty."""
     cells = Grid.covering(domain.bounds, domain.resolution).cells
-    usual = backgrounds.known_period(connection, track)
-    changed, checked = [], set()
+    parts: dict[Grid, tuple[Grid, tuple[slice, slice]]] = {}
     for piece in slices:
-        at_midnight = piece.time % Step.DAILY.seconds == 0
-        period = piece.period or usual or (domain.step if at_midnight else Step.HOURLY).seconds
-        times, periods = np.array([piece.time]), np.array([period])
-        if place_in_steps(times, periods, domain.step)[1][0] < CAPTURE * period:
-            raise InputError(f"{piece.origin}: {misfit_with_step(periods, domain.step)}")
-        values = Field(piece.grid, piece.load())
-        receipt.backgrounds.read += 1
-        if np.isnan(values.values).all():
+        values = piece.load()
+        if np.isnan(values).all():
             receipt.backgrounds.skipped += 1
             continue
-        if piece.grid not in checked:
-            checked.add(piece.grid)
-            lacking = int(np.isnan(values.at(cells)).sum())
+        if piece.grid not in parts:
+            parts[piece.grid] = piece.grid.around(domain.reach)
+            lacking = int(np.isnan(Field(piece.grid, values).at(cells)).sum())
             if lacking == len(cells):
                 raise InputError(
                     f"{piece.origin}: has no {track.species} within the bounds {domain.bounds} of "
                     f"domain {track.domain} (it covers {piece.grid.bounds})"
                 )
             if lacking:
-                receipt.notes.append(
-                    f"{piece.origin}: has no value in {lacking:,} "
-                    f"of the {len(cells):,} cells of {track}"
-                )
-        stored = replace(piece, period=period, origin=Path(piece.origin).name)
-        if backgrounds.save(connection, track, stored, values.around(domain.reach)):
-            changed.append((piece.time, period))
-    receipt.backgrounds.stored += len(changed)
-    pending.mark(
-        connection, track, steps_of(pd.DataFrame(changed, columns=["time", "period"]), domain)
-    )
+                where = f"{lacking:,} of the {len(cells):,} cells of {track}"
+                receipt.notes.append(f"{piece.origin}: has no value in {where}")
+        grid, window = parts[piece.grid]
+        yield replace(piece, grid=grid, load=values[window].copy, origin=Path(piece.origin).name)

@@ -17,6 +17,8 @@ from airassim.demo.land import BOUNDS, Land, make_land, smooth_noise
 
 _SEED = 2003
 _MODEL_RESOLUTION = 0.2
+_WEATHER = ((0.75, 11.0, 30.0), (0.5, 4.5, 12.0), (0.3, 1.5, 5.0), (0.17, 0.6, 4.0))
+"""Size, width in cells and lifetime of the patterns: real air varies at every scale."""
 _LOCAL_EXCESS = {"O3": (-0.2, -0.05), "NO2": (0.8, 0.15), "PM10": (0.2, 0.3)}
 """At traffic and at industrial sites, as a share of the concentration around them."""
 _SITE_NOISE = {"O3": (0.04, 2.0), "NO2": (0.12, 0.7), "PM10": (0.08, 1.0)}
@@ -42,12 +44,10 @@ def simulate(times: list[datetime], seed: int = _SEED) -> World:
     hours = np.array([time.hour for time in times], float)[:, None, None]
 
     def weather() -> Floats:
-        parts = ((0.75, 11.0, 30.0), (0.5, 4.5, 12.0), (0.3, 1.5, 5.0))
-        large, medium, small = (
-            size * _drifting(random, land.grid, len(times), cells, life)
-            for size, cells, life in parts
-        )
-        return large + medium + small
+        total = np.zeros((len(times), *land.grid.shape), np.float32)
+        for size, cells, life_h in _WEATHER:
+            total += size * _drifting(random, land.grid, len(times), cells, life_h)
+        return total
 
     real = [weather() for _ in range(3)]
     truth = _concentrations(land.density, land.elevation, hours, *real)

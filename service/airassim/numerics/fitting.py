@@ -96,7 +96,7 @@ def fit(
     scaled = np.zeros(len(centre))
     for _ in range(2 if has_gaps and width >= 1 else 1):
         moments = [_expected_moments(block, *unpack(scaled)) for block in blocks]
-        options = {"ftol": 1e-6, "gtol": 0.05, "maxiter": 60, "maxcor": 20}
+        options = {"ftol": 1e-5, "gtol": 0.1, "maxiter": 60, "maxcor": 20}
         scaled = minimize(
             cost, scaled, (moments,), "L-BFGS-B", True, bounds=bounds, options=options
         ).x

@@ -26,6 +26,8 @@ from airassim.numerics.tiles import TILE_OF_SITES, compact_groups, on_all_cores
 
 EXACT_UP_TO = 600
 """With this many stations or fewer, the exact variance costs no more than the approximation."""
+_FEW = 64
+"""Up to this many sites, solving for each is cheaper than inverting the factor."""
 _NEAR = 192
 _PROBES = 16
 _CHECKS = 6
@@ -123,7 +125,7 @@ class Solution(Generic[P]):
         mean, variance = trend @ self._coefficients, prior.copy()
         dtype = self._sufficient_precision()
         weights = np.vstack([self.weights, self._trend_weights.T]).astype(dtype)
-        whitener = self._factor.whitener().astype(dtype) if len(points) > _PROBES else None
+        whitener = self._factor.whitener().astype(dtype) if len(points) > _FEW else None
         exact = len(self.stations) <= EXACT_UP_TO or len(points) <= TILE_OF_SITES
 
         def evaluate(tile: Integers) -> None:

@@ -45,9 +45,10 @@ class _Witnesses:
         return result
 
     def gaps_without(self, left_out: Integers) -> Floats:
-        """The same with each of `left_out` gone in turn, as (left out, stations)."""
+        """The same with each of the ascending `left_out` gone in turn, as (left out, stations)."""
         gaps = np.tile(self.gaps(), (len(left_out), 1))
-        row, station, rank = np.nonzero(self.index[:, :-1] == left_out[:, None, None])
+        station, rank = np.nonzero(np.isin(self.index[:, :-1], left_out))
+        row = np.searchsorted(left_out, self.index[station, rank])
         others = self.differences[station]
         others[np.arange(len(rank)), rank] = np.inf
         gaps[row, station] = others.min(axis=1)
@@ -149,7 +150,7 @@ class RobustSolution(Generic[P]):
             len(w) - 1,
         )
         # Woodbury's identity, on the few stations in each row that get extra noise.
-        doubted = np.argsort(-extra, axis=1)[:, : max(1, (extra > 0).sum(axis=1).max())]
+        doubted = np.argsort(extra == 0, axis=1, stable=True)[:, : (extra > 0).sum(axis=1).max()]
         root = np.sqrt(np.take_along_axis(extra, doubted, axis=1))[:, :, None]
         inner = root * P[doubted[:, :, None], doubted[:, None, :]] * root.mT
         sides = root * np.stack([P[rows[:, None], doubted], w[doubted]], axis=2)

@@ -3,9 +3,10 @@
 With d the distance, z the altitude and u the urbanity:
 
     cov(i, j) = constant + Σₖ cₖ fₖ(i) fₖ(j)          f = urbanity, traffic, industry, altitude
-              + [short e^(-d/L₁) + long (1 + n d/L₂) e^(-d/L₂)] · soar(Δz/Lz) · e^(-Δu/Lu)
-              + δᵢⱼ (noise · ratio^(u - ½) + extra noise at traffic and industrial sites)
+              + [short e^(-d/L₁) + long (1 + n d/L₂) e^(-d/L₂)] · soar(Δz/Lz) · e^(-Δu/Lu) · gᵢ gⱼ
+              + δᵢⱼ (noise · urban_noise_ratio^(u - ½) + extra at traffic and industrial sites)
 
+The amplitude g = urban_signal_ratio^(u - ½) lets towns vary more than open country.
 For n between 0 and 1 the long kernel is a mixture of the exponential and SOAR. Sums and products of
 valid kernels are valid, so this is positive definite for any positive parameters.
 """
@@ -21,6 +22,7 @@ from airassim.numerics.kernels import distances, exponential, soar
 from airassim.numerics.places import ALTITUDE_KNOTS_M, URBANITY_KNOTS, Places, Trait
 
 _DELTA_U = np.abs(URBANITY_KNOTS[:, None] - URBANITY_KNOTS)
+_SUM_U = URBANITY_KNOTS[:, None] + URBANITY_KNOTS - 1
 _DELTA_Z = np.abs(ALTITUDE_KNOTS_M[:, None] - ALTITUDE_KNOTS_M)
 _ALTITUDE_UNIT_M = 500.0
 
@@ -42,6 +44,7 @@ class RegimeCovariance:
     """n / (1 - n)."""
     altitude_scale_m: float
     urbanity_scale: float
+    urban_signal_ratio: float
     noise: float
     urban_noise_ratio: float
     traffic_noise: float
@@ -66,7 +69,8 @@ class RegimeCovariance:
         return soar(_DELTA_Z / self.altitude_scale_m)
 
     def _by_urbanity(self) -> Floats:
-        return exponential(_DELTA_U / self.urbanity_scale)
+        amplitudes: Floats = self.urban_signal_ratio**_SUM_U
+        return exponential(_DELTA_U / self.urbanity_scale) * amplitudes
 
     def between(self, a: Places, b: Places, dtype: DTypeLike = np.float64) -> Floats:
         r = distances(a.xyz_km, b.xyz_km, dtype)
@@ -85,7 +89,8 @@ class RegimeCovariance:
     def variance(self, points: Places) -> Floats:
         """Includes the trend's share of what is not known about the site."""
         of_urbanity, of_altitude = self._variance_of_unknown(points)
-        return self.short_variance + self.long_variance + of_urbanity + of_altitude
+        amplitude: Floats = points.urbanity.weights @ self._by_urbanity().diagonal()
+        return (self.short_variance + self.long_variance) * amplitude + of_urbanity + of_altitude
 
     def _variance_of_unknown(self, points: Places) -> tuple[Floats, Floats]:
         return (
@@ -144,6 +149,10 @@ class RegimeCovariance:
         Z, U = _alike(z, self._by_altitude(), z), _alike(u, self._by_urbanity(), u)
         by_distance, by_likeness = G * Z * U, G * (short + long)
         rz, ru = _DELTA_Z / self.altitude_scale_m, _DELTA_U / self.urbanity_scale
+        # On the diagonal, a site of unknown urbanity is still wholly like itself.
+        own_by_knot = own @ u.weights * self._by_urbanity().diagonal()
+        by_knots = u.weights.T @ (by_likeness * Z) @ u.weights * self._by_urbanity()
+        by_knots += np.diag(own_by_knot) * (self.short_variance + self.long_variance)
         ambient = own * self._ambient_noise(stations)
 
         derivatives = {
@@ -151,17 +160,16 @@ class RegimeCovariance:
             "traffic_variance": of_trend[1],
             "industrial_variance": of_trend[2],
             "altitude_variance": of_trend[3] + own @ of_altitude,
-            "short_variance": np.vdot(by_distance, short) + own.sum() * self.short_variance,
-            "long_variance": np.vdot(by_distance, long) + own.sum() * self.long_variance,
+            "short_variance": np.vdot(by_distance, short) + own_by_knot.sum() * self.short_variance,
+            "long_variance": np.vdot(by_distance, long) + own_by_knot.sum() * self.long_variance,
             "short_km": np.vdot(by_distance, short * r1),
             "long_km": np.vdot(by_distance, slope * (1 - n + n * r2)),
             "smoothness_odds": np.vdot(by_distance, slope) * n * (1 - n),
             "altitude_scale_m": np.vdot(
                 z.weights.T @ (by_likeness * U) @ z.weights, rz * rz * exponential(rz)
             ),
-            "urbanity_scale": np.vdot(
-                u.weights.T @ (by_likeness * Z) @ u.weights, ru * exponential(ru)
-            ),
+            "urbanity_scale": np.vdot(by_knots, ru),
+            "urban_signal_ratio": np.vdot(by_knots, _SUM_U),
             "noise": ambient.sum(),
             "urban_noise_ratio": ambient @ (u.mean - 0.5),
             "traffic_noise": self.traffic_noise * (own @ stations.traffic),
@@ -171,8 +179,8 @@ class RegimeCovariance:
 
 
 def _alike(a: Trait, between_knots: Floats, b: Trait, dtype: DTypeLike = np.float64) -> Floats:
-    left: Floats = (a.weights @ between_knots).astype(dtype, copy=False)
-    return left @ b.weights.T.astype(dtype, copy=False)
+    left = (a.weights @ between_knots).astype(dtype, copy=False)
+    return np.asarray(left @ b.weights.T.astype(dtype, copy=False))
 
 
 _SHARES_OF_SPREAD = {
@@ -192,6 +200,7 @@ _SHAPES = {
     "smoothness_odds": (1.0, 2.0),
     "altitude_scale_m": (600.0, 1.0),
     "urbanity_scale": (8.0, 1.0),
+    "urban_signal_ratio": (1.0, 0.15),
     "urban_noise_ratio": (1.0, 0.7),
 }
 FITTED = (*_SHARES_OF_SPREAD, *_SHAPES)

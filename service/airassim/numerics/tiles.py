@@ -36,9 +36,15 @@ def compact_groups(positions: Floats, size: int) -> list[Integers]:
 def on_all_cores(work: Callable[[Integers], T], groups: Sequence[Integers]) -> list[T]:
     if len(groups) < 2:
         return [work(group) for group in groups]
+    with serial_blas():
+        return list(_pool(os.getpid()).map(work, groups))
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One for each process, since a forked child has none of its parent's threads."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with serial_blas(), ThreadPoolExecutor(cores) as pool:
-        return list(pool.map(work, groups))
+    return ThreadPoolExecutor(cores)
 
 
 @contextmanager

@@ -1,14 +1,15 @@
 """The model's fields."""
 
+from collections.abc import Iterable
 from datetime import datetime
-from functools import partial
+from functools import cache, partial
 
 import pandas as pd
-from sqlalchemy import Row, select
+from sqlalchemy import Row, bindparam, select
 
 from airassim.core.arrays import Floats
 from airassim.core.errors import UnavailableError
-from airassim.core.grid import Field, Slice
+from airassim.core.grid import Slice
 from airassim.core.steps import from_epoch, to_epoch
 from airassim.store import blobs, grids
 from airassim.store.database import Connection, Database, upsert
@@ -17,24 +18,30 @@ from airassim.store.tables import backgrounds, in_period, seconds
 from airassim.store.track import Track
 
 
-def save(connection: Connection, track: Track, piece: Slice, field: Field) -> bool:
-    """Store `field` for the slice's time, and say whether that changed anything."""
-    grid, blob = grids.save(connection, field.grid), blobs.pack_array(field.values)
-    key = {**track._asdict(), "time": from_epoch(piece.time), "period": piece.period}
-    content = {
-        "grid": grid,
-        "origin": piece.origin,
-        "run": piece.run,
-        "digest": blobs.digest(grid.encode(), blob),
-        "field": blob,
-    }
-    statement = upsert(connection, backgrounds).values(key | content)
+def save(connection: Connection, track: Track, slices: Iterable[Slice]) -> pd.DataFrame:
+    """Store the slices, and give the `time` and `period` of those that changed anything."""
+    b, statement = backgrounds.c, upsert(connection, backgrounds)
     statement = statement.on_conflict_do_update(
-        index_elements=list(key),
-        set_={name: statement.excluded[name] for name in content},
-        where=backgrounds.c.digest != statement.excluded.digest,
+        index_elements=backgrounds.primary_key.columns,
+        set_={c.name: statement.excluded[c.name] for c in b if not c.primary_key},
+        where=b.digest != statement.excluded.digest,
     )
-    return connection.execute(statement.returning(backgrounds.c.period)).first() is not None
+    storing, grid_name = statement.returning(b.period), cache(partial(grids.save, connection))
+    changed = []
+    for piece in slices:
+        grid, blob = grid_name(piece.grid), blobs.pack_array(piece.load())
+        row = track._asdict() | {
+            "time": from_epoch(piece.time),
+            "period": piece.period,
+            "grid": grid,
+            "origin": piece.origin,
+            "run": piece.run,
+            "digest": blobs.digest(grid.encode(), blob),
+            "field": blob,
+        }
+        if connection.execute(storing, row).first():
+            changed.append((piece.time, piece.period))
+    return pd.DataFrame(changed, columns=["time", "period"])
 
 
 def stamps(connection: Connection, track: Track) -> pd.DataFrame:
@@ -59,10 +66,12 @@ def slices(database: Database, track: Track, start: datetime, end: datetime) -> 
         ).all()
         known = {name: grids.load(connection, name) for name in {row.grid for row in rows}}
 
+    same = (b[name] == bindparam(name) for name in ("time", "period", "grid"))
+    fetch = select(b.field).where(track.rows_of(backgrounds), *same)
+
     def load(row: Row[*tuple[object, ...]]) -> Floats:
-        same = b.time == row.time, b.period == row.period, b.grid == row.grid
         with database.reading() as connection:
-            blob = connection.scalar(select(b.field).where(track.rows_of(backgrounds), *same))
+            blob = connection.scalar(fetch, row._asdict())
         if blob is None:
             raise UnavailableError("a background was replaced during the analysis")
         return blobs.unpack_array(blob)

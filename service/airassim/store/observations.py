@@ -32,7 +32,7 @@ from airassim.core.species import Species
 from airassim.core.steps import Step
 from airassim.store import stations as station_queries
 from airassim.store.database import Connection, upsert
-from airassim.store.frames import frame
+from airassim.store.frames import frame, numbers
 from airassim.store.tables import in_period, latest, observations, seconds, stations
 
 _KEY = ("species", "time", "station", "period")
@@ -141,8 +141,9 @@ def record(
         )
         .order_by(o.time, o.station, o.period)
     )
-    rows = frame(connection, query).astype({"time": int, "period": int, "value": float})
-    rows["station_id"] = rows["station"].map(network.set_index("key")["station_id"].astype(object))
+    rows = numbers(connection, query, {"station": int, "time": int, "period": int, "value": float})
+    codes = pd.Index(network["key"]).get_indexer(pd.Index(rows["station"]))
+    rows["station_id"] = pd.Categorical.from_codes(codes, pd.Index(network["station_id"]))
     means = average_to_steps(rows, step, species)
     return Record.from_means(
         species, step, (start, end), Sites.from_table(network), means
