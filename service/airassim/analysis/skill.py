@@ -20,7 +20,7 @@ class Skill:
 
     def add(self, stations: pd.DataFrame) -> None:
         ids, flags = stations["station_id"].to_numpy(), stations["flag"].to_numpy()
-        self.flags.update(map(Flag, flags))
+        self.flags.update({Flag(flag): n for flag, n in Counter(flags.tolist()).items()})
         self.stations_used.update(ids[flags == Flag.USED])
         self.stations_rejected.update(ids[flags != Flag.USED])
         observed, value, model = (

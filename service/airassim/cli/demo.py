@@ -8,6 +8,7 @@ from typer import Option
 
 from airassim.cli.console import columns, say, with_progress
 from airassim.cli.service import LOOPBACK, Port, stop_on_signals
+from airassim.core.errors import UnavailableError
 
 
 def demo(
@@ -21,15 +22,18 @@ def demo(
     from airassim.api import app
     from airassim.cli.logs import start_logging
     from airassim.cycle import clock
+    from airassim.cycle.worker import Worker
     from airassim.demo import setup, skill
 
     start_logging(logging.WARNING)
     listener = None if no_serve else app.listen(LOOPBACK, port)
     say(f"Simulating Germany in {folder}. No station or value here is real.")
     service, world = setup.install(folder, clock.now())
-    steps = setup.ANALYSED_HOURS * len(world.truth)
-    for _ in with_progress(setup.analyse(service, folder), steps, "Analysing"):
-        pass
+    for done in with_progress(
+        Worker(service).catch_up(), setup.ANALYSED_HOURS * len(world.truth), "Analysing"
+    ):
+        if done.error:
+            raise UnavailableError(f"the analysis of {done.track} failed: {done.error}")
 
     header = (
         "species",

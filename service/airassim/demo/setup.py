@@ -1,13 +1,8 @@
-"""Writing the simulated world as a user's files, and taking those through the service."""
+"""Writing the simulated world as a user's files, and ingesting those."""
 
 import gzip
-import os
-import subprocess
-import sys
-import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from datetime import datetime
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from airassim.core.arrays import Floats
-from airassim.core.errors import InputError, UnavailableError
+from airassim.core.errors import InputError
 from airassim.core.grid import Grid
 from airassim.core.species import SPECIES
 from airassim.core.steps import HOUR, Step, format_time, to_epoch
-from airassim.cycle import clock
 from airassim.cycle.ingestion import ingest, read_files
 from airassim.cycle.service import Service
-from airassim.cycle.status import read_status
-from airassim.cycle.worker import Worker
 from airassim.demo.air import World, simulate
 from airassim.demo.land import AREAS, BOUNDS, RESOLUTION
 
@@ -55,40 +47,6 @@ def install(folder: Path, now: datetime) -> tuple[Service, World]:
     files = folder / "stations.csv", [folder / "observations.csv.gz"], [folder / "model.nc"]
     ingest(service, read_files(service, *files))
     return service, world
-
-
-def analyse(service: Service, folder: Path) -> Iterator[int]:
-    """Run two workers to the end, since much of a step uses one core. Counts the analyses."""
-    command = [
-        sys.executable,
-        "-m",
-        "airassim",
-        "worker",
-        "--once",
-        "--config",
-        str(folder / "airassim.toml"),
-    ]
-    environment = {
-        name: value for name, value in os.environ.items() if not name.startswith("AIRASSIM_")
-    }
-    worker, counted = Worker(service), 0
-    with subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL) as second:
-        try:
-            while True:
-                alone = second.poll() is not None
-                # The None at the end is for what the second worker did meanwhile.
-                for _ in chain(worker.catch_up(), [None]):
-                    tracks = read_status(service, clock.now()).tracks
-                    if failed := next((track for track in tracks if track.error), None):
-                        raise UnavailableError(
-                            f"the analysis of {failed.track} failed: {failed.error}"
-                        )
-                    yield from range(counted, counted := sum(track.analyses for track in tracks))
-                if alone:
-                    return
-                time.sleep(0.1)
-        finally:
-            second.terminate()
 
 
 def _prepare(folder: Path, start: datetime) -> Path:
@@ -123,7 +81,7 @@ regimes = "regimes.nc"
 
 
 def _write_files(folder: Path, world: World) -> None:
-    land, stamps = world.land, [format_time(hour) for hour in world.times]
+    land, stamps = world.land, [format_time(time) for time in world.times]
     land.stations.to_csv(folder / "stations.csv", index=False)
     with gzip.open(folder / "observations.csv.gz", "wt", compresslevel=1) as file:
         for number, (species, readings) in enumerate(world.readings.items()):

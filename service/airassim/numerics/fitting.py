@@ -104,6 +104,16 @@ def fit(
     return replace(covariance, constant_variance=prior.constant_variance), slope
 
 
+def slope_variance(samples: Samples, covariance: RegimeCovariance) -> float:
+    """What stays unknown of the slope. It matters where the background leaves its usual range."""
+    information = 1 / _SLOPE_SD**2
+    for _, block in samples.blocks():
+        x = block.background.T
+        weighted = Cholesky(_with_free_mean(covariance).among(block.stations)).solve(x)
+        information += samples.weight * float(np.vdot(x, weighted)) / x.shape[1]
+    return 1 / information
+
+
 def _with_free_mean(covariance: RegimeCovariance) -> RegimeCovariance:
     wide = 30 * (covariance.short_variance + covariance.long_variance + covariance.noise)
     return replace(covariance, constant_variance=wide)

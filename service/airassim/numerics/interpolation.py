@@ -28,6 +28,7 @@ EXACT_UP_TO = 600
 """With this many stations or fewer, the exact variance costs no more than the approximation."""
 _FEW = 64
 """Up to this many sites, solving for each is cheaper than inverting the factor."""
+_BAND = 96
 _NEAR = 192
 _PROBES = 16
 _CHECKS = 6
@@ -138,7 +139,7 @@ class Solution(Generic[P]):
             if whitener is None:
                 explained = (c * self._factor.solve(c)).sum(axis=0)
             elif exact:
-                explained = _column_squares(whitener @ c)
+                explained = _explained_exactly(c, whitener)
             else:
                 explained = self._explained_nearby(c, whitener, inside, variance[tile])
             variance[tile] -= explained
@@ -182,8 +183,16 @@ class Solution(Generic[P]):
         return (
             explained
             if (error <= 2 * _SD_TOLERANCE * left).all()
-            else _column_squares(whitener @ c)
+            else _explained_exactly(c, whitener)
         )
+
+
+def _explained_exactly(c: Floats, whitener: Floats) -> Floats:
+    """|L⁻¹ c|², in bands of rows so as to skip most of the triangle of zeros."""
+    total = np.zeros(c.shape[1])
+    for end in range(_BAND, len(c) + _BAND, _BAND):
+        total += _column_squares(whitener[end - _BAND : end, :end] @ c[:end])
+    return total
 
 
 def _column_squares(matrix: Floats) -> Floats:

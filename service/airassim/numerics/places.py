@@ -20,8 +20,8 @@ _TOWN_KM = 3.0
 """At this distance from a station, a place is as likely to share its kind of area as not."""
 _TERRAIN_KM = 80.0
 _SAME_PLACE_KM = 1.0
-_RURAL_SHARE = 0.25
-"""Networks favour towns, so land far from any station is taken as this much more rural."""
+_RURAL_SHARE = 0.6
+"""Networks favour towns. Far from any station, this share of the network's mix counts as rural."""
 
 
 @dataclass(frozen=True)

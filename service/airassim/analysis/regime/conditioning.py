@@ -81,7 +81,9 @@ class _SolvedLevel:
         )
 
     def _part(self, sites: _Inputs, increment: Normal, widening: Floats | float) -> _Part:
-        field = self._first_guess(sites) + Normal(increment.mean, widening * increment.variance)
+        unusual = np.nan_to_num(sites.background - self._fallback)
+        variance = widening * increment.variance + self._level.slope_variance * unusual**2
+        field = self._first_guess(sites) + Normal(increment.mean, variance)
         return _Part(field, widening * self._level.covariance.site_noise(sites.places))
 
     def at(self, sites: _Inputs) -> _Part:

@@ -17,6 +17,7 @@ class Level:
 
     offset: float
     slope: float
+    slope_variance: float
     covariance: RegimeCovariance
     usual_background: float
     """Stands in when no station has a background."""

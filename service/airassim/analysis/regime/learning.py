@@ -13,7 +13,7 @@ from airassim.core.arrays import Floats
 from airassim.core.record import Record
 from airassim.core.steps import Step, from_epoch, to_epoch
 from airassim.numerics import missing
-from airassim.numerics.fitting import Samples, fit, noise_factors
+from airassim.numerics.fitting import Samples, fit, noise_factors, slope_variance
 from airassim.numerics.places import Places, describe
 from airassim.numerics.regime_covariance import typical_covariance
 
@@ -87,7 +87,7 @@ def _fit_level(samples: Samples, usual: float, least_noise: float, has_backgroun
     present = np.isfinite(y)
     if not present.any():
         return Level(
-            0.0, float(has_background), typical_covariance(usual, usual, least_noise, 0), 0
+            0.0, float(has_background), 0.0, typical_covariance(usual, usual, least_noise, 0), 0
         )
 
     # A lone station cannot tell a wrong amplitude from a wrong offset, so it trusts the model's.
@@ -104,7 +104,8 @@ def _fit_level(samples: Samples, usual: float, least_noise: float, has_backgroun
 
     means = missing.mean(y - slope * x, axis=1)
     covariance = replace(covariance, constant_variance=float(spread + np.nanvar(means)))
-    return Level(float(np.nanmean(means)), slope, covariance, float(x.mean()))
+    unknown = slope_variance(samples, covariance) if has_background else 0.0
+    return Level(float(np.nanmean(means)), slope, unknown, covariance, float(x.mean()))
 
 
 def _refit(level: Level, samples: Samples, chosen: np.ndarray) -> Level:

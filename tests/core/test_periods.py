@@ -1,0 +1,76 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from airassim.core.errors import InputError
+from airassim.core.periods import UNKNOWN, average_to_steps, infer_periods
+from airassim.core.species import SPECIES
+from airassim.core.steps import Step, parse_period
+
+H = 3600
+
+
+def periods_in_hours(*series):
+    which = np.concatenate([np.full(len(hours), n) for n, hours in enumerate(series)])
+    return (infer_periods(which, (np.concatenate(series) * H).astype(int))[0] / H).tolist()
+
+
+@pytest.mark.parametrize(
+    ("series", "expected"),
+    [
+        ([[5], [5]], [UNKNOWN] * 2),
+        ([[0, 1, 2, 3, 9, 30]], [1] * 6),
+        ([[3, 0, 2, 1]], [1] * 4),
+        ([[0, 24]], [24] * 2),
+        ([[2, 8]], [1] * 2),
+        ([[0, 1, 2, 3], [0, 24]], [1] * 6),
+        ([[0, 1, 2, 3], [0, 24, 48, 72]], [1] * 4 + [24] * 4),
+        ([[0, 8, 16, 24]], [8] * 4),
+        ([[0, 24, 48, 72, 73, 74, 75, 76]], [24] * 3 + [1] * 5),
+        ([[20, 21, 22, 23, 24, 48, 72, 96]], [1] * 4 + [24] * 4),
+    ],
+)
+def test_a_period_follows_from_the_spacing(series, expected):
+    assert periods_in_hours(*series) == expected
+
+
+def means(hours, period_h, values, step):
+    rows = pd.DataFrame(
+        {"station_id": "A", "time": np.array(hours) * H, "period": period_h * H, "value": values}
+    )
+    result = average_to_steps(
+        rows.astype({"time": int, "period": int, "value": float}), step, SPECIES["PM10"]
+    )
+    return dict(zip(result.time // H, result.value, strict=True))
+
+
+def test_a_day_needs_eighteen_hours():
+    assert means(range(18), 1, range(18), Step.DAILY) == {0: 8.5}
+    assert means(range(17), 1, range(17), Step.DAILY) == {}
+
+
+def test_an_impossible_hour_stays_out_of_its_day():
+    assert means(range(24), 1, [30] * 23 + [-500], Step.DAILY) == {0: 30}
+
+
+def test_a_daily_mean_is_never_an_hour():
+    assert means([0, 24], 24, [1, 2], Step.HOURLY) == {}
+
+
+def test_a_local_day_belongs_to_the_utc_day_that_holds_most_of_it():
+    assert means([23], 24, [7], Step.DAILY) == {24: 7}
+    assert means([12], 24, [7], Step.DAILY) == {}
+
+
+def test_periods_are_read_in_both_notations():
+    assert [parse_period(p) for p in ("10min", "PT10M", "1h", "PT1H", "1d", "P1D")] == [
+        600,
+        600,
+        H,
+        H,
+        24 * H,
+        24 * H,
+    ]
+    for wrong in ("1", "P1M", "0h", "hourly"):
+        with pytest.raises(InputError, match="not a period"):
+            parse_period(wrong)

@@ -1,0 +1,98 @@
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+import airassim
+from airassim.core.errors import InputError
+from airassim.core.steps import format_time
+from airassim.store import analyses
+from airassim.store.track import Track
+from tests.support import BOUNDS, Network, hour
+
+TRACK = Track("land", "NO2")
+
+
+def stored(project, number, revision=None):
+    with project.service.database.reading() as connection:
+        analysis = analyses.find(connection, TRACK, hour(number), revision)
+        return analysis, analyses.read_map(connection, analysis)[1]
+
+
+@pytest.mark.parametrize("first", [0, 8 * 24 - 2], ids=["from nothing", "with history"])
+def test_the_service_gives_what_analyse_gives(project, first):
+    network = Network.simulate(15, first + 5, gaps=0.05)
+    project.configure(f"start = {format_time(hour(first))}")
+    project.ingest(network, slice(first + 3))
+    assert [done.time for done in project.work()] == [hour(first + h) for h in range(3)]
+    project.ingest(network, slice(first + 3, None))
+    project.work()
+    expected = airassim.analyse(
+        network.table,
+        network.observations(),
+        network.background(),
+        species="NO2",
+        bounds=BOUNDS,
+        resolution=0.1,
+        start=hour(first),
+    )
+    for h in range(5):
+        for name, layer in stored(project, first + h)[1].layers().items():
+            assert layer == pytest.approx(expected[name][h].values.ravel(), rel=1e-6)
+
+
+def test_a_corrected_value_revises_its_own_hour_and_the_first_revision_stays(project):
+    network = Network.simulate(15, 3)
+    project.ingest(network)
+    project.work()
+    before = stored(project, 1)[1]
+    network.readings[1, 0] += 3
+    project.ingest(network)
+    assert [(done.time, done.revision) for done in project.work()] == [(hour(1), 2)]
+    assert not np.array_equal(stored(project, 1)[1].value, before.value)
+    assert np.array_equal(stored(project, 1, revision=1)[1].value, before.value)
+
+
+def test_a_step_waits_until_it_has_ended(project):
+    project.ingest(Network.simulate(15, 3))
+    assert [done.time for done in project.work(now=lambda: hour(2) + timedelta(minutes=59))] == [
+        hour(0),
+        hour(1),
+    ]
+
+
+def test_a_domain_that_is_added_later_analyses_what_is_stored(project):
+    project.configure(species=["O3"])
+    project.ingest(Network.simulate(15, 2), parts=["stations", "observations"])
+    assert project.work() == []
+    project.configure(species=["O3", "NO2"])
+    assert len(project.work()) == 2
+    assert stored(project, 0)[0].basis == "stations only"
+    project.configure('step = "1d"')
+    with pytest.raises(InputError, match="has analyses with the step 1h"):
+        project.work()
+
+
+def test_a_claimed_track_is_left_to_its_holder(project):
+    project.ingest(Network.simulate(15, 2))
+    with project.service.database.claim("land.NO2") as claimed:
+        assert claimed
+        assert project.work() == []
+    assert len(project.work()) == 2
+
+
+def test_a_failing_hour_holds_up_no_other_and_is_tried_again(project):
+    project.configure(
+        'method = "fixed"\nsettings = {length_km = 50, background_sd = 5, observation_sd = 2}'
+    )
+    network = Network.simulate(15, 3)
+    project.ingest(network)
+    with project.service.database.writing() as connection:
+        connection.exec_driver_sql(
+            "UPDATE backgrounds SET field = substr(field, 1, 20), digest = '' WHERE time = 1709254800"
+        )
+    assert [done.error is None for done in project.work(now=lambda: hour(9))] == [True, False, True]
+    assert project.work(now=lambda: hour(9)) == []
+    assert [done.error is None for done in project.work(now=lambda: hour(10))] == [False]
+    project.ingest(network)
+    assert [done.revision for done in project.work(now=lambda: hour(10))] == [1]

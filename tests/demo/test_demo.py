@@ -1,0 +1,67 @@
+import os
+import subprocess
+import sys
+import zipfile
+from io import BytesIO
+from pathlib import Path
+
+import httpx
+import numpy as np
+import pandas as pd
+import rasterio
+import xarray as xr
+
+from airassim.core.bounds import Bounds
+from airassim.core.grid import Grid
+from tests.support import AIRASSIM, chord_km, running, served_address
+
+
+def unpacked_wheel(folder):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder]
+    subprocess.run(build, cwd=Path(__file__).parents[2], check=True, capture_output=True)
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
+        wheel.extractall(folder / "site")
+    return folder / "site"
+
+
+def test_the_demo_runs_from_a_wheel_and_its_errors_are_honest(tmp_path):
+    real = tmp_path / "real.db"
+    environment = os.environ | {
+        "PYTHONPATH": str(unpacked_wheel(tmp_path)),
+        "AIRASSIM_DATABASE": f"sqlite:///{real}",
+    }
+    with running([*AIRASSIM, "demo", "--port", "0"], cwd=tmp_path, env=environment) as demo:
+        address, printed = served_address(demo)
+        assert "simulated truth" in printed
+        assert not real.exists()
+        truth = xr.load_dataset(tmp_path / "airassim-demo/truth.nc")
+        stations = pd.read_csv(tmp_path / "airassim-demo/stations.csv").to_records()
+        near = (
+            chord_km(Grid.covering(Bounds(5.5, 47, 15.5, 55.5), 0.1).cells, stations).min(axis=1)
+            < 20
+        )
+        with httpx.Client(
+            base_url=f"{address}/v1/domains/simulated-germany/", trust_env=False, timeout=60
+        ) as client:
+            for species in ("O3", "NO2", "PM10"):
+                listed = client.get("analyses", params={"species": species}).json()["analyses"]
+                files = (client.get(f"analyses/{species}/{a['time']}.tif").content for a in listed)
+                value, sd, _, _, model = np.stack([bands(file) for file in files], axis=1)
+                true = truth[species.lower()].values.reshape(48, -1)
+                held = np.abs(value - true) <= 1.645 * sd
+                assert 0.85 <= held[:, near].mean() <= 0.95
+                assert 0.85 <= held[:, ~near].mean() <= 0.95
+                assert np.mean((value - true) ** 2) < 0.5**2 * np.mean((model - true) ** 2)
+                assert listed[-1]["stations_rejected"] >= 1
+
+
+def bands(content):
+    with rasterio.open(BytesIO(content)) as tif:
+        return tif.read()[:, ::-1].reshape(5, -1)
+
+
+def test_the_demo_replaces_nothing_that_it_did_not_write(airassim, tmp_path):
+    (tmp_path / "stations.csv").write_text("mine")
+    status, printed = airassim("demo", "--dir", tmp_path, "--no-serve")
+    assert (status, (tmp_path / "stations.csv").read_text()) == (2, "mine")
+    assert "choose another --dir" in printed

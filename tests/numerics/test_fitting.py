@@ -1,0 +1,92 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from airassim.core.sites import Sites
+from airassim.numerics.fitting import Samples, fit, noise_factors, slope_variance
+from airassim.numerics.places import describe
+from airassim.numerics.regime_covariance import PRIOR_LOG_SD, typical_covariance
+from tests.support import station_table
+
+TYPICAL = typical_covariance(1.0, 1.0, 1e-3, 400.0)
+
+
+def places(count, seed=0):
+    """Of every kind, and some of unknown altitude or area."""
+    table = station_table(count, seed)
+    table.loc[::7, "altitude"], table.loc[1::7, "area"], table.loc[2::7, "type"] = (
+        np.nan,
+        None,
+        "industrial",
+    )
+    sites = Sites.from_table(table)
+    return describe(sites, sites)
+
+
+def test_the_gradient_matches_finite_differences():
+    random, stations = np.random.default_rng(0), places(25)
+    theta = TYPICAL.fitted() + random.normal(0, 0.5, len(PRIOR_LOG_SD))
+    G = random.normal(size=(25, 25))
+    G += G.T
+    numeric = [
+        np.vdot(
+            G,
+            TYPICAL.with_fitted(theta + h).among(stations)
+            - TYPICAL.with_fitted(theta - h).among(stations),
+        )
+        / 2e-6
+        for h in 1e-6 * np.eye(len(theta))
+    ]
+    assert TYPICAL.with_fitted(theta).gradient(stations, G) == pytest.approx(
+        numeric, rel=1e-5, abs=1e-7
+    )
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_covariance_is_positive_definite_for_any_parameters(seed):
+    theta = TYPICAL.fitted() + PRIOR_LOG_SD * np.random.default_rng(seed).uniform(
+        -4, 4, len(PRIOR_LOG_SD)
+    )
+    stations = places(60, seed)[np.r_[0:60, 0:5]]
+    assert (
+        np.linalg.eigvalsh(TYPICAL.with_fitted(theta).among(stations, noise_factors=0.0)).min()
+        > -1e-9
+    )
+
+
+def draw(truth, stations, slope, factors=1.0, gaps=0.0, count=600):
+    random = np.random.default_rng(1)
+    x = random.normal(size=(count, len(stations)))
+    y = slope * x + random.multivariate_normal(
+        np.zeros(len(stations)), truth.among(stations, factors), count
+    )
+    y[random.random(y.shape) < gaps] = np.nan
+    return Samples(stations, y, x, weight=count)
+
+
+@pytest.mark.parametrize("gaps", [0.0, 0.2])
+def test_planted_parameters_are_recovered(gaps):
+    truth = replace(
+        TYPICAL, long_km=70.0, long_variance=2.0, noise=0.1, traffic_noise=1.5, traffic_variance=0.5
+    )
+    samples = draw(truth, places(90), slope=1.3, gaps=gaps)
+    found, slope = fit(samples, TYPICAL, 0.7)
+    assert slope == pytest.approx(1.3, abs=0.02)
+    assert slope_variance(samples, found) < 0.02**2
+    assert found.long_km == pytest.approx(70, rel=0.3)
+    assert found.long_variance + found.short_variance == pytest.approx(2.15, rel=0.15)
+    assert found.traffic_noise == pytest.approx(1.5, rel=0.15)
+    assert found.traffic_variance == pytest.approx(0.5, rel=0.25)
+
+
+def test_the_slope_stays_between_zero_and_two():
+    assert [
+        fit(draw(TYPICAL, places(20), s, count=50), TYPICAL, 0.7)[1] for s in (-1, 5)
+    ] == pytest.approx([0, 2])
+
+
+def test_a_noisy_station_is_found_out():
+    planted = np.where(np.arange(40) == 3, 9.0, 1.0)
+    found = noise_factors(draw(TYPICAL, places(40), 0, planted, gaps=0.1), TYPICAL, 0)
+    assert found == pytest.approx(planted, rel=0.35)

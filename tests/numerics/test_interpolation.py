@@ -1,0 +1,126 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from airassim.core.bounds import Bounds
+from airassim.core.grid import Grid
+from airassim.core.sites import Sites
+from airassim.numerics.interpolation import EXACT_UP_TO, Solution
+from airassim.numerics.kernels import KERNELS, Homogeneous
+from airassim.numerics.places import describe
+from airassim.numerics.regime_covariance import typical_covariance
+from tests.support import GRID, chord_km, station_table
+
+TEXTBOOK = {
+    "exponential": lambda r: np.exp(-r),
+    "gaussian": lambda r: np.exp(-(r**2)),
+    "soar": lambda r: (1 + r) * np.exp(-r),
+    "spherical": lambda r: np.where(r < 1, 1 - 1.5 * r + 0.5 * r**3, 0),
+}
+CELLS = Grid.covering(Bounds(0, 42, 20, 56), 0.25).cells
+
+
+def clustered(count, random):
+    centres = random.uniform([3, 45], [17, 53], (12, 2))
+    towns = centres[random.integers(12, size=count)] + random.normal(0, 0.2, (count, 2))
+    spread = random.uniform([3, 45], [17, 53], (count, 2))
+    return Sites.at(*np.where(random.random((count, 1)) < 0.7, towns, spread).T)
+
+
+def test_one_observation_has_the_closed_form():
+    station, far = (
+        Sites.at(np.array([10.0]), np.array([50.0])),
+        Sites.at(np.array([10.0, 11]), np.array([50.0, 50])),
+    )
+    result = Solution(
+        Homogeneous(KERNELS["exponential"], 50, 2), station, np.array([5.0]), np.ones(1)
+    ).at(far)
+    rho = np.exp(-chord_km(station, far)[0] / 50)
+    assert result.mean == pytest.approx(4 * rho * 5 / 5, rel=1e-5)
+    assert result.variance == pytest.approx(4 - 16 * rho**2 / 5, rel=1e-5)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize(
+    ("count", "length_km", "noise_sd"),
+    [
+        (80, 100, 1.0),
+        (EXACT_UP_TO + 300, 40, 1.5),
+        (EXACT_UP_TO + 300, 600, 0.5),
+        (EXACT_UP_TO + 300, 150, 0.03),
+    ],
+)
+def test_it_agrees_with_the_dense_textbook_solution(kernel, count, length_km, noise_sd):
+    random, sd = np.random.default_rng(count), 3.0
+    stations, d = clustered(count, random), random.normal(0, sd, count)
+    BHt = sd**2 * TEXTBOOK[kernel](chord_km(CELLS, stations) / length_km)
+    K = sd**2 * TEXTBOOK[kernel](chord_km(stations, stations) / length_km) + noise_sd**2 * np.eye(
+        count
+    )
+    gain = np.linalg.solve(K, BHt.T).T
+
+    covariance = Homogeneous(KERNELS[kernel], length_km, sd)
+    result = Solution(covariance, stations, d, np.full(count, noise_sd**2)).at(CELLS)
+    assert np.abs(result.mean - gain @ d).max() < 1e-4 * sd
+    assert (
+        np.abs(np.sqrt(result.variance) - np.sqrt(sd**2 - (gain * BHt).sum(axis=1))).max()
+        < 0.01 * sd
+    )
+
+
+@pytest.mark.parametrize("count", [25, EXACT_UP_TO + 200])
+def test_the_trend_is_the_same_as_in_one_dense_covariance(count):
+    sites, random = Sites.from_table(station_table(count)), np.random.default_rng(0)
+    cells = Grid.covering(Bounds(7, 47, 15, 54), 0.12).cells
+    stations, targets = describe(sites, sites), describe(cells, sites)
+    covariance, d = typical_covariance(1.0, 20.0, 0.01, 300.0), random.normal(3, 1, count)
+    trend = covariance.trend(targets)
+    k = covariance.between(stations, targets) + covariance.trend(stations) @ trend.T
+    weights = np.linalg.solve(covariance.among(stations), k)
+    variance = covariance.variance(targets) + (trend**2).sum(axis=1) - (weights * k).sum(axis=0)
+
+    result = Solution(covariance, stations, d, covariance.site_noise(stations)).at(targets)
+    assert result.mean == pytest.approx(d @ weights, abs=1e-4)
+    assert np.sqrt(result.variance) == pytest.approx(np.sqrt(variance), rel=0.01)
+
+
+def test_leave_one_out_is_what_leaving_out_gives():
+    sites = Sites.from_table(station_table(20))
+    stations, d = describe(sites, sites), np.random.default_rng(0).normal(size=20)
+    covariance = typical_covariance(1.0, 5.0, 0.01, 300.0)
+    noise = covariance.site_noise(stations)
+    closed = Solution(covariance, stations, d, noise).leave_one_out()
+    for left_out in np.eye(20, dtype=bool):
+        real = Solution(covariance, stations[~left_out], d[~left_out], noise[~left_out]).at(
+            stations[left_out]
+        )
+        assert closed.mean[left_out] == pytest.approx(real.mean, abs=1e-5)
+        assert closed.variance[left_out] == pytest.approx(real.variance, rel=1e-4)
+
+
+def test_without_stations_the_prior_stands():
+    nowhere = Sites.at(np.zeros(0), np.zeros(0))
+    result = Solution(Homogeneous(KERNELS["soar"], 50, 2), nowhere, np.zeros(0), np.zeros(0)).at(
+        GRID.cells
+    )
+    assert set(result.mean) == {0}
+    assert set(result.variance) == {4}
+
+
+def test_no_array_has_the_size_of_stations_times_cells(monkeypatch):
+    monkeypatch.setattr(
+        "airassim.numerics.interpolation.on_all_cores", lambda work, tiles: list(map(work, tiles))
+    )
+    random, cells = np.random.default_rng(0), Grid.covering(Bounds(0, 42, 20, 56), 0.05).cells
+    solution = Solution(
+        Homogeneous(KERNELS["exponential"], 50, 1),
+        clustered(300, random),
+        np.ones(300),
+        np.ones(300),
+    )
+    tracemalloc.start()
+    solution.at(cells)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 300 * len(cells)
