@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 
@@ -25,6 +26,7 @@ def test_data():
 def _own_environment(monkeypatch):
     monkeypatch.delenv("AIRASSIM_DATABASE", raising=False)
     monkeypatch.delenv("AIRASSIM_TOKEN", raising=False)
+    monkeypatch.setattr(logging.root, "handlers", logging.root.handlers.copy())
 
 
 @pytest.fixture

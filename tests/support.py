@@ -64,7 +64,7 @@ def station_table(count, seed=0):
 
 @dataclass
 class Network:
-    """Hourly readings (hours, stations), and a model (hours, *GRID.shape) with half the amplitude."""
+    """Hourly readings (hours, stations), and a model (hours, *GRID.shape) of half the size."""
 
     table: pd.DataFrame
     readings: np.ndarray

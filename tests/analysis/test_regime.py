@@ -34,7 +34,7 @@ def holding(fit):
         def learn(self, history, background):
             learnt = super().learn(history, background)
             stations = [replace(s, noise_factor=factors[s.id]) for s in learnt.stations]
-            return RegimeFit(**dict(fit) | {"stations": stations})
+            return RegimeFit(stations=stations, **fit.model_dump(exclude={"stations"}))
 
     return Held()
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import airassim
+from airassim.analysis.regime import Regime
 from airassim.core.errors import InputError
 from airassim.core.steps import format_time
 from airassim.store import analyses
@@ -81,18 +82,16 @@ def test_a_claimed_track_is_left_to_its_holder(project):
     assert len(project.work()) == 2
 
 
-def test_a_failing_hour_holds_up_no_other_and_is_tried_again(project):
-    project.configure(
-        'method = "fixed"\nsettings = {length_km = 50, background_sd = 5, observation_sd = 2}'
-    )
-    network = Network.simulate(15, 3)
-    project.ingest(network)
-    with project.service.database.writing() as connection:
-        connection.exec_driver_sql(
-            "UPDATE backgrounds SET field = substr(field, 1, 20), digest = '' WHERE time = 1709254800"
-        )
-    assert [done.error is None for done in project.work(now=lambda: hour(9))] == [True, False, True]
-    assert project.work(now=lambda: hour(9)) == []
-    assert [done.error is None for done in project.work(now=lambda: hour(10))] == [False]
-    project.ingest(network)
-    assert [done.revision for done in project.work(now=lambda: hour(10))] == [1]
+def test_a_failing_hour_holds_up_no_other_and_is_tried_again(project, monkeypatch):
+    def condition(self, fit, now, sound=Regime.condition):
+        if now.time == hour(1):
+            raise FloatingPointError("planted")
+        return sound(self, fit, now)
+
+    project.ingest(Network.simulate(15, 3))
+    with monkeypatch.context() as patch:
+        patch.setattr(Regime, "condition", condition)
+        errors = [done.error for done in project.work(now=lambda: hour(9))]
+        assert errors == [None, "FloatingPointError: planted", None]
+        assert project.work(now=lambda: hour(9)) == []
+    assert [(d.time, d.revision) for d in project.work(now=lambda: hour(10))] == [(hour(1), 1)]

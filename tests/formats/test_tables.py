@@ -56,7 +56,7 @@ def test_one_reading_in_many_forms(saved, content):
         (HEADER + ROW[:-9], "line 2, column unit: unknown unit ''"),
         ("", "line 1: empty"),
         (b"\xff\xfe\x00\x80", "not a CSV file in UTF-8"),
-        (gzip.compress((HEADER + ROW * 99).encode())[:-20], "cannot be read"),
+        (gzip.compress((HEADER + ROW * 99).encode(), mtime=0)[:-20], "cannot be read"),
     ],
 )
 def test_bad_observations_are_refused_with_their_place(saved, content, message):

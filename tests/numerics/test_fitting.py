@@ -72,7 +72,8 @@ def test_planted_parameters_are_recovered(gaps):
     )
     samples = draw(truth, places(90), slope=1.3, gaps=gaps)
     found, slope = fit(samples, TYPICAL, 0.7)
-    assert slope == pytest.approx(1.3, abs=0.02)
+    # Two rounds of EM leave a little of the way from the prior.
+    assert slope == pytest.approx(1.3, abs=0.05 if gaps else 0.02)
     assert slope_variance(samples, found) < 0.02**2
     assert found.long_km == pytest.approx(70, rel=0.3)
     assert found.long_variance + found.short_variance == pytest.approx(2.15, rel=0.15)

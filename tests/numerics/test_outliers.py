@@ -10,7 +10,8 @@ from tests.support import station_table
 
 def test_leave_one_out_is_exact_although_readings_are_reweighted():
     sites, covariance = Sites.from_table(station_table(140)), Homogeneous(KERNELS["soar"], 40, 1)
-    d, noise = 0.5 * np.random.default_rng(3).standard_t(2, 140), np.full(140, 0.2)
+    d, noise = 0.6 * np.random.default_rng(3).standard_t(2, 140), np.full(140, 0.2)
+    d[[5, 50, 100]] = 7, -6, 5
     robust = RobustSolution(Solution(covariance, sites, d, noise))
     assert (robust.solution.noise > noise).sum() >= 2
     closed, widening = robust.leave_one_out()

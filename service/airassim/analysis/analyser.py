@@ -106,7 +106,7 @@ class Analyser:
         stations, values = record.stations[usable], record.values[0, usable]
         now = Snapshot(record.species, self.step, time, stations, values, background)
         with serial_blas():
-            analysis = self.method.condition(self._fit(time, background), now)
+            analysis = self._condition(now)
         flags[usable] = np.where(analysis.rejected, Flag.SPATIAL, Flag.USED)
         basis = Basis.STATIONS if background is None else Basis.BOTH
         basis = basis if usable.any() else Basis.BACKGROUND
@@ -124,19 +124,31 @@ class Analyser:
         record = replace(record, stations=stations, values=record.values[:, present])
         return record, flags[len(flags) - len(record.values) :, present]
 
-    def _fit(self, time: datetime, background: Background | None) -> Fit:
-        day = Step.DAILY.floor(time)
+    def _condition(self, now: Snapshot) -> Analysis:
+        day = Step.DAILY.floor(now.time)
+        start = day - self.method.memory(self.step)
+        if (fit := self._daily_fit(start, day, now.background)) is not None:
+            return self.method.condition(fit, now)
+        history = self._history(start, now.time + self.step.length, now.background)
+        analysis = self.method.condition(self.method.learn(history, now.background), now)
+        if not analysis.rejected.any():
+            return analysis
+        # The gross errors were part of that fit, and have blunted it.
+        gross = np.isin(history.stations.ids, now.stations.ids[analysis.rejected])
+        history.values[-1, gross] = np.nan
+        return self.method.condition(self.method.learn(history.reporting(), now.background), now)
+
+    def _daily_fit(
+        self, start: datetime, day: datetime, background: Background | None
+    ) -> Fit | None:
         key = day, background is not None
         if (stored := self.fits.get(key)) is not None:
             return stored
-        start = day - self.method.memory(self.step)
         history = self._history(start, day, background)
-        enough = np.isfinite(history.values).any(axis=1).sum() >= _STEPS_FOR_A_DAILY_FIT[self.step]
-        if not enough:
-            history = self._history(start, time + self.step.length, background)
+        if np.isfinite(history.values).any(axis=1).sum() < _STEPS_FOR_A_DAILY_FIT[self.step]:
+            return None
         fit: Fit = self.method.learn(history, background)
-        if enough:
-            self.fits[key] = fit
+        self.fits[key] = fit
         return fit
 
     def _history(self, start: datetime, end: datetime, background: Background | None) -> Record:

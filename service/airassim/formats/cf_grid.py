@@ -48,14 +48,28 @@ def open_dataset(source: GridSource, role: str) -> tuple[str, xr.Dataset]:
         raise
     except (ValueError, RuntimeError, OverflowError) as error:
         raise InputError(f"{source}: cannot be read: {str(error).split('. Try')[0]}") from None
-    # The classic format has no checksum, and its library reads zeros past the end of the file.
-    stored = sum(
-        v.size * np.dtype(v.encoding.get("dtype", "i1")).itemsize
-        for v in dataset.variables.values()
-    )
-    if first_bytes(source).startswith(b"CDF") and Path(source).stat().st_size < stored:
+    if _is_cut_short(Path(source), dataset):
         raise InputError(f"{source}: the file is cut short")
     return str(source), dataset
+
+
+def _is_cut_short(path: Path, dataset: xr.Dataset) -> bool:
+    """The classic formats have no checksum, and their library reads zeros past the file's end."""
+    kind = first_bytes(path)[:4]
+    if kind == b"CDF\x05":
+        stored = (
+            v.size * np.dtype(v.encoding.get("dtype", "i1")).itemsize
+            for v in dataset.variables.values()
+        )
+        return path.stat().st_size < sum(stored)
+    if kind.startswith(b"CDF"):
+        from scipy.io import netcdf_file
+
+        try:
+            netcdf_file(path, mmap=True).close()
+        except (ValueError, IndexError, TypeError):
+            return True
+    return False
 
 
 @dataclass(frozen=True)

@@ -30,10 +30,11 @@ _FEW = 64
 """Up to this many sites, solving for each is cheaper than inverting the factor."""
 _BAND = 96
 _NEAR = 192
-_PROBES = 16
-_CHECKS = 6
-_SD_TOLERANCE = 0.002
-"""How far a tile's approximate sd may be from the exact one at the checks, as a share of it."""
+_DRAWS = 24
+_SD_TOLERANCE = 0.003
+"""The most of a site's sd that may rest on the draws, which give that part to within about 30 %."""
+_WORTH_ANOTHER_TRY = 5e8
+"""Operations of the exact variance that take as long as a few more local factorisations."""
 _SINGLE_TOLERANCE = 1e-5
 """The rounding error, in prior standard deviations, up to which single precision is used."""
 
@@ -123,25 +124,27 @@ class Solution(Generic[P]):
     def at(self, points: P) -> Normal:
         """The field at any number of points."""
         trend, prior = self.covariance.trend(points), self.covariance.variance(points)
-        mean, variance = trend @ self._coefficients, prior.copy()
+        mean, variance = trend @ self._coefficients, prior.astype(float)
         dtype = self._sufficient_precision()
-        weights = np.vstack([self.weights, self._trend_weights.T]).astype(dtype)
         whitener = self._factor.whitener().astype(dtype) if len(points) > _FEW else None
         exact = len(self.stations) <= EXACT_UP_TO or len(points) <= TILE_OF_SITES
+        simulated = np.empty((len(self.stations), 0)) if exact else self._simulated[1]
+        weights = np.c_[self.weights, self._trend_weights, simulated].T.astype(dtype)
 
         def evaluate(tile: Integers) -> None:
             inside = points[tile]
             c = self.covariance.between(self.stations, inside, dtype)
-            weighted = weights @ c
-            unexplained_trend = self._trend_root @ (trend[tile].T - weighted[1:])
-            mean[tile] += weighted[0]
-            variance[tile] += _column_squares(unexplained_trend)
+            increment, of_trend, by_all = np.split(weights @ c, [1, 1 + trend.shape[1]])
+            mean[tile] += increment[0]
+            variance[tile] += _column_squares(self._trend_root @ (trend[tile].T - of_trend))
             if whitener is None:
                 explained = (c * self._factor.solve(c)).sum(axis=0)
             elif exact:
                 explained = _explained_exactly(c, whitener)
             else:
-                explained = self._explained_nearby(c, whitener, inside, variance[tile])
+                explained = self._explained_nearby(
+                    c, by_all, inside.xyz_km, variance[tile], whitener
+                )
             variance[tile] -= explained
 
         on_all_cores(evaluate, compact_groups(points.xyz_km, TILE_OF_SITES))
@@ -157,34 +160,40 @@ class Solution(Generic[P]):
         )
         return np.float32 if 6e-8 * amplification < _SINGLE_TOLERANCE else np.float64
 
-    def _explained_nearby(self, c: Floats, whitener: Floats, tile: P, total: Floats) -> Floats:
+    @cached_property
+    def _simulated(self) -> tuple[Floats, Floats]:
+        """Innovations drawn from K, and their weights, each as (stations, draws)."""
+        draws = np.random.default_rng(0).standard_normal((len(self.stations), _DRAWS))
+        innovations = self._factor.lower @ draws
+        return innovations, self._factor.solve(innovations)
+
+    def _explained_nearby(
+        self, c: Floats, by_all: Floats, positions: Floats, total: Floats, whitener: Floats
+    ) -> Floats:
         """c K⁻¹ c for one tile, at a cost that is linear in the stations for each site.
 
-        The nearest stations enter singly. All others enter through the exact estimates at a few
-        probes across the tile, taken as extra observations. That can only explain too little, and
-        is exact at the probes. Further sites check it; if they disagree, the tile is done exactly.
+        The nearest stations enter exactly. What the others add is the mean square by which they
+        change the estimate, and the simulated innovations measure that at every site. Sites at
+        which it is not small get stations nearer to them, or in the end all.
         """
-        spread = _spread_out(tile.xyz_km, _PROBES + _CHECKS)
-        probes, checks = spread[:_PROBES], spread[_PROBES:]
-        reach = distances(self.stations.xyz_km, tile.xyz_km[spread]).min(axis=1)
+        reach = distances(self.stations.xyz_km, _spread_out(positions)).min(axis=1)
         near = np.argpartition(reach, _NEAR)[:_NEAR]
-        local = Cholesky(self._among(self.stations[near], self.noise[near]))
-        by_near = local.whitener().astype(c.dtype) @ c[near]
+        local = Cholesky(self._among(self.stations[near], self.noise[near])).whitener()
+        whitened = local.astype(c.dtype) @ c[near]
+        by_near = (local @ self._simulated[0][near]).T.astype(c.dtype) @ whitened
+        added = _column_squares(by_all - by_near) / _DRAWS
+        explained = _column_squares(whitened) + added
 
-        whitened = whitener @ c[:, spread]
-        by_far = (whitened[:, :_PROBES].T @ whitener) @ c - by_near[:, probes].T @ by_near
-        values, vectors = np.linalg.eigh(by_far[:, probes].astype(float))
-        clear = values > 100 * np.finfo(c.dtype).eps * total.max()
-        by_far = (vectors[:, clear] / np.sqrt(values[clear])).T @ by_far
-        explained = _column_squares(by_near) + _column_squares(by_far)
-
-        left = total[checks] - _column_squares(whitened[:, _PROBES:])
-        error = np.abs(total[checks] - explained[checks] - left)
-        return (
-            explained
-            if (error <= 2 * _SD_TOLERANCE * left).all()
-            else _explained_exactly(c, whitener)
-        )
+        doubtful = np.flatnonzero(added > 2 * _SD_TOLERANCE * (total - explained))
+        if len(doubtful) * len(c) ** 2 < _WORTH_ANOTHER_TRY or len(doubtful) <= _FEW:
+            explained[doubtful] = _explained_exactly(c[:, doubtful], whitener)
+            return explained
+        for half in compact_groups(positions[doubtful], (len(doubtful) + 1) // 2):
+            part = doubtful[half]
+            explained[part] = self._explained_nearby(
+                c[:, part], by_all[:, part], positions[part], total[part], whitener
+            )
+        return explained
 
 
 def _explained_exactly(c: Floats, whitener: Floats) -> Floats:
@@ -200,11 +209,11 @@ def _column_squares(matrix: Floats) -> Floats:
     return result
 
 
-def _spread_out(positions: Floats, count: int) -> Integers:
-    """Points chosen one by one, each as far as can be from those before it."""
+def _spread_out(positions: Floats, count: int = 20) -> Floats:
+    """Some of the positions, each as far as can be from those before it."""
     chosen = [0]
     gaps = np.full(len(positions), np.inf)
     for _ in range(count):
         gaps = np.minimum(gaps, distances(positions[chosen[-1:]], positions)[0])
         chosen.append(int(gaps.argmax()))
-    return np.array(chosen[1:])
+    return positions[chosen]
