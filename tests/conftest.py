@@ -1,10 +1,16 @@
 import logging
 import os
+import signal
+import socket
+from contextlib import ExitStack
+from itertools import count
 from pathlib import Path
 
 import pytest
 
 from airassim.cli.app import run
+from tests import postgres
+from tests.stand_in import KEY, StandIn
 from tests.support import Project
 
 
@@ -22,11 +28,35 @@ def test_data():
     return Path(folder).resolve()
 
 
+@pytest.fixture(scope="session")
+def samples(test_data):
+    return test_data / "samples"
+
+
+@pytest.fixture(scope="session")
+def closed_port():
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"http://127.0.0.1:{held.getsockname()[1]}"
+
+
 @pytest.fixture(autouse=True)
-def _own_environment(monkeypatch):
-    monkeypatch.delenv("AIRASSIM_DATABASE", raising=False)
-    monkeypatch.delenv("AIRASSIM_TOKEN", raising=False)
+def _own_environment(monkeypatch, closed_port):
+    for name in ("DATABASE", "TOKEN", "HOST", "PORT"):
+        monkeypatch.delenv(f"AIRASSIM_{name}", raising=False)
+    for name in ("OPENAQ_API_KEY", "ADS_API_KEY"):
+        monkeypatch.setenv(name, KEY)
+    # A source that is left at its real address reaches a closed port, and never that address.
+    for name in ("http_proxy", "https_proxy"):
+        monkeypatch.setenv(name, closed_port)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr("airassim.sources.client.FIRST_PAUSE_S", 0.001)
+    monkeypatch.setattr("airassim.sources.cams.FIRST_POLL_S", 0.001)
     monkeypatch.setattr(logging.root, "handlers", logging.root.handlers.copy())
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    yield
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
 
 
 @pytest.fixture
@@ -42,7 +72,41 @@ def airassim(capsys):
     return command
 
 
+@pytest.fixture(scope="session")
+def cluster():
+    if not postgres.programs():
+        lacking("needs PostgreSQL with PostGIS: install postgresql-15-postgis-3")
+    with postgres.Cluster() as started:
+        yield started
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def backend(request):
+    """A test narrows this by parametrising `backend` itself."""
+    return request.param
+
+
 @pytest.fixture
-def project(tmp_path):
-    with Project(tmp_path) as made:
-        yield made
+def new_project(request, tmp_path, backend):
+    numbers = count()
+    with ExitStack() as cleanup:
+
+        def make():
+            number, database = next(numbers), "sqlite:///airassim.db"
+            (folder := tmp_path / str(number)).mkdir()
+            if backend == "postgresql":
+                database = cleanup.enter_context(request.getfixturevalue("cluster").database())
+            return cleanup.enter_context(Project(folder, database))
+
+        yield make
+
+
+@pytest.fixture
+def project(new_project):
+    return new_project()
+
+
+@pytest.fixture
+def upstream():
+    with StandIn() as server:
+        yield server

@@ -3,6 +3,8 @@
 import re
 import subprocess
 import sys
+import time
+from collections import namedtuple
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
@@ -19,10 +21,13 @@ from airassim.core.grid import Grid, Slice
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import SPECIES
-from airassim.core.steps import Step, format_time, to_epoch
+from airassim.core.steps import Step, format_time, from_epoch, to_epoch
 from airassim.cycle import ingestion
+from airassim.cycle.pulling import Puller
 from airassim.cycle.service import Service
 from airassim.cycle.worker import Worker
+from airassim.store import analyses, backgrounds
+from airassim.store.track import Track
 
 START = datetime(2024, 3, 1, tzinfo=UTC)
 BOUNDS = Bounds(9.0, 49.0, 13.0, 52.0)
@@ -137,11 +142,14 @@ def options(files):
     return [part for name, value in files.items() for part in (f"--{name}", value)]
 
 
+Stored = namedtuple("Stored", "about map flags")
+
+
 class Project:
     """A folder with a configuration and its database."""
 
     def __init__(self, folder, database="sqlite:///airassim.db"):
-        self.folder, self.config, self._database = folder, folder / "airassim.toml", database
+        self.folder, self.config, self.database = folder, folder / "airassim.toml", database
         self.service = None
         self.configure()
 
@@ -154,25 +162,53 @@ class Project:
     def configure(self, more="", species=("NO2",), top="", bounds=BOUNDS, resolution=0.1):
         """`more` continues the table of the domain `land`."""
         self.config.write_text(
-            f'database = "{self._database}"\n{top}\n[domains.land]\nbounds = {list(bounds)}\n'
+            f'database = "{self.database}"\n{top}\n[domains.land]\nbounds = {list(bounds)}\n'
             f"resolution = {resolution}\nspecies = {list(species)}\n{more}\n"
         )
         if self.service:
             self.service.database.close()
-        self.service = Service.open(self.config)
+        self.service = Service.open(self.config, migrate=True)
 
-    def ingest(self, network, hours=slice(None), parts=tuple(FILES)):
+    def ingest(self, network, hours=slice(None), parts=tuple(FILES), **arguments):
         files = {
             name: path for name, path in network.write(self.folder, hours).items() if name in parts
         }
         several = (
             [files[name]] if name in files else [] for name in ("observations", "background")
         )
-        delivery = ingestion.read_files(self.service, files.get("stations"), *several, "land")
-        return ingestion.ingest(self.service, delivery)
+        return ingestion.ingest_files(
+            self.service, files.get("stations"), *several, "land", **arguments
+        )
 
     def work(self, **arguments):
         return list(Worker(self.service, **arguments).catch_up())
+
+    def pull(self, now, name="feed"):
+        return Puller(self.service, name, now=lambda: now).pull().state
+
+    def rows(self, query):
+        with self.service.database.reading() as connection:
+            return [tuple(row) for row in connection.exec_driver_sql(query)]
+
+    def readings(self):
+        """By station, species and time."""
+        query = """SELECT station_id, species, time, value FROM observations
+                   JOIN stations ON key = station WHERE value IS NOT NULL"""
+        return {(name, what, from_epoch(t)): value for name, what, t, value in self.rows(query)}
+
+    def fields(self, species="NO2"):
+        """The stored backgrounds by time."""
+        period = from_epoch(0), hour(10**6)
+        slices = backgrounds.slices(self.service.database, Track("land", species), *period)
+        return {from_epoch(piece.time): piece for piece in slices}
+
+    def analysis(self, number, revision=None):
+        """The analysis of an hour, its map, and the flags by station."""
+        with self.service.database.reading() as connection:
+            found = analyses.find(connection, Track("land", "NO2"), hour(number), revision)
+            results = analyses.station_results(connection, found)
+            flags = {row["station_id"]: row["flag"].label for row in results}
+            return Stored(found, analyses.read_map(connection, found)[1], flags)
 
     @contextmanager
     def process(self, *arguments, **keywords):
@@ -188,6 +224,15 @@ def running(command, **keywords):
             yield process
         finally:
             process.kill()
+
+
+def eventually(condition, seconds=120):
+    """Gives the condition's first true result. The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never came true"
+        time.sleep(0.05)
+    return result
 
 
 def served_address(process):

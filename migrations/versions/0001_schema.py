@@ -7,7 +7,38 @@ revision = "0001"
 down_revision = None
 
 
+_POINT = """geometry(Point, 4326)
+    GENERATED ALWAYS AS (ST_SetSRID(ST_MakePoint(lon, lat), 4326)) STORED"""
+_POSTGIS = (
+    "CREATE EXTENSION IF NOT EXISTS postgis",
+    f"ALTER TABLE stations ADD geom {_POINT}",
+    f"ALTER TABLE positions ADD geom {_POINT}",
+    """ALTER TABLE grids ADD footprint geometry(Polygon, 4326)
+       GENERATED ALWAYS AS (ST_MakeEnvelope(west, south, east, north, 4326)) STORED""",
+    "CREATE INDEX stations_geom ON stations USING gist (geom)",
+    "CREATE INDEX positions_geom ON positions USING gist (geom)",
+    "CREATE INDEX grids_footprint ON grids USING gist (footprint)",
+    # These are compressed already.
+    "ALTER TABLE tiles ALTER layers SET STORAGE EXTERNAL",
+    "ALTER TABLE backgrounds ALTER field SET STORAGE EXTERNAL",
+    # QGIS takes a view's first column as its key, and wants an integer there.
+    """CREATE VIEW latest_values AS
+       SELECT (row_number() OVER (ORDER BY l.station, l.species))::integer AS id,
+              s.station_id, s.name, s.type, s.area, s.altitude, l.species,
+              to_timestamp(l.time) AS time, l.period AS period_seconds, l.value,
+              CASE l.species WHEN 'T2M' THEN 'degC' ELSE 'ug/m3' END AS unit, l.verified, s.geom
+       FROM latest l JOIN stations s ON s.key = l.station""",
+)
+
+
 def upgrade() -> None:
+    _create_tables()
+    if op.get_bind().dialect.name == "postgresql":
+        for statement in _POSTGIS:
+            op.execute(statement)
+
+
+def _create_tables() -> None:
     op.create_table(
         "fits",
         sa.Column("domain", sa.Text(), nullable=False),
@@ -21,6 +52,10 @@ def upgrade() -> None:
         "grids",
         sa.Column("id", sa.Text(), nullable=False),
         sa.Column("definition", sa.LargeBinary(), nullable=False),
+        sa.Column("west", sa.Double(), nullable=False),
+        sa.Column("south", sa.Double(), nullable=False),
+        sa.Column("east", sa.Double(), nullable=False),
+        sa.Column("north", sa.Double(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_table(
@@ -30,6 +65,8 @@ def upgrade() -> None:
         sa.Column("station", sa.Integer(), nullable=False),
         sa.Column("period", sa.Integer(), nullable=False),
         sa.Column("value", sa.Double(), nullable=True),
+        sa.Column("verified", sa.Boolean(), nullable=False),
+        sa.Column("rank", sa.Integer(), nullable=False),
         sa.PrimaryKeyConstraint("species", "time", "station", "period"),
         sqlite_with_rowid=False,
     )
@@ -57,8 +94,46 @@ def upgrade() -> None:
         sa.Column("type", sa.Text(), nullable=True),
         sa.Column("area", sa.Text(), nullable=True),
         sa.Column("name", sa.Text(), nullable=True),
+        sa.Column("rank", sa.Integer(), nullable=False),
+        sa.Column("same_as", sa.Integer(), sa.ForeignKey("stations.key"), nullable=True),
         sa.PrimaryKeyConstraint("key"),
         sa.UniqueConstraint("station_id", name="stations_id"),
+    )
+    op.create_table(
+        "positions",
+        sa.Column("station", sa.Integer(), sa.ForeignKey("stations.key"), nullable=False),
+        sa.Column("until", sa.BigInteger(), nullable=False),
+        sa.Column("lon", sa.Double(), nullable=False),
+        sa.Column("lat", sa.Double(), nullable=False),
+        sa.Column("altitude", sa.Double(), nullable=True),
+        sa.Column("type", sa.Text(), nullable=True),
+        sa.Column("area", sa.Text(), nullable=True),
+        sa.PrimaryKeyConstraint("station", "until"),
+    )
+    op.create_table(
+        "sources",
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("attempted", sa.BigInteger(), nullable=True),
+        sa.Column("succeeded", sa.BigInteger(), nullable=True),
+        sa.Column("newest", sa.BigInteger(), nullable=True),
+        sa.Column("failures", sa.Integer(), nullable=False),
+        sa.Column("error", sa.Text(), nullable=True),
+        sa.Column("not_before", sa.BigInteger(), nullable=True),
+        sa.PrimaryKeyConstraint("name"),
+    )
+    op.create_table(
+        "bookmarks",
+        sa.Column("source", sa.Text(), nullable=False),
+        sa.Column("key", sa.Text(), nullable=False),
+        sa.Column("value", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("source", "key"),
+    )
+    op.create_table(
+        "heartbeats",
+        sa.Column("role", sa.Text(), nullable=False),
+        sa.Column("host", sa.Text(), nullable=False),
+        sa.Column("time", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("role", "host"),
     )
     op.create_table(
         "tracks",
@@ -66,6 +141,8 @@ def upgrade() -> None:
         sa.Column("species", sa.Text(), nullable=False),
         sa.Column("step", sa.Text(), nullable=False),
         sa.Column("extent", sa.Text(), nullable=False),
+        sa.Column("exclusions", sa.JSON(), nullable=False),
+        sa.Column("closed_before", sa.BigInteger(), nullable=True),
         sa.PrimaryKeyConstraint("domain", "species"),
     )
     op.create_table(
@@ -105,6 +182,7 @@ def upgrade() -> None:
         sa.Column("grid", sa.Text(), nullable=False),
         sa.Column("origin", sa.Text(), nullable=False),
         sa.Column("run", sa.BigInteger(), nullable=True),
+        sa.Column("rank", sa.Integer(), nullable=False),
         sa.Column("digest", sa.Text(), nullable=False),
         sa.Column("field", sa.LargeBinary(), nullable=False),
         sa.ForeignKeyConstraint(
@@ -120,6 +198,7 @@ def upgrade() -> None:
         sa.Column("time", sa.BigInteger(), nullable=False),
         sa.Column("period", sa.Integer(), nullable=False),
         sa.Column("value", sa.Double(), nullable=False),
+        sa.Column("verified", sa.Boolean(), nullable=False),
         sa.ForeignKeyConstraint(
             ["station"],
             ["stations.key"],

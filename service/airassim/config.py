@@ -1,10 +1,11 @@
 """The service's settings: `airassim.toml`, and secrets from the environment."""
 
 import os
+import re
 import tomllib
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -19,8 +20,10 @@ from pydantic import (
 
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError, NotFoundError, unknown
+from airassim.core.exclusion import Exclusion
+from airassim.core.secrets import conceal
 from airassim.core.species import Species, parse_species
-from airassim.core.steps import Step, parse_time
+from airassim.core.steps import HOUR, Step, parse_period, parse_time
 
 MARGIN_DEGREES = 1.0
 """Stations this far outside a domain still inform its edge."""
@@ -40,6 +43,16 @@ step = "1h"                       # or "1d"
 # method = "regime"
 # elevation = "elevation.nc"      # CF NetCDF of the terrain, in metres
 # regimes = "regimes.nc"          # CF NetCDF of rural, suburban and urban land
+# deadline = "2h"                 # how long a step waits for its stations
+
+# One table for each source to pull; `airassim run` then does the rest.
+# [sources.uba]                   # Germany's stations
+# kind = "uba"
+# [sources.model]                 # a coarse background, for non-commercial use
+# kind = "open-meteo"
+# [sources.inbox]                 # your own files
+# kind = "folder"
+# path = "inbox"
 """
 
 
@@ -58,9 +71,19 @@ def _bounds(given: object) -> Bounds:
     )
 
 
+def _duration(given: object) -> timedelta:
+    if isinstance(given, timedelta):
+        return given
+    return timedelta(
+        seconds=0 if re.fullmatch(r"0(d|h|min|s)?", str(given)) else parse_period(str(given))
+    )
+
+
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$")]
 File = Annotated[Path, AfterValidator(_beside_the_file)]
 Time = Annotated[datetime, BeforeValidator(_time)]
+Duration = Annotated[timedelta, BeforeValidator(_duration)]
+Interval = Annotated[Duration, Field(gt=timedelta(0))]
 SpeciesName = Annotated[str, AfterValidator(lambda name: parse_species(name).name)]
 
 
@@ -89,6 +112,10 @@ class Domain(Section):
     """The method's own."""
     elevation: File | None = None
     regimes: File | None = None
+    quorum: Annotated[float, Field(ge=0, le=1)] = 0.75
+    """The share of the usual stations that a step waits for, up to the deadline."""
+    deadline: Duration = 2 * HOUR
+    """From the step's end."""
 
     @model_validator(mode="after")
     def _has_a_grid(self) -> Self:
@@ -107,14 +134,79 @@ class Domain(Section):
         return species
 
 
+class Exclude(Section):
+    station: str
+    species: Annotated[
+        list[SpeciesName] | None, BeforeValidator(lambda s: [s] if isinstance(s, str) else s)
+    ] = None
+    start: Annotated[Time | None, Field(alias="from")] = None
+    end: Annotated[Time | None, Field(alias="to")] = None
+    reason: str = ""
+
+    @model_validator(mode="after")
+    def _is_a_period(self) -> Self:
+        if self.start and self.end and self.start >= self.end:
+            raise InputError("to must be later than from, since it is not included")
+        return self
+
+
+class Retention(Section):
+    """How long things are kept. By default, for good."""
+
+    observations: Interval | None = None
+    backgrounds: Interval | None = None
+    analyses: Interval | None = None
+    revisions: Interval | None = None
+    """Counted from when a revision was superseded."""
+
+
+class Api(Section):
+    cors_origins: list[Annotated[str, Field(pattern=r"^(\*|https?://[^/\s]+)$")]] = []
+    max_upload_mb: Annotated[int, Field(gt=0)] = 1024
+
+
 class Config(Section):
     database: Annotated[str, Field(repr=False)] = "sqlite:///airassim.db"
     domains: dict[Name, Domain] = {}
+    sources: Annotated[dict[Name, dict[str, Any]], Field(repr=False)] = {}
+    """Each kind of source checks its own keys."""
+    exclude: list[Exclude] = []
+    retention: Retention = Retention()
+    api: Api = Api()
+
+    def exclusions(self, species: str) -> frozenset[Exclusion]:
+        return frozenset(
+            Exclusion(entry.station, entry.start, entry.end)
+            for entry in self.exclude
+            if entry.species is None or species in entry.species
+        )
 
     def domain(self, name: str) -> Domain:
         if name not in self.domains:
             raise NotFoundError(unknown("domain", name, self.domains))
         return self.domains[name]
+
+
+S = TypeVar("S", bound=Section)
+
+
+def parse_section(kind: type[S], given: object, path: Path, *keys: str) -> S:
+    """The table at `keys` in the file at `path`."""
+    try:
+        return kind.model_validate(given, context={"folder": path.resolve().parent})
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = ".".join(str(part) for part in (*keys, *first["loc"]) if part != "[key]")
+        cause = first["msg"].removeprefix("Value error, ").replace("Field required", "is missing")
+        raise InputError(f"{path}{', ' if key else ''}{key}: {cause}") from None
+
+
+def secret(variable: str) -> str | None:
+    """A key or token from the environment, which from here on no message will show."""
+    value = conceal(os.environ.get(variable, "").strip())
+    if not (value.isascii() and value.isprintable()):
+        raise InputError(f"{variable} holds characters that cannot be sent in a header")
+    return value or None
 
 
 def load_config(path: Path, *, use_environment: bool = True) -> Config:
@@ -126,15 +218,7 @@ def load_config(path: Path, *, use_environment: bool = True) -> Config:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except (UnicodeError, tomllib.TOMLDecodeError) as error:
         raise InputError(f"{path}: not valid TOML in UTF-8: {error}") from None
-    folder = path.resolve().parent
-    try:
-        config = Config.model_validate(given, context={"folder": folder})
-    except ValidationError as error:
-        first = error.errors()[0]
-        key = ".".join(str(part) for part in first["loc"] if part != "[key]")
-        cause = first["msg"].removeprefix("Value error, ").replace("Field required", "is missing")
-        raise InputError(f"{path}{', ' if key else ''}{key}: {cause}") from None
-
+    config, folder = parse_section(Config, given, path), path.resolve().parent
     if use_environment and (database := os.environ.get("AIRASSIM_DATABASE")):
         return config.model_copy(update={"database": database})
     scheme, _, file = config.database.partition(":///")

@@ -3,6 +3,7 @@ import socket
 
 import httpx
 import pandas as pd
+import pytest
 
 from tests.support import Network, options, served_address
 
@@ -44,6 +45,7 @@ def test_a_port_in_use_is_one_message(project, airassim):
     assert "choose another --port" in printed
 
 
+@pytest.mark.parametrize("backend", ["sqlite"])
 def test_friuli_goes_from_files_to_served_maps(project, test_data):
     folder = test_data / "data/friuli"
     project.configure(

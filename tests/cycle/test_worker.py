@@ -7,17 +7,7 @@ import airassim
 from airassim.analysis.regime import Regime
 from airassim.core.errors import InputError
 from airassim.core.steps import format_time
-from airassim.store import analyses
-from airassim.store.track import Track
 from tests.support import BOUNDS, Network, hour
-
-TRACK = Track("land", "NO2")
-
-
-def stored(project, number, revision=None):
-    with project.service.database.reading() as connection:
-        analysis = analyses.find(connection, TRACK, hour(number), revision)
-        return analysis, analyses.read_map(connection, analysis)[1]
 
 
 @pytest.mark.parametrize("first", [0, 8 * 24 - 2], ids=["from nothing", "with history"])
@@ -38,7 +28,7 @@ def test_the_service_gives_what_analyse_gives(project, first):
         start=hour(first),
     )
     for h in range(5):
-        for name, layer in stored(project, first + h)[1].layers().items():
+        for name, layer in project.analysis(first + h).map.layers().items():
             assert layer == pytest.approx(expected[name][h].values.ravel(), rel=1e-6)
 
 
@@ -46,12 +36,12 @@ def test_a_corrected_value_revises_its_own_hour_and_the_first_revision_stays(pro
     network = Network.simulate(15, 3)
     project.ingest(network)
     project.work()
-    before = stored(project, 1)[1]
+    before = project.analysis(1).map
     network.readings[1, 0] += 3
     project.ingest(network)
     assert [(done.time, done.revision) for done in project.work()] == [(hour(1), 2)]
-    assert not np.array_equal(stored(project, 1)[1].value, before.value)
-    assert np.array_equal(stored(project, 1, revision=1)[1].value, before.value)
+    assert not np.array_equal(project.analysis(1).map.value, before.value)
+    assert np.array_equal(project.analysis(1, revision=1).map.value, before.value)
 
 
 def test_a_step_waits_until_it_has_ended(project):
@@ -68,7 +58,7 @@ def test_a_domain_that_is_added_later_analyses_what_is_stored(project):
     assert project.work() == []
     project.configure(species=["O3", "NO2"])
     assert len(project.work()) == 2
-    assert stored(project, 0)[0].basis == "stations only"
+    assert project.analysis(0).about.basis == "stations only"
     project.configure('step = "1d"')
     with pytest.raises(InputError, match="has analyses with the step 1h"):
         project.work()

@@ -10,10 +10,16 @@ from airassim.core.errors import InputError, UnavailableError
 from airassim.store import blobs, schema, tables
 
 
+def is_plain(name, *_):
+    return not (name or "").endswith(("geom", "footprint", "spatial_ref_sys"))
+
+
+@pytest.mark.filterwarnings("ignore:Did not recognize type 'geometry'")
 def test_the_migrations_build_the_schema_that_the_code_expects(project):
     assert ScriptDirectory(str(schema.migrations_folder())).get_heads() == [tables.REVISION]
     with project.service.database.reading() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
+        context = MigrationContext.configure(connection, opts={"include_name": is_plain})
+        assert compare_metadata(context, tables.metadata) == []
 
 
 def test_a_database_from_a_later_release_is_left_alone(project):

@@ -1,6 +1,6 @@
 """Running a method step by step. The command line and the worker both go through here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from enum import StrEnum
@@ -16,6 +16,7 @@ from airassim.analysis.method import Analysis, Fit, Method, Snapshot
 from airassim.analysis.quality import Flag, flag_readings, lookback, without_flagged
 from airassim.core.arrays import Integers
 from airassim.core.estimate import Estimate
+from airassim.core.exclusion import Exclusion, excluded
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.steps import Step
@@ -63,7 +64,7 @@ class Outcome:
     def stations(self) -> pd.DataFrame:
         """For each station its `flag`, what it `observed`, and the layers estimated without it.
 
-        The layers are NaN for a reading that is impossible or stuck, so that scores leave it out.
+        The layers are NaN for an impossible, stuck or excluded reading, so scores leave it out.
         Readings that the spatial check rejected do count, or the scores would flatter the method.
         """
         offered = np.isin(self.flags, [Flag.USED, Flag.SPATIAL])
@@ -94,6 +95,7 @@ class Analyser:
     background: Background | None = None
     landscape: Landscape = field(default_factory=Landscape)
     fits: Fits = field(default_factory=dict[FitKey, Fit])
+    exclusions: Collection[Exclusion] = ()
 
     def analyse(self, time: datetime) -> Outcome | None:
         """The outcome, or None for a step with neither a usable reading nor a background."""
@@ -117,9 +119,9 @@ class Analyser:
         longer = self.read(start - lookback(self.step), end)
         record = longer.between(start, end)
         present = np.asarray(np.isfinite(record.values).any(axis=0))
-        flags = np.full(longer.values.shape, Flag.USED)
+        flags = np.where(excluded(longer, self.exclusions), Flag.EXCLUDED, Flag.USED)
         if self.method.checks_quality:
-            flags = flag_readings(longer)
+            flags = np.maximum(flags, flag_readings(without_flagged(longer, flags)))
         stations = self.landscape.complete(record.stations[present])
         record = replace(record, stations=stations, values=record.values[:, present])
         return record, flags[len(flags) - len(record.values) :, present]

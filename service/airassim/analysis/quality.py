@@ -29,6 +29,7 @@ class Flag(IntEnum):
     RANGE = 1
     STUCK = 2
     SPATIAL = 3
+    EXCLUDED = 4
 
     @property
     def label(self) -> str:

@@ -1,14 +1,17 @@
 """Wiring the routers into an application, and serving it."""
 
 import socket
+from threading import Event, Thread
 
 import uvicorn
 from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import RedirectResponse
 
 from airassim import __version__
-from airassim.api import analyses, domains, stations
+from airassim.api import analyses, domains, operations, stations, uploads
 from airassim.api.errors import PROBLEMS, answer_with_problems
+from airassim.config import secret
 from airassim.core.errors import UnavailableError
 from airassim.cycle.service import Service
 
@@ -23,18 +26,22 @@ def create_app(service: Service) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service = service
+    app.state.token = secret(uploads.TOKEN_VARIABLE)
     answer_with_problems(app)
-    for module in (domains, analyses, stations):
+    if origins := service.config.api.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=origins,
+            allow_methods=["GET", "POST"],
+            allow_headers=["Authorization"],
+            expose_headers=["Content-Disposition"],
+        )
+    for module in (domains, analyses, stations, uploads, operations):
         app.include_router(module.router)
 
     @app.get("/", include_in_schema=False)
     def home() -> RedirectResponse:
         return RedirectResponse("docs")
-
-    @app.get("/health", tags=["operations"])
-    async def health() -> dict[str, str]:
-        """The process is alive."""
-        return {"status": "ok"}
 
     return app
 
@@ -57,8 +64,16 @@ def address(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
-def serve(service: Service, listener: socket.socket) -> None:
+def serve(service: Service, listener: socket.socket, stop: Event) -> None:
+    """Until `stop` is set. The requests under way then get some seconds to finish."""
     settings = uvicorn.Config(
-        create_app(service), log_config=None, access_log=False, timeout_graceful_shutdown=10
+        create_app(service), log_config=None, access_log=False, timeout_graceful_shutdown=8
     )
-    uvicorn.Server(settings).run([listener])
+    server = uvicorn.Server(settings)
+
+    def end() -> None:
+        stop.wait()
+        server.should_exit = True
+
+    Thread(target=end, daemon=True).start()
+    server.run([listener])

@@ -9,8 +9,10 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
 from airassim.core.errors import InputError, NotFoundError, UnavailableError
+from airassim.core.secrets import presentable
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -37,7 +39,7 @@ PROBLEMS: dict[int | str, dict[str, object]] = {
 
 
 def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> JSONResponse:
-    body = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail)
+    body = Problem(title=HTTPStatus(status).phrase, status=status, detail=presentable(detail))
     return JSONResponse(body.model_dump(), status, headers, MEDIA_TYPE)
 
 
@@ -54,6 +56,8 @@ def _answer(_: Request, error: Exception) -> JSONResponse:
             return problem(422, "; ".join(causes))
         case HTTPException():
             return problem(error.status_code, error.detail, error.headers)
+        case ClientDisconnect():
+            return problem(400, "the body was cut short")
         case UnavailableError():
             log.error("request failed", error=str(error))
             return problem(503, "the database is not available", {"Retry-After": "5"})
@@ -61,5 +65,6 @@ def _answer(_: Request, error: Exception) -> JSONResponse:
 
 
 def answer_with_problems(app: FastAPI) -> None:
-    for kind in (InputError, UnavailableError, RequestValidationError, HTTPException, Exception):
+    expected = InputError, UnavailableError, RequestValidationError, HTTPException, ClientDisconnect
+    for kind in (*expected, Exception):
         app.add_exception_handler(kind, _answer)

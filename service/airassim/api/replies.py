@@ -74,7 +74,7 @@ class Layers(Reply):
 class StationResult(Reply):
     station_id: str
     observed: float
-    status: str = Field(description="used, or why not: range, stuck or spatial.")
+    status: str = Field(description="used, or why not: range, stuck, spatial or excluded.")
     leave_one_out: Layers = Field(description="The analysis at the station, made without it.")
 
 
@@ -114,6 +114,7 @@ class Reading(Reply):
     value: float
     unit: str
     period: str
+    verified: bool
 
 
 class Readings(Page):
@@ -126,6 +127,12 @@ class Point(Reply):
     coordinates: tuple[float, float]
 
 
+class FormerPosition(Reply):
+    lon: float
+    lat: float
+    until: datetime = Field(description="Earlier readings were taken here.")
+
+
 class StationProperties(Reply):
     station_id: str
     name: str | None
@@ -133,6 +140,7 @@ class StationProperties(Reply):
     area: str | None
     altitude: float | None
     latest: dict[str, Reading] = Field(description="The newest reading of each species.")
+    former_positions: list[FormerPosition]
 
 
 class Station(Reply):
@@ -145,3 +153,10 @@ class Station(Reply):
 class Stations(Page):
     type: Literal["FeatureCollection"] = "FeatureCollection"
     features: list[Station]
+
+
+class Upload(Reply):
+    read: int
+    stored: int = Field(description="Those that were new or changed.")
+    skipped: int
+    notes: list[str]

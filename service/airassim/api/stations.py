@@ -30,7 +30,7 @@ def _reading(row: Mapping[Any, Any]) -> replies.Reading:
 
 
 def _feature(row: dict[str, Any]) -> replies.Station:
-    latest = {species: _reading(reading) for species, reading in row["latest"].items()}
+    latest = {reading["species"]: _reading(reading) for reading in row["latest"]}
     return replies.Station(
         id=row["station_id"],
         geometry=replies.Point(coordinates=(row["lon"], row["lat"])),

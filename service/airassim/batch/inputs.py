@@ -63,6 +63,7 @@ def load_record(request: Request, species: Species, notes: list[str]) -> tuple[s
 def _means(
     name: str, rows: pd.DataFrame, species: Species, step: Step, notes: list[str]
 ) -> pd.DataFrame:
+    rows = rows.dropna(subset="value")
     means, periods = average_to_steps(rows, step, species), rows["period"].to_numpy()
     if len(rows) and means.empty:
         raise InputError(f"{name}: {misfit_with_step(periods, step)}")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from airassim import __version__
-from airassim.cli import analyse, demo, service
+from airassim.cli import analyse, demo, running, service
 from airassim.cli.console import say
 from airassim.core.errors import InputError, UnavailableError
 
@@ -21,7 +21,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (demo.demo, analyse.analyse, *service.COMMANDS):
+for command in (
+    *(demo.demo, analyse.analyse, service.init, service.migrate, service.ingest),
+    *(running.pull, running.scheduler, running.worker, running.serve, running.run, service.status),
+):
     app.command()(command)
 
 

@@ -5,15 +5,15 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeVar
 
+from airassim.core.secrets import presentable
+
 T = TypeVar("T")
 
 _LOG_EVERY_S = 10.0
 
 
 def say(message: str) -> None:
-    """Control characters in users' text are shown, not obeyed."""
-    shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
-    print(shown, file=sys.stderr, flush=True)
+    print(presentable(message), file=sys.stderr, flush=True)
 
 
 def warn(notes: Iterable[str]) -> None:

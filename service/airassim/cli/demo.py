@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from airassim.cli.console import columns, say, with_progress
-from airassim.cli.service import LOOPBACK, Port, stop_on_signals
+from airassim.cli.running import LOOPBACK, Port, stop_on_signals, together
 from airassim.core.errors import UnavailableError
 
 
@@ -61,10 +61,9 @@ def demo(
         "Honest errors hold the truth in 90 % of the cells."
     )
     if listener:
-        stop_on_signals()
-        base = app.address(listener)
+        stop, base = stop_on_signals(), app.address(listener)
         say(
             f"\nServing the simulated data on {base} until Ctrl-C:\n"
             f"  {base}/v1/domains/{setup.DOMAIN}/analyses/NO2/latest.png\n  {base}/docs"
         )
-        app.serve(service, listener)
+        together(stop, lambda: app.serve(service, listener, stop))

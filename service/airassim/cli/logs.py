@@ -5,6 +5,12 @@ import sys
 
 import structlog
 
+from airassim.core.secrets import without_secrets
+
+
+def _strike_secrets(_: object, __: str, event: structlog.typing.EventDict) -> dict[str, object]:
+    return {k: without_secrets(v) if isinstance(v, str) else v for k, v in event.items()}
+
 
 def start_logging(level: int = logging.INFO) -> None:
     stamped: list[structlog.typing.Processor] = [
@@ -22,6 +28,7 @@ def start_logging(level: int = logging.INFO) -> None:
             processors=[
                 formatter.remove_processors_meta,
                 structlog.processors.format_exc_info,
+                _strike_secrets,
                 renderer,
             ],
         )

@@ -7,50 +7,69 @@ from airassim.cycle.status import Status
 
 
 def describe(database: str, status: Status) -> str:
-    def when(time: datetime | None) -> str:
-        return f"{time:%Y-%m-%d %H:%M}" if time else "-"
-
-    def with_age(time: datetime | None) -> str:
-        return f"{when(time)} ({_age((status.now - time).total_seconds())})" if time else "-"
-
     parts = [f"Database {database}: {counted(status.stations, 'station')}. Times are UTC."]
-    if status.readings:
-        rows = [
-            (name, f"{count:,}", with_age(time)) for name, (count, time) in status.readings.items()
-        ]
-        parts.append(columns([("species", "stations", "newest reading"), *rows]))
-    else:
-        parts.append("No observations yet: `airassim ingest` loads some.")
-    header = (
-        "domain",
-        "species",
-        "analyses",
-        "first",
-        "latest",
-        "background until",
-        "waiting",
-        "failing",
+    parts.append(
+        " ".join(
+            f"The {role} was last alive {_age(status.now, time)}."
+            if time
+            else f"No {role} has run."
+            for role, time in status.heartbeats.items()
+        )
     )
-    tracks = [
+    if status.sources:
+        parts.append(_sources(status))
+    parts.append(_readings(status) if status.readings else "No observations yet.")
+    parts.append(_tracks(status) if status.tracks else "The configuration has no domain.")
+    parts += [f"Source {s.name} fails: {s.error}" for s in status.sources if s.error]
+    parts += [f"{t.track} fails with {t.error}" for t in status.tracks if t.error]
+    parts += [f"The excluded station {name!r} is not known." for name in status.unknown_exclusions]
+    return "\n\n".join(parts)
+
+
+def _sources(status: Status) -> str:
+    rows = [
+        (s.name, _when(s.succeeded, status.now), _when(s.newest, status.now), str(s.failures))
+        for s in status.sources
+    ]
+    return columns([("source", "last good pull", "data until", "failures"), *rows])
+
+
+def _readings(status: Status) -> str:
+    rows = [
+        (name, f"{count:,}", _when(time, status.now))
+        for name, (count, time) in status.readings.items()
+    ]
+    return columns([("species", "stations", "newest reading"), *rows])
+
+
+def _tracks(status: Status) -> str:
+    header = "domain,species,analyses,first,latest,basis,background until,waiting,failing"
+    rows = [
         (
             *t.track,
             f"{t.analyses:,}",
-            when(t.first),
-            with_age(t.latest),
-            when(t.background_until),
+            _when(t.first),
+            _when(t.latest.time if t.latest else None, status.now),
+            t.latest.basis if t.latest else "-",
+            _when(t.background_until),
             f"{t.due:,}",
             f"{t.failing:,}",
         )
         for t in status.tracks
     ]
-    parts.append(columns([header, *tracks]) if tracks else "The configuration has no domain.")
-    parts += [f"{t.track} fails with {t.error}" for t in status.tracks if t.error]
-    return "\n\n".join(parts)
+    return columns([header.split(","), *rows])
 
 
-def _age(seconds: float) -> str:
-    size = abs(seconds)
+def _when(time: datetime | None, now: datetime | None = None) -> str:
+    """With its age, if `now` is given."""
+    if time is None:
+        return "-"
+    return f"{time:%Y-%m-%d %H:%M}" + (f" ({_age(now, time)})" if now else "")
+
+
+def _age(now: datetime, time: datetime) -> str:
+    size = abs((now - time).total_seconds())
     unit, length = (
         ("d", 86_400) if size >= 2 * 86_400 else ("h", 3600) if size >= 7200 else ("min", 60)
     )
-    return f"{size // length:,.0f} {unit} {'ago' if seconds >= 0 else 'ahead'}"
+    return f"{size // length:,.0f} {unit} {'ago' if now >= time else 'ahead'}"

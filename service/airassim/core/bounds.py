@@ -46,6 +46,12 @@ class Bounds(NamedTuple):
             )
         return rows, columns
 
+    def holds(self, other: "Bounds") -> bool:
+        return (
+            self.west <= other.west <= other.east <= self.east
+            and self.south <= other.south <= other.north <= self.north
+        )
+
     def widened(self, degrees: float) -> Self:
         return type(self)(
             max(self.west - degrees, -180),

@@ -76,10 +76,11 @@ def place_in_steps(times: Integers, periods: Integers, step: Step) -> tuple[Inte
 
 
 def average_to_steps(readings: pd.DataFrame, step: Step, species: Species) -> pd.DataFrame:
-    """Means over each step, as `station_id, time, value`, from readings that add a `period`.
+    """Means over each step, as `station_id, time, value`, from readings with a `period`.
 
-    Where a station has enough readings of several periods in one step, the longest period counts.
-    An impossible value stays out of a mean, in which no check could find it any more.
+    Where a station has enough readings of several periods in one step, the `verified` ones count,
+    and then the longest period. An impossible value stays out of a mean, in which no check could
+    find it any more.
     """
     periods = readings["period"].to_numpy()
     starts, shared = place_in_steps(readings["time"].to_numpy(), periods, step)
@@ -88,8 +89,11 @@ def average_to_steps(readings: pd.DataFrame, step: Step, species: Species) -> pd
         return whole.drop_duplicates(["station_id", "time"], keep="last")
     shared[(shared < step.seconds) & ~readings["value"].between(*species.plausible).to_numpy()] = 0
     parts = readings.assign(time=starts, shared=shared, value=readings["value"] * shared)
-    sums = parts.groupby(["station_id", "time", "period"], observed=True)[["value", "shared"]].sum()
+    sums = parts.groupby(["station_id", "time", "period"], observed=True).agg(
+        {"value": "sum", "shared": "sum", "verified": "all"}
+    )
     enough = sums[sums["shared"] >= CAPTURE * step.seconds].reset_index()
+    enough = enough.sort_values("verified", kind="stable")
     enough = enough.drop_duplicates(["station_id", "time"], keep="last")
     return enough[["station_id", "time"]].assign(value=enough["value"] / enough["shared"])
 

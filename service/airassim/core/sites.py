@@ -1,5 +1,6 @@
 """Places where something is measured or estimated. Stations and grid cells are both sites."""
 
+import re
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Self
@@ -78,6 +79,11 @@ class Sites(ComparedByContent):
     def xyz_km(self) -> Floats:
         """Positions in space, so that the Euclidean distance is the chord."""
         return to_xyz_km(self.lon, self.lat)
+
+
+def is_eoi_code(name: str) -> bool:
+    """Whether it has the form of a European station code, such as DEBE010, FR04143 or CZ0ABRA."""
+    return re.fullmatch(r"[A-Z]{2}(?=[A-Z]*\d)[A-Z\d]{5}", name) is not None
 
 
 def to_xyz_km(lon: Floats, lat: Floats) -> Floats:

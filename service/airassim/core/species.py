@@ -96,6 +96,8 @@ SPECIES = {
         ),
     )
 }
+WINDS = ("U10", "V10")
+"""The wind at 10 m towards the east and the north, in m/s. Only backgrounds have it."""
 
 
 def _plain_name(name: str) -> str:

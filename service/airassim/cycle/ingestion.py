@@ -1,6 +1,7 @@
 """Storing what arrives, and marking the steps that it touches, in one transaction."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -11,23 +12,18 @@ from airassim.config import Domain
 from airassim.core.errors import InputError
 from airassim.core.grid import Field, Grid, Slice
 from airassim.core.periods import CAPTURE, UNKNOWN, misfit_with_step, place_in_steps
-from airassim.core.species import SPECIES, Species
+from airassim.core.rank import Rank
+from airassim.core.secrets import presentable
 from airassim.core.steps import Step, format_period
-from airassim.cycle.service import Service, steps_of
-from airassim.formats.stations import Loaded
-from airassim.store import backgrounds, observations, pending, stations
+from airassim.cycle.marking import mark_station, steps_of
+from airassim.cycle.service import Service
+from airassim.formats.delivery import Delivery, read_backgrounds
+from airassim.formats.observations import read_observations
+from airassim.formats.stations import Loaded, read_stations
+from airassim.formats.table import File
+from airassim.store import arrivals, backgrounds, observations, pending, register, stations
 from airassim.store.database import Connection
 from airassim.store.track import Track
-
-
-@dataclass(frozen=True)
-class Delivery:
-    """Anything that arrives together, already in the product's own form."""
-
-    stations: Loaded | None = None
-    observations: Loaded | None = None
-    backgrounds: dict[str, dict[Species, list[Slice]]] = field(default_factory=dict)
-    """By domain."""
 
 
 @dataclass
@@ -37,6 +33,11 @@ class Tally:
     """New or changed."""
     skipped: int = 0
 
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            self.read + other.read, self.stored + other.stored, self.skipped + other.skipped
+        )
+
 
 @dataclass
 class Receipt:
@@ -45,71 +46,107 @@ class Receipt:
     backgrounds: Tally = field(default_factory=Tally)
     notes: list[str] = field(default_factory=list)
 
+    def tallies(self) -> dict[str, Tally]:
+        return {name: part for name, part in vars(self).items() if isinstance(part, Tally)}
 
-def read_files(
+    def __add__(self, other: "Receipt") -> "Receipt":
+        return Receipt(**{name: part + vars(other)[name] for name, part in vars(self).items()})
+
+
+def ingest_files(
     service: Service,
-    station_file: Path | None = None,
-    observation_files: Sequence[Path] = (),
-    background_files: Sequence[Path] = (),
+    station_file: File | None = None,
+    observation_files: Sequence[File] = (),
+    background_files: Sequence[File] = (),
     domain: str | None = None,
-) -> Delivery:
-    from airassim.formats.model_output import read_fields
-    from airassim.formats.observations import read_observations
-    from airassim.formats.stations import read_stations
+    *,
+    verified: bool = False,
+) -> Receipt:
+    """Store all of the files, or on any error none."""
+    config = service.config
+    if background_files and domain is None and len(config.domains) != 1:
+        raise InputError(
+            f"--background needs --domain; known: {', '.join(config.domains) or 'none'}"
+        )
+    domains = config.domains if domain is None else {domain: config.domain(domain)}
+    with ExitStack() as opened:
+        delivery = Delivery(
+            read_stations(station_file) if station_file else None,
+            read_observations(observation_files, verified=verified) if observation_files else None,
+            read_backgrounds(background_files, domains, opened) if background_files else {},
+        )
+        with service.database.writing(alone=True) as connection:
+            return store(service, connection, delivery)
 
-    fields = {}
-    if background_files:
-        if domain is None and len(service.config.domains) != 1:
-            raise InputError(
-                f"--background needs --domain; known: {', '.join(service.config.domains) or 'none'}"
-            )
-        domain = domain or next(iter(service.config.domains))
-        wanted = [SPECIES[name] for name in service.config.domain(domain).species]
-        fields[domain] = read_fields(background_files, wanted)
-    return Delivery(
-        read_stations(station_file) if station_file else None,
-        read_observations(observation_files) if observation_files else None,
-        fields,
-    )
 
-
-def ingest(service: Service, delivery: Delivery) -> Receipt:
-    """Store all of a delivery, or on any error none of it."""
+def store(service: Service, connection: Connection, delivery: Delivery) -> Receipt:
+    """Within a transaction that is alone."""
     receipt = Receipt()
-    with service.database.writing() as connection:
-        if given := delivery.stations:
-            receipt.stations = Tally(len(given.rows), stations.save(connection, given.rows))
-            receipt.notes += given.notes
-        if delivery.observations:
-            _store_observations(service, connection, delivery.observations, receipt)
-        for domain, fields in delivery.backgrounds.items():
-            for species, slices in fields.items():
-                _store_fields(service, connection, Track(domain, species.name), slices, receipt)
+    if delivery.stations:
+        receipt += _store_stations(service, connection, delivery.stations, delivery.rank)
+    if delivery.observations:
+        receipt += _store_observations(service, connection, delivery.observations, delivery.rank)
+    for domain, fields in delivery.backgrounds.items():
+        for name, slices in fields.items():
+            receipt += _store_fields(
+                service, connection, Track(domain, name), slices, delivery.rank
+            )
+    return receipt
+
+
+def _store_stations(service: Service, connection: Connection, given: Loaded, rank: Rank) -> Receipt:
+    changes = register.save(connection, given.rows, rank)
+    receipt = Receipt(stations=Tally(len(given.rows), changes.count), notes=list(given.notes))
+    if changes.moved:
+        receipt.notes.append(
+            f"{given.name}: {len(changes.moved):,} stations have moved, such as "
+            f"{changes.moved[0]!r}; their earlier readings stay at the old place"
+        )
+    for key, since in changes.displaced.items():
+        for track, domain in service.tracks():
+            mark_station(connection, track, domain, key, (since, None))
+    if changes.count and (twins := register.join_twins(connection)):
+        # Even where the principal's reading stands, the step has so far counted both.
+        for twin in twins:
+            for track, domain in service.tracks():
+                mark_station(connection, track, domain, twin, (None, None))
+        _save_readings(service, connection, arrivals.hand_over(connection, twins))
     return receipt
 
 
 def _store_observations(
-    service: Service, connection: Connection, given: Loaded, receipt: Receipt
-) -> None:
-    receipt.notes += given.notes
-    keys = stations.keys(connection)
-    rows = given.from_stations(list(keys), "the database", receipt.notes)
-    rows = rows.assign(station=rows["station_id"].map(keys))
+    service: Service, connection: Connection, given: Loaded, rank: Rank
+) -> Receipt:
+    keys, notes = stations.keys(connection), list(given.notes)
+    rows = given.from_stations(list(keys), "the database", notes)
+    rows = rows.assign(station=rows["station_id"].map(keys), rank=rows.get("rank", int(rank)))
     rows["period"] = _settled_periods(service, connection, rows)
-    rows = rows.drop_duplicates(["station", "species", "time", "period"], keep="last")
-    with observations.saving(connection, rows) as changed:
-        receipt.observations = Tally(len(given.rows), changed, len(given.rows) - len(rows))
-        for track, domain in service.tracks():
-            stamps = observations.stamps(
-                connection, observations.arrivals, track.species, domain.reach
-            )
-            pending.mark(connection, track, steps_of(stamps, domain))
-            if len(coarse := stamps["period"][stamps["period"] > domain.step.seconds]):
-                receipt.notes.append(
-                    f"{given.name}: {track} cannot use the readings over "
-                    f"{format_period(coarse.min())}, since its step is {domain.step}; "
-                    "if they are means over less, say so in a column 'period'"
+    changed, coarse = _save_readings(service, connection, rows)
+    notes += [
+        f"{given.name}: {track} cannot use the readings over {format_period(period)}, since its "
+        "step is shorter; if they are means over less, say so in a column 'period'"
+        for track, period in coarse.items()
+    ]
+    tally = Tally(len(given.rows), changed, len(given.rows) - len(rows))
+    return Receipt(observations=tally, notes=notes)
+
+
+def _save_readings(
+    service: Service, connection: Connection, rows: pd.DataFrame
+) -> tuple[int, dict[Track, int]]:
+    """The number of changes, and for each track the shortest period that was too long for it."""
+    total, coarse = 0, {}
+    for part in arrivals.rounds(rows) if len(rows) else ():
+        with arrivals.saving(connection, part) as changed:
+            total += changed
+            for track, domain in service.tracks():
+                stamps = observations.stamps(
+                    connection, arrivals.arrivals, track.species, domain.reach
                 )
+                pending.mark(connection, track, steps_of(stamps, domain))
+                if len(periods := stamps["period"][stamps["period"] > domain.step.seconds]):
+                    coarse[track] = int(periods.min())
+    return total, coarse
 
 
 def _settled_periods(service: Service, connection: Connection, rows: pd.DataFrame) -> np.ndarray:
@@ -135,14 +172,16 @@ def _settled_periods(service: Service, connection: Connection, rows: pd.DataFram
 
 
 def _store_fields(
-    service: Service, connection: Connection, track: Track, slices: list[Slice], receipt: Receipt
-) -> None:
+    service: Service, connection: Connection, track: Track, slices: list[Slice], rank: Rank
+) -> Receipt:
     domain, usual = service.config.domain(track.domain), backgrounds.known_period(connection, track)
     settled = [_with_period(piece, usual, domain.step) for piece in slices]
-    changed = backgrounds.save(connection, track, _cut_to(domain, track, settled, receipt))
-    receipt.backgrounds.read += len(slices)
-    receipt.backgrounds.stored += len(changed)
-    pending.mark(connection, track, steps_of(changed, domain))
+    receipt = Receipt(backgrounds=Tally(len(slices)))
+    changed = backgrounds.save(connection, track, _cut_to(domain, track, settled, receipt), rank)
+    receipt.backgrounds.stored = len(changed)
+    if track.species in domain.species:
+        pending.mark(connection, track, steps_of(changed, domain))
+    return receipt
 
 
 def _with_period(piece: Slice, usual: int | None, step: Step) -> Slice:
@@ -175,4 +214,5 @@ def _cut_to(domain: Domain, track: Track, slices: list[Slice], receipt: Receipt)
                 where = f"{lacking:,} of the {len(cells):,} cells of {track}"
                 receipt.notes.append(f"{piece.origin}: has no value in {where}")
         grid, window = parts[piece.grid]
-        yield replace(piece, grid=grid, load=values[window].copy, origin=Path(piece.origin).name)
+        origin = presentable(Path(piece.origin).name)
+        yield replace(piece, grid=grid, load=values[window].copy, origin=origin)

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+from airassim.cycle.pulse import ROLES
 from airassim.cycle.service import Service
-from airassim.store import summary
+from airassim.store import heartbeats, sources, stations, summary
 
 
 @dataclass(frozen=True)
@@ -12,17 +13,25 @@ class Status:
     now: datetime
     stations: int
     readings: dict[str, tuple[int, datetime]]
+    sources: list[sources.SourceState]
     tracks: list[summary.TrackSummary]
+    heartbeats: dict[str, datetime | None]
+    unknown_exclusions: list[str]
+    """Excluded ids that no station has, and so perhaps mistyped."""
 
 
 def read_status(service: Service, now: datetime) -> Status:
+    excluded = [entry.station for entry in service.config.exclude]
     with service.database.reading() as connection:
         return Status(
             now,
             summary.station_count(connection),
             summary.newest_readings(connection),
+            [sources.state(connection, name) for name in service.sources],
             [
-                summary.of_track(connection, track, now - d.step.length)
-                for track, d in service.tracks()
+                summary.of_track(connection, track, now - domain.step.length)
+                for track, domain in service.tracks()
             ],
+            {role: heartbeats.last(connection, role) for role in ROLES},
+            sorted(set(excluded) - set(stations.own_ids(connection, excluded))),
         )

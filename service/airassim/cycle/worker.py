@@ -4,31 +4,28 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from threading import Event
-from typing import Any
 
 import structlog
 
-from airassim.analysis.analyser import Analyser, Basis
-from airassim.analysis.background import GridBackground
 from airassim.analysis.landscape import Landscape
-from airassim.analysis.methods import make_method
-from airassim.analysis.quality import lookback
-from airassim.config import Domain
+from airassim.core.errors import UnavailableError
 from airassim.core.grid import Grid
-from airassim.core.record import Record
-from airassim.core.species import SPECIES
-from airassim.core.steps import Step, format_time
-from airassim.cycle import clock
+from airassim.core.secrets import presentable
+from airassim.core.steps import HOUR, format_time
+from airassim.cycle import clock, retention
+from airassim.cycle.agenda import Agenda
+from airassim.cycle.marking import adopt_configuration, configured_setup
+from airassim.cycle.pulse import Pulse
 from airassim.cycle.service import Service
+from airassim.cycle.turn import Turn
 from airassim.formats.rasters import read_landscape
-from airassim.store import analyses, backgrounds, observations, pending
-from airassim.store.fits import StoredFits
+from airassim.store import analyses, pending, tracks
+from airassim.store.database import Claim
+from airassim.store.pending import Mark
 from airassim.store.track import Track
 
-IDLE_S = 1.0
-_STEPS_IN_A_TURN = 24
-"""After this many, the other tracks get their turn."""
-_FIRST_RETRY, _LONGEST_RETRY = timedelta(seconds=15), timedelta(hours=1)
+_IDLE_S, _OUTAGE_S = 1.0, 3.0
+_FIRST_RETRY = timedelta(seconds=15)
 
 log = structlog.get_logger()
 
@@ -56,129 +53,112 @@ class Worker:
             name: read_landscape(d.elevation, d.regimes, self._grids[name].cells)
             for name, d in domains.items()
         }
-        self.service.adopt_domains()
+        self._agendas = {track: Agenda(track, domain) for track, domain in self.service.tracks()}
+        self._pulse = Pulse(self.service.database, "worker")
+        self._next_expiry = self.now()
+        adopt_configuration(self.service)
 
     def run(self) -> None:
-        """Work until told to stop."""
+        """Work until told to stop, and sit out the times when the database is away."""
         while not self.stop.is_set():
-            for _ in self.catch_up():
-                pass
-            self.stop.wait(IDLE_S)
+            try:
+                self._pulse.beat(self.now())
+                for _ in self.catch_up():
+                    self._pulse.beat(self.now())
+            except UnavailableError as error:
+                log.error("waiting for the database", error=str(error))
+                self.stop.wait(_OUTAGE_S)
+            self.stop.wait(_IDLE_S)
 
     def catch_up(self) -> Iterator[Done]:
         """Work until nothing that is due is left, or all of that is in other workers' hands."""
-        busy = True
-        while busy and not self.stop.is_set():
-            busy = False
-            for track, domain in self.service.tracks():
-                for done in self._turn(track, domain):
-                    busy = True
+        while not self.stop.is_set():
+            idle = True
+            for track in list(self._agendas):
+                for done in self._turn(track, fresh=True):
+                    idle = False
                     yield done
-
-    def _due(self, track: Track, domain: Domain) -> list[pending.Mark]:
-        now = self.now()
-        with self.service.database.reading() as connection:
-            marks = pending.due(connection, track, now - domain.step.length, now, _STEPS_IN_A_TURN)
-        return [
-            mark
-            for mark in marks
-            if mark.time < marks[0].time + _STEPS_IN_A_TURN * domain.step.length
-        ]
-
-    def _turn(self, track: Track, domain: Domain) -> Iterator[Done]:
-        if not self._due(track, domain):
-            return
-        with self.service.database.claim(f"{track.domain}.{track.species}") as claimed:
-            # The marks are read before the data, so that whatever comes later leaves its mark.
-            marks = self._due(track, domain) if claimed else []
-            if not marks:
+            if not idle:
+                continue
+            for track in list(self._agendas):
+                for done in self._turn(track, fresh=False):
+                    idle = False
+                    yield done
+            if idle and not self._expire_some():
                 return
-            turn = _Turn(
-                self.service, track, self._landscapes[track.domain], marks[0].time, marks[-1].time
-            )
-            for mark in marks:
-                if self.stop.is_set():
-                    return
-                yield self._attempt(turn, mark)
 
-    def _attempt(self, turn: "_Turn", mark: pending.Mark) -> Done:
-        track, database = mark.track, self.service.database
-        about = {"domain": track.domain, "species": track.species, "time": format_time(mark.time)}
+    def _expire_some(self) -> bool:
+        if self.now() < self._next_expiry:
+            return False
+        if next(retention.expire(self.service, self.now()), 0):
+            return True
+        self._next_expiry = self.now() + HOUR
+        return False
+
+    def _due(self, track: Track, *, fresh: bool) -> list[Mark]:
+        if track not in self._agendas:
+            return []
+        with self.service.database.reading() as connection:
+            if tracks.setup(connection, track) == configured_setup(self.service, track):
+                return self._agendas[track].due(connection, self.now(), fresh=fresh)
+        log.error("left to a worker with a newer configuration", **track._asdict())
+        del self._agendas[track]
+        return []
+
+    def _fresh_work_waits(self) -> bool:
+        return any(self._due(track, fresh=True) for track in list(self._agendas))
+
+    def _turn(self, track: Track, *, fresh: bool) -> Iterator[Done]:
+        if self.stop.is_set() or not self._due(track, fresh=fresh):
+            return
+        with self.service.database.claim(f"{track.domain}.{track.species}") as claim:
+            # The marks are read before the data, so that whatever comes later leaves its mark.
+            if not claim or not (marks := self._due(track, fresh=fresh)):
+                return
+            landscape = self._landscapes[track.domain]
+            turn = Turn(self.service, track, landscape, marks[0].time, marks[-1].time)
+            for mark in marks:
+                yield self._attempt(claim, turn, mark)
+                if self.stop.is_set() or (not fresh and self._fresh_work_waits()):
+                    return
+
+    def _attempt(self, claim: Claim, turn: Turn, mark: Mark) -> Done:
+        about = mark.track._asdict() | {"time": format_time(mark.time)}
         try:
-            result = turn.analyse(mark.time, self._grids[track.domain])
-            with database.writing() as connection:
-                revision = (
-                    analyses.publish(connection, track, result, self.now()) if result else None
-                )
-                pending.clear(connection, mark)
+            return Done(mark.track, mark.time, self._publish(claim, turn, mark, about))
         except Exception as error:
-            log.exception("analysis failed", **about)
-            cause = f"{type(error).__name__}: {error}"[:500]
-            delay = min(_FIRST_RETRY * 2 ** min(mark.attempts, 10), _LONGEST_RETRY)
-            with database.writing() as connection:
+            cause = presentable(f"{type(error).__name__}: {error}")[:500]
+            delay = min(_FIRST_RETRY * 2 ** min(mark.attempts, 10), HOUR)
+            # With the claim lost this fails too, and ends the turn: the step is not at fault.
+            with claim() as connection:
                 pending.postpone(connection, mark, self.now() + delay, cause)
-            return Done(track, mark.time, error=cause)
+            log.exception("analysis failed", **about)
+            return Done(mark.track, mark.time, error=cause)
+
+    def _publish(self, claim: Claim, turn: Turn, mark: Mark, about: dict[str, str]) -> int | None:
+        track, wanted = mark.track, self._wanted(mark)
+        result = turn.analyse(mark.time, self._grids[track.domain]) if wanted else None
+        revision, withdrawn = None, False
+        with claim() as connection:
+            if result:
+                revision = analyses.publish(connection, track, result, self.now())
+            elif wanted:
+                withdrawn = analyses.withdraw(connection, track, mark.time, self.now())
+            pending.clear(connection, mark)
         if result and revision:
             log.info("analysed", **about, revision=revision, basis=result.basis)
-        return Done(track, mark.time, revision)
+        if withdrawn:
+            log.warning("withdrawn, since no usable input is left", **about)
+        return revision
 
-
-class _Turn:
-    """The stored inputs of a run of steps, read once for all of them."""
-
-    def __init__(
-        self, service: Service, track: Track, landscape: Landscape, first: datetime, last: datetime
-    ) -> None:
-        self._database, self._track, self._domain = (
-            service.database,
-            track,
-            service.config.domain(track.domain),
-        )
-        domain, step = self._domain, self._domain.step
-        method = make_method(domain.method, domain.settings)
-        earliest, end = Step.DAILY.floor(first) - method.memory(step), last + step.length
-        self._recent = self._query(first - lookback(step), end)
-        self._background = GridBackground(
-            backgrounds.slices(self._database, track, earliest - step.length, end), step
-        )
-        fits = StoredFits(self._database, track, method)
-        self._analyser = Analyser(method, step, self._read, self._background, landscape, fits)
-
-    def _query(self, start: datetime, end: datetime) -> Record:
-        species, domain = SPECIES[self._track.species], self._domain
-        with self._database.reading() as connection:
-            return observations.record(connection, species, domain.step, domain.reach, start, end)
-
-    def _read(self, start: datetime, end: datetime) -> Record:
-        return (
-            self._recent.between(start, end)
-            if start >= self._recent.start
-            else self._query(start, end)
-        )
-
-    def analyse(self, time: datetime, grid: Grid) -> analyses.Result | None:
-        if self._domain.start and time < self._domain.start:
-            return None
-        outcome = self._analyser.analyse(time)
-        if outcome is None:
-            return None
-        provenance = {
-            "parameters": outcome.analysis.parameters,
-            "background": None if outcome.basis is Basis.STATIONS else self._origin(time),
-        }
-        return analyses.Result(
-            time,
-            self._domain.step.value,
-            self._analyser.method.name,
-            outcome.basis.value,
-            provenance,
-            grid,
-            outcome.estimate(grid.cells),
-            outcome.stations,
-        )
-
-    def _origin(self, time: datetime) -> dict[str, Any]:
-        slices = self._background.slices(time)
-        runs = [piece.run for piece in slices if piece.run]
-        origins = dict.fromkeys(piece.origin for piece in slices)
-        return {"origin": ", ".join(origins), "run": format_time(max(runs)) if runs else None}
+    def _wanted(self, mark: Mark) -> bool:
+        """Not history, not about to expire, and not a revision from what is left of its inputs."""
+        start = self.service.config.domain(mark.track.domain).start
+        kept_from = retention.horizon(self.service, "analyses", self.now())
+        if any(first and mark.time < first for first in (start, kept_from)):
+            return False
+        with self.service.database.reading() as connection:
+            closed = tracks.closed_before(connection, mark.track)
+            if closed is None or mark.time >= closed:
+                return True
+            return not analyses.last_revision(connection, mark.track, mark.time)

@@ -15,7 +15,7 @@ from airassim.core.errors import InputError
 from airassim.core.grid import Grid
 from airassim.core.species import SPECIES
 from airassim.core.steps import HOUR, Step, format_time, to_epoch
-from airassim.cycle.ingestion import ingest, read_files
+from airassim.cycle.ingestion import ingest_files
 from airassim.cycle.service import Service
 from airassim.demo.air import World, simulate
 from airassim.demo.land import AREAS, BOUNDS, RESOLUTION
@@ -45,7 +45,7 @@ def install(folder: Path, now: datetime) -> tuple[Service, World]:
     # The environment may name a real database, which simulated data must never reach.
     service = Service.open(config, use_environment=False)
     files = folder / "stations.csv", [folder / "observations.csv.gz"], [folder / "model.nc"]
-    ingest(service, read_files(service, *files))
+    ingest_files(service, *files)
     return service, world
 
 

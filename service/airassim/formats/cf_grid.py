@@ -1,5 +1,6 @@
 """Opening CF NetCDF, and finding the grid on which a variable lies."""
 
+from contextlib import ExitStack
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -11,6 +12,7 @@ import xarray as xr
 from airassim.core.arrays import Floats, Integers
 from airassim.core.errors import InputError
 from airassim.core.grid import Grid
+from airassim.formats.netcdf_lock import NETCDF
 from airassim.formats.table import first_bytes, reading
 
 GridSource = str | PathLike[str] | xr.Dataset | xr.DataArray
@@ -31,8 +33,11 @@ def is_netcdf(path: str | PathLike[str]) -> bool:
     return first_bytes(path).startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"))
 
 
-def open_dataset(source: GridSource, role: str) -> tuple[str, xr.Dataset]:
-    """A name for messages, and the dataset. A file's values stay on disk until they are used."""
+def open_dataset(source: GridSource, role: str, opened: ExitStack | None) -> tuple[str, xr.Dataset]:
+    """A name for messages, and the dataset. A file's values stay on disk until they are used.
+
+    The file closes with `opened`. Without, it is left to the collector: not safe in threads.
+    """
     if isinstance(source, xr.DataArray):
         return role, source.to_dataset(name=source.name or UNNAMED)
     if isinstance(source, xr.Dataset):
@@ -40,7 +45,7 @@ def open_dataset(source: GridSource, role: str) -> tuple[str, xr.Dataset]:
     if not is_netcdf(source):
         raise InputError(f"{source}: not a NetCDF file")
     try:
-        with reading(source):
+        with NETCDF, reading(source):
             dataset = xr.open_dataset(
                 Path(source), engine="netcdf4", decode_timedelta=False, cache=False
             )
@@ -48,9 +53,16 @@ def open_dataset(source: GridSource, role: str) -> tuple[str, xr.Dataset]:
         raise
     except (ValueError, RuntimeError, OverflowError) as error:
         raise InputError(f"{source}: cannot be read: {str(error).split('. Try')[0]}") from None
+    if opened is not None:
+        opened.callback(_close, dataset)
     if _is_cut_short(Path(source), dataset):
         raise InputError(f"{source}: the file is cut short")
     return str(source), dataset
+
+
+def _close(dataset: xr.Dataset) -> None:
+    with NETCDF:
+        dataset.close()
 
 
 def _is_cut_short(path: Path, dataset: xr.Dataset) -> bool:
@@ -116,9 +128,11 @@ class Layout:
     def values(self, variable: xr.Variable) -> Floats:
         """Read from a `flattened` variable, in the grid's order and with NaN in missing cells."""
         try:
-            values = np.asarray(variable.values, np.float32)[..., self.rows, :][..., self.columns]
+            with NETCDF:
+                values = np.asarray(variable.values, np.float32)
         except (OSError, RuntimeError, ValueError) as error:
             raise InputError(f"the values cannot be read: {error}") from None
+        values = values[..., self.rows, :][..., self.columns]
         return np.where(np.abs(values) < _LARGEST_VALUE, values, np.float32(np.nan))
 
     def _check_against_positions(self, dataset: xr.Dataset) -> None:

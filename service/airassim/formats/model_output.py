@@ -1,7 +1,10 @@
 """A chemistry-transport model's fields, from CF NetCDF or xarray."""
 
+import re
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import replace
+from datetime import datetime
 from functools import lru_cache, partial
 
 import numpy as np
@@ -12,28 +15,48 @@ from airassim.core.errors import InputError, located
 from airassim.core.grid import Slice
 from airassim.core.periods import UNKNOWN, infer_periods
 from airassim.core.species import Species, find_species
+from airassim.core.steps import Step, parse_time, to_epoch
 from airassim.formats.cf_grid import UNNAMED, GridSource, Layout, open_dataset
+from airassim.formats.netcdf_lock import NETCDF
 
 _GENERIC_NAMES = (UNNAMED, "background", "concentration", "conc")
 _BYTES_AT_ONCE = 16 * 2**20
 
 
 def read_fields(
-    sources: Sequence[GridSource], wanted: Sequence[Species]
+    sources: Sequence[GridSource], wanted: Sequence[Species], opened: ExitStack | None = None
 ) -> dict[Species, list[Slice]]:
     """The slices of each wanted species, in the order given. Every source must hold some."""
     found: dict[Species, list[Slice]] = {}
     for source in sources:
-        name, dataset = open_dataset(source, "background")
-        with located(name):
+        name, dataset = open_dataset(source, "background", opened)
+        with NETCDF, located(name):
+            dataset, run = _with_cams_times(dataset)
             variables = _variables(dataset, wanted, chosen=isinstance(source, xr.DataArray))
         for species, variable in variables.items():
             place = f"{name}, variable {variable.name}"
-            with located(place):
-                found.setdefault(species, []).extend(
-                    _slices(dataset, variable, species, name, place)
-                )
+            with NETCDF, located(place):
+                slices = _slices(dataset, variable, species, name, place)
+            found.setdefault(species, []).extend(replace(piece, run=run) for piece in slices)
     return {species: _with_periods(slices) for species, slices in found.items()}
+
+
+def _with_cams_times(dataset: xr.Dataset) -> tuple[xr.Dataset, datetime | None]:
+    """The dataset and its run. CAMS Europe counts hours from a date that only `long_name` gives."""
+    time = dataset.coords.get("time")
+    if time is None or time.attrs.get("units") != "hours":
+        return dataset, None
+    named = re.fullmatch(r"(\w+) time from (\d{8})", str(time.attrs.get("long_name")).strip())
+    if not named:
+        return dataset, None
+    date = parse_time(named[2])
+    starts = (to_epoch(date) + np.round(time.to_numpy().astype(float) * 3600)).astype("M8[s]")
+    # Its steps may be uneven, and each stands for one hour all the same.
+    bounds = np.c_[starts, starts + np.timedelta64(Step.HOURLY.length)]
+    dated = dataset.assign_coords(
+        time=("time", starts, {"bounds": "time_bounds"}), time_bounds=(("time", "ends"), bounds)
+    )
+    return dated, date if named[1] == "FORECAST" else None
 
 
 def _variables(

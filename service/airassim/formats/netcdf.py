@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from threading import Lock
 from typing import TYPE_CHECKING, Any
 
 import netCDF4
@@ -14,14 +13,13 @@ from airassim.core.grid import Grid
 from airassim.core.sites import Sites
 from airassim.core.steps import to_epoch
 from airassim.formats.maps import Description, Frame
+from airassim.formats.netcdf_lock import NETCDF
 
 if TYPE_CHECKING:
     import xarray as xr
 
 Variables = dict[str, tuple[tuple[str, ...], Any, dict[str, Any]]]
 
-_WRITING = Lock()
-"""The NetCDF library is not safe in threads."""
 _LON = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
 _LAT = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
 _TIME = {"standard_name": "time", "long_name": "start of the averaging period, UTC", "axis": "T"}
@@ -56,7 +54,7 @@ def _coordinates(grid: Grid) -> tuple[tuple[str, str], Variables]:
 def write_netcdf(path: Path, description: Description, grid: Grid, frames: Iterable[Frame]) -> None:
     dims, coordinates = _coordinates(grid)
     placed = {"grid_mapping": "crs"} | ({"coordinates": "lat lon"} if grid.crs else {})
-    with _WRITING, netCDF4.Dataset(path, "w") as file:
+    with NETCDF, netCDF4.Dataset(path, "w") as file:
         file.setncatts(description.attributes())
         for dim, size in (("time", None), ("bounds", 2), *zip(dims, grid.shape, strict=True)):
             file.createDimension(dim, size)

@@ -1,8 +1,6 @@
 """The long table of observations, which is also the form of a background at sites."""
 
-import re
 from collections.abc import Sequence
-from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -11,22 +9,30 @@ from airassim.core.arrays import Floats, Strings
 from airassim.core.errors import InputError
 from airassim.core.periods import UNKNOWN, infer_periods
 from airassim.core.species import SPECIES, parse_species
-from airassim.core.steps import parse_period, parse_time, to_epoch
+from airassim.core.steps import parse_period
 from airassim.formats.stations import Loaded, parse_id
 from airassim.formats.table import Table, TableSource
+from airassim.formats.times import parse_stamp
 
 COLUMNS = ("station_id", "time", "species", "value", "unit")
 _CONVERSION = np.dtype([("factor", float), ("offset", float)])
 _KEY = ["station_id", "species", "time", "period"]
+_VERIFIED = {
+    **dict.fromkeys(("true", "yes", "1", "1.0", "verified"), True),
+    **dict.fromkeys(("false", "no", "0", "0.0", "provisional"), False),
+}
 
 
-def read_observations(sources: Sequence[TableSource], role: str = "observations") -> Loaded:
-    """Rows of `station_id, species, time, period, value`, in each species' own unit.
+def read_observations(
+    sources: Sequence[TableSource | Table], role: str = "observations", *, verified: bool = False
+) -> Loaded:
+    """Rows of `station_id, species, time, period, value, verified`, in each species' own unit.
 
     Times and periods are in seconds. `period_evident` is false where a series was too short to show
-    its period. Of two rows for the same reading, the later one counts.
+    its period. Of two rows for the same reading a verified one counts, and else the later. Rows
+    without a value remain only if verified: they withdraw a reading.
     """
-    parts = [_read(Table.open(source, role, COLUMNS)) for source in sources]
+    parts = [_read(Table.open(source, role, COLUMNS), verified) for source in sources]
     rows = pd.concat([part.rows for part in parts], ignore_index=True)
     notes = [note for part in parts for note in part.notes]
     name = ", ".join(dict.fromkeys(part.name for part in parts))
@@ -38,9 +44,11 @@ def read_observations(sources: Sequence[TableSource], role: str = "observations"
     for code in np.unique(species[periods == UNKNOWN]):
         chosen = (species == code) & (periods == UNKNOWN)
         periods[chosen], evident[chosen] = infer_periods(series[chosen], times[chosen])
-    rows = rows.assign(period=periods, period_evident=evident).dropna(subset="value")
+    rows = rows.assign(period=periods, period_evident=evident)
+    rows = rows[rows["value"].notna() | rows["verified"]]
 
     if rows.duplicated(_KEY).any():
+        rows = rows[rows["verified"] == rows.groupby(_KEY)["verified"].transform("max")]
         rows = rows.drop_duplicates([*_KEY, "value"], keep="last")
         if (clashes := rows.duplicated(_KEY, keep="last")).any():
             first = rows[clashes].iloc[0]
@@ -53,18 +61,19 @@ def read_observations(sources: Sequence[TableSource], role: str = "observations"
     return Loaded(name, rows.reset_index(drop=True), notes)
 
 
-def _read(table: Table) -> Loaded:
+def _read(table: Table, verified: bool) -> Loaded:
     species = table.parsed("species", lambda text: parse_species(text).name)
     rows = pd.DataFrame(
         {
             "station_id": pd.Series(table.parsed("station_id", parse_id), dtype=object),
             "species": pd.Series(species, dtype=object),
-            "time": table.parsed("time", _time, int),
+            "time": table.parsed("time", parse_stamp, int),
             "period": table.parsed("period", _period, int),
             "value": _in_own_unit(table, species, table.numbers("value")),
+            "verified": table.parsed("verified", lambda text: _verified(text, verified), bool),
         }
     )
-    empty = rows["value"].isna().to_numpy()
+    empty = (rows["value"].isna() & ~rows["verified"]).to_numpy()
     return Loaded(table.name, rows, table.remark(empty, "rows without a value were skipped"))
 
 
@@ -77,12 +86,10 @@ def _in_own_unit(table: Table, species: Strings, values: Floats) -> Floats:
     return values
 
 
-def _time(text: str) -> int:
-    time = parse_time(text)
-    is_a_date = re.fullmatch(r"\d{4}-\d\d-\d\d", text)
-    if not is_a_date and datetime.fromisoformat(text).tzinfo is None:
-        raise InputError(f"{text!r} has no time zone; add Z for UTC, or an offset such as +01:00")
-    return to_epoch(time)
+def _verified(text: str, default: bool) -> bool:
+    if text and text.lower() not in _VERIFIED:
+        raise InputError(f"{text[:40]!r} is neither true nor false")
+    return _VERIFIED.get(text.lower(), default)
 
 
 def _period(text: str) -> int:

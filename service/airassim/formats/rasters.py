@@ -1,5 +1,7 @@
 """The rasters that describe the land: elevation and regimes."""
 
+from contextlib import ExitStack
+
 import numpy as np
 import xarray as xr
 
@@ -8,6 +10,7 @@ from airassim.core.errors import InputError, located, unknown
 from airassim.core.grid import Field
 from airassim.core.sites import URBANITY, Sites
 from airassim.formats.cf_grid import GridSource, Layout, open_dataset
+from airassim.formats.netcdf_lock import NETCDF
 
 _ELEVATION_NAMES = {"elevation", "altitude", "surface_altitude", "orography", "orog", "height"}
 _REGIME_NAMES = {"regime", "regimes", "urbanity", "area"}
@@ -24,12 +27,13 @@ def read_landscape(
     elevation: GridSource | None, regimes: GridSource | None, sites: Sites
 ) -> Landscape:
     """The rasters that were given. Each must say something about some of `sites`."""
-    return Landscape(
-        None
-        if elevation is None
-        else _elevation(*_read(elevation, "elevation", _ELEVATION_NAMES, sites)),
-        None if regimes is None else _urbanity(*_read(regimes, "regimes", _REGIME_NAMES, sites)),
-    )
+    heights = urbanity = None
+    with NETCDF, ExitStack() as opened:
+        if elevation is not None:
+            heights = _elevation(*_read(elevation, "elevation", _ELEVATION_NAMES, sites, opened))
+        if regimes is not None:
+            urbanity = _urbanity(*_read(regimes, "regimes", _REGIME_NAMES, sites, opened))
+    return Landscape(heights, urbanity)
 
 
 def _elevation(place: str, variable: xr.DataArray, field: Field) -> Field:
@@ -65,9 +69,9 @@ def _urbanity(place: str, variable: xr.DataArray, field: Field) -> Field:
 
 
 def _read(
-    source: GridSource, role: str, names: set[str], sites: Sites
+    source: GridSource, role: str, names: set[str], sites: Sites, opened: ExitStack
 ) -> tuple[str, xr.DataArray, Field]:
-    name, dataset = open_dataset(source, role)
+    name, dataset = open_dataset(source, role, opened)
     gridded = [v for v in dataset.data_vars.values() if v.ndim >= 2]
     named = [v for v in gridded if {str(v.name).lower(), v.attrs.get("standard_name")} & names]
     if len(candidates := named or gridded) != 1:

@@ -9,6 +9,7 @@ import pandas as pd
 from airassim.core.errors import InputError
 from airassim.core.sites import TYPES, URBANITY
 from airassim.formats.table import Table, TableSource
+from airassim.formats.times import parse_stamp
 
 _SYNONYMS = {"industry": "industrial", "point-source": "industrial", "street": "traffic"}
 _UNDECLARED = {"", "unknown", "na", "n/a", "nan", "-"}
@@ -47,8 +48,8 @@ def parse_id(text: str) -> str:
     return text
 
 
-def read_stations(source: TableSource, role: str = "stations") -> Loaded:
-    """Rows of `station_id, lon, lat, altitude, type, area, name`, one for each station."""
+def read_stations(source: TableSource | Table, role: str = "stations") -> Loaded:
+    """Rows of `station_id, lon, lat, altitude, type, area, name, moved`, one for each station."""
     table = Table.open(source, role, required=("station_id", "lon", "lat"))
     rows = pd.DataFrame({"station_id": table.parsed("station_id", parse_id)})
     for column, (low, high) in _RANGES.items():
@@ -62,13 +63,18 @@ def read_stations(source: TableSource, role: str = "stations") -> Loaded:
     notes: list[str] = []
     for column, known in (("type", TYPES), ("area", URBANITY)):
         rows[column] = _labels(table, column, known, notes)
-    rows["name"] = table.parsed("name", lambda text: text.replace("\0", "") or None)
+    rows["name"] = table.parsed("name", _storable)
+    rows["moved"] = table.parsed("moved", lambda text: parse_stamp(text) if text else None)
 
     repeats = rows.duplicated().to_numpy()
     if (clash := rows.duplicated("station_id").to_numpy() & ~repeats).any():
         station = rows["station_id"][clash].iloc[0]
         table.fail(clash, "station_id", f"{station!r} is listed before with other details")
     return Loaded(table.name, rows[~repeats].reset_index(drop=True), notes)
+
+
+def _storable(text: str) -> str | None:
+    return text.replace("\0", "").encode(errors="replace").decode() or None
 
 
 def _labels(table: Table, column: str, known: Iterable[str], notes: list[str]) -> pd.Series:

@@ -1,4 +1,4 @@
-"""A table from a CSV file or from pandas, whose errors name the file, the line and the column."""
+"""A table from CSV, JSON or pandas, whose errors name the file, the line and the column."""
 
 import zlib
 from collections.abc import Callable, Iterator, Sequence
@@ -13,12 +13,28 @@ import pandas as pd
 from numpy.typing import DTypeLike, NDArray
 
 from airassim.core.arrays import Booleans, Floats
-from airassim.core.errors import InputError
+from airassim.core.errors import InputError, located
+from airassim.formats.json_table import read_json_rows
 
-TableSource = str | PathLike[str] | pd.DataFrame
+File = str | PathLike[str]
+TableSource = File | pd.DataFrame
 
 _MISSING = {"", "nan", "na", "n/a", "null", "none", "-"}
 _MISSING_NUMBERS = (-999, -9999)
+
+
+@dataclass(frozen=True)
+class NamedFile:
+    """A temporary file that messages call by the name that the user knows."""
+
+    path: Path
+    name: str
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def __str__(self) -> str:
+        return self.name
 
 
 @contextmanager
@@ -31,9 +47,9 @@ def reading(path: object) -> Iterator[None]:
         raise InputError(f"{path}: cannot be read: {cause}") from None
 
 
-def first_bytes(path: str | PathLike[str]) -> bytes:
+def first_bytes(path: File, count: int = 8) -> bytes:
     with reading(path), Path(path).open("rb") as file:
-        return file.read(8)
+        return file.read(count)
 
 
 @dataclass(frozen=True)
@@ -44,13 +60,18 @@ class Table:
     row_word: str
 
     @classmethod
-    def open(cls, source: TableSource, role: str, required: Sequence[str]) -> Self:
+    def open(cls, source: TableSource | Self, role: str, required: Sequence[str]) -> Self:
         """`role` names a pandas table in messages, as the path does a file."""
         if isinstance(source, pd.DataFrame):
             named_index = any(name in required for name in source.index.names)
             table = cls(role, source.reset_index(drop=not named_index), "row")
+        elif isinstance(source, Table):
+            table = source
+        elif first_bytes(source, 256).lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"[", b"{")):
+            with reading(source), located(source):
+                table = cls(str(source), read_json_rows(Path(source)), "item")
         else:
-            table = cls(str(source), _read_csv(Path(source)), "line")
+            table = cls(str(source), _read_csv(source), "line")
         columns = [str(column).strip().lower() for column in table.frame.columns]
         table.frame.columns = pd.Index(columns)
         if absent := [column for column in required if column not in columns]:
@@ -115,13 +136,13 @@ def _number(text: str) -> float:
     return np.nan if number in _MISSING_NUMBERS else number
 
 
-def _read_csv(path: Path) -> pd.DataFrame:
+def _read_csv(path: File) -> pd.DataFrame:
     compressed = first_bytes(path).startswith(b"\x1f\x8b")
     try:
         with reading(path):
             # Taking the header as a row makes a line with too many fields an error, not a shift.
             frame = pd.read_csv(
-                path,
+                Path(path),
                 header=None,
                 dtype=object,
                 na_filter=False,

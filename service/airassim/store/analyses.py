@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Select, insert, select, update
+from sqlalchemy import Select, func, insert, select, update
 
 from airassim import __version__
 from airassim.analysis.quality import Flag
@@ -75,14 +75,14 @@ def publish(connection: Connection, track: Track, result: Result, now: datetime)
     }
     grid, rows = grids.save(connection, result.grid), records(result.stations)
     readings = [(row["station_id"], row["flag"], row["observed"]) for row in rows]
-    digest = blobs.digest(json.dumps([grid, result.method, readings]).encode(), *packed.values())
+    made_of = [grid, result.method, result.basis, readings]
+    digest = blobs.digest(json.dumps(made_of).encode(), *packed.values())
     found = connection.execute(_current(track).where(analyses.c.time == result.time)).first()
     if found and found.digest == digest:
         return None
-    if found:
-        connection.execute(update(analyses).where(analyses.c.id == found.id).values(superseded=now))
+    withdraw(connection, track, result.time, now)
 
-    skill, revision = Skill(), found.revision + 1 if found else 1
+    skill, revision = Skill(), last_revision(connection, track, result.time) + 1
     skill.add(result.stations)
     summary = {
         **track._asdict(),
@@ -115,6 +115,18 @@ def publish(connection: Connection, track: Track, result: Result, now: datetime)
             [row | {"analysis": key, "station": known[row["station_id"]]} for row in rows],
         )
     return revision
+
+
+def withdraw(connection: Connection, track: Track, time: datetime, now: datetime) -> bool:
+    """End the standing of the step's revision, if it has one. It can still be asked for."""
+    standing = track.rows_of(analyses), analyses.c.time == time, analyses.c.superseded.is_(None)
+    return connection.execute(update(analyses).where(*standing).values(superseded=now)).rowcount > 0
+
+
+def last_revision(connection: Connection, track: Track, time: datetime) -> int:
+    """0 for a step that was never analysed."""
+    query = select(func.max(analyses.c.revision))
+    return connection.scalar(query.where(track.rows_of(analyses), analyses.c.time == time)) or 0
 
 
 def _tiles(grid: Grid) -> Iterator[tuple[tuple[int, int], slice, slice]]:

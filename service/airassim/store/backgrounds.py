@@ -5,11 +5,12 @@ from datetime import datetime
 from functools import cache, partial
 
 import pandas as pd
-from sqlalchemy import Row, bindparam, select
+from sqlalchemy import Row, and_, bindparam, func, or_, select
 
 from airassim.core.arrays import Floats
 from airassim.core.errors import UnavailableError
 from airassim.core.grid import Slice
+from airassim.core.rank import Rank
 from airassim.core.steps import from_epoch, to_epoch
 from airassim.store import blobs, grids
 from airassim.store.database import Connection, Database, upsert
@@ -18,13 +19,19 @@ from airassim.store.tables import backgrounds, in_period, seconds
 from airassim.store.track import Track
 
 
-def save(connection: Connection, track: Track, slices: Iterable[Slice]) -> pd.DataFrame:
-    """Store the slices, and give the `time` and `period` of those that changed anything."""
-    b, statement = backgrounds.c, upsert(connection, backgrounds)
+def save(connection: Connection, track: Track, slices: Iterable[Slice], rank: Rank) -> pd.DataFrame:
+    """Store the slices, and give the `time` and `period` of those that changed anything.
+
+    The higher rank wins, and within a rank the newer run, or else the later arrival.
+    """
+    statement = upsert(connection, backgrounds)
+    b, new = backgrounds.c, statement.excluded
+    differs = or_(new.digest != b.digest, new.run.is_distinct_from(b.run))
+    no_older = func.coalesce(new.run >= b.run, True)
     statement = statement.on_conflict_do_update(
         index_elements=backgrounds.primary_key.columns,
-        set_={c.name: statement.excluded[c.name] for c in b if not c.primary_key},
-        where=b.digest != statement.excluded.digest,
+        set_={c.name: new[c.name] for c in b if not c.primary_key},
+        where=or_(new.rank > b.rank, and_(new.rank == b.rank, differs, no_older)),
     )
     storing, grid_name = statement.returning(b.period), cache(partial(grids.save, connection))
     changed = []
@@ -36,6 +43,7 @@ def save(connection: Connection, track: Track, slices: Iterable[Slice]) -> pd.Da
             "grid": grid,
             "origin": piece.origin,
             "run": piece.run,
+            "rank": int(rank),
             "digest": blobs.digest(grid.encode(), blob),
             "field": blob,
         }

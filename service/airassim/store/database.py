@@ -1,88 +1,60 @@
-"""The connection to the database, its transactions, and locks that die with their process."""
+"""What the service needs of a database: transactions, and locks that die with their process."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import ClassVar
 
-from filelock import FileLock, Timeout
-from sqlalchemy import Connection, Table, create_engine, event, make_url
-from sqlalchemy.dialects import sqlite
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy import Connection, Engine, Table
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.exc import DBAPIError
 
-from airassim.core.errors import InputError, UnavailableError
+from airassim.core.errors import UnavailableError
 
-__all__ = ["Connection", "Database", "upsert"]
+__all__ = ["Claim", "Connection", "Database", "Transaction", "is_postgresql", "upsert"]
 
-_BUSY_TIMEOUT_S = 600
-"""How long a writer waits for another, which may be loading years of data."""
+Transaction = AbstractContextManager[Connection]
+Claim = Callable[[], Transaction]
+"""Begins a transaction that can be stored only while the lock is still held."""
 
 
-class Database:
-    def __init__(self, address: str) -> None:
-        try:
-            url = make_url(address)
-        except (ArgumentError, ValueError):
-            raise InputError(
-                "the database is not an address such as sqlite:///airassim.db"
-            ) from None
-        if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
-            raise InputError("the database must be a file, such as sqlite:///airassim.db")
-        self.file = Path(str(url.database)).resolve()
-        if not self.file.parent.is_dir():
-            raise InputError(f"{self.file}: the database's folder does not exist")
-        self.name = str(self.file)
-        self._engine = create_engine(
-            url, connect_args={"timeout": _BUSY_TIMEOUT_S}, max_overflow=-1
-        )
-        event.listen(self._engine, "connect", _prepare_sqlite)
+class Database(ABC):
+    name: str
+    """For messages, so without a password."""
+    migrates_unasked: ClassVar[bool]
+    _engine: Engine
 
-    @contextmanager
-    def reading(self) -> Iterator[Connection]:
+    @abstractmethod
+    def reading(self) -> Transaction:
         """A transaction that sees one state of the database throughout."""
-        with self._transaction("BEGIN") as connection:
-            yield connection
 
-    @contextmanager
-    def writing(self) -> Iterator[Connection]:
-        """A transaction that is stored whole, or not at all."""
-        with self._transaction("BEGIN IMMEDIATE") as connection:
-            yield connection
+    @abstractmethod
+    def writing(self, *, alone: bool = False) -> Transaction:
+        """A transaction that is stored whole, or not at all.
 
-    @contextmanager
-    def _transaction(self, opening: str) -> Iterator[Connection]:
-        try:
-            with self._engine.begin() as connection:
-                connection.exec_driver_sql(opening)
-                yield connection
-        except DBAPIError as error:
-            raise UnavailableError(f"database {self.name}: {error.orig}") from error
+        Those that ask to be `alone` take turns, so that each can decide by what it reads.
+        """
 
-    @contextmanager
-    def claim(self, name: str) -> Iterator[bool]:
-        """Take the lock `name` if it is free, and say whether it was."""
-        lock = FileLock(self.file.with_name(f"{self.file.name}-locks") / name)
-        try:
-            lock.acquire(blocking=False)
-        except Timeout:
-            yield False
-            return
-        try:
-            yield True
-        finally:
-            lock.release()
+    @abstractmethod
+    def claim(self, name: str) -> AbstractContextManager[Claim | None]:
+        """Take the lock `name`, or give None if another holds it."""
 
     def close(self) -> None:
         self._engine.dispose()
 
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except (DBAPIError, self._engine.dialect.loaded_dbapi.Error) as error:
+            cause = " ".join(str(getattr(error, "orig", error)).split())
+            raise UnavailableError(f"database {self.name}: {cause}") from error
 
-def _prepare_sqlite(connection: Any, _: object) -> None:
-    # Python's driver would begin transactions late, and never for a read or for DDL.
-    connection.isolation_level = None
-    for pragma in ("journal_mode = WAL", "synchronous = NORMAL", "foreign_keys = ON"):
-        connection.execute(f"PRAGMA {pragma}")
+
+def is_postgresql(connection: Connection) -> bool:
+    return connection.dialect.name == "postgresql"
 
 
-def upsert(connection: Connection, table: Table) -> sqlite.Insert:
+def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
     """An INSERT that takes ON CONFLICT."""
-    return sqlite.insert(table)
+    return postgresql.insert(table) if is_postgresql(connection) else sqlite.insert(table)

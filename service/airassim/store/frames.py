@@ -1,12 +1,14 @@
-"""Between query results and pandas tables."""
+"""Between the database and pandas tables."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Executable
+from sqlalchemy import Executable, Table, insert
 
-from airassim.store.database import Connection
+from airassim.store.database import Connection, is_postgresql
+
+_ROWS_AT_ONCE = 100_000
 
 
 def frame(connection: Connection, query: Executable) -> pd.DataFrame:
@@ -17,8 +19,8 @@ def frame(connection: Connection, query: Executable) -> pd.DataFrame:
 def numbers(connection: Connection, query: Executable, kinds: dict[str, type]) -> pd.DataFrame:
     """Many rows of plain numbers, straight from the driver: five times as fast as `frame`."""
     with connection.execute(query) as result:
-        assert result.cursor is not None
-        return pd.DataFrame(np.fromiter(iter(result.cursor.fetchone, None), list(kinds.items())))
+        cursor: Any = result.cursor
+        return pd.DataFrame(np.fromiter(cursor, list(kinds.items())))
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -27,3 +29,27 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
         [None if value != value else value for value in table[name].tolist()] for name in table
     )
     return [dict(zip(table.columns, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def load(connection: Connection, table: Table, rows: pd.DataFrame) -> None:
+    """Fill a scratch table in bulk. NaN becomes NULL."""
+    rows = rows[list(table.c.keys())]
+    parts = (rows.iloc[i : i + _ROWS_AT_ONCE] for i in range(0, len(rows), _ROWS_AT_ONCE))
+    if not is_postgresql(connection):
+        statement = str(insert(table).compile(connection))
+        for part in parts:
+            columns = (part[name].tolist() for name in part)
+            connection.exec_driver_sql(statement, list(zip(*columns, strict=True)))
+        return
+
+    import pyarrow as pa
+    from pyarrow import csv
+
+    driver: Any = connection.connection.driver_connection
+    with driver.cursor().copy(f"COPY {table.name} FROM STDIN (FORMAT csv)") as copy:
+        for part in parts:
+            text = pa.BufferOutputStream()
+            columns = pa.Table.from_pandas(part, preserve_index=False, nthreads=1)
+            csv.write_csv(columns, text, csv.WriteOptions(include_header=False))
+            copy.write(text.getvalue().to_pybytes())
+    connection.exec_driver_sql(f"ANALYZE {table.name}")

@@ -21,7 +21,7 @@ def save(connection: Connection, grid: Grid) -> str:
     }
     text = json.dumps(definition)
     name = blobs.digest(text.encode())
-    row = {"id": name, "definition": blobs.pack_text(text)}
+    row = {"id": name, "definition": blobs.pack_text(text), **grid.bounds._asdict()}
     connection.execute(upsert(connection, grids).on_conflict_do_nothing(), row)
     return name
 

@@ -1,111 +1,24 @@
-"""Readings, stored as they came: in their own period, and whatever the checks make of them."""
+"""Readings, kept as they came: in their own period, and whatever the checks make of them."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 
+import numpy as np
 import pandas as pd
-from sqlalchemy import (
-    BigInteger,
-    Column,
-    Double,
-    Integer,
-    MetaData,
-    RowMapping,
-    Table,
-    Text,
-    and_,
-    delete,
-    exists,
-    func,
-    insert,
-    select,
-    true,
-    tuple_,
-)
+from sqlalchemy import RowMapping, Table, select
 
+from airassim.core.arrays import Integers
 from airassim.core.bounds import Bounds
 from airassim.core.periods import average_to_steps
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import Species
-from airassim.core.steps import Step
-from airassim.store import stations as station_queries
-from airassim.store.database import Connection, upsert
+from airassim.core.steps import DAY, Step
+from airassim.store import stations
+from airassim.store.database import Connection
 from airassim.store.frames import frame, numbers
-from airassim.store.tables import in_period, latest, observations, seconds, stations
-
-_KEY = ("species", "time", "station", "period")
-_ROWS_AT_ONCE = 100_000
-
-arrivals = Table(
-    "arrivals",
-    MetaData(),
-    Column("species", Text),
-    Column("time", BigInteger),
-    Column("station", Integer),
-    Column("period", Integer),
-    Column("value", Double),
-    prefixes=["TEMPORARY"],
-)
-
-
-@contextmanager
-def saving(connection: Connection, rows: pd.DataFrame) -> Iterator[int]:
-    """Store rows with the columns of `arrivals`, and give the number that changed anything.
-
-    Inside the block, `arrivals` holds just those.
-    """
-    arrivals.create(connection)
-    _load(connection, rows[list(arrivals.c.keys())])
-    same = and_(*(observations.c[name] == arrivals.c[name] for name in (*_KEY, "value")))
-    connection.execute(delete(arrivals).where(exists().where(same)))
-
-    statement = upsert(connection, observations).from_select(
-        arrivals.c.keys(), select(arrivals).where(true())
-    )
-    connection.execute(
-        statement.on_conflict_do_update(
-            index_elements=_KEY, set_={"value": statement.excluded.value}
-        )
-    )
-    _refresh_latest(connection)
-    yield connection.scalar(select(func.count()).select_from(arrivals)) or 0
-    arrivals.drop(connection)
-
-
-def _load(connection: Connection, rows: pd.DataFrame) -> None:
-    statement = str(insert(arrivals).compile(connection))
-    for first in range(0, len(rows), _ROWS_AT_ONCE):
-        part = rows.iloc[first : first + _ROWS_AT_ONCE]
-        connection.exec_driver_sql(
-            statement, list(zip(*(part[name].tolist() for name in part), strict=True))
-        )
-
-
-def _refresh_latest(connection: Connection) -> None:
-    touched = select(arrivals.c.station, arrivals.c.species).distinct()
-    connection.execute(
-        delete(latest).where(tuple_(latest.c.station, latest.c.species).in_(touched))
-    )
-    series, other = touched.subquery(), observations.alias()
-    newest = (
-        select(other.c.time, other.c.period)
-        .where(other.c.station == series.c.station, other.c.species == series.c.species)
-        .where(other.c.value.is_not(None))
-        .order_by(other.c.time.desc(), other.c.period.desc())
-        .limit(1)
-    )
-    keys = select(
-        series.c.species,
-        newest.with_only_columns(other.c.time).scalar_subquery(),
-        series.c.station,
-        newest.with_only_columns(other.c.period).scalar_subquery(),
-    )
-    rows = select(*(observations.c[name] for name in latest.c.keys())).where(  # noqa: SIM118
-        tuple_(*(observations.c[name] for name in _KEY)).in_(keys)
-    )
-    connection.execute(insert(latest).from_select(latest.c.keys(), rows))
+from airassim.store.tables import in_period, latest, observations, seconds
 
 
 def known_periods(connection: Connection) -> pd.Series:
@@ -116,9 +29,22 @@ def known_periods(connection: Connection) -> pd.Series:
 
 def stamps(connection: Connection, source: Table, species: str, bounds: Bounds) -> pd.DataFrame:
     """The distinct `time` and `period` in `observations` or `arrivals`, within the bounds."""
-    inside = select(stations.c.key).where(station_queries.within(connection, bounds))
+    inside = source.c.station.in_(stations.ever_within(connection, bounds))
     query = select(seconds(source.c.time).label("time"), source.c.period).distinct()
-    return frame(connection, query.where(source.c.species == species, source.c.station.in_(inside)))
+    return frame(connection, query.where(source.c.species == species, inside))
+
+
+def stamps_of_station(
+    connection: Connection, key: int, species: str, start: datetime | None, end: datetime | None
+) -> pd.DataFrame:
+    """The same for one station, from the step that holds `start` to the one that holds `end`."""
+    o = observations.c
+    query = select(seconds(o.time).label("time"), o.period).where(
+        o.station == key,
+        o.species == species,
+        *in_period(o.time, start and start - DAY, end and end + DAY),
+    )
+    return frame(connection, query)
 
 
 def record(
@@ -129,25 +55,39 @@ def record(
     start: datetime,
     end: datetime,
 ) -> Record:
-    network = station_queries.table_within(connection, bounds)
+    """A station that has moved has a column for each of its places."""
     o = observations.c
     query = (
-        select(o.station, seconds(o.time).label("time"), o.period, o.value)
+        select(o.station, seconds(o.time).label("time"), o.period, o.value, o.verified)
         .where(o.species == species.name, o.period <= step.seconds, o.value.is_not(None))
         # A period that begins a little early still belongs to the step that holds its middle.
         .where(*in_period(o.time, start - step.length / 2, end))
-        .where(
-            o.station.in_(select(stations.c.key).where(station_queries.within(connection, bounds)))
-        )
+        .where(o.station.in_(stations.ever_within(connection, bounds)))
         .order_by(o.time, o.station, o.period)
     )
-    rows = numbers(connection, query, {"station": int, "time": int, "period": int, "value": float})
-    codes = pd.Index(network["key"]).get_indexer(pd.Index(rows["station"]))
-    rows["station_id"] = pd.Categorical.from_codes(codes, pd.Index(network["station_id"]))
+    kinds = {"station": int, "time": int, "period": int, "value": float, "verified": bool}
+    rows, places = numbers(connection, query, kinds), stations.places(connection, bounds)
+    rows["station_id"] = _place_of(rows, places)
     means = average_to_steps(rows, step, species)
-    return Record.from_means(
-        species, step, (start, end), Sites.from_table(network), means
-    ).reporting()
+    if places["key"].duplicated().any():
+        means["station"] = places["key"].to_numpy()[means["station_id"]]
+        means = means.drop_duplicates(["station", "time"], keep="last")
+    sites = Sites.from_table(places[places["inside"].astype(bool)])
+    numbered = replace(sites, ids=np.flatnonzero(places["inside"]).astype(object))
+    whole = Record.from_means(species, step, (start, end), numbered, means)
+    return replace(whole, stations=sites).reporting()
+
+
+def _place_of(rows: pd.DataFrame, places: pd.DataFrame) -> Integers:
+    """For each reading, the row of `places` where its station stood at the time."""
+    first = places.drop_duplicates("key")
+    place: Integers = first.index.to_numpy()[
+        pd.Index(first["key"]).get_indexer(pd.Index(rows["station"]))
+    ]
+    until, times = places["until"].to_numpy(np.int64), rows["time"].to_numpy()
+    while (left := times >= until[place]).any():
+        place = place + left
+    return place
 
 
 def of_station(

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, and_, delete, or_, select, update
+from sqlalchemy import ColumnElement, and_, delete, func, or_, select, update
 
 from airassim.store.database import Connection, upsert
-from airassim.store.tables import pending, tracks
+from airassim.store.tables import in_period, pending
 from airassim.store.track import Track
 
 
@@ -38,20 +38,27 @@ def mark(connection: Connection, track: Track, times: Iterable[datetime]) -> Non
         connection.execute(statement, rows)
 
 
+def last(connection: Connection, track: Track, up_to: datetime) -> datetime | None:
+    query = select(func.max(pending.c.time)).where(track.rows_of(pending), pending.c.time <= up_to)
+    time: datetime | None = connection.scalar(query)
+    return time
+
+
 def due(
-    connection: Connection, track: Track, up_to: datetime, now: datetime, limit: int
+    connection: Connection,
+    track: Track,
+    period: tuple[datetime | None, datetime],
+    now: datetime,
+    limit: int,
 ) -> list[Mark]:
-    """The earliest marks up to and including the step `up_to`, except those awaiting a retry."""
+    """The earliest marks in the period, except those awaiting a retry."""
     p = pending.c
-    query = (
-        select(p.time, p.version, p.attempts)
-        .where(
-            track.rows_of(pending), p.time <= up_to, or_(p.retry_at.is_(None), p.retry_at <= now)
-        )
-        .order_by(p.time)
-        .limit(limit)
+    query = select(p.time, p.version, p.attempts).where(
+        track.rows_of(pending),
+        *in_period(p.time, *period),
+        or_(p.retry_at.is_(None), p.retry_at <= now),
     )
-    return [Mark(track, *row) for row in connection.execute(query)]
+    return [Mark(track, *row) for row in connection.execute(query.order_by(p.time).limit(limit))]
 
 
 def clear(connection: Connection, done: Mark) -> None:
@@ -61,16 +68,3 @@ def clear(connection: Connection, done: Mark) -> None:
 def postpone(connection: Connection, failed: Mark, retry_at: datetime, error: str) -> None:
     values = {"attempts": failed.attempts + 1, "retry_at": retry_at, "error": error}
     connection.execute(update(pending).where(failed.row).values(values))
-
-
-def adopted(connection: Connection, track: Track) -> tuple[str, str] | None:
-    """The step and the extent with which the track was last adopted."""
-    row = connection.execute(
-        select(tracks.c.step, tracks.c.extent).where(track.rows_of(tracks))
-    ).first()
-    return (row.step, row.extent) if row else None
-
-
-def adopt(connection: Connection, track: Track, step: str, extent: str) -> None:
-    connection.execute(delete(tracks).where(track.rows_of(tracks)))
-    connection.execute(tracks.insert().values(**track._asdict(), step=step, extent=extent))

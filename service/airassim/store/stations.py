@@ -1,66 +1,89 @@
-"""Stations, and the newest reading of each."""
+"""Looking up stations: where they are and were, and the newest reading of each."""
 
 from collections import defaultdict
 from typing import Any
 
 import pandas as pd
-from sqlalchemy import ColumnElement, and_, exists, select
+from sqlalchemy import (
+    ColumnElement,
+    CompoundSelect,
+    Table,
+    and_,
+    exists,
+    func,
+    literal_column,
+    select,
+    union,
+)
 
 from airassim.core.bounds import Bounds
 from airassim.core.errors import NotFoundError
-from airassim.store.database import Connection, upsert
-from airassim.store.frames import frame, records
-from airassim.store.tables import latest, stations
+from airassim.store.database import Connection, is_postgresql
+from airassim.store.frames import frame
+from airassim.store.tables import PLACE, latest, positions, seconds, stations
 
-_DETAILS = ("lon", "lat", "altitude", "type", "area", "name")
+FOR_GOOD = 2**62
+"""The `until` of a station's present place."""
+_PRINCIPAL = func.coalesce(stations.c.same_as, stations.c.key)
 
 
-def within(connection: Connection, bounds: Bounds) -> ColumnElement[bool]:
+def _within(connection: Connection, table: Table, bounds: Bounds) -> ColumnElement[bool]:
+    if is_postgresql(connection):
+        box = func.ST_MakeEnvelope(*map(float, bounds), 4326)
+        return func.ST_Intersects(literal_column(f"{table.name}.geom"), box)
     return and_(
-        stations.c.lon.between(bounds.west, bounds.east),
-        stations.c.lat.between(bounds.south, bounds.north),
+        table.c.lon.between(bounds.west, bounds.east),
+        table.c.lat.between(bounds.south, bounds.north),
     )
 
 
-def save(connection: Connection, rows: pd.DataFrame) -> int:
-    """Add or update stations, and count those that changed. An empty cell erases nothing."""
-    stored = {row["station_id"]: row for row in connection.execute(select(stations)).mappings()}
-    changed = []
-    for row in records(rows):
-        before = stored.get(row["station_id"])
-        if before:
-            row |= {name: before[name] for name in _DETAILS if row[name] is None}
-        if not before or any(row[name] != before[name] for name in _DETAILS):
-            changed.append(row)
-    if changed:
-        statement = upsert(connection, stations)
-        details = {name: statement.excluded[name] for name in _DETAILS}
-        connection.execute(
-            statement.on_conflict_do_update(index_elements=["station_id"], set_=details), changed
-        )
-    return len(changed)
+def ever_within(connection: Connection, bounds: Bounds) -> CompoundSelect[int]:
+    """The keys of the stations that are or once were in the bounds."""
+    return union(
+        select(stations.c.key).where(_within(connection, stations, bounds)),
+        select(positions.c.station).where(_within(connection, positions, bounds)),
+    )
+
+
+def places(connection: Connection, bounds: Bounds) -> pd.DataFrame:
+    """Every place of those stations, with the time `until` which it holds and if it is `inside`.
+
+    In the order of ids and times, whatever the order of their arrival.
+    """
+    identity = stations.c.key, stations.c.station_id
+
+    def rows(table: Table, until: ColumnElement[int]) -> Any:
+        inside = _within(connection, table, bounds).label("inside")
+        query = select(*identity, *(table.c[name] for name in PLACE), until.label("until"), inside)
+        return query.where(stations.c.key.in_(ever_within(connection, bounds)))
+
+    former = rows(positions, seconds(positions.c.until)).where(
+        positions.c.station == stations.c.key
+    )
+    table = frame(connection, former.union_all(rows(stations, literal_column(str(FOR_GOOD)))))
+    return table.sort_values(["station_id", "until"], ignore_index=True)
 
 
 def keys(connection: Connection) -> dict[str, int]:
-    return {
-        row.station_id: row.key
-        for row in connection.execute(select(stations.c.station_id, stations.c.key))
-    }
+    """By id. A twin has the key of the station that it turned out to be."""
+    return dict(connection.execute(select(stations.c.station_id, _PRINCIPAL)).all())
+
+
+def own_ids(connection: Connection, ids: list[str]) -> dict[str, str]:
+    """For each of `ids` that is known, the id under which its readings are kept."""
+    principal = stations.alias()
+    query = select(stations.c.station_id, principal.c.station_id).where(
+        principal.c.key == _PRINCIPAL, stations.c.station_id.in_(ids)
+    )
+    return dict(connection.execute(query).all())
 
 
 def key_of(connection: Connection, station_id: str) -> int:
-    query = select(stations.c.key).where(stations.c.station_id == station_id)
+    query = select(_PRINCIPAL).where(stations.c.station_id == station_id)
     key: int | None = connection.scalar(query) if station_id.isprintable() else None
     if key is None:
         raise NotFoundError(f"unknown station {station_id!r}")
     return key
-
-
-def table_within(connection: Connection, bounds: Bounds) -> pd.DataFrame:
-    """In the order of their ids, whatever the order of their arrival."""
-    return frame(connection, select(stations).where(within(connection, bounds))).sort_values(
-        "station_id"
-    )
 
 
 def listing(
@@ -71,20 +94,27 @@ def listing(
     species: str | None = None,
     window: slice = slice(0, 1),
 ) -> list[dict[str, Any]]:
-    """Stations, each with its `latest` reading by species."""
-    query = select(stations).order_by(stations.c.key).slice(window.start, window.stop)
+    """Stations, each with its `latest` reading by species and its `former_positions`."""
+    query = select(stations).where(stations.c.same_as.is_(None)).order_by(stations.c.key)
     if key is not None:
         query = query.where(stations.c.key == key)
     if bounds:
-        query = query.where(within(connection, bounds))
+        query = query.where(_within(connection, stations, bounds))
     if species:
         query = query.where(
             exists().where(latest.c.station == stations.c.key, latest.c.species == species)
         )
-    chosen = select(query.subquery().c.key)
-    newest: dict[int, dict[str, Any]] = defaultdict(dict)
-    for row in connection.execute(
-        select(latest).where(latest.c.station.in_(chosen)).order_by(latest.c.species)
-    ).mappings():
-        newest[row["station"]][row["species"]] = dict(row)
-    return [{**row, "latest": newest[row["key"]]} for row in connection.execute(query).mappings()]
+    query = query.slice(window.start, window.stop)
+
+    def by_station(table: Table, order: str) -> dict[int, list[dict[str, Any]]]:
+        rows = select(table).where(table.c.station.in_(select(query.subquery().c.key)))
+        grouped = defaultdict(list)
+        for row in sorted(connection.execute(rows).mappings(), key=lambda row: row[order]):
+            grouped[row["station"]].append(dict(row))
+        return grouped
+
+    newest, former = by_station(latest, "species"), by_station(positions, "until")
+    return [
+        {**row, "latest": newest[row["key"]], "former_positions": former[row["key"]]}
+        for row in connection.execute(query).mappings()
+    ]

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy import func, select
+from sqlalchemy import ColumnElement, func, select
 
+from airassim.store.analyses import Published, newest
 from airassim.store.database import Connection
 from airassim.store.tables import analyses, backgrounds, latest, pending, stations
 from airassim.store.track import Track
@@ -15,7 +16,7 @@ class TrackSummary:
     track: Track
     analyses: int
     first: datetime | None
-    latest: datetime | None
+    latest: Published | None
     background_until: datetime | None
     due: int
     """Marked steps that have ended."""
@@ -23,25 +24,29 @@ class TrackSummary:
     error: str | None
 
 
+def _standing(track: Track) -> tuple[ColumnElement[bool], ...]:
+    return track.rows_of(analyses), analyses.c.superseded.is_(None)
+
+
 def extent(connection: Connection, track: Track) -> tuple[datetime | None, datetime | None]:
     """The first and the latest step that have an analysis."""
     first, last = (
-        connection.scalar(select(end(analyses.c.time)).where(track.rows_of(analyses)))
+        connection.scalar(select(end(analyses.c.time)).where(*_standing(track)))
         for end in (func.min, func.max)
     )
     return first, last
 
 
 def of_track(connection: Connection, track: Track, last_ended: datetime) -> TrackSummary:
-    standing = track.rows_of(analyses), analyses.c.superseded.is_(None)
     marks = select(func.count(), func.count(pending.c.error), func.max(pending.c.error))
     due, failing, error = connection.execute(
         marks.where(track.rows_of(pending), pending.c.time <= last_ended)
     ).one()
     return TrackSummary(
         track,
-        connection.execute(select(func.count()).where(*standing)).scalar_one(),
-        *extent(connection, track),
+        connection.execute(select(func.count()).where(*_standing(track))).scalar_one(),
+        extent(connection, track)[0],
+        newest(connection, track),
         connection.scalar(select(func.max(backgrounds.c.time)).where(track.rows_of(backgrounds))),
         due,
         failing,
@@ -50,7 +55,7 @@ def of_track(connection: Connection, track: Track, last_ended: datetime) -> Trac
 
 
 def station_count(connection: Connection) -> int:
-    return connection.execute(select(func.count()).select_from(stations)).scalar_one()
+    return connection.execute(select(func.count()).where(stations.c.same_as.is_(None))).scalar_one()
 
 
 def newest_readings(connection: Connection) -> dict[str, tuple[int, datetime]]:

@@ -1,4 +1,8 @@
-"""The schema. `migrations/` builds the same one step by step, and a test compares the two."""
+"""The schema. `migrations/` builds the same one step by step, and a test compares the two.
+
+On PostgreSQL the migrations add generated geometry columns with their indexes: `geom` in `stations`
+and `positions`, and `footprint` in `grids`.
+"""
 
 from datetime import datetime
 from typing import Any
@@ -6,6 +10,7 @@ from typing import Any
 from sqlalchemy import (
     JSON,
     BigInteger,
+    Boolean,
     Column,
     ColumnElement,
     Dialect,
@@ -62,6 +67,18 @@ def _key(name: str, kind: Any, *arguments: Any) -> Column[Any]:
     return Column(name, kind, *arguments, primary_key=True)
 
 
+def _place() -> list[Column[Any]]:
+    return [
+        _required("lon", Double),
+        _required("lat", Double),
+        Column("altitude", Double),
+        Column("type", Text),
+        Column("area", Text),
+    ]
+
+
+PLACE = tuple(column.name for column in _place())
+
 metadata = MetaData()
 
 stations = Table(
@@ -69,15 +86,23 @@ stations = Table(
     metadata,
     _key("key", Integer),
     _required("station_id", Text),
-    _required("lon", Double),
-    _required("lat", Double),
-    Column("altitude", Double),
-    Column("type", Text),
-    Column("area", Text),
+    *_place(),
     Column("name", Text),
+    _required("rank", Integer),
+    Column("same_as", Integer, ForeignKey("stations.key")),
     UniqueConstraint("station_id", name="stations_id"),
 )
 
+# Where stations stood before they moved.
+positions = Table(
+    "positions",
+    metadata,
+    _key("station", Integer, ForeignKey("stations.key")),
+    _key("until", Instant),
+    *_place(),
+)
+
+# A row without a value is a reading that was withdrawn.
 observations = Table(
     "observations",
     metadata,
@@ -86,6 +111,8 @@ observations = Table(
     _key("station", Integer),
     _key("period", Integer),
     Column("value", Double),
+    _required("verified", Boolean),
+    _required("rank", Integer),
     Index("observations_by_station", "station", "species", "time"),
     sqlite_with_rowid=False,
 )
@@ -99,9 +126,16 @@ latest = Table(
     _required("time", Instant),
     _required("period", Integer),
     _required("value", Double),
+    _required("verified", Boolean),
 )
 
-grids = Table("grids", metadata, _key("id", Text), _required("definition", LargeBinary))
+grids = Table(
+    "grids",
+    metadata,
+    _key("id", Text),
+    _required("definition", LargeBinary),
+    *(_required(edge, Double) for edge in ("west", "south", "east", "north")),
+)
 
 # On the model's own grid, cut to the domain's reach.
 backgrounds = Table(
@@ -114,6 +148,7 @@ backgrounds = Table(
     _required("grid", Text, ForeignKey("grids.id")),
     _required("origin", Text),
     Column("run", Instant),
+    _required("rank", Integer),
     _required("digest", Text),
     _required("field", LargeBinary),
 )
@@ -126,6 +161,8 @@ tracks = Table(
     _key("species", Text),
     _required("step", Text),
     _required("extent", Text),
+    _required("exclusions", JSON),
+    Column("closed_before", Instant),
 )
 
 # Steps to analyse. `version` counts the arrivals, so that one during an analysis is noticed.
@@ -196,4 +233,23 @@ residuals = Table(
     _required("observed", Double),
     *(Column(layer, Double) for layer in ("value", "sd", "lower", "upper", "background")),
     sqlite_with_rowid=False,
+)
+
+sources = Table(
+    "sources",
+    metadata,
+    _key("name", Text),
+    *(Column(name, Instant) for name in ("attempted", "succeeded", "newest")),
+    _required("failures", Integer),
+    Column("error", Text),
+    Column("not_before", Instant),
+)
+
+# Stored in the transaction of the data that they vouch for.
+bookmarks = Table(
+    "bookmarks", metadata, _key("source", Text), _key("key", Text), _required("value", LargeBinary)
+)
+
+heartbeats = Table(
+    "heartbeats", metadata, _key("role", Text), _key("host", Text), _required("time", Instant)
 )

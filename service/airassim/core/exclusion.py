@@ -1,0 +1,28 @@
+"""A station that the operator has ruled out for a period."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from airassim.core.arrays import Booleans
+from airassim.core.record import Record
+
+
+class Exclusion(NamedTuple):
+    station: str
+    start: datetime | None
+    end: datetime | None
+
+
+def excluded(record: Record, exclusions: Iterable[Exclusion]) -> Booleans:
+    """The record's values whose steps overlap an exclusion of their station."""
+    result = np.zeros(record.values.shape, bool)
+    for station, start, end in exclusions:
+        steps = [
+            (start is None or time + record.step.length > start) and (end is None or time < end)
+            for time in record.times
+        ]
+        result[np.ix_(np.array(steps, bool), record.stations.ids == station)] = True
+    return result

@@ -1,0 +1,83 @@
+"""Which steps need an analysis once the data, or the configuration, have changed."""
+
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from airassim.config import Domain
+from airassim.core.errors import InputError
+from airassim.core.periods import place_in_steps
+from airassim.core.steps import from_epoch, to_epoch
+from airassim.cycle.service import Service
+from airassim.store import analyses, backgrounds, observations, pending, stations, tables, tracks
+from airassim.store.database import Connection
+from airassim.store.track import Track
+
+
+def steps_of(stamps: pd.DataFrame, domain: Domain) -> list[datetime]:
+    """The domain's steps that data with these times and periods have a part in."""
+    times, periods = (stamps[name].to_numpy(np.int64) for name in ("time", "period"))
+    starts, shared = place_in_steps(times, periods, domain.step)
+    steps = map(from_epoch, np.unique(starts[shared > 0]))
+    return [step for step in steps if domain.start is None or step >= domain.start]
+
+
+def mark_station(
+    connection: Connection,
+    track: Track,
+    domain: Domain,
+    key: int,
+    period: tuple[datetime | None, datetime | None],
+) -> None:
+    """Mark the steps that overlap the period and have a reading of the station."""
+    start, end = period
+    stamps = observations.stamps_of_station(connection, key, track.species, start, end)
+    overlapping = (
+        step
+        for step in steps_of(stamps, domain)
+        if (start is None or step + domain.step.length > start) and (end is None or step < end)
+    )
+    pending.mark(connection, track, overlapping)
+
+
+def configured_setup(service: Service, track: Track) -> tracks.Setup:
+    domain = service.config.domain(track.domain)
+    extent = f"{domain.bounds} from {domain.start}"
+    return tracks.Setup(domain.step.value, extent, service.config.exclusions(track.species))
+
+
+def adopt_configuration(service: Service) -> None:
+    """Mark what a new or changed domain has not analysed yet, and what changed exclusions touch."""
+    for track, domain in service.tracks():
+        wanted = configured_setup(service, track)
+        with service.database.reading() as connection:
+            if tracks.setup(connection, track) == wanted:
+                continue
+        with service.database.writing(alone=True) as connection:
+            before = tracks.setup(connection, track)
+            if before is None or (before.step, before.extent) != (wanted.step, wanted.extent):
+                _mark_unanalysed(connection, track, domain, before)
+            known = stations.keys(connection)
+            for changed in wanted.exclusions ^ (before or wanted).exclusions:
+                if changed.station in known:
+                    period = changed.start, changed.end
+                    mark_station(connection, track, domain, known[changed.station], period)
+            tracks.save_setup(connection, track, wanted)
+
+
+def _mark_unanalysed(
+    connection: Connection, track: Track, domain: Domain, before: tracks.Setup | None
+) -> None:
+    done = analyses.times(connection, track)
+    if done and before and before.step != domain.step:
+        raise InputError(
+            f"domain {track.domain} has analyses with the step {before.step}; "
+            f"for {domain.step}, add a domain with another name"
+        )
+    for stamps in (
+        observations.stamps(connection, tables.observations, track.species, domain.reach),
+        backgrounds.stamps(connection, track),
+    ):
+        steps = steps_of(stamps, domain)
+        pending.mark(connection, track, (time for time in steps if to_epoch(time) not in done))

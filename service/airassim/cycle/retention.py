@@ -1,0 +1,37 @@
+"""Deleting what the configuration no longer wants kept."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+import structlog
+
+from airassim.core.steps import Step
+from airassim.cycle.service import Service
+from airassim.store import expiry
+
+_KINDS = {
+    "observations": expiry.old_observations,
+    "backgrounds": expiry.old_backgrounds,
+    "analyses": expiry.old_analyses,
+    "revisions": expiry.old_revisions,
+}
+
+log = structlog.get_logger()
+
+
+def horizon(service: Service, kind: str, now: datetime) -> datetime | None:
+    """What is older expires. It is a midnight, so that no step loses only part of its data."""
+    kept = getattr(service.config.retention, kind)
+    return Step.DAILY.floor(now - kept) if kept else None
+
+
+def expire(service: Service, now: datetime) -> Iterator[int]:
+    """Delete a piece at a time, and give the number of rows in each."""
+    for kind, delete_some in _KINDS.items():
+        while before := horizon(service, kind, now):
+            with service.database.writing(alone=True) as connection:
+                count = delete_some(connection, before)
+            if not count:
+                break
+            log.info("expired", kind=kind, rows=count)
+            yield count

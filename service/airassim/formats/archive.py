@@ -1,0 +1,35 @@
+"""Zip archives, in which model output often comes."""
+
+import shutil
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from zipfile import BadZipFile, ZipFile
+
+from airassim.core.errors import InputError
+from airassim.formats.table import File, NamedFile, first_bytes, reading
+
+
+def is_zip(file: File) -> bool:
+    return first_bytes(file).startswith(b"PK\x03\x04")
+
+
+def unpacked(file: File, opened: ExitStack) -> list[File]:
+    """An archive's members, which last until `opened` closes, or else the file itself."""
+    if not is_zip(file):
+        return [file]
+    folder = Path(opened.enter_context(TemporaryDirectory(prefix="airassim-")))
+    members: list[File] = []
+    try:
+        with reading(file), ZipFile(Path(file)) as archive:
+            for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
+                name = Path(entry.filename).name
+                if entry.is_dir() or name.startswith("."):
+                    continue
+                member = NamedFile(folder / str(len(members)), f"{file}: {name}")
+                with archive.open(entry) as packed, member.path.open("wb") as plain:
+                    shutil.copyfileobj(packed, plain)
+                members.append(member)
+    except (BadZipFile, NotImplementedError, RuntimeError) as error:
+        raise InputError(f"{file}: not a readable zip archive: {error}") from None
+    return members

@@ -1,0 +1,1 @@
+"""One client for each upstream service, and for an agency's own files."""

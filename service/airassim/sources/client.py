@@ -1,0 +1,247 @@
+"""HTTP for all sources: time-outs, retries, limits, and messages that never show a key."""
+
+import json
+import re
+import shutil
+import time
+from collections.abc import Callable, Collection, Mapping
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from dataclasses import dataclass
+from email.utils import parsedate_to_datetime
+from functools import partial
+from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from threading import Event, Thread
+from typing import IO, Any, TypeVar
+from zipfile import BadZipFile
+
+import httpx
+from tenacity import RetryCallState, Retrying, retry_if_exception, stop_after_attempt
+
+from airassim import __version__
+from airassim.core.secrets import without_secrets
+from airassim.sources.failures import FetchError, RefusedError, StoppedError, ThrottledError
+from airassim.sources.throttle import LONGEST_WAIT_S, Throttle, rest
+
+T = TypeVar("T")
+
+ATTEMPTS = 4
+FIRST_PAUSE_S = 0.5
+_DOWN_AFTER = 3
+"""Requests in a row that failed all their attempts."""
+_LARGEST_BODY = 8 * 2**30
+_TIMEOUTS_IN_ALL = 40
+"""A body that trickles in may take so many time-outs."""
+_LONGEST_PAUSE_S = 86_400
+_MISREAD = (ValueError, LookupError, TypeError, AttributeError, OSError, EOFError, BadZipFile)
+"""What a parser raises on a body that is not what it expects."""
+
+
+@dataclass(frozen=True)
+class Reply:
+    url: httpx.URL
+    status: int
+    headers: httpx.Headers
+    body: IO[bytes]
+
+    def content(self, size: int = -1) -> bytes:
+        self.body.seek(0)
+        return self.body.read(size)
+
+    def json(self) -> Any:
+        return json.loads(self.content())
+
+    def save(self, path: Path) -> Path:
+        self.body.seek(0)
+        with path.open("wb") as file:
+            shutil.copyfileobj(self.body, file)
+        return path
+
+    @property
+    def condition(self) -> dict[str, str]:
+        """The headers that ask for this again only if it has changed."""
+        if "etag" in self.headers:
+            return {"If-None-Match": self.headers["etag"]}
+        modified = self.headers.get("last-modified")
+        return {"If-Modified-Since": modified} if modified else {}
+
+
+def shown(url: str | httpx.URL) -> str:
+    """Without the password and the query, which may hold a key."""
+    return re.sub(r"(?<=//)[^/]*@|[?#].*", "", str(url))
+
+
+class Client:
+    def __init__(
+        self,
+        throttle: Throttle,
+        stop: Event,
+        timeout_s: float,
+        home: str,
+        credentials: Mapping[str, str],
+    ) -> None:
+        """The headers in `credentials` go to the host of `home` and to no other."""
+        self._throttle, self._stop, self._timeout_s = throttle, stop, timeout_s
+        self._home, self._credentials = _origin(httpx.URL(home)), credentials
+        self._failed_in_a_row = 0
+        self._http = httpx.Client(
+            headers={"User-Agent": f"airassim/{__version__} (air-quality data assimilation)"},
+            follow_redirects=True,
+            event_hooks={"request": [self._sign]},
+            mounts={"all://127.0.0.1": None, "all://localhost": None},
+        )
+
+    def close(self) -> None:
+        self._http.close()
+
+    @property
+    def down(self) -> bool:
+        """The upstream seems to be away altogether. Until it answers, requests get one attempt."""
+        return self._failed_in_a_row >= _DOWN_AFTER
+
+    def fetch(
+        self,
+        url: str,
+        parse: Callable[[Reply], T],
+        *,
+        accept: Collection[int] = (),
+        cost: int = 1,
+        patience: float = 1,
+        **request: Any,
+    ) -> T:
+        """GET, or POST if there is `json`. A body that `parse` cannot read is asked for again.
+
+        `parse` also sees the statuses in `accept`. `patience` stretches the time-out.
+        """
+        retrying = Retrying(
+            stop=stop_after_attempt(1 if self.down else ATTEMPTS),
+            retry=retry_if_exception(lambda e: isinstance(e, FetchError) and e.passing),
+            wait=_pause,
+            sleep=partial(rest, self._stop),
+            reraise=True,
+        )
+        request["timeout"] = self._timeout_s * patience
+        try:
+            result: T = retrying(self._attempt, url, parse, accept, cost, request)
+        except FetchError as error:
+            if error.status == 429:
+                raise ThrottledError(str(error), max(error.retry_after, 60)) from None
+            self._failed_in_a_row = self._failed_in_a_row + 1 if error.passing else 0
+            raise
+        self._failed_in_a_row = 0
+        return result
+
+    def _attempt(
+        self,
+        url: str,
+        parse: Callable[[Reply], T],
+        accept: Collection[int],
+        cost: int,
+        request: dict[str, Any],
+    ) -> T:
+        self._throttle.admit(self._stop, cost)
+        with SpooledTemporaryFile(32 * 2**20) as body:
+            reply = self._exchange(url, request, body)
+            if reply.headers.get("x-ratelimit-remaining") == "0":
+                self._throttle.pause(_seconds(reply.headers.get("x-ratelimit-reset")))
+            if not (200 <= reply.status < 300 or reply.status in accept):
+                raise self._refusal(reply)
+            try:
+                return parse(reply)
+            except _MISREAD as error:
+                raise FetchError(f"{shown(url)}: {_misread(reply, error)}") from None
+
+    def _refusal(self, reply: Reply) -> Exception:
+        cause = f"{shown(reply.url)}: HTTP {reply.status}{_excerpt(reply)}"
+        if reply.status in (401, 403) and self._credentials and _origin(reply.url) == self._home:
+            return RefusedError(f"the key was refused by {cause}")
+        asked = _seconds(reply.headers.get("retry-after"))
+        if reply.status == 429:
+            asked = asked or _seconds(reply.headers.get("x-ratelimit-reset"))
+        self._throttle.pause(asked)
+        if asked > LONGEST_WAIT_S:
+            return ThrottledError(cause, asked)
+        return FetchError(cause, reply.status, asked)
+
+    def _exchange(self, url: str, request: dict[str, Any], body: IO[bytes]) -> Reply:
+        """In a thread that can be left behind, so that a silent server delays no shutdown."""
+        answer: Future[Reply] = Future()
+
+        def transfer() -> None:
+            try:
+                answer.set_result(self._download(url, request, body))
+            except BaseException as error:
+                answer.set_exception(error)
+
+        Thread(target=transfer, daemon=True).start()
+        while not wait([answer], 0.2).done:
+            if self._stop.is_set():
+                raise StoppedError
+        return answer.result()
+
+    def _download(self, url: str, request: dict[str, Any], body: IO[bytes]) -> Reply:
+        deadline = time.monotonic() + _TIMEOUTS_IN_ALL * request["timeout"]
+        method = "POST" if "json" in request else "GET"
+        try:
+            target, options = httpx.URL(url), dict(request)
+            # Passed on as they are, the parameters would replace those in the address.
+            if parameters := options.pop("params", None):
+                target = target.copy_merge_params(parameters)
+            with self._http.stream(method, target, **options) as response:
+                for chunk in response.iter_bytes():
+                    body.write(chunk)
+                    if body.tell() > _LARGEST_BODY or time.monotonic() > deadline:
+                        raise FetchError(f"{shown(url)}: the reply does not end")
+        except httpx.TimeoutException:
+            raise FetchError(f"{shown(url)}: no answer in {request['timeout']:g} s") from None
+        except (httpx.HTTPError, httpx.InvalidURL) as error:
+            raise FetchError(f"{shown(url)}: {str(error) or type(error).__name__}") from None
+        return Reply(response.url, response.status_code, response.headers, body)
+
+    def _sign(self, request: httpx.Request) -> None:
+        """This runs for each redirect too."""
+        for name, value in self._credentials.items():
+            request.headers.pop(name, None)
+            if _origin(request.url) == self._home:
+                request.headers[name] = value
+
+
+def _origin(url: httpx.URL) -> tuple[str, str, int | None]:
+    return url.scheme, url.host, url.port
+
+
+def _pause(state: RetryCallState) -> float:
+    """The throttle adds what Retry-After asks beyond this, for all threads alike."""
+    return FIRST_PAUSE_S * 2.0 ** (state.attempt_number - 1)
+
+
+def _seconds(header: str | None) -> float:
+    """From a number or an HTTP date."""
+    seconds = 0.0
+    with suppress(ValueError, TypeError):
+        seconds = parsedate_to_datetime(str(header)).timestamp() - time.time()
+    if header and re.fullmatch(r"\d+(\.\d*)?", header.strip()):
+        seconds = float(header)
+    return min(max(seconds, 0), _LONGEST_PAUSE_S)
+
+
+def is_web_page(reply: Reply) -> bool:
+    return reply.content(256).lstrip().startswith(b"<")
+
+
+def _excerpt(reply: Reply) -> str:
+    if is_web_page(reply):
+        return ""
+    # Cut only after the secrets are gone, lest half of one remain.
+    text = " ".join(without_secrets(reply.content(8192).decode(errors="replace")).split())
+    return f": {text[:200]}" if text else ""
+
+
+def _misread(reply: Reply, error: Exception) -> str:
+    if not reply.content(1):
+        return "the reply is empty"
+    if is_web_page(reply):
+        return "the reply is a web page instead of data"
+    cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+    return f"the reply cannot be read: {cause}"

@@ -1,0 +1,151 @@
+"""Europe's stations, from the EEA's Air Quality Download Service.
+
+Each file is a sampling point's whole series. So a pull asks for the files that have changed, and
+hands over their weeks that have, which also finds data that are verified months later.
+"""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import partial
+from typing import Annotated, Literal
+from zlib import crc32
+from zoneinfo import available_timezones
+
+import pandas as pd
+from pydantic import AfterValidator, Field
+
+from airassim.config import Interval
+from airassim.core.errors import InputError
+from airassim.core.rank import Rank
+from airassim.core.steps import to_epoch
+from airassim.sources import eea_files, network
+from airassim.sources.client import Reply, shown
+from airassim.sources.progress import first_wanted
+from airassim.sources.pull import Pull
+from airassim.sources.source import Address, WebSource
+
+_METADATA = "https://discomap.eea.europa.eu/App/AQViewer/download?fqn=Airquality_Dissem.b2g.measurements&f=csv"
+_VOCABULARY = "http://dd.eionet.europa.eu/vocabulary/aq/pollutant/"
+_DATASETS = {"near-real-time": (1, Rank.CONTINENTAL), "verified": (2, Rank.ARCHIVED)}
+_REPORTED_CLOCKS = {"near-real-time": {"IT": "Europe/Rome"}, "verified": {"IE": "UTC"}}
+_WEEK_S = 7 * 86_400
+_CONNECTIONS = 6
+
+
+def _zone(name: str) -> str:
+    if name not in available_timezones():
+        raise InputError(f"{name!r} is not a time zone such as UTC or Europe/Rome")
+    return name
+
+
+Country = Annotated[str, Field(pattern=r"^[A-Z]{2}$")]
+
+
+@dataclass(frozen=True)
+class _File:
+    condition: dict[str, str]
+    rows: pd.DataFrame
+
+
+class Eea(WebSource):
+    url: Address = "https://eeadmz1-downloads-api-appservice.azurewebsites.net"
+    metadata_url: Address | None = None
+    every: Interval = timedelta(minutes=30)
+    dataset: Literal["near-real-time", "verified"] = "near-real-time"
+    countries: list[Country] | None = None
+    """By default those with a station in the domains."""
+    clocks: dict[Country, Annotated[str, AfterValidator(_zone)]] = Field(default_factory=dict)
+
+    def fetch(self, pull: Pull) -> None:
+        since = to_epoch(first_wanted(pull, self.history))
+        listed = network.catalogue(pull, partial(self._metadata, pull))
+        for species in (name for name in pull.species if name in eea_files.POLLUTANTS):
+            measuring = {entry["station_id"] for entry in listed if entry["species"] == species}
+            if self.countries:
+                measuring = {code for code in measuring if code[:2] in self.countries}
+            if measuring:
+                entries = [entry for entry in listed if entry["station_id"] in measuring]
+                network.announce(pull, entries, Rank.CONTINENTAL)
+                with pull.attempt(species):
+                    self._species(pull, species, entries, since)
+                pull.commit()
+
+    def _metadata(self, pull: Pull) -> list[network.Entry]:
+        url = self.metadata_url or self.beside(_METADATA)
+        return pull.http.fetch(url, lambda r: eea_files.parse_metadata(r.content()), patience=10)
+
+    def _species(self, pull: Pull, species: str, entries: list[network.Entry], since: int) -> None:
+        # A sampling point's id is unique only within its country.
+        codes = {f"{e['station_id'][:2]}/{e['point']}": e["station_id"] for e in entries}
+        terms = f"{since} {sorted(self.clocks.items())}"
+        marks = {}
+        for url in self._addresses(pull, species, sorted({point[:2] for point in codes})):
+            mark = pull.bookmarks.get(shown(url), {})
+            if "elsewhere" not in mark or mark["elsewhere"] in codes:
+                marks[url] = mark if mark.get("terms") == terms else {}
+
+        def download(url: str) -> _File | None:
+            condition = marks[url].get("condition")
+            return pull.http.fetch(url, self._parse, accept=[304], headers=condition)
+
+        for url, file in pull.each(pull.shuffled(marks), download, species, _CONNECTIONS):
+            if file is None or file.rows.empty or (file.rows["species"] != species).any():
+                continue
+            points = file.rows["country"] + "/" + file.rows["point"]
+            rows = file.rows.assign(station_id=points.map(codes)).dropna(subset="station_id")
+            if rows.empty:
+                pull.keep(None, {shown(url): {"elsewhere": points.iloc[0]}})
+                continue
+            rows, weeks = _changed_weeks(rows[rows["time"] >= since], marks[url].get("weeks", {}))
+            mark = {"terms": terms, "condition": file.condition, "weeks": weeks}
+            pull.keep(self._readings(rows, species), {shown(url): mark})
+
+    def _addresses(self, pull: Pull, species: str, countries: list[str]) -> list[str]:
+        request = {
+            "countries": countries,
+            "cities": [],
+            "pollutants": [f"{_VOCABULARY}{eea_files.POLLUTANTS[species]}"],
+            "dataset": _DATASETS[self.dataset][0],
+            "source": "API",
+        }
+        return pull.http.fetch(
+            self.at("ParquetFile/urls"),
+            lambda reply: [
+                str(reply.url.join(a)) for a in eea_files.parse_addresses(reply.content())
+            ],
+            json=request,
+            patience=4,
+        )
+
+    def _parse(self, reply: Reply) -> _File | None:
+        if reply.status == 304:
+            return None
+        clocks = _REPORTED_CLOCKS[self.dataset] | self.clocks
+        rows = eea_files.parse_series(
+            reply.content(), lambda country: clocks.get(country, eea_files.STANDARD_CLOCK)
+        )
+        return _File(reply.condition, rows)
+
+    def _readings(self, rows: pd.DataFrame, species: str) -> pd.DataFrame:
+        return network.readings(
+            rows["station_id"],
+            species,
+            rows["time"],
+            rows["value"],
+            period=rows["period"],
+            verified=rows["verified"],
+            rank=rows["point"].map(_DATASETS[self.dataset][1].of_instrument),
+        )
+
+
+def _changed_weeks(
+    rows: pd.DataFrame, before: dict[str, int]
+) -> tuple[pd.DataFrame, dict[str, int]]:
+    """The rows of the weeks whose checksums are not those of `before`, and all the checksums."""
+    week = (rows["time"] // _WEEK_S).astype(str)
+    content = rows[["time", "period", "value", "verified"]].fillna(-1e30).to_numpy("<f8")
+    weeks = {
+        str(name): crc32(content[index].tobytes())
+        for name, index in week.groupby(week).indices.items()
+    }
+    return rows[week.isin([name for name in weeks if weeks[name] != before.get(name)])], weeks

@@ -1,0 +1,86 @@
+"""A watched folder, into which an agency drops its own files. They are never changed or moved."""
+
+import os
+import time
+from contextlib import suppress
+from datetime import timedelta
+from pathlib import Path
+
+from airassim.config import Duration, File, Interval
+from airassim.core.errors import InputError
+from airassim.core.secrets import presentable
+from airassim.sources.intake import Intake
+from airassim.sources.pull import Pull
+from airassim.sources.source import Source
+from airassim.sources.throttle import rest
+
+_UNFINISHED = (".tmp", ".part", ".partial", ".filepart", ".crdownload", "~")
+
+Stamp = list[int]
+"""A file's time of change in nanoseconds, and its size."""
+
+
+class Folder(Source):
+    path: File
+    pattern: str = "*"
+    every: Interval = timedelta(seconds=5)
+    settle: Duration = timedelta(seconds=2)
+    """How long a file must have been left alone, since it may still be being written."""
+    verified: bool = False
+
+    def pull(self, pull: Pull) -> None:
+        files, intake = self._settled(pull), Intake(pull, self.verified)
+
+        def take(key: str, again: set[str]) -> None:
+            rest(pull.stop, 0)
+            delivery, mark = intake.read(key, files[key][0], again)
+            pull.deliver(delivery, {key: mark | {"stamp": files[key][1]}})
+
+        broken: dict[str, tuple[Stamp, str]] = pull.memory.setdefault("broken", {})
+        for key, (_, stamp) in files.items():
+            if pull.bookmarks.get(key, {}).get("stamp") == stamp:
+                continue
+            try:
+                if key in broken and broken[key][0] == stamp:
+                    raise InputError(broken[key][1])
+                take(key, set())
+            except InputError as error:
+                broken[key] = stamp, str(error)
+                pull.failures.append(str(error))
+        # A station that has become known gets its rows in the files' order, corrections last.
+        again: set[str] = set()
+        for key in files:
+            again |= intake.awaited(key)
+            if again and "strangers" in intake.mark(key):
+                with pull.attempt():
+                    take(key, again)
+        intake.report_unused(files)
+
+    def _settled(self, pull: Pull) -> dict[str, tuple[Path, Stamp]]:
+        """By name, the oldest first."""
+        files, now = self._scan(), time.time()
+        # An empty folder may be a share that is not mounted.
+        if files:
+            pull.keep(None, dict.fromkeys(set(pull.bookmarks) - set(files)))
+        youngest = min((abs(now - stamp[0] / 1e9) for _, stamp in files.values()), default=now)
+        if youngest >= self.settle.total_seconds():
+            return files
+        rest(pull.stop, self.settle.total_seconds() - youngest)
+        again = self._scan()
+        return {key: file for key, file in files.items() if again.get(key) == file}
+
+    def _scan(self) -> dict[str, tuple[Path, Stamp]]:
+        if not (self.path.is_dir() and os.access(self.path, os.R_OK | os.X_OK)):
+            raise InputError(f"{self.path}: not a folder that can be read")
+        files = {}
+        for path in self.path.rglob(self.pattern):
+            name = path.relative_to(self.path)
+            if any(p.startswith((".", "~$")) for p in name.parts) or path.name.endswith(
+                _UNFINISHED
+            ):
+                continue
+            with suppress(FileNotFoundError):
+                if path.is_file():
+                    about = path.stat()
+                    files[presentable(str(name))] = path, [about.st_mtime_ns, about.st_size]
+        return dict(sorted(files.items(), key=lambda item: (item[1][1][0], item[0])))

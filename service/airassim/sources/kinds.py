@@ -1,0 +1,41 @@
+"""The table of sources."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from airassim.config import Config, parse_section
+from airassim.core.errors import InputError, located, unknown
+from airassim.sources.cams import Cams
+from airassim.sources.eea import Eea
+from airassim.sources.folder import Folder
+from airassim.sources.open_meteo import OpenMeteo
+from airassim.sources.openaq import OpenAq
+from airassim.sources.sensor_community import SensorCommunity
+from airassim.sources.source import Source
+from airassim.sources.uba import Uba
+from airassim.sources.url import UrlPattern
+
+KINDS: dict[str, type[Source]] = {
+    "uba": Uba,
+    "eea": Eea,
+    "openaq": OpenAq,
+    "sensor-community": SensorCommunity,
+    "cams": Cams,
+    "open-meteo": OpenMeteo,
+    "folder": Folder,
+    "url": UrlPattern,
+}
+
+
+def make_source(settings: Mapping[str, Any], config: Config, path: Path, key: str) -> Source:
+    """From the table `key` of the configuration at `path`."""
+    given = settings.get("kind", "")
+    kind = str(given).lower().replace("_", "-").replace(".", "-")
+    if kind not in KINDS:
+        raise InputError(f"{path}, {key}.kind: {unknown('kind', given, KINDS)}")
+    source = parse_section(KINDS[kind], settings, path, key)
+    with located(f"{path}, {key}"):
+        if not source.serves(config):
+            raise InputError("needs a domain, which says where and what to pull")
+    return source

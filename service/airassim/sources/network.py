@@ -1,0 +1,105 @@
+"""Bringing a network's stations and readings into the product's own form."""
+
+from collections.abc import Callable, Mapping, Sequence
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from airassim.core.errors import InputError
+from airassim.core.rank import Rank
+from airassim.core.species import SPECIES
+from airassim.formats.delivery import Delivery
+from airassim.formats.stations import parse_id, read_stations
+from airassim.sources.failures import FetchError, PullError
+from airassim.sources.pull import Pull
+
+Entry = dict[str, Any]
+"""A station's columns, and whatever else its source needs to know of it."""
+
+_CATALOGUE_LIFE = timedelta(hours=6)
+_MISSING = (-999, -9999)
+
+
+def number(given: object) -> float:
+    """NaN for whatever is not a finite number."""
+    try:
+        value = float(str(given))
+    except ValueError:
+        return np.nan
+    return value if abs(value) < 1e30 and value not in _MISSING else np.nan
+
+
+def readings(
+    station_id: ArrayLike,
+    species: str,
+    time: ArrayLike,
+    value: ArrayLike,
+    *,
+    rank: ArrayLike,
+    unit: str = "ug/m3",
+    period: ArrayLike = 3600,
+    verified: ArrayLike = False,
+) -> pd.DataFrame:
+    """Times are starts, in seconds since 1970. NaN withdraws what the source said before."""
+    factor, offset = SPECIES[species].conversion(unit)
+    values = np.asarray(value, float) * factor + offset
+
+    def column(given: ArrayLike, kind: type) -> Any:
+        return np.broadcast_to(np.asarray(given, kind), values.shape)
+
+    return pd.DataFrame(
+        {
+            "station_id": column(station_id, object),
+            "species": species,
+            "time": column(time, np.int64),
+            "period": column(period, np.int64),
+            "value": values,
+            "verified": column(verified, bool),
+            "rank": column(rank, np.int64),
+            "period_evident": True,
+        }
+    )
+
+
+def usable(pull: Pull, entries: Sequence[Entry]) -> list[Entry]:
+    """The entries within the domains' reach. One with a broken position or id spoils no other."""
+    places = pd.DataFrame({axis: [number(e[axis]) for e in entries] for axis in ("lon", "lat")})
+    chosen = []
+    for entry, inside in zip(entries, pull.reaches(places), strict=True):
+        try:
+            parse_id(entry["station_id"])
+        except InputError:
+            continue
+        if inside:
+            altitude = number(entry.get("altitude"))
+            chosen.append(entry | {"altitude": altitude if -500 <= altitude <= 9000 else None})
+    return chosen
+
+
+def announce(pull: Pull, entries: Sequence[Mapping[str, Any]], rank: Rank) -> None:
+    """Deliver the stations. Of several entries for one, the last counts."""
+    if entries:
+        table = pd.DataFrame(entries, dtype=object).drop_duplicates("station_id", keep="last")
+        pull.deliver(Delivery(read_stations(table, "the station list"), rank=rank))
+
+
+def catalogue(pull: Pull, download: Callable[[], list[Entry]]) -> list[Entry]:
+    """A slow list of stations: fetched now and then, and on a failure as it last was."""
+    stored: list[Entry] | None = pull.bookmarks.get("catalogue")
+    if stored and pull.now < pull.memory.get("catalogue until", pull.now):
+        return stored
+    try:
+        if not (entries := usable(pull, download())):
+            raise FetchError("it has no station within the domains")
+    except FetchError as error:
+        if not stored:
+            raise PullError(f"the station list: {error}") from None
+        pull.failures.append(f"the station list: {error}")
+        return stored
+    pull.keep(None, {"catalogue": entries})
+    pull.commit()
+    pull.memory["catalogue until"] = pull.now + _CATALOGUE_LIFE
+    return entries

@@ -1,0 +1,191 @@
+"""A coarse background and the winds from Open-Meteo, which is asked point by point."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Annotated, Any, ClassVar, Literal
+from urllib.parse import urlsplit
+
+import numpy as np
+from pydantic import Field
+
+from airassim.config import Duration, Interval
+from airassim.core.arrays import Floats
+from airassim.core.bounds import Bounds
+from airassim.core.grid import Grid, Slice
+from airassim.core.rank import Rank
+from airassim.core.species import SPECIES, WINDS
+from airassim.core.steps import DAY, HOUR, Step, parse_time, to_epoch
+from airassim.formats.delivery import Delivery
+from airassim.sources.cams import EUROPE
+from airassim.sources.client import Reply
+from airassim.sources.failures import FetchError
+from airassim.sources.progress import Progress
+from airassim.sources.pull import Pull
+from airassim.sources.source import Address, WebSource
+
+_WEATHER = "https://api.open-meteo.com/v1/forecast"
+_POLLUTANTS = {
+    "O3": "ozone",
+    "NO2": "nitrogen_dioxide",
+    "SO2": "sulphur_dioxide",
+    "CO": "carbon_monoxide",
+    "PM10": "pm10",
+    "PM2.5": "pm2_5",
+}
+_VARIABLES = _POLLUTANTS | {"T2M": "temperature_2m"}
+_SPEED, _DIRECTION = "wind_speed_10m", "wind_direction_10m"
+_METRES_PER_SECOND = {"m/s": 1.0, "km/h": 1 / 3.6, "kn": 1852 / 3600, "mp/h": 0.44704}
+_POINTS_AT_ONCE, _DAYS_AT_ONCE, _DAYS_AHEAD = 50, 12, 2
+"""More than 14 days count as several calls."""
+
+Series = dict[str, dict[int, float]]
+"""One point's values by name and time."""
+
+
+def parse_point(document: Any, names: list[str]) -> Series:
+    """Species in their own unit, and the wind towards the east and the north in m/s."""
+    hourly, units, offset = (
+        document["hourly"],
+        document["hourly_units"],
+        document["utc_offset_seconds"],
+    )
+    times = [to_epoch(parse_time(stamp)) - int(offset) for stamp in hourly["time"]]
+    values = {}
+    for name in set(names) & set(_VARIABLES):
+        factor, shift = SPECIES[name].conversion(units[_VARIABLES[name]])
+        values[name] = np.array(hourly[_VARIABLES[name]], float) * factor + shift
+    if set(names) & set(WINDS):
+        speed = np.array(hourly[_SPEED], float) * _METRES_PER_SECOND[units[_SPEED]]
+        coming_from = np.radians(np.array(hourly[_DIRECTION], float))
+        values |= zip(
+            WINDS, (-speed * np.sin(coming_from), -speed * np.cos(coming_from)), strict=True
+        )
+    return {name: dict(zip(times, series.tolist(), strict=True)) for name, series in values.items()}
+
+
+def coarse_grid(bounds: Bounds, points: int) -> Grid:
+    """The finest grid of whole tenths of a degree, like the model's, that spans the bounds."""
+    low = np.floor(np.round(np.array(bounds[:2]) * 10, 6))
+    extent = np.ceil(np.round(np.array(bounds[2:]) * 10, 6)) - low
+    spacing = 1
+    while (np.ceil(extent / spacing) + 1).prod() > points:
+        spacing += 1
+    counts = np.ceil(extent / spacing).astype(int) + 1
+    first = low - (spacing * (counts - 1) - extent) // 2
+    x, y = ((first[axis] + spacing * np.arange(counts[axis])) / 10 for axis in (0, 1))
+    return Grid(np.unique(x.clip(-180, 180)), np.unique(y.clip(-90, 90)))
+
+
+@dataclass(frozen=True)
+class _Question:
+    url: str
+    names: list[str]
+    origin: str
+    parameters: dict[str, str]
+
+
+class OpenMeteo(WebSource):
+    url: Address = "https://air-quality-api.open-meteo.com/v1/air-quality"
+    weather_url: Address | None = None
+    every: Interval = 4 * HOUR
+    look_back: Duration = DAY
+    points: Annotated[int, Field(ge=4, le=5000)] = 250
+    model: Literal["cams_europe", "cams_global"] | None = None
+    """By default Europe's, for a domain that lies within it."""
+    winds: bool = True
+
+    limits: ClassVar[Mapping[float, int]] = {60: 590, 3600: 4900, 86_400: 9800}
+
+    def fetch(self, pull: Pull) -> None:
+        for name, domain in pull.domains.items():
+            grid = coarse_grid(domain.bounds, self.points)
+            for question in self._questions(domain.species, domain.bounds):
+                key = f"{name} {' '.join(sorted(question.names))}"
+                days = Progress(pull, key, self.history, self.look_back)
+                for span in days.spans(_DAYS_AT_ONCE):
+                    with pull.attempt(f"{name}, {question.origin}"):
+                        fields = self._fields(pull, question, grid, span)
+                        pull.deliver(Delivery(backgrounds={name: fields}, rank=Rank.RELAYED))
+                        if pull.commit():
+                            pull.keep(None, days.fetched(span, _whole_days(fields, span)))
+
+    def _questions(self, species: list[str], bounds: Bounds) -> list[_Question]:
+        model = self.model or ("cams_europe" if EUROPE.holds(bounds) else "cams_global")
+        air = [name for name in species if name in _POLLUTANTS]
+        weather = [name for name in species if name == "T2M"] + list(WINDS if self.winds else ())
+        variables = [_VARIABLES[n] for n in weather if n in _VARIABLES]
+        variables += [_SPEED, _DIRECTION] if self.winds else []
+        # A mirror may be given by its host alone.
+        url = self.url if urlsplit(self.url).path.strip("/") else self.at("v1/air-quality")
+        questions = [
+            _Question(
+                url,
+                air,
+                f"Open-Meteo {model}",
+                {"hourly": ",".join(map(_POLLUTANTS.__getitem__, air)), "domains": model},
+            ),
+            _Question(
+                self.weather_url or self.beside(_WEATHER),
+                weather,
+                "Open-Meteo weather",
+                {"hourly": ",".join(variables), "wind_speed_unit": "ms"},
+            ),
+        ]
+        return [question for question in questions if question.names]
+
+    def _fields(
+        self, pull: Pull, question: _Question, grid: Grid, days: list[datetime]
+    ) -> dict[str, list[Slice]]:
+        """All points or none, since a field with holes would replace a whole one."""
+        last = days[-1] + (_DAYS_AHEAD * DAY if days[-1] + DAY > pull.now else 0 * DAY)
+        period = {"start_date": f"{days[0]:%Y-%m-%d}", "end_date": f"{last:%Y-%m-%d}"}
+        points, series = np.c_[grid.cells.lon, grid.cells.lat], []
+        for first in range(0, len(points), _POINTS_AT_ONCE):
+            series += self._several(pull, question, period, points[first : first + _POINTS_AT_ONCE])
+
+        def piece(name: str, time: int) -> Slice:
+            values = np.array([point[name].get(time, np.nan) for point in series], "f4")
+            return Slice(time, 3600, grid, values.reshape(grid.shape).copy, question.origin)
+
+        return {
+            name: [piece(name, time) for time in sorted({t for p in series for t in p[name]})]
+            for name in question.names
+        }
+
+    def _several(
+        self, pull: Pull, question: _Question, period: dict[str, str], points: Floats
+    ) -> list[Series]:
+        """In one request, or where the service will not do that, one by one."""
+        if not pull.memory.get("one by one"):
+            try:
+                if len(series := self._ask(pull, question, period, points)) == len(points):
+                    return series
+            except FetchError as error:
+                if error.passing:
+                    raise
+        series = [self._ask(pull, question, period, point[None])[0] for point in points]
+        pull.memory["one by one"] = True
+        return series
+
+    def _ask(
+        self, pull: Pull, question: _Question, period: dict[str, str], points: Floats
+    ) -> list[Series]:
+        def parse(reply: Reply) -> list[Series]:
+            document = reply.json()
+            answers = document if isinstance(document, list) else [document]
+            if not answers:
+                raise ValueError("it has no point")
+            return [parse_point(answer, question.names) for answer in answers]
+
+        lon, lat = (",".join(f"{value:.1f}" for value in axis) for axis in points.T)
+        # A named zone would give the whole series the offset of the moment of asking.
+        place = {"latitude": lat, "longitude": lon, "timezone": "GMT", "cell_selection": "nearest"}
+        parameters = question.parameters | period | place
+        return pull.http.fetch(question.url, parse, params=parameters, cost=len(points))
+
+
+def _whole_days(fields: dict[str, list[Slice]], days: list[datetime]) -> list[datetime]:
+    hours = [{p.time for p in slices if np.isfinite(p.load()).any()} for slices in fields.values()]
+    everywhere = set.intersection(*hours)
+    return [d for d in days if everywhere >= set(map(to_epoch, Step.HOURLY.between(d, d + DAY)))]

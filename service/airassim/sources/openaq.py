@@ -1,0 +1,157 @@
+"""Stations worldwide, from OpenAQ v3. It takes one request for each sensor."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from airassim.config import Duration, Interval
+from airassim.core.periods import CAPTURE
+from airassim.core.rank import Rank
+from airassim.core.sites import is_eoi_code
+from airassim.core.species import SPECIES, find_species
+from airassim.core.steps import DAY, HOUR, format_time, from_epoch, parse_time, to_epoch
+from airassim.sources import network
+from airassim.sources.client import Reply
+from airassim.sources.failures import FetchError
+from airassim.sources.progress import first_wanted
+from airassim.sources.pull import Pull
+from airassim.sources.source import Address, Variable, WebSource, required_key
+
+T = TypeVar("T")
+
+PAGE = 1000
+_MOST_PAGES = 200
+
+
+@dataclass(frozen=True)
+class Sensor:
+    number: int
+    station_id: str
+    species: str
+
+    @property
+    def bookmark(self) -> str:
+        return f"sensor {self.number}"
+
+
+def parse_location(location: Any) -> network.Entry:
+    name, position = str(location.get("name") or "").strip(), location.get("coordinates") or {}
+    sensors = ((s["id"], find_species(s["parameter"]["name"])) for s in location["sensors"])
+    return {
+        "station_id": name if is_eoi_code(name) else f"openaq-{location['id']}",
+        "name": name,
+        "lon": position.get("longitude"),
+        "lat": position.get("latitude"),
+        "type": None if location.get("isMonitor", True) else "low-cost",
+        "mobile": bool(location.get("isMobile")),
+        "last": (location.get("datetimeLast") or {}).get("utc"),
+        "sensors": {number: species.name for number, species in sensors if species},
+    }
+
+
+def parse_measurement(row: Any, species: str) -> tuple[int, int, float]:
+    """The start, the period, and the value in the species' own unit, or NaN if it is not valid."""
+    start, end = (
+        to_epoch(parse_time(row["period"][e]["utc"])) for e in ("datetimeFrom", "datetimeTo")
+    )
+    if end <= start:
+        raise ValueError("a period ends before it starts")
+    factor, offset = SPECIES[species].conversion(row["parameter"]["units"])
+    flagged = (row.get("flagInfo") or {}).get("hasFlags")
+    sparse = network.number((row.get("coverage") or {}).get("percentComplete")) < 100 * CAPTURE
+    value = np.nan if flagged or sparse else network.number(row["value"]) * factor + offset
+    return start, end - start, value
+
+
+class OpenAq(WebSource):
+    url: Address = "https://api.openaq.org/v3"
+    key_env: Variable = "OPENAQ_API_KEY"
+    every: Interval = HOUR
+    look_back: Duration = DAY
+    low_cost: bool = False
+    """Whether to take low-cost sensors as well as reference monitors."""
+
+    limits: ClassVar[Mapping[float, int]] = {60: 60, 3600: 2000}
+
+    def credentials(self) -> dict[str, str]:
+        return {"X-API-Key": required_key(self.key_env)}
+
+    def fetch(self, pull: Pull) -> None:
+        since = first_wanted(pull, self.history)
+        starts: dict[Sensor, datetime] = {}
+        reporting = []
+        for entry in self._locations(pull):
+            for number, species in entry.pop("sensors").items():
+                sensor = Sensor(number, entry["station_id"], species)
+                start = self._start(pull.bookmarks.get(sensor.bookmark, {}), since)
+                if species in pull.species and (
+                    not entry["last"] or parse_time(entry["last"]) > start
+                ):
+                    starts[sensor] = start
+                    reporting.append(entry)
+        network.announce(pull, reporting, Rank.RELAYED)
+
+        # Where the quota does not reach for all, those that have waited longest go first.
+        queue = sorted(
+            pull.shuffled(starts), key=lambda s: pull.bookmarks.get(s.bookmark, {}).get("asked", 0)
+        )
+        for sensor, rows in pull.each(queue, lambda s: self._hours(pull, s, starts[s])):
+            now = to_epoch(pull.now)
+            until = rows["time"][rows["time"] <= now].max() if len(rows) else np.nan
+            reached = int(np.fmax(until, to_epoch(starts[sensor] + self.look_back)))
+            mark = {"since": to_epoch(since), "until": reached, "asked": now}
+            pull.keep(rows, {sensor.bookmark: mark})
+
+    def _start(self, mark: Mapping[str, int], since: datetime) -> datetime:
+        """From before the sensor's newest value, so that an empty answer skips nothing."""
+        if mark.get("since") != to_epoch(since):
+            return since
+        return max(since, from_epoch(mark["until"]) - self.look_back)
+
+    def _locations(self, pull: Pull) -> list[network.Entry]:
+        entries: list[network.Entry] = []
+        for name, domain in pull.domains.items():
+            query = {"bbox": ",".join(f"{edge:.4f}" for edge in domain.reach), "mobile": "false"}
+            query |= {} if self.low_cost else {"monitor": "true"}
+            with pull.attempt(f"the locations in {name}"):
+                entries += self._pages(pull, "locations", query, parse_location)
+        fixed = [e for e in entries if not e["mobile"] and (self.low_cost or not e["type"])]
+        return network.usable(pull, fixed)
+
+    def _hours(self, pull: Pull, sensor: Sensor, start: datetime) -> pd.DataFrame:
+        query = {"datetime_from": format_time(start), "datetime_to": format_time(pull.now + HOUR)}
+        path = f"sensors/{sensor.number}/hours"
+        rows = self._pages(pull, path, query, lambda row: parse_measurement(row, sensor.species))
+        times, periods, values = zip(*rows, strict=True) if rows else ((), (), ())
+        return network.readings(
+            sensor.station_id,
+            sensor.species,
+            times,
+            values,
+            unit=SPECIES[sensor.species].unit,
+            period=periods,
+            rank=Rank.RELAYED.of_instrument(str(sensor.number)),
+        )
+
+    def _pages(
+        self, pull: Pull, path: str, query: Mapping[str, str], parse: Callable[[Any], T]
+    ) -> list[T]:
+        """Up to the first short page, since `found` may be a text such as ">5"."""
+
+        def read(reply: Reply) -> tuple[list[T], int]:
+            document = reply.json()
+            limit = document.get("meta", {}).get("limit", PAGE)
+            return [parse(result) for result in document["results"]], min(int(limit), PAGE)
+
+        results: list[T] = []
+        for page in range(1, _MOST_PAGES + 1):
+            parameters = {**query, "limit": PAGE, "page": page}
+            items, full = pull.http.fetch(self.at(path), read, params=parameters)
+            results += items
+            if len(items) < full:
+                return results
+        raise FetchError(f"{path}: the pages do not end")

@@ -1,0 +1,77 @@
+"""Which days a source still has to fetch, however long the service or the upstream was away."""
+
+from collections.abc import Collection, Iterable
+from datetime import datetime, timedelta
+from typing import Any
+
+from airassim.core.steps import DAY, Step, format_time, parse_time
+from airassim.sources.pull import Pull
+
+PATIENCE = 7 * DAY
+"""For how long a day that came back empty is asked for again. One that failed always is."""
+
+
+class Progress:
+    """A day stays open until it has been fetched after its look-back has passed."""
+
+    def __init__(
+        self,
+        pull: Pull,
+        key: str,
+        history: timedelta,
+        look_back: timedelta,
+        step: Step = Step.DAILY,
+    ) -> None:
+        self._key, self._step = key, step
+        self._final_before = pull.now - look_back - step.length
+        self._through = step.floor(pull.now)
+        earliest = step.floor(pull.now - history)
+        stored = pull.bookmarks.get(key)
+        self._first = min(earliest, parse_time(stored["first"])) if stored else earliest
+        self._open = set(map(parse_time, stored["open"])) if stored else set()
+        if stored:
+            # A history that was made longer, and the time since the last pull.
+            self._open.update(step.between(earliest, parse_time(stored["first"])))
+            earliest = parse_time(stored["through"]) + step.length
+        self._open.update(step.between(earliest, self._through + step.length))
+        # The days are owed from now on, even if this pull fails altogether.
+        pull.keep(None, self.bookmark)
+        pull.commit()
+
+    @property
+    def open(self) -> list[datetime]:
+        return sorted(self._open)
+
+    def spans(self, longest: int) -> list[list[datetime]]:
+        """The open days in unbroken runs, oldest first."""
+        runs: list[list[datetime]] = []
+        for day in self.open:
+            if runs and day - runs[-1][-1] == self._step.length and len(runs[-1]) < longest:
+                runs[-1].append(day)
+            else:
+                runs.append([day])
+        return runs
+
+    def fetched(self, days: Iterable[datetime], found: Collection[datetime]) -> dict[str, Any]:
+        """Note an answer for `days`, of which `found` had data, and give the new bookmark."""
+        self._open -= {
+            day
+            for day in days
+            if day <= self._final_before - (timedelta(0) if day in found else PATIENCE)
+        }
+        return self.bookmark
+
+    @property
+    def bookmark(self) -> dict[str, Any]:
+        ends = {"first": format_time(self._first), "through": format_time(self._through)}
+        return {self._key: ends | {"open": list(map(format_time, self.open))}}
+
+
+def first_wanted(pull: Pull, history: timedelta) -> datetime:
+    """The earliest time that any pull has wanted, for sources that are not asked day by day."""
+    first = Step.DAILY.floor(pull.now - history)
+    if stored := pull.bookmarks.get("since"):
+        first = min(first, parse_time(stored))
+    pull.keep(None, {"since": format_time(first)})
+    pull.commit()
+    return first

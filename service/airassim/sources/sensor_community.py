@@ -1,0 +1,178 @@
+"""Citizens' particle sensors, from sensor.community.
+
+The live feed holds only the last five minutes, so its readings are gathered from pull to pull into
+means over quarters of an hour. Days with a gap are made up from the archive, a part in each pull.
+"""
+
+import gzip
+import time
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+from io import BytesIO
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from airassim.config import Interval
+from airassim.core.rank import Rank
+from airassim.core.steps import DAY, HOUR, Step, format_time, from_epoch, parse_time, to_epoch
+from airassim.sources import network
+from airassim.sources.client import Reply
+from airassim.sources.progress import PATIENCE
+from airassim.sources.pull import Pull
+from airassim.sources.source import Address, WebSource
+
+_ARCHIVE = "https://archive.sensor.community"
+_SPECIES = {"P1": "PM10", "P2": "PM2.5"}
+_SATURATED = {"PM10": 1999.9, "PM2.5": 999.9}
+"""Where a failed or dirty SDS011 sits."""
+_RAW = ["station_id", "sensor", "species", "time", "value"]
+_QUARTER_S, _FEED_S = 900, 300
+_LONGEST_GAP = timedelta(minutes=15)
+_ARCHIVED_AFTER = DAY + 8 * HOUR
+_ARCHIVE_BUDGET_S = 100
+"""In one pull, so that the next look at the live feed comes in time."""
+
+
+def parse_live(document: Any) -> list[network.Entry]:
+    """An entry for each record of an outdoor particle sensor, with its `values` by species."""
+    entries = []
+    for record in document:
+        place, sensor, given = record["location"], record["sensor"], record["sensordatavalues"]
+        values = {
+            _SPECIES[v["value_type"]]: v.get("value") for v in given if v["value_type"] in _SPECIES
+        }
+        if values and str(place.get("indoor")) not in ("1", "True"):
+            entries.append(
+                {
+                    "station_id": f"sc-{place['id']}",
+                    "lon": place["longitude"],
+                    "lat": place["latitude"],
+                    "altitude": place.get("altitude"),
+                    "type": "low-cost",
+                    "sensor": f"{sensor['sensor_type']['name'].lower()}_sensor_{sensor['id']}",
+                    "time": to_epoch(parse_time(record["timestamp"])),
+                    "values": values,
+                }
+            )
+    return entries
+
+
+def parse_archive(content: bytes) -> pd.DataFrame:
+    """The raw readings in one sensor's file for a day."""
+    plain = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
+    table = pd.read_csv(BytesIO(plain), sep=";", dtype=str, keep_default_na=False)
+    rows = [
+        (
+            f"sc-{row['location']}",
+            row["sensor_id"],
+            species,
+            to_epoch(parse_time(row["timestamp"])),
+            network.number(row[column]),
+        )
+        for row in table.to_dict("records")
+        for column, species in _SPECIES.items()
+        if column in row
+    ]
+    if "timestamp" not in table:
+        raise KeyError("timestamp")
+    return pd.DataFrame(rows, columns=_RAW)
+
+
+def quarter_means(raw: pd.DataFrame, species: str, rank: int) -> pd.DataFrame:
+    """Over the readings of each place, without those of a sensor at the end of its range."""
+    raw = raw[raw["species"] == species]
+    sound = raw[(raw["value"] >= 0) & (raw["value"] < _SATURATED[species])]
+    quarters = sound.assign(time=sound["time"] // _QUARTER_S * _QUARTER_S)
+    means = quarters.groupby(["station_id", "time"])["value"].mean().round(3).reset_index()
+    return network.readings(
+        means["station_id"], species, means["time"], means["value"], period=_QUARTER_S, rank=rank
+    )
+
+
+class SensorCommunity(WebSource):
+    url: Address = "https://data.sensor.community"
+    archive_url: Address | None = None
+    every: Interval = timedelta(minutes=3)
+
+    limits: ClassVar[Mapping[float, int]] = {60: 300}
+
+    def fetch(self, pull: Pull) -> None:
+        self._note_gap(pull)
+        with pull.attempt("the live feed"):
+            self._live(pull)
+        pull.commit()
+        deadline = time.monotonic() + _ARCHIVE_BUDGET_S
+        for key in sorted(key for key in pull.bookmarks if key.startswith("gap ")):
+            day = parse_time(key.removeprefix("gap "))
+            if day + _ARCHIVED_AFTER <= pull.now and pull.bookmarks.get("sensors"):
+                self._make_up(pull, key, day, deadline)
+
+    def _note_gap(self, pull: Pull) -> None:
+        heard = pull.bookmarks.get("heard")
+        last = from_epoch(heard) if heard else pull.now - self.history
+        if pull.now - last > _LONGEST_GAP:
+            days = (
+                f"gap {format_time(d)}"
+                for d in Step.DAILY.between(Step.DAILY.floor(last), pull.now)
+            )
+            marks: dict[str, Any] = {key: {"done": []} for key in days if key not in pull.bookmarks}
+            pull.keep(None, marks | {"heard": to_epoch(pull.now)})
+
+    def _live(self, pull: Pull) -> None:
+        entries: list[network.Entry] = []
+        for west, south, east, north in (domain.reach for domain in pull.domains.values()):
+            url = self.at(f"airrohr/v1/filter/box={south:g},{west:g},{north:g},{east:g}")
+            entries += pull.http.fetch(url, lambda reply: parse_live(reply.json()))
+        if not (entries := network.usable(pull, entries)):
+            return
+        network.announce(pull, [entry | {"values": None} for entry in entries], Rank.RELAYED)
+        arrived = [
+            [e["station_id"], e["sensor"], species, e["time"], network.number(value)]
+            for e in entries
+            for species, value in e["values"].items()
+        ]
+        raw = pd.DataFrame(pull.bookmarks.get("buffer", []) + arrived, columns=_RAW)
+        raw = raw.dropna().drop_duplicates()
+        now, ends = to_epoch(pull.now), (raw["time"] // _QUARTER_S + 1) * _QUARTER_S
+        for species in set(_SPECIES.values()) & set(pull.species):
+            pull.keep(quarter_means(raw[ends <= now], species, Rank.RELAYED))
+        # A quarter is kept whole for as long as the feed may repeat a reading from it.
+        buffer = raw[(ends > now - 2 * _FEED_S) & (ends <= now + 2 * _QUARTER_S)]
+        today = to_epoch(Step.DAILY.floor(pull.now))
+        sensors = {
+            name: (station, seen)
+            for name, (station, seen) in pull.bookmarks.get("sensors", {}).items()
+            if seen > to_epoch(pull.now - 90 * DAY)
+        } | {entry["sensor"]: (entry["station_id"], today) for entry in entries}
+        marks = {name: list(known) for name, known in sensors.items()}
+        pull.keep(None, {"buffer": buffer.to_numpy().tolist(), "sensors": marks, "heard": now})
+
+    def _make_up(self, pull: Pull, key: str, day: datetime, deadline: float) -> None:
+        """A missing file means a silent sensor, once another shows that the day was archived."""
+        sensors = pull.bookmarks["sensors"]
+        done, absent = set(pull.bookmarks[key]["done"]), set[str]()
+        todo = pull.shuffled(sorted(set(sensors) - done))
+        for sensor, raw in pull.each(todo, lambda name: self._archived(pull, name, day)):
+            (absent if raw is None else done).add(sensor)
+            if raw is not None:
+                ours = raw[raw["station_id"] == sensors[sensor][0]]
+                for species in set(_SPECIES.values()) & set(pull.species):
+                    pull.keep(quarter_means(ours, species, Rank.ARCHIVED.of_instrument(sensor)))
+            if time.monotonic() > deadline:
+                break
+        if done or day + PATIENCE < pull.now:
+            done |= absent
+        pull.keep(None, {key: None if done >= set(sensors) else {"done": sorted(done)}})
+
+    def _archived(self, pull: Pull, sensor: str, day: datetime) -> pd.DataFrame | None:
+        def parse(reply: Reply) -> pd.DataFrame | None:
+            return None if reply.status == 404 else parse_archive(reply.content())
+
+        name = f"{day:%Y-%m-%d}/{day:%Y-%m-%d}_{sensor}.csv"
+        past = [f"{day.year}/{name}", f"{day.year}/{name}.gz"] if day.year < pull.now.year else []
+        base = (self.archive_url or self.beside(_ARCHIVE)).rstrip("/")
+        for path in (name, *past):
+            if (raw := pull.http.fetch(f"{base}/{path}", parse, accept=[404])) is not None:
+                return raw
+        return None

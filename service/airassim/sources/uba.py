@@ -1,0 +1,142 @@
+"""Germany's stations, from the Umweltbundesamt's Air Data service."""
+
+from collections import Counter
+from collections.abc import Mapping
+from datetime import datetime
+from functools import partial
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from airassim.config import Duration
+from airassim.core.rank import Rank
+from airassim.core.steps import DAY, HOUR, Step, from_epoch, parse_time, to_epoch
+from airassim.sources import network
+from airassim.sources.client import Reply
+from airassim.sources.failures import FetchError
+from airassim.sources.progress import Progress
+from airassim.sources.pull import Pull
+from airassim.sources.source import Address, WebSource
+
+_COMPONENTS = {"PM10": 1, "CO": 2, "O3": 3, "SO2": 4, "NO2": 5, "PM2.5": 9}
+_HOURLY_MEAN = 2
+_TYPES = {"1": "background", "2": "industrial", "3": "traffic"}
+_AREAS = {"1": "urban", "2": "suburban", "5": "rural-regional", "6": "rural-nearcity"}
+_AHEAD_OF_UTC = HOUR
+"""All year round."""
+_DAYS_AT_ONCE = 5
+
+
+def parse_stations(document: Any) -> list[network.Entry]:
+    return [
+        {
+            "number": str(row[0]),
+            "station_id": row[1] or f"uba-{row[0]}",
+            "name": row[2],
+            "closed": row[6],
+            "lon": row[7],
+            "lat": row[8],
+            "area": _AREAS.get(str(row[10]), row[15]),
+            "type": _TYPES.get(str(row[11])),
+        }
+        for row in (document["data"] or {}).values()
+    ]
+
+
+def parse_measures(document: Any, species: str, codes: Mapping[str, str]) -> pd.DataFrame:
+    """The hourly means of the stations in `codes`, which maps UBA's numbers to ids."""
+    wanted = _COMPONENTS[species], _HOURLY_MEAN
+    rows = [
+        (codes[station], to_epoch(parse_time(start) - _AHEAD_OF_UTC), network.number(row[2]))
+        for station, series in (document["data"] or {}).items()
+        if station in codes
+        for start, row in (series or {}).items()
+        if (int(row[0]), int(row[1])) == wanted
+    ]
+    ids, times, values = zip(*rows, strict=True) if rows else ((), (), ())
+    unit = "mg/m3" if species == "CO" else "ug/m3"
+    return network.readings(ids, species, times, values, unit=unit, rank=Rank.NATIONAL)
+
+
+class Uba(WebSource):
+    url: Address = "https://luftdaten.umweltbundesamt.de/api/air-data/v4"
+    look_back: Duration = 2 * DAY
+
+    limits: ClassVar[Mapping[float, int]] = {60: 120}
+
+    def fetch(self, pull: Pull) -> None:
+        progress = {
+            species: Progress(pull, species, self.history, self.look_back)
+            for species in pull.species
+            if species in _COMPONENTS
+        }
+        listed = network.catalogue(pull, partial(self._stations, pull))
+        for species, days in progress.items():
+            since = f"{min(days.open, default=pull.now):%Y-%m-%d}"
+            active = [entry for entry in listed if (entry["closed"] or since) >= since]
+            network.announce(pull, active, Rank.NATIONAL)
+            codes = {entry["number"]: entry["station_id"] for entry in active}
+            for span in days.spans(_DAYS_AT_ONCE):
+                failures = len(pull.failures)
+                rows = self._span(pull, species, span, codes)
+                whole = len(pull.failures) == failures
+                pull.keep(rows, days.fetched(span, _days_in(rows)) if whole else None)
+                if not whole and pull.http.down:
+                    break
+            pull.commit()
+
+    def _stations(self, pull: Pull) -> list[network.Entry]:
+        return pull.http.fetch(
+            self.at("stations/json"),
+            lambda reply: parse_stations(reply.json()),
+            params={"use": "airquality", "lang": "en"},
+            patience=4,
+        )
+
+    def _span(
+        self, pull: Pull, species: str, days: list[datetime], codes: dict[str, str]
+    ) -> pd.DataFrame | None:
+        """All stations in one request, or where the service will not do that, one by one."""
+        # Hours are numbered 1 to 24 by their end, so a UTC day runs from 2 to the next day's 1.
+        query = {
+            "date_from": f"{days[0]:%Y-%m-%d}",
+            "time_from": 2,
+            "date_to": f"{days[-1] + DAY:%Y-%m-%d}",
+            "time_to": 1,
+            "component": _COMPONENTS[species],
+            "scope": _HOURLY_MEAN,
+            "lang": "en",
+        }
+
+        def parse(reply: Reply) -> pd.DataFrame:
+            return parse_measures(reply.json(), species, codes)
+
+        def ask(station: str | None) -> pd.DataFrame:
+            parameters = query | ({"station": station} if station else {})
+            return pull.http.fetch(self.at("measures/json"), parse, params=parameters)
+
+        try:
+            if len(rows := ask(None)):
+                return rows
+        except FetchError:
+            pass
+        misses: Counter[str] = pull.memory.setdefault(f"misses of {species}", Counter())
+        current = days[-1] + DAY > pull.now
+        asked = [station for station in codes if not current or _worth_asking(misses[station])]
+        misses.update(set(codes) - set(asked))
+        parts = []
+        for station, part in pull.each(pull.shuffled(asked), ask, species):
+            parts.append(part)
+            if current:
+                misses[station] = 0 if len(part) else misses[station] + 1
+        return pd.concat(parts) if parts else None
+
+
+def _worth_asking(misses: int) -> bool:
+    """The list does not say who measures what, so silent stations are asked ever more rarely."""
+    return misses & (misses - 1) == 0 or misses % 64 == 0
+
+
+def _days_in(rows: pd.DataFrame | None) -> set[datetime]:
+    times = () if rows is None else rows["time"][rows["value"].notna()].unique()
+    return {Step.DAILY.floor(from_epoch(time)) for time in times}

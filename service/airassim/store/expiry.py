@@ -1,0 +1,58 @@
+"""Deleting what has outlived its retention, a piece at a time so that others get their turn."""
+
+from datetime import datetime, timedelta
+
+from sqlalchemy import ColumnElement, Table, delete, func, or_, select, update
+
+from airassim.store.database import Connection
+from airassim.store.tables import analyses, backgrounds, fits, latest, observations, tracks
+
+_AT_ONCE = timedelta(days=2)
+
+
+def _oldest(
+    connection: Connection, table: Table, before: datetime, *among: ColumnElement[bool]
+) -> tuple[int, datetime]:
+    """Delete the oldest days' rows, and give their number and a time that they all precede."""
+    first = connection.scalar(select(func.min(table.c.time)).where(table.c.time < before, *among))
+    if first is None:
+        return 0, before
+    end = min(first + _AT_ONCE, before)
+    return connection.execute(delete(table).where(table.c.time < end, *among)).rowcount, end
+
+
+def _close(connection: Connection, before: datetime, *among: ColumnElement[bool]) -> None:
+    further = or_(tracks.c.closed_before.is_(None), tracks.c.closed_before < before)
+    connection.execute(update(tracks).where(further, *among).values(closed_before=before))
+
+
+def old_observations(connection: Connection, before: datetime) -> int:
+    total = 0
+    for species in connection.scalars(select(latest.c.species).distinct()).all():
+        count, end = _oldest(connection, observations, before, observations.c.species == species)
+        if count:
+            _close(connection, end, tracks.c.species == species)
+        total += count
+    return total
+
+
+def old_backgrounds(connection: Connection, before: datetime) -> int:
+    count, end = _oldest(connection, backgrounds, before)
+    if count:
+        _close(connection, end)
+    return count
+
+
+def old_analyses(connection: Connection, before: datetime) -> int:
+    connection.execute(delete(fits).where(fits.c.day < before))
+    return _oldest(connection, analyses, before)[0]
+
+
+def old_revisions(connection: Connection, before: datetime) -> int:
+    """Those superseded before then. A step's last revision stays, so that no number recurs."""
+    a, later = analyses.c, analyses.alias()
+    replaced = select(later.c.id).where(
+        *(later.c[name] == a[name] for name in ("domain", "species", "time")),
+        later.c.revision > a.revision,
+    )
+    return _oldest(connection, analyses, before, a.superseded < before, replaced.exists())[0]

@@ -1,0 +1,29 @@
+"""When each worker and scheduler last showed that it is alive."""
+
+from datetime import datetime, timedelta
+
+from sqlalchemy import delete, func, select
+
+from airassim.store.database import Connection, upsert
+from airassim.store.tables import heartbeats
+
+_FORGOTTEN_AFTER = timedelta(days=7)
+"""Containers come and go, each with a new host name."""
+
+
+def beat(connection: Connection, role: str, host: str, now: datetime) -> None:
+    statement = upsert(connection, heartbeats).values(role=role, host=host, time=now)
+    connection.execute(
+        statement.on_conflict_do_update(index_elements=["role", "host"], set_={"time": now})
+    )
+    h = heartbeats.c
+    connection.execute(delete(heartbeats).where(h.role == role, h.time < now - _FORGOTTEN_AFTER))
+
+
+def last(connection: Connection, role: str, host: str | None = None) -> datetime | None:
+    """On that host, or on any."""
+    query = select(func.max(heartbeats.c.time)).where(heartbeats.c.role == role)
+    time: datetime | None = connection.scalar(
+        query.where(heartbeats.c.host == host) if host else query
+    )
+    return time

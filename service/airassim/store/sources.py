@@ -1,0 +1,61 @@
+"""How each source's pulls have gone, and the bookmarks from which the next one goes on."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import delete, select
+
+from airassim.store import blobs
+from airassim.store.database import Connection, upsert
+from airassim.store.tables import bookmarks, sources
+
+
+@dataclass(frozen=True)
+class SourceState:
+    name: str
+    attempted: datetime | None = None
+    succeeded: datetime | None = None
+    """The last pull in which nothing failed."""
+    newest: datetime | None = None
+    """The end of the latest period that it has delivered."""
+    failures: int = 0
+    """Pulls in a row in which something failed."""
+    error: str | None = None
+    not_before: datetime | None = None
+    """The upstream has asked to be left alone until then."""
+
+
+def state(connection: Connection, name: str) -> SourceState:
+    row = connection.execute(select(sources).where(sources.c.name == name)).mappings().first()
+    return SourceState(**row) if row else SourceState(name)
+
+
+def save_state(connection: Connection, new: SourceState) -> None:
+    row = asdict(new)
+    statement = upsert(connection, sources).values(row)
+    connection.execute(statement.on_conflict_do_update(index_elements=["name"], set_=row))
+
+
+def read_bookmarks(connection: Connection, name: str) -> dict[str, Any]:
+    rows = connection.execute(select(bookmarks).where(bookmarks.c.source == name))
+    return {row.key: json.loads(blobs.unpack_text(row.value)) for row in rows}
+
+
+def save_bookmarks(connection: Connection, name: str, changed: Mapping[str, Any]) -> None:
+    """None removes a bookmark."""
+    b, statement = bookmarks.c, upsert(connection, bookmarks)
+    for key in (key for key, value in changed.items() if value is None):
+        connection.execute(delete(bookmarks).where(b.source == name, b.key == key))
+    rows = [
+        {"source": name, "key": key, "value": blobs.pack_text(json.dumps(value))}
+        for key, value in changed.items()
+        if value is not None
+    ]
+    if rows:
+        statement = statement.on_conflict_do_update(
+            index_elements=["source", "key"], set_={"value": statement.excluded.value}
+        )
+        connection.execute(statement, rows)

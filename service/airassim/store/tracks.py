@@ -1,0 +1,47 @@
+"""What the worker remembers of each track's configuration, so that it notices a change."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+from sqlalchemy import select
+
+from airassim.core.exclusion import Exclusion
+from airassim.core.steps import format_time, parse_time
+from airassim.store.database import Connection, upsert
+from airassim.store.tables import tracks
+from airassim.store.track import Track
+
+
+class Setup(NamedTuple):
+    step: str
+    extent: str
+    exclusions: frozenset[Exclusion]
+
+
+def setup(connection: Connection, track: Track) -> Setup | None:
+    row = connection.execute(select(tracks).where(track.rows_of(tracks))).first()
+    if row is None:
+        return None
+    exclusions = (
+        Exclusion(station, start and parse_time(start), end and parse_time(end))
+        for station, start, end in row.exclusions
+    )
+    return Setup(row.step, row.extent, frozenset(exclusions))
+
+
+def save_setup(connection: Connection, track: Track, new: Setup) -> None:
+    exclusions = [
+        (station, start and format_time(start), end and format_time(end))
+        for station, start, end in new.exclusions
+    ]
+    values = new._asdict() | {"exclusions": sorted(exclusions, key=str)}
+    statement = upsert(connection, tracks).values(track._asdict() | values)
+    connection.execute(statement.on_conflict_do_update(index_elements=Track._fields, set_=values))
+
+
+def closed_before(connection: Connection, track: Track) -> datetime | None:
+    """The inputs of earlier steps have expired, so their analyses must stand as they are."""
+    time: datetime | None = connection.scalar(
+        select(tracks.c.closed_before).where(track.rows_of(tracks))
+    )
+    return time
