@@ -110,6 +110,8 @@ class RegimeAnalysis:
         of_climate, of_step = self._inputs(self._network)
         if not fit.stations:
             level = self._uninformed(level)
+        elif fit.unobserved and not len(now.stations):
+            level = fit.unobserved
 
         readings = np.full(len(self._network), np.nan)
         readings[self._reporting] = self._scale.forward(now.readings)

@@ -49,7 +49,10 @@ def learn(history: Record, background: Background | None) -> RegimeFit:
     if len(times) < DAYS_FOR_A_CLIMATE * step.per_day or np.isnan(climates).all():
         only = level(_samples(places, y, x, weight=len(times) ** 0.5))
         learnt = learnt_stations(stations, np.ones(len(stations)), climates[:0])
-        return RegimeFit(stations=learnt, climate=None, climate_times=[], blocks=[only])
+        unobserved = _without_readings(only, (y - only.slope * x)[:, ~stations.local])
+        return RegimeFit(
+            stations=learnt, climate=None, climate_times=[], blocks=[only], unobserved=unobserved
+        )
 
     x_climates = by_slot(x, slots, step)
     climate = level(_samples(places, climates, x_climates, _SAMPLES_IN_A_CLIMATE[step]))
@@ -64,6 +67,21 @@ def learn(history: Record, background: Background | None) -> RegimeFit:
     factors = noise_factors(anomalies, whole_day.covariance, whole_day.slope)
     learnt = learnt_stations(stations, factors, climates)
     return RegimeFit(stations=learnt, climate=climate, climate_times=times, blocks=blocks)
+
+
+def _without_readings(level: Level, residuals: Floats) -> Level | None:
+    """The level for when nothing pins its mean, from the residuals at background sites.
+
+    Its own mean holds the kerbside's excess, and is so vague that the way back from the square
+    root would lift the whole map.
+    """
+    means = missing.mean(residuals, axis=1)
+    if len(means := means[np.isfinite(means)]) < 2:
+        return None
+    stations = np.isfinite(residuals).any(axis=0).sum()
+    doubt = float(means.var()) + level.covariance.constant_variance / stations
+    covariance = replace(level.covariance, constant_variance=doubt)
+    return replace(level, offset=float(means.mean()), covariance=covariance)
 
 
 def _without_spikes(values: Floats) -> Floats:
