@@ -18,6 +18,8 @@ _POSTGIS = (
     "CREATE INDEX stations_geom ON stations USING gist (geom)",
     "CREATE INDEX positions_geom ON positions USING gist (geom)",
     "CREATE INDEX grids_footprint ON grids USING gist (footprint)",
+    # Comparing by locale would take a good part of a bulk load's time.
+    'ALTER TABLE observations ALTER species TYPE text COLLATE "C"',
     # These are compressed already.
     "ALTER TABLE tiles ALTER layers SET STORAGE EXTERNAL",
     "ALTER TABLE backgrounds ALTER field SET STORAGE EXTERNAL",
