@@ -60,9 +60,7 @@ def hourly_cycle(project, upstream):
         eventually(all_served)
         delay = time.monotonic() - upstream.asked("measures")[0].time
         print(f"from the first request for a new hour to its three maps: {delay:.1f} s")
-    print(
-        f"bytes per analysis: {bytes_per_row(project, 'analyses', 'tiles', 'residuals'):,}"
-    )
+    print(f"bytes per analysis: {bytes_per_row(project, 'analyses', 'tiles', 'residuals'):,}")
     print(f"bytes per Open-Meteo field: {bytes_per_row(project, 'backgrounds'):,}")
 
 

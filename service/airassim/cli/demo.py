@@ -8,7 +8,6 @@ from typer import Option
 
 from airassim.cli.console import columns, say, with_progress
 from airassim.cli.running import LOOPBACK, Port, stop_on_signals, together
-from airassim.core.errors import UnavailableError
 
 
 def demo(
@@ -22,18 +21,15 @@ def demo(
     from airassim.api import app
     from airassim.cli.logs import start_logging
     from airassim.cycle import clock
-    from airassim.cycle.worker import Worker
-    from airassim.demo import setup, skill
+    from airassim.demo import setup, skill, work
 
     start_logging(logging.WARNING)
     listener = None if no_serve else app.listen(LOOPBACK, port)
     say(f"Simulating Germany in {folder}. No station or value here is real.")
     service, world = setup.install(folder, clock.now())
-    for done in with_progress(
-        Worker(service).catch_up(), setup.ANALYSED_HOURS * len(world.truth), "Analysing"
-    ):
-        if done.error:
-            raise UnavailableError(f"the analysis of {done.track} failed: {done.error}")
+    analyses = work.analyse_all(service, folder / "airassim.toml")
+    for _ in with_progress(analyses, setup.ANALYSED_HOURS * len(world.truth), "Analysing"):
+        pass
 
     header = (
         "species",

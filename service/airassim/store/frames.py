@@ -38,7 +38,7 @@ def load(connection: Connection, table: Table, rows: pd.DataFrame) -> None:
     if not is_postgresql(connection):
         statement = str(insert(table).compile(connection))
         for part in parts:
-            columns = (part[name].tolist() for name in part)
+            columns = (part[name].to_numpy().tolist() for name in part)
             connection.exec_driver_sql(statement, list(zip(*columns, strict=True)))
         return
 
