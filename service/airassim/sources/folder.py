@@ -54,7 +54,7 @@ class Folder(Source):
             if again and "strangers" in intake.mark(key):
                 with pull.attempt():
                     take(key, again)
-        intake.report_unused(files)
+        intake.report_strangers(files)
 
     def _settled(self, pull: Pull) -> dict[str, tuple[Path, Stamp]]:
         """By name, the oldest first."""

@@ -55,30 +55,29 @@ class Intake:
             strangers = sorted(set(ids.unique()) - self._stations)
             mark |= {"strangers": strangers, "stations": ids.nunique()}
             rows = given.rows[ids.isin(again if unchanged else self._stations)]
-            notes = [] if unchanged else given.notes + _waiting(given.name, strangers)
+            notes = [] if unchanged else given.notes
             delivery = Delivery(observations=replace(given, rows=rows, notes=notes))
         self._marks[key] = mark
         return delivery, mark
 
-    def report_unused(self, keys: Iterable[str]) -> None:
-        """A file from which nothing could be taken is a failure for as long as that lasts."""
+    def report_strangers(self, keys: Iterable[str]) -> None:
+        """They get one note. A file with nothing else is a failure for as long as that lasts."""
         for key in keys:
+            if not (strangers := self.mark(key).get("strangers")):
+                continue
+            waiting = (
+                f"{key}: the readings of {len(strangers):,} unknown stations, such as "
+                f"{strangers[0]!r}, wait until a list of stations names them"
+            )
             if is_unused(self.mark(key)):
-                self.pull.failures += _waiting(key, self.mark(key)["strangers"])
+                self.pull.failures.append(waiting)
+            elif key in self._marks:
+                self.pull.notes.append(waiting)
 
 
 def is_unused(mark: Mark) -> bool:
     """Whether the file is a table without a row of any known station."""
     return "strangers" in mark and len(mark["strangers"]) == mark["stations"]
-
-
-def _waiting(name: str, strangers: list[str]) -> list[str]:
-    if not strangers:
-        return []
-    return [
-        f"{name}: the readings of {len(strangers):,} unknown stations, such as {strangers[0]!r}, "
-        "wait until a list of stations names them"
-    ]
 
 
 def with_run(delivery: Delivery, run: datetime) -> Delivery:

@@ -66,7 +66,7 @@ class UrlPattern(WebSource):
                 pull.keep(None, progress.fetched(dates[url], ()))
             elif pull.bookmarks.get(keys[url]) == mark:
                 pull.keep(None, progress.fetched(dates[url], dates[url]))
-        intake.report_unused(keys.values())
+        intake.report_strangers(keys.values())
         if any(found.values()):
             stale = set(pull.bookmarks) - {"progress", *keys.values()}
             pull.keep(None, dict.fromkeys(stale) | {"found": True})
