@@ -235,3 +235,13 @@ def test_help_loads_no_heavy_library():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "pandas", "pydantic", "sqlalchemy", "fastapi"}
+
+
+def test_an_input_is_never_overwritten(airassim, tmp_path):
+    files = Network.simulate(3, 1).write(tmp_path)
+    before = files["background"].read_bytes()
+    status, printed = airassim(
+        "analyse", *options(files), "--species", "NO2", "--out", files["background"]
+    )
+    assert (status, files["background"].read_bytes()) == (2, before)
+    assert "is one of the inputs" in printed

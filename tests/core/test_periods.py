@@ -37,7 +37,7 @@ def test_a_period_follows_from_the_spacing(series, expected):
 def means(hours, period_h, values, step):
     rows = pd.DataFrame(
         {"station_id": "A", "time": np.array(hours) * H, "period": period_h * H, "value": values}
-    )
+    ).assign(verified=False)
     result = average_to_steps(
         rows.astype({"time": int, "period": int, "value": float}), step, SPECIES["PM10"]
     )
@@ -74,3 +74,10 @@ def test_periods_are_read_in_both_notations():
     for wrong in ("1", "P1M", "0h", "hourly"):
         with pytest.raises(InputError, match="not a period"):
             parse_period(wrong)
+
+
+def test_verified_hours_beat_a_provisional_daily_mean():
+    hourly = pd.DataFrame({"time": np.arange(24) * H, "period": H, "value": 5.0, "verified": True})
+    daily = pd.DataFrame({"time": [0], "period": 24 * H, "value": 9.0, "verified": False})
+    rows = pd.concat([hourly, daily]).assign(station_id="A")
+    assert average_to_steps(rows, Step.DAILY, SPECIES["PM10"]).value.tolist() == [5]

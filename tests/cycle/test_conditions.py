@@ -195,3 +195,17 @@ def test_retention_deletes_only_what_it_names_and_no_map_is_remade_from_scraps(p
     assert (counts(), project.rows("SELECT * FROM tiles")) == ([0, 2, 0], [])
     with pytest.raises(InputError, match=r"retention\.observations: domain land needs at least"):
         project.configure('[retention]\nobservations = "3d"')
+
+
+def test_evenly_spaced_corrections_are_never_taken_for_longer_means(project):
+    project.ingest(Network.simulate(1, 96), parts=READINGS)
+    send(project, *(("S000", h, None, True) for h in (2, 4, 6, 8)))
+    assert len(project.readings()) == 92
+    with pytest.raises(InputError, match=r"sent\.csv: .*'S000' are 1d apart.*column 'period'"):
+        send(project, *(("S000", h, 30, True) for h in (1, 25, 49, 73)))
+    assert send(project, *(("S000", 24 * day, 30, True) for day in (5, 6, 7, 8))) == 4
+
+
+def test_a_reading_from_the_far_future_is_skipped(project):
+    project.ingest(Network.simulate(1, 1), parts=["stations"])
+    assert send(project, ("S000", 0, 1, False), ("S000", 10**6, 1, False)) == 1

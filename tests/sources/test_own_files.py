@@ -112,3 +112,34 @@ def test_of_overlapping_forecasts_the_newest_wins_in_any_order(project, upstream
     fields = project.fields()
     assert [fields[hour(h)].run for h in (23, 24, 71)] == [hour(0), hour(24), hour(24)]
     assert upstream.requests[0].headers["authorization"] == f"Bearer {KEY}"
+
+
+def test_a_correction_survives_when_the_logger_appends_or_the_file_is_put_away(
+    project, drop, inbox
+):
+    project.ingest(Network.simulate(1, 1), parts=["stations"])
+    for name, content in [
+        ("today.csv", reading(90)),
+        ("correction.csv", reading(26)),
+        ("today.csv", reading(90) + "S000,2024-03-01T01:00Z,NO2,30,ug/m3\n"),
+    ]:
+        drop(name, content)
+        project.pull(NOW)
+    (archive := project.folder / "archive").mkdir()
+    (inbox / "linked").symlink_to(archive)
+    (archive / "loop").symlink_to(inbox)
+    (inbox / "today.csv").rename(archive / "today.csv")
+    assert project.pull(NOW).error is None
+    assert project.readings() == {("S000", "NO2", hour(0)): 26, ("S000", "NO2", hour(1)): 30}
+    assert sorted(project.rows("SELECT key FROM bookmarks")) == [
+        ("correction.csv",),
+        ("linked/today.csv",),
+    ]
+
+
+@pytest.mark.parametrize("backend", ["sqlite"])
+def test_a_server_that_echoes_the_login_does_not_get_it_into_a_message(project, upstream):
+    upstream.play = lambda r: Answer(f"{r.query} {r.headers['authorization']}".encode(), 403)
+    url = upstream.url.replace("//", "//bob:hunter22@")
+    project.configure(f'[sources.feed]\nkind = "url"\nurl = "{url}/a?token=t0ps3cret"')
+    assert project.pull(NOW).error == f"{upstream.url}/a: HTTP 403: {{'token': '***'}} Basic ***"

@@ -9,6 +9,8 @@ import pytest
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError
 from airassim.core.steps import from_epoch
+from airassim.cycle.ingestion import ingest_files
+from airassim.cycle.pulling import Puller
 from airassim.sources import eea_files, open_meteo
 from tests.stand_in import KEY, Answer, StandIn
 from tests.upstreams import DAY, HOUR, World, connect, model, utc
@@ -250,3 +252,41 @@ def test_mistakes_in_a_source_are_named(project, table, message):
     with pytest.raises(InputError, match=f"airassim.toml, sources.{message}") as raised:
         project.configure(f"[sources.feed]\n{table}")
     assert "hunter22" not in str(raised.value)
+
+
+@on_sqlite
+def test_verified_data_reach_back_to_the_readings_that_they_replace(project, upstream, world):
+    connect(project, upstream, world, "eea")
+    project.pull(NOW)
+    world.verified_before = NOW
+    project.configure(f'[sources.e1a]\nkind = "eea"\nurl = "{upstream.url}"\ndataset = "verified"')
+    project.pull(NOW + 400 * DAY, "e1a")
+    assert project.rows("SELECT count(*) FROM observations WHERE verified") == [
+        (len(world.readings(FIRST)),)
+    ]
+
+
+@on_sqlite
+def test_the_operator_can_move_a_station_and_hears_that_its_source_disagrees(
+    project, upstream, world
+):
+    connect(project, upstream, world, "uba")
+    project.pull(NOW)
+    (path := project.folder / "own.csv").write_text("station_id,lon,lat\nDEXX000,11,50\n")
+    assert "have moved" in ingest_files(project.service, path).notes[0]
+    (note,) = Puller(project.service, "feed", now=lambda: NOW).pull().receipt.notes
+    assert "'DEXX000', lie elsewhere in this source" in note
+    assert project.rows("SELECT lon FROM positions") == [(world.stations[0].lon,)]
+
+
+@on_sqlite
+def test_winds_do_not_hide_that_open_meteo_brings_no_concentrations(project, upstream, world):
+    def blank(request, answer):
+        for point in answer.body if "domains" in request.query else ():
+            point["hourly"]["nitrogen_dioxide"] = [None] * len(point["hourly"]["time"])
+        return answer
+
+    connect(project, upstream, world, "open-meteo")
+    upstream.spoil = blank
+    state = project.pull(NOW)
+    assert (state.error, state.newest) == ("Open-Meteo cams_europe: has no value of NO2", None)

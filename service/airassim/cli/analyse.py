@@ -75,7 +75,8 @@ def analyse(
     from airassim.batch.output import check_output, write_output
     from airassim.batch.request import Request
 
-    check_output(out, at_sites=at is not None)
+    inputs = stations, *observations, *(background or ()), elevation, regimes, at
+    check_output(out, at is not None, inputs)
     with located("--bounds"):
         box = None if bounds is None else Bounds.parse(bounds)
     settings = {

@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 
 from airassim.config import Domain
-from airassim.core.errors import InputError
+from airassim.core.errors import InputError, located
 from airassim.core.grid import Field, Grid, Slice
-from airassim.core.periods import CAPTURE, UNKNOWN, misfit_with_step, place_in_steps
+from airassim.core.periods import CAPTURE, misfit_with_step, place_in_steps
 from airassim.core.rank import Rank
 from airassim.core.secrets import presentable
-from airassim.core.steps import Step, format_period
+from airassim.core.steps import DAY, Step, format_period, format_time, from_epoch, to_epoch
+from airassim.cycle import clock
 from airassim.cycle.marking import mark_station, steps_of
 from airassim.cycle.service import Service
+from airassim.cycle.settling import settled_periods
 from airassim.formats.delivery import Delivery, read_backgrounds
 from airassim.formats.observations import read_observations
 from airassim.formats.stations import Loaded, read_stations
@@ -24,6 +26,9 @@ from airassim.formats.table import File
 from airassim.store import arrivals, backgrounds, observations, pending, register, stations
 from airassim.store.database import Connection
 from airassim.store.track import Track
+
+_FURTHEST_AHEAD = 7 * DAY
+"""A reading beyond this has a mistyped date, and would be its station's newest for good."""
 
 
 @dataclass
@@ -95,13 +100,15 @@ def store(service: Service, connection: Connection, delivery: Delivery) -> Recei
 
 
 def _store_stations(service: Service, connection: Connection, given: Loaded, rank: Rank) -> Receipt:
-    changes = register.save(connection, given.rows, rank)
+    changes = register.save(connection, given.rows, rank, clock.now())
     receipt = Receipt(stations=Tally(len(given.rows), changes.count), notes=list(given.notes))
-    if changes.moved:
-        receipt.notes.append(
-            f"{given.name}: {len(changes.moved):,} stations have moved, such as "
-            f"{changes.moved[0]!r}; their earlier readings stay at the old place"
-        )
+    for ids, what in (
+        (changes.moved, "have moved; their earlier readings stay at the old place"),
+        (changes.corrected, "get another position from this source, for earlier readings too"),
+        (changes.overruled, "lie elsewhere in this source; the position of a higher one stands"),
+    ):
+        if ids:
+            receipt.notes.append(f"{given.name}: {len(ids):,} stations, such as {ids[0]!r}, {what}")
     for key, since in changes.displaced.items():
         for track, domain in service.tracks():
             mark_station(connection, track, domain, key, (since, None))
@@ -120,7 +127,14 @@ def _store_observations(
     keys, notes = stations.keys(connection), list(given.notes)
     rows = given.from_stations(list(keys), "the database", notes)
     rows = rows.assign(station=rows["station_id"].map(keys), rank=rows.get("rank", int(rank)))
-    rows["period"] = _settled_periods(service, connection, rows)
+    if (ahead := rows["time"] > to_epoch(clock.now() + _FURTHEST_AHEAD)).any():
+        notes.append(
+            f"{given.name}: {ahead.sum():,} rows from the future were skipped, such as "
+            f"{format_time(from_epoch(rows['time'].max()))}"
+        )
+        rows = rows[~ahead]
+    with located(given.name):
+        rows = rows.assign(period=settled_periods(service, connection, rows))
     changed, coarse = _save_readings(service, connection, rows)
     notes += [
         f"{given.name}: {track} cannot use the readings over {format_period(period)}, since its "
@@ -147,28 +161,6 @@ def _save_readings(
                 if len(periods := stamps["period"][stamps["period"] > domain.step.seconds]):
                     coarse[track] = int(periods.min())
     return total, coarse
-
-
-def _settled_periods(service: Service, connection: Connection, rows: pd.DataFrame) -> np.ndarray:
-    """A series too short to show its period goes on as it is stored, or takes its domains' step."""
-    periods, times = rows["period"].to_numpy(np.int64), rows["time"].to_numpy(np.int64)
-    if rows["period_evident"].all():
-        return periods
-    series = pd.MultiIndex.from_frame(rows[["station", "species"]])
-    stored = (
-        observations.known_periods(connection).reindex(series).fillna(UNKNOWN).to_numpy(np.int64)
-    )
-    periods = np.where(rows["period_evident"] | (stored == UNKNOWN), periods, stored)
-
-    steps = {
-        step: {t.species for t, domain in service.tracks() if domain.step is step} for step in Step
-    }
-    daily = rows["species"].isin(steps[Step.DAILY] - steps[Step.HOURLY]) & (
-        times % Step.DAILY.seconds == 0
-    )
-    return np.where(
-        periods == UNKNOWN, np.where(daily, Step.DAILY.seconds, Step.HOURLY.seconds), periods
-    )
 
 
 def _store_fields(

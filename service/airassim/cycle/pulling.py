@@ -10,13 +10,14 @@ import structlog
 
 from airassim.core.errors import InputError, UnavailableError
 from airassim.core.secrets import presentable
+from airassim.core.species import WINDS
 from airassim.core.steps import from_epoch
 from airassim.cycle import clock
 from airassim.cycle.ingestion import Receipt, store
 from airassim.cycle.service import Service
 from airassim.sources.failures import PullError, StoppedError, ThrottledError
 from airassim.sources.pull import Parcel, Pull
-from airassim.store import sources, stations
+from airassim.store import observations, sources, stations
 from airassim.store.sources import SourceState
 
 _FIRST_RETRY = timedelta(seconds=30)
@@ -39,6 +40,7 @@ class Puller:
     stop: Event = field(default_factory=Event)
     now: Callable[[], datetime] = clock.now
     _memory: dict[str, Any] = field(default_factory=dict)
+    _notes: set[str] = field(default_factory=set)
 
     def pull(self) -> Report | None:
         """None while another process pulls this source. Only the database's absence is raised."""
@@ -96,7 +98,9 @@ class Puller:
     def _log(self, before: SourceState, after: SourceState, receipt: Receipt) -> None:
         """A folder is pulled every few seconds, so only what is news is logged."""
         for note in receipt.notes:
-            log.warning("note on a pull", source=self.name, note=note)
+            if note not in self._notes:
+                log.warning("note on a pull", source=self.name, note=note)
+        self._notes = set(receipt.notes)
         if after.error and after.error != before.error:
             log.error("pull failed", source=self.name, error=after.error)
         stored = {name: tally.stored for name, tally in receipt.tallies().items()}
@@ -125,6 +129,10 @@ class _Desk:
         with self.service.database.reading() as connection:
             return set(stations.keys(connection))
 
+    def first_reading(self, species: str) -> datetime | None:
+        with self.service.database.reading() as connection:
+            return observations.first_time(connection, species)
+
     def accept(self, parcels: Sequence[Parcel]) -> list[str | None]:
         causes: list[str | None] = []
         with self.service.database.writing(alone=True) as connection:
@@ -142,7 +150,12 @@ class _Desk:
         return causes
 
     def _note_newest(self, parcel: Parcel) -> None:
-        ends = [piece.time + piece.period for piece in parcel.delivery.slices()]
+        ends = [
+            piece.time + piece.period
+            for fields in parcel.delivery.backgrounds.values()
+            for name in set(fields) - set(WINDS)
+            for piece in fields[name]
+        ]
         if readings := parcel.delivery.observations:
             rows = readings.rows.dropna(subset="value")
             # A reading from the future is a clock's error, and would hide a stale source.

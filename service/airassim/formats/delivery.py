@@ -1,6 +1,6 @@
 """What arrives at the service, from a file, a request or a source."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 
@@ -25,11 +25,6 @@ class Delivery:
     backgrounds: dict[str, Fields] = field(default_factory=dict)
     """By domain."""
     rank: Rank = Rank.OWN
-
-    def slices(self) -> Iterator[Slice]:
-        for fields in self.backgrounds.values():
-            for slices in fields.values():
-                yield from slices
 
 
 def read_backgrounds(

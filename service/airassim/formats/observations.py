@@ -28,9 +28,10 @@ def read_observations(
 ) -> Loaded:
     """Rows of `station_id, species, time, period, value, verified`, in each species' own unit.
 
-    Times and periods are in seconds. `period_evident` is false where a series was too short to show
-    its period. Of two rows for the same reading a verified one counts, and else the later. Rows
-    without a value remain only if verified: they withdraw a reading.
+    Times and periods are in seconds. Unless `period_stated`, the period comes from the spacing, and
+    `period_evident` is false where a series was too short to show it. Of two rows for one reading a
+    verified one counts, and else the later. Rows without a value remain only if verified: they
+    withdraw a reading.
     """
     parts = [_read(Table.open(source, role, COLUMNS), verified) for source in sources]
     rows = pd.concat([part.rows for part in parts], ignore_index=True)
@@ -44,7 +45,8 @@ def read_observations(
     for code in np.unique(species[periods == UNKNOWN]):
         chosen = (species == code) & (periods == UNKNOWN)
         periods[chosen], evident[chosen] = infer_periods(series[chosen], times[chosen])
-    rows = rows.assign(period=periods, period_evident=evident)
+    stated = rows["period"] != UNKNOWN
+    rows = rows.assign(period=periods, period_stated=stated, period_evident=evident)
     rows = rows[rows["value"].notna() | rows["verified"]]
 
     if rows.duplicated(_KEY).any():

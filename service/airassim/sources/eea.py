@@ -17,7 +17,7 @@ from pydantic import AfterValidator, Field
 from airassim.config import Interval
 from airassim.core.errors import InputError
 from airassim.core.rank import Rank
-from airassim.core.steps import to_epoch
+from airassim.core.steps import format_time, from_epoch, to_epoch
 from airassim.sources import eea_files, network
 from airassim.sources.client import Reply, shown
 from airassim.sources.progress import first_wanted
@@ -57,7 +57,7 @@ class Eea(WebSource):
     clocks: dict[Country, Annotated[str, AfterValidator(_zone)]] = Field(default_factory=dict)
 
     def fetch(self, pull: Pull) -> None:
-        since = to_epoch(first_wanted(pull, self.history))
+        since = to_epoch(first_wanted(pull, self._history(pull)))
         listed = network.catalogue(pull, partial(self._metadata, pull))
         for species in (name for name in pull.species if name in eea_files.POLLUTANTS):
             measuring = {entry["station_id"] for entry in listed if entry["species"] == species}
@@ -69,6 +69,13 @@ class Eea(WebSource):
                 with pull.attempt(species):
                     self._species(pull, species, entries, since)
                 pull.commit()
+
+    def _history(self, pull: Pull) -> timedelta:
+        """Verified data come a year late, so by default they reach back to what they replace."""
+        if self.dataset != "verified" or "history" in self.model_fields_set:
+            return self.history
+        firsts = filter(None, map(pull.desk.first_reading, pull.species))
+        return max([self.history, *(pull.now - first for first in firsts)])
 
     def _metadata(self, pull: Pull) -> list[network.Entry]:
         url = self.metadata_url or self.beside(_METADATA)
@@ -88,6 +95,7 @@ class Eea(WebSource):
             condition = marks[url].get("condition")
             return pull.http.fetch(url, self._parse, accept=[304], headers=condition)
 
+        recent = []
         for url, file in pull.each(pull.shuffled(marks), download, species, _CONNECTIONS):
             if file is None or file.rows.empty or (file.rows["species"] != species).any():
                 continue
@@ -97,8 +105,12 @@ class Eea(WebSource):
                 pull.keep(None, {shown(url): {"elsewhere": points.iloc[0]}})
                 continue
             rows, weeks = _changed_weeks(rows[rows["time"] >= since], marks[url].get("weeks", {}))
+            recent.append(bool(weeks))
             mark = {"terms": terms, "condition": file.condition, "weeks": weeks}
             pull.keep(self._readings(rows, species), {shown(url): mark})
+        if recent and not any(recent):
+            first = format_time(from_epoch(since))
+            pull.notes.append(f"the {species} files end before {first}; `history` reaches further")
 
     def _addresses(self, pull: Pull, species: str, countries: list[str]) -> list[str]:
         request = {

@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
@@ -9,6 +10,7 @@ from pathlib import Path
 from airassim.config import Duration, File, Interval
 from airassim.core.errors import InputError
 from airassim.core.secrets import presentable
+from airassim.formats.table import reading
 from airassim.sources.intake import Intake
 from airassim.sources.pull import Pull
 from airassim.sources.source import Source
@@ -37,9 +39,12 @@ class Folder(Source):
             pull.deliver(delivery, {key: mark | {"stamp": files[key][1]}})
 
         broken: dict[str, tuple[Stamp, str]] = pull.memory.setdefault("broken", {})
+        by_stamp = {tuple(mark["stamp"]): mark for mark in pull.bookmarks.values()}
         for key, (_, stamp) in files.items():
             if pull.bookmarks.get(key, {}).get("stamp") == stamp:
                 continue
+            if key not in pull.bookmarks and tuple(stamp) in by_stamp:
+                intake.moved(key, by_stamp[tuple(stamp)])
             try:
                 if key in broken and broken[key][0] == stamp:
                     raise InputError(broken[key][1])
@@ -73,14 +78,21 @@ class Folder(Source):
         if not (self.path.is_dir() and os.access(self.path, os.R_OK | os.X_OK)):
             raise InputError(f"{self.path}: not a folder that can be read")
         files = {}
-        for path in self.path.rglob(self.pattern):
-            name = path.relative_to(self.path)
-            if any(p.startswith((".", "~$")) for p in name.parts) or path.name.endswith(
-                _UNFINISHED
-            ):
-                continue
-            with suppress(FileNotFoundError):
-                if path.is_file():
-                    about = path.stat()
-                    files[presentable(str(name))] = path, [about.st_mtime_ns, about.st_size]
+        for path in _walk(self.path, set()):
+            if path.match(self.pattern) and not path.name.endswith(_UNFINISHED):
+                with suppress(FileNotFoundError):
+                    about, name = path.stat(), presentable(str(path.relative_to(self.path)))
+                    files[name] = path, [about.st_mtime_ns, about.st_size]
         return dict(sorted(files.items(), key=lambda item: (item[1][1][0], item[0])))
+
+
+def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
+    """The files that are not hidden. Links are followed, and each folder is entered once."""
+    seen.add(folder.resolve())
+    with reading(folder):
+        entries = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
+    for path in entries:
+        if path.is_file():
+            yield path
+        elif path.is_dir() and path.resolve() not in seen and os.access(path, os.R_OK | os.X_OK):
+            yield from _walk(path, seen)

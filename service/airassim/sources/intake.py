@@ -8,13 +8,19 @@ from hashlib import file_digest
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from airassim.core.arrays import Booleans
 from airassim.formats.delivery import Delivery
 from airassim.formats.recognition import read_any
 from airassim.formats.table import File, reading
 from airassim.sources.pull import Pull
 
+_ROW = ["station_id", "species", "time", "value", "verified"]
+
 Mark = dict[str, Any]
-"""A file's `digest`. For observations also the `strangers` among their `stations`."""
+"""A file's `digest` and `size`. For observations, the `strangers` among their `stations`."""
 
 
 @dataclass
@@ -35,30 +41,54 @@ class Intake:
         strangers = self.mark(key).get("strangers")
         return self._stations.intersection(strangers) if strangers else set()
 
+    def moved(self, key: str, mark: Mark) -> None:
+        """The file may be one that was read under another name. Its digest will tell."""
+        self._marks[key] = mark
+
     def read(self, key: str, file: File, again: Set[str]) -> tuple[Delivery, Mark]:
         """What is new in the file, and its bookmark.
 
-        Of an unchanged file that is only the rows of the stations in `again`: to take all of it
-        would undo the corrections that have come since.
+        Rows that were taken before stay out, since they would undo the corrections that have come
+        since. Those of the stations in `again` are the exception.
         """
-        with reading(file), Path(file).open("rb") as content:
-            digest = file_digest(content, "sha256").hexdigest()
-        unchanged = self.mark(key).get("digest") == digest
+        before = self.mark(key)
+        mark: Mark = {"digest": _digest(file), "size": Path(file).stat().st_size}
+        unchanged = before.get("digest") == mark["digest"]
         if unchanged and not again:
-            return Delivery(), self.mark(key)
-        delivery = read_any(file, self.pull.domains, self.pull.opened, verified=self.verified)
-        mark: Mark = {"digest": digest}
+            return Delivery(), before
+        delivery = self._parse(file)
         if delivery.stations:
             self._stations.update(delivery.stations.rows["station_id"])
         if given := delivery.observations:
             ids = given.rows["station_id"]
-            strangers = sorted(set(ids.unique()) - self._stations)
-            mark |= {"strangers": strangers, "stations": ids.nunique()}
-            rows = given.rows[ids.isin(again if unchanged else self._stations)]
+            mark |= {
+                "strangers": sorted(set(ids.unique()) - self._stations),
+                "stations": ids.nunique(),
+            }
+            wanted = ids.isin({*again, *self.awaited(key)})
+            if not unchanged:
+                wanted |= ids.isin(self._stations) & ~self._taken_before(file, given.rows, before)
             notes = [] if unchanged else given.notes
-            delivery = Delivery(observations=replace(given, rows=rows, notes=notes))
+            delivery = Delivery(observations=replace(given, rows=given.rows[wanted], notes=notes))
         self._marks[key] = mark
         return delivery, mark
+
+    def _parse(self, file: File) -> Delivery:
+        return read_any(file, self.pull.domains, self.pull.opened, verified=self.verified)
+
+    def _taken_before(self, file: File, rows: pd.DataFrame, before: Mark) -> Booleans:
+        """A file that has only grown, as a logger's does, still begins with its last version."""
+        if "strangers" in before:
+            with reading(file), Path(file).open("rb") as content:
+                (beginning := self.pull.scratch_file()).write_bytes(content.read(before["size"]))
+            if _digest(beginning) == before["digest"] and (
+                old := self._parse(beginning).observations
+            ):
+                new, known = (
+                    pd.util.hash_pandas_object(t[_ROW], index=False) for t in (rows, old.rows)
+                )
+                return new.isin(known).to_numpy()
+        return np.zeros(len(rows), bool)
 
     def report_strangers(self, keys: Iterable[str]) -> None:
         """They get one note. A file with nothing else is a failure for as long as that lasts."""
@@ -73,6 +103,11 @@ class Intake:
                 self.pull.failures.append(waiting)
             elif key in self._marks:
                 self.pull.notes.append(waiting)
+
+
+def _digest(file: File) -> str:
+    with reading(file), Path(file).open("rb") as content:
+        return file_digest(content, "sha256").hexdigest()
 
 
 def is_unused(mark: Mark) -> bool:

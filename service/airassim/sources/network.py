@@ -59,7 +59,7 @@ def readings(
             "value": values,
             "verified": column(verified, bool),
             "rank": column(rank, np.int64),
-            "period_evident": True,
+            "period_stated": True,
         }
     )
 

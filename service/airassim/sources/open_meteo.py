@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from math import isnan
 from typing import Annotated, Any, ClassVar, Literal
 from urllib.parse import urlsplit
 
@@ -148,10 +149,13 @@ class OpenMeteo(WebSource):
             values = np.array([point[name].get(time, np.nan) for point in series], "f4")
             return Slice(time, 3600, grid, values.reshape(grid.shape).copy, question.origin)
 
-        return {
-            name: [piece(name, time) for time in sorted({t for p in series for t in p[name]})]
-            for name in question.names
-        }
+        fields = {}
+        for name in question.names:
+            times = {t for point in series for t, value in point[name].items() if not isnan(value)}
+            if not times and days[-1] + DAY > pull.now:
+                pull.failures.append(f"{question.origin}: has no value of {name}")
+            fields[name] = [piece(name, time) for time in sorted(times)]
+        return fields
 
     def _several(
         self, pull: Pull, question: _Question, period: dict[str, str], points: Floats
@@ -186,6 +190,6 @@ class OpenMeteo(WebSource):
 
 
 def _whole_days(fields: dict[str, list[Slice]], days: list[datetime]) -> list[datetime]:
-    hours = [{p.time for p in slices if np.isfinite(p.load()).any()} for slices in fields.values()]
+    hours = [{p.time for p in slices} for slices in fields.values()]
     everywhere = set.intersection(*hours)
     return [d for d in days if everywhere >= set(map(to_epoch, Step.HOURLY.between(d, d + DAY)))]

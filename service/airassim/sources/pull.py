@@ -40,6 +40,8 @@ class Parcel:
 class Desk(Protocol):
     def station_ids(self) -> set[str]: ...
 
+    def first_reading(self, species: str) -> datetime | None: ...
+
     def accept(self, parcels: Sequence[Parcel]) -> list[str | None]:
         """Store the parcels in one transaction, and give for each why it was refused, if it was."""
 

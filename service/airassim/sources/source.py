@@ -2,11 +2,12 @@
 
 import re
 from abc import ABC, abstractmethod
+from base64 import b64encode
 from collections.abc import Mapping
 from contextlib import closing
 from datetime import timedelta
 from typing import Annotated, ClassVar
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 from pydantic import AfterValidator, Field
 
@@ -28,7 +29,10 @@ def _address(url: str) -> str:
         valid = False
     if not (valid and url.isprintable()):
         raise InputError("is not an address such as https://example.org/path")
-    conceal(parts.password or "")
+    if parts.password:
+        conceal(parts.password)
+        login = f"{unquote(parts.username or '')}:{conceal(unquote(parts.password))}"
+        conceal(b64encode(login.encode()).decode())
     for name, value in parse_qsl(parts.query):
         if re.search("key|token|secret|pass|sig|auth", name, re.IGNORECASE):
             conceal(value)

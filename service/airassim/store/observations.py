@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import RowMapping, Table, select
+from sqlalchemy import RowMapping, Table, func, select
 
 from airassim.core.arrays import Integers
 from airassim.core.bounds import Bounds
@@ -25,6 +25,20 @@ def known_periods(connection: Connection) -> pd.Series:
     """The period of each series' newest reading, by station key and species."""
     table = frame(connection, select(latest.c.station, latest.c.species, latest.c.period))
     return table.set_index(["station", "species"])["period"]
+
+
+def periods_within(
+    connection: Connection, key: int, species: str, period: tuple[datetime, datetime]
+) -> set[int]:
+    o = observations.c
+    query = select(o.period).where(o.station == key, o.species == species)
+    return set(connection.scalars(query.where(*in_period(o.time, *period)).distinct()))
+
+
+def first_time(connection: Connection, species: str) -> datetime | None:
+    query = select(func.min(observations.c.time)).where(observations.c.species == species)
+    time: datetime | None = connection.scalar(query)
+    return time
 
 
 def stamps(connection: Connection, source: Table, species: str, bounds: Bounds) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from sqlalchemy import delete, func, insert, select, update
 
 from airassim.core.rank import Rank
 from airassim.core.sites import is_eoi_code, to_xyz_km
-from airassim.core.steps import from_epoch
+from airassim.core.steps import from_epoch, to_epoch
 from airassim.store.database import Connection, upsert
 from airassim.store.frames import frame, records
 from airassim.store.tables import PLACE, latest, positions, seconds, stations
@@ -26,11 +26,13 @@ _DETAILS = (*PLACE, "name", "rank")
 class Changes:
     count: int = 0
     moved: list[str] = field(default_factory=list)
+    corrected: list[str] = field(default_factory=list)
+    overruled: list[str] = field(default_factory=list)
     displaced: dict[int, datetime] = field(default_factory=dict)
     """By key, the time from which stored readings may now belong to another place."""
 
 
-def save(connection: Connection, rows: pd.DataFrame, rank: Rank) -> Changes:
+def save(connection: Connection, rows: pd.DataFrame, rank: Rank, now: datetime) -> Changes:
     """Add or update stations. An empty cell erases nothing, and a lower rank only fills blanks."""
     stored = {row["station_id"]: row for row in connection.execute(select(stations)).mappings()}
     changes, changed = Changes(), []
@@ -38,11 +40,10 @@ def save(connection: Connection, rows: pd.DataFrame, rank: Rank) -> Changes:
         moved = row.pop("moved", None)
         row["rank"] = int(rank)
         if before := stored.get(row["station_id"]):
+            if _apart(before, row):
+                _relocate(connection, before, rank, now, changes)
             first, second = (row, before) if rank >= before["rank"] else (before, row)
             row |= {n: second[n] if first[n] is None else first[n] for n in _DETAILS}
-            # Where another source takes over, a different position is a correction.
-            if _apart(before, row) and (moved is not None or rank == before["rank"]):
-                _leave(connection, before, changes)
             if moved is not None:
                 _date_last_move(connection, before["key"], from_epoch(moved), changes)
         if not before or any(row[name] != before[name] for name in _DETAILS):
@@ -64,12 +65,26 @@ def _apart(a: Mapping[Any, Any], b: Mapping[Any, Any]) -> bool:
     return bool(np.linalg.norm(ends[0] - ends[1]) > SAME_PLACE_KM)
 
 
-def _leave(connection: Connection, station: Mapping[Any, Any], changes: Changes) -> None:
+def _relocate(
+    connection: Connection, station: Mapping[Any, Any], rank: Rank, now: datetime, changes: Changes
+) -> None:
+    """Only the station's own source and the operator know of a move. Others merely disagree."""
+    if rank in (station["rank"], Rank.OWN):
+        _leave(connection, station, now, changes)
+    else:
+        disputed = changes.corrected if rank > station["rank"] else changes.overruled
+        disputed.append(station["station_id"])
+
+
+def _leave(
+    connection: Connection, station: Mapping[Any, Any], now: datetime, changes: Changes
+) -> None:
     """The readings stored so far stay at the station's old place."""
     key = station["key"]
     end = select(func.max(seconds(latest.c.time) + latest.c.period)).where(latest.c.station == key)
     arrived = select(func.max(seconds(positions.c.until))).where(positions.c.station == key)
     until, since = connection.scalar(end), connection.scalar(arrived)
+    until = until and min(until, to_epoch(now))
     if until is not None and (since is None or until > since):
         place = {name: station[name] for name in PLACE}
         connection.execute(insert(positions).values(station=key, until=from_epoch(until), **place))
