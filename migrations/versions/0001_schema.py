@@ -115,7 +115,6 @@ def _create_tables() -> None:
     op.create_table(
         "sources",
         sa.Column("name", sa.Text(), nullable=False),
-        sa.Column("attempted", sa.BigInteger(), nullable=True),
         sa.Column("succeeded", sa.BigInteger(), nullable=True),
         sa.Column("newest", sa.BigInteger(), nullable=True),
         sa.Column("failures", sa.Integer(), nullable=False),

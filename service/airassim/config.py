@@ -72,8 +72,6 @@ def _bounds(given: object) -> Bounds:
 
 
 def _duration(given: object) -> timedelta:
-    if isinstance(given, timedelta):
-        return given
     return timedelta(
         seconds=0 if re.fullmatch(r"0(d|h|min|s)?", str(given)) else parse_period(str(given))
     )

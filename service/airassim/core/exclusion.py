@@ -20,9 +20,6 @@ def excluded(record: Record, exclusions: Iterable[Exclusion]) -> Booleans:
     """The record's values whose steps overlap an exclusion of their station."""
     result = np.zeros(record.values.shape, bool)
     for station, start, end in exclusions:
-        steps = [
-            (start is None or time + record.step.length > start) and (end is None or time < end)
-            for time in record.times
-        ]
+        steps = [record.step.overlaps(time, start, end) for time in record.times]
         result[np.ix_(np.array(steps, bool), record.stations.ids == station)] = True
     return result

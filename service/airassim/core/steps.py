@@ -35,6 +35,10 @@ class Step(StrEnum):
         """The start of the step that holds `time`."""
         return from_epoch(to_epoch(time) // self.seconds * self.seconds)
 
+    def overlaps(self, time: datetime, start: datetime | None, end: datetime | None) -> bool:
+        """Whether the step at `time` has a part in the period, either end of which may be open."""
+        return (start is None or time + self.length > start) and (end is None or time < end)
+
     def between(self, start: datetime, end: datetime) -> list[datetime]:
         """The steps that begin at or after `start` and before `end`."""
         first = -(-to_epoch(start) // self.seconds) * self.seconds

@@ -31,13 +31,8 @@ def mark_station(
     period: tuple[datetime | None, datetime | None],
 ) -> None:
     """Mark the steps that overlap the period and have a reading of the station."""
-    start, end = period
-    stamps = observations.stamps_of_station(connection, key, track.species, start, end)
-    overlapping = (
-        step
-        for step in steps_of(stamps, domain)
-        if (start is None or step + domain.step.length > start) and (end is None or step < end)
-    )
+    stamps = observations.stamps_of_station(connection, key, track.species, *period)
+    overlapping = (step for step in steps_of(stamps, domain) if domain.step.overlaps(step, *period))
     pending.mark(connection, track, overlapping)
 
 

@@ -59,7 +59,6 @@ class Puller:
                 not_before = self._run(pull)
             after = SourceState(
                 self.name,
-                attempted=began,
                 succeeded=before.succeeded if pull.failures else began,
                 newest=max(filter(None, (before.newest, desk.newest)), default=None),
                 failures=before.failures + 1 if pull.failures else 0,

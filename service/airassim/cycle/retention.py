@@ -1,6 +1,5 @@
 """Deleting what the configuration no longer wants kept."""
 
-from collections.abc import Iterator
 from datetime import datetime
 
 import structlog
@@ -25,13 +24,13 @@ def horizon(service: Service, kind: str, now: datetime) -> datetime | None:
     return Step.DAILY.floor(now - kept) if kept else None
 
 
-def expire(service: Service, now: datetime) -> Iterator[int]:
-    """Delete a piece at a time, and give the number of rows in each."""
+def expire_some(service: Service, now: datetime) -> bool:
+    """Delete one piece, and say whether there was any."""
     for kind, delete_some in _KINDS.items():
-        while before := horizon(service, kind, now):
+        if before := horizon(service, kind, now):
             with service.database.writing(alone=True) as connection:
                 count = delete_some(connection, before)
-            if not count:
-                break
-            log.info("expired", kind=kind, rows=count)
-            yield count
+            if count:
+                log.info("expired", kind=kind, rows=count)
+                return True
+    return False

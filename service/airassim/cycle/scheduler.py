@@ -16,6 +16,7 @@ from airassim.cycle import clock, pulse
 from airassim.cycle.pulling import Puller, Report
 from airassim.cycle.service import Service
 from airassim.sources.failures import StoppedError
+from airassim.sources.throttle import rest
 
 _AFTER_AN_OUTAGE = timedelta(seconds=5)
 
@@ -28,8 +29,7 @@ def pull_once(service: Service, names: list[str], stop: Event) -> Iterator[Repor
     def in_turn(name: str) -> Report:
         puller = Puller(service, name, stop)
         while (report := puller.pull()) is None:
-            if stop.wait(1):
-                raise StoppedError
+            rest(stop, 1)
         return report
 
     with ThreadPoolExecutor(len(names)) as threads:

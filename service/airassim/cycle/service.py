@@ -45,7 +45,8 @@ class Service:
         service = cls.load(path, use_environment=use_environment)
         if migrate or service.database.migrates_unasked:
             schema.migrate(service.database)
-        schema.check(service.database)
+        else:
+            schema.check(service.database)
         return service
 
     def tracks(self) -> Iterator[tuple[Track, Domain]]:

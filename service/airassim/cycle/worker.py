@@ -74,23 +74,20 @@ class Worker:
         """Work until nothing that is due is left, or all of that is in other workers' hands."""
         while not self.stop.is_set():
             idle = True
-            for track in list(self._agendas):
-                for done in self._turn(track, fresh=True):
-                    idle = False
-                    yield done
-            if not idle:
-                continue
-            for track in list(self._agendas):
-                for done in self._turn(track, fresh=False):
-                    idle = False
-                    yield done
+            for fresh in (True, False):
+                for track in list(self._agendas):
+                    for done in self._turn(track, fresh=fresh):
+                        idle = False
+                        yield done
+                if not idle:
+                    break
             if idle and not self._expire_some():
                 return
 
     def _expire_some(self) -> bool:
         if self.now() < self._next_expiry:
             return False
-        if next(retention.expire(self.service, self.now()), 0):
+        if retention.expire_some(self.service, self.now()):
             return True
         self._next_expiry = self.now() + HOUR
         return False

@@ -13,7 +13,7 @@ from airassim.formats.times import parse_stamp
 
 _SYNONYMS = {"industry": "industrial", "point-source": "industrial", "street": "traffic"}
 _UNDECLARED = {"", "unknown", "na", "n/a", "nan", "-"}
-_RANGES = {"lon": (-180, 360), "lat": (-90, 90), "altitude": (-500, 9000)}
+RANGES = {"lon": (-180, 360), "lat": (-90, 90), "altitude": (-500, 9000)}
 _LONGEST_ID = 128
 
 
@@ -52,7 +52,7 @@ def read_stations(source: TableSource | Table, role: str = "stations") -> Loaded
     """Rows of `station_id, lon, lat, altitude, type, area, name, moved`, one for each station."""
     table = Table.open(source, role, required=("station_id", "lon", "lat"))
     rows = pd.DataFrame({"station_id": table.parsed("station_id", parse_id)})
-    for column, (low, high) in _RANGES.items():
+    for column, (low, high) in RANGES.items():
         rows[column] = values = table.numbers(column)
         if column != "altitude" and np.isnan(values).any():
             table.fail(np.isnan(values), column, "the position is missing")

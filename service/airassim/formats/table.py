@@ -120,10 +120,10 @@ class Table:
 
     def numbers(self, column: str) -> Floats:
         """NaN stands for an empty cell or a mark for a missing value."""
-        return self.parsed(column, _number, float)
+        return self.parsed(column, parse_number, float)
 
 
-def _number(text: str) -> float:
+def parse_number(text: str) -> float:
     if text.lower() in _MISSING:
         return np.nan
     try:

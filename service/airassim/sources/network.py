@@ -12,7 +12,8 @@ from airassim.core.errors import InputError
 from airassim.core.rank import Rank
 from airassim.core.species import SPECIES
 from airassim.formats.delivery import Delivery
-from airassim.formats.stations import parse_id, read_stations
+from airassim.formats.stations import RANGES, parse_id, read_stations
+from airassim.formats.table import parse_number
 from airassim.sources.failures import FetchError, PullError
 from airassim.sources.pull import Pull
 
@@ -20,16 +21,14 @@ Entry = dict[str, Any]
 """A station's columns, and whatever else its source needs to know of it."""
 
 _CATALOGUE_LIFE = timedelta(hours=6)
-_MISSING = (-999, -9999)
 
 
 def number(given: object) -> float:
     """NaN for whatever is not a finite number."""
     try:
-        value = float(str(given))
-    except ValueError:
+        return parse_number(str(given).strip())
+    except InputError:
         return np.nan
-    return value if abs(value) < 1e30 and value not in _MISSING else np.nan
 
 
 def readings(
@@ -67,7 +66,7 @@ def readings(
 def usable(pull: Pull, entries: Sequence[Entry]) -> list[Entry]:
     """The entries within the domains' reach. One with a broken position or id spoils no other."""
     places = pd.DataFrame({axis: [number(e[axis]) for e in entries] for axis in ("lon", "lat")})
-    chosen = []
+    chosen, (low, high) = [], RANGES["altitude"]
     for entry, inside in zip(entries, pull.reaches(places), strict=True):
         try:
             parse_id(entry["station_id"])
@@ -75,7 +74,7 @@ def usable(pull: Pull, entries: Sequence[Entry]) -> list[Entry]:
             continue
         if inside:
             altitude = number(entry.get("altitude"))
-            chosen.append(entry | {"altitude": altitude if -500 <= altitude <= 9000 else None})
+            chosen.append(entry | {"altitude": altitude if low <= altitude <= high else None})
     return chosen
 
 

@@ -126,7 +126,7 @@ class SensorCommunity(WebSource):
             entries += pull.http.fetch(url, lambda reply: parse_live(reply.json()))
         if not (entries := network.usable(pull, entries)):
             return
-        network.announce(pull, [entry | {"values": None} for entry in entries], Rank.RELAYED)
+        network.announce(pull, entries, Rank.RELAYED)
         arrived = [
             [e["station_id"], e["sensor"], species, e["time"], network.number(value)]
             for e in entries

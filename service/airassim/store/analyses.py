@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Select, func, insert, select, update
+from sqlalchemy import ColumnElement, Select, func, insert, select, update
 
 from airassim import __version__
 from airassim.analysis.quality import Flag
@@ -119,8 +119,8 @@ def publish(connection: Connection, track: Track, result: Result, now: datetime)
 
 def withdraw(connection: Connection, track: Track, time: datetime, now: datetime) -> bool:
     """End the standing of the step's revision, if it has one. It can still be asked for."""
-    standing = track.rows_of(analyses), analyses.c.time == time, analyses.c.superseded.is_(None)
-    return connection.execute(update(analyses).where(*standing).values(superseded=now)).rowcount > 0
+    statement = update(analyses).where(standing(track), analyses.c.time == time)
+    return connection.execute(statement.values(superseded=now)).rowcount > 0
 
 
 def last_revision(connection: Connection, track: Track, time: datetime) -> int:
@@ -138,8 +138,13 @@ def _all() -> Select[*tuple[Any, ...]]:
     return select(*(analyses.c[field.name] for field in fields(Published)))
 
 
+def standing(track: Track) -> ColumnElement[bool]:
+    """The track's revisions that nothing has replaced or withdrawn."""
+    return track.rows_of(analyses) & analyses.c.superseded.is_(None)
+
+
 def _current(track: Track) -> Select[*tuple[Any, ...]]:
-    return _all().where(track.rows_of(analyses), analyses.c.superseded.is_(None))
+    return _all().where(standing(track))
 
 
 def newest(connection: Connection, track: Track) -> Published | None:

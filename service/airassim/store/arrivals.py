@@ -25,7 +25,7 @@ from sqlalchemy import (
 )
 
 from airassim.store import frames
-from airassim.store.database import Connection, upsert
+from airassim.store.database import Connection, replacing
 from airassim.store.tables import latest, observations, seconds
 
 _KEY = ["species", "time", "station", "period"]
@@ -68,11 +68,8 @@ def saving(connection: Connection, rows: pd.DataFrame) -> Iterator[int]:
     arrivals.create(connection)
     frames.load(connection, arrivals, rows)
     _drop_losers(connection)
-    statement = upsert(connection, observations).from_select(
-        arrivals.c.keys(), select(arrivals).where(true())
-    )
-    content = {name: statement.excluded[name] for name in _CONTENT}
-    connection.execute(statement.on_conflict_do_update(index_elements=_KEY, set_=content))
+    statement = replacing(connection, observations, _CONTENT)
+    connection.execute(statement.from_select(arrivals.c.keys(), select(arrivals).where(true())))
     _refresh_latest(connection)
     yield connection.scalar(select(func.count()).select_from(arrivals)) or 0
     arrivals.drop(connection)

@@ -1,7 +1,7 @@
 """What the service needs of a database: transactions, and locks that die with their process."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import ClassVar
 
@@ -11,7 +11,7 @@ from sqlalchemy.exc import DBAPIError
 
 from airassim.core.errors import UnavailableError
 
-__all__ = ["Claim", "Connection", "Database", "Transaction", "is_postgresql", "upsert"]
+__all__ = ["Claim", "Connection", "Database", "Transaction", "is_postgresql", "replacing", "upsert"]
 
 Transaction = AbstractContextManager[Connection]
 Claim = Callable[[], Transaction]
@@ -58,3 +58,14 @@ def is_postgresql(connection: Connection) -> bool:
 def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
     """An INSERT that takes ON CONFLICT."""
     return postgresql.insert(table) if is_postgresql(connection) else sqlite.insert(table)
+
+
+def replacing(
+    connection: Connection, table: Table, columns: Iterable[str], key: str | None = None
+) -> sqlite.Insert | postgresql.Insert:
+    """An INSERT that overwrites `columns` in a row with the same `key`, by default the primary."""
+    statement = upsert(connection, table)
+    return statement.on_conflict_do_update(
+        index_elements=[key] if key else table.primary_key.columns,
+        set_={name: statement.excluded[name] for name in columns},
+    )

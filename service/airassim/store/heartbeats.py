@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import delete, func, select
 
-from airassim.store.database import Connection, upsert
+from airassim.store.database import Connection, replacing
 from airassim.store.tables import heartbeats
 
 _FORGOTTEN_AFTER = timedelta(days=7)
@@ -12,10 +12,8 @@ _FORGOTTEN_AFTER = timedelta(days=7)
 
 
 def beat(connection: Connection, role: str, host: str, now: datetime) -> None:
-    statement = upsert(connection, heartbeats).values(role=role, host=host, time=now)
-    connection.execute(
-        statement.on_conflict_do_update(index_elements=["role", "host"], set_={"time": now})
-    )
+    row = {"role": role, "host": host, "time": now}
+    connection.execute(replacing(connection, heartbeats, ["time"]), row)
     h = heartbeats.c
     connection.execute(delete(heartbeats).where(h.role == role, h.time < now - _FORGOTTEN_AFTER))
 

@@ -13,7 +13,7 @@ from sqlalchemy import delete, func, insert, select, update
 from airassim.core.rank import Rank
 from airassim.core.sites import is_eoi_code, to_xyz_km
 from airassim.core.steps import from_epoch, to_epoch
-from airassim.store.database import Connection, upsert
+from airassim.store.database import Connection, replacing
 from airassim.store.frames import frame, records
 from airassim.store.tables import PLACE, latest, positions, seconds, stations
 
@@ -49,11 +49,7 @@ def save(connection: Connection, rows: pd.DataFrame, rank: Rank, now: datetime) 
         if not before or any(row[name] != before[name] for name in _DETAILS):
             changed.append(row)
     if changed:
-        statement = upsert(connection, stations)
-        details = {name: statement.excluded[name] for name in _DETAILS}
-        connection.execute(
-            statement.on_conflict_do_update(index_elements=["station_id"], set_=details), changed
-        )
+        connection.execute(replacing(connection, stations, _DETAILS, "station_id"), changed)
     changes.count = len(changed)
     return changes
 

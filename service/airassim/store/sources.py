@@ -9,14 +9,13 @@ from typing import Any
 from sqlalchemy import delete, select
 
 from airassim.store import blobs
-from airassim.store.database import Connection, upsert
+from airassim.store.database import Connection, replacing
 from airassim.store.tables import bookmarks, sources
 
 
 @dataclass(frozen=True)
 class SourceState:
     name: str
-    attempted: datetime | None = None
     succeeded: datetime | None = None
     """The last pull in which nothing failed."""
     newest: datetime | None = None
@@ -35,8 +34,7 @@ def state(connection: Connection, name: str) -> SourceState:
 
 def save_state(connection: Connection, new: SourceState) -> None:
     row = asdict(new)
-    statement = upsert(connection, sources).values(row)
-    connection.execute(statement.on_conflict_do_update(index_elements=["name"], set_=row))
+    connection.execute(replacing(connection, sources, row), row)
 
 
 def read_bookmarks(connection: Connection, name: str) -> dict[str, Any]:
@@ -46,7 +44,7 @@ def read_bookmarks(connection: Connection, name: str) -> dict[str, Any]:
 
 def save_bookmarks(connection: Connection, name: str, changed: Mapping[str, Any]) -> None:
     """None removes a bookmark."""
-    b, statement = bookmarks.c, upsert(connection, bookmarks)
+    b = bookmarks.c
     for key in (key for key, value in changed.items() if value is None):
         connection.execute(delete(bookmarks).where(b.source == name, b.key == key))
     rows = [
@@ -55,7 +53,4 @@ def save_bookmarks(connection: Connection, name: str, changed: Mapping[str, Any]
         if value is not None
     ]
     if rows:
-        statement = statement.on_conflict_do_update(
-            index_elements=["source", "key"], set_={"value": statement.excluded.value}
-        )
-        connection.execute(statement, rows)
+        connection.execute(replacing(connection, bookmarks, ["value"]), rows)

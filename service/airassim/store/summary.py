@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, func, select
+from sqlalchemy import func, select
 
-from airassim.store.analyses import Published, newest
+from airassim.store.analyses import Published, newest, standing
 from airassim.store.database import Connection
 from airassim.store.tables import analyses, backgrounds, latest, pending, stations
 from airassim.store.track import Track
@@ -24,14 +24,10 @@ class TrackSummary:
     error: str | None
 
 
-def _standing(track: Track) -> tuple[ColumnElement[bool], ...]:
-    return track.rows_of(analyses), analyses.c.superseded.is_(None)
-
-
 def extent(connection: Connection, track: Track) -> tuple[datetime | None, datetime | None]:
     """The first and the latest step that have an analysis."""
     first, last = (
-        connection.scalar(select(end(analyses.c.time)).where(*_standing(track)))
+        connection.scalar(select(end(analyses.c.time)).where(standing(track)))
         for end in (func.min, func.max)
     )
     return first, last
@@ -44,7 +40,7 @@ def of_track(connection: Connection, track: Track, last_ended: datetime) -> Trac
     ).one()
     return TrackSummary(
         track,
-        connection.execute(select(func.count()).where(*_standing(track))).scalar_one(),
+        connection.execute(select(func.count()).where(standing(track))).scalar_one(),
         extent(connection, track)[0],
         newest(connection, track),
         connection.scalar(select(func.max(backgrounds.c.time)).where(track.rows_of(backgrounds))),

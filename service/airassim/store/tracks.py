@@ -7,7 +7,7 @@ from sqlalchemy import select
 
 from airassim.core.exclusion import Exclusion
 from airassim.core.steps import format_time, parse_time
-from airassim.store.database import Connection, upsert
+from airassim.store.database import Connection, replacing
 from airassim.store.tables import tracks
 from airassim.store.track import Track
 
@@ -35,8 +35,7 @@ def save_setup(connection: Connection, track: Track, new: Setup) -> None:
         for station, start, end in new.exclusions
     ]
     values = new._asdict() | {"exclusions": sorted(exclusions, key=str)}
-    statement = upsert(connection, tracks).values(track._asdict() | values)
-    connection.execute(statement.on_conflict_do_update(index_elements=Track._fields, set_=values))
+    connection.execute(replacing(connection, tracks, values), track._asdict() | values)
 
 
 def closed_before(connection: Connection, track: Track) -> datetime | None:
