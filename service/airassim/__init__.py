@@ -10,11 +10,32 @@ from airassim.core.errors import InputError
 
 if TYPE_CHECKING:
     from airassim.batch.library import analyse
+    from airassim.numerics.filters.active_oi import ActiveOI
+    from airassim.numerics.filters.base import Filter, FilterState
+    from airassim.numerics.filters.kalman import RRSQRT, EnKF, POEnKF
+    from airassim.numerics.transport import Transport
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "__version__", "analyse"]
+__all__ = [
+    "RRSQRT",
+    "ActiveOI",
+    "EnKF",
+    "Filter",
+    "FilterState",
+    "InputError",
+    "POEnKF",
+    "Transport",
+    "__version__",
+    "analyse",
+]
 
-_ON_FIRST_USE = {"analyse": "airassim.batch.library"}
+_ON_FIRST_USE = {
+    "analyse": "airassim.batch.library",
+    "ActiveOI": "airassim.numerics.filters.active_oi",
+    **dict.fromkeys(("Filter", "FilterState"), "airassim.numerics.filters.base"),
+    **dict.fromkeys(("RRSQRT", "EnKF", "POEnKF"), "airassim.numerics.filters.kalman"),
+    "Transport": "airassim.numerics.transport",
+}
 """Importing these loads the numerical libraries, which the command line must not wait for."""
 
 

@@ -72,6 +72,9 @@ class Method(BaseModel, ABC, Generic[F]):
     checks_quality: ClassVar[bool] = True
     uses_landscape: ClassVar[bool] = True
 
+    def uses_winds(self, step: Step) -> bool:
+        return False
+
     @abstractmethod
     def memory(self, step: Step) -> timedelta:
         """How much history the method learns from."""

@@ -1,4 +1,4 @@
-"""Names for the array types used throughout, and equality for values made of arrays."""
+"""Names for the array types used throughout, their check, and equality for values made of them."""
 
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -6,7 +6,9 @@ from hashlib import blake2b
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from airassim.core.errors import InputError
 
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
@@ -37,3 +39,16 @@ class ComparedByContent:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, type(self)) and self.digest == other.digest
+
+
+def checked(name: str, given: ArrayLike, shape: tuple[int | None, ...]) -> Floats:
+    """A caller's array as finite floats of that shape, in which None stands for any length."""
+    values = np.asarray(given, float)
+    if values.ndim != len(shape) or any(
+        wanted not in (None, length) for wanted, length in zip(shape, values.shape, strict=True)
+    ):
+        needed = ", ".join("any" if length is None else str(length) for length in shape)
+        raise InputError(f"{name} has the shape {values.shape}, and needs ({needed})")
+    if not np.isfinite(values).all():
+        raise InputError(f"{name} holds NaN or infinity")
+    return values

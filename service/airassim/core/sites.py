@@ -92,3 +92,9 @@ def to_xyz_km(lon: Floats, lat: Floats) -> Floats:
         [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1
     )
     return EARTH_RADIUS_KM * unit
+
+
+def to_lon_lat(xyz: Floats) -> tuple[Floats, Floats]:
+    """Of the point on the Earth that lies in each direction."""
+    x, y, z = np.moveaxis(xyz, -1, 0)
+    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))

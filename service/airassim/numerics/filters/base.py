@@ -1,0 +1,102 @@
+"""The loop that all filters share: start, then predict and update in turn.
+
+States are rows. A covariance P is only ever held as a *root*: rows A with P = Aᵀ A.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from airassim.core.arrays import Floats, checked
+from airassim.numerics.filters.evidence import Evidence, Model, Operator
+
+Stepper = Callable[[Floats], tuple[Floats, Floats]]
+"""Gives a batch of states one step later, and the root of the model's error."""
+
+
+@dataclass(frozen=True, eq=False)
+class FilterState:
+    """What a filter knows of a state of n numbers. Filters never change one; they return the next.
+
+    Attributes:
+        mean: The estimate, as (n,).
+        root: Rows whose products `root.T @ root` are the estimate's covariance.
+        modes: The leading part of that, as (modes, n). Empty in a filter without modes.
+        members: The ensemble, as (members, n). Empty in a filter without one.
+        draws: How often random numbers were drawn. With the seed, it decides the next ones.
+        variance_kept: The share of the variance that the last reduction to the modes kept.
+        chi_square: After an update, the innovations' χ² per observation, which is 1 on average if
+            all the errors are as stated. Otherwise NaN.
+    """
+
+    mean: Floats
+    root: Floats
+    modes: Floats
+    members: Floats
+    draws: int = 0
+    variance_kept: float = 1.0
+    chi_square: float = np.nan
+
+    @property
+    def sd(self) -> Floats:
+        """The standard error of each number. NaN from a filter that carries no covariance."""
+        if not len(self.root):
+            return np.full(len(self.mean), np.nan)
+        result: Floats = np.sqrt(np.einsum("ij,ij->j", self.root, self.root))
+        return result
+
+
+class Filter(ABC):
+    """Holds only settings, so one filter can serve any number of runs."""
+
+    def start(self, mean: ArrayLike, root: ArrayLike | None = None) -> FilterState:
+        """From a first guess (n,) and the root of its covariance (any, n); by default exact."""
+        state = checked("mean", mean, (None,))
+        given = checked(
+            "root", np.zeros((1, len(state))) if root is None else root, (None, len(state))
+        )
+        return self._start(state, given if len(given) else np.zeros((1, len(state))))
+
+    def predict(
+        self, state: FilterState, model: Model, noise: ArrayLike | None = None
+    ) -> FilterState:
+        """One step ahead.
+
+        Args:
+            model: Takes states as (batch, n), and gives each one step later. It is called once.
+            noise: The root of the covariance of the model's error in this step, as (any, n).
+        """
+
+        def step(batch: Floats) -> tuple[Floats, Floats]:
+            after = checked("the model's result", model(batch.copy()), (len(batch), None))
+            size = after.shape[1]
+            return after, checked(
+                "noise", np.zeros((0, size)) if noise is None else noise, (None, size)
+            )
+
+        return self._predict(state, step)
+
+    def update(
+        self, state: FilterState, values: ArrayLike, operator: Operator, variance: ArrayLike
+    ) -> FilterState:
+        """Take in m observations. Those that are NaN are left out.
+
+        Args:
+            operator: What would be observed in a state: a dense or sparse matrix (m, n), or a
+                function from (batch, n) to (batch, m).
+            variance: Of the observations' errors: one number, (m,), or a covariance (m, m).
+        """
+        evidence = Evidence(values, operator, variance, len(state.mean))
+        return self._update(state, evidence) if len(evidence) else state
+
+    @abstractmethod
+    def _start(self, mean: Floats, root: Floats) -> FilterState: ...
+
+    @abstractmethod
+    def _predict(self, state: FilterState, step: Stepper) -> FilterState: ...
+
+    @abstractmethod
+    def _update(self, state: FilterState, evidence: Evidence) -> FilterState: ...

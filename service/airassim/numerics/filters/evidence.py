@@ -1,0 +1,105 @@
+"""One step's observations, and the Kalman gain that they give."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.linalg import solve_triangular
+
+from airassim.core.arrays import Floats, checked
+from airassim.core.errors import InputError
+from airassim.numerics.cholesky import Cholesky
+
+Model = Callable[[Floats], Floats]
+Operator: TypeAlias = Model | ArrayLike | sparse.sparray
+
+
+class Evidence:
+    """The observations that are there: their `values`, the operator H, and their covariance R."""
+
+    def __init__(
+        self, values: ArrayLike, operator: Operator, variance: ArrayLike, size: int
+    ) -> None:
+        given = np.asarray(values, float)
+        self._present = ~np.isnan(given)
+        self.values = checked("values", np.where(self._present, given, 0), (None,))[self._present]
+        self._operator = operator if callable(operator) else _product(operator, (len(given), size))
+
+        errors = np.asarray(variance, float)
+        errors = np.full(len(given), errors) if errors.ndim == 0 else errors
+        if errors.shape not in ((len(given),), (len(given),) * 2):
+            raise InputError(f"variance has the shape {errors.shape}, for {len(given)} values")
+        chosen = errors[np.ix_(*[self._present] * errors.ndim)]
+        self._errors = checked("variance", chosen, chosen.shape)
+        self.variances: Floats = self._errors if errors.ndim == 1 else self._errors.diagonal()
+        if (self.variances <= 0).any():
+            raise InputError("variance must be positive")
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def observe(self, states: Floats) -> Floats:
+        """H, from (batch, n) to (batch, observations)."""
+        shape = len(states), len(self._present)
+        return checked("the operator's result", self._operator(states), shape)[:, self._present]
+
+    def whiten(self, rows: Floats) -> Floats:
+        """In units in which the observations' errors are independent and of size one."""
+        if self._errors.ndim == 1:
+            return rows / np.sqrt(self._errors)
+        result: Floats = solve_triangular(self._lower, rows.T, lower=True, check_finite=False).T
+        return result
+
+    @cached_property
+    def _lower(self) -> Floats:
+        try:
+            lower: Floats = Cholesky(self._errors).lower
+        except np.linalg.LinAlgError:
+            raise InputError("variance is not positive definite") from None
+        return lower
+
+
+def _product(given: ArrayLike | sparse.sparray, shape: tuple[int, int]) -> Model:
+    matrix = sparse.csr_array(given) if sparse.issparse(given) else np.asarray(given, float)
+    if matrix.shape != shape:
+        raise InputError(
+            f"operator has the shape {matrix.shape}, and needs (values, state) = {shape}"
+        )
+    return lambda states: (matrix @ states.T).T
+
+
+class Gain:
+    """K = P Hᵀ (H P Hᵀ + R)⁻¹ for P = Aᵀ A, in the space of A's few rows.
+
+    With Y = A Hᵀ whitened and Y Yᵀ = V Λ Vᵀ, the gain on a whitened innovation is
+    Aᵀ V (I + Λ)⁻¹ Vᵀ Y. The cost is linear in the state and in the observations.
+    """
+
+    def __init__(self, root: Floats, observed: Floats) -> None:
+        if len(observed) > observed.shape[1]:
+            vectors, singular, _ = np.linalg.svd(observed, full_matrices=False)
+            eigenvalues = singular**2
+        else:
+            eigenvalues, vectors = np.linalg.eigh(observed @ observed.T)
+        self._ratios, self._vectors = np.maximum(eigenvalues, 0)[:, None], vectors
+        self._before = root
+        self._root, self._observed = vectors.T @ root, vectors.T @ observed
+
+    def increments(self, innovations: Floats) -> Floats:
+        """K d for each row d."""
+        result: Floats = innovations @ (self._observed / (1 + self._ratios)).T @ self._root
+        return result
+
+    def chi_square(self, innovation: Floats) -> float:
+        """dᵀ (H P Hᵀ + R)⁻¹ d, per observation."""
+        explained = (self._observed @ innovation) ** 2 @ (1 / (1 + self._ratios[:, 0]))
+        return float(innovation @ innovation - explained) / len(innovation)
+
+    def root_after(self) -> Floats:
+        """Of (I - K H) P."""
+        lost = (1 - 1 / np.sqrt(1 + self._ratios)) * self._root
+        result: Floats = self._before - self._vectors @ lost
+        return result
