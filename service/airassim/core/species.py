@@ -98,6 +98,24 @@ SPECIES = {
 }
 WINDS = ("U10", "V10")
 """The wind at 10 m towards the east and the north, in m/s. Only backgrounds have it."""
+STRONGEST_WIND = 120.0
+"""In m/s. Anything beyond is a mark for a missing value."""
+
+_SPEED_UNITS = {
+    **dict.fromkeys(("m/s", "m/sec", "meter/second", "metre/second"), 1.0),
+    **dict.fromkeys(("meters/second", "metres/second"), 1.0),
+    **dict.fromkeys(("km/h", "km/hr", "kmh"), 1 / 3.6),
+    **dict.fromkeys(("knots", "knot", "kn", "kt", "kts"), 1852 / 3600),
+    **dict.fromkeys(("mph", "mp/h"), 0.44704),
+}
+
+
+def metres_per_second(unit: str) -> float:
+    """The factor for a speed in `unit`, however that spells its division: `m s**-1`, `ms-1`."""
+    text = re.sub(r"[ .*]?(s|sec|second|h|hr)-1$", r"/\1", _plain_unit(unit.replace(" per ", "/")))
+    if text not in _SPEED_UNITS:
+        raise InputError(f"unknown unit {unit!r} for the wind; known: m/s, km/h, knots, mph")
+    return _SPEED_UNITS[text]
 
 
 def _plain_name(name: str) -> str:

@@ -1,5 +1,6 @@
 """Zip archives, in which model output often comes."""
 
+import atexit
 import shutil
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,10 +15,13 @@ def is_zip(file: File) -> bool:
     return first_bytes(file).startswith(b"PK\x03\x04")
 
 
-def unpacked(file: File, opened: ExitStack) -> list[File]:
-    """An archive's members, which last until `opened` closes, or else the file itself."""
+def unpacked(file: File, opened: ExitStack | None) -> list[File]:
+    """An archive's members, or else the file itself. They last until `opened` closes, if given."""
     if not is_zip(file):
         return [file]
+    if opened is None:
+        opened = ExitStack()
+        atexit.register(opened.close)
     folder = Path(opened.enter_context(TemporaryDirectory(prefix="airassim-")))
     members: list[File] = []
     try:

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from math import isnan
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -15,9 +14,18 @@ from airassim.core.arrays import Floats
 from airassim.core.bounds import Bounds
 from airassim.core.grid import Grid, Slice
 from airassim.core.rank import Rank
-from airassim.core.species import SPECIES, WINDS
-from airassim.core.steps import DAY, HOUR, Step, parse_time, to_epoch
+from airassim.core.species import WINDS
+from airassim.core.steps import DAY, HOUR, Step, to_epoch
 from airassim.formats.delivery import Delivery
+from airassim.formats.open_meteo import (
+    DIRECTION,
+    POLLUTANTS,
+    SPEED,
+    VARIABLES,
+    Series,
+    as_fields,
+    parse_point,
+)
 from airassim.sources.cams import EUROPE
 from airassim.sources.client import Reply
 from airassim.sources.failures import FetchError
@@ -26,43 +34,8 @@ from airassim.sources.pull import Pull
 from airassim.sources.source import Address, WebSource
 
 _WEATHER = "https://api.open-meteo.com/v1/forecast"
-_POLLUTANTS = {
-    "O3": "ozone",
-    "NO2": "nitrogen_dioxide",
-    "SO2": "sulphur_dioxide",
-    "CO": "carbon_monoxide",
-    "PM10": "pm10",
-    "PM2.5": "pm2_5",
-}
-_VARIABLES = _POLLUTANTS | {"T2M": "temperature_2m"}
-_SPEED, _DIRECTION = "wind_speed_10m", "wind_direction_10m"
-_METRES_PER_SECOND = {"m/s": 1.0, "km/h": 1 / 3.6, "kn": 1852 / 3600, "mp/h": 0.44704}
 _POINTS_AT_ONCE, _DAYS_AT_ONCE, _DAYS_AHEAD = 50, 12, 2
 """More than 14 days count as several calls."""
-
-Series = dict[str, dict[int, float]]
-"""One point's values by name and time."""
-
-
-def parse_point(document: Any, names: list[str]) -> Series:
-    """Species in their own unit, and the wind towards the east and the north in m/s."""
-    hourly, units, offset = (
-        document["hourly"],
-        document["hourly_units"],
-        document["utc_offset_seconds"],
-    )
-    times = [to_epoch(parse_time(stamp)) - int(offset) for stamp in hourly["time"]]
-    values = {}
-    for name in set(names) & set(_VARIABLES):
-        factor, shift = SPECIES[name].conversion(units[_VARIABLES[name]])
-        values[name] = np.array(hourly[_VARIABLES[name]], float) * factor + shift
-    if set(names) & set(WINDS):
-        speed = np.array(hourly[_SPEED], float) * _METRES_PER_SECOND[units[_SPEED]]
-        coming_from = np.radians(np.array(hourly[_DIRECTION], float))
-        values |= zip(
-            WINDS, (-speed * np.sin(coming_from), -speed * np.cos(coming_from)), strict=True
-        )
-    return {name: dict(zip(times, series.tolist(), strict=True)) for name, series in values.items()}
 
 
 def coarse_grid(bounds: Bounds, points: int) -> Grid:
@@ -113,10 +86,10 @@ class OpenMeteo(WebSource):
 
     def _questions(self, species: list[str], bounds: Bounds) -> list[_Question]:
         model = self.model or ("cams_europe" if EUROPE.holds(bounds) else "cams_global")
-        air = [name for name in species if name in _POLLUTANTS]
+        air = [name for name in species if name in POLLUTANTS]
         weather = [name for name in species if name == "T2M"] + list(WINDS if self.winds else ())
-        variables = [_VARIABLES[n] for n in weather if n in _VARIABLES]
-        variables += [_SPEED, _DIRECTION] if self.winds else []
+        variables = [VARIABLES[n] for n in weather if n in VARIABLES]
+        variables += [SPEED, DIRECTION] if self.winds else []
         # A mirror may be given by its host alone.
         url = self.url if urlsplit(self.url).path.strip("/") else self.at("v1/air-quality")
         questions = [
@@ -124,7 +97,7 @@ class OpenMeteo(WebSource):
                 url,
                 air,
                 f"Open-Meteo {model}",
-                {"hourly": ",".join(map(_POLLUTANTS.__getitem__, air)), "domains": model},
+                {"hourly": ",".join(map(POLLUTANTS.__getitem__, air)), "domains": model},
             ),
             _Question(
                 self.weather_url or self.beside(_WEATHER),
@@ -145,16 +118,10 @@ class OpenMeteo(WebSource):
         for first in range(0, len(points), _POINTS_AT_ONCE):
             series += self._several(pull, question, period, points[first : first + _POINTS_AT_ONCE])
 
-        def piece(name: str, time: int) -> Slice:
-            values = np.array([point[name].get(time, np.nan) for point in series], "f4")
-            return Slice(time, 3600, grid, values.reshape(grid.shape).copy, question.origin)
-
-        fields = {}
-        for name in question.names:
-            times = {t for point in series for t, value in point[name].items() if not isnan(value)}
-            if not times and days[-1] + DAY > pull.now:
+        fields = as_fields(series, grid, question.origin)
+        for name, slices in fields.items():
+            if not slices and days[-1] + DAY > pull.now:
                 pull.failures.append(f"{question.origin}: has no value of {name}")
-            fields[name] = [piece(name, time) for time in sorted(times)]
         return fields
 
     def _several(

@@ -1,0 +1,96 @@
+"""The winds in a saved answer of Open-Meteo: for one point, or for points that form a grid."""
+
+import json
+import re
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from airassim.core.arrays import Floats, Integers
+from airassim.core.errors import InputError, located
+from airassim.core.grid import Grid
+from airassim.core.species import WINDS
+from airassim.formats.delivery import Fields
+from airassim.formats.open_meteo import Series, as_fields, number, parse_point
+from airassim.formats.table import File, first_bytes, reading
+
+_REACH_DEGREES = 4.5
+"""Of latitude, or 500 km: how far a lone point's grid extends, and so which domains accept it."""
+_SCATTER_DEGREES = 0.15
+"""An answer names the model's cell, which lies a little off the point that was asked for."""
+
+
+def is_json(file: File) -> bool:
+    return _beginning(file).startswith(("[", "{"))
+
+
+def is_open_meteo(file: File) -> bool:
+    mark = r'"hourly_units"\s*:|"hourly"\s*:\s*\{'
+    return is_json(file) and re.search(mark, _beginning(file)) is not None
+
+
+def read_saved_winds(file: File) -> Fields:
+    with reading(file):
+        text = _decoded(Path(file).read_bytes())
+    with located(file):
+        try:
+            document = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"not valid JSON: {error}") from None
+        points = _points(document if isinstance(document, list) else [document])
+        grid, order = _arranged(*np.array(list(points)).T)
+    series = list(points.values())
+    fields = as_fields([series[index] for index in order], grid, str(file))
+    if not all(fields.values()):
+        raise InputError(f"{file}: has no time with both a speed and a direction of the wind")
+    return fields
+
+
+def _beginning(file: File) -> str:
+    return _decoded(first_bytes(file, 8192)).lstrip()
+
+
+def _decoded(content: bytes) -> str:
+    """All that matters is ASCII, so a degree sign in some code page does no harm."""
+    return content.decode(json.detect_encoding(content), "replace")
+
+
+def _points(answers: list[Any]) -> dict[tuple[float, float], Series]:
+    """By longitude and latitude. Answers for the same place are joined."""
+    if not answers:
+        raise InputError("the list has no point")
+    points: dict[tuple[float, float], Series] = {}
+    for count, answer in enumerate(answers, 1):
+        with located(f"point {count}") if len(answers) > 1 else nullcontext():
+            series = parse_point(answer, WINDS)
+            place = number(answer, "longitude", 180), number(answer, "latitude", 90)
+        for name, values in series.items():
+            points.setdefault(place, {}).setdefault(name, {}).update(values)
+    return points
+
+
+def _arranged(lon: Floats, lat: Floats) -> tuple[Grid, Integers]:
+    """The grid, and which point each of its cells takes."""
+    if len(lon) == 1:
+        half = np.array([-0.5, 0.5]) * _REACH_DEGREES
+        x = lon + half / max(np.cos(np.radians(lat[0])), 0.1)
+        return Grid(x, (lat + half).clip(-90, 90)), np.zeros(4, np.int64)
+    (x, column), (y, row) = _lines(lon), _lines(lat)
+    cell = row * len(x) + column
+    if min(len(x), len(y)) < 2 or not np.array_equal(np.sort(cell), np.arange(len(x) * len(y))):
+        raise InputError(
+            f"its {len(lon):,} points, on {len(x):,} longitudes and {len(y):,} latitudes, are no "
+            "grid; give one point, or every pair of at least two longitudes and two latitudes"
+        )
+    return Grid(x, y), np.argsort(cell)
+
+
+def _lines(positions: Floats) -> tuple[Floats, Integers]:
+    """The grid's lines along one axis, and the line of each position."""
+    rising = np.sort(positions)
+    gaps = np.diff(rising)
+    starts = rising[1:][gaps > min(gaps.max() / 2, _SCATTER_DEGREES)]
+    line = np.searchsorted(starts, positions, side="right")
+    return np.round(np.bincount(line, positions) / np.bincount(line), 5), line
