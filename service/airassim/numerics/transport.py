@@ -51,6 +51,7 @@ class Transport:
             raise InputError("lat must lie between the poles")
         if not (0 <= self.diffusivity < np.inf and self.lifetime_s > 0):
             raise InputError("diffusivity must not be negative, and lifetime_s must be positive")
+        checked("inflow", self.inflow or 0.0, ())
 
     @cached_property
     def _grid(self) -> Grid:
@@ -81,14 +82,16 @@ class Transport:
             return np.ascontiguousarray(values.reshape(-1, len(wind)).T)
 
         origin, outside = self._sampling(path[-1], self.inflow is not None)
-        moved = origin @ columns(given) + (self.inflow or 0.0) * outside[:, None]
+        moved = origin @ columns(given)
+        if self.inflow:
+            moved += self.inflow * outside[:, None]
         moved *= np.exp(-seconds / self.lifetime_s)
         if emissions is not None:
             rates = columns(_spread("emissions", emissions, given.shape))
             moved += self._gathering(path[1::2], seconds) @ rates
         if self.diffusivity:
             along_lon, along_lat = self._diffusion(seconds)
-            moved = along_lat @ (along_lon @ moved)
+            moved = (along_lat @ (along_lon @ moved).reshape(shape[0], -1)).reshape(moved.shape)
         result: Floats = moved.T.reshape(given.shape)
         return result
 
@@ -136,11 +139,11 @@ class Transport:
         )
 
     def _diffusion(self, seconds: float) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """Along the longitudes as (cells, cells), and along the latitudes as (rows, rows)."""
         rows, columns = self._grid.shape
         by_lon, by_lat = 2 * self.diffusivity * seconds / (self._spacing * _METRES_IN_A_DEGREE) ** 2
         along_lon = _smoothing(by_lon / np.cos(np.radians(self._grid.y)) ** 2, columns)
-        along_lat = sparse.kron(_smoothing(np.array([by_lat]), rows), sparse.eye_array(columns))
-        return along_lon, sparse.csr_array(along_lat)
+        return along_lon, _smoothing(np.array([by_lat]), rows)
 
 
 def _smoothing(variances: Floats, length: int) -> sparse.csr_array:
@@ -154,12 +157,15 @@ def _smoothing(variances: Floats, length: int) -> sparse.csr_array:
     kernels = ive(np.abs(offsets), variances[:, None, None])
     mirrored = (cells + offsets) % (2 * length)
     first = length * np.arange(len(variances))[:, None, None]
-    weights, rows, columns = np.broadcast_arrays(
+    weights, columns = np.broadcast_arrays(
         kernels / kernels.sum(axis=2, keepdims=True),
-        first + cells,
         first + np.minimum(mirrored, 2 * length - 1 - mirrored),
     )
-    return sparse.csr_array((weights.ravel(), (rows.ravel(), columns.ravel())))
+    starts = np.arange(0, weights.size + 1, len(offsets))
+    matrix = sparse.csr_array((weights.flatten(), columns.flatten(), starts))
+    if len(offsets) > length:
+        matrix.sum_duplicates()
+    return matrix
 
 
 def _spread(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Floats:

@@ -54,7 +54,7 @@ class Filter(ABC):
 
     def start(self, mean: ArrayLike, root: ArrayLike | None = None) -> FilterState:
         """From a first guess (n,) and the root of its covariance (any, n); by default exact."""
-        state = checked("mean", mean, (None,))
+        state = checked("mean", mean, (None,)).copy()
         given = checked(
             "root", np.zeros((1, len(state))) if root is None else root, (None, len(state))
         )

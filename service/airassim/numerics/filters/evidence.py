@@ -37,6 +37,8 @@ class Evidence:
         self.variances: Floats = self._errors if errors.ndim == 1 else self._errors.diagonal()
         if (self.variances <= 0).any():
             raise InputError("variance must be positive")
+        if np.abs(chosen - chosen.T).max(initial=0) > 1e-6 * self.variances.max(initial=0):
+            raise InputError("variance is not symmetric")
 
     def __len__(self) -> int:
         return len(self.values)

@@ -37,11 +37,13 @@ class RRSQRT(Filter):
 
     def _scaled(self, rows: Floats) -> Floats:
         scale = np.asarray(self.scale, float)
-        return rows / checked("scale", scale, rows.shape[1:] if scale.ndim else ())
+        checked("scale", scale, rows.shape[1:] if scale.ndim else ())
+        # One scale for all numbers changes no direction and no share.
+        return rows / scale if scale.ndim else rows
 
     def _reduced(self, *roots: Floats) -> tuple[Floats, float]:
         """The leading modes of the roots' summed covariances, and their share of the variance."""
-        root = np.vstack(roots)
+        root = np.vstack(roots) if len(roots) > 1 else roots[0]
         if len(root) > root.shape[1]:
             root = np.asarray(np.linalg.qr(root, mode="r"))
         scaled = self._scaled(root)
@@ -52,11 +54,15 @@ class RRSQRT(Filter):
 
     def _probes(self, state: FilterState) -> Floats:
         """The mean, and the mean moved along each mode."""
-        return np.vstack([state.mean, state.mean + self.epsilon * state.modes])
+        probes = np.zeros((1 + len(state.modes), len(state.mean)))
+        np.multiply(state.modes, self.epsilon, out=probes[1:])
+        probes += state.mean
+        return probes
 
     def _linearised(self, images: Floats) -> tuple[Floats, Floats]:
         """From what a function makes of the probes: what it makes of the mean and the modes."""
-        return images[0], (images[1:] - images[0]) / self.epsilon
+        # A view of the first row would keep the whole batch alive in every state.
+        return images[0].copy(), (images[1:] - images[0]) / self.epsilon
 
     def _start(self, mean: Floats, root: Floats) -> FilterState:
         modes, kept = self._reduced(root)
