@@ -77,8 +77,11 @@ def post_observations(
     return _reply(receipt, receipt.observations)
 
 
-@router.post("/domains/{domain}/backgrounds", openapi_extra=_takes("application/x-netcdf"))
+@router.post(
+    "/domains/{domain}/backgrounds",
+    openapi_extra=_takes("application/x-netcdf", "application/zip", "application/json"),
+)
 def post_backgrounds(service: TheService, domain: DomainName, body: Body) -> replies.Upload:
-    """Add or replace a model's fields, from NetCDF."""
+    """Add or replace a model's fields and winds from NetCDF, or winds from Open-Meteo's JSON."""
     receipt = ingest_files(service, background_files=[body], domain=domain)
-    return _reply(receipt, receipt.backgrounds)
+    return _reply(receipt, receipt.backgrounds + receipt.winds)

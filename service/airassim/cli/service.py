@@ -35,7 +35,7 @@ def open_service(config: Path, *, migrate: bool = False, patient: bool = False) 
 
 
 def tallied(what: str, tally: "Tally") -> str:
-    noun = "background field" if what == "backgrounds" else what.removesuffix("s")
+    noun = what.removesuffix("s") + (" field" if what in ("backgrounds", "winds") else "")
     return (
         f"{counted(tally.read, noun)}: {tally.stored:,} new or changed, "
         f"{tally.read - tally.stored - tally.skipped:,} stored already, {tally.skipped:,} skipped"
@@ -74,24 +74,32 @@ def ingest(
     background: Annotated[
         list[Path] | None, Option(metavar="F...", help="The model, as CF NetCDF.")
     ] = None,
+    winds: Annotated[
+        list[Path] | None,
+        Option(metavar="F...", help="The wind at 10 m, as CF NetCDF or Open-Meteo's JSON."),
+    ] = None,
     domain: Annotated[
-        str | None, Option(metavar="D", help="The background's domain, if there are several.")
+        str | None, Option(metavar="D", help="Whose background and winds, if there are several.")
     ] = None,
     verified: Annotated[
         bool, Option("--verified", help="The observations are verified, and beat provisional ones.")
     ] = False,
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
-    """Store stations, observations and model fields: all of them, or on an error none."""
+    """Store stations, observations, model fields and winds: all of them, or on an error none."""
     from airassim.cycle import ingestion
 
-    if not (stations or observations or background):
-        raise InputError("nothing to ingest: give --stations, --observations or --background")
+    if not (stations or observations or background or winds):
+        raise InputError(
+            "nothing to ingest: give --stations, --observations, --background or --winds"
+        )
     files = stations, observations or (), background or ()
-    receipt = ingestion.ingest_files(open_service(config), *files, domain, verified=verified)
+    receipt = ingestion.ingest_files(
+        open_service(config), *files, domain, wind_files=winds or (), verified=verified
+    )
     warn(receipt.notes)
-    for given, (what, tally) in zip(files, receipt.tallies().items(), strict=True):
-        if given:
+    for given, (what, tally) in zip((*files, winds), receipt.tallies().items(), strict=True):
+        if given or tally.read:
             say(tallied(what, tally))
 
 

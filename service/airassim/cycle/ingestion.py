@@ -3,27 +3,39 @@
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from airassim.analysis.methods import make_method
 from airassim.config import Domain
 from airassim.core.errors import InputError, located
 from airassim.core.grid import Field, Grid, Slice
 from airassim.core.periods import CAPTURE, misfit_with_step, place_in_steps
 from airassim.core.rank import Rank
 from airassim.core.secrets import presentable
-from airassim.core.steps import DAY, Step, format_period, format_time, from_epoch, to_epoch
+from airassim.core.species import WINDS
+from airassim.core.steps import DAY, HOUR, Step, format_period, format_time, from_epoch, to_epoch
 from airassim.cycle import clock
 from airassim.cycle.marking import mark_station, steps_of
 from airassim.cycle.service import Service
 from airassim.cycle.settling import settled_periods
-from airassim.formats.delivery import Delivery, read_backgrounds
+from airassim.formats.backgrounds import read_backgrounds
+from airassim.formats.delivery import Delivery, Fields, winds_skipped
 from airassim.formats.observations import read_observations
 from airassim.formats.stations import Loaded, read_stations
 from airassim.formats.table import File
-from airassim.store import arrivals, backgrounds, observations, pending, register, stations
+from airassim.store import (
+    analyses,
+    arrivals,
+    backgrounds,
+    observations,
+    pending,
+    register,
+    stations,
+)
 from airassim.store.database import Connection
 from airassim.store.track import Track
 
@@ -49,6 +61,8 @@ class Receipt:
     stations: Tally = field(default_factory=Tally)
     observations: Tally = field(default_factory=Tally)
     backgrounds: Tally = field(default_factory=Tally)
+    winds: Tally = field(default_factory=Tally)
+    """Each component counts as a field."""
     notes: list[str] = field(default_factory=list)
 
     def tallies(self) -> dict[str, Tally]:
@@ -65,37 +79,41 @@ def ingest_files(
     background_files: Sequence[File] = (),
     domain: str | None = None,
     *,
+    wind_files: Sequence[File] = (),
     verified: bool = False,
 ) -> Receipt:
     """Store all of the files, or on any error none."""
     config = service.config
-    if background_files and domain is None and len(config.domains) != 1:
-        raise InputError(
-            f"--background needs --domain; known: {', '.join(config.domains) or 'none'}"
-        )
+    if (background_files or wind_files) and domain is None and len(config.domains) != 1:
+        option = "--background" if background_files else "--winds"
+        raise InputError(f"{option} needs --domain; known: {', '.join(config.domains) or 'none'}")
     domains = config.domains if domain is None else {domain: config.domain(domain)}
     with ExitStack() as opened:
-        delivery = Delivery(
-            read_stations(station_file) if station_file else None,
-            read_observations(observation_files, verified=verified) if observation_files else None,
-            read_backgrounds(background_files, domains, opened) if background_files else {},
+        listed = read_stations(station_file) if station_file else None
+        readings = (
+            read_observations(observation_files, verified=verified) if observation_files else None
         )
+        fields = read_backgrounds(background_files, domains, opened, wind_files)
+        delivery = replace(fields, stations=listed, observations=readings)
         with service.database.writing(alone=True) as connection:
             return store(service, connection, delivery)
 
 
 def store(service: Service, connection: Connection, delivery: Delivery) -> Receipt:
     """Within a transaction that is alone."""
-    receipt = Receipt()
+    receipt = Receipt(notes=list(delivery.notes))
     if delivery.stations:
         receipt += _store_stations(service, connection, delivery.stations, delivery.rank)
     if delivery.observations:
         receipt += _store_observations(service, connection, delivery.observations, delivery.rank)
     for domain, fields in delivery.backgrounds.items():
-        for name, slices in fields.items():
-            receipt += _store_fields(
-                service, connection, Track(domain, name), slices, delivery.rank
-            )
+        receipt += _store_fields(service, connection, domain, fields, delivery.rank)
+    for domain, fields in delivery.spare_winds.items():
+        try:
+            with connection.begin_nested():
+                receipt += _store_fields(service, connection, domain, fields, delivery.rank)
+        except InputError as error:
+            receipt.notes.append(winds_skipped(error))
     return receipt
 
 
@@ -164,16 +182,38 @@ def _save_readings(
 
 
 def _store_fields(
-    service: Service, connection: Connection, track: Track, slices: list[Slice], rank: Rank
+    service: Service, connection: Connection, name: str, fields: Fields, rank: Rank
 ) -> Receipt:
-    domain, usual = service.config.domain(track.domain), backgrounds.known_period(connection, track)
-    settled = [_with_period(piece, usual, domain.step) for piece in slices]
-    receipt = Receipt(backgrounds=Tally(len(slices)))
-    changed = backgrounds.save(connection, track, _cut_to(domain, track, settled, receipt), rank)
-    receipt.backgrounds.stored = len(changed)
-    if track.species in domain.species:
-        pending.mark(connection, track, steps_of(changed, domain))
+    domain, receipt = service.config.domain(name), Receipt()
+    new_winds: set[datetime] = set()
+    for quantity, slices in fields.items():
+        track = Track(name, quantity)
+        usual = backgrounds.known_period(connection, track)
+        settled = [_with_period(piece, usual, domain.step) for piece in slices]
+        tally = receipt.winds if quantity in WINDS else receipt.backgrounds
+        kept = _cut_to(domain, track, settled, tally, receipt.notes)
+        changed = backgrounds.save(connection, track, kept, rank)
+        tally.read += len(slices)
+        tally.stored += len(changed)
+        if quantity in WINDS:
+            new_winds.update(steps_of(changed, domain))
+        elif quantity in domain.species:
+            pending.mark(connection, track, steps_of(changed, domain))
+    if new_winds and make_method(domain.method, domain.settings).uses_winds(domain.step):
+        for species in domain.species:
+            _mark_again(connection, Track(name, species), new_winds)
     return receipt
+
+
+def _mark_again(connection: Connection, track: Track, steps: set[datetime]) -> None:
+    """Only the steps that are waiting or analysed: the others have no data but the winds."""
+    start, end = min(steps), max(steps) + HOUR
+    past_retries = clock.now() + 365 * DAY
+    # Marks first, lest a step that a worker finishes meanwhile be found in neither place.
+    marks = pending.due(connection, track, (start, end), past_retries, (end - start) // HOUR)
+    waiting = {mark.time for mark in marks}
+    done = analyses.times(connection, track)
+    pending.mark(connection, track, sorted(t for t in steps if t in waiting or to_epoch(t) in done))
 
 
 def _with_period(piece: Slice, usual: int | None, step: Step) -> Slice:
@@ -185,14 +225,16 @@ def _with_period(piece: Slice, usual: int | None, step: Step) -> Slice:
     return replace(piece, period=int(periods[0]))
 
 
-def _cut_to(domain: Domain, track: Track, slices: list[Slice], receipt: Receipt) -> Iterator[Slice]:
+def _cut_to(
+    domain: Domain, track: Track, slices: list[Slice], tally: Tally, notes: list[str]
+) -> Iterator[Slice]:
     """The slices within the domain's reach, without those that are empty."""
     cells = Grid.covering(domain.bounds, domain.resolution).cells
     parts: dict[Grid, tuple[Grid, tuple[slice, slice]]] = {}
     for piece in slices:
         values = piece.load()
         if np.isnan(values).all():
-            receipt.backgrounds.skipped += 1
+            tally.skipped += 1
             continue
         if piece.grid not in parts:
             parts[piece.grid] = piece.grid.around(domain.reach)
@@ -204,7 +246,7 @@ def _cut_to(domain: Domain, track: Track, slices: list[Slice], receipt: Receipt)
                 )
             if lacking:
                 where = f"{lacking:,} of the {len(cells):,} cells of {track}"
-                receipt.notes.append(f"{piece.origin}: has no value in {where}")
+                notes.append(f"{piece.origin}: has no value in {where}")
         grid, window = parts[piece.grid]
         origin = presentable(Path(piece.origin).name)
         yield replace(piece, grid=grid, load=values[window].copy, origin=origin)

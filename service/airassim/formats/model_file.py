@@ -25,7 +25,7 @@ Conversion = Callable[[str], tuple[float, float]]
 """From a unit to the factor and the offset that take its values to the product's own."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ModelFile:
     name: str
     dataset: xr.Dataset

@@ -31,7 +31,12 @@ def read_winds(sources: Sequence[GridSource], opened: ExitStack | None = None) -
 
     Every source must hold some wind. Of two fields for one time, the later source's counts.
     """
-    return hourly_winds([part for source in sources for part in _parts(source, opened)])
+    return hourly_winds(wind_parts(sources, opened))
+
+
+def wind_parts(sources: Sequence[GridSource], opened: ExitStack | None) -> list[Fields]:
+    """What each file has, at its own times."""
+    return [part for source in sources for part in _parts(source, opened)]
 
 
 def _parts(source: GridSource, opened: ExitStack | None) -> list[Fields]:
@@ -94,6 +99,8 @@ def _component(model: ModelFile, name: str, standard_name: str) -> list[Slice]:
 
 def hourly_winds(parts: Sequence[Fields]) -> Fields:
     """Both components for each whole hour that the parts give, or that lies between their times."""
+    if not any(parts):
+        return {}
     known = {
         wind: {p.time: p for part in parts for piece in part.get(wind, ()) for p in _ends(piece)}
         for wind in WINDS
@@ -106,7 +113,7 @@ def hourly_winds(parts: Sequence[Fields]) -> Fields:
                 f"{format_time(from_epoch(min(lone)))}; give both components together"
             )
     fields = {wind: _on_the_hour([at[time] for time in sorted(at)]) for wind, at in known.items()}
-    if parts and not all(fields.values()):
+    if not all(fields.values()):
         raise InputError(
             f"{known[WINDS[0]].popitem()[1].origin}: has no wind for a whole hour, nor within "
             f"{format_period(_LONGEST_GAP)} around one"

@@ -16,7 +16,8 @@ from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError
 from airassim.core.rank import Rank
 from airassim.core.steps import DAY, HOUR
-from airassim.formats.delivery import Delivery, Fields, read_backgrounds
+from airassim.formats.backgrounds import read_backgrounds
+from airassim.formats.delivery import Delivery, Fields
 from airassim.formats.table import NamedFile
 from airassim.sources.client import Reply
 from airassim.sources.failures import FetchError
@@ -155,7 +156,8 @@ class Cams(WebSource):
             path = reply.save(pull.scratch_file())
             if size is not None and path.stat().st_size != int(size):
                 raise ValueError(f"it has {path.stat().st_size:,} of {int(size):,} bytes")
-            return read_backgrounds([NamedFile(path, origin)], {name: domain}, pull.opened)[name]
+            delivery = read_backgrounds([NamedFile(path, origin)], {name: domain}, pull.opened)
+            return delivery.backgrounds.get(name, {})
 
         fields = pull.http.fetch(str(url), read)
         if lacking := [s for s in domain.species if s in _VARIABLES and not fields.get(s)]:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from airassim.core.arrays import Booleans
-from airassim.formats.delivery import Delivery
+from airassim.formats.delivery import Delivery, Fields
 from airassim.formats.recognition import read_any
 from airassim.formats.table import File, reading
 from airassim.sources.pull import Pull
@@ -117,11 +117,16 @@ def is_unused(mark: Mark) -> bool:
 
 def with_run(delivery: Delivery, run: datetime) -> Delivery:
     """Fields that do not name their run take this one."""
-    backgrounds = {
-        domain: {
-            name: [replace(piece, run=piece.run or run) for piece in slices]
-            for name, slices in fields.items()
+
+    def dated(by_domain: dict[str, Fields]) -> dict[str, Fields]:
+        return {
+            domain: {
+                name: [replace(piece, run=piece.run or run) for piece in slices]
+                for name, slices in fields.items()
+            }
+            for domain, fields in by_domain.items()
         }
-        for domain, fields in delivery.backgrounds.items()
-    }
-    return replace(delivery, backgrounds=backgrounds)
+
+    return replace(
+        delivery, backgrounds=dated(delivery.backgrounds), spare_winds=dated(delivery.spare_winds)
+    )
