@@ -181,7 +181,8 @@ class Project:
         )
 
     def work(self, **arguments):
-        return list(Worker(self.service, **arguments).catch_up())
+        """What became of the marks. Forecasts are made too."""
+        return [done for done in Worker(self.service, **arguments).catch_up() if not done.forecast]
 
     def pull(self, now, name="feed"):
         return Puller(self.service, name, now=lambda: now).pull().state
@@ -208,7 +209,7 @@ class Project:
             found = analyses.find(connection, Track("land", "NO2"), hour(number), revision)
             results = analyses.station_results(connection, found)
             flags = {row["station_id"]: row["flag"].label for row in results}
-            return Stored(found, analyses.read_map(connection, found)[1], flags)
+            return Stored(found, analyses.MAPS.read(connection, found)[1], flags)
 
     @contextmanager
     def process(self, *arguments, **keywords):

@@ -22,6 +22,7 @@ _POSTGIS = (
     'ALTER TABLE observations ALTER species TYPE text COLLATE "C"',
     # These are compressed already.
     "ALTER TABLE tiles ALTER layers SET STORAGE EXTERNAL",
+    "ALTER TABLE forecast_tiles ALTER layers SET STORAGE EXTERNAL",
     "ALTER TABLE backgrounds ALTER field SET STORAGE EXTERNAL",
     # QGIS takes a view's first column as its key, and wants an integer there.
     """CREATE VIEW latest_values AS
@@ -165,6 +166,8 @@ def _create_tables() -> None:
         sa.Column("stations_rejected", sa.Integer(), nullable=False),
         sa.Column("leave_one_out_rmse", sa.Double(), nullable=True),
         sa.Column("background_rmse", sa.Double(), nullable=True),
+        sa.Column("chi_square", sa.Double(), nullable=True),
+        sa.Column("variance_kept", sa.Double(), nullable=True),
         sa.Column("provenance", sa.JSON(), nullable=False),
         sa.ForeignKeyConstraint(
             ["grid"],
@@ -229,4 +232,42 @@ def _create_tables() -> None:
         sa.Column("layers", sa.LargeBinary(), nullable=False),
         sa.ForeignKeyConstraint(["analysis"], ["analyses.id"], ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("analysis", "tile_row", "tile_column"),
+    )
+    op.create_table(
+        "states",
+        sa.Column("domain", sa.Text(), nullable=False),
+        sa.Column("species", sa.Text(), nullable=False),
+        sa.Column("time", sa.BigInteger(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("state", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("domain", "species", "time"),
+    )
+    op.create_table(
+        "forecasts",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("domain", sa.Text(), nullable=False),
+        sa.Column("species", sa.Text(), nullable=False),
+        sa.Column("time", sa.BigInteger(), nullable=False),
+        sa.Column("step", sa.Text(), nullable=False),
+        sa.Column("method", sa.Text(), nullable=False),
+        sa.Column("basis", sa.Text(), nullable=False),
+        sa.Column("grid", sa.Text(), sa.ForeignKey("grids.id"), nullable=False),
+        sa.Column("created", sa.BigInteger(), nullable=False),
+        sa.Column("software", sa.Text(), nullable=False),
+        sa.Column("provenance", sa.JSON(), nullable=False),
+        sa.Column("issued", sa.BigInteger(), nullable=False),
+        sa.Column("issued_revision", sa.Integer(), nullable=False),
+        sa.Column("inputs", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+        sa.UniqueConstraint("domain", "species", "time", name="forecasts_step"),
+        sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "forecast_tiles",
+        sa.Column("forecast", sa.Integer(), nullable=False),
+        sa.Column("tile_row", sa.Integer(), nullable=False),
+        sa.Column("tile_column", sa.Integer(), nullable=False),
+        sa.Column("layers", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(["forecast"], ["forecasts.id"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("forecast", "tile_row", "tile_column"),
     )

@@ -23,7 +23,7 @@ from airassim.core.errors import InputError, NotFoundError, unknown
 from airassim.core.exclusion import Exclusion
 from airassim.core.secrets import conceal
 from airassim.core.species import Species, parse_species
-from airassim.core.steps import HOUR, Step, parse_period, parse_time
+from airassim.core.steps import DAY, HOUR, LONGEST_LEAD, Step, parse_period, parse_time
 
 MARGIN_DEGREES = 1.0
 """Stations this far outside a domain still inform its edge."""
@@ -40,10 +40,12 @@ species = ["O3", "NO2", "PM10"]   # also NO, SO2, CO, PM2.5 and T2M
 step = "1h"                       # or "1d"
 
 # start = 2025-01-01T00:00:00Z    # earlier data serve only as history
-# method = "regime"
+# method = "kalman"               # or "regime", which has no memory
 # elevation = "elevation.nc"      # CF NetCDF of the terrain, in metres
 # regimes = "regimes.nc"          # CF NetCDF of rural, suburban and urban land
 # deadline = "2h"                 # how long a step waits for its stations
+# rewind = "48h"                  # how far back late data revise the later steps too
+# forecast = "48h"                # how far ahead, given a background; "0h" for none
 
 # One table for each source to pull; `airassim run` then does the rest.
 # [sources.uba]                   # Germany's stations
@@ -77,6 +79,12 @@ def _duration(given: object) -> timedelta:
     )
 
 
+def _within_reach(lead: timedelta) -> timedelta:
+    if lead > LONGEST_LEAD:
+        raise InputError(f"can be {LONGEST_LEAD // HOUR}h at most")
+    return lead
+
+
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$")]
 File = Annotated[Path, AfterValidator(_beside_the_file)]
 Time = Annotated[datetime, BeforeValidator(_time)]
@@ -105,7 +113,7 @@ class Domain(Section):
     ]
     step: Step = Step.HOURLY
     start: Time | None = None
-    method: str = "regime"
+    method: str = "kalman"
     settings: dict[str, object] = {}
     """The method's own."""
     elevation: File | None = None
@@ -114,6 +122,8 @@ class Domain(Section):
     """The share of the usual stations that a step waits for, up to the deadline."""
     deadline: Duration = 2 * HOUR
     """From the step's end."""
+    rewind: Duration | None = None
+    forecast: Annotated[Duration, AfterValidator(_within_reach)] = LONGEST_LEAD
 
     @model_validator(mode="after")
     def _has_a_grid(self) -> Self:
@@ -124,6 +134,12 @@ class Domain(Section):
     def reach(self) -> Bounds:
         """Where the stations and the background that it uses lie."""
         return self.bounds.widened(MARGIN_DEGREES)
+
+    @property
+    def rewind_window(self) -> timedelta:
+        """A change this long before the latest analysis still revises the steps after it."""
+        usual = 2 * DAY if self.step is Step.HOURLY else 7 * DAY
+        return usual if self.rewind is None else self.rewind
 
     def find_species(self, name: str) -> Species:
         species = parse_species(name)

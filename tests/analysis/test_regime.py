@@ -31,8 +31,8 @@ def holding(fit):
     factors = {station.id: station.noise_factor for station in fit.stations}
 
     class Held(Regime):
-        def learn(self, history, background):
-            learnt = super().learn(history, background)
+        def learn(self, *given):
+            learnt = super().learn(*given)
             stations = [replace(s, noise_factor=factors[s.id]) for s in learnt.stations]
             return RegimeFit(stations=stations, **fit.model_dump(exclude={"stations"}))
 

@@ -8,7 +8,11 @@ from tests.support import BOUNDS, Network, options
 
 
 def test_the_public_names():
-    assert airassim.__all__ == ["InputError", "__version__", "analyse"]
+    assert airassim.__all__ == [
+        *("RRSQRT", "ActiveOI", "EnKF", "Filter", "FilterState", "InputError", "POEnKF"),
+        *("Transport", "__version__", "analyse"),
+    ]
+    assert all(hasattr(airassim, name) for name in airassim.__all__)
 
 
 def test_it_gives_what_the_command_writes(tmp_path, request):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from airassim.analysis.regime import Regime
+from airassim.analysis.kalman import Kalman
 from airassim.core.errors import InputError, NotFoundError
 from airassim.cycle.ingestion import ingest_files
 from airassim.cycle.worker import Worker
@@ -98,7 +98,7 @@ def test_an_exclusion_revises_its_hours_as_if_the_readings_had_never_come(projec
     project.configure(
         '[[exclude]]\nstation = "S002"\nfrom = 2024-03-01T01:30:00Z\nto = 2024-03-01T03:00:00Z'
     )
-    assert work(project, 9) == [(1, 2), (2, 2)]
+    assert work(project, 9) == [(1, 2), (2, 2), (3, 2)]
     assert [project.analysis(h).flags["S002"] for h in range(4)] == [
         "used",
         "excluded",
@@ -111,7 +111,7 @@ def test_an_exclusion_revises_its_hours_as_if_the_readings_had_never_come(projec
     without.work()
     assert project.analysis(2).map.value == pytest.approx(without.analysis(2).map.value, rel=1e-6)
     project.configure()
-    assert work(project, 9) == [(1, 3), (2, 3)]
+    assert work(project, 9) == [(1, 3), (2, 3), (3, 3)]
     assert np.array_equal(project.analysis(2).map.value, project.analysis(2, revision=1).map.value)
 
 
@@ -148,14 +148,14 @@ def test_a_station_that_moves_leaves_its_readings_behind(project):
 
 
 def test_data_that_arrive_during_an_analysis_are_not_missed(project, monkeypatch):
-    def condition(self, fit, now, sound=Regime.condition):
+    def condition(self, fit, now, sound=Kalman.condition):
         late = Thread(target=send, args=[project, ("S000", 0, 31.5, False)])
         late.start()
         late.join()
         return sound(self, fit, now)
 
     project.ingest(Network.simulate(8, 1))
-    monkeypatch.setattr(Regime, "condition", condition)
+    monkeypatch.setattr(Kalman, "condition", condition)
     assert work(project, 9) == [(0, 1), (0, 2)]
     assert (2, 31.5) in project.rows(
         "SELECT revision, observed FROM residuals JOIN analyses ON id = analysis"
@@ -172,7 +172,7 @@ def test_a_new_hour_overtakes_the_revision_of_old_ones(project):
     for done in Worker(project.service).catch_up():
         order.append(done.time)
         project.ingest(network)
-    assert order == [hour(h) for h in (0, 4, 1, 2, 3)]
+    assert order == [hour(h) for h in (0, 4, 1, 2, 3, 4)]
 
 
 def test_retention_deletes_only_what_it_names_and_no_map_is_remade_from_scraps(project):

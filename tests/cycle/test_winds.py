@@ -4,7 +4,6 @@ from zipfile import ZipFile
 import pytest
 from fastapi.testclient import TestClient
 
-from airassim.analysis.regime import Regime
 from airassim.api.app import create_app
 from airassim.core.errors import InputError
 from airassim.core.steps import to_epoch
@@ -125,17 +124,18 @@ def test_winds_can_be_posted(project, monkeypatch):
     assert east(project) == [10, 3]
 
 
-def test_changed_winds_mark_the_steps_with_data_if_the_method_uses_them(project, monkeypatch):
+def test_changed_winds_mark_the_steps_with_data_if_the_method_uses_them(project):
     def ingest(winds):
         path = written(project.folder / "wind.nc", wind_model(winds))
         ingest_files(project.service, wind_files=[path])
         return marks(project)
 
     network = Network.simulate(6, 3)
+    project.configure('method = "regime"')
     project.ingest(network, slice(2))
     project.work()
     project.ingest(network, slice(2, 3), parts=["observations"])
     assert ingest({0: 1, 1: 1, 2: 1, 3: 1}) == {2: 1}
-    monkeypatch.setattr(Regime, "uses_winds", lambda self, step: True)
+    project.configure()
     assert ingest({0: 1, 1: 1, 2: 1, 3: 1}) == {2: 1}
     assert ingest({0: 1, 1: 2, 2: 2, 3: 2}) == {1: 1, 2: 2}

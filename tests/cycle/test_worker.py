@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import airassim
-from airassim.analysis.regime import Regime
+from airassim.analysis.kalman import Kalman
 from airassim.core.errors import InputError
 from airassim.core.steps import format_time
 from tests.support import BOUNDS, Network, hour
@@ -23,6 +23,7 @@ def test_the_service_gives_what_analyse_gives(project, first):
         network.observations(),
         network.background(),
         species="NO2",
+        method="kalman",
         bounds=BOUNDS,
         resolution=0.1,
         start=hour(first),
@@ -33,6 +34,7 @@ def test_the_service_gives_what_analyse_gives(project, first):
 
 
 def test_a_corrected_value_revises_its_own_hour_and_the_first_revision_stays(project):
+    project.configure('method = "regime"')
     network = Network.simulate(15, 3)
     project.ingest(network)
     project.work()
@@ -73,15 +75,16 @@ def test_a_claimed_track_is_left_to_its_holder(project):
 
 
 def test_a_failing_hour_holds_up_no_other_and_is_tried_again(project, monkeypatch):
-    def condition(self, fit, now, sound=Regime.condition):
+    def condition(self, fit, now, sound=Kalman.condition):
         if now.time == hour(1):
             raise FloatingPointError("planted")
         return sound(self, fit, now)
 
     project.ingest(Network.simulate(15, 3))
     with monkeypatch.context() as patch:
-        patch.setattr(Regime, "condition", condition)
+        patch.setattr(Kalman, "condition", condition)
         errors = [done.error for done in project.work(now=lambda: hour(9))]
         assert errors == [None, "FloatingPointError: planted", None]
         assert project.work(now=lambda: hour(9)) == []
-    assert [(d.time, d.revision) for d in project.work(now=lambda: hour(10))] == [(hour(1), 1)]
+    again = [(done.time, done.revision) for done in project.work(now=lambda: hour(10))]
+    assert again == [(hour(1), 1), (hour(2), 2)]

@@ -1,6 +1,7 @@
 """Running a method step by step. The command line and the worker both go through here."""
 
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from enum import StrEnum
@@ -12,8 +13,9 @@ import pandas as pd
 
 from airassim.analysis.background import Background
 from airassim.analysis.landscape import Landscape
-from airassim.analysis.method import Analysis, Fit, Method, Snapshot
+from airassim.analysis.method import Analysis, Fit, Method, Snapshot, State
 from airassim.analysis.quality import Flag, flag_readings, lookback, without_flagged
+from airassim.analysis.winds import Winds
 from airassim.core.arrays import Integers
 from airassim.core.estimate import Estimate
 from airassim.core.exclusion import Exclusion, excluded
@@ -43,22 +45,33 @@ class Basis(StrEnum):
     STATIONS = "stations only"
     BACKGROUND = "background only"
 
+    @staticmethod
+    def of(stations: bool, background: bool) -> "Basis":
+        return (Basis.BOTH if stations else Basis.BACKGROUND) if background else Basis.STATIONS
+
 
 @dataclass(frozen=True)
-class Outcome:
-    """The analysis of one step."""
+class Product:
+    """The analysis or the forecast of one step."""
 
     time: datetime
     basis: Basis
     analysis: Analysis
     landscape: Landscape
-    readings: Record
-    """That one step, at the stations that reported."""
-    flags: Integers
 
     def estimate(self, sites: Sites) -> Estimate:
         with serial_blas():
             return self.analysis.estimate(self.landscape.complete(sites))
+
+
+@dataclass(frozen=True)
+class Outcome(Product):
+    """The analysis of one step."""
+
+    fit: Fit
+    readings: Record
+    """That one step, at the stations that reported."""
+    flags: Integers
 
     @cached_property
     def stations(self) -> pd.DataFrame:
@@ -96,23 +109,65 @@ class Analyser:
     landscape: Landscape = field(default_factory=Landscape)
     fits: Fits = field(default_factory=dict[FitKey, Fit])
     exclusions: Collection[Exclusion] = ()
+    winds: Winds | None = None
+    recall: Callable[[datetime, datetime], State | None] | None = None
+    """The last state from a start up to an end. By default, that of the analysis before."""
+    _state: State | None = None
 
     def analyse(self, time: datetime) -> Outcome | None:
         """The outcome, or None for a step with neither a usable reading nor a background."""
-        record, all_flags = self._checked(time, time + self.step.length)
-        flags = all_flags[0]
+        record, flags, now = self._gather(time)
+        if now is None:
+            return None
+        with serial_blas():
+            fit = self._daily_fit(time, now.background) or self._own_fit(now)
+            analysis = self.method.condition(fit, replace(now, past=self._past(fit, now)))
+        self._state = analysis.state
+        flags[flags == Flag.USED] = np.where(analysis.rejected, Flag.SPATIAL, Flag.USED)
+        basis = Basis.of(len(now.stations) > 0, now.background is not None)
+        return Outcome(time, basis, analysis, self.landscape, fit, record, flags)
+
+    def forecast(self, issued: Outcome, time: datetime) -> Product | None:
+        """A later step, from the state and the fit of that analysis, and from no later reading.
+
+        None where a background was given and lacks the step.
+        """
+        background, readings, fit = self.background, issued.readings, issued.fit
+        if background and not background.has(time):
+            return None
+        nothing = Sites.at(np.zeros(0), np.zeros(0)), np.zeros(0)
+        now = Snapshot(readings.species, self.step, time, *nothing, background, self.winds)
+        with serial_blas():
+            if background and issued.basis is Basis.STATIONS:
+                fit = self._daily_fit(issued.time, background) or self.method.learn(
+                    self._history(issued.time, readings.end, background), background, self.winds
+                )
+            analysis = self.method.condition(fit, replace(now, past=issued.analysis.state))
+        basis = Basis.of(issued.basis is not Basis.BACKGROUND, background is not None)
+        return Product(time, basis, analysis, self.landscape)
+
+    def _gather(self, time: datetime) -> tuple[Record, Integers, Snapshot | None]:
+        record, (flags,) = self._checked(time, time + self.step.length)
         background = self.background if self.background and self.background.has(time) else None
         usable = flags == Flag.USED
-        if background is None and not usable.any():
-            return None
         stations, values = record.stations[usable], record.values[0, usable]
-        now = Snapshot(record.species, self.step, time, stations, values, background)
-        with serial_blas():
-            analysis = self._condition(now)
-        flags[usable] = np.where(analysis.rejected, Flag.SPATIAL, Flag.USED)
-        basis = Basis.STATIONS if background is None else Basis.BOTH
-        basis = basis if usable.any() else Basis.BACKGROUND
-        return Outcome(time, basis, analysis, self.landscape, record, flags)
+        now = Snapshot(record.species, self.step, time, stations, values, background, self.winds)
+        return record, flags, now if background or usable.any() else None
+
+    def _past(self, fit: Fit, now: Snapshot) -> State | None:
+        """The last state within the spin-up, run with this fit through the steps since."""
+        start = now.time - self.method.spin_up(self.step)
+        if start == now.time:
+            return None
+        state = self.recall(start, now.time) if self.recall else self._state
+        state = state if state and start <= state.time < now.time else None
+        for time in self.step.between(state.time + self.step.length if state else start, now.time):
+            # A step that fails must not take those after it along.
+            with suppress(ArithmeticError, np.linalg.LinAlgError):
+                then = self._gather(time)[2]
+                if then and then.background is now.background:
+                    state = self.method.condition(fit, replace(then, past=state)).state
+        return state
 
     def _checked(self, start: datetime, end: datetime) -> tuple[Record, Integers]:
         """The stations that reported in the period, and the flags of their readings."""
@@ -126,35 +181,31 @@ class Analyser:
         record = replace(record, stations=stations, values=record.values[:, present])
         return record, flags[len(flags) - len(record.values) :, present]
 
-    def _condition(self, now: Snapshot) -> Analysis:
-        day = Step.DAILY.floor(now.time)
-        start = day - self.method.memory(self.step)
-        if (fit := self._daily_fit(start, day, now.background)) is not None:
-            return self.method.condition(fit, now)
-        history = self._history(start, now.time + self.step.length, now.background)
-        analysis = self.method.condition(self.method.learn(history, now.background), now)
-        if not analysis.rejected.any():
-            return analysis
-        # The gross errors were part of that fit, and have blunted it.
-        gross = np.isin(history.stations.ids, now.stations.ids[analysis.rejected])
-        history.values[-1, gross] = np.nan
-        return self.method.condition(self.method.learn(history.reporting(), now.background), now)
+    def _own_fit(self, now: Snapshot) -> Fit:
+        history = self._history(now.time, now.time + self.step.length, now.background)
+        fit: Fit = self.method.learn(history, now.background, self.winds)
+        if (rejected := self.method.condition(fit, now).rejected).any():
+            # The gross errors were part of that fit, and have blunted it.
+            history.values[-1, np.isin(history.stations.ids, now.stations.ids[rejected])] = np.nan
+            fit = self.method.learn(history.reporting(), now.background, self.winds)
+        return fit
 
-    def _daily_fit(
-        self, start: datetime, day: datetime, background: Background | None
-    ) -> Fit | None:
+    def _daily_fit(self, time: datetime, background: Background | None) -> Fit | None:
+        day = Step.DAILY.floor(time)
         key = day, background is not None
         if (stored := self.fits.get(key)) is not None:
             return stored
-        history = self._history(start, day, background)
+        history = self._history(time, day, background)
         if np.isfinite(history.values).any(axis=1).sum() < _STEPS_FOR_A_DAILY_FIT[self.step]:
             return None
-        fit: Fit = self.method.learn(history, background)
+        fit: Fit = self.method.learn(history, background, self.winds)
         self.fits[key] = fit
         return fit
 
-    def _history(self, start: datetime, end: datetime, background: Background | None) -> Record:
+    def _history(self, time: datetime, end: datetime, background: Background | None) -> Record:
+        """What the fit for a step learns from, up to `end`."""
+        start = Step.DAILY.floor(time) - self.method.memory(self.step)
         history = without_flagged(*self._checked(start, end))
         if background:
-            history.values[[not background.has(time) for time in history.times]] = np.nan
+            history.values[[not background.has(then) for then in history.times]] = np.nan
         return history.reporting()

@@ -7,8 +7,9 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from airassim.analysis.background import Background, variance_of_gaps
-from airassim.analysis.method import Fit, Method, Snapshot
+from airassim.analysis.method import Fit, Health, Method, Snapshot
 from airassim.analysis.transform import Transform
+from airassim.analysis.winds import Winds
 from airassim.core.arrays import Floats
 from airassim.core.estimate import Estimate
 from airassim.core.record import Record
@@ -41,7 +42,7 @@ class Fixed(Method[Fit]):
     def memory(self, step: Step) -> timedelta:
         return timedelta(0)
 
-    def learn(self, history: Record, background: Background | None) -> Fit:
+    def learn(self, history: Record, background: Background | None, winds: Winds | None) -> Fit:
         return Fit()
 
     def condition(self, fit: Fit, now: Snapshot) -> "FixedAnalysis":
@@ -49,6 +50,9 @@ class Fixed(Method[Fit]):
 
 
 class FixedAnalysis:
+    state = None
+    health = Health()
+
     def __init__(self, method: Fixed, now: Snapshot) -> None:
         self._now = now
         self._noise = max(method.observation_sd**2, _JITTER * method.background_sd**2)

@@ -1,24 +1,45 @@
 """The one seam for all methods.
 
 A method learns from a history, conditions on one step's readings, and then answers two questions:
-the estimate at these sites, and the estimate at each station without that station.
+the estimate at these sites, and the estimate at each station without that station. A method with
+a memory also hands a state on to the next step. A forecast is a later step without readings.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any, ClassVar, Generic, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
 from airassim.analysis.background import Background
+from airassim.analysis.winds import Winds
 from airassim.core.arrays import Booleans, Floats
 from airassim.core.estimate import Estimate
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import Species
 from airassim.core.steps import Step
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """What a method remembers after a step, in arrays of numbers or text."""
+
+    time: datetime
+    arrays: Mapping[str, NDArray[Any]]
+
+
+class Health(NamedTuple):
+    """Of a filter. None where there is no filter, or nothing to tell from."""
+
+    chi_square: float | None = None
+    """Of the innovations, per observation: near 1 if the errors are as assumed."""
+    variance_kept: float | None = None
+    """The share of the anomaly's variance that the modes keep."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +52,8 @@ class Snapshot:
     stations: Sites
     readings: Floats
     background: Background | None
+    winds: Winds | None = None
+    past: State | None = None
 
     def raw_background(self, sites: Sites) -> Floats:
         if self.background is None:
@@ -53,6 +76,12 @@ class Analysis(Protocol):
     def parameters(self) -> dict[str, Any]:
         """What was used for this step, as JSON for the record."""
 
+    @property
+    def state(self) -> State | None: ...
+
+    @property
+    def health(self) -> Health: ...
+
     def estimate(self, sites: Sites) -> Estimate: ...
 
     def leave_one_out(self) -> Estimate:
@@ -71,16 +100,21 @@ class Method(BaseModel, ABC, Generic[F]):
     fit_type: ClassVar[type[Fit]]
     checks_quality: ClassVar[bool] = True
     uses_landscape: ClassVar[bool] = True
+    forecasts: ClassVar[bool] = False
 
     def uses_winds(self, step: Step) -> bool:
         return False
+
+    def spin_up(self, step: Step) -> timedelta:
+        """How far back a run begins that finds no state. Zero for a method that keeps none."""
+        return timedelta(0)
 
     @abstractmethod
     def memory(self, step: Step) -> timedelta:
         """How much history the method learns from."""
 
     @abstractmethod
-    def learn(self, history: Record, background: Background | None) -> F:
+    def learn(self, history: Record, background: Background | None, winds: Winds | None) -> F:
         """Fit to any amount of history, down to none.
 
         With a background, the history holds readings only at steps that have one.

@@ -9,7 +9,7 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import RedirectResponse
 
 from airassim import __version__
-from airassim.api import analyses, domains, operations, stations, uploads
+from airassim.api import analyses, domains, forecasts, operations, series, stations, uploads
 from airassim.api.errors import PROBLEMS, answer_with_problems
 from airassim.config import secret
 from airassim.core.errors import UnavailableError
@@ -20,7 +20,7 @@ def create_app(service: Service) -> FastAPI:
     app = FastAPI(
         title="airassim",
         version=__version__,
-        summary="Air-quality analyses with their errors. Times are UTC and name a period's start.",
+        summary="Air-quality maps with their errors. Times are UTC and name a period's start.",
         redoc_url=None,
         responses=PROBLEMS,
         generate_unique_id_function=lambda route: route.name,
@@ -36,7 +36,7 @@ def create_app(service: Service) -> FastAPI:
             allow_headers=["Authorization"],
             expose_headers=["Content-Disposition"],
         )
-    for module in (domains, analyses, stations, uploads, operations):
+    for module in (domains, series, analyses, forecasts, stations, uploads, operations):
         app.include_router(module.router)
 
     @app.get("/", include_in_schema=False)

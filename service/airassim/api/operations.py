@@ -70,8 +70,9 @@ def _describe(status: Status, registry: CollectorRegistry) -> None:
     def by_source(name: str, meaning: str, value: Callable[[SourceState], float]) -> None:
         gauge(f"source_{name}", meaning, ("source",), {(s.name,): value(s) for s in status.sources})
 
-    def by_track(name: str, meaning: str, value: Callable[[TrackSummary], float]) -> None:
-        gauge(name, meaning, ("domain", "species"), {t.track: value(t) for t in status.tracks})
+    def by_track(name: str, meaning: str, value: Callable[[TrackSummary], float | None]) -> None:
+        known = ((t.track, found) for t in status.tracks if (found := value(t)) is not None)
+        gauge(name, meaning, ("domain", "species"), dict(known))
 
     by_source("age_seconds", "Since the last pull without a failure.", lambda s: age(s.succeeded))
     by_source("data_age_seconds", "Since the end of its newest data.", lambda s: age(s.newest))
@@ -90,6 +91,21 @@ def _describe(status: Status, registry: CollectorRegistry) -> None:
         "analysis_has_background",
         "Whether the latest analysis had a background.",
         lambda t: t.latest is not None and t.latest.basis != Basis.STATIONS,
+    )
+    by_track(
+        "filter_chi_square",
+        "Of the latest analysis's innovations, per observation.",
+        lambda t: t.latest.chi_square if t.latest else None,
+    )
+    by_track(
+        "filter_variance_kept",
+        "The share that the modes of the latest analysis keep.",
+        lambda t: t.latest.variance_kept if t.latest else None,
+    )
+    by_track(
+        "forecast_lead_seconds",
+        "Of the forecast that reaches furthest.",
+        lambda t: 3600 * t.forecast.lead_hours if t.forecast else 0,
     )
     by_track("steps_waiting", "Steps that have ended and await an analysis.", lambda t: t.due)
     by_track("steps_failing", "Steps whose last attempt failed.", lambda t: t.failing)

@@ -9,6 +9,7 @@ from fastapi import Depends, Path, Query, Request
 from airassim.core.errors import InputError, located
 from airassim.core.steps import parse_time
 from airassim.cycle.service import Service
+from airassim.store.track import Track
 
 T = TypeVar("T")
 
@@ -30,6 +31,27 @@ def time_from_url(name: str, text: str) -> datetime:
     head, space, offset = text.rpartition(" ")
     with located(name):
         return parse_time(f"{head}+{offset}" if space and "T" in head else text)
+
+
+def _some_species(
+    service: TheService, domain: DomainName, species: SpeciesFilter = None
+) -> list[str]:
+    settings = service.config.domain(domain)
+    return [settings.find_species(species).name] if species else settings.species
+
+
+def _chosen_step(
+    service: TheService,
+    domain: DomainName,
+    species: Annotated[str, Path(examples=["NO2"])],
+    time: Annotated[str, Path(description="ISO 8601, or latest.", examples=["latest"])],
+) -> tuple[Track, datetime | None]:
+    track = Track(domain, service.config.domain(domain).find_species(species).name)
+    return track, None if time == "latest" else time_from_url("time", time)
+
+
+SomeSpecies = Annotated[list[str], Depends(_some_species)]
+ChosenStep = Annotated[tuple[Track, datetime | None], Depends(_chosen_step)]
 
 
 def _period(

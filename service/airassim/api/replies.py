@@ -28,6 +28,7 @@ class Coverage(Reply):
     unit: str
     first: datetime | None
     latest: datetime | None
+    forecast_until: datetime | None = Field(description="The last step that has a forecast.")
 
 
 class Domain(Reply):
@@ -44,18 +45,24 @@ class Domains(Reply):
     domains: list[Domain]
 
 
-class AnalysisSummary(Reply):
+class Map(Reply):
     species: str
     time: Start
-    revision: int
     step: str
     method: str
     basis: str = Field(description="stations and background, stations only, or background only.")
     created: datetime
+
+
+class AnalysisSummary(Map):
+    product: Literal["analysis"] = "analysis"
+    revision: int
     stations_used: int
     stations_rejected: int
     leave_one_out_rmse: Number
     background_rmse: Number
+    chi_square: Number = Field(description="Of the filter's innovations, per observation.")
+    variance_kept: Number = Field(description="The share that the filter's modes keep.")
     href: str = Field(description="This revision's details.")
 
 
@@ -83,15 +90,38 @@ class BackgroundOrigin(Reply):
     run: datetime | None
 
 
-class Analysis(AnalysisSummary):
+class Provenance(Reply):
     domain: str
     unit: str
-    superseded: datetime | None = Field(description="When a later revision replaced this one.")
     software: str
     background: BackgroundOrigin | None
+    winds: BackgroundOrigin | None
     parameters: dict[str, Any] = Field(description="For the record; its keys follow the method.")
-    stations: list[StationResult]
     downloads: dict[str, str]
+
+
+class Analysis(Provenance, AnalysisSummary):
+    superseded: datetime | None = Field(description="When a later revision replaced this one.")
+    stations: list[StationResult]
+
+
+class Lead(Reply):
+    issued: datetime = Field(description="The step of the analysis that the forecast starts from.")
+    lead_hours: int
+
+
+class ForecastSummary(Lead, Map):
+    product: Literal["forecast"] = "forecast"
+    issued_revision: int
+    href: str = Field(description="The details of this step's newest forecast.")
+
+
+class Forecasts(Page):
+    forecasts: list[ForecastSummary]
+
+
+class Forecast(Provenance, ForecastSummary):
+    pass
 
 
 class SeriesStep(Layers):
@@ -99,13 +129,26 @@ class SeriesStep(Layers):
     revision: int
 
 
-class Series(Page):
+class ForecastStep(Lead, Layers):
+    time: Start
+
+
+class Place(Page):
     domain: str
     species: str
     unit: str
     lon: float
     lat: float
+
+
+class Series(Place):
+    product: Literal["analysis"] = "analysis"
     series: list[SeriesStep]
+
+
+class ForecastSeries(Place):
+    product: Literal["forecast"] = "forecast"
+    series: list[ForecastStep]
 
 
 class Reading(Reply):

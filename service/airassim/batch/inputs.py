@@ -2,25 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from os import PathLike
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from airassim.analysis.background import GridBackground, TableBackground
+from airassim.analysis.method import Method
+from airassim.analysis.winds import Winds
 from airassim.batch.request import Request
 from airassim.core.errors import InputError
 from airassim.core.periods import average_to_steps, misfit_with_step, natural_step
 from airassim.core.record import Record
 from airassim.core.sites import Sites
-from airassim.core.species import Species
-from airassim.core.steps import Step, from_epoch, parse_step
+from airassim.core.species import WINDS, Species
+from airassim.core.steps import Step, format_time, from_epoch, parse_step
 from airassim.formats.cf_grid import GridSource, is_netcdf
 from airassim.formats.model_output import read_fields
 from airassim.formats.observations import read_observations
 from airassim.formats.stations import read_stations
 from airassim.formats.table import TableSource
+from airassim.formats.winds import read_winds
 
 
 @dataclass(frozen=True)
@@ -107,3 +111,31 @@ def load_background(
             f"{name}: {misfit_with_step(np.array([piece.period for piece in slices]), step)}"
         )
     return NamedBackground(name, background)
+
+
+def load_winds(
+    request: Request,
+    method: Method[Any],
+    step: Step,
+    times: list[datetime],
+    sites: Sites,
+    notes: list[str],
+) -> Winds | None:
+    if not request.winds:
+        return None
+    if not method.uses_winds(step):
+        raise InputError(f"--winds: method {method.name} uses no winds at the step {step}")
+    fields = read_winds(request.winds)
+    winds, pieces = Winds(fields), fields[WINDS[0]]
+    if not any(grid.contains(sites).any() for grid in {piece.grid for piece in pieces}):
+        raise InputError(f"{pieces[0].origin}: its winds cover only {pieces[0].grid.bounds}")
+    given = {from_epoch(piece.time) for piece in pieces}
+    if lacking := sum(time not in given for time in times):
+        message = (
+            f"{pieces[0].origin}: has no winds for {lacking:,} of the {len(times):,} steps; "
+            f"it runs from {format_time(min(given))} to {format_time(max(given))}"
+        )
+        if lacking == len(times):
+            raise InputError(message)
+        notes.append(message)
+    return winds

@@ -2,23 +2,24 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
+from typing import Any, cast
 
 import numpy as np
 
 from airassim.analysis.analyser import Analyser, Basis, FitKey
 from airassim.analysis.background import GridBackground
-from airassim.analysis.method import Fit
+from airassim.analysis.method import Fit, Health, Method
 from airassim.analysis.methods import make_method
 from airassim.analysis.skill import Skill
-from airassim.batch.inputs import NamedBackground, load_background, load_record
+from airassim.batch.inputs import NamedBackground, load_background, load_record, load_winds
 from airassim.batch.request import Request
 from airassim.core.errors import InputError, located
 from airassim.core.grid import Grid
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import parse_species
-from airassim.core.steps import format_time, parse_time
+from airassim.core.steps import HOUR, LONGEST_LEAD, Step, format_time, parse_time
 from airassim.formats.maps import Description, Frame
 from airassim.formats.rasters import read_landscape
 from airassim.formats.stations import read_stations
@@ -37,16 +38,19 @@ class Job:
     """Everything that can be wrong with the input is raised on construction, where possible."""
 
     def __init__(self, request: Request) -> None:
-        species, method = (
-            parse_species(request.species),
-            make_method(request.method, request.settings),
+        species = parse_species(request.species)
+        default = "kalman" if request.lead else "regime"
+        method = make_method(
+            default if request.method is None else request.method, request.settings
         )
         self.notes: list[str] = []
         """What was skipped or assumed."""
         self._name, record = load_record(request, species, self.notes)
         background = load_background(request.background, species, record.step, self.notes)
-        self.description = Description(species, record.step, method.name)
-        self.times = _steps(request, self._name, record, background)
+        with located("--lead"):
+            lead = _lead(request.lead, method, record.step)
+        self.description = Description(species, record.step, method.name, lead_hours=lead // HOUR)
+        self.times = _steps(request, self._name, record, background, lead)
         covered = _covered(self.times, background) if background else None
         self.where = _where(request, background, covered, self.notes)
         self.sites = self.where.cells if isinstance(self.where, Grid) else self.where
@@ -73,9 +77,16 @@ class Job:
             background.values if background else None,
             landscape,
             _RecentFits(),
+            winds=load_winds(request, method, record.step, self.times, self.sites, self.notes),
         )
         self.skill = Skill()
         self.bases: Counter[Basis] = Counter()
+        self._healths: list[Health] = []
+
+    @property
+    def health(self) -> Health:
+        """The filter's, averaged over the steps."""
+        return Health(*np.mean(np.array(self._healths), 0).tolist()) if self._healths else Health()
 
     def _check_extent(
         self, background: NamedBackground, time: datetime, stations: Sites, own_grid: bool
@@ -106,10 +117,15 @@ class Job:
 
     def run(self) -> Iterator[Frame]:
         for time in self.times:
-            if outcome := self._analyser.analyse(time):
-                self.skill.add(outcome.stations)
-                self.bases[outcome.basis] += 1
-                yield Frame(time, outcome.basis, outcome.estimate(self.sites))
+            if not (outcome := self._analyser.analyse(self.description.issued(time))):
+                continue
+            self.skill.add(outcome.stations)
+            if outcome.analysis.health.chi_square is not None:
+                self._healths.append(outcome.analysis.health)
+            product = outcome if outcome.time == time else self._analyser.forecast(outcome, time)
+            if product:
+                self.bases[product.basis] += 1
+                yield Frame(time, product.basis, product.estimate(self.sites))
         if not self.bases:
             low, high = self.description.species.plausible
             raise InputError(
@@ -118,10 +134,23 @@ class Job:
             )
 
 
+def _lead(hours: object, method: Method[Any], step: Step) -> timedelta:
+    possible = range(0, LONGEST_LEAD // HOUR + 1, step.length // HOUR)
+    if hours not in possible:
+        wanted = "a whole number of hours" if step is Step.HOURLY else "whole days, in hours,"
+        raise InputError(f"{hours!r} is not {wanted} from 0 to {possible[-1]}")
+    if hours and not method.forecasts:
+        raise InputError(f"method {method.name} cannot forecast; kalman can")
+    return possible[possible.index(cast("int", hours))] * HOUR
+
+
 def _steps(
-    request: Request, name: str, record: Record, background: NamedBackground | None
+    request: Request, name: str, record: Record, background: NamedBackground | None, lead: timedelta
 ) -> list[datetime]:
-    """The steps that have a reading or a background; by default within the observations' span."""
+    """The steps that have a reading or a background; by default within the observations' span.
+
+    With a lead they are that much later, and as far as the background reaches.
+    """
     present = np.isfinite(record.values).sum(axis=1)
     observed = [
         time for time, any_reading in zip(record.times, present, strict=True) if any_reading
@@ -129,7 +158,8 @@ def _steps(
     available = sorted({*observed, *(background.values.times if background else ())})
     if not available:
         raise InputError(f"{name}: has no readings, and there is no background: nothing to analyse")
-    span = observed or available
+    span = [time + lead for time in observed or available]
+    available = [time + lead for time in available]
     with located("--from"):
         start = parse_time(request.start) if request.start else None
     with located("--to"):
@@ -137,9 +167,12 @@ def _steps(
     if start and end and start >= end:
         raise InputError(f"--from {format_time(start)} is not before --to {format_time(end)}")
     first, last = start or span[0], end or span[-1] + record.step.length
-    if times := [time for time in available if first <= time < last]:
-        return times
-    raise InputError(f"{name}: has no step in the period asked for; it runs {_period(span)}")
+    if not (times := [time for time in available if first <= time < last]):
+        runs = "its forecasts run" if lead else "it runs"
+        raise InputError(f"{name}: has no step in the period asked for; {runs} {_period(span)}")
+    if lead and background:
+        return sorted(set(times) & set(background.values.times)) or times
+    return times
 
 
 def _period(times: list[datetime]) -> str:

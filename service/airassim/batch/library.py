@@ -24,7 +24,8 @@ def analyse(
     *,
     species: str,
     step: str | None = None,
-    method: str = "regime",
+    method: str | None = None,
+    winds: GridSource | list[GridSource] | None = None,
     elevation: GridSource | None = None,
     regimes: GridSource | None = None,
     bounds: Sequence[float] | None = None,
@@ -32,6 +33,7 @@ def analyse(
     at: TableSource | None = None,
     start: str | datetime | None = None,
     end: str | datetime | None = None,
+    lead: int = 0,
     **settings: object,
 ) -> xr.Dataset:
     """Combine station measurements with a model's field into a map and its error.
@@ -46,7 +48,8 @@ def analyse(
             stations and at the sites of `at`.
         species: O3, NO2, NO, SO2, CO, PM10, PM2.5 or T2M.
         step: `1h` or `1d`; by default the observations' own period.
-        method: `regime`, which needs no settings, or `fixed`.
+        method: `regime`, the default; `kalman`, the default for a forecast; or `fixed`.
+        winds: For `kalman`, a CF grid of the wind at 10 m.
         elevation: A CF grid of metres above sea level.
         regimes: A CF grid of the kinds of area.
         bounds: West, south, east and north edges of the map; by default the background's grid.
@@ -54,12 +57,14 @@ def analyse(
         at: Sites to estimate instead of a map, in the form of `stations`.
         start: The first step to analyse. Earlier observations serve as history.
         end: The end of the period, which is not included.
-        settings: The method's own. `fixed` has `kernel`, `length_km`, `background_sd` and
-            `observation_sd`.
+        lead: Forecast each step from the analysis so many hours before it, up to 48.
+        settings: The method's own. `kalman` has `filter`, `modes`, `members`, `seed` and
+            `persistence`. `fixed` has `kernel`, `length_km`, `background_sd` and `observation_sd`.
 
     Returns:
         `value`, `sd`, `lower`, `upper` and `background`, on `time` and the grid or `station_id`.
-        The attributes `leave_one_out_rmse` and `background_rmse` score it at the stations.
+        The attributes `leave_one_out_rmse` and `background_rmse` score an analysis at the stations,
+        and `chi_square` and `variance_kept` give a filter's health.
 
     Raises:
         InputError: The input cannot be used. The message names the place and the cause.
@@ -69,6 +74,7 @@ def analyse(
             stations=stations,
             observations=_listed(observations),
             background=_listed(background),
+            winds=_listed(winds),
             species=species,
             step=step,
             method=method,
@@ -80,13 +86,17 @@ def analyse(
             at=at,
             start=start,
             end=end,
+            lead=lead,
         )
     )
     for note in job.notes:
         warnings.warn(note, stacklevel=2)
     dataset = to_dataset(job.description, job.where, job.run())
     scores = {"leave_one_out_rmse": job.skill.rmse, "background_rmse": job.skill.model_rmse}
-    return dataset.assign_attrs({name: rmse for name, rmse in scores.items() if rmse is not None})
+    scores = ({} if lead else scores) | job.health._asdict()
+    return dataset.assign_attrs(
+        {name: score for name, score in scores.items() if score is not None}
+    )
 
 
 def _listed(given: T | list[T] | None) -> list[T]:

@@ -14,9 +14,11 @@ class Request:
     stations: TableSource
     observations: Sequence[TableSource]
     background: Sequence[TableSource | GridSource] = ()
+    winds: Sequence[GridSource] = ()
     species: str
     step: str | None = None
-    method: str = "regime"
+    method: str | None = None
+    """By default `regime`, and `kalman` for a forecast."""
     settings: Mapping[str, object] = field(default_factory=dict)
     elevation: GridSource | None = None
     regimes: GridSource | None = None
@@ -25,3 +27,5 @@ class Request:
     at: TableSource | None = None
     start: str | datetime | None = None
     end: str | datetime | None = None
+    lead: int = 0
+    """In hours."""

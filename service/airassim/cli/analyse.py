@@ -25,11 +25,20 @@ def analyse(
         list[Path] | None,
         Option(metavar="F...", help="The model: CF NetCDF, or a CSV like the observations."),
     ] = None,
+    winds: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="F...", help="For kalman: the wind at 10 m, as NetCDF or Open-Meteo's JSON."
+        ),
+    ] = None,
     species: Annotated[str, Option(metavar="S", help="O3, NO2, NO, SO2, CO, PM10, PM2.5 or T2M.")],
     step: Annotated[
         str | None, Option(metavar="1h|1d", help="By default the observations' own period.")
     ] = None,
-    method: Annotated[str, Option(metavar="M", help="regime or fixed.")] = "regime",
+    method: Annotated[
+        str | None,
+        Option(metavar="M", help="regime (default), kalman (default with --lead) or fixed."),
+    ] = None,
     elevation: Annotated[
         Path | None, Option(metavar="F", help="NetCDF of the terrain, in m.")
     ] = None,
@@ -50,6 +59,21 @@ def analyse(
         str | None, Option("--from", metavar="T", help="The first step; earlier data are history.")
     ] = None,
     end: Annotated[str | None, Option("--to", metavar="T", help="The end, not included.")] = None,
+    lead: Annotated[
+        int, Option(metavar="N", help="Forecast each step from the analysis N hours before it.")
+    ] = 0,
+    filter: Annotated[
+        str | None, Option(metavar="TYPE", help="For kalman: rrsqrt (default), enkf or poenkf.")
+    ] = None,
+    modes: Annotated[int | None, Option(metavar="N", help="For kalman: by default 50.")] = None,
+    members: Annotated[
+        int | None, Option(metavar="N", help="For kalman's ensembles: by default 200.")
+    ] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="For kalman's ensembles.")] = None,
+    persistence: Annotated[
+        float | None,
+        Option(metavar="A", help="For kalman: the share that outlasts a step; by default fitted."),
+    ] = None,
     kernel: Annotated[
         str | None,
         Option(metavar="K", help="For fixed: exponential (default), gaussian, spherical or soar."),
@@ -75,11 +99,16 @@ def analyse(
     from airassim.batch.output import check_output, write_output
     from airassim.batch.request import Request
 
-    inputs = stations, *observations, *(background or ()), elevation, regimes, at
+    inputs = stations, *observations, *(background or ()), *(winds or ()), elevation, regimes, at
     check_output(out, at is not None, inputs)
     with located("--bounds"):
         box = None if bounds is None else Bounds.parse(bounds)
     settings = {
+        "filter": filter,
+        "modes": modes,
+        "members": members,
+        "seed": seed,
+        "persistence": persistence,
         "kernel": kernel,
         "length_km": length_km,
         "background_sd": background_sd,
@@ -90,6 +119,7 @@ def analyse(
             stations=stations,
             observations=observations,
             background=background or (),
+            winds=winds or (),
             species=species,
             step=step,
             method=method,
@@ -101,6 +131,7 @@ def analyse(
             at=at,
             start=start,
             end=end,
+            lead=lead,
         )
     )
     files = write_output(out, job, with_progress(job.run(), len(job.times), "Analysing"))
@@ -127,7 +158,9 @@ def _summary(job: "Job", files: list[Path]) -> str:
             else ""
         ),
     ]
-    if skill.paired_rmse is not None:
+    if about.lead_hours:
+        lines.append(f"  forecast:  each step from the analysis {about.lead_hours} h before it")
+    elif skill.paired_rmse is not None:
         lines.append(
             f"  RMSE:      leave-one-out {skill.paired_rmse:.2f} {unit},"
             f" raw model {skill.model_rmse:.2f} {unit}"
@@ -136,6 +169,11 @@ def _summary(job: "Job", files: list[Path]) -> str:
             lines[-1] += f" (leave-one-out {skill.rmse:.2f} with the readings that have no model)"
     elif skill.rmse is not None:
         lines.append(f"  RMSE:      leave-one-out {skill.rmse:.2f} {unit}")
+    if (health := job.health).chi_square is not None:
+        lines.append(
+            f"  filter:    χ² per observation {health.chi_square:.2f},"
+            f" the modes keep {health.variance_kept:.0%} of the variance"
+        )
     lines += [f"  hint:      {hint}" for hint in job.hints]
     more = f" and {len(files) - 1:,} more" if len(files) > 1 else ""
     return "\n".join([*lines, f"Wrote {files[0]}{more}"])

@@ -11,7 +11,7 @@ from airassim.cli import analyse, demo, running, service
 from airassim.cli.console import say
 from airassim.core.errors import InputError, UnavailableError
 
-_SEVERAL_FILES = ("--observations", "--background")
+_SEVERAL_FILES = ("--observations", "--background", "--winds")
 
 app = typer.Typer(
     help="Air-quality maps, with their errors, from station measurements and a model's fields.",

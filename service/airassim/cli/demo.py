@@ -17,7 +17,7 @@ def demo(
     port: Port = 8000,
     no_serve: Annotated[bool, Option("--no-serve", help="End after the analyses.")] = False,
 ) -> None:
-    """Simulate a Germany, analyse its last two days, and serve the result."""
+    """Simulate a Germany, analyse its last two days, forecast, and serve the result."""
     from airassim.api import app
     from airassim.cli.logs import start_logging
     from airassim.cycle import clock
@@ -60,6 +60,7 @@ def demo(
         stop, base = stop_on_signals(), app.address(listener)
         say(
             f"\nServing the simulated data on {base} until Ctrl-C:\n"
-            f"  {base}/v1/domains/{setup.DOMAIN}/analyses/NO2/latest.png\n  {base}/docs"
+            f"  {base}/v1/domains/{setup.DOMAIN}/analyses/NO2/latest.png\n"
+            f"  {base}/v1/domains/{setup.DOMAIN}/forecasts/NO2/latest.png\n  {base}/docs"
         )
         together(stop, lambda: app.serve(service, listener, stop))

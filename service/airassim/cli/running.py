@@ -100,7 +100,7 @@ def worker(
     once: Annotated[bool, Option("--once", help="End when nothing is left to do.")] = False,
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
-    """Analyse every step for which data have arrived."""
+    """Analyse every step for which data have arrived, and forecast from the latest."""
     stop = stop_on_signals()
     from airassim.cycle import clock
     from airassim.cycle.status import read_status
@@ -110,12 +110,17 @@ def worker(
     if not once:
         working.run()
         return
-    failed = Counter(done.error is not None for done in working.catch_up())
-    say(f"Analysed {counted(failed[False], 'step')}.")
+    tally = Counter(
+        "failed" if done.error else "forecast" if done.forecast else "analysed"
+        for done in working.catch_up()
+    )
+    say(f"Analysed {counted(tally['analysed'], 'step')}.")
+    if tally["forecast"]:
+        say(f"Forecast {counted(tally['forecast'], 'step')}.")
     if waiting := sum(t.due - t.failing for t in read_status(working.service, clock.now()).tracks):
         say(f"Still waiting, for more stations or for another worker: {counted(waiting, 'step')}.")
-    if failed[True]:
-        raise UnavailableError(f"{counted(failed[True], 'attempt')} failed; see `airassim status`")
+    if failed := tally["failed"]:
+        raise UnavailableError(f"{counted(failed, 'attempt')} failed; see `airassim status`")
 
 
 def serve(host: Host = LOOPBACK, port: Port = 8000, config: ConfigFile = DEFAULT_CONFIG) -> None:

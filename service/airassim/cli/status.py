@@ -43,7 +43,10 @@ def _readings(status: Status) -> str:
 
 
 def _tracks(status: Status) -> str:
-    header = "domain,species,analyses,first,latest,basis,background until,waiting,failing"
+    header = (
+        "domain,species,analyses,first,latest,basis,χ²,"
+        "background until,forecast until,waiting,failing"
+    )
     rows = [
         (
             *t.track,
@@ -51,7 +54,9 @@ def _tracks(status: Status) -> str:
             _when(t.first),
             _when(t.latest.time if t.latest else None, status.now),
             t.latest.basis if t.latest else "-",
+            "-" if not t.latest or t.latest.chi_square is None else f"{t.latest.chi_square:.2f}",
             _when(t.background_until),
+            _when(t.forecast.time if t.forecast else None),
             f"{t.due:,}",
             f"{t.failing:,}",
         )

@@ -5,13 +5,16 @@ from dataclasses import dataclass
 from airassim.core.arrays import Floats
 
 LAYERS = {
-    "value": "analysis",
-    "sd": "standard error of the analysis",
+    "value": "{}",
+    "sd": "standard error of the {}",
     "lower": "5 % quantile of what a monitor would read",
     "upper": "95 % quantile of what a monitor would read",
     "background": "model background before any correction",
 }
-"""The fields of an `Estimate`, in the order in which files and the store hold them."""
+"""The fields of an `Estimate`, in the order in which files and the store hold them.
+
+`{}` stands for analysis or forecast.
+"""
 
 
 @dataclass(frozen=True)

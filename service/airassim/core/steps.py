@@ -8,6 +8,7 @@ from airassim.core.errors import InputError, unknown
 
 HOUR = timedelta(hours=1)
 DAY = timedelta(days=1)
+LONGEST_LEAD = 48 * HOUR
 YEARS = range(1900, 2200)
 """A time outside these years is a typing error."""
 _SECONDS = {"d": 86_400, "h": 3600, "min": 60, "s": 1}

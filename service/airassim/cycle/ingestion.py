@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from airassim.analysis.methods import make_method
 from airassim.config import Domain
 from airassim.core.errors import InputError, located
 from airassim.core.grid import Field, Grid, Slice
@@ -17,9 +16,9 @@ from airassim.core.periods import CAPTURE, misfit_with_step, place_in_steps
 from airassim.core.rank import Rank
 from airassim.core.secrets import presentable
 from airassim.core.species import WINDS
-from airassim.core.steps import DAY, HOUR, Step, format_period, format_time, from_epoch, to_epoch
+from airassim.core.steps import DAY, Step, format_period, format_time, from_epoch, to_epoch
 from airassim.cycle import clock
-from airassim.cycle.marking import mark_station, steps_of
+from airassim.cycle.marking import mark_station, mark_winds, steps_of
 from airassim.cycle.service import Service
 from airassim.cycle.settling import settled_periods
 from airassim.formats.backgrounds import read_backgrounds
@@ -27,15 +26,7 @@ from airassim.formats.delivery import Delivery, Fields, winds_skipped
 from airassim.formats.observations import read_observations
 from airassim.formats.stations import Loaded, read_stations
 from airassim.formats.table import File
-from airassim.store import (
-    analyses,
-    arrivals,
-    backgrounds,
-    observations,
-    pending,
-    register,
-    stations,
-)
+from airassim.store import arrivals, backgrounds, observations, pending, register, stations
 from airassim.store.database import Connection
 from airassim.store.track import Track
 
@@ -199,21 +190,8 @@ def _store_fields(
             new_winds.update(steps_of(changed, domain))
         elif quantity in domain.species:
             pending.mark(connection, track, steps_of(changed, domain))
-    if new_winds and make_method(domain.method, domain.settings).uses_winds(domain.step):
-        for species in domain.species:
-            _mark_again(connection, Track(name, species), new_winds)
+    mark_winds(connection, name, domain, new_winds)
     return receipt
-
-
-def _mark_again(connection: Connection, track: Track, steps: set[datetime]) -> None:
-    """Only the steps that are waiting or analysed: the others have no data but the winds."""
-    start, end = min(steps), max(steps) + HOUR
-    past_retries = clock.now() + 365 * DAY
-    # Marks first, lest a step that a worker finishes meanwhile be found in neither place.
-    marks = pending.due(connection, track, (start, end), past_retries, (end - start) // HOUR)
-    waiting = {mark.time for mark in marks}
-    done = analyses.times(connection, track)
-    pending.mark(connection, track, sorted(t for t in steps if t in waiting or to_epoch(t) in done))
 
 
 def _with_period(piece: Slice, usual: int | None, step: Step) -> Slice:

@@ -9,7 +9,7 @@ from airassim.config import Domain
 from airassim.core.errors import InputError
 from airassim.core.periods import place_in_steps
 from airassim.core.steps import from_epoch, to_epoch
-from airassim.cycle.service import Service
+from airassim.cycle.service import Service, method_of
 from airassim.store import analyses, backgrounds, observations, pending, stations, tables, tracks
 from airassim.store.database import Connection
 from airassim.store.track import Track
@@ -34,6 +34,16 @@ def mark_station(
     stamps = observations.stamps_of_station(connection, key, track.species, *period)
     overlapping = (step for step in steps_of(stamps, domain) if domain.step.overlaps(step, *period))
     pending.mark(connection, track, overlapping)
+
+
+def mark_winds(connection: Connection, name: str, domain: Domain, steps: set[datetime]) -> None:
+    """Only the steps that are waiting or analysed: the others have no data but the winds."""
+    if not (steps and method_of(domain).uses_winds(domain.step)):
+        return
+    for track in (Track(name, species) for species in domain.species):
+        # Marks first, lest a step that a worker finishes meanwhile be found in neither place.
+        known = pending.times(connection, track) | analyses.times(connection, track)
+        pending.mark(connection, track, sorted(time for time in steps if to_epoch(time) in known))
 
 
 def configured_setup(service: Service, track: Track) -> tracks.Setup:

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
+from airassim.analysis.method import Method
 from airassim.analysis.methods import make_method
 from airassim.config import Config, Domain, load_config
 from airassim.core.errors import InputError, located
@@ -14,6 +15,10 @@ from airassim.sources.source import Source
 from airassim.store import schema
 from airassim.store.database import Database
 from airassim.store.track import Track
+
+
+def method_of(domain: Domain) -> Method[Any]:
+    return make_method(domain.method, domain.settings)
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,7 @@ class Service:
         config, sources = load_config(path, use_environment=use_environment), {}
         for name, domain in config.domains.items():
             with located(f"{path}, domains.{name}"):
-                memory = make_method(domain.method, domain.settings).memory(domain.step)
+                memory = method_of(domain).memory(domain.step)
             # A day's fit reaches back from that day's start, and the checks a few steps further.
             needed = memory + 5 * DAY
             for kind in ("observations", "backgrounds"):

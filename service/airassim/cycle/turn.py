@@ -1,21 +1,24 @@
-"""Analysing a run of one track's steps from what is stored."""
+"""Analysing or forecasting a run of one track's steps from what is stored."""
 
 from datetime import datetime
 from functools import cached_property
 from typing import Any
 
-from airassim.analysis.analyser import Analyser, Basis
+from airassim.analysis.analyser import Analyser, Outcome, Product
 from airassim.analysis.background import GridBackground
 from airassim.analysis.landscape import Landscape
-from airassim.analysis.methods import make_method
+from airassim.analysis.method import State
 from airassim.analysis.quality import lookback
-from airassim.core.grid import Grid
+from airassim.analysis.winds import Winds
+from airassim.core.grid import Grid, Slice
 from airassim.core.record import Record
-from airassim.core.species import SPECIES
+from airassim.core.species import SPECIES, WINDS
 from airassim.core.steps import Step, format_time
-from airassim.cycle.service import Service
-from airassim.store import analyses, backgrounds, observations, stations
+from airassim.cycle.service import Service, method_of
+from airassim.store import backgrounds, observations, stations
+from airassim.store.analyses import Analysed, Result
 from airassim.store.fits import StoredFits
+from airassim.store.states import States
 from airassim.store.track import Track
 
 
@@ -27,27 +30,39 @@ class Turn:
     ) -> None:
         self._service, self._track, self._landscape = service, track, landscape
         self._domain = service.config.domain(track.domain)
-        self._method = make_method(self._domain.method, self._domain.settings)
+        self._method = method_of(self._domain)
         self._first, self._end = first, last + self._domain.step.length
+        self.states = States(track, self._method)
 
-    def analyse(self, time: datetime, grid: Grid) -> analyses.Result | None:
+    def analyse(self, time: datetime, grid: Grid) -> Analysed | None:
         """None for a step with neither a usable reading nor a background."""
         if (outcome := self._analyser.analyse(time)) is None:
             return None
-        provenance = {
-            "parameters": outcome.analysis.parameters,
-            "background": None if outcome.basis is Basis.STATIONS else self._origin(time),
-        }
-        return analyses.Result(
-            time,
-            self._domain.step.value,
-            self._method.name,
-            outcome.basis.value,
-            provenance,
-            grid,
-            outcome.estimate(grid.cells),
-            outcome.stations,
+        analysis = outcome.analysis
+        return Analysed(
+            self._result(outcome, grid), outcome.stations, analysis.health, analysis.state
         )
+
+    def forecast(self, time: datetime, grid: Grid) -> Result | None:
+        """From the turn's first step. None if the background does not cover that time after all."""
+        product = self._issued and self._analyser.forecast(self._issued, time)
+        return self._result(product, grid) if product else None
+
+    @cached_property
+    def _issued(self) -> Outcome | None:
+        return self._analyser.analyse(self._first)
+
+    def _result(self, product: Product, grid: Grid) -> Result:
+        time, winds = product.time, self._winds
+        provenance = {
+            "parameters": product.analysis.parameters,
+            "background": _origin(self._background.slices(time))
+            if self._background.has(time)
+            else None,
+            "winds": _origin(winds.slices(time)) if winds and winds.has(time) else None,
+        }
+        step, method, basis = self._domain.step.value, self._method.name, product.basis.value
+        return Result(time, step, method, basis, provenance, grid, product.estimate(grid.cells))
 
     @cached_property
     def _analyser(self) -> Analyser:
@@ -65,18 +80,33 @@ class Turn:
             self._landscape,
             StoredFits(database, self._track, self._method),
             [e._replace(station=ids[e.station]) for e in given if e.station in ids],
+            self._winds,
+            self._recall,
         )
+
+    def _recall(self, start: datetime, end: datetime) -> State | None:
+        with self._service.database.reading() as connection:
+            return self.states.last(connection, start, end)
+
+    def _slices(self, name: str) -> list[Slice]:
+        step, track = self._domain.step, Track(self._track.domain, name)
+        start = Step.DAILY.floor(self._first) - self._method.memory(step) - step.length
+        return backgrounds.slices(self._service.database, track, start, self._end)
 
     @cached_property
     def _background(self) -> GridBackground:
-        step = self._domain.step
-        start = Step.DAILY.floor(self._first) - self._method.memory(step) - step.length
-        slices = backgrounds.slices(self._service.database, self._track, start, self._end)
-        return GridBackground(slices, step)
+        return GridBackground(self._slices(self._track.species), self._domain.step)
+
+    @cached_property
+    def _winds(self) -> Winds | None:
+        if self._method.uses_winds(self._domain.step):
+            return Winds({name: self._slices(name) for name in WINDS})
+        return None
 
     @cached_property
     def _recent(self) -> Record:
-        return self._query(self._first - lookback(self._domain.step), self._end)
+        step = self._domain.step
+        return self._query(self._first - self._method.spin_up(step) - lookback(step), self._end)
 
     def _query(self, start: datetime, end: datetime) -> Record:
         species, domain = SPECIES[self._track.species], self._domain
@@ -88,8 +118,8 @@ class Turn:
             return self._recent.between(start, end)
         return self._query(start, end)
 
-    def _origin(self, time: datetime) -> dict[str, Any]:
-        slices = self._background.slices(time)
-        runs = [piece.run for piece in slices if piece.run]
-        origins = dict.fromkeys(piece.origin for piece in slices)
-        return {"origin": ", ".join(origins), "run": format_time(max(runs)) if runs else None}
+
+def _origin(slices: list[Slice]) -> dict[str, Any]:
+    runs = [piece.run for piece in slices if piece.run]
+    origins = dict.fromkeys(piece.origin for piece in slices)
+    return {"origin": ", ".join(origins), "run": format_time(max(runs)) if runs else None}

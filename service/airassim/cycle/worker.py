@@ -1,9 +1,12 @@
-"""The worker: claim a track, analyse its pending steps in order, publish each."""
+"""The worker: claim a track, analyse its pending steps in order, publish each, and forecast."""
 
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from functools import partial
 from threading import Event
+from typing import TypeVar
 
 import structlog
 
@@ -12,32 +15,38 @@ from airassim.core.errors import UnavailableError
 from airassim.core.grid import Grid
 from airassim.core.secrets import presentable
 from airassim.core.steps import HOUR, format_time
-from airassim.cycle import clock, retention
+from airassim.cycle import clock, retention, rewind
 from airassim.cycle.agenda import Agenda
 from airassim.cycle.marking import adopt_configuration, configured_setup
+from airassim.cycle.outlook import Outlook, outlook
 from airassim.cycle.pulse import Pulse
 from airassim.cycle.service import Service
 from airassim.cycle.turn import Turn
 from airassim.formats.rasters import read_landscape
-from airassim.store import analyses, pending, tracks
+from airassim.store import analyses, forecasts, pending, tracks
+from airassim.store.analyses import Published
 from airassim.store.database import Claim
 from airassim.store.pending import Mark
 from airassim.store.track import Track
 
 _IDLE_S, _OUTAGE_S = 1.0, 3.0
 _FIRST_RETRY = timedelta(seconds=15)
+_FORECAST_RETRY = timedelta(minutes=5)
+
+T = TypeVar("T")
 
 log = structlog.get_logger()
 
 
 @dataclass(frozen=True)
 class Done:
-    """What became of one mark."""
+    """What became of one mark, or of one step to forecast."""
 
     track: Track
     time: datetime
     revision: int | None = None
     error: str | None = None
+    forecast: bool = False
 
 
 @dataclass
@@ -54,6 +63,8 @@ class Worker:
             for name, d in domains.items()
         }
         self._agendas = {track: Agenda(track, domain) for track, domain in self.service.tracks()}
+        self._put_off: dict[Track, tuple[str, datetime]] = {}
+        """Inputs that did not give all their forecasts, and when they get another try."""
         self._pulse = Pulse(self.service.database, "worker")
         self._next_expiry = self.now()
         adopt_configuration(self.service)
@@ -72,11 +83,12 @@ class Worker:
 
     def catch_up(self) -> Iterator[Done]:
         """Work until nothing that is due is left, or all of that is in other workers' hands."""
+        new_steps, earlier_steps = (partial(self._analyses, fresh=fresh) for fresh in (True, False))
         while not self.stop.is_set():
             idle = True
-            for fresh in (True, False):
+            for turn in (new_steps, self._forecasts, earlier_steps):
                 for track in list(self._agendas):
-                    for done in self._turn(track, fresh=fresh):
+                    for done in turn(track):
                         idle = False
                         yield done
                 if not idle:
@@ -102,29 +114,83 @@ class Worker:
         del self._agendas[track]
         return []
 
-    def _fresh_work_waits(self) -> bool:
-        return any(self._due(track, fresh=True) for track in list(self._agendas))
+    def _in_turn(self, track: Track, steps: list[T], *, fresh: bool) -> Iterator[T]:
+        """Other work gives way to new steps, except to those that are in another worker's hands."""
+        idle = (other for other in list(self._agendas) if not self._due(other, fresh=True))
+        watched = set() if fresh else {track, *idle}
+        for step in steps:
+            yield step
+            if self.stop.is_set() or any(self._due(other, fresh=True) for other in watched):
+                return
 
-    def _turn(self, track: Track, *, fresh: bool) -> Iterator[Done]:
+    def _claim(self, track: Track) -> AbstractContextManager[Claim | None]:
+        return self.service.database.claim(f"{track.domain}.{track.species}")
+
+    def _analyses(self, track: Track, *, fresh: bool) -> Iterator[Done]:
         if self.stop.is_set() or not self._due(track, fresh=fresh):
             return
-        with self.service.database.claim(f"{track.domain}.{track.species}") as claim:
+        with self._claim(track) as claim:
             # The marks are read before the data, so that whatever comes later leaves its mark.
             if not claim or not (marks := self._due(track, fresh=fresh)):
                 return
             landscape = self._landscapes[track.domain]
             turn = Turn(self.service, track, landscape, marks[0].time, marks[-1].time)
-            for mark in marks:
+            for mark in self._in_turn(track, marks, fresh=fresh):
                 yield self._attempt(claim, turn, mark)
-                if self.stop.is_set() or (not fresh and self._fresh_work_waits()):
-                    return
+
+    def _outlook(self, track: Track) -> Outlook | None:
+        """If there is anything to do about it now."""
+        if self.stop.is_set() or self._due(track, fresh=True) or track not in self._agendas:
+            return None
+        domain, grid = self.service.config.domain(track.domain), self._grids[track.domain]
+        with self.service.database.reading() as connection:
+            found = outlook(connection, track, domain, grid)
+        inputs, until = self._put_off.get(track, (None, self.now()))
+        waits = inputs == found.inputs and self.now() < until
+        return found if (found.missing or found.surplus) and not waits else None
+
+    def _forecasts(self, track: Track) -> Iterator[Done]:
+        if not self._outlook(track):
+            return
+        with self._claim(track) as claim:
+            if not claim or not (wanted := self._outlook(track)):
+                return
+            with claim() as connection:
+                forecasts.drop(connection, track, wanted.surplus)
+            if wanted.issued and wanted.missing:
+                yield from self._forecast(claim, track, wanted.issued, wanted)
+
+    def _forecast(
+        self, claim: Claim, track: Track, issued: Published, wanted: Outlook
+    ) -> Iterator[Done]:
+        grid, landscape = self._grids[track.domain], self._landscapes[track.domain]
+        turn = Turn(self.service, track, landscape, issued.time, wanted.missing[-1])
+        about, made = track._asdict() | {"issued": format_time(issued.time)}, 0
+        for time in self._in_turn(track, wanted.missing, fresh=False):
+            try:
+                result, cause = turn.forecast(time, grid), None
+            except Exception as error:
+                result, cause = None, _cause(error)
+                log.exception("forecast failed", **about, time=format_time(time))
+            with claim() as connection:
+                if result:
+                    forecasts.publish(connection, result, issued, wanted.inputs, self.now())
+                else:
+                    forecasts.drop(connection, track, [time])
+            made += bool(result)
+            if not result:
+                self._put_off[track] = wanted.inputs, self.now() + _FORECAST_RETRY
+            if result or cause:
+                yield Done(track, time, error=cause, forecast=True)
+        if made:
+            log.info("forecast", **about, steps=made)
 
     def _attempt(self, claim: Claim, turn: Turn, mark: Mark) -> Done:
         about = mark.track._asdict() | {"time": format_time(mark.time)}
         try:
             return Done(mark.track, mark.time, self._publish(claim, turn, mark, about))
         except Exception as error:
-            cause = presentable(f"{type(error).__name__}: {error}")[:500]
+            cause = _cause(error)
             delay = min(_FIRST_RETRY * 2 ** min(mark.attempts, 10), HOUR)
             # With the claim lost this fails too, and ends the turn: the step is not at fault.
             with claim() as connection:
@@ -134,16 +200,21 @@ class Worker:
 
     def _publish(self, claim: Claim, turn: Turn, mark: Mark, about: dict[str, str]) -> int | None:
         track, wanted = mark.track, self._wanted(mark)
-        result = turn.analyse(mark.time, self._grids[track.domain]) if wanted else None
+        analysed = turn.analyse(mark.time, self._grids[track.domain]) if wanted else None
         revision, withdrawn = None, False
         with claim() as connection:
-            if result:
-                revision = analyses.publish(connection, track, result, self.now())
+            if analysed:
+                revision = analyses.publish(connection, track, analysed, self.now())
+                forecasts.drop_up_to(connection, track, mark.time)
             elif wanted:
                 withdrawn = analyses.withdraw(connection, track, mark.time, self.now())
+            if wanted:
+                domain = self.service.config.domain(track.domain)
+                state = analysed.state if analysed else None
+                rewind.remember(connection, turn.states, domain, mark.time, state)
             pending.clear(connection, mark)
-        if result and revision:
-            log.info("analysed", **about, revision=revision, basis=result.basis)
+        if analysed and revision:
+            log.info("analysed", **about, revision=revision, basis=analysed.result.basis)
         if withdrawn:
             log.warning("withdrawn, since no usable input is left", **about)
         return revision
@@ -159,3 +230,7 @@ class Worker:
             if closed is None or mark.time >= closed:
                 return True
             return not analyses.last_revision(connection, mark.track, mark.time)
+
+
+def _cause(error: Exception) -> str:
+    return presentable(f"{type(error).__name__}: {error}")[:500]

@@ -12,8 +12,8 @@ from scipy.ndimage import gaussian_filter
 
 from airassim.core.arrays import Booleans, Floats
 from airassim.core.grid import Grid
-from airassim.core.sites import Sites
-from airassim.demo.land import BOUNDS, Land, make_land, smooth_noise
+from airassim.core.sites import EARTH_RADIUS_KM, Sites
+from airassim.demo.land import BOUNDS, RESOLUTION, Land, make_land, smooth_noise
 
 _SEED = 2003
 _MODEL_RESOLUTION = 0.2
@@ -38,7 +38,15 @@ class World:
     faulty: dict[str, Booleans]
 
 
-def simulate(times: list[datetime], seed: int = _SEED) -> World:
+def wind(grid: Grid) -> Floats:
+    """Towards the east, in m/s: what carries the weather on by a cell an hour."""
+    width_km = RESOLUTION * np.radians(EARTH_RADIUS_KM) * np.cos(np.radians(grid.cells.lat))
+    result: Floats = width_km.reshape(grid.shape) / 3.6
+    return result
+
+
+def simulate(times: list[datetime], measured: int, seed: int = _SEED) -> World:
+    """The stations have read only the first `measured` hours."""
     random = np.random.default_rng(seed)
     land = make_land(random)
     hours = np.array([time.hour for time in times], float)[:, None, None]
@@ -70,7 +78,9 @@ def simulate(times: list[datetime], seed: int = _SEED) -> World:
     stations = Sites.from_table(land.stations)
     readings, faulty = {}, {}
     for species, field in truth.items():
-        readings[species] = _measure(random, species, stations, _sample(land.grid, field, stations))
+        readings[species] = _measure(
+            random, species, stations, _sample(land.grid, field[:measured], stations)
+        )
         faulty[species] = _break_instruments(random, readings[species])
     return World(land, times, truth, model_grid, model, readings, faulty)
 

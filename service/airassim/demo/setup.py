@@ -17,18 +17,23 @@ from airassim.core.species import SPECIES
 from airassim.core.steps import HOUR, Step, format_time, to_epoch
 from airassim.cycle.ingestion import ingest_files
 from airassim.cycle.service import Service
-from airassim.demo.air import World, simulate
+from airassim.demo.air import World, simulate, wind
 from airassim.demo.land import AREAS, BOUNDS, RESOLUTION
 
 DOMAIN = "simulated-germany"
 ANALYSED_HOURS = 48
+FORECAST_HOURS = 6
+ANALYSED = slice(-ANALYSED_HOURS - FORECAST_HOURS, -FORECAST_HOURS)
+"""Of the world's hours."""
 _HISTORY_HOURS = 10 * 24
+_HOURS_OF_WIND = 5 * 24
 _FILES = (
     "airassim.toml",
     "simulated.db",
     "stations.csv",
     "observations.csv.gz",
     "model.nc",
+    "winds.nc",
     "truth.nc",
     "elevation.nc",
     "regimes.nc",
@@ -40,12 +45,14 @@ def install(folder: Path, now: datetime) -> tuple[Service, World]:
     """A service in `folder` that holds the simulated data, up to the last whole hour."""
     end = Step.HOURLY.floor(now)
     config = _prepare(folder, end - ANALYSED_HOURS * HOUR)
-    world = simulate(Step.HOURLY.between(end - (ANALYSED_HOURS + _HISTORY_HOURS) * HOUR, end))
+    measured = ANALYSED_HOURS + _HISTORY_HOURS
+    times = Step.HOURLY.between(end - measured * HOUR, end + FORECAST_HOURS * HOUR)
+    world = simulate(times, measured)
     _write_files(folder, world)
     # The environment may name a real database, which simulated data must never reach.
     service = Service.open(config, use_environment=False)
     files = folder / "stations.csv", [folder / "observations.csv.gz"], [folder / "model.nc"]
-    ingest_files(service, *files)
+    ingest_files(service, *files, wind_files=[folder / "winds.nc"])
     return service, world
 
 
@@ -86,7 +93,7 @@ def _write_files(folder: Path, world: World) -> None:
     with gzip.open(folder / "observations.csv.gz", "wt", compresslevel=1) as file:
         for number, (species, readings) in enumerate(world.readings.items()):
             index = pd.MultiIndex.from_product(
-                [stamps, land.stations["station_id"]], names=["time", "station_id"]
+                [stamps[: len(readings)], land.stations["station_id"]], names=["time", "station_id"]
             )
             table = pd.DataFrame(
                 {"species": species, "value": readings.ravel(), "unit": "ug/m3"}, index
@@ -104,13 +111,17 @@ def _write_files(folder: Path, world: World) -> None:
             for name, values in fields.items()
         }
 
-    last = slice(-ANALYSED_HOURS, None)
     classes = {"flag_values": np.arange(3, dtype="f4"), "flag_meanings": " ".join(AREAS)}
     _write_grid(
         folder / "model.nc", world.model_grid, concentrations(world.model, slice(None)), world.times
     )
     _write_grid(
-        folder / "truth.nc", land.grid, concentrations(world.truth, last), world.times[last]
+        folder / "truth.nc", land.grid, concentrations(world.truth, ANALYSED), world.times[ANALYSED]
+    )
+    coarse, blowing = Grid.covering(BOUNDS, 0.5), world.times[-_HOURS_OF_WIND:]
+    east, unit = np.tile(wind(coarse), (len(blowing), 1, 1)), {"units": "m s-1"}
+    _write_grid(
+        folder / "winds.nc", coarse, {"u10": (east, unit), "v10": (0 * east, unit)}, blowing
     )
     _write_grid(
         folder / "elevation.nc", land.grid, {"elevation": (land.elevation, {"units": "m"})}, []

@@ -10,7 +10,7 @@ from airassim.analysis.transform import Z_90
 from airassim.core.sites import Sites
 from airassim.cycle.service import Service
 from airassim.demo.air import World
-from airassim.demo.setup import ANALYSED_HOURS, DOMAIN
+from airassim.demo.setup import ANALYSED, ANALYSED_HOURS, DOMAIN
 from airassim.store import analyses
 from airassim.store.track import Track
 
@@ -36,9 +36,9 @@ def score(service: Service, world: World) -> list[Score]:
     for species, truth in world.truth.items():
         maps, flagged = [], []
         with service.database.reading() as connection:
-            for time in world.times[-ANALYSED_HOURS:]:
+            for time in world.times[ANALYSED]:
                 analysis = analyses.find(connection, Track(DOMAIN, species), time)
-                estimate = analyses.read_map(connection, analysis)[1]
+                estimate = analyses.MAPS.read(connection, analysis)[1]
                 maps.append((estimate.value, estimate.sd, estimate.background))
                 results = analyses.station_results(connection, analysis)
                 flagged.append(
@@ -48,7 +48,7 @@ def score(service: Service, world: World) -> list[Score]:
                 )
         value, sd, model = np.swapaxes(maps, 0, 1)
         true, faulty = (
-            truth[-ANALYSED_HOURS:].reshape(value.shape),
+            truth[ANALYSED].reshape(value.shape),
             world.faulty[species][-ANALYSED_HOURS:],
         )
         held = np.abs(value - true) <= Z_90 * sd

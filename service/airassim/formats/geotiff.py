@@ -35,6 +35,8 @@ def render_geotiff(description: Description, grid: Grid, frame: Frame) -> bytes:
     )
     tags = description.attributes() | {"time": format_time(frame.time), "basis": str(frame.basis)}
     del tags["Conventions"]
+    if description.lead_hours:
+        tags["issued"] = format_time(description.issued(frame.time))
     with MemoryFile() as memory:
         with memory.open(
             driver="COG",

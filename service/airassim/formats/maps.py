@@ -7,7 +7,7 @@ from typing import Any
 from airassim import __version__
 from airassim.core.estimate import LAYERS, Estimate
 from airassim.core.species import Species
-from airassim.core.steps import Step
+from airassim.core.steps import HOUR, Step
 
 
 @dataclass(frozen=True)
@@ -27,28 +27,44 @@ class Description:
     extra: dict[str, str] = field(default_factory=dict)
     software: str = __version__
     """The version that made the analysis, which need not be the one that writes the file."""
+    lead_hours: int = 0
+    """For a forecast, how long after the step of the analysis that it starts from."""
+
+    @property
+    def product(self) -> str:
+        return "forecast" if self.lead_hours else "analysis"
+
+    def issued(self, time: datetime) -> datetime:
+        return time - self.lead_hours * HOUR
+
+    def meaning(self, layer: str) -> str:
+        return LAYERS[layer].format(self.product)
 
     @property
     def title(self) -> str:
         where = f", {self.extra['domain']}" if "domain" in self.extra else ""
-        return f"{self.species.name}, {self.step.name.lower()} mean{where}"
+        ahead = f", {self.lead_hours} h forecast" if self.lead_hours else ""
+        return f"{self.species.name}, {self.step.name.lower()} mean{where}{ahead}"
 
     def attributes(self) -> dict[str, str]:
+        made = "forecast" if self.lead_hours else "analysed"
         return {
             "Conventions": "CF-1.8",
             "title": self.title,
             "source": f"airassim {self.software}",
-            "history": f"analysed by airassim {self.software} with method {self.method}",
+            "history": f"{made} by airassim {self.software} with method {self.method}",
             "species": self.species.name,
             "step": self.step.value,
             "method": self.method,
+            "product": self.product,
+            **({"lead_hours": str(self.lead_hours)} if self.lead_hours else {}),
             **self.extra,
         }
 
     def layer_attributes(self, layer: str) -> dict[str, Any]:
         species = self.species
         attributes = {
-            "long_name": f"{species.long_name}: {LAYERS[layer]}",
+            "long_name": f"{species.long_name}: {self.meaning(layer)}",
             "units": species.cf_unit,
         }
         if layer == "value":

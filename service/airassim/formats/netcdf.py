@@ -24,9 +24,13 @@ _LON = {"standard_name": "longitude", "long_name": "longitude", "units": "degree
 _LAT = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
 _TIME = {"standard_name": "time", "long_name": "start of the averaging period, UTC", "axis": "T"}
 _TIME_ENCODING = {"units": "seconds since 1970-01-01 00:00:00", "calendar": "standard"}
+_ISSUED = {
+    "standard_name": "forecast_reference_time",
+    "long_name": "start of the step of the analysis that the forecast starts from, UTC",
+}
 _BASES = list(Basis)
 _BASIS = {
-    "long_name": "what the step's analysis rests on",
+    "long_name": "what the step's map rests on",
     "flag_values": np.arange(len(_BASES), dtype=np.int8),
     "flag_meanings": " ".join(basis.replace(" ", "_") for basis in _BASES),
 }
@@ -51,9 +55,17 @@ def _coordinates(grid: Grid) -> tuple[tuple[str, str], Variables]:
     }
 
 
+def _lead(description: Description) -> Variables:
+    attributes = {"standard_name": "forecast_period", "long_name": "lead time", "units": "hours"}
+    lead: Variables = {"forecast_period": ((), np.int32(description.lead_hours), attributes)}
+    return lead if description.lead_hours else {}
+
+
 def write_netcdf(path: Path, description: Description, grid: Grid, frames: Iterable[Frame]) -> None:
     dims, coordinates = _coordinates(grid)
-    placed = {"grid_mapping": "crs"} | ({"coordinates": "lat lon"} if grid.crs else {})
+    coordinates |= (lead := _lead(description))
+    beside = ["lat", "lon"] * bool(grid.crs) + ["forecast_reference_time", *lead] * bool(lead)
+    placed = {"grid_mapping": "crs"} | ({"coordinates": " ".join(beside)} if beside else {})
     with NETCDF, netCDF4.Dataset(path, "w") as file:
         file.setncatts(description.attributes())
         for dim, size in (("time", None), ("bounds", 2), *zip(dims, grid.shape, strict=True)):
@@ -66,6 +78,9 @@ def write_netcdf(path: Path, description: Description, grid: Grid, frames: Itera
         )
         file.createVariable("time_bounds", "f8", ("time", "bounds"))
         file.createVariable("basis", "i1", ("time",)).setncatts(_BASIS)
+        if lead:
+            issued = file.createVariable("forecast_reference_time", "f8", ("time",))
+            issued.setncatts(_ISSUED | _TIME_ENCODING)
         for layer in LAYERS:
             variable = file.createVariable(
                 layer,
@@ -83,6 +98,8 @@ def write_netcdf(path: Path, description: Description, grid: Grid, frames: Itera
             file["time"][index] = start = to_epoch(frame.time)
             file["time_bounds"][index] = start, start + description.step.seconds
             file["basis"][index] = _BASES.index(Basis(frame.basis))
+            if lead:
+                issued[index] = to_epoch(description.issued(frame.time))
             for layer, values in frame.estimate.layers().items():
                 file[layer][index] = values.reshape(grid.shape)
 
@@ -121,4 +138,7 @@ def to_dataset(
     bases = np.array([_BASES.index(Basis(frame.basis)) for frame in steps], np.int8)
     variables["basis"] = (("time",), bases, _BASIS)
     coordinates["time"] = (("time",), times.astype("datetime64[ns]"), _TIME)
+    if lead := _lead(description):
+        issued = coordinates["time"][1] - np.timedelta64(description.lead_hours, "h")
+        coordinates |= lead | {"forecast_reference_time": (("time",), issued, _ISSUED)}
     return xr.Dataset(variables, coordinates, description.attributes())

@@ -6,7 +6,6 @@ from threading import Lock
 import numpy as np
 from matplotlib.figure import Figure
 
-from airassim.core.estimate import LAYERS
 from airassim.core.grid import Grid
 from airassim.formats.maps import Description, Frame
 
@@ -23,7 +22,9 @@ def render_png(description: Description, grid: Grid, frame: Frame, layer: str) -
         figure = Figure(figsize=(7.5, height), layout="constrained")
         axes = figure.add_subplot(aspect=stretch, xlabel="longitude, °E", ylabel="latitude, °N")
         mesh = axes.pcolormesh(x, y, values, cmap="magma_r" if layer == "sd" else "viridis")
-        figure.colorbar(mesh, label=f"{LAYERS[layer]}, {description.species.display_unit}")
+        figure.colorbar(
+            mesh, label=f"{description.meaning(layer)}, {description.species.display_unit}"
+        )
         heading = f"{description.title}\nfrom {frame.time:%Y-%m-%d %H:%M} UTC; {frame.basis}"
         axes.set_title(heading, parse_math=False)
         buffer = BytesIO()

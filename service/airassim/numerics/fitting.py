@@ -42,10 +42,7 @@ class Samples:
 
     def blocks(self) -> Iterator[tuple[Integers, "Samples"]]:
         """Compact groups of well-observed stations, each sample centred on the group's mean."""
-        counts = np.isfinite(self.readings).sum(axis=0)
-        if not counts.any():
-            return
-        usable = np.flatnonzero(counts >= _LEAST_CAPTURE * np.median(counts[counts > 0]))
+        usable = well_observed(self.readings)
         # Few samples need large blocks to say anything about long distances.
         size = 320 if self.weight < 5 else 128
         for group in compact_groups(self.stations.xyz_km[usable], size):
@@ -56,6 +53,13 @@ class Samples:
                 y = y - missing.mean(y, axis=1)[:, None]
                 x = x - x.mean(axis=1, keepdims=True)
                 yield chosen, Samples(self.stations[chosen], y, x, self.weight)
+
+
+def well_observed(readings: Floats) -> Integers:
+    """The stations of (samples, stations) that have enough samples to take part in a fit."""
+    counts = np.isfinite(readings).sum(axis=0)
+    usual = np.median(counts[counts > 0]) if counts.any() else np.inf
+    return np.flatnonzero(counts >= _LEAST_CAPTURE * usual)
 
 
 @dataclass(frozen=True)
@@ -133,7 +137,7 @@ def _expected_moments(block: Samples, covariance: RegimeCovariance, slope: float
     """Second moments with gaps. Pairwise ones would not be positive semidefinite; these are."""
     x, count = block.background, len(block.readings)
     precision = Cholesky(covariance.among(block.stations)).precision()
-    residuals, uncertainty = _fill_gaps(block.readings - slope * x, precision)
+    residuals, uncertainty = fill_gaps(block.readings - slope * x, precision)
     y = residuals + slope * x
     xy = x.T @ y / count
     return _Moments(
@@ -141,7 +145,7 @@ def _expected_moments(block: Samples, covariance: RegimeCovariance, slope: float
     )
 
 
-def _fill_gaps(samples: Floats, precision: Floats) -> tuple[Floats, Floats]:
+def fill_gaps(samples: Floats, precision: Floats) -> tuple[Floats, Floats]:
     """Each gap's conditional mean, and the sum over samples of the conditional covariances."""
     gaps = np.isnan(samples)
     filled, uncertainty = np.where(gaps, 0.0, samples), np.zeros_like(precision)
@@ -173,7 +177,7 @@ def noise_factors(samples: Samples, covariance: RegimeCovariance, slope: float) 
         for _ in range(4):
             noise = factors[chosen] * usual
             precision = Cholesky(covariance.among(block.stations, factors[chosen])).precision()
-            errors = _fill_gaps(residuals, precision)[0] @ precision * noise
+            errors = fill_gaps(residuals, precision)[0] @ precision * noise
             squares = (errors**2).sum(axis=0) / np.maximum(present.sum(axis=0), 1)
             factors[chosen] = (_PRIOR_SAMPLES_OF_NOISE + evidence * squares / usual) / (
                 _PRIOR_SAMPLES_OF_NOISE + evidence * noise * precision.diagonal()

@@ -22,7 +22,7 @@ from numpy.typing import DTypeLike
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.numerics.cholesky import Cholesky
 from airassim.numerics.kernels import distances
-from airassim.numerics.tiles import TILE_OF_SITES, compact_groups, on_all_cores
+from airassim.numerics.tiles import TILE_OF_SITES, compact_groups, on_all_cores, spread_out
 
 EXACT_UP_TO = 600
 """With this many stations or fewer, the exact variance costs no more than the approximation."""
@@ -79,18 +79,24 @@ class Solution(Generic[P]):
     """A field conditioned on innovations at stations, whose errors have the variances `noise`."""
 
     def __init__(
-        self, covariance: Covariance[P], stations: P, innovations: Floats, noise: Floats
+        self,
+        covariance: Covariance[P],
+        stations: P,
+        innovations: Floats,
+        noise: Floats,
+        fit_trend: bool = True,
     ) -> None:
+        """Without `fit_trend`, the trend is an error that these innovations have already shaped."""
         self.covariance, self.stations = covariance, stations
         self.innovations, self.noise = innovations, noise
         self._factor = Cholesky(self._among(stations, noise))
         trend = covariance.trend(stations)
         self._trend_weights = self._factor.solve(trend)
-        information = np.eye(trend.shape[1]) + trend.T @ self._trend_weights
-        self._trend_root = Cholesky(information).whitener()
-        self._coefficients = self._trend_root.T @ (
-            self._trend_root @ (self._trend_weights.T @ innovations)
-        )
+        self._trend_root, self._coefficients = None, np.zeros(trend.shape[1])
+        if fit_trend:
+            information = np.eye(trend.shape[1]) + trend.T @ self._trend_weights
+            self._trend_root = root = Cholesky(information).whitener()
+            self._coefficients = root.T @ (root @ (self._trend_weights.T @ innovations))
         self.weights = self._factor.solve(innovations - trend @ self._coefficients)
 
     def _among(self, stations: P, noise: Floats) -> Floats:
@@ -100,7 +106,9 @@ class Solution(Generic[P]):
 
     @cached_property
     def precision(self) -> Floats:
-        """(H B Hᵀ + R)⁻¹, the trend included."""
+        """(H B Hᵀ + R)⁻¹, a fitted trend included."""
+        if self._trend_root is None:
+            return self._factor.precision()
         trend = self._trend_weights @ self._trend_root.T
         return self._factor.precision() - trend @ trend.T
 
@@ -126,7 +134,7 @@ class Solution(Generic[P]):
         trend, prior = self.covariance.trend(points), self.covariance.variance(points)
         mean, variance = trend @ self._coefficients, prior.astype(float)
         dtype = self._sufficient_precision()
-        whitener = self._factor.whitener().astype(dtype) if len(points) > _FEW else None
+        whitener = self._whitener.astype(dtype) if len(points) > _FEW else None
         exact = len(self.stations) <= EXACT_UP_TO or len(points) <= TILE_OF_SITES
         simulated = np.empty((len(self.stations), 0)) if exact else self._simulated[1]
         weights = np.c_[self.weights, self._trend_weights, simulated].T.astype(dtype)
@@ -136,7 +144,10 @@ class Solution(Generic[P]):
             c = self.covariance.between(self.stations, inside, dtype)
             increment, of_trend, by_all = np.split(weights @ c, [1, 1 + trend.shape[1]])
             mean[tile] += increment[0]
-            variance[tile] += _column_squares(self._trend_root @ (trend[tile].T - of_trend))
+            g = trend[tile].T - of_trend
+            variance[tile] += _column_squares(
+                g if self._trend_root is None else self._trend_root @ g
+            )
             if whitener is None:
                 explained = (c * self._factor.solve(c)).sum(axis=0)
             elif exact:
@@ -149,6 +160,10 @@ class Solution(Generic[P]):
 
         on_all_cores(evaluate, compact_groups(points.xyz_km, TILE_OF_SITES))
         return Normal(mean, np.maximum(variance, 0))
+
+    @cached_property
+    def _whitener(self) -> Floats:
+        return self._factor.whitener()
 
     def _sufficient_precision(self) -> DTypeLike:
         """Single precision, unless rounding would show: in large weights, or in tiny variances."""
@@ -176,7 +191,7 @@ class Solution(Generic[P]):
         change the estimate, and the simulated innovations measure that at every site. Sites at
         which it is not small get stations nearer to them, or in the end all.
         """
-        reach = distances(self.stations.xyz_km, _spread_out(positions)).min(axis=1)
+        reach = distances(self.stations.xyz_km, positions[spread_out(positions, 20)]).min(axis=1)
         near = np.argpartition(reach, _NEAR)[:_NEAR]
         local = Cholesky(self._among(self.stations[near], self.noise[near])).whitener()
         whitened = local.astype(c.dtype) @ c[near]
@@ -207,13 +222,3 @@ def _explained_exactly(c: Floats, whitener: Floats) -> Floats:
 def _column_squares(matrix: Floats) -> Floats:
     result: Floats = np.einsum("ij,ij->j", matrix, matrix)
     return result
-
-
-def _spread_out(positions: Floats, count: int = 20) -> Floats:
-    """Some of the positions, each as far as can be from those before it."""
-    chosen = [0]
-    gaps = np.full(len(positions), np.inf)
-    for _ in range(count):
-        gaps = np.minimum(gaps, distances(positions[chosen[-1:]], positions)[0])
-        chosen.append(int(gaps.argmax()))
-    return positions[chosen]

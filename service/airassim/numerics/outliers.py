@@ -89,8 +89,12 @@ def _scale(misfit: Floats | float, count: int) -> Floats:
     return np.asarray((misfit + _PRIOR_STATIONS) / (count + _PRIOR_STATIONS))
 
 
+def _doubt(count: int) -> float:
+    return 1 + _PARAMETER_DOUBT / max(count, _PRIOR_STATIONS)
+
+
 def _widening(misfit: Floats | float, count: int) -> Floats:
-    return _scale(misfit, count) * (1 + _PARAMETER_DOUBT / max(count, _PRIOR_STATIONS))
+    return _scale(misfit, count) * _doubt(count)
 
 
 def _extra_noise(
@@ -108,7 +112,8 @@ class RobustSolution(Generic[P]):
     `widening` is the factor that takes the fitted variances, the noise too, to the present ones.
     """
 
-    def __init__(self, plain: Solution[P]) -> None:
+    def __init__(self, plain: Solution[P], network: int = 0) -> None:
+        """`network` is how many stations the parameters were fitted to."""
         self.plain = self.solution = plain
         self._witnesses = _Witnesses(plain)
         count = len(plain.stations)
@@ -118,7 +123,10 @@ class RobustSolution(Generic[P]):
         if extra.any():
             noise = plain.noise + extra
             self.solution = Solution(plain.covariance, plain.stations, plain.innovations, noise)
-        self.widening = float(_widening(self.solution.misfit, count))
+        self.widening = float(_widening(self.solution.misfit, count)) if count else _doubt(network)
+
+    def at(self, points: P) -> Normal:
+        return self.solution.at(points)
 
     def leave_one_out(self) -> tuple[Normal, Floats]:
         """The field at each station and the widening, had that station never been there.

@@ -12,6 +12,7 @@ import scipy.linalg  # noqa: F401  # loads scipy's own BLAS before the controlle
 from threadpoolctl import ThreadpoolController
 
 from airassim.core.arrays import Floats, Integers
+from airassim.numerics.kernels import distances
 
 TILE_OF_SITES = 1024
 """The most sites that meet all the stations at once."""
@@ -31,6 +32,16 @@ def compact_groups(positions: Floats, size: int) -> list[Integers]:
         return halve(group[order[:middle]]) + halve(group[order[middle:]])
 
     return halve(np.arange(len(positions))) if len(positions) else []
+
+
+def spread_out(positions: Floats, count: int) -> Integers:
+    """The indices of up to so many distinct positions, each as far as can be from those before."""
+    chosen: list[int] = []
+    gaps = np.full(len(positions), np.inf)
+    while len(chosen) < count and gaps.any():
+        chosen.append(int(gaps.argmax()))
+        gaps = np.minimum(gaps, distances(positions[chosen[-1:]], positions)[0])
+    return np.array(chosen, int)
 
 
 def on_all_cores(work: Callable[[Integers], T], groups: Sequence[Integers]) -> list[T]:

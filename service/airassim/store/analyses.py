@@ -1,37 +1,34 @@
 """Published analyses: their revisions, maps and residuals."""
 
 import json
-from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from datetime import datetime
-from itertools import groupby, product
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from sqlalchemy import ColumnElement, Select, func, insert, select, update
 
 from airassim import __version__
+from airassim.analysis.method import Health, State
 from airassim.analysis.quality import Flag
 from airassim.analysis.skill import Skill
 from airassim.core.errors import NotFoundError
-from airassim.core.estimate import LAYERS, Estimate
+from airassim.core.estimate import Estimate
 from airassim.core.grid import Grid
 from airassim.core.steps import format_time
-from airassim.store import blobs, grids
+from airassim.store import blobs, grids, maps
 from airassim.store import stations as station_queries
 from airassim.store.database import Connection
 from airassim.store.frames import records
 from airassim.store.tables import analyses, in_period, residuals, seconds, stations, tiles
 from airassim.store.track import Track
 
-TILE = 32
-"""Cells along a tile's side. Part of the stored format."""
+MAPS = maps.Maps(tiles.c.analysis)
 
 
 @dataclass(frozen=True)
 class Result:
-    """An analysis that is ready to be published."""
+    """An analysis or a forecast that is ready to be published."""
 
     time: datetime
     step: str
@@ -40,7 +37,18 @@ class Result:
     provenance: dict[str, Any]
     grid: Grid
     estimate: Estimate
+
+    def row(self, track: Track, grid: str, now: datetime) -> dict[str, Any]:
+        own = {n: getattr(self, n) for n in ("time", "step", "method", "basis", "provenance")}
+        return track._asdict() | own | {"grid": grid, "created": now, "software": __version__}
+
+
+@dataclass(frozen=True)
+class Analysed:
+    result: Result
     stations: pd.DataFrame
+    health: Health
+    state: State | None
 
 
 @dataclass(frozen=True)
@@ -62,18 +70,14 @@ class Published:
     stations_rejected: int
     leave_one_out_rmse: float | None
     background_rmse: float | None
+    chi_square: float | None
+    variance_kept: float | None
 
 
-def publish(connection: Connection, track: Track, result: Result, now: datetime) -> int | None:
+def publish(connection: Connection, track: Track, analysed: Analysed, now: datetime) -> int | None:
     """Store the next revision and give its number, or None if the result is the one that stands."""
-    layers = np.array(
-        [layer.reshape(result.grid.shape) for layer in result.estimate.layers().values()]
-    )
-    packed = {
-        corner: blobs.pack_array(layers[:, rows, columns])
-        for corner, rows, columns in _tiles(result.grid)
-    }
-    grid, rows = grids.save(connection, result.grid), records(result.stations)
+    result, packed = analysed.result, maps.pack(analysed.result.grid, analysed.result.estimate)
+    grid, rows = grids.save(connection, result.grid), records(analysed.stations)
     readings = [(row["station_id"], row["flag"], row["observed"]) for row in rows]
     made_of = [grid, result.method, result.basis, readings]
     digest = blobs.digest(json.dumps(made_of).encode(), *packed.values())
@@ -83,17 +87,11 @@ def publish(connection: Connection, track: Track, result: Result, now: datetime)
     withdraw(connection, track, result.time, now)
 
     skill, revision = Skill(), last_revision(connection, track, result.time) + 1
-    skill.add(result.stations)
+    skill.add(analysed.stations)
     summary = {
-        **track._asdict(),
-        **{
-            name: getattr(result, name)
-            for name in ("time", "step", "method", "basis", "provenance")
-        },
+        **result.row(track, grid, now),
+        **analysed.health._asdict(),
         "revision": revision,
-        "grid": grid,
-        "created": now,
-        "software": __version__,
         "digest": digest,
         "stations_used": len(skill.stations_used),
         "stations_rejected": len(skill.stations_rejected),
@@ -101,13 +99,7 @@ def publish(connection: Connection, track: Track, result: Result, now: datetime)
         "background_rmse": skill.model_rmse,
     }
     key = connection.execute(insert(analyses).returning(analyses.c.id), summary).scalar_one()
-    connection.execute(
-        insert(tiles),
-        [
-            {"analysis": key, "tile_row": i, "tile_column": j, "layers": blob}
-            for (i, j), blob in packed.items()
-        ],
-    )
+    MAPS.save(connection, key, packed)
     if rows:
         known = station_queries.keys(connection)
         connection.execute(
@@ -127,11 +119,6 @@ def last_revision(connection: Connection, track: Track, time: datetime) -> int:
     """0 for a step that was never analysed."""
     query = select(func.max(analyses.c.revision))
     return connection.scalar(query.where(track.rows_of(analyses), analyses.c.time == time)) or 0
-
-
-def _tiles(grid: Grid) -> Iterator[tuple[tuple[int, int], slice, slice]]:
-    for i, j in product(*(range(-(-size // TILE)) for size in grid.shape)):
-        yield (i, j), slice(i * TILE, (i + 1) * TILE), slice(j * TILE, (j + 1) * TILE)
 
 
 def _all() -> Select[*tuple[Any, ...]]:
@@ -187,6 +174,12 @@ def times(connection: Connection, track: Track) -> set[int]:
     return set(connection.scalars(select(seconds(analyses.c.time)).where(track.rows_of(analyses))))
 
 
+def later(connection: Connection, track: Track, time: datetime) -> list[datetime]:
+    """The steps after `time` that have an analysis."""
+    query = select(analyses.c.time).where(standing(track), analyses.c.time > time)
+    return list(connection.scalars(query.order_by(analyses.c.time)))
+
+
 def provenance(connection: Connection, analysis: Published) -> dict[str, Any]:
     query = select(analyses.c.provenance).where(analyses.c.id == analysis.id)
     return dict(connection.execute(query).scalar_one())
@@ -200,33 +193,3 @@ def station_results(connection: Connection, analysis: Published) -> list[dict[st
     return sorted(
         ({**row, "flag": Flag(row["flag"])} for row in rows), key=lambda row: row["station_id"]
     )
-
-
-def read_map(connection: Connection, analysis: Published) -> tuple[Grid, Estimate]:
-    grid = grids.load(connection, analysis.grid)
-    rows = connection.execute(select(tiles).where(tiles.c.analysis == analysis.id))
-    packed = {(row.tile_row, row.tile_column): row.layers for row in rows}
-    layers = np.empty((len(LAYERS), *grid.shape), np.float32)
-    for corner, i, j in _tiles(grid):
-        layers[:, i, j] = blobs.unpack_array(packed[corner])
-    return grid, Estimate(*layers.reshape(len(LAYERS), -1))
-
-
-def read_point(connection: Connection, chosen: list[Published], lon: float, lat: float) -> Estimate:
-    """The cell that holds the point, in each analysis; NaN in one whose grid lacks it."""
-    layers = np.full((len(LAYERS), len(chosen)), np.nan, np.float32)
-    for (name, _), group in groupby(
-        enumerate(chosen), lambda pair: (pair[1].grid, pair[0] // 1000)
-    ):
-        if (cell := grids.load(connection, name).cell_of(lon, lat)) is None:
-            continue
-        (tile_row, i), (tile_column, j) = divmod(cell[0], TILE), divmod(cell[1], TILE)
-        index = {analysis.id: position for position, analysis in group}
-        query = select(tiles.c.analysis, tiles.c.layers).where(
-            tiles.c.analysis.in_(index),
-            tiles.c.tile_row == tile_row,
-            tiles.c.tile_column == tile_column,
-        )
-        for row in connection.execute(query):
-            layers[:, index[row.analysis]] = blobs.unpack_array(row.layers)[:, i, j]
-    return Estimate(*layers)

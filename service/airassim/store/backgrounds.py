@@ -52,9 +52,14 @@ def save(connection: Connection, track: Track, slices: Iterable[Slice], rank: Ra
     return pd.DataFrame(changed, columns=["time", "period"])
 
 
-def stamps(connection: Connection, track: Track) -> pd.DataFrame:
-    query = select(seconds(backgrounds.c.time).label("time"), backgrounds.c.period)
-    return frame(connection, query.where(track.rows_of(backgrounds)))
+def stamps(
+    connection: Connection, track: Track, start: datetime | None = None, end: datetime | None = None
+) -> pd.DataFrame:
+    """The `time`, `period` and `digest` of each field, in order."""
+    b = backgrounds.c
+    query = select(seconds(b.time).label("time"), b.period, b.digest).order_by(b.time, b.period)
+    query = query.where(track.rows_of(backgrounds), *in_period(b.time, start, end))
+    return frame(connection, query)
 
 
 def known_period(connection: Connection, track: Track) -> int | None:

@@ -2,14 +2,19 @@
 
 import struct
 import zlib
+from collections.abc import Mapping
 from hashlib import blake2b
+from io import BytesIO
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from airassim.core.arrays import Floats
 from airassim.core.errors import UnavailableError
 
 _ARRAY = b"AQA\x01"
+_ARRAYS = b"AQS\x01"
 _TEXT = b"AQT\x01"
 
 
@@ -29,6 +34,20 @@ def unpack_array(blob: bytes) -> Floats:
     shape = struct.unpack_from(f"<{body[0]}I", body, 1)
     shuffled = np.frombuffer(zlib.decompress(body[1 + 4 * len(shape) :]), np.uint8).reshape(4, -1)
     return shuffled.T.copy().view("<f4").reshape(shape)
+
+
+def pack_arrays(arrays: Mapping[str, NDArray[Any]]) -> bytes:
+    """Exactly, in NumPy's .npy format: first the names, then each array. Never as a pickle."""
+    buffer = BytesIO()
+    for array in (np.array(list(arrays)), *arrays.values()):
+        np.save(buffer, np.asarray(array, order="C"), allow_pickle=False)
+    return _ARRAYS + buffer.getvalue()
+
+
+def unpack_arrays(blob: bytes) -> dict[str, NDArray[Any]]:
+    buffer = BytesIO(_body(blob, _ARRAYS))
+    names = np.load(buffer, allow_pickle=False).tolist()
+    return {name: np.load(buffer, allow_pickle=False) for name in names}
 
 
 def pack_text(text: str) -> bytes:

@@ -7,7 +7,7 @@ from datetime import datetime
 from sqlalchemy import ColumnElement, and_, delete, func, or_, select, update
 
 from airassim.store.database import Connection, upsert
-from airassim.store.tables import in_period, pending
+from airassim.store.tables import in_period, pending, seconds
 from airassim.store.track import Track
 
 
@@ -29,13 +29,26 @@ class Mark:
 
 
 def mark(connection: Connection, track: Track, times: Iterable[datetime]) -> None:
-    rows = [{**track._asdict(), "time": time, "version": 1, "attempts": 0} for time in times]
-    if rows:
+    if rows := _rows(track, times):
         statement = upsert(connection, pending).on_conflict_do_update(
             index_elements=pending.primary_key.columns,
             set_={"version": pending.c.version + 1, "retry_at": None},
         )
         connection.execute(statement, rows)
+
+
+def ensure(connection: Connection, track: Track, times: Iterable[datetime]) -> None:
+    """For the track's own worker: marks that are there stay as they are."""
+    if rows := _rows(track, times):
+        connection.execute(upsert(connection, pending).on_conflict_do_nothing(), rows)
+
+
+def _rows(track: Track, times: Iterable[datetime]) -> list[dict[str, object]]:
+    return [{**track._asdict(), "time": time, "version": 1, "attempts": 0} for time in times]
+
+
+def times(connection: Connection, track: Track) -> set[int]:
+    return set(connection.scalars(select(seconds(pending.c.time)).where(track.rows_of(pending))))
 
 
 def last(connection: Connection, track: Track, up_to: datetime) -> datetime | None:

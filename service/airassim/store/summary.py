@@ -7,6 +7,7 @@ from sqlalchemy import func, select
 
 from airassim.store.analyses import Published, newest, standing
 from airassim.store.database import Connection
+from airassim.store.forecasts import Forecast, furthest
 from airassim.store.tables import analyses, backgrounds, latest, pending, stations
 from airassim.store.track import Track
 
@@ -18,6 +19,8 @@ class TrackSummary:
     first: datetime | None
     latest: Published | None
     background_until: datetime | None
+    forecast: Forecast | None
+    """The one that reaches furthest."""
     due: int
     """Marked steps that have ended."""
     failing: int
@@ -44,6 +47,7 @@ def of_track(connection: Connection, track: Track, last_ended: datetime) -> Trac
         extent(connection, track)[0],
         newest(connection, track),
         connection.scalar(select(func.max(backgrounds.c.time)).where(track.rows_of(backgrounds))),
+        furthest(connection, track),
         due,
         failing,
         error,

@@ -188,40 +188,75 @@ fits = Table(
     _required("fit", LargeBinary),
 )
 
+# The filter's, for the steps of the rewind window. `kind` is the method with its settings.
+states = Table(
+    "states",
+    metadata,
+    _key("domain", Text),
+    _key("species", Text),
+    _key("time", Instant),
+    _required("kind", Text),
+    _required("state", LargeBinary),
+)
+
+
+def _map() -> list[Column[Any]]:
+    return [
+        _key("id", Integer),
+        _required("domain", Text),
+        _required("species", Text),
+        _required("time", Instant),
+        _required("step", Text),
+        _required("method", Text),
+        _required("basis", Text),
+        _required("grid", Text, ForeignKey("grids.id")),
+        _required("created", Instant),
+        _required("software", Text),
+        _required("provenance", JSON),
+    ]
+
+
+def _tiles(name: str, owner: str, of: Table) -> Table:
+    """All layers of a square of cells, so that a point's series reads no whole grids."""
+    return Table(
+        name,
+        metadata,
+        _key(owner, Integer, ForeignKey(of.c.id, ondelete="CASCADE")),
+        _key("tile_row", Integer),
+        _key("tile_column", Integer),
+        _required("layers", LargeBinary),
+    )
+
+
 analyses = Table(
     "analyses",
     metadata,
-    _key("id", Integer),
-    _required("domain", Text),
-    _required("species", Text),
-    _required("time", Instant),
+    *_map(),
     _required("revision", Integer),
-    _required("step", Text),
-    _required("method", Text),
-    _required("basis", Text),
-    _required("grid", Text, ForeignKey("grids.id")),
-    _required("created", Instant),
     Column("superseded", Instant),
-    _required("software", Text),
     _required("digest", Text),
     _required("stations_used", Integer),
     _required("stations_rejected", Integer),
     Column("leave_one_out_rmse", Double),
     Column("background_rmse", Double),
-    _required("provenance", JSON),
+    Column("chi_square", Double),
+    Column("variance_kept", Double),
     UniqueConstraint("domain", "species", "time", "revision", name="analyses_revision"),
     sqlite_autoincrement=True,
 )
+tiles = _tiles("tiles", "analysis", analyses)
 
-# All layers of a square of cells, so that a point's series reads no whole grids.
-tiles = Table(
-    "tiles",
+forecasts = Table(
+    "forecasts",
     metadata,
-    _key("analysis", Integer, ForeignKey("analyses.id", ondelete="CASCADE")),
-    _key("tile_row", Integer),
-    _key("tile_column", Integer),
-    _required("layers", LargeBinary),
+    *_map(),
+    _required("issued", Instant),
+    _required("issued_revision", Integer),
+    _required("inputs", Text),
+    UniqueConstraint("domain", "species", "time", name="forecasts_step"),
+    sqlite_autoincrement=True,
 )
+forecast_tiles = _tiles("forecast_tiles", "forecast", forecasts)
 
 # Each station's reading, what became of it, and the analysis there without that station.
 residuals = Table(

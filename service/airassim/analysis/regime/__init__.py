@@ -12,6 +12,7 @@ from airassim.analysis.method import Method, Snapshot
 from airassim.analysis.regime.conditioning import RegimeAnalysis
 from airassim.analysis.regime.fit import RegimeFit
 from airassim.analysis.regime.learning import WINDOW, learn
+from airassim.analysis.winds import Winds
 from airassim.core.record import Record
 from airassim.core.steps import Step
 
@@ -19,11 +20,14 @@ from airassim.core.steps import Step
 class Regime(Method[RegimeFit]):
     name = "regime"
     fit_type = RegimeFit
+    forecasts = True
 
     def memory(self, step: Step) -> timedelta:
         return WINDOW[step]
 
-    def learn(self, history: Record, background: Background | None) -> RegimeFit:
+    def learn(
+        self, history: Record, background: Background | None, winds: Winds | None
+    ) -> RegimeFit:
         return learn(history, background)
 
     def condition(self, fit: RegimeFit, now: Snapshot) -> RegimeAnalysis:

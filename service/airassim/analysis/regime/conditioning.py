@@ -1,117 +1,38 @@
 """One step of method `regime`: the climate's bias correction, then the anomaly's interpolation."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from airassim.analysis.background import variance_of_gaps
-from airassim.analysis.method import Snapshot
+from airassim.analysis.method import Health, Snapshot, State
 from airassim.analysis.regime.climate import background_climate, slots_of
 from airassim.analysis.regime.fit import Level, RegimeFit
+from airassim.analysis.regime.level import Inputs, Part, SolvedLevel
 from airassim.analysis.transform import Transform
-from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.core.arrays import Floats, Integers
 from airassim.core.estimate import Estimate
 from airassim.core.sites import Sites
 from airassim.core.steps import to_epoch
-from airassim.numerics import missing
-from airassim.numerics.interpolation import Normal, Solution
-from airassim.numerics.outliers import RobustSolution, gross_errors
-from airassim.numerics.places import Places, describe
+from airassim.numerics.interpolation import Normal
+from airassim.numerics.places import describe
 from airassim.numerics.regime_covariance import typical_covariance
 
 
-@dataclass(frozen=True)
-class _Inputs:
-    """What one level knows about some sites before it looks at any reading."""
-
-    places: Places
-    background: Floats
-    support: Floats
-
-    def __getitem__(self, chosen: Integers | Booleans) -> "_Inputs":
-        return _Inputs(self.places[chosen], self.background[chosen], self.support[chosen])
-
-
-@dataclass(frozen=True)
-class _Part:
-    """One level's share of the field, and of a monitor's noise about it."""
-
-    field: Normal
-    noise: Floats
-
-    def __add__(self, other: "_Part") -> "_Part":
-        return _Part(self.field + other.field, self.noise + other.noise)
-
-
-class _SolvedLevel:
-    """A level conditioned on the network's readings, which are NaN where a station has none."""
-
-    def __init__(
-        self,
-        level: Level,
-        network: _Inputs,
-        readings: Floats,
-        noise: Floats,
-        near_source: Booleans | None = None,
-    ) -> None:
-        """With `near_source`, the readings go through the spatial check first."""
-        self._level, self._network = level, network
-        mean = missing.mean(network.background, axis=0)
-        self._fallback = np.where(np.isnan(mean), level.usual_background, mean)
-        guess = self._first_guess(network)
-        innovations, noise = readings - guess.mean, noise + guess.variance
-
-        def solve(used: Booleans) -> Solution[Places]:
-            return Solution(level.covariance, network.places[used], innovations[used], noise[used])
-
-        self.used = np.isfinite(readings)
-        plain = solve(self.used)
-        if near_source is not None and (gross := gross_errors(plain, near_source[self.used])).any():
-            self.used[self.used] = ~gross
-            plain = solve(self.used)
-        self.robust = RobustSolution(plain)
-
-    def _first_guess(self, sites: _Inputs) -> Normal:
-        level = self._level
-        background = np.where(np.isnan(sites.background), self._fallback, sites.background)
-        return Normal(
-            level.offset + level.slope * background,
-            level.slope**2 * variance_of_gaps(sites.support, self._network.background),
-        )
-
-    def _part(self, sites: _Inputs, increment: Normal, widening: Floats | float) -> _Part:
-        unusual = np.nan_to_num(sites.background - self._fallback)
-        variance = widening * increment.variance + self._level.slope_variance * unusual**2
-        field = self._first_guess(sites) + Normal(increment.mean, variance)
-        return _Part(field, widening * self._level.covariance.site_noise(sites.places))
-
-    def at(self, sites: _Inputs) -> _Part:
-        return self._part(sites, self.robust.solution.at(sites.places), self.robust.widening)
-
-    def leave_one_out(self) -> _Part:
-        """At every station of the network, whether it has a reading or not."""
-        mean, variance = np.empty((2, len(self.used)))
-        widening = np.full(len(self.used), self.robust.widening)
-        others = self.robust.solution.at(self._network.places[~self.used])
-        mean[~self.used], variance[~self.used] = others.mean, others.variance
-        own, widening[self.used] = self.robust.leave_one_out()
-        mean[self.used], variance[self.used] = own.mean, own.variance
-        return self._part(self._network, Normal(mean, variance), widening)
-
-
 class RegimeAnalysis:
+    state: State | None = None
+    health = Health()
+
     def __init__(self, fit: RegimeFit, now: Snapshot) -> None:
         self._fit, self._now, self._scale = fit, now, Transform.suited_to(now.species)
         self._slot = int(slots_of([to_epoch(now.time)], now.step)[0])
         self._network, self._reporting = _joined(fit.network, now.stations)
         newcomers = len(self._network) - len(fit.network)
-        level = fit.blocks[self._slot * len(fit.blocks) // now.step.per_day]
+        blocks = fit.blocks if len(now.stations) else fit.unobserved
+        level = blocks[self._slot * len(blocks) // now.step.per_day]
         of_climate, of_step = self._inputs(self._network)
         if not fit.stations:
             level = self._uninformed(level)
-        elif fit.unobserved and not len(now.stations):
-            level = fit.unobserved
 
         readings = np.full(len(self._network), np.nan)
         readings[self._reporting] = self._scale.forward(now.readings)
@@ -121,7 +42,7 @@ class RegimeAnalysis:
         if fit.climate:
             climates = np.r_[fit.climates[:, self._slot], np.full(newcomers, np.nan)]
             excess = fit.climate.covariance.site_noise(of_climate.places)
-            self._climate = _SolvedLevel(fit.climate, of_climate, climates, excess)
+            self._climate = SolvedLevel(fit.climate, of_climate, climates, excess)
             # A station without a climate of its own borrows the map's, and is trusted the less.
             new = np.isnan(climates)
             borrowed = self._climate.at(of_climate[new])
@@ -129,7 +50,7 @@ class RegimeAnalysis:
             noise[new] += borrowed.field.variance + borrowed.noise
             readings -= climates
             self._climates, self._places = climates, of_climate.places
-        self._step = _SolvedLevel(level, of_step, readings, noise, self._network.local)
+        self._step = SolvedLevel(level, of_step, readings, noise, self._network.local)
 
         self.rejected = ~self._step.used[self._reporting]
         self.parameters: dict[str, Any] = {
@@ -148,11 +69,11 @@ class RegimeAnalysis:
             level, covariance=typical_covariance(usual, usual, self._scale.least_noise, 0)
         )
 
-    def _inputs(self, sites: Sites) -> tuple[_Inputs, _Inputs]:
+    def _inputs(self, sites: Sites) -> tuple[Inputs, Inputs]:
         """For the climate, and for the present step."""
         now, fit, places = self._now, self._fit, describe(sites, self._network)
         if now.background is None:
-            nothing = _Inputs(places, np.zeros(len(sites)), np.ones(len(sites)))
+            nothing = Inputs(places, np.zeros(len(sites)), np.ones(len(sites)))
             return nothing, nothing
         present = self._scale.forward(now.background.at(sites, now.time))
         support, usual = now.background.support(sites, now.time), np.zeros_like(present)
@@ -160,7 +81,7 @@ class RegimeAnalysis:
             usual = background_climate(
                 now.background, sites, fit.climate_times, self._slot, now.step, self._scale
             )
-        return _Inputs(places, usual, support), _Inputs(places, present - usual, support)
+        return Inputs(places, usual, support), Inputs(places, present - usual, support)
 
     def estimate(self, sites: Sites) -> Estimate:
         of_climate, of_step = self._inputs(sites)
@@ -175,11 +96,11 @@ class RegimeAnalysis:
             climate = self._climate.leave_one_out()
             total += climate
             shift = self._through_newcomers(self._climate, self._climates - climate.field.mean)
-            total += _Part(Normal(shift, np.zeros_like(shift)), np.zeros_like(shift))
+            total += Part(Normal(shift, np.zeros_like(shift)), np.zeros_like(shift))
         chosen, raw = self._reporting, self._now.raw_background(self._now.stations)
         return self._scale.back(total.field[chosen], total.noise[chosen], raw)
 
-    def _through_newcomers(self, climate: _SolvedLevel, residuals: Floats) -> Floats:
+    def _through_newcomers(self, climate: SolvedLevel, residuals: Floats) -> Floats:
         """A station's history shapes the climate that newcomers borrow, and so their anomalies.
 
         This is how the estimate at each station changes when that path is cut too.

@@ -44,8 +44,8 @@ class RegimeFit(Fit):
     """The steps behind the climate, in epoch seconds. The background's climate takes the same."""
     blocks: list[Level]
     """The present step's level, for each of the equal parts of the day."""
-    unobserved: Level | None = None
-    """Takes the blocks' place for a step without any reading, while there is no climate."""
+    unobserved: list[Level]
+    """They take the blocks' place for a step without any reading."""
 
     @cached_property
     def network(self) -> Sites:

@@ -15,7 +15,7 @@ from airassim.core.steps import Step, from_epoch, to_epoch
 from airassim.numerics import missing
 from airassim.numerics.fitting import Samples, fit, noise_factors, slope_variance
 from airassim.numerics.places import Places, describe
-from airassim.numerics.regime_covariance import typical_covariance
+from airassim.numerics.regime_covariance import RegimeCovariance, typical_covariance
 
 WINDOW = {Step.HOURLY: timedelta(days=28), Step.DAILY: timedelta(days=60)}
 DAYS_FOR_A_CLIMATE = 7
@@ -32,6 +32,13 @@ _SAMPLES_IN_A_STEP = {Step.HOURLY: 1 / 8, Step.DAILY: 2 / 3}
 
 
 def learn(history: Record, background: Background | None) -> RegimeFit:
+    return learn_with_residuals(history, background)[0]
+
+
+def learn_with_residuals(
+    history: Record, background: Background | None
+) -> tuple[RegimeFit, Floats, RegimeCovariance]:
+    """The fit, what its first guess leaves of the history, and the covariance of that."""
     step, scale, stations = history.step, Transform.suited_to(history.species), history.stations
     observed = np.flatnonzero(np.isfinite(history.values).any(axis=1))
     times = (to_epoch(history.start) + observed * step.seconds).tolist()
@@ -46,30 +53,38 @@ def learn(history: Record, background: Background | None) -> RegimeFit:
         return _fit_level(samples, usual, scale.least_noise, background is not None)
 
     climates = station_climates(y, slots, step)
+    climate, block_of = None, np.zeros_like(slots)
+    factors: Floats = np.ones(len(stations))
     if len(times) < DAYS_FOR_A_CLIMATE * step.per_day or np.isnan(climates).all():
-        only = level(_samples(places, y, x, weight=len(times) ** 0.5))
-        learnt = learnt_stations(stations, np.ones(len(stations)), climates[:0])
-        unobserved = _without_readings(only, (y - only.slope * x)[:, ~stations.local])
-        return RegimeFit(
-            stations=learnt, climate=None, climate_times=[], blocks=[only], unobserved=unobserved
-        )
+        whole_day = level(_samples(places, y, x, weight=len(times) ** 0.5))
+        blocks, climates = [whole_day], climates[:0]
+    else:
+        x_climates = by_slot(x, slots, step)
+        climate = level(_samples(places, climates, x_climates, _SAMPLES_IN_A_CLIMATE[step]))
+        y, x = y - climates[slots], x - x_climates[slots]
+        anomalies = _samples(places, y, x, len(times) * _SAMPLES_IN_A_STEP[step])
+        whole_day = level(anomalies)
+        blocks = [whole_day]
+        if step is Step.HOURLY:
+            block_of = slots * _BLOCKS_OF_A_DAY // step.per_day
+            blocks = [_refit(whole_day, anomalies, block_of == b) for b in range(_BLOCKS_OF_A_DAY)]
+        factors = noise_factors(anomalies, whole_day.covariance, whole_day.slope)
 
-    x_climates = by_slot(x, slots, step)
-    climate = level(_samples(places, climates, x_climates, _SAMPLES_IN_A_CLIMATE[step]))
-    anomalies = _samples(
-        places, y - climates[slots], x - x_climates[slots], len(times) * _SAMPLES_IN_A_STEP[step]
+    departures = y - np.array([block.slope for block in blocks])[block_of, None] * x
+    ambient = departures[:, ~stations.local]
+    learnt = RegimeFit(
+        stations=learnt_stations(stations, factors, climates),
+        climate=climate,
+        climate_times=times if climate else [],
+        blocks=blocks,
+        unobserved=[_without_readings(b, ambient[block_of == n]) for n, b in enumerate(blocks)],
     )
-    whole_day = level(anomalies)
-    blocks = [whole_day]
-    if step is Step.HOURLY:
-        block_of = slots * _BLOCKS_OF_A_DAY // step.per_day
-        blocks = [_refit(whole_day, anomalies, block_of == b) for b in range(_BLOCKS_OF_A_DAY)]
-    factors = noise_factors(anomalies, whole_day.covariance, whole_day.slope)
-    learnt = learnt_stations(stations, factors, climates)
-    return RegimeFit(stations=learnt, climate=climate, climate_times=times, blocks=blocks)
+    residuals, pinned = np.full_like(history.values, np.nan), _without_readings(whole_day, ambient)
+    residuals[observed] = departures - pinned.offset
+    return learnt, residuals, pinned.covariance
 
 
-def _without_readings(level: Level, residuals: Floats) -> Level | None:
+def _without_readings(level: Level, residuals: Floats) -> Level:
     """The level for when nothing pins its mean, from the residuals at background sites.
 
     Its own mean holds the kerbside's excess, and is so vague that the way back from the square
@@ -77,7 +92,7 @@ def _without_readings(level: Level, residuals: Floats) -> Level | None:
     """
     means = missing.mean(residuals, axis=1)
     if len(means := means[np.isfinite(means)]) < 2:
-        return None
+        return level
     stations = np.isfinite(residuals).any(axis=0).sum()
     doubt = float(means.var()) + level.covariance.constant_variance / stations
     covariance = replace(level.covariance, constant_variance=doubt)

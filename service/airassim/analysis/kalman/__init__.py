@@ -1,0 +1,74 @@
+"""Method `kalman`: method `regime`, with a Kalman filter that carries the anomaly through time.
+
+The leading modes of the fitted covariance are the filter's state. They decay, drift with the wind
+and get just the noise that keeps their variance, so the filter can never grow surer than the fit.
+The remainder, each station's own error included, lasts too, and so is no fresh evidence each hour.
+"""
+
+from dataclasses import replace
+from datetime import timedelta
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from airassim.analysis.background import Background
+from airassim.analysis.kalman.conditioning import KalmanAnalysis
+from airassim.analysis.kalman.learning import KalmanFit, learn
+from airassim.analysis.method import Method, Snapshot
+from airassim.analysis.regime.conditioning import RegimeAnalysis
+from airassim.analysis.regime.learning import WINDOW
+from airassim.analysis.winds import Winds
+from airassim.core.record import Record
+from airassim.core.steps import DAY, Step
+from airassim.numerics.filters.base import Filter
+from airassim.numerics.filters.kalman import RRSQRT, EnKF, POEnKF
+from airassim.numerics.persistence import LONGEST, Persistence
+
+
+class Kalman(Method[KalmanFit]):
+    name = "kalman"
+    fit_type = KalmanFit
+    forecasts = True
+
+    filter: Literal["rrsqrt", "enkf", "poenkf"] = "rrsqrt"
+    modes: Annotated[int, Field(ge=2, le=500)] = 50
+    members: Annotated[int, Field(ge=10, le=2000)] = 200
+    seed: Annotated[int, Field(ge=0)] = 0
+    persistence: Annotated[float | None, Field(ge=0, le=LONGEST)] = None
+    """α, the share of the modes that outlasts a step. By default it is fitted."""
+
+    def uses_winds(self, step: Step) -> bool:
+        """In a day the air crosses a country, and its mean has no pattern left to carry."""
+        return step is Step.HOURLY
+
+    def spin_up(self, step: Step) -> timedelta:
+        return DAY if step is Step.HOURLY else 5 * DAY
+
+    def memory(self, step: Step) -> timedelta:
+        return WINDOW[step]
+
+    def learn(
+        self, history: Record, background: Background | None, winds: Winds | None
+    ) -> KalmanFit:
+        return learn(history, background, winds, self.modes)
+
+    def condition(self, fit: KalmanFit, now: Snapshot) -> RegimeAnalysis:
+        if not fit.stations:
+            return RegimeAnalysis(fit, now)
+        analysis = KalmanAnalysis(fit, now, self._filter(), self.modes, self._persistence(fit))
+        analysis.parameters["settings"] = self.model_dump()
+        return analysis
+
+    def _persistence(self, fit: KalmanFit) -> Persistence:
+        if (alpha := self.persistence) is None:
+            return fit.persistence
+        remainder = min(alpha, fit.persistence.remainder)
+        return replace(fit.persistence, common=alpha, modes=alpha, remainder=remainder)
+
+    def _filter(self) -> Filter:
+        """The state has the modes as they are, and as they were at the stations' last readings."""
+        if self.filter == "enkf":
+            return EnKF(members=self.members, seed=self.seed)
+        if self.filter == "poenkf":
+            return POEnKF(modes=2 * self.modes, members=self.members, seed=self.seed)
+        return RRSQRT(modes=2 * self.modes)

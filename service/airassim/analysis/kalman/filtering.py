@@ -1,0 +1,204 @@
+"""The filter on the anomaly d = Φ z + r, of modes with amplitudes z and a remainder r.
+
+The remainder, which includes a station's own error, keeps a share ρ from step to step. So of a
+station that last reported k steps ago, only this is news (measurement differencing):
+
+    d - ρᵏ d_last = Φ z - ρᵏ v + e        cov(eᵢ, eⱼ) = cov(rᵢ, rⱼ) (1 - max(ρᵏⁱ, ρᵏʲ)²)
+
+Here v is what Φ z was at that last reading, and the state is (z, v). The map is Φ z plus the
+remainders d_last - v, interpolated in space and time. With no persistence that is plain OI.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from airassim.analysis.kalman.memory import Memory, Recollection
+from airassim.analysis.regime.level import SolvedLevel
+from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.numerics.cholesky import Cholesky
+from airassim.numerics.filters.base import Filter, FilterState
+from airassim.numerics.interpolation import Normal, Solution
+from airassim.numerics.modes import Events, Modes, Remainder
+from airassim.numerics.outliers import RobustSolution
+from airassim.numerics.persistence import Persistence
+from airassim.numerics.places import Places
+from airassim.numerics.tiles import TILE_OF_SITES, compact_groups
+
+_UNIT_OF_V = 1000.0
+"""In so large a unit, v never pushes a part of z out of the modes that the filter keeps."""
+_FORGOTTEN_BELOW = 0.02
+"""Of ρᵏ."""
+_ROUNDING = 1e-14
+_SITES_AT_ONCE = 16 * TILE_OF_SITES
+
+
+@dataclass(frozen=True)
+class FilteredField:
+    """Takes the place of the step's own interpolation."""
+
+    modes: Modes
+    amplitudes: Floats
+    root: Floats
+    remainder: Solution[Events]
+    widening: float
+    memoryless: RobustSolution[Places]
+    present: Booleans
+    """Among the remainder's stations."""
+    without: Floats
+    """For each present station."""
+
+    def at(self, places: Places) -> Normal:
+        mean, variance = np.empty((2, len(places)))
+        for group in compact_groups(places.xyz_km, _SITES_AT_ONCE):
+            inside = places[group]
+            loadings = self.modes.at(inside, np.float32)
+            events = Events(inside, loadings, np.zeros(len(group)), loadings @ self.root.T)
+            rest = self.remainder.at(events)
+            mean[group], variance[group] = loadings @ self.amplitudes + rest.mean, rest.variance
+        return Normal(mean, variance)
+
+    def leave_one_out(self) -> tuple[Normal, Floats]:
+        """The step's own, moved by what the other stations' past adds. Its variance is kept."""
+        own, widening = self.memoryless.leave_one_out()
+        solution, rest, present = self.memoryless.solution, self.remainder, self.present
+        precision = rest.precision
+        moved = (precision[present] @ rest.stations.loadings * self.without).sum(axis=1)
+        misses = (rest.weights[present] - moved) / precision.diagonal()[present]
+        gain = solution.innovations - misses - solution.leave_one_out().mean
+        return Normal(own.mean + gain, own.variance), widening
+
+
+class AnomalyFilter:
+    """One step: it begins knowing nothing, may `resume` from a memory, and ends with `update`."""
+
+    def __init__(
+        self, method: Filter, modes: Modes, kept: Persistence, step: SolvedLevel, draws: int
+    ) -> None:
+        self._filter, self._modes, self._kept, self._step = method, modes, kept, step
+        self._draws, self._count = draws, len(modes)
+        self._common_sd = np.sqrt(step.level.covariance.constant_variance)
+        self._remainder = Remainder(modes.covariance, kept.remainder)
+        self._loadings = modes.at(step.places)
+        self._widening = step.robust.widening
+
+        prior = self._on_z(np.diag(np.r_[self._common_sd, np.ones(self._count - 1)]))
+        self.state = method.start(np.zeros(prior.shape[1]), prior)
+        self.recollection = Recollection.none(len(step.places), self._count)
+        self._without_before = self.recollection.without
+        self.chi_square: float | None = None
+        self.variance_kept = 1.0
+
+    def _on_z(self, rows: Floats) -> Floats:
+        return np.pad(rows, ((0, 0), (0, len(self._loadings))))
+
+    def resume(
+        self, memory: Memory, index: Integers, steps: int, drift: Floats | None, usual: float
+    ) -> None:
+        """Carry the memory, in which the stations are at `index`, over so many steps."""
+        likeness = self._modes.likeness(memory.anchor_sites, memory.loadings)
+        # No combination of modes may grow, whatever the wind or a new fit does to them.
+        left, gains, right = np.linalg.svd(likeness if drift is None else drift @ likeness)
+        common, lasting = self._kept.common**steps, self._kept.modes**steps
+        gains, rank = lasting * np.minimum(gains, 1), len(gains)
+        dynamics = block_diag(common, left[:, :rank] * gains @ right[:rank])
+        fresh = np.sqrt(1 - np.pad(gains, (0, len(left) - rank)) ** 2)[:, None] * left.T
+        noise = block_diag(np.sqrt(1 - common**2) * self._common_sd, fresh)
+        known, before = index >= 0, dynamics.shape[1]
+
+        def model(states: Floats) -> Floats:
+            z, v = np.hsplit(states, [before])
+            z[:, 0] += memory.usual - usual
+            return np.hstack([z @ dynamics.T, v[:, index] * known])
+
+        modes, members = memory.modes.astype(float), memory.members.astype(float)
+        past = FilterState(memory.mean, modes, modes, members, self._draws)
+        self.state = self._filter.predict(past, model, self._on_z(noise))
+        self.variance_kept = self.state.variance_kept
+
+        without = memory.without[index] * known[:, None]
+        ages = np.where(known, memory.ages[index] + steps, np.inf)
+        self.recollection = Recollection(memory.readings[index], ages, without @ dynamics.T)
+        self._without_before = without @ block_diag(1, likeness).T
+        self.forget(self._kept.remainder**ages < _FORGOTTEN_BELOW)
+        if not self._step.used.any():
+            self._widening += common * (float(memory.widening) - self._widening)
+
+    def forget(self, stations: Integers | Booleans) -> None:
+        self.recollection.ages[stations] = np.inf
+
+    def update(self) -> FilteredField:
+        used, robust = self._step.used, self._step.robust
+        # A doubted reading's extra noise is of this step alone.
+        extra = np.zeros(len(used))
+        extra[used] = robust.solution.noise - robust.plain.noise
+        if used.any():
+            self._take_in(robust.plain.innovations, extra[used])
+        readings, ages, without = self.recollection
+        remembered, q = np.isfinite(ages), self._count
+
+        def settle(states: Floats) -> Floats:
+            z, v = np.hsplit(states, [q])
+            return np.hstack([z, np.where(used, z @ self._loadings.T / _UNIT_OF_V, v * remembered)])
+
+        self.state = state = _trimmed(self._filter.predict(self.state, settle))
+        events = Events(self._step.places, self._loadings, ages, _UNIT_OF_V * state.root[:, q:].T)
+        remainder = Solution(
+            self._remainder,
+            events[remembered],
+            (readings - _UNIT_OF_V * state.mean[q:])[remembered],
+            (self._step.noise + extra)[remembered],
+            fit_trend=False,
+        )
+        readings[remembered] -= extra[remembered] * remainder.weights
+        return FilteredField(
+            self._modes,
+            state.mean[:q],
+            state.root[:, :q],
+            remainder,
+            self._widening,
+            robust,
+            used[remembered],
+            without[used],
+        )
+
+    def _take_in(self, anomalies: Floats, extra: Floats) -> None:
+        used, q, (readings, ages, _) = self._step.used, self._count, self.recollection
+        carried, loadings = self._kept.remainder ** ages[used], self._loadings[used]
+        now = Events(self._step.places[used], loadings, np.zeros(len(carried)), loadings[:, :0])
+        errors = self._remainder.between(now, now)
+        np.fill_diagonal(errors, self._remainder.variance(now) + self._step.noise[used])
+        errors *= 1 - np.maximum.outer(carried, carried) ** 2
+        errors[np.diag_indices_from(errors)] += extra
+
+        def operator(states: Floats) -> Floats:
+            result: Floats = (
+                states[:, :q] @ loadings.T - carried * _UNIT_OF_V * states[:, q:][:, used]
+            )
+            return result
+
+        news, prior = anomalies - carried * readings[used], self.state
+        self.state = self._filter.update(prior, news, operator, errors)
+        self.chi_square = self.state.chi_square
+        surprise = news - operator(prior.mean[None])[0]
+        self._leave_out(prior.root[:, :q], operator(prior.root), errors, surprise, carried)
+        readings[used], ages[used] = anomalies, 0
+
+    def _leave_out(
+        self, root: Floats, seen: Floats, errors: Floats, surprise: Floats, carried: Floats
+    ) -> None:
+        """For each station, run the mean of a filter that never hears it, on this covariance."""
+        used, without = self._step.used, self.recollection.without
+        loadings, precision = self._loadings[used], Cholesky(errors + seen.T @ seen).precision()
+        gain = precision @ (seen.T @ root)
+        foreseen = without @ loadings.T - carried * (self._without_before @ loadings.T)
+        misses = np.einsum("ij,ij->i", precision, surprise - foreseen[used]) / precision.diagonal()
+        without -= foreseen @ gain
+        without[used] -= misses[:, None] * gain
+
+
+def _trimmed(state: FilterState) -> FilterState:
+    """Without the rows that hold only rounding error, which are about half."""
+    root, modes = (rows[(rows**2).sum(axis=1) > _ROUNDING] for rows in (state.root, state.modes))
+    return replace(state, root=root, modes=modes)

@@ -1,0 +1,69 @@
+"""What the filter hands on from one step to the next. The fields' names are a stored format."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from airassim.core.arrays import Floats, Integers
+from airassim.core.sites import Sites
+
+
+class Recollection(NamedTuple):
+    """Of each station."""
+
+    readings: Floats
+    """Its last anomaly."""
+    ages: Floats
+    """Of that, in steps. Infinite once it is forgotten."""
+    without: Floats
+    """How the amplitudes would differ had it never reported, as (stations, modes)."""
+
+    @classmethod
+    def none(cls, stations: int, modes: int) -> Self:
+        return cls(np.zeros(stations), np.full(stations, np.inf), np.zeros((stations, modes)))
+
+
+class Memory(NamedTuple):
+    """It says what its modes were, so it needs no fit beside it."""
+
+    kind: NDArray[np.bool_]
+    """Whether the anomalies are from a background, and whether from a climate."""
+    usual: Floats
+    """The first guess's usual level, from which the first mode counts."""
+    widening: Floats
+    anchors: Floats
+    """As (6, anchors): lon, lat, altitude, urbanity, traffic, industrial."""
+    loadings: Floats
+    """The modes on the anchors."""
+    ids: NDArray[np.str_]
+    positions: Floats
+    readings: Floats
+    ages: Floats
+    without: Floats
+    mean: Floats
+    modes: Floats
+    members: Floats
+
+    @property
+    def anchor_sites(self) -> Sites:
+        lon, lat, altitude, urbanity, traffic, industrial = self.anchors
+        ids = np.full(len(lon), "", object)
+        return Sites(ids, lon, lat, altitude, urbanity, traffic > 0, industrial > 0)
+
+    def find(self, stations: Sites) -> Integers:
+        """Where each station is in these arrays, or -1."""
+        keys = zip(self.ids.tolist(), *self.positions.tolist(), strict=True)
+        known = {key: index for index, key in enumerate(keys)}
+        return np.array([known.get(key, -1) for key in stations.keys()], int)  # noqa: SIM118
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        """The large ones are rounded here and not in the store, so a restart changes no digit."""
+        large = {"loadings", "without", "modes", "members"}
+        return {n: a.astype(np.float32) if n in large else a for n, a in self._asdict().items()}
+
+
+def anchor_table(sites: Sites) -> Floats:
+    return np.array(
+        [sites.lon, sites.lat, sites.altitude, sites.urbanity, sites.traffic, sites.industrial]
+    )

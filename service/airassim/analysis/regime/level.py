@@ -1,0 +1,106 @@
+"""One level of method `regime`, conditioned on the network's readings."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from airassim.analysis.background import variance_of_gaps
+from airassim.analysis.regime.fit import Level
+from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.numerics import missing
+from airassim.numerics.interpolation import Normal, Solution
+from airassim.numerics.outliers import RobustSolution, gross_errors
+from airassim.numerics.places import Places
+
+
+class Increment(Protocol):
+    """What the readings add to the first guess. A `RobustSolution` is one."""
+
+    @property
+    def widening(self) -> float: ...
+    def at(self, places: Places, /) -> Normal: ...
+    def leave_one_out(self) -> tuple[Normal, Floats]: ...
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What one level knows about some sites before it looks at any reading."""
+
+    places: Places
+    background: Floats
+    support: Floats
+
+    def __getitem__(self, chosen: Integers | Booleans) -> "Inputs":
+        return Inputs(self.places[chosen], self.background[chosen], self.support[chosen])
+
+
+@dataclass(frozen=True)
+class Part:
+    """One level's share of the field, and of a monitor's noise about it."""
+
+    field: Normal
+    noise: Floats
+
+    def __add__(self, other: "Part") -> "Part":
+        return Part(self.field + other.field, self.noise + other.noise)
+
+
+class SolvedLevel:
+    """A level conditioned on the network's readings, which are NaN where a station has none."""
+
+    def __init__(
+        self,
+        level: Level,
+        network: Inputs,
+        readings: Floats,
+        noise: Floats,
+        near_source: Booleans | None = None,
+    ) -> None:
+        """With `near_source`, the readings go through the spatial check first."""
+        self.level, self._network = level, network
+        mean = missing.mean(network.background, axis=0)
+        self._fallback = np.where(np.isnan(mean), level.usual_background, mean)
+        guess = self._first_guess(network)
+        innovations = readings - guess.mean
+        self.places, self.noise = network.places, noise + guess.variance
+
+        def solve(used: Booleans) -> Solution[Places]:
+            return Solution(
+                level.covariance, self.places[used], innovations[used], self.noise[used]
+            )
+
+        self.used = np.isfinite(readings)
+        plain = solve(self.used)
+        if near_source is not None and (gross := gross_errors(plain, near_source[self.used])).any():
+            self.used[self.used] = ~gross
+            plain = solve(self.used)
+        self.robust = RobustSolution(plain, len(readings))
+        self.field: Increment = self.robust
+
+    def _first_guess(self, sites: Inputs) -> Normal:
+        level = self.level
+        background = np.where(np.isnan(sites.background), self._fallback, sites.background)
+        return Normal(
+            level.offset + level.slope * background,
+            level.slope**2 * variance_of_gaps(sites.support, self._network.background),
+        )
+
+    def _part(self, sites: Inputs, increment: Normal, widening: Floats | float) -> Part:
+        unusual = np.nan_to_num(sites.background - self._fallback)
+        variance = widening * increment.variance + self.level.slope_variance * unusual**2
+        field = self._first_guess(sites) + Normal(increment.mean, variance)
+        return Part(field, widening * self.level.covariance.site_noise(sites.places))
+
+    def at(self, sites: Inputs) -> Part:
+        return self._part(sites, self.field.at(sites.places), self.field.widening)
+
+    def leave_one_out(self) -> Part:
+        """At every station of the network, whether it has a reading or not."""
+        mean, variance = np.empty((2, len(self.used)))
+        widening = np.full(len(self.used), self.robust.widening)
+        others = self.robust.at(self.places[~self.used])
+        mean[~self.used], variance[~self.used] = others.mean, others.variance
+        own, widening[self.used] = self.field.leave_one_out()
+        mean[self.used], variance[self.used] = own.mean, own.variance
+        return self._part(self._network, Normal(mean, variance), widening)

@@ -1,0 +1,142 @@
+"""The regime covariance as a few leading modes Φ, and the remainder B - Φ Φᵀ.
+
+The modes are eigenvectors on *anchors*, which depend on the network alone. The covariance extends
+them to any other site (Nyström), so that the remainder is a valid covariance everywhere.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.core.grid import Grid
+from airassim.core.sites import Sites
+from airassim.numerics.places import Places, describe
+from airassim.numerics.regime_covariance import RegimeCovariance
+from airassim.numerics.tiles import TILE_OF_SITES, on_all_cores, spread_out
+
+_ANCHORS = 128
+"""On the lattice, and at most as many again at stations. There are more for many modes."""
+_MARGIN_SHARE, _LEAST_MARGIN_DEGREES = 0.1, 0.2
+
+
+class Modes:
+    """The first mode is 1 everywhere. The others' amplitudes are independent, with variance 1."""
+
+    def __init__(self, covariance: RegimeCovariance, network: Sites, count: int) -> None:
+        self.covariance, self.network = covariance, network
+        wanted = max(_ANCHORS, count)
+        stations = network[spread_out(network.xyz_km, wanted)]
+        self.anchors = lattice(network, wanted).cells + stations
+        self._places = describe(self.anchors, network)
+        self._trend = _local_trend(covariance, self._places)
+
+        among = covariance.between(self._places, self._places)
+        np.fill_diagonal(among, covariance.variance(self._places))
+        variances, vectors = np.linalg.eigh(among + self._trend @ self._trend.T)
+        leading = np.flatnonzero(variances > 1e-9 * variances[-1])[::-1][: count - 1]
+        self.projection: Floats = vectors[:, leading] / np.sqrt(variances[leading])
+        """From a field on the anchors to its amplitudes, the first mode's apart."""
+        self.share = float(variances[leading].sum() / variances.sum())
+        """Of the variance on the anchors, apart from what is common to all."""
+        self.on_anchors = self.at(self._places)
+
+    def __len__(self) -> int:
+        return 1 + len(self.projection.T)
+
+    def at(self, places: Places, dtype: DTypeLike = np.float64) -> Floats:
+        """Φ, as (places, modes)."""
+        loadings, projection = np.ones((len(places), len(self))), self.projection.astype(dtype)
+        loadings[:, 1:] = _local_trend(self.covariance, places) @ (self._trend.T @ self.projection)
+
+        def extend(tile: Integers) -> None:
+            between = self.covariance.between(places[tile], self._places, dtype)
+            loadings[tile, 1:] += between @ projection
+
+        everything = np.arange(len(places))
+        on_all_cores(extend, np.split(everything, everything[TILE_OF_SITES::TILE_OF_SITES]))
+        return loadings
+
+    def likeness(self, anchors: Sites, others: Floats) -> Floats:
+        """Other modes, given on their anchors, in terms of these. The first of both is left out."""
+        own = self.at(describe(anchors, self.network))[:, 1:]
+        gram = own.T @ own
+        ridge = 1e-9 * np.trace(gram) * np.eye(len(gram))
+        return np.linalg.solve(gram + ridge, own.T @ others[:, 1:])
+
+
+def modes_of(covariance: RegimeCovariance, network: Sites, count: int) -> Modes:
+    return _modes_of(replace(covariance, constant_variance=1.0), network, count)
+
+
+_modes_of = lru_cache(maxsize=16)(Modes)
+
+
+def _local_trend(covariance: RegimeCovariance, places: Places) -> Floats:
+    """Without the constant, whose variance would swamp the rest."""
+    return covariance.trend(places)[:, :-1]
+
+
+def lattice(network: Sites, points: int) -> Grid:
+    """About so many points, equally far apart in both directions, over and around the network."""
+    lon = network.lon[0] + (network.lon - network.lon[0] + 180) % 360 - 180
+    low, high = np.array([[lon.min(), network.lat.min()], [lon.max(), network.lat.max()]])
+    margin = np.maximum(_MARGIN_SHARE * (high - low), _LEAST_MARGIN_DEGREES)
+    low, high = low - margin, high + margin
+    low[1], high[1] = np.clip(low[1], -89, 88), np.clip(high[1], -88, 89)
+    extent = (high - low) * [np.cos(np.radians((low[1] + high[1]) / 2)), 1]
+    counts = np.clip(np.round(extent * np.sqrt(points / extent.prod())), 3, points // 3)
+    x, y = (np.linspace(low[axis], high[axis], int(counts[axis])) for axis in (0, 1))
+    return Grid(x, y)
+
+
+@dataclass(frozen=True)
+class Events:
+    """Places, each so many steps ago."""
+
+    places: Places
+    loadings: Floats
+    age: Floats
+    doubt: Floats
+    """The root of the covariance of the modes' part, as (places, any)."""
+
+    @property
+    def xyz_km(self) -> Floats:
+        return self.places.xyz_km
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __getitem__(self, chosen: Integers | Booleans) -> Self:
+        return type(self)(*(part[chosen] for part in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Remainder:
+    """B - Φ Φᵀ, which keeps this share of its correlation from one step to the next."""
+
+    covariance: RegimeCovariance
+    persistence: float
+
+    def between(self, a: Events, b: Events, dtype: DTypeLike = np.float64) -> Floats:
+        left = np.hstack([_local_trend(self.covariance, a.places), -a.loadings[:, 1:]], dtype=dtype)
+        right = np.hstack([_local_trend(self.covariance, b.places), b.loadings[:, 1:]], dtype=dtype)
+        result = self.covariance.between(a.places, b.places, dtype)
+        result += left @ right.T
+        if a.age.any() or b.age.any():
+            ages, which = np.unique(b.age, return_inverse=True)
+            fading = (self.persistence ** np.abs(a.age[:, None] - ages)).astype(dtype)
+            result *= fading if len(ages) == 1 else fading[:, which]
+        return result
+
+    def variance(self, points: Events) -> Floats:
+        trend = (_local_trend(self.covariance, points.places) ** 2).sum(axis=1)
+        modes = (points.loadings[:, 1:] ** 2).sum(axis=1)
+        result: Floats = np.maximum(self.covariance.variance(points.places) + trend - modes, 0)
+        return result
+
+    def trend(self, points: Events) -> Floats:
+        return points.doubt

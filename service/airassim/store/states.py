@@ -1,0 +1,51 @@
+"""What the filter remembered after each recent step."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import delete, func, select
+
+from airassim.analysis.method import Method, State
+from airassim.store import blobs
+from airassim.store.database import Connection, replacing
+from airassim.store.tables import in_period, pending, states
+from airassim.store.track import Track
+
+
+@dataclass(frozen=True)
+class States:
+    """One track's. Those of another method, or of other settings, count as absent."""
+
+    track: Track
+    method: Method[Any]
+
+    @property
+    def _kind(self) -> str:
+        return f"{self.method.name} {self.method.model_dump_json()}"
+
+    def last(self, connection: Connection, start: datetime, end: datetime) -> State | None:
+        """In the period, and before any that is about to be revised."""
+        s = states.c
+        own = self.track.rows_of(states), s.kind == self._kind, *in_period(s.time, start, end)
+        marked = select(pending.c.time).where(self.track.rows_of(pending), pending.c.time >= start)
+        outdated = connection.scalar(select(func.min(s.time)).where(*own, s.time.in_(marked)))
+        query = select(s.time, s.state).where(*own, s.time < (outdated or end))
+        row = connection.execute(query.order_by(s.time.desc()).limit(1)).first()
+        return State(row.time, blobs.unpack_arrays(row.state)) if row else None
+
+    def put(self, connection: Connection, time: datetime, state: State | None) -> bool:
+        """Store the step's state, or that it has none, and say whether that changed anything."""
+        same = self.track.rows_of(states), states.c.time == time
+        if state is None:
+            return connection.execute(delete(states).where(*same)).rowcount > 0
+        values = {"kind": self._kind, "state": blobs.pack_arrays(state.arrays)}
+        if connection.scalar(select(states.c.state).where(*same)) == values["state"]:
+            return False
+        row = self.track._asdict() | values | {"time": time}
+        connection.execute(replacing(connection, states, values), row)
+        return True
+
+    def expire(self, connection: Connection, before: datetime, but: datetime) -> None:
+        old = states.c.time < before, states.c.time != but
+        connection.execute(delete(states).where(self.track.rows_of(states), *old))
