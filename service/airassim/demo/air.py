@@ -24,6 +24,9 @@ _LOCAL_EXCESS = {"O3": (-0.2, -0.05), "NO2": (0.8, 0.15), "PM10": (0.2, 0.3)}
 _SITE_NOISE = {"O3": (0.04, 2.0), "NO2": (0.12, 0.7), "PM10": (0.08, 1.0)}
 """Relative, and in µg/m³."""
 
+_STUCK_AT_LEAST = 15.0
+"""Near the detection limit a constant reading is no sign of a fault."""
+
 
 @dataclass(frozen=True)
 class World:
@@ -150,7 +153,7 @@ def _break_instruments(random: np.random.Generator, readings: Floats) -> Boolean
     """One monitor sticks, one reports in the wrong unit, one spikes. Gives the readings hit."""
     stuck, wrong_unit, spiking = random.choice(readings.shape[1], 3, replace=False)
     sound = readings.copy()
-    readings[-60:, stuck] = np.round(np.nanmax(readings[-60:, stuck]), 1)
+    readings[-60:, stuck] = np.nanmax(readings[-60:, stuck], initial=_STUCK_AT_LEAST)
     readings[-20:, wrong_unit] *= 1000
     readings[-48::7, spiking] += 300
     return np.abs(readings - sound) > 0

@@ -39,9 +39,12 @@ class Drift:
         return result
 
     def over(self, wind: Floats, seconds: float) -> Floats:
-        """The matrix from the amplitudes before to those after, in a wind of (2, cells)."""
+        """From the amplitudes before to those after, in a wind of (2, cells). None grows."""
         east, north = wind.reshape(2, *self._shape)
-        return np.eye(len(self._fields)) + self._projection.T @ self._change(east, north, seconds)
+        change = self._projection.T @ self._change(east, north, seconds)
+        left, gains, right = np.linalg.svd(np.eye(len(change)) + change)
+        result: Floats = left * np.minimum(gains, 1) @ right
+        return result
 
     def tendencies(self, amplitudes: Floats, winds: Floats) -> Floats:
         """Per second, for (times, modes) in winds of (times, 2, anchors)."""

@@ -1,6 +1,6 @@
 """How long each part of an anomaly lasts, and how much of the wind it follows, from a record."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import eigh
@@ -46,15 +46,21 @@ class Anomalies:
         """The first step of each."""
         return np.flatnonzero(self._observed[:-lag] & self._observed[lag:])
 
-    def persistence(self, lags: tuple[int, ...], prior: Persistence) -> Persistence:
+    def persistence(
+        self, lags: tuple[int, ...], prior: Persistence, drifts: Floats | None = None
+    ) -> Persistence:
         """By the likelihood of pairs of steps, in independent combinations of stations.
 
         Each combination has known shares of the three parts, and its correlation at a lag l is
         Σ share · persistenceˡ. Several lags keep the first from deciding what forecasts need.
+        `drifts` has for each lag the wind's usual matrix, whose work is then not taken for decay.
         """
         vectors = eigh(self._loadings @ self._loadings.T, self._covariance)[1]
-        parts = (vectors.T @ self._loadings) ** 2
-        shares = np.c_[parts[:, 0], parts[:, 1:].sum(axis=1), 1 - parts.sum(axis=1)]
+        common, modes = np.hsplit(vectors.T @ self._loadings, [1])
+        shares = np.empty((3, len(lags), len(vectors)))
+        shares[0] = common[:, 0] ** 2
+        shares[1] = ((modes if drifts is None else modes @ drifts) * modes).sum(axis=-1)
+        shares[2] = 1 - shares[0] - (modes**2).sum(axis=1)
         series, found, weights = self._values @ vectors, [], []
         for lag in lags:
             before, after = series[self._pairs(lag)], series[self._pairs(lag) + lag]
@@ -64,17 +70,16 @@ class Anomalies:
         centre = logit(np.array([prior.common, prior.modes, prior.remainder]) / LONGEST)
 
         def cost(logits: Floats) -> float:
-            c = (LONGEST * expit(logits)) ** np.array(lags)[:, None] @ shares.T
+            lasting = (LONGEST * expit(logits))[:, None] ** np.array(lags)
+            c = np.einsum("pl,plc->lc", lasting, shares)
             deviance = np.log(1 - c**2) + 2 * (1 - c * found) / (1 - c**2)
             return float(np.vdot(weights, deviance) + ((logits - centre) ** 2).sum()) / 2
 
         best = minimize(cost, centre, method="L-BFGS-B", bounds=[(-6, 6)] * 3).x
         return Persistence(*(LONGEST * expit(best)).round(3).tolist())
 
-    def following(
-        self, kept: Persistence, drift: Drift, winds: Floats, seconds: int
-    ) -> Persistence:
-        """With the wind factor: the regression of each step's surprise on what the wind foretold.
+    def wind_factor(self, kept: Persistence, drift: Drift, winds: Floats, seconds: int) -> float:
+        """The regression of each step's surprise on what the wind foretold.
 
         `winds` are (steps, 2, anchors), for the last steps of the record.
         """
@@ -91,4 +96,4 @@ class Anomalies:
         weighted = Cholesky(fresh).solve(foretold.T).T
         evidence = np.vdot(weighted, self._values[steps + 1] - expected) + 1 / _WIND_FACTOR_SD**2
         factor = evidence / (np.vdot(weighted, foretold) + 1 / _WIND_FACTOR_SD**2)
-        return replace(kept, wind_factor=round(float(np.clip(factor, *_WIND_FACTORS)), 3))
+        return round(float(np.clip(factor, *_WIND_FACTORS)), 3)
