@@ -57,3 +57,30 @@ def test_withheld_stations_in_saxony_beat_inverse_distance(test_data):
     assert np.nanmean((result.value - truth) ** 2) < 0.9**2 * np.nanmean((by_distance - truth) ** 2)
     inside = ((result.lower <= truth) & (truth <= result.upper)).values[np.isfinite(truth)]
     assert 0.85 <= inside.mean() <= 0.95
+
+
+def test_real_forecasts_at_withheld_stations_beat_the_corrected_model_and_persistence(test_data):
+    folder = test_data / "data" / "friuli"
+    stations = pd.read_csv(folder / "stations.csv")
+    readings, model = (
+        pd.read_csv(folder / name).query("species == 'O3' and '2017-03-20' <= time < '2017-04-05'")
+        for name in ("observations.csv.gz", "background.csv.gz")
+    )
+    stations = stations[stations.station_id.isin(readings.station_id)]
+    withheld = stations.station_id.isin(stations.station_id[::4])
+    kept = readings[readings.station_id.isin(stations.station_id[~withheld])]
+    truth = readings.assign(time=pd.to_datetime(readings.time).dt.tz_localize(None))
+    truth = truth.set_index(["time", "station_id"]).value.to_xarray()
+
+    def analyse(**options):
+        where = {"at": stations[withheld], "start": "2017-04-01", "end": "2017-04-05"}
+        return airassim.analyse(stations, kept, model, species="O3", **where, **options)
+
+    analysis = analyse(method="kalman")
+    held = analysis.value.shift(time=3)
+    ours, *rivals = (
+        float(((value - truth).where(held.notnull()) ** 2).mean())
+        for value in (analyse(lead=3).value, analyse(lead=3, method="regime").value, held)
+    )
+    assert ours < 0.95 * min(rivals)
+    assert 0.5 < analysis.chi_square < 1.5

@@ -106,7 +106,7 @@ class Solution(Generic[P]):
 
     @cached_property
     def precision(self) -> Floats:
-        """(H B Hᵀ + R)⁻¹, a fitted trend included."""
+        """(H B Hᵀ + R)⁻¹, with the trend if that is fitted."""
         if self._trend_root is None:
             return self._factor.precision()
         trend = self._trend_weights @ self._trend_root.T

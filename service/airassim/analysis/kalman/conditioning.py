@@ -20,6 +20,8 @@ _DRAWS_IN_A_STEP = 4
 
 
 class KalmanAnalysis(RegimeAnalysis):
+    """Leave-one-out stays that of `regime`, since the state has heard every station before."""
+
     def __init__(
         self, fit: RegimeFit, now: Snapshot, method: Filter, count: int, persistence: Persistence
     ) -> None:
@@ -49,7 +51,8 @@ class KalmanAnalysis(RegimeAnalysis):
             loadings=modes.on_anchors,
             ids=network.ids.astype(str),
             positions=np.array([network.lon, network.lat]),
-            **anomaly.recollection._asdict(),
+            readings=anomaly.readings,
+            ages=anomaly.ages,
             mean=anomaly.state.mean,
             modes=anomaly.state.modes,
             members=anomaly.state.members,

@@ -14,14 +14,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from airassim.analysis.kalman.memory import Memory, Recollection
+from airassim.analysis.kalman.memory import Memory
 from airassim.analysis.regime.level import SolvedLevel
 from airassim.core.arrays import Booleans, Floats, Integers
-from airassim.numerics.cholesky import Cholesky
 from airassim.numerics.filters.base import Filter, FilterState
 from airassim.numerics.interpolation import Normal, Solution
 from airassim.numerics.modes import Events, Modes, Remainder
-from airassim.numerics.outliers import RobustSolution
 from airassim.numerics.persistence import Persistence
 from airassim.numerics.places import Places
 from airassim.numerics.tiles import TILE_OF_SITES, compact_groups
@@ -43,11 +41,6 @@ class FilteredField:
     root: Floats
     remainder: Solution[Events]
     widening: float
-    memoryless: RobustSolution[Places]
-    present: Booleans
-    """Among the remainder's stations."""
-    without: Floats
-    """For each present station."""
 
     def at(self, places: Places) -> Normal:
         mean, variance = np.empty((2, len(places)))
@@ -58,16 +51,6 @@ class FilteredField:
             rest = self.remainder.at(events)
             mean[group], variance[group] = loadings @ self.amplitudes + rest.mean, rest.variance
         return Normal(mean, variance)
-
-    def leave_one_out(self) -> tuple[Normal, Floats]:
-        """The step's own, moved by what the other stations' past adds. Its variance is kept."""
-        own, widening = self.memoryless.leave_one_out()
-        solution, rest, present = self.memoryless.solution, self.remainder, self.present
-        precision = rest.precision
-        moved = (precision[present] @ rest.stations.loadings * self.without).sum(axis=1)
-        misses = (rest.weights[present] - moved) / precision.diagonal()[present]
-        gain = solution.innovations - misses - solution.leave_one_out().mean
-        return Normal(own.mean + gain, own.variance), widening
 
 
 class AnomalyFilter:
@@ -85,8 +68,10 @@ class AnomalyFilter:
 
         prior = self._on_z(np.diag(np.r_[self._common_sd, np.ones(self._count - 1)]))
         self.state = method.start(np.zeros(prior.shape[1]), prior)
-        self.recollection = Recollection.none(len(step.places), self._count)
-        self._without_before = self.recollection.without
+        self.readings: Floats = np.zeros(len(step.places))
+        """Each station's last anomaly."""
+        self.ages = np.full(len(step.places), np.inf)
+        """Of that, in steps. Infinite once it is forgotten."""
         self.chi_square: float | None = None
         self.variance_kept = 1.0
 
@@ -117,16 +102,14 @@ class AnomalyFilter:
         self.state = self._filter.predict(past, model, self._on_z(noise))
         self.variance_kept = self.state.variance_kept
 
-        without = memory.without[index] * known[:, None]
-        ages = np.where(known, memory.ages[index] + steps, np.inf)
-        self.recollection = Recollection(memory.readings[index], ages, without @ dynamics.T)
-        self._without_before = without @ block_diag(1, likeness).T
-        self.forget(self._kept.remainder**ages < _FORGOTTEN_BELOW)
+        self.readings = memory.readings[index] * known
+        self.ages = np.where(known, memory.ages[index] + steps, np.inf)
+        self.forget(self._kept.remainder**self.ages < _FORGOTTEN_BELOW)
         if not self._step.used.any():
             self._widening += common * (float(memory.widening) - self._widening)
 
     def forget(self, stations: Integers | Booleans) -> None:
-        self.recollection.ages[stations] = np.inf
+        self.ages[stations] = np.inf
 
     def update(self) -> FilteredField:
         used, robust = self._step.used, self._step.robust
@@ -135,7 +118,7 @@ class AnomalyFilter:
         extra[used] = robust.solution.noise - robust.plain.noise
         if used.any():
             self._take_in(robust.plain.innovations, extra[used])
-        readings, ages, without = self.recollection
+        readings, ages = self.readings, self.ages
         remembered, q = np.isfinite(ages), self._count
 
         def settle(states: Floats) -> Floats:
@@ -152,20 +135,12 @@ class AnomalyFilter:
             fit_trend=False,
         )
         readings[remembered] -= extra[remembered] * remainder.weights
-        return FilteredField(
-            self._modes,
-            state.mean[:q],
-            state.root[:, :q],
-            remainder,
-            self._widening,
-            robust,
-            used[remembered],
-            without[used],
-        )
+        amplitudes, root = state.mean[:q], state.root[:, :q]
+        return FilteredField(self._modes, amplitudes, root, remainder, self._widening)
 
     def _take_in(self, anomalies: Floats, extra: Floats) -> None:
-        used, q, (readings, ages, _) = self._step.used, self._count, self.recollection
-        carried, loadings = self._kept.remainder ** ages[used], self._loadings[used]
+        used, q = self._step.used, self._count
+        carried, loadings = self._kept.remainder ** self.ages[used], self._loadings[used]
         now = Events(self._step.places[used], loadings, np.zeros(len(carried)), loadings[:, :0])
         errors = self._remainder.between(now, now)
         np.fill_diagonal(errors, self._remainder.variance(now) + self._step.noise[used])
@@ -173,29 +148,14 @@ class AnomalyFilter:
         errors[np.diag_indices_from(errors)] += extra
 
         def operator(states: Floats) -> Floats:
-            result: Floats = (
-                states[:, :q] @ loadings.T - carried * _UNIT_OF_V * states[:, q:][:, used]
-            )
+            z, v = np.hsplit(states, [q])
+            result: Floats = z @ loadings.T - carried * _UNIT_OF_V * v[:, used]
             return result
 
-        news, prior = anomalies - carried * readings[used], self.state
-        self.state = self._filter.update(prior, news, operator, errors)
+        news = anomalies - carried * self.readings[used]
+        self.state = self._filter.update(self.state, news, operator, errors)
         self.chi_square = self.state.chi_square
-        surprise = news - operator(prior.mean[None])[0]
-        self._leave_out(prior.root[:, :q], operator(prior.root), errors, surprise, carried)
-        readings[used], ages[used] = anomalies, 0
-
-    def _leave_out(
-        self, root: Floats, seen: Floats, errors: Floats, surprise: Floats, carried: Floats
-    ) -> None:
-        """For each station, run the mean of a filter that never hears it, on this covariance."""
-        used, without = self._step.used, self.recollection.without
-        loadings, precision = self._loadings[used], Cholesky(errors + seen.T @ seen).precision()
-        gain = precision @ (seen.T @ root)
-        foreseen = without @ loadings.T - carried * (self._without_before @ loadings.T)
-        misses = np.einsum("ij,ij->i", precision, surprise - foreseen[used]) / precision.diagonal()
-        without -= foreseen @ gain
-        without[used] -= misses[:, None] * gain
+        self.readings[used], self.ages[used] = anomalies, 0
 
 
 def _trimmed(state: FilterState) -> FilterState:

@@ -1,27 +1,12 @@
 """What the filter hands on from one step to the next. The fields' names are a stored format."""
 
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from airassim.core.arrays import Floats, Integers
 from airassim.core.sites import Sites
-
-
-class Recollection(NamedTuple):
-    """Of each station."""
-
-    readings: Floats
-    """Its last anomaly."""
-    ages: Floats
-    """Of that, in steps. Infinite once it is forgotten."""
-    without: Floats
-    """How the amplitudes would differ had it never reported, as (stations, modes)."""
-
-    @classmethod
-    def none(cls, stations: int, modes: int) -> Self:
-        return cls(np.zeros(stations), np.full(stations, np.inf), np.zeros((stations, modes)))
 
 
 class Memory(NamedTuple):
@@ -40,7 +25,7 @@ class Memory(NamedTuple):
     positions: Floats
     readings: Floats
     ages: Floats
-    without: Floats
+    """Of each station's last anomaly."""
     mean: Floats
     modes: Floats
     members: Floats
@@ -59,7 +44,7 @@ class Memory(NamedTuple):
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """The large ones are rounded here and not in the store, so a restart changes no digit."""
-        large = {"loadings", "without", "modes", "members"}
+        large = {"loadings", "modes", "members"}
         return {n: a.astype(np.float32) if n in large else a for n, a in self._asdict().items()}
 
 

@@ -20,7 +20,6 @@ class Increment(Protocol):
     @property
     def widening(self) -> float: ...
     def at(self, places: Places, /) -> Normal: ...
-    def leave_one_out(self) -> tuple[Normal, Floats]: ...
 
 
 @dataclass(frozen=True)
@@ -101,6 +100,6 @@ class SolvedLevel:
         widening = np.full(len(self.used), self.robust.widening)
         others = self.robust.at(self.places[~self.used])
         mean[~self.used], variance[~self.used] = others.mean, others.variance
-        own, widening[self.used] = self.field.leave_one_out()
+        own, widening[self.used] = self.robust.leave_one_out()
         mean[self.used], variance[self.used] = own.mean, own.variance
         return self._part(self._network, Normal(mean, variance), widening)

@@ -1,0 +1,242 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from airassim.analysis.analyser import Basis
+from airassim.analysis.kalman import Kalman
+from airassim.core.sites import Sites
+from airassim.numerics.modes import Events, Modes, Remainder
+from airassim.numerics.places import describe
+from airassim.numerics.regime_covariance import typical_covariance
+from tests.analysis.test_regime import NOW, assert_sound
+from tests.support import GRID, Network, hour
+from tests.weather import lasting, steady
+
+SITES = GRID.cells[np.arange(0, 192, 7)]
+
+
+def rmse(errors):
+    return np.sqrt(np.nanmean(np.square(errors)))
+
+
+def run(analyser, hours):
+    return [analyser.analyse(hour(h)) for h in hours][-1]
+
+
+@pytest.mark.parametrize(
+    ("species", "hours", "background"),
+    [("NO2", NOW + 6, True), ("O3", 30, False), ("PM10", 4, True)],
+)
+def test_without_persistence_it_is_regime(species, hours, background):
+    network = Network.simulate(25, hours, gaps=0.1, species=species)
+    network.readings[:-3, 2] = np.nan  # a newcomer
+    network.readings[-1, 3] += 9  # doubted
+    network.readings[-1, 4] = 700  # rejected
+    network.readings[-2] = np.nan
+    kalman, regime = (network.analyser(m, background) for m in (Kalman(persistence=0), None))
+    for h in range(hours - 3, hours):
+        ours, theirs = kalman.analyse(hour(h)), regime.analyse(hour(h))
+        if theirs is None:
+            assert ours is None
+            continue
+        for name, layer in ours.estimate(GRID.cells).layers().items():
+            expected = getattr(theirs.estimate(GRID.cells), name)
+            assert layer == pytest.approx(expected, rel=2e-5, abs=2e-5, nan_ok=True)
+        own, expected = (o.stations.iloc[:, 1:].to_numpy() for o in (ours, theirs))
+        assert own == pytest.approx(expected, rel=1e-6, nan_ok=True)
+    assert ours.analysis.rejected.sum() == 1
+
+
+def dense_solution(network, fit, count, steps, sites, lead):
+    """The Gaussian process over all stations and hours at once."""
+    level, kept, stations = fit.blocks[0], fit.persistence, fit.network
+    covariance, n = level.covariance, len(stations)
+    places = describe(stations + sites, stations)
+    noise = np.r_[fit.noise_factors, np.zeros(len(sites))]
+    loadings = Modes(covariance, stations, count).at(places)[:, 1:]
+    common, modes = covariance.constant_variance, loadings @ loadings.T
+    remainder = covariance.among(places, noise) - common - modes
+
+    who = np.r_[np.tile(np.arange(n), len(steps)), n + np.arange(len(sites))]
+    when = np.r_[np.repeat(steps, n), np.full(len(sites), steps[-1] + lead)]
+    lag, pair = np.abs(when[:, None] - when), np.ix_(who, who)
+    K = common * kept.common**lag + modes[pair] * kept.modes**lag
+    K += remainder[pair] * kept.remainder**lag
+    readings = network.readings[steps].ravel() - level.offset
+    given, asked = np.flatnonzero(np.isfinite(readings)), np.arange(len(readings), len(who))
+    weights = np.linalg.solve(K[np.ix_(given, given)], K[np.ix_(given, asked)])
+    variance = K.diagonal()[asked] - (weights * K[np.ix_(given, asked)]).sum(axis=0)
+    return level.offset + readings[given] @ weights, variance
+
+
+@pytest.mark.parametrize(("gaps", "tolerance"), [(0, 1e-4), (0.15, 0.1)])
+def test_it_equals_the_dense_solution_in_space_and_time(monkeypatch, gaps, tolerance):
+    """With gaps the differencing is no longer exact. The tolerance is in standard errors."""
+    monkeypatch.setattr("airassim.numerics.outliers.DOUBT_ABOVE", np.inf)
+    network = lasting(14, 48, gaps=gaps)
+    analyser = network.analyser(Kalman(modes=8), background=False)
+    outcome = run(analyser, [30, 31])
+    fit = outcome.fit.model_copy(update={"unobserved": outcome.fit.blocks})
+    for lead in (0, 2):
+        product = analyser.forecast(replace(outcome, fit=fit), hour(33)) if lead else outcome
+        estimate, widening = product.estimate(SITES), product.analysis.parameters["variance_factor"]
+        mean, variance = dense_solution(network, fit, 8, np.arange(6, 32), SITES, lead)
+        assert (np.abs(estimate.value - mean) / np.sqrt(variance)).max() < tolerance
+        assert estimate.sd == pytest.approx(np.sqrt(widening * variance), rel=tolerance)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_remainder_is_a_valid_covariance_at_any_sites(seed):
+    random = np.random.default_rng(seed)
+    stations = Network.simulate(random.integers(1, 40), 1, seed).sites
+    covariance = typical_covariance(4.0, 1.0, 0.01, 300)
+    covariance = covariance.with_fitted(covariance.fitted() + random.normal(0, 1.5, 16))
+    modes = Modes(covariance, stations, int(random.integers(2, 200)))
+    sites = stations + modes.anchors + Sites.at(*random.uniform((5, 45), (17, 56), (100, 2)).T)
+    places = describe(sites, stations)
+    events = Events(places, modes.at(places), random.integers(0, 4, len(sites)) * 1.0, sites.xyz_km)
+    remainder = Remainder(covariance, 0.7)
+    matrix = remainder.between(events, events)
+    np.fill_diagonal(matrix, remainder.variance(events))
+    assert np.linalg.eigvalsh(matrix).min() > -1e-9 * covariance.variance(places).max()
+
+
+def test_a_stations_own_past_has_no_part_in_the_estimate_without_it():
+    network, fits, estimates = lasting(12, 31, alpha=0.97), {}, []
+    for _ in range(2):
+        analyser = replace(network.analyser(Kalman()), fits=fits)
+        estimates.append(analyser.analyse(hour(30)).stations.value)
+        network.readings[24:, 0] += 4
+    assert estimates[0][0] == pytest.approx(estimates[1][0])
+    assert not np.allclose(*estimates)
+
+
+@pytest.fixture(scope="module")
+def windy():
+    """The network, its analyser in a west wind of 4 m/s, and 20 stations that this never sees."""
+    network = lasting(80, 10 * 24, alpha=0.95, rho=0.5, east=4)
+    analyser = network.without(list(range(60, 80))).analyser(Kalman())
+    return network, replace(analyser, winds=steady(4, 240)), np.arange(60, 80)
+
+
+def test_the_planted_persistence_and_speed_are_recovered(windy):
+    outcomes = [windy[1].analyse(hour(h)) for h in range(216, 228)]
+    kept = outcomes[0].fit.persistence
+    assert kept.modes == pytest.approx(0.95, abs=0.03)
+    assert kept.remainder == pytest.approx(0.5, abs=0.1)
+    assert kept.wind_factor == pytest.approx(1, abs=0.2)
+    assert np.mean([o.analysis.health.chi_square for o in outcomes]) == pytest.approx(1, abs=0.3)
+
+
+def test_a_wind_that_the_air_does_not_follow_is_ignored():
+    analyser = replace(lasting(40, 49).analyser(Kalman()), winds=steady(6, 49))
+    assert analyser.analyse(hour(48)).fit.persistence.wind_factor < 0.1
+
+
+def test_forecasts_beat_their_rivals_and_have_errors_that_grow(windy):
+    network, analyser, withheld = windy
+    sites, errors, sds, held = network.sites[withheld], [], [], []
+    for h in range(216, 234):
+        issued, truth = analyser.analyse(hour(h)), network.readings[h + 3, withheld]
+        forecasts = [analyser.forecast(issued, hour(h + n)).estimate(sites) for n in (1, 3, 6)]
+        rivals = [
+            replace(analyser, winds=None).forecast(issued, hour(h + 3)),
+            replace(analyser, method=Kalman(persistence=0)).forecast(issued, hour(h + 3)),
+            issued,
+        ]
+        estimates = [forecasts[1], *(rival.estimate(sites) for rival in rivals)]
+        errors.append([estimate.value - truth for estimate in estimates])
+        sds.append([estimate.sd.mean() for estimate in (estimates[-1], *forecasts)])
+        held.append((forecasts[1].lower <= truth) & (truth <= forecasts[1].upper))
+    ours, *others = map(rmse, np.swapaxes(errors, 0, 1))
+    assert ours < 0.9 * min(others)
+    assert (np.diff(sds) > 0).all()
+    # These waves are smoother than the fitted kernels can be, which makes the errors too wide.
+    assert np.mean(held) > 0.85
+    assert np.mean(sds, axis=0)[2] < 1.5 * ours
+
+
+def test_a_correction_moves_downwind(windy):
+    network, analyser, _ = windy
+    readings = network.readings.copy()
+    readings[216:219] += 25 * np.exp(-((network.sites.lon - 10) ** 2) / 0.3)
+    raised = replace(network, readings=readings).without(list(range(60, 80))).analyser(Kalman())
+    both = [replace(analyser, read=a.read, _state=None) for a in (raised, analyser)]
+    issued = [a.analyse(hour(218)) for a in both]
+
+    def peak(products):
+        change = np.subtract(*(product.estimate(GRID.cells).value for product in products))
+        return GRID.x[change.reshape(GRID.shape).mean(axis=0).argmax()]
+
+    later = [a.forecast(outcome, hour(223)) for a, outcome in zip(both, issued, strict=True)]
+    # In five hours at 4 m/s the air goes 72 km, which is a degree here.
+    assert peak(later) - peak(issued) == pytest.approx(1, abs=0.3)
+
+
+def test_an_outage_lands_softly_and_ends_at_the_corrected_model():
+    network = lasting(30, 48 + 24, alpha=0.95)
+    truth, network.readings[50:] = network.readings.copy(), np.nan
+    kalman, regime = network.analyser(Kalman()), network.analyser()
+    outcomes = [kalman.analyse(hour(h)) for h in range(49, 72)]
+    assert outcomes[1].basis is Basis.BACKGROUND
+    assert outcomes[1].analysis.health.chi_square is None
+    ours = [outcome.estimate(network.sites) for outcome in outcomes]
+    theirs = regime.analyse(hour(50)).estimate(network.sites)
+    assert rmse(ours[1].value - truth[50]) < 0.7 * rmse(theirs.value - truth[50])
+    assert (np.diff([estimate.sd.mean() for estimate in ours[:12]]) > 0).all()
+    assert rmse(ours[-1].value - theirs.value) < 0.5 * rmse(ours[1].value - theirs.value)
+
+
+@pytest.mark.parametrize("name", ["enkf", "poenkf"])
+def test_the_other_filters_agree_with_rrsqrt_and_repeat_with_their_seed(name):
+    network, fits = lasting(20, 26, gaps=0.1), {}
+
+    def estimate(**settings):
+        analyser = replace(network.analyser(Kalman(modes=10, **settings)), fits=fits)
+        return analyser.analyse(hour(25)).estimate(SITES)
+
+    exact, first, again, other = (
+        estimate(),
+        *(estimate(filter=name, members=100, seed=seed) for seed in (0, 0, 1)),
+    )
+    assert rmse((first.value - exact.value) / exact.sd) < 0.3
+    assert first.sd == pytest.approx(exact.sd, rel=0.15)
+    assert np.array_equal(first.value, again.value)
+    assert not np.array_equal(first.value, other.value)
+
+
+def test_more_modes_keep_more_of_the_variance():
+    network = lasting(20, 1)
+    healths = [network.analyser(Kalman(modes=n)).analyse(hour(0)).analysis.health for n in (3, 500)]
+    assert healths[0].variance_kept < 0.5
+    assert healths[1].variance_kept > 0.99
+
+
+def test_no_later_reading_reaches_an_analysis_or_a_forecast():
+    network = lasting(10, 30)
+    cut = replace(network, readings=network.readings[:26])
+    whole, short = (
+        analyser.forecast(run(analyser, [24, 25]), hour(28)).estimate(SITES)
+        for analyser in (network.analyser(Kalman()), cut.analyser(Kalman()))
+    )
+    assert np.array_equal(whole.value, short.value)
+
+
+@pytest.mark.parametrize("stations", [1, 2, 9])
+@pytest.mark.parametrize("oddity", ["twins", "constant", "date line", "comings and goings", "gale"])
+def test_odd_networks_give_sound_maps(stations, oddity):
+    network = Network.simulate(stations, 5)
+    if oddity == "twins":
+        network.table[["lon", "lat"]] = 11.0, 50.0
+    elif oddity == "constant":
+        network.readings[:] = 0
+    elif oddity == "date line":
+        network.table["lon"] = (network.table.lon + 169 + 180) % 360 - 180
+    elif oddity == "comings and goings":
+        network.readings[np.add.outer(range(5), range(stations)) % 3 > 0] = np.nan
+    winds = steady(90 if oddity == "gale" else 2, 5)
+    analyser = replace(network.analyser(Kalman(modes=12)), winds=winds)
+    outcome = run(analyser, range(3))
+    assert_sound(outcome.estimate(SITES))
+    assert_sound(analyser.forecast(outcome, hour(4)).estimate(SITES))
