@@ -240,3 +240,18 @@ def test_odd_networks_give_sound_maps(stations, oddity):
     outcome = run(analyser, range(3))
     assert_sound(outcome.estimate(SITES))
     assert_sound(analyser.forecast(outcome, hour(4)).estimate(SITES))
+
+
+def test_the_old_modes_say_nothing_of_a_region_that_the_network_has_just_reached():
+    old = lasting(20, 1).sites
+    added = replace(old, lon=old.lon + 15)
+    covariance = typical_covariance(4.0, 1.0, 0.01, 100)
+    covariance = replace(covariance, long_km=60, urbanity_variance=1e-6)
+    before, after = Modes(covariance, old, 50), Modes(covariance, old + added, 50)
+    assert before.likeness(before.anchors, before.on_anchors) == pytest.approx(np.eye(49), abs=1e-4)
+
+    likeness = after.likeness(before.anchors, before.on_anchors)
+    for sites, share in ((old, 1), (added, 0)):
+        loadings = after.at(describe(sites, old + added))[:, 1:]
+        told = np.square(loadings @ likeness).sum() / np.square(loadings).sum()
+        assert told == pytest.approx(share, abs=0.2)

@@ -61,11 +61,16 @@ class Modes:
         return loadings
 
     def likeness(self, anchors: Sites, others: Floats) -> Floats:
-        """Other modes, given on their anchors, in terms of these. The first of both is left out."""
-        own = self.at(describe(anchors, self.network))[:, 1:]
-        gram = own.T @ own
-        ridge = 1e-9 * np.trace(gram) * np.eye(len(gram))
-        return np.linalg.solve(gram + ridge, own.T @ others[:, 1:])
+        """Other modes, given on their anchors, in terms of these. The first of both is left out.
+
+        What these cannot express counts as noise, lest modes that hardly reach there be bent to it.
+        """
+        own, others = self.at(describe(anchors, self.network))[:, 1:], others[:, 1:]
+        left, sizes, right = np.linalg.svd(own, full_matrices=False)
+        seen = left.T @ others
+        noise = np.square(others - left @ seen).sum() / len(own) + 1e-12 * sizes[0] ** 2
+        result: Floats = right.T * (sizes / (sizes**2 + noise)) @ seen
+        return result
 
 
 def modes_of(covariance: RegimeCovariance, network: Sites, count: int) -> Modes:
