@@ -60,6 +60,12 @@ def hourly_cycle(project, upstream):
         eventually(all_served)
         delay = time.monotonic() - upstream.asked("measures")[0].time
         print(f"from the first request for a new hour to its three maps: {delay:.1f} s")
+        since = world.now.timestamp() - HOUR.seconds
+        eventually(lambda: not project.rows(f"SELECT 1 FROM forecasts WHERE issued < {since}"), 600)
+        delay = time.monotonic() - upstream.asked("measures")[0].time
+        count = project.rows("SELECT count(*) FROM forecasts")[0][0]
+        print(f"and to its {count} forecasts: {delay:.0f} s")
+    print(f"bytes per state: {bytes_per_row(project, 'states'):,}")
     print(f"bytes per analysis: {bytes_per_row(project, 'analyses', 'tiles', 'residuals'):,}")
     print(f"bytes per Open-Meteo field: {bytes_per_row(project, 'backgrounds'):,}")
 

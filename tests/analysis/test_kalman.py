@@ -63,11 +63,12 @@ def dense_solution(network, fit, count, steps, sites, lead):
     lag, pair = np.abs(when[:, None] - when), np.ix_(who, who)
     K = common * kept.common**lag + modes[pair] * kept.modes**lag
     K += remainder[pair] * kept.remainder**lag
-    readings = network.readings[steps].ravel() - level.offset
+    usual = level.offset + np.array(fit.cycle)[when % 24]
+    readings = network.readings[steps].ravel() - usual[: -len(sites)]
     given, asked = np.flatnonzero(np.isfinite(readings)), np.arange(len(readings), len(who))
     weights = np.linalg.solve(K[np.ix_(given, given)], K[np.ix_(given, asked)])
     variance = K.diagonal()[asked] - (weights * K[np.ix_(given, asked)]).sum(axis=0)
-    return level.offset + readings[given] @ weights, variance
+    return usual[asked] + readings[given] @ weights, variance
 
 
 @pytest.mark.parametrize(("gaps", "tolerance"), [(0, 1e-4), (0.15, 0.1)])
@@ -255,3 +256,18 @@ def test_the_old_modes_say_nothing_of_a_region_that_the_network_has_just_reached
         loadings = after.at(describe(sites, old + added))[:, 1:]
         told = np.square(loadings @ likeness).sum() / np.square(loadings).sum()
         assert told == pytest.approx(share, abs=0.2)
+
+
+@pytest.mark.parametrize(("hours", "held", "error"), [(6, 0.8, 45), (72, 0.85, 12)])
+def test_a_short_history_does_not_pass_the_days_bias_off_as_the_nights(hours, held, error):
+    """The model has half of the daily cycle, and the analysis is of the afternoon."""
+    network, issued = lasting(20, 4 * 24 + 3), 3 * 24 + 14
+    sun = np.cos((np.arange(len(network.readings)) - 14) * np.pi / 12)
+    network.readings = 80 + (network.readings - 80) / 2 + 30 * sun[:, None]
+    network.model += 15 * sun[:, None, None]
+    network.readings[: issued + 1 - hours] = np.nan
+    analyser, truth = network.analyser(Kalman()), network.readings[issued + 12]
+    night = analyser.forecast(analyser.analyse(hour(issued)), hour(issued + 12))
+    estimate = night.estimate(network.sites)
+    assert np.mean((estimate.lower <= truth) & (truth <= estimate.upper)) >= held
+    assert rmse(estimate.value - truth) < error

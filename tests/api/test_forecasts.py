@@ -8,9 +8,10 @@ import xarray as xr
 from fastapi.testclient import TestClient
 
 from airassim.api.app import create_app
+from airassim.cycle import clock
 from tests.cli.test_analyse import assert_follows_cf
 from tests.cycle.test_forecasts import feed, made
-from tests.support import Network
+from tests.support import Network, hour
 
 LAND, POINT = "/v1/domains/land", "species=NO2&lon=12.57&lat=49.93"
 ISSUED, NEXT, LAST = (f"2024-03-01T0{h}:00:00Z" for h in (1, 2, 3))
@@ -56,7 +57,8 @@ def test_forecasts_are_told_apart_from_analyses(client):
     labels = '{domain="land",species="NO2"}'
     for name in ("chi_square", "variance_kept"):
         assert float(metrics[f"airassim_filter_{name}{labels}"]) == pytest.approx(analysis[name])
-    assert float(metrics[f"airassim_forecast_lead_seconds{labels}"]) == 7200
+    ahead = float(metrics[f"airassim_forecast_ahead_seconds{labels}"])
+    assert ahead == pytest.approx((hour(3) - clock.now()).total_seconds(), rel=1e-4)
 
 
 def test_a_place_has_one_forecast_in_every_format(client, tmp_path):

@@ -45,7 +45,8 @@ def test_time_is_what_the_forecast_is_for(analyse, network, tmp_path):
 
 def test_it_reaches_no_further_than_the_background(analyse, tmp_path):
     out = tmp_path / "map.nc"
-    assert analyse("--lead", 4, "--out", out)[0] == 0
+    status, printed = analyse("--lead", 4, "--out", out)
+    assert (status, "lacks 1 of the 3 steps" in printed) == (0, True)
     result = xr.load_dataset(out, decode_timedelta=False)
     assert (result.time.dt.hour.values.tolist(), result.forecast_period) == ([4, 5], 4)
     status, printed = analyse("--lead", 12, "--out", out)
@@ -56,7 +57,7 @@ def test_winds_change_the_forecast_and_their_gaps_are_noted(analyse, tmp_path):
     wind_model(dict.fromkeys(range(4), 8)).to_netcdf(winds := tmp_path / "winds.nc")
     analyse("--lead", 2, "--out", calm := tmp_path / "calm.nc")
     status, printed = analyse("--lead", 2, "--winds", winds, "--out", out := tmp_path / "map.nc")
-    assert (status, "has no winds for 1 of the 3 steps" in printed) == (0, True)
+    assert (status, "has no usable winds for 1 of the 3 steps" in printed) == (0, True)
     assert not np.allclose(xr.load_dataset(out).value, xr.load_dataset(calm).value)
 
 
@@ -73,7 +74,7 @@ def test_winds_change_the_forecast_and_their_gaps_are_noted(analyse, tmp_path):
         ("--method kalman --persistence 1", "persistence (--persistence)"),
         ("--modes 9", "method regime: has no setting modes"),
         ("--winds {}/late.nc", "method regime uses no winds"),
-        ("--method kalman --winds {}/late.nc", "late.nc: has no winds for 3 of the 3 steps"),
+        ("--method kalman --winds {}/late.nc", "late.nc: has no usable winds for 3 of the 3 steps"),
         ("--method kalman --winds {}/far.nc", "far.nc: its winds cover only"),
     ],
 )

@@ -143,7 +143,8 @@ class Analyser:
                     self._history(issued.time, readings.end, background), background, self.winds
                 )
             analysis = self.method.condition(fit, replace(now, past=issued.analysis.state))
-        basis = Basis.of(issued.basis is not Basis.BACKGROUND, background is not None)
+        remembers = issued.basis is Basis.BOTH and analysis.state is not None
+        basis = Basis.of(remembers, background is not None)
         return Product(time, basis, analysis, self.landscape)
 
     def _gather(self, time: datetime) -> tuple[Record, Integers, Snapshot | None]:

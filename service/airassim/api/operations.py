@@ -103,9 +103,9 @@ def _describe(status: Status, registry: CollectorRegistry) -> None:
         lambda t: t.latest.variance_kept if t.latest else None,
     )
     by_track(
-        "forecast_lead_seconds",
-        "Of the forecast that reaches furthest.",
-        lambda t: 3600 * t.forecast.lead_hours if t.forecast else 0,
+        "forecast_ahead_seconds",
+        "From now to the start of the last step that has a forecast.",
+        lambda t: -age(t.forecast.time if t.forecast else None),
     )
     by_track("steps_waiting", "Steps that have ended and await an analysis.", lambda t: t.due)
     by_track("steps_failing", "Steps whose last attempt failed.", lambda t: t.failing)

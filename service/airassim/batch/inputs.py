@@ -130,9 +130,9 @@ def load_winds(
     if not any(grid.contains(sites).any() for grid in {piece.grid for piece in pieces}):
         raise InputError(f"{pieces[0].origin}: its winds cover only {pieces[0].grid.bounds}")
     given = {from_epoch(piece.time) for piece in pieces}
-    if lacking := sum(time not in given for time in times):
+    if lacking := sum(not winds.has(time) for time in times):
         message = (
-            f"{pieces[0].origin}: has no winds for {lacking:,} of the {len(times):,} steps; "
+            f"{pieces[0].origin}: has no usable winds for {lacking:,} of the {len(times):,} steps; "
             f"it runs from {format_time(min(given))} to {format_time(max(given))}"
         )
         if lacking == len(times):

@@ -39,7 +39,7 @@ class Job:
 
     def __init__(self, request: Request) -> None:
         species = parse_species(request.species)
-        default = "kalman" if request.lead else "regime"
+        default = "regime" if request.lead is None else "kalman"
         method = make_method(
             default if request.method is None else request.method, request.settings
         )
@@ -48,10 +48,12 @@ class Job:
         self._name, record = load_record(request, species, self.notes)
         background = load_background(request.background, species, record.step, self.notes)
         with located("--lead"):
-            lead = _lead(request.lead, method, record.step)
+            lead = _lead(request.lead or 0, method, record.step)
         self.description = Description(species, record.step, method.name, lead_hours=lead // HOUR)
         self.times = _steps(request, self._name, record, background, lead)
         covered = _covered(self.times, background) if background else None
+        if lead and background:
+            self._keep_to(background)
         self.where = _where(request, background, covered, self.notes)
         self.sites = self.where.cells if isinstance(self.where, Grid) else self.where
         if background and covered:
@@ -87,6 +89,16 @@ class Job:
     def health(self) -> Health:
         """The filter's, averaged over the steps."""
         return Health(*np.mean(np.array(self._healths), 0).tolist()) if self._healths else Health()
+
+    def _keep_to(self, background: NamedBackground) -> None:
+        """A forecast reaches no further than the background."""
+        asked, given = self.times, set(background.values.times)
+        self.times = [time for time in asked if time in given]
+        if lacking := len(asked) - len(self.times):
+            self.notes.append(
+                f"{background.name}: lacks {lacking:,} of the {len(asked):,} steps, "
+                "which get no forecast"
+            )
 
     def _check_extent(
         self, background: NamedBackground, time: datetime, stations: Sites, own_grid: bool
@@ -149,7 +161,7 @@ def _steps(
 ) -> list[datetime]:
     """The steps that have a reading or a background; by default within the observations' span.
 
-    With a lead they are that much later, and as far as the background reaches.
+    With a lead they are that much later.
     """
     present = np.isfinite(record.values).sum(axis=1)
     observed = [
@@ -170,8 +182,6 @@ def _steps(
     if not (times := [time for time in available if first <= time < last]):
         runs = "its forecasts run" if lead else "it runs"
         raise InputError(f"{name}: has no step in the period asked for; {runs} {_period(span)}")
-    if lead and background:
-        return sorted(set(times) & set(background.values.times)) or times
     return times
 
 

@@ -33,7 +33,7 @@ def analyse(
     at: TableSource | None = None,
     start: str | datetime | None = None,
     end: str | datetime | None = None,
-    lead: int = 0,
+    lead: int | None = None,
     **settings: object,
 ) -> xr.Dataset:
     """Combine station measurements with a model's field into a map and its error.
@@ -48,7 +48,7 @@ def analyse(
             stations and at the sites of `at`.
         species: O3, NO2, NO, SO2, CO, PM10, PM2.5 or T2M.
         step: `1h` or `1d`; by default the observations' own period.
-        method: `regime`, the default; `kalman`, the default for a forecast; or `fixed`.
+        method: `regime`, the default; `kalman`, the default with `lead`; or `fixed`.
         winds: For `kalman`, a CF grid of the wind at 10 m.
         elevation: A CF grid of metres above sea level.
         regimes: A CF grid of the kinds of area.

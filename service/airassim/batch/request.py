@@ -18,7 +18,7 @@ class Request:
     species: str
     step: str | None = None
     method: str | None = None
-    """By default `regime`, and `kalman` for a forecast."""
+    """By default `regime`, and `kalman` with a lead."""
     settings: Mapping[str, object] = field(default_factory=dict)
     elevation: GridSource | None = None
     regimes: GridSource | None = None
@@ -27,5 +27,5 @@ class Request:
     at: TableSource | None = None
     start: str | datetime | None = None
     end: str | datetime | None = None
-    lead: int = 0
+    lead: int | None = None
     """In hours."""

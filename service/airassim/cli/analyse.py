@@ -60,8 +60,9 @@ def analyse(
     ] = None,
     end: Annotated[str | None, Option("--to", metavar="T", help="The end, not included.")] = None,
     lead: Annotated[
-        int, Option(metavar="N", help="Forecast each step from the analysis N hours before it.")
-    ] = 0,
+        int | None,
+        Option(metavar="N", help="Forecast each step from the analysis N hours before it."),
+    ] = None,
     filter: Annotated[
         str | None, Option(metavar="TYPE", help="For kalman: rrsqrt (default), enkf or poenkf.")
     ] = None,

@@ -25,8 +25,16 @@ def render_png(description: Description, grid: Grid, frame: Frame, layer: str) -
         figure.colorbar(
             mesh, label=f"{description.meaning(layer)}, {description.species.display_unit}"
         )
-        heading = f"{description.title}\nfrom {frame.time:%Y-%m-%d %H:%M} UTC; {frame.basis}"
-        axes.set_title(heading, parse_math=False)
+        axes.set_title(_heading(description, frame), parse_math=False)
         buffer = BytesIO()
         figure.savefig(buffer, format="png", dpi=110, metadata={"Title": description.title})
     return buffer.getvalue()
+
+
+def _heading(description: Description, frame: Frame) -> str:
+    lines = [description.title, f"valid from {frame.time:%Y-%m-%d %H:%M} UTC; {frame.basis}"]
+    if description.lead_hours:
+        lines.append(
+            f"made from the analysis of {description.issued(frame.time):%Y-%m-%d %H:%M} UTC"
+        )
+    return "\n".join(lines)

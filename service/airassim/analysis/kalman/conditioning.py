@@ -29,7 +29,6 @@ class KalmanAnalysis(RegimeAnalysis):
         level, network = self._step.level, self._network
         modes = modes_of(level.covariance, fit.network, count)
         kind = np.array([now.background is not None, fit.climate is not None])
-        usual = level.offset + level.slope * level.usual_background
         # The random numbers follow from the time, and not from where the run began.
         draws = _DRAWS_IN_A_STEP * abs(to_epoch(now.time) // now.step.seconds)
         anomaly = AnomalyFilter(method, modes, persistence, self._step, draws)
@@ -38,14 +37,14 @@ class KalmanAnalysis(RegimeAnalysis):
         if past:
             memory, steps = Memory(**past.arrays), (now.time - past.time) // now.step.length
             drift = self._drift(modes, persistence.wind_factor, steps)
-            anomaly.resume(memory, memory.find(network), steps, drift, usual)
+            anomaly.resume(memory, memory.find(network), steps, drift, self._usual)
         anomaly.forget(self._reporting[self.rejected])
         self._step.field = field = anomaly.update()
 
         self.health = Health(anomaly.chi_square, modes.share * anomaly.variance_kept)
         memory = Memory(
             kind=kind,
-            usual=np.array(usual),
+            usual=np.array(self._usual),
             widening=np.array(field.widening),
             anchors=anchor_table(modes.anchors),
             loadings=modes.on_anchors,

@@ -14,6 +14,7 @@ from airassim.core.arrays import Floats, Integers
 from airassim.core.estimate import Estimate
 from airassim.core.sites import Sites
 from airassim.core.steps import to_epoch
+from airassim.numerics import missing
 from airassim.numerics.interpolation import Normal
 from airassim.numerics.places import describe
 from airassim.numerics.regime_covariance import typical_covariance
@@ -33,6 +34,8 @@ class RegimeAnalysis:
         of_climate, of_step = self._inputs(self._network)
         if not fit.stations:
             level = self._uninformed(level)
+        self._usual = level.offset + level.slope * level.usual_background
+        level = self._at_this_time(level, of_step.background[: len(fit.network)])
 
         readings = np.full(len(self._network), np.nan)
         readings[self._reporting] = self._scale.forward(now.readings)
@@ -59,6 +62,14 @@ class RegimeAnalysis:
             "step": asdict(level),
             "variance_factor": self._step.robust.widening,
         }
+
+    def _at_this_time(self, level: Level, background: Floats) -> Level:
+        """With the offset that the network's mean should have now."""
+        fit, swing = self._fit, missing.mean(background, axis=0) - level.usual_background
+        shift = (fit.slope_in_time - level.slope) * float(np.nan_to_num(swing))
+        return replace(
+            level, offset=level.offset + shift + (fit.cycle[self._slot] if fit.cycle else 0)
+        )
 
     def _uninformed(self, level: Level) -> Level:
         """With no reading ever, the error can only be guessed from the size of the background."""

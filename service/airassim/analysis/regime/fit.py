@@ -46,6 +46,10 @@ class RegimeFit(Fit):
     """The present step's level, for each of the equal parts of the day."""
     unobserved: list[Level]
     """They take the blocks' place for a step without any reading."""
+    slope_in_time: float
+    """On the background's mean over the network."""
+    cycle: list[float]
+    """While there is no climate: the network's usual departure at each step of the day."""
 
     @cached_property
     def network(self) -> Sites:

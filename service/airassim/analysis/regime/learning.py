@@ -6,6 +6,7 @@ from datetime import timedelta
 import numpy as np
 
 from airassim.analysis.background import Background, series
+from airassim.analysis.regime import common
 from airassim.analysis.regime.climate import by_slot, slots_of, station_climates
 from airassim.analysis.regime.fit import Level, RegimeFit, learnt_stations
 from airassim.analysis.transform import Transform
@@ -70,33 +71,32 @@ def learn_with_residuals(
             blocks = [_refit(whole_day, anomalies, block_of == b) for b in range(_BLOCKS_OF_A_DAY)]
         factors = noise_factors(anomalies, whole_day.covariance, whole_day.slope)
 
-    departures = y - np.array([block.slope for block in blocks])[block_of, None] * x
-    ambient = departures[:, ~stations.local]
+    # Each step's slope acts on the pattern, and the slope in time on the mean.
+    swing = np.nan_to_num(missing.mean(x, axis=1) - whole_day.usual_background)[:, None]
+    departures = y - np.array([block.slope for block in blocks])[block_of, None] * (x - swing)
+    means, weight = (
+        missing.mean(departures[:, ~stations.local], 1),
+        len(times) * _SAMPLES_IN_A_STEP[step],
+    )
+    in_time = common.slope_in_time(means, swing[:, 0], weight)
+    departures -= in_time * swing
+    ambient, unseen = departures[:, ~stations.local], usual / (1 + len(times) / step.per_day) ** 2
     learnt = RegimeFit(
         stations=learnt_stations(stations, factors, climates),
         climate=climate,
         climate_times=times if climate else [],
         blocks=blocks,
-        unobserved=[_without_readings(b, ambient[block_of == n]) for n, b in enumerate(blocks)],
+        unobserved=[
+            common.without_readings(block, ambient[block_of == number], unseen)
+            for number, block in enumerate(blocks)
+        ],
+        slope_in_time=in_time,
+        cycle=[] if climate else common.daily_cycle(ambient, slots, step).tolist(),
     )
-    residuals, pinned = np.full_like(history.values, np.nan), _without_readings(whole_day, ambient)
+    pinned = common.without_readings(whole_day, ambient, 0.0)
+    residuals = np.full_like(history.values, np.nan)
     residuals[observed] = departures - pinned.offset
     return learnt, residuals, pinned.covariance
-
-
-def _without_readings(level: Level, residuals: Floats) -> Level:
-    """The level for when nothing pins its mean, from the residuals at background sites.
-
-    Its own mean holds the kerbside's excess, and is so vague that the way back from the square
-    root would lift the whole map.
-    """
-    means = missing.mean(residuals, axis=1)
-    if len(means := means[np.isfinite(means)]) < 2:
-        return level
-    stations = np.isfinite(residuals).any(axis=0).sum()
-    doubt = float(means.var()) + level.covariance.constant_variance / stations
-    covariance = replace(level.covariance, constant_variance=doubt)
-    return replace(level, offset=float(means.mean()), covariance=covariance)
 
 
 def _without_spikes(values: Floats) -> Floats:
