@@ -163,10 +163,10 @@ class Analyser:
         state = self.recall(start, now.time) if self.recall else self._state
         state = state if state and start <= state.time < now.time else None
         for time in self.step.between(state.time + self.step.length if state else start, now.time):
-            # A step that fails must not take those after it along.
-            with suppress(ArithmeticError, np.linalg.LinAlgError):
-                then = self._gather(time)[2]
-                if then and then.background is now.background:
+            then = self._gather(time)[2]
+            if then and then.background is now.background:
+                # A step that the numerics fail on must not take those after it along.
+                with suppress(ArithmeticError, ValueError, LookupError):
                     state = self.method.condition(fit, replace(then, past=state)).state
         return state
 

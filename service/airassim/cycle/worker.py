@@ -6,47 +6,31 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import partial
 from threading import Event
-from typing import TypeVar
 
 import structlog
 
 from airassim.analysis.landscape import Landscape
 from airassim.core.errors import UnavailableError
 from airassim.core.grid import Grid
-from airassim.core.secrets import presentable
 from airassim.core.steps import HOUR, format_time
 from airassim.cycle import clock, retention, rewind
 from airassim.cycle.agenda import Agenda
+from airassim.cycle.done import Done, cause_of
+from airassim.cycle.forecasting import Forecaster
 from airassim.cycle.marking import adopt_configuration, configured_setup
-from airassim.cycle.outlook import Outlook, outlook
 from airassim.cycle.pulse import Pulse
 from airassim.cycle.service import Service
 from airassim.cycle.turn import Turn
 from airassim.formats.rasters import read_landscape
 from airassim.store import analyses, forecasts, pending, tracks
-from airassim.store.analyses import Published
 from airassim.store.database import Claim
 from airassim.store.pending import Mark
 from airassim.store.track import Track
 
 _IDLE_S, _OUTAGE_S = 1.0, 3.0
 _FIRST_RETRY = timedelta(seconds=15)
-_FORECAST_RETRY = timedelta(minutes=5)
-
-T = TypeVar("T")
 
 log = structlog.get_logger()
-
-
-@dataclass(frozen=True)
-class Done:
-    """What became of one mark, or of one step to forecast."""
-
-    track: Track
-    time: datetime
-    revision: int | None = None
-    error: str | None = None
-    forecast: bool = False
 
 
 @dataclass
@@ -63,8 +47,12 @@ class Worker:
             for name, d in domains.items()
         }
         self._agendas = {track: Agenda(track, domain) for track, domain in self.service.tracks()}
-        self._put_off: dict[Track, tuple[str, datetime]] = {}
-        """Inputs that did not give all their forecasts, and when they get another try."""
+        self._forecasters = {
+            t: Forecaster(
+                self.service, t, self._grids[t.domain], self._landscapes[t.domain], self.now
+            )
+            for t in self._agendas
+        }
         self._pulse = Pulse(self.service.database, "worker")
         self._next_expiry = self.now()
         adopt_configuration(self.service)
@@ -114,12 +102,12 @@ class Worker:
         del self._agendas[track]
         return []
 
-    def _in_turn(self, track: Track, steps: list[T], *, fresh: bool) -> Iterator[T]:
+    def _in_turn(self, track: Track, work: Iterator[Done], *, fresh: bool) -> Iterator[Done]:
         """Other work gives way to new steps, except to those that are in another worker's hands."""
         idle = (other for other in list(self._agendas) if not self._due(other, fresh=True))
         watched = set() if fresh else {track, *idle}
-        for step in steps:
-            yield step
+        for done in work:
+            yield done
             if self.stop.is_set() or any(self._due(other, fresh=True) for other in watched):
                 return
 
@@ -135,62 +123,25 @@ class Worker:
                 return
             landscape = self._landscapes[track.domain]
             turn = Turn(self.service, track, landscape, marks[0].time, marks[-1].time)
-            for mark in self._in_turn(track, marks, fresh=fresh):
-                yield self._attempt(claim, turn, mark)
-
-    def _outlook(self, track: Track) -> Outlook | None:
-        """If there is anything to do about it now."""
-        if self.stop.is_set() or self._due(track, fresh=True) or track not in self._agendas:
-            return None
-        domain, grid = self.service.config.domain(track.domain), self._grids[track.domain]
-        with self.service.database.reading() as connection:
-            found = outlook(connection, track, domain, grid)
-        inputs, until = self._put_off.get(track, (None, self.now()))
-        waits = inputs == found.inputs and self.now() < until
-        return found if (found.missing or found.surplus) and not waits else None
+            attempts = (self._attempt(claim, turn, mark) for mark in marks)
+            yield from self._in_turn(track, attempts, fresh=fresh)
 
     def _forecasts(self, track: Track) -> Iterator[Done]:
-        if not self._outlook(track):
+        if self.stop.is_set() or self._due(track, fresh=True) or track not in self._agendas:
             return
-        with self._claim(track) as claim:
-            if not claim or not (wanted := self._outlook(track)):
-                return
-            with claim() as connection:
-                forecasts.drop(connection, track, wanted.surplus)
-            if wanted.issued and wanted.missing:
-                yield from self._forecast(claim, track, wanted.issued, wanted)
-
-    def _forecast(
-        self, claim: Claim, track: Track, issued: Published, wanted: Outlook
-    ) -> Iterator[Done]:
-        grid, landscape = self._grids[track.domain], self._landscapes[track.domain]
-        turn = Turn(self.service, track, landscape, issued.time, wanted.missing[-1])
-        about, made = track._asdict() | {"issued": format_time(issued.time)}, 0
-        for time in self._in_turn(track, wanted.missing, fresh=False):
-            try:
-                result, cause = turn.forecast(time, grid), None
-            except Exception as error:
-                result, cause = None, _cause(error)
-                log.exception("forecast failed", **about, time=format_time(time))
-            with claim() as connection:
-                if result:
-                    forecasts.publish(connection, result, issued, wanted.inputs, self.now())
-                else:
-                    forecasts.drop(connection, track, [time])
-            made += bool(result)
-            if not result:
-                self._put_off[track] = wanted.inputs, self.now() + _FORECAST_RETRY
-            if result or cause:
-                yield Done(track, time, error=cause, forecast=True)
-        if made:
-            log.info("forecast", **about, steps=made)
+        if self._forecasters[track].is_due():
+            with self._claim(track) as claim:
+                if claim:
+                    yield from self._in_turn(
+                        track, self._forecasters[track].run(claim), fresh=False
+                    )
 
     def _attempt(self, claim: Claim, turn: Turn, mark: Mark) -> Done:
         about = mark.track._asdict() | {"time": format_time(mark.time)}
         try:
             return Done(mark.track, mark.time, self._publish(claim, turn, mark, about))
         except Exception as error:
-            cause = _cause(error)
+            cause = cause_of(error)
             delay = min(_FIRST_RETRY * 2 ** min(mark.attempts, 10), HOUR)
             # With the claim lost this fails too, and ends the turn: the step is not at fault.
             with claim() as connection:
@@ -230,7 +181,3 @@ class Worker:
             if closed is None or mark.time >= closed:
                 return True
             return not analyses.last_revision(connection, mark.track, mark.time)
-
-
-def _cause(error: Exception) -> str:
-    return presentable(f"{type(error).__name__}: {error}")[:500]

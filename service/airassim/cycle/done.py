@@ -1,0 +1,22 @@
+"""What the worker reports of each piece of work."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from airassim.core.secrets import presentable
+from airassim.store.track import Track
+
+
+@dataclass(frozen=True)
+class Done:
+    """What became of one mark, or of one step to forecast."""
+
+    track: Track
+    time: datetime
+    revision: int | None = None
+    error: str | None = None
+    forecast: bool = False
+
+
+def cause_of(error: Exception) -> str:
+    return presentable(f"{type(error).__name__}: {error}")[:500]
