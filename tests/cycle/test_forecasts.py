@@ -1,5 +1,7 @@
 """When the worker makes, replaces and drops forecasts."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -134,3 +136,22 @@ def test_a_failing_forecast_holds_up_nothing_and_is_tried_again(project, monkeyp
         ]
     now += HOUR / 2
     assert [(done.time, done.error) for done in worker.catch_up()] == [(hour(1), None)]
+
+
+@on_sqlite
+@pytest.mark.parametrize("taken", [False, True])
+def test_forecasts_give_way_to_another_species_unless_another_worker_has_it(project, taken):
+    project.configure(species=["NO2", "O3"])
+    feed(project, Network.simulate(6, 4), 1)
+    arrives = partial(project.ingest, Network.simulate(6, 1, species="O3"))
+    worker = Worker(project.service, now=lambda: hour(1))
+    forecaster = next(iter(worker._forecasters.values()))
+    turns, is_due = [], forecaster.is_due
+    # The ozone comes just after the worker has looked for new steps.
+    forecaster.is_due = lambda: (turns.append(arrives()), is_due())[1]
+    with project.service.database.claim("land.O3" if taken else "nothing"):
+        if taken:
+            arrives()
+        order = [done.track.species for done in worker.catch_up()]
+    assert order == ["NO2", "NO2", *["O3"] * (not taken), "NO2", "NO2"]
+    assert len(turns) == (2 if taken else 3)

@@ -53,6 +53,8 @@ class Worker:
             )
             for t in self._agendas
         }
+        self._taken: set[Track] = set()
+        """Those that another worker held in this round."""
         self._pulse = Pulse(self.service.database, "worker")
         self._next_expiry = self.now()
         adopt_configuration(self.service)
@@ -74,6 +76,7 @@ class Worker:
         new_steps, earlier_steps = (partial(self._analyses, fresh=fresh) for fresh in (True, False))
         while not self.stop.is_set():
             idle = True
+            self._taken.clear()
             for turn in (new_steps, self._forecasts, earlier_steps):
                 for track in list(self._agendas):
                     for done in turn(track):
@@ -104,8 +107,7 @@ class Worker:
 
     def _in_turn(self, track: Track, work: Iterator[Done], *, fresh: bool) -> Iterator[Done]:
         """Other work gives way to new steps, except to those that are in another worker's hands."""
-        idle = (other for other in list(self._agendas) if not self._due(other, fresh=True))
-        watched = set() if fresh else {track, *idle}
+        watched = set() if fresh else {track} | (self._agendas.keys() - self._taken)
         for done in work:
             yield done
             if self.stop.is_set() or any(self._due(other, fresh=True) for other in watched):
@@ -119,6 +121,8 @@ class Worker:
             return
         with self._claim(track) as claim:
             # The marks are read before the data, so that whatever comes later leaves its mark.
+            if not claim:
+                self._taken.add(track)
             if not claim or not (marks := self._due(track, fresh=fresh)):
                 return
             landscape = self._landscapes[track.domain]
