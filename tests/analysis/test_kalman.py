@@ -5,12 +5,13 @@ import pytest
 
 from airassim.analysis.analyser import Basis
 from airassim.analysis.kalman import Kalman
+from airassim.core.grid import Grid
 from airassim.core.sites import Sites
 from airassim.numerics.modes import Events, Modes, Remainder
 from airassim.numerics.places import describe
 from airassim.numerics.regime_covariance import typical_covariance
 from tests.analysis.test_regime import NOW, assert_sound
-from tests.support import GRID, Network, hour
+from tests.support import BOUNDS, GRID, Network, hour
 from tests.weather import lasting, steady
 
 SITES = GRID.cells[np.arange(0, 192, 7)]
@@ -271,3 +272,14 @@ def test_a_short_history_does_not_pass_the_days_bias_off_as_the_nights(hours, he
     estimate = night.estimate(network.sites)
     assert np.mean((estimate.lower <= truth) & (truth <= estimate.upper)) >= held
     assert rmse(estimate.value - truth) < error
+
+
+def test_a_large_networks_quick_variance_is_close_to_the_exact_one(monkeypatch):
+    network, cells = lasting(650, 2, gaps=0.03), Grid.covering(BOUNDS, 0.05).cells
+    network.table["lon"] = 11 + (network.table.lon - 11) * 3
+    outcome = network.analyser(Kalman(), background=False).analyse(hour(1))
+    quick = outcome.estimate(cells)
+    monkeypatch.setattr("airassim.numerics.interpolation.EXACT_UP_TO", 10**6)
+    exact = outcome.estimate(cells)
+    assert quick.value == pytest.approx(exact.value, rel=1e-5)
+    assert 0 < np.abs(quick.sd / exact.sd - 1).max() < 0.01

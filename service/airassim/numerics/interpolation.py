@@ -85,8 +85,14 @@ class Solution(Generic[P]):
         innovations: Floats,
         noise: Floats,
         fit_trend: bool = True,
+        far_reaching: Floats | None = None,
     ) -> None:
-        """Without `fit_trend`, the trend is an error that these innovations have already shaped."""
+        """Without `fit_trend`, the trend is an error that these innovations have already shaped.
+
+        `far_reaching` has columns at the stations that span any part of C which does not fall with
+        distance. It changes only how quickly the variance is found.
+        """
+        self._far_reaching = np.empty((len(stations), 0)) if far_reaching is None else far_reaching
         self.covariance, self.stations = covariance, stations
         self.innovations, self.noise = innovations, noise
         self._factor = Cholesky(self._among(stations, noise))
@@ -136,8 +142,8 @@ class Solution(Generic[P]):
         dtype = self._sufficient_precision()
         whitener = self._whitener.astype(dtype) if len(points) > _FEW else None
         exact = len(self.stations) <= EXACT_UP_TO or len(points) <= TILE_OF_SITES
-        simulated = np.empty((len(self.stations), 0)) if exact else self._simulated[1]
-        weights = np.c_[self.weights, self._trend_weights, simulated].T.astype(dtype)
+        helpers = [] if exact else [self._simulated[1], self._summaries[1]]
+        weights = np.column_stack([self.weights, self._trend_weights, *helpers]).T.astype(dtype)
 
         def evaluate(tile: Integers) -> None:
             inside = points[tile]
@@ -176,10 +182,20 @@ class Solution(Generic[P]):
         return np.float32 if 6e-8 * amplification < _SINGLE_TOLERANCE else np.float64
 
     @cached_property
+    def _summaries(self) -> tuple[Floats, Floats]:
+        """Independent sums over all stations that hold what reaches far, each with variance 1.
+
+        Their covariance with the stations, and their weights, each as (stations, sums).
+        """
+        basis = np.linalg.qr(self._whitener @ self._far_reaching)[0]
+        return self._factor.lower @ basis, self._whitener.T @ basis
+
+    @cached_property
     def _simulated(self) -> tuple[Floats, Floats]:
-        """Innovations drawn from K, and their weights, each as (stations, draws)."""
+        """Innovations drawn from K but for the sums, and their weights: (stations, draws)."""
         draws = np.random.default_rng(0).standard_normal((len(self.stations), _DRAWS))
-        innovations = self._factor.lower @ draws
+        innovations, (with_stations, weights) = self._factor.lower @ draws, self._summaries
+        innovations -= with_stations @ (weights.T @ innovations)
         return innovations, self._factor.solve(innovations)
 
     def _explained_nearby(
@@ -187,17 +203,20 @@ class Solution(Generic[P]):
     ) -> Floats:
         """c K⁻¹ c for one tile, at a cost that is linear in the stations for each site.
 
-        The nearest stations enter exactly. What the others add is the mean square by which they
-        change the estimate, and the simulated innovations measure that at every site. Sites at
-        which it is not small get stations nearer to them, or in the end all.
+        The sums and the nearest stations enter exactly. What the others add is the mean square by
+        which they change the estimate, and the simulated innovations measure that at every site.
+        Sites at which it is not small get stations nearer to them, or in the end all.
         """
         reach = distances(self.stations.xyz_km, positions[spread_out(positions, 20)]).min(axis=1)
         near = np.argpartition(reach, _NEAR)[:_NEAR]
-        local = Cholesky(self._among(self.stations[near], self.noise[near])).whitener()
-        whitened = local.astype(c.dtype) @ c[near]
+        shared, (of_draws, of_sums) = self._summaries[0][near], np.split(by_all, [_DRAWS])
+        among = self._among(self.stations[near], self.noise[near]) - shared @ shared.T
+        # A sum may lie wholly within these stations, and then leaves them no variance of its kind.
+        local = Cholesky(among + np.diag(1e-6 * self.noise[near])).whitener()
+        whitened = local.astype(c.dtype) @ (c[near] - shared.astype(c.dtype) @ of_sums)
         by_near = (local @ self._simulated[0][near]).T.astype(c.dtype) @ whitened
-        added = _column_squares(by_all - by_near) / _DRAWS
-        explained = _column_squares(whitened) + added
+        added = _column_squares(of_draws - by_near) / _DRAWS
+        explained = _column_squares(of_sums) + _column_squares(whitened) + added
 
         doubtful = np.flatnonzero(added > 2 * _SD_TOLERANCE * (total - explained))
         if len(doubtful) * len(c) ** 2 < _WORTH_ANOTHER_TRY or len(doubtful) <= _FEW:

@@ -137,6 +137,12 @@ class Remainder:
             result *= fading if len(ages) == 1 else fading[:, which]
         return result
 
+    def far_reaching(self, points: Events) -> Floats:
+        """Spans the part of the covariance with the present that does not fall with distance."""
+        columns = np.c_[_local_trend(self.covariance, points.places), points.loadings[:, 1:]]
+        result: Floats = columns * self.persistence ** points.age[:, None]
+        return result
+
     def variance(self, points: Events) -> Floats:
         trend = (_local_trend(self.covariance, points.places) ** 2).sum(axis=1)
         modes = (points.loadings[:, 1:] ** 2).sum(axis=1)

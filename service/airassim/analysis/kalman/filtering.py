@@ -133,6 +133,7 @@ class AnomalyFilter:
             (readings - _UNIT_OF_V * state.mean[q:])[remembered],
             (self._step.noise + extra)[remembered],
             fit_trend=False,
+            far_reaching=self._remainder.far_reaching(events)[remembered],
         )
         readings[remembered] -= extra[remembered] * remainder.weights
         amplitudes, root = state.mean[:q], state.root[:, :q]
