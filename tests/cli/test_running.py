@@ -87,7 +87,7 @@ def test_run_goes_from_an_empty_database_to_fresh_maps(
 
         world.now += HOUR
         first = await_map(client, world.now - HOUR)
-        picture = client.get(f"{LATEST}.tif").content
+        picture = client.get(first["downloads"]["tif"]).content
         world.changes[0, world.now - HOUR] = first["stations"][0]["observed"] + 2
         await_map(client, world.now - HOUR, first["revision"] + 1)
         assert (

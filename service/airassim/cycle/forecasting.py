@@ -61,20 +61,23 @@ class Forecaster:
         about = track._asdict() | {"issued": format_time(issued.time)}
         for time in missing:
             try:
-                result, cause = turn.forecast(time, self.grid), None
+                result, failure = turn.forecast(time, self.grid), None
             except Exception as error:
-                result, cause = None, cause_of(error)
-                log.exception("forecast failed", **about, time=format_time(time))
+                result, failure = None, error
+            # With the claim lost this fails too, and ends the turn: the step is not at fault.
             with claim() as connection:
                 if result:
                     forecasts.publish(connection, result, issued, inputs, self.now())
                 else:
                     forecasts.drop(connection, track, [time])
                     self._put_off = inputs, self.now() + _RETRY
-            if result and time == missing[-1]:
-                log.info("forecast", **about, until=format_time(time))
-            if result or cause:
-                yield Done(track, time, error=cause, forecast=True)
+            if failure:
+                log.error("forecast failed", **about, time=format_time(time), exc_info=failure)
+                yield Done(track, time, error=cause_of(failure), forecast=True)
+            elif result:
+                if time == missing[-1]:
+                    log.info("forecast", **about, until=format_time(time))
+                yield Done(track, time, forecast=True)
 
     def _work(self) -> _Work:
         track = self.track
