@@ -1,6 +1,7 @@
 """Places where something is measured or estimated. Stations and grid cells are both sites."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Self
@@ -69,6 +70,11 @@ class Sites(ComparedByContent):
     def keys(self) -> list[tuple[str, float, float]]:
         """What makes a station the same one: its id, and that it has not moved."""
         return list(zip(self.ids, self.lon.tolist(), self.lat.tolist(), strict=True))
+
+    def index_in(self, keys: Iterable[tuple[str, float, float]]) -> Integers:
+        """Where each of these stations is among the `keys` of others, or -1."""
+        known = {key: index for index, key in enumerate(keys)}
+        return np.array([known.get(key, -1) for key in self.keys()], int)
 
     @property
     def local(self) -> Booleans:

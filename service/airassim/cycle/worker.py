@@ -120,10 +120,11 @@ class Worker:
         if self.stop.is_set() or not self._due(track, fresh=fresh):
             return
         with self._claim(track) as claim:
-            # The marks are read before the data, so that whatever comes later leaves its mark.
             if not claim:
                 self._taken.add(track)
-            if not claim or not (marks := self._due(track, fresh=fresh)):
+                return
+            # The marks are read before the data, so that whatever comes later leaves its mark.
+            if not (marks := self._due(track, fresh=fresh)):
                 return
             landscape = self._landscapes[track.domain]
             turn = Turn(self.service, track, landscape, marks[0].time, marks[-1].time)

@@ -61,6 +61,13 @@ class Covariance(Protocol[P_contra]):
         """F, as (len(points), columns)."""
 
 
+def among(covariance: Covariance[P], points: P, noise: Floats | float = 0.0) -> Floats:
+    """K = C + R, without the trend."""
+    matrix = covariance.between(points, points)
+    np.fill_diagonal(matrix, covariance.variance(points) + noise)
+    return matrix
+
+
 @dataclass(frozen=True)
 class Normal:
     """The mean and the variance at each of some points."""
@@ -95,7 +102,7 @@ class Solution(Generic[P]):
         self._far_reaching = np.empty((len(stations), 0)) if far_reaching is None else far_reaching
         self.covariance, self.stations = covariance, stations
         self.innovations, self.noise = innovations, noise
-        self._factor = Cholesky(self._among(stations, noise))
+        self._factor = Cholesky(among(covariance, stations, noise))
         trend = covariance.trend(stations)
         self._trend_weights = self._factor.solve(trend)
         self._trend_root, self._coefficients = None, np.zeros(trend.shape[1])
@@ -104,11 +111,6 @@ class Solution(Generic[P]):
             self._trend_root = root = Cholesky(information).whitener()
             self._coefficients = root.T @ (root @ (self._trend_weights.T @ innovations))
         self.weights = self._factor.solve(innovations - trend @ self._coefficients)
-
-    def _among(self, stations: P, noise: Floats) -> Floats:
-        matrix = self.covariance.between(stations, stations)
-        np.fill_diagonal(matrix, self.covariance.variance(stations) + noise)
-        return matrix
 
     @cached_property
     def precision(self) -> Floats:
@@ -210,9 +212,9 @@ class Solution(Generic[P]):
         reach = distances(self.stations.xyz_km, positions[spread_out(positions, 20)]).min(axis=1)
         near = np.argpartition(reach, _NEAR)[:_NEAR]
         shared, (of_draws, of_sums) = self._summaries[0][near], np.split(by_all, [_DRAWS])
-        among = self._among(self.stations[near], self.noise[near]) - shared @ shared.T
+        rest = among(self.covariance, self.stations[near], self.noise[near]) - shared @ shared.T
         # A sum may lie wholly within these stations, and then leaves them no variance of its kind.
-        local = Cholesky(among + np.diag(1e-6 * self.noise[near])).whitener()
+        local = Cholesky(rest + np.diag(1e-6 * self.noise[near])).whitener()
         whitened = local.astype(c.dtype) @ (c[near] - shared.astype(c.dtype) @ of_sums)
         by_near = (local @ self._simulated[0][near]).T.astype(c.dtype) @ whitened
         added = _column_squares(of_draws - by_near) / _DRAWS

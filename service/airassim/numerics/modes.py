@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.core.grid import Grid
 from airassim.core.sites import Sites
+from airassim.numerics.interpolation import among
 from airassim.numerics.places import Places, describe
 from airassim.numerics.regime_covariance import RegimeCovariance
 from airassim.numerics.tiles import TILE_OF_SITES, on_all_cores, spread_out
@@ -34,9 +35,8 @@ class Modes:
         self._places = describe(self.anchors, network)
         self._trend = _local_trend(covariance, self._places)
 
-        among = covariance.between(self._places, self._places)
-        np.fill_diagonal(among, covariance.variance(self._places))
-        variances, vectors = np.linalg.eigh(among + self._trend @ self._trend.T)
+        whole = among(covariance, self._places) + self._trend @ self._trend.T
+        variances, vectors = np.linalg.eigh(whole)
         leading = np.flatnonzero(variances > 1e-9 * variances[-1])[::-1][: count - 1]
         self.projection: Floats = vectors[:, leading] / np.sqrt(variances[leading])
         """From a field on the anchors to its amplitudes, the first mode's apart."""

@@ -18,7 +18,7 @@ from airassim.analysis.kalman.memory import Memory
 from airassim.analysis.regime.level import SolvedLevel
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.numerics.filters.base import Filter, FilterState
-from airassim.numerics.interpolation import Normal, Solution
+from airassim.numerics.interpolation import Normal, Solution, among
 from airassim.numerics.modes import Events, Modes, Remainder
 from airassim.numerics.persistence import Persistence
 from airassim.numerics.places import Places
@@ -143,8 +143,7 @@ class AnomalyFilter:
         used, q = self._step.used, self._count
         carried, loadings = self._kept.remainder ** self.ages[used], self._loadings[used]
         now = Events(self._step.places[used], loadings, np.zeros(len(carried)), loadings[:, :0])
-        errors = self._remainder.between(now, now)
-        np.fill_diagonal(errors, self._remainder.variance(now) + self._step.noise[used])
+        errors = among(self._remainder, now, self._step.noise[used])
         errors *= 1 - np.maximum.outer(carried, carried) ** 2
         errors[np.diag_indices_from(errors)] += extra
 

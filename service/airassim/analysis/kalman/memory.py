@@ -38,9 +38,7 @@ class Memory(NamedTuple):
 
     def find(self, stations: Sites) -> Integers:
         """Where each station is in these arrays, or -1."""
-        keys = zip(self.ids.tolist(), *self.positions.tolist(), strict=True)
-        known = {key: index for index, key in enumerate(keys)}
-        return np.array([known.get(key, -1) for key in stations.keys()], int)  # noqa: SIM118
+        return stations.index_in(zip(self.ids.tolist(), *self.positions.tolist(), strict=True))
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """The large ones are rounded here and not in the store, so a restart changes no digit."""

@@ -128,8 +128,7 @@ class RegimeAnalysis:
 
 def _joined(learnt: Sites, reporting: Sites) -> tuple[Sites, Integers]:
     """The learnt stations and then the new ones, and where in that list each reporting one is."""
-    known = {key: index for index, key in enumerate(learnt.keys())}
-    index = np.array([known.get(key, -1) for key in reporting.keys()], int)  # noqa: SIM118
+    index = reporting.index_in(learnt.keys())
     new = index < 0
     index[new] = len(learnt) + np.arange(new.sum())
     return (learnt + reporting[new] if new.any() else learnt), index
