@@ -220,6 +220,8 @@ def _create_tables() -> None:
         sa.Column("lower", sa.Double(), nullable=True),
         sa.Column("upper", sa.Double(), nullable=True),
         sa.Column("background", sa.Double(), nullable=True),
+        sa.Column("quantile", sa.Double(), nullable=True),
+        sa.Column("crps", sa.Double(), nullable=True),
         sa.ForeignKeyConstraint(["analysis"], ["analyses.id"], ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("analysis", "station"),
         sqlite_with_rowid=False,

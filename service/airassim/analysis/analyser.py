@@ -15,6 +15,7 @@ from airassim.analysis.background import Background
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Analysis, Fit, Method, Snapshot, State
 from airassim.analysis.quality import Flag, flag_readings, lookback, without_flagged
+from airassim.analysis.skill import against
 from airassim.analysis.winds import Winds
 from airassim.core.arrays import Integers
 from airassim.core.estimate import Estimate
@@ -78,11 +79,11 @@ class Outcome(Product):
         """For each station its `flag`, what it `observed`, and the layers estimated without it.
 
         The layers are NaN for an impossible, stuck or excluded reading, so scores leave it out.
-        Readings that the spatial check rejected do count, or the scores would flatter the method.
+        Readings that the method itself set aside do count, or the scores would flatter it.
         """
-        offered = np.isin(self.flags, [Flag.USED, Flag.SPATIAL])
+        offered = np.isin(self.flags, [Flag.USED, Flag.SPATIAL, Flag.LOCAL])
         with serial_blas():
-            layers = self.analysis.leave_one_out().layers()
+            layers = against(self.analysis.leave_one_out(), self.readings.values[0, offered])
         table = np.full((len(layers), len(offered)), np.nan)
         table[:, offered] = list(layers.values())
         if self.basis is Basis.STATIONS and offered.sum() == 1:
@@ -123,7 +124,9 @@ class Analyser:
             fit = self._daily_fit(time, now.background) or self._own_fit(now)
             analysis = self.method.condition(fit, replace(now, past=self._past(fit, now)))
         self._state = analysis.state
-        flags[flags == Flag.USED] = np.where(analysis.rejected, Flag.SPATIAL, Flag.USED)
+        flags[flags == Flag.USED] = np.select(
+            [analysis.rejected, analysis.left_out], [Flag.SPATIAL, Flag.LOCAL], Flag.USED
+        )
         basis = Basis.of(len(now.stations) > 0, now.background is not None)
         return Outcome(time, basis, analysis, self.landscape, fit, record, flags)
 

@@ -56,7 +56,7 @@ class FixedAnalysis:
     def __init__(self, method: Fixed, now: Snapshot) -> None:
         self._now = now
         self._noise = max(method.observation_sd**2, _JITTER * method.background_sd**2)
-        self._transform = Transform(now.species, square_root=False)
+        self._transform = Transform(now.species)
         self._model = now.background.at(now.stations, now.time) if now.background else np.zeros(0)
         self._fallback = now.background.mean(now.time) if now.background else now.readings.mean()
         self._guess = self._first_guess(now.stations)
@@ -66,7 +66,7 @@ class FixedAnalysis:
             now.readings - self._guess.mean,
             self._noise + self._guess.variance,
         )
-        self.rejected = np.zeros(len(now.stations), bool)
+        self.rejected = self.left_out = np.zeros(len(now.stations), bool)
         self.parameters: dict[str, Any] = method.model_dump()
 
     def _first_guess(self, sites: Sites) -> Normal:

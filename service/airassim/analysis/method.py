@@ -73,6 +73,10 @@ class Analysis(Protocol):
         """The snapshot's stations that the method's own check threw out."""
 
     @property
+    def left_out(self) -> Booleans:
+        """Those that it does not use, since they stand beside a source."""
+
+    @property
     def parameters(self) -> dict[str, Any]:
         """What was used for this step, as JSON for the record."""
 

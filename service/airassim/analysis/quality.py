@@ -30,6 +30,7 @@ class Flag(IntEnum):
     STUCK = 2
     SPATIAL = 3
     EXCLUDED = 4
+    LOCAL = 5
 
     @property
     def label(self) -> str:

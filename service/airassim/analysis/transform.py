@@ -1,30 +1,53 @@
 """The scale on which a species is analysed, and the way back to concentrations."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
+from scipy.special import ndtr
 
 from airassim.core.arrays import Floats
+from airassim.core.errors import InputError
 from airassim.core.estimate import Estimate
 from airassim.core.species import Species
 from airassim.numerics.interpolation import Normal
 
 Z_90 = 1.6448536269514722
 """90 % of a normal distribution lies within this many standard deviations."""
+_FURTHEST_Z = 7.0
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
+
+Scale = Literal["none", "sqrt", "log"]
 
 
 @dataclass(frozen=True)
 class Transform:
     species: Species
-    square_root: bool
+    scale: Scale = "none"
+
+    def __post_init__(self) -> None:
+        if self.scale != "none" and not self.species.concentration:
+            raise InputError(f"transform {self.scale} does not suit {self.species.name}")
 
     @classmethod
     def suited_to(cls, species: Species) -> Self:
-        return cls(species, species.skewed)
+        return cls(species, "sqrt" if species.skewed else "none")
 
     def forward(self, values: Floats) -> Floats:
-        return np.sqrt(np.maximum(values, 0)) if self.square_root else values
+        """A logarithm takes no less than the species' resolution."""
+        if self.scale == "log":
+            return np.log(np.maximum(values, self.species.resolution))
+        return np.sqrt(np.maximum(values, 0)) if self.scale == "sqrt" else values
+
+    def inverse(self, values: Floats) -> Floats:
+        if self.scale == "log":
+            return np.exp(values)
+        values = np.maximum(values, self._floor)
+        return values**2 if self.scale == "sqrt" else values
+
+    @property
+    def _floor(self) -> float:
+        return 0.0 if self.species.concentration and self.scale != "log" else -np.inf
 
     @property
     def least_noise(self) -> float:
@@ -36,19 +59,57 @@ class Transform:
         """How much sites at this level tend to differ, for when no network is there to tell."""
         if not self.species.concentration:
             return 3.0**2
-        share = 0.2 if self.square_root else 0.3
-        return (share * level) ** 2 + 100 * self.least_noise
+        spread = {"none": 0.3 * level, "sqrt": 0.2 * level, "log": 0.4}[self.scale]
+        return spread**2 + 100 * self.least_noise
 
     def back(self, field: Normal, noise: Floats, background: Floats) -> Estimate:
-        """With m the mean, vm its variance and v = vm + noise, a square root goes back as
+        """With m the mean, vm its variance and v = vm + noise, the bounds are those of N(m, v), and
 
-        value = m² + v,   sd² = 4 m² vm + 2 vm²,   bounds = (m ± 1.645 √v)².
+        square root:   value = m² + v            sd² = 4 m² vm + 2 vm²
+        logarithm:     value = exp(m + v / 2)    sd² = value² (exp(vm) - 1)
         """
-        m, vm, v = field.mean, field.variance, field.variance + noise
-        floor = 0.0 if self.species.concentration else -np.inf
-        m = np.maximum(m, floor)
-        lower, upper = np.maximum(m - Z_90 * np.sqrt(v), floor), m + Z_90 * np.sqrt(v)
-        if not self.square_root:
-            return Estimate(m, np.sqrt(vm), lower, upper, background)
-        sd = np.sqrt(4 * m**2 * vm + 2 * vm**2)
-        return Estimate(m**2 + v, sd, lower**2, upper**2, background)
+        m, vm, v = np.maximum(field.mean, self._floor), field.variance, field.variance + noise
+        value, variance = m, vm
+        if self.scale == "sqrt":
+            value, variance = m**2 + v, 4 * m**2 * vm + 2 * vm**2
+        elif self.scale == "log":
+            value = np.exp(m + v / 2)
+            variance = value**2 * np.expm1(vm)
+        reading = Reading(self, m, np.sqrt(v))
+        bounds = reading.at_score(-Z_90), reading.at_score(Z_90)
+        return Estimate(value, np.sqrt(variance), *bounds, background, reading=reading)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a monitor would read: a normal distribution on the transform's scale."""
+
+    transform: Transform
+    mean: Floats
+    sd: Floats
+
+    def at_score(self, z: Floats | float) -> Floats:
+        return self.transform.inverse(self.mean + z * self.sd)
+
+    def _score(self, values: Floats) -> Floats:
+        impossible = (values < 0) & self.transform.species.concentration
+        return np.where(impossible, -np.inf, (self.transform.forward(values) - self.mean) / self.sd)
+
+    def probability(self, values: Floats) -> Floats:
+        result: Floats = ndtr(self._score(values))
+        return result
+
+    def crps(self, values: Floats) -> Floats:
+        """Twice the mean quantile loss, 2 ∫ (1[y < q(z)] - Φ(z)) (q(z) - y) φ(z) dz.
+
+        The quadrature is split at the kinks: where q leaves zero, and where it passes y.
+        """
+        far = np.full(len(values), _FURTHEST_Z)
+        kinks = [self._score(values), self._score(np.zeros(len(values)))]
+        edges = np.sort(np.clip([-far, *kinks, 0 * far, far], -far, far), axis=0)
+        half = np.diff(edges, axis=0) / 2
+        z = edges[:-1] + half * (1 + _NODES[:, None, None])
+        excess = self.at_score(z) - values
+        loss = ((excess > 0) - ndtr(z)) * excess * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+        result: Floats = 2 * np.einsum("q,qpn,pn->n", _WEIGHTS, loss, half)
+        return result

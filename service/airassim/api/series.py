@@ -11,7 +11,7 @@ from fastapi import APIRouter, Depends, Query, Response
 from airassim.api import replies
 from airassim.api.parameters import DomainName, Paging, Period, TheService
 from airassim.core.errors import InputError
-from airassim.core.estimate import LAYERS
+from airassim.core.estimate import USUAL_LAYERS
 from airassim.core.grid import Grid
 from airassim.core.steps import format_time
 from airassim.formats.csv_output import write_rows
@@ -56,7 +56,7 @@ class _Question:
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def as_csv(self, steps: Steps, name: str, *about: str) -> Response:
-        text, header = StringIO(), ("time", *LAYERS, *about)
+        text, header = StringIO(), ("time", *USUAL_LAYERS, *about)
         rows = ((step[column] for column in header) for step in steps)
         write_rows(text, header, (map(_plain, row) for row in rows))
         disposition = f'attachment; filename="{self.domain}-{self._species.name}-{name}.csv"'

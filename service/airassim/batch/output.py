@@ -15,7 +15,7 @@ TIME_MARK = "{time}"
 _GEOTIFF = (".tif", ".tiff")
 
 
-def check_output(out: Path, at_sites: bool, inputs: Iterable[Path | None]) -> None:
+def check_output(out: Path, at_sites: bool, inputs: Iterable[Path]) -> None:
     """What can be told before any input is read."""
     ending = out.suffix.lower()
     if ending not in (".nc", ".csv", *_GEOTIFF):
@@ -24,7 +24,7 @@ def check_output(out: Path, at_sites: bool, inputs: Iterable[Path | None]) -> No
         raise InputError(f"{out}: .csv goes with --at, and .nc or .tif with a map")
     if not out.parent.is_dir() or out.is_dir():
         raise InputError(f"{out}: {'is a folder' if out.is_dir() else 'its folder does not exist'}")
-    if out.exists() and any(file and file.exists() and out.samefile(file) for file in inputs):
+    if out.exists() and any(file.exists() and out.samefile(file) for file in inputs):
         raise InputError(f"{out}: is one of the inputs, and would be overwritten")
 
 

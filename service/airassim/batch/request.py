@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from pathlib import Path
 
 from airassim.core.bounds import Bounds
 from airassim.formats.cf_grid import GridSource
@@ -29,3 +30,9 @@ class Request:
     end: str | datetime | None = None
     lead: int | None = None
     """In hours."""
+
+    @property
+    def files(self) -> list[Path]:
+        several = *self.observations, *self.background, *self.winds
+        given = self.stations, *several, self.elevation, self.regimes, self.at
+        return [source for source in given if isinstance(source, Path)]

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
-from airassim.cli.analyse import OBSERVATIONS_HELP, STATIONS_HELP
 from airassim.cli.console import counted, say, warn
+from airassim.cli.options import OBSERVATIONS_HELP, STATIONS_HELP
 from airassim.core.errors import InputError, UnavailableError, unknown
 
 if TYPE_CHECKING:

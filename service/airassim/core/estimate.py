@@ -1,20 +1,30 @@
 """What an analysis says about a set of sites."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 from airassim.core.arrays import Floats
 
-LAYERS = {
+USUAL_LAYERS = {
     "value": "{}",
     "sd": "standard error of the {}",
     "lower": "5 % quantile of what a monitor would read",
     "upper": "95 % quantile of what a monitor would read",
     "background": "model background before any correction",
 }
-"""The fields of an `Estimate`, in the order in which files and the store hold them.
+"""Those that every method gives. `{}` stands for analysis or forecast."""
+LAYERS = USUAL_LAYERS | {"weight_of_mean": "weight of the mean in simple kriging"}
+"""The arrays of an `Estimate`, in the order in which files and the store hold them."""
 
-`{}` stands for analysis or forecast.
-"""
+
+class Distribution(Protocol):
+    """One for each site."""
+
+    def probability(self, values: Floats) -> Floats:
+        """Of reading no more than these."""
+
+    def crps(self, values: Floats) -> Floats:
+        """The continuous ranked probability score, had these been read."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +34,9 @@ class Estimate:
     lower: Floats
     upper: Floats
     background: Floats
+    weight_of_mean: Floats | None = None
+    reading: Distribution | None = None
+    """Of what a monitor would read. It is not stored."""
 
     def layers(self) -> dict[str, Floats]:
-        return {name: getattr(self, name) for name in LAYERS}
+        return {name: layer for name in LAYERS if (layer := getattr(self, name)) is not None}

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from airassim.core.arrays import Booleans, ComparedByContent, Floats
 from airassim.core.bounds import Bounds
-from airassim.core.sites import Sites
+from airassim.core.sites import Sites, to_xyz_km
 
 if TYPE_CHECKING:
     from pyproj import Transformer
@@ -52,10 +52,18 @@ class Grid(ComparedByContent):
     @cached_property
     def cells(self) -> Sites:
         """The cell centres, row by row."""
-        x, y = (axis.ravel() for axis in np.meshgrid(self.x, self.y))
+        x_edges, y_edges = self.edges
+        across = np.diff(to_xyz_km(*self._degrees(x_edges, self.y)), axis=1)
+        along = np.diff(to_xyz_km(*self._degrees(self.x, y_edges)), axis=0)
+        size_km = np.linalg.norm([across, along], axis=-1).reshape(2, -1).T
+        lon, lat = self._degrees(self.x, self.y)
+        return Sites.at(lon.ravel(), lat.ravel(), size_km=size_km)
+
+    def _degrees(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        x, y = np.meshgrid(x, y)
         if self.crs:
             x, y = _projection(self.crs).transform(x, y, direction="INVERSE")
-        return Sites.at(x, y)
+        return x, y
 
     @cached_property
     def bounds(self) -> Bounds:

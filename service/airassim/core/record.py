@@ -10,7 +10,7 @@ import pandas as pd
 from airassim.core.arrays import Floats
 from airassim.core.sites import Sites
 from airassim.core.species import Species
-from airassim.core.steps import Step, to_epoch
+from airassim.core.steps import DAY, Step, to_epoch
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +57,12 @@ class Record:
         values = np.full((len(rows), len(self.stations)), np.nan)
         values[inside] = self.values[rows[inside]]
         return replace(self, start=start, values=values)
+
+    def by_day(self) -> Floats:
+        """The values as (UTC days, steps of the day, stations)."""
+        first, last = (Step.DAILY.floor(time) for time in (self.start, self.end - self.step.length))
+        whole, per_day = self.between(first, last + DAY).values, self.step.per_day
+        return whole.reshape(len(whole) // per_day, per_day, len(self.stations))
 
     def reporting(self) -> Self:
         """Without the stations that have no reading, so that they cannot sway any result."""

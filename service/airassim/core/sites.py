@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from airassim.core.arrays import Booleans, ComparedByContent, Floats, Integers, Strings
 
@@ -37,17 +38,26 @@ class Sites(ComparedByContent):
     urbanity: Floats
     traffic: Booleans
     industrial: Booleans
+    typed: Booleans
+    """Whether the site declares a type, so that it is known to be no street if not `traffic`."""
+    size_km: Floats
+    """From west to east and from south to north, as (sites, 2). Zero for a point."""
 
     @classmethod
-    def at(cls, lon: Floats, lat: Floats) -> Self:
-        """Sites of which only the position is known."""
-        missing, no = np.full(len(lon), np.nan), np.zeros(len(lon), bool)
-        return cls(np.full(len(lon), "", object), lon, lat, missing, missing, no, no)
+    def at(cls, lon: Floats, lat: Floats, **known: NDArray[Any]) -> Self:
+        """Sites of which only the position is known, and any of the other fields."""
+        unknown: dict[str, NDArray[Any]] = {
+            "ids": np.full(len(lon), "", object),
+            **dict.fromkeys(("altitude", "urbanity"), np.full(len(lon), np.nan)),
+            **dict.fromkeys(("traffic", "industrial", "typed"), np.zeros(len(lon), bool)),
+            "size_km": np.zeros((len(lon), 2)),
+        }
+        return cls(lon=lon, lat=lat, **unknown | known)
 
     @classmethod
     def from_table(cls, table: pd.DataFrame) -> Self:
         """From the columns `station_id, lon, lat, altitude, type, area`."""
-        return cls(
+        return cls.at(
             ids=table["station_id"].to_numpy(object),
             lon=table["lon"].to_numpy(float),
             lat=table["lat"].to_numpy(float),
@@ -55,6 +65,7 @@ class Sites(ComparedByContent):
             urbanity=table["area"].map(URBANITY).to_numpy(float, na_value=np.nan),
             traffic=table["type"].isin(["traffic"]).to_numpy(),
             industrial=table["type"].isin(["industrial"]).to_numpy(),
+            typed=table["type"].isin(["background", "traffic", "industrial"]).to_numpy(),
         )
 
     def __len__(self) -> int:
@@ -98,6 +109,14 @@ def to_xyz_km(lon: Floats, lat: Floats) -> Floats:
         [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1
     )
     return EARTH_RADIUS_KM * unit
+
+
+def east_and_north(xyz: Floats) -> Floats:
+    """The unit vectors along the ground at each position, as (..., 2, 3)."""
+    lon, lat = np.radians(to_lon_lat(xyz))
+    east = [-np.sin(lon), np.cos(lon), np.zeros_like(lon)]
+    north = [-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)]
+    return np.moveaxis(np.array([east, north]), (0, 1), (-2, -1))
 
 
 def to_lon_lat(xyz: Floats) -> tuple[Floats, Floats]:

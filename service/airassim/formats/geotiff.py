@@ -1,11 +1,14 @@
 """One step's map as a cloud-optimised GeoTIFF."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from rasterio.io import MemoryFile
 from rasterio.transform import Affine
 
 from airassim.core.errors import InputError
-from airassim.core.estimate import LAYERS
 from airassim.core.grid import Grid
 from airassim.core.steps import format_time
 from airassim.formats.maps import Description, Frame
@@ -30,29 +33,37 @@ def placement(grid: Grid) -> Affine:
 
 
 def render_geotiff(description: Description, grid: Grid, frame: Frame) -> bytes:
-    bands = np.array(
-        [layer.reshape(grid.shape)[::-1] for layer in frame.estimate.layers().values()], "f4"
-    )
+    layers = frame.estimate.layers()
+    units = [description.layer_attributes(name)["units"] for name in layers]
     tags = description.attributes() | {"time": format_time(frame.time), "basis": str(frame.basis)}
     del tags["Conventions"]
     if description.lead_hours:
         tags["issued"] = format_time(description.issued(frame.time))
+    return render_bands(grid, layers, units, tags)
+
+
+def render_bands(
+    grid: Grid, layers: Mapping[str, NDArray[Any]], units: Sequence[str], tags: Mapping[str, str]
+) -> bytes:
+    """Whole numbers are classes, of which 0 stands for none."""
+    bands = np.array([layer.reshape(grid.shape)[::-1] for layer in layers.values()])
+    classes = bands.dtype.kind != "f"
     with MemoryFile() as memory:
         with memory.open(
             driver="COG",
             count=len(bands),
             height=grid.shape[0],
             width=grid.shape[1],
-            dtype="float32",
-            nodata=np.nan,
+            dtype="uint8" if classes else "float32",
+            nodata=0 if classes else np.nan,
             crs=grid.crs or "EPSG:4326",
             transform=placement(grid),
             compress="deflate",
             predictor="yes",
-            overview_resampling="average",
+            overview_resampling="mode" if classes else "average",
         ) as file:
-            file.write(bands)
-            file.descriptions = tuple(LAYERS)
-            file.units = (description.species.cf_unit,) * len(bands)
+            file.write(bands.astype(file.dtypes[0]))
+            file.descriptions = tuple(layers)
+            file.units = tuple(units)
             file.update_tags(**tags)
         return bytes(memory.read())

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from airassim import __version__
-from airassim.core.estimate import LAYERS, Estimate
+from airassim.core.estimate import LAYERS, USUAL_LAYERS, Estimate
 from airassim.core.species import Species
 from airassim.core.steps import HOUR, Step
 
@@ -65,7 +65,7 @@ class Description:
         species = self.species
         attributes = {
             "long_name": f"{species.long_name}: {self.meaning(layer)}",
-            "units": species.cf_unit,
+            "units": species.cf_unit if layer in USUAL_LAYERS else "1",
         }
         if layer == "value":
             attributes["standard_name"] = species.standard_name

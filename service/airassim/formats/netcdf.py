@@ -8,7 +8,6 @@ import netCDF4
 import numpy as np
 
 from airassim.analysis.analyser import Basis
-from airassim.core.estimate import LAYERS
 from airassim.core.grid import Grid
 from airassim.core.sites import Sites
 from airassim.core.steps import to_epoch
@@ -81,7 +80,8 @@ def write_netcdf(path: Path, description: Description, grid: Grid, frames: Itera
         if lead:
             issued = file.createVariable("forecast_reference_time", "f8", ("time",))
             issued.setncatts(_ISSUED | _TIME_ENCODING)
-        for layer in LAYERS:
+
+        def add(layer: str) -> None:
             variable = file.createVariable(
                 layer,
                 "f4",
@@ -101,6 +101,8 @@ def write_netcdf(path: Path, description: Description, grid: Grid, frames: Itera
             if lead:
                 issued[index] = to_epoch(description.issued(frame.time))
             for layer, values in frame.estimate.layers().items():
+                if not index:
+                    add(layer)
                 file[layer][index] = values.reshape(grid.shape)
 
 
@@ -133,7 +135,7 @@ def to_dataset(
             np.array([getattr(frame.estimate, layer).reshape(shape) for frame in steps]),
             description.layer_attributes(layer) | placed,
         )
-        for layer in LAYERS
+        for layer in steps[0].estimate.layers()
     }
     bases = np.array([_BASES.index(Basis(frame.basis)) for frame in steps], np.int8)
     variables["basis"] = (("time",), bases, _BASIS)

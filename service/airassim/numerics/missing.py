@@ -13,12 +13,20 @@ def mean(values: Floats, axis: int) -> Floats:
 
 
 def median(values: Floats, axis: int) -> Floats:
-    """The median along `axis`, which is kept with length one."""
+    return quantile(values, 0.5, axis)
+
+
+def quantile(values: Floats, share: float, axis: int) -> Floats:
+    """Along `axis`, which is kept with length one."""
     if not values.shape[axis]:
         return np.expand_dims(mean(values, axis), axis)
     ordered, count = np.sort(values, axis), np.isfinite(values).sum(axis, keepdims=True)
-    low, high = (np.take_along_axis(ordered, i, axis) for i in ((count - 1) // 2, count // 2))
-    return (low + high) / 2
+    rank = share * np.maximum(count - 1, 0)
+    low, high = (
+        np.take_along_axis(ordered, i.astype(int), axis) for i in (np.floor(rank), np.ceil(rank))
+    )
+    result: Floats = (1 - rank % 1) * low + rank % 1 * high
+    return result
 
 
 def robust_sd(departures: Floats, axis: int) -> Floats:

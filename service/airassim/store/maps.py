@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from sqlalchemy import Column, insert, select
 
-from airassim.core.estimate import LAYERS, Estimate
+from airassim.core.estimate import USUAL_LAYERS, Estimate
 from airassim.core.grid import Grid
 from airassim.store import blobs, grids
 from airassim.store.database import Connection
@@ -54,16 +54,17 @@ class Maps:
         grid = grids.load(connection, chosen.grid)
         rows = connection.execute(select(self.owner.table).where(self.owner == chosen.id))
         packed = {(row.tile_row, row.tile_column): row.layers for row in rows}
-        layers = np.empty((len(LAYERS), *grid.shape), np.float32)
+        layers = np.empty((len(blobs.unpack_array(packed[0, 0])), *grid.shape), np.float32)
         for corner, i, j in _tiles(grid):
             layers[:, i, j] = blobs.unpack_array(packed[corner])
-        return grid, Estimate(*layers.reshape(len(LAYERS), -1))
+        return grid, Estimate(*layers.reshape(len(layers), -1))
 
     def read_point(
         self, connection: Connection, chosen: Sequence[Mapped], lon: float, lat: float
     ) -> Estimate:
         """The cell that holds the point, in each map; NaN in one whose grid lacks it."""
-        layers, tiles = np.full((len(LAYERS), len(chosen)), np.nan, np.float32), self.owner.table
+        layers = np.full((len(USUAL_LAYERS), len(chosen)), np.nan, np.float32)
+        tiles = self.owner.table
         for (name, _), group in groupby(
             enumerate(chosen), lambda pair: (pair[1].grid, pair[0] // 1000)
         ):
@@ -77,5 +78,5 @@ class Maps:
                 tiles.c.tile_column == tile_column,
             )
             for key, blob in connection.execute(query):
-                layers[:, index[key]] = blobs.unpack_array(blob)[:, i, j]
+                layers[:, index[key]] = blobs.unpack_array(blob)[: len(layers), i, j]
         return Estimate(*layers)

@@ -267,6 +267,8 @@ residuals = Table(
     _required("flag", SmallInteger),
     _required("observed", Double),
     *(Column(layer, Double) for layer in ("value", "sd", "lower", "upper", "background")),
+    Column("quantile", Double),
+    Column("crps", Double),
     sqlite_with_rowid=False,
 )
 

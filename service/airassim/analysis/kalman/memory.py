@@ -33,8 +33,8 @@ class Memory(NamedTuple):
     @property
     def anchor_sites(self) -> Sites:
         lon, lat, altitude, urbanity, traffic, industrial = self.anchors
-        ids = np.full(len(lon), "", object)
-        return Sites(ids, lon, lat, altitude, urbanity, traffic > 0, industrial > 0)
+        kinds = {"traffic": traffic > 0, "industrial": industrial > 0}
+        return Sites.at(lon, lat, altitude=altitude, urbanity=urbanity, **kinds)
 
     def find(self, stations: Sites) -> Integers:
         """Where each station is in these arrays, or -1."""

@@ -56,8 +56,9 @@ class RegimeAnalysis:
         self._step = SolvedLevel(level, of_step, readings, noise, self._network.local)
 
         self.rejected = ~self._step.used[self._reporting]
+        self.left_out = np.zeros(len(now.stations), bool)
         self.parameters: dict[str, Any] = {
-            "transform": "square root" if self._scale.square_root else "none",
+            "transform": self._scale.scale,
             "climate": asdict(fit.climate) if fit.climate else None,
             "step": asdict(level),
             "variance_factor": self._step.robust.widening,

@@ -53,9 +53,9 @@ class RegimeFit(Fit):
 
     @cached_property
     def network(self) -> Sites:
-        kinds = {"id": object, "traffic": bool, "industrial": bool}
-        names = ("id", "lon", "lat", "altitude", "urbanity", "traffic", "industrial")
-        return Sites(*(self._column(name, kinds.get(name, float)) for name in names))
+        numbers = {n: self._column(n, float) for n in ("lon", "lat", "altitude", "urbanity")}
+        kinds = {name: self._column(name, bool) for name in ("traffic", "industrial")}
+        return Sites.at(ids=self._column("id", object), **numbers, **kinds)
 
     @cached_property
     def noise_factors(self) -> Floats:

@@ -1,0 +1,1 @@
+"""The regimes of stations and of cells."""

@@ -1,0 +1,1 @@
+"""Judging maps and networks: scores, FAIRMODE's indicators, and what stations stand for."""

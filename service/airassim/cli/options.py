@@ -1,0 +1,109 @@
+"""The options that `analyse` and `validate` share: the inputs, and the methods' settings."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import wraps
+from inspect import Signature, signature
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+if TYPE_CHECKING:
+    from airassim.batch.request import Request
+
+STATIONS_HELP = "CSV of station_id, lon, lat, and optionally altitude, type, area, name."
+OBSERVATIONS_HELP = "CSV of station_id, time, species, value, unit; may be gzipped."
+
+
+def _inputs(
+    *,
+    stations: Annotated[Path, Option(metavar="F", help=STATIONS_HELP)],
+    observations: Annotated[list[Path], Option(metavar="F...", help=OBSERVATIONS_HELP)],
+    background: Annotated[
+        list[Path] | None,
+        Option(metavar="F...", help="The model: CF NetCDF, or a CSV like the observations."),
+    ] = None,
+    winds: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="F...", help="For kalman: the wind at 10 m, as NetCDF or Open-Meteo's JSON."
+        ),
+    ] = None,
+    species: Annotated[str, Option(metavar="S", help="O3, NO2, NO, SO2, CO, PM10, PM2.5 or T2M.")],
+    step: Annotated[
+        str | None, Option(metavar="1h|1d", help="By default the observations' own period.")
+    ] = None,
+    elevation: Annotated[
+        Path | None, Option(metavar="F", help="NetCDF of the terrain, in m.")
+    ] = None,
+    regimes: Annotated[
+        Path | None, Option(metavar="F", help="NetCDF of the kinds of area.")
+    ] = None,
+    start: Annotated[
+        str | None, Option("--from", metavar="T", help="The first step; earlier data are history.")
+    ] = None,
+    end: Annotated[str | None, Option("--to", metavar="T", help="The end, not included.")] = None,
+) -> "Request":
+    from airassim.batch.request import Request
+
+    return Request(
+        stations=stations,
+        observations=observations,
+        background=background or (),
+        winds=winds or (),
+        species=species,
+        step=step,
+        elevation=elevation,
+        regimes=regimes,
+        start=start,
+        end=end,
+    )
+
+
+def _settings(
+    *,
+    filter: Annotated[
+        str | None, Option(metavar="TYPE", help="For kalman: rrsqrt (default), enkf or poenkf.")
+    ] = None,
+    modes: Annotated[int | None, Option(metavar="N", help="For kalman: by default 50.")] = None,
+    members: Annotated[
+        int | None, Option(metavar="N", help="For kalman's ensembles: by default 200.")
+    ] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="For kalman's ensembles.")] = None,
+    persistence: Annotated[
+        float | None,
+        Option(metavar="A", help="For kalman: the share that outlasts a step; by default fitted."),
+    ] = None,
+    kernel: Annotated[
+        str | None,
+        Option(metavar="K", help="For fixed: exponential (default), gaussian, spherical or soar."),
+    ] = None,
+    length_km: Annotated[
+        float | None, Option(metavar="L", help="For fixed: the kernel's length.")
+    ] = None,
+    background_sd: Annotated[
+        float | None, Option(metavar="S", help="For fixed: the model's error.")
+    ] = None,
+    observation_sd: Annotated[
+        float | None, Option(metavar="R", help="For fixed: the stations' error.")
+    ] = None,
+) -> None:
+    """Only its signature counts. Each method checks its own settings."""
+
+
+def with_request(command: Callable[..., None]) -> Callable[..., None]:
+    """Put the shared options in the place of a command's first argument, which is a `Request`."""
+    inputs, settings = (signature(group).parameters for group in (_inputs, _settings))
+    _, *own = signature(command).parameters.values()
+
+    @wraps(command)
+    def run(**options: Any) -> None:
+        request = _inputs(**{name: options.pop(name) for name in inputs})
+        given = {name: value for name in settings if (value := options.pop(name)) is not None}
+        command(replace(request, settings=given), **options)
+
+    parameters = [*inputs.values(), *own, *settings.values()]
+    vars(run)["__signature__"] = Signature(parameters)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run

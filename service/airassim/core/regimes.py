@@ -1,0 +1,41 @@
+"""Flemming's air quality regimes: what kind of air a site has."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from airassim.core.arrays import Integers
+from airassim.core.sites import Sites
+
+MOUNTAIN_M = 800.0
+"""Open country above this lies mostly over the night's inversion."""
+
+
+class SiteRegime(IntEnum):
+    """From the cleanest to the most polluted. The numbers are stored, and written to rasters."""
+
+    UNKNOWN = 0
+    MOUNTAIN = 1
+    RURAL = 2
+    SUBURBAN = 3
+    URBAN = 4
+    POLLUTED_URBAN = 5
+    STREET = 6
+    EXTREME_STREET = 7
+
+    @property
+    def label(self) -> str:
+        return self.name.lower().replace("_", "-")
+
+
+URBANITY_OF_REGIME = np.array([np.nan, 0, 0, 0.6, 1, 1, 1, 1])
+
+
+def declared_regimes(sites: Sites) -> Integers:
+    """What the type, the area and the altitude say. No label tells the polluted grades."""
+    u, R = sites.urbanity, SiteRegime
+    return np.select(
+        [sites.traffic, u > 0.8, u > 0.4, (u >= 0) & (sites.altitude >= MOUNTAIN_M), u >= 0],
+        [R.STREET, R.URBAN, R.SUBURBAN, R.MOUNTAIN, R.RURAL],
+        R.UNKNOWN,
+    )
