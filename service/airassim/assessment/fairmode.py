@@ -1,0 +1,96 @@
+"""FAIRMODE's modelling quality indicator (MQI): an error over the error that is tolerated."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from airassim.assessment.fairmode_table import Definition, Row, Term, find_row
+from airassim.core.arrays import Floats
+from airassim.core.steps import Step
+from airassim.numerics import missing
+
+LEAST_CAPTURE = 0.75
+"""The share of valid pairs that a station needs to count."""
+LEAST_STATIONS = 10
+"""With fewer the percentile is unreliable, and every station must pass."""
+
+
+@dataclass(frozen=True)
+class Objective:
+    definition: Definition
+    stations: int
+    mqi90: float
+    met: bool
+
+    @classmethod
+    def of(cls, definition: Definition, mqi: Floats) -> Self | None:
+        """From the stations' indicators, of which NaN does not count. None without any."""
+        if not len(mqi := mqi[np.isfinite(mqi)]):
+            return None
+        mqi90 = float(np.quantile(mqi, 0.9, method="interpolated_inverted_cdf"))
+        decisive = mqi90 if len(mqi) >= LEAST_STATIONS else mqi.max()
+        return cls(definition, len(mqi), mqi90, bool(decisive <= 1))
+
+
+@dataclass(frozen=True)
+class Indicators:
+    """The parts of an error, each over D, the root mean square of the tolerance."""
+
+    bias: Floats
+    """(mean M - mean O) / D"""
+    correlation: Floats
+    """√(2 σO σM (1 - R)) / D"""
+    spread: Floats
+    """(σM - σO) / D"""
+    side: Floats
+    """Of the target plot: 1 where |σM - σO| ≥ σO √(2 (1 - R)), and else -1."""
+
+    @property
+    def mqi(self) -> Floats:
+        """Over time this is RMSE / D."""
+        return np.hypot(self.bias, self.target_x)
+
+    @property
+    def target_x(self) -> Floats:
+        """The centred RMSE over D. The target plot's y is `bias`."""
+        return self.side * np.hypot(self.correlation, self.spread)
+
+
+def short_term(row: Row, observed: Floats, modelled: Floats) -> Indicators:
+    """For each station, from the row's series as (times, stations)."""
+    return _indicators(row, observed, modelled, lost_degrees=0)
+
+
+def long_term(row: Row, observed_means: Floats, modelled_means: Floats) -> Floats:
+    """Each station's MQI."""
+    return np.abs(modelled_means - observed_means) / row.rule.tolerance(observed_means)
+
+
+def spatial(row: Row, observed_means: Floats, modelled_means: Floats) -> Indicators:
+    """Across the stations' means, in arrays of length one."""
+    return _indicators(row, observed_means[:, None], modelled_means[:, None], lost_degrees=1)
+
+
+def long_term_objective(
+    species_name: str, observed_means: Floats, modelled_means: Floats
+) -> Objective | None:
+    """Under v4.0. None for a species without parameters, or if no station has both means."""
+    row = find_row(Definition.CURRENT, Term.LONG, species_name, Step.HOURLY)
+    return row and Objective.of(row.definition, long_term(row, observed_means, modelled_means))
+
+
+def _indicators(row: Row, observed: Floats, modelled: Floats, lost_degrees: int) -> Indicators:
+    paired = np.isfinite(observed + modelled)
+    o, m = np.where(paired, observed, np.nan), np.where(paired, modelled, np.nan)
+    D = np.sqrt(missing.mean(row.rule.tolerance(o) ** 2, axis=0))
+    bias, degrees = missing.mean(m - o, axis=0), paired.sum(axis=0) - float(lost_degrees)
+    o, m = o - missing.mean(o, axis=0), m - missing.mean(m, axis=0)
+    var_o, var_m, covariance = (
+        missing.ratio(np.nansum(product, axis=0), degrees) for product in (o * o, m * m, o * m)
+    )
+    sd_o, sd_m = np.sqrt(var_o), np.sqrt(var_m)
+    # 2 σO σM (1 - R), in a form that holds for a constant series too, which has no R.
+    mismatch = 2 * np.maximum(sd_o * sd_m - covariance, 0)
+    side = np.where((sd_m - sd_o) ** 2 * sd_m >= mismatch * sd_o, 1.0, -1.0)
+    return Indicators(bias / D, np.sqrt(mismatch) / D, (sd_m - sd_o) / D, side)

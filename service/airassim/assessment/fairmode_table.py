@@ -1,0 +1,112 @@
+"""The parameters of FAIRMODE's two definitions, for fixed stations, in µg/m³."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from airassim.assessment.aggregates import Series
+from airassim.core.arrays import Floats
+from airassim.core.steps import Step
+
+
+class Definition(StrEnum):
+    """Their indicators cannot be compared with each other."""
+
+    CURRENT = "FAIRMODE Guidance v4.0"
+    EARLIER = "FAIRMODE Guidance v3.3"
+
+
+class Term(StrEnum):
+    SHORT = "short"
+    LONG = "long"
+
+
+@dataclass(frozen=True)
+class Linear:
+    """v4.0: U = U0 + (u LV - U0) O / LV up to LV, and u O above. Errors may reach √(1 + β²) U."""
+
+    limit_value: float
+    relative: float
+    at_zero: float
+    beta: float
+
+    def tolerance(self, observed: Floats) -> Floats:
+        return float(np.hypot(1, self.beta)) * self.uncertainty(observed)
+
+    def uncertainty(self, observed: Floats) -> Floats:
+        """A reading below zero is as uncertain as one of zero."""
+        slope = self.relative - self.at_zero / self.limit_value
+        below = self.at_zero + slope * np.maximum(observed, 0)
+        return np.where(observed <= self.limit_value, below, self.relative * observed)
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """v3.3: U = Ur √((1 - α²) O² / Np + α² RV² / Nnp). Errors may reach 2 U."""
+
+    relative: float
+    reference_value: float
+    alpha: float
+    n_proportional: float = 1
+    n_constant: float = 1
+
+    def tolerance(self, observed: Floats) -> Floats:
+        return 2 * self.uncertainty(observed)
+
+    def uncertainty(self, observed: Floats) -> Floats:
+        proportional = (1 - self.alpha**2) * observed**2 / self.n_proportional
+        constant = (self.alpha * self.reference_value) ** 2 / self.n_constant
+        return self.relative * np.sqrt(proportional + constant)
+
+
+@dataclass(frozen=True)
+class Row:
+    term: Term
+    species: str
+    series: Series
+    """For the long term, the one whose mean is judged."""
+    rule: Linear | Quadratic
+    source: str
+    months: range = range(1, 13)
+
+    @property
+    def definition(self) -> Definition:
+        return Definition.CURRENT if isinstance(self.rule, Linear) else Definition.EARLIER
+
+
+_ANNEX_V = "FAIRMODE's fmm_assess, which agrees with a transcription of Directive 2024/2881 Annex V"
+_FMM_ASSESS = "FAIRMODE's fmm_assess"
+_TOOLS = "Météo-France's evaltools and MET Norway's pyaerocom"
+
+TABLE = (
+    Row(Term.SHORT, "NO2", Series.HOURLY, Linear(200, 0.15, 3, 3.2), _ANNEX_V),
+    Row(Term.SHORT, "NO2", Series.DAILY, Linear(50, 0.15, 3, 3.2), _ANNEX_V),
+    Row(Term.LONG, "NO2", Series.AS_GIVEN, Linear(20, 0.30, 6, 1.4), _ANNEX_V),
+    Row(Term.SHORT, "O3", Series.MDA8, Linear(120, 0.15, 10, 2.2), _ANNEX_V),
+    Row(Term.LONG, "O3", Series.MDA8, Linear(60, 0.15, 9, 1.7), _FMM_ASSESS, months=range(4, 10)),
+    Row(Term.SHORT, "PM10", Series.DAILY, Linear(45, 0.25, 4, 2.2), _ANNEX_V),
+    Row(Term.LONG, "PM10", Series.DAILY, Linear(20, 0.20, 4, 1.3), _ANNEX_V),
+    Row(Term.SHORT, "PM2.5", Series.DAILY, Linear(25, 0.25, 3, 2.5), _ANNEX_V),
+    Row(Term.LONG, "PM2.5", Series.DAILY, Linear(10, 0.30, 3, 1.7), _ANNEX_V),
+    Row(Term.SHORT, "SO2", Series.HOURLY, Linear(350, 0.15, 5, 3.2), _ANNEX_V),
+    Row(Term.SHORT, "SO2", Series.DAILY, Linear(50, 0.15, 5, 3.2), _ANNEX_V),
+    Row(Term.LONG, "SO2", Series.AS_GIVEN, Linear(20, 0.30, 6, 1.4), _ANNEX_V),
+    Row(Term.SHORT, "CO", Series.MDA8, Linear(10_000, 0.10, 500, 4.9), _ANNEX_V),
+    Row(Term.SHORT, "CO", Series.DAILY, Linear(4000, 0.15, 500, 3.2), _ANNEX_V),
+    Row(Term.SHORT, "NO2", Series.HOURLY, Quadratic(0.24, 200, 0.20), _TOOLS),
+    Row(Term.LONG, "NO2", Series.AS_GIVEN, Quadratic(0.24, 200, 0.20, 5.2, 5.5), _TOOLS),
+    Row(Term.SHORT, "O3", Series.MDA8, Quadratic(0.18, 120, 0.79), _TOOLS),
+    Row(Term.LONG, "O3", Series.MDA8, Quadratic(0.18, 120, 0.79, 11, 3), _TOOLS),
+    Row(Term.SHORT, "PM10", Series.DAILY, Quadratic(0.28, 50, 0.25), _TOOLS),
+    Row(Term.LONG, "PM10", Series.DAILY, Quadratic(0.28, 50, 0.25, 20, 1.5), _TOOLS),
+    Row(Term.SHORT, "PM2.5", Series.DAILY, Quadratic(0.36, 25, 0.50), _TOOLS),
+    Row(Term.LONG, "PM2.5", Series.DAILY, Quadratic(0.36, 25, 0.50, 20, 1.5), _TOOLS),
+)
+"""Of two rows that suit a step, the first counts."""
+
+
+def find_row(definition: Definition, term: Term, species: str, step: Step) -> Row | None:
+    wanted = definition, term, species
+    rows = (row for row in TABLE if (row.definition, row.term, row.species) == wanted)
+    return next((row for row in rows if row.series.follows_from(step)), None)
