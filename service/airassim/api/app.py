@@ -9,7 +9,16 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import RedirectResponse
 
 from airassim import __version__
-from airassim.api import analyses, domains, forecasts, operations, series, stations, uploads
+from airassim.api import (
+    analyses,
+    domains,
+    forecasts,
+    operations,
+    series,
+    stations,
+    uploads,
+    validation,
+)
 from airassim.api.errors import PROBLEMS, answer_with_problems
 from airassim.config import secret
 from airassim.core.errors import UnavailableError
@@ -36,7 +45,7 @@ def create_app(service: Service) -> FastAPI:
             allow_headers=["Authorization"],
             expose_headers=["Content-Disposition"],
         )
-    for module in (domains, series, analyses, forecasts, stations, uploads, operations):
+    for module in (domains, series, analyses, forecasts, stations, validation, uploads, operations):
         app.include_router(module.router)
 
     @app.get("/", include_in_schema=False)

@@ -77,7 +77,9 @@ def long_term_objective(
 ) -> Objective | None:
     """Under v4.0. None for a species without parameters, or if no station has both means."""
     row = find_row(Definition.CURRENT, Term.LONG, species_name, Step.HOURLY)
-    return row and Objective.of(row.definition, long_term(row, observed_means, modelled_means))
+    if row is None:
+        return None
+    return Objective.of(row.definition, long_term(row, observed_means, modelled_means))
 
 
 def _indicators(row: Row, observed: Floats, modelled: Floats, lost_degrees: int) -> Indicators:

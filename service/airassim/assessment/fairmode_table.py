@@ -16,6 +16,10 @@ class Definition(StrEnum):
     CURRENT = "FAIRMODE Guidance v4.0"
     EARLIER = "FAIRMODE Guidance v3.3"
 
+    @property
+    def version(self) -> str:
+        return self.rpartition(" ")[2]
+
 
 class Term(StrEnum):
     SHORT = "short"

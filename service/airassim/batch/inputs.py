@@ -115,7 +115,7 @@ def load_background(
 
 def load_winds(
     request: Request,
-    method: Method[Any],
+    methods: Sequence[Method[Any]],
     step: Step,
     times: list[datetime],
     sites: Sites,
@@ -123,8 +123,9 @@ def load_winds(
 ) -> Winds | None:
     if not request.winds:
         return None
-    if not method.uses_winds(step):
-        raise InputError(f"--winds: method {method.name} uses no winds at the step {step}")
+    if not any(method.uses_winds(step) for method in methods):
+        names = " or ".join(method.name for method in methods)
+        raise InputError(f"--winds: method {names} uses no winds at the step {step}")
     fields = read_winds(request.winds)
     winds, pieces = Winds(fields), fields[WINDS[0]]
     if not any(grid.contains(sites).any() for grid in {piece.grid for piece in pieces}):

@@ -1,9 +1,10 @@
 """Writing a job's result in the format that the name's ending chooses, whole or not at all."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from airassim.assessment.report import Report
 from airassim.batch.job import Job
 from airassim.core.errors import InputError, located
 from airassim.core.grid import Grid
@@ -22,6 +23,16 @@ def check_output(out: Path, at_sites: bool, inputs: Iterable[Path]) -> None:
         raise InputError(f"{out}: the name must end in .nc, .tif or .csv")
     if at_sites != (ending == ".csv"):
         raise InputError(f"{out}: .csv goes with --at, and .nc or .tif with a map")
+    _check_place(out, inputs)
+
+
+def check_report(out: Path, inputs: Iterable[Path]) -> None:
+    if out.suffix.lower() not in (".json", ".html"):
+        raise InputError(f"{out}: the name must end in .json or .html")
+    _check_place(out, inputs)
+
+
+def _check_place(out: Path, inputs: Iterable[Path]) -> None:
     if not out.parent.is_dir() or out.is_dir():
         raise InputError(f"{out}: {'is a folder' if out.is_dir() else 'its folder does not exist'}")
     if out.exists() and any(file.exists() and out.samefile(file) for file in inputs):
@@ -29,12 +40,7 @@ def check_output(out: Path, at_sites: bool, inputs: Iterable[Path]) -> None:
 
 
 def write_output(out: Path, job: Job, frames: Iterable[Frame]) -> list[Path]:
-    """The files are made in a folder beside their place, and moved there when all are complete."""
-    try:
-        staging = TemporaryDirectory(prefix=".airassim-", dir=out.parent)
-    except OSError as error:
-        raise InputError(f"{out}: cannot be written: {error.strerror}") from None
-    with staging as folder:
+    with _staging(out) as folder:
         path = Path(folder, out.name)
         if not isinstance(job.where, Grid):
             write_sites(path, job.description, job.where, frames)
@@ -45,6 +51,28 @@ def write_output(out: Path, job: Job, frames: Iterable[Frame]) -> list[Path]:
 
             write_netcdf(path, job.description, job.where, frames)
         return [file.replace(out.with_name(file.name)) for file in sorted(Path(folder).iterdir())]
+
+
+def write_report(out: Path, make: Callable[[], Report]) -> Report:
+    """The report is made only once it is clear that it can be written, since that takes long."""
+    with _staging(out) as folder:
+        report, path = make(), Path(folder, out.name)
+        if out.suffix.lower() == ".html":
+            from airassim.formats.validation.page import render_html
+
+            path.write_text(render_html(report), "utf-8")
+        else:
+            path.write_text(report.model_dump_json(indent=1) + "\n", "utf-8")
+        path.replace(out)
+    return report
+
+
+def _staging(out: Path) -> TemporaryDirectory[str]:
+    """Files are made in a folder beside their place, and moved there when all are complete."""
+    try:
+        return TemporaryDirectory(prefix=".airassim-", dir=out.parent)
+    except OSError as error:
+        raise InputError(f"{out}: cannot be written: {error.strerror}") from None
 
 
 def _write_geotiffs(out: Path, folder: Path, job: Job, grid: Grid, frames: Iterable[Frame]) -> None:

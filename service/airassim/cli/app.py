@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from airassim import __version__
-from airassim.cli import analyse, demo, running, service
+from airassim.cli import analyse, demo, running, service, validate
 from airassim.cli.console import say
 from airassim.core.errors import InputError, UnavailableError
 
@@ -22,7 +22,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    *(demo.demo, analyse.analyse, service.init, service.migrate, service.ingest),
+    *(demo.demo, analyse.analyse, validate.validate),
+    *(service.init, service.migrate, service.ingest),
     *(running.pull, running.scheduler, running.worker, running.serve, running.run, service.status),
 ):
     app.command()(command)
@@ -44,14 +45,15 @@ def _options(
     pass
 
 
-def _one_file_per_option(arguments: list[str]) -> list[str]:
+def _one_value_per_option(arguments: list[str]) -> list[str]:
     """Turn `--observations a b`, as a shell's wildcard gives it, into the option repeated."""
+    several = (*_SEVERAL_FILES, "--method") if arguments[:1] == ["validate"] else _SEVERAL_FILES
     result: list[str] = []
     option = ""
     for argument in arguments:
         if argument.startswith("-"):
             option = argument.partition("=")[0]
-        elif option in _SEVERAL_FILES and result[-1] != option:
+        elif option in several and result[-1] != option:
             result.append(option)
         result.append(argument)
     return result
@@ -60,7 +62,7 @@ def _one_file_per_option(arguments: list[str]) -> list[str]:
 def run(arguments: list[str]) -> int:
     """Run a command line, and give its exit status."""
     try:
-        app(_one_file_per_option(arguments), prog_name="airassim")
+        app(_one_value_per_option(arguments), prog_name="airassim")
     except SystemExit as end:
         return int(end.code or 0)
     except (InputError, UnavailableError, OSError) as error:

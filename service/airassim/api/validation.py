@@ -1,0 +1,36 @@
+"""The scores of the published analyses."""
+
+from threading import Lock
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query, Response
+from fastapi.responses import HTMLResponse
+
+from airassim.api.parameters import DomainName, Period, TheService
+from airassim.assessment.report import Report
+from airassim.cycle.validation import validate
+from airassim.store.track import Track
+
+router = APIRouter(prefix="/v1/domains/{domain}", tags=["validation"])
+
+_ONE_AT_A_TIME = Lock()
+"""A long period takes hundreds of megabytes."""
+
+
+@router.get("/validation", response_model=Report, responses={200: {"content": {"text/html": {}}}})
+def get_validation(
+    service: TheService,
+    domain: DomainName,
+    species: Annotated[str, Query(examples=["NO2"])],
+    period: Period,
+    format: Literal["json", "html"] = "json",
+) -> Report | Response:
+    """How well the standing analyses predict each station without it, beside the raw model."""
+    track = Track(domain, service.config.domain(domain).find_species(species).name)
+    with _ONE_AT_A_TIME:
+        report = validate(service.database, track, period)
+    if format == "json":
+        return report
+    from airassim.formats.validation.page import render_html
+
+    return HTMLResponse(render_html(report))

@@ -1,0 +1,53 @@
+"""How much a method knew of the station that it was asked to predict."""
+
+from typing import Any
+
+from airassim.analysis.fixed import Fixed
+from airassim.analysis.method import Fit, Method
+from airassim.analysis.methods import METHODS
+from airassim.assessment.report import Contender
+from airassim.core.steps import Step
+
+
+def contender(method: Method[Any], step: Step, *, by_folds: bool) -> Contender:
+    """An empty `Fit` proves nothing, since kriging fits a variogram within each step."""
+    remembers = bool(method.spin_up(step)) and not by_folds
+    return Contender(
+        name=method.name,
+        settings=method.model_dump(mode="json"),
+        withheld_station_in_fit=not (by_folds or isinstance(method, Fixed)),
+        caveats=[_without_memory(method)] if remembers else [],
+    )
+
+
+def _without_memory(method: Method[Any]) -> str:
+    """The method without its memory is the one whose fit it extends."""
+    bases = set(method.fit_type.__bases__) - {Fit}
+    plain = next((name for name, other in METHODS.items() if other.fit_type in bases), None)
+    return (
+        f"The memory of {method.name} has heard every station, so leave-one-out does without it: "
+        f"these scores are exactly those of {plain or 'the method without a memory'}. "
+        "airassim validate --folds tells the two apart."
+    )
+
+
+def in_plain_words(contenders: list[Contender], folds: int | None) -> str:
+    if folds:
+        return (
+            f"The stations were split into {folds} folds, and each fold was predicted from the "
+            "others. The withheld stations took no part in fitting the parameters, and gave no "
+            "reading at any time."
+        )
+    fitted, unfitted = (
+        ", ".join(each.name for each in contenders if each.withheld_station_in_fit is wanted)
+        for wanted in (True, False)
+    )
+    text = "Each reading was predicted without its station (leave-one-out)."
+    if fitted:
+        text += (
+            f" The withheld station did take part in fitting the parameters of {fitted}, so the "
+            "scores may be a little better than at a new site."
+        )
+    if unfitted:
+        text += f" Method {unfitted} fits nothing, so the withheld station had no part in its parameters."
+    return text

@@ -1,0 +1,143 @@
+"""FAIRMODE's objective for a record: the right series, the stations that count, and the caveats."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from airassim.assessment import fairmode
+from airassim.assessment.aggregates import Series, aggregate
+from airassim.assessment.fairmode import LEAST_CAPTURE, LEAST_STATIONS, Indicators, Objective
+from airassim.assessment.fairmode_table import TABLE, Definition, Row, Term, find_row
+from airassim.assessment.report import Diagnostics, Fairmode, Indicator, StationIndicator
+from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.core.record import Record
+from airassim.core.steps import Step
+from airassim.numerics import missing
+
+_PARTS = tuple(Diagnostics.model_fields)
+
+
+@dataclass(frozen=True)
+class Judge:
+    """Of one contender's predictions, of which only the `chosen` count."""
+
+    record: Record
+    predicted: Floats
+    chosen: Booleans
+    background_sites: Booleans
+    _series: dict[Series, list[Floats]] = field(default_factory=dict)
+
+    def verdict(self, definition: Definition) -> Fairmode:
+        short, long = (self._indicator(definition, term) for term in Term)
+        row = self._row(definition, Term.LONG)
+        decided = row and not self._misfit(row) and None not in (short.met, long.met)
+        met = short.met and long.met if decided else None
+        return Fairmode(definition=definition, met=met, short_term=short, long_term=long)
+
+    def _row(self, definition: Definition, term: Term) -> Row | None:
+        return find_row(definition, term, self.record.species.name, self.record.step)
+
+    def _indicator(self, definition: Definition, term: Term) -> Indicator:
+        if (row := self._row(definition, term)) is None:
+            return Indicator(definition=definition, caveats=[self._why_no_row(definition, term)])
+        result = partial(Indicator, definition=definition, series=row.series, source=row.source)
+        observed, modelled = self._pairs(row)
+        if not len(observed):
+            lack = f"the period holds no {row.series}{' in the season' * _is_seasonal(row)}"
+            return result(caveats=[lack])
+        places = np.flatnonzero(np.isfinite(observed).mean(axis=0) >= LEAST_CAPTURE)
+        judge = _short_term if term is Term.SHORT else _long_term
+        mqi, diagnostics, details = judge(row, observed[:, places], modelled[:, places])
+        if (objective := Objective.of(definition, mqi)) is None:
+            return result(caveats=[f"no station has 75 % of the {row.series}"])
+        ambient = Objective.of(definition, mqi[self.background_sites[places]])
+        ids = self.record.stations.ids
+        return result(
+            mqi90=objective.mqi90,
+            met=objective.met,
+            mqi90_background_sites=ambient.mqi90 if ambient else None,
+            stations=objective.stations,
+            diagnostics=diagnostics,
+            caveats=self._caveats(row, objective.stations),
+            by_station=[
+                StationIndicator(station_id=ids[place], place=place, mqi=value, **more)
+                for place, value, more in zip(places.tolist(), mqi, details, strict=True)
+            ],
+        )
+
+    def _pairs(self, row: Row) -> tuple[Floats, Floats]:
+        """The row's series, at the times for which the period could give a value at all.
+
+        A day that the period only touches is thus no gap in a station's data.
+        """
+        record, when = self.record, (self.record.start, self.record.step)
+        if row.series not in self._series:
+            layers = (np.where(self.chosen, x, np.nan) for x in (record.values, self.predicted))
+            self._series[row.series] = [aggregate(row.series, x, *when).values for x in layers]
+        ideal = aggregate(row.series, np.ones((len(record.values), 1)), *when)
+        wanted = np.isfinite(ideal.values[:, 0]) & _in_months(ideal.times, row)
+        observed, modelled = self._series[row.series]
+        return observed[wanted], modelled[wanted].astype(float)
+
+    def _why_no_row(self, definition: Definition, term: Term) -> str:
+        species = self.record.species.name
+        for row in TABLE:
+            if (row.definition, row.term, row.species) == (definition, term, species):
+                return f"{species} is judged by {row.series}, which daily steps do not give"
+        return f"there are no parameters for {species}"
+
+    def _caveats(self, row: Row, stations: int) -> list[str]:
+        caveats = self._misfit(row) if row.term is Term.LONG else []
+        if short := int(self.chosen.any(axis=0).sum()) - stations:
+            caveats.append(f"stations left out for less than 75 % of the series: {short:,}")
+        if stations < LEAST_STATIONS:
+            caveats.append(
+                f"with fewer than {LEAST_STATIONS} stations the percentile is unreliable, "
+                "and every station must pass"
+            )
+        return caveats
+
+    def _misfit(self, row: Row) -> list[str]:
+        """How the period differs from the one that the long-term row is meant for."""
+        record, day = self.record, Step.DAILY
+        days = sum(t.month in row.months for t in day.between(day.floor(record.start), record.end))
+        meant, length = ("summer, April to September", 183) if _is_seasonal(row) else ("year", 365)
+        if length <= days <= length + 1:
+            return []
+        return [f"meant for the {length} days of one {meant}, but the period gives {days:,}"]
+
+
+def _is_seasonal(row: Row) -> bool:
+    return len(row.months) < 12
+
+
+def _in_months(times: Integers, row: Row) -> Booleans:
+    months = times.astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12 + 1
+    return np.isin(months, row.months)
+
+
+_Judged = tuple[Floats, Diagnostics, list[dict[str, Any]]]
+"""The stations' MQI, the network's diagnostics, and what else there is to say of each station."""
+
+
+def _short_term(row: Row, observed: Floats, modelled: Floats) -> _Judged:
+    parts = fairmode.short_term(row, observed, modelled)
+    details = [
+        {"diagnostics": _diagnostics(parts, index), "target": point}
+        for index, point in enumerate(zip(parts.target_x, parts.bias, strict=True))
+    ]
+    worst = {name: Objective.of(row.definition, np.abs(getattr(parts, name))) for name in _PARTS}
+    network = Diagnostics(**{name: of.mqi90 if of else None for name, of in worst.items()})
+    return parts.mqi, network, details
+
+
+def _long_term(row: Row, observed: Floats, modelled: Floats) -> _Judged:
+    means = missing.mean(observed, axis=0), missing.mean(modelled, axis=0)
+    mqi = fairmode.long_term(row, *means)
+    return mqi, _diagnostics(fairmode.spatial(row, *means), 0), [{}] * len(mqi)
+
+
+def _diagnostics(parts: Indicators, index: int) -> Diagnostics:
+    return Diagnostics(**{name: getattr(parts, name)[index] for name in _PARTS})

@@ -1,0 +1,93 @@
+"""The usual scores of predictions, for any group of hours and stations."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from airassim.assessment.predictions import Predictions
+from airassim.assessment.report import CoveragePoint, Scatter, Scores
+from airassim.core.arrays import Booleans, Floats
+from airassim.core.record import Record
+
+_QUANTILES = np.arange(1, 20) / 20
+_BINS = 60
+_SHOWN = 0.999
+"""The share that a scatter's range holds, so that one spike does not squeeze all the rest."""
+_CONSTANT = 1e-12
+"""A variance below this share of the mean square is rounding."""
+
+
+@dataclass(frozen=True)
+class Sums:
+    """As (terms, hours of the day, stations). Every group's scores follow from their totals."""
+
+    terms: Floats
+
+    @classmethod
+    def of(cls, record: Record, predictions: Predictions, chosen: Booleans) -> Self:
+        per_day, hours = record.step.per_day, []
+        for hour in range(per_day):
+            rows = slice((hour - record.start.hour) % per_day, None, per_day)
+            o, p = record.values[rows], predictions.value[rows].astype(float)
+            e = p - o
+            crps = np.abs(e) if predictions.crps is None else predictions.crps[rows]
+            covered = e * np.nan if predictions.covered is None else predictions.covered[rows]
+            terms = np.ones_like(o), o, p, o * o, p * p, o * p, e * e, np.abs(e), crps, covered
+            hours.append([term.sum(axis=0, dtype=float, where=chosen[rows]) for term in terms])
+        return cls(np.swapaxes(hours, 0, 1))
+
+    def scores(
+        self, stations: Booleans | int | slice = slice(None), hour: int | slice = slice(None)
+    ) -> Scores | None:
+        """None for a group without a reading."""
+        count, *totals = (term[hour][..., stations].sum() for term in self.terms)
+        if not count:
+            return None
+        o, p, oo, pp, op, squared, absolute, crps, covered = np.array(totals) / count
+        var_o, var_p = oo - o * o, pp - p * p
+        varies = var_o > _CONSTANT * oo and var_p > _CONSTANT * pp
+        return Scores(
+            readings=int(count),
+            observed_mean=o,
+            rmse=np.sqrt(squared),
+            mae=absolute,
+            bias=p - o,
+            correlation=np.clip((op - o * p) / np.sqrt(var_o * var_p), -1, 1) if varies else None,
+            crps=crps,
+            coverage=covered,
+        )
+
+
+def coverage_curve(predictions: Predictions, chosen: Booleans) -> list[CoveragePoint]:
+    """The share of readings below the predicted p-quantile, which should be p."""
+    if predictions.quantile is None:
+        return []
+    quantiles = predictions.quantile[chosen]
+    return [CoveragePoint(quantile=p, share_below=(quantiles <= p).mean()) for p in _QUANTILES]
+
+
+def scatter_range(record: Record, everyone: list[Predictions], chosen: Booleans) -> range:
+    """In whole units, and the same for all, so that their plots can be compared."""
+    layers = record.values, *(predictions.value for predictions in everyone)
+    ends = np.array(
+        [np.quantile(layer[chosen], [1 - _SHOWN, _SHOWN], method="nearest") for layer in layers]
+    )
+    low = 0 if record.species.concentration else int(np.floor(ends.min()))
+    return range(low, max(int(np.floor(ends.max())), low) + 1)
+
+
+def scatter(record: Record, predictions: Predictions, chosen: Booleans, shown: range) -> Scatter:
+    """Bins are whole units wide, or readings in whole numbers would show as stripes."""
+    width = -(-len(shown) // _BINS) if len(shown) > _BINS / 2 else len(shown) / _BINS
+    bins = int(np.ceil(round(len(shown) / width, 6)))
+    x, y = ((layer[chosen] - shown.start) // width for layer in (record.values, predictions.value))
+    inside = (x >= 0) & (x < bins) & (y >= 0) & (y < bins)
+    counts = np.bincount((x * bins + y)[inside].astype(int))
+    return Scatter(
+        low=shown.start,
+        high=shown.start + bins * width,
+        bins=bins,
+        counts=[(*divmod(int(cell), bins), int(counts[cell])) for cell in np.flatnonzero(counts)],
+        beyond=int((~inside).sum()),
+    )

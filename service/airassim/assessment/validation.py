@@ -1,0 +1,133 @@
+"""From predictions to the report. The command and the service both end here."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from airassim import __version__
+from airassim.analysis.classification.stations import LEAST_DAYS, StationRegimes, classify
+from airassim.assessment import scores
+from airassim.assessment.fairmode_table import Definition
+from airassim.assessment.independence import in_plain_words
+from airassim.assessment.objective import Judge
+from airassim.assessment.predictions import Comparison, Predictions, Selection
+from airassim.assessment.report import (
+    Contender,
+    Contradiction,
+    Performance,
+    Report,
+    StationScores,
+    Subject,
+    ValidatedStation,
+)
+from airassim.core.arrays import Booleans, Integers
+from airassim.core.errors import InputError
+from airassim.core.record import Record
+from airassim.core.regimes import SiteRegime
+from airassim.core.steps import DAY, Step
+
+RAW_MODEL = Contender(name="raw model")
+
+
+def folds_of(stations: int, folds: int) -> Integers:
+    """From 1, dealt in the order of the ids, which spreads each region over all folds."""
+    return np.arange(stations) % folds + 1
+
+
+def assess(comparison: Comparison, subject: Subject) -> Report:
+    record, selection = comparison.record, Selection.of(comparison)
+    if not selection.counts.scored:
+        reasons = (f"{each.readings:,} {each.meaning}" for each in selection.counts.left_out)
+        raise InputError(f"no reading can be scored: {'; '.join(reasons)}")
+    regimes = classify(replace(record, values=np.where(comparison.faulty, np.nan, record.values)))
+    ambient = ~record.stations.local & (regimes.regime < SiteRegime.STREET)
+    model = Predictions(RAW_MODEL, comparison.model)
+    everyone = comparison.methods + [model] * selection.has_model
+    shown = scores.scatter_range(record, everyone, selection.scored)
+    scorer = _Scorer(record, selection, regimes.regime, ambient, shown)
+    contenders = [method.contender for method in comparison.methods]
+    return Report(
+        **subject.model_dump(exclude={"notes"}),
+        notes=subject.notes + _notes(record),
+        software=__version__,
+        species=record.species.name,
+        unit=record.species.unit,
+        step=record.step,
+        start=record.start,
+        end=record.end,
+        scheme="k-fold" if subject.folds else "leave-one-out",
+        withheld_station_in_fit=any(each.withheld_station_in_fit for each in contenders),
+        independence=in_plain_words(contenders, subject.folds),
+        readings=selection.counts,
+        methods=[scorer.performance(method) for method in comparison.methods],
+        raw_model=scorer.performance(model) if selection.has_model else None,
+        stations=_stations(record, regimes, ambient, subject.folds),
+        contradictions=[
+            Contradiction(
+                station_id=record.stations.ids[place],
+                place=place,
+                label=SiteRegime(regimes.declared[place]).label,
+                record=SiteRegime(regimes.recorded[place]).label,
+            )
+            for place in np.flatnonzero(regimes.contradicted).tolist()
+        ],
+    )
+
+
+def _notes(record: Record) -> list[str]:
+    if record.end - record.start >= LEAST_DAYS * DAY:
+        return []
+    return [f"with under {LEAST_DAYS} days, regimes follow the labels, and no label is checked"]
+
+
+def _stations(
+    record: Record, regimes: StationRegimes, ambient: Booleans, folds: int | None
+) -> list[ValidatedStation]:
+    dealt = folds_of(len(ambient), folds).tolist() if folds else [None] * len(ambient)
+    return [
+        ValidatedStation(
+            station_id=name,
+            lon=lon,
+            lat=lat,
+            regime=SiteRegime(regimes.regime[place]).label,
+            background_site=bool(ambient[place]),
+            fold=dealt[place],
+        )
+        for place, (name, lon, lat) in enumerate(record.stations.keys())
+    ]
+
+
+@dataclass(frozen=True)
+class _Scorer:
+    record: Record
+    selection: Selection
+    regimes: Integers
+    ambient: Booleans
+    shown: range
+
+    def performance(self, predictions: Predictions) -> Performance:
+        record, scored, predicted = self.record, self.selection.scored, self.selection.predicted
+        sums = scores.Sums.of(record, predictions, scored)
+        overall = sums.scores()
+        assert overall, "some readings are scored"
+        more = predictions.contender is not RAW_MODEL and (predicted != scored).any()
+        hours = range(24 if record.step is Step.HOURLY else 0)
+        judge = Judge(record, predictions.value, scored, self.ambient)
+        return Performance(
+            **vars(predictions.contender),
+            overall=overall,
+            background_sites=sums.scores(self.ambient),
+            including_unmodelled=(
+                scores.Sums.of(record, predictions, predicted).scores() if more else None
+            ),
+            by_regime={r.label: s for r in SiteRegime if (s := sums.scores(self.regimes == r))},
+            by_hour={hour: s for hour in hours if (s := sums.scores(hour=hour))},
+            by_station=[
+                StationScores(station_id=name, place=place, **vars(s))
+                for place, name in enumerate(record.stations.ids)
+                if (s := sums.scores(place))
+            ],
+            coverage_curve=scores.coverage_curve(predictions, scored),
+            scatter=scores.scatter(record, predictions, scored, self.shown),
+            fairmode=[judge.verdict(definition) for definition in Definition],
+        )

@@ -1,0 +1,138 @@
+"""Predicting each station without it, by several methods, from one reading of the inputs."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from airassim.analysis.method import Method
+from airassim.analysis.methods import METHODS, make_method
+from airassim.analysis.quality import Flag, flag_readings, lookback
+from airassim.analysis.skill import against
+from airassim.assessment.independence import contender
+from airassim.assessment.predictions import Comparison
+from airassim.assessment.report import Report, Subject
+from airassim.assessment.validation import assess, folds_of
+from airassim.batch.inputs import load_winds
+from airassim.batch.loaded import LoadedRequest
+from airassim.batch.request import Request
+from airassim.core.arrays import Integers
+from airassim.core.errors import InputError, located, unknown
+from airassim.core.record import Record
+from airassim.core.secrets import presentable
+from airassim.formats.rasters import read_landscape
+
+_Step = tuple[datetime, pd.DataFrame | None]
+"""With a table like `Outcome.stations`, if the step could be analysed."""
+
+
+class Validation:
+    """Everything that can be wrong with the input is raised on construction, where possible."""
+
+    def __init__(self, request: Request, methods: Sequence[str], folds: int | None) -> None:
+        self._methods, self._folds = _methods(methods, request.settings), folds
+        if folds is not None and folds < 2:
+            raise InputError(f"--folds: needs at least 2, not {folds}")
+        self._loaded = loaded = LoadedRequest.of(request)
+        steps = loaded.steps()
+        self._record = record = _scored_part(loaded, steps)
+        self._times = times = [time for time in steps if record.start <= time < record.end]
+        stations, step = record.stations, record.step
+        if folds and folds > len(stations):
+            raise InputError(f"--folds: {folds} is more than the {len(stations):,} stations")
+        loaded.check_extent(loaded.first_covered(times), stations, "stations", needed=True)
+        self._landscape = read_landscape(request.elevation, request.regimes, stations)
+        self._winds = load_winds(request, self._methods, step, times, stations, loaded.notes)
+        contenders = [contender(method, step, by_folds=bool(folds)) for method in self._methods]
+        self._comparison = Comparison.blank(record, contenders)
+        if any(method.checks_quality for method in self._methods):
+            self._comparison.flag(..., self._faults())
+        else:
+            loaded.notes.append("no method checks quality, so faulty readings are scored too")
+
+    @property
+    def analyses(self) -> int:
+        return len(self._methods) * (self._folds or 1) * len(self._times)
+
+    def run(self) -> Iterator[None]:
+        """Yields after each analysis."""
+        columns = pd.Index(self._record.stations.ids)
+        for index, method in enumerate(self._methods):
+            for time, rows in self._by_folds(method) if self._folds else self._one_by_one(method):
+                if rows is not None:
+                    stations = columns.get_indexer(pd.Index(rows["station_id"]))
+                    self._comparison.enter(index, self._row(time), stations, rows)
+                yield
+
+    def report(self) -> Report:
+        loaded = self._loaded
+        subject = Subject(
+            inputs=[presentable(file.name) for file in loaded.request.files],
+            folds=self._folds,
+            notes=list(map(presentable, loaded.notes)),
+        )
+        with located(loaded.name):
+            return assess(self._comparison, subject)
+
+    def _row(self, time: datetime) -> int:
+        return (time - self._record.start) // self._record.step.length
+
+    def _one_by_one(self, method: Method[Any]) -> Iterator[_Step]:
+        analyser = self._loaded.analyser(method, self._landscape, self._winds)
+        for time in self._times:
+            outcome = analyser.analyse(time)
+            yield time, outcome.stations if outcome else None
+
+    def _by_folds(self, method: Method[Any]) -> Iterator[_Step]:
+        """The analyser gets a record without the fold, so nothing of it can reach the method."""
+        assert self._folds
+        whole, stations = self._loaded.record, self._record.stations
+        dealt = folds_of(len(stations), self._folds)
+        for fold in np.unique(dealt):
+            withheld = dealt == fold
+            sites = stations[withheld]
+            kept = whole.stations.index_in(sites.keys()) < 0
+            rest = replace(whole, stations=whole.stations[kept], values=whole.values[:, kept])
+            analyser = replace(self._loaded, record=rest).analyser(
+                method, self._landscape, self._winds
+            )
+            for time in self._times:
+                if not (outcome := analyser.analyse(time)):
+                    yield time, None
+                    continue
+                observed = self._record.values[self._row(time), withheld]
+                given = {"station_id": sites.ids, "flag": Flag.USED, "observed": observed}
+                yield time, pd.DataFrame(given | against(outcome.estimate(sites), observed))
+
+    def _faults(self) -> Integers:
+        """The flags of the methods' own checks, which no analysis gives a withheld reading."""
+        whole, record = self._loaded.record, self._record
+        flags = flag_readings(whole.between(record.start - lookback(record.step), record.end))
+        return flags[-len(record.values) :, record.stations.index_in(whole.stations.keys())]
+
+
+def _methods(names: Sequence[str], settings: Mapping[str, object]) -> list[Method[Any]]:
+    """Each with those of the settings that it has."""
+    if strange := [name for name in names if name not in METHODS]:
+        raise InputError(unknown("method", strange[0], METHODS))
+    own = {
+        name: {key: value for key, value in settings.items() if key in METHODS[name].model_fields}
+        for name in names
+    }
+    for key in settings:
+        if not any(key in given for given in own.values()):
+            option = f"--{key.replace('_', '-')}"
+            raise InputError(f"{option}: is no setting of method {' or '.join(own)}")
+    return [make_method(name, given) for name, given in own.items()]
+
+
+def _scored_part(loaded: LoadedRequest, steps: list[datetime]) -> Record:
+    """From the first of the steps with a reading to the last. Earlier readings are history."""
+    length = loaded.record.step.length
+    record = loaded.record.between(steps[0], steps[-1] + length).reporting()
+    if not len(rows := np.flatnonzero(np.isfinite(record.values).any(axis=1)).tolist()):
+        raise InputError(f"{loaded.name}: has no readings in the period, so nothing to score")
+    return record.between(record.start + rows[0] * length, record.start + (rows[-1] + 1) * length)

@@ -1,0 +1,87 @@
+"""`airassim validate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from airassim.cli.console import columns, counted, say, warn, with_progress
+from airassim.cli.options import with_request
+from airassim.core.species import SPECIES
+from airassim.core.steps import format_time
+
+if TYPE_CHECKING:
+    from airassim.assessment.report import Report
+    from airassim.batch.request import Request
+
+
+@with_request
+def validate(
+    request: "Request",
+    *,
+    method: Annotated[
+        list[str] | None,
+        Option(metavar="M...", help="Those of analyse, to compare; by default regime."),
+    ] = None,
+    folds: Annotated[
+        int | None,
+        Option(metavar="N", help="Withhold the stations in N groups; by default one at a time."),
+    ] = None,
+    out: Annotated[Path, Option(metavar="F", help="The report, as .json or .html.")],
+) -> None:
+    """Score methods and the raw model at stations that are withheld."""
+    from airassim.batch.output import check_report, write_report
+    from airassim.batch.validation import Validation
+
+    def run() -> "Report":
+        validation = Validation(request, method or ["regime"], folds)
+        for _ in with_progress(validation.run(), validation.analyses, "Validating"):
+            pass
+        return validation.report()
+
+    check_report(out, request.files)
+    report = write_report(out, run)
+    warn(report.notes)
+    say("\n".join([*_heading(report), "", _table(report), "", *_remarks(report), f"Wrote {out}"]))
+
+
+def _heading(report: "Report") -> list[str]:
+    counts, unit = report.readings, SPECIES[report.species].display_unit
+    period = f"{format_time(report.start)} to {format_time(report.end)}"
+    return [
+        f"{report.species} in {unit}, {report.scheme}, {period}",
+        f"  scored:    {counted(counts.scored, 'reading')}"
+        f" at {counted(counts.stations, 'station')}",
+        *(f"  left out:  {each.readings:,} {each.meaning}" for each in counts.left_out),
+    ]
+
+
+def _table(report: "Report") -> str:
+    from airassim.formats.validation.cells import SCORES, indicator_cell, score_cells
+
+    versions = [each.definition.version for each in report.methods[0].fairmode]
+    header = ["", *SCORES, *(f"MQI90 {version}" for version in versions)]
+    rows = [
+        [
+            each.name,
+            *score_cells(each.overall),
+            *(
+                f"{indicator_cell(f.short_term)} / {indicator_cell(f.long_term)}"
+                for f in each.fairmode
+            ),
+        ]
+        for each in report.side_by_side
+    ]
+    return columns([header, *rows])
+
+
+def _remarks(report: "Report") -> list[str]:
+    from airassim.formats.validation.cells import fairmode_caveats
+
+    lines = ["MQI90 is short term / long term, and should be at most 1."]
+    lines += [f"  {caveat}" for caveat in fairmode_caveats(report)]
+    lines += [report.independence, *(text for each in report.methods for text in each.caveats)]
+    if doubted := [each.station_id for each in report.contradictions]:
+        more = f" and {len(doubted) - 5:,} more" if len(doubted) > 5 else ""
+        lines.append(f"The record contradicts the label at {', '.join(doubted[:5])}{more}.")
+    return lines

@@ -1,0 +1,1 @@
+"""A validation report for people to read."""

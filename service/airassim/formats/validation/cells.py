@@ -1,0 +1,42 @@
+"""A report's numbers as text, for the terminal and the page alike."""
+
+from collections import defaultdict
+
+from airassim.assessment.report import Indicator, Report, Scores
+
+SCORES = ("RMSE", "MAE", "Bias", "Correlation", "CRPS", "Coverage")
+_NONE = "\N{EN DASH}"
+
+
+def number(value: float | None, form: str = "z.2f") -> str:
+    return _NONE if value is None else format(value, form)
+
+
+def score_cells(scores: Scores) -> list[str]:
+    """In the order of `SCORES`."""
+    errors = number(scores.rmse), number(scores.mae), number(scores.bias, "+z.2f")
+    return [
+        *errors,
+        number(scores.correlation),
+        number(scores.crps),
+        number(scores.coverage, ".1%"),
+    ]
+
+
+def indicator_cell(indicator: Indicator) -> str:
+    """A miss must not be rounded to a pass."""
+    mqi90 = indicator.mqi90
+    return number(max(mqi90, 1.01) if mqi90 and mqi90 > 1 else mqi90)
+
+
+def fairmode_caveats(report: Report) -> list[str]:
+    """Each once, after the indicators that it is about. All methods have the same."""
+    about = defaultdict(list)
+    for result in report.methods[0].fairmode:
+        for term, indicator in (("short", result.short_term), ("long", result.long_term)):
+            for caveat in indicator.caveats:
+                about[caveat].append(f"{result.definition.version} {term} term")
+    return [
+        f"{'Both definitions' if len(which) == 4 else ', '.join(which)}: {caveat}."
+        for caveat, which in about.items()
+    ]

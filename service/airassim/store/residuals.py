@@ -1,0 +1,77 @@
+"""The stored leave-one-out residuals of a period, in bulk."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import ColumnElement, func, select
+
+from airassim.core.bounds import Bounds
+from airassim.core.steps import Step, from_epoch
+from airassim.store import stations as station_queries
+from airassim.store.analyses import standing
+from airassim.store.database import Connection
+from airassim.store.frames import frame, numbers
+from airassim.store.observations import _place_of
+from airassim.store.tables import analyses, in_period, residuals, seconds, stations
+from airassim.store.track import Track
+
+_ANYWHERE = Bounds(-360, -90, 360, 90)
+"""The domain may have had other bounds at the time."""
+_ROWS_AT_ONCE = 200_000
+"""PostgreSQL's driver holds a whole result in memory, as text."""
+_COLUMNS: dict[str, type] = {"station": int, "flag": int} | dict.fromkeys(
+    ("observed", "value", "lower", "upper", "background", "quantile", "crps"), float
+)
+
+
+def steps(
+    connection: Connection, track: Track, period: tuple[datetime | None, datetime | None]
+) -> pd.DataFrame:
+    """`time, step, method, readings` of the standing revisions that have any, in time's order."""
+    a = analyses.c
+    readings = a.stations_used + a.stations_rejected
+    query = select(seconds(a.time).label("time"), a.step, a.method, readings.label("readings"))
+    query = query.where(standing(track), readings > 0, *in_period(a.time, *period))
+    return frame(connection, query.order_by(a.time))
+
+
+def _of(track: Track, chosen: pd.DataFrame) -> list[ColumnElement[bool]]:
+    """The residuals of a run of `steps` of one length."""
+    a, (first, last) = analyses.c, map(from_epoch, chosen["time"].iloc[[0, -1]])
+    run = a.step == chosen["step"].iloc[0], a.time.between(first, last)
+    return [residuals.c.analysis == a.id, standing(track), *run]
+
+
+def places(connection: Connection, track: Track, chosen: pd.DataFrame) -> pd.DataFrame:
+    """Where the stations with a reading in the `chosen` steps stood during them."""
+    s, middles = stations.c, _middles(chosen["time"], chosen)
+    present = s.key.in_(select(residuals.c.station).where(*_of(track, chosen)))
+    keys = set(connection.scalars(select(func.coalesce(s.same_as, s.key)).where(present)))
+    table = station_queries.places(connection, _ANYWHERE)
+    since = table.groupby("key")["until"].shift()
+    then = (table["until"] > middles.min()) & ~(since > middles.max())
+    return table.iloc[np.flatnonzero(table["key"].isin(keys) & then)].reset_index(drop=True)
+
+
+def rows(
+    connection: Connection, track: Track, chosen: pd.DataFrame, places: pd.DataFrame
+) -> Iterator[pd.DataFrame]:
+    """The residuals in pieces of whole steps, with their `time` and their `place` in `places`.
+
+    A twin's are at the station that it turned out to be.
+    """
+    s = stations.c
+    twins = dict(connection.execute(select(s.key, s.same_as).where(s.same_as.is_not(None))).all())
+    query = select(seconds(analyses.c.time), *(residuals.c[name] for name in _COLUMNS))
+    for _, run in chosen.groupby(chosen["readings"].cumsum() // _ROWS_AT_ONCE):
+        piece = numbers(connection, query.where(*_of(track, run)), {"time": int, **_COLUMNS})
+        keys = piece["station"].map(twins).fillna(piece["station"]).astype(int)
+        readings = pd.DataFrame({"station": keys, "time": _middles(piece["time"], run)})
+        yield piece.assign(place=_place_of(readings, places))
+
+
+def _middles(times: pd.Series, chosen: pd.DataFrame) -> pd.Series:
+    """A step in which a station moved belongs to the place that has most of it."""
+    return times + Step(chosen["step"].iloc[0]).seconds // 2
