@@ -181,8 +181,8 @@ class Project:
         )
 
     def work(self, **arguments):
-        """What became of the marks. Forecasts are made too."""
-        return [done for done in Worker(self.service, **arguments).catch_up() if not done.forecast]
+        """What became of the marks. Forecasts and surveys are made too."""
+        return [d for d in Worker(self.service, **arguments).catch_up() if d.kind == "analysis"]
 
     def pull(self, now, name="feed"):
         return Puller(self.service, name, now=lambda: now).pull().state

@@ -245,6 +245,17 @@ def _create_tables() -> None:
         sa.PrimaryKeyConstraint("domain", "species", "time"),
     )
     op.create_table(
+        "surveys",
+        sa.Column("domain", sa.Text(), nullable=False),
+        sa.Column("species", sa.Text(), nullable=False),
+        sa.Column("inputs", sa.Text(), nullable=False),
+        sa.Column("created", sa.BigInteger(), nullable=False),
+        sa.Column("grid", sa.Text(), sa.ForeignKey("grids.id"), nullable=False),
+        sa.Column("findings", sa.LargeBinary(), nullable=False),
+        sa.Column("cells", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("domain", "species"),
+    )
+    op.create_table(
         "forecasts",
         sa.Column("id", sa.Integer(), nullable=False),
         sa.Column("domain", sa.Text(), nullable=False),

@@ -105,6 +105,12 @@ class Section(BaseModel):
         return given
 
 
+class Representativeness(Section):
+    tolerance: Annotated[float, Field(ge=0, le=1)] = 0.15
+    """The share by which a cell's mean may differ from a station's, and still be in its area."""
+    least_tolerance: dict[SpeciesName, Annotated[float, Field(gt=0)]] = {}
+
+
 class Domain(Section):
     bounds: Annotated[Bounds, BeforeValidator(_bounds)]
     resolution: float
@@ -124,6 +130,7 @@ class Domain(Section):
     """From the step's end."""
     rewind: Duration | None = None
     forecast: Annotated[Duration, AfterValidator(_within_reach)] = LONGEST_LEAD
+    representativeness: Representativeness = Representativeness()
 
     @model_validator(mode="after")
     def _has_a_grid(self) -> Self:

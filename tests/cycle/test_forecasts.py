@@ -27,7 +27,7 @@ def feed(project, network, measured):
 
 def made(project, now):
     done = Worker(project.service, now=lambda: hour(now)).catch_up()
-    return [(d.time - hour(0)) // HOUR for d in done if d.forecast]
+    return [(d.time - hour(0)) // HOUR for d in done if d.kind == "forecast"]
 
 
 def stored(project):

@@ -14,12 +14,12 @@ import pandas as pd
 from airassim.analysis.background import Background
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Analysis, Fit, Method, Snapshot, State
-from airassim.analysis.quality import Flag, flag_readings, lookback, without_flagged
+from airassim.analysis.quality import Flag, flag_record, lookback, without_flagged
 from airassim.analysis.skill import against
 from airassim.analysis.winds import Winds
 from airassim.core.arrays import Integers
 from airassim.core.estimate import Estimate
-from airassim.core.exclusion import Exclusion, excluded
+from airassim.core.exclusion import Exclusion
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.steps import Step
@@ -178,9 +178,7 @@ class Analyser:
         longer = self.read(start - lookback(self.step), end)
         record = longer.between(start, end)
         present = np.asarray(np.isfinite(record.values).any(axis=0))
-        flags = np.where(excluded(longer, self.exclusions), Flag.EXCLUDED, Flag.USED)
-        if self.method.checks_quality:
-            flags = np.maximum(flags, flag_readings(without_flagged(longer, flags)))
+        flags = flag_record(longer, self.exclusions, self.method.checks_quality)
         stations = self.landscape.complete(record.stations[present])
         record = replace(record, stations=stations, values=record.values[:, present])
         return record, flags[len(flags) - len(record.values) :, present]
@@ -188,7 +186,8 @@ class Analyser:
     def _own_fit(self, now: Snapshot) -> Fit:
         history = self._history(now.time, now.time + self.step.length, now.background)
         fit: Fit = self.method.learn(history, now.background, self.winds)
-        if (rejected := self.method.condition(fit, now).rejected).any():
+        learns = self.method.memory(self.step)
+        if learns and (rejected := self.method.condition(fit, now).rejected).any():
             # The gross errors were part of that fit, and have blunted it.
             history.values[-1, np.isin(history.stations.ids, now.stations.ids[rejected])] = np.nan
             fit = self.method.learn(history.reporting(), now.background, self.winds)

@@ -131,6 +131,10 @@ class GridBackground:
         filled = self._filled(time)
         return filled.mean if filled else np.nan
 
+    def field(self, time: datetime) -> Field | None:
+        filled = self._filled(time)
+        return filled.field if filled else None
+
     def _read(self, time: datetime) -> _Filled | None:
         if time not in self._parts:
             return None
@@ -174,11 +178,11 @@ class GridBackground:
 @lru_cache(maxsize=4)
 def _gap_filler(grid: Grid, mask: bytes) -> tuple[GapFiller, Floats]:
     gaps = np.frombuffer(mask, bool).reshape(grid.shape)
-    filler = GapFiller(gaps, _FADE_KM / _cell_km(grid))
+    filler = GapFiller(gaps, _FADE_KM / cell_km(grid))
     return filler, filler.fill(np.ones(gaps.size))
 
 
-def _cell_km(grid: Grid) -> float:
+def cell_km(grid: Grid) -> float:
     corners = grid.cells.xyz_km[[0, -1]]
     return float(np.linalg.norm(corners[1] - corners[0]) / np.hypot(*(np.array(grid.shape) - 1)))
 
@@ -189,6 +193,6 @@ def _fading(grid: Grid, sites: Sites) -> sparse.csr_array:
     operator, outside = grid.bilinear(sites), ~grid.contains(sites)
     if not outside.any():
         return operator
-    beyond = np.linalg.norm(sites.xyz_km - operator @ grid.cells.xyz_km, axis=1) - _cell_km(grid)
+    beyond = np.linalg.norm(sites.xyz_km - operator @ grid.cells.xyz_km, axis=1) - cell_km(grid)
     fade = np.where(outside, np.exp(-np.maximum(beyond, 0) / _FADE_KM), 1.0)
     return sparse.csr_array(sparse.diags_array(fade) @ operator)

@@ -6,7 +6,8 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from airassim.analysis.background import Background, variance_of_gaps
+from airassim.analysis.background import Background
+from airassim.analysis.increments import Increments
 from airassim.analysis.method import Fit, Health, Method, Snapshot
 from airassim.analysis.transform import Transform
 from airassim.analysis.winds import Winds
@@ -52,13 +53,15 @@ class Fixed(Method[Fit]):
 class FixedAnalysis:
     state = None
     health = Health()
+    curves = ()
 
     def __init__(self, method: Fixed, now: Snapshot) -> None:
         self._now = now
         self._noise = max(method.observation_sd**2, _JITTER * method.background_sd**2)
         self._transform = Transform(now.species)
-        self._model = now.background.at(now.stations, now.time) if now.background else np.zeros(0)
-        self._fallback = now.background.mean(now.time) if now.background else now.readings.mean()
+        self.rejected = self.left_out = np.zeros(len(now.stations), bool)
+        self._increments = Increments(now, self._transform, self.left_out)
+        self._mean = 0.0 if now.background else now.readings.mean()
         self._guess = self._first_guess(now.stations)
         self._solution = Solution(
             Homogeneous(KERNELS[method.kernel], method.length_km, method.background_sd),
@@ -66,18 +69,11 @@ class FixedAnalysis:
             now.readings - self._guess.mean,
             self._noise + self._guess.variance,
         )
-        self.rejected = self.left_out = np.zeros(len(now.stations), bool)
         self.parameters: dict[str, Any] = method.model_dump()
 
     def _first_guess(self, sites: Sites) -> Normal:
-        background, time = self._now.background, self._now.time
-        if background is None:
-            return Normal(np.full(len(sites), self._fallback), np.zeros(len(sites)))
-        values = background.at(sites, time)
-        return Normal(
-            np.where(np.isnan(values), self._fallback, values),
-            variance_of_gaps(background.support(sites, time), self._model),
-        )
+        guess = self._increments.first_guess(sites)
+        return Normal(guess.mean + self._mean, guess.variance)
 
     def estimate(self, sites: Sites) -> Estimate:
         return self._back(self._first_guess(sites) + self._solution.at(sites), sites)
@@ -90,8 +86,7 @@ class FixedAnalysis:
 
     def _shift_of_mean(self) -> Floats:
         """Leaving a station out also takes it out of the mean that serves as the first guess."""
-        precision, d = self._solution.precision, self._solution.innovations
-        weight_of_mean = precision.sum(axis=1) / precision.diagonal()
+        weight_of_mean, d = self._solution.weight_of_mean_without_each(), self._solution.innovations
         result: Floats = -weight_of_mean * missing.ratio(d, np.full(len(d), len(d) - 1.0))
         return result
 

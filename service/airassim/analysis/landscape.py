@@ -5,13 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from airassim.core.arrays import Floats
+from airassim.core.arrays import ComparedByContent, Floats
 from airassim.core.grid import Field
 from airassim.core.sites import Sites
 
 
 @dataclass(frozen=True, eq=False)
-class Landscape:
+class Landscape(ComparedByContent):
     elevation: Field | None = None
     urbanity: Field | None = None
 

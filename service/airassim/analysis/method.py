@@ -6,7 +6,7 @@ a memory also hands a state on to the next step. A forecast is a later step with
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
@@ -18,6 +18,7 @@ from pydantic import BaseModel, ConfigDict
 from airassim.analysis.background import Background
 from airassim.analysis.winds import Winds
 from airassim.core.arrays import Booleans, Floats
+from airassim.core.curves import FittedCurve
 from airassim.core.estimate import Estimate
 from airassim.core.record import Record
 from airassim.core.sites import Sites
@@ -81,6 +82,10 @@ class Analysis(Protocol):
         """What was used for this step, as JSON for the record."""
 
     @property
+    def curves(self) -> Sequence[FittedCurve]:
+        """Any that were fitted to empirical points."""
+
+    @property
     def state(self) -> State | None: ...
 
     @property
@@ -105,6 +110,9 @@ class Method(BaseModel, ABC, Generic[F]):
     checks_quality: ClassVar[bool] = True
     uses_landscape: ClassVar[bool] = True
     forecasts: ClassVar[bool] = False
+
+    def check(self, species: Species) -> None:
+        """Raise an `InputError` if the settings do not suit the species."""
 
     def uses_winds(self, step: Step) -> bool:
         return False

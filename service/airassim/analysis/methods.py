@@ -6,12 +6,17 @@ from typing import Any
 from pydantic import ValidationError
 
 from airassim.analysis.fixed import Fixed
+from airassim.analysis.flemming import FlemmingA, FlemmingB, FlemmingC
 from airassim.analysis.kalman import Kalman
+from airassim.analysis.kriging import Kriging
 from airassim.analysis.method import Method
 from airassim.analysis.regime import Regime
 from airassim.core.errors import InputError, unknown
 
-METHODS: dict[str, type[Method[Any]]] = {method.name: method for method in (Regime, Kalman, Fixed)}
+METHODS: dict[str, type[Method[Any]]] = {
+    method.name: method
+    for method in (Regime, Kalman, Fixed, FlemmingA, FlemmingB, FlemmingC, Kriging)
+}
 
 
 def make_method(name: str, settings: Mapping[str, object]) -> Method[Any]:

@@ -3,6 +3,7 @@
 Quality control flags and never deletes. A flag depends only on its step and those before it.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import timedelta
 from enum import IntEnum
@@ -10,6 +11,7 @@ from enum import IntEnum
 import numpy as np
 
 from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.core.exclusion import Exclusion, excluded
 from airassim.core.record import Record
 from airassim.core.steps import Step
 from airassim.numerics import missing
@@ -20,6 +22,8 @@ _DETECTION_LIMIT = 10
 """In resolutions. Below it a sound monitor may well repeat one value for hours."""
 _MOVEMENT = 3
 """In resolutions: how far the median station must move for a constant reading to be suspect."""
+_SPIKE = 10.0
+"""In robust standard deviations."""
 
 
 class Flag(IntEnum):
@@ -42,6 +46,12 @@ def lookback(step: Step) -> timedelta:
     return (_DEAD_STEPS[step] - 1) * step.length
 
 
+def flag_record(record: Record, exclusions: Iterable[Exclusion], check: bool = True) -> Integers:
+    """The operator's exclusions, and with `check` what `flag_readings` finds in the rest."""
+    flags = np.where(excluded(record, exclusions), Flag.EXCLUDED, Flag.USED)
+    return np.maximum(flags, flag_readings(without_flagged(record, flags))) if check else flags
+
+
 def flag_readings(record: Record) -> Integers:
     """A `Flag` for each of the record's values."""
     low, high = record.species.plausible
@@ -52,6 +62,16 @@ def flag_readings(record: Record) -> Integers:
 
 def without_flagged(record: Record, flags: Integers) -> Record:
     return replace(record, values=np.where(flags == Flag.USED, record.values, np.nan))
+
+
+def without_spikes(values: Floats) -> Floats:
+    """Cut back what is extreme for both its station and its step, so that it taints no month."""
+    network = missing.median(values, axis=1)
+    expected = network + missing.median(values - network, axis=0)
+    departures = values - expected
+    spread = np.maximum(missing.robust_sd(departures, 0), missing.robust_sd(departures, 1))
+    limit = np.where(spread > 0, _SPIKE * spread, np.inf)
+    return expected + np.clip(departures, -limit, limit)
 
 
 def _stuck(record: Record, values: Floats) -> Booleans:

@@ -2,11 +2,13 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request
+from fastapi import APIRouter, Depends, Query, Request, Response
 
 from airassim.api import replies
-from airassim.api.downloads import MEDIA_TYPES, StoredMap, add_downloads
+from airassim.api.downloads import MEDIA_TYPES, StoredMap, add_downloads, file_reply, file_route
 from airassim.api.parameters import ChosenStep, DomainName, Paging, Period, SomeSpecies, TheService
+from airassim.core.curves import NO_CURVES, Curves
+from airassim.core.errors import NotFoundError
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step, format_time
 from airassim.formats.maps import Description, Frame
@@ -54,6 +56,30 @@ def _map(service: TheService, chosen: ChosenStep, revision: Revision = None) -> 
 
 
 add_downloads(router, _map, "get")
+
+
+@router.get("/{species}/{time}/curves")
+def get_curves(service: TheService, chosen: ChosenStep, revision: Revision = None) -> Curves:
+    """The covariance curves or the variogram that were fitted, with the points behind them."""
+    with service.database.reading() as connection:
+        analysis = analyses.find(connection, *chosen, revision)
+        curves = analyses.provenance(connection, analysis)["curves"]
+    if not curves:
+        raise NotFoundError(NO_CURVES.format(method=analysis.method))
+    return Curves(
+        species=analysis.species, time=analysis.time, method=analysis.method, curves=curves
+    )
+
+
+@file_route(router, "/{species}/{time}/curves", "png")
+def get_curves_picture(
+    domain: DomainName, curves: Annotated[Curves, Depends(get_curves)]
+) -> Response:
+    """A plot of them."""
+    from airassim.formats.curve_plot import render_curves
+
+    name = f"{domain}-{curves.species}-{curves.time:%Y%m%dT%H%MZ}-curves"
+    return file_reply(name, "png", render_curves(curves))
 
 
 @router.get("/{species}/{time}")

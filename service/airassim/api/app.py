@@ -14,6 +14,8 @@ from airassim.api import (
     domains,
     forecasts,
     operations,
+    regimes,
+    representativeness,
     series,
     stations,
     uploads,
@@ -45,7 +47,11 @@ def create_app(service: Service) -> FastAPI:
             allow_headers=["Authorization"],
             expose_headers=["Content-Disposition"],
         )
-    for module in (domains, series, analyses, forecasts, stations, validation, uploads, operations):
+    # A station's id may hold a slash, so the longer routes below a station come before `stations`.
+    for module in (
+        *(domains, series, analyses, forecasts, validation, regimes, representativeness),
+        *(stations, uploads, operations),
+    ):
         app.include_router(module.router)
 
     @app.get("/", include_in_schema=False)

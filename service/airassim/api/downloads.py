@@ -1,7 +1,8 @@
-"""A stored map as a file, for analyses and forecasts alike."""
+"""Replies that are files, and a stored map as one, for analyses and forecasts alike."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated, Any, Literal
@@ -11,6 +12,7 @@ from fastapi import APIRouter, Depends, Response
 from airassim.analysis.analyser import Basis
 from airassim.core.errors import NotFoundError
 from airassim.core.grid import Grid
+from airassim.formats.csv_output import write_rows
 from airassim.formats.geotiff import render_geotiff
 from airassim.formats.maps import Description, Frame
 from airassim.formats.netcdf import write_netcdf
@@ -30,44 +32,61 @@ class StoredMap:
     grid: Grid
     frame: Frame
 
-    def reply(self, ending: str, content: bytes) -> Response:
-        disposition = "inline" if ending == "png" else "attachment"
-        headers = {"Content-Disposition": f'{disposition}; filename="{self.name}.{ending}"'}
-        return Response(content, media_type=MEDIA_TYPES[ending], headers=headers)
+
+def file_reply(name: str, ending: str, content: bytes | str) -> Response:
+    disposition = "inline" if ending == "png" else "attachment"
+    headers = {"Content-Disposition": f'{disposition}; filename="{name}.{ending}"'}
+    media_type = "text/csv" if ending == "csv" else MEDIA_TYPES[ending]
+    return Response(content, media_type=media_type, headers=headers)
+
+
+def csv_reply(name: str, header: Sequence[str], rows: Iterable[Iterable[object]]) -> Response:
+    write_rows(text := StringIO(), header, rows)
+    return file_reply(name, "csv", text.getvalue())
+
+
+def written(write: Callable[[Path], None]) -> bytes:
+    """The content of a file that can only be made on disk."""
+    with TemporaryDirectory() as folder:
+        write(path := Path(folder, "file"))
+        return path.read_bytes()
+
+
+def file_route(
+    router: APIRouter, stem: str, ending: str, name: str | None = None
+) -> Callable[[Callable[..., Response]], Any]:
+    content: dict[int | str, dict[str, Any]] = {200: {"content": {MEDIA_TYPES[ending]: {}}}}
+    return router.get(f"{stem}.{ending}", name=name, response_class=Response, responses=content)
 
 
 def add_downloads(router: APIRouter, load: Callable[..., StoredMap], verb: str) -> None:
     """The routes `/{species}/{time}.tif` and their like. `verb` begins their operations' names."""
+    stem = "/{species}/{time}"
 
-    def route(ending: str, name: str) -> Callable[[Callable[..., Response]], Any]:
-        return router.get(
-            f"/{{species}}/{{time}}.{ending}",
-            name=f"{verb}_{name}",
-            response_class=Response,
-            responses={200: {"content": {MEDIA_TYPES[ending]: {}}}},
-        )
-
-    @route("tif", "geotiff")
+    @file_route(router, stem, "tif", f"{verb}_geotiff")
     def geotiff(stored: Annotated[StoredMap, Depends(load)]) -> Response:
         """A cloud-optimised GeoTIFF with the bands value, sd, lower, upper and background."""
-        return stored.reply("tif", render_geotiff(stored.description, stored.grid, stored.frame))
+        content = render_geotiff(stored.description, stored.grid, stored.frame)
+        return file_reply(stored.name, "tif", content)
 
-    @route("nc", "netcdf")
+    @file_route(router, stem, "nc", f"{verb}_netcdf")
     def netcdf(stored: Annotated[StoredMap, Depends(load)]) -> Response:
         """CF NetCDF with the variables value, sd, lower, upper and background."""
-        with TemporaryDirectory() as folder:
-            path = Path(folder, "map.nc")
-            write_netcdf(path, stored.description, stored.grid, [stored.frame])
-            return stored.reply("nc", path.read_bytes())
+        content = written(
+            lambda path: write_netcdf(path, stored.description, stored.grid, [stored.frame])
+        )
+        return file_reply(stored.name, "nc", content)
 
-    @route("png", "picture")
+    @file_route(router, stem, "png", f"{verb}_picture")
     def picture(
         stored: Annotated[StoredMap, Depends(load)],
-        layer: Literal["value", "sd", "lower", "upper", "background"] = "value",
+        layer: Literal["value", "sd", "lower", "upper", "background", "weight_of_mean"] = "value",
     ) -> Response:
         """A picture of one layer, with its colour scale."""
         from airassim.formats.picture import render_png
 
-        if layer == "background" and stored.frame.basis == Basis.STATIONS:
-            raise NotFoundError("this analysis has no background")
-        return stored.reply("png", render_png(stored.description, stored.grid, stored.frame, layer))
+        lacking = layer == "background" and stored.frame.basis == Basis.STATIONS
+        if lacking or layer not in stored.frame.estimate.layers():
+            raise NotFoundError(f"this {stored.description.product} has no {layer}")
+        content = render_png(stored.description, stored.grid, stored.frame, layer)
+        return file_reply(stored.name, "png", content)

@@ -50,6 +50,13 @@ def _chosen_step(
     return track, None if time == "latest" else time_from_url("time", time)
 
 
+def _one_track(
+    service: TheService, domain: DomainName, species: Annotated[str, Query(examples=["NO2"])]
+) -> Track:
+    return Track(domain, service.config.domain(domain).find_species(species).name)
+
+
+OneTrack = Annotated[Track, Depends(_one_track)]
 SomeSpecies = Annotated[list[str], Depends(_some_species)]
 ChosenStep = Annotated[tuple[Track, datetime | None], Depends(_chosen_step)]
 

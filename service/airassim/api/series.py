@@ -2,19 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
-from io import StringIO
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Query, Response
 
 from airassim.api import replies
+from airassim.api.downloads import csv_reply
 from airassim.api.parameters import DomainName, Paging, Period, TheService
 from airassim.core.errors import InputError
 from airassim.core.estimate import USUAL_LAYERS
 from airassim.core.grid import Grid
-from airassim.core.steps import format_time
-from airassim.formats.csv_output import write_rows
 from airassim.store import analyses, forecasts
 from airassim.store.maps import Mapped, Maps
 
@@ -56,22 +53,15 @@ class _Question:
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def as_csv(self, steps: Steps, name: str, *about: str) -> Response:
-        text, header = StringIO(), ("time", *USUAL_LAYERS, *about)
+        header = "time", *USUAL_LAYERS, *about
         rows = ((step[column] for column in header) for step in steps)
-        write_rows(text, header, (map(_plain, row) for row in rows))
-        disposition = f'attachment; filename="{self.domain}-{self._species.name}-{name}.csv"'
-        headers = {"Content-Disposition": disposition}
-        return Response(text.getvalue(), media_type="text/csv", headers=headers)
+        return csv_reply(f"{self.domain}-{self._species.name}-{name}", header, rows)
 
     def as_page(self, steps: Steps) -> dict[str, Any]:
         page, following = self.paging.split(steps)
         place = {"domain": self.domain, "lon": self.lon, "lat": self.lat}
         what = {"species": self._species.name, "unit": self._species.unit}
         return place | what | {"series": page, "next": following}
-
-
-def _plain(value: object) -> object:
-    return format_time(value) if isinstance(value, datetime) else value
 
 
 Question = Annotated[_Question, Depends()]

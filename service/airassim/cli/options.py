@@ -77,7 +77,10 @@ def _settings(
     ] = None,
     kernel: Annotated[
         str | None,
-        Option(metavar="K", help="For fixed: exponential (default), gaussian, spherical or soar."),
+        Option(
+            metavar="K",
+            help="For fixed, flemming and kriging: exponential, gaussian, spherical and others.",
+        ),
     ] = None,
     length_km: Annotated[
         float | None, Option(metavar="L", help="For fixed: the kernel's length.")
@@ -87,6 +90,26 @@ def _settings(
     ] = None,
     observation_sd: Annotated[
         float | None, Option(metavar="R", help="For fixed: the stations' error.")
+    ] = None,
+    variant: Annotated[
+        str | None,
+        Option(metavar="V", help="For kriging: simple, ordinary or universal (default)."),
+    ] = None,
+    transform: Annotated[
+        str | None,
+        Option(metavar="T", help="For flemming and kriging: none (default), sqrt or log."),
+    ] = None,
+    block: Annotated[
+        str | None,
+        Option(
+            metavar="cell|KM", help="For flemming and kriging: means over cells, or over squares."
+        ),
+    ] = None,
+    isotropic: Annotated[
+        bool | None, Option("--isotropic", help="For flemming: one curve for all directions.")
+    ] = None,
+    robust: Annotated[
+        bool | None, Option("--robust", help="For flemming-a: covariances from medians.")
     ] = None,
 ) -> None:
     """Only its signature counts. Each method checks its own settings."""

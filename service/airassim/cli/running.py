@@ -110,17 +110,16 @@ def worker(
     if not once:
         working.run()
         return
-    tally = Counter(
-        "failed" if done.error else "forecast" if done.forecast else "analysed"
-        for done in working.catch_up()
-    )
-    say(f"Analysed {counted(tally['analysed'], 'step')}.")
+    tally = Counter("failed" if done.error else done.kind for done in working.catch_up())
+    say(f"Analysed {counted(tally['analysis'], 'step')}.")
     if tally["forecast"]:
         say(f"Forecast {counted(tally['forecast'], 'step')}.")
     if waiting := sum(t.due - t.failing for t in read_status(working.service, clock.now()).tracks):
         say(f"Still waiting, for more stations or for another worker: {counted(waiting, 'step')}.")
     if failed := tally["failed"]:
-        raise UnavailableError(f"{counted(failed, 'attempt')} failed; see `airassim status`")
+        raise UnavailableError(
+            f"{counted(failed, 'attempt')} failed; see the log and `airassim status`"
+        )
 
 
 def serve(host: Host = LOOPBACK, port: Port = 8000, config: ConfigFile = DEFAULT_CONFIG) -> None:

@@ -29,6 +29,8 @@ class ComparedByContent:
                 content = (
                     repr(value.tolist()).encode() if value.dtype == object else value.tobytes()
                 )
+            elif isinstance(value, ComparedByContent):
+                content = value.digest.encode()
             else:
                 content = repr(value).encode()
             digest.update(len(content).to_bytes(8) + content)

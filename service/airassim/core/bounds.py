@@ -46,6 +46,9 @@ class Bounds(NamedTuple):
             )
         return rows, columns
 
+    def contains(self, lon: float, lat: float) -> bool:
+        return self.holds(Bounds(lon, lat, lon, lat))
+
     def holds(self, other: "Bounds") -> bool:
         return (
             self.west <= other.west <= other.east <= self.east

@@ -95,6 +95,11 @@ class Grid(ComparedByContent):
         row = np.searchsorted(y_edges[1:-1], y[0] - 1e-9)
         return int(row), int(np.searchsorted(x_edges[1:-1], x[0] + 1e-9))
 
+    def index_of(self, lon: float, lat: float) -> int | None:
+        """The same cell's place among `cells`."""
+        cell = self.cell_of(lon, lat)
+        return None if cell is None else cell[0] * len(self.x) + cell[1]
+
     def around(self, bounds: Bounds) -> tuple[Self, tuple[slice, slice]]:
         """A part that interpolates to anywhere in `bounds`, and its rows and columns."""
         box = np.meshgrid(
@@ -140,7 +145,7 @@ def _projection(crs: str) -> "Transformer":
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class Field(ComparedByContent):
     """Values on a grid, with NaN in missing cells."""
 
     grid: Grid
@@ -152,6 +157,27 @@ class Field:
         weight = (operator @ valid.astype(float)) * self.grid.contains(sites)
         total = operator @ np.where(valid, self.values.ravel(), 0.0)
         return np.where(weight > 0, total / np.maximum(weight, 1e-12), np.nan)
+
+
+class FieldMean:
+    """The running mean of fields with gaps, on the grid of the first."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._grid: Grid | None = None
+        self._total = self._present = np.zeros(())
+
+    def add(self, field: Field) -> None:
+        self._grid = grid = self._grid or field.grid
+        values = field.values if field.grid == grid else field.at(grid.cells).reshape(grid.shape)
+        self._total = self._total + np.nan_to_num(values)
+        self._present = self._present + np.isfinite(values)
+        self.count += 1
+
+    @property
+    def field(self) -> Field | None:
+        present = np.where(self._present, self._present, np.nan)
+        return Field(self._grid, self._total / present) if self._grid else None
 
 
 def _span(centres: Floats, wanted: Floats) -> slice:

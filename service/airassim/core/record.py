@@ -1,13 +1,16 @@
 """What a network measured of one species, step by step."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import reduce
+from operator import add
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from airassim.core.arrays import Floats
+from airassim.core.arrays import Booleans, Floats
 from airassim.core.sites import Sites
 from airassim.core.species import Species
 from airassim.core.steps import DAY, Step, to_epoch
@@ -41,6 +44,18 @@ class Record:
         values[rows[inside], columns[inside]] = means["value"].to_numpy(float)[inside]
         return cls(species, step, start, stations, values)
 
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Consecutive records as one, with the stations by id and then as they first appear."""
+        every = reduce(add, (part.stations for part in parts))
+        first = np.flatnonzero(~pd.Index(every.keys(), tupleize_cols=False).duplicated())
+        stations = every[first[np.argsort(every.ids[first], kind="stable")]]
+        values, row = np.full((sum(len(part.values) for part in parts), len(stations)), np.nan), 0
+        for part in parts:
+            rows = slice(row, row := row + len(part.values))
+            values[rows, part.stations.index_in(stations.keys())] = part.values
+        return replace(parts[0], stations=stations, values=values)
+
     @property
     def end(self) -> datetime:
         return self.start + len(self.values) * self.step.length
@@ -66,5 +81,7 @@ class Record:
 
     def reporting(self) -> Self:
         """Without the stations that have no reading, so that they cannot sway any result."""
-        present = np.asarray(np.isfinite(self.values).any(axis=0))
-        return replace(self, stations=self.stations[present], values=self.values[:, present])
+        return self.at(np.asarray(np.isfinite(self.values).any(axis=0)))
+
+    def at(self, chosen: Booleans) -> Self:
+        return replace(self, stations=self.stations[chosen], values=self.values[:, chosen])

@@ -1,6 +1,7 @@
 """Flemming's air quality regimes: what kind of air a site has."""
 
 from enum import IntEnum
+from typing import Self
 
 import numpy as np
 
@@ -27,8 +28,14 @@ class SiteRegime(IntEnum):
     def label(self) -> str:
         return self.name.lower().replace("_", "-")
 
+    @classmethod
+    def named(cls, label: str) -> Self:
+        return cls[label.upper().replace("-", "_")]
+
 
 URBANITY_OF_REGIME = np.array([np.nan, 0, 0, 0.6, 1, 1, 1, 1])
+GRADE = np.array([0, 0, 0, 1, 2, 2, 3, 3])
+"""Open country, suburb, town and street."""
 
 
 def declared_regimes(sites: Sites) -> Integers:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Literal
 
 from airassim.core.secrets import presentable
 from airassim.store.track import Track
@@ -9,13 +10,13 @@ from airassim.store.track import Track
 
 @dataclass(frozen=True)
 class Done:
-    """What became of one mark, or of one step to forecast."""
+    """What became of one mark, of one step to forecast, or of one piece of a survey."""
 
     track: Track
     time: datetime
     revision: int | None = None
     error: str | None = None
-    forecast: bool = False
+    kind: Literal["analysis", "forecast", "survey"] = "analysis"
 
 
 def cause_of(error: Exception) -> str:

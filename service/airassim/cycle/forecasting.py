@@ -73,11 +73,11 @@ class Forecaster:
                     self._put_off = inputs, self.now() + _RETRY
             if failure:
                 log.error("forecast failed", **about, time=format_time(time), exc_info=failure)
-                yield Done(track, time, error=cause_of(failure), forecast=True)
+                yield Done(track, time, error=cause_of(failure), kind="forecast")
             elif result:
                 if time == missing[-1]:
                     log.info("forecast", **about, until=format_time(time))
-                yield Done(track, time, forecast=True)
+                yield Done(track, time, kind="forecast")
 
     def _work(self) -> _Work:
         track = self.track

@@ -9,10 +9,12 @@ from airassim.analysis.method import Method
 from airassim.analysis.methods import make_method
 from airassim.config import Config, Domain, load_config
 from airassim.core.errors import InputError, located
+from airassim.core.exclusion import Exclusion
+from airassim.core.species import SPECIES
 from airassim.core.steps import DAY
 from airassim.sources.kinds import make_source
 from airassim.sources.source import Source
-from airassim.store import schema
+from airassim.store import schema, stations
 from airassim.store.database import Database
 from airassim.store.track import Track
 
@@ -33,9 +35,11 @@ class Service:
         config, sources = load_config(path, use_environment=use_environment), {}
         for name, domain in config.domains.items():
             with located(f"{path}, domains.{name}"):
-                memory = method_of(domain).memory(domain.step)
+                method = method_of(domain)
+                for species in domain.species:
+                    method.check(SPECIES[species])
             # A day's fit reaches back from that day's start, and the checks a few steps further.
-            needed = memory + 5 * DAY
+            needed = method.memory(domain.step) + 5 * DAY
             for kind in ("observations", "backgrounds"):
                 if (getattr(config.retention, kind) or needed) < needed:
                     raise InputError(
@@ -53,6 +57,13 @@ class Service:
         else:
             schema.check(service.database)
         return service
+
+    def exclusions(self, species: str) -> list[Exclusion]:
+        """The configured ones, under the ids by which the stations' readings are kept."""
+        given = self.config.exclusions(species)
+        with self.database.reading() as connection:
+            ids = stations.own_ids(connection, [exclusion.station for exclusion in given])
+        return [e._replace(station=ids[e.station]) for e in given if e.station in ids]
 
     def tracks(self) -> Iterator[tuple[Track, Domain]]:
         for name, domain in self.config.domains.items():

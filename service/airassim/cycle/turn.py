@@ -15,7 +15,7 @@ from airassim.core.record import Record
 from airassim.core.species import SPECIES, WINDS
 from airassim.core.steps import Step, format_time
 from airassim.cycle.service import Service, method_of
-from airassim.store import backgrounds, observations, stations
+from airassim.store import backgrounds, observations
 from airassim.store.analyses import Analysed, Result
 from airassim.store.fits import StoredFits
 from airassim.store.states import States
@@ -56,6 +56,7 @@ class Turn:
         time, winds = product.time, self._winds
         provenance = {
             "parameters": product.analysis.parameters,
+            "curves": [curve.model_dump() for curve in product.analysis.curves],
             "background": _origin(self._background.slices(time))
             if self._background.has(time)
             else None,
@@ -66,20 +67,14 @@ class Turn:
 
     @cached_property
     def _analyser(self) -> Analyser:
-        database, given = (
-            self._service.database,
-            self._service.config.exclusions(self._track.species),
-        )
-        with database.reading() as connection:
-            ids = stations.own_ids(connection, [exclusion.station for exclusion in given])
         return Analyser(
             self._method,
             self._domain.step,
             self._read,
             self._background,
             self._landscape,
-            StoredFits(database, self._track, self._method),
-            [e._replace(station=ids[e.station]) for e in given if e.station in ids],
+            StoredFits(self._service.database, self._track, self._method),
+            self._service.exclusions(self._track.species),
             self._winds,
             self._recall,
         )

@@ -1,6 +1,6 @@
-"""The worker: claim a track, analyse its pending steps in order, publish each, and forecast."""
+"""The worker: claim a track, analyse its pending steps in order, publish each, and follow up."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -20,6 +20,7 @@ from airassim.cycle.forecasting import Forecaster
 from airassim.cycle.marking import adopt_configuration, configured_setup
 from airassim.cycle.pulse import Pulse
 from airassim.cycle.service import Service
+from airassim.cycle.surveyor import Surveyor
 from airassim.cycle.turn import Turn
 from airassim.formats.rasters import read_landscape
 from airassim.store import analyses, forecasts, pending, tracks
@@ -47,12 +48,12 @@ class Worker:
             for name, d in domains.items()
         }
         self._agendas = {track: Agenda(track, domain) for track, domain in self.service.tracks()}
-        self._forecasters = {
-            t: Forecaster(
-                self.service, t, self._grids[t.domain], self._landscapes[t.domain], self.now
-            )
+        tools = {
+            t: (self.service, t, self._grids[t.domain], self._landscapes[t.domain], self.now)
             for t in self._agendas
         }
+        self._forecasters = {track: Forecaster(*given) for track, given in tools.items()}
+        self._surveyors = {track: Surveyor(*given) for track, given in tools.items()}
         self._taken: set[Track] = set()
         """Those that another worker held in this round."""
         self._pulse = Pulse(self.service.database, "worker")
@@ -74,10 +75,11 @@ class Worker:
     def catch_up(self) -> Iterator[Done]:
         """Work until nothing that is due is left, or all of that is in other workers' hands."""
         new_steps, earlier_steps = (partial(self._analyses, fresh=fresh) for fresh in (True, False))
+        ahead, surveys = (partial(self._derived, m) for m in (self._forecasters, self._surveyors))
         while not self.stop.is_set():
             idle = True
             self._taken.clear()
-            for turn in (new_steps, self._forecasts, earlier_steps):
+            for turn in (new_steps, ahead, surveys, earlier_steps):
                 for track in list(self._agendas):
                     for done in turn(track):
                         idle = False
@@ -131,15 +133,16 @@ class Worker:
             attempts = (self._attempt(claim, turn, mark) for mark in marks)
             yield from self._in_turn(track, attempts, fresh=fresh)
 
-    def _forecasts(self, track: Track) -> Iterator[Done]:
+    def _derived(
+        self, makers: Mapping[Track, Forecaster | Surveyor], track: Track
+    ) -> Iterator[Done]:
+        """What follows from the latest analysis."""
         if self.stop.is_set() or self._due(track, fresh=True) or track not in self._agendas:
             return
-        if self._forecasters[track].is_due():
+        if makers[track].is_due():
             with self._claim(track) as claim:
                 if claim:
-                    yield from self._in_turn(
-                        track, self._forecasters[track].run(claim), fresh=False
-                    )
+                    yield from self._in_turn(track, makers[track].run(claim), fresh=False)
 
     def _attempt(self, claim: Claim, turn: Turn, mark: Mark) -> Done:
         about = mark.track._asdict() | {"time": format_time(mark.time)}

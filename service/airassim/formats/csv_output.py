@@ -3,6 +3,7 @@
 import csv
 import math
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import TextIO
 
@@ -21,6 +22,10 @@ def write_rows(file: TextIO, header: Sequence[str], rows: Iterable[Iterable[obje
 
 
 def _cell(value: object) -> object:
+    if isinstance(value, datetime):
+        return format_time(value)
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.8g}"
     if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
@@ -33,7 +38,7 @@ def write_sites(
 ) -> None:
     """A row for each site and step."""
     rows = (
-        (site, format_time(frame.time), description.species.name, *values)
+        (site, frame.time, description.species.name, *values)
         for frame in frames
         for site, *values in zip(
             sites.ids,

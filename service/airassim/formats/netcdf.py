@@ -60,18 +60,28 @@ def _lead(description: Description) -> Variables:
     return lead if description.lead_hours else {}
 
 
-def write_netcdf(path: Path, description: Description, grid: Grid, frames: Iterable[Frame]) -> None:
+def add_coordinates(
+    file: netCDF4.Dataset, grid: Grid, more: Variables | None = None
+) -> tuple[str, str]:
+    """Gives the names of the grid's dimensions."""
     dims, coordinates = _coordinates(grid)
-    coordinates |= (lead := _lead(description))
+    for dim, size in zip(dims, grid.shape, strict=True):
+        file.createDimension(dim, size)
+    for name, (on, values, attributes) in (coordinates | (more or {})).items():
+        file.createVariable(name, values.dtype, on).setncatts(attributes)
+        file[name][...] = values
+    return dims
+
+
+def write_netcdf(path: Path, description: Description, grid: Grid, frames: Iterable[Frame]) -> None:
+    lead = _lead(description)
     beside = ["lat", "lon"] * bool(grid.crs) + ["forecast_reference_time", *lead] * bool(lead)
     placed = {"grid_mapping": "crs"} | ({"coordinates": " ".join(beside)} if beside else {})
     with NETCDF, netCDF4.Dataset(path, "w") as file:
         file.setncatts(description.attributes())
-        for dim, size in (("time", None), ("bounds", 2), *zip(dims, grid.shape, strict=True)):
-            file.createDimension(dim, size)
-        for name, (on, values, attributes) in coordinates.items():
-            file.createVariable(name, values.dtype, on).setncatts(attributes)
-            file[name][...] = values
+        file.createDimension("time", None)
+        file.createDimension("bounds", 2)
+        dims = add_coordinates(file, grid, lead)
         file.createVariable("time", "f8", ("time",)).setncatts(
             _TIME | _TIME_ENCODING | {"bounds": "time_bounds"}
         )

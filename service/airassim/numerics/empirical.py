@@ -1,57 +1,181 @@
-"""A covariance from one step's increments: Flemming's model A (sections 3.2.1 and 3.2.4)."""
+"""Fitting curves to empirical covariances and variograms, by weighted least squares."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial.distance import pdist
+from scipy.optimize import least_squares, minimize_scalar
 
 from airassim.core.arrays import Floats
-from airassim.numerics.kernels import Homogeneous
+from airassim.numerics.kernels import KERNELS
+from airassim.numerics.pairs import CLASS_KM, SECTORS, Classes
 
-_CLASS_KM = 7.0
-_PAIRS_IN_A_CLASS = 30
-_LEAST_CLASSES = 3
-_LENGTHS_TRIED = 60
+LEAST_CLASSES = 3
+_LENGTHS_TRIED = 40
+_LEAST_SHARE = 0.1
+_WITHIN_A_SECTOR = np.linspace(-18, 18, 5)
+_LOG_RATIO_SD = 0.7
+"""The prior's width for the logarithm of the ellipse's ratio of axes."""
+_MOST_INDEPENDENT_CLASSES = 24
 
 
 @dataclass(frozen=True)
-class Classes:
-    """The pairs of stations by distance: each class's mean distance, covariance and pairs."""
+class Curve:
+    """variance · kernel(distance / length), where the length is that along the major axis."""
 
-    distance_km: Floats
-    covariance: Floats
-    pairs: Floats
+    kernel: str
+    variance: float
+    length_km: float
+    axis_ratio: float = 1.0
+    """The major axis of the ellipse of equal covariance, over the minor."""
+    bearing: float = 0.0
+    """Of the major axis, in degrees clockwise from north."""
+
+    def stretch(self, bearing: Floats) -> Floats:
+        """How much further a distance counts in these directions than along the major axis."""
+        turn = np.radians(bearing - self.bearing)
+        result: Floats = np.hypot(np.cos(turn), self.axis_ratio * np.sin(turn))
+        return result
+
+    def at(self, distance_km: Floats, sector: Floats | float = 0.0) -> Floats:
+        """The mean over the directions of a sector."""
+        stretch = self.stretch(sector + _WITHIN_A_SECTOR[:, None])
+        correlation = KERNELS[self.kernel](distance_km * stretch / self.length_km)
+        result: Floats = self.variance * correlation.mean(axis=0)
+        return result
 
 
-def distance_classes(xyz_km: Floats, increments: Floats) -> Classes:
-    """Classes of 7 km, each widened until it has 30 pairs. The increments are taken about zero."""
-    distance = pdist(xyz_km)
-    products = np.outer(increments, increments)[np.triu_indices(len(increments), 1)]
-    narrow = (distance // _CLASS_KM).astype(int)
-    totals = np.array([np.bincount(narrow, weights) for weights in (distance, products, None)]).T
-    classes, pending = [], np.zeros(3)
-    for total in totals:
-        pending = pending + total
-        if pending[2] >= _PAIRS_IN_A_CLASS:
-            classes.append(pending)
-            pending = np.zeros(3)
-    distances, covariances, pairs = np.reshape(classes, (-1, 3)).T
-    return Classes(distances / pairs, covariances / pairs, pairs)
+def class_weights(classes: Classes, reach_km: float) -> Floats:
+    """Flemming's (1.17): the near classes count most, then the full ones, then the certain ones."""
+    weights: Floats = (1 - classes.distance_km / reach_km) ** 2 * np.sqrt(classes.pairs)
+    if classes.spread is not None:
+        spread: Floats = np.maximum(classes.spread, np.median(classes.spread) / 2 + 1e-12)
+        return np.asarray(weights / spread)
+    # He divides by the first class, which may be negative. So may the others.
+    share: Floats = classes.value / max(classes.value[:LEAST_CLASSES].max(), 1e-12)
+    return np.asarray(weights * share.clip(_LEAST_SHARE, 1))
 
 
-def fit_curve(classes: Classes, kernel: Callable[[Floats], Floats]) -> Homogeneous | None:
-    """By least squares with the weights pairs / distance. None with too few classes.
+def _reach(classes: Classes) -> float:
+    return float(classes.distance_km[-1] * (1 + 1 / len(classes))) + CLASS_KM
 
-    What the curve lacks of the increments' variance at distance zero is the observations' error
+
+def fit_curve(classes: Classes, kernel: str, most: float = np.inf) -> Curve | None:
+    """The same in all directions, with a variance up to `most`. None with too few classes.
+
+    What it lacks of the increments' variance at distance zero is the observations' error
     (Hollingsworth and Lönnberg).
     """
-    if len(classes.pairs) < _LEAST_CLASSES:
+    if len(classes) < LEAST_CLASSES:
         return None
-    distance = np.maximum(classes.distance_km, _CLASS_KM / 2)
-    weights = classes.pairs / distance
-    lengths = np.geomspace(2 * distance[0], 4 * distance[-1], _LENGTHS_TRIED)
-    curves = kernel(distance / lengths[:, None])
-    overlap, size = np.maximum(curves @ (weights * classes.covariance), 0), curves**2 @ weights
-    best = np.argmax(overlap**2 / size)
-    return Homogeneous(kernel, float(lengths[best]), float(np.sqrt(overlap[best] / size[best])))
+    weights = class_weights(classes, _reach(classes))
+
+    def best(lengths: Floats) -> tuple[Floats, Floats]:
+        shapes = KERNELS[kernel](classes.distance_km / lengths[:, None])
+        variance = (shapes @ (weights * classes.value) / (shapes**2 @ weights)).clip(0, most)
+        return (variance[:, None] * shapes - classes.value) ** 2 @ weights, variance
+
+    length = _best_length(lambda lengths: best(lengths)[0], *_possible_lengths(classes))
+    return Curve(kernel, float(best(np.array([length]))[1][0]), length)
+
+
+def _possible_lengths(classes: Classes) -> tuple[float, float]:
+    """Any shorter, and the curve could rise without bound before the first class."""
+    return max(2 * classes.distance_km[0], CLASS_KM), 20 * _reach(classes)
+
+
+def _best_length(cost: Callable[[Floats], Floats], shortest: float, longest: float) -> float:
+    tried = np.geomspace(shortest, longest, _LENGTHS_TRIED)
+    best = int(cost(tried).argmin())
+    around = tried[max(best - 1, 0)], tried[min(best + 1, len(tried) - 1)]
+    found = minimize_scalar(
+        lambda length: cost(np.array([length]))[0],
+        bounds=around,
+        options={"xatol": 1e-4 * around[0]},
+    )
+    return float(found.x)
+
+
+def fit_ellipse(round_curve: Curve, sectors: Sequence[Classes], most: float = np.inf) -> Curve:
+    """One ellipse through the classes of the four sectors, or the curve as it is if they are few.
+
+    A blend of the sectors' own curves need not be positive definite. An ellipse is.
+    """
+    if min(map(len, sectors)) < LEAST_CLASSES or not round_curve.variance:
+        return round_curve
+    reach = max(map(_reach, sectors))
+    distance, value, weights, middles = np.hstack(
+        [
+            (part.distance_km, part.value, class_weights(part, reach), np.full(len(part), middle))
+            for part, middle in zip(sectors, SECTORS, strict=True)
+        ]
+    )
+
+    def curve(x: Floats) -> Curve:
+        """From changes to the log variance and log mean length, and the ellipse as a vector."""
+        ratio = float(np.exp(np.hypot(x[2], x[3])))
+        return replace(
+            round_curve,
+            variance=min(round_curve.variance * float(np.exp(x[0])), most),
+            length_km=round_curve.length_km * float(np.exp(x[1])) * ratio**0.5,
+            axis_ratio=ratio,
+            bearing=float(np.degrees(np.arctan2(x[3], x[2])) / 2 % 180),
+        )
+
+    def misfit(x: Floats) -> Floats:
+        result: Floats = np.sqrt(weights) * (curve(x).at(distance, middles) - value)
+        return result
+
+    # The classes share their stations, and so are worth fewer samples than they number.
+    start = np.zeros(4)
+    unit = np.linalg.norm(misfit(start)) / np.sqrt(min(len(value), _MOST_INDEPENDENT_CLASSES))
+    found = least_squares(
+        lambda x: np.r_[misfit(x), unit * x / _LOG_RATIO_SD] / (unit + 1e-12),
+        start,
+        method="lm",
+        ftol=1e-4,
+    )
+    return curve(found.x)
+
+
+@dataclass(frozen=True)
+class Variogram:
+    """nugget + the curve's variance - the curve"""
+
+    curve: Curve
+    nugget: float
+
+    def at(self, distance_km: Floats) -> Floats:
+        return self.nugget + self.curve.variance - self.curve.at(distance_km)
+
+
+def fit_variogram(
+    bins: Classes, kernels: Sequence[str], least_nugget: float, least_sill: float
+) -> Variogram | None:
+    """The kernel that fits best with the weights pairs / distance². None with too few bins."""
+    if len(bins) <= LEAST_CLASSES:
+        return None
+    furthest = float(bins.distance_km[-1])
+    # Twin stations would otherwise take all the weight.
+    weights = bins.pairs / np.maximum(bins.distance_km, furthest / 30) ** 2
+    weights, above = weights / weights.sum(), bins.value - least_nugget
+
+    def best(kernel: str, lengths: Floats) -> tuple[Floats, Floats, Floats]:
+        """The cost, the sill and the nugget's excess: a regression with neither below zero."""
+        rise = 1 - KERNELS[kernel](bins.distance_km / lengths[:, None])
+        centred = rise - (rise @ weights)[:, None]
+        sill = np.maximum(centred @ (weights * above) / (centred**2 @ weights + 1e-12), 0)
+        nugget = weights @ above - sill * (rise @ weights)
+        through_zero = np.maximum(rise @ (weights * above) / (rise**2 @ weights), 0)
+        sill, nugget = np.where(nugget < 0, through_zero, sill), np.maximum(nugget, 0)
+        return (nugget[:, None] + sill[:, None] * rise - above) ** 2 @ weights, sill, nugget
+
+    def fitted(kernel: str) -> tuple[float, Variogram]:
+        # The bins must show half of the rise, or the sill, and the error far away, is a guess.
+        r = np.linspace(0, 3, 301)
+        longest = furthest / r[KERNELS[kernel](r) <= 0.5][0]
+        length = _best_length(lambda lengths: best(kernel, lengths)[0], furthest / 30, longest)
+        cost, sill, nugget = (float(part[0]) for part in best(kernel, np.array([length])))
+        return cost, Variogram(Curve(kernel, max(sill, least_sill), length), least_nugget + nugget)
+
+    return min(map(fitted, kernels), key=lambda pair: pair[0])[1]

@@ -105,12 +105,12 @@ class Solution(Generic[P]):
         self._factor = Cholesky(among(covariance, stations, noise))
         trend = covariance.trend(stations)
         self._trend_weights = self._factor.solve(trend)
-        self._trend_root, self._coefficients = None, np.zeros(trend.shape[1])
+        self._trend_root, self.coefficients = None, np.zeros(trend.shape[1])
         if fit_trend:
             information = np.eye(trend.shape[1]) + trend.T @ self._trend_weights
             self._trend_root = root = Cholesky(information).whitener()
-            self._coefficients = root.T @ (root @ (self._trend_weights.T @ innovations))
-        self.weights = self._factor.solve(innovations - trend @ self._coefficients)
+            self.coefficients = root.T @ (root @ (self._trend_weights.T @ innovations))
+        self.weights = self._factor.solve(innovations - trend @ self.coefficients)
 
     @cached_property
     def precision(self) -> Floats:
@@ -137,10 +137,25 @@ class Solution(Generic[P]):
         trend = self.covariance.trend(self.stations) @ self.covariance.trend(points).T
         return self.precision @ (self.covariance.between(self.stations, points) + trend)
 
+    def say_of_stations(self, points: P) -> Floats:
+        """cᵀ K⁻¹ 1, the sum of the stations' weights if the mean were known."""
+        weights, say = self._factor.solve(np.ones(len(self.stations))), np.empty(len(points))
+
+        def evaluate(tile: Integers) -> None:
+            say[tile] = weights @ self.covariance.between(self.stations, points[tile])
+
+        on_all_cores(evaluate, compact_groups(points.xyz_km, TILE_OF_SITES))
+        return say
+
+    def weight_of_mean_without_each(self) -> Floats:
+        """What the other stations' weights lack of 1, in the estimate at each station."""
+        result: Floats = self.precision.sum(axis=1) / self.precision.diagonal()
+        return result
+
     def at(self, points: P) -> Normal:
         """The field at any number of points."""
         trend, prior = self.covariance.trend(points), self.covariance.variance(points)
-        mean, variance = trend @ self._coefficients, prior.astype(float)
+        mean, variance = trend @ self.coefficients, prior.astype(float)
         dtype = self._sufficient_precision()
         whitener = self._whitener.astype(dtype) if len(points) > _FEW else None
         exact = len(self.stations) <= EXACT_UP_TO or len(points) <= TILE_OF_SITES

@@ -1,5 +1,6 @@
 """Correlation as a function of r = distance / length, and the distances themselves."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -36,7 +37,30 @@ def spherical(r: Floats) -> Floats:
     return 1 - r * (1.5 - 0.5 * r * r)
 
 
-KERNELS = {kernel.__name__: kernel for kernel in (exponential, gaussian, soar, spherical)}
+def matern(r: Floats) -> Floats:
+    """(1 + r + r²/3) exp(-r), of smoothness 5/2. `exponential` has 1/2, and `soar` 3/2."""
+    r = np.minimum(r, _LARGEST_EXPONENT)
+    return (1 + r + r * r / 3) * exponential(r)
+
+
+KERNELS = {kernel.__name__: kernel for kernel in (exponential, gaussian, soar, spherical, matern)}
+
+
+def between_lengths(kernel: str, distance: Floats, a: float, b: float) -> Floats:
+    """The correlation of a place whose length is `a` with one whose length is `b`.
+
+    It is positive definite however the lengths vary (Paciorek and Schervish 2006). Their formula
+    needs a kernel that is valid in any number of dimensions, which the spherical one is not. But
+    that is the overlap of two balls with the length as diameter, and the balls may differ.
+    """
+    if a == b or kernel != "spherical":
+        mean = ((a * a + b * b) / 2) ** 0.5
+        correlation = KERNELS[kernel](distance * (1 / mean))
+        return correlation if a == b else (a * b / mean**2) ** 1.5 * correlation
+    touching, inside = (a + b) / 2, abs(a - b) / 2
+    d = np.clip(distance, inside, touching)
+    lens: Floats = (touching - d) ** 2 * (d + 2 * touching - 3 * inside**2 / d)
+    return lens / (2 * math.pow(a * b, 1.5))
 
 
 def distances(a: Floats, b: Floats, dtype: DTypeLike = np.float64) -> Floats:

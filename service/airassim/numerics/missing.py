@@ -4,7 +4,7 @@ import numpy as np
 
 from airassim.core.arrays import Floats
 
-_MAD_TO_SD = 1.4826
+MAD_TO_SD = 1.4826
 
 
 def mean(values: Floats, axis: int) -> Floats:
@@ -31,7 +31,7 @@ def quantile(values: Floats, share: float, axis: int) -> Floats:
 
 def robust_sd(departures: Floats, axis: int) -> Floats:
     """The standard deviation about zero that the median absolute departure implies."""
-    return _MAD_TO_SD * median(np.abs(departures), axis)
+    return MAD_TO_SD * median(np.abs(departures), axis)
 
 
 def ratio(totals: Floats, weights: Floats) -> Floats:

@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import RowMapping, Table, func, select
+from sqlalchemy import BigInteger, RowMapping, Table, case, cast, func, select
 
 from airassim.core.arrays import Integers
 from airassim.core.bounds import Bounds
@@ -39,6 +39,21 @@ def first_time(connection: Connection, species: str) -> datetime | None:
     query = select(func.min(observations.c.time)).where(observations.c.species == species)
     time: datetime | None = connection.scalar(query)
     return time
+
+
+def checksum(
+    connection: Connection, species: str, bounds: Bounds, start: datetime, end: datetime
+) -> tuple[int, int]:
+    """Whole numbers that change with the period's readings, and not with the order of adding."""
+    o = observations.c
+    bounded = case((o.value.between(-1e6, 1e6), o.value), else_=0)
+    query = select(func.count(o.value), func.sum(cast(bounded * 100, BigInteger))).where(
+        o.species == species,
+        o.station.in_(stations.ever_within(connection, bounds)),
+        *in_period(o.time, start, end),
+    )
+    count, total = connection.execute(query).one()
+    return count, int(total or 0)
 
 
 def stamps(connection: Connection, source: Table, species: str, bounds: Bounds) -> pd.DataFrame:

@@ -272,6 +272,18 @@ residuals = Table(
     sqlite_with_rowid=False,
 )
 
+surveys = Table(
+    "surveys",
+    metadata,
+    _key("domain", Text),
+    _key("species", Text),
+    _required("inputs", Text),
+    _required("created", Instant),
+    _required("grid", Text, ForeignKey("grids.id")),
+    _required("findings", LargeBinary),
+    _required("cells", LargeBinary),
+)
+
 sources = Table(
     "sources",
     metadata,

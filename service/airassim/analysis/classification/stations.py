@@ -6,13 +6,20 @@ station's features are set against those of the stations around it.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.core.record import Record
-from airassim.core.regimes import MOUNTAIN_M, URBANITY_OF_REGIME, SiteRegime, declared_regimes
+from airassim.core.regimes import (
+    GRADE,
+    MOUNTAIN_M,
+    URBANITY_OF_REGIME,
+    SiteRegime,
+    declared_regimes,
+)
 from airassim.core.sites import Sites
 from airassim.core.steps import Step, to_epoch
 from airassim.numerics import missing
@@ -46,7 +53,15 @@ class StationRegimes:
     declared: Integers
     recorded: Integers
     contradicted: Booleans
-    pollution: Floats
+
+    def labels(self, station: int) -> dict[str, Any]:
+        kinds = {
+            "regime": self.regime,
+            "declared_regime": self.declared,
+            "recorded_regime": self.recorded,
+        }
+        named = {name: SiteRegime(codes[station]).label for name, codes in kinds.items()}
+        return named | {"contradicted": bool(self.contradicted[station])}
 
     def complete(self, stations: Sites) -> Sites:
         """The stations, with what they do not declare filled in."""
@@ -62,7 +77,7 @@ def classify(record: Record) -> StationRegimes:
     stations, declared, R = record.stations, declared_regimes(record.stations), SiteRegime
     features = _Features.of(record, declared)
     recorded = features.regimes()
-    grades = [_grade(features.regimes(doubt)) for doubt in (1 / _DOUBT, _DOUBT)]
+    grades = [GRADE[features.regimes(doubt)] for doubt in (1 / _DOUBT, _DOUBT)]
     contradicted = (recorded != R.UNKNOWN) & (declared != R.UNKNOWN) & ~stations.industrial
     for grade in grades:
         contradicted &= _contradicts(grade, declared, stations, record.species.name)
@@ -72,18 +87,12 @@ def classify(record: Record) -> StationRegimes:
     refined = np.isin(declared, [R.URBAN, R.STREET]) & (recorded == declared + 1)
     is_open = (declared == R.UNKNOWN) | (ambient >= R.STREET)
     regime = np.select([refined, is_open], [recorded, ambient], declared)
-    return StationRegimes(regime, declared, recorded, contradicted, features.pollution)
-
-
-def _grade(regimes: Integers) -> Integers:
-    """Open country 0, suburb 1, town 2, street 3."""
-    result: Integers = np.array([0, 0, 0, 1, 2, 2, 3, 3])[regimes]
-    return result
+    return StationRegimes(regime, declared, recorded, contradicted)
 
 
 def _contradicts(grade: Integers, declared: Integers, stations: Sites, species: str) -> Booleans:
     """Two grades apart, or a street against a declared background, or the reverse."""
-    label = _grade(declared)
+    label = GRADE[declared]
     if species not in _SHOWS_STREETS:
         return np.asarray(np.abs(grade - np.minimum(label, 2)) > 1)
     return np.asarray((np.abs(grade - label) > 1) | (stations.typed & ((grade > 2) != (label > 2))))
@@ -125,17 +134,17 @@ class _Features:
         by_hours = (q >= _STREET) & (factor * self.by_day >= _STREET_BY_DAY)
         by_days = (q >= _STREET_BY_DAILY_MEANS) & np.isnan(self.by_day)
         street = self.shows_street & (by_hours | by_days)
-        ambient = R.RURAL + np.searchsorted(_SUBURBAN_URBAN_POLLUTED, q)
-        return np.select(
-            [
-                np.isnan(q),
-                street & (q >= _EXTREME_STREET),
-                street,
-                self.mountain & (ambient == R.RURAL),
-            ],
-            [R.UNKNOWN, R.EXTREME_STREET, R.STREET, R.MOUNTAIN],
-            ambient,
+        return np.where(
+            street, R.STREET + (q >= _EXTREME_STREET), ambient_regimes(q, self.mountain)
         )
+
+
+def ambient_regimes(pollution: Floats, high: Booleans) -> Integers:
+    R = SiteRegime
+    regimes = R.RURAL + np.searchsorted(_SUBURBAN_URBAN_POLLUTED, pollution)
+    return np.select(
+        [np.isnan(pollution), high & (regimes == R.RURAL)], [R.UNKNOWN, R.MOUNTAIN], regimes
+    )
 
 
 def _daily_features(record: Record) -> tuple[Floats, Floats]:

@@ -23,6 +23,7 @@ from airassim.numerics.regime_covariance import typical_covariance
 class RegimeAnalysis:
     state: State | None = None
     health = Health()
+    curves = ()
 
     def __init__(self, fit: RegimeFit, now: Snapshot) -> None:
         self._fit, self._now, self._scale = fit, now, Transform.suited_to(now.species)

@@ -6,6 +6,7 @@ from datetime import timedelta
 import numpy as np
 
 from airassim.analysis.background import Background, series
+from airassim.analysis.quality import without_spikes
 from airassim.analysis.regime import common
 from airassim.analysis.regime.climate import by_slot, slots_of, station_climates
 from airassim.analysis.regime.fit import Level, RegimeFit, learnt_stations
@@ -24,8 +25,6 @@ _BLOCKS_OF_A_DAY = 4
 _BLOCK_WIDTH = 0.4
 """Each block's parameters stay near the whole day's, within this share of the prior's width."""
 _PRIOR_SLOPE = 0.7
-_SPIKE = 10.0
-"""In robust standard deviations."""
 
 # Steps are not independent. These are the independent samples that a record is taken to be worth.
 _SAMPLES_IN_A_CLIMATE = {Step.HOURLY: 1.5, Step.DAILY: 1.0}
@@ -43,7 +42,7 @@ def learn_with_residuals(
     step, scale, stations = history.step, Transform.suited_to(history.species), history.stations
     observed = np.flatnonzero(np.isfinite(history.values).any(axis=1))
     times = (to_epoch(history.start) + observed * step.seconds).tolist()
-    y = _without_spikes(scale.forward(history.values[observed]))
+    y = without_spikes(scale.forward(history.values[observed]))
     x = np.zeros_like(y)
     if background:
         x = scale.forward(series(background, stations, [from_epoch(time) for time in times]))
@@ -97,16 +96,6 @@ def learn_with_residuals(
     residuals = np.full_like(history.values, np.nan)
     residuals[observed] = departures - pinned.offset
     return learnt, residuals, pinned.covariance
-
-
-def _without_spikes(values: Floats) -> Floats:
-    """Cut back what is extreme for both its station and its step, so that it taints no month."""
-    network = missing.median(values, axis=1)
-    expected = network + missing.median(values - network, axis=0)
-    departures = values - expected
-    spread = np.maximum(missing.robust_sd(departures, 0), missing.robust_sd(departures, 1))
-    limit = np.where(spread > 0, _SPIKE * spread, np.inf)
-    return expected + np.clip(departures, -limit, limit)
 
 
 def _samples(places: Places, readings: Floats, background: Floats, weight: float) -> Samples:

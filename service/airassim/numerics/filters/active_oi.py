@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from airassim.core.arrays import Floats, checked
 from airassim.core.errors import InputError
 from airassim.core.sites import Sites, to_lon_lat
-from airassim.numerics.empirical import distance_classes, fit_curve
+from airassim.numerics.empirical import Curve, fit_curve
 from airassim.numerics.filters.base import Filter, FilterState, Stepper
 from airassim.numerics.filters.evidence import Evidence
 from airassim.numerics.interpolation import Solution
 from airassim.numerics.kernels import Homogeneous, spherical
+from airassim.numerics.pairs import Pairs
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -85,10 +86,10 @@ class ActiveOI(Filter):
 
     def _solve(self, stations: Sites, increments: Floats, least: Floats) -> Solution[Sites]:
         total = float(np.mean(increments**2))
-        most = np.sqrt(max(total - least.mean(), 0))
-        fitted = fit_curve(distance_classes(stations.xyz_km, increments), spherical)
-        covariance = fitted or Homogeneous(spherical, self.length_km, most)
-        covariance = replace(covariance, sd=min(covariance.sd, most))
-        return Solution(
-            covariance, stations, increments, np.maximum(total - covariance.sd**2, least)
+        most, classes = (
+            max(total - least.mean(), 0),
+            Pairs.within(stations.xyz_km).covariances(increments),
         )
+        curve = fit_curve(classes, "spherical", most) or Curve("spherical", most, self.length_km)
+        covariance = Homogeneous(spherical, curve.length_km, curve.variance**0.5)
+        return Solution(covariance, stations, increments, np.maximum(total - curve.variance, least))

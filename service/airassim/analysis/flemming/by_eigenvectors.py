@@ -1,0 +1,111 @@
+"""Model C: the leading eigenvectors of the stations' covariances, spread by model A (3.2.5).
+
+They hold only part of the variance. Without the short-range part that carries the remainder, and
+what the eigenvectors lose away from the stations, the error map would be far too small.
+"""
+
+from dataclasses import asdict, replace
+from functools import partial
+
+import numpy as np
+from scipy.linalg import eigh
+
+from airassim.analysis.classical import Model
+from airassim.analysis.flemming.fit import Eigenvector, FlemmingFit, Hour, Points
+from airassim.analysis.flemming.homogeneous import Shape
+from airassim.analysis.flemming.learning import PAIRS_IN_A_CLASS, Climate
+from airassim.analysis.increments import Increments
+from airassim.core.arrays import Floats
+from airassim.core.sites import Sites
+from airassim.numerics.curve_covariance import CurveCovariance, Spots
+from airassim.numerics.empirical import Curve, fit_curve
+from airassim.numerics.interpolation import Solution, among
+from airassim.numerics.pairs import SECTORS, Pairs, compass
+
+_LEAST_SHARE = 0.05
+_LEAST_REMAINDER = 0.05
+
+
+class _Spread:
+    """The eigenvectors at any sites."""
+
+    def __init__(self, stations: Sites, vectors: list[Eigenvector]) -> None:
+        self._solutions = [
+            Solution(
+                CurveCovariance.of(vector.curve, compass(stations.xyz_km)),
+                Spots.of(stations),
+                np.array(vector.loadings),
+                np.full(len(stations), vector.noise),
+            )
+            for vector in vectors
+        ]
+
+    def at(self, sites: Sites) -> tuple[Floats, Floats]:
+        """The loadings as (sites, vectors), and the variance that they have lost there."""
+        found = [solution.at(Spots.of(sites)) for solution in self._solutions]
+        loadings = np.reshape([each.mean for each in found], (len(found), len(sites))).T
+        return loadings, sum((each.variance for each in found), np.zeros(len(sites)))
+
+
+def refine(pooled: Hour, climate: Climate, shape: Shape) -> Hour:
+    stations, count = climate.stations, len(climate.stations)
+    modelled = among(CurveCovariance.of(pooled.curve, compass(stations.xyz_km)), Spots.of(stations))
+    signal = np.where(np.isnan(climate.signal), modelled, climate.signal)
+    values, vectors = eigh(signal, subset_by_value=(_LEAST_SHARE * signal.trace(), np.inf))
+    kept = []
+    for value, vector in zip(values[::-1].tolist(), vectors.T[::-1], strict=True):
+        loadings = np.sqrt(value) * vector
+        curve = shape.of_values(stations.xyz_km, loadings, value / count).curve
+        share, noise = value / float(signal.trace()), value / count - curve.variance
+        kept.append(Eigenvector(share, loadings.tolist(), curve, noise))
+
+    spread, lost = _Spread(stations, kept).at(stations)
+    rest = signal - spread @ spread.T
+    variance = max((rest.trace() - lost.sum()), _LEAST_REMAINDER * signal.trace()) / count
+    classes = climate.pairs.medians(rest, PAIRS_IN_A_CLASS)
+    length = (fit_curve(classes, shape.kernel, float(variance)) or pooled.curve).length_km
+    return replace(
+        pooled,
+        curve=Curve(shape.kernel, float(variance), length),
+        points=[Points.of("what the eigenvectors leave", classes)],
+        eigenvectors=kept,
+    )
+
+
+def model(fit: FlemmingFit, hour: Hour, increments: Increments) -> Model:
+    stations = fit.network[np.array(hour.stations)]
+    spread = _Spread(stations, hour.eigenvectors)
+
+    def spots(sites: Sites) -> Spots:
+        loadings, lost = spread.at(sites)
+        amplitude = np.sqrt(1 + lost / hour.curve.variance)
+        return replace(Spots.of(sites), loadings=loadings, amplitude=amplitude)
+
+    pairs = Pairs.within(stations.xyz_km)
+    of_vectors = [
+        increments.curve(
+            f"eigenvector {number}, with {vector.share:.0%} of the variance",
+            classes,
+            partial(_in_all_directions, vector.curve),
+            vector.curve.variance + vector.noise,
+        )
+        for number, vector in enumerate(hour.eigenvectors, 1)
+        if len(classes := pairs.covariances(np.array(vector.loadings)))
+    ]
+    return Model(
+        CurveCovariance.of(hour.curve, compass(stations.xyz_km)),
+        partial(fit.noise_of, hour),
+        {
+            "model": "C",
+            "shares": [vector.share for vector in hour.eigenvectors],
+            "remainder": asdict(hour.curve),
+        },
+        of_vectors + [increments.curve(p.label, p.classes, hour.curve.at) for p in hour.points],
+        spots,
+        usual_factor=hour.usual_factor,
+    )
+
+
+def _in_all_directions(curve: Curve, distance_km: Floats) -> Floats:
+    result: Floats = np.mean([curve.at(distance_km, sector) for sector in SECTORS], axis=0)
+    return result

@@ -1,0 +1,100 @@
+"""What Flemming's methods learn, in the form in which it is stored."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from airassim.analysis.method import Fit
+from airassim.core.arrays import Floats, Integers
+from airassim.core.regimes import URBANITY_OF_REGIME, SiteRegime, declared_regimes
+from airassim.core.sites import Sites
+from airassim.numerics.empirical import Curve
+from airassim.numerics.pairs import Classes
+
+
+@dataclass(frozen=True)
+class ClassedStation:
+    id: str
+    lon: float
+    lat: float
+    regime: int
+
+
+@dataclass(frozen=True)
+class Points:
+    """The empirical points behind a curve."""
+
+    label: str
+    regimes: tuple[int, int]
+    distance_km: list[float]
+    value: list[float]
+    pairs: list[float]
+
+    @classmethod
+    def of(cls, label: str, classes: Classes, regimes: tuple[int, int] = (0, 0)) -> Self:
+        columns = classes.distance_km, classes.value, classes.pairs
+        return cls(label, regimes, *(column.tolist() for column in columns))
+
+    @property
+    def classes(self) -> Classes:
+        return Classes(*map(np.array, (self.distance_km, self.value, self.pairs)))
+
+
+@dataclass(frozen=True)
+class Eigenvector:
+    share: float
+    loadings: list[float]
+    """The vector times the root of its eigenvalue, at the hour's stations."""
+    curve: Curve
+    noise: float
+
+
+@dataclass(frozen=True)
+class Hour:
+    """The climatic covariance at one step of the day."""
+
+    stations: list[int]
+    """Those with enough days, as indices of the fit's."""
+    observation_variances: list[float]
+    usual_factor: float
+    """The increments' variance over that of the filtered series."""
+    curve: Curve
+    """Model B's through all pairs, and model C's through what the eigenvectors leave."""
+    points: list[Points]
+    sills: list[list[float]]
+    lengths_km: list[float]
+    eigenvectors: list[Eigenvector]
+
+
+class FlemmingFit(Fit):
+    stations: list[ClassedStation]
+    hours: dict[int, Hour] = {}  # noqa: RUF012
+    climate_times: list[int] = []  # noqa: RUF012
+    """The steps behind the background's climate, in epoch seconds."""
+
+    @cached_property
+    def regimes(self) -> Integers:
+        return np.array([station.regime for station in self.stations], int)
+
+    @cached_property
+    def network(self) -> Sites:
+        lon, lat = np.reshape([(station.lon, station.lat) for station in self.stations], (-1, 2)).T
+        return Sites.at(
+            lon,
+            lat,
+            ids=np.array([station.id for station in self.stations], object),
+            urbanity=URBANITY_OF_REGIME[self.regimes],
+            traffic=self.regimes >= SiteRegime.STREET,
+        )
+
+    def regimes_of(self, sites: Sites, otherwise: Integers | None = None) -> Integers:
+        """As learnt for the stations, and for other sites by default what they declare."""
+        learnt = np.append(self.regimes, SiteRegime.UNKNOWN)[sites.index_in(self.network.keys())]
+        return np.where(learnt, learnt, declared_regimes(sites) if otherwise is None else otherwise)
+
+    def noise_of(self, hour: Hour, sites: Sites) -> Floats:
+        """Each station's own observation error, and for other sites the network's mean."""
+        variances = np.append(hour.observation_variances, np.mean(hour.observation_variances))
+        return variances[sites.index_in(self.network[np.array(hour.stations)].keys())]

@@ -1,0 +1,97 @@
+"""Learning the stations' regimes, and for the climatic models each hour's covariances."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from airassim.analysis.background import Background, series
+from airassim.analysis.classical import Model
+from airassim.analysis.classification.cells import climate_times
+from airassim.analysis.classification.stations import classify
+from airassim.analysis.flemming.fit import ClassedStation, FlemmingFit, Hour
+from airassim.analysis.flemming.homogeneous import Shape
+from airassim.analysis.increments import Increments
+from airassim.analysis.quality import without_spikes
+from airassim.analysis.transform import Transform
+from airassim.core.arrays import Floats, Integers
+from airassim.core.record import Record
+from airassim.core.regimes import SiteRegime
+from airassim.core.sites import Sites
+from airassim.core.steps import to_epoch
+from airassim.numerics import missing
+from airassim.numerics.empirical import Curve
+from airassim.numerics.pairs import Pairs
+from airassim.numerics.series import Neighbourhoods, filtered, pair_covariances
+
+LEAST_DAYS = 14
+PAIRS_IN_A_CLASS = 5
+"""Each rests on a whole series, so fewer will do than for a single step."""
+_LEAST_STATIONS = 7
+
+
+@dataclass(frozen=True)
+class Climate:
+    """One hour of the day, at the stations that have enough days of it."""
+
+    stations: Sites
+    regimes: Integers
+    pairs: Pairs
+    signal: Floats
+    """H B Hᵀ: the pair covariances, less the observation errors on the diagonal."""
+
+
+class Structure(Protocol):
+    """What sets one climatic model apart from the other."""
+
+    def refine(self, pooled: Hour, climate: Climate, shape: Shape) -> Hour: ...
+    def model(self, fit: FlemmingFit, hour: Hour, increments: Increments) -> Model: ...
+
+
+def learn_regimes(history: Record) -> FlemmingFit:
+    classed = zip(history.stations.keys(), classify(history).regime.tolist(), strict=True)
+    return FlemmingFit(stations=[ClassedStation(*key, regime) for key, regime in classed])
+
+
+def learn(
+    history: Record,
+    background: Background | None,
+    transform: Transform,
+    shape: Shape,
+    structure: Structure,
+) -> FlemmingFit:
+    fit, stations = learn_regimes(history), history.stations
+    observed = np.asarray(np.isfinite(history.values).any(axis=1))
+    times = [time for time, present in zip(history.times, observed, strict=True) if present]
+    increments = transform.forward(history.values).copy()
+    if background:
+        increments[observed] -= transform.forward(series(background, stations, times))
+    days = replace(history, values=without_spikes(increments)).by_day()
+    ambient = ~stations.industrial & (fit.regimes < SiteRegime.STREET)
+
+    hours = {}
+    for slot in range(history.step.per_day):
+        chosen = np.flatnonzero(ambient & (np.isfinite(days[:, slot]).sum(axis=0) >= LEAST_DAYS))
+        if len(chosen) < _LEAST_STATIONS:
+            continue
+        raw, xyz_km = days[:, slot, chosen], stations.xyz_km[chosen]
+        covariances = pair_covariances(filtered(raw))
+        variance, own = covariances.diagonal().copy(), Neighbourhoods(xyz_km).split(covariances).own
+        noise = np.maximum(np.where(np.isnan(own), variance / 2, own), transform.least_noise)
+        np.fill_diagonal(covariances, np.maximum(variance - noise, 0))
+        climate = Climate(stations[chosen], fit.regimes[chosen], Pairs.within(xyz_km), covariances)
+        if curve := _pooled_curve(climate, shape):
+            whole = missing.mean((raw - missing.mean(raw.ravel(), 0)).ravel() ** 2, 0)
+            factor = max(float(whole / (curve.variance + noise.mean())), 1.0)
+            pooled = Hour(chosen.tolist(), noise.tolist(), factor, curve, [], [], [], [])
+            hours[slot] = structure.refine(pooled, climate, shape)
+    for_cells = [to_epoch(time) for time in climate_times(times, background)]
+    return FlemmingFit(stations=fit.stations, hours=hours, climate_times=for_cells)
+
+
+def _pooled_curve(climate: Climate, shape: Shape) -> Curve | None:
+    most = 2 * float(climate.signal.diagonal().mean())
+    fitted = shape.fit(
+        climate.pairs, lambda pairs: pairs.medians(climate.signal, PAIRS_IN_A_CLASS), most
+    )
+    return fitted.curve if fitted and fitted.curve.variance else None

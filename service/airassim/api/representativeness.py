@@ -1,0 +1,215 @@
+"""What each station stands for, and where one more would help most."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Query, Response
+from pydantic import Field
+
+from airassim.api import replies
+from airassim.api.downloads import csv_reply
+from airassim.api.parameters import DomainName, OneTrack, Paging, SomeSpecies, TheService
+from airassim.api.stations import GeoJSONResponse, StationId
+from airassim.assessment.survey.areas import Area
+from airassim.assessment.survey.findings import (
+    NOT_YET,
+    Figure,
+    Findings,
+    NewSite,
+    Representativeness,
+    Standing,
+    Survey,
+    caveats,
+)
+from airassim.core.errors import InputError, NotFoundError
+from airassim.core.species import SPECIES, parse_species
+from airassim.cycle.service import Service
+from airassim.formats import polygons
+from airassim.store import stations, surveys
+from airassim.store.track import Track
+
+router = APIRouter(prefix="/v1", tags=["representativeness"])
+
+Assigned = Annotated[bool, Query(description="Draw only the cells that no station matches better.")]
+_HOURS = [f"observation_error_{hour:02}" for hour in range(24)]
+
+
+class Scope(replies.Reply):
+    domain: str
+    zone: str = Field(description="What the areas are confined to: the domain.")
+    species: str
+    unit: str
+    start: datetime | None = Field(serialization_alias="from")
+    end: datetime | None = Field(serialization_alias="to")
+    map_mqi: Figure = Field(description="MQI90 of the mean map: long term, FAIRMODE v4.0.")
+
+    @staticmethod
+    def of(track: Track, findings: Findings | None) -> dict[str, Any]:
+        period = {name: getattr(findings, name, None) for name in ("start", "end", "map_mqi")}
+        return (
+            track._asdict() | period | {"zone": track.domain, "unit": SPECIES[track.species].unit}
+        )
+
+
+class Row(Representativeness, Scope):
+    pass
+
+
+class StationArea(replies.Reply):
+    type: Literal["Feature"] = "Feature"
+    id: str
+    geometry: polygons.Geometry | None = Field(
+        description="A MultiPolygon, or null without an area."
+    )
+    properties: Row
+
+
+class Table(replies.Page):
+    stations: list[Row]
+
+
+class Areas(replies.Page):
+    type: Literal["FeatureCollection"] = "FeatureCollection"
+    features: list[StationArea]
+
+
+class NewSiteFeature(replies.Reply):
+    type: Literal["Feature"] = "Feature"
+    geometry: replies.Point
+    properties: NewSite
+
+
+class NewSites(Standing, Scope):
+    type: Literal["FeatureCollection"] = "FeatureCollection"
+    map_error: Figure = Field(description="The map's RMS error with the present network.")
+    features: list[NewSiteFeature]
+
+
+def _row(track: Track, survey: Survey, index: int) -> Row:
+    findings = survey.findings
+    row = Row(**Scope.of(track, findings), **findings.stations[index].model_dump())
+    row.notes += findings.remarks if row.status != "insufficient" else []
+    return row
+
+
+def _feature(track: Track, survey: Survey, index: int, assigned: bool) -> StationArea:
+    row, cells, geometry = _row(track, survey, index), survey.cells, None
+    if row.area_kind == "nominal" and row.area_km2:
+        geometry = polygons.square(row.lon, row.lat, row.area_km2)
+    elif row.area_kind and assigned:
+        geometry = polygons.of_cells(cells.grid, cells.assigned == index)
+    elif row.area_kind:
+        inside = Area.of(row, cells.grid).within(cells.mean, cells.regime)
+        geometry = polygons.of_cells(cells.grid, inside)
+    return StationArea(id=row.station_id, geometry=geometry, properties=row)
+
+
+def _track_of(
+    service: Service, station: dict[str, Any], domain: str | None, species: str | None
+) -> Track:
+    """The domain and the species may go unsaid where only one is possible."""
+    measured = {reading["species"] for reading in station["latest"]}
+    domains = {domain: service.config.domain(domain)} if domain else service.config.domains
+    if domain and species:
+        domains[domain].find_species(species)
+    wanted = {parse_species(species).name} if species else measured
+    tracks = [
+        Track(name, each)
+        for name, settings in domains.items()
+        for each in settings.species
+        if each in wanted & measured and settings.reach.contains(station["lon"], station["lat"])
+    ]
+    if not tracks:
+        what = f"{species or 'any species'} of {f'domain {domain}' if domain else 'any domain'}"
+        raise NotFoundError(f"station {station['station_id']!r} has no readings for {what}")
+    if len(tracks) > 1:
+        raise InputError(f"give domain and species; the station has {', '.join(map(str, tracks))}")
+    return tracks[0]
+
+
+@router.get("/stations/{id:path}/representativeness", response_class=GeoJSONResponse)
+def get_representativeness(
+    service: TheService,
+    id: StationId,
+    domain: Annotated[str | None, Query(description="Needed if several hold the station.")] = None,
+    species: Annotated[str | None, Query(description="Needed if it measures several.")] = None,
+    assigned: Assigned = False,
+) -> StationArea:
+    """A station's own error, its bias and its influence, with its area as the geometry."""
+    with service.database.reading() as connection:
+        station = stations.listing(connection, key=stations.key_of(connection, id))[0]
+        track = _track_of(service, station, domain, species)
+        survey = surveys.find(connection, track)
+    place = {name: station[name] for name in ("station_id", "lon", "lat")}
+    for index, found in enumerate(survey.findings.stations if survey else []):
+        if survey and found.station_id == station["station_id"]:
+            return _feature(track, survey, index, assigned)
+    row = Row(**Scope.of(track, survey.findings if survey else None), **place, **caveats(0))
+    row.notes += [] if survey else [NOT_YET]
+    return StationArea(id=row.station_id, geometry=None, properties=row)
+
+
+@router.get(
+    "/domains/{domain}/representativeness",
+    response_model=Table | Areas,
+    responses={200: {"content": {"text/csv": {}, GeoJSONResponse.media_type: {}}}},
+)
+def list_representativeness(
+    service: TheService,
+    domain: DomainName,
+    species: SomeSpecies,
+    paging: Paging,
+    format: Annotated[
+        Literal["json", "csv", "geojson"], Query(description="CSV is not paged.")
+    ] = "json",
+    assigned: Assigned = False,
+) -> Table | Response:
+    """The same for the whole network: a row for each species and station."""
+    with service.database.reading() as connection:
+        found = {t: surveys.find(connection, t) for t in (Track(domain, name) for name in species)}
+    entries = [
+        (track, survey, index)
+        for track, survey in found.items()
+        if survey
+        for index in range(len(survey.findings.stations))
+    ]
+    if format == "csv":
+        header = ["from" if n == "start" else "to" if n == "end" else n for n in _COLUMNS] + _HOURS
+        rows = (_flat(_row(*entry)) for entry in entries)
+        return csv_reply(f"{domain}-representativeness", header, rows)
+    page, following = paging.split(entries[paging.window])
+    if format == "json":
+        return Table(stations=[_row(*entry) for entry in page], next=following)
+    areas = Areas(features=[_feature(*entry, assigned) for entry in page], next=following)
+    return Response(areas.model_dump_json(by_alias=True), media_type=GeoJSONResponse.media_type)
+
+
+_COLUMNS = [
+    "station_id",
+    *(n for n in Row.model_fields if n not in ("station_id", "observation_error_by_hour")),
+]
+
+
+def _flat(row: Row) -> Iterator[object]:
+    yield from (" ".join(row.notes) if name == "notes" else getattr(row, name) for name in _COLUMNS)
+    yield from row.observation_error_by_hour or [None] * len(_HOURS)
+
+
+@router.get("/domains/{domain}/new-sites", response_class=GeoJSONResponse)
+def list_new_sites(service: TheService, track: OneTrack) -> NewSites:
+    """Where one more background station would lower the map's error most, and then the next."""
+    with service.database.reading() as connection:
+        survey = surveys.find(connection, track)
+    found = survey.findings if survey else None
+    reply = NewSites(
+        **Scope.of(track, found),
+        **(caveats(found.days, found.status == "final") if found else caveats(0)),
+        map_error=found.map_error if found else None,
+        features=[
+            NewSiteFeature(geometry=replies.Point(coordinates=(s.lon, s.lat)), properties=s)
+            for s in (found.new_sites if found else [])
+        ],
+    )
+    reply.notes += found.remarks if found else [NOT_YET]
+    return reply

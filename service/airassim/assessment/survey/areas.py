@@ -1,0 +1,77 @@
+"""Areas of representativeness, by FAIRMODE's rule: the cells whose mean is like the station's.
+
+The figures are those of the draft implementing act under Article 8(7) of Directive 2024/2881, as
+an Italian specification gives them. The act itself has none for NO or T2M.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from airassim.assessment.survey.findings import Representativeness
+from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.core.grid import Grid
+from airassim.core.regimes import GRADE, SiteRegime
+from airassim.core.species import Species
+
+_LEAST_TOLERANCE = {"NO2": 2, "O3": 2, "PM10": 2, "SO2": 2, "PM2.5": 1, "CO": 25, "NO": 2, "T2M": 1}
+_DISTANCE_OF_A_MISMATCH_KM = 50.0
+"""So far away, a station matches a cell as badly as one that is a tolerance or a regime off."""
+
+STREET_SIDE_KM, WORKS_SIDE_KM = 0.1, 0.25
+"""No map cell is a kerbside. Such stations get the square that the siting rules ask of them."""
+
+
+@dataclass(frozen=True)
+class Rule:
+    share: float
+    least: Mapping[str, float]
+    """By species, where it differs from the usual."""
+
+    def tolerance(self, species: Species, level: float) -> float:
+        least = self.least.get(species.name, _LEAST_TOLERANCE[species.name])
+        return max(self.share * level if species.concentration else 0.0, least)
+
+
+@dataclass(frozen=True)
+class Area:
+    """That of one background station."""
+
+    cell: int
+    regime: SiteRegime
+    tolerance: float
+
+    @classmethod
+    def of(cls, row: Representativeness, grid: Grid) -> Self:
+        cell = grid.index_of(row.lon, row.lat)
+        if cell is None or row.tolerance is None:
+            raise ValueError(f"station {row.station_id!r} has no area of cells")
+        return cls(cell, SiteRegime.named(row.regime), row.tolerance)
+
+    def within(self, mean: Floats, regimes: Integers) -> Booleans:
+        """Cells of another character are none of it: towns and open country, hills and lowland."""
+        R, own = SiteRegime, self.regime
+        alike = np.abs(GRADE - GRADE[own]) <= 1
+        alike &= (np.arange(len(R)) == R.MOUNTAIN) == (own is R.MOUNTAIN)
+        alike[R.UNKNOWN] = own is not R.MOUNTAIN
+        inside = np.abs(mean - mean[self.cell]) <= self.tolerance
+        inside &= alike[regimes] | (own is R.UNKNOWN)
+        inside[self.cell] = True
+        return np.asarray(inside)
+
+
+def assign(areas: Mapping[int, Area], grid: Grid, mean: Floats, regimes: Integers) -> Integers:
+    """For each cell, the key of the area that matches it best in regime, level and place, or -1."""
+    best, owner, xyz_km = np.full(len(mean), np.inf), np.full(len(mean), -1), grid.cells.xyz_km
+    for key, area in areas.items():
+        cells = np.flatnonzero(area.within(mean, regimes))
+        mismatch = (
+            np.abs(GRADE[regimes[cells]] - GRADE[area.regime])
+            + np.abs(mean[cells] - mean[area.cell]) / area.tolerance
+            + np.linalg.norm(xyz_km[cells] - xyz_km[area.cell], axis=1) / _DISTANCE_OF_A_MISMATCH_KM
+        )
+        better = mismatch < best[cells]
+        best[cells[better]], owner[cells[better]] = mismatch[better], key
+    return owner

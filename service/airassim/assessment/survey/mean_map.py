@@ -1,0 +1,49 @@
+"""The map of a period's mean: method `regime`, run once on the means of stations and model.
+
+So it covers the whole history, and not only the steps that were analysed and are still kept.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from airassim.analysis.analyser import Analyser
+from airassim.analysis.background import GridBackground
+from airassim.analysis.landscape import Landscape
+from airassim.analysis.regime import Regime
+from airassim.analysis.regime.climate import station_climates
+from airassim.core.arrays import Floats
+from airassim.core.grid import Field, Grid, Slice
+from airassim.core.record import Record
+from airassim.core.steps import Step, to_epoch
+
+
+@dataclass(frozen=True)
+class MeanMap:
+    cells: Floats
+    measured: Floats
+    """Each station's mean, with the weather of its gaps made up from the network."""
+    withheld: Floats
+    """The map at each station without that station, and without any excess beside a source."""
+
+
+def mean_map(
+    record: Record, model: Field | None, grid: Grid, landscape: Landscape
+) -> MeanMap | None:
+    """None if no mean passes the quality control and there is no model."""
+    day, stations = Step.DAILY, record.stations
+    start = day.floor(record.start)
+    means = station_climates(record.values, np.zeros(len(record.values), int), day)
+    fields = [Slice(to_epoch(start), day.seconds, model.grid, model.values.copy)] if model else []
+    background = GridBackground(fields, day) if fields else None
+    period = replace(record, step=day, start=start, values=means)
+    if not (
+        outcome := Analyser(Regime(), day, period.between, background, landscape).analyse(start)
+    ):
+        return None
+    no = np.zeros(len(stations), bool)
+    ambient = replace(stations, traffic=no, industrial=no)
+    excess = outcome.estimate(stations).value - outcome.estimate(ambient).value
+    withheld = np.full(len(stations), np.nan)
+    withheld[np.isfinite(means[0])] = outcome.stations["value"]
+    return MeanMap(outcome.estimate(grid.cells).value, means[0], withheld - excess)

@@ -1,0 +1,201 @@
+"""Making a survey. It is long work, so it is a generator that pauses wherever it may be put off."""
+
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from airassim.analysis.background import GridBackground
+from airassim.analysis.classification.cells import pollution_of, regime_map
+from airassim.analysis.classification.stations import classify
+from airassim.analysis.landscape import Landscape
+from airassim.analysis.regime.learning import WINDOW, learn
+from airassim.assessment.fairmode import long_term_objective
+from airassim.assessment.survey.areas import STREET_SIDE_KM, WORKS_SIDE_KM, Area, Rule, assign
+from airassim.assessment.survey.errors import observation_errors
+from airassim.assessment.survey.findings import (
+    LEAST_DAYS,
+    Cells,
+    Findings,
+    Representativeness,
+    Survey,
+    caveats,
+)
+from airassim.assessment.survey.mean_map import MeanMap, mean_map
+from airassim.assessment.survey.worth import worth
+from airassim.core.arrays import Floats
+from airassim.core.grid import Field, FieldMean, Grid
+from airassim.core.periods import CAPTURE
+from airassim.core.record import Record
+from airassim.core.steps import DAY, Step
+from airassim.numerics import missing
+from airassim.numerics.series import NEIGHBOURHOOD_KM
+
+YEAR = 365 * DAY
+_STEPS_AT_ONCE = 240
+_DAYS_FOR_A_CLIMATE = 7
+
+
+@dataclass(frozen=True)
+class Inputs:
+    record: Record
+    """Checked readings. Any from before the year only show that a station is that old."""
+    end: datetime
+    background: GridBackground
+    grid: Grid
+    landscape: Landscape
+    rule: Rule
+
+
+class Surveying:
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs, record, end = inputs, inputs.record, inputs.end
+        # A station that has moved has a column for each of its places, and the last one holds.
+        record = record.at(~pd.Index(record.stations.ids).duplicated(keep="last"))
+        start = Step.DAILY.floor(min(max(end - YEAR, record.start), end - DAY))
+        year = replace(
+            record.between(start, end), stations=inputs.landscape.complete(record.stations)
+        )
+        self._regimes = classify(year)
+        self._year = replace(year, stations=self._regimes.complete(year.stations))
+
+        days = (np.isfinite(year.by_day()).mean(axis=1) >= 0.5).sum(axis=0)
+        old = np.isfinite(record.values[[time < end - YEAR + DAY for time in record.times]]).any(0)
+        whole = np.asarray(old & (days >= CAPTURE * YEAR.days))
+        self._enough = days >= LEAST_DAYS
+        stations = [
+            Representativeness(
+                station_id=name,
+                lon=lon,
+                lat=lat,
+                **self._regimes.labels(i),
+                **caveats(int(days[i]), bool(whole[i])),
+            )
+            for i, (name, lon, lat) in enumerate(year.stations.keys())
+        ]
+        self._rows = [row for row in stations if row.days >= LEAST_DAYS]
+        overall = caveats(int(days.max(initial=0)), bool(whole.any()))
+        self._findings = Findings(start=start, end=end, stations=stations, **overall)
+
+    def run(self) -> Generator[None, None, Survey]:
+        inputs, year = self._inputs, self._year
+        at_stations, model = yield from self._model()
+        sites = inputs.landscape.complete(inputs.grid.cells)
+        pollution = pollution_of(model, year.species)
+        regimes = regime_map(inputs.grid, sites, year.stations, self._regimes.regime, pollution)
+        cells = Cells(inputs.grid, *regimes, np.full(len(sites), np.nan), np.full(len(sites), -1))
+        if not self._rows:
+            return Survey(self._findings, cells)
+
+        observed = np.isfinite(year.values).any(axis=1)
+        if np.isfinite(at_stations[observed]).any(axis=1).mean() < CAPTURE:
+            model = None
+            self._findings.remarks.append("There is no model for most of the period.")
+        if not (model or inputs.landscape.urbanity):
+            self._findings.remarks.append(
+                "Without a regime raster, towns that have no station pass for open country, "
+                "and rural areas come out too large."
+            )
+        record = year.at(self._enough)
+        yield from self._add_errors(record, at_stations[:, self._enough], model is not None)
+        if means := mean_map(record, model, inputs.grid, inputs.landscape):
+            self._add_objective(record, means)
+            cells = self._with_areas(record, means, cells)
+            yield
+            self._add_worth(cells.mean, inputs.background if model else None)
+        return Survey(self._findings, cells)
+
+    def _model(self) -> Generator[None, None, tuple[Floats, Field | None]]:
+        """The background at the stations, and its mean if there is a week of it."""
+        year, background, mean = self._year, self._inputs.background, FieldMean()
+        at_stations = np.full_like(year.values, np.nan)
+        for row, time in enumerate(year.times):
+            if field := background.field(time):
+                at_stations[row] = background.at(year.stations, time)
+                mean.add(field)
+                if not mean.count % _STEPS_AT_ONCE:
+                    yield
+        enough = mean.count >= _DAYS_FOR_A_CLIMATE * year.step.per_day
+        return at_stations, mean.field if enough else None
+
+    def _add_errors(self, record: Record, model: Floats, usable: bool) -> Generator[None]:
+        increments = record.values - model
+        errors = yield from observation_errors(
+            replace(record, values=increments) if usable else record
+        )
+        means, biases = missing.mean(record.values, axis=0), missing.mean(increments, axis=0)
+        for i, row in enumerate(self._rows):
+            row.mean, row.model_bias = means[i], biases[i] if usable else None
+            row.observation_error, row.noise_to_signal = (
+                errors.overall[i],
+                errors.noise_to_signal[i],
+            )
+            if row.observation_error is None:
+                row.notes.append("Too few stations share its period to tell its own error.")
+                continue
+            if record.step is Step.HOURLY:
+                row.observation_error_by_hour = errors.by_hour[:, i].tolist()
+            if (reach := errors.reach_km[i]) > NEIGHBOURHOOD_KM:
+                row.notes.append(
+                    f"Its error is uncertain: it rests on stations up to {reach:.0f} km away."
+                )
+
+    def _add_objective(self, record: Record, means: MeanMap) -> None:
+        """FAIRMODE takes areas only from a map that meets its objective."""
+        ambient, findings = ~record.stations.local, self._findings
+        pairs = means.measured[ambient], means.withheld[ambient]
+        if objective := long_term_objective(record.species.name, *pairs):
+            findings.map_mqi = objective.mqi90
+            if not objective.met:
+                findings.remarks.append(
+                    "The mean map misses FAIRMODE's long-term objective, "
+                    "so its areas are not fit for a legal assessment."
+                )
+
+    def _with_areas(self, record: Record, means: MeanMap, cells: Cells) -> Cells:
+        # The areas are drawn again from the stored map, which is in single precision.
+        mean, grid, areas = means.cells.astype(np.float32), cells.grid, {}
+        km2, stations = grid.cells.size_km.prod(axis=1), record.stations
+        for i, (row, key) in enumerate(
+            zip(self._rows, np.flatnonzero(self._enough).tolist(), strict=True)
+        ):
+            row.bias = means.measured[i] - means.withheld[i]
+            if (cell := grid.index_of(row.lon, row.lat)) is None:
+                row.notes.append("It lies outside the zone, and has no area in it.")
+                continue
+            row.map_mean = mean[cell]
+            if stations.local[i]:
+                side = STREET_SIDE_KM if stations.traffic[i] else WORKS_SIDE_KM
+                row.area_kind, row.area_km2, row.assigned_area_km2 = "nominal", side**2, side**2
+                row.notes.append(
+                    "It stands beside a source, which no cell shows: its area is nominal."
+                )
+                continue
+            row.tolerance = self._inputs.rule.tolerance(record.species, float(mean[cell]))
+            areas[key] = Area.of(row, grid)
+            row.area_kind, row.area_km2 = "cells", km2[areas[key].within(mean, cells.regime)].sum()
+        assigned = assign(areas, grid, mean, cells.regime)
+        for key in areas:
+            self._findings.stations[key].assigned_area_km2 = km2[assigned == key].sum()
+        return replace(cells, mean=mean, assigned=assigned)
+
+    def _add_worth(self, mean: Floats, background: GridBackground | None) -> None:
+        inputs, findings, year = self._inputs, self._findings, self._year
+        recent = year.between(year.end - WINDOW[year.step], year.end)
+        if background:
+            recent.values[[not background.has(time) for time in recent.times]] = np.nan
+        fit = learn(recent.reporting(), background)
+        if not fit.stations:
+            findings.remarks.append(
+                "No station has reported in the last weeks, so none has any influence."
+            )
+            return
+        found = worth(
+            fit, year.species, inputs.grid, inputs.landscape.complete(inputs.grid.cells), mean
+        )
+        findings.map_error, findings.new_sites = found.map_error, found.new_sites
+        influence = np.append(found.influence, 0)[year.stations.index_in(fit.network.keys())]
+        for row, value in zip(self._rows, influence[self._enough], strict=True):
+            row.influence = value

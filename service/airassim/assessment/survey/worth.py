@@ -1,0 +1,83 @@
+"""What the stations are worth to the map, and where a new one would be worth most.
+
+Both follow from the covariance that method `regime` fits to the last weeks.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from airassim.analysis.regime.fit import Level, RegimeFit
+from airassim.analysis.transform import Transform
+from airassim.assessment.survey.findings import NewSite
+from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.core.grid import Grid
+from airassim.core.sites import Sites
+from airassim.core.species import Species
+from airassim.numerics.design import Layer, best_additions, variance_added_without
+from airassim.numerics.interpolation import Solution
+from airassim.numerics.places import Places, describe
+
+NEW_SITES = 10
+_MOST_TARGETS, _MOST_CANDIDATES = 9000, 1000
+
+
+@dataclass(frozen=True)
+class Worth:
+    influence: Floats
+    """For each of the fit's stations."""
+    map_error: float
+    new_sites: list[NewSite]
+
+
+def worth(fit: RegimeFit, species: Species, grid: Grid, cells: Sites, mean: Floats) -> Worth:
+    """`cells` are the grid's with what the rasters say, and `mean` the map in them."""
+    lattice = _lattice(np.arange(len(cells)).reshape(grid.shape), _MOST_TARGETS)
+    candidates = _lattice(np.arange(lattice.size).reshape(lattice.shape), _MOST_CANDIDATES).ravel()
+    sites, level = cells[lattice.ravel()], mean[lattice.ravel()]
+    targets, stations = describe(sites, fit.network), describe(fit.network, fit.network)
+    area = sites.size_km.prod(axis=1)
+    # A variance of square roots is 4 · level times as large in concentrations.
+    weights = area / area.sum() * (4 * level if Transform.suited_to(species).scale == "sqrt" else 1)
+
+    def layer(of: Level, used: Booleans, factors: Floats | float, share: float) -> Layer[Places]:
+        noise = (factors * of.covariance.site_noise(stations))[used]
+        solution = Solution(of.covariance, stations[used], np.zeros(len(noise)), noise)
+        return Layer(solution, np.flatnonzero(used), share, of.covariance.site_noise(targets))
+
+    every = np.ones(len(stations), bool)
+    layers = [layer(block, every, fit.noise_factors, 1 / len(fit.blocks)) for block in fit.blocks]
+    if fit.climate:
+        has_one = np.asarray(np.isfinite(fit.climates).any(axis=1))
+        layers.append(layer(fit.climate, has_one, 1.0, 1.0))
+
+    chosen, variances = best_additions(layers, targets, weights, candidates, NEW_SITES)
+    errors = np.sqrt(variances)
+    return Worth(
+        np.sqrt(variance_added_without(layers, targets, weights, len(stations))),
+        float(errors[0]),
+        [
+            NewSite(
+                rank=rank,
+                lon=sites.lon[cell],
+                lat=sites.lat[cell],
+                map_error=errors[rank],
+                reduction=1 - errors[rank] / errors[rank - 1],
+            )
+            for rank, cell in enumerate(chosen, 1)
+        ],
+    )
+
+
+def _lattice(indices: Integers, most: int) -> Integers:
+    """Every so many rows and columns, as few apart as gives no more than `most`."""
+    stride = 1
+    while (
+        chosen := indices[_every(stride, len(indices)), _every(stride, indices.shape[1])]
+    ).size > most:
+        stride += 1
+    return chosen
+
+
+def _every(stride: int, length: int) -> slice:
+    return slice((length - 1) % stride // 2, None, stride)

@@ -1,0 +1,142 @@
+"""Keeping a track's survey current. It needs no marks: it names what it was made from."""
+
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import structlog
+
+from airassim import __version__
+from airassim.analysis.background import GridBackground
+from airassim.analysis.landscape import Landscape
+from airassim.analysis.quality import flag_record, without_flagged
+from airassim.assessment.survey.areas import Rule
+from airassim.assessment.survey.findings import Survey
+from airassim.assessment.survey.surveying import YEAR, Inputs, Surveying
+from airassim.core.grid import Grid
+from airassim.core.record import Record
+from airassim.core.species import SPECIES
+from airassim.core.steps import DAY, HOUR, Step, format_time
+from airassim.cycle.done import Done, cause_of
+from airassim.cycle.service import Service
+from airassim.numerics.tiles import serial_blas
+from airassim.store import analyses, backgrounds, blobs, observations, stations, surveys
+from airassim.store.database import Claim
+from airassim.store.track import Track
+
+_MONTH = 30 * DAY
+_REST = 100
+"""Until the next day ends, it rests this many times as long as it has worked, within limits."""
+_SHORTEST_REST, _LONGEST_REST = timedelta(seconds=5), 6 * HOUR
+
+log = structlog.get_logger()
+
+
+@dataclass
+class _Job:
+    end: datetime
+    made_of: str
+    began: datetime
+    work: Generator[None, None, Survey]
+
+
+@dataclass
+class Surveyor:
+    service: Service
+    track: Track
+    grid: Grid
+    landscape: Landscape
+    now: Callable[[], datetime]
+    _job: _Job | None = None
+    """One that gave way to a new step goes on where it stopped."""
+    _resting: tuple[datetime, datetime] | None = None
+    """The end of the period that was last looked at, and when that gets another look."""
+
+    def is_due(self) -> bool:
+        began, domain = self.now(), self.service.config.domain(self.track.domain)
+        with self.service.database.reading() as connection:
+            newest, stored = (
+                analyses.newest(connection, self.track),
+                surveys.inputs(connection, self.track),
+            )
+        if newest is None:
+            return False
+        latest = newest.time + domain.step.length
+        end = Step.DAILY.floor(latest)
+        if self._job and self._job.end == end and self._job.made_of != stored:
+            return True
+        self._job = None
+        if self._resting and self._resting[0] == end and began < self._resting[1]:
+            return False
+        if (made_of := self._digest(end)) == stored:
+            self._rest(end, began)
+        else:
+            self._job = _Job(end, made_of, began, self._survey(end, latest))
+        return self._job is not None
+
+    def run(self, claim: Claim) -> Iterator[Done]:
+        while job := self._job:
+            try:
+                with serial_blas():
+                    next(job.work)
+            except StopIteration as finished:
+                self._job = None
+                with claim() as connection:
+                    surveys.publish(connection, self.track, finished.value, job.made_of, self.now())
+                self._rest(job.end, job.began)
+                log.info("surveyed", **self.track._asdict(), until=format_time(job.end))
+            except Exception as error:
+                self._job = None
+                # With the claim lost this fails too, and ends the turn: the survey is not at fault.
+                with claim():
+                    self._resting = job.end, self.now() + HOUR
+                log.exception("survey failed", **self.track._asdict())
+                yield Done(self.track, job.end, error=cause_of(error), kind="survey")
+                return
+            yield Done(self.track, job.end, kind="survey")
+
+    def _rest(self, end: datetime, began: datetime) -> None:
+        rest = min(max(_REST * (self.now() - began), _SHORTEST_REST), _LONGEST_REST)
+        self._resting = end, self.now() + rest
+
+    def _digest(self, end: datetime) -> str:
+        name, species = self.track
+        domain, start = self.service.config.domain(name), end - YEAR - _MONTH
+        with self.service.database.reading() as connection:
+            data = (
+                observations.checksum(connection, species, domain.reach, start, end),
+                backgrounds.stamps(connection, self.track, start, end).to_numpy().tolist(),
+                stations.places(connection, domain.reach).to_numpy().tolist(),
+            )
+        exclusions = sorted(map(repr, self.service.config.exclusions(species)))
+        settings = domain.representativeness, self.grid.digest, self.landscape.digest, exclusions
+        return blobs.digest(repr([end, __version__, settings, data]).encode())
+
+    def _survey(self, end: datetime, latest: datetime) -> Generator[None, None, Survey]:
+        """Of the whole days up to `end`. The steps since then only add stations to the list."""
+        database, species = self.service.database, SPECIES[self.track.species]
+        domain, months = self.service.config.domain(self.track.domain), []
+        with database.reading() as connection:
+            first = observations.first_time(connection, species.name) or end
+        start = Step.DAILY.floor(min(max(first, end - YEAR - _MONTH), end - DAY))
+        while start < latest:
+            period = start, min(start + _MONTH, latest)
+            with database.reading() as connection:
+                months.append(
+                    observations.record(connection, species, domain.step, domain.reach, *period)
+                )
+            start += _MONTH
+            yield
+        record, settings = Record.joined(months), domain.representativeness
+        del months
+        flags = flag_record(record, self.service.exclusions(species.name))
+        slices = backgrounds.slices(database, self.track, end - YEAR - domain.step.length, end)
+        inputs = Inputs(
+            without_flagged(record, flags),
+            end,
+            GridBackground(slices, domain.step),
+            self.grid,
+            self.landscape,
+            Rule(settings.tolerance, settings.least_tolerance),
+        )
+        return (yield from Surveying(inputs).run())

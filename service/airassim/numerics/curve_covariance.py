@@ -1,0 +1,126 @@
+"""The covariance that fitted curves describe, between points or between points and blocks.
+
+    cov(i, j) = lᵢ · lⱼ + aᵢ aⱼ S[rᵢ, rⱼ] ρ(|A (xᵢ - xⱼ)|; L[rᵢ], L[rⱼ])
+
+`l` are loadings on eigenvectors, `a` is an amplitude, and `r` a regime. `S` is positive
+semidefinite, `A` is a linear map that turns the ellipse into a circle, and ρ is valid for any
+lengths. So the whole is positive semidefinite by construction.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Self
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.core.sites import Sites, east_and_north
+from airassim.numerics.empirical import Curve
+from airassim.numerics.kernels import KERNELS, between_lengths, distances
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+_IN_A_BLOCK = np.array(list(product(_NODES / 2, repeat=2)))
+_SHARES = np.outer(_WEIGHTS, _WEIGHTS).ravel() / 4
+
+
+@dataclass(frozen=True)
+class Spots:
+    """Sites as this covariance sees them."""
+
+    xyz_km: Floats
+    regime: Integers
+    amplitude: Floats
+    loadings: Floats
+    drift: Floats
+    """The trend's columns."""
+    size_km: Floats
+    """Of the block around each, from west to east and from south to north."""
+
+    @classmethod
+    def of(cls, sites: Sites) -> Self:
+        """Points that are all alike."""
+        n = len(sites)
+        none = np.empty((n, 0))
+        return cls(sites.xyz_km, np.zeros(n, int), np.ones(n), none, none, np.zeros((n, 2)))
+
+    def __len__(self) -> int:
+        return len(self.xyz_km)
+
+    def __getitem__(self, chosen: Integers | Booleans) -> Self:
+        return type(self)(*(part[chosen] for part in vars(self).values()))
+
+    def as_points(self) -> Self:
+        return replace(self, size_km=np.zeros_like(self.size_km))
+
+    @property
+    def sides(self) -> Floats:
+        """The blocks' edges as vectors, (spots, 2, 3)."""
+        return east_and_north(self.xyz_km) * self.size_km[:, :, None]
+
+
+@dataclass(frozen=True)
+class CurveCovariance:
+    """A block's covariance is the mean over 4 by 4 Gauss points (Flemming 4.1.4)."""
+
+    kernel: str
+    sills: Floats
+    lengths_km: Floats
+    stretch: Floats
+
+    @classmethod
+    def of(cls, curve: Curve, compass: Floats) -> Self:
+        """With one regime. `compass` holds the east and north to which the bearing refers."""
+        turn = np.radians(curve.bearing)
+        minor = np.array([np.cos(turn), -np.sin(turn)]) @ compass
+        stretch = np.eye(3) + (curve.axis_ratio - 1) * np.outer(minor, minor)
+        return cls(curve.kernel, np.array([[curve.variance]]), np.array([curve.length_km]), stretch)
+
+    def between(self, a: Spots, b: Spots, dtype: DTypeLike = np.float64) -> Floats:
+        """Only `b` may have blocks."""
+        if b.size_km.any():
+            corners = (
+                replace(b, xyz_km=b.xyz_km + at) for at in (_IN_A_BLOCK @ b.sides).swapaxes(0, 1)
+            )
+            result = np.zeros((len(a), len(b)), dtype)
+            for share, points in zip(_SHARES.tolist(), corners, strict=True):
+                result += share * self._of_points(a, points, dtype)
+        else:
+            result = self._of_points(a, b, dtype)
+        result *= np.outer(a.amplitude, b.amplitude)
+        result += a.loadings @ b.loadings.T
+        return result
+
+    def _of_points(self, a: Spots, b: Spots, dtype: DTypeLike) -> Floats:
+        result = distances(a.xyz_km @ self.stretch, b.xyz_km @ self.stretch, dtype)
+        if len(self.lengths_km) == 1:
+            return self.by_distance(result, 0, 0)
+        for r, s in product(np.unique(a.regime), np.unique(b.regime)):
+            part = np.ix_(a.regime == r, b.regime == s)
+            result[part] = self.by_distance(result[part], r, s)
+        return result
+
+    def by_distance(self, stretched_km: Floats, r: int, s: int) -> Floats:
+        lengths = float(self.lengths_km[r]), float(self.lengths_km[s])
+        return float(self.sills[r, s]) * between_lengths(self.kernel, stretched_km, *lengths)
+
+    def variance(self, points: Spots) -> Floats:
+        local = points.amplitude**2 * self.sills.diagonal()[points.regime]
+        if points.size_km.any():
+            local *= self._within_blocks(points)
+        result: Floats = local + np.square(points.loadings).sum(axis=1)
+        return result
+
+    def _within_blocks(self, blocks: Spots) -> Floats:
+        """The mean correlation of each block's points with one another."""
+        sides = blocks.sides @ self.stretch / self.lengths_km[blocks.regime, None, None]
+        (uu, uv), (_, vv) = (sides @ sides.mT).transpose(1, 2, 0)
+        total = np.zeros(len(blocks))
+        for at, share in zip(_IN_A_BLOCK, _SHARES, strict=True):
+            u, v = (_IN_A_BLOCK - at).T[:, :, None]
+            r = np.sqrt(np.maximum(u * u * uu + 2 * u * v * uv + v * v * vv, 0))
+            total += share * _SHARES @ KERNELS[self.kernel](r)
+        return total
+
+    def trend(self, points: Spots) -> Floats:
+        return points.drift

@@ -1,0 +1,48 @@
+"""Each track's newest survey of its network. No earlier one is kept."""
+
+from datetime import datetime
+from functools import lru_cache
+
+import numpy as np
+from sqlalchemy import select
+
+from airassim.assessment.survey.findings import Cells, Findings, Survey
+from airassim.store import blobs, grids
+from airassim.store.database import Connection, replacing
+from airassim.store.tables import surveys
+from airassim.store.track import Track
+
+
+def inputs(connection: Connection, track: Track) -> str | None:
+    """A digest of all that the stored survey was made from."""
+    digest: str | None = connection.scalar(select(surveys.c.inputs).where(track.rows_of(surveys)))
+    return digest
+
+
+def publish(
+    connection: Connection, track: Track, survey: Survey, made_of: str, now: datetime
+) -> None:
+    cells = survey.cells
+    layers = np.array([cells.regime, cells.origin, cells.mean, cells.assigned], np.float32)
+    values = {
+        "inputs": made_of,
+        "created": now,
+        "grid": grids.save(connection, cells.grid),
+        "findings": blobs.pack_text(survey.findings.model_dump_json()),
+        "cells": blobs.pack_array(layers),
+    }
+    connection.execute(replacing(connection, surveys, values), track._asdict() | values)
+
+
+def find(connection: Connection, track: Track) -> Survey | None:
+    if not (row := connection.execute(select(surveys).where(track.rows_of(surveys))).first()):
+        return None
+    regime, origin, mean, assigned = blobs.unpack_array(row.cells)
+    grid = grids.load(connection, row.grid)
+    cells = Cells(grid, regime.astype(int), origin.astype(int), mean, assigned.astype(int))
+    return Survey(_findings(row.findings), cells)
+
+
+@lru_cache(maxsize=8)
+def _findings(blob: bytes) -> Findings:
+    return Findings.model_validate_json(blobs.unpack_text(blob))
