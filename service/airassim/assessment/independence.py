@@ -49,5 +49,5 @@ def in_plain_words(contenders: list[Contender], folds: int | None) -> str:
             "scores may be a little better than at a new site."
         )
     if unfitted:
-        text += f" Method {unfitted} fits nothing, so the withheld station had no part in its parameters."
+        text += f" Method {unfitted} fits nothing, so the withheld station took no part there."
     return text

@@ -42,7 +42,7 @@ class Validation:
         self._times = times = [time for time in steps if record.start <= time < record.end]
         stations, step = record.stations, record.step
         if folds and folds > len(stations):
-            raise InputError(f"--folds: {folds} is more than the {len(stations):,} stations")
+            raise InputError(f"--folds: {folds} is more than the stations, {len(stations):,}")
         loaded.check_extent(loaded.first_covered(times), stations, "stations", needed=True)
         self._landscape = read_landscape(request.elevation, request.regimes, stations)
         self._winds = load_winds(request, self._methods, step, times, stations, loaded.notes)
