@@ -103,7 +103,8 @@ def test_daily_series_agree_with_pandas():
         np.testing.assert_allclose(ours(hours, start), expected)
 
 
-def test_a_verdict_needs_a_whole_year_and_a_station_three_quarters_of_it():
+def test_a_verdict_needs_a_whole_year_and_a_station_three_quarters_of_it(monkeypatch):
+    monkeypatch.setattr(fairmode, "_VALUES_AT_ONCE", 1000)
     observed = np.full((365, 12), 20.0)
     observed[274:, 1], observed[273:, 2] = np.nan, np.nan
     predicted = observed + np.r_[30, 1, 30, np.ones(9)]

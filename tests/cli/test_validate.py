@@ -103,6 +103,7 @@ def test_the_page_is_self_contained_and_keeps_users_text_as_text(airassim, netwo
             "--length-km: is no setting of method regime or",
         ),
         (["--method", "fixed"], "needs length_km"),
+        (["--method", "kriging", "--transform", "log", "--species", "T2M"], "does not suit T2M"),
         (["--winds", "model.nc"], "uses no winds"),
         (["--folds", 1], "at least 2"),
         (["--folds", 2], "more than the stations"),

@@ -18,14 +18,14 @@ _HOURS_FOR_A_DAY = 18
 _WINDOW, _HOURS_FOR_A_WINDOW = 8, 6
 
 
-class Series(StrEnum):
-    AS_GIVEN = "values at the step"
+class Averaging(StrEnum):
+    AS_GIVEN = "readings"
     HOURLY = "hourly means"
     DAILY = "daily means"
     MDA8 = "daily maximum 8-hour means"
 
     def follows_from(self, step: Step) -> bool:
-        return step is Step.HOURLY or self in (Series.AS_GIVEN, Series.DAILY)
+        return step is Step.HOURLY or self in (Averaging.AS_GIVEN, Averaging.DAILY)
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,13 @@ class Aggregate:
     values: Floats
 
 
-def aggregate(series: Series, values: Floats, start: datetime, step: Step) -> Aggregate:
+def aggregate(series: Averaging, values: Floats, start: datetime, step: Step) -> Aggregate:
     """The series from consecutive steps. One of days has a row for each day that they touch."""
     assert series.follows_from(step), f"steps of {step} give no {series}"
-    if step is Step.DAILY or series in (Series.AS_GIVEN, Series.HOURLY):
+    if step is Step.DAILY or series in (Averaging.AS_GIVEN, Averaging.HOURLY):
         return Aggregate(to_epoch(start) + step.seconds * np.arange(len(values)), values)
-    days = (daily_means if series is Series.DAILY else daily_maxima_of_8_hours)(values, start)
-    return aggregate(Series.DAILY, days, Step.DAILY.floor(start), Step.DAILY)
+    days = (daily_means if series is Averaging.DAILY else daily_maxima_of_8_hours)(values, start)
+    return aggregate(Averaging.DAILY, days, Step.DAILY.floor(start), Step.DAILY)
 
 
 def daily_means(hours: Floats, start: datetime) -> Floats:

@@ -1,6 +1,6 @@
 """FAIRMODE's modelling quality indicator (MQI): an error over the error that is tolerated."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Self
 
 import numpy as np
@@ -14,6 +14,8 @@ LEAST_CAPTURE = 0.75
 """The share of valid pairs that a station needs to count."""
 LEAST_STATIONS = 10
 """With fewer the percentile is unreliable, and every station must pass."""
+_VALUES_AT_ONCE = 200_000
+"""A year of a whole network would take hundreds of megabytes on the way."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,10 @@ class Indicators:
 
 def short_term(row: Row, observed: Floats, modelled: Floats) -> Indicators:
     """For each station, from the row's series as (times, stations)."""
-    return _indicators(row, observed, modelled, lost_degrees=0)
+    blocks = observed.size // _VALUES_AT_ONCE + 1
+    pairs = zip(*(np.array_split(x, blocks, axis=1) for x in (observed, modelled)), strict=True)
+    parts = [astuple(_indicators(row, o, m, lost_degrees=0)) for o, m in pairs]
+    return Indicators(*np.concatenate(parts, axis=1))
 
 
 def long_term(row: Row, observed_means: Floats, modelled_means: Floats) -> Floats:

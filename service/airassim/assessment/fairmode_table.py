@@ -5,7 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from airassim.assessment.aggregates import Series
+from airassim.assessment.aggregates import Averaging
 from airassim.core.arrays import Floats
 from airassim.core.steps import Step
 
@@ -68,7 +68,7 @@ class Quadratic:
 class Row:
     term: Term
     species: str
-    series: Series
+    series: Averaging
     """For the long term, the one whose mean is judged."""
     rule: Linear | Quadratic
     source: str
@@ -84,28 +84,30 @@ _FMM_ASSESS = "FAIRMODE's fmm_assess"
 _TOOLS = "Météo-France's evaltools and MET Norway's pyaerocom"
 
 TABLE = (
-    Row(Term.SHORT, "NO2", Series.HOURLY, Linear(200, 0.15, 3, 3.2), _ANNEX_V),
-    Row(Term.SHORT, "NO2", Series.DAILY, Linear(50, 0.15, 3, 3.2), _ANNEX_V),
-    Row(Term.LONG, "NO2", Series.AS_GIVEN, Linear(20, 0.30, 6, 1.4), _ANNEX_V),
-    Row(Term.SHORT, "O3", Series.MDA8, Linear(120, 0.15, 10, 2.2), _ANNEX_V),
-    Row(Term.LONG, "O3", Series.MDA8, Linear(60, 0.15, 9, 1.7), _FMM_ASSESS, months=range(4, 10)),
-    Row(Term.SHORT, "PM10", Series.DAILY, Linear(45, 0.25, 4, 2.2), _ANNEX_V),
-    Row(Term.LONG, "PM10", Series.DAILY, Linear(20, 0.20, 4, 1.3), _ANNEX_V),
-    Row(Term.SHORT, "PM2.5", Series.DAILY, Linear(25, 0.25, 3, 2.5), _ANNEX_V),
-    Row(Term.LONG, "PM2.5", Series.DAILY, Linear(10, 0.30, 3, 1.7), _ANNEX_V),
-    Row(Term.SHORT, "SO2", Series.HOURLY, Linear(350, 0.15, 5, 3.2), _ANNEX_V),
-    Row(Term.SHORT, "SO2", Series.DAILY, Linear(50, 0.15, 5, 3.2), _ANNEX_V),
-    Row(Term.LONG, "SO2", Series.AS_GIVEN, Linear(20, 0.30, 6, 1.4), _ANNEX_V),
-    Row(Term.SHORT, "CO", Series.MDA8, Linear(10_000, 0.10, 500, 4.9), _ANNEX_V),
-    Row(Term.SHORT, "CO", Series.DAILY, Linear(4000, 0.15, 500, 3.2), _ANNEX_V),
-    Row(Term.SHORT, "NO2", Series.HOURLY, Quadratic(0.24, 200, 0.20), _TOOLS),
-    Row(Term.LONG, "NO2", Series.AS_GIVEN, Quadratic(0.24, 200, 0.20, 5.2, 5.5), _TOOLS),
-    Row(Term.SHORT, "O3", Series.MDA8, Quadratic(0.18, 120, 0.79), _TOOLS),
-    Row(Term.LONG, "O3", Series.MDA8, Quadratic(0.18, 120, 0.79, 11, 3), _TOOLS),
-    Row(Term.SHORT, "PM10", Series.DAILY, Quadratic(0.28, 50, 0.25), _TOOLS),
-    Row(Term.LONG, "PM10", Series.DAILY, Quadratic(0.28, 50, 0.25, 20, 1.5), _TOOLS),
-    Row(Term.SHORT, "PM2.5", Series.DAILY, Quadratic(0.36, 25, 0.50), _TOOLS),
-    Row(Term.LONG, "PM2.5", Series.DAILY, Quadratic(0.36, 25, 0.50, 20, 1.5), _TOOLS),
+    Row(Term.SHORT, "NO2", Averaging.HOURLY, Linear(200, 0.15, 3, 3.2), _ANNEX_V),
+    Row(Term.SHORT, "NO2", Averaging.DAILY, Linear(50, 0.15, 3, 3.2), _ANNEX_V),
+    Row(Term.LONG, "NO2", Averaging.AS_GIVEN, Linear(20, 0.30, 6, 1.4), _ANNEX_V),
+    Row(Term.SHORT, "O3", Averaging.MDA8, Linear(120, 0.15, 10, 2.2), _ANNEX_V),
+    Row(
+        Term.LONG, "O3", Averaging.MDA8, Linear(60, 0.15, 9, 1.7), _FMM_ASSESS, months=range(4, 10)
+    ),
+    Row(Term.SHORT, "PM10", Averaging.DAILY, Linear(45, 0.25, 4, 2.2), _ANNEX_V),
+    Row(Term.LONG, "PM10", Averaging.DAILY, Linear(20, 0.20, 4, 1.3), _ANNEX_V),
+    Row(Term.SHORT, "PM2.5", Averaging.DAILY, Linear(25, 0.25, 3, 2.5), _ANNEX_V),
+    Row(Term.LONG, "PM2.5", Averaging.DAILY, Linear(10, 0.30, 3, 1.7), _ANNEX_V),
+    Row(Term.SHORT, "SO2", Averaging.HOURLY, Linear(350, 0.15, 5, 3.2), _ANNEX_V),
+    Row(Term.SHORT, "SO2", Averaging.DAILY, Linear(50, 0.15, 5, 3.2), _ANNEX_V),
+    Row(Term.LONG, "SO2", Averaging.AS_GIVEN, Linear(20, 0.30, 6, 1.4), _ANNEX_V),
+    Row(Term.SHORT, "CO", Averaging.MDA8, Linear(10_000, 0.10, 500, 4.9), _ANNEX_V),
+    Row(Term.SHORT, "CO", Averaging.DAILY, Linear(4000, 0.15, 500, 3.2), _ANNEX_V),
+    Row(Term.SHORT, "NO2", Averaging.HOURLY, Quadratic(0.24, 200, 0.20), _TOOLS),
+    Row(Term.LONG, "NO2", Averaging.AS_GIVEN, Quadratic(0.24, 200, 0.20, 5.2, 5.5), _TOOLS),
+    Row(Term.SHORT, "O3", Averaging.MDA8, Quadratic(0.18, 120, 0.79), _TOOLS),
+    Row(Term.LONG, "O3", Averaging.MDA8, Quadratic(0.18, 120, 0.79, 11, 3), _TOOLS),
+    Row(Term.SHORT, "PM10", Averaging.DAILY, Quadratic(0.28, 50, 0.25), _TOOLS),
+    Row(Term.LONG, "PM10", Averaging.DAILY, Quadratic(0.28, 50, 0.25, 20, 1.5), _TOOLS),
+    Row(Term.SHORT, "PM2.5", Averaging.DAILY, Quadratic(0.36, 25, 0.50), _TOOLS),
+    Row(Term.LONG, "PM2.5", Averaging.DAILY, Quadratic(0.36, 25, 0.50, 20, 1.5), _TOOLS),
 )
 """Of two rows that suit a step, the first counts."""
 

@@ -1,13 +1,13 @@
 """FAIRMODE's objective for a record: the right series, the stations that count, and the caveats."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from airassim.assessment import fairmode
-from airassim.assessment.aggregates import Series, aggregate
+from airassim.assessment.aggregates import aggregate
 from airassim.assessment.fairmode import LEAST_CAPTURE, LEAST_STATIONS, Indicators, Objective
 from airassim.assessment.fairmode_table import TABLE, Definition, Row, Term, find_row
 from airassim.assessment.report import Diagnostics, Fairmode, Indicator, StationIndicator
@@ -27,7 +27,6 @@ class Judge:
     predicted: Floats
     chosen: Booleans
     background_sites: Booleans
-    _series: dict[Series, list[Floats]] = field(default_factory=dict)
 
     def verdict(self, definition: Definition) -> Fairmode:
         short, long = (self._indicator(definition, term) for term in Term)
@@ -73,13 +72,13 @@ class Judge:
         A day that the period only touches is thus no gap in a station's data.
         """
         record, when = self.record, (self.record.start, self.record.step)
-        if row.series not in self._series:
-            layers = (np.where(self.chosen, x, np.nan) for x in (record.values, self.predicted))
-            self._series[row.series] = [aggregate(row.series, x, *when).values for x in layers]
         ideal = aggregate(row.series, np.ones((len(record.values), 1)), *when)
         wanted = np.isfinite(ideal.values[:, 0]) & _in_months(ideal.times, row)
-        observed, modelled = self._series[row.series]
-        return observed[wanted], modelled[wanted].astype(float)
+        observed, modelled = (
+            aggregate(row.series, np.where(self.chosen, layer, np.nan), *when).values[wanted]
+            for layer in (record.values, self.predicted)
+        )
+        return observed, modelled.astype(float)
 
     def _why_no_row(self, definition: Definition, term: Term) -> str:
         species = self.record.species.name

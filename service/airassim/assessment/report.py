@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from airassim.assessment.aggregates import Series
+from airassim.assessment.aggregates import Averaging
 from airassim.assessment.fairmode_table import Definition
 from airassim.core.steps import Step
 
@@ -77,7 +77,7 @@ class Indicator(Part):
     """The short-term or the long-term MQI."""
 
     definition: Definition
-    series: Series | None = None
+    series: Averaging | None = None
     source: str | None = Field(default=None, description="Of the parameters.")
     mqi90: Score = None
     met: bool | None = None

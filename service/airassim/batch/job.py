@@ -32,7 +32,7 @@ class Job:
         method = make_method(
             default if request.method is None else request.method, request.settings
         )
-        loaded = LoadedRequest.of(request)
+        loaded = LoadedRequest.of(request, [method])
         record, background = loaded.record, loaded.background
         self._name, self.notes = loaded.name, loaded.notes
         with located("--lead"):

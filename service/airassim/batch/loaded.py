@@ -1,5 +1,6 @@
 """A request's readings and background, read once for whatever is then run on them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any, Self
@@ -40,8 +41,12 @@ class LoadedRequest:
     """What was skipped or assumed."""
 
     @classmethod
-    def of(cls, request: Request) -> Self:
+    def of(cls, request: Request, methods: Iterable[Method[Any]]) -> Self:
+        """The methods are checked against the species first, since reading takes long."""
         species, notes = parse_species(request.species), list[str]()
+        for method in methods:
+            with located(f"method {method.name}"):
+                method.check(species)
         name, record = load_record(request, species, notes)
         background = load_background(request.background, species, record.step, notes)
         return cls(request, name, record, background, notes)

@@ -36,7 +36,7 @@ class Validation:
         self._methods, self._folds = _methods(methods, request.settings), folds
         if folds is not None and folds < 2:
             raise InputError(f"--folds: needs at least 2, not {folds}")
-        self._loaded = loaded = LoadedRequest.of(request)
+        self._loaded = loaded = LoadedRequest.of(request, self._methods)
         steps = loaded.steps()
         self._record = record = _scored_part(loaded, steps)
         self._times = times = [time for time in steps if record.start <= time < record.end]
