@@ -9,8 +9,9 @@ demo: install
 
 install: .venv/installed
 
+# The tests fill the cores with processes, so BLAS gets no threads of its own.
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -2,7 +2,7 @@ import logging
 import os
 import signal
 import socket
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from itertools import count
 from pathlib import Path
 
@@ -80,7 +80,28 @@ def cluster():
         yield started
 
 
-@pytest.fixture(params=["sqlite", "postgresql"])
+BACKENDS = ["sqlite", "postgresql"]
+
+
+@contextmanager
+def opened(request, folder, backend):
+    with ExitStack() as cleanup:
+        database = "sqlite:///airassim.db"
+        if backend == "postgresql":
+            database = cleanup.enter_context(request.getfixturevalue("cluster").database())
+        yield cleanup.enter_context(Project(folder, database))
+
+
+@pytest.fixture(scope="module", params=BACKENDS)
+def shared_project(request, tmp_path_factory):
+    """One for all of a module's tests, which must then only read."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("AIRASSIM_DATABASE", raising=False)
+        with opened(request, tmp_path_factory.mktemp("shared"), request.param) as project:
+            yield project
+
+
+@pytest.fixture(params=BACKENDS)
 def backend(request):
     """A test narrows this by parametrising `backend` itself."""
     return request.param
@@ -92,11 +113,8 @@ def new_project(request, tmp_path, backend):
     with ExitStack() as cleanup:
 
         def make():
-            number, database = next(numbers), "sqlite:///airassim.db"
-            (folder := tmp_path / str(number)).mkdir()
-            if backend == "postgresql":
-                database = cleanup.enter_context(request.getfixturevalue("cluster").database())
-            return cleanup.enter_context(Project(folder, database))
+            (folder := tmp_path / str(next(numbers))).mkdir()
+            return cleanup.enter_context(opened(request, folder, backend))
 
         yield make
 

@@ -138,6 +138,11 @@ class Network:
 FILES = {"stations": "stations.csv", "observations": "observations.csv", "background": "model.nc"}
 
 
+def maps_made(worker):
+    """Its analyses and forecasts, as it makes them."""
+    return (done for done in worker.catch_up() if done.kind != "survey")
+
+
 def options(files):
     return [part for name, value in files.items() for part in (f"--{name}", value)]
 

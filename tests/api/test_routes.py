@@ -18,7 +18,7 @@ ANALYSES = "/v1/domains/land/analyses"
 POINT = "/v1/domains/land/series?species=NO2&lon=12.57&lat=49.93"
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def network():
     network = Network.simulate(12, 3)
     network.table.loc[11, "station_id"] = ODD_ID
@@ -26,12 +26,12 @@ def network():
     return network
 
 
-@pytest.fixture
-def client(project, network):
-    project.configure(species=["NO2", "O3"])
-    project.ingest(network)
-    project.work()
-    with TestClient(create_app(project.service)) as client:
+@pytest.fixture(scope="module")
+def client(shared_project, network):
+    shared_project.configure(species=["NO2", "O3"])
+    shared_project.ingest(network)
+    shared_project.work()
+    with TestClient(create_app(shared_project.service)) as client:
         yield client
 
 

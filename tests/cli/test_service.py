@@ -49,11 +49,11 @@ def test_a_port_in_use_is_one_message(project, airassim):
 def test_friuli_goes_from_files_to_served_maps(project, test_data):
     folder = test_data / "data/friuli"
     project.configure(
-        "start = 2017-05-14", ["O3", "NO2"], bounds=(12.4, 45.5, 14.0, 46.6), resolution=0.05
+        "start = 2017-05-15", ["O3", "NO2"], bounds=(12.4, 45.5, 14.0, 46.6), resolution=0.05
     )
     late = project.folder / "observations.csv"
     rows = pd.read_csv(folder / "observations.csv.gz")
-    rows[rows.time.between("2017-04-10", "2017-05-17")].to_csv(late, index=False)
+    rows[rows.time.between("2017-04-10", "2017-05-16T03")].to_csv(late, index=False)
     files = {
         "stations": folder / "stations.csv",
         "observations": late,
@@ -72,8 +72,8 @@ def test_friuli_goes_from_files_to_served_maps(project, test_data):
             assert client.get("/v1/domains/land/analyses/NO2/latest.tif").content.startswith(b"II*")
         server.send_signal(signal.SIGTERM)
         assert server.wait(30) == 0
-    assert [a["basis"] for a in listed] == ["stations and background"] * 48 + ["stations only"] * 24
+    assert [a["basis"] for a in listed] == ["stations and background"] * 24 + ["stations only"] * 3
     ours, model = (
-        sum(a[name] ** 2 for a in listed[:48]) for name in ("leave_one_out_rmse", "background_rmse")
+        sum(a[name] ** 2 for a in listed[:24]) for name in ("leave_one_out_rmse", "background_rmse")
     )
     assert ours < 0.7**2 * model

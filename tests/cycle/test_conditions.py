@@ -11,7 +11,7 @@ from airassim.analysis.kalman import Kalman
 from airassim.core.errors import InputError, NotFoundError
 from airassim.cycle.ingestion import ingest_files
 from airassim.cycle.worker import Worker
-from tests.support import Network, hour
+from tests.support import Network, hour, maps_made
 
 READINGS = ["stations", "observations"]
 
@@ -120,7 +120,7 @@ def test_a_worker_with_an_outdated_configuration_steps_back(project):
     outdated = Worker(project.service)
     project.configure('[[exclude]]\nstation = "S002"')
     current = Worker(project.service)
-    assert (len(list(outdated.catch_up())), len(list(current.catch_up()))) == (0, 1)
+    assert (len(list(maps_made(outdated))), len(list(maps_made(current)))) == (0, 1)
     outdated.service.database.close()
 
 
@@ -169,7 +169,7 @@ def test_a_new_hour_overtakes_the_revision_of_old_ones(project):
     network.readings += 1
     project.ingest(network, slice(4))
     order = []
-    for done in Worker(project.service).catch_up():
+    for done in maps_made(Worker(project.service)):
         order.append(done.time)
         project.ingest(network)
     assert order == [hour(h) for h in (0, 4, 1, 2, 3, 4)]

@@ -13,7 +13,7 @@ from airassim.cycle.ingestion import ingest_files
 from airassim.cycle.worker import Worker
 from airassim.store import forecasts
 from tests.cycle.test_conditions import send
-from tests.support import BOUNDS, Network, hour
+from tests.support import BOUNDS, Network, hour, maps_made
 from tests.winds import wind_model
 
 on_sqlite = pytest.mark.parametrize("backend", ["sqlite"])
@@ -26,7 +26,7 @@ def feed(project, network, measured):
 
 
 def made(project, now):
-    done = Worker(project.service, now=lambda: hour(now)).catch_up()
+    done = maps_made(Worker(project.service, now=lambda: hour(now)))
     return [(d.time - hour(0)) // HOUR for d in done if d.kind == "forecast"]
 
 
@@ -110,9 +110,9 @@ def test_a_daily_domain_forecasts_the_whole_days_that_the_model_has(project):
 def test_a_new_analysis_goes_before_the_remaining_forecasts(project):
     network, order = Network.simulate(6, 4), []
     feed(project, network, 1)
-    for done in Worker(project.service, now=lambda: hour(2)).catch_up():
-        order.append(((done.time - hour(0)) // HOUR, done.forecast))
-        if done.forecast:
+    for done in maps_made(Worker(project.service, now=lambda: hour(2))):
+        order.append(((done.time - hour(0)) // HOUR, done.kind == "forecast"))
+        if done.kind == "forecast":
             feed(project, network, 2)
     assert order == [(0, False), (1, True), (1, False), (2, True), (3, True)]
 
@@ -129,13 +129,13 @@ def test_a_failing_forecast_holds_up_nothing_and_is_tried_again(project, monkeyp
     worker = Worker(project.service, now=lambda: now)
     with monkeypatch.context() as patch:
         patch.setattr(Analyser, "forecast", forecast)
-        assert [done.error for done in worker.catch_up()] == [
+        assert [done.error for done in maps_made(worker)] == [
             None,
             "FloatingPointError: planted",
             None,
         ]
     now += HOUR / 2
-    assert [(done.time, done.error) for done in worker.catch_up()] == [(hour(1), None)]
+    assert [(done.time, done.error) for done in maps_made(worker)] == [(hour(1), None)]
 
 
 @on_sqlite
@@ -152,6 +152,6 @@ def test_forecasts_give_way_to_another_species_unless_another_worker_has_it(proj
     with project.service.database.claim("land.O3" if taken else "nothing"):
         if taken:
             arrives()
-        order = [done.track.species for done in worker.catch_up()]
+        order = [done.track.species for done in maps_made(worker)]
     assert order == ["NO2", "NO2", *["O3"] * (not taken), "NO2", "NO2"]
-    assert len(turns) == (2 if taken else 3)
+    assert len(turns) == (3 if taken else 4)

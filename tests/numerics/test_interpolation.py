@@ -15,6 +15,7 @@ from tests.support import GRID, chord_km, station_table
 TEXTBOOK = {
     "exponential": lambda r: np.exp(-r),
     "gaussian": lambda r: np.exp(-(r**2)),
+    "matern": lambda r: (1 + r + r**2 / 3) * np.exp(-r),
     "soar": lambda r: (1 + r) * np.exp(-r),
     "spherical": lambda r: np.where(r < 1, 1 - 1.5 * r + 0.5 * r**3, 0),
 }

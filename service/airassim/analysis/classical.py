@@ -2,11 +2,12 @@
 
 from abc import ABC
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import PlainValidator
 
 from airassim.analysis.increments import Increments
 from airassim.analysis.method import F, Health, Method
@@ -26,11 +27,21 @@ USUAL_LENGTH_KM = 150.0
 LEAST_SIGNAL = 0.1
 """As a share of the variance. A fit that finds none would claim a map without error."""
 _PRIOR_STATIONS = 8
+_LARGEST_BLOCK_KM = 500
+
+
+def _block(given: object) -> object:
+    if given in ("cell", None):
+        return given
+    with suppress(ValueError):
+        if 0 < (side_km := float(str(given))) <= _LARGEST_BLOCK_KM:
+            return side_km
+    raise ValueError(f"must be cell, or the side of a square in km, up to {_LARGEST_BLOCK_KM}")
 
 
 class Classical(Method[F], ABC):
     transform: Scale = "none"
-    block: Literal["cell"] | Annotated[float, Field(gt=0, le=1000)] | None = None
+    block: Annotated[Literal["cell"] | float | None, PlainValidator(_block)] = None
     """Estimate the mean of each map cell, or of a square of so many km around each site."""
 
     def check(self, species: Species) -> None:

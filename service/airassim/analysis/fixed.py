@@ -33,6 +33,7 @@ class Fixed(Method[Fit]):
     name = "fixed"
     fit_type = Fit
     checks_quality = False
+    fits_parameters = False
     uses_landscape = False
 
     kernel: Literal["exponential", "gaussian", "spherical", "soar"] = "exponential"

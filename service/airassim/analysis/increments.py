@@ -9,7 +9,7 @@ from airassim.analysis.background import variance_of_gaps
 from airassim.analysis.method import Snapshot
 from airassim.analysis.transform import Transform
 from airassim.core.arrays import Booleans, Floats
-from airassim.core.curves import EmpiricalPoint, FittedCurve, Point
+from airassim.core.curves import CurvePoint, EmpiricalPoint, FittedCurve
 from airassim.core.sites import Sites
 from airassim.numerics.interpolation import Normal
 from airassim.numerics.pairs import Classes
@@ -79,7 +79,7 @@ class Increments:
                 )
             ],
             curve=[
-                Point(distance_km=_short(d), value=_short(value))
+                CurvePoint(distance_km=_short(d), value=_short(value))
                 for d, value in zip(along, fitted(along), strict=True)
             ],
             variance=variance,

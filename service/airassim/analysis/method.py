@@ -108,6 +108,7 @@ class Method(BaseModel, ABC, Generic[F]):
     name: ClassVar[str]
     fit_type: ClassVar[type[Fit]]
     checks_quality: ClassVar[bool] = True
+    fits_parameters: ClassVar[bool] = True
     uses_landscape: ClassVar[bool] = True
     forecasts: ClassVar[bool] = False
 

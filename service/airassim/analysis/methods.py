@@ -38,4 +38,5 @@ def _problem(setting: str, kind: str, message: str) -> str:
         return f"needs {setting}"
     if kind == "extra_forbidden":
         return f"has no setting {setting}"
+    message = message.removeprefix("Value error, ")
     return f"{setting}: {message[0].lower()}{message[1:]}"

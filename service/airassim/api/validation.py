@@ -1,15 +1,14 @@
 """The scores of the published analyses."""
 
 from threading import Lock
-from typing import Annotated, Literal
+from typing import Literal
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse
 
-from airassim.api.parameters import DomainName, Period, TheService
+from airassim.api.parameters import OneTrack, Period, TheService
 from airassim.assessment.report import Report
 from airassim.cycle.validation import validate
-from airassim.store.track import Track
 
 router = APIRouter(prefix="/v1/domains/{domain}", tags=["validation"])
 
@@ -20,13 +19,11 @@ _ONE_AT_A_TIME = Lock()
 @router.get("/validation", response_model=Report, responses={200: {"content": {"text/html": {}}}})
 def get_validation(
     service: TheService,
-    domain: DomainName,
-    species: Annotated[str, Query(examples=["NO2"])],
+    track: OneTrack,
     period: Period,
     format: Literal["json", "html"] = "json",
 ) -> Report | Response:
     """How well the standing analyses predict each station without it, beside the raw model."""
-    track = Track(domain, service.config.domain(domain).find_species(species).name)
     with _ONE_AT_A_TIME:
         report = validate(service.database, track, period)
     if format == "json":

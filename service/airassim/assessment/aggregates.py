@@ -10,6 +10,7 @@ from enum import StrEnum
 import numpy as np
 
 from airassim.core.arrays import Floats, Integers
+from airassim.core.record import by_day
 from airassim.core.steps import Step, to_epoch
 from airassim.numerics import missing
 
@@ -45,13 +46,13 @@ def aggregate(series: Averaging, values: Floats, start: datetime, step: Step) ->
 
 
 def daily_means(hours: Floats, start: datetime) -> Floats:
-    days = _by_day(hours, start)
+    days = by_day(hours, start, Step.HOURLY)
     return _where_complete(days, missing.mean(days, axis=1))
 
 
 def daily_maxima_of_8_hours(hours: Floats, start: datetime) -> Floats:
     """A window belongs to the day in which it ends, so a day's first begins at 17:00 before it."""
-    whole = _by_day(hours, start)
+    whole = by_day(hours, start, Step.HOURLY)
     running = running_8_hour_means(np.concatenate(whole)).reshape(whole.shape)
     return _where_complete(running, np.fmax.reduce(running, axis=1))
 
@@ -65,13 +66,6 @@ def running_8_hour_means(hours: Floats) -> Floats:
         total[back:] += filled[: len(hours) - back]
         count[back:] += present[: len(hours) - back]
     return total / np.where(count >= _HOURS_FOR_A_WINDOW, count, np.nan)
-
-
-def _by_day(hours: Floats, start: datetime) -> Floats:
-    """As (days, 24, sites)."""
-    margins = start.hour, -(start.hour + len(hours)) % 24
-    whole = np.pad(hours, (margins, (0, 0)), constant_values=np.nan)
-    return whole.reshape(len(whole) // 24, 24, hours.shape[1])
 
 
 def _where_complete(days: Floats, statistic: Floats) -> Floats:

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from airassim.analysis.fixed import Fixed
 from airassim.analysis.method import Fit, Method
 from airassim.analysis.methods import METHODS
 from airassim.assessment.report import Contender
@@ -10,12 +9,11 @@ from airassim.core.steps import Step
 
 
 def contender(method: Method[Any], step: Step, *, by_folds: bool) -> Contender:
-    """An empty `Fit` proves nothing, since kriging fits a variogram within each step."""
     remembers = bool(method.spin_up(step)) and not by_folds
     return Contender(
         name=method.name,
         settings=method.model_dump(mode="json"),
-        withheld_station_in_fit=not (by_folds or isinstance(method, Fixed)),
+        withheld_station_in_fit=method.fits_parameters and not by_folds,
         caveats=[_without_memory(method)] if remembers else [],
     )
 

@@ -15,6 +15,7 @@ from airassim.analysis.skill import Skill
 from airassim.batch.inputs import NamedBackground, load_winds
 from airassim.batch.loaded import LoadedRequest
 from airassim.batch.request import Request
+from airassim.core.curves import Curves
 from airassim.core.errors import InputError, located
 from airassim.core.grid import Grid
 from airassim.core.sites import Sites
@@ -64,6 +65,8 @@ class Job:
         winds = load_winds(request, [method], record.step, self.times, self.sites, self.notes)
         self._analyser = loaded.analyser(method, landscape, winds)
         self.skill = Skill()
+        self.curves: Curves | None = None
+        """Those of the last step that had any."""
         self.bases: Counter[Basis] = Counter()
         self._healths: list[Health] = []
 
@@ -87,6 +90,14 @@ class Job:
             if not (outcome := self._analyser.analyse(self.description.issued(time))):
                 continue
             self.skill.add(outcome.stations)
+            if curves := list(outcome.analysis.curves):
+                about = self.description
+                self.curves = Curves(
+                    species=about.species.name,
+                    time=outcome.time,
+                    method=about.method,
+                    curves=curves,
+                )
             if outcome.analysis.health.chi_square is not None:
                 self._healths.append(outcome.analysis.health)
             product = outcome if outcome.time == time else self._analyser.forecast(outcome, time)

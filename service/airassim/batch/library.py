@@ -48,7 +48,8 @@ def analyse(
             stations and at the sites of `at`.
         species: O3, NO2, NO, SO2, CO, PM10, PM2.5 or T2M.
         step: `1h` or `1d`; by default the observations' own period.
-        method: `regime`, the default; `kalman`, the default with `lead`; or `fixed`.
+        method: `regime`, the default; `kalman`, the default with `lead`; `kriging`,
+            `flemming-a`, `flemming-b`, `flemming-c` or `fixed`.
         winds: For `kalman`, a CF grid of the wind at 10 m.
         elevation: A CF grid of metres above sea level.
         regimes: A CF grid of the kinds of area.
@@ -60,9 +61,12 @@ def analyse(
         lead: Forecast each step from the analysis so many hours before it, up to 48.
         settings: The method's own. `kalman` has `filter`, `modes`, `members`, `seed` and
             `persistence`. `fixed` has `kernel`, `length_km`, `background_sd` and `observation_sd`.
+            `kriging` has `variant`, and the `flemming` methods `isotropic` and for A `robust`; all
+            of these have `kernel`, `transform` and `block`.
 
     Returns:
         `value`, `sd`, `lower`, `upper` and `background`, on `time` and the grid or `station_id`.
+        `kriging` adds `weight_of_mean`.
         The attributes `leave_one_out_rmse` and `background_rmse` score an analysis at the stations,
         and `chi_square` and `variance_kept` give a filter's health.
 

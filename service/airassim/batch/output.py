@@ -6,6 +6,7 @@ from tempfile import TemporaryDirectory
 
 from airassim.assessment.report import Report
 from airassim.batch.job import Job
+from airassim.core.curves import NO_CURVES
 from airassim.core.errors import InputError, located
 from airassim.core.grid import Grid
 from airassim.core.steps import format_time
@@ -26,9 +27,9 @@ def check_output(out: Path, at_sites: bool, inputs: Iterable[Path]) -> None:
     _check_place(out, inputs)
 
 
-def check_report(out: Path, inputs: Iterable[Path]) -> None:
-    if out.suffix.lower() not in (".json", ".html"):
-        raise InputError(f"{out}: the name must end in .json or .html")
+def check_file(out: Path, endings: tuple[str, ...], inputs: Iterable[Path]) -> None:
+    if out.suffix.lower() not in endings:
+        raise InputError(f"{out}: the name must end in {' or '.join(endings)}")
     _check_place(out, inputs)
 
 
@@ -39,7 +40,9 @@ def _check_place(out: Path, inputs: Iterable[Path]) -> None:
         raise InputError(f"{out}: is one of the inputs, and would be overwritten")
 
 
-def write_output(out: Path, job: Job, frames: Iterable[Frame]) -> list[Path]:
+def write_output(
+    out: Path, job: Job, frames: Iterable[Frame], curves: Path | None = None
+) -> list[Path]:
     with _staging(out) as folder:
         path = Path(folder, out.name)
         if not isinstance(job.where, Grid):
@@ -50,7 +53,23 @@ def write_output(out: Path, job: Job, frames: Iterable[Frame]) -> list[Path]:
             from airassim.formats.netcdf import write_netcdf
 
             write_netcdf(path, job.description, job.where, frames)
-        return [file.replace(out.with_name(file.name)) for file in sorted(Path(folder).iterdir())]
+        more = [_write_curves(curves, job)] if curves else []
+        files = sorted(Path(folder).iterdir())
+        return [file.replace(out.with_name(file.name)) for file in files] + more
+
+
+def _write_curves(out: Path, job: Job) -> Path:
+    if job.curves is None:
+        raise InputError(f"--curves: {NO_CURVES.format(method=job.description.method)}")
+    with _staging(out) as folder:
+        path = Path(folder, out.name)
+        if out.suffix.lower() == ".png":
+            from airassim.formats.curve_plot import render_curves
+
+            path.write_bytes(render_curves(job.curves))
+        else:
+            path.write_text(job.curves.model_dump_json(indent=1) + "\n", "utf-8")
+        return path.replace(out)
 
 
 def write_report(out: Path, make: Callable[[], Report]) -> Report:

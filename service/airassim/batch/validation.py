@@ -94,8 +94,7 @@ class Validation:
         for fold in np.unique(dealt):
             withheld = dealt == fold
             sites = stations[withheld]
-            kept = whole.stations.index_in(sites.keys()) < 0
-            rest = replace(whole, stations=whole.stations[kept], values=whole.values[:, kept])
+            rest = whole.at(whole.stations.index_in(sites.keys()) < 0)
             analyser = replace(self._loaded, record=rest).analyser(
                 method, self._landscape, self._winds
             )

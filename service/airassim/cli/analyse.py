@@ -23,7 +23,11 @@ def analyse(
     *,
     method: Annotated[
         str | None,
-        Option(metavar="M", help="regime (default), kalman (default with --lead) or fixed."),
+        Option(
+            metavar="M",
+            help="regime (default), kalman (default with --lead), kriging, flemming-a, "
+            "flemming-b, flemming-c or fixed.",
+        ),
     ] = None,
     bounds: Annotated[
         str | None,
@@ -39,6 +43,10 @@ def analyse(
         int | None,
         Option(metavar="N", help="Forecast each step from the analysis N hours before it."),
     ] = None,
+    curves: Annotated[
+        Path | None,
+        Option(metavar="F", help="Also write the last step's fitted curves, as .json or .png."),
+    ] = None,
     out: Annotated[
         Path,
         Option(
@@ -48,14 +56,16 @@ def analyse(
 ) -> None:
     """Make a map and its error from files, without a database."""
     from airassim.batch.job import Job
-    from airassim.batch.output import check_output, write_output
+    from airassim.batch.output import check_file, check_output, write_output
 
     request = replace(request, method=method, resolution=resolution, at=at, lead=lead)
     check_output(out, at is not None, request.files)
+    if curves:
+        check_file(curves, (".json", ".png"), request.files)
     with located("--bounds"):
         box = None if bounds is None else Bounds.parse(bounds)
     job = Job(replace(request, bounds=box))
-    files = write_output(out, job, with_progress(job.run(), len(job.times), "Analysing"))
+    files = write_output(out, job, with_progress(job.run(), len(job.times), "Analysing"), curves)
     warn(job.notes)
     say(_summary(job, files))
 

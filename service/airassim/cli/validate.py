@@ -30,7 +30,7 @@ def validate(
     out: Annotated[Path, Option(metavar="F", help="The report, as .json or .html.")],
 ) -> None:
     """Score methods and the raw model at stations that are withheld."""
-    from airassim.batch.output import check_report, write_report
+    from airassim.batch.output import check_file, write_report
     from airassim.batch.validation import Validation
 
     def run() -> "Report":
@@ -39,7 +39,7 @@ def validate(
             pass
         return validation.report()
 
-    check_report(out, request.files)
+    check_file(out, (".json", ".html"), request.files)
     report = write_report(out, run)
     warn(report.notes)
     say("\n".join([*_heading(report), "", _table(report), "", *_remarks(report), f"Wrote {out}"]))

@@ -11,12 +11,12 @@ NO_CURVES = (
 )
 
 
-class Point(BaseModel):
+class CurvePoint(BaseModel):
     distance_km: float
     value: float
 
 
-class EmpiricalPoint(Point):
+class EmpiricalPoint(CurvePoint):
     pairs: int
 
 
@@ -25,7 +25,7 @@ class FittedCurve(BaseModel):
     quantity: Literal["covariance", "semivariance"]
     unit: str
     points: list[EmpiricalPoint] = Field(description="One for each class of distance.")
-    curve: list[Point] = Field(description="From distance zero on.")
+    curve: list[CurvePoint] = Field(description="From distance zero on.")
     variance: float | None = Field(
         description="Of the increments. What a covariance lacks of it at zero is observation error."
     )

@@ -13,7 +13,7 @@ import pandas as pd
 from airassim.core.arrays import Booleans, Floats
 from airassim.core.sites import Sites
 from airassim.core.species import Species
-from airassim.core.steps import DAY, Step, to_epoch
+from airassim.core.steps import Step, to_epoch
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +74,7 @@ class Record:
         return replace(self, start=start, values=values)
 
     def by_day(self) -> Floats:
-        """The values as (UTC days, steps of the day, stations)."""
-        first, last = (Step.DAILY.floor(time) for time in (self.start, self.end - self.step.length))
-        whole, per_day = self.between(first, last + DAY).values, self.step.per_day
-        return whole.reshape(len(whole) // per_day, per_day, len(self.stations))
+        return by_day(self.values, self.start, self.step)
 
     def reporting(self) -> Self:
         """Without the stations that have no reading, so that they cannot sway any result."""
@@ -85,3 +82,11 @@ class Record:
 
     def at(self, chosen: Booleans) -> Self:
         return replace(self, stations=self.stations[chosen], values=self.values[:, chosen])
+
+
+def by_day(values: Floats, start: datetime, step: Step) -> Floats:
+    """From (steps, sites) to (UTC days, steps of the day, sites), with NaN beyond the ends."""
+    before = (start - Step.DAILY.floor(start)) // step.length
+    margins = before, -(before + len(values)) % step.per_day
+    whole = np.pad(values, (margins, (0, 0)), constant_values=np.nan)
+    return whole.reshape(len(whole) // step.per_day, step.per_day, values.shape[1])

@@ -14,8 +14,11 @@ LEAST_CLASSES = 3
 _LENGTHS_TRIED = 40
 _LEAST_SHARE = 0.1
 _WITHIN_A_SECTOR = np.linspace(-18, 18, 5)
-_LOG_RATIO_SD = 0.7
-"""The prior's width for the logarithm of the ellipse's ratio of axes."""
+_PRIOR_SD = 0.7
+"""Of the logarithms by which an ellipse departs from the round curve.
+
+It makes one step's ellipse a quarter too round. A wider one follows the noise of real networks.
+"""
 _MOST_INDEPENDENT_CLASSES = 24
 
 
@@ -126,16 +129,16 @@ def fit_ellipse(round_curve: Curve, sectors: Sequence[Classes], most: float = np
         result: Floats = np.sqrt(weights) * (curve(x).at(distance, middles) - value)
         return result
 
-    # The classes share their stations, and so are worth fewer samples than they number.
-    start = np.zeros(4)
-    unit = np.linalg.norm(misfit(start)) / np.sqrt(min(len(value), _MOST_INDEPENDENT_CLASSES))
-    found = least_squares(
-        lambda x: np.r_[misfit(x), unit * x / _LOG_RATIO_SD] / (unit + 1e-12),
-        start,
-        method="lm",
-        ftol=1e-4,
-    )
-    return curve(found.x)
+    def cost(x: Floats, unit: float) -> Floats:
+        return np.concatenate([misfit(x) / unit, x / _PRIOR_SD])
+
+    # What the last round left unexplained is the classes' noise. They share their stations, and so
+    # are worth fewer samples than they number.
+    x, samples = np.zeros(4), min(len(value), _MOST_INDEPENDENT_CLASSES)
+    for _ in range(2):
+        unit = np.linalg.norm(misfit(x)) / np.sqrt(samples) + 1e-12
+        x = least_squares(cost, x, method="lm", ftol=1e-3, args=(unit,)).x
+    return curve(x)
 
 
 @dataclass(frozen=True)

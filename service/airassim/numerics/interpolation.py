@@ -156,7 +156,7 @@ class Solution(Generic[P]):
         """The field at any number of points."""
         trend, prior = self.covariance.trend(points), self.covariance.variance(points)
         mean, variance = trend @ self.coefficients, prior.astype(float)
-        dtype = self._sufficient_precision()
+        dtype = self._sufficient_precision() if len(points) > _FEW else np.float64
         whitener = self._whitener.astype(dtype) if len(points) > _FEW else None
         exact = len(self.stations) <= EXACT_UP_TO or len(points) <= TILE_OF_SITES
         helpers = [] if exact else [self._simulated[1], self._summaries[1]]

@@ -20,7 +20,7 @@ _LEAST_NEIGHBOURS = 3
 _RUNNING_DAYS = 21
 _LEAST_WEEKS = 8
 """With fewer, a weekday's median takes more out of the noise than out of the weekly cycle."""
-_LEAST_NOISE_SHARE = 0.01
+_PRIOR_DAYS = 12
 _ROUNDS = 12
 
 
@@ -65,6 +65,7 @@ def pair_covariances(series: Floats) -> Floats:
 class Split:
     """Each station's variance, as what it shares with the air around it and what is its own."""
 
+    covariances: Floats
     shared: Floats
     own: Floats
 
@@ -82,13 +83,14 @@ class Neighbourhoods:
         near = Pairs.within(xyz_km, 1.5 * NEIGHBOURHOOD_KM)
         self._pairs = near if len(near) >= 2 * len(xyz_km) else Pairs.within(xyz_km)
 
-    def split(self, covariances: Floats) -> Split:
+    def split(self, series: Floats) -> Split:
         """Extrapolate each station's covariance with its neighbours to distance zero.
 
         The model is correlationᵢⱼ = qᵢ qⱼ ρ(dᵢⱼ) (0.12), with one shape ρ for the network. With one
         amplitude for a station and its neighbours, a rural site among towns would have no error.
         """
-        variance = covariances.diagonal()
+        covariances = pair_covariances(filtered(series))
+        variance = covariances.diagonal().copy()
         correlation = missing.ratio(covariances, np.sqrt(np.outer(variance, variance)))
         curve = fit_curve(self._pairs.medians(correlation, least=3), "spherical", most=1.0)
         shape = spherical(self._distance / (curve.length_km if curve else np.inf))
@@ -96,7 +98,15 @@ class Neighbourhoods:
         seen, expected = weights * np.nan_to_num(correlation), weights * shape
         q = np.full(len(variance), np.sqrt(max(curve.variance, 0.01) if curve else 0.5))
         for _ in range(_ROUNDS):
-            alone = seen @ q / np.maximum(expected @ q**2, 1e-12)
-            q = (q + alone.clip(0.01, np.sqrt(1 - _LEAST_NOISE_SHARE))) / 2
-        share = np.where(expected.any(axis=1), q**2, np.nan)
-        return Split(share * variance, (1 - share) * variance)
+            q = (q + (seen @ q / np.maximum(expected @ q**2, 1e-12)).clip(0.01, 1)) / 2
+        q[~expected.any(axis=1)] = np.nan
+        share = _shrunk(q, np.isfinite(series).sum(axis=0) + 3.0) ** 2
+        return Split(covariances, share * variance, (1 - share) * variance)
+
+
+def _shrunk(q: Floats, days: Floats) -> Floats:
+    """Towards the median, on Fisher's scale, or a short series would find flawless stations."""
+    z = np.arctanh(np.minimum(q, 1 - 1 / days))
+    usual = missing.median(z, axis=0)
+    result: Floats = np.tanh(usual + (z - usual) * days / (days + _PRIOR_DAYS))
+    return result

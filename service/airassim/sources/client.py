@@ -9,7 +9,7 @@ from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from threading import Event, Thread
@@ -36,6 +36,8 @@ _TIMEOUTS_IN_ALL = 40
 _LONGEST_PAUSE_S = 86_400
 _MISREAD = (ValueError, LookupError, TypeError, AttributeError, OSError, EOFError, BadZipFile)
 """What a parser raises on a body that is not what it expects."""
+_certificates = cache(httpx.create_ssl_context)
+"""Loading them takes longer than many a pull."""
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,7 @@ class Client:
         self._http = httpx.Client(
             headers={"User-Agent": f"airassim/{__version__} (air-quality data assimilation)"},
             follow_redirects=True,
+            verify=_certificates(),
             event_hooks={"request": [self._sign]},
             mounts={"all://127.0.0.1": None, "all://localhost": None},
         )

@@ -96,7 +96,7 @@ def record(
     )
     kinds = {"station": int, "time": int, "period": int, "value": float, "verified": bool}
     rows, places = numbers(connection, query, kinds), stations.places(connection, bounds)
-    rows["station_id"] = _place_of(rows, places)
+    rows["station_id"] = place_of(rows, places)
     means = average_to_steps(rows, step, species)
     if places["key"].duplicated().any():
         means["station"] = places["key"].to_numpy()[means["station_id"]]
@@ -107,7 +107,7 @@ def record(
     return replace(whole, stations=sites).reporting()
 
 
-def _place_of(rows: pd.DataFrame, places: pd.DataFrame) -> Integers:
+def place_of(rows: pd.DataFrame, places: pd.DataFrame) -> Integers:
     """For each reading, the row of `places` where its station stood at the time."""
     first = places.drop_duplicates("key")
     place: Integers = first.index.to_numpy()[

@@ -13,7 +13,7 @@ from airassim.store import stations as station_queries
 from airassim.store.analyses import standing
 from airassim.store.database import Connection
 from airassim.store.frames import frame, numbers
-from airassim.store.observations import _place_of
+from airassim.store.observations import place_of
 from airassim.store.tables import analyses, in_period, residuals, seconds, stations
 from airassim.store.track import Track
 
@@ -69,7 +69,7 @@ def rows(
         piece = numbers(connection, query.where(*_of(track, run)), {"time": int, **_COLUMNS})
         keys = piece["station"].map(twins).fillna(piece["station"]).astype(int)
         readings = pd.DataFrame({"station": keys, "time": _middles(piece["time"], run)})
-        yield piece.assign(place=_place_of(readings, places))
+        yield piece.assign(place=place_of(readings, places))
 
 
 def _middles(times: pd.Series, chosen: pd.DataFrame) -> pd.Series:

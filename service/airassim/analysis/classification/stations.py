@@ -33,15 +33,17 @@ _REACH_KM, _MOST_NEIGHBOURS, _LEAST_NEIGHBOURS = 150.0, 40, 3
 # Pollution is the level over that of the open country around, on the scale of NO2.
 _USUAL_POLLUTION = np.array([np.nan, np.nan, 1.0, 1.4, 1.85, 2.6, 3.0, 4.5])
 _SUBURBAN_URBAN_POLLUTED = (1.25, 1.6, 2.3)
-_STREET, _STREET_BY_DAILY_MEANS, _EXTREME_STREET = 2.0, 3.0, 4.0
-_STREET_BY_DAY = 1.5
+_STREET, _STREET_BY_DAILY_MEANS, _EXTREME_STREET = 1.7, 3.0, 4.0
+_STREET_BY_DAY = 1.3
 """A street's working day over its night."""
+_STREET_IN_ALL = 3.0
+"""The product of the two. In winter the open country is high, and the day must tell more."""
 _STREET_EXCESS = 5
 """In resolutions. In clean air a ratio alone means little."""
 _MOUNTAIN_RANGE = 0.55
 """Ozone's relative daily range on a mountain, over that of the stations around."""
 _DOUBT = 1.15
-"""A record contradicts a label only if it still does with its features off by this factor."""
+"""A record contradicts a label only if it still does with its readings off by this factor."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,8 @@ def classify(record: Record) -> StationRegimes:
     stations, declared, R = record.stations, declared_regimes(record.stations), SiteRegime
     features = _Features.of(record, declared)
     recorded = features.regimes()
-    grades = [GRADE[features.regimes(doubt)] for doubt in (1 / _DOUBT, _DOUBT)]
+    doubt = _DOUBT ** max(1 / abs(CONTRAST.get(record.species.name, 1)), 1)
+    grades = [GRADE[features.regimes(factor)] for factor in (1 / doubt, doubt)]
     contradicted = (recorded != R.UNKNOWN) & (declared != R.UNKNOWN) & ~stations.industrial
     for grade in grades:
         contradicted &= _contradicts(grade, declared, stations, record.species.name)
@@ -91,11 +94,10 @@ def classify(record: Record) -> StationRegimes:
 
 
 def _contradicts(grade: Integers, declared: Integers, stations: Sites, species: str) -> Booleans:
-    """Two grades apart, or a street against a declared background, or the reverse."""
-    label = GRADE[declared]
-    if species not in _SHOWS_STREETS:
-        return np.asarray(np.abs(grade - np.minimum(label, 2)) > 1)
-    return np.asarray((np.abs(grade - label) > 1) | (stations.typed & ((grade > 2) != (label > 2))))
+    """Two grades apart, or a street where the label says background."""
+    label = GRADE[declared] if species in _SHOWS_STREETS else np.minimum(GRADE[declared], 2)
+    undeclared_street = (grade > 2) & stations.typed & ~stations.traffic
+    return np.asarray((np.abs(grade - label) > 1) | undeclared_street)
 
 
 @dataclass(frozen=True)
@@ -131,7 +133,8 @@ class _Features:
 
     def regimes(self, factor: float = 1.0) -> Integers:
         q, R = factor * self.pollution, SiteRegime
-        by_hours = (q >= _STREET) & (factor * self.by_day >= _STREET_BY_DAY)
+        by_day = factor * self.by_day
+        by_hours = (q >= _STREET) & (by_day >= _STREET_BY_DAY) & (q * by_day >= _STREET_IN_ALL)
         by_days = (q >= _STREET_BY_DAILY_MEANS) & np.isnan(self.by_day)
         street = self.shows_street & (by_hours | by_days)
         return np.where(

@@ -22,7 +22,7 @@ from airassim.core.steps import to_epoch
 from airassim.numerics import missing
 from airassim.numerics.empirical import Curve
 from airassim.numerics.pairs import Pairs
-from airassim.numerics.series import Neighbourhoods, filtered, pair_covariances
+from airassim.numerics.series import Neighbourhoods
 
 LEAST_DAYS = 14
 PAIRS_IN_A_CLASS = 5
@@ -75,9 +75,9 @@ def learn(
         if len(chosen) < _LEAST_STATIONS:
             continue
         raw, xyz_km = days[:, slot, chosen], stations.xyz_km[chosen]
-        covariances = pair_covariances(filtered(raw))
-        variance, own = covariances.diagonal().copy(), Neighbourhoods(xyz_km).split(covariances).own
-        noise = np.maximum(np.where(np.isnan(own), variance / 2, own), transform.least_noise)
+        split = Neighbourhoods(xyz_km).split(raw)
+        covariances, variance = split.covariances, split.covariances.diagonal().copy()
+        noise = np.where(np.isnan(split.own), variance / 2, split.own).clip(transform.least_noise)
         np.fill_diagonal(covariances, np.maximum(variance - noise, 0))
         climate = Climate(stations[chosen], fit.regimes[chosen], Pairs.within(xyz_km), covariances)
         if curve := _pooled_curve(climate, shape):

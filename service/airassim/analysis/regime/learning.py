@@ -6,6 +6,7 @@ from datetime import timedelta
 import numpy as np
 
 from airassim.analysis.background import Background, series
+from airassim.analysis.classification.stations import classify
 from airassim.analysis.quality import without_spikes
 from airassim.analysis.regime import common
 from airassim.analysis.regime.climate import by_slot, slots_of, station_climates
@@ -39,7 +40,8 @@ def learn_with_residuals(
     history: Record, background: Background | None
 ) -> tuple[RegimeFit, Floats, RegimeCovariance]:
     """The fit, what its first guess leaves of the history, and the covariance of that."""
-    step, scale, stations = history.step, Transform.suited_to(history.species), history.stations
+    step, scale = history.step, Transform.suited_to(history.species)
+    stations = classify(history).complete(history.stations)
     observed = np.flatnonzero(np.isfinite(history.values).any(axis=1))
     times = (to_epoch(history.start) + observed * step.seconds).tolist()
     y = without_spikes(scale.forward(history.values[observed]))

@@ -9,7 +9,7 @@ from airassim.analysis.quality import without_spikes
 from airassim.core.arrays import Floats
 from airassim.core.record import Record
 from airassim.numerics import missing
-from airassim.numerics.series import Neighbourhoods, filtered, pair_covariances
+from airassim.numerics.series import Neighbourhoods
 
 LEAST_STATIONS = 4
 
@@ -30,7 +30,7 @@ def observation_errors(increments: Record) -> Generator[None, None, Errors]:
     around = Neighbourhoods(increments.stations.xyz_km)
     own, shared = np.full((2, *days.shape[1:]), np.nan)
     for slot in range(len(own) if len(increments.stations) >= LEAST_STATIONS else 0):
-        split = around.split(pair_covariances(filtered(days[:, slot])))
+        split = around.split(days[:, slot])
         own[slot], shared[slot] = split.own, split.shared
         yield
     noise, signal = missing.mean(own, axis=0), missing.mean(shared, axis=0)

@@ -1,0 +1,96 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from airassim.analysis.background import GridBackground
+from airassim.analysis.classification.stations import classify
+from airassim.analysis.landscape import Landscape
+from airassim.assessment.survey.areas import Area, Rule, assign
+from airassim.assessment.survey.surveying import Inputs, Surveying
+from airassim.batch.inputs import load_record
+from airassim.batch.request import Request
+from airassim.core.bounds import Bounds
+from airassim.core.grid import Grid
+from airassim.core.record import Record
+from airassim.core.regimes import SiteRegime as R
+from airassim.core.sites import Sites
+from airassim.core.species import SPECIES
+from tests.fields import daily, scattered
+
+RULE = Rule(0.15, {})
+
+
+def survey(record, grid):
+    inputs = Inputs(record, record.end, GridBackground([], record.step), grid, Landscape(), RULE)
+    work = Surveying(inputs).run()
+    try:
+        while True:
+            next(work)
+    except StopIteration as finished:
+        return finished.value
+
+
+@pytest.mark.parametrize(
+    ("species", "level", "tolerance"),
+    [("NO2", 10, 2), ("NO2", 40, 6), ("PM2.5", 5, 1), ("CO", 100, 25), ("T2M", 20, 1)],
+)
+def test_the_tolerance_is_15_percent_or_the_species_least(species, level, tolerance):
+    assert RULE.tolerance(SPECIES[species], level) == pytest.approx(tolerance)
+
+
+def test_an_area_has_the_cells_of_like_level_and_character_and_shares_them_out():
+    grid = Grid.covering(Bounds(0, 0, 0.8, 0.1), 0.1)
+    mean = np.array([10, 12, 12.1, 7.9, 11, 11, 11, 13])
+    regimes = np.array([R.RURAL] * 4 + [R.URBAN, R.MOUNTAIN, R.SUBURBAN, R.URBAN])
+    areas = {0: Area(0, R.RURAL, 2), 1: Area(7, R.URBAN, 2)}
+    found = [np.flatnonzero(area.within(mean, regimes)).tolist() for area in areas.values()]
+    assert found == [[0, 1, 6], [4, 6, 7]]
+    assert assign(areas, grid, mean, regimes).tolist() == [0, 0, -1, -1, 1, -1, 1, 1]
+
+
+def test_a_lone_station_has_more_influence_than_one_of_a_cluster():
+    stations = scattered(10, 10) + Sites.at(
+        np.array([1.5]), np.array([1.5]), ids=np.array(["lone"], object)
+    )
+    random = np.random.default_rng(0)
+    values = (
+        60 + np.repeat(random.normal(0, 5, (40, 2)), [10, 1], axis=1) + random.normal(size=(40, 11))
+    )
+    *cluster, lone = survey(
+        daily(stations, values), Grid.covering(Bounds(0, 0, 2, 2), 0.2)
+    ).findings.stations
+    assert lone.influence > 3 * max(row.influence for row in cluster)
+    assert "uncertain" in lone.notes[1]
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_network_too_small_for_errors_says_so_and_still_has_areas(count):
+    values = 60 + np.random.default_rng(0).normal(size=(30, count))
+    row = survey(
+        daily(scattered(count, 50), values), Grid.covering(Bounds(0, 0, 1, 1), 0.5)
+    ).findings.stations[0]
+    assert (row.observation_error, row.area_km2 > 0) == (None, True)
+    assert "Too few stations" in row.notes[1]
+
+
+def test_saxonys_streets_have_the_larger_errors_and_are_known_by_their_records(test_data):
+    folder = test_data / "data" / "saxony"
+    rows = pd.read_csv(folder / "observations.csv.gz").query("species == 'NO2'")
+    request = Request(stations=folder / "stations.csv", observations=[rows], species="NO2")
+    record = load_record(request, SPECIES["NO2"], [])[1]
+    stations, traffic = record.stations, record.stations.traffic
+
+    found = survey(record, Grid.covering(Bounds(11.8, 50.1, 15.1, 51.7), 0.2)).findings.stations
+    errors = np.array([row.observation_error for row in found])
+    assert np.median(errors[traffic]) > 1.5 * np.median(errors[stations.urbanity < 0.5])
+
+    bare = Sites.at(stations.lon, stations.lat, ids=stations.ids)
+    streets = (
+        classify(Record(record.species, record.step, record.start, bare, record.values)).regime
+        >= R.STREET
+    )
+    assert (traffic.sum(), streets[traffic].sum() >= 7, streets[~traffic].sum() <= 2) == (
+        9,
+        True,
+        True,
+    )
