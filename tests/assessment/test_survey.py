@@ -5,7 +5,7 @@ import pytest
 from airassim.analysis.background import GridBackground
 from airassim.analysis.classification.stations import classify
 from airassim.analysis.landscape import Landscape
-from airassim.assessment.survey.areas import Area, Rule, assign
+from airassim.assessment.survey.areas import Area, Assignment, Rule
 from airassim.assessment.survey.surveying import Inputs, Surveying
 from airassim.batch.inputs import load_record
 from airassim.batch.request import Request
@@ -43,9 +43,10 @@ def test_an_area_has_the_cells_of_like_level_and_character_and_shares_them_out()
     mean = np.array([10, 12, 12.1, 7.9, 11, 11, 11, 13])
     regimes = np.array([R.RURAL] * 4 + [R.URBAN, R.MOUNTAIN, R.SUBURBAN, R.URBAN])
     areas = {0: Area(0, R.RURAL, 2), 1: Area(7, R.URBAN, 2)}
-    found = [np.flatnonzero(area.within(mean, regimes)).tolist() for area in areas.values()]
+    assignment = Assignment(grid, mean, regimes)
+    found = [assignment.add(key, area).tolist() for key, area in areas.items()]
     assert found == [[0, 1, 6], [4, 6, 7]]
-    assert assign(areas, grid, mean, regimes).tolist() == [0, 0, -1, -1, 1, -1, 1, 1]
+    assert assignment.owner.tolist() == [0, 0, -1, -1, 1, -1, 1, 1]
 
 
 def test_a_lone_station_has_more_influence_than_one_of_a_cluster():

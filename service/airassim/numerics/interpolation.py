@@ -139,10 +139,11 @@ class Solution(Generic[P]):
 
     def say_of_stations(self, points: P) -> Floats:
         """cᵀ K⁻¹ 1, the sum of the stations' weights if the mean were known."""
-        weights, say = self._factor.solve(np.ones(len(self.stations))), np.empty(len(points))
+        dtype, say = self._sufficient_precision(len(points)), np.empty(len(points))
+        weights = self._factor.solve(np.ones(len(self.stations))).astype(dtype)
 
         def evaluate(tile: Integers) -> None:
-            say[tile] = weights @ self.covariance.between(self.stations, points[tile])
+            say[tile] = weights @ self.covariance.between(self.stations, points[tile], dtype)
 
         on_all_cores(evaluate, compact_groups(points.xyz_km, TILE_OF_SITES))
         return say
@@ -156,7 +157,7 @@ class Solution(Generic[P]):
         """The field at any number of points."""
         trend, prior = self.covariance.trend(points), self.covariance.variance(points)
         mean, variance = trend @ self.coefficients, prior.astype(float)
-        dtype = self._sufficient_precision() if len(points) > _FEW else np.float64
+        dtype = self._sufficient_precision(len(points))
         whitener = self._whitener.astype(dtype) if len(points) > _FEW else None
         exact = len(self.stations) <= EXACT_UP_TO or len(points) <= TILE_OF_SITES
         helpers = [] if exact else [self._simulated[1], self._summaries[1]]
@@ -188,9 +189,9 @@ class Solution(Generic[P]):
     def _whitener(self) -> Floats:
         return self._factor.whitener()
 
-    def _sufficient_precision(self) -> DTypeLike:
+    def _sufficient_precision(self, points: int) -> DTypeLike:
         """Single precision, unless rounding would show: in large weights, or in tiny variances."""
-        if not len(self.stations):
+        if points <= _FEW or not len(self.stations):
             return np.float64
         prior = float(self.covariance.variance(self.stations).max())
         amplification = max(

@@ -18,9 +18,9 @@ from airassim.analysis.increments import Increments
 from airassim.core.arrays import Floats
 from airassim.core.sites import Sites
 from airassim.numerics.curve_covariance import CurveCovariance, Spots
-from airassim.numerics.empirical import Curve, fit_curve
+from airassim.numerics.empirical import Curve
 from airassim.numerics.interpolation import Solution, among
-from airassim.numerics.pairs import SECTORS, Pairs, compass
+from airassim.numerics.pairs import SECTORS, Classes, Pairs, compass
 
 _LEAST_SHARE = 0.05
 _LEAST_REMAINDER = 0.05
@@ -55,19 +55,24 @@ def refine(pooled: Hour, climate: Climate, shape: Shape) -> Hour:
     kept = []
     for value, vector in zip(values[::-1].tolist(), vectors.T[::-1], strict=True):
         loadings = np.sqrt(value) * vector
-        curve = shape.of_values(stations.xyz_km, loadings, value / count).curve
+        curve = (
+            replace(shape, isotropic=True).of_values(stations.xyz_km, loadings, value / count).curve
+        )
         share, noise = value / float(signal.trace()), value / count - curve.variance
         kept.append(Eigenvector(share, loadings.tolist(), curve, noise))
 
     spread, lost = _Spread(stations, kept).at(stations)
     rest = signal - spread @ spread.T
-    variance = max((rest.trace() - lost.sum()), _LEAST_REMAINDER * signal.trace()) / count
-    classes = climate.pairs.medians(rest, PAIRS_IN_A_CLASS)
-    length = (fit_curve(classes, shape.kernel, float(variance)) or pooled.curve).length_km
+    variance = float(max(rest.trace() - lost.sum(), _LEAST_REMAINDER * signal.trace())) / count
+
+    def classes(pairs: Pairs) -> Classes:
+        return pairs.medians(rest, PAIRS_IN_A_CLASS)
+
+    fitted = shape.fit(climate.pairs, classes, variance)
     return replace(
         pooled,
-        curve=Curve(shape.kernel, float(variance), length),
-        points=[Points.of("what the eigenvectors leave", classes)],
+        curve=replace(fitted.curve if fitted else pooled.curve, variance=variance),
+        points=[Points.of("what the eigenvectors leave", classes(climate.pairs))],
         eigenvectors=kept,
     )
 
@@ -86,7 +91,7 @@ def model(fit: FlemmingFit, hour: Hour, increments: Increments) -> Model:
         increments.curve(
             f"eigenvector {number}, with {vector.share:.0%} of the variance",
             classes,
-            partial(_in_all_directions, vector.curve),
+            vector.curve.at,
             vector.curve.variance + vector.noise,
         )
         for number, vector in enumerate(hour.eigenvectors, 1)
@@ -100,7 +105,11 @@ def model(fit: FlemmingFit, hour: Hour, increments: Increments) -> Model:
             "shares": [vector.share for vector in hour.eigenvectors],
             "remainder": asdict(hour.curve),
         },
-        of_vectors + [increments.curve(p.label, p.classes, hour.curve.at) for p in hour.points],
+        of_vectors
+        + [
+            increments.curve(p.label, p.classes, partial(_in_all_directions, hour.curve))
+            for p in hour.points
+        ],
         spots,
         usual_factor=hour.usual_factor,
     )

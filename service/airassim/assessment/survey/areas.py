@@ -15,6 +15,7 @@ from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.core.grid import Grid
 from airassim.core.regimes import GRADE, SiteRegime
 from airassim.core.species import Species
+from airassim.numerics.kernels import distances
 
 _LEAST_TOLERANCE = {"NO2": 2, "O3": 2, "PM10": 2, "SO2": 2, "PM2.5": 1, "CO": 25, "NO": 2, "T2M": 1}
 _DISTANCE_OF_A_MISMATCH_KM = 50.0
@@ -62,16 +63,24 @@ class Area:
         return np.asarray(inside)
 
 
-def assign(areas: Mapping[int, Area], grid: Grid, mean: Floats, regimes: Integers) -> Integers:
-    """For each cell, the key of the area that matches it best in regime, level and place, or -1."""
-    best, owner, xyz_km = np.full(len(mean), np.inf), np.full(len(mean), -1), grid.cells.xyz_km
-    for key, area in areas.items():
-        cells = np.flatnonzero(area.within(mean, regimes))
+class Assignment:
+    """Gives each cell to the area that matches it best in regime, level and place."""
+
+    def __init__(self, grid: Grid, mean: Floats, regimes: Integers) -> None:
+        self._xyz_km, self._mean, self._regimes = grid.cells.xyz_km, mean, regimes
+        self._best = np.full(len(mean), np.inf)
+        self.owner = np.full(len(mean), -1)
+        """For each cell the key of its area, or -1."""
+
+    def add(self, key: int, area: Area) -> Integers:
+        """Gives all of the area's cells."""
+        mean, xyz_km = self._mean, self._xyz_km
+        cells = np.flatnonzero(area.within(mean, self._regimes))
         mismatch = (
-            np.abs(GRADE[regimes[cells]] - GRADE[area.regime])
+            np.abs(GRADE[self._regimes[cells]] - GRADE[area.regime])
             + np.abs(mean[cells] - mean[area.cell]) / area.tolerance
-            + np.linalg.norm(xyz_km[cells] - xyz_km[area.cell], axis=1) / _DISTANCE_OF_A_MISMATCH_KM
+            + distances(xyz_km[[area.cell]], xyz_km[cells])[0] / _DISTANCE_OF_A_MISMATCH_KM
         )
-        better = mismatch < best[cells]
-        best[cells[better]], owner[cells[better]] = mismatch[better], key
-    return owner
+        better = mismatch < self._best[cells]
+        self._best[cells[better]], self.owner[cells[better]] = mismatch[better], key
+        return cells

@@ -13,7 +13,7 @@ from airassim.analysis.classification.stations import classify
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.regime.learning import WINDOW, learn
 from airassim.assessment.fairmode import long_term_objective
-from airassim.assessment.survey.areas import STREET_SIDE_KM, WORKS_SIDE_KM, Area, Rule, assign
+from airassim.assessment.survey.areas import STREET_SIDE_KM, WORKS_SIDE_KM, Area, Assignment, Rule
 from airassim.assessment.survey.errors import observation_errors
 from airassim.assessment.survey.findings import (
     LEAST_DAYS,
@@ -34,7 +34,7 @@ from airassim.numerics import missing
 from airassim.numerics.series import NEIGHBOURHOOD_KM
 
 YEAR = 365 * DAY
-_STEPS_AT_ONCE = 240
+_STEPS_AT_ONCE, _STATIONS_AT_ONCE = 240, 200
 _DAYS_FOR_A_CLIMATE = 7
 
 
@@ -102,7 +102,7 @@ class Surveying:
         yield from self._add_errors(record, at_stations[:, self._enough], model is not None)
         if means := mean_map(record, model, inputs.grid, inputs.landscape):
             self._add_objective(record, means)
-            cells = self._with_areas(record, means, cells)
+            cells = yield from self._with_areas(record, means, cells)
             yield
             self._add_worth(cells.mean, inputs.background if model else None)
         return Survey(self._findings, cells)
@@ -120,7 +120,9 @@ class Surveying:
         enough = mean.count >= _DAYS_FOR_A_CLIMATE * year.step.per_day
         return at_stations, mean.field if enough else None
 
-    def _add_errors(self, record: Record, model: Floats, usable: bool) -> Generator[None]:
+    def _add_errors(
+        self, record: Record, model: Floats, usable: bool
+    ) -> Generator[None, None, None]:
         increments = record.values - model
         errors = yield from observation_errors(
             replace(record, values=increments) if usable else record
@@ -154,32 +156,32 @@ class Surveying:
                     "so its areas are not fit for a legal assessment."
                 )
 
-    def _with_areas(self, record: Record, means: MeanMap, cells: Cells) -> Cells:
+    def _with_areas(
+        self, record: Record, means: MeanMap, cells: Cells
+    ) -> Generator[None, None, Cells]:
         # The areas are drawn again from the stored map, which is in single precision.
-        mean, grid, areas = means.cells.astype(np.float32), cells.grid, {}
-        km2, stations = grid.cells.size_km.prod(axis=1), record.stations
-        for i, (row, key) in enumerate(
-            zip(self._rows, np.flatnonzero(self._enough).tolist(), strict=True)
-        ):
+        mean, grid, stations = means.cells.astype(np.float32), cells.grid, record.stations
+        km2, assignment = grid.cells.size_km.prod(axis=1), Assignment(grid, mean, cells.regime)
+        keys = np.flatnonzero(self._enough).tolist()
+        for i, row in enumerate(self._rows):
+            if not i % _STATIONS_AT_ONCE:
+                yield
             row.bias = means.measured[i] - means.withheld[i]
             if (cell := grid.index_of(row.lon, row.lat)) is None:
                 row.notes.append("It lies outside the zone, and has no area in it.")
-                continue
-            row.map_mean = mean[cell]
-            if stations.local[i]:
+            elif stations.local[i]:
                 side = STREET_SIDE_KM if stations.traffic[i] else WORKS_SIDE_KM
                 row.area_kind, row.area_km2, row.assigned_area_km2 = "nominal", side**2, side**2
-                row.notes.append(
-                    "It stands beside a source, which no cell shows: its area is nominal."
-                )
-                continue
-            row.tolerance = self._inputs.rule.tolerance(record.species, float(mean[cell]))
-            areas[key] = Area.of(row, grid)
-            row.area_kind, row.area_km2 = "cells", km2[areas[key].within(mean, cells.regime)].sum()
-        assigned = assign(areas, grid, mean, cells.regime)
-        for key in areas:
-            self._findings.stations[key].assigned_area_km2 = km2[assigned == key].sum()
-        return replace(cells, mean=mean, assigned=assigned)
+                row.notes.append("No cell shows the source beside it, so its area is nominal.")
+            else:
+                row.area_kind, row.map_mean = "cells", mean[cell]
+                row.tolerance = self._inputs.rule.tolerance(record.species, float(mean[cell]))
+                row.area_km2 = km2[assignment.add(keys[i], Area.of(row, grid))].sum()
+        assigned = np.bincount(assignment.owner + 1, km2, len(self._enough) + 1)[1:]
+        for key, row in zip(keys, self._rows, strict=True):
+            if row.area_kind == "cells":
+                row.assigned_area_km2 = assigned[key]
+        return replace(cells, mean=mean, assigned=assignment.owner)
 
     def _add_worth(self, mean: Floats, background: GridBackground | None) -> None:
         inputs, findings, year = self._inputs, self._findings, self._year
