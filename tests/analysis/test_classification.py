@@ -4,6 +4,7 @@ import numpy as np
 
 from airassim.analysis.classification.cells import Origin, pollution_of, regime_map
 from airassim.analysis.classification.stations import classify
+from airassim.analysis.landscape import Landscape
 from airassim.analysis.regime import Regime
 from airassim.core.grid import Field
 from airassim.core.record import Record
@@ -77,13 +78,15 @@ def test_a_cell_follows_the_raster_then_the_model_or_a_station_in_it():
     mean = np.full(GRID.shape, 10.0)
     mean[2, 2], mean[5, 5], mean[9, 12] = 14, 30, 19
     index = np.arange(mean.size).reshape(GRID.shape)
-    cells = replace(GRID.cells, urbanity=np.where(index == index[9, 12], 0.0, np.nan).ravel())
-    cells = replace(cells, altitude=np.where(index == index[0, 0], 1200.0, 100).ravel())
+    landscape = Landscape(
+        Field(GRID, np.where(index == index[0, 0], 1200.0, 100)),
+        Field(GRID, np.where(index == index[9, 12], 0.0, np.nan)),
+    )
     stations = Sites.at(
         np.array([11.02, 12.9]), np.array([49.27, 49.1]), urbanity=np.array([1.0, 0])
     )
     pollution = pollution_of(Field(GRID, mean), SPECIES["NO2"])
-    regime, origin = regime_map(GRID, cells, stations, declared_regimes(stations), pollution)
+    regime, origin = regime_map(GRID, landscape, stations, declared_regimes(stations), pollution)
     expected = {
         (2, 2): (R.SUBURBAN, Origin.BACKGROUND),
         (5, 5): (R.POLLUTED_URBAN, Origin.BACKGROUND),

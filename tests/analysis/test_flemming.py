@@ -185,3 +185,12 @@ def test_the_climatic_models_are_model_a_until_two_weeks_have_passed(two_regimes
         for days in (13, 14)
     ]
     assert used == ["A", "B"]
+
+
+@pytest.mark.parametrize("kind", [FlemmingB, FlemmingC])
+def test_a_blocked_inlet_is_not_taken_for_the_best_instrument(kind):
+    stations = scattered(50, 200, urbanity=np.zeros(50))
+    values = 50 + draw(100 * spherical(stations, stations, 400) + 4 * np.eye(50), 61)
+    true, values[:, 0] = values[-1, 0], values[:, 0] * 0.15
+    fit, now = learnt(kind(), stations, values[:-1]), snapshot(stations, values[-1])
+    assert kind().condition(fit, now).estimate(stations[[0]]).value > 0.75 * true

@@ -156,3 +156,13 @@ def test_meuse_gives_gstats_blocks(meuse):
         assert (found.value[0], found.sd[0] ** 2) == pytest.approx(
             (row.pred, row["var"]), rel=0.005
         )
+
+
+def test_unknown_altitudes_add_little_doubt_in_flat_country():
+    stations = scattered(60, 300, altitude=np.random.default_rng(5).uniform(0, 10, 60))
+    now = snapshot(stations, 60 + draw(36 * spherical(stations, stations, 200) + np.eye(60), 1)[0])
+    universal, ordinary = (
+        krige(now, variant=variant, kernel="spherical").estimate(scattered(50, 300, 1)).sd
+        for variant in ("universal", "ordinary")
+    )
+    assert universal == pytest.approx(ordinary, rel=0.25)

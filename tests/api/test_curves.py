@@ -75,3 +75,15 @@ def test_a_wrong_option_is_named_and_leaves_no_file(
 def test_a_transform_that_does_not_suit_a_species_is_refused_at_the_start(project):
     with pytest.raises(InputError, match=r"domains\.land: transform log does not suit T2M"):
         project.configure('method = "kriging"\nsettings.transform = "log"', species=["T2M"])
+
+
+def test_what_stands_in_for_a_method_is_said(tmp_path, airassim):
+    network, out = Network.simulate(8, 2), tmp_path / "map.nc"
+    network.table.loc[0, "altitude"] = 2000
+    arguments = "--species", "NO2", "--method", "flemming-b", "--block", 5, "--out", out
+    printed = airassim("analyse", *options(network.write(tmp_path)), *arguments)[1]
+    assert "in 2 of 2 steps there were not yet 14 days" in printed
+    assert "too few to fit a curve" in printed
+    assert "does not follow the terrain" in printed
+    with xr.open_dataset(out) as written:
+        assert json.loads(written.settings)["block"] == 5

@@ -1,5 +1,6 @@
 from io import BytesIO, StringIO
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +10,9 @@ from fastapi.testclient import TestClient
 from matplotlib.image import imread
 from pyproj import Geod
 
+from airassim.analysis.classification.cells import regime_map
 from airassim.api.app import create_app
+from airassim.core.regimes import SiteRegime
 from airassim.core.steps import format_time
 from airassim.formats.rasters import read_landscape
 from tests.cli.test_analyse import assert_follows_cf
@@ -124,9 +127,14 @@ def test_the_regime_map_is_one_in_every_format_and_can_be_given_back(client, tmp
             if s["regime"] == "urban" and s["lon"] < 13
         ]
         assert {int(found[0]) for found in file.sample(towns)} == {4}
-        urban = file.read(1)[::-1] >= 4
-    assert 0 < urban.mean() < 0.2
-    assert ((read_landscape(None, path, GRID.cells).urbanity.values == 1) == urban).all()
+        codes = file.read(1)[::-1]
+    assert 0 < (codes == 4).mean() < 0.2
+
+    with netCDF4.Dataset(path, "a") as file:
+        file["regime"][0, :2] = codes[0, :2] = SiteRegime.MOUNTAIN, SiteRegime.POLLUTED_URBAN
+    nowhere = GRID.cells[np.arange(0)]
+    again = regime_map(GRID, read_landscape(None, path, GRID.cells), nowhere, np.zeros(0), None)
+    assert (again[0] == codes.ravel()).all()
 
 
 @pytest.mark.parametrize(

@@ -95,3 +95,15 @@ def test_saxonys_streets_have_the_larger_errors_and_are_known_by_their_records(t
         True,
         True,
     )
+
+
+def test_a_dead_instrument_has_a_large_error_and_each_street_its_own_excess():
+    random, excess = np.random.default_rng(0), np.r_[np.zeros(20), 0, 5, 10, 20, 40]
+    stations = scattered(25, 100, urbanity=np.ones(25), traffic=np.arange(25) >= 20)
+    values = 30 + excess + random.normal(0, 6, (60, 1)) + random.normal(size=(60, 25))
+    values[:, 0] = random.normal(values[:, 1].mean(), 0.2, 60)
+    grid = Grid.covering(Bounds(0, 0, 1, 1), 0.5)
+    dead, *rows = survey(daily(stations, values, "NO2"), grid).findings.stations
+    assert dead.observation_error > 3 * max(row.observation_error for row in rows)
+    assert "check the instrument" in dead.notes[1]
+    assert [row.bias for row in rows] == pytest.approx(excess[1:], abs=0.5)

@@ -26,6 +26,7 @@ USUAL_LENGTH_KM = 150.0
 """Where the stations are too few for a fit, half of the variance is taken to reach this far."""
 LEAST_SIGNAL = 0.1
 """As a share of the variance. A fit that finds none would claim a map without error."""
+NO_FIT = "the stations were too few to fit a curve, and a usual one stood in"
 _PRIOR_STATIONS = 8
 _LARGEST_BLOCK_KM = 500
 
@@ -64,6 +65,8 @@ class Model:
     usual_factor: float | None = None
     """With it, all variances are scaled to the increments' misfit, and this is the usual factor."""
     maps_weight_of_mean: bool = False
+    fallback: str | None = None
+    """What stood in for the method as it is meant."""
 
 
 class ClassicalAnalysis:
@@ -88,7 +91,10 @@ class ClassicalAnalysis:
         self._at_local, self._local_noise, _ = self._field(beside, np.zeros((len(beside), 2)))
         self._excess = increments.all[~used] - self._at_local.mean
         self.curves = model.curves
-        self.parameters = model.parameters | {"settings": method.model_dump()}
+        self.parameters = model.parameters | {
+            "settings": method.model_dump(),
+            "fallback": model.fallback,
+        }
         if model.mean_weights is not None:
             self.parameters["bias"] = self._mean
         if model.usual_factor:

@@ -9,6 +9,7 @@ import numpy as np
 from airassim.analysis.background import Background
 from airassim.analysis.classical import (
     LEAST_SIGNAL,
+    NO_FIT,
     USUAL_LENGTH_KM,
     Classical,
     ClassicalAnalysis,
@@ -32,6 +33,8 @@ _LEAST_PAIRS = 30
 _LEAST_NUGGET = 0.02
 """As a share of the variance. With none, a smooth kernel overshoots between close stations."""
 _STATIONS_FOR_A_SLOPE = 5
+_MOST_UNKNOWN = 1 / 12
+"""An unknown altitude varies no more than one spread evenly over the stations' range."""
 _VAGUE = 1e3
 """An unknown coefficient is one whose prior is this many times wider than the field."""
 
@@ -45,6 +48,10 @@ class Kriging(Classical[Fit]):
     variant: Literal["simple", "ordinary", "universal"] = "universal"
     kernel: Literal["spherical", "exponential", "gaussian", "soar", "matern"] | None = None
     """By default the one that fits best."""
+
+    @property
+    def follows_terrain(self) -> bool:
+        return self.variant == "universal"
 
     def memory(self, step: Step) -> timedelta:
         return timedelta(0)
@@ -79,9 +86,10 @@ class Kriging(Classical[Fit]):
         model = Model(
             CurveCovariance.of(chosen.curve, compass(stations.xyz_km)),
             lambda sites: np.full(len(sites), chosen.nugget),
-            {"variogram": asdict(chosen), "fitted": fitted is not None, "drift": drift.names},
+            {"variogram": asdict(chosen), "drift": drift.names},
             curves,
             maps_weight_of_mean=True,
+            fallback=None if fitted else NO_FIT,
         )
         if trusts_background:
             return model
@@ -125,5 +133,6 @@ class _Drift:
         variances = np.zeros((len(sites), len(self.names)))
         if "altitude" in self._ranges:
             altitude = describe(sites, self._increments.now.stations).altitude
-            variances[:, -1] = altitude.variance / self._ranges["altitude"][1] ** 2
+            span = self._ranges["altitude"][1]
+            variances[:, -1] = np.minimum(altitude.variance / span**2, _MOST_UNKNOWN)
         return variances

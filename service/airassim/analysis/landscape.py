@@ -7,6 +7,7 @@ import numpy as np
 
 from airassim.core.arrays import ComparedByContent, Floats
 from airassim.core.grid import Field
+from airassim.core.regimes import MOUNTAIN_M
 from airassim.core.sites import Sites
 
 
@@ -14,25 +15,29 @@ from airassim.core.sites import Sites
 class Landscape(ComparedByContent):
     elevation: Field | None = None
     urbanity: Field | None = None
+    shade: Field | None = None
+    """What urbanity does not tell of the raster's classes: -1 is mountain, and 1 polluted urban."""
 
     def complete(self, sites: Sites) -> Sites:
         """Fill in what the sites do not declare themselves."""
         return _complete(self, sites) if self.elevation or self.urbanity else sites
 
-    def hints(self, stations: Sites, targets: Sites) -> list[str]:
-        """Which further input would improve the estimate at `targets`."""
-        stations, targets = self.complete(stations), self.complete(targets)
-        hints = []
-        for trait, option, column in (
-            ("altitude", "elevation", "altitude"),
-            ("urbanity", "regimes", "area"),
-        ):
+    def hints(self, stations: Sites, targets: Sites, follows_terrain: bool) -> list[str]:
+        """Which further input, or other method, would improve the estimate at `targets`."""
+        stations, targets, hints = self.complete(stations), self.complete(targets), []
+        traits = [("altitude", "elevation", "altitude")] * follows_terrain
+        for trait, option, column in [*traits, ("urbanity", "regimes", "area")]:
             if np.isnan(getattr(targets, trait)).mean() > 0.5:
                 known = np.isfinite(getattr(stations, trait)).any()
-                effect = "is guessed from the nearest stations" if known else "plays no part"
+                effect = "is guessed from the nearest stations" if known else "is not given"
                 hints.append(
                     f"the {column} of each place {effect}; --{option} would improve the map"
                 )
+        if not follows_terrain and (self.elevation or (stations.altitude >= MOUNTAIN_M).any()):
+            hints.append(
+                "this method does not follow the terrain, so in mountains its map is wrong by more "
+                "than its sd; regime and universal kriging do"
+            )
         return hints
 
 

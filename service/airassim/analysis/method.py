@@ -79,7 +79,7 @@ class Analysis(Protocol):
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """What was used for this step, as JSON for the record."""
+        """What was used for this step, as JSON for the record. Any `fallback` is told to users."""
 
     @property
     def curves(self) -> Sequence[FittedCurve]:
@@ -111,6 +111,11 @@ class Method(BaseModel, ABC, Generic[F]):
     fits_parameters: ClassVar[bool] = True
     uses_landscape: ClassVar[bool] = True
     forecasts: ClassVar[bool] = False
+
+    @property
+    def follows_terrain(self) -> bool:
+        """Whether its map changes with the altitude."""
+        return self.uses_landscape
 
     def check(self, species: Species) -> None:
         """Raise an `InputError` if the settings do not suit the species."""

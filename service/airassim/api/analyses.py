@@ -11,7 +11,7 @@ from airassim.core.curves import NO_CURVES, Curves
 from airassim.core.errors import NotFoundError
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step, format_time
-from airassim.formats.maps import Description, Frame
+from airassim.formats.maps import Description, Frame, settings_attribute
 from airassim.store import analyses
 from airassim.store.analyses import Published
 
@@ -47,7 +47,9 @@ def _map(service: TheService, chosen: ChosenStep, revision: Revision = None) -> 
     with service.database.reading() as connection:
         analysis = analyses.find(connection, *chosen, revision)
         grid, estimate = analyses.MAPS.read(connection, analysis)
+        settings = analyses.provenance(connection, analysis)["parameters"].get("settings")
     extra = {"domain": analysis.domain, "revision": str(analysis.revision)}
+    extra |= settings_attribute(settings)
     description = Description(
         SPECIES[analysis.species], Step(analysis.step), analysis.method, extra, analysis.software
     )
@@ -63,11 +65,15 @@ def get_curves(service: TheService, chosen: ChosenStep, revision: Revision = Non
     """The covariance curves or the variogram that were fitted, with the points behind them."""
     with service.database.reading() as connection:
         analysis = analyses.find(connection, *chosen, revision)
-        curves = analyses.provenance(connection, analysis)["curves"]
-    if not curves:
+        provenance = analyses.provenance(connection, analysis)
+    if not provenance["curves"]:
         raise NotFoundError(NO_CURVES.format(method=analysis.method))
     return Curves(
-        species=analysis.species, time=analysis.time, method=analysis.method, curves=curves
+        species=analysis.species,
+        time=analysis.time,
+        method=analysis.method,
+        fallback=provenance["parameters"]["fallback"],
+        curves=provenance["curves"],
     )
 
 

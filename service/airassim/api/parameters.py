@@ -50,10 +50,10 @@ def _chosen_step(
     return track, None if time == "latest" else time_from_url("time", time)
 
 
-def _one_track(
-    service: TheService, domain: DomainName, species: Annotated[str, Query(examples=["NO2"])]
-) -> Track:
-    return Track(domain, service.config.domain(domain).find_species(species).name)
+def _one_track(domain: DomainName, species: Annotated[list[str], Depends(_some_species)]) -> Track:
+    if len(species) > 1:
+        raise InputError(f"species: is needed, since the domain has {', '.join(species)}")
+    return Track(domain, species[0])
 
 
 OneTrack = Annotated[Track, Depends(_one_track)]

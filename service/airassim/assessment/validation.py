@@ -77,7 +77,7 @@ def assess(comparison: Comparison, subject: Subject) -> Report:
 def _notes(record: Record) -> list[str]:
     if record.end - record.start >= LEAST_DAYS * DAY:
         return []
-    return [f"with under {LEAST_DAYS} days, regimes follow the labels, and no label is checked"]
+    return [f"a period under {LEAST_DAYS} days is grouped by the labels alone, and checks no label"]
 
 
 def _stations(

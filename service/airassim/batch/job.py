@@ -20,7 +20,7 @@ from airassim.core.errors import InputError, located
 from airassim.core.grid import Grid
 from airassim.core.sites import Sites
 from airassim.core.steps import HOUR, LONGEST_LEAD, Step
-from airassim.formats.maps import Description, Frame
+from airassim.formats.maps import Description, Frame, settings_attribute
 from airassim.formats.rasters import read_landscape
 from airassim.formats.stations import read_stations
 
@@ -39,7 +39,11 @@ class Job:
         with located("--lead"):
             lead = _lead(request.lead or 0, method, record.step)
         self.description = Description(
-            record.species, record.step, method.name, lead_hours=lead // HOUR
+            record.species,
+            record.step,
+            method.name,
+            settings_attribute(method.model_dump()),
+            lead_hours=lead // HOUR,
         )
         self.times = loaded.steps(lead)
         covered = loaded.first_covered(self.times)
@@ -60,7 +64,8 @@ class Job:
         ):
             self.notes.append(f"no station lies within the map's bounds {self.where.bounds}")
         landscape = read_landscape(request.elevation, request.regimes, self.sites)
-        self.hints = landscape.hints(record.stations, self.sites) if method.uses_landscape else []
+        hints = landscape.hints(record.stations, self.sites, method.follows_terrain)
+        self.hints = hints if method.uses_landscape else []
         """Which further input would improve the result."""
         winds = load_winds(request, [method], record.step, self.times, self.sites, self.notes)
         self._analyser = loaded.analyser(method, landscape, winds)
@@ -86,16 +91,19 @@ class Job:
             )
 
     def run(self) -> Iterator[Frame]:
+        fallbacks: Counter[str | None] = Counter()
         for time in self.times:
             if not (outcome := self._analyser.analyse(self.description.issued(time))):
                 continue
             self.skill.add(outcome.stations)
+            fallbacks[fallback := outcome.analysis.parameters.get("fallback")] += 1
             if curves := list(outcome.analysis.curves):
                 about = self.description
                 self.curves = Curves(
                     species=about.species.name,
                     time=outcome.time,
                     method=about.method,
+                    fallback=fallback,
                     curves=curves,
                 )
             if outcome.analysis.health.chi_square is not None:
@@ -104,6 +112,8 @@ class Job:
             if product:
                 self.bases[product.basis] += 1
                 yield Frame(time, product.basis, product.estimate(self.sites))
+        steps = fallbacks.total()
+        self.notes += [f"in {n:,} of {steps:,} steps {why}" for why, n in fallbacks.items() if why]
         if not self.bases:
             low, high = self.description.species.plausible
             raise InputError(

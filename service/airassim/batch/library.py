@@ -93,9 +93,9 @@ def analyse(
             lead=lead,
         )
     )
+    dataset = to_dataset(job.description, job.where, job.run())
     for note in job.notes:
         warnings.warn(note, stacklevel=2)
-    dataset = to_dataset(job.description, job.where, job.run())
     scores = {"leave_one_out_rmse": job.skill.rmse, "background_rmse": job.skill.model_rmse}
     scores = ({} if lead else scores) | job.health._asdict()
     return dataset.assign_attrs(

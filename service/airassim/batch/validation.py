@@ -36,6 +36,8 @@ class Validation:
         self._methods, self._folds = _methods(methods, request.settings), folds
         if folds is not None and folds < 2:
             raise InputError(f"--folds: needs at least 2, not {folds}")
+        if "block" in request.settings:
+            raise InputError("--block: readings are taken at points, so only points can be scored")
         self._loaded = loaded = LoadedRequest.of(request, self._methods)
         steps = loaded.steps()
         self._record = record = _scored_part(loaded, steps)

@@ -106,5 +106,7 @@ def _summary(job: "Job", files: list[Path]) -> str:
             f" the modes keep {health.variance_kept:.0%} of the variance"
         )
     lines += [f"  hint:      {hint}" for hint in job.hints]
-    more = f" and {len(files) - 1:,} more" if len(files) > 1 else ""
+    more = (
+        f" and {files[1] if len(files) == 2 else f'{len(files) - 1:,} more'}" if files[1:] else ""
+    )
     return "\n".join([*lines, f"Wrote {files[0]}{more}"])

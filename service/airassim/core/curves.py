@@ -37,4 +37,5 @@ class Curves(BaseModel):
     species: str
     time: datetime
     method: str
+    fallback: str | None = Field(description="What stood in for the method, and why.")
     curves: list[FittedCurve]

@@ -23,7 +23,7 @@ def render_curves(curves: Curves) -> bytes:
         for axes in panels[count:]:
             axes.remove()
         panels[0].legend(fontsize="small")
-        figure.suptitle(title)
+        figure.suptitle("\n".join(filter(None, (title, curves.fallback))), wrap=True)
         figure.supxlabel("distance, km")
         figure.supylabel(f"{curves.curves[0].quantity}, {curves.curves[0].unit}")
 

@@ -1,5 +1,7 @@
 """What every map says about itself, in whichever format it is written."""
 
+import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -17,6 +19,11 @@ class Frame:
     time: datetime
     basis: str
     estimate: Estimate
+
+
+def settings_attribute(settings: Mapping[str, object] | None) -> dict[str, str]:
+    """A method's settings, for a description's `extra`."""
+    return {"settings": json.dumps(settings)} if settings else {}
 
 
 @dataclass(frozen=True)

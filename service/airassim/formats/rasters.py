@@ -21,19 +21,20 @@ _URBANITY_OF_REGIME = URBANITY | {
     "street": 1.0,
     "extreme-street": 1.0,
 }
+_SHADES = {"mountain": -1, "polluted-urban": 1}
 
 
 def read_landscape(
     elevation: GridSource | None, regimes: GridSource | None, sites: Sites
 ) -> Landscape:
     """The rasters that were given. Each must say something about some of `sites`."""
-    heights = urbanity = None
+    heights = urbanity = shade = None
     with NETCDF, ExitStack() as opened:
         if elevation is not None:
             heights = _elevation(*_read(elevation, "elevation", _ELEVATION_NAMES, sites, opened))
         if regimes is not None:
-            urbanity = _urbanity(*_read(regimes, "regimes", _REGIME_NAMES, sites, opened))
-    return Landscape(heights, urbanity)
+            urbanity, shade = _regimes(*_read(regimes, "regimes", _REGIME_NAMES, sites, opened))
+    return Landscape(heights, urbanity, shade)
 
 
 def _elevation(place: str, variable: xr.DataArray, field: Field) -> Field:
@@ -47,9 +48,10 @@ def _elevation(place: str, variable: xr.DataArray, field: Field) -> Field:
     return Field(field.grid, values)
 
 
-def _urbanity(place: str, variable: xr.DataArray, field: Field) -> Field:
-    """Urbanity, from classes named in CF's `flag_meanings` or from numbers between 0 and 1."""
+def _regimes(place: str, variable: xr.DataArray, field: Field) -> tuple[Field, Field]:
+    """Urbanity and shade, from classes named in CF's `flag_meanings` or numbers from 0 to 1."""
     urbanity, present = field.values, np.isfinite(field.values)
+    shade = np.zeros(urbanity.shape)
     if "flag_meanings" in variable.attrs:
         names = str(variable.attrs["flag_meanings"]).lower().replace("_", "-").split()
         codes = np.atleast_1d(variable.attrs.get("flag_values", ()))
@@ -60,12 +62,13 @@ def _urbanity(place: str, variable: xr.DataArray, field: Field) -> Field:
             if name not in _URBANITY_OF_REGIME:
                 raise InputError(f"{place}: {unknown('regime', name, _URBANITY_OF_REGIME)}")
             urbanity[field.values == code] = _URBANITY_OF_REGIME[name]
+            shade[field.values == code] = _SHADES.get(name, 0)
     if (wrong := present & ((urbanity < 0) | (urbanity > 1))).any():
         raise InputError(
             f"{place}: the value {field.values[wrong][0]:g} means no regime; give urbanity from "
             "0 (rural) to 1 (urban), or name the classes in flag_values and flag_meanings"
         )
-    return Field(field.grid, np.where(present, urbanity, np.nan))
+    return Field(field.grid, np.where(present, urbanity, np.nan)), Field(field.grid, shade)
 
 
 def _read(

@@ -98,4 +98,4 @@ class RegimeMap:
             Patch(facecolor=_COLOURS[code], edgecolor="grey", label=SiteRegime(code).label)
             for code in np.union1d(cells.regime, codes)
         ]
-        axes.legend(handles=[*keys, dots], loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        axes.figure.legend(handles=[*keys, dots], loc="outside right center", frameon=False)

@@ -19,7 +19,7 @@ SECTORS = (0.0, 45.0, 90.0, 135.0)
 """The bearings of their middles, in degrees clockwise from north."""
 _PAIRS_IN_A_CLASS = 30
 _FURTHEST_KM, _ENOUGH_PAIRS = 600.0, 600
-_BINS = 15
+_BINS, _PAIRS_IN_A_BIN = 15, 5
 
 
 @dataclass(frozen=True)
@@ -89,9 +89,9 @@ class Pairs:
         quantile = _quantiles(group, matrix[pairs.first, pairs.second])
         return pairs._classes(group, quantile(0.5), quantile(0.75) - quantile(0.25))
 
-    def _widened(self, least: int) -> tuple[Self, Integers]:
-        """Classes of 7 km, each widened until it has `least` pairs, and the pairs in any."""
-        narrow = (self.distance_km // CLASS_KM).astype(int)
+    def _widened(self, least: int, width_km: float = CLASS_KM) -> tuple[Self, Integers]:
+        """Classes, each widened until it has `least` pairs, and the pairs in any."""
+        narrow = (self.distance_km // width_km).astype(int)
         counts = np.bincount(narrow)
         wide, complete, pending = np.empty_like(counts), 0, 0
         for index, count in enumerate(counts.tolist()):
@@ -108,12 +108,10 @@ class Pairs:
 def variogram(xyz_km: Floats, values: Floats) -> Classes:
     """Half the mean squared differences (1.4), in 15 bins up to a third of the network's diagonal.
 
-    These are gstat's bins. Empty ones are left out.
+    These are gstat's bins. One with under five pairs joins the next, or it could decide the fit.
     """
     cutoff = float(np.linalg.norm(np.ptp(xyz_km @ compass(xyz_km).T, axis=0))) / 3
-    pairs = Pairs.within(xyz_km, cutoff)
-    bins = np.maximum(np.ceil(pairs.distance_km * _BINS / max(cutoff, 1e-9)), 1)
-    group = np.unique(bins, return_inverse=True)[1]
+    pairs, group = Pairs.within(xyz_km, cutoff)._widened(_PAIRS_IN_A_BIN, max(cutoff, 1e-9) / _BINS)
     differences = values[pairs.first] - values[pairs.second]
     return pairs._classes(group, _means(group, differences**2 / 2))
 

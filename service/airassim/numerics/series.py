@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from airassim.core.arrays import Floats
+from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.numerics import missing
 from airassim.numerics.empirical import fit_curve
 from airassim.numerics.kernels import distances, spherical
@@ -68,18 +68,24 @@ class Split:
     covariances: Floats
     shared: Floats
     own: Floats
+    """With what it misses of the air's changes, if it is `sluggish`."""
+    sluggish: Booleans
 
 
 class Neighbourhoods:
     """The stations within 100 km of each, or else its nearest three."""
 
-    def __init__(self, xyz_km: Floats) -> None:
+    def __init__(self, xyz_km: Floats, grades: Integers | None = None) -> None:
+        """A station of a higher grade is more polluted, and may rightly vary more."""
         self._distance = distances(xyz_km, xyz_km)
         others = np.sort(self._distance, axis=1)[:, : _LEAST_NEIGHBOURS + 1].max(axis=1, initial=0)
         self.reach_km: Floats = np.maximum(others, NEIGHBOURHOOD_KM)
         relative = self._distance / self.reach_km[:, None]
         self._weights = np.where(relative <= 1, (1 - relative / 1.25) ** 2, 0)
         np.fill_diagonal(self._weights, 0)
+        self._peers = self._weights > 0
+        if grades is not None:
+            self._peers &= grades <= grades[:, None]
         near = Pairs.within(xyz_km, 1.5 * NEIGHBOURHOOD_KM)
         self._pairs = near if len(near) >= 2 * len(xyz_km) else Pairs.within(xyz_km)
 
@@ -101,7 +107,19 @@ class Neighbourhoods:
             q = (q + (seen @ q / np.maximum(expected @ q**2, 1e-12)).clip(0.01, 1)) / 2
         q[~expected.any(axis=1)] = np.nan
         share = _shrunk(q, np.isfinite(series).sum(axis=0) + 3.0) ** 2
-        return Split(covariances, share * variance, (1 - share) * variance)
+        shared = share * variance
+        missed = self._missed(np.sqrt(shared))
+        return Split(covariances, shared, variance - shared + missed**2, missed > 0)
+
+    def _missed(self, amplitude: Floats) -> Floats:
+        """A blocked inlet hardly varies, and would pass for the best instrument of all.
+
+        This is nothing down to half of the peers' amplitude, and all of theirs at none.
+        """
+        peers = np.where(self._peers, amplitude, np.nan)
+        usual = np.where(np.isfinite(peers).sum(axis=1) > 1, missing.median(peers, 1)[:, 0], 0)
+        result: Floats = np.fmax(usual - 2 * amplitude, 0)
+        return result
 
 
 def _shrunk(q: Floats, days: Floats) -> Floats:

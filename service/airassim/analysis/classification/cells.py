@@ -15,6 +15,7 @@ import numpy as np
 
 from airassim.analysis.background import Background, GridBackground, cell_km
 from airassim.analysis.classification.stations import CONTRAST, ambient_regimes
+from airassim.analysis.landscape import Landscape
 from airassim.core.arrays import Integers
 from airassim.core.grid import Field, FieldMean, Grid
 from airassim.core.regimes import MOUNTAIN_M, SiteRegime, declared_regimes
@@ -102,10 +103,18 @@ def cell_regimes(
 
 
 def regime_map(
-    grid: Grid, cells: Sites, stations: Sites, of_stations: Integers, pollution: Field | None
+    grid: Grid,
+    landscape: Landscape,
+    stations: Sites,
+    of_stations: Integers,
+    pollution: Field | None,
 ) -> tuple[Integers, Integers]:
     """`cell_regimes`, but a cell is no less urban than a station in it, unless a raster says so."""
-    regime, origin = cell_regimes(cells, stations, pollution)
+    regime, origin = cell_regimes(landscape.complete(grid.cells), stations, pollution)
+    if landscape.shade:
+        shade = landscape.shade.at(grid.cells)
+        regime[(regime == SiteRegime.RURAL) & (shade < -0.5)] = SiteRegime.MOUNTAIN
+        regime[(regime == SiteRegime.URBAN) & (shade > 0.5)] = SiteRegime.POLLUTED_URBAN
     around = declared_regimes(replace(stations, traffic=np.zeros(len(stations), bool)))
     least = np.where(of_stations >= SiteRegime.STREET, around, of_stations)
     for station in np.argsort(least):

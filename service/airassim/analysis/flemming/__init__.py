@@ -26,6 +26,7 @@ from airassim.core.regimes import SiteRegime
 from airassim.core.steps import Step, to_epoch
 
 _SEASON = timedelta(weeks=13)
+_NO_CLIMATE = "there were not yet 14 days at 7 background stations, and model A stood in"
 
 
 class Flemming(Classical[FlemmingFit], ABC):
@@ -33,6 +34,10 @@ class Flemming(Classical[FlemmingFit], ABC):
 
     kernel: Literal["spherical", "exponential", "gaussian"] = "spherical"
     isotropic: bool = False
+
+    @property
+    def follows_terrain(self) -> bool:
+        return False
 
     def condition(self, fit: FlemmingFit, now: Snapshot) -> ClassicalAnalysis:
         regimes = fit.regimes_of(now.stations)
@@ -98,7 +103,8 @@ class Climatic(Flemming, ABC):
         now = increments.now
         hour = fit.hours.get(to_epoch(now.time) // now.step.seconds % now.step.per_day)
         if hour is None:
-            return super()._model(fit, increments)
+            model = super()._model(fit, increments)
+            return replace(model, fallback="; ".join(filter(None, (_NO_CLIMATE, model.fallback))))
         return self.structure.model(fit, hour, increments)
 
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from airassim.analysis.classical import LEAST_SIGNAL, USUAL_LENGTH_KM, Model
+from airassim.analysis.classical import LEAST_SIGNAL, NO_FIT, USUAL_LENGTH_KM, Model
 from airassim.analysis.increments import Increments
 from airassim.core.arrays import Floats
 from airassim.numerics import missing
@@ -73,12 +73,12 @@ def of_one_step(increments: Increments, shape: Shape, robust: bool) -> Model:
         {
             "model": "A",
             "curve": asdict(curve),
-            "fitted": bool(fitted.classes),
             "observation_variance": noise,
         },
         [
             increments.curve(label, classes, partial(curve.at, sector=sector), variance)
             for label, (sector, classes) in fitted.classes.items()
         ],
+        fallback=None if fitted.classes else NO_FIT,
         usual_factor=whole / variance,
     )

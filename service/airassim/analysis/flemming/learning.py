@@ -16,7 +16,7 @@ from airassim.analysis.quality import without_spikes
 from airassim.analysis.transform import Transform
 from airassim.core.arrays import Floats, Integers
 from airassim.core.record import Record
-from airassim.core.regimes import SiteRegime
+from airassim.core.regimes import GRADE, SiteRegime
 from airassim.core.sites import Sites
 from airassim.core.steps import to_epoch
 from airassim.numerics import missing
@@ -75,7 +75,7 @@ def learn(
         if len(chosen) < _LEAST_STATIONS:
             continue
         raw, xyz_km = days[:, slot, chosen], stations.xyz_km[chosen]
-        split = Neighbourhoods(xyz_km).split(raw)
+        split = Neighbourhoods(xyz_km, GRADE[fit.regimes[chosen]]).split(raw)
         covariances, variance = split.covariances, split.covariances.diagonal().copy()
         noise = np.where(np.isnan(split.own), variance / 2, split.own).clip(transform.least_noise)
         np.fill_diagonal(covariances, np.maximum(variance - noise, 0))

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from airassim.analysis.quality import without_spikes
-from airassim.core.arrays import Floats
+from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.core.record import Record
+from airassim.core.regimes import GRADE
 from airassim.numerics import missing
 from airassim.numerics.series import Neighbourhoods
 
@@ -20,20 +21,21 @@ class Errors:
     """Standard deviations, as (steps of the day, stations)."""
     overall: Floats
     noise_to_signal: Floats
+    sluggish: Booleans
+    """Whether it follows under half of its neighbours' changes, at most hours."""
     reach_km: Floats
     """Of the neighbours behind each station's."""
 
 
-def observation_errors(increments: Record) -> Generator[None, None, Errors]:
+def observation_errors(increments: Record, regimes: Integers) -> Generator[None, None, Errors]:
     """NaN in a network too small to tell what is a station's own. It pauses after each hour."""
     days = replace(increments, values=without_spikes(increments.values)).by_day()
-    around = Neighbourhoods(increments.stations.xyz_km)
-    own, shared = np.full((2, *days.shape[1:]), np.nan)
+    around = Neighbourhoods(increments.stations.xyz_km, GRADE[regimes])
+    own, shared, sluggish = np.full((3, *days.shape[1:]), np.nan)
     for slot in range(len(own) if len(increments.stations) >= LEAST_STATIONS else 0):
         split = around.split(days[:, slot])
-        own[slot], shared[slot] = split.own, split.shared
+        own[slot], shared[slot], sluggish[slot] = split.own, split.shared, split.sluggish
         yield
     noise, signal = missing.mean(own, axis=0), missing.mean(shared, axis=0)
-    return Errors(
-        np.sqrt(own), np.sqrt(noise), missing.ratio(noise, noise + signal), around.reach_km
-    )
+    share, mostly = missing.ratio(noise, noise + signal), missing.mean(sluggish, axis=0) > 0.5
+    return Errors(np.sqrt(own), np.sqrt(noise), share, mostly, around.reach_km)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from airassim.analysis.analyser import Analyser
+from airassim.analysis.analyser import Analyser, Outcome
 from airassim.analysis.background import GridBackground
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.regime import Regime
@@ -37,13 +37,17 @@ def mean_map(
     fields = [Slice(to_epoch(start), day.seconds, model.grid, model.values.copy)] if model else []
     background = GridBackground(fields, day) if fields else None
     period = replace(record, step=day, start=start, values=means)
-    if not (
-        outcome := Analyser(Regime(), day, period.between, background, landscape).analyse(start)
-    ):
+
+    def analysis(of: Record) -> Outcome | None:
+        return Analyser(Regime(), day, of.between, background, landscape).analyse(start)
+
+    if not (outcome := analysis(period)):
         return None
-    no = np.zeros(len(stations), bool)
-    ambient = replace(stations, traffic=no, industrial=no)
-    excess = outcome.estimate(stations).value - outcome.estimate(ambient).value
-    withheld = np.full(len(stations), np.nan)
+    withheld, local = np.full(len(stations), np.nan), stations.local
     withheld[np.isfinite(means[0])] = outcome.stations["value"]
-    return MeanMap(outcome.estimate(grid.cells).value, means[0], withheld - excess)
+    # Leave-one-out would add the other streets' excess, so streets meet the background's map.
+    if local.any():
+        no, ambient = np.zeros(local.sum(), bool), analysis(period.at(~local))
+        plain = replace(stations[local], traffic=no, industrial=no)
+        withheld[local] = ambient.estimate(plain).value if ambient and not local.all() else np.nan
+    return MeanMap(outcome.estimate(grid.cells).value, means[0], withheld)

@@ -3,6 +3,7 @@
 from collections.abc import Generator
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,7 @@ from airassim.core.arrays import Floats
 from airassim.core.grid import Field, FieldMean, Grid
 from airassim.core.periods import CAPTURE
 from airassim.core.record import Record
+from airassim.core.regimes import SiteRegime
 from airassim.core.steps import DAY, Step
 from airassim.numerics import missing
 from airassim.numerics.series import NEIGHBOURHOOD_KM
@@ -54,7 +56,10 @@ class Surveying:
         self._inputs, record, end = inputs, inputs.record, inputs.end
         # A station that has moved has a column for each of its places, and the last one holds.
         record = record.at(~pd.Index(record.stations.ids).duplicated(keep="last"))
-        start = Step.DAILY.floor(min(max(end - YEAR, record.start), end - DAY))
+        observed = list(compress(record.times, np.asarray(np.isfinite(record.values).any(axis=1))))
+        start = Step.DAILY.floor(
+            min([*(max(end - YEAR, time) for time in observed[:1]), end - DAY])
+        )
         year = replace(
             record.between(start, end), stations=inputs.landscape.complete(record.stations)
         )
@@ -82,10 +87,12 @@ class Surveying:
     def run(self) -> Generator[None, None, Survey]:
         inputs, year = self._inputs, self._year
         at_stations, model = yield from self._model()
-        sites = inputs.landscape.complete(inputs.grid.cells)
         pollution = pollution_of(model, year.species)
-        regimes = regime_map(inputs.grid, sites, year.stations, self._regimes.regime, pollution)
-        cells = Cells(inputs.grid, *regimes, np.full(len(sites), np.nan), np.full(len(sites), -1))
+        regimes = regime_map(
+            inputs.grid, inputs.landscape, year.stations, self._regimes.regime, pollution
+        )
+        count = len(inputs.grid.cells)
+        cells = Cells(inputs.grid, *regimes, np.full(count, np.nan), np.full(count, -1))
         if not self._rows:
             return Survey(self._findings, cells)
 
@@ -125,7 +132,8 @@ class Surveying:
     ) -> Generator[None, None, None]:
         increments = record.values - model
         errors = yield from observation_errors(
-            replace(record, values=increments) if usable else record
+            replace(record, values=increments) if usable else record,
+            self._regimes.regime[self._enough],
         )
         means, biases = missing.mean(record.values, axis=0), missing.mean(increments, axis=0)
         for i, row in enumerate(self._rows):
@@ -139,6 +147,8 @@ class Surveying:
                 continue
             if record.step is Step.HOURLY:
                 row.observation_error_by_hour = errors.by_hour[:, i].tolist()
+            if errors.sluggish[i]:
+                row.notes.append("It hardly follows its neighbours: check the instrument and site.")
             if (reach := errors.reach_km[i]) > NEIGHBOURHOOD_KM:
                 row.notes.append(
                     f"Its error is uncertain: it rests on stations up to {reach:.0f} km away."
@@ -177,6 +187,8 @@ class Surveying:
                 row.area_kind, row.map_mean = "cells", mean[cell]
                 row.tolerance = self._inputs.rule.tolerance(record.species, float(mean[cell]))
                 row.area_km2 = km2[assignment.add(keys[i], Area.of(row, grid))].sum()
+                if row.regime == SiteRegime.MOUNTAIN.label and not self._inputs.landscape.elevation:
+                    row.notes.append("Without an elevation file, its area lacks other mountains.")
         assigned = np.bincount(assignment.owner + 1, km2, len(self._enough) + 1)[1:]
         for key, row in zip(keys, self._rows, strict=True):
             if row.area_kind == "cells":
