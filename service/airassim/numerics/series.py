@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.core.arrays import Floats, Integers
 from airassim.numerics import missing
 from airassim.numerics.empirical import fit_curve
 from airassim.numerics.kernels import distances, spherical
@@ -68,8 +68,8 @@ class Split:
     covariances: Floats
     shared: Floats
     own: Floats
-    """With what it misses of the air's changes, if it is `sluggish`."""
-    sluggish: Booleans
+    missed: Floats
+    """The amplitude of the air's changes that it fails to follow. Its square is part of `own`."""
 
 
 class Neighbourhoods:
@@ -109,7 +109,7 @@ class Neighbourhoods:
         share = _shrunk(q, np.isfinite(series).sum(axis=0) + 3.0) ** 2
         shared = share * variance
         missed = self._missed(np.sqrt(shared))
-        return Split(covariances, shared, variance - shared + missed**2, missed > 0)
+        return Split(covariances, shared, variance - shared + missed**2, missed)
 
     def _missed(self, amplitude: Floats) -> Floats:
         """A blocked inlet hardly varies, and would pass for the best instrument of all.

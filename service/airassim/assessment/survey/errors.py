@@ -34,7 +34,8 @@ def observation_errors(increments: Record, regimes: Integers) -> Generator[None,
     own, shared, sluggish = np.full((3, *days.shape[1:]), np.nan)
     for slot in range(len(own) if len(increments.stations) >= LEAST_STATIONS else 0):
         split = around.split(days[:, slot])
-        own[slot], shared[slot], sluggish[slot] = split.own, split.shared, split.sluggish
+        own[slot], shared[slot] = split.own, split.shared
+        sluggish[slot] = split.missed > increments.species.resolution
         yield
     noise, signal = missing.mean(own, axis=0), missing.mean(shared, axis=0)
     share, mostly = missing.ratio(noise, noise + signal), missing.mean(sluggish, axis=0) > 0.5
