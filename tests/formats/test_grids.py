@@ -7,8 +7,8 @@ from airassim.core.errors import InputError
 from airassim.core.grid import Field
 from airassim.core.sites import Sites
 from airassim.core.species import SPECIES
-from airassim.formats.model_output import read_fields
-from airassim.formats.rasters import read_landscape
+from airassim.formats.grids.model_output import read_fields
+from airassim.formats.grids.rasters import read_landscape
 from tests.support import GRID, Network
 
 NO2 = SPECIES["NO2"]

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from airassim.core.errors import InputError
-from airassim.formats.observations import read_observations
-from airassim.formats.stations import read_stations
+from airassim.formats.tables.observations import read_observations
+from airassim.formats.tables.stations import read_stations
 
 HEADER = "station_id,time,species,value,unit\n"
 ROW = "007,2024-03-01T00:00:00Z,NO2,12.5,ug/m3\n"

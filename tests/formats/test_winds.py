@@ -12,7 +12,7 @@ from airassim.analysis.background import GridBackground
 from airassim.core.errors import InputError
 from airassim.core.sites import Sites
 from airassim.core.steps import Step, to_epoch
-from airassim.formats.winds import read_winds
+from airassim.formats.grids.winds import read_winds
 from tests.support import hour
 from tests.winds import answer, wind_model
 

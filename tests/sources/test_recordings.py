@@ -11,7 +11,7 @@ import pytest
 from pyarrow import parquet
 
 from airassim.core.steps import to_epoch
-from airassim.formats import open_meteo
+from airassim.formats.grids import open_meteo
 from airassim.sources import eea_files, openaq
 from tests.stand_in import Answer
 from tests.upstreams import DAY, HOUR, utc, zipped

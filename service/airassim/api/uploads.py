@@ -12,7 +12,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from airassim.api import replies
 from airassim.api.parameters import DomainName, TheService
 from airassim.cycle.ingestion import Receipt, Tally, ingest_files
-from airassim.formats.table import NamedFile
+from airassim.formats.files import NamedFile
 
 TOKEN_VARIABLE = "AIRASSIM_TOKEN"
 

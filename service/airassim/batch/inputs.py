@@ -19,12 +19,12 @@ from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import WINDS, Species
 from airassim.core.steps import Step, format_time, from_epoch, parse_step
-from airassim.formats.cf_grid import GridSource, is_netcdf
-from airassim.formats.model_output import read_fields
-from airassim.formats.observations import read_observations
-from airassim.formats.stations import read_stations
-from airassim.formats.table import TableSource
-from airassim.formats.winds import read_winds
+from airassim.formats.grids.cf_grid import GridSource, is_netcdf
+from airassim.formats.grids.model_output import read_fields
+from airassim.formats.grids.winds import read_winds
+from airassim.formats.tables.observations import read_observations
+from airassim.formats.tables.stations import read_stations
+from airassim.formats.tables.table import TableSource
 
 
 @dataclass(frozen=True)

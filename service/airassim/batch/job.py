@@ -20,9 +20,9 @@ from airassim.core.errors import InputError, located
 from airassim.core.grid import Grid
 from airassim.core.sites import Sites
 from airassim.core.steps import HOUR, LONGEST_LEAD, Step
+from airassim.formats.grids.rasters import read_landscape
 from airassim.formats.maps import Description, Frame, settings_attribute
-from airassim.formats.rasters import read_landscape
-from airassim.formats.stations import read_stations
+from airassim.formats.tables.stations import read_stations
 
 
 class Job:

@@ -10,9 +10,9 @@ import xarray as xr
 from airassim.batch.job import Job
 from airassim.batch.request import Request
 from airassim.core.bounds import Bounds
-from airassim.formats.cf_grid import GridSource
+from airassim.formats.grids.cf_grid import GridSource
 from airassim.formats.netcdf import to_dataset
-from airassim.formats.table import TableSource
+from airassim.formats.tables.table import TableSource
 
 T = TypeVar("T")
 

@@ -6,8 +6,8 @@ from datetime import datetime
 from pathlib import Path
 
 from airassim.core.bounds import Bounds
-from airassim.formats.cf_grid import GridSource
-from airassim.formats.table import TableSource
+from airassim.formats.grids.cf_grid import GridSource
+from airassim.formats.tables.table import TableSource
 
 
 @dataclass(frozen=True, kw_only=True)

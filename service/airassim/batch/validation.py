@@ -23,7 +23,7 @@ from airassim.core.arrays import Integers
 from airassim.core.errors import InputError, located, unknown
 from airassim.core.record import Record
 from airassim.core.secrets import presentable
-from airassim.formats.rasters import read_landscape
+from airassim.formats.grids.rasters import read_landscape
 
 _Step = tuple[datetime, pd.DataFrame | None]
 """With a table like `Outcome.stations`, if the step could be analysed."""

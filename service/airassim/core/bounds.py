@@ -3,8 +3,7 @@
 from typing import NamedTuple, Self
 
 from airassim.core.errors import InputError
-
-MOST_CELLS = 25_000_000
+from airassim.core.limits import MOST_CELLS
 
 
 class Bounds(NamedTuple):

@@ -21,11 +21,11 @@ from airassim.cycle import clock
 from airassim.cycle.marking import mark_station, mark_winds, steps_of
 from airassim.cycle.service import Service
 from airassim.cycle.settling import settled_periods
-from airassim.formats.backgrounds import read_backgrounds
 from airassim.formats.delivery import Delivery, Fields, winds_skipped
-from airassim.formats.observations import read_observations
-from airassim.formats.stations import Loaded, read_stations
-from airassim.formats.table import File
+from airassim.formats.files import File
+from airassim.formats.grids.backgrounds import read_backgrounds
+from airassim.formats.tables.observations import read_observations
+from airassim.formats.tables.stations import Loaded, read_stations
 from airassim.store import arrivals, backgrounds, observations, pending, register, stations
 from airassim.store.database import Connection
 from airassim.store.track import Track

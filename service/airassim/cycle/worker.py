@@ -22,7 +22,7 @@ from airassim.cycle.pulse import Pulse
 from airassim.cycle.service import Service
 from airassim.cycle.surveyor import Surveyor
 from airassim.cycle.turn import Turn
-from airassim.formats.rasters import read_landscape
+from airassim.formats.grids.rasters import read_landscape
 from airassim.store import analyses, forecasts, pending, tracks
 from airassim.store.database import Claim
 from airassim.store.pending import Mark

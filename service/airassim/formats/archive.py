@@ -7,12 +7,19 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from zipfile import BadZipFile, ZipFile
 
-from airassim.core.errors import InputError
-from airassim.formats.table import File, NamedFile, first_bytes, reading
+from airassim.core.errors import InputError, located
+from airassim.core.limits import MOST_MEMBERS, check_unpacking, within
+from airassim.formats.files import File, NamedFile, first_bytes, reading
 
 
 def is_zip(file: File) -> bool:
     return first_bytes(file).startswith(b"PK\x03\x04")
+
+
+def check_size(archive: ZipFile, path: Path) -> None:
+    """From its directory. No member yields more than that states."""
+    within(MOST_MEMBERS, len(archive.infolist()), "members")
+    check_unpacking(path.stat().st_size, sum(entry.file_size for entry in archive.infolist()))
 
 
 def unpacked(file: File, opened: ExitStack | None) -> list[File]:
@@ -26,6 +33,8 @@ def unpacked(file: File, opened: ExitStack | None) -> list[File]:
     members: list[File] = []
     try:
         with reading(file), ZipFile(Path(file)) as archive:
+            with located(file):
+                check_size(archive, Path(file))
             for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
                 name = Path(entry.filename).name
                 if entry.is_dir() or name.startswith("."):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from airassim.core.errors import InputError
 from airassim.core.grid import Slice
 from airassim.core.rank import Rank
-from airassim.formats.stations import Loaded
+from airassim.formats.tables.stations import Loaded
 
 Fields = dict[str, list[Slice]]
 """By the name of the species, or of a wind component."""

@@ -4,13 +4,14 @@ from contextlib import ExitStack
 
 from airassim.config import Domain
 from airassim.formats.archive import is_zip
-from airassim.formats.backgrounds import read_backgrounds
-from airassim.formats.cf_grid import is_netcdf
 from airassim.formats.delivery import Delivery
-from airassim.formats.observations import read_observations
-from airassim.formats.open_meteo_file import is_open_meteo
-from airassim.formats.stations import read_stations
-from airassim.formats.table import File, Table
+from airassim.formats.files import File
+from airassim.formats.grids.backgrounds import read_backgrounds
+from airassim.formats.grids.cf_grid import is_netcdf
+from airassim.formats.grids.open_meteo_file import is_open_meteo
+from airassim.formats.tables.observations import read_observations
+from airassim.formats.tables.stations import read_stations
+from airassim.formats.tables.table import Table
 
 
 def read_any(

@@ -10,7 +10,7 @@ from pathlib import Path
 from airassim.config import Duration, File, Interval
 from airassim.core.errors import InputError
 from airassim.core.secrets import presentable
-from airassim.formats.table import reading
+from airassim.formats.files import reading
 from airassim.sources.intake import Intake
 from airassim.sources.pull import Pull
 from airassim.sources.source import Source

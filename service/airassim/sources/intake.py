@@ -13,8 +13,8 @@ import pandas as pd
 
 from airassim.core.arrays import Booleans
 from airassim.formats.delivery import Delivery, Fields
+from airassim.formats.files import File, reading
 from airassim.formats.recognition import read_any
-from airassim.formats.table import File, reading
 from airassim.sources.pull import Pull
 
 _ROW = ["station_id", "species", "time", "value", "verified"]

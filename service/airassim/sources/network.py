@@ -12,8 +12,8 @@ from airassim.core.errors import InputError
 from airassim.core.rank import Rank
 from airassim.core.species import SPECIES
 from airassim.formats.delivery import Delivery
-from airassim.formats.stations import RANGES, parse_id, read_stations
-from airassim.formats.table import parse_number
+from airassim.formats.tables.stations import RANGES, parse_id, read_stations
+from airassim.formats.tables.table import parse_number
 from airassim.sources.failures import FetchError, PullError
 from airassim.sources.pull import Pull
 

@@ -17,7 +17,7 @@ from airassim.core.rank import Rank
 from airassim.core.species import WINDS
 from airassim.core.steps import DAY, HOUR, Step, to_epoch
 from airassim.formats.delivery import Delivery
-from airassim.formats.open_meteo import (
+from airassim.formats.grids.open_meteo import (
     DIRECTION,
     POLLUTANTS,
     SPEED,

@@ -19,7 +19,7 @@ import pandas as pd
 from airassim.config import Domain
 from airassim.core.errors import InputError
 from airassim.formats.delivery import Delivery
-from airassim.formats.stations import Loaded
+from airassim.formats.tables.stations import Loaded
 from airassim.sources.client import Client
 from airassim.sources.failures import FetchError, StoppedError
 

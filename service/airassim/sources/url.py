@@ -12,7 +12,7 @@ from airassim.config import Duration
 from airassim.core.errors import InputError
 from airassim.core.steps import DAY, Step
 from airassim.formats.delivery import Delivery
-from airassim.formats.table import NamedFile
+from airassim.formats.files import NamedFile
 from airassim.sources.client import Reply, shown
 from airassim.sources.intake import Intake, is_unused, with_run
 from airassim.sources.progress import Progress

@@ -8,8 +8,8 @@ import pandas as pd
 
 from airassim.core.errors import InputError
 from airassim.core.sites import TYPES, URBANITY
-from airassim.formats.table import Table, TableSource
-from airassim.formats.times import parse_stamp
+from airassim.formats.tables.table import Table, TableSource
+from airassim.formats.tables.times import parse_stamp
 
 _SYNONYMS = {"industry": "industrial", "point-source": "industrial", "street": "traffic"}
 _UNDECLARED = {"", "unknown", "na", "n/a", "nan", "-"}

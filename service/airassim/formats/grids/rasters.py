@@ -9,7 +9,7 @@ from airassim.analysis.landscape import Landscape
 from airassim.core.errors import InputError, located, unknown
 from airassim.core.grid import Field
 from airassim.core.sites import URBANITY, Sites
-from airassim.formats.cf_grid import GridSource, Layout, open_dataset
+from airassim.formats.grids.cf_grid import GridSource, Layout, open_dataset
 from airassim.formats.netcdf_lock import NETCDF
 
 _ELEVATION_NAMES = {"elevation", "altitude", "surface_altitude", "orography", "orog", "height"}

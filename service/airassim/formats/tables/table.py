@@ -1,10 +1,7 @@
 """A table from CSV, JSON or pandas, whose errors name the file, the line and the column."""
 
-import zlib
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
 from typing import Any, NoReturn, Self
 
@@ -14,42 +11,13 @@ from numpy.typing import DTypeLike, NDArray
 
 from airassim.core.arrays import Booleans, Floats
 from airassim.core.errors import InputError, located
-from airassim.formats.json_table import read_json_rows
+from airassim.formats.files import File, first_bytes, reading
+from airassim.formats.tables.json_table import read_json_rows
 
-File = str | PathLike[str]
 TableSource = File | pd.DataFrame
 
 _MISSING = {"", "nan", "na", "n/a", "null", "none", "-"}
 _MISSING_NUMBERS = (-999, -9999)
-
-
-@dataclass(frozen=True)
-class NamedFile:
-    """A temporary file that messages call by the name that the user knows."""
-
-    path: Path
-    name: str
-
-    def __fspath__(self) -> str:
-        return str(self.path)
-
-    def __str__(self) -> str:
-        return self.name
-
-
-@contextmanager
-def reading(path: object) -> Iterator[None]:
-    """Report what the system says about a file as bad input."""
-    try:
-        yield
-    except (OSError, EOFError, zlib.error) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"{path}: cannot be read: {cause}") from None
-
-
-def first_bytes(path: File, count: int = 8) -> bytes:
-    with reading(path), Path(path).open("rb") as file:
-        return file.read(count)
 
 
 @dataclass(frozen=True)

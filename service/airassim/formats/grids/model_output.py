@@ -10,8 +10,8 @@ from airassim.core.errors import InputError
 from airassim.core.grid import Slice
 from airassim.core.periods import infer_periods
 from airassim.core.species import Species, find_species
-from airassim.formats.cf_grid import UNNAMED, GridSource
-from airassim.formats.model_file import ModelFile
+from airassim.formats.grids.cf_grid import UNNAMED, GridSource
+from airassim.formats.grids.model_file import ModelFile
 
 _GENERIC_NAMES = (UNNAMED, "background", "concentration", "conc")
 

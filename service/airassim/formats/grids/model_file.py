@@ -16,7 +16,7 @@ from airassim.core.errors import InputError, located
 from airassim.core.grid import Slice
 from airassim.core.periods import UNKNOWN
 from airassim.core.steps import Step, parse_time, to_epoch
-from airassim.formats.cf_grid import GridSource, Layout, open_dataset
+from airassim.formats.grids.cf_grid import GridSource, Layout, open_dataset
 from airassim.formats.netcdf_lock import NETCDF
 
 _BYTES_AT_ONCE = 16 * 2**20

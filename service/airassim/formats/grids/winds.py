@@ -14,10 +14,10 @@ from airassim.core.grid import Slice
 from airassim.core.species import STRONGEST_WIND, WINDS, metres_per_second
 from airassim.core.steps import Step, format_period, format_time, from_epoch
 from airassim.formats.archive import unpacked
-from airassim.formats.cf_grid import GridSource, is_netcdf
 from airassim.formats.delivery import Fields
-from airassim.formats.model_file import ModelFile
-from airassim.formats.open_meteo_file import is_json, read_saved_winds
+from airassim.formats.grids.cf_grid import GridSource, is_netcdf
+from airassim.formats.grids.model_file import ModelFile
+from airassim.formats.grids.open_meteo_file import is_json, read_saved_winds
 
 _HOUR = Step.HOURLY.seconds
 _LONGEST_GAP = 6 * _HOUR

@@ -8,11 +8,11 @@ from airassim.core.errors import InputError
 from airassim.core.species import SPECIES, WINDS, Species
 from airassim.formats.archive import unpacked
 from airassim.formats.delivery import Delivery, Fields, winds_skipped
-from airassim.formats.model_file import ModelFile
-from airassim.formats.model_output import fields_in, no_species, species_variables
-from airassim.formats.open_meteo_file import is_open_meteo, read_saved_winds
-from airassim.formats.table import File
-from airassim.formats.winds import hourly_winds, wind_parts, wind_variables, winds_in
+from airassim.formats.files import File
+from airassim.formats.grids.model_file import ModelFile
+from airassim.formats.grids.model_output import fields_in, no_species, species_variables
+from airassim.formats.grids.open_meteo_file import is_open_meteo, read_saved_winds
+from airassim.formats.grids.winds import hourly_winds, wind_parts, wind_variables, winds_in
 
 
 def read_backgrounds(

@@ -12,8 +12,8 @@ import xarray as xr
 from airassim.core.arrays import Floats, Integers
 from airassim.core.errors import InputError
 from airassim.core.grid import Grid
+from airassim.formats.files import first_bytes, reading
 from airassim.formats.netcdf_lock import NETCDF
-from airassim.formats.table import first_bytes, reading
 
 GridSource = str | PathLike[str] | xr.Dataset | xr.DataArray
 UNNAMED = "value"

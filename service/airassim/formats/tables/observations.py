@@ -10,9 +10,9 @@ from airassim.core.errors import InputError
 from airassim.core.periods import UNKNOWN, infer_periods
 from airassim.core.species import SPECIES, parse_species
 from airassim.core.steps import parse_period
-from airassim.formats.stations import Loaded, parse_id
-from airassim.formats.table import Table, TableSource
-from airassim.formats.times import parse_stamp
+from airassim.formats.tables.stations import Loaded, parse_id
+from airassim.formats.tables.table import Table, TableSource
+from airassim.formats.tables.times import parse_stamp
 
 COLUMNS = ("station_id", "time", "species", "value", "unit")
 _CONVERSION = np.dtype([("factor", float), ("offset", float)])

@@ -13,8 +13,8 @@ from airassim.core.errors import InputError, located
 from airassim.core.grid import Grid
 from airassim.core.species import WINDS
 from airassim.formats.delivery import Fields
-from airassim.formats.open_meteo import Series, as_fields, number, parse_point
-from airassim.formats.table import File, first_bytes, reading
+from airassim.formats.files import File, first_bytes, reading
+from airassim.formats.grids.open_meteo import Series, as_fields, number, parse_point
 
 _REACH_DEGREES = 4.5
 """Of latitude, or 500 km: how far a lone point's grid extends, and so which domains accept it."""

@@ -1,0 +1,34 @@
+"""How large input may be. Each limit lies well above real use."""
+
+from airassim.core.errors import InputError
+
+MB = 2**20
+
+MOST_CELLS = 25_000_000
+MOST_STATIONS = 200_000
+MOST_READINGS = 500_000_000
+"""In one load."""
+MOST_COLUMNS = 50_000
+MOST_UNPACKED = 16_384 * MB
+MOST_PARSED_WHOLE = 128 * MB
+"""Of JSON, and of a workbook's shared texts, which cannot be read a piece at a time."""
+MOST_MEMBERS = 50_000
+"""Of an archive."""
+MOST_PACKING = 200
+"""Real files shrink thirtyfold at best. Up to `ALWAYS_UNPACKED`, any ratio will do."""
+ALWAYS_UNPACKED = 64 * MB
+
+
+def within(limit: int, count: float, what: str) -> None:
+    if count > limit:
+        raise InputError(f"has more than {limit:,} {what}, which is the limit")
+
+
+def check_unpacking(packed: int, unpacked: int) -> None:
+    """From sizes in bytes."""
+    within(MOST_UNPACKED // MB, unpacked / MB, "MB when unpacked")
+    if unpacked > max(ALWAYS_UNPACKED, MOST_PACKING * packed):
+        raise InputError(
+            f"unpacks to more than {MOST_PACKING} times its size, which is the limit; "
+            "if that is right, give it unpacked"
+        )

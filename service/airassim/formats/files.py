@@ -1,0 +1,41 @@
+"""Files that users hand over, and what messages call them."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+from airassim.core.errors import InputError
+
+File = str | PathLike[str]
+
+
+@dataclass(frozen=True)
+class NamedFile:
+    """A temporary file that messages call by the name that the user knows."""
+
+    path: Path
+    name: str
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@contextmanager
+def reading(path: object) -> Iterator[None]:
+    """Report what the system says about a file as bad input."""
+    try:
+        yield
+    except (OSError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read: {cause}") from None
+
+
+def first_bytes(path: File, count: int = 8) -> bytes:
+    with reading(path), Path(path).open("rb") as file:
+        return file.read(count)

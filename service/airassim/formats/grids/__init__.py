@@ -1,0 +1,1 @@
+"""Gridded files: models' fields, winds, and the rasters that describe the land."""

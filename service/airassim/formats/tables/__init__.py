@@ -1,0 +1,1 @@
+"""Tables of stations and of readings, however they were saved."""
