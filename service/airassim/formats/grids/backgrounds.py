@@ -7,6 +7,7 @@ from airassim.config import Domain
 from airassim.core.errors import InputError
 from airassim.core.species import SPECIES, WINDS, Species
 from airassim.formats.archive import unpacked
+from airassim.formats.conventions import AS_WRITTEN, Conventions
 from airassim.formats.delivery import Delivery, Fields, winds_skipped
 from airassim.formats.files import File
 from airassim.formats.grids.model_file import ModelFile
@@ -20,6 +21,7 @@ def read_backgrounds(
     domains: dict[str, Domain],
     opened: ExitStack,
     wind_files: Sequence[File] = (),
+    conventions: Conventions = AS_WRITTEN,
 ) -> Delivery:
     """Each of `files` must hold a species or winds. They can be read until `opened` closes."""
     wanted = list(dict.fromkeys(SPECIES[name] for d in domains.values() for name in d.species))

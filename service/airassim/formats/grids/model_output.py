@@ -10,6 +10,7 @@ from airassim.core.errors import InputError
 from airassim.core.grid import Slice
 from airassim.core.periods import infer_periods
 from airassim.core.species import Species, find_species
+from airassim.formats.conventions import AS_WRITTEN, Conventions
 from airassim.formats.grids.cf_grid import UNNAMED, GridSource
 from airassim.formats.grids.model_file import ModelFile
 
@@ -17,7 +18,11 @@ _GENERIC_NAMES = (UNNAMED, "background", "concentration", "conc")
 
 
 def read_fields(
-    sources: Sequence[GridSource], wanted: Sequence[Species], opened: ExitStack | None = None
+    sources: Sequence[GridSource],
+    wanted: Sequence[Species],
+    opened: ExitStack | None = None,
+    conventions: Conventions = AS_WRITTEN,
+    notes: list[str] | None = None,
 ) -> dict[Species, list[Slice]]:
     """The slices of each wanted species, in the order given. Every source must hold some."""
     return fields_in((ModelFile.open(source, "background", opened) for source in sources), wanted)
