@@ -154,3 +154,11 @@ def test_errors_say_why(client, address, status, detail):
     reply = client.get(address)
     assert reply.status_code == status
     assert detail in reply.json()["detail"]
+
+
+def test_a_page_of_areas_has_a_limit(client, monkeypatch):
+    monkeypatch.setattr("airassim.api.representativeness.MOST_OUTLINED", 20 * len(GRID.cells))
+    address = f"{LAND}/representativeness?format=geojson"
+    refused = client.get(address)
+    assert (refused.status_code, "give limit=20 at most" in refused.json()["detail"]) == (422, True)
+    assert len(client.get(f"{address}&limit=20").json()["features"]) == 20

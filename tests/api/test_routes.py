@@ -50,6 +50,24 @@ def test_from_is_included_and_to_is_not(client):
 
 
 @pytest.mark.parametrize(
+    "time",
+    ["20240301T0100Z", "2024-03-01 02:00+01:00", "2024-03-01T01:00:00.000Z", "2024-03-01T01"],
+)
+def test_a_time_has_many_forms_and_an_empty_parameter_is_left_out(client, time):
+    reply = client.get(f"{ANALYSES}?species=&from=&to={time}").json()
+    assert [analysis["time"] for analysis in reply["analyses"]] == ["2024-03-01T00:00:00Z"]
+
+
+def test_a_wrong_method_is_told_all_the_right_ones(client):
+    replies = map(client.put, ("/v1/stations", "/v1/observations", POINT))
+    assert [(reply.status_code, reply.headers["allow"]) for reply in replies] == [
+        (405, "GET, POST"),
+        (405, "POST"),
+        (405, "GET"),
+    ]
+
+
+@pytest.mark.parametrize(
     ("address", "key", "count"),
     [
         (f"{ANALYSES}?", "analyses", 3),
@@ -140,8 +158,11 @@ def test_any_id_can_be_asked_for(client, network):
         (f"{ANALYSES}/NO2/soon.nc", 422, "'soon' is not an ISO 8601 time"),
         (f"{ANALYSES}?from=2024-03-02&to=2024-03-01", 422, "from is later than to"),
         (f"{ANALYSES}?limit=0", 422, "limit"),
-        (POINT.replace("12.57", "20"), 422, "outside the domain's bounds"),
+        (POINT.replace("12.57", "20"), 404, "outside the domain's bounds"),
         (POINT.replace("12.57", "nan"), 422, "lon"),
+        (f"{ANALYSES}?species=NO2&species=O3", 422, "species: is given more than once"),
+        (f"{ANALYSES}?species=N02", 422, "species: unknown species 'N02'"),
+        (f"{ANALYSES}?from=2024-W09-5", 422, "from: '2024-W09-5' is not a time like"),
         ("/v1/stations?bbox=1,2", 422, "bbox"),
         ("/v1/stations/%00", 404, "unknown station"),
         ("/v1/nothing", 404, "Not Found"),

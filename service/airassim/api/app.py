@@ -2,11 +2,13 @@
 
 import socket
 from threading import Event, Thread
+from typing import Any
 
 import uvicorn
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import RedirectResponse
+from starlette.types import ASGIApp
 
 from airassim import __version__
 from airassim.api import (
@@ -21,19 +23,32 @@ from airassim.api import (
     uploads,
     validation,
 )
+from airassim.api.document import complete
 from airassim.api.errors import PROBLEMS, answer_with_problems
+from airassim.api.guards import NoSniffing, refuse_repeats
 from airassim.config import secret
 from airassim.core.errors import UnavailableError
 from airassim.cycle.service import Service
 
 
+class _Application(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        complete(document := super().openapi(), self.state.service.config)
+        return document
+
+    def build_middleware_stack(self) -> ASGIApp:
+        """`add_middleware` would miss the replies with status 500."""
+        return NoSniffing(super().build_middleware_stack())
+
+
 def create_app(service: Service) -> FastAPI:
-    app = FastAPI(
+    app = _Application(
         title="airassim",
         version=__version__,
         summary="Air-quality maps with their errors. Times are UTC and name a period's start.",
         redoc_url=None,
         responses=PROBLEMS,
+        dependencies=[Depends(refuse_repeats)],
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service = service

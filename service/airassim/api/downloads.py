@@ -6,6 +6,7 @@ from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated, Any, Literal
+from urllib.parse import quote
 
 from fastapi import APIRouter, Depends, Response
 
@@ -35,7 +36,8 @@ class StoredMap:
 
 def file_reply(name: str, ending: str, content: bytes | str) -> Response:
     disposition = "inline" if ending == "png" else "attachment"
-    headers = {"Content-Disposition": f'{disposition}; filename="{name}.{ending}"'}
+    filename = quote(f"{name}.{ending}", safe="")
+    headers = {"Content-Disposition": f'{disposition}; filename="{filename}"'}
     media_type = "text/csv" if ending == "csv" else MEDIA_TYPES[ending]
     return Response(content, media_type=media_type, headers=headers)
 

@@ -1,7 +1,7 @@
 """Errors as RFC 9457 problem documents. This is the one table from exception to status."""
 
 from collections.abc import Mapping
-from http import HTTPStatus
+from http import HTTPMethod, HTTPStatus
 
 import structlog
 from fastapi import FastAPI, Request
@@ -10,6 +10,7 @@ from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import Match
 
 from airassim.core.errors import InputError, NotFoundError, UnavailableError
 from airassim.core.secrets import presentable
@@ -43,7 +44,19 @@ def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) 
     return JSONResponse(body.model_dump(), status, headers, MEDIA_TYPE)
 
 
-def _answer(_: Request, error: Exception) -> JSONResponse:
+def _allowed(request: Request) -> str:
+    """Starlette names only the methods of the first route with that path."""
+    return ", ".join(
+        method
+        for method in HTTPMethod
+        if any(
+            route.matches({**request.scope, "method": method})[0] is Match.FULL
+            for route in request.app.routes
+        )
+    )
+
+
+def _answer(request: Request, error: Exception) -> JSONResponse:
     match error:
         case NotFoundError():
             return problem(404, str(error))
@@ -54,6 +67,9 @@ def _answer(_: Request, error: Exception) -> JSONResponse:
                 f"{e['loc'][-1]}: {e['msg'].removeprefix('Value error, ')}" for e in error.errors()
             )
             return problem(422, "; ".join(causes))
+        case HTTPException(status_code=405):
+            allowed = _allowed(request)
+            return problem(405, f"this address takes {allowed}", {"Allow": allowed})
         case HTTPException():
             return problem(error.status_code, error.detail, error.headers)
         case ClientDisconnect():

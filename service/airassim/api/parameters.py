@@ -3,17 +3,28 @@
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Annotated, TypeVar
+from urllib.parse import quote, urlencode
 
 from fastapi import Depends, Path, Query, Request
+from pydantic import AfterValidator, TypeAdapter, WithJsonSchema
 
-from airassim.core.errors import InputError, located
-from airassim.core.steps import parse_time
+from airassim.api.times import TIME, time_from_url
+from airassim.config import Name
+from airassim.core.errors import InputError
+from airassim.core.limits import MOST_IN_A_PAGE, MOST_SKIPPED
+from airassim.core.species import SPECIES, parse_species
 from airassim.cycle.service import Service
 from airassim.store.track import Track
 
 T = TypeVar("T")
 
-_TIME = "ISO 8601; UTC unless it names a zone."
+_TIME = "ISO 8601, such as 2024-05-01T13:00Z; UTC unless it names a zone."
+
+
+def matching(pattern: str, *examples: str) -> WithJsonSchema:
+    """Describes a text whose own parser checks it, since that can say what is wrong."""
+    schema = {"type": "string", "pattern": f"^({pattern})$"}
+    return WithJsonSchema(schema | {"examples": list(examples)} if examples else schema)
 
 
 def _service(request: Request) -> Service:
@@ -22,15 +33,24 @@ def _service(request: Request) -> Service:
 
 
 TheService = Annotated[Service, Depends(_service)]
-DomainName = Annotated[str, Path(description="A name from /v1/domains.")]
-SpeciesFilter = Annotated[str | None, Query(description="Only this species, such as NO2.")]
-
-
-def time_from_url(name: str, text: str) -> datetime:
-    """An offset's plus sign arrives as a space unless the client escaped it."""
-    head, space, offset = text.rpartition(" ")
-    with located(name):
-        return parse_time(f"{head}+{offset}" if space and "T" in head else text)
+DomainName = Annotated[
+    str,
+    WithJsonSchema(TypeAdapter(Name).json_schema()),
+    Path(description="A name from /v1/domains."),
+]
+SpeciesName = Annotated[
+    str,
+    AfterValidator(lambda name: parse_species(name).name),
+    WithJsonSchema({"type": "string", "enum": [*SPECIES]}),
+]
+# An empty parameter, as a form sends it, counts as left out.
+SpeciesFilter = Annotated[
+    str | None,
+    AfterValidator(lambda name: parse_species(name).name if name else None),
+    WithJsonSchema({"type": "string", "enum": [*SPECIES, ""]}),
+    Query(description="Only this species."),
+]
+_Edge = Annotated[str | None, matching(f"{TIME}|")]
 
 
 def _some_species(
@@ -40,13 +60,21 @@ def _some_species(
     return [settings.find_species(species).name] if species else settings.species
 
 
+def _named_track(service: TheService, domain: DomainName, species: SpeciesName) -> Track:
+    return Track(domain, service.config.domain(domain).find_species(species).name)
+
+
+NamedTrack = Annotated[Track, Depends(_named_track)]
+
+
 def _chosen_step(
-    service: TheService,
-    domain: DomainName,
-    species: Annotated[str, Path(examples=["NO2"])],
-    time: Annotated[str, Path(description="ISO 8601, or latest.", examples=["latest"])],
+    track: NamedTrack,
+    time: Annotated[
+        str,
+        matching(f"latest|{TIME}", "latest"),
+        Path(description=f"latest, or {_TIME}"),
+    ],
 ) -> tuple[Track, datetime | None]:
-    track = Track(domain, service.config.domain(domain).find_species(species).name)
     return track, None if time == "latest" else time_from_url("time", time)
 
 
@@ -62,8 +90,10 @@ ChosenStep = Annotated[tuple[Track, datetime | None], Depends(_chosen_step)]
 
 
 def _period(
-    start: Annotated[str | None, Query(alias="from", description=f"Included. {_TIME}")] = None,
-    end: Annotated[str | None, Query(alias="to", description=f"Not included. {_TIME}")] = None,
+    start: Annotated[_Edge, Query(alias="from", description=f"Included. {_TIME}")] = None,
+    end: Annotated[
+        _Edge, Query(alias="to", description="Not included, and not before from.")
+    ] = None,
 ) -> tuple[datetime | None, datetime | None]:
     first = time_from_url("from", start) if start else None
     last = time_from_url("to", end) if end else None
@@ -78,8 +108,10 @@ Period = Annotated[tuple[datetime | None, datetime | None], Depends(_period)]
 @dataclass
 class _Paging:
     request: Request
-    limit: Annotated[int, Query(ge=1, le=10_000, description="The most items in a page.")] = 1000
-    offset: Annotated[int, Query(ge=0, le=10**9, description="The items to skip.")] = 0
+    limit: Annotated[
+        int, Query(ge=1, le=MOST_IN_A_PAGE, description="The most items in a page.")
+    ] = 1000
+    offset: Annotated[int, Query(ge=0, le=MOST_SKIPPED, description="The items to skip.")] = 0
 
     @property
     def window(self) -> slice:
@@ -88,8 +120,12 @@ class _Paging:
 
     def split(self, items: list[T]) -> tuple[list[T], str | None]:
         """The page, and the address of the next one."""
-        following = self.request.url.include_query_params(offset=self.offset + self.limit)
-        return items[: self.limit], str(following) if len(items) > self.limit else None
+        if len(items) <= self.limit:
+            return items, None
+        # `request.url` has the path decoded, so a ? or a # in a station's id would end it.
+        query = urlencode({**self.request.query_params, "offset": self.offset + self.limit})
+        path = quote(self.request.scope["path"])
+        return items[: self.limit], str(self.request.base_url.replace(path=path, query=query))
 
 
 Paging = Annotated[_Paging, Depends()]

@@ -3,12 +3,12 @@
 from datetime import datetime
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Path, Request, Response
+from fastapi import APIRouter, Depends, Request, Response
 from pydantic import Field
 
 from airassim.api import replies
 from airassim.api.downloads import MEDIA_TYPES, file_reply, file_route, written
-from airassim.api.parameters import DomainName, TheService
+from airassim.api.parameters import NamedTrack, TheService
 from airassim.assessment.survey.findings import NOT_YET, Classed, Survey
 from airassim.core.errors import NotFoundError
 from airassim.formats.regime_map import RegimeMap
@@ -30,10 +30,7 @@ class Regimes(replies.Reply):
     stations: list[Classed]
 
 
-def _surveyed(
-    service: TheService, domain: DomainName, species: Annotated[str, Path(examples=["NO2"])]
-) -> tuple[Track, Survey]:
-    track = Track(domain, service.config.domain(domain).find_species(species).name)
+def _surveyed(service: TheService, track: NamedTrack) -> tuple[Track, Survey]:
     with service.database.reading() as connection:
         if survey := surveys.find(connection, track):
             return track, survey

@@ -9,7 +9,14 @@ from pydantic import Field
 
 from airassim.api import replies
 from airassim.api.downloads import csv_reply
-from airassim.api.parameters import DomainName, OneTrack, Paging, SomeSpecies, TheService
+from airassim.api.parameters import (
+    DomainName,
+    OneTrack,
+    Paging,
+    SomeSpecies,
+    SpeciesFilter,
+    TheService,
+)
 from airassim.api.stations import GeoJSONResponse, StationId
 from airassim.assessment.survey.areas import Area
 from airassim.assessment.survey.findings import (
@@ -23,7 +30,8 @@ from airassim.assessment.survey.findings import (
     caveats,
 )
 from airassim.core.errors import InputError, NotFoundError
-from airassim.core.species import SPECIES, parse_species
+from airassim.core.limits import MOST_OUTLINED
+from airassim.core.species import SPECIES
 from airassim.cycle.service import Service
 from airassim.formats import polygons
 from airassim.store import stations, surveys
@@ -113,7 +121,7 @@ def _track_of(
     domains = {domain: service.config.domain(domain)} if domain else service.config.domains
     if domain and species:
         domains[domain].find_species(species)
-    wanted = {parse_species(species).name} if species else measured
+    wanted = {species} if species else measured
     tracks = [
         Track(name, each)
         for name, settings in domains.items()
@@ -133,10 +141,13 @@ def get_representativeness(
     service: TheService,
     id: StationId,
     domain: Annotated[str | None, Query(description="Needed if several hold the station.")] = None,
-    species: Annotated[str | None, Query(description="Needed if it measures several.")] = None,
+    species: SpeciesFilter = None,
     assigned: Assigned = False,
 ) -> StationArea:
-    """A station's own error, its bias and its influence, with its area as the geometry."""
+    """A station's own error, its bias and its influence, with its area as the geometry.
+
+    `species` is needed if it measures several.
+    """
     with service.database.reading() as connection:
         station = stations.listing(connection, key=stations.key_of(connection, id))[0]
         track = _track_of(service, station, domain, species)
@@ -181,6 +192,12 @@ def list_representativeness(
     page, following = paging.split(entries[paging.window])
     if format == "json":
         return Table(stations=[_row(*entry) for entry in page], next=following)
+    cells = max((len(survey.cells.mean) for _, survey, _ in page), default=0)
+    if len(page) * cells > MOST_OUTLINED:
+        raise InputError(
+            f"{len(page):,} areas on {cells:,} cells are more than the limit of {MOST_OUTLINED:,} "
+            f"stations times cells in a page; give limit={MOST_OUTLINED // cells} at most"
+        )
     areas = Areas(features=[_feature(*entry, assigned) for entry in page], next=following)
     return Response(areas.model_dump_json(by_alias=True), media_type=GeoJSONResponse.media_type)
 

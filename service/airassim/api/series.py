@@ -1,32 +1,48 @@
 """The series of one place, from the analyses or from the forecasts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Query, Response
 
 from airassim.api import replies
 from airassim.api.downloads import csv_reply
-from airassim.api.parameters import DomainName, Paging, Period, TheService
-from airassim.core.errors import InputError
+from airassim.api.parameters import NamedTrack, Paging, Period, TheService
+from airassim.core.errors import InputError, NotFoundError
 from airassim.core.estimate import USUAL_LAYERS
 from airassim.core.grid import Grid
+from airassim.core.limits import MOST_IN_A_PAGE, MOST_STEPS
+from airassim.core.species import SPECIES
 from airassim.store import analyses, forecasts
+from airassim.store.database import Connection
 from airassim.store.maps import Mapped, Maps
-
-LONGEST_CSV = 100_000
 
 router = APIRouter(prefix="/v1/domains/{domain}", responses={200: {"content": {"text/csv": {}}}})
 
 Steps = list[dict[str, Any]]
 
 
+@dataclass(frozen=True)
+class _Product:
+    name: str
+    listing: Callable[..., Sequence[Mapped]]
+    maps: Maps
+    about: tuple[str, ...]
+    """The attributes of a map that go with each of its steps."""
+    about_in_csv: tuple[str, ...]
+
+
+_LEAD = "issued", "lead_hours"
+_ANALYSES = _Product("series", analyses.listing, analyses.MAPS, ("revision",), ())
+_FORECASTS = _Product("forecast-series", forecasts.listing, forecasts.MAPS, _LEAD, _LEAD)
+
+
 @dataclass
 class _Question:
     service: TheService
-    domain: DomainName
-    species: Annotated[str, Query(examples=["NO2"])]
+    track: NamedTrack
     lon: Annotated[float, Query(ge=-180, le=180)]
     lat: Annotated[float, Query(ge=-90, le=90)]
     period: Period
@@ -34,34 +50,40 @@ class _Question:
     format: Annotated[Literal["json", "csv"], Query(description="CSV is not paged.")] = "json"
 
     def __post_init__(self) -> None:
-        settings = self.service.config.domain(self.domain)
-        self._species = settings.find_species(self.species)
+        settings = self.service.config.domain(self.track.domain)
         if Grid.covering(settings.bounds, settings.resolution).cell_of(self.lon, self.lat) is None:
             point = f"lon {self.lon:g}, lat {self.lat:g}"
-            raise InputError(f"{point} is outside the domain's bounds {settings.bounds}")
+            raise NotFoundError(f"{point} is outside the domain's bounds {settings.bounds}")
 
-    def steps(self, listing: Callable[..., Sequence[Mapped]], maps: Maps, *about: str) -> Steps:
-        """For each step its time, the layers, and these attributes of its map."""
-        window = self.paging.window if self.format == "json" else slice(0, LONGEST_CSV + 1)
+    def answer(self, product: _Product) -> dict[str, Any] | Response:
         with self.service.database.reading() as connection:
-            chosen = listing(connection, self.domain, [self._species.name], self.period, window)
-            if len(chosen) > LONGEST_CSV:
-                raise InputError(f"a CSV holds up to {LONGEST_CSV:,} steps; narrow from and to")
-            layers = maps.read_point(connection, chosen, self.lon, self.lat).layers()
-        columns = {name: layer.tolist() for name, layer in layers.items()}
-        columns |= {name: [getattr(row, name) for row in chosen] for name in ("time", *about)}
-        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-
-    def as_csv(self, steps: Steps, name: str, *about: str) -> Response:
-        header = "time", *USUAL_LAYERS, *about
-        rows = ((step[column] for column in header) for step in steps)
-        return csv_reply(f"{self.domain}-{self._species.name}-{name}", header, rows)
-
-    def as_page(self, steps: Steps) -> dict[str, Any]:
+            if self.format == "csv":
+                header = "time", *USUAL_LAYERS, *product.about_in_csv
+                rows = ([step[n] for n in header] for step in self._all(connection, product))
+                return csv_reply("-".join((*self.track, product.name)), header, rows)
+            steps = self._steps(connection, product, self.period, self.paging.window)
         page, following = self.paging.split(steps)
-        place = {"domain": self.domain, "lon": self.lon, "lat": self.lat}
-        what = {"species": self._species.name, "unit": self._species.unit}
-        return place | what | {"series": page, "next": following}
+        place = {"unit": SPECIES[self.track.species].unit, "lon": self.lon, "lat": self.lat}
+        return self.track._asdict() | place | {"series": page, "next": following}
+
+    def _all(self, connection: Connection, product: _Product) -> Iterator[dict[str, Any]]:
+        """A page at a time, so that only the file's text grows with the period."""
+        if self._steps(connection, product, self.period, slice(MOST_STEPS, MOST_STEPS + 1)):
+            raise InputError(f"the limit of a CSV is {MOST_STEPS:,} steps; narrow from and to")
+        start, end = self.period
+        while steps := self._steps(connection, product, (start, end), slice(0, MOST_IN_A_PAGE)):
+            yield from steps
+            start = steps[-1]["time"] + timedelta(seconds=1)
+
+    def _steps(
+        self, connection: Connection, product: _Product, period: Period, window: slice
+    ) -> Steps:
+        domain, species = self.track
+        chosen = product.listing(connection, domain, [species], period, window)
+        layers = product.maps.read_point(connection, chosen, self.lon, self.lat).layers()
+        columns = {name: layer.tolist() for name, layer in layers.items()}
+        columns |= {n: [getattr(row, n) for row in chosen] for n in ("time", *product.about)}
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 Question = Annotated[_Question, Depends()]
@@ -70,15 +92,10 @@ Question = Annotated[_Question, Depends()]
 @router.get("/series", response_model=replies.Series, tags=["domains"])
 def get_series(asked: Question) -> dict[str, Any] | Response:
     """The analyses of the cell that holds a point."""
-    steps = asked.steps(analyses.listing, analyses.MAPS, "revision")
-    return asked.as_csv(steps, "series") if asked.format == "csv" else asked.as_page(steps)
+    return asked.answer(_ANALYSES)
 
 
 @router.get("/forecasts/series", response_model=replies.ForecastSeries, tags=["forecasts"])
 def get_forecast_series(asked: Question) -> dict[str, Any] | Response:
     """The forecasts for the cell that holds a point."""
-    about = "issued", "lead_hours"
-    steps = asked.steps(forecasts.listing, forecasts.MAPS, *about)
-    if asked.format == "csv":
-        return asked.as_csv(steps, "forecast-series", *about)
-    return asked.as_page(steps)
+    return asked.answer(_FORECASTS)

@@ -7,16 +7,23 @@ from fastapi import APIRouter, Path, Query
 from fastapi.responses import JSONResponse
 
 from airassim.api import replies
-from airassim.api.parameters import Paging, Period, SpeciesFilter, TheService
+from airassim.api.parameters import Paging, Period, SpeciesFilter, TheService, matching
 from airassim.core.bounds import Bounds
 from airassim.core.errors import located
-from airassim.core.species import SPECIES, parse_species
+from airassim.core.species import SPECIES
 from airassim.core.steps import format_period
 from airassim.store import observations, stations
 
 router = APIRouter(prefix="/v1/stations", tags=["stations"])
 
 StationId = Annotated[str, Path(examples=["DEBE010"])]
+
+_NUMBER = r" *[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)? *"
+Box = Annotated[
+    str | None,
+    matching(f"({_NUMBER},){{3}}{_NUMBER}|", "5.5,47,15.5,55.5"),
+    Query(description="West,south,east,north in degrees, with west < east and south < north."),
+]
 
 
 class GeoJSONResponse(JSONResponse):
@@ -42,15 +49,14 @@ def _feature(row: dict[str, Any]) -> replies.Station:
 def list_stations(
     service: TheService,
     paging: Paging,
-    bbox: Annotated[str | None, Query(description="West,south,east,north in degrees.")] = None,
+    bbox: Box = None,
     species: SpeciesFilter = None,
 ) -> replies.Stations:
     """The stations, each with its newest readings."""
     with located("bbox"):
         bounds = Bounds.parse(bbox) if bbox else None
-    name = parse_species(species).name if species else None
     with service.database.reading() as connection:
-        rows = stations.listing(connection, bounds=bounds, species=name, window=paging.window)
+        rows = stations.listing(connection, bounds=bounds, species=species, window=paging.window)
     page, following = paging.split(rows)
     return replies.Stations(features=list(map(_feature, page)), next=following)
 
@@ -65,10 +71,9 @@ def get_observations(
     species: SpeciesFilter = None,
 ) -> replies.Readings:
     """A station's readings as they were delivered, whatever the quality control made of them."""
-    name = parse_species(species).name if species else None
     with service.database.reading() as connection:
         rows = observations.of_station(
-            connection, stations.key_of(connection, id), name, period, paging.window
+            connection, stations.key_of(connection, id), species, period, paging.window
         )
     page, following = paging.split(list(rows))
     return replies.Readings(station_id=id, observations=list(map(_reading, page)), next=following)

@@ -1,6 +1,5 @@
 """The scores of the published analyses."""
 
-from threading import Lock
 from typing import Literal
 
 from fastapi import APIRouter, Response
@@ -12,9 +11,6 @@ from airassim.cycle.validation import validate
 
 router = APIRouter(prefix="/v1/domains/{domain}", tags=["validation"])
 
-_ONE_AT_A_TIME = Lock()
-"""A long period takes hundreds of megabytes."""
-
 
 @router.get("/validation", response_model=Report, responses={200: {"content": {"text/html": {}}}})
 def get_validation(
@@ -24,8 +20,7 @@ def get_validation(
     format: Literal["json", "html"] = "json",
 ) -> Report | Response:
     """How well the standing analyses predict each station without it, beside the raw model."""
-    with _ONE_AT_A_TIME:
-        report = validate(service.database, track, period)
+    report = validate(service.database, track, period)
     if format == "json":
         return report
     from airassim.formats.validation.page import render_html

@@ -1,4 +1,4 @@
-"""How large input may be. Each limit lies well above real use."""
+"""How large input and requests may be. Each limit lies well above real use."""
 
 from airassim.core.errors import InputError
 
@@ -17,6 +17,16 @@ MOST_MEMBERS = 50_000
 MOST_PACKING = 200
 """Real files shrink thirtyfold at best. Up to `ALWAYS_UNPACKED`, any ratio will do."""
 ALWAYS_UNPACKED = 64 * MB
+
+MOST_IN_A_PAGE = 10_000
+MOST_SKIPPED = 1_000_000_000
+"""A page's offset."""
+MOST_STEPS = 300_000
+"""Of a series as CSV, and of a validation's period: 34 years of hours."""
+MOST_VALIDATED = 50_000_000
+"""Steps times stations, at about 80 bytes each: two years of hours at 2,800 stations."""
+MOST_OUTLINED = 2_000_000_000
+"""Stations times cells, in a page of areas of representativeness."""
 
 
 def within(limit: int, count: float, what: str) -> None:

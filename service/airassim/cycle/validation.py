@@ -1,6 +1,7 @@
 """The scores of what the service has published, from its stored leave-one-out residuals."""
 
 from datetime import datetime
+from threading import Lock
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from airassim.assessment.predictions import Comparison
 from airassim.assessment.report import Contender, Report, Subject
 from airassim.assessment.validation import assess
 from airassim.core.errors import InputError, NotFoundError
+from airassim.core.limits import MOST_STEPS, MOST_VALIDATED
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import SPECIES
@@ -19,31 +21,48 @@ from airassim.store import residuals
 from airassim.store.database import Connection, Database
 from airassim.store.track import Track
 
-LARGEST = 10_000_000
-"""Steps times stations: a year of hours at 1,100 stations."""
+_ONE_AT_A_TIME = Lock()
+"""A long period takes gigabytes."""
+
+_Period = tuple[datetime | None, datetime | None]
 
 
-def validate(
-    database: Database, track: Track, period: tuple[datetime | None, datetime | None]
-) -> Report:
+def validate(database: Database, track: Track, period: _Period) -> Report:
+    # A refusal does not wait for its turn, and who waits holds no connection.
     with database.reading() as connection:
-        steps, notes = residuals.steps(connection, track, period), []
-        if steps.empty:
-            raise NotFoundError(f"{track} has no analysis with readings in that period")
-        step = Step(steps["step"].iloc[-1])
-        if others := int((steps["step"] != step).sum()):
-            notes.append(f"analyses left out, since their step is not {step}: {others:,}")
-        comparison = _compare(connection, track, steps[steps["step"] == step], step, notes)
-    return assess(comparison, Subject(domain=track.domain, notes=notes))
+        _chosen(connection, track, period)
+    with _ONE_AT_A_TIME:
+        with database.reading() as connection:
+            steps, step, notes = _chosen(connection, track, period)
+            comparison = _compare(connection, track, steps, step, notes)
+        return assess(comparison, Subject(domain=track.domain, notes=notes))
+
+
+def _chosen(
+    connection: Connection, track: Track, period: _Period
+) -> tuple[pd.DataFrame, Step, list[str]]:
+    """The steps that count. They refuse most of what is too large before any residual is read."""
+    steps, notes = residuals.steps(connection, track, period, MOST_STEPS + 1), []
+    if steps.empty:
+        raise NotFoundError(f"{track} has no analysis with readings in that period")
+    _check_size(len(steps), 1)
+    step = Step(steps["step"].iloc[-1])
+    if others := int((steps["step"] != step).sum()):
+        notes.append(f"analyses left out, since their step is not {step}: {others:,}")
+    steps = steps[steps["step"] == step]
+    _check_size(_length(steps, step), int(steps["readings"].max()))
+    return steps, step, notes
+
+
+def _length(steps: pd.DataFrame, step: Step) -> int:
+    """With the gaps, which take as much memory."""
+    return int(np.ptp(steps["time"])) // step.seconds + 1
 
 
 def _compare(
     connection: Connection, track: Track, steps: pd.DataFrame, step: Step, notes: list[str]
 ) -> Comparison:
-    first, last = steps["time"].iloc[[0, -1]].tolist()
-    length = (last - first) // step.seconds + 1
-    # The summaries refuse most of what is too large before any residual is read.
-    _check_size(length, steps["readings"].max())
+    first, length = int(steps["time"].iloc[0]), _length(steps, step)
     places = residuals.places(connection, track, steps)
     _check_size(length, len(places))
 
@@ -63,10 +82,13 @@ def _compare(
 
 
 def _check_size(steps: int, stations: int) -> None:
-    if steps * stations > LARGEST:
+    if steps > MOST_STEPS:
+        raise InputError(f"the limit of a validation is {MOST_STEPS:,} steps; narrow from and to")
+    if steps * stations > MOST_VALIDATED:
         raise InputError(
-            f"{steps:,} steps at {stations:,} stations are more than the {LARGEST:,} values "
-            f"of one validation; narrow from and to, to {LARGEST // stations:,} steps at most"
+            f"{steps:,} steps at {stations:,} stations are more than the limit of a validation, "
+            f"{MOST_VALIDATED:,} values; narrow from and to, "
+            f"to {MOST_VALIDATED // stations:,} steps at most"
         )
 
 

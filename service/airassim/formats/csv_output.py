@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -12,12 +13,14 @@ from airassim.core.steps import format_time
 from airassim.formats.maps import Description, Frame
 
 _SITE_LAYERS = ("value", "sd", "lower", "upper")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_BEFORE_A_FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])""")
+"""The signs have wide forms too. Quotes do not bind a spreadsheet that splits at other marks than
+the comma, so a cell can begin after any of those."""
 
 
 def write_rows(file: TextIO, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(header)
+    writer.writerow(map(_cell, header))
     writer.writerows(map(_cell, row) for row in rows)
 
 
@@ -28,8 +31,8 @@ def _cell(value: object) -> object:
         return str(value).lower()
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.8g}"
-    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
-        return f"'{value}"
+    if isinstance(value, str):
+        return _BEFORE_A_FORMULA.sub("'", value)
     return value
 
 
