@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from airassim.core.arrays import Booleans, Floats
-from airassim.core.grid import Field, Grid, Slice
+from airassim.core.grid import Field, Grid, Slice, by_precedence
 from airassim.core.periods import CAPTURE, place_in_steps
 from airassim.core.sites import Sites
 from airassim.core.steps import Step, from_epoch
@@ -101,10 +101,17 @@ class _Filled:
 
 
 class GridBackground:
-    """Fields averaged up to the step. Of slices for the same time, the last counts."""
+    """Fields averaged up to the step.
+
+    Of slices for the same time, the newest run counts, or else the last. An empty one gives way.
+    """
 
     def __init__(self, slices: Iterable[Slice], step: Step) -> None:
-        latest = list({(piece.time, piece.period): piece for piece in slices}.values())
+        self._rivals: dict[tuple[int, int], list[Slice]] = {}
+        for piece in by_precedence(slices):
+            key = piece.time, piece.period
+            self._rivals[key] = [piece, *self._rivals.pop(key, ())]
+        latest = [rivals[0] for rivals in self._rivals.values()]
         times, periods = (
             np.array([getattr(p, name) for p in latest], int) for name in ("time", "period")
         )
@@ -135,13 +142,19 @@ class GridBackground:
         filled = self._filled(time)
         return filled.field if filled else None
 
+    def _load(self, piece: Slice) -> Floats:
+        for rival in self._rivals[piece.time, piece.period]:
+            if rival.grid == piece.grid and np.isfinite(values := rival.load()).any():
+                break
+        return values
+
     def _read(self, time: datetime) -> _Filled | None:
         if time not in self._parts:
             return None
         grid = self.slices(time)[0].grid
         total, covered = np.zeros((2, *grid.shape))
         for piece, share in self._parts[time]:
-            values = piece.load()
+            values = self._load(piece)
             total += share * np.where(np.isfinite(values), values, 0).astype(float)
             covered += share * np.isfinite(values)
         values = missing.ratio(total, np.where(covered >= CAPTURE - 1e-9, covered, 0))

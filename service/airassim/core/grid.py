@@ -1,6 +1,6 @@
 """Rectilinear grids, in longitude and latitude or in a projection, and values on them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property, lru_cache
@@ -61,15 +61,22 @@ class Grid(ComparedByContent):
 
     def _degrees(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         x, y = np.meshgrid(x, y)
-        if self.crs:
-            x, y = _projection(self.crs).transform(x, y, direction="INVERSE")
-        return x, y
+        return from_projection(self.crs, x, y) if self.crs else (x, y)
 
     @cached_property
     def bounds(self) -> Bounds:
         """The extent in degrees: of the edges, or for a projected grid of the centres."""
         lon, lat = (self.cells.lon, self.cells.lat) if self.crs else self.edges
         return Bounds(*np.round([lon.min(), lat.min(), lon.max(), lat.max()], 8).tolist())
+
+    @property
+    def outline(self) -> Bounds:
+        """Nearly `bounds`, without the cost of placing every cell of a large grid."""
+        x, y = (
+            axis[np.unique(np.linspace(0, len(axis) - 1, 65, dtype=int))]
+            for axis in (self.x, self.y)
+        )
+        return (replace(self, x=x, y=y) if self.crs else self).bounds
 
     def project(self, sites: Sites) -> tuple[Floats, Floats]:
         """The sites' positions in the grid's own coordinates."""
@@ -144,6 +151,14 @@ def _projection(crs: str) -> "Transformer":
     return Transformer.from_crs("EPSG:4326", crs, always_xy=True)
 
 
+def to_projection(crs: str, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+    return _projection(crs).transform(lon, lat)
+
+
+def from_projection(crs: str, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    return _projection(crs).transform(x, y, direction="INVERSE")
+
+
 @dataclass(frozen=True, eq=False)
 class Field(ComparedByContent):
     """Values on a grid, with NaN in missing cells."""
@@ -195,3 +210,13 @@ class Slice:
     load: Callable[[], Floats]
     origin: str = ""
     run: datetime | None = None
+
+
+def by_precedence(slices: Iterable[Slice]) -> list[Slice]:
+    """So that of two for one time the last counts: the newer run, or else the later given."""
+    newest, ranked = -np.inf, []
+    for piece in slices:
+        rank = piece.run.timestamp() if piece.run else newest
+        newest = max(newest, rank)
+        ranked.append((rank, piece))
+    return [piece for _, piece in sorted(ranked, key=lambda pair: pair[0])]

@@ -5,6 +5,17 @@ from airassim.core.errors import InputError
 MB = 2**20
 
 MOST_CELLS = 25_000_000
+MOST_TIMES = 500_000
+"""Of a model's file: 57 years of hours."""
+MOST_ALONG_AXIS = 2_000_000
+MOST_VARIABLES = 20_000
+MOST_CHUNK = 512 * MB
+"""What a gridded file compresses as one piece, and so has to be unpacked whole."""
+MOST_RASTER_CELLS = 16_000_000
+"""A larger raster is not refused, but read in part."""
+MOST_VALUES_PER_BYTE = 2000
+"""Deflate packs a thousand equal bytes into one. Up to `ALWAYS_DECLARED`, any ratio will do."""
+ALWAYS_DECLARED = 100_000_000
 MOST_STATIONS = 200_000
 MOST_READINGS = 500_000_000
 """In one load."""
@@ -32,6 +43,15 @@ MOST_OUTLINED = 2_000_000_000
 def within(limit: int, count: float, what: str) -> None:
     if count > limit:
         raise InputError(f"has more than {limit:,} {what}, which is the limit")
+
+
+def check_declared(values: int, size: int) -> None:
+    """For a gridded file of `size` bytes, which may declare cells without storing them."""
+    if values > max(ALWAYS_DECLARED, MOST_VALUES_PER_BYTE * size):
+        raise InputError(
+            f"declares {values:,} values in {size:,} bytes; the limit is "
+            f"{MOST_VALUES_PER_BYTE:,} for each byte"
+        )
 
 
 def check_unpacking(packed: int, unpacked: int) -> None:

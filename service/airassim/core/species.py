@@ -44,6 +44,9 @@ class Species:
             if self.molar_mass:
                 per_ppb = self.molar_mass / MOLAR_VOLUME_L
                 factors |= {name: ppb * per_ppb for name, ppb in _MIXING_UNITS.items()}
+                factors |= {name: moles * self.molar_mass for name, moles in _MOLAR_UNITS.items()}
+                if element := _ELEMENTS.get(self.name):
+                    factors[f"ug{element[0]}/m3"] = self.molar_mass / element[1]
             table = {name: (factor, 0.0) for name, factor in factors.items()}
         else:
             table = _TEMPERATURE_UNITS
@@ -54,7 +57,17 @@ class Species:
 
 
 _MASS_UNITS = {"ug/m3": 1.0, "mg/m3": 1e3, "ng/m3": 1e-3, "g/m3": 1e6, "kg/m3": 1e9}
-_MIXING_UNITS = {"ppb": 1.0, "ppbv": 1.0, "ppm": 1e3, "ppmv": 1e3, "nmol/mol": 1.0, "mol/mol": 1e9}
+_MIXING_UNITS = {
+    **dict.fromkeys(("ppt", "pptv"), 1e-3),
+    **dict.fromkeys(("ppb", "ppbv", "nmol/mol"), 1.0),
+    **dict.fromkeys(("ppm", "ppmv", "umol/mol"), 1e3),
+    "mol/mol": 1e9,
+}
+_MOLAR_UNITS = {"mol/m3": 1e6, "umol/m3": 1.0, "molecules/cm3": 1e12 / 6.02214076e23}
+"""In µmol/m³."""
+_ELEMENTS = {"NO2": ("N", 14.007), "NO": ("N", 14.007), "SO2": ("S", 32.065), "CO": ("C", 12.011)}
+"""Some models count only this atom's mass."""
+_MASS_FRACTIONS = {"kg/kg": 1e9, "g/g": 1e9, "g/kg": 1e6, "mg/kg": 1e3, "ug/kg": 1.0}
 _TEMPERATURE_UNITS = {
     **dict.fromkeys(("degC", "°C", "Celsius", "degree_Celsius", "degrees_C"), (1.0, 0.0)),
     **dict.fromkeys(("K", "kelvin"), (1.0, -273.15)),
@@ -66,8 +79,23 @@ def _plain_unit(unit: str) -> str:
     text = unicodedata.normalize("NFKC", unit).strip().lower()
     text = text.replace("\N{GREEK SMALL LETTER MU}", "u").replace("\N{MINUS SIGN}", "-")
     text = re.sub(r"\*\*|\^", "", text)
-    text = re.sub(r"[ .]m-3$", "/m3", text)
-    return re.sub(r"[ .]mol-1$", "/mol", text).replace(" ", "")
+    text = re.sub(r"micrograms?", "ug", re.sub(r"\bmoles?\b", "mol", text))
+    text = re.sub(r"^(pp[mbt]) vol$", r"\1v", re.sub(r"[ _-]dry ?(air)?$", "", text))
+    text = re.sub(r"[ .*]?(c?m)-3$", r"/\g<1>3", re.sub(r"\bmolec\b", "molecules", text))
+    return re.sub(r"[ ()]", "", re.sub(r"[ .*](mol|k?g)-1$", r"/\1", text))
+
+
+def mass_fraction(unit: str) -> float | None:
+    """The factor to µg per kg of air, if `unit` is such a ratio."""
+    return _MASS_FRACTIONS.get(_plain_unit(unit))
+
+
+def parts_per_billion(unit: str) -> float | None:
+    """The factor for a ratio that does not say of what: `ppm`, `1` or `1e-9`."""
+    plain = _plain_unit(unit)
+    if re.fullmatch(r"1(\.0*)?(e-\d\d?)?", plain):
+        return float(plain) * 1e9
+    return _MIXING_UNITS[plain] if plain in ("ppm", "ppb", "ppt") else None
 
 
 def _in_air(substance: str) -> str:

@@ -1,90 +1,40 @@
-"""Opening CF NetCDF, and finding the grid on which a variable lies."""
+"""Finding the grid on which a variable lies."""
 
-from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from os import PathLike
-from pathlib import Path
-from typing import Self
 
 import numpy as np
 import xarray as xr
 
 from airassim.core.arrays import Floats, Integers
 from airassim.core.errors import InputError
-from airassim.core.grid import Grid
-from airassim.formats.files import first_bytes, reading
-from airassim.formats.netcdf_lock import NETCDF
+from airassim.core.grid import Grid, from_projection
+from airassim.core.limits import MOST_CELLS, within
+from airassim.core.sites import to_xyz_km
+from airassim.formats.files import first_bytes
+from airassim.formats.grids.cf_levels import METRES
+from airassim.formats.grids.container import text
+from airassim.formats.grids.curvilinear import Positions, Resampling, recovered_axes, resampling
+from airassim.formats.grids.projections import Projection, projection_of
 
 GridSource = str | PathLike[str] | xr.Dataset | xr.DataArray
-UNNAMED = "value"
-"""The name under which a lone array is found."""
 
 _AXES = {
-    "lon": ({"lon", "longitude"}, {"degrees_east", "degree_east", "degrees_e"}),
-    "lat": ({"lat", "latitude"}, {"degrees_north", "degree_north", "degrees_n"}),
-    "x": ({"x", "rlon", "projection_x_coordinate", "grid_longitude"}, set()),
-    "y": ({"y", "rlat", "projection_y_coordinate", "grid_latitude"}, set()),
+    "lon": ({"lon", "longitude", "nav_lon"}, {"degrees_east", "degree_east", "degrees_e"}),
+    "lat": ({"lat", "latitude", "nav_lat"}, {"degrees_north", "degree_north", "degrees_n"}),
+    "x": ({"x", "rlon", "easting", "projection_x_coordinate", "grid_longitude"}, set()),
+    "y": ({"y", "rlat", "northing", "projection_y_coordinate", "grid_latitude"}, set()),
 }
-_LARGEST_VALUE = 1e30
-"""NetCDF's default fill value, which files need not declare, lies above this."""
+_NOTED_CELLS, _REFUSED_CELLS = 0.25, 2
+"""How far a projection may put a cell from the file's own longitude and latitude."""
 
 
 def is_netcdf(path: str | PathLike[str]) -> bool:
     return first_bytes(path).startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"))
 
 
-def open_dataset(source: GridSource, role: str, opened: ExitStack | None) -> tuple[str, xr.Dataset]:
-    """A name for messages, and the dataset. A file's values stay on disk until they are used.
-
-    The file closes with `opened`. Without, it is left to the collector: not safe in threads.
-    """
-    if isinstance(source, xr.DataArray):
-        return role, source.to_dataset(name=source.name or UNNAMED)
-    if isinstance(source, xr.Dataset):
-        return role, source
-    if not is_netcdf(source):
-        raise InputError(f"{source}: not a NetCDF file")
-    try:
-        with NETCDF, reading(source):
-            dataset = xr.open_dataset(
-                Path(source), engine="netcdf4", decode_timedelta=False, cache=False
-            )
-    except InputError:
-        raise
-    except (ValueError, RuntimeError, OverflowError) as error:
-        raise InputError(f"{source}: cannot be read: {str(error).split('. Try')[0]}") from None
-    if opened is not None:
-        opened.callback(_close, dataset)
-    if _is_cut_short(Path(source), dataset):
-        raise InputError(f"{source}: the file is cut short")
-    return str(source), dataset
-
-
-def _close(dataset: xr.Dataset) -> None:
-    with NETCDF:
-        dataset.close()
-
-
-def _is_cut_short(path: Path, dataset: xr.Dataset) -> bool:
-    """The classic formats have no checksum, and their library reads zeros past the file's end."""
-    kind = first_bytes(path)[:4]
-    if kind == b"CDF\x05":
-        stored = (
-            v.size * np.dtype(v.encoding.get("dtype", "i1")).itemsize
-            for v in dataset.variables.values()
-        )
-        return path.stat().st_size < sum(stored)
-    if kind.startswith(b"CDF"):
-        from scipy.io import netcdf_file
-
-        try:
-            netcdf_file(path, mmap=True).close()
-        except (ValueError, IndexError, TypeError):
-            return True
-    return False
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Layout:
     """How a variable's array maps onto a `Grid`."""
 
@@ -92,108 +42,175 @@ class Layout:
     dims: tuple[str, str]
     rows: Integers
     columns: Integers
+    resample: Resampling | None = None
+    note: str | None = None
 
-    @classmethod
-    def of(cls, dataset: xr.Dataset, variable: xr.DataArray) -> Self:
-        axes = {
-            _axis_kind(dataset[dim]): str(dim) for dim in variable.dims if dim in dataset.coords
-        }
-        if "lon" in axes and "lat" in axes:
-            dims, crs = (axes["lat"], axes["lon"]), None
-            x, y = _longitudes(_axis(dataset[dims[1]])), _axis(dataset[dims[0]])
-            if np.abs(y).max() > 90:
-                raise InputError(f"the latitudes in {dims[0]!r} go beyond 90°")
-        elif "x" in axes and "y" in axes:
-            dims, crs = (axes["y"], axes["x"]), _projection(dataset, variable)
-            x, y = _axis(dataset[dims[1]]), _axis(dataset[dims[0]])
-        else:
-            raise InputError(
-                f"has the dimensions {', '.join(map(str, variable.dims))}; it needs coordinates "
-                "for longitude and latitude, or for x and y with a grid_mapping"
-            )
-        columns, rows = np.unique(x, return_index=True)[1], np.argsort(y)
-        layout = cls(Grid(x[columns], y[rows], crs), dims, rows, columns)
-        if crs:
-            layout._check_against_positions(dataset)
+    @property
+    def follows_meridians(self) -> bool:
+        """Whether the file's own axes point east and north."""
+        return not (self.grid.crs or self.resample)
+
+    def arranged(self, values: Floats, classes: bool = False) -> Floats:
+        """One field on `dims`, in the grid's order."""
+        if self.resample:
+            return self.resample(values, classes)
+        return values[self.rows][:, self.columns]
+
+
+def layout_of(dataset: xr.Dataset, variable: xr.DataArray) -> Layout:
+    axes = {_axis_kind(c): c for c in variable.coords.values() if c.ndim == 1}
+    axes |= {
+        _axis_kind(dataset[dim]): dataset[dim] for dim in variable.dims if dim in dataset.coords
+    }
+    if "lon" in axes and "lat" in axes and axes["lon"].dims != axes["lat"].dims:
+        x, y = axes["lon"], axes["lat"]
+        return _rectilinear(_axis(x), _axis(y), None, (str(y.dims[0]), str(x.dims[0])), True)
+    projected = "x" in axes and "y" in axes and axes["x"].dims != axes["y"].dims
+    in_km = projected and text(axes["x"], "units").lower() == "km"
+    projection, own = projection_of(dataset, variable, in_km), _own_positions(dataset, variable)
+    if projected and projection:
+        return _projected(axes["x"], axes["y"], projection, own)
+    if len(own) == 2:
+        return _curvilinear(
+            own["lon"],
+            own["lat"].transpose(*own["lon"].dims),
+            projection.wkt if projection else None,
+        )
+    if projected:
+        raise InputError("lies on x and y, but has no grid_mapping variable to place them")
+    raise InputError(
+        f"has the dimensions {', '.join(map(str, variable.dims))}; it needs coordinates "
+        "for longitude and latitude, or for x and y with a grid_mapping"
+    )
+
+
+def is_position(variable: xr.DataArray) -> bool:
+    return _axis_kind(variable) in ("lon", "lat")
+
+
+def _rectilinear(
+    x: Floats, y: Floats, crs: str | None, dims: tuple[str, str], angles: bool
+) -> Layout:
+    if angles and np.abs(y).max() > 90:
+        raise InputError(f"the latitudes along {dims[0]!r} go beyond 90°")
+    for values, dim, cyclic in ((x, dims[1], angles), (y, dims[0], False)):
+        ways = (values, np.unwrap(values, period=360)) if cyclic else (values,)
+        if not any((np.diff(way) > 0).all() or (np.diff(way) < 0).all() for way in ways):
+            raise InputError(f"the coordinate {dim!r} neither rises nor falls throughout")
+    x = _longitudes(x) if angles else x
+    columns, rows = np.unique(x, return_index=True)[1], np.argsort(y)
+    return Layout(_shared(Grid(x[columns], y[rows], crs)), dims, rows, columns)
+
+
+@lru_cache(maxsize=4)
+def _shared(grid: Grid) -> Grid:
+    """One object for all files on a grid, as each would keep the positions of its own cells."""
+    return grid
+
+
+def _projected(
+    x: xr.DataArray,
+    y: xr.DataArray,
+    projection: Projection,
+    own: dict[str, xr.DataArray],
+) -> Layout:
+    def scaled(axis: xr.DataArray) -> Floats:
+        metres = METRES.get(text(axis, "units").lower())
+        return _axis(axis) * (metres / projection.metres if metres and projection.metres else 1)
+
+    dims, at = (str(y.dims[0]), str(x.dims[0])), (scaled(x), scaled(y))
+    layout = _rectilinear(*at, projection.wkt, dims, projection.metres is None)
+    if not projection.wkt:
         return layout
+    # A wrong projection gives a plausible map, so compare a sample with the file's own positions.
+    rows, columns = (slice(None, None, max(1, axis.size // 40)) for axis in (y, x))
+    sample = np.meshgrid(at[0][columns], at[1][rows])
+    lon, lat = from_projection(projection.wkt, *sample)
+    if not np.isfinite([lon, lat]).all():
+        raise InputError("its grid_mapping cannot place all of its x and y on the Earth")
+    if not (own := {kind: part for kind, part in own.items() if set(part.dims) == set(dims)}):
+        return layout
+    places, (dx, dy) = to_xyz_km(lon, lat), (np.abs(np.diff(axis)).max() for axis in at)
+    diagonal = to_xyz_km(*from_projection(projection.wkt, sample[0] + dx, sample[1] + dy)) - places
+    given = {"lon": lon, "lat": lat} | {
+        kind: part.transpose(*dims)[rows, columns].to_numpy() for kind, part in own.items()
+    }
+    stated = to_xyz_km(given["lon"].astype(float), given["lat"].astype(float))
+    apart = np.linalg.norm(stated - places, axis=-1)
+    cells = np.nan_to_num(apart / np.linalg.norm(diagonal, axis=-1) * 2**0.5).max()
+    if cells <= _NOTED_CELLS:
+        return layout
+    words = (
+        f"its grid_mapping and its {' and '.join(repr(part.name) for part in own.values())} "
+        "disagree by up to "
+        f"{np.nanmax(apart):.3g} km"
+    )
+    if cells > _REFUSED_CELLS:
+        raise InputError(words)
+    return replace(layout, note=f"{words}; the grid_mapping counts")
 
-    def flattened(self, variable: xr.DataArray, keep: tuple[str, ...] = ()) -> xr.Variable:
-        """The variable on (*keep, y, x), without its other dimensions, which must have length 1."""
-        others = [dim for dim in variable.dims if dim not in (*keep, *self.dims)]
-        for dim in others:
-            if variable.sizes[dim] != 1:
-                raise InputError(f"has {variable.sizes[dim]} entries along {dim!r}; it needs one")
-        return variable.variable.isel(dict.fromkeys(others, 0)).transpose(*keep, *self.dims)
 
-    def values(self, variable: xr.Variable) -> Floats:
-        """Read from a `flattened` variable, in the grid's order and with NaN in missing cells."""
-        try:
-            with NETCDF:
-                values = np.asarray(variable.values, np.float32)
-        except (OSError, RuntimeError, ValueError) as error:
-            raise InputError(f"the values cannot be read: {error}") from None
-        values = values[..., self.rows, :][..., self.columns]
-        return np.where(np.abs(values) < _LARGEST_VALUE, values, np.float32(np.nan))
+def _own_positions(dataset: xr.Dataset, variable: xr.DataArray) -> dict[str, xr.DataArray]:
+    """The `lon` and `lat` of each cell. A coordinate comes before another variable."""
+    return {
+        str(_axis_kind(given)): given
+        for given in (*dataset.data_vars.values(), *variable.coords.values())
+        if given.ndim == 2 and set(given.dims) <= set(variable.dims) and is_position(given)
+    }
 
-    def _check_against_positions(self, dataset: xr.Dataset) -> None:
-        """A wrong projection gives a plausible map, so compare with the file's own latitudes."""
-        cells = self.grid.cells
-        if not np.isfinite(cells.lat).all():
-            raise InputError("its grid_mapping cannot place all of its x and y on the Earth")
-        spacing = np.abs(np.diff(cells.lat.reshape(self.grid.shape), axis=0)).max()
-        for name in dataset.variables:
-            given = dataset[name]
-            if set(given.dims) == set(self.dims) and (kind := _axis_kind(given)) in ("lon", "lat"):
-                apart = self.values(self.flattened(given)).ravel() - getattr(cells, kind)
-                worst = np.nanmax(np.abs((apart + 180) % 360 - 180))
-                if worst > 2 * spacing:
-                    raise InputError(
-                        f"its grid_mapping and {name!r} disagree by up to {worst:.2g}°"
-                    )
+
+def _curvilinear(lon: xr.DataArray, lat: xr.DataArray, crs: str | None) -> Layout:
+    within(MOST_CELLS, lon.size, "cells")
+    positions = Positions(lon.to_numpy().astype(float), lat.to_numpy().astype(float))
+    if min(lon.shape) < 2:
+        raise InputError("needs at least two cells each way")
+    if not ((np.abs(positions.lon) <= 720).all() and (np.abs(positions.lat) <= 90).all()):
+        raise InputError(f"{lon.name!r} and {lat.name!r} do not place every cell on the Earth")
+    dims = str(lon.dims[0]), str(lon.dims[1])
+    if axes := recovered_axes(positions, crs):
+        dims = (dims[1], dims[0]) if axes.transposed else dims
+        return _rectilinear(axes.x, axes.y, axes.crs, dims, axes.crs is None)
+    resample = resampling(positions)
+    note = (
+        "its cells follow no projection that could be found, and are resampled bilinearly to "
+        f"{len(resample.grid.x):,} by {len(resample.grid.y):,} regular ones"
+    )
+    rows, columns = map(np.arange, lon.shape)
+    return Layout(resample.grid, dims, rows, columns, resample, note)
 
 
 def _axis_kind(coordinate: xr.DataArray) -> str | None:
-    words = {str(coordinate.name).lower(), coordinate.attrs.get("standard_name")}
-    unit = str(coordinate.attrs.get("units", "")).lower()
-    if words & {"grid_longitude", "grid_latitude"}:
-        return "x" if "grid_longitude" in words else "y"
+    words = {str(coordinate.name).lower(), text(coordinate, "standard_name")}
+    unit = text(coordinate, "units").lower()
+    if words & {"grid_longitude", "grid_latitude", "rlon", "rlat"}:
+        return "x" if words & {"grid_longitude", "rlon"} else "y"
     return next(
         (kind for kind, (names, units) in _AXES.items() if words & names or unit in units), None
     )
 
 
 def _axis(coordinate: xr.DataArray) -> Floats:
-    """The coordinate in degrees or metres, without the noise that single precision leaves."""
+    """Without the noise that single precision leaves."""
     given = coordinate.to_numpy()
-    if given.dtype.kind not in "fiu" or len(given) < 2 or not np.isfinite(given).all():
+    if given.dtype.kind not in "fiu" or len(given) < 2 or not (np.abs(given) < 1e12).all():
         raise InputError(
             f"the coordinate {coordinate.name!r} needs at least two numbers and no gap"
         )
-    values: Floats = given.astype(str).astype(float) * (
-        1000 if coordinate.attrs.get("units") == "km" else 1
-    )
-    steps = np.diff(np.unwrap(values, period=360) if _axis_kind(coordinate) == "lon" else values)
-    if not ((steps > 0).all() or (steps < 0).all()):
-        raise InputError(f"the coordinate {coordinate.name!r} neither rises nor falls throughout")
-    return values
+    if text(coordinate, "units").lower().startswith("rad"):
+        return np.asarray(np.degrees(given.astype(float)))
+    return (given.astype(str) if given.dtype == "f4" else given).astype(float)
 
 
 def _longitudes(values: Floats) -> Floats:
     """From -180 to 180, except that a regional grid across the date line stays in one piece."""
-    unbroken = np.unwrap(values, period=360)
-    if np.ptp(unbroken) + 1.5 * np.abs(np.diff(unbroken)).max() >= 360:
-        return np.round((values + 180) % 360 - 180, 10)
+    wrapped: Floats = np.round((values + 180) % 360 - 180, 10)
+    rising = np.unique(wrapped)
+    if len(rising) < 2:
+        raise InputError("needs at least two longitudes")
+    gaps = np.diff(rising, append=rising[0] + 360)
+    if gaps.max() < 1.5 * np.sort(gaps)[-2]:
+        return wrapped
+    west = rising[(gaps.argmax() + 1) % len(rising)]
+    unbroken = np.where(wrapped < west, wrapped + 360, wrapped)
     result: Floats = np.round(unbroken - 360 * np.floor((unbroken.mean() + 180) / 360), 10)
     return result
-
-
-def _projection(dataset: xr.Dataset, variable: xr.DataArray) -> str:
-    import pyproj
-
-    name = variable.attrs.get("grid_mapping", variable.encoding.get("grid_mapping"))
-    if name not in dataset.variables:
-        raise InputError("lies on x and y, but has no grid_mapping variable to place them")
-    try:
-        return pyproj.CRS.from_cf(dataset[name].attrs).to_wkt()
-    except (pyproj.exceptions.CRSError, KeyError) as error:
-        raise InputError(f"its grid_mapping {name!r} is not understood: {error}") from None

@@ -1,140 +1,202 @@
-"""A model's file, whose variables are read as slices in time."""
+"""A gridded file in the plain form of CF, whose variables are read as slices in time."""
 
 import re
-from collections.abc import Callable
-from contextlib import ExitStack
-from dataclasses import dataclass
-from datetime import datetime
-from functools import lru_cache, partial
-from typing import Self
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple, Self
 
 import numpy as np
 import xarray as xr
 
-from airassim.core.arrays import Floats, Integers
-from airassim.core.errors import InputError, located
+from airassim.core.arrays import Floats
+from airassim.core.errors import InputError
 from airassim.core.grid import Slice
-from airassim.core.periods import UNKNOWN
-from airassim.core.steps import Step, parse_time, to_epoch
-from airassim.formats.grids.cf_grid import GridSource, Layout, open_dataset
-from airassim.formats.netcdf_lock import NETCDF
+from airassim.core.limits import MOST_CELLS, within
+from airassim.formats.files import reading as reported
+from airassim.formats.grids.cf_grid import GridSource, Layout, is_position, layout_of
+from airassim.formats.grids.cf_levels import DOUBT, Level, lowest_level
+from airassim.formats.grids.cf_time import Times, times_of
+from airassim.formats.grids.cf_values import read_values
+from airassim.formats.grids.container import Container, decoding, text
+from airassim.formats.grids.dialects import dialect_of
+from airassim.formats.grids.opening import open_container
+from airassim.formats.grids.reading import Reading
 
-_BYTES_AT_ONCE = 16 * 2**20
+UNNAMED = "value"
+"""The name under which a lone array is found."""
+_FEWEST_AT_ONCE, _MOST_AT_ONCE = 2**21, 2**23
+"""Values. Files are often compressed across time, so one field costs as much to read as many."""
 
-Conversion = Callable[[str], tuple[float, float]]
-"""From a unit to the factor and the offset that take its values to the product's own."""
+
+class Term(NamedTuple):
+    """A variable, and what takes its values to the product's unit."""
+
+    name: str
+    unit: str
+    factor: float
+    offset: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The fields of one quantity in one file. Their times are as stamped."""
+
+    model: "ModelFile"
+    terms: list[Term]
+    layout: Layout
+    times: Times
+    level: Level
+    slices: list[Slice]
+
+    @property
+    def name(self) -> str:
+        return "+".join(term.name for term in self.terms)
 
 
 @dataclass(frozen=True, eq=False)
 class ModelFile:
     name: str
+    kind: str
     dataset: xr.Dataset
-    run: datetime | None
     gridded: dict[str, xr.DataArray]
     chosen: bool
     """Whether it was given as a lone array."""
+    reading: Reading
+    path: Path | None
+    _release: Callable[[], None]
+    _state: tuple[int, int] | None
+    _layouts: dict[str, Layout] = field(default_factory=dict)
 
     @classmethod
-    def open(cls, source: GridSource, role: str, opened: ExitStack | None) -> Self:
-        name, dataset = open_dataset(source, role, opened)
-        with NETCDF, located(name):
-            dataset, run = _with_cams_times(dataset)
-            gridded = {str(key): v for key, v in dataset.data_vars.items() if v.ndim >= 2}
-        return cls(name, dataset, run, gridded, isinstance(source, xr.DataArray))
+    def open(cls, source: GridSource, role: str, reading: Reading) -> Self:
+        lone, name, path, state = isinstance(source, xr.DataArray), role, None, None
+        if isinstance(source, xr.DataArray):
+            source = source.to_dataset(name=source.name or UNNAMED)
+        if isinstance(source, xr.Dataset):
+            container = Container("xarray", source)
+        else:
+            name, path = str(source), Path(source).absolute()
+            with reported(name):
+                state = _state_of(path)
+            container = open_container(source)
+        with decoding(name):
+            try:
+                dialect = dialect_of(container.dataset)
+                dataset = dialect.plain(container.dataset)
+            finally:
+                container.release()
+            bounds = {text(coordinate, "bounds") for coordinate in dataset.coords.values()}
+            gridded = {
+                str(key): v
+                for key, v in dataset.data_vars.items()
+                if v.ndim >= 2 and v.dtype.kind in "fiub" and not (key in bounds or is_position(v))
+            }
+        if DOUBT in dataset.attrs:
+            reading.note(name, text(dataset, DOUBT))
+        kind = container.format
+        if kind not in ("GRIB", "GeoTIFF"):
+            kind = f"{dialect.name}, as {kind}"
+        return cls(name, kind, dataset, gridded, lone, reading, path, container.release, state)
+
+    @contextmanager
+    def using(self, name: str) -> Iterator[None]:
+        """Around every access to a variable. No file stays open between, however many there are."""
+        with decoding(self.place(name)):
+            if self.path and _state_of(self.path) != self._state:
+                raise InputError("the file has changed while it was being read")
+            try:
+                yield
+            finally:
+                self._release()
 
     @property
     def contents(self) -> str:
-        return ", ".join(list(self.gridded)[:20]) or "no gridded variable"
+        more = f" and {len(self.gridded) - 20:,} more" * (len(self.gridded) > 20)
+        return ", ".join(list(self.gridded)[:20]) + more or "no gridded variable"
 
-    def with_standard_name(self, standard_name: str) -> list[str]:
-        return [n for n, v in self.gridded.items() if v.attrs.get("standard_name") == standard_name]
+    def with_standard_name(self, pattern: str) -> list[str]:
+        return [
+            n for n, v in self.gridded.items() if re.fullmatch(pattern, text(v, "standard_name"))
+        ]
 
-    def only(self, names: list[str], what: str) -> str:
+    def only(self, names: list[str], what: str, remedy: str = "keep only one") -> str:
         if len(names) > 1:
-            raise InputError(
-                f"{self.name}: {' and '.join(names)} could each be {what}; keep only one"
-            )
+            raise InputError(f"{self.name}: {' and '.join(names)} could each be {what}; {remedy}")
         return names[0]
 
     def place(self, name: str) -> str:
         return f"{self.name}, variable {name}"
 
-    def slices(self, name: str, conversion: Conversion, valid: tuple[float, float]) -> list[Slice]:
-        """Values outside `valid` are missing. Without time bounds, the periods are `UNKNOWN`."""
+    def layout(self, name: str) -> Layout:
+        """Within `using`."""
         variable = self.gridded[name]
-        with NETCDF, located(self.place(name)):
-            if "units" not in variable.attrs:
-                raise InputError("has no attribute 'units'")
-            factor, offset = conversion(str(variable.attrs["units"]))
-            layout, time = Layout.of(self.dataset, variable), _time_coordinate(variable)
-            if not time.dims:
-                variable = variable.expand_dims(str(time.name))
-            stack = layout.flattened(variable, keep=(str((time.dims or [time.name])[0]),))
-            starts, periods = _periods(self.dataset, time)
-        # Files are often compressed across time, so that one field costs as much to read as many.
-        together = max(1, _BYTES_AT_ONCE // (4 * stack.shape[1] * stack.shape[2]))
+        key = f"{variable.dims} {text(variable, 'grid_mapping')}"
+        if key not in self._layouts:
+            self._layouts[key] = layout_of(self.dataset, variable)
+        if note := self._layouts[key].note:
+            self.reading.note(self.name, note)
+        return self._layouts[key]
 
-        @lru_cache(maxsize=1)
-        def block(number: int) -> Floats:
-            with located(self.place(name)):
-                values = layout.values(stack[number * together : (number + 1) * together])
-            values = values * factor + offset
-            return np.where((values < valid[0]) | (values > valid[1]), np.nan, values)
+    def series(self, terms: list[Term], valid: tuple[float, float]) -> Series:
+        """The sum of the terms, at the lowest level. Values outside `valid` are missing."""
+        name, first = "+".join(term.name for term in terms), self.gridded[terms[0].name]
+        with self.using(name):
+            if any(self.gridded[term.name].dims != first.dims for term in terms):
+                raise InputError("the parts of a sum must have the same dimensions")
+            times, layout = times_of(self.dataset, first), self.layout(terms[0].name)
+            within(MOST_CELLS, len(layout.rows) * len(layout.columns), "cells")
+            level = lowest_level(first, (*times.dims, *layout.dims))
+            stacks = {
+                term: self.gridded[term.name]
+                .variable.isel(level.index)
+                .transpose(*times.dims, *layout.dims)
+                for term in terms
+            }
+        for note in level.notes:
+            self.reading.note(self.name, note)
+        load = self._loader(name, stacks, layout, valid)
+        stamped = zip(times.stamps.tolist(), times.periods.tolist(), times.runs, strict=True)
+        slices = [
+            Slice(stamp, period, layout.grid, partial(load, index), self.name, run)
+            for index, (stamp, period, run) in enumerate(stamped)
+        ]
+        return Series(self, terms, layout, times, level, slices)
+
+    def _loader(
+        self,
+        name: str,
+        stacks: Mapping[Term, xr.Variable],
+        layout: Layout,
+        valid: tuple[float, float],
+    ) -> Callable[[int], Floats]:
+        """By a field's place in the flattened times. It reads blocks along the last of them."""
+        first = next(iter(stacks.values()))
+        *outer, length = first.shape[:-2] or (1,)
+        cells = first.shape[-2] * first.shape[-1]
+        chunk = first.encoding.get("preferred_chunks", {}).get(first.dims[-3:][0], 1)
+        together = max(1, _FEWEST_AT_ONCE // cells // chunk) * chunk
+        together = max(1, min(together, _MOST_AT_ONCE // cells))
+
+        def read(start: int) -> Floats:
+            along = slice(start % length, start % length + together)
+            key = (*np.unravel_index(start // length, outer), along) if first.ndim > 2 else ()
+            total = np.zeros((), "f4")
+            with self.using(name):
+                for term, stack in stacks.items():
+                    total = total + (read_values(stack[key]) * term.factor + term.offset)
+            total[(total < valid[0]) | (total > valid[1])] = np.nan
+            return total.reshape(-1, *first.shape[-2:])
 
         def load(index: int) -> Floats:
-            result: Floats = block(index // together)[index % together]
-            return result
+            within_block = index % length % together
+            return layout.arranged(self.reading.block(read, index - within_block)[within_block])
 
-        return [
-            Slice(int(start), int(period), layout.grid, partial(load, index), self.name, self.run)
-            for index, (start, period) in enumerate(zip(starts, periods, strict=True))
-        ]
+        return load
 
 
-def _with_cams_times(dataset: xr.Dataset) -> tuple[xr.Dataset, datetime | None]:
-    """The dataset and its run. CAMS Europe counts hours from a date that only `long_name` gives."""
-    time = dataset.coords.get("time")
-    if time is None or time.attrs.get("units") != "hours":
-        return dataset, None
-    named = re.fullmatch(r"(\w+) time from (\d{8})", str(time.attrs.get("long_name")).strip())
-    if not named:
-        return dataset, None
-    date = parse_time(named[2])
-    starts = (to_epoch(date) + np.round(time.to_numpy().astype(float) * 3600)).astype("M8[s]")
-    # Its steps may be uneven, and each stands for one hour all the same.
-    bounds = np.c_[starts, starts + np.timedelta64(Step.HOURLY.length)]
-    dated = dataset.assign_coords(
-        time=("time", starts, {"bounds": "time_bounds"}), time_bounds=(("time", "ends"), bounds)
-    )
-    return dated, date if named[1] == "FORECAST" else None
-
-
-def _time_coordinate(variable: xr.DataArray) -> xr.DataArray:
-    times = [c for c in variable.coords.values() if c.dtype.kind == "M" and c.ndim <= 1]
-    valid: list[xr.DataArray] = [
-        c for c in times if "reference" not in f"{c.name} {c.attrs.get('standard_name')}"
-    ]
-    if not valid:
-        raise InputError(
-            "has no time coordinate in the standard calendar, with units such as "
-            "'hours since 2024-01-01'"
-        )
-    return max(valid, key=lambda c: (c.ndim, c.name == "valid_time"))
-
-
-def _periods(dataset: xr.Dataset, time: xr.DataArray) -> tuple[Integers, Integers]:
-    """The start and length of each period: from the bounds, as a mean's stamp may lie anywhere."""
-    bounds = time.attrs.get("bounds", time.encoding.get("bounds"))
-    if bounds in dataset.variables and dataset[bounds].dtype.kind == "M":
-        edges = _seconds(dataset[bounds]).reshape(-1, 2)
-        return edges.min(axis=1), np.ptp(edges, axis=1)
-    starts = _seconds(time).reshape(-1)
-    return starts, np.full(len(starts), UNKNOWN)
-
-
-def _seconds(times: xr.DataArray) -> Integers:
-    """Rounded to the minute, since times kept as fractions of days are seldom exact."""
-    if times.isnull().any():
-        raise InputError(f"the coordinate {times.name!r} has a gap")
-    result: Integers = (times.to_numpy().astype("datetime64[s]").astype(np.int64) + 30) // 60 * 60
-    return result
+def _state_of(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns

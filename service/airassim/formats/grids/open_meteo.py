@@ -61,6 +61,10 @@ def as_fields(points: Sequence[Series], grid: Grid, origin: str) -> Fields:
     return fields
 
 
+def offers(document: Any, variable: str) -> bool:
+    return variable in _block(document, "hourly")
+
+
 def number(document: dict[str, Any], key: str, largest: float) -> float:
     with located(key):
         value = parse_number(str(document.get(key)))

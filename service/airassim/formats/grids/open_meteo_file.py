@@ -1,20 +1,32 @@
-"""The winds in a saved answer of Open-Meteo: for one point, or for points that form a grid."""
+"""A saved answer of Open-Meteo: for one point, or for points that form a grid."""
 
 import json
 import re
+from collections.abc import Sequence
 from contextlib import nullcontext
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from airassim.core.arrays import Floats, Integers
 from airassim.core.errors import InputError, located
-from airassim.core.grid import Grid
-from airassim.core.species import WINDS
+from airassim.core.grid import Grid, Slice
+from airassim.core.limits import MB, MOST_PARSED_WHOLE, within
+from airassim.core.species import WINDS, Species
 from airassim.formats.delivery import Fields
 from airassim.formats.files import File, first_bytes, reading
-from airassim.formats.grids.open_meteo import Series, as_fields, number, parse_point
+from airassim.formats.grids.open_meteo import (
+    DIRECTION,
+    SPEED,
+    VARIABLES,
+    Series,
+    as_fields,
+    number,
+    offers,
+    parse_point,
+)
 
 _REACH_DEGREES = 4.5
 """Of latitude, or 500 km: how far a lone point's grid extends, and so which domains accept it."""
@@ -31,21 +43,70 @@ def is_open_meteo(file: File) -> bool:
     return is_json(file) and re.search(mark, _beginning(file)) is not None
 
 
-def read_saved_winds(file: File) -> Fields:
-    with reading(file):
-        text = _decoded(Path(file).read_bytes())
-    with located(file):
+@dataclass(frozen=True)
+class SavedAnswer:
+    name: str
+    points: list[Any]
+
+    @classmethod
+    def read(cls, file: File) -> Self:
+        with reading(file):
+            size = Path(file).stat().st_size
+        with located(file):
+            within(MOST_PARSED_WHOLE // MB, size / MB, "MB of JSON")
+        with reading(file):
+            text = _decoded(Path(file).read_bytes())
         try:
             document = json.loads(text)
         except (ValueError, RecursionError) as error:
-            raise InputError(f"not valid JSON: {error}") from None
-        points = _points(document if isinstance(document, list) else [document])
-        grid, order = _arranged(*np.array(list(points)).T)
-    series = list(points.values())
-    fields = as_fields([series[index] for index in order], grid, str(file))
-    if not all(fields.values()):
-        raise InputError(f"{file}: has no time with both a speed and a direction of the wind")
-    return fields
+            raise InputError(f"{file}: not valid JSON: {error}") from None
+        if document == []:
+            raise InputError(f"{file}: the list has no point")
+        return cls(str(file), document if isinstance(document, list) else [document])
+
+    @property
+    def has_winds(self) -> bool:
+        with located(self.name):
+            return offers(self.points[0], SPEED) or offers(self.points[0], DIRECTION)
+
+    def offered(self, wanted: Sequence[Species]) -> list[Species]:
+        with located(self.name):
+            return [s for s in wanted if offers(self.points[0], VARIABLES.get(s.name, ""))]
+
+    def winds(self) -> Fields:
+        if not all((fields := self._fields(WINDS)[1]).values()):
+            raise InputError(
+                f"{self.name}: has no time with both a speed and a direction of the wind"
+            )
+        return fields
+
+    def species(self, wanted: Sequence[Species]) -> dict[Species, list[Slice]]:
+        """None for one point: unlike a wind, a concentration does not hold far around it."""
+        if not (offered := self.offered(wanted)):
+            return {}
+        places, fields = self._fields([species.name for species in offered])
+        return {s: fields[s.name] for s in offered if places > 1 and fields[s.name]}
+
+    def why_no_species(self, wanted: Sequence[Species]) -> str:
+        offered = self.offered(wanted)
+        names = " or ".join(species.name for species in offered or wanted)
+        if offered and self._fields([offered[0].name])[0] == 1:
+            return (
+                f"{self.name}: is Open-Meteo's answer for one point, which is no field and cannot "
+                "be a background; give points that form a grid, or a model's file"
+            )
+        return f"{self.name}: has no hourly values of {names}"
+
+    def source_of(self, name: str) -> str:
+        return f"from {VARIABLES.get(name, f'{SPEED} and {DIRECTION}')}"
+
+    def _fields(self, names: Sequence[str]) -> tuple[int, Fields]:
+        """Also the number of places."""
+        with located(self.name):
+            points = _points(self.points, names)
+            grid, order = _arranged(*np.array(list(points)).T)
+        series = list(points.values())
+        return len(points), as_fields([series[index] for index in order], grid, self.name)
 
 
 def _beginning(file: File) -> str:
@@ -57,14 +118,12 @@ def _decoded(content: bytes) -> str:
     return content.decode(json.detect_encoding(content), "replace")
 
 
-def _points(answers: list[Any]) -> dict[tuple[float, float], Series]:
+def _points(answers: list[Any], names: Sequence[str]) -> dict[tuple[float, float], Series]:
     """By longitude and latitude. Answers for the same place are joined."""
-    if not answers:
-        raise InputError("the list has no point")
     points: dict[tuple[float, float], Series] = {}
     for count, answer in enumerate(answers, 1):
         with located(f"point {count}") if len(answers) > 1 else nullcontext():
-            series = parse_point(answer, WINDS)
+            series = parse_point(answer, names)
             place = number(answer, "longitude", 180), number(answer, "latitude", 90)
         for name, values in series.items():
             points.setdefault(place, {}).setdefault(name, {}).update(values)

@@ -1,0 +1,189 @@
+"""The messages of a GRIB file: what each holds, and its values."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+from airassim.core.arrays import Floats
+from airassim.core.errors import InputError
+from airassim.core.limits import MOST_ALONG_AXIS, MOST_CELLS, MOST_TIMES, within
+from airassim.core.steps import Step, to_epoch
+
+_CONSTITUENTS = {0: "o3", 4: "co", 5: "no2", 8: "so2", 11: "no", 40008: "pm10", 40009: "pm2p5"}
+"""WMO code table 4.230, with the two numbers that CAMS Europe adds for particles."""
+_MASS_DENSITY = {
+    "discipline": 0,
+    "parameterCategory": 20,
+    "parameterNumber": 0,
+    "productDefinitionTemplateNumber": 40,
+}
+_METHODS = {"instant": "point", "avg": "mean", "max": "maximum", "min": "minimum", "accum": "sum"}
+
+
+class Quantity(NamedTuple):
+    name: str
+    unit: str
+    method: str
+    """Over time, in the words of CF."""
+    level_kind: str
+    model_levels: int
+    producer: str
+
+
+class Mesh(NamedTuple):
+    """The first centre, the last, and their number."""
+
+    lon: tuple[float, float, int]
+    lat: tuple[float, float, int]
+    by_column: bool
+
+
+class When(NamedTuple):
+    run: int
+    start: int
+    end: int
+
+
+@dataclass(frozen=True)
+class Message:
+    offset: int
+    length: int
+    quantity: Quantity
+    mesh: Mesh
+    when: When
+    level: float
+
+    def values(self, path: Path) -> Floats:
+        """As (lat, lon), each from its first centre to its last."""
+        with _library() as codes, path.open("rb") as file:
+            file.seek(self.offset)
+            handle = codes.codes_new_from_message(file.read(self.length))
+            try:
+                codes.codes_set(handle, "missingValue", 1e36)
+                values: Floats = codes.codes_get_values(handle)
+            finally:
+                codes.codes_release(handle)
+        shape = self.mesh.lat[2], self.mesh.lon[2]
+        return values.reshape(shape, order="F" if self.mesh.by_column else "C")
+
+
+def messages(path: Path) -> list[Message]:
+    found: list[Message] = []
+    with _library() as codes, path.open("rb") as file:
+        for offset, content in _framed(file, path.stat().st_size):
+            handle = codes.codes_new_from_message(content)
+            try:
+                keys = _Keys(codes, handle)
+                found.append(Message(offset, len(content), *keys.described()))
+            finally:
+                codes.codes_release(handle)
+            within(MOST_TIMES, len(found), "messages")
+    return found
+
+
+def _framed(file: BinaryIO, size: int) -> Iterator[tuple[int, bytes]]:
+    """ecCodes would pass over a damaged message in silence. Zeros may pad a message."""
+    offset = 0
+    while offset < size:
+        file.seek(offset)
+        head = file.read(4096)
+        if padding := len(head) - len(head.lstrip(b"\0")):
+            offset += padding
+            continue
+        first_edition = head[7:8] == b"\x01"
+        length = int.from_bytes(head[4:7] if first_edition else head[8:16])
+        file.seek(offset)
+        content = file.read(length) if offset + length <= size else b""
+        if not (content.startswith(b"GRIB") and content.endswith(b"7777")):
+            raise InputError(f"the message at byte {offset:,} is cut short or damaged")
+        if not first_edition and _sections(content) not in ([1, 3, 4, 5, 6, 7], [*range(1, 8)]):
+            raise InputError(f"the message at byte {offset:,} is damaged, or has several fields")
+        yield offset, content
+        offset += length
+
+
+def _sections(content: bytes) -> list[int]:
+    numbers: list[int] = []
+    at = 16
+    while at < len(content) - 4 and len(numbers) < 8:
+        numbers.append(content[at + 4])
+        at += int.from_bytes(content[at : at + 4])
+    return numbers if at == len(content) - 4 else []
+
+
+@contextmanager
+def _library() -> Iterator[Any]:
+    try:
+        import eccodes
+    except (ImportError, RuntimeError):
+        raise InputError(
+            "is GRIB, which needs the extra: pip install 'airassim[grib]'; or ask for NetCDF"
+        ) from None
+    try:
+        yield eccodes
+    except eccodes.CodesInternalError as error:
+        raise InputError(f"cannot be read: {error}") from None
+
+
+@dataclass(frozen=True)
+class _Keys:
+    codes: Any
+    handle: Any
+
+    def __call__(self, key: str, kind: type = int) -> Any:
+        defined = self.codes.codes_is_defined(self.handle, key)
+        return self.codes.codes_get(self.handle, key, kind) if defined else None
+
+    def described(self) -> tuple[Quantity, Mesh, When, float]:
+        mesh = self._mesh()
+        name, unit = self("cfVarName", str), self("units", str)
+        step = self("stepType", str)
+        method = _METHODS.get(step, step)
+        end = start = self._time("validityDate", "validityTime")
+        if method != "point":
+            self.codes.codes_set(self.handle, "stepUnits", "m")
+            start = end - 60 * (self("endStep") - self("startStep"))
+        if all(self(key) == value for key, value in _MASS_DENSITY.items()):
+            code = self("constituentType")
+            name, unit = _CONSTITUENTS.get(code, f"constituent_{code}"), "kg m-3"
+            # As in CAMS Europe's NetCDF, each field stands for its own hour.
+            method, end = "mean", start + Step.HOURLY.seconds
+        elif name == "unknown":
+            parts = "discipline", "parameterCategory", "parameterNumber", "constituentType"
+            name = "_".join(["parameter", *(str(self(key)) for key in parts if self(key))])
+        kind, level = self("typeOfLevel", str), self("level", float)
+        if kind == "surface":
+            kind, level = "heightAboveGround", 0.0
+        levels = (self("NV") or 0) // 2 - 1 if kind == "hybrid" else 0
+        producer = f"{self('centre')}/{self('subCentre')}, member {self('number') or 0}"
+        when = When(self._time("dataDate", "dataTime"), start, end)
+        return Quantity(name, unit, method, kind, levels, producer), mesh, when, level
+
+    def _time(self, date: str, time: str) -> int:
+        stamp = f"{self(date):08}{self(time):04}"
+        return to_epoch(datetime.strptime(stamp, "%Y%m%d%H%M").replace(tzinfo=UTC))
+
+    def _mesh(self) -> Mesh:
+        if (kind := self("gridType", str)) != "regular_ll" or self("alternativeRowScanning"):
+            raise InputError(
+                f"its grid is {kind}; GRIB is read on regular longitudes and latitudes"
+            )
+        columns, rows = self("Ni"), self("Nj")
+        within(MOST_CELLS, columns * rows, "cells")
+        within(MOST_ALONG_AXIS, max(columns, rows), "rows or columns")
+        present = self("numberOfValues")
+        if self("numberOfDataPoints") != columns * rows or not present <= columns * rows:
+            raise InputError("a message's values do not fit its grid")
+        (first, last), lat = (
+            [self(f"{axis}Of{end}GridPointInDegrees", float) for end in ("First", "Last")]
+            for axis in ("longitude", "latitude")
+        )
+        way = -1 if self("iScansNegatively") else 1
+        last = first + way * ((way * (last - first)) % 360 or 360)
+        if (lat[1] > lat[0]) != bool(self("jScansPositively")) and rows > 1:
+            raise InputError("its first and last latitude contradict the order of its rows")
+        by_column = bool(self("jPointsAreConsecutive"))
+        return Mesh((first, last, columns), (lat[0], lat[1], rows), by_column)

@@ -1,0 +1,111 @@
+"""What the NetCDF library would not notice: a missing end, and references to other files."""
+
+from math import prod
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from airassim.core.errors import InputError
+from airassim.core.limits import MOST_VARIABLES, within
+
+_TYPE_BYTES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), 1))
+_CUT_SHORT = "the file is cut short, or its header is damaged"
+
+
+def check_hdf5(path: Path) -> None:
+    """The NetCDF library follows links as it opens a file, so HDF5's own has to look first."""
+    import h5py
+    from h5py import h5d, h5l, h5o
+
+    links: list[tuple[bytes, int]] = []
+
+    def collect(name: bytes, link: Any) -> bool | None:
+        links.append((name, link.type))
+        return len(links) > MOST_VARIABLES or None
+
+    with path.open("rb") as content, h5py.File(content) as file:
+        file.id.links.visit(collect, info=True)
+        within(MOST_VARIABLES, len(links), "variables")
+        groups = {file["/"].id}
+        for name, kind in links:
+            shown = repr(name.decode(errors="replace"))
+            if kind != h5l.TYPE_HARD:
+                raise InputError(f"{shown} is a link, and links are not followed")
+            member = h5o.open(file.id, name)
+            if isinstance(member, h5d.DatasetID):
+                storage = member.get_create_plist()
+                if storage.get_layout() == h5d.VIRTUAL or storage.get_external_count():
+                    raise InputError(f"{shown} takes its values from another file")
+            elif member in groups:
+                raise InputError(f"{shown} is a link, and links are not followed")
+            else:
+                groups.add(member)
+
+
+def check_classic(path: Path) -> None:
+    """The classic formats have no checksum, and their library reads zeros past the file's end."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        try:
+            needed = _Header(file, size).end_of_values()
+        except LookupError:
+            raise InputError(_CUT_SHORT) from None
+    if size < needed:
+        raise InputError(_CUT_SHORT)
+
+
+class _Header:
+    """After the NetCDF file format specification. SciPy's reader lacks CDF-5 and large records."""
+
+    def __init__(self, file: BinaryIO, size: int) -> None:
+        self._file, self._size = file, size
+        version = file.read(4)[3]
+        self._count_bytes, self._offset_bytes = 8 if version == 5 else 4, 4 if version == 1 else 8
+
+    def end_of_values(self) -> int:
+        records, lengths = self._count(), []
+        for _ in self._entries():
+            self._skip(self._count())
+            lengths.append(self._count())
+        self._skip_attributes()
+        fixed, growing = [0], []
+        for _ in self._entries():
+            self._skip(self._count())
+            shape = [lengths[self._count()] for _ in self._listed()]
+            self._skip_attributes()
+            size = _TYPE_BYTES[self._number(4)] * prod(filter(None, shape))
+            self._count()
+            end = self._number(self._offset_bytes) + size
+            if shape[:1] == [0]:
+                growing.append((end, size))
+            else:
+                fixed.append(end)
+        record = sum(size + -size % 4 * (len(growing) > 1) for _, size in growing)
+        return max(fixed + [end + (records - 1) * record for end, _ in growing if records])
+
+    def _number(self, length: int) -> int:
+        if len(content := self._file.read(length)) < length:
+            raise InputError(_CUT_SHORT)
+        return int.from_bytes(content)
+
+    def _count(self) -> int:
+        return self._number(self._count_bytes)
+
+    def _listed(self) -> range:
+        if (count := self._count()) > self._size:
+            raise InputError(_CUT_SHORT)
+        within(MOST_VARIABLES, count, "variables, dimensions or attributes")
+        return range(count)
+
+    def _entries(self) -> range:
+        self._number(4)
+        return self._listed()
+
+    def _skip(self, length: int) -> None:
+        if self._file.tell() + length > self._size:
+            raise InputError(_CUT_SHORT)
+        self._file.seek(length + -length % 4, 1)
+
+    def _skip_attributes(self) -> None:
+        for _ in self._entries():
+            self._skip(self._count())
+            self._skip(_TYPE_BYTES[self._number(4)] * self._count())

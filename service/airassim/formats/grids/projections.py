@@ -1,0 +1,75 @@
+"""The projections that files name."""
+
+import json
+import re
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from airassim.core.errors import InputError
+
+MODEL_RADIUS_M = 6_370_000
+"""Of the sphere on which WRF and CMAQ lay their grids. Their files do not state it."""
+_NAMES_A_FILE = re.compile(
+    r"(?:grids|file|init|model)\W*=(?!@null[\s\"])|parameterfile|proj4_grids|geoidmodel", re.I
+)
+
+
+class Projection(NamedTuple):
+    wkt: str | None
+    """None for plain longitude and latitude."""
+    metres: float | None
+    """In one unit of its axes, or None if those are angles."""
+
+
+@lru_cache(maxsize=32)
+def on_model_sphere(definition: str) -> str:
+    """WKT, from a PROJ string without its sphere."""
+    import pyproj
+
+    try:
+        return pyproj.CRS(f"{definition} +R={MODEL_RADIUS_M} +units=m").to_wkt()
+    except pyproj.exceptions.CRSError:
+        raise InputError(f"its projection is impossible: {definition}") from None
+
+
+def mapped(dataset: xr.Dataset, wkt: str) -> xr.Dataset:
+    """With that projection as the grid_mapping of every variable."""
+    variables = {name: v.assign_attrs(grid_mapping="crs") for name, v in dataset.data_vars.items()}
+    return dataset.assign(variables).assign(crs=((), 0, {"crs_wkt": wkt}))
+
+
+def projection_of(dataset: xr.Dataset, variable: xr.DataArray, in_km: bool) -> Projection | None:
+    given = variable.attrs.get("grid_mapping", variable.encoding.get("grid_mapping", ""))
+    if (name := str(given).split(":")[0].strip()) not in dataset.variables:
+        return None
+    attributes = {key: np.asarray(value).tolist() for key, value in dataset[name].attrs.items()}
+    for key in ("false_easting", "false_northing"):
+        # CF gives these in the unit of the axes, but some files keep to metres.
+        if in_km and abs(float(attributes.get(key, np.inf))) < 20_000:
+            attributes[key] = 1000 * float(attributes[key])
+    if any(_NAMES_A_FILE.search(str(value)) for value in attributes.values()):
+        raise InputError(f"its grid_mapping {name!r} refers to another file")
+    try:
+        return _parsed(json.dumps(attributes, default=str))
+    except (RuntimeError, KeyError) as error:
+        raise InputError(
+            f"its grid_mapping {name!r} is not understood: {str(error)[:200]}"
+        ) from None
+
+
+@lru_cache(maxsize=32)
+def _parsed(attributes: str) -> Projection:
+    import pyproj
+
+    given: dict[str, Any] = json.loads(attributes)
+    if given.get("grid_mapping_name") == "latitude_longitude" and len(given) == 1:
+        return Projection(None, None)
+    crs = pyproj.CRS.from_cf(given)
+    unit = crs.axis_info[0].unit_conversion_factor
+    if not crs.is_geographic:
+        return Projection(crs.to_wkt(), unit)
+    plain = not (crs.is_derived or (crs.prime_meridian and crs.prime_meridian.longitude))
+    return Projection(None if plain and np.isclose(unit, np.pi / 180) else crs.to_wkt(), None)
