@@ -72,6 +72,16 @@ def airassim(capsys):
     return command
 
 
+@pytest.fixture
+def saved(tmp_path):
+    def save(content, name="table.csv"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return save
+
+
 @pytest.fixture(scope="session")
 def cluster():
     if not postgres.programs():

@@ -103,6 +103,12 @@ def _create_tables() -> None:
         sa.UniqueConstraint("station_id", name="stations_id"),
     )
     op.create_table(
+        "aliases",
+        sa.Column("alias", sa.Text(), nullable=False),
+        sa.Column("station", sa.Integer(), sa.ForeignKey("stations.key"), nullable=False),
+        sa.PrimaryKeyConstraint("alias"),
+    )
+    op.create_table(
         "positions",
         sa.Column("station", sa.Integer(), sa.ForeignKey("stations.key"), nullable=False),
         sa.Column("until", sa.BigInteger(), nullable=False),

@@ -19,6 +19,7 @@ from pydantic import (
 )
 
 from airassim.core.bounds import Bounds
+from airassim.core.encoding import decoded
 from airassim.core.errors import InputError, NotFoundError, unknown
 from airassim.core.exclusion import Exclusion
 from airassim.core.secrets import conceal
@@ -27,6 +28,8 @@ from airassim.core.steps import DAY, HOUR, LONGEST_LEAD, Step, parse_period, par
 
 MARGIN_DEGREES = 1.0
 """Stations this far outside a domain still inform its edge."""
+
+_BACKSLASHES = "write a path with backslashes in 'single quotes'"
 
 TEMPLATE = """\
 # Paths are relative to this file. AIRASSIM_DATABASE in the environment overrides the database.
@@ -58,9 +61,15 @@ step = "1h"                       # or "1d"
 """
 
 
+def _portable(path: str) -> str:
+    return path.replace("\\", "/")
+
+
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path
+    if not str(path).isprintable():
+        raise InputError(f"{str(path)!r} has a control character; {_BACKSLASHES}")
+    return folder / _portable(str(path))
 
 
 def _time(given: object) -> datetime:
@@ -232,17 +241,18 @@ def secret(variable: str) -> str | None:
 
 def load_config(path: Path, *, use_environment: bool = True) -> Config:
     try:
-        given = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        given = tomllib.loads(re.sub(r"\r+\n?", "\n", decoded(path.read_bytes())))
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; `airassim init` writes one") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    except (UnicodeError, tomllib.TOMLDecodeError) as error:
-        raise InputError(f"{path}: not valid TOML in UTF-8: {error}") from None
+    except tomllib.TOMLDecodeError as error:
+        hint = f"; {_BACKSLASHES}" if re.search("Unescaped|hex value", str(error)) else ""
+        raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
     config, folder = parse_section(Config, given, path), path.resolve().parent
     if use_environment and (database := os.environ.get("AIRASSIM_DATABASE")):
         return config.model_copy(update={"database": database})
     scheme, _, file = config.database.partition(":///")
     if scheme == "sqlite" and file:
-        return config.model_copy(update={"database": f"sqlite:///{folder / file}"})
+        return config.model_copy(update={"database": f"sqlite:///{folder / _portable(file)}"})
     return config

@@ -84,7 +84,7 @@ def test_no_station_gives_the_background():
 
 def test_skipped_rows_are_a_warning_and_bad_input_an_error():
     network = Network.simulate(5, 1)
-    with pytest.warns(UserWarning, match="1 rows were skipped.*'S000'"):
+    with pytest.warns(UserWarning, match="1 row of stations .* was skipped.*'S000'"):
         airassim.analyse(
             network.table[1:], network.observations(), network.background(), species="NO2"
         )

@@ -59,7 +59,8 @@ def test_readings_of_unknown_stations_are_counted_and_named(project):
     network = Network.simulate(10, 2)
     project.ingest(network.without(3), parts=["stations"])
     receipt = project.ingest(network, parts=["observations"])
-    assert vars(receipt.observations) == {"read": 20, "stored": 18, "skipped": 2}
+    why = {"of stations that are not in the database": 2}
+    assert vars(receipt.observations) == {"read": 20, "stored": 18, "reasons": why}
     assert "'S003'" in receipt.notes[0]
 
 

@@ -12,7 +12,8 @@ from pyarrow import parquet
 
 from airassim.core.steps import to_epoch
 from airassim.formats.grids import open_meteo
-from airassim.sources import eea_files, openaq
+from airassim.formats.networks import openaq
+from airassim.sources import eea_files
 from tests.stand_in import Answer
 from tests.upstreams import DAY, HOUR, utc, zipped
 
@@ -101,7 +102,7 @@ def test_eea_lists(samples, backend):
         addresses = eea_files.parse_addresses((samples / "eea" / name).read_bytes())
         assert len(addresses) >= count
         assert all(a.startswith("https://") and a.endswith(".parquet") for a in addresses)
-    malta = eea_files.parse_metadata((samples / "eea/MT_metadata.csv.zip").read_bytes())
+    malta = eea_files.parse_metadata(samples / "eea/MT_metadata.csv.zip")
     assert {entry["station_id"][:2] for entry in malta} == {"MT"}
     assert all(14 < float(entry["lon"]) < 15 < 35 < float(entry["lat"]) for entry in malta)
 

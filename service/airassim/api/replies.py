@@ -202,4 +202,5 @@ class Upload(Reply):
     read: int
     stored: int = Field(description="Those that were new or changed.")
     skipped: int
+    reasons: dict[str, int] = Field(description="How many were skipped for each.")
     notes: list[str]

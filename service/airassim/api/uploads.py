@@ -1,17 +1,21 @@
 """The POST routes. A body is a file as `airassim ingest` takes it, or a table as JSON."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
+from functools import partial
 from hmac import compare_digest
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from airassim.api import replies
 from airassim.api.parameters import DomainName, TheService
-from airassim.cycle.ingestion import Receipt, Tally, ingest_files
+from airassim.core.limits import MB
+from airassim.cycle.ingestion import ingest_files
+from airassim.cycle.receipt import Receipt, Tally
+from airassim.formats.conventions import Conventions, Stamp, offered_as
 from airassim.formats.files import NamedFile
 
 TOKEN_VARIABLE = "AIRASSIM_TOKEN"
@@ -35,12 +39,17 @@ async def _body(request: Request, service: TheService) -> AsyncIterator[NamedFil
     if request.headers.get("content-type", "").startswith("multipart/"):
         raise HTTPException(415, "send the file itself as the body, as curl --data-binary @F does")
     most = service.config.api.max_upload_mb
+    refusal = HTTPException(413, f"the body is over api.max_upload_mb, {most} MB")
+    if (length := request.headers.get("content-length", "")).isdecimal() and int(
+        length
+    ) > most * MB:
+        raise refusal
     with TemporaryDirectory(prefix="airassim-") as folder:
         with (path := Path(folder, "body")).open("wb") as file:
             async for chunk in request.stream():
                 file.write(chunk)
-                if file.tell() > most * 2**20:
-                    raise HTTPException(413, f"the body is over api.max_upload_mb, {most} MB")
+                if file.tell() > most * MB:
+                    raise refusal
         yield NamedFile(path, "upload")
 
 
@@ -55,33 +64,97 @@ def _takes(*media_types: str) -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": content}}
 
 
+_TABLES = _takes(
+    "text/csv",
+    "application/json",
+    "application/vnd.apache.parquet",
+    "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "application/zip",
+    "application/gzip",
+)
+_Unit = Annotated[str | None, Query(description="Of values that have none.")]
+
+
+def _of_tables(
+    timezone: Annotated[
+        str | None, Query(description="Of times without one.", examples=["Europe/Berlin"])
+    ] = None,
+    day_first: Annotated[bool | None, Query(description="For dates like 01/02/2024.")] = None,
+    decimal: Annotated[
+        Literal["point", "comma"] | None, Query(description="For numbers like 1.234.")
+    ] = None,
+) -> dict[str, object]:
+    # An offset's plus sign arrives as a space unless the client escaped it.
+    zone = timezone and timezone.replace(" ", "+")
+    return {"timezone": zone, "day_first": day_first, "decimal": decimal}
+
+
+_OfTables = Annotated[dict[str, object], Depends(_of_tables)]
+
+
+def _ingest(load: Callable[..., Receipt], **options: object) -> Receipt:
+    with offered_as("query parameter"):
+        return load(conventions=Conventions.of(**options))
+
+
 def _reply(receipt: Receipt, tally: Tally) -> replies.Upload:
-    return replies.Upload(**vars(tally), notes=receipt.notes)
+    return replies.Upload(**vars(tally), skipped=tally.skipped, notes=receipt.notes)
 
 
-@router.post("/stations", openapi_extra=_takes("text/csv", "application/json"))
-def post_stations(service: TheService, body: Body) -> replies.Upload:
-    """Add or update stations, from CSV, a list of objects, or GeoJSON points."""
-    receipt = ingest_files(service, station_file=body)
+@router.post("/stations", openapi_extra=_TABLES)
+def post_stations(service: TheService, options: _OfTables, body: Body) -> replies.Upload:
+    """Add or update stations, from a table, GeoJSON points, or a network's list."""
+    receipt = _ingest(partial(ingest_files, service, body), **options)
     return _reply(receipt, receipt.stations)
 
 
-@router.post("/observations", openapi_extra=_takes("text/csv", "application/json"))
+@router.post("/observations", openapi_extra=_TABLES)
 def post_observations(
     service: TheService,
+    options: _OfTables,
     body: Body,
     verified: Annotated[bool, Query(description="For the rows that do not say.")] = False,
+    stamp: Annotated[Stamp | None, Query(description="Which end of its period a time is.")] = None,
+    period: Annotated[
+        str | None, Query(description="Of the means; by default their spacing.", examples=["1h"])
+    ] = None,
+    unit: _Unit = None,
+    species: Annotated[str | None, Query(description="Of a table that names none.")] = None,
+    station_id: Annotated[str | None, Query(description="Of a table that names none.")] = None,
 ) -> replies.Upload:
-    """Add or correct readings, from CSV or a list of objects: all of them, or on an error none."""
-    receipt = ingest_files(service, observation_files=[body], verified=verified)
+    """Add or correct readings, from a table or a network's file: all, or on an error none."""
+    load = partial(ingest_files, service, None, [body], verified=verified)
+    receipt = _ingest(
+        load,
+        **options,
+        stamp=stamp,
+        period=period,
+        unit=unit,
+        species=species,
+        station_id=station_id,
+    )
     return _reply(receipt, receipt.observations)
 
 
 @router.post(
     "/domains/{domain}/backgrounds",
-    openapi_extra=_takes("application/x-netcdf", "application/zip", "application/json"),
+    openapi_extra=_takes(
+        "application/x-netcdf", "application/x-grib", "application/zip", "application/json"
+    ),
 )
-def post_backgrounds(service: TheService, domain: DomainName, body: Body) -> replies.Upload:
-    """Add or replace a model's fields and winds from NetCDF, or winds from Open-Meteo's JSON."""
-    receipt = ingest_files(service, background_files=[body], domain=domain)
+def post_backgrounds(
+    service: TheService,
+    domain: DomainName,
+    body: Body,
+    unit: _Unit = None,
+    variable: Annotated[
+        list[str] | None, Query(description="A species' variable, as NO2=name. Can be repeated.")
+    ] = None,
+    model_stamp: Annotated[
+        Stamp | None, Query(description="Which end of its period a time is.")
+    ] = None,
+) -> replies.Upload:
+    """Add or replace a model's fields and winds, or winds from Open-Meteo's JSON."""
+    load = partial(ingest_files, service, None, (), [body], domain)
+    receipt = _ingest(load, unit=unit, variable=variable, model_stamp=model_stamp)
     return _reply(receipt, receipt.backgrounds + receipt.winds)

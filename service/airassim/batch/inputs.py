@@ -1,7 +1,7 @@
 """Reading a request's measurements and background, and bringing both to the step."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from os import PathLike
 from typing import Any, cast
@@ -13,17 +13,27 @@ from airassim.analysis.background import GridBackground, TableBackground
 from airassim.analysis.method import Method
 from airassim.analysis.winds import Winds
 from airassim.batch.request import Request
+from airassim.config import MARGIN_DEGREES
 from airassim.core.errors import InputError
-from airassim.core.periods import average_to_steps, misfit_with_step, natural_step
+from airassim.core.periods import (
+    UNKNOWN,
+    average_to_steps,
+    misfit_with_step,
+    natural_step,
+    with_periods,
+)
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import WINDS, Species
 from airassim.core.steps import Step, format_time, from_epoch, parse_step
-from airassim.formats.grids.cf_grid import GridSource, is_netcdf
+from airassim.formats.conventions import Conventions
+from airassim.formats.grids.cf_grid import GridSource
 from airassim.formats.grids.model_output import read_fields
 from airassim.formats.grids.winds import read_winds
-from airassim.formats.tables.observations import read_observations
-from airassim.formats.tables.stations import read_stations
+from airassim.formats.recognition import holds_grids
+from airassim.formats.tables.account import Account
+from airassim.formats.tables.positions import screened
+from airassim.formats.tables.reader import read_observations, read_stations
 from airassim.formats.tables.table import TableSource
 
 
@@ -33,75 +43,94 @@ class NamedBackground:
     values: GridBackground | TableBackground
 
 
-def load_record(request: Request, species: Species, notes: list[str]) -> tuple[str, Record]:
-    """The observations' name for messages, and the record from their first step to their last."""
+def load_record(request: Request, species: Species, notes: list[str]) -> tuple[Account, Record]:
+    """What became of the observations' rows, and the record from their first step to their last."""
     if not request.observations:
         raise InputError("no observations were given")
-    stations, observations = (
-        read_stations(request.stations),
-        read_observations(request.observations),
+    conventions = _conventions(request, species)
+    stations = read_stations(request.stations, conventions=conventions)
+    stations = screened(
+        stations, [request.bounds.widened(MARGIN_DEGREES)] if request.bounds else []
     )
-    notes += stations.notes + observations.notes
-    name, rows = observations.name, observations.rows
-    rows = rows[rows["species"] == species.name]
-    if rows.empty and len(observations.rows):
-        others = ", ".join(sorted(observations.rows["species"].unique()))
-        message = f"{name}: has no readings of {species.name}, only of {others}"
+    readings = read_observations(request.observations, conventions=conventions)
+    given = sorted(set(readings.series["species"]))
+    if given and species.name not in given:
+        message = f"{readings.name}: has no readings of {species.name}, only of {', '.join(given)}"
         if not request.background:
             raise InputError(message)
         notes.append(message)
 
-    rows = replace(observations, rows=rows).from_stations(
-        stations.rows["station_id"].tolist(), stations.name, notes
-    )
+    ids = stations.aliases | {name: name for name in stations.rows["station_id"]}
+    readings = readings.of_species(species.name).of_stations(ids, stations.name)
+    rows = readings.rows
+    rows["station_id"] = rows["station_id"].map(ids)
     step = parse_step(request.step) if request.step else natural_step(rows["period"].to_numpy())
-    means = _means(name, rows, species, step, notes)
+    means = _means(readings.account, rows, species, step)
+    notes += stations.account.notes + readings.account.notes
     first, last = (
         (means["time"].min(), means["time"].max() + step.seconds) if len(means) else (0, 0)
     )
     sites = Sites.from_table(stations.rows.sort_values("station_id"))
     period = from_epoch(first), from_epoch(last)
-    return name, Record.from_means(species, step, period, sites, means).reporting()
+    return readings.account, Record.from_means(species, step, period, sites, means).reporting()
 
 
-def _means(
-    name: str, rows: pd.DataFrame, species: Species, step: Step, notes: list[str]
-) -> pd.DataFrame:
-    rows = rows.dropna(subset="value")
+def _conventions(request: Request, species: Species) -> Conventions:
+    """A table that names no species is of the one asked for."""
+    return request.conventions.model_copy(update={"species": species.name})
+
+
+def _means(account: Account, rows: pd.DataFrame, species: Species, step: Step) -> pd.DataFrame:
+    rows = with_periods(rows, np.where(rows["period"] == UNKNOWN, step.seconds, rows["period"]))
+    rows = _best(rows, account)
     means, periods = average_to_steps(rows, step, species), rows["period"].to_numpy()
     if len(rows) and means.empty:
-        raise InputError(f"{name}: {misfit_with_step(periods, step)}")
+        raise InputError(f"{account.name}: {misfit_with_step(periods, step)}")
     if (coarse := periods > step.seconds).any():
-        notes.append(
-            f"{name}: {coarse.sum():,} rows were skipped, since they are spaced further apart than "
-            f"the step of {step} (first: station {rows['station_id'][coarse].iloc[0]!r}); "
-            "if they are means over less, say so in a column 'period'"
+        account.skip(
+            coarse.sum(),
+            f"spaced further apart than the step of {step}",
+            f"first: station {rows['station_id'][coarse].iloc[0]!r}; if they are means over less, "
+            "say so with --period or in a column 'period'",
         )
     return means
 
 
+def _best(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
+    """Of several networks' or instruments' values for a reading, the one that the service keeps."""
+    rows = rows.dropna(subset="value")
+    if rows["rank"].nunique() < 2:
+        return rows
+    rows = rows.sort_values(["verified", "rank"], kind="stable")
+    beaten = rows.duplicated(["station_id", "time", "period"], keep="last")
+    account.skip(beaten.sum(), "that another instrument or network gives too")
+    return rows[~beaten]
+
+
 def load_background(
-    sources: Sequence[TableSource | GridSource], species: Species, step: Step, notes: list[str]
+    request: Request, species: Species, step: Step, notes: list[str]
 ) -> NamedBackground | None:
-    if not sources:
+    if not (sources := request.background):
         return None
+    conventions = _conventions(request, species)
     tabular = {
-        not is_netcdf(source)
+        not holds_grids(source)
         if isinstance(source, str | PathLike)
         else isinstance(source, pd.DataFrame)
         for source in sources
     }
     if tabular == {True}:
-        table = read_observations(cast("Sequence[TableSource]", sources), "background")
-        notes += table.notes
-        rows = table.rows[table.rows["species"] == species.name]
-        if rows.empty:
+        table = read_observations(cast("Sequence[TableSource]", sources), "background", conventions)
+        if (rows := table.of_species(species.name).rows).empty:
             raise InputError(f"{table.name}: has no values of {species.name}")
-        return NamedBackground(
-            table.name, TableBackground(_means(table.name, rows, species, step, notes))
-        )
+        if rows["ends"].any() and conventions.stamp == "end":
+            table.account.remark("by --stamp, its times too are taken as the end of their period")
+        means = _means(table.account, rows, species, step)
+        notes += table.account.notes
+        return NamedBackground(table.name, TableBackground(means))
 
-    slices = read_fields(cast("Sequence[GridSource]", sources), [species])[species]
+    grids = cast("Sequence[GridSource]", sources)
+    slices = read_fields(grids, [species], conventions=conventions, notes=notes)[species]
     if not slices:
         raise InputError(f"{sources[0] if len(sources) == 1 else 'background'}: has no times")
     name = ", ".join(dict.fromkeys(piece.origin for piece in slices))

@@ -22,7 +22,8 @@ from airassim.core.sites import Sites
 from airassim.core.steps import HOUR, LONGEST_LEAD, Step
 from airassim.formats.grids.rasters import read_landscape
 from airassim.formats.maps import Description, Frame, settings_attribute
-from airassim.formats.tables.stations import read_stations
+from airassim.formats.tables.positions import screened
+from airassim.formats.tables.reader import read_stations
 
 
 class Job:
@@ -35,7 +36,7 @@ class Job:
         )
         loaded = LoadedRequest.of(request, [method])
         record, background = loaded.record, loaded.background
-        self._name, self.notes = loaded.name, loaded.notes
+        self.account, self.notes = loaded.account, loaded.notes
         with located("--lead"):
             lead = _lead(request.lead or 0, method, record.step)
         self.description = Description(
@@ -117,8 +118,8 @@ class Job:
         if not self.bases:
             low, high = self.description.species.plausible
             raise InputError(
-                f"{self._name}: every reading is stuck or outside the possible range of {low} to "
-                f"{high} {self.description.species.unit}; check the unit"
+                f"{self.account.name}: every reading is stuck or outside the possible range of "
+                f"{low} to {high} {self.description.species.unit}; check the unit"
             )
 
 
@@ -140,8 +141,8 @@ def _where(
     if request.at is not None:
         if request.bounds:
             raise InputError("give either --at for sites or --bounds for a map, not both")
-        sites = read_stations(request.at, "at")
-        notes += sites.notes
+        sites = screened(read_stations(request.at, "at", request.conventions))
+        notes += sites.account.notes
         if sites.rows.empty:
             raise InputError(f"{sites.name}: lists no sites")
         return Sites.from_table(sites.rows)

@@ -1,7 +1,7 @@
 """`airassim.analyse`: the command of that name, for pandas and xarray."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import TypeVar
 
@@ -10,6 +10,7 @@ import xarray as xr
 from airassim.batch.job import Job
 from airassim.batch.request import Request
 from airassim.core.bounds import Bounds
+from airassim.formats.conventions import Conventions, offered_as
 from airassim.formats.grids.cf_grid import GridSource
 from airassim.formats.netcdf import to_dataset
 from airassim.formats.tables.table import TableSource
@@ -34,6 +35,15 @@ def analyse(
     start: str | datetime | None = None,
     end: str | datetime | None = None,
     lead: int | None = None,
+    timezone: str | None = None,
+    stamp: str | None = None,
+    period: str | None = None,
+    day_first: bool | None = None,
+    decimal: str | None = None,
+    unit: str | None = None,
+    station_id: str | None = None,
+    variable: Mapping[str, str] | None = None,
+    model_stamp: str | None = None,
     **settings: object,
 ) -> xr.Dataset:
     """Combine station measurements with a model's field into a map and its error.
@@ -42,23 +52,32 @@ def analyse(
 
     Args:
         stations: `station_id, lon, lat`, and optionally `altitude, type, area, name`.
-        observations: `station_id, time, species, value, unit`, and optionally `period`. Times need
-            a zone, and name the start of the averaging period.
-        background: A CF grid, or a table like the observations with the model's values at the
+        observations: `station_id, time, species, value, unit`, and optionally `period`; or wide,
+            with a column for each station or each species.
+        background: A model's grid, or a table like the observations with the model's values at the
             stations and at the sites of `at`.
         species: O3, NO2, NO, SO2, CO, PM10, PM2.5 or T2M.
         step: `1h` or `1d`; by default the observations' own period.
         method: `regime`, the default; `kalman`, the default with `lead`; `kriging`,
             `flemming-a`, `flemming-b`, `flemming-c` or `fixed`.
         winds: For `kalman`, a CF grid of the wind at 10 m.
-        elevation: A CF grid of metres above sea level.
-        regimes: A CF grid of the kinds of area.
+        elevation: A grid of metres above sea level.
+        regimes: A grid of the kinds of area.
         bounds: West, south, east and north edges of the map; by default the background's grid.
         resolution: The size of the map's cells in degrees; goes with `bounds`.
         at: Sites to estimate instead of a map, in the form of `stations`.
         start: The first step to analyse. Earlier observations serve as history.
         end: The end of the period, which is not included.
         lead: Forecast each step from the analysis so many hours before it, up to 48.
+        timezone: Of times that name none, such as `UTC+1` or `Europe/Berlin`.
+        stamp: Whether a table's times are the `start`, by default, or the `end` of their period.
+        period: Of a table's means, such as `1h`; by default their spacing.
+        day_first: For dates like 01/02/2024.
+        decimal: `point` or `comma`, for numbers like 1.234.
+        unit: Of values that have none.
+        station_id: Of a table that names no station.
+        variable: By species, the name of the model's variable.
+        model_stamp: Like `stamp`, for a model's grid.
         settings: The method's own. `kalman` has `filter`, `modes`, `members`, `seed` and
             `persistence`. `fixed` has `kernel`, `length_km`, `background_sd` and `observation_sd`.
             `kriging` has `variant`, and the `flemming` methods `isotropic` and for A `robust`; all
@@ -73,26 +92,38 @@ def analyse(
     Raises:
         InputError: The input cannot be used. The message names the place and the cause.
     """
-    job = Job(
-        Request(
-            stations=stations,
-            observations=_listed(observations),
-            background=_listed(background),
-            winds=_listed(winds),
-            species=species,
-            step=step,
-            method=method,
-            settings=settings,
-            elevation=elevation,
-            regimes=regimes,
-            bounds=None if bounds is None else Bounds.parse(",".join(map(str, bounds))),
-            resolution=resolution,
-            at=at,
-            start=start,
-            end=end,
-            lead=lead,
-        )
+    conventions = Conventions.of(
+        timezone=timezone,
+        stamp=stamp,
+        period=period,
+        day_first=day_first,
+        decimal=decimal,
+        unit=unit,
+        station_id=station_id,
+        variable=variable,
+        model_stamp=model_stamp,
     )
+    request = Request(
+        stations=stations,
+        observations=_listed(observations),
+        background=_listed(background),
+        winds=_listed(winds),
+        species=species,
+        step=step,
+        method=method,
+        settings=settings,
+        elevation=elevation,
+        regimes=regimes,
+        bounds=None if bounds is None else Bounds.parse(",".join(map(str, bounds))),
+        resolution=resolution,
+        at=at,
+        start=start,
+        end=end,
+        lead=lead,
+        conventions=conventions,
+    )
+    with offered_as("argument"):
+        job = Job(request)
     dataset = to_dataset(job.description, job.where, job.run())
     for note in job.notes:
         warnings.warn(note, stacklevel=2)

@@ -1,7 +1,7 @@
 """A request's readings and background, read once for whatever is then run on them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Any, Self
 
@@ -19,6 +19,7 @@ from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import parse_species
 from airassim.core.steps import format_time, parse_time
+from airassim.formats.tables.account import Account
 
 
 class _RecentFits(dict[FitKey, Fit]):
@@ -33,8 +34,8 @@ class _RecentFits(dict[FitKey, Fit]):
 @dataclass(frozen=True)
 class LoadedRequest:
     request: Request
-    name: str
-    """The observations', for messages."""
+    account: Account
+    """Of the observations."""
     record: Record
     background: NamedBackground | None
     notes: list[str]
@@ -47,9 +48,13 @@ class LoadedRequest:
         for method in methods:
             with located(f"method {method.name}"):
                 method.check(species)
-        name, record = load_record(request, species, notes)
-        background = load_background(request.background, species, record.step, notes)
-        return cls(request, name, record, background, notes)
+        account, record = load_record(request, species, notes)
+        background = load_background(request, species, record.step, notes)
+        return cls(request, account, record, background, notes)
+
+    @property
+    def name(self) -> str:
+        return self.account.name
 
     def steps(self, lead: timedelta = timedelta(0)) -> list[datetime]:
         """The steps that have a reading or a background; by default within the observations' span.
@@ -103,7 +108,9 @@ class LoadedRequest:
                 if isinstance(values, GridBackground)
                 else ""
             )
-            raise InputError(f"{name}: has a value at none of the {what}{extent}")
+            swapped = replace(sites, lon=sites.lat, lat=sites.lon)
+            hint = "; their lon and lat seem swapped" if values.covers(swapped, time).any() else ""
+            raise InputError(f"{name}: has a value at none of the {what}{extent}{hint}")
         if lacking:
             self.notes.append(
                 f"{name}: has no value at {lacking:,} of the {len(sites):,} {what}; "

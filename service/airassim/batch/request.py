@@ -6,6 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 from airassim.core.bounds import Bounds
+from airassim.formats.conventions import AS_WRITTEN, Conventions
 from airassim.formats.grids.cf_grid import GridSource
 from airassim.formats.tables.table import TableSource
 
@@ -30,6 +31,7 @@ class Request:
     end: str | datetime | None = None
     lead: int | None = None
     """In hours."""
+    conventions: Conventions = AS_WRITTEN
 
     @property
     def files(self) -> list[Path]:

@@ -79,6 +79,7 @@ def _summary(job: "Job", files: list[Path]) -> str:
     period = " to ".join(dict.fromkeys(map(format_time, (job.times[0], job.times[-1]))))
     lines = [
         f"{about.title}, method {about.method}: {counted(job.bases.total(), 'step')}, {period}",
+        f"  read:      {counted(job.account.read, 'row')}, {job.account.skipped.total():,} skipped",
         "  from:      " + ", ".join(f"{basis} ({count:,})" for basis, count in job.bases.items()),
         f"  used:      {counted(skill.flags[Flag.USED], 'reading')}"
         f" at {counted(len(skill.stations_used), 'station')}",

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from airassim import __version__
-from airassim.cli import analyse, demo, running, service, validate
+from airassim.cli import analyse, demo, inspection, running, service, validate
 from airassim.cli.console import say
 from airassim.core.errors import InputError, UnavailableError
 
@@ -22,7 +22,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    *(demo.demo, analyse.analyse, validate.validate),
+    *(demo.demo, analyse.analyse, validate.validate, inspection.inspect),
     *(service.init, service.migrate, service.ingest),
     *(running.pull, running.scheduler, running.worker, running.serve, running.run, service.status),
 ):

@@ -2,18 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import wraps
-from inspect import Signature, signature
+from inspect import signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from airassim.cli.conventions import OPTIONS, spliced, take_conventions
+
 if TYPE_CHECKING:
     from airassim.batch.request import Request
 
-STATIONS_HELP = "CSV of station_id, lon, lat, and optionally altitude, type, area, name."
-OBSERVATIONS_HELP = "CSV of station_id, time, species, value, unit; may be gzipped."
+STATIONS_HELP = "A table of station_id, lon, lat, and optionally altitude, type, area, name."
+OBSERVATIONS_HELP = "Tables of station_id, time, species, value, unit; or wide, or a network's."
 
 
 def _inputs(
@@ -22,7 +23,7 @@ def _inputs(
     observations: Annotated[list[Path], Option(metavar="F...", help=OBSERVATIONS_HELP)],
     background: Annotated[
         list[Path] | None,
-        Option(metavar="F...", help="The model: CF NetCDF, or a CSV like the observations."),
+        Option(metavar="F...", help="A model's output, or a table like the observations."),
     ] = None,
     winds: Annotated[
         list[Path] | None,
@@ -35,10 +36,10 @@ def _inputs(
         str | None, Option(metavar="1h|1d", help="By default the observations' own period.")
     ] = None,
     elevation: Annotated[
-        Path | None, Option(metavar="F", help="NetCDF of the terrain, in m.")
+        Path | None, Option(metavar="F", help="GeoTIFF or NetCDF of the terrain, in m.")
     ] = None,
     regimes: Annotated[
-        Path | None, Option(metavar="F", help="NetCDF of the kinds of area.")
+        Path | None, Option(metavar="F", help="GeoTIFF or NetCDF of the kinds of area.")
     ] = None,
     start: Annotated[
         str | None, Option("--from", metavar="T", help="The first step; earlier data are history.")
@@ -116,17 +117,13 @@ def _settings(
 
 
 def with_request(command: Callable[..., None]) -> Callable[..., None]:
-    """Put the shared options in the place of a command's first argument, which is a `Request`."""
+    """For a command whose first argument is a `Request`."""
     inputs, settings = (signature(group).parameters for group in (_inputs, _settings))
-    _, *own = signature(command).parameters.values()
 
-    @wraps(command)
-    def run(**options: Any) -> None:
-        request = _inputs(**{name: options.pop(name) for name in inputs})
-        given = {name: value for name in settings if (value := options.pop(name)) is not None}
-        command(replace(request, settings=given), **options)
+    def request(options: dict[str, Any]) -> "Request":
+        given = _inputs(**{name: options.pop(name) for name in inputs})
+        own = {name: value for name in settings if (value := options.pop(name)) is not None}
+        return replace(given, settings=own, conventions=take_conventions(options))
 
-    parameters = [*inputs.values(), *own, *settings.values()]
-    vars(run)["__signature__"] = Signature(parameters)
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
+    reading = {name: option for name, option in OPTIONS.items() if name not in inputs}
+    return spliced(command, request, inputs, {**reading, **settings})

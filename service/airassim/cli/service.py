@@ -7,12 +7,14 @@ import typer
 from typer import Option
 
 from airassim.cli.console import counted, say, warn
+from airassim.cli.conventions import with_conventions
 from airassim.cli.options import OBSERVATIONS_HELP, STATIONS_HELP
 from airassim.core.errors import InputError, UnavailableError, unknown
 
 if TYPE_CHECKING:
-    from airassim.cycle.ingestion import Tally
+    from airassim.cycle.receipt import Tally
     from airassim.cycle.service import Service
+    from airassim.formats.conventions import Conventions
 
 DEFAULT_CONFIG = Path("airassim.toml")
 
@@ -36,9 +38,10 @@ def open_service(config: Path, *, migrate: bool = False, patient: bool = False) 
 
 def tallied(what: str, tally: "Tally") -> str:
     noun = what.removesuffix("s") + (" field" if what in ("backgrounds", "winds") else "")
+    why = ", ".join(f"{count:,} {reason}" for reason, count in tally.reasons.items())
     return (
-        f"{counted(tally.read, noun)}: {tally.stored:,} new or changed, "
-        f"{tally.read - tally.stored - tally.skipped:,} stored already, {tally.skipped:,} skipped"
+        f"{counted(tally.read, noun)} read: {tally.stored:,} stored as new or changed, "
+        f"{tally.unchanged:,} stored already, {tally.skipped:,} skipped{f' ({why})' if why else ''}"
     )
 
 
@@ -66,13 +69,15 @@ def migrate(config: ConfigFile = DEFAULT_CONFIG) -> None:
     say(f"The schema of {database.name} {done} (revision {REVISION}).")
 
 
+@with_conventions
 def ingest(
+    conventions: "Conventions",
     stations: Annotated[Path | None, Option(metavar="F", help=STATIONS_HELP)] = None,
     observations: Annotated[
         list[Path] | None, Option(metavar="F...", help=OBSERVATIONS_HELP)
     ] = None,
     background: Annotated[
-        list[Path] | None, Option(metavar="F...", help="The model, as CF NetCDF.")
+        list[Path] | None, Option(metavar="F...", help="A model's output.")
     ] = None,
     winds: Annotated[
         list[Path] | None,
@@ -95,7 +100,12 @@ def ingest(
         )
     files = stations, observations or (), background or ()
     receipt = ingestion.ingest_files(
-        open_service(config), *files, domain, wind_files=winds or (), verified=verified
+        open_service(config),
+        *files,
+        domain,
+        wind_files=winds or (),
+        verified=verified,
+        conventions=conventions,
     )
     warn(receipt.notes)
     for given, (what, tally) in zip((*files, winds), receipt.tallies().items(), strict=True):

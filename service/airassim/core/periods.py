@@ -59,6 +59,12 @@ def _in_daily_run(gap: Integers) -> Booleans:
     return result
 
 
+def with_periods(rows: pd.DataFrame, periods: Integers) -> pd.DataFrame:
+    """Where the table's times were `ends`, those stay as they are, and the starts move."""
+    starts = rows["time"] + rows["ends"] * (rows["period"] - periods)
+    return rows.assign(time=starts, period=periods)
+
+
 def natural_step(periods: Integers) -> Step:
     """The finest step that most of the periods fit into."""
     return Step.DAILY if len(periods) and np.median(periods) > _HOUR else Step.HOURLY

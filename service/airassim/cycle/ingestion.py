@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from airassim.config import Domain
 from airassim.core.errors import InputError, located
@@ -16,51 +15,22 @@ from airassim.core.periods import CAPTURE, misfit_with_step, place_in_steps
 from airassim.core.rank import Rank
 from airassim.core.secrets import presentable
 from airassim.core.species import WINDS
-from airassim.core.steps import DAY, Step, format_period, format_time, from_epoch, to_epoch
+from airassim.core.steps import Step
 from airassim.cycle import clock
 from airassim.cycle.marking import mark_station, mark_winds, steps_of
+from airassim.cycle.reading_intake import save_readings, store_readings
+from airassim.cycle.receipt import Receipt, Tally
 from airassim.cycle.service import Service
-from airassim.cycle.settling import settled_periods
+from airassim.formats.conventions import AS_WRITTEN, Conventions
 from airassim.formats.delivery import Delivery, Fields, winds_skipped
 from airassim.formats.files import File
 from airassim.formats.grids.backgrounds import read_backgrounds
-from airassim.formats.tables.observations import read_observations
-from airassim.formats.tables.stations import Loaded, read_stations
-from airassim.store import arrivals, backgrounds, observations, pending, register, stations
+from airassim.formats.tables.positions import screened
+from airassim.formats.tables.reader import read_observations, read_stations
+from airassim.formats.tables.stations import StationList
+from airassim.store import arrivals, backgrounds, pending, register
 from airassim.store.database import Connection
 from airassim.store.track import Track
-
-_FURTHEST_AHEAD = 7 * DAY
-"""A reading beyond this has a mistyped date, and would be its station's newest for good."""
-
-
-@dataclass
-class Tally:
-    read: int = 0
-    stored: int = 0
-    """New or changed."""
-    skipped: int = 0
-
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(
-            self.read + other.read, self.stored + other.stored, self.skipped + other.skipped
-        )
-
-
-@dataclass
-class Receipt:
-    stations: Tally = field(default_factory=Tally)
-    observations: Tally = field(default_factory=Tally)
-    backgrounds: Tally = field(default_factory=Tally)
-    winds: Tally = field(default_factory=Tally)
-    """Each component counts as a field."""
-    notes: list[str] = field(default_factory=list)
-
-    def tallies(self) -> dict[str, Tally]:
-        return {name: part for name, part in vars(self).items() if isinstance(part, Tally)}
-
-    def __add__(self, other: "Receipt") -> "Receipt":
-        return Receipt(**{name: part + vars(other)[name] for name, part in vars(self).items()})
 
 
 def ingest_files(
@@ -72,6 +42,7 @@ def ingest_files(
     *,
     wind_files: Sequence[File] = (),
     verified: bool = False,
+    conventions: Conventions = AS_WRITTEN,
 ) -> Receipt:
     """Store all of the files, or on any error none."""
     config = service.config
@@ -80,11 +51,13 @@ def ingest_files(
         raise InputError(f"{option} needs --domain; known: {', '.join(config.domains) or 'none'}")
     domains = config.domains if domain is None else {domain: config.domain(domain)}
     with ExitStack() as opened:
-        listed = read_stations(station_file) if station_file else None
+        listed = read_stations(station_file, conventions=conventions) if station_file else None
         readings = (
-            read_observations(observation_files, verified=verified) if observation_files else None
+            read_observations(observation_files, conventions=conventions, verified=verified)
+            if observation_files
+            else None
         )
-        fields = read_backgrounds(background_files, domains, opened, wind_files)
+        fields = read_backgrounds(background_files, domains, opened, wind_files, conventions)
         delivery = replace(fields, stations=listed, observations=readings)
         with service.database.writing(alone=True) as connection:
             return store(service, connection, delivery)
@@ -93,10 +66,10 @@ def ingest_files(
 def store(service: Service, connection: Connection, delivery: Delivery) -> Receipt:
     """Within a transaction that is alone."""
     receipt = Receipt(notes=list(delivery.notes))
-    if delivery.stations:
-        receipt += _store_stations(service, connection, delivery.stations, delivery.rank)
+    for listed in delivery.station_lists:
+        receipt += _store_stations(service, connection, listed)
     if delivery.observations:
-        receipt += _store_observations(service, connection, delivery.observations, delivery.rank)
+        receipt += store_readings(service, connection, delivery.observations)
     for domain, fields in delivery.backgrounds.items():
         receipt += _store_fields(service, connection, domain, fields, delivery.rank)
     for domain, fields in delivery.spare_winds.items():
@@ -108,9 +81,14 @@ def store(service: Service, connection: Connection, delivery: Delivery) -> Recei
     return receipt
 
 
-def _store_stations(service: Service, connection: Connection, given: Loaded, rank: Rank) -> Receipt:
-    changes = register.save(connection, given.rows, rank, clock.now())
-    receipt = Receipt(stations=Tally(len(given.rows), changes.count), notes=list(given.notes))
+def _store_stations(service: Service, connection: Connection, given: StationList) -> Receipt:
+    given = screened(given, [domain.reach for domain in service.config.domains.values()])
+    with located(given.name):
+        changes = register.save(connection, given.rows, given.rank, clock.now())
+    register.save_aliases(connection, given.aliases)
+    account = given.account
+    tally = Tally(account.read, changes.count, account.skipped)
+    receipt = Receipt(stations=tally, notes=account.notes)
     for ids, what in (
         (changes.moved, "have moved; their earlier readings stay at the old place"),
         (changes.corrected, "get another position from this source, for earlier readings too"),
@@ -126,50 +104,8 @@ def _store_stations(service: Service, connection: Connection, given: Loaded, ran
         for twin in twins:
             for track, domain in service.tracks():
                 mark_station(connection, track, domain, twin, (None, None))
-        _save_readings(service, connection, arrivals.hand_over(connection, twins))
+        save_readings(service, connection, [arrivals.hand_over(connection, twins)])
     return receipt
-
-
-def _store_observations(
-    service: Service, connection: Connection, given: Loaded, rank: Rank
-) -> Receipt:
-    keys, notes = stations.keys(connection), list(given.notes)
-    rows = given.from_stations(list(keys), "the database", notes)
-    rows = rows.assign(station=rows["station_id"].map(keys), rank=rows.get("rank", int(rank)))
-    if (ahead := rows["time"] > to_epoch(clock.now() + _FURTHEST_AHEAD)).any():
-        notes.append(
-            f"{given.name}: {ahead.sum():,} rows from the future were skipped, such as "
-            f"{format_time(from_epoch(rows['time'].max()))}"
-        )
-        rows = rows[~ahead]
-    with located(given.name):
-        rows = rows.assign(period=settled_periods(service, connection, rows))
-    changed, coarse = _save_readings(service, connection, rows)
-    notes += [
-        f"{given.name}: {track} cannot use the readings over {format_period(period)}, since its "
-        "step is shorter; if they are means over less, say so in a column 'period'"
-        for track, period in coarse.items()
-    ]
-    tally = Tally(len(given.rows), changed, len(given.rows) - len(rows))
-    return Receipt(observations=tally, notes=notes)
-
-
-def _save_readings(
-    service: Service, connection: Connection, rows: pd.DataFrame
-) -> tuple[int, dict[Track, int]]:
-    """The number of changes, and for each track the shortest period that was too long for it."""
-    total, coarse = 0, {}
-    for part in arrivals.rounds(rows) if len(rows) else ():
-        with arrivals.saving(connection, part) as changed:
-            total += changed
-            for track, domain in service.tracks():
-                stamps = observations.stamps(
-                    connection, arrivals.arrivals, track.species, domain.reach
-                )
-                pending.mark(connection, track, steps_of(stamps, domain))
-                if len(periods := stamps["period"][stamps["period"] > domain.step.seconds]):
-                    coarse[track] = int(periods.min())
-    return total, coarse
 
 
 def _store_fields(
@@ -212,7 +148,7 @@ def _cut_to(
     for piece in slices:
         values = piece.load()
         if np.isnan(values).all():
-            tally.skipped += 1
+            tally.reasons["without a value"] += 1
             continue
         if piece.grid not in parts:
             parts[piece.grid] = piece.grid.around(domain.reach)

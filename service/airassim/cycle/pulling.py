@@ -13,7 +13,8 @@ from airassim.core.secrets import presentable
 from airassim.core.species import WINDS
 from airassim.core.steps import from_epoch
 from airassim.cycle import clock
-from airassim.cycle.ingestion import Receipt, store
+from airassim.cycle.ingestion import store
+from airassim.cycle.receipt import Receipt
 from airassim.cycle.service import Service
 from airassim.sources.failures import PullError, StoppedError, ThrottledError
 from airassim.sources.pull import Parcel, Pull
@@ -155,8 +156,9 @@ class _Desk:
             for name in set(fields) - set(WINDS)
             for piece in fields[name]
         ]
-        if readings := parcel.delivery.observations:
-            rows = readings.rows.dropna(subset="value")
+        readings = parcel.delivery.observations
+        for batch in readings.batches() if readings else ():
+            rows = batch.dropna(subset="value")
             # A reading from the future is a clock's error, and would hide a stale source.
             rows = rows[rows["time"] <= self.now().timestamp()]
             ends += [(rows["time"] + rows["period"]).max()] if len(rows) else []

@@ -45,6 +45,7 @@ def _refuse_ambiguous(connection: Connection, sparse: pd.DataFrame) -> None:
             spacing, finer = format_period(int(first["period"])), format_period(max(there))
             raise InputError(
                 f"the {first['species']} rows of station {first['station_id']!r} are {spacing} "
-                f"apart, where its stored readings are means over {finer}; say in a column "
-                f"'period' whether they correct those ({finer}) or are means over {spacing}"
+                f"apart, where its stored readings are means over {finer}; say with --period or "
+                f"in a column 'period' whether they correct those ({finer}) "
+                f"or are means over {spacing}"
             )

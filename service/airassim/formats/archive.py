@@ -2,7 +2,8 @@
 
 import atexit
 import shutil
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from lzma import LZMAError
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from zipfile import BadZipFile, ZipFile
@@ -16,6 +17,16 @@ def is_zip(file: File) -> bool:
     return first_bytes(file).startswith(b"PK\x03\x04")
 
 
+def is_workbook(file: File) -> bool:
+    """Of a zip archive, whether it is Excel's."""
+    with (
+        suppress(BadZipFile, NotImplementedError, ValueError, OSError),
+        ZipFile(Path(file)) as archive,
+    ):
+        return "xl/workbook.xml" in archive.namelist()
+    return False
+
+
 def check_size(archive: ZipFile, path: Path) -> None:
     """From its directory. No member yields more than that states."""
     within(MOST_MEMBERS, len(archive.infolist()), "members")
@@ -24,7 +35,7 @@ def check_size(archive: ZipFile, path: Path) -> None:
 
 def unpacked(file: File, opened: ExitStack | None) -> list[File]:
     """An archive's members, or else the file itself. They last until `opened` closes, if given."""
-    if not is_zip(file):
+    if not is_zip(file) or is_workbook(file):
         return [file]
     if opened is None:
         opened = ExitStack()
@@ -43,6 +54,8 @@ def unpacked(file: File, opened: ExitStack | None) -> list[File]:
                 with archive.open(entry) as packed, member.path.open("wb") as plain:
                     shutil.copyfileobj(packed, plain)
                 members.append(member)
-    except (BadZipFile, NotImplementedError, RuntimeError) as error:
+    except InputError:
+        raise
+    except (BadZipFile, LZMAError, NotImplementedError, RuntimeError, ValueError) as error:
         raise InputError(f"{file}: not a readable zip archive: {error}") from None
     return members

@@ -1,5 +1,8 @@
 """What the user says about files that do not say it themselves."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
@@ -69,3 +72,16 @@ class Conventions(Section):
 
 
 AS_WRITTEN = Conventions()
+_OPTION = re.compile(rf"--({'|'.join(Conventions.model_fields).replace('_', '-')})\b")
+
+
+@contextmanager
+def offered_as(what: str) -> Iterator[None]:
+    """Messages name the command line's options. Elsewhere, add what those are called there."""
+    try:
+        yield
+    except InputError as error:
+        if not (names := dict.fromkeys(_OPTION.findall(str(error)))):
+            raise
+        there = " and ".join(name.replace("-", "_") for name in names)
+        raise type(error)(f"{error} (here, the {what} {there})") from None

@@ -3,23 +3,41 @@
 from contextlib import ExitStack
 
 from airassim.config import Domain
-from airassim.formats.archive import is_zip
+from airassim.formats.archive import unpacked
+from airassim.formats.conventions import Conventions
 from airassim.formats.delivery import Delivery
 from airassim.formats.files import File
 from airassim.formats.grids.backgrounds import read_backgrounds
-from airassim.formats.grids.cf_grid import is_netcdf
-from airassim.formats.grids.open_meteo_file import is_open_meteo
-from airassim.formats.tables.observations import read_observations
-from airassim.formats.tables.stations import read_stations
-from airassim.formats.tables.table import Table
+from airassim.formats.grids.opening import is_gridded
+from airassim.formats.tables.account import Account
+from airassim.formats.tables.opening import for_each_table
+from airassim.formats.tables.reader import Reader
+from airassim.formats.tables.stations import StationList
+
+
+def holds_grids(file: File) -> bool:
+    with ExitStack() as opened:
+        return any(map(is_gridded, unpacked(file, opened)))
 
 
 def read_any(
-    file: File, domains: dict[str, Domain], opened: ExitStack, *, verified: bool = False
+    file: File,
+    domains: dict[str, Domain],
+    opened: ExitStack,
+    conventions: Conventions,
+    *,
+    verified: bool = False,
 ) -> Delivery:
-    if is_netcdf(file) or is_zip(file) or is_open_meteo(file):
-        return read_backgrounds([file], domains, opened)
-    table = Table.open(file, "", required=["station_id"])
-    if {"time", "value"} & set(table.frame.columns):
-        return Delivery(observations=read_observations([table], verified=verified))
-    return Delivery(stations=read_stations(table))
+    if holds_grids(file):
+        return read_backgrounds([file], domains, opened, conventions=conventions)
+    return read_tables(file, conventions, verified=verified)
+
+
+def read_tables(file: File, conventions: Conventions, *, verified: bool = False) -> Delivery:
+    """An archive or a workbook may hold both stations and readings."""
+    reader = Reader(str(file), conventions, verified=verified)
+    for_each_table(file, "", reader.take_any, reader.account)
+    readings = reader.readings()
+    account = Account(str(file)) if readings else reader.account
+    listed = StationList.joined(reader.lists, account) if reader.lists else None
+    return Delivery(listed, readings)

@@ -9,15 +9,17 @@ from datetime import timedelta
 from functools import partial
 from typing import Annotated, Literal
 from zlib import crc32
-from zoneinfo import available_timezones
 
 import pandas as pd
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
 from airassim.config import Interval
-from airassim.core.errors import InputError
 from airassim.core.rank import Rank
 from airassim.core.steps import format_time, from_epoch, to_epoch
+from airassim.formats.conventions import Zone
+from airassim.formats.files import NamedFile
+from airassim.formats.networks import eea
+from airassim.formats.networks.network import Entry
 from airassim.sources import eea_files, network
 from airassim.sources.client import Reply, shown
 from airassim.sources.progress import first_wanted
@@ -27,15 +29,8 @@ from airassim.sources.source import Address, WebSource
 _METADATA = "https://discomap.eea.europa.eu/App/AQViewer/download?fqn=Airquality_Dissem.b2g.measurements&f=csv"
 _VOCABULARY = "http://dd.eionet.europa.eu/vocabulary/aq/pollutant/"
 _DATASETS = {"near-real-time": (1, Rank.CONTINENTAL), "verified": (2, Rank.ARCHIVED)}
-_REPORTED_CLOCKS = {"near-real-time": {"IT": "Europe/Rome"}, "verified": {"IE": "UTC"}}
 _WEEK_S = 7 * 86_400
 _CONNECTIONS = 6
-
-
-def _zone(name: str) -> str:
-    if name not in available_timezones():
-        raise InputError(f"{name!r} is not a time zone such as UTC or Europe/Rome")
-    return name
 
 
 Country = Annotated[str, Field(pattern=r"^[A-Z]{2}$")]
@@ -54,12 +49,12 @@ class Eea(WebSource):
     dataset: Literal["near-real-time", "verified"] = "near-real-time"
     countries: list[Country] | None = None
     """By default those with a station in the domains."""
-    clocks: dict[Country, Annotated[str, AfterValidator(_zone)]] = Field(default_factory=dict)
+    clocks: dict[Country, Zone] = Field(default_factory=dict)
 
     def fetch(self, pull: Pull) -> None:
         since = to_epoch(first_wanted(pull, self._history(pull)))
         listed = network.catalogue(pull, partial(self._metadata, pull))
-        for species in (name for name in pull.species if name in eea_files.POLLUTANTS):
+        for species in (name for name in pull.species if name in eea.POLLUTANTS):
             measuring = {entry["station_id"] for entry in listed if entry["species"] == species}
             if self.countries:
                 measuring = {code for code in measuring if code[:2] in self.countries}
@@ -77,13 +72,16 @@ class Eea(WebSource):
         firsts = filter(None, map(pull.desk.first_reading, pull.species))
         return max([self.history, *(pull.now - first for first in firsts)])
 
-    def _metadata(self, pull: Pull) -> list[network.Entry]:
+    def _metadata(self, pull: Pull) -> list[Entry]:
         url = self.metadata_url or self.beside(_METADATA)
-        return pull.http.fetch(url, lambda r: eea_files.parse_metadata(r.content()), patience=10)
 
-    def _species(self, pull: Pull, species: str, entries: list[network.Entry], since: int) -> None:
-        # A sampling point's id is unique only within its country.
-        codes = {f"{e['station_id'][:2]}/{e['point']}": e["station_id"] for e in entries}
+        def parse(reply: Reply) -> list[Entry]:
+            return eea_files.parse_metadata(NamedFile(reply.save(pull.scratch_file()), "the file"))
+
+        return pull.http.fetch(url, parse, patience=10)
+
+    def _species(self, pull: Pull, species: str, entries: list[Entry], since: int) -> None:
+        codes = {eea.point_name(e["station_id"], e["point"]): e["station_id"] for e in entries}
         terms = f"{since} {sorted(self.clocks.items())}"
         marks = {}
         for url in self._addresses(pull, species, sorted({point[:2] for point in codes})):
@@ -99,7 +97,7 @@ class Eea(WebSource):
         for url, file in pull.each(pull.shuffled(marks), download, species, _CONNECTIONS):
             if file is None or file.rows.empty or (file.rows["species"] != species).any():
                 continue
-            points = file.rows["country"] + "/" + file.rows["point"]
+            points = file.rows["point"]
             rows = file.rows.assign(station_id=points.map(codes)).dropna(subset="station_id")
             if rows.empty:
                 pull.keep(None, {shown(url): {"elsewhere": points.iloc[0]}})
@@ -116,7 +114,7 @@ class Eea(WebSource):
         request = {
             "countries": countries,
             "cities": [],
-            "pollutants": [f"{_VOCABULARY}{eea_files.POLLUTANTS[species]}"],
+            "pollutants": [f"{_VOCABULARY}{eea.POLLUTANTS[species]}"],
             "dataset": _DATASETS[self.dataset][0],
             "source": "API",
         }
@@ -132,9 +130,9 @@ class Eea(WebSource):
     def _parse(self, reply: Reply) -> _File | None:
         if reply.status == 304:
             return None
-        clocks = _REPORTED_CLOCKS[self.dataset] | self.clocks
+        clocks = eea.REPORTED_CLOCKS[self.dataset] | self.clocks
         rows = eea_files.parse_series(
-            reply.content(), lambda country: clocks.get(country, eea_files.STANDARD_CLOCK)
+            reply.content(), lambda country: clocks.get(country, eea.STANDARD_CLOCK)
         )
         return _File(reply.condition, rows)
 
@@ -146,7 +144,7 @@ class Eea(WebSource):
             rows["value"],
             period=rows["period"],
             verified=rows["verified"],
-            rank=rows["point"].map(_DATASETS[self.dataset][1].of_instrument),
+            rank=rows["point"].map(partial(eea.instrument, _DATASETS[self.dataset][1])),
         )
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from airassim.config import Duration, File, Interval
 from airassim.core.errors import InputError
 from airassim.core.secrets import presentable
+from airassim.formats.conventions import Conventions
 from airassim.formats.files import reading
 from airassim.sources.intake import Intake
 from airassim.sources.pull import Pull
@@ -22,7 +23,7 @@ Stamp = list[int]
 """A file's time of change in nanoseconds, and its size."""
 
 
-class Folder(Source):
+class Folder(Source, Conventions):
     path: File
     pattern: str = "*"
     every: Interval = timedelta(seconds=5)
@@ -31,7 +32,7 @@ class Folder(Source):
     verified: bool = False
 
     def pull(self, pull: Pull) -> None:
-        files, intake = self._settled(pull), Intake(pull, self.verified)
+        files, intake = self._settled(pull), Intake(pull, self, self.verified)
 
         def take(key: str, again: set[str]) -> None:
             rest(pull.stop, 0)

@@ -1,5 +1,7 @@
 """Taking in an agency's own files, each version of each once, in whatever order they come."""
 
+import os
+import shutil
 from collections.abc import Iterable, Set
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -10,11 +12,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from airassim.core.arrays import Booleans
+from airassim.formats.conventions import Conventions, offered_as
 from airassim.formats.delivery import Delivery, Fields
 from airassim.formats.files import File, reading
 from airassim.formats.recognition import read_any
+from airassim.formats.tables.account import Account
 from airassim.sources.pull import Pull
 
 _ROW = ["station_id", "species", "time", "value", "verified"]
@@ -26,6 +31,7 @@ Mark = dict[str, Any]
 @dataclass
 class Intake:
     pull: Pull
+    conventions: Conventions
     verified: bool
     _marks: dict[str, Mark] = field(default_factory=dict)
 
@@ -57,38 +63,43 @@ class Intake:
         if unchanged and not again:
             return Delivery(), before
         delivery = self._parse(file)
-        if delivery.stations:
-            self._stations.update(delivery.stations.rows["station_id"])
+        for listed in delivery.station_lists:
+            self._stations.update(listed.rows["station_id"], listed.aliases)
         if given := delivery.observations:
-            ids = given.rows["station_id"]
-            mark |= {
-                "strangers": sorted(set(ids.unique()) - self._stations),
-                "stations": ids.nunique(),
-            }
-            wanted = ids.isin({*again, *self.awaited(key)})
-            if not unchanged:
-                wanted |= ids.isin(self._stations) & ~self._taken_before(file, given.rows, before)
-            notes = [] if unchanged else given.notes
-            delivery = Delivery(observations=replace(given, rows=given.rows[wanted], notes=notes))
+            ids = given.station_ids
+            mark |= {"strangers": sorted(ids - self._stations), "stations": len(ids)}
+            retaken, known = [*again, *self.awaited(key)], list(ids & self._stations)
+            taken = self._taken_before(file, before)
+
+            def wanted(rows: pd.DataFrame) -> Booleans:
+                new = rows["station_id"].isin([] if unchanged else known).to_numpy()
+                new = new & ~np.isin(_hashes(rows), taken) if len(taken) else new
+                return new | rows["station_id"].isin(retaken).to_numpy()
+
+            account = Account(given.name) if unchanged else given.account
+            new = given.where(wanted, account)
+            account.read = new.count() + account.skipped.total()
+            series = given.series[given.series["station_id"].isin(known)]
+            delivery = replace(delivery, observations=replace(new, series=series))
         self._marks[key] = mark
         return delivery, mark
 
     def _parse(self, file: File) -> Delivery:
-        return read_any(file, self.pull.domains, self.pull.opened, verified=self.verified)
+        domains, opened = self.pull.domains, self.pull.opened
+        with offered_as("source's key"):
+            return read_any(file, domains, opened, self.conventions, verified=self.verified)
 
-    def _taken_before(self, file: File, rows: pd.DataFrame, before: Mark) -> Booleans:
+    def _taken_before(self, file: File, before: Mark) -> NDArray[np.uint64]:
         """A file that has only grown, as a logger's does, still begins with its last version."""
-        if "strangers" in before:
-            with reading(file), Path(file).open("rb") as content:
-                (beginning := self.pull.scratch_file()).write_bytes(content.read(before["size"]))
+        if "strangers" in before and before["size"] < Path(file).stat().st_size:
+            with reading(file):
+                beginning = shutil.copyfile(file, self.pull.scratch_file())
+            os.truncate(beginning, before["size"])
             if _digest(beginning) == before["digest"] and (
                 old := self._parse(beginning).observations
             ):
-                new, known = (
-                    pd.util.hash_pandas_object(t[_ROW], index=False) for t in (rows, old.rows)
-                )
-                return new.isin(known).to_numpy()
-        return np.zeros(len(rows), bool)
+                return np.concatenate(list(map(_hashes, old.batches())))
+        return np.zeros(0, np.uint64)
 
     def report_strangers(self, keys: Iterable[str]) -> None:
         """They get one note. A file with nothing else is a failure for as long as that lasts."""
@@ -103,6 +114,10 @@ class Intake:
                 self.pull.failures.append(waiting)
             elif key in self._marks:
                 self.pull.notes.append(waiting)
+
+
+def _hashes(rows: pd.DataFrame) -> NDArray[np.uint64]:
+    return np.asarray(pd.util.hash_pandas_object(rows[_ROW], index=False), np.uint64)
 
 
 def _digest(file: File) -> str:

@@ -1,6 +1,7 @@
 """Bringing a network's stations and readings into the product's own form."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
@@ -12,23 +13,13 @@ from airassim.core.errors import InputError
 from airassim.core.rank import Rank
 from airassim.core.species import SPECIES
 from airassim.formats.delivery import Delivery
-from airassim.formats.tables.stations import RANGES, parse_id, read_stations
-from airassim.formats.tables.table import parse_number
+from airassim.formats.networks.network import Entry, number
+from airassim.formats.tables.reader import read_stations
+from airassim.formats.tables.stations import RANGES, parse_id
 from airassim.sources.failures import FetchError, PullError
 from airassim.sources.pull import Pull
 
-Entry = dict[str, Any]
-"""A station's columns, and whatever else its source needs to know of it."""
-
 _CATALOGUE_LIFE = timedelta(hours=6)
-
-
-def number(given: object) -> float:
-    """NaN for whatever is not a finite number."""
-    try:
-        return parse_number(str(given).strip())
-    except InputError:
-        return np.nan
 
 
 def readings(
@@ -58,7 +49,6 @@ def readings(
             "value": values,
             "verified": column(verified, bool),
             "rank": column(rank, np.int64),
-            "period_stated": True,
         }
     )
 
@@ -82,7 +72,7 @@ def announce(pull: Pull, entries: Sequence[Mapping[str, Any]], rank: Rank) -> No
     """Deliver the stations. Of several entries for one, the last counts."""
     if entries:
         table = pd.DataFrame(entries, dtype=object).drop_duplicates("station_id", keep="last")
-        pull.deliver(Delivery(read_stations(table, "the station list"), rank=rank))
+        pull.deliver(Delivery(replace(read_stations(table, "the station list"), rank=rank)))
 
 
 def catalogue(pull: Pull, download: Callable[[], list[Entry]]) -> list[Entry]:

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from airassim.config import Duration, Interval
-from airassim.core.periods import CAPTURE
 from airassim.core.rank import Rank
-from airassim.core.sites import is_eoi_code
-from airassim.core.species import SPECIES, find_species
+from airassim.core.species import SPECIES
 from airassim.core.steps import DAY, HOUR, format_time, from_epoch, parse_time, to_epoch
+from airassim.formats.networks.network import Entry
+from airassim.formats.networks.openaq import parse_location, parse_measurement
 from airassim.sources import network
 from airassim.sources.client import Reply
 from airassim.sources.failures import FetchError
@@ -36,35 +36,6 @@ class Sensor:
     @property
     def bookmark(self) -> str:
         return f"sensor {self.number}"
-
-
-def parse_location(location: Any) -> network.Entry:
-    name, position = str(location.get("name") or "").strip(), location.get("coordinates") or {}
-    sensors = ((s["id"], find_species(s["parameter"]["name"])) for s in location["sensors"])
-    return {
-        "station_id": name if is_eoi_code(name) else f"openaq-{location['id']}",
-        "name": name,
-        "lon": position.get("longitude"),
-        "lat": position.get("latitude"),
-        "type": None if location.get("isMonitor", True) else "low-cost",
-        "mobile": bool(location.get("isMobile")),
-        "last": (location.get("datetimeLast") or {}).get("utc"),
-        "sensors": {number: species.name for number, species in sensors if species},
-    }
-
-
-def parse_measurement(row: Any, species: str) -> tuple[int, int, float]:
-    """The start, the period, and the value in the species' own unit, or NaN if it is not valid."""
-    start, end = (
-        to_epoch(parse_time(row["period"][e]["utc"])) for e in ("datetimeFrom", "datetimeTo")
-    )
-    if end <= start:
-        raise ValueError("a period ends before it starts")
-    factor, offset = SPECIES[species].conversion(row["parameter"]["units"])
-    flagged = (row.get("flagInfo") or {}).get("hasFlags")
-    sparse = network.number((row.get("coverage") or {}).get("percentComplete")) < 100 * CAPTURE
-    value = np.nan if flagged or sparse else network.number(row["value"]) * factor + offset
-    return start, end - start, value
 
 
 class OpenAq(WebSource):
@@ -112,8 +83,8 @@ class OpenAq(WebSource):
             return since
         return max(since, from_epoch(mark["until"]) - self.look_back)
 
-    def _locations(self, pull: Pull) -> list[network.Entry]:
-        entries: list[network.Entry] = []
+    def _locations(self, pull: Pull) -> list[Entry]:
+        entries: list[Entry] = []
         for name, domain in pull.domains.items():
             query = {"bbox": ",".join(f"{edge:.4f}" for edge in domain.reach), "mobile": "false"}
             query |= {} if self.low_cost else {"monitor": "true"}

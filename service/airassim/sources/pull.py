@@ -19,7 +19,7 @@ import pandas as pd
 from airassim.config import Domain
 from airassim.core.errors import InputError
 from airassim.formats.delivery import Delivery
-from airassim.formats.tables.stations import Loaded
+from airassim.formats.tables.readings import Readings
 from airassim.sources.client import Client
 from airassim.sources.failures import FetchError, StoppedError
 
@@ -102,7 +102,7 @@ class Pull:
     def deliver(self, delivery: Delivery, bookmarks: Mapping[str, Any] | None = None) -> None:
         """Hand over something that the store may refuse without harm to the rest."""
         self._parcels.append(Parcel(delivery, self._changed(bookmarks)))
-        rows = len(delivery.observations.rows) if delivery.observations else 0
+        rows = delivery.observations.account.read if delivery.observations else 0
         self._add_weight(rows + _ROWS_OF_A_MODEL_FILE * len(delivery.backgrounds))
 
     def keep(self, rows: pd.DataFrame | None, bookmarks: Mapping[str, Any] | None = None) -> None:
@@ -126,7 +126,7 @@ class Pull:
         parcels, marks = self._parcels, self._changed(self._marks)
         if self._readings:
             rows = pd.concat(self._readings, ignore_index=True)
-            parcels.append(Parcel(Delivery(observations=Loaded("readings", rows, [])), marks))
+            parcels.append(Parcel(Delivery(observations=Readings.of("readings", rows)), marks))
         elif marks:
             parcels.append(Parcel(Delivery(), marks))
         with self.opened:

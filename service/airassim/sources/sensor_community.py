@@ -4,11 +4,9 @@ The live feed holds only the last five minutes, so its readings are gathered fro
 means over quarters of an hour. Days with a gap are made up from the archive, a part in each pull.
 """
 
-import gzip
 import time
 from collections.abc import Mapping
 from datetime import datetime, timedelta
-from io import BytesIO
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -16,6 +14,19 @@ import pandas as pd
 from airassim.config import Interval
 from airassim.core.rank import Rank
 from airassim.core.steps import DAY, HOUR, Step, format_time, from_epoch, parse_time, to_epoch
+from airassim.formats.files import File, NamedFile
+from airassim.formats.networks.network import Entry, number
+from airassim.formats.networks.sensor_community import (
+    PARTICLES,
+    QUARTER_S,
+    RAW,
+    means_of,
+    parse_live,
+    quarter_sums,
+    raw_readings,
+)
+from airassim.formats.tables.account import Account
+from airassim.formats.tables.opening import for_each_table
 from airassim.sources import network
 from airassim.sources.client import Reply
 from airassim.sources.progress import PATIENCE
@@ -23,70 +34,25 @@ from airassim.sources.pull import Pull
 from airassim.sources.source import Address, WebSource
 
 _ARCHIVE = "https://archive.sensor.community"
-_SPECIES = {"P1": "PM10", "P2": "PM2.5"}
-_SATURATED = {"PM10": 1999.9, "PM2.5": 999.9}
-"""Where a failed or dirty SDS011 sits."""
-_RAW = ["station_id", "sensor", "species", "time", "value"]
-_QUARTER_S, _FEED_S = 900, 300
+_FEED_S = 300
 _LONGEST_GAP = timedelta(minutes=15)
 _ARCHIVED_AFTER = DAY + 8 * HOUR
 _ARCHIVE_BUDGET_S = 100
 """In one pull, so that the next look at the live feed comes in time."""
 
 
-def parse_live(document: Any) -> list[network.Entry]:
-    """An entry for each record of an outdoor particle sensor, with its `values` by species."""
-    entries = []
-    for record in document:
-        place, sensor, given = record["location"], record["sensor"], record["sensordatavalues"]
-        values = {
-            _SPECIES[v["value_type"]]: v.get("value") for v in given if v["value_type"] in _SPECIES
-        }
-        if values and str(place.get("indoor")) not in ("1", "True"):
-            entries.append(
-                {
-                    "station_id": f"sc-{place['id']}",
-                    "lon": place["longitude"],
-                    "lat": place["latitude"],
-                    "altitude": place.get("altitude"),
-                    "type": "low-cost",
-                    "sensor": f"{sensor['sensor_type']['name'].lower()}_sensor_{sensor['id']}",
-                    "time": to_epoch(parse_time(record["timestamp"])),
-                    "values": values,
-                }
-            )
-    return entries
-
-
-def parse_archive(content: bytes) -> pd.DataFrame:
+def parse_archive(file: File) -> pd.DataFrame:
     """The raw readings in one sensor's file for a day."""
-    plain = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
-    table = pd.read_csv(BytesIO(plain), sep=";", dtype=str, keep_default_na=False)
-    rows = [
-        (
-            f"sc-{row['location']}",
-            row["sensor_id"],
-            species,
-            to_epoch(parse_time(row["timestamp"])),
-            network.number(row[column]),
-        )
-        for row in table.to_dict("records")
-        for column, species in _SPECIES.items()
-        if column in row
-    ]
-    if "timestamp" not in table:
-        raise KeyError("timestamp")
-    return pd.DataFrame(rows, columns=_RAW)
+    parts: list[pd.DataFrame] = []
+    for_each_table(file, "", lambda table: parts.extend(raw_readings(table)), Account(""))
+    return pd.concat(parts) if parts else pd.DataFrame(columns=RAW)
 
 
 def quarter_means(raw: pd.DataFrame, species: str, rank: int) -> pd.DataFrame:
-    """Over the readings of each place, without those of a sensor at the end of its range."""
-    raw = raw[raw["species"] == species]
-    sound = raw[(raw["value"] >= 0) & (raw["value"] < _SATURATED[species])]
-    quarters = sound.assign(time=sound["time"] // _QUARTER_S * _QUARTER_S)
-    means = quarters.groupby(["station_id", "time"])["value"].mean().round(3).reset_index()
+    """Over the readings of each place."""
+    means = means_of(quarter_sums(raw[raw["species"] == species], ["station_id"]))
     return network.readings(
-        means["station_id"], species, means["time"], means["value"], period=_QUARTER_S, rank=rank
+        means["station_id"], species, means["time"], means["value"], period=QUARTER_S, rank=rank
     )
 
 
@@ -120,7 +86,7 @@ class SensorCommunity(WebSource):
             pull.keep(None, marks | {"heard": to_epoch(pull.now)})
 
     def _live(self, pull: Pull) -> None:
-        entries: list[network.Entry] = []
+        entries: list[Entry] = []
         for west, south, east, north in (domain.reach for domain in pull.domains.values()):
             url = self.at(f"airrohr/v1/filter/box={south:g},{west:g},{north:g},{east:g}")
             entries += pull.http.fetch(url, lambda reply: parse_live(reply.json()))
@@ -128,17 +94,17 @@ class SensorCommunity(WebSource):
             return
         network.announce(pull, entries, Rank.RELAYED)
         arrived = [
-            [e["station_id"], e["sensor"], species, e["time"], network.number(value)]
+            [e["station_id"], e["sensor"], species, e["time"], number(value)]
             for e in entries
             for species, value in e["values"].items()
         ]
-        raw = pd.DataFrame(pull.bookmarks.get("buffer", []) + arrived, columns=_RAW)
+        raw = pd.DataFrame(pull.bookmarks.get("buffer", []) + arrived, columns=RAW)
         raw = raw.dropna().drop_duplicates()
-        now, ends = to_epoch(pull.now), (raw["time"] // _QUARTER_S + 1) * _QUARTER_S
-        for species in set(_SPECIES.values()) & set(pull.species):
+        now, ends = to_epoch(pull.now), (raw["time"] // QUARTER_S + 1) * QUARTER_S
+        for species in set(PARTICLES.values()) & set(pull.species):
             pull.keep(quarter_means(raw[ends <= now], species, Rank.RELAYED))
         # A quarter is kept whole for as long as the feed may repeat a reading from it.
-        buffer = raw[(ends > now - 2 * _FEED_S) & (ends <= now + 2 * _QUARTER_S)]
+        buffer = raw[(ends > now - 2 * _FEED_S) & (ends <= now + 2 * QUARTER_S)]
         today = to_epoch(Step.DAILY.floor(pull.now))
         sensors = {
             name: (station, seen)
@@ -157,7 +123,7 @@ class SensorCommunity(WebSource):
             (absent if raw is None else done).add(sensor)
             if raw is not None:
                 ours = raw[raw["station_id"] == sensors[sensor][0]]
-                for species in set(_SPECIES.values()) & set(pull.species):
+                for species in set(PARTICLES.values()) & set(pull.species):
                     pull.keep(quarter_means(ours, species, Rank.ARCHIVED.of_instrument(sensor)))
             if time.monotonic() > deadline:
                 break
@@ -167,7 +133,9 @@ class SensorCommunity(WebSource):
 
     def _archived(self, pull: Pull, sensor: str, day: datetime) -> pd.DataFrame | None:
         def parse(reply: Reply) -> pd.DataFrame | None:
-            return None if reply.status == 404 else parse_archive(reply.content())
+            if reply.status == 404:
+                return None
+            return parse_archive(NamedFile(reply.save(pull.scratch_file()), "the file"))
 
         name = f"{day:%Y-%m-%d}/{day:%Y-%m-%d}_{sensor}.csv"
         past = [f"{day.year}/{name}", f"{day.year}/{name}.gz"] if day.year < pull.now.year else []

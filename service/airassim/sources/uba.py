@@ -10,7 +10,9 @@ import pandas as pd
 
 from airassim.config import Duration
 from airassim.core.rank import Rank
-from airassim.core.steps import DAY, HOUR, Step, from_epoch, parse_time, to_epoch
+from airassim.core.steps import DAY, Step, from_epoch
+from airassim.formats.networks import uba
+from airassim.formats.networks.network import Entry
 from airassim.sources import network
 from airassim.sources.client import Reply
 from airassim.sources.failures import FetchError
@@ -18,44 +20,18 @@ from airassim.sources.progress import Progress
 from airassim.sources.pull import Pull
 from airassim.sources.source import Address, WebSource
 
-_COMPONENTS = {"PM10": 1, "CO": 2, "O3": 3, "SO2": 4, "NO2": 5, "PM2.5": 9}
-_HOURLY_MEAN = 2
-_TYPES = {"1": "background", "2": "industrial", "3": "traffic"}
-_AREAS = {"1": "urban", "2": "suburban", "5": "rural-regional", "6": "rural-nearcity"}
-_AHEAD_OF_UTC = HOUR
-"""All year round."""
 _DAYS_AT_ONCE = 5
 
 
-def parse_stations(document: Any) -> list[network.Entry]:
-    return [
-        {
-            "number": str(row[0]),
-            "station_id": row[1] or f"uba-{row[0]}",
-            "name": row[2],
-            "closed": row[6],
-            "lon": row[7],
-            "lat": row[8],
-            "area": _AREAS.get(str(row[10]), row[15]),
-            "type": _TYPES.get(str(row[11])),
-        }
-        for row in (document["data"] or {}).values()
-    ]
-
-
-def parse_measures(document: Any, species: str, codes: Mapping[str, str]) -> pd.DataFrame:
-    """The hourly means of the stations in `codes`, which maps UBA's numbers to ids."""
-    wanted = _COMPONENTS[species], _HOURLY_MEAN
-    rows = [
-        (codes[station], to_epoch(parse_time(start) - _AHEAD_OF_UTC), network.number(row[2]))
-        for station, series in (document["data"] or {}).items()
-        if station in codes
-        for start, row in (series or {}).items()
-        if (int(row[0]), int(row[1])) == wanted
-    ]
-    ids, times, values = zip(*rows, strict=True) if rows else ((), (), ())
-    unit = "mg/m3" if species == "CO" else "ug/m3"
-    return network.readings(ids, species, times, values, unit=unit, rank=Rank.NATIONAL)
+def hourly_means(document: Any, species: str, codes: Mapping[str, str]) -> pd.DataFrame:
+    """Of the stations in `codes`, which maps UBA's numbers to ids."""
+    rows = uba.parse_measures(document)
+    wanted = (rows["species"] == species) & (rows["scope"] == uba.HOURLY_MEAN)
+    rows = rows[wanted & rows["number"].isin(list(codes))]
+    ids, unit = rows["number"].map(codes), uba.unit_of(species)
+    return network.readings(
+        ids, species, rows["time"], rows["value"], unit=unit, rank=Rank.NATIONAL
+    )
 
 
 class Uba(WebSource):
@@ -68,7 +44,7 @@ class Uba(WebSource):
         progress = {
             species: Progress(pull, species, self.history, self.look_back)
             for species in pull.species
-            if species in _COMPONENTS
+            if species in uba.COMPONENTS
         }
         listed = network.catalogue(pull, partial(self._stations, pull))
         for species, days in progress.items():
@@ -85,10 +61,10 @@ class Uba(WebSource):
                     break
             pull.commit()
 
-    def _stations(self, pull: Pull) -> list[network.Entry]:
+    def _stations(self, pull: Pull) -> list[Entry]:
         return pull.http.fetch(
             self.at("stations/json"),
-            lambda reply: parse_stations(reply.json()),
+            lambda reply: uba.parse_stations(reply.json()),
             params={"use": "airquality", "lang": "en"},
             patience=4,
         )
@@ -103,13 +79,13 @@ class Uba(WebSource):
             "time_from": 2,
             "date_to": f"{days[-1] + DAY:%Y-%m-%d}",
             "time_to": 1,
-            "component": _COMPONENTS[species],
-            "scope": _HOURLY_MEAN,
+            "component": uba.COMPONENTS[species],
+            "scope": uba.HOURLY_MEAN,
             "lang": "en",
         }
 
         def parse(reply: Reply) -> pd.DataFrame:
-            return parse_measures(reply.json(), species, codes)
+            return hourly_means(reply.json(), species, codes)
 
         def ask(station: str | None) -> pd.DataFrame:
             parameters = query | ({"station": station} if station else {})

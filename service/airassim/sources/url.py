@@ -11,6 +11,7 @@ from pydantic import AfterValidator
 from airassim.config import Duration
 from airassim.core.errors import InputError
 from airassim.core.steps import DAY, Step
+from airassim.formats.conventions import Conventions
 from airassim.formats.delivery import Delivery
 from airassim.formats.files import NamedFile
 from airassim.sources.client import Reply, shown
@@ -28,7 +29,7 @@ def _pattern(url: str) -> str:
     return url
 
 
-class UrlPattern(WebSource):
+class UrlPattern(WebSource, Conventions):
     url: Annotated[Address, AfterValidator(_pattern)]
     key_env: Variable | None = None
     """The variable that holds a bearer token."""
@@ -48,7 +49,7 @@ class UrlPattern(WebSource):
             dates.setdefault(url, []).append(date)
         # The date may stand in the query, which a bookmark's name must not show.
         keys = {url: f"{shown(url)} #{crc32(url.encode()):08x}" for url in dates}
-        intake, found = Intake(pull, self.verified), {}
+        intake, found = Intake(pull, self, self.verified), {}
 
         def download(url: str) -> tuple[Delivery, dict[str, Any]] | None:
             before = {} if intake.awaited(keys[url]) else pull.bookmarks.get(keys[url], {})

@@ -1,7 +1,8 @@
 """Storing readings in bulk, by the rules of which reading replaces which."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import pandas as pd
 from sqlalchemy import (
@@ -43,51 +44,74 @@ arrivals = Table(
     Column("rank", Integer),
     prefixes=["TEMPORARY"],
 )
+_SAME = and_(*(observations.c[name] == arrivals.c[name] for name in _KEY))
 
 
-def rounds(rows: pd.DataFrame) -> list[pd.DataFrame]:
+def rounds(batches: Iterable[pd.DataFrame]) -> Iterator[Iterable[pd.DataFrame]]:
     """The rows in parts that each hold a reading once, to be saved one after the other.
 
-    Withdrawals come first and then the best values, so that the later parts rarely change anything.
+    Rows that are `contested` may be for the same reading as another. Of those, withdrawals come
+    first and then the best values, so that the later parts rarely change anything.
     """
-    if not rows.duplicated(_KEY).any():
-        return [rows]
-    rows = rows.drop_duplicates([*_KEY, "verified", "rank"], keep="last")
-    ordered = rows.assign(withdrawn=rows["value"].isna()).sort_values(
-        ["verified", "withdrawn", "rank"], ascending=False
-    )
-    return [part for _, part in ordered.groupby(ordered.groupby(_KEY).cumcount().to_numpy())]
+    held: list[pd.DataFrame] = []
+
+    def uncontested() -> Iterator[pd.DataFrame]:
+        for rows in batches:
+            contested = rows["contested"] | rows.duplicated(_KEY, keep=False)
+            held.extend([rows[contested]] if contested.any() else [])
+            yield rows[~contested]
+
+    yield uncontested()
+    if held:
+        rows = pd.concat(held).drop_duplicates([*_KEY, "verified", "rank"], keep="last")
+        ordered = rows.assign(withdrawn=rows["value"].isna()).sort_values(
+            ["verified", "withdrawn", "rank"], ascending=False
+        )
+        turns = ordered.groupby(_KEY).cumcount().to_numpy()
+        yield from ([part] for _, part in ordered.groupby(turns))
+
+
+class Changes(NamedTuple):
+    written: int
+    """Values that are new or changed."""
+    withdrawn: int
 
 
 @contextmanager
-def saving(connection: Connection, rows: pd.DataFrame) -> Iterator[int]:
-    """Store rows with the columns of `arrivals`, and give the number that changed anything.
+def saving(connection: Connection, batches: Iterable[pd.DataFrame]) -> Iterator[Changes]:
+    """Store rows with the columns of `arrivals`, which hold each reading once.
 
-    Inside the block, `arrivals` holds just those. A row without a value withdraws a reading.
+    Inside the block, `arrivals` holds just those that changed anything. A row without a value
+    withdraws a reading.
     """
+    new, old = arrivals.c, observations.c
     arrivals.create(connection)
-    frames.load(connection, arrivals, rows)
+    frames.load(connection, arrivals, batches)
     _drop_losers(connection)
+    withdraws = and_(new.value.is_(None), exists().where(_SAME, old.value.is_not(None)))
+    counts = select(func.count(new.value), func.count().filter(withdraws))
+    changes = Changes(*connection.execute(counts).one())
+    # In the key's order, each page of the table is written once.
+    ordered = select(arrivals).where(true()).order_by(*(new[name] for name in _KEY))
     statement = replacing(connection, observations, _CONTENT)
-    connection.execute(statement.from_select(arrivals.c.keys(), select(arrivals).where(true())))
+    connection.execute(statement.from_select(arrivals.c.keys(), ordered))
     _refresh_latest(connection)
-    yield connection.scalar(select(func.count()).select_from(arrivals)) or 0
+    yield changes
     arrivals.drop(connection)
 
 
 def _drop_losers(connection: Connection) -> None:
     """Verified beats provisional. Among equals a source revises its own, and fills or outranks."""
     new, old = arrivals.c, observations.c
-    same_reading = and_(*(old[name] == new[name] for name in _KEY))
     among_equals = or_(
         and_(new.rank == old.rank, new.value.is_distinct_from(old.value)),
         and_(new.value.is_not(None), or_(old.value.is_(None), new.rank > old.rank)),
     )
     wins = or_(and_(new.verified, ~old.verified), and_(new.verified == old.verified, among_equals))
-    connection.execute(delete(arrivals).where(exists().where(same_reading, ~wins)))
+    connection.execute(delete(arrivals).where(exists().where(_SAME, ~wins)))
     # A verified withdrawal is kept even so, to bar a provisional value that comes after it.
     connection.execute(
-        delete(arrivals).where(new.value.is_(None), ~new.verified, ~exists().where(same_reading))
+        delete(arrivals).where(new.value.is_(None), ~new.verified, ~exists().where(_SAME))
     )
 
 
@@ -123,4 +147,4 @@ def hand_over(connection: Connection, twins: Mapping[int, int]) -> pd.DataFrame:
     rows = frames.frame(connection, select(*columns).where(o.station.in_(twins)))
     for table in (observations, latest):
         connection.execute(delete(table).where(table.c.station.in_(twins)))
-    return rows.assign(station=rows["station"].map(twins)).astype({"value": float})
+    return rows.assign(station=rows["station"].map(twins), contested=False).astype({"value": float})

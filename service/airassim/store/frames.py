@@ -1,5 +1,6 @@
 """Between the database and pandas tables."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -31,25 +32,29 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return [dict(zip(table.columns, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
-def load(connection: Connection, table: Table, rows: pd.DataFrame) -> None:
+def load(connection: Connection, table: Table, batches: Iterable[pd.DataFrame]) -> None:
     """Fill a scratch table in bulk. NaN becomes NULL."""
-    rows = rows[list(table.c.keys())]
-    parts = (rows.iloc[i : i + _ROWS_AT_ONCE] for i in range(0, len(rows), _ROWS_AT_ONCE))
-    if not is_postgresql(connection):
-        statement = str(insert(table).compile(connection))
-        for part in parts:
-            columns = (part[name].to_numpy().tolist() for name in part)
-            connection.exec_driver_sql(statement, list(zip(*columns, strict=True)))
-        return
+    for rows in batches:
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            part = rows.iloc[start : start + _ROWS_AT_ONCE][list(table.c.keys())]
+            (_copy if is_postgresql(connection) else _insert)(connection, table, part)
+    if is_postgresql(connection):
+        connection.exec_driver_sql(f"ANALYZE {table.name}")
 
+
+def _insert(connection: Connection, table: Table, rows: pd.DataFrame) -> None:
+    columns = (rows[name].to_numpy().tolist() for name in rows)
+    statement = str(insert(table).compile(connection))
+    connection.exec_driver_sql(statement, list(zip(*columns, strict=True)))
+
+
+def _copy(connection: Connection, table: Table, rows: pd.DataFrame) -> None:
     import pyarrow as pa
     from pyarrow import csv
 
+    text = pa.BufferOutputStream()
+    columns = pa.Table.from_pandas(rows, preserve_index=False, nthreads=1)
+    csv.write_csv(columns, text, csv.WriteOptions(include_header=False))
     driver: Any = connection.connection.driver_connection
     with driver.cursor().copy(f"COPY {table.name} FROM STDIN (FORMAT csv)") as copy:
-        for part in parts:
-            text = pa.BufferOutputStream()
-            columns = pa.Table.from_pandas(part, preserve_index=False, nthreads=1)
-            csv.write_csv(columns, text, csv.WriteOptions(include_header=False))
-            copy.write(text.getvalue().to_pybytes())
-    connection.exec_driver_sql(f"ANALYZE {table.name}")
+        copy.write(text.getvalue().to_pybytes())

@@ -10,12 +10,14 @@ import pandas as pd
 from scipy.spatial import KDTree
 from sqlalchemy import delete, func, insert, select, update
 
+from airassim.core.errors import located
+from airassim.core.limits import MOST_STATIONS, within
 from airassim.core.rank import Rank
 from airassim.core.sites import is_eoi_code, to_xyz_km
 from airassim.core.steps import from_epoch, to_epoch
 from airassim.store.database import Connection, replacing
 from airassim.store.frames import frame, records
-from airassim.store.tables import PLACE, latest, positions, seconds, stations
+from airassim.store.tables import PLACE, aliases, latest, positions, seconds, stations
 
 SAME_PLACE_KM = 0.1
 """Networks round their coordinates differently. Further than this, a station has moved."""
@@ -48,10 +50,20 @@ def save(connection: Connection, rows: pd.DataFrame, rank: Rank, now: datetime) 
                 _date_last_move(connection, before["key"], from_epoch(moved), changes)
         if not before or any(row[name] != before[name] for name in _DETAILS):
             changed.append(row)
+    with located("the database"):
+        within(MOST_STATIONS, len(stored.keys() | set(rows["station_id"])), "stations")
     if changed:
         connection.execute(replacing(connection, stations, _DETAILS, "station_id"), changed)
     changes.count = len(changed)
     return changes
+
+
+def save_aliases(connection: Connection, ids: Mapping[str, str]) -> None:
+    """From the ids of stored stations, by alias."""
+    if ids:
+        keys = dict(connection.execute(select(stations.c.station_id, stations.c.key)).all())
+        rows = [{"alias": alias, "station": keys[name]} for alias, name in ids.items()]
+        connection.execute(replacing(connection, aliases, ["station"]), rows)
 
 
 def _apart(a: Mapping[Any, Any], b: Mapping[Any, Any]) -> bool:

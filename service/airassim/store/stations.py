@@ -20,7 +20,7 @@ from airassim.core.bounds import Bounds
 from airassim.core.errors import NotFoundError
 from airassim.store.database import Connection, is_postgresql
 from airassim.store.frames import frame
-from airassim.store.tables import PLACE, latest, positions, seconds, stations
+from airassim.store.tables import PLACE, aliases, latest, positions, seconds, stations
 
 FOR_GOOD = 2**62
 """The `until` of a station's present place."""
@@ -65,8 +65,10 @@ def places(connection: Connection, bounds: Bounds) -> pd.DataFrame:
 
 
 def keys(connection: Connection) -> dict[str, int]:
-    """By id. A twin has the key of the station that it turned out to be."""
-    return dict(connection.execute(select(stations.c.station_id, _PRINCIPAL)).all())
+    """By id or alias. A twin has the key of the station that it turned out to be."""
+    others = select(aliases.c.alias, _PRINCIPAL).where(aliases.c.station == stations.c.key)
+    own = select(stations.c.station_id, _PRINCIPAL)
+    return dict([*connection.execute(others).all(), *connection.execute(own).all()])
 
 
 def own_ids(connection: Connection, ids: list[str]) -> dict[str, str]:

@@ -93,6 +93,14 @@ stations = Table(
     UniqueConstraint("station_id", name="stations_id"),
 )
 
+# What a network's files of readings call a station, such as the EEA's sampling points.
+aliases = Table(
+    "aliases",
+    metadata,
+    _key("alias", Text),
+    _required("station", Integer, ForeignKey("stations.key")),
+)
+
 # Where stations stood before they moved.
 positions = Table(
     "positions",

@@ -13,7 +13,7 @@ from airassim.core.grid import Grid, Slice
 from airassim.core.species import SPECIES, STRONGEST_WIND, WINDS, metres_per_second
 from airassim.core.steps import YEARS, Step, parse_time, to_epoch
 from airassim.formats.delivery import Fields
-from airassim.formats.tables.table import parse_number
+from airassim.formats.tables.numbers import parse_number
 
 POLLUTANTS = {
     "O3": "ozone",

@@ -1,29 +1,47 @@
-"""Tables as JSON: a list of objects, or GeoJSON points."""
+"""Tables as JSON: a list of objects, GeoJSON points, or a network's own answer."""
 
 import json
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from airassim.core.errors import InputError
+from airassim.core.encoding import decoded
+from airassim.core.errors import InputError, located
+from airassim.core.limits import MB, MOST_PARSED_WHOLE, within
+from airassim.formats.files import File
+from airassim.formats.networks.answers import table_of_answer
+from airassim.formats.tables.table import Table, UnsuitedError
+from airassim.formats.tables.text import content_of
 
 _LISTS = ("features", "stations", "observations")
+_MOST_KEYS = 200
 
 
-def read_json_rows(path: Path) -> pd.DataFrame:
+def json_table(file: File) -> Table:
+    with content_of(file) as content:
+        text = content.read(MOST_PARSED_WHOLE + 1)
+    with located(file):
+        within(MOST_PARSED_WHOLE // MB, len(text) / MB, "MB of JSON")
+        try:
+            document = json.loads(decoded(text))
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"not valid JSON: {error}") from None
+        if table := table_of_answer(str(file), document):
+            return table
+        frame = _items(document)
+    return Table.of(str(file), "JSON", frame, row_word="item")
+
+
+def _items(document: Any) -> pd.DataFrame:
     """Indexed by the item's number, from 1. What stands beside the list holds for every item."""
-    try:
-        document = json.loads(path.read_bytes())
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid JSON: {error}") from None
     shared = {}
     if isinstance(document, dict):
-        shared = {key: value for key, value in document.items() if key == "station_id"}
+        shared = {key: _flat(value) for key, value in document.items() if key == "station_id"}
         document = next((document[key] for key in _LISTS if key in document), [document])
     if not (isinstance(document, list) and document):
-        raise InputError("the JSON is not a list of one or more objects")
+        raise UnsuitedError("the JSON is not a list of one or more objects")
     rows = [shared | _row(item, number) for number, item in enumerate(document, 1)]
+    within(_MOST_KEYS, len({key for row in rows for key in row}), "different keys in its items")
     return pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
 
 
@@ -34,10 +52,12 @@ def _row(item: Any, number: int) -> dict[str, Any]:
         match item:
             case {"geometry": {"type": "Point", "coordinates": [lon, lat, *_]}}:
                 given = item["properties"] if isinstance(item.get("properties"), dict) else {}
-                item = {"station_id": item.get("id"), **given, "lon": lon, "lat": lat}
+                own = {"station_id": item["id"]} if "id" in item else {}
+                item = {**own, **given, "lon": lon, "lat": lat}
             case _:
                 raise InputError(f"item {number} is not a point")
-    return {
-        key: json.dumps(value) if isinstance(value, list | dict | bool) else value
-        for key, value in item.items()
-    }
+    return {key: _flat(value) for key, value in item.items()}
+
+
+def _flat(value: Any) -> Any:
+    return json.dumps(value) if isinstance(value, list | dict | bool) else value

@@ -1,131 +1,149 @@
-"""A table from CSV, JSON or pandas, whose errors name the file, the line and the column."""
+"""A table of any origin, read a piece at a time. Errors name the file, the line and the column."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NoReturn, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import DTypeLike, NDArray
 
-from airassim.core.arrays import Booleans, Floats
+from airassim.core.arrays import Booleans, Integers
 from airassim.core.errors import InputError, located
-from airassim.formats.files import File, first_bytes, reading
-from airassim.formats.tables.json_table import read_json_rows
+from airassim.core.limits import MOST_COLUMNS, within
+from airassim.core.rank import Rank
+from airassim.formats.files import File
+from airassim.formats.tables.account import listed
+from airassim.formats.tables.headings import Header
 
 TableSource = File | pd.DataFrame
 
-_MISSING = {"", "nan", "na", "n/a", "null", "none", "-"}
-_MISSING_NUMBERS = (-999, -9999)
+CELLS_AT_ONCE = 500_000
+
+Block = tuple[Sequence[Any], Integers]
+"""Some rows: an array for each column, and the rows' numbers."""
+
+
+class UnsuitedError(InputError):
+    """No table of the kind wanted. Beside others in an archive or a workbook, it is passed over."""
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    name: str
+    form: str
+    """Such as "Parquet"."""
+    headings: list[str]
+    blocks: Callable[[], Iterator[Block]]
+    row_word: str = "row"
+    title: str = ""
+    """What stands above the header."""
+    label: str = ""
+    """A worksheet's name."""
+    separator: str | None = None
+    rank: Rank = Rank.OWN
+    remarks: dict[str, None] = field(default_factory=dict)
+    """Complete once it has been read to its end."""
+
+    def __post_init__(self) -> None:
+        with located(self.name):
+            within(MOST_COLUMNS, len(self.headings), "columns")
+
+    @classmethod
+    def of(cls, name: str, form: str, frame: pd.DataFrame, **details: Any) -> Self:
+        """The frame's index numbers the rows."""
+        size = rows_at_once(frame.shape[1])
+
+        def blocks() -> Iterator[Block]:
+            for start in range(0, len(frame), size):
+                part = frame.iloc[start : start + size]
+                yield [column.array for _, column in part.items()], part.index.to_numpy()
+
+        return cls(name, form, list(map(str, frame.columns)), blocks, **details)
+
+    @cached_property
+    def header(self) -> Header:
+        with located(self.name):
+            return Header.of(self.headings)
+
+    def pieces(self) -> Iterator["Piece"]:
+        """Each call reads the table anew."""
+        return (Piece(self, *block) for block in self.blocks())
+
+    def lacks(self, what: str) -> NoReturn:
+        present = listed((repr(heading[:60]) for heading in self.headings), 12)
+        raise UnsuitedError(f"{self.name}: the header has no column {what}; it has {present}")
+
+
+def rows_at_once(width: int) -> int:
+    return max(1, CELLS_AT_ONCE // max(width, 5))
 
 
 @dataclass(frozen=True)
-class Table:
-    name: str
-    frame: pd.DataFrame
-    """Indexed by the number of the line or row."""
-    row_word: str
+class Piece:
+    """Columns are given by position. One that the table lacks is None, and reads as empty."""
 
-    @classmethod
-    def open(cls, source: TableSource | Self, role: str, required: Sequence[str]) -> Self:
-        """`role` names a pandas table in messages, as the path does a file."""
-        if isinstance(source, pd.DataFrame):
-            named_index = any(name in required for name in source.index.names)
-            table = cls(role, source.reset_index(drop=not named_index), "row")
-        elif isinstance(source, Table):
-            table = source
-        elif first_bytes(source, 256).lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"[", b"{")):
-            with reading(source), located(source):
-                table = cls(str(source), read_json_rows(Path(source)), "item")
-        else:
-            table = cls(str(source), _read_csv(source), "line")
-        columns = [str(column).strip().lower() for column in table.frame.columns]
-        table.frame.columns = pd.Index(columns)
-        if absent := [column for column in required if column not in columns]:
-            raise InputError(
-                f"{table.name}: the header has no column {', '.join(map(repr, absent))}; "
-                f"it has {', '.join(repr(column[:60]) for column in columns[:12])}"
-            )
-        if repeated := sorted(
-            {column for column in columns if column and columns.count(column) > 1}
-        ):
-            raise InputError(f"{table.name}: the header has the column {repeated[0]!r} twice")
-        return table
+    table: Table
+    columns: Sequence[Any]
+    numbers: Integers
 
     def __len__(self) -> int:
-        return len(self.frame)
+        return len(self.numbers)
 
     def where(self, rows: Booleans) -> Self:
-        return type(self)(self.name, self.frame[rows], self.row_word)
+        columns = [column[rows] for column in self.columns]
+        return replace(self, columns=columns, numbers=self.numbers[rows])
 
     def place(self, rows: Booleans) -> str:
         """The first of `rows`."""
-        return f"{self.row_word} {self.frame.index[int(rows.argmax())]}"
+        return f"{self.table.row_word} {self.numbers[int(rows.argmax())]}"
 
-    def fail(self, rows: Booleans, column: str, cause: str) -> NoReturn:
-        raise InputError(f"{self.name}, {self.place(rows)}, column {column}: {cause}")
+    def first(self, rows: Booleans, load: str) -> str:
+        """The same as an example, in a note on the load of that name."""
+        file = "" if load == self.table.name else f"{self.table.name}, "
+        return f"first in {file}{self.place(rows)}"
 
-    def remark(self, rows: Booleans, what: str) -> list[str]:
-        """A note on some rows, if there are any."""
-        count = int(rows.sum())
-        return [f"{self.name}: {count:,} {what} (first in {self.place(rows)})"] if count else []
+    def fail(self, rows: Booleans, column: int | None, cause: str) -> NoReturn:
+        heading = "" if column is None else f", column {self.table.headings[column][:60]}"
+        raise InputError(f"{self.table.name}, {self.place(rows)}{heading}: {cause}")
+
+    def texts(self, column: int) -> list[str]:
+        """The distinct ones."""
+        return list(map(text_of, pd.factorize(self.columns[column])[1]))
 
     def parsed(
-        self, column: str, parse: Callable[[str], Any], dtype: DTypeLike = object
+        self,
+        column: int | None,
+        parse: Callable[[Any], Any],
+        dtype: DTypeLike = object,
+        prepare: Callable[[Any], Any] | None = None,
     ) -> NDArray[Any]:
-        """`parse` of each cell's trimmed text. It runs once for each distinct text."""
-        if column not in self.frame:
-            return np.full(len(self), parse(""), dtype)
-        codes, distinct = pd.factorize(self.frame[column], use_na_sentinel=False)
-        results = np.empty(len(distinct), dtype)
+        """`parse` of each cell's trimmed text. It runs once for each distinct cell."""
+        cells = np.full(len(self), "", object) if column is None else self.columns[column]
+        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+        results, prepare = np.empty(len(distinct), dtype), prepare or text_of
         for code, cell in enumerate(distinct):
             try:
-                results[code] = parse("" if pd.isna(cell) else str(cell).strip())
+                results[code] = parse(prepare(cell))
             except InputError as error:
+                if str(error).startswith(f"{self.table.name}"):
+                    raise
                 self.fail(codes == code, column, str(error))
         return results[codes]
 
-    def numbers(self, column: str) -> Floats:
-        """NaN stands for an empty cell or a mark for a missing value."""
-        return self.parsed(column, parse_number, float)
+    def named(self, names: dict[str, str]) -> pd.DataFrame:
+        """The texts under some headings, under new names."""
+        columns = {new: self.table.headings.index(old) for old, new in names.items()}
+        texts = {name: self.parsed(column, str) for name, column in columns.items()}
+        return pd.DataFrame(texts, self.numbers, dtype=object)
 
 
-def parse_number(text: str) -> float:
-    if text.lower() in _MISSING:
-        return np.nan
-    try:
-        number = float(text.replace("_", " "))
-    except ValueError:
-        number = np.inf
-    if not abs(number) < 1e30:
-        hint = " (the decimal mark is a point)" if "," in text else ""
-        raise InputError(f"{text[:40]!r} is not a number{hint}")
-    return np.nan if number in _MISSING_NUMBERS else number
-
-
-def _read_csv(path: File) -> pd.DataFrame:
-    compressed = first_bytes(path).startswith(b"\x1f\x8b")
-    try:
-        with reading(path):
-            # Taking the header as a row makes a line with too many fields an error, not a shift.
-            frame = pd.read_csv(
-                Path(path),
-                header=None,
-                dtype=object,
-                na_filter=False,
-                skip_blank_lines=False,
-                encoding="utf-8-sig",
-                compression="gzip" if compressed else None,
-            )
-    except UnicodeError:
-        raise InputError(f"{path}: not a CSV file in UTF-8; save it as 'CSV UTF-8'") from None
-    except pd.errors.EmptyDataError:
-        raise InputError(f"{path}, line 1: empty, where the header should be") from None
-    except pd.errors.ParserError as error:
-        cause = str(error).strip().removeprefix("Error tokenizing data. C error: ")
-        raise InputError(f"{path}: not a well-formed CSV file: {cause}") from None
-    frame.columns, frame.index = pd.Index(frame.iloc[0]), frame.index + 1
-    frame = frame.iloc[1:]
-    suspects = frame[frame.iloc[:, 0].to_numpy() == ""]
-    return frame.drop(suspects.index[(suspects == "").all(axis=1)])
+def text_of(cell: Any) -> str:
+    if isinstance(cell, str):
+        text = cell.strip()
+        # This is how a CSV file keeps a spreadsheet from dropping leading zeros.
+        return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+    if cell is None or cell is pd.NA or cell != cell:
+        return ""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)

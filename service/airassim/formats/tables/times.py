@@ -1,16 +1,122 @@
-"""Times in tables."""
+"""A cell that holds a date, a time of day, or both."""
 
 import re
-from datetime import datetime
+from collections.abc import Callable
+from datetime import date
+from typing import NamedTuple
 
 from airassim.core.errors import InputError
-from airassim.core.steps import parse_time, to_epoch
+from airassim.core.steps import YEARS, Step
+from airassim.core.zones import fixed_offset
+
+ABSENT = -(2**62)
+_DAY = Step.DAILY.seconds
+_EPOCH = date(1970, 1, 1).toordinal()
+
+_MONTHS = {
+    name: number
+    for names in (
+        "jan feb mar apr may jun jul aug sep oct nov dec",
+        "jän feb mär apr mai jun jul aug sep okt nov dez",
+    )
+    for number, name in enumerate(names.split(), 1)
+} | {"mrz": 3}
+_YEAR, _NAME = r"(?P<year>\d{4}|\d\d)(?!\d)", r"(?P<name>[a-zä]{3})[a-z]{0,6}\.?"
+_ISO = re.compile(r"(?P<year>\d{4})([-/.])(?P<month>\d\d?)\2(?P<day>\d\d?)")
+_EITHER = re.compile(rf"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?{_YEAR}")
+_COMPACT = re.compile(r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)")
+_NAMED = (
+    re.compile(rf"(?P<day>\d\d?)\.?[ -]?{_NAME}[ -]?{_YEAR}"),
+    re.compile(rf"{_NAME} (?P<day>\d\d?),? {_YEAR}"),
+)
+_CLOCK = re.compile(
+    r"(\d\d?)(?:(?::|\.(?=00))?([0-5]\d)(?::?([0-5]\d)([.,]\d+)?)?)? ?([ap]m|uhr|h)? ?(\D.*)?"
+)
+_SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")
+_UNTIL = re.compile(r"(?:[-\N{EN DASH}]|bis|to) ?(\d.*)")
 
 
-def parse_stamp(text: str) -> int:
-    """Seconds since 1970, from a date or from a time that names its zone."""
-    time = parse_time(text)
-    is_a_date = re.fullmatch(r"\d{4}-\d\d-\d\d", text)
-    if not is_a_date and datetime.fromisoformat(text).tzinfo is None:
-        raise InputError(f"{text!r} has no time zone; add Z for UTC, or an offset such as +01:00")
-    return to_epoch(time)
+class Moment(NamedTuple):
+    """In seconds, and `ABSENT` for what the cell does not say."""
+
+    day: int = ABSENT
+    """Its midnight, since 1970."""
+    clock: int = ABSENT
+    offset: int = ABSENT
+    length: int = ABSENT
+    """Of a range such as `13:00-14:00`."""
+
+
+def parse_moment(given: str, day_first: Callable[[str], bool]) -> Moment:
+    """`day_first` is asked only about dates that need it."""
+    if not (text := " ".join(given[:80].lower().strip("'").split())):
+        return Moment()
+    if re.fullmatch(r"1[0-8]\d{8}", text):
+        return Moment(int(text) // _DAY * _DAY, int(text) % _DAY, 0)
+    patterns = _ISO, _EITHER, _COMPACT, *_NAMED
+    found = next(filter(None, (pattern.match(text) for pattern in patterns)), None)
+    try:
+        if _SERIAL.fullmatch(text):
+            raise ValueError
+        if not found:
+            return _time_of_day(text, iso=False)
+        day, rest = _day(found, day_first), text[found.end() :].lstrip("t_, ")
+        iso = found.re in (_ISO, _COMPACT)
+        return _time_of_day(rest, iso=iso)._replace(day=day) if rest else Moment(day)
+    except InputError:
+        raise
+    except (ValueError, KeyError):
+        serial = _SERIAL.fullmatch(text)
+        hint = "; if it is a spreadsheet's count of days, format it as a date" if serial else ""
+        raise InputError(
+            f"{given[:40]!r} is not a time such as 2024-05-01T13:00Z or 01.05.2024 13:00{hint}"
+        ) from None
+
+
+def order_shown(text: str) -> bool | None:
+    """Whether a date such as `31/12/2023` must have its day first. None if it need not."""
+    found = _EITHER.match(text.strip("'"))
+    # 24/12/23 may as well begin with its year.
+    if not found or len(found["year"]) < 4:
+        return None
+    first, second = int(found["first"]) > 12, int(found["second"]) > 12
+    return first if first != second else None
+
+
+def _day(found: re.Match[str], day_first: Callable[[str], bool]) -> int:
+    parts = found.groupdict()
+    if "first" in parts:
+        day, month = int(parts["first"]), int(parts["second"])
+        if not day_first(found[0]):
+            day, month = month, day
+    else:
+        day = int(parts["day"])
+        month = _MONTHS[parts["name"]] if "name" in parts else int(parts["month"])
+    year = int(parts["year"])
+    year += 0 if len(parts["year"]) == 4 else 1900 if year >= 70 else 2000
+    if year not in YEARS:
+        raise InputError(f"{found[0]!r} is not between the years {YEARS[0]} and {YEARS[-1]}")
+    return (date(year, month, day).toordinal() - _EPOCH) * _DAY
+
+
+def _time_of_day(text: str, *, iso: bool) -> Moment:
+    if not (found := _CLOCK.fullmatch(text)):
+        raise ValueError
+    hour, minute, second = (int(part or 0) for part in found.groups()[:3])
+    if found[5] in ("am", "pm"):
+        hour = range(1, 13).index(hour) + 1
+        hour = hour % 12 + 12 * (found[5] == "pm")
+    fraction = float((found[4] or "0").replace(",", "."))
+    clock, rest = 3600 * hour + 60 * minute + second + round(fraction), found[6]
+    if clock > _DAY:
+        raise ValueError
+    if not rest:
+        return Moment(clock=clock)
+    # After an ISO time, -01:00 is an offset. Elsewhere it ends a range.
+    if (until := _UNTIL.fullmatch(rest)) and not (iso and rest[0] == "-" and rest[1] != " "):
+        end = _time_of_day(until[1], iso=False)
+        if 0 < (length := (end.clock - clock) % _DAY) <= 3600 or end.clock - clock == _DAY:
+            return Moment(clock=clock, offset=end.offset, length=length or _DAY)
+    if (offset := fixed_offset(rest)) is None:
+        raise ValueError
+    return Moment(clock=clock, offset=offset)

@@ -1,0 +1,42 @@
+"""What became of a delivery."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Tally:
+    read: int = 0
+    stored: int = 0
+    """New or changed."""
+    reasons: Counter[str] = field(default_factory=Counter)
+    """How many were skipped for each."""
+
+    @property
+    def skipped(self) -> int:
+        return self.reasons.total()
+
+    @property
+    def unchanged(self) -> int:
+        return max(self.read - self.stored - self.skipped, 0)
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            self.read + other.read, self.stored + other.stored, self.reasons + other.reasons
+        )
+
+
+@dataclass
+class Receipt:
+    stations: Tally = field(default_factory=Tally)
+    observations: Tally = field(default_factory=Tally)
+    backgrounds: Tally = field(default_factory=Tally)
+    winds: Tally = field(default_factory=Tally)
+    """Each component counts as a field."""
+    notes: list[str] = field(default_factory=list)
+
+    def tallies(self) -> dict[str, Tally]:
+        return {name: part for name, part in vars(self).items() if isinstance(part, Tally)}
+
+    def __add__(self, other: "Receipt") -> "Receipt":
+        return Receipt(**{name: part + vars(other)[name] for name, part in vars(self).items()})

@@ -1,0 +1,106 @@
+"""What would be understood of a file, in words."""
+
+from collections import Counter
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import pandas as pd
+
+from airassim.core.species import SPECIES
+from airassim.core.steps import format_period, format_time, from_epoch
+from airassim.formats.conventions import Conventions
+from airassim.formats.files import File
+from airassim.formats.grids.description import describe
+from airassim.formats.recognition import holds_grids, read_tables
+from airassim.formats.tables.account import Account, listed
+from airassim.formats.tables.positions import screened
+from airassim.formats.tables.readings import Readings
+from airassim.formats.tables.stations import StationList
+
+_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class Inspection:
+    lines: list[str]
+    notes: list[str]
+
+
+def inspect_file(file: File, conventions: Conventions) -> Inspection:
+    if holds_grids(file):
+        with ExitStack() as opened:
+            return Inspection(describe(file, conventions, opened), [])
+    delivery, lines, notes = read_tables(file, conventions), [], []
+    if readings := delivery.observations:
+        lines += _counts(readings.account, "observations") + _series(readings)
+        notes += readings.account.notes
+    for stations in map(screened, delivery.station_lists):
+        lines += _counts(stations.account, "stations") + _places(stations)
+        notes += stations.account.notes
+    return Inspection(lines, notes)
+
+
+def _counts(account: Account, what: str) -> list[str]:
+    skipped = account.skipped.total()
+    return [
+        f"{account.name}: {what}",
+        *(f"  {line}" for line in list(dict.fromkeys(account.understood))[:20]),
+        f"  rows: {account.read:,} read, {account.read - skipped:,} usable, {skipped:,} skipped",
+    ]
+
+
+def _series(readings: Readings) -> list[str]:
+    """Each species, and the first readings as they would be stored."""
+    parts, first = [], list[str]()
+    for batch in readings.batches():
+        rows = batch.dropna(subset="value")
+        first = first or [
+            f"    {station}  {_time(time)}  {species}  {value:.6g} {SPECIES[species].display_unit}"
+            for station, time, species, value in (
+                rows[["station_id", "time", "species", "value"]].head(_SHOWN).to_numpy()
+            )
+        ]
+        parts.append(
+            rows.groupby(["species", "period"]).agg(
+                count=("value", "size"),
+                stations=("station_id", "nunique"),
+                first=("time", "min"),
+                last=("time", "max"),
+                low=("value", "min"),
+                high=("value", "max"),
+            )
+        )
+    joins = {"count": "sum", "stations": "sum", "first": "min", "last": "max"}
+    totals = pd.concat(parts).groupby(level=[0, 1]).agg(joins | {"low": "min", "high": "max"})
+    lines = [
+        f"  {row['species']}: {row['count']:,} means over {_period(row['period'])} "
+        f"at {row['stations']:,} of the stations, starting {_time(row['first'])} to "
+        f"{_time(row['last'])}, {row['low']:.6g} to {row['high']:.6g} "
+        f"{SPECIES[row['species']].display_unit}"
+        for row in totals.reset_index().to_dict("records")
+    ]
+    ids = sorted(readings.station_ids)
+    return [
+        f"  stations: {listed(ids, 5) or 'none'}",
+        *lines,
+        *["  first readings:"][: len(first)],
+        *first,
+    ]
+
+
+def _places(stations: StationList) -> list[str]:
+    if (rows := stations.rows).empty:
+        return []
+    lines = [f"  {axis}: {rows[axis].min():g} to {rows[axis].max():g}" for axis in ("lon", "lat")]
+    for label in ("type", "area"):
+        counts = Counter(rows[label].fillna("undeclared")).most_common()
+        lines.append(f"  {label}: {', '.join(f'{count:,} {name}' for name, count in counts)}")
+    return [f"  ids: {listed(rows['station_id'], 5)}", *lines]
+
+
+def _time(seconds: int) -> str:
+    return format_time(from_epoch(seconds))
+
+
+def _period(seconds: int) -> str:
+    return format_period(seconds) if seconds else "the step"

@@ -1,0 +1,1 @@
+"""The files of the public networks, as they deliver them. They rank as if they were pulled."""

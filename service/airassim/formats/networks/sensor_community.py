@@ -1,0 +1,151 @@
+"""sensor.community's files. Their readings are instants, and become means over quarter-hours."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from airassim.core.rank import Rank
+from airassim.core.species import SPECIES
+from airassim.core.steps import format_time, from_epoch, parse_time, to_epoch
+from airassim.formats.conventions import Conventions
+from airassim.formats.networks.network import (
+    Entry,
+    Network,
+    distinct_rows,
+    has_headings,
+    number,
+    overrule,
+    station_list,
+)
+from airassim.formats.tables.account import Account
+from airassim.formats.tables.melting import Rows
+from airassim.formats.tables.stations import StationList, parse_id
+from airassim.formats.tables.table import Piece, Table, UnsuitedError
+
+PARTICLES = {"P1": "PM10", "P2": "PM2.5"}
+QUARTER_S = 900
+RAW = ["station_id", "sensor", "species", "time", "value"]
+_COLUMNS = PARTICLES | {"temperature": "T2M"}
+_SOUND = {"PM10": (0, 1999.9), "PM2.5": (0, 999.9), "T2M": SPECIES["T2M"].plausible}
+"""A failed or dirty SDS011 sits at the upper end."""
+_LIVE = "sensor.community's live feed"
+
+
+def parse_live(document: Any) -> list[Entry]:
+    """An entry for each record of an outdoor particle sensor, with its `values` by species."""
+    entries = []
+    for record in document:
+        place, sensor, given = record["location"], record["sensor"], record["sensordatavalues"]
+        values = {
+            PARTICLES[v["value_type"]]: v.get("value")
+            for v in given
+            if v["value_type"] in PARTICLES
+        }
+        if values and str(place.get("indoor")) not in ("1", "True"):
+            entries.append(
+                {
+                    "station_id": f"sc-{place['id']}",
+                    "lon": place["longitude"],
+                    "lat": place["latitude"],
+                    "altitude": place.get("altitude"),
+                    "type": "low-cost",
+                    "sensor": _sensor(sensor["sensor_type"]["name"], sensor["id"]),
+                    "time": to_epoch(parse_time(record["timestamp"])),
+                    "values": values,
+                }
+            )
+    return entries
+
+
+def _sensor(kind: str, number: object) -> str:
+    """As the archive's file names have it."""
+    return f"{kind.lower()}_sensor_{number}"
+
+
+def table_of_answer(name: str, document: Any) -> Table:
+    """In the archive's form."""
+    rows = [
+        {
+            "sensor_type": entry["sensor"].partition("_sensor_")[0],
+            "sensor_id": entry["sensor"].partition("_sensor_")[2],
+            "location": entry["station_id"].removeprefix("sc-"),
+            "lon": str(entry["lon"]),
+            "lat": str(entry["lat"]),
+            "timestamp": format_time(from_epoch(entry["time"])),
+            **{key: number(entry["values"].get(species)) for key, species in PARTICLES.items()},
+        }
+        for entry in parse_live(document)
+    ]
+    if not rows:
+        raise UnsuitedError("has no record of an outdoor particle sensor")
+    return Table.of(name, _LIVE, pd.DataFrame(rows), rank=Rank.RELAYED)
+
+
+def raw_readings(table: Table) -> Iterator[pd.DataFrame]:
+    """Rows of `RAW`."""
+    if not ARCHIVE.recognises(table):
+        table.lacks("'timestamp', or another of those in sensor.community's archive")
+    if not (present := [name for name in _COLUMNS if name in table.headings]):
+        table.lacks("of particles or of temperature")
+    return (_raw(piece, present) for piece in table.pieces())
+
+
+def _raw(piece: Piece, present: list[str]) -> pd.DataFrame:
+    column = piece.table.headings.index
+    texts = piece.named({"sensor_type": "kind", "sensor_id": "id"})
+    shared = {
+        "station_id": piece.parsed(column("location"), lambda text: parse_id(f"sc-{text}")),
+        "sensor": list(map(_sensor, texts["kind"], texts["id"])),
+        "time": piece.parsed(column("timestamp"), lambda text: to_epoch(parse_time(text)), int),
+    }
+    values = {_COLUMNS[name]: piece.parsed(column(name), number, float) for name in present}
+    parts = (pd.DataFrame(shared | {"species": s, "value": value}) for s, value in values.items())
+    return pd.concat(parts, ignore_index=True)[RAW]
+
+
+def quarter_sums(raw: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """The `sum` and `count` of the sound readings, indexed by the columns `by` and `time`."""
+    low, high = (raw["species"].map({s: r[end] for s, r in _SOUND.items()}) for end in (0, 1))
+    sound = raw[(raw["value"] >= low.astype(float)) & (raw["value"] < high.astype(float))]
+    quarters = sound.assign(time=sound["time"] // QUARTER_S * QUARTER_S)
+    return quarters.groupby([*by, "time"])["value"].agg(["sum", "count"])
+
+
+def means_of(sums: pd.DataFrame) -> pd.DataFrame:
+    return (sums["sum"] / sums["count"]).round(3).rename("value").reset_index()
+
+
+def _readings(table: Table, conventions: Conventions, account: Account) -> Iterator[Rows]:
+    overrule(table, conventions)
+    by, parts, count = ["station_id", "sensor", "species"], [], 0
+    for raw in raw_readings(table):
+        parts.append(quarter_sums(raw, by))
+        count += len(raw)
+    if not parts:
+        return
+    sums = pd.concat(parts).groupby([*by, "time"]).sum()
+    means, unsound = means_of(sums), count - sums["count"].sum()
+    account.read += len(means) + int(unsound)
+    account.skip(unsound, "without a value or at the end of the sensor's range")
+    account.understood.append("times: 'timestamp', in UTC")
+    table.remarks["its readings are averaged over quarter-hours, which count as the rows"] = None
+    sensors = means.pop("sensor")
+    own = Rank.RELAYED if table.form == _LIVE else sensors.map(Rank.ARCHIVED.of_instrument)
+    rows = {name: means[name].to_numpy() for name in means.columns}
+    yield rows | {"period": QUARTER_S, "verified": False, "rank": np.asarray(own, int)}
+
+
+def _stations(table: Table) -> StationList:
+    places = distinct_rows(table, {"location": "station_id", "lon": "lon", "lat": "lat"})
+    places = places.assign(station_id="sc-" + places["station_id"], type="low-cost")
+    return station_list(table.name, places, Rank.RELAYED)
+
+
+ARCHIVE = Network(
+    "a file of sensor.community",
+    has_headings("sensor_id", "sensor_type", "location", "lat", "lon", "timestamp"),
+    _readings,
+    _stations,
+)

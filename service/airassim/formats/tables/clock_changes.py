@@ -1,0 +1,100 @@
+"""Civil time, which skips an hour in spring and strikes one twice in autumn.
+
+The hour that ends with a change is labelled by either clock: as 02:00 or as 03:00. Both are read.
+"""
+
+from datetime import tzinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from airassim.core.arrays import Booleans, Integers
+
+SKIPPED = -2
+"""The fold of a time that the clock never shows."""
+AT_THE_SKIP = -1
+"""The fold of an end that only the clock before the change would show."""
+_NEARBY = 4 * 3600
+
+
+def localise(wall: Integers, zone: tzinfo, ends: Booleans) -> tuple[Integers, Integers]:
+    """The earliest instant that each time can be, and its fold: how much later it can also be."""
+    early, late = _instants(wall, zone)
+    skipped = early > late
+    fold = np.where(skipped, SKIPPED, late - early)
+    if ends.any():
+        just_early, just_late = (instant + 1 for instant in _instants(wall - 1, zone))
+        twice = ends & (just_early < just_late)
+        early, fold = np.where(twice, just_early, early), np.where(twice, late - just_early, fold)
+        fold[ends & skipped & (just_early == just_late)] = AT_THE_SKIP
+    return early, fold
+
+
+def _instants(wall: Integers, zone: tzinfo) -> tuple[Integers, Integers]:
+    """By the clock before a change and by that after it. Elsewhere the two are the same."""
+    codes, distinct = pd.factorize(wall)
+
+    def offsets(instants: Integers) -> Integers:
+        times = pd.DatetimeIndex(instants.astype("M8[s]"), tz="UTC").tz_convert(zone)
+        return times.tz_localize(None).to_numpy("M8[s]").astype(np.int64) - instants
+
+    before, after = offsets(distinct - 86_400), offsets(distinct + 86_400)
+    by_before, by_after = distinct - before, distinct - after
+    fits_before, fits_after = offsets(by_before) == before, offsets(by_after) == after
+    early = np.where(fits_after & ~fits_before, by_after, by_before)
+    late = np.where(fits_before & ~fits_after, by_before, by_after)
+    return early[codes], late[codes]
+
+
+def unfold(rows: NDArray[Any]) -> Booleans:
+    """Settle the `time` of rows with a `fold`, and give those for which nothing does.
+
+    Each `series` must lie in one stretch, in the order of its files.
+    """
+    unsettled = np.zeros(len(rows), bool)
+    twice = np.flatnonzero(rows["fold"] > 0)
+    nights = pd.DataFrame(
+        {"series": rows["series"][twice], "night": (rows["time"][twice] + 43_200) // 86_400}
+    )
+    series = np.ascontiguousarray(rows["series"])
+    for (code, _), group in nights.groupby(["series", "night"]).indices.items():  # type: ignore[misc]
+        start, stop = np.searchsorted(series, [code, code + 1])  # type: ignore[has-type]
+        unsettled[start + _unfold_night(rows[start:stop], twice[group] - start)] = True
+    return unsettled
+
+
+def _unfold_night(rows: NDArray[Any], twice: Integers) -> Integers:
+    """Of two rows for one time, the first is in summer time, if the rows around are in order."""
+    time, direction = rows["time"], _direction(rows, twice)
+    taken, single, unsettled = set[int](), [], list[int]()
+    for early in np.unique(time[twice]):
+        same = twice[time[twice] == early][:: direction or 1]
+        values = pd.factorize(rows["value"][same], use_na_sentinel=False)[0]
+        if len(same) == 1:
+            single.append(same[0])
+        elif values.max() > 1 or (values.max() == 1 and not direction):
+            unsettled += same.tolist()
+        else:
+            later = same[values == 1] if values.any() else same[-1:]
+            taken |= {early, early + rows["fold"][later[0]]}
+            rows["fold"][later] *= -1
+    for row in single:
+        free = {time[row], time[row] + rows["fold"][row]} - taken
+        if len(free) != 1:
+            unsettled.append(row)
+        elif time[row] not in free:
+            rows["fold"][row] *= -1
+    time[twice] -= rows["fold"][twice].clip(max=0)
+    return np.array(unsettled, np.int64)
+
+
+def _direction(rows: NDArray[Any], twice: Integers) -> int:
+    """1 where time runs down the table, -1 where it runs up, and 0 for rows in no order."""
+    middle = rows["time"][twice[0]]
+    near = np.flatnonzero(np.abs(rows["time"] - middle) <= _NEARBY)
+    once = pd.DataFrame({name: rows[name][near] for name in ("time", "value")}).drop_duplicates()
+    times = np.where(rows["fold"][near] > 0, rows["time"][twice].min(), rows["time"][near])
+    steps = np.diff(times[once.index])
+    return 1 if (steps >= 0).all() else -1 if (steps <= 0).all() else 0

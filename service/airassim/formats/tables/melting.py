@@ -1,0 +1,161 @@
+"""From a long or wide table to one row for each reading, in UTC and in the species' own unit."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from airassim.core.arrays import Booleans, Floats, Strings
+from airassim.core.errors import InputError, unknown
+from airassim.core.periods import UNKNOWN
+from airassim.core.species import SPECIES
+from airassim.core.steps import parse_period
+from airassim.formats.conventions import Conventions
+from airassim.formats.tables.account import EMPTY, FOREIGN, INVALID, Account, listed
+from airassim.formats.tables.clock import Clock
+from airassim.formats.tables.clock_changes import SKIPPED
+from airassim.formats.tables.numbers import MISSING, Numbers
+from airassim.formats.tables.shapes import value_columns
+from airassim.formats.tables.stations import parse_id
+from airassim.formats.tables.substances import OTHER, parse_label
+from airassim.formats.tables.table import Piece, Table
+
+Rows = dict[str, Any]
+"""`station_id, species, time, period, value, verified, rank`, and perhaps `ends` and `fold`.
+
+Each is an array, or one value for all. NaN is a reading without a value.
+"""
+
+_TRUTH = {
+    **dict.fromkeys(("true", "yes", "1", "1.0", "wahr", "ja", "verified", "valid", "gültig"), True),
+    **dict.fromkeys(("false", "no", "0", "0.0", "falsch", "nein", "provisional"), False),
+    **dict.fromkeys(("invalid", "ungültig", "vorläufig"), False),
+}
+
+
+class Melting:
+    def __init__(
+        self, table: Table, conventions: Conventions, account: Account, *, verified: bool
+    ) -> None:
+        self._table, self._conventions, self._account = table, conventions, account
+        self._verified = verified
+        self._values = value_columns(table, conventions)
+        self._clock = Clock(table, conventions)
+        self._numbers = Numbers([values.column for values in self._values], conventions)
+        self._units: dict[str, None] = {}
+
+    def __iter__(self) -> Iterator[Rows]:
+        yield from map(self._rows, self._table.pieces())
+        headings = self._table.headings
+        times = ", ".join(repr(headings[column]) for column in sorted(self._clock.columns()))
+        self._account.understood += [
+            f"values: {listed((repr(headings[values.column]) for values in self._values), 6)}",
+            f"units: {', '.join(self._units) or 'none'}",
+            f"times: {', '.join([times, *self._clock.taken_as])}",
+        ]
+
+    def _rows(self, piece: Piece) -> Rows:
+        """Until the end, arrays are (columns of values, rows)."""
+        header, account = self._table.header, self._account
+        species = self._each("species", piece, header["species"], _species)
+        ours = species != OTHER
+        valid = piece.parsed(header["valid"], _valid, bool)
+        value = self._read_values(piece, ours & valid)
+        self._convert(piece, species, value)
+        stamps = self._clock.read(piece)
+        if (never := (stamps.fold == SKIPPED) & np.isfinite(value).any(axis=0)).any():
+            piece.fail(
+                never,
+                self._clock.column,
+                f"the clocks of {self._conventions.timezone} skip this time; if the table's stay "
+                "on winter time, give a fixed --timezone such as UTC+1",
+            )
+        period = piece.parsed(header["period"], _period, int)
+        period = np.where(period == UNKNOWN, stamps.period, period)
+        account.read += value.size
+        for rows, reason in (
+            (~ours, FOREIGN),
+            (ours & ~valid, INVALID),
+            (ours & valid & np.isnan(value), EMPTY),
+        ):
+            account.skip(rows.sum(), reason, piece.first(rows.any(axis=0), account.name))
+        columns: dict[str, Any] = {
+            "station_id": self._each("station_id", piece, header["station_id"], parse_id),
+            "species": species,
+            "time": stamps.time,
+            "period": np.where(period == UNKNOWN, _period(self._conventions.period), period),
+            "value": value,
+            "verified": piece.parsed(header["verified"], partial(_truth, self._verified), bool),
+            "rank": int(self._table.rank),
+            "ends": stamps.ends,
+            "fold": stamps.fold,
+        }
+        kept = ours & (stamps.fold != SKIPPED)
+        return {name: np.broadcast_to(cells, kept.shape)[kept] for name, cells in columns.items()}
+
+    def _each(self, what: str, piece: Piece, column: int | None, parse: Any) -> Strings:
+        """From the headings, or else from a column of its own."""
+        own = np.array([[getattr(values, what)] for values in self._values], object)
+        cells = own if own[0, 0] is not None else piece.parsed(column, parse)
+        return np.broadcast_to(cells, (len(own), len(piece)))
+
+    def _read_values(self, piece: Piece, wanted: Booleans) -> Floats:
+        """What is not wanted need not be a number."""
+        rows, value = np.asarray(wanted.any(axis=0)), np.full(wanted.shape, np.nan)
+        part = piece if rows.all() else piece.where(rows)
+        value[:, rows] = [self._numbers.read(part, values.column) for values in self._values]
+        return value
+
+    def _convert(self, piece: Piece, species: Strings, value: Floats) -> None:
+        header, present = self._table.header, np.isfinite(value)
+        in_rows = piece.parsed(header["unit"], lambda t: "" if t.lower() in MISSING else t)
+        beside = piece.parsed(header["species"], lambda text: parse_label(text).unit or "")
+        in_rows = np.where(in_rows == "", beside, in_rows)
+        in_headings = np.array([[values.unit or ""] for values in self._values], object)
+        unit_codes, units = pd.factorize(np.where(in_rows == "", in_headings, in_rows).ravel())
+        species_codes, names = pd.factorize(species.ravel())
+        kinds = (species_codes * len(units) + unit_codes).reshape(value.shape)
+        for kind in pd.unique(kinds[present]):
+            name, unit = names[kind // len(units)], units[kind % len(units)]
+            cells = present & (kinds == kind)
+            factor, offset = self._conversion(piece, cells, name, unit)
+            value[cells] = value[cells] * factor + offset
+
+    def _conversion(
+        self, piece: Piece, cells: NDArray[Any], species: str, stated: str
+    ) -> tuple[float, float]:
+        rows, column = np.asarray(cells.any(axis=0)), self._table.header["unit"]
+        if column is None:
+            column = self._values[int(cells[:, rows.argmax()].argmax())].column
+        if not (unit := stated or self._conventions.unit):
+            piece.fail(rows, column, "the unit is missing; give --unit, such as ug/m3")
+        self._units[f"{species} in {unit}{'' if stated else ' by --unit'}"] = None
+        try:
+            return SPECIES[species].conversion(unit)
+        except InputError as error:
+            piece.fail(rows, column, str(error) if stated else f"--unit: {error}")
+
+
+def _species(text: str) -> str:
+    label = parse_label(text)
+    if label.substance is None or label.rest:
+        raise InputError(unknown("species", text[:40], SPECIES))
+    return label.substance
+
+
+def _truth(default: bool, text: str) -> bool:
+    if text and text.lower() not in _TRUTH:
+        raise InputError(f"{text[:40]!r} is neither true nor false")
+    return _TRUTH.get(text.lower(), default)
+
+
+def _valid(text: str) -> bool:
+    """Also in the EEA's codes."""
+    return text in ("2", "3", "4") or (text not in ("-1", "-99") and _truth(True, text))
+
+
+def _period(text: str | None) -> int:
+    return parse_period(text) if text else UNKNOWN

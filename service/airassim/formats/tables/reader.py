@@ -1,0 +1,89 @@
+"""Readings and stations from any tables: the one way in for commands, folders, POST and Python."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from airassim.core.errors import InputError
+from airassim.core.species import SPECIES
+from airassim.formats.conventions import AS_WRITTEN, Conventions
+from airassim.formats.networks.kinds import network_of
+from airassim.formats.tables.account import FOREIGN, Account, listed
+from airassim.formats.tables.gathering import Gathering
+from airassim.formats.tables.melting import Melting
+from airassim.formats.tables.opening import for_each_table, name_of
+from airassim.formats.tables.readings import Readings
+from airassim.formats.tables.shapes import holds_readings
+from airassim.formats.tables.stations import StationList, stations_in
+from airassim.formats.tables.table import Table, TableSource, UnsuitedError
+
+
+class Reader:
+    """Takes in tables one by one."""
+
+    def __init__(self, name: str, conventions: Conventions, *, verified: bool = False) -> None:
+        self.account, self._conventions, self._verified = Account(name), conventions, verified
+        self._gathering: Gathering | None = None
+        self._positions: list[StationList] = []
+        self.lists: list[StationList] = []
+
+    def take_any(self, table: Table) -> None:
+        network = network_of(table)
+        is_readings = network.readings if network else holds_readings(table)
+        (self.take_readings if is_readings else self.take_stations)(table)
+
+    def take_stations(self, table: Table) -> None:
+        self._describe(table)
+        if not (network := network_of(table)):
+            self.lists.append(stations_in(table, self._conventions))
+        elif network.stations:
+            self.lists.append(network.stations(table))
+        else:
+            raise UnsuitedError(f"{table.name}: {network.name} has no positions of stations")
+
+    def take_readings(self, table: Table) -> None:
+        self._describe(table)
+        gathering, network = self._gathering or Gathering(self.account), network_of(table)
+        if not network:
+            parts = iter(Melting(table, self._conventions, self.account, verified=self._verified))
+        elif network.readings:
+            parts = network.readings(table, self._conventions, self.account)
+            self._positions += [network.stations(table)] if network.stations else []
+        else:
+            raise UnsuitedError(f"{table.name}: {network.name} lists stations, and no readings")
+        for rows in parts:
+            gathering.add(
+                rows | {"verified": rows["verified"] | (self._verified and bool(network))}
+            )
+        self._gathering = gathering
+
+    def readings(self) -> Readings | None:
+        if self._gathering is None:
+            return None
+        return replace(self._gathering.readings(), stations=StationList.by_rank(self._positions))
+
+    def _describe(self, table: Table) -> None:
+        network = network_of(table)
+        self.account.understood.append(f"form: {network.name if network else table.form}")
+
+
+def read_observations(
+    sources: Sequence[TableSource],
+    role: str = "observations",
+    conventions: Conventions = AS_WRITTEN,
+    *,
+    verified: bool = False,
+) -> Readings:
+    reader = Reader(listed(name_of(s, role) for s in sources), conventions, verified=verified)
+    for source in sources:
+        for_each_table(source, role, reader.take_readings, reader.account)
+    if 0 < reader.account.read == reader.account.skipped[FOREIGN]:
+        raise InputError(f"{reader.account.name}: has none of the species {', '.join(SPECIES)}")
+    return reader.readings() or Gathering(reader.account).readings()
+
+
+def read_stations(
+    source: TableSource, role: str = "stations", conventions: Conventions = AS_WRITTEN
+) -> StationList:
+    reader = Reader(name_of(source, role), conventions)
+    for_each_table(source, role, reader.take_stations, reader.account)
+    return StationList.joined(reader.lists, reader.account)

@@ -1,0 +1,137 @@
+"""Which columns of a table hold readings, and of what: it may be long, or wide in either way."""
+
+import re
+from dataclasses import dataclass
+
+from airassim.core.errors import InputError, located
+from airassim.formats.conventions import Conventions
+from airassim.formats.tables.account import listed
+from airassim.formats.tables.headings import TIMES, role_of, split_unit
+from airassim.formats.tables.stations import parse_id
+from airassim.formats.tables.substances import Label, parse_label, species_in
+from airassim.formats.tables.table import Table
+
+_FLAG = re.compile(r"flag|status|qualit|\bq[ac]\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Values:
+    """A column of readings. What is None here stands in a column of its own."""
+
+    column: int
+    station_id: str | None
+    species: str | None
+    unit: str | None
+
+
+def holds_readings(table: Table) -> bool:
+    """A list of stations may well have dates, but has positions and no values."""
+    header = table.header
+    if "value" in header or "lon" not in header:
+        return True
+    labels = map(parse_label, table.headings)
+    named = any(label.species and (label.unit or not label.rest) for label in labels)
+    return named and header.first("time", "date", "hour") is not None
+
+
+def value_columns(table: Table, conventions: Conventions) -> list[Values]:
+    header = table.header
+    if header.first(*TIMES) is None:
+        table.lacks("'time'")
+    free = {
+        column: parse_label(heading)
+        for column, heading in enumerate(table.headings)
+        if heading and not role_of(heading) and not heading.startswith("Unnamed: ")
+    }
+    if (value := header["value"]) is not None:
+        _warn_of_flags(table, list(free))
+        unit = split_unit(table.headings[value])[1]
+        found = [Values(value, _station(table, conventions), _species(table, conventions), unit)]
+    elif "station_id" in header or any(lab.species and not lab.rest for lab in free.values()):
+        found = _by_species(table, conventions, free)
+    else:
+        found = _by_station(table, conventions, free)
+    if not found:
+        table.lacks("'value', nor one for each species or for each station")
+    seen: dict[tuple[str | None, str | None], int] = {}
+    for values in found:
+        if (other := seen.setdefault((values.station_id, values.species), values.column)) != (
+            values.column
+        ):
+            raise InputError(
+                f"{table.name}: the columns {table.headings[other]!r} and "
+                f"{table.headings[values.column]!r} hold the same series; keep only one"
+            )
+    return found
+
+
+def _by_species(table: Table, conventions: Conventions, free: dict[int, Label]) -> list[Values]:
+    """`NO2 maximum` and `PM10 running mean` are no readings of NO2 and PM10."""
+    taken = {column: label for column, label in free.items() if label.species and not label.rest}
+    if not taken:
+        return []
+    _ignore(table, [column for column in free if column not in taken])
+    station = _station(table, conventions)
+    return [Values(column, station, label.species, label.unit) for column, label in taken.items()]
+
+
+def _by_station(table: Table, conventions: Conventions, free: dict[int, Label]) -> list[Values]:
+    """A heading may name a species beside its station, provided that all of them do."""
+    if not free:
+        return []
+    with located(f"{table.name}, in the header"):
+        if "species" not in table.header and all(label.substance for label in free.values()):
+            _ignore(table, [column for column, label in free.items() if not label.species])
+            return [
+                Values(column, parse_id(label.rest), label.species, label.unit)
+                for column, label in free.items()
+                if label.species
+            ]
+        named = {column: split_unit(table.headings[column]) for column in free}
+        ids = {column: parse_id(text) for column, (text, _) in named.items()}
+    species = _species(table, conventions)
+    return [Values(column, ids[column], species, unit) for column, (_, unit) in named.items()]
+
+
+def _station(table: Table, conventions: Conventions) -> str | None:
+    if "station_id" in table.header:
+        return None
+    if conventions.station_id is None:
+        raise InputError(
+            f"{table.name}: the header has no column 'station_id'; "
+            "if all rows are of one station, give --station-id"
+        )
+    with located("--station-id"):
+        return parse_id(conventions.station_id)
+
+
+def _species(table: Table, conventions: Conventions) -> str | None:
+    if "species" in table.header:
+        return None
+    if (label := parse_label(table.label)).species and not label.rest:
+        return label.species
+    if conventions.species is None:
+        raise InputError(
+            f"{table.name}: the header has no column 'species', and its columns name none; "
+            "give --species"
+        )
+    mentioned = species_in(f"{table.title} {table.label}")
+    if mentioned and conventions.species not in mentioned:
+        raise InputError(
+            f"{table.name}: its title speaks of {', '.join(sorted(mentioned))}, "
+            f"but --species is {conventions.species}"
+        )
+    return conventions.species
+
+
+def _ignore(table: Table, columns: list[int]) -> None:
+    if columns:
+        names = listed((repr(table.headings[column][:60]) for column in columns), 6)
+        table.remarks[f"these columns are not read: {names}"] = None
+
+
+def _warn_of_flags(table: Table, columns: list[int]) -> None:
+    for heading in filter(_FLAG.search, (table.headings[column] for column in columns)):
+        table.remarks[
+            f"the column {heading[:60]!r} is not read; only a column 'valid' keeps readings out"
+        ] = None

@@ -1,0 +1,117 @@
+"""CSV and TSV, in whatever encoding and with whatever separator they were saved."""
+
+import csv
+import gzip
+import io
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import IO, Any
+
+from airassim.core.encoding import marked_encoding, mended
+from airassim.core.errors import InputError, located
+from airassim.core.limits import MB, check_unpacking
+from airassim.formats.files import File, first_bytes, reading
+from airassim.formats.tables.framing import HEAD, Row, find_header, framed
+from airassim.formats.tables.table import Table, UnsuitedError
+
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+_LONGEST_LINE = 2 * MB
+
+
+class _Unpacking(io.RawIOBase):
+    """A gzip file does not state its size, so that is checked as it unfolds."""
+
+    def __init__(self, file: File, packed: IO[bytes]) -> None:
+        self._file, self._packed, self._plain = file, packed, gzip.GzipFile(fileobj=packed)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        with located(self._file):
+            check_unpacking(self._packed.tell(), self._plain.tell())
+        return self._plain.readinto(buffer)
+
+
+@contextmanager
+def content_of(file: File) -> Iterator[IO[bytes]]:
+    """Unpacked, if it is gzipped."""
+    is_packed = first_bytes(file).startswith(b"\x1f\x8b")
+    with reading(file), Path(file).open("rb") as content:
+        yield io.BufferedReader(_Unpacking(file, content), 2**16) if is_packed else content
+
+
+def text_table(file: File, beginning: bytes) -> Table:
+    encoding, remarks = marked_encoding(beginning), dict[str, None]()
+    if "\0" in beginning.decode(encoding, "ignore"):
+        raise UnsuitedError(f"{file}: not a table: neither text, nor xlsx, nor Parquet")
+
+    def lines() -> Iterator[str]:
+        with content_of(file) as content:
+            errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"
+            text = io.TextIOWrapper(content, encoding, errors, newline="")
+            try:
+                for line in iter(partial(text.readline, _LONGEST_LINE), ""):
+                    if len(line) == _LONGEST_LINE:
+                        raise InputError(f"{file}: has a line of over {len(line):,} characters")
+                    if not line.isascii():
+                        line = _readable(line, remarks)
+                    yield line
+            except UnicodeError:
+                raise InputError(f"{file}: is damaged: it begins as {encoding.upper()}") from None
+
+    separator = _separator(file, list(islice(lines(), HEAD)))
+    name = encoding.upper().removesuffix("-SIG")
+    return framed(
+        str(file),
+        f"text in {name}, separated by {_SEPARATORS[separator]}",
+        lambda: _rows(file, lines(), separator),
+        row_word="line",
+        separator=separator,
+        remarks=remarks,
+    )
+
+
+def _readable(line: str, remarks: dict[str, None]) -> str:
+    if (decoded := mended(line)) is not line:
+        remarks["it is not UTF-8, and is read as Windows-1252"] = None
+    # Files that were joined keep their byte-order marks.
+    return decoded.removeprefix("\ufeff")
+
+
+def _separator(file: File, head: list[str]) -> str:
+    """The one that Excel's first line names, or else the one that gives the best header."""
+    if head and (named := re.fullmatch(r'"?sep=([,;\t|])"?\s*', head[0], re.IGNORECASE)):
+        return named[1]
+
+    def score(separator: str) -> tuple[bool, int, int, int]:
+        rows: list[Row] = []
+        with suppress(InputError):
+            rows.extend(_rows(file, head, separator))
+        return *find_header(rows)[0], head[0].count(separator) if head else 0
+
+    return max(_SEPARATORS, key=score)
+
+
+def _rows(file: File, lines: Iterable[str], separator: str) -> Iterator[Row]:
+    """An open quote would swallow the following lines, so a cell may hold only a few."""
+    reader, done = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0
+    try:
+        for cells in reader:
+            if reader.line_num > done + 1 and _swallows(cells, separator):
+                raise csv.Error("a quote is not closed")
+            yield done + 1, cells
+            done = reader.line_num
+    except csv.Error as error:
+        cause = "a quote is not closed, or a cell is huge" if "limit" in str(error) else error
+        raise InputError(f"{file}, line {done + 1}: {cause}") from None
+
+
+def _swallows(cells: list[str], separator: str) -> bool:
+    """Whether a cell holds what looks like a whole further row."""
+    further = (line for cell in cells for line in cell.splitlines()[1:])
+    return any(line.count(separator) >= max(len(cells) - 1, 2) for line in further)
