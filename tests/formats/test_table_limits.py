@@ -38,8 +38,9 @@ def test_a_file_that_unpacks_beyond_reason_is_refused(saved, monkeypatch, make):
         ("gathering.MOST_READINGS", HEADER + ROW + ROW, "1 readings"),
         ("table.MOST_COLUMNS", HEADER + ROW, "1 columns"),
         ("json_table.MOST_PARSED_WHOLE", "[{}]", "0 MB of JSON"),
-        ("text._LONGEST_LINE", HEADER, "line of over 1 characters"),
+        ("text._LONGEST_LINE", HEADER * 3000, "line of over 1 characters"),
     ],
+    ids=["stations", "readings", "columns", "JSON", "line"],
 )
 def test_each_limit_is_named(saved, monkeypatch, limit, text, message):
     monkeypatch.setattr(f"airassim.formats.tables.{limit}", 1)

@@ -1,9 +1,6 @@
 """The encodings in which editors and spreadsheets save text."""
 
 import codecs
-import re
-
-_ESCAPED = re.compile("[\udc80-\udcff]")
 
 
 def marked_encoding(beginning: bytes) -> str:
@@ -18,9 +15,14 @@ def marked_encoding(beginning: bytes) -> str:
     return "utf-8-sig"
 
 
+def is_sound(text: str) -> bool:
+    """Of text that was decoded as UTF-8 with `surrogateescape`, whether it was UTF-8."""
+    return text.encode(errors="ignore").decode() == text
+
+
 def mended(text: str) -> str:
-    """Text from UTF-8 with `surrogateescape`: as it is, or if that has failed, as Windows-1252."""
-    if not _ESCAPED.search(text):
+    """Such text as it is, or else as Windows-1252."""
+    if is_sound(text):
         return text
     return text.encode(errors="surrogateescape").decode("cp1252", "replace")
 

@@ -21,21 +21,19 @@ from sqlalchemy import (
     insert,
     or_,
     select,
-    true,
     tuple_,
 )
 
 from airassim.store import frames
-from airassim.store.database import Connection, replacing
+from airassim.store.database import Connection
 from airassim.store.tables import latest, observations, seconds
 
 _KEY = ["species", "time", "station", "period"]
-_CONTENT = ("value", "verified", "rank")
 
 arrivals = Table(
     "arrivals",
     MetaData(),
-    Column("species", Text),
+    Column("species", Text().with_variant(Text(collation="C"), "postgresql")),
     Column("time", BigInteger),
     Column("station", Integer),
     Column("period", Integer),
@@ -91,10 +89,11 @@ def saving(connection: Connection, batches: Iterable[pd.DataFrame]) -> Iterator[
     withdraws = and_(new.value.is_(None), exists().where(_SAME, old.value.is_not(None)))
     counts = select(func.count(new.value), func.count().filter(withdraws))
     changes = Changes(*connection.execute(counts).one())
-    # In the key's order, each page of the table is written once.
-    ordered = select(arrivals).where(true()).order_by(*(new[name] for name in _KEY))
-    statement = replacing(connection, observations, _CONTENT)
-    connection.execute(statement.from_select(arrivals.c.keys(), ordered))
+    # This is twice as fast as ON CONFLICT. In the key's order, each page is written once.
+    keys = select(*(new[name] for name in _KEY))
+    connection.execute(delete(observations).where(tuple_(*(old[name] for name in _KEY)).in_(keys)))
+    ordered = select(arrivals).order_by(*keys.selected_columns)
+    connection.execute(insert(observations).from_select(arrivals.c.keys(), ordered))
     _refresh_latest(connection)
     yield changes
     arrivals.drop(connection)

@@ -43,6 +43,8 @@ def load(connection: Connection, table: Table, batches: Iterable[pd.DataFrame]) 
 
 
 def _insert(connection: Connection, table: Table, rows: pd.DataFrame) -> None:
+    # The driver binds a whole number several times faster than a truth value.
+    rows = rows.astype({name: int for name in rows if rows[name].dtype == bool})
     columns = (rows[name].to_numpy().tolist() for name in rows)
     statement = str(insert(table).compile(connection))
     connection.exec_driver_sql(statement, list(zip(*columns, strict=True)))

@@ -13,6 +13,8 @@ from airassim.store.database import Claim, Connection, Database, Transaction
 
 _BUSY_TIMEOUT_S = 600
 """How long a writer waits for another, which may be loading years of data."""
+_CACHE_KB = 32_000
+"""A load appends to each series in turn, and is slow unless their last pages all fit."""
 
 
 class Sqlite(Database):
@@ -39,6 +41,7 @@ class Sqlite(Database):
                 connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute("PRAGMA foreign_keys = ON")
+        connection.execute(f"PRAGMA cache_size = -{_CACHE_KB}")
 
     def reading(self) -> Transaction:
         return self._transaction("BEGIN")

@@ -57,9 +57,15 @@ def framed(name: str, form: str, rows: Callable[[], Iterator[Row]], **details: A
 
     def blocks() -> Iterator[Block]:
         body = _Body(table, header).rows(islice(rows(), below, None))
-        while some := list(islice(body, rows_at_once(len(header)))):
-            block = np.array([cells for _, cells in some], object)
-            yield list(block.T), np.array([number for number, _ in some])
+        while True:
+            # One flat list, since a list for each row would keep the garbage collector busy.
+            numbers, cells = list[int](), list[Any]()
+            for number, row in islice(body, rows_at_once(len(header))):
+                numbers.append(number)
+                cells += row
+            if not numbers:
+                return
+            yield list(np.array(cells, object).reshape(len(numbers), -1).T), np.array(numbers)
 
     table = Table(name, form, headings, blocks, title=" ".join(filter(None, above)), **details)
     return table

@@ -6,12 +6,11 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
 
-from airassim.core.encoding import marked_encoding, mended
+from airassim.core.encoding import is_sound, marked_encoding, mended
 from airassim.core.errors import InputError, located
 from airassim.core.limits import MB, check_unpacking
 from airassim.formats.files import File, first_bytes, reading
@@ -19,7 +18,7 @@ from airassim.formats.tables.framing import HEAD, Row, find_header, framed
 from airassim.formats.tables.table import Table, UnsuitedError
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
-_LONGEST_LINE = 2 * MB
+_AT_ONCE, _LONGEST_LINE = 2**16, 2 * MB
 
 
 class _Unpacking(io.RawIOBase):
@@ -51,18 +50,7 @@ def text_table(file: File, beginning: bytes) -> Table:
         raise UnsuitedError(f"{file}: not a table: neither text, nor xlsx, nor Parquet")
 
     def lines() -> Iterator[str]:
-        with content_of(file) as content:
-            errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"
-            text = io.TextIOWrapper(content, encoding, errors, newline="")
-            try:
-                for line in iter(partial(text.readline, _LONGEST_LINE), ""):
-                    if len(line) == _LONGEST_LINE:
-                        raise InputError(f"{file}: has a line of over {len(line):,} characters")
-                    if not line.isascii():
-                        line = _readable(line, remarks)
-                    yield line
-            except UnicodeError:
-                raise InputError(f"{file}: is damaged: it begins as {encoding.upper()}") from None
+        return chain.from_iterable(_paragraphs(file, encoding, remarks))
 
     separator = _separator(file, list(islice(lines(), HEAD)))
     name = encoding.upper().removesuffix("-SIG")
@@ -76,11 +64,24 @@ def text_table(file: File, beginning: bytes) -> Table:
     )
 
 
-def _readable(line: str, remarks: dict[str, None]) -> str:
-    if (decoded := mended(line)) is not line:
-        remarks["it is not UTF-8, and is read as Windows-1252"] = None
-    # Files that were joined keep their byte-order marks.
-    return decoded.removeprefix("\ufeff")
+def _paragraphs(file: File, encoding: str, remarks: dict[str, None]) -> Iterator[Iterable[str]]:
+    """Many lines at a time, which is several times faster than one by one."""
+    errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"
+    with content_of(file) as content:
+        text = io.TextIOWrapper(content, encoding, errors, newline="")
+        try:
+            while part := text.read(_AT_ONCE):
+                if len(rest := text.readline(_LONGEST_LINE)) == _LONGEST_LINE:
+                    raise InputError(f"{file}: has a line of over {len(rest):,} characters")
+                # Files that were joined keep their byte-order marks, and their encodings.
+                lines = io.StringIO(part := (part + rest).replace("\ufeff", ""), newline="")
+                if is_sound(part):
+                    yield lines
+                else:
+                    remarks["it is not UTF-8, and is read as Windows-1252"] = None
+                    yield map(mended, lines)
+        except UnicodeError:
+            raise InputError(f"{file}: is damaged: it begins as {encoding.upper()}") from None
 
 
 def _separator(file: File, head: list[str]) -> str:
