@@ -1,14 +1,18 @@
 """What the NetCDF library would not notice: a missing end, and references to other files."""
 
+import re
 from math import prod
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from airassim.core.errors import InputError
-from airassim.core.limits import MOST_VARIABLES, within
+from airassim.core.limits import MB, MOST_VARIABLES, within
 
 _TYPE_BYTES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), 1))
 _CUT_SHORT = "the file is cut short, or its header is damaged"
+_HEAP = re.compile(b"GCOL\x01\0\0\0")
+_SEARCHED_FOR_HEAPS = 16 * MB
+"""They hold the variables' dimensions, which are written before their values."""
 
 
 def check_hdf5(path: Path) -> None:
@@ -23,6 +27,9 @@ def check_hdf5(path: Path) -> None:
         return len(links) > MOST_VARIABLES or None
 
     with path.open("rb") as content, h5py.File(content) as file:
+        if file.id.get_create_plist().get_sizes()[1] == 8:
+            content.seek(0)
+            _check_heaps(content.read(_SEARCHED_FOR_HEAPS))
         file.id.links.visit(collect, info=True)
         within(MOST_VARIABLES, len(links), "variables")
         groups = {file["/"].id}
@@ -39,6 +46,23 @@ def check_hdf5(path: Path) -> None:
                 raise InputError(f"{shown} is a link, and links are not followed")
             else:
                 groups.add(member)
+
+
+def _check_heaps(content: bytes) -> None:
+    """Global heaps have no checksum, and HDF5 loops for ever on an entry of no length."""
+
+    def number(at: int, length: int) -> int:
+        return int.from_bytes(content[at : at + length], "little")
+
+    at = 0
+    while heap := _HEAP.search(content, at):
+        at, end = heap.start() + 16, heap.start() + number(heap.end(), 8)
+        while at + 16 <= min(end, len(content)):
+            size = number(at + 8, 8)
+            length = 16 + size + -size % 8 if number(at, 2) else size
+            if length < 16 or at + length > end:
+                raise InputError(f"is damaged near byte {at:,}")
+            at += length
 
 
 def check_classic(path: Path) -> None:

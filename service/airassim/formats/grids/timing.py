@@ -42,7 +42,8 @@ def with_periods(parts: Sequence[Series]) -> list[Slice]:
             _note_hour_ending(part)
         periods, least = spacings[stamp]
         if stamp is Stamp.INSTANT:
-            own = [replace(p, period=min(periods[p.time] or HOUR, HOUR)) for p in part.slices]
+            finer = periods if 0 < least < HOUR else {}
+            own = [replace(p, period=min(finer.get(p.time, HOUR), HOUR)) for p in part.slices]
             instants += [piece for piece in own if piece.period == HOUR]
             slices += [p for p in own if p.period < HOUR or p.time % HOUR == 0]
         else:
