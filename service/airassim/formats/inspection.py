@@ -73,9 +73,9 @@ def _series(readings: Readings) -> list[str]:
     joins = {"count": "sum", "stations": "sum", "first": "min", "last": "max"}
     totals = pd.concat(parts).groupby(level=[0, 1]).agg(joins | {"low": "min", "high": "max"})
     lines = [
-        f"  {row['species']}: {row['count']:,} means over {_period(row['period'])} "
-        f"at {row['stations']:,} of the stations, starting {_time(row['first'])} to "
-        f"{_time(row['last'])}, {row['low']:.6g} to {row['high']:.6g} "
+        f"  {row['species']}, means over {_period(row['period'])}: {row['count']:,} "
+        f"at {row['stations']:,} of the stations, with starts from {_time(row['first'])} to "
+        f"{_time(row['last'])}, and values from {row['low']:.6g} to {row['high']:.6g} "
         f"{SPECIES[row['species']].display_unit}"
         for row in totals.reset_index().to_dict("records")
     ]

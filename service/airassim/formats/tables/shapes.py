@@ -11,7 +11,9 @@ from airassim.formats.tables.stations import parse_id
 from airassim.formats.tables.substances import Label, parse_label, species_in
 from airassim.formats.tables.table import Table
 
-_FLAG = re.compile(r"flag|status|qualit|\bq[ac]\b", re.IGNORECASE)
+_FLAG = re.compile(
+    r"flag|status|qualit|\bq[ac]\b|scope|averag|agg|auswert|mittelung", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -133,5 +135,5 @@ def _ignore(table: Table, columns: list[int]) -> None:
 def _warn_of_flags(table: Table, columns: list[int]) -> None:
     for heading in filter(_FLAG.search, (table.headings[column] for column in columns)):
         table.remarks[
-            f"the column {heading[:60]!r} is not read; only a column 'valid' keeps readings out"
+            f"the column {heading[:60]!r} is not read, so all rows count as valid means"
         ] = None
