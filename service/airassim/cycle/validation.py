@@ -42,10 +42,11 @@ def _chosen(
     connection: Connection, track: Track, period: _Period
 ) -> tuple[pd.DataFrame, Step, list[str]]:
     """The steps that count. They refuse most of what is too large before any residual is read."""
-    steps, notes = residuals.steps(connection, track, period, MOST_STEPS + 1), []
+    if len(residuals.steps(connection, track, period, slice(MOST_STEPS, MOST_STEPS + 1))):
+        _check_size(MOST_STEPS + 1, 1)
+    steps, notes = residuals.steps(connection, track, period), []
     if steps.empty:
         raise NotFoundError(f"{track} has no analysis with readings in that period")
-    _check_size(len(steps), 1)
     step = Step(steps["step"].iloc[-1])
     if others := int((steps["step"] != step).sum()):
         notes.append(f"analyses left out, since their step is not {step}: {others:,}")

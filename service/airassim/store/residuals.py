@@ -27,14 +27,17 @@ _COLUMNS: dict[str, type] = {"station": int, "flag": int} | dict.fromkeys(
 
 
 def steps(
-    connection: Connection, track: Track, period: tuple[datetime | None, datetime | None], most: int
+    connection: Connection,
+    track: Track,
+    period: tuple[datetime | None, datetime | None],
+    window: slice = slice(None),
 ) -> pd.DataFrame:
     """`time, step, method, readings` of the standing revisions that have any, in time's order."""
     a = analyses.c
     readings = a.stations_used + a.stations_rejected
     query = select(seconds(a.time).label("time"), a.step, a.method, readings.label("readings"))
     query = query.where(standing(track), readings > 0, *in_period(a.time, *period))
-    return frame(connection, query.order_by(a.time).limit(most))
+    return frame(connection, query.order_by(a.time).slice(window.start, window.stop))
 
 
 def _of(track: Track, chosen: pd.DataFrame) -> list[ColumnElement[bool]]:
