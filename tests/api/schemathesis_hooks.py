@@ -10,6 +10,7 @@ BEYOND_A_SCHEMA = re.compile(
     "|with west < east and south < north"
     "|species: is needed, since the domain has"
     "|give domain and species; the station has"
+    "|no reading can be scored"
 )
 
 
