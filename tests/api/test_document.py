@@ -10,6 +10,8 @@ from itertools import product
 from pathlib import Path
 from threading import Event, Thread
 
+import httpx
+import jsonschema_rs
 import numpy as np
 import pytest
 
@@ -27,9 +29,9 @@ EFFORT = ["--max-time", SECONDS] if SECONDS else QUICK
 TOKEN, HOURS = "a-token-for-tests", 28 * 24
 REAL = {
     "domain": ["land", "kriged"],
-    "species": ["NO2"],
+    "species": ["NO2", "PM10"],
     "id": ["S000", "S005"],
-    "time": ["latest", format_time(hour(HOURS - 1)), format_time(hour(HOURS))],
+    "time": ["latest", "2024-03-01", format_time(hour(HOURS - 1)), format_time(hour(HOURS))],
     "from": ["2024-03-01", format_time(hour(HOURS - 1))],
     "to": ["2024-03-02", "2025-01-01"],
     "lon": [11.1, BOUNDS.west, BOUNDS.east],
@@ -45,30 +47,38 @@ def address(project, monkeypatch):
     monkeypatch.setenv("AIRASSIM_TOKEN", TOKEN)
     monkeypatch.chdir(project.folder)
     start = f"start = {format_time(hour(HOURS - 1))}"
-    kriged = f'bounds = {list(BOUNDS)}\nresolution = 1\nspecies = ["NO2"]\nmethod = "kriging"'
-    project.configure(
-        f"{start}\n[domains.kriged]\n{kriged}\n{start}", species=["NO2", "O3"], resolution=0.5
-    )
-    feed(project, Network.simulate(30, HOURS + 1), HOURS)
+    kriged = f'bounds = {list(BOUNDS)}\nresolution = 1\nspecies = ["PM10"]\nmethod = "kriging"'
+    project.configure(f"{start}\n[domains.kriged]\n{kriged}", species=["NO2", "O3"], resolution=1)
+    network = Network.simulate(30, HOURS + 1)
+    network.readings[:, 8:] = np.nan
+    feed(project, network, HOURS)
+    project.ingest(Network.simulate(30, 1, species="PM10"), parts=["observations"])
     project.work(now=lambda: hour(HOURS))
     stop, listener = Event(), app.listen("127.0.0.1", 0)
     (server := Thread(target=app.serve, args=(project.service, listener, stop))).start()
-    yield f"{app.address(listener)}/openapi.json"
+    yield app.address(listener)
     stop.set()
     server.join()
 
 
-def succeeding(operation):
-    """A request with real values for each of the operation's formats."""
-    real = {name: values[0] for name, values in REAL.items()}
-    real |= {"domain": "kriged"} if "curves" in operation.path else {}
-    query = {p.name: real[p.name] for p in operation.query if p.name in real and p.name != "to"}
-    formats = [p.definition["schema"]["enum"] for p in operation.query if p.name == "format"]
-    for chosen in formats[0] if formats else [None]:
-        yield operation.Case(
-            path_parameters={p.name: real[p.name] for p in operation.path_parameters},
-            query=query | ({"format": chosen} if chosen else {}),
-        )
+def real_replies(client, path, operation):
+    """To a request that should succeed, in each of the operation's formats."""
+    real = {name: values[0] for name, values in REAL.items() if name != "to"}
+    real |= {"domain": "kriged", "species": "PM10"} if "curves" in path else {}
+    schemas = {
+        p["name"]: p["schema"] for p in operation.get("parameters", []) if p["in"] == "query"
+    }
+    for chosen in schemas.get("format", {}).get("enum", [None]):
+        query = {name: v for name, v in (real | {"format": chosen}).items() if name in schemas}
+        yield client.get(path.format(**real), params=query).raise_for_status()
+
+
+def assert_documented(reply, operation, document):
+    content = operation["responses"]["200"]["content"]
+    described = content[reply.headers["content-type"].removesuffix("; charset=utf-8")]
+    if reply.headers["content-type"].endswith("json"):
+        schema = described["schema"] | {"components": document["components"]}
+        jsonschema_rs.validate(schema, reply.json(), validate_formats=True)
 
 
 def fuzz(address):
@@ -76,7 +86,7 @@ def fuzz(address):
     settings += [f'{name} = {{dictionary = "{name}", probability = 0.7}}' for name in REAL]
     settings += [f"[dictionaries.{name}]\nvalues = {json.dumps(REAL[name])}" for name in REAL]
     Path("schemathesis.toml").write_text("\n".join(settings))
-    command = [sys.executable, "-m", "schemathesis.cli", "run", address, *EFFORT]
+    command = [sys.executable, "-m", "schemathesis.cli", "run", f"{address}/openapi.json", *EFFORT]
     hooks = {"SCHEMATHESIS_HOOKS": str(Path(__file__).with_name("schemathesis_hooks.py"))}
     return subprocess.run(
         [*command, "--header", f"Authorization: Bearer {TOKEN}"],
@@ -89,13 +99,12 @@ def fuzz(address):
 # PostgreSQL takes less than SQLite does: no NUL in a text, and no number beyond its column's.
 @pytest.mark.parametrize("backend", BACKENDS if SECONDS else ["postgresql"])
 def test_replies_are_as_the_document_says(address):
-    import schemathesis
-
-    for found in schemathesis.openapi.from_url(address).get_all_operations():
-        operation = found.ok()
-        for case in succeeding(operation) if operation.method == "get" else ():
-            reply = case.call_and_validate()
-            assert reply.status_code == 200, (operation.label, reply.text)
+    with httpx.Client(base_url=address, timeout=120) as client:
+        document = client.get("/openapi.json").json()
+        for path, operations in document["paths"].items():
+            if operation := operations.get("get"):
+                for reply in real_replies(client, path, operation):
+                    assert_documented(reply, operation, document)
 
     done = fuzz(address)
     print(done.stdout, done.stderr)
