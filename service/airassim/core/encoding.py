@@ -1,6 +1,10 @@
 """The encodings in which editors and spreadsheets save text."""
 
 import codecs
+import re
+
+_ESCAPED = re.compile("[\udc80-\udcff]")
+_WINDOWS = bytes(range(256)).decode("cp1252", "replace")
 
 
 def marked_encoding(beginning: bytes) -> str:
@@ -16,15 +20,13 @@ def marked_encoding(beginning: bytes) -> str:
 
 
 def is_sound(text: str) -> bool:
-    """Of text that was decoded as UTF-8 with `surrogateescape`, whether it was UTF-8."""
+    """Of text that was decoded as UTF-8 with `surrogateescape`, whether all of it was UTF-8."""
     return text.encode(errors="ignore").decode() == text
 
 
 def mended(text: str) -> str:
-    """Such text as it is, or else as Windows-1252."""
-    if is_sound(text):
-        return text
-    return text.encode(errors="surrogateescape").decode("cp1252", "replace")
+    """Such text with its other bytes as Windows-1252, since joined files may mix the two."""
+    return _ESCAPED.sub(lambda byte: _WINDOWS[ord(byte[0]) - 0xDC00], text)
 
 
 def decoded(content: bytes) -> str:

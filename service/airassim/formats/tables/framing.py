@@ -106,7 +106,7 @@ class _Body:
             usual = len(cells) == width and type(cells[key]) is str and cells[key][:2].isdigit()
             if not usual:
                 texts = list(map(text_of, cells))
-                if not any(texts):
+                if not any(text.strip("-=") for text in texts):
                     parted = True
                     continue
                 is_datum = len(texts) > key and _DATUM.match(texts[key])

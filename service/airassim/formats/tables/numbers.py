@@ -17,7 +17,7 @@ from airassim.formats.tables.table import Piece, text_of
 
 MISSING = frozenset(
     ("", "nan", "na", "n/a", "n.a.", "n. a.", "null", "none", "-", "--", "---", "#n/a", "#nv")
-) | {"k.a.", "k. a.", "n.v.", "\N{EN DASH}", "\N{EM DASH}"}
+) | {"#div/0!", "k.a.", "k. a.", "n.v.", "\N{EN DASH}", "\N{EM DASH}"}
 _MISSING_NUMBERS = (-999, -999.9, -999.99, -9999)
 _MARKS = {"point": ".", "comma": ","}
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")

@@ -1,6 +1,7 @@
 """The table of stations, which is also the form of a list of sites."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
@@ -86,8 +87,9 @@ class StationList:
         return results
 
 
-def parse_id(text: str) -> str:
-    if not text:
+def parse_id(given: str) -> str:
+    """Ids that look alike are alike."""
+    if not (text := unicodedata.normalize("NFC", given).replace("\N{NO-BREAK SPACE}", " ")):
         raise InputError("the station id is empty")
     if len(text) > _LONGEST_ID or not text.isprintable():
         raise InputError(f"{text[:40]!r} is not an id of up to {_LONGEST_ID} printable characters")

@@ -73,13 +73,11 @@ def _paragraphs(file: File, encoding: str, remarks: dict[str, None]) -> Iterator
             while part := text.read(_AT_ONCE):
                 if len(rest := text.readline(_LONGEST_LINE)) == _LONGEST_LINE:
                     raise InputError(f"{file}: has a line of over {len(rest):,} characters")
-                # Files that were joined keep their byte-order marks, and their encodings.
-                lines = io.StringIO(part := (part + rest).replace("\ufeff", ""), newline="")
-                if is_sound(part):
-                    yield lines
-                else:
+                # Files that were joined keep their byte-order marks.
+                if not is_sound(part := (part + rest).replace("\ufeff", "")):
                     remarks["it is not UTF-8, and is read as Windows-1252"] = None
-                    yield map(mended, lines)
+                    part = mended(part)
+                yield io.StringIO(part, newline="")
         except UnicodeError:
             raise InputError(f"{file}: is damaged: it begins as {encoding.upper()}") from None
 
