@@ -154,6 +154,8 @@ SIGMA = "atmosphere_hybrid_sigma_pressure_coordinate"
         (levelled([0.995, 0.8], 0, standard_name=SIGMA, positive="up"), None),
         (levelled([2, 1], 1, positive="up"), None),
         (levelled([19, 20], 1, positive="down"), "does not say its height"),
+        (levelled([500], 0, axis="Z"), "does not say its height"),
+        (levelled([976.3, 995.5], 1, standard_name=SIGMA, units="hPa"), None),
         (levelled([1000, 850], 0, units="hPa"), "does not follow the terrain"),
         (levelled([100, 250], 0, units="m", axis="Z"), "lies about 100 m up"),
     ],

@@ -16,6 +16,7 @@ from airassim.core.errors import InputError
 from airassim.core.steps import Step
 from airassim.formats.conventions import AS_WRITTEN
 from airassim.formats.grids.description import describe
+from airassim.formats.grids.winds import read_winds
 from tests import models
 from tests.models import LAMBERT, LAT, LON, PER_PPB, assert_true, grib, plain, read, saved, truth
 from tests.support import hour
@@ -78,6 +79,18 @@ def test_grib_of_cams_global(tmp_path):
         yield grib(h, np.full((8, 10), 250.0), paramId=167)
 
     assert_true(read(saved(tmp_path, b"".join([*messages(0), *messages(3)]))))
+
+
+def test_grib_means_and_the_first_edition(tmp_path):
+    mean = {
+        "productDefinitionTemplateNumber": 42,
+        "typeOfStatisticalProcessing": 0,
+        "stepRange": "3-6",
+    }
+    assert_true(read(saved(tmp_path, grib(3, **mean))), [3], 3 * 3600)
+    winds = [grib(2, np.full((8, 10), 4.0), paramId=code, edition=1) for code in (165, 166)]
+    (piece,) = read_winds([saved(tmp_path, bytes(7).join(winds))])["V10"]
+    assert (models.hours_of([piece]), piece.load().mean(), piece.grid.x[0]) == ([2], 4, -2)
 
 
 def test_grib_of_two_models_or_without_the_extra(tmp_path, monkeypatch):

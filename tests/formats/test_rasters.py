@@ -74,14 +74,17 @@ def test_a_large_raster_is_read_around_the_sites_and_thinned(tmp_path, monkeypat
         path = geotiff(tmp_path / "dem", terrain(*place, shape=(1000, 1000)).astype("f4"), *place)
     else:
         axis = 0.04 * np.arange(1000)
-        path = saved(tmp_path, plain([0], "z", "m", lon=axis - 10, lat=70 - axis))
+        path = saved(
+            tmp_path, plain([0], "z", "m", lon=axis - 10, lat=70 - axis), format="NETCDF3_64BIT"
+        )
     tracemalloc.start()
-    field = read_landscape(path, None, SITES).elevation
+    field = read_landscape(path, None, SITES, notes := []).elevation
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert field.at(SITES) == pytest.approx(HEIGHTS, abs=0.005)
     assert 1000 < field.values.size < 2200
     assert peak < 2_000_000
+    assert "one row and column in 3 is read" in notes[0]
 
 
 @pytest.mark.filterwarnings("ignore:.*geotransform")

@@ -5,6 +5,8 @@ from airassim.core.errors import InputError
 MB = 2**20
 
 MOST_CELLS = 25_000_000
+MOST_CURVED_CELLS = 6_000_000
+"""Of a grid that is placed cell by cell."""
 MOST_TIMES = 500_000
 """Of a model's file: 57 years of hours."""
 MOST_ALONG_AXIS = 2_000_000

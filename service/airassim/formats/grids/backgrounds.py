@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 from airassim.config import Domain
 from airassim.core.errors import InputError
-from airassim.core.species import SPECIES, WINDS, Species
+from airassim.core.species import SPECIES, WINDS
 from airassim.formats.conventions import AS_WRITTEN, Conventions
 from airassim.formats.delivery import Delivery, Fields, winds_skipped
 from airassim.formats.files import File
@@ -30,18 +30,23 @@ def read_backgrounds(
     reading, of_winds = Reading(opened, conventions), Reading(opened)
     found = Harvest(wanted, reading)
     parts: list[Fields] = []
-    beside: list[ModelFile] = []
+    models: list[ModelFile] = []
     notes: list[str] = []
     for file in files:
         bundle = Bundle.open(file, "background", reading)
-        if found.take(bundle):
-            beside += bundle.models
-            parts += _saved_winds(bundle)
-        else:
-            parts += _winds_alone(bundle, wanted, notes)
+        taken, saved = found.take(bundle), _saved_winds(bundle)
+        if not (taken or saved or any(map(wind_variables, bundle.models))):
+            raise InputError(why_no_species(bundle, wanted))
+        models += bundle.models
+        parts += saved
+    of_species = found.models
+    for model in (m for m in models if m not in of_species and wind_variables(m)):
+        parts.append(winds_in(model))
+        if len(model.gridded) > len(WINDS):
+            notes.append(f"{no_species(model, wanted)}; only the winds were taken")
     fields = {species.name: slices for species, slices in found.fields().items()}
     winds = hourly_winds(parts + wind_parts(wind_files, of_winds))
-    spare = _spare_winds(beside, winds, notes)
+    spare = _spare_winds([model for model in models if model in of_species], winds, notes)
     own = {name: {s: fields[s] for s in fields if s in d.species} for name, d in domains.items()}
     return Delivery(
         backgrounds={name: own[name] | winds for name in domains if fields or winds},
@@ -52,18 +57,6 @@ def read_backgrounds(
 
 def _saved_winds(bundle: Bundle) -> list[Fields]:
     return [answer.winds() for answer in map(SavedAnswer.read, bundle.answers) if answer.has_winds]
-
-
-def _winds_alone(bundle: Bundle, wanted: list[Species], notes: list[str]) -> list[Fields]:
-    models = [model for model in bundle.models if wind_variables(model)]
-    if not (parts := [*map(winds_in, models), *_saved_winds(bundle)]):
-        raise InputError(why_no_species(bundle, wanted))
-    notes += [
-        f"{no_species(model, wanted)}; only the winds were taken"
-        for model in models
-        if len(model.gridded) > len(WINDS)
-    ]
-    return parts
 
 
 def _spare_winds(models: list[ModelFile], given: Fields, notes: list[str]) -> Fields:

@@ -10,12 +10,13 @@ import xarray as xr
 from airassim.core.arrays import Floats, Integers
 from airassim.core.errors import InputError
 from airassim.core.grid import Grid, from_projection
-from airassim.core.limits import MOST_CELLS, within
+from airassim.core.limits import MOST_CURVED_CELLS, within
 from airassim.core.sites import to_xyz_km
 from airassim.formats.files import first_bytes
 from airassim.formats.grids.cf_levels import METRES
 from airassim.formats.grids.container import text
 from airassim.formats.grids.curvilinear import Positions, Resampling, recovered_axes, resampling
+from airassim.formats.grids.netcdf_file import CLASSIC_MARKS, HDF5_MARKS
 from airassim.formats.grids.projections import Projection, projection_of
 
 GridSource = str | PathLike[str] | xr.Dataset | xr.DataArray
@@ -31,7 +32,7 @@ _NOTED_CELLS, _REFUSED_CELLS = 0.25, 2
 
 
 def is_netcdf(path: str | PathLike[str]) -> bool:
-    return first_bytes(path).startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"))
+    return first_bytes(path).startswith(CLASSIC_MARKS + HDF5_MARKS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +161,7 @@ def _own_positions(dataset: xr.Dataset, variable: xr.DataArray) -> dict[str, xr.
 
 
 def _curvilinear(lon: xr.DataArray, lat: xr.DataArray, crs: str | None) -> Layout:
-    within(MOST_CELLS, lon.size, "cells")
+    within(MOST_CURVED_CELLS, lon.size, "cells with a position of their own")
     positions = Positions(lon.to_numpy().astype(float), lat.to_numpy().astype(float))
     if min(lon.shape) < 2:
         raise InputError("needs at least two cells each way")

@@ -85,19 +85,18 @@ def _lowest(coordinate: xr.DataArray, values: Floats) -> tuple[int, float | None
     def height(share_of_pressure: float) -> float:
         return float(-_SCALE_HEIGHT_M * np.log(max(share_of_pressure, 1e-9)))
 
+    # Sigma is 1 at the ground, even in files whose `positive` speaks of the order of the levels.
+    # Some give it in thousandths, and call those hPa.
+    if "sigma" in kind and "ln_pressure" not in kind and (values % 1).any() and unit != "pa":
+        return most, height(values[most] / (1 if values[most] <= 1 else 1000))
     if unit in PASCALS:
         return most, height(values[most] * PASCALS[unit] / 101_325)
     if unit in METRES:
         index = most if positive == "down" else least
         return index, abs(float(values[index])) * METRES[unit]
-    # Sigma is 1 at the ground, even in files whose `positive` speaks of the order of the levels.
-    if "sigma" in kind and "ln_pressure" not in kind and (values % 1).any():
-        if values[most] <= 1:
-            return most, height(values[most])
-        return most, height(values[most] / 1000)
     if positive in ("up", "down"):
         return most if positive == "down" else least, None
-    return None
+    return (0, None) if len(values) == 1 else None
 
 
 def _judged(
@@ -115,7 +114,9 @@ def _judged(
         raise InputError(
             f"{start} lies about {height_m:,.0f} m up, too high to stand for the ground"
         )
-    elif text(coordinate, "units").lower() in PASCALS:
+    elif text(coordinate, "units").lower() in PASCALS and "sigma" not in text(
+        coordinate, "standard_name"
+    ):
         notes.append(f"{start} is taken to be at the ground, though it does not follow the terrain")
     elif height_m >= _NOTED_M:
         notes.append(f"{start} lies about {height_m:.0f} m up, and is taken to be at the ground")

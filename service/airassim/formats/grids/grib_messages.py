@@ -14,12 +14,10 @@ from airassim.core.steps import Step, to_epoch
 
 _CONSTITUENTS = {0: "o3", 4: "co", 5: "no2", 8: "so2", 11: "no", 40008: "pm10", 40009: "pm2p5"}
 """WMO code table 4.230, with the two numbers that CAMS Europe adds for particles."""
-_MASS_DENSITY = {
-    "discipline": 0,
-    "parameterCategory": 20,
-    "parameterNumber": 0,
-    "productDefinitionTemplateNumber": 40,
-}
+_PARAMETER = "discipline", "parameterCategory", "parameterNumber"
+_MASS_DENSITY = (0, 20, 0)
+_CHEMICAL_TEMPLATES = (40, 42)
+"""At a time, and over a period."""
 _METHODS = {"instant": "point", "avg": "mean", "max": "maximum", "min": "minimum", "accum": "sum"}
 
 
@@ -146,14 +144,17 @@ class _Keys:
         if method != "point":
             self.codes.codes_set(self.handle, "stepUnits", "m")
             start = end - 60 * (self("endStep") - self("startStep"))
-        if all(self(key) == value for key, value in _MASS_DENSITY.items()):
-            code = self("constituentType")
+        parameter, code = tuple(map(self, _PARAMETER)), self("constituentType")
+        template = self("productDefinitionTemplateNumber")
+        if parameter == _MASS_DENSITY and template in _CHEMICAL_TEMPLATES:
             name, unit = _CONSTITUENTS.get(code, f"constituent_{code}"), "kg m-3"
-            # As in CAMS Europe's NetCDF, each field stands for its own hour.
-            method, end = "mean", start + Step.HOURLY.seconds
+            if method == "point":
+                # As in CAMS Europe's NetCDF, each field stands for its own hour.
+                method, end = "mean", start + Step.HOURLY.seconds
         elif name == "unknown":
-            parts = "discipline", "parameterCategory", "parameterNumber", "constituentType"
-            name = "_".join(["parameter", *(str(self(key)) for key in parts if self(key))])
+            name = "_".join(
+                str(part) for part in ("parameter", *parameter, code) if part is not None
+            )
         kind, level = self("typeOfLevel", str), self("level", float)
         if kind == "surface":
             kind, level = "heightAboveGround", 0.0

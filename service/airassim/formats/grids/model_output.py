@@ -71,6 +71,11 @@ class Harvest:
         self._sources += [bundle.name] * taken
         return taken
 
+    @property
+    def models(self) -> set[ModelFile]:
+        """Those that had some."""
+        return {series.model for parts in self._series.values() for series in parts}
+
     def fields(self) -> dict[Species, list[Slice]]:
         fields = {}
         for species in self._wanted:

@@ -29,7 +29,7 @@ def check_hdf5(path: Path) -> None:
     with path.open("rb") as content, h5py.File(content) as file:
         if file.id.get_create_plist().get_sizes()[1] == 8:
             content.seek(0)
-            _check_heaps(content.read(_SEARCHED_FOR_HEAPS))
+            _check_heaps(content.read(min(path.stat().st_size, _SEARCHED_FOR_HEAPS)))
         file.id.links.visit(collect, info=True)
         within(MOST_VARIABLES, len(links), "variables")
         groups = {file["/"].id}

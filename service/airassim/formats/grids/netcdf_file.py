@@ -64,4 +64,5 @@ def _checked_sizes(path: Path) -> list[str]:
             if isinstance(chunk := variable.chunking(), list):
                 size = prod(chunk) * max(np.dtype(variable.dtype).itemsize, 1)
                 within(MOST_CHUNK // MB, size / MB, f"MB in each chunk of {name!r}")
-        return texts if sum(sizes[name] for name in texts) > MOST_TIMES else []
+        # Once texts were read, the library crashes on reopening a file that is also open elsewhere.
+        return [name for name in texts if name != "Times" or sizes[name] > MOST_TIMES]

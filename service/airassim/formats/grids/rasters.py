@@ -27,14 +27,17 @@ _SHADES = {"mountain": -1, "polluted-urban": 1}
 
 
 def read_landscape(
-    elevation: GridSource | None, regimes: GridSource | None, sites: Sites
+    elevation: GridSource | None,
+    regimes: GridSource | None,
+    sites: Sites,
+    notes: list[str] | None = None,
 ) -> Landscape:
     """The rasters that were given. Each must say something about some of `sites`."""
     heights = urbanity = shade = None
     if elevation is not None:
-        heights = as_elevation(read_raster(elevation, "elevation", sites, ELEVATION_NAMES))
+        heights = as_elevation(read_raster(elevation, "elevation", sites, ELEVATION_NAMES, notes))
     if regimes is not None:
-        urbanity, shade = as_regimes(read_raster(regimes, "regimes", sites, REGIME_NAMES))
+        urbanity, shade = as_regimes(read_raster(regimes, "regimes", sites, REGIME_NAMES, notes))
     return Landscape(heights, urbanity, shade)
 
 

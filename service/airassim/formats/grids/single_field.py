@@ -35,17 +35,27 @@ class Raster(NamedTuple):
     field: Field
 
 
-def read_raster(source: GridSource, role: str, sites: Sites, names: Sequence[str] = ()) -> Raster:
+def read_raster(
+    source: GridSource,
+    role: str,
+    sites: Sites,
+    names: Sequence[str] = (),
+    notes: list[str] | None = None,
+) -> Raster:
     """The file's only field, or the one with one of the `names`. It must cover some site.
 
     Of a large raster, only the cells around the sites are read, and if need be only every nth.
     """
     with ExitStack() as opened:
-        bundle = Bundle.open(source, role, Reading(opened))
+        reading = Reading(opened)
+        bundle = Bundle.open(source, role, reading)
         if len(bundle.models) != 1:
             several = f"has {len(bundle.models)} gridded files; it needs one"
             raise InputError(f"{bundle.name}: {several if bundle.models else NO_GRID}")
-        return raster_in(bundle.models[0], raster_variable(bundle.models[0], role, names), sites)
+        raster = raster_in(bundle.models[0], raster_variable(bundle.models[0], role, names), sites)
+    if notes is not None:
+        notes += reading.notes
+    return raster
 
 
 def raster_variable(model: ModelFile, role: str, names: Sequence[str]) -> str:
@@ -78,6 +88,10 @@ def raster_in(model: ModelFile, name: str, sites: Sites | None) -> Raster:
             if model.path:
                 spanned = len(kept[0]) * len(kept[1]) * (rows.step or 1) ** 2
                 check_declared(spanned, model.path.stat().st_size)
+            if (rows.step or 1) > 1:
+                model.reading.note(
+                    model.name, f"is large, so one row and column in {rows.step} is read"
+                )
             grid = Grid(layout.grid.x[columns], layout.grid.y[rows], layout.grid.crs)
             field = Field(grid, _picked(plane, *kept))
         if sites is not None and np.isnan(field.at(sites)).all():

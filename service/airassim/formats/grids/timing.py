@@ -110,7 +110,8 @@ def _note_instants(part: Series, instants: list[Slice]) -> None:
     if len(long := gaps[gaps > LONGEST_GAP]):
         note(
             f"its fields are instants up to {format_period(int(long.max()))} apart; across more "
-            f"than {format_period(LONGEST_GAP)} each stands for its own hour only, and for no day"
+            f"than {format_period(LONGEST_GAP)} each stands for its own hour only, and for no day "
+            "(means need time bounds, or the cell_methods 'time: mean')"
         )
 
 
