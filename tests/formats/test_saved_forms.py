@@ -100,7 +100,10 @@ FORMS = {
         {},
     ),
     "German": (GERMAN.encode("cp1252"), LOCAL_ENDS),
-    "hours 1 to 24": (GERMAN.replace(":00;", ";").replace("Uhrzeit", "Stunde"), LOCAL_ENDS),
+    "hours 1 to 24": (
+        GERMAN.replace("23:00;", "23.0;").replace(":00;", ";").replace("Uhrzeit", "Stunde"),
+        LOCAL_ENDS,
+    ),
     "ranges of hours": (
         GERMAN.replace(";23:00;", ";22:00-23:00;").replace(";24:00;", ";23:00 - 24:00;"),
         {"timezone": "UTC+1"},
@@ -253,7 +256,8 @@ def test_a_zone_that_means_two_clocks_is_refused():
 @pytest.mark.parametrize(
     "text",
     [
-        "station_id,lon,lat,altitude,type,area,name\n007,12.954,50.429,1214,traffic,rural,Höhe\n",
+        "station_id,lon,lat,altitude,type,area,name\n007,12.954,50.429,1214,traffic,rural,Höhe\n"
+        "Total,12.954,50.429,1214,,,\n",
         "Stationsliste\n\nStationscode;Station;Breite;Länge;Höhe (m);Typ;Umgebung\n"
         "007;Höhe;50,429;12,9540;1.214;Verkehr;ländlich\n\nStand: 2024\n".encode("cp1252"),
         workbook(

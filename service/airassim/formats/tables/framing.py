@@ -25,6 +25,12 @@ _SUMMARY = re.compile(
     r"total|sum|gesamt|mean|average|mittel|durchschnitt|max|min|count|anzahl|source|quelle|stand\b",
     re.IGNORECASE,
 )
+_TOTALS = frozenset(
+    case(word)
+    for word in ("total", "sum", "summe", "gesamt", "mean", "average", "mittelwert")
+    for case in (str.lower, str.title, str.upper)
+)
+"""A last row that begins so is no station, even if its numbers would make a position."""
 
 
 def find_header(head: Sequence[Row]) -> tuple[tuple[bool, int, int], int]:
@@ -104,12 +110,12 @@ class _Body:
         for row in rows:
             cells = row[1]
             usual = len(cells) == width and type(cells[key]) is str and cells[key][:2].isdigit()
-            if not usual:
+            if not usual or cells[0] in _TOTALS:
                 texts = list(map(text_of, cells))
                 if not any(text.strip("-=") for text in texts):
                     parted = True
                     continue
-                is_datum = len(texts) > key and _DATUM.match(texts[key])
+                is_datum = len(texts) > key and _DATUM.match(texts[key]) and cells[0] not in _TOTALS
                 if not is_datum and (texts[:width] == self._header or texts[0].startswith("#")):
                     continue
                 may_end = begun and len(held) < _LONGEST_FOOTER

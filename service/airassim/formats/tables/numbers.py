@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import chain
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -44,7 +43,8 @@ def _checked(number: float, text: object) -> float:
     if abs(number) >= 1e30:
         below = str(text).startswith("<")
         hint = "; for a value below the detection limit, give half of that" if below else ""
-        raise InputError(f"{str(text)[:40]!r} is not a number{hint}")
+        cause = "is too large" if math.isfinite(number) else f"is not a number{hint}"
+        raise InputError(f"{str(text)[:40]!r} {cause}")
     return np.nan if number in _MISSING_NUMBERS else number
 
 
@@ -64,8 +64,8 @@ class Numbers:
         return piece.parsed(column, partial(self._parse, piece, small), float, lambda cell: cell)
 
     def _parse(self, piece: Piece, small: bool, cell: Any) -> float:
-        if not isinstance(cell, str) and isinstance(cell, Real) and not isinstance(cell, bool):
-            return _checked(float(cell) if not abs(cell) > 1e300 else math.inf, cell)  # type: ignore[operator]
+        if isinstance(cell, float | np.floating):
+            return _checked(float(cell), cell)
         text = text_of(cell).replace("\N{MINUS SIGN}", "-")
         if small:
             return parse_number(text.removesuffix("°").replace(",", "."))

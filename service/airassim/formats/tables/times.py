@@ -49,7 +49,7 @@ class Moment(NamedTuple):
 
 def parse_moment(given: str, day_first: Callable[[str], bool]) -> Moment:
     """`day_first` is asked only about dates that need it."""
-    if not (text := " ".join(given[:80].lower().strip("'").split())):
+    if not (text := " ".join(given[:80].lower().strip("'").removesuffix(".0").split())):
         return Moment()
     if re.fullmatch(r"1[0-8]\d{8}", text):
         return Moment(int(text) // _DAY * _DAY, int(text) % _DAY, 0)
