@@ -225,6 +225,8 @@ def test_a_rotated_pole():
     piece = read(model)[0]
     sites = Sites.at(np.array([10.0, 10.0]), np.array([50.0, 50.5]))
     assert Field(piece.grid, piece.load()).at(sites) == pytest.approx([5, 6.5], abs=1e-3)
+    with pytest.raises(InputError, match="does not say whether it is rotated"):
+        read(model.rename(rlon="lon", rlat="lat"))
 
 
 @pytest.mark.parametrize(
@@ -234,8 +236,9 @@ def test_a_rotated_pole():
         models.centres(LAMBERT),
         [part.T[::-1] for part in models.centres(LAMBERT, size=-30_000)],
         models.centres("+proj=stere +lat_0=90 +lat_ts=60 +lon_0=-32 +R=6370000"),
+        models.centres("+proj=stere +lat_0=90 +lon_0=-32 +R=6370000", -70, 70, 7e5),
     ],
-    ids=["degrees", "Lambert", "turned", "polar"],
+    ids=["degrees", "Lambert", "turned", "polar", "around the pole"],
 )
 def test_a_projection_is_recovered_from_positions(cells):
     lon, lat = (part.astype("f4") for part in cells)

@@ -30,23 +30,21 @@ def read_backgrounds(
     reading, of_winds = Reading(opened, conventions), Reading(opened)
     found = Harvest(wanted, reading)
     parts: list[Fields] = []
-    models: list[ModelFile] = []
     notes: list[str] = []
     for file in files:
         bundle = Bundle.open(file, "background", reading)
         taken, saved = found.take(bundle), _saved_winds(bundle)
         if not (taken or saved or any(map(wind_variables, bundle.models))):
             raise InputError(why_no_species(bundle, wanted))
-        models += bundle.models
         parts += saved
-    of_species = found.models
-    for model in (m for m in models if m not in of_species and wind_variables(m)):
-        parts.append(winds_in(model))
-        if len(model.gridded) > len(WINDS):
-            notes.append(f"{no_species(model, wanted)}; only the winds were taken")
+        for model in bundle.models:
+            if model not in found.models and wind_variables(model):
+                parts.append(winds_in(model))
+                if len(model.gridded) > len(WINDS):
+                    notes.append(f"{no_species(model, wanted)}; only the winds were taken")
     fields = {species.name: slices for species, slices in found.fields().items()}
     winds = hourly_winds(parts + wind_parts(wind_files, of_winds))
-    spare = _spare_winds([model for model in models if model in of_species], winds, notes)
+    spare = _spare_winds(list(found.models), winds, notes)
     own = {name: {s: fields[s] for s in fields if s in d.species} for name, d in domains.items()}
     return Delivery(
         backgrounds={name: own[name] | winds for name in domains if fields or winds},

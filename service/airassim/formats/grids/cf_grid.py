@@ -1,5 +1,6 @@
 """Finding the grid on which a variable lies."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from os import PathLike
@@ -17,7 +18,7 @@ from airassim.formats.grids.cf_levels import METRES
 from airassim.formats.grids.container import text
 from airassim.formats.grids.curvilinear import Positions, Resampling, recovered_axes, resampling
 from airassim.formats.grids.netcdf_file import CLASSIC_MARKS, HDF5_MARKS
-from airassim.formats.grids.projections import Projection, projection_of
+from airassim.formats.grids.projections import Projection, mapping_of, projection_of
 
 GridSource = str | PathLike[str] | xr.Dataset | xr.DataArray
 
@@ -59,25 +60,32 @@ class Layout:
 
 
 def layout_of(dataset: xr.Dataset, variable: xr.DataArray) -> Layout:
-    axes = {_axis_kind(c): c for c in variable.coords.values() if c.ndim == 1}
-    axes |= {
-        _axis_kind(dataset[dim]): dataset[dim] for dim in variable.dims if dim in dataset.coords
-    }
-    if "lon" in axes and "lat" in axes and axes["lon"].dims != axes["lat"].dims:
-        x, y = axes["lon"], axes["lat"]
-        return _rectilinear(_axis(x), _axis(y), None, (str(y.dims[0]), str(x.dims[0])), True)
-    projected = "x" in axes and "y" in axes and axes["x"].dims != axes["y"].dims
-    in_km = projected and text(axes["x"], "units").lower() == "km"
-    projection, own = projection_of(dataset, variable, in_km), _own_positions(dataset, variable)
-    if projected and projection:
+    lines = [c for c in variable.coords.values() if c.ndim == 1]
+    axes = {_axis_kind(c): c for c in sorted(lines, key=lambda c: c.name in c.dims)}
+
+    def crossed(x: str, y: str) -> bool:
+        return x in axes and y in axes and axes[x].dims != axes[y].dims
+
+    mapping, own = mapping_of(dataset, variable), _own_positions(dataset, variable)
+    if crossed("x", "y") and mapping is not None:
+        projection = projection_of(mapping, in_km=text(axes["x"], "units").lower() == "km")
         return _projected(axes["x"], axes["y"], projection, own)
+    if crossed("lon", "lat"):
+        x, y = axes["lon"], axes["lat"]
+        rotated = mapping is not None and "rotated" in text(mapping, "grid_mapping_name")
+        if rotated and text(x, "units").lower() not in _AXES["lon"][1]:
+            raise InputError(
+                f"has a rotated pole, but {x.name!r} does not say whether it is rotated; give it "
+                "the standard_name grid_longitude, or the unit degrees_east"
+            )
+        return _rectilinear(_axis(x), _axis(y), None, (str(y.dims[0]), str(x.dims[0])), True)
     if len(own) == 2:
-        return _curvilinear(
-            own["lon"],
-            own["lat"].transpose(*own["lon"].dims),
-            projection.wkt if projection else None,
-        )
-    if projected:
+        crs = None
+        # The positions are enough, so a faulty grid_mapping does no harm.
+        with suppress(InputError):
+            crs = None if mapping is None else projection_of(mapping).wkt
+        return _curvilinear(own["lon"], own["lat"].transpose(*own["lon"].dims), crs)
+    if crossed("x", "y"):
         raise InputError("lies on x and y, but has no grid_mapping variable to place them")
     raise InputError(
         f"has the dimensions {', '.join(map(str, variable.dims))}; it needs coordinates "

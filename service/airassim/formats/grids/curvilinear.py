@@ -41,15 +41,16 @@ class Axes:
 
 @lru_cache(maxsize=2)
 def recovered_axes(positions: Positions, crs: str | None) -> Axes | None:
-    """Straight axes in `crs`, in degrees, or else on some conformal cone, if the cells have any."""
+    """Straight axes in `crs`, in degrees, or else in a fitted projection, if the cells have any."""
     ways = {False: positions, True: positions.transposed}
     for candidate in dict.fromkeys((crs, None)):
         for transposed, way in ways.items():
             if axes := _straight(way, candidate):
                 return Axes(*axes, candidate, transposed)
-    for transposed, way in ways.items():
-        if (cone := _fitted_cone(way)) and (axes := _straight(way, cone)):
-            return Axes(*axes, cone, transposed)
+    for fitted in (_fitted_cone, _fitted_plane):
+        for transposed, way in ways.items():
+            if (guess := fitted(way)) and (axes := _straight(way, guess)):
+                return Axes(*axes, guess, transposed)
     return None
 
 
@@ -74,7 +75,7 @@ def _even(values: Floats) -> Floats:
 
 
 def _fitted_cone(positions: Positions) -> str | None:
-    """The Lambert or polar stereographic projection that the columns' directions suggest.
+    """The Lambert projection that the columns' directions suggest.
 
     On a cone with the constant n, north is turned by n (lon - lon0) against the y axis.
     """
@@ -87,13 +88,22 @@ def _fitted_cone(positions: Positions) -> str | None:
     if np.ptp(at) < 1e-6:
         return None
     n, intercept = np.polyfit(at.ravel(), turn.ravel(), 1)
-    if not 0.01 < abs(n) < 1.01:
+    if not 0.01 < abs(n) < 0.9999:
         return None
     meridian = f"+lon_0={(-intercept / n + 180) % 360 - 180:.6f}"
-    if abs(n) > 0.9999:
-        return on_model_sphere(f"+proj=stere +lat_0={90 * np.sign(n)} {meridian}")
     parallel = f"{np.degrees(np.arcsin(n)):.6f}"
     return on_model_sphere(f"+proj=lcc +lat_1={parallel} +lat_0={parallel} {meridian}")
+
+
+def _fitted_plane(positions: Positions) -> str:
+    """The polar stereographic projection in which the first column is upright."""
+    side = 1 if positions.lat.mean() > 0 else -1
+    plane = f"+proj=stere +lat_0={90 * side}"
+    x, y = to_projection(
+        on_model_sphere(plane), positions.lon[[0, -1], 0], positions.lat[[0, -1], 0]
+    )
+    turn = np.degrees(np.arctan2(x[0] - x[1], y[1] - y[0]))
+    return on_model_sphere(f"{plane} +lon_0={side * np.nan_to_num(turn):.6f}")
 
 
 @dataclass(frozen=True, eq=False)

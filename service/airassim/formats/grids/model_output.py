@@ -54,6 +54,8 @@ class Harvest:
         self._series: dict[Species, list[Series]] = defaultdict(list)
         self._saved: dict[Species, list[Slice]] = defaultdict(list)
         self._sources: list[str] = []
+        self.models: dict[ModelFile, None] = {}
+        """Those that had some, in order."""
 
     def take(self, bundle: Bundle) -> bool:
         """Whether it had any. An archive may hold other files too."""
@@ -63,6 +65,7 @@ class Harvest:
                 if names := species_variables(model, species, alone=len(self._wanted) == 1):
                     series = species_series(model, species, names, bundle.models)
                     self._series[species].append(series)
+                    self.models[model] = None
                     taken = True
         for answer in map(SavedAnswer.read, bundle.answers):
             for species, slices in answer.species(self._wanted).items():
@@ -70,11 +73,6 @@ class Harvest:
                 taken = True
         self._sources += [bundle.name] * taken
         return taken
-
-    @property
-    def models(self) -> set[ModelFile]:
-        """Those that had some."""
-        return {series.model for parts in self._series.values() for series in parts}
 
     def fields(self) -> dict[Species, list[Slice]]:
         fields = {}

@@ -41,11 +41,15 @@ def mapped(dataset: xr.Dataset, wkt: str) -> xr.Dataset:
     return dataset.assign(variables).assign(crs=((), 0, {"crs_wkt": wkt}))
 
 
-def projection_of(dataset: xr.Dataset, variable: xr.DataArray, in_km: bool) -> Projection | None:
+def mapping_of(dataset: xr.Dataset, variable: xr.DataArray) -> xr.DataArray | None:
     given = variable.attrs.get("grid_mapping", variable.encoding.get("grid_mapping", ""))
-    if (name := str(given).split(":")[0].strip()) not in dataset.variables:
-        return None
-    attributes = {key: np.asarray(value).tolist() for key, value in dataset[name].attrs.items()}
+    name = str(given).split(":")[0].strip()
+    return dataset[name] if name in dataset.variables else None
+
+
+def projection_of(mapping: xr.DataArray, in_km: bool = False) -> Projection:
+    name = mapping.name
+    attributes = {key: np.asarray(value).tolist() for key, value in mapping.attrs.items()}
     for key in ("false_easting", "false_northing"):
         # CF gives these in the unit of the axes, but some files keep to metres.
         if in_km and abs(float(attributes.get(key, np.inf))) < 20_000:
