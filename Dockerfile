@@ -8,7 +8,7 @@ RUN apt-get update \
 COPY pyproject.toml constraints.txt README.md LICENSE /src/
 COPY migrations /src/migrations
 COPY service /src/service
-RUN pip install --no-cache-dir --constraint /src/constraints.txt /src \
+RUN pip install --no-cache-dir --constraint /src/constraints.txt '/src[grib]' \
     && rm -r /src \
     && useradd --create-home --uid 10001 airassim
 

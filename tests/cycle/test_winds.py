@@ -38,7 +38,7 @@ def test_ingest_takes_two_components_that_are_hours_apart(project, airassim, ste
     project.configure(f'step = "{step}"')
     u, v = (written(project.folder / n, wind) for n, wind in wind_model({0: 0, 3: 6}).items())
     status, printed = airassim("ingest", "--winds", u, "--winds", v, "--config", project.config)
-    assert (status, printed[:32]) == (0, "8 wind fields: 8 new or changed,")
+    assert (status, printed[:28]) == (0, "8 wind fields read: 8 stored")
     assert east(project) == [0, 2, 4, 6]
 
 

@@ -31,7 +31,7 @@ from airassim.formats.grids.cf_grid import GridSource
 from airassim.formats.grids.model_output import read_fields
 from airassim.formats.grids.winds import read_winds
 from airassim.formats.recognition import holds_grids
-from airassim.formats.tables.account import Account
+from airassim.formats.tables.account import Account, listed
 from airassim.formats.tables.positions import screened
 from airassim.formats.tables.reader import read_observations, read_stations
 from airassim.formats.tables.table import TableSource
@@ -130,15 +130,17 @@ def load_background(
         return NamedBackground(table.name, TableBackground(means))
 
     grids = cast("Sequence[GridSource]", sources)
-    slices = read_fields(grids, [species], conventions=conventions, notes=notes)[species]
+    remarks: list[str] = []
+    slices = read_fields(grids, [species], conventions=conventions, notes=remarks)[species]
+    notes += remarks
     if not slices:
         raise InputError(f"{sources[0] if len(sources) == 1 else 'background'}: has no times")
-    name = ", ".join(dict.fromkeys(piece.origin for piece in slices))
+    name = listed(piece.origin for piece in slices)
     background = GridBackground(slices, step)
     if not background.times:
-        raise InputError(
-            f"{name}: {misfit_with_step(np.array([piece.period for piece in slices]), step)}"
-        )
+        periods = np.array([piece.period for piece in slices])
+        hint = ["for daily maps, give --step 1d"] * bool(periods.min() == Step.DAILY.seconds)
+        raise InputError("; ".join([f"{name}: {misfit_with_step(periods, step)}", *hint, *remarks]))
     return NamedBackground(name, background)
 
 
@@ -155,7 +157,7 @@ def load_winds(
     if not any(method.uses_winds(step) for method in methods):
         names = " or ".join(method.name for method in methods)
         raise InputError(f"--winds: method {names} uses no winds at the step {step}")
-    fields = read_winds(request.winds)
+    fields = read_winds(request.winds, notes=notes)
     winds, pieces = Winds(fields), fields[WINDS[0]]
     if not any(grid.contains(sites).any() for grid in {piece.grid for piece in pieces}):
         raise InputError(f"{pieces[0].origin}: its winds cover only {pieces[0].grid.bounds}")

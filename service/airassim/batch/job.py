@@ -64,7 +64,7 @@ class Job:
             and not self.where.contains(record.stations).any()
         ):
             self.notes.append(f"no station lies within the map's bounds {self.where.bounds}")
-        landscape = read_landscape(request.elevation, request.regimes, self.sites)
+        landscape = read_landscape(request.elevation, request.regimes, self.sites, self.notes)
         hints = landscape.hints(record.stations, self.sites, method.follows_terrain)
         self.hints = hints if method.uses_landscape else []
         """Which further input would improve the result."""

@@ -46,7 +46,7 @@ class Validation:
         if folds and folds > len(stations):
             raise InputError(f"--folds: {folds} is more than the stations, {len(stations):,}")
         loaded.check_extent(loaded.first_covered(times), stations, "stations", needed=True)
-        self._landscape = read_landscape(request.elevation, request.regimes, stations)
+        self._landscape = read_landscape(request.elevation, request.regimes, stations, loaded.notes)
         self._winds = load_winds(request, self._methods, step, times, stations, loaded.notes)
         contenders = [contender(method, step, by_folds=bool(folds)) for method in self._methods]
         self._comparison = Comparison.blank(record, contenders)

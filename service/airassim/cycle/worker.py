@@ -43,10 +43,13 @@ class Worker:
     def __post_init__(self) -> None:
         domains = self.service.config.domains
         self._grids = {name: Grid.covering(d.bounds, d.resolution) for name, d in domains.items()}
+        notes: list[str] = []
         self._landscapes: dict[str, Landscape] = {
-            name: read_landscape(d.elevation, d.regimes, self._grids[name].cells)
+            name: read_landscape(d.elevation, d.regimes, self._grids[name].cells, notes)
             for name, d in domains.items()
         }
+        for note in notes:
+            log.warning("note on a raster", note=note)
         self._agendas = {track: Agenda(track, domain) for track, domain in self.service.tracks()}
         tools = {
             t: (self.service, t, self._grids[t.domain], self._landscapes[t.domain], self.now)

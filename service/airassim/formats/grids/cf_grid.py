@@ -13,11 +13,9 @@ from airassim.core.errors import InputError
 from airassim.core.grid import Grid, from_projection
 from airassim.core.limits import MOST_CURVED_CELLS, within
 from airassim.core.sites import to_xyz_km
-from airassim.formats.files import first_bytes
 from airassim.formats.grids.cf_levels import METRES
 from airassim.formats.grids.container import text
 from airassim.formats.grids.curvilinear import Positions, Resampling, recovered_axes, resampling
-from airassim.formats.grids.netcdf_file import CLASSIC_MARKS, HDF5_MARKS
 from airassim.formats.grids.projections import Projection, mapping_of, projection_of
 
 GridSource = str | PathLike[str] | xr.Dataset | xr.DataArray
@@ -30,10 +28,6 @@ _AXES = {
 }
 _NOTED_CELLS, _REFUSED_CELLS = 0.25, 2
 """How far a projection may put a cell from the file's own longitude and latitude."""
-
-
-def is_netcdf(path: str | PathLike[str]) -> bool:
-    return first_bytes(path).startswith(CLASSIC_MARKS + HDF5_MARKS)
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,9 +59,10 @@ def unfold(rows: NDArray[Any]) -> Booleans:
         {"series": rows["series"][twice], "night": (rows["time"][twice] + 43_200) // 86_400}
     )
     series = np.ascontiguousarray(rows["series"])
-    for (code, _), group in nights.groupby(["series", "night"]).indices.items():  # type: ignore[misc]
-        start, stop = np.searchsorted(series, [code, code + 1])  # type: ignore[has-type]
-        unsettled[start + _unfold_night(rows[start:stop], twice[group] - start)] = True
+    for group in nights.groupby(["series", "night"]).indices.values():
+        night = twice[np.asarray(group)]
+        start, stop = np.searchsorted(series, series[night[0]] + np.arange(2))
+        unsettled[start + _unfold_night(rows[start:stop], night - start)] = True
     return unsettled
 
 

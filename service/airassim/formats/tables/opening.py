@@ -10,7 +10,7 @@ import pandas as pd
 from airassim.core.encoding import decoded
 from airassim.formats.archive import is_workbook, is_zip, unpacked
 from airassim.formats.files import File
-from airassim.formats.grids.cf_grid import is_netcdf
+from airassim.formats.grids.opening import is_gridded
 from airassim.formats.tables.account import Account
 from airassim.formats.tables.headings import role_of
 from airassim.formats.tables.json_table import json_table
@@ -74,7 +74,7 @@ def _table(file: File) -> Table:
         beginning = content.read(4096)
     if beginning.startswith(b"PAR1"):
         return parquet_table(str(file), Path(file))
-    if is_netcdf(file):
+    if is_gridded(file):
         raise UnsuitedError(f"{file}: not a table but a grid; give it as a background")
     if form := _OTHER_FORMS.get(beginning[:4]):
         raise UnsuitedError(f"{file}: not a table that can be read, but {form}")
