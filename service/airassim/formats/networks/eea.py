@@ -87,6 +87,8 @@ def series(piece: Piece, clock: Callable[[str], str]) -> pd.DataFrame:
     rows["start"] = pd.to_datetime(
         piece.columns[column("Start")], format="ISO8601", errors="coerce"
     )
+    if (odd := rows["start"].isna().to_numpy() & pd.notna(piece.columns[column("Start")])).any():
+        piece.fail(odd, column("Start"), "is not in ISO 8601; give the file as it was downloaded")
     rows = rows[rows["start"].dt.year.isin(YEARS)].dropna(subset=["species", "period"])
     with located(table.name):
         parts = [_series(part, clock) for _, part in rows.groupby(["point", "species", "period"])]
@@ -134,7 +136,7 @@ def _readings(table: Table, conventions: Conventions, account: Account) -> Itera
         account.skip((~rows["valid"]).sum(), INVALID)
         account.skip((rows["valid"] & rows["value"].isna()).sum(), EMPTY)
         own = rows["point"].map({p: instrument(Rank.CONTINENTAL, p) for p in set(rows["point"])})
-        rank = own + rows["verified"] * (Rank.ARCHIVED - Rank.CONTINENTAL)
+        rank = own.astype(int) + rows["verified"] * (Rank.ARCHIVED - Rank.CONTINENTAL)
         rows = rows.drop(columns="valid").rename(columns={"point": "station_id"}).assign(rank=rank)
         yield {name: rows[name].to_numpy() for name in rows.columns}
     account.understood.append(f"times: 'Start', in {', '.join(zones) or 'UTC days'}")

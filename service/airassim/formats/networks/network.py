@@ -35,7 +35,7 @@ def has_headings(*names: str) -> Callable[[Table], bool]:
 def number(given: object) -> float:
     """NaN for whatever is not a finite number."""
     try:
-        return parse_number(str(given).strip())
+        return parse_number(str(given).strip().replace(",", "."))
     except InputError:
         return np.nan
 

@@ -1,5 +1,6 @@
 """From a table's columns of dates and hours to UTC."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -18,12 +19,21 @@ from airassim.core.steps import Step
 from airassim.core.zones import parse_zone
 from airassim.formats.conventions import Conventions
 from airassim.formats.tables.clock_changes import localise
-from airassim.formats.tables.headings import TIMES, zone_in
+from airassim.formats.tables.headings import TIMES, plain, role_of, zone_in
+from airassim.formats.tables.substances import parse_label
 from airassim.formats.tables.table import Piece, Table
-from airassim.formats.tables.times import ABSENT, Moment, order_shown, parse_moment
+from airassim.formats.tables.times import (
+    ABSENT,
+    Moment,
+    is_moment,
+    order_shown,
+    parse_moment,
+    ranges_shown,
+)
 
 _HOUR, _DAY = Step.HOURLY.seconds, Step.DAILY.seconds
 _MOMENT = np.dtype([(name, np.int64) for name in Moment._fields])
+_OF_HOURS = re.compile(r"(?<![a-z])(time|zeit|uhr|hour|stunde)(?![a-z])", re.IGNORECASE)
 
 Moments = NDArray[Any]
 
@@ -36,6 +46,8 @@ class Stamps:
     """Whether `time` is still the period's end."""
     fold: Integers
     """As `localise` gives it."""
+    clock: Integers
+    """The time of day as written, and `ABSENT` in a table of bare dates."""
 
 
 class Clock:
@@ -51,8 +63,9 @@ class Clock:
         self._own = self._ends or header.first("start", "end", "start_date") is not None
         """Whether the headings say which end of its period a time is."""
         self.column = header.first(*(("end", "end_date") if self._ends else TIMES))
-        stated = (zone_in(table.headings[column]) for column in self.columns())
-        self._offset = next((offset for offset in stated if offset is not None), None)
+        self._ranges: bool | None = None
+        if halves := [h for h in table.headings if plain(h) == "ampm"]:
+            raise InputError(f"{table.name}: put the column {halves[0]!r} into that of the times")
         self.taken_as: dict[str, None] = {}
         """For `airassim inspect`."""
 
@@ -72,24 +85,21 @@ class Clock:
             moments["clock"] = moments["clock"].clip(0)
         length = self._lengths(piece, moments)
         if not self._has_hours:
+            self._refuse_unread_hours(piece)
             self.taken_as["UTC days"] = None
             none = np.zeros(len(piece), np.int64)
-            return Stamps(moments["day"], length, none.astype(bool), none)
+            return Stamps(moments["day"], length, none.astype(bool), none, moments["clock"])
 
         ends = self._are_ends(piece, moments, length)
+        self._note_late_midnight(piece, moments)
         # An end such as 00:59:59 stands for the full hour.
         wall = moments["day"] + moments["clock"] + (ends & (moments["clock"] % 900 == 899))
         time, fold = wall - moments["offset"], np.zeros(len(piece), np.int64)
         if (naive := moments["offset"] == ABSENT).any():
-            if self._offset is not None:
-                time[naive] = wall[naive] - self._offset
-                self.taken_as["in the zone that the heading names"] = None
-            else:
-                zone = self._zone(piece, naive)
-                time[naive], fold[naive] = localise(wall[naive], zone, ends[naive])
+            time[naive], fold[naive] = localise(wall[naive], self._zone(piece, naive), ends[naive])
         if not naive.all():
-            self.taken_as["in the zone that each names"] = None
-        return Stamps(time, length, ends, fold)
+            self.taken_as["in the zone that the table names"] = None
+        return Stamps(time, length, ends, fold, moments["clock"])
 
     def _zone(self, piece: Piece, naive: Booleans) -> tzinfo:
         if not self._conventions.timezone:
@@ -106,8 +116,7 @@ class Clock:
     def _are_ends(self, piece: Piece, moments: Moments, length: Integers) -> Booleans:
         stamp, open_ = self._conventions.stamp, (length == UNKNOWN) & (not self._own)
         if stamp is None and (midnight := open_ & (moments["clock"] == _DAY)).any():
-            zoned = self._conventions.timezone or self._offset is not None
-            zoned = zoned or (moments["offset"] != ABSENT).all()
+            zoned = self._conventions.timezone or (moments["offset"] != ABSENT).all()
             piece.fail(
                 midnight,
                 self.column,
@@ -126,32 +135,38 @@ class Clock:
 
     def _lengths(self, piece: Piece, starts: Moments) -> Integers:
         """From a range of hours, or from a column of ends."""
-        header = self._table.header
-        if self._ends or (column := header.first("end", "end_date")) is None:
-            return np.where(starts["length"] == ABSENT, UNKNOWN, starts["length"])
-        ends = self._whole(piece, column, header["end_date"], None)
-        undated = ends["day"] == ABSENT
-        length = np.where(undated, 0, ends["day"] - starts["day"])
-        length += ends["clock"].clip(0) - starts["clock"].clip(0)
-        zoned = (ends["offset"] != ABSENT) & (starts["offset"] != ABSENT)
-        length += np.where(zoned, starts["offset"] - ends["offset"], 0)
-        length += _DAY * ((undated & (length < 0)) | ((length == 0) & (not self._has_hours)))
+        header, length = self._table.header, starts["length"]
+        given, undated, zoned = length != ABSENT, np.True_, starts["offset"] != ABSENT
+        if not self._ends and (column := header.first("end", "end_date")) is not None:
+            ends = self._whole(piece, column, header["end_date"], None)
+            undated = ends["day"] == ABSENT
+            given, zoned = ~undated | (ends["clock"] != ABSENT), zoned & (ends["offset"] != ABSENT)
+            length = np.where(undated, 0, ends["day"] - starts["day"])
+            length += ends["clock"].clip(0) - starts["clock"].clip(0)
+            length += np.where(zoned, starts["offset"] - ends["offset"], 0)
+        if not given.any():
+            return np.full(len(piece), UNKNOWN)
         # Ends such as 00:59 and 00:59:59 stand for the full hour.
-        length += np.select([length % 900 == 899, length % 900 == 840], [1, 60])
+        length = length + np.select([length % 900 == 899, length % 900 == 840], [1, 60])
+        overnight = length + _DAY * (undated & (length < 0) | (length == 0) & (not self._has_hours))
         # Where the clock changes within a period, its two readings are an hour off.
-        usual = np.sort(length)[len(length) // 2]
-        length = np.where(~zoned & (np.abs(length - usual) == _HOUR), usual, length)
-        given = ~undated | (ends["clock"] != ABSENT)
+        usual = np.sort(overnight[given])[given.sum() // 2]
+        length = np.where(~zoned & (np.abs(length - usual) == _HOUR), usual, overnight)
         if (wrong := given & ((length <= 0) | (length > 10_000 * _DAY))).any():
-            piece.fail(wrong, column, "the period does not end after it starts, or lasts decades")
+            piece.fail(wrong, self.column, "the period does not end after it starts, or is decades")
         return np.where(given, length, UNKNOWN)
 
     def _whole(self, piece: Piece, main: int | None, date: int | None, hour: int | None) -> Moments:
         """The main column, and from the others whatever it lacks."""
         moments = self._moments(piece, main)
+        empty = (moments["day"] == ABSENT) & (moments["clock"] == ABSENT)
+        if main == self.column and date not in (None, main) and empty.any() and not empty.all():
+            piece.fail(empty, main, "the hour is missing")
         if date not in (None, main) and (moments["day"] == ABSENT).any():
-            days = self._moments(piece, date)["day"]
-            moments["day"] = np.where(moments["day"] == ABSENT, days, moments["day"])
+            dates = self._moments(piece, date)
+            for part in ("offset", "day"):
+                lacking = (moments["day"] == ABSENT) & (moments[part] == ABSENT)
+                moments[part] = np.where(lacking, dates[part], moments[part])
         if hour is not None and (moments["clock"] <= 0).all():
             hours = self._moments(piece, hour)
             if (lacking := hours["clock"] == ABSENT).any():
@@ -169,8 +184,52 @@ class Clock:
             columns = list(piece.columns)
             columns[column] = year + "-" + month + "-" + day
             piece = Piece(piece.table, columns, piece.numbers)
-        order = partial(self._order, piece, column)
-        return piece.parsed(column, partial(parse_moment, day_first=order), _MOMENT)
+        parse = partial(
+            parse_moment,
+            day_first=partial(self._order, piece, column),
+            is_range=partial(self._is_range, piece, column),
+        )
+        moments = piece.parsed(column, parse, _MOMENT)
+        if column is not None and (offset := zone_in(self._table.headings[column])) is not None:
+            moments["offset"] = np.where(moments["offset"] == ABSENT, offset, moments["offset"])
+            if self._conventions.timezone:
+                heading = self._table.headings[column]
+                self._table.remarks[f"{heading!r} names a zone, so --timezone does not apply"] = (
+                    None
+                )
+        return moments
+
+    def _is_range(self, piece: Piece, column: Any, text: str) -> bool:
+        if self._ranges is None:
+            self._ranges = ranges_shown(piece.texts(column))
+        if self._ranges is None:
+            raise InputError(
+                f"{text!r} could be a range of hours or a time with its offset; put blanks "
+                "around the dash for the one, or a T after the date for the other"
+            )
+        return self._ranges
+
+    def _refuse_unread_hours(self, piece: Piece) -> None:
+        for column, heading in enumerate(self._table.headings):
+            suspect = _OF_HOURS.search(heading) and not role_of(heading)
+            if (
+                suspect
+                and not parse_label(heading).substance
+                and any(map(is_moment, piece.texts(column)))
+            ):
+                raise InputError(
+                    f"{self._table.name}: its dates have no hours, and the column {heading[:60]!r} "
+                    "is not understood; call it 'hour' if it has them, or else remove it"
+                )
+
+    def _note_late_midnight(self, piece: Piece, moments: Moments) -> None:
+        day, clock = moments["day"], moments["clock"]
+        late = np.r_[False, (clock[1:] == 0) & (clock[:-1] >= 22 * _HOUR) & (np.diff(day) == 0)]
+        if (late := late & (np.r_[np.diff(day), _DAY] == _DAY)).any():
+            self._table.remarks[
+                f"00:00 follows the evening of the same date ({piece.place(late)}), and is taken "
+                "as that day's beginning; if it is its end, write 24:00"
+            ] = None
 
     def _order(self, piece: Piece, column: Any, date: str) -> bool:
         """Any date of the table that can be read in only one way settles it for all."""

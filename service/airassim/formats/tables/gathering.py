@@ -11,7 +11,7 @@ from airassim.core.limits import MOST_READINGS, MOST_STATIONS, within
 from airassim.core.periods import UNKNOWN, infer_periods
 from airassim.core.rank import Rank
 from airassim.core.species import SPECIES
-from airassim.core.steps import format_time, from_epoch
+from airassim.core.steps import Step, format_time, from_epoch
 from airassim.formats.tables.account import Account
 from airassim.formats.tables.clock_changes import AT_THE_SKIP, unfold
 from airassim.formats.tables.melting import Rows
@@ -19,11 +19,12 @@ from airassim.formats.tables.readings import Readings
 from airassim.formats.tables.spool import Records, Spool
 
 _SPECIES = np.array(list(SPECIES), object)
+_DAY = Step.DAILY.seconds
 _FLAGS = ("verified", "ends", "period_stated", "period_evident")
 _RECORD = np.dtype(
     [
         *(("time", "i8"), ("value", "f8"), ("series", "i4"), ("period", "i4"), ("rank", "i4")),
-        *(("fold", "i4"), *((flag, "?") for flag in _FLAGS)),
+        *(("fold", "i4"), *((flag, "?") for flag in (*_FLAGS, "dated", "midnight"))),
     ]
 )
 
@@ -128,13 +129,24 @@ def _keys(records: Records) -> Integers:
     return keys
 
 
+def _steadied(times: Integers) -> Integers:
+    """A logger's stamps stray by seconds."""
+    gaps = np.abs(np.diff(times))
+    return (times + 30) // 60 * 60 if gaps.any() and np.median(gaps[gaps > 0]) > 240 else times
+
+
 def _with_periods(records: Records) -> Records:
     """Rows without a value are still there, since they too show a series' spacing."""
     stated, species = records["period"] != UNKNOWN, records["series"] % len(_SPECIES)
     records["period_stated"] = records["period_evident"] = stated
     for code in np.unique(species[~stated]):
         rows = (species == code) & ~stated
-        periods, evident = infer_periods(records["series"][rows], records["time"][rows])
+        periods, evident = infer_periods(records["series"][rows], _steadied(records["time"][rows]))
+        if records["midnight"][rows].all():
+            periods[~evident & (periods != UNKNOWN)] = _DAY
+        # Filters are sampled on every third or sixth day, but a week's spacing means a week's mean.
+        days = records["dated"][rows] & (periods < 7 * _DAY)
+        periods[days], evident[days], records["period_stated"][rows] = _DAY, True, days
         records["period"][rows] = periods.clip(max=np.iinfo(np.int32).max)
         records["period_evident"][rows] = evident
     records["time"] -= records["ends"] * records["period"]

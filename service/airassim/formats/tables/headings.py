@@ -19,20 +19,23 @@ _NAMES = {
     "geographischelaenge geolaenge x",
     "lat": "lat latitude breitengrad breite geogrbreite geografischebreite geographischebreite "
     "geobreite y",
-    "altitude": "altitude elevation alt elev hoehe stationshoehe hoeheuebernn seehoehe",
+    "altitude": "altitude elevation alt elev hoehe stationshoehe hoeheuebernn hoeheuenn "
+    "hoeheuenhn seehoehe",
     "type": "type stationtype sitetype typ stationstyp stationsart art",
     "area": "area stationarea areatype setting gebiet gebietstyp umgebung stationsumgebung",
     "moved": "moved",
-    "start": "start starttime timestart datetimestart startdatetime begin datetimebegin "
-    "datetimefrom timefrom from beginn anfang startzeit zeitvon messbeginn von",
-    "end": "end endtime timeend datetimeend enddatetime datetimeto timeto to ende endzeit zeitbis "
-    "messende bis",
+    "start": "start uhrzeitvon stundevon hourbeginning hourstarting starttime timestart "
+    "datetimestart startdatetime begin datetimebegin datetimefrom timefrom from beginn anfang "
+    "startzeit zeitvon messbeginn von",
+    "end": "end uhrzeitbis stundebis hourending endtime timeend datetimeend enddatetime "
+    "datetimeto timeto to ende endzeit zeitbis messende bis",
     "start_date": "startdate datestart datefrom startdatum datumvon",
     "end_date": "enddate dateend dateto enddatum datumbis",
     "time": "time datetime timestamp dateandtime zeit zeitpunkt zeitstempel datumzeit "
-    "datumuhrzeit datumunduhrzeit messzeit messzeitpunkt",
-    "date": "date datum messdatum",
-    "hour": "hour uhrzeit stunde std hr",
+    "datumuhrzeit datumunduhrzeit messzeit messzeitpunkt timelocal localtime datetimelocal "
+    "ortszeit zeitraum",
+    "date": "date datum datelocal messdatum",
+    "hour": "hour uhrzeit stunde std hr uhr",
     "year": "year jahr",
     "month": "month monat",
     "day": "day tag",
@@ -41,7 +44,7 @@ _NAMES = {
     "luftschadstoff komponente messkomponente stoff messgroesse",
     "value": "value measurevalue measuredvalue concentration conc measurement reading wert "
     "messwert konzentration",
-    "unit": "unit units unitofmeasurement uom einheit masseinheit",
+    "unit": "unit units unitofmeasurement uom einheit masseinheit dimension",
     "period": "period averagingperiod mittelungszeit",
     "verified": "verified validated geprueft",
     "valid": "valid validity isvalid gueltig gueltigkeit",
@@ -58,10 +61,14 @@ TIMES = ("start", "time", "date", "start_date", "day", "end", "end_date")
 
 _UNIT = re.compile(
     r"(?:\bin )?(?<![^\s_(\[,:/])([uμµmnk]?g ?(?:/ ?m\^?[3³]|[ .·]?m\*{0,2}\^?[-⁻][3³]|_?m3)"
-    r"|pp[bm]v?|[nuμµ]?mol/mol|° ?C|deg ?C|(?<=[(\[])K(?=[)\]]))(?![^\s_)\],])",
+    r"|pp[bm]v?|[nuμµ]?mol/mol|° ?C|deg ?C"
+    r"|(?<=[(\[])(?:K|[uμµmn]g[^()\[\]]*)(?=[)\]]))(?![^\s_)\],])",
     re.IGNORECASE,
 )
-_ZONE = re.compile(r"(?<![a-z])(?:(?:utc|gmt)(?: ?[+-]\d[\d:]*)?|mes?z)(?![a-z])", re.IGNORECASE)
+_ZONE = re.compile(
+    r"(?<![a-z])(?:(?:utc|gmt)(?: ?[-+\N{MINUS SIGN}] ?\d[\d:]*)?|mes?z)(?![a-z])", re.IGNORECASE
+)
+_CHANGING = re.compile(r"/ ?[-+\w]|\w/|[ec]s?t\b|bst|dst|summer|sommer|lo[ck]al", re.IGNORECASE)
 _BRACKETED = re.compile(r"[(\[][^()\[\]]*[)\]]")
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 
@@ -80,9 +87,15 @@ def split_unit(text: str) -> tuple[str, str | None]:
 
 
 def zone_in(heading: str) -> int | None:
-    """The seconds ahead of UTC that a heading such as `Zeit (MEZ)` states."""
-    found = _ZONE.search(heading)
-    return fixed_offset(found[0]) if found else None
+    """The seconds ahead of UTC that `Zeit (MEZ)` states. `Zeit (MEZ/MESZ)` states none."""
+    if len(zones := list(_ZONE.finditer(heading))) != 1:
+        return None
+    around = (
+        heading[max(zones[0].start() - 2, 0) : zones[0].start()] + "x" + heading[zones[0].end() :]
+    )
+    if _CHANGING.search(around):
+        return None
+    return fixed_offset(zones[0][0].replace(" ", "").replace("\N{MINUS SIGN}", "-"))
 
 
 def bracketed(heading: str) -> str | None:
@@ -97,9 +110,11 @@ def role_of(heading: str) -> tuple[str, int] | None:
         return None
     text = _ZONE.sub("", split_unit(heading)[0])
     found = _ROLES.get(plain(text)) or _ROLES.get(plain(_BRACKETED.sub("", text)))
-    edge = _ROLES.get(plain(bracketed(text) or ""))
-    if found and found[0] in ("time", "hour") and edge and edge[0] in ("start", "end"):
-        return edge
+    if found and found[0] in ("time", "hour", "date"):
+        words = plain(" ".join(_BRACKETED.findall(text)))
+        for edge, marks in (("end", "end|bis"), ("start", "start|begin|anfang|von")):
+            if re.search(marks, words):
+                return f"{edge}_date" if found[0] == "date" else edge, 0
     return found
 
 
@@ -110,15 +125,18 @@ class Header:
 
     @classmethod
     def of(cls, headings: Sequence[str]) -> Self:
-        claims: dict[str, list[tuple[int, bool, int]]] = {}
+        claims: dict[str, list[tuple[int, int]]] = {}
         for column, heading in enumerate(headings):
             if found := role_of(heading):
-                claims.setdefault(found[0], []).append((found[1], zone_in(heading) is None, column))
+                claims.setdefault(found[0], []).append((found[1], column))
         for role, claimants in claims.items():
             claimants.sort()
-            if role != "comment" and len(claimants) > 1 and claimants[0][:2] == claimants[1][:2]:
-                raise InputError(f"the header has the column {headings[claimants[1][2]]!r} twice")
-        columns = {role: claimants[0][2] for role, claimants in claims.items()}
+            names = [plain(headings[c]) for order, c in claimants if order == claimants[0][0]]
+            # Times may be given by two clocks.
+            rivals = len(names) - len(set(names)) if role in TIMES else len(names) - 1
+            if rivals and role not in ("comment", "unit"):
+                raise InputError(f"the header has the column {headings[claimants[1][1]]!r} twice")
+        columns = {role: claimants[0][1] for role, claimants in claims.items()}
         if "station_id" not in columns and "name" in columns:
             columns["station_id"] = columns["name"]
         for *_, column in claims.get("station_id", [])[1:]:

@@ -12,26 +12,31 @@ from airassim.core.arrays import Booleans, Floats, Strings
 from airassim.core.errors import InputError, unknown
 from airassim.core.periods import UNKNOWN
 from airassim.core.species import SPECIES
-from airassim.core.steps import parse_period
+from airassim.core.steps import Step, parse_period
 from airassim.formats.conventions import Conventions
 from airassim.formats.tables.account import EMPTY, FOREIGN, INVALID, Account, listed
 from airassim.formats.tables.clock import Clock
 from airassim.formats.tables.clock_changes import SKIPPED
+from airassim.formats.tables.headings import split_unit
 from airassim.formats.tables.numbers import MISSING, Numbers
 from airassim.formats.tables.shapes import value_columns
 from airassim.formats.tables.stations import parse_id
-from airassim.formats.tables.substances import OTHER, parse_label
+from airassim.formats.tables.substances import OTHER, is_daily, parse_label
 from airassim.formats.tables.table import Piece, Table
+from airassim.formats.tables.times import ABSENT
 
 Rows = dict[str, Any]
-"""`station_id, species, time, period, value, verified, rank`, and perhaps `ends` and `fold`.
+"""`station_id, species, time, period, value, verified, rank`, and perhaps how times were written.
 
 Each is an array, or one value for all. NaN is a reading without a value.
 """
 
+_DAY = Step.DAILY.seconds
 _TRUTH = {
-    **dict.fromkeys(("true", "yes", "1", "1.0", "wahr", "ja", "verified", "valid", "gültig"), True),
-    **dict.fromkeys(("false", "no", "0", "0.0", "falsch", "nein", "provisional"), False),
+    **dict.fromkeys(
+        ("true", "yes", "y", "1", "wahr", "ja", "j", "verified", "valid", "gültig"), True
+    ),
+    **dict.fromkeys(("false", "no", "n", "0", "falsch", "nein", "provisional"), False),
     **dict.fromkeys(("invalid", "ungültig", "vorläufig"), False),
 }
 
@@ -45,6 +50,7 @@ class Melting:
         self._values = value_columns(table, conventions)
         self._clock = Clock(table, conventions)
         self._numbers = Numbers([values.column for values in self._values], conventions)
+        self._daily = np.array([[is_daily(table.headings[v.column])] for v in self._values])
         self._units: dict[str, None] = {}
 
     def __iter__(self) -> Iterator[Rows]:
@@ -75,9 +81,14 @@ class Melting:
             )
         period = piece.parsed(header["period"], _period, int)
         period = np.where(period == UNKNOWN, stamps.period, period)
+        period = np.where(period == UNKNOWN, self._daily * _DAY, period)
+        # A daily mean that is given hour by hour is a running one.
+        running = ours & self._daily & (len(np.unique(stamps.clock % _DAY)) > 2)
+        ours &= ~running
         account.read += value.size
         for rows, reason in (
-            (~ours, FOREIGN),
+            (running, "of running daily means"),
+            (~ours & ~running, FOREIGN),
             (ours & ~valid, INVALID),
             (ours & valid & np.isnan(value), EMPTY),
         ):
@@ -92,6 +103,8 @@ class Melting:
             "rank": int(self._table.rank),
             "ends": stamps.ends,
             "fold": stamps.fold,
+            "dated": stamps.clock == ABSENT,
+            "midnight": stamps.clock % _DAY == 0,
         }
         kept = ours & (stamps.fold != SKIPPED)
         return {name: np.broadcast_to(cells, kept.shape)[kept] for name, cells in columns.items()}
@@ -109,13 +122,28 @@ class Melting:
         value[:, rows] = [self._numbers.read(part, values.column) for values in self._values]
         return value
 
+    def _stated_units(self, piece: Piece) -> Strings:
+        """A heading's unit is for its own column, and so comes before a column of units."""
+        beside = piece.parsed(self._table.header["species"], lambda t: parse_label(t).unit or "")
+        in_column = {
+            column: piece.parsed(column, lambda text: "" if text.lower() in MISSING else text)
+            for column in {values.units for values in self._values}
+        }
+        in_rows = {c: np.where(cells == "", beside, cells) for c, cells in in_column.items()}
+        alone = len(self._values) == 1
+        return np.array(
+            [
+                np.where((in_rows[v.units] == "") | (not alone), v.unit, in_rows[v.units])
+                if v.unit
+                else in_rows[v.units]
+                for v in self._values
+            ],
+            object,
+        )
+
     def _convert(self, piece: Piece, species: Strings, value: Floats) -> None:
-        header, present = self._table.header, np.isfinite(value)
-        in_rows = piece.parsed(header["unit"], lambda t: "" if t.lower() in MISSING else t)
-        beside = piece.parsed(header["species"], lambda text: parse_label(text).unit or "")
-        in_rows = np.where(in_rows == "", beside, in_rows)
-        in_headings = np.array([[values.unit or ""] for values in self._values], object)
-        unit_codes, units = pd.factorize(np.where(in_rows == "", in_headings, in_rows).ravel())
+        present = np.isfinite(value)
+        unit_codes, units = pd.factorize(self._stated_units(piece).ravel())
         species_codes, names = pd.factorize(species.ravel())
         kinds = (species_codes * len(units) + unit_codes).reshape(value.shape)
         for kind in pd.unique(kinds[present]):
@@ -127,16 +155,20 @@ class Melting:
     def _conversion(
         self, piece: Piece, cells: NDArray[Any], species: str, stated: str
     ) -> tuple[float, float]:
-        rows, column = np.asarray(cells.any(axis=0)), self._table.header["unit"]
-        if column is None:
-            column = self._values[int(cells[:, rows.argmax()].argmax())].column
+        rows = np.asarray(cells.any(axis=0))
+        values = self._values[int(cells[:, rows.argmax()].argmax())]
+        column = values.column if values.units is None else values.units
         if not (unit := stated or self._conventions.unit):
             piece.fail(rows, column, "the unit is missing; give --unit, such as ug/m3")
         self._units[f"{species} in {unit}{'' if stated else ' by --unit'}"] = None
+        also = values.unit if stated else split_unit(self._table.title)[1]
         try:
-            return SPECIES[species].conversion(unit)
+            conversion = SPECIES[species].conversion(unit)
+            if also and SPECIES[species].conversion(also) != conversion:
+                raise InputError(f"{unit} contradicts the {also} that stands above")
         except InputError as error:
             piece.fail(rows, column, str(error) if stated else f"--unit: {error}")
+        return conversion
 
 
 def _species(text: str) -> str:
@@ -147,9 +179,9 @@ def _species(text: str) -> str:
 
 
 def _truth(default: bool, text: str) -> bool:
-    if text and text.lower() not in _TRUTH:
+    if (word := text.lower().removesuffix(".0")) and word not in _TRUTH:
         raise InputError(f"{text[:40]!r} is neither true nor false")
-    return _TRUTH.get(text.lower(), default)
+    return _TRUTH.get(word, default)
 
 
 def _valid(text: str) -> bool:

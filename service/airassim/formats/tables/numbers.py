@@ -17,7 +17,7 @@ from airassim.formats.tables.table import Piece, text_of
 MISSING = frozenset(
     ("", "nan", "na", "n/a", "n.a.", "n. a.", "null", "none", "-", "--", "---", "#n/a", "#nv")
 ) | {"#div/0!", "k.a.", "k. a.", "n.v.", "\N{EN DASH}", "\N{EM DASH}"}
-_MISSING_NUMBERS = (-999, -999.9, -999.99, -9999)
+_MISSING_NUMBERS = (-999, -999.9, -999.99, -999.999, -9999, -9999.9, -9999.99, -99999, -999999)
 _MARKS = {"point": ".", "comma": ","}
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _ANY = re.compile(
@@ -89,8 +89,10 @@ class Numbers:
             whole |= any(text.isdecimal() for text in texts)
             alike.update([text for text in texts if mark in text][:_ENOUGH])
         else:
-            usual = "," if piece.table.separator == ";" else "."
-            if mark == usual or (len(alike) >= _ENOUGH and not whole):
+            separator = piece.table.separator
+            usual = mark == ("," if separator == ";" else ".")
+            by_machine = usual and separator in (",", None)
+            if by_machine or (not whole and (usual or len(alike) >= _ENOUGH)):
                 return mark
         raise InputError(
             f"{text!r} could be {text.replace(mark, '')} or a fraction; "

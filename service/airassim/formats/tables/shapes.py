@@ -1,18 +1,19 @@
 """Which columns of a table hold readings, and of what: it may be long, or wide in either way."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from airassim.core.errors import InputError, located
 from airassim.formats.conventions import Conventions
 from airassim.formats.tables.account import listed
 from airassim.formats.tables.headings import TIMES, role_of, split_unit
 from airassim.formats.tables.stations import parse_id
-from airassim.formats.tables.substances import Label, parse_label, species_in
-from airassim.formats.tables.table import Table
+from airassim.formats.tables.substances import OTHER, Label, parse_label, species_in
+from airassim.formats.tables.table import Table, UnsuitedError
 
 _FLAG = re.compile(
-    r"flag|status|qualit|\bq[ac]\b|scope|averag|agg|auswert|mittelung", re.IGNORECASE
+    r"flag|status|qualit|\bq[ac]\b|scope|averag|agg|auswert|mittelung|gültig|valid|zone",
+    re.IGNORECASE,
 )
 
 
@@ -24,6 +25,8 @@ class Values:
     station_id: str | None
     species: str | None
     unit: str | None
+    units: int | None = None
+    """That column."""
 
 
 def holds_readings(table: Table) -> bool:
@@ -49,7 +52,7 @@ def value_columns(table: Table, conventions: Conventions) -> list[Values]:
         _warn_of_flags(table, list(free))
         unit = split_unit(table.headings[value])[1]
         found = [Values(value, _station(table, conventions), _species(table, conventions), unit)]
-    elif "station_id" in header or any(lab.species and not lab.rest for lab in free.values()):
+    elif "station_id" in header or _is_of_one_station(free, conventions):
         found = _by_species(table, conventions, free)
     else:
         found = _by_station(table, conventions, free)
@@ -64,7 +67,24 @@ def value_columns(table: Table, conventions: Conventions) -> list[Values]:
                 f"{table.name}: the columns {table.headings[other]!r} and "
                 f"{table.headings[values.column]!r} hold the same series; keep only one"
             )
-    return found
+    return [replace(values, units=_units(table, values.column)) for values in found]
+
+
+def _is_of_one_station(free: dict[int, Label], conventions: Conventions) -> bool:
+    """Beside the columns of stations, there may be one for the temperature."""
+    named = {label.species for label in free.values() if label.species and not label.rest}
+    has_others = any(not label.substance for label in free.values())
+    return bool(named) and not (
+        has_others and conventions.species not in (None, *named) and not conventions.station_id
+    )
+
+
+def _units(table: Table, values: int) -> int | None:
+    """Of several columns of units, each is for the values before it."""
+    if table.header["unit"] is None:
+        return None
+    columns = [c for c, h in enumerate(table.headings) if (role_of(h) or ("",))[0] == "unit"]
+    return next((c for c in columns if c > values), None) if len(columns) > 1 else columns[0]
 
 
 def _by_species(table: Table, conventions: Conventions, free: dict[int, Label]) -> list[Values]:
@@ -89,7 +109,9 @@ def _by_station(table: Table, conventions: Conventions, free: dict[int, Label]) 
                 for column, label in free.items()
                 if label.species
             ]
-        named = {column: split_unit(table.headings[column]) for column in free}
+        others = [column for column, label in free.items() if label.substance and not label.rest]
+        _ignore(table, others)
+        named = {c: split_unit(table.headings[c]) for c in free if c not in others}
         ids = {column: parse_id(text) for column, (text, _) in named.items()}
     species = _species(table, conventions)
     return [Values(column, ids[column], species, unit) for column, (_, unit) in named.items()]
@@ -110,20 +132,23 @@ def _station(table: Table, conventions: Conventions) -> str | None:
 def _species(table: Table, conventions: Conventions) -> str | None:
     if "species" in table.header:
         return None
-    if (label := parse_label(table.label)).species and not label.rest:
-        return label.species
-    if conventions.species is None:
+    value = table.header["value"]
+    labels = map(parse_label, ("" if value is None else table.headings[value], table.label))
+    own = next((label.substance for label in labels if label.substance and not label.rest), None)
+    if own == OTHER:
+        raise UnsuitedError(f"{table.name}: is of none of the species")
+    if (species := own or conventions.species) is None:
         raise InputError(
             f"{table.name}: the header has no column 'species', and its columns name none; "
             "give --species"
         )
-    mentioned = species_in(f"{table.title} {table.label}")
-    if mentioned and conventions.species not in mentioned:
+    mentioned = species_in(table.title) or species_in(table.label)
+    if mentioned and species not in mentioned:
         raise InputError(
             f"{table.name}: its title speaks of {', '.join(sorted(mentioned))}, "
-            f"but --species is {conventions.species}"
+            f"but {'it is labelled' if own else '--species is'} {species}"
         )
-    return conventions.species
+    return species
 
 
 def _ignore(table: Table, columns: list[int]) -> None:
@@ -135,5 +160,5 @@ def _ignore(table: Table, columns: list[int]) -> None:
 def _warn_of_flags(table: Table, columns: list[int]) -> None:
     for heading in filter(_FLAG.search, (table.headings[column] for column in columns)):
         table.remarks[
-            f"the column {heading[:60]!r} is not read, so all rows count as valid means"
+            f"the column {heading[:60]!r} is not read, whatever it says of the readings"
         ] = None

@@ -35,6 +35,11 @@ _SYNONYMS = {
     "ländlich-stadtnah": "rural-nearcity",
     "ländlich-abgelegen": "rural-remote",
 }
+_OTHERWISE = {
+    "lon": (r"\b(w|west)\b", "degrees east"),
+    "lat": (r"\b(s|south|süd)\b", "degrees north"),
+    "altitude": (r"\b(ft|feet|km)\b", "metres"),
+}
 _LONGEST_ID, _LONGEST_NAME = 128, 500
 
 
@@ -100,9 +105,10 @@ def stations_in(table: Table, conventions: Conventions) -> StationList:
     header, account = table.header, Account(table.name)
     if absent := [role for role in COLUMNS[:3] if role not in header]:
         table.lacks(", ".join(map(repr, absent)))
-    heights = "" if header["altitude"] is None else table.headings[header.columns["altitude"]]
-    if re.fullmatch("ft|feet|km", bracketed(heights) or ""):
-        raise InputError(f"{table.name}: the column {heights!r} must be in metres")
+    for role, (pattern, wanted) in _OTHERWISE.items():
+        heading = table.headings[header.columns[role]] if role in header else ""
+        if re.search(pattern, bracketed(heading) or "", re.IGNORECASE):
+            raise InputError(f"{table.name}: the column {heading!r} must be in {wanted}")
     numbers = Numbers([header.columns[role] for role in RANGES if role in header], conventions)
     rows = pd.DataFrame(columns=list(COLUMNS)).astype(dict.fromkeys(RANGES, float))
     for piece in table.pieces():

@@ -51,6 +51,8 @@ class Label:
 def parse_label(given: str) -> Label:
     """The substance's name may stand at the text's beginning or at its end."""
     text, unit = split_unit(given[:300])
+    if text in ("No", "No.", "no."):
+        return Label(None, unit, text)
     words = list(_WORD.finditer(text))
     if substance := _substance([word[0] for word in words]):
         return Label(substance, unit, "")
@@ -62,6 +64,15 @@ def parse_label(given: str) -> Label:
             if substance := _substance([word[0] for word in named]):
                 return Label(substance, unit, text[rest[0].start() : rest[-1].end()])
     return Label(None, unit, text)
+
+
+def is_daily(heading: str) -> bool:
+    return re.search("daily|tagesmittel", heading, re.IGNORECASE) is not None
+
+
+def is_filler(text: str) -> bool:
+    """Such as `Avg` or `Stundenmittel`."""
+    return bool(text) and not _FILLER.sub("", plain(text))
 
 
 def _substance(words: list[str]) -> str | None:

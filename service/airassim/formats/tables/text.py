@@ -14,7 +14,8 @@ from airassim.core.encoding import is_sound, marked_encoding, mended
 from airassim.core.errors import InputError, located
 from airassim.core.limits import MB, check_unpacking
 from airassim.formats.files import File, first_bytes, reading
-from airassim.formats.tables.framing import HEAD, Row, find_header, framed
+from airassim.formats.tables.body import Row
+from airassim.formats.tables.framing import HEAD, find_header, framed
 from airassim.formats.tables.table import Table, UnsuitedError
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}

@@ -1,7 +1,8 @@
 """A cell that holds a date, a time of day, or both."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from datetime import date
 from typing import NamedTuple
 
@@ -33,7 +34,10 @@ _CLOCK = re.compile(
     r"(\d\d?)(?:(?::|\.(?=00))?([0-5]\d)(?::?([0-5]\d)([.,]\d+)?)?)? ?([ap]m|uhr|h)? ?(\D.*)?"
 )
 _SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")
-_UNTIL = re.compile(r"(?:[-\N{EN DASH}]|bis|to) ?(\d.*)")
+_UNTIL = re.compile(r"(?:- |\N{EN DASH} ?|bis |to )(\d.*)")
+_DASHED = re.compile(r"(?:^|(?<= )(?=\d+:))(\d\d?)(?::(\d\d))?-(\d\d?)(?::(\d\d))?(?: ?uhr)?$")
+"""`08:00-09:00` is a range of hours, or a time with its offset."""
+_WEEKDAY = re.compile(r"^(?:mo|di|mi|do|fr|sa|so|tu|we|th|su)[a-z]*\.?,? (?=\d)")
 
 
 class Moment(NamedTuple):
@@ -44,13 +48,18 @@ class Moment(NamedTuple):
     clock: int = ABSENT
     offset: int = ABSENT
     length: int = ABSENT
-    """Of a range such as `13:00-14:00`."""
+    """Of a range such as `13:00-14:00`, by the clock."""
 
 
-def parse_moment(given: str, day_first: Callable[[str], bool]) -> Moment:
-    """`day_first` is asked only about dates that need it."""
+def parse_moment(
+    given: str, day_first: Callable[[str], bool], is_range: Callable[[str], bool] = lambda _: False
+) -> Moment:
+    """The two questions are asked only about the cells that raise them."""
     if not (text := " ".join(given[:80].lower().strip("'").removesuffix(".0").split())):
         return Moment()
+    text = _WEEKDAY.sub("", text)
+    if _DASHED.search(text) and is_range(text):
+        text = " - ".join(text.rsplit("-", 1))
     if re.fullmatch(r"1[0-8]\d{8}", text):
         return Moment(int(text) // _DAY * _DAY, int(text) % _DAY, 0)
     patterns = _ISO, _EITHER, _COMPACT, *_NAMED
@@ -59,10 +68,9 @@ def parse_moment(given: str, day_first: Callable[[str], bool]) -> Moment:
         if _SERIAL.fullmatch(text):
             raise ValueError
         if not found:
-            return _time_of_day(text, iso=False)
+            return _time_of_day(text)
         day, rest = _day(found, day_first), text[found.end() :].lstrip("t_, ")
-        iso = found.re in (_ISO, _COMPACT)
-        return _time_of_day(rest, iso=iso)._replace(day=day) if rest else Moment(day)
+        return _time_of_day(rest)._replace(day=day) if rest else Moment(day)
     except InputError:
         raise
     except (ValueError, KeyError):
@@ -83,6 +91,26 @@ def order_shown(text: str) -> bool | None:
     return first if first != second else None
 
 
+def ranges_shown(texts: Iterable[str]) -> bool | None:
+    """Whether a column's cells like `08:00-09:00` are ranges. None if they may be either."""
+    dashed = [found for text in texts if (found := _DASHED.search(text.lower()))]
+    minutes = [[int(part or 0) for part in found.groups()] for found in dashed]
+    pairs = [(60 * h + m, 60 * end_h + end_m) for h, m, end_h, end_m in minutes]
+    ends = {end for _, end in pairs}
+    # No zone is more than twelve hours behind, and none has three offsets.
+    if len(ends) > 2 or max(ends, default=0) > 720:
+        return True
+    if any((end - start) % 1440 > 180 for start, end in pairs):
+        return False
+    return None if any(_ISO.match(found.string) for found in dashed) else True
+
+
+def is_moment(text: str) -> bool:
+    with suppress(InputError):
+        return parse_moment(text, lambda date: order_shown(date) is not False, bool) != Moment()
+    return False
+
+
 def _day(found: re.Match[str], day_first: Callable[[str], bool]) -> int:
     parts = found.groupdict()
     if "first" in parts:
@@ -99,7 +127,7 @@ def _day(found: re.Match[str], day_first: Callable[[str], bool]) -> int:
     return (date(year, month, day).toordinal() - _EPOCH) * _DAY
 
 
-def _time_of_day(text: str, *, iso: bool) -> Moment:
+def _time_of_day(text: str) -> Moment:
     if not (found := _CLOCK.fullmatch(text)):
         raise ValueError
     hour, minute, second = (int(part or 0) for part in found.groups()[:3])
@@ -112,11 +140,9 @@ def _time_of_day(text: str, *, iso: bool) -> Moment:
         raise ValueError
     if not rest:
         return Moment(clock=clock)
-    # After an ISO time, -01:00 is an offset. Elsewhere it ends a range.
-    if (until := _UNTIL.fullmatch(rest)) and not (iso and rest[0] == "-" and rest[1] != " "):
-        end = _time_of_day(until[1], iso=False)
-        if 0 < (length := (end.clock - clock) % _DAY) <= 3600 or end.clock - clock == _DAY:
-            return Moment(clock=clock, offset=end.offset, length=length or _DAY)
+    if until := _UNTIL.fullmatch(rest):
+        end = _time_of_day(until[1])
+        return Moment(clock=clock, offset=end.offset, length=end.clock - clock)
     if (offset := fixed_offset(rest)) is None:
         raise ValueError
     return Moment(clock=clock, offset=offset)

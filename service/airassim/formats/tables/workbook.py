@@ -14,7 +14,8 @@ from airassim.core.errors import InputError, located
 from airassim.core.limits import MB, MOST_PARSED_WHOLE, within
 from airassim.formats.archive import check_size
 from airassim.formats.files import File
-from airassim.formats.tables.framing import Row, framed
+from airassim.formats.tables.body import Row
+from airassim.formats.tables.framing import framed
 from airassim.formats.tables.table import Table
 
 _LAST_ROW = 2**20
