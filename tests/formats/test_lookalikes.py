@@ -79,7 +79,7 @@ T = "2024-07-01T13:00Z"
             {"NO2": 20},
         ),
         (
-            f"time;{NO2}\n{T};20\n24h-Mittel;1\nGültig;100 %\n02.07.2024 Amt;\nDatum;Unterschrift\n",
+            f"time;{NO2}\n{T};20\n24h-Mittel;1\nOk;99 %\n02.07.2024 Amt;\nDatum;Unterschrift\n",
             {},
             {"NO2": 20},
         ),
