@@ -192,6 +192,7 @@ def _create_tables() -> None:
         sa.Column("grid", sa.Text(), nullable=False),
         sa.Column("origin", sa.Text(), nullable=False),
         sa.Column("run", sa.BigInteger(), nullable=True),
+        sa.Column("newest_run", sa.BigInteger(), nullable=True),
         sa.Column("rank", sa.Integer(), nullable=False),
         sa.Column("digest", sa.Text(), nullable=False),
         sa.Column("field", sa.LargeBinary(), nullable=False),

@@ -38,7 +38,7 @@ def test_loading_the_same_data_twice_changes_nothing(project):
     ("shift", "message"),
     [
         ({"lon": 40}, "model.nc: has no NO2 within the bounds"),
-        ({"time": np.timedelta64(30, "m")}, "model.nc: no step of 1h"),
+        ({"time": np.timedelta64(30, "m")}, "lie at 00:30; give --model-stamp"),
     ],
 )
 def test_a_fault_in_the_last_file_stores_nothing(project, airassim, shift, message):

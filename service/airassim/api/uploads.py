@@ -15,7 +15,7 @@ from airassim.api.parameters import DomainName, TheService
 from airassim.core.limits import MB
 from airassim.cycle.ingestion import ingest_files
 from airassim.cycle.receipt import Receipt, Tally
-from airassim.formats.conventions import Conventions, Stamp, offered_as
+from airassim.formats.conventions import Conventions, ModelStamp, Stamp, offered_as
 from airassim.formats.files import NamedFile
 
 TOKEN_VARIABLE = "AIRASSIM_TOKEN"
@@ -151,7 +151,7 @@ def post_backgrounds(
         list[str] | None, Query(description="A species' variable, as NO2=name. Can be repeated.")
     ] = None,
     model_stamp: Annotated[
-        Stamp | None, Query(description="Which end of its period a time is.")
+        ModelStamp | None, Query(description="Where in its period a time lies.")
     ] = None,
 ) -> replies.Upload:
     """Add or replace a model's fields and winds, or winds from Open-Meteo's JSON."""

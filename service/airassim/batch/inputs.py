@@ -139,7 +139,9 @@ def load_background(
     background = GridBackground(slices, step)
     if not background.times:
         periods = np.array([piece.period for piece in slices])
-        hint = ["for daily maps, give --step 1d"] * bool(periods.min() == Step.DAILY.seconds)
+        hint = ["for daily maps, give --step 1d"] * bool(
+            step.seconds < periods.min() == Step.DAILY.seconds
+        )
         raise InputError("; ".join([f"{name}: {misfit_with_step(periods, step)}", *hint, *remarks]))
     return NamedBackground(name, background)
 

@@ -77,7 +77,7 @@ def analyse(
         unit: Of values that have none.
         station_id: Of a table that names no station.
         variable: By species, the name of the model's variable.
-        model_stamp: Like `stamp`, for a model's grid.
+        model_stamp: Like `stamp`, for a model's grid. It may also be `middle`.
         settings: The method's own. `kalman` has `filter`, `modes`, `members`, `seed` and
             `persistence`. `fixed` has `kernel`, `length_km`, `background_sd` and `observation_sd`.
             `kriging` has `variant`, and the `flemming` methods `isotropic` and for A `robust`; all

@@ -41,7 +41,7 @@ def _options(
     ] = None,
     model_stamp: Annotated[
         str | None,
-        Option(metavar="start|end", help="Which end of its period a model's time is."),
+        Option(metavar="start|middle|end", help="Where in its period a model's time lies."),
     ] = None,
 ) -> None:
     """Only its signature counts."""

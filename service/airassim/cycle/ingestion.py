@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from airassim.config import Domain
+from airassim.core.arrays import Integers
 from airassim.core.errors import InputError, located
 from airassim.core.grid import Field, Grid, Slice
 from airassim.core.periods import CAPTURE, misfit_with_step, place_in_steps
@@ -117,6 +118,12 @@ def _store_fields(
         track = Track(name, quantity)
         usual = backgrounds.known_period(connection, track)
         settled = [_with_period(piece, usual, domain.step) for piece in slices]
+        if lone := [
+            new
+            for old, new in zip(slices, settled, strict=True)
+            if not old.period and new.period == Step.DAILY.seconds
+        ]:
+            receipt.notes.append(f"{lone[0].origin}: its one field is taken as the day's mean")
         tally = receipt.winds if quantity in WINDS else receipt.backgrounds
         kept = _cut_to(domain, track, settled, tally, receipt.notes)
         changed = backgrounds.save(connection, track, kept, rank)
@@ -133,6 +140,7 @@ def _store_fields(
 def _with_period(piece: Slice, usual: int | None, step: Step) -> Slice:
     """A lone field goes on as the stored ones are, or is for the step if its time allows."""
     fitting = step if piece.time % step.seconds == 0 else Step.HOURLY
+    usual = usual if usual and piece.time % usual == 0 else None
     periods = np.array([piece.period or usual or fitting.seconds])
     if place_in_steps(np.array([piece.time]), periods, step)[1] < CAPTURE * periods:
         raise InputError(f"{piece.origin}: {misfit_with_step(periods, step)}")
@@ -144,23 +152,28 @@ def _cut_to(
 ) -> Iterator[Slice]:
     """The slices within the domain's reach, without those that are empty."""
     cells = Grid.covering(domain.bounds, domain.resolution).cells
-    parts: dict[Grid, tuple[Grid, tuple[slice, slice]]] = {}
+    parts: dict[Grid, tuple[Grid, tuple[slice, slice], Integers]] = {}
+    usable, astray = set[Grid](), None
     for piece in slices:
         values = piece.load()
-        if np.isnan(values).all():
-            tally.reasons["without a value"] += 1
-            continue
         if piece.grid not in parts:
-            parts[piece.grid] = piece.grid.around(domain.reach)
-            lacking = int(np.isnan(Field(piece.grid, values).at(cells)).sum())
-            if lacking == len(cells):
-                raise InputError(
-                    f"{piece.origin}: has no {track.species} within the bounds {domain.bounds} of "
-                    f"domain {track.domain} (it covers {piece.grid.bounds})"
-                )
-            if lacking:
+            inside = cells[piece.grid.contains(cells)]
+            needed = np.unique(piece.grid.bilinear(inside).indices)
+            parts[piece.grid] = *piece.grid.around(domain.reach), needed
+        grid, window, needed = parts[piece.grid]
+        if np.isnan(values.ravel()[needed]).all():
+            tally.reasons["without a value in the domain"] += 1
+            astray = piece if np.isfinite(values).any() else astray
+            continue
+        if piece.grid not in usable:
+            usable.add(piece.grid)
+            if lacking := int(np.isnan(Field(piece.grid, values).at(cells)).sum()):
                 where = f"{lacking:,} of the {len(cells):,} cells of {track}"
                 notes.append(f"{piece.origin}: has no value in {where}")
-        grid, window = parts[piece.grid]
         origin = presentable(Path(piece.origin).name)
         yield replace(piece, grid=grid, load=values[window].copy, origin=origin)
+    if astray and astray.grid not in usable:
+        raise InputError(
+            f"{astray.origin}: has no {track.species} within the bounds {domain.bounds} of "
+            f"domain {track.domain} (it covers {astray.grid.bounds})"
+        )

@@ -35,6 +35,7 @@ def _pairs(given: object) -> object:
 
 Zone = Annotated[str, AfterValidator(_zone)]
 Stamp = Literal["start", "end"]
+ModelStamp = Literal["start", "middle", "end"]
 
 
 class Conventions(Section):
@@ -57,7 +58,7 @@ class Conventions(Section):
         default_factory=dict
     )
     """By species, the name of a model's variable."""
-    model_stamp: Stamp | None = None
+    model_stamp: ModelStamp | None = None
     """Of the times in a model's grid."""
 
     @classmethod

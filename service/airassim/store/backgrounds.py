@@ -5,7 +5,7 @@ from datetime import datetime
 from functools import cache, partial
 
 import pandas as pd
-from sqlalchemy import Row, and_, bindparam, func, or_, select
+from sqlalchemy import Row, and_, bindparam, case, func, or_, select
 
 from airassim.core.arrays import Floats
 from airassim.core.errors import UnavailableError
@@ -27,10 +27,11 @@ def save(connection: Connection, track: Track, slices: Iterable[Slice], rank: Ra
     statement = upsert(connection, backgrounds)
     b, new = backgrounds.c, statement.excluded
     differs = or_(new.digest != b.digest, new.run.is_distinct_from(b.run))
-    no_older = func.coalesce(new.run >= b.run, True)
+    no_older = func.coalesce(new.run >= b.newest_run, True)
+    newest = {"newest_run": func.coalesce(new.run, case((new.rank == b.rank, b.newest_run)))}
     statement = statement.on_conflict_do_update(
         index_elements=backgrounds.primary_key.columns,
-        set_={c.name: new[c.name] for c in b if not c.primary_key},
+        set_={c.name: new[c.name] for c in b if not c.primary_key} | newest,
         where=or_(new.rank > b.rank, and_(new.rank == b.rank, differs, no_older)),
     )
     storing, grid_name = statement.returning(b.period), cache(partial(grids.save, connection))
@@ -43,6 +44,7 @@ def save(connection: Connection, track: Track, slices: Iterable[Slice], rank: Ra
             "grid": grid,
             "origin": piece.origin,
             "run": piece.run,
+            "newest_run": piece.run,
             "rank": int(rank),
             "digest": blobs.digest(grid.encode(), blob),
             "field": blob,

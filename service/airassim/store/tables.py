@@ -156,6 +156,8 @@ backgrounds = Table(
     _required("grid", Text, ForeignKey("grids.id")),
     _required("origin", Text),
     Column("run", Instant),
+    # The newest that the row has held, which a field without a run does not erase.
+    Column("newest_run", Instant),
     _required("rank", Integer),
     _required("digest", Text),
     _required("field", LargeBinary),

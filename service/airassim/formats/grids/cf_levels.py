@@ -1,5 +1,6 @@
 """Finding a variable's lowest level from its vertical coordinate."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
@@ -21,8 +22,21 @@ PASCALS = {
     **dict.fromkeys(("pa", "pascal"), 1.0),
     **dict.fromkeys(("hpa", "mb", "mbar", "millibar", "millibars"), 100.0),
 }
-METRES = {**dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0), "km": 1000.0}
-_NAMES = {"level", "lev", "plev", "height", "altitude", "pressure_level", "z"}
+METRES = {
+    **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
+    **dict.fromkeys(("km", "kilometre", "kilometres", "kilometer", "kilometers"), 1000.0),
+}
+_NAMES = {
+    "level",
+    "lev",
+    "plev",
+    "height",
+    "altitude",
+    "pressure_level",
+    "z",
+    "alt",
+    "isobaricinhpa",
+}
 
 
 @dataclass
@@ -79,6 +93,7 @@ def _is_vertical(coordinate: xr.DataArray) -> bool:
 def _lowest(coordinate: xr.DataArray, values: Floats) -> tuple[int, float | None] | None:
     """The index, and roughly the height in metres where the coordinate tells it."""
     unit, positive = (text(coordinate, key).lower() for key in ("units", "positive"))
+    unit = unit or "hpa" * (coordinate.name == "isobaricInhPa")
     kind = f"{text(coordinate, 'standard_name')} {text(coordinate, 'long_name')} {unit}".lower()
     least, most = int(values.argmin()), int(values.argmax())
 
@@ -87,12 +102,13 @@ def _lowest(coordinate: xr.DataArray, values: Floats) -> tuple[int, float | None
 
     # Sigma is 1 at the ground, even in files whose `positive` speaks of the order of the levels.
     # Some give it in thousandths, and call those hPa.
-    if "sigma" in kind and "ln_pressure" not in kind and (values % 1).any() and unit != "pa":
+    is_sigma = re.search(r"sigma|\beta\b", kind) and "ln_pressure" not in kind
+    if is_sigma and (values % 1).any() and unit != "pa":
         return most, height(values[most] / (1 if values[most] <= 1 else 1000))
     if unit in PASCALS:
         return most, height(values[most] * PASCALS[unit] / 101_325)
     if unit in METRES:
-        index = most if positive == "down" else least
+        index = int(np.abs(values).argmin())
         return index, abs(float(values[index])) * METRES[unit]
     if positive in ("up", "down"):
         return most if positive == "down" else least, None
@@ -108,7 +124,9 @@ def _judged(
     if ground is not None and value != ground:
         raise InputError(f"{start} is not the one at the ground, which is {ground}")
     if height_m is None:
-        if ground is None and (value > 1 or text(coordinate, "positive").lower() == "down"):
+        if ground is None and (
+            value not in (0, 1) or text(coordinate, "positive").lower() == "down"
+        ):
             notes.append(f"{start} is taken to be at the ground; the file does not say its height")
     elif height_m > _HIGHEST_M:
         raise InputError(

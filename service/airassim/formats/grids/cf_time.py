@@ -14,7 +14,7 @@ from airassim.core.arrays import Floats, Integers
 from airassim.core.errors import InputError
 from airassim.core.limits import MOST_TIMES, within
 from airassim.core.periods import UNKNOWN
-from airassim.core.steps import YEARS, from_epoch, to_epoch
+from airassim.core.steps import YEARS, from_epoch, parse_time, to_epoch
 from airassim.formats.grids.container import loaded, text
 
 PERIOD = "period_in_seconds"
@@ -34,6 +34,8 @@ _SINCE = re.compile(
     r" *(?:z|utc|gmt)? *(?:(?P<sign>[+-]| (?=0?0:00))(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
 )
 """Stricter than cftime, which passes over a zone that it does not understand."""
+_ABSOLUTE = "day as %Y%m%d.%f"
+"""As CDO writes it."""
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
 _JULIAN_DAY_OF_1970 = 2_440_588
 _GRAINS = (60, 300, 600, 900, 1800, 3600)
@@ -58,6 +60,8 @@ class Times:
     """None where the file does not say."""
     method: str
     """Such as `mean` or `maximum`, or empty."""
+    lost_bounds: str | None
+    """The name of bounds that the file refers to, and lacks."""
 
 
 def has_time(variable: xr.DataArray) -> bool:
@@ -73,6 +77,8 @@ def times_of(dataset: xr.Dataset, variable: xr.DataArray) -> Times:
     named = rf"\b(?:time|{re.escape(str(time.name))}): *(?:\w+: *)*(\w+)"
     method = "".join(re.findall(named, text(variable, "cell_methods"))[-1:])
     bounds = time.attrs.get("bounds", time.encoding.get("bounds"))
+    unlinked = (f"{time.name}_{ending}" for ending in ("bnds", "bounds"))
+    bounds = bounds or next((name for name in unlinked if name in dataset.variables), None)
     if method != "point" and bounds in dataset.variables and not _is_run(time):
         starts, periods = _from_bounds(dataset[bounds], time)
         stamps, stamp = starts, Stamp.START if periods.any() else Stamp.INSTANT
@@ -81,7 +87,8 @@ def times_of(dataset: xr.Dataset, variable: xr.DataArray) -> Times:
     runs: list[datetime | None] = [None] * len(stamps)
     if run is not None and set(run.dims) <= set(valid.dims):
         runs = list(map(from_epoch, (0 * valid + run).values.ravel()))
-    return Times(tuple(map(str, valid.dims)), stamps, periods, runs, stamp, method)
+    lost = None if bounds in dataset.variables else bounds
+    return Times(tuple(map(str, valid.dims)), stamps, periods, runs, stamp, method, lost)
 
 
 def _valid_and_run(
@@ -90,7 +97,8 @@ def _valid_and_run(
     """The coordinate that describes time, and in seconds the valid times and those of the runs."""
     beside = [dataset[name] for name in (RUN, "valid_time") if name in dataset.data_vars]
     near = [c for c in (*variable.coords.values(), *beside) if set(c.dims) <= set(variable.dims)]
-    references = [c for c in near if _is_time(c) and _is_run(c)]
+    lone = (dataset[name].squeeze() for name, v in dataset.variables.items() if v.size == 1)
+    references = [c for c in (*near, *lone) if _is_run(c) and _is_time(c)]
     run = xr.Variable(references[0].dims, _seconds(references[0])) if references else None
     if times := [c for c in near if _is_time(c) and not _is_run(c)]:
         time = max(times, key=lambda c: (c.ndim, c.name == "valid_time", c.name in c.dims))
@@ -105,7 +113,8 @@ def _valid_and_run(
 def _is_time(coordinate: xr.DataArray) -> bool:
     if coordinate.dtype.kind == "O" and coordinate.size:
         return hasattr(loaded(coordinate).flat[0], "timetuple")
-    return coordinate.dtype.kind == "M" or " since " in text(coordinate, "units").lower()
+    units = text(coordinate, "units")
+    return coordinate.dtype.kind == "M" or " since " in units.lower() or units == _ABSOLUTE
 
 
 def _is_run(time: xr.DataArray) -> bool:
@@ -149,6 +158,10 @@ def _seconds(time: xr.DataArray) -> Integers:
         seconds = given.astype("M8[s]").astype(float)
     elif given.dtype.kind == "O":
         seconds = _of_dates(given)
+    elif text(time, "units") == _ABSOLUTE:
+        share, day = np.modf(given.astype(float))
+        days = [to_epoch(parse_time(f"{date:08.0f}")) for date in day.flat]
+        seconds = np.reshape(days, day.shape) + 86_400 * share
     else:
         seconds, grain = _of_numbers(given, text(time, "units"), text(time, "calendar").lower())
     first, last = (to_epoch(datetime(year, 1, 1, tzinfo=UTC)) for year in (YEARS[0], YEARS.stop))

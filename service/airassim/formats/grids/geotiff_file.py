@@ -47,14 +47,17 @@ def open_geotiff(path: Path) -> Container:
         for band, name, unit in zip(file.indexes, file.descriptions, file.units, strict=True):
             name = name if name and name not in {*bands, *coordinates} else f"band_{band}"
             attributes = {"grid_mapping": "crs"} | ({"units": unit} if unit else {})
-            attributes |= _classes(file.tags().get(f"{name}_classes", ""))
+            attributes |= _classes(file.tags() | file.tags(band), name)
             bands[name] = on_demand(sizes, partial(_read, path, band), attributes)
     return Container("GeoTIFF", xr.Dataset(bands, coordinates))
 
 
-def _classes(legend: str) -> dict[str, Any]:
-    """From `1 mountain, 2 rural`."""
-    if not (pairs := re.findall(r"(\d+) ([\w-]+)", legend)):
+def _classes(tags: dict[str, str], band: str) -> dict[str, Any]:
+    """From CF's two attributes, or from a legend such as `1 mountain, 2 rural`."""
+    if "flag_meanings" in tags:
+        values = list(map(int, re.findall(r"-?\d+", tags.get("flag_values", ""))))
+        return {"flag_values": values, "flag_meanings": tags["flag_meanings"]}
+    if not (pairs := re.findall(r"(\d+) ([\w-]+)", tags.get(f"{band}_classes", ""))):
         return {}
     codes, names = zip(*pairs, strict=True)
     return {"flag_values": list(map(int, codes)), "flag_meanings": " ".join(names)}

@@ -1,5 +1,7 @@
 """The rasters that describe the land: elevation and regimes."""
 
+import re
+
 import numpy as np
 
 from airassim.analysis.landscape import Landscape
@@ -16,7 +18,9 @@ ELEVATION_NAMES = (
     *model_names("elevation"),
 )
 REGIME_NAMES = ("regime", "regimes", "urbanity", "area")
-_METRES = METRES | dict.fromkeys(("ft", "foot", "feet"), 0.3048)
+_METRES = METRES | dict.fromkeys(("ft", "foot", "feet", "us survey foot"), 0.3048)
+_VOIDS = (-32768, -32767, -9999)
+"""Files do not always declare them."""
 _URBANITY_OF_REGIME = URBANITY | {
     "mountain": 0.0,
     "polluted-urban": 1.0,
@@ -46,9 +50,11 @@ def as_elevation(raster: Raster) -> Field:
     if "flag_meanings" in raster.attributes:
         raise InputError(f"{raster.place}: holds classes, not heights")
     unit = str(raster.attributes.get("units", "")).strip() or "m"
+    unit = re.sub(r" ?(a\.?m?\.?s\.?l\.?|above sea level)$", "", unit)
     if unit.lower() not in _METRES:
         raise InputError(f"{raster.place}: {unknown('unit', unit, _METRES)}")
-    values = np.maximum(raster.field.values * _METRES[unit.lower()], 0)
+    heights = np.where(np.isin(raster.field.values, _VOIDS), np.nan, raster.field.values)
+    values = np.maximum(heights * _METRES[unit.lower()], 0)
     if (values > 9000).any():
         raise InputError(f"{raster.place}: {np.nanmax(values):g} m is higher than any mountain")
     return Field(raster.field.grid, values)

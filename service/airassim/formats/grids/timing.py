@@ -13,13 +13,16 @@ from airassim.core.arrays import Floats
 from airassim.core.errors import InputError
 from airassim.core.grid import Slice, by_precedence
 from airassim.core.periods import UNKNOWN, infer_periods
-from airassim.core.steps import Step, format_period
+from airassim.core.steps import Step, format_period, from_epoch
 from airassim.formats.grids.cf_time import Stamp
 from airassim.formats.grids.model_file import Series
 
 HOUR, _DAY = Step.HOURLY.seconds, Step.DAILY.seconds
 LONGEST_GAP = 6 * HOUR
 """Between two instants, for the hours between them to be interpolated."""
+
+_Spacings = dict[tuple[datetime | None, int], tuple[int, int]]
+"""By run and stamp, the period that the spacing suggests, and the least spacing."""
 
 
 def stamp_of(series: Series) -> Stamp:
@@ -29,7 +32,8 @@ def stamp_of(series: Series) -> Stamp:
 def with_periods(parts: Sequence[Series]) -> list[Slice]:
     """One quantity's fields from all of its files. Only a lone field's period stays `UNKNOWN`."""
     spacings = {
-        stamp: _spacing([part for part in parts if stamp_of(part) is stamp]) for stamp in Stamp
+        stamp: _spacings([p for part in parts if stamp_of(part) is stamp for p in part.slices])
+        for stamp in Stamp
     }
     slices, instants = [], []
     for part in parts:
@@ -38,28 +42,41 @@ def with_periods(parts: Sequence[Series]) -> list[Slice]:
             part.model.reading.note(
                 part.model.name, "says what its times mean, so --model-stamp was not applied"
             )
+        spacing = spacings[stamp]
         if not (option or part.times.stamp):
-            _note_hour_ending(part)
-        periods, least = spacings[stamp]
+            _doubt_stamps(part, spacing)
         if stamp is Stamp.INSTANT:
-            finer = periods if 0 < least < HOUR else {}
-            own = [replace(p, period=min(finer.get(p.time, HOUR), HOUR)) for p in part.slices]
+            own = [_held(piece, *spacing[piece.run, piece.time]) for piece in part.slices]
             instants += [piece for piece in own if piece.period == HOUR]
             slices += [p for p in own if p.period < HOUR or p.time % HOUR == 0]
         else:
-            slices += [_started(part, piece, periods[piece.time], least) for piece in part.slices]
+            slices += [_started(part, p, *spacing[p.run, p.time]) for p in part.slices]
     between = _interpolated(instants)
     if instants:
         _note_instants(next(part for part in parts if stamp_of(part) is Stamp.INSTANT), instants)
     return between + slices or instants
 
 
-def _spacing(parts: list[Series]) -> tuple[dict[int, int], int]:
-    """The period that the spacing suggests for each stamp, and the least spacing."""
-    times = np.unique(np.array([piece.time for part in parts for piece in part.slices], np.int64))
+def _spacings(slices: list[Slice]) -> _Spacings:
+    """Each run has its own, unless it has only one time."""
+    runs: dict[datetime | None, set[int]] = defaultdict(set)
+    for piece in slices:
+        runs[piece.run].add(piece.time)
+    pooled = _spacing({piece.time for piece in slices})
+    own = {run: _spacing(times) for run, times in runs.items() if len(times) > 1}
+    return {(p.run, p.time): own.get(p.run, pooled)[p.time] for p in slices}
+
+
+def _spacing(stamps: set[int]) -> dict[int, tuple[int, int]]:
+    times = np.array(sorted(stamps), np.int64)
     periods, _ = infer_periods(np.zeros_like(times), times)
     least = int(np.diff(times).min()) if len(times) > 1 else UNKNOWN
-    return dict(zip(times.tolist(), periods.tolist(), strict=True)), least
+    return {time: (p, least) for time, p in zip(times.tolist(), periods.tolist(), strict=True)}
+
+
+def _held(instant: Slice, suggested: int, least: int) -> Slice:
+    """It holds until the next, and for an hour at most."""
+    return replace(instant, period=min(suggested, HOUR) if 0 < least < HOUR else HOUR)
 
 
 def _started(part: Series, piece: Slice, suggested: int, least: int) -> Slice:
@@ -89,7 +106,21 @@ def _interpolated(instants: list[Slice]) -> list[Slice]:
     return inner + [piece for piece in across if piece.time not in covered]
 
 
-def _note_hour_ending(part: Series) -> None:
+def _doubt_stamps(part: Series, spacing: _Spacings) -> None:
+    """Where neither the file nor the user says that they are starts."""
+    for piece in part.slices:
+        _, least = spacing[piece.run, piece.time]
+        if not piece.period and least in (HOUR, _DAY) and piece.time % least:
+            raise InputError(
+                f"{part.model.place(part.name)}: its times are {format_period(least)} apart, but "
+                f"lie at {from_epoch(piece.time):%H:%M}; give --model-stamp start, middle or end"
+            )
+    if lost := part.times.lost_bounds:
+        part.model.reading.note(
+            part.model.name,
+            f"lacks its time bounds {lost!r}, so its times are taken as the start of each period; "
+            "if they are not, give --model-stamp",
+        )
     stamps = part.times.stamps
     if len(stamps) >= 24 and (stamps.min() % _DAY, stamps.max() % _DAY) == (HOUR, 0):
         part.model.reading.note(

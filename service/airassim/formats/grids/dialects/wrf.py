@@ -5,6 +5,7 @@ import re
 import numpy as np
 import xarray as xr
 
+from airassim.core.arrays import Integers
 from airassim.core.errors import InputError
 from airassim.core.limits import MOST_TIMES, within
 from airassim.core.steps import parse_time, to_epoch
@@ -33,7 +34,14 @@ def with_text_times(dataset: xr.Dataset) -> xr.Dataset:
             raise InputError(f"Times has {given!r}, which is no time like 2024-05-01_13:00:00")
         stamps.append(to_epoch(parse_time(given)))
     dataset = dataset.drop_vars(["Times", "XTIME"], errors="ignore")
-    return as_instants(dataset.assign_coords({times.dims[0]: np.array(stamps, "M8[s]")}))
+    return as_instants(dataset.assign_coords({times.dims[0]: _steadied(stamps).astype("M8[s]")}))
+
+
+def _steadied(stamps: list[int]) -> Integers:
+    """With an adaptive time step, a field is written up to a step after its time."""
+    times = np.array(stamps, np.int64)
+    due = (times + 60) // 600 * 600
+    return due if (times - due < 300).all() and len(set(due)) == len(set(times)) else times
 
 
 def _plain(dataset: xr.Dataset) -> xr.Dataset:
