@@ -57,7 +57,7 @@ def measure(project, stations, readings, count, *options):
 
 
 def main(millions):
-    cases = [(size * 10**6, False) for size in millions] + [(10**6, True)]
+    cases = [(10**6, True)] + [(size * 10**6, False) for size in millions]
     with Cluster() as cluster:
         for count, german in cases:
             with TemporaryDirectory() as name:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Executable, Table, insert
+from sqlalchemy import Executable, Table
 
 from airassim.store.database import Connection, is_postgresql
 
-_ROWS_AT_ONCE = 100_000
+_ROWS_AT_ONCE, _ROWS_IN_A_STATEMENT = 100_000, 100
 
 
 def frame(connection: Connection, query: Executable) -> pd.DataFrame:
@@ -45,9 +45,12 @@ def load(connection: Connection, table: Table, batches: Iterable[pd.DataFrame]) 
 def _insert(connection: Connection, table: Table, rows: pd.DataFrame) -> None:
     # The driver binds a whole number several times faster than a truth value.
     rows = rows.astype({name: int for name in rows if rows[name].dtype == bool})
-    columns = (rows[name].to_numpy().tolist() for name in rows)
-    statement = str(insert(table).compile(connection))
-    connection.exec_driver_sql(statement, list(zip(*columns, strict=True)))
+    cells, width = rows.to_numpy(object).ravel().tolist(), rows.shape[1]
+    size = width * _ROWS_IN_A_STATEMENT
+    groups = [tuple(cells[start : start + size]) for start in range(0, len(cells), size)]
+    for part in filter(None, (groups[:-1], groups[-1:])):
+        places = ", ".join([f"({', '.join('?' * width)})"] * (len(part[0]) // width))
+        connection.exec_driver_sql(f"INSERT INTO {table.name} VALUES {places}", part)
 
 
 def _copy(connection: Connection, table: Table, rows: pd.DataFrame) -> None:

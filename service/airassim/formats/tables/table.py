@@ -120,8 +120,9 @@ class Piece:
         prepare: Callable[[Any], Any] | None = None,
     ) -> NDArray[Any]:
         """`parse` of each cell's trimmed text. It runs once for each distinct cell."""
-        cells = np.full(len(self), "", object) if column is None else self.columns[column]
-        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+        if column is None:
+            return np.repeat(np.array([parse("")], dtype), len(self))
+        codes, distinct = pd.factorize(self.columns[column], use_na_sentinel=False)
         results, prepare = np.empty(len(distinct), dtype), prepare or text_of
         for code, cell in enumerate(distinct):
             try:
