@@ -1,4 +1,4 @@
-"""The service's delay, loading speed and disk use, on PostgreSQL and simulated data.
+"""The service's delay and disk use, on PostgreSQL and simulated data.
 
     python -m benchmarks.cycle
 

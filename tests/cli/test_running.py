@@ -132,10 +132,10 @@ def test_pull_says_what_came_and_fails_if_any_source_did(
     configure(tmp_path, upstream, world)
     status, printed = airassim("pull")
     assert status == 1
-    assert "stations: 8 stations: 8 new or changed" in printed
+    assert "stations: 8 stations read: 8 stored as new" in printed
     assert "broken: failed: " in printed
     status, printed = airassim("pull", "--source", "stations")
-    assert (status, printed.count(": 0 new or changed")) == (0, 2)
+    assert (status, printed.count(": 0 stored as new")) == (0, 2)
     assert airassim("pull", "--source", "station")[0] == 2
 
 

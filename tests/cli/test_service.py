@@ -26,7 +26,7 @@ def test_status_follows_the_work(project, airassim):
 
     files = Network.simulate(10, 3).write(project.folder)
     assert (
-        "30 observations: 30 new"
+        "30 observations read: 30 stored as new"
         in airassim("ingest", *options(files), "--config", project.config)[1]
     )
     assert (track()[2], track()[-2]) == ("0", "3")

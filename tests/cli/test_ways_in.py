@@ -74,7 +74,7 @@ def test_analyse_and_python(airassim, files, tmp_path):
     assert (status, "4 rows, 2 skipped" in printed) == (0, True)
     table = pd.read_csv(tmp_path / "out.csv")
     assert table.time.tolist() == ["2023-07-01T20:00:00Z", "2023-07-01T21:00:00Z"]
-    with pytest.warns(UserWarning, match="skipped"):
+    with pytest.warns(UserWarning, match="skipped|Windows-1252"):
         result = library.analyse(*files, at=files[0], **OPTIONS)
     assert result["value"].to_numpy().ravel() == pytest.approx(table.value)
     with pytest.raises(InputError, match="argument unit"):

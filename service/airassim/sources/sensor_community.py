@@ -44,7 +44,10 @@ _ARCHIVE_BUDGET_S = 100
 def parse_archive(file: File) -> pd.DataFrame:
     """The raw readings in one sensor's file for a day."""
     parts: list[pd.DataFrame] = []
-    for_each_table(file, "", lambda table: parts.extend(raw_readings(table)), Account(""))
+    account = Account(str(file))
+    for_each_table(file, "", lambda table: parts.extend(raw_readings(table)), account)
+    if account.notes:
+        raise ValueError(f"it seems cut short: {account.notes[0]}")
     return pd.concat(parts) if parts else pd.DataFrame(columns=RAW)
 
 
