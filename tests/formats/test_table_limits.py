@@ -34,16 +34,16 @@ def test_a_file_that_unpacks_beyond_reason_is_refused(saved, monkeypatch, make):
 @pytest.mark.parametrize(
     ("limit", "text", "message"),
     [
-        ("gathering.MOST_STATIONS", HEADER + ROW + ROW.replace("A", "B"), "1 stations"),
-        ("gathering.MOST_READINGS", HEADER + ROW + ROW, "1 readings"),
-        ("table.MOST_COLUMNS", HEADER + ROW, "1 columns"),
-        ("json_table.MOST_PARSED_WHOLE", "[{}]", "0 MB of JSON"),
-        ("text._LONGEST_LINE", HEADER * 3000, "line of over 1 characters"),
+        ("tables.gathering.MOST_STATIONS", HEADER + ROW + ROW.replace("A", "B"), "1 stations"),
+        ("tables.gathering.MOST_READINGS", HEADER + ROW + ROW, "1 readings"),
+        ("tables.table.MOST_COLUMNS", HEADER + ROW, "1 columns"),
+        ("json_file.MOST_PARSED_WHOLE", "[{}]", "0 MB of JSON"),
+        ("tables.text._LONGEST_LINE", HEADER * 3000, "line of over 1 characters"),
     ],
     ids=["stations", "readings", "columns", "JSON", "line"],
 )
 def test_each_limit_is_named(saved, monkeypatch, limit, text, message):
-    monkeypatch.setattr(f"airassim.formats.tables.{limit}", 1)
+    monkeypatch.setattr(f"airassim.formats.{limit}", 1)
     with pytest.raises(InputError, match=f"table.csv: has .*{message}"):
         read(saved(text))
 

@@ -1,11 +1,15 @@
-"""Zip archives, in which model output often comes."""
+"""Zip archives and gzip, unpacked within the limits."""
 
 import atexit
+import gzip
+import io
 import shutil
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from lzma import LZMAError
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import IO, Any
 from zipfile import BadZipFile, ZipFile
 
 from airassim.core.errors import InputError, located
@@ -33,8 +37,11 @@ def check_size(archive: ZipFile, path: Path) -> None:
     check_unpacking(path.stat().st_size, sum(entry.file_size for entry in archive.infolist()))
 
 
-def unpacked(file: File, opened: ExitStack | None) -> list[File]:
-    """An archive's members, or else the file itself. They last until `opened` closes, if given."""
+def unpacked(file: File, opened: ExitStack | None, at_most: int | None = None) -> list[File]:
+    """An archive's members, or else the file itself. They last until `opened` closes, if given.
+
+    With `at_most`, members are cut to so many bytes, which is enough to tell what they are.
+    """
     if not is_zip(file) or is_workbook(file):
         return [file]
     if opened is None:
@@ -52,10 +59,35 @@ def unpacked(file: File, opened: ExitStack | None) -> list[File]:
                     continue
                 member = NamedFile(folder / str(len(members)), f"{file}: {name}")
                 with archive.open(entry) as packed, member.path.open("wb") as plain:
-                    shutil.copyfileobj(packed, plain)
+                    shutil.copyfileobj(
+                        io.BytesIO(packed.read(at_most)) if at_most else packed, plain
+                    )
                 members.append(member)
     except InputError:
         raise
     except (BadZipFile, LZMAError, NotImplementedError, RuntimeError, ValueError) as error:
         raise InputError(f"{file}: not a readable zip archive: {error}") from None
     return members
+
+
+class _Unpacking(io.RawIOBase):
+    """A gzip file does not state its size, so that is checked as it unfolds."""
+
+    def __init__(self, file: File, packed: IO[bytes]) -> None:
+        self._file, self._packed, self._plain = file, packed, gzip.GzipFile(fileobj=packed)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        with located(self._file):
+            check_unpacking(self._packed.tell(), self._plain.tell())
+        return self._plain.readinto(buffer)
+
+
+@contextmanager
+def content_of(file: File) -> Iterator[IO[bytes]]:
+    """Unpacked, if it is gzipped."""
+    is_packed = first_bytes(file).startswith(b"\x1f\x8b")
+    with reading(file), Path(file).open("rb") as content:
+        yield io.BufferedReader(_Unpacking(file, content), 2**16) if is_packed else content

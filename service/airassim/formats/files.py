@@ -11,6 +11,9 @@ from airassim.core.errors import InputError
 
 File = str | PathLike[str]
 
+TELLING_BYTES = 8192
+"""So many of a file's first bytes show what it is."""
+
 
 @dataclass(frozen=True)
 class NamedFile:

@@ -6,7 +6,7 @@ from airassim.config import Domain
 from airassim.formats.archive import unpacked
 from airassim.formats.conventions import Conventions
 from airassim.formats.delivery import Delivery
-from airassim.formats.files import File
+from airassim.formats.files import TELLING_BYTES, File
 from airassim.formats.grids.backgrounds import read_backgrounds
 from airassim.formats.grids.opening import is_gridded
 from airassim.formats.tables.account import Account
@@ -17,7 +17,7 @@ from airassim.formats.tables.stations import StationList
 
 def holds_grids(file: File) -> bool:
     with ExitStack() as opened:
-        return any(map(is_gridded, unpacked(file, opened)))
+        return any(map(is_gridded, unpacked(file, opened, TELLING_BYTES)))
 
 
 def read_any(

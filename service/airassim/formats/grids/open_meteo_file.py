@@ -1,22 +1,20 @@
 """A saved answer of Open-Meteo: for one point, or for points that form a grid."""
 
-import json
 import re
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from airassim.core.arrays import Floats, Integers
+from airassim.core.encoding import decoded
 from airassim.core.errors import InputError, located
 from airassim.core.grid import Grid, Slice
-from airassim.core.limits import MB, MOST_PARSED_WHOLE, within
 from airassim.core.species import WINDS, Species
 from airassim.formats.delivery import Fields
-from airassim.formats.files import File, first_bytes, reading
+from airassim.formats.files import TELLING_BYTES, File, first_bytes
 from airassim.formats.grids.open_meteo import (
     DIRECTION,
     SPEED,
@@ -27,6 +25,7 @@ from airassim.formats.grids.open_meteo import (
     offers,
     parse_point,
 )
+from airassim.formats.json_file import read_json
 
 _REACH_DEGREES = 4.5
 """Of latitude, or 500 km: how far a lone point's grid extends, and so which domains accept it."""
@@ -50,17 +49,7 @@ class SavedAnswer:
 
     @classmethod
     def read(cls, file: File) -> Self:
-        with reading(file):
-            size = Path(file).stat().st_size
-        with located(file):
-            within(MOST_PARSED_WHOLE // MB, size / MB, "MB of JSON")
-        with reading(file):
-            text = _decoded(Path(file).read_bytes())
-        try:
-            document = json.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"{file}: not valid JSON: {error}") from None
-        if document == []:
+        if (document := read_json(file)) == []:
             raise InputError(f"{file}: the list has no point")
         return cls(str(file), document if isinstance(document, list) else [document])
 
@@ -110,12 +99,7 @@ class SavedAnswer:
 
 
 def _beginning(file: File) -> str:
-    return _decoded(first_bytes(file, 8192)).lstrip()
-
-
-def _decoded(content: bytes) -> str:
-    """All that matters is ASCII, so a degree sign in some code page does no harm."""
-    return content.decode(json.detect_encoding(content), "replace")
+    return decoded(first_bytes(file, TELLING_BYTES)).lstrip()
 
 
 def _points(answers: list[Any], names: Sequence[str]) -> dict[tuple[float, float], Series]:

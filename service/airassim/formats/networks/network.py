@@ -70,4 +70,4 @@ def distinct_rows(table: Table, names: dict[str, str]) -> pd.DataFrame:
 
 def overrule(table: Table, conventions: Conventions) -> None:
     if conventions.timezone or conventions.stamp:
-        table.remarks["its network's clock is known, so --timezone and --stamp do not apply"] = None
+        table.remark("its network's clock is known, so --timezone and --stamp do not apply")

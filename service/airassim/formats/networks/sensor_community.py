@@ -130,7 +130,7 @@ def _readings(table: Table, conventions: Conventions, account: Account) -> Itera
     account.read += len(means) + int(unsound)
     account.skip(unsound, "without a value or at the end of the sensor's range")
     account.understood.append("times: 'timestamp', in UTC")
-    table.remarks["its readings are averaged over quarter-hours, which count as the rows"] = None
+    table.remark("its readings are averaged over quarter-hours, which count as the rows")
     sensors = means.pop("sensor")
     own = Rank.RELAYED if table.form == _LIVE else sensors.map(Rank.ARCHIVED.of_instrument)
     rows = {name: means[name].to_numpy() for name in means.columns}

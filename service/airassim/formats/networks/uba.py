@@ -138,7 +138,7 @@ def _export(table: Table, conventions: Conventions, account: Account) -> Iterato
             headings[column] = f"{label.species} in {split_unit(heading)[1]}"
         else:
             cause = "not a species" if _HOURLY.fullmatch(found["scope"]) else "not an hourly mean"
-            table.remarks[f"the column {heading!r} is not read, since it is {cause}"] = None
+            table.remark(f"the column {heading!r} is not read, since it is {cause}")
     if not any(parse_label(heading).species for heading in headings):
         raise InputError(f"{table.name}: has no hourly means, only running means or maxima")
     plain = replace(table, headings=headings, rank=Rank.NATIONAL)

@@ -134,8 +134,8 @@ class Body:
         table = self._table
         if self._short:
             short = f"some lines have fewer fields than the header (first in line {self._short})"
-            table.remarks[f"{short}; their last cells are taken as empty"] = None
+            table.remark(f"{short}; their last cells are taken as empty")
         if footer:
             number, cells = footer[0]
             text = " ".join(filter(None, map(text_of, cells)))[:40]
-            table.remarks[f"it ends in a footer, from {table.row_word} {number} ({text!r})"] = None
+            table.remark(f"it ends in a footer, from {table.row_word} {number} ({text!r})")

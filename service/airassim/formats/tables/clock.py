@@ -128,7 +128,7 @@ class Clock:
             assumed = (
                 "times are taken as the start of their period; if they end it, give --stamp end"
             )
-            self._table.remarks[assumed] = None
+            self._table.remark(assumed)
         ends: Booleans = (open_ & (stamp == "end")) | self._ends
         self.taken_as[f"each the {'end' if ends.any() else 'start'} of its period"] = None
         return ends
@@ -194,9 +194,7 @@ class Clock:
             moments["offset"] = np.where(moments["offset"] == ABSENT, offset, moments["offset"])
             if self._conventions.timezone:
                 heading = self._table.headings[column]
-                self._table.remarks[f"{heading!r} names a zone, so --timezone does not apply"] = (
-                    None
-                )
+                self._table.remark(f"{heading!r} names a zone, so --timezone does not apply")
         return moments
 
     def _is_range(self, piece: Piece, column: Any, text: str) -> bool:
@@ -226,10 +224,10 @@ class Clock:
         day, clock = moments["day"], moments["clock"]
         late = np.r_[False, (clock[1:] == 0) & (clock[:-1] >= 22 * _HOUR) & (np.diff(day) == 0)]
         if (late := late & (np.r_[np.diff(day), _DAY] == _DAY)).any():
-            self._table.remarks[
+            self._table.remark(
                 f"00:00 follows the evening of the same date ({piece.place(late)}), and is taken "
                 "as that day's beginning; if it is its end, write 24:00"
-            ] = None
+            )
 
     def _order(self, piece: Piece, column: Any, date: str) -> bool:
         """Any date of the table that can be read in only one way settles it for all."""

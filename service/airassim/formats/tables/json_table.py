@@ -5,27 +5,20 @@ from typing import Any
 
 import pandas as pd
 
-from airassim.core.encoding import decoded
 from airassim.core.errors import InputError, located
-from airassim.core.limits import MB, MOST_PARSED_WHOLE, within
+from airassim.core.limits import within
 from airassim.formats.files import File
+from airassim.formats.json_file import read_json
 from airassim.formats.networks.answers import table_of_answer
 from airassim.formats.tables.table import Table, UnsuitedError
-from airassim.formats.tables.text import content_of
 
 _LISTS = ("features", "stations", "observations")
 _MOST_KEYS = 200
 
 
 def json_table(file: File) -> Table:
-    with content_of(file) as content:
-        text = content.read(MOST_PARSED_WHOLE + 1)
+    document = read_json(file)
     with located(file):
-        within(MOST_PARSED_WHOLE // MB, len(text) / MB, "MB of JSON")
-        try:
-            document = json.loads(decoded(text))
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"not valid JSON: {error}") from None
         if table := table_of_answer(str(file), document):
             return table
         frame = _items(document)

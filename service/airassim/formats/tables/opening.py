@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from airassim.core.encoding import decoded
-from airassim.formats.archive import is_workbook, is_zip, unpacked
+from airassim.formats.archive import content_of, is_workbook, is_zip, unpacked
 from airassim.formats.files import File
 from airassim.formats.grids.opening import is_gridded
 from airassim.formats.tables.account import Account
@@ -16,7 +16,7 @@ from airassim.formats.tables.headings import role_of
 from airassim.formats.tables.json_table import json_table
 from airassim.formats.tables.parquet import parquet_table
 from airassim.formats.tables.table import Table, TableSource, UnsuitedError
-from airassim.formats.tables.text import content_of, text_table
+from airassim.formats.tables.text import text_table
 from airassim.formats.tables.workbook import worksheets
 
 _OTHER_FORMS = {

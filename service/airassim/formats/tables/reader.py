@@ -7,6 +7,7 @@ from airassim.core.errors import InputError
 from airassim.core.species import SPECIES
 from airassim.formats.conventions import AS_WRITTEN, Conventions
 from airassim.formats.networks.kinds import network_of
+from airassim.formats.networks.network import Network
 from airassim.formats.tables.account import FOREIGN, Account, listed
 from airassim.formats.tables.gathering import Gathering
 from airassim.formats.tables.melting import Melting
@@ -32,8 +33,7 @@ class Reader:
         (self.take_readings if is_readings else self.take_stations)(table)
 
     def take_stations(self, table: Table) -> None:
-        self._describe(table)
-        if not (network := network_of(table)):
+        if not (network := self._recognised(table)):
             self.lists.append(stations_in(table, self._conventions))
         elif network.stations:
             self.lists.append(network.stations(table))
@@ -41,8 +41,7 @@ class Reader:
             raise UnsuitedError(f"{table.name}: {network.name} has no positions of stations")
 
     def take_readings(self, table: Table) -> None:
-        self._describe(table)
-        gathering, network = self._gathering or Gathering(self.account), network_of(table)
+        gathering, network = self._gathering or Gathering(self.account), self._recognised(table)
         if not network:
             parts = iter(Melting(table, self._conventions, self.account, verified=self._verified))
         elif network.readings:
@@ -61,9 +60,10 @@ class Reader:
             return None
         return replace(self._gathering.readings(), stations=StationList.by_rank(self._positions))
 
-    def _describe(self, table: Table) -> None:
+    def _recognised(self, table: Table) -> Network | None:
         network = network_of(table)
         self.account.understood.append(f"form: {network.name if network else table.form}")
+        return network
 
 
 def read_observations(

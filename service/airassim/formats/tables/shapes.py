@@ -67,7 +67,9 @@ def value_columns(table: Table, conventions: Conventions) -> list[Values]:
                 f"{table.name}: the columns {table.headings[other]!r} and "
                 f"{table.headings[values.column]!r} hold the same series; keep only one"
             )
-    return [replace(values, units=_units(table, values.column)) for values in found]
+    roles = enumerate(map(role_of, table.headings))
+    units = [column for column, role in roles if role and role[0] == "unit"]
+    return [replace(values, units=_units(units, values.column)) for values in found]
 
 
 def _is_of_one_station(free: dict[int, Label], conventions: Conventions) -> bool:
@@ -79,12 +81,10 @@ def _is_of_one_station(free: dict[int, Label], conventions: Conventions) -> bool
     )
 
 
-def _units(table: Table, values: int) -> int | None:
+def _units(columns: list[int], values: int) -> int | None:
     """Of several columns of units, each is for the values before it."""
-    if table.header["unit"] is None:
-        return None
-    columns = [c for c, h in enumerate(table.headings) if (role_of(h) or ("",))[0] == "unit"]
-    return next((c for c in columns if c > values), None) if len(columns) > 1 else columns[0]
+    following = (column for column in columns if column > values or len(columns) == 1)
+    return next(following, None)
 
 
 def _by_species(table: Table, conventions: Conventions, free: dict[int, Label]) -> list[Values]:
@@ -154,11 +154,9 @@ def _species(table: Table, conventions: Conventions) -> str | None:
 def _ignore(table: Table, columns: list[int]) -> None:
     if columns:
         names = listed((repr(table.headings[column][:60]) for column in columns), 6)
-        table.remarks[f"these columns are not read: {names}"] = None
+        table.remark(f"these columns are not read: {names}")
 
 
 def _warn_of_flags(table: Table, columns: list[int]) -> None:
     for heading in filter(_FLAG.search, (table.headings[column] for column in columns)):
-        table.remarks[
-            f"the column {heading[:60]!r} is not read, whatever it says of the readings"
-        ] = None
+        table.remark(f"the column {heading[:60]!r} is not read, whatever it says of the readings")

@@ -165,8 +165,8 @@ def _labels(piece: Piece, role: str, known: Iterable[str]) -> pd.Series:
 
     labels = pd.Series(piece.parsed(piece.table.header[role], plain), dtype=object)
     if (strange := (labels.notna() & ~labels.isin(list(known))).to_numpy()).any():
-        piece.table.remarks[
+        piece.table.remark(
             f"{strange.sum():,} with an unknown {role} such as {labels[strange].iloc[0][:40]!r}, "
             f"taken as undeclared; known: {', '.join(known)} (first in {piece.place(strange)})"
-        ] = None
+        )
     return labels.where(~strange, None)

@@ -71,6 +71,10 @@ class Table:
         """Each call reads the table anew."""
         return (Piece(self, *block) for block in self.blocks())
 
+    def remark(self, text: str) -> None:
+        """Once, however often the table is read."""
+        self.remarks[text] = None
+
     def lacks(self, what: str) -> NoReturn:
         present = listed((repr(heading[:60]) for heading in self.headings), 12)
         raise UnsuitedError(f"{self.name}: the header has no column {what}; it has {present}")

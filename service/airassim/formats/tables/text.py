@@ -1,48 +1,23 @@
 """CSV and TSV, in whatever encoding and with whatever separator they were saved."""
 
 import csv
-import gzip
 import io
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from itertools import chain, islice
-from pathlib import Path
-from typing import IO, Any
 
 from airassim.core.encoding import is_sound, marked_encoding, mended
-from airassim.core.errors import InputError, located
-from airassim.core.limits import MB, check_unpacking
-from airassim.formats.files import File, first_bytes, reading
+from airassim.core.errors import InputError
+from airassim.core.limits import MB
+from airassim.formats.archive import content_of
+from airassim.formats.files import File
 from airassim.formats.tables.body import Row
 from airassim.formats.tables.framing import HEAD, find_header, framed
 from airassim.formats.tables.table import Table, UnsuitedError
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _AT_ONCE, _LONGEST_LINE = 2**16, 2 * MB
-
-
-class _Unpacking(io.RawIOBase):
-    """A gzip file does not state its size, so that is checked as it unfolds."""
-
-    def __init__(self, file: File, packed: IO[bytes]) -> None:
-        self._file, self._packed, self._plain = file, packed, gzip.GzipFile(fileobj=packed)
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        with located(self._file):
-            check_unpacking(self._packed.tell(), self._plain.tell())
-        return self._plain.readinto(buffer)
-
-
-@contextmanager
-def content_of(file: File) -> Iterator[IO[bytes]]:
-    """Unpacked, if it is gzipped."""
-    is_packed = first_bytes(file).startswith(b"\x1f\x8b")
-    with reading(file), Path(file).open("rb") as content:
-        yield io.BufferedReader(_Unpacking(file, content), 2**16) if is_packed else content
 
 
 def text_table(file: File, beginning: bytes) -> Table:
