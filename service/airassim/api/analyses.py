@@ -2,9 +2,10 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi import APIRouter, Depends, Request, Response
 
 from airassim.api import replies
+from airassim.api.chosen import Revision
 from airassim.api.downloads import MEDIA_TYPES, StoredMap, add_downloads, file_reply, file_route
 from airassim.api.parameters import ChosenStep, DomainName, Paging, Period, SomeSpecies, TheService
 from airassim.core.curves import NO_CURVES, Curves
@@ -16,8 +17,6 @@ from airassim.store import analyses
 from airassim.store.analyses import Published
 
 router = APIRouter(prefix="/v1/domains/{domain}/analyses", tags=["analyses"])
-
-Revision = Annotated[int | None, Query(ge=1, le=10**9, description="By default the newest.")]
 
 
 def _address(request: Request, analysis: Published, ending: str = "") -> str:

@@ -23,6 +23,7 @@ from airassim.api import (
     uploads,
     validation,
 )
+from airassim.api.caching import Caching
 from airassim.api.document import complete
 from airassim.api.errors import PROBLEMS, answer_with_problems
 from airassim.api.guards import NoSniffing, refuse_repeats
@@ -54,6 +55,7 @@ def create_app(service: Service) -> FastAPI:
     app.state.service = service
     app.state.token = secret(uploads.TOKEN_VARIABLE)
     answer_with_problems(app)
+    app.add_middleware(Caching)
     if origins := service.config.api.cors_origins:
         app.add_middleware(
             CORSMiddleware,

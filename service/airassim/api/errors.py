@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from http import HTTPMethod, HTTPStatus
 
 import structlog
-from fastapi import FastAPI, Request
+from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel
@@ -12,6 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
+from airassim.api.caching import NotModifiedError
 from airassim.core.errors import InputError, NotFoundError, UnavailableError
 from airassim.core.secrets import presentable
 
@@ -56,8 +57,10 @@ def _allowed(request: Request) -> str:
     )
 
 
-def _answer(request: Request, error: Exception) -> JSONResponse:
+def _answer(request: Request, error: Exception) -> Response:
     match error:
+        case NotModifiedError():
+            return Response(status_code=304)
         case NotFoundError():
             return problem(404, str(error))
         case InputError():
@@ -82,5 +85,5 @@ def _answer(request: Request, error: Exception) -> JSONResponse:
 
 def answer_with_problems(app: FastAPI) -> None:
     expected = InputError, UnavailableError, RequestValidationError, HTTPException, ClientDisconnect
-    for kind in (*expected, Exception):
+    for kind in (*expected, NotModifiedError, Exception):
         app.add_exception_handler(kind, _answer)

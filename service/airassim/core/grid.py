@@ -16,6 +16,9 @@ from airassim.core.sites import Sites, to_xyz_km
 if TYPE_CHECKING:
     from pyproj import Transformer
 
+Window = tuple[slice, slice]
+"""Rows and columns."""
+
 
 @dataclass(frozen=True, eq=False)
 class Grid(ComparedByContent):
@@ -107,14 +110,23 @@ class Grid(ComparedByContent):
         cell = self.cell_of(lon, lat)
         return None if cell is None else cell[0] * len(self.x) + cell[1]
 
-    def around(self, bounds: Bounds) -> tuple[Self, tuple[slice, slice]]:
+    def around(self, bounds: Bounds) -> tuple[Self, Window]:
         """A part that interpolates to anywhere in `bounds`, and its rows and columns."""
         box = np.meshgrid(
             np.linspace(bounds.west, bounds.east, 33), np.linspace(bounds.south, bounds.north, 33)
         )
         x, y = self.project(Sites.at(box[0].ravel(), box[1].ravel()))
-        rows, columns = _span(self.y, y), _span(self.x, x)
-        return replace(self, x=self.x[columns], y=self.y[rows]), (rows, columns)
+        window = _span(self.y, y), _span(self.x, x)
+        return self.part(window), window
+
+    def window(self, box: Bounds) -> Window | None:
+        """The cells of a grid in degrees that the box overlaps. To touch one is not enough."""
+        columns = _overlap(self.edges[0], box.west, box.east)
+        rows = _overlap(self.edges[1], box.south, box.north)
+        return (rows, columns) if rows and columns else None
+
+    def part(self, window: Window) -> Self:
+        return replace(self, x=self.x[window[1]], y=self.y[window[0]])
 
     def bilinear(self, sites: Sites) -> sparse.csr_array:
         """The matrix H that interpolates a flattened field to the sites.
@@ -193,6 +205,12 @@ class FieldMean:
     def field(self) -> Field | None:
         present = np.where(self._present, self._present, np.nan)
         return Field(self._grid, self._total / present) if self._grid else None
+
+
+def _overlap(edges: Floats, low: float, high: float) -> slice | None:
+    first = int(np.searchsorted(edges[1:], low + 1e-9))
+    last = int(np.searchsorted(edges[:-1], high - 1e-9))
+    return slice(first, last) if first < last else None
 
 
 def _span(centres: Floats, wanted: Floats) -> slice:

@@ -8,13 +8,16 @@ from typing import Protocol
 import numpy as np
 from sqlalchemy import Column, insert, select
 
+from airassim.core.errors import NotFoundError
 from airassim.core.estimate import USUAL_LAYERS, Estimate
-from airassim.core.grid import Grid
+from airassim.core.grid import Grid, Window
 from airassim.store import blobs, grids
 from airassim.store.database import Connection
 
 TILE = 32
 """Cells along a tile's side. Part of the stored format."""
+
+_WHOLE = slice(None), slice(None)
 
 Packed = dict[tuple[int, int], bytes]
 
@@ -50,14 +53,24 @@ class Maps:
         ]
         connection.execute(insert(self.owner.table), rows)
 
-    def read(self, connection: Connection, chosen: Mapped) -> tuple[Grid, Estimate]:
-        grid = grids.load(connection, chosen.grid)
-        rows = connection.execute(select(self.owner.table).where(self.owner == chosen.id))
-        packed = {(row.tile_row, row.tile_column): row.layers for row in rows}
-        layers = np.empty((len(blobs.unpack_array(packed[0, 0])), *grid.shape), np.float32)
-        for corner, i, j in _tiles(grid):
-            layers[:, i, j] = blobs.unpack_array(packed[corner])
-        return grid, Estimate(*layers.reshape(len(layers), -1))
+    def read(
+        self, connection: Connection, chosen: Mapped, window: Window = _WHOLE
+    ) -> tuple[Grid, Estimate]:
+        """The cells in the window, for which only the tiles that hold them are read."""
+        grid, tiles = grids.load(connection, chosen.grid), self.owner.table
+        rows, columns = (range(n)[part] for n, part in zip(grid.shape, window, strict=True))
+        down, across = (range(cells[0] // TILE, cells[-1] // TILE + 1) for cells in (rows, columns))
+        query = select(tiles.c.tile_row, tiles.c.tile_column, tiles.c.layers).where(
+            self.owner == chosen.id,
+            tiles.c.tile_row.between(down[0], down[-1]),
+            tiles.c.tile_column.between(across[0], across[-1]),
+        )
+        if not (packed := {(i, j): blob for i, j, blob in connection.execute(query)}):
+            raise NotFoundError("the map has just been replaced, or has expired; ask again")
+        block = np.block([[blobs.unpack_array(packed[i, j]) for j in across] for i in down])
+        layers = block[:, rows[0] % TILE :, columns[0] % TILE :][:, : len(rows), : len(columns)]
+        part = grid if window is _WHOLE else grid.part(window)
+        return part, Estimate(*layers.reshape(len(layers), -1))
 
     def read_point(
         self, connection: Connection, chosen: Sequence[Mapped], lon: float, lat: float
