@@ -1,6 +1,6 @@
 """Replies that are files, and a stored map as one, for analyses and forecasts alike."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from io import StringIO
 from pathlib import Path
@@ -8,11 +8,17 @@ from tempfile import TemporaryDirectory
 from typing import Annotated, Any, Literal
 from urllib.parse import quote
 
+import structlog
 from fastapi import APIRouter, Depends, Response
+from fastapi.responses import StreamingResponse
+from starlette.types import Send
 
 from airassim.analysis.analyser import Basis
-from airassim.core.errors import NotFoundError
+from airassim.core.arrays import Booleans
+from airassim.core.errors import NotFoundError, UnavailableError
+from airassim.core.estimate import USUAL_LAYERS
 from airassim.core.grid import Grid
+from airassim.cycle.extract import Extract
 from airassim.formats.csv_output import write_rows
 from airassim.formats.geotiff import render_geotiff
 from airassim.formats.maps import Description, Frame
@@ -23,6 +29,9 @@ MEDIA_TYPES = {
     "nc": "application/x-netcdf",
     "png": "image/png",
 }
+_CHUNK_BYTES = 2**18
+
+log = structlog.get_logger()
 
 
 @dataclass(frozen=True)
@@ -34,12 +43,47 @@ class StoredMap:
     frame: Frame
 
 
-def file_reply(name: str, ending: str, content: bytes | str) -> Response:
+class _Stream(StreamingResponse):
+    async def stream_response(self, send: Send) -> None:
+        """The status has gone out, so the only way left to report an error is to stop short."""
+        try:
+            await super().stream_response(send)
+        except (NotFoundError, UnavailableError) as error:
+            log.warning("download cut short", error=str(error))
+
+
+def _chunks(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """The first piece at once, and the others gathered, since each costs a change of thread."""
+    yield next(pieces)
+    gathered = bytearray()
+    for piece in pieces:
+        gathered += piece
+        if len(gathered) >= _CHUNK_BYTES:
+            yield bytes(gathered)
+            gathered.clear()
+    yield bytes(gathered)
+
+
+def file_reply(name: str, ending: str, content: bytes | str | Iterator[bytes]) -> Response:
     disposition = "inline" if ending == "png" else "attachment"
     filename = quote(f"{name}.{ending}", safe="")
     headers = {"Content-Disposition": f'{disposition}; filename="{filename}"'}
     media_type = "text/csv" if ending == "csv" else MEDIA_TYPES[ending]
+    if isinstance(content, Iterator):
+        return _Stream(_chunks(content), media_type=media_type, headers=headers)
     return Response(content, media_type=media_type, headers=headers)
+
+
+def netcdf_reply(
+    extract: Extract, layers: Sequence[str] = tuple(USUAL_LAYERS), mask: Booleans | None = None
+) -> Response:
+    """Streamed. Values are NaN where `mask`, on the extract's grid, is false."""
+    stream, first, last = extract.netcdf(layers, mask), extract.entries[0], extract.entries[-1]
+    period = f"{first.time:%Y%m%dT%H%MZ}-{last.time:%Y%m%dT%H%MZ}"
+    name = f"{first.domain}-{first.species}-{period}-{extract.product.name}"
+    reply = file_reply(name, "nc", stream.pieces(extract.frames()))
+    reply.headers["Content-Length"] = str(stream.size)
+    return reply
 
 
 def csv_reply(name: str, header: Sequence[str], rows: Iterable[Iterable[object]]) -> Response:

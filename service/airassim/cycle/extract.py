@@ -5,15 +5,20 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Self
 
+from airassim.core.arrays import Booleans
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError, NotFoundError
+from airassim.core.estimate import USUAL_LAYERS
 from airassim.core.grid import Grid, Window
 from airassim.core.limits import MOST_STEPS
-from airassim.core.steps import format_time
-from airassim.formats.maps import Frame
-from airassim.store import grids
+from airassim.core.species import SPECIES
+from airassim.core.steps import Step, format_time, to_epoch
+from airassim.formats.maps import Description, Frame
+from airassim.formats.netcdf_stream import NetcdfStream, Steps
+from airassim.store import blobs, grids
 from airassim.store.database import Database
-from airassim.store.products import Entry, Period, Product
+from airassim.store.forecasts import Forecast
+from airassim.store.products import FORECASTS, Entry, Period, Product, identity
 from airassim.store.track import Track
 
 
@@ -41,12 +46,40 @@ class Extract:
         if len(entries) > MOST_STEPS:
             raise InputError(f"the limit is {MOST_STEPS:,} steps; narrow the period")
         for before, after in pairwise(entries):
-            if before.grid != after.grid:
-                when = format_time(after.time)
-                raise InputError(f"the grid changes at {when}; ask for the steps on one side of it")
+            if (before.grid, before.step) != (after.grid, after.step):
+                what, when = (
+                    "step" if before.grid == after.grid else "grid",
+                    format_time(after.time),
+                )
+                raise InputError(f"the {what} changes at {when}; ask for one side of that time")
         if not (window := whole.window(box or whole.bounds)):
             raise NotFoundError(f"{box} is outside the domain's bounds {whole.bounds}")
         return cls(database, product, entries, whole.part(window), window)
+
+    @property
+    def identity(self) -> str:
+        """Changes when a step is added, revised or removed."""
+        return blobs.digest(*(identity(entry).encode() for entry in self.entries))
+
+    def netcdf(
+        self, layers: Sequence[str] = tuple(USUAL_LAYERS), mask: Booleans | None = None
+    ) -> NetcdfStream:
+        """The file that `frames` fill."""
+        entries, first = self.entries, self.entries[0]
+        names = {name: [getattr(e, name) for e in entries] for name in ("method", "software")}
+        kinds = {name: dict.fromkeys(column) for name, column in names.items()}
+        description = Description(
+            SPECIES[first.species],
+            Step(first.step),
+            ", ".join(kinds["method"]),
+            {"domain": first.domain},
+            ", ".join(kinds["software"]),
+            many_leads=self.product is FORECASTS,
+        )
+        numbers = {name: [_numbers(entry)[name] for entry in entries] for name in _numbers(first)}
+        mixed = {name: column for name, column in names.items() if len(kinds[name]) > 1}
+        steps = Steps(len(entries), numbers, mixed)
+        return NetcdfStream(description, self.grid, steps, layers, mask)
 
     def frames(self) -> Iterator[Frame]:
         """Each in a transaction of its own, so that a slow client holds no connection."""
@@ -54,3 +87,12 @@ class Extract:
             with self.database.reading() as connection:
                 _, estimate = self.product.maps.read(connection, entry, self.window)
             yield Frame(entry.time, entry.basis, estimate)
+
+
+def _numbers(entry: Entry) -> dict[str, int]:
+    if isinstance(entry, Forecast):
+        return {
+            "forecast_reference_time": to_epoch(entry.issued),
+            "forecast_period": entry.lead_hours,
+        }
+    return {"revision": entry.revision}

@@ -1,7 +1,7 @@
 """What every map says about itself, in whichever format it is written."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -36,10 +36,12 @@ class Description:
     """The version that made the analysis, which need not be the one that writes the file."""
     lead_hours: int = 0
     """For a forecast, how long after the step of the analysis that it starts from."""
+    many_leads: bool = False
+    """For forecasts of which each has its own lead."""
 
     @property
     def product(self) -> str:
-        return "forecast" if self.lead_hours else "analysis"
+        return "forecast" if self.lead_hours or self.many_leads else "analysis"
 
     def issued(self, time: datetime) -> datetime:
         return time - self.lead_hours * HOUR
@@ -50,11 +52,12 @@ class Description:
     @property
     def title(self) -> str:
         where = f", {self.extra['domain']}" if "domain" in self.extra else ""
-        ahead = f", {self.lead_hours} h forecast" if self.lead_hours else ""
+        lead = f"{self.lead_hours} h " if self.lead_hours else ""
+        ahead = f", {lead}forecast" if self.product == "forecast" else ""
         return f"{self.species.name}, {self.step.name.lower()} mean{where}{ahead}"
 
     def attributes(self) -> dict[str, str]:
-        made = "forecast" if self.lead_hours else "analysed"
+        made = "forecast" if self.product == "forecast" else "analysed"
         return {
             "Conventions": "CF-1.8",
             "title": self.title,
@@ -68,7 +71,8 @@ class Description:
             **self.extra,
         }
 
-    def layer_attributes(self, layer: str) -> dict[str, Any]:
+    def layer_attributes(self, layer: str, among: Collection[str] = LAYERS) -> dict[str, Any]:
+        """`among` are the layers that the file has."""
         species = self.species
         attributes = {
             "long_name": f"{species.long_name}: {self.meaning(layer)}",
@@ -77,7 +81,8 @@ class Description:
         if layer == "value":
             attributes["standard_name"] = species.standard_name
             attributes["cell_methods"] = "time: mean"
-            attributes["ancillary_variables"] = "sd lower upper basis"
+            errors = [name for name in ("sd", "lower", "upper") if name in among]
+            attributes["ancillary_variables"] = " ".join([*errors, "basis"])
         elif layer == "sd":
             attributes["standard_name"] = f"{species.standard_name} standard_error"
         return attributes

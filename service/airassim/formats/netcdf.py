@@ -1,6 +1,6 @@
 """Maps as CF NetCDF, written a step at a time, and the same as an xarray Dataset."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,12 +27,30 @@ _ISSUED = {
     "standard_name": "forecast_reference_time",
     "long_name": "start of the step of the analysis that the forecast starts from, UTC",
 }
+_LEAD = {"standard_name": "forecast_period", "long_name": "lead time", "units": "hours"}
 _BASES = list(Basis)
-_BASIS = {
-    "long_name": "what the step's map rests on",
-    "flag_values": np.arange(len(_BASES), dtype=np.int8),
-    "flag_meanings": " ".join(basis.replace(" ", "_") for basis in _BASES),
+
+
+def flag_attributes(
+    long_name: str, meanings: Sequence[str], kind: type[np.integer] = np.int8
+) -> dict[str, Any]:
+    return {
+        "long_name": long_name,
+        "flag_values": np.arange(len(meanings), dtype=kind),
+        "flag_meanings": " ".join(meaning.replace(" ", "_") for meaning in meanings),
+    }
+
+
+_BASIS = flag_attributes("what the step's map rests on", _BASES)
+_ALONG_TIME: Variables = {
+    "time": (("time",), "f8", _TIME | _TIME_ENCODING | {"bounds": "time_bounds"}),
+    "time_bounds": (("time", "bounds"), "f8", {}),
+    "basis": (("time",), "i1", _BASIS),
+    "revision": (("time",), "i4", {"long_name": "revision of the step's analysis"}),
+    "forecast_reference_time": (("time",), "f8", _ISSUED | _TIME_ENCODING),
+    "forecast_period": (("time",), "i4", _LEAD),
 }
+"""With their types in place of values."""
 
 
 def _coordinates(grid: Grid) -> tuple[tuple[str, str], Variables]:
@@ -55,8 +73,7 @@ def _coordinates(grid: Grid) -> tuple[tuple[str, str], Variables]:
 
 
 def _lead(description: Description) -> Variables:
-    attributes = {"standard_name": "forecast_period", "long_name": "lead time", "units": "hours"}
-    lead: Variables = {"forecast_period": ((), np.int32(description.lead_hours), attributes)}
+    lead: Variables = {"forecast_period": ((), np.int32(description.lead_hours), _LEAD)}
     return lead if description.lead_hours else {}
 
 
@@ -73,23 +90,40 @@ def add_coordinates(
     return dims
 
 
+def add_along_time(file: netCDF4.Dataset, *names: str) -> None:
+    for name in names:
+        dims, kind, attributes = _ALONG_TIME[name]
+        file.createVariable(name, kind, dims).setncatts(attributes)
+
+
+def placing(grid: Grid, description: Description) -> dict[str, str]:
+    """The attributes that tie a layer to its coordinates."""
+    beside = ["lat", "lon"] if grid.crs else []
+    if description.product == "forecast":
+        beside += ["forecast_reference_time", "forecast_period"]
+    return {"grid_mapping": "crs"} | ({"coordinates": " ".join(beside)} if beside else {})
+
+
+def frame_values(description: Description, frame: Frame) -> dict[str, Any]:
+    """Of the variables along time that every file has."""
+    start = to_epoch(frame.time)
+    return {
+        "time": start,
+        "time_bounds": (start, start + description.step.seconds),
+        "basis": _BASES.index(Basis(frame.basis)),
+    }
+
+
 def write_netcdf(path: Path, description: Description, grid: Grid, frames: Iterable[Frame]) -> None:
-    lead = _lead(description)
-    beside = ["lat", "lon"] * bool(grid.crs) + ["forecast_reference_time", *lead] * bool(lead)
-    placed = {"grid_mapping": "crs"} | ({"coordinates": " ".join(beside)} if beside else {})
+    lead, placed = _lead(description), placing(grid, description)
     with NETCDF, netCDF4.Dataset(path, "w") as file:
         file.setncatts(description.attributes())
         file.createDimension("time", None)
         file.createDimension("bounds", 2)
         dims = add_coordinates(file, grid, lead)
-        file.createVariable("time", "f8", ("time",)).setncatts(
-            _TIME | _TIME_ENCODING | {"bounds": "time_bounds"}
-        )
-        file.createVariable("time_bounds", "f8", ("time", "bounds"))
-        file.createVariable("basis", "i1", ("time",)).setncatts(_BASIS)
+        add_along_time(file, "time", "time_bounds", "basis")
         if lead:
-            issued = file.createVariable("forecast_reference_time", "f8", ("time",))
-            issued.setncatts(_ISSUED | _TIME_ENCODING)
+            add_along_time(file, "forecast_reference_time")
 
         def add(layer: str) -> None:
             variable = file.createVariable(
@@ -105,11 +139,10 @@ def write_netcdf(path: Path, description: Description, grid: Grid, frames: Itera
             variable.set_var_chunk_cache(size=2**20)
 
         for index, frame in enumerate(frames):
-            file["time"][index] = start = to_epoch(frame.time)
-            file["time_bounds"][index] = start, start + description.step.seconds
-            file["basis"][index] = _BASES.index(Basis(frame.basis))
+            for name, value in frame_values(description, frame).items():
+                file[name][index] = value
             if lead:
-                issued[index] = to_epoch(description.issued(frame.time))
+                file["forecast_reference_time"][index] = to_epoch(description.issued(frame.time))
             for layer, values in frame.estimate.layers().items():
                 if not index:
                     add(layer)

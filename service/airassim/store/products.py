@@ -18,7 +18,15 @@ class Product:
     name: str
     listing: Callable[[Connection, str, list[str], Period, slice], Sequence[Entry]]
     maps: Maps
+    about: tuple[str, ...]
+    """The attributes of an entry that tell it from others for the same step."""
 
 
-ANALYSES = Product("analysis", analyses.listing, analyses.MAPS)
-FORECASTS = Product("forecast", forecasts.listing, forecasts.MAPS)
+ANALYSES = Product("analysis", analyses.listing, analyses.MAPS, ("revision",))
+FORECASTS = Product("forecast", forecasts.listing, forecasts.MAPS, ("issued", "lead_hours"))
+
+
+def identity(entry: Entry) -> str:
+    """Not the id alone, which a database that is restored or built anew gives to another map."""
+    content = entry.digest if isinstance(entry, analyses.Published) else entry.inputs
+    return f"{entry.id} {entry.created} {content}"
