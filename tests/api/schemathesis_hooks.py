@@ -11,6 +11,10 @@ BEYOND_A_SCHEMA = re.compile(
     "|species: is needed, since the domain has"
     "|give domain and species; the station has"
     "|no reading can be scored"
+    "|^coords: is not an? (POINT|POLYGON) "
+    "|^coords: NetCDF holds one POINT"
+    "|^datetime: the start is later than the end"
+    "|as parameter_names too"
 )
 # To the schema a body is any bytes, and the options that say how to read it are any text.
 UNREADABLE = re.compile("upload|--(timezone|period|unit|species|station-id|variable):")
@@ -18,7 +22,7 @@ UNREADABLE = re.compile("upload|--(timezone|period|unit|species|station-id|varia
 
 @schemathesis.hook
 def filter_failure(context, failure, case, response):
-    if not isinstance(failure, RejectedPositiveData) or response.status_code != 422:
+    if not isinstance(failure, RejectedPositiveData) or response.status_code not in (400, 422):
         return True
     detail = response.json()["detail"]
     unreadable = case.method == "POST" and UNREADABLE.match(detail)

@@ -27,6 +27,7 @@ QUICK = ["--phases=fuzzing", "--max-examples=3", "--seed=1", r"--exclude-path-re
 """Without the files, which are slow to make and have the parameters of the routes beside them."""
 EFFORT = ["--max-time", SECONDS] if SECONDS else QUICK
 TOKEN, HOURS = "a-token-for-tests", 28 * 24
+TRIANGLE = "POLYGON((9 49,12 49,11 53,9 49))"
 REAL = {
     "domain": ["land", "kriged"],
     "species": ["NO2", "PM10"],
@@ -38,6 +39,10 @@ REAL = {
     "lat": [50.1, BOUNDS.south, BOUNDS.north],
     "offset": [0, 1],
     "revision": [1],
+    "collectionId": ["land.NO2", "land.NO2.forecast", "land.O3", "kriged.PM10"],
+    "locationId": ["S000", "S005"],
+    "coords": ["POINT(11.1 50.1)", "MULTIPOINT(9 49,0 0)", TRIANGLE],
+    "bbox": ["9,49,12.5,51"],
 }
 
 
@@ -65,6 +70,7 @@ def real_replies(client, path, operation):
     """To a request that should succeed, in each of the operation's formats."""
     real = {name: values[0] for name, values in REAL.items() if name != "to"}
     real |= {"domain": "kriged", "species": "PM10"} if "curves" in path else {}
+    real |= {"coords": TRIANGLE} if path.endswith("/area") else {}
     schemas = {
         p["name"]: p["schema"] for p in operation.get("parameters", []) if p["in"] == "query"
     }

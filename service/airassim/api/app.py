@@ -14,6 +14,7 @@ from airassim import __version__
 from airassim.api import (
     analyses,
     domains,
+    edr,
     forecasts,
     operations,
     regimes,
@@ -67,7 +68,7 @@ def create_app(service: Service) -> FastAPI:
     # A station's id may hold a slash, so the longer routes below a station come before `stations`.
     for module in (
         *(domains, series, analyses, forecasts, validation, regimes, representativeness),
-        *(stations, uploads, operations),
+        *(stations, uploads, edr, operations),
     ):
         app.include_router(module.router)
 

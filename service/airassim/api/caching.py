@@ -17,16 +17,18 @@ class NotModifiedError(Exception):
     """The client has the reply already."""
 
 
-def follow(request: Request, *made_of: object, lasting: bool = False) -> None:
+def follow(request: Request, *made_of: object, lasting: bool = False, varies: str = "") -> None:
     """Tag the reply by what it is made of, before the work of making it, which this may spare.
 
-    A `lasting` reply is one whose address can never come to name anything else.
+    A `lasting` reply is one whose address can never come to name anything else. `varies` names a
+    header of the request that the reply depends on.
     """
     identity = repr((__version__, request.url.path, request.url.query, made_of))
     tag = f'"{blobs.digest(identity.encode())}"'
     request.state.caching = {
         "ETag": tag,
         "Cache-Control": _LASTING if lasting else _TO_BE_CONFIRMED,
+        **({"Vary": varies} if varies else {}),
     }
     known = request.headers.get("If-None-Match", "")
     if known == "*" or tag in known:

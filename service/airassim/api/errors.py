@@ -1,6 +1,7 @@
 """Errors as RFC 9457 problem documents. This is the one table from exception to status."""
 
 from collections.abc import Mapping
+from functools import partial
 from http import HTTPMethod, HTTPStatus
 
 import structlog
@@ -40,9 +41,15 @@ PROBLEMS: dict[int | str, dict[str, object]] = {
 }
 
 
-def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> JSONResponse:
+def _problem(
+    request: Request, status: int, detail: str, headers: Mapping[str, str] | None = None
+) -> JSONResponse:
+    """OGC API - EDR asks for 400 where /v1 has 422, and for two more members."""
+    in_edr = f"{request.scope['path']}/".startswith("/edr/")
+    status = 400 if in_edr and status == 422 else status
     body = Problem(title=HTTPStatus(status).phrase, status=status, detail=presentable(detail))
-    return JSONResponse(body.model_dump(), status, headers, MEDIA_TYPE)
+    more = {"code": str(status), "description": body.detail} if in_edr else {}
+    return JSONResponse(body.model_dump() | more, status, headers, MEDIA_TYPE)
 
 
 def _allowed(request: Request) -> str:
@@ -58,6 +65,7 @@ def _allowed(request: Request) -> str:
 
 
 def _answer(request: Request, error: Exception) -> Response:
+    problem = partial(_problem, request)
     match error:
         case NotModifiedError():
             return Response(status_code=304)

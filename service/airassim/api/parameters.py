@@ -106,7 +106,7 @@ Period = Annotated[tuple[datetime | None, datetime | None], Depends(_period)]
 
 
 @dataclass
-class _Paging:
+class Pager:
     request: Request
     limit: Annotated[
         int, Query(ge=1, le=MOST_IN_A_PAGE, description="The most items in a page.")
@@ -128,4 +128,4 @@ class _Paging:
         return items[: self.limit], str(self.request.base_url.replace(path=path, query=query))
 
 
-Paging = Annotated[_Paging, Depends()]
+Paging = Annotated[Pager, Depends()]

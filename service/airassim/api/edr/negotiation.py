@@ -1,0 +1,71 @@
+"""The choice of a reply's media type, by `f` or else by the Accept header."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated
+
+from fastapi import Depends, HTTPException, Query, Request
+
+from airassim.api.downloads import MEDIA_TYPES
+from airassim.api.parameters import matching
+from airassim.core.errors import InputError
+
+JSON, GEOJSON, NETCDF = "application/json", "application/geo+json", MEDIA_TYPES["nc"]
+COVJSON = "application/prs.coverage+json"
+DATA_FORMATS = {
+    COVJSON: ("CoverageJSON", "CovJSON", "json"),
+    "application/vnd.cov+json": (),
+    JSON: (),
+    NETCDF: ("NetCDF", "NetCDF4", "nc", "nc4"),
+    "application/netcdf": (),
+}
+"""The media types in the order of preference, with the other names that `f` takes for them."""
+
+
+def _quality(media_type: str, accept: str) -> float:
+    """That of the narrowest range that holds the type."""
+    ranges = {}
+    for item in accept.lower().replace(" ", "").split(","):
+        weight = re.search(r";q=([01](\.\d*)?)", item)
+        ranges[item.partition(";")[0]] = float(weight[1]) if weight else 1.0
+    holding = media_type, f"{media_type.partition('/')[0]}/*", "*/*"
+    return next((ranges[name] for name in holding if name in ranges), 0.0)
+
+
+def _any_case(name: str) -> str:
+    """A pattern, since JSON Schema has no flag for this. A plus may arrive as a space."""
+    return "".join(
+        f"[{c.upper()}{c}]" if c.isalpha() else {"+": "[+ ]", ".": r"\."}.get(c, c)
+        for c in name.lower()
+    )
+
+
+def _choosing(formats: Mapping[str, Sequence[str]]) -> Callable[..., str]:
+    patterns = {kind: "|".join(map(_any_case, (kind, *names))) for kind, names in formats.items()}
+    usual = [names[0] for names in formats.values() if names]
+    offered = " or ".join(usual)
+
+    def choose(
+        request: Request,
+        f: Annotated[
+            str,
+            matching("|".join((*patterns.values(), "")), *usual),
+            Query(description=f"{offered}. It overrides the Accept header."),
+        ] = "",
+    ) -> str:
+        if f:
+            if named := [kind for kind in formats if re.fullmatch(patterns[kind], f)]:
+                return named[0]
+            raise InputError(f"f: {f!r} is not offered here, only {offered}")
+        accept = request.headers.get("Accept") or "*/*"
+        best = max(formats, key=lambda kind: _quality(kind, accept))
+        if len(formats) > 1 and not _quality(best, accept):
+            raise HTTPException(406, f"Accept: allows none of {', '.join(formats)}")
+        return best
+
+    return choose
+
+
+ONLY_JSON = Depends(_choosing({JSON: ("json",)}))
+DataType = Annotated[str, Depends(_choosing(DATA_FORMATS))]
+FeaturesType = Annotated[str, Depends(_choosing({GEOJSON: ("GeoJSON", "json"), JSON: ()}))]

@@ -1,0 +1,109 @@
+"""The standard's query parameters, each declared once. An empty one counts as left out."""
+
+import re
+from datetime import datetime, timedelta
+from typing import Annotated
+
+from fastapi import Depends, Query, Request
+from fastapi.dependencies.utils import get_flat_params
+from fastapi.params import Query as InQuery
+
+from airassim.api.edr.collection import NamedCollection
+from airassim.api.parameters import matching
+from airassim.api.times import TIME, time_from_url
+from airassim.core.bounds import Bounds
+from airassim.core.errors import InputError, located, unknown
+from airassim.core.estimate import USUAL_LAYERS
+from airassim.core.steps import DAY
+from airassim.formats.covjson import CRS84
+from airassim.store.products import Period
+
+_CRS84_NAMES = {
+    *("CRS84", "OGC:CRS84", "CRS:84", "urn:ogc:def:crs:OGC:1.3:CRS84"),
+    *(CRS84, CRS84.replace("http:", "https:"), ""),
+}
+_OPEN = "", ".."
+_EDGE = rf"({TIME}|\.\.|)"
+_LAYER = f"({'|'.join(USUAL_LAYERS)})"
+_NUMBER = r" *[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)? *"
+_BOX = f"({_NUMBER},){{3}}(({_NUMBER},){{2}})?{_NUMBER}"
+_Layers = Annotated[str, matching(f"{_LAYER}(,{_LAYER})*|")]
+
+BoxText = Annotated[
+    str,
+    matching(f"{_BOX}|"),
+    Query(description="West,south,east,north in degrees. Of six numbers, the heights are ignored."),
+]
+
+
+async def refuse_unknown(request: Request) -> None:
+    """A misspelt filter would otherwise give more than was asked for."""
+    declared = get_flat_params(request.scope["route"].dependant)
+    known = {field.alias for field in declared if isinstance(field.field_info, InQuery)}
+    if strange := sorted(set(request.query_params) - known):
+        raise InputError(unknown("query parameter", strange[0], sorted(known)))
+
+
+def parse_box(text: str) -> Bounds:
+    with located("bbox"):
+        if not re.fullmatch(_BOX, text):
+            raise InputError(f"{text!r} is not four numbers west,south,east,north, or six")
+        numbers = [float(number) for number in text.split(",")]
+        return Bounds(*numbers[:2], *numbers[len(numbers) // 2 :][:2]).checked()
+
+
+def _instant(text: str) -> datetime:
+    """Without the fraction, since 12:59:59.9 would be rounded into the next step."""
+    return time_from_url("datetime", re.sub(r"(\d\d:?\d\d:?\d\d)\.\d{1,9}", r"\1", text))
+
+
+def _period(
+    collection: NamedCollection,
+    text: Annotated[
+        str,
+        matching(f"{_EDGE}(/{_EDGE})?"),
+        Query(
+            alias="datetime",
+            description="An instant, or start/end with both included and .. for an open end. "
+            "It chooses the steps that it falls in; by default all.",
+        ),
+    ] = "",
+) -> Period:
+    """As /v1 has it: the first step, and a time before which the last one starts."""
+    if text.count("/") > 1:
+        raise InputError(f"datetime: {text!r} is neither an instant nor start/end")
+    first, last = text.partition("/")[0], text.rpartition("/")[2]
+    start = None if first in _OPEN else _instant(first)
+    length = timedelta(seconds=1) if re.search("[Tt ]", last) else DAY
+    end = None if last in _OPEN else _instant(last) + length
+    if start and end and start >= end:
+        raise InputError("datetime: the start is later than the end")
+    return collection.domain.step.floor(start) if start else None, end
+
+
+def _layers(
+    names: Annotated[
+        _Layers, Query(alias="parameter-name", description="With commas; by default all.")
+    ] = "",
+    parameter_names: Annotated[_Layers, Query(description="OWSLib's name for it.")] = "",
+) -> list[str]:
+    if names and parameter_names:
+        raise InputError("parameter-name: is given more than once, as parameter_names too")
+    chosen = text.split(",") if (text := names or parameter_names) else list(USUAL_LAYERS)
+    if strange := [name for name in chosen if name not in USUAL_LAYERS]:
+        raise InputError(f"parameter-name: {unknown('parameter', strange[0], USUAL_LAYERS)}")
+    return [name for name in USUAL_LAYERS if name in chosen]
+
+
+def reference_systems(
+    crs: Annotated[
+        str, Query(description="Only CRS84.", json_schema_extra={"enum": [*sorted(_CRS84_NAMES)]})
+    ] = "",
+    z: Annotated[str, Query(description="Ignored, since the maps have no vertical axis.")] = "",
+) -> None:
+    if crs not in _CRS84_NAMES:
+        raise InputError(f"crs: {crs!r} is not offered, only CRS84: longitude, then latitude")
+
+
+Steps = Annotated[Period, Depends(_period)]
+Layers = Annotated[list[str], Depends(_layers)]

@@ -1,0 +1,109 @@
+"""CoverageJSON: series at points, and maps through time."""
+
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from pydantic_core import to_json
+
+from airassim.core.arrays import Floats
+from airassim.core.estimate import USUAL_LAYERS
+from airassim.core.grid import Grid
+from airassim.core.species import Species
+
+CRS84 = "http://www.opengis.net/def/crs/OGC/1.3/CRS84"
+_REFERENCING = [
+    {"coordinates": ["x", "y"], "system": {"type": "GeographicCRS", "id": CRS84}},
+    {"coordinates": ["t"], "system": {"type": "TemporalRS", "calendar": "Gregorian"}},
+]
+
+Json = dict[str, Any]
+Periods = Sequence[tuple[datetime, datetime]]
+"""The start and the end of each step."""
+
+
+def english(text: str) -> dict[str, str]:
+    return {"en": text}
+
+
+def parameter(
+    species: Species, product: str, layer: str, text: Callable[[str], object] = english
+) -> Json:
+    """Only `value` has the bare standard name, so that a search for it finds no other."""
+    name = f"http://vocab.nerc.ac.uk/standard_name/{species.standard_name}/"
+    label = text(f"{species.long_name}: {USUAL_LAYERS[layer].format(product)}")
+    ucum = "ug/m3" if species.concentration else "Cel"
+    return {
+        "type": "Parameter",
+        "description": label,
+        "observedProperty": {"id": name if layer == "value" else f"{name}#{layer}", "label": label},
+        "unit": {
+            "label": text(species.display_unit),
+            "symbol": {"value": ucum, "type": "http://www.opengis.net/def/uom/UCUM/"},
+        },
+    }
+
+
+def point_series(lon: float, lat: float, periods: Periods, layers: Mapping[str, Floats]) -> Json:
+    axes = {"x": {"values": [lon]}, "y": {"values": [lat]}}
+    return _coverage("PointSeries", axes, periods, layers)
+
+
+def maps(grid: Grid, periods: Periods, layers: Mapping[str, Floats]) -> Json:
+    """The layers are (t, y, x)."""
+    axes = {
+        name: {"values": centres.tolist(), "bounds": edges.round(10).repeat(2)[1:-1].tolist()}
+        for name, centres, edges in zip("xy", (grid.x, grid.y), grid.edges, strict=True)
+    }
+    return _coverage("Grid", axes, periods, layers)
+
+
+def collection(series: Sequence[Json]) -> Json:
+    return {"type": "CoverageCollection", "domainType": "PointSeries", "coverages": series}
+
+
+def _coverage(kind: str, axes: Json, periods: Periods, layers: Mapping[str, Floats]) -> Json:
+    times = {
+        "values": [start for start, _ in periods],
+        "bounds": [edge for period in periods for edge in period],
+    }
+    return {
+        "type": "Coverage",
+        "domain": {
+            "type": "Domain",
+            "domainType": kind,
+            "axes": axes | {"t": times},
+            "referencing": _REFERENCING,
+        },
+        "ranges": {
+            name: {
+                "type": "NdArray",
+                "dataType": "float",
+                "axisNames": ["t", "y", "x"][: layer.ndim],
+                "shape": layer.shape,
+                "values": layer,
+            }
+            for name, layer in layers.items()
+        },
+    }
+
+
+def render(document: Json) -> bytes:
+    """The arrays become lists one at a time, which takes eight times their memory."""
+    return to_json(document, inf_nan_mode="null", fallback=_seven_digits)
+
+
+def _seven_digits(layer: Floats) -> list[float]:
+    """For single precision, the same as `float(f"{value:.7g}")` and many times faster.
+
+    Such a number times a power of ten up to 10¹² is exact in double precision.
+    """
+    values = layer.ravel().astype(float)
+    nonzero = np.isfinite(values) & (values != 0)
+    decimals = 6 - np.floor(np.log10(np.where(nonzero, abs(values), 1))).astype(int)
+    scale = (10 ** decimals.clip(0, 12)).astype(float)
+    rounded = np.rint(values * scale) / scale
+    extreme = (decimals < 0) | (decimals > 12)
+    rounded[extreme] = [float(f"{value:.7g}") for value in values[extreme]]
+    return list(rounded.tolist())
