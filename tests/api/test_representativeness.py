@@ -116,6 +116,8 @@ def test_the_regime_map_is_one_in_every_format_and_can_be_given_back(client, tmp
     files = {
         ending: client.get(address).content for ending, address in regimes["downloads"].items()
     }
+    piece = client.get(regimes["downloads"]["tif"], headers={"Range": "bytes=4-"})
+    assert (piece.status_code, piece.content) == (206, files["tif"][4:])
     assert imread(BytesIO(files["png"])).std() > 0.1
     (path := tmp_path / "regimes.nc").write_bytes(files["nc"])
     assert_follows_cf(path)

@@ -61,9 +61,9 @@ def test_a_time_has_many_forms_and_an_empty_parameter_is_left_out(client, time):
 def test_a_wrong_method_is_told_all_the_right_ones(client):
     replies = map(client.put, ("/v1/stations", "/v1/observations", POINT))
     assert [(reply.status_code, reply.headers["allow"]) for reply in replies] == [
-        (405, "GET, POST"),
+        (405, "GET, HEAD, POST"),
         (405, "POST"),
-        (405, "GET"),
+        (405, "GET, HEAD"),
     ]
 
 

@@ -5,16 +5,18 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Request, Response
 
 from airassim.api import replies
-from airassim.api.chosen import Revision
-from airassim.api.downloads import MEDIA_TYPES, StoredMap, add_downloads, file_reply, file_route
+from airassim.api.caching import follow
+from airassim.api.chosen import Revision, chosen_analysis
+from airassim.api.downloads import MEDIA_TYPES, file_reply, file_route
+from airassim.api.map_files import add_downloads
 from airassim.api.parameters import ChosenStep, DomainName, Paging, Period, SomeSpecies, TheService
 from airassim.core.curves import NO_CURVES, Curves
 from airassim.core.errors import NotFoundError
 from airassim.core.species import SPECIES
-from airassim.core.steps import Step, format_time
-from airassim.formats.maps import Description, Frame, settings_attribute
+from airassim.core.steps import format_time
 from airassim.store import analyses
 from airassim.store.analyses import Published
+from airassim.store.products import ANALYSES
 
 router = APIRouter(prefix="/v1/domains/{domain}/analyses", tags=["analyses"])
 
@@ -42,21 +44,7 @@ def list_analyses(
     return replies.Analyses(analyses=listed, next=following)
 
 
-def _map(service: TheService, chosen: ChosenStep, revision: Revision = None) -> StoredMap:
-    with service.database.reading() as connection:
-        analysis = analyses.find(connection, *chosen, revision)
-        grid, estimate = analyses.MAPS.read(connection, analysis)
-        settings = analyses.provenance(connection, analysis)["parameters"].get("settings")
-    extra = {"domain": analysis.domain, "revision": str(analysis.revision)}
-    extra |= settings_attribute(settings)
-    description = Description(
-        SPECIES[analysis.species], Step(analysis.step), analysis.method, extra, analysis.software
-    )
-    name = f"{analysis.domain}-{analysis.species}-{analysis.time:%Y%m%dT%H%MZ}-r{analysis.revision}"
-    return StoredMap(name, description, grid, Frame(analysis.time, analysis.basis, estimate))
-
-
-add_downloads(router, _map, "get")
+add_downloads(router, ANALYSES, chosen_analysis, "get")
 
 
 @router.get("/{species}/{time}/curves")
@@ -78,11 +66,12 @@ def get_curves(service: TheService, chosen: ChosenStep, revision: Revision = Non
 
 @file_route(router, "/{species}/{time}/curves", "png")
 def get_curves_picture(
-    domain: DomainName, curves: Annotated[Curves, Depends(get_curves)]
+    request: Request, domain: DomainName, curves: Annotated[Curves, Depends(get_curves)]
 ) -> Response:
     """A plot of them."""
     from airassim.formats.curve_plot import render_curves
 
+    follow(request, curves.model_dump_json())
     name = f"{domain}-{curves.species}-{curves.time:%Y%m%dT%H%MZ}-curves"
     return file_reply(name, "png", render_curves(curves))
 

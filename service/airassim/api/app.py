@@ -21,6 +21,7 @@ from airassim.api import (
     representativeness,
     series,
     stations,
+    swagger,
     uploads,
     validation,
 )
@@ -28,6 +29,7 @@ from airassim.api.caching import Caching
 from airassim.api.document import complete
 from airassim.api.errors import PROBLEMS, answer_with_problems
 from airassim.api.guards import NoSniffing, refuse_repeats
+from airassim.api.heads import Heads
 from airassim.config import secret
 from airassim.core.errors import UnavailableError
 from airassim.cycle.service import Service
@@ -40,7 +42,7 @@ class _Application(FastAPI):
 
     def build_middleware_stack(self) -> ASGIApp:
         """`add_middleware` would miss the replies with status 500."""
-        return NoSniffing(super().build_middleware_stack())
+        return Heads(NoSniffing(super().build_middleware_stack()))
 
 
 def create_app(service: Service) -> FastAPI:
@@ -48,6 +50,8 @@ def create_app(service: Service) -> FastAPI:
         title="airassim",
         version=__version__,
         summary="Air-quality maps with their errors. Times are UTC and name a period's start.",
+        servers=[{"url": "."}],
+        docs_url=None,
         redoc_url=None,
         responses=PROBLEMS,
         dependencies=[Depends(refuse_repeats)],
@@ -61,14 +65,14 @@ def create_app(service: Service) -> FastAPI:
         app.add_middleware(
             CORSMiddleware,
             allow_origins=origins,
-            allow_methods=["GET", "POST"],
-            allow_headers=["Authorization"],
-            expose_headers=["Content-Disposition"],
+            allow_methods=["GET", "HEAD", "POST"],
+            allow_headers=["Authorization", "If-None-Match", "If-Range", "Range"],
+            expose_headers=["Accept-Ranges", "Content-Disposition", "Content-Range", "ETag"],
         )
     # A station's id may hold a slash, so the longer routes below a station come before `stations`.
     for module in (
         *(domains, series, analyses, forecasts, validation, regimes, representativeness),
-        *(stations, uploads, edr, operations),
+        *(stations, uploads, edr, operations, swagger),
     ):
         app.include_router(module.router)
 

@@ -1,46 +1,32 @@
-"""Replies that are files, and a stored map as one, for analyses and forecasts alike."""
+"""Replies that are files."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Annotated, Any, Literal
+from typing import Any
 from urllib.parse import quote
 
 import structlog
-from fastapi import APIRouter, Depends, Response
+from fastapi import APIRouter, Response
 from fastapi.responses import StreamingResponse
 from starlette.types import Send
 
-from airassim.analysis.analyser import Basis
 from airassim.core.arrays import Booleans
 from airassim.core.errors import NotFoundError, UnavailableError
 from airassim.core.estimate import USUAL_LAYERS
-from airassim.core.grid import Grid
 from airassim.cycle.extract import Extract
 from airassim.formats.csv_output import write_rows
-from airassim.formats.geotiff import render_geotiff
-from airassim.formats.maps import Description, Frame
-from airassim.formats.netcdf import write_netcdf
 
 MEDIA_TYPES = {
     "tif": "image/tiff; application=geotiff; profile=cloud-optimized",
     "nc": "application/x-netcdf",
     "png": "image/png",
+    "csv": "text/csv",
 }
 _CHUNK_BYTES = 2**18
 
 log = structlog.get_logger()
-
-
-@dataclass(frozen=True)
-class StoredMap:
-    name: str
-    """Of the file, without its ending."""
-    description: Description
-    grid: Grid
-    frame: Frame
 
 
 class _Stream(StreamingResponse):
@@ -68,7 +54,7 @@ def file_reply(name: str, ending: str, content: bytes | str | Iterator[bytes]) -
     disposition = "inline" if ending == "png" else "attachment"
     filename = quote(f"{name}.{ending}", safe="")
     headers = {"Content-Disposition": f'{disposition}; filename="{filename}"'}
-    media_type = "text/csv" if ending == "csv" else MEDIA_TYPES[ending]
+    media_type = MEDIA_TYPES[ending]
     if isinstance(content, Iterator):
         return _Stream(_chunks(content), media_type=media_type, headers=headers)
     return Response(content, media_type=media_type, headers=headers)
@@ -103,36 +89,3 @@ def file_route(
 ) -> Callable[[Callable[..., Response]], Any]:
     content: dict[int | str, dict[str, Any]] = {200: {"content": {MEDIA_TYPES[ending]: {}}}}
     return router.get(f"{stem}.{ending}", name=name, response_class=Response, responses=content)
-
-
-def add_downloads(router: APIRouter, load: Callable[..., StoredMap], verb: str) -> None:
-    """The routes `/{species}/{time}.tif` and their like. `verb` begins their operations' names."""
-    stem = "/{species}/{time}"
-
-    @file_route(router, stem, "tif", f"{verb}_geotiff")
-    def geotiff(stored: Annotated[StoredMap, Depends(load)]) -> Response:
-        """A cloud-optimised GeoTIFF with the bands value, sd, lower, upper and background."""
-        content = render_geotiff(stored.description, stored.grid, stored.frame)
-        return file_reply(stored.name, "tif", content)
-
-    @file_route(router, stem, "nc", f"{verb}_netcdf")
-    def netcdf(stored: Annotated[StoredMap, Depends(load)]) -> Response:
-        """CF NetCDF with the variables value, sd, lower, upper and background."""
-        content = written(
-            lambda path: write_netcdf(path, stored.description, stored.grid, [stored.frame])
-        )
-        return file_reply(stored.name, "nc", content)
-
-    @file_route(router, stem, "png", f"{verb}_picture")
-    def picture(
-        stored: Annotated[StoredMap, Depends(load)],
-        layer: Literal["value", "sd", "lower", "upper", "background", "weight_of_mean"] = "value",
-    ) -> Response:
-        """A picture of one layer, with its colour scale."""
-        from airassim.formats.picture import render_png
-
-        lacking = layer == "background" and stored.frame.basis == Basis.STATIONS
-        if lacking or layer not in stored.frame.estimate.layers():
-            raise NotFoundError(f"this {stored.description.product} has no {layer}")
-        content = render_png(stored.description, stored.grid, stored.frame, layer)
-        return file_reply(stored.name, "png", content)

@@ -54,11 +54,12 @@ def _problem(
 
 def _allowed(request: Request) -> str:
     """Starlette names only the methods of the first route with that path."""
+    routed = {method: "GET" if method == "HEAD" else method for method in HTTPMethod}
     return ", ".join(
         method
         for method in HTTPMethod
         if any(
-            route.matches({**request.scope, "method": method})[0] is Match.FULL
+            route.matches({**request.scope, "method": routed[method]})[0] is Match.FULL
             for route in request.app.routes
         )
     )

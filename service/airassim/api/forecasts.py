@@ -3,13 +3,15 @@
 from fastapi import APIRouter, Request
 
 from airassim.api import replies
-from airassim.api.downloads import MEDIA_TYPES, StoredMap, add_downloads
+from airassim.api.chosen import chosen_forecast
+from airassim.api.downloads import MEDIA_TYPES
+from airassim.api.map_files import add_downloads
 from airassim.api.parameters import ChosenStep, DomainName, Paging, Period, SomeSpecies, TheService
 from airassim.core.species import SPECIES
-from airassim.core.steps import Step, format_time
-from airassim.formats.maps import Description, Frame
+from airassim.core.steps import format_time
 from airassim.store import forecasts
 from airassim.store.forecasts import Forecast
+from airassim.store.products import FORECASTS
 
 router = APIRouter(prefix="/v1/domains/{domain}/forecasts", tags=["forecasts"])
 
@@ -40,23 +42,7 @@ def list_forecasts(
     return replies.Forecasts(forecasts=[_summary(request, f) for f in page], next=following)
 
 
-def _map(service: TheService, chosen: ChosenStep) -> StoredMap:
-    with service.database.reading() as connection:
-        found = forecasts.find(connection, *chosen)
-        grid, estimate = forecasts.MAPS.read(connection, found)
-    description = Description(
-        SPECIES[found.species],
-        Step(found.step),
-        found.method,
-        {"domain": found.domain},
-        found.software,
-        found.lead_hours,
-    )
-    name = f"{found.domain}-{found.species}-{found.time:%Y%m%dT%H%MZ}-forecast-{found.lead_hours}h"
-    return StoredMap(name, description, grid, Frame(found.time, found.basis, estimate))
-
-
-add_downloads(router, _map, "get_forecast")
+add_downloads(router, FORECASTS, chosen_forecast, "get_forecast")
 
 
 @router.get("/{species}/{time}")

@@ -5,10 +5,11 @@ from collections.abc import Callable, Mapping
 from datetime import datetime
 
 import structlog
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Depends, Response
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
 from airassim.analysis.analyser import Basis
+from airassim.api.caching import never_keep
 from airassim.api.parameters import TheService
 from airassim.core.errors import InputError, UnavailableError
 from airassim.core.steps import Step
@@ -18,7 +19,7 @@ from airassim.store import schema
 from airassim.store.sources import SourceState
 from airassim.store.summary import TrackSummary
 
-router = APIRouter(tags=["operations"])
+router = APIRouter(tags=["operations"], dependencies=[Depends(never_keep)])
 log = structlog.get_logger()
 
 

@@ -10,7 +10,8 @@ from pydantic import AfterValidator, TypeAdapter, WithJsonSchema
 
 from airassim.api.times import TIME, time_from_url
 from airassim.config import Name
-from airassim.core.errors import InputError
+from airassim.core.bounds import Bounds
+from airassim.core.errors import InputError, located
 from airassim.core.limits import MOST_IN_A_PAGE, MOST_SKIPPED
 from airassim.core.species import SPECIES, parse_species
 from airassim.cycle.service import Service
@@ -19,6 +20,7 @@ from airassim.store.track import Track
 T = TypeVar("T")
 
 _TIME = "ISO 8601, such as 2024-05-01T13:00Z; UTC unless it names a zone."
+_NUMBER = r" *[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)? *"
 
 
 def matching(pattern: str, *examples: str) -> WithJsonSchema:
@@ -103,6 +105,20 @@ def _period(
 
 
 Period = Annotated[tuple[datetime | None, datetime | None], Depends(_period)]
+
+
+def _box(
+    bbox: Annotated[
+        str | None,
+        matching(f"({_NUMBER},){{3}}{_NUMBER}|", "5.5,47,15.5,55.5"),
+        Query(description="West,south,east,north in degrees, with west < east and south < north."),
+    ] = None,
+) -> Bounds | None:
+    with located("bbox"):
+        return Bounds.parse(bbox) if bbox else None
+
+
+Box = Annotated[Bounds | None, Depends(_box)]
 
 
 @dataclass

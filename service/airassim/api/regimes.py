@@ -7,8 +7,10 @@ from fastapi import APIRouter, Depends, Request, Response
 from pydantic import Field
 
 from airassim.api import replies
-from airassim.api.downloads import MEDIA_TYPES, file_reply, file_route, written
+from airassim.api.caching import follow
+from airassim.api.downloads import file_reply, file_route, written
 from airassim.api.parameters import NamedTrack, TheService
+from airassim.api.ranges import geotiff_reply
 from airassim.assessment.survey.findings import NOT_YET, Classed, Survey
 from airassim.core.errors import NotFoundError
 from airassim.formats.regime_map import RegimeMap
@@ -30,8 +32,10 @@ class Regimes(replies.Reply):
     stations: list[Classed]
 
 
-def _surveyed(service: TheService, track: NamedTrack) -> tuple[Track, Survey]:
+def _surveyed(request: Request, service: TheService, track: NamedTrack) -> tuple[Track, Survey]:
     with service.database.reading() as connection:
+        if made_of := surveys.inputs(connection, track):
+            follow(request, made_of)
         if survey := surveys.find(connection, track):
             return track, survey
     raise NotFoundError(f"{track} has no regimes. {NOT_YET}")
@@ -49,9 +53,9 @@ Named = Annotated[tuple[str, RegimeMap], Depends(_map)]
 
 
 @file_route(router, "/{species}", "tif")
-def get_regimes_geotiff(named: Named) -> Response:
+def get_regimes_geotiff(request: Request, named: Named) -> Response:
     """The bands regime and origin, whose classes the file's tags name."""
-    return file_reply(named[0], "tif", named[1].geotiff())
+    return geotiff_reply(request, named[0], named[1].geotiff)
 
 
 @file_route(router, "/{species}", "nc")
@@ -77,7 +81,7 @@ def get_regimes(request: Request, surveyed: Surveyed) -> Regimes:
         species=species,
         start=found.start,
         end=found.end,
-        downloads={ending: f"{address}.{ending}" for ending in MEDIA_TYPES},
+        downloads={ending: f"{address}.{ending}" for ending in ("tif", "nc", "png")},
         contradicted=[station for station in stations if station.contradicted],
         stations=stations,
     )

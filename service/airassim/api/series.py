@@ -1,6 +1,6 @@
 """The series of one place, from the analyses or from the forecasts."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Annotated, Any, Literal
@@ -15,28 +15,12 @@ from airassim.core.estimate import USUAL_LAYERS
 from airassim.core.grid import Grid
 from airassim.core.limits import MOST_IN_A_PAGE, MOST_STEPS
 from airassim.core.species import SPECIES
-from airassim.store import analyses, forecasts
 from airassim.store.database import Connection
-from airassim.store.maps import Mapped, Maps
+from airassim.store.products import ANALYSES, FORECASTS, Product
 
 router = APIRouter(prefix="/v1/domains/{domain}", responses={200: {"content": {"text/csv": {}}}})
 
 Steps = list[dict[str, Any]]
-
-
-@dataclass(frozen=True)
-class _Product:
-    name: str
-    listing: Callable[..., Sequence[Mapped]]
-    maps: Maps
-    about: tuple[str, ...]
-    """The attributes of a map that go with each of its steps."""
-    about_in_csv: tuple[str, ...]
-
-
-_LEAD = "issued", "lead_hours"
-_ANALYSES = _Product("series", analyses.listing, analyses.MAPS, ("revision",), ())
-_FORECASTS = _Product("forecast-series", forecasts.listing, forecasts.MAPS, _LEAD, _LEAD)
 
 
 @dataclass
@@ -55,18 +39,20 @@ class _Question:
             point = f"lon {self.lon:g}, lat {self.lat:g}"
             raise NotFoundError(f"{point} is outside the domain's bounds {settings.bounds}")
 
-    def answer(self, product: _Product) -> dict[str, Any] | Response:
+    def answer(
+        self, product: Product, name: str, about_in_csv: Sequence[str] = ()
+    ) -> dict[str, Any] | Response:
         with self.service.database.reading() as connection:
             if self.format == "csv":
-                header = "time", *USUAL_LAYERS, *product.about_in_csv
+                header = "time", *USUAL_LAYERS, *about_in_csv
                 rows = ([step[n] for n in header] for step in self._all(connection, product))
-                return csv_reply("-".join((*self.track, product.name)), header, rows)
+                return csv_reply("-".join((*self.track, name)), header, rows)
             steps = self._steps(connection, product, self.period, self.paging.window)
         page, following = self.paging.split(steps)
         place = {"unit": SPECIES[self.track.species].unit, "lon": self.lon, "lat": self.lat}
         return self.track._asdict() | place | {"series": page, "next": following}
 
-    def _all(self, connection: Connection, product: _Product) -> Iterator[dict[str, Any]]:
+    def _all(self, connection: Connection, product: Product) -> Iterator[dict[str, Any]]:
         """A page at a time, so that only the file's text grows with the period."""
         if self._steps(connection, product, self.period, slice(MOST_STEPS, MOST_STEPS + 1)):
             raise InputError(f"the limit of a CSV is {MOST_STEPS:,} steps; narrow from and to")
@@ -76,7 +62,7 @@ class _Question:
             start = steps[-1]["time"] + timedelta(seconds=1)
 
     def _steps(
-        self, connection: Connection, product: _Product, period: Period, window: slice
+        self, connection: Connection, product: Product, period: Period, window: slice
     ) -> Steps:
         domain, species = self.track
         chosen = product.listing(connection, domain, [species], period, window)
@@ -92,10 +78,10 @@ Question = Annotated[_Question, Depends()]
 @router.get("/series", response_model=replies.Series, tags=["domains"])
 def get_series(asked: Question) -> dict[str, Any] | Response:
     """The analyses of the cell that holds a point."""
-    return asked.answer(_ANALYSES)
+    return asked.answer(ANALYSES, "series")
 
 
 @router.get("/forecasts/series", response_model=replies.ForecastSeries, tags=["forecasts"])
 def get_forecast_series(asked: Question) -> dict[str, Any] | Response:
     """The forecasts for the cell that holds a point."""
-    return asked.answer(_FORECASTS)
+    return asked.answer(FORECASTS, "forecast-series", FORECASTS.about)

@@ -3,13 +3,11 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Path, Query
+from fastapi import APIRouter, Path
 from fastapi.responses import JSONResponse
 
 from airassim.api import replies
-from airassim.api.parameters import Paging, Period, SpeciesFilter, TheService, matching
-from airassim.core.bounds import Bounds
-from airassim.core.errors import located
+from airassim.api.parameters import Box, Paging, Period, SpeciesFilter, TheService
 from airassim.core.species import SPECIES
 from airassim.core.steps import format_period
 from airassim.store import observations, stations
@@ -17,13 +15,6 @@ from airassim.store import observations, stations
 router = APIRouter(prefix="/v1/stations", tags=["stations"])
 
 StationId = Annotated[str, Path(examples=["DEBE010"])]
-
-_NUMBER = r" *[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)? *"
-Box = Annotated[
-    str | None,
-    matching(f"({_NUMBER},){{3}}{_NUMBER}|", "5.5,47,15.5,55.5"),
-    Query(description="West,south,east,north in degrees, with west < east and south < north."),
-]
 
 
 class GeoJSONResponse(JSONResponse):
@@ -49,14 +40,12 @@ def _feature(row: dict[str, Any]) -> replies.Station:
 def list_stations(
     service: TheService,
     paging: Paging,
-    bbox: Box = None,
+    box: Box,
     species: SpeciesFilter = None,
 ) -> replies.Stations:
     """The stations, each with its newest readings."""
-    with located("bbox"):
-        bounds = Bounds.parse(bbox) if bbox else None
     with service.database.reading() as connection:
-        rows = stations.listing(connection, bounds=bounds, species=species, window=paging.window)
+        rows = stations.listing(connection, bounds=box, species=species, window=paging.window)
     page, following = paging.split(rows)
     return replies.Stations(features=list(map(_feature, page)), next=following)
 

@@ -86,6 +86,13 @@ def write_report(out: Path, make: Callable[[], Report]) -> Report:
     return report
 
 
+def write_pieces(out: Path, pieces: Iterable[bytes]) -> None:
+    with _staging(out) as folder:
+        with (path := Path(folder, out.name)).open("wb") as file:
+            file.writelines(pieces)
+        path.replace(out)
+
+
 def _staging(out: Path) -> TemporaryDirectory[str]:
     """Files are made in a folder beside their place, and moved there when all are complete."""
     try:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from airassim import __version__
-from airassim.cli import analyse, demo, inspection, running, service, validate
+from airassim.cli import analyse, demo, export, inspection, running, service, validate
 from airassim.cli.console import say
 from airassim.core.errors import InputError, UnavailableError
 
@@ -25,6 +25,7 @@ for command in (
     *(demo.demo, analyse.analyse, validate.validate, inspection.inspect),
     *(service.init, service.migrate, service.ingest),
     *(running.pull, running.scheduler, running.worker, running.serve, running.run, service.status),
+    export.export,
 ):
     app.command()(command)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from itertools import pairwise
 from typing import Self
 
@@ -60,6 +61,16 @@ class Extract:
     def identity(self) -> str:
         """Changes when a step is added, revised or removed."""
         return blobs.digest(*(identity(entry).encode() for entry in self.entries))
+
+    def gaps(self, period: Period) -> list[tuple[datetime, int]]:
+        """The first step and the length of each run of steps in the period that have no map."""
+        length, times = Step(self.entries[0].step).length, [entry.time for entry in self.entries]
+        start, end = period[0] or times[0], period[1] or times[-1]
+        before = times[0] - ((times[0] - start) // length + 1) * length
+        counts = (
+            (a + length, -((a - b) // length) - 1) for a, b in pairwise([before, *times, end])
+        )
+        return [(time, count) for time, count in counts if count > 0]
 
     def netcdf(
         self, layers: Sequence[str] = tuple(USUAL_LAYERS), mask: Booleans | None = None

@@ -3,11 +3,14 @@
 import csv
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
+from io import StringIO
+from itertools import chain
 from pathlib import Path
 from typing import TextIO
 
+from airassim.core.grid import Grid
 from airassim.core.sites import Sites
 from airassim.core.steps import format_time
 from airassim.formats.maps import Description, Frame
@@ -19,9 +22,16 @@ the comma, so a cell can begin after any of those."""
 
 
 def write_rows(file: TextIO, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(_cell, header))
-    writer.writerows(map(_cell, row) for row in rows)
+    _write(file, chain([header], rows))
+
+
+def _write(file: TextIO, rows: Iterable[Iterable[object]]) -> None:
+    csv.writer(file, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+
+
+def _encoded(rows: Iterable[Iterable[object]]) -> bytes:
+    _write(text := StringIO(), rows)
+    return text.getvalue().encode()
 
 
 def _cell(value: object) -> object:
@@ -34,6 +44,20 @@ def _cell(value: object) -> object:
     if isinstance(value, str):
         return _BEFORE_A_FORMULA.sub("'", value)
     return value
+
+
+def cell_table(
+    description: Description, grid: Grid, frame: Frame, about: Mapping[str, object]
+) -> Iterator[bytes]:
+    """A row for each cell of a grid in degrees, in pieces of one row of the grid."""
+    layers = {name: layer.reshape(grid.shape) for name, layer in frame.estimate.layers().items()}
+    yield _encoded([("lon", "lat", "time", "species", "unit", *layers, *about)])
+    what = frame.time, description.species.name, description.species.unit
+    for row, lat in enumerate(grid.y.tolist()):
+        cells = zip(
+            grid.x.tolist(), *(layer[row].tolist() for layer in layers.values()), strict=True
+        )
+        yield _encoded((lon, lat, *what, *values, *about.values()) for lon, *values in cells)
 
 
 def write_sites(

@@ -1,0 +1,31 @@
+"""HEAD for every route that has GET."""
+
+from dataclasses import dataclass
+
+from anyio import CancelScope
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+
+@dataclass(frozen=True)
+class Heads:
+    """Runs the GET as far as the first piece of its body, which stops a stream at its start."""
+
+    app: ASGIApp
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") != "HEAD":
+            await self.app(scope, receive, send)
+            return
+        rest = CancelScope()
+
+        async def without_body(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                await send(message)
+                await send({"type": "http.response.body"})
+            elif message.get("more_body"):
+                rest.cancel()
+
+        # A range is defined for GET alone.
+        headers = [header for header in scope["headers"] if header[0] != b"range"]
+        with rest:
+            await self.app({**scope, "method": "GET", "headers": headers}, receive, without_body)

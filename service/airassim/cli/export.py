@@ -1,0 +1,75 @@
+"""`airassim export`."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from airassim.cli.console import counted, say, warn, with_progress
+from airassim.cli.service import DEFAULT_CONFIG, ConfigFile, open_service
+from airassim.core.bounds import Bounds
+from airassim.core.errors import InputError, located
+from airassim.core.limits import MB
+from airassim.core.steps import format_time, parse_time
+
+_GAPS_SHOWN = 5
+
+
+def export(
+    *,
+    domain: Annotated[str | None, Option(metavar="D", help="If there are several.")] = None,
+    species: Annotated[str | None, Option(metavar="S", help="If the domain has several.")] = None,
+    start: Annotated[str | None, Option("--from", metavar="T", help="The first step.")] = None,
+    end: Annotated[str | None, Option("--to", metavar="T", help="The end, not included.")] = None,
+    bounds: Annotated[
+        str | None, Option(metavar="W,S,E,N", help="Only the cells that this box overlaps.")
+    ] = None,
+    forecast: Annotated[
+        bool, Option("--forecast", help="The forecasts, in place of the analyses.")
+    ] = False,
+    out: Annotated[Path, Option(metavar="F.nc", help="The file to write.")],
+    config: ConfigFile = DEFAULT_CONFIG,
+) -> None:
+    """Write the stored maps of a period as one NetCDF file."""
+    from airassim.batch.output import check_file, write_pieces
+    from airassim.cycle.extract import Extract
+    from airassim.store.products import ANALYSES, FORECASTS
+    from airassim.store.track import Track
+
+    check_file(out, (".nc",), [config])
+    with located("--from"):
+        first = None if start is None else parse_time(start)
+    with located("--to"):
+        last = None if end is None else parse_time(end)
+    if first and last and first >= last:
+        raise InputError("--to must be later than --from, since it is not included")
+    with located("--bounds"):
+        box = None if bounds is None else Bounds.parse(bounds)
+    service = open_service(config)
+    with located("--domain"):
+        settings = service.config.domain(domain := domain or _only(service.config.domains))
+    with located("--species"):
+        track = Track(domain, settings.find_species(species or _only(settings.species)).name)
+
+    product = FORECASTS if forecast else ANALYSES
+    extract = Extract.choose(service.database, product, track, (first, last), box)
+    stream, entries = extract.netcdf(), extract.entries
+    write_pieces(out, stream.pieces(with_progress(extract.frames(), len(entries), "Exporting")))
+    if gaps := extract.gaps((first, last)):
+        shown = [f"{count:,} from {format_time(time)}" for time, count in gaps[:_GAPS_SHOWN]]
+        where = ", ".join(shown + ["and more"] * (len(gaps) > _GAPS_SHOWN))
+        missing = counted(sum(count for _, count in gaps), "step")
+        warn([f"the file lacks {missing} with no {product.name}: {where}"])
+    rows, columns = extract.grid.shape
+    steps = " to ".join(format_time(entry.time) for entry in (entries[0], entries[-1]))
+    say(
+        f"Wrote {out}: {track}, {counted(len(entries), 'step')}, {steps}, "
+        f"{rows:,} by {columns:,} cells, {stream.size / MB:,.1f} MB"
+    )
+
+
+def _only(names: Collection[str]) -> str:
+    if len(names) != 1:
+        raise InputError(f"is needed; the configuration has {', '.join(names) or 'none'}")
+    return next(iter(names))
