@@ -35,7 +35,7 @@ HOLED = "POLYGON((10 50,10.4 50,10.4 50.3,10 50.3,10 50),(10.1 50.1,10.2 50.1,10
 
 @pytest.fixture(scope="module")
 def client(request, tmp_path_factory):
-    """Three analyses and two forecasts of NO2, and nothing of PM2.5."""
+    """Three analyses of NO2, the last revised, two forecasts, and nothing of PM2.5."""
     with pytest.MonkeyPatch.context() as patch:
         patch.delenv("AIRASSIM_DATABASE", raising=False)
         with opened(request, tmp_path_factory.mktemp("edr"), "sqlite") as project:
@@ -44,6 +44,9 @@ def client(request, tmp_path_factory):
             network.table.loc[0, "station_id"] = ODD_ID
             network.table.loc[7, "lon"] = BOUNDS.east + 0.1
             feed(project, network, 3)
+            made(project, 3)
+            network.readings[2, 1] += 3
+            project.ingest(network, slice(3), parts=["observations"])
             made(project, 3)
             stop, listener = Event(), app.listen("127.0.0.1", 0)
             (server := Thread(target=app.serve, args=(project.service, listener, stop))).start()
@@ -114,6 +117,7 @@ def test_a_position_has_the_digits_of_the_series(client, owslib, tmp_path, lon, 
     coords, expected = f"POINT({lon} {lat})", series(client, lon, lat)
     coverage = valid(owslib.query_data("land.NO2", "position", coords=coords))
     assert steps_of(coverage) == expected
+    assert coverage["airassim:revision"] == [1, 1, 2]
     assert coverage["domain"]["axes"]["t"]["bounds"] == [HOURS[i] for i in (0, 1, 1, 2, 2, 3)]
     cell = as_dataset(client.get(f"{NO2}/position?coords={coords}&f=nc"), tmp_path)
     assert cell.value.values.ravel() == pytest.approx([s["value"] for s in expected], rel=1e-6)

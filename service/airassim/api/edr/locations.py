@@ -9,7 +9,7 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from airassim.api.edr import replies
 from airassim.api.edr.collection import Collection, NamedCollection
 from airassim.api.edr.negotiation import COVJSON, GEOJSON, JSON, FeaturesType
-from airassim.api.edr.parameters import BoxText, Layers, Steps, parse_box, reference_systems
+from airassim.api.edr.parameters import BoxFilter, Layers, Steps, parse_box, reference_systems
 from airassim.api.edr.replies import Link, link
 from airassim.api.parameters import Pager, TheService
 from airassim.core.bounds import Bounds
@@ -46,7 +46,7 @@ def list_edr_locations(
     layers: Layers,
     media_type: FeaturesType,
     paging: Annotated[_Pager, Depends()],
-    bbox: BoxText = "",
+    bbox: BoxFilter = "",
 ) -> Response:
     """The stations. `datetime` is about the maps: if it holds none, no station is listed."""
     bounds = _shared(collection.grid.bounds, parse_box(bbox)) if bbox else collection.grid.bounds

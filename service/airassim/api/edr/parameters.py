@@ -28,12 +28,10 @@ _LAYER = f"({'|'.join(USUAL_LAYERS)})"
 _NUMBER = r" *[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)? *"
 _BOX = f"({_NUMBER},){{3}}(({_NUMBER},){{2}})?{_NUMBER}"
 _Layers = Annotated[str, matching(f"{_LAYER}(,{_LAYER})*|")]
+_ABOUT_BOX = "West,south,east,north in degrees. Of six numbers, the heights are ignored."
 
-BoxText = Annotated[
-    str,
-    matching(f"{_BOX}|"),
-    Query(description="West,south,east,north in degrees. Of six numbers, the heights are ignored."),
-]
+BoxText = Annotated[str, matching(_BOX, "13,52,14,53"), Query(description=_ABOUT_BOX)]
+BoxFilter = Annotated[str, matching(f"{_BOX}|"), Query(description=_ABOUT_BOX)]
 
 
 async def refuse_unknown(request: Request) -> None:

@@ -65,11 +65,11 @@ class _Question:
         """`labels` become members of the coverage."""
         if self.for_netcdf:
             return self._cell_as_netcdf(lon, lat)
-        series = self._series([(lon, lat)], labels)
+        series = self._series([(lon, lat)])
         return self._as_covjson(series[0] | labels) if series else Response(status_code=_NO_DATA)
 
     def at_points(self, points: Sequence[tuple[float, float]]) -> Response:
-        series = self._series(points, {})
+        series = self._series(points)
         if not series:
             return Response(status_code=_NO_DATA)
         return self._as_covjson(covjson.collection(series))
@@ -95,7 +95,7 @@ class _Question:
         coverage = covjson.maps(extract.grid, _periods(extract.entries), layers)
         return self._as_covjson(coverage | self._provenance(extract.entries))
 
-    def _series(self, points: Sequence[tuple[float, float]], labels: object) -> list[covjson.Json]:
+    def _series(self, points: Sequence[tuple[float, float]]) -> list[covjson.Json]:
         """One for each point, or none at all if none of them has data."""
         collection = self.collection
         with self.service.database.reading() as connection:
@@ -105,7 +105,7 @@ class _Question:
             if len(points) * len(entries) > MOST_STEPS:
                 advice = "narrow datetime, or ask for fewer points"
                 raise HTTPException(413, f"the limit is {MOST_STEPS:,} points x steps; {advice}")
-            self._follow(entries, points, labels)
+            self._follow(entries, points)
             read = [collection.product.maps.read_point(connection, entries, *p) for p in points]
         periods, provenance = _periods(entries), self._provenance(entries)
         return [
