@@ -20,7 +20,7 @@ from airassim.store.track import Track
 T = TypeVar("T")
 
 _TIME = "ISO 8601, such as 2024-05-01T13:00Z; UTC unless it names a zone."
-_NUMBER = r" *[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)? *"
+NUMBER = r" *[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)? *"
 
 
 def matching(pattern: str, *examples: str) -> WithJsonSchema:
@@ -110,7 +110,7 @@ Period = Annotated[tuple[datetime | None, datetime | None], Depends(_period)]
 def _box(
     bbox: Annotated[
         str | None,
-        matching(f"({_NUMBER},){{3}}{_NUMBER}|", "5.5,47,15.5,55.5"),
+        matching(f"({NUMBER},){{3}}{NUMBER}|", "5.5,47,15.5,55.5"),
         Query(description="West,south,east,north in degrees, with west < east and south < north."),
     ] = None,
 ) -> Bounds | None:

@@ -9,7 +9,7 @@ from fastapi.dependencies.utils import get_flat_params
 from fastapi.params import Query as InQuery
 
 from airassim.api.edr.collection import NamedCollection
-from airassim.api.parameters import matching
+from airassim.api.parameters import NUMBER, matching
 from airassim.api.times import TIME, time_from_url
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError, located, unknown
@@ -25,8 +25,7 @@ _CRS84_NAMES = {
 _OPEN = "", ".."
 _EDGE = rf"({TIME}|\.\.|)"
 _LAYER = f"({'|'.join(USUAL_LAYERS)})"
-_NUMBER = r" *[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)? *"
-_BOX = f"({_NUMBER},){{3}}(({_NUMBER},){{2}})?{_NUMBER}"
+_BOX = f"({NUMBER},){{3}}(({NUMBER},){{2}})?{NUMBER}"
 _Layers = Annotated[str, matching(f"{_LAYER}(,{_LAYER})*|")]
 _ABOUT_BOX = "West,south,east,north in degrees. Of six numbers, the heights are ignored."
 
