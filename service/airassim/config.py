@@ -22,6 +22,7 @@ from airassim.core.bounds import Bounds
 from airassim.core.encoding import decoded
 from airassim.core.errors import InputError, NotFoundError, unknown
 from airassim.core.exclusion import Exclusion
+from airassim.core.limits import MOST_BREAKS
 from airassim.core.secrets import conceal
 from airassim.core.species import Species, parse_species
 from airassim.core.steps import DAY, HOUR, LONGEST_LEAD, Step, parse_period, parse_time
@@ -49,6 +50,7 @@ step = "1h"                       # or "1d"
 # deadline = "2h"                 # how long a step waits for its stations
 # rewind = "48h"                  # how far back late data revise the later steps too
 # forecast = "48h"                # how far ahead, given a background; "0h" for none
+# credit = "Our own network"      # the map page names it, beside the sources
 
 # One table for each source to pull; `airassim run` then does the rest.
 # [sources.uba]                   # Germany's stations
@@ -94,12 +96,26 @@ def _within_reach(lead: timedelta) -> timedelta:
     return lead
 
 
+def checked_breaks(breaks: list[float]) -> list[float]:
+    if not 0 < len(breaks) <= MOST_BREAKS or breaks != sorted(set(breaks)):
+        raise InputError(f"must be 1 to {MOST_BREAKS} numbers in ascending order")
+    return breaks
+
+
+def _tile_address(url: str) -> str:
+    valid = re.fullmatch(r"https?://(\{s\}\.)?[\w.-]+(:\d+)?/\S+", url, re.ASCII)
+    if not valid or set(re.findall(r"\{-?(.*?)\}", url)) - {"s", "r"} != {"x", "y", "z"}:
+        raise InputError("is not an address such as https://tiles.example/{z}/{x}/{y}.png")
+    return url
+
+
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$")]
 File = Annotated[Path, AfterValidator(_beside_the_file)]
 Time = Annotated[datetime, BeforeValidator(_time)]
 Duration = Annotated[timedelta, BeforeValidator(_duration)]
 Interval = Annotated[Duration, Field(gt=timedelta(0))]
 SpeciesName = Annotated[str, AfterValidator(lambda name: parse_species(name).name)]
+_Break = Annotated[float, Field(gt=-1e7, lt=1e7)]
 
 
 class Section(BaseModel):
@@ -140,6 +156,10 @@ class Domain(Section):
     rewind: Duration | None = None
     forecast: Annotated[Duration, AfterValidator(_within_reach)] = LONGEST_LEAD
     representativeness: Representativeness = Representativeness()
+    credit: str = ""
+    """To data that come from no source."""
+    breaks: dict[SpeciesName, Annotated[list[_Break], AfterValidator(checked_breaks)]] = {}
+    """Where the colour of a concentration changes."""
 
     @model_validator(mode="after")
     def _has_a_grid(self) -> Self:
@@ -195,6 +215,12 @@ class Api(Section):
     max_upload_mb: Annotated[int, Field(gt=0)] = 1024
 
 
+class Page(Section):
+    title: str = "Air quality"
+    base_map: Annotated[str, AfterValidator(_tile_address)] | None = None
+    base_map_credit: str = ""
+
+
 class Config(Section):
     database: Annotated[str, Field(repr=False)] = "sqlite:///airassim.db"
     domains: dict[Name, Domain] = {}
@@ -203,6 +229,7 @@ class Config(Section):
     exclude: list[Exclude] = []
     retention: Retention = Retention()
     api: Api = Api()
+    page: Page = Page()
 
     def exclusions(self, species: str) -> frozenset[Exclusion]:
         return frozenset(

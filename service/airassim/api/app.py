@@ -7,7 +7,6 @@ from typing import Any
 import uvicorn
 from fastapi import Depends, FastAPI
 from fastapi.middleware.cors import CORSMiddleware
-from fastapi.responses import RedirectResponse
 from starlette.types import ASGIApp
 
 from airassim import __version__
@@ -19,9 +18,11 @@ from airassim.api import (
     operations,
     regimes,
     representativeness,
+    residuals,
     series,
     stations,
     swagger,
+    tiles,
     uploads,
     validation,
 )
@@ -30,6 +31,8 @@ from airassim.api.document import complete
 from airassim.api.errors import PROBLEMS, answer_with_problems
 from airassim.api.guards import NoSniffing, refuse_repeats
 from airassim.api.heads import Heads
+from airassim.api.page import data as page_data
+from airassim.api.page import files as page_files
 from airassim.config import secret
 from airassim.core.errors import UnavailableError
 from airassim.cycle.service import Service
@@ -72,14 +75,9 @@ def create_app(service: Service) -> FastAPI:
     # A station's id may hold a slash, so the longer routes below a station come before `stations`.
     for module in (
         *(domains, series, analyses, forecasts, validation, regimes, representativeness),
-        *(stations, uploads, edr, operations, swagger),
+        *(residuals, tiles, stations, uploads, edr, operations, swagger, page_files, page_data),
     ):
         app.include_router(module.router)
-
-    @app.get("/", include_in_schema=False)
-    def home() -> RedirectResponse:
-        return RedirectResponse("docs")
-
     return app
 
 

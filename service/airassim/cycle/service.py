@@ -65,6 +65,12 @@ class Service:
             ids = stations.own_ids(connection, [exclusion.station for exclusion in given])
         return [e._replace(station=ids[e.station]) for e in given if e.station in ids]
 
+    def credits(self, domain: str) -> list[str]:
+        """To those whose data the domain's maps are made from."""
+        serving = (s for s in self.sources.values() if domain in s.serves(self.config))
+        named = [self.config.domain(domain).credit, *(source.credit for source in serving)]
+        return list(dict.fromkeys(filter(None, named)))
+
     def tracks(self) -> Iterator[tuple[Track, Domain]]:
         for name, domain in self.config.domains.items():
             for species in domain.species:

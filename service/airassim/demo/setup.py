@@ -81,6 +81,10 @@ species = ["O3", "NO2", "PM10"]
 start = {format_time(start)}
 elevation = "elevation.nc"
 regimes = "regimes.nc"
+credit = "Simulated stations and a simulated model. No value here is real."
+
+[page]
+title = "Simulated air quality"
 """,
         encoding="utf-8",
     )

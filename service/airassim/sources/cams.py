@@ -48,6 +48,7 @@ class _JobError(FetchError):
 
 
 class Cams(WebSource):
+    credit: str = "Copernicus Atmosphere Monitoring Service, CC BY 4.0"
     url: Address = "https://ads.atmosphere.copernicus.eu/api"
     key_env: Variable = "ADS_API_KEY"
     every: Interval = timedelta(minutes=30)

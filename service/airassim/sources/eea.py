@@ -43,6 +43,7 @@ class _File:
 
 
 class Eea(WebSource):
+    credit: str = "European Environment Agency, CC BY 4.0"
     url: Address = "https://eeadmz1-downloads-api-appservice.azurewebsites.net"
     metadata_url: Address | None = None
     every: Interval = timedelta(minutes=30)

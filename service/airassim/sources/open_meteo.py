@@ -60,6 +60,7 @@ class _Question:
 
 
 class OpenMeteo(WebSource):
+    credit: str = "Open-Meteo, from CAMS and weather services, CC BY 4.0"
     url: Address = "https://air-quality-api.open-meteo.com/v1/air-quality"
     weather_url: Address | None = None
     every: Interval = 4 * HOUR

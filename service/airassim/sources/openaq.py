@@ -39,6 +39,7 @@ class Sensor:
 
 
 class OpenAq(WebSource):
+    credit: str = "OpenAQ and its data providers"
     url: Address = "https://api.openaq.org/v3"
     key_env: Variable = "OPENAQ_API_KEY"
     every: Interval = HOUR

@@ -60,6 +60,7 @@ def quarter_means(raw: pd.DataFrame, species: str, rank: int) -> pd.DataFrame:
 
 
 class SensorCommunity(WebSource):
+    credit: str = "sensor.community, ODbL"
     url: Address = "https://data.sensor.community"
     archive_url: Address | None = None
     every: Interval = timedelta(minutes=3)

@@ -48,6 +48,8 @@ class Source(Section, ABC):
     every: Interval = timedelta(minutes=15)
     domains: list[Name] | None = None
     """By default it serves all."""
+    credit: str = ""
+    """Shown with the maps that its data go into."""
 
     def serves(self, config: Config) -> dict[str, Domain]:
         return {name: config.domain(name) for name in self.domains or config.domains}

@@ -35,6 +35,7 @@ def hourly_means(document: Any, species: str, codes: Mapping[str, str]) -> pd.Da
 
 
 class Uba(WebSource):
+    credit: str = "Umweltbundesamt, dl-de/by-2-0"
     url: Address = "https://luftdaten.umweltbundesamt.de/api/air-data/v4"
     look_back: Duration = 2 * DAY
 

@@ -170,6 +170,18 @@ def listing(
     return [Published(*row) for row in connection.execute(query.slice(window.start, window.stop))]
 
 
+def around(
+    connection: Connection, track: Track, time: datetime | None, count: int
+) -> list[Published]:
+    """The `count` steps before `time` and as many from it on, or else the latest `count`."""
+    query = _current(track).where(*in_period(analyses.c.time, None, time))
+    rows = connection.execute(query.order_by(analyses.c.time.desc()).limit(count)).all()
+    before = [Published(*row) for row in reversed(rows)]
+    if time is None:
+        return before
+    return before + listing(connection, track.domain, [track.species], (time, None), slice(count))
+
+
 def times(connection: Connection, track: Track) -> set[int]:
     return set(connection.scalars(select(seconds(analyses.c.time)).where(track.rows_of(analyses))))
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sqlalchemy import ColumnElement, func, select
 
+from airassim.analysis.quality import Flag
 from airassim.core.bounds import Bounds
 from airassim.core.steps import Step, from_epoch
 from airassim.store import stations as station_queries
@@ -73,6 +75,27 @@ def rows(
         keys = piece["station"].map(twins).fillna(piece["station"]).astype(int)
         readings = pd.DataFrame({"station": keys, "time": _middles(piece["time"], run)})
         yield piece.assign(place=place_of(readings, places))
+
+
+def of_station(
+    connection: Connection,
+    track: Track,
+    key: int,
+    period: tuple[datetime | None, datetime | None],
+    window: slice,
+) -> list[dict[str, Any]]:
+    """In the standing revisions, with its twins', in the order of time. Each has its `status`."""
+    a, s = analyses.c, stations.c
+    keys = connection.scalars(select(s.key).where((s.key == key) | (s.same_as == key))).all()
+    query = select(a.time, a.revision, s.station_id, residuals).where(
+        standing(track),
+        *in_period(a.time, *period),
+        residuals.c.analysis == a.id,
+        residuals.c.station.in_(keys),
+        residuals.c.station == s.key,
+    )
+    found = connection.execute(query.order_by(a.time, s.key).slice(window.start, window.stop))
+    return [{**row, "status": Flag(row["flag"]).label} for row in found.mappings()]
 
 
 def _middles(times: pd.Series, chosen: pd.DataFrame) -> pd.Series:

@@ -36,6 +36,13 @@ def extent(connection: Connection, track: Track) -> tuple[datetime | None, datet
     return first, last
 
 
+def last_measured(connection: Connection, track: Track) -> datetime | None:
+    """The latest step whose analysis rests on any reading."""
+    query = select(analyses.c.time).where(standing(track), analyses.c.stations_used > 0)
+    time: datetime | None = connection.scalar(query.order_by(analyses.c.time.desc()).limit(1))
+    return time
+
+
 def of_track(connection: Connection, track: Track, last_ended: datetime) -> TrackSummary:
     marks = select(func.count(), func.count(pending.c.error), func.max(pending.c.error))
     due, failing, error = connection.execute(

@@ -1,0 +1,135 @@
+// The panel for a chosen place or station. Each kind loads its data once, and draws any step.
+
+import { hourChart, timeChart } from "./chart.js";
+import { html, table } from "./dom.js";
+import { address, get } from "./service.js";
+import { reading, whereWas } from "./stations.js";
+import { DAY, amount, capital, count, date, iso, number, period, position, round, stationName } from "./words.js";
+
+const DAYS_OF_ERRORS = 28;
+const BOUNDS = "90 % bounds";
+
+const csv = (track, route, query, words) =>
+  html("a", { href: address(`${track.root}/${route}`, { species: track.species, ...query, format: "csv" }), class: "file" }, words);
+
+const range = (row, unit) => (row?.lower == null ? "–" : `${number(row.lower)} to ${amount(row.upper, unit)}`);
+const when = (track, step) =>
+  html("p", { class: "small" }, period(step.time, track.step), step.forecast && ", forecast");
+
+export async function loadPlace(track, [lon, lat]) {
+  const point = { lon, lat };
+  const hasForecast = track.steps.at(-1).forecast;
+  const rows = (await Promise.all([
+    track.rows("series", "series", { ...point, ...track.period }),
+    hasForecast ? track.rows("forecasts/series", "series", point) : [],
+  ])).flat();
+  const hasModel = rows.some((row) => row.background !== null);
+  const { unit } = track;
+
+  const content = (step, onPick) => {
+    const row = rows.find(({ time }) => time === step.time);
+    return [
+      when(track, step),
+      table(null, [
+        [step.forecast ? "Forecast" : "Analysis", row?.value == null ? "–" : `${number(row.value)} ± ${amount(row.sd, unit)}`],
+        ["90 % bounds", range(row, unit)],
+        ...(hasModel ? [["Raw model", amount(row?.background, unit)]] : []),
+      ]),
+      timeChart({
+        title: "The estimate here over time, with its bounds", track, rows, now: step.time, onPick,
+        lines: { model: "background", estimate: "value" },
+        key: [["estimate", "estimate"], ["band", BOUNDS], hasModel && ["model", "raw model"], hasForecast && ["ahead", "forecast"]],
+      }),
+    ];
+  };
+  const footer = html("div", {},
+    html("p", { class: "small" }, "A monitor here would read within the bounds nine times in ten."),
+    html("p", {},
+      csv(track, "series", { ...point, ...track.period }, "Series as CSV"),
+      hasForecast && csv(track, "forecasts/series", point, "Forecast as CSV")));
+  return { title: position(lon, lat), at: () => [lon, lat], content, footer };
+}
+
+export async function loadStation(track, id) {
+  const station = track.stations.get(id);
+  const { from, to } = track.period;
+  const recent = Date.parse(to) - DAYS_OF_ERRORS * DAY;
+  const [residuals, survey] = await Promise.all([
+    track.rows("residuals", "residuals", { station: id, from: iso(Math.min(Date.parse(from), recent)), to }),
+    get(`v1/stations/${encodeURIComponent(id)}/representativeness`, { domain: track.domain.name, species: track.species }),
+  ]);
+  // A faulty reading can be of any size, so it gets a cross and no say in the axis.
+  const rows = residuals.filter(({ time }) => time >= Date.parse(from)).map((row) => ({
+    time: row.time,
+    ...row.leave_one_out,
+    ...(["used", "local"].includes(row.status) ? { observed: row.observed } : { unused: row.observed }),
+  }));
+  const hasModel = rows.some((row) => row.background !== null);
+  const { unit } = track;
+
+  const content = (step, onPick) => {
+    const result = residuals.find(({ time }) => time === step.time);
+    return [
+      when(track, step),
+      table(null, [
+        ["Measured", reading(result, unit)],
+        ["Estimate without this station", amount(result?.leave_one_out.value, unit)],
+        ...(hasModel ? [["Raw model", amount(result?.leave_one_out.background, unit)]] : []),
+      ]),
+      timeChart({
+        title: "The readings over time, against the model and the estimate without this station",
+        track, rows, now: step.time, onPick,
+        lines: { model: "background", estimate: "value", measured: "observed" },
+        key: [
+          ["measured", "measured"], ["estimate", "estimate without it"], ["band", BOUNDS],
+          hasModel && ["model", "raw model"], rows.some((row) => "unused" in row) && ["unused", "not used"],
+        ],
+      }),
+    ];
+  };
+  const kinds = [station.regime !== "unknown" && `${station.regime.replace("-", " ")} regime`, station.type && `${station.type} site`];
+  return {
+    title: stationName(station),
+    subtitle: kinds.some(Boolean) && capital(kinds.filter(Boolean).join(", ")),
+    at: (step) => whereWas(station, track, step),
+    area: survey.geometry,
+    content,
+    footer: html("div", {},
+      html("p", {}, csv(track, "residuals", { station: id, from, to }, "Readings as CSV")),
+      errors(track, residuals.filter(({ time }) => time >= recent), survey.properties),
+      area(survey.properties, unit)),
+  };
+}
+
+function errors(track, residuals, { observation_error: overall, observation_error_by_hour: own, days }) {
+  const scored = residuals.filter((row) =>
+    ["used", "spatial", "local"].includes(row.status) && row.leave_one_out.value !== null);
+  const rms = (rows) =>
+    Math.sqrt(rows.reduce((sum, row) => sum + (row.observed - row.leave_one_out.value) ** 2, 0) / rows.length);
+  const said = html("p", {},
+    scored.length ? `The estimate without this station misses it by ${amount(rms(scored), track.unit)} (root mean square of `
+      + `${count(scored.length, "reading")} since ${date(scored[0].time, track.step)}).` : "No recent reading can be scored.",
+    overall !== null && ` Its own error, from the instrument and its surroundings, is ${amount(overall, track.unit)} over ${count(days, "day")}.`);
+  if (track.step === DAY || !(scored.length || own)) return [html("h3", {}, "Error"), said];
+  const bars = Array.from({ length: 24 }, (_, hour) => rms(scored.filter(({ time }) => new Date(time).getUTCHours() === hour)));
+  return [
+    html("h3", {}, "Error by hour of the day (UTC)"),
+    hourChart({
+      title: "The error by hour of the day", unit: track.unit, bars, line: own,
+      key: [["bars", "estimate without it"], own && ["measured", "its own error"]],
+    }),
+    said,
+  ];
+}
+
+function area({ area_kind: kind, area_km2: size, tolerance, notes }, unit) {
+  const km2 = `${size < 10 ? round(size) : number(size, 0)}\u00a0km²`;
+  return [
+    html("h3", {}, "Area of representativeness"),
+    html("p", {},
+      kind === "cells" ? `${km2}, outlined on the map. There the long-term mean is within ${amount(tolerance, unit)} of the map's at the station.`
+        : kind === "nominal" ? `${km2}, a nominal size, since it stands only for its close surroundings.`
+          : "It has none yet."),
+    notes.length > 0 && html("p", { class: "small" }, notes.join(" ")),
+  ];
+}

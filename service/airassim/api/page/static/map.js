@@ -1,0 +1,186 @@
+// The map: outlines or a base map, one layer of tiles, towns, and marks for what is chosen.
+
+import { html } from "./dom.js";
+import { get } from "./service.js";
+
+const PANES = { land: 150, lines: 300, towns: 450 };
+const MOST_TOWNS = 24;
+const INK = "#1c2430";
+const corners = ([west, south, east, north]) => L.latLngBounds([south, west], [north, east]);
+const asMarkup = (text) => html("span", {}, text).innerHTML;
+
+export class AirMap {
+  #outlines = L.layerGroup();
+  #towns = L.layerGroup();
+  #marks = L.layerGroup();
+  #townList = [];
+  #stations = [];
+  #domain;
+  #tiles;
+  #placing = false;
+
+  /** `on` has the functions `point(lon, lat)`, `move(view)` and `failure()`. */
+  constructor(element, on) {
+    this.on = on;
+    const map = L.map(element, { zoomSnap: 0.1, maxZoom: 16, fadeAnimation: false });
+    this.leaflet = map;
+    for (const [name, level] of Object.entries(PANES)) map.createPane(name).style.zIndex = level;
+    for (const group of [this.#outlines, this.#towns, this.#marks]) group.addTo(map);
+    L.control.scale({ imperial: false }).addTo(map);
+
+    const { baseMap, baseMapCredit } = element.dataset;
+    this.hasBaseMap = Boolean(baseMap);
+    document.body.classList.toggle("over-base-map", this.hasBaseMap);
+    if (baseMap) L.tileLayer(baseMap, { pane: "land" }).addTo(map);
+    map.attributionControl.setPrefix("Leaflet")
+      .addAttribution(baseMap ? asMarkup(baseMapCredit) : "Natural Earth · GeoNames (CC BY 4.0)");
+
+    const choose = ({ lng, lat }) => on.point(+lng.toFixed(4), +lat.toFixed(4));
+    map.on("click", ({ latlng }) => choose(latlng));
+    element.addEventListener("keydown", ({ key, target }) => {
+      if (key === "Enter" && target === element) choose(map.getCenter());
+    });
+    map.on("zoomend", () => this.#sizeMarkers());
+    map.on("moveend", () => {
+      this.#nameTowns();
+      const { lng, lat } = map.getCenter();
+      if (!this.#placing) on.move([+lng.toFixed(4), +lat.toFixed(4), +map.getZoom().toFixed(1)]);
+    });
+    new ResizeObserver(() => this.#quietly(() => map.invalidateSize())).observe(element);
+  }
+
+  /** Movements that the reader did not make stay out of the address. */
+  #quietly(move) {
+    this.#placing = true;
+    move();
+    this.#placing = false;
+  }
+
+  /** `view` is longitude, latitude and zoom, or null for the whole domain. */
+  async place(domain, view) {
+    const map = this.leaflet;
+    const outlines = this.hasBaseMap ? null : await get(`page/${domain.name}/outlines`);
+    this.#domain = corners(domain.bounds);
+    this.#townList = outlines?.towns ?? [];
+    this.#quietly(() => {
+      map.invalidateSize();
+      map.options.minZoom = 0;
+      const whole = map.getBoundsZoom(this.#domain, false, L.point(8, 8));
+      map.options.minZoom = Math.max(whole - 1, 0);
+      const [centre, zoom] = view ? [[view[1], view[0]], view[2]] : [this.#middle(), whole];
+      map.setView(centre, zoom, { reset: true });
+    });
+    this.#sizeMarkers();
+    this.#outlines.clearLayers();
+    if (outlines) this.#drawOutlines(outlines);
+    L.rectangle(this.#domain, { pane: "lines", interactive: false, color: INK, weight: 1, opacity: 0.5, fill: false })
+      .addTo(this.#outlines);
+  }
+
+  #middle() {
+    const { crs } = this.leaflet.options;
+    const [a, b] = [this.#domain.getSouthWest(), this.#domain.getNorthEast()].map((c) => crs.project(c));
+    return crs.unproject(a.add(b).divideBy(2));
+  }
+
+  #drawOutlines({ land, coasts, countries, regions }) {
+    const draw = (shapes, pane, style) =>
+      shapes && L.geoJSON(shapes, { pane, interactive: false, style }).addTo(this.#outlines);
+    draw(land, "land", { stroke: false, fillColor: "#f1f0ec", fillOpacity: 1 });
+    draw([coasts, countries], "lines", { color: "#fff", weight: 2.6, opacity: 0.35 });
+    draw(regions, "lines", { color: "#fff", weight: 1.8, opacity: 0.25 });
+    draw(regions, "lines", { color: INK, weight: 0.6, opacity: 0.45 });
+    draw([coasts, countries], "lines", { color: INK, weight: 1, opacity: 0.75 });
+  }
+
+  /** The largest towns in sight, where a name finds room among the others and the stations. */
+  #nameTowns() {
+    const map = this.leaflet;
+    const box = (middle, reach) => L.bounds(middle.subtract(reach), middle.add(reach));
+    const pixel = ([lon, lat]) => map.latLngToContainerPoint([lat, lon]);
+    const sight = L.bounds([0, 0], map.getSize());
+    const stations = this.#stations.map(pixel).filter((at) => sight.contains(at));
+    const taken = [];
+    this.#towns.clearLayers();
+    for (const [name, lon, lat] of this.#townList) {
+      const at = pixel([lon, lat]);
+      const half = 3.8 * name.length;
+      const fits = (shift) => {
+        const middle = at.add(shift);
+        const [apart, clear] = [box(middle, [half + 30, 30]), box(middle, [half + 5, 13])];
+        return sight.contains(clear) && !taken.some((other) => other.overlaps(apart))
+          && !stations.some((station) => clear.contains(station));
+      };
+      const shift = [[0, 11], [0, -11], [0, 21], [0, -21], [half + 14, 0], [-half - 14, 0]].find(fits);
+      if (!shift) continue;
+      const label = html("span", { style: { translate: `${shift[0]}px ${shift[1]}px` } }, name);
+      const icon = L.divIcon({ className: "town", html: label, iconSize: [4, 4] });
+      L.marker([lat, lon], { icon, pane: "towns", interactive: false, keyboard: false }).addTo(this.#towns);
+      if (taken.push(box(at.add(shift), [half, 8])) === MOST_TOWNS) break;
+    }
+  }
+
+  /** Stations shrink where they would hide the map. */
+  #sizeMarkers() {
+    const [a, b] = [this.#domain.getSouthWest(), this.#domain.getNorthEast()].map((c) => this.leaflet.project(c));
+    const room = Math.sqrt(Math.abs((a.x - b.x) * (a.y - b.y)) / (this.#stations.length || 1));
+    const size = Math.min(Math.max(0.42 * room, 7), 19);
+    this.leaflet.getContainer().style.setProperty("--marker", `${size.toFixed(1)}px`);
+  }
+
+  /** For stations at these longitudes and latitudes. */
+  makeRoom(stations) {
+    this.#stations = stations;
+    if (!this.#domain) return;
+    this.#sizeMarkers();
+    this.#nameTowns();
+  }
+
+  /**
+   * Load tiles out of sight, and give the function that shows them in place of the present ones.
+   * So the map and its caption change in one moment. Without an address, the map becomes empty.
+   */
+  async prepare(address) {
+    if (address && address === this.#tiles?.address && !this.#tiles.broken) return () => {};
+    const layer = address && L.tileLayer(address, { bounds: this.#domain, opacity: 0, className: "air" });
+    if (layer) {
+      layer.address = address;
+      layer.on("tileerror", () => {
+        if (!layer.broken && layer === this.#tiles) this.on.failure();
+        layer.broken = true;
+      });
+      if (layer.addTo(this.leaflet).isLoading()) await new Promise((done) => layer.once("load", done));
+      if (layer.broken) {
+        layer.remove();
+        throw new Error("a part of the map did not load");
+      }
+    }
+    return () => {
+      this.#tiles?.remove();
+      this.#tiles = layer?.setOpacity(1);
+    };
+  }
+
+  clear() {
+    this.#tiles?.remove();
+    this.#tiles = undefined;
+  }
+
+  /** Ring a position, and outline an area. Either may be missing. */
+  mark(at, area) {
+    this.#marks.clearLayers();
+    const outline = (style) => L.geoJSON(area, { interactive: false, style }).addTo(this.#marks);
+    if (area) {
+      outline({ color: "#fff", weight: 4, opacity: 0.9, fill: false });
+      outline({ color: "#00707a", weight: 2, fill: false, className: "area" });
+    }
+    if (!at) return;
+    const icon = L.divIcon({ className: "chosen", iconSize: [30, 30] });
+    L.marker([at[1], at[0]], { icon, interactive: false, keyboard: false, zIndexOffset: 9000 })
+      .addTo(this.#marks);
+  }
+
+  reveal([lon, lat]) {
+    if (!this.leaflet.getBounds().contains([lat, lon])) this.leaflet.panTo([lat, lon]);
+  }
+}

@@ -1,0 +1,104 @@
+// The stations: on the map, in a list for the keyboard, and those whose reading was not used.
+
+import { byId, fill, html, svg } from "./dom.js";
+import { colourOf } from "./legend.js";
+import { LAYERS, REASONS, amount, count, stationName } from "./words.js";
+
+const SHAPES = {
+  mountain: "M0-9.5L9.5 7H-9.5z",
+  rural: "M-7.5 0a7.5 7.5 0 1 0 15 0a7.5 7.5 0 1 0-15 0z",
+  suburban: "M0 9.5L9.5-7H-9.5z",
+  urban: "M-6.8-6.8H6.8V6.8H-6.8z",
+  street: "M0-9.5L8.5 0L0 9.5L-8.5 0z",
+  unknown: "M-4-7.2H4L8.3 0L4 7.2H-4L-8.3 0z",
+};
+const GROUPS = { "polluted-urban": "urban", "extreme-street": "street" };
+const groupOf = ({ regime }) => GROUPS[regime] ?? regime;
+
+const symbol = (group, state = "") =>
+  svg("svg", { viewBox: "-11 -11 22 22", class: `symbol ${state}`, "data-shape": group, "aria-hidden": true },
+    svg("path", { class: "halo", d: SHAPES[group] }),
+    svg("path", { class: "body", d: SHAPES[group] }),
+    svg("path", { class: "cross", d: "M-8-8L8 8M8-8L-8 8" }));
+
+/** Longitude and latitude at a time, since a station may have moved. */
+export function whereWas(station, track, step) {
+  const then = station.former.find(([until]) => step.time + track.step / 2 < Date.parse(until));
+  return then ? then.slice(1) : [station.lon, station.lat];
+}
+
+export function reading(result, unit) {
+  if (!result) return "no reading";
+  const value = amount(result.observed, unit);
+  return result.status === "used" ? value : `${value}, not used: ${REASONS[result.status]}`;
+}
+
+export class Stations {
+  #markers = new Map();
+  #listed;
+  #shown;
+
+  constructor(map, choose) {
+    this.map = map;
+    this.choose = choose;
+    byId("station").addEventListener("change", ({ target }) => choose(target.value || null));
+  }
+
+  show(track, step, layer, results) {
+    this.#shown = { track, results };
+    this.#list(track.stations);
+    for (const [id, { marker, icon }] of this.#markers) {
+      const result = results.get(id);
+      const state = !result ? "silent" : result.status === "used" ? "used" : "rejected";
+      const value = state === "used" ? LAYERS[layer].ofStation(result) : null;
+      icon.setAttribute("class", `symbol ${state}`);
+      icon.style.fill = value === null ? "" : colourOf(track.scales[layer], value);
+      const [lon, lat] = whereWas(track.stations.get(id), track, step);
+      if (!marker.getLatLng().equals([lat, lon])) marker.setLatLng([lat, lon]);
+    }
+    const unused = [...results.values()].filter(({ status }) => status !== "used");
+    fill(byId("rejected"), unused.length > 0 && [
+      html("h3", {}, `${count(unused.length, "reading")} not used`),
+      html("ul", {}, unused.map((result) => html("li", {},
+        html("button", { class: "link", onclick: () => this.choose(result.station_id) },
+          stationName(track.stations.get(result.station_id) ?? result)),
+        ` ${amount(result.observed, track.unit)}: ${REASONS[result.status]}`))),
+    ]);
+  }
+
+  clear() {
+    this.#list(new Map());
+    fill(byId("rejected"));
+  }
+
+  #list(stations) {
+    const all = [...stations.values()];
+    if (this.#listed === (this.#listed = JSON.stringify(all))) return;
+    for (const { marker } of this.#markers.values()) marker.remove();
+    this.#markers = new Map(all.map((station) => [station.station_id, this.#marker(station)]));
+    this.map.makeRoom(all.map(({ lon, lat }) => [lon, lat]));
+
+    all.sort((a, b) => stationName(a).localeCompare(stationName(b)));
+    fill(byId("station"), new Option(`${count(all.length, "station")}…`, ""),
+      all.map((station) => new Option(stationName(station), station.station_id)));
+    const groups = Object.keys(SHAPES).filter((group) => all.some((s) => groupOf(s) === group));
+    fill(byId("shapes"),
+      groups.map((group) => html("li", {}, symbol(group), group === "unknown" ? "unclassified" : group)),
+      html("li", {}, symbol("rural", "rejected"), "not used"),
+      html("li", {}, symbol("rural", "silent"), "no reading"));
+  }
+
+  #marker(station) {
+    const icon = symbol(groupOf(station));
+    icon.dataset.station = station.station_id;
+    const tip = () => html("span", {}, html("b", {}, stationName(station)), html("br"),
+      reading(this.#shown.results.get(station.station_id), this.#shown.track.unit));
+    const marker = L.marker([station.lat, station.lon], {
+      icon: L.divIcon({ className: "station", html: icon, iconSize: [0, 0] }),
+      keyboard: false,
+    });
+    marker.bindTooltip(tip, { direction: "top", offset: [0, -8] });
+    marker.on("click", () => this.choose(station.station_id)).addTo(this.map.leaflet);
+    return { marker, icon };
+  }
+}

@@ -1,0 +1,90 @@
+// The slider and its buttons.
+
+import { byId, fill, html } from "./dom.js";
+import { DAY, HOUR, isoDay, period, shortDay } from "./words.js";
+
+const FRAME_MS = 500;
+const [slider, play, day] = ["slider", "play", "day"].map(byId);
+
+export class Timeline {
+  #track;
+  #run = null;
+
+  /** `go(time)` shows a time, or with null the latest, and resolves once that is drawn. */
+  constructor(go) {
+    this.go = go;
+    const byHand = (element, event, time) => element.addEventListener(event, () => {
+      this.stop();
+      const wanted = time();
+      if (!Number.isNaN(wanted)) go(wanted);
+    });
+    byHand(slider, "input", () => this.#moved(0));
+    byHand(byId("earlier"), "click", () => this.#moved(-1));
+    byHand(byId("later"), "click", () => this.#moved(1));
+    byHand(byId("latest"), "click", () => null);
+    byHand(day, "change", () => this.#onDay());
+    // The slider's steps must not be exchanged under the hand that drags it.
+    slider.addEventListener("pointerdown", () => { this.held = true; });
+    for (const end of ["pointerup", "pointercancel"]) {
+      addEventListener(end, () => {
+        if (this.held && !(this.held = false) && !this.playing) go(this.#moved(0));
+      });
+    }
+    play.addEventListener("click", () => (this.playing ? this.stop() : this.#play()));
+  }
+
+  get playing() { return this.#run !== null; }
+
+  #moved(by) {
+    slider.valueAsNumber += by;
+    return this.#track.steps[slider.valueAsNumber].time;
+  }
+
+  /** The same time of day. NaN while a year is still being typed. */
+  #onDay() {
+    if (!(day.value >= "1900" && day.value < "2200")) return NaN;
+    if (this.#track.step === DAY) return Date.parse(day.value);
+    const [year, month, date] = day.value.split("-").map(Number);
+    return new Date(this.#moved(0)).setFullYear(year, month - 1, date);
+  }
+
+  async #play() {
+    const run = (this.#run = {});
+    const atEnd = () => slider.valueAsNumber >= Number(slider.max);
+    play.setAttribute("aria-pressed", true);
+    let time = this.#moved(atEnd() ? -24 : 1);
+    while (true) {
+      await Promise.all([this.go(time), new Promise((done) => setTimeout(done, FRAME_MS))]);
+      if (this.#run !== run) return;
+      if (atEnd()) return this.stop();
+      time = this.#moved(1);
+    }
+  }
+
+  stop() {
+    this.#run = null;
+    play.setAttribute("aria-pressed", false);
+  }
+
+  show(track, step) {
+    this.#track = track;
+    const { steps } = track;
+    slider.max = steps.length - 1;
+    slider.value = steps.indexOf(step);
+    slider.setAttribute("aria-valuetext", period(step.time, track.step) + (step.forecast ? ", forecast" : ""));
+    const share = (index) => `${(100 * Math.min(index, steps.length - 1)) / Math.max(steps.length - 1, 1)}%`;
+    slider.style.setProperty("--analysed", steps.length > 1 ? share(track.analysed.length - 0.5) : "100%");
+    [day.min, day.max] = [track.first, Math.max(track.latest, steps.at(-1).time)].map((t) => isoDay(t, track.step));
+    if (document.activeElement !== day) day.value = isoDay(step.time, track.step);
+
+    const dayOf = (index) => isoDay(steps[index].time, track.step);
+    const apart = (60 * steps.length) / Math.max(slider.clientWidth, 120);
+    let last = -Infinity;
+    const starts = [...steps.keys()].filter((index) => {
+      const begins = index ? dayOf(index) !== dayOf(index - 1) : track.step > HOUR;
+      return begins && index - last >= apart && (last = index) >= 0;
+    });
+    fill(byId("ticks"), starts.map((index) =>
+      html("span", { style: { left: share(index) } }, shortDay(steps[index].time, track.step))));
+  }
+}

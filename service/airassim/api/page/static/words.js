@@ -1,0 +1,94 @@
+// Numbers, times and terms as a reader sees them. Hours are in the reader's zone; days are UTC's.
+
+export const HOUR = 3_600_000;
+export const DAY = 24 * HOUR;
+
+export const LAYERS = {
+  value: {
+    name: "Analysis",
+    meaning: "The best estimate for each cell, without the excess at the kerbside.",
+    stations: "their readings",
+    ofStation: ({ observed }) => observed,
+  },
+  sd: {
+    name: "Error",
+    meaning: "The standard error of the estimate.",
+    stations: "how far the map made without them misses their reading",
+    ofStation: ({ observed, leave_one_out: { value } }) =>
+      value === null ? null : Math.abs(observed - value),
+  },
+  background: {
+    name: "Raw model",
+    meaning: "The model before any correction.",
+    stations: "their readings",
+    ofStation: ({ observed }) => observed,
+    needsModel: true,
+  },
+  increment: {
+    name: "Change by stations",
+    meaning: "The estimate minus the raw model.",
+    stations: "their reading minus the raw model",
+    ofStation: ({ observed, leave_one_out: { background } }) =>
+      background === null ? null : observed - background,
+    needsModel: true,
+  },
+};
+
+export const REASONS = {
+  range: "outside the possible range",
+  stuck: "stuck at one value",
+  spatial: "far from what its neighbours read",
+  excluded: "excluded by the operator",
+  local: "a traffic or industrial site, which this method leaves out",
+};
+
+export const capital = (text) => text[0].toUpperCase() + text.slice(1);
+export const count = (n, noun) => `${n.toLocaleString("en-GB")} ${noun}${n === 1 ? "" : "s"}`;
+export const formula = (species) => species.replace(/(?<=O)[23]/, (digit) => "₂₃"[digit - 2]);
+export const percent = (share) => (share === null ? "–" : `${Math.round(100 * share)} %`);
+export const stationName = ({ name, station_id }) => (name ? `${name} (${station_id})` : station_id);
+
+const written = (value, options) =>
+  value == null ? "–" : value.toLocaleString("en-GB", { ...options, signDisplay: "negative" }).replace("-", "−");
+
+export const number = (value, digits = 1) =>
+  written(value, { minimumFractionDigits: digits, maximumFractionDigits: digits });
+/** For a round number, such as a tick on a scale. */
+export const round = (value) => written(value, { maximumFractionDigits: 7 });
+export const amount = (value, unit) => (value == null ? "–" : `${number(value)}\u00a0${unit}`);
+
+export const position = (lon, lat) =>
+  `${Math.abs(lat).toFixed(3)}° ${lat < 0 ? "S" : "N"}, ${Math.abs(lon).toFixed(3)}° ${lon < 0 ? "W" : "E"}`;
+
+export const iso = (time) => new Date(time).toISOString().replace(".000", "");
+
+const zoneOf = (step) => (step === DAY ? "UTC" : undefined);
+const format = (time, options) => new Date(time).toLocaleString("en-GB", options);
+const CLOCK = { hour: "2-digit", minute: "2-digit" };
+
+export const shortDay = (time, step) =>
+  format(time, { day: "numeric", month: "short", timeZone: zoneOf(step) });
+
+export const date = (time, step) =>
+  format(time, { day: "numeric", month: "short", year: "numeric", timeZone: zoneOf(step) });
+
+/** As a date field holds it. */
+export const isoDay = (time, step) =>
+  iso(step === DAY ? time : time - 60_000 * new Date(time).getTimezoneOffset()).slice(0, 10);
+
+export const clock = (time) => format(time, CLOCK);
+
+/** The whole step that begins at `time`. */
+export function period(time, step) {
+  const day = `${format(time, { weekday: "short", timeZone: zoneOf(step) })} ${date(time, step)}`;
+  if (step === DAY) return `${day}, daily mean (UTC)`;
+  const ends = [time, time + step].map((end) => format(end, { ...CLOCK, timeZoneName: "short" }));
+  const sameZone = ends[0].slice(5) === ends[1].slice(5);
+  return `${day}, ${sameZone ? clock(time) : ends[0]}–${ends[1]}`;
+}
+
+export function duration(length) {
+  if (length < 2 * HOUR) return count(Math.max(0, Math.floor(length / 60_000)), "minute");
+  if (length < 2 * DAY) return count(Math.floor(length / HOUR), "hour");
+  return count(Math.floor(length / DAY), "day");
+}
