@@ -249,6 +249,11 @@ def test_gdal_reads_a_cell_without_fetching_the_file(project):
     assert 0 < sum(length for status, length in fetched if status == 206) < size / 4
 
 
+@pytest.mark.parametrize("file", ["analyses/NO2/latest.tif.msk", "regimes/NO2.tif.aux.xml"])
+def test_the_files_that_gdal_looks_for_beside_a_map_are_not_found(client, file):
+    assert client.get(f"{LAND}/{file}").status_code == 404
+
+
 def test_the_docs_ask_no_other_host_and_work_behind_a_prefix(client):
     page = client.get("/docs").text
     links = re.findall(r"""(?:href=|src=|url: )["']([^"']+)""", page)

@@ -29,7 +29,7 @@ from airassim.api import (
 from airassim.api.caching import Caching
 from airassim.api.document import complete
 from airassim.api.errors import PROBLEMS, answer_with_problems
-from airassim.api.guards import NoSniffing, refuse_repeats
+from airassim.api.guards import NoSniffing, refuse_other_files, refuse_repeats
 from airassim.api.heads import Heads
 from airassim.api.page import data as page_data
 from airassim.api.page import files as page_files
@@ -57,7 +57,7 @@ def create_app(service: Service) -> FastAPI:
         docs_url=None,
         redoc_url=None,
         responses=PROBLEMS,
-        dependencies=[Depends(refuse_repeats)],
+        dependencies=[Depends(refuse_repeats), Depends(refuse_other_files)],
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service = service

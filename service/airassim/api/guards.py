@@ -1,5 +1,6 @@
 """What holds for every request and every reply."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -7,7 +8,7 @@ from fastapi import Request
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from airassim.core.errors import InputError
+from airassim.core.errors import InputError, NotFoundError
 
 
 async def refuse_repeats(request: Request) -> None:
@@ -15,6 +16,13 @@ async def refuse_repeats(request: Request) -> None:
     counts = Counter(name for name, _ in request.query_params.multi_items())
     if request.method == "GET" and (repeated := [name for name in counts if counts[name] > 1]):
         raise InputError(f"{repeated[0]}: is given more than once")
+
+
+async def refuse_other_files(request: Request) -> None:
+    """GDAL looks for files like `latest.tif.msk`, and warns of any status but 404."""
+    for name in ("species", "time"):
+        if re.search(r"\.[A-Za-z]\w+$", given := request.path_params.get(name, "")):
+            raise NotFoundError(f"there is no file {given!r}; /docs lists the endings")
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ MOST_IN_A_PAGE = 10_000
 MOST_SKIPPED = 1_000_000_000
 """A page's offset."""
 MOST_STEPS = 300_000
-"""Of a series as CSV, and of a validation's period: 34 years of hours."""
+"""Of a series as CSV, a period as NetCDF, and a validation: 34 years of hours."""
 MOST_VALIDATED = 50_000_000
 """Steps times stations, at about 80 bytes each: two years of hours at 2,800 stations."""
 MOST_IN_A_COVERAGE = 5_000_000
