@@ -8,6 +8,7 @@ from collections import namedtuple
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from threading import Event, Thread
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ import xarray as xr
 from airassim.analysis.analyser import Analyser
 from airassim.analysis.background import GridBackground
 from airassim.analysis.regime import Regime
+from airassim.api import app
 from airassim.core.bounds import Bounds
 from airassim.core.grid import Grid, Slice
 from airassim.core.record import Record
@@ -230,6 +232,18 @@ def running(command, **keywords):
             yield process
         finally:
             process.kill()
+
+
+@contextmanager
+def serving(service):
+    """The address of a server in a thread of this process."""
+    stop, listener = Event(), app.listen("127.0.0.1", 0)
+    (server := Thread(target=app.serve, args=(service, listener, stop))).start()
+    try:
+        yield app.address(listener)
+    finally:
+        stop.set()
+        server.join()
 
 
 def eventually(condition, seconds=120):

@@ -43,6 +43,9 @@ def test_the_environment_overrides_the_database(load, monkeypatch):
         ('"NO2"', '"NOX"', "domains.germany.species.1: unknown species 'NOX'"),
         ("5.5, 47.0", "25.5, 47.0", "domains.germany.bounds: .*west < east"),
         ("domains.germany", 'domains."a/b"', "domains.a/b: .*pattern"),
+        ('step = "1h"', "breaks = {NO2 = [9, 5]}", "germany.breaks.NO2: must be 1 to 30 numbers"),
+        ('step = "1h"', "[page]\nbase_map = 'https://a.example/{z}/{x}'", "page.base_map: is not"),
+        ('step = "1h"', "[page]\nbase_map = 'https://a;b/{z}/{x}/{y}'", "page.base_map: is not"),
         ('step = "1h"', "step = 1h", "not valid TOML.*line"),
     ],
 )

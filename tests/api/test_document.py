@@ -8,19 +8,17 @@ import sys
 from datetime import date
 from itertools import product
 from pathlib import Path
-from threading import Event, Thread
 
 import httpx
 import jsonschema_rs
 import numpy as np
 import pytest
 
-from airassim.api import app
 from airassim.api.times import TIME
 from airassim.core.steps import format_time
 from tests.conftest import BACKENDS
 from tests.cycle.test_forecasts import feed
-from tests.support import BOUNDS, Network, hour
+from tests.support import BOUNDS, Network, hour, serving
 
 SECONDS = os.environ.get("AIRASSIM_TEST_FUZZ_SECONDS")
 QUICK = ["--phases=fuzzing", "--max-examples=3", "--seed=1", r"--exclude-path-regex=\.\w+$"]
@@ -64,11 +62,8 @@ def address(project, monkeypatch):
     feed(project, network, HOURS)
     project.ingest(Network.simulate(30, 1, species="PM10"), parts=["observations"])
     project.work(now=lambda: hour(HOURS))
-    stop, listener = Event(), app.listen("127.0.0.1", 0)
-    (server := Thread(target=app.serve, args=(project.service, listener, stop))).start()
-    yield app.address(listener)
-    stop.set()
-    server.join()
+    with serving(project.service) as served:
+        yield served
 
 
 def real_replies(client, path, operation):

@@ -5,7 +5,6 @@ import subprocess
 import sys
 from contextlib import contextmanager
 from io import BytesIO
-from threading import Event, Thread
 from urllib.parse import urljoin
 
 import httpx
@@ -20,7 +19,7 @@ from airassim.core.grid import Grid
 from airassim.store.maps import Maps
 from tests import stored
 from tests.stored import FINE, layers
-from tests.support import BOUNDS, Project
+from tests.support import BOUNDS, Project, serving
 
 LAND = "/v1/domains/land"
 LATEST = f"{LAND}/analyses/NO2/latest"
@@ -72,15 +71,10 @@ def before_reading(monkeypatch):
 
 @contextmanager
 def served(application):
-    stop, listener = Event(), app.listen("127.0.0.1", 0)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(app, "create_app", lambda _: application)
-        (server := Thread(target=app.serve, args=(None, listener, stop))).start()
-        try:
-            yield app.address(listener)
-        finally:
-            stop.set()
-            server.join()
+        with serving(None) as address:
+            yield address
 
 
 @pytest.mark.parametrize("backend", ["sqlite", "postgresql"])

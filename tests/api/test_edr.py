@@ -2,7 +2,6 @@
 
 import json
 from io import BytesIO
-from threading import Event, Thread
 
 import httpx
 import jsonschema_rs
@@ -17,13 +16,12 @@ from edr_pydantic.collections import Collections
 from owslib.ogcapi.edr import EnvironmentalDataRetrieval
 from schemathesis.specs.openapi.definitions import OPENAPI_30
 
-from airassim.api import app
 from airassim.api.edr.geometry import overlapped
 from airassim.core.grid import Grid
 from airassim.formats import covjson
 from tests.conftest import opened
 from tests.cycle.test_forecasts import feed, made
-from tests.support import BOUNDS, Network
+from tests.support import BOUNDS, Network, serving
 
 LAYERS = ["value", "sd", "lower", "upper", "background"]
 NO2, POINT = "/edr/collections/land.NO2", "POINT(12.57 49.93)"
@@ -48,12 +46,11 @@ def client(request, tmp_path_factory):
             network.readings[2, 1] += 3
             project.ingest(network, slice(3), parts=["observations"])
             made(project, 3)
-            stop, listener = Event(), app.listen("127.0.0.1", 0)
-            (server := Thread(target=app.serve, args=(project.service, listener, stop))).start()
-            with httpx.Client(base_url=app.address(listener), trust_env=False, timeout=120) as http:
+            with (
+                serving(project.service) as address,
+                httpx.Client(base_url=address, trust_env=False, timeout=120) as http,
+            ):
                 yield http
-            stop.set()
-            server.join()
 
 
 @pytest.fixture

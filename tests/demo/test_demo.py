@@ -34,6 +34,8 @@ def test_the_demo_runs_from_a_wheel_and_its_errors_are_honest(tmp_path):
         address, printed = served_address(demo)
         assert "simulated truth" in printed
         assert not real.exists()
+        for path in ("", "page/main.js", "page/simulated-germany/outlines"):
+            httpx.get(f"{address}/{path}", trust_env=False, timeout=60).raise_for_status()
         truth = xr.load_dataset(tmp_path / "airassim-demo/truth.nc")
         stations = pd.read_csv(tmp_path / "airassim-demo/stations.csv").to_records()
         near = (

@@ -29,6 +29,7 @@ from airassim.formats.scales import Layer, Scale, scale_of
 from airassim.formats.web_tile import DEEPEST_ZOOM, WebTile
 from airassim.store import grids
 from airassim.store.analyses import Published
+from airassim.store.products import identity
 
 router = APIRouter(prefix="/v1/domains/{domain}", tags=["tiles"])
 
@@ -88,7 +89,7 @@ class _Painted:
 
     def tile(self, tile: WebTile) -> Response:
         entry, field = self.chosen.entry, None
-        follow(self.request, entry.id, entry.created, self.scale, lasting=self.chosen.pinned)
+        follow(self.request, identity(entry), self.scale, lasting=self.chosen.pinned)
         with self.service.database.reading() as connection:
             if window := grids.load(connection, entry.grid).window(tile.bounds):
                 grid, estimate = self.chosen.product.maps.read(connection, entry, window)

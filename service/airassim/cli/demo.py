@@ -59,8 +59,6 @@ def demo(
     if listener:
         stop, base = stop_on_signals(), app.address(listener)
         say(
-            f"\nServing the simulated data on {base} until Ctrl-C:\n"
-            f"  {base}/v1/domains/{setup.DOMAIN}/analyses/NO2/latest.png\n"
-            f"  {base}/v1/domains/{setup.DOMAIN}/forecasts/NO2/latest.png\n  {base}/docs"
+            f"\nServing the simulated data until Ctrl-C:\n  the map  {base}\n  the API  {base}/docs"
         )
         together(stop, lambda: app.serve(service, listener, stop))

@@ -123,7 +123,7 @@ def worker(
 
 
 def serve(host: Host = LOOPBACK, port: Port = 8000, config: ConfigFile = DEFAULT_CONFIG) -> None:
-    """Serve the REST API."""
+    """Serve the map page and the API."""
     stop = stop_on_signals()
     from airassim.api import app
 

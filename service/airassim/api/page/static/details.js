@@ -127,7 +127,7 @@ function area({ area_kind: kind, area_km2: size, tolerance, notes }, unit) {
   return [
     html("h3", {}, "Area of representativeness"),
     html("p", {},
-      kind === "cells" ? `${km2}, outlined on the map. There the long-term mean is within ${amount(tolerance, unit)} of the map's at the station.`
+      kind === "cells" ? `${km2}, hatched on the map. There the long-term mean is within ${amount(tolerance, unit)} of the map's at the station.`
         : kind === "nominal" ? `${km2}, a nominal size, since it stands only for its close surroundings.`
           : "It has none yet."),
     notes.length > 0 && html("p", { class: "small" }, notes.join(" ")),

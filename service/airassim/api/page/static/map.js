@@ -18,11 +18,12 @@ export class AirMap {
   #domain;
   #tiles;
   #placing = false;
+  #moved = false;
 
   /** `on` has the functions `point(lon, lat)`, `move(view)` and `failure()`. */
   constructor(element, on) {
     this.on = on;
-    const map = L.map(element, { zoomSnap: 0.1, maxZoom: 16, fadeAnimation: false });
+    const map = L.map(element, { zoomSnap: 0.1, maxZoom: 16, fadeAnimation: false, trackResize: false });
     this.leaflet = map;
     for (const [name, level] of Object.entries(PANES)) map.createPane(name).style.zIndex = level;
     for (const group of [this.#outlines, this.#towns, this.#marks]) group.addTo(map);
@@ -44,36 +45,37 @@ export class AirMap {
     map.on("moveend", () => {
       this.#nameTowns();
       const { lng, lat } = map.getCenter();
-      if (!this.#placing) on.move([+lng.toFixed(4), +lat.toFixed(4), +map.getZoom().toFixed(1)]);
+      if (this.#placing) return;
+      this.#moved = true;
+      on.move([+lng.toFixed(4), +lat.toFixed(4), +map.getZoom().toFixed(1)]);
     });
-    new ResizeObserver(() => this.#quietly(() => map.invalidateSize())).observe(element);
+    new ResizeObserver(() => this.#domain && element.clientHeight && this.#frame()).observe(element);
   }
 
-  /** Movements that the reader did not make stay out of the address. */
-  #quietly(move) {
+  /** The whole domain stays in sight until the reader moves the map. Only that goes into the address. */
+  #frame(view) {
+    const map = this.leaflet;
     this.#placing = true;
-    move();
+    map.invalidateSize();
+    map.options.minZoom = 0;
+    const whole = map.getBoundsZoom(this.#domain, false, L.point(8, 8));
+    map.options.minZoom = Math.max(whole - 1, 0);
+    if (view) map.setView([view[1], view[0]], view[2], { animate: false });
+    else if (!this.#moved) map.setView(this.#middle(), whole, { animate: false });
     this.#placing = false;
+    this.#sizeMarkers();
   }
 
   /** `view` is longitude, latitude and zoom, or null for the whole domain. */
   async place(domain, view) {
-    const map = this.leaflet;
     const outlines = this.hasBaseMap ? null : await get(`page/${domain.name}/outlines`);
     this.#domain = corners(domain.bounds);
     this.#townList = outlines?.towns ?? [];
-    this.#quietly(() => {
-      map.invalidateSize();
-      map.options.minZoom = 0;
-      const whole = map.getBoundsZoom(this.#domain, false, L.point(8, 8));
-      map.options.minZoom = Math.max(whole - 1, 0);
-      const [centre, zoom] = view ? [[view[1], view[0]], view[2]] : [this.#middle(), whole];
-      map.setView(centre, zoom, { reset: true });
-    });
-    this.#sizeMarkers();
+    this.#moved = Boolean(view);
+    this.#frame(view);
     this.#outlines.clearLayers();
     if (outlines) this.#drawOutlines(outlines);
-    L.rectangle(this.#domain, { pane: "lines", interactive: false, color: INK, weight: 1, opacity: 0.5, fill: false })
+    L.rectangle(this.#domain, { pane: "lines", interactive: false, color: INK, weight: 1, opacity: 0.5, fill: false, className: "bounds" })
       .addTo(this.#outlines);
   }
 
@@ -90,7 +92,7 @@ export class AirMap {
     draw([coasts, countries], "lines", { color: "#fff", weight: 2.6, opacity: 0.35 });
     draw(regions, "lines", { color: "#fff", weight: 1.8, opacity: 0.25 });
     draw(regions, "lines", { color: INK, weight: 0.6, opacity: 0.45 });
-    draw([coasts, countries], "lines", { color: INK, weight: 1, opacity: 0.75 });
+    draw([coasts, countries], "lines", { color: INK, weight: 1.2, opacity: 0.9 });
   }
 
   /** The largest towns in sight, where a name finds room among the others and the stations. */
@@ -142,7 +144,7 @@ export class AirMap {
    */
   async prepare(address) {
     if (address && address === this.#tiles?.address && !this.#tiles.broken) return () => {};
-    const layer = address && L.tileLayer(address, { bounds: this.#domain, opacity: 0, className: "air" });
+    const layer = address && L.tileLayer(address, { bounds: this.#domain, className: "air waiting" });
     if (layer) {
       layer.address = address;
       layer.on("tileerror", () => {
@@ -157,7 +159,9 @@ export class AirMap {
     }
     return () => {
       this.#tiles?.remove();
-      this.#tiles = layer?.setOpacity(1);
+      this.#tiles = layer;
+      // Leaflet's `setOpacity` would fade them in, which flickers while time plays.
+      layer?.getContainer().classList.remove("waiting");
     };
   }
 
@@ -172,7 +176,7 @@ export class AirMap {
     const outline = (style) => L.geoJSON(area, { interactive: false, style }).addTo(this.#marks);
     if (area) {
       outline({ color: "#fff", weight: 4, opacity: 0.9, fill: false });
-      outline({ color: "#00707a", weight: 2, fill: false, className: "area" });
+      outline({ color: "#00707a", weight: 2, fillColor: "url(#hatch)", fillOpacity: 0.55, className: "area" });
     }
     if (!at) return;
     const icon = L.divIcon({ className: "chosen", iconSize: [30, 30] });
