@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from airassim.analysis.method import Health
+from airassim.analysis.transform import Reading, Transform
 from airassim.core.estimate import Estimate
 from airassim.core.grid import Grid
+from airassim.core.species import SPECIES
 from airassim.store import analyses, forecasts
 from airassim.store.track import Track
 from tests.support import BOUNDS, hour
@@ -26,6 +28,8 @@ def layers(seed, grid=FINE, count=5):
 
 def _result(number, seed, grid, count=5, **changes):
     estimate = Estimate(*layers(number if seed is None else seed, grid, count).reshape(count, -1))
+    reading = Reading(Transform(SPECIES["NO2"]), estimate.value, estimate.sd)
+    estimate = replace(estimate, reading=reading)
     about = "1h", "kalman", "stations and background", {"parameters": {}}
     return replace(analyses.Result(hour(number), *about, grid, estimate), **changes)
 

@@ -163,6 +163,7 @@ def _create_tables() -> None:
         sa.Column("step", sa.Text(), nullable=False),
         sa.Column("method", sa.Text(), nullable=False),
         sa.Column("basis", sa.Text(), nullable=False),
+        sa.Column("scale", sa.Text(), nullable=False),
         sa.Column("grid", sa.Text(), nullable=False),
         sa.Column("created", sa.BigInteger(), nullable=False),
         sa.Column("superseded", sa.BigInteger(), nullable=True),
@@ -174,6 +175,7 @@ def _create_tables() -> None:
         sa.Column("background_rmse", sa.Double(), nullable=True),
         sa.Column("chi_square", sa.Double(), nullable=True),
         sa.Column("variance_kept", sa.Double(), nullable=True),
+        sa.Column("summarised", sa.Text(), nullable=True),
         sa.Column("provenance", sa.JSON(), nullable=False),
         sa.ForeignKeyConstraint(
             ["grid"],
@@ -183,6 +185,7 @@ def _create_tables() -> None:
         sa.UniqueConstraint("domain", "species", "time", "revision", name="analyses_revision"),
         sqlite_autoincrement=True,
     )
+    op.create_index("analyses_summarised", "analyses", ["domain", "species", "summarised", "time"])
     op.create_table(
         "backgrounds",
         sa.Column("domain", sa.Text(), nullable=False),
@@ -227,6 +230,7 @@ def _create_tables() -> None:
         sa.Column("lower", sa.Double(), nullable=True),
         sa.Column("upper", sa.Double(), nullable=True),
         sa.Column("background", sa.Double(), nullable=True),
+        sa.Column("spread", sa.Double(), nullable=True),
         sa.Column("quantile", sa.Double(), nullable=True),
         sa.Column("crps", sa.Double(), nullable=True),
         sa.ForeignKeyConstraint(["analysis"], ["analyses.id"], ondelete="CASCADE"),
@@ -271,6 +275,7 @@ def _create_tables() -> None:
         sa.Column("step", sa.Text(), nullable=False),
         sa.Column("method", sa.Text(), nullable=False),
         sa.Column("basis", sa.Text(), nullable=False),
+        sa.Column("scale", sa.Text(), nullable=False),
         sa.Column("grid", sa.Text(), sa.ForeignKey("grids.id"), nullable=False),
         sa.Column("created", sa.BigInteger(), nullable=False),
         sa.Column("software", sa.Text(), nullable=False),

@@ -4,6 +4,7 @@ from scipy.special import ndtr, ndtri
 
 from airassim.analysis.transform import Reading, Transform
 from airassim.core.species import SPECIES
+from airassim.numerics.interpolation import Normal
 
 
 def reading(species, scale, mean, sd, count):
@@ -46,3 +47,16 @@ def test_concentrations_near_zero_agree_with_a_sample(scale, mean, sd, back):
     if scale == "log":
         y[1] = SPECIES["NO2"].resolution  # A logarithm takes a zero for this.
     assert ours.probability(y) == pytest.approx((sample[:, None] <= y).mean(axis=0), abs=1e-3)
+
+
+@pytest.mark.parametrize("scale", ["none", "sqrt", "log"])
+def test_the_value_and_the_spread_give_the_distribution_back(scale):
+    transform = Transform(SPECIES["NO2"], scale)
+    field = Normal(np.array([0.3, 2.0, 5.0]), np.array([0.5, 0.01, 0.2]))
+    estimate = transform.back(field, np.full(3, 0.1), np.zeros(3))
+    stored = (np.float32(layer) for layer in (estimate.value, estimate.reading.spread))
+    rebuilt = Reading.with_moments(transform, *stored)
+    assert np.allclose([rebuilt.mean, rebuilt.sd**2], [field.mean, field.variance + 0.1], atol=1e-5)
+    assert np.allclose(
+        [rebuilt.exceedance(bound)[i] for i, bound in enumerate(estimate.upper)], 0.05, atol=1e-5
+    )

@@ -10,13 +10,14 @@ from airassim.analysis.quality import Flag
 from airassim.core.arrays import Floats
 from airassim.core.estimate import USUAL_LAYERS, Estimate
 
-RESIDUAL_COLUMNS = (*USUAL_LAYERS, "quantile", "crps")
+RESIDUAL_COLUMNS = (*USUAL_LAYERS, "spread", "quantile", "crps")
 
 
 def against(estimate: Estimate, observed: Floats) -> dict[str, Floats]:
-    """The usual layers, the `quantile` of the prediction at which each reading lies, and `crps`."""
-    assert estimate.reading, "a stored map has no distribution"
-    judged = estimate.reading.probability(observed), estimate.reading.crps(observed)
+    """The usual layers, the prediction's `spread`, the `quantile` of each reading, and `crps`."""
+    reading = estimate.reading
+    assert reading, "every method gives a distribution"
+    judged = reading.spread, reading.probability(observed), reading.crps(observed)
     layers = (getattr(estimate, name) for name in USUAL_LAYERS)
     return dict(zip(RESIDUAL_COLUMNS, (*layers, *judged), strict=True))
 

@@ -15,6 +15,8 @@ from airassim.numerics.interpolation import Normal
 Z_90 = 1.6448536269514722
 """90 % of a normal distribution lies within this many standard deviations."""
 _FURTHEST_Z = 7.0
+_LEAST_SD = 1e-9
+"""Stands for none, and can be divided by."""
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
 
 Scale = Literal["none", "sqrt", "log"]
@@ -88,6 +90,31 @@ class Reading:
     mean: Floats
     sd: Floats
 
+    @classmethod
+    def with_moments(cls, transform: Transform, value: Floats, spread: Floats) -> Self:
+        """The one whose concentrations have this mean and standard deviation."""
+        value, spread = np.asarray(value, float), np.asarray(spread, float)
+        if transform.scale == "none":
+            return cls(transform, value, np.maximum(spread, _LEAST_SD))
+        value = np.maximum(value, _LEAST_SD)
+        if transform.scale == "log":
+            v = np.log1p((spread / value) ** 2)
+            return cls(transform, np.log(value) - v / 2, np.maximum(np.sqrt(v), _LEAST_SD))
+        half = np.minimum(spread**2 / 2, value**2)
+        m2 = np.sqrt(value**2 - half)
+        return cls(transform, np.sqrt(m2), np.maximum(np.sqrt(half / (value + m2)), _LEAST_SD))
+
+    @property
+    def scale(self) -> Scale:
+        return self.transform.scale
+
+    @property
+    def spread(self) -> Floats:
+        m, v = self.mean, self.sd**2
+        if self.scale == "log":
+            return np.exp(m + v / 2) * np.sqrt(np.expm1(v))
+        return np.sqrt(4 * m**2 * v + 2 * v**2) if self.scale == "sqrt" else self.sd
+
     def at_score(self, z: Floats | float) -> Floats:
         return self.transform.inverse(self.mean + z * self.sd)
 
@@ -97,6 +124,10 @@ class Reading:
 
     def probability(self, values: Floats) -> Floats:
         result: Floats = ndtr(self._score(values))
+        return result
+
+    def exceedance(self, threshold: float) -> Floats:
+        result: Floats = ndtr(-self._score(np.array(threshold, float)))
         return result
 
     def crps(self, values: Floats) -> Floats:

@@ -14,14 +14,25 @@ USUAL_LAYERS = {
 }
 """Those that every method gives. `{}` stands for analysis or forecast."""
 LAYERS = USUAL_LAYERS | {"weight_of_mean": "weight of the mean in simple kriging"}
-"""The arrays of an `Estimate`, in the order in which files and the store hold them."""
+"""The arrays of an `Estimate`, in the order in which files hold them."""
 
 
 class Distribution(Protocol):
     """One for each site."""
 
+    @property
+    def spread(self) -> Floats:
+        """The standard deviation. With the estimate's value and `scale`, it gives all the rest."""
+
+    @property
+    def scale(self) -> str:
+        """On which it is normal."""
+
     def probability(self, values: Floats) -> Floats:
         """Of reading no more than these."""
+
+    def exceedance(self, threshold: float) -> Floats:
+        """The probability of reading more."""
 
     def crps(self, values: Floats) -> Floats:
         """The continuous ranked probability score, had these been read."""
@@ -36,7 +47,7 @@ class Estimate:
     background: Floats
     weight_of_mean: Floats | None = None
     reading: Distribution | None = None
-    """Of what a monitor would read. It is not stored."""
+    """Of what a monitor would read."""
 
     def layers(self) -> dict[str, Floats]:
         return {name: layer for name in LAYERS if (layer := getattr(self, name)) is not None}

@@ -40,6 +40,8 @@ class Result:
 
     def row(self, track: Track, grid: str, now: datetime) -> dict[str, Any]:
         own = {n: getattr(self, n) for n in ("time", "step", "method", "basis", "provenance")}
+        assert self.estimate.reading, "every method gives a distribution"
+        own["scale"] = self.estimate.reading.scale
         return track._asdict() | own | {"grid": grid, "created": now, "software": __version__}
 
 
@@ -61,6 +63,7 @@ class Published:
     step: str
     method: str
     basis: str
+    scale: str
     grid: str
     created: datetime
     superseded: datetime | None
@@ -112,7 +115,7 @@ def publish(connection: Connection, track: Track, analysed: Analysed, now: datet
 def withdraw(connection: Connection, track: Track, time: datetime, now: datetime) -> bool:
     """End the standing of the step's revision, if it has one. It can still be asked for."""
     statement = update(analyses).where(standing(track), analyses.c.time == time)
-    return connection.execute(statement.values(superseded=now)).rowcount > 0
+    return connection.execute(statement.values(superseded=now, summarised=None)).rowcount > 0
 
 
 def last_revision(connection: Connection, track: Track, time: datetime) -> int:

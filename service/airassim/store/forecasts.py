@@ -30,6 +30,7 @@ class Forecast:
     step: str
     method: str
     basis: str
+    scale: str
     grid: str
     created: datetime
     software: str

@@ -1,22 +1,26 @@
 """Maps as tiles, each with all layers of a square of cells, for analyses and forecasts alike."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby, product
-from typing import Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 from sqlalchemy import Column, insert, select
 
+from airassim.analysis.transform import Reading, Scale, Transform
+from airassim.core.arrays import Floats
 from airassim.core.errors import NotFoundError
 from airassim.core.estimate import USUAL_LAYERS, Estimate
 from airassim.core.grid import Grid, Window
+from airassim.core.species import SPECIES
 from airassim.store import blobs, grids
 from airassim.store.database import Connection
 
 TILE = 32
 """Cells along a tile's side. Part of the stored format."""
 
+_SPREAD = len(USUAL_LAYERS)
 _WHOLE = slice(None), slice(None)
 
 Packed = dict[tuple[int, int], bytes]
@@ -29,11 +33,27 @@ class Mapped(Protocol):
     def id(self) -> int: ...
     @property
     def grid(self) -> str: ...
+    @property
+    def species(self) -> str: ...
+    @property
+    def scale(self) -> str: ...
 
 
 def pack(grid: Grid, estimate: Estimate) -> Packed:
-    layers = np.array([layer.reshape(grid.shape) for layer in estimate.layers().values()])
-    return {corner: blobs.pack_array(layers[:, i, j]) for corner, i, j in _tiles(grid)}
+    """The usual layers, the spread of a reading, and then any others."""
+    assert estimate.reading, "every method gives a distribution"
+    layers = list(estimate.layers().values())
+    layers.insert(_SPREAD, estimate.reading.spread)
+    return pack_layers(grid, np.array(layers))
+
+
+def pack_layers(grid: Grid, layers: Floats) -> Packed:
+    whole = layers.reshape(len(layers), *grid.shape)
+    return {corner: blobs.pack_array(whole[:, i, j]) for corner, i, j in _tiles(grid)}
+
+
+def transform_of(chosen: Mapped) -> Transform:
+    return Transform(SPECIES[chosen.species], cast(Scale, chosen.scale))
 
 
 def _tiles(grid: Grid) -> Iterator[tuple[tuple[int, int], slice, slice]]:
@@ -70,7 +90,9 @@ class Maps:
         block = np.block([[blobs.unpack_array(packed[i, j]) for j in across] for i in down])
         layers = block[:, rows[0] % TILE :, columns[0] % TILE :][:, : len(rows), : len(columns)]
         part = grid if window is _WHOLE else grid.part(window)
-        return part, Estimate(*layers.reshape(len(layers), -1))
+        flat: list[Any] = list(layers.reshape(len(layers), -1))
+        reading = Reading.with_moments(transform_of(chosen), flat[0], flat.pop(_SPREAD))
+        return part, replace(Estimate(*flat), reading=reading)
 
     def read_point(
         self, connection: Connection, chosen: Sequence[Mapped], lon: float, lat: float

@@ -219,6 +219,8 @@ def _map() -> list[Column[Any]]:
         _required("step", Text),
         _required("method", Text),
         _required("basis", Text),
+        # On which a reading's distribution is normal.
+        _required("scale", Text),
         _required("grid", Text, ForeignKey("grids.id")),
         _required("created", Instant),
         _required("software", Text),
@@ -251,6 +253,9 @@ analyses = Table(
     Column("background_rmse", Double),
     Column("chi_square", Double),
     Column("variance_kept", Double),
+    # The time zone of the `days` that have taken in this row as it now is, if any have.
+    Column("summarised", Text),
+    Index("analyses_summarised", "domain", "species", "summarised", "time"),
     UniqueConstraint("domain", "species", "time", "revision", name="analyses_revision"),
     sqlite_autoincrement=True,
 )
@@ -277,6 +282,7 @@ residuals = Table(
     _required("flag", SmallInteger),
     _required("observed", Double),
     *(Column(layer, Double) for layer in ("value", "sd", "lower", "upper", "background")),
+    Column("spread", Double),
     Column("quantile", Double),
     Column("crps", Double),
     sqlite_with_rowid=False,
