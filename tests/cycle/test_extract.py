@@ -30,7 +30,7 @@ def archive(tmp_path_factory):
 
 
 def write(project, folder, product=ANALYSES, period=(0, 9), box=None, **choices):
-    extract = Extract.choose(project.service.database, product, TRACK, (*map(hour, period),), box)
+    extract = Extract.choose(project.service, product, TRACK, (*map(hour, period),), box)
     stream, path = extract.netcdf(**choices), folder / "period.nc"
     assert path.write_bytes(b"".join(stream.pieces(extract.frames()))) == stream.size
     return path

@@ -1,13 +1,21 @@
 """The one map that an address names, found without reading its cells."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated
 
 from fastapi import Query
 
 from airassim.api.parameters import ChosenStep, TheService
-from airassim.store import analyses, forecasts
-from airassim.store.products import ANALYSES, FORECASTS, Entry, Product
+from airassim.core.arrays import Floats
+from airassim.core.estimate import Estimate
+from airassim.core.grid import Window
+from airassim.core.steps import Step, format_time
+from airassim.cycle.service import Service
+from airassim.formats.derived import DerivedLayer, DerivedMap
+from airassim.store import analyses, forecasts, grids
+from airassim.store.forecasts import Forecast
+from airassim.store.products import ANALYSES, FORECASTS, Entry, Product, identity
 
 Revision = Annotated[int | None, Query(ge=1, le=10**9, description="By default the newest.")]
 
@@ -18,6 +26,48 @@ class ChosenMap:
     entry: Entry
     pinned: bool
     """Whether the address will always name this same map."""
+
+    @property
+    def name(self) -> str:
+        entry = self.entry
+        which = (
+            f"forecast-{entry.lead_hours}h" if isinstance(entry, Forecast) else f"r{entry.revision}"
+        )
+        return f"{entry.domain}-{entry.species}-{entry.time:%Y%m%dT%H%MZ}-{which}"
+
+    @property
+    def about(self) -> dict[str, object]:
+        return {name: getattr(self.entry, name) for name in self.product.about}
+
+    def read(self, service: Service, window: Window) -> Estimate:
+        with service.database.reading() as connection:
+            return self.product.maps.read(connection, self.entry, window)[1]
+
+    def derive(
+        self,
+        service: Service,
+        layers: Mapping[str, DerivedLayer],
+        read: Callable[[Window], Mapping[str, Floats]],
+    ) -> DerivedMap:
+        """A map with this one's place, time and identity."""
+        entry = self.entry
+        with service.database.reading() as connection:
+            grid = grids.load(connection, entry.grid)
+        pinned = {"species": entry.species, "time": format_time(entry.time)}
+        return DerivedMap(
+            name=self.name,
+            identity=identity(entry),
+            domain=entry.domain,
+            grid=grid,
+            period=(entry.time, entry.time + Step(entry.step).length),
+            title=f"{entry.domain} {entry.species}",
+            layers=layers,
+            read=read,
+            pinned=pinned
+            if isinstance(entry, Forecast)
+            else pinned | {"revision": str(entry.revision)},
+            lasting=self.pinned,
+        )
 
 
 def chosen_analysis(service: TheService, step: ChosenStep, revision: Revision = None) -> ChosenMap:

@@ -18,26 +18,23 @@ from airassim.core.steps import Step
 from airassim.cycle.extract import Extract
 from airassim.formats.csv_output import cell_table
 from airassim.formats.geotiff import render_geotiff
-from airassim.formats.maps import Description, Frame, settings_attribute
+from airassim.formats.maps import Description, Frame, credits_attribute, settings_attribute
 from airassim.formats.netcdf import write_netcdf
 from airassim.store import analyses
 from airassim.store.forecasts import Forecast
-from airassim.store.products import Entry, Product, identity
+from airassim.store.products import Product, identity
 
 Layer = Literal["value", "sd", "lower", "upper", "background", "weight_of_mean"]
 
 
-def _name(entry: Entry) -> str:
-    which = f"forecast-{entry.lead_hours}h" if isinstance(entry, Forecast) else f"r{entry.revision}"
-    return f"{entry.domain}-{entry.species}-{entry.time:%Y%m%dT%H%MZ}-{which}"
-
-
-def _follow(request: Request, chosen: ChosenMap) -> None:
-    follow(request, identity(chosen.entry), lasting=chosen.pinned)
+def _follow(request: Request, service: TheService, chosen: ChosenMap) -> None:
+    credits = service.credits(chosen.entry.domain)
+    follow(request, identity(chosen.entry), credits, lasting=chosen.pinned)
 
 
 def _read(service: TheService, chosen: ChosenMap) -> tuple[Description, Grid, Frame]:
     entry, extra = chosen.entry, {"domain": chosen.entry.domain}
+    extra |= credits_attribute(service.credits(entry.domain))
     with service.database.reading() as connection:
         grid, estimate = chosen.product.maps.read(connection, entry)
         if not isinstance(entry, Forecast):
@@ -61,7 +58,7 @@ def add_downloads(
         request: Request, service: TheService, track: NamedTrack, period: Period, box: Box
     ) -> Response:
         """The steps of a period as one CF NetCDF file, with the cells that `bbox` overlaps."""
-        extract = Extract.choose(service.database, product, track, period, box)
+        extract = Extract.choose(service, product, track, period, box)
         follow(request, extract.identity)
         return netcdf_reply(extract)
 
@@ -70,28 +67,26 @@ def add_downloads(
         request: Request, service: TheService, chosen: Annotated[ChosenMap, Depends(choose)]
     ) -> Response:
         """A cloud-optimised GeoTIFF with the bands value, sd, lower, upper and background."""
-        _follow(request, chosen)
-        name = _name(chosen.entry)
-        return geotiff_reply(request, name, lambda: render_geotiff(*_read(service, chosen)))
+        _follow(request, service, chosen)
+        return geotiff_reply(request, chosen.name, lambda: render_geotiff(*_read(service, chosen)))
 
     @file_route(router, stem, "nc", f"{verb}_netcdf")
     def netcdf(
         request: Request, service: TheService, chosen: Annotated[ChosenMap, Depends(choose)]
     ) -> Response:
         """CF NetCDF with the variables value, sd, lower, upper and background."""
-        _follow(request, chosen)
+        _follow(request, service, chosen)
         description, grid, frame = _read(service, chosen)
         content = written(lambda path: write_netcdf(path, description, grid, [frame]))
-        return file_reply(_name(chosen.entry), "nc", content)
+        return file_reply(chosen.name, "nc", content)
 
     @file_route(router, stem, "csv", f"{verb}_table")
     def table(
         request: Request, service: TheService, chosen: Annotated[ChosenMap, Depends(choose)]
     ) -> Response:
         """A row for each cell, from the south-west, with its centre and its layers."""
-        _follow(request, chosen)
-        about = {name: getattr(chosen.entry, name) for name in product.about}
-        return file_reply(_name(chosen.entry), "csv", cell_table(*_read(service, chosen), about))
+        _follow(request, service, chosen)
+        return file_reply(chosen.name, "csv", cell_table(*_read(service, chosen), chosen.about))
 
     @file_route(router, stem, "png", f"{verb}_picture")
     def picture(
@@ -103,9 +98,9 @@ def add_downloads(
         """A picture of one layer, with its colour scale."""
         from airassim.formats.picture import render_png
 
-        _follow(request, chosen)
+        _follow(request, service, chosen)
         description, grid, frame = _read(service, chosen)
         lacking = layer == "background" and frame.basis == Basis.STATIONS
         if lacking or layer not in frame.estimate.layers():
             raise NotFoundError(f"this {product.name} has no {layer}")
-        return file_reply(_name(chosen.entry), "png", render_png(description, grid, frame, layer))
+        return file_reply(chosen.name, "png", render_png(description, grid, frame, layer))

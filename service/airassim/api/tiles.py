@@ -1,12 +1,12 @@
-"""XYZ tiles with their TileJSON, for analyses and forecasts alike."""
+"""XYZ tiles with their TileJSON, for stored and derived maps alike."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from html import escape
 from typing import Annotated, Literal
-from urllib.parse import urlencode
+from urllib.parse import quote, urlencode
 
 import numpy as np
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
@@ -19,17 +19,16 @@ from airassim.api.chosen import ChosenMap, chosen_analysis, chosen_forecast
 from airassim.api.downloads import file_route
 from airassim.api.parameters import TheService, matching
 from airassim.config import Domain, checked_breaks
+from airassim.core.arrays import Floats
 from airassim.core.errors import InputError, NotFoundError, located
 from airassim.core.estimate import LAYERS
-from airassim.core.grid import Field
+from airassim.core.grid import Field, Window
 from airassim.core.limits import MOST_BREAKS
 from airassim.core.species import SPECIES
 from airassim.core.steps import format_time
+from airassim.formats.derived import DerivedLayer, DerivedMap
 from airassim.formats.scales import Layer, Scale, scale_of
 from airassim.formats.web_tile import DEEPEST_ZOOM, WebTile
-from airassim.store import grids
-from airassim.store.analyses import Published
-from airassim.store.products import identity
 
 router = APIRouter(prefix="/v1/domains/{domain}", tags=["tiles"])
 
@@ -70,7 +69,7 @@ def usual_scale(domain: Domain, species: str, layer: Layer) -> Scale:
     return scale_of(SPECIES[species], layer, own)
 
 
-def _parse_breaks(text: str) -> list[float]:
+def parse_breaks(text: str) -> list[float]:
     with located("breaks"):
         if not re.fullmatch(f"{_NUMBER}(,{_NUMBER})*", text):
             raise InputError(f"{text!r} is not a list of numbers such as 10,20,40")
@@ -78,81 +77,92 @@ def _parse_breaks(text: str) -> list[float]:
 
 
 @dataclass(frozen=True)
-class _Painted:
+class Painted:
     """One layer of a map, in its colours."""
 
-    request: Request
-    service: TheService
-    chosen: ChosenMap
-    layer: Layer
+    map: DerivedMap
+    layer: str
     scale: Scale
 
-    def tile(self, tile: WebTile) -> Response:
-        entry, field = self.chosen.entry, None
-        follow(self.request, identity(entry), self.scale, lasting=self.chosen.pinned)
-        with self.service.database.reading() as connection:
-            if window := grids.load(connection, entry.grid).window(tile.bounds):
-                grid, estimate = self.chosen.product.maps.read(connection, entry, window)
-                layers = estimate.layers() | {"increment": estimate.value - estimate.background}
-                field = Field(grid, layers[self.layer].reshape(grid.shape))
+    def tile(self, request: Request, tile: WebTile) -> Response:
+        follow(request, self.map.identity, self.scale, lasting=self.map.lasting)
+        field = None
+        if window := self.map.grid.window(tile.bounds):
+            grid = self.map.grid.part(window)
+            field = Field(grid, self.map.cells(window)[self.layer].reshape(grid.shape))
         return Response(tile.png(field, self.scale), media_type="image/png")
 
-    def described(self, path: str) -> TileJson:
-        """Its tiles are those of this very map, so that a client never mixes two."""
-        entry, species = self.chosen.entry, SPECIES[self.chosen.entry.species]
-        with self.service.database.reading() as connection:
-            bounds = grids.load(connection, entry.grid).bounds
+    def address(self, request: Request, route: str) -> str:
+        """Of the tiles of this very map, so that a client never mixes two."""
         breaks = (np.format_float_positional(edge, 7, trim="-") for edge in self.scale.breaks)
-        query = {"breaks": ",".join(breaks)}
-        query |= {"revision": str(entry.revision)} if isinstance(entry, Published) else {}
-        time, meaning = format_time(entry.time), _MEANINGS[self.layer]
-        stem = f"{self.request.base_url}v1/domains/{entry.domain}/{path}/{species.name}/{time}"
+        given = {"breaks": "", **request.query_params, **request.path_params, **self.map.pinned}
+        given["breaks"] = ",".join(breaks)
+        path = {name: quote(given.pop(name), safe=":") for name in request.path_params}
+        address = request.url_for(route, **path, z="{z}", x="{x}", y="{y}")
+        return f"{address}?{urlencode(given, safe=',')}"
+
+    def described(self, address: str, credits: Sequence[str]) -> TileJson:
+        layer, time = self.map.layers[self.layer], self.map.period[0]
         return TileJson(
-            name=f"{entry.domain} {species.name} {self.layer} {time}",
-            description=f"{species.long_name}: {meaning.format(self.chosen.product.name)}",
-            attribution=escape("; ".join(self.service.credits(entry.domain))),
-            tiles=[f"{stem}/tiles/{self.layer}/{{z}}/{{x}}/{{y}}.png?{urlencode(query, safe=',')}"],
-            bounds=bounds,
-            time=entry.time,
-            scale=Legend(unit=species.unit, **vars(self.scale)),
+            name=f"{self.map.title} {self.layer} {format_time(time)}",
+            description=layer.long_name,
+            attribution=escape("; ".join(credits)),
+            tiles=[address],
+            bounds=self.map.grid.bounds,
+            time=time,
+            scale=Legend(unit=layer.unit, **vars(self.scale)),
         )
 
 
-def _add(path: str, choose: Callable[..., ChosenMap], verb: str) -> None:
-    def paint(
-        request: Request,
-        service: TheService,
-        chosen: Annotated[ChosenMap, Depends(choose)],
-        layer: LayerName,
-        breaks: Breaks = None,
-    ) -> _Painted:
-        entry = chosen.entry
-        if layer in ("background", "increment") and entry.basis == Basis.STATIONS:
-            raise NotFoundError(f"this {chosen.product.name} was made without a background")
-        scale = (
-            scale_of(SPECIES[entry.species], layer, _parse_breaks(breaks))
-            if breaks
-            else usual_scale(service.config.domain(entry.domain), entry.species, layer)
-        )
-        return _Painted(request, service, chosen, layer, scale)
-
-    stem = f"/{path}/{{species}}/{{time}}/tiles/{{layer}}"
+def add_tiles(router: APIRouter, stem: str, paint: Callable[..., Painted], verb: str) -> None:
+    stem += "/tiles/{layer}"
 
     @router.get(f"{stem}.json", name=f"{verb}_tilejson")
-    def tilejson(painted: Annotated[_Painted, Depends(paint)]) -> TileJson:
+    def tilejson(
+        request: Request, service: TheService, painted: Annotated[Painted, Depends(paint)]
+    ) -> TileJson:
         """TileJSON for one layer, with its colour scale."""
-        return painted.described(path)
+        address = painted.address(request, f"{verb}_tile")
+        return painted.described(address, service.credits(painted.map.domain))
 
     @file_route(router, stem + "/{z}/{x}/{y}", "png", f"{verb}_tile")
     def tile(
-        painted: Annotated[_Painted, Depends(paint)],
+        request: Request,
+        painted: Annotated[Painted, Depends(paint)],
         z: Annotated[int, Path(ge=0, le=DEEPEST_ZOOM)],
         x: Position,
         y: Position,
     ) -> Response:
         """256 pixels square in Web Mercator, and transparent outside the domain."""
-        return painted.tile(WebTile(z, x, y))
+        return painted.tile(request, WebTile(z, x, y))
 
 
-_add("analyses", chosen_analysis, "get")
-_add("forecasts", chosen_forecast, "get_forecast")
+def _add_stored(path: str, choose: Callable[..., ChosenMap], verb: str) -> None:
+    def paint(
+        service: TheService,
+        chosen: Annotated[ChosenMap, Depends(choose)],
+        layer: LayerName,
+        breaks: Breaks = None,
+    ) -> Painted:
+        entry, species = chosen.entry, SPECIES[chosen.entry.species]
+        if layer in ("background", "increment") and entry.basis == Basis.STATIONS:
+            raise NotFoundError(f"this {chosen.product.name} was made without a background")
+        scale = (
+            scale_of(species, layer, parse_breaks(breaks))
+            if breaks
+            else usual_scale(service.config.domain(entry.domain), entry.species, layer)
+        )
+
+        def read(window: Window) -> dict[str, Floats]:
+            estimate = chosen.read(service, window)
+            return estimate.layers() | {"increment": estimate.value - estimate.background}
+
+        meaning = f"{species.long_name}: {_MEANINGS[layer].format(chosen.product.name)}"
+        layers = {str(layer): DerivedLayer(meaning, species.unit, scale)}
+        return Painted(chosen.derive(service, layers, read), layer, scale)
+
+    add_tiles(router, f"/{path}/{{species}}/{{time}}", paint, verb)
+
+
+_add_stored("analyses", chosen_analysis, "get")
+_add_stored("forecasts", chosen_forecast, "get_forecast")

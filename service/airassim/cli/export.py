@@ -53,7 +53,7 @@ def export(
         track = Track(domain, settings.find_species(species or _only(settings.species)).name)
 
     product = FORECASTS if forecast else ANALYSES
-    extract = Extract.choose(service.database, product, track, (first, last), box)
+    extract = Extract.choose(service, product, track, (first, last), box)
     stream, entries = extract.netcdf(), extract.entries
     write_pieces(out, stream.pieces(with_progress(extract.frames(), len(entries), "Exporting")))
     if gaps := extract.gaps((first, last)):

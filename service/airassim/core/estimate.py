@@ -8,11 +8,13 @@ from airassim.core.arrays import Floats
 USUAL_LAYERS = {
     "value": "{}",
     "sd": "standard error of the {}",
-    "lower": "5 % quantile of what a monitor would read",
-    "upper": "95 % quantile of what a monitor would read",
+    "lower": "lower bound (5 % quantile) of what a monitor would read",
+    "upper": "upper bound (95 % quantile) of what a monitor would read",
     "background": "model background before any correction",
 }
-"""Those that every method gives. `{}` stands for analysis or forecast."""
+"""Those that every method gives. `{}` stands for analysis or forecast.
+
+QGIS opens a file on the first of these in the alphabet, which must therefore be the value."""
 LAYERS = USUAL_LAYERS | {"weight_of_mean": "weight of the mean in simple kriging"}
 """The arrays of an `Estimate`, in the order in which files hold them."""
 

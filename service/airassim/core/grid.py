@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 Window = tuple[slice, slice]
 """Rows and columns."""
+WHOLE: Window = slice(None), slice(None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,8 @@ from airassim.core.grid import Grid, Window
 from airassim.core.limits import MOST_STEPS
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step, format_time, to_epoch
-from airassim.formats.maps import Description, Frame
+from airassim.cycle.service import Service
+from airassim.formats.maps import Description, Frame, credits_attribute
 from airassim.formats.netcdf_stream import NetcdfStream, Steps
 from airassim.store import blobs, grids
 from airassim.store.database import Database
@@ -32,12 +33,13 @@ class Extract:
     grid: Grid
     """Of the cells that the box overlaps."""
     window: Window
+    credits: Sequence[str]
 
     @classmethod
     def choose(
-        cls, database: Database, product: Product, track: Track, period: Period, box: Bounds | None
+        cls, service: Service, product: Product, track: Track, period: Period, box: Bounds | None
     ) -> Self:
-        with database.reading() as connection:
+        with service.database.reading() as connection:
             entries = product.listing(
                 connection, track.domain, [track.species], period, slice(0, MOST_STEPS + 1)
             )
@@ -55,12 +57,13 @@ class Extract:
                 raise InputError(f"the {what} changes at {when}; ask for one side of that time")
         if not (window := whole.window(box or whole.bounds)):
             raise NotFoundError(f"{box} is outside the domain's bounds {whole.bounds}")
-        return cls(database, product, entries, whole.part(window), window)
+        credits = service.credits(track.domain)
+        return cls(service.database, product, entries, whole.part(window), window, credits)
 
     @property
     def identity(self) -> str:
         """Changes when a step is added, revised or removed."""
-        return blobs.digest(*(identity(entry).encode() for entry in self.entries))
+        return blobs.digest(*map(str.encode, (*map(identity, self.entries), *self.credits)))
 
     def gaps(self, period: Period) -> list[tuple[datetime, int]]:
         """The first step and the length of each run of steps in the period that have no map."""
@@ -83,7 +86,7 @@ class Extract:
             SPECIES[first.species],
             Step(first.step),
             ", ".join(kinds["method"]),
-            {"domain": first.domain},
+            {"domain": first.domain} | credits_attribute(self.credits),
             ", ".join(kinds["software"]),
             many_leads=self.product is FORECASTS,
         )

@@ -10,6 +10,7 @@ from itertools import chain
 from pathlib import Path
 from typing import TextIO
 
+from airassim.core.arrays import Floats
 from airassim.core.grid import Grid
 from airassim.core.sites import Sites
 from airassim.core.steps import format_time
@@ -49,15 +50,28 @@ def _cell(value: object) -> object:
 def cell_table(
     description: Description, grid: Grid, frame: Frame, about: Mapping[str, object]
 ) -> Iterator[bytes]:
+    what = {
+        "time": frame.time,
+        "species": description.species.name,
+        "unit": description.species.unit,
+    }
+    return cell_rows(grid, what, frame.estimate.layers(), about)
+
+
+def cell_rows(
+    grid: Grid,
+    before: Mapping[str, object],
+    layers: Mapping[str, Floats],
+    after: Mapping[str, object],
+) -> Iterator[bytes]:
     """A row for each cell of a grid in degrees, in pieces of one row of the grid."""
-    layers = {name: layer.reshape(grid.shape) for name, layer in frame.estimate.layers().items()}
-    yield _encoded([("lon", "lat", "time", "species", "unit", *layers, *about)])
-    what = frame.time, description.species.name, description.species.unit
+    yield _encoded([("lon", "lat", *before, *layers, *after)])
+    shaped = [layer.reshape(grid.shape) for layer in layers.values()]
     for row, lat in enumerate(grid.y.tolist()):
-        cells = zip(
-            grid.x.tolist(), *(layer[row].tolist() for layer in layers.values()), strict=True
+        cells = zip(grid.x.tolist(), *(layer[row].tolist() for layer in shaped), strict=True)
+        yield _encoded(
+            (lon, lat, *before.values(), *values, *after.values()) for lon, *values in cells
         )
-        yield _encoded((lon, lat, *what, *values, *about.values()) for lon, *values in cells)
 
 
 def write_sites(

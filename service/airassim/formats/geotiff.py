@@ -43,9 +43,16 @@ def render_geotiff(description: Description, grid: Grid, frame: Frame) -> bytes:
 
 
 def render_bands(
-    grid: Grid, layers: Mapping[str, NDArray[Any]], units: Sequence[str], tags: Mapping[str, str]
+    grid: Grid,
+    layers: Mapping[str, NDArray[Any]],
+    units: Sequence[str],
+    tags: Mapping[str, str],
+    *,
+    averaged: bool = True,
 ) -> bytes:
-    """Whole numbers are classes, of which 0 stands for none."""
+    """Whole numbers are classes, of which 0 stands for none. Overviews of other numbers
+    are means if `averaged`, and otherwise have the commonest value.
+    """
     bands = np.array([layer.reshape(grid.shape)[::-1] for layer in layers.values()])
     classes = bands.dtype.kind != "f"
     with MemoryFile() as memory:
@@ -60,7 +67,7 @@ def render_bands(
             transform=placement(grid),
             compress="deflate",
             predictor="yes",
-            overview_resampling="mode" if classes else "average",
+            overview_resampling="average" if averaged and not classes else "mode",
         ) as file:
             file.write(bands.astype(file.dtypes[0]))
             file.descriptions = tuple(layers)

@@ -1,7 +1,7 @@
 """What every map says about itself, in whichever format it is written."""
 
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -24,6 +24,10 @@ class Frame:
 def settings_attribute(settings: Mapping[str, object] | None) -> dict[str, str]:
     """A method's settings, for a description's `extra`."""
     return {"settings": json.dumps(settings)} if settings else {}
+
+
+def credits_attribute(credits: Sequence[str]) -> dict[str, str]:
+    return {"acknowledgement": "; ".join(credits)} if credits else {}
 
 
 @dataclass(frozen=True)

@@ -96,6 +96,22 @@ def add_along_time(file: netCDF4.Dataset, *names: str) -> None:
         file.createVariable(name, kind, dims).setncatts(attributes)
 
 
+def add_layer(
+    file: netCDF4.Dataset, name: str, dims: tuple[str, str], attributes: dict[str, Any]
+) -> None:
+    variable = file.createVariable(
+        name,
+        "f4",
+        ("time", *dims),
+        compression="zlib",
+        complevel=1,
+        chunksizes=(1, *(len(file.dimensions[dim]) for dim in dims)),
+        fill_value=np.nan,
+    )
+    variable.setncatts(attributes)
+    variable.set_var_chunk_cache(size=2**20)
+
+
 def placing(grid: Grid, description: Description) -> dict[str, str]:
     """The attributes that tie a layer to its coordinates."""
     beside = ["lat", "lon"] if grid.crs else []
@@ -124,20 +140,6 @@ def write_netcdf(path: Path, description: Description, grid: Grid, frames: Itera
         add_along_time(file, "time", "time_bounds", "basis")
         if lead:
             add_along_time(file, "forecast_reference_time")
-
-        def add(layer: str) -> None:
-            variable = file.createVariable(
-                layer,
-                "f4",
-                ("time", *dims),
-                compression="zlib",
-                complevel=1,
-                chunksizes=(1, *grid.shape),
-                fill_value=np.nan,
-            )
-            variable.setncatts(description.layer_attributes(layer) | placed)
-            variable.set_var_chunk_cache(size=2**20)
-
         for index, frame in enumerate(frames):
             for name, value in frame_values(description, frame).items():
                 file[name][index] = value
@@ -145,7 +147,7 @@ def write_netcdf(path: Path, description: Description, grid: Grid, frames: Itera
                 file["forecast_reference_time"][index] = to_epoch(description.issued(frame.time))
             for layer, values in frame.estimate.layers().items():
                 if not index:
-                    add(layer)
+                    add_layer(file, layer, dims, description.layer_attributes(layer) | placed)
                 file[layer][index] = values.reshape(grid.shape)
 
 

@@ -28,10 +28,10 @@ _ERRORS = (1, 2, 4, 6, 8, 10, 15, 20, 30)
 _CHANGES = (-40, -20, -10, -5, -2, 2, 5, 10, 20, 40)
 """These two are in the species' `resolution`."""
 
-_CLEAN_TO_FOUL = (
+CLEAN_TO_FOUL = (
     "f5fbfe c9e6f1 a3dbc9 a5cb84 c2b248 d58d28 d06526 bb3d39 941d4d 6a155f 3b0e57 140a23"
 )
-_YELLOW_TO_BLUE = "ffffe0 daf0ae a9dcb0 74c7b8 3facc0 1e8cbc 2168ac 244798 1c2a78 081440"
+YELLOW_TO_BLUE = "ffffe0 daf0ae a9dcb0 74c7b8 3facc0 1e8cbc 2168ac 244798 1c2a78 081440"
 _BLUE_TO_RED = "053061 2166ac 4393c3 92c5de d1e5f0 ffffff fddbc7 f4a582 d6604d b2182b 67001f"
 """These two follow Cynthia Brewer's YlGnBu and RdBu."""
 
@@ -46,21 +46,34 @@ class Scale:
         """A value on a break has not exceeded it, and so belongs to the class below."""
         return np.searchsorted(np.array(self.breaks, values.dtype), values)
 
+    def with_breaks(self, breaks: Sequence[float]) -> "Scale":
+        """Other classes along the same colours."""
+        return along(" ".join(self.colours).replace("#", ""), breaks)
+
+
+def along(ramp: str, breaks: Sequence[float]) -> Scale:
+    """With colours spread evenly over the ramp."""
+    return _scale(ramp, breaks, np.linspace(0, 1, len(breaks) + 1))
+
 
 def scale_of(species: Species, layer: Layer, breaks: Sequence[float] | None = None) -> Scale:
-    usual: Sequence[float]
     if layer == "sd":
-        usual, ramp = [n * species.resolution for n in _ERRORS], _YELLOW_TO_BLUE
-    elif layer == "increment":
-        usual, ramp = [n * species.resolution for n in _CHANGES], _BLUE_TO_RED
-    else:
-        usual, ramp = _LEVELS[species.name], _CLEAN_TO_FOUL
-    edges = tuple(float(f"{edge:.7g}") for edge in breaks or usual)
-    return Scale(edges, _colours(ramp, len(edges) + 1))
+        return along(YELLOW_TO_BLUE, breaks or [n * species.resolution for n in _ERRORS])
+    if layer == "increment":
+        return _about_zero(breaks or [n * species.resolution for n in _CHANGES])
+    return along(CLEAN_TO_FOUL, breaks or _LEVELS[species.name])
 
 
-def _colours(ramp: str, count: int) -> tuple[str, ...]:
+def _about_zero(breaks: Sequence[float]) -> Scale:
+    """Blue for decreases, red for increases, and white only for a class that holds both."""
+    below, above = sum(edge <= 0 for edge in breaks), sum(edge >= 0 for edge in breaks)
+    steps = np.array([*range(-below, 0), *([] if 0 in breaks else [0]), *range(1, above + 1)])
+    return _scale(_BLUE_TO_RED, breaks, (1 + steps / max(below, above)) / 2)
+
+
+def _scale(ramp: str, breaks: Sequence[float], shares: Floats) -> Scale:
     anchors = np.array([list(bytes.fromhex(colour)) for colour in ramp.split()])
-    at = np.linspace(0, len(anchors) - 1, count)
+    at = shares * (len(anchors) - 1)
     mixed = np.array([np.interp(at, range(len(anchors)), channel) for channel in anchors.T])
-    return tuple(f"#{bytes(rgb).hex()}" for rgb in mixed.T.round().astype(int).tolist())
+    colours = tuple(f"#{bytes(rgb).hex()}" for rgb in mixed.T.round().astype(int).tolist())
+    return Scale(tuple(float(f"{edge:.7g}") for edge in breaks), colours)

@@ -12,7 +12,7 @@ from airassim.analysis.transform import Reading, Scale, Transform
 from airassim.core.arrays import Floats
 from airassim.core.errors import NotFoundError
 from airassim.core.estimate import USUAL_LAYERS, Estimate
-from airassim.core.grid import Grid, Window
+from airassim.core.grid import WHOLE, Grid, Window
 from airassim.core.species import SPECIES
 from airassim.store import blobs, grids
 from airassim.store.database import Connection
@@ -21,7 +21,6 @@ TILE = 32
 """Cells along a tile's side. Part of the stored format."""
 
 _SPREAD = len(USUAL_LAYERS)
-_WHOLE = slice(None), slice(None)
 
 Packed = dict[tuple[int, int], bytes]
 
@@ -74,7 +73,7 @@ class Maps:
         connection.execute(insert(self.owner.table), rows)
 
     def read(
-        self, connection: Connection, chosen: Mapped, window: Window = _WHOLE
+        self, connection: Connection, chosen: Mapped, window: Window = WHOLE
     ) -> tuple[Grid, Estimate]:
         """The cells in the window, for which only the tiles that hold them are read."""
         grid, tiles = grids.load(connection, chosen.grid), self.owner.table
@@ -89,7 +88,7 @@ class Maps:
             raise NotFoundError("the map has just been replaced, or has expired; ask again")
         block = np.block([[blobs.unpack_array(packed[i, j]) for j in across] for i in down])
         layers = block[:, rows[0] % TILE :, columns[0] % TILE :][:, : len(rows), : len(columns)]
-        part = grid if window is _WHOLE else grid.part(window)
+        part = grid if window is WHOLE else grid.part(window)
         flat: list[Any] = list(layers.reshape(len(layers), -1))
         reading = Reading.with_moments(transform_of(chosen), flat[0], flat.pop(_SPREAD))
         return part, replace(Estimate(*flat), reading=reading)

@@ -125,7 +125,7 @@ class _Question:
     def _extract(self, box: Bounds | None) -> Extract | None:
         product, track = self.collection.product, self.collection.track
         with suppress(NotFoundError):
-            return Extract.choose(self.service.database, product, track, self.period, box)
+            return Extract.choose(self.service, product, track, self.period, box)
         return None
 
     def _check_size(self, per_layer: int) -> None:
