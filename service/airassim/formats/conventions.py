@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 from airassim.config import Section, SpeciesName
 from airassim.core.errors import InputError
 from airassim.core.steps import parse_period
-from airassim.core.zones import parse_zone
+from airassim.core.time_zones import parse_zone
 
 
 def _zone(name: str) -> str:

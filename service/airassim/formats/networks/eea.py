@@ -9,7 +9,7 @@ from airassim.core.errors import InputError, located
 from airassim.core.rank import Rank
 from airassim.core.species import SPECIES
 from airassim.core.steps import YEARS
-from airassim.core.zones import parse_zone
+from airassim.core.time_zones import parse_zone
 from airassim.formats.conventions import Conventions
 from airassim.formats.networks.network import (
     Network,

@@ -16,7 +16,7 @@ from airassim.core.arrays import Booleans, Integers
 from airassim.core.errors import InputError
 from airassim.core.periods import UNKNOWN
 from airassim.core.steps import Step
-from airassim.core.zones import parse_zone
+from airassim.core.time_zones import parse_zone
 from airassim.formats.conventions import Conventions
 from airassim.formats.tables.clock_changes import localise
 from airassim.formats.tables.headings import TIMES, plain, role_of, zone_in

@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Self
 
 from airassim.core.errors import InputError
-from airassim.core.zones import fixed_offset
+from airassim.core.time_zones import fixed_offset
 
 _NAMES = {
     "station_id": "stationid stationcode eoicode eoi stationscode stationsid stationskennung "

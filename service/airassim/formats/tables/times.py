@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from airassim.core.errors import InputError
 from airassim.core.steps import YEARS, Step
-from airassim.core.zones import fixed_offset
+from airassim.core.time_zones import fixed_offset
 
 ABSENT = -(2**62)
 _DAY = Step.DAILY.seconds
