@@ -142,7 +142,7 @@ FILES = {"stations": "stations.csv", "observations": "observations.csv", "backgr
 
 def maps_made(worker):
     """Its analyses and forecasts, as it makes them."""
-    return (done for done in worker.catch_up() if done.kind != "survey")
+    return (done for done in worker.catch_up() if done.kind in ("analysis", "forecast"))
 
 
 def options(files):

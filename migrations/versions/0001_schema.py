@@ -23,6 +23,7 @@ _POSTGIS = (
     # These are compressed already.
     "ALTER TABLE tiles ALTER layers SET STORAGE EXTERNAL",
     "ALTER TABLE forecast_tiles ALTER layers SET STORAGE EXTERNAL",
+    "ALTER TABLE day_tiles ALTER layers SET STORAGE EXTERNAL",
     "ALTER TABLE backgrounds ALTER field SET STORAGE EXTERNAL",
     # QGIS takes a view's first column as its key, and wants an integer there.
     """CREATE VIEW latest_values AS
@@ -245,6 +246,36 @@ def _create_tables() -> None:
         sa.Column("layers", sa.LargeBinary(), nullable=False),
         sa.ForeignKeyConstraint(["analysis"], ["analyses.id"], ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("analysis", "tile_row", "tile_column"),
+    )
+    op.create_table(
+        "days",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("domain", sa.Text(), nullable=False),
+        sa.Column("species", sa.Text(), nullable=False),
+        sa.Column("zone", sa.Text(), nullable=False),
+        sa.Column("day", sa.BigInteger(), nullable=False),
+        sa.Column("grid", sa.Text(), nullable=False),
+        sa.Column("scale", sa.Text(), nullable=False),
+        sa.Column("steps", sa.Integer(), nullable=False),
+        sa.Column("windows", sa.Integer(), nullable=False),
+        sa.Column("daylight", sa.Integer(), nullable=False),
+        sa.Column("with_stations", sa.Integer(), nullable=False),
+        sa.Column("digest", sa.Text(), nullable=False),
+        sa.Column("details", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(["grid"], ["grids.id"]),
+        sa.PrimaryKeyConstraint("id"),
+        sa.UniqueConstraint("domain", "species", "zone", "day", name="days_date"),
+        sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "day_tiles",
+        sa.Column("day", sa.Integer(), nullable=False),
+        sa.Column("series", sa.Text(), nullable=False),
+        sa.Column("tile_row", sa.Integer(), nullable=False),
+        sa.Column("tile_column", sa.Integer(), nullable=False),
+        sa.Column("layers", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(["day"], ["days.id"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("day", "series", "tile_row", "tile_column"),
     )
     op.create_table(
         "states",

@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
 
@@ -26,6 +26,7 @@ from airassim.core.limits import MOST_BREAKS
 from airassim.core.secrets import conceal
 from airassim.core.species import Species, parse_species
 from airassim.core.steps import DAY, HOUR, LONGEST_LEAD, Step, parse_period, parse_time
+from airassim.core.zones import parse_zone
 
 MARGIN_DEGREES = 1.0
 """Stations this far outside a domain still inform its edge."""
@@ -44,6 +45,7 @@ species = ["O3", "NO2", "PM10"]   # also NO, SO2, CO, PM2.5 and T2M
 step = "1h"                       # or "1d"
 
 # start = 2025-01-01T00:00:00Z    # earlier data serve only as history
+# timezone = "UTC+1"              # whose days the statistics go by; by default UTC
 # method = "kalman"               # or "regime", which has no memory
 # elevation = "elevation.nc"      # CF NetCDF of the terrain, in metres
 # regimes = "regimes.nc"          # CF NetCDF of rural, suburban and urban land
@@ -88,6 +90,11 @@ def _duration(given: object) -> timedelta:
     return timedelta(
         seconds=0 if re.fullmatch(r"0(d|h|min|s)?", str(given)) else parse_period(str(given))
     )
+
+
+def _known_zone(name: str) -> str:
+    parse_zone(name)
+    return name
 
 
 def _within_reach(lead: timedelta) -> timedelta:
@@ -143,6 +150,8 @@ class Domain(Section):
         list[SpeciesName], Field(min_length=1), AfterValidator(lambda s: list(dict.fromkeys(s)))
     ]
     step: Step = Step.HOURLY
+    timezone: Annotated[str, AfterValidator(_known_zone)] = "UTC"
+    """Whose days the statistics go by."""
     start: Time | None = None
     method: str = "kalman"
     settings: dict[str, object] = {}
@@ -165,6 +174,16 @@ class Domain(Section):
     def _has_a_grid(self) -> Self:
         self.bounds.shape(self.resolution)
         return self
+
+    @model_validator(mode="after")
+    def _has_its_days(self) -> Self:
+        if self.step is Step.DAILY and self.day_zone != UTC:
+            raise InputError("timezone: daily steps are UTC days, and cannot be cut anew")
+        return self
+
+    @property
+    def day_zone(self) -> tzinfo:
+        return parse_zone(self.timezone)
 
     @property
     def reach(self) -> Bounds:

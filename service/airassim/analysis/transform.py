@@ -41,6 +41,17 @@ class Transform:
             return np.log(np.maximum(values, self.species.resolution))
         return np.sqrt(np.maximum(values, 0)) if self.scale == "sqrt" else values
 
+    def position(self, threshold: float) -> float:
+        """On this scale. Every concentration lies above a threshold below zero."""
+        below = self.species.concentration and (
+            threshold <= 0 if self.scale == "log" else threshold < 0
+        )
+        if below:
+            return -np.inf
+        return float(
+            np.log(threshold) if self.scale == "log" else self.forward(np.array(threshold))
+        )
+
     def inverse(self, values: Floats) -> Floats:
         if self.scale == "log":
             return np.exp(values)
@@ -93,7 +104,6 @@ class Reading:
     @classmethod
     def with_moments(cls, transform: Transform, value: Floats, spread: Floats) -> Self:
         """The one whose concentrations have this mean and standard deviation."""
-        value, spread = np.asarray(value, float), np.asarray(spread, float)
         if transform.scale == "none":
             return cls(transform, value, np.maximum(spread, _LEAST_SD))
         value = np.maximum(value, _LEAST_SD)
@@ -127,7 +137,7 @@ class Reading:
         return result
 
     def exceedance(self, threshold: float) -> Floats:
-        result: Floats = ndtr(-self._score(np.array(threshold, float)))
+        result: Floats = ndtr((self.mean - self.transform.position(threshold)) / self.sd)
         return result
 
     def crps(self, values: Floats) -> Floats:

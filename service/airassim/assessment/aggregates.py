@@ -1,4 +1,4 @@
-"""The series that the directives define, from arrays of (steps, sites) with NaN for gaps.
+"""The series that FAIRMODE judges, from arrays of (steps, sites) with NaN for gaps.
 
 Days are UTC days. A value that lacks its share of the data is NaN.
 """
@@ -9,14 +9,14 @@ from enum import StrEnum
 
 import numpy as np
 
+from airassim.assessment.statistics.capture import is_valid, possible
+from airassim.assessment.statistics.day import lead
+from airassim.assessment.statistics.definition import Series
+from airassim.assessment.statistics.measured import Measured
+from airassim.assessment.statistics.period import Period
 from airassim.core.arrays import Floats, Integers
 from airassim.core.record import by_day
-from airassim.core.steps import Step, to_epoch
-from airassim.numerics import missing
-
-_HOURS_FOR_A_DAY = 18
-"""Of 24: hours for a daily mean, and running means for their maximum."""
-_WINDOW, _HOURS_FOR_A_WINDOW = 8, 6
+from airassim.core.steps import DAY, Step, to_epoch
 
 
 class Averaging(StrEnum):
@@ -46,27 +46,19 @@ def aggregate(series: Averaging, values: Floats, start: datetime, step: Step) ->
 
 
 def daily_means(hours: Floats, start: datetime) -> Floats:
-    days = by_day(hours, start, Step.HOURLY)
-    return _where_complete(days, missing.mean(days, axis=1))
+    return _daily(Series.DAILY, hours, start)
 
 
 def daily_maxima_of_8_hours(hours: Floats, start: datetime) -> Floats:
-    """A window belongs to the day in which it ends, so a day's first begins at 17:00 before it."""
-    whole = by_day(hours, start, Step.HOURLY)
-    running = running_8_hour_means(np.concatenate(whole)).reshape(whole.shape)
-    return _where_complete(running, np.fmax.reduce(running, axis=1))
+    return _daily(Series.MDA8, hours, start)
 
 
-def running_8_hour_means(hours: Floats) -> Floats:
-    """Of each hour and the seven before it."""
-    total, count = np.zeros(hours.shape), np.zeros(hours.shape, np.int8)
-    present = np.isfinite(hours)
-    filled = np.where(present, hours, 0.0)
-    for back in range(min(_WINDOW, len(hours))):
-        total[back:] += filled[: len(hours) - back]
-        count[back:] += present[: len(hours) - back]
-    return total / np.where(count >= _HOURS_FOR_A_WINDOW, count, np.nan)
-
-
-def _where_complete(days: Floats, statistic: Floats) -> Floats:
-    return np.where(np.isfinite(days).sum(axis=1) >= _HOURS_FOR_A_DAY, statistic, np.nan)
+def _daily(series: Series, hours: Floats, start: datetime) -> Floats:
+    whole = np.concatenate(by_day(hours, start, Step.HOURLY))
+    period = Period(start.date(), start.date() + (len(whole) // 24 - 1) * DAY)
+    measured = Measured(
+        np.pad(whole, [(lead(Step.HOURLY), 0), (0, 0)], constant_values=np.nan), period
+    )
+    return np.where(
+        is_valid(series, measured.tally, possible(period)), measured.series(series), np.nan
+    )

@@ -40,6 +40,8 @@ MOST_VALIDATED = 50_000_000
 """Steps times stations, at about 80 bytes each: two years of hours at 2,800 stations."""
 MOST_IN_A_COVERAGE = 5_000_000
 """Values in a reply as CoverageJSON, at about 9 bytes each."""
+MOST_DAYS = 1827
+"""Of a statistic's period: five years."""
 MOST_BREAKS = 30
 """Of a colour scale."""
 MOST_OUTLINED = 2_000_000_000

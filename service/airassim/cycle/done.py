@@ -10,13 +10,13 @@ from airassim.store.track import Track
 
 @dataclass(frozen=True)
 class Done:
-    """What became of one mark, of one step to forecast, or of one piece of a survey."""
+    """What became of one mark, step to forecast, day to sum up, or piece of a survey."""
 
     track: Track
     time: datetime
     revision: int | None = None
     error: str | None = None
-    kind: Literal["analysis", "forecast", "survey"] = "analysis"
+    kind: Literal["analysis", "forecast", "day", "survey"] = "analysis"
 
 
 def cause_of(error: Exception) -> str:

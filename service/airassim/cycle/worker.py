@@ -20,6 +20,7 @@ from airassim.cycle.forecasting import Forecaster
 from airassim.cycle.marking import adopt_configuration, configured_setup
 from airassim.cycle.pulse import Pulse
 from airassim.cycle.service import Service
+from airassim.cycle.summariser import Summariser
 from airassim.cycle.surveyor import Surveyor
 from airassim.cycle.turn import Turn
 from airassim.formats.grids.rasters import read_landscape
@@ -57,6 +58,7 @@ class Worker:
         }
         self._forecasters = {track: Forecaster(*given) for track, given in tools.items()}
         self._surveyors = {track: Surveyor(*given) for track, given in tools.items()}
+        self._summarisers = {t: Summariser(self.service, t, self.now) for t in self._agendas}
         self._taken: set[Track] = set()
         """Those that another worker held in this round."""
         self._pulse = Pulse(self.service.database, "worker")
@@ -78,11 +80,12 @@ class Worker:
     def catch_up(self) -> Iterator[Done]:
         """Work until nothing that is due is left, or all of that is in other workers' hands."""
         new_steps, earlier_steps = (partial(self._analyses, fresh=fresh) for fresh in (True, False))
-        ahead, surveys = (partial(self._derived, m) for m in (self._forecasters, self._surveyors))
+        makers = self._forecasters, self._summarisers, self._surveyors
+        derived = [partial(self._derived, each) for each in makers]
         while not self.stop.is_set():
             idle = True
             self._taken.clear()
-            for turn in (new_steps, ahead, surveys, earlier_steps):
+            for turn in (new_steps, *derived, earlier_steps):
                 for track in list(self._agendas):
                     for done in turn(track):
                         idle = False
@@ -137,9 +140,9 @@ class Worker:
             yield from self._in_turn(track, attempts, fresh=fresh)
 
     def _derived(
-        self, makers: Mapping[Track, Forecaster | Surveyor], track: Track
+        self, makers: Mapping[Track, Forecaster | Summariser | Surveyor], track: Track
     ) -> Iterator[Done]:
-        """What follows from the latest analysis."""
+        """What follows from the analyses."""
         if self.stop.is_set() or self._due(track, fresh=True) or track not in self._agendas:
             return
         if makers[track].is_due():

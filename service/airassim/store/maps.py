@@ -48,14 +48,14 @@ def pack(grid: Grid, estimate: Estimate) -> Packed:
 
 def pack_layers(grid: Grid, layers: Floats) -> Packed:
     whole = layers.reshape(len(layers), *grid.shape)
-    return {corner: blobs.pack_array(whole[:, i, j]) for corner, i, j in _tiles(grid)}
+    return {corner: blobs.pack_array(whole[:, i, j]) for corner, i, j in tiles_of(grid)}
 
 
 def transform_of(chosen: Mapped) -> Transform:
     return Transform(SPECIES[chosen.species], cast(Scale, chosen.scale))
 
 
-def _tiles(grid: Grid) -> Iterator[tuple[tuple[int, int], slice, slice]]:
+def tiles_of(grid: Grid) -> Iterator[tuple[tuple[int, int], slice, slice]]:
     for i, j in product(*(range(-(-size // TILE)) for size in grid.shape)):
         yield (i, j), slice(i * TILE, (i + 1) * TILE), slice(j * TILE, (j + 1) * TILE)
 

@@ -9,6 +9,7 @@ import pandas as pd
 from sqlalchemy import ColumnElement, func, select
 
 from airassim.analysis.quality import Flag
+from airassim.core.arrays import Floats
 from airassim.core.bounds import Bounds
 from airassim.core.steps import Step, from_epoch
 from airassim.store import stations as station_queries
@@ -96,6 +97,24 @@ def of_station(
     )
     found = connection.execute(query.order_by(a.time, s.key).slice(window.start, window.stop))
     return [{**row, "status": Flag(row["flag"]).label} for row in found.mappings()]
+
+
+def away_from_sources(connection: Connection, chosen: list[int]) -> tuple[list[str], Floats]:
+    """The ids of the scored stations that are neither traffic nor industrial, and their `observed,
+    background, value, sd, spread` in the analyses with these ids, as (5, analyses, stations)."""
+    r, s, names = residuals.c, stations.c, ("observed", "background", "value", "sd", "spread")
+    query = select(r.analysis, s.station_id, *(r[name] for name in names)).where(
+        r.analysis.in_(chosen),
+        r.station == s.key,
+        r.value.is_not(None),
+        func.coalesce(s.type, "").not_in(["traffic", "industrial"]),
+    )
+    found = frame(connection, query)
+    columns, ids = pd.factorize(found["station_id"], sort=True)
+    table = np.full((len(names), len(chosen), len(ids)), np.nan)
+    rows = pd.Index(chosen).get_indexer(pd.Index(found["analysis"]))
+    table[:, rows, columns] = found[list(names)].to_numpy(float, na_value=np.nan).T
+    return ids.tolist(), table
 
 
 def _middles(times: pd.Series, chosen: pd.DataFrame) -> pd.Series:

@@ -288,6 +288,33 @@ residuals = Table(
     sqlite_with_rowid=False,
 )
 
+# What a day's analyses come to. `day` is its date, and `zone` the clock that it goes by.
+days = Table(
+    "days",
+    metadata,
+    _key("id", Integer),
+    _required("domain", Text),
+    _required("species", Text),
+    _required("zone", Text),
+    _required("day", Instant),
+    _required("grid", Text, ForeignKey("grids.id")),
+    _required("scale", Text),
+    *(_required(count, Integer) for count in ("steps", "windows", "daylight", "with_stations")),
+    _required("digest", Text),
+    _required("details", LargeBinary),
+    UniqueConstraint("domain", "species", "zone", "day", name="days_date"),
+    sqlite_autoincrement=True,
+)
+day_tiles = Table(
+    "day_tiles",
+    metadata,
+    _key("day", Integer, ForeignKey("days.id", ondelete="CASCADE")),
+    _key("series", Text),
+    _key("tile_row", Integer),
+    _key("tile_column", Integer),
+    _required("layers", LargeBinary),
+)
+
 surveys = Table(
     "surveys",
     metadata,

@@ -1,0 +1,1 @@
+"""Statistics over time: exactly at stations, and from the distribution on maps."""

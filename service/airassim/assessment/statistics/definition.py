@@ -1,0 +1,122 @@
+"""A statistic is a series and what is made of it, and its name says both."""
+
+import re
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Literal, Self, cast
+
+import numpy as np
+
+from airassim.core.arrays import Floats
+from airassim.core.errors import InputError
+from airassim.core.species import Species
+from airassim.core.steps import Step
+
+
+class Series(StrEnum):
+    """All but the first have one value for a day. The names are stored."""
+
+    HOURLY = "hourly"
+    DAILY = "daily"
+    DAILY_MAX = "dailymax"
+    MDA8 = "mda8"
+    AOT40 = "aot40"
+    SOMO35 = "somo35"
+
+    @classmethod
+    def of(cls, species: Species, step: Step) -> list["Series"]:
+        if step is Step.DAILY:
+            return [cls.DAILY]
+        return [each for each in cls if species.name == "O3" or each not in (cls.AOT40, cls.SOMO35)]
+
+
+Reduction = Literal["mean", "max", "p", "rank", "above", "sum"]
+
+_NOUNS = {
+    Series.HOURLY: "hourly mean",
+    Series.DAILY: "daily mean",
+    Series.DAILY_MAX: "daily maximum",
+    Series.MDA8: "daily maximum 8-hour mean",
+}
+_SHORT = {"mean": "hourly-mean", "max": "hourly-max", "mda8": "mda8-max"}
+_SUMS = {
+    "aot40": ("AOT40 from May to July", Series.AOT40, range(5, 8)),
+    "aot40-forest": ("AOT40 from April to September", Series.AOT40, range(4, 10)),
+    "somo35": ("SOMO35", Series.SOMO35, range(1, 13)),
+}
+_NUMBER = r"[0-9]{1,7}(?:\.[0-9]{1,7})?"
+_COMPOSED = (
+    f"({'|'.join(_NOUNS)})-(mean|max|p(?:100|[0-9]{{1,2}}(?:\\.[0-9]{{1,7}})?)"
+    f"|rank-[1-9][0-9]{{0,4}}|above--?{_NUMBER})"
+)
+PATTERN = "|".join([*_SHORT, *_SUMS, _COMPOSED])
+
+
+@dataclass(frozen=True)
+class Statistic:
+    name: str
+    species: Species
+    series: Series
+    reduction: Reduction
+    number: float = np.nan
+    """The percentile, the rank from the top, or the threshold."""
+    months: range = range(1, 13)
+
+    @classmethod
+    def parse(cls, name: str, species: Species, step: Step) -> Self:
+        if name in _SUMS:
+            found = cls(name, species, _SUMS[name][1], "sum", months=_SUMS[name][2])
+        elif name == "mean" and step is Step.DAILY:
+            found = cls(name, species, Series.DAILY, "mean")
+        elif match := re.fullmatch(_COMPOSED, _SHORT.get(name, name)):
+            reduction, number = re.split(r"(?<=[a-z])(?:-|(?=\d)|$)", match[2], maxsplit=1)
+            made = cast(Reduction, reduction), float(number or "nan")
+            found = cls(name, species, Series(match[1]), *made)
+        else:
+            raise InputError(
+                f"unknown statistic {name!r}; give {', '.join([*_SHORT, *_SUMS])}, or one of "
+                f"{', '.join(_NOUNS)} with -mean, -max, -p90.4, -rank-36 or -above-50"
+            )
+        if found.series not in Series.of(species, step):
+            cause = "needs hourly steps" if step is Step.DAILY else "is defined for O3 alone"
+            raise InputError(f"the statistic {name} {cause}")
+        return found
+
+    def rank_among(self, count: Floats) -> Floats:
+        """From the top. A percentile has the rank from the bottom that is nearest its share."""
+        if self.reduction == "p":
+            return count + 1 - np.maximum(np.floor(count * self.number / 100 + 0.5), 1)
+        return np.full(np.shape(count), self.number if self.reduction == "rank" else 1.0)
+
+    @property
+    def units(self) -> tuple[str, str]:
+        """For CF, and for people."""
+        species = self.species
+        if self.reduction == "above":
+            return "1", "hours" if self.series is Series.HOURLY else "days"
+        times = {Series.AOT40: "h", Series.SOMO35: "d"}.get(self.series)
+        if times:
+            return f"{species.cf_unit} {times}", f"{species.display_unit}·{times}"
+        return species.cf_unit, species.display_unit
+
+    def words(self, one_day: bool = False) -> str:
+        if self.reduction == "sum":
+            return _SUMS[self.name][0]
+        noun, number = _NOUNS[self.series], f"{self.number:.12g}"
+        if self.reduction == "above":
+            whose = "hours" if self.series is Series.HOURLY else f"days with a {noun}"
+            return f"{whose} above {number} {self.species.display_unit}"
+        if self.reduction == "mean" and self.series in (Series.HOURLY, Series.DAILY):
+            return "daily mean" if one_day else "mean"
+        if one_day and self.series is not Series.HOURLY and self.reduction != "rank":
+            return noun
+        if self.reduction == "p":
+            return f"percentile {number} of the {noun}"
+        if self.reduction == "rank" and self.number > 1:
+            return f"{_ordinal(int(self.number))} highest {noun}"
+        return f"{'average' if self.reduction == 'mean' else 'highest'} {noun}"
+
+
+def _ordinal(number: int) -> str:
+    ending = {1: "st", 2: "nd", 3: "rd"}.get(number % 10, "th")
+    return f"{number}{'th' if number % 100 in (11, 12, 13) else ending}"

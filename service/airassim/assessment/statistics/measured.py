@@ -1,0 +1,64 @@
+"""Statistics of readings, exactly as the directives define them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from airassim.assessment.statistics.capture import Capture, stacked
+from airassim.assessment.statistics.day import Tally, each_day, first_needed, lead, of_day, tally
+from airassim.assessment.statistics.definition import Series, Statistic
+from airassim.assessment.statistics.period import Period
+from airassim.core.arrays import Floats
+from airassim.core.record import Record
+from airassim.numerics import missing
+
+
+@dataclass(frozen=True)
+class Measured:
+    values: Floats
+    """As (steps, sites) with NaN in gaps, from the first step that leads up to the period."""
+    period: Period
+
+    @classmethod
+    def of(cls, record: Record, period: Period) -> Self:
+        return cls(record.between(first_needed(period), period.end).values, period)
+
+    @cached_property
+    def tally(self) -> Tally:
+        present = np.isfinite(self.values)
+        return stacked([tally(present[rows], times) for rows, times in each_day(self.period)])
+
+    def capture(self, statistic: Statistic) -> Capture:
+        return Capture(statistic, self.period, self.tally)
+
+    def series(self, series: Series) -> Floats:
+        """With the days that have too little."""
+        if series is Series.HOURLY:
+            return self.values[lead(self.period.step) :]
+        filled, present = np.nan_to_num(self.values), np.isfinite(self.values)
+        days = each_day(self.period)
+        return np.array([of_day(filled[r], present[r], t, [series])[series] for r, t in days])
+
+    def value(self, statistic: Statistic) -> Floats:
+        capture, values = self.capture(statistic), self.series(statistic.series)
+        if statistic.series is not Series.HOURLY:
+            values = np.where(capture.weights > 0, values, np.nan)
+        found = reduced(statistic, values)
+        return found * capture.fill if statistic.reduction == "sum" else found
+
+
+def reduced(statistic: Statistic, values: Floats) -> Floats:
+    """From (values, sites) with NaN in gaps."""
+    count = np.isfinite(values).sum(axis=0).astype(float)
+    if statistic.reduction == "mean":
+        return missing.mean(values, axis=0)
+    if statistic.reduction == "sum":
+        return np.where(count, np.nansum(values, axis=0), np.nan)
+    if statistic.reduction == "above":
+        # A mean of readings that equals the threshold must not pass it by a rounding error.
+        return np.where(count, (values.round(9) > statistic.number).sum(axis=0), np.nan)
+    position = (count - statistic.rank_among(count)).astype(int)
+    found = np.take_along_axis(np.sort(values, axis=0), position.clip(0)[None], axis=0)[0]
+    return np.where(position >= 0, found, np.nan)

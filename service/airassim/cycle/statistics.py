@@ -1,0 +1,197 @@
+"""A period's statistics: as maps from the stored days, and at stations from their readings."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self, cast
+
+import numpy as np
+import pandas as pd
+
+from airassim.analysis.quality import Flag, flag_record, lookback, without_flagged
+from airassim.analysis.transform import Reading, Scale, Transform
+from airassim.assessment.statistics import modelled
+from airassim.assessment.statistics.capture import Capture
+from airassim.assessment.statistics.day import Tally, first_needed
+from airassim.assessment.statistics.definition import Series, Statistic
+from airassim.assessment.statistics.period import Period
+from airassim.assessment.statistics.summary import Steps
+from airassim.core.arrays import Floats
+from airassim.core.errors import NotFoundError
+from airassim.core.estimate import Estimate
+from airassim.core.grid import Grid, Window
+from airassim.core.recent import Recent
+from airassim.core.record import Record
+from airassim.core.species import SPECIES
+from airassim.cycle.service import Service
+from airassim.numerics import missing
+from airassim.store import blobs, days, grids, observations
+from airassim.store.database import Database
+from airassim.store.track import Track
+
+_WORKERS = min(os.cpu_count() or 1, 4)
+_RECENT: Recent[Estimate] = Recent(16)
+
+
+@dataclass(frozen=True)
+class Withheld:
+    """A daily series at the stations away from sources, each estimated without itself."""
+
+    ids: list[str]
+    observed: Floats
+    """As (days, stations)."""
+    layers: Floats
+    """As (days, layers, stations)."""
+    background: Floats
+    """The raw model's mean at each."""
+
+
+@dataclass(frozen=True, eq=False)
+class StoredDays:
+    """The summaries of a period, as they stood when they were chosen."""
+
+    database: Database
+    track: Track
+    period: Period
+    entries: list[days.Day]
+    """Those on the grid of the last. Never empty."""
+    grid: Grid
+    stale: int
+    """Steps that the worker has not taken in yet."""
+
+    @classmethod
+    def choose(cls, database: Database, track: Track, period: Period) -> Self:
+        zone, start = str(period.zone), first_needed(period)
+        with database.reading() as connection:
+            found = days.listing(connection, track, zone, period.first, period.last)
+            stale = days.stale_within(connection, track, zone, (start, period.end))
+            if not found:
+                cause = "; the worker has not summed its analyses up yet" if stale else ""
+                raise NotFoundError(f"{track} has no statistics for {period}{cause}")
+            grid = grids.load(connection, found[-1].grid)
+        entries = [day for day in found if day.grid == found[-1].grid]
+        return cls(database, track, period, entries, grid, stale)
+
+    @property
+    def identity(self) -> str:
+        made_of = self.track, self.period, [(day.id, day.digest) for day in self.entries]
+        return blobs.digest(repr(made_of).encode())
+
+    @property
+    def transform(self) -> Transform:
+        return Transform(SPECIES[self.track.species], cast(Scale, self.entries[-1].scale))
+
+    @property
+    def with_stations(self) -> float:
+        """The share of the steps that rest on any reading."""
+        return sum(d.with_stations for d in self.entries) / sum(d.steps for d in self.entries)
+
+    @cached_property
+    def _rows(self) -> list[int]:
+        return [(entry.day.date() - self.period.first).days for entry in self.entries]
+
+    def capture(self, statistic: Statistic) -> Capture:
+        there = np.zeros((3, len(self.period), 1))
+        there[:, self._rows, 0] = np.transpose(
+            [(d.steps, d.windows, d.daylight) for d in self.entries]
+        )
+        return Capture(statistic, self.period, Tally(*there))
+
+    @cached_property
+    def _details(self) -> list[days.Arrays]:
+        with self.database.reading() as connection:
+            return days.details(connection, self.entries)
+
+    def revisions(self) -> Iterator[tuple[int, int]]:
+        """The time and the revision of each analysis behind them."""
+        for day in self._details:
+            yield from zip(day["times"].tolist(), day["revisions"].tolist(), strict=True)
+
+    def withheld(self, series: Series) -> Withheld:
+        named = np.concatenate([day["stations"] for day in self._details])
+        columns, ids = pd.factorize(named, sort=True)
+        rows = np.repeat(np.arange(len(self.entries)), [len(d["stations"]) for d in self._details])
+        table = np.full((len(self.entries), 5, len(ids)), np.nan, np.float32)
+        found = [np.vstack([day["background"], day[series]]) for day in self._details]
+        table[rows, :, columns] = np.hstack(found).T
+        background = missing.mean(table[:, 0], axis=0)
+        return Withheld(ids.tolist(), table[:, 1], table[:, 2:], background)
+
+    def persistence(self, statistic: Statistic) -> float:
+        found = self.withheld(modelled.persists_like(statistic))
+        in_season = [entry.day.month in statistic.months for entry in self.entries]
+        share, value, spread = found.layers[in_season].swapaxes(0, 1)
+        return modelled.persistence(
+            Steps(value, share * spread, spread).scores(found.observed[in_season])
+        )
+
+    def estimate(self, statistic: Statistic, window: Window | None = None) -> Estimate:
+        """In the window's cells. A whole map is kept for a while, since each tile asks for it."""
+        if window:
+            return self._estimate(statistic, window)
+        whole = slice(0, self.grid.shape[0]), slice(0, self.grid.shape[1])
+        key = self.database.name, self.identity, statistic.name
+        return _RECENT.get(key, lambda: self._estimate(statistic, whole))
+
+    def _estimate(self, statistic: Statistic, window: Window) -> Estimate:
+        capture, r = self.capture(statistic), self.persistence(statistic)
+        counts, fill = capture.weights[self._rows], capture.fill
+        if not counts.any():
+            raise NotFoundError(
+                f"{self.track} has no day in {self.period} that counts for {statistic.name}"
+            )
+        entries = [entry for entry, count in zip(self.entries, counts, strict=True) if count[0]]
+        counts, layers = (
+            counts[counts[:, 0] > 0],
+            np.full((5, *self.grid.shape), np.nan, np.float32),
+        )
+
+        def work(tile: tuple[Window, list[bytes]]) -> Estimate:
+            block = np.array(list(map(blobs.unpack_array, tile[1])))
+            flat = block.reshape(*block.shape[:2], -1)
+            part = modelled.estimate(statistic, flat, counts, self.transform, r, fill)
+            spread = part.reading.spread if part.reading else part.background
+            found = np.array([part.value, part.sd, part.lower, part.upper, spread])
+            layers[:, *tile[0]] = found.reshape(5, *block.shape[2:])
+            return part
+
+        with self.database.reading() as connection:
+            source = modelled.source_of(statistic)
+            some = _in_threads(work, days.tiles(connection, entries, source, self.grid, window))
+        value, sd, lower, upper, spread = layers[:, *window].reshape(5, -1)
+        found = Estimate(value, sd, lower, upper, np.full_like(value, np.nan))
+        if isinstance(some.reading, Reading):
+            return replace(
+                found, reading=Reading.with_moments(some.reading.transform, value, spread)
+            )
+        return found
+
+
+def _in_threads(work: Callable[[Any], Estimate], items: Iterable[Any]) -> Estimate:
+    """Gives the last result. Few items are taken ahead, since each is large."""
+    running: deque[Future[Estimate]] = deque()
+    with ThreadPoolExecutor(_WORKERS) as pool:
+        for item in items:
+            running.append(pool.submit(work, item))
+            if len(running) > _WORKERS:
+                running.popleft().result()
+        return [each.result() for each in running][-1]
+
+
+def sound_readings(service: Service, track: Track, period: Period) -> tuple[Record, int]:
+    """Those in the domain's reach, and the number that were left out as faulty or excluded.
+
+    A reading that the analysis set aside stays in, since it may be a true local exceedance.
+    """
+    species, step = SPECIES[track.species], period.step
+    start, reach = first_needed(period) - lookback(step), service.config.domain(track.domain).reach
+    with service.database.reading() as connection:
+        record = observations.record(connection, species, step, reach, start, period.end)
+    flags = flag_record(record, service.exclusions(species.name))
+    faults = (flags != Flag.USED) & np.isfinite(record.values)
+    return without_flagged(record, flags), int(
+        faults[(period.start - start) // step.length :].sum()
+    )

@@ -1,0 +1,142 @@
+"""Each day's summary of its analyses, from which the statistics of any period follow."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
+from datetime import UTC, date, datetime, time
+from typing import Any
+
+from numpy.typing import NDArray
+from sqlalchemy import ColumnElement, delete, func, insert, select, update
+
+from airassim.core.errors import NotFoundError
+from airassim.core.grid import Grid, Window
+from airassim.store import blobs, maps
+from airassim.store.database import Connection
+from airassim.store.tables import analyses, day_tiles, days, in_period
+from airassim.store.track import Track
+
+Arrays = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Day:
+    day: datetime
+    """The date, as its midnight in UTC."""
+    grid: str
+    scale: str
+    steps: int
+    windows: int
+    daylight: int
+    with_stations: int
+    """The steps that rest on any reading."""
+    digest: str
+    id: int = 0
+
+
+def midnight(day: date) -> datetime:
+    return datetime.combine(day, time(), UTC)
+
+
+def _rows(track: Track, zone: str, first: date, last: date) -> ColumnElement[bool]:
+    dates = days.c.day.between(midnight(first), midnight(last))
+    return track.rows_of(days) & (days.c.zone == zone) & dates
+
+
+def drop(connection: Connection, track: Track, zone: str, day: date) -> None:
+    connection.execute(delete(days).where(_rows(track, zone, day, day)))
+
+
+def save(
+    connection: Connection,
+    track: Track,
+    zone: str,
+    day: Day,
+    details: Arrays,
+    packed: Mapping[str, maps.Packed],
+) -> None:
+    row = track._asdict() | vars(day) | {"zone": zone, "details": blobs.pack_arrays(details)}
+    del row["id"]
+    key = connection.execute(insert(days).returning(days.c.id), row).scalar_one()
+    tiles = [
+        {"day": key, "series": series, "tile_row": i, "tile_column": j, "layers": blob}
+        for series, tiled in packed.items()
+        for (i, j), blob in tiled.items()
+    ]
+    connection.execute(insert(day_tiles), tiles)
+
+
+def listing(connection: Connection, track: Track, zone: str, first: date, last: date) -> list[Day]:
+    query = select(*(days.c[field.name] for field in fields(Day))).order_by(days.c.day)
+    return [Day(*row) for row in connection.execute(query.where(_rows(track, zone, first, last)))]
+
+
+def extent(connection: Connection, track: Track, zone: str) -> tuple[date, date] | None:
+    own = track.rows_of(days), days.c.zone == zone
+    first, last = (
+        connection.scalar(select(f(days.c.day)).where(*own)) for f in (func.min, func.max)
+    )
+    return (first.date(), last.date()) if first and last else None
+
+
+def _in_order(chosen: Sequence[Day], found: Mapping[int, bytes]) -> list[bytes]:
+    if len(found) < len(chosen):
+        raise NotFoundError("a day of the period has just been revised; ask again")
+    return [found[day.id] for day in chosen]
+
+
+def details(connection: Connection, chosen: Sequence[Day]) -> list[Arrays]:
+    query = select(days.c.id, days.c.details).where(days.c.id.in_([day.id for day in chosen]))
+    return list(map(blobs.unpack_arrays, _in_order(chosen, dict(connection.execute(query).all()))))
+
+
+def tiles(
+    connection: Connection, chosen: Sequence[Day], series: str, grid: Grid, window: Window
+) -> Iterator[tuple[Window, list[bytes]]]:
+    """Each tile that the window touches: its cells, and its blob for every day."""
+    t, rows, columns = day_tiles.c, *window
+    query = select(t.day, t.layers).where(t.day.in_([day.id for day in chosen]), t.series == series)
+    for (i, j), down, across in maps.tiles_of(grid):
+        if _overlap(rows, down) and _overlap(columns, across):
+            found = connection.execute(query.where(t.tile_row == i, t.tile_column == j))
+            yield (down, across), _in_order(chosen, dict(found.all()))
+
+
+def _overlap(a: slice, b: slice) -> bool:
+    return bool(a.start < b.stop and b.start < a.stop)
+
+
+def first_stale(connection: Connection, track: Track) -> datetime | None:
+    """The earliest step whose publication or withdrawal its day has not taken in."""
+    a = analyses.c
+    query = select(func.min(a.time)).where(track.rows_of(analyses), a.summarised.is_(None))
+    found: datetime | None = connection.scalar(query)
+    return found
+
+
+def stale_within(
+    connection: Connection, track: Track, zone: str, period: tuple[datetime, datetime]
+) -> int:
+    """The number of such steps."""
+    a = analyses.c
+    query = select(func.count(a.time.distinct())).where(track.rows_of(analyses))
+    stale = a.summarised.is_distinct_from(zone), *in_period(a.time, *period)
+    return connection.execute(query.where(*stale)).scalar_one()
+
+
+def settle(
+    connection: Connection, track: Track, zone: str, period: tuple[datetime, datetime]
+) -> None:
+    a = analyses.c
+    stale = track.rows_of(analyses), a.summarised.is_(None), *in_period(a.time, *period)
+    connection.execute(update(analyses).where(*stale).values(summarised=zone))
+
+
+def has_other_zones(connection: Connection, track: Track, zone: str) -> bool:
+    query = select(analyses.c.id).where(track.rows_of(analyses), analyses.c.summarised != zone)
+    return connection.scalar(query.limit(1)) is not None
+
+
+def adopt_zone(connection: Connection, track: Track, zone: str) -> None:
+    """What was summed up by another clock is stale."""
+    others = track.rows_of(analyses), analyses.c.summarised != zone
+    connection.execute(update(analyses).where(*others).values(summarised=None))
