@@ -15,6 +15,9 @@ _POSTGIS = (
     f"ALTER TABLE positions ADD geom {_POINT}",
     """ALTER TABLE grids ADD footprint geometry(Polygon, 4326)
        GENERATED ALWAYS AS (ST_MakeEnvelope(west, south, east, north, 4326)) STORED""",
+    """ALTER TABLE zones ADD geom geometry(MultiPolygon, 4326)
+       GENERATED ALWAYS AS (ST_GeomFromWKB(outline, 4326)) STORED""",
+    "CREATE INDEX zones_geom ON zones USING gist (geom)",
     "CREATE INDEX stations_geom ON stations USING gist (geom)",
     "CREATE INDEX positions_geom ON positions USING gist (geom)",
     "CREATE INDEX grids_footprint ON grids USING gist (footprint)",
@@ -296,6 +299,26 @@ def _create_tables() -> None:
         sa.Column("findings", sa.LargeBinary(), nullable=False),
         sa.Column("cells", sa.LargeBinary(), nullable=False),
         sa.PrimaryKeyConstraint("domain", "species"),
+    )
+    op.create_table(
+        "zonings",
+        sa.Column("domain", sa.Text(), nullable=False),
+        sa.Column("setup", sa.Text(), nullable=False),
+        sa.Column("inputs", sa.Text(), nullable=False),
+        sa.Column("notes", sa.JSON(), nullable=False),
+        sa.PrimaryKeyConstraint("domain"),
+    )
+    op.create_table(
+        "zones",
+        sa.Column("domain", sa.Text(), sa.ForeignKey("zonings.domain"), nullable=False),
+        sa.Column("position", sa.Integer(), nullable=False),
+        sa.Column("zone_id", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("outline", sa.LargeBinary(), nullable=False),
+        sa.Column("area_km2", sa.Double(), nullable=False),
+        sa.Column("pieces", sa.LargeBinary(), nullable=False),
+        sa.Column("notes", sa.JSON(), nullable=False),
+        sa.PrimaryKeyConstraint("domain", "position"),
     )
     op.create_table(
         "forecasts",

@@ -49,6 +49,8 @@ step = "1h"                       # or "1d"
 # method = "kalman"               # or "regime", which has no memory
 # elevation = "elevation.nc"      # CF NetCDF of the terrain, in metres
 # regimes = "regimes.nc"          # CF NetCDF of rural, suburban and urban land
+# zones = "zones.gpkg"            # GeoPackage or GeoJSON; without it the domain is one zone
+# population = "people.tif"       # GeoTIFF or NetCDF of people per cell
 # deadline = "2h"                 # how long a step waits for its stations
 # rewind = "48h"                  # how far back late data revise the later steps too
 # forecast = "48h"                # how far ahead, given a background; "0h" for none
@@ -143,6 +145,14 @@ class Representativeness(Section):
     least_tolerance: dict[SpeciesName, Annotated[float, Field(gt=0)]] = {}
 
 
+class ZonesFrom(Section):
+    """The layer and the fields of a file of zones, where their names do not tell."""
+
+    layer: str | None = None
+    id: str | None = None
+    name: str | None = None
+
+
 class Domain(Section):
     bounds: Annotated[Bounds, BeforeValidator(_bounds)]
     resolution: float
@@ -158,6 +168,9 @@ class Domain(Section):
     """The method's own."""
     elevation: File | None = None
     regimes: File | None = None
+    zones: File | None = None
+    zones_from: ZonesFrom = ZonesFrom()
+    population: File | None = None
     quorum: Annotated[float, Field(ge=0, le=1)] = 0.75
     """The share of the usual stations that a step waits for, up to the deadline."""
     deadline: Duration = 2 * HOUR

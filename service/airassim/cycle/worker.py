@@ -23,6 +23,7 @@ from airassim.cycle.service import Service
 from airassim.cycle.summariser import Summariser
 from airassim.cycle.surveyor import Surveyor
 from airassim.cycle.turn import Turn
+from airassim.cycle.zones import adopt_zones
 from airassim.formats.grids.rasters import read_landscape
 from airassim.store import analyses, forecasts, pending, tracks
 from airassim.store.database import Claim
@@ -64,6 +65,9 @@ class Worker:
         self._pulse = Pulse(self.service.database, "worker")
         self._next_expiry = self.now()
         adopt_configuration(self.service)
+        for name in domains:
+            for note in adopt_zones(self.service, name):
+                log.warning("note on the zones", domain=name, note=note)
 
     def run(self) -> None:
         """Work until told to stop, and sit out the times when the database is away."""

@@ -1,7 +1,7 @@
 """The schema. `migrations/` builds the same one step by step, and a test compares the two.
 
-On PostgreSQL the migrations add generated geometry columns with their indexes: `geom` in `stations`
-and `positions`, and `footprint` in `grids`.
+On PostgreSQL the migrations add generated geometry columns with their indexes: `geom` in
+`stations`, `positions` and `zones`, and `footprint` in `grids`.
 """
 
 from datetime import datetime
@@ -325,6 +325,30 @@ surveys = Table(
     _required("grid", Text, ForeignKey("grids.id")),
     _required("findings", LargeBinary),
     _required("cells", LargeBinary),
+)
+
+# What a domain's zones were made from: `setup` names its settings, and `inputs` its files too.
+zonings = Table(
+    "zonings",
+    metadata,
+    _key("domain", Text),
+    _required("setup", Text),
+    _required("inputs", Text),
+    _required("notes", JSON),
+)
+
+zones = Table(
+    "zones",
+    metadata,
+    _key("domain", Text, ForeignKey("zonings.domain")),
+    _key("position", Integer),
+    _required("zone_id", Text),
+    _required("name", Text),
+    # Plain WKB, which PostGIS reads.
+    _required("outline", LargeBinary),
+    _required("area_km2", Double),
+    _required("pieces", LargeBinary),
+    _required("notes", JSON),
 )
 
 sources = Table(

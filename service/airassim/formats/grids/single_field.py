@@ -48,14 +48,27 @@ def read_raster(
     """
     with ExitStack() as opened:
         reading = Reading(opened)
-        bundle = Bundle.open(source, role, reading)
-        if len(bundle.models) != 1:
-            several = f"has {len(bundle.models)} gridded files; it needs one"
-            raise InputError(f"{bundle.name}: {several if bundle.models else NO_GRID}")
-        raster = raster_in(bundle.models[0], raster_variable(bundle.models[0], role, names), sites)
+        model = only_file(source, role, reading)
+        raster = raster_in(model, raster_variable(model, role, names), sites)
     if notes is not None:
         notes += reading.notes
     return raster
+
+
+def only_file(source: GridSource, role: str, reading: Reading) -> ModelFile:
+    bundle = Bundle.open(source, role, reading)
+    if len(bundle.models) != 1:
+        several = f"has {len(bundle.models)} gridded files; it needs one"
+        raise InputError(f"{bundle.name}: {several if bundle.models else NO_GRID}")
+    return bundle.models[0]
+
+
+def plane_of(variable: xr.DataArray, layout: Layout) -> xr.Variable:
+    others = [dim for dim in variable.dims if dim not in layout.dims]
+    for dim in others:
+        if variable.sizes[dim] != 1:
+            raise InputError(f"has {variable.sizes[dim]} entries along {dim!r}; it needs one")
+    return variable.variable.isel(dict.fromkeys(others, 0)).transpose(*layout.dims)
 
 
 def raster_variable(model: ModelFile, role: str, names: Sequence[str]) -> str:
@@ -74,11 +87,7 @@ def raster_in(model: ModelFile, name: str, sites: Sites | None) -> Raster:
     variable = model.gridded[name]
     with model.using(name):
         layout = model.layout(name)
-        others = [dim for dim in variable.dims if dim not in layout.dims]
-        for dim in others:
-            if variable.sizes[dim] != 1:
-                raise InputError(f"has {variable.sizes[dim]} entries along {dim!r}; it needs one")
-        plane = variable.variable.isel(dict.fromkeys(others, 0)).transpose(*layout.dims)
+        plane = plane_of(variable, layout)
         if layout.resample:
             classes = "flag_meanings" in variable.attrs
             field = Field(layout.grid, layout.arranged(read_values(plane), classes))
@@ -93,7 +102,7 @@ def raster_in(model: ModelFile, name: str, sites: Sites | None) -> Raster:
                     model.name, f"is large, so one row and column in {rows.step} is read"
                 )
             grid = Grid(layout.grid.x[columns], layout.grid.y[rows], layout.grid.crs)
-            field = Field(grid, _picked(plane, *kept))
+            field = Field(grid, picked(plane, *kept))
         if sites is not None and np.isnan(field.at(sites)).all():
             raise InputError(
                 f"has no value where the analysis is wanted (it covers {layout.grid.outline})"
@@ -115,7 +124,7 @@ def _window(layout: Layout, sites: Sites | None) -> tuple[slice, slice]:
     return slice(rows.start, rows.stop, step), slice(columns.start, columns.stop, step)
 
 
-def _picked(plane: xr.Variable, rows: Integers, columns: Integers) -> Floats:
+def picked(plane: xr.Variable, rows: Integers, columns: Integers) -> Floats:
     """Read a piece at a time, since the libraries are slow to skip cells."""
     values = np.empty((len(rows), len(columns)), "f4")
     for at_rows, row_span, own_rows in _pieces(rows, _PIECE[0]):

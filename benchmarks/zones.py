@@ -1,0 +1,101 @@
+"""How often the zones' 90 % intervals hold the truth, and what they cost, on simulated fields.
+
+    python -m benchmarks.zones [DRAWS]
+
+The land has 30 by 40 cells of 0.1°, and a new network for every ten draws.
+"""
+
+import sys
+import time
+import tracemalloc
+from collections import defaultdict
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from airassim.analysis.background import GridBackground
+from airassim.analysis.fixed import Fixed
+from airassim.analysis.kriging import Kriging
+from airassim.analysis.regime import Regime
+from airassim.analysis.transform import Transform
+from airassim.assessment.zones.error_fields import MEMBERS, ErrorFields
+from airassim.assessment.zones.figures import zone_figures
+from airassim.core.bounds import Bounds
+from airassim.core.grid import Grid, Slice
+from airassim.core.steps import Step, to_epoch
+from airassim.numerics.interpolation import Normal
+from tests.support import BOUNDS, START
+from tests.zones import PM10, World, zones
+
+GRID = Grid.covering(BOUNDS, 0.1)
+TOWNS = [(lon, lat) for lon in (9.7, 11, 12.3) for lat in (49.7, 51.3)]
+QUARTERS = [(lon, lat) for lon in (9, 11) for lat in (49, 50.5)]
+SIZES = {
+    "small": [shapely.Point(at).buffer(0.17) for at in TOWNS],
+    "medium": [shapely.box(lon, lat, lon + 2, lat + 1.5) for lon, lat in QUARTERS],
+    "whole": [shapely.box(*BOUNDS)],
+}
+ZONES = zones(GRID, **{f"{size} {i}": s for size in SIZES for i, s in enumerate(SIZES[size])})
+THRESHOLD = 42.0
+CASES = {
+    "fixed": (Fixed(length_km=60, background_sd=8, observation_sd=4), "none", 1),
+    "kriging": (Kriging(transform="log"), "log", 1),
+    "regime": (Regime(), "log", 30),
+}
+"""The method, the scale on which the field is Gaussian, and the days that the method is given."""
+
+
+def independent(fields, random):
+    """As if no cell's error had to do with another's."""
+    scores = random.standard_normal((len(GRID.cells), MEMBERS), "f4")
+    return SimpleNamespace(**vars(fields), at=scores.__getitem__)
+
+
+def coverage(case, stations, draws):
+    (method, scale, days), held = CASES[case], defaultdict(list)
+    level = Slice(to_epoch(START), Step.DAILY.seconds, GRID, lambda: np.full(GRID.shape, 40.0))
+    background = GridBackground([level], Step.DAILY) if case == "fixed" else None
+    for draw in range(draws):
+        if not draw % 10:
+            world = World(GRID, stations, scale, seed=draw)
+        truths, reads, readings = zip(*(world.draw() for _ in range(days)), strict=True)
+        estimate, fields = world.analysed(method, readings, background, seed=draw)
+        for way, errors in {"": fields, "independent ": independent(fields, world.random)}.items():
+            for found in zone_figures(ZONES, estimate, errors, THRESHOLD):
+                cells, km2, size = found.zone.cells, found.zone.cell_km2, found.zone.id.split()[0]
+                mean = np.average(truths[-1][cells], weights=km2)
+                area = km2[reads[-1][cells] > THRESHOLD].sum()
+                _, lower, upper = found.exceeded_km2
+                held[f"{way}mean", size].append(found.mean.lower <= mean <= found.mean.upper)
+                held[f"{way}area", size].append(lower - 1e-6 <= area <= upper + 1e-6)
+        error = np.abs(truths[-1] - estimate.value) / estimate.sd
+        held["cells", ""].append(np.mean(error < 1.645))
+    return {key: 100 * np.mean(held[key]) for key in sorted(held)}
+
+
+def cost(resolution, stations):
+    bounds, random = Bounds(5.5, 47, 15.5, 55.5), np.random.default_rng(0)
+    world = World(grid := Grid.covering(bounds, resolution), stations)
+    sites, whole, ones = world.stations, zones(grid, land=shapely.box(*bounds)), grid.cells.lon**0
+    values = 40 + 8 * np.sin(2 * sites.lon) * np.cos(3 * sites.lat) + random.normal(0, 4, stations)
+    estimate = Transform(PM10).back(Normal(40 * ones, 25 * ones), 16 * ones, ones)
+    tracemalloc.start()
+    began = time.process_time()
+    fields = ErrorFields(grid, sites, values, None, Transform(PM10))
+    made = time.process_time()
+    zone_figures(whole, estimate, fields, THRESHOLD)
+    print(
+        f"{len(ones):,} cells, {stations:,} stations: fields {made - began:.2f} s, figures "
+        f"{time.process_time() - made:.2f} s of CPU, {tracemalloc.get_traced_memory()[1] >> 20} MB"
+    )
+    tracemalloc.stop()
+
+
+if __name__ == "__main__":
+    for size in ((0.1, 15), (0.1, 400), (1 / 60, 2500)):
+        cost(*size)
+    draws = int(sys.argv[1]) if sys.argv[1:] else 300
+    rows = {(case, n): coverage(case, n, draws) for case in CASES for n in (15, 80)}
+    print(pd.DataFrame(rows).round(1).to_string())

@@ -1,0 +1,1 @@
+"""Zones of assessment, and their figures with intervals."""

@@ -1,0 +1,67 @@
+"""Cutting an outline along the cells of a grid in degrees, and measuring the pieces."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from airassim.core.arrays import Floats, Integers
+from airassim.core.bounds import Bounds
+from airassim.core.grid import Grid
+
+Shapes = NDArray[np.object_]
+
+_MINOR_AXIS_KM, _ECCENTRICITY = 6356.752314245, 0.0818191908426
+_STRAIGHT_DEGREES = 0.05
+"""An edge this short stays straight to within a metre in any usual projection."""
+_SLIVER = 1e-6
+"""A smaller share of a cell is the rounding of a border that runs along its edge."""
+
+
+class Pieces(NamedTuple):
+    cells: Integers
+    shapes: Shapes
+    km2: Floats
+
+
+def cut(outline: shapely.Geometry, grid: Grid) -> Pieces:
+    cells, shapes = [np.empty(0, int)], [np.empty(0, object)]
+    (x, y), width = (edges.round(10) for edges in grid.edges), len(grid.x)
+    window = grid.window(Bounds(*outline.bounds))
+    for row in range(len(grid.y))[window[0]] if window else ():
+        strip = polygons_of(outline & shapely.box(x[0], y[row], x[-1], y[row + 1]))
+        shapely.prepare(strip)
+        boxes = shapely.box(x[:-1], y[row], x[1:], y[row + 1])
+        columns = np.flatnonzero(shapely.intersects(strip, boxes))
+        parts = boxes[columns]
+        border = ~shapely.covers(strip, parts)
+        parts[border] = [polygons_of(part) for part in shapely.intersection(strip, parts[border])]
+        kept = shapely.area(parts) > _SLIVER * min(boxes[0].area, outline.area)
+        cells.append(row * width + columns[kept])
+        shapes.append(parts[kept])
+    joined = np.concatenate(shapes)
+    return Pieces(np.concatenate(cells), joined, area_km2(joined))
+
+
+def polygons_of(geometry: shapely.Geometry) -> shapely.MultiPolygon:
+    """Without the lines and points that cutting leaves where two shapes only touch."""
+    parts = shapely.get_parts(shapely.get_parts(geometry))
+    return shapely.MultiPolygon(list(parts[shapely.area(parts) > 0]))
+
+
+def bendable(shapes: Any) -> Any:
+    """With enough corners for the edges to keep their course when they are projected."""
+    return shapely.segmentize(shapes, _STRAIGHT_DEGREES)
+
+
+def area_km2(shapes: Any) -> Any:
+    """On the ellipsoid of WGS 84, through its cylindrical equal-area projection."""
+
+    def projected(corners: Floats) -> Floats:
+        lon, lat = np.radians(corners).T
+        e, sine = _ECCENTRICITY, np.sin(lat)
+        q = sine / (1 - (e * sine) ** 2) + np.arctanh(e * sine) / e
+        return np.column_stack([lon, q * _MINOR_AXIS_KM**2 / 2])
+
+    return shapely.area(shapely.transform(bendable(shapes), projected))

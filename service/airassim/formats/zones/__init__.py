@@ -1,0 +1,1 @@
+"""Readers of zones and of the people who live in them."""

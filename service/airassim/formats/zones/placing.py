@@ -1,0 +1,87 @@
+"""Bringing a file's coordinates to longitude and latitude, and noticing when they are wrong."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import shapely
+
+from airassim.core.arrays import Floats
+from airassim.core.bounds import Bounds
+from airassim.core.errors import InputError
+from airassim.core.grid import from_projection
+
+_STRAIGHT_M = 2000
+_BEYOND_ITS_USE_DEGREES = 10
+_ROUNDING_DEGREES = 1e-6
+
+
+class Placing:
+    """x comes before y, as both formats demand whatever the order of the system's own axes."""
+
+    def __init__(self, crs: str | None) -> None:
+        import pyproj
+
+        self._declared = crs
+        try:
+            self._crs = pyproj.CRS(crs or "OGC:CRS84").to_2d()
+        except pyproj.exceptions.CRSError:
+            raise InputError(f"its coordinate system {str(crs)[:80]!r} is unknown") from None
+        if not (self._crs.is_geographic or self._crs.is_projected):
+            raise InputError(f"its coordinate system {self.name!r} is not one of maps")
+
+    @property
+    def name(self) -> str:
+        return self._crs.name if self._declared else "not stated, so longitude and latitude"
+
+    def in_degrees(self, shape: shapely.Geometry) -> shapely.Geometry:
+        corners = shapely.get_coordinates(shape)
+        first = f"({corners[0, 0]:.8g}, {corners[0, 1]:.8g})"
+        if self._crs.is_geographic and not _are_degrees(corners):
+            raise InputError(
+                f"its coordinates, such as {first}, are not longitude and latitude; "
+                "if they are projected, save the file with its coordinate system"
+            )
+        if self._crs.is_projected:
+            if _are_degrees(corners):
+                raise InputError(f"{first} looks like degrees, but the file says {self.name}")
+            longest = _STRAIGHT_M / self._crs.axis_info[0].unit_conversion_factor
+            shape = shapely.segmentize(shape, max(longest, shape.length / 1e5))
+        if self._declared:
+            convert = partial(from_projection, self._crs.to_wkt())
+            shape = shapely.transform(shape, convert, interleaved=False)
+        if not (_are_degrees(shapely.get_coordinates(shape)) and self._is_used_at(shape)):
+            raise InputError(f"{first} lies outside the area of {self.name}; are x and y swapped?")
+        for ring in shapely.get_rings(shapely.get_parts(shape)):
+            jumps = np.abs(np.diff(shapely.get_coordinates(ring)[:, 0]))
+            if ((jumps > 180) & (jumps < 360 - _ROUNDING_DEGREES)).any():
+                raise InputError("crosses the 180th meridian; cut it in two there")
+        return shape
+
+    def _is_used_at(self, shape: shapely.Geometry) -> bool:
+        use = self._crs.area_of_use
+        if not (self._crs.is_projected and use and use.west < use.east):
+            return True
+        # Continental files keep overseas land in the continent's equal-area projection.
+        if "Equal Area" in getattr(self._crs.coordinate_operation, "method_name", ""):
+            return True
+        return bool(shapely.box(*use.bounds).distance(shape) < _BEYOND_ITS_USE_DEGREES)
+
+
+def _are_degrees(corners: Floats) -> bool:
+    return bool((np.abs(corners) <= np.add((180, 90), _ROUNDING_DEGREES)).all())
+
+
+def check_overlap(shapes: Sequence[shapely.Geometry], bounds: Bounds) -> None:
+    """The zones must reach into the domain, and not fit it far better with their axes swapped."""
+    west, south, east, north = bounds
+    given, swapped = (
+        shapely.area(shapely.intersection(shapes, box)).sum()
+        for box in (shapely.box(*bounds), shapely.box(south, west, north, east))
+    )
+    whole = shapely.area(shapes).sum()
+    where = f"the zones lie in {Bounds(*shapely.total_bounds(shapes))}, and the domain in {bounds}"
+    if swapped > 2 * given and (not given or swapped > 0.9 * whole):
+        raise InputError(f"{where}; latitude seems to come first, but longitude must")
+    if not given:
+        raise InputError(f"{where}; none reaches into it")

@@ -1,0 +1,108 @@
+"""Conditional simulation of kriging's error, divided by its standard deviation.
+
+With a simulated field u, and simulated readings y = u + noise at the stations:
+
+    score(x) = (u(x) - kriging(y)(x)) / sd(x)
+
+The field is a sum of plane waves in space, so it suits any sites on the sphere. All candidates
+share the waves and differ in their amplitudes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betainc
+from scipy.stats import qmc
+
+from airassim.core.arrays import Floats
+from airassim.core.sites import Sites, to_xyz_km
+from airassim.numerics.interpolation import Solution
+from airassim.numerics.kernels import KERNELS, Homogeneous
+from airassim.numerics.plausible import SMOOTHNESS, Candidate
+from airassim.numerics.tiles import TILE_OF_SITES, compact_groups
+
+_WAVES = 768
+_VAGUE = 30.0
+"""The prior standard deviation of a mean that is left to the stations."""
+
+
+@dataclass(frozen=True)
+class _WithMean(Homogeneous):
+    mean_sd: float
+
+    def trend(self, points: Sites) -> Floats:
+        return np.full((len(points), 1), self.mean_sd)
+
+
+def error_scores(
+    candidates: Sequence[tuple[Candidate, int]],
+    stations: Sites,
+    sites: Sites,
+    spacing_km: float,
+    random: np.random.Generator,
+) -> Floats:
+    """So many fields for each candidate, as (sites, fields), standard normal at every site.
+
+    What varies within `spacing_km` is simulated as white noise. Without stations, half of the
+    variance is common to all sites.
+    """
+    waves = _Waves(sites, spacing_km, candidates, random)
+    scores, at_stations = waves.at(sites), waves.at(stations)
+    tiles, first = compact_groups(sites.xyz_km, TILE_OF_SITES), 0
+    for (kernel, length_km, nugget), count in candidates:
+        own, first = slice(first, first + count), first + count
+        covariance = _WithMean(KERNELS[kernel], length_km, 1.0, _VAGUE if len(stations) else 1.0)
+        mean = covariance.mean_sd * random.standard_normal(count)
+        noise = np.sqrt(nugget) * random.standard_normal((len(stations), count))
+        solution = Solution(
+            covariance, stations, np.zeros(len(stations)), np.full(len(stations), nugget)
+        )
+        weights = solution.precision @ (mean + at_stations[:, own] + noise)
+        missed = mean - covariance.mean_sd**2 * weights.sum(axis=0)
+        sd, single = np.sqrt(solution.at(sites).variance), weights.astype(np.float32)
+        for tile in tiles:
+            kriged = covariance.between(sites[tile], stations, np.float32) @ single
+            scores[tile, own] = (scores[tile, own] + missed - kriged) / sd[tile, None]
+    return scores
+
+
+class _Waves:
+    """Unconditional fields.
+
+    The wave numbers k are spaced evenly in their logarithm, since a zone's mean hangs on the few
+    longest waves. Each carries the variance of its band: for Matérn's kernel of order v in three
+    dimensions, (k length)² / (1 + (k length)²) has the distribution Beta(3/2, v).
+    """
+
+    def __init__(
+        self,
+        sites: Sites,
+        spacing_km: float,
+        candidates: Sequence[tuple[Candidate, int]],
+        random: np.random.Generator,
+    ) -> None:
+        self._random, self._middle = random, sites.xyz_km.mean(axis=0)
+        extent_km = spacing_km + np.linalg.norm(np.ptp(sites.xyz_km, axis=0))
+        bands = np.geomspace(0.1 / extent_km, 1.5 * np.pi / spacing_km, _WAVES)
+        turn, height = qmc.Halton(2, rng=random).random(_WAVES).T
+        directions = to_xyz_km(360 * turn, np.degrees(np.arcsin(2 * height - 1)))
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        self._vectors = (bands * np.sqrt(bands[0] / bands[1])) * directions.T
+
+        below = []
+        for (kernel, length_km, _), count in candidates:
+            squared = (bands * length_km) ** 2
+            below += count * [betainc(1.5, SMOOTHNESS[kernel], squared / (1 + squared))]
+        amplitudes = np.sqrt(np.diff(below, axis=1, prepend=0, append=1).clip(0)).T.astype("f4")
+        self._white, of_waves = amplitudes[-1], np.tile(amplitudes[:-1], (2, 1))
+        self._coefficients = of_waves * random.standard_normal(of_waves.shape, np.float32)
+
+    def at(self, sites: Sites) -> Floats:
+        fields = self._random.standard_normal((len(sites), len(self._white)), np.float32)
+        fields *= self._white
+        for first in range(0, len(sites), TILE_OF_SITES):
+            tile = slice(first, first + TILE_OF_SITES)
+            phases = ((sites.xyz_km[tile] - self._middle) @ self._vectors).astype(np.float32)
+            fields[tile] += np.hstack([np.cos(phases), np.sin(phases)]) @ self._coefficients
+        return fields
