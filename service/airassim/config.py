@@ -26,7 +26,7 @@ from airassim.core.limits import MOST_BREAKS
 from airassim.core.secrets import conceal
 from airassim.core.species import Species, parse_species
 from airassim.core.steps import DAY, HOUR, LONGEST_LEAD, Step, parse_period, parse_time
-from airassim.core.zones import parse_zone
+from airassim.core.time_zones import parse_zone
 
 MARGIN_DEGREES = 1.0
 """Stations this far outside a domain still inform its edge."""

@@ -13,7 +13,7 @@ from airassim.assessment.statistics.period import Period
 from airassim.core.errors import InputError
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step
-from airassim.core.zones import parse_zone
+from airassim.core.time_zones import parse_zone
 
 
 def hours(period, zone="UTC", level=10.0):
