@@ -2,7 +2,7 @@
 
     python -m benchmarks.zones [DRAWS]
 
-The land has 30 by 40 cells of 0.1°, and a new network for every ten draws.
+The land has 30 by 40 cells of 0.1°, and a new network and length for every ten draws.
 """
 
 import sys
@@ -15,19 +15,16 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from airassim.analysis.background import GridBackground
-from airassim.analysis.fixed import Fixed
 from airassim.analysis.kriging import Kriging
 from airassim.analysis.regime import Regime
-from airassim.analysis.transform import Transform
+from airassim.analysis.transform import Z_90, Transform
 from airassim.assessment.zones.error_fields import MEMBERS, ErrorFields
 from airassim.assessment.zones.figures import zone_figures
 from airassim.core.bounds import Bounds
-from airassim.core.grid import Grid, Slice
-from airassim.core.steps import Step, to_epoch
+from airassim.core.grid import Grid
 from airassim.numerics.interpolation import Normal
-from tests.support import BOUNDS, START
-from tests.zones import PM10, World, zones
+from tests.support import BOUNDS
+from tests.zones import PM10, World, held, zones
 
 GRID = Grid.covering(BOUNDS, 0.1)
 TOWNS = [(lon, lat) for lon in (9.7, 11, 12.3) for lat in (49.7, 51.3)]
@@ -39,8 +36,10 @@ SIZES = {
 }
 ZONES = zones(GRID, **{f"{size} {i}": s for size in SIZES for i, s in enumerate(SIZES[size])})
 THRESHOLD = 42.0
+LENGTHS_KM = 25, 60, 150
 CASES = {
-    "fixed": (Fixed(length_km=60, background_sd=8, observation_sd=4), "none", 1),
+    "fixed": ("fixed", "none", 1),
+    "exact": ("exact", "log", 1),
     "kriging": (Kriging(transform="log"), "log", 1),
     "regime": (Regime(), "log", 30),
 }
@@ -54,25 +53,20 @@ def independent(fields, random):
 
 
 def coverage(case, stations, draws):
-    (method, scale, days), held = CASES[case], defaultdict(list)
-    level = Slice(to_epoch(START), Step.DAILY.seconds, GRID, lambda: np.full(GRID.shape, 40.0))
-    background = GridBackground([level], Step.DAILY) if case == "fixed" else None
+    (method, scale, days), hits = CASES[case], defaultdict(list)
     for draw in range(draws):
         if not draw % 10:
-            world = World(GRID, stations, scale, seed=draw)
+            world = World(GRID, stations, scale, LENGTHS_KM[draw // 10 % 3], seed=draw)
         truths, reads, readings = zip(*(world.draw() for _ in range(days)), strict=True)
-        estimate, fields = world.analysed(method, readings, background, seed=draw)
+        estimate = world.analysed(method, readings)
+        fields = world.errors(estimate, readings[-1], seed=draw)
         for way, errors in {"": fields, "independent ": independent(fields, world.random)}.items():
             for found in zone_figures(ZONES, estimate, errors, THRESHOLD):
-                cells, km2, size = found.zone.cells, found.zone.cell_km2, found.zone.id.split()[0]
-                mean = np.average(truths[-1][cells], weights=km2)
-                area = km2[reads[-1][cells] > THRESHOLD].sum()
-                _, lower, upper = found.exceeded_km2
-                held[f"{way}mean", size].append(found.mean.lower <= mean <= found.mean.upper)
-                held[f"{way}area", size].append(lower - 1e-6 <= area <= upper + 1e-6)
-        error = np.abs(truths[-1] - estimate.value) / estimate.sd
-        held["cells", ""].append(np.mean(error < 1.645))
-    return {key: 100 * np.mean(held[key]) for key in sorted(held)}
+                mean, area = held(found, truths[-1], reads[-1], THRESHOLD)
+                hits[f"{way}mean", found.zone.id.split()[0]].append(mean)
+                hits[f"{way}area", found.zone.id.split()[0]].append(area)
+        hits["cells", ""].append(np.mean(np.abs(truths[-1] - estimate.value) < Z_90 * estimate.sd))
+    return {key: 100 * np.mean(hits[key]) for key in sorted(hits)}
 
 
 def cost(resolution, stations):

@@ -9,16 +9,19 @@ import rasterio
 import shapely
 
 from airassim.analysis.analyser import Analyser
+from airassim.analysis.background import GridBackground
+from airassim.analysis.fixed import Fixed
 from airassim.analysis.transform import Transform
 from airassim.assessment.zones.error_fields import ErrorFields
 from airassim.assessment.zones.pieces import polygons_of
-from airassim.core.grid import Grid
+from airassim.core.grid import Grid, Slice
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import SPECIES
-from airassim.core.steps import Step
+from airassim.core.steps import Step, to_epoch
 from airassim.formats.zones.outlines import Outline
 from airassim.formats.zones.zoning import zones_on
+from airassim.numerics.interpolation import Normal
 from tests.support import START, chord_km
 
 PM10 = SPECIES["PM10"]
@@ -43,7 +46,15 @@ def geotiff(path, values, west, north, size, crs="EPSG:4326", unit=None, nodata=
     place = rasterio.Affine(size, 0, west, 0, -size, north)
     shape = dict(zip(("height", "width"), values.shape, strict=True))
     with rasterio.open(
-        path, "w", "GTiff", **shape, count=1, dtype="f4", crs=crs, transform=place, nodata=nodata
+        path,
+        "w",
+        "GTiff",
+        **shape,
+        count=1,
+        dtype="float32",
+        crs=crs,
+        transform=place,
+        nodata=nodata,
     ) as file:
         file.write(values.astype("f4"), 1)
         file.units = [unit]
@@ -82,11 +93,42 @@ class World:
         cells = len(self.grid.cells)
         return field[:cells], read[:cells], read[cells:]
 
-    def analysed(self, method, readings, background=None, seed=0):
-        """The map and its error fields, from rows of days of which the last is analysed."""
-        record = Record(PM10, Step.DAILY, START, self.stations, np.atleast_2d(readings))
-        outcome = Analyser(method, Step.DAILY, record.between, background).analyse(record.times[-1])
-        estimate = outcome.estimate(self.grid.cells)
-        transform = Transform(PM10, estimate.reading.scale)
-        values = record.values[-1]
-        return estimate, ErrorFields(self.grid, self.stations, values, None, transform, seed)
+    def analysed(self, method, days):
+        """The map of the last day. Method `fixed` knows the truth, and `exact` its scale too."""
+        transform, ones, background = Transform(PM10, self.scale), self.grid.cells.lon**0, None
+        if method == "exact":
+            mean, covariance = self.posterior(transform.forward(days[-1]))
+            return transform.back(Normal(mean, covariance.diagonal()), self.noise**2 * ones, ones)
+        if method == "fixed":
+            method = Fixed(
+                length_km=self.length_km, background_sd=self.sd, observation_sd=self.noise
+            )
+            level = np.full(self.grid.shape, self.level)
+            field = Slice(to_epoch(START), Step.DAILY.seconds, self.grid, level.copy)
+            background = GridBackground([field], Step.DAILY)
+        record = Record(PM10, Step.DAILY, START, self.stations, np.array(days))
+        analyser = Analyser(method, Step.DAILY, record.between, background)
+        return analyser.analyse(record.times[-1]).estimate(self.grid.cells)
+
+    def errors(self, estimate, readings, seed):
+        transform = estimate.reading.transform
+        return ErrorFields(self.grid, self.stations, readings, None, transform, seed)
+
+    def posterior(self, values):
+        """The cells' mean and covariance, given the stations' values on the field's scale."""
+        gain, covariance = self._kriging
+        return self.level + gain @ (values - self.level), covariance
+
+    @cached_property
+    def _kriging(self):
+        prior, n = self._root @ self._root.T, len(self.grid.cells)
+        gain = np.linalg.solve(prior[n:, n:] + self.noise**2 * np.eye(self.count), prior[n:, :n]).T
+        return gain, prior[:n, :n] - gain @ prior[n:, :n]
+
+
+def held(figures, truth, read, threshold):
+    """Whether the intervals hold the zone's true mean, and its true exceeded area."""
+    cells, km2 = figures.zone.cells, figures.zone.cell_km2
+    true = np.average(truth[cells], weights=km2), km2 @ (read[cells] > threshold)
+    intervals = zip(true, (figures.mean, figures.exceeded_km2), strict=True)
+    return [lower - 1e-6 <= value <= upper + 1e-6 for value, (_, lower, upper) in intervals]

@@ -17,10 +17,12 @@ from airassim.numerics.tiles import compact_groups
 SMOOTHNESS = {"exponential": 0.5, "soar": 1.5}
 """The kernels on offer, with their order in Matérn's family."""
 _LENGTH_FOR_A_REACH = {"exponential": 1.0, "soar": 0.466}
+_KERNEL_PRIOR = {"exponential": 0.85, "soar": 0.15}
+"""Air has sources on every scale, and few stations cannot tell a smooth field from a noisy one."""
 _REACHES_KM = np.geomspace(5, 1280, 13)
 """At which the correlation has fallen to 1 / e."""
 _NUGGETS = np.geomspace(0.01, 4, 12)
-_USUAL_REACH_KM, _USUAL_NUGGET = 80.0, 0.3
+_USUAL_REACH_KM, _USUAL_NUGGET = 65.0, 0.3
 _PRIOR_SD = 1.0
 """Of the logarithm of each."""
 _GROUP = 200
@@ -44,6 +46,7 @@ def plausible(xyz_km: Floats, values: Floats, drift: Floats, count: int) -> Coun
     ]
     reach = np.log(_REACHES_KM / _USUAL_REACH_KM).repeat(len(SMOOTHNESS))
     prior = -(reach[:, None] ** 2 + np.log(_NUGGETS / _USUAL_NUGGET) ** 2) / (2 * _PRIOR_SD**2)
+    prior += np.log([[_KERNEL_PRIOR[kernel]] for kernel, _ in shapes])
     posterior = prior + _log_likelihood(xyz_km, values, drift, shapes)
     total = np.exp(posterior - posterior.max()).cumsum()
     drawn = np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1])
