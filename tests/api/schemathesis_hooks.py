@@ -11,6 +11,7 @@ BEYOND_A_SCHEMA = re.compile(
     "|species: is needed, since the domain has"
     "|give domain and species; the station has"
     "|no reading can be scored"
+    "|lon and lat go together"
     "|^breaks: must be"
     "|^coords: is not an? (POINT|POLYGON) "
     "|^coords: NetCDF holds one POINT"

@@ -39,6 +39,7 @@ REAL = {
     "revision": [1],
     "station": ["S000", "S005"],
     "layer": ["value", "sd"],
+    "threshold": [20],
     "z": [0, 5],
     "x": [0, 16],
     "y": [0, 10],
@@ -71,6 +72,7 @@ def real_replies(client, path, operation):
     real = {name: values[0] for name, values in REAL.items() if name != "to"}
     real |= {"domain": "kriged", "species": "PM10"} if "curves" in path else {}
     real |= {"coords": TRIANGLE} if path.endswith("/area") else {}
+    real["layer"] = next((n for n in ("probability", "index") if f"/{n}/" in path), real["layer"])
     schemas = {
         p["name"]: p["schema"] for p in operation.get("parameters", []) if p["in"] == "query"
     }

@@ -245,3 +245,12 @@ def test_an_input_is_never_overwritten(airassim, tmp_path):
     )
     assert (status, files["background"].read_bytes()) == (2, before)
     assert "is one of the inputs" in printed
+
+
+def test_analyse_adds_the_probability_of_its_own_distribution(airassim, tmp_path):
+    files, out = Network.simulate(20, 1).write(tmp_path), tmp_path / "sites.csv"
+    given = *options(files), "--species", "NO2", "--at", files["stations"]
+    assert airassim("analyse", *given, "--threshold", 24, "--out", out)[0] == 0
+    rows = pd.read_csv(out)
+    assert list(rows.probability > 0.95) == list(rows.lower > 24)
+    assert rows.probability.min() < 0.5 < 0.95 < rows.probability.max()

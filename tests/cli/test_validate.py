@@ -69,26 +69,34 @@ def test_folds_are_analyse_at_the_withheld_sites(validate, network, tmp_path):
     assert ours == pytest.approx(np.delete(errors, 2), abs=1e-3)
 
 
-def test_the_page_is_self_contained_and_keeps_users_text_as_text(airassim, network, tmp_path):
+def test_the_page_is_self_contained_and_keeps_users_text_as_text(airassim, tmp_path):
+    network = Network.simulate(16, 2)
     network.table.loc[0, "station_id"] = HOSTILE
     files, out = network.write(tmp_path), tmp_path / "report.html"
     files["background"] = tmp_path / "<script>.csv"
     network.observations().eval("value = value / 2").to_csv(files["background"], index=False)
-    arguments = "--species", "NO2", "--method", "fixed", *FIXED, "--out", out
+    arguments = "--species", "NO2", "--method", "fixed", *FIXED, "--threshold", 30, "--out", out
     assert airassim("validate", *options(files), *arguments)[0] == 0
 
     parser, tags, texts = HTMLParser(), [], []
     parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
     parser.handle_data = texts.append
     parser.feed(out.read_text())
-    for expected in (HOSTILE, "<script>.csv", "fits nothing", "Guidance v4.0", "Guidance v3.3"):
+    for expected in (
+        HOSTILE,
+        "<script>.csv",
+        "fits nothing",
+        "disjunctive kriging",
+        "Guidance v4.0",
+        "Guidance v3.3",
+    ):
         assert expected in "".join(texts)
     assert "script" not in dict(tags)
     assert all(
         own.get(key, "data:").startswith("data:") for _, own in tags for key in ("src", "href")
     )
     plots = [b64decode(own["src"].partition(",")[2]) for tag, own in tags if tag == "img"]
-    assert [b"<svg" in plot for plot in plots] == [True] * 5
+    assert [b"<svg" in plot for plot in plots] == [True] * 6
 
 
 @pytest.mark.parametrize(
@@ -105,6 +113,7 @@ def test_the_page_is_self_contained_and_keeps_users_text_as_text(airassim, netwo
         (["--method", "fixed"], "needs length_km"),
         (["--method", "kriging", "--transform", "log", "--species", "T2M"], "does not suit T2M"),
         (["--winds", "model.nc"], "uses no winds"),
+        (["--threshold", "nan"], "--threshold: nan is not a number"),
         (["--folds", 1], "at least 2"),
         (["--folds", 2], "more than the stations"),
         (["--from", "2030-01-01"], "no step in the period"),
@@ -129,9 +138,12 @@ def test_bad_input_gets_one_message_and_leaves_the_earlier_report(
 def test_a_year_of_german_pm10_beats_gstats_best(validate, test_data):
     folder = test_data / "data" / "germany-pm10"
     files = {"stations": folder / "stations.csv", "observations": folder / "observations.csv.gz"}
-    report, _ = validate(files, species="PM10")
+    report, _ = validate(files, "--threshold", 50, species="PM10")
     (result,) = report["methods"]
     assert result["overall"]["readings"] > 22_900
     assert result["overall"]["rmse"] < 6.05
     assert 0.87 < result["overall"]["coverage"] < 0.94
     assert [each["met"] for each in result["fairmode"]] == [True, True]
+    analysis, *_ = report["probabilities"]["results"]
+    assert report["probabilities"]["readings"] == result["overall"]["readings"]
+    assert analysis["brier"][0]["skill"] >= 0.38

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from PIL import ImageColor
 
+from airassim.core.estimate import LAYERS
 from airassim.core.species import SPECIES
 from airassim.formats.scales import Layer, scale_of
 
@@ -42,3 +43,16 @@ def test_any_two_classes_look_different_to_every_kind_of_eye(eye):
 def test_a_value_on_a_break_has_not_exceeded_it():
     scale = scale_of(SPECIES["NO2"], "value", [0.1, 40])
     assert scale.classes(np.float32([-1, 0.1, 0.11, 40, 40.001])).tolist() == [0, 0, 1, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("breaks", "signs"), [([1, 2, 5], [0, 1, 1, 1]), ([-9, -3, 0], [-1, -1, -1, 1]), ([0], [-1, 1])]
+)
+def test_an_increase_is_red_and_a_decrease_blue_whatever_the_breaks(breaks, signs):
+    colours = map(ImageColor.getrgb, scale_of(SPECIES["NO2"], "increment", breaks).colours)
+    assert [np.sign(red - blue) for red, _, blue in colours] == signs
+
+
+@pytest.mark.parametrize("product", ["analysis", "forecast"])
+def test_the_value_is_first_in_the_alphabet_where_qgis_opens_a_mesh(product):
+    assert min(LAYERS, key=lambda layer: LAYERS[layer].format(product)) == "value"

@@ -1,12 +1,13 @@
 """The scale on which a species is analysed, and the way back to concentrations."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
 from scipy.special import ndtr
 
-from airassim.core.arrays import Floats
+from airassim.core.arrays import Floats, Strings
 from airassim.core.errors import InputError
 from airassim.core.estimate import Estimate
 from airassim.core.species import Species
@@ -154,3 +155,15 @@ class Reading:
         loss = ((excess > 0) - ndtr(z)) * excess * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
         result: Floats = 2 * np.einsum("q,qpn,pn->n", _WEIGHTS, loss, half)
         return result
+
+
+def exceedances(
+    species: Species, scales: Strings, value: Floats, spread: Floats, thresholds: Sequence[float]
+) -> Floats:
+    """As (readings, thresholds), from the moments of readings that each have their own scale."""
+    result = np.empty((len(value), len(thresholds)))
+    for scale in set(scales):
+        own = scales == scale
+        reading = Reading.with_moments(Transform(species, scale), value[own], spread[own])
+        result[own] = np.transpose([reading.exceedance(threshold) for threshold in thresholds])
+    return result

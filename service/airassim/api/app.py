@@ -15,7 +15,9 @@ from airassim.api import (
     domains,
     edr,
     forecasts,
+    index,
     operations,
+    probability,
     regimes,
     representativeness,
     residuals,
@@ -75,6 +77,7 @@ def create_app(service: Service) -> FastAPI:
     # A station's id may hold a slash, so the longer routes below a station come before `stations`.
     for module in (
         *(domains, series, analyses, forecasts, validation, regimes, representativeness),
+        *(probability, index),
         *(residuals, tiles, stations, uploads, edr, operations, swagger, page_files, page_data),
     ):
         app.include_router(module.router)

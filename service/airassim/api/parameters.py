@@ -1,18 +1,19 @@
 """The parameters that several routes share, each declared once."""
 
+import re
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Annotated, TypeVar
 from urllib.parse import quote, urlencode
 
 from fastapi import Depends, Path, Query, Request
-from pydantic import AfterValidator, TypeAdapter, WithJsonSchema
+from pydantic import AfterValidator, Field, TypeAdapter, WithJsonSchema
 
 from airassim.api.times import TIME, time_from_url
 from airassim.config import Name
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError, located
-from airassim.core.limits import MOST_IN_A_PAGE, MOST_SKIPPED
+from airassim.core.limits import LARGEST_THRESHOLD, MOST_IN_A_PAGE, MOST_SKIPPED
 from airassim.core.species import SPECIES, parse_species
 from airassim.cycle.service import Service
 from airassim.store.track import Track
@@ -21,6 +22,13 @@ T = TypeVar("T")
 
 _TIME = "ISO 8601, such as 2024-05-01T13:00Z; UTC unless it names a zone."
 NUMBER = r" *[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)? *"
+DECIMAL = r"-?[0-9]{1,7}(\.[0-9]{1,7})?"
+
+
+def decimals(text: str) -> list[float]:
+    if not re.fullmatch(f"{DECIMAL}(,{DECIMAL})*", text):
+        raise InputError(f"{text!r} is not a list of numbers such as 10,20,40")
+    return [float(number) for number in text.split(",")]
 
 
 def matching(pattern: str, *examples: str) -> WithJsonSchema:
@@ -52,6 +60,11 @@ SpeciesFilter = Annotated[
     WithJsonSchema({"type": "string", "enum": [*SPECIES, ""]}),
     Query(description="Only this species."),
 ]
+Longitude = Annotated[float, Field(ge=-180, le=180)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Threshold = Annotated[
+    float, Field(ge=-LARGEST_THRESHOLD, le=LARGEST_THRESHOLD, description="In the species' unit.")
+]
 _Edge = Annotated[str | None, matching(f"{TIME}|")]
 
 
@@ -69,15 +82,21 @@ def _named_track(service: TheService, domain: DomainName, species: SpeciesName) 
 NamedTrack = Annotated[Track, Depends(_named_track)]
 
 
-def _chosen_step(
-    track: NamedTrack,
+def _chosen_time(
     time: Annotated[
         str,
         matching(f"latest|{TIME}", "latest"),
         Path(description=f"latest, or {_TIME}"),
     ],
-) -> tuple[Track, datetime | None]:
-    return track, None if time == "latest" else time_from_url("time", time)
+) -> datetime | None:
+    return None if time == "latest" else time_from_url("time", time)
+
+
+ChosenTime = Annotated[datetime | None, Depends(_chosen_time)]
+
+
+def _chosen_step(track: NamedTrack, time: ChosenTime) -> tuple[Track, datetime | None]:
+    return track, time
 
 
 def _one_track(domain: DomainName, species: Annotated[list[str], Depends(_some_species)]) -> Track:

@@ -124,12 +124,18 @@ class Forecast(Provenance, ForecastSummary):
     pass
 
 
-class SeriesStep(Layers):
+class CellLayers(Layers):
+    probability: Number = Field(
+        default=None, description="With `threshold`: that a monitor would read more."
+    )
+
+
+class SeriesStep(CellLayers):
     time: Start
     revision: int
 
 
-class ForecastStep(Lead, Layers):
+class ForecastStep(Lead, CellLayers):
     time: Start
 
 
@@ -139,6 +145,7 @@ class Place(Page):
     unit: str
     lon: float
     lat: float
+    threshold: float | None = None
 
 
 class Series(Place):

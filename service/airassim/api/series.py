@@ -9,7 +9,15 @@ from fastapi import APIRouter, Depends, Query, Response
 
 from airassim.api import replies
 from airassim.api.downloads import csv_reply
-from airassim.api.parameters import NamedTrack, Paging, Period, TheService
+from airassim.api.parameters import (
+    Latitude,
+    Longitude,
+    NamedTrack,
+    Paging,
+    Period,
+    TheService,
+    Threshold,
+)
 from airassim.core.errors import InputError, NotFoundError
 from airassim.core.estimate import USUAL_LAYERS
 from airassim.core.grid import Grid
@@ -27,11 +35,12 @@ Steps = list[dict[str, Any]]
 class _Question:
     service: TheService
     track: NamedTrack
-    lon: Annotated[float, Query(ge=-180, le=180)]
-    lat: Annotated[float, Query(ge=-90, le=90)]
+    lon: Longitude
+    lat: Latitude
     period: Period
     paging: Paging
     format: Annotated[Literal["json", "csv"], Query(description="CSV is not paged.")] = "json"
+    threshold: Threshold | None = None
 
     def __post_init__(self) -> None:
         settings = self.service.config.domain(self.track.domain)
@@ -44,13 +53,19 @@ class _Question:
     ) -> dict[str, Any] | Response:
         with self.service.database.reading() as connection:
             if self.format == "csv":
-                header = "time", *USUAL_LAYERS, *about_in_csv
+                asked = [] if self.threshold is None else ["probability"]
+                header = "time", *USUAL_LAYERS, *asked, *about_in_csv
                 rows = ([step[n] for n in header] for step in self._all(connection, product))
                 return csv_reply("-".join((*self.track, name)), header, rows)
             steps = self._steps(connection, product, self.period, self.paging.window)
         page, following = self.paging.split(steps)
         place = {"unit": SPECIES[self.track.species].unit, "lon": self.lon, "lat": self.lat}
-        return self.track._asdict() | place | {"series": page, "next": following}
+        place |= {} if self.threshold is None else {"threshold": self.threshold}
+        return (
+            self.track._asdict()
+            | place
+            | {"product": product.name, "series": page, "next": following}
+        )
 
     def _all(self, connection: Connection, product: Product) -> Iterator[dict[str, Any]]:
         """A page at a time, so that only the file's text grows with the period."""
@@ -66,7 +81,9 @@ class _Question:
     ) -> Steps:
         domain, species = self.track
         chosen = product.listing(connection, domain, [species], period, window)
-        layers = product.maps.read_point(connection, chosen, self.lon, self.lat).layers()
+        layers = product.maps.read_point(
+            connection, chosen, self.lon, self.lat, self.threshold
+        ).layers()
         columns = {name: layer.tolist() for name, layer in layers.items()}
         columns |= {n: [getattr(row, n) for row in chosen] for n in ("time", *product.about)}
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
@@ -75,13 +92,20 @@ class _Question:
 Question = Annotated[_Question, Depends()]
 
 
-@router.get("/series", response_model=replies.Series, tags=["domains"])
+@router.get(
+    "/series", response_model=replies.Series, response_model_exclude_unset=True, tags=["domains"]
+)
 def get_series(asked: Question) -> dict[str, Any] | Response:
     """The analyses of the cell that holds a point."""
     return asked.answer(ANALYSES, "series")
 
 
-@router.get("/forecasts/series", response_model=replies.ForecastSeries, tags=["forecasts"])
+@router.get(
+    "/forecasts/series",
+    response_model=replies.ForecastSeries,
+    response_model_exclude_unset=True,
+    tags=["forecasts"],
+)
 def get_forecast_series(asked: Question) -> dict[str, Any] | Response:
     """The forecasts for the cell that holds a point."""
     return asked.answer(FORECASTS, "forecast-series", FORECASTS.about)

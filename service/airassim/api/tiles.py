@@ -1,6 +1,5 @@
 """XYZ tiles with their TileJSON, for stored and derived maps alike."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -17,10 +16,10 @@ from airassim.api import replies
 from airassim.api.caching import follow
 from airassim.api.chosen import ChosenMap, chosen_analysis, chosen_forecast
 from airassim.api.downloads import file_route
-from airassim.api.parameters import TheService, matching
+from airassim.api.parameters import DECIMAL, TheService, decimals, matching
 from airassim.config import Domain, checked_breaks
 from airassim.core.arrays import Floats
-from airassim.core.errors import InputError, NotFoundError, located
+from airassim.core.errors import NotFoundError, located
 from airassim.core.estimate import LAYERS
 from airassim.core.grid import Field, Window
 from airassim.core.limits import MOST_BREAKS
@@ -33,12 +32,11 @@ from airassim.formats.web_tile import DEEPEST_ZOOM, WebTile
 router = APIRouter(prefix="/v1/domains/{domain}", tags=["tiles"])
 
 _MEANINGS = LAYERS | {"increment": "{} minus the model background"}
-_NUMBER = r"-?[0-9]{1,7}(\.[0-9]{1,7})?"
 
 LayerName = Annotated[Layer, Path(description="increment is value minus background.")]
 Breaks = Annotated[
     str | None,
-    matching(f"{_NUMBER}(,{_NUMBER}){{0,{MOST_BREAKS - 1}}}|", "10,20,40"),
+    matching(f"{DECIMAL}(,{DECIMAL}){{0,{MOST_BREAKS - 1}}}|", "10,20,40"),
     Query(description="Where the colour changes, in ascending order."),
 ]
 Position = Annotated[int, Path(ge=0, lt=2**DEEPEST_ZOOM)]
@@ -62,6 +60,7 @@ class TileJson(replies.Reply):
     bounds: tuple[float, float, float, float]
     time: datetime
     scale: Legend
+    classes: list[str] = Described(description="If it has any: what 1, 2 and so on stand for.")
 
 
 def usual_scale(domain: Domain, species: str, layer: Layer) -> Scale:
@@ -71,9 +70,7 @@ def usual_scale(domain: Domain, species: str, layer: Layer) -> Scale:
 
 def parse_breaks(text: str) -> list[float]:
     with located("breaks"):
-        if not re.fullmatch(f"{_NUMBER}(,{_NUMBER})*", text):
-            raise InputError(f"{text!r} is not a list of numbers such as 10,20,40")
-        return checked_breaks([float(number) for number in text.split(",")])
+        return checked_breaks(decimals(text))
 
 
 @dataclass(frozen=True)
@@ -90,7 +87,8 @@ class Painted:
         if window := self.map.grid.window(tile.bounds):
             grid = self.map.grid.part(window)
             field = Field(grid, self.map.cells(window)[self.layer].reshape(grid.shape))
-        return Response(tile.png(field, self.scale), media_type="image/png")
+        meaning = self.map.layers[self.layer].long_name
+        return Response(tile.png(field, self.scale, meaning), media_type="image/png")
 
     def address(self, request: Request, route: str) -> str:
         """Of the tiles of this very map, so that a client never mixes two."""
@@ -111,6 +109,7 @@ class Painted:
             bounds=self.map.grid.bounds,
             time=time,
             scale=Legend(unit=layer.unit, **vars(self.scale)),
+            classes=list(layer.classes),
         )
 
 

@@ -1,12 +1,15 @@
 """The scores of the published analyses."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 
-from airassim.api.parameters import OneTrack, Period, TheService
+from airassim.api.parameters import DECIMAL, OneTrack, Period, TheService, decimals, matching
 from airassim.assessment.report import Report
+from airassim.core.errors import located
+from airassim.core.limits import MOST_THRESHOLDS
+from airassim.core.thresholds import checked_thresholds
 from airassim.cycle.validation import validate
 
 router = APIRouter(prefix="/v1/domains/{domain}", tags=["validation"])
@@ -18,9 +21,16 @@ def get_validation(
     track: OneTrack,
     period: Period,
     format: Literal["json", "html"] = "json",
+    threshold: Annotated[
+        str | None,
+        matching(f"{DECIMAL}(,{DECIMAL}){{0,{MOST_THRESHOLDS - 1}}}|", "50"),
+        Query(description="Also score the probabilities of exceeding these, such as 25,50."),
+    ] = None,
 ) -> Report | Response:
     """How well the standing analyses predict each station without it, beside the raw model."""
-    report = validate(service.database, track, period)
+    with located("threshold"):
+        thresholds = checked_thresholds(decimals(threshold)) if threshold else []
+    report = validate(service.database, track, period, thresholds)
     if format == "json":
         return report
     from airassim.formats.validation.page import render_html

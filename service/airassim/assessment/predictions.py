@@ -1,5 +1,6 @@
 """What was predicted for each reading without its station, and which readings can be compared."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from airassim.analysis.quality import Flag
+from airassim.analysis.transform import exceedances
 from airassim.assessment.report import Contender, LeftOut, ReadingCounts
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.core.record import Record
@@ -28,6 +30,8 @@ class Predictions:
     """This and the rest are None for the raw model, which has no distribution."""
     quantile: Floats | None = None
     covered: Booleans | None = None
+    exceedance: Floats | None = None
+    """With the thresholds on a third axis."""
 
 
 @dataclass(frozen=True)
@@ -39,27 +43,42 @@ class Comparison:
     model: Floats
     flags: Integers
     """For each reading, bit n is set if any method gave it the flag n."""
+    thresholds: tuple[float, ...] = ()
 
     @classmethod
-    def blank(cls, record: Record, contenders: list[Contender]) -> Self:
+    def blank(
+        cls, record: Record, contenders: list[Contender], thresholds: Sequence[float] = ()
+    ) -> Self:
         shape = record.values.shape
 
-        def nothing() -> Floats:
-            return np.full(shape, np.nan, np.float32)
+        def nothing(*more: int) -> Floats:
+            return np.full((*shape, *more), np.nan, np.float32)
 
         methods = [
-            Predictions(contender, nothing(), nothing(), nothing(), np.zeros(shape, bool))
+            Predictions(
+                contender,
+                nothing(),
+                nothing(),
+                nothing(),
+                np.zeros(shape, bool),
+                nothing(len(thresholds)),
+            )
             for contender in contenders
         ]
-        return cls(record, methods, nothing(), np.zeros(shape, np.uint8))
+        return cls(record, methods, nothing(), np.zeros(shape, np.uint8), tuple(thresholds))
 
     def enter(
         self, method: int, steps: Integers | int, stations: Integers, rows: pd.DataFrame
     ) -> None:
-        """From the columns of `Outcome.stations`."""
+        """From the columns of `Outcome.stations`. Thresholds need a column `scale` too."""
         where, observed = (steps, stations), rows["observed"].to_numpy()
         covered = (rows["lower"].to_numpy() <= observed) & (observed <= rows["upper"].to_numpy())
         layers = {name: rows[name].to_numpy() for name in ("value", "crps", "quantile")}
+        if self.thresholds:
+            scales, value, spread = (rows[name].to_numpy() for name in ("scale", "value", "spread"))
+            layers["exceedance"] = exceedances(
+                self.record.species, scales, value, spread, self.thresholds
+            )
         for name, layer in (layers | {"covered": covered}).items():
             getattr(self.methods[method], name)[where] = layer
         self.model[where] = np.fmax(self.model[where], rows["background"].to_numpy())

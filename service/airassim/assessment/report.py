@@ -121,6 +121,28 @@ class Performance(Contender):
     fairmode: list[Fairmode]
 
 
+class Brier(Part):
+    threshold: float
+    score: Score = Field(description="The mean squared error of the probability.")
+    skill: Score = Field(description="Over the base rate; null if all or none exceed.")
+    expected: Score = Field(description="The sum of the probabilities.")
+
+
+class ProbabilityScores(Part):
+    by: str = Field(description="analysis, indicator or disjunctive.")
+    name: str
+    coverage: Score = Field(description="The share between the 5 % and the 95 % quantile.")
+    coverage_curve: list[CoveragePoint]
+    brier: list[Brier] = Field(description="For each threshold.")
+
+
+class Probabilities(Part):
+    readings: int = Field(description="The same for all, and none from traffic or industry.")
+    thresholds: list[float]
+    exceedances: list[int] = Field(description="The readings above each threshold.")
+    results: list[ProbabilityScores]
+
+
 class LeftOut(Part):
     reason: str
     meaning: str
@@ -171,6 +193,7 @@ class Report(Subject):
     readings: ReadingCounts
     methods: list[Performance]
     raw_model: Performance | None
+    probabilities: Probabilities | None = Field(default=None, description="Only with thresholds.")
     stations: list[ValidatedStation]
     contradictions: list[Contradiction] = Field(description="Of a station's label by its record.")
 

@@ -59,11 +59,11 @@ class Sums:
         )
 
 
-def coverage_curve(predictions: Predictions, chosen: Booleans) -> list[CoveragePoint]:
+def coverage_curve(quantile: Floats | None, chosen: Booleans) -> list[CoveragePoint]:
     """The share of readings below the predicted p-quantile, which should be p."""
-    if predictions.quantile is None:
+    if quantile is None:
         return []
-    quantiles = predictions.quantile[chosen]
+    quantiles = quantile[chosen]
     return [CoveragePoint(quantile=p, share_below=(quantiles <= p).mean()) for p in _QUANTILES]
 
 

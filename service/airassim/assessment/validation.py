@@ -7,6 +7,7 @@ import numpy as np
 from airassim import __version__
 from airassim.analysis.classification.stations import LEAST_DAYS, StationRegimes, classify
 from airassim.assessment import scores
+from airassim.assessment.exceedance import NOTHING_TO_COMPARE, compare_probabilities
 from airassim.assessment.fairmode_table import Definition
 from airassim.assessment.independence import in_plain_words
 from airassim.assessment.objective import Judge
@@ -46,9 +47,14 @@ def assess(comparison: Comparison, subject: Subject) -> Report:
     shown = scores.scatter_range(record, everyone, selection.scored)
     scorer = _Scorer(record, selection, regimes.regime, ambient, shown)
     contenders = [method.contender for method in comparison.methods]
+    notes, probabilities = subject.notes + _notes(record), None
+    if comparison.thresholds:
+        dealt = folds_of(len(ambient), subject.folds) if subject.folds else None
+        probabilities = compare_probabilities(comparison, selection.scored, dealt)
+        notes += [] if probabilities else [NOTHING_TO_COMPARE]
     return Report(
         **subject.model_dump(exclude={"notes"}),
-        notes=subject.notes + _notes(record),
+        notes=notes,
         software=__version__,
         species=record.species.name,
         unit=record.species.unit,
@@ -61,6 +67,7 @@ def assess(comparison: Comparison, subject: Subject) -> Report:
         readings=selection.counts,
         methods=[scorer.performance(method) for method in comparison.methods],
         raw_model=scorer.performance(model) if selection.has_model else None,
+        probabilities=probabilities,
         stations=_stations(record, regimes, ambient, subject.folds),
         contradictions=[
             Contradiction(
@@ -127,7 +134,7 @@ class _Scorer:
                 for place, name in enumerate(record.stations.ids)
                 if (s := sums.scores(place))
             ],
-            coverage_curve=scores.coverage_curve(predictions, scored),
+            coverage_curve=scores.coverage_curve(predictions.quantile, scored),
             scatter=scores.scatter(record, predictions, scored, self.shown),
             fairmode=[judge.verdict(definition) for definition in Definition],
         )

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any, cast
 
@@ -17,9 +18,12 @@ from airassim.batch.loaded import LoadedRequest
 from airassim.batch.request import Request
 from airassim.core.curves import Curves
 from airassim.core.errors import InputError, located
+from airassim.core.estimate import Estimate
 from airassim.core.grid import Grid
 from airassim.core.sites import Sites
 from airassim.core.steps import HOUR, LONGEST_LEAD, Step
+from airassim.core.thresholds import checked_thresholds
+from airassim.formats.csv_output import as_text
 from airassim.formats.grids.rasters import read_landscape
 from airassim.formats.maps import Description, Frame, settings_attribute
 from airassim.formats.tables.positions import screened
@@ -39,11 +43,15 @@ class Job:
         self.account, self.notes = loaded.account, loaded.notes
         with located("--lead"):
             lead = _lead(request.lead or 0, method, record.step)
+        self._threshold, extra = request.threshold, settings_attribute(method.model_dump())
+        if request.threshold is not None:
+            with located("--threshold"):
+                extra["threshold"] = as_text(*checked_thresholds([request.threshold]))
         self.description = Description(
             record.species,
             record.step,
             method.name,
-            settings_attribute(method.model_dump()),
+            extra,
             lead_hours=lead // HOUR,
         )
         self.times = loaded.steps(lead)
@@ -91,6 +99,12 @@ class Job:
                 "which get no forecast"
             )
 
+    def _with_probability(self, estimate: Estimate) -> Estimate:
+        if self._threshold is None:
+            return estimate
+        assert estimate.reading, "every method gives a distribution"
+        return replace(estimate, probability=estimate.reading.exceedance(self._threshold))
+
     def run(self) -> Iterator[Frame]:
         fallbacks: Counter[str | None] = Counter()
         for time in self.times:
@@ -112,7 +126,9 @@ class Job:
             product = outcome if outcome.time == time else self._analyser.forecast(outcome, time)
             if product:
                 self.bases[product.basis] += 1
-                yield Frame(time, product.basis, product.estimate(self.sites))
+                yield Frame(
+                    time, product.basis, self._with_probability(product.estimate(self.sites))
+                )
         steps = fallbacks.total()
         self.notes += [f"in {n:,} of {steps:,} steps {why}" for why, n in fallbacks.items() if why]
         if not self.bases:

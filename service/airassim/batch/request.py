@@ -31,6 +31,8 @@ class Request:
     end: str | datetime | None = None
     lead: int | None = None
     """In hours."""
+    threshold: float | None = None
+    """Adds the layer `probability`."""
     conventions: Conventions = AS_WRITTEN
 
     @property

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from airassim.analysis.analyser import Outcome
 from airassim.analysis.method import Method
 from airassim.analysis.methods import METHODS, make_method
 from airassim.analysis.quality import Flag, flag_readings, lookback
@@ -23,6 +24,7 @@ from airassim.core.arrays import Integers
 from airassim.core.errors import InputError, located, unknown
 from airassim.core.record import Record
 from airassim.core.secrets import presentable
+from airassim.core.thresholds import checked_thresholds
 from airassim.formats.grids.rasters import read_landscape
 
 _Step = tuple[datetime, pd.DataFrame | None]
@@ -32,10 +34,18 @@ _Step = tuple[datetime, pd.DataFrame | None]
 class Validation:
     """Everything that can be wrong with the input is raised on construction, where possible."""
 
-    def __init__(self, request: Request, methods: Sequence[str], folds: int | None) -> None:
+    def __init__(
+        self,
+        request: Request,
+        methods: Sequence[str],
+        folds: int | None,
+        thresholds: Sequence[float] = (),
+    ) -> None:
         self._methods, self._folds = _methods(methods, request.settings), folds
         if folds is not None and folds < 2:
             raise InputError(f"--folds: needs at least 2, not {folds}")
+        with located("--threshold"):
+            thresholds = checked_thresholds(thresholds)
         if "block" in request.settings:
             raise InputError("--block: readings are taken at points, so only points can be scored")
         self._loaded = loaded = LoadedRequest.of(request, self._methods)
@@ -49,7 +59,8 @@ class Validation:
         self._landscape = read_landscape(request.elevation, request.regimes, stations, loaded.notes)
         self._winds = load_winds(request, self._methods, step, times, stations, loaded.notes)
         contenders = [contender(method, step, by_folds=bool(folds)) for method in self._methods]
-        self._comparison = Comparison.blank(record, contenders)
+        self._comparison = Comparison.blank(record, contenders, thresholds)
+        self._scales: dict[str, str] = {}
         if any(method.checks_quality for method in self._methods):
             self._comparison.flag(..., self._faults())
         else:
@@ -86,7 +97,7 @@ class Validation:
         analyser = self._loaded.analyser(method, self._landscape, self._winds)
         for time in self._times:
             outcome = analyser.analyse(time)
-            yield time, outcome.stations if outcome else None
+            yield time, self._with_scale(method, outcome, outcome.stations) if outcome else None
 
     def _by_folds(self, method: Method[Any]) -> Iterator[_Step]:
         """The analyser gets a record without the fold, so nothing of it can reach the method."""
@@ -106,7 +117,19 @@ class Validation:
                     continue
                 observed = self._record.values[self._row(time), withheld]
                 given = {"station_id": sites.ids, "flag": Flag.USED, "observed": observed}
-                yield time, pd.DataFrame(given | against(outcome.estimate(sites), observed))
+                rows = pd.DataFrame(given | against(outcome.estimate(sites), observed))
+                yield time, self._with_scale(method, outcome, rows)
+
+    def _with_scale(
+        self, method: Method[Any], outcome: Outcome, rows: pd.DataFrame
+    ) -> pd.DataFrame:
+        if not self._comparison.thresholds:
+            return rows
+        if method.name not in self._scales:
+            reading = outcome.estimate(self._record.stations[np.arange(1)]).reading
+            assert reading, "every method gives a distribution"
+            self._scales[method.name] = reading.scale
+        return rows.assign(scale=self._scales[method.name])
 
     def _faults(self) -> Integers:
         """The flags of the methods' own checks, which no analysis gives a withheld reading."""

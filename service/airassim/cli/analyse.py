@@ -43,6 +43,10 @@ def analyse(
         int | None,
         Option(metavar="N", help="Forecast each step from the analysis N hours before it."),
     ] = None,
+    threshold: Annotated[
+        float | None,
+        Option(metavar="X", help="Add the probability that a monitor would read more than this."),
+    ] = None,
     curves: Annotated[
         Path | None,
         Option(metavar="F", help="Also write the last step's fitted curves, as .json or .png."),
@@ -58,7 +62,9 @@ def analyse(
     from airassim.batch.job import Job
     from airassim.batch.output import check_file, check_output, write_output
 
-    request = replace(request, method=method, resolution=resolution, at=at, lead=lead)
+    request = replace(
+        request, method=method, resolution=resolution, at=at, lead=lead, threshold=threshold
+    )
     check_output(out, at is not None, request.files)
     if curves:
         check_file(curves, (".json", ".png"), request.files)

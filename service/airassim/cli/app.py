@@ -1,5 +1,6 @@
 """The `airassim` command, and the one place where errors become messages and exit statuses."""
 
+import re
 import signal
 import sys
 from typing import Annotated
@@ -48,11 +49,13 @@ def _options(
 
 def _one_value_per_option(arguments: list[str]) -> list[str]:
     """Turn `--observations a b`, as a shell's wildcard gives it, into the option repeated."""
-    several = (*_SEVERAL_FILES, "--method") if arguments[:1] == ["validate"] else _SEVERAL_FILES
+    several = _SEVERAL_FILES + (
+        ("--method", "--threshold") if arguments[:1] == ["validate"] else ()
+    )
     result: list[str] = []
     option = ""
     for argument in arguments:
-        if argument.startswith("-"):
+        if re.match(r"-(?![0-9.])", argument):
             option = argument.partition("=")[0]
         elif option in several and result[-1] != option:
             result.append(option)

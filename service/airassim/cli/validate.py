@@ -27,6 +27,10 @@ def validate(
         int | None,
         Option(metavar="N", help="Withhold the stations in N groups; by default one at a time."),
     ] = None,
+    threshold: Annotated[
+        list[float] | None,
+        Option(metavar="X...", help="Also score the probabilities of exceeding these."),
+    ] = None,
     out: Annotated[Path, Option(metavar="F", help="The report, as .json or .html.")],
 ) -> None:
     """Score methods and the raw model at stations that are withheld."""
@@ -34,7 +38,7 @@ def validate(
     from airassim.batch.validation import Validation
 
     def run() -> "Report":
-        validation = Validation(request, method or ["regime"], folds)
+        validation = Validation(request, method or ["regime"], folds, threshold or ())
         for _ in with_progress(validation.run(), validation.analyses, "Validating"):
             pass
         return validation.report()
@@ -42,7 +46,8 @@ def validate(
     check_file(out, (".json", ".html"), request.files)
     report = write_report(out, run)
     warn(report.notes)
-    say("\n".join([*_heading(report), "", _table(report), "", *_remarks(report), f"Wrote {out}"]))
+    tables = _table(report), "", *_probabilities(report)
+    say("\n".join([*_heading(report), "", *tables, *_remarks(report), f"Wrote {out}"]))
 
 
 def _heading(report: "Report") -> list[str]:
@@ -73,6 +78,15 @@ def _table(report: "Report") -> str:
         for each in report.side_by_side
     ]
     return columns([header, *rows])
+
+
+def _probabilities(report: "Report") -> list[str]:
+    from airassim.formats.validation.cells import PROBABILITY_SCORES, probability_rows
+
+    if not (compared := report.probabilities):
+        return []
+    heading = f"Probabilities, on {counted(compared.readings, 'reading')} at background sites"
+    return [heading, columns([["", *PROBABILITY_SCORES], *probability_rows(compared)]), ""]
 
 
 def _remarks(report: "Report") -> list[str]:

@@ -15,7 +15,10 @@ USUAL_LAYERS = {
 """Those that every method gives. `{}` stands for analysis or forecast.
 
 QGIS opens a file on the first of these in the alphabet, which must therefore be the value."""
-LAYERS = USUAL_LAYERS | {"weight_of_mean": "weight of the mean in simple kriging"}
+LAYERS = USUAL_LAYERS | {
+    "weight_of_mean": "weight of the mean in simple kriging",
+    "probability": "probability that a monitor would read more than the threshold",
+}
 """The arrays of an `Estimate`, in the order in which files hold them."""
 
 
@@ -50,6 +53,7 @@ class Estimate:
     weight_of_mean: Floats | None = None
     reading: Distribution | None = None
     """Of what a monitor would read."""
+    probability: Floats | None = None
 
     def layers(self) -> dict[str, Floats]:
         return {name: layer for name in LAYERS if (layer := getattr(self, name)) is not None}

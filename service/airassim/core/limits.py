@@ -42,6 +42,10 @@ MOST_IN_A_COVERAGE = 5_000_000
 """Values in a reply as CoverageJSON, at about 9 bytes each."""
 MOST_DAYS = 1827
 """Of a statistic's period: five years."""
+MOST_THRESHOLDS = 10
+LARGEST_THRESHOLD = 10_000_000
+MOST_KRIGED = 200_000
+"""Readings whose probabilities the service validates: about a minute of kriging."""
 MOST_BREAKS = 30
 """Of a colour scale."""
 MOST_OUTLINED = 2_000_000_000

@@ -1,5 +1,6 @@
 """The scores of what the service has published, from its stored leave-one-out residuals."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from threading import Lock
 
@@ -12,7 +13,7 @@ from airassim.assessment.predictions import Comparison
 from airassim.assessment.report import Contender, Report, Subject
 from airassim.assessment.validation import assess
 from airassim.core.errors import InputError, NotFoundError
-from airassim.core.limits import MOST_STEPS, MOST_VALIDATED
+from airassim.core.limits import MOST_KRIGED, MOST_STEPS, MOST_VALIDATED
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import SPECIES
@@ -23,18 +24,23 @@ from airassim.store.track import Track
 
 _ONE_AT_A_TIME = Lock()
 """A long period takes gigabytes."""
+_LARGE_NETWORK = 600
 
 _Period = tuple[datetime | None, datetime | None]
 
 
-def validate(database: Database, track: Track, period: _Period) -> Report:
+def validate(
+    database: Database, track: Track, period: _Period, thresholds: Sequence[float] = ()
+) -> Report:
     # A refusal does not wait for its turn, and who waits holds no connection.
     with database.reading() as connection:
-        _chosen(connection, track, period)
+        steps = _chosen(connection, track, period)[0]
+    if thresholds:
+        _check_kriging(steps["readings"])
     with _ONE_AT_A_TIME:
         with database.reading() as connection:
             steps, step, notes = _chosen(connection, track, period)
-            comparison = _compare(connection, track, steps, step, notes)
+            comparison = _compare(connection, track, steps, step, notes, thresholds)
         return assess(comparison, Subject(domain=track.domain, notes=notes))
 
 
@@ -61,7 +67,12 @@ def _length(steps: pd.DataFrame, step: Step) -> int:
 
 
 def _compare(
-    connection: Connection, track: Track, steps: pd.DataFrame, step: Step, notes: list[str]
+    connection: Connection,
+    track: Track,
+    steps: pd.DataFrame,
+    step: Step,
+    notes: list[str],
+    thresholds: Sequence[float],
 ) -> Comparison:
     first, length = int(steps["time"].iloc[0]), _length(steps, step)
     places = residuals.places(connection, track, steps)
@@ -69,13 +80,15 @@ def _compare(
 
     values, sites = np.full((length, len(places)), np.nan), Sites.from_table(places)
     record = Record(SPECIES[track.species], step, from_epoch(first), sites, values)
-    comparison, doubled = Comparison.blank(record, [_published(steps, step)]), 0
+    comparison, doubled = Comparison.blank(record, [_published(steps, step)], thresholds), 0
     for rows in residuals.rows(connection, track, steps, places):
         # Until two ids are found to be one station, each is predicted from the other.
         rows.loc[rows.duplicated(["time", "place"], keep=False), "value"] = np.nan
         doubled += int(rows.duplicated(["time", "place"]).sum())
         where = (rows["time"].to_numpy() - first) // step.seconds, rows["place"].to_numpy()
         values[where] = rows["observed"].to_numpy()
+        if thresholds:
+            rows["scale"] = rows["time"].map(steps.set_index("time")["scale"])
         comparison.enter(0, *where, rows)
     if doubled:
         notes.append(f"readings not scored, since their station then had two ids: {doubled:,}")
@@ -90,6 +103,17 @@ def _check_size(steps: int, stations: int) -> None:
             f"{steps:,} steps at {stations:,} stations are more than the limit of a validation, "
             f"{MOST_VALIDATED:,} values; narrow from and to, "
             f"to {MOST_VALIDATED // stations:,} steps at most"
+        )
+
+
+def _check_kriging(readings: pd.Series) -> None:
+    """In a large network the time goes into factorising, and grows with the cube of its size."""
+    effort = readings * (1 + (readings / _LARGE_NETWORK) ** 2)
+    if effort.sum() > MOST_KRIGED:
+        raise InputError(
+            f"threshold: {len(readings):,} steps at up to {readings.max():,} stations are more "
+            "than the limit for probabilities; use the command validate, or narrow from and to, "
+            f"to {int(MOST_KRIGED / effort.max()):,} steps at most"
         )
 
 

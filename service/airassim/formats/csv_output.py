@@ -35,16 +35,18 @@ def _encoded(rows: Iterable[Iterable[object]]) -> bytes:
     return text.getvalue().encode()
 
 
-def _cell(value: object) -> object:
+def as_text(value: object) -> str:
     if isinstance(value, datetime):
         return format_time(value)
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.8g}"
-    if isinstance(value, str):
-        return _BEFORE_A_FORMULA.sub("'", value)
-    return value
+    return "" if value is None else str(value)
+
+
+def _cell(value: object) -> str:
+    return _BEFORE_A_FORMULA.sub("'", value) if isinstance(value, str) else as_text(value)
 
 
 def cell_table(
@@ -78,14 +80,15 @@ def write_sites(
     path: Path, description: Description, sites: Sites, frames: Iterable[Frame]
 ) -> None:
     """A row for each site and step."""
+    layers = *_SITE_LAYERS, *["probability"] * ("threshold" in description.extra)
     rows = (
         (site, frame.time, description.species.name, *values)
         for frame in frames
         for site, *values in zip(
             sites.ids,
-            *(getattr(frame.estimate, name).tolist() for name in _SITE_LAYERS),
+            *(getattr(frame.estimate, name).tolist() for name in layers),
             strict=True,
         )
     )
     with path.open("w", encoding="utf-8", newline="") as file:
-        write_rows(file, ("station_id", "time", "species", *_SITE_LAYERS), rows)
+        write_rows(file, ("station_id", "time", "species", *layers), rows)

@@ -61,14 +61,16 @@ class DerivedMap:
     lasting: bool = False
     """Whether the address that was asked for will always name this same map."""
 
-    def at(self, lon: float, lat: float) -> dict[str, float]:
-        """The layers of the cell that holds the point."""
+    def cell_at(self, lon: float, lat: float) -> Window:
         if (cell := self.grid.cell_of(lon, lat)) is None:
             point = f"lon {lon:g}, lat {lat:g}"
             raise NotFoundError(f"{point} is outside the domain's bounds {self.grid.bounds}")
         row, column = cell
-        cells = self.cells((slice(row, row + 1), slice(column, column + 1)))
-        return {name: float(values[0]) for name, values in cells.items()}
+        return slice(row, row + 1), slice(column, column + 1)
+
+    def at(self, lon: float, lat: float) -> dict[str, float]:
+        """The layers of the cell that holds the point."""
+        return {name: float(cell[0]) for name, cell in self.cells(self.cell_at(lon, lat)).items()}
 
     def geotiff(self, credits: Sequence[str]) -> bytes:
         start, end = map(format_time, self.period)

@@ -77,3 +77,6 @@ def _scale(ramp: str, breaks: Sequence[float], shares: Floats) -> Scale:
     mixed = np.array([np.interp(at, range(len(anchors)), channel) for channel in anchors.T])
     colours = tuple(f"#{bytes(rgb).hex()}" for rgb in mixed.T.round().astype(int).tolist())
     return Scale(tuple(float(f"{edge:.7g}") for edge in breaks), colours)
+
+
+PROBABILITY = along(YELLOW_TO_BLUE, (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99))

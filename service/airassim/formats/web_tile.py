@@ -35,9 +35,9 @@ class WebTile:
         (west, east), (north, south) = self._degrees(np.array([0.0, 1.0]))
         return Bounds(west, south, east, north)
 
-    def png(self, field: Field | None, scale: Scale) -> bytes:
+    def png(self, field: Field | None, scale: Scale, description: str) -> bytes:
         """Transparent wherever the field, which is in degrees, has no value."""
-        from PIL import Image
+        from PIL import Image, PngImagePlugin
 
         nothing = len(scale.colours)
         pixels = np.full((PIXELS, PIXELS), nothing)
@@ -49,5 +49,6 @@ class WebTile:
             pixels = np.pad(classes, 1, constant_values=nothing)[np.ix_(rows, columns)]
         image = Image.fromarray(pixels.astype(np.uint8))
         image.putpalette(bytes.fromhex("".join(scale.colours).replace("#", "") + "ffffff"))
-        image.save(file := BytesIO(), "png", bits=8, transparency=nothing)
+        (notes := PngImagePlugin.PngInfo()).add_text("Description", description)
+        image.save(file := BytesIO(), "png", bits=8, transparency=nothing, pnginfo=notes)
         return file.getvalue()

@@ -8,7 +8,7 @@ from typing import Any, Protocol, cast
 import numpy as np
 from sqlalchemy import Column, insert, select
 
-from airassim.analysis.transform import Reading, Scale, Transform
+from airassim.analysis.transform import Reading, Scale, Transform, exceedances
 from airassim.core.arrays import Floats
 from airassim.core.errors import NotFoundError
 from airassim.core.estimate import USUAL_LAYERS, Estimate
@@ -94,10 +94,15 @@ class Maps:
         return part, replace(Estimate(*flat), reading=reading)
 
     def read_point(
-        self, connection: Connection, chosen: Sequence[Mapped], lon: float, lat: float
+        self,
+        connection: Connection,
+        chosen: Sequence[Mapped],
+        lon: float,
+        lat: float,
+        threshold: float | None = None,
     ) -> Estimate:
         """The cell that holds the point, in each map; NaN in one whose grid lacks it."""
-        layers = np.full((len(USUAL_LAYERS), len(chosen)), np.nan, np.float32)
+        layers = np.full((_SPREAD + 1, len(chosen)), np.nan, np.float32)
         tiles = self.owner.table
         for (name, _), group in groupby(
             enumerate(chosen), lambda pair: (pair[1].grid, pair[0] // 1000)
@@ -113,4 +118,12 @@ class Maps:
             )
             for key, blob in connection.execute(query):
                 layers[:, index[key]] = blobs.unpack_array(blob)[: len(layers), i, j]
-        return Estimate(*layers)
+        estimate = Estimate(*layers[:_SPREAD])
+        if threshold is None or not chosen:
+            return estimate
+        species, scales = (
+            SPECIES[chosen[0].species],
+            np.array([row.scale for row in chosen], object),
+        )
+        above = exceedances(species, scales, layers[0], layers[_SPREAD], [threshold])
+        return replace(estimate, probability=above[:, 0].astype(np.float32))

@@ -11,9 +11,10 @@ from sqlalchemy import ColumnElement, func, select
 from airassim.analysis.quality import Flag
 from airassim.core.arrays import Floats
 from airassim.core.bounds import Bounds
-from airassim.core.steps import Step, from_epoch
+from airassim.core.sites import Sites
+from airassim.core.steps import Step, from_epoch, to_epoch
 from airassim.store import stations as station_queries
-from airassim.store.analyses import standing
+from airassim.store.analyses import Published, standing
 from airassim.store.database import Connection
 from airassim.store.frames import frame, numbers
 from airassim.store.observations import place_of
@@ -25,7 +26,7 @@ _ANYWHERE = Bounds(-360, -90, 360, 90)
 _ROWS_AT_ONCE = 200_000
 """PostgreSQL's driver holds a whole result in memory, as text."""
 _COLUMNS: dict[str, type] = {"station": int, "flag": int} | dict.fromkeys(
-    ("observed", "value", "lower", "upper", "background", "quantile", "crps"), float
+    ("observed", "value", "lower", "upper", "background", "spread", "quantile", "crps"), float
 )
 
 
@@ -35,10 +36,12 @@ def steps(
     period: tuple[datetime | None, datetime | None],
     window: slice = slice(None),
 ) -> pd.DataFrame:
-    """`time, step, method, readings` of the standing revisions that have any, in time's order."""
+    """`time, step, method, scale, readings` of the standing revisions that have any, in order."""
     a = analyses.c
     readings = a.stations_used + a.stations_rejected
-    query = select(seconds(a.time).label("time"), a.step, a.method, readings.label("readings"))
+    query = select(
+        seconds(a.time).label("time"), a.step, a.method, a.scale, readings.label("readings")
+    )
     query = query.where(standing(track), readings > 0, *in_period(a.time, *period))
     return frame(connection, query.order_by(a.time).slice(window.start, window.stop))
 
@@ -76,6 +79,20 @@ def rows(
         keys = piece["station"].map(twins).fillna(piece["station"]).astype(int)
         readings = pd.DataFrame({"station": keys, "time": _middles(piece["time"], run)})
         yield piece.assign(place=place_of(readings, places))
+
+
+def used(connection: Connection, analysis: Published) -> tuple[Sites, Floats]:
+    """The readings that a revision used, and where their stations stood. Twins count once."""
+    s, r = stations.c, residuals.c
+    query = select(func.coalesce(s.same_as, s.key).label("station"), r.observed).where(
+        r.analysis == analysis.id, r.flag == int(Flag.USED), r.station == s.key
+    )
+    found = numbers(connection, query.order_by(s.key), {"station": int, "observed": float})
+    found = found.drop_duplicates("station", ignore_index=True)
+    middle = to_epoch(analysis.time) + Step(analysis.step).seconds // 2
+    table = station_queries.places(connection, _ANYWHERE)
+    sites = Sites.from_table(table.iloc[place_of(found.assign(time=middle), table)])
+    return sites, found["observed"].to_numpy()
 
 
 def of_station(

@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 
-from airassim.assessment.report import Indicator, Report, Scores
+from airassim.assessment.report import Indicator, Probabilities, Report, Scores
 
 SCORES = ("RMSE", "MAE", "Bias", "Correlation", "CRPS", "Coverage")
+PROBABILITY_SCORES = ("Threshold", "Exceeded", "Expected", "Brier score", "Brier skill", "Coverage")
 _NONE = "\N{EN DASH}"
 
 
@@ -20,6 +21,23 @@ def score_cells(scores: Scores) -> list[str]:
         number(scores.correlation),
         number(scores.crps),
         number(scores.coverage, ".1%"),
+    ]
+
+
+def probability_rows(compared: Probabilities) -> list[list[str]]:
+    """A name, and then `PROBABILITY_SCORES`."""
+    return [
+        [
+            each.name,
+            f"{threshold:g}",
+            f"{compared.exceedances[index]:,}",
+            number(each.brier[index].expected, ",.0f"),
+            number(each.brier[index].score, ".5f"),
+            number(each.brier[index].skill, "z.3f"),
+            number(each.coverage, ".1%"),
+        ]
+        for index, threshold in enumerate(compared.thresholds)
+        for each in compared.results
     ]
 
 

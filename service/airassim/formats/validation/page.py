@@ -20,6 +20,7 @@ _TEMPLATES.filters |= {
     "number": cells.number,
     "mqi90": cells.indicator_cell,
     "scores": cells.score_cells,
+    "probability_rows": cells.probability_rows,
     "time": "{:%Y-%m-%d %H:%M}".format,
     "embedded": lambda svg: f"data:image/svg+xml;base64,{b64encode(svg).decode()}",
 }
@@ -32,5 +33,6 @@ def render_html(report: Report) -> str:
         species=SPECIES[report.species],
         score_names=cells.SCORES,
         fairmode_caveats=cells.fairmode_caveats(report),
+        probability_names=cells.PROBABILITY_SCORES,
         plots=plots,
     )

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.ticker import PercentFormatter
 
-from airassim.assessment.report import Performance, Report
+from airassim.assessment.report import CoveragePoint, Performance, Probabilities, Report
 from airassim.core.species import SPECIES
 from airassim.formats.drawing import render
 from airassim.formats.validation.cells import indicator_cell
@@ -62,13 +62,22 @@ def daily_cycle(report: Report) -> bytes:
 
 
 def coverage(report: Report) -> bytes:
+    return _coverage([(each.coverage_curve, style) for each, style in _styled(report)])
+
+
+def probability_coverage(compared: Probabilities) -> bytes:
+    results = enumerate(compared.results)
+    return _coverage([(each.coverage_curve, _style(index, each.name)) for index, each in results])
+
+
+def _coverage(curves: list[tuple[list[CoveragePoint], dict[str, Any]]]) -> bytes:
     def draw(figure: Figure) -> None:
         axes = figure.add_subplot(
             xlabel="predicted quantile", ylabel="readings below it", xlim=(0, 1), ylim=(0, 1)
         )
         axes.plot([0, 1], [0, 1], color="black", linewidth=0.8, label="ideal")
-        for each, style in _styled(report):
-            if points := [(point.quantile, point.share_below) for point in each.coverage_curve]:
+        for curve, style in curves:
+            if points := [(point.quantile, point.share_below) for point in curve]:
                 axes.plot(*np.array(points).T, **style)
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter(PercentFormatter(1))
@@ -123,15 +132,17 @@ def _panels(figure: Figure, report: Report) -> Iterator[tuple[Axes, Performance]
         yield figure.add_subplot(*_layout(report), number, aspect="equal"), each
 
 
+def _style(index: int, label: str) -> dict[str, Any]:
+    own = {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
+    return {"label": label, "markersize": 5, "fillstyle": "none", **own}
+
+
 def _styled(report: Report) -> Iterator[tuple[Performance, dict[str, Any]]]:
     for index, each in enumerate(report.side_by_side):
-        style = {
-            "color": _COLOURS[index % len(_COLOURS)],
-            "marker": _MARKERS[index % len(_MARKERS)],
-        }
-        if each is report.raw_model:
-            style = {"color": _GREY, "marker": "x", "linestyle": "--"}
-        yield each, {"label": each.name, "markersize": 5, "fillstyle": "none", **style}
+        model = (
+            {"color": _GREY, "marker": "x", "linestyle": "--"} if each is report.raw_model else {}
+        )
+        yield each, _style(index, each.name) | model
 
 
 def _finish(figure: Figure, axes: Axes) -> None:

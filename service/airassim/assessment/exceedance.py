@@ -1,0 +1,87 @@
+"""The methods' probabilities of exceedance beside those of indicator and disjunctive kriging."""
+
+import numpy as np
+
+from airassim.analysis.quality import Flag
+from airassim.assessment.predictions import Comparison
+from airassim.assessment.report import Brier, Probabilities, ProbabilityScores
+from airassim.assessment.scores import coverage_curve
+from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.numerics.rank_kriging import EXPANSIONS, LEAST_STATIONS, Expansion, RankKriging
+
+NOTHING_TO_COMPARE = (
+    f"no probability is scored, since that takes a step with {LEAST_STATIONS} usable readings "
+    "besides the withheld ones, at stations that are neither traffic nor industrial"
+)
+
+
+def compare_probabilities(
+    comparison: Comparison, scored: Booleans, folds: Integers | None
+) -> Probabilities | None:
+    """On the readings that all can predict. `folds` has each station's."""
+    scored = scored & ~comparison.record.stations.local
+    candidates = []
+    for method in comparison.methods:
+        assert method.quantile is not None
+        assert method.exceedance is not None
+        candidates.append(("analysis", method.contender.name, method.quantile, method.exceedance))
+    for by, expansion in EXPANSIONS.items():
+        below = _withheld(comparison, expansion, scored, folds)
+        candidates.append((by, f"{by} kriging", below[..., 0], 1 - below[..., 1:]))
+    for *_, exceedance in candidates:
+        scored &= np.isfinite(exceedance).all(axis=-1)
+    if not scored.any():
+        return None
+    exceeded = comparison.record.values[scored][:, None] > comparison.thresholds
+    return Probabilities(
+        readings=len(exceeded),
+        thresholds=list(comparison.thresholds),
+        exceedances=exceeded.sum(axis=0).tolist(),
+        results=[
+            ProbabilityScores(
+                by=by,
+                name=name,
+                coverage=(np.abs(quantile[scored] - 0.5) <= 0.45).mean(),
+                coverage_curve=coverage_curve(quantile, scored),
+                brier=list(map(brier, comparison.thresholds, exceedance[scored].T, exceeded.T)),
+            )
+            for by, name, quantile, exceedance in candidates
+        ],
+    )
+
+
+def brier(threshold: float, probability: Floats, exceeded: Booleans) -> Brier:
+    """The skill is over always giving the base rate r, whose score is r (1 - r)."""
+    score, rate = np.mean((probability.astype(float) - exceeded) ** 2), exceeded.mean()
+    return Brier(
+        threshold=threshold,
+        score=score,
+        skill=1 - score / (rate * (1 - rate)) if 0 < rate < 1 else None,
+        expected=probability.sum(dtype=float),
+    )
+
+
+def _withheld(
+    comparison: Comparison, expansion: Expansion, wanted: Booleans, folds: Integers | None
+) -> Floats:
+    """The probability of no more than the reading and than each threshold, on a last axis."""
+    record, thresholds = comparison.record, comparison.thresholds
+    xyz_km, unused = record.stations.xyz_km, comparison.flagged(*set(Flag) - {Flag.USED})
+    usable = np.isfinite(record.values) & ~unused & ~record.stations.local
+    result = np.full((*usable.shape, 1 + len(thresholds)), np.nan, np.float32)
+    groups = [np.zeros(len(xyz_km), bool)] if folds is None else np.unique(folds)[:, None] == folds
+    for step in np.flatnonzero(wanted.any(axis=1)):
+        values = record.values[step]
+        levels = np.column_stack([values, np.tile(thresholds, (len(values), 1))])
+        for withheld in groups:
+            known = usable[step] & ~withheld
+            if known.sum() < LEAST_STATIONS + (folds is None):
+                continue
+            kriging = RankKriging(
+                expansion, xyz_km[known], values[known], record.species.resolution
+            )
+            if folds is None:
+                result[step, known] = kriging.leave_one_out(levels[known])
+            others = wanted[step] & (~known if folds is None else withheld)
+            result[step, others] = kriging.probability(xyz_km[others], levels[others])
+    return result

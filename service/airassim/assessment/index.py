@@ -1,0 +1,47 @@
+"""The European Air Quality Index: the worst of five pollutants' levels, from hourly means."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from airassim.core.arrays import Floats
+
+SOURCE = "European Environment Agency, bands of the 2024 revision; second-hand"
+BANDS = {
+    "PM2.5": (5, 15, 50, 90, 140),
+    "PM10": (15, 45, 120, 195, 270),
+    "O3": (60, 100, 120, 160, 180),
+    "NO2": (10, 25, 60, 100, 150),
+    "SO2": (20, 40, 125, 190, 275),
+}
+"""The upper bounds of the first five levels, in µg/m³. The order gives the pollutants' codes."""
+LEVELS = ("good", "fair", "moderate", "poor", "very poor", "extremely poor")
+COLOURS = ("#50f0e6", "#50ccaa", "#f0e641", "#ff5050", "#960032", "#7d2181")
+
+
+def is_complete(pollutants: Collection[str]) -> bool:
+    """Whether the EEA would give an index to a background station that measured these."""
+    return {"NO2", "O3"} <= set(pollutants) and not {"PM10", "PM2.5"}.isdisjoint(pollutants)
+
+
+def level_of(pollutant: str, values: Floats) -> Floats:
+    """From 1 to 6. A value on a bound takes the better level."""
+    return np.where(np.isnan(values), np.nan, np.searchsorted(BANDS[pollutant], values) + 1)
+
+
+def index_of(values: Mapping[str, Floats]) -> tuple[Floats, Floats]:
+    """The level, and the code from 1 of the pollutant that decides it. NaN where any value is.
+
+    Of several at the worst level, the one that is furthest through its band decides.
+    """
+    level = np.max([level_of(*each) for each in values.items()], axis=0)
+    codes = np.array([list(BANDS).index(name) + 1 for name in values])
+    deciding = codes[np.argmax([_progress(*each) for each in values.items()], axis=0)]
+    return level, np.where(np.isnan(level), np.nan, deciding)
+
+
+def _progress(pollutant: str, values: Floats) -> Floats:
+    """In bands. The last has no end, and is measured in multiples of its start."""
+    edges = np.array([0, *BANDS[pollutant]], float)
+    result: Floats = np.interp(values, edges, range(6)) + np.maximum(values / edges[-1] - 1, 0)
+    return result
