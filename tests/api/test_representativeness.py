@@ -16,11 +16,16 @@ from airassim.core.regimes import SiteRegime
 from airassim.core.steps import format_time
 from airassim.formats.grids.rasters import read_landscape
 from tests.cli.test_analyse import assert_follows_cf
-from tests.support import BOUNDS, GRID, Network, hour
+from tests.support import GRID, Network, hour
+from tests.zones import geojson
 
 LAND, HOURS = "/v1/domains/land", 28 * 24
 FIGURES = "observation_error", "noise_to_signal", "bias", "model_bias", "influence", "area_km2"
 NOISY, BIASED, YOUNG, ODD, STREET, OUTSIDE = "S000", "S001", "S002", "=a/<b>", "S005", "S006"
+ZONES = {
+    "north": shapely.Polygon([(9, 49.1), (13, 51.9), (13, 52), (9, 52)]),
+    "south": shapely.Polygon([(9, 49), (13, 49), (13, 51.9), (9, 49.1)]),
+}
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +37,11 @@ def client(shared_project):
     network.table.loc[1, "area"], network.table.loc[3, "station_id"] = "rural", ODD
     network.table.loc[6, "lon"] = 13.05
     start = f'method = "regime"\nstart = {format_time(hour(HOURS - 1))}'
-    shared_project.configure(start, species=["NO2", "O3"], resolution=0.25)
+    zones = [(shape, {"id": name}) for name, shape in ZONES.items()]
+    (shared_project.folder / "zones.json").write_text(geojson(*zones))
+    shared_project.configure(
+        f'{start}\nzones = "zones.json"', species=["NO2", "O3"], resolution=0.25
+    )
     shared_project.ingest(network)
     shared_project.work()
     with TestClient(create_app(shared_project.service)) as client:
@@ -52,7 +61,7 @@ def test_planted_errors_and_biases_are_found(client):
     assert (noisy["bias"], biased["bias"]) == pytest.approx((0, 30), abs=4)
     assert biased["model_bias"] == pytest.approx(biased["mean"] - 12.5, abs=0.5)
     assert (noisy["status"], noisy["provisional"], noisy["days"]) == ("provisional", True, 28)
-    assert noisy["zone"] == "land"
+    assert ZONES[noisy["zone"]].covers(shapely.Point(noisy["lon"], noisy["lat"]))
 
 
 def test_under_28_days_there_is_no_number(client):
@@ -66,14 +75,14 @@ def test_under_28_days_there_is_no_number(client):
 def test_areas_are_valid_polygons_of_the_stated_size(client, assigned):
     reply = client.get(f"{LAND}/representativeness?format=geojson&assigned={assigned}")
     assert reply.headers["content-type"] == "application/geo+json"
-    sphere, areas = Geod(a=6_371_000, f=0), {}
+    earth, areas = Geod(ellps="WGS84"), {}
     for feature in filter(lambda each: each["geometry"], reply.json()["features"]):
         area, row = shapely.geometry.shape(feature["geometry"]), feature["properties"]
         assert area.is_valid
-        assert shapely.box(*BOUNDS).covers(area)
+        assert ZONES[row["zone"]].buffer(1e-9).covers(area)
         assert assigned or area.covers(shapely.Point(row["lon"], row["lat"]))
         # The sign says that the rings run anticlockwise.
-        km2 = sphere.geometry_area_perimeter(area.segmentize(0.05))[0] / 1e6
+        km2 = earth.geometry_area_perimeter(area.segmentize(0.05))[0] / 1e6
         assert km2 == pytest.approx(row["assigned_area_km2" if assigned else "area_km2"], rel=1e-3)
         areas[feature["id"]] = area
     assert not {YOUNG, OUTSIDE} & set(areas)

@@ -25,7 +25,7 @@ def test_the_scores_have_the_correlation_of_ordinary_krigings_errors(candidate):
     exact = prior[:n, :n] - prior[:n, n:] @ np.linalg.solve(among, prior[n:, :n])
     exact /= np.sqrt(np.outer(exact.diagonal(), exact.diagonal()))
     assert scores.std() == pytest.approx(1, abs=0.02)
-    assert scores.std(axis=1) == pytest.approx(1, abs=0.15)
+    assert scores.std(axis=1) == pytest.approx(1, abs=0.1)
     assert np.sqrt(np.mean((np.cov(scores) - exact) ** 2)) < 0.04
     for zone in (cells.lon > 0, cells.lon < 11, (cells.lon < 10.4) & (cells.lat < 50.3)):
         expected = np.sqrt(exact[np.ix_(zone, zone)].mean())

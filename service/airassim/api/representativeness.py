@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
+import shapely
 from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
@@ -33,6 +34,7 @@ from airassim.core.errors import InputError, NotFoundError
 from airassim.core.limits import MOST_OUTLINED
 from airassim.core.species import SPECIES
 from airassim.cycle.service import Service
+from airassim.cycle.zones import zones_of
 from airassim.formats import polygons
 from airassim.store import stations, surveys
 from airassim.store.track import Track
@@ -40,12 +42,12 @@ from airassim.store.track import Track
 router = APIRouter(prefix="/v1", tags=["representativeness"])
 
 Assigned = Annotated[bool, Query(description="Draw only the cells that no station matches better.")]
+Borders = dict[str | None, shapely.Geometry]
 _HOURS = [f"observation_error_{hour:02}" for hour in range(24)]
 
 
 class Scope(replies.Reply):
     domain: str
-    zone: str = Field(description="What the areas are confined to: the domain.")
     species: str
     unit: str
     start: datetime | None = Field(serialization_alias="from")
@@ -55,9 +57,7 @@ class Scope(replies.Reply):
     @staticmethod
     def of(track: Track, findings: Findings | None) -> dict[str, Any]:
         period = {name: getattr(findings, name, None) for name in ("start", "end", "map_mqi")}
-        return (
-            track._asdict() | period | {"zone": track.domain, "unit": SPECIES[track.species].unit}
-        )
+        return track._asdict() | period | {"unit": SPECIES[track.species].unit}
 
 
 class Row(Representativeness, Scope):
@@ -101,15 +101,22 @@ def _row(track: Track, survey: Survey, index: int) -> Row:
     return row
 
 
-def _feature(track: Track, survey: Survey, index: int, assigned: bool) -> StationArea:
+def _borders(service: Service, domain: str) -> Borders:
+    return {zone.id: zone.geometry for zone in zones_of(service, domain)}
+
+
+def _feature(
+    track: Track, survey: Survey, index: int, assigned: bool, borders: Borders
+) -> StationArea:
     row, cells, geometry = _row(track, survey, index), survey.cells, None
+    border = borders.get(row.zone)
     if row.area_kind == "nominal" and row.area_km2:
         geometry = polygons.square(row.lon, row.lat, row.area_km2)
     elif row.area_kind and assigned:
-        geometry = polygons.of_cells(cells.grid, cells.assigned == index)
+        geometry = polygons.of_cells(cells.grid, cells.assigned == index, border)
     elif row.area_kind:
-        inside = Area.of(row, cells.grid).within(cells.mean, cells.regime)
-        geometry = polygons.of_cells(cells.grid, inside)
+        inside = Area.of(row, cells.grid, survey.findings.zones).within(cells)
+        geometry = polygons.of_cells(cells.grid, inside, border)
     return StationArea(id=row.station_id, geometry=geometry, properties=row)
 
 
@@ -155,7 +162,7 @@ def get_representativeness(
     place = {name: station[name] for name in ("station_id", "lon", "lat")}
     for index, found in enumerate(survey.findings.stations if survey else []):
         if survey and found.station_id == station["station_id"]:
-            return _feature(track, survey, index, assigned)
+            return _feature(track, survey, index, assigned, _borders(service, track.domain))
     row = Row(**Scope.of(track, survey.findings if survey else None), **place, **caveats(0))
     row.notes += [] if survey else [NOT_YET]
     return StationArea(id=row.station_id, geometry=None, properties=row)
@@ -198,7 +205,8 @@ def list_representativeness(
             f"{len(page):,} areas on {cells:,} cells are more than the limit of {MOST_OUTLINED:,} "
             f"stations times cells in a page; give limit={MOST_OUTLINED // cells} at most"
         )
-    areas = Areas(features=[_feature(*entry, assigned) for entry in page], next=following)
+    borders = _borders(service, domain) if page else {}
+    areas = Areas(features=[_feature(*entry, assigned, borders) for entry in page], next=following)
     return Response(areas.model_dump_json(by_alias=True), media_type=GeoJSONResponse.media_type)
 
 

@@ -19,7 +19,7 @@ def inspect(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...", help="Stations, observations, a model's output or winds."
+            metavar="FILE...", help="Stations, observations, a model's output, winds or zones."
         ),
     ],
 ) -> None:

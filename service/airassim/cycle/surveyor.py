@@ -19,8 +19,9 @@ from airassim.core.species import SPECIES
 from airassim.core.steps import DAY, HOUR, Step, format_time
 from airassim.cycle.done import Done, cause_of
 from airassim.cycle.service import Service
+from airassim.cycle.zones import zones_of
 from airassim.numerics.tiles import serial_blas
-from airassim.store import analyses, backgrounds, blobs, observations, stations, surveys
+from airassim.store import analyses, backgrounds, blobs, observations, stations, surveys, zones
 from airassim.store.database import Claim
 from airassim.store.track import Track
 
@@ -107,9 +108,11 @@ class Surveyor:
                 observations.checksum(connection, species, domain.reach, start, end),
                 backgrounds.stamps(connection, self.track, start, end).to_numpy().tolist(),
                 stations.places(connection, domain.reach).to_numpy().tolist(),
+                zones.zoning(connection, name),
             )
         exclusions = sorted(map(repr, self.service.config.exclusions(species)))
-        settings = domain.representativeness, self.grid.digest, self.landscape.digest, exclusions
+        places = domain.bounds, self.grid.digest, self.landscape.digest
+        settings = domain.representativeness, places, exclusions
         return blobs.digest(repr([end, __version__, settings, data]).encode())
 
     def _survey(self, end: datetime, latest: datetime) -> Generator[None, None, Survey]:
@@ -138,5 +141,6 @@ class Surveyor:
             self.grid,
             self.landscape,
             Rule(settings.tolerance, settings.least_tolerance),
+            zones_of(self.service, self.track.domain),
         )
         return (yield from Surveying(inputs).run())

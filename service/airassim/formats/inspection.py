@@ -5,7 +5,11 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 
 import pandas as pd
+import shapely
 
+from airassim.assessment.zones.pieces import area_km2
+from airassim.config import ZonesFrom
+from airassim.core.bounds import Bounds
 from airassim.core.species import SPECIES
 from airassim.core.steps import format_period, format_time, from_epoch
 from airassim.formats.conventions import Conventions
@@ -16,6 +20,11 @@ from airassim.formats.tables.account import Account, listed
 from airassim.formats.tables.positions import screened
 from airassim.formats.tables.readings import Readings
 from airassim.formats.tables.stations import StationList
+from airassim.formats.zones.geojson import has_polygons
+from airassim.formats.zones.geopackage import is_geopackage, polygon_layers
+from airassim.formats.zones.naming import naming_of
+from airassim.formats.zones.outlines import open_layer, outlines_in
+from airassim.formats.zones.placing import Placing
 
 _SHOWN = 3
 
@@ -27,6 +36,8 @@ class Inspection:
 
 
 def inspect_file(file: File, conventions: Conventions) -> Inspection:
+    if is_geopackage(file) or has_polygons(file):
+        return _zones(file)
     if holds_grids(file):
         with ExitStack() as opened:
             return Inspection(describe(file, conventions, opened), [])
@@ -37,6 +48,24 @@ def inspect_file(file: File, conventions: Conventions) -> Inspection:
     for stations in map(screened, delivery.station_lists):
         lines += _counts(stations.account, "stations") + _places(stations)
         notes += stations.account.notes
+    return Inspection(lines, notes)
+
+
+def _zones(file: File) -> Inspection:
+    """Every layer of polygons, since the settings that choose one are not at hand."""
+    lines, notes = [], []
+    for name in polygon_layers(file) if is_geopackage(file) else [None]:
+        layer = open_layer(file, choice := ZonesFrom(layer=name))
+        outlines = outlines_in(layer, choice)
+        shapes = [outline.geometry for outline in outlines]
+        lines += [
+            f"{layer.place}: zones",
+            f"  coordinate system: {Placing(layer.crs).name}",
+            f"  {naming_of(layer.features, choice).understood}",
+            f"  zones: {len(outlines):,}, within {Bounds(*shapely.total_bounds(shapes))}",
+            *(f"    {o.id}  {o.name}  {area_km2(o.geometry):,.1f} km²" for o in outlines[:_SHOWN]),
+        ]
+        notes += [f"{layer.place}: zone {o.id}: {note}" for o in outlines for note in o.notes]
     return Inspection(lines, notes)
 
 

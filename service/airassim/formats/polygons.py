@@ -3,17 +3,18 @@
 from typing import Any
 
 import numpy as np
+import shapely
 from rasterio.features import shapes
 
+from airassim.assessment.zones.pieces import area_km2, polygons_of
 from airassim.core.arrays import Booleans
 from airassim.core.grid import Grid
-from airassim.core.sites import EARTH_RADIUS_KM
 
 Geometry = dict[str, Any]
 
 
-def of_cells(grid: Grid, chosen: Booleans) -> Geometry | None:
-    """The outline of some cells of a grid in degrees, or None if there are none."""
+def of_cells(grid: Grid, chosen: Booleans, within: shapely.Geometry | None) -> Geometry | None:
+    """The outline of some cells of a grid in degrees, or None if nothing of them is left."""
     x, y = (edges.round(8) for edges in grid.edges)
     mask = chosen.reshape(grid.shape)
 
@@ -24,10 +25,16 @@ def of_cells(grid: Grid, chosen: Booleans) -> Geometry | None:
     pieces = [
         list(map(ring, piece["coordinates"])) for piece, _ in shapes(mask.astype(np.uint8), mask)
     ]
-    return {"type": "MultiPolygon", "coordinates": pieces} if pieces else None
+    outline = {"type": "MultiPolygon", "coordinates": pieces}
+    if within is None or not pieces:
+        return outline if pieces else None
+    inside = polygons_of(within & shapely.geometry.shape(outline))
+    return dict(shapely.geometry.mapping(shapely.orient_polygons(inside))) if inside else None
 
 
 def square(lon: float, lat: float, km2: float) -> Geometry:
-    half = np.degrees(km2**0.5 / 2 / EARTH_RADIUS_KM) / np.array([np.cos(np.radians(lat)), 1])
-    corners = (lon, lat) + half * [(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)]
+    half = 0.001 / np.array([np.cos(np.radians(lat)), 1])
+    trial = half * [(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)]
+    middle = np.array([lon, lat])
+    corners = middle + trial * np.sqrt(km2 / area_km2(shapely.Polygon(middle + trial)))
     return {"type": "MultiPolygon", "coordinates": [[corners.round(8).tolist()]]}

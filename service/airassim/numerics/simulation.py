@@ -22,7 +22,9 @@ from airassim.numerics.kernels import KERNELS, Homogeneous
 from airassim.numerics.plausible import SMOOTHNESS, Candidate
 from airassim.numerics.tiles import TILE_OF_SITES, compact_groups
 
-_WAVES = 768
+_WAVES = 1280
+_WAVES_IN_A_SPACING = 2.5
+"""Of the shortest. A station beside a site shares even these with it."""
 _VAGUE = 30.0
 """The prior standard deviation of a mean that is left to the stations."""
 
@@ -44,7 +46,7 @@ def error_scores(
 ) -> Floats:
     """So many fields for each candidate, as (sites, fields), standard normal at every site.
 
-    What varies within `spacing_km` is simulated as white noise. Without stations, half of the
+    What is much finer than `spacing_km` is simulated as white noise. Without stations, half of the
     variance is common to all sites.
     """
     waves = _Waves(sites, spacing_km, candidates, random)
@@ -84,7 +86,7 @@ class _Waves:
     ) -> None:
         self._random, self._middle = random, sites.xyz_km.mean(axis=0)
         extent_km = spacing_km + np.linalg.norm(np.ptp(sites.xyz_km, axis=0))
-        bands = np.geomspace(0.1 / extent_km, 1.5 * np.pi / spacing_km, _WAVES)
+        bands = np.geomspace(0.1 / extent_km, 2 * np.pi * _WAVES_IN_A_SPACING / spacing_km, _WAVES)
         turn, height = qmc.Halton(2, rng=random).random(_WAVES).T
         directions = to_xyz_km(360 * turn, np.degrees(np.arcsin(2 * height - 1)))
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)

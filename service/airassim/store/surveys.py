@@ -23,7 +23,7 @@ def publish(
     connection: Connection, track: Track, survey: Survey, made_of: str, now: datetime
 ) -> None:
     cells = survey.cells
-    layers = np.array([cells.regime, cells.origin, cells.mean, cells.assigned], np.float32)
+    layers = np.array([cells.regime, cells.origin, cells.mean, cells.assigned, cells.zone], "f4")
     values = {
         "inputs": made_of,
         "created": now,
@@ -37,9 +37,9 @@ def publish(
 def find(connection: Connection, track: Track) -> Survey | None:
     if not (row := connection.execute(select(surveys).where(track.rows_of(surveys))).first()):
         return None
-    regime, origin, mean, assigned = blobs.unpack_array(row.cells)
-    grid = grids.load(connection, row.grid)
-    cells = Cells(grid, regime.astype(int), origin.astype(int), mean, assigned.astype(int))
+    layers = blobs.unpack_array(row.cells)
+    regime, origin, assigned, zone = layers[[0, 1, 3, 4]].astype(int)
+    cells = Cells(grids.load(connection, row.grid), regime, origin, layers[2], assigned, zone)
     return Survey(_findings(row.findings), cells)
 
 

@@ -4,14 +4,15 @@ The figures are those of the draft implementing act under Article 8(7) of Direct
 an Italian specification gives them. The act itself has none for NO or T2M.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from airassim.assessment.survey.findings import Representativeness
-from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.assessment.survey.findings import Cells, Representativeness, Survey
+from airassim.assessment.zones.zone import Zone
+from airassim.core.arrays import Booleans, Integers
 from airassim.core.grid import Grid
 from airassim.core.regimes import GRADE, SiteRegime
 from airassim.core.species import Species
@@ -43,41 +44,57 @@ class Area:
     cell: int
     regime: SiteRegime
     tolerance: float
+    zone: int
 
     @classmethod
-    def of(cls, row: Representativeness, grid: Grid) -> Self:
+    def of(cls, row: Representativeness, grid: Grid, zones: Sequence[str]) -> Self:
         cell = grid.index_of(row.lon, row.lat)
-        if cell is None or row.tolerance is None:
+        if cell is None or row.tolerance is None or row.zone is None:
             raise ValueError(f"station {row.station_id!r} has no area of cells")
-        return cls(cell, SiteRegime.named(row.regime), row.tolerance)
+        return cls(cell, SiteRegime.named(row.regime), row.tolerance, zones.index(row.zone))
 
-    def within(self, mean: Floats, regimes: Integers) -> Booleans:
+    def within(self, cells: Cells) -> Booleans:
         """Cells of another character are none of it: towns and open country, hills and lowland."""
         R, own = SiteRegime, self.regime
         alike = np.abs(GRADE - GRADE[own]) <= 1
         alike &= (np.arange(len(R)) == R.MOUNTAIN) == (own is R.MOUNTAIN)
         alike[R.UNKNOWN] = own is not R.MOUNTAIN
-        inside = np.abs(mean - mean[self.cell]) <= self.tolerance
-        inside &= alike[regimes] | (own is R.UNKNOWN)
+        inside = np.abs(cells.mean - cells.mean[self.cell]) <= self.tolerance
+        inside &= alike[cells.regime] | (own is R.UNKNOWN)
+        inside &= cells.zone == self.zone
         inside[self.cell] = True
         return np.asarray(inside)
+
+
+def represented(survey: Survey) -> Booleans:
+    """For each cell, whether it lies in any station's area. A nominal area holds no cell."""
+    return survey.cells.assigned >= 0
+
+
+def zone_of_cells(zones: Sequence[Zone], count: int) -> Integers:
+    """The index of the zone that has most of each cell, or -1. Of two that tie, the smaller."""
+    owner, most = np.full(count, -1), np.zeros(count)
+    for index, zone in sorted(enumerate(zones), key=lambda pair: pair[1].area_km2):
+        more = zone.cell_km2 > most[zone.cells] * (1 + 1e-6)
+        owner[zone.cells[more]], most[zone.cells[more]] = index, zone.cell_km2[more]
+    return owner
 
 
 class Assignment:
     """Gives each cell to the area that matches it best in regime, level and place."""
 
-    def __init__(self, grid: Grid, mean: Floats, regimes: Integers) -> None:
-        self._xyz_km, self._mean, self._regimes = grid.cells.xyz_km, mean, regimes
-        self._best = np.full(len(mean), np.inf)
-        self.owner = np.full(len(mean), -1)
+    def __init__(self, cells: Cells) -> None:
+        self._cells = cells
+        self._best = np.full(len(cells.mean), np.inf)
+        self.owner = np.full(len(cells.mean), -1)
         """For each cell the key of its area, or -1."""
 
     def add(self, key: int, area: Area) -> Integers:
         """Gives all of the area's cells."""
-        mean, xyz_km = self._mean, self._xyz_km
-        cells = np.flatnonzero(area.within(mean, self._regimes))
+        mean, xyz_km = self._cells.mean, self._cells.grid.cells.xyz_km
+        cells = np.flatnonzero(area.within(self._cells))
         mismatch = (
-            np.abs(GRADE[self._regimes[cells]] - GRADE[area.regime])
+            np.abs(GRADE[self._cells.regime[cells]] - GRADE[area.regime])
             + np.abs(mean[cells] - mean[area.cell]) / area.tolerance
             + distances(xyz_km[[area.cell]], xyz_km[cells])[0] / _DISTANCE_OF_A_MISMATCH_KM
         )

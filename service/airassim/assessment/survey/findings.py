@@ -56,6 +56,7 @@ class Classed(_Checked):
 class Representativeness(Standing, Classed):
     """Concentrations are in the species' unit. A figure that cannot be told is null."""
 
+    zone: str | None = Field(None, description="The smallest that holds it. Its area ends there.")
     mean: Figure = None
     observation_error: Figure = Field(None, description="A standard deviation, over all hours.")
     observation_error_by_hour: list[Figure] | None = Field(None, description="From 0 h UTC on.")
@@ -89,6 +90,7 @@ class Findings(Standing):
     """The present network's."""
     map_mqi: Figure = None
     """The 90th percentile of the long-term MQI of the mean map, at withheld stations."""
+    zones: list[str]
     stations: list[Representativeness]
     new_sites: list[NewSite] = Field(default_factory=list)
 
@@ -103,6 +105,8 @@ class Cells:
     mean: Floats
     assigned: Integers
     """The index of the station that stands for it best, or -1."""
+    zone: Integers
+    """The index among the findings' zones of the one that has most of it, or -1."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Making a survey. It is long work, so it is a generator that pauses wherever it may be put off."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import compress
@@ -14,7 +14,14 @@ from airassim.analysis.classification.stations import classify
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.regime.learning import WINDOW, learn
 from airassim.assessment.fairmode import long_term_objective
-from airassim.assessment.survey.areas import STREET_SIDE_KM, WORKS_SIDE_KM, Area, Assignment, Rule
+from airassim.assessment.survey.areas import (
+    STREET_SIDE_KM,
+    WORKS_SIDE_KM,
+    Area,
+    Assignment,
+    Rule,
+    zone_of_cells,
+)
 from airassim.assessment.survey.errors import observation_errors
 from airassim.assessment.survey.findings import (
     LEAST_DAYS,
@@ -26,7 +33,8 @@ from airassim.assessment.survey.findings import (
 )
 from airassim.assessment.survey.mean_map import MeanMap, mean_map
 from airassim.assessment.survey.worth import worth
-from airassim.core.arrays import Floats
+from airassim.assessment.zones.zone import Zone
+from airassim.core.arrays import Floats, Integers
 from airassim.core.grid import Field, FieldMean, Grid
 from airassim.core.periods import CAPTURE
 from airassim.core.record import Record
@@ -49,6 +57,7 @@ class Inputs:
     grid: Grid
     landscape: Landscape
     rule: Rule
+    zones: Sequence[Zone]
 
 
 class Surveying:
@@ -80,9 +89,13 @@ class Surveying:
             )
             for i, (name, lon, lat) in enumerate(year.stations.keys())
         ]
+        for zone in sorted(inputs.zones, key=lambda zone: -zone.area_km2):
+            for row in compress(stations, zone.holds(year.stations.lon, year.stations.lat)):
+                row.zone = zone.id
         self._rows = [row for row in stations if row.days >= LEAST_DAYS]
         overall = caveats(int(days.max(initial=0)), bool(whole.any()))
-        self._findings = Findings(start=start, end=end, stations=stations, **overall)
+        zones = [zone.id for zone in inputs.zones]
+        self._findings = Findings(start=start, end=end, zones=zones, stations=stations, **overall)
 
     def run(self) -> Generator[None, None, Survey]:
         inputs, year = self._inputs, self._year
@@ -92,7 +105,8 @@ class Surveying:
             inputs.grid, inputs.landscape, year.stations, self._regimes.regime, pollution
         )
         count = len(inputs.grid.cells)
-        cells = Cells(inputs.grid, *regimes, np.full(count, np.nan), np.full(count, -1))
+        zone = zone_of_cells(inputs.zones, count)
+        cells = Cells(inputs.grid, *regimes, np.full(count, np.nan), np.full(count, -1), zone)
         if not self._rows:
             return Survey(self._findings, cells)
 
@@ -171,14 +185,14 @@ class Surveying:
     ) -> Generator[None, None, Cells]:
         # The areas are drawn again from the stored map, which is in single precision.
         mean, grid, stations = means.cells.astype(np.float32), cells.grid, record.stations
-        km2, assignment = grid.cells.size_km.prod(axis=1), Assignment(grid, mean, cells.regime)
+        assignment, zones = Assignment(replace(cells, mean=mean)), self._findings.zones
         keys = np.flatnonzero(self._enough).tolist()
         for i, row in enumerate(self._rows):
             if not i % _STATIONS_AT_ONCE:
                 yield
             row.bias = means.measured[i] - means.withheld[i]
-            if (cell := grid.index_of(row.lon, row.lat)) is None:
-                row.notes.append("It lies outside the zone, and has no area in it.")
+            if (cell := grid.index_of(row.lon, row.lat)) is None or row.zone is None:
+                row.notes.append("It lies outside the domain or its zones, and has no area.")
             elif stations.local[i]:
                 side = STREET_SIDE_KM if stations.traffic[i] else WORKS_SIDE_KM
                 row.area_kind, row.area_km2, row.assigned_area_km2 = "nominal", side**2, side**2
@@ -186,14 +200,18 @@ class Surveying:
             else:
                 row.area_kind, row.map_mean = "cells", mean[cell]
                 row.tolerance = self._inputs.rule.tolerance(record.species, float(mean[cell]))
-                row.area_km2 = km2[assignment.add(keys[i], Area.of(row, grid))].sum()
+                row.area_km2 = self._km2(row, assignment.add(keys[i], Area.of(row, grid, zones)))
                 if row.regime == SiteRegime.MOUNTAIN.label and not self._inputs.landscape.elevation:
                     row.notes.append("Without an elevation file, its area lacks other mountains.")
-        assigned = np.bincount(assignment.owner + 1, km2, len(self._enough) + 1)[1:]
         for key, row in zip(keys, self._rows, strict=True):
             if row.area_kind == "cells":
-                row.assigned_area_km2 = assigned[key]
+                row.assigned_area_km2 = self._km2(row, np.flatnonzero(assignment.owner == key))
         return replace(cells, mean=mean, assigned=assignment.owner)
+
+    def _km2(self, row: Representativeness, cells: Integers) -> float:
+        """Of these cells, within the station's zone."""
+        zone = next(zone for zone in self._inputs.zones if zone.id == row.zone)
+        return float(zone.cell_km2[np.isin(zone.cells, cells)].sum())
 
     def _add_worth(self, mean: Floats, background: GridBackground | None) -> None:
         inputs, findings, year = self._inputs, self._findings, self._year

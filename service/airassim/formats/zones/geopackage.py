@@ -1,6 +1,9 @@
 """GeoPackage, through GDAL, which also turns arcs into straight edges."""
 
+import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import shapely
@@ -17,28 +20,26 @@ def is_geopackage(file: File) -> bool:
     return header.startswith(b"SQLite format 3\0") and header[_APPLICATION] == b"GP"
 
 
-def read_geopackage(file: File, layer: str | None) -> Layer:
+def polygon_layers(file: File) -> list[str]:
     import pyogrio
 
-    journal = Path(f"{Path(file)}-wal")
-    with reading(file):
-        if journal.exists() and journal.stat().st_size:
-            raise InputError(
-                f"{file}: has changes in {journal.name}; close the program that edits it"
-            )
-        # Given bytes, GDAL sees neither the file's name nor its neighbours.
-        content = bytearray(Path(file).read_bytes())
-    # The header's two versions of the journal: SQLite opens nothing in memory that asks for a log.
-    content[18:20] = b"\1\1"
-    with located(file), warnings.catch_warnings(action="ignore"):
-        try:
-            layer = _chosen(dict(pyogrio.list_layers(bytes(content))), layer)
-            about, keys, shapes, columns = pyogrio.raw.read(
-                bytes(content), layer=layer, force_2d=True, return_fids=True
-            )
-            geometries = shapely.from_wkb(shapes, on_invalid="fix")
-        except (RuntimeError, UnicodeError, shapely.errors.ShapelyError):
-            raise InputError("cannot be read: the GeoPackage is cut short or damaged") from None
+    with _content(file) as content:
+        kinds = {name: kind or "Table" for name, kind in pyogrio.list_layers(content)}
+        if not (names := [n for n in kinds if not re.search("Point|Line|Table", kinds[n])]):
+            raise InputError("has no layer of polygons")
+    return names
+
+
+def read_geopackage(file: File, wanted: str | None) -> Layer:
+    import pyogrio
+
+    layers = polygon_layers(file)
+    with _content(file) as content:
+        layer = _chosen(layers, wanted)
+        about, keys, shapes, columns = pyogrio.raw.read(
+            content, layer=layer, force_2d=True, return_fids=True
+        )
+        geometries = shapely.from_wkb(shapes, on_invalid="fix")
     features = [
         Feature(geometry, dict(zip(about["fields"], values, strict=True)), key)
         for geometry, key, *values in zip(geometries, keys, *columns, strict=True)
@@ -47,18 +48,30 @@ def read_geopackage(file: File, layer: str | None) -> Layer:
     return Layer(f"{file}, layer {layer}", features, None if undefined else about["crs"])
 
 
-def _chosen(kinds: dict[str, str | None], wanted: str | None) -> str:
-    areas = [
-        name for name, kind in kinds.items() if kind and not ("Point" in kind or "Line" in kind)
-    ]
-    if wanted and wanted not in areas:
-        raise InputError(unknown("layer of polygons", wanted, areas))
-    if not areas:
-        raise InputError("has no layer of polygons")
-    fitting = [wanted] if wanted else [name for name in areas if "zone" in name.lower()] or areas
+@contextmanager
+def _content(file: File) -> Iterator[bytes]:
+    """Given bytes, GDAL sees neither the file's name nor its neighbours."""
+    journal = Path(f"{Path(file)}-wal")
+    with reading(file):
+        if journal.exists() and journal.stat().st_size:
+            raise InputError(f"{file}: has changes in {journal.name}; close the program editing it")
+        content = bytearray(Path(file).read_bytes())
+    # SQLite opens nothing in memory whose header asks for a write-ahead log.
+    content[18:20] = b"\1\1"
+    with located(file), warnings.catch_warnings(action="ignore"):
+        try:
+            yield bytes(content)
+        except (RuntimeError, UnicodeError, shapely.errors.ShapelyError):
+            raise InputError("cannot be read: the GeoPackage is cut short or damaged") from None
+
+
+def _chosen(layers: list[str], wanted: str | None) -> str:
+    if wanted and wanted not in layers:
+        raise InputError(unknown("layer of polygons", wanted, layers))
+    fitting = [wanted] if wanted else [name for name in layers if "zone" in name.lower()] or layers
     if len(fitting) > 1:
         raise InputError(
-            f"has the layers {', '.join(areas)}; choose one in the domain's settings, "
+            f"has the layers {', '.join(layers)}; choose one in the domain's settings, "
             f'as in zones_from = {{layer = "{fitting[0]}"}}'
         )
     return fitting[0]
