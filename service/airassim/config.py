@@ -22,6 +22,7 @@ from airassim.core.bounds import Bounds
 from airassim.core.encoding import decoded
 from airassim.core.errors import InputError, NotFoundError, unknown
 from airassim.core.exclusion import Exclusion
+from airassim.core.limit_value import Limit
 from airassim.core.limits import MOST_BREAKS
 from airassim.core.secrets import conceal
 from airassim.core.species import Species, parse_species
@@ -178,6 +179,8 @@ class Domain(Section):
     rewind: Duration | None = None
     forecast: Annotated[Duration, AfterValidator(_within_reach)] = LONGEST_LEAD
     representativeness: Representativeness = Representativeness()
+    title: str = ""
+    """For people. By default its name."""
     credit: str = ""
     """To data that come from no source."""
     breaks: dict[SpeciesName, Annotated[list[_Break], AfterValidator(checked_breaks)]] = {}
@@ -232,6 +235,10 @@ class Exclude(Section):
         return self
 
 
+class OwnLimit(Section, Limit):
+    pass
+
+
 class Retention(Section):
     """How long things are kept. By default, for good."""
 
@@ -244,6 +251,8 @@ class Retention(Section):
 
 class Api(Section):
     cors_origins: list[Annotated[str, Field(pattern=r"^(\*|https?://[^/\s]+)$")]] = []
+    prefix: Annotated[str, Field(pattern=r"^(/[A-Za-z0-9_~-][A-Za-z0-9._~-]*)*$")] = ""
+    """The path under which a proxy shows the service."""
     max_upload_mb: Annotated[int, Field(gt=0)] = 1024
 
 
@@ -259,6 +268,8 @@ class Config(Section):
     sources: Annotated[dict[Name, dict[str, Any]], Field(repr=False)] = {}
     """Each kind of source checks its own keys."""
     exclude: list[Exclude] = []
+    limits: list[OwnLimit] = []
+    """Beside those of the directives."""
     retention: Retention = Retention()
     api: Api = Api()
     page: Page = Page()

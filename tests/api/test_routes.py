@@ -1,3 +1,4 @@
+from dataclasses import replace
 from io import BytesIO, StringIO
 from urllib.parse import quote
 
@@ -10,6 +11,7 @@ from fastapi.testclient import TestClient
 from matplotlib.image import imread
 
 from airassim.api.app import create_app
+from airassim.config import Api
 from tests.cli.test_analyse import assert_follows_cf
 from tests.support import Network
 
@@ -176,3 +178,31 @@ def test_errors_are_problem_documents(client, address, status, detail):
     )
     assert reply.json()["status"] == status
     assert detail in reply.json()["detail"]
+
+
+@pytest.mark.parametrize(
+    ("address", "status", "cause"),
+    [
+        (f"{ANALYSES}/NO2/latest/tiles/value/0/0/0.png?time=2024-03-01", 422, "time: is no param"),
+        (f"{ANALYSES}/NO2.nc?start=2024-03-01", 422, "which takes bbox, from, to"),
+        (f"{ANALYSES}/NO2/2024-03-01T01:30Z", 404, "which here is 2024-03-01T01:00:00Z"),
+    ],
+)
+def test_a_near_miss_is_not_answered_with_another_map(client, address, status, cause):
+    reply = client.get(address)
+    assert (reply.status_code, cause in reply.json()["detail"]) == (status, True)
+    assert client.get(f"{ANALYSES}?_=17").status_code == 200
+
+
+def test_addresses_in_replies_hold_a_proxys_prefix(client, shared_project):
+    service = shared_project.service
+    config = service.config.model_copy(update={"api": Api(prefix="/air")})
+    with TestClient(create_app(replace(service, config=config))) as proxied:
+        for start in ("", "/air"):
+            listed = proxied.get(f"{start}{ANALYSES}?limit=1").json()
+            tiles = proxied.get(f"{start}{ANALYSES}/NO2/latest/tiles/sd.json").json()["tiles"][0]
+            links = [link["href"] for link in proxied.get(f"{start}/edr").json()["links"]]
+            for address in (listed["next"], listed["analyses"][0]["href"], tiles, *links):
+                assert address.startswith("http://testserver/air/")
+                assert "/air/air" not in address
+            assert proxied.get(f"{start}/edr/collections?x=1").status_code == 400

@@ -154,4 +154,4 @@ def test_forecasts_give_way_to_another_species_unless_another_worker_has_it(proj
             arrives()
         order = [done.track.species for done in maps_made(worker)]
     assert order == ["NO2", "NO2", *["O3"] * (not taken), "NO2", "NO2"]
-    assert len(turns) == (3 if taken else 4)
+    assert len(turns) == (4 if taken else 5)

@@ -81,7 +81,7 @@ def test_time_plays_on_into_the_forecast_on_a_scale_that_holds_still(visit, site
     assert ("time" in tab.view, tab["#when"].get_attribute("datetime")) == (False, LATEST)
     tab["#day"].fill("2024-03-28")
     assert tab["#when"].get_attribute("datetime") == FIRST
-    assert tab.text("#notice").startswith("There is no map for Thu 28 Mar 2024, 02:00")
+    assert tab.text("#notice").endswith("This is the nearest.")
 
 
 def test_stations_have_their_regimes_shape_and_the_rejected_their_reason(visit, site):
@@ -100,6 +100,10 @@ def test_stations_have_their_regimes_shape_and_the_rejected_their_reason(visit, 
     ]
     tab.station("S002").hover()
     assert tab.text(".leaflet-tooltip").endswith("not used: outside the possible range")
+    tab.page.keyboard.press("Tab")
+    tab["#earlier"].press("Enter")
+    assert "not used" not in tab.text(".leaflet-tooltip")
+    tab["#later"].press("Enter")
     assert "Town 2 (S002) 5,000.0 µg/m³: outside the possible range" in tab.text("#rejected")
     tab["#rejected button"].click()
     assert tab.table("#details")["Measured"] == [
@@ -182,11 +186,53 @@ def test_the_downloads_are_of_what_is_shown_beside_skill_age_and_credit(visit, s
     assert tab.text("#stale").startswith("The data are out of date")
     report = site.get(f"{LAND}/validation?species=NO2").json()
     expect(tab["#skill table"]).to_be_visible()
-    assert tab.table("#skill")["Error (RMSE), µg/m³"] == [
+    assert tab.table("#skill")["RMS error, µg/m³"] == [
         f"{scored['overall']['rmse']:.1f}" for scored in (*report["methods"], report["raw_model"])
     ]
     tab["#skill a"].click()
     expect(tab.page.locator("h1")).to_contain_text("NO2")
+
+
+def test_statistics_probabilities_and_the_index_are_layers(visit, site):
+    def drawn(address, layer="value"):
+        maps = xr.load_dataset(site.get(f"{LAND}/{address}").content, engine="netcdf4")
+        return maps[layer].values.ravel()
+
+    tab = visit(site.base_url)
+    tab["[name=layer][value=probability]"].check()
+    tab["#threshold"].fill("27.5")
+    tab["#threshold"].press("Enter")
+    assert tab.text("#heading").endswith("chance of more than 27.5 µg/m³")
+    chances = drawn("analyses/NO2/latest/probability.nc?threshold=27.5", "probability")
+    assert tab.colours_at(CELLS) == tab.legend_colours(100 * chances)
+
+    tab["[name=layer][value=value]"].check()
+    tab["#statistic"].select_option("day max")
+    tab["#earlier"].click()
+    assert tab.text(".caption").endswith("daily maximum Incomplete, 8 % 28 Mar 2024 (UTC)")
+    highest = drawn("statistics/NO2/2024-03-28/max.nc")
+    assert tab.colours_at(CELLS) == tab.legend_colours(highest)
+    tab.page.mouse.click(*tab.pixel_of(*CELLS[-1]))
+    assert tab.table("#details")["Daily maximum"][0].startswith(f"{highest[-1]:.1f} ±")
+
+    tab["#statistic"].select_option("year mean")
+    tab["#station"].select_option("S001")
+    own = site.get(f"{LAND}/statistics/NO2/2024/mean/stations").json()["stations"][1]
+    assert tab.table("#details")["Annual mean"] == [
+        f"{amount(own['value'])}, incomplete (8 % of the data)"
+    ]
+
+    tab["#species"].select_option("index")
+    assert "It lacks PM2.5, PM10, O₃, SO₂, so the true index may be worse" in tab.text("#legend")
+    tab["#latest"].click()
+    eea = [
+        ImageColor.getrgb(level["colour"])
+        for level in site.get(f"{LAND}/index/latest").json()["levels"]
+    ]
+    levels = drawn("index/latest.nc", "index").astype(int)
+    assert tab.colours_at(CELLS) == [eea[level - 1] for level in levels]
+    tab.page.mouse.click(*tab.pixel_of(*CELLS[-1]))
+    assert tab.table("#details")["NO₂"][0].startswith(amount(cells(site)["value"][-1]))
 
 
 def test_the_address_holds_the_view(visit, site):
@@ -215,10 +261,12 @@ def test_the_address_holds_the_view(visit, site):
 
 
 def test_an_address_that_names_what_is_not_there_says_so(visit, site):
-    tab = visit(f"{site.base_url}/?domain={MARKUP}&layer=x&time=noon&point=0,0&station=Z&map=1,2")
+    tab = visit(
+        f"{site.base_url}/?domain={MARKUP}&layer=x&time=noon&point=0,0&station=Z&map=2,48,9"
+    )
     assert tab.text("#notice") == (
-        f"There is no domain “{MARKUP}” here. There is no layer “x” here. "
-        "The time in the address cannot be used. The point in the address cannot be used. "
+        f"There is no domain “{MARKUP}” here. The time in the address cannot be used. "
+        "The point in the address cannot be used. There is no layer “x” here. "
         "No station “Z” measures NO2 here."
     )
     assert tab.view == {"domain": "land", "species": "NO2", "layer": "value"}
@@ -293,6 +341,14 @@ def test_an_empty_service_says_what_to_do_and_the_page_follows_it(visit, project
             "Newest readings: 20 minutes ago",
             False,
         )
+
+        # A late correction reaches the details and the map together.
+        network.readings[0, 1] += 9
+        feed(project, network, 1)
+        project.work(now=lambda: hour(1))
+        tab["#station"].select_option("S001")
+        assert tab.table("#details")["Measured"] == [amount(network.readings[0, 1])]
+        assert "revision=2" in tab[".leaflet-tile"].first.get_attribute("src")
 
         project.work(now=lambda: hour(6))
         later(hour(6))

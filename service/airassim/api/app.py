@@ -12,6 +12,7 @@ from starlette.types import ASGIApp
 from airassim import __version__
 from airassim.api import (
     analyses,
+    compliance,
     domains,
     edr,
     forecasts,
@@ -23,6 +24,7 @@ from airassim.api import (
     residuals,
     series,
     stations,
+    statistics,
     swagger,
     tiles,
     uploads,
@@ -31,10 +33,11 @@ from airassim.api import (
 from airassim.api.caching import Caching
 from airassim.api.document import complete
 from airassim.api.errors import PROBLEMS, answer_with_problems
-from airassim.api.guards import NoSniffing, refuse_other_files, refuse_repeats
+from airassim.api.guards import REFUSALS, NoSniffing, Prefixed
 from airassim.api.heads import Heads
 from airassim.api.page import data as page_data
 from airassim.api.page import files as page_files
+from airassim.api.page import timeline as page_timeline
 from airassim.config import secret
 from airassim.core.errors import UnavailableError
 from airassim.cycle.service import Service
@@ -47,7 +50,8 @@ class _Application(FastAPI):
 
     def build_middleware_stack(self) -> ASGIApp:
         """`add_middleware` would miss the replies with status 500."""
-        return Heads(NoSniffing(super().build_middleware_stack()))
+        stack = Heads(NoSniffing(super().build_middleware_stack()))
+        return Prefixed(stack, self.state.service.config.api.prefix)
 
 
 def create_app(service: Service) -> FastAPI:
@@ -59,7 +63,7 @@ def create_app(service: Service) -> FastAPI:
         docs_url=None,
         redoc_url=None,
         responses=PROBLEMS,
-        dependencies=[Depends(refuse_repeats), Depends(refuse_other_files)],
+        dependencies=[Depends(refusal) for refusal in REFUSALS],
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service = service
@@ -77,8 +81,8 @@ def create_app(service: Service) -> FastAPI:
     # A station's id may hold a slash, so the longer routes below a station come before `stations`.
     for module in (
         *(domains, series, analyses, forecasts, validation, regimes, representativeness),
-        *(probability, index),
-        *(residuals, tiles, stations, uploads, edr, operations, swagger, page_files, page_data),
+        *(probability, index, statistics, compliance, residuals, tiles, stations),
+        *(uploads, edr, operations, swagger, page_files, page_data, page_timeline),
     ):
         app.include_router(module.router)
     return app

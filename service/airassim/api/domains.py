@@ -32,7 +32,8 @@ def list_domains(service: TheService) -> replies.Domains:
             replies.Domain(
                 name=name,
                 analyses={species: coverage(Track(name, species)) for species in domain.species},
-                **dict(domain),
+                title=domain.title or name,
+                **domain.model_dump(exclude={"title"}),
             )
             for name, domain in service.config.domains.items()
         ]

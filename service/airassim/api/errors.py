@@ -14,6 +14,7 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
 from airassim.api.caching import NotModifiedError
+from airassim.api.guards import own_path
 from airassim.core.errors import InputError, NotFoundError, UnavailableError
 from airassim.core.secrets import presentable
 
@@ -45,7 +46,7 @@ def _problem(
     request: Request, status: int, detail: str, headers: Mapping[str, str] | None = None
 ) -> JSONResponse:
     """OGC API - EDR asks for 400 where /v1 has 422, and for two more members."""
-    in_edr = f"{request.scope['path']}/".startswith("/edr/")
+    in_edr = f"{own_path(request)}/".startswith("/edr/")
     status = 400 if in_edr and status == 422 else status
     body = Problem(title=HTTPStatus(status).phrase, status=status, detail=presentable(detail))
     more = {"code": str(status), "description": body.detail} if in_edr else {}

@@ -138,7 +138,7 @@ class _Hour:
 
     def described(self, point: tuple[float, float] | None) -> Index:
         derived = self.map()
-        values = self._values(derived.cell_at(*point)) if point else {}
+        values = self._values(derived.grid.window_at(*point)) if point else {}
         pollutants = []
         for name, part in self.parts.items():
             own = vars(part.entry) | part.about | {"product": part.product.name}

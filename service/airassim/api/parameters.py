@@ -12,9 +12,10 @@ from pydantic import AfterValidator, Field, TypeAdapter, WithJsonSchema
 from airassim.api.times import TIME, time_from_url
 from airassim.config import Name
 from airassim.core.bounds import Bounds
-from airassim.core.errors import InputError, located
+from airassim.core.errors import InputError, NotFoundError, located
 from airassim.core.limits import LARGEST_THRESHOLD, MOST_IN_A_PAGE, MOST_SKIPPED
 from airassim.core.species import SPECIES, parse_species
+from airassim.core.steps import format_time
 from airassim.cycle.service import Service
 from airassim.store.track import Track
 
@@ -95,7 +96,11 @@ def _chosen_time(
 ChosenTime = Annotated[datetime | None, Depends(_chosen_time)]
 
 
-def _chosen_step(track: NamedTrack, time: ChosenTime) -> tuple[Track, datetime | None]:
+def _chosen_step(
+    service: TheService, track: NamedTrack, time: ChosenTime
+) -> tuple[Track, datetime | None]:
+    if time and (start := service.config.domain(track.domain).step.floor(time)) != time:
+        raise NotFoundError(f"a step is named by its start, which here is {format_time(start)}")
     return track, time
 
 

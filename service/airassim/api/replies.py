@@ -33,9 +33,11 @@ class Coverage(Reply):
 
 class Domain(Reply):
     name: str
+    title: str
     bounds: tuple[float, float, float, float] = Field(description="West, south, east, north.")
     resolution: float
     step: str
+    timezone: str = Field(description="Whose days the statistics go by.")
     method: str
     species: list[str]
     analyses: dict[str, Coverage] = Field(description="For each species, the steps analysed.")

@@ -18,7 +18,7 @@ from airassim.api.parameters import (
     TheService,
     Threshold,
 )
-from airassim.core.errors import InputError, NotFoundError
+from airassim.core.errors import InputError
 from airassim.core.estimate import USUAL_LAYERS
 from airassim.core.grid import Grid
 from airassim.core.limits import MOST_IN_A_PAGE, MOST_STEPS
@@ -43,10 +43,9 @@ class _Question:
     threshold: Threshold | None = None
 
     def __post_init__(self) -> None:
+        """A point outside the domain is refused."""
         settings = self.service.config.domain(self.track.domain)
-        if Grid.covering(settings.bounds, settings.resolution).cell_of(self.lon, self.lat) is None:
-            point = f"lon {self.lon:g}, lat {self.lat:g}"
-            raise NotFoundError(f"{point} is outside the domain's bounds {settings.bounds}")
+        Grid.covering(settings.bounds, settings.resolution).window_at(self.lon, self.lat)
 
     def answer(
         self, product: Product, name: str, about_in_csv: Sequence[str] = ()

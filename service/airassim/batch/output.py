@@ -93,6 +93,26 @@ def write_pieces(out: Path, pieces: Iterable[bytes]) -> None:
         path.replace(out)
 
 
+def write_folder(out: Path, files: Iterable[tuple[str, bytes]]) -> None:
+    """No file is put there before all are made."""
+    try:
+        made_here = not out.exists()
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{out}: cannot be made: {error.strerror}") from None
+    try:
+        with _staging(out / "files") as folder:
+            paths = []
+            for name, content in files:
+                paths.append(path := Path(folder, name))
+                path.write_bytes(content)
+            for path in paths:
+                path.replace(out / path.name)
+    finally:
+        if made_here and not any(out.iterdir()):
+            out.rmdir()
+
+
 def _staging(out: Path) -> TemporaryDirectory[str]:
     """Files are made in a folder beside their place, and moved there when all are complete."""
     try:

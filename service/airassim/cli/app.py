@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from airassim import __version__
-from airassim.cli import analyse, demo, export, inspection, running, service, validate
+from airassim.cli import analyse, demo, export, inspection, report, running, service, validate
 from airassim.cli.console import say
 from airassim.core.errors import InputError, UnavailableError
 
@@ -27,6 +27,7 @@ for command in (
     *(service.init, service.migrate, service.ingest),
     *(running.pull, running.scheduler, running.worker, running.serve, running.run, service.status),
     export.export,
+    report.report,
 ):
     app.command()(command)
 

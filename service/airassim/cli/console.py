@@ -21,7 +21,7 @@ def warn(notes: Iterable[str]) -> None:
         say(f"note: {note}")
 
 
-def with_progress(items: Iterable[T], total: int, label: str) -> Iterator[T]:
+def with_progress(items: Iterable[T], total: int | None, label: str) -> Iterator[T]:
     """A bar on a terminal; elsewhere a line now and then, so that short runs stay quiet."""
     if sys.stderr.isatty():
         from rich.console import Console
@@ -33,7 +33,7 @@ def with_progress(items: Iterable[T], total: int, label: str) -> Iterator[T]:
     for done, item in enumerate(items, 1):
         if time.monotonic() - last > _LOG_EVERY_S:
             last = time.monotonic()
-            say(f"{label}: {done:,} of {total:,} steps")
+            say(f"{label}: {done:,}" + (f" of {total:,} steps" if total else ""))
         yield item
 
 

@@ -1,13 +1,12 @@
 """`airassim export`."""
 
-from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from airassim.cli.console import counted, say, warn, with_progress
-from airassim.cli.service import DEFAULT_CONFIG, ConfigFile, open_service
+from airassim.cli.service import DEFAULT_CONFIG, ConfigFile, only, open_service
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError, located
 from airassim.core.limits import MB
@@ -48,9 +47,9 @@ def export(
         box = None if bounds is None else Bounds.parse(bounds)
     service = open_service(config)
     with located("--domain"):
-        settings = service.config.domain(domain := domain or _only(service.config.domains))
+        settings = service.config.domain(domain := domain or only(service.config.domains))
     with located("--species"):
-        track = Track(domain, settings.find_species(species or _only(settings.species)).name)
+        track = Track(domain, settings.find_species(species or only(settings.species)).name)
 
     product = FORECASTS if forecast else ANALYSES
     extract = Extract.choose(service, product, track, (first, last), box)
@@ -67,9 +66,3 @@ def export(
         f"Wrote {out}: {track}, {counted(len(entries), 'step')}, {steps}, "
         f"{rows:,} by {columns:,} cells, {stream.size / MB:,.1f} MB"
     )
-
-
-def _only(names: Collection[str]) -> str:
-    if len(names) != 1:
-        raise InputError(f"is needed; the configuration has {', '.join(names) or 'none'}")
-    return next(iter(names))

@@ -1,5 +1,6 @@
 """The commands that set up, feed and inspect the service."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -34,6 +35,12 @@ def open_service(config: Path, *, migrate: bool = False, patient: bool = False) 
             raise
         warn([str(error)])
         return Service.load(config)
+
+
+def only(names: Collection[str]) -> str:
+    if len(names) != 1:
+        raise InputError(f"is needed; the configuration has {', '.join(names) or 'none'}")
+    return next(iter(names))
 
 
 def tallied(what: str, tally: "Tally") -> str:

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from airassim.core.arrays import Booleans, ComparedByContent, Floats
 from airassim.core.bounds import Bounds
+from airassim.core.errors import NotFoundError
 from airassim.core.sites import Sites, to_xyz_km
 
 if TYPE_CHECKING:
@@ -105,6 +106,13 @@ class Grid(ComparedByContent):
         (x, y), (x_edges, y_edges) = self.project(site), self.edges
         row = np.searchsorted(y_edges[1:-1], y[0] - 1e-9)
         return int(row), int(np.searchsorted(x_edges[1:-1], x[0] + 1e-9))
+
+    def window_at(self, lon: float, lat: float) -> Window:
+        if (cell := self.cell_of(lon, lat)) is None:
+            point = f"lon {lon:g}, lat {lat:g}"
+            raise NotFoundError(f"{point} is outside the domain's bounds {self.bounds}")
+        row, column = cell
+        return slice(row, row + 1), slice(column, column + 1)
 
     def index_of(self, lon: float, lat: float) -> int | None:
         """The same cell's place among `cells`."""

@@ -1,6 +1,7 @@
 """A configuration with its database, from which every part of the service starts."""
 
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -15,7 +16,7 @@ from airassim.core.steps import DAY
 from airassim.sources.kinds import make_source
 from airassim.sources.source import Source
 from airassim.store import schema, stations
-from airassim.store.database import Database
+from airassim.store.database import Claim, Database
 from airassim.store.track import Track
 
 
@@ -64,6 +65,10 @@ class Service:
         with self.database.reading() as connection:
             ids = stations.own_ids(connection, [exclusion.station for exclusion in given])
         return [e._replace(station=ids[e.station]) for e in given if e.station in ids]
+
+    def claim(self, track: Track) -> AbstractContextManager[Claim | None]:
+        """Whoever holds it is the only one to change what is made from the track's data."""
+        return self.database.claim(f"{track.domain}.{track.species}")
 
     def credits(self, domain: str) -> list[str]:
         """To those whose data the domain's maps are made from."""

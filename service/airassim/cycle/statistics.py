@@ -5,18 +5,19 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import cached_property
 from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
 
-from airassim.analysis.quality import Flag, flag_record, lookback, without_flagged
 from airassim.analysis.transform import Reading, Scale, Transform
 from airassim.assessment.statistics import modelled
 from airassim.assessment.statistics.capture import Capture
 from airassim.assessment.statistics.day import Tally, first_needed
 from airassim.assessment.statistics.definition import Series, Statistic
+from airassim.assessment.statistics.measured import reduced
 from airassim.assessment.statistics.period import Period
 from airassim.assessment.statistics.summary import Steps
 from airassim.core.arrays import Floats
@@ -24,16 +25,15 @@ from airassim.core.errors import NotFoundError
 from airassim.core.estimate import Estimate
 from airassim.core.grid import Grid, Window
 from airassim.core.recent import Recent
-from airassim.core.record import Record
 from airassim.core.species import SPECIES
 from airassim.cycle.service import Service
 from airassim.numerics import missing
-from airassim.store import blobs, days, grids, observations
-from airassim.store.database import Database
+from airassim.store import blobs, days, grids
 from airassim.store.track import Track
 
 _WORKERS = min(os.cpu_count() or 1, 4)
-_RECENT: Recent[Estimate] = Recent(16)
+_RECENT: Recent[Estimate] = Recent(32)
+_MOST_DAYS = 0.75
 
 
 @dataclass(frozen=True)
@@ -53,19 +53,19 @@ class Withheld:
 class StoredDays:
     """The summaries of a period, as they stood when they were chosen."""
 
-    database: Database
+    service: Service
     track: Track
     period: Period
     entries: list[days.Day]
     """Those on the grid of the last. Never empty."""
     grid: Grid
-    stale: int
+    stale: list[datetime]
     """Steps that the worker has not taken in yet."""
 
     @classmethod
-    def choose(cls, database: Database, track: Track, period: Period) -> Self:
+    def choose(cls, service: Service, track: Track, period: Period) -> Self:
         zone, start = str(period.zone), first_needed(period)
-        with database.reading() as connection:
+        with service.database.reading() as connection:
             found = days.listing(connection, track, zone, period.first, period.last)
             stale = days.stale_within(connection, track, zone, (start, period.end))
             if not found:
@@ -73,7 +73,12 @@ class StoredDays:
                 raise NotFoundError(f"{track} has no statistics for {period}{cause}")
             grid = grids.load(connection, found[-1].grid)
         entries = [day for day in found if day.grid == found[-1].grid]
-        return cls(database, track, period, entries, grid, stale)
+        return cls(service, track, period, entries, grid, stale)
+
+    def only(self, entry: days.Day) -> Self:
+        day = self.period.day(entry.day.date())
+        stale = [time for time in self.stale if first_needed(day) <= time < day.end]
+        return replace(self, period=day, entries=[entry], stale=stale)
 
     @property
     def identity(self) -> str:
@@ -102,7 +107,7 @@ class StoredDays:
 
     @cached_property
     def _details(self) -> list[days.Arrays]:
-        with self.database.reading() as connection:
+        with self.service.database.reading() as connection:
             return days.details(connection, self.entries)
 
     def revisions(self) -> Iterator[tuple[int, int]]:
@@ -128,12 +133,44 @@ class StoredDays:
             Steps(value, share * spread, spread).scores(found.observed[in_season])
         )
 
+    def at_withheld(self, statistic: Statistic) -> tuple[Estimate, Floats] | None:
+        """The estimate without each station and its own figure, both over its valid days.
+
+        Of the stations that have most days. None for single hours, which are not kept.
+        """
+        if (source := modelled.source_of(statistic)) is Series.HOURLY:
+            return None
+        found, capture = self.withheld(source), self.capture(statistic)
+        wanted = capture.weights[self._rows] > 0
+        valid = np.isfinite(found.observed) & wanted
+        chosen = valid.sum(axis=0) >= max(_MOST_DAYS * wanted.sum(), 1)
+        if not chosen.any():
+            return None
+        valid, observed = valid[:, chosen], found.observed[:, chosen].astype(float)
+        fill = capture.fill * wanted.sum() / valid.sum(axis=0)
+        layers, r = found.layers[..., chosen], self.persistence(statistic)
+        estimate = modelled.estimate(statistic, layers, 1.0 * valid, self.transform, r, fill)
+        own = reduced(statistic, np.where(valid, observed, np.nan))
+        return estimate, own * fill if statistic.reduction == "sum" else own
+
+    def day_by_day(self, statistic: Statistic, lon: float, lat: float) -> Estimate:
+        """For each entry, in the cell that holds the point."""
+        window = self.grid.window_at(lon, lat)
+        with self.service.database.reading() as connection:
+            source = modelled.source_of(statistic)
+            (((down, across), packed),) = days.tiles(
+                connection, self.entries, source, self.grid, window
+            )
+        i, j, one = window[0].start - down.start, window[1].start - across.start, np.ones((1, 1))
+        layers = np.transpose([blobs.unpack_array(blob)[:, i, j] for blob in packed])
+        return modelled.estimate(statistic, layers[None], one, self.transform, 0, one)
+
     def estimate(self, statistic: Statistic, window: Window | None = None) -> Estimate:
         """In the window's cells. A whole map is kept for a while, since each tile asks for it."""
         if window:
             return self._estimate(statistic, window)
         whole = slice(0, self.grid.shape[0]), slice(0, self.grid.shape[1])
-        key = self.database.name, self.identity, statistic.name
+        key = self.service.database.name, self.identity, statistic.name
         return _RECENT.get(key, lambda: self._estimate(statistic, whole))
 
     def _estimate(self, statistic: Statistic, window: Window) -> Estimate:
@@ -158,7 +195,7 @@ class StoredDays:
             layers[:, *tile[0]] = found.reshape(5, *block.shape[2:])
             return part
 
-        with self.database.reading() as connection:
+        with self.service.database.reading() as connection:
             source = modelled.source_of(statistic)
             some = _in_threads(work, days.tiles(connection, entries, source, self.grid, window))
         value, sd, lower, upper, spread = layers[:, *window].reshape(5, -1)
@@ -179,19 +216,3 @@ def _in_threads(work: Callable[[Any], Estimate], items: Iterable[Any]) -> Estima
             if len(running) > _WORKERS:
                 running.popleft().result()
         return [each.result() for each in running][-1]
-
-
-def sound_readings(service: Service, track: Track, period: Period) -> tuple[Record, int]:
-    """Those in the domain's reach, and the number that were left out as faulty or excluded.
-
-    A reading that the analysis set aside stays in, since it may be a true local exceedance.
-    """
-    species, step = SPECIES[track.species], period.step
-    start, reach = first_needed(period) - lookback(step), service.config.domain(track.domain).reach
-    with service.database.reading() as connection:
-        record = observations.record(connection, species, step, reach, start, period.end)
-    flags = flag_record(record, service.exclusions(species.name))
-    faults = (flags != Flag.USED) & np.isfinite(record.values)
-    return without_flagged(record, flags), int(
-        faults[(period.start - start) // step.length :].sum()
-    )

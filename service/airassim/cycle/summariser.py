@@ -16,6 +16,7 @@ from airassim.assessment.statistics.summary import Steps, draws, summarise
 from airassim.core.arrays import Floats, Integers
 from airassim.core.species import SPECIES
 from airassim.core.steps import DAY, HOUR, to_epoch
+from airassim.cycle import clock
 from airassim.cycle.done import Done, cause_of
 from airassim.cycle.service import Service
 from airassim.numerics import missing
@@ -99,6 +100,15 @@ class Summariser:
             entries = [entry for entry in found if entry.grid == found[-1].grid]
             rows = np.array([(entry.time - start) // day.step.length for entry in entries])
             return _summed_up(connection, day, entries, rows)
+
+
+def catch_up(service: Service, domain: str) -> Iterator[Done]:
+    """Outside a worker, for the species that none is at."""
+    for species in service.config.domain(domain).species:
+        summariser = Summariser(service, track := Track(domain, species), clock.now)
+        if summariser.is_due():
+            with service.claim(track) as claim:
+                yield from summariser.run(claim) if claim else ()
 
 
 def _summed_up(

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import cast
 
 import structlog
 
@@ -17,9 +18,11 @@ from airassim.core.grid import Grid
 from airassim.core.record import Record
 from airassim.core.species import SPECIES
 from airassim.core.steps import DAY, HOUR, Step, format_time
+from airassim.cycle import clock
 from airassim.cycle.done import Done, cause_of
 from airassim.cycle.service import Service
 from airassim.cycle.zones import zones_of
+from airassim.formats.grids.rasters import read_landscape
 from airassim.numerics.tiles import serial_blas
 from airassim.store import analyses, backgrounds, blobs, observations, stations, surveys, zones
 from airassim.store.database import Claim
@@ -96,6 +99,24 @@ class Surveyor:
                 return
             yield Done(self.track, job.end, kind="survey")
 
+    def until(self, end: datetime) -> Survey:
+        """Of the year up to `end`, or to the latest analysis. Only the newest is ever stored."""
+        with self.service.database.reading() as connection:
+            newest = analyses.newest(connection, self.track)
+            stored, made_of = (
+                surveys.find(connection, self.track),
+                surveys.inputs(connection, self.track),
+            )
+        end = Step.DAILY.floor(min(end, newest.time + Step(newest.step).length) if newest else end)
+        if stored and made_of == self._digest(end):
+            return stored
+        work = self._survey(end, end)
+        while True:
+            try:
+                next(work)
+            except StopIteration as finished:
+                return cast(Survey, finished.value)
+
     def _rest(self, end: datetime, began: datetime) -> None:
         rest = min(max(_REST * (self.now() - began), _SHORTEST_REST), _LONGEST_REST)
         self._resting = end, self.now() + rest
@@ -144,3 +165,10 @@ class Surveyor:
             zones_of(self.service, self.track.domain),
         )
         return (yield from Surveying(inputs).run())
+
+
+def survey_until(service: Service, track: Track, end: datetime) -> Survey:
+    domain = service.config.domain(track.domain)
+    grid = Grid.covering(domain.bounds, domain.resolution)
+    landscape = read_landscape(domain.elevation, domain.regimes, grid.cells, [])
+    return Surveyor(service, track, grid, landscape, clock.now).until(end)

@@ -1,7 +1,6 @@
 """The worker: claim a track, analyse its pending steps in order, publish each, and follow up."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import partial
@@ -125,13 +124,10 @@ class Worker:
             if self.stop.is_set() or any(self._due(other, fresh=True) for other in watched):
                 return
 
-    def _claim(self, track: Track) -> AbstractContextManager[Claim | None]:
-        return self.service.database.claim(f"{track.domain}.{track.species}")
-
     def _analyses(self, track: Track, *, fresh: bool) -> Iterator[Done]:
         if self.stop.is_set() or not self._due(track, fresh=fresh):
             return
-        with self._claim(track) as claim:
+        with self.service.claim(track) as claim:
             if not claim:
                 self._taken.add(track)
                 return
@@ -150,7 +146,7 @@ class Worker:
         if self.stop.is_set() or self._due(track, fresh=True) or track not in self._agendas:
             return
         if makers[track].is_due():
-            with self._claim(track) as claim:
+            with self.service.claim(track) as claim:
                 if claim:
                     yield from self._in_turn(track, makers[track].run(claim), fresh=False)
 

@@ -81,6 +81,7 @@ species = ["O3", "NO2", "PM10"]
 start = {format_time(start)}
 elevation = "elevation.nc"
 regimes = "regimes.nc"
+title = "Simulated Germany"
 credit = "Simulated stations and a simulated model. No value here is real."
 
 [page]

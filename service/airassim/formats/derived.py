@@ -11,7 +11,6 @@ import numpy as np
 
 from airassim import __version__
 from airassim.core.arrays import Floats
-from airassim.core.errors import NotFoundError
 from airassim.core.grid import WHOLE, Grid, Window
 from airassim.core.steps import format_time, to_epoch
 from airassim.formats.csv_output import cell_rows
@@ -61,16 +60,11 @@ class DerivedMap:
     lasting: bool = False
     """Whether the address that was asked for will always name this same map."""
 
-    def cell_at(self, lon: float, lat: float) -> Window:
-        if (cell := self.grid.cell_of(lon, lat)) is None:
-            point = f"lon {lon:g}, lat {lat:g}"
-            raise NotFoundError(f"{point} is outside the domain's bounds {self.grid.bounds}")
-        row, column = cell
-        return slice(row, row + 1), slice(column, column + 1)
-
     def at(self, lon: float, lat: float) -> dict[str, float]:
         """The layers of the cell that holds the point."""
-        return {name: float(cell[0]) for name, cell in self.cells(self.cell_at(lon, lat)).items()}
+        return {
+            name: float(cell[0]) for name, cell in self.cells(self.grid.window_at(lon, lat)).items()
+        }
 
     def geotiff(self, credits: Sequence[str]) -> bytes:
         start, end = map(format_time, self.period)

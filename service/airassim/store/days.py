@@ -115,12 +115,12 @@ def first_stale(connection: Connection, track: Track) -> datetime | None:
 
 def stale_within(
     connection: Connection, track: Track, zone: str, period: tuple[datetime, datetime]
-) -> int:
-    """The number of such steps."""
+) -> list[datetime]:
+    """All such steps."""
     a = analyses.c
-    query = select(func.count(a.time.distinct())).where(track.rows_of(analyses))
+    query = select(a.time).distinct().where(track.rows_of(analyses))
     stale = a.summarised.is_distinct_from(zone), *in_period(a.time, *period)
-    return connection.execute(query.where(*stale)).scalar_one()
+    return list(connection.scalars(query.where(*stale)))
 
 
 def settle(

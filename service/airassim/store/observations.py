@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import BigInteger, RowMapping, Table, case, cast, func, select
+from sqlalchemy import BigInteger, ColumnElement, RowMapping, Table, case, cast, func, select
 
 from airassim.core.arrays import Integers
 from airassim.core.bounds import Bounds
@@ -48,12 +48,29 @@ def checksum(
     o = observations.c
     bounded = case((o.value.between(-1e6, 1e6), o.value), else_=0)
     query = select(func.count(o.value), func.sum(cast(bounded * 100, BigInteger))).where(
-        o.species == species,
-        o.station.in_(stations.ever_within(connection, bounds)),
-        *in_period(o.time, start, end),
+        *_chosen(connection, species, bounds, start, end)
     )
     count, total = connection.execute(query).one()
     return count, int(total or 0)
+
+
+def counts(
+    connection: Connection, species: str, bounds: Bounds, start: datetime, end: datetime
+) -> tuple[int, int]:
+    """Of the period's readings, and of the verified ones among them."""
+    o = observations.c
+    query = select(func.count(o.value), func.count(case((o.verified, o.value))))
+    count, verified = connection.execute(
+        query.where(*_chosen(connection, species, bounds, start, end))
+    ).one()
+    return count, verified
+
+
+def _chosen(
+    connection: Connection, species: str, bounds: Bounds, start: datetime, end: datetime
+) -> list[ColumnElement[bool]]:
+    o, inside = observations.c, stations.ever_within(connection, bounds)
+    return [o.species == species, o.station.in_(inside), *in_period(o.time, start, end)]
 
 
 def stamps(connection: Connection, source: Table, species: str, bounds: Bounds) -> pd.DataFrame:

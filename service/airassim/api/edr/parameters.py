@@ -5,10 +5,9 @@ from datetime import datetime, timedelta
 from typing import Annotated
 
 from fastapi import Depends, Query, Request
-from fastapi.dependencies.utils import get_flat_params
-from fastapi.params import Query as InQuery
 
 from airassim.api.edr.collection import NamedCollection
+from airassim.api.guards import declared_parameters
 from airassim.api.parameters import NUMBER, matching
 from airassim.api.times import TIME, time_from_url
 from airassim.core.bounds import Bounds
@@ -35,8 +34,7 @@ BoxFilter = Annotated[str, matching(f"{_BOX}|"), Query(description=_ABOUT_BOX)]
 
 async def refuse_unknown(request: Request) -> None:
     """A misspelt filter would otherwise give more than was asked for."""
-    declared = get_flat_params(request.scope["route"].dependant)
-    known = {field.alias for field in declared if isinstance(field.field_info, InQuery)}
+    known = declared_parameters(request)
     if strange := sorted(set(request.query_params) - known):
         raise InputError(unknown("query parameter", strange[0], sorted(known)))
 

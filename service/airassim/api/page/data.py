@@ -1,83 +1,53 @@
 """What the page needs beyond /v1, in few requests."""
 
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import lru_cache
-from typing import Any, get_args
+from typing import Any
 
 import pandas as pd
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import JSONResponse
 
 from airassim.api.caching import follow
+from airassim.api.domains import list_domains
 from airassim.api.page.outlines import outlines
 from airassim.api.parameters import DomainName, NamedTrack, TheService
-from airassim.api.tiles import usual_scale
-from airassim.api.times import time_from_url
+from airassim.assessment import index
 from airassim.core.errors import InputError
 from airassim.core.limits import MOST_STATIONS
 from airassim.core.regimes import SiteRegime, declared_regimes
 from airassim.core.sites import Sites
-from airassim.core.species import SPECIES
 from airassim.core.steps import DAY, Step
-from airassim.cycle import clock
 from airassim.cycle.validation import validate
-from airassim.formats.scales import Layer
-from airassim.store import analyses, forecasts, stations, summary, surveys
+from airassim.store import analyses, stations, surveys
 from airassim.store.database import Database
 from airassim.store.track import Track
 
-router = APIRouter(prefix="/page/{domain}", include_in_schema=False)
+router = APIRouter(prefix="/page", include_in_schema=False)
 
-_EACH_WAY = 72
-"""The analyses on the slider, before and after the one asked for."""
-_GRACE = timedelta(minutes=15)
-"""For the worker, once a step's deadline has passed."""
 _RECENT = {Step.HOURLY: 7 * DAY, Step.DAILY: 30 * DAY}
 
 
-@router.get("/outlines")
+@router.get("/domains/all")
+def page_domains(service: TheService) -> list[dict[str, Any]]:
+    """`leads_index` is the pollutant whose hours the index's slider shows."""
+    found = []
+    for domain in list_domains(service).domains:
+        parts = [name for name in index.BANDS if name in domain.species]
+        latest = {name: time for name in parts if (time := domain.analyses[name].latest)}
+        lead = max(latest, key=latest.__getitem__, default=None)
+        has_index = domain.step == Step.HOURLY and lead is not None
+        found.append(dict(domain) | {"has_index": has_index, "leads_index": lead})
+    return found
+
+
+@router.get("/{domain}/outlines")
 def page_outlines(request: Request, service: TheService, domain: DomainName) -> Response:
     follow(request, bounds := service.config.domain(domain).bounds)
     return JSONResponse(outlines(bounds))
 
 
-@router.get("/{species}/timeline")
-def page_timeline(service: TheService, track: NamedTrack, time: str = "") -> dict[str, Any]:
-    """The steps around `time`, or the latest; how old the data are; and how to show them."""
-    domain, species = service.config.domain(track.domain), SPECIES[track.species]
-    with service.database.reading() as connection:
-        first, latest = summary.extent(connection, track)
-        middle = time_from_url("time", time) if time else None
-        analysed = analyses.around(connection, track, middle, _EACH_WAY)
-        up_to_date = bool(analysed) and analysed[-1].time == latest
-        ahead = forecasts.listing(connection, track.domain, [species.name]) if up_to_date else []
-        has_readings = species.name in summary.newest_readings(connection)
-        measured = summary.last_measured(connection, track)
-    # When the stations fall silent, new maps still come from the model alone.
-    age = clock.now() - (measured + domain.step.length) if measured else None
-    common = "time", "basis", "created"
-    return {
-        "steps": [_picked(a, *common, "revision") for a in analysed]
-        + [_picked(f, *common, "issued", "lead_hours") for f in ahead],
-        "first": first,
-        "latest": latest,
-        "age_seconds": None if age is None else age.total_seconds(),
-        "stale": age is None or age > domain.step.length + domain.deadline + _GRACE,
-        "has_readings": has_readings,
-        "seconds": domain.step.seconds,
-        "name": species.long_name,
-        "unit": species.display_unit,
-        "concentration": species.concentration,
-        "scales": {name: usual_scale(domain, species.name, name) for name in get_args(Layer)},
-        "credits": service.credits(track.domain),
-    }
-
-
-def _picked(entry: object, *names: str) -> dict[str, Any]:
-    return {name: getattr(entry, name) for name in names}
-
-
-@router.get("/{species}/stations")
+@router.get("/{domain}/{species}/stations")
 def page_stations(service: TheService, track: NamedTrack) -> list[dict[str, Any]]:
     """With the survey's regime, or until there is one with that of their labels."""
     reach = service.config.domain(track.domain).reach
@@ -98,7 +68,7 @@ def page_stations(service: TheService, track: NamedTrack) -> list[dict[str, Any]
     ]
 
 
-@router.get("/{species}/skill")
+@router.get("/{domain}/{species}/skill")
 def page_skill(service: TheService, track: NamedTrack) -> dict[str, Any] | None:
     """The validation of the latest days, in a few numbers."""
     step = service.config.domain(track.domain).step
@@ -118,9 +88,9 @@ def _skill(
         report = validate(database, track, (start, end))
     except InputError:
         return None
-    return _picked(report, "start", "end") | {
+    return {
+        **{name: getattr(report, name) for name in ("start", "end", "step")},
         "stations": report.readings.stations,
         "map": report.methods[0].overall,
-        "map_at_background_sites": report.methods[0].background_sites,
         "model": report.raw_model.overall if report.raw_model else None,
     }

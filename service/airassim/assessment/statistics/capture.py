@@ -83,9 +83,9 @@ class Capture:
         result: Floats = whole / np.where(counted, counted, np.nan)
         return result
 
-    def rule(self, least: float = USUAL_SHARE) -> tuple[Booleans, str]:
+    def rule(self, least: float | None = None) -> tuple[Booleans, str]:
         """Whether each site has enough, and the rule in words. `least` is for the general rule."""
-        statistic, period = self.statistic, self.period
+        statistic, period, least = self.statistic, self.period, least or USUAL_SHARE
         if statistic.series is Series.AOT40:
             return self.share >= USUAL_SHARE, "90 % of the hours from 08:00 to 20:00 CET"
         if len(period) == 1:

@@ -108,6 +108,8 @@ class Statistic:
             return f"{whose} above {number} {self.species.display_unit}"
         if self.reduction == "mean" and self.series in (Series.HOURLY, Series.DAILY):
             return "daily mean" if one_day else "mean"
+        if one_day and (self.series, self.reduction) == (Series.HOURLY, "max"):
+            return _NOUNS[Series.DAILY_MAX]
         if one_day and self.series is not Series.HOURLY and self.reduction != "rank":
             return noun
         if self.reduction == "p":

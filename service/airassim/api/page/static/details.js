@@ -4,17 +4,23 @@ import { hourChart, timeChart } from "./chart.js";
 import { html, table } from "./dom.js";
 import { address, get } from "./service.js";
 import { reading, whereWas } from "./stations.js";
-import { DAY, amount, capital, count, date, iso, number, period, position, round, stationName } from "./words.js";
+import { DAY, amount, capital, count, date, formula, iso, number, position, round, stationName } from "./words.js";
 
 const DAYS_OF_ERRORS = 28;
 const BOUNDS = "90 % bounds";
 
-const csv = (track, route, query, words) =>
+export const csv = (track, route, query, words) =>
   html("a", { href: address(`${track.root}/${route}`, { species: track.species, ...query, format: "csv" }), class: "file" }, words);
 
-const range = (row, unit) => (row?.lower == null ? "–" : `${number(row.lower)} to ${amount(row.upper, unit)}`);
-const when = (track, step) =>
-  html("p", { class: "small" }, period(step.time, track.step), step.forecast && ", forecast");
+export const range = (row, unit) => (row?.lower == null ? "–" : `${number(row.lower)} to ${amount(row.upper, unit)}`);
+export const when = (track, step) =>
+  html("p", { class: "small" }, `${formula(track.species)}, ${track.when(step)}`, step.forecast && ", forecast");
+
+/** Whether the rows are of the revisions and forecasts that the map shows. */
+const agree = (track, rows) => rows.every((row) => {
+  const step = track.steps.find(({ time }) => time === row.time);
+  return row.time < track.steps[0].time || (step?.revision === row.revision && step?.issued === row.issued);
+});
 
 export async function loadPlace(track, [lon, lat]) {
   const point = { lon, lat };
@@ -43,11 +49,11 @@ export async function loadPlace(track, [lon, lat]) {
     ];
   };
   const footer = html("div", {},
-    html("p", { class: "small" }, "A monitor here would read within the bounds nine times in ten."),
+    html("p", { class: "small" }, "± is the map's standard error. A monitor here, with its own surroundings, would read within the bounds nine times in ten."),
     html("p", {},
       csv(track, "series", { ...point, ...track.period }, "Series as CSV"),
       hasForecast && csv(track, "forecasts/series", point, "Forecast as CSV")));
-  return { title: position(lon, lat), at: () => [lon, lat], content, footer };
+  return { title: position(lon, lat), at: () => [lon, lat], content, footer, current: agree(track, rows) };
 }
 
 export async function loadStation(track, id) {
@@ -72,11 +78,11 @@ export async function loadStation(track, id) {
     return [
       when(track, step),
       table(null, [
-        ["Measured", reading(result, unit)],
+        ["Measured", reading(result, step, unit)],
         ["Estimate without this station", amount(result?.leave_one_out.value, unit)],
         ...(hasModel ? [["Raw model", amount(result?.leave_one_out.background, unit)]] : []),
       ]),
-      timeChart({
+      rows.length === 0 ? html("p", {}, "It has no readings in the period on the slider.") : timeChart({
         title: "The readings over time, against the model and the estimate without this station",
         track, rows, now: step.time, onPick,
         lines: { model: "background", estimate: "value", measured: "observed" },
@@ -93,6 +99,7 @@ export async function loadStation(track, id) {
     subtitle: kinds.some(Boolean) && capital(kinds.filter(Boolean).join(", ")),
     at: (step) => whereWas(station, track, step),
     area: survey.geometry,
+    current: agree(track, residuals),
     content,
     footer: html("div", {},
       html("p", {}, csv(track, "residuals", { station: id, from, to }, "Readings as CSV")),
@@ -127,7 +134,7 @@ function area({ area_kind: kind, area_km2: size, tolerance, notes }, unit) {
   return [
     html("h3", {}, "Area of representativeness"),
     html("p", {},
-      kind === "cells" ? `${km2}, hatched on the map. There the long-term mean is within ${amount(tolerance, unit)} of the map's at the station.`
+      kind === "cells" ? `${km2}, hatched on the map, perhaps in several pieces. There the long-term mean is within ${amount(tolerance, unit)} of the map's at the station.`
         : kind === "nominal" ? `${km2}, a nominal size, since it stands only for its close surroundings.`
           : "It has none yet."),
     notes.length > 0 && html("p", { class: "small" }, notes.join(" ")),

@@ -1,20 +1,19 @@
 // The colour scale.
 
 import { byId, fill, html } from "./dom.js";
-import { LAYERS, round } from "./words.js";
+import { round } from "./words.js";
 
 /** A value on a break belongs to the class below it, as in the tiles. */
 export const colourOf = ({ breaks, colours }, value) =>
   colours[breaks.filter((edge) => value > edge).length];
 
-export function showLegend(track, step, layer) {
-  const { breaks, colours } = track.scales[layer];
-  const { meaning, stations } = LAYERS[layer];
+/** With `names`, the classes are named in place of their breaks. */
+export function showLegend({ scale: { breaks, colours }, names, unit, meaning }) {
+  const labels = names ?? breaks.map((edge) => round(unit === "%" ? 100 * edge : edge));
   fill(byId("legend"),
-    html("div", { class: "scale" },
+    html("div", { class: names ? "scale named" : "scale" },
       html("ol", {}, colours.map((background, index) =>
-        html("li", {}, html("i", { style: { background } }),
-          index < breaks.length && html("span", {}, round(breaks[index]))))),
-      html("b", {}, track.unit)),
-    html("figcaption", {}, meaning, !step.forecast && ` Stations show ${stations}.`));
+        html("li", {}, html("i", { style: { background } }), index in labels && html("span", {}, labels[index])))),
+      unit && html("b", {}, unit)),
+    html("figcaption", {}, meaning));
 }

@@ -27,6 +27,14 @@ export class AirMap {
     this.leaflet = map;
     for (const [name, level] of Object.entries(PANES)) map.createPane(name).style.zIndex = level;
     for (const group of [this.#outlines, this.#towns, this.#marks]) group.addTo(map);
+    const home = html("a", { href: "#", role: "button", title: "Whole area", "aria-label": "Whole area" }, "⛶");
+    L.DomEvent.disableClickPropagation(home).on(home, "click", (event) => {
+      event.preventDefault();
+      this.#moved = false;
+      this.#frame();
+      on.move(null);
+    });
+    map.zoomControl.getContainer().append(home);
     L.control.scale({ imperial: false }).addTo(map);
 
     const { baseMap, baseMapCredit } = element.dataset;
@@ -71,8 +79,11 @@ export class AirMap {
     const outlines = this.hasBaseMap ? null : await get(`page/${domain.name}/outlines`);
     this.#domain = corners(domain.bounds);
     this.#townList = outlines?.towns ?? [];
-    this.#moved = Boolean(view);
-    this.#frame(view);
+    // An old link may name a part of the world that has no map.
+    const within = view && this.#domain.pad(0.25).contains([view[1], view[0]]);
+    this.#moved = Boolean(within);
+    if (view && !within) this.on.move(null);
+    this.#frame(within && view);
     this.#outlines.clearLayers();
     if (outlines) this.#drawOutlines(outlines);
     L.rectangle(this.#domain, { pane: "lines", interactive: false, color: INK, weight: 1, opacity: 0.5, fill: false, className: "bounds" })
@@ -89,8 +100,8 @@ export class AirMap {
     const draw = (shapes, pane, style) =>
       shapes && L.geoJSON(shapes, { pane, interactive: false, style }).addTo(this.#outlines);
     draw(land, "land", { stroke: false, fillColor: "#f1f0ec", fillOpacity: 1 });
-    draw([coasts, countries], "lines", { color: "#fff", weight: 2.6, opacity: 0.35 });
-    draw(regions, "lines", { color: "#fff", weight: 1.8, opacity: 0.25 });
+    draw([coasts, countries], "lines", { color: "#fff", weight: 3, opacity: 0.5 });
+    draw(regions, "lines", { color: "#fff", weight: 1.8, opacity: 0.35 });
     draw(regions, "lines", { color: INK, weight: 0.6, opacity: 0.45 });
     draw([coasts, countries], "lines", { color: INK, weight: 1.2, opacity: 0.9 });
   }
@@ -144,7 +155,7 @@ export class AirMap {
    */
   async prepare(address) {
     if (address && address === this.#tiles?.address && !this.#tiles.broken) return () => {};
-    const layer = address && L.tileLayer(address, { bounds: this.#domain, className: "air waiting" });
+    const layer = address ? L.tileLayer(address, { bounds: this.#domain, className: "air waiting" }) : undefined;
     if (layer) {
       layer.address = address;
       layer.on("tileerror", () => {
@@ -176,7 +187,7 @@ export class AirMap {
     const outline = (style) => L.geoJSON(area, { interactive: false, style }).addTo(this.#marks);
     if (area) {
       outline({ color: "#fff", weight: 4, opacity: 0.9, fill: false });
-      outline({ color: "#00707a", weight: 2, fillColor: "url(#hatch)", fillOpacity: 0.55, className: "area" });
+      outline({ color: "#00707a", weight: 2, fillColor: "url(#hatch)", fillOpacity: 0.45, className: "area" });
     }
     if (!at) return;
     const icon = L.divIcon({ className: "chosen", iconSize: [30, 30] });

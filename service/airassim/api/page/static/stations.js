@@ -2,7 +2,7 @@
 
 import { byId, fill, html, svg } from "./dom.js";
 import { colourOf } from "./legend.js";
-import { LAYERS, REASONS, amount, count, stationName } from "./words.js";
+import { REASONS, amount, count, stationName } from "./words.js";
 
 const SHAPES = {
   mountain: "M0-9.5L9.5 7H-9.5z",
@@ -27,9 +27,9 @@ export function whereWas(station, track, step) {
   return then ? then.slice(1) : [station.lon, station.lat];
 }
 
-export function reading(result, unit) {
-  if (!result) return "no reading";
-  const value = amount(result.observed, unit);
+export function reading(result, step, unit) {
+  if (!result) return step.forecast ? "nothing yet" : "no reading";
+  const value = amount(result.observed, unit) + (result.remark ? `, ${result.remark}` : "");
   return result.status === "used" ? value : `${value}, not used: ${REASONS[result.status]}`;
 }
 
@@ -41,18 +41,21 @@ export class Stations {
   constructor(map, choose) {
     this.map = map;
     this.choose = choose;
-    byId("station").addEventListener("change", ({ target }) => choose(target.value || null));
+    byId("station").addEventListener("change", ({ target }) => choose(target.value || null, { newEntry: false }));
   }
 
-  show(track, step, layer, results) {
-    this.#shown = { track, results };
+  /** `frame.results` are by the station's id, each with a `status` and what it `observed`. */
+  show(track, step, frame) {
+    const { results } = frame;
+    this.#shown = { track, step, results };
     this.#list(track.stations);
     for (const [id, { marker, icon }] of this.#markers) {
       const result = results.get(id);
-      const state = !result ? "silent" : result.status === "used" ? "used" : "rejected";
-      const value = state === "used" ? LAYERS[layer].ofStation(result) : null;
-      icon.setAttribute("class", `symbol ${state}`);
-      icon.style.fill = value === null ? "" : colourOf(track.scales[layer], value);
+      const rejected = result && result.status !== "used";
+      const value = result && !rejected ? frame.ofStation(result) : null;
+      icon.setAttribute("class", `symbol ${rejected ? "rejected" : value === null ? "silent" : "used"}`);
+      icon.style.fill = value === null ? "" : colourOf(frame.scale, value);
+      if (marker.isTooltipOpen()) marker.getTooltip().update();
       const [lon, lat] = whereWas(track.stations.get(id), track, step);
       if (!marker.getLatLng().equals([lat, lon])) marker.setLatLng([lat, lon]);
     }
@@ -92,13 +95,21 @@ export class Stations {
     const icon = symbol(groupOf(station));
     icon.dataset.station = station.station_id;
     const tip = () => html("span", {}, html("b", {}, stationName(station)), html("br"),
-      reading(this.#shown.results.get(station.station_id), this.#shown.track.unit));
+      reading(this.#shown.results.get(station.station_id), this.#shown.step, this.#shown.track.unit));
     const marker = L.marker([station.lat, station.lon], {
       icon: L.divIcon({ className: "station", html: icon, iconSize: [0, 0] }),
       keyboard: false,
     });
     marker.bindTooltip(tip, { direction: "top", offset: [0, -8] });
-    marker.on("click", () => this.choose(station.station_id)).addTo(this.map.leaflet);
-    return { marker, icon };
+    marker.on("click", ({ originalEvent }) => this.choose(this.#nearest(originalEvent, station.station_id)));
+    return { marker: marker.addTo(this.map.leaflet), icon };
+  }
+
+  /** Where symbols overlap, the one whose middle was meant. */
+  #nearest(event, hit) {
+    const map = this.map.leaflet;
+    const at = map.mouseEventToContainerPoint(event);
+    const distance = (id) => map.latLngToContainerPoint(this.#markers.get(id).marker.getLatLng()).distanceTo(at);
+    return [...this.#markers.keys()].reduce((best, id) => (distance(id) < distance(best) - 1 ? id : best), hit);
   }
 }

@@ -1,7 +1,7 @@
 // The slider and its buttons.
 
 import { byId, fill, html } from "./dom.js";
-import { DAY, HOUR, isoDay, period, shortDay } from "./words.js";
+import { DAY, HOUR, isoDay } from "./words.js";
 
 const FRAME_MS = 500;
 const [slider, play, day] = ["slider", "play", "day"].map(byId);
@@ -9,6 +9,7 @@ const [slider, play, day] = ["slider", "play", "day"].map(byId);
 export class Timeline {
   #track;
   #run = null;
+  #typed = false;
 
   /** `go(time)` shows a time, or with null the latest, and resolves once that is drawn. */
   constructor(go) {
@@ -30,6 +31,7 @@ export class Timeline {
         if (this.held && !(this.held = false) && !this.playing) go(this.#moved(0));
       });
     }
+    day.addEventListener("blur", () => { day.value = isoDay(this.#moved(0), this.#track.step); });
     play.addEventListener("click", () => (this.playing ? this.stop() : this.#play()));
   }
 
@@ -43,6 +45,7 @@ export class Timeline {
   /** The same time of day. NaN while a year is still being typed. */
   #onDay() {
     if (!(day.value >= "1900" && day.value < "2200")) return NaN;
+    this.#typed = true;
     if (this.#track.step === DAY) return Date.parse(day.value);
     const [year, month, date] = day.value.split("-").map(Number);
     return new Date(this.#moved(0)).setFullYear(year, month - 1, date);
@@ -66,16 +69,19 @@ export class Timeline {
     play.setAttribute("aria-pressed", false);
   }
 
-  show(track, step) {
+  /** `following` says that it moves on with each new analysis. */
+  show(track, step, following) {
     this.#track = track;
     const { steps } = track;
     slider.max = steps.length - 1;
     slider.value = steps.indexOf(step);
-    slider.setAttribute("aria-valuetext", period(step.time, track.step) + (step.forecast ? ", forecast" : ""));
+    slider.setAttribute("aria-valuetext", track.when(step) + (step.forecast ? ", forecast" : ""));
     const share = (index) => `${(100 * Math.min(index, steps.length - 1)) / Math.max(steps.length - 1, 1)}%`;
     slider.style.setProperty("--analysed", steps.length > 1 ? share(track.analysed.length - 0.5) : "100%");
     [day.min, day.max] = [track.first, Math.max(track.latest, steps.at(-1).time)].map((t) => isoDay(t, track.step));
-    if (document.activeElement !== day) day.value = isoDay(step.time, track.step);
+    if (!this.#typed) day.value = isoDay(step.time, track.step);
+    this.#typed = false;
+    byId("latest").setAttribute("aria-pressed", following);
 
     const dayOf = (index) => isoDay(steps[index].time, track.step);
     const apart = (60 * steps.length) / Math.max(slider.clientWidth, 120);
@@ -85,6 +91,6 @@ export class Timeline {
       return begins && index - last >= apart && (last = index) >= 0;
     });
     fill(byId("ticks"), starts.map((index) =>
-      html("span", { style: { left: share(index) } }, shortDay(steps[index].time, track.step))));
+      html("span", { style: { left: share(index) } }, track.tick(steps[index]))));
   }
 }

@@ -5,7 +5,7 @@ import { iso } from "./words.js";
 
 function numbers(text, length) {
   const found = text?.split(",").map(parseFloat);
-  return found?.length === length && found.every(Number.isFinite) ? found : null;
+  return found?.length === length && found.every((n) => Math.abs(n) < 1e6) ? found : null;
 }
 
 /** UTC unless it names a zone, as in the API. */
@@ -19,17 +19,18 @@ export function readView() {
   const query = new URLSearchParams(location.search);
   const text = (name) => query.get(name) || null;
   const view = {
-    ...Object.fromEntries(["domain", "species", "layer", "station"].map((n) => [n, text(n)])),
+    ...Object.fromEntries(["domain", "species", "statistic", "per", "layer", "station"].map((n) => [n, text(n)])),
     time: parseTime(text("time")),
+    threshold: numbers(text("threshold"), 1)?.[0] ?? null,
     point: numbers(text("point"), 2),
     map: numbers(text("map"), 3),
   };
-  const misread = ["time", "point"].filter((n) => text(n) && text(n) !== "latest" && view[n] === null);
+  const misread = ["time", "point", "threshold"].filter((n) => text(n) && text(n) !== "latest" && view[n] === null);
   return { ...view, misread };
 }
 
-export function writeView({ domain, species, layer, time, station, point, map }, newEntry) {
-  const query = { domain, species, layer, time: time === null ? null : iso(time), station, point, map };
+export function writeView({ misread, time, ...rest }, newEntry) {
+  const query = { ...rest, time: time === null ? null : iso(time) };
   const search = address("", query).replaceAll("%2C", ",").replaceAll("%3A", ":");
   if (search === location.search) return;
   try {

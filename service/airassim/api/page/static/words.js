@@ -3,37 +3,6 @@
 export const HOUR = 3_600_000;
 export const DAY = 24 * HOUR;
 
-export const LAYERS = {
-  value: {
-    name: "Analysis",
-    meaning: "The best estimate for each cell, without the excess at the kerbside.",
-    stations: "their readings",
-    ofStation: ({ observed }) => observed,
-  },
-  sd: {
-    name: "Error",
-    meaning: "The standard error of the estimate.",
-    stations: "how far the map made without them misses their reading",
-    ofStation: ({ observed, leave_one_out: { value } }) =>
-      value === null ? null : Math.abs(observed - value),
-  },
-  background: {
-    name: "Raw model",
-    meaning: "The model before any correction.",
-    stations: "their readings",
-    ofStation: ({ observed }) => observed,
-    needsModel: true,
-  },
-  increment: {
-    name: "Change by stations",
-    meaning: "The estimate minus the raw model.",
-    stations: "their reading minus the raw model",
-    ofStation: ({ observed, leave_one_out: { background } }) =>
-      background === null ? null : observed - background,
-    needsModel: true,
-  },
-};
-
 export const REASONS = {
   range: "outside the possible range",
   stuck: "stuck at one value",
@@ -44,7 +13,8 @@ export const REASONS = {
 
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);
 export const count = (n, noun) => `${n.toLocaleString("en-GB")} ${noun}${n === 1 ? "" : "s"}`;
-export const formula = (species) => species.replace(/(?<=O)[23]/, (digit) => "₂₃"[digit - 2]);
+const NAMES = { T2M: "Temperature", index: "Air quality index" };
+export const formula = (species) => NAMES[species] ?? species.replace(/(?<=O)[23]/, (digit) => "₂₃"[digit - 2]);
 export const percent = (share) => (share === null ? "–" : `${Math.round(100 * share)} %`);
 export const stationName = ({ name, station_id }) => (name ? `${name} (${station_id})` : station_id);
 

@@ -1,0 +1,119 @@
+"""What counts as exceeded and as met. Where the data cannot tell, nothing is called met."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from airassim.assessment.compliance.findings import (
+    AssessedStation,
+    MapResult,
+    StationResult,
+    Verdict,
+)
+from airassim.assessment.compliance.limit_values import reported
+from airassim.assessment.statistics.capture import Capture
+from airassim.assessment.statistics.measured import Measured
+from airassim.assessment.statistics.period import Period
+from airassim.core.arrays import Booleans, Integers, Strings
+from airassim.core.limit_value import Limit
+
+PROBABLE, POSSIBLE = 0.5, 0.1
+"""Probabilities of an exceedance in a cell. Up to the second, it does not stand against `met`."""
+
+
+def run_of_years(limit: Limit, year: Period, valid: Callable[[Period], Booleans]) -> Integers:
+    """How many years count: the one assessed, and the valid ones straight before it."""
+    count, going = np.ones(1, int), np.ones(1, bool)
+    for earlier in range(year.first.year - 1, year.first.year - limit.years, -1):
+        if not (going := going & valid(year.years(earlier, earlier))).any():
+            break
+        count = count + going
+    return count
+
+
+def is_enough(limit: Limit, capture: Capture) -> Booleans:
+    return capture.rule(limit.capture)[0]
+
+
+def at_stations(
+    limit: Limit, year: Period, ids: Strings, measured: Callable[[Period], Measured], ended: bool
+) -> list[StationResult]:
+    statistic, last = reported(limit, year.step), year.first.year
+    capture = measured(year).capture(statistic)
+    runs = run_of_years(limit, year, lambda y: is_enough(limit, measured(y).capture(statistic)))
+    years = np.broadcast_to(runs, len(ids))
+    each = [measured(year.years(last - n, last - n)).value(statistic) for n in range(max(runs))]
+    before = np.where(np.arange(1, len(each))[:, None] < years, each[1:] or 0, 0).sum(axis=0)
+    value = (before + each[0]) / years
+    complete = is_enough(limit, capture) & ended & (years >= limit.least_years)
+
+    # With too little data, it is settled if it would be exceeded even with zero in all the gaps.
+    least = (before + each[0] * (1 if limit.counts else capture.share)) / np.maximum(
+        years, limit.least_years
+    )
+    exceeded = np.where(complete, value, least).round(9) > limit.most
+    verdicts = np.select([exceeded, complete], [Verdict.EXCEEDED, Verdict.MET], Verdict.OPEN)
+    return [
+        StationResult(
+            station_id=ids[place],
+            place=place,
+            value=value[place],
+            years=years[place],
+            capture=capture.share[place],
+            complete=complete[place],
+            verdict=verdicts[place],
+        )
+        for place in np.flatnonzero(np.isfinite(value)).tolist()
+    ]
+
+
+def worst(results: Sequence[StationResult]) -> StationResult | None:
+    """The highest among those that exceed, or else among all."""
+    return max(results, key=lambda r: (r.verdict is Verdict.EXCEEDED, r.value), default=None)
+
+
+def of_zone(
+    limit: Limit,
+    results: Sequence[StationResult],
+    stations: Sequence[AssessedStation],
+    mapped: MapResult | None,
+    probability: float,
+    covered: float,
+) -> tuple[Verdict, str]:
+    """From the zone's own stations, and the highest `probability` among its cells."""
+
+    def named(chosen: Sequence[StationResult]) -> str:
+        ordered = sorted(chosen, key=lambda result: -(result.value or 0))
+        more = f" and {len(ordered) - 3} more" if len(ordered) > 3 else ""
+        return ", ".join(result.station_id for result in ordered[:3]) + more
+
+    complete = [result for result in results if result.complete]
+    if exceeding := [result for result in results if result.verdict is Verdict.EXCEEDED]:
+        return Verdict.EXCEEDED, f"measured at {named(exceeding)}"
+    if mapped and mapped.complete and probability > PROBABLE:
+        return Verdict.MODELLED, "no station exceeds it, but a part of the map probably does"
+    if heading := [result for result in results if _heads_for_it(limit, result)]:
+        lacking = f"fewer than {limit.least_years} valid years" if limit.least_years > 1 else ""
+        return Verdict.OPEN, f"above it at {named(heading)}, with {lacking or 'too little data'}"
+    if not complete:
+        needs = f"{limit.least_years} valid years" if limit.least_years > 1 else "enough data"
+        return Verdict.OPEN, f"no station in the zone has {needs}"
+    if probability > POSSIBLE:
+        return (
+            Verdict.OPEN,
+            f"no station exceeds it, but the map gives that up to {probability:.0%}",
+        )
+    if not (mapped and mapped.complete):
+        return Verdict.OPEN, "no station exceeds it, but the maps do not cover the period"
+    if covered < 0.99:
+        return Verdict.OPEN, f"no station exceeds it, but only {covered:.0%} of the zone is mapped"
+    kerbside = any(stations[result.place].type == "traffic" for result in complete)
+    unseen = "" if kerbside or limit.species == "O3" else "; none is a traffic station"
+    count = f"{len(complete)} station{'s' * (len(complete) > 1)}"
+    return Verdict.MET, f"at {count} and on the map{unseen}"
+
+
+def _heads_for_it(limit: Limit, result: StationResult) -> bool:
+    """Whether a station with too little data would exceed it, were the rest like what is there."""
+    gaps = result.capture if limit.counts and result.capture else 1
+    return not result.complete and (result.value or 0) / gaps > limit.most

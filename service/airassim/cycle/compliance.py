@@ -1,0 +1,344 @@
+"""Assessing a domain's year from what is stored."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from functools import cached_property
+
+import numpy as np
+
+from airassim import __version__
+from airassim.assessment.compliance import findings, verdicts
+from airassim.assessment.compliance.findings import Assessment, LimitResult, MapResult
+from airassim.assessment.compliance.limit_values import deciding, in_words, limits_with, reported
+from airassim.assessment.compliance.unrepresented import patches
+from airassim.assessment.report import Fairmode
+from airassim.assessment.statistics.definition import Statistic
+from airassim.assessment.statistics.period import Period
+from airassim.assessment.zones.error_fields import ErrorFields
+from airassim.assessment.zones.figures import zone_figures
+from airassim.assessment.zones.zone import Zone
+from airassim.core.arrays import Booleans, Floats
+from airassim.core.errors import InputError, NotFoundError
+from airassim.core.grid import Grid
+from airassim.core.limit_value import Limit
+from airassim.core.limits import MOST_STATIONS
+from airassim.core.species import SPECIES
+from airassim.cycle.readings import SoundReadings
+from airassim.cycle.service import Service
+from airassim.cycle.statistic_map import StatisticMap, error_fields
+from airassim.cycle.statistics import StoredDays
+from airassim.cycle.surveyor import survey_until
+from airassim.cycle.validation import validate
+from airassim.cycle.zones import zones_of
+from airassim.store import analyses, observations, stations
+from airassim.store.track import Track
+
+MapKey = tuple[str, str, str, float | None]
+"""The species, the period, the statistic and the threshold."""
+
+
+@dataclass(frozen=True)
+class Assessed:
+    findings: Assessment
+    zones: list[Zone]
+    maps: dict[MapKey, StatisticMap]
+    """All that the findings rest on."""
+
+    def revisions(self) -> Iterator[tuple[str, int, int]]:
+        """The species, the time and the revision of every analysis behind the maps."""
+        for species in self.findings.species:
+            own = {
+                key[1]: each.days for key, each in self.maps.items() if key[0] == species.species
+            }
+            used = {pair for days in own.values() for pair in days.revisions()}
+            yield from ((species.species, *pair) for pair in sorted(used))
+
+
+def assess(service: Service, name: str, number: int, now: datetime) -> Assessed:
+    domain, zones = service.config.domain(name), zones_of(service, name)
+    year = Period(date(number, 1, 1), date(number, 12, 31), domain.day_zone, domain.step)
+    notes = [f"Zone {zone.name}: {note}" for zone in zones for note in zone.notes]
+    if now < year.end:
+        notes.insert(0, f"{number} has not ended, so no limit can count as met yet.")
+    if not domain.zones:
+        notes.append("The domain has no zones, so its rectangle is assessed as one.")
+    results, maps = [], dict[MapKey, StatisticMap]()
+    for species in domain.species:
+        if limits := [
+            limit for limit in limits_with(service.config.limits) if limit.species == species
+        ]:
+            if result := _Year(
+                service, Track(name, species), year, zones, limits, now, maps
+            ).result():
+                results.append(result)
+            else:
+                notes.append(f"{species} has no readings and no maps in {number}.")
+    if not results:
+        raise NotFoundError(f"domain {name} has no data of a species with limits in {number}")
+    if lacking := sorted(
+        {each.species for each in limits_with(service.config.limits)} - set(domain.species)
+    ):
+        notes.append(f"Not assessed, since the domain does not map them: {', '.join(lacking)}.")
+    found = Assessment(
+        domain=name,
+        title=domain.title or name,
+        year=number,
+        timezone=str(year.zone),
+        resolution=domain.resolution,
+        software=__version__,
+        created=now.replace(microsecond=0),
+        credits=service.credits(name),
+        notes=notes,
+        zones=[
+            findings.AssessedZone(
+                id=zone.id,
+                name=zone.name,
+                area_km2=zone.area_km2,
+                people=None if zone.cell_people is None else zone.cell_people.sum(),
+            )
+            for zone in zones
+        ],
+        species=results,
+    )
+    return Assessed(found, zones, maps)
+
+
+def current_days(service: Service, track: Track, period: Period) -> StoredDays:
+    """For use with zones, which are cut for the grid that is configured now."""
+    days, domain = StoredDays.choose(service, track, period), service.config.domain(track.domain)
+    if days.grid != Grid.covering(domain.bounds, domain.resolution):
+        raise NotFoundError(
+            f"the maps of {track} for {period} are on an earlier grid of the domain"
+        )
+    return days
+
+
+@dataclass
+class _Year:
+    """Of one species."""
+
+    service: Service
+    track: Track
+    year: Period
+    zones: list[Zone]
+    limits: list[Limit]
+    now: datetime
+    maps: dict[MapKey, StatisticMap]
+    _notes: list[str] = field(default_factory=list)
+    _days: dict[Period, StoredDays | None] = field(default_factory=dict)
+
+    def result(self) -> findings.SpeciesResult | None:
+        days, readings = self._stored(self.year), self._readings
+        if not (days or self._mean_at_stations[1].any()):
+            return None
+        period, means = (self.year.start, self.year.end), {}
+        if days:
+            estimate = days.estimate(self._map(days, self._mean).statistic)
+            found = zone_figures(self.zones, estimate, self._fields)
+            means = {each.zone.id: findings.plain(each) for each in found}
+        reach = self.service.config.domain(self.track.domain).reach
+        with self.service.database.reading() as connection:
+            entries = analyses.listing(
+                connection, self.track.domain, [self.track.species], period, slice(None)
+            )
+            count, verified = observations.counts(connection, self.track.species, reach, *period)
+        return findings.SpeciesResult(
+            species=self.track.species,
+            unit=SPECIES[self.track.species].unit,
+            methods=list(dict.fromkeys(entry.method for entry in entries)),
+            analyses=sum(day.steps for day in days.entries) if days else 0,
+            with_stations=days.with_stations if days else None,
+            readings=count,
+            verified=verified / count if count else None,
+            faulty=readings.left_out(self.year),
+            quality=self._quality(),
+            stations=self._stations,
+            zone_means=means,
+            limits=[result for limit in self.limits if (result := self._against(limit))],
+            notes=list(dict.fromkeys(self._notes)),
+        )
+
+    def _ending(self, years: int) -> Period:
+        return self.year.years(self.year.first.year - years + 1, self.year.first.year)
+
+    def _stored(self, period: Period) -> StoredDays | None:
+        if period not in self._days:
+            try:
+                self._days[period] = current_days(self.service, self.track, period)
+            except NotFoundError as error:
+                self._days[period] = None
+                self._notes += [f"No map: {error}."] * (period == self.year)
+        return self._days[period]
+
+    def _map(
+        self, days: StoredDays, statistic: Statistic, level: float | None = None
+    ) -> StatisticMap:
+        key = self.track.species, str(days.period), statistic.name, level
+        return self.maps.setdefault(key, StatisticMap(days, statistic, self.now, level))
+
+    @cached_property
+    def _readings(self) -> SoundReadings:
+        longest = self._ending(max(limit.years for limit in self.limits))
+        return SoundReadings.read(self.service, self.track, longest)
+
+    @cached_property
+    def _mean(self) -> Statistic:
+        return Statistic.parse("mean", SPECIES[self.track.species], self.year.step)
+
+    @cached_property
+    def _mean_at_stations(self) -> tuple[Floats, Floats]:
+        measured = self._readings.of(self.year)
+        return measured.value(self._mean), measured.capture(self._mean).share
+
+    @cached_property
+    def _stations(self) -> list[findings.AssessedStation]:
+        sites, (means, captures) = self._readings.record.stations, self._mean_at_stations
+        with self.service.database.reading() as connection:
+            rows = stations.listing(
+                connection, species=self.track.species, window=slice(0, MOST_STATIONS)
+            )
+        names = {row["station_id"]: row["name"] for row in rows}
+        inside = [zone.holds(sites.lon, sites.lat) for zone in self.zones]
+        kinds = np.select(
+            [sites.traffic, sites.industrial, sites.typed],
+            ["traffic", "industrial", "background"],
+            "",
+        )
+        return [
+            findings.AssessedStation(
+                station_id=name,
+                name=names.get(name),
+                type=kinds[n] or None,
+                lon=sites.lon[n],
+                lat=sites.lat[n],
+                zones=[zone.id for zone, holds in zip(self.zones, inside, strict=True) if holds[n]],
+                mean=means[n],
+                capture=captures[n],
+            )
+            for n, name in enumerate(sites.ids)
+        ]
+
+    @cached_property
+    def _fields(self) -> ErrorFields:
+        days, readings = self._stored(self.year), self._readings
+        assert days
+        return error_fields(days, readings.record.stations, readings.usable_means(self.year))
+
+    @cached_property
+    def _represented(self) -> Booleans:
+        return survey_until(self.service, self.track, self.year.end).cells.assigned >= 0
+
+    def _quality(self) -> list[Fairmode]:
+        try:
+            report = validate(self.service.database, self.track, (self.year.start, self.year.end))
+        except InputError as error:
+            self._notes.append(f"No MQI: {error}.")
+            return []
+        return report.methods[0].fairmode
+
+    def _against(self, limit: Limit) -> LimitResult | None:
+        try:
+            statistic = reported(limit, self.year.step)
+        except InputError:
+            self._notes.append(f"Not assessed, since it needs hourly steps: {in_words(limit)}.")
+            return None
+        readings, ended = self._readings, self.now >= self.year.end
+        results = verdicts.at_stations(
+            limit, self.year, readings.record.stations.ids, readings.of, ended
+        )
+        mapped, days = self._mapped(limit, statistic), self._stored(self.year)
+        figures: list[findings.Figures | None] = [None] * len(self.zones)
+        chances, unrepresented = np.zeros(len(self.zones)), []
+        if mapped:
+            estimate = mapped.days.estimate(mapped.statistic)
+            assert estimate.reading
+            probability = estimate.reading.exceedance(limit.level)
+            chances = np.array([probability[zone.cells].max(initial=0) for zone in self.zones])
+            figures = list(
+                map(findings.plain, zone_figures(self.zones, estimate, self._fields, limit.level))
+            )
+            if chances.max() > verdicts.PROBABLE:
+                where = estimate.value, probability, self._represented
+                unrepresented = [
+                    p for z in self.zones for p in patches(mapped.days.grid, z, *where)
+                ]
+        about = _described(mapped, limit, statistic, chances.max()) if mapped else None
+        zones = []
+        for zone, chance, own_figures in zip(self.zones, chances, figures, strict=True):
+            own = [result for result in results if zone.id in self._stations[result.place].zones]
+            verdict, reason = verdicts.of_zone(
+                limit, own, self._stations, about, chance, zone.covered
+            )
+            zones.append(
+                findings.ZoneResult(
+                    zone=zone.id,
+                    verdict=verdict,
+                    reason=reason,
+                    worst_station=verdicts.worst(own),
+                    figures=own_figures,
+                    highest_probability=chance if mapped else None,
+                )
+            )
+        return LimitResult(
+            limit=limit,
+            words=in_words(limit),
+            unit=statistic.units[1],
+            rule=readings.of(self.year).capture(statistic).rule(limit.capture)[1],
+            map=about,
+            check=_check(days, statistic) if days else None,
+            stations=results,
+            zones=zones,
+            unrepresented=sorted(unrepresented, key=lambda patch: -(patch.km2 or 0)),
+        )
+
+    def _mapped(self, limit: Limit, statistic: Statistic) -> StatisticMap | None:
+        """The deciding statistic, over the years that count."""
+
+        def valid(year: Period) -> Booleans:
+            days = self._stored(year)
+            return verdicts.is_enough(limit, days.capture(statistic)) if days else np.zeros(1, bool)
+
+        years = int(verdicts.run_of_years(limit, self.year, valid)[0])
+        if not (self._stored(self.year) and (days := self._stored(self._ending(years)))):
+            return None
+        decisive = deciding(limit, self.year.step, years)
+        if days.capture(decisive).weights.sum() <= limit.allowed * years:
+            return None
+        if limit.counts:
+            self._map(days, statistic)
+        return self._map(days, decisive, limit.level)
+
+
+def _described(
+    mapped: StatisticMap, limit: Limit, statistic: Statistic, chance: float
+) -> MapResult:
+    period = mapped.days.period
+    years = period.last.year - period.first.year + 1
+    return MapResult(
+        period=str(period),
+        statistic=statistic.name,
+        deciding=mapped.statistic.name,
+        deciding_words=mapped.words,
+        deciding_unit=mapped.statistic.units[1],
+        years=years,
+        capture=mapped.capture.share[0],
+        complete=not mapped.lacking(limit.capture) and years >= limit.least_years,
+        persistence=mapped.days.persistence(mapped.statistic),
+        highest_probability=chance,
+    )
+
+
+def _check(days: StoredDays, statistic: Statistic) -> findings.Check | None:
+    if (pair := days.at_withheld(statistic)) is None:
+        return None
+    estimate, measured = pair
+    slack = 0.5 * (statistic.reduction == "above")
+    within = (estimate.lower - slack <= measured) & (measured <= estimate.upper + slack)
+    return findings.Check(
+        words=statistic.words(),
+        stations=len(measured),
+        measured=measured.mean(),
+        estimated=estimate.value.mean(),
+        within_bounds=int(within.sum()),
+    )

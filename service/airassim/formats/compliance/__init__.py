@@ -1,0 +1,1 @@
+"""A year's assessment as a page and as tables."""

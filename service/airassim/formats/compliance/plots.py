@@ -1,0 +1,81 @@
+"""The assessment's maps as pictures."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.figure import Figure
+
+from airassim.assessment.compliance.findings import AssessedStation
+from airassim.assessment.zones.zone import Zone
+from airassim.core.arrays import Floats
+from airassim.core.grid import Grid
+from airassim.formats.drawing import render
+from airassim.formats.scales import Scale
+
+_MARKERS = {"traffic": "D", "industrial": "s"}
+
+
+@dataclass(frozen=True)
+class Dot:
+    station: AssessedStation
+    value: float
+    """NaN leaves it hollow."""
+    exceeds: bool = False
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    unit: str
+    values: Floats
+    scale: Scale
+    dots: Sequence[Dot]
+
+
+def picture(grid: Grid, zones: Sequence[Zone], panels: Sequence[Panel]) -> bytes:
+    """The panels side by side, as PNG. What lies outside all zones is left blank."""
+    stretch, (x, y) = 1 / np.cos(np.radians(grid.y.mean())), grid.edges
+    height = float(np.clip(4.2 * stretch * np.ptp(y) / np.ptp(x), 2, 5.5)) + 1.25
+    inside = np.zeros(len(grid.x) * len(grid.y), bool)
+    inside[np.concatenate([zone.cells for zone in zones])] = True
+    rings = shapely.get_rings(shapely.get_parts([zone.geometry for zone in zones]))
+    borders = [shapely.get_coordinates(ring) for ring in shapely.simplify(rings, np.ptp(x) / 2000)]
+
+    def draw(figure: Figure) -> None:
+        for number, panel in enumerate(panels, 1):
+            axes = figure.add_subplot(1, len(panels), number, aspect=stretch)
+            axes.add_collection(LineCollection(borders, colors="#222", linewidths=0.6, zorder=2))
+            _paint(axes, grid, panel, np.where(inside, panel.values, np.nan))
+
+    return render(draw, (4.6 * len(panels), height), "png", dpi=130)
+
+
+def _paint(axes: Axes, grid: Grid, panel: Panel, values: Floats) -> None:
+    scale, (x, y) = panel.scale, grid.edges
+    colours, count = ListedColormap(scale.colours), len(scale.colours)
+    classes = np.where(np.isnan(values), np.nan, scale.classes(values)).reshape(grid.shape)
+    norm = BoundaryNorm(np.arange(count + 1) - 0.5, count)
+    mesh = axes.pcolormesh(x, y, classes, cmap=colours, norm=norm)
+    size = float(np.clip(900 / max(len(panel.dots), 1), 9, 32))
+    for dot in sorted(panel.dots, key=lambda dot: (dot.exceeds, np.nan_to_num(dot.value))):
+        fill = "white" if np.isnan(dot.value) else scale.colours[scale.classes(np.array(dot.value))]
+        at, marker = (dot.station.lon, dot.station.lat), _MARKERS.get(dot.station.type or "", "o")
+        if dot.exceeds:
+            axes.scatter(*at, 4.5 * size, c="white", edgecolors="#c00", linewidths=1.5, zorder=3)
+        axes.scatter(*at, size, c=fill, marker=marker, edgecolors="black", linewidths=0.6, zorder=3)
+    axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
+    axes.set_title(panel.title, fontsize=9.5, wrap=True)
+    axes.tick_params(labelsize=7)
+    axes.xaxis.set_major_formatter("{x:g}°")
+    axes.yaxis.set_major_formatter("{x:g}°")
+    bar = axes.figure.colorbar(mesh, ax=axes, orientation="horizontal", aspect=28, pad=0.03)
+    bar.set_ticks(
+        [n + 0.5 for n in range(count - 1)], labels=[f"{b:g}" for b in scale.breaks], fontsize=7
+    )
+    bar.minorticks_off()
+    bar.set_label(panel.unit, fontsize=8)

@@ -1,0 +1,105 @@
+"""A month from readings to the report, on a simulated network with one street over the limit."""
+
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import rasterio
+import shapely
+from fastapi.testclient import TestClient
+
+from airassim.api.app import create_app
+from airassim.cycle import ingestion
+from tests.cycle.test_days import FIXED
+from tests.page.tab import MARKUP
+
+PLACES = {"WEST": (9.5, 50.5), "STREET": (9.7, 49.4), "EAST": (12.6, 50.5), "FAR": (12.8, 49.2)}
+OWN_LIMITS = "".join(
+    f"[[limits]]\nset = '{name}'\nspecies = 'NO2'\nof = 'mean'\nlevel = {level}\ncapture = 0.08\n"
+    "source = 'A resolution'\n"
+    for name, level in (("loose", 40), ("strict", 8))
+)
+"""A month is enough for them."""
+NARROW_AREAS = "representativeness = {tolerance = 0, least_tolerance = {NO2 = 0.001}}"
+
+
+@pytest.mark.parametrize("backend", ["sqlite"])
+def test_a_street_decides_its_zone_whatever_the_map_shows(project, airassim, monkeypatch):
+    monkeypatch.chdir(folder := project.folder)
+    halves = {"W": shapely.box(9, 49, 11, 52), "E": shapely.box(11, 49, 13, 52)}
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"id": k, "name": f"={k} {MARKUP}"},
+            "geometry": v.__geo_interface__,
+        }
+        for k, v in halves.items()
+    ]
+    (folder / "zones.geojson").write_text(
+        json.dumps({"type": "FeatureCollection", "features": features})
+    )
+    quiet = FIXED.replace("= 8,", "= 2,").replace("= 3}", "= 4}")
+    project.configure(
+        f"step = '1d'\nzones = 'zones.geojson'\n{quiet}\n{NARROW_AREAS}\n{OWN_LIMITS}",
+        resolution=0.5,
+    )
+    rows = [
+        (name, *at, "traffic" if name == "STREET" else "background") for name, at in PLACES.items()
+    ]
+    pd.DataFrame(rows, columns=["station_id", "lon", "lat", "type"]).to_csv(
+        "stations.csv", index=False
+    )
+    days = pd.date_range("2023-01-01", "2023-01-30").strftime("%F")
+    levels = np.array([10, 40.03, 10, 10]) + np.resize([[-2], [2]], (len(days), 1))
+    table = pd.DataFrame(levels, pd.Index(days, name="time"), pd.Index(PLACES, name="station_id"))
+    table.stack().rename("value").reset_index().assign(species="NO2", unit="ug/m3").to_csv(
+        "readings.csv", index=False
+    )
+    ingestion.ingest_files(
+        project.service, folder / "stations.csv", [folder / "readings.csv"], [], "land"
+    )
+    project.work()
+
+    status, printed = airassim("report", "--year", 2023)
+    assert status == 0, printed
+    assert re.search("loose +annual mean of at most 40 µg/m³ +exceeded in 1, met in 1", printed)
+    out = folder / "airassim-report-land-2023"
+    zones = pd.read_csv(out / "zones.csv", dtype={"set": str}).set_index(["set", "of", "zone"])
+    west = zones.loc["loose", "mean", "W"]
+    assert (west.verdict, west.station_id, west.station_value) == ("exceeded", "STREET", 40.03)
+    assert west.highest < 25
+    assert set(zones.xs("2008")["verdict"]) == {"open"}
+    assert west["name"].startswith("'=W")
+    assert zones.loc["strict", "mean", "E"].exceeded_km2 > 0.9 * 47_000
+    assert len(pd.read_csv(out / "revisions.csv")) == len(days)
+    assert set(pd.read_csv(out / "unrepresented.csv")["set"]) == {"2030", "strict"}
+    with rasterio.open(out / "land-NO2-2023-mean-over-40-incomplete.tif") as tif:
+        assert tif.descriptions == ("value", "sd", "lower", "upper", "probability")
+        assert tif.read(1)[:, :4].max() == pytest.approx(west.highest, rel=1e-5)
+
+    page = (out / "report.html").read_text()
+    assert MARKUP not in page
+    assert not re.search(r'(src|href)="(?!data:)', page)
+    for text in ("40.03&nbsp;▲", "needs hourly steps", "A resolution", "second-hand"):
+        assert text in page
+
+    client = TestClient(create_app(project.service))
+    assert (
+        client.get("/v1/domains/land/assessments/2023/zones.csv").content
+        == (out / "zones.csv").read_bytes()
+    )
+    by_zone = client.get("/v1/domains/land/statistics/NO2/2023/mean/zones?threshold=40").json()
+    assert by_zone["zones"][0]["mean"] == {
+        "value": west["mean"],
+        "lower": west.mean_lower,
+        "upper": west.mean_upper,
+    }
+
+    status, printed = airassim("report", "--year", 2021)
+    assert (status, "has no data" in printed, len(list(folder.glob("airassim-report*")))) == (
+        2,
+        True,
+        1,
+    )
