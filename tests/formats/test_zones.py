@@ -141,6 +141,13 @@ def test_a_projected_rasters_total_is_kept_and_its_gaps_are_told(tmp_path):
     assert "has negative values" in notes[1]
 
 
+def test_a_world_raster_in_mollweides_projection_is_read(tmp_path):
+    file = geotiff(tmp_path / "a.tif", np.full((18, 36), 1e8), -18e6, 9e6, 1e6, "ESRI:54009")
+    (town,) = zones(GRID, file, town=TOWN)
+    assert town.cell_people.sum() == pytest.approx(100 * town.area_km2, rel=0.005)
+    assert town.covered == 1
+
+
 def raster(value, lon=(12.5, 13.5), **attributes):
     return xr.DataArray(
         np.full((2, 2), float(value)), {"lat": [51.5, 50.5], "lon": list(lon)}, attrs=attributes

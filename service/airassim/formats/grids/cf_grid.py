@@ -129,7 +129,8 @@ def _projected(
     rows, columns = (slice(None, None, max(1, axis.size // 40)) for axis in (y, x))
     sample = np.meshgrid(at[0][columns], at[1][rows])
     lon, lat = from_projection(projection.wkt, *sample)
-    if not np.isfinite([lon, lat]).all():
+    # The corners of a world map in Mollweide's projection lie off the Earth by design.
+    if not np.isfinite([lon, lat]).all() and "Mollweide" not in projection.wkt:
         raise InputError("its grid_mapping cannot place all of its x and y on the Earth")
     if not (own := {kind: part for kind, part in own.items() if set(part.dims) == set(dims)}):
         return layout

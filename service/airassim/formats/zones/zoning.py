@@ -26,7 +26,9 @@ def zones_on(
     zones, shapes, outside = [], [], []
     for name, title, geometry, remarks in outlines:
         if len((pieces := cut(geometry, grid)).cells):
-            area = float(area_km2(geometry))
+            # Measured twice, a zone that is all there could seem to lack a trace.
+            is_whole = shapely.box(*grid.bounds).covers(geometry)
+            area = float(pieces.km2.sum() if is_whole else area_km2(geometry))
             zones.append(Zone(name, title, geometry, area, pieces.cells, pieces.km2, None, remarks))
             shapes.append(pieces.shapes)
         else:
