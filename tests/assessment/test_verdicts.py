@@ -100,3 +100,9 @@ def test_a_zones_verdict(results, probability, complete, covered, verdict, reaso
     mapped, row = MapResult.model_construct(complete=complete), limit("2008", "NO2", "mean")
     found = verdicts.of_zone(row, results, stations, mapped, probability, covered)
     assert (found[0], reason in found[1]) == (verdict, True)
+
+
+def test_an_exceedance_just_outside_a_coarse_outline_keeps_the_zone_open():
+    mapped, row = MapResult.model_construct(complete=True), limit("2008", "NO2", "mean")
+    found = verdicts.of_zone(row, [station("met")], [], mapped, 0, 1, [station("exceeded", 42)])
+    assert found == ("open", "exceeded at A, just outside its outline and in no zone")

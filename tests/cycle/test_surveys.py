@@ -109,7 +109,7 @@ def test_it_gives_way_to_a_new_step_and_then_goes_on(project, monkeypatch):
     network, kinds = Network.simulate(6, 2), []
     project.ingest(network, slice(1))
     for done in Worker(project.service).catch_up():
-        kinds.append(done.kind)
+        kinds += [done.kind] * (done.kind != "day")
         if kinds == ["analysis", "survey"]:
             project.ingest(network)
     assert kinds == ["analysis", "survey", "analysis", "survey"]

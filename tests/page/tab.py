@@ -61,7 +61,7 @@ class Tab:
 
     def colours_at(self, points):
         """As they are on the screen, below the lines, names and stations."""
-        hide = "hidden => document.querySelectorAll('.leaflet-pane .leaflet-pane:not(.leaflet-tile-pane), .leaflet-control').forEach(pane => pane.hidden = hidden)"  # noqa: E501
+        hide = "hidden => document.querySelectorAll('.leaflet-pane .leaflet-pane:not(.leaflet-tile-pane), .leaflet-control, #notice').forEach(pane => pane.style.visibility = hidden ? 'hidden' : '')"  # noqa: E501
         pixels = np.transpose(self.pixel_of(*np.transpose(points)))
         self.page.evaluate(hide, True)
         screen = Image.open(BytesIO(self.page.screenshot())).convert("RGB")

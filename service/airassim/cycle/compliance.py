@@ -6,6 +6,7 @@ from datetime import date, datetime
 from functools import cached_property
 
 import numpy as np
+import shapely
 
 from airassim import __version__
 from airassim.assessment.compliance import findings, verdicts
@@ -15,6 +16,7 @@ from airassim.assessment.compliance.unrepresented import patches
 from airassim.assessment.report import Fairmode
 from airassim.assessment.statistics.definition import Statistic
 from airassim.assessment.statistics.period import Period
+from airassim.assessment.survey.areas import represented
 from airassim.assessment.zones.error_fields import ErrorFields
 from airassim.assessment.zones.figures import zone_figures
 from airassim.assessment.zones.zone import Zone
@@ -33,6 +35,10 @@ from airassim.cycle.validation import validate
 from airassim.cycle.zones import zones_of
 from airassim.store import analyses, observations, stations
 from airassim.store.track import Track
+
+_OUTLINES_DOUBT_DEGREES = 0.03
+_TOO_SURE = "kriging", "flemming-a"
+"""They take one step's fitted covariance for the truth."""
 
 MapKey = tuple[str, str, str, float | None]
 """The species, the period, the statistic and the threshold."""
@@ -63,6 +69,9 @@ def assess(service: Service, name: str, number: int, now: datetime) -> Assessed:
         notes.insert(0, f"{number} has not ended, so no limit can count as met yet.")
     if not domain.zones:
         notes.append("The domain has no zones, so its rectangle is assessed as one.")
+    if missing := [name for name in ("elevation", "regimes") if not getattr(domain, name)]:
+        lack = " or ".join(missing)
+        notes.append(f"The domain has no file of {lack}, so maps guess the land from its stations.")
     results, maps = [], dict[MapKey, StatisticMap]()
     for species in domain.species:
         if limits := [
@@ -143,10 +152,14 @@ class _Year:
                 connection, self.track.domain, [self.track.species], period, slice(None)
             )
             count, verified = observations.counts(connection, self.track.species, reach, *period)
+        methods = list(dict.fromkeys(entry.method for entry in entries))
+        self._notes += [
+            f"With {name}, the intervals are too narrow." for name in methods if name in _TOO_SURE
+        ]
         return findings.SpeciesResult(
             species=self.track.species,
             unit=SPECIES[self.track.species].unit,
-            methods=list(dict.fromkeys(entry.method for entry in entries)),
+            methods=methods,
             analyses=sum(day.steps for day in days.entries) if days else 0,
             with_stations=days.with_stations if days else None,
             readings=count,
@@ -227,7 +240,7 @@ class _Year:
 
     @cached_property
     def _represented(self) -> Booleans:
-        return survey_until(self.service, self.track, self.year.end).cells.assigned >= 0
+        return represented(survey_until(self.service, self.track, self.year.end))
 
     def _quality(self) -> list[Fairmode]:
         try:
@@ -267,8 +280,9 @@ class _Year:
         zones = []
         for zone, chance, own_figures in zip(self.zones, chances, figures, strict=True):
             own = [result for result in results if zone.id in self._stations[result.place].zones]
+            beside = [result for result in results if self._is_beside(zone, result.place)]
             verdict, reason = verdicts.of_zone(
-                limit, own, self._stations, about, chance, zone.covered
+                limit, own, self._stations, about, chance, zone.covered, beside
             )
             zones.append(
                 findings.ZoneResult(
@@ -291,6 +305,11 @@ class _Year:
             zones=zones,
             unrepresented=sorted(unrepresented, key=lambda patch: -(patch.km2 or 0)),
         )
+
+    def _is_beside(self, zone: Zone, place: int) -> bool:
+        station = self._stations[place]
+        point = shapely.Point(station.lon, station.lat)
+        return not station.zones and shapely.dwithin(zone.geometry, point, _OUTLINES_DOUBT_DEGREES)
 
     def _mapped(self, limit: Limit, statistic: Statistic) -> StatisticMap | None:
         """The deciding statistic, over the years that count."""

@@ -44,7 +44,11 @@ def render_report(assessed: Assessed) -> str:
             _panel(mean, "sd", "Its standard error", plain),
         ]
         pictures[species.species, -1] = picture(mean.days.grid, assessed.zones, panels)
+        seen = set()
         for index, result in enumerate(species.limits):
+            if result.words in seen or result.limit.kind == "long-term objective":
+                continue
+            seen.add(result.words)
             if panels := _panels(assessed, species, result):
                 pictures[species.species, index] = picture(mean.days.grid, assessed.zones, panels)
     return render_html(found, pictures)
@@ -76,5 +80,11 @@ def _panels(assessed: Assessed, species: SpeciesResult, result: LimitResult) -> 
     percent = PROBABILITY.with_breaks([100 * edge for edge in PROBABILITY.breaks])
     return [
         _panel(shown, "value", title + (", per year" if per > 1 else ""), dots, per),
-        Panel("Probability that the limit is exceeded", "%", 100 * probability, percent, hollow),
+        Panel(
+            "Probability of an exceedance, away from traffic",
+            "%",
+            100 * probability,
+            percent,
+            hollow,
+        ),
     ]

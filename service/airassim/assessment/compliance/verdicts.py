@@ -79,8 +79,12 @@ def of_zone(
     mapped: MapResult | None,
     probability: float,
     covered: float,
+    beside: Sequence[StationResult] = (),
 ) -> tuple[Verdict, str]:
-    """From the zone's own stations, and the highest `probability` among its cells."""
+    """From the zone's own stations, and the highest `probability` among its cells.
+
+    `beside` are the stations that lie in no zone, but so close that its outline may be at fault.
+    """
 
     def named(chosen: Sequence[StationResult]) -> str:
         ordered = sorted(chosen, key=lambda result: -(result.value or 0))
@@ -89,9 +93,16 @@ def of_zone(
 
     complete = [result for result in results if result.complete]
     if exceeding := [result for result in results if result.verdict is Verdict.EXCEEDED]:
-        return Verdict.EXCEEDED, f"measured at {named(exceeding)}"
+        years = max(result.years for result in exceeding)
+        short = f", on {years} of the {limit.years} years" if years < limit.years else ""
+        return Verdict.EXCEEDED, f"measured at {named(exceeding)}{short}"
     if mapped and mapped.complete and probability > PROBABLE:
         return Verdict.MODELLED, "no station exceeds it, but a part of the map probably does"
+    if doubtful := [result for result in beside if result.verdict is Verdict.EXCEEDED]:
+        return (
+            Verdict.OPEN,
+            f"exceeded at {named(doubtful)}, just outside its outline and in no zone",
+        )
     if heading := [result for result in results if _heads_for_it(limit, result)]:
         lacking = f"fewer than {limit.least_years} valid years" if limit.least_years > 1 else ""
         return Verdict.OPEN, f"above it at {named(heading)}, with {lacking or 'too little data'}"

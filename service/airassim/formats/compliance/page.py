@@ -29,6 +29,10 @@ def rough(value: float | None) -> str:
     return "<1" if 0.005 < value < 0.5 else f"{float(f'{value:.3g}'):,.0f}"
 
 
+def _chance(share: float) -> str:
+    return "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{share:.0%}"
+
+
 def _bounds(found: Interval | None, is_rough: bool = False) -> tuple[str, str]:
     if found is None:
         return cells.number(None), ""
@@ -49,6 +53,7 @@ _TEMPLATES.filters |= {
     "figure": figure,
     "rough": rough,
     "bounds": _bounds,
+    "chance": _chance,
     "thousands": "{:,}".format,
     "percent": lambda share: cells.number(share, ".1%" if share and 0.8 < share < 1 else ".0%"),
     "mqi90": cells.indicator_cell,

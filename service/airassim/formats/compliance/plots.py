@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import QuadMesh
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 
 from airassim.assessment.compliance.findings import AssessedStation
 from airassim.assessment.zones.zone import Zone
@@ -41,22 +43,21 @@ def picture(grid: Grid, zones: Sequence[Zone], panels: Sequence[Panel]) -> bytes
     """The panels side by side, as PNG. What lies outside all zones is left blank."""
     stretch, (x, y) = 1 / np.cos(np.radians(grid.y.mean())), grid.edges
     height = float(np.clip(4.2 * stretch * np.ptp(y) / np.ptp(x), 2, 5.5)) + 1.25
-    inside = np.zeros(len(grid.x) * len(grid.y), bool)
-    inside[np.concatenate([zone.cells for zone in zones])] = True
-    rings = shapely.get_rings(shapely.get_parts([zone.geometry for zone in zones]))
-    borders = [shapely.get_coordinates(ring) for ring in shapely.simplify(rings, np.ptp(x) / 2000)]
+    parts = shapely.simplify(shapely.get_parts([zone.geometry for zone in zones]), np.ptp(x) / 2000)
+    rings = shapely.get_rings(shapely.orient_polygons(parts))
+    land = Path.make_compound_path(*(Path(shapely.get_coordinates(r), closed=True) for r in rings))
 
     def draw(figure: Figure) -> None:
         for number, panel in enumerate(panels, 1):
             axes = figure.add_subplot(1, len(panels), number, aspect=stretch)
-            axes.add_collection(LineCollection(borders, colors="#222", linewidths=0.6, zorder=2))
-            _paint(axes, grid, panel, np.where(inside, panel.values, np.nan))
+            outline = axes.add_patch(PathPatch(land, fill=False, color="#222", lw=0.6, zorder=2))
+            _paint(axes, grid, panel).set_clip_path(outline)
 
     return render(draw, (4.6 * len(panels), height), "png", dpi=130)
 
 
-def _paint(axes: Axes, grid: Grid, panel: Panel, values: Floats) -> None:
-    scale, (x, y) = panel.scale, grid.edges
+def _paint(axes: Axes, grid: Grid, panel: Panel) -> QuadMesh:
+    scale, values, (x, y) = panel.scale, panel.values, grid.edges
     colours, count = ListedColormap(scale.colours), len(scale.colours)
     classes = np.where(np.isnan(values), np.nan, scale.classes(values)).reshape(grid.shape)
     norm = BoundaryNorm(np.arange(count + 1) - 0.5, count)
@@ -79,3 +80,4 @@ def _paint(axes: Axes, grid: Grid, panel: Panel, values: Floats) -> None:
     )
     bar.minorticks_off()
     bar.set_label(panel.unit, fontsize=8)
+    return mesh
