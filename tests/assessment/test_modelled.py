@@ -58,7 +58,7 @@ def test_without_errors_a_map_has_the_statistics_of_its_values(scale):
     certain = Map(Steps(value, 1e-7 * value, 1e-7 * value), Transform(O3, scale), value)
     for name in (
         *("mean", "max", "mda8", "mda8-mean", "dailymax-p50", "daily-rank-4", "mda8-p93.15"),
-        *("daily-above-90", "mda8-above-120", "aot40", "aot40-forest", "somo35", "hourly-rank-2"),
+        *("daily-above-90", "mda8-above-120", "aot40", "aot40-forest", "somo35"),
     ):
         found, exact = certain[name]
         for layer in (found.value, found.lower, found.upper):

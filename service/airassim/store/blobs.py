@@ -3,8 +3,10 @@
 import struct
 import zlib
 from collections.abc import Mapping
+from functools import lru_cache
 from hashlib import blake2b
 from io import BytesIO
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -33,7 +35,11 @@ def unpack_array(blob: bytes) -> Floats:
     body = _body(blob, _ARRAY)
     shape = struct.unpack_from(f"<{body[0]}I", body, 1)
     shuffled = np.frombuffer(zlib.decompress(body[1 + 4 * len(shape) :]), np.uint8).reshape(4, -1)
-    return shuffled.T.copy().view("<f4").reshape(shape)
+    plain = np.empty(shuffled.shape[::-1], np.uint8)
+    # Several times as fast as a transposition.
+    for place, row in enumerate(shuffled):
+        plain[:, place] = row
+    return plain.view("<f4").reshape(shape)
 
 
 def pack_arrays(arrays: Mapping[str, NDArray[Any]]) -> bytes:
@@ -46,8 +52,20 @@ def pack_arrays(arrays: Mapping[str, NDArray[Any]]) -> bytes:
 
 def unpack_arrays(blob: bytes) -> dict[str, NDArray[Any]]:
     buffer = BytesIO(_body(blob, _ARRAYS))
-    names = np.load(buffer, allow_pickle=False).tolist()
-    return {name: np.load(buffer, allow_pickle=False) for name in names}
+    return {name: _next_array(buffer) for name in _next_array(buffer).tolist()}
+
+
+def _next_array(buffer: BytesIO) -> NDArray[Any]:
+    start = buffer.read(10)
+    shape, kind = _layout(start[8:] + buffer.read(int.from_bytes(start[8:], "little")))
+    return np.frombuffer(buffer.read(prod(shape) * kind.itemsize), kind).reshape(shape).copy()
+
+
+@lru_cache(maxsize=1024)
+def _layout(header: bytes) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    """Kept, since parsing it takes longer than reading a small array."""
+    shape, _, kind = np.lib.format.read_array_header_1_0(BytesIO(header))
+    return shape, kind
 
 
 def pack_text(text: str) -> bytes:

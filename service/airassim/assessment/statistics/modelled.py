@@ -117,7 +117,8 @@ class _Mixture:
         """The scores, weights and spreads of those values that may lie above it at some site."""
         scores = (self.mean - np.asarray(level, self.mean.dtype)) / self.sd
         near = ((scores > _OUT_OF_REACH) & (self.weights > 0)).any(axis=1)
-        return scores[near].clip(-30, 30), self.weights[near], self.sd[near]
+        chosen = slice(None) if near.mean() > 0.8 else near
+        return scores[chosen].clip(-30, 30), self.weights[chosen], self.sd[chosen]
 
     def count(self, level: float, total: Floats, share: Floats) -> Estimate:
         """The bounds join the counts for a low and a high P with the scatter from N."""
@@ -148,7 +149,7 @@ class _Mixture:
         level = (middle - target * width).clip(low, high)
         for _ in range(_MOST_ROUNDS):
             scores, weights, sd = self._near(level)
-            scores /= self._own
+            scores = (scores / self._own).clip(-9, 9)
             chances, densities = ndtr(scores), weights * _phi(scores) / (self._own * sd)
             slope = densities.sum(axis=0, dtype=float) + 1e-30
             found = ndtri((_sum(weights, chances) / n).clip(1e-12, 1 - 1e-7))

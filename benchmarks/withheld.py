@@ -1,0 +1,84 @@
+"""A year's statistics at the background stations, each estimated without itself.
+
+    python -m benchmarks.withheld CONFIG DOMAIN YEAR
+
+The service's database must hold that year's hourly analyses. `smooth` is the statistic of the
+estimates' means, and `hourly` says what the grouping of a day's hours does to a count.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from airassim.analysis.transform import Reading
+from airassim.assessment.statistics import modelled
+from airassim.assessment.statistics.day import each_day, first_needed
+from airassim.assessment.statistics.definition import Series, Statistic
+from airassim.assessment.statistics.measured import Measured
+from airassim.assessment.statistics.period import Period
+from airassim.assessment.statistics.summary import Steps, draws, summarise
+from airassim.core.species import SPECIES
+from airassim.cycle.service import Service
+from airassim.cycle.statistics import StoredDays
+from airassim.store import analyses, residuals
+from airassim.store.track import Track
+
+STATISTICS = {
+    "O3": ("mean", "mda8-above-120", "mda8-rank-26", "aot40", "somo35", "hourly-above-160"),
+    "NO2": ("mean", "daily-above-25", "hourly-rank-19", "hourly-above-60"),
+    "PM10": ("mean", "daily-above-50", "daily-rank-36"),
+}
+
+
+def hourly(service, track, year):
+    """The readings and their estimates, as (hours, stations), at stations with most hours."""
+    start = first_needed(year)
+    with service.database.reading() as connection:
+        period = start, year.end
+        entries = analyses.listing(connection, track.domain, [track.species], period, slice(None))
+        known = residuals.away_from_sources(connection, [entry.id for entry in entries])[1]
+    table = np.full((5, (year.end - start) // year.step.length, known.shape[2]), np.nan, "f4")
+    table[:, [(entry.time - start) // year.step.length for entry in entries]] = known
+    table = table[..., np.isfinite(table[0]).mean(axis=0) > 0.75]
+    return table[0], Steps(*table[2:])
+
+
+def main(config, name, number):
+    service = Service.open(Path(config))
+    domain = service.config.domain(name)
+    year = Period.parse(number, domain.day_zone, domain.step)
+    for species in (each for each in STATISTICS if each in domain.species):
+        days = StoredDays.choose(service, track := Track(name, species), year)
+        observed, steps = hourly(service, track, year)
+        wanted, scores = Series.of(SPECIES[species], year.step), steps.scores(observed)
+        summaries = [
+            summarise(steps[rows], days.transform, times, draws(scores[rows], rows.start), wanted)
+            for rows, times in each_day(year)
+        ]
+        measured, smooth = (Measured(v.astype(float), year) for v in (observed, steps.value))
+        for statistic in (
+            Statistic.parse(n, SPECIES[species], year.step) for n in STATISTICS[species]
+        ):
+            capture, r = measured.capture(statistic), days.persistence(statistic)
+            layers = np.array([day[modelled.source_of(statistic)] for day in summaries])
+            found = modelled.estimate(
+                statistic, layers, capture.weights, days.transform, r, capture.fill
+            )
+            true, slack = measured.value(statistic), 0.5 * (statistic.reduction == "above")
+            held = (found.lower - slack <= true) & (true <= found.upper + slack)
+            line = (
+                f"{species} {statistic.name}: measured {true.mean():.1f}, estimated "
+                f"{found.value.mean():.1f}, smooth {smooth.value(statistic).mean():.1f}, "
+                f"{held.sum()} of {len(held)} within the bounds, r {r:.2f}"
+            )
+            if (statistic.series, statistic.reduction) == (Series.HOURLY, "above"):
+                each = Reading.with_moments(days.transform, steps.value, steps.spread)
+                line += (
+                    f", hourly {np.nansum(each.exceedance(statistic.number), axis=0).mean():.1f}"
+                )
+            print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
