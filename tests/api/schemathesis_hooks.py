@@ -13,6 +13,7 @@ BEYOND_A_SCHEMA = re.compile(
     "|no reading can be scored"
     "|lon and lat go together"
     "|^breaks: must be"
+    "|^period: |^statistic: (the statistic|only mean)|^threshold: a count"
     "|^coords: is not an? (POINT|POLYGON) "
     "|^coords: NetCDF holds one POINT"
     "|^datetime: the start is later than the end"

@@ -179,7 +179,7 @@ def get_statistic(
 ) -> StatisticReply:
     """Its capture, whether it is complete, and with `lon` and `lat` its value in that cell."""
     if (lon is None) != (lat is None):
-        raise InputError("give both lon and lat, or neither")
+        raise InputError("lon and lat go together")
     derived, point = found.derived(), None
     follow(request, derived.identity, str(request.base_url))
     if lon is not None and lat is not None:
