@@ -27,6 +27,7 @@ from airassim.store.track import Track
 STATISTICS = {
     "O3": ("mean", "mda8-above-120", "mda8-rank-26", "aot40", "somo35", "hourly-above-160"),
     "NO2": ("mean", "daily-above-25", "hourly-rank-19", "hourly-above-60"),
+    "SO2": ("mean", "hourly-rank-25"),
     "PM10": ("mean", "daily-above-50", "daily-rank-36"),
 }
 

@@ -103,6 +103,7 @@ def test_aot40_takes_8_to_20_cet_and_is_scaled_for_gaps():
     )
     series["2023-07-10 09:00":"2023-07-10 11:00"] = np.nan
     assert not result("aot40", series, year)[2]
+    assert result("aot40", *hours("2023-05", level=81.0)) == (31 * 12, 1, False)
     assert result("aot40", *hours("2021..2023", level=81.0))[0] == pytest.approx(1104)
 
 

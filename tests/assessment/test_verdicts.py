@@ -71,8 +71,17 @@ def test_ozone_is_averaged_over_the_valid_years_before():
     assert judged(row, series) == ("met", 70 / 3, 3)
     series["2021-04":"2021-05"] = np.nan
     assert judged(row, series) == ("exceeded", 30, 2)
+    # A year that is not valid still counts as far as it goes.
+    series["2023-07-06":"2023-07-31"] = 50
+    series[series["2022-08":"2022-09"].between_time("08:00", "16:00").index] = 130
+    series["2022-04":"2022-05"] = np.nan
+    assert judged(row, series) == ("exceeded", (10 + 91 + 5) / 3, 3)
+    clean = hours("2023")[0]
+    clean["2023-10":] = np.nan
+    assert judged(row, clean)[0] == "open"
+    series["2022-04":"2022-05"] = 50
     vegetation = limit("2008", "O3", "aot40")
-    assert judged(vegetation, series)[::2] == ("open", 2)
+    assert judged(vegetation, series.clip(upper=90))[::2] == ("open", 2)
 
 
 def station(verdict, value=30, complete=True):
@@ -90,9 +99,9 @@ def station(verdict, value=30, complete=True):
         ([station("met")], 0.2, True, 1, "open", "up to 20%"),
         ([station("met"), station("open", 44, False)], 0, True, 1, "open", "above it at A"),
         ([], 0, True, 1, "open", "no station in the zone"),
-        ([station("met")], 0, False, 1, "open", "do not cover"),
+        ([station("met")], 0, False, 1, "open", "maps are incomplete"),
         ([station("met")], 0, True, 0.8, "open", "80% of the zone"),
-        ([station("met")], 0.05, True, 1, "met", "none is a traffic station"),
+        ([station("met")], 0.05, True, 1, "met", "no traffic station"),
     ],
 )
 def test_a_zones_verdict(results, probability, complete, covered, verdict, reason):

@@ -22,6 +22,7 @@ OWN_LIMITS = "".join(
     for name, level in (("loose", 40), ("strict", 8))
 )
 """A month is enough for them."""
+EXCLUDED = "[[exclude]]\nstation = 'FAR'\nfrom = 2023-01-29\nreason = 'roadworks'"
 NARROW_AREAS = "representativeness = {tolerance = 0, least_tolerance = {NO2 = 0.001}}"
 
 
@@ -42,7 +43,7 @@ def test_a_street_decides_its_zone_whatever_the_map_shows(project, airassim, mon
     )
     quiet = FIXED.replace("= 8,", "= 2,").replace("= 3}", "= 4}")
     project.configure(
-        f"step = '1d'\nzones = 'zones.geojson'\n{quiet}\n{NARROW_AREAS}\n{OWN_LIMITS}",
+        f"step = '1d'\nzones = 'zones.geojson'\n{quiet}\n{NARROW_AREAS}\n{OWN_LIMITS}{EXCLUDED}",
         resolution=0.5,
     )
     rows = [
@@ -82,7 +83,13 @@ def test_a_street_decides_its_zone_whatever_the_map_shows(project, airassim, mon
     page = (out / "report.html").read_text()
     assert MARKUP not in page
     assert not re.search(r'(src|href)="(?!data:)', page)
-    for text in ("40.03&nbsp;▲", "needs hourly steps", "A resolution", "second-hand"):
+    for text in (
+        "40.03&nbsp;▲",
+        "needs hourly steps",
+        "A resolution",
+        "second-hand",
+        "(roadworks)",
+    ):
         assert text in page
 
     client = TestClient(create_app(project.service))
@@ -97,6 +104,7 @@ def test_a_street_decides_its_zone_whatever_the_map_shows(project, airassim, mon
         "upper": west.mean_upper,
     }
 
+    assert "holds a report" in airassim("report", "--year", 2023, "--out", out)[1]
     status, printed = airassim("report", "--year", 2021)
     assert (status, "has no data" in printed, len(list(folder.glob("airassim-report*")))) == (
         2,

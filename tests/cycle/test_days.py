@@ -10,6 +10,7 @@ import xarray as xr
 from fastapi.testclient import TestClient
 
 from airassim.api.app import create_app
+from airassim.cycle.ingestion import ingest_files
 from airassim.cycle.worker import Worker
 from tests.cli.test_analyse import assert_follows_cf
 from tests.support import Network, hour
@@ -66,6 +67,7 @@ def test_days_follow_their_analyses_and_their_clock(project, tmp_path):
     before = client.get(f"{NO2}/2024-03-02/mda8.tif").headers["etag"]
     network.readings[21] += 300
     project.ingest(network)
+    assert not client.get(f"{NO2}/2024-03-01/mean").json()["complete"]
     working = Worker(project.service, now=lambda: hour(40)).catch_up()
     assert next(done for done in working if done.kind == "analysis").revision == 2
     assert (
@@ -80,7 +82,7 @@ def test_days_follow_their_analyses_and_their_clock(project, tmp_path):
 
     project.configure(FIXED)
     client = TestClient(create_app(project.service))
-    assert "has not summed its analyses up" in client.get(f"{NO2}/2024/mean").json()["detail"]
+    assert "has yet to work on them" in client.get(f"{NO2}/2024/mean").json()["detail"]
     project.work()
     np.testing.assert_allclose(
         read(client, "2024-03-01/mean.tif")[0]["value"], hourly()[:24].mean(axis=0), rtol=1e-6
@@ -103,3 +105,22 @@ def test_days_follow_their_analyses_and_their_clock(project, tmp_path):
     ):
         reply = client.get(f"{NO2}/{address}")
         assert (reply.status_code, cause in reply.json()["detail"]) == (status, True), address
+
+
+def test_samplers_count_for_what_their_period_can_tell(project):
+    project.configure(f"{FIXED}\ntimezone = 'UTC+1'")
+    project.ingest(Network.simulate(3, 1))
+    rows = ["S000,2024-03-01,1d,60", "S000,2024-03-02,1d,50", "S001,2024-02-20,14d,70"]
+    lines = ["station_id,time,period,value,species,unit", *(f"{row},NO2,ug/m3" for row in rows)]
+    (file := project.folder / "samples.csv").write_text("\n".join(lines))
+    ingest_files(project.service, None, [file], [], "land")
+    client = TestClient(create_app(project.service))
+
+    def sampled(address):
+        found = client.get(f"{NO2}/{address}/stations").json()["stations"]
+        return {(r["station_id"], r["period"]): r["value"] for r in found if r["period"] != "1h"}
+
+    assert sampled("2024-03/mean") == {("S000", "1d"): 55, ("S001", "14d"): 70}
+    assert sampled("2024/daily-above-50") == {("S000", "1d"): 1}
+    assert sampled("2024-03-02/mean") == {("S000", "1d"): 50}
+    assert sampled("2024/hourly-above-50") == sampled("2024/mda8") == {}

@@ -21,6 +21,7 @@ from airassim.assessment.statistics.period import Period
 from airassim.assessment.zones.figures import zone_figures
 from airassim.core.errors import InputError, located
 from airassim.core.species import SPECIES
+from airassim.core.steps import format_period
 from airassim.cycle import clock
 from airassim.cycle.compliance import current_days
 from airassim.cycle.readings import SoundReadings
@@ -80,6 +81,7 @@ class StationValue(replies.Reply):
     station_id: str
     lon: float
     lat: float
+    period: str = Field(description="Of its readings. A sampler has a row of its own.")
     value: float | None
     capture: replies.Number
     complete: bool
@@ -203,6 +205,7 @@ def get_statistic_at_stations(asked: Question, format: Format = "json") -> AtSta
             station_id=sites.ids[n],
             lon=sites.lon[n],
             lat=sites.lat[n],
+            period=format_period(readings.seconds[n]),
             value=values[n].round(9),
             capture=capture.share[n],
             complete=enough[n] and ended,

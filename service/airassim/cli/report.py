@@ -36,6 +36,10 @@ def report(
 
     if out and out.exists() and not out.is_dir():
         raise InputError(f"{out}: is not a folder")
+    if out and (out / "report.html").exists():
+        raise InputError(
+            f"{out}: holds a report already, which is never replaced; choose another --out"
+        )
     service = open_service(config)
     with located("--domain"):
         service.config.domain(domain := domain or only(service.config.domains))

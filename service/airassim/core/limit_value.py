@@ -16,7 +16,7 @@ class Limit(BaseModel):
     species: Annotated[str, AfterValidator(lambda name: parse_species(name).name)]
     of: Literal["mean", "hourly", "daily", "dailymax", "mda8", "aot40", "aot40-forest", "somo35"]
     """A statistic of the year, or a series whose values above the level are counted."""
-    level: Annotated[float, Field(gt=-1e6, lt=1e6)]
+    level: Annotated[float, Field(gt=-1e6, lt=1e6, strict=True)]
     allowed: Annotated[int, Field(ge=0, le=8784)] = 0
     """So many of the series' values in a year may be above the level."""
     years: Annotated[int, Field(ge=1, le=5)] = 1
@@ -40,6 +40,10 @@ class Limit(BaseModel):
             raise InputError(
                 f"allowed: a year has only one {self.of}, so there is nothing to count"
             )
+        if self.allowed >= 365 and self.of != "hourly":
+            raise InputError("allowed: is as many days as a year has")
+        if self.level < 0 and parse_species(self.species).concentration:
+            raise InputError("level: a concentration cannot be below zero")
         if self.least_years > self.years:
             raise InputError("least_years cannot be more than years")
         if self.of != "mean" and not self.counts and self.species != "O3":

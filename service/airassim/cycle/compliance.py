@@ -26,6 +26,7 @@ from airassim.core.grid import Grid
 from airassim.core.limit_value import Limit
 from airassim.core.limits import MOST_STATIONS
 from airassim.core.species import SPECIES
+from airassim.core.steps import DAY, format_period
 from airassim.cycle.readings import SoundReadings
 from airassim.cycle.service import Service
 from airassim.cycle.statistic_map import StatisticMap, error_fields
@@ -34,6 +35,7 @@ from airassim.cycle.surveyor import survey_until
 from airassim.cycle.validation import validate
 from airassim.cycle.zones import zones_of
 from airassim.store import analyses, observations, stations
+from airassim.store import zones as zonings
 from airassim.store.track import Track
 
 _OUTLINES_DOUBT_DEGREES = 0.03
@@ -64,7 +66,9 @@ class Assessed:
 def assess(service: Service, name: str, number: int, now: datetime) -> Assessed:
     domain, zones = service.config.domain(name), zones_of(service, name)
     year = Period(date(number, 1, 1), date(number, 12, 31), domain.day_zone, domain.step)
-    notes = [f"Zone {zone.name}: {note}" for zone in zones for note in zone.notes]
+    with service.database.reading() as connection:
+        zoning = zonings.zoning(connection, name)
+    notes = [f"{note[0].upper()}{note[1:]}." for note in (zoning.notes if zoning else [])]
     if now < year.end:
         notes.insert(0, f"{number} has not ended, so no limit can count as met yet.")
     if not domain.zones:
@@ -81,6 +85,7 @@ def assess(service: Service, name: str, number: int, now: datetime) -> Assessed:
                 service, Track(name, species), year, zones, limits, now, maps
             ).result():
                 results.append(result)
+                notes += [f"{species}: {warning}" for warning in result.warnings]
             else:
                 notes.append(f"{species} has no readings and no maps in {number}.")
     if not results:
@@ -89,11 +94,15 @@ def assess(service: Service, name: str, number: int, now: datetime) -> Assessed:
         {each.species for each in limits_with(service.config.limits)} - set(domain.species)
     ):
         notes.append(f"Not assessed, since the domain does not map them: {', '.join(lacking)}.")
+    notes.append(
+        "Benzene, the critical levels for vegetation and the alert thresholds are not assessed."
+    )
     found = Assessment(
         domain=name,
         title=domain.title or name,
         year=number,
         timezone=str(year.zone),
+        step=domain.step,
         resolution=domain.resolution,
         software=__version__,
         created=now.replace(microsecond=0),
@@ -135,6 +144,7 @@ class _Year:
     now: datetime
     maps: dict[MapKey, StatisticMap]
     _notes: list[str] = field(default_factory=list)
+    _warnings: list[str] = field(default_factory=list)
     _days: dict[Period, StoredDays | None] = field(default_factory=dict)
 
     def result(self) -> findings.SpeciesResult | None:
@@ -142,6 +152,10 @@ class _Year:
         if not (days or self._mean_at_stations[1].any()):
             return None
         period, means = (self.year.start, self.year.end), {}
+        if days and any(time < self.now - 2 * DAY for time in days.stale):
+            self._warnings.append(
+                "the maps are not current; the worker has yet to take in some data."
+            )
         if days:
             estimate = days.estimate(self._map(days, self._mean).statistic)
             found = zone_figures(self.zones, estimate, self._fields)
@@ -164,13 +178,29 @@ class _Year:
             with_stations=days.with_stations if days else None,
             readings=count,
             verified=verified / count if count else None,
-            faulty=readings.left_out(self.year),
+            faulty=readings.left_out(self.year).sum(),
             quality=self._quality(),
             stations=self._stations,
             zone_means=means,
             limits=[result for limit in self.limits if (result := self._against(limit))],
             notes=list(dict.fromkeys(self._notes)),
+            warnings=[*self._warnings, *self._exclusions()],
         )
+
+    def _exclusions(self) -> Iterator[str]:
+        """They take readings out of the assessment, so its reader must know each."""
+        year = self.year
+        for entry in self.service.config.exclude:
+            applies = self.track.species in (entry.species or [self.track.species])
+            if (
+                applies
+                and (entry.start or year.start) < year.end
+                and (entry.end or year.end) > year.start
+            ):
+                edges = ("from", entry.start), ("until", entry.end)
+                when = "".join(f" {word} {time:%Y-%m-%d %H:%M} UTC" for word, time in edges if time)
+                why = entry.reason or "no reason is given"
+                yield f"the readings of {entry.station} are excluded{when} ({why})."
 
     def _ending(self, years: int) -> Period:
         return self.year.years(self.year.first.year - years + 1, self.year.first.year)
@@ -181,7 +211,7 @@ class _Year:
                 self._days[period] = current_days(self.service, self.track, period)
             except NotFoundError as error:
                 self._days[period] = None
-                self._notes += [f"No map: {error}."] * (period == self.year)
+                self._warnings += [f"there is no map, since {error}."] * (period == self.year)
         return self._days[period]
 
     def _map(
@@ -211,6 +241,7 @@ class _Year:
             rows = stations.listing(
                 connection, species=self.track.species, window=slice(0, MOST_STATIONS)
             )
+        left_out = self._readings.left_out(self.year)
         names = {row["station_id"]: row["name"] for row in rows}
         inside = [zone.holds(sites.lon, sites.lat) for zone in self.zones]
         kinds = np.select(
@@ -226,6 +257,8 @@ class _Year:
                 lon=sites.lon[n],
                 lat=sites.lat[n],
                 zones=[zone.id for zone, holds in zip(self.zones, inside, strict=True) if holds[n]],
+                period=format_period(self._readings.seconds[n]),
+                left_out=left_out[n],
                 mean=means[n],
                 capture=captures[n],
             )
@@ -282,7 +315,7 @@ class _Year:
             own = [result for result in results if zone.id in self._stations[result.place].zones]
             beside = [result for result in results if self._is_beside(zone, result.place)]
             verdict, reason = verdicts.of_zone(
-                limit, own, self._stations, about, chance, zone.covered, beside
+                limit, own, self._stations, about, chance, zone.covered, beside, ended
             )
             zones.append(
                 findings.ZoneResult(
@@ -298,7 +331,7 @@ class _Year:
             limit=limit,
             words=in_words(limit),
             unit=statistic.units[1],
-            rule=readings.of(self.year).capture(statistic).rule(limit.capture)[1],
+            rule=verdicts.is_enough(limit, readings.of(self.year).capture(statistic))[1],
             map=about,
             check=_check(days, statistic) if days else None,
             stations=results,
@@ -316,7 +349,7 @@ class _Year:
 
         def valid(year: Period) -> Booleans:
             days = self._stored(year)
-            return verdicts.is_enough(limit, days.capture(statistic)) if days else np.zeros(1, bool)
+            return verdicts.is_valid(limit, days.capture(statistic)) if days else np.zeros(1, bool)
 
         years = int(verdicts.run_of_years(limit, self.year, valid)[0])
         if not (self._stored(self.year) and (days := self._stored(self._ending(years)))):

@@ -1,17 +1,19 @@
 """The readings of a period, for statistics at the stations."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Self
 
 import numpy as np
 
-from airassim.analysis.quality import Flag, flag_record, lookback, without_flagged
+from airassim.analysis.quality import Flag, flag_record, lookback
 from airassim.assessment.statistics.day import first_needed
 from airassim.assessment.statistics.definition import Statistic
 from airassim.assessment.statistics.measured import Measured
 from airassim.assessment.statistics.period import Period
-from airassim.core.arrays import Floats, Integers
+from airassim.assessment.statistics.samplers import spread_out
+from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.core.exclusion import excluded
 from airassim.core.recent import Recent
 from airassim.core.record import Record
 from airassim.core.species import SPECIES
@@ -36,8 +38,9 @@ class SoundReadings:
     """
 
     record: Record
-    _faults: Integers
-    """For each step, the number left out."""
+    seconds: Integers
+    """The period of each column's readings. A sampler has a column of its own."""
+    _faults: Booleans
     _measured: dict[Period, Measured] = field(default_factory=dict)
 
     @classmethod
@@ -46,9 +49,19 @@ class SoundReadings:
         span = _first(period), period.end
         with service.database.reading() as connection:
             record = observations.record(connection, species, period.step, reach, *span)
-        flags = flag_record(record, service.exclusions(species.name))
-        faults = (flags != Flag.USED) & np.isfinite(record.values)
-        return cls(without_flagged(record, flags), faults.sum(axis=1))
+            longer = observations.longer_than(connection, species.name, period.step, reach, *span)
+        samples, seconds = spread_out(*longer, record, period)
+        exclusions, (low, high) = service.exclusions(species.name), species.plausible
+        # Repeated, a sample would look stuck.
+        unsound = excluded(samples, exclusions) | (samples.values < low) | (samples.values > high)
+        faulty = np.hstack([flag_record(record, exclusions) != Flag.USED, unsound])
+        values = np.hstack([record.values, samples.values])
+        sites = record.stations + samples.stations
+        return cls(
+            replace(record, stations=sites, values=np.where(faulty, np.nan, values)),
+            np.r_[np.full(len(record.stations), period.step.seconds), seconds],
+            faulty & np.isfinite(values),
+        )
 
     @classmethod
     def recent(cls, service: Service, track: Track, period: Period) -> "SoundReadings":
@@ -61,19 +74,21 @@ class SoundReadings:
         key = service.database.name, track, reach, period, content, places, exclusions
         return _RECENT.get(key, lambda: cls.read(service, track, period))
 
-    def left_out(self, period: Period) -> int:
+    def left_out(self, period: Period) -> Integers:
+        """For each column, the number of steps."""
         first = (period.start - self.record.start) // period.step.length
-        return int(self._faults[first:].sum())
+        return np.asarray(self._faults[first:].sum(axis=0))
 
     def of(self, period: Period) -> Measured:
         if period not in self._measured:
-            self._measured[period] = Measured.of(self.record, period)
+            values = self.record.between(first_needed(period), period.end).values
+            self._measured[period] = Measured(values, period, self.seconds)
         return self._measured[period]
 
     def usable_means(self, period: Period) -> Floats:
-        """NaN at stations with less than half as much data as the best."""
+        """NaN for samplers, and at stations with less than half as much data as the best."""
         mean, measured = Statistic.parse("mean", self.record.species, period.step), self.of(period)
-        share = measured.capture(mean).share
+        share = measured.capture(mean).share * (self.seconds == period.step.seconds)
         return np.where(
-            share >= _FOR_A_USABLE_MEAN * share.max(initial=0), measured.value(mean), np.nan
+            share > _FOR_A_USABLE_MEAN * share.max(initial=0), measured.value(mean), np.nan
         )

@@ -72,7 +72,7 @@ class StatisticMap:
         if self.now < self.days.period.end:
             return "the period has not ended"
         if self.days.stale:
-            return "the worker has yet to take in some analyses"
+            return "the worker has yet to take in some of the data"
         return None if enough[0] else f"it needs {rule}"
 
     @property

@@ -28,7 +28,7 @@ from airassim.core.recent import Recent
 from airassim.core.species import SPECIES
 from airassim.cycle.service import Service
 from airassim.numerics import missing
-from airassim.store import blobs, days, grids
+from airassim.store import blobs, days, grids, pending
 from airassim.store.track import Track
 
 _WORKERS = min(os.cpu_count() or 1, 4)
@@ -60,7 +60,7 @@ class StoredDays:
     """Those on the grid of the last. Never empty."""
     grid: Grid
     stale: list[datetime]
-    """Steps that the worker has not taken in yet."""
+    """Steps that the worker has yet to analyse, revise or sum up."""
 
     @classmethod
     def choose(cls, service: Service, track: Track, period: Period) -> Self:
@@ -68,8 +68,9 @@ class StoredDays:
         with service.database.reading() as connection:
             found = days.listing(connection, track, zone, period.first, period.last)
             stale = days.stale_within(connection, track, zone, (start, period.end))
+            stale += pending.within(connection, track, start, period.end)
             if not found:
-                cause = "; the worker has not summed its analyses up yet" if stale else ""
+                cause = "; the worker has yet to work on them" if stale else ""
                 raise NotFoundError(f"{track} has no statistics for {period}{cause}")
             grid = grids.load(connection, found[-1].grid)
         entries = [day for day in found if day.grid == found[-1].grid]

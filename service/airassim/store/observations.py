@@ -14,11 +14,13 @@ from airassim.core.periods import average_to_steps
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import Species
-from airassim.core.steps import DAY, Step
+from airassim.core.steps import DAY, Step, to_epoch
 from airassim.store import stations
 from airassim.store.database import Connection
 from airassim.store.frames import frame, numbers
 from airassim.store.tables import in_period, latest, observations, seconds
+
+_LONGEST_SAMPLE = 62 * DAY
 
 
 def known_periods(connection: Connection) -> pd.Series:
@@ -122,6 +124,26 @@ def record(
     numbered = replace(sites, ids=np.flatnonzero(places["inside"]).astype(object))
     whole = Record.from_means(species, step, (start, end), numbered, means)
     return replace(whole, stations=sites).reporting()
+
+
+def longer_than(
+    connection: Connection, species: str, step: Step, bounds: Bounds, start: datetime, end: datetime
+) -> tuple[pd.DataFrame, Sites]:
+    """The readings that `record` leaves out, each with its `place` among the sites."""
+    o = observations.c
+    query = select(o.station, seconds(o.time), o.period, o.value).where(
+        *_chosen(connection, species, bounds, start - _LONGEST_SAMPLE, end),
+        o.period > step.seconds,
+        o.value.is_not(None),
+        seconds(o.time) + o.period > to_epoch(start),
+    )
+    kinds = {"station": int, "time": int, "period": int, "value": float}
+    rows, places = (
+        numbers(connection, query.order_by(o.time), kinds),
+        stations.places(connection, bounds),
+    )
+    rows["place"] = place_of(rows, places)
+    return rows[places["inside"].to_numpy(bool)[rows["place"]]], Sites.from_table(places)
 
 
 def place_of(rows: pd.DataFrame, places: pd.DataFrame) -> Integers:

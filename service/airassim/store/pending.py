@@ -51,6 +51,11 @@ def times(connection: Connection, track: Track) -> set[int]:
     return set(connection.scalars(select(seconds(pending.c.time)).where(track.rows_of(pending))))
 
 
+def within(connection: Connection, track: Track, start: datetime, end: datetime) -> list[datetime]:
+    query = select(pending.c.time).where(track.rows_of(pending))
+    return list(connection.scalars(query.where(pending.c.time >= start, pending.c.time < end)))
+
+
 def last(connection: Connection, track: Track, up_to: datetime) -> datetime | None:
     query = select(func.max(pending.c.time)).where(track.rows_of(pending), pending.c.time <= up_to)
     time: datetime | None = connection.scalar(query)

@@ -45,7 +45,10 @@ class Figures(Part):
 def plain(figures: object) -> Figures:
     found = {name: getattr(figures, name) for name in Figures.model_fields}
     return Figures.model_validate(
-        {n: v._asdict() if isinstance(v, Simulated) else v for n, v in found.items()}
+        {
+            n: {k: round(x, 4) for k, x in v._asdict().items()} if isinstance(v, Simulated) else v
+            for n, v in found.items()
+        }
     )
 
 
@@ -122,6 +125,8 @@ class AssessedStation(Part):
     lon: float
     lat: float
     zones: list[str]
+    period: str = Field(description="Of its readings. A sampler is listed on its own.")
+    left_out: int = Field(description="Steps whose reading is impossible, stuck or excluded.")
     mean: Score
     capture: Score
 
@@ -140,6 +145,7 @@ class SpeciesResult(Part):
     zone_means: dict[str, Figures] = Field(description="Of the annual mean.")
     limits: list[LimitResult]
     notes: list[str]
+    warnings: list[str] = Field(description="They are among the assessment's own notes too.")
 
 
 class AssessedZone(Part):
@@ -154,6 +160,7 @@ class Assessment(Part):
     title: str
     year: int
     timezone: str
+    step: str
     resolution: float
     software: str
     created: datetime

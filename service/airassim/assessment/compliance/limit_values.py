@@ -92,6 +92,7 @@ def in_words(limit: Limit) -> str:
     over = f", averaged over {limit.years} years" if limit.years > 1 else ""
     if limit.counts:
         most = f"at most {limit.allowed}" if limit.allowed else "no"
-        return f"{most} {statistic.words()}{over}"
+        words = statistic.words()
+        return f"{most} {words.replace('s ', ' ', 1) if limit.allowed == 1 else words}{over}"
     name = "annual mean" if limit.of == "mean" else statistic.words()
     return f"{name} of at most {limit.level:,.12g} {statistic.units[1]}{over}"

@@ -17,6 +17,7 @@ from airassim.assessment.statistics.period import Period
 from airassim.core.arrays import Booleans, Integers, Strings
 from airassim.core.limit_value import Limit
 
+_OZONE_IN_WINTER_2008 = 0.75
 PROBABLE, POSSIBLE = 0.5, 0.1
 """Probabilities of an exceedance in a cell. Up to the second, it does not stand against `met`."""
 
@@ -31,8 +32,20 @@ def run_of_years(limit: Limit, year: Period, valid: Callable[[Period], Booleans]
     return count
 
 
-def is_enough(limit: Limit, capture: Capture) -> Booleans:
+def is_valid(limit: Limit, capture: Capture) -> Booleans:
+    """Whether a year has its figure."""
     return capture.rule(limit.capture)[0]
+
+
+def is_enough(limit: Limit, capture: Capture) -> tuple[Booleans, str]:
+    """To be called met, and in words. Ozone's own rules let half a year go missing, so the
+    coverage that is asked of a fixed station applies too."""
+    valid, rule = capture.rule(limit.capture)
+    if limit.species != "O3" or capture.statistic.reduction == "sum":
+        return valid, rule
+    winter = _OZONE_IN_WINTER_2008 if limit.set == "2008" else limit.capture
+    rule += f", and {100 * limit.capture:g} % of the summer and {100 * winter:g} % of the winter"
+    return valid & capture.both_seasons(limit.capture, winter), rule
 
 
 def at_stations(
@@ -40,19 +53,23 @@ def at_stations(
 ) -> list[StationResult]:
     statistic, last = reported(limit, year.step), year.first.year
     capture = measured(year).capture(statistic)
-    runs = run_of_years(limit, year, lambda y: is_enough(limit, measured(y).capture(statistic)))
+    runs = run_of_years(limit, year, lambda y: is_valid(limit, measured(y).capture(statistic)))
     years = np.broadcast_to(runs, len(ids))
-    each = [measured(year.years(last - n, last - n)).value(statistic) for n in range(max(runs))]
-    before = np.where(np.arange(1, len(each))[:, None] < years, each[1:] or 0, 0).sum(axis=0)
-    value = (before + each[0]) / years
-    complete = is_enough(limit, capture) & ended & (years >= limit.least_years)
+    window = [measured(year.years(last - n, last - n)) for n in range(limit.years)]
+    each = np.array([one.value(statistic) for one in window])
+    value = np.where(np.arange(limit.years)[:, None] < years, each, 0).sum(axis=0) / years
+    complete = is_enough(limit, capture)[0] & ended & (years >= limit.least_years)
 
-    # With too little data, it is settled if it would be exceeded even with zero in all the gaps.
-    least = (before + each[0] * (1 if limit.counts else capture.share)) / np.maximum(
-        years, limit.least_years
-    )
-    exceeded = np.where(complete, value, least).round(9) > limit.most
-    verdicts = np.select([exceeded, complete], [Verdict.EXCEEDED, Verdict.MET], Verdict.OPEN)
+    # With too little data it is settled if it would be exceeded even with zero in all the gaps:
+    # in the years that count, or in all that it may be averaged over.
+    shares = [1 if limit.counts else one.capture(statistic).share for one in window]
+    least = np.nan_to_num([a * share for a, share in zip(each, shares, strict=True)])
+    of_run = (value - (each[0] - least[0]) / years) * years / np.maximum(years, limit.least_years)
+    of_all = least.mean(axis=0)
+    over = np.fmax(np.where(complete, value, of_run), of_all).round(9) > limit.most
+    overruled = over & ~(value > limit.most)
+    value, years = np.where(overruled, of_all, value), np.where(overruled, limit.years, years)
+    verdicts = np.select([over, complete], [Verdict.EXCEEDED, Verdict.MET], Verdict.OPEN)
     return [
         StationResult(
             station_id=ids[place],
@@ -80,6 +97,7 @@ def of_zone(
     probability: float,
     covered: float,
     beside: Sequence[StationResult] = (),
+    ended: bool = True,
 ) -> tuple[Verdict, str]:
     """From the zone's own stations, and the highest `probability` among its cells.
 
@@ -91,11 +109,13 @@ def of_zone(
         more = f" and {len(ordered) - 3} more" if len(ordered) > 3 else ""
         return ", ".join(result.station_id for result in ordered[:3]) + more
 
+    def on_years(chosen: Sequence[StationResult]) -> str:
+        years = min(result.years for result in chosen)
+        return f", with as few as {years} of the {limit.years} years" * (years < limit.years)
+
     complete = [result for result in results if result.complete]
     if exceeding := [result for result in results if result.verdict is Verdict.EXCEEDED]:
-        years = max(result.years for result in exceeding)
-        short = f", on {years} of the {limit.years} years" if years < limit.years else ""
-        return Verdict.EXCEEDED, f"measured at {named(exceeding)}{short}"
+        return Verdict.EXCEEDED, f"measured at {named(exceeding)}{on_years(exceeding)}"
     if mapped and mapped.complete and probability > PROBABLE:
         return Verdict.MODELLED, "no station exceeds it, but a part of the map probably does"
     if doubtful := [result for result in beside if result.verdict is Verdict.EXCEEDED]:
@@ -106,6 +126,8 @@ def of_zone(
     if heading := [result for result in results if _heads_for_it(limit, result)]:
         lacking = f"fewer than {limit.least_years} valid years" if limit.least_years > 1 else ""
         return Verdict.OPEN, f"above it at {named(heading)}, with {lacking or 'too little data'}"
+    if not ended:
+        return Verdict.OPEN, "the year has not ended"
     if not complete:
         needs = f"{limit.least_years} valid years" if limit.least_years > 1 else "enough data"
         return Verdict.OPEN, f"no station in the zone has {needs}"
@@ -115,13 +137,13 @@ def of_zone(
             f"no station exceeds it, but the map gives that up to {probability:.0%}",
         )
     if not (mapped and mapped.complete):
-        return Verdict.OPEN, "no station exceeds it, but the maps do not cover the period"
+        return Verdict.OPEN, "no station exceeds it, but the maps are incomplete"
     if covered < 0.99:
         return Verdict.OPEN, f"no station exceeds it, but only {covered:.0%} of the zone is mapped"
     kerbside = any(stations[result.place].type == "traffic" for result in complete)
-    unseen = "" if kerbside or limit.species == "O3" else "; none is a traffic station"
+    unseen = "" if kerbside or limit.species == "O3" else "; no traffic station with enough data"
     count = f"{len(complete)} station{'s' * (len(complete) > 1)}"
-    return Verdict.MET, f"at {count} and on the map{unseen}"
+    return Verdict.MET, f"at {count} and on the map{on_years(complete)}{unseen}"
 
 
 def _heads_for_it(limit: Limit, result: StationResult) -> bool:

@@ -75,27 +75,42 @@ class Capture:
         return result
 
     @property
+    def _possible(self) -> float:
+        return float(self._counted(possible(self.period)).sum())
+
+    @property
     def fill(self) -> Floats:
         """The factor from a sum over what is there to one over a whole year's season."""
         years = {day.year for day in self.period.days if day.month in self.statistic.months}
         counted = self.weights.sum(axis=0)
-        whole = self._counted(possible(self.period)).sum() / max(len(years), 1)
+        whole = self._possible / max(len(years), 1)
         result: Floats = whole / np.where(counted, counted, np.nan)
         return result
 
     def rule(self, least: float | None = None) -> tuple[Booleans, str]:
         """Whether each site has enough, and the rule in words. `least` is for the general rule."""
         statistic, period, least = self.statistic, self.period, least or USUAL_SHARE
-        if statistic.series is Series.AOT40:
-            return self.share >= USUAL_SHARE, "90 % of the hours from 08:00 to 20:00 CET"
+        if statistic.reduction == "sum":
+            values = (
+                "days" if statistic.series is Series.SOMO35 else "hours from 08:00 to 20:00 CET"
+            )
+            seasons = Capture(
+                statistic, period.years(period.first.year, period.last.year), self.there
+            )
+            whole = self._possible == seasons._possible
+            return (
+                self.share >= USUAL_SHARE
+            ) & whole, f"the whole season, with 90 % of the {values}"
         if len(period) == 1:
             return self.share >= _OF_A_DAY, "75 % of the day's steps, or of its 8-hour means"
         span = str(period)
         whole_years = "-" not in span
         if statistic.species.name == "O3" and period.step is Step.HOURLY:
             if statistic.reduction == "mean" and whole_years:
-                return self._both_seasons(), "75 % of April to September, and 75 % of the rest"
-            if statistic.reduction not in ("mean", "sum") and (whole_years or len(span) == 7):
+                return self.both_seasons(
+                    _OZONE_SEASON_SHARE, _OZONE_SEASON_SHARE
+                ), "75 % of April to September, and 75 % of the rest"
+            if statistic.reduction != "mean" and (whole_years or len(span) == 7):
                 month = (
                     "27 daily maximum 8-hour means, and 90 % of the hours from 08:00 to 20:00 CET"
                 )
@@ -105,10 +120,10 @@ class Capture:
         values = "hours" if statistic.series is Series.HOURLY else "days"
         return self.share >= least, f"{100 * least:g} % of the {values}"
 
-    def _both_seasons(self) -> Booleans:
+    def both_seasons(self, in_summer: float, in_winter: float) -> Booleans:
         summer, whole = np.isin(self._months, _SUMMER), self._counted(possible(self.period))
         shares = [self.weights[part].sum(axis=0) / whole[part].sum() for part in (summer, ~summer)]
-        return np.asarray(np.min(shares, axis=0) >= _OZONE_SEASON_SHARE)
+        return np.asarray((shares[0] >= in_summer) & (shares[1] >= in_winter))
 
     def _month(self, days: Booleans) -> Booleans:
         whole = possible(self.period)

@@ -2,16 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
 from airassim.assessment.statistics.capture import Capture, stacked
-from airassim.assessment.statistics.day import Tally, each_day, first_needed, lead, of_day, tally
+from airassim.assessment.statistics.day import Tally, each_day, lead, of_day, tally
 from airassim.assessment.statistics.definition import Series, Statistic
 from airassim.assessment.statistics.period import Period
-from airassim.core.arrays import Floats
-from airassim.core.record import Record
+from airassim.core.arrays import Floats, Integers
+from airassim.core.steps import Step
 from airassim.numerics import missing
 
 
@@ -20,10 +19,8 @@ class Measured:
     values: Floats
     """As (steps, sites) with NaN in gaps, from the first step that leads up to the period."""
     period: Period
-
-    @classmethod
-    def of(cls, record: Record, period: Period) -> Self:
-        return cls(record.between(first_needed(period), period.end).values, period)
+    seconds: Integers | int = 0
+    """For each site, its readings' own period. Longer ones are repeated through their steps."""
 
     @cached_property
     def tally(self) -> Tally:
@@ -46,7 +43,14 @@ class Measured:
         if statistic.series is not Series.HOURLY:
             values = np.where(capture.weights > 0, values, np.nan)
         found = reduced(statistic, values)
-        return found * capture.fill if statistic.reduction == "sum" else found
+        found = found * capture.fill if statistic.reduction == "sum" else found
+        return np.where(self.seconds <= self._longest(statistic), found, np.nan)
+
+    def _longest(self, statistic: Statistic) -> int:
+        """Of the readings that can give it."""
+        if statistic.reduction == "mean" and statistic.series in (Series.HOURLY, Series.DAILY):
+            return len(self.period) * Step.DAILY.seconds
+        return (Step.DAILY if statistic.series is Series.DAILY else Step.HOURLY).seconds
 
 
 def reduced(statistic: Statistic, values: Floats) -> Floats:

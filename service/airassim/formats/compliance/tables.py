@@ -90,7 +90,10 @@ def _stations(species: SpeciesResult, result: LimitResult) -> Iterator[Row]:
     for found in result.stations:
         station = species.stations[found.place]
         yield {
-            **{n: getattr(station, n) for n in ("station_id", "name", "type", "lon", "lat")},
+            **{
+                n: getattr(station, n)
+                for n in ("station_id", "name", "type", "period", "lon", "lat")
+            },
             "zones": " ".join(station.zones),
             "value": found.value,
             "unit": result.unit,

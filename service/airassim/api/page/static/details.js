@@ -4,7 +4,7 @@ import { hourChart, timeChart } from "./chart.js";
 import { html, table } from "./dom.js";
 import { address, get } from "./service.js";
 import { reading, whereWas } from "./stations.js";
-import { DAY, amount, capital, count, date, formula, iso, number, position, round, stationName } from "./words.js";
+import { DAY, amount, capital, count, date, formula, iso, number, percent, position, round, stationName } from "./words.js";
 
 const DAYS_OF_ERRORS = 28;
 const BOUNDS = "90 % bounds";
@@ -22,8 +22,8 @@ const agree = (track, rows) => rows.every((row) => {
   return row.time < track.steps[0].time || (step?.revision === row.revision && step?.issued === row.issued);
 });
 
-export async function loadPlace(track, [lon, lat]) {
-  const point = { lon, lat };
+export async function loadPlace(track, [lon, lat], threshold) {
+  const point = { lon, lat, threshold };
   const hasForecast = track.steps.at(-1).forecast;
   const rows = (await Promise.all([
     track.rows("series", "series", { ...point, ...track.period }),
@@ -39,6 +39,7 @@ export async function loadPlace(track, [lon, lat]) {
       table(null, [
         [step.forecast ? "Forecast" : "Analysis", row?.value == null ? "–" : `${number(row.value)} ± ${amount(row.sd, unit)}`],
         ["90 % bounds", range(row, unit)],
+        ...(threshold === null ? [] : [[`Chance of more than ${round(threshold)}`, percent(row?.probability ?? null)]]),
         ...(hasModel ? [["Raw model", amount(row?.background, unit)]] : []),
       ]),
       timeChart({

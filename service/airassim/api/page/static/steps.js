@@ -76,7 +76,8 @@ export class Steps extends Track {
   }
 
   /** The details hold all steps, so their key names no step. */
-  details({ station, point }) {
-    return [this.steps, () => (station ? loadStation(this, station) : loadPlace(this, point))];
+  details({ station, point, layer }, step, frame) {
+    const threshold = layer === "probability" ? frame.threshold : null;
+    return [[this.steps, threshold], () => (station ? loadStation(this, station) : loadPlace(this, point, threshold))];
   }
 }
