@@ -9,9 +9,10 @@ demo: install
 
 install: .venv/installed
 
-# The tests fill the cores with processes, so BLAS gets no threads of its own.
+# The tests fill the cores with processes, so BLAS gets no threads of its own, and each
+# process is spared compiling the package again.
 test: .venv/installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
+	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

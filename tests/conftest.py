@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 import signal
@@ -12,6 +13,12 @@ from airassim.cli.app import run
 from tests import postgres
 from tests.stand_in import KEY, StandIn
 from tests.support import Project
+
+
+def pytest_collection_finish():
+    """The libraries' objects live to the end, and looking through them again and again is slow."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def lacking(reason):

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import betainc
-from scipy.stats import qmc
 
 from airassim.core.arrays import Floats
 from airassim.core.sites import Sites, to_xyz_km
@@ -87,6 +86,8 @@ class _Waves:
         self._random, self._middle = random, sites.xyz_km.mean(axis=0)
         extent_km = spacing_km + np.linalg.norm(np.ptp(sites.xyz_km, axis=0))
         bands = np.geomspace(0.1 / extent_km, 2 * np.pi * _WAVES_IN_A_SPACING / spacing_km, _WAVES)
+        from scipy.stats import qmc
+
         turn, height = qmc.Halton(2, rng=random).random(_WAVES).T
         directions = to_xyz_km(360 * turn, np.degrees(np.arcsin(2 * height - 1)))
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
