@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+PIP := $(BIN)/python -m pip install $(PIP_ARGS) --quiet --disable-pip-version-check --constraint constraints.txt
 
 .PHONY: demo install test lint
 
@@ -9,10 +9,11 @@ demo: install
 
 install: .venv/installed
 
-# The tests fill the cores with processes, so BLAS gets no threads of its own, and each
-# process is spared compiling the package again.
+# The tests fill the cores with processes, and one more since some wait. So BLAS gets no threads of
+# its own, no process compiles the package again, and glibc keeps the memory that arrays free.
 test: .venv/installed-dev
-	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
+	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= MALLOC_TOP_PAD_=67108864 MALLOC_MMAP_THRESHOLD_=33554432 \
+		$(BIN)/pytest --numprocesses $$(($$(getconf _NPROCESSORS_ONLN) + 1)) --dist worksteal $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

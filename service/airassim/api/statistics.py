@@ -23,10 +23,9 @@ from airassim.core.errors import InputError, located
 from airassim.core.species import SPECIES
 from airassim.core.steps import format_period
 from airassim.cycle import clock
-from airassim.cycle.compliance import current_days
 from airassim.cycle.readings import SoundReadings
 from airassim.cycle.statistic_map import StatisticMap, error_fields
-from airassim.cycle.statistics import StoredDays
+from airassim.cycle.statistics import StoredDays, current_days
 from airassim.cycle.zones import zones_of
 from airassim.formats.compliance import tables
 from airassim.formats.derived import DerivedMap

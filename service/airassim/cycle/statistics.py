@@ -208,6 +208,16 @@ class StoredDays:
         return found
 
 
+def current_days(service: Service, track: Track, period: Period) -> StoredDays:
+    """For use with zones, which are cut for the grid that is configured now."""
+    days, domain = StoredDays.choose(service, track, period), service.config.domain(track.domain)
+    if days.grid != Grid.covering(domain.bounds, domain.resolution):
+        raise NotFoundError(
+            f"the maps of {track} for {period} are on an earlier grid of the domain"
+        )
+    return days
+
+
 def _in_threads(work: Callable[[Any], Estimate], items: Iterable[Any]) -> Estimate:
     """Gives the last result. Few items are taken ahead, since each is large."""
     running: deque[Future[Estimate]] = deque()
