@@ -9,11 +9,11 @@ demo: install
 
 install: .venv/installed
 
-# The tests fill the cores with processes, and one more since some wait. So BLAS gets no threads of
-# its own, no process compiles the package again, and glibc keeps the memory that arrays free.
+# The tests fill the cores with processes, so BLAS gets no threads of its own. No process compiles
+# the package again, and glibc keeps the memory that arrays free.
 test: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= MALLOC_TOP_PAD_=67108864 MALLOC_MMAP_THRESHOLD_=33554432 \
-		$(BIN)/pytest --numprocesses $$(($$(getconf _NPROCESSORS_ONLN) + 1)) --dist worksteal $(ARGS)
+		$(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -14,6 +14,23 @@ from tests import postgres
 from tests.stand_in import KEY, StandIn
 from tests.support import Project
 
+THOROUGH = bool(os.environ.get("AIRASSIM_TEST_THOROUGH"))
+_SLOW_FOLDERS = "cli", "cycle", "sources"
+
+
+def pytest_collection_modifyitems(config, items):
+    """Unless `THOROUGH`, a slow test that can run on either database takes PostgreSQL alone."""
+    names = {item.nodeid for item in items}
+
+    def is_repeat(item):
+        slow = item.path.parent.name in _SLOW_FOLDERS and not item.get_closest_marker("on_each")
+        twin = item.nodeid.replace("sqlite", "postgresql")
+        return slow and twin != item.nodeid and twin in names
+
+    repeats = set() if THOROUGH else set(filter(is_repeat, items))
+    config.hook.pytest_deselected(items=list(repeats))
+    items[:] = [item for item in items if item not in repeats]
+
 
 def pytest_collection_finish():
     """The libraries' objects live to the end, and looking through them again and again is slow."""

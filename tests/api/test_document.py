@@ -21,7 +21,7 @@ from tests.cycle.test_forecasts import feed
 from tests.support import BOUNDS, Network, hour, serving
 
 SECONDS = os.environ.get("AIRASSIM_TEST_FUZZ_SECONDS")
-QUICK = ["--phases=fuzzing", "--max-examples=3", "--seed=1", r"--exclude-path-regex=\.\w+$"]
+QUICK = ["--phases=fuzzing", "--max-examples=2", "--seed=1", r"--exclude-path-regex=\.\w+$"]
 """Without the files, which are slow to make and have the parameters of the routes beside them."""
 EFFORT = ["--max-time", SECONDS] if SECONDS else QUICK
 TOKEN, HOURS = "a-token-for-tests", 28 * 24

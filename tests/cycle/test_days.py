@@ -88,9 +88,8 @@ def test_days_follow_their_analyses_and_their_clock(project, tmp_path):
         read(client, "2024-03-01/mean.tif")[0]["value"], hourly()[:24].mean(axis=0), rtol=1e-6
     )
 
-    if project.database.startswith("sqlite"):
-        (tmp_path / "count.nc").write_bytes(client.get(f"{NO2}/2024/hourly-above-200.nc").content)
-        assert_follows_cf(tmp_path / "count.nc")
+    (tmp_path / "count.nc").write_bytes(client.get(f"{NO2}/2024/hourly-above-200.nc").content)
+    assert_follows_cf(tmp_path / "count.nc")
     for address, status, cause in (
         ("2023/mean", 404, "has no statistics for 2023"),
         (

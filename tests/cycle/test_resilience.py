@@ -72,6 +72,7 @@ def test_twenty_killed_ingestions_store_all_or_nothing(new_project, network, und
     assert project.rows(RESULTS) == undisturbed
 
 
+@pytest.mark.on_each
 def test_twenty_killed_workers_leave_the_same_analyses_and_never_half_of_one(
     project, network, undisturbed
 ):
@@ -89,6 +90,7 @@ def test_twenty_killed_workers_leave_the_same_analyses_and_never_half_of_one(
     assert project.rows(RESULTS) == undisturbed
 
 
+@pytest.mark.on_each
 def test_two_workers_never_do_the_same_step(project):
     project.configure(species=["NO2", "O3"])
     for species in ("NO2", "O3"):

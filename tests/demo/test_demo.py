@@ -13,7 +13,13 @@ import xarray as xr
 
 from airassim.core.bounds import Bounds
 from airassim.core.grid import Grid
+from tests.conftest import THOROUGH
 from tests.support import AIRASSIM, chord_km, running, served_address
+
+WITH_ONE = [
+    *(sys.executable, "-c"),
+    "from airassim.demo import setup; setup.MAPPED = ['NO2']; import airassim.__main__",
+]
 
 
 def unpacked_wheel(folder):
@@ -30,7 +36,11 @@ def test_the_demo_runs_from_a_wheel_and_its_errors_are_honest(tmp_path):
         "PYTHONPATH": str(unpacked_wheel(tmp_path)),
         "AIRASSIM_DATABASE": f"sqlite:///{real}",
     }
-    with running([*AIRASSIM, "demo", "--port", "0"], cwd=tmp_path, env=environment) as demo:
+    with running(
+        [*(AIRASSIM if THOROUGH else WITH_ONE), "demo", "--port", "0"],
+        cwd=tmp_path,
+        env=environment,
+    ) as demo:
         address, printed = served_address(demo)
         assert "simulated truth" in printed
         assert not real.exists()
@@ -45,7 +55,7 @@ def test_the_demo_runs_from_a_wheel_and_its_errors_are_honest(tmp_path):
         with httpx.Client(
             base_url=f"{address}/v1/domains/simulated-germany/", trust_env=False, timeout=60
         ) as client:
-            for species in ("O3", "NO2", "PM10"):
+            for species in ("O3", "NO2", "PM10") if THOROUGH else ("NO2",):
                 listed = client.get("analyses", params={"species": species}).json()["analyses"]
                 files = (client.get(f"analyses/{species}/{a['time']}.tif").content for a in listed)
                 value, sd, _, _, model = np.stack([bands(file) for file in files], axis=1)

@@ -28,7 +28,7 @@ def demo(
     say(f"Simulating Germany in {folder}. No station or value here is real.")
     service, world = setup.install(folder, clock.now())
     analyses = work.analyse_all(service, folder / "airassim.toml")
-    for _ in with_progress(analyses, setup.ANALYSED_HOURS * len(world.truth), "Analysing"):
+    for _ in with_progress(analyses, setup.ANALYSED_HOURS * len(setup.MAPPED), "Analysing"):
         pass
 
     header = (

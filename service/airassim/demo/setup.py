@@ -1,6 +1,7 @@
 """Writing the simulated world as a user's files, and ingesting those."""
 
 import gzip
+import json
 from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
@@ -21,6 +22,7 @@ from airassim.demo.air import World, simulate, wind
 from airassim.demo.land import AREAS, BOUNDS, RESOLUTION
 
 DOMAIN = "simulated-germany"
+MAPPED = ["O3", "NO2", "PM10"]
 ANALYSED_HOURS = 48
 FORECAST_HOURS = 6
 ANALYSED = slice(-ANALYSED_HOURS - FORECAST_HOURS, -FORECAST_HOURS)
@@ -77,7 +79,7 @@ def _prepare(folder: Path, start: datetime) -> Path:
 [domains.{DOMAIN}]
 bounds = {list(BOUNDS)}
 resolution = {RESOLUTION}
-species = ["O3", "NO2", "PM10"]
+species = {json.dumps(MAPPED)}
 start = {format_time(start)}
 elevation = "elevation.nc"
 regimes = "regimes.nc"

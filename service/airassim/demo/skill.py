@@ -33,7 +33,7 @@ def score(service: Service, world: World) -> list[Score]:
     stations = Sites.from_table(world.land.stations)
     near = KDTree(stations.xyz_km).query(world.land.grid.cells.xyz_km)[0] <= NEAR_KM
     scores = []
-    for species, truth in world.truth.items():
+    for species in service.config.domain(DOMAIN).species:
         maps, flagged = [], []
         with service.database.reading() as connection:
             for time in world.times[ANALYSED]:
@@ -48,7 +48,7 @@ def score(service: Service, world: World) -> list[Score]:
                 )
         value, sd, model = np.swapaxes(maps, 0, 1)
         true, faulty = (
-            truth[ANALYSED].reshape(value.shape),
+            world.truth[species][ANALYSED].reshape(value.shape),
             world.faulty[species][-ANALYSED_HOURS:],
         )
         held = np.abs(value - true) <= Z_90 * sd
