@@ -222,6 +222,10 @@ def test_statistics_probabilities_and_the_index_are_layers(visit, site):
         f"{amount(own['value'])}, incomplete (8 % of the data)"
     ]
 
+    tab["#statistic"].select_option("year hourly-above-200")
+    assert tab.text("#legend b") == "hours"
+    expect(tab["#skill"]).to_contain_text("RMS error, µg/m³")
+
     tab["#species"].select_option("index")
     assert "It lacks PM2.5, PM10, O₃, SO₂, so the true index may be worse" in tab.text("#legend")
     tab["#latest"].click()

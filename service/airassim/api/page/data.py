@@ -17,6 +17,7 @@ from airassim.core.errors import InputError
 from airassim.core.limits import MOST_STATIONS
 from airassim.core.regimes import SiteRegime, declared_regimes
 from airassim.core.sites import Sites
+from airassim.core.species import SPECIES
 from airassim.core.steps import DAY, Step
 from airassim.cycle.validation import validate
 from airassim.store import analyses, stations, surveys
@@ -90,6 +91,7 @@ def _skill(
         return None
     return {
         **{name: getattr(report, name) for name in ("start", "end", "step")},
+        "unit": SPECIES[track.species].display_unit,
         "stations": report.readings.stations,
         "map": report.methods[0].overall,
         "model": report.raw_model.overall if report.raw_model else None,

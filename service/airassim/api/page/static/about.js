@@ -2,7 +2,7 @@
 
 import { byId, fill, html, say, table } from "./dom.js";
 import { address } from "./service.js";
-import { count, date, duration, iso, number, percent } from "./words.js";
+import { DAY, HOUR, count, date, duration, iso, number, percent } from "./words.js";
 
 export function showCaption(track, step, { heading, badge, tentative }) {
   fill(byId("heading"), heading);
@@ -24,15 +24,15 @@ export function showSkill(track, skill) {
   if (!skill) return fill(byId("skill"), html("p", {}, "No recent reading can be scored."));
   const scored = [["Analysis", skill.map], ["Raw model", skill.model]].filter(([, scores]) => scores);
   const row = (name, cell) => [name, ...scored.map(([, scores]) => cell(scores))];
-  const days = [Date.parse(skill.start), Date.parse(skill.end) - 1].map((time) => date(time, track.step));
+  const days = [Date.parse(skill.start), Date.parse(skill.end) - 1].map((time) => date(time, skill.step === "1d" ? DAY : HOUR));
   const report = { species: track.species, from: skill.start, to: skill.end, format: "html" };
   fill(byId("skill"),
     html("p", {}, `Each of ${count(skill.stations, "station")} was compared with the analysis made without it, `
       + `${days[0] === days[1] ? `on ${days[0]}` : `from ${days.join(" to ")}`}. `
       + `These are the scores of single ${skill.step === "1h" ? "hours" : "days"}. Forecasts are less sure.`),
     table(["", ...scored.map(([name]) => name)], [
-      row(`RMS error, ${track.unit}`, ({ rmse }) => number(rmse)),
-      row(`Bias, ${track.unit}`, ({ bias }) => number(bias)),
+      row(`RMS error, ${skill.unit}`, ({ rmse }) => number(rmse)),
+      row(`Bias, ${skill.unit}`, ({ bias }) => number(bias)),
       row("Correlation", ({ correlation }) => number(correlation, 2)),
       row("Within 90 % bounds", ({ coverage }) => percent(coverage)),
     ]),

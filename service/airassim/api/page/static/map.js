@@ -1,6 +1,6 @@
 // The map: outlines or a base map, one layer of tiles, towns, and marks for what is chosen.
 
-import { html } from "./dom.js";
+import { html, svg } from "./dom.js";
 import { get } from "./service.js";
 
 const PANES = { land: 150, lines: 300, towns: 450 };
@@ -27,7 +27,9 @@ export class AirMap {
     this.leaflet = map;
     for (const [name, level] of Object.entries(PANES)) map.createPane(name).style.zIndex = level;
     for (const group of [this.#outlines, this.#towns, this.#marks]) group.addTo(map);
-    const home = html("a", { href: "#", role: "button", title: "Whole area", "aria-label": "Whole area" }, "⛶");
+    const home = html("a", { href: "#", role: "button", title: "Whole area", "aria-label": "Whole area" },
+      svg("svg", { viewBox: "0 0 30 30", fill: "none", stroke: "#000", "stroke-width": 2 },
+        svg("path", { d: "M9 13V9h4M17 9h4v4M21 17v4h-4M13 21H9v-4" })));
     L.DomEvent.disableClickPropagation(home).on(home, "click", (event) => {
       event.preventDefault();
       this.#moved = false;
