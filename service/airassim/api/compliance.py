@@ -78,7 +78,7 @@ def list_zones(service: TheService, domain: DomainName) -> Zones:
                     name=zone.name,
                     area_km2=zone.area_km2,
                     covered=zone.covered,
-                    people=None if zone.cell_people is None else zone.cell_people.sum(),
+                    people=zone.people,
                     notes=list(zone.notes),
                 ),
             )

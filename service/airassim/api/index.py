@@ -12,10 +12,10 @@ from pydantic import Field
 from airassim.api import replies
 from airassim.api.chosen import ChosenMap
 from airassim.api.derived import add_derived
-from airassim.api.parameters import ChosenTime, DomainName, Latitude, Longitude, TheService
+from airassim.api.parameters import ChosenTime, DomainName, OptionalPoint, TheService
 from airassim.assessment import index
 from airassim.core.arrays import Floats
-from airassim.core.errors import InputError, NotFoundError
+from airassim.core.errors import NotFoundError
 from airassim.core.grid import Window
 from airassim.core.steps import HOUR, Step, format_time
 from airassim.cycle.service import Service
@@ -238,10 +238,6 @@ add_derived(router, "/index/{time}", _derive, "get_index")
 
 
 @router.get("/index/{time}")
-def get_index(hour: Hour, lon: Longitude | None = None, lat: Latitude | None = None) -> Index:
+def get_index(hour: Hour, point: OptionalPoint) -> Index:
     """What the index rests on and what it lacks, and with `lon` and `lat` its value there."""
-    if lon is not None and lat is not None:
-        return hour.described((lon, lat))
-    if (lon, lat) != (None, None):
-        raise InputError("lon and lat go together")
-    return hour.described(None)
+    return hour.described(point)

@@ -69,6 +69,17 @@ Threshold = Annotated[
 _Edge = Annotated[str | None, matching(f"{TIME}|")]
 
 
+def _point(lon: Longitude | None = None, lat: Latitude | None = None) -> tuple[float, float] | None:
+    if lon is not None and lat is not None:
+        return lon, lat
+    if (lon, lat) != (None, None):
+        raise InputError("lon and lat go together")
+    return None
+
+
+OptionalPoint = Annotated[tuple[float, float] | None, Depends(_point)]
+
+
 def _some_species(
     service: TheService, domain: DomainName, species: SpeciesFilter = None
 ) -> list[str]:

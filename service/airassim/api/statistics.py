@@ -12,7 +12,15 @@ from airassim.api import replies
 from airassim.api.caching import follow
 from airassim.api.derived import add_derived
 from airassim.api.downloads import csv_reply
-from airassim.api.parameters import Latitude, Longitude, NamedTrack, TheService, Threshold, matching
+from airassim.api.parameters import (
+    Latitude,
+    Longitude,
+    NamedTrack,
+    OptionalPoint,
+    TheService,
+    Threshold,
+    matching,
+)
 from airassim.assessment.compliance.findings import Figures, plain
 from airassim.assessment.statistics import definition
 from airassim.assessment.statistics import period as periods
@@ -175,16 +183,12 @@ def get_statistic(
     request: Request,
     asked: Question,
     found: Annotated[StatisticMap, Depends(_map)],
-    lon: Longitude | None = None,
-    lat: Latitude | None = None,
+    at: OptionalPoint,
 ) -> StatisticReply:
     """Its capture, whether it is complete, and with `lon` and `lat` its value in that cell."""
-    if (lon is None) != (lat is None):
-        raise InputError("lon and lat go together")
-    derived, point = found.derived(), None
+    derived = found.derived()
     follow(request, derived.identity, str(request.base_url))
-    if lon is not None and lat is not None:
-        point = AtPoint(lon=lon, lat=lat, **derived.at(lon, lat))
+    point = AtPoint(lon=at[0], lat=at[1], **derived.at(*at)) if at else None
     path = f"v1/domains/{asked.track.domain}/statistics/{asked.track.species}/{asked.span}"
     query = "" if found.threshold is None else f"?threshold={found.threshold}"
     stem = f"{request.base_url}{path}/{asked.asked.name}"

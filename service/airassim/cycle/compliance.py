@@ -50,22 +50,19 @@ def assess(service: Service, name: str, number: int, now: datetime) -> Assessed:
         lack = " or ".join(missing)
         notes.append(f"The domain has no file of {lack}, so maps guess the land from its stations.")
     results, maps = [], dict[MapKey, StatisticMap]()
+    table = limits_with(service.config.limits)
     for species in domain.species:
-        if limits := [
-            limit for limit in limits_with(service.config.limits) if limit.species == species
-        ]:
-            if result := SpeciesYear(
-                service, Track(name, species), year, zones, limits, now, maps
-            ).result():
-                results.append(result)
-                notes += [f"{species}: {warning}" for warning in result.warnings]
-            else:
-                notes.append(f"{species} has no readings and no maps in {number}.")
+        if not (limits := [limit for limit in table if limit.species == species]):
+            continue
+        own = SpeciesYear(service, Track(name, species), year, zones, limits, now, maps)
+        if result := own.result():
+            results.append(result)
+            notes += [f"{species}: {warning}" for warning in result.warnings]
+        else:
+            notes.append(f"{species} has no readings and no maps in {number}.")
     if not results:
         raise NotFoundError(f"domain {name} has no data of a species with limits in {number}")
-    if lacking := sorted(
-        {each.species for each in limits_with(service.config.limits)} - set(domain.species)
-    ):
+    if lacking := sorted({limit.species for limit in table} - set(domain.species)):
         notes.append(f"Not assessed, since the domain does not map them: {', '.join(lacking)}.")
     notes.append(
         "Benzene, the critical levels for vegetation and the alert thresholds are not assessed."
@@ -86,7 +83,7 @@ def assess(service: Service, name: str, number: int, now: datetime) -> Assessed:
                 id=zone.id,
                 name=zone.name,
                 area_km2=zone.area_km2,
-                people=None if zone.cell_people is None else zone.cell_people.sum(),
+                people=zone.people,
             )
             for zone in zones
         ],

@@ -65,8 +65,8 @@ class SpeciesYear:
                 "the maps are not current; the worker has yet to take in some data."
             )
         if days:
-            estimate = days.estimate(self._map(days, self._mean).statistic)
-            found = zone_figures(self.zones, estimate, self._fields)
+            self._map(days, self._mean)
+            found = zone_figures(self.zones, days.estimate(self._mean), self._fields)
             means = {each.zone.id: findings.plain(each) for each in found}
         reach = self.service.config.domain(self.track.domain).reach
         with self.service.database.reading() as connection:
@@ -249,8 +249,9 @@ class SpeciesYear:
 
     def _is_beside(self, zone: Zone, place: int) -> bool:
         station = self._stations[place]
-        point = shapely.Point(station.lon, station.lat)
-        return not station.zones and shapely.dwithin(zone.geometry, point, _OUTLINES_DOUBT_DEGREES)
+        return not station.zones and shapely.dwithin(
+            zone.geometry, shapely.Point(station.lon, station.lat), _OUTLINES_DOUBT_DEGREES
+        )
 
     def _mapped(self, limit: Limit, statistic: Statistic) -> StatisticMap | None:
         """The deciding statistic, over the years that count."""

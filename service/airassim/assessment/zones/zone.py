@@ -29,6 +29,11 @@ class Zone:
         """The share of its area that lies inside the grid."""
         return min(round(float(self.cell_km2.sum()) / self.area_km2, 5), 1.0)
 
+    @property
+    def people(self) -> float | None:
+        """In that share."""
+        return None if self.cell_people is None else float(self.cell_people.sum())
+
     def holds(self, lon: Floats, lat: Floats) -> Booleans:
         """A point on a border lies in the zones on both sides."""
         return np.asarray(shapely.intersects_xy(self.geometry, lon, lat))
