@@ -1,6 +1,7 @@
 """Cutting scattered points into compact groups, and working through those on all cores."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -18,6 +19,7 @@ TILE_OF_SITES = 1024
 """The most sites that meet all the stations at once."""
 
 T = TypeVar("T")
+_thread = threading.local()
 
 
 def compact_groups(positions: Floats, size: int) -> list[Integers]:
@@ -45,17 +47,31 @@ def spread_out(positions: Floats, count: int) -> Integers:
 
 
 def on_all_cores(work: Callable[[Integers], T], groups: Sequence[Integers]) -> list[T]:
-    if len(groups) < 2:
+    if len(groups) < 2 or getattr(_thread, "alone", False):
         return [work(group) for group in groups]
     with serial_blas():
         return list(_pool(os.getpid()).map(work, groups))
 
 
+@contextmanager
+def on_one_core() -> Iterator[None]:
+    """Keep this thread's work to itself, where other threads or processes fill the cores."""
+    before, _thread.alone = getattr(_thread, "alone", False), True
+    try:
+        yield
+    finally:
+        _thread.alone = before
+
+
+def cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """One for each process, since a forked child has none of its parent's threads."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return ThreadPoolExecutor(cores)
+    return ThreadPoolExecutor(cores(), initializer=setattr, initargs=(_thread, "alone", True))
 
 
 @contextmanager
