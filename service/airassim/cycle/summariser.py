@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 
 import numpy as np
 import structlog
@@ -58,27 +58,37 @@ class Summariser:
     def run(self, claim: Claim) -> Iterator[Done]:
         """The claim keeps the analyses from changing meanwhile."""
         while time := self._first_stale():
-            date = time.astimezone(self._domain.day_zone).date()
-            day = Period(date, date, self._domain.day_zone, self._domain.step)
-            following = day.day(date + DAY)
+            day = self.day_of(time)
             try:
-                made = {date: self._summary(day)}
-                if self._lead_is_stale(following):
-                    made[following.first] = self._summary(following)
+                made = self.make(day)
             except Exception as error:
                 # With the claim lost this fails too, and ends the turn: the day is not at fault.
                 with claim():
                     self._put_off_until = self.now() + HOUR
-                log.exception("statistics failed", **self.track._asdict(), day=str(date))
+                log.exception("statistics failed", **self.track._asdict(), day=str(day.first))
                 yield Done(self.track, day.start, error=cause_of(error), kind="day")
                 return
             with claim() as connection:
-                for each, summary in made.items():
-                    days.drop(connection, self.track, self._zone, each)
-                    if summary:
-                        days.save(connection, self.track, self._zone, *summary)
-                days.settle(connection, self.track, self._zone, (day.start, day.end))
+                self.save(connection, day, made)
             yield Done(self.track, day.start, kind="day")
+
+    def day_of(self, time: datetime) -> Period:
+        own = time.astimezone(self._domain.day_zone).date()
+        return Period(own, own, self._domain.day_zone, self._domain.step)
+
+    def make(self, day: Period) -> dict[date, _Summary | None]:
+        """The day's summary, and the next one's if that would otherwise miss a change."""
+        made, following = {day.first: self._summary(day)}, day.day(day.first + DAY)
+        if self._lead_is_stale(following):
+            made[following.first] = self._summary(following)
+        return made
+
+    def save(self, connection: Connection, day: Period, made: dict[date, _Summary | None]) -> None:
+        for each, summary in made.items():
+            days.drop(connection, self.track, self._zone, each)
+            if summary:
+                days.save(connection, self.track, self._zone, *summary)
+        days.settle(connection, self.track, self._zone, (day.start, day.end))
 
     def _lead_is_stale(self, day: Period) -> bool:
         """Its first 8-hour means begin the evening before. A day with marks of its own can wait."""

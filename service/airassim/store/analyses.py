@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass, fields
 from datetime import datetime
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -37,6 +38,11 @@ class Result:
     provenance: dict[str, Any]
     grid: Grid
     estimate: Estimate
+
+    @cached_property
+    def packed(self) -> maps.Packed:
+        """Kept, so that it can be made before the transaction that others wait for."""
+        return maps.pack(self.grid, self.estimate)
 
     def row(self, track: Track, grid: str, now: datetime) -> dict[str, Any]:
         own = {n: getattr(self, n) for n in ("time", "step", "method", "basis", "provenance")}
@@ -79,7 +85,7 @@ class Published:
 
 def publish(connection: Connection, track: Track, analysed: Analysed, now: datetime) -> int | None:
     """Store the next revision and give its number, or None if the result is the one that stands."""
-    result, packed = analysed.result, maps.pack(analysed.result.grid, analysed.result.estimate)
+    result, packed = analysed.result, analysed.result.packed
     grid, rows = grids.save(connection, result.grid), records(analysed.stations)
     readings = [(row["station_id"], row["flag"], row["observed"]) for row in rows]
     made_of = [grid, result.method, result.basis, readings]
