@@ -92,6 +92,27 @@ def _create_tables() -> None:
         sa.PrimaryKeyConstraint("domain", "species", "time"),
     )
     op.create_table(
+        "reanalyses",
+        sa.Column("domain", sa.Text(), nullable=False),
+        sa.Column("species", sa.Text(), nullable=False),
+        sa.Column("start", sa.BigInteger(), nullable=False),
+        sa.Column("end", sa.BigInteger(), nullable=False),
+        sa.Column("steps", sa.Integer(), nullable=False),
+        sa.Column("run", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("domain", "species"),
+    )
+    op.create_table(
+        "stretches",
+        sa.Column("domain", sa.Text(), nullable=False),
+        sa.Column("species", sa.Text(), nullable=False),
+        sa.Column("first", sa.BigInteger(), nullable=False),
+        sa.Column("reached", sa.BigInteger(), nullable=False),
+        sa.Column("inputs", sa.Text(), nullable=False),
+        sa.Column("results", sa.Text(), nullable=False),
+        sa.Column("fates", sa.JSON(), nullable=False),
+        sa.PrimaryKeyConstraint("domain", "species", "first"),
+    )
+    op.create_table(
         "stations",
         sa.Column("key", sa.Integer(), nullable=False),
         sa.Column("station_id", sa.Text(), nullable=False),

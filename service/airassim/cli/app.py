@@ -8,7 +8,17 @@ from typing import Annotated
 import typer
 
 from airassim import __version__
-from airassim.cli import analyse, demo, export, inspection, report, running, service, validate
+from airassim.cli import (
+    analyse,
+    demo,
+    export,
+    inspection,
+    reanalyse,
+    report,
+    running,
+    service,
+    validate,
+)
 from airassim.cli.console import say
 from airassim.core.errors import InputError, UnavailableError
 
@@ -26,6 +36,7 @@ for command in (
     *(demo.demo, analyse.analyse, validate.validate, inspection.inspect),
     *(service.init, service.migrate, service.ingest),
     *(running.pull, running.scheduler, running.worker, running.serve, running.run, service.status),
+    reanalyse.reanalyse,
     export.export,
     report.report,
 ):

@@ -3,13 +3,14 @@
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import timedelta
 from typing import TypeVar
 
 from airassim.core.secrets import presentable
 
 T = TypeVar("T")
 
-_LOG_EVERY_S = 10.0
+_LOG_EVERY_S, _LONGEST_SILENCE_S = 10.0, 120.0
 
 
 def say(message: str) -> None:
@@ -35,6 +36,29 @@ def with_progress(items: Iterable[T], total: int | None, label: str) -> Iterator
             last = time.monotonic()
             say(f"{label}: {done:,}" + (f" of {total:,} steps" if total else ""))
         yield item
+
+
+def show_progress(counts: Iterable[int], total: int, label: str) -> None:
+    """The same for long work that says again and again how many of its steps are done."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import MofNCompleteColumn, Progress
+
+        parts = *Progress.get_default_columns(), MofNCompleteColumn()
+        console = Console(stderr=True)
+        with Progress(*parts, console=console, transient=True, speed_estimate_period=3600) as bar:
+            task = bar.add_task(label, total=total)
+            for done in counts:
+                bar.update(task, completed=done)
+        return
+    began, before, next_line = time.monotonic(), total, _LOG_EVERY_S
+    for done in counts:
+        before, spent = min(before, done), time.monotonic() - began
+        if spent > next_line:
+            next_line = spent + min(spent, _LONGEST_SILENCE_S)
+            left = timedelta(seconds=round(spent * (total - done) / max(done - before, 1)))
+            outlook = f", about {left} left" if before < done < total else ""
+            say(f"{label}: {done:,} of {total:,} steps{outlook}")
 
 
 def columns(rows: Sequence[Sequence[str]]) -> str:

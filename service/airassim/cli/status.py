@@ -4,6 +4,7 @@ from datetime import datetime
 
 from airassim.cli.console import columns, counted
 from airassim.cycle.status import Status
+from airassim.store.reanalyses import Unfinished
 
 
 def describe(database: str, status: Status) -> str:
@@ -23,7 +24,16 @@ def describe(database: str, status: Status) -> str:
     parts += [f"Source {s.name} fails: {s.error}" for s in status.sources if s.error]
     parts += [f"{t.track} fails with {t.error}" for t in status.tracks if t.error]
     parts += [f"The excluded station {name!r} is not known." for name in status.unknown_exclusions]
+    parts += [_reanalysis(*each) for each in status.reanalyses]
     return "\n\n".join(parts)
+
+
+def _reanalysis(found: Unfinished, running: bool) -> str:
+    which = f"The reanalysis of {found.track} from {_when(found.start)} to {_when(found.end)}"
+    far = f"{found.done:,} of {counted(found.steps, 'step')}"
+    if running:
+        return f"{which} is running, and has done {far}."
+    return f"{which} has stopped unfinished, after {far}. The same command goes on with it."
 
 
 def _sources(status: Status) -> str:

@@ -27,7 +27,14 @@ class Agenda:
     _incomplete: set[Mark] = field(default_factory=set)
     """These need no second look before more data, and so another version, have come."""
 
-    def due(self, connection: Connection, now: datetime, *, fresh: bool) -> list[Mark]:
+    def due(
+        self,
+        connection: Connection,
+        now: datetime,
+        *,
+        fresh: bool,
+        but: tuple[datetime, datetime] | None = None,
+    ) -> list[Mark]:
         """A run of steps that are ready, in order: any, or only those that advance `latest`."""
         step = self.domain.step
         end = step.floor(now)
@@ -39,16 +46,23 @@ class Agenda:
             if newest := analyses.newest(connection, self.track):
                 start = max(start, newest.time + step.length)
         limit = _STEPS_IN_A_TURN + self.domain.deadline // step.length + 1
-        marks = pending.due(connection, self.track, (start, end), now, limit)
-        self._incomplete = {mark for mark in self._incomplete if not self._overdue(mark, now)}
+        marks = pending.due(connection, self.track, (start, end), now, limit, but)
+        self._incomplete = {m for m in self._incomplete if not self._overdue(m.time, now)}
         ready = [mark for mark in marks if self._ready(connection, mark, now)]
         return [m for m in ready if m.time < ready[0].time + _STEPS_IN_A_TURN * step.length]
 
-    def _overdue(self, mark: Mark, now: datetime) -> bool:
-        return now >= mark.time + self.domain.step.length + self.domain.deadline
+    def has_waited(self, connection: Connection, time: datetime, now: datetime) -> bool:
+        """Whether a step that has ended need wait no longer for its stations."""
+        return self._past_waiting(connection, time, now) or self._quorate(connection, time)
+
+    def _overdue(self, time: datetime, now: datetime) -> bool:
+        return now >= time + self.domain.step.length + self.domain.deadline
+
+    def _past_waiting(self, connection: Connection, time: datetime, now: datetime) -> bool:
+        return self._overdue(time, now) or analyses.last_revision(connection, self.track, time) > 0
 
     def _ready(self, connection: Connection, mark: Mark, now: datetime) -> bool:
-        if self._overdue(mark, now) or analyses.last_revision(connection, self.track, mark.time):
+        if self._past_waiting(connection, mark.time, now):
             return True
         if mark not in self._incomplete and self._quorate(connection, mark.time):
             return True

@@ -1,5 +1,6 @@
 """Which steps need an analysis once the data, or the configuration, have changed."""
 
+from collections.abc import Iterable
 from datetime import datetime
 
 import numpy as np
@@ -52,10 +53,10 @@ def configured_setup(service: Service, track: Track) -> tracks.Setup:
     return tracks.Setup(domain.step.value, extent, service.config.exclusions(track.species))
 
 
-def adopt_configuration(service: Service) -> None:
+def adopt_configuration(service: Service, chosen: Iterable[Track]) -> None:
     """Mark what a new or changed domain has not analysed yet, and what changed exclusions touch."""
-    for track, domain in service.tracks():
-        wanted = configured_setup(service, track)
+    for track in chosen:
+        domain, wanted = service.config.domain(track.domain), configured_setup(service, track)
         with service.database.reading() as connection:
             if tracks.setup(connection, track) == wanted:
                 continue

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+from airassim.cycle.claims import Claims
 from airassim.cycle.pulse import ROLES
 from airassim.cycle.service import Service
-from airassim.store import heartbeats, sources, stations, summary
+from airassim.store import heartbeats, reanalyses, sources, stations, summary
 
 
 @dataclass(frozen=True)
@@ -18,11 +19,14 @@ class Status:
     heartbeats: dict[str, datetime | None]
     unknown_exclusions: list[str]
     """Excluded ids that no station has, and so perhaps mistyped."""
+    reanalyses: list[tuple[reanalyses.Unfinished, bool]]
+    """Each with whether it is running."""
 
 
 def read_status(service: Service, now: datetime) -> Status:
     excluded = [entry.station for entry in service.config.exclude]
     with service.database.reading() as connection:
+        begun = (reanalyses.unfinished(connection, t, d.step) for t, d in service.tracks())
         return Status(
             now,
             summary.station_count(connection),
@@ -34,4 +38,5 @@ def read_status(service: Service, now: datetime) -> Status:
             ],
             {role: heartbeats.last(connection, role) for role in ROLES},
             sorted(set(excluded) - set(stations.own_ids(connection, excluded))),
+            [(each, Claims(service, each.track).is_reanalysed()) for each in begun if each],
         )

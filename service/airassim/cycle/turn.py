@@ -2,9 +2,9 @@
 
 from datetime import datetime
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
-from airassim.analysis.analyser import Analyser, Outcome, Product
+from airassim.analysis.analyser import Analyser, Fits, Outcome, Product
 from airassim.analysis.background import GridBackground
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import State
@@ -22,13 +22,26 @@ from airassim.store.states import States
 from airassim.store.track import Track
 
 
+class Anew(NamedTuple):
+    """For a turn that owes nothing to earlier ones: it uses no stored fit and no stored state."""
+
+    readings: Record
+    fits: Fits
+
+
 class Turn:
     """The inputs are read once for all the steps, when the first of them needs them."""
 
     def __init__(
-        self, service: Service, track: Track, landscape: Landscape, first: datetime, last: datetime
+        self,
+        service: Service,
+        track: Track,
+        landscape: Landscape,
+        first: datetime,
+        last: datetime,
+        anew: Anew | None = None,
     ) -> None:
-        self._service, self._track, self._landscape = service, track, landscape
+        self._service, self._track, self._landscape, self._anew = service, track, landscape, anew
         self._domain = service.config.domain(track.domain)
         self._method = method_of(self._domain)
         self._first, self._end = first, last + self._domain.step.length
@@ -42,6 +55,10 @@ class Turn:
         return Analysed(
             self._result(outcome, grid), outcome.stations, analysis.health, analysis.state
         )
+
+    def pass_through(self, time: datetime) -> None:
+        """Take the filter through a step whose map is not needed."""
+        self._analyser.analyse(time)
 
     def forecast(self, time: datetime, grid: Grid) -> Result | None:
         """From the turn's first step. None if the background does not cover that time after all."""
@@ -67,16 +84,17 @@ class Turn:
 
     @cached_property
     def _analyser(self) -> Analyser:
+        stored = StoredFits(self._service.database, self._track, self._method)
         return Analyser(
             self._method,
             self._domain.step,
             self._read,
             self._background,
             self._landscape,
-            StoredFits(self._service.database, self._track, self._method),
+            self._anew.fits if self._anew else stored,
             self._service.exclusions(self._track.species),
             self._winds,
-            self._recall,
+            None if self._anew else self._recall,
         )
 
     def _recall(self, start: datetime, end: datetime) -> State | None:
@@ -100,6 +118,8 @@ class Turn:
 
     @cached_property
     def _recent(self) -> Record:
+        if self._anew:
+            return self._anew.readings
         step = self._domain.step
         return self._query(self._first - self._method.spin_up(step) - lookback(step), self._end)
 

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
 from typing import ClassVar
 
 from sqlalchemy import Connection, Engine, Table
@@ -21,6 +22,8 @@ Claim = Callable[[], Transaction]
 class Database(ABC):
     name: str
     """For messages, so without a password."""
+    file: Path | None = None
+    """Where it is one, which only its own machine can use."""
     migrates_unasked: ClassVar[bool]
     _engine: Engine
 
@@ -38,6 +41,11 @@ class Database(ABC):
     @abstractmethod
     def claim(self, name: str) -> AbstractContextManager[Claim | None]:
         """Take the lock `name`, or give None if another holds it."""
+
+    def is_claimed(self, name: str) -> bool:
+        """Asking takes the lock for a moment, so others may just then find it held."""
+        with self.claim(name) as claim:
+            return claim is None
 
     def close(self) -> None:
         self._engine.dispose()

@@ -1,6 +1,6 @@
 """The marks on steps that await analysis. Work follows from these alone."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -68,19 +68,37 @@ def due(
     period: tuple[datetime | None, datetime],
     now: datetime,
     limit: int,
+    but: tuple[datetime, datetime] | None = None,
 ) -> list[Mark]:
-    """The earliest marks in the period, except those awaiting a retry."""
+    """The earliest marks in the period, except those awaiting a retry and those in `but`."""
     p = pending.c
     query = select(p.time, p.version, p.attempts).where(
         track.rows_of(pending),
         *in_period(p.time, *period),
         or_(p.retry_at.is_(None), p.retry_at <= now),
     )
+    if but:
+        query = query.where(~and_(*in_period(p.time, *but)))
     return [Mark(track, *row) for row in connection.execute(query.order_by(p.time).limit(limit))]
+
+
+def marks(connection: Connection, track: Track, start: datetime, end: datetime) -> list[Mark]:
+    p = pending.c
+    query = select(p.time, p.version, p.attempts).where(track.rows_of(pending))
+    rows = connection.execute(query.where(*in_period(p.time, start, end)).order_by(p.time))
+    return [Mark(track, *row) for row in rows]
 
 
 def clear(connection: Connection, done: Mark) -> None:
     connection.execute(delete(pending).where(done.row))
+
+
+def clear_all(connection: Connection, track: Track, done: Collection[Mark]) -> None:
+    """A mark that an ingestion is renewing stays anyway, and waiting for it could deadlock."""
+    if done:
+        free = select(pending.c.time).where(or_(*(mark.row for mark in done)))
+        times = connection.scalars(free.with_for_update(skip_locked=True)).all()
+        connection.execute(delete(pending).where(track.rows_of(pending), pending.c.time.in_(times)))
 
 
 def postpone(connection: Connection, failed: Mark, retry_at: datetime, error: str) -> None:

@@ -18,15 +18,16 @@ _CACHE_KB = 32_000
 
 
 class Sqlite(Database):
+    file: Path
     migrates_unasked = True
 
     def __init__(self, url: URL) -> None:
         if url.database in (None, "", ":memory:"):
             raise InputError("the database must be a file, such as sqlite:///airassim.db")
-        self._file = Path(str(url.database)).resolve()
-        if not self._file.parent.is_dir():
-            raise InputError(f"{self._file}: the database's folder does not exist")
-        self.name = str(self._file)
+        self.file = Path(str(url.database)).resolve()
+        if not self.file.parent.is_dir():
+            raise InputError(f"{self.file}: the database's folder does not exist")
+        self.name = str(self.file)
         self._engine = create_engine(
             url, connect_args={"timeout": _BUSY_TIMEOUT_S}, max_overflow=-1
         )
@@ -56,7 +57,7 @@ class Sqlite(Database):
             yield connection
 
     def _lock(self, name: str) -> FileLock:
-        return FileLock(self._file.with_name(f"{self._file.name}-locks") / name)
+        return FileLock(self.file.with_name(f"{self.file.name}-locks") / name)
 
     @contextmanager
     def claim(self, name: str) -> Iterator[Claim | None]:

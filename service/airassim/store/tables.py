@@ -209,6 +209,31 @@ states = Table(
     _required("state", LargeBinary),
 )
 
+# A track's reanalysis until it has finished. `run` names the invocation that may publish.
+reanalyses = Table(
+    "reanalyses",
+    metadata,
+    _key("domain", Text),
+    _key("species", Text),
+    _required("start", Instant),
+    _required("end", Instant),
+    _required("steps", Integer),
+    _required("run", Text),
+)
+
+# How far it has come in each stretch, and digests of what that was made from and of the results.
+stretches = Table(
+    "stretches",
+    metadata,
+    _key("domain", Text),
+    _key("species", Text),
+    _key("first", Instant),
+    _required("reached", Instant),
+    _required("inputs", Text),
+    _required("results", Text),
+    _required("fates", JSON),
+)
+
 
 def _map() -> list[Column[Any]]:
     return [

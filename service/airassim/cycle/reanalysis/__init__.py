@@ -1,0 +1,1 @@
+"""Analysing a period anew, in stretches that need nothing of each other."""

@@ -1,0 +1,44 @@
+"""What a stretch is made from, read at one moment, so that any later change shows."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Self
+
+import pandas as pd
+
+from airassim.config import Domain
+from airassim.core.record import Record
+from airassim.core.species import SPECIES, WINDS
+from airassim.core.steps import to_epoch
+from airassim.cycle.service import method_of
+from airassim.store import backgrounds, blobs, observations
+from airassim.store.database import Connection
+from airassim.store.track import Track
+
+
+@dataclass(frozen=True)
+class Inputs:
+    readings: Record
+    fields: list[pd.DataFrame]
+    """The stamps of the background and of the winds, which are fetched only when they are used."""
+
+    @classmethod
+    def read(
+        cls, connection: Connection, track: Track, domain: Domain, start: datetime, end: datetime
+    ) -> Self:
+        name, species = track
+        quantities = species, *(WINDS if method_of(domain).uses_winds(domain.step) else ())
+        return cls(
+            observations.record(
+                connection, SPECIES[species], domain.step, domain.reach, start, end
+            ),
+            [backgrounds.stamps(connection, Track(name, q), start, end) for q in quantities],
+        )
+
+    def digest(self, start: datetime, end: datetime) -> str:
+        """Of that part, whatever the period that was read."""
+        readings = self.readings.between(start, end).reporting()
+        times = to_epoch(start), to_epoch(end) - 1
+        fields = [f[f["time"].between(*times)].to_numpy().tolist() for f in self.fields]
+        stations = readings.stations.digest if len(readings.stations) else ""
+        return blobs.digest(repr([stations, fields]).encode(), readings.values.tobytes())

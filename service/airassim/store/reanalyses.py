@@ -1,0 +1,132 @@
+"""The reanalyses that have not finished, and how far each has come."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import StrEnum
+
+from sqlalchemy import delete, func, select
+
+from airassim.core.steps import Step, format_time, parse_time
+from airassim.store import analyses, blobs, tables
+from airassim.store.database import Connection, replacing
+from airassim.store.tables import reanalyses, seconds, stretches
+from airassim.store.track import Track
+
+
+class Fate(StrEnum):
+    """What became of a step. The words are stored."""
+
+    NEW = "new"
+    REVISED = "revised"
+    UNCHANGED = "unchanged"
+    WITHDRAWN = "withdrawn"
+    EMPTY = "without data"
+    LEFT = "left alone"
+    FAILED = "failed"
+
+    def after(self, earlier: "Fate | None") -> "Fate":
+        """A step that comes out the same a second time was still changed the first time."""
+        changes = {Fate.UNCHANGED: (Fate.NEW, Fate.REVISED), Fate.EMPTY: (Fate.WITHDRAWN,)}
+        return earlier if earlier and earlier in changes.get(self, ()) else self
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Of one stretch."""
+
+    first: datetime
+    reached: datetime
+    inputs: str = ""
+    """A digest of all that the steps before `reached` were made from."""
+    results: str = ""
+    """And of their revisions."""
+    fates: dict[datetime, Fate] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Unfinished:
+    track: Track
+    start: datetime
+    end: datetime
+    steps: int
+    done: int
+
+
+def begin(
+    connection: Connection,
+    track: Track,
+    asked: tuple[datetime, datetime],
+    firsts: Collection[datetime],
+    steps: int,
+    run: str,
+) -> None:
+    """Progress is kept if the same period was asked for before, in the stretches at `firsts`."""
+    kept = firsts if period(connection, track) == asked else ()
+    connection.execute(
+        delete(stretches).where(track.rows_of(stretches), stretches.c.first.not_in(kept))
+    )
+    values = {"start": asked[0], "end": asked[1], "steps": steps, "run": run}
+    connection.execute(replacing(connection, reanalyses, values), track._asdict() | values)
+
+
+def finish(connection: Connection, track: Track) -> None:
+    for table in (stretches, reanalyses):
+        connection.execute(delete(table).where(track.rows_of(table)))
+
+
+def period(connection: Connection, track: Track) -> tuple[datetime, datetime] | None:
+    """As it was asked for."""
+    query = select(reanalyses.c.start, reanalyses.c.end).where(track.rows_of(reanalyses))
+    row = connection.execute(query).first()
+    return (row.start, row.end) if row else None
+
+
+def run_of(connection: Connection, track: Track) -> str | None:
+    run: str | None = connection.scalar(select(reanalyses.c.run).where(track.rows_of(reanalyses)))
+    return run
+
+
+def unfinished(connection: Connection, track: Track, step: Step) -> Unfinished | None:
+    row = connection.execute(select(reanalyses).where(track.rows_of(reanalyses))).first()
+    if row is None:
+        return None
+    lengths = func.sum(seconds(stretches.c.reached) - seconds(stretches.c.first))
+    done = int(connection.scalar(select(lengths).where(track.rows_of(stretches))) or 0)
+    return Unfinished(track, row.start, row.end, row.steps, done // step.seconds)
+
+
+def progress(connection: Connection, track: Track, first: datetime) -> Progress:
+    query = select(stretches).where(track.rows_of(stretches), stretches.c.first == first)
+    if (row := connection.execute(query).first()) is None:
+        return Progress(first, first)
+    fates = {parse_time(time): Fate(fate) for time, fate in row.fates.items()}
+    return Progress(first, row.reached, row.inputs, row.results, fates)
+
+
+def save(connection: Connection, track: Track, new: Progress) -> None:
+    fates = {format_time(time): fate.value for time, fate in new.fates.items()}
+    values = {"reached": new.reached, "inputs": new.inputs, "results": new.results, "fates": fates}
+    row = track._asdict() | values | {"first": new.first}
+    connection.execute(replacing(connection, stretches, values), row)
+
+
+def results(connection: Connection, track: Track, start: datetime, end: datetime) -> str:
+    """A digest of which revisions stand in the period."""
+    found = analyses.listing(connection, track.domain, [track.species], (start, end), slice(None))
+    return blobs.digest(repr([entry.id for entry in found]).encode())
+
+
+def extent(connection: Connection, track: Track) -> tuple[datetime, datetime] | None:
+    """The first and the last time of any reading, background or analysis that may concern it."""
+    own = {
+        tables.observations: tables.observations.c.species == track.species,
+        **{t: track.rows_of(t) for t in (tables.backgrounds, tables.analyses, tables.pending)},
+    }
+    ends = [
+        time
+        for table, rows in own.items()
+        for end in (func.min, func.max)
+        if (time := connection.scalar(select(end(table.c.time)).where(rows)))
+    ]
+    return (min(ends), max(ends)) if ends else None

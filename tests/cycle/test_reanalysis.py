@@ -1,0 +1,283 @@
+"""What a reanalysis publishes, and how it gets on with a worker and with data that arrive."""
+
+from threading import Thread
+
+import numpy as np
+import pytest
+
+from airassim.analysis.kalman import Kalman
+from airassim.core.errors import InputError, UnavailableError
+from airassim.core.steps import Step
+from airassim.cycle import clock
+from airassim.cycle.claims import Claims
+from airassim.cycle.pulse import Pulse
+from airassim.cycle.reanalysis.passage import Passage
+from airassim.cycle.reanalysis.run import Reanalysis
+from airassim.cycle.reanalysis.stretches import cut
+from airassim.cycle.worker import Worker
+from airassim.store import pending, tables
+from tests.conftest import THOROUGH
+from tests.cycle.test_conditions import send
+from tests.reanalysis import TRACK, marked, prepare, reanalyse, simulated, standing
+from tests.support import Project, eventually, hour
+
+on_sqlite = pytest.mark.parametrize("backend", ["sqlite"])
+FIRST, MONDAY, END = 68, 72, 76
+FITS = "SELECT day, kind, fit FROM fits ORDER BY 1, 2"
+
+
+@pytest.fixture(autouse=True)
+def _short_work(monkeypatch):
+    monkeypatch.setattr("airassim.cycle.reanalysis.passage._STEPS_AT_ONCE", 2)
+    monkeypatch.setattr(Kalman, "spin_up", lambda *_: 3 * Step.HOURLY.length)
+    monkeypatch.setattr("airassim.cycle.surveyor.Surveyor.is_due", lambda _: False)
+
+
+def small(project, network=None, **arguments):
+    return prepare(project, network or simulated(END), FIRST, **arguments)
+
+
+def again(project, first=FIRST, end=END):
+    return reanalyse(project, first, end)
+
+
+_expected = {}
+
+
+@pytest.fixture
+def expected(_short_work, tmp_path_factory):
+    if not _expected:
+        with Project(tmp_path_factory.mktemp("expected")) as project:
+            assert again(small(project)) == {"new": 8}
+            _expected.update(standing(project))
+    return _expected
+
+
+def before_publishing(monkeypatch, at, action, times=1):
+    """Does `action` when the steps from the hour `at` are analysed, and not yet published."""
+    analyse, left = Passage._analyse, [action] * times
+
+    def analyse_and_act(self, wanted):
+        made = analyse(self, wanted)
+        if left and hour(at) in wanted:
+            left.pop()()
+        return made
+
+    monkeypatch.setattr(Passage, "_analyse", analyse_and_act)
+
+
+def interrupt():
+    raise KeyboardInterrupt
+
+
+def test_stretches_begin_on_mondays_whatever_the_period():
+    parts = [s[1:4] for s in cut(TRACK, Step.HOURLY, hour(5), hour(250))]
+    assert parts == [
+        tuple(map(hour, part)) for part in [(-96, 5, 72), (72, 72, 240), (240, 240, 250)]
+    ]
+    assert [s.start for s in cut(TRACK, Step.DAILY, hour(0), hour(720))] == [hour(-96), hour(576)]
+
+
+def test_the_result_does_not_depend_on_the_order_of_arrival(project, expected):
+    late = simulated(END)
+    late.readings[:60, :3] = np.nan
+    small(project, late).work()
+    project.ingest(simulated(END))
+    project.work()
+    old_fits, provisional = project.rows(FITS), standing(project)
+    assert not set(provisional.values()) & set(expected.values())
+
+    assert again(project) == {"revised": 8}
+    assert standing(project) == expected
+    assert project.analysis(70, revision=1).about.digest == provisional[70]
+    assert len(project.rows(FITS)) == 2
+    assert not set(project.rows(FITS)) & set(old_fits)
+    assert project.rows("SELECT id FROM analyses WHERE summarised IS NULL") == []
+    assert project.work() == []
+    assert again(project) == {"unchanged": 8}
+
+
+@on_sqlite
+def test_a_stretch_is_what_a_worker_makes_from_a_cold_start(project, expected):
+    small(project).work()
+    unbroken = standing(project)
+    assert [h for h in unbroken if unbroken[h] == expected[h]] == list(range(FIRST, MONDAY))
+
+
+@on_sqlite
+def test_part_of_a_stretch_comes_out_as_in_the_whole(project, expected):
+    assert again(small(project), 70, 73) == {"new": 3}
+    assert standing(project) == {h: expected[h] for h in (70, 71, 72)}
+    assert marked(project) == [68, 69, 73, 74, 75]
+
+
+@on_sqlite
+def test_later_steps_and_forecasts_follow_without_a_worker(project, expected):
+    network = simulated(END + 2)
+    network.readings[END:] = np.nan
+    small(project, network).work(now=lambda: hour(END))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(clock, "now", lambda: hour(END))
+        again(project, MONDAY, 74)
+    assert {h: d for h, d in standing(project).items() if h >= MONDAY} == {
+        h: expected[h] for h in range(MONDAY, END)
+    }
+    assert project.rows("SELECT issued_revision FROM forecasts") == [(2,), (2,)]
+    assert marked(project) == [END, END + 1]
+
+
+@pytest.mark.parametrize("worker_is_quicker", [True, *THOROUGH * [False]])
+def test_data_that_arrive_meanwhile_are_never_overwritten(project, monkeypatch, worker_is_quicker):
+    def correct():
+        send(project, ("S000", 70, 91.5, False))
+        if worker_is_quicker:
+            assert hour(70) in [done.time for done in project.work()]
+
+    before_publishing(monkeypatch, 70, correct)
+    again(small(project), FIRST, MONDAY)
+    observed = """SELECT observed FROM residuals JOIN analyses ON id = analysis
+                  WHERE superseded IS NULL AND observed = 91.5"""
+    assert project.rows(observed) == [(91.5,)]
+    assert again(project, FIRST, MONDAY) == {"unchanged": 4}
+
+
+@on_sqlite
+def test_data_for_a_finished_stretch_get_another_round(project, monkeypatch):
+    before_publishing(monkeypatch, 70, lambda: send(project, ("S000", 73, 91.5, False)))
+    assert again(small(project)) == {"new": 5, "revised": 3}
+    assert marked(project) == []
+
+
+@on_sqlite
+def test_data_that_never_rest_keep_their_marks(project, monkeypatch):
+    values = iter(range(80, 90))
+    before_publishing(monkeypatch, 70, lambda: send(project, ("S000", 70, next(values), False)), 9)
+    assert again(small(project), FIRST, MONDAY) == {"new": 2, "failed": 2}
+    assert marked(project)[:2] == [70, 71]
+
+
+@pytest.mark.parametrize("backend", ["postgresql"])
+def test_a_mark_that_is_being_renewed_is_neither_waited_for_nor_cleared(project):
+    database = small(project).service.database
+    with database.writing() as ingestion:
+        pending.mark(ingestion, TRACK, [hour(69)])
+        with database.writing() as connection:
+            connection.exec_driver_sql("SET LOCAL lock_timeout = '20s'")
+            pending.clear_all(
+                connection, TRACK, pending.marks(connection, TRACK, hour(0), hour(74))
+            )
+    assert marked(project) == [69, 74, 75]
+
+
+@on_sqlite
+@pytest.mark.parametrize("change", [None, "data", *THOROUGH * ["settings", "software"]])
+def test_it_goes_on_unless_something_has_changed(project, expected, monkeypatch, change):
+    network = simulated(END)
+    network.readings[10, 0] += 9 * (change == "data")
+    small(project, network, more="[[exclude]]\nstation = 'S001'" * (change == "settings"))
+    before_publishing(monkeypatch, 74, interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        again(project, MONDAY)
+    assert sorted(standing(project)) == [72, 73]
+
+    small(project)
+    if change == "software":
+        monkeypatch.setattr("airassim.cycle.reanalysis.passage.__version__", "99")
+    repeated = []
+    before_publishing(monkeypatch, 72, lambda: repeated.append(72))
+    assert sum(again(project, MONDAY).values()) == 4
+    assert bool(repeated) == bool(change)
+    assert standing(project) == {h: expected[h] for h in range(MONDAY, END)}
+    assert project.rows("SELECT * FROM reanalyses") == project.rows("SELECT * FROM stretches") == []
+
+
+@on_sqlite
+def test_a_step_without_input_is_withdrawn_and_one_with_expired_history_stands(project):
+    network = simulated(END)
+    prepare(project, network, MONDAY)
+    with project.service.database.writing() as connection:
+        connection.execute(tables.backgrounds.delete())
+    project.work()
+    send(project, *((name, 74, None, True) for name in network.table.station_id))
+    assert again(project) == {"unchanged": 2, "withdrawn": 1, "revised": 1}
+
+    before = standing(project), project.rows(FITS)
+    with project.service.database.writing() as connection:
+        connection.execute(
+            tables.observations.delete().where(tables.observations.c.time < hour(24))
+        )
+        connection.execute(tables.tracks.update().values(closed_before=hour(24)))
+    assert again(project) == {"left alone": 4}
+    assert (standing(project), project.rows(FITS)) == before
+
+
+@on_sqlite
+def test_a_step_that_has_not_ended_or_lacks_its_stations_is_not_published(project, monkeypatch):
+    network = simulated(END)
+    network.readings[74, 1:] = np.nan
+    monkeypatch.setattr(clock, "now", lambda: hour(75.5))
+    assert again(small(project, network), MONDAY, 500) == {"new": 2, "left alone": 1}
+    assert marked(project)[-2:] == [74, 75]
+
+
+@on_sqlite
+def test_a_worker_keeps_to_the_latest_steps_while_a_reanalysis_runs(project):
+    small(project, more='rewind = "1h"')
+    again(project, 75)
+    send(project, ("S000", 75, 91.5, False))
+    with Reanalysis(project.service, "land", ["NO2"], hour(69), hour(END)).begun():
+        assert [done.time for done in project.work()] == [hour(68), hour(74), hour(75)]
+        with pytest.raises(UnavailableError, match="land NO2 is being reanalysed already"):
+            again(project)
+    assert len(project.work()) == 5
+
+
+@pytest.mark.on_each
+def test_a_worker_gets_its_turn_among_any_number_of_visitors(project):
+    claims, order = Claims(project.service, TRACK), []
+
+    def take(turn, name):
+        with turn() as claim:
+            order.append(claim and name)
+
+    visitors = [Thread(target=take, args=(claims.as_visitor, "visitor")) for _ in range(4)]
+    with claims.as_visitor():
+        for thread in (*visitors, worker := Thread(target=take, args=(claims.as_worker, "worker"))):
+            thread.start()
+        eventually(claims.worker_knocks)
+    for thread in (*visitors, worker):
+        thread.join()
+    assert order == ["worker"] + 4 * ["visitor"]
+
+
+@on_sqlite
+def test_a_worker_with_a_backlog_lets_a_visitor_in(project):
+    again(small(project), 75)
+    claims, seen = Claims(project.service, TRACK), []
+
+    def visit():
+        with claims.as_visitor():
+            seen.extend(marked(project))
+
+    work = (done for done in Worker(project.service).catch_up() if done.kind == "analysis")
+    next(work)
+    (visitor := Thread(target=visit)).start()
+    eventually(claims.visitor_is_there)
+    list(work)
+    visitor.join()
+    assert seen[:6] == list(range(69, 75))
+
+
+@on_sqlite
+def test_it_never_takes_a_track_from_a_live_worker_with_other_settings(project, monkeypatch):
+    Worker(small(project).service)
+    Pulse(project.service.database, "worker").beat(clock.now())
+    small(project, more="[[exclude]]\nstation = 'S001'")
+    with pytest.raises(InputError, match="start it with this configuration first"):
+        again(project)
+
+    before_publishing(monkeypatch, 74, lambda: Worker(small(project).service))
+    Worker(project.service)
+    with pytest.raises(UnavailableError, match="other bounds or exclusions meanwhile"):
+        again(project)
+    assert sorted(standing(project)) == [72, 73]
