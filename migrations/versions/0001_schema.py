@@ -23,7 +23,7 @@ _POSTGIS = (
     "CREATE INDEX grids_footprint ON grids USING gist (footprint)",
     # Comparing by locale would take a good part of a bulk load's time.
     'ALTER TABLE observations ALTER species TYPE text COLLATE "C"',
-    # These are compressed already.
+    # These are compressed already, and a series reads only a piece of each tile.
     "ALTER TABLE tiles ALTER layers SET STORAGE EXTERNAL",
     "ALTER TABLE forecast_tiles ALTER layers SET STORAGE EXTERNAL",
     "ALTER TABLE day_tiles ALTER layers SET STORAGE EXTERNAL",

@@ -335,7 +335,7 @@ def test_too_much_is_refused_before_it_is_read(client, monkeypatch):
     monkeypatch.setattr("airassim.api.edr.question.MOST_STEPS", 5)
     for allowed in (f"{CUBE}&parameter-name=sd", f"{CUBE}&f=NetCDF", POSITION):
         assert client.get(allowed).status_code == 200
-    monkeypatch.delattr("airassim.store.blobs.unpack_array")
+    monkeypatch.delattr("airassim.store.maps.tile_blobs")
     for address, cause in (
         (CUBE, "225 values, and the limit of CoverageJSON is 45; use f=NetCDF"),
         (f"{NO2}/position?coords=MULTIPOINT(12 50,11 50)", "the limit is 5 points x steps"),

@@ -18,9 +18,10 @@ from airassim.cycle.service import Service
 from airassim.formats.maps import Description, Frame, credits_attribute
 from airassim.formats.netcdf_stream import NetcdfStream, Steps
 from airassim.store import blobs, grids
+from airassim.store.analyses import Period
 from airassim.store.database import Database
 from airassim.store.forecasts import Forecast
-from airassim.store.products import FORECASTS, Entry, Period, Product, identity
+from airassim.store.products import FORECASTS, Entry, Product, identity
 from airassim.store.track import Track
 
 

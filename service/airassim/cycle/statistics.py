@@ -28,7 +28,7 @@ from airassim.core.recent import Recent
 from airassim.core.species import SPECIES
 from airassim.cycle.service import Service
 from airassim.numerics import missing
-from airassim.store import blobs, days, grids, pending
+from airassim.store import blobs, days, grids, pending, tile_blobs
 from airassim.store.track import Track
 
 _WORKERS = min(os.cpu_count() or 1, 4)
@@ -163,7 +163,7 @@ class StoredDays:
                 connection, self.entries, source, self.grid, window
             )
         i, j, one = window[0].start - down.start, window[1].start - across.start, np.ones((1, 1))
-        layers = np.transpose([blobs.unpack_array(blob)[:, i, j] for blob in packed])
+        layers = np.transpose([tile_blobs.unpack(blob)[:, i, j] for blob in packed])
         return modelled.estimate(statistic, layers[None], one, self.transform, 0, one)
 
     def estimate(self, statistic: Statistic, window: Window | None = None) -> Estimate:
@@ -188,7 +188,7 @@ class StoredDays:
         )
 
         def work(tile: tuple[Window, list[bytes]]) -> Estimate:
-            block = np.array(list(map(blobs.unpack_array, tile[1])))
+            block = np.array(list(map(tile_blobs.unpack, tile[1])))
             flat = block.reshape(*block.shape[:2], -1)
             part = modelled.estimate(statistic, flat, counts, self.transform, r, fill)
             spread = part.reading.spread if part.reading else part.background

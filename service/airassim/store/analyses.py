@@ -4,10 +4,10 @@ import json
 from dataclasses import dataclass, fields
 from datetime import datetime
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
-from sqlalchemy import ColumnElement, Select, func, insert, select, update
+from sqlalchemy import ColumnElement, Select, bindparam, func, insert, select, update
 
 from airassim import __version__
 from airassim.analysis.method import Health, State
@@ -16,15 +16,17 @@ from airassim.analysis.skill import Skill
 from airassim.core.errors import NotFoundError
 from airassim.core.estimate import Estimate
 from airassim.core.grid import Grid
-from airassim.core.steps import format_time
-from airassim.store import blobs, grids, maps
+from airassim.core.steps import format_time, from_epoch
+from airassim.store import blobs, gathered, grids, maps
 from airassim.store import stations as station_queries
-from airassim.store.database import Connection
+from airassim.store.database import Connection, is_postgresql
 from airassim.store.frames import records
 from airassim.store.tables import analyses, in_period, residuals, seconds, stations, tiles
 from airassim.store.track import Track
 
 MAPS = maps.Maps(tiles.c.analysis)
+
+Period = tuple[datetime | None, datetime | None]
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,30 @@ class Published:
     variance_kept: float | None
 
 
+class Brief(NamedTuple):
+    """As much of a published analysis as a series needs."""
+
+    time: datetime
+    species: str
+    id: int
+    revision: int
+    grid: str
+    scale: str
+
+
+def _given(*names: str) -> list[ColumnElement[bool]]:
+    return [analyses.c[name] == bindparam(name) for name in names]
+
+
+# Most requests begin with one of these, and building a query takes longer than running it.
+_ALL = select(*(analyses.c[field.name] for field in fields(Published)))
+_STANDING = _ALL.where(*_given(*Track._fields), analyses.c.superseded.is_(None))
+_NEWEST = _STANDING.order_by(analyses.c.time.desc()).limit(1)
+_STEP = _STANDING.where(*_given("time"))
+_REVISION = _ALL.where(*_given(*Track._fields, "time", "revision"))
+_PROVENANCE = select(analyses.c.provenance).where(*_given("id"))
+
+
 def publish(connection: Connection, track: Track, analysed: Analysed, now: datetime) -> int | None:
     """Store the next revision and give its number, or None if the result is the one that stands."""
     result, packed = analysed.result, analysed.result.packed
@@ -130,21 +156,17 @@ def last_revision(connection: Connection, track: Track, time: datetime) -> int:
     return connection.scalar(query.where(track.rows_of(analyses), analyses.c.time == time)) or 0
 
 
-def _all() -> Select[*tuple[Any, ...]]:
-    return select(*(analyses.c[field.name] for field in fields(Published)))
-
-
 def standing(track: Track) -> ColumnElement[bool]:
     """The track's revisions that nothing has replaced or withdrawn."""
     return track.rows_of(analyses) & analyses.c.superseded.is_(None)
 
 
 def _current(track: Track) -> Select[*tuple[Any, ...]]:
-    return _all().where(standing(track))
+    return _ALL.where(standing(track))
 
 
 def newest(connection: Connection, track: Track) -> Published | None:
-    row = connection.execute(_current(track).order_by(analyses.c.time.desc()).limit(1)).first()
+    row = connection.execute(_NEWEST, track._asdict()).first()
     return Published(*row) if row else None
 
 
@@ -155,28 +177,45 @@ def find(
     if time is None:
         if not (last := newest(connection, track)):
             raise NotFoundError(f"{track} has no analysis yet")
+        if revision is None:
+            return last
         time = last.time
-    query = _current(track)
-    if revision is not None:
-        query = _all().where(track.rows_of(analyses), analyses.c.revision == revision)
-    if row := connection.execute(query.where(analyses.c.time == time)).first():
+    query, wanted = _STEP if revision is None else _REVISION, {"time": time, "revision": revision}
+    if row := connection.execute(query, track._asdict() | wanted).first():
         return Published(*row)
     which = "analysis" if revision is None else f"revision {revision}"
     raise NotFoundError(f"{track} has no {which} for {format_time(time)}")
 
 
+def _listed(
+    query: gathered.Query, domain: str, species: list[str], period: Period, window: slice
+) -> gathered.Query:
+    a = analyses.c
+    query = query.where(a.domain == domain, a.species.in_(species), a.superseded.is_(None))
+    query = query.where(*in_period(a.time, *period)).order_by(a.time, a.species)
+    return query.slice(window.start, window.stop)
+
+
 def listing(
-    connection: Connection,
-    domain: str,
-    species: list[str],
-    period: tuple[datetime | None, datetime | None],
-    window: slice,
+    connection: Connection, domain: str, species: list[str], period: Period, window: slice
 ) -> list[Published]:
     """The revisions that stand, in the order of time."""
-    a = analyses.c
-    query = _all().where(a.domain == domain, a.species.in_(species), a.superseded.is_(None))
-    query = query.where(*in_period(a.time, *period)).order_by(a.time, a.species)
-    return [Published(*row) for row in connection.execute(query.slice(window.start, window.stop))]
+    query = _listed(_ALL, domain, species, period, window)
+    return [Published(*row) for row in connection.execute(query)]
+
+
+def briefly(
+    connection: Connection, domain: str, species: list[str], period: Period, window: slice
+) -> list[Brief]:
+    """The same, several times as fast."""
+    query = _listed(select(*analyses.c[Brief._fields]), domain, species, period, window)
+    text = connection.execute(gathered.as_text(query, is_postgresql(connection))).scalar_one()
+    return sorted(
+        Brief(from_epoch(int(time)), name, int(key), int(revision), grid, scale)
+        for time, name, key, revision, grid, scale in zip(
+            *gathered.columns(text, len(Brief._fields)), strict=True
+        )
+    )
 
 
 def around(
@@ -202,15 +241,14 @@ def later(connection: Connection, track: Track, time: datetime) -> list[datetime
 
 
 def provenance(connection: Connection, analysis: Published) -> dict[str, Any]:
-    query = select(analyses.c.provenance).where(analyses.c.id == analysis.id)
-    return dict(connection.execute(query).scalar_one())
+    return dict(connection.execute(_PROVENANCE, {"id": analysis.id}).scalar_one())
 
 
 def station_results(connection: Connection, analysis: Published) -> list[dict[str, Any]]:
     query = select(stations.c.station_id, residuals).join(
         stations, stations.c.key == residuals.c.station
     )
-    rows = connection.execute(query.where(residuals.c.analysis == analysis.id)).mappings()
-    return sorted(
-        ({**row, "flag": Flag(row["flag"])} for row in rows), key=lambda row: row["station_id"]
-    )
+    found = connection.execute(query.where(residuals.c.analysis == analysis.id))
+    names = list(found.keys())
+    rows = (dict(zip(names, row, strict=True), flag=Flag(row.flag)) for row in found.all())
+    return sorted(rows, key=lambda row: row["station_id"])

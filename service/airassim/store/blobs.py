@@ -80,9 +80,13 @@ def digest(*parts: bytes) -> str:
     return blake2b(b"".join(parts), digest_size=16).hexdigest()
 
 
-def _body(blob: bytes, header: bytes) -> bytes:
+def check_format(blob: bytes, header: bytes) -> None:
     if not blob.startswith(header):
         raise UnavailableError(
             f"stored data have the format {blob[:4]!r}; a newer airassim wrote them"
         )
+
+
+def _body(blob: bytes, header: bytes) -> bytes:
+    check_format(blob, header)
     return blob[len(header) :]

@@ -1,15 +1,17 @@
 """Grids, stored once and referred to by the digest of their definition."""
 
 import json
-from functools import lru_cache
 
 import numpy as np
 from sqlalchemy import select
 
 from airassim.core.grid import Grid
+from airassim.core.recent import Recent
 from airassim.store import blobs
 from airassim.store.database import Connection, upsert
 from airassim.store.tables import grids
+
+_LOADED = Recent[Grid](32)
 
 
 def save(connection: Connection, grid: Grid) -> str:
@@ -27,14 +29,13 @@ def save(connection: Connection, grid: Grid) -> str:
 
 
 def load(connection: Connection, name: str) -> Grid:
-    return _parse(
-        connection.execute(select(grids.c.definition).where(grids.c.id == name)).scalar_one()
-    )
+    """Kept, since a name can never stand for another grid."""
+    return _LOADED.get(name, lambda: _read(connection, name))
 
 
-@lru_cache(maxsize=32)
-def _parse(blob: bytes) -> Grid:
-    definition = json.loads(blobs.unpack_text(blob))
+def _read(connection: Connection, name: str) -> Grid:
+    query = select(grids.c.definition).where(grids.c.id == name)
+    definition = json.loads(blobs.unpack_text(connection.execute(query).scalar_one()))
     return Grid(
         np.array(definition["x"]),
         np.array(definition["y"]),

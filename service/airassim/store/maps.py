@@ -1,12 +1,13 @@
 """Maps as tiles, each with all layers of a square of cells, for analyses and forecasts alike."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import groupby, product
 from typing import Any, Protocol, cast
 
 import numpy as np
-from sqlalchemy import Column, insert, select
+from sqlalchemy import Column, Integer, Select, bindparam, insert, select
 
 from airassim.analysis.transform import Reading, Scale, Transform, exceedances
 from airassim.core.arrays import Floats
@@ -14,8 +15,8 @@ from airassim.core.errors import NotFoundError
 from airassim.core.estimate import USUAL_LAYERS, Estimate
 from airassim.core.grid import WHOLE, Grid, Window
 from airassim.core.species import SPECIES
-from airassim.store import blobs, grids
-from airassim.store.database import Connection
+from airassim.store import gathered, grids, tile_blobs
+from airassim.store.database import Connection, is_postgresql
 
 TILE = 32
 """Cells along a tile's side. Part of the stored format."""
@@ -48,7 +49,7 @@ def pack(grid: Grid, estimate: Estimate) -> Packed:
 
 def pack_layers(grid: Grid, layers: Floats) -> Packed:
     whole = layers.reshape(len(layers), *grid.shape)
-    return {corner: blobs.pack_array(whole[:, i, j]) for corner, i, j in tiles_of(grid)}
+    return {corner: tile_blobs.pack(whole[:, i, j]) for corner, i, j in tiles_of(grid)}
 
 
 def transform_of(chosen: Mapped) -> Transform:
@@ -76,17 +77,14 @@ class Maps:
         self, connection: Connection, chosen: Mapped, window: Window = WHOLE
     ) -> tuple[Grid, Estimate]:
         """The cells in the window, for which only the tiles that hold them are read."""
-        grid, tiles = grids.load(connection, chosen.grid), self.owner.table
+        grid = grids.load(connection, chosen.grid)
         rows, columns = (range(n)[part] for n, part in zip(grid.shape, window, strict=True))
         down, across = (range(cells[0] // TILE, cells[-1] // TILE + 1) for cells in (rows, columns))
-        query = select(tiles.c.tile_row, tiles.c.tile_column, tiles.c.layers).where(
-            self.owner == chosen.id,
-            tiles.c.tile_row.between(down[0], down[-1]),
-            tiles.c.tile_column.between(across[0], across[-1]),
-        )
-        if not (packed := {(i, j): blob for i, j, blob in connection.execute(query)}):
+        edges = {"south": down[0], "north": down[-1], "west": across[0], "east": across[-1]}
+        found = connection.execute(_block(self.owner), edges | {"key": chosen.id}).all()
+        if not (packed := {(i, j): blob for i, j, blob in found}):
             raise NotFoundError("the map has just been replaced, or has expired; ask again")
-        block = np.block([[blobs.unpack_array(packed[i, j]) for j in across] for i in down])
+        block = np.block([[tile_blobs.unpack(packed[i, j]) for j in across] for i in down])
         layers = block[:, rows[0] % TILE :, columns[0] % TILE :][:, : len(rows), : len(columns)]
         part = grid if window is WHOLE else grid.part(window)
         flat: list[Any] = list(layers.reshape(len(layers), -1))
@@ -103,21 +101,15 @@ class Maps:
     ) -> Estimate:
         """The cell that holds the point, in each map; NaN in one whose grid lacks it."""
         layers = np.full((_SPREAD + 1, len(chosen)), np.nan, np.float32)
-        tiles = self.owner.table
         for (name, _), group in groupby(
             enumerate(chosen), lambda pair: (pair[1].grid, pair[0] // 1000)
         ):
-            if (cell := grids.load(connection, name).cell_of(lon, lat)) is None:
+            grid = grids.load(connection, name)
+            if (cell := grid.cell_of(lon, lat)) is None:
                 continue
-            (tile_row, i), (tile_column, j) = divmod(cell[0], TILE), divmod(cell[1], TILE)
             index = {row.id: position for position, row in group}
-            query = select(self.owner, tiles.c.layers).where(
-                self.owner.in_(index),
-                tiles.c.tile_row == tile_row,
-                tiles.c.tile_column == tile_column,
-            )
-            for key, blob in connection.execute(query):
-                layers[:, index[key]] = blobs.unpack_array(blob)[: len(layers), i, j]
+            keys, cells = self._cells(connection, index, grid, cell)
+            layers[:, [index[key] for key in keys]] = cells[: len(layers)]
         estimate = Estimate(*layers[:_SPREAD])
         if threshold is None or not chosen:
             return estimate
@@ -127,3 +119,41 @@ class Maps:
         )
         above = exceedances(species, scales, layers[0], layers[_SPREAD], [threshold])
         return replace(estimate, probability=above[:, 0].astype(np.float32))
+
+    def _cells(
+        self, connection: Connection, keys: Iterable[int], grid: Grid, cell: tuple[int, int]
+    ) -> tuple[list[int], Floats]:
+        """The maps that are there, and the cell as (layers, maps)."""
+        (row, i), (column, j) = (divmod(place, TILE) for place in cell)
+        height, width = np.minimum(
+            TILE, np.subtract(grid.shape, (row * TILE, column * TILE))
+        ).tolist()
+        place = {"row": row, "column": column, "cell": i * width + j, "cells": height * width}
+        query = _cuts(self.owner, is_postgresql(connection))
+        text = connection.execute(query, place | {"keys": gathered.listed(keys)}).scalar_one()
+        found, *cuts = gathered.columns(text, 3)
+        headers, records = (bytes.fromhex("".join(words)) for words in cuts)
+        return list(map(int, found)), tile_blobs.unpack_cuts(headers, records)
+
+
+@cache
+def _block(owner: Column[int]) -> Select[int, int, bytes]:
+    """Built once, like the next, since building a query takes longer than running it."""
+    t = owner.table.c
+    return select(t.tile_row, t.tile_column, t.layers).where(
+        owner == bindparam("key"),
+        t.tile_row.between(bindparam("south"), bindparam("north")),
+        t.tile_column.between(bindparam("west"), bindparam("east")),
+    )
+
+
+@cache
+def _cuts(owner: Column[int], postgresql: bool) -> Select[str]:
+    t = owner.table.c
+    row, column, cell, cells = (
+        bindparam(name, type_=Integer) for name in ("row", "column", "cell", "cells")
+    )
+    query = select(owner, *tile_blobs.cut(t.layers, cell, cells)).where(
+        gathered.among(owner, "keys", postgresql), t.tile_row == row, t.tile_column == column
+    )
+    return gathered.as_text(query, postgresql)

@@ -13,8 +13,9 @@ from airassim.core.errors import NotFoundError, unknown
 from airassim.core.grid import Grid
 from airassim.core.species import SPECIES, Species
 from airassim.store import forecasts, summary
+from airassim.store.analyses import Period
 from airassim.store.database import Connection
-from airassim.store.products import ANALYSES, FORECASTS, Entry, Period, Product
+from airassim.store.products import ANALYSES, FORECASTS, Entry, Product
 from airassim.store.track import Track
 
 
