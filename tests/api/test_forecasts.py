@@ -7,6 +7,7 @@ import rasterio
 import xarray as xr
 from fastapi.testclient import TestClient
 
+from airassim.api import replies
 from airassim.api.app import create_app
 from airassim.cycle import clock
 from tests.cli.test_analyse import assert_follows_cf
@@ -59,6 +60,13 @@ def test_forecasts_are_told_apart_from_analyses(client):
         assert float(metrics[f"airassim_filter_{name}{labels}"]) == pytest.approx(analysis[name])
     ahead = float(metrics[f"airassim_forecast_ahead_seconds{labels}"])
     assert ahead == pytest.approx((hour(3) - clock.now()).total_seconds(), rel=1e-4)
+
+
+def test_a_series_is_written_as_its_model_would_write_it(client):
+    for path, model in (("series", replies.Series), ("forecasts/series", replies.ForecastSeries)):
+        for more in ("", "&threshold=30&limit=1"):
+            text = client.get(f"{LAND}/{path}?{POINT}{more}").text
+            assert model.model_validate_json(text).model_dump_json(exclude_unset=True) == text
 
 
 def test_a_place_has_one_forecast_in_every_format(client, tmp_path):

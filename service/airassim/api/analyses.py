@@ -12,13 +12,18 @@ from airassim.api.map_files import add_downloads
 from airassim.api.parameters import ChosenStep, DomainName, Paging, Period, SomeSpecies, TheService
 from airassim.core.curves import NO_CURVES, Curves
 from airassim.core.errors import NotFoundError
+from airassim.core.recent import Recent
 from airassim.core.species import SPECIES
 from airassim.core.steps import format_time
 from airassim.store import analyses
 from airassim.store.analyses import Published
-from airassim.store.products import ANALYSES
+from airassim.store.database import Connection
+from airassim.store.products import ANALYSES, identity
 
 router = APIRouter(prefix="/v1/domains/{domain}/analyses", tags=["analyses"])
+
+_STATIONS = Recent[list[replies.StationResult]](16)
+"""Everyone asks for the latest analyses, and a revision's results never change."""
 
 
 def _address(request: Request, analysis: Published, ending: str = "") -> str:
@@ -76,6 +81,15 @@ def get_curves_picture(
     return file_reply(name, "png", render_curves(curves))
 
 
+def _stations(connection: Connection, analysis: Published) -> list[replies.StationResult]:
+    return [
+        replies.StationResult.model_validate(
+            row | {"status": row["flag"].label, "leave_one_out": row}
+        )
+        for row in analyses.station_results(connection, analysis)
+    ]
+
+
 @router.get("/{species}/{time}")
 def get_analysis(
     request: Request, service: TheService, chosen: ChosenStep, revision: Revision = None
@@ -84,17 +98,13 @@ def get_analysis(
     with service.database.reading() as connection:
         analysis = analyses.find(connection, *chosen, revision)
         provenance = analyses.provenance(connection, analysis)
-        results = analyses.station_results(connection, analysis)
+        key = service.database.name, identity(analysis)
+        stations = _STATIONS.get(key, lambda: _stations(connection, analysis))
     return replies.Analysis(
         **vars(analysis),
         **provenance,
         unit=SPECIES[analysis.species].unit,
         href=_address(request, analysis),
         downloads={ending: _address(request, analysis, f".{ending}") for ending in MEDIA_TYPES},
-        stations=[
-            replies.StationResult(
-                **row, status=row["flag"].label, leave_one_out=replies.Layers(**row)
-            )
-            for row in results
-        ],
+        stations=stations,
     )

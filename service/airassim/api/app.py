@@ -91,7 +91,7 @@ def create_app(service: Service) -> FastAPI:
 def listen(host: str, port: int) -> socket.socket:
     """Take the port now, so that a clash shows before any long work."""
     try:
-        return socket.create_server(
+        listener = socket.create_server(
             (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
         )
     except OSError as error:
@@ -99,6 +99,9 @@ def listen(host: str, port: int) -> socket.socket:
         raise UnavailableError(
             f"cannot listen on {host}:{port}: {cause}; choose another --port"
         ) from None
+    # Connections inherit it. Or a short body waits 40 ms for its headers to be acknowledged.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 def address(listener: socket.socket) -> str:

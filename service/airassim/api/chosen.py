@@ -2,18 +2,19 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Self
 
 from fastapi import Query
 
 from airassim.api.parameters import ChosenStep, TheService
 from airassim.core.arrays import Floats
 from airassim.core.estimate import Estimate
-from airassim.core.grid import Window
+from airassim.core.grid import Grid, Window
 from airassim.core.steps import Step, format_time
 from airassim.cycle.service import Service
 from airassim.formats.derived import DerivedLayer, DerivedMap
 from airassim.store import analyses, forecasts, grids
+from airassim.store.database import Connection
 from airassim.store.forecasts import Forecast
 from airassim.store.products import ANALYSES, FORECASTS, Entry, Product, identity
 
@@ -24,8 +25,15 @@ Revision = Annotated[int | None, Query(ge=1, le=10**9, description="By default t
 class ChosenMap:
     product: Product
     entry: Entry
+    grid: Grid
     pinned: bool
     """Whether the address will always name this same map."""
+
+    @classmethod
+    def of(
+        cls, connection: Connection, product: Product, entry: Entry, pinned: bool = False
+    ) -> Self:
+        return cls(product, entry, grids.load(connection, entry.grid), pinned)
 
     @property
     def name(self) -> str:
@@ -45,20 +53,17 @@ class ChosenMap:
 
     def derive(
         self,
-        service: Service,
         layers: Mapping[str, DerivedLayer],
         read: Callable[[Window], Mapping[str, Floats]],
     ) -> DerivedMap:
         """A map with this one's place, time and identity."""
         entry = self.entry
-        with service.database.reading() as connection:
-            grid = grids.load(connection, entry.grid)
         pinned = {"species": entry.species, "time": format_time(entry.time)}
         return DerivedMap(
             name=self.name,
             identity=identity(entry),
             domain=entry.domain,
-            grid=grid,
+            grid=self.grid,
             period=(entry.time, entry.time + Step(entry.step).length),
             title=f"{entry.domain} {entry.species}",
             layers=layers,
@@ -73,9 +78,9 @@ class ChosenMap:
 def chosen_analysis(service: TheService, step: ChosenStep, revision: Revision = None) -> ChosenMap:
     with service.database.reading() as connection:
         found = analyses.find(connection, *step, revision)
-    return ChosenMap(ANALYSES, found, pinned=bool(step[1] and revision))
+        return ChosenMap.of(connection, ANALYSES, found, pinned=bool(step[1] and revision))
 
 
 def chosen_forecast(service: TheService, step: ChosenStep) -> ChosenMap:
     with service.database.reading() as connection:
-        return ChosenMap(FORECASTS, forecasts.find(connection, *step), pinned=False)
+        return ChosenMap.of(connection, FORECASTS, forecasts.find(connection, *step))

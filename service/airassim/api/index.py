@@ -114,7 +114,7 @@ class _Hour:
             "index": DerivedLayer(self.description, "1", self.scale, index.LEVELS),
             "pollutant": DerivedLayer(deciding, "1", _POLLUTANTS, list(index.BANDS)),
         }
-        base = next(iter(self.parts.values())).derive(self.service, layers, self._read)
+        base = next(iter(self.parts.values())).derive(layers, self._read)
         time, marks = (
             base.period[0],
             "-forecast" * self.forecast + "-lower-bound" * bool(self.lacking),
@@ -193,7 +193,7 @@ def _parts(
 ) -> dict[str, ChosenMap]:
     """Each pollutant's analysis or else its forecast. Only maps on one grid can be combined."""
     found = {
-        entry.species: ChosenMap(product, entry, pinned=False)
+        entry.species: ChosenMap.of(connection, product, entry)
         for product in (FORECASTS, ANALYSES)
         for entry in product.listing(connection, domain, species, (time, time + HOUR), _ALL)
         if entry.time == time and Step(entry.step) is Step.HOURLY

@@ -1,4 +1,7 @@
-"""The parameters that several routes share, each declared once."""
+"""The parameters that several routes share, each declared once.
+
+Those that only parse are coroutines, since FastAPI hands each plain function to a thread.
+"""
 
 import re
 from dataclasses import dataclass
@@ -38,7 +41,7 @@ def matching(pattern: str, *examples: str) -> WithJsonSchema:
     return WithJsonSchema(schema | {"examples": list(examples)} if examples else schema)
 
 
-def _service(request: Request) -> Service:
+async def _service(request: Request) -> Service:
     service: Service = request.app.state.service
     return service
 
@@ -69,7 +72,9 @@ Threshold = Annotated[
 _Edge = Annotated[str | None, matching(f"{TIME}|")]
 
 
-def _point(lon: Longitude | None = None, lat: Latitude | None = None) -> tuple[float, float] | None:
+async def _point(
+    lon: Longitude | None = None, lat: Latitude | None = None
+) -> tuple[float, float] | None:
     if lon is not None and lat is not None:
         return lon, lat
     if (lon, lat) != (None, None):
@@ -80,21 +85,21 @@ def _point(lon: Longitude | None = None, lat: Latitude | None = None) -> tuple[f
 OptionalPoint = Annotated[tuple[float, float] | None, Depends(_point)]
 
 
-def _some_species(
+async def _some_species(
     service: TheService, domain: DomainName, species: SpeciesFilter = None
 ) -> list[str]:
     settings = service.config.domain(domain)
     return [settings.find_species(species).name] if species else settings.species
 
 
-def _named_track(service: TheService, domain: DomainName, species: SpeciesName) -> Track:
+async def _named_track(service: TheService, domain: DomainName, species: SpeciesName) -> Track:
     return Track(domain, service.config.domain(domain).find_species(species).name)
 
 
 NamedTrack = Annotated[Track, Depends(_named_track)]
 
 
-def _chosen_time(
+async def _chosen_time(
     time: Annotated[
         str,
         matching(f"latest|{TIME}", "latest"),
@@ -107,7 +112,7 @@ def _chosen_time(
 ChosenTime = Annotated[datetime | None, Depends(_chosen_time)]
 
 
-def _chosen_step(
+async def _chosen_step(
     service: TheService, track: NamedTrack, time: ChosenTime
 ) -> tuple[Track, datetime | None]:
     if time and (start := service.config.domain(track.domain).step.floor(time)) != time:
@@ -115,7 +120,9 @@ def _chosen_step(
     return track, time
 
 
-def _one_track(domain: DomainName, species: Annotated[list[str], Depends(_some_species)]) -> Track:
+async def _one_track(
+    domain: DomainName, species: Annotated[list[str], Depends(_some_species)]
+) -> Track:
     if len(species) > 1:
         raise InputError(f"species: is needed, since the domain has {', '.join(species)}")
     return Track(domain, species[0])
@@ -126,7 +133,7 @@ SomeSpecies = Annotated[list[str], Depends(_some_species)]
 ChosenStep = Annotated[tuple[Track, datetime | None], Depends(_chosen_step)]
 
 
-def _period(
+async def _period(
     start: Annotated[_Edge, Query(alias="from", description=f"Included. {_TIME}")] = None,
     end: Annotated[
         _Edge, Query(alias="to", description="Not included, and not before from.")
@@ -142,7 +149,7 @@ def _period(
 Period = Annotated[tuple[datetime | None, datetime | None], Depends(_period)]
 
 
-def _box(
+async def _box(
     bbox: Annotated[
         str | None,
         matching(f"({NUMBER},){{3}}{NUMBER}|", "5.5,47,15.5,55.5"),

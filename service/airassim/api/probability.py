@@ -73,7 +73,7 @@ class _Question:
             f"{species.long_name}: probability that a monitor would read over {level}, by {way}"
         )
         layers = {"probability": DerivedLayer(meaning, "1", PROBABILITY)}
-        base = chosen.derive(self.service, layers, self._stored)
+        base = chosen.derive(layers, self._stored)
         derived = replace(
             base,
             name=f"{base.name}-above-{as_text(self.threshold)}-{self.by}",

@@ -4,12 +4,27 @@ import math
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from airassim.core.arrays import Floats
 
 
 def _as_stored(value: Any) -> float | None:
     """Maps are stored in single precision; more digits than that would be noise."""
     return None if value is None or math.isnan(value) else float(f"{value:.7g}")
+
+
+def as_stored(values: Floats) -> list[float | None]:
+    """The same for many in single precision, at a fraction of the cost."""
+    exact = values.astype(float)
+    # Within these, the product with the power of ten is exact, and so the rounding is the same.
+    usual = (abs(exact) >= 1e-5) & (abs(exact) < 1e7)
+    power = 10 ** (6 - np.floor(np.log10(abs(np.where(usual, exact, 1)))).astype(np.int64))
+    numbers: list[float | None] = (np.rint(exact * power) / power).tolist()
+    for index in np.flatnonzero(~usual).tolist():
+        numbers[index] = _as_stored(exact[index])
+    return numbers
 
 
 Number = Annotated[float | None, BeforeValidator(_as_stored)]

@@ -1,11 +1,13 @@
 """The series of one place, from the analyses or from the forecasts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from fastapi import APIRouter, Depends, Query, Response
+from pydantic_core import to_json
 
 from airassim.api import replies
 from airassim.api.downloads import csv_reply
@@ -18,6 +20,8 @@ from airassim.api.parameters import (
     TheService,
     Threshold,
 )
+from airassim.api.turns import take_turn
+from airassim.core.arrays import Floats
 from airassim.core.errors import InputError
 from airassim.core.estimate import USUAL_LAYERS
 from airassim.core.grid import Grid
@@ -26,9 +30,14 @@ from airassim.core.species import SPECIES
 from airassim.store.database import Connection
 from airassim.store.products import ANALYSES, FORECASTS, Product
 
-router = APIRouter(prefix="/v1/domains/{domain}", responses={200: {"content": {"text/csv": {}}}})
+router = APIRouter(
+    prefix="/v1/domains/{domain}",
+    responses={200: {"content": {"text/csv": {}}}},
+    dependencies=[Depends(take_turn)],
+)
 
-Steps = list[dict[str, Any]]
+_Columns = dict[str, list[Any]]
+_Row = tuple[Any, ...]
 
 
 @dataclass
@@ -48,63 +57,75 @@ class _Question:
         Grid.covering(settings.bounds, settings.resolution).window_at(self.lon, self.lat)
 
     def answer(
-        self, product: Product, name: str, about_in_csv: Sequence[str] = ()
-    ) -> dict[str, Any] | Response:
+        self,
+        product: Product,
+        step: type[replies.Reply],
+        name: str,
+        about_in_csv: Sequence[str] = (),
+    ) -> Response:
         with self.service.database.reading() as connection:
             if self.format == "csv":
                 asked = [] if self.threshold is None else ["probability"]
                 header = "time", *USUAL_LAYERS, *asked, *about_in_csv
-                rows = ([step[n] for n in header] for step in self._all(connection, product))
+                rows = self._all(connection, product, header)
                 return csv_reply("-".join((*self.track, name)), header, rows)
-            steps = self._steps(connection, product, self.period, self.paging.window)
+            found = self._steps(
+                connection, product, self.period, self.paging.window, replies.as_stored
+            )
+        # Passing each step through its model would double the cost of a request.
+        names = [name for name in step.model_fields if name in found]
+        steps = [dict(zip(names, row, strict=True)) for row in _rows(found, names)]
         page, following = self.paging.split(steps)
         place = {"unit": SPECIES[self.track.species].unit, "lon": self.lon, "lat": self.lat}
         place |= {} if self.threshold is None else {"threshold": self.threshold}
-        return (
-            self.track._asdict()
-            | place
-            | {"product": product.name, "series": page, "next": following}
-        )
+        reply = {"next": following, **self.track._asdict(), **place, "product": product.name}
+        content = to_json(reply | {"series": page}, inf_nan_mode="null")
+        return Response(content, media_type="application/json")
 
-    def _all(self, connection: Connection, product: Product) -> Iterator[dict[str, Any]]:
+    def _all(
+        self, connection: Connection, product: Product, names: Sequence[str]
+    ) -> Iterator[_Row]:
         """A page at a time, so that only the file's text grows with the period."""
-        if self._steps(connection, product, self.period, slice(MOST_STEPS, MOST_STEPS + 1)):
+        if self._steps(connection, product, self.period, slice(MOST_STEPS, MOST_STEPS + 1))["time"]:
             raise InputError(f"the limit of a CSV is {MOST_STEPS:,} steps; narrow from and to")
-        start, end = self.period
-        while steps := self._steps(connection, product, (start, end), slice(0, MOST_IN_A_PAGE)):
-            yield from steps
-            start = steps[-1]["time"] + timedelta(seconds=1)
+        (start, end), page = self.period, slice(0, MOST_IN_A_PAGE)
+        while (found := self._steps(connection, product, (start, end), page))["time"]:
+            yield from _rows(found, names)
+            start = found["time"][-1] + timedelta(seconds=1)
 
     def _steps(
-        self, connection: Connection, product: Product, period: Period, window: slice
-    ) -> Steps:
+        self,
+        connection: Connection,
+        product: Product,
+        period: Period,
+        window: slice,
+        numbers: Callable[[Floats], list[Any]] = np.ndarray.tolist,
+    ) -> _Columns:
         domain, species = self.track
-        chosen = product.listing(connection, domain, [species], period, window)
-        layers = product.maps.read_point(
-            connection, chosen, self.lon, self.lat, self.threshold
-        ).layers()
-        columns = {name: layer.tolist() for name, layer in layers.items()}
-        columns |= {n: [getattr(row, n) for row in chosen] for n in ("time", *product.about)}
-        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        chosen = product.briefly(connection, domain, [species], period, window)
+        estimate = product.maps.read_point(connection, chosen, self.lon, self.lat, self.threshold)
+        about = {n: [getattr(row, n) for row in chosen] for n in ("time", *product.about)}
+        return about | {name: numbers(layer) for name, layer in estimate.layers().items()}
+
+
+def _rows(columns: _Columns, names: Sequence[str]) -> Iterator[_Row]:
+    return zip(*(columns[name] for name in names), strict=True)
 
 
 Question = Annotated[_Question, Depends()]
 
 
-@router.get(
-    "/series", response_model=replies.Series, response_model_exclude_unset=True, tags=["domains"]
-)
-def get_series(asked: Question) -> dict[str, Any] | Response:
+@router.get("/series", response_model=replies.Series, tags=["domains"])
+def get_series(asked: Question) -> Response:
     """The analyses of the cell that holds a point."""
-    return asked.answer(ANALYSES, "series")
+    return asked.answer(ANALYSES, replies.SeriesStep, "series")
 
 
 @router.get(
     "/forecasts/series",
     response_model=replies.ForecastSeries,
-    response_model_exclude_unset=True,
     tags=["forecasts"],
 )
-def get_forecast_series(asked: Question) -> dict[str, Any] | Response:
+def get_forecast_series(asked: Question) -> Response:
     """The forecasts for the cell that holds a point."""
-    return asked.answer(FORECASTS, "forecast-series", FORECASTS.about)
+    return asked.answer(FORECASTS, replies.ForecastStep, "forecast-series", FORECASTS.about)

@@ -1,6 +1,6 @@
 """XYZ tiles with their TileJSON, for stored and derived maps alike."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from html import escape
@@ -113,7 +113,9 @@ class Painted:
         )
 
 
-def add_tiles(router: APIRouter, stem: str, paint: Callable[..., Painted], verb: str) -> None:
+def add_tiles(
+    router: APIRouter, stem: str, paint: Callable[..., Painted | Awaitable[Painted]], verb: str
+) -> None:
     stem += "/tiles/{layer}"
 
     @router.get(f"{stem}.json", name=f"{verb}_tilejson")
@@ -137,7 +139,7 @@ def add_tiles(router: APIRouter, stem: str, paint: Callable[..., Painted], verb:
 
 
 def _add_stored(path: str, choose: Callable[..., ChosenMap], verb: str) -> None:
-    def paint(
+    async def paint(
         service: TheService,
         chosen: Annotated[ChosenMap, Depends(choose)],
         layer: LayerName,
@@ -158,7 +160,7 @@ def _add_stored(path: str, choose: Callable[..., ChosenMap], verb: str) -> None:
 
         meaning = f"{species.long_name}: {_MEANINGS[layer].format(chosen.product.name)}"
         layers = {str(layer): DerivedLayer(meaning, species.unit, scale)}
-        return Painted(chosen.derive(service, layers, read), layer, scale)
+        return Painted(chosen.derive(layers, read), layer, scale)
 
     add_tiles(router, f"/{path}/{{species}}/{{time}}", paint, verb)
 

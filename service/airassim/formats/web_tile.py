@@ -40,14 +40,16 @@ class WebTile:
         from PIL import Image, PngImagePlugin
 
         nothing = len(scale.colours)
-        pixels = np.full((PIXELS, PIXELS), nothing)
+        pixels = np.full((PIXELS, PIXELS), nothing, np.uint8)
         if field:
             classes = np.where(np.isnan(field.values), nothing, scale.classes(field.values))
             lon, lat = self._degrees((np.arange(PIXELS) + 0.5) / PIXELS)
             columns: Integers = np.searchsorted(field.grid.edges[0], lon, side="right")
             rows: Integers = np.searchsorted(field.grid.edges[1], lat)
-            pixels = np.pad(classes, 1, constant_values=nothing)[np.ix_(rows, columns)]
-        image = Image.fromarray(pixels.astype(np.uint8))
+            framed = np.full(np.add(classes.shape, 2), nothing, np.uint8)
+            framed[1:-1, 1:-1] = classes
+            pixels = framed.take(columns, axis=1).take(rows, axis=0)
+        image = Image.fromarray(pixels)
         image.putpalette(bytes.fromhex("".join(scale.colours).replace("#", "") + "ffffff"))
         (notes := PngImagePlugin.PngInfo()).add_text("Description", description)
         image.save(file := BytesIO(), "png", bits=8, transparency=nothing, pnginfo=notes)
