@@ -106,3 +106,13 @@ def test_the_smooth_map_would_miss_exceedances_and_the_means_error(uncertain):
     lasting = 0.5 * 0.15 * mean.value
     np.testing.assert_allclose(mean.reading.spread, lasting, rtol=0.1)
     np.testing.assert_allclose(mean.sd, mean.reading.spread / 2, rtol=1e-4)
+
+
+def test_a_day_under_way_has_the_windows_that_end_after_its_last_hour():
+    value = np.full((31, 2), np.nan, "f4")
+    value[:17] = np.arange(17)[:, None]
+    value[16, 1] = np.nan
+    steps, errors = Steps(value, 0 * value, 0 * value), draws(np.zeros((31, 0)), 0)
+    found = summarise(steps, Transform(O3), SPRING.times(0), errors, Series.of(O3, Step.HOURLY))
+    assert found[Series.MDA8][1] == pytest.approx([np.mean(range(11, 17)), np.mean(range(10, 16))])
+    assert found[Series.DAILY_MAX][1] == pytest.approx([16, 15])

@@ -35,7 +35,8 @@ def test_every_bit_comes_back_in_a_map_and_in_a_series(project):
         entries = analyses.briefly(connection, "land", ["NO2"], (None, None), slice(None))
         connection.exec_driver_sql("DELETE FROM tiles")
         for entry, layers in zip(entries, given, strict=True):
-            analyses.MAPS.save(connection, entry.id, maps.pack_layers(FINE, layers))
+            packed = {at: tile_blobs.pack(layers[:, i, j]) for at, i, j in maps.tiles_of(FINE)}
+            analyses.MAPS.save(connection, entry.id, packed)
 
         usual = np.array([layers[:5] for layers in given])
         whole = [list(analyses.MAPS.read(connection, e)[1].layers().values())[:5] for e in entries]

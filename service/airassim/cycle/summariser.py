@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import partial
 
 import numpy as np
 import structlog
@@ -20,8 +21,8 @@ from airassim.cycle import clock
 from airassim.cycle.done import Done, cause_of
 from airassim.cycle.service import Service
 from airassim.numerics import missing
-from airassim.numerics.tiles import serial_blas
-from airassim.store import analyses, blobs, days, grids, maps, residuals
+from airassim.numerics.tiles import on_all_cores, serial_blas
+from airassim.store import analyses, blobs, days, maps, residuals, tile_blobs
 from airassim.store.analyses import Published
 from airassim.store.database import Claim, Connection
 from airassim.store.track import Track
@@ -126,22 +127,19 @@ def _summed_up(
 ) -> _Summary:
     """`rows` are the entries' places among the day's steps and those that lead up to it."""
     last, times = entries[-1], day.times(0)
-    grid, transform = grids.load(connection, last.grid), maps.transform_of(last)
     wanted, length = Series.of(SPECIES[last.species], day.step), lead(day.step) + len(times)
 
-    cells = np.full((3, length, len(grid.x) * len(grid.y)), np.nan, np.float32)
-    for row, entry in zip(rows, entries, strict=True):
-        estimate = analyses.MAPS.read(connection, entry)[1]
-        assert estimate.reading
-        cells[:, row] = estimate.value, estimate.sd, estimate.reading.spread
     ids, known = residuals.away_from_sources(connection, [entry.id for entry in entries])
     table = np.full((len(known), length, len(ids)), np.nan, np.float32)
     table[:, rows] = known
     observed, background, withheld = table[0], table[1], Steps(*table[2:])
 
     errors = draws(withheld.scores(observed), seed=day.first.toordinal())
-    layers = summarise(Steps(*cells), transform, times, errors, wanted)
-    at_stations = summarise(withheld, transform, times, errors, wanted)
+    reduce = partial(
+        summarise, transform=maps.transform_of(last), times=times, errors=errors, wanted=wanted
+    )
+    stored = [analyses.MAPS.read_packed(connection, entry) for entry in entries]
+    packed, at_stations = _tile_by_tile(stored, rows, length, reduce), reduce(withheld)
     own = [entry for entry in entries if entry.time >= day.start]
     details: days.Arrays = {
         "times": np.array([to_epoch(entry.time) for entry in own]),
@@ -161,7 +159,29 @@ def _summed_up(
         with_stations=sum(entry.basis != Basis.BACKGROUND for entry in own),
         digest=blobs.digest(repr([(entry.time, entry.digest) for entry in entries]).encode()),
     )
-    return summary, details, {series: maps.pack_layers(grid, layers[series]) for series in wanted}
+    return summary, details, packed
+
+
+def _tile_by_tile(
+    stored: list[maps.Packed],
+    rows: Integers,
+    length: int,
+    reduce: Callable[[Steps], dict[Series, Floats]],
+) -> dict[str, maps.Packed]:
+    """From packed maps to packed summaries, so that no whole grid is ever unpacked."""
+
+    def work(corner: Integers) -> dict[Series, bytes]:
+        there = np.stack([maps.moments(tiles[corner[0], corner[1]]) for tiles in stored], axis=1)
+        cells = np.full((3, length, there[0, 0].size), np.nan, np.float32)
+        cells[:, rows] = there.reshape(3, len(rows), -1)
+        return {
+            series: tile_blobs.pack(layers.reshape(-1, *there.shape[2:]))
+            for series, layers in reduce(Steps(*cells)).items()
+        }
+
+    corners = sorted(stored[0])
+    made = on_all_cores(work, list(np.array(corners)))
+    return {s: {at: tile[s] for at, tile in zip(corners, made, strict=True)} for s in made[0]}
 
 
 def _beside_readings(

@@ -44,11 +44,7 @@ def pack(grid: Grid, estimate: Estimate) -> Packed:
     assert estimate.reading, "every method gives a distribution"
     layers = list(estimate.layers().values())
     layers.insert(_SPREAD, estimate.reading.spread)
-    return pack_layers(grid, np.array(layers))
-
-
-def pack_layers(grid: Grid, layers: Floats) -> Packed:
-    whole = layers.reshape(len(layers), *grid.shape)
+    whole = np.array(layers, np.float32).reshape(len(layers), *grid.shape)
     return {corner: tile_blobs.pack(whole[:, i, j]) for corner, i, j in tiles_of(grid)}
 
 
@@ -56,8 +52,17 @@ def transform_of(chosen: Mapped) -> Transform:
     return Transform(SPECIES[chosen.species], cast(Scale, chosen.scale))
 
 
+def moments(tile: bytes) -> Floats:
+    """A map's value, sd and spread of a reading, as (3, rows, columns)."""
+    return tile_blobs.unpack(tile)[[0, 1, _SPREAD]]
+
+
+def _tiles_along(cells: int) -> range:
+    return range(-(-cells // TILE))
+
+
 def tiles_of(grid: Grid) -> Iterator[tuple[tuple[int, int], slice, slice]]:
-    for i, j in product(*(range(-(-size // TILE)) for size in grid.shape)):
+    for i, j in product(*map(_tiles_along, grid.shape)):
         yield (i, j), slice(i * TILE, (i + 1) * TILE), slice(j * TILE, (j + 1) * TILE)
 
 
@@ -80,16 +85,23 @@ class Maps:
         grid = grids.load(connection, chosen.grid)
         rows, columns = (range(n)[part] for n, part in zip(grid.shape, window, strict=True))
         down, across = (range(cells[0] // TILE, cells[-1] // TILE + 1) for cells in (rows, columns))
-        edges = {"south": down[0], "north": down[-1], "west": across[0], "east": across[-1]}
-        found = connection.execute(_block(self.owner), edges | {"key": chosen.id}).all()
-        if not (packed := {(i, j): blob for i, j, blob in found}):
-            raise NotFoundError("the map has just been replaced, or has expired; ask again")
+        packed = self._tiles(connection, chosen, down, across)
         block = np.block([[tile_blobs.unpack(packed[i, j]) for j in across] for i in down])
         layers = block[:, rows[0] % TILE :, columns[0] % TILE :][:, : len(rows), : len(columns)]
         part = grid if window is WHOLE else grid.part(window)
         flat: list[Any] = list(layers.reshape(len(layers), -1))
         reading = Reading.with_moments(transform_of(chosen), flat[0], flat.pop(_SPREAD))
         return part, replace(Estimate(*flat), reading=reading)
+
+    def read_packed(self, connection: Connection, chosen: Mapped) -> Packed:
+        down, across = map(_tiles_along, grids.load(connection, chosen.grid).shape)
+        return self._tiles(connection, chosen, down, across)
+
+    def _tiles(self, connection: Connection, chosen: Mapped, down: range, across: range) -> Packed:
+        edges = {"south": down[0], "north": down[-1], "west": across[0], "east": across[-1]}
+        if found := connection.execute(_block(self.owner), edges | {"key": chosen.id}).all():
+            return {(i, j): blob for i, j, blob in found}
+        raise NotFoundError("the map has just been replaced, or has expired; ask again")
 
     def read_point(
         self,

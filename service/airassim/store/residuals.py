@@ -120,17 +120,18 @@ def away_from_sources(connection: Connection, chosen: list[int]) -> tuple[list[s
     """The ids of the scored stations that are neither traffic nor industrial, and their `observed,
     background, value, sd, spread` in the analyses with these ids, as (5, analyses, stations)."""
     r, s, names = residuals.c, stations.c, ("observed", "background", "value", "sd", "spread")
-    query = select(r.analysis, s.station_id, *(r[name] for name in names)).where(
-        r.analysis.in_(chosen),
-        r.station == s.key,
-        r.value.is_not(None),
-        func.coalesce(s.type, "").not_in(["traffic", "industrial"]),
+    away = func.coalesce(s.type, "").not_in(["traffic", "industrial"])
+    named = dict(connection.execute(select(s.key, s.station_id).where(away)).all())
+    query = select(r.analysis, r.station, *(r[name] for name in names))
+    query = query.where(r.analysis.in_(chosen), r.value.is_not(None))
+    found = numbers(
+        connection, query, {"analysis": int, "station": int} | dict.fromkeys(names, float)
     )
-    found = frame(connection, query)
-    columns, ids = pd.factorize(found["station_id"], sort=True)
+    found = found[found["station"].isin(named)]
+    columns, ids = pd.factorize(found["station"].map(named), sort=True)
     table = np.full((len(names), len(chosen), len(ids)), np.nan)
     rows = pd.Index(chosen).get_indexer(pd.Index(found["analysis"]))
-    table[:, rows, columns] = found[list(names)].to_numpy(float, na_value=np.nan).T
+    table[:, rows, columns] = found[list(names)].to_numpy().T
     return ids.tolist(), table
 
 

@@ -49,12 +49,23 @@ def each_day(period: Period) -> Iterator[tuple[slice, Integers]]:
 
 def _in_windows(hours: Floats | Booleans, count: int) -> Floats:
     """The sums over the windows that end with each of the last `count` hours."""
-    back = np.arange(len(hours) - count, len(hours))[:, None] - np.arange(len(hours))
-    return np.tensordot(((back >= 0) & (back < _WINDOW)).astype(np.float32), hours, 1)
+    sums = hours.astype(np.result_type(hours, np.float32), copy=False)[-(count + _WINDOW - 1) :]
+    if lacking := count + _WINDOW - 1 - len(sums):
+        sums = np.concatenate([np.zeros((lacking, *sums.shape[1:]), sums.dtype), sums])
+    for width in (1, 2, 4):
+        sums = sums[:-width] + sums[width:]
+    return sums
 
 
 def _by_daylight(times: Integers) -> Booleans:
-    return np.isin(times // 3600 % 24, _DAYLIGHT)
+    hours = times // 3600 % 24
+    return (hours >= _DAYLIGHT.start) & (hours < _DAYLIGHT.stop)
+
+
+def hours_that_count(present: Booleans, times: Integers) -> int:
+    """Of a day that is under way, only so many of the `times` bear on any series."""
+    there = np.flatnonzero(present[-len(times) :].any(axis=1))
+    return min(int(there.max(initial=0)) + 1 + _WINDOW - _HOURS_FOR_A_WINDOW, len(times))
 
 
 def tally(present: Booleans, times: Integers) -> Tally:
@@ -70,12 +81,12 @@ def of_day(
     count = here.sum(axis=0, dtype=values.dtype)
     found = {Series.DAILY: own.sum(axis=0) / np.where(count, count, np.nan)}
     if Series.DAILY_MAX in wanted:
-        found[Series.DAILY_MAX] = np.fmax.reduce(np.where(here, own, np.nan))
+        found[Series.DAILY_MAX] = np.fmax.reduce(own + np.where(here, 0, np.float32(np.nan)))
     if Series.MDA8 in wanted or Series.SOMO35 in wanted:
         hours = _in_windows(present, len(times))
         hours[hours < _HOURS_FOR_A_WINDOW] = np.nan
         found[Series.MDA8] = np.fmax.reduce(_in_windows(values, len(times)) / hours)
         found[Series.SOMO35] = np.maximum(found[Series.MDA8] - SOMO35_BASE, 0)
     if Series.AOT40 in wanted:
-        found[Series.AOT40] = np.maximum(own[_by_daylight(times)] - AOT40_BASE, 0).sum(axis=0)
+        found[Series.AOT40] = (own[_by_daylight(times)] - AOT40_BASE).clip(0, np.inf).sum(axis=0)
     return {series: found[series] for series in wanted if series is not Series.HOURLY}

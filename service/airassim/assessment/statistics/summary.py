@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 
 from airassim.analysis.transform import Reading, Transform
-from airassim.assessment.statistics.day import of_day
+from airassim.assessment.statistics.day import hours_that_count, of_day
 from airassim.assessment.statistics.definition import Series
-from airassim.core.arrays import Floats, Integers
+from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.numerics import missing
 
 RANKS = np.array([0, 1, 2, 4, 6, 10, 16, 25])
@@ -24,7 +24,8 @@ _PAIRS = 32
 """Of draws. No fewer than the hours that count for the longest day."""
 _USUAL_LASTING, _USUAL_DECAY, _USUAL_WEIGHT = 0.3, 0.8, 4.0
 """The correlation that is assumed without stations, and how many stations it is worth."""
-_SITES_AT_ONCE = 256
+_SITES_AT_ONCE = 128
+"""Their draws stay in the processor's cache."""
 
 Layers = Floats
 """As (1 + 2 n, sites): the map's error as a share of a reading's, n means and their n spreads."""
@@ -66,25 +67,43 @@ def summarise(
     """`steps` and the `errors` from `draws` begin with the hours that lead up to the `times`."""
     if len(steps.value) == 1:
         return {Series.DAILY: np.concatenate([_share(steps)[None], steps.value, steps.spread])}
-    starts = range(0, max(steps.value.shape[1], 1), _SITES_AT_ONCE)
-    pieces = (steps[:, start : start + _SITES_AT_ONCE] for start in starts)
-    parts = [_summarise(piece, transform, times, errors, wanted) for piece in pieces]
-    return {series: np.hstack([part[series] for part in parts]) for series in wanted}
-
-
-def _summarise(
-    steps: Steps, transform: Transform, times: Integers, errors: Floats, wanted: list[Series]
-) -> dict[Series, Layers]:
-    own, present = steps[-len(times) :], np.isfinite(steps.value)[:, None]
-    moments = (np.nan_to_num(layer)[:, None] for layer in (steps.value, steps.spread))
-    drawn = Reading.with_moments(transform, *moments).at_score(errors[..., None]) * present
+    own = steps[-len(times) :]
     share = _share(own)
     found = {
-        series: np.array([share, members.mean(axis=0), members.std(axis=0)])
-        for series, members in of_day(drawn, present, times, wanted).items()
+        series: np.array([share, *moments])
+        for series, moments in _drawn(steps, transform, times, errors, wanted).items()
     }
     found[Series.DAILY][1] = missing.mean(own.value, axis=0)
-    return found | {Series.HOURLY: np.concatenate([share[None], *_grouped(own)])}
+    found[Series.HOURLY] = np.concatenate([share[None], *_grouped(own)])
+    return {series: found[series] for series in wanted}
+
+
+def _drawn(
+    steps: Steps, transform: Transform, times: Integers, errors: Floats, wanted: list[Series]
+) -> dict[Series, Floats]:
+    """The mean and the spread of the drawn days. In a gap the draws are zero, to within 1e-8."""
+    count = hours_that_count(np.isfinite(steps.value), times)
+    hours = slice(len(errors) - len(times) + count)
+    steps, errors, times = steps[hours], errors[hours], times[:count]
+    present = np.isfinite(steps.value)[:, None]
+    reading = Reading.with_moments(transform, *map(np.nan_to_num, (steps.value, steps.spread)))
+    # As a product of matrices, mean + error * sd takes a tenth of the time.
+    weights = np.stack([np.ones_like(errors), errors], axis=2)
+    normal = np.stack([reading.mean, reading.sd], axis=1)
+    parts = []
+    for start in range(0, max(normal.shape[2], 1), _SITES_AT_ONCE):
+        sites = np.s_[..., start : start + _SITES_AT_ONCE]
+        drawn = transform.inverse(weights @ normal[sites])
+        days = of_day(drawn, _narrowed(present[sites]), times, wanted)
+        members = np.array(list(days.values()))
+        mean = members.mean(axis=1, keepdims=True)
+        parts.append(np.concatenate([mean, members.std(axis=1, keepdims=True, mean=mean)], axis=1))
+    return dict(zip(days, np.concatenate(parts, axis=2), strict=True))
+
+
+def _narrowed(present: Booleans) -> Booleans:
+    """One site for all, where they have the same gaps, since that broadcasts faster."""
+    return present[..., :1] if (present == present[..., :1]).all() else present
 
 
 def _share(steps: Steps) -> Floats:
@@ -95,10 +114,12 @@ def _grouped(steps: Steps) -> tuple[Floats, Floats]:
     """The mean and the spread of each group's mixture. A group without hours is NaN."""
     order = np.argsort(-steps.value, axis=0)
     value, spread = (np.take_along_axis(a, order, axis=0) for a in (steps.value, steps.spread))
-    groups = list(map(slice, RANKS[:-1], RANKS[1:]))
-    means = np.array([missing.mean(value[group], axis=0) for group in groups])
-    variances = [
-        missing.mean(spread[group] ** 2 + (value[group] - mean) ** 2, axis=0)
-        for group, mean in zip(groups, means, strict=True)
-    ]
-    return means, np.sqrt(variances)
+    groups = np.searchsorted(RANKS, np.arange(len(value)), side="right") - 1
+    belongs = (groups == np.arange(len(RANKS) - 1)[:, None]).astype(value.dtype)
+
+    def mean(hours: Floats) -> Floats:
+        present = np.isfinite(hours)
+        return missing.ratio(belongs @ np.where(present, hours, 0), belongs @ present)
+
+    means = mean(value)
+    return means, np.sqrt(mean(spread**2 + (value - means[groups]) ** 2))
