@@ -8,6 +8,7 @@ from typer import Option
 
 from airassim.cli.console import counted, say, warn, with_progress
 from airassim.cli.options import with_request
+from airassim.cli.startup import after_imports
 from airassim.core.bounds import Bounds
 from airassim.core.errors import located
 from airassim.core.steps import format_time
@@ -62,6 +63,7 @@ def analyse(
     from airassim.batch.job import Job
     from airassim.batch.output import check_file, check_output, write_output
 
+    after_imports()
     request = replace(
         request, method=method, resolution=resolution, at=at, lead=lead, threshold=threshold
     )

@@ -20,6 +20,7 @@ from airassim.cli import (
     validate,
 )
 from airassim.cli.console import say
+from airassim.cli.startup import before_imports
 from airassim.core.errors import InputError, UnavailableError
 
 _SEVERAL_FILES = ("--observations", "--background", "--winds")
@@ -90,4 +91,5 @@ def run(arguments: list[str]) -> int:
 def main() -> None:
     # Unwinding, rather than dying on the spot, removes unfinished files and rolls back.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    before_imports(next(iter(sys.argv[1:]), ""))
     sys.exit(run(sys.argv[1:]))

@@ -10,6 +10,7 @@ from typer import Option
 from airassim.cli.console import counted, say, warn
 from airassim.cli.conventions import with_conventions
 from airassim.cli.options import OBSERVATIONS_HELP, STATIONS_HELP
+from airassim.cli.startup import after_imports
 from airassim.core.errors import InputError, UnavailableError, unknown
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ def open_service(config: Path, *, migrate: bool = False, patient: bool = False) 
     from airassim.cli.logs import start_logging
     from airassim.cycle.service import Service
 
+    after_imports()
     start_logging()
     try:
         return Service.open(config, migrate=migrate)

@@ -7,6 +7,7 @@ from typer import Option
 
 from airassim.cli.console import columns, counted, say, warn, with_progress
 from airassim.cli.options import with_request
+from airassim.cli.startup import after_imports
 from airassim.core.species import SPECIES
 from airassim.core.steps import format_time
 
@@ -36,6 +37,8 @@ def validate(
     """Score methods and the raw model at stations that are withheld."""
     from airassim.batch.output import check_file, write_report
     from airassim.batch.validation import Validation
+
+    after_imports()
 
     def run() -> "Report":
         validation = Validation(request, method or ["regime"], folds, threshold or ())

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from airassim.analysis.method import Method
 from airassim.analysis.methods import make_method
@@ -13,27 +13,35 @@ from airassim.core.errors import InputError, located
 from airassim.core.exclusion import Exclusion
 from airassim.core.species import SPECIES
 from airassim.core.steps import DAY
-from airassim.sources.kinds import make_source
-from airassim.sources.source import Source
 from airassim.store import schema, stations
 from airassim.store.database import Claim, Database
 from airassim.store.track import Track
+
+if TYPE_CHECKING:
+    from airassim.sources.source import Source
 
 
 def method_of(domain: Domain) -> Method[Any]:
     return make_method(domain.method, domain.settings)
 
 
+def _sources(config: Config, path: Path) -> dict[str, "Source"]:
+    from airassim.sources.kinds import make_source
+
+    given = config.sources.items()
+    return {name: make_source(own, config, path, f"sources.{name}") for name, own in given}
+
+
 @dataclass(frozen=True)
 class Service:
     config: Config
     database: Database
-    sources: dict[str, Source]
+    sources: dict[str, "Source"]
 
     @classmethod
     def load(cls, path: Path, *, use_environment: bool = True) -> Self:
         """Check the configuration, without touching the database yet."""
-        config, sources = load_config(path, use_environment=use_environment), {}
+        config = load_config(path, use_environment=use_environment)
         for name, domain in config.domains.items():
             with located(f"{path}, domains.{name}"):
                 method = method_of(domain)
@@ -46,8 +54,7 @@ class Service:
                     raise InputError(
                         f"{path}, retention.{kind}: domain {name} needs at least {needed.days}d"
                     )
-        for name, settings in config.sources.items():
-            sources[name] = make_source(settings, config, path, f"sources.{name}")
+        sources = _sources(config, path) if config.sources else {}
         return cls(config, schema.connect(config.database), sources)
 
     @classmethod
