@@ -81,3 +81,12 @@ def test_verified_hours_beat_a_provisional_daily_mean():
     daily = pd.DataFrame({"time": [0], "period": 24 * H, "value": 9.0, "verified": False})
     rows = pd.concat([hourly, daily]).assign(station_id="A")
     assert average_to_steps(rows, Step.DAILY, SPECIES["PM10"]).value.tolist() == [5]
+
+
+def test_a_reading_over_a_whole_step_keeps_its_digits_beside_shorter_ones():
+    values = np.random.default_rng(0).uniform(1, 99, 200)
+    periods = np.r_[np.full(199, H), 600]
+    rows = pd.DataFrame(
+        {"station_id": range(200), "time": 0, "period": periods, "value": values, "verified": False}
+    )
+    assert average_to_steps(rows, Step.HOURLY, SPECIES["NO2"]).value.tolist() == list(values[:-1])

@@ -94,14 +94,17 @@ def average_to_steps(readings: pd.DataFrame, step: Step, species: Species) -> pd
         whole = readings[["station_id", "value"]].assign(time=starts)
         return whole.drop_duplicates(["station_id", "time"], keep="last")
     shared[(shared < step.seconds) & ~readings["value"].between(*species.plausible).to_numpy()] = 0
-    parts = readings.assign(time=starts, shared=shared, value=readings["value"] * shared)
+    # A reading over a whole step keeps every digit here too, whatever the others' periods are.
+    weight = np.where(periods == step.seconds, shared / step.seconds, shared)
+    weighted = readings["value"] * weight
+    parts = readings.assign(time=starts, shared=shared, weight=weight, value=weighted)
     sums = parts.groupby(["station_id", "time", "period"], observed=True).agg(
-        {"value": "sum", "shared": "sum", "verified": "all"}
+        {"value": "sum", "shared": "sum", "weight": "sum", "verified": "all"}
     )
     enough = sums[sums["shared"] >= CAPTURE * step.seconds].reset_index()
     enough = enough.sort_values("verified", kind="stable")
     enough = enough.drop_duplicates(["station_id", "time"], keep="last")
-    return enough[["station_id", "time"]].assign(value=enough["value"] / enough["shared"])
+    return enough[["station_id", "time"]].assign(value=enough["value"] / enough["weight"])
 
 
 def misfit_with_step(periods: Integers, step: Step) -> str:
