@@ -1,6 +1,7 @@
 """`airassim reanalyse` with real processes, and on a real Dask cluster."""
 
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 
+import cloudpickle
 import psutil
 import pytest
 from distributed import Client, LocalCluster
@@ -37,6 +39,8 @@ from tests.reanalysis import (
 from tests.support import Project, eventually, hour
 
 on_sqlite = pytest.mark.parametrize("backend", ["sqlite"])
+HTTP = "127.0.0.1:0"
+"""Even without a dashboard Dask serves HTTP, and by default to the whole network."""
 DERIVED = "SELECT day, digest, details FROM days ORDER BY 1", "SELECT * FROM fits ORDER BY day"
 
 
@@ -63,15 +67,16 @@ def inline(monkeypatch):
 
 @contextmanager
 def scheduler():
-    settings = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
-    with LocalCluster(n_workers=0, **settings) as started:
+    settings = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard": False}}
+    with LocalCluster(n_workers=0, dashboard_address=HTTP, **settings) as started:
         yield started.scheduler_address
 
 
 @contextmanager
 def dask_worker(address, folder):
-    options = "--no-nanny --no-dashboard --nthreads 2 --host 127.0.0.1 --local-directory"
-    line = [sys.executable, "-m", "distributed.cli.dask_worker", address, *options.split(), folder]
+    options = f"--no-nanny --nthreads 2 --host 127.0.0.1 --no-dashboard --dashboard-address {HTTP}"
+    line = [sys.executable, "-m", "distributed.cli.dask_worker", address, *options.split()]
+    line += ["--local-directory", folder]
     with subprocess.Popen(line, stderr=subprocess.DEVNULL, cwd=folder) as process:
         try:
             yield process
@@ -127,6 +132,12 @@ def test_a_dask_cluster_gives_the_local_result_though_a_worker_is_killed(
         workers = [started.enter_context(dask_worker(address, tmp_path)) for _ in range(2)]
         client = started.enter_context(Client(address, set_as_default=False))
         client.wait_for_workers(2, timeout=120)
+        sockets = (
+            s
+            for pid in (None, *(w.pid for w in workers))
+            for s in psutil.Process(pid).net_connections()
+        )
+        assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
         line = *command(prepare(project)), "--dask", address
         killing = started.enter_context(ThreadPoolExecutor()).submit(kill_one_at_work)
         status, printed = airassim(*line)
@@ -168,7 +179,7 @@ def test_a_dask_worker_that_cannot_do_its_task_says_why(project, monkeypatch, cl
 
     def answer(database=None, **changes):
         config = job.config.model_copy(update={"database": database or job.config.database})
-        return task(dask.pickle.dumps(replace(job, config=config, **changes)))
+        return task(pickle.dumps(replace(job, config=config, **changes)))
 
     assert "knows nothing of this reanalysis" in answer()
     assert "other machines need PostgreSQL" in answer(host="elsewhere")
@@ -180,6 +191,10 @@ def test_a_dask_worker_that_cannot_do_its_task_says_why(project, monkeypatch, cl
     assert "sesame" not in refused
     monkeypatch.setattr("airassim.__version__", "0.0.1")
     assert "has airassim 0.0.1, and needs" in answer()
+    sent = cloudpickle.dumps(task)
+    for name in [name for name in sys.modules if name.startswith("airassim")]:
+        monkeypatch.setitem(sys.modules, name, None)
+    assert "needs airassim" in pickle.loads(sent)(b"")
 
 
 @on_sqlite

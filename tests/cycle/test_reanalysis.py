@@ -105,6 +105,16 @@ def test_a_stretch_is_what_a_worker_makes_from_a_cold_start(project, expected):
 
 
 @on_sqlite
+def test_daily_steps_by_a_method_without_a_memory_are_the_workers(project):
+    project.configure('step = "1d"\nmethod = "regime"', resolution=0.5)
+    project.ingest(simulated(48))
+    assert again(project, 0, 48) == {"new": 2}
+    with project.service.database.writing() as connection:
+        pending.mark(connection, TRACK, [hour(0), hour(24)])
+    assert [done.revision for done in project.work()] == [None, None]
+
+
+@on_sqlite
 def test_part_of_a_stretch_comes_out_as_in_the_whole(project, expected):
     assert again(small(project), 70, 73) == {"new": 3}
     assert standing(project) == {h: expected[h] for h in (70, 71, 72)}

@@ -12,6 +12,7 @@ from typing import Any
 
 from airassim import __version__
 from airassim.core.errors import InputError, UnavailableError
+from airassim.cycle.done import cause_of
 from airassim.cycle.reanalysis.crew import Crew, Ticket
 from airassim.cycle.reanalysis.job import Job, Report
 from airassim.cycle.reanalysis.stretches import Stretch
@@ -38,7 +39,8 @@ def dask_crew(address: str, tell: Callable[[str], None]) -> Iterator[Crew]:
     from distributed import Client
 
     # Each of its troubles becomes one message here.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         client = Client(address, timeout=ANSWER_S, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError, RuntimeError) as error:
@@ -82,28 +84,22 @@ class _Cluster:
         key = f"reanalyse-{job.run}-{self._submitted}"
         with self._answering():
             future = self._client.submit(_task(stretch), self._shared(job), key=key)
+        return lambda: self._report(future, stretch) if future.done() else None
 
-        def ticket() -> Report | None:
-            from distributed import KilledWorker
+    def _report(self, future: Any, stretch: Stretch) -> Report | None:
+        from distributed import KilledWorker
 
-            if not future.done():
-                return None
+        with self._answering():
             try:
-                with self._answering():
-                    try:
-                        answer: bytes | str = future.result(ANSWER_S)
-                    except TimeoutError:
-                        return None  # It went down with its worker, and is being made again.
+                answer: bytes | str = future.result(ANSWER_S)
+            except TimeoutError:
+                return None  # It went down with its worker, and is being made again.
             except KilledWorker:
-                raise UnavailableError(
-                    f"several Dask workers died while at {stretch}, perhaps for lack of memory"
-                ) from None
-            if isinstance(answer, str):
-                raise UnavailableError(answer)
-            report: Report = pickle.loads(answer)
-            return report
-
-        return ticket
+                answer = f"several Dask workers died at {stretch}, perhaps for lack of memory"
+        if isinstance(answer, str):
+            raise UnavailableError(answer)
+        report: Report = pickle.loads(answer)
+        return report
 
     def _shared(self, job: Job) -> Any:
         """Sent once, as a task, which unlike scattered data survives the loss of its worker."""
@@ -123,6 +119,11 @@ class _Cluster:
             yield
         except (OSError, CancelledError):
             raise gone from None
+        except Exception as error:
+            raise UnavailableError(
+                f"the Dask cluster at {self._address} failed with {cause_of(error)}; "
+                "it needs the same Python and Dask as this command"
+            ) from None
 
 
 def _task(stretch: Stretch) -> Callable[[bytes], bytes | str]:
