@@ -97,7 +97,10 @@ def test_local_processes_end_with_the_command_and_the_same_command_goes_on(
     project, undisturbed, airassim, blow
 ):
     line = command(prepare(project))
-    with project.process(*line[:-2]) as process, held_midway(project):
+    with project.process(*line[:-2]) as process, ExitStack() as waiting:
+        # One process less to start.
+        os.sched_setaffinity(process.pid, [min(os.sched_getaffinity(0))])
+        waiting.enter_context(held_midway(project))
         crew = psutil.Process(process.pid).children()
         assert max(each.nice() for each in crew) > os.nice(0)
         far = f"{len(standing(project))} of 52 steps"

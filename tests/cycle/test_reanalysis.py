@@ -152,10 +152,13 @@ def test_data_that_arrive_meanwhile_are_never_overwritten(project, monkeypatch, 
 
 
 @on_sqlite
-def test_data_for_a_finished_stretch_get_another_round(project, monkeypatch):
-    before_publishing(monkeypatch, 70, lambda: send(project, ("S000", 73, 91.5, False)))
-    assert again(small(project)) == {"new": 5, "revised": 3}
-    assert marked(project) == []
+@pytest.mark.parametrize(("changed", "revised"), [(60, 4), *THOROUGH * [(73, 3)]])
+def test_a_finished_stretch_takes_in_what_came_for_it_or_its_history(
+    project, monkeypatch, changed, revised
+):
+    before_publishing(monkeypatch, 70, lambda: send(project, ("S000", changed, 91.5, False)))
+    assert again(small(project), 70) == {"new": 6 - revised, "revised": revised}
+    assert marked(project) == [68, 69]
 
 
 @on_sqlite

@@ -23,7 +23,6 @@ from airassim.store import blobs, fits, pending, reanalyses, tracks
 from airassim.store.analyses import Analysed
 from airassim.store.database import Connection
 from airassim.store.reanalyses import Fate, Progress
-from airassim.store.track import Track
 
 _STEPS_AT_ONCE, _CELLS_AT_ONCE = 24, 1_000_000
 """What one transaction publishes, which bounds the memory and a worker's wait."""
@@ -53,16 +52,12 @@ class Passage:
         """The step that the filter comes to next."""
         with service.database.reading() as connection:
             self._check_run(connection)
-            self._inputs = self._read(
-                connection, Step.DAILY.floor(self._next) - self._history, stretch.end
-            )
+            earliest = Step.DAILY.floor(self._next) - self._history
+            self._inputs = self._read(connection, earliest, stretch.end)
             self.progress = self._resumed(connection)
         self._fits: dict[FitKey, Fit] = {}
-        steps, anew = (
-            (self._next, stretch.end - self._step.length),
-            Anew(self._inputs.readings, self._fits),
-        )
-        self._turn = Turn(service, self._track, job.landscape, *steps, anew)
+        last, anew = stretch.end - self._step.length, Anew(self._inputs.readings, self._fits)
+        self._turn = Turn(service, self._track, job.landscape, self._next, last, anew)
         self.failures: dict[datetime, str] = {}
 
     def run(self) -> Report:
@@ -98,15 +93,17 @@ class Passage:
     def _resumed(self, connection: Connection) -> Progress:
         """What was done before counts only if doing it again would change nothing."""
         before = reanalyses.progress(connection, self._track, self._stretch.first)
-        done = [fate for time, fate in before.fates.items() if time < before.reached]
+        done, fates = (before.first, before.reached), before.fates
+        marked = pending.within(connection, self._track, *done)
         if (
             before.reached <= self._stretch.end
             and before.inputs == self._made_of(before.reached)
-            and Fate.FAILED not in done
-            and stands(connection, self._track, before)
+            and before.results == reanalyses.results(connection, self._track, *done)
+            and all(fates[time] is Fate.LEFT for time in marked)
+            and all(fates[time] is not Fate.FAILED for time in self._step.between(*done))
         ):
             return before
-        return Progress(before.first, before.first, fates=before.fates)
+        return Progress(before.first, before.first, fates=fates)
 
     def _analyse(self, wanted: list[datetime]) -> _Made:
         made: _Made = {}
@@ -196,11 +193,3 @@ class Passage:
         results = reanalyses.results(connection, self._track, first, end)
         self.progress = Progress(first, end, self._made_of(end), results, fates)
         reanalyses.save(connection, self._track, self.progress)
-
-
-def stands(connection: Connection, track: Track, done: Progress) -> bool:
-    """Whether no worker has revised those steps since, and none is about to."""
-    marked = pending.within(connection, track, done.first, done.reached)
-    return all(done.fates.get(time) is Fate.LEFT for time in marked) and (
-        done.results == reanalyses.results(connection, track, done.first, done.reached)
-    )

@@ -16,7 +16,6 @@ from airassim.cycle.marking import adopt_configuration, configured_setup
 from airassim.cycle.pulse import SILENT_AFTER
 from airassim.cycle.reanalysis.crew import Crew, Ticket
 from airassim.cycle.reanalysis.job import Job, Report
-from airassim.cycle.reanalysis.passage import stands
 from airassim.cycle.reanalysis.sequel import follow_up
 from airassim.cycle.reanalysis.stretches import Stretch, cut
 from airassim.cycle.reviser import first_kept
@@ -87,14 +86,9 @@ class Reanalysis:
     def run(self, crew: Crew) -> Iterator[int]:
         """Says now and then how many steps are done."""
         yield from self._hand_out(crew, self.stretches)
-        # Data that came for a finished stretch get the same treatment as those that came before.
-        with self._service.database.reading() as connection:
-            disturbed = [
-                stretch
-                for stretch, report in self._reports.items()
-                if not (report.failures or stands(connection, stretch.track, report.progress))
-            ]
-        yield from self._hand_out(crew, disturbed)
+        # Data may have come meanwhile. A stretch that they do not concern finds nothing to do.
+        sound = [stretch for stretch in self.stretches if not self._reports[stretch].failures]
+        yield from self._hand_out(crew, sound)
         for stretch, report in sorted(self._reports.items()):
             self.failures += [Done(stretch.track, t, error=e) for t, e in report.failures.items()]
 
