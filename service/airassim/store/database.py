@@ -14,6 +14,9 @@ from airassim.core.errors import UnavailableError
 
 __all__ = ["Claim", "Connection", "Database", "Transaction", "is_postgresql", "replacing", "upsert"]
 
+POOL = {"pool_size": 12, "max_overflow": -1}
+"""Any connection beyond these is closed after use, and costs more than most requests."""
+
 Transaction = AbstractContextManager[Connection]
 Claim = Callable[[], Transaction]
 """Begins a transaction that can be stored only while the lock is still held."""

@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import URL, BigInteger, ColumnElement, create_engine, event, func, literal, select
 
 from airassim.core.errors import InputError, UnavailableError
-from airassim.store.database import Claim, Connection, Database
+from airassim.store.database import POOL, Claim, Connection, Database
 
 _CONNECTION = {"connect_timeout": 5, "keepalives_idle": 60, "application_name": "airassim"}
 _SESSION = {
@@ -33,7 +33,7 @@ class Postgres(Database):
             url.set(drivername="postgresql+psycopg"),
             connect_args=defaults | {"prepare_threshold": None},
             pool_pre_ping=True,
-            max_overflow=-1,
+            **POOL,
         )
         event.listen(self._engine, "connect", _prepare)
 

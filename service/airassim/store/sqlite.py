@@ -9,12 +9,14 @@ from filelock import FileLock, Timeout
 from sqlalchemy import URL, create_engine, event
 
 from airassim.core.errors import InputError
-from airassim.store.database import Claim, Connection, Database, Transaction
+from airassim.store.database import POOL, Claim, Connection, Database, Transaction
 
 _BUSY_TIMEOUT_S = 600
 """How long a writer waits for another, which may be loading years of data."""
 _CACHE_KB = 32_000
-"""A load appends to each series in turn, and is slow unless their last pages all fit."""
+"""A load appends to each series in turn, and is slow unless their last pages all fit.
+
+A connection that only reads is faster with the usual small cache."""
 
 
 class Sqlite(Database):
@@ -28,9 +30,7 @@ class Sqlite(Database):
         if not self.file.parent.is_dir():
             raise InputError(f"{self.file}: the database's folder does not exist")
         self.name = str(self.file)
-        self._engine = create_engine(
-            url, connect_args={"timeout": _BUSY_TIMEOUT_S}, max_overflow=-1
-        )
+        self._engine = create_engine(url, connect_args={"timeout": _BUSY_TIMEOUT_S}, **POOL)
         event.listen(self._engine, "connect", self._prepare)
 
     def _prepare(self, connection: sqlite3.Connection, _: object) -> None:
@@ -42,18 +42,18 @@ class Sqlite(Database):
                 connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute("PRAGMA foreign_keys = ON")
-        connection.execute(f"PRAGMA cache_size = -{_CACHE_KB}")
 
     def reading(self) -> Transaction:
         return self._transaction("BEGIN")
 
     def writing(self, *, alone: bool = False) -> Transaction:
-        return self._transaction("BEGIN IMMEDIATE")
+        return self._transaction(f"PRAGMA cache_size = -{_CACHE_KB}", "BEGIN IMMEDIATE")
 
     @contextmanager
-    def _transaction(self, opening: str) -> Iterator[Connection]:
+    def _transaction(self, *opening: str) -> Iterator[Connection]:
         with self._reporting(), self._engine.begin() as connection:
-            connection.exec_driver_sql(opening)
+            for statement in opening:
+                connection.exec_driver_sql(statement)
             yield connection
 
     def _lock(self, name: str) -> FileLock:
