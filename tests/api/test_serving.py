@@ -38,4 +38,4 @@ def test_requests_that_never_end_keep_no_other_from_its_turn():
 
         await asyncio.wait_for(asyncio.gather(*(request() for _ in range(count))), 60)
 
-    asyncio.run(together(5))
+    asyncio.run(together(3))

@@ -10,7 +10,7 @@ from anyio.lowlevel import RunVar
 
 _AT_ONCE = 2
 """One computes while the other waits for the database."""
-_LONGEST_S = 0.05
+_LONGEST_S = 0.2
 """Then the next one starts anyway, so that a slow request or client holds nobody up."""
 
 _places = RunVar[asyncio.Semaphore]("places")

@@ -1,5 +1,6 @@
 """The commands that keep the service going: pulling, analysing and serving."""
 
+import os
 import signal
 from collections import Counter
 from collections.abc import Callable
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from airassim.cycle.service import Service
 
 LOOPBACK = "127.0.0.1"
+_WORKERS_NICENESS = 5
+"""Behind the API and the database, for which people wait, and ahead of a reanalysis."""
 
 Host = Annotated[
     str, Option(metavar="H", envvar="AIRASSIM_HOST", help="0.0.0.0 opens the API to the network.")
@@ -102,6 +105,8 @@ def worker(
 ) -> None:
     """Analyse every step for which data have arrived, and forecast from the latest."""
     stop = stop_on_signals()
+    if not once and os.name == "posix":
+        os.nice(_WORKERS_NICENESS)
     from airassim.cycle import clock
     from airassim.cycle.status import read_status
     from airassim.cycle.worker import Worker
