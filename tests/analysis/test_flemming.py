@@ -11,7 +11,7 @@ from airassim.analysis.increments import Increments
 from airassim.analysis.kriging import Kriging
 from airassim.analysis.transform import Transform
 from airassim.core.regimes import SiteRegime
-from airassim.numerics.interpolation import among
+from airassim.numerics.covariance import among
 from tests.fields import daily, draw, scattered, sites_at, snapshot, spherical, without
 from tests.support import GRID, Network, hour
 

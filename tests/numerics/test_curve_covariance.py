@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from airassim.core.sites import Sites
+from airassim.numerics.covariance import among
 from airassim.numerics.curve_covariance import CurveCovariance, Spots
 from airassim.numerics.empirical import Curve
-from airassim.numerics.interpolation import among
 from airassim.numerics.kernels import KERNELS, between_lengths
 from airassim.numerics.pairs import compass
 from tests.fields import scattered, sites_at, spherical

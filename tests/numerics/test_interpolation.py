@@ -6,10 +6,12 @@ import pytest
 from airassim.core.bounds import Bounds
 from airassim.core.grid import Grid
 from airassim.core.sites import Sites
-from airassim.numerics.interpolation import EXACT_UP_TO, Solution
+from airassim.numerics.interpolation import Solution
 from airassim.numerics.kernels import KERNELS, Homogeneous
 from airassim.numerics.places import describe
 from airassim.numerics.regime_covariance import typical_covariance
+from airassim.numerics.tiles import on_one_core
+from airassim.numerics.variance import EXACT_UP_TO
 from tests.support import GRID, chord_km, station_table
 
 TEXTBOOK = {
@@ -109,10 +111,7 @@ def test_without_stations_the_prior_stands():
     assert set(result.variance) == {4}
 
 
-def test_no_array_has_the_size_of_stations_times_cells(monkeypatch):
-    monkeypatch.setattr(
-        "airassim.numerics.interpolation.on_all_cores", lambda work, tiles: list(map(work, tiles))
-    )
+def test_no_array_has_the_size_of_stations_times_cells():
     random, cells = np.random.default_rng(0), Grid.covering(Bounds(0, 42, 20, 56), 0.05).cells
     solution = Solution(
         Homogeneous(KERNELS["exponential"], 50, 1),
@@ -121,7 +120,8 @@ def test_no_array_has_the_size_of_stations_times_cells(monkeypatch):
         np.ones(300),
     )
     tracemalloc.start()
-    solution.at(cells)
+    with on_one_core():
+        solution.at(cells)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 300 * len(cells)

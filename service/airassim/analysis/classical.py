@@ -18,9 +18,8 @@ from airassim.core.errors import InputError
 from airassim.core.estimate import Estimate
 from airassim.core.sites import Sites
 from airassim.core.species import Species
-from airassim.numerics import missing
 from airassim.numerics.curve_covariance import CurveCovariance, Spots
-from airassim.numerics.interpolation import Normal, Solution, among
+from airassim.numerics.interpolation import Normal, Solution
 
 USUAL_LENGTH_KM = 150.0
 """Where the stations are too few for a fit, half of the variance is taken to reach this far."""
@@ -80,10 +79,8 @@ class ClassicalAnalysis:
         self._mean = float(self._shares @ d)
         spots, self._noise = model.spots(stations), model.noise(stations)
         noise = self._noise + increments.guess.variance[used]
-        self._solution = Solution(
-            model.covariance, spots, d - self._mean, noise, far_reaching=spots.loadings
-        )
-        self._with_mean = among(model.covariance, spots, noise) @ self._shares
+        self._solution = Solution(model.covariance, spots, d - self._mean, noise)
+        self._with_mean = self._solution.system.times(self._shares) if self._shares.any() else 0 * d
         self._factor = float(self._widening(np.array(self._solution.misfit), len(d)))
 
         self.rejected, self.left_out = np.zeros(len(used), bool), ~used
@@ -126,7 +123,7 @@ class ClassicalAnalysis:
         if self._block == "cell" and not size_km.all():
             raise InputError("sites have no cells; give --block the side of a square, in km")
         found, noise, weight = self._field(sites, size_km)
-        excess, doubt = _mean_and_variance(self._excess[None])
+        excess, doubt = _mean_and_variance(self._excess)
         found += Normal(excess * sites.local, np.zeros(len(sites)))
         guess = self._increments.first_guess(sites)
         estimate = self._back(guess + found, noise + doubt * sites.local, sites)
@@ -136,8 +133,7 @@ class ClassicalAnalysis:
         used = self._increments.used
         mean, variance, noise = np.empty((3, len(used)))
         mean[used], variance[used], noise[used] = self._without_each()
-        others = np.where(np.eye(len(self._excess), dtype=bool), np.nan, self._excess)
-        excess, doubt = _mean_and_variance(others)
+        excess, doubt = _mean_and_variance(self._excess, without_each=True)
         mean[~used], variance[~used] = self._at_local.mean + excess, self._at_local.variance
         noise[~used] = self._local_noise + doubt
         guess = self._increments.guess
@@ -147,13 +143,13 @@ class ClassicalAnalysis:
         """A station that is left out has no share in the mean either."""
         solution, a, d = self._solution, self._shares, self._increments.values
         found, weight = solution.leave_one_out(), solution.weight_of_mean_without_each()
-        diagonal, total = solution.precision.diagonal(), a.sum()
+        diagonal, total = solution.system.diagonal, a.sum()
         own = solution.covariance.variance(solution.stations) + solution.noise
         rest = np.where(total - a > 1e-9, total - a, np.inf)
         shift = (self._mean - a * d) / rest - self._mean
         of_mean = (a @ self._with_mean - 2 * a * self._with_mean + a * a * own) / rest**2
         # The misfit of the others, about their own mean.
-        ones, w = solution.precision.sum(axis=1), solution.weights
+        ones, w = solution.system.solve(np.ones(len(d))), solution.weights
         misfit = solution.misfit - 2 * shift * w.sum() + shift**2 * ones.sum()
         factor = self._widening(misfit - (w - shift * ones) ** 2 / diagonal, len(d) - 1)
         mean = self._mean + found.mean + weight * shift
@@ -164,9 +160,10 @@ class ClassicalAnalysis:
         return increments.transform.back(found, noise, increments.now.raw_background(sites))
 
 
-def _mean_and_variance(excess: Floats) -> tuple[Floats, Floats]:
-    """Of the excess at one more site beside a source, from each row of those at others."""
-    mean, count = missing.mean(excess, axis=1), np.isfinite(excess).sum(axis=1)
-    squares = np.nansum((excess - mean[:, None]) ** 2, axis=1)
-    variance = np.where(count > 1, squares / np.maximum(count - 1, 1), mean**2)
-    return np.nan_to_num(mean), np.nan_to_num(variance) * (1 + 1 / np.maximum(count, 1))
+def _mean_and_variance(excess: Floats, *, without_each: bool = False) -> tuple[Floats, Floats]:
+    """Of the excess at one more site beside a source, from that at the others."""
+    left_out, count = excess if without_each else np.zeros(1), len(excess) - without_each
+    mean = (excess.sum() - left_out) / max(count, 1)
+    squares = np.maximum(excess @ excess - left_out**2 - count * mean**2, 0)
+    variance = squares / (count - 1) if count > 1 else mean**2
+    return mean, variance * (1 + 1 / max(count, 1))

@@ -69,6 +69,7 @@ class FixedAnalysis:
             now.stations,
             now.readings - self._guess.mean,
             self._noise + self._guess.variance,
+            recurs=True,
         )
         self.parameters: dict[str, Any] = method.model_dump()
 

@@ -14,6 +14,7 @@ Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
 Booleans = NDArray[np.bool_]
 Strings = NDArray[np.object_]
+Chosen = Integers | Booleans | slice
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,14 +11,16 @@ class Recent(Generic[T]):
     """Unlike `lru_cache`, those who ask at the same time wait for one result."""
 
     def __init__(self, most: int) -> None:
-        self._most, self._lock = most, Lock()
-        self._kept: dict[Hashable, tuple[Lock, list[T]]] = {}
+        """`most` is the sum of the results' sizes."""
+        self._most, self._size, self._lock = most, 0, Lock()
+        self._kept: dict[Hashable, tuple[Lock, list[T], int]] = {}
 
-    def get(self, key: Hashable, make: Callable[[], T]) -> T:
+    def get(self, key: Hashable, make: Callable[[], T], size: int = 1) -> T:
         with self._lock:
-            making, made = self._kept[key] = self._kept.pop(key, (Lock(), []))
-            if len(self._kept) > self._most:
-                del self._kept[next(iter(self._kept))]
+            self._size += size * (key not in self._kept)
+            making, made, _ = self._kept[key] = self._kept.pop(key, (Lock(), [], size))
+            while self._size > self._most:
+                self._size -= self._kept.pop(next(iter(self._kept)))[2]
         with making:
             if not made:
                 made.append(make())

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from airassim.core.arrays import Booleans, ComparedByContent, Floats, Integers, Strings
+from airassim.core.arrays import Booleans, Chosen, ComparedByContent, Floats, Integers, Strings
 
 EARTH_RADIUS_KM = 6371.0
 
@@ -71,8 +71,11 @@ class Sites(ComparedByContent):
     def __len__(self) -> int:
         return len(self.lon)
 
-    def __getitem__(self, chosen: Integers | Booleans) -> Self:
-        return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
+    def __getitem__(self, chosen: Chosen) -> Self:
+        part = type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        if "xyz_km" in vars(self):
+            vars(part)["xyz_km"] = self.xyz_km[chosen]
+        return part
 
     def __add__(self, other: "Sites") -> Self:
         names = (field.name for field in fields(self))

@@ -1,16 +1,22 @@
 """The Cholesky factor of a covariance matrix, and what follows from it."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg import lapack
 
 from airassim.core.arrays import Floats
+from airassim.numerics.tiles import runs
+
+_BAND = 96
 
 
 class Cholesky:
     """K = L Lᵀ, in double precision. K may be empty."""
 
-    def __init__(self, matrix: Floats) -> None:
-        self.lower, failed = lapack.dpotrf(matrix, lower=True)
+    def __init__(self, matrix: Floats, *, overwrite: bool = False) -> None:
+        # K is symmetric, and its transpose is in LAPACK's order without a copy.
+        self.lower, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=overwrite)
         if failed:
             raise np.linalg.LinAlgError("the covariance is not positive definite")
 
@@ -19,17 +25,53 @@ class Cholesky:
         result: Floats = lapack.dpotrs(self.lower, right, lower=True)[0] if right.size else right
         return result
 
+    def whiten(self, right: Floats) -> Floats:
+        """L⁻¹ right, in the precision of `right`. Unlike LAPACK's, it lets other threads run."""
+        result = right.copy()
+        for band in self._single_bands if right.dtype == np.float32 else self._bands:
+            rows, end = band.shape
+            result[end - rows : end] = band @ result[:end]
+        return result
+
+    @cached_property
+    def _bands(self) -> list[Floats]:
+        return [self._band(rows) for rows in runs(len(self.lower), _BAND)]
+
+    @cached_property
+    def _single_bands(self) -> list[Floats]:
+        return [_single(self._band(rows)) for rows in runs(len(self.lower), _BAND)]
+
+    def _band(self, rows: slice) -> Floats:
+        """Forward substitution for these rows as one product, with the results before them."""
+        inverse = lapack.dtrtri(self.lower[rows, rows], lower=True)[0]
+        return np.hstack([-inverse @ self.lower[rows, : rows.start], inverse])
+
     def whitener(self) -> Floats:
-        """L⁻¹, for many right-hand sides: a product is twice as fast as a triangular solve."""
+        """L⁻¹"""
         result: Floats = lapack.dtrtri(self.lower, lower=True)[0] if self.lower.size else self.lower
         return result
 
     def precision(self) -> Floats:
         """K⁻¹, where its entries themselves are wanted."""
         half = lapack.dpotri(self.lower, lower=True)[0] if self.lower.size else self.lower
-        result: Floats = half + half.T
-        result.flat[:: len(result) + 1] /= 2
+        result: Floats = half.T
+        for rows in runs(len(result), _BAND):
+            result[rows, rows] += np.triu(result[rows, rows], 1).T
+            result[rows.stop :, rows] = result[rows, rows.stop :].T
         return result
+
+    def precision_diagonal(self) -> Floats:
+        return column_squares(self.whitener())
 
     def log_determinant(self) -> float:
         return 2 * float(np.log(self.lower.diagonal()).sum())
+
+
+def column_squares(matrix: Floats) -> Floats:
+    result: Floats = np.einsum("ij,ij->j", matrix, matrix)
+    return result
+
+
+def _single(matrix: Floats) -> Floats:
+    """Without the entries so small that their products would be denormal, and slow."""
+    return np.where(np.abs(matrix) > 1e-15, matrix, 0).astype(np.float32)

@@ -8,16 +8,19 @@ lengths. So the whole is positive semidefinite by construction.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import Self
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.core.arrays import Chosen, Floats, Integers
 from airassim.core.sites import Sites, east_and_north
 from airassim.numerics.empirical import Curve
 from airassim.numerics.kernels import KERNELS, between_lengths, distances
+from airassim.numerics.sums import kernel_sums
+from airassim.numerics.tiles import IN_CACHE, on_all_cores, runs
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _IN_A_BLOCK = np.array(list(product(_NODES / 2, repeat=2)))
@@ -47,7 +50,7 @@ class Spots:
     def __len__(self) -> int:
         return len(self.xyz_km)
 
-    def __getitem__(self, chosen: Integers | Booleans) -> Self:
+    def __getitem__(self, chosen: Chosen) -> Self:
         return type(self)(*(part[chosen] for part in vars(self).values()))
 
     def as_points(self) -> Self:
@@ -87,9 +90,33 @@ class CurveCovariance:
                 result += share * self._of_points(a, points, dtype)
         else:
             result = self._of_points(a, b, dtype)
-        result *= np.outer(a.amplitude, b.amplitude)
-        result += a.loadings @ b.loadings.T
+        result *= a.amplitude.astype(dtype)[:, None]
+        result *= b.amplitude.astype(dtype)
+        if a.loadings.size:
+            result += a.loadings @ b.loadings.T
         return result
+
+    def summed(self, stations: Spots, weights: Floats, points: Spots, tolerance: float) -> Floats:
+        if points.size_km.any():
+            parts = runs(len(points), max(128, IN_CACHE // (len(stations) + 1)))
+            sums = on_all_cores(lambda part: weights @ self.between(stations, points[part]), parts)
+            return np.concatenate(sums)
+        total, pairs = np.zeros(len(points)), map(np.unique, (stations.regime, points.regime))
+        for r, s in product(*pairs):
+            sources, targets = stations.regime == r, points.regime == s
+            total[targets] += kernel_sums(
+                partial(self._of_regimes, r, s),
+                stations.xyz_km[sources],
+                (weights * stations.amplitude)[sources, None],
+                points.xyz_km[targets],
+                tolerance / len(self.lengths_km),
+                rough_km=self.lengths_km.max() * (self.kernel == "spherical"),
+            )[:, 0]
+        result: Floats = points.amplitude * total + points.loadings @ (weights @ stations.loadings)
+        return result
+
+    def _of_regimes(self, r: int, s: int, a: Floats, b: Floats, dtype: DTypeLike) -> Floats:
+        return self.by_distance(distances(a @ self.stretch, b @ self.stretch, dtype), r, s)
 
     def _of_points(self, a: Spots, b: Spots, dtype: DTypeLike) -> Floats:
         result = distances(a.xyz_km @ self.stretch, b.xyz_km @ self.stretch, dtype)

@@ -11,7 +11,8 @@ from typing import Generic
 import numpy as np
 
 from airassim.core.arrays import Floats, Integers
-from airassim.numerics.interpolation import P, Solution
+from airassim.numerics.covariance import P
+from airassim.numerics.interpolation import Solution
 from airassim.numerics.tiles import TILE_OF_SITES, compact_groups
 
 
@@ -37,7 +38,7 @@ def variance_added_without(
     for layer in layers:
         for tile in compact_groups(targets.xyz_km, TILE_OF_SITES):
             squares = layer.solution.gain(targets[tile]) ** 2 @ weights[tile]
-            added[layer.stations] += layer.share * squares / layer.solution.precision.diagonal()
+            added[layer.stations] += layer.share * squares / layer.solution.system.diagonal
     return added
 
 
@@ -49,9 +50,7 @@ def best_additions(
     Also the map's error variance as it is, and after each addition.
     """
     posteriors = [_posterior(layer.solution, targets, candidates) for layer in layers]
-    variances = [
-        sum(layer.share * weights @ layer.solution.at(targets).variance for layer in layers)
-    ]
+    variances = [sum(layer.share * weights @ layer.solution.variance(targets) for layer in layers)]
     own, chosen = (candidates, np.arange(len(candidates))), list[int]()
     for _ in range(min(count, len(candidates))):
         totals = [
@@ -82,5 +81,5 @@ def _posterior(solution: Solution[P], targets: P, candidates: Integers) -> Float
     gain, result = solution.gain(there), np.empty((len(targets), len(there)), np.float32)
     for tile in compact_groups(targets.xyz_km, TILE_OF_SITES):
         result[tile] = prior(targets[tile], there) - prior(targets[tile], solution.stations) @ gain
-    result[candidates, np.arange(len(there))] = solution.at(there).variance
+    result[candidates, np.arange(len(there))] = solution.variance(there)
     return result

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 from airassim.core.arrays import Floats
 from airassim.core.sites import Sites
+from airassim.numerics.sums import kernel_sums
 
 _LARGEST_EXPONENT = 30.0
 """Beyond this a correlation is nil, and in single precision its products turn denormal and slow."""
@@ -17,8 +18,9 @@ _LARGEST_EXPONENT = 30.0
 
 def exponential(r: Floats) -> Floats:
     """exp(-r)"""
-    result = np.minimum(r, _LARGEST_EXPONENT)
-    return np.exp(np.negative(result, out=result), out=result)
+    result = np.negative(r)
+    # With both limits it is twice as fast as `maximum`.
+    return np.exp(result.clip(-_LARGEST_EXPONENT, 0, out=result), out=result)
 
 
 def gaussian(r: Floats) -> Floats:
@@ -28,7 +30,9 @@ def gaussian(r: Floats) -> Floats:
 
 def soar(r: Floats) -> Floats:
     """(1 + r) exp(-r), the second-order autoregressive kernel."""
-    return (1 + r) * exponential(r)
+    result = exponential(r)
+    result += r * result
+    return result
 
 
 def spherical(r: Floats) -> Floats:
@@ -64,9 +68,19 @@ def between_lengths(kernel: str, distance: Floats, a: float, b: float) -> Floats
 
 
 def distances(a: Floats, b: Floats, dtype: DTypeLike = np.float64) -> Floats:
-    """Between (n, 3) and (m, 3) positions, as (n, m). Differences are always taken in double."""
-    result: Floats = cdist(a, b, "sqeuclidean").astype(dtype, copy=False)
-    return np.sqrt(result, out=result)
+    """Between (n, 3) and (m, 3) positions, as (n, m).
+
+    For single precision, |a|² + |b|² - 2 a·b about the middle of `b` will do, taken in double. As
+    one matrix product it is several times as fast as the differences.
+    """
+    if dtype == np.float64 or not len(b):
+        return np.asarray(cdist(a, b), dtype)
+    middle, left, right = b[len(b) // 2], np.ones((5, len(a))), np.ones((5, len(b)))
+    left[:3], right[:3] = (a - middle).T, (b - middle).T
+    left[3], right[4] = (np.einsum("ij,ij->j", side[:3], side[:3]) for side in (left, right))
+    left[:3] *= -2
+    result: Floats = (left.T @ right).astype(dtype)
+    return np.sqrt(np.abs(result, out=result), out=result)
 
 
 @dataclass(frozen=True)
@@ -78,9 +92,17 @@ class Homogeneous:
     sd: float
 
     def between(self, a: Sites, b: Sites, dtype: DTypeLike = np.float64) -> Floats:
-        result = self.kernel(distances(a.xyz_km / self.length_km, b.xyz_km / self.length_km, dtype))
+        result = self._correlation(a.xyz_km, b.xyz_km, dtype)
         result *= self.sd**2
         return result
+
+    def _correlation(self, a: Floats, b: Floats, dtype: DTypeLike) -> Floats:
+        return self.kernel(distances(a / self.length_km, b / self.length_km, dtype))
+
+    def summed(self, stations: Sites, weights: Floats, points: Sites, tolerance: float) -> Floats:
+        given = stations.xyz_km, self.sd**2 * weights[:, None], points.xyz_km, tolerance
+        rough_km = self.length_km * (self.kernel is spherical)
+        return kernel_sums(self._correlation, *given, rough_km=rough_km)[:, 0]
 
     def variance(self, points: Sites) -> Floats:
         return np.full(len(points), self.sd**2)

@@ -11,13 +11,14 @@ from typing import Self
 import numpy as np
 from numpy.typing import DTypeLike
 
-from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.core.arrays import Chosen, Floats
 from airassim.core.grid import Grid
 from airassim.core.sites import Sites
-from airassim.numerics.interpolation import among
+from airassim.numerics.cholesky import column_squares
+from airassim.numerics.covariance import among
 from airassim.numerics.places import Places, describe
 from airassim.numerics.regime_covariance import RegimeCovariance
-from airassim.numerics.tiles import TILE_OF_SITES, on_all_cores, spread_out
+from airassim.numerics.tiles import IN_CACHE, on_all_cores, runs, spread_out
 
 _ANCHORS = 128
 """On the lattice, and at most as many again at stations. There are more for many modes."""
@@ -50,14 +51,14 @@ class Modes:
     def at(self, places: Places, dtype: DTypeLike = np.float64) -> Floats:
         """Φ, as (places, modes)."""
         loadings, projection = np.ones((len(places), len(self))), self.projection.astype(dtype)
-        loadings[:, 1:] = _local_trend(self.covariance, places) @ (self._trend.T @ self.projection)
+        of_trend = self._trend.T @ self.projection
 
-        def extend(tile: Integers) -> None:
-            between = self.covariance.between(places[tile], self._places, dtype)
-            loadings[tile, 1:] += between @ projection
+        def extend(part: slice) -> None:
+            own = places[part]
+            loadings[part, 1:] = _local_trend(self.covariance, own) @ of_trend
+            loadings[part, 1:] += self.covariance.between(own, self._places, dtype) @ projection
 
-        everything = np.arange(len(places))
-        on_all_cores(extend, np.split(everything, everything[TILE_OF_SITES::TILE_OF_SITES]))
+        on_all_cores(extend, runs(len(places), 2 * IN_CACHE // len(self._places)))
         return loadings
 
     def likeness(self, anchors: Sites, others: Floats) -> Floats:
@@ -115,7 +116,7 @@ class Events:
     def __len__(self) -> int:
         return len(self.places)
 
-    def __getitem__(self, chosen: Integers | Booleans) -> Self:
+    def __getitem__(self, chosen: Chosen) -> Self:
         return type(self)(*(part[chosen] for part in vars(self).values()))
 
 
@@ -131,23 +132,42 @@ class Remainder:
         right = np.hstack([_local_trend(self.covariance, b.places), b.loadings[:, 1:]], dtype=dtype)
         result = self.covariance.between(a.places, b.places, dtype)
         result += left @ right.T
-        if a.age.any() or b.age.any():
-            ages, which = np.unique(b.age, return_inverse=True)
-            fading = (self.persistence ** np.abs(a.age[:, None] - ages)).astype(dtype)
-            result *= fading if len(ages) == 1 else fading[:, which]
+        ages, which = np.unique(b.age, return_inverse=True)
+        if ((share := self._share(a.age[:, None], ages).astype(dtype)) != 1).any():
+            result *= share if len(ages) == 1 else share[:, which]
         return result
 
-    def far_reaching(self, points: Events) -> Floats:
-        """Spans the part of the covariance with the present that does not fall with distance."""
-        columns = np.c_[_local_trend(self.covariance, points.places), points.loadings[:, 1:]]
-        result: Floats = columns * self.persistence ** points.age[:, None]
-        return result
+    def _share(self, a: Floats, b: Floats) -> Floats:
+        """Of the covariance, between these ages."""
+        return self.persistence ** np.abs(a - b)
+
+    def summed(self, stations: Events, weights: Floats, points: Events, tolerance: float) -> Floats:
+        total = np.empty(len(points))
+        for age in (ages := np.unique(points.age)):
+            own = points.age == age if len(ages) > 1 else slice(None)
+            then, faded = points[own], weights * self._share(stations.age, age)
+            trend = faded @ _local_trend(self.covariance, stations.places)
+            total[own] = (
+                self.covariance.summed(stations.places, faded, then.places, tolerance)
+                + _local_trend(self.covariance, then.places) @ trend
+                - then.loadings[:, 1:] @ (faded @ stations.loadings[:, 1:])
+            )
+        return total
 
     def variance(self, points: Events) -> Floats:
         trend = (_local_trend(self.covariance, points.places) ** 2).sum(axis=1)
-        modes = (points.loadings[:, 1:] ** 2).sum(axis=1)
-        result: Floats = np.maximum(self.covariance.variance(points.places) + trend - modes, 0)
+        modes = column_squares(points.loadings[:, 1:].T)
+        whole = np.maximum(self.covariance.variance(points.places) + trend - modes, 0)
+        result: Floats = whole * self._share(points.age, points.age)
         return result
 
     def trend(self, points: Events) -> Floats:
         return points.doubt
+
+
+class News(Remainder):
+    """The part of the present remainder that has arisen since the events."""
+
+    def _share(self, a: Floats, b: Floats) -> Floats:
+        result: Floats = 1 - self.persistence ** (2 * np.minimum(a, b))
+        return result

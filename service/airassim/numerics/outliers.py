@@ -12,7 +12,9 @@ from scipy.spatial import KDTree
 
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.numerics import missing
-from airassim.numerics.interpolation import Normal, P, Solution
+from airassim.numerics.covariance import P
+from airassim.numerics.interpolation import Normal, Solution
+from airassim.numerics.tiles import on_all_cores, runs
 
 REJECT_ABOVE = 6.0
 DOUBT_ABOVE = 2.5
@@ -23,7 +25,7 @@ _PRIOR_STATIONS = 8
 """The fitted variances weigh as much as this many stations against one step's own evidence."""
 _PARAMETER_DOUBT = 3
 """Fitted parameters are themselves uncertain, which widens variances by about this over n."""
-_ROWS_AT_ONCE = 128
+_ROWS_AT_ONCE = 64
 
 
 class _Witnesses:
@@ -66,11 +68,10 @@ def gross_errors(solution: Solution[P], near_source: Booleans) -> Booleans:
     The bar rises with the step's general scatter. It is twice as high for an excess beside a
     source, which is what a rush hour looks like, and for a station without witnesses.
     """
-    weights, precision = solution.weights, solution.precision
-    rejected = np.zeros(len(weights), bool)
+    weights, diagonal = solution.weights, solution.system.diagonal
+    rejected, taken_off = np.zeros(len(weights), bool), list[Floats]()
     gaps = _Witnesses(solution).gaps()
     while (~rejected).sum() >= _FEWEST_TO_OUTVOTE:
-        diagonal = np.where(rejected, np.nan, precision.diagonal())
         scatter = max(1.0, missing.robust_sd(weights / np.sqrt(diagonal), axis=0).item())
         lenient = (near_source & (weights > 0)) | np.isinf(gaps)
         score = _surprise(weights, diagonal, gaps) / np.where(lenient, 2 * scatter, scatter)
@@ -78,9 +79,11 @@ def gross_errors(solution: Solution[P], near_source: Booleans) -> Booleans:
         if score[worst] <= REJECT_ABOVE:
             break
         rejected[worst] = True
-        column = precision[worst] / precision[worst, worst]
-        weights = weights - column * weights[worst]
-        precision = precision - np.outer(column, precision[worst])
+        column = solution.system.columns(np.array([worst]))[:, 0]
+        column = column - sum(earlier[worst] * earlier for earlier in taken_off)
+        taken_off.append(column / np.sqrt(column[worst]))
+        weights = weights - column * (weights[worst] / column[worst])
+        diagonal = np.where(rejected, np.nan, diagonal - taken_off[-1] ** 2)
     return rejected
 
 
@@ -118,11 +121,12 @@ class RobustSolution(Generic[P]):
         self._witnesses = _Witnesses(plain)
         count = len(plain.stations)
         extra = _extra_noise(
-            plain.weights, plain.precision.diagonal(), self._witnesses.gaps(), plain.misfit, count
+            plain.weights, plain.system.diagonal, self._witnesses.gaps(), plain.misfit, count
         )
         if extra.any():
             noise = plain.noise + extra
-            self.solution = Solution(plain.covariance, plain.stations, plain.innovations, noise)
+            given = plain.covariance, plain.stations, plain.innovations, noise
+            self.solution = Solution(*given, recurs=plain.recurs)
         self.widening = float(_widening(self.solution.misfit, count)) if count else _doubt(network)
 
     def at(self, points: P) -> Normal:
@@ -131,21 +135,24 @@ class RobustSolution(Generic[P]):
     def leave_one_out(self) -> tuple[Normal, Floats]:
         """The field at each station and the widening, had that station never been there.
 
-        The station has no say in which others are doubted either, so this is exact.
+        The station has no say in which others are doubted either, so this is exact. In a dense
+        network, where its say is least, it keeps it.
         """
         plain, count = self.plain, len(self.plain.stations)
-        diagonal, weights, misfit = np.empty((3, count))
-        for first in range(0, count, _ROWS_AT_ONCE):
-            rows = np.arange(first, min(first + _ROWS_AT_ONCE, count))
-            diagonal[rows], weights[rows], misfit[rows] = self._reweighted_without(rows)
-        field = Normal(
-            plain.innovations - weights / diagonal, np.maximum(1 / diagonal - plain.noise, 0)
-        )
+        if plain.system.is_exact:
+            parts = [np.arange(count)[rows] for rows in runs(count, _ROWS_AT_ONCE)]
+            found = on_all_cores(self._reweighted_without, parts)
+            (diagonal, weights, misfit), noise = np.hstack([np.empty((3, 0)), *found]), plain.noise
+        else:
+            robust = self.solution
+            diagonal, weights, misfit = robust.system.diagonal, robust.weights, robust.misfit
+            noise = robust.noise
+        field = Normal(plain.innovations - weights / diagonal, np.maximum(1 / diagonal - noise, 0))
         return field, _widening(misfit - weights**2 / diagonal, count - 1)
 
     def _reweighted_without(self, rows: Integers) -> tuple[Floats, Floats, Floats]:
         """Pᵢᵢ, wᵢ and the misfit under the extra noise that the stations other than i call for."""
-        P, w, misfit = self.plain.precision, self.plain.weights, self.plain.misfit
+        P, w, misfit = self.plain.system.precision, self.plain.weights, self.plain.misfit
         own, own_weight = P[rows, rows], w[rows]
         share = P[rows] / own[:, None]
         diagonal = P.diagonal() - share * P[rows]

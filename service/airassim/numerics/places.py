@@ -1,15 +1,16 @@
 """Sites as the regime covariance sees them: with an urbanity and an altitude, known or not."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import lru_cache
 from typing import Self
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.core.arrays import Booleans, Chosen, ComparedByContent, Floats
 from airassim.core.sites import Sites
 from airassim.numerics.kernels import distances
-from airassim.numerics.tiles import TILE_OF_SITES, compact_groups, on_all_cores
+from airassim.numerics.sums import kernel_sums
 
 URBANITY_KNOTS = np.array([0.0, 0.3, 0.6, 0.8, 1.0])
 ALTITUDE_KNOTS_M = np.array(
@@ -24,8 +25,8 @@ _RURAL_SHARE = 0.6
 """Networks favour towns. Far from any station, this share of the network's mix counts as rural."""
 
 
-@dataclass(frozen=True)
-class Trait:
+@dataclass(frozen=True, eq=False)
+class Trait(ComparedByContent):
     """A quantity at each site, as a distribution over knots, and its mean and variance.
 
     A known value is shared between the two knots around it. A correlation T between knots then
@@ -36,12 +37,12 @@ class Trait:
     mean: Floats
     variance: Floats
 
-    def __getitem__(self, chosen: Integers | Booleans) -> Self:
+    def __getitem__(self, chosen: Chosen) -> Self:
         return type(self)(self.weights[chosen], self.mean[chosen], self.variance[chosen])
 
 
-@dataclass(frozen=True)
-class Places:
+@dataclass(frozen=True, eq=False)
+class Places(ComparedByContent):
     xyz_km: Floats
     urbanity: Trait
     altitude: Trait
@@ -51,8 +52,8 @@ class Places:
     def __len__(self) -> int:
         return len(self.xyz_km)
 
-    def __getitem__(self, chosen: Integers | Booleans) -> Self:
-        return type(self)(*(part[chosen] for part in vars(self).values()))
+    def __getitem__(self, chosen: Chosen) -> Self:
+        return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
 
 @lru_cache(maxsize=8)
@@ -103,15 +104,17 @@ def _complete(
 
     values = getattr(sites, name)
     known = np.isfinite(values)
-    weights, of_guides = _on_knots(values, knots), _on_knots(getattr(guides, name), knots)
-    unknown = np.flatnonzero(~known)
+    weights, unknown = np.empty((len(sites), len(knots))), ~known
+    weights[known] = _on_knots(values[known], knots)
+    of_guides = _on_knots(getattr(guides, name), knots)
 
-    def lean(tile: Integers) -> None:
-        near = distances(sites.xyz_km[unknown[tile]], guides.xyz_km) ** 2 + _SAME_PLACE_KM**2
-        pull = reach_km**2 / (near * (1 + near / (3 * reach_km) ** 2))
-        weights[unknown[tile]] = (pull @ of_guides + mix) / (pull.sum(axis=1, keepdims=True) + 1)
+    def pull(a: Floats, b: Floats, dtype: DTypeLike) -> Floats:
+        near = np.square(distances(a, b, dtype)) + _SAME_PLACE_KM**2
+        return reach_km**2 / (near * (1 + near / (3 * reach_km) ** 2))
 
-    on_all_cores(lean, compact_groups(sites.xyz_km[unknown], TILE_OF_SITES))
+    # Sums of pulls can be slightly negative where they are nil.
+    pulls = kernel_sums(pull, guides.xyz_km, of_guides, sites.xyz_km[unknown], 1e-4).clip(0)
+    weights[unknown] = (pulls + mix) / (pulls.sum(axis=1, keepdims=True) + 1)
     mean = weights @ knots
     variance = np.maximum(weights @ knots**2 - mean**2, 0)
     return Trait(weights, np.where(known, values, mean), np.where(known, 0.0, variance))

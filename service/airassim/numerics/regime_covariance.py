@@ -20,6 +20,7 @@ from numpy.typing import DTypeLike
 from airassim.core.arrays import Floats
 from airassim.numerics.kernels import distances, exponential, soar
 from airassim.numerics.places import ALTITUDE_KNOTS_M, URBANITY_KNOTS, Places, Trait
+from airassim.numerics.sums import kernel_sums
 
 _DELTA_U = np.abs(URBANITY_KNOTS[:, None] - URBANITY_KNOTS)
 _SUM_U = URBANITY_KNOTS[:, None] + URBANITY_KNOTS - 1
@@ -73,7 +74,21 @@ class RegimeCovariance:
         return exponential(_DELTA_U / self.urbanity_scale) * amplitudes
 
     def between(self, a: Places, b: Places, dtype: DTypeLike = np.float64) -> Floats:
-        r = distances(a.xyz_km, b.xyz_km, dtype)
+        result = self._by_distance(a.xyz_km, b.xyz_km, dtype)
+        result *= _alike(a.altitude, self._by_altitude(), b.altitude, dtype)
+        result *= _alike(a.urbanity, self._by_urbanity(), b.urbanity, dtype)
+        return result
+
+    def summed(self, stations: Places, weights: Floats, points: Places, tolerance: float) -> Floats:
+        z = stations.altitude.weights @ self._by_altitude()
+        u = stations.urbanity.weights @ self._by_urbanity()
+        strengths = weights[:, None, None] * z[:, :, None] * u[:, None, :]
+        shares = points.altitude.weights, points.urbanity.weights
+        given = stations.xyz_km, strengths, points.xyz_km, tolerance
+        return kernel_sums(self._by_distance, *given, shares)[:, 0]
+
+    def _by_distance(self, a: Floats, b: Floats, dtype: DTypeLike) -> Floats:
+        r = distances(a, b, dtype)
         short = exponential(r * (1 / self.short_km))
         r *= 1 / self.long_km
         result = exponential(r)
@@ -82,8 +97,6 @@ class RegimeCovariance:
         result *= r
         short *= self.short_variance
         result += short
-        result *= _alike(a.altitude, self._by_altitude(), b.altitude, dtype)
-        result *= _alike(a.urbanity, self._by_urbanity(), b.urbanity, dtype)
         return result
 
     def variance(self, points: Places) -> Floats:

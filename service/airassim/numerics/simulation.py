@@ -59,9 +59,9 @@ def error_scores(
         solution = Solution(
             covariance, stations, np.zeros(len(stations)), np.full(len(stations), nugget)
         )
-        weights = solution.precision @ (mean + at_stations[:, own] + noise)
+        weights = solution.system.solve(mean + at_stations[:, own] + noise)
         missed = mean - covariance.mean_sd**2 * weights.sum(axis=0)
-        sd, single = np.sqrt(solution.at(sites).variance), weights.astype(np.float32)
+        sd, single = np.sqrt(solution.variance(sites)), weights.astype(np.float32)
         for tile in tiles:
             kriged = covariance.between(sites[tile], stations, np.float32) @ single
             scores[tile, own] = (scores[tile, own] + missed - kriged) / sd[tile, None]

@@ -10,14 +10,17 @@ from typing import TypeVar
 
 import numpy as np
 import scipy.linalg  # noqa: F401  # loads scipy's own BLAS before the controller looks for it
+from scipy.spatial.distance import cdist
 from threadpoolctl import ThreadpoolController
 
 from airassim.core.arrays import Floats, Integers
-from airassim.numerics.kernels import distances
 
 TILE_OF_SITES = 1024
 """The most sites that meet all the stations at once."""
+IN_CACHE = 2**17
+"""So many numbers, and a few temporaries like them, stay in a core's own cache."""
 
+G = TypeVar("G")
 T = TypeVar("T")
 _thread = threading.local()
 
@@ -28,12 +31,19 @@ def compact_groups(positions: Floats, size: int) -> list[Integers]:
     def halve(group: Integers) -> list[Integers]:
         if len(group) <= size:
             return [group]
-        inside = positions[group]
+        sample = coordinates.take(group[:: 1 + len(group) // 2048], axis=1)
         middle = len(group) // 2
-        order = np.argpartition(inside[:, np.ptp(inside, axis=0).argmax()], middle)
+        order = np.argpartition(coordinates[np.ptp(sample, axis=1).argmax()].take(group), middle)
         return halve(group[order[:middle]]) + halve(group[order[middle:]])
 
+    coordinates = np.ascontiguousarray(positions.T)
     return halve(np.arange(len(positions))) if len(positions) else []
+
+
+def runs(count: int, size: int) -> list[slice]:
+    """That many things, in runs of at most `size` that are about equally long."""
+    parts = -(-count // max(size, 1))
+    return [slice(count * i // parts, count * (i + 1) // parts) for i in range(parts)]
 
 
 def spread_out(positions: Floats, count: int) -> Integers:
@@ -42,11 +52,11 @@ def spread_out(positions: Floats, count: int) -> Integers:
     gaps = np.full(len(positions), np.inf)
     while len(chosen) < count and gaps.any():
         chosen.append(int(gaps.argmax()))
-        gaps = np.minimum(gaps, distances(positions[chosen[-1:]], positions)[0])
+        gaps = np.minimum(gaps, cdist(positions[chosen[-1:]], positions)[0])
     return np.array(chosen, int)
 
 
-def on_all_cores(work: Callable[[Integers], T], groups: Sequence[Integers]) -> list[T]:
+def on_all_cores(work: Callable[[G], T], groups: Sequence[G]) -> list[T]:
     if len(groups) < 2 or getattr(_thread, "alone", False):
         return [work(group) for group in groups]
     with serial_blas():

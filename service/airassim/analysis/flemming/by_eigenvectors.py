@@ -17,9 +17,10 @@ from airassim.analysis.flemming.learning import PAIRS_IN_A_CLASS, Climate
 from airassim.analysis.increments import Increments
 from airassim.core.arrays import Floats
 from airassim.core.sites import Sites
+from airassim.numerics.covariance import among
 from airassim.numerics.curve_covariance import CurveCovariance, Spots
 from airassim.numerics.empirical import Curve
-from airassim.numerics.interpolation import Solution, among
+from airassim.numerics.interpolation import Solution
 from airassim.numerics.pairs import SECTORS, Classes, Pairs, compass
 
 _LEAST_SHARE = 0.05

@@ -17,19 +17,20 @@ from scipy.linalg import block_diag
 from airassim.analysis.kalman.memory import Memory
 from airassim.analysis.regime.level import SolvedLevel
 from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.numerics.factors import factorise
 from airassim.numerics.filters.base import Filter, FilterState
-from airassim.numerics.interpolation import Normal, Solution, among
-from airassim.numerics.modes import Events, Modes, Remainder
+from airassim.numerics.interpolation import Normal, Solution
+from airassim.numerics.modes import Events, Modes, News, Remainder
 from airassim.numerics.persistence import Persistence
 from airassim.numerics.places import Places
-from airassim.numerics.tiles import TILE_OF_SITES, compact_groups
+from airassim.numerics.tiles import compact_groups
 
 _UNIT_OF_V = 1000.0
 """In so large a unit, v never pushes a part of z out of the modes that the filter keeps."""
 _FORGOTTEN_BELOW = 0.02
 """Of ρᵏ."""
 _ROUNDING = 1e-14
-_SITES_AT_ONCE = 16 * TILE_OF_SITES
+_SITES_AT_ONCE = 2**17
 
 
 @dataclass(frozen=True)
@@ -133,7 +134,6 @@ class AnomalyFilter:
             (readings - _UNIT_OF_V * state.mean[q:])[remembered],
             (self._step.noise + extra)[remembered],
             fit_trend=False,
-            far_reaching=self._remainder.far_reaching(events)[remembered],
         )
         readings[remembered] -= extra[remembered] * remainder.weights
         amplitudes, root = state.mean[:q], state.root[:, :q]
@@ -142,10 +142,9 @@ class AnomalyFilter:
     def _take_in(self, anomalies: Floats, extra: Floats) -> None:
         used, q = self._step.used, self._count
         carried, loadings = self._kept.remainder ** self.ages[used], self._loadings[used]
-        now = Events(self._step.places[used], loadings, np.zeros(len(carried)), loadings[:, :0])
-        errors = among(self._remainder, now, self._step.noise[used])
-        errors *= 1 - np.maximum.outer(carried, carried) ** 2
-        errors[np.diag_indices_from(errors)] += extra
+        now = Events(self._step.places[used], loadings, self.ages[used], loadings[:, :0])
+        noise = (1 - carried**2) * self._step.noise[used] + extra
+        errors = factorise(News(self._modes.covariance, self._kept.remainder), now, noise)
 
         def operator(states: Floats) -> Floats:
             z, v = np.hsplit(states, [q])

@@ -18,6 +18,9 @@ from airassim.numerics import missing
 from airassim.numerics.interpolation import Normal
 from airassim.numerics.places import describe
 from airassim.numerics.regime_covariance import typical_covariance
+from airassim.numerics.tiles import runs
+
+_NEWCOMERS_AT_ONCE = 256
 
 
 class RegimeAnalysis:
@@ -119,13 +122,13 @@ class RegimeAnalysis:
         This is how the estimate at each station changes when that path is cut too.
         """
         used, new = self._step.used, self._step.used & ~climate.used
-        lent = np.zeros((len(used), new.sum()))
-        lent[climate.used] = climate.robust.solution.gain(self._places[new])
-        precision = self._step.robust.solution.precision
-        weights = np.zeros_like(lent)
-        weights[used] = -precision[:, new[used]] / precision.diagonal()[:, None]
-        result: Floats = residuals * (lent * weights).sum(axis=1)
-        return result
+        total, places, index = np.zeros(len(used)), self._places[new], np.flatnonzero(new[used])
+        for part in runs(len(index), _NEWCOMERS_AT_ONCE):
+            system = self._step.robust.solution.system
+            lent = np.zeros((len(used), len(index[part])))
+            lent[climate.used] = climate.robust.solution.gain(places[part])
+            total[used] -= (lent[used] * system.columns(index[part])).sum(axis=1) / system.diagonal
+        return residuals * total
 
 
 def _joined(learnt: Sites, reporting: Sites) -> tuple[Sites, Integers]:

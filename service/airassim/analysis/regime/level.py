@@ -65,9 +65,8 @@ class SolvedLevel:
         self.places, self.noise = network.places, noise + guess.variance
 
         def solve(used: Booleans) -> Solution[Places]:
-            return Solution(
-                level.covariance, self.places[used], innovations[used], self.noise[used]
-            )
+            given = self.places[used], innovations[used], self.noise[used]
+            return Solution(level.covariance, *given, recurs=near_source is None)
 
         self.used = np.isfinite(readings)
         plain = solve(self.used)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from airassim.core.arrays import Floats, checked
+from airassim.numerics.factors import Factor
 from airassim.numerics.filters.evidence import Evidence, Model, Operator
 
 Stepper = Callable[[Floats], tuple[Floats, Floats]]
@@ -80,7 +81,11 @@ class Filter(ABC):
         return self._predict(state, step)
 
     def update(
-        self, state: FilterState, values: ArrayLike, operator: Operator, variance: ArrayLike
+        self,
+        state: FilterState,
+        values: ArrayLike,
+        operator: Operator,
+        variance: ArrayLike | Factor,
     ) -> FilterState:
         """Take in m observations. Those that are NaN are left out.
 

@@ -1,17 +1,16 @@
 """One step's observations, and the Kalman gain that they give."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.linalg import solve_triangular
 
 from airassim.core.arrays import Floats, checked
 from airassim.core.errors import InputError
 from airassim.numerics.cholesky import Cholesky
+from airassim.numerics.factors import Factor
 
 Model = Callable[[Floats], Floats]
 Operator: TypeAlias = Model | ArrayLike | sparse.sparray
@@ -21,24 +20,28 @@ class Evidence:
     """The observations that are there: their `values`, the operator H, and their covariance R."""
 
     def __init__(
-        self, values: ArrayLike, operator: Operator, variance: ArrayLike, size: int
+        self, values: ArrayLike, operator: Operator, variance: ArrayLike | Factor, size: int
     ) -> None:
+        """R may come as its factor, if no value is NaN."""
         given = np.asarray(values, float)
         self._present = ~np.isnan(given)
         self.values = checked("values", np.where(self._present, given, 0), (None,))[self._present]
         self._operator = operator if callable(operator) else _product(operator, (len(given), size))
+        self._errors = variance if isinstance(variance, Factor) else self._checked(variance)
 
-        errors = np.asarray(variance, float)
-        errors = np.full(len(given), errors) if errors.ndim == 0 else errors
-        if errors.shape not in ((len(given),), (len(given),) * 2):
-            raise InputError(f"variance has the shape {errors.shape}, for {len(given)} values")
+    def _checked(self, variance: ArrayLike) -> Floats:
+        errors, count = np.asarray(variance, float), len(self._present)
+        errors = np.full(count, errors) if errors.ndim == 0 else errors
+        if errors.shape not in ((count,), (count, count)):
+            raise InputError(f"variance has the shape {errors.shape}, for {count} values")
         chosen = errors[np.ix_(*[self._present] * errors.ndim)]
-        self._errors = checked("variance", chosen, chosen.shape)
-        self.variances: Floats = self._errors if errors.ndim == 1 else self._errors.diagonal()
+        checked("variance", chosen, chosen.shape)
+        self.variances: Floats = chosen if errors.ndim == 1 else chosen.diagonal()
         if (self.variances <= 0).any():
             raise InputError("variance must be positive")
         if np.abs(chosen - chosen.T).max(initial=0) > 1e-6 * self.variances.max(initial=0):
             raise InputError("variance is not symmetric")
+        return chosen
 
     def __len__(self) -> int:
         return len(self.values)
@@ -50,18 +53,14 @@ class Evidence:
 
     def whiten(self, rows: Floats) -> Floats:
         """In units in which the observations' errors are independent and of size one."""
-        if self._errors.ndim == 1:
-            return rows / np.sqrt(self._errors)
-        result: Floats = solve_triangular(self._lower, rows.T, lower=True, check_finite=False).T
-        return result
-
-    @cached_property
-    def _lower(self) -> Floats:
-        try:
-            lower: Floats = Cholesky(self._errors).lower
-        except np.linalg.LinAlgError:
-            raise InputError("variance is not positive definite") from None
-        return lower
+        if not isinstance(self._errors, Factor):
+            if self._errors.ndim == 1:
+                return rows / np.sqrt(self._errors)
+            try:
+                self._errors = Cholesky(self._errors)
+            except np.linalg.LinAlgError:
+                raise InputError("variance is not positive definite") from None
+        return self._errors.whiten(rows.T).T
 
 
 def _product(given: ArrayLike | sparse.sparray, shape: tuple[int, int]) -> Model:

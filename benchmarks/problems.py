@@ -1,0 +1,117 @@
+"""The simulated networks and grids on which speed is measured."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import cho_factor, cho_solve, solve_triangular
+from scipy.spatial.distance import cdist
+
+from airassim.core.bounds import Bounds
+from airassim.core.grid import Grid
+from airassim.core.sites import Sites
+
+BACKGROUND_SD, OBSERVATION_SD, LENGTH_KM = 10.0, 5.0, 100.0
+KERNELS = {
+    "exponential": lambda r: np.exp(-r),
+    "gaussian": lambda r: np.exp(-r * r),
+    "soar": lambda r: (1 + r) * np.exp(-r),
+    "spherical": lambda r: np.where(r < 1, 1 - 1.5 * r + 0.5 * r**3, 0),
+}
+
+
+@dataclass(frozen=True)
+class Size:
+    name: str
+    count: int
+    bounds: Bounds
+    towns: int
+    resolution: float = 0.1
+
+    def __str__(self):
+        rows, columns = self.grid.shape
+        return f"{self.name}: {self.count:,} stations on {rows} x {columns} cells"
+
+    @cached_property
+    def grid(self):
+        return Grid.covering(self.bounds, self.resolution)
+
+    @cached_property
+    def table(self):
+        """70 % of the stations are in towns, of which a few are large."""
+        random, count = np.random.default_rng(0), self.count
+        low, high = np.add(self.bounds[:2], 0.1), np.subtract(self.bounds[2:], 0.1)
+        sizes = np.arange(1, self.towns + 1) ** -0.7
+        town = random.choice(self.towns, count, p=sizes / sizes.sum())
+        clustered = random.uniform(low, high, (self.towns, 2))[town]
+        clustered += random.normal(0, [0.2, 0.13], (count, 2))
+        urban = np.arange(count) % 10 < 7
+        lon, lat = np.where(urban[:, None], clustered, random.uniform(low, high, (count, 2))).T
+        lon, lat = lon.clip(low[0], high[0]).round(5), lat.clip(low[1], high[1]).round(5)
+        return pd.DataFrame(
+            {
+                "station_id": [f"S{number:05}" for number in range(count)],
+                "lon": lon,
+                "lat": lat,
+                "altitude": altitude(lon, lat).round(),
+                "type": np.where(urban & (random.random(count) < 0.3), "traffic", "background"),
+                "area": np.where(urban, random.choice(["urban", "suburban"], count), "rural"),
+            }
+        )
+
+    @cached_property
+    def stations(self):
+        return Sites.from_table(self.table)
+
+    def innovations(self, seed=0):
+        random = np.random.default_rng(seed)
+        signal = Waves(LENGTH_KM, random).at(self.stations)
+        return BACKGROUND_SD * signal + random.normal(0, OBSERVATION_SD, self.count)
+
+
+COUNTRY = Size("country", 400, Bounds(5.6, 47.0, 15.2, 55.0), towns=16)
+EUROPE = Size("Europe", 2500, Bounds(-25.0, 30.0, 45.0, 72.0), towns=100)
+DENSE = Size("dense", 25_000, Bounds(5.6, 47.0, 15.2, 55.0), towns=100, resolution=0.05)
+
+
+def altitude(lon, lat):
+    """Ranges of mountains, and valleys of a few cells across."""
+    ranges = np.maximum(np.sin(0.9 * lon) * np.cos(1.1 * lat), 0) ** 2
+    return 150 + (100 + 900 * ranges) * (1 + np.sin(17 * lon + 3 * np.sin(13 * lat)))
+
+
+class Waves:
+    """A random field of variance 1 with exponential correlation, which changes hour by hour."""
+
+    def __init__(self, length_km, random, count=128):
+        self._vectors = random.normal(size=(3, count)) / abs(random.normal(size=count)) / length_km
+        self._phases, self._speeds = random.uniform(0, 7, count), random.normal(0, 0.3, count)
+
+    def at(self, sites, hours=0):
+        phases = (sites.xyz_km @ self._vectors).astype("f4")
+        later = (self._phases + np.multiply.outer(hours, self._speeds)).astype("f4")
+        waves = np.cos(later) @ np.cos(phases).T - np.sin(later) @ np.sin(phases).T
+        return waves * (2 / len(self._phases)) ** 0.5
+
+
+def exact(size, kernel, cells):
+    """The mean and sd at those cells by the textbook, sharing no code with the solver."""
+
+    def between(a, b):
+        rows = np.array_split(a, len(a) // 500 + 1)
+        blocks = [BACKGROUND_SD**2 * KERNELS[kernel](cdist(r, b) / LENGTH_KM) for r in rows]
+        return np.concatenate(blocks)
+
+    stations = size.stations.xyz_km
+    matrix = between(stations, stations)
+    matrix[np.diag_indices_from(matrix)] += OBSERVATION_SD**2
+    factor = cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+    weights = cho_solve(factor, size.innovations(), check_finite=False)
+    mean, sd = [], []
+    for part in np.array_split(size.grid.cells.xyz_km[cells], len(cells) // 2000 + 1):
+        c = between(part, stations).T
+        whitened = solve_triangular(factor[0], c, lower=True, check_finite=False)
+        mean.append(weights @ c)
+        sd.append(np.sqrt(BACKGROUND_SD**2 - (whitened**2).sum(axis=0)))
+    return np.concatenate(mean), np.concatenate(sd)

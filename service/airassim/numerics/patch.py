@@ -1,0 +1,57 @@
+"""The rectangle on the Earth around a tile of points."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from airassim.core.arrays import Floats, Integers
+from airassim.core.sites import EARTH_RADIUS_KM, east_and_north
+
+_WIDEST = 0.5
+"""In radians from its middle. A patch has to be nearly flat."""
+_TURNS = np.radians(np.arange(0, 90, 10))
+_AXES = np.array([[np.cos(_TURNS), np.sin(_TURNS)], [-np.sin(_TURNS), np.cos(_TURNS)]])
+
+
+@dataclass(frozen=True)
+class Patch:
+    frame: Floats
+    """Unit vectors as rows: along it, across it, and upwards."""
+    middle: Floats
+    half: Floats
+    """Of its sides, in km, as (2, 1)."""
+    inside: Floats
+    """The points' coordinates from -1 to 1, as (2, points)."""
+
+    @classmethod
+    def around(cls, points: Floats) -> Self | None:
+        """Turned so as to be small. None if the points are too far apart."""
+        sample = points[:: 1 + len(points) // 256]
+        up = sample.sum(axis=0)
+        up /= np.linalg.norm(up) or 1
+        axes = _AXES.transpose(2, 0, 1) @ east_and_north(up)
+        frame = np.vstack([axes[np.ptp(axes @ sample.T, axis=2).prod(axis=1).argmin()], up])
+        turned = frame @ points.T
+        if turned[2].min() < np.cos(_WIDEST) * EARTH_RADIUS_KM:
+            return None
+        low, high = turned[:2].min(axis=1)[:, None], turned[:2].max(axis=1)[:, None]
+        middle, half = (low + high) / 2, np.maximum((high - low) / 2, 1e-3)
+        return cls(frame, middle, half, (turned[:2] - middle) / half)
+
+    def positions(self, coordinates: Floats) -> Floats:
+        flat = self.middle + self.half * coordinates
+        up = np.sqrt(EARTH_RADIUS_KM**2 - (flat**2).sum(axis=0))
+        return np.vstack([flat, up]).T @ self.frame
+
+    def outermost(self, count: int) -> Integers:
+        """The point that lies furthest out in each of so many directions."""
+        turns = (np.arange(count) + 0.5) * 2 * np.pi / count
+        result: Integers = (np.c_[np.cos(turns), np.sin(turns)] @ self.inside).argmax(axis=1)
+        return result
+
+    def gaps_km(self, positions: Floats) -> Floats:
+        """No more than how far each is from the patch."""
+        beyond = (np.abs(self.frame[:2] @ positions.T - self.middle) - self.half).clip(0)
+        result: Floats = np.sqrt(np.square(beyond).sum(axis=0))
+        return result
