@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 from scipy.spatial.distance import cdist
 
 from airassim.core.bounds import Bounds
 from airassim.core.grid import Grid
 from airassim.core.sites import Sites
+from tests.support import FILES, START
 
 BACKGROUND_SD, OBSERVATION_SD, LENGTH_KM = 10.0, 5.0, 100.0
 KERNELS = {
@@ -115,3 +117,40 @@ def exact(size, kernel, cells):
         mean.append(weights @ c)
         sd.append(np.sqrt(BACKGROUND_SD**2 - (whitened**2).sum(axis=0)))
     return np.concatenate(mean), np.concatenate(sd)
+
+
+class Air:
+    """Hourly NO2 with towns, streets, gaps and outliers, and a model that misses part of it."""
+
+    def __init__(self, size, hours):
+        self.size, self.hours, random = size, hours, np.random.default_rng(1)
+        self.times = pd.date_range(START, periods=hours, freq="h")
+        self._known, missed = Waves(300, random, 32), Waves(120, random)
+        sites, every = size.stations, np.arange(hours)
+        own = sites.urbanity + 1.5 * sites.traffic - sites.altitude / 2000
+        own += 0.4 * Waves(60, random).at(sites) + random.normal(0, 0.3, size.count)
+        noise = 0.3 * random.standard_t(5, (hours, size.count))
+        roots = self._modelled(sites, every) + 0.6 * missed.at(sites, every) + own + noise
+        self.readings = (roots.clip(0) ** 2).round(1)
+        self.readings[random.random(roots.shape) < 0.0005] += 200
+        self.readings[random.random(roots.shape) < 0.05] = np.nan
+
+    def _modelled(self, sites, hours):
+        return 4 + 0.5 * np.sin(hours * np.pi / 12)[:, None] + 0.7 * self._known.at(sites, hours)
+
+    def write(self, folder):
+        """The files, by the name of their option."""
+        files = {name: folder / file for name, file in FILES.items()}
+        self.size.table.to_csv(files["stations"], index=False)
+        stamps = pd.Index(self.times.strftime("%Y-%m-%dT%H:%MZ"), name="time")
+        wide = pd.DataFrame(self.readings, stamps, self.size.table.station_id)
+        long = wide.stack().dropna().rename("value").reset_index()
+        long.assign(species="NO2", unit="ug/m3").to_csv(files["observations"], index=False)
+        grid = self.size.grid
+        model = np.empty((self.hours, *grid.shape), "f4")
+        for part in np.array_split(np.arange(self.hours), self.hours // 100 + 1):
+            model[part] = (0.7 * self._modelled(grid.cells, part) ** 2).reshape(-1, *grid.shape)
+        variables = {"no2": (("time", "lat", "lon"), model, {"units": "ug m-3"})}
+        coordinates = {"time": self.times.tz_localize(None), "lat": grid.y, "lon": grid.x}
+        xr.Dataset(variables, coordinates).to_netcdf(files["background"])
+        return files

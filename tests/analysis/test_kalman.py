@@ -279,7 +279,7 @@ def test_a_large_networks_quick_variance_is_close_to_the_exact_one(monkeypatch):
     network.table["lon"] = 11 + (network.table.lon - 11) * 3
     outcome = network.analyser(Kalman(), background=False).analyse(hour(1))
     quick = outcome.estimate(cells)
-    monkeypatch.setattr("airassim.numerics.interpolation.EXACT_UP_TO", 10**6)
+    monkeypatch.setattr("airassim.numerics.variance.EXACT_UP_TO", 10**6)
     exact = outcome.estimate(cells)
     assert quick.value == pytest.approx(exact.value, rel=1e-5)
     assert 0 < np.abs(quick.sd / exact.sd - 1).max() < 0.01

@@ -21,7 +21,7 @@ from airassim.numerics.gaps import GapFiller
 
 _FADE_KM = 100.0
 """Over this distance from the last valid cell, the model's pattern fades into its mean."""
-_CACHE_BYTES = 256 * 2**20
+_CACHE_BYTES = 128 * 2**20
 
 
 class Background(Protocol):
@@ -95,8 +95,8 @@ class TableBackground:
 class _Filled:
     field: Field
     mean: float
-    departures: Floats
-    """From the mean, flattened and without gaps."""
+    values: Floats
+    """Flattened and without gaps."""
     support: Floats | None
 
 
@@ -116,8 +116,10 @@ class GridBackground:
             np.array([getattr(p, name) for p in latest], int) for name in ("time", "period")
         )
         grouped: dict[tuple[int, int, Grid], list[tuple[Slice, float]]] = defaultdict(list)
-        for piece, start, shared in zip(latest, *place_in_steps(times, periods, step), strict=True):
-            grouped[start, piece.period, piece.grid].append((piece, shared / step.seconds))
+        starts, shared = place_in_steps(times, periods, step)
+        shares = (shared / step.seconds).tolist()
+        for piece, start, share in zip(latest, starts.tolist(), shares, strict=True):
+            grouped[start, piece.period, piece.grid].append((piece, share))
         self._parts = {
             from_epoch(start): parts
             for (start, _, _), parts in grouped.items()
@@ -125,7 +127,7 @@ class GridBackground:
         }
         self.times = sorted(self._parts)
         largest = max((piece.grid.x.size * piece.grid.y.size for piece in latest), default=1)
-        self._filled = lru_cache(maxsize=max(2, _CACHE_BYTES // (16 * largest)))(self._read)
+        self._filled = lru_cache(maxsize=max(2, _CACHE_BYTES // (4 * largest)))(self._read)
 
     def slices(self, time: datetime) -> list[Slice]:
         """What a step's field is made of."""
@@ -143,40 +145,45 @@ class GridBackground:
         return filled.field if filled else None
 
     def _load(self, piece: Slice) -> Floats:
-        for rival in self._rivals[piece.time, piece.period]:
-            if rival.grid == piece.grid and np.isfinite(values := rival.load()).any():
-                break
-        return values
+        *newer, oldest = (r for r in self._rivals[piece.time, piece.period] if r.grid == piece.grid)
+        for rival in newer:
+            if np.isfinite(values := rival.load()).any():
+                return values
+        return oldest.load()
 
     def _read(self, time: datetime) -> _Filled | None:
         if time not in self._parts:
             return None
-        grid = self.slices(time)[0].grid
-        total, covered = np.zeros((2, *grid.shape))
-        for piece, share in self._parts[time]:
+        grid, values = self.slices(time)[0].grid, self._averaged(self._parts[time])
+        if np.isfinite(mean := float(values.mean(dtype=float))):
+            return _Filled(Field(grid, values), mean, values.ravel(), None)
+        if (gaps := ~np.isfinite(values)).all():
+            return None
+        mean = float(values[~gaps].mean(dtype=float))
+        filler, support = _gap_filler(grid, gaps.tobytes())
+        filled = (mean + filler.fill(values.ravel().astype(float) - mean)).astype(values.dtype)
+        return _Filled(Field(grid, np.where(gaps, np.nan, values)), mean, filled, support)
+
+    def _averaged(self, parts: list[tuple[Slice, float]]) -> Floats:
+        if len(parts) == 1:
+            return self._load(parts[0][0])
+        total, covered = np.zeros((2, *parts[0][0].grid.shape))
+        for piece, share in parts:
             values = self._load(piece)
             total += share * np.where(np.isfinite(values), values, 0).astype(float)
             covered += share * np.isfinite(values)
-        values = missing.ratio(total, np.where(covered >= CAPTURE - 1e-9, covered, 0))
-        gaps = np.isnan(values)
-        if gaps.all():
-            return None
-        mean = float(values[~gaps].mean())
-        departures, support = values.ravel() - mean, None
-        if gaps.any():
-            filler, support = _gap_filler(grid, gaps.tobytes())
-            departures = filler.fill(departures)
-        return _Filled(Field(grid, values), mean, departures, support)
+        return missing.ratio(total, np.where(covered >= CAPTURE - 1e-9, covered, 0))
 
     def at(self, sites: Sites, time: datetime) -> Floats:
         if (filled := self._filled(time)) is None:
             return np.full(len(sites), np.nan)
-        result: Floats = filled.mean + _fading(filled.field.grid, sites) @ filled.departures
-        return result
+        return _fading(filled.field.grid, sites).of(filled.values, filled.mean)
 
     def raw(self, sites: Sites, time: datetime) -> Floats:
-        filled = self._filled(time)
-        return np.full(len(sites), np.nan) if filled is None else filled.field.at(sites)
+        if (filled := self._filled(time)) is None:
+            return np.full(len(sites), np.nan)
+        whole = filled.support is None and _fading(filled.field.grid, sites).lost is None
+        return self.at(sites, time) if whole else filled.field.at(sites)
 
     def covers(self, sites: Sites, time: datetime) -> Booleans:
         return np.isfinite(self.raw(sites, time))
@@ -184,8 +191,10 @@ class GridBackground:
     def support(self, sites: Sites, time: datetime) -> Floats:
         if (filled := self._filled(time)) is None:
             return np.zeros(len(sites))
-        support = np.ones_like(filled.departures) if filled.support is None else filled.support
-        return np.asarray(_fading(filled.field.grid, sites) @ support).clip(max=1)
+        fading = _fading(filled.field.grid, sites)
+        if filled.support is None:
+            return np.ones(len(sites)) if fading.lost is None else 1 - fading.lost
+        return fading.of(filled.support, 0.0).clip(max=1)
 
 
 @lru_cache(maxsize=4)
@@ -200,12 +209,28 @@ def cell_km(grid: Grid) -> float:
     return float(np.linalg.norm(corners[1] - corners[0]) / np.hypot(*(np.array(grid.shape) - 1)))
 
 
-@lru_cache(maxsize=8)
-def _fading(grid: Grid, sites: Sites) -> sparse.csr_array:
+@dataclass(frozen=True)
+class _Fading:
     """Bilinear interpolation, which fades out beyond the grid's edge."""
+
+    operator: sparse.csr_array
+    lost: Floats | None = None
+
+    def of(self, values: Floats, far_away: float) -> Floats:
+        on_centres = self.operator.nnz == self.operator.shape[0]
+        result: Floats = (
+            values.take(self.operator.indices).astype(float)
+            if on_centres
+            else self.operator @ values
+        )
+        return result if self.lost is None else result + self.lost * (far_away - result)
+
+
+@lru_cache(maxsize=8)
+def _fading(grid: Grid, sites: Sites) -> _Fading:
     operator, outside = grid.bilinear(sites), ~grid.contains(sites)
     if not outside.any():
-        return operator
+        return _Fading(operator)
     beyond = np.linalg.norm(sites.xyz_km - operator @ grid.cells.xyz_km, axis=1) - cell_km(grid)
     fade = np.where(outside, np.exp(-np.maximum(beyond, 0) / _FADE_KM), 1.0)
-    return sparse.csr_array(sparse.diags_array(fade) @ operator)
+    return _Fading(operator, 1 - fade)

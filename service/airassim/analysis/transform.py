@@ -40,7 +40,7 @@ class Transform:
         """A logarithm takes no less than the species' resolution."""
         if self.scale == "log":
             return np.log(np.maximum(values, self.species.resolution))
-        return np.sqrt(np.maximum(values, 0)) if self.scale == "sqrt" else values
+        return np.sqrt(np.clip(values, 0, np.inf)) if self.scale == "sqrt" else values
 
     def position(self, threshold: float) -> float:
         """On this scale. Every concentration lies above a threshold below zero."""

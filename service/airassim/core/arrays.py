@@ -23,25 +23,27 @@ class ComparedByContent:
 
     @cached_property
     def digest(self) -> str:
-        digest = blake2b(digest_size=16)
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if isinstance(value, np.ndarray):
-                content = (
-                    repr(value.tolist()).encode() if value.dtype == object else value.tobytes()
-                )
-            elif isinstance(value, ComparedByContent):
-                content = value.digest.encode()
-            else:
-                content = repr(value).encode()
-            digest.update(len(content).to_bytes(8) + content)
-        return digest.hexdigest()
+        return digest_of(*(getattr(self, field.name) for field in fields(self)))
 
     def __hash__(self) -> int:
         return hash(self.digest)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, type(self)) and self.digest == other.digest
+
+
+def digest_of(*values: object) -> str:
+    """Of arrays, of what is compared by content, and of anything whose `repr` tells all of it."""
+    digest = blake2b(digest_size=16)
+    for value in values:
+        if isinstance(value, np.ndarray):
+            content = repr(value.tolist()).encode() if value.dtype == object else value.tobytes()
+        elif isinstance(value, ComparedByContent):
+            content = value.digest.encode()
+        else:
+            content = repr(value).encode()
+        digest.update(len(content).to_bytes(8) + content)
+    return digest.hexdigest()
 
 
 def checked(name: str, given: ArrayLike, shape: tuple[int | None, ...]) -> Floats:

@@ -25,3 +25,10 @@ class Recent(Generic[T]):
             if not made:
                 made.append(make())
             return made[0]
+
+    def find(self, key: Hashable) -> T | None:
+        with self._lock:
+            if key not in self._kept:
+                return None
+            _, made, _ = self._kept[key] = self._kept.pop(key)
+            return made[0] if made else None

@@ -1,6 +1,6 @@
 """Analysing or forecasting a run of one track's steps from what is stored."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -120,8 +120,16 @@ class Turn:
     def _recent(self) -> Record:
         if self._anew:
             return self._anew.readings
-        step = self._domain.step
-        return self._query(self._first - self._method.spin_up(step) - lookback(step), self._end)
+        return self._query(self._first - lookback(self._domain.step), self._end)
+
+    @cached_property
+    def _with_spin_up(self) -> Record:
+        """Needed only where no state is stored."""
+        return self._query(self._first - self._reach, self._end)
+
+    @property
+    def _reach(self) -> timedelta:
+        return self._method.spin_up(self._domain.step) + lookback(self._domain.step)
 
     def _query(self, start: datetime, end: datetime) -> Record:
         species, domain = SPECIES[self._track.species], self._domain
@@ -131,6 +139,8 @@ class Turn:
     def _read(self, start: datetime, end: datetime) -> Record:
         if start >= self._recent.start:
             return self._recent.between(start, end)
+        if start >= self._first - self._reach:
+            return self._with_spin_up.between(start, end)
         return self._query(start, end)
 
 

@@ -12,26 +12,20 @@ Every station counts at every site, so there are no seams. Sites are taken a til
 memory does not grow with stations times sites.
 """
 
+from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Generic
+from typing import Any, Generic, Self
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
 
-from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.core.arrays import Booleans, Floats, Integers, digest_of
 from airassim.core.recent import Recent
-from airassim.numerics.cholesky import Cholesky, column_squares
 from airassim.numerics.covariance import Covariance, P
-from airassim.numerics.factors import EXACT_UP_TO, factorise
-from airassim.numerics.tiles import runs
-from airassim.numerics.variance import Variance
+from airassim.numerics.factors import EXACT_UP_TO
+from airassim.numerics.system import System
 
-_FEW = 64
-"""Up to this many sites, nothing is gained by any approximation, or by single precision."""
-_TOLERANCE = 3e-5
-"""Of the mean, in prior standard deviations."""
-_MOST_ITERATIONS = 100
+_SYSTEMS = Recent[System[Any]](most=384 * 2**20)
+_VARIANCES = Recent[Floats](most=64 * 2**20)
 
 
 @dataclass(frozen=True)
@@ -46,102 +40,6 @@ class Normal:
 
     def __getitem__(self, chosen: Integers | Booleans) -> "Normal":
         return Normal(self.mean[chosen], self.variance[chosen])
-
-
-class System(Generic[P]):
-    """All that needs no reading. P = (H B Hᵀ + R)⁻¹, with the trend if that is fitted."""
-
-    def __init__(
-        self, covariance: Covariance[P], stations: P, noise: Floats, fit_trend: bool = True
-    ) -> None:
-        self.covariance, self.stations, self.noise = covariance, stations, noise
-        self.factor = factorise(covariance, stations, noise)
-        self.prior_sd = float(covariance.variance(stations).max(initial=0)) ** 0.5
-        trend = covariance.trend(stations)
-        self._trend_weights = self.factor.solve(trend)
-        self.fitted = trend if fit_trend else np.zeros_like(trend)
-        self._trend_root, self._taken_by_trend = None, trend[:, :0]
-        if fit_trend:
-            information = np.eye(trend.shape[1]) + trend.T @ self._trend_weights
-            self._trend_root = Cholesky(information).whitener()
-            self._taken_by_trend = self._trend_weights @ self._trend_root.T
-
-    @property
-    def is_exact(self) -> bool:
-        return isinstance(self.factor, Cholesky)
-
-    def solve(self, right: Floats) -> Floats:
-        """P right"""
-        return self.factor.solve(right) - self._taken_by_trend @ (self._taken_by_trend.T @ right)
-
-    @cached_property
-    def precision(self) -> Floats:
-        """P itself, which only an exact system has."""
-        assert isinstance(self.factor, Cholesky)
-        result, taken = self.factor.precision(), self._taken_by_trend
-        for rows in runs(len(result), 128):
-            result[rows] -= taken[rows] @ taken.T
-        return result
-
-    def columns(self, chosen: Integers) -> Floats:
-        """Of P."""
-        if self.is_exact:
-            return self.precision[chosen].T
-        return self.solve(np.equal.outer(np.arange(len(self.noise)), chosen).astype(float))
-
-    @cached_property
-    def diagonal(self) -> Floats:
-        """Of P."""
-        if self.is_exact:
-            return self.precision.diagonal()
-        return self.factor.precision_diagonal() - column_squares(self._taken_by_trend.T)
-
-    def weights(self, innovations: Floats) -> tuple[Floats, Floats]:
-        """w and β. A compressed factor's are refined by conjugate gradients on the true K."""
-        weights = self.solve(innovations)
-        if not self.is_exact:
-            shape = len(weights), len(weights)
-            weights, failed = cg(
-                LinearOperator(
-                    shape, lambda w: self.times(w) + self.fitted @ (w @ self.fitted), float
-                ),
-                innovations,
-                rtol=0,
-                atol=_TOLERANCE * self.prior_sd,
-                maxiter=_MOST_ITERATIONS,
-                M=LinearOperator(shape, self.solve, float),
-            )
-            if failed:
-                raise np.linalg.LinAlgError("so dense a network needs a larger observation error")
-        return weights, weights @ self.fitted
-
-    def times(self, weights: Floats) -> Floats:
-        """K weights"""
-        return self.summed(weights, self.stations, 0.25) + self._own_variance * weights
-
-    @cached_property
-    def _own_variance(self) -> Floats:
-        """What a station does not share with another at the same place."""
-        parts = (self.stations[part] for part in runs(len(self.noise), _FEW))
-        shared = [self.covariance.between(part, part).diagonal() for part in parts]
-        whole = self.covariance.variance(self.stations) + self.noise
-        result: Floats = whole - np.concatenate([[], *shared])
-        return result
-
-    def summed(self, weights: Floats, points: P, strictness: float = 1.0) -> Floats:
-        """weights · c(x)"""
-        tolerance = strictness * _TOLERANCE * self.prior_sd * (len(points) > _FEW)
-        return self.covariance.summed(self.stations, weights, points, tolerance)
-
-    def variance(self, points: P) -> Floats:
-        # Single precision will do, unless its rounding would show in a tiny variance.
-        single = len(points) > _FEW and self.prior_sd**2 < 3e4 * self.noise.min(initial=np.inf)
-        parts = self.covariance, self.stations, self.noise, self.factor, self._trend_weights
-        return Variance(*parts, self._trend_root, np.float32 if single else np.float64).at(points)
-
-
-_SYSTEMS = Recent[System[Any]](most=400 * 2**20)
-_VARIANCES = Recent[Floats](most=100 * 2**20)
 
 
 class Solution(Generic[P]):
@@ -161,18 +59,32 @@ class Solution(Generic[P]):
         Args:
             fit_trend: Without, the trend is an error that these innovations have already shaped.
             recurs: Whether later steps may have the same covariance, stations and noise. They then
-                reuse the factor and the variances. Covariance and points must compare by content.
+                reuse the factor and the variances. They are recognised by `digest_of`.
         """
-        self.covariance, self.stations = covariance, stations
-        self.innovations, self.noise, self.recurs = innovations, noise, recurs
+        self.covariance, self._fit_trend, self._recurs = covariance, fit_trend, recurs
+        system = System(covariance, stations, noise, fit_trend)
+        if recurs:
+            size = 2**20 + 20 * min(len(stations), EXACT_UP_TO) ** 2
+            system = _SYSTEMS.get(self._key(system), lambda: system, size)
+        self._solve(system, innovations)
 
-        def make() -> System[P]:
-            return System(covariance, stations, noise, fit_trend)
+    def _solve(self, system: System[P], innovations: Floats) -> None:
+        self.system, self.stations, self.noise = system, system.stations, system.noise
+        self.innovations = innovations
+        self.weights, self.coefficients = system.weights(innovations)
 
-        self._key: tuple[Any, ...] = covariance, stations, noise.tobytes(), fit_trend
-        size = 2**20 + 20 * min(len(stations), EXACT_UP_TO) ** 2
-        self.system: System[P] = _SYSTEMS.get(self._key, make, size) if recurs else make()
-        self.weights, self.coefficients = self.system.weights(innovations)
+    def _key(self, system: System[P], *more: object) -> str:
+        """A digest, so that a cache does not keep the points alive."""
+        how = type(system).__name__, self._fit_trend
+        return digest_of(how, self.covariance, system.stations, system.noise, *more)
+
+    def with_more_noise(self, extra: Floats) -> Self:
+        """A station with infinite noise is left out."""
+        if not extra.any():
+            return self
+        other = copy(self)
+        other._solve(self.system.with_more_noise(extra), self.innovations[np.isfinite(extra)])
+        return other
 
     @property
     def misfit(self) -> float:
@@ -209,11 +121,11 @@ class Solution(Generic[P]):
         return self.system.summed(self.weights, points) + of_trend
 
     def variance(self, points: P) -> Floats:
-        if not self.recurs:
+        if not self._recurs:
             return self.system.variance(points)
         size = 2**16 + 8 * len(points)
         return _VARIANCES.get(
-            (*self._key, points), lambda: self.system.variance(points), size
+            self._key(self.system, points), lambda: self.system.variance(points), size
         ).copy()
 
     def at(self, points: P) -> Normal:

@@ -16,9 +16,9 @@ _LARGEST_EXPONENT = 30.0
 """Beyond this a correlation is nil, and in single precision its products turn denormal and slow."""
 
 
-def exponential(r: Floats) -> Floats:
-    """exp(-r)"""
-    result = np.negative(r)
+def exponential(r: Floats, length: float = 1.0) -> Floats:
+    """exp(-r / length)"""
+    result = r * (-1 / length)
     # With both limits it is twice as fast as `maximum`.
     return np.exp(result.clip(-_LARGEST_EXPONENT, 0, out=result), out=result)
 
@@ -47,7 +47,9 @@ def matern(r: Floats) -> Floats:
     return (1 + r + r * r / 3) * exponential(r)
 
 
-KERNELS = {kernel.__name__: kernel for kernel in (exponential, gaussian, soar, spherical, matern)}
+KERNELS: dict[str, Callable[[Floats], Floats]] = {
+    kernel.__name__: kernel for kernel in (exponential, gaussian, soar, spherical, matern)
+}
 
 
 def between_lengths(kernel: str, distance: Floats, a: float, b: float) -> Floats:

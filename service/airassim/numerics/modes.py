@@ -6,13 +6,14 @@ them to any other site (Nyström), so that the remainder is a valid covariance e
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from airassim.core.arrays import Chosen, Floats
+from airassim.core.arrays import Chosen, Floats, digest_of
 from airassim.core.grid import Grid
+from airassim.core.recent import Recent
 from airassim.core.sites import Sites
 from airassim.numerics.cholesky import column_squares
 from airassim.numerics.covariance import among
@@ -23,6 +24,7 @@ from airassim.numerics.tiles import IN_CACHE, on_all_cores, runs, spread_out
 _ANCHORS = 128
 """On the lattice, and at most as many again at stations. There are more for many modes."""
 _MARGIN_SHARE, _LEAST_MARGIN_DEGREES = 0.1, 0.2
+_ON_MAPS = Recent[Floats](most=128 * 2**20)
 
 
 class Modes:
@@ -48,9 +50,18 @@ class Modes:
     def __len__(self) -> int:
         return 1 + len(self.projection.T)
 
-    def at(self, places: Places, dtype: DTypeLike = np.float64) -> Floats:
+    def on_map(self, places: Places) -> Floats:
+        """In single precision, and kept: the modes stay the same for a part of the day."""
+        key = digest_of(self.covariance, self.network, len(self), self.anchors, places)
+        size = 2**16 + 4 * len(self) * len(places)
+        return _ON_MAPS.get(key, lambda: self.at(places, np.float32), size)
+
+    def at(self, places: Places, dtype: type[np.floating[Any]] = np.float64) -> Floats:
         """Φ, as (places, modes)."""
-        loadings, projection = np.ones((len(places), len(self))), self.projection.astype(dtype)
+        loadings, projection = (
+            np.ones((len(places), len(self)), dtype),
+            self.projection.astype(dtype),
+        )
         of_trend = self._trend.T @ self.projection
 
         def extend(part: slice) -> None:
@@ -150,7 +161,8 @@ class Remainder:
             total[own] = (
                 self.covariance.summed(stations.places, faded, then.places, tolerance)
                 + _local_trend(self.covariance, then.places) @ trend
-                - then.loadings[:, 1:] @ (faded @ stations.loadings[:, 1:])
+                - then.loadings[:, 1:]
+                @ (faded @ stations.loadings[:, 1:]).astype(then.loadings.dtype)
             )
         return total
 

@@ -117,16 +117,13 @@ class RobustSolution(Generic[P]):
 
     def __init__(self, plain: Solution[P], network: int = 0) -> None:
         """`network` is how many stations the parameters were fitted to."""
-        self.plain = self.solution = plain
+        self.plain = plain
         self._witnesses = _Witnesses(plain)
         count = len(plain.stations)
         extra = _extra_noise(
             plain.weights, plain.system.diagonal, self._witnesses.gaps(), plain.misfit, count
         )
-        if extra.any():
-            noise = plain.noise + extra
-            given = plain.covariance, plain.stations, plain.innovations, noise
-            self.solution = Solution(*given, recurs=plain.recurs)
+        self.solution = plain.with_more_noise(extra)
         self.widening = float(_widening(self.solution.misfit, count)) if count else _doubt(network)
 
     def at(self, points: P) -> Normal:

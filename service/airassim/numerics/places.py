@@ -1,13 +1,13 @@
 """Sites as the regime covariance sees them: with an urbanity and an altitude, known or not."""
 
 from dataclasses import dataclass, fields
-from functools import lru_cache
 from typing import Self
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from airassim.core.arrays import Booleans, Chosen, ComparedByContent, Floats
+from airassim.core.recent import Recent
 from airassim.core.sites import Sites
 from airassim.numerics.kernels import distances
 from airassim.numerics.sums import kernel_sums
@@ -56,13 +56,20 @@ class Places(ComparedByContent):
         return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
 
-@lru_cache(maxsize=8)
+_DESCRIBED = Recent[Places](most=200 * 2**20)
+
+
 def describe(sites: Sites, network: Sites) -> Places:
     """Complete what is unknown about `sites` from the stations around them.
 
     A site leans to the stations close by, and further away to the mix of the whole network. Where
     no station knows a trait, nothing can be learnt about it, and all sites count as alike.
     """
+    size = 2**20 + 220 * len(sites)
+    return _DESCRIBED.get((sites.digest, network.digest), lambda: _describe(sites, network), size)
+
+
+def _describe(sites: Sites, network: Sites) -> Places:
     ambient = (
         network[~network.local] if np.isfinite(network.urbanity[~network.local]).any() else network
     )

@@ -89,10 +89,8 @@ class RegimeCovariance:
 
     def _by_distance(self, a: Floats, b: Floats, dtype: DTypeLike) -> Floats:
         r = distances(a, b, dtype)
-        short = exponential(r * (1 / self.short_km))
-        r *= 1 / self.long_km
-        result = exponential(r)
-        r *= self._smoothness * self.long_variance
+        short, result = exponential(r, self.short_km), exponential(r, self.long_km)
+        r *= self._smoothness * self.long_variance / self.long_km
         r += self.long_variance
         result *= r
         short *= self.short_variance

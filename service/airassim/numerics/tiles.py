@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
+from types import SimpleNamespace
 from typing import TypeVar
 
 import numpy as np
@@ -23,6 +24,8 @@ IN_CACHE = 2**17
 G = TypeVar("G")
 T = TypeVar("T")
 _thread = threading.local()
+_blas = SimpleNamespace(lock=threading.Lock(), users=0)
+"""The limit holds for the whole process, so the last thread to leave lifts it."""
 
 
 def compact_groups(positions: Floats, size: int) -> list[Integers]:
@@ -91,8 +94,17 @@ def serial_blas() -> Iterator[None]:
     numpy and scipy each bring a pool, and the two compete with each other and with our threads.
     It also makes the order of summation, and so every digit, independent of the number of cores.
     """
-    with _controller().limit(limits=1, user_api="blas"):
+    with _blas.lock:
+        if not _blas.users:
+            _blas.restore = _controller().limit(limits=1, user_api="blas").restore_original_limits
+        _blas.users += 1
+    try:
         yield
+    finally:
+        with _blas.lock:
+            _blas.users -= 1
+            if not _blas.users:
+                _blas.restore()
 
 
 @cache

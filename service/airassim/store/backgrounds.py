@@ -5,18 +5,22 @@ from datetime import datetime
 from functools import cache, partial
 
 import pandas as pd
-from sqlalchemy import Row, and_, bindparam, case, func, or_, select
+from sqlalchemy import and_, bindparam, case, func, or_, select
 
 from airassim.core.arrays import Floats
 from airassim.core.errors import UnavailableError
 from airassim.core.grid import Slice
 from airassim.core.rank import Rank
-from airassim.core.steps import from_epoch, to_epoch
+from airassim.core.recent import Recent
+from airassim.core.steps import from_epoch
 from airassim.store import blobs, grids
 from airassim.store.database import Connection, Database, upsert
 from airassim.store.frames import frame
 from airassim.store.tables import backgrounds, in_period, seconds
 from airassim.store.track import Track
+
+_FIELDS = Recent[Floats](most=128 * 2**20)
+"""By their digest. Each hour's climate needs two thirds of the fields of the hour before."""
 
 
 def save(connection: Connection, track: Track, slices: Iterable[Slice], rank: Rank) -> pd.DataFrame:
@@ -74,26 +78,27 @@ def known_period(connection: Connection, track: Track) -> int | None:
 def slices(database: Database, track: Track, start: datetime, end: datetime) -> list[Slice]:
     """What is stored for the period. Each field is fetched when it is first used."""
     b = backgrounds.c
-    query = select(b.time, b.period, b.grid, b.origin, b.run).order_by(b.time, b.period)
+    query = select(b.grid, seconds(b.time), b.period, b.digest, b.origin, b.run)
+    query = query.where(track.rows_of(backgrounds), *in_period(b.time, start, end))
     with database.reading() as connection:
-        rows = connection.execute(
-            query.where(track.rows_of(backgrounds), *in_period(b.time, start, end))
-        ).all()
-        known = {name: grids.load(connection, name) for name in {row.grid for row in rows}}
+        rows = connection.execute(query.order_by(b.time, b.period)).all()
+        known = {name: grids.load(connection, name) for name in {row[0] for row in rows}}
 
     same = (b[name] == bindparam(name) for name in ("time", "period", "grid"))
-    fetch = select(b.field).where(track.rows_of(backgrounds), *same)
+    fetch = select(b.digest, b.field).where(track.rows_of(backgrounds), *same)
 
-    def load(row: Row[*tuple[object, ...]]) -> Floats:
+    def load(grid: str, time: int, period: int, digest: str) -> Floats:
+        if (values := _FIELDS.find(digest)) is not None:
+            return values
         with database.reading() as connection:
-            blob = connection.scalar(fetch, row._asdict())
-        if blob is None:
-            raise UnavailableError("a background was replaced during the analysis")
-        return blobs.unpack_array(blob)
+            where = {"time": from_epoch(time), "period": period, "grid": grid}
+            if (row := connection.execute(fetch, where).first()) is None:
+                raise UnavailableError("a background was replaced during the analysis")
+        values = blobs.unpack_array(row.field)
+        values.flags.writeable = False
+        return _FIELDS.get(row.digest, lambda: values, values.nbytes + 1024)
 
     return [
-        Slice(
-            to_epoch(row.time), row.period, known[row.grid], partial(load, row), row.origin, row.run
-        )
-        for row in rows
+        Slice(time, period, known[grid], partial(load, grid, time, period, digest), origin, run)
+        for grid, time, period, digest, origin, run in rows
     ]

@@ -23,14 +23,12 @@ from airassim.numerics.interpolation import Normal, Solution
 from airassim.numerics.modes import Events, Modes, News, Remainder
 from airassim.numerics.persistence import Persistence
 from airassim.numerics.places import Places
-from airassim.numerics.tiles import compact_groups
 
 _UNIT_OF_V = 1000.0
 """In so large a unit, v never pushes a part of z out of the modes that the filter keeps."""
 _FORGOTTEN_BELOW = 0.02
 """Of ρᵏ."""
 _ROUNDING = 1e-14
-_SITES_AT_ONCE = 2**17
 
 
 @dataclass(frozen=True)
@@ -44,14 +42,10 @@ class FilteredField:
     widening: float
 
     def at(self, places: Places) -> Normal:
-        mean, variance = np.empty((2, len(places)))
-        for group in compact_groups(places.xyz_km, _SITES_AT_ONCE):
-            inside = places[group]
-            loadings = self.modes.at(inside, np.float32)
-            events = Events(inside, loadings, np.zeros(len(group)), loadings @ self.root.T)
-            rest = self.remainder.at(events)
-            mean[group], variance[group] = loadings @ self.amplitudes + rest.mean, rest.variance
-        return Normal(mean, variance)
+        loadings = self.modes.on_map(places)
+        doubt = loadings @ self.root.T.astype(loadings.dtype)
+        rest = self.remainder.at(Events(places, loadings, np.zeros(len(places)), doubt))
+        return Normal(loadings @ self.amplitudes.astype(loadings.dtype) + rest.mean, rest.variance)
 
 
 class AnomalyFilter:

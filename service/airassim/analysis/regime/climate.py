@@ -55,9 +55,13 @@ def background_climate(
     """One step of the day of `by_slot`, a field at a time, since the sites may be a large grid."""
     weights = _weights(slots_of(times, step), np.array([slot]), step)[0]
     total, days = np.zeros((2, len(sites)))
-    for index in np.flatnonzero(weights):
-        values = scale.forward(background.at(sites, from_epoch(times[index])))
-        present = np.isfinite(values)
-        total += weights[index] * np.where(present, values, 0)
-        days += weights[index] * present
+    for weight in np.unique(weights[weights > 0]):
+        of_weight, count = np.zeros(len(sites)), np.zeros(len(sites), np.int16)
+        for index in np.flatnonzero(weights == weight):
+            values = scale.forward(background.at(sites, from_epoch(times[index])))
+            present = np.isfinite(values)
+            of_weight += values if present.all() else np.where(present, values, 0)
+            count += present
+        total += weight * of_weight
+        days += weight * count
     return missing.ratio(total, days)

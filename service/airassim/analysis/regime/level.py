@@ -64,15 +64,14 @@ class SolvedLevel:
         innovations = readings - guess.mean
         self.places, self.noise = network.places, noise + guess.variance
 
-        def solve(used: Booleans) -> Solution[Places]:
-            given = self.places[used], innovations[used], self.noise[used]
-            return Solution(level.covariance, *given, recurs=near_source is None)
-
-        self.used = np.isfinite(readings)
-        plain = solve(self.used)
-        if near_source is not None and (gross := gross_errors(plain, near_source[self.used])).any():
-            self.used[self.used] = ~gross
-            plain = solve(self.used)
+        self.used = used = np.isfinite(readings)
+        given = self.places[used], innovations[used], self.noise[used]
+        # The climate's stations stay for a day. Those of a step hardly ever do.
+        plain = Solution(level.covariance, *given, recurs=near_source is None)
+        if near_source is not None:
+            gross = gross_errors(plain, near_source[used])
+            self.used[used.copy()] = ~gross
+            plain = plain.with_more_noise(np.where(gross, np.inf, 0))
         self.robust = RobustSolution(plain, len(readings))
         self.field: Increment = self.robust
 

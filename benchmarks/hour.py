@@ -1,0 +1,55 @@
+"""The worker's whole hour for one species with the default method, on SQLite.
+
+Four weeks of history are stored. Then each hour of a day is marked alone, as if its readings had
+just come, so nothing that a backlog would share between hours is shared.
+"""
+
+import time
+from collections import defaultdict
+
+import structlog
+
+from airassim.core.steps import format_time
+from airassim.cycle.ingestion import ingest_files
+from airassim.cycle.service import Service
+from airassim.cycle.worker import Worker
+from airassim.store import pending, tables
+from airassim.store.track import Track
+from benchmarks.problems import Air
+from tests.support import Project, hour
+
+FIRST = 29 * 24
+TRACK = Track("land", "NO2")
+
+
+def prepare(size, folder, hours=24):
+    """Up to the hour before the day, which spins the filter up."""
+    with Project(folder) as project:
+        start = f'start = "{format_time(hour(FIRST - 1))}"'
+        project.configure(start, bounds=size.bounds, resolution=size.resolution)
+        files = Air(size, FIRST + hours).write(folder)
+        given = files["stations"], [files["observations"]], [files["background"]]
+        ingest_files(project.service, *given, "land")
+        for file in files.values():
+            file.unlink()
+        Worker(project.service)
+        with project.service.database.writing() as connection:
+            connection.execute(tables.pending.delete())
+
+
+def measure(folder, hours=24, timer=time.perf_counter):
+    """Seconds for each hour, by the kind of work. The first hour's include the day's refit."""
+    structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
+    service, spent = Service.open(folder / "airassim.toml"), defaultdict(list)
+    worker = Worker(service)
+    for number in range(FIRST - 1, FIRST + hours):
+        with service.database.writing() as connection:
+            pending.mark(connection, TRACK, [hour(number)])
+        last = timer()
+        for done in worker.catch_up():
+            assert not done.error, done.error
+            if number >= FIRST or done.kind == "survey":
+                spent[done.kind].append(timer() - last)
+            last = timer()
+    assert len(spent["analysis"]) == hours, spent
+    return dict(spent)
