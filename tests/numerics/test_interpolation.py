@@ -1,4 +1,5 @@
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,10 +7,12 @@ import pytest
 from airassim.core.bounds import Bounds
 from airassim.core.grid import Grid
 from airassim.core.sites import Sites
+from airassim.numerics.factors import Compressed
 from airassim.numerics.interpolation import Solution
 from airassim.numerics.kernels import KERNELS, Homogeneous
 from airassim.numerics.places import describe
 from airassim.numerics.regime_covariance import typical_covariance
+from airassim.numerics.system import System
 from airassim.numerics.tiles import on_one_core
 from airassim.numerics.variance import EXACT_UP_TO
 from tests.support import GRID, chord_km, station_table
@@ -125,3 +128,116 @@ def test_no_array_has_the_size_of_stations_times_cells():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 300 * len(cells)
+
+
+def textbook(covariance, stations, d, noise, targets):
+    """The trend is part of one dense covariance. Gives the field, and K⁻¹."""
+    F, f = covariance.trend(stations), covariance.trend(targets)
+    K = covariance.between(stations, stations)
+    np.fill_diagonal(K, covariance.variance(stations) + noise)
+    precision = np.linalg.inv(K + F @ F.T)
+    k = covariance.between(stations, targets) + F @ f.T
+    explained = (k * (precision @ k)).sum(axis=0)
+    return d @ precision @ k, covariance.variance(targets) + (f**2).sum(1) - explained, precision
+
+
+def rugged(sites, random):
+    """Neighbours differ in kind, and a few are far higher than all the rest."""
+    altitude = random.gamma(1.5, 250, len(sites)) + 2000 * (random.random(len(sites)) < 0.002)
+    urbanity = random.choice([0, 0.6, 1], len(sites), p=[0.8, 0.1, 0.1])
+    return replace(sites, altitude=altitude, urbanity=urbanity)
+
+
+def test_a_map_of_rugged_land_is_close_to_the_dense_solution_in_every_cell():
+    random, covariance = np.random.default_rng(0), typical_covariance(1.0, 5.0, 0.01, 300.0)
+    network = rugged(clustered(800, random), random)
+    cells = rugged(Grid.covering(Bounds(0, 42, 20, 56), 0.16).cells, random)
+    stations, targets = describe(network, network), describe(cells, network)
+    d, noise = random.normal(1, 1, 800), covariance.site_noise(stations)
+    mean, variance, _ = textbook(covariance, stations, d, noise, targets)
+    result = Solution(covariance, stations, d, noise).at(targets)
+    assert np.abs(result.mean - mean).max() < 1e-4
+    assert 1e-5 < np.abs(np.sqrt(result.variance / variance) - 1).max() < 0.01
+
+
+@pytest.fixture
+def compressing(monkeypatch):
+    """Groups and summaries in the proportions of 25,000 stations."""
+    for module in ("factors", "system"):
+        monkeypatch.setattr(f"airassim.numerics.{module}.EXACT_UP_TO", 300)
+    monkeypatch.setattr("airassim.numerics.factors._GROUP", 200)
+
+
+@pytest.mark.parametrize("regimes", [False, True])
+def test_a_dense_network_is_close_to_the_dense_solution(compressing, regimes):
+    random, covariance = np.random.default_rng(0), Homogeneous(KERNELS["exponential"], 100, 1)
+    stations, targets, noise = clustered(1200, random), CELLS[::9], np.full(1200, 0.25)
+    if regimes:
+        network, covariance = rugged(stations, random), typical_covariance(1.0, 5.0, 0.01, 300.0)
+        stations, targets = describe(network, network), describe(targets, network)
+    d = random.normal(1, 1, 1200)
+    mean, variance, precision = textbook(covariance, stations, d, noise, targets)
+
+    solution = Solution(covariance, stations, d, noise)
+    result, withheld = solution.at(targets), solution.leave_one_out()
+    assert isinstance(solution.system.factor, Compressed)
+    assert np.abs(result.mean - mean).max() < 1e-4
+    assert np.abs(np.sqrt(result.variance) - np.sqrt(variance)).max() < 0.01
+    assert withheld.mean == pytest.approx(d - precision @ d / precision.diagonal(), abs=0.01)
+    assert withheld.variance + noise == pytest.approx(1 / precision.diagonal(), rel=0.01)
+
+
+def test_a_dense_network_needs_no_matrix_of_all_its_stations(compressing):
+    random, count = np.random.default_rng(0), 4000
+    covariance, ones = Homogeneous(KERNELS["exponential"], 50, 1), np.ones(count)
+    tracemalloc.start()
+    with on_one_core():
+        solution = Solution(covariance, clustered(count, random), ones, ones)
+        solution.at(CELLS[::30])
+        solution.leave_one_out()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * count**2 / 3
+
+
+def test_more_noise_and_fewer_stations_give_what_a_new_solution_gives():
+    random, sites = np.random.default_rng(0), Sites.from_table(station_table(60))
+    stations, covariance = describe(sites, sites), typical_covariance(1.0, 5.0, 0.01, 300.0)
+    d, noise, extra = random.normal(size=60), np.full(60, 0.3), np.zeros(60)
+    extra[[3, 17, 40]], kept = [2.0, np.inf, 0.1], np.arange(60) != 17
+    changed = Solution(covariance, stations, d, noise).with_more_noise(extra)
+    anew = Solution(covariance, stations[kept], d[kept], (noise + extra)[kept])
+    assert changed.system.precision == pytest.approx(anew.system.precision, abs=1e-10)
+    for targets in (stations[:5], describe(GRID.cells, sites)):
+        assert changed.mean(targets) == pytest.approx(anew.mean(targets), abs=1e-6)
+        assert changed.variance(targets) == pytest.approx(anew.variance(targets), rel=1e-6)
+
+
+def test_only_the_same_problem_reuses_a_factor_and_variances(monkeypatch):
+    random, made = np.random.default_rng(7), []
+    variance = System.variance
+    monkeypatch.setattr(System, "variance", lambda *given: made.append(1) or variance(*given))
+    same = {
+        "covariance": Homogeneous(KERNELS["soar"], 70, 2),
+        "stations": clustered(30, random),
+        "noise": np.ones(30),
+    }
+    first = Solution(**same, innovations=np.zeros(30), recurs=True)
+    first.at(CELLS).variance[:] = -1
+
+    def check(cells=CELLS, **changed):
+        """Whether the factor is the first one, and whether variances were made."""
+        given = same | changed | {"innovations": random.normal(size=30)}
+        fresh, solution = Solution(**given).at(cells), Solution(**given, recurs=True)
+        made.clear()
+        result = solution.at(cells)
+        assert (result.mean == fresh.mean).all()
+        assert (result.variance == fresh.variance).all()
+        return solution.system is first.system, bool(made)
+
+    assert check(stations=replace(same["stations"])) == (True, False)
+    assert check(cells=CELLS[::-1]) == (True, True)
+    assert check(noise=np.r_[np.ones(29), 1.001]) == (False, True)
+    assert check(stations=clustered(30, random)) == (False, True)
+    assert check(covariance=Homogeneous(KERNELS["gaussian"], 70, 2)) == (False, True)
+    assert check(covariance=Homogeneous(KERNELS["soar"], 70, 2.001)) == (False, True)

@@ -6,15 +6,15 @@ and these *summaries* of all groups are then whitened together. The others' corr
 groups are dropped, the smallest first. What is left is positive definite whenever K is.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from airassim.core.arrays import Floats, Integers
-from airassim.numerics.cholesky import Cholesky, column_squares
+from airassim.numerics.cholesky import Cholesky
 from airassim.numerics.covariance import Covariance, P, among
 from airassim.numerics.tiles import compact_groups, on_all_cores
 
@@ -42,81 +42,87 @@ class Factor(Protocol):
 def factorise(covariance: Covariance[P], stations: P, noise: Floats) -> Factor:
     if len(stations) <= EXACT_UP_TO:
         return Cholesky(among(covariance, stations, noise), overwrite=True)
-    return Compressed(
-        stations.xyz_km,
-        lambda group: among(covariance, stations[group], noise[group]),
-        lambda first, second: covariance.between(stations[first], stations[second]),
-    )
+    return Compressed(covariance, stations, noise)
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Group:
     stations: Integers
-    whitener: Floats
+    factor: Cholesky
     summaries: Floats
     """Orthonormal rows, on the whitened readings."""
-    correlations: Floats
-    """Of each summary with what lies outside."""
+    span: slice
+    """Their place among those of all groups."""
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The summaries, on the readings themselves."""
+        return self.summaries @ self.factor.whitener()
 
 
 class Compressed:
     """Memory grows with the stations, and not with their square."""
 
-    def __init__(
-        self,
-        positions: Floats,
-        within: Callable[[Integers], Floats],
-        across: Callable[[Integers, Integers], Floats],
-    ) -> None:
-        def summarise(group: Integers) -> _Group:
-            outside, whitener = _around(positions, group), Cholesky(within(group)).whitener()
-            seen = Cholesky(within(outside)).whiten(across(outside, group)) @ whitener.T
+    def __init__(self, covariance: Covariance[P], stations: P, noise: Floats) -> None:
+        def factor_of(chosen: Integers) -> Cholesky:
+            return Cholesky(among(covariance, stations[chosen], noise[chosen]), overwrite=True)
+
+        def summarise(group: Integers) -> tuple[Cholesky, Floats, Floats]:
+            """Its combinations in rising order of their squared correlation with the outside."""
+            outside, factor = _around(stations.xyz_km, group), factor_of(group)
+            across = covariance.between(stations[outside], stations[group])
+            seen = factor_of(outside).whiten(across) @ factor.whitener().T
             squares, vectors = np.linalg.eigh(seen.T @ seen)
-            kept = squares > _NEGLIGIBLE**2
-            return _Group(group, whitener, vectors.T[kept], np.sqrt(squares[kept]))
+            return factor, squares[squares > _NEGLIGIBLE**2], vectors.T[squares > _NEGLIGIBLE**2]
 
-        self._groups = groups = on_all_cores(summarise, compact_groups(positions, _GROUP))
-        ranked = np.sort(np.concatenate([[0], *(group.correlations for group in groups)]))[::-1]
-        self.largest_dropped = float(ranked[min(EXACT_UP_TO, len(ranked) - 1)])
-        for group in groups:
-            group.summaries = group.summaries[group.correlations > self.largest_dropped]
-        edges = np.cumsum([0] + [len(group.summaries) for group in groups]).tolist()
-        self._spans = spans = list(map(slice, edges, edges[1:]))
+        members = compact_groups(stations.xyz_km, _GROUP)
+        found = on_all_cores(summarise, members)
+        ranked = np.sort(np.concatenate([[0], *(squares for _, squares, _ in found)]))[::-1]
+        largest_dropped, count = ranked[min(EXACT_UP_TO, len(ranked) - 1)], 0
+        self._groups: list[_Group] = []
+        for group, (factor, squares, vectors) in zip(members, found, strict=True):
+            kept = vectors[squares > largest_dropped]
+            self._groups.append(
+                _Group(group, factor, kept, slice(count, count := count + len(kept)))
+            )
 
-        weights, together = [g.summaries @ g.whitener for g in groups], np.eye(edges[-1])
+        together, places = np.eye(count), [stations[group] for group in members]
 
-        def link(i: int) -> None:
-            for j in range(i):
-                block = weights[i] @ across(groups[i].stations, groups[j].stations) @ weights[j].T
-                together[spans[i], spans[j]], together[spans[j], spans[i]] = block, block.T
+        def link(number: int) -> None:
+            own = self._groups[number]
+            for other, there in zip(self._groups[:number], places, strict=False):
+                block = own.weights @ covariance.between(places[number], there) @ other.weights.T
+                together[own.span, other.span], together[other.span, own.span] = block, block.T
 
-        on_all_cores(link, range(len(groups)))
-        self._together = Cholesky(together, overwrite=True)
+        on_all_cores(link, range(len(members)))
+        self._count, self._together = len(stations), Cholesky(together, overwrite=True)
 
     def whiten(self, right: Floats) -> Floats:
-        return self._jointly(right, self._together.whiten, back=False)
+        groups, dtype = self._groups, right.dtype
+        alone = [group.factor.whiten(right[group.stations]) for group in groups]
+        rows = [group.summaries.astype(dtype, copy=False) for group in groups]
+        summaries = np.concatenate([row @ own for row, own in zip(rows, alone, strict=True)])
+        change = self._together.whiten(summaries) - summaries
+        for group, row, own in zip(groups, rows, alone, strict=True):
+            own += row.T @ change[group.span]
+        return np.concatenate(alone)
 
     def solve(self, right: Floats) -> Floats:
-        return self._jointly(right, self._together.solve, back=True)
-
-    def _jointly(self, right: Floats, act: Callable[[Floats], Floats], *, back: bool) -> Floats:
-        """Whiten each group, and act on the summaries of all."""
-        groups, result = self._groups, np.empty(right.shape)
-        alone = [group.whitener @ right[group.stations] for group in groups]
-        summaries = np.concatenate([g.summaries @ a for g, a in zip(groups, alone, strict=True)])
-        change = act(summaries) - summaries
-        for group, own, span in zip(groups, alone, self._spans, strict=True):
-            own += group.summaries.T @ change[span]
-            result[group.stations] = group.whitener.T @ own if back else own
+        summaries = np.concatenate(
+            [group.weights @ right[group.stations] for group in self._groups]
+        )
+        change, result = self._together.solve(summaries) - summaries, np.empty(right.shape)
+        for group in self._groups:
+            alone = group.factor.solve(right[group.stations])
+            result[group.stations] = alone + group.weights.T @ change[group.span]
         return result
 
     def precision_diagonal(self) -> Floats:
-        result = np.empty(sum(len(group.stations) for group in self._groups))
-        whitener = self._together.whitener()
-        for group, span in zip(self._groups, self._spans, strict=True):
-            weights, own = group.summaries @ group.whitener, whitener[:, span]
+        result, whitener = np.empty(self._count), self._together.whitener()
+        for group in self._groups:
+            weights, own = group.weights, whitener[:, group.span]
             jointly = (weights * (own.T @ own @ weights - weights)).sum(axis=0)
-            result[group.stations] = column_squares(group.whitener) + jointly
+            result[group.stations] = group.factor.precision_diagonal() + jointly
         return result
 
 

@@ -18,9 +18,10 @@ _LARGEST_EXPONENT = 30.0
 
 def exponential(r: Floats, length: float = 1.0) -> Floats:
     """exp(-r / length)"""
-    result = r * (-1 / length)
+    result: Floats = r * (-1 / length)
     # With both limits it is twice as fast as `maximum`.
-    return np.exp(result.clip(-_LARGEST_EXPONENT, 0, out=result), out=result)
+    np.exp(result.clip(-_LARGEST_EXPONENT, 0, out=result), out=result)
+    return result
 
 
 def gaussian(r: Floats) -> Floats:

@@ -1,10 +1,8 @@
 """What a process or a cluster's worker does with one stretch."""
 
 import gc
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
-from threading import Lock
 
 from airassim.assessment.statistics.day import first_needed
 from airassim.assessment.statistics.period import Period
@@ -28,7 +26,7 @@ def reanalyse(job: Job, stretch: Stretch, one_core: bool) -> Report:
     """Safe to do twice, or to kill at any moment."""
     # The last stretch's fields are held in cycles, and would pile up between collections.
     gc.collect()
-    with job.service() as service, _BLAS.serial(), on_one_core() if one_core else nullcontext():
+    with job.service() as service, serial_blas(), on_one_core() if one_core else nullcontext():
         report = _analyse(job, service, stretch)
         _sum_up(service, stretch)
     return report
@@ -71,27 +69,3 @@ def _sum_up(service: Service, stretch: Stretch) -> None:
         with Claims(service, track).as_visitor() as claim, claim() as connection:
             if revisions(connection, day) == before:
                 summariser.save(connection, day, made)
-
-
-class _SharedBlas:
-    """BLAS has one limit for a process, which no thread may lift while another relies on it."""
-
-    def __init__(self) -> None:
-        self._lock, self._users, self._limit = Lock(), 0, ExitStack()
-
-    @contextmanager
-    def serial(self) -> Iterator[None]:
-        with self._lock:
-            if not self._users:
-                self._limit.enter_context(serial_blas())
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if not self._users:
-                    self._limit.close()
-
-
-_BLAS = _SharedBlas()
