@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install $(PIP_ARGS) --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo install test lint
+.PHONY: demo install test lint benchmark
 
 demo: install
 	$(BIN)/airassim demo $(ARGS)
@@ -20,6 +20,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
+
+benchmark: .venv/installed-dev
+	$(PIP) --editable '.[bench]'
+	$(BIN)/python -m benchmarks $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "airassim needs Python 3.11 or later")'

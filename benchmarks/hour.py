@@ -9,6 +9,7 @@ from collections import defaultdict
 
 import structlog
 
+from airassim.cli import startup
 from airassim.core.steps import format_time
 from airassim.cycle.ingestion import ingest_files
 from airassim.cycle.service import Service
@@ -37,11 +38,13 @@ def prepare(size, folder, hours=24):
             connection.execute(tables.pending.delete())
 
 
-def measure(folder, hours=24, timer=time.perf_counter):
+def measure(folder, hours=24):
     """Seconds for each hour, by the kind of work. The first hour's include the day's refit."""
     structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
+    startup.before_imports("worker")
+    startup.after_imports()
     service, spent = Service.open(folder / "airassim.toml"), defaultdict(list)
-    worker = Worker(service)
+    worker, timer = Worker(service), time.perf_counter
     for number in range(FIRST - 1, FIRST + hours):
         with service.database.writing() as connection:
             pending.mark(connection, TRACK, [hour(number)])

@@ -5,9 +5,7 @@
 Each load is a process of its own, into an empty database. Memory is read from Linux's /proc.
 """
 
-import subprocess
 import sys
-import time
 from contextlib import nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,17 +13,11 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
+from benchmarks.processes import command
 from tests.postgres import Cluster
 from tests.support import Project, station_table
 
 STATIONS, SPECIES = 500, ("O3", "NO2", "PM10", "PM2.5")
-MEASURED = """
-import sys
-from airassim.cli.app import run
-status = run(sys.argv[1:])
-print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
-sys.exit(status)
-"""
 
 
 def write_readings(path, ids, count, *, german):
@@ -48,12 +40,9 @@ def write_readings(path, ids, count, *, german):
 def measure(project, stations, readings, count, *options):
     project.configure(species=SPECIES)
     files = "--stations", stations, "--observations", readings, "--config", project.config
-    began = time.monotonic()
-    command = [sys.executable, "-c", MEASURED, "ingest", *files, *options]
-    done = subprocess.run(command, capture_output=True, text=True)
-    seconds = time.monotonic() - began
-    assert project.rows("SELECT count(*) FROM observations") == [(count,)], done.stderr
-    return seconds, int(done.stdout) / 1024
+    measured = command("ingest", *files, *options)
+    assert project.rows("SELECT count(*) FROM observations") == [(count,)]
+    return measured
 
 
 def main(millions):

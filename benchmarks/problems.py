@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 from scipy.spatial.distance import cdist
+from threadpoolctl import threadpool_limits
 
 from airassim.core.bounds import Bounds
 from airassim.core.grid import Grid
@@ -101,14 +102,17 @@ def exact(size, kernel, cells):
     """The mean and sd at those cells by the textbook, sharing no code with the solver."""
 
     def between(a, b):
-        rows = np.array_split(a, len(a) // 500 + 1)
-        blocks = [BACKGROUND_SD**2 * KERNELS[kernel](cdist(r, b) / LENGTH_KM) for r in rows]
-        return np.concatenate(blocks)
+        result = np.empty((len(a), len(b)))
+        for rows in np.array_split(np.arange(len(a)), len(a) // 100 + 1):
+            result[rows] = BACKGROUND_SD**2 * KERNELS[kernel](cdist(a[rows], b) / LENGTH_KM)
+        return result
 
     stations = size.stations.xyz_km
     matrix = between(stations, stations)
     matrix[np.diag_indices_from(matrix)] += OBSERVATION_SD**2
-    factor = cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+    # With threads, OpenBLAS can crash on the dense network's matrix.
+    with threadpool_limits(1):
+        factor = cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
     weights = cho_solve(factor, size.innovations(), check_finite=False)
     mean, sd = [], []
     for part in np.array_split(size.grid.cells.xyz_km[cells], len(cells) // 2000 + 1):
@@ -122,7 +126,7 @@ def exact(size, kernel, cells):
 class Air:
     """Hourly NO2 with towns, streets, gaps and outliers, and a model that misses part of it."""
 
-    def __init__(self, size, hours):
+    def __init__(self, size, hours, gaps=0.05):
         self.size, self.hours, random = size, hours, np.random.default_rng(1)
         self.times = pd.date_range(START, periods=hours, freq="h")
         self._known, missed = Waves(300, random, 32), Waves(120, random)
@@ -133,7 +137,7 @@ class Air:
         roots = self._modelled(sites, every) + 0.6 * missed.at(sites, every) + own + noise
         self.readings = (roots.clip(0) ** 2).round(1)
         self.readings[random.random(roots.shape) < 0.0005] += 200
-        self.readings[random.random(roots.shape) < 0.05] = np.nan
+        self.readings[random.random(roots.shape) < gaps] = np.nan
 
     def _modelled(self, sites, hours):
         return 4 + 0.5 * np.sin(hours * np.pi / 12)[:, None] + 0.7 * self._known.at(sites, hours)

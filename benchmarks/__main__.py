@@ -1,0 +1,171 @@
+"""Speed, memory and distance from exact OI, beside gridpp and PyKrige, on two cores of Linux.
+
+    python -m benchmarks [PART...]
+
+The parts are solver, command, hour, scaling, dense and serving. All data are simulated.
+"""
+
+import os
+import sys
+from dataclasses import replace
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from airassim.core.steps import format_time
+from benchmarks import contenders, hour, problems, reanalysis, serving
+from benchmarks.contenders import AGAIN, GRIDPP, OURS, PEERS, ROUGHER
+from benchmarks.problems import BACKGROUND_SD, COUNTRY, DENSE, EUROPE, Air
+from benchmarks.processes import alone, command
+from tests import support
+
+FIXED = (
+    *("--method", "fixed", "--kernel", GRIDPP.kernel, "--length-km", problems.LENGTH_KM),
+    *("--background-sd", BACKGROUND_SD, "--observation-sd", problems.OBSERVATION_SD),
+)
+
+
+def verdict(text, met):
+    print(f"  {'met   ' if met else 'MISSED'}  {text}")
+
+
+def compared_cells(size):
+    """All of them, but for the dense network."""
+    return np.arange(len(size.grid.cells))[:: 7 if size is DENSE else 1]
+
+
+@cache
+def exact(size, kernel):
+    return alone(problems.exact, size, kernel, compared_cells(size)).result
+
+
+@cache
+def bare(contender, size):
+    return alone(contenders.timed, contender, size, compared_cells(size))
+
+
+def seconds(contender, size):
+    return bare(contender, size).result[0]
+
+
+def show(contender, size):
+    """Gives the largest errors of the mean and the sd, as shares of the background's sd."""
+    (time, *found), peak = bare(contender, size)
+    mean, sd = np.abs(np.subtract(found, exact(size, contender.kernel))).max(1) / BACKGROUND_SD
+    print(
+        f"  {contender.name:22} {contender.kernel:12} {time:7.3f} s {peak:6.0f} MB   "
+        f"off by {mean:.1e} σb in the mean, {sd:.1e} σb in sd"
+    )
+    return mean, sd
+
+
+def solver():
+    for size in (COUNTRY, EUROPE):
+        print(size)
+        mean, sd = np.max([show(contender, size) for contender in (*OURS, AGAIN)], axis=0)
+        for contender in PEERS + ROUGHER:
+            show(contender, size)
+        ours = {contender.kernel: seconds(contender, size) for contender in OURS}
+        ratios = {peer: seconds(peer, size) / ours[peer.kernel] for peer in PEERS + ROUGHER}
+        for peer, ratio in ratios.items():
+            print(f"  {ratio:5.1f} times as fast as {peer.name}, {peer.kernel}")
+        least = min(ratios[peer] for peer in PEERS)
+        verdict(f"{least:.1f} times as fast as the fastest peer; at least 5", least >= 5)
+        verdict("within 1e-4 σb and 0.01 σb of exact OI", mean < 1e-4 and sd < 0.01)
+
+
+def analyse(air, *options):
+    with TemporaryDirectory() as name:
+        files = support.options(air.write(Path(name)))
+        return command("analyse", *files, "--species", "NO2", "--out", f"{name}/out.nc", *options)
+
+
+def whole_command():
+    print(f"analyse --method fixed on eight hours. {EUROPE}")
+    for label, gaps in (("the same stations", 0), ("5 % missing at random", 0.05)):
+        time, peak = analyse(Air(EUROPE, 8, gaps), *FIXED)
+        ratio = seconds(GRIDPP, EUROPE) / (time / 8)
+        text = f"{label}: {time:.1f} s, {peak:.0f} MB, {ratio:.1f} times as fast as gridpp"
+        verdict(f"{text}; at least 7", ratio >= 7)
+
+
+def whole_hour():
+    for size, share in ((COUNTRY, 1), (EUROPE, 0.5)):
+        print(f"The worker's hour. {size}")
+        with TemporaryDirectory() as name:
+            alone(hour.prepare, size, Path(name))
+            spent, peak = alone(hour.measure, Path(name))
+        first, *rest = hours = spent["analysis"]
+        print(f"  the hour with the refit {first:.2f} s, the others {np.mean(rest):.3f} s")
+        print(f"  afterwards, the day's summary: {np.mean(spent['day']):.3f} s")
+        print(f"  now and then, the network's survey: {sum(spent.get('survey', [])):.1f} s")
+        ratio = np.mean(hours) / seconds(GRIDPP, size)
+        text = f"{np.mean(hours):.3f} s, {ratio:.2f} of gridpp's {seconds(GRIDPP, size):.3f} s"
+        verdict(f"{text}; under {share}", ratio < share)
+        verdict(f"{peak:.0f} MB; under 2,000", peak < 2000)
+
+
+def tenfold(label, few, many, memory=False):
+    time, peak = np.divide(many, few)
+    verdict(f"{label}: {few[0]:.3g} s to {many[0]:.3g} s, {time:.1f} times; at most 12", time <= 12)
+    if memory:
+        verdict(f"and {few[1]:.0f} MB to {many[1]:.0f} MB; within a tenth", peak < 1.1)
+
+
+def scaling():
+    print("Ten times the cells, or the hours")
+    finer, coarser = (
+        replace(COUNTRY, resolution=0.1 / 10**0.5),
+        replace(EUROPE, resolution=0.1 * 10**0.5),
+    )
+    for sizes in ((COUNTRY, finer), (coarser, EUROPE)):
+        tenfold(f"cells, bare, {sizes[0].name}", *((seconds(OURS[1], size), 1) for size in sizes))
+    first = "--from", format_time(support.hour(hour.FIRST))
+    for label, history, options in (
+        ("fixed", 0, FIXED),
+        ("kalman", hour.FIRST, ("--method", "kalman", *first)),
+    ):
+        runs = (analyse(Air(COUNTRY, history + hours), *options) for hours in (72, 720))
+        tenfold(f"72 hours to 720, analyse --method {label}", *runs, memory=True)
+    found = reanalysis.measure()
+    runs = [(found[run]["seconds"], found[run]["peak_mb"]) for run in ("short", "long")]
+    tenfold("two weeks to twenty, reanalyse", *runs, memory=True)
+
+
+def dense():
+    print(f"{DENSE}. Their matrix alone would take {8 * DENSE.count**2 / 1e6:,.0f} MB")
+    mean, sd = show(OURS[0], DENSE)
+    verdict("within 1e-4 σb and 0.01 σb of exact OI", mean < 1e-4 and sd < 0.01)
+    with TemporaryDirectory() as name:
+        alone(hour.prepare, DENSE, Path(name), 2)
+        spent, peak = alone(hour.measure, Path(name), 2)
+    first, second = spent["analysis"]
+    print(f"  the worker's hour: {second:.0f} s, {first:.0f} s with the refit, {peak:.0f} MB")
+
+
+PARTS = {
+    "solver": solver,
+    "command": whole_command,
+    "hour": whole_hour,
+    "scaling": scaling,
+    "dense": dense,
+    "serving": serving.main,
+}
+
+
+def main(*names):
+    if unknown := set(names) - set(PARTS):
+        sys.exit(f"there is no part {unknown.pop()}; there are {', '.join(PARTS)}")
+    sys.stdout.reconfigure(line_buffering=True)
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+    os.environ.update(OMP_NUM_THREADS="2", OPENBLAS_NUM_THREADS="2")
+    print(", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "gridpp", "PyKrige")))
+    for name in names or PARTS:
+        PARTS[name]()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,45 @@
+"""Running each measurement in a process of its own. Peak memory is read from Linux's /proc."""
+
+import multiprocessing
+import re
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+_COMMAND = """
+import atexit, sys
+from airassim.cli.app import main
+atexit.register(lambda: print(open("/proc/self/status").read()))
+main()
+"""
+
+
+class Measured(NamedTuple):
+    result: Any
+    peak_mb: float
+
+
+def _peak_mb(status):
+    return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
+
+
+def _call(function, arguments):
+    return Measured(function(*arguments), _peak_mb(Path("/proc/self/status").read_text()))
+
+
+def alone(function, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(_call, function, arguments).result()
+
+
+def command(*arguments):
+    """The result is the seconds of `airassim`, from start to exit."""
+    began = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-c", _COMMAND, *map(str, arguments)], capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return Measured(time.perf_counter() - began, _peak_mb(done.stdout))
