@@ -42,7 +42,8 @@ def digest_of(*values: object) -> str:
             content = value.digest.encode()
         else:
             content = repr(value).encode()
-        digest.update(len(content).to_bytes(8) + content)
+        digest.update(len(content).to_bytes(8))
+        digest.update(content)
     return digest.hexdigest()
 
 

@@ -5,8 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from airassim.core.arrays import Floats, Integers
+from airassim.core.arrays import Floats, Integers, digest_of
+from airassim.core.recent import Recent
 from airassim.core.sites import EARTH_RADIUS_KM, east_and_north
+from airassim.numerics.tiles import compact_groups
 
 _WIDEST = 0.5
 """In radians from its middle. A patch has to be nearly flat."""
@@ -55,3 +57,16 @@ class Patch:
         beyond = (np.abs(self.frame[:2] @ positions.T - self.middle) - self.half).clip(0)
         result: Floats = np.sqrt(np.square(beyond).sum(axis=0))
         return result
+
+
+Tiles = list[tuple[Integers, Patch | None]]
+_TILES = Recent[Tiles](most=64 * 2**20)
+
+
+def patches(points: Floats, size: int) -> Tiles:
+    """Compact groups of at most `size`, each with its patch. They are kept, since maps recur."""
+
+    def make() -> Tiles:
+        return [(group, Patch.around(points[group])) for group in compact_groups(points, size)]
+
+    return _TILES.get(digest_of(points, size), make, 2**18 + 24 * len(points))

@@ -13,22 +13,31 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import DTypeLike
 
-from airassim.core.arrays import Booleans, Floats, Integers
-from airassim.numerics.patch import Patch
-from airassim.numerics.tiles import IN_CACHE, compact_groups, on_all_cores, runs
+from airassim.core.arrays import Booleans, Chosen, Floats, Integers
+from airassim.numerics.patch import Patch, patches
+from airassim.numerics.tiles import IN_CACHE, on_all_cores, runs
 
 Kernel = Callable[[Floats, Floats, DTypeLike], Floats]
-"""Between two sets of positions on the Earth. It is greatest where they coincide."""
+"""Between two sets of positions on the Earth: symmetric, and greatest where they coincide."""
 
-_ORDER = 9
-_NODES = chebyshev.chebpts2(_ORDER)
-_LATTICE = np.array([_NODES.repeat(_ORDER), np.tile(_NODES, _ORDER)])
-_TO_COEFFICIENTS = np.kron(*[np.linalg.inv(chebyshev.chebvander(_NODES, _ORDER - 1))] * 2)
-_LAST = np.maximum.outer(*[np.arange(_ORDER)] * 2).ravel() >= _ORDER - 2
-_PAIRS_WORTH_NODES = 2**23
-_MARGIN = 0.5
-"""Around a tile, in half sides. A source within may have its peak between the nodes."""
+_PAIRS_WORTH_NODES, _TARGETS_WORTH_NODES = 2**23, 300
 _ROUNDING_OF_SINGLE = 1.5e-7
+
+
+class _Lattice:
+    def __init__(self, order: int, margin: float) -> None:
+        """A source within the margin, in half sides, may have its peak between the nodes."""
+        line, degrees = chebyshev.chebpts2(order), np.arange(order)
+        inverse = np.linalg.inv(chebyshev.chebvander(line, order - 1))
+        self.order, self.margin = order, margin
+        self.nodes = np.array([line.repeat(order), np.tile(line, order)])
+        self.to_coefficients = np.kron(inverse, inverse)
+        self.to_last = self.to_coefficients[np.maximum.outer(degrees, degrees).ravel() >= order - 2]
+
+
+_LATTICES = _Lattice(5, margin=2.0), _Lattice(12, margin=0.35)
+"""Most sources are so far away that the first will do."""
+_ORDER = _LATTICES[-1].order
 
 
 def kernel_sums(
@@ -50,40 +59,83 @@ def kernel_sums(
     sums = np.zeros((len(targets), 1 if shares else strengths.shape[1]))
     if not (strengths.any() and len(targets)):
         return sums
-    largest = np.abs(strengths).reshape(len(sources), -1).max(axis=1)
-    size = np.linalg.norm(largest) * kernel(sources[:1], sources[:1], np.float64).item()
-    dtype: type[np.floating[Any]] = (
-        np.float32 if _ROUNDING_OF_SINGLE * size < tolerance else np.float64
-    )
-    by_kind = strengths.reshape(len(sources), -1).T.astype(dtype)
-    last = _TO_COEFFICIENTS[_LAST].astype(dtype)
+    summer = _Summer(kernel, sources, strengths.reshape(len(sources), -1), tolerance, rough_km)
     interpolating = len(sources) * len(targets) > _PAIRS_WORTH_NODES
 
-    def evaluate(tile: Integers) -> None:
-        inside, own, near = targets[tile], by_kind, np.ones(len(sources), bool)
-        if shares:
-            kinds, mix = _mix(shares, tile, dtype)
-            own = by_kind[kinds]
-        total = np.zeros((len(own), len(tile)), dtype)
-        if interpolating and len(tile) > 2 * _ORDER**2 and (patch := Patch.around(inside)):
-            nodes = patch.positions(_LATTICE)
-            pieces = runs(len(sources), IN_CACHE // len(nodes))
-            at_nodes = np.vstack([kernel(sources[piece], nodes, dtype) for piece in pieces])
-            errors = largest * np.abs(last @ at_nodes.T).sum(axis=0)
-            errors[patch.gaps_km(sources) < max(rough_km, _MARGIN * patch.half.max())] = np.inf
-            order = np.argsort(errors)
-            near[order] = errors[order].cumsum() > tolerance
-            at_nodes[near] = 0
-            total += (own @ at_nodes @ _TO_COEFFICIENTS.T).astype(dtype) @ _basis(patch, dtype)
-        nearby, own = sources[near], own[:, near]
-        for rows in runs(len(nearby), 512):
-            for columns in runs(len(tile), IN_CACHE // (rows.stop - rows.start)):
-                total[:, columns] += own[:, rows] @ kernel(nearby[rows], inside[columns], dtype)
-        sums[tile] = np.einsum("kx,kx->x", total, mix)[:, None] if shares else total.T
+    def evaluate(tile: tuple[Integers, Patch | None]) -> None:
+        indices, patch = tile
+        kinds, mix = _mix(shares, indices) if shares else (slice(None), [])
+        worth_nodes = interpolating and len(indices) > _TARGETS_WORTH_NODES
+        total = summer.at(targets[indices], patch if worth_nodes else None, kinds)
+        for share in mix:
+            by_knot = total.reshape(len(share), -1, len(indices))
+            total = np.einsum("krx,kx->rx", by_knot, share.astype(total.dtype))
+        sums[indices] = total.T
 
     # This size balances the nodes against the sources that are too near for them.
-    on_all_cores(evaluate, compact_groups(targets, max(1024, int(6 * len(targets) ** 0.5))))
+    on_all_cores(evaluate, patches(targets, max(1024, int(6 * len(targets) ** 0.5))))
     return sums
+
+
+class _Summer:
+    def __init__(
+        self, kernel: Kernel, sources: Floats, strengths: Floats, tolerance: float, rough_km: float
+    ) -> None:
+        self._kernel, self._sources, self._strengths = kernel, sources, strengths.T.copy()
+        self._tolerance, self._rough_km = tolerance, rough_km
+        self._largest = np.abs(strengths).max(axis=1)
+        self._peak = kernel(sources[:1], sources[:1], np.float64).item()
+
+    def _precision(
+        self, most: Floats | float, chosen: Chosen = slice(None)
+    ) -> type[np.floating[Any]]:
+        """Single, unless its rounding would show where the sources' kernels reach these values."""
+        rounding = _ROUNDING_OF_SINGLE * np.linalg.norm(self._largest[chosen] * most)
+        return np.float32 if rounding < self._tolerance else np.float64
+
+    def at(self, targets: Floats, patch: Patch | None, columns: Chosen) -> Floats:
+        """As (columns, targets)."""
+        strengths = self._strengths[columns]
+        if patch is None:
+            near: Chosen = slice(None)
+            total = np.zeros((len(strengths), len(targets)), self._precision(self._peak))
+        else:
+            near, total = self._from_afar(patch, strengths)
+        sources, strengths = self._sources[near], strengths[:, near].astype(total.dtype)
+        for some in runs(len(sources), 512):
+            for part in runs(len(targets), IN_CACHE // (some.stop - some.start)):
+                values = self._kernel(sources[some], targets[part], total.dtype)
+                total[:, part] += strengths[:, some] @ values
+        return total
+
+    def _from_afar(self, patch: Patch, strengths: Floats) -> tuple[Integers, Floats]:
+        """The sources that are too near to be interpolated, and the sums of the others."""
+        gaps, left = patch.gaps_km(self._sources), np.arange(len(self._sources))
+        coefficients = np.zeros((len(strengths), _ORDER, _ORDER))
+        most = np.full(len(gaps), self._peak)
+        for lattice in _LATTICES:
+            tried = left[gaps[left] > max(self._rough_km, lattice.margin * patch.half.max())]
+            nodes = patch.positions(lattice.nodes)
+            values = self._at_nodes(nodes, tried, np.float32)
+            most[tried] = np.abs(values).max(axis=0)
+            if self._precision(most[tried], tried) is np.float64:
+                values = self._at_nodes(nodes, tried, np.float64)
+            last = np.abs(lattice.to_last.astype(values.dtype) @ values).sum(axis=0)
+            rounding = 8 * np.finfo(values.dtype).eps * most[tried]
+            errors = self._largest[tried] * np.maximum(last - rounding, 0)
+            order = np.argsort(errors)
+            far = order[errors[order].cumsum() < self._tolerance / len(_LATTICES)]
+            at_nodes = strengths[:, tried[far]].astype(values.dtype) @ values.T[far]
+            own = coefficients[:, : lattice.order, : lattice.order]
+            own += (at_nodes @ lattice.to_coefficients.T).reshape(own.shape)
+            left = np.setdiff1d(left, tried[far], assume_unique=True)
+        dtype = self._precision(most)
+        return left, coefficients.reshape(len(strengths), -1).astype(dtype) @ _basis(patch, dtype)
+
+    def _at_nodes(self, nodes: Floats, chosen: Integers, dtype: DTypeLike) -> Floats:
+        """As (nodes, sources)."""
+        parts = runs(len(chosen), IN_CACHE // len(nodes)) or [slice(0)]
+        return np.hstack([self._kernel(nodes, self._sources[chosen[p]], dtype) for p in parts])
 
 
 def _basis(patch: Patch, dtype: DTypeLike) -> Floats:
@@ -93,12 +145,11 @@ def _basis(patch: Patch, dtype: DTypeLike) -> Floats:
     return result
 
 
-def _mix(shares: Sequence[Floats], tile: Integers, dtype: DTypeLike) -> tuple[Booleans, Floats]:
-    """Which kinds occur in the tile, and each target's weights on those, as (kinds, targets)."""
-    kinds, mix = np.ones(1, bool), np.ones((1, len(tile)), dtype)
+def _mix(shares: Sequence[Floats], tile: Integers) -> tuple[Booleans, list[Floats]]:
+    """Which combinations of knots occur in the tile, and for each trait its (knots, targets)."""
+    kinds, own = np.ones(1, bool), []
     for share in shares:
-        own = share[tile].T.astype(dtype, order="C")
-        occurs = own.any(axis=1)
+        occurs = (weights := share[tile]).any(axis=0)
         kinds = np.outer(kinds, occurs).ravel()
-        mix = (mix[:, None] * own[occurs]).reshape(-1, len(tile))
-    return kinds, mix
+        own.append(weights.T[occurs])
+    return kinds, own

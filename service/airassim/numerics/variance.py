@@ -22,8 +22,8 @@ from airassim.core.arrays import Floats, Integers
 from airassim.numerics.cholesky import Cholesky, column_squares
 from airassim.numerics.covariance import Covariance, P, among
 from airassim.numerics.factors import Factor
-from airassim.numerics.patch import Patch
-from airassim.numerics.tiles import IN_CACHE, compact_groups, on_all_cores, runs
+from airassim.numerics.patch import Patch, Tiles, patches
+from airassim.numerics.tiles import IN_CACHE, on_all_cores, runs
 
 EXACT_UP_TO = 600
 """With this many stations or fewer, the exact variance costs no more than the approximation."""
@@ -50,13 +50,19 @@ class Variance(Generic[P]):
     dtype: DTypeLike
 
     def at(self, points: P) -> Floats:
-        exact, result = len(self.stations) <= EXACT_UP_TO, np.empty(len(points))
+        if len(self.stations) <= EXACT_UP_TO:
+            parts = on_all_cores(lambda part: self._exactly(points[part]), runs(len(points), 1024))
+            return np.concatenate([np.empty(0), *parts]).clip(0)
+        return np.maximum(self._in_tiles(points, patches(points.xyz_km, _TILE)), 0)
 
-        def evaluate(tile: Integers) -> None:
-            result[tile] = (self._exactly if exact else self._in_tile)(points[tile])
+    def _in_tiles(self, points: P, tiles: Tiles) -> Floats:
+        result = np.empty(len(points))
 
-        on_all_cores(evaluate, compact_groups(points.xyz_km, 1024 if exact else _TILE))
-        return np.maximum(result, 0)
+        def evaluate(tile: tuple[Integers, Patch | None]) -> None:
+            result[tile[0]] = self._in_tile(points[tile[0]], tile[1])
+
+        on_all_cores(evaluate, tiles)
+        return result
 
     def _left(self, points: P, explained: Floats, of_trend: Floats) -> Floats:
         g = self.covariance.trend(points).T - of_trend
@@ -87,10 +93,10 @@ class Variance(Generic[P]):
             result[part] = self._left(points[part], column_squares(whitened), of_trend)
         return result
 
-    def _in_tile(self, points: P) -> Floats:
+    def _in_tile(self, points: P, patch: Patch | None) -> Floats:
         if len(points) <= _SMALLEST_TILE:
             return self._exactly(points)
-        if (patch := Patch.around(points.xyz_km)) is not None:
+        if patch:
             gaps = patch.gaps_km(self.stations.xyz_km)
             count = max(_FEWEST_NEAR, int((gaps < _MARGIN * patch.half.max()).sum()))
             if count < 5 * len(gaps) ** 0.5:
@@ -98,10 +104,7 @@ class Variance(Generic[P]):
                 found = self._by_patterns(points, patch, order[:count], np.sort(order[count:]))
                 if found is not None:
                     return found
-        result = np.empty(len(points))
-        for half in compact_groups(points.xyz_km, (len(points) + 1) // 2):
-            result[half] = self._in_tile(points[half])
-        return result
+        return self._in_tiles(points, patches(points.xyz_km, (len(points) + 1) // 2))
 
     def _by_patterns(
         self, points: P, patch: Patch, near: Integers, rest: Integers
