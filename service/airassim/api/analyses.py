@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Request, Response
+from fastapi.concurrency import run_in_threadpool
 
 from airassim.api import replies
 from airassim.api.caching import follow
@@ -91,10 +92,17 @@ def _stations(connection: Connection, analysis: Published) -> list[replies.Stati
 
 
 @router.get("/{species}/{time}")
-def get_analysis(
+async def get_analysis(
     request: Request, service: TheService, chosen: ChosenStep, revision: Revision = None
 ) -> replies.Analysis:
     """How an analysis was made, and how well it predicts each station."""
+    # For a plain function, FastAPI would change threads once more just to check the reply.
+    return await run_in_threadpool(_described, request, service, chosen, revision)
+
+
+def _described(
+    request: Request, service: TheService, chosen: ChosenStep, revision: Revision
+) -> replies.Analysis:
     with service.database.reading() as connection:
         analysis = analyses.find(connection, *chosen, revision)
         provenance = analyses.provenance(connection, analysis)

@@ -33,7 +33,7 @@ from airassim.api import (
 from airassim.api.caching import Caching
 from airassim.api.document import complete
 from airassim.api.errors import PROBLEMS, answer_with_problems
-from airassim.api.guards import REFUSALS, NoSniffing, Prefixed
+from airassim.api.guards import NoSniffing, Prefixed, refuse_misleading
 from airassim.api.heads import Heads
 from airassim.api.page import data as page_data
 from airassim.api.page import files as page_files
@@ -63,7 +63,7 @@ def create_app(service: Service) -> FastAPI:
         docs_url=None,
         redoc_url=None,
         responses=PROBLEMS,
-        dependencies=[Depends(refusal) for refusal in REFUSALS],
+        dependencies=[Depends(refuse_misleading)],
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service = service
@@ -78,10 +78,11 @@ def create_app(service: Service) -> FastAPI:
             allow_headers=["Authorization", "If-None-Match", "If-Range", "Range"],
             expose_headers=["Accept-Ranges", "Content-Disposition", "Content-Range", "ETag"],
         )
+    # They are tried in this order, so the busiest come early.
     # A station's id may hold a slash, so the longer routes below a station come before `stations`.
     for module in (
-        *(domains, series, analyses, forecasts, validation, regimes, representativeness),
-        *(probability, index, statistics, compliance, residuals, tiles, stations),
+        *(domains, series, analyses, tiles, forecasts, validation, regimes, representativeness),
+        *(probability, index, statistics, compliance, residuals, stations),
         *(uploads, edr, operations, swagger, page_files, page_data, page_timeline),
     ):
         app.include_router(module.router)

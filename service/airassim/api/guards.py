@@ -17,14 +17,14 @@ _FILTERS = frozenset(
 )
 
 
-async def refuse_repeats(request: Request) -> None:
+def _refuse_repeats(request: Request) -> None:
     """Or all but the last of them would be dropped unnoticed."""
     counts = Counter(name for name, _ in request.query_params.multi_items())
     if request.method == "GET" and (repeated := [name for name in counts if counts[name] > 1]):
         raise InputError(f"{repeated[0]}: is given more than once")
 
 
-async def refuse_other_files(request: Request) -> None:
+def _refuse_other_files(request: Request) -> None:
     """GDAL looks for files like `latest.tif.msk`, and warns of any status but 404."""
     for name in ("species", "time", "statistic"):
         if re.search(r"\.[A-Za-z]\w+$", given := request.path_params.get(name, "")):
@@ -37,7 +37,7 @@ def declared_parameters(request: Request) -> set[str]:
     return {field.alias for field in declared if isinstance(field.field_info, Query)}
 
 
-async def refuse_misplaced(request: Request) -> None:
+def _refuse_misplaced(request: Request) -> None:
     """A filter that only other routes have would be ignored, and the reply taken for filtered.
 
     Other unknown parameters pass, since clients add some to get past caches.
@@ -50,7 +50,10 @@ async def refuse_misplaced(request: Request) -> None:
             raise InputError(f"{strange[0]}: is no parameter of this route, which takes {takes}")
 
 
-REFUSALS = refuse_repeats, refuse_other_files, refuse_misplaced
+async def refuse_misleading(request: Request) -> None:
+    _refuse_repeats(request)
+    _refuse_other_files(request)
+    _refuse_misplaced(request)
 
 
 def own_path(request: Request) -> str:

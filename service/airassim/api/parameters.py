@@ -4,9 +4,11 @@ Those that only parse are coroutines, since FastAPI hands each plain function to
 """
 
 import re
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Annotated, TypeVar
+from inspect import signature
+from typing import Annotated, Any, TypeVar
 from urllib.parse import quote, urlencode
 
 from fastapi import Depends, Path, Query, Request
@@ -39,6 +41,16 @@ def matching(pattern: str, *examples: str) -> WithJsonSchema:
     """Describes a text whose own parser checks it, since that can say what is wrong."""
     schema = {"type": "string", "pattern": f"^({pattern})$"}
     return WithJsonSchema(schema | {"examples": list(examples)} if examples else schema)
+
+
+def parsed(kind: Callable[..., T]) -> Callable[..., Awaitable[T]]:
+    """A class of parameters as a coroutine."""
+
+    async def parse(**given: Any) -> T:
+        return kind(**given)
+
+    parse.__signature__ = signature(kind)  # type: ignore[attr-defined]
+    return parse
 
 
 async def _service(request: Request) -> Service:
@@ -186,4 +198,4 @@ class Pager:
         return items[: self.limit], str(self.request.base_url.replace(path=path, query=query))
 
 
-Paging = Annotated[Pager, Depends()]
+Paging = Annotated[Pager, Depends(parsed(Pager))]

@@ -19,6 +19,7 @@ from airassim.api.parameters import (
     Period,
     TheService,
     Threshold,
+    parsed,
 )
 from airassim.api.turns import take_turn
 from airassim.core.arrays import Floats
@@ -112,7 +113,7 @@ def _rows(columns: _Columns, names: Sequence[str]) -> Iterator[_Row]:
     return zip(*(columns[name] for name in names), strict=True)
 
 
-Question = Annotated[_Question, Depends()]
+Question = Annotated[_Question, Depends(parsed(_Question))]
 
 
 @router.get("/series", response_model=replies.Series, tags=["domains"])

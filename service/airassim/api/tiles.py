@@ -3,6 +3,7 @@
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cache
 from html import escape
 from typing import Annotated, Literal
 from urllib.parse import quote, urlencode
@@ -65,7 +66,12 @@ class TileJson(replies.Reply):
 
 def usual_scale(domain: Domain, species: str, layer: Layer) -> Scale:
     own = None if layer in ("sd", "increment") else domain.breaks.get(species)
-    return scale_of(SPECIES[species], layer, own)
+    return _scale(species, layer, tuple(own or ()))
+
+
+@cache
+def _scale(species: str, layer: Layer, breaks: tuple[float, ...]) -> Scale:
+    return scale_of(SPECIES[species], layer, breaks)
 
 
 def parse_breaks(text: str) -> list[float]:

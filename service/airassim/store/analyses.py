@@ -2,8 +2,8 @@
 
 import json
 from dataclasses import dataclass, fields
-from datetime import datetime
-from functools import cached_property
+from datetime import UTC, datetime
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -27,6 +27,8 @@ from airassim.store.track import Track
 MAPS = maps.Maps(tiles.c.analysis)
 
 Period = tuple[datetime | None, datetime | None]
+_EVER = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
+_ANY_NUMBER = 2**31 - 1
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,18 @@ _STANDING = _ALL.where(*_given(*Track._fields), analyses.c.superseded.is_(None))
 _NEWEST = _STANDING.order_by(analyses.c.time.desc()).limit(1)
 _STEP = _STANDING.where(*_given("time"))
 _REVISION = _ALL.where(*_given(*Track._fields, "time", "revision"))
+_LISTED = (
+    _ALL.where(
+        *_given("domain"),
+        analyses.c.species.in_(bindparam("species", expanding=True)),
+        analyses.c.superseded.is_(None),
+        analyses.c.time >= bindparam("start"),
+        analyses.c.time < bindparam("end"),
+    )
+    .order_by(analyses.c.time, analyses.c.species)
+    .offset(bindparam("skipped"))
+    .limit(bindparam("most"))
+)
 _PROVENANCE = select(analyses.c.provenance).where(*_given("id"))
 
 
@@ -187,29 +201,39 @@ def find(
     raise NotFoundError(f"{track} has no {which} for {format_time(time)}")
 
 
-def _listed(
-    query: gathered.Query, domain: str, species: list[str], period: Period, window: slice
-) -> gathered.Query:
-    a = analyses.c
-    query = query.where(a.domain == domain, a.species.in_(species), a.superseded.is_(None))
-    query = query.where(*in_period(a.time, *period)).order_by(a.time, a.species)
-    return query.slice(window.start, window.stop)
+def _wanted(domain: str, species: list[str], period: Period, window: slice) -> dict[str, Any]:
+    """The parameters of `_LISTED`."""
+    start, end, skipped = period[0] or _EVER[0], period[1] or _EVER[1], window.start or 0
+    most = (_ANY_NUMBER if window.stop is None else window.stop) - skipped
+    return {
+        "domain": domain,
+        "species": species,
+        "start": start,
+        "end": end,
+        "skipped": skipped,
+        "most": most,
+    }
 
 
 def listing(
     connection: Connection, domain: str, species: list[str], period: Period, window: slice
 ) -> list[Published]:
     """The revisions that stand, in the order of time."""
-    query = _listed(_ALL, domain, species, period, window)
-    return [Published(*row) for row in connection.execute(query)]
+    found = connection.execute(_LISTED, _wanted(domain, species, period, window))
+    return [Published(*row) for row in found]
+
+
+@cache
+def _briefs(postgresql: bool) -> Select[str]:
+    return gathered.as_text(_LISTED.with_only_columns(*analyses.c[Brief._fields]), postgresql)
 
 
 def briefly(
     connection: Connection, domain: str, species: list[str], period: Period, window: slice
 ) -> list[Brief]:
     """The same, several times as fast."""
-    query = _listed(select(*analyses.c[Brief._fields]), domain, species, period, window)
-    text = connection.execute(gathered.as_text(query, is_postgresql(connection))).scalar_one()
+    query = _briefs(is_postgresql(connection))
+    text = connection.execute(query, _wanted(domain, species, period, window)).scalar_one()
     return sorted(
         Brief(from_epoch(int(time)), name, int(key), int(revision), grid, scale)
         for time, name, key, revision, grid, scale in zip(
