@@ -1,4 +1,5 @@
 import zlib
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -42,3 +43,15 @@ def test_arrays_come_back_as_they_went_in():
     values = np.random.default_rng(0).normal(size=(5, 3, 7)).astype("f4")
     values[0, 1] = np.nan
     assert np.array_equal(blobs.unpack_array(blobs.pack_array(values)), values, equal_nan=True)
+
+
+@pytest.mark.on_each
+def test_a_glance_leaves_its_connection_fit_for_a_transaction(project):
+    database = project.service.database
+    database.close()
+    with database.glancing() as connection:
+        connection.exec_driver_sql("SELECT 1")
+    with suppress(InputError), database.writing() as connection:
+        connection.exec_driver_sql("DELETE FROM alembic_version")
+        raise InputError
+    schema.check(database)

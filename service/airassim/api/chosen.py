@@ -48,7 +48,7 @@ class ChosenMap:
         return {name: getattr(self.entry, name) for name in self.product.about}
 
     def read(self, service: Service, window: Window) -> Estimate:
-        with service.database.reading() as connection:
+        with service.database.glancing() as connection:
             return self.product.maps.read(connection, self.entry, window)[1]
 
     def derive(
@@ -76,11 +76,11 @@ class ChosenMap:
 
 
 def chosen_analysis(service: TheService, step: ChosenStep, revision: Revision = None) -> ChosenMap:
-    with service.database.reading() as connection:
+    with service.database.glancing() as connection:
         found = analyses.find(connection, *step, revision)
         return ChosenMap.of(connection, ANALYSES, found, pinned=bool(step[1] and revision))
 
 
 def chosen_forecast(service: TheService, step: ChosenStep) -> ChosenMap:
-    with service.database.reading() as connection:
+    with service.database.glancing() as connection:
         return ChosenMap.of(connection, FORECASTS, forecasts.find(connection, *step))

@@ -34,6 +34,14 @@ class Database(ABC):
     def reading(self) -> Transaction:
         """A transaction that sees one state of the database throughout."""
 
+    @contextmanager
+    def glancing(self) -> Iterator[Connection]:
+        """No transaction, which is cheaper where a single query says all that can change."""
+        with self._reporting(), self._engine.connect() as connection:
+            if is_postgresql(connection):
+                connection.execution_options(isolation_level="AUTOCOMMIT")
+            yield connection
+
     @abstractmethod
     def writing(self, *, alone: bool = False) -> Transaction:
         """A transaction that is stored whole, or not at all.
