@@ -2,6 +2,7 @@
 
 import json
 import re
+from datetime import UTC, datetime
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from fastapi.testclient import TestClient
 
 from airassim.api.app import create_app
 from airassim.cycle import ingestion
+from airassim.store import reanalyses
+from airassim.store.track import Track
 from tests.cycle.test_days import FIXED
 from tests.page.tab import MARKUP
 
@@ -103,6 +106,20 @@ def test_a_street_decides_its_zone_whatever_the_map_shows(project, airassim, mon
         "lower": west.mean_lower,
         "upper": west.mean_upper,
     }
+
+    assert "not current" not in page
+    asked = datetime(2022, 12, 1, tzinfo=UTC), datetime(2023, 1, 10, tzinfo=UTC)
+    with project.service.database.writing() as connection:
+        reanalyses.begin(connection, Track("land", "NO2"), asked, (), 40, "interrupted")
+    found = client.get("/v1/domains/land/assessments/2023").json()
+    assert "NO2: the maps are not current; a reanalysis has not finished" in " ".join(
+        found["notes"]
+    )
+    (loose,) = (each for each in found["species"][0]["limits"] if each["limit"]["set"] == "loose")
+    assert [zone["verdict"] for zone in loose["zones"]] == ["exceeded", "open"]
+    for day, complete in (("09", False), ("10", True)):
+        mean = client.get(f"/v1/domains/land/statistics/NO2/2023-01-{day}/mean").json()
+        assert mean["complete"] is complete
 
     assert "holds a report" in airassim("report", "--year", 2023, "--out", out)[1]
     status, printed = airassim("report", "--year", 2021)

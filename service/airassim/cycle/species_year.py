@@ -60,10 +60,8 @@ class SpeciesYear:
         if not (days or self._mean_at_stations[1].any()):
             return None
         period, means = (self.year.start, self.year.end), {}
-        if days and any(time < self.now - 2 * DAY for time in days.stale):
-            self._warnings.append(
-                "the maps are not current; the worker has yet to take in some data."
-            )
+        if days and (cause := days.not_current(self.now - 2 * DAY)):
+            self._warnings.append(f"the maps are not current; {cause}.")
         if days:
             self._map(days, self._mean)
             found = zone_figures(self.zones, days.estimate(self._mean), self._fields)

@@ -71,8 +71,8 @@ class StatisticMap:
         enough, rule = self.capture.rule(least)
         if self.now < self.days.period.end:
             return "the period has not ended"
-        if self.days.stale:
-            return "the worker has yet to take in some of the data"
+        if cause := self.days.not_current(self.days.period.end):
+            return cause
         return None if enough[0] else f"it needs {rule}"
 
     @property

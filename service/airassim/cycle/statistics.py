@@ -28,12 +28,14 @@ from airassim.core.recent import Recent
 from airassim.core.species import SPECIES
 from airassim.cycle.service import Service
 from airassim.numerics import missing
-from airassim.store import blobs, days, grids, pending, tile_blobs
+from airassim.store import blobs, days, grids, pending, reanalyses, tile_blobs
 from airassim.store.track import Track
 
 _WORKERS = min(os.cpu_count() or 1, 4)
 _RECENT: Recent[Estimate] = Recent(32)
 _MOST_DAYS = 0.75
+_UNWORKED = "the worker has yet to take in some of the data"
+_PART_OLD = "a reanalysis has not finished, so the period may be part old and part new"
 
 
 @dataclass(frozen=True)
@@ -59,27 +61,33 @@ class StoredDays:
     entries: list[days.Day]
     """Those on the grid of the last. Never empty."""
     grid: Grid
-    stale: list[datetime]
-    """Steps that the worker has yet to analyse, revise or sum up."""
+    stale: dict[datetime, str]
+    """Steps that have yet to be analysed, revised or summed up, each with the cause."""
 
     @classmethod
     def choose(cls, service: Service, track: Track, period: Period) -> Self:
         zone, start = str(period.zone), first_needed(period)
         with service.database.reading() as connection:
             found = days.listing(connection, track, zone, period.first, period.last)
-            stale = days.stale_within(connection, track, zone, (start, period.end))
-            stale += pending.within(connection, track, start, period.end)
+            unworked = days.stale_within(connection, track, zone, (start, period.end))
+            unworked += pending.within(connection, track, start, period.end)
+            part_old = reanalyses.within(connection, track, period.step, start, period.end)
             if not found:
-                cause = "; the worker has yet to work on them" if stale else ""
+                cause = "; the worker has yet to work on them" if unworked else ""
                 raise NotFoundError(f"{track} has no statistics for {period}{cause}")
             grid = grids.load(connection, found[-1].grid)
         entries = [day for day in found if day.grid == found[-1].grid]
+        stale = dict.fromkeys(unworked, _UNWORKED) | dict.fromkeys(part_old, _PART_OLD)
         return cls(service, track, period, entries, grid, stale)
 
     def only(self, entry: days.Day) -> Self:
-        day = self.period.day(entry.day.date())
-        stale = [time for time in self.stale if first_needed(day) <= time < day.end]
+        start = first_needed(day := self.period.day(entry.day.date()))
+        stale = {time: why for time, why in self.stale.items() if start <= time < day.end}
         return replace(self, period=day, entries=[entry], stale=stale)
+
+    def not_current(self, before: datetime) -> str:
+        """Why steps before then are stale, if any are."""
+        return ", and ".join(sorted({why for time, why in self.stale.items() if time < before}))
 
     @property
     def identity(self) -> str:

@@ -82,6 +82,14 @@ def period(connection: Connection, track: Track) -> tuple[datetime, datetime] | 
     return (row.start, row.end) if row else None
 
 
+def within(
+    connection: Connection, track: Track, step: Step, start: datetime, end: datetime
+) -> list[datetime]:
+    """The steps that it was asked for. Until its last look, even those that are done may change."""
+    asked = period(connection, track)
+    return step.between(max(start, asked[0]), min(end, asked[1])) if asked else []
+
+
 def run_of(connection: Connection, track: Track) -> str | None:
     run: str | None = connection.scalar(select(reanalyses.c.run).where(track.rows_of(reanalyses)))
     return run
