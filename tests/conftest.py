@@ -97,6 +97,12 @@ def airassim(capsys):
 
 
 @pytest.fixture
+def dense_above(monkeypatch):
+    """Lowers the number of stations beyond which a network is dense, but not for the solver."""
+    return lambda count: monkeypatch.setattr("airassim.numerics.density.DENSE_ABOVE", count)
+
+
+@pytest.fixture
 def saved(tmp_path):
     def save(content, name="table.csv"):
         path = tmp_path / name

@@ -194,3 +194,16 @@ def test_a_blocked_inlet_is_not_taken_for_the_best_instrument(kind):
     true, values[:, 0] = values[-1, 0], values[:, 0] * 0.15
     fit, now = learnt(kind(), stations, values[:-1]), snapshot(stations, values[-1])
     assert kind().condition(fit, now).estimate(stations[[0]]).value > 0.75 * true
+
+
+@pytest.mark.parametrize("kind", [FlemmingB, FlemmingC])
+def test_a_dense_network_is_learnt_from_a_sample_and_mapped_from_all(
+    two_regimes, kind, dense_above, monkeypatch
+):
+    dense_above(100)
+    monkeypatch.setattr("airassim.analysis.flemming.learning._SAMPLE", 50)
+    stations, values, _ = two_regimes
+    fit = learnt(kind(), stations, values[:40])
+    analysis = kind().condition(fit, snapshot(stations, values[40]))
+    assert "a sample of 50 stations" in analysis.parameters["fallback"]
+    assert not analysis.left_out.any()

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from airassim.analysis.quality import Flag
+from airassim.analysis.quality import Flag, flag_record, sound_part
 from airassim.analysis.skill import Skill
 from tests.support import Network, chord_km, hour
 
@@ -70,3 +70,14 @@ def test_a_day_at_the_detection_limit_is_sound_but_not_a_day_at_zero(value, stuc
     network = Network.simulate(20, 30)
     network.readings[:, 3] = value
     assert (analysed(network).flags[3] == Flag.STUCK) == stuck
+
+
+def test_checking_in_pieces_finds_what_checking_all_at_once_does(monkeypatch):
+    monkeypatch.setattr("airassim.analysis.quality._STEPS_AT_ONCE", 5)
+    network = Network.simulate(12, 60)
+    network.readings[7:45, :2] = 0, 33
+    record = network.analyser().read(hour(0), hour(60))
+    faulty = flag_record(record, []) != Flag.USED
+    assert faulty[:, :2].any(axis=0).all()
+    expected = np.where(faulty, np.nan, record.values)
+    np.testing.assert_array_equal(sound_part(record, []).values, expected)

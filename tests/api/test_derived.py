@@ -170,3 +170,22 @@ def test_the_service_and_the_command_score_probabilities_alike(client, airassim,
 def test_refusals_give_their_cause(client, address, status, cause):
     reply = client.get(f"/v1/domains/{address}")
     assert (reply.status_code, cause in reply.json()["detail"]) == (status, True)
+
+
+def test_a_dense_network_is_not_kriged_and_the_reply_says_so(client, dense_above):
+    dense_above(10)
+    asked = f"{LAND}/analyses/NO2/latest/probability?{POINT}&threshold=30"
+    refused = client.get(f"{asked}&by=indicator")
+    assert (refused.status_code, client.get(asked).status_code) == (422, 200)
+    assert "ask for by=analysis" in refused.json()["detail"]
+    report = get(client, "validation?species=NO2&threshold=30").json()
+    assert [result["by"] for result in report["probabilities"]["results"]] == ["analysis"]
+    assert "disjunctive kriging are left out" in report["notes"][-1]
+
+
+def test_a_dense_networks_statistics_have_a_limit(client, dense_above, monkeypatch):
+    monkeypatch.setattr("airassim.cycle.readings.MOST_ASSESSED", 1000)
+    dense_above(10)
+    refused = client.get(f"{LAND}/assessments/2024")
+    assert refused.status_code == 422
+    assert "8,784 steps at 20 stations" in refused.json()["detail"]

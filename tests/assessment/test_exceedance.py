@@ -25,3 +25,10 @@ def test_a_fold_is_kriged_from_the_others_and_streets_take_no_part():
         expected += (1 - kriging.probability(sites.xyz_km[own], np.array([55]))).sum()
     assert found.readings == 24
     assert found.results[-1].brier[0].expected == pytest.approx(expected, rel=1e-5)
+
+
+def test_in_a_dense_network_the_krigings_are_left_out(dense_above):
+    dense_above(24)
+    sites = scattered(25, 200)
+    comparison = Comparison.blank(daily(sites, 50 + sites.lon[None]), [], [55])
+    assert compare_probabilities(comparison, np.ones((1, 25), bool), None).results == []

@@ -50,7 +50,7 @@ def test_an_area_has_the_cells_of_like_level_and_character_and_shares_them_out()
     regimes = np.array([R.RURAL] * 4 + [R.URBAN, R.MOUNTAIN, R.SUBURBAN, R.URBAN])
     areas = {0: Area(0, R.RURAL, 2, 0), 1: Area(7, R.URBAN, 2, 0)}
     assignment = Assignment(Cells(grid, regimes, None, mean, None, np.zeros(8, int)))
-    found = [assignment.add(key, area).tolist() for key, area in areas.items()]
+    found = [np.flatnonzero(assignment.add(key, area)).tolist() for key, area in areas.items()]
     assert found == [[0, 1, 6], [4, 6, 7]]
     assert assignment.owner.tolist() == [0, 0, -1, -1, 1, -1, 1, 1]
 
@@ -124,3 +124,19 @@ def test_a_dead_instrument_has_a_large_error_and_each_street_its_own_excess():
     assert dead.observation_error > 3 * max(row.observation_error for row in rows)
     assert "check the instrument" in dead.notes[1]
     assert [row.bias for row in rows] == pytest.approx(excess[1:], abs=0.5)
+
+
+def test_in_a_dense_network_each_station_has_its_own_error_but_no_influence(
+    dense_above, monkeypatch
+):
+    dense_above(50)
+    monkeypatch.setattr("airassim.assessment.survey.errors._GROUP", 20)
+    random, errors = np.random.default_rng(0), np.tile([1.0, 4.0], 30)
+    values = 60 + random.normal(0, 6, (90, 1)) + random.normal(0, errors, (90, 60))
+    grid = Grid.covering(Bounds(0, 0, 1, 1), 0.5)
+    found = survey(daily(scattered(60, 100), values), grid).findings
+    assert [row.observation_error for row in found.stations] == pytest.approx(errors, abs=1)
+    assert ({row.influence for row in found.stations}, found.new_sites) == ({None}, [])
+    assert "no new sites" in found.remarks[-1]
+    shared_out = sum(row.assigned_area_km2 for row in found.stations)
+    assert shared_out == pytest.approx(found.stations[0].area_km2, rel=1e-3)

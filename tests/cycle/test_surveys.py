@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from airassim.assessment.survey.findings import SHORTENED
 from airassim.assessment.survey.surveying import Surveying
 from airassim.core.steps import DAY, HOUR, format_time
 from airassim.cycle.worker import Worker
@@ -129,3 +130,12 @@ def test_a_failing_survey_holds_up_nothing_and_is_tried_again(project, monkeypat
     assert not surveyed(worker)
     now += HOUR
     assert surveyed(worker)
+
+
+@on_sqlite
+def test_too_many_readings_shorten_the_period(project, monkeypatch):
+    monkeypatch.setattr("airassim.cycle.surveyor.MOST_SURVEYED", 8 * 40)
+    configure(project, 59)
+    feed(project, range(60))
+    assert surveyed(Worker(project.service))
+    assert (stored(project).days, stored(project).remarks[0]) == (40, SHORTENED)

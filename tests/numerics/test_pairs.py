@@ -47,3 +47,13 @@ def test_the_robust_estimator_agrees_on_a_normal_field_and_shrugs_off_a_spike():
     spiked = np.where(np.arange(300) < 3, 1e4, fields[0])
     before = pairs.robust_covariances(fields[0]).value.mean()
     assert pairs.robust_covariances(spiked).value.mean() == pytest.approx(before, rel=0.15)
+
+
+def test_a_dense_network_gives_the_pairs_of_a_sample_from_all_over_it(dense_above):
+    dense_above(100)
+    xyz_km = scattered(400, 500).xyz_km
+    pairs = Pairs.within(xyz_km, np.inf)
+    assert len(pairs) == 100 * 99 / 2
+    assert np.mean([pairs.first, pairs.second]) == pytest.approx(200, abs=30)
+    apart = np.linalg.norm(xyz_km[pairs.first] - xyz_km[pairs.second], axis=1)
+    assert pairs.distance_km == pytest.approx(apart)

@@ -3,7 +3,7 @@
 Quality control flags and never deletes. A flag depends only on its step and those before it.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from datetime import timedelta
 from enum import IntEnum
@@ -15,6 +15,7 @@ from airassim.core.exclusion import Exclusion, excluded
 from airassim.core.record import Record
 from airassim.core.steps import Step
 from airassim.numerics import missing
+from airassim.numerics.tiles import runs
 
 _STUCK_STEPS = {Step.HOURLY: 8, Step.DAILY: 4}
 _DEAD_STEPS = {Step.HOURLY: 24, Step.DAILY: 4}
@@ -24,6 +25,7 @@ _MOVEMENT = 3
 """In resolutions: how far the median station must move for a constant reading to be suspect."""
 _SPIKE = 10.0
 """In robust standard deviations."""
+_STEPS_AT_ONCE = 240
 
 
 class Flag(IntEnum):
@@ -64,14 +66,28 @@ def without_flagged(record: Record, flags: Integers) -> Record:
     return replace(record, values=np.where(flags == Flag.USED, record.values, np.nan))
 
 
+def sound_part(record: Record, exclusions: Collection[Exclusion]) -> Record:
+    """Without what `flag_record` finds. In pieces, since the checks make many copies."""
+    values, length = np.empty_like(record.values), record.step.length
+    for rows in runs(len(values), _STEPS_AT_ONCE):
+        start = max(record.start + rows.start * length - lookback(record.step), record.start)
+        piece = record.between(start, record.start + rows.stop * length)
+        checked = without_flagged(piece, flag_record(piece, exclusions))
+        values[rows] = checked.values[rows.start - rows.stop :]
+    return replace(record, values=values)
+
+
 def without_spikes(values: Floats) -> Floats:
     """Cut back what is extreme for both its station and its step, so that it taints no month."""
     network = missing.median(values, axis=1)
-    expected = network + missing.median(values - network, axis=0)
-    departures = values - expected
-    spread = np.maximum(missing.robust_sd(departures, 0), missing.robust_sd(departures, 1))
-    limit = np.where(spread > 0, _SPIKE * spread, np.inf)
-    return expected + np.clip(departures, -limit, limit)
+    own = missing.median(values - network, axis=0)
+    result = values - (network + own)
+    of_stations, of_steps = missing.robust_sd(result, 0), missing.robust_sd(result, 1)
+    for rows in runs(len(values), _STEPS_AT_ONCE):
+        spread = np.maximum(of_stations, of_steps[rows])
+        limit = np.where(spread > 0, _SPIKE * spread, np.inf)
+        result[rows] = network[rows] + own + np.clip(result[rows], -limit, limit)
+    return result
 
 
 def _stuck(record: Record, values: Floats) -> Booleans:

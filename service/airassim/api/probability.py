@@ -14,7 +14,7 @@ from airassim.api.chosen import ChosenMap, chosen_analysis, chosen_forecast
 from airassim.api.derived import add_derived
 from airassim.api.parameters import Latitude, Longitude, TheService, Threshold
 from airassim.core.arrays import Floats
-from airassim.core.errors import NotFoundError
+from airassim.core.errors import InputError, NotFoundError
 from airassim.core.grid import Window
 from airassim.core.species import SPECIES
 from airassim.core.steps import format_time
@@ -22,6 +22,7 @@ from airassim.cycle.service import Service
 from airassim.formats.csv_output import as_text
 from airassim.formats.derived import DerivedLayer, DerivedMap
 from airassim.formats.scales import PROBABILITY
+from airassim.numerics.density import DENSE, is_dense
 from airassim.numerics.rank_kriging import EXPANSIONS, LEAST_STATIONS, RankKriging
 from airassim.store import blobs, residuals
 from airassim.store.analyses import Published
@@ -98,6 +99,11 @@ class _Question:
                 f"{_KRIGINGS[self.by]} needs {LEAST_STATIONS} usable readings at stations that are "
                 f"neither traffic nor industrial, and {base.domain} has {count} of {entry.species} "
                 f"for {format_time(entry.time)}; ask for by=analysis"
+            )
+        if is_dense(count):
+            raise InputError(
+                f"by: {_KRIGINGS[self.by]} cannot take {DENSE}, and {base.domain} has {count:,} "
+                f"of {entry.species} for {format_time(entry.time)}; ask for by=analysis"
             )
         readings = np.column_stack([sites.xyz_km, values])[~sites.local].tobytes()
 

@@ -7,12 +7,19 @@ from airassim.assessment.predictions import Comparison
 from airassim.assessment.report import Brier, Probabilities, ProbabilityScores
 from airassim.assessment.scores import coverage_curve
 from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.core.record import Record
+from airassim.numerics.density import DENSE, is_dense
 from airassim.numerics.rank_kriging import EXPANSIONS, LEAST_STATIONS, Expansion, RankKriging
 
 NOTHING_TO_COMPARE = (
     f"no probability is scored, since that takes a step with {LEAST_STATIONS} usable readings "
     "besides the withheld ones, at stations that are neither traffic nor industrial"
 )
+TOO_DENSE = f"indicator and disjunctive kriging are left out, since a step has {DENSE}"
+
+
+def can_be_kriged(record: Record) -> bool:
+    return not is_dense(np.isfinite(record.values).sum(axis=1).max(initial=0))
 
 
 def compare_probabilities(
@@ -25,7 +32,7 @@ def compare_probabilities(
         assert method.quantile is not None
         assert method.exceedance is not None
         candidates.append(("analysis", method.contender.name, method.quantile, method.exceedance))
-    for by, expansion in EXPANSIONS.items():
+    for by, expansion in EXPANSIONS.items() if can_be_kriged(comparison.record) else ():
         below = _withheld(comparison, expansion, scored, folds)
         candidates.append((by, f"{by} kriging", below[..., 0], 1 - below[..., 1:]))
     for *_, exceedance in candidates:

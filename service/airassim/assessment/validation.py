@@ -7,7 +7,12 @@ import numpy as np
 from airassim import __version__
 from airassim.analysis.classification.stations import LEAST_DAYS, StationRegimes, classify
 from airassim.assessment import scores
-from airassim.assessment.exceedance import NOTHING_TO_COMPARE, compare_probabilities
+from airassim.assessment.exceedance import (
+    NOTHING_TO_COMPARE,
+    TOO_DENSE,
+    can_be_kriged,
+    compare_probabilities,
+)
 from airassim.assessment.fairmode_table import Definition
 from airassim.assessment.independence import in_plain_words
 from airassim.assessment.objective import Judge
@@ -52,6 +57,7 @@ def assess(comparison: Comparison, subject: Subject) -> Report:
         dealt = folds_of(len(ambient), subject.folds) if subject.folds else None
         probabilities = compare_probabilities(comparison, selection.scored, dealt)
         notes += [] if probabilities else [NOTHING_TO_COMPARE]
+        notes += [] if can_be_kriged(record) else [TOO_DENSE]
     return Report(
         **subject.model_dump(exclude={"notes"}),
         notes=notes,

@@ -38,6 +38,10 @@ MOST_STEPS = 300_000
 """Of a series as CSV, a period as NetCDF, and a validation: 34 years of hours."""
 MOST_VALIDATED = 50_000_000
 """Steps times stations, at about 80 bytes each: two years of hours at 2,800 stations."""
+MOST_SURVEYED = 30_000_000
+"""Steps times stations: 13 months of hours at 3,000 stations. More shorten the survey's period."""
+MOST_ASSESSED = 60_000_000
+"""Steps times a dense network's stations, in their statistics: a year of hours at 6,800."""
 MOST_IN_A_COVERAGE = 5_000_000
 """Values in a reply as CoverageJSON, at about 9 bytes each."""
 MOST_DAYS = 1827

@@ -6,18 +6,21 @@ from typing import Self
 
 import numpy as np
 
-from airassim.analysis.quality import Flag, flag_record, lookback
+from airassim.analysis.quality import lookback, sound_part
 from airassim.assessment.statistics.day import first_needed
 from airassim.assessment.statistics.definition import Statistic
 from airassim.assessment.statistics.measured import Measured
 from airassim.assessment.statistics.period import Period
 from airassim.assessment.statistics.samplers import spread_out
 from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.core.errors import InputError
 from airassim.core.exclusion import excluded
+from airassim.core.limits import MOST_ASSESSED
 from airassim.core.recent import Recent
 from airassim.core.record import Record
 from airassim.core.species import SPECIES
 from airassim.cycle.service import Service
+from airassim.numerics.density import is_dense
 from airassim.store import observations, stations
 from airassim.store.track import Track
 
@@ -28,6 +31,16 @@ _RECENT: Recent["SoundReadings"] = Recent(4)
 def _first(period: Period) -> datetime:
     """The checks look back too."""
     return first_needed(period) - lookback(period.step)
+
+
+def _check_size(track: Track, period: Period, count: int) -> None:
+    steps = (period.end - period.start) // period.step.length
+    if is_dense(count) and count * steps > MOST_ASSESSED:
+        raise InputError(
+            f"{track}: {steps:,} steps at {count:,} stations are more than the limit of "
+            f"{MOST_ASSESSED:,} values for the stations' statistics; "
+            'take a shorter period, or a domain with smaller bounds or with step = "1d"'
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,19 +61,22 @@ class SoundReadings:
         species, reach = SPECIES[track.species], service.config.domain(track.domain).reach
         span = _first(period), period.end
         with service.database.reading() as connection:
+            count = stations.count_measuring(connection, species.name, reach, period.start)
+            _check_size(track, period, count)
             record = observations.record(connection, species, period.step, reach, *span)
             longer = observations.longer_than(connection, species.name, period.step, reach, *span)
         samples, seconds = spread_out(*longer, record, period)
         exclusions, (low, high) = service.exclusions(species.name), species.plausible
         # Repeated, a sample would look stuck.
         unsound = excluded(samples, exclusions) | (samples.values < low) | (samples.values > high)
-        faulty = np.hstack([flag_record(record, exclusions) != Flag.USED, unsound])
-        values = np.hstack([record.values, samples.values])
+        present = np.hstack([np.isfinite(record.values), np.isfinite(samples.values)])
+        record = sound_part(record, exclusions)
+        values = np.hstack([record.values, np.where(unsound, np.nan, samples.values)])
         sites = record.stations + samples.stations
         return cls(
-            replace(record, stations=sites, values=np.where(faulty, np.nan, values)),
+            replace(record, stations=sites, values=values),
             np.r_[np.full(len(record.stations), period.step.seconds), seconds],
-            faulty & np.isfinite(values),
+            present & np.isnan(values),
         )
 
     @classmethod

@@ -16,6 +16,7 @@ from airassim.assessment.report import Fairmode
 from airassim.assessment.statistics.definition import Statistic
 from airassim.assessment.statistics.period import Period
 from airassim.assessment.survey.areas import represented
+from airassim.assessment.survey.findings import SHORTENED
 from airassim.assessment.zones.error_fields import ErrorFields
 from airassim.assessment.zones.figures import zone_figures
 from airassim.assessment.zones.zone import Zone
@@ -179,7 +180,13 @@ class SpeciesYear:
 
     @cached_property
     def _represented(self) -> Booleans:
-        return represented(survey_until(self.service, self.track, self.year.end))
+        survey = survey_until(self.service, self.track, self.year.end)
+        if SHORTENED in survey.findings.remarks:
+            self._warnings.append(
+                "the network is so large that the areas of representativeness rest only on the "
+                f"days from {survey.findings.start:%Y-%m-%d}."
+            )
+        return represented(survey)
 
     def _quality(self) -> list[Fairmode]:
         try:

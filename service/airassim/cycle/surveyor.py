@@ -10,11 +10,12 @@ import structlog
 from airassim import __version__
 from airassim.analysis.background import GridBackground
 from airassim.analysis.landscape import Landscape
-from airassim.analysis.quality import flag_record, without_flagged
+from airassim.analysis.quality import sound_part
 from airassim.assessment.survey.areas import Rule
-from airassim.assessment.survey.findings import Survey
+from airassim.assessment.survey.findings import SHORTENED, Survey
 from airassim.assessment.survey.surveying import YEAR, Inputs, Surveying
 from airassim.core.grid import Grid
+from airassim.core.limits import MOST_SURVEYED
 from airassim.core.record import Record
 from airassim.core.species import SPECIES
 from airassim.core.steps import DAY, HOUR, Step, format_time
@@ -29,6 +30,9 @@ from airassim.store.database import Claim
 from airassim.store.track import Track
 
 _MONTH = 30 * DAY
+_SHORTEST_PERIOD = 35 * DAY
+_PIECES = 13
+"""In which the longest period is read, since rows take far more memory than a record."""
 _REST = 100
 """Until the next day ends, it rests this many times as long as it has worked, within limits."""
 _SHORTEST_REST, _LONGEST_REST = timedelta(seconds=5), 6 * HOUR
@@ -121,9 +125,19 @@ class Surveyor:
         rest = min(max(_REST * (self.now() - began), _SHORTEST_REST), _LONGEST_REST)
         self._resting = end, self.now() + rest
 
+    def _span(self, end: datetime) -> timedelta:
+        """How far back it reads: a month beyond the year, or as far as memory allows."""
+        domain, whole = self.service.config.domain(self.track.domain), YEAR + _MONTH
+        with self.service.database.reading() as connection:
+            count = stations.count_measuring(
+                connection, self.track.species, domain.reach, end - whole
+            )
+        days = MOST_SURVEYED // max(count * domain.step.per_day, 1)
+        return max(min(days, whole.days) * DAY, _SHORTEST_PERIOD)
+
     def _digest(self, end: datetime) -> str:
         name, species = self.track
-        domain, start = self.service.config.domain(name), end - YEAR - _MONTH
+        domain, start = self.service.config.domain(name), end - self._span(end)
         with self.service.database.reading() as connection:
             data = (
                 observations.checksum(connection, species, domain.reach, start, end),
@@ -139,32 +153,36 @@ class Surveyor:
     def _survey(self, end: datetime, latest: datetime) -> Generator[None, None, Survey]:
         """Of the whole days up to `end`. The steps since then only add stations to the list."""
         database, species = self.service.database, SPECIES[self.track.species]
-        domain, months = self.service.config.domain(self.track.domain), []
+        domain, span = self.service.config.domain(self.track.domain), self._span(end)
         with database.reading() as connection:
             first = observations.first_time(connection, species.name) or end
-        start = Step.DAILY.floor(min(max(first, end - YEAR - _MONTH), end - DAY))
+        start = Step.DAILY.floor(min(max(first, end - span), end - DAY))
+        pieces, length = [], span.days // _PIECES * DAY
         while start < latest:
-            period = start, min(start + _MONTH, latest)
+            period = start, min(start + length, latest)
             with database.reading() as connection:
-                months.append(
+                pieces.append(
                     observations.record(connection, species, domain.step, domain.reach, *period)
                 )
-            start += _MONTH
+            start += length
             yield
-        record, settings = Record.joined(months), domain.representativeness
-        del months
-        flags = flag_record(record, self.service.exclusions(species.name))
+        record, settings = Record.joined(pieces), domain.representativeness
+        del pieces
+        record = sound_part(record, self.service.exclusions(species.name))
         slices = backgrounds.slices(database, self.track, end - YEAR - domain.step.length, end)
         inputs = Inputs(
-            without_flagged(record, flags),
+            record,
             end,
             GridBackground(slices, domain.step),
             self.grid,
             self.landscape,
             Rule(settings.tolerance, settings.least_tolerance),
             zones_of(self.service, self.track.domain),
+            [SHORTENED] if end - span > max(first, end - YEAR) else [],
         )
-        return (yield from Surveying(inputs).run())
+        surveying = Surveying(inputs)
+        del record, inputs
+        return (yield from surveying.run())
 
 
 def survey_until(service: Service, track: Track, end: datetime) -> Survey:

@@ -18,6 +18,7 @@ from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step, format_time, from_epoch
+from airassim.numerics.density import is_dense
 from airassim.store import residuals
 from airassim.store.database import Connection, Database
 from airassim.store.track import Track
@@ -35,7 +36,7 @@ def validate(
     # A refusal does not wait for its turn, and who waits holds no connection.
     with database.reading() as connection:
         steps = _chosen(connection, track, period)[0]
-    if thresholds:
+    if thresholds and not is_dense(steps["readings"].max()):
         _check_kriging(steps["readings"])
     with _ONE_AT_A_TIME:
         with database.reading() as connection:

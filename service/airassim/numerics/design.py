@@ -2,9 +2,10 @@
 
 The map may be a sum of independent fields, each with a solution of its own. Its error is the
 weighted sum, over the targets, of their variances. No reading enters any of this.
+The solutions are large, so each is used once and let go.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Generic
 
@@ -28,7 +29,7 @@ class Layer(Generic[P]):
 
 
 def variance_added_without(
-    layers: Sequence[Layer[P]], targets: P, weights: Floats, count: int
+    layers: Iterable[Layer[P]], targets: P, weights: Floats, count: int
 ) -> Floats:
     """For each of `count` stations, Σₓ weight(x) gain(x)² / Pᵢᵢ.
 
@@ -43,23 +44,25 @@ def variance_added_without(
 
 
 def best_additions(
-    layers: Sequence[Layer[P]], targets: P, weights: Floats, candidates: Integers, count: int
+    layers: Iterable[Layer[P]], targets: P, weights: Floats, candidates: Integers, count: int
 ) -> tuple[Integers, Floats]:
     """Targets among the candidates, each the best given those before it.
 
     Also the map's error variance as it is, and after each addition.
     """
-    posteriors = [_posterior(layer.solution, targets, candidates) for layer in layers]
-    variances = [sum(layer.share * weights @ layer.solution.variance(targets) for layer in layers)]
+    posteriors, shares, noises, variances = [], [], [], [0.0]
+    for layer in layers:
+        posteriors.append(_posterior(layer.solution, targets, candidates))
+        shares.append(layer.share)
+        noises.append(layer.noise[candidates])
+        variances[0] += float(layer.share * weights @ layer.solution.variance(targets))
     own, chosen = (candidates, np.arange(len(candidates))), list[int]()
     for _ in range(min(count, len(candidates))):
-        totals = [
-            C[own] + layer.noise[candidates] for C, layer in zip(posteriors, layers, strict=True)
-        ]
+        totals = [C[own] + noise for C, noise in zip(posteriors, noises, strict=True)]
         gains = np.sum(
             [
-                layer.share * np.einsum("t,tc,tc->c", weights.astype(C.dtype), C, C) / total
-                for layer, C, total in zip(layers, posteriors, totals, strict=True)
+                share * np.einsum("t,tc,tc->c", weights.astype(C.dtype), C, C) / total
+                for share, C, total in zip(shares, posteriors, totals, strict=True)
             ],
             axis=0,
         )

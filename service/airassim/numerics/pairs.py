@@ -12,6 +12,7 @@ from scipy.spatial.distance import pdist
 
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.core.sites import east_and_north
+from airassim.numerics.density import sample
 from airassim.numerics.missing import MAD_TO_SD
 
 CLASS_KM = 7.0
@@ -50,14 +51,18 @@ class Pairs:
 
     @classmethod
     def within(cls, xyz_km: Floats, reach_km: float | None = None) -> Self:
-        """By default the nearer half, up to 600 km, but no fewer than 600 pairs."""
-        distance = pdist(xyz_km)
+        """By default the nearer half, up to 600 km, but no fewer than 600 pairs.
+
+        A dense network gives those of a sample, which are still millions for a few parameters.
+        """
+        chosen = sample(len(xyz_km))
+        distance = pdist(xyz_km[chosen])
         if reach_km is None:
             wanted = min((distance <= _FURTHEST_KM).sum(), len(distance) // 2)
             rank = max(int(wanted), _ENOUGH_PAIRS)
             reach_km = np.partition(distance, rank)[rank] if rank < len(distance) else np.inf
         near = np.flatnonzero(distance <= reach_km)
-        first, second = (index[near] for index in np.triu_indices(len(xyz_km), 1))
+        first, second = (chosen[index[near]] for index in np.triu_indices(len(chosen), 1))
         east, north = compass(xyz_km) @ (xyz_km[second] - xyz_km[first]).T
         return cls(first, second, distance[near], np.degrees(np.arctan2(east, north)) % 180)
 

@@ -1,6 +1,7 @@
 """Looking up stations: where they are and were, and the newest reading of each."""
 
 from collections import defaultdict
+from datetime import datetime
 from typing import Any
 
 import pandas as pd
@@ -62,6 +63,13 @@ def places(connection: Connection, bounds: Bounds) -> pd.DataFrame:
     )
     table = frame(connection, former.union_all(rows(stations, literal_column(str(FOR_GOOD)))))
     return table.sort_values(["station_id", "until"], ignore_index=True)
+
+
+def count_measuring(connection: Connection, species: str, bounds: Bounds, since: datetime) -> int:
+    """Those with a reading from then on."""
+    inside = latest.c.station.in_(ever_within(connection, bounds))
+    query = select(func.count()).where(latest.c.species == species, latest.c.time >= since, inside)
+    return connection.execute(query).scalar_one()
 
 
 def keys(connection: Connection) -> dict[str, int]:

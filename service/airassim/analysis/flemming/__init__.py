@@ -27,6 +27,10 @@ from airassim.core.steps import Step, to_epoch
 
 _SEASON = timedelta(weeks=13)
 _NO_CLIMATE = "there were not yet 14 days at 7 background stations, and model A stood in"
+_SAMPLED = (
+    "the network was so dense that a sample of {:,} stations stood in for it in learning, "
+    "and the others have their mean observation error"
+)
 
 
 class Flemming(Classical[FlemmingFit], ABC):
@@ -105,7 +109,10 @@ class Climatic(Flemming, ABC):
         if hour is None:
             model = super()._model(fit, increments)
             return replace(model, fallback="; ".join(filter(None, (_NO_CLIMATE, model.fallback))))
-        return self.structure.model(fit, hour, increments)
+        model = self.structure.model(fit, hour, increments)
+        if hour.passed_over:
+            return replace(model, fallback=_SAMPLED.format(len(hour.stations)))
+        return model
 
 
 class FlemmingB(Climatic):

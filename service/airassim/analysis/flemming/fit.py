@@ -66,6 +66,8 @@ class Hour:
     sills: list[list[float]]
     lengths_km: list[float]
     eigenvectors: list[Eigenvector]
+    passed_over: int = 0
+    """Stations with enough days that are not in a dense network's sample."""
 
 
 class FlemmingFit(Fit):

@@ -20,6 +20,7 @@ from airassim.core.regimes import GRADE, SiteRegime
 from airassim.core.sites import Sites
 from airassim.core.steps import to_epoch
 from airassim.numerics import missing
+from airassim.numerics.density import sample
 from airassim.numerics.empirical import Curve
 from airassim.numerics.pairs import Pairs
 from airassim.numerics.series import Neighbourhoods
@@ -28,6 +29,8 @@ LEAST_DAYS = 14
 PAIRS_IN_A_CLASS = 5
 """Each rests on a whole series, so fewer will do than for a single step."""
 _LEAST_STATIONS = 7
+_SAMPLE = 1000
+"""Of a dense network. Every hour of the day is learnt anew each day, while new steps wait."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,8 @@ def learn(
 
     hours = {}
     for slot in range(history.step.per_day):
-        chosen = np.flatnonzero(ambient & (np.isfinite(days[:, slot]).sum(axis=0) >= LEAST_DAYS))
+        usable = np.flatnonzero(ambient & (np.isfinite(days[:, slot]).sum(axis=0) >= LEAST_DAYS))
+        chosen = usable[sample(len(usable), _SAMPLE)]
         if len(chosen) < _LEAST_STATIONS:
             continue
         raw, xyz_km = days[:, slot, chosen], stations.xyz_km[chosen]
@@ -84,7 +88,8 @@ def learn(
             whole = missing.mean((raw - missing.mean(raw.ravel(), 0)).ravel() ** 2, 0)
             factor = max(float(whole / (curve.variance + noise.mean())), 1.0)
             pooled = Hour(chosen.tolist(), noise.tolist(), factor, curve, [], [], [], [])
-            hours[slot] = structure.refine(pooled, climate, shape)
+            refined = structure.refine(pooled, climate, shape)
+            hours[slot] = replace(refined, passed_over=len(usable) - len(chosen))
     for_cells = [to_epoch(time) for time in climate_times(times, background)]
     return FlemmingFit(stations=fit.stations, hours=hours, climate_times=for_cells)
 

@@ -89,10 +89,10 @@ class Assignment:
         self.owner = np.full(len(cells.mean), -1)
         """For each cell the key of its area, or -1."""
 
-    def add(self, key: int, area: Area) -> Integers:
-        """Gives all of the area's cells."""
+    def add(self, key: int, area: Area) -> Booleans:
+        """Gives the whole area."""
         mean, xyz_km = self._cells.mean, self._cells.grid.cells.xyz_km
-        cells = np.flatnonzero(area.within(self._cells))
+        cells = np.flatnonzero(inside := area.within(self._cells))
         mismatch = (
             np.abs(GRADE[self._cells.regime[cells]] - GRADE[area.regime])
             + np.abs(mean[cells] - mean[area.cell]) / area.tolerance
@@ -100,4 +100,4 @@ class Assignment:
         )
         better = mismatch < self._best[cells]
         self._best[cells[better]], self.owner[cells[better]] = mismatch[better], key
-        return cells
+        return inside

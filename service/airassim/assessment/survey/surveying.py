@@ -34,13 +34,14 @@ from airassim.assessment.survey.findings import (
 from airassim.assessment.survey.mean_map import MeanMap, mean_map
 from airassim.assessment.survey.worth import worth
 from airassim.assessment.zones.zone import Zone
-from airassim.core.arrays import Floats, Integers
+from airassim.core.arrays import Floats
 from airassim.core.grid import Field, FieldMean, Grid
 from airassim.core.periods import CAPTURE
 from airassim.core.record import Record
 from airassim.core.regimes import SiteRegime
 from airassim.core.steps import DAY, Step
 from airassim.numerics import missing
+from airassim.numerics.density import DENSE, is_dense
 from airassim.numerics.series import NEIGHBOURHOOD_KM
 
 YEAR = 365 * DAY
@@ -58,11 +59,12 @@ class Inputs:
     landscape: Landscape
     rule: Rule
     zones: Sequence[Zone]
+    remarks: Sequence[str] = ()
 
 
 class Surveying:
     def __init__(self, inputs: Inputs) -> None:
-        self._inputs, record, end = inputs, inputs.record, inputs.end
+        record, end = inputs.record, inputs.end
         # A station that has moved has a column for each of its places, and the last one holds.
         record = record.at(~pd.Index(record.stations.ids).duplicated(keep="last"))
         observed = list(compress(record.times, np.asarray(np.isfinite(record.values).any(axis=1))))
@@ -74,6 +76,7 @@ class Surveying:
         )
         self._regimes = classify(year)
         self._year = replace(year, stations=self._regimes.complete(year.stations))
+        self._inputs = replace(inputs, record=self._year)  # which lets the longer record go
 
         days = (np.isfinite(year.by_day()).mean(axis=1) >= 0.5).sum(axis=0)
         old = np.isfinite(record.values[[time < end - YEAR + DAY for time in record.times]]).any(0)
@@ -96,6 +99,7 @@ class Surveying:
         overall = caveats(int(days.max(initial=0)), bool(whole.any()))
         zones = [zone.id for zone in inputs.zones]
         self._findings = Findings(start=start, end=end, zones=zones, stations=stations, **overall)
+        self._findings.remarks += inputs.remarks
 
     def run(self) -> Generator[None, None, Survey]:
         inputs, year = self._inputs, self._year
@@ -119,13 +123,15 @@ class Surveying:
                 "Without a regime raster, towns that have no station pass for open country, "
                 "and rural areas come out too large."
             )
-        record = year.at(self._enough)
-        yield from self._add_errors(record, at_stations[:, self._enough], model is not None)
+        record, at_stations = year.at(self._enough), at_stations[:, self._enough]
+        increments = np.subtract(record.values, at_stations, out=at_stations)
+        yield from self._add_errors(record, increments, model is not None)
+        del at_stations, increments
         if means := mean_map(record, model, inputs.grid, inputs.landscape):
             self._add_objective(record, means)
             cells = yield from self._with_areas(record, means, cells)
             yield
-            self._add_worth(cells.mean, inputs.background if model else None)
+            yield from self._add_worth(cells.mean, inputs.background if model else None)
         return Survey(self._findings, cells)
 
     def _model(self) -> Generator[None, None, tuple[Floats, Field | None]]:
@@ -142,9 +148,8 @@ class Surveying:
         return at_stations, mean.field if enough else None
 
     def _add_errors(
-        self, record: Record, model: Floats, usable: bool
+        self, record: Record, increments: Floats, usable: bool
     ) -> Generator[None, None, None]:
-        increments = record.values - model
         errors = yield from observation_errors(
             replace(record, values=increments) if usable else record,
             self._regimes.regime[self._enough],
@@ -187,6 +192,7 @@ class Surveying:
         mean, grid, stations = means.cells.astype(np.float32), cells.grid, record.stations
         assignment, zones = Assignment(replace(cells, mean=mean)), self._findings.zones
         keys = np.flatnonzero(self._enough).tolist()
+        sizes: dict[Area, float] = {}
         for i, row in enumerate(self._rows):
             if not i % _STATIONS_AT_ONCE:
                 yield
@@ -200,31 +206,41 @@ class Surveying:
             else:
                 row.area_kind, row.map_mean = "cells", mean[cell]
                 row.tolerance = self._inputs.rule.tolerance(record.species, float(mean[cell]))
-                row.area_km2 = self._km2(row, assignment.add(keys[i], Area.of(row, grid, zones)))
+                # Like stations in one cell have one area, and the first is assigned it.
+                if (area := Area.of(row, grid, zones)) not in sizes:
+                    zone, inside = self._inputs.zones[area.zone], assignment.add(keys[i], area)
+                    sizes[area] = float(zone.cell_km2[inside[zone.cells]].sum())
+                row.area_km2 = sizes[area]
                 if row.regime == SiteRegime.MOUNTAIN.label and not self._inputs.landscape.elevation:
                     row.notes.append("Without an elevation file, its area lacks other mountains.")
-        for key, row in zip(keys, self._rows, strict=True):
-            if row.area_kind == "cells":
-                row.assigned_area_km2 = self._km2(row, np.flatnonzero(assignment.owner == key))
+        for zone in self._inputs.zones:
+            km2 = np.bincount(assignment.owner[zone.cells] + 1, zone.cell_km2, keys[-1] + 2)[1:]
+            for key, row in zip(keys, self._rows, strict=True):
+                if row.area_kind == "cells" and row.zone == zone.id:
+                    row.assigned_area_km2 = km2[key]
         return replace(cells, mean=mean, assigned=assignment.owner)
 
-    def _km2(self, row: Representativeness, cells: Integers) -> float:
-        """Of these cells, within the station's zone."""
-        zone = next(zone for zone in self._inputs.zones if zone.id == row.zone)
-        return float(zone.cell_km2[np.isin(zone.cells, cells)].sum())
-
-    def _add_worth(self, mean: Floats, background: GridBackground | None) -> None:
+    def _add_worth(
+        self, mean: Floats, background: GridBackground | None
+    ) -> Generator[None, None, None]:
         inputs, findings, year = self._inputs, self._findings, self._year
         recent = year.between(year.end - WINDOW[year.step], year.end)
         if background:
             recent.values[[not background.has(time) for time in recent.times]] = np.nan
-        fit = learn(recent.reporting(), background)
+        recent = recent.reporting()
+        if is_dense(len(recent.stations)):
+            findings.remarks.append(
+                f"With {DENSE}, no station's influence and no new sites are worked out."
+            )
+            return
+        fit = learn(recent, background)
         if not fit.stations:
             findings.remarks.append(
                 "No station has reported in the last weeks, so none has any influence."
             )
             return
-        found = worth(
+        yield
+        found = yield from worth(
             fit, year.species, inputs.grid, inputs.landscape.complete(inputs.grid.cells), mean
         )
         findings.map_error, findings.new_sites = found.map_error, found.new_sites

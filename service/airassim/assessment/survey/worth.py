@@ -3,6 +3,7 @@
 Both follow from the covariance that method `regime` fits to the last weeks.
 """
 
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,7 +31,9 @@ class Worth:
     new_sites: list[NewSite]
 
 
-def worth(fit: RegimeFit, species: Species, grid: Grid, cells: Sites, mean: Floats) -> Worth:
+def worth(
+    fit: RegimeFit, species: Species, grid: Grid, cells: Sites, mean: Floats
+) -> Generator[None, None, Worth]:
     """`cells` are the grid's with what the rasters say, and `mean` the map in them."""
     lattice = _lattice(np.arange(len(cells)).reshape(grid.shape), _MOST_TARGETS)
     candidates = _lattice(np.arange(lattice.size).reshape(lattice.shape), _MOST_CANDIDATES).ravel()
@@ -45,16 +48,19 @@ def worth(fit: RegimeFit, species: Species, grid: Grid, cells: Sites, mean: Floa
         solution = Solution(of.covariance, stations[used], np.zeros(len(noise)), noise)
         return Layer(solution, np.flatnonzero(used), share, of.covariance.site_noise(targets))
 
-    every = np.ones(len(stations), bool)
-    layers = [layer(block, every, fit.noise_factors, 1 / len(fit.blocks)) for block in fit.blocks]
-    if fit.climate:
-        has_one = np.asarray(np.isfinite(fit.climates).any(axis=1))
-        layers.append(layer(fit.climate, has_one, 1.0, 1.0))
+    def layers() -> Iterator[Layer[Places]]:
+        for block in fit.blocks:
+            yield layer(block, np.ones(len(stations), bool), fit.noise_factors, 1 / len(fit.blocks))
+        if fit.climate:
+            yield layer(fit.climate, np.asarray(np.isfinite(fit.climates).any(axis=1)), 1.0, 1.0)
 
-    chosen, variances = best_additions(layers, targets, weights, candidates, NEW_SITES)
-    errors = np.sqrt(variances)
+    chosen, variances = best_additions(layers(), targets, weights, candidates, NEW_SITES)
+    errors, added = np.sqrt(variances), np.zeros(len(stations))
+    for each in layers():
+        yield
+        added += variance_added_without([each], targets, weights, len(stations))
     return Worth(
-        np.sqrt(variance_added_without(layers, targets, weights, len(stations))),
+        np.sqrt(added),
         float(errors[0]),
         [
             NewSite(
