@@ -58,6 +58,7 @@ _TEMPLATES.filters |= {
     "percent": lambda share: cells.number(share, ".1%" if share and 0.8 < share < 1 else ".0%"),
     "mqi90": cells.indicator_cell,
     "set_name": lambda name: _SET_NAMES.get(name, name),
+    "by_place": lambda result: (result, {own.place: own for own in result.stations}),
     "embedded": lambda png: f"data:image/png;base64,{b64encode(png).decode()}",
 }
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.markers import MarkerStyle
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
@@ -63,12 +64,11 @@ def _paint(axes: Axes, grid: Grid, panel: Panel) -> QuadMesh:
     norm = BoundaryNorm(np.arange(count + 1) - 0.5, count)
     mesh = axes.pcolormesh(x, y, classes, cmap=colours, norm=norm)
     size = float(np.clip(900 / max(len(panel.dots), 1), 9, 32))
-    for dot in sorted(panel.dots, key=lambda dot: (dot.exceeds, np.nan_to_num(dot.value))):
-        fill = "white" if np.isnan(dot.value) else scale.colours[scale.classes(np.array(dot.value))]
-        at, marker = (dot.station.lon, dot.station.lat), _MARKERS.get(dot.station.type or "", "o")
-        if dot.exceeds:
-            axes.scatter(*at, 4.5 * size, c="white", edgecolors="#c00", linewidths=1.5, zorder=3)
-        axes.scatter(*at, size, c=fill, marker=marker, edgecolors="black", linewidths=0.6, zorder=3)
+    dots = sorted(panel.dots, key=lambda dot: np.nan_to_num(dot.value))
+    exceeding = [dot for dot in dots if dot.exceeds]
+    _mark(axes, [dot for dot in dots if not dot.exceeds], size, scale)
+    axes.scatter(*_places(exceeding), 4.5 * size, c="white", edgecolors="#c00", lw=1.5, zorder=3)
+    _mark(axes, exceeding, size, scale)
     axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
     axes.set_title(panel.title, fontsize=9.5, wrap=True)
     axes.tick_params(labelsize=7)
@@ -81,3 +81,17 @@ def _paint(axes: Axes, grid: Grid, panel: Panel) -> QuadMesh:
     bar.minorticks_off()
     bar.set_label(panel.unit, fontsize=8)
     return mesh
+
+
+def _mark(axes: Axes, dots: Sequence[Dot], size: float, scale: Scale) -> None:
+    """As one collection, since thousands of separate ones take minutes."""
+    values = np.array([dot.value for dot in dots], float)
+    fills = np.where(np.isnan(values), "white", np.array(scale.colours)[scale.classes(values)])
+    styles = (MarkerStyle(_MARKERS.get(dot.station.type or "", "o")) for dot in dots)
+    marks = axes.scatter(*_places(dots), size, edgecolors="black", linewidths=0.6, zorder=3)
+    marks.set_facecolor(fills.tolist())
+    marks.set_paths([style.get_path().transformed(style.get_transform()) for style in styles])
+
+
+def _places(dots: Sequence[Dot]) -> tuple[list[float], list[float]]:
+    return [dot.station.lon for dot in dots], [dot.station.lat for dot in dots]
