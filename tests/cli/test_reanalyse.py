@@ -233,7 +233,7 @@ def test_bad_input_is_refused_before_anything_is_begun(project, airassim, monkey
         "--domain lnd": "--domain: unknown domain 'lnd'; did you mean 'land'?",
         "--species O3": "--species: the domain has no O3",
         "--dask tcp://me:sesame@127.0.0.1:1": "--dask: is not a scheduler's address",
-        "--dask tcp://127.0.0.1:1": "pip install 'airassim[dask]'",
+        "--dask tcp://127.0.0.1:1": "pip install '.[dask]'",
     }.items():
         status, printed = airassim(*line, *options.split())
         assert (status, cause in printed, "sesame" in printed) == (2, True, False), printed

@@ -98,7 +98,7 @@ def test_grib_of_two_models_or_without_the_extra(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="has no2 of several models"):
         read(path)
     monkeypatch.setitem(sys.modules, "eccodes", None)
-    with pytest.raises(InputError, match=r"model: is GRIB, which needs .*airassim\[grib\]"):
+    with pytest.raises(InputError, match=r"model: is GRIB, which needs .*\[grib\]"):
         read(path)
 
 

@@ -118,7 +118,8 @@ def _library() -> Iterator[Any]:
         import eccodes
     except (ImportError, RuntimeError):
         raise InputError(
-            "is GRIB, which needs the extra: pip install 'airassim[grib]'; or ask for NetCDF"
+            "is GRIB, which needs the extra: pip install '.[grib]' in airassim's folder; "
+            "or ask for NetCDF"
         ) from None
     try:
         yield eccodes
