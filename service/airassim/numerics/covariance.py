@@ -29,6 +29,9 @@ class Covariance(Protocol[P_contra]):
     ) -> Floats:
         """`weights @ between(stations, points)`, for any number of both."""
 
+    def kinds(self, points: P_contra) -> Floats:
+        """How far each is of each kind that C tells apart, from 0 to 1, as (len(points), kinds)."""
+
     def variance(self, points: P_contra) -> Floats:
         """C of each point with itself."""
 

@@ -131,6 +131,9 @@ class CurveCovariance:
         lengths = float(self.lengths_km[r]), float(self.lengths_km[s])
         return float(self.sills[r, s]) * between_lengths(self.kernel, stretched_km, *lengths)
 
+    def kinds(self, points: Spots) -> Floats:
+        return np.eye(len(self.lengths_km))[points.regime]
+
     def variance(self, points: Spots) -> Floats:
         local = points.amplitude**2 * self.sills.diagonal()[points.regime]
         if points.size_km.any():

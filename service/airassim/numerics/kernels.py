@@ -107,6 +107,9 @@ class Homogeneous:
         rough_km = self.length_km * (self.kernel is spherical)
         return kernel_sums(self._correlation, *given, rough_km=rough_km)[:, 0]
 
+    def kinds(self, points: Sites) -> Floats:
+        return np.zeros((len(points), 0))
+
     def variance(self, points: Sites) -> Floats:
         return np.full(len(points), self.sd**2)
 

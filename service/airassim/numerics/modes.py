@@ -166,6 +166,9 @@ class Remainder:
             )
         return total
 
+    def kinds(self, points: Events) -> Floats:
+        return self.covariance.kinds(points.places)
+
     def variance(self, points: Events) -> Floats:
         trend = (_local_trend(self.covariance, points.places) ** 2).sum(axis=1)
         modes = column_squares(points.loadings[:, 1:].T)

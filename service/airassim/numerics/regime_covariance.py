@@ -97,6 +97,9 @@ class RegimeCovariance:
         result += short
         return result
 
+    def kinds(self, points: Places) -> Floats:
+        return np.hstack([points.altitude.weights, points.urbanity.weights])
+
     def variance(self, points: Places) -> Floats:
         """Includes the trend's share of what is not known about the site."""
         of_urbanity, of_altitude = self._variance_of_unknown(points)

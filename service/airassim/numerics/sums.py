@@ -21,7 +21,7 @@ Kernel = Callable[[Floats, Floats, DTypeLike], Floats]
 """Between two sets of positions on the Earth: symmetric, and greatest where they coincide."""
 
 _PAIRS_WORTH_NODES, _TARGETS_WORTH_NODES = 2**23, 300
-_ROUNDING_OF_SINGLE = 1.5e-7
+_ROUNDING_OF_SINGLE = 4.5e-7
 
 
 class _Lattice:

@@ -15,7 +15,7 @@ from airassim.numerics.variance import Variance
 
 _FEW = 64
 """Up to this many sites, nothing is gained by any approximation, or by single precision."""
-_TOLERANCE = 3e-5
+_TOLERANCE = 4e-5
 """Of the mean, in prior standard deviations."""
 _MOST_ITERATIONS = 100
 

@@ -30,7 +30,8 @@ EXACT_UP_TO = 600
 _TILE, _SMALLEST_TILE = 5000, 128
 _MARGIN, _FEWEST_NEAR = 0.25, 32
 """Around a tile, in half sides."""
-_FURTHER, _PATTERNS, _CHECKS = 80, 40, 13
+_FURTHER, _PATTERNS, _CHECKS = 72, 40, 10
+_RARE = 0.05
 _NEGLIGIBLE, _UNUSUAL = 1e-6, 1e-4
 """Shares of the variance left: in a pattern that is dropped, and at a point that follows none."""
 _SD_TOLERANCE = 0.002
@@ -110,13 +111,9 @@ class Variance(Generic[P]):
         self, points: P, patch: Patch, near: Integers, rest: Integers
     ) -> Floats | None:
         """None if it fails the check."""
-        drawn = np.random.default_rng(0).choice(len(points), _FURTHER + _CHECKS, replace=False)
-        sample = np.unique(np.r_[drawn[_CHECKS + 8 :], patch.outermost(8)])
-        seen = self._between(self.stations, points[sample])[rest]
-        chosen = np.r_[near, rest[_most_independent(seen)]]
-        stations = self.stations[chosen]
-        local = Cholesky(among(self.covariance, stations, self.noise[chosen]), overwrite=True)
-        whitener = local.whitener()
+        sample, checks = _samples(self.covariance.kinds(points), patch)
+        chosen = np.r_[near, rest[self._most_telling(points[sample], near, rest)]]
+        stations, whitener = self.stations[chosen], self._whitener_of(chosen)
         whitened = whitener.astype(self.dtype) @ self._between(stations, points)
         trend = (whitener @ self.covariance.trend(stations)).T.astype(self.dtype)
         explained, of_trend = column_squares(whitened), trend @ whitened
@@ -126,7 +123,7 @@ class Variance(Generic[P]):
         patterns *= np.sqrt(left).astype(self.dtype)
         probes = _most_independent(patterns.T)
         added = column_squares(patterns) / left
-        checks = np.r_[drawn[:_CHECKS], added.argmax(), missed.argmax(), left.argmin()]
+        checks = np.r_[checks, added.argmax(), missed.argmax(), left.argmin()]
         exact, exact_trend = self._by_all(points[np.r_[probes, checks]])
         count = len(probes)
         to_probes = np.linalg.inv(patterns[:, probes].astype(float)).astype(self.dtype) @ patterns
@@ -143,6 +140,31 @@ class Variance(Generic[P]):
             return None
         result[unusual] = self._exactly(points[unusual])
         return result
+
+    def _whitener_of(self, chosen: Integers) -> Floats:
+        matrix = among(self.covariance, self.stations[chosen], self.noise[chosen])
+        return Cholesky(matrix, overwrite=True).whitener()
+
+    def _most_telling(self, sample: P, near: Integers, rest: Integers) -> Integers:
+        """Of the rest, those that together have most to add to the near ones, at the sample."""
+        c, whitener = self._between(self.stations, sample), self._whitener_of(near)
+        weights = (whitener.T @ (whitener @ c[near])).astype(self.dtype)
+        c -= self._between(self.stations, self.stations[near]) @ weights
+        return _most_independent(c[rest])
+
+
+def _samples(kinds: Floats, patch: Patch) -> tuple[Integers, Integers]:
+    """Points to choose stations by, and others to check by.
+
+    A lone summit may lean on summits far away, so every rare kind is in both.
+    """
+    order = np.random.default_rng(0).permutation(len(kinds))
+    is_of = kinds.T > 0.4
+    rare = [order[own[order]] for own in is_of[is_of.mean(axis=1) < _RARE]]
+    for_choice = np.concatenate([patch.outermost(8), *(own[-3:] for own in rare)])
+    more = order[_CHECKS : _CHECKS + _FURTHER - 8]
+    checks = np.concatenate([order[:_CHECKS], *(own[:1] for own in rare)])
+    return np.unique(np.r_[for_choice, more]), checks
 
 
 def _patterns(rows: Floats) -> tuple[Floats, Floats]:

@@ -31,7 +31,9 @@ def check(address: str) -> None:
     try:
         import distributed  # noqa: F401
     except ImportError:
-        raise InputError("needs the extra dask: pip install '.[dask]' in airassim's folder") from None
+        raise InputError(
+            "needs the extra dask: pip install '.[dask]' in airassim's folder"
+        ) from None
 
 
 @contextmanager
