@@ -128,8 +128,8 @@ def scaling():
         ("fixed", 0, FIXED),
         ("kalman", hour.FIRST, ("--method", "kalman", *first)),
     ):
-        runs = (analyse(Air(COUNTRY, history + hours), *options) for hours in (72, 720))
-        tenfold(f"72 hours to 720, analyse --method {label}", *runs, memory=True)
+        runs = (analyse(Air(COUNTRY, history + hours), *options) for hours in (48, 480))
+        tenfold(f"48 hours to 480, analyse --method {label}", *runs, memory=True)
     found = reanalysis.measure()
     runs = [(found[run]["seconds"], found[run]["peak_mb"]) for run in ("short", "long")]
     tenfold("two weeks to twenty, reanalyse", *runs, memory=True)
@@ -139,11 +139,10 @@ def dense():
     print(f"{DENSE}. Their matrix alone would take {8 * DENSE.count**2 / 1e6:,.0f} MB")
     mean, sd = show(OURS[0], DENSE)
     verdict("within 1e-4 σb and 0.01 σb of exact OI", mean < 1e-4 and sd < 0.01)
-    with TemporaryDirectory() as name:
-        alone(hour.prepare, DENSE, Path(name), 2)
-        spent, peak = alone(hour.measure, Path(name), 2)
-    first, second = spent["analysis"]
-    print(f"  the worker's hour: {second:.0f} s, {first:.0f} s with the refit, {peak:.0f} MB")
+    time, peak = analyse(Air(DENSE, 1))
+    print(
+        f"  analyse on one hour, with the default method and its fit: {time:.0f} s, {peak:.0f} MB"
+    )
 
 
 PARTS = {

@@ -19,16 +19,16 @@ from airassim.store.track import Track
 from benchmarks.problems import Air
 from tests.support import Project, hour
 
-FIRST = 29 * 24
+FIRST, HOURS = 29 * 24, 24
 TRACK = Track("land", "NO2")
 
 
-def prepare(size, folder, hours=24):
+def prepare(size, folder):
     """Up to the hour before the day, which spins the filter up."""
     with Project(folder) as project:
         start = f'start = "{format_time(hour(FIRST - 1))}"'
         project.configure(start, bounds=size.bounds, resolution=size.resolution)
-        files = Air(size, FIRST + hours).write(folder)
+        files = Air(size, FIRST + HOURS).write(folder)
         given = files["stations"], [files["observations"]], [files["background"]]
         ingest_files(project.service, *given, "land")
         for file in files.values():
@@ -38,14 +38,14 @@ def prepare(size, folder, hours=24):
             connection.execute(tables.pending.delete())
 
 
-def measure(folder, hours=24):
+def measure(folder):
     """Seconds for each hour, by the kind of work. The first hour's include the day's refit."""
     structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
     startup.before_imports("worker")
     startup.after_imports()
     service, spent = Service.open(folder / "airassim.toml"), defaultdict(list)
     worker, timer = Worker(service), time.perf_counter
-    for number in range(FIRST - 1, FIRST + hours):
+    for number in range(FIRST - 1, FIRST + HOURS):
         with service.database.writing() as connection:
             pending.mark(connection, TRACK, [hour(number)])
         last = timer()
@@ -54,5 +54,5 @@ def measure(folder, hours=24):
             if number >= FIRST or done.kind == "survey":
                 spent[done.kind].append(timer() - last)
             last = timer()
-    assert len(spent["analysis"]) == hours, spent
+    assert len(spent["analysis"]) == HOURS, spent
     return dict(spent)

@@ -283,3 +283,23 @@ def test_a_large_networks_quick_variance_is_close_to_the_exact_one(monkeypatch):
     exact = outcome.estimate(cells)
     assert quick.value == pytest.approx(exact.value, rel=1e-5)
     assert 0 < np.abs(quick.sd / exact.sd - 1).max() < 0.01
+
+
+def test_a_dense_network_is_filtered_nearly_as_with_exact_factors(monkeypatch):
+    network = lasting(300, 3, gaps=0.03)
+    network.readings[2, 7] += 300
+
+    def last_hour():
+        outcome = network.analyser(Kalman(), background=False).analyse(hour(2))
+        return outcome.estimate(GRID.cells), outcome.stations
+
+    exact, stations = last_hour()
+    for module in ("factors", "system"):
+        monkeypatch.setattr(f"airassim.numerics.{module}.EXACT_UP_TO", 100)
+    monkeypatch.setattr("airassim.numerics.factors._GROUP", 150)
+    found, withheld = last_hour()
+    assert 0 < (np.abs(found.value - exact.value) / exact.sd).max() < 0.02
+    assert found.sd == pytest.approx(exact.sd, rel=0.01)
+    assert withheld.flag.tolist() == stations.flag.tolist()
+    assert withheld.flag.any()
+    assert (np.abs(withheld.value - stations.value) / stations.sd).max() < 0.2

@@ -231,7 +231,7 @@ def test_only_the_same_problem_reuses_a_factor_and_variances(monkeypatch):
         fresh, solution = Solution(**given).at(cells), Solution(**given, recurs=True)
         made.clear()
         result = solution.at(cells)
-        assert (result.mean == fresh.mean).all()
+        assert result.mean == pytest.approx(fresh.mean, abs=1e-5)
         assert (result.variance == fresh.variance).all()
         return solution.system is first.system, bool(made)
 

@@ -53,7 +53,8 @@ class Record:
         values, row = np.full((sum(len(part.values) for part in parts), len(stations)), np.nan), 0
         for part in parts:
             rows = slice(row, row := row + len(part.values))
-            values[rows, part.stations.index_in(stations.keys())] = part.values
+            # A station that moves away and back has two columns for one place.
+            np.fmax.at(values[rows].T, part.stations.index_in(stations.keys()), part.values.T)
         return replace(parts[0], stations=stations, values=values)
 
     @property

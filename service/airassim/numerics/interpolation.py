@@ -115,10 +115,10 @@ class Solution(Generic[P]):
         return self.system.solve(np.ones(len(self.stations))) / self.system.diagonal
 
     def mean(self, points: P) -> Floats:
-        of_trend = (
-            self.covariance.trend(points) @ self.coefficients if self.coefficients.any() else 0
-        )
-        return self.system.summed(self.weights, points) + of_trend
+        return self.system.summed(self.weights, points) + self._of_trend(points)
+
+    def _of_trend(self, points: P) -> Floats | float:
+        return self.covariance.trend(points) @ self.coefficients if self._fit_trend else 0.0
 
     def variance(self, points: P) -> Floats:
         if not self._recurs:
@@ -130,4 +130,7 @@ class Solution(Generic[P]):
 
     def at(self, points: P) -> Normal:
         """The field at any number of points."""
-        return Normal(self.mean(points), self.variance(points))
+        if self._recurs:
+            return Normal(self.mean(points), self.variance(points))
+        sums, variance = self.system.summed_with_variance(self.weights, points)
+        return Normal(sums + self._of_trend(points), variance)

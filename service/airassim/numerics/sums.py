@@ -77,6 +77,11 @@ def kernel_sums(
     return sums
 
 
+def precision_for(terms: Floats, tolerance: float) -> type[np.floating[Any]]:
+    """Single, unless its rounding would show in a sum of terms up to these sizes."""
+    return np.float32 if _ROUNDING_OF_SINGLE * np.linalg.norm(terms) < tolerance else np.float64
+
+
 class _Summer:
     def __init__(
         self, kernel: Kernel, sources: Floats, strengths: Floats, tolerance: float, rough_km: float
@@ -89,9 +94,8 @@ class _Summer:
     def _precision(
         self, most: Floats | float, chosen: Chosen = slice(None)
     ) -> type[np.floating[Any]]:
-        """Single, unless its rounding would show where the sources' kernels reach these values."""
-        rounding = _ROUNDING_OF_SINGLE * np.linalg.norm(self._largest[chosen] * most)
-        return np.float32 if rounding < self._tolerance else np.float64
+        """For where the sources' kernels reach these values."""
+        return precision_for(self._largest[chosen] * most, self._tolerance)
 
     def at(self, targets: Floats, patch: Patch | None, columns: Chosen) -> Floats:
         """As (columns, targets)."""

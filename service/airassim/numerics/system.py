@@ -10,6 +10,7 @@ from airassim.core.arrays import Floats, Integers
 from airassim.numerics.cholesky import Cholesky, column_squares
 from airassim.numerics.covariance import Covariance, P
 from airassim.numerics.factors import EXACT_UP_TO, Factor, factorise
+from airassim.numerics.sums import precision_for
 from airassim.numerics.tiles import runs
 from airassim.numerics.variance import Variance
 
@@ -123,11 +124,23 @@ class System(Generic[P]):
         return self.covariance.summed(self.stations, weights, points, tolerance)
 
     def variance(self, points: P) -> Floats:
+        return self._variance_for(points).at(points)
+
+    def summed_with_variance(self, weights: Floats, points: P) -> tuple[Floats, Floats]:
+        """Both from the same covariances, where the variance needs all of those anyway."""
+        if len(points) > max(len(self.noise), _FEW):
+            variance = self._variance_for(points)
+            needed = precision_for(weights * self.prior_sd, _TOLERANCE)
+            if variance.is_exact and variance.dtype in (needed, np.float64):
+                return variance.with_sums(weights, points)
+        return self.summed(weights, points), self.variance(points)
+
+    def _variance_for(self, points: P) -> Variance[P]:
         # Single precision will do, unless its rounding would show in a tiny variance.
         single = len(points) > _FEW and self.prior_sd**2 < 3e4 * self.noise.min(initial=np.inf)
         parts = self.covariance, self.stations, self.noise, self.factor, self._trend_weights
         root = self._trend_root if self._fit_trend else None
-        return Variance(*parts, root, np.float32 if single else np.float64).at(points)
+        return Variance(*parts, root, np.float32 if single else np.float64)
 
 
 class _Doubting(System[P]):

@@ -27,6 +27,10 @@ _thread = threading.local()
 _blas = SimpleNamespace(lock=threading.Lock(), users=0)
 """The limit holds for the whole process, so the last thread to leave lifts it."""
 
+# Once glibc has seen a block this large freed, it keeps smaller ones for reuse. Until then it gives
+# each tile's temporaries back to the system, and a quarter of the time goes into page faults.
+np.empty(30 * 2**20, np.uint8)
+
 
 def compact_groups(positions: Floats, size: int) -> list[Integers]:
     """Indices in groups of at most `size`, by halving along the longest side again and again."""

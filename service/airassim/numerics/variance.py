@@ -23,7 +23,7 @@ from airassim.numerics.cholesky import Cholesky, column_squares
 from airassim.numerics.covariance import Covariance, P, among
 from airassim.numerics.factors import Factor
 from airassim.numerics.patch import Patch, Tiles, patches
-from airassim.numerics.tiles import IN_CACHE, on_all_cores, runs
+from airassim.numerics.tiles import IN_CACHE, TILE_OF_SITES, on_all_cores, runs
 
 EXACT_UP_TO = 600
 """With this many stations or fewer, the exact variance costs no more than the approximation."""
@@ -51,10 +51,32 @@ class Variance(Generic[P]):
     dtype: DTypeLike
 
     def at(self, points: P) -> Floats:
-        if len(self.stations) <= EXACT_UP_TO:
-            parts = on_all_cores(lambda part: self._exactly(points[part]), runs(len(points), 1024))
-            return np.concatenate([np.empty(0), *parts]).clip(0)
+        if self.is_exact:
+            return self._exactly(points)
         return np.maximum(self._in_tiles(points, patches(points.xyz_km, _TILE)), 0)
+
+    @property
+    def is_exact(self) -> bool:
+        return len(self.stations) <= EXACT_UP_TO
+
+    def with_sums(self, weights: Floats, points: P) -> tuple[Floats, Floats]:
+        """weights · c, which comes free with the exact variance, and that variance."""
+        (sums, variance), weights = np.empty((2, len(points))), weights.astype(self.dtype)
+
+        def evaluate(part: slice) -> None:
+            c = self._between(self.stations, own := points[part])
+            whitened, of_trend = self._by_all(c)
+            sums[part], variance[part] = (
+                weights @ c,
+                self._left(own, column_squares(whitened), of_trend),
+            )
+
+        size = np.clip(4 * IN_CACHE // (len(weights) + 1), _SMALLEST_TILE, TILE_OF_SITES)
+        on_all_cores(evaluate, runs(len(points), int(size)))
+        return sums, np.maximum(variance, 0)
+
+    def _exactly(self, points: P) -> Floats:
+        return self.with_sums(np.zeros(len(self.stations)), points)[1]
 
     def _in_tiles(self, points: P, tiles: Tiles) -> Floats:
         result = np.empty(len(points))
@@ -82,17 +104,9 @@ class Variance(Generic[P]):
                 result[:, part] = self.covariance.between(stations, points[part], self.dtype)
         return result
 
-    def _by_all(self, points: P) -> tuple[Floats, Floats]:
-        """The covariances with all stations whitened, and their part in the trend."""
-        c = self._between(self.stations, points)
+    def _by_all(self, c: Floats) -> tuple[Floats, Floats]:
+        """Covariances with all stations, whitened, and their part in the trend."""
         return self.factor.whiten(c), self.trend_weights.T.astype(self.dtype) @ c
-
-    def _exactly(self, points: P) -> Floats:
-        result = np.empty(len(points))
-        for part in runs(len(points), max(_SMALLEST_TILE, 4 * IN_CACHE // (len(self.noise) + 1))):
-            whitened, of_trend = self._by_all(points[part])
-            result[part] = self._left(points[part], column_squares(whitened), of_trend)
-        return result
 
     def _in_tile(self, points: P, patch: Patch | None) -> Floats:
         if len(points) <= _SMALLEST_TILE:
@@ -124,7 +138,9 @@ class Variance(Generic[P]):
         probes = _most_independent(patterns.T)
         added = column_squares(patterns) / left
         checks = np.r_[checks, added.argmax(), missed.argmax(), left.argmin()]
-        exact, exact_trend = self._by_all(points[np.r_[probes, checks]])
+        exact, exact_trend = self._by_all(
+            self._between(self.stations, points[np.r_[probes, checks]])
+        )
         count = len(probes)
         to_probes = np.linalg.inv(patterns[:, probes].astype(float)).astype(self.dtype) @ patterns
         beyond = _gram(exact[:, :count]) - _gram(whitened[:, probes])
