@@ -302,4 +302,7 @@ def test_a_dense_network_is_filtered_nearly_as_with_exact_factors(monkeypatch):
     assert found.sd == pytest.approx(exact.sd, rel=0.01)
     assert withheld.flag.tolist() == stations.flag.tolist()
     assert withheld.flag.any()
-    assert (np.abs(withheld.value - stations.value) / stations.sd).max() < 0.2
+    # Beside a doubted station, the say of the one left out shows.
+    moved = np.abs(withheld.value - stations.value) / stations.sd
+    assert moved.median() < 0.001
+    assert moved.max() < 0.3
