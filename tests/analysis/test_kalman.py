@@ -281,7 +281,7 @@ def test_a_large_networks_quick_variance_is_close_to_the_exact_one(monkeypatch):
     quick = outcome.estimate(cells)
     monkeypatch.setattr("airassim.numerics.variance.EXACT_UP_TO", 10**6)
     exact = outcome.estimate(cells)
-    assert quick.value == pytest.approx(exact.value, rel=1e-5)
+    assert (np.abs(quick.value - exact.value) / exact.sd).max() < 0.001
     assert 0 < np.abs(quick.sd / exact.sd - 1).max() < 0.01
 
 

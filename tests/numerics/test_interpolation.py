@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from airassim.core.bounds import Bounds
+from airassim.core.errors import InputError
 from airassim.core.grid import Grid
 from airassim.core.sites import Sites
 from airassim.numerics.factors import Compressed
@@ -241,3 +242,10 @@ def test_only_the_same_problem_reuses_a_factor_and_variances(monkeypatch):
     assert check(stations=clustered(30, random)) == (False, True)
     assert check(covariance=Homogeneous(KERNELS["gaussian"], 70, 2)) == (False, True)
     assert check(covariance=Homogeneous(KERNELS["soar"], 70, 2.001)) == (False, True)
+
+
+def test_a_dense_network_that_cannot_be_solved_is_refused(compressing, monkeypatch):
+    monkeypatch.setattr("airassim.numerics.system._MOST_ITERATIONS", 1)
+    random, covariance = np.random.default_rng(0), Homogeneous(KERNELS["gaussian"], 100, 1)
+    with pytest.raises(InputError, match="close to 400 readings; give a larger observation error"):
+        Solution(covariance, clustered(400, random), random.normal(size=400), np.full(400, 1e-10))

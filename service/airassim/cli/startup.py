@@ -7,7 +7,7 @@ import sys
 def before_imports(command: str) -> None:
     # By default, importing alone sets off three full collections.
     gc.set_threshold(4000)
-    if command != "reanalyse":
+    if command != "reanalyse" and "xarray" not in sys.modules:
         # Where Dask is installed, xarray imports it just to ask whether an array is one of its.
         sys.modules["dask"] = None  # type: ignore[assignment]
 

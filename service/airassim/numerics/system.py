@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from airassim.core.arrays import Floats, Integers
+from airassim.core.errors import InputError
 from airassim.numerics.cholesky import Cholesky, column_squares
 from airassim.numerics.covariance import Covariance, P
 from airassim.numerics.factors import EXACT_UP_TO, Factor, factorise
@@ -96,7 +97,10 @@ class System(Generic[P]):
             M=LinearOperator(shape, self.solve, dtype=float),
         )
         if failed:
-            raise np.linalg.LinAlgError("so dense a network needs a larger observation error")
+            raise InputError(
+                f"no map this smooth passes so close to {len(innovations):,} readings; "
+                "give a larger observation error, or a rougher kernel"
+            )
         return weights, weights @ trend
 
     def _coefficients(self, innovations: Floats) -> Floats:
