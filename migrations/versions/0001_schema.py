@@ -113,6 +113,13 @@ def _create_tables() -> None:
         sa.PrimaryKeyConstraint("domain", "species", "first"),
     )
     op.create_table(
+        "owed",
+        sa.Column("domain", sa.Text(), nullable=False),
+        sa.Column("species", sa.Text(), nullable=False),
+        sa.Column("time", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("domain", "species", "time"),
+    )
+    op.create_table(
         "stations",
         sa.Column("key", sa.Integer(), nullable=False),
         sa.Column("station_id", sa.Text(), nullable=False),

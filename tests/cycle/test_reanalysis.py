@@ -1,19 +1,22 @@
 """What a reanalysis publishes, and how it gets on with a worker and with data that arrive."""
 
+from datetime import UTC
 from threading import Thread
 
 import numpy as np
 import pytest
 
 from airassim.analysis.kalman import Kalman
+from airassim.assessment.statistics.period import Period
 from airassim.core.errors import InputError, UnavailableError
-from airassim.core.steps import Step
+from airassim.core.steps import Step, format_time
 from airassim.cycle import clock
 from airassim.cycle.claims import Claims
 from airassim.cycle.pulse import Pulse
 from airassim.cycle.reanalysis.passage import Passage
 from airassim.cycle.reanalysis.run import Reanalysis
 from airassim.cycle.reanalysis.stretches import cut
+from airassim.cycle.statistics import StoredDays
 from airassim.cycle.worker import Worker
 from airassim.store import pending, tables
 from tests.conftest import THOROUGH
@@ -202,6 +205,32 @@ def test_it_goes_on_unless_something_has_changed(project, expected, monkeypatch,
     assert bool(repeated) == bool(change)
     assert standing(project) == {h: expected[h] for h in range(MONDAY, END)}
     assert project.rows("SELECT * FROM reanalyses") == project.rows("SELECT * FROM stretches") == []
+
+
+def stored_days(project, at):
+    day = hour(at).date()
+    return StoredDays.choose(project.service, TRACK, Period(day, day, UTC, Step.HOURLY))
+
+
+@on_sqlite
+def test_what_a_run_that_was_given_up_left_undone_stays_owed(project, monkeypatch, airassim):
+    def owed():
+        lines = airassim("status", "--config", project.config)[1].splitlines()
+        return [line.split()[-3::2] for line in lines if "airassim reanalyse" in line]
+
+    before_publishing(monkeypatch, 74, interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        again(small(project))
+    again(project, 69, 70)
+    spans = [[format_time(hour(h)) for h in span] for span in [(68, 69), (70, 72), (74, END)]]
+    assert owed() == spans
+    assert "a reanalysis has not finished" in stored_days(project, 69).not_current(hour(END))
+
+    project.configure(f"start = {spans[2][0]}\nsettings = {{modes = 4}}", resolution=0.5)
+    assert owed() == spans[2:]
+    assert "reanalysis" not in stored_days(project, 69).not_current(hour(END))
+    again(project, 74)
+    assert owed() == []
 
 
 @on_sqlite

@@ -3,8 +3,12 @@
 from datetime import datetime
 
 from airassim.cli.console import columns, counted
+from airassim.core.steps import format_time
 from airassim.cycle.status import Status
 from airassim.store.reanalyses import Unfinished
+from airassim.store.track import Track
+
+_SPANS_SHOWN = 10
 
 
 def describe(database: str, status: Status) -> str:
@@ -25,6 +29,7 @@ def describe(database: str, status: Status) -> str:
     parts += [f"{t.track} fails with {t.error}" for t in status.tracks if t.error]
     parts += [f"The excluded station {name!r} is not known." for name in status.unknown_exclusions]
     parts += [_reanalysis(*each) for each in status.reanalyses]
+    parts += [_owed(track, spans) for track, spans in status.owed.items() if spans]
     return "\n\n".join(parts)
 
 
@@ -34,6 +39,18 @@ def _reanalysis(found: Unfinished, running: bool) -> str:
     if running:
         return f"{which} is running, and has done {far}."
     return f"{which} has stopped unfinished, after {far}. The same command goes on with it."
+
+
+def _owed(track: Track, spans: list[tuple[datetime, datetime]]) -> str:
+    """The last command takes in all the periods that are not shown."""
+    *first, last = spans[:_SPANS_SHOWN]
+    commands = (
+        f"\n  airassim reanalyse --domain {track.domain} --species {track.species} "
+        f"--from {format_time(start)} --to {format_time(end)}"
+        for start, end in (*first, (last[0], spans[-1][1]))
+    )
+    cause = f"A reanalysis of {track} was given up, so its maps are part old and part new."
+    return f"{cause} Still to do:{''.join(commands)}"
 
 
 def _sources(status: Status) -> str:

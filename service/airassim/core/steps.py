@@ -1,6 +1,7 @@
 """Time, which is always UTC and names the start of an averaging period."""
 
 import re
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 
@@ -44,6 +45,13 @@ class Step(StrEnum):
         """The steps that begin at or after `start` and before `end`."""
         first = -(-to_epoch(start) // self.seconds) * self.seconds
         return [from_epoch(time) for time in range(first, to_epoch(end), self.seconds)]
+
+    def spans(self, times: Iterable[datetime]) -> list[tuple[datetime, datetime]]:
+        """The start and the end of each unbroken run of the steps that hold these times."""
+        steps = set(map(self.floor, times))
+        starts = (time for time in steps if time - self.length not in steps)
+        ends = (time + self.length for time in steps if time + self.length not in steps)
+        return list(zip(sorted(starts), sorted(ends), strict=True))
 
 
 def parse_step(text: str) -> Step:

@@ -26,16 +26,16 @@ from airassim.core.estimate import Estimate
 from airassim.core.grid import Grid, Window
 from airassim.core.recent import Recent
 from airassim.core.species import SPECIES
+from airassim.cycle.reanalysis import debt
 from airassim.cycle.service import Service
 from airassim.numerics import missing
-from airassim.store import blobs, days, grids, pending, reanalyses, tile_blobs
+from airassim.store import blobs, days, grids, pending, tile_blobs
 from airassim.store.track import Track
 
 _WORKERS = min(os.cpu_count() or 1, 4)
 _RECENT: Recent[Estimate] = Recent(32)
 _MOST_DAYS = 0.75
 _UNWORKED = "the worker has yet to take in some of the data"
-_PART_OLD = "a reanalysis has not finished, so the period may be part old and part new"
 
 
 @dataclass(frozen=True)
@@ -71,13 +71,13 @@ class StoredDays:
             found = days.listing(connection, track, zone, period.first, period.last)
             unworked = days.stale_within(connection, track, zone, (start, period.end))
             unworked += pending.within(connection, track, start, period.end)
-            part_old = reanalyses.within(connection, track, period.step, start, period.end)
+            part_old = debt.part_old(service, connection, track, start, period.end)
             if not found:
                 cause = "; the worker has yet to work on them" if unworked else ""
                 raise NotFoundError(f"{track} has no statistics for {period}{cause}")
             grid = grids.load(connection, found[-1].grid)
         entries = [day for day in found if day.grid == found[-1].grid]
-        stale = dict.fromkeys(unworked, _UNWORKED) | dict.fromkeys(part_old, _PART_OLD)
+        stale = dict.fromkeys(unworked, _UNWORKED) | dict.fromkeys(part_old, debt.PART_OLD)
         return cls(service, track, period, entries, grid, stale)
 
     def only(self, entry: days.Day) -> Self:

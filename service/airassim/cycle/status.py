@@ -5,8 +5,10 @@ from datetime import datetime
 
 from airassim.cycle.claims import Claims
 from airassim.cycle.pulse import ROLES
+from airassim.cycle.reanalysis.debt import given_up
 from airassim.cycle.service import Service
 from airassim.store import heartbeats, reanalyses, sources, stations, summary
+from airassim.store.track import Track
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,8 @@ class Status:
     """Excluded ids that no station has, and so perhaps mistyped."""
     reanalyses: list[tuple[reanalyses.Unfinished, bool]]
     """Each with whether it is running."""
+    owed: dict[Track, list[tuple[datetime, datetime]]]
+    """The periods that reanalyses which were given up have left undone."""
 
 
 def read_status(service: Service, now: datetime) -> Status:
@@ -39,4 +43,5 @@ def read_status(service: Service, now: datetime) -> Status:
             {role: heartbeats.last(connection, role) for role in ROLES},
             sorted(set(excluded) - set(stations.own_ids(connection, excluded))),
             [(each, Claims(service, each.track).is_reanalysed()) for each in begun if each],
+            {t: d.step.spans(given_up(service, connection, t)) for t, d in service.tracks()},
         )

@@ -1,16 +1,16 @@
 """The reanalyses that have not finished, and how far each has come."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
 
-from sqlalchemy import delete, func, select
+from sqlalchemy import and_, delete, func, select
 
 from airassim.core.steps import Step, format_time, parse_time
 from airassim.store import analyses, blobs, tables
-from airassim.store.database import Connection, replacing
-from airassim.store.tables import reanalyses, seconds, stretches
+from airassim.store.database import Connection, replacing, upsert
+from airassim.store.tables import in_period, reanalyses, seconds, stretches
 from airassim.store.track import Track
 
 
@@ -68,6 +68,29 @@ def begin(
     )
     values = {"start": asked[0], "end": asked[1], "steps": steps, "run": run}
     connection.execute(replacing(connection, reanalyses, values), track._asdict() | values)
+
+
+def owe(connection: Connection, track: Track, times: Iterable[datetime]) -> None:
+    """This outlasts the run, so that giving it up does not hide what it left undone."""
+    if rows := [track._asdict() | {"time": time} for time in times]:
+        connection.execute(upsert(connection, tables.owed).on_conflict_do_nothing(), rows)
+
+
+def settle(
+    connection: Connection, track: Track, done: analyses.Period, but: Collection[datetime]
+) -> None:
+    time = tables.owed.c.time
+    rows = track.rows_of(tables.owed), *in_period(time, *done), time.not_in(but)
+    connection.execute(delete(tables.owed).where(*rows))
+
+
+def owed(connection: Connection, track: Track, within: analyses.Period) -> list[datetime]:
+    """Except in the unfinished run's own period."""
+    time = tables.owed.c.time
+    query = select(time).where(track.rows_of(tables.owed), *in_period(time, *within))
+    if asked := period(connection, track):
+        query = query.where(~and_(*in_period(time, *asked)))
+    return list(connection.scalars(query.order_by(time)))
 
 
 def finish(connection: Connection, track: Track) -> None:

@@ -234,6 +234,9 @@ stretches = Table(
     _required("fates", JSON),
 )
 
+# The steps that any reanalysis has set out to do, until one has done them.
+owed = Table("owed", metadata, _key("domain", Text), _key("species", Text), _key("time", Instant))
+
 
 def _map() -> list[Column[Any]]:
     return [

@@ -193,3 +193,5 @@ class Passage:
         results = reanalyses.results(connection, self._track, first, end)
         self.progress = Progress(first, end, self._made_of(end), results, fates)
         reanalyses.save(connection, self._track, self.progress)
+        failed = [time for time in batch if fates[time] is Fate.FAILED]
+        reanalyses.settle(connection, self._track, (batch[0], end), but=failed)

@@ -23,6 +23,7 @@ from airassim.cycle.service import Service
 from airassim.cycle.zones import adopt_zones
 from airassim.formats.grids.rasters import read_landscape
 from airassim.store import heartbeats, reanalyses, tracks
+from airassim.store.database import Connection
 from airassim.store.reanalyses import Fate
 from airassim.store.track import Track
 
@@ -71,10 +72,11 @@ class Reanalysis:
                     if (other := reanalyses.period(connection, track)) not in (None, self._asked):
                         self.notes.append(
                             f"the unfinished reanalysis of {track} {_span(*other)} is given up; "
-                            "what it published stands"
+                            "what it published stands, and `airassim status` names the steps left"
                         )
                     firsts, steps = [stretch.first for stretch in own], self._count(own)
                     reanalyses.begin(connection, track, self._asked, firsts, steps, self._job.run)
+                    reanalyses.owe(connection, track, self._undone(connection, own))
             yield
 
     def done(self) -> int:
@@ -124,6 +126,11 @@ class Reanalysis:
                 if report := ticket():
                     self._reports[stretch] = report
                     del out[stretch]
+
+    def _undone(self, connection: Connection, stretches: Iterable[Stretch]) -> Iterator[datetime]:
+        for stretch in stretches:
+            fates = reanalyses.progress(connection, stretch.track, stretch.first).fates
+            yield from (t for t in self._step.between(stretch.first, stretch.end) if t not in fates)
 
     def _count(self, stretches: Iterable[Stretch]) -> int:
         return sum((stretch.end - stretch.first) // self._step.length for stretch in stretches)
