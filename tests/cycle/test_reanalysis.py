@@ -1,5 +1,6 @@
 """What a reanalysis publishes, and how it gets on with a worker and with data that arrive."""
 
+from dataclasses import replace
 from datetime import UTC
 from threading import Thread
 
@@ -7,8 +8,10 @@ import numpy as np
 import pytest
 
 from airassim.analysis.kalman import Kalman
+from airassim.assessment.statistics.definition import Statistic
 from airassim.assessment.statistics.period import Period
 from airassim.core.errors import InputError, UnavailableError
+from airassim.core.species import SPECIES
 from airassim.core.steps import Step, format_time
 from airassim.cycle import clock
 from airassim.cycle.claims import Claims
@@ -16,6 +19,7 @@ from airassim.cycle.pulse import Pulse
 from airassim.cycle.reanalysis.passage import Passage
 from airassim.cycle.reanalysis.run import Reanalysis
 from airassim.cycle.reanalysis.stretches import cut
+from airassim.cycle.statistic_map import StatisticMap
 from airassim.cycle.statistics import StoredDays
 from airassim.cycle.worker import Worker
 from airassim.store import pending, tables
@@ -231,6 +235,41 @@ def test_what_a_run_that_was_given_up_left_undone_stays_owed(project, monkeypatc
     assert "reanalysis" not in stored_days(project, 69).not_current(hour(END))
     again(project, 74)
     assert owed() == []
+
+
+def planned(project, first, end):
+    return Reanalysis(project.service, "land", ["NO2"], hour(first), hour(end))
+
+
+@on_sqlite
+def test_steps_left_on_an_earlier_grid_are_named(project):
+    again(small(project), 73)
+    project.configure('rewind = "1h"\nsettings = {modes = 4}', resolution=1.0)
+    again(project, 73, 74)
+    span = f"the first at {format_time(hour(74))} and the last at {format_time(hour(75))}"
+    (note,) = planned(project, 73, 74).closing_notes()
+    assert f"on another grid than the configured one (2), {span}" in note
+    days = stored_days(project, 75)
+    mean = Statistic.parse("mean", SPECIES["NO2"], Step.HOURLY)
+    reason = StatisticMap(replace(days, stale={}), mean, hour(200)).lacking()
+    assert reason.endswith(f"missing (1); reanalyse those on an earlier grid of the domain, {span}")
+
+
+@on_sqlite
+def test_it_notes_earlier_marks_and_an_early_end_and_export_notes_it(project, airassim, tmp_path):
+    def export(end):
+        options = "--to", format_time(hour(end)), "--out", tmp_path / f"{end}.nc"
+        status, printed = airassim("export", *options, "--config", project.config)
+        assert status == 0, printed
+        return printed
+
+    again(small(project), FIRST, FIRST + 1)
+    with (reanalysis := planned(project, MONDAY, 500)).begun():
+        ending, marks = reanalysis.notes
+    assert ending.endswith(f"ends with its data, at {format_time(hour(END))}")
+    assert f"marked steps before the period (3), from {format_time(hour(69))}" in marks
+    assert "note: a reanalysis has not finished" in export(MONDAY + 1)
+    assert "reanalysis" not in export(MONDAY)
 
 
 @on_sqlite

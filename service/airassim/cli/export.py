@@ -33,6 +33,7 @@ def export(
     """Write the stored maps of a period as one NetCDF file."""
     from airassim.batch.output import check_file, write_pieces
     from airassim.cycle.extract import Extract
+    from airassim.cycle.reanalysis.debt import PART_OLD, part_old
     from airassim.store.products import ANALYSES, FORECASTS
     from airassim.store.track import Track
 
@@ -54,6 +55,10 @@ def export(
     product = FORECASTS if forecast else ANALYSES
     extract = Extract.choose(service, product, track, (first, last), box)
     stream, entries = extract.netcdf(), extract.entries
+    span = first or entries[0].time, last or entries[-1].time + settings.step.length
+    with service.database.reading() as connection:
+        if not forecast and part_old(service, connection, track, *span):
+            warn([f"{PART_OLD}; see `airassim status`"])
     write_pieces(out, stream.pieces(with_progress(extract.frames(), len(entries), "Exporting")))
     if gaps := extract.gaps((first, last)):
         shown = [f"{count:,} from {format_time(time)}" for time, count in gaps[:_GAPS_SHOWN]]

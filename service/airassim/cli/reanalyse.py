@@ -93,6 +93,7 @@ def _sum_up(reanalysis: "Reanalysis") -> None:
     say(columns([("domain", "species", *shown), *rows]))
     if Fate.LEFT in rare:
         warn(["a step is left alone if it waits for its stations, or if its history has expired"])
+    warn(reanalysis.closing_notes())
     times = defaultdict(list)
     for done in reanalysis.failures:
         times[done.track, done.kind.replace("analysis", "step"), done.error].append(done.time)

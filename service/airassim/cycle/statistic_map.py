@@ -73,7 +73,9 @@ class StatisticMap:
             return "the period has not ended"
         if cause := self.days.not_current(self.days.period.end):
             return cause
-        return None if enough[0] else f"it needs {rule}"
+        if enough[0]:
+            return None
+        return ", and ".join(filter(None, (f"it needs {rule}", self.days.other_grid)))
 
     @property
     def about(self) -> dict[str, Any]:

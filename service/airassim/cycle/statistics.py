@@ -29,7 +29,7 @@ from airassim.core.species import SPECIES
 from airassim.cycle.reanalysis import debt
 from airassim.cycle.service import Service
 from airassim.numerics import missing
-from airassim.store import blobs, days, grids, pending, tile_blobs
+from airassim.store import analyses, blobs, days, grids, pending, tile_blobs
 from airassim.store.track import Track
 
 _WORKERS = min(os.cpu_count() or 1, 4)
@@ -88,6 +88,22 @@ class StoredDays:
     def not_current(self, before: datetime) -> str:
         """Why steps before then are stale, if any are."""
         return ", and ".join(sorted({why for time, why in self.stale.items() if time < before}))
+
+    @cached_property
+    def other_grid(self) -> str:
+        """What to do if steps are left out for their grid, which looks like a lack of data."""
+        domain, period = self.service.config.domain(self.track.domain), self.period
+        with self.service.database.reading() as connection:
+            left_out, earlier = (
+                analyses.off_grid(connection, self.track, grid, (period.start, period.end))
+                for grid in (self.grid, Grid.covering(domain.bounds, domain.resolution))
+            )
+        if not (left_out and earlier):
+            return ""
+        return (
+            f"steps on another grid than the period's last count as missing ({left_out.steps:,}); "
+            f"reanalyse those on an earlier grid of the domain, {earlier.span}"
+        )
 
     @property
     def identity(self) -> str:

@@ -223,6 +223,30 @@ def listing(
     return [Published(*row) for row in found]
 
 
+class OffGrid(NamedTuple):
+    steps: int
+    first: datetime
+    last: datetime
+
+    @property
+    def span(self) -> str:
+        return f"the first at {format_time(self.first)} and the last at {format_time(self.last)}"
+
+
+def off_grid(
+    connection: Connection, track: Track, grid: Grid, period: Period = (None, None)
+) -> OffGrid | None:
+    """Those that stand on any other grid."""
+    a = analyses.c
+    query = select(a.grid, func.count(), func.min(a.time), func.max(a.time)).group_by(a.grid)
+    standing = track.rows_of(analyses), a.superseded.is_(None), *in_period(a.time, *period)
+    rows = connection.execute(query.where(*standing)).all()
+    if not (others := [row for name, *row in rows if grids.load(connection, name) != grid]):
+        return None
+    counts, firsts, lasts = zip(*others, strict=True)
+    return OffGrid(sum(counts), min(firsts), max(lasts))
+
+
 @cache
 def _briefs(postgresql: bool) -> Select[str]:
     return gathered.as_text(_LISTED.with_only_columns(*analyses.c[Brief._fields]), postgresql)

@@ -82,7 +82,9 @@ def due(
     return [Mark(track, *row) for row in connection.execute(query.order_by(p.time).limit(limit))]
 
 
-def marks(connection: Connection, track: Track, start: datetime, end: datetime) -> list[Mark]:
+def marks(
+    connection: Connection, track: Track, start: datetime | None, end: datetime
+) -> list[Mark]:
     p = pending.c
     query = select(p.time, p.version, p.attempts).where(track.rows_of(pending))
     rows = connection.execute(query.where(*in_period(p.time, start, end)).order_by(p.time))

@@ -22,7 +22,7 @@ from airassim.cycle.reviser import first_kept
 from airassim.cycle.service import Service
 from airassim.cycle.zones import adopt_zones
 from airassim.formats.grids.rasters import read_landscape
-from airassim.store import heartbeats, reanalyses, tracks
+from airassim.store import analyses, heartbeats, pending, reanalyses, tracks
 from airassim.store.database import Connection
 from airassim.store.reanalyses import Fate
 from airassim.store.track import Track
@@ -77,6 +77,7 @@ class Reanalysis:
                     firsts, steps = [stretch.first for stretch in own], self._count(own)
                     reanalyses.begin(connection, track, self._asked, firsts, steps, self._job.run)
                     reanalyses.owe(connection, track, self._undone(connection, own))
+                    self.notes += self._marked_before(connection, track, own[0].first)
             yield
 
     def done(self) -> int:
@@ -112,6 +113,17 @@ class Reanalysis:
             for track, own in self._plan.items()
         }
 
+    def closing_notes(self) -> list[str]:
+        """A statistic rests on one grid, so a period that is left on two has a part missing."""
+        with self._service.database.reading() as connection:
+            found = {t: analyses.off_grid(connection, t, self._job.grid) for t in self._plan}
+        return [
+            f"{track} has analyses on another grid than the configured one ({off.steps:,}), "
+            f"{off.span}; reanalyse them too, since a statistic uses only one grid"
+            for track, off in found.items()
+            if off
+        ]
+
     def _hand_out(self, crew: Crew, stretches: Iterable[Stretch]) -> Iterator[int]:
         waiting, out, counted = deque(stretches), dict[Stretch, Ticket](), -_COUNT_EVERY_S
         while waiting or out:
@@ -126,6 +138,16 @@ class Reanalysis:
                 if report := ticket():
                     self._reports[stretch] = report
                     del out[stretch]
+
+    def _marked_before(self, connection: Connection, track: Track, first: datetime) -> list[str]:
+        kept = first_kept(self._service, self._name, clock.now())
+        if not (marks := pending.marks(connection, track, kept, first)):
+            return []
+        return [
+            f"{track} has marked steps before the period ({len(marks):,}), from "
+            f"{format_time(marks[0].time)}; the worker will revise them with the stored fits, and "
+            "within `rewind` carry that into the reanalysed steps. A longer period avoids it"
+        ]
 
     def _undone(self, connection: Connection, stretches: Iterable[Stretch]) -> Iterator[datetime]:
         for stretch in stretches:
@@ -167,6 +189,10 @@ class Reanalysis:
             begins, ends = step.floor(stored[0]), step.floor(stored[1]) + step.length
             if max(first, begins) < min(end, ends):
                 plan[track] = cut(track, step, max(first, begins), min(end, ends))
+                if ends < end:
+                    lacking.append(
+                        f"the period of {track} ends with its data, at {format_time(ends)}"
+                    )
             else:
                 lacking.append(f"{track} has data only {_span(begins, ends)}")
         if not plan:
