@@ -6,7 +6,6 @@ The maps are noise, put straight into the store. Each download has a server of i
 Memory is read from Linux's /proc.
 """
 
-import re
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,6 +14,7 @@ import httpx
 
 from airassim.core.grid import Grid
 from airassim.core.steps import format_time
+from benchmarks.processes import peak_mb
 from tests import stored
 from tests.support import BOUNDS, Project, hour, served_address
 
@@ -34,23 +34,18 @@ def repeat_first_analysis(project, hours):
         )
 
 
-def peak_mb(process):
-    status = Path(f"/proc/{process.pid}/status").read_text()
-    return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 1024
-
-
 def measure(project, what, path):
     with project.process("serve", "--port", 0) as server:
         address = f"{served_address(server)[0]}/v1/domains/land/analyses/NO2"
         httpx.get(f"{address}.nc?to={format_time(hour(1))}&bbox=9,49,9.1,49.1", timeout=60)
-        before, start = peak_mb(server), time.perf_counter()
+        before, start = peak_mb(server.pid), time.perf_counter()
         with httpx.stream("GET", address + path, timeout=600) as reply:
             pieces = reply.raise_for_status().iter_raw()
             size, first = len(next(pieces)), time.perf_counter() - start
             size += sum(map(len, pieces))
         print(
             f"{what}: {size / 2**20:,.1f} MB in {time.perf_counter() - start:.1f} s, first byte "
-            f"after {first:.2f} s, memory {before:.0f} to {peak_mb(server):.0f} MB",
+            f"after {first:.2f} s, memory {before:.0f} to {peak_mb(server.pid):.0f} MB",
             flush=True,
         )
 

@@ -5,7 +5,6 @@
 It needs about 1 GB of temporary disk space.
 """
 
-import re
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -23,6 +22,7 @@ from airassim.core.species import SPECIES
 from airassim.core.steps import Step
 from airassim.formats.grids.model_output import read_fields
 from airassim.formats.grids.rasters import read_landscape
+from benchmarks.processes import peak_mb
 
 MODEL = Grid.covering(Bounds(0, 42, 25, 62), 0.1)
 SIDE = 36_000
@@ -74,8 +74,7 @@ def elevation(path, bounds):
 def measured(action, *arguments):
     began = time.monotonic()
     action(*arguments)
-    peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
-    return f"{time.monotonic() - began:.1f} s, {int(peak) / 1024:.0f} MB"
+    return f"{time.monotonic() - began:.1f} s, {peak_mb():.0f} MB"
 
 
 def main():

@@ -26,8 +26,12 @@ def _peak_mb(status):
     return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
 
 
+def peak_mb(process="self"):
+    return _peak_mb(Path(f"/proc/{process}/status").read_text())
+
+
 def _call(function, arguments):
-    return Measured(function(*arguments), _peak_mb(Path("/proc/self/status").read_text()))
+    return Measured(function(*arguments), peak_mb())
 
 
 def alone(function, *arguments):

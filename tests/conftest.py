@@ -98,7 +98,7 @@ def airassim(capsys):
 
 @pytest.fixture
 def dense_above(monkeypatch):
-    """Lowers the number of stations beyond which a network is dense, but not for the solver."""
+    """Lowers the number of stations beyond which a network is dense."""
     return lambda count: monkeypatch.setattr("airassim.numerics.density.DENSE_ABOVE", count)
 
 

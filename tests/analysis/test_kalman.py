@@ -279,13 +279,13 @@ def test_a_large_networks_quick_variance_is_close_to_the_exact_one(monkeypatch):
     network.table["lon"] = 11 + (network.table.lon - 11) * 3
     outcome = network.analyser(Kalman(), background=False).analyse(hour(1))
     quick = outcome.estimate(cells)
-    monkeypatch.setattr("airassim.numerics.variance.EXACT_UP_TO", 10**6)
+    monkeypatch.setattr("airassim.numerics.variance.TILED_ABOVE", 10**6)
     exact = outcome.estimate(cells)
     assert (np.abs(quick.value - exact.value) / exact.sd).max() < 0.001
     assert 0 < np.abs(quick.sd / exact.sd - 1).max() < 0.01
 
 
-def test_a_dense_network_is_filtered_nearly_as_with_exact_factors(monkeypatch):
+def test_a_dense_network_is_filtered_nearly_as_with_exact_factors(monkeypatch, dense_above):
     network = lasting(300, 3, gaps=0.03)
     network.readings[2, 7] += 300
 
@@ -294,8 +294,8 @@ def test_a_dense_network_is_filtered_nearly_as_with_exact_factors(monkeypatch):
         return outcome.estimate(GRID.cells), outcome.stations
 
     exact, stations = last_hour()
-    for module in ("factors", "system"):
-        monkeypatch.setattr(f"airassim.numerics.{module}.EXACT_UP_TO", 100)
+    dense_above(100)
+    monkeypatch.setattr("airassim.numerics.factors._MOST_SUMMARIES", 100)
     monkeypatch.setattr("airassim.numerics.factors._GROUP", 150)
     found, withheld = last_hour()
     assert 0 < (np.abs(found.value - exact.value) / exact.sd).max() < 0.02

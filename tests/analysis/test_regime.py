@@ -28,12 +28,15 @@ def assert_sound(estimate):
 
 def holding(fit):
     """The method with the parameters of `fit`. Stations and climates still come from the data."""
-    factors = {station.id: station.noise_factor for station in fit.stations}
+    noises = {
+        s.id: {"noise_factor": s.noise_factor, "climate_doubt": s.climate_doubt}
+        for s in fit.stations
+    }
 
     class Held(Regime):
         def learn(self, *given):
             learnt = super().learn(*given)
-            stations = [replace(s, noise_factor=factors[s.id]) for s in learnt.stations]
+            stations = [replace(s, **noises[s.id]) for s in learnt.stations]
             return RegimeFit(stations=stations, **fit.model_dump(exclude={"stations"}))
 
     return Held()
@@ -92,6 +95,22 @@ def test_a_kerbside_excess_is_not_painted_onto_the_map():
         15, abs=3
     )
     assert np.mean(outcome.estimate(kerbs).value - on_map) == pytest.approx(15, abs=3)
+
+
+def test_a_climate_that_its_neighbours_contradict_is_doubted():
+    network = Network.simulate(80, NOW + 1, species="O3")
+    odd = int(np.flatnonzero(~network.sites.local)[0])
+    network.readings[:, odd] += 40
+    analyser = network.analyser()
+    doubting = analyser.analyse(hour(NOW)).estimate(network.sites[[odd]])
+    (fit,) = analyser.fits.values()
+    assert fit.climate_doubts.argmax() == odd
+    assert (fit.climate_doubts > 0).mean() < 0.1
+
+    trusted = [replace(station, climate_doubt=0.0) for station in fit.stations]
+    method = holding(RegimeFit(stations=trusted, **fit.model_dump(exclude={"stations"})))
+    trusting = network.analyser(method).analyse(hour(NOW)).estimate(network.sites[[odd]])
+    assert doubting.value < trusting.value
 
 
 def test_a_bias_that_depends_on_the_hour_is_corrected_even_when_no_station_reports():

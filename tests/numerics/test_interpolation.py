@@ -15,7 +15,7 @@ from airassim.numerics.places import describe
 from airassim.numerics.regime_covariance import typical_covariance
 from airassim.numerics.system import System
 from airassim.numerics.tiles import on_one_core
-from airassim.numerics.variance import EXACT_UP_TO
+from airassim.numerics.variance import TILED_ABOVE
 from tests.support import GRID, chord_km, station_table
 
 TEXTBOOK = {
@@ -53,9 +53,9 @@ def test_one_observation_has_the_closed_form():
     ("count", "length_km", "noise_sd"),
     [
         (80, 100, 1.0),
-        (EXACT_UP_TO + 300, 40, 1.5),
-        (EXACT_UP_TO + 300, 600, 0.5),
-        (EXACT_UP_TO + 300, 150, 0.03),
+        (TILED_ABOVE + 300, 40, 1.5),
+        (TILED_ABOVE + 300, 600, 0.5),
+        (TILED_ABOVE + 300, 150, 0.03),
     ],
 )
 def test_it_agrees_with_the_dense_textbook_solution(kernel, count, length_km, noise_sd):
@@ -76,7 +76,7 @@ def test_it_agrees_with_the_dense_textbook_solution(kernel, count, length_km, no
     )
 
 
-@pytest.mark.parametrize("count", [25, EXACT_UP_TO + 200])
+@pytest.mark.parametrize("count", [25, TILED_ABOVE + 200])
 def test_the_trend_is_the_same_as_in_one_dense_covariance(count):
     sites, random = Sites.from_table(station_table(count)), np.random.default_rng(0)
     cells = Grid.covering(Bounds(7, 47, 15, 54), 0.12).cells
@@ -161,11 +161,34 @@ def test_a_map_of_rugged_land_is_close_to_the_dense_solution_in_every_cell():
     assert 1e-5 < np.abs(np.sqrt(result.variance / variance) - 1).max() < 0.01
 
 
+def test_a_lone_summit_leans_on_a_station_on_a_distant_one():
+    random = np.random.default_rng(0)
+    covariance = replace(
+        typical_covariance(1.0, 5.0, 0.01, 300.0), long_km=1500.0, altitude_scale_m=200.0
+    )
+
+    def with_summits(sites, summits):
+        altitude = random.uniform(0, 400, len(sites))
+        altitude[summits] = 2800
+        return replace(sites, altitude=altitude, urbanity=np.zeros(len(sites)))
+
+    network = with_summits(clustered(700, random), [0, 1])
+    cells = with_summits(Grid.covering(Bounds(0, 42, 20, 56), 0.2).cells, slice(None, None, 1777))
+    stations, targets, noise = (
+        describe(network, network),
+        describe(cells, network),
+        np.full(700, 0.05),
+    )
+    variance = textbook(covariance, stations, np.zeros(700), noise, targets)[1]
+    found = Solution(covariance, stations, np.zeros(700), noise).variance(targets)
+    assert np.sqrt(found) == pytest.approx(np.sqrt(variance), rel=0.01)
+
+
 @pytest.fixture
-def compressing(monkeypatch):
+def compressing(monkeypatch, dense_above):
     """Groups and summaries in the proportions of 25,000 stations."""
-    for module in ("factors", "system"):
-        monkeypatch.setattr(f"airassim.numerics.{module}.EXACT_UP_TO", 300)
+    dense_above(300)
+    monkeypatch.setattr("airassim.numerics.factors._MOST_SUMMARIES", 300)
     monkeypatch.setattr("airassim.numerics.factors._GROUP", 200)
 
 

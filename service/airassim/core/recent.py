@@ -10,8 +10,9 @@ T = TypeVar("T")
 class Recent(Generic[T]):
     """Unlike `lru_cache`, those who ask at the same time wait for one result."""
 
-    def __init__(self, most: int) -> None:
-        """`most` is the sum of the results' sizes."""
+    def __init__(self, most: int, count: int | None = None) -> None:
+        """`most` is the sum of the results' sizes, and `count` limits their number too."""
+        self._count = count or most
         self._most, self._size, self._lock = most, 0, Lock()
         self._kept: dict[Hashable, tuple[Lock, list[T], int]] = {}
 
@@ -19,7 +20,7 @@ class Recent(Generic[T]):
         with self._lock:
             self._size += size * (key not in self._kept)
             making, made, _ = self._kept[key] = self._kept.pop(key, (Lock(), [], size))
-            while self._size > self._most:
+            while self._size > self._most or len(self._kept) > self._count:
                 self._size -= self._kept.pop(next(iter(self._kept)))[2]
         with making:
             if not made:

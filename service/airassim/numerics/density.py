@@ -3,9 +3,8 @@
 import numpy as np
 
 from airassim.core.arrays import Integers
-from airassim.numerics.factors import EXACT_UP_TO
 
-DENSE_ABOVE = EXACT_UP_TO
+DENSE_ABOVE = 3000
 DENSE = f"more than {DENSE_ABOVE:,} stations"
 """For messages."""
 

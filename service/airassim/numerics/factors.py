@@ -16,10 +16,11 @@ from scipy.spatial import KDTree
 from airassim.core.arrays import Floats, Integers
 from airassim.numerics.cholesky import Cholesky
 from airassim.numerics.covariance import Covariance, P, among
+from airassim.numerics.density import DENSE_ABOVE, is_dense
 from airassim.numerics.tiles import compact_groups, on_all_cores
 
-EXACT_UP_TO = 3000
-"""Stations. It is also the most summaries, so no matrix is ever larger than 3000 by 3000."""
+_MOST_SUMMARIES = DENSE_ABOVE
+"""So no matrix is larger than that of a network which is not yet dense."""
 _GROUP = 512
 _NEIGHBOURS = 256
 """A group's summaries are chosen by so many stations just outside, and as many further off."""
@@ -40,9 +41,9 @@ class Factor(Protocol):
 
 
 def factorise(covariance: Covariance[P], stations: P, noise: Floats) -> Factor:
-    if len(stations) <= EXACT_UP_TO:
-        return Cholesky(among(covariance, stations, noise), overwrite=True)
-    return Compressed(covariance, stations, noise)
+    if is_dense(len(stations)):
+        return Compressed(covariance, stations, noise)
+    return Cholesky(among(covariance, stations, noise), overwrite=True)
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class Compressed:
         members = compact_groups(stations.xyz_km, _GROUP)
         found = on_all_cores(summarise, members)
         ranked = np.sort(np.concatenate([[0], *(squares for _, squares, _ in found)]))[::-1]
-        largest_dropped, count = ranked[min(EXACT_UP_TO, len(ranked) - 1)], 0
+        largest_dropped, count = ranked[min(_MOST_SUMMARIES, len(ranked) - 1)], 0
         self._groups: list[_Group] = []
         for group, (factor, squares, vectors) in zip(members, found, strict=True):
             kept = vectors[squares > largest_dropped]

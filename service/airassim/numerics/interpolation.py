@@ -21,11 +21,12 @@ import numpy as np
 from airassim.core.arrays import Booleans, Floats, Integers, digest_of
 from airassim.core.recent import Recent
 from airassim.numerics.covariance import Covariance, P
-from airassim.numerics.factors import EXACT_UP_TO
+from airassim.numerics.density import DENSE_ABOVE
 from airassim.numerics.system import System
 
-_SYSTEMS = Recent[System[Any]](most=384 * 2**20)
-_VARIANCES = Recent[Floats](most=64 * 2**20)
+_SYSTEMS = Recent[System[Any]](most=384 * 2**20, count=16)
+_VARIANCES = Recent[Floats](most=64 * 2**20, count=16)
+"""Few, or a network with gaps would fill them with problems that never come again."""
 
 
 @dataclass(frozen=True)
@@ -62,9 +63,9 @@ class Solution(Generic[P]):
                 reuse the factor and the variances. They are recognised by `digest_of`.
         """
         self.covariance, self._fit_trend, self._recurs = covariance, fit_trend, recurs
-        system = System(covariance, stations, noise, fit_trend)
+        system = System(covariance, stations, noise, fit_trend, lean=recurs)
         if recurs:
-            size = 2**20 + 20 * min(len(stations), EXACT_UP_TO) ** 2
+            size = 2**20 + 14 * min(len(stations), DENSE_ABOVE) ** 2
             system = _SYSTEMS.get(self._key(system), lambda: system, size)
         self._solve(system, innovations)
 

@@ -24,7 +24,7 @@ from airassim.numerics.tiles import IN_CACHE, on_all_cores, runs, spread_out
 _ANCHORS = 128
 """On the lattice, and at most as many again at stations. There are more for many modes."""
 _MARGIN_SHARE, _LEAST_MARGIN_DEGREES = 0.1, 0.2
-_ON_MAPS = Recent[Floats](most=128 * 2**20)
+_ON_MAPS = Recent[Floats](most=128 * 2**20, count=16)
 
 
 class Modes:

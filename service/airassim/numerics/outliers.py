@@ -5,6 +5,7 @@ than twice its difference from the most similar of its nearest stations, its wit
 episode that two stations see surprises nobody, however large it is.
 """
 
+from functools import partial
 from typing import Generic
 
 import numpy as np
@@ -109,21 +110,26 @@ def _extra_noise(
     return np.maximum(surprise / DOUBT_ABOVE - 1, 0) / diagonal
 
 
+def doubts(plain: Solution[P]) -> Floats:
+    """The extra noise of each reading, by one step of Huber's reweighting."""
+    gaps, count = _Witnesses(plain).gaps(), len(plain.stations)
+    return _extra_noise(plain.weights, plain.system.diagonal, gaps, plain.misfit, count)
+
+
 class RobustSolution(Generic[P]):
-    """A solution for heavy-tailed noise, by one step of Huber's reweighting.
+    """A solution for heavy-tailed noise.
 
     `widening` is the factor that takes the fitted variances, the noise too, to the present ones.
     """
 
-    def __init__(self, plain: Solution[P], network: int = 0) -> None:
-        """`network` is how many stations the parameters were fitted to."""
-        self.plain = plain
-        self._witnesses = _Witnesses(plain)
-        count = len(plain.stations)
-        extra = _extra_noise(
-            plain.weights, plain.system.diagonal, self._witnesses.gaps(), plain.misfit, count
-        )
-        self.solution = plain.with_more_noise(extra)
+    def __init__(self, plain: Solution[P], network: int = 0, reweights: bool = True) -> None:
+        """
+        Args:
+            network: How many stations the parameters were fitted to.
+            reweights: False where the noise holds the `doubts` already.
+        """
+        self.plain, self._reweights, count = plain, reweights, len(plain.stations)
+        self.solution = plain.with_more_noise(doubts(plain)) if reweights else plain
         self.widening = float(_widening(self.solution.misfit, count)) if count else _doubt(network)
 
     def at(self, points: P) -> Normal:
@@ -136,9 +142,9 @@ class RobustSolution(Generic[P]):
         network, where its say is least, it keeps it.
         """
         plain, count = self.plain, len(self.plain.stations)
-        if plain.system.is_exact:
+        if self._reweights and plain.system.is_exact:
             parts = [np.arange(count)[rows] for rows in runs(count, _ROWS_AT_ONCE)]
-            found = on_all_cores(self._reweighted_without, parts)
+            found = on_all_cores(partial(self._reweighted_without, _Witnesses(plain)), parts)
             (diagonal, weights, misfit), noise = np.hstack([np.empty((3, 0)), *found]), plain.noise
         else:
             robust = self.solution
@@ -147,7 +153,9 @@ class RobustSolution(Generic[P]):
         field = Normal(plain.innovations - weights / diagonal, np.maximum(1 / diagonal - noise, 0))
         return field, _widening(misfit - weights**2 / diagonal, count - 1)
 
-    def _reweighted_without(self, rows: Integers) -> tuple[Floats, Floats, Floats]:
+    def _reweighted_without(
+        self, witnesses: _Witnesses, rows: Integers
+    ) -> tuple[Floats, Floats, Floats]:
         """Pᵢᵢ, wᵢ and the misfit under the extra noise that the stations other than i call for."""
         P, w, misfit = self.plain.system.precision, self.plain.weights, self.plain.misfit
         own, own_weight = P[rows, rows], w[rows]
@@ -157,7 +165,7 @@ class RobustSolution(Generic[P]):
         extra = _extra_noise(
             w - share * own_weight[:, None],
             diagonal,
-            self._witnesses.gaps_without(rows),
+            witnesses.gaps_without(rows),
             (misfit - own_weight**2 / own)[:, None],
             len(w) - 1,
         )

@@ -60,7 +60,7 @@ class Patch:
 
 
 Tiles = list[tuple[Integers, Patch | None]]
-_TILES = Recent[Tiles](most=64 * 2**20)
+_TILES = Recent[Tiles](most=64 * 2**20, count=32)
 
 
 def patches(points: Floats, size: int) -> Tiles:

@@ -56,7 +56,7 @@ class Places(ComparedByContent):
         return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
 
-_DESCRIBED = Recent[Places](most=200 * 2**20)
+_DESCRIBED = Recent[Places](most=200 * 2**20, count=32)
 
 
 def describe(sites: Sites, network: Sites) -> Places:

@@ -10,7 +10,8 @@ from airassim.core.arrays import Floats, Integers
 from airassim.core.errors import InputError
 from airassim.numerics.cholesky import Cholesky, column_squares
 from airassim.numerics.covariance import Covariance, P
-from airassim.numerics.factors import EXACT_UP_TO, Factor, factorise
+from airassim.numerics.density import is_dense
+from airassim.numerics.factors import Factor, factorise
 from airassim.numerics.sums import precision_for
 from airassim.numerics.tiles import runs
 from airassim.numerics.variance import Variance
@@ -26,13 +27,20 @@ class System(Generic[P]):
     """K = C + R among the stations, and P = (H B Hᵀ + R)⁻¹, with the trend if that is fitted."""
 
     def __init__(
-        self, covariance: Covariance[P], stations: P, noise: Floats, fit_trend: bool = True
+        self,
+        covariance: Covariance[P],
+        stations: P,
+        noise: Floats,
+        fit_trend: bool = True,
+        lean: bool = False,
     ) -> None:
+        """A `lean` one does without P as a matrix, which pays only where readings are doubted."""
         self.covariance, self.stations, self.noise = covariance, stations, noise
         self._fit_trend, self._trend = fit_trend, covariance.trend(stations)
         self._fitted = self._trend if fit_trend else np.zeros_like(self._trend)
         self.prior_sd = float(covariance.variance(stations).max(initial=0)) ** 0.5
-        self.is_exact = len(stations) <= EXACT_UP_TO
+        self.is_exact = not is_dense(len(stations))
+        self._keeps_precision = self.is_exact and not lean
 
     @cached_property
     def factor(self) -> Factor:
@@ -64,20 +72,20 @@ class System(Generic[P]):
 
     def columns(self, chosen: Integers) -> Floats:
         """Of P."""
-        if self.is_exact:
+        if self._keeps_precision:
             return self.precision[chosen].T
         return self.solve(np.equal.outer(np.arange(len(self.noise)), chosen).astype(float))
 
     @cached_property
     def diagonal(self) -> Floats:
         """Of P."""
-        if self.is_exact:
+        if self._keeps_precision:
             return self.precision.diagonal()
         return self.factor.precision_diagonal() - column_squares(self._taken_by_trend.T)
 
     def with_more_noise(self, extra: Floats) -> "System[P]":
         """A station with infinite noise is left out."""
-        if self.is_exact:
+        if self._keeps_precision:
             return _Doubting(self, extra)
         kept = np.isfinite(extra)
         noise = (self.noise + extra)[kept]

@@ -25,7 +25,7 @@ from airassim.numerics.factors import Factor
 from airassim.numerics.patch import Patch, Tiles, patches
 from airassim.numerics.tiles import IN_CACHE, TILE_OF_SITES, on_all_cores, runs
 
-EXACT_UP_TO = 600
+TILED_ABOVE = 600
 """With this many stations or fewer, the exact variance costs no more than the approximation."""
 _TILE, _SMALLEST_TILE = 5000, 128
 _MARGIN, _FEWEST_NEAR = 0.25, 32
@@ -57,7 +57,7 @@ class Variance(Generic[P]):
 
     @property
     def is_exact(self) -> bool:
-        return len(self.stations) <= EXACT_UP_TO
+        return len(self.stations) <= TILED_ABOVE
 
     def with_sums(self, weights: Floats, points: P) -> tuple[Floats, Floats]:
         """weights · c, which comes free with the exact variance, and that variance."""

@@ -26,10 +26,11 @@ def numbers(connection: Connection, query: Executable, kinds: dict[str, type]) -
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     """Rows of plain Python values, with None for what is missing."""
+    names = table.columns.tolist()
     columns = (
-        [None if value != value else value for value in table[name].tolist()] for name in table
+        [None if value != value else value for value in table[name].tolist()] for name in names
     )
-    return [dict(zip(table.columns, row, strict=True)) for row in zip(*columns, strict=True)]
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 def load(connection: Connection, table: Table, batches: Iterable[pd.DataFrame]) -> None:

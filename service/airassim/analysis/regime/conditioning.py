@@ -49,6 +49,7 @@ class RegimeAnalysis:
         if fit.climate:
             climates = np.r_[fit.climates[:, self._slot], np.full(newcomers, np.nan)]
             excess = fit.climate.covariance.site_noise(of_climate.places)
+            excess += np.r_[fit.climate_doubts, np.zeros(newcomers)]
             self._climate = SolvedLevel(fit.climate, of_climate, climates, excess)
             # A station without a climate of its own borrows the map's, and is trusted the less.
             new = np.isnan(climates)

@@ -35,6 +35,8 @@ class LearntStation:
     noise_factor: float
     climate: list[float | None]
     """For each step of the day, on the transformed scale."""
+    climate_doubt: float
+    """The extra noise of a climate that its neighbours' contradict."""
 
 
 class RegimeFit(Fit):
@@ -66,11 +68,17 @@ class RegimeFit(Fit):
         """As (stations, steps of the day)."""
         return self._column("climate", float)
 
+    @cached_property
+    def climate_doubts(self) -> Floats:
+        return self._column("climate_doubt", float)
+
     def _column(self, name: str, kind: type) -> np.ndarray:
         return np.array([getattr(station, name) for station in self.stations], kind)
 
 
-def learnt_stations(stations: Sites, factors: Floats, climates: Floats) -> list[LearntStation]:
+def learnt_stations(
+    stations: Sites, factors: Floats, climates: Floats, doubts: Floats
+) -> list[LearntStation]:
     """`climates` is (steps of the day, stations). JSON has no NaN, so what is unknown is None."""
 
     def known(values: Floats) -> list[float | None]:
@@ -86,5 +94,6 @@ def learnt_stations(stations: Sites, factors: Floats, climates: Floats) -> list[
         stations.industrial.tolist(),
         factors.round(4).tolist(),
         [known(climate) for climate in climates.T.round(4)],
+        doubts.round(6).tolist(),
     )
     return [LearntStation(*row) for row in zip(*columns, strict=True)]

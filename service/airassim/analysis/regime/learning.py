@@ -17,6 +17,8 @@ from airassim.core.record import Record
 from airassim.core.steps import Step, from_epoch, to_epoch
 from airassim.numerics import missing
 from airassim.numerics.fitting import Samples, fit, noise_factors, slope_variance
+from airassim.numerics.interpolation import Solution
+from airassim.numerics.outliers import doubts
 from airassim.numerics.places import Places, describe
 from airassim.numerics.regime_covariance import RegimeCovariance, typical_covariance
 
@@ -57,12 +59,15 @@ def learn_with_residuals(
     climates = station_climates(y, slots, step)
     climate, block_of = None, np.zeros_like(slots)
     factors: Floats = np.ones(len(stations))
+    doubted: Floats = np.zeros(len(stations))
     if len(times) < DAYS_FOR_A_CLIMATE * step.per_day or np.isnan(climates).all():
         whole_day = level(_samples(places, y, x, weight=len(times) ** 0.5))
         blocks, climates = [whole_day], climates[:0]
     else:
         x_climates = by_slot(x, slots, step)
-        climate = level(_samples(places, climates, x_climates, _SAMPLES_IN_A_CLIMATE[step]))
+        usual_days = _samples(places, climates, x_climates, _SAMPLES_IN_A_CLIMATE[step])
+        climate = level(usual_days)
+        doubted = _doubts_of(climate, usual_days)
         y, x = y - climates[slots], x - x_climates[slots]
         anomalies = _samples(places, y, x, len(times) * _SAMPLES_IN_A_STEP[step])
         whole_day = level(anomalies)
@@ -83,7 +88,7 @@ def learn_with_residuals(
     departures -= in_time * swing
     ambient, unseen = departures[:, ~stations.local], usual / (1 + len(times) / step.per_day) ** 2
     learnt = RegimeFit(
-        stations=learnt_stations(stations, factors, climates),
+        stations=learnt_stations(stations, factors, climates, doubted),
         climate=climate,
         climate_times=times if climate else [],
         blocks=blocks,
@@ -130,6 +135,16 @@ def _fit_level(samples: Samples, usual: float, least_noise: float, has_backgroun
     covariance = replace(covariance, constant_variance=float(spread + np.nanvar(means)))
     unknown = slope_variance(samples, covariance) if has_background else 0.0
     return Level(float(np.nanmean(means)), slope, unknown, covariance, float(x.mean()))
+
+
+def _doubts_of(level: Level, samples: Samples) -> Floats:
+    """One for the whole day, so that all its steps share the climate's factor and variances."""
+    excess = missing.mean(samples.readings - level.slope * samples.background, axis=0)
+    known, result = np.isfinite(excess), np.zeros(len(excess))
+    stations, covariance = samples.stations[known], level.covariance
+    given = stations, excess[known] - level.offset, covariance.site_noise(stations)
+    result[known] = doubts(Solution(covariance, *given))
+    return result
 
 
 def _refit(level: Level, samples: Samples, chosen: np.ndarray) -> Level:

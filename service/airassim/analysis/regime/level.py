@@ -56,7 +56,10 @@ class SolvedLevel:
         noise: Floats,
         near_source: Booleans | None = None,
     ) -> None:
-        """With `near_source`, the readings go through the spatial check first."""
+        """With `near_source`, the readings go through the spatial check and are reweighted.
+
+        Without, they are a climate, whose stations and noise stay for a day.
+        """
         self.level, self._network = level, network
         mean = missing.mean(network.background, axis=0)
         self._fallback = np.where(np.isnan(mean), level.usual_background, mean)
@@ -66,13 +69,12 @@ class SolvedLevel:
 
         self.used = used = np.isfinite(readings)
         given = self.places[used], innovations[used], self.noise[used]
-        # The climate's stations stay for a day. Those of a step hardly ever do.
         plain = Solution(level.covariance, *given, recurs=near_source is None)
         if near_source is not None:
             gross = gross_errors(plain, near_source[used])
             self.used[used.copy()] = ~gross
             plain = plain.with_more_noise(np.where(gross, np.inf, 0))
-        self.robust = RobustSolution(plain, len(readings))
+        self.robust = RobustSolution(plain, len(readings), reweights=near_source is not None)
         self.field: Increment = self.robust
 
     def _first_guess(self, sites: Inputs) -> Normal:
