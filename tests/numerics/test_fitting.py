@@ -5,6 +5,7 @@ import pytest
 
 from airassim.core.sites import Sites
 from airassim.numerics.fitting import Samples, fit, noise_factors, slope_variance
+from airassim.numerics.kernels import distances
 from airassim.numerics.places import describe
 from airassim.numerics.regime_covariance import PRIOR_LOG_SD, typical_covariance
 from tests.support import station_table
@@ -38,9 +39,10 @@ def test_the_gradient_matches_finite_differences():
         / 2e-6
         for h in 1e-6 * np.eye(len(theta))
     ]
-    assert TYPICAL.with_fitted(theta).gradient(stations, G) == pytest.approx(
-        numeric, rel=1e-5, abs=1e-7
-    )
+    covariance = TYPICAL.with_fitted(theta)
+    matrix, gradient = covariance.differentiated(stations, distances(*[stations.xyz_km] * 2))
+    assert matrix == pytest.approx(covariance.among(stations), rel=1e-12)
+    assert gradient(G) == pytest.approx(numeric, rel=1e-5, abs=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(20))

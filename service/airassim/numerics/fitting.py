@@ -17,6 +17,7 @@ from scipy.optimize import minimize
 from airassim.core.arrays import Floats, Integers
 from airassim.numerics import missing
 from airassim.numerics.cholesky import Cholesky
+from airassim.numerics.kernels import distances
 from airassim.numerics.places import Places
 from airassim.numerics.regime_covariance import PRIOR_LOG_SD, RegimeCovariance
 from airassim.numerics.tiles import compact_groups
@@ -65,6 +66,7 @@ def well_observed(readings: Floats) -> Integers:
 @dataclass(frozen=True)
 class _Moments:
     stations: Places
+    distance: Floats
     yy: Floats
     xy: Floats
     xx: Floats
@@ -125,12 +127,13 @@ def _with_free_mean(covariance: RegimeCovariance) -> RegimeCovariance:
 
 def deviance(covariance: RegimeCovariance, slope: float, moments: _Moments) -> tuple[float, Floats]:
     """log|K| + tr(K⁻¹ C), and its gradient in the log parameters and the slope."""
-    factor = Cholesky(covariance.among(moments.stations))
+    matrix, gradient = covariance.differentiated(moments.stations, moments.distance)
+    factor = Cholesky(matrix, overwrite=True)
     P = factor.precision()
     C = moments.yy - 2 * slope * moments.xy + slope**2 * moments.xx
-    gradient = covariance.gradient(moments.stations, P - P @ C @ P)
+    of_covariance = gradient(P - P @ C @ P)
     of_slope = 2 * np.vdot(P, slope * moments.xx - moments.xy)
-    return factor.log_determinant() + float(np.vdot(P, C)), np.append(gradient, of_slope)
+    return factor.log_determinant() + float(np.vdot(P, C)), np.append(of_covariance, of_slope)
 
 
 def _expected_moments(block: Samples, covariance: RegimeCovariance, slope: float) -> _Moments:
@@ -140,9 +143,8 @@ def _expected_moments(block: Samples, covariance: RegimeCovariance, slope: float
     residuals, uncertainty = fill_gaps(block.readings - slope * x, precision)
     y = residuals + slope * x
     xy = x.T @ y / count
-    return _Moments(
-        block.stations, (y.T @ y + uncertainty) / count, (xy + xy.T) / 2, x.T @ x / count
-    )
+    moments = (y.T @ y + uncertainty) / count, (xy + xy.T) / 2, x.T @ x / count
+    return _Moments(block.stations, distances(*[block.stations.xyz_km] * 2), *moments)
 
 
 def fill_gaps(samples: Floats, precision: Floats) -> tuple[Floats, Floats]:

@@ -11,6 +11,7 @@ For n between 0 and 1 the long kernel is a mixture of the exponential and SOAR. 
 valid kernels are valid, so this is positive definite for any positive parameters.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -141,55 +142,64 @@ class RegimeCovariance:
 
     def among(self, stations: Places, noise_factors: Floats | float = 1.0) -> Floats:
         """The whole covariance of the stations' readings."""
-        matrix, trend = self.between(stations, stations), self.trend(stations)
-        np.fill_diagonal(
-            matrix, self.variance(stations) + noise_factors * self.site_noise(stations)
-        )
-        return matrix + trend @ trend.T
+        return self._completed(self.between(stations, stations), stations, noise_factors)
 
-    def gradient(self, stations: Places, sensitivity: Floats) -> Floats:
-        """Σᵢⱼ Gᵢⱼ ∂Kᵢⱼ/∂θ for each θ of `fitted()`, where K is `among` and G is symmetric."""
-        own, G = sensitivity.diagonal(), sensitivity.copy()
-        np.fill_diagonal(G, 0)
-        trend = self.trend(stations)
-        of_trend = ((sensitivity @ trend) * trend).sum(axis=0)
-        of_urbanity, of_altitude = self._variance_of_unknown(stations)
+    def _completed(self, shared: Floats, stations: Places, noise_factors: Floats | float) -> Floats:
+        trend, noise = self.trend(stations), noise_factors * self.site_noise(stations)
+        np.fill_diagonal(shared, self.variance(stations) + noise)
+        return shared + trend @ trend.T
 
-        distance = distances(stations.xyz_km, stations.xyz_km)
+    def differentiated(
+        self, stations: Places, distance: Floats
+    ) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """K of `among`, and from a symmetric G to Σᵢⱼ Gᵢⱼ ∂Kᵢⱼ/∂θ for each θ of `fitted()`."""
         r1, r2, n = distance / self.short_km, distance / self.long_km, self._smoothness
         short, rough = self.short_variance * exponential(r1), self.long_variance * exponential(r2)
-        long, slope = rough * (1 + n * r2), rough * r2
-        z, u = stations.altitude, stations.urbanity
+        slope = rough * r2
+        long = rough + n * slope
+        z, u, both = stations.altitude, stations.urbanity, short + long
         Z, U = _alike(z, self._by_altitude(), z), _alike(u, self._by_urbanity(), u)
-        by_distance, by_likeness = G * Z * U, G * (short + long)
-        rz, ru = _DELTA_Z / self.altitude_scale_m, _DELTA_U / self.urbanity_scale
-        # On the diagonal, a site of unknown urbanity is still wholly like itself.
-        own_by_knot = own @ u.weights * self._by_urbanity().diagonal()
-        by_knots = u.weights.T @ (by_likeness * Z) @ u.weights * self._by_urbanity()
-        by_knots += np.diag(own_by_knot) * (self.short_variance + self.long_variance)
-        ambient = own * self._ambient_noise(stations)
+        likeness = Z * U
 
-        derivatives = {
-            "urbanity_variance": of_trend[0] + own @ of_urbanity,
-            "traffic_variance": of_trend[1],
-            "industrial_variance": of_trend[2],
-            "altitude_variance": of_trend[3] + own @ of_altitude,
-            "short_variance": np.vdot(by_distance, short) + own_by_knot.sum() * self.short_variance,
-            "long_variance": np.vdot(by_distance, long) + own_by_knot.sum() * self.long_variance,
-            "short_km": np.vdot(by_distance, short * r1),
-            "long_km": np.vdot(by_distance, slope * (1 - n + n * r2)),
-            "smoothness_odds": np.vdot(by_distance, slope) * n * (1 - n),
-            "altitude_scale_m": np.vdot(
-                z.weights.T @ (by_likeness * U) @ z.weights, rz * rz * exponential(rz)
-            ),
-            "urbanity_scale": np.vdot(by_knots, ru),
-            "urban_signal_ratio": np.vdot(by_knots, _SUM_U),
-            "noise": ambient.sum(),
-            "urban_noise_ratio": ambient @ (u.mean - 0.5),
-            "traffic_noise": self.traffic_noise * (own @ stations.traffic),
-            "industrial_noise": self.industrial_noise * (own @ stations.industrial),
-        }
-        return np.array([derivatives[name] for name in FITTED])
+        def gradient(sensitivity: Floats) -> Floats:
+            own, G = sensitivity.diagonal(), sensitivity.copy()
+            np.fill_diagonal(G, 0)
+            trend = self.trend(stations)
+            of_trend = ((sensitivity @ trend) * trend).sum(axis=0)
+            of_urbanity, of_altitude = self._variance_of_unknown(stations)
+            by_distance, by_likeness = G * likeness, G * both
+            rz, ru = _DELTA_Z / self.altitude_scale_m, _DELTA_U / self.urbanity_scale
+            # On the diagonal, a site of unknown urbanity is still wholly like itself.
+            own_by_knot = own @ u.weights * self._by_urbanity().diagonal()
+            by_knots = u.weights.T @ (by_likeness * Z) @ u.weights * self._by_urbanity()
+            by_knots += np.diag(own_by_knot) * (self.short_variance + self.long_variance)
+            ambient = own * self._ambient_noise(stations)
+
+            derivatives = {
+                "urbanity_variance": of_trend[0] + own @ of_urbanity,
+                "traffic_variance": of_trend[1],
+                "industrial_variance": of_trend[2],
+                "altitude_variance": of_trend[3] + own @ of_altitude,
+                "short_variance": np.vdot(by_distance, short)
+                + own_by_knot.sum() * self.short_variance,
+                "long_variance": np.vdot(by_distance, long)
+                + own_by_knot.sum() * self.long_variance,
+                "short_km": np.vdot(by_distance, short * r1),
+                "long_km": np.vdot(by_distance, slope * (1 - n + n * r2)),
+                "smoothness_odds": np.vdot(by_distance, slope) * n * (1 - n),
+                "altitude_scale_m": np.vdot(
+                    z.weights.T @ (by_likeness * U) @ z.weights, rz * rz * exponential(rz)
+                ),
+                "urbanity_scale": np.vdot(by_knots, ru),
+                "urban_signal_ratio": np.vdot(by_knots, _SUM_U),
+                "noise": ambient.sum(),
+                "urban_noise_ratio": ambient @ (u.mean - 0.5),
+                "traffic_noise": self.traffic_noise * (own @ stations.traffic),
+                "industrial_noise": self.industrial_noise * (own @ stations.industrial),
+            }
+            return np.array([derivatives[name] for name in FITTED])
+
+        return self._completed(both * likeness, stations, 1.0), gradient
 
 
 def _alike(a: Trait, between_knots: Floats, b: Trait, dtype: DTypeLike = np.float64) -> Floats:
