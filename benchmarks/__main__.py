@@ -107,6 +107,7 @@ def whole_hour():
         gridpp = (before + gridpp_now(size)) / 2
         first, *rest = hours = spent["analysis"]
         print(f"  the hour with the refit {first:.2f} s, the others {np.mean(rest):.3f} s")
+        print(f"  afterwards, each step of the forecast: {np.mean(spent['forecast']):.3f} s")
         print(f"  afterwards, the day's summary: {np.mean(spent['day']):.3f} s")
         print(f"  now and then, the network's survey: {sum(spent.get('survey', [])):.1f} s")
         ratio = np.mean(hours) / gridpp

@@ -26,7 +26,7 @@ TRACK = Track("land", "NO2")
 def prepare(size, folder):
     """Up to the hour before the day, which spins the filter up."""
     with Project(folder) as project:
-        start = f'start = "{format_time(hour(FIRST - 1))}"'
+        start = f'start = "{format_time(hour(FIRST - 1))}"\nforecast = "1h"'
         project.configure(start, bounds=size.bounds, resolution=size.resolution)
         files = Air(size, FIRST + HOURS).write(folder)
         given = files["stations"], [files["observations"]], [files["background"]]

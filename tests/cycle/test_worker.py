@@ -1,13 +1,18 @@
+import gc
 from datetime import timedelta
 
 import numpy as np
 import pytest
 
 import airassim
+from airassim.analysis.background import GridBackground
 from airassim.analysis.kalman import Kalman
+from airassim.analysis.kalman.conditioning import KalmanAnalysis
 from airassim.core.errors import InputError
 from airassim.core.steps import format_time
-from tests.support import BOUNDS, Network, hour
+from airassim.cycle.turn import Turn
+from airassim.cycle.worker import Worker
+from tests.support import BOUNDS, Network, Project, hour, maps_made
 
 
 @pytest.mark.parametrize("first", [0, 8 * 24 - 2], ids=["from nothing", "with history"])
@@ -88,3 +93,20 @@ def test_a_failing_hour_holds_up_no_other_and_is_tried_again(project, monkeypatc
         assert project.work(now=lambda: hour(9)) == []
     again = [(done.time, done.revision) for done in project.work(now=lambda: hour(10))]
     assert again == [(hour(1), 1), (hour(2), 2)]
+
+
+def test_a_turn_leaves_nothing_large_for_the_garbage_collector(tmp_path):
+    with Project(tmp_path) as project:
+        network = Network.simulate(8, 4)
+        project.ingest(network, slice(2))
+        project.ingest(network, parts=["background"])
+        gc.collect()
+        gc.disable()
+        try:
+            kinds = {done.kind for done in maps_made(Worker(project.service))}
+            large = Turn, GridBackground, KalmanAnalysis
+            left = [type(each) for each in gc.get_objects() if type(each) in large]
+        finally:
+            gc.enable()
+    assert kinds == {"analysis", "forecast"}
+    assert left == []

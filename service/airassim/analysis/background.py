@@ -14,6 +14,7 @@ from scipy import sparse
 from airassim.core.arrays import Booleans, Floats
 from airassim.core.grid import Field, Grid, Slice, by_precedence
 from airassim.core.periods import CAPTURE, place_in_steps
+from airassim.core.recent import Recent
 from airassim.core.sites import Sites
 from airassim.core.steps import Step, from_epoch
 from airassim.numerics import missing
@@ -127,7 +128,10 @@ class GridBackground:
         }
         self.times = sorted(self._parts)
         largest = max((piece.grid.x.size * piece.grid.y.size for piece in latest), default=1)
-        self._filled = lru_cache(maxsize=max(2, _CACHE_BYTES // (4 * largest)))(self._read)
+        self._recent = Recent[_Filled | None](max(2, _CACHE_BYTES // (4 * largest)))
+
+    def _filled(self, time: datetime) -> _Filled | None:
+        return self._recent.get(time, lambda: self._read(time))
 
     def slices(self, time: datetime) -> list[Slice]:
         """What a step's field is made of."""

@@ -1,5 +1,6 @@
 """Analysing or forecasting a run of one track's steps from what is stored."""
 
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import State
 from airassim.analysis.quality import lookback
 from airassim.analysis.winds import Winds
+from airassim.config import Domain
 from airassim.core.grid import Grid, Slice
 from airassim.core.record import Record
 from airassim.core.species import SPECIES, WINDS
@@ -85,21 +87,19 @@ class Turn:
     @cached_property
     def _analyser(self) -> Analyser:
         stored = StoredFits(self._service.database, self._track, self._method)
+        given = self._anew.readings if self._anew else None
+        past = _Past(self._service, self._track, self.states, self._first, self._end, given)
         return Analyser(
             self._method,
             self._domain.step,
-            self._read,
+            past.read,
             self._background,
             self._landscape,
             self._anew.fits if self._anew else stored,
             self._service.exclusions(self._track.species),
             self._winds,
-            None if self._anew else self._recall,
+            None if self._anew else past.recall,
         )
-
-    def _recall(self, start: datetime, end: datetime) -> State | None:
-        with self._service.database.reading() as connection:
-            return self.states.last(connection, start, end)
 
     def _slices(self, name: str) -> list[Slice]:
         step, track = self._domain.step, Track(self._track.domain, name)
@@ -116,32 +116,54 @@ class Turn:
             return Winds({name: self._slices(name) for name in WINDS})
         return None
 
+
+@dataclass
+class _Past:
+    """A turn's readings and stored states.
+
+    Apart from the turn, so that its analyser holds no reference back to it. The matrices of a large
+    network would otherwise pile up until Python next looks for cycles.
+    """
+
+    service: Service
+    track: Track
+    states: States
+    first: datetime
+    end: datetime
+    given: Record | None
+
+    def recall(self, start: datetime, end: datetime) -> State | None:
+        with self.service.database.reading() as connection:
+            return self.states.last(connection, start, end)
+
+    def read(self, start: datetime, end: datetime) -> Record:
+        if start >= self._recent.start:
+            return self._recent.between(start, end)
+        if start >= self.first - self._reach:
+            return self._with_spin_up.between(start, end)
+        return self._query(start, end)
+
+    @property
+    def _domain(self) -> Domain:
+        return self.service.config.domain(self.track.domain)
+
     @cached_property
     def _recent(self) -> Record:
-        if self._anew:
-            return self._anew.readings
-        return self._query(self._first - lookback(self._domain.step), self._end)
+        return self.given or self._query(self.first - lookback(self._domain.step), self.end)
 
     @cached_property
     def _with_spin_up(self) -> Record:
         """Needed only where no state is stored."""
-        return self._query(self._first - self._reach, self._end)
+        return self._query(self.first - self._reach, self.end)
 
     @property
     def _reach(self) -> timedelta:
-        return self._method.spin_up(self._domain.step) + lookback(self._domain.step)
+        return self.states.method.spin_up(self._domain.step) + lookback(self._domain.step)
 
     def _query(self, start: datetime, end: datetime) -> Record:
-        species, domain = SPECIES[self._track.species], self._domain
-        with self._service.database.reading() as connection:
+        species, domain = SPECIES[self.track.species], self._domain
+        with self.service.database.reading() as connection:
             return observations.record(connection, species, domain.step, domain.reach, start, end)
-
-    def _read(self, start: datetime, end: datetime) -> Record:
-        if start >= self._recent.start:
-            return self._recent.between(start, end)
-        if start >= self._first - self._reach:
-            return self._with_spin_up.between(start, end)
-        return self._query(start, end)
 
 
 def _origin(slices: list[Slice]) -> dict[str, Any]:
