@@ -103,7 +103,7 @@ def test_a_turn_leaves_nothing_large_for_the_garbage_collector(tmp_path):
         gc.collect()
         gc.disable()
         try:
-            kinds = {done.kind for done in maps_made(Worker(project.service))}
+            kinds = {done.kind for done in maps_made(Worker(project.service, now=lambda: hour(2)))}
             large = Turn, GridBackground, KalmanAnalysis
             left = [type(each) for each in gc.get_objects() if type(each) in large]
         finally:
