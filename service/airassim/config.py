@@ -95,6 +95,10 @@ def _duration(given: object) -> timedelta:
     )
 
 
+def one_or_more(given: object) -> object:
+    return [given] if isinstance(given, str) else given
+
+
 def _known_zone(name: str) -> str:
     parse_zone(name)
     return name
@@ -169,6 +173,9 @@ class Domain(Section):
     """The method's own."""
     elevation: File | None = None
     regimes: File | None = None
+    fingerprint: Annotated[list[File], BeforeValidator(one_or_more)] = []
+    outline: File | None = None
+    roads: File | None = None
     zones: File | None = None
     zones_from: ZonesFrom = ZonesFrom()
     population: File | None = None
@@ -221,9 +228,7 @@ class Domain(Section):
 
 class Exclude(Section):
     station: str
-    species: Annotated[
-        list[SpeciesName] | None, BeforeValidator(lambda s: [s] if isinstance(s, str) else s)
-    ] = None
+    species: Annotated[list[SpeciesName] | None, BeforeValidator(one_or_more)] = None
     start: Annotated[Time | None, Field(alias="from")] = None
     end: Annotated[Time | None, Field(alias="to")] = None
     reason: str = ""

@@ -69,7 +69,7 @@ def test_the_default_method_keeps_an_undeclared_street_off_the_map():
     history = record()
     now = replace(snapshot(history.stations, history.values[12], "NO2"), step=Step.HOURLY)
     now = replace(now, time=history.end + 12 * Step.HOURLY.length)
-    analysis = Regime().condition(Regime().learn(history, None, None), now)
+    analysis = Regime().condition(Regime().learn(history, None, None, Landscape()), now)
     beside = Sites.at(history.stations.lon[[14]], history.stations.lat[[14]])
     assert analysis.estimate(beside).value < now.readings[14] / 2
 

@@ -9,6 +9,7 @@ from airassim.analysis.flemming import FlemmingA, FlemmingB, FlemmingC
 from airassim.analysis.flemming.fit import FlemmingFit
 from airassim.analysis.increments import Increments
 from airassim.analysis.kriging import Kriging
+from airassim.analysis.landscape import Landscape
 from airassim.analysis.transform import Transform
 from airassim.core.regimes import SiteRegime
 from airassim.numerics.covariance import among
@@ -21,7 +22,7 @@ METHODS = FlemmingA, FlemmingB, FlemmingC, Kriging
 
 def learnt(method, stations, values):
     """The fit, after the way into the store and back."""
-    fit = method.learn(daily(stations, values), None, None)
+    fit = method.learn(daily(stations, values), None, None, Landscape())
     return FlemmingFit.model_validate_json(fit.model_dump_json())
 
 
@@ -154,7 +155,7 @@ def test_no_record_however_odd_gives_a_covariance_that_is_not_positive_definite(
         )
         values[:, 2], values[:-1][random.random((39, count)) < 0.3] = 50, np.nan
         method = kind(kernel=("spherical", "exponential", "gaussian")[seed % 3])
-        fit = method.learn(daily(stations, values[:-1]), None, None)
+        fit = method.learn(daily(stations, values[:-1]), None, None, Landscape())
         analysis = method.condition(fit, snapshot(stations, values[-1]))
         model, sites = analysis._model, stations + scattered(40, 300, seed + 100)
         eigenvalues = np.linalg.eigvalsh(among(model.covariance, model.spots(sites)))

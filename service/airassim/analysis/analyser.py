@@ -139,11 +139,19 @@ class Analyser:
         if background and not background.has(time):
             return None
         nothing = Sites.at(np.zeros(0), np.zeros(0)), np.zeros(0)
-        now = Snapshot(readings.species, self.step, time, *nothing, background, self.winds)
+        now = Snapshot(
+            readings.species,
+            self.step,
+            time,
+            *nothing,
+            background,
+            self.winds,
+            landscape=self.landscape,
+        )
         with serial_blas():
             if background and issued.basis is Basis.STATIONS:
-                fit = self._daily_fit(issued.time, background) or self.method.learn(
-                    self._history(issued.time, readings.end, background), background, self.winds
+                fit = self._daily_fit(issued.time, background) or self._learn(
+                    self._history(issued.time, readings.end, background), background
                 )
             analysis = self.method.condition(fit, replace(now, past=issued.analysis.state))
         remembers = issued.basis is Basis.BOTH and analysis.state is not None
@@ -155,7 +163,17 @@ class Analyser:
         background = self.background if self.background and self.background.has(time) else None
         usable = flags == Flag.USED
         stations, values = record.stations[usable], record.values[0, usable]
-        now = Snapshot(record.species, self.step, time, stations, values, background, self.winds)
+        now = Snapshot(
+            record.species,
+            self.step,
+            time,
+            stations,
+            values,
+            background,
+            self.winds,
+            landscape=self.landscape,
+            covariates=record.covariates,
+        )
         return record, flags, now if background or usable.any() else None
 
     def _past(self, fit: Fit, now: Snapshot) -> State | None:
@@ -183,14 +201,18 @@ class Analyser:
         record = replace(record, stations=stations, values=record.values[:, present])
         return record, flags[len(flags) - len(record.values) :, present]
 
+    def _learn(self, history: Record, background: Background | None) -> Fit:
+        fit: Fit = self.method.learn(history, background, self.winds, self.landscape)
+        return fit
+
     def _own_fit(self, now: Snapshot) -> Fit:
         history = self._history(now.time, now.time + self.step.length, now.background)
-        fit: Fit = self.method.learn(history, now.background, self.winds)
+        fit = self._learn(history, now.background)
         learns = self.method.memory(self.step)
         if learns and (rejected := self.method.condition(fit, now).rejected).any():
             # The gross errors were part of that fit, and have blunted it.
             history.values[-1, np.isin(history.stations.ids, now.stations.ids[rejected])] = np.nan
-            fit = self.method.learn(history.reporting(), now.background, self.winds)
+            fit = self._learn(history.reporting(), now.background)
         return fit
 
     def _daily_fit(self, time: datetime, background: Background | None) -> Fit | None:
@@ -201,7 +223,7 @@ class Analyser:
         history = self._history(time, day, background)
         if np.isfinite(history.values).any(axis=1).sum() < _STEPS_FOR_A_DAILY_FIT[self.step]:
             return None
-        fit: Fit = self.method.learn(history, background, self.winds)
+        fit = self._learn(history, background)
         self.fits[key] = fit
         return fit
 

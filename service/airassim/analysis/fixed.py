@@ -8,6 +8,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from airassim.analysis.background import Background
 from airassim.analysis.increments import Increments
+from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Fit, Health, Method, Snapshot
 from airassim.analysis.transform import Transform
 from airassim.analysis.winds import Winds
@@ -44,7 +45,13 @@ class Fixed(Method[Fit]):
     def memory(self, step: Step) -> timedelta:
         return timedelta(0)
 
-    def learn(self, history: Record, background: Background | None, winds: Winds | None) -> Fit:
+    def learn(
+        self,
+        history: Record,
+        background: Background | None,
+        winds: Winds | None,
+        landscape: Landscape,
+    ) -> Fit:
         return Fit()
 
     def condition(self, fit: Fit, now: Snapshot) -> "FixedAnalysis":

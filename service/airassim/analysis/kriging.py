@@ -16,6 +16,7 @@ from airassim.analysis.classical import (
     Model,
 )
 from airassim.analysis.increments import Increments
+from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Fit, Snapshot
 from airassim.analysis.transform import Transform
 from airassim.analysis.winds import Winds
@@ -56,7 +57,13 @@ class Kriging(Classical[Fit]):
     def memory(self, step: Step) -> timedelta:
         return timedelta(0)
 
-    def learn(self, history: Record, background: Background | None, winds: Winds | None) -> Fit:
+    def learn(
+        self,
+        history: Record,
+        background: Background | None,
+        winds: Winds | None,
+        landscape: Landscape,
+    ) -> Fit:
         return Fit()
 
     def condition(self, fit: Fit, now: Snapshot) -> ClassicalAnalysis:

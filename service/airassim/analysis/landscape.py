@@ -1,4 +1,4 @@
-"""What the user's rasters say about each site."""
+"""What the user's files say about the land."""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -12,11 +12,36 @@ from airassim.core.sites import Sites
 
 
 @dataclass(frozen=True, eq=False)
+class Fingerprint(ComparedByContent):
+    """A pattern of which a map may hold any multiple."""
+
+    name: str
+    unit: str
+    field: Field
+    is_elevation: bool = False
+    """Then a site's own altitude counts, and not that of the cells around it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Roads(ComparedByContent):
+    """As short pieces."""
+
+    xyz_km: Floats
+    length_km: Floats
+    vehicles: Floats
+    """In a day."""
+
+
+@dataclass(frozen=True, eq=False)
 class Landscape(ComparedByContent):
     elevation: Field | None = None
     urbanity: Field | None = None
     shade: Field | None = None
     """What urbanity does not tell of the raster's classes: -1 is mountain, and 1 polluted urban."""
+    fingerprints: tuple[Fingerprint, ...] = ()
+    outline: bytes | None = None
+    """Of the area to analyse, as WKB in degrees."""
+    roads: Roads | None = None
 
     def complete(self, sites: Sites) -> Sites:
         """Fill in what the sites do not declare themselves."""

@@ -7,19 +7,21 @@ a memory also hands a state on to the next step. A forecast is a later step with
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
 from airassim.analysis.background import Background
+from airassim.analysis.landscape import Landscape
 from airassim.analysis.winds import Winds
 from airassim.core.arrays import Booleans, Floats
 from airassim.core.curves import FittedCurve
 from airassim.core.estimate import Estimate
+from airassim.core.mesh import Mesh
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import Species
@@ -55,6 +57,9 @@ class Snapshot:
     background: Background | None
     winds: Winds | None = None
     past: State | None = None
+    landscape: Landscape = field(default_factory=Landscape)
+    covariates: Mapping[str, Record] = field(default_factory=dict)
+    """Each for this one step. A forecast has none."""
 
     def raw_background(self, sites: Sites) -> Floats:
         if self.background is None:
@@ -79,7 +84,10 @@ class Analysis(Protocol):
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """What was used for this step, as JSON for the record. Any `fallback` is told to users."""
+        """What was used for this step, as JSON for the record.
+
+        Users are told of any `fallback` or `warning`, and shown the lines of any `summary`.
+        """
 
     @property
     def curves(self) -> Sequence[FittedCurve]:
@@ -97,6 +105,25 @@ class Analysis(Protocol):
         """At each of the snapshot's stations, without any of that station's readings."""
 
 
+@runtime_checkable
+class OnMesh(Protocol):
+    """An analysis that was solved on a mesh."""
+
+    @property
+    def mesh(self) -> Mesh: ...
+
+
+@runtime_checkable
+class OverZones(Protocol):
+    """An analysis that knows how its errors at different sites go together."""
+
+    def mean_over(self, sites: Sites, weights: Floats) -> tuple[float, float, float, float]:
+        """The map's weighted mean, its standard deviation, and its 5 and 95 % quantiles.
+
+        The weights add up to one, and there are at most a few hundred. No monitor's noise counts.
+        """
+
+
 F = TypeVar("F", bound=Fit)
 
 
@@ -111,6 +138,8 @@ class Method(BaseModel, ABC, Generic[F]):
     fits_parameters: ClassVar[bool] = True
     uses_landscape: ClassVar[bool] = True
     forecasts: ClassVar[bool] = False
+    own_files: ClassVar[tuple[str, ...]] = ()
+    """Which of `fingerprint`, `outline` and `roads` it takes."""
 
     @property
     def follows_terrain(self) -> bool:
@@ -119,6 +148,10 @@ class Method(BaseModel, ABC, Generic[F]):
 
     def check(self, species: Species) -> None:
         """Raise an `InputError` if the settings do not suit the species."""
+
+    def covariates(self, species: Species) -> tuple[str, ...]:
+        """Those that its records and snapshots are to come with."""
+        return ()
 
     def uses_winds(self, step: Step) -> bool:
         return False
@@ -132,7 +165,13 @@ class Method(BaseModel, ABC, Generic[F]):
         """How much history the method learns from."""
 
     @abstractmethod
-    def learn(self, history: Record, background: Background | None, winds: Winds | None) -> F:
+    def learn(
+        self,
+        history: Record,
+        background: Background | None,
+        winds: Winds | None,
+        landscape: Landscape,
+    ) -> F:
         """Fit to any amount of history, down to none.
 
         With a background, the history holds readings only at steps that have one.

@@ -5,17 +5,19 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from airassim.analysis.bayes import Bayes
 from airassim.analysis.fixed import Fixed
 from airassim.analysis.flemming import FlemmingA, FlemmingB, FlemmingC
 from airassim.analysis.kalman import Kalman
 from airassim.analysis.kriging import Kriging
 from airassim.analysis.method import Method
 from airassim.analysis.regime import Regime
+from airassim.analysis.vera import Vera
 from airassim.core.errors import InputError, unknown
 
 METHODS: dict[str, type[Method[Any]]] = {
     method.name: method
-    for method in (Regime, Kalman, Fixed, FlemmingA, FlemmingB, FlemmingC, Kriging)
+    for method in (Regime, Kalman, Fixed, FlemmingA, FlemmingB, FlemmingC, Kriging, Vera, Bayes)
 }
 
 

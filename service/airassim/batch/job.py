@@ -24,7 +24,7 @@ from airassim.core.sites import Sites
 from airassim.core.steps import HOUR, LONGEST_LEAD, Step
 from airassim.core.thresholds import checked_thresholds
 from airassim.formats.csv_output import as_text
-from airassim.formats.grids.rasters import read_landscape
+from airassim.formats.landscape import read_land
 from airassim.formats.maps import Description, Frame, settings_attribute
 from airassim.formats.tables.positions import screened
 from airassim.formats.tables.reader import read_stations
@@ -72,7 +72,7 @@ class Job:
             and not self.where.contains(record.stations).any()
         ):
             self.notes.append(f"no station lies within the map's bounds {self.where.bounds}")
-        landscape = read_landscape(request.elevation, request.regimes, self.sites, self.notes)
+        landscape = read_land(request, self.sites, self.notes)
         hints = landscape.hints(record.stations, self.sites, method.follows_terrain)
         self.hints = hints if method.uses_landscape else []
         """Which further input would improve the result."""

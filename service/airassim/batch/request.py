@@ -24,6 +24,9 @@ class Request:
     settings: Mapping[str, object] = field(default_factory=dict)
     elevation: GridSource | None = None
     regimes: GridSource | None = None
+    fingerprint: Sequence[GridSource] = ()
+    outline: Path | None = None
+    roads: Path | None = None
     bounds: Bounds | None = None
     resolution: float | None = None
     at: TableSource | None = None
@@ -37,6 +40,14 @@ class Request:
 
     @property
     def files(self) -> list[Path]:
-        several = *self.observations, *self.background, *self.winds
-        given = self.stations, *several, self.elevation, self.regimes, self.at
+        several = *self.observations, *self.background, *self.winds, *self.fingerprint
+        given = (
+            self.stations,
+            *several,
+            self.elevation,
+            self.regimes,
+            self.outline,
+            self.roads,
+            self.at,
+        )
         return [source for source in given if isinstance(source, Path)]

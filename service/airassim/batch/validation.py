@@ -25,7 +25,7 @@ from airassim.core.errors import InputError, located, unknown
 from airassim.core.record import Record
 from airassim.core.secrets import presentable
 from airassim.core.thresholds import checked_thresholds
-from airassim.formats.grids.rasters import read_landscape
+from airassim.formats.landscape import read_land
 
 _Step = tuple[datetime, pd.DataFrame | None]
 """With a table like `Outcome.stations`, if the step could be analysed."""
@@ -56,7 +56,7 @@ class Validation:
         if folds and folds > len(stations):
             raise InputError(f"--folds: {folds} is more than the stations, {len(stations):,}")
         loaded.check_extent(loaded.first_covered(times), stations, "stations", needed=True)
-        self._landscape = read_landscape(request.elevation, request.regimes, stations, loaded.notes)
+        self._landscape = read_land(request, stations, loaded.notes)
         self._winds = load_winds(request, self._methods, step, times, stations, loaded.notes)
         contenders = [contender(method, step, by_folds=bool(folds)) for method in self._methods]
         self._comparison = Comparison.blank(record, contenders, thresholds)

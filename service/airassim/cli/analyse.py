@@ -27,7 +27,7 @@ def analyse(
         Option(
             metavar="M",
             help="regime (default), kalman (default with --lead), kriging, flemming-a, "
-            "flemming-b, flemming-c or fixed.",
+            "flemming-b, flemming-c, vera, bayes or fixed.",
         ),
     ] = None,
     bounds: Annotated[

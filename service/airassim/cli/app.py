@@ -23,7 +23,7 @@ from airassim.cli.console import say
 from airassim.cli.startup import before_imports
 from airassim.core.errors import InputError, UnavailableError
 
-_SEVERAL_FILES = ("--observations", "--background", "--winds")
+_SEVERAL_FILES = ("--observations", "--background", "--winds", "--fingerprint")
 
 app = typer.Typer(
     help="Air-quality maps, with their errors, from station measurements and a model's fields.",

@@ -41,6 +41,19 @@ def _inputs(
     regimes: Annotated[
         Path | None, Option(metavar="F", help="GeoTIFF or NetCDF of the kinds of area.")
     ] = None,
+    fingerprint: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="F...", help="For vera: patterns such as the terrain, as GeoTIFF or NetCDF."
+        ),
+    ] = None,
+    outline: Annotated[
+        Path | None, Option(metavar="F", help="For vera: GeoJSON or GeoPackage of the mesh's area.")
+    ] = None,
+    roads: Annotated[
+        Path | None,
+        Option(metavar="F", help="For bayes: GeoJSON or GeoPackage of roads with their traffic."),
+    ] = None,
     start: Annotated[
         str | None, Option("--from", metavar="T", help="The first step; earlier data are history.")
     ] = None,
@@ -57,6 +70,9 @@ def _inputs(
         step=step,
         elevation=elevation,
         regimes=regimes,
+        fingerprint=fingerprint or (),
+        outline=outline,
+        roads=roads,
         start=start,
         end=end,
     )
@@ -71,7 +87,9 @@ def _settings(
     members: Annotated[
         int | None, Option(metavar="N", help="For kalman's ensembles: by default 200.")
     ] = None,
-    seed: Annotated[int | None, Option(metavar="N", help="For kalman's ensembles.")] = None,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="For kalman's ensembles, and bayes.")
+    ] = None,
     persistence: Annotated[
         float | None,
         Option(metavar="A", help="For kalman: the share that outlasts a step; by default fitted."),
@@ -80,7 +98,7 @@ def _settings(
         str | None,
         Option(
             metavar="K",
-            help="For fixed, flemming and kriging: exponential, gaussian, spherical and others.",
+            help="For fixed, flemming, kriging and bayes: exponential, soar and others.",
         ),
     ] = None,
     length_km: Annotated[
@@ -94,11 +112,14 @@ def _settings(
     ] = None,
     variant: Annotated[
         str | None,
-        Option(metavar="V", help="For kriging: simple, ordinary or universal (default)."),
+        Option(
+            metavar="V",
+            help="For kriging: simple, ordinary or universal (default). For bayes: gp, ar or gpp.",
+        ),
     ] = None,
     transform: Annotated[
         str | None,
-        Option(metavar="T", help="For flemming and kriging: none (default), sqrt or log."),
+        Option(metavar="T", help="For flemming, kriging, vera and bayes: none, sqrt or log."),
     ] = None,
     block: Annotated[
         str | None,
@@ -111,6 +132,40 @@ def _settings(
     ] = None,
     robust: Annotated[
         bool | None, Option("--robust", help="For flemming-a: covariances from medians.")
+    ] = None,
+    mesh: Annotated[
+        str | None, Option(metavar="TYPE", help="For vera: delaunay (default) or grid.")
+    ] = None,
+    spacing_km: Annotated[
+        float | None, Option(metavar="L", help="For vera: the distance between nodes.")
+    ] = None,
+    refinement: Annotated[
+        int | None, Option(metavar="N", help="For vera: how often it is halved near stations.")
+    ] = None,
+    operator: Annotated[
+        str | None,
+        Option(metavar="TYPE", help="For vera's stations: improved (default) or barycentric."),
+    ] = None,
+    smoothing: Annotated[
+        float | None, Option(metavar="S", help="For vera: by default by cross-validation.")
+    ] = None,
+    covariate: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN", help="For bayes: of the observations. Can be repeated."),
+    ] = None,
+    decayed_covariate: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN", help="For bayes: likewise, as a sum that fades with time."),
+    ] = None,
+    intercept: Annotated[
+        str | None,
+        Option(metavar="step|single", help="For bayes: by default one for each step."),
+    ] = None,
+    draws: Annotated[int | None, Option(metavar="N", help="For bayes: in each chain.")] = None,
+    chains: Annotated[int | None, Option(metavar="N", help="For bayes: how many.")] = None,
+    knots: Annotated[int | None, Option(metavar="N", help="For bayes's gpp: how many.")] = None,
+    knot_layout: Annotated[
+        str | None, Option(metavar="grid|density", help="For bayes's gpp: where they lie.")
     ] = None,
 ) -> None:
     """Only its signature counts. Each method checks its own settings."""

@@ -40,6 +40,8 @@ def digest_of(*values: object) -> str:
             content = repr(value.tolist()).encode() if value.dtype == object else value.tobytes()
         elif isinstance(value, ComparedByContent):
             content = value.digest.encode()
+        elif isinstance(value, tuple):
+            content = digest_of(*value).encode()
         else:
             content = repr(value).encode()
         digest.update(len(content).to_bytes(8))

@@ -1,7 +1,7 @@
 """What a network measured of one species, step by step."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import reduce
 from operator import add
@@ -25,6 +25,8 @@ class Record:
     start: datetime
     stations: Sites
     values: Floats
+    covariates: Mapping[str, "Record"] = field(default_factory=dict)
+    """For the same steps. Each has stations of its own, which need not measure the species."""
 
     @classmethod
     def from_means(
@@ -55,7 +57,10 @@ class Record:
             rows = slice(row, row := row + len(part.values))
             # A station that moves away and back has two columns for one place.
             np.fmax.at(values[rows].T, part.stations.index_in(stations.keys()), part.values.T)
-        return replace(parts[0], stations=stations, values=values)
+        covariates = {
+            n: Record.joined([p.covariates[n] for p in parts]) for n in parts[0].covariates
+        }
+        return replace(parts[0], stations=stations, values=values, covariates=covariates)
 
     @property
     def end(self) -> datetime:
@@ -72,7 +77,8 @@ class Record:
         inside = (rows >= 0) & (rows < len(self.values))
         values = np.full((len(rows), len(self.stations)), np.nan)
         values[inside] = self.values[rows[inside]]
-        return replace(self, start=start, values=values)
+        covariates = {name: own.between(start, end) for name, own in self.covariates.items()}
+        return replace(self, start=start, values=values, covariates=covariates)
 
     def by_day(self) -> Floats:
         return by_day(self.values, self.start, self.step)

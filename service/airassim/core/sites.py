@@ -38,6 +38,7 @@ class Sites(ComparedByContent):
     urbanity: Floats
     traffic: Booleans
     industrial: Booleans
+    low_cost: Booleans
     typed: Booleans
     """Whether the site declares a type, so that it is known to be no street if not `traffic`."""
     size_km: Floats
@@ -49,7 +50,9 @@ class Sites(ComparedByContent):
         unknown: dict[str, NDArray[Any]] = {
             "ids": np.full(len(lon), "", object),
             **dict.fromkeys(("altitude", "urbanity"), np.full(len(lon), np.nan)),
-            **dict.fromkeys(("traffic", "industrial", "typed"), np.zeros(len(lon), bool)),
+            **dict.fromkeys(
+                ("traffic", "industrial", "low_cost", "typed"), np.zeros(len(lon), bool)
+            ),
             "size_km": np.zeros((len(lon), 2)),
         }
         return cls(lon=lon, lat=lat, **unknown | known)
@@ -65,6 +68,7 @@ class Sites(ComparedByContent):
             urbanity=table["area"].map(URBANITY).to_numpy(float, na_value=np.nan),
             traffic=table["type"].isin(["traffic"]).to_numpy(),
             industrial=table["type"].isin(["industrial"]).to_numpy(),
+            low_cost=table["type"].isin(["low-cost"]).to_numpy(),
             typed=table["type"].isin(["background", "traffic", "industrial"]).to_numpy(),
         )
 

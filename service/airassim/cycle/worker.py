@@ -24,7 +24,7 @@ from airassim.cycle.service import Service
 from airassim.cycle.summariser import Summariser
 from airassim.cycle.surveyor import Surveyor
 from airassim.cycle.zones import adopt_zones
-from airassim.formats.grids.rasters import read_landscape
+from airassim.formats.landscape import read_land
 from airassim.store import analyses, reanalyses, tracks
 from airassim.store.database import Connection
 from airassim.store.pending import Mark
@@ -46,8 +46,7 @@ class Worker:
         self._grids = {name: Grid.covering(d.bounds, d.resolution) for name, d in domains.items()}
         notes: list[str] = []
         self._landscapes: dict[str, Landscape] = {
-            name: read_landscape(d.elevation, d.regimes, self._grids[name].cells, notes)
-            for name, d in domains.items()
+            name: read_land(d, self._grids[name].cells, notes) for name, d in domains.items()
         }
         for note in notes:
             log.warning("note on a raster", note=note)

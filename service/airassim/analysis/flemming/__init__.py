@@ -17,6 +17,7 @@ from airassim.analysis.flemming.fit import FlemmingFit
 from airassim.analysis.flemming.homogeneous import Shape, of_one_step
 from airassim.analysis.flemming.learning import Structure, learn, learn_regimes
 from airassim.analysis.increments import Increments
+from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Snapshot
 from airassim.analysis.transform import Transform
 from airassim.analysis.winds import Winds
@@ -81,7 +82,11 @@ class FlemmingA(Flemming):
         return timedelta(weeks=4)
 
     def learn(
-        self, history: Record, background: Background | None, winds: Winds | None
+        self,
+        history: Record,
+        background: Background | None,
+        winds: Winds | None,
+        landscape: Landscape,
     ) -> FlemmingFit:
         return learn_regimes(history)
 
@@ -98,7 +103,11 @@ class Climatic(Flemming, ABC):
         return _SEASON
 
     def learn(
-        self, history: Record, background: Background | None, winds: Winds | None
+        self,
+        history: Record,
+        background: Background | None,
+        winds: Winds | None,
+        landscape: Landscape,
     ) -> FlemmingFit:
         transform = Transform(history.species, self.transform)
         return learn(history, background, transform, self._shape, self.structure)

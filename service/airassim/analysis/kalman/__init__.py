@@ -14,6 +14,7 @@ from pydantic import Field
 from airassim.analysis.background import Background
 from airassim.analysis.kalman.conditioning import KalmanAnalysis
 from airassim.analysis.kalman.learning import KalmanFit, learn
+from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Method, Snapshot
 from airassim.analysis.regime.conditioning import RegimeAnalysis
 from airassim.analysis.regime.learning import WINDOW
@@ -48,7 +49,11 @@ class Kalman(Method[KalmanFit]):
         return WINDOW[step]
 
     def learn(
-        self, history: Record, background: Background | None, winds: Winds | None
+        self,
+        history: Record,
+        background: Background | None,
+        winds: Winds | None,
+        landscape: Landscape,
     ) -> KalmanFit:
         return learn(history, background, winds, self.modes)
 

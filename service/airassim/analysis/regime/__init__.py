@@ -8,6 +8,7 @@ estimate is their sum. With under a week of history there is one level, of the r
 from datetime import timedelta
 
 from airassim.analysis.background import Background
+from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Method, Snapshot
 from airassim.analysis.regime.conditioning import RegimeAnalysis
 from airassim.analysis.regime.fit import RegimeFit
@@ -26,7 +27,11 @@ class Regime(Method[RegimeFit]):
         return WINDOW[step]
 
     def learn(
-        self, history: Record, background: Background | None, winds: Winds | None
+        self,
+        history: Record,
+        background: Background | None,
+        winds: Winds | None,
+        landscape: Landscape,
     ) -> RegimeFit:
         return learn(history, background)
 

@@ -21,7 +21,7 @@ from airassim.cycle.reanalysis.stretches import Stretch, cut
 from airassim.cycle.reviser import first_kept
 from airassim.cycle.service import Service
 from airassim.cycle.zones import adopt_zones
-from airassim.formats.grids.rasters import read_landscape
+from airassim.formats.landscape import read_land
 from airassim.store import analyses, heartbeats, pending, reanalyses, tracks
 from airassim.store.database import Connection
 from airassim.store.reanalyses import Fate
@@ -42,7 +42,7 @@ class Reanalysis:
         self.notes: list[str] = []
         first, end = self._possible(start, end)
         cells = Grid.covering(domain.bounds, domain.resolution).cells
-        landscape = read_landscape(domain.elevation, domain.regimes, cells, self.notes)
+        landscape = read_land(domain, cells, self.notes)
         self._job = Job.of(service, name, landscape)
         self._plan = self._planned([Track(name, each) for each in species], first, end)
         self._check_configuration()

@@ -1,0 +1,7 @@
+"""Method `vera`."""
+
+from airassim.analysis.kriging import Kriging
+
+
+class Vera(Kriging):
+    name = "vera"
