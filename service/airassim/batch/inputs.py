@@ -12,16 +12,13 @@ import pandas as pd
 from airassim.analysis.background import GridBackground, TableBackground
 from airassim.analysis.method import Method
 from airassim.analysis.winds import Winds
+from airassim.batch.covariates import of_use, with_covariates
+from airassim.batch.means import record_of, step_means
 from airassim.batch.request import Request
 from airassim.config import MARGIN_DEGREES
+from airassim.core.covariates import Wanted
 from airassim.core.errors import InputError
-from airassim.core.periods import (
-    UNKNOWN,
-    average_to_steps,
-    misfit_with_step,
-    natural_step,
-    with_periods,
-)
+from airassim.core.periods import misfit_with_step, natural_step
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import WINDS, Species
@@ -43,8 +40,10 @@ class NamedBackground:
     values: GridBackground | TableBackground
 
 
-def load_record(request: Request, species: Species, notes: list[str]) -> tuple[Account, Record]:
-    """What became of the observations' rows, and the record from their first step to their last."""
+def load_record(
+    request: Request, species: Species, notes: list[str], wanted: Sequence[Wanted] = ()
+) -> tuple[Account, Record]:
+    """What became of the observations' rows, and the record that holds them all."""
     if not request.observations:
         raise InputError("no observations were given")
     conventions = _conventions(request, species)
@@ -52,7 +51,8 @@ def load_record(request: Request, species: Species, notes: list[str]) -> tuple[A
     stations = screened(
         stations, [request.bounds.widened(MARGIN_DEGREES)] if request.bounds else []
     )
-    readings = read_observations(request.observations, conventions=conventions)
+    sought = of_use(wanted, stations)
+    readings = read_observations(request.observations, conventions=conventions, wanted=sought)
     given = sorted(set(readings.series["species"]))
     if given and species.name not in given:
         message = f"{readings.name}: has no readings of {species.name}, only of {', '.join(given)}"
@@ -65,46 +65,16 @@ def load_record(request: Request, species: Species, notes: list[str]) -> tuple[A
     rows = readings.rows
     rows["station_id"] = rows["station_id"].map(ids)
     step = parse_step(request.step) if request.step else natural_step(rows["period"].to_numpy())
-    means = _means(readings.account, rows, species, step)
+    means = step_means(readings.account, rows, species, step)
     notes += stations.account.notes + readings.account.notes
-    first, last = (
-        (means["time"].min(), means["time"].max() + step.seconds) if len(means) else (0, 0)
-    )
     sites = Sites.from_table(stations.rows.sort_values("station_id"))
-    period = from_epoch(first), from_epoch(last)
-    return readings.account, Record.from_means(species, step, period, sites, means).reporting()
+    record = record_of(species, step, sites, means)
+    return readings.account, with_covariates(record, wanted, request, readings, stations, notes)
 
 
 def _conventions(request: Request, species: Species) -> Conventions:
     """A table that names no species is of the one asked for."""
     return request.conventions.model_copy(update={"species": species.name})
-
-
-def _means(account: Account, rows: pd.DataFrame, species: Species, step: Step) -> pd.DataFrame:
-    rows = with_periods(rows, np.where(rows["period"] == UNKNOWN, step.seconds, rows["period"]))
-    rows = _best(rows, account)
-    means, periods = average_to_steps(rows, step, species), rows["period"].to_numpy()
-    if len(rows) and means.empty:
-        raise InputError(f"{account.name}: {misfit_with_step(periods, step)}")
-    if (coarse := periods > step.seconds).any():
-        account.skip(
-            coarse.sum(),
-            f"spaced further apart than the step of {step}",
-            f"first: station {rows['station_id'][coarse].iloc[0]!r}; if they are means over less, "
-            "say so with --period or in a column 'period'",
-        )
-    return means
-
-
-def _best(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
-    """Of several networks' or instruments' values for a reading, the one that the service keeps."""
-    rows = rows.dropna(subset="value")
-    if rows["rank"].nunique() < 2:
-        return rows
-    rows = rows.sort_values(["verified", "rank"], kind="stable")
-    beaten = rows.duplicated(["station_id", "time", "period"], keep="last")
-    account.skip(beaten.sum(), "that another instrument or network gives too")
-    return rows[~beaten]
 
 
 def load_background(
@@ -125,7 +95,7 @@ def load_background(
             raise InputError(f"{table.name}: has no values of {species.name}")
         if rows["ends"].any() and conventions.stamp == "end":
             table.account.remark("by --stamp, its times too are taken as the end of their period")
-        means = _means(table.account, rows, species, step)
+        means = step_means(table.account, rows, species, step)
         notes += table.account.notes
         return NamedBackground(table.name, TableBackground(means))
 

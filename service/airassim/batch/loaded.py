@@ -11,6 +11,7 @@ from airassim.analysis.analyser import Analyser, FitKey
 from airassim.analysis.background import GridBackground
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Fit, Method
+from airassim.analysis.wanted import wanted_by
 from airassim.analysis.winds import Winds
 from airassim.batch.inputs import NamedBackground, load_background, load_record
 from airassim.batch.request import Request
@@ -45,10 +46,12 @@ class LoadedRequest:
     def of(cls, request: Request, methods: Iterable[Method[Any]]) -> Self:
         """The methods are checked against the species first, since reading takes long."""
         species, notes = parse_species(request.species), list[str]()
+        wanted = []
         for method in methods:
             with located(f"method {method.name}"):
                 method.check(species)
-        account, record = load_record(request, species, notes)
+                wanted += wanted_by(method, species)
+        account, record = load_record(request, species, notes, wanted)
         background = load_background(request, species, record.step, notes)
         return cls(request, account, record, background, notes)
 

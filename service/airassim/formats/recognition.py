@@ -1,8 +1,10 @@
 """Telling from a file's content whether it holds stations, observations, fields or winds."""
 
+from collections.abc import Iterable
 from contextlib import ExitStack
 
 from airassim.config import Domain
+from airassim.core.covariates import Wanted
 from airassim.formats.archive import unpacked
 from airassim.formats.conventions import Conventions
 from airassim.formats.delivery import Delivery
@@ -25,17 +27,20 @@ def read_any(
     domains: dict[str, Domain],
     opened: ExitStack,
     conventions: Conventions,
+    wanted: Iterable[Wanted] = (),
     *,
     verified: bool = False,
 ) -> Delivery:
     if holds_grids(file):
         return read_backgrounds([file], domains, opened, conventions=conventions)
-    return read_tables(file, conventions, verified=verified)
+    return read_tables(file, conventions, wanted, verified=verified)
 
 
-def read_tables(file: File, conventions: Conventions, *, verified: bool = False) -> Delivery:
+def read_tables(
+    file: File, conventions: Conventions, wanted: Iterable[Wanted] = (), *, verified: bool = False
+) -> Delivery:
     """An archive or a workbook may hold both stations and readings."""
-    reader = Reader(str(file), conventions, verified=verified)
+    reader = Reader(str(file), conventions, wanted, verified=verified)
     for_each_table(file, "", reader.take_any, reader.account)
     readings = reader.readings()
     account = Account(str(file)) if readings else reader.account

@@ -20,6 +20,7 @@ from airassim.formats.networks.sensor_community import (
     PARTICLES,
     QUARTER_S,
     RAW,
+    is_hygrometer,
     means_of,
     parse_live,
     quarter_sums,
@@ -94,6 +95,7 @@ class SensorCommunity(WebSource):
         for west, south, east, north in (domain.reach for domain in pull.domains.values()):
             url = self.at(f"airrohr/v1/filter/box={south:g},{west:g},{north:g},{east:g}")
             entries += pull.http.fetch(url, lambda reply: parse_live(reply.json()))
+        entries = [entry for entry in entries if not is_hygrometer(entry)]
         if not (entries := network.usable(pull, entries)):
             return
         network.announce(pull, entries, Rank.RELAYED)

@@ -19,8 +19,9 @@ from airassim.formats.networks.network import (
     station_list,
 )
 from airassim.formats.tables.account import EMPTY, INVALID, Account
-from airassim.formats.tables.melting import Rows
+from airassim.formats.tables.covariates import Covariates
 from airassim.formats.tables.numbers import Numbers
+from airassim.formats.tables.readings import Rows
 from airassim.formats.tables.stations import StationList, parse_id
 from airassim.formats.tables.table import Piece, Table
 
@@ -113,7 +114,9 @@ def _series(rows: pd.DataFrame, clock: Callable[[str], str]) -> pd.DataFrame:
     return rows.assign(value=values, time=times)[starts.notna()]
 
 
-def _readings(table: Table, conventions: Conventions, account: Account) -> Iterator[Rows]:
+def _readings(
+    table: Table, conventions: Conventions, account: Account, _: Covariates
+) -> Iterator[Rows]:
     zones: dict[str, None] = {}
 
     def clock(country: str) -> str:

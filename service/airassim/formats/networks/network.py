@@ -11,8 +11,9 @@ from airassim.core.errors import InputError
 from airassim.core.rank import Rank
 from airassim.formats.conventions import AS_WRITTEN, Conventions
 from airassim.formats.tables.account import Account, listed
-from airassim.formats.tables.melting import Rows
+from airassim.formats.tables.covariates import Covariates
 from airassim.formats.tables.numbers import parse_number
+from airassim.formats.tables.readings import Rows
 from airassim.formats.tables.stations import RANGES, StationList, stations_in
 from airassim.formats.tables.table import Table
 
@@ -24,7 +25,7 @@ Entry = dict[str, Any]
 class Network:
     name: str
     recognises: Callable[[Table], bool]
-    readings: Callable[[Table, Conventions, Account], Iterator[Rows]] | None = None
+    readings: Callable[[Table, Conventions, Account, Covariates], Iterator[Rows]] | None = None
     stations: Callable[[Table], StationList] | None = None
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from airassim.core.covariates import HUMIDITY_KEY
 from airassim.core.periods import CAPTURE
 from airassim.core.rank import Rank
 from airassim.core.sites import is_eoi_code
@@ -22,10 +23,13 @@ from airassim.formats.networks.network import (
     station_list,
 )
 from airassim.formats.tables.account import FOREIGN, Account
-from airassim.formats.tables.melting import Melting, Rows
+from airassim.formats.tables.covariates import Covariates, percent
+from airassim.formats.tables.melting import Melting
+from airassim.formats.tables.readings import Rows
 from airassim.formats.tables.stations import StationList
 from airassim.formats.tables.table import Block, Table, UnsuitedError
 
+_HUMIDITY = "relativehumidity"
 _PLACE = {"location_id": "number", "location": "name", "lon": "lon", "lat": "lat"}
 
 
@@ -36,6 +40,7 @@ def _station_id(number: object, name: str) -> str:
 def parse_location(location: Any) -> Entry:
     name, position = str(location.get("name") or "").strip(), location.get("coordinates") or {}
     sensors = ((s["id"], find_species(s["parameter"]["name"])) for s in location["sensors"])
+    hygrometers = (s for s in location["sensors"] if s["parameter"]["name"] == _HUMIDITY)
     return {
         "station_id": _station_id(location["id"], name),
         "name": name,
@@ -45,21 +50,29 @@ def parse_location(location: Any) -> Entry:
         "mobile": bool(location.get("isMobile")),
         "last": (location.get("datetimeLast") or {}).get("utc"),
         "sensors": {number: species.name for number, species in sensors if species},
+        "hygrometers": [s["id"] for s in hygrometers if s["parameter"].get("units") == "%"],
     }
 
 
 def parse_measurement(row: Any, species: str) -> tuple[int, int, float]:
-    """The start, the period, and the value in the species' own unit, or NaN if it is not valid."""
+    """The start, the period, and the value in the species' own unit, or NaN if it is not valid.
+
+    The species may be the humidity's key.
+    """
     start, end = (
         to_epoch(parse_time(row["period"][e]["utc"])) for e in ("datetimeFrom", "datetimeTo")
     )
     if end <= start:
         raise ValueError("a period ends before it starts")
-    factor, offset = SPECIES[species].conversion(row["parameter"]["units"])
+    value = number(row["value"])
+    if species == HUMIDITY_KEY:
+        value = float(percent(np.array(value)))
+    else:
+        factor, offset = SPECIES[species].conversion(row["parameter"]["units"])
+        value = value * factor + offset
     flagged = (row.get("flagInfo") or {}).get("hasFlags")
     sparse = number((row.get("coverage") or {}).get("percentComplete")) < 100 * CAPTURE
-    value = np.nan if flagged or sparse else number(row["value"]) * factor + offset
-    return start, end - start, value
+    return start, end - start, np.nan if flagged or sparse else value
 
 
 def table_of_answer(name: str, document: Any) -> Table:
@@ -103,26 +116,32 @@ def _stations(table: Table) -> StationList:
     return station_list(table.name, places.assign(station_id=_ids(places)), Rank.RELAYED)
 
 
-def _readings(table: Table, conventions: Conventions, account: Account) -> Iterator[Rows]:
+def _readings(
+    table: Table, conventions: Conventions, account: Account, covariates: Covariates
+) -> Iterator[Rows]:
     """A time is the end of its period. Each sensor is an instrument of its own."""
     overrule(table, conventions)
     column = table.headings.index
     sensor = column("sensors_id" if "sensors_id" in table.headings else "sensor_id")
     ranks = []
 
+    def is_ours(name: str) -> bool:
+        return bool(find_species(name) or (name == _HUMIDITY and covariates.named_by(name)))
+
     def blocks() -> Iterator[Block]:
         for whole in table.pieces():
-            ours = whole.parsed(column("parameter"), lambda name: bool(find_species(name)), bool)
+            ours = whole.parsed(column("parameter"), is_ours, bool)
             account.read += int((~ours).sum())
             account.skip((~ours).sum(), FOREIGN)
             if len(piece := whole.where(ours)):
-                ranks.append(piece.parsed(sensor, Rank.RELAYED.of_instrument, int))
+                species = piece.parsed(column("parameter"), lambda name: name != _HUMIDITY, bool)
+                ranks.append(piece.parsed(sensor, Rank.RELAYED.of_instrument, int)[species])
                 yield [*piece.columns, np.array(_ids(piece.named(_PLACE)), object)], piece.numbers
 
     headings = ["end" if name == "datetime" else name for name in table.headings]
-    plain = replace(table, headings=[*headings, "station_id"], blocks=blocks)
+    plain = replace(table, headings=[*headings, "station_id"], blocks=blocks, rank=Rank.RELAYED)
     given = Conventions(decimal="point", period=conventions.period)
-    for rows in Melting(plain, given, account, verified=False):
+    for rows in Melting(plain, given, account, covariates, verified=False):
         yield rows | {"rank": ranks.pop()}
 
 

@@ -20,8 +20,10 @@ from airassim.formats.networks.network import (
     station_list,
 )
 from airassim.formats.tables.account import Account
+from airassim.formats.tables.covariates import Covariates
 from airassim.formats.tables.headings import role_of, split_unit
-from airassim.formats.tables.melting import Melting, Rows
+from airassim.formats.tables.melting import Melting
+from airassim.formats.tables.readings import Rows
 from airassim.formats.tables.stations import StationList
 from airassim.formats.tables.substances import parse_label
 from airassim.formats.tables.table import Table, UnsuitedError
@@ -100,7 +102,9 @@ def _stations(table: Table) -> StationList:
     return station_list(table.name, entries, Rank.NATIONAL, aliases)
 
 
-def _measures(table: Table, conventions: Conventions, account: Account) -> Iterator[Rows]:
+def _measures(
+    table: Table, conventions: Conventions, account: Account, _: Covariates
+) -> Iterator[Rows]:
     overrule(table, conventions)
     rows = distinct_rows(table, {name: name for name in table.headings})
     daily = rows["scope"] == str(_DAILY_MEAN)
@@ -126,7 +130,9 @@ def _is_export(table: Table) -> bool:
     return coded and any(map(_EXPORTED.fullmatch, table.headings))
 
 
-def _export(table: Table, conventions: Conventions, account: Account) -> Iterator[Rows]:
+def _export(
+    table: Table, conventions: Conventions, account: Account, _: Covariates
+) -> Iterator[Rows]:
     """Its hours are labelled by their end."""
     overrule(table, conventions)
     headings = [heading if role_of(heading) else "" for heading in table.headings]

@@ -6,6 +6,8 @@ from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Self
 
+from airassim.core.errors import InputError
+
 EMPTY, INVALID, FOREIGN = "without a value", "marked invalid", "of other substances"
 
 
@@ -38,6 +40,11 @@ class Account:
         self.skipped -= Counter({EMPTY: gaps, INVALID: invalid})
         # A source's gaps have not been counted at all.
         self.read += count - gaps - invalid
+
+    def give_up(self, cause: InputError) -> None:
+        """None of the rows can be used after all."""
+        why = str(cause).removeprefix(f"{self.name}: ")
+        self.skip(self.read - self.skipped.total(), "that cannot be used", why)
 
     def include(self, other: "Account") -> None:
         self.read += other.read

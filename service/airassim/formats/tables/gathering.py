@@ -14,11 +14,12 @@ from airassim.core.species import SPECIES
 from airassim.core.steps import Step, format_time, from_epoch
 from airassim.formats.tables.account import Account
 from airassim.formats.tables.clock_changes import AT_THE_SKIP, unfold
-from airassim.formats.tables.melting import Rows
-from airassim.formats.tables.readings import Readings
+from airassim.formats.tables.readings import Readings, Rows
 from airassim.formats.tables.spool import Records, Spool
+from airassim.formats.tables.substances import OTHER
 
-_SPECIES = np.array(list(SPECIES), object)
+_SPECIES = np.array([*SPECIES, OTHER], object)
+_REPEATS = "repeating another"
 _DAY = Step.DAILY.seconds
 _FLAGS = ("verified", "ends", "period_stated", "period_evident")
 _RECORD = np.dtype(
@@ -30,10 +31,15 @@ _RECORD = np.dtype(
 
 
 class Gathering:
-    """A series is numbered by its station and its species."""
+    """A series is numbered by its station and its species.
 
-    def __init__(self, account: Account) -> None:
-        self.account = account
+    For a `covariate`, given by its key, that is the species beside which it stands. Once each row
+    has its time and its period, a station's series become one.
+    """
+
+    def __init__(self, account: Account, covariate: str | None = None) -> None:
+        self.account, self._covariate = account, covariate
+        self._names = np.full(len(_SPECIES), covariate, object) if covariate else _SPECIES
         self._stations: dict[str, int] = {}
         self._spool = Spool(_RECORD)
 
@@ -55,14 +61,16 @@ class Gathering:
     def readings(self) -> Readings:
         self._ids = ids = np.array(list(self._stations), object)
         settled, series = Spool(_RECORD), [np.zeros(0, np.int32)]
-        for batch in self._spool:
-            records = self._without_repeats(_with_periods(self._unfolded(batch)))
+        timed = (_with_periods(self._unfolded(batch)) for batch in self._spool)
+        for records in map(self._without_repeats, _merged(timed) if self._covariate else timed):
             settled.add(records)
             series.append(np.unique(records["series"]))
+        if self._covariate:
+            self.account.read -= self.account.skipped.pop(_REPEATS, 0)
 
         def named(numbers: Integers) -> dict[str, pd.Series]:
             stations, species = np.divmod(numbers, len(_SPECIES))
-            names = {"station_id": ids[stations], "species": _SPECIES[species]}
+            names = {"station_id": ids[stations], "species": self._names[species]}
             return {name: pd.Series(cells, dtype=object) for name, cells in names.items()}
 
         def frame(records: Records) -> pd.DataFrame:
@@ -106,7 +114,7 @@ class Gathering:
         winners = records[last].take(np.cumsum(last) - last)
         same = records["value"] == winners["value"]
         outranked = winners["verified"] & ~records["verified"]
-        self._skip(records, ~last & same, "repeating another")
+        self._skip(records, ~last & same, _REPEATS)
         self._skip(records, ~last & ~same & outranked, "replaced by a verified one")
         self._skip(records, ~last & ~same & ~outranked, "in conflict with a later duplicate")
         return np.compress(last, records)
@@ -120,7 +128,17 @@ class Gathering:
         first = records[rows.argmax()]
         station, species = divmod(first["series"], len(_SPECIES))
         time = format_time(from_epoch(first["time"]))
-        return f"first: {self._ids[station]}, {_SPECIES[species]}, {time}"
+        what = [] if self._covariate else [_SPECIES[species]]
+        return f"first: {', '.join([self._ids[station], *what, time])}"
+
+
+def _merged(batches: Iterator[Records]) -> Spool:
+    """With one series for each station."""
+    merged = Spool(_RECORD)
+    for records in batches:
+        records["series"] -= records["series"] % len(_SPECIES)
+        merged.add(records)
+    return merged
 
 
 def _keys(records: Records) -> Integers:

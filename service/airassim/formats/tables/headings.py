@@ -103,13 +103,17 @@ def bracketed(heading: str) -> str | None:
     return found[0][1:-1].strip() if found else None
 
 
+def unbracketed(heading: str) -> str:
+    return _BRACKETED.sub("", heading)
+
+
 @lru_cache(maxsize=4096)
 def role_of(heading: str) -> tuple[str, int] | None:
     """The role, and the name's place among the role's."""
     if len(heading) > 200:
         return None
     text = _ZONE.sub("", split_unit(heading)[0])
-    found = _ROLES.get(plain(text)) or _ROLES.get(plain(_BRACKETED.sub("", text)))
+    found = _ROLES.get(plain(text)) or _ROLES.get(plain(unbracketed(text)))
     if found and found[0] in ("time", "hour", "date"):
         words = plain(" ".join(_BRACKETED.findall(text)))
         for edge, marks in (("end", "end|bis"), ("start", "start|begin|anfang|von")):

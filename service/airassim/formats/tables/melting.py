@@ -17,19 +17,17 @@ from airassim.formats.conventions import Conventions
 from airassim.formats.tables.account import EMPTY, FOREIGN, INVALID, Account, listed
 from airassim.formats.tables.clock import Clock
 from airassim.formats.tables.clock_changes import SKIPPED
+from airassim.formats.tables.covariate_cells import CovariateCells
+from airassim.formats.tables.covariate_names import covariate_columns
+from airassim.formats.tables.covariates import Covariates
 from airassim.formats.tables.headings import split_unit
 from airassim.formats.tables.numbers import MISSING, Numbers
+from airassim.formats.tables.readings import Rows
 from airassim.formats.tables.shapes import value_columns
 from airassim.formats.tables.stations import parse_id
-from airassim.formats.tables.substances import OTHER, is_daily, parse_label
+from airassim.formats.tables.substances import OTHER, is_daily, is_humidity, parse_label
 from airassim.formats.tables.table import Piece, Table
 from airassim.formats.tables.times import ABSENT
-
-Rows = dict[str, Any]
-"""`station_id, species, time, period, value, verified, rank`, and perhaps how times were written.
-
-Each is an array, or one value for all. NaN is a reading without a value.
-"""
 
 _DAY = Step.DAILY.seconds
 _TRUTH = {
@@ -43,14 +41,24 @@ _TRUTH = {
 
 class Melting:
     def __init__(
-        self, table: Table, conventions: Conventions, account: Account, *, verified: bool
+        self,
+        table: Table,
+        conventions: Conventions,
+        account: Account,
+        covariates: Covariates | None = None,
+        *,
+        verified: bool,
     ) -> None:
         self._table, self._conventions, self._account = table, conventions, account
-        self._verified = verified
-        self._values = value_columns(table, conventions)
+        self._verified, self._covariates = verified, covariates or Covariates()
+        self._beside = covariate_columns(table, conventions, self._covariates.wanted)
+        self._values = value_columns(table, conventions, self._covariates.wanted, self._beside)
+        self._cells = CovariateCells(
+            table, conventions, self._covariates, self._beside, self._values
+        )
         self._clock = Clock(table, conventions)
         self._numbers = Numbers([values.column for values in self._values], conventions)
-        self._daily = np.array([[is_daily(table.headings[v.column])] for v in self._values])
+        self._daily = np.array([is_daily(table.headings[v.column]) for v in self._values], bool)
         self._units: dict[str, None] = {}
 
     def __iter__(self) -> Iterator[Rows]:
@@ -66,7 +74,10 @@ class Melting:
     def _rows(self, piece: Piece) -> Rows:
         """Until the end, arrays are (columns of values, rows)."""
         header, account = self._table.header, self._account
-        species = self._each("species", piece, header["species"], _species)
+        blank = self._without_species(piece)
+        species = self._each(
+            "species", piece, header["species"], partial(self._species, bool(blank.any()))
+        )
         ours = species != OTHER
         valid = piece.parsed(header["valid"], _valid, bool)
         value = self._read_values(piece, ours & valid)
@@ -81,24 +92,10 @@ class Melting:
             )
         period = piece.parsed(header["period"], _period, int)
         period = np.where(period == UNKNOWN, stamps.period, period)
-        period = np.where(period == UNKNOWN, self._daily * _DAY, period)
-        # A daily mean that is given hour by hour is a running one.
-        running = ours & self._daily & (len(np.unique(stamps.clock % _DAY)) > 2)
-        ours &= ~running
-        account.read += value.size
-        for rows, reason in (
-            (running, "of running daily means"),
-            (~ours & ~running, FOREIGN),
-            (ours & ~valid, INVALID),
-            (ours & valid & np.isnan(value), EMPTY),
-        ):
-            account.skip(rows.sum(), reason, piece.first(rows.any(axis=0), account.name))
-        columns: dict[str, Any] = {
-            "station_id": self._each("station_id", piece, header["station_id"], parse_id),
-            "species": species,
+        usual, daily = _period(self._conventions.period), self._daily[:, None]
+        shared: Rows = {
             "time": stamps.time,
-            "period": np.where(period == UNKNOWN, _period(self._conventions.period), period),
-            "value": value,
+            "period": np.where(period == UNKNOWN, usual, period),
             "verified": piece.parsed(header["verified"], partial(_truth, self._verified), bool),
             "rank": int(self._table.rank),
             "ends": stamps.ends,
@@ -106,20 +103,60 @@ class Melting:
             "dated": stamps.clock == ABSENT,
             "midnight": stamps.clock % _DAY == 0,
         }
+        counted = ours | ~(self._cells.take(piece, shared, species, valid) | blank)
+        # A daily mean that is given hour by hour is a running one.
+        running = ours & daily & (len(np.unique(stamps.clock % _DAY)) > 2)
+        ours &= ~running
+        account.read += int(counted.sum())
+        for rows, reason in (
+            (running, "of running daily means"),
+            (counted & ~ours & ~running, FOREIGN),
+            (ours & ~valid, INVALID),
+            (ours & valid & np.isnan(value), EMPTY),
+        ):
+            account.skip(rows.sum(), reason, piece.first(rows.any(axis=0), account.name))
+        columns = shared | {
+            "station_id": self._each("station_id", piece, header["station_id"], parse_id),
+            "species": species,
+            "period": np.where((period == UNKNOWN) & daily, _DAY, shared["period"]),
+            "value": value,
+        }
         kept = ours & (stamps.fold != SKIPPED)
         return {name: np.broadcast_to(cells, kept.shape)[kept] for name, cells in columns.items()}
 
     def _each(self, what: str, piece: Piece, column: int | None, parse: Any) -> Strings:
         """From the headings, or else from a column of its own."""
-        own = np.array([[getattr(values, what)] for values in self._values], object)
-        cells = own if own[0, 0] is not None else piece.parsed(column, parse)
+        own = np.array([getattr(values, what) for values in self._values], object)
+        cells = piece.parsed(column, parse) if len(own) and own[0] is None else own[:, None]
         return np.broadcast_to(cells, (len(own), len(piece)))
+
+    def _without_species(self, piece: Piece) -> Booleans:
+        """The rows of a long table that are there for their covariates alone."""
+        header = self._table.header
+        if not (self._beside and "species" in header and "value" in header):
+            return np.zeros(len(piece), bool)
+        blank = piece.parsed(header["species"], _is_missing, bool)
+        valued = blank.copy()
+        valued[blank] = ~piece.where(blank).parsed(header["value"], _is_missing, bool)
+        if valued.any():
+            piece.fail(valued, header["species"], "the value has no species")
+        return blank
+
+    def _species(self, may_lack: bool, text: str) -> str:
+        label = parse_label(text)
+        if label.substance and not label.rest:
+            return label.substance
+        if is_humidity(text) or self._covariates.named_by(text) or (may_lack and _is_missing(text)):
+            return OTHER
+        asked = (wanted.name for wanted in self._covariates.wanted if not wanted.optional)
+        raise InputError(unknown("species", text[:40], [*SPECIES, *asked]))
 
     def _read_values(self, piece: Piece, wanted: Booleans) -> Floats:
         """What is not wanted need not be a number."""
         rows, value = np.asarray(wanted.any(axis=0)), np.full(wanted.shape, np.nan)
         part = piece if rows.all() else piece.where(rows)
-        value[:, rows] = [self._numbers.read(part, values.column) for values in self._values]
+        for index, values in enumerate(self._values):
+            value[index, rows] = self._numbers.read(part, values.column)
         return value
 
     def _stated_units(self, piece: Piece) -> Strings:
@@ -171,11 +208,8 @@ class Melting:
         return conversion
 
 
-def _species(text: str) -> str:
-    label = parse_label(text)
-    if label.substance is None or label.rest:
-        raise InputError(unknown("species", text[:40], SPECIES))
-    return label.substance
+def _is_missing(text: str) -> bool:
+    return text.lower() in MISSING
 
 
 def _truth(default: bool, text: str) -> bool:

@@ -1,14 +1,16 @@
 """Readings and stations from any tables: the one way in for commands, folders, POST and Python."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from airassim.core.covariates import Wanted
 from airassim.core.errors import InputError
 from airassim.core.species import SPECIES
 from airassim.formats.conventions import AS_WRITTEN, Conventions
 from airassim.formats.networks.kinds import network_of
 from airassim.formats.networks.network import Network
 from airassim.formats.tables.account import FOREIGN, Account, listed
+from airassim.formats.tables.covariates import Covariates
 from airassim.formats.tables.gathering import Gathering
 from airassim.formats.tables.melting import Melting
 from airassim.formats.tables.opening import for_each_table, name_of
@@ -21,7 +23,15 @@ from airassim.formats.tables.table import Table, TableSource, UnsuitedError
 class Reader:
     """Takes in tables one by one."""
 
-    def __init__(self, name: str, conventions: Conventions, *, verified: bool = False) -> None:
+    def __init__(
+        self,
+        name: str,
+        conventions: Conventions,
+        wanted: Iterable[Wanted] = (),
+        *,
+        verified: bool = False,
+    ) -> None:
+        self._covariates = Covariates(name, wanted)
         self.account, self._conventions, self._verified = Account(name), conventions, verified
         self._gathering: Gathering | None = None
         self._positions: list[StationList] = []
@@ -29,7 +39,9 @@ class Reader:
 
     def take_any(self, table: Table) -> None:
         network = network_of(table)
-        is_readings = network.readings if network else holds_readings(table)
+        is_readings = (
+            network.readings if network else holds_readings(table, self._covariates.wanted)
+        )
         (self.take_readings if is_readings else self.take_stations)(table)
 
     def take_stations(self, table: Table) -> None:
@@ -42,10 +54,11 @@ class Reader:
 
     def take_readings(self, table: Table) -> None:
         gathering, network = self._gathering or Gathering(self.account), self._recognised(table)
+        given = table, self._conventions, self.account, self._covariates
         if not network:
-            parts = iter(Melting(table, self._conventions, self.account, verified=self._verified))
+            parts = iter(Melting(*given, verified=self._verified))
         elif network.readings:
-            parts = network.readings(table, self._conventions, self.account)
+            parts = network.readings(*given)
             self._positions += [network.stations(table)] if network.stations else []
         else:
             raise UnsuitedError(f"{table.name}: {network.name} lists stations, and no readings")
@@ -58,7 +71,12 @@ class Reader:
     def readings(self) -> Readings | None:
         if self._gathering is None:
             return None
-        return replace(self._gathering.readings(), stations=StationList.by_rank(self._positions))
+        return replace(
+            self._gathering.readings(),
+            stations=StationList.by_rank(self._positions),
+            covariates=self._covariates.readings(),
+            offered=list(self._covariates.offered),
+        )
 
     def _recognised(self, table: Table) -> Network | None:
         network = network_of(table)
@@ -70,15 +88,18 @@ def read_observations(
     sources: Sequence[TableSource],
     role: str = "observations",
     conventions: Conventions = AS_WRITTEN,
+    wanted: Iterable[Wanted] = (),
     *,
     verified: bool = False,
 ) -> Readings:
-    reader = Reader(listed(name_of(s, role) for s in sources), conventions, verified=verified)
+    name = listed(name_of(source, role) for source in sources)
+    reader = Reader(name, conventions, wanted, verified=verified)
     for source in sources:
         for_each_table(source, role, reader.take_readings, reader.account)
-    if 0 < reader.account.read == reader.account.skipped[FOREIGN]:
+    readings = reader.readings() or Gathering(reader.account).readings()
+    if 0 < reader.account.read == reader.account.skipped[FOREIGN] and not readings.covariates:
         raise InputError(f"{reader.account.name}: has none of the species {', '.join(SPECIES)}")
-    return reader.readings() or Gathering(reader.account).readings()
+    return readings
 
 
 def read_stations(

@@ -1,15 +1,22 @@
 """Readings in the product's own form, however many they are."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Self
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import pandas as pd
 
 from airassim.core.arrays import Booleans
+from airassim.core.covariates import PREFIX
 from airassim.core.errors import InputError
 from airassim.formats.tables.account import Account
 from airassim.formats.tables.stations import StationList
+
+Rows = dict[str, Any]
+"""`station_id, species, time, period, value, verified, rank`, and perhaps how times were written.
+
+Each is an array, or one value for all. NaN is a reading without a value.
+"""
 
 _HINTS = {
     "uba-": "these are UBA's numbers, which its list of stations turns into codes",
@@ -31,10 +38,21 @@ class Readings:
     """
     stations: Sequence[StationList] = ()
     """Those whose positions a network's file gives beside the readings."""
+    covariates: Mapping[str, "Readings"] = field(default_factory=dict)
+    """By key, which is also their `species`: those that were asked for and found."""
+    offered: Sequence[str] = ()
+    """The headings that could have been asked for."""
 
     @classmethod
     def of(cls, name: str, rows: pd.DataFrame) -> Self:
-        """From rows with their periods."""
+        """From rows with their periods, of species and of covariates."""
+        keys = [key for key in rows["species"].unique() if key.startswith(PREFIX)]
+        covariates = {key: cls._of(name, rows[rows["species"] == key]) for key in keys}
+        own = rows[~rows["species"].isin(keys)] if keys else rows
+        return replace(cls._of(name, own), covariates=covariates)
+
+    @classmethod
+    def _of(cls, name: str, rows: pd.DataFrame) -> Self:
         account = Account(name, int(rows["value"].notna().sum()))
         rows = rows.assign(period_stated=True, period_evident=True, ends=False)
         series = rows[["station_id", "species"]].drop_duplicates()

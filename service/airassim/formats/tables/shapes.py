@@ -1,11 +1,15 @@
 """Which columns of a table hold readings, and of what: it may be long, or wide in either way."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from airassim.core.covariates import Wanted
 from airassim.core.errors import InputError, located
+from airassim.core.species import SPECIES
 from airassim.formats.conventions import Conventions
 from airassim.formats.tables.account import listed
+from airassim.formats.tables.covariate_names import Beside, names
 from airassim.formats.tables.headings import TIMES, role_of, split_unit
 from airassim.formats.tables.stations import parse_id
 from airassim.formats.tables.substances import OTHER, Label, parse_label, species_in
@@ -27,19 +31,29 @@ class Values:
     unit: str | None
     units: int | None = None
     """That column."""
+    label: str | None = None
+    """The name of a worksheet that holds a covariate."""
 
 
-def holds_readings(table: Table) -> bool:
+def holds_readings(table: Table, wanted: Sequence[Wanted] = ()) -> bool:
     """A list of stations may well have dates, but has positions and no values."""
     header = table.header
     if "value" in header or "lon" not in header:
         return True
     labels = map(parse_label, table.headings)
     named = any(label.species and (label.unit or not label.rest) for label in labels)
+    free = [heading for heading in table.headings if not role_of(heading)]
+    named |= any(names(heading, each) for each in wanted for heading in free)
     return named and header.first("time", "date", "hour") is not None
 
 
-def value_columns(table: Table, conventions: Conventions) -> list[Values]:
+def value_columns(
+    table: Table,
+    conventions: Conventions,
+    wanted: Sequence[Wanted] = (),
+    beside: Sequence[Beside] = (),
+) -> list[Values]:
+    """A table that has covariates `beside` them need have none."""
     header = table.header
     if header.first(*TIMES) is None:
         table.lacks("'time'")
@@ -48,15 +62,29 @@ def value_columns(table: Table, conventions: Conventions) -> list[Values]:
         for column, heading in enumerate(table.headings)
         if heading and not role_of(heading) and not heading.startswith("Unnamed: ")
     }
+    for column in {each.column for each in beside} & free.keys():
+        if not _is_a_species_too(free[column], conventions):
+            del free[column]
+    named = (
+        any(names(table.label, each) for each in wanted) and not parse_label(table.label).species
+    )
+    label = table.label if named and not beside and "species" not in header else None
     if (value := header["value"]) is not None:
         _warn_of_flags(table, list(free))
         unit = split_unit(table.headings[value])[1]
-        found = [Values(value, _station(table, conventions), _species(table, conventions), unit)]
-    elif "station_id" in header or _is_of_one_station(free, conventions):
+        station = _station(table, conventions)
+        label = None if parse_label(table.headings[value]).species else label
+        species = OTHER if label else _species(table, conventions)
+        found = [Values(value, station, species, unit, label=label)]
+    elif (
+        "station_id" in header
+        or (beside and conventions.station_id)
+        or _is_of_one_station(free, conventions)
+    ):
         found = _by_species(table, conventions, free)
     else:
-        found = _by_station(table, conventions, free)
-    if not found:
+        found = _by_station(table, conventions, free, label)
+    if not (found or beside):
         table.lacks("'value', nor one for each species or for each station")
     seen: dict[tuple[str | None, str | None], int] = {}
     for values in found:
@@ -70,6 +98,17 @@ def value_columns(table: Table, conventions: Conventions) -> list[Values]:
     roles = enumerate(map(role_of, table.headings))
     units = [column for column, role in roles if role and role[0] == "unit"]
     return [replace(values, units=_units(units, values.column)) for values in found]
+
+
+def _is_a_species_too(label: Label, conventions: Conventions) -> bool:
+    """A covariate such as `temperature` needs no unit. With one, it also counts as T2M."""
+    if not label.species:
+        return False
+    try:
+        SPECIES[label.species].conversion(label.unit or conventions.unit or "")
+    except InputError:
+        return False
+    return True
 
 
 def _is_of_one_station(free: dict[int, Label], conventions: Conventions) -> bool:
@@ -97,7 +136,9 @@ def _by_species(table: Table, conventions: Conventions, free: dict[int, Label]) 
     return [Values(column, station, label.species, label.unit) for column, label in taken.items()]
 
 
-def _by_station(table: Table, conventions: Conventions, free: dict[int, Label]) -> list[Values]:
+def _by_station(
+    table: Table, conventions: Conventions, free: dict[int, Label], sheet: str | None
+) -> list[Values]:
     """A heading may name a species beside its station, provided that all of them do."""
     if not free:
         return []
@@ -113,8 +154,8 @@ def _by_station(table: Table, conventions: Conventions, free: dict[int, Label]) 
         _ignore(table, others)
         named = {c: split_unit(table.headings[c]) for c in free if c not in others}
         ids = {column: parse_id(text) for column, (text, _) in named.items()}
-    species = _species(table, conventions)
-    return [Values(column, ids[column], species, unit) for column, (_, unit) in named.items()]
+    species = OTHER if sheet else _species(table, conventions)
+    return [Values(c, ids[c], species, unit, label=sheet) for c, (_, unit) in named.items()]
 
 
 def _station(table: Table, conventions: Conventions) -> str | None:

@@ -31,6 +31,12 @@ _FILLER = re.compile(
     r"|(?:hourly|onehour|1h|daily)?(?:mean|average|avg)|hourly|1h"
     r"|(?:ein|1)?stundenmittel|tagesmittel|mittel|1smw"
 )
+PERCENT = re.compile(r"(?:in)?(?:percent|prozent|pct)?(?:rh|rf)?")
+"""In `plain` text, which has lost any %."""
+_HUMIDITY = re.compile(
+    r"(?:(?:rel|relative)?(?:air|luft)?(?:hum|humi|humid|humidity|feuchte|feuchtigkeit)"
+    rf"|rh|rf|rhum|relh)(?:2m)?{PERCENT.pattern}"
+)
 _WORD = re.compile(r"pm[ _]?2[.,_p]5|[^\s_,:;/|()\[\]]+", re.IGNORECASE)
 
 
@@ -64,6 +70,11 @@ def parse_label(given: str) -> Label:
             if substance := _substance([word[0] for word in named]):
                 return Label(substance, unit, text[rest[0].start() : rest[-1].end()])
     return Label(None, unit, text)
+
+
+def is_humidity(text: str) -> bool:
+    """The relative one: `RH (%)` or `rel. Feuchte`, but not `RH max` or `humidity (g/m3)`."""
+    return _HUMIDITY.fullmatch(plain(text[:300])) is not None
 
 
 def is_daily(heading: str) -> bool:

@@ -1,0 +1,18 @@
+"""Which covariates a method asks for, and which of them it can do without."""
+
+from typing import Any
+
+from airassim.analysis.method import Method
+from airassim.core.covariates import Wanted
+from airassim.core.errors import InputError
+from airassim.core.species import Species, find_species
+
+
+def wanted_by(method: Method[Any], species: Species) -> list[Wanted]:
+    """Those that it would ask for without any setting are optional."""
+    if not (names := method.covariates(species)):
+        return []
+    if species in map(find_species, names):
+        raise InputError(f"covariate: {species.name} cannot be a covariate of itself")
+    unasked = method.model_construct().covariates(species)
+    return [Wanted(name, optional=name in unasked) for name in names]
