@@ -117,7 +117,7 @@ def ingest(
         conventions=conventions,
     )
     warn(receipt.notes)
-    for given, (what, tally) in zip((*files, winds), receipt.tallies().items(), strict=True):
+    for given, (what, tally) in zip((*files, winds, None), receipt.tallies().items(), strict=True):
         if given or tally.read:
             say(tallied(what, tally))
 
