@@ -34,7 +34,8 @@ _POSTGIS = (
               s.station_id, s.name, s.type, s.area, s.altitude, l.species,
               to_timestamp(l.time) AS time, l.period AS period_seconds, l.value,
               CASE l.species WHEN 'T2M' THEN 'degC' ELSE 'ug/m3' END AS unit, l.verified, s.geom
-       FROM latest l JOIN stations s ON s.key = l.station""",
+       FROM latest l JOIN stations s ON s.key = l.station
+       WHERE left(l.species, 1) <> '+'""",
 )
 
 

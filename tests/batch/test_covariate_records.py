@@ -6,29 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from airassim.analysis.kriging import Kriging
+from airassim.analysis.landscape import Landscape
 from airassim.batch.loaded import LoadedRequest
 from airassim.batch.request import Request
 from airassim.core.covariates import HUMIDITY
 from airassim.core.errors import InputError
 from airassim.formats.conventions import Conventions
+from tests.covariates import Asking, Correcting
 from tests.support import hour
-
-
-class Asking(Kriging):
-    """Asks for what its setting names."""
-
-    named: tuple[str, ...] = ()
-
-    def covariates(self, species):
-        return self.named
-
-
-class Correcting(Kriging):
-    """Asks for the humidity unasked."""
-
-    def covariates(self, species):
-        return (HUMIDITY,)
 
 
 def table(text):
@@ -65,10 +50,16 @@ def test_weather_stations_and_sites_supply_it_on_steps_of_their_own():
     assert "1 unknown, such as 'Q'" in note
 
 
+def test_a_method_sees_only_its_own():
+    loaded = load([correcting := Correcting(), Asking(named=["RH"])], READINGS)
+    outcome = loaded.analyser(correcting, Landscape(), None).analyse(hour(1))
+    assert list(outcome.readings.covariates) == [HUMIDITY]
+
+
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("rian", "unknown covariate 'rian'; did you mean 'rain'\\? known: RH, rain"),
+        ("rian", "unknown covariate 'rian'; did you mean 'rain'\\? known: RH, rain, PM10"),
         ("rain", "rain: has no values"),
         ("humidity", "has no values.*must be in percent"),
         ("pm10", "cannot be a covariate of itself"),

@@ -116,6 +116,17 @@ def test_what_cannot_be_read_is_refused(saved, text, message):
         read(saved(text), WIND)
 
 
+def test_what_nobody_asks_for_is_passed_over(saved):
+    readings = read(saved(SHAPES["in rows without a species"]))
+    assert (len(content(readings)), readings.covariates) == (2, {})
+
+
+def test_inspect_tells_of_humidity(saved, airassim):
+    printed = airassim("inspect", saved(f"station,time,PM10 (ug/m3),rH\nA,{ONE},3,60"))[1]
+    assert "humidity, for low-cost sensors: 1 " in printed
+    assert "not read" not in printed
+
+
 def test_the_readings_themselves_are_no_covariate(saved):
     assert not read(saved(f"{LONG}\nA,{ONE},NO2,1,ug/m3"), Wanted("value")).covariates
 

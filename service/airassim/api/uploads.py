@@ -133,7 +133,9 @@ def post_observations(
         species=species,
         station_id=station_id,
     )
-    return _reply(receipt, receipt.observations)
+    return _reply(
+        receipt, receipt.observations if receipt.observations.read else receipt.covariates
+    )
 
 
 @router.post(

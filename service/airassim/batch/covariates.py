@@ -59,7 +59,7 @@ def _record(
             places = pd.concat([places, sites]).drop_duplicates("station_id")
         ids = stations.aliases | {name: name for name in places["station_id"]}
         try:
-            given = given.of_stations(ids, stations.name)
+            given = given.of_stations(ids, stations.name, needed=not wanted.optional)
             rows = given.rows
             rows["station_id"] = rows["station_id"].map(ids)
             means = step_means(given.account, rows, quantity, step)

@@ -121,11 +121,13 @@ class LoadedRequest:
             )
 
     def analyser(self, method: Method[Any], landscape: Landscape, winds: Winds | None) -> Analyser:
-        step = self.record.step
+        """It sees no covariate that only another method asked for."""
+        step, record = self.record.step, self.record
+        own = {name: record.covariates[name] for name in method.covariates(record.species)}
         return Analyser(
             method,
             step,
-            self.record.between,
+            replace(record, covariates=own).between,
             self.background.values if self.background else None,
             landscape,
             _RecentFits(),

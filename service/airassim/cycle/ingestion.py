@@ -21,7 +21,7 @@ from airassim.cycle import clock
 from airassim.cycle.marking import mark_station, mark_winds, steps_of
 from airassim.cycle.reading_intake import save_readings, store_readings
 from airassim.cycle.receipt import Receipt, Tally
-from airassim.cycle.service import Service
+from airassim.cycle.service import Service, wanted_in
 from airassim.formats.conventions import AS_WRITTEN, Conventions
 from airassim.formats.delivery import Delivery, Fields, winds_skipped
 from airassim.formats.files import File
@@ -51,10 +51,13 @@ def ingest_files(
         option = "--background" if background_files else "--winds"
         raise InputError(f"{option} needs --domain; known: {', '.join(config.domains) or 'none'}")
     domains = config.domains if domain is None else {domain: config.domain(domain)}
+    wanted = wanted_in(config.domains.values()).values()
     with ExitStack() as opened:
         listed = read_stations(station_file, conventions=conventions) if station_file else None
         readings = (
-            read_observations(observation_files, conventions=conventions, verified=verified)
+            read_observations(
+                observation_files, conventions=conventions, wanted=wanted, verified=verified
+            )
             if observation_files
             else None
         )

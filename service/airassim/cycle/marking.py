@@ -1,6 +1,6 @@
 """Which steps need an analysis once the data, or the configuration, have changed."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import datetime
 
 import numpy as np
@@ -10,6 +10,7 @@ from airassim.config import Domain
 from airassim.core.errors import InputError
 from airassim.core.periods import place_in_steps
 from airassim.core.steps import from_epoch, to_epoch
+from airassim.cycle.covariates import in_use
 from airassim.cycle.service import Service, method_of
 from airassim.store import analyses, backgrounds, observations, pending, stations, tables, tracks
 from airassim.store.database import Connection
@@ -31,20 +32,29 @@ def mark_station(
     key: int,
     period: tuple[datetime | None, datetime | None],
 ) -> None:
-    """Mark the steps that overlap the period and have a reading of the station."""
-    stamps = observations.stamps_of_station(connection, key, track.species, *period)
-    overlapping = (step for step in steps_of(stamps, domain) if domain.step.overlaps(step, *period))
-    pending.mark(connection, track, overlapping)
+    """Mark the steps that overlap the period and use a reading or a covariate of the station."""
+
+    def steps(quantity: str) -> list[datetime]:
+        stamps = observations.stamps_of_station(connection, key, quantity, *period)
+        return [step for step in steps_of(stamps, domain) if domain.step.overlaps(step, *period)]
+
+    pending.mark(connection, track, steps(track.species))
+    for wanted in in_use(connection, domain, track.species):
+        mark_again(connection, track, steps(wanted.key))
 
 
-def mark_winds(connection: Connection, name: str, domain: Domain, steps: set[datetime]) -> None:
-    """Only the steps that are waiting or analysed: the others have no data but the winds."""
-    if not (steps and method_of(domain).uses_winds(domain.step)):
-        return
-    for track in (Track(name, species) for species in domain.species):
+def mark_again(connection: Connection, track: Track, steps: Collection[datetime]) -> None:
+    """Only those that are waiting or analysed: winds and covariates alone make no map."""
+    if steps:
         # Marks first, lest a step that a worker finishes meanwhile be found in neither place.
         known = pending.times(connection, track) | analyses.times(connection, track)
         pending.mark(connection, track, sorted(time for time in steps if to_epoch(time) in known))
+
+
+def mark_winds(connection: Connection, name: str, domain: Domain, steps: set[datetime]) -> None:
+    if method_of(domain).uses_winds(domain.step):
+        for species in domain.species:
+            mark_again(connection, Track(name, species), steps)
 
 
 def configured_setup(service: Service, track: Track) -> tracks.Setup:

@@ -15,7 +15,7 @@ from airassim.core.steps import from_epoch
 from airassim.cycle import clock
 from airassim.cycle.ingestion import store
 from airassim.cycle.receipt import Receipt
-from airassim.cycle.service import Service
+from airassim.cycle.service import Service, wanted_in
 from airassim.sources.failures import PullError, StoppedError, ThrottledError
 from airassim.sources.pull import Parcel, Pull
 from airassim.store import observations, sources, stations
@@ -56,7 +56,8 @@ class Puller:
                 return Report(before, desk.receipt)
             source = self.service.sources[self.name]
             domains = source.serves(self.service.config)
-            with Pull(began, domains, bookmarks, self._memory, desk, self.stop) as pull:
+            wanted = wanted_in(domains.values())
+            with Pull(began, domains, bookmarks, self._memory, desk, self.stop, wanted) as pull:
                 not_before = self._run(pull)
             after = SourceState(
                 self.name,

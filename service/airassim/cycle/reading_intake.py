@@ -4,13 +4,15 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
-from airassim.core.errors import located
+from airassim.config import Domain
+from airassim.core.errors import InputError, located, unknown
 from airassim.core.periods import with_periods
 from airassim.core.steps import DAY, format_period, format_time, from_epoch, to_epoch
 from airassim.cycle import clock
-from airassim.cycle.marking import steps_of
+from airassim.cycle.covariates import in_use
+from airassim.cycle.marking import mark_again, steps_of
 from airassim.cycle.receipt import Receipt, Tally
-from airassim.cycle.service import Service
+from airassim.cycle.service import Service, wanted_in
 from airassim.cycle.settling import settled_periods
 from airassim.formats.tables.readings import Readings
 from airassim.store import arrivals, observations, pending, stations
@@ -22,8 +24,33 @@ _FURTHEST_AHEAD = 7 * DAY
 
 
 def store_readings(service: Service, connection: Connection, given: Readings) -> Receipt:
+    """With their covariates."""
+    tally, notes = _store(service, connection, given, needed=True)
+    receipt = Receipt(observations=tally, notes=notes)
+    for key, (name, optional) in wanted_in(service.config.domains.values()).items():
+        if (own := given.covariates.get(key)) is None:
+            if not optional and given.offered and not observations.first_time(connection, key):
+                never = unknown("covariate", name, given.offered)
+                receipt.notes.append(f"{given.name}: {never}; no earlier load had it either")
+            continue
+        try:
+            with connection.begin_nested():
+                tally, notes = _store(service, connection, own, needed=not given.station_ids)
+        except InputError as error:
+            if not optional:
+                raise
+            own.account.give_up(error)
+            tally, notes = Tally(own.account.read, 0, own.account.skipped), own.account.notes
+        used = {w.key for t, d in service.tracks() for w in in_use(connection, d, t.species)}
+        receipt += Receipt(covariates=tally, notes=notes if key in used else [])
+    return receipt
+
+
+def _store(
+    service: Service, connection: Connection, given: Readings, *, needed: bool
+) -> tuple[Tally, list[str]]:
     keys = stations.keys(connection)
-    readings = given.of_stations(keys, "the database")
+    readings = given.of_stations(keys, "the database", needed=needed)
     account, horizon = readings.account, to_epoch(clock.now() + _FURTHEST_AHEAD)
     series = readings.series.assign(station=readings.series["station_id"].map(keys)).dropna()
     # Twins, and a station's sampling points, give one series under several ids.
@@ -51,8 +78,7 @@ def store_readings(service: Service, connection: Connection, given: Readings) ->
     if changes.withdrawn:
         account.remark(f"rows without a valid value withdrew {changes.withdrawn:,} stored readings")
         account.use_gaps(changes.withdrawn)
-    tally = Tally(account.read, sum(changes), account.skipped)
-    return Receipt(observations=tally, notes=account.notes)
+    return Tally(account.read, sum(changes), account.skipped), account.notes
 
 
 def save_readings(
@@ -64,10 +90,18 @@ def save_readings(
         with arrivals.saving(connection, part) as changes:
             written, withdrawn = written + changes.written, withdrawn + changes.withdrawn
             for track, domain in service.tracks():
-                stamps = observations.stamps(
-                    connection, arrivals.arrivals, track.species, domain.reach
-                )
-                pending.mark(connection, track, steps_of(stamps, domain))
-                if len(periods := stamps["period"][stamps["period"] > domain.step.seconds]):
-                    coarse[track] = int(periods.min())
+                if period := _mark_arrivals(connection, track, domain):
+                    coarse[track] = period
     return arrivals.Changes(written, withdrawn), coarse
+
+
+def _mark_arrivals(connection: Connection, track: Track, domain: Domain) -> int | None:
+    """Gives the shortest of their periods that is too long for the track."""
+    coarse: list[int] = []
+    keys = (wanted.key for wanted in in_use(connection, domain, track.species))
+    for quantity in (track.species, *keys):
+        stamps = observations.stamps(connection, arrivals.arrivals, quantity, domain.reach)
+        mark = pending.mark if quantity == track.species else mark_again
+        mark(connection, track, steps_of(stamps, domain))
+        coarse += stamps["period"][stamps["period"] > domain.step.seconds].tolist()
+    return min(coarse, default=None)

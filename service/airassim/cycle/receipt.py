@@ -33,6 +33,7 @@ class Receipt:
     backgrounds: Tally = field(default_factory=Tally)
     winds: Tally = field(default_factory=Tally)
     """Each component counts as a field."""
+    covariates: Tally = field(default_factory=Tally)
     notes: list[str] = field(default_factory=list)
 
     def tallies(self) -> dict[str, Tally]:

@@ -1,6 +1,6 @@
 """A configuration with its database, from which every part of the service starts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any, Self
 
 from airassim.analysis.method import Method
 from airassim.analysis.methods import make_method
+from airassim.analysis.wanted import wanted_by
 from airassim.config import Config, Domain, load_config
+from airassim.core.covariates import Wanted, by_key
 from airassim.core.errors import InputError, located
 from airassim.core.exclusion import Exclusion
 from airassim.core.species import SPECIES
@@ -23,6 +25,15 @@ if TYPE_CHECKING:
 
 def method_of(domain: Domain) -> Method[Any]:
     return make_method(domain.method, domain.settings)
+
+
+def wanted_for(domain: Domain, species: str) -> list[Wanted]:
+    return wanted_by(method_of(domain), SPECIES[species])
+
+
+def wanted_in(domains: Iterable[Domain]) -> dict[str, Wanted]:
+    """The covariates that are kept of what arrives, by key."""
+    return by_key(w for d in domains for species in d.species for w in wanted_for(d, species))
 
 
 def _sources(config: Config, path: Path) -> dict[str, "Source"]:
@@ -47,6 +58,7 @@ class Service:
                 method = method_of(domain)
                 for species in domain.species:
                     method.check(SPECIES[species])
+                    wanted_by(method, SPECIES[species])
             # A day's fit reaches back from that day's start, and the checks a few steps further.
             needed = method.memory(domain.step) + 5 * DAY
             for kind in ("observations", "backgrounds"):

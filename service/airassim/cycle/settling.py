@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from airassim.core.arrays import Integers
+from airassim.core.covariates import PREFIX
 from airassim.core.errors import InputError
 from airassim.core.periods import UNKNOWN
 from airassim.core.steps import Step, format_period, from_epoch
-from airassim.cycle.service import Service
+from airassim.cycle.service import Service, wanted_in
 from airassim.store import observations
 from airassim.store.database import Connection
 
@@ -20,15 +21,21 @@ def settled_periods(service: Service, connection: Connection, rows: pd.DataFrame
     if (stated := rows["period_stated"].to_numpy()).all():
         return periods
     series = pd.MultiIndex.from_frame(rows[["station", "species"]])
-    stored = (
-        observations.known_periods(connection).reindex(series).fillna(UNKNOWN).to_numpy(np.int64)
-    )
+    known = observations.known_periods(connection)
+    stored = known.reindex(series).fillna(UNKNOWN).to_numpy(np.int64)
+    if rows["species"].iloc[0].startswith(PREFIX):
+        # A new covariate that shows no period of its own has that of the station's readings.
+        beside = rows["station"].map(known.groupby(level="station").min()).fillna(UNKNOWN)
+        new = (stored == UNKNOWN) & ~rows["period_evident"].to_numpy()
+        stored = np.where(new, beside.to_numpy(np.int64), stored)
     # Every second or third hour of an hourly series is a choice of hours, and no longer mean.
     thinned = ~stated & (stored == _HOUR) & (periods > _HOUR) & (periods < _DAY)
     periods = np.where((rows["period_evident"] & ~thinned) | (stored == UNKNOWN), periods, stored)
     _refuse_ambiguous(connection, rows[~stated & (stored != UNKNOWN) & (periods > stored)])
 
-    steps = {step: {t.species for t, d in service.tracks() if d.step is step} for step in Step}
+    steps = {step: set[str]() for step in Step}
+    for domain in service.config.domains.values():
+        steps[domain.step] |= {*domain.species, *wanted_in([domain])}
     daily = rows["species"].isin(steps[Step.DAILY] - steps[Step.HOURLY]) & (times % _DAY == 0)
     return np.where(periods == UNKNOWN, np.where(daily, _DAY, _HOUR), periods)
 
@@ -43,8 +50,9 @@ def _refuse_ambiguous(connection: Connection, sparse: pd.DataFrame) -> None:
         )
         if there and max(there) < first["period"]:
             spacing, finer = format_period(int(first["period"])), format_period(max(there))
+            what = first["species"].removeprefix(PREFIX)
             raise InputError(
-                f"the {first['species']} rows of station {first['station_id']!r} are {spacing} "
+                f"the {what} rows of station {first['station_id']!r} are {spacing} "
                 f"apart, where its stored readings are means over {finer}; say with --period or "
                 f"in a column 'period' whether they correct those ({finer}) "
                 f"or are means over {spacing}"

@@ -14,10 +14,11 @@ from airassim.analysis.winds import Winds
 from airassim.config import Domain
 from airassim.core.grid import Grid, Slice
 from airassim.core.record import Record
-from airassim.core.species import SPECIES, WINDS
+from airassim.core.species import WINDS
 from airassim.core.steps import Step, format_time
+from airassim.cycle.covariates import read_record, without_excluded
 from airassim.cycle.service import Service, method_of
-from airassim.store import backgrounds, observations
+from airassim.store import backgrounds
 from airassim.store.analyses import Analysed, Result
 from airassim.store.fits import StoredFits
 from airassim.store.states import States
@@ -89,14 +90,15 @@ class Turn:
         stored = StoredFits(self._service.database, self._track, self._method)
         given = self._anew.readings if self._anew else None
         past = _Past(self._service, self._track, self.states, self._first, self._end, given)
+        exclusions = self._service.exclusions(self._track.species)
         return Analyser(
             self._method,
             self._domain.step,
-            past.read,
+            lambda start, end: without_excluded(past.read(start, end), exclusions),
             self._background,
             self._landscape,
             self._anew.fits if self._anew else stored,
-            self._service.exclusions(self._track.species),
+            exclusions,
             self._winds,
             None if self._anew else past.recall,
         )
@@ -161,9 +163,8 @@ class _Past:
         return self.states.method.spin_up(self._domain.step) + lookback(self._domain.step)
 
     def _query(self, start: datetime, end: datetime) -> Record:
-        species, domain = SPECIES[self.track.species], self._domain
         with self.service.database.reading() as connection:
-            return observations.record(connection, species, domain.step, domain.reach, start, end)
+            return read_record(connection, self._domain, self.track.species, start, end)
 
 
 def _origin(slices: list[Slice]) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import shapely
 from airassim.assessment.zones.pieces import area_km2
 from airassim.config import ZonesFrom
 from airassim.core.bounds import Bounds
+from airassim.core.covariates import HUMIDITY, Wanted
 from airassim.core.species import SPECIES
 from airassim.core.steps import format_period, format_time, from_epoch
 from airassim.formats.conventions import Conventions
@@ -41,10 +42,14 @@ def inspect_file(file: File, conventions: Conventions) -> Inspection:
     if holds_grids(file):
         with ExitStack() as opened:
             return Inspection(describe(file, conventions, opened), [])
-    delivery, lines, notes = read_tables(file, conventions), [], []
+    delivery = read_tables(file, conventions, [Wanted(HUMIDITY, optional=True)])
+    lines, notes = [], []
     if readings := delivery.observations:
         lines += _counts(readings.account, "observations") + _series(readings)
         notes += readings.account.notes
+        for humidity in readings.covariates.values():
+            lines.append(f"  humidity, for low-cost sensors: {humidity.count():,} values")
+            notes += humidity.account.notes
     for stations in map(screened, delivery.station_lists):
         lines += _counts(stations.account, "stations") + _places(stations)
         notes += stations.account.notes

@@ -20,6 +20,7 @@ from airassim.formats.delivery import Delivery, Fields
 from airassim.formats.files import File, reading
 from airassim.formats.recognition import read_any
 from airassim.formats.tables.account import Account
+from airassim.formats.tables.readings import Readings
 from airassim.sources.pull import Pull
 
 _ROW = ["station_id", "species", "time", "value", "verified"]
@@ -66,7 +67,7 @@ class Intake:
         for listed in delivery.station_lists:
             self._stations.update(listed.rows["station_id"], listed.aliases)
         if given := delivery.observations:
-            ids = given.station_ids
+            ids = {name for part in given.parts for name in part.station_ids}
             mark |= {"strangers": sorted(ids - self._stations), "stations": len(ids)}
             retaken, known = [*again, *self.awaited(key)], list(ids & self._stations)
             taken = self._taken_before(file, before)
@@ -76,18 +77,21 @@ class Intake:
                 new = new & ~np.isin(_hashes(rows), taken) if len(taken) else new
                 return new | rows["station_id"].isin(retaken).to_numpy()
 
-            account = Account(given.name) if unchanged else given.account
-            new = given.where(wanted, account)
-            account.read = new.count() + account.skipped.total()
-            series = given.series[given.series["station_id"].isin(known)]
-            delivery = replace(delivery, observations=replace(new, series=series))
+            def news(part: Readings) -> Readings:
+                account = Account(part.name) if unchanged else part.account
+                new = part.where(wanted, account)
+                account.read = new.count() + account.skipped.total()
+                return replace(new, series=part.series[part.series["station_id"].isin(known)])
+
+            covariates = {name: news(part) for name, part in given.covariates.items()}
+            delivery = replace(delivery, observations=replace(news(given), covariates=covariates))
         self._marks[key] = mark
         return delivery, mark
 
     def _parse(self, file: File) -> Delivery:
-        domains, opened = self.pull.domains, self.pull.opened
+        domains, opened, wanted = self.pull.domains, self.pull.opened, self.pull.covariates.values()
         with offered_as("source's key"):
-            return read_any(file, domains, opened, self.conventions, verified=self.verified)
+            return read_any(file, domains, opened, self.conventions, wanted, verified=self.verified)
 
     def _taken_before(self, file: File, before: Mark) -> NDArray[np.uint64]:
         """A file that has only grown, as a logger's does, still begins with its last version."""
@@ -98,7 +102,7 @@ class Intake:
             if _digest(beginning) == before["digest"] and (
                 old := self._parse(beginning).observations
             ):
-                return np.concatenate(list(map(_hashes, old.batches())))
+                return np.concatenate([_hashes(rows) for p in old.parts for rows in p.batches()])
         return np.zeros(0, np.uint64)
 
     def report_strangers(self, keys: Iterable[str]) -> None:

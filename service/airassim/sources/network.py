@@ -29,12 +29,15 @@ def readings(
     value: ArrayLike,
     *,
     rank: ArrayLike,
-    unit: str = "ug/m3",
+    unit: str | None = "ug/m3",
     period: ArrayLike = 3600,
     verified: ArrayLike = False,
 ) -> pd.DataFrame:
-    """Times are starts, in seconds since 1970. NaN withdraws what the source said before."""
-    factor, offset = SPECIES[species].conversion(unit)
+    """Times are starts, in seconds since 1970. NaN withdraws what the source said before.
+
+    Values without a unit are in their own, and may be of a covariate, given by its key.
+    """
+    factor, offset = (1, 0) if unit is None else SPECIES[species].conversion(unit)
     values = np.asarray(value, float) * factor + offset
 
     def column(given: ArrayLike, kind: type) -> Any:

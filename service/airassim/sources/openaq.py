@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from airassim.config import Duration, Interval
+from airassim.core.covariates import HUMIDITY_KEY
 from airassim.core.rank import Rank
-from airassim.core.species import SPECIES
 from airassim.core.steps import DAY, HOUR, format_time, from_epoch, parse_time, to_epoch
 from airassim.formats.networks.network import Entry
 from airassim.formats.networks.openaq import parse_location, parse_measurement
@@ -38,6 +38,15 @@ class Sensor:
         return f"sensor {self.number}"
 
 
+def _sensors_of_use(location: Entry, pull: Pull) -> dict[int, str]:
+    """By number, what each measures. A hygrometer costs a request like any other."""
+    sensors = {n: name for n, name in location.pop("sensors").items() if name in pull.species}
+    hygrometers, wanted = location.pop("hygrometers"), pull.covariates.get(HUMIDITY_KEY)
+    if wanted and (not wanted.optional or (sensors and location["type"] == "low-cost")):
+        return sensors | dict.fromkeys(hygrometers, HUMIDITY_KEY)
+    return sensors
+
+
 class OpenAq(WebSource):
     credit: str = "OpenAQ and its data providers"
     url: Address = "https://api.openaq.org/v3"
@@ -57,12 +66,10 @@ class OpenAq(WebSource):
         starts: dict[Sensor, datetime] = {}
         reporting = []
         for entry in self._locations(pull):
-            for number, species in entry.pop("sensors").items():
+            for number, species in _sensors_of_use(entry, pull).items():
                 sensor = Sensor(number, entry["station_id"], species)
                 start = self._start(pull.bookmarks.get(sensor.bookmark, {}), since)
-                if species in pull.species and (
-                    not entry["last"] or parse_time(entry["last"]) > start
-                ):
+                if not entry["last"] or parse_time(entry["last"]) > start:
                     starts[sensor] = start
                     reporting.append(entry)
         network.announce(pull, reporting, Rank.RELAYED)
@@ -104,7 +111,7 @@ class OpenAq(WebSource):
             sensor.species,
             times,
             values,
-            unit=SPECIES[sensor.species].unit,
+            unit=None,
             period=periods,
             rank=Rank.RELAYED.of_instrument(str(sensor.number)),
         )

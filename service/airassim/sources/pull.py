@@ -17,6 +17,7 @@ from typing import Any, Protocol, Self, TypeVar
 import pandas as pd
 
 from airassim.config import Domain
+from airassim.core.covariates import Wanted
 from airassim.core.errors import InputError
 from airassim.formats.delivery import Delivery
 from airassim.formats.tables.readings import Readings
@@ -59,6 +60,8 @@ class Pull:
     """This lasts from pull to pull, but only as long as the process."""
     desk: Desk
     stop: Event
+    covariates: Mapping[str, Wanted] = field(default_factory=dict)
+    """Those that the domains' methods ask for, by key."""
     failures: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     http: Client = field(init=False)
@@ -102,7 +105,8 @@ class Pull:
     def deliver(self, delivery: Delivery, bookmarks: Mapping[str, Any] | None = None) -> None:
         """Hand over something that the store may refuse without harm to the rest."""
         self._parcels.append(Parcel(delivery, self._changed(bookmarks)))
-        rows = delivery.observations.account.read if delivery.observations else 0
+        parts = delivery.observations.parts if delivery.observations else []
+        rows = sum(part.account.read for part in parts)
         self._add_weight(rows + _ROWS_OF_A_MODEL_FILE * len(delivery.backgrounds))
 
     def keep(self, rows: pd.DataFrame | None, bookmarks: Mapping[str, Any] | None = None) -> None:

@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from airassim.config import Interval
+from airassim.core.covariates import HUMIDITY_KEY
 from airassim.core.rank import Rank
 from airassim.core.steps import DAY, HOUR, Step, format_time, from_epoch, parse_time, to_epoch
 from airassim.formats.files import File, NamedFile
@@ -56,8 +57,18 @@ def quarter_means(raw: pd.DataFrame, species: str, rank: int) -> pd.DataFrame:
     """Over the readings of each place."""
     means = means_of(quarter_sums(raw[raw["species"] == species], ["station_id"]))
     return network.readings(
-        means["station_id"], species, means["time"], means["value"], period=QUARTER_S, rank=rank
+        means["station_id"],
+        species,
+        means["time"],
+        means["value"],
+        unit=None,
+        period=QUARTER_S,
+        rank=rank,
     )
+
+
+def _quantities(pull: Pull) -> set[str]:
+    return {*PARTICLES.values(), HUMIDITY_KEY} & {*pull.species, *pull.covariates}
 
 
 class SensorCommunity(WebSource):
@@ -95,7 +106,8 @@ class SensorCommunity(WebSource):
         for west, south, east, north in (domain.reach for domain in pull.domains.values()):
             url = self.at(f"airrohr/v1/filter/box={south:g},{west:g},{north:g},{east:g}")
             entries += pull.http.fetch(url, lambda reply: parse_live(reply.json()))
-        entries = [entry for entry in entries if not is_hygrometer(entry)]
+        if HUMIDITY_KEY not in pull.covariates:
+            entries = [entry for entry in entries if not is_hygrometer(entry)]
         if not (entries := network.usable(pull, entries)):
             return
         network.announce(pull, entries, Rank.RELAYED)
@@ -107,7 +119,7 @@ class SensorCommunity(WebSource):
         raw = pd.DataFrame(pull.bookmarks.get("buffer", []) + arrived, columns=RAW)
         raw = raw.dropna().drop_duplicates()
         now, ends = to_epoch(pull.now), (raw["time"] // QUARTER_S + 1) * QUARTER_S
-        for species in set(PARTICLES.values()) & set(pull.species):
+        for species in _quantities(pull):
             pull.keep(quarter_means(raw[ends <= now], species, Rank.RELAYED))
         # A quarter is kept whole for as long as the feed may repeat a reading from it.
         buffer = raw[(ends > now - 2 * _FEED_S) & (ends <= now + 2 * QUARTER_S)]
@@ -129,7 +141,7 @@ class SensorCommunity(WebSource):
             (absent if raw is None else done).add(sensor)
             if raw is not None:
                 ours = raw[raw["station_id"] == sensors[sensor][0]]
-                for species in set(PARTICLES.values()) & set(pull.species):
+                for species in _quantities(pull):
                     pull.keep(quarter_means(ours, species, Rank.ARCHIVED.of_instrument(sensor)))
             if time.monotonic() > deadline:
                 break

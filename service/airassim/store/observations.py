@@ -18,7 +18,7 @@ from airassim.core.steps import DAY, Step, to_epoch
 from airassim.store import stations
 from airassim.store.database import Connection
 from airassim.store.frames import frame, numbers
-from airassim.store.tables import in_period, latest, observations, seconds
+from airassim.store.tables import in_period, is_species, latest, observations, seconds
 
 _LONGEST_SAMPLE = 62 * DAY
 
@@ -167,7 +167,7 @@ def of_station(
 ) -> Sequence[RowMapping]:
     o = observations.c
     query = select(observations).where(
-        o.station == key, o.value.is_not(None), *in_period(o.time, *period)
+        o.station == key, is_species(o.species), o.value.is_not(None), *in_period(o.time, *period)
     )
     if species:
         query = query.where(o.species == species)

@@ -13,6 +13,7 @@ from sqlalchemy import (
     exists,
     func,
     literal_column,
+    or_,
     select,
     union,
 )
@@ -21,7 +22,7 @@ from airassim.core.bounds import Bounds
 from airassim.core.errors import NotFoundError
 from airassim.store.database import Connection, is_postgresql
 from airassim.store.frames import frame
-from airassim.store.tables import PLACE, aliases, latest, positions, seconds, stations
+from airassim.store.tables import PLACE, aliases, is_species, latest, positions, seconds, stations
 
 FOR_GOOD = 2**62
 """The `until` of a station's present place."""
@@ -72,6 +73,15 @@ def count_measuring(connection: Connection, species: str, bounds: Bounds, since:
     return connection.execute(query).scalar_one()
 
 
+def any_low_cost(connection: Connection, bounds: Bounds) -> bool:
+    """Now or formerly."""
+    places = (
+        exists().where(table.c.type == "low-cost", _within(connection, table, bounds))
+        for table in (stations, positions)
+    )
+    return connection.execute(select(or_(*places))).scalar_one()
+
+
 def keys(connection: Connection) -> dict[str, int]:
     """By id or alias. A twin has the key of the station that it turned out to be."""
     others = select(aliases.c.alias, _PRINCIPAL).where(aliases.c.station == stations.c.key)
@@ -116,14 +126,17 @@ def listing(
         )
     query = query.slice(window.start, window.stop)
 
-    def by_station(table: Table, order: str) -> dict[int, list[dict[str, Any]]]:
-        rows = select(table).where(table.c.station.in_(select(query.subquery().c.key)))
+    def by_station(
+        table: Table, order: str, *among: ColumnElement[bool]
+    ) -> dict[int, list[dict[str, Any]]]:
+        rows = select(table).where(table.c.station.in_(select(query.subquery().c.key)), *among)
         grouped = defaultdict(list)
         for row in sorted(connection.execute(rows).mappings(), key=lambda row: row[order]):
             grouped[row["station"]].append(dict(row))
         return grouped
 
-    newest, former = by_station(latest, "species"), by_station(positions, "until")
+    newest = by_station(latest, "species", is_species(latest.c.species))
+    former = by_station(positions, "until")
     return [
         {**row, "latest": newest[row["key"]], "former_positions": former[row["key"]]}
         for row in connection.execute(query).mappings()

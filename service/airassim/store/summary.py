@@ -8,7 +8,7 @@ from sqlalchemy import func, select
 from airassim.store.analyses import Published, newest, standing
 from airassim.store.database import Connection
 from airassim.store.forecasts import Forecast, furthest
-from airassim.store.tables import analyses, backgrounds, latest, pending, stations
+from airassim.store.tables import analyses, backgrounds, is_species, latest, pending, stations
 from airassim.store.track import Track
 
 
@@ -67,9 +67,8 @@ def station_count(connection: Connection) -> int:
 
 def newest_readings(connection: Connection) -> dict[str, tuple[int, datetime]]:
     """By species: how many stations have measured it, and the time of the newest reading."""
-    query = select(latest.c.species, func.count(), func.max(latest.c.time)).group_by(
-        latest.c.species
-    )
+    query = select(latest.c.species, func.count(), func.max(latest.c.time))
+    query = query.where(is_species(latest.c.species)).group_by(latest.c.species)
     return {
         species: (count, time)
         for species, count, time in connection.execute(query.order_by(latest.c.species))

@@ -28,6 +28,7 @@ from sqlalchemy import (
     type_coerce,
 )
 
+from airassim.core.covariates import PREFIX
 from airassim.core.steps import from_epoch, to_epoch
 
 REVISION = "0001"
@@ -50,6 +51,11 @@ class Instant(TypeDecorator[datetime]):
 def seconds(column: ColumnElement[Any]) -> ColumnElement[int]:
     """An `Instant` as its number, for queries with many rows."""
     return type_coerce(column, BigInteger)
+
+
+def is_species(column: ColumnElement[Any]) -> ColumnElement[bool]:
+    """And no covariate, which stands among the readings but is shown to nobody."""
+    return ~column.startswith(PREFIX)
 
 
 def in_period(
@@ -110,7 +116,7 @@ positions = Table(
     *_place(),
 )
 
-# A row without a value is a reading that was withdrawn.
+# A row without a value is a reading that was withdrawn. A covariate has its key as its species.
 observations = Table(
     "observations",
     metadata,

@@ -8,10 +8,11 @@ import pandas as pd
 
 from airassim.config import Domain
 from airassim.core.record import Record
-from airassim.core.species import SPECIES, WINDS
+from airassim.core.species import WINDS
 from airassim.core.steps import to_epoch
+from airassim.cycle.covariates import read_record
 from airassim.cycle.service import method_of
-from airassim.store import backgrounds, blobs, observations
+from airassim.store import backgrounds, blobs
 from airassim.store.database import Connection
 from airassim.store.track import Track
 
@@ -29,16 +30,16 @@ class Inputs:
         name, species = track
         quantities = species, *(WINDS if method_of(domain).uses_winds(domain.step) else ())
         return cls(
-            observations.record(
-                connection, SPECIES[species], domain.step, domain.reach, start, end
-            ),
+            read_record(connection, domain, species, start, end),
             [backgrounds.stamps(connection, Track(name, q), start, end) for q in quantities],
         )
 
     def digest(self, start: datetime, end: datetime) -> str:
         """Of that part, whatever the period that was read."""
-        readings = self.readings.between(start, end).reporting()
+        readings = self.readings.between(start, end)
+        records = [each.reporting() for each in (readings, *readings.covariates.values())]
         times = to_epoch(start), to_epoch(end) - 1
         fields = [f[f["time"].between(*times)].to_numpy().tolist() for f in self.fields]
-        stations = readings.stations.digest if len(readings.stations) else ""
-        return blobs.digest(repr([stations, fields]).encode(), readings.values.tobytes())
+        stations = [each.stations.digest if len(each.stations) else "" for each in records]
+        values = (each.values.tobytes() for each in records)
+        return blobs.digest(repr([stations, fields]).encode(), *values)

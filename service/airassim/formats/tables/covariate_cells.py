@@ -48,22 +48,21 @@ class CovariateCells:
         is_long = len(self._values) == 1 and "species" in self._header
         carriers = species[0] if is_long else np.full(len(piece), OTHER, object)
         for beside in self._columns:
-            value = np.full(len(piece), np.nan)
-            value[valid] = self._read(piece.where(valid), beside.column, beside.wanted)
+            value = self._read(piece, valid, beside)
             # An empty cell withdraws nothing, since another row may hold the value.
             verified = shared["verified"] & ~np.isnan(value)
             own = {"species": carriers, "value": value, "verified": verified}
             self._add(piece, beside, shared | own, np.ones(len(piece), bool))
         named = np.zeros(species.shape, bool)
+        column = self._header["species"]
+        if column is not None and not all(wanted.optional for wanted in self._in_rows):
+            self._covariates.offered |= dict.fromkeys(filter(None, piece.texts(column)))
         for wanted in self._in_rows:
             for index, values in enumerate(self._values):
                 if (rows := self._naming(piece, values, wanted)).any():
                     named[index] |= rows
-                    value = np.full(len(piece), np.nan)
-                    value[rows & valid] = self._read(
-                        piece.where(rows & valid), values.column, wanted
-                    )
                     beside = Beside(wanted, values.column, values.station_id)
+                    value = self._read(piece, rows & valid, beside)
                     self._add(piece, beside, shared | {"species": OTHER, "value": value}, rows)
         return named
 
@@ -75,10 +74,14 @@ class CovariateCells:
             rows &= piece.parsed(values.units, _may_be_percent, bool)
         return rows
 
-    def _read(self, piece: Piece, column: int, wanted: Wanted) -> Floats:
-        if wanted.key == HUMIDITY_KEY:
-            return piece.parsed(column, _lenient if wanted.optional else _percentage, float)
-        return self._numbers.read(piece, column)
+    def _read(self, piece: Piece, rows: Booleans, beside: Beside) -> Floats:
+        part, value = piece if rows.all() else piece.where(rows), np.full(len(piece), np.nan)
+        if beside.wanted.key == HUMIDITY_KEY:
+            parse = _lenient if beside.wanted.optional else _percentage
+            value[rows] = part.parsed(beside.column, parse, float)
+        else:
+            value[rows] = self._numbers.read(part, beside.column)
+        return value
 
     def _add(self, piece: Piece, beside: Beside, cells: Rows, rows: Booleans) -> None:
         station = beside.station_id or piece.parsed(self._header["station_id"], parse_id)

@@ -15,6 +15,8 @@ from airassim.formats.tables.table import Table
 _MEASURES = ("altitude", "lon", "lat")
 """The roles that a table of readings has no other use for."""
 _STRANGE = 4
+_OF_A_STATION = re.compile(r"(\S{1,128}) +(.+)")
+"""Such as `DEBE010 wind`."""
 
 
 @dataclass(frozen=True)
@@ -62,9 +64,15 @@ def covariate_columns(
     for each in wanted:
         nearest: dict[str | None, list[tuple[int, int]]] = {}
         for column, heading in spare_columns(table).items():
-            for station, text in _readings_of(heading, table, conventions):
-                if (distance := _distance(text, each)) < _STRANGE:
-                    nearest.setdefault(station, []).append((distance, column))
+            station, text = conventions.station_id, heading
+            if "station_id" in table.header:
+                station = None
+            elif not station:
+                if names(heading, each) or not (parts := _OF_A_STATION.fullmatch(heading)):
+                    continue
+                station, text = parts.groups()
+            if (distance := _distance(text, each)) < _STRANGE:
+                nearest.setdefault(station, []).append((distance, column))
         for station, claims in nearest.items():
             (best, column), *rivals = sorted(claims)
             if rivals and rivals[0][0] == best and not each.optional:
@@ -75,15 +83,3 @@ def covariate_columns(
             with located(f"{table.name}, in the header"):
                 found.append(Beside(each, column, station and parse_id(station)))
     return found
-
-
-def _readings_of(
-    heading: str, table: Table, conventions: Conventions
-) -> list[tuple[str | None, str]]:
-    """The ways to take it as a station and a name: `wind`, or else `DEBE010 wind`."""
-    if "station_id" in table.header:
-        return [(None, heading)]
-    if conventions.station_id:
-        return [(conventions.station_id, heading)]
-    parts = re.fullmatch(r"(\S{1,128}) +(.+)", heading)
-    return [(parts[1], parts[2])] if parts and parts[1].isprintable() else []

@@ -18,7 +18,7 @@ from airassim.formats.tables.account import EMPTY, FOREIGN, INVALID, Account, li
 from airassim.formats.tables.clock import Clock
 from airassim.formats.tables.clock_changes import SKIPPED
 from airassim.formats.tables.covariate_cells import CovariateCells
-from airassim.formats.tables.covariate_names import covariate_columns
+from airassim.formats.tables.covariate_names import covariate_columns, spare_columns
 from airassim.formats.tables.covariates import Covariates
 from airassim.formats.tables.headings import split_unit
 from airassim.formats.tables.numbers import MISSING, Numbers
@@ -51,11 +51,9 @@ class Melting:
     ) -> None:
         self._table, self._conventions, self._account = table, conventions, account
         self._verified, self._covariates = verified, covariates or Covariates()
-        self._beside = covariate_columns(table, conventions, self._covariates.wanted)
-        self._values = value_columns(table, conventions, self._covariates.wanted, self._beside)
-        self._cells = CovariateCells(
-            table, conventions, self._covariates, self._beside, self._values
-        )
+        beside = covariate_columns(table, conventions, self._covariates.wanted)
+        self._values = value_columns(table, conventions, self._covariates.wanted, beside)
+        self._cells = CovariateCells(table, conventions, self._covariates, beside, self._values)
         self._clock = Clock(table, conventions)
         self._numbers = Numbers([values.column for values in self._values], conventions)
         self._daily = np.array([is_daily(table.headings[v.column]) for v in self._values], bool)
@@ -74,10 +72,7 @@ class Melting:
     def _rows(self, piece: Piece) -> Rows:
         """Until the end, arrays are (columns of values, rows)."""
         header, account = self._table.header, self._account
-        blank = self._without_species(piece)
-        species = self._each(
-            "species", piece, header["species"], partial(self._species, bool(blank.any()))
-        )
+        species, blank = self._species(piece)
         ours = species != OTHER
         valid = piece.parsed(header["valid"], _valid, bool)
         value = self._read_values(piece, ours & valid)
@@ -130,24 +125,26 @@ class Melting:
         cells = piece.parsed(column, parse) if len(own) and own[0] is None else own[:, None]
         return np.broadcast_to(cells, (len(own), len(piece)))
 
-    def _without_species(self, piece: Piece) -> Booleans:
-        """The rows of a long table that are there for their covariates alone."""
+    def _species(self, piece: Piece) -> tuple[Strings, Booleans]:
+        """With the rows of a long table that have none, as those for covariates alone do."""
         header = self._table.header
-        if not (self._beside and "species" in header and "value" in header):
-            return np.zeros(len(piece), bool)
-        blank = piece.parsed(header["species"], _is_missing, bool)
-        valued = blank.copy()
-        valued[blank] = ~piece.where(blank).parsed(header["value"], _is_missing, bool)
-        if valued.any():
-            piece.fail(valued, header["species"], "the value has no species")
-        return blank
+        species = self._each("species", piece, header["species"], self._parse_species)
+        if (blank := (species == "").any(axis=0)).any():
+            part = piece.where(blank)
+            for values in self._values:
+                if (valued := ~part.parsed(values.column, _is_missing, bool)).any():
+                    part.fail(valued, header["species"], "the value has no species")
+            species = np.where(blank, OTHER, species)
+        return species, np.asarray(blank)
 
-    def _species(self, may_lack: bool, text: str) -> str:
+    def _parse_species(self, text: str) -> str:
         label = parse_label(text)
         if label.substance and not label.rest:
             return label.substance
-        if is_humidity(text) or self._covariates.named_by(text) or (may_lack and _is_missing(text)):
+        if is_humidity(text) or self._covariates.named_by(text):
             return OTHER
+        if _is_missing(text) and spare_columns(self._table):
+            return ""
         asked = (wanted.name for wanted in self._covariates.wanted if not wanted.optional)
         raise InputError(unknown("species", text[:40], [*SPECIES, *asked]))
 

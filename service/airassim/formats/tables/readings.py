@@ -41,7 +41,7 @@ class Readings:
     covariates: Mapping[str, "Readings"] = field(default_factory=dict)
     """By key, which is also their `species`: those that were asked for and found."""
     offered: Sequence[str] = ()
-    """The headings that could have been asked for."""
+    """The names under which the tables have anything that could be a covariate."""
 
     @classmethod
     def of(cls, name: str, rows: pd.DataFrame) -> Self:
@@ -61,6 +61,11 @@ class Readings:
     @property
     def name(self) -> str:
         return self.account.name
+
+    @property
+    def parts(self) -> list["Readings"]:
+        """These and their covariates."""
+        return [self, *self.covariates.values()]
 
     @property
     def station_ids(self) -> set[str]:
@@ -85,13 +90,13 @@ class Readings:
         chosen = self.where(lambda rows: (rows["species"] == name).to_numpy(), self.account)
         return replace(chosen, series=self.series[self.series["species"] == name])
 
-    def of_stations(self, known: Collection[str], listed_in: str) -> Self:
-        """Readings of others are skipped, or are an error if there is nothing else."""
+    def of_stations(self, known: Collection[str], listed_in: str, *, needed: bool = True) -> Self:
+        """Readings of others are skipped. If any are `needed`, there must be some left."""
         strangers = sorted(self.station_ids.difference(known))
         if not strangers:
             return replace(self, account=self.account.copy())
         example = f"such as {strangers[0]!r}{_hint(strangers[0], known)}"
-        if len(strangers) == len(self.station_ids):
+        if needed and len(strangers) == len(self.station_ids):
             raise InputError(
                 f"{self.name}: all readings are from stations that are not in {listed_in}, "
                 f"{example}"
