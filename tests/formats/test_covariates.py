@@ -123,7 +123,7 @@ def test_what_nobody_asks_for_is_passed_over(saved):
 
 def test_inspect_tells_of_humidity(saved, airassim):
     printed = airassim("inspect", saved(f"station,time,PM10 (ug/m3),rH\nA,{ONE},3,60"))[1]
-    assert "humidity, for low-cost sensors: 1 " in printed
+    assert "humidity, for low-cost sensors: 1 values from 60 to 60 %" in printed
     assert "not read" not in printed
 
 

@@ -48,7 +48,7 @@ def inspect_file(file: File, conventions: Conventions) -> Inspection:
         lines += _counts(readings.account, "observations") + _series(readings)
         notes += readings.account.notes
         for humidity in readings.covariates.values():
-            lines.append(f"  humidity, for low-cost sensors: {humidity.count():,} values")
+            lines += _humidity(humidity)
             notes += humidity.account.notes
     for stations in map(screened, delivery.station_lists):
         lines += _counts(stations.account, "stations") + _places(stations)
@@ -120,6 +120,12 @@ def _series(readings: Readings) -> list[str]:
         *["  first readings:"][: len(first)],
         *first,
     ]
+
+
+def _humidity(readings: Readings) -> list[str]:
+    values = pd.concat(batch["value"].dropna() for batch in readings.batches())
+    span = f"values from {values.min():.3g} to {values.max():.3g} %"
+    return [f"  humidity, for low-cost sensors: {len(values):,} {span}"] if len(values) else []
 
 
 def _places(stations: StationList) -> list[str]:
