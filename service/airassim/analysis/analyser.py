@@ -78,7 +78,7 @@ class Outcome(Product):
     def stations(self) -> pd.DataFrame:
         """For each station its `flag`, what it `observed`, and the layers estimated without it.
 
-        The layers are NaN for an impossible, stuck or excluded reading, so scores leave it out.
+        The layers are NaN for a faulty or excluded reading, so scores leave it out.
         Readings that the method itself set aside do count, or the scores would flatter it.
         """
         offered = np.isin(self.flags, [Flag.USED, Flag.SPATIAL, Flag.LOCAL])
@@ -91,6 +91,7 @@ class Outcome(Product):
         return pd.DataFrame(
             {
                 "station_id": self.readings.stations.ids,
+                "low_cost": self.readings.stations.low_cost,
                 "flag": self.flags,
                 "observed": self.readings.values[0],
                 **dict(zip(layers, table, strict=True)),

@@ -87,6 +87,10 @@ class Record:
         """Without the stations that have no reading, so that they cannot sway any result."""
         return self.at(np.asarray(np.isfinite(self.values).any(axis=0)))
 
+    def without_sensors(self) -> Self:
+        """Those of type low-cost."""
+        return self.at(~self.stations.low_cost) if self.stations.low_cost.any() else self
+
     def at(self, chosen: Booleans) -> Self:
         return replace(self, stations=self.stations[chosen], values=self.values[:, chosen])
 

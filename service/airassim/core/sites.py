@@ -99,6 +99,11 @@ class Sites(ComparedByContent):
         """Sites beside a source, which read more than the air around them holds."""
         return self.traffic | self.industrial
 
+    @property
+    def anchors(self) -> Booleans:
+        """Reference stations away from sources, whose readings are the standard for a map."""
+        return ~self.low_cost & ~self.local
+
     @cached_property
     def xyz_km(self) -> Floats:
         """Positions in space, so that the Euclidean distance is the chord."""
