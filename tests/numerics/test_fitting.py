@@ -7,7 +7,8 @@ from airassim.core.sites import Sites
 from airassim.numerics.fitting import Samples, fit, noise_factors, slope_variance
 from airassim.numerics.kernels import distances
 from airassim.numerics.places import describe
-from airassim.numerics.regime_covariance import PRIOR_LOG_SD, typical_covariance
+from airassim.numerics.regime_covariance import typical_covariance
+from airassim.numerics.sensor_errors import SensorErrors
 from tests.support import station_table
 
 TYPICAL = typical_covariance(1.0, 1.0, 1e-3, 400.0)
@@ -25,21 +26,23 @@ def places(count, seed=0):
     return describe(sites, sites)
 
 
-def test_the_gradient_matches_finite_differences():
-    random, stations = np.random.default_rng(0), places(25)
-    theta = TYPICAL.fitted() + random.normal(0, 0.5, len(PRIOR_LOG_SD))
+@pytest.mark.parametrize("sensors", [None, SensorErrors(0.5, 0.3, 2.0)])
+def test_the_gradient_matches_finite_differences(sensors):
+    random, typical = np.random.default_rng(0), replace(TYPICAL, sensors=sensors)
+    stations = replace(places(25), low_cost=np.arange(25) % 3 == 0)
+    theta = typical.fitted() + random.normal(0, 0.5, len(typical.prior_widths))
     G = random.normal(size=(25, 25))
     G += G.T
     numeric = [
         np.vdot(
             G,
-            TYPICAL.with_fitted(theta + h).among(stations)
-            - TYPICAL.with_fitted(theta - h).among(stations),
+            typical.with_fitted(theta + h).among(stations)
+            - typical.with_fitted(theta - h).among(stations),
         )
         / 2e-6
         for h in 1e-6 * np.eye(len(theta))
     ]
-    covariance = TYPICAL.with_fitted(theta)
+    covariance = typical.with_fitted(theta)
     matrix, gradient = covariance.differentiated(stations, distances(*[stations.xyz_km] * 2))
     assert matrix == pytest.approx(covariance.among(stations), rel=1e-12)
     assert gradient(G) == pytest.approx(numeric, rel=1e-5, abs=1e-7)
@@ -47,8 +50,8 @@ def test_the_gradient_matches_finite_differences():
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_covariance_is_positive_definite_for_any_parameters(seed):
-    theta = TYPICAL.fitted() + PRIOR_LOG_SD * np.random.default_rng(seed).uniform(
-        -4, 4, len(PRIOR_LOG_SD)
+    theta = TYPICAL.fitted() + TYPICAL.prior_widths * np.random.default_rng(seed).uniform(
+        -4, 4, len(TYPICAL.prior_widths)
     )
     stations = places(60, seed)[np.r_[0:60, 0:5]]
     assert (

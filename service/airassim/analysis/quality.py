@@ -1,4 +1,4 @@
-"""Checks that need no analysis: the physical range, and instruments that are stuck.
+"""Checks that need no analysis: the physical range, and instruments that have failed.
 
 Quality control flags and never deletes. A flag depends only on its step and those before it.
 """
@@ -10,6 +10,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from airassim.analysis.sensors.faults import dead, saturated
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.core.exclusion import Exclusion, excluded
 from airassim.core.record import Record
@@ -37,6 +38,8 @@ class Flag(IntEnum):
     SPATIAL = 3
     EXCLUDED = 4
     LOCAL = 5
+    DEAD = 6
+    SATURATED = 7
 
     @property
     def label(self) -> str:
@@ -58,8 +61,16 @@ def flag_readings(record: Record) -> Integers:
     """A `Flag` for each of the record's values."""
     low, high = record.species.plausible
     impossible = (record.values < low) | (record.values > high)
-    stuck = _stuck(record, np.where(impossible, np.nan, record.values))
-    return np.select([impossible, stuck], [Flag.RANGE, Flag.STUCK], Flag.USED)
+    values = np.where(impossible, np.nan, record.values)
+    flags = np.select([impossible, _stuck(record, values)], [Flag.RANGE, Flag.STUCK], Flag.USED)
+    if (sensors := record.stations.low_cost).any() and values.size:
+        # No sensor has a say in what becomes of a reference station's reading.
+        flags[:, ~sensors] = flag_readings(record.without_sensors())
+        full = saturated(replace(record, values=values))
+        rest = replace(record, values=np.where(full, np.nan, values))
+        flags[dead(rest, _DEAD_STEPS[record.step])] = Flag.DEAD
+        flags[full] = Flag.SATURATED
+    return flags
 
 
 def without_flagged(record: Record, flags: Integers) -> Record:
@@ -107,6 +118,6 @@ def _stuck(record: Record, values: Floats) -> Booleans:
 
     limit = _DETECTION_LIMIT * species.resolution if species.concentration else -np.inf
     frozen = (run >= span) & moved & (values > limit)
-    dead = (run >= _DEAD_STEPS[record.step]) & (values <= 0) & (network > limit)
-    result: Booleans = frozen | (dead & species.concentration)
+    silent = (run >= _DEAD_STEPS[record.step]) & (values <= 0) & (network > limit)
+    result: Booleans = frozen | (silent & species.concentration)
     return result

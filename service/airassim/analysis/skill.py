@@ -24,12 +24,15 @@ def against(estimate: Estimate, observed: Floats) -> dict[str, Floats]:
 
 @dataclass
 class Skill:
-    """Running totals over the `stations` tables of any number of steps."""
+    """Running totals over the `stations` tables of any number of steps.
+
+    The errors are those at reference stations, and at low-cost sensors only if there is no other.
+    """
 
     flags: Counter[Flag] = field(default_factory=Counter)
     stations_used: set[str] = field(default_factory=set)
     stations_rejected: set[str] = field(default_factory=set)
-    _squares: dict[str, list[float]] = field(default_factory=dict)
+    _squares: dict[tuple[bool, str], list[float]] = field(default_factory=dict)
 
     def add(self, stations: pd.DataFrame) -> None:
         ids, flags = stations["station_id"].to_numpy(), stations["flag"].to_numpy()
@@ -41,17 +44,25 @@ class Skill:
         )
         error, model_error = value - observed, model - observed
         paired = np.isfinite(error + model_error)
-        for name, errors in (
-            ("all", error[np.isfinite(error)]),
-            ("paired", error[paired]),
-            ("model", model_error[paired]),
-        ):
-            totals = self._squares.setdefault(name, [0.0, 0.0])
-            totals[0] += float(errors @ errors)
-            totals[1] += len(errors)
+        low_cost = stations["low_cost"].to_numpy()
+        for kind in set(low_cost[np.isfinite(error)].tolist()):
+            own = low_cost == kind
+            for name, errors in (
+                ("all", error[own & np.isfinite(error)]),
+                ("paired", error[own & paired]),
+                ("model", model_error[own & paired]),
+            ):
+                totals = self._squares.setdefault((kind, name), [0.0, 0.0])
+                totals[0] += float(errors @ errors)
+                totals[1] += len(errors)
+
+    @property
+    def of_sensors(self) -> bool:
+        """Whether the errors are those at low-cost sensors."""
+        return bool(self._squares) and (False, "all") not in self._squares
 
     def _rmse(self, name: str) -> float | None:
-        total, count = self._squares.get(name, (0.0, 0.0))
+        total, count = self._squares.get((self.of_sensors, name), (0.0, 0.0))
         return float(np.sqrt(total / count)) if count else None
 
     @property

@@ -98,7 +98,9 @@ class Layers(Reply):
 class StationResult(Reply):
     station_id: str
     observed: float
-    status: str = Field(description="used, or why not: range, stuck, spatial, excluded, local.")
+    status: str = Field(
+        description="used, or why not: range, stuck, dead, saturated, spatial, excluded, local."
+    )
     leave_one_out: Layers = Field(description="The analysis at the station, made without it.")
 
 

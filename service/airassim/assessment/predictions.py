@@ -17,6 +17,8 @@ _FAULTS = {
     Flag.EXCLUDED: "excluded by the configuration",
     Flag.RANGE: "outside the physical range",
     Flag.STUCK: "from a stuck instrument",
+    Flag.DEAD: "from a dead sensor",
+    Flag.SATURATED: "from a saturated sensor",
 }
 
 
@@ -107,7 +109,10 @@ class Selection:
 
     @classmethod
     def of(cls, comparison: Comparison) -> Self:
-        """A fault that one method finds is left out for all, also for one that checks nothing."""
+        """A fault that one method finds is left out for all, also for one that checks nothing.
+
+        Low-cost sensors are scored only where no reference station can be.
+        """
         present, left_out = np.isfinite(comparison.record.values), []
 
         def without(kept: Booleans, unwanted: Booleans, reason: str, meaning: str) -> Booleans:
@@ -120,6 +125,8 @@ class Selection:
             sound = without(sound, comparison.flagged(flag), flag.label, meaning)
         lacking = np.any([np.isnan(method.value) for method in comparison.methods], axis=0)
         predicted = without(sound, lacking, "no_prediction", "with nothing to predict them from")
+        if (predicted & ~(sensors := comparison.record.stations.low_cost)).any():
+            predicted = without(predicted, sensors, "low_cost", "from low-cost sensors")
         has_model = bool(np.isfinite(comparison.model[predicted]).any())
         unmodelled = np.isnan(comparison.model) & has_model
         scored = without(predicted, unmodelled, "no_model", "without a value of the raw model")

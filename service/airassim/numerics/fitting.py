@@ -19,7 +19,7 @@ from airassim.numerics import missing
 from airassim.numerics.cholesky import Cholesky
 from airassim.numerics.kernels import distances
 from airassim.numerics.places import Places
-from airassim.numerics.regime_covariance import PRIOR_LOG_SD, RegimeCovariance
+from airassim.numerics.regime_covariance import RegimeCovariance
 from airassim.numerics.tiles import compact_groups
 
 SLOPES = (0.0, 2.0)
@@ -80,8 +80,8 @@ def fit(
     if not blocks:
         return prior, prior_slope
     centre = np.r_[prior.fitted(), prior_slope]
-    widths = width * np.r_[PRIOR_LOG_SD, _SLOPE_SD]
-    bounds = [(-_FURTHEST, _FURTHEST)] * len(PRIOR_LOG_SD)
+    widths = width * np.r_[prior.prior_widths, _SLOPE_SD]
+    bounds = [(-_FURTHEST, _FURTHEST)] * len(prior.prior_widths)
     bounds.append(tuple((np.array(SLOPES) - prior_slope) / widths[-1]))
     free_mean = _with_free_mean(prior)
 
@@ -106,8 +106,7 @@ def fit(
         scaled = minimize(
             cost, scaled, (moments,), "L-BFGS-B", True, bounds=bounds, options=options
         ).x
-    covariance, slope = unpack(scaled)
-    return replace(covariance, constant_variance=prior.constant_variance), slope
+    return prior.with_fitted((centre + widths * scaled)[:-1]), unpack(scaled)[1]
 
 
 def slope_variance(samples: Samples, covariance: RegimeCovariance) -> float:
@@ -121,8 +120,10 @@ def slope_variance(samples: Samples, covariance: RegimeCovariance) -> float:
 
 
 def _with_free_mean(covariance: RegimeCovariance) -> RegimeCovariance:
-    wide = 30 * (covariance.short_variance + covariance.long_variance + covariance.noise)
-    return replace(covariance, constant_variance=wide)
+    """And with a free one of the sensors, whose shared error would else pass for the air's."""
+    wide, errors = covariance.vague_variance, covariance.sensors
+    sensors = replace(errors, common_variance=wide) if errors else None
+    return replace(covariance, constant_variance=wide, sensors=sensors)
 
 
 def deviance(covariance: RegimeCovariance, slope: float, moments: _Moments) -> tuple[float, Floats]:

@@ -31,6 +31,7 @@ class Modes:
     """The first mode is 1 everywhere. The others' amplitudes are independent, with variance 1."""
 
     def __init__(self, covariance: RegimeCovariance, network: Sites, count: int) -> None:
+        covariance = replace(covariance, sensors=None)  # Their errors are all in the remainder.
         self.covariance, self.network = covariance, network
         wanted = max(_ANCHORS, count)
         stations = network[spread_out(network.xyz_km, wanted)]
@@ -86,7 +87,7 @@ class Modes:
 
 
 def modes_of(covariance: RegimeCovariance, network: Sites, count: int) -> Modes:
-    return _modes_of(replace(covariance, constant_variance=1.0), network, count)
+    return _modes_of(replace(covariance, constant_variance=1.0, sensors=None), network, count)
 
 
 _modes_of = lru_cache(maxsize=16)(Modes)

@@ -63,11 +63,14 @@ def _surprise(weights: Floats, diagonal: Floats, gaps: Floats) -> Floats:
     return result
 
 
-def gross_errors(solution: Solution[P], near_source: Booleans) -> Booleans:
+def gross_errors(
+    solution: Solution[P], near_source: Booleans, suspects: Booleans | bool = True
+) -> Booleans:
     """The spatial check: take out the most surprising reading, and look again.
 
     The bar rises with the step's general scatter. It is twice as high for an excess beside a
-    source, which is what a rush hour looks like, and for a station without witnesses.
+    source, which is what a rush hour looks like, and for a station without witnesses. Only
+    `suspects` can be taken out.
     """
     weights, diagonal = solution.weights, solution.system.diagonal
     rejected, taken_off = np.zeros(len(weights), bool), list[Floats]()
@@ -76,7 +79,7 @@ def gross_errors(solution: Solution[P], near_source: Booleans) -> Booleans:
         scatter = max(1.0, missing.robust_sd(weights / np.sqrt(diagonal), axis=0).item())
         lenient = (near_source & (weights > 0)) | np.isinf(gaps)
         score = _surprise(weights, diagonal, gaps) / np.where(lenient, 2 * scatter, scatter)
-        worst = np.nanargmax(score)
+        worst = np.nanargmax(score := score * suspects)
         if score[worst] <= REJECT_ABOVE:
             break
         rejected[worst] = True
@@ -116,20 +119,49 @@ def doubts(plain: Solution[P]) -> Floats:
     return _extra_noise(plain.weights, plain.system.diagonal, gaps, plain.misfit, count)
 
 
+def by_their_peers(
+    solution: Solution[P], trusted: Booleans, near_source: Booleans | None = None
+) -> tuple[Booleans, Floats]:
+    """Which readings may be rejected, and the most extra noise that each may get.
+
+    The trusted ones are judged among themselves here, so the rest can speak for one of them but
+    never against it. Without `near_source` none of them is rejected.
+    """
+    suspects, most = ~trusted, np.full(len(trusted), np.inf)
+    if trusted.any() and suspects.any():
+        given = solution.stations[trusted], solution.innovations[trusted], solution.noise[trusted]
+        peers = Solution(solution.covariance, *given)
+        if near_source is not None:
+            suspects[trusted] = gross = gross_errors(peers, near_source[trusted])
+            peers = peers.with_more_noise(np.where(gross, np.inf, 0))
+        most[~suspects] = doubts(peers)
+        return suspects, most
+    return np.ones_like(trusted), most
+
+
 class RobustSolution(Generic[P]):
     """A solution for heavy-tailed noise.
 
     `widening` is the factor that takes the fitted variances, the noise too, to the present ones.
     """
 
-    def __init__(self, plain: Solution[P], network: int = 0, reweights: bool = True) -> None:
+    def __init__(
+        self,
+        plain: Solution[P],
+        network: int = 0,
+        reweights: bool = True,
+        most: Floats | float = np.inf,
+    ) -> None:
         """
         Args:
             network: How many stations the parameters were fitted to.
             reweights: False where the noise holds the `doubts` already.
+            most: The extra noise that each reading may get.
         """
         self.plain, self._reweights, count = plain, reweights, len(plain.stations)
-        self.solution = plain.with_more_noise(doubts(plain)) if reweights else plain
+        self._most, self.solution = most, plain
+        if reweights:
+            self.solution = plain.with_more_noise(np.minimum(doubts(plain), most))
         self.widening = float(_widening(self.solution.misfit, count)) if count else _doubt(network)
 
     def at(self, points: P) -> Normal:
@@ -169,6 +201,7 @@ class RobustSolution(Generic[P]):
             (misfit - own_weight**2 / own)[:, None],
             len(w) - 1,
         )
+        np.minimum(extra, self._most, out=extra)
         # Woodbury's identity, on the few stations in each row that get extra noise.
         doubted = np.argsort(extra == 0, axis=1, stable=True)[:, : (extra > 0).sum(axis=1).max()]
         root = np.sqrt(np.take_along_axis(extra, doubted, axis=1))[:, :, None]

@@ -48,6 +48,7 @@ class Places(ComparedByContent):
     altitude: Trait
     traffic: Booleans
     industrial: Booleans
+    low_cost: Booleans
 
     def __len__(self) -> int:
         return len(self.xyz_km)
@@ -88,6 +89,7 @@ def _describe(sites: Sites, network: Sites) -> Places:
         ),
         sites.traffic,
         sites.industrial,
+        sites.low_cost,
     )
 
 

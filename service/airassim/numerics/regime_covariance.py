@@ -9,6 +9,7 @@ With d the distance, z the altitude and u the urbanity:
 The amplitude g = urban_signal_ratio^(u - ½) lets towns vary more than open country.
 For n between 0 and 1 the long kernel is a mixture of the exponential and SOAR. Sums and products of
 valid kernels are valid, so this is positive definite for any positive parameters.
+Low-cost sensors add their `SensorErrors`.
 """
 
 from collections.abc import Callable
@@ -21,12 +22,15 @@ from numpy.typing import DTypeLike
 from airassim.core.arrays import Floats
 from airassim.numerics.kernels import distances, exponential, soar
 from airassim.numerics.places import ALTITUDE_KNOTS_M, URBANITY_KNOTS, Places, Trait
+from airassim.numerics.sensor_errors import SensorErrors
 from airassim.numerics.sums import kernel_sums
 
 _DELTA_U = np.abs(URBANITY_KNOTS[:, None] - URBANITY_KNOTS)
 _SUM_U = URBANITY_KNOTS[:, None] + URBANITY_KNOTS - 1
 _DELTA_Z = np.abs(ALTITUDE_KNOTS_M[:, None] - ALTITUDE_KNOTS_M)
 _ALTITUDE_UNIT_M = 500.0
+_SENSORS_IN_A_MONITOR = 4
+"""All the sensors of a region together have at least this many times a monitor's noise."""
 
 
 @dataclass(frozen=True)
@@ -55,13 +59,36 @@ class RegimeCovariance:
     constant_variance: float
     least_noise: float
     mean_altitude_m: float
+    sensors: SensorErrors | None
 
     def fitted(self) -> Floats:
-        """The logarithms of the parameters that the likelihood decides: all but the last three."""
-        return np.log([getattr(self, name) for name in FITTED])
+        """The logarithms of the parameters that the likelihood decides, any sensors' noise last."""
+        of_sensors = [self.sensors.noise] if self.sensors else []
+        return np.log([getattr(self, name) for name in FITTED] + of_sensors)
 
     def with_fitted(self, logarithms: Floats) -> Self:
-        return replace(self, **dict(zip(FITTED, np.exp(logarithms).tolist(), strict=True)))
+        values = np.exp(logarithms).tolist()
+        sensors = replace(self.sensors, noise=values.pop()) if self.sensors else None
+        return replace(self, **dict(zip(FITTED, values, strict=True)), sensors=sensors)
+
+    @property
+    def prior_widths(self) -> Floats:
+        """Of the normal prior of each of `fitted()`."""
+        return np.append(_PRIOR_LOG_SD, _VARIANCE_LOG_SD) if self.sensors else _PRIOR_LOG_SD
+
+    @property
+    def vague_variance(self) -> float:
+        """A term with this variance is as good as free."""
+        return 30 * (self.short_variance + self.long_variance + self.noise)
+
+    def anchored(self) -> Self:
+        """With the sensors' common error left free, so that monitors alone set the level."""
+        if not (errors := self.sensors):
+            return self
+        least = _SENSORS_IN_A_MONITOR * (self.noise + self.least_noise)
+        regional = max(errors.regional_variance, least)
+        common = self.vague_variance + 30 * errors.common_variance
+        return replace(self, sensors=SensorErrors(errors.noise, regional, common))
 
     @property
     def _smoothness(self) -> float:
@@ -78,6 +105,8 @@ class RegimeCovariance:
         result = self._by_distance(a.xyz_km, b.xyz_km, dtype)
         result *= _alike(a.altitude, self._by_altitude(), b.altitude, dtype)
         result *= _alike(a.urbanity, self._by_urbanity(), b.urbanity, dtype)
+        if self.sensors:
+            self.sensors.add_between(result, a, b)
         return result
 
     def summed(self, stations: Places, weights: Floats, points: Places, tolerance: float) -> Floats:
@@ -86,7 +115,10 @@ class RegimeCovariance:
         strengths = weights[:, None, None] * z[:, :, None] * u[:, None, :]
         shares = points.altitude.weights, points.urbanity.weights
         given = stations.xyz_km, strengths, points.xyz_km, tolerance
-        return kernel_sums(self._by_distance, *given, shares)[:, 0]
+        sums = kernel_sums(self._by_distance, *given, shares)[:, 0]
+        if self.sensors:
+            self.sensors.add_summed(sums, stations, weights, points, tolerance)
+        return sums
 
     def _by_distance(self, a: Floats, b: Floats, dtype: DTypeLike) -> Floats:
         r = distances(a, b, dtype)
@@ -105,7 +137,8 @@ class RegimeCovariance:
         """Includes the trend's share of what is not known about the site."""
         of_urbanity, of_altitude = self._variance_of_unknown(points)
         amplitude: Floats = points.urbanity.weights @ self._by_urbanity().diagonal()
-        return (self.short_variance + self.long_variance) * amplitude + of_urbanity + of_altitude
+        field = (self.short_variance + self.long_variance) * amplitude + of_urbanity + of_altitude
+        return field + self.sensors.regional_variance * points.low_cost if self.sensors else field
 
     def _variance_of_unknown(self, points: Places) -> tuple[Floats, Floats]:
         return (
@@ -128,6 +161,8 @@ class RegimeCovariance:
             self.constant_variance,
         ]
         result: Floats = columns * np.sqrt(variances)
+        if self.sensors:
+            return np.insert(result, -1, self.sensors.common_variance**0.5 * points.low_cost, 1)
         return result
 
     def site_noise(self, points: Places) -> Floats:
@@ -135,6 +170,8 @@ class RegimeCovariance:
         local: Floats = (
             self.traffic_noise * points.traffic + self.industrial_noise * points.industrial
         )
+        if self.sensors:
+            local += self.sensors.noise * points.low_cost
         return self.least_noise + self._ambient_noise(points) + local
 
     def _ambient_noise(self, points: Places) -> Floats:
@@ -197,9 +234,13 @@ class RegimeCovariance:
                 "traffic_noise": self.traffic_noise * (own @ stations.traffic),
                 "industrial_noise": self.industrial_noise * (own @ stations.industrial),
             }
-            return np.array([derivatives[name] for name in FITTED])
+            of_sensors = [self.sensors.noise * (own @ stations.low_cost)] if self.sensors else []
+            return np.array([derivatives[name] for name in FITTED] + of_sensors)
 
-        return self._completed(both * likeness, stations, 1.0), gradient
+        shared = both * likeness
+        if self.sensors:
+            self.sensors.add_between(shared, stations, stations)
+        return self._completed(shared, stations, 1.0), gradient
 
 
 def _alike(a: Trait, between_knots: Floats, b: Trait, dtype: DTypeLike = np.float64) -> Floats:
@@ -228,8 +269,10 @@ _SHAPES = {
     "urban_noise_ratio": (1.0, 0.7),
 }
 FITTED = (*_SHARES_OF_SPREAD, *_SHAPES)
-PRIOR_LOG_SD = np.array([1.5] * len(_SHARES_OF_SPREAD) + [sd for _, sd in _SHAPES.values()])
-"""The width of the log-normal prior of each fitted parameter."""
+_VARIANCE_LOG_SD = 1.5
+_PRIOR_LOG_SD = np.array(
+    [_VARIANCE_LOG_SD] * len(_SHARES_OF_SPREAD) + [sd for _, sd in _SHAPES.values()]
+)
 
 
 def typical_covariance(
@@ -242,4 +285,5 @@ def typical_covariance(
         constant_variance=constant_variance,
         least_noise=least_noise,
         mean_altitude_m=mean_altitude_m,
+        sensors=None,
     )

@@ -29,6 +29,7 @@ CONTRAST = {"NO2": 1.0, "NO": 2.5, "CO": 0.6, "SO2": 1.0, "PM10": 0.45, "PM2.5":
 """A town with q times the open country's NO2 has about q to this power of the species."""
 _SHOWS_STREETS = ("NO2", "NO")
 _REACH_KM, _MOST_NEIGHBOURS, _LEAST_NEIGHBOURS = 150.0, 40, 3
+_SAME_SITE_KM = 0.1
 
 # Pollution is the level over that of the open country around, on the scale of NO2.
 _USUAL_POLLUTION = np.array([np.nan, np.nan, 1.0, 1.4, 1.85, 2.6, 3.0, 4.5])
@@ -66,13 +67,25 @@ class StationRegimes:
         return named | {"contradicted": bool(self.contradicted[station])}
 
     def complete(self, stations: Sites) -> Sites:
-        """The stations, with what they do not declare filled in."""
+        """The stations, with what they do not declare filled in.
+
+        A sensor that is put beside a traffic or industrial station shares its source.
+        """
         derived = URBANITY_OF_REGIME[self.regime]
+        traffic = self.regime >= SiteRegime.STREET
         return replace(
             stations,
             urbanity=np.where(np.isnan(stations.urbanity), derived, stations.urbanity),
-            traffic=self.regime >= SiteRegime.STREET,
+            traffic=_with_sensors_beside(traffic, stations),
+            industrial=_with_sensors_beside(stations.industrial, stations),
         )
+
+
+def _with_sensors_beside(chosen: Booleans, stations: Sites) -> Booleans:
+    if not stations.low_cost.any():
+        return chosen
+    apart = KDTree(stations.xyz_km[chosen]).query(stations.xyz_km)[0]
+    return np.asarray(chosen | (stations.low_cost & (apart <= _SAME_SITE_KM)))
 
 
 def classify(record: Record) -> StationRegimes:
@@ -114,7 +127,8 @@ class _Features:
         species, stations = record.species, record.stations
         contrast, high = CONTRAST.get(species.name, np.nan), stations.altitude >= MOUNTAIN_M
         level, daily_range = _daily_features(record)
-        level = np.maximum(level, species.resolution)
+        # A sensor's level may be its bias, so it tells neither its own regime nor any other's.
+        level = np.where(stations.low_cost, np.nan, np.maximum(level, species.resolution))
         near = _neighbours(stations, np.isfinite(level))
         if species.name == "O3":
             usual = missing.median(np.append(daily_range, np.nan)[near], axis=1)[:, 0]

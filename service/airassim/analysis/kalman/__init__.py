@@ -18,8 +18,10 @@ from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Method, Snapshot
 from airassim.analysis.regime.conditioning import RegimeAnalysis
 from airassim.analysis.regime.learning import WINDOW
+from airassim.analysis.sensors.humidity import needed_for
 from airassim.analysis.winds import Winds
 from airassim.core.record import Record
+from airassim.core.species import Species
 from airassim.core.steps import DAY, Step
 from airassim.numerics.filters.base import Filter
 from airassim.numerics.filters.kalman import RRSQRT, EnKF, POEnKF
@@ -44,6 +46,9 @@ class Kalman(Method[KalmanFit]):
 
     def spin_up(self, step: Step) -> timedelta:
         return DAY if step is Step.HOURLY else 5 * DAY
+
+    def covariates(self, species: Species) -> tuple[str, ...]:
+        return needed_for(species)
 
     def memory(self, step: Step) -> timedelta:
         return WINDOW[step]

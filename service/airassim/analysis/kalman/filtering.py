@@ -57,7 +57,7 @@ class AnomalyFilter:
         self._filter, self._modes, self._kept, self._step = method, modes, kept, step
         self._draws, self._count = draws, len(modes)
         self._common_sd = np.sqrt(step.level.covariance.constant_variance)
-        self._remainder = Remainder(modes.covariance, kept.remainder)
+        self._remainder = Remainder(step.level.covariance, kept.remainder)
         self._loadings = modes.at(step.places)
         self._widening = step.robust.widening
 
@@ -138,7 +138,7 @@ class AnomalyFilter:
         carried, loadings = self._kept.remainder ** self.ages[used], self._loadings[used]
         now = Events(self._step.places[used], loadings, self.ages[used], loadings[:, :0])
         noise = (1 - carried**2) * self._step.noise[used] + extra
-        errors = factorise(News(self._modes.covariance, self._kept.remainder), now, noise)
+        errors = factorise(News(self._remainder.covariance, self._kept.remainder), now, noise)
 
         def operator(states: Floats) -> Floats:
             z, v = np.hsplit(states, [q])

@@ -13,8 +13,10 @@ from airassim.analysis.method import Method, Snapshot
 from airassim.analysis.regime.conditioning import RegimeAnalysis
 from airassim.analysis.regime.fit import RegimeFit
 from airassim.analysis.regime.learning import WINDOW, learn
+from airassim.analysis.sensors.humidity import needed_for
 from airassim.analysis.winds import Winds
 from airassim.core.record import Record
+from airassim.core.species import Species
 from airassim.core.steps import Step
 
 
@@ -22,6 +24,9 @@ class Regime(Method[RegimeFit]):
     name = "regime"
     fit_type = RegimeFit
     forecasts = True
+
+    def covariates(self, species: Species) -> tuple[str, ...]:
+        return needed_for(species)
 
     def memory(self, step: Step) -> timedelta:
         return WINDOW[step]

@@ -9,6 +9,7 @@ from airassim.analysis.method import Health, Snapshot, State
 from airassim.analysis.regime.climate import background_climate, slots_of
 from airassim.analysis.regime.fit import Level, RegimeFit
 from airassim.analysis.regime.level import Inputs, Part, SolvedLevel
+from airassim.analysis.regime.sensors import Sensors
 from airassim.analysis.transform import Transform
 from airassim.core.arrays import Floats, Integers
 from airassim.core.estimate import Estimate
@@ -40,11 +41,16 @@ class RegimeAnalysis:
             level = self._uninformed(level)
         self._usual = level.offset + level.slope * level.usual_background
         level = self._at_this_time(level, of_step.background[: len(fit.network)])
+        self._sensors = sensors = Sensors(fit, now) if self._network.low_cost.any() else None
+        level = sensors.weighed(level) if sensors else level
 
         readings = np.full(len(self._network), np.nan)
         readings[self._reporting] = self._scale.forward(now.readings)
         factors = np.r_[fit.noise_factors, np.ones(newcomers)]
         noise = factors * level.covariance.site_noise(of_step.places)
+        if sensors:
+            readings[self._reporting] = sensors.readings
+            noise[self._reporting] += sensors.extra_noise
         self._climate = None
         if fit.climate:
             climates = np.r_[fit.climates[:, self._slot], np.full(newcomers, np.nan)]
@@ -68,6 +74,8 @@ class RegimeAnalysis:
             "step": asdict(level),
             "variance_factor": self._step.robust.widening,
         }
+        if sensors and level.covariance.sensors:
+            self.parameters |= sensors.parameters(level.covariance.sensors)
 
     def _at_this_time(self, level: Level, background: Floats) -> Level:
         """With the offset that the network's mean should have now."""
@@ -105,6 +113,10 @@ class RegimeAnalysis:
         total = self._step.at(of_step)
         if self._climate:
             total += self._climate.at(of_climate)
+        return self._back(total, sites)
+
+    def _back(self, total: Part, sites: Sites) -> Estimate:
+        total = self._sensors.as_read(total, sites) if self._sensors else total
         return self._scale.back(total.field, total.noise, self._now.raw_background(sites))
 
     def leave_one_out(self) -> Estimate:
@@ -114,8 +126,8 @@ class RegimeAnalysis:
             total += climate
             shift = self._through_newcomers(self._climate, self._climates - climate.field.mean)
             total += Part(Normal(shift, np.zeros_like(shift)), np.zeros_like(shift))
-        chosen, raw = self._reporting, self._now.raw_background(self._now.stations)
-        return self._scale.back(total.field[chosen], total.noise[chosen], raw)
+        chosen = self._reporting
+        return self._back(Part(total.field[chosen], total.noise[chosen]), self._now.stations)
 
     def _through_newcomers(self, climate: SolvedLevel, residuals: Floats) -> Floats:
         """A station's history shapes the climate that newcomers borrow, and so their anomalies.

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from airassim.analysis.method import Fit
+from airassim.analysis.sensors.calibration import Calibration
 from airassim.core.arrays import Floats
 from airassim.core.sites import Sites
 from airassim.numerics.regime_covariance import RegimeCovariance
@@ -32,6 +33,7 @@ class LearntStation:
     urbanity: float | None
     traffic: bool
     industrial: bool
+    low_cost: bool
     noise_factor: float
     climate: list[float | None]
     """For each step of the day, on the transformed scale."""
@@ -52,11 +54,13 @@ class RegimeFit(Fit):
     """On the background's mean over the network."""
     cycle: list[float]
     """While there is no climate: the network's usual departure at each step of the day."""
+    calibration: Calibration | None = None
+    """Of any low-cost sensors. Their climates are of readings that it has corrected."""
 
     @cached_property
     def network(self) -> Sites:
         numbers = {n: self._column(n, float) for n in ("lon", "lat", "altitude", "urbanity")}
-        kinds = {name: self._column(name, bool) for name in ("traffic", "industrial")}
+        kinds = {name: self._column(name, bool) for name in ("traffic", "industrial", "low_cost")}
         return Sites.at(ids=self._column("id", object), **numbers, **kinds)
 
     @cached_property
@@ -92,6 +96,7 @@ def learnt_stations(
         known(stations.urbanity),
         stations.traffic.tolist(),
         stations.industrial.tolist(),
+        stations.low_cost.tolist(),
         factors.round(4).tolist(),
         [known(climate) for climate in climates.T.round(4)],
         doubts.round(6).tolist(),

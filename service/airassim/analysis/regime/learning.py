@@ -11,16 +11,19 @@ from airassim.analysis.quality import without_spikes
 from airassim.analysis.regime import common
 from airassim.analysis.regime.climate import by_slot, slots_of, station_climates
 from airassim.analysis.regime.fit import Level, RegimeFit, learnt_stations
+from airassim.analysis.sensors.calibration import Calibration
+from airassim.analysis.sensors.learning import calibrate
 from airassim.analysis.transform import Transform
-from airassim.core.arrays import Floats
+from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.core.record import Record
 from airassim.core.steps import Step, from_epoch, to_epoch
 from airassim.numerics import missing
 from airassim.numerics.fitting import Samples, fit, noise_factors, slope_variance
 from airassim.numerics.interpolation import Solution
-from airassim.numerics.outliers import doubts
+from airassim.numerics.outliers import by_their_peers, doubts
 from airassim.numerics.places import Places, describe
 from airassim.numerics.regime_covariance import RegimeCovariance, typical_covariance
+from airassim.numerics.sensor_errors import SensorErrors
 
 WINDOW = {Step.HOURLY: timedelta(days=28), Step.DAILY: timedelta(days=60)}
 DAYS_FOR_A_CLIMATE = 7
@@ -46,27 +49,34 @@ def learn_with_residuals(
     stations = classify(history).complete(history.stations)
     observed = np.flatnonzero(np.isfinite(history.values).any(axis=1))
     times = (to_epoch(history.start) + observed * step.seconds).tolist()
-    y = without_spikes(scale.forward(history.values[observed]))
+    y, calibration = _readings(replace(history, stations=stations), observed)
     x = np.zeros_like(y)
     if background:
         x = scale.forward(series(background, stations, [from_epoch(time) for time in times]))
     places, slots = describe(stations, stations), slots_of(times, step)
-    usual = scale.usual_variance(float(np.nanmean(y)) if y.size else 0.0)
+    # Sensors tell of patterns, and of the level only if no reference station does.
+    standard = ~stations.low_cost | (not stations.anchors.any())
+    usual = scale.usual_variance(float(np.nanmean(_only(standard, y))) if y.size else 0.0)
+    shared = (calibration and calibration.shared_variance) or usual * stations.anchors.any()
 
     def level(samples: Samples) -> Level:
-        return _fit_level(samples, usual, scale.least_noise, background is not None)
+        return _fit_level(
+            samples, usual, scale.least_noise, background is not None, standard, float(shared)
+        )
 
     climates = station_climates(y, slots, step)
     climate, block_of = None, np.zeros_like(slots)
     factors: Floats = np.ones(len(stations))
     doubted: Floats = np.zeros(len(stations))
-    if len(times) < DAYS_FOR_A_CLIMATE * step.per_day or np.isnan(climates).all():
+    if len(times) < DAYS_FOR_A_CLIMATE * step.per_day or np.isnan(climates[:, standard]).all():
         whole_day = level(_samples(places, y, x, weight=len(times) ** 0.5))
         blocks, climates = [whole_day], climates[:0]
     else:
         x_climates = by_slot(x, slots, step)
         usual_days = _samples(places, climates, x_climates, _SAMPLES_IN_A_CLIMATE[step])
         climate = level(usual_days)
+        if shared:
+            climate = replace(climate, covariance=climate.covariance.anchored())
         doubted = _doubts_of(climate, usual_days)
         y, x = y - climates[slots], x - x_climates[slots]
         anomalies = _samples(places, y, x, len(times) * _SAMPLES_IN_A_STEP[step])
@@ -81,12 +91,13 @@ def learn_with_residuals(
     swing = np.nan_to_num(missing.mean(x, axis=1) - whole_day.usual_background)[:, None]
     departures = y - np.array([block.slope for block in blocks])[block_of, None] * (x - swing)
     means, weight = (
-        missing.mean(departures[:, ~stations.local], 1),
+        missing.mean(departures[:, standard & ~stations.local], 1),
         len(times) * _SAMPLES_IN_A_STEP[step],
     )
     in_time = common.slope_in_time(means, swing[:, 0], weight)
     departures -= in_time * swing
-    ambient, unseen = departures[:, ~stations.local], usual / (1 + len(times) / step.per_day) ** 2
+    ambient = departures[:, standard & ~stations.local]
+    unseen = usual / (1 + len(times) / step.per_day) ** 2
     learnt = RegimeFit(
         stations=learnt_stations(stations, factors, climates, doubted),
         climate=climate,
@@ -98,6 +109,7 @@ def learn_with_residuals(
         ],
         slope_in_time=in_time,
         cycle=[] if climate else common.daily_cycle(ambient, slots, step).tolist(),
+        calibration=calibration,
     )
     pinned = common.without_readings(whole_day, ambient, 0.0)
     residuals = np.full_like(history.values, np.nan)
@@ -105,14 +117,52 @@ def learn_with_residuals(
     return learnt, residuals, pinned.covariance
 
 
+def _readings(history: Record, observed: Integers) -> tuple[Floats, Calibration | None]:
+    """Those of the `observed` steps on the analysed scale, without spikes and calibrated."""
+    scale, low_cost = Transform.suited_to(history.species), history.stations.low_cost
+    if not low_cost.any():
+        return without_spikes(scale.forward(history.values[observed])), None
+    calibration, y = calibrate(history, _SAMPLES_IN_A_STEP[history.step])
+    y = y[observed]
+    # Among sensors in fog, it is the monitor that would look like a spike.
+    for kind in (low_cost, ~low_cost):
+        y[:, kind] = without_spikes(y[:, kind])
+    return y, calibration
+
+
+def _only(chosen: Booleans, values: Floats) -> Floats:
+    return values if chosen.all() else np.where(chosen, values, np.nan)
+
+
+def _scatter(residuals: Floats, usual: float) -> float:
+    """The variance across the network. With few stations it leans to the `usual` one."""
+    present = np.isfinite(residuals)
+    scatter = np.nansum((residuals - missing.mean(residuals, axis=1)[:, None]) ** 2)
+    freedom = present.sum() - present.any(axis=1).sum()
+    doubt = 1 / (1 + (present.sum(axis=1).max() - 1) ** 2)
+    return float((1 - doubt) * scatter / max(freedom, 1) + doubt * usual)
+
+
 def _samples(places: Places, readings: Floats, background: Floats, weight: float) -> Samples:
     network = np.nan_to_num(missing.mean(background, axis=1))[:, None]
     return Samples(places, readings, np.where(np.isnan(background), network, background), weight)
 
 
-def _fit_level(samples: Samples, usual: float, least_noise: float, has_background: bool) -> Level:
-    """`usual` is the variance across a network that is assumed while too few stations tell."""
-    y, x = samples.readings, samples.background
+def _fit_level(
+    samples: Samples,
+    usual: float,
+    least_noise: float,
+    has_background: bool,
+    standard: Booleans,
+    shared: float,
+) -> Level:
+    """
+    Args:
+        usual: The variance across a network that is assumed while too few stations tell.
+        standard: The stations that give the offset and the prior.
+        shared: The variance of the error that sensors share.
+    """
+    y, x = _only(standard, samples.readings), samples.background
     present = np.isfinite(y)
     if not present.any():
         return Level(
@@ -122,17 +172,21 @@ def _fit_level(samples: Samples, usual: float, least_noise: float, has_backgroun
     # A lone station cannot tell a wrong amplitude from a wrong offset, so it trusts the model's.
     compared = present.sum(axis=1).max() - 1
     slope = (_PRIOR_SLOPE if compared else 1.0) * has_background
-    residuals = y - slope * x
-    scatter = np.nansum((residuals - missing.mean(residuals, axis=1)[:, None]) ** 2)
-    freedom = present.sum() - present.any(axis=1).sum()
-    doubt = 1 / (1 + compared**2)
-    spread = (1 - doubt) * scatter / max(freedom, 1) + doubt * usual + least_noise
+    spread = _scatter(y - slope * x, usual) + least_noise
     altitude = float(samples.stations.altitude.mean.mean())
-    prior = typical_covariance(float(spread), float(spread), least_noise, altitude)
+    prior = typical_covariance(spread, spread, least_noise, altitude)
+    sensed, swings = samples.readings[:, samples.stations.low_cost], 0.0
+    if np.isfinite(sensed).any():
+        noise = _scatter(sensed, usual) + least_noise
+        prior = replace(prior, sensors=SensorErrors(noise, shared / 2, shared / 2))
+        # A reference station that has just joined has yet to see the weather change.
+        swings = float(np.nanvar(missing.mean(sensed - slope * x[:, samples.stations.low_cost], 1)))
     covariance, slope = fit(samples, prior, slope)
 
     means = missing.mean(y - slope * x, axis=1)
-    covariance = replace(covariance, constant_variance=float(spread + np.nanvar(means)))
+    covariance = replace(
+        covariance, constant_variance=spread + max(float(np.nanvar(means)), swings)
+    )
     unknown = slope_variance(samples, covariance) if has_background else 0.0
     return Level(float(np.nanmean(means)), slope, unknown, covariance, float(x.mean()))
 
@@ -143,7 +197,8 @@ def _doubts_of(level: Level, samples: Samples) -> Floats:
     known, result = np.isfinite(excess), np.zeros(len(excess))
     stations, covariance = samples.stations[known], level.covariance
     given = stations, excess[known] - level.offset, covariance.site_noise(stations)
-    result[known] = doubts(Solution(covariance, *given))
+    solution = Solution(covariance, *given)
+    result[known] = np.minimum(doubts(solution), by_their_peers(solution, ~stations.low_cost)[1])
     return result
 
 

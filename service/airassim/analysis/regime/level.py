@@ -10,7 +10,7 @@ from airassim.analysis.regime.fit import Level
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.numerics import missing
 from airassim.numerics.interpolation import Normal, Solution
-from airassim.numerics.outliers import RobustSolution, gross_errors
+from airassim.numerics.outliers import RobustSolution, by_their_peers, gross_errors
 from airassim.numerics.places import Places
 
 
@@ -70,11 +70,14 @@ class SolvedLevel:
         self.used = used = np.isfinite(readings)
         given = self.places[used], innovations[used], self.noise[used]
         plain = Solution(level.covariance, *given, recurs=near_source is None)
+        most: Floats | float = np.inf
         if near_source is not None:
-            gross = gross_errors(plain, near_source[used])
+            suspects, limits = by_their_peers(plain, ~plain.stations.low_cost, near_source[used])
+            gross = gross_errors(plain, near_source[used], suspects)
+            most = limits[~gross]
             self.used[used.copy()] = ~gross
             plain = plain.with_more_noise(np.where(gross, np.inf, 0))
-        self.robust = RobustSolution(plain, len(readings), reweights=near_source is not None)
+        self.robust = RobustSolution(plain, len(readings), near_source is not None, most)
         self.field: Increment = self.robust
 
     def _first_guess(self, sites: Inputs) -> Normal:

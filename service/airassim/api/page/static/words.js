@@ -6,6 +6,8 @@ export const DAY = 24 * HOUR;
 export const REASONS = {
   range: "outside the possible range",
   stuck: "stuck at one value",
+  dead: "a sensor that reads next to nothing, unlike its neighbours",
+  saturated: "a sensor at the end of its range",
   spatial: "far from what its neighbours read",
   excluded: "excluded by the operator",
   local: "a traffic or industrial site, which this method leaves out",

@@ -1,0 +1,1 @@
+"""Low-cost sensors: their faults, the humidity at them, and their calibration."""

@@ -1,0 +1,129 @@
+"""Learning the sensors' calibration: that of all from the references, each one's from the rest."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from airassim.analysis.sensors.calibration import Calibration
+from airassim.analysis.sensors.humidity import USUAL_KAPPA, growth_doubt, stuck_hygrometers
+from airassim.analysis.transform import Transform
+from airassim.core.arrays import Floats
+from airassim.core.covariates import HUMIDITY
+from airassim.core.record import Record
+from airassim.core.sites import Sites
+from airassim.numerics import missing
+from airassim.numerics.nearby import nearby_median
+
+REACH_KM = 20.0
+"""Further apart than this, two instruments are not compared."""
+_KAPPA_SD, _GAIN_SD, _OWN_GAIN_SD = 0.7, 0.3, 0.15
+"""The priors. The first two are of logarithms."""
+_OWN_GAINS = 0.5, 2.0
+_MOST_PAIRS = 20_000
+_OUTLYING = 3.0
+"""In robust standard deviations."""
+
+
+def calibrate(history: Record, worth: float) -> tuple[Calibration, Floats]:
+    """The calibration, and the history on the analysed scale with the sensors corrected by it.
+
+    Args:
+        worth: Of one step, in independent samples.
+    """
+    scale, stations = Transform.suited_to(history.species), history.stations
+    y, low_cost = scale.forward(history.values).copy(), stations.low_cost
+    sensors, monitors = stations[low_cost], stations[stations.anchors]
+    hygrometers = history.covariates.get(HUMIDITY)
+    found = Calibration(stuck_hygrometers=stuck_hygrometers(hygrometers) if hygrometers else [])
+    humidity = found.humidity(sensors, history.covariates, len(y))
+    humidity[np.isnan(y[:, low_cost])] = np.nan
+    if np.isfinite(humidity).any():
+        found = replace(found, usual_humidity=float(np.nanmedian(humidity)))
+
+    read, wet = (
+        nearby_median(
+            values[:, ~sensors.local], sensors.xyz_km[~sensors.local], monitors.xyz_km, REACH_KM
+        )
+        for values in (y[:, low_cost], humidity)
+    )
+    found = _against_references(found, y[:, stations.anchors], read, wet, scale, worth)
+    doubts = growth_doubt(humidity[np.isfinite(y[:, low_cost])], found.kappa)
+    own = _own_gains(found.corrected(y[:, low_cost], humidity, sensors), sensors, worth)
+    found = replace(found, usual_doubt=float(doubts.sum() / max(len(doubts), 1)), own=own)
+    y[:, low_cost] = found.corrected(y[:, low_cost], humidity, sensors)
+    return found, y
+
+
+def _against_references(
+    prior: Calibration,
+    monitors: Floats,
+    sensors: Floats,
+    humidity: Floats,
+    scale: Transform,
+    worth: float,
+) -> Calibration:
+    """The most probable κ, gain and offset, from (steps, references) and the sensors around each.
+
+    Both sides have errors, so the misfit is orthogonal (Deming), and its loss is robust.
+    """
+    paired = np.isfinite(monitors + sensors)
+    if not paired.any():
+        return prior
+    references = int(paired.any(axis=0).sum())
+    # The sensors' errors are shared, so a second reference in the same hour tells less.
+    samples = max(worth * paired.any(axis=1).sum(), 1) * references**0.5
+    chosen = np.random.default_rng(0).permutation(paired.sum())[:_MOST_PAIRS]
+    z, read, wet = (values[paired][chosen] for values in (monitors, sensors, humidity))
+    usual = scale.usual_variance(float(z.mean()))
+
+    def trial(scaled: Floats) -> Calibration:
+        kappa, gain = np.exp(scaled[:2] * [_KAPPA_SD, _GAIN_SD]).tolist()
+        offset = float(scaled[2] * usual**0.5)
+        return replace(prior, kappa=USUAL_KAPPA * kappa, gain=gain, offset=offset)
+
+    def misfits(of: Calibration) -> Floats:
+        swelling = of.swelling(wet)
+        excess = read - swelling * (of.offset + of.gain * z)
+        orthogonal: Floats = excess / np.hypot(1, swelling * of.gain)
+        return orthogonal
+
+    def spread(residuals: Floats) -> float:
+        """A robust variance. A few samples are fitted exactly, so the usual one counts as one."""
+        return float(
+            (samples * missing.robust_sd(residuals, 0)[0] ** 2 + usual / 4) / (samples + 1)
+        )
+
+    def terms(scaled: Floats, sd: float) -> Floats:
+        r = misfits(trial(scaled)) / sd
+        softened = r * np.sqrt(2 / (1 + np.hypot(1, r)))
+        result: Floats = np.r_[softened * np.sqrt(samples / len(r)), scaled]
+        return result
+
+    scaled = np.zeros(3)
+    for _ in range(3):
+        sd = spread(misfits(trial(scaled))) ** 0.5
+        scaled = least_squares(terms, scaled, bounds=(-5, 5), args=(sd,), ftol=1e-6).x
+    best = trial(scaled)
+    left = (sensors / best.swelling(humidity) - best.offset) / best.gain - monitors
+    # What always sets one station apart from the sensors around it is mostly the air of its site.
+    left -= missing.median(left, axis=0)
+    return replace(best, references=references, shared_variance=spread(left[paired]))
+
+
+def _own_gains(readings: Floats, sensors: Sites, worth: float) -> dict[str, tuple[float, float]]:
+    """The slope of each on the median of its neighbours, shrunk towards 1, and its mean."""
+    xyz_km = sensors.xyz_km
+    around = nearby_median(readings, xyz_km, xyz_km, REACH_KM, np.arange(len(sensors)))
+    excess = readings - around
+    around[np.isnan(excess)] = np.nan
+    excess -= missing.median(excess, axis=0)
+    limit = _OUTLYING * missing.robust_sd(excess, axis=0)
+    excess, swing = np.clip(excess, -limit, limit), around - missing.mean(around, axis=0)
+    evidence = missing.ratio(worth * np.isfinite(excess).sum(axis=0), missing.mean(excess**2, 0))
+    slopes = (evidence * missing.mean(swing * excess, 0)) / (
+        evidence * missing.mean(swing**2, 0) + _OWN_GAIN_SD**-2
+    )
+    gains, means = np.clip(1 + slopes, *_OWN_GAINS), missing.mean(readings, axis=0)
+    rows = zip(sensors.ids, gains.round(4).tolist(), means.round(4).tolist(), strict=True)
+    return {name: (gain, mean) for name, gain, mean in rows if np.isfinite(gain)}

@@ -1,0 +1,35 @@
+"""What the nearest stations read, by a median, which a few faulty ones cannot sway."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from airassim.core.arrays import Floats, Integers
+from airassim.numerics import missing
+from airassim.numerics.tiles import runs
+
+_VALUES_AT_ONCE = 2**18
+
+
+def nearby_median(
+    values: Floats,
+    stations_km: Floats,
+    sites_km: Floats,
+    reach_km: float,
+    own: Integers | int = -1,
+    count: int = 7,
+) -> Floats:
+    """From (steps, stations) to (steps, sites). It is NaN where no station in reach has a value.
+
+    Args:
+        own: For each site, a station that does not count, since it is that site.
+        count: How many of the nearest, of those that have any value.
+    """
+    known = np.flatnonzero(np.isfinite(values).any(axis=0))
+    found = KDTree(stations_km[known]).query(sites_km, count, distance_upper_bound=reach_km)[1]
+    near = np.append(known, -1)[found]
+    near[near == np.reshape(own, (-1, 1))] = -1
+    result = np.empty((len(values), len(sites_km)))
+    for rows in runs(len(values), 1 + _VALUES_AT_ONCE // (len(sites_km) + 1)):
+        padded = np.pad(values[rows], ((0, 0), (0, 1)), constant_values=np.nan)
+        result[rows] = missing.median(padded[:, near], axis=2)[:, :, 0]
+    return result

@@ -1,0 +1,49 @@
+"""What low-cost sensors add to the covariance of their readings. It is no part of the map.
+
+Between two sensors that are d apart:
+
+    cov(i, j) = common + regional · soar(d / 30 km) + δᵢⱼ noise
+
+They have the same optics and stand in the same weather, so no number of them averages the first
+two terms away.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from airassim.core.arrays import Floats
+from airassim.numerics.kernels import distances, soar
+from airassim.numerics.places import Places
+from airassim.numerics.sums import kernel_sums
+
+_REGION_KM = 30.0
+"""Smooth across a town, whose pattern the sensors are there to show, and not across a country."""
+
+
+@dataclass(frozen=True)
+class SensorErrors:
+    noise: float
+    regional_variance: float
+    common_variance: float
+
+    def add_between(self, matrix: Floats, a: Places, b: Places) -> None:
+        """The regional term, to a covariance of (len(a), len(b))."""
+        if a.low_cost.any() and b.low_cost.any():
+            shared = self._regional(a.xyz_km[a.low_cost], b.xyz_km[b.low_cost], matrix.dtype)
+            matrix[np.ix_(a.low_cost, b.low_cost)] += shared
+
+    def add_summed(
+        self, sums: Floats, stations: Places, weights: Floats, points: Places, tolerance: float
+    ) -> None:
+        """Likewise, to the weighted sums over the stations."""
+        of, at = stations.low_cost, points.low_cost
+        if of.any() and at.any():
+            given = stations.xyz_km[of], weights[of, None], points.xyz_km[at], tolerance
+            sums[at] += kernel_sums(self._regional, *given)[:, 0]
+
+    def _regional(self, a: Floats, b: Floats, dtype: DTypeLike) -> Floats:
+        result = soar(distances(a, b, dtype) / _REGION_KM)
+        result *= self.regional_variance
+        return result
