@@ -94,18 +94,18 @@ class _Question:
         assert isinstance(entry, Published), "a forecast has no readings"
         with self.service.database.reading() as connection:
             sites, values = residuals.used(connection, entry)
-        if (count := int((~sites.local).sum())) < LEAST_STATIONS:
+        if (count := int(sites.anchors.sum())) < LEAST_STATIONS:
             raise NotFoundError(
                 f"{_KRIGINGS[self.by]} needs {LEAST_STATIONS} usable readings at stations that are "
-                f"neither traffic nor industrial, and {base.domain} has {count} of {entry.species} "
-                f"for {format_time(entry.time)}; ask for by=analysis"
+                f"not traffic, industrial or low-cost, and {base.domain} has {count} of "
+                f"{entry.species} for {format_time(entry.time)}; ask for by=analysis"
             )
         if is_dense(count):
             raise InputError(
                 f"by: {_KRIGINGS[self.by]} cannot take {DENSE}, and {base.domain} has {count:,} "
                 f"of {entry.species} for {format_time(entry.time)}; ask for by=analysis"
             )
-        readings = np.column_stack([sites.xyz_km, values])[~sites.local].tobytes()
+        readings = np.column_stack([sites.xyz_km, values])[sites.anchors].tobytes()
 
         def read(window: Window) -> dict[str, Floats]:
             kriging, cells = _fit(self.by, entry.species, readings), base.grid.part(window).cells

@@ -21,6 +21,7 @@ from airassim.api.parameters import (
 from airassim.api.stations import GeoJSONResponse, StationId
 from airassim.assessment.survey.areas import Area
 from airassim.assessment.survey.findings import (
+    NO_SENSORS,
     NOT_YET,
     Figure,
     Findings,
@@ -165,6 +166,8 @@ def get_representativeness(
             return _feature(track, survey, index, assigned, _borders(service, track.domain))
     row = Row(**Scope.of(track, survey.findings if survey else None), **place, **caveats(0))
     row.notes += [] if survey else [NOT_YET]
+    if station["type"] == "low-cost":
+        row.notes = [NO_SENSORS]
     return StationArea(id=row.station_id, geometry=None, properties=row)
 
 

@@ -198,7 +198,10 @@ def get_statistic(
 
 @router.get(f"{_STEM}/stations", response_model=AtStations, responses=_OR_CSV)
 def get_statistic_at_stations(asked: Question, format: Format = "json") -> AtStations | Response:
-    """From their own readings, without those that are impossible, stuck or excluded."""
+    """From their own readings, without those that are impossible, stuck or excluded.
+
+    Low-cost sensors have none.
+    """
     readings = SoundReadings.recent(asked.service, asked.track, asked.span)
     measured, sites = readings.of(asked.span), readings.record.stations
     values, capture = measured.value(asked.asked), measured.capture(asked.asked)

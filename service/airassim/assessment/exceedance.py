@@ -13,20 +13,20 @@ from airassim.numerics.rank_kriging import EXPANSIONS, LEAST_STATIONS, Expansion
 
 NOTHING_TO_COMPARE = (
     f"no probability is scored, since that takes a step with {LEAST_STATIONS} usable readings "
-    "besides the withheld ones, at stations that are neither traffic nor industrial"
+    "besides the withheld ones, at stations that are not traffic, industrial or low-cost"
 )
 TOO_DENSE = f"indicator and disjunctive kriging are left out, since a step has {DENSE}"
 
 
 def can_be_kriged(record: Record) -> bool:
-    return not is_dense(np.isfinite(record.values).sum(axis=1).max(initial=0))
+    return not is_dense(np.isfinite(record.without_sensors().values).sum(axis=1).max(initial=0))
 
 
 def compare_probabilities(
     comparison: Comparison, scored: Booleans, folds: Integers | None
 ) -> Probabilities | None:
     """On the readings that all can predict. `folds` has each station's."""
-    scored = scored & ~comparison.record.stations.local
+    scored = scored & comparison.record.stations.anchors
     candidates = []
     for method in comparison.methods:
         assert method.quantile is not None
@@ -74,7 +74,7 @@ def _withheld(
     """The probability of no more than the reading and than each threshold, on a last axis."""
     record, thresholds = comparison.record, comparison.thresholds
     xyz_km, unused = record.stations.xyz_km, comparison.flagged(*set(Flag) - {Flag.USED})
-    usable = np.isfinite(record.values) & ~unused & ~record.stations.local
+    usable = np.isfinite(record.values) & ~unused & record.stations.anchors
     result = np.full((*usable.shape, 1 + len(thresholds)), np.nan, np.float32)
     groups = [np.zeros(len(xyz_km), bool)] if folds is None else np.unique(folds)[:, None] == folds
     for step in np.flatnonzero(wanted.any(axis=1)):

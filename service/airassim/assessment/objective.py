@@ -41,6 +41,8 @@ class Judge:
     def _indicator(self, definition: Definition, term: Term) -> Indicator:
         if (row := self._row(definition, term)) is None:
             return Indicator(definition=definition, caveats=[self._why_no_row(definition, term)])
+        if self.record.stations.low_cost[self.chosen.any(axis=0)].any():
+            return Indicator(definition=definition, caveats=["it needs reference stations"])
         result = partial(Indicator, definition=definition, series=row.series, source=row.source)
         observed, modelled = self._pairs(row)
         if not len(observed):

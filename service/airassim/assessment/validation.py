@@ -33,6 +33,10 @@ from airassim.core.regimes import SiteRegime
 from airassim.core.steps import DAY, Step
 
 RAW_MODEL = Contender(name="raw model")
+ONLY_SENSORS = (
+    "no reference station can be scored, so the scores are of low-cost sensors' raw readings, "
+    "and say nothing of a bias that those share"
+)
 
 
 def folds_of(stations: int, folds: int) -> Integers:
@@ -53,6 +57,8 @@ def assess(comparison: Comparison, subject: Subject) -> Report:
     scorer = _Scorer(record, selection, regimes.regime, ambient, shown)
     contenders = [method.contender for method in comparison.methods]
     notes, probabilities = subject.notes + _notes(record), None
+    if record.stations.low_cost[selection.scored.any(axis=0)].any():
+        notes.append(ONLY_SENSORS)
     if comparison.thresholds:
         dealt = folds_of(len(ambient), subject.folds) if subject.folds else None
         probabilities = compare_probabilities(comparison, selection.scored, dealt)

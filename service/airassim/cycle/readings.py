@@ -48,12 +48,15 @@ class SoundReadings:
     """Those in the domain's reach that are neither impossible, stuck nor excluded.
 
     A reading that the analysis set aside stays in, since it may be a true local exceedance.
+    Low-cost sensors are no part of it.
     """
 
     record: Record
     seconds: Integers
     """The period of each column's readings. A sampler has a column of its own."""
     _faults: Booleans
+    sensors: int
+    """How many low-cost ones were left out."""
     _measured: dict[Period, Measured] = field(default_factory=dict)
 
     @classmethod
@@ -66,6 +69,11 @@ class SoundReadings:
             record = observations.record(connection, species, period.step, reach, *span)
             longer = observations.longer_than(connection, species.name, period.step, reach, *span)
         samples, seconds = spread_out(*longer, record, period)
+        sensors = frozenset().union(
+            *(part.stations.ids[part.stations.low_cost] for part in (record, samples))
+        )
+        seconds = seconds[~samples.stations.low_cost]
+        record, samples = record.without_sensors(), samples.without_sensors()
         exclusions, (low, high) = service.exclusions(species.name), species.plausible
         # Repeated, a sample would look stuck.
         unsound = excluded(samples, exclusions) | (samples.values < low) | (samples.values > high)
@@ -77,6 +85,7 @@ class SoundReadings:
             replace(record, stations=sites, values=values),
             np.r_[np.full(len(record.stations), period.step.seconds), seconds],
             present & np.isnan(values),
+            len(sensors),
         )
 
     @classmethod

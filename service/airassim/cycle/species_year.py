@@ -38,6 +38,7 @@ from airassim.store.track import Track
 _OUTLINES_DOUBT_DEGREES = 0.03
 _TOO_SURE = "kriging", "flemming-a"
 """They take one step's fitted covariance for the truth."""
+_CALIBRATING = {"regime", "kalman"}
 
 MapKey = tuple[str, str, str, float | None]
 """The species, the period, the statistic and the threshold."""
@@ -54,6 +55,7 @@ class SpeciesYear:
     maps: dict[MapKey, StatisticMap]
     _notes: list[str] = field(default_factory=list)
     _warnings: list[str] = field(default_factory=list)
+    _uncalibrated: bool = False
     _days: dict[Period, StoredDays | None] = field(default_factory=dict)
 
     def result(self) -> findings.SpeciesResult | None:
@@ -77,6 +79,8 @@ class SpeciesYear:
         self._notes += [
             f"With {name}, the intervals are too narrow." for name in methods if name in _TOO_SURE
         ]
+        if readings.sensors:
+            self._tell_of_sensors(methods)
         return findings.SpeciesResult(
             species=self.track.species,
             unit=SPECIES[self.track.species].unit,
@@ -92,6 +96,20 @@ class SpeciesYear:
             limits=[result for limit in self.limits if (result := self._against(limit))],
             notes=list(dict.fromkeys(self._notes)),
             warnings=[*self._warnings, *self._exclusions()],
+        )
+
+    def _tell_of_sensors(self, methods: list[str]) -> None:
+        readings = self._readings
+        # A sampler's readings span many steps, and so reach no analysis.
+        usable = np.isfinite(readings.usable_means(self.year)) & readings.record.stations.anchors
+        self._uncalibrated = not (usable.any() and _CALIBRATING.issuperset(methods))
+        role = (
+            "They shape the maps without calibration, so those decide no verdict"
+            if self._uncalibrated
+            else "They shape the maps, calibrated against the reference stations"
+        )
+        self._warnings.append(
+            f"low-cost sensors ({readings.sensors:,}) are not assessed as stations. {role}."
         )
 
     def _exclusions(self) -> Iterator[str]:
@@ -228,7 +246,15 @@ class SpeciesYear:
             own = [result for result in results if zone.id in self._stations[result.place].zones]
             beside = [result for result in results if self._is_beside(zone, result.place)]
             verdict, reason = verdicts.of_zone(
-                limit, own, self._stations, about, chance, zone.covered, beside, ended
+                limit,
+                own,
+                self._stations,
+                about,
+                chance,
+                zone.covered,
+                beside,
+                ended,
+                self._uncalibrated,
             )
             zones.append(
                 findings.ZoneResult(

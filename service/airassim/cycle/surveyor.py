@@ -12,7 +12,7 @@ from airassim.analysis.background import GridBackground
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.quality import sound_part
 from airassim.assessment.survey.areas import Rule
-from airassim.assessment.survey.findings import SHORTENED, Survey
+from airassim.assessment.survey.findings import NO_SENSORS, SHORTENED, Survey
 from airassim.assessment.survey.surveying import YEAR, Inputs, Surveying
 from airassim.core.grid import Grid
 from airassim.core.limits import MOST_SURVEYED
@@ -157,13 +157,14 @@ class Surveyor:
         with database.reading() as connection:
             first = observations.first_time(connection, species.name) or end
         start = Step.DAILY.floor(min(max(first, end - span), end - DAY))
-        pieces, length = [], span.days // _PIECES * DAY
+        pieces, length, has_sensors = [], span.days // _PIECES * DAY, False
         while start < latest:
             period = start, min(start + length, latest)
             with database.reading() as connection:
-                pieces.append(
-                    observations.record(connection, species, domain.step, domain.reach, *period)
-                )
+                piece = observations.record(connection, species, domain.step, domain.reach, *period)
+            pieces.append(piece.without_sensors())
+            has_sensors |= bool(piece.stations.low_cost.any())
+            del piece
             start += length
             yield
         record, settings = Record.joined(pieces), domain.representativeness
@@ -178,7 +179,7 @@ class Surveyor:
             self.landscape,
             Rule(settings.tolerance, settings.least_tolerance),
             zones_of(self.service, self.track.domain),
-            [SHORTENED] if end - span > max(first, end - YEAR) else [],
+            [SHORTENED] * (end - span > max(first, end - YEAR)) + [NO_SENSORS] * has_sensors,
         )
         surveying = Surveying(inputs)
         del record, inputs

@@ -117,10 +117,10 @@ def of_station(
 
 
 def away_from_sources(connection: Connection, chosen: list[int]) -> tuple[list[str], Floats]:
-    """The ids of the scored stations that are neither traffic nor industrial, and their `observed,
+    """The ids of the scored reference stations away from sources, and their `observed,
     background, value, sd, spread` in the analyses with these ids, as (5, analyses, stations)."""
     r, s, names = residuals.c, stations.c, ("observed", "background", "value", "sd", "spread")
-    away = func.coalesce(s.type, "").not_in(["traffic", "industrial"])
+    away = func.coalesce(s.type, "").not_in(["traffic", "industrial", "low-cost"])
     named = dict(connection.execute(select(s.key, s.station_id).where(away)).all())
     query = select(r.analysis, r.station, *(r[name] for name in names))
     query = query.where(r.analysis.in_(chosen), r.value.is_not(None))

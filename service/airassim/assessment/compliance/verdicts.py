@@ -98,10 +98,12 @@ def of_zone(
     covered: float,
     beside: Sequence[StationResult] = (),
     ended: bool = True,
+    uncalibrated: bool = False,
 ) -> tuple[Verdict, str]:
     """From the zone's own stations, and the highest `probability` among its cells.
 
     `beside` are the stations that lie in no zone, but so close that its outline may be at fault.
+    Maps that rest on `uncalibrated` low-cost sensors decide nothing.
     """
 
     def named(chosen: Sequence[StationResult]) -> str:
@@ -116,7 +118,7 @@ def of_zone(
     complete = [result for result in results if result.complete]
     if exceeding := [result for result in results if result.verdict is Verdict.EXCEEDED]:
         return Verdict.EXCEEDED, f"measured at {named(exceeding)}{on_years(exceeding)}"
-    if mapped and mapped.complete and probability > PROBABLE:
+    if mapped and mapped.complete and probability > PROBABLE and not uncalibrated:
         return Verdict.MODELLED, "no station exceeds it, but a part of the map probably does"
     if doubtful := [result for result in beside if result.verdict is Verdict.EXCEEDED]:
         return (
@@ -131,6 +133,8 @@ def of_zone(
     if not complete:
         needs = f"{limit.least_years} valid years" if limit.least_years > 1 else "enough data"
         return Verdict.OPEN, f"no station in the zone has {needs}"
+    if uncalibrated:
+        return Verdict.OPEN, "no station exceeds it, but the maps rest on uncalibrated sensors"
     if probability > POSSIBLE:
         return (
             Verdict.OPEN,

@@ -12,6 +12,7 @@ from airassim.core.grid import Grid
 
 LEAST_DAYS = 28
 NOT_YET = "The worker has not surveyed the network yet, which it does after the first analysis."
+NO_SENSORS = "Low-cost sensors are not surveyed: they represent no area, and count in no figure."
 SHORTENED = "The network is so large that only the end of the year is surveyed."
 
 
