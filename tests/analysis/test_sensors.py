@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from airassim.analysis.kalman import Kalman
+from airassim.analysis.landscape import Landscape
 from airassim.analysis.quality import Flag, flag_readings
 from airassim.analysis.regime import Regime
 from airassim.analysis.regime.sensors import UNCALIBRATED
@@ -152,13 +153,17 @@ def test_the_fit_survives_json_and_uses_nothing_later(method):
 
 
 @BOTH
-def test_the_dense_solver_gives_the_same_map(method, monkeypatch, dense_above):
-    city = City.simulate(0, 2, sensors=560, places=80)
-    exact = city.analyser(method).analyse(hour(1))
-    expected, analyser = exact.estimate(city.places), city.analyser(method)
-    monkeypatch.setattr(analyser, "_own_fit", lambda now: exact.fit)
+def test_the_dense_solver_gives_the_same_map(method, dense_above):
+    city = City.simulate(0, 2, sensors=640, places=80)
+    fit = method.learn(city.record.at(np.arange(644) < 60), None, None, Landscape())
+
+    def estimate():
+        analyser = replace(city.analyser(method), fits={(START, False): fit})
+        return analyser.analyse(hour(1)).estimate(city.places)
+
+    expected = estimate()
     dense_above(100)
-    found = analyser.analyse(hour(1)).estimate(city.places)
+    found = estimate()
     assert found.value == pytest.approx(expected.value, rel=0.01)
     assert found.sd == pytest.approx(expected.sd, rel=0.02)
 
