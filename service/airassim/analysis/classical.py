@@ -123,7 +123,7 @@ class ClassicalAnalysis:
         if self._block == "cell" and not size_km.all():
             raise InputError("sites have no cells; give --block the side of a square, in km")
         found, noise, weight = self._field(sites, size_km)
-        excess, doubt = _mean_and_variance(self._excess)
+        excess, doubt = mean_and_variance(self._excess)
         found += Normal(excess * sites.local, np.zeros(len(sites)))
         guess = self._increments.first_guess(sites)
         estimate = self._back(guess + found, noise + doubt * sites.local, sites)
@@ -133,7 +133,7 @@ class ClassicalAnalysis:
         used = self._increments.used
         mean, variance, noise = np.empty((3, len(used)))
         mean[used], variance[used], noise[used] = self._without_each()
-        excess, doubt = _mean_and_variance(self._excess, without_each=True)
+        excess, doubt = mean_and_variance(self._excess, without_each=True)
         mean[~used], variance[~used] = self._at_local.mean + excess, self._at_local.variance
         noise[~used] = self._local_noise + doubt
         guess = self._increments.guess
@@ -160,7 +160,7 @@ class ClassicalAnalysis:
         return increments.transform.back(found, noise, increments.now.raw_background(sites))
 
 
-def _mean_and_variance(excess: Floats, *, without_each: bool = False) -> tuple[Floats, Floats]:
+def mean_and_variance(excess: Floats, *, without_each: bool = False) -> tuple[Floats, Floats]:
     """Of the excess at one more site beside a source, from that at the others."""
     left_out, count = excess if without_each else np.zeros(1), len(excess) - without_each
     mean = (excess.sum() - left_out) / max(count, 1)

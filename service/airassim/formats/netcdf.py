@@ -97,7 +97,7 @@ def add_along_time(file: netCDF4.Dataset, *names: str) -> None:
 
 
 def add_layer(
-    file: netCDF4.Dataset, name: str, dims: tuple[str, str], attributes: dict[str, Any]
+    file: netCDF4.Dataset, name: str, dims: tuple[str, ...], attributes: dict[str, Any]
 ) -> None:
     variable = file.createVariable(
         name,

@@ -1,7 +1,59 @@
-"""Method `vera`."""
+"""Method `vera`: a field that is as smooth as can be, plus multiples of known patterns.
 
-from airassim.analysis.kriging import Kriging
+It needs no background and no covariances. Each step stands alone, but for the mesh, which is laid
+for all the stations of the past week so that their gaps do not change it.
+"""
+
+from datetime import timedelta
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from airassim.analysis.background import Background
+from airassim.analysis.landscape import Landscape
+from airassim.analysis.method import Analysis, Fit, Method, Snapshot
+from airassim.analysis.transform import Scale, Transform
+from airassim.analysis.vera.settings import MeshSettings
+from airassim.analysis.winds import Winds
+from airassim.core.record import Record
+from airassim.core.species import Species
+from airassim.core.steps import Step
 
 
-class Vera(Kriging):
+class VeraFit(Fit):
+    positions: list[tuple[float, float]]
+    """The stations' longitudes and latitudes."""
+
+
+class Vera(MeshSettings, Method[VeraFit]):
     name = "vera"
+    fit_type = VeraFit
+    uses_landscape = False
+    own_files = ("fingerprint", "outline")
+
+    smoothing: Annotated[float, Field(ge=1e-6, le=1e12)] | None = None
+    """In km². By default it is chosen at each step by cross-validation."""
+    transform: Scale = "none"
+
+    def check(self, species: Species) -> None:
+        Transform(species, self.transform)
+
+    def memory(self, step: Step) -> timedelta:
+        return timedelta(weeks=1)
+
+    def learn(
+        self,
+        history: Record,
+        background: Background | None,
+        winds: Winds | None,
+        landscape: Landscape,
+    ) -> VeraFit:
+        lon, lat = history.stations.lon.tolist(), history.stations.lat.tolist()
+        return VeraFit(positions=sorted(set(zip(lon, lat, strict=True))))
+
+    def condition(self, fit: VeraFit, now: Snapshot) -> Analysis:
+        # The other methods do without shapely.
+        from airassim.analysis.vera.conditioning import VeraAnalysis
+
+        return VeraAnalysis(self, np.reshape(fit.positions, (-1, 2)), now)

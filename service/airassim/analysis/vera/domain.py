@@ -1,0 +1,150 @@
+"""A network's mesh on the Earth, and all that follows from it without a reading."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from scipy import sparse
+
+from airassim.analysis.vera.settings import MeshSettings
+from airassim.core.arrays import Booleans, Floats, Integers, digest_of
+from airassim.core.grid import from_projection, to_projection
+from airassim.core.mesh import Mesh
+from airassim.core.recent import Recent
+from airassim.core.sites import EARTH_RADIUS_KM, Sites, to_lon_lat, to_xyz_km
+from airassim.numerics.vera import meshing, roughness
+from airassim.numerics.vera.derivatives import station_operator, taylor_terms
+from airassim.numerics.vera.equations import Equations, Plate
+
+_MARGIN = 0.15
+"""Around the stations where there is no outline, as a share of their extent."""
+_LEVELLING = 0.3
+"""The length over which the field levels off, likewise."""
+_ON_THE_SHORE = 0.01
+"""Stations outside an outline by this share of its extent still shape the mesh."""
+_LEAST_KM = 1.0
+_NODES_FOR_A_STATION, _NODES = 12, (2000, 15_000)
+_STRAIGHT_DEGREES = 0.1
+_WORTH_KEEPING = 1000
+
+
+class Placed(NamedTuple):
+    """Sites on the mesh. One beyond it stands at the nearest point on it."""
+
+    operator: sparse.csr_array
+    degrees: Floats
+    """East and north of the mesh's middle, as (sites, 2)."""
+    beyond_km: Floats
+
+
+class Domain:
+    def __init__(self, settings: MeshSettings, network: Sites, outline: bytes | None) -> None:
+        self._settings, self._network = settings, network
+        shape = shapely.from_wkb(outline).segmentize(_STRAIGHT_DEGREES) if outline else None
+        xyz = to_xyz_km(*shapely.get_coordinates(shape).T) if shape else network.xyz_km
+        lon, lat = self._middle = np.round(to_lon_lat(xyz.min(axis=0) + xyz.max(axis=0)), 4)
+        self._crs = f"+proj=aeqd +lon_0={lon} +lat_0={lat} +R={1000 * EARTH_RADIUS_KM} +units=km"
+
+        xy = self._project(np.column_stack([network.lon, network.lat]))
+        if shape:
+            area = shapely.make_valid(shapely.transform(shape, self._project), method="structure")
+            xy = xy[shapely.dwithin(area, shapely.points(xy), _ON_THE_SHORE * _extent(area))]
+        self.size_km = _extent(shapely.multipoints(xy) if len(xy) > 1 or not shape else area)
+        if not shape:
+            area = shapely.multipoints(xy).convex_hull.buffer(_MARGIN * self.size_km)
+
+        nodes = np.clip(_NODES_FOR_A_STATION * len(xy), *_NODES)
+        self.spacing_km = spacing = settings.spacing_km or float(
+            f"{max(np.sqrt(area.area / nodes), _extent(area) / nodes):.2g}"
+        )
+        if settings.mesh == "grid":
+            self._triangles = meshing.grid(area, spacing)
+        else:
+            self._triangles = meshing.delaunay(area, spacing, xy, settings.refinement)
+        self._terms = taylor_terms(self._triangles)
+        self._placed = Recent[Placed](most=128 * 2**20, count=4)
+        self._of_network = self._place(network)
+
+    def _project(self, degrees: Floats) -> Floats:
+        xy = np.column_stack(to_projection(self._crs, *degrees.T.tolist()))
+        # The antipode lies in every direction.
+        return np.where(np.isfinite(xy), xy, np.pi * EARTH_RADIUS_KM)
+
+    def _degrees(self, xy: Floats) -> Floats:
+        return np.column_stack(from_projection(self._crs, *xy.T.tolist()))
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        return Mesh(Sites.at(*self._degrees(self._triangles.xy).T), self._triangles.faces)
+
+    def place(self, sites: Sites) -> Placed:
+        if len(sites) < _WORTH_KEEPING:
+            return self._place(sites)
+        size = min(250 * len(sites), 64 * 2**20)
+        return self._placed.get(digest_of(sites.lon, sites.lat), lambda: self._place(sites), size)
+
+    def _place(self, sites: Sites) -> Placed:
+        degrees = np.column_stack([sites.lon, sites.lat])
+        at = self._triangles.locate(self._project(degrees))
+        moved = at.beyond_km > 1e-9
+        degrees[moved] = self._degrees(at.xy[moved])
+        degrees -= self._middle
+        degrees[:, 0] -= 360 * np.round(degrees[:, 0] / 360)
+        improved = self._settings.operator == "improved"
+        operator = station_operator(self._triangles, at, improved=improved)
+        return Placed(operator, degrees, at.beyond_km)
+
+    def place_stations(self, stations: Sites) -> Placed:
+        """The same for some of the network, without a search."""
+        rows = self._rows_of(stations)
+        return Placed(*(part[rows] for part in self._of_network))
+
+    def reaches(self, stations: Sites) -> Booleans:
+        """An outline is drawn roughly, so a station within a spacing of the mesh counts."""
+        return self._of_network.beyond_km[self._rows_of(stations)] <= self.spacing_km
+
+    def _rows_of(self, stations: Sites) -> Integers:
+        """The network is in the order of its longitudes, and then of its latitudes."""
+        return np.searchsorted(_as_complex(self._network), _as_complex(stations))
+
+    def equations(self, stations: Sites) -> Equations:
+        return self._plate.equations(self._rows_of(stations))
+
+    @cached_property
+    def _plate(self) -> Plate:
+        triangles, length_km = self._triangles, max(_LEVELLING * self.size_km, self.spacing_km)
+        if self._settings.mesh == "grid":
+            matrix = roughness.on_squares(triangles, self.spacing_km, length_km)
+        else:
+            matrix = roughness.on_triangles(triangles, self._terms, length_km)
+        return Plate(matrix, triangles.xy, self._of_network.operator @ self._terms)
+
+    def series(self, field: Floats) -> Floats:
+        """What a `Placed.operator` takes, from the values at the nodes."""
+        result: Floats = self._terms @ field
+        return result
+
+
+_DOMAINS = Recent[Domain](most=8)
+
+
+def domain_of(settings: MeshSettings, positions: Floats, outline: bytes | None) -> Domain:
+    """For stations at these longitudes and latitudes, in whatever order."""
+    distinct = np.unique(positions @ [1, 1j])
+    own = [getattr(settings, name) for name in MeshSettings.model_fields]
+    network = Sites.at(distinct.real, distinct.imag)
+    # A large network, or a spacing of the user's, may take some hundred MB.
+    size = 4 if settings.spacing_km or settings.refinement or len(network) > 500 else 1
+    return _DOMAINS.get(
+        (digest_of(distinct, *own), outline), lambda: Domain(settings, network, outline), size
+    )
+
+
+def _as_complex(sites: Sites) -> NDArray[np.complexfloating[Any, Any]]:
+    return sites.lon + 1j * sites.lat
+
+
+def _extent(shape: shapely.Geometry) -> float:
+    return max(2 * float(shapely.minimum_bounding_radius(shape)), _LEAST_KM)

@@ -1,0 +1,25 @@
+"""What the user may say about the mesh."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+
+from airassim.core.mesh import MOST_HALVINGS
+
+
+class MeshSettings(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    mesh: Literal["delaunay", "grid"] = "delaunay"
+    spacing_km: Annotated[float, Field(ge=0.001, le=10_000)] | None = None
+    """By default it follows from the area and the number of stations."""
+    refinement: Annotated[int, Field(ge=0, le=MOST_HALVINGS)] | None = None
+    """How often the spacing is halved near stations. By default, the more where they are close."""
+    operator: Literal["improved", "barycentric"] = "improved"
+
+    @field_validator("refinement")
+    @classmethod
+    def _not_of_a_grid(cls, refinement: int | None, given: ValidationInfo) -> int | None:
+        if refinement and given.data.get("mesh") == "grid":
+            raise ValueError("a regular grid cannot be refined; give a smaller spacing_km")
+        return refinement

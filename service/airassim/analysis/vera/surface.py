@@ -1,0 +1,131 @@
+"""The smooth field and the weights that fit a step's stations, with their errors."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from airassim.analysis.transform import Transform
+from airassim.analysis.vera.domain import Domain
+from airassim.analysis.vera.patterns import Pattern
+from airassim.analysis.vera.trend import Trend
+from airassim.core.arrays import Floats
+from airassim.core.sites import Sites
+from airassim.numerics.interpolation import Normal
+from airassim.numerics.vera.errors import Errors
+from airassim.numerics.vera.spline import Spline, candidates_for, cross_validate
+
+FEWEST_TO_CROSS_VALIDATE = 4
+_REACH = {"none": 1.0, "sqrt": 0.25, "log": 0.0}
+_USUAL_SMOOTHING = 1e-2
+"""As a share of the square of the network's size."""
+
+
+class Priors(NamedTuple):
+    """What is taken as given, on the transform's scale. All but `reach` are variances."""
+
+    usual: float
+    """Between sites at this level."""
+    least: float
+    most: float
+    """That a fingerprint may add where it is cut off."""
+    reach: float
+    """How far a pattern is followed beyond the stations' range, as a share of that range."""
+
+    @classmethod
+    def at(cls, level: float, transform: Transform) -> Self:
+        """On the way back from a transform, a slope or a variance raises the value steeply."""
+        usual = transform.usual_variance(float(transform.forward(np.array(level))))
+        most = np.inf if transform.scale == "none" else 4 * usual
+        return cls(usual, 4 * transform.least_noise, most, _REACH[transform.scale])
+
+
+class Surface:
+    """Of the values `d` at two stations or more."""
+
+    def __init__(
+        self,
+        domain: Domain,
+        stations: Sites,
+        d: Floats,
+        offered: list[Pattern],
+        smoothing: float | None,
+        priors: Priors,
+    ) -> None:
+        self._domain, self._d, self._most = domain, d, priors.most
+        degrees = domain.place_stations(stations).degrees
+        self.trend = trend = Trend(offered, stations, degrees, priors.reach)
+        equations, columns = domain.equations(stations), trend.at_stations
+        count = columns.shape[1]
+        if len(d) < FEWEST_TO_CROSS_VALIDATE:
+            smoothing = smoothing or _USUAL_SMOOTHING * domain.size_km**2
+        else:
+            tried = np.array([smoothing]) if smoothing else candidates_for(domain.size_km, len(d))
+            chosen, count = cross_validate(equations, columns, d - d.mean(), trend.slopes, tried)
+            smoothing = smoothing or chosen
+        self.smoothing, self.has_plane = smoothing, count > 1 + len(trend.patterns)
+
+        # What the columns explain alone is taken off first, so that no rounding touches it.
+        smoother, taken = equations(smoothing), columns[:, :count]
+        plain = np.linalg.lstsq(taken, d)[0]
+        spline = Spline.fit(smoother, taken, d - taken @ plain)
+        unused = 0, columns.shape[1] - count
+        self._weights = np.pad(plain + spline.weights, unused)
+        self._shifts, self.residuals = np.pad(spline.shifts, ((0, 0), unused)), spline.residuals
+        self._series = domain.series(smoother.field(d - columns @ self._weights))
+
+        self._spread = float(np.var(d - columns @ (self._weights * trend.is_fingerprint)))
+        say = float(np.clip(1 - smoothing * spline.freedom.mean(), 0, 1))
+        self._errors = Errors(stations.xyz_km, self.residuals, say, priors.usual, priors.least)
+
+    @property
+    def weights(self) -> Normal:
+        """Of the trend's patterns, in their own units. The variance is the jackknife's."""
+        own, scales = slice(1, 1 + len(self.trend.patterns)), self.trend.scales
+        scales = scales[: len(self.trend.patterns)]
+        return Normal(self._weights[own] / scales, ((self._shifts[:, own] / scales) ** 2).sum(0))
+
+    def at(self, sites: Sites) -> tuple[Normal, Floats]:
+        """The field, and a monitor's variance about it."""
+        placed = self._domain.place(sites)
+        columns, unknown = self.trend.at(sites, placed.degrees)
+        beyond = placed.beyond_km / self._domain.size_km
+        variance, noise = self._errors.at(sites.xyz_km, beyond, self._spread)
+        variance += self._of_fingerprints(columns, unknown, self._weights, (self._shifts**2).sum(0))
+        return Normal(placed.operator @ self._series + columns @ self._weights, variance), noise
+
+    def without_each(self) -> tuple[Normal, Floats]:
+        columns, unknown = self.trend.without_each()
+        weights, squares = self._weights - self._shifts, self._shifts**2
+        cut_off = ((self.trend.at_stations - columns) * weights).sum(axis=1)
+        variance, noise = self._errors.without_each(self._spread)
+        variance += self._of_fingerprints(columns, unknown, weights, squares.sum(0) - squares)
+        return Normal(self._d - self.residuals - cut_off, variance), noise
+
+    def _of_fingerprints(
+        self, columns: Floats, unknown: Floats, weights: Floats, of_weights: Floats
+    ) -> Floats:
+        """The variance from not knowing their weights, and from not knowing their values."""
+        total = columns**2 * of_weights * self.trend.is_fingerprint + unknown * weights**2
+        result: Floats = np.minimum(total.sum(axis=1), self._most)
+        return result
+
+
+class Level:
+    """What stands in for a surface with one station, or none: the same value everywhere."""
+
+    def __init__(self, stations: Sites, d: Floats, priors: Priors) -> None:
+        self._value, self._usual, self._count = float(d.sum()), priors.usual, len(d)
+        self._errors = Errors(stations.xyz_km, np.zeros(0), 1, priors.usual, priors.least)
+
+    def at(self, sites: Sites) -> tuple[Normal, Floats]:
+        if not self._count:
+            return self._unseen(len(sites))
+        variance, noise = self._errors.at(sites.xyz_km, np.zeros(len(sites)), 0)
+        return Normal(np.full(len(sites), self._value), variance), noise
+
+    def without_each(self) -> tuple[Normal, Floats]:
+        return self._unseen(self._count)
+
+    def _unseen(self, count: int) -> tuple[Normal, Floats]:
+        usual = np.full(count, self._usual)
+        return Normal(np.zeros(count), usual), usual

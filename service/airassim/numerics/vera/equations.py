@@ -1,0 +1,90 @@
+"""The stations' equations for any smoothing λ, with the mesh's nodes eliminated.
+
+The field Ψ that minimises |d - S Ψ|² + λ Ψᵀ Q Ψ leaves the residuals λ K⁻¹ d, with
+
+    K = S Q⁻¹ Sᵀ + λ I        λ K⁻¹ = I - S (λ Q + Sᵀ S)⁻¹ Sᵀ
+
+The first form serves every λ with one factor of Q. The second needs no matrix of all stations.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy import sparse
+
+from airassim.core.arrays import Floats, Integers, digest_of
+from airassim.core.recent import Recent
+from airassim.numerics.density import is_dense
+from airassim.numerics.vera.dissection import Dissection
+
+
+class Smoother(NamedTuple):
+    """For one λ."""
+
+    solve: Callable[[Floats], Floats]
+    """K⁻¹ times (stations, columns)."""
+    diagonal: Callable[[Integers], Floats]
+    """Of K⁻¹, at these stations."""
+    field: Callable[[Floats], Floats]
+    """Ψ at the nodes, given d."""
+
+
+class Equations(Protocol):
+    def __call__(self, smoothing: float, /) -> Smoother: ...
+
+
+class Plate:
+    """A mesh's roughness Q, and the operator S of all the stations that may report."""
+
+    def __init__(self, roughness: sparse.csr_array, xy: Floats, operator: sparse.csr_array) -> None:
+        self._roughness, self._xy, self._operator = roughness, xy, operator
+        self._spectra = Recent[tuple[Floats, Floats, Floats]](most=2)
+
+    def equations(self, reporting: Integers) -> Equations:
+        """Several stations may share a row of S."""
+        operator = self._operator[reporting]
+        if is_dense(max(self._operator.shape[0], len(reporting))):
+            return lambda smoothing: self._by_factor(operator, smoothing)
+        spectrum = self._spectra.get(digest_of(reporting), lambda: self._spectrum(reporting))
+        return lambda smoothing: self._by_spectrum(operator, spectrum, smoothing)
+
+    @cached_property
+    def _factor(self) -> Dissection:
+        return Dissection(self._roughness, self._xy)
+
+    @cached_property
+    def _between(self) -> Floats:
+        return self._factor.between(self._operator)
+
+    def _spectrum(self, reporting: Integers) -> tuple[Floats, Floats, Floats]:
+        values, vectors = np.linalg.eigh(self._between[np.ix_(reporting, reporting)])
+        return np.maximum(values, 0), vectors, vectors**2
+
+    def _by_spectrum(
+        self, operator: sparse.csr_array, spectrum: tuple[Floats, Floats, Floats], smoothing: float
+    ) -> Smoother:
+        values, vectors, squares = spectrum
+        gains = 1 / (values + smoothing)
+
+        def solve(right: Floats) -> Floats:
+            return vectors @ (gains * (right.T @ vectors)).T
+
+        return Smoother(
+            solve,
+            lambda chosen: (squares @ gains)[chosen],
+            lambda d: self._factor.solve(operator.T @ solve(d)),
+        )
+
+    def _by_factor(self, operator: sparse.csr_array, smoothing: float) -> Smoother:
+        factor = Dissection((smoothing * self._roughness + operator.T @ operator).tocsr(), self._xy)
+
+        def field(d: Floats) -> Floats:
+            return factor.solve(operator.T @ d)
+
+        return Smoother(
+            lambda right: (right - operator @ field(right)) / smoothing,
+            lambda chosen: (1 - factor.of_each(operator[chosen])) / smoothing,
+            field,
+        )
