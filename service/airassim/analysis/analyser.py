@@ -13,10 +13,11 @@ import pandas as pd
 
 from airassim.analysis.background import Background
 from airassim.analysis.landscape import Landscape
-from airassim.analysis.method import Analysis, Fit, Method, Snapshot, State
+from airassim.analysis.method import Analysis, Fit, Method, OverZones, Snapshot, State
 from airassim.analysis.quality import Flag, flag_record, lookback, without_flagged
 from airassim.analysis.skill import against
 from airassim.analysis.winds import Winds
+from airassim.core.areas import Areas
 from airassim.core.arrays import Integers
 from airassim.core.estimate import Estimate
 from airassim.core.exclusion import Exclusion
@@ -63,6 +64,18 @@ class Product:
     def estimate(self, sites: Sites) -> Estimate:
         with serial_blas():
             return self.analysis.estimate(self.landscape.complete(sites))
+
+    def means(self, areas: Areas) -> Estimate:
+        """Over each zone. The bounds are those of the mean itself."""
+        assert isinstance(self.analysis, OverZones), "its method takes zones"
+        points, zones = self.landscape.complete(areas.points), np.arange(len(areas))
+        with serial_blas():
+            found = [
+                self.analysis.mean_over(points[own], areas.weights[own])
+                for own in (areas.zone == zone for zone in zones)
+            ]
+        value, sd, lower, upper = np.transpose(found)
+        return Estimate(value, sd, lower, upper, np.full(len(areas), np.nan))
 
 
 @dataclass(frozen=True)

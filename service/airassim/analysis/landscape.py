@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from airassim.core.areas import Areas
 from airassim.core.arrays import ComparedByContent, Floats
 from airassim.core.grid import Field
 from airassim.core.regimes import MOUNTAIN_M
@@ -42,6 +43,8 @@ class Landscape(ComparedByContent):
     outline: bytes | None = None
     """Of the area to analyse, as WKB in degrees."""
     roads: Roads | None = None
+    areas: Areas | None = None
+    """The zones, if the method averages over them."""
 
     def complete(self, sites: Sites) -> Sites:
         """Fill in what the sites do not declare themselves."""

@@ -139,7 +139,7 @@ class Method(BaseModel, ABC, Generic[F]):
     uses_landscape: ClassVar[bool] = True
     forecasts: ClassVar[bool] = False
     own_files: ClassVar[tuple[str, ...]] = ()
-    """Which of `fingerprint`, `outline` and `roads` it takes."""
+    """Which of `fingerprint`, `outline`, `roads`, `zones` and `ugrid` it reads or writes."""
 
     @property
     def follows_terrain(self) -> bool:

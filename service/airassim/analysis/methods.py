@@ -1,6 +1,6 @@
 """The table of methods."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pydantic import ValidationError
@@ -32,6 +32,15 @@ def make_method(name: str, settings: Mapping[str, object]) -> Method[Any]:
             for detail in error.errors()
         )
         raise InputError(f"method {name}: {problems}") from None
+
+
+def check_files(methods: Sequence[Method[Any]], **files: object) -> None:
+    """A file that no method would heed must not seem to have shaped the map."""
+    for kind, given in files.items():
+        if given and not any(kind in method.own_files for method in methods):
+            takers = " or ".join(name for name, m in METHODS.items() if kind in m.own_files)
+            chosen = " or ".join(method.name for method in methods)
+            raise InputError(f"{kind} (--{kind}) is for method {takers}, not for {chosen}")
 
 
 def _problem(setting: str, kind: str, message: str) -> str:

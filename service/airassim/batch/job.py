@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from airassim.analysis.analyser import Basis
+from airassim.analysis.analyser import Basis, Product
 from airassim.analysis.background import GridBackground
 from airassim.analysis.method import Health, Method
 from airassim.analysis.methods import make_method
@@ -16,9 +16,12 @@ from airassim.analysis.skill import Skill
 from airassim.batch.inputs import NamedBackground, load_winds
 from airassim.batch.loaded import LoadedRequest
 from airassim.batch.request import Request
+from airassim.batch.suiting import suited
+from airassim.config import MARGIN_DEGREES, ZonesFrom
+from airassim.core.areas import Areas
+from airassim.core.bounds import Bounds
 from airassim.core.curves import Curves
 from airassim.core.errors import InputError, located
-from airassim.core.estimate import Estimate
 from airassim.core.grid import Grid
 from airassim.core.sites import Sites
 from airassim.core.steps import HOUR, LONGEST_LEAD, Step
@@ -38,6 +41,7 @@ class Job:
         method = make_method(
             default if request.method is None else request.method, request.settings
         )
+        self.method, request = method, suited(request, [method])
         loaded = LoadedRequest.of(request, [method])
         record, background = loaded.record, loaded.background
         self.account, self.notes = loaded.account, loaded.notes
@@ -58,13 +62,15 @@ class Job:
         covered = loaded.first_covered(self.times)
         if lead and background:
             self._keep_to(background)
-        self.where = _where(request, background, covered, self.notes)
-        self.sites = self.where.cells if isinstance(self.where, Grid) else self.where
+        self.where: Grid | Sites | Areas = (
+            _areas(request, loaded) if request.zones else _where(request, background, covered, self.notes)
+        )
+        self.sites = _sites_of(self.where)
         wanted = "cells of the map" if isinstance(self.where, Grid) else "sites asked for"
         loaded.check_extent(covered, self.sites, wanted, needed=True)
         # A grid that was cut to the places asked for may well end before any station.
         on_grid = background and isinstance(background.values, GridBackground)
-        may_be_cut = on_grid and (request.bounds or request.at is not None)
+        may_be_cut = on_grid and (request.bounds or not isinstance(self.where, Grid))
         loaded.check_extent(covered, record.stations, "stations", needed=not may_be_cut)
         if (
             isinstance(self.where, Grid)
@@ -81,6 +87,10 @@ class Job:
         self.skill = Skill()
         self.curves: Curves | None = None
         """Those of the last step that had any."""
+        self.last: Product | None = None
+        """That of the frame just given."""
+        self.parameters: dict[str, Any] = {}
+        """Of the analysis behind it."""
         self.bases: Counter[Basis] = Counter()
         self._healths: list[Health] = []
 
@@ -99,19 +109,23 @@ class Job:
                 "which get no forecast"
             )
 
-    def _with_probability(self, estimate: Estimate) -> Estimate:
-        if self._threshold is None:
-            return estimate
-        assert estimate.reading, "every method gives a distribution"
-        return replace(estimate, probability=estimate.reading.exceedance(self._threshold))
+    def frame(self, product: Product, where: Grid | Sites | Areas) -> Frame:
+        if isinstance(where, Areas):
+            return Frame(product.time, product.basis, product.means(where))
+        estimate = product.estimate(_sites_of(where))
+        if self._threshold is not None:
+            assert estimate.reading, "every method gives a distribution"
+            estimate = replace(estimate, probability=estimate.reading.exceedance(self._threshold))
+        return Frame(product.time, product.basis, estimate)
 
     def run(self) -> Iterator[Frame]:
-        fallbacks: Counter[str | None] = Counter()
+        steps, remarks = 0, Counter[str | None]()
         for time in self.times:
             if not (outcome := self._analyser.analyse(self.description.issued(time))):
                 continue
             self.skill.add(outcome.stations)
-            fallbacks[fallback := outcome.analysis.parameters.get("fallback")] += 1
+            parameters, steps = outcome.analysis.parameters, steps + 1
+            remarks.update([fallback := parameters.get("fallback"), parameters.get("warning")])
             if curves := list(outcome.analysis.curves):
                 about = self.description
                 self.curves = Curves(
@@ -126,11 +140,9 @@ class Job:
             product = outcome if outcome.time == time else self._analyser.forecast(outcome, time)
             if product:
                 self.bases[product.basis] += 1
-                yield Frame(
-                    time, product.basis, self._with_probability(product.estimate(self.sites))
-                )
-        steps = fallbacks.total()
-        self.notes += [f"in {n:,} of {steps:,} steps {why}" for why, n in fallbacks.items() if why]
+                self.last, self.parameters = product, parameters
+                yield self.frame(product, self.where)
+        self.notes += [f"in {n:,} of {steps:,} steps {why}" for why, n in remarks.items() if why]
         if not self.bases:
             low, high = self.description.species.plausible
             raise InputError(
@@ -145,8 +157,29 @@ def _lead(hours: object, method: Method[Any], step: Step) -> timedelta:
         wanted = "a whole number of hours" if step is Step.HOURLY else "whole days, in hours,"
         raise InputError(f"{hours!r} is not {wanted} from 0 to {possible[-1]}")
     if hours and not method.forecasts:
-        raise InputError(f"method {method.name} cannot forecast; kalman can")
+        raise InputError(f"method {method.name} cannot forecast; kalman and bayes can")
     return possible[possible.index(cast("int", hours))] * HOUR
+
+
+def _sites_of(where: Grid | Sites | Areas) -> Sites:
+    if isinstance(where, Areas):
+        return where.points
+    return where.cells if isinstance(where, Grid) else where
+
+
+def _areas(request: Request, loaded: LoadedRequest) -> Areas:
+    from airassim.formats.zones.areas import read_areas
+
+    assert request.zones
+    others = request.at, request.bounds, request.resolution, request.threshold
+    if any(other is not None for other in others):
+        raise InputError("--zones goes with none of --at, --bounds, --resolution and --threshold")
+    if loaded.background and not isinstance(loaded.background.values, GridBackground):
+        raise InputError(f"{loaded.background.name}: a table has no values for zones; give a grid")
+    if not len(stations := loaded.record.stations):
+        raise InputError(f"{loaded.name}: has no readings, which means over zones need")
+    around = Bounds(stations.lon.min(), stations.lat.min(), stations.lon.max(), stations.lat.max())
+    return read_areas(request.zones, ZonesFrom(), around.widened(MARGIN_DEGREES), loaded.notes)
 
 
 def _where(

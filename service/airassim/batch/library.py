@@ -1,8 +1,10 @@
 """`airassim.analyse`: the command of that name, for pandas and xarray."""
 
+import json
 import warnings
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from pathlib import Path
 from typing import TypeVar
 
 import xarray as xr
@@ -29,12 +31,17 @@ def analyse(
     winds: GridSource | list[GridSource] | None = None,
     elevation: GridSource | None = None,
     regimes: GridSource | None = None,
+    fingerprint: GridSource | list[GridSource] | None = None,
+    outline: str | Path | None = None,
+    roads: str | Path | None = None,
     bounds: Sequence[float] | None = None,
     resolution: float | None = None,
     at: TableSource | None = None,
+    zones: str | Path | None = None,
     start: str | datetime | None = None,
     end: str | datetime | None = None,
     lead: int | None = None,
+    threshold: float | None = None,
     timezone: str | None = None,
     stamp: str | None = None,
     period: str | None = None,
@@ -59,16 +66,21 @@ def analyse(
         species: O3, NO2, NO, SO2, CO, PM10, PM2.5 or T2M.
         step: `1h` or `1d`; by default the observations' own period.
         method: `regime`, the default; `kalman`, the default with `lead`; `kriging`,
-            `flemming-a`, `flemming-b`, `flemming-c` or `fixed`.
+            `flemming-a`, `flemming-b`, `flemming-c`, `vera`, `bayes` or `fixed`.
         winds: For `kalman`, a CF grid of the wind at 10 m.
         elevation: A grid of metres above sea level.
         regimes: A grid of the kinds of area.
+        fingerprint: For `vera`, grids of patterns such as the terrain.
+        outline: For `vera`, a GeoJSON file or GeoPackage of the mesh's area.
+        roads: For `bayes`, such a file of roads with their traffic.
         bounds: West, south, east and north edges of the map; by default the background's grid.
         resolution: The size of the map's cells in degrees; goes with `bounds`.
         at: Sites to estimate instead of a map, in the form of `stations`.
+        zones: For `bayes`, a file of zones to average over, instead of a map.
         start: The first step to analyse. Earlier observations serve as history.
         end: The end of the period, which is not included.
         lead: Forecast each step from the analysis so many hours before it, up to 48.
+        threshold: Adds `probability`, that a monitor would read more than this.
         timezone: Of times that name none, such as `UTC+1` or `Europe/Berlin`.
         stamp: Whether a table's times are the `start`, by default, or the `end` of their period.
         period: Of a table's means, such as `1h`; by default their spacing.
@@ -81,13 +93,17 @@ def analyse(
         settings: The method's own. `kalman` has `filter`, `modes`, `members`, `seed` and
             `persistence`. `fixed` has `kernel`, `length_km`, `background_sd` and `observation_sd`.
             `kriging` has `variant`, and the `flemming` methods `isotropic` and for A `robust`; all
-            of these have `kernel`, `transform` and `block`.
+            of these have `kernel`, `transform` and `block`. `vera` has `mesh`, `spacing_km`,
+            `refinement`, `operator`, `smoothing` and `transform`. `bayes` has `variant`,
+            `covariate`, `decayed_covariate`, `intercept`, `draws`, `chains`, `knots`,
+            `knot_layout`, `seed`, `kernel` and `transform`.
 
     Returns:
         `value`, `sd`, `lower`, `upper` and `background`, on `time` and the grid or `station_id`.
-        `kriging` adds `weight_of_mean`.
+        `kriging` adds `weight_of_mean`. Means over zones are on `zone`, without `background`.
         The attributes `leave_one_out_rmse` and `background_rmse` score an analysis at the stations,
-        and `chi_square` and `variance_kept` give a filter's health.
+        and `chi_square` and `variance_kept` give a filter's health. `parameters` is JSON of what
+        the method used for the last step.
 
     Raises:
         InputError: The input cannot be used. The message names the place and the cause.
@@ -114,12 +130,17 @@ def analyse(
         settings=settings,
         elevation=elevation,
         regimes=regimes,
+        fingerprint=_listed(fingerprint),
+        outline=_path(outline),
+        roads=_path(roads),
+        zones=_path(zones),
         bounds=None if bounds is None else Bounds.parse(",".join(map(str, bounds))),
         resolution=resolution,
         at=at,
         start=start,
         end=end,
         lead=lead,
+        threshold=threshold,
         conventions=conventions,
     )
     with offered_as("argument"):
@@ -130,8 +151,13 @@ def analyse(
     scores = {"leave_one_out_rmse": job.skill.rmse, "background_rmse": job.skill.model_rmse}
     scores = ({} if lead else scores) | job.health._asdict()
     return dataset.assign_attrs(
-        {name: score for name, score in scores.items() if score is not None}
+        {name: score for name, score in scores.items() if score is not None},
+        parameters=json.dumps(job.parameters),
     )
+
+
+def _path(given: str | Path | None) -> Path | None:
+    return None if given is None else Path(given)
 
 
 def _listed(given: T | list[T] | None) -> list[T]:

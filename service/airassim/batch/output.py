@@ -1,12 +1,14 @@
 """Writing a job's result in the format that the name's ending chooses, whole or not at all."""
 
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from airassim.assessment.report import Report
+from airassim.batch.extras import ENDINGS, Extras
 from airassim.batch.job import Job
-from airassim.core.curves import NO_CURVES
+from airassim.batch.request import Request
 from airassim.core.errors import InputError, located
 from airassim.core.grid import Grid
 from airassim.core.steps import format_time
@@ -17,14 +19,20 @@ TIME_MARK = "{time}"
 _GEOTIFF = (".tif", ".tiff")
 
 
-def check_output(out: Path, at_sites: bool, inputs: Iterable[Path]) -> None:
+def check_output(out: Path, extras: Extras, request: Request) -> None:
     """What can be told before any input is read."""
     ending = out.suffix.lower()
     if ending not in (".nc", ".csv", *_GEOTIFF):
         raise InputError(f"{out}: the name must end in .nc, .tif or .csv")
-    if at_sites != (ending == ".csv"):
-        raise InputError(f"{out}: .csv goes with --at, and .nc or .tif with a map")
-    _check_place(out, inputs)
+    if (request.at is not None or request.zones is not None) != (ending == ".csv"):
+        raise InputError(f"{out}: .csv goes with --at or --zones, and .nc or .tif with a map")
+    _check_place(out, request.files)
+    taken = {out.resolve()}
+    for kind, file in extras.given.items():
+        check_file(file, ENDINGS[kind], request.files)
+        if file.resolve() in taken:
+            raise InputError(f"--{kind}: {file} is given for another output too")
+        taken.add(file.resolve())
 
 
 def check_file(out: Path, endings: tuple[str, ...], inputs: Iterable[Path]) -> None:
@@ -40,36 +48,25 @@ def _check_place(out: Path, inputs: Iterable[Path]) -> None:
         raise InputError(f"{out}: is one of the inputs, and would be overwritten")
 
 
-def write_output(
-    out: Path, job: Job, frames: Iterable[Frame], curves: Path | None = None
-) -> list[Path]:
-    with _staging(out) as folder:
-        path = Path(folder, out.name)
+def write_output(out: Path, job: Job, frames: Iterable[Frame], extras: Extras) -> list[Path]:
+    with ExitStack() as stack:
+        places = [out, *extras.given.values()]
+        folders = [Path(stack.enter_context(_staging(place))) for place in places]
+        path, *staged = (folder / place.name for folder, place in zip(folders, places, strict=True))
+        frames = Extras(**dict(zip(extras.given, staged, strict=True))).written(job, frames)
         if not isinstance(job.where, Grid):
             write_sites(path, job.description, job.where, frames)
         elif out.suffix.lower() in _GEOTIFF:
-            _write_geotiffs(out, Path(folder), job, job.where, frames)
+            _write_geotiffs(out, path.parent, job, job.where, frames)
         else:
             from airassim.formats.netcdf import write_netcdf
 
             write_netcdf(path, job.description, job.where, frames)
-        more = [_write_curves(curves, job)] if curves else []
-        files = sorted(Path(folder).iterdir())
-        return [file.replace(out.with_name(file.name)) for file in files] + more
-
-
-def _write_curves(out: Path, job: Job) -> Path:
-    if job.curves is None:
-        raise InputError(f"--curves: {NO_CURVES.format(method=job.description.method)}")
-    with _staging(out) as folder:
-        path = Path(folder, out.name)
-        if out.suffix.lower() == ".png":
-            from airassim.formats.curve_plot import render_curves
-
-            path.write_bytes(render_curves(job.curves))
-        else:
-            path.write_text(job.curves.model_dump_json(indent=1) + "\n", "utf-8")
-        return path.replace(out)
+        return [
+            file.replace(place.with_name(file.name))
+            for folder, place in zip(folders, places, strict=True)
+            for file in sorted(folder.iterdir())
+        ]
 
 
 def write_report(out: Path, make: Callable[[], Report]) -> Report:

@@ -30,6 +30,7 @@ class Request:
     bounds: Bounds | None = None
     resolution: float | None = None
     at: TableSource | None = None
+    zones: Path | None = None
     start: str | datetime | None = None
     end: str | datetime | None = None
     lead: int | None = None
@@ -49,5 +50,6 @@ class Request:
             self.outline,
             self.roads,
             self.at,
+            self.zones,
         )
         return [source for source in given if isinstance(source, Path)]

@@ -20,6 +20,7 @@ from airassim.assessment.validation import assess, folds_of
 from airassim.batch.inputs import load_winds
 from airassim.batch.loaded import LoadedRequest
 from airassim.batch.request import Request
+from airassim.batch.suiting import suited
 from airassim.core.arrays import Integers
 from airassim.core.errors import InputError, located, unknown
 from airassim.core.record import Record
@@ -48,6 +49,7 @@ class Validation:
             thresholds = checked_thresholds(thresholds)
         if "block" in request.settings:
             raise InputError("--block: readings are taken at points, so only points can be scored")
+        request = suited(request, self._methods)
         self._loaded = loaded = LoadedRequest.of(request, self._methods)
         steps = loaded.steps()
         self._record = record = _scored_part(loaded, steps)

@@ -40,6 +40,10 @@ def analyse(
     at: Annotated[
         Path | None, Option(metavar="F", help="Sites to estimate, in the stations' format.")
     ] = None,
+    zones: Annotated[
+        Path | None,
+        Option(metavar="F", help="For bayes: GeoJSON or GeoPackage of zones to average over."),
+    ] = None,
     lead: Annotated[
         int | None,
         Option(metavar="N", help="Forecast each step from the analysis N hours before it."),
@@ -52,28 +56,38 @@ def analyse(
         Path | None,
         Option(metavar="F", help="Also write the last step's fitted curves, as .json or .png."),
     ] = None,
+    parameters: Annotated[
+        Path | None,
+        Option(metavar="F", help="Also write what the method used for each step, as .json."),
+    ] = None,
+    ugrid: Annotated[
+        Path | None,
+        Option(metavar="F", help="For vera: also write the last step on its mesh, as UGRID .nc."),
+    ] = None,
     out: Annotated[
         Path,
         Option(
-            metavar="F", help="A map as .nc or .tif (map-{time}.tif for many), or .csv with --at."
+            metavar="F", help="A map as .nc or .tif (map-{time}.tif for many); .csv with --at or --zones."
         ),
     ],
 ) -> None:
     """Make a map and its error from files, without a database."""
+    from airassim.analysis.methods import check_files
+    from airassim.batch.extras import Extras
     from airassim.batch.job import Job
-    from airassim.batch.output import check_file, check_output, write_output
+    from airassim.batch.output import check_output, write_output
 
     after_imports()
     request = replace(
-        request, method=method, resolution=resolution, at=at, lead=lead, threshold=threshold
+        request, method=method, resolution=resolution, at=at, zones=zones, lead=lead, threshold=threshold
     )
-    check_output(out, at is not None, request.files)
-    if curves:
-        check_file(curves, (".json", ".png"), request.files)
+    extras = Extras(curves, parameters, ugrid)
+    check_output(out, extras, request)
     with located("--bounds"):
         box = None if bounds is None else Bounds.parse(bounds)
     job = Job(replace(request, bounds=box))
-    files = write_output(out, job, with_progress(job.run(), len(job.times), "Analysing"), curves)
+    check_files([job.method], ugrid=ugrid)
+    files = write_output(out, job, with_progress(job.run(), len(job.times), "Analysing"), extras)
     warn(job.notes)
     say(_summary(job, files))
 
@@ -114,6 +128,7 @@ def _summary(job: "Job", files: list[Path]) -> str:
             f"  filter:    χ² per observation {health.chi_square:.2f},"
             f" the modes keep {health.variance_kept:.0%} of the variance"
         )
+    lines += [f"  last step: {line}" for line in job.parameters.get("summary", ())]
     lines += [f"  hint:      {hint}" for hint in job.hints]
     more = (
         f" and {files[1] if len(files) == 2 else f'{len(files) - 1:,} more'}" if files[1:] else ""

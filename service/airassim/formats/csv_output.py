@@ -10,11 +10,12 @@ from itertools import chain
 from pathlib import Path
 from typing import TextIO
 
+from airassim.core.areas import Areas
 from airassim.core.arrays import Floats
 from airassim.core.grid import Grid
 from airassim.core.sites import Sites
 from airassim.core.steps import format_time
-from airassim.formats.maps import Description, Frame
+from airassim.formats.maps import Description, Frame, id_column
 
 _SITE_LAYERS = ("value", "sd", "lower", "upper")
 _BEFORE_A_FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])""")
@@ -77,9 +78,9 @@ def cell_rows(
 
 
 def write_sites(
-    path: Path, description: Description, sites: Sites, frames: Iterable[Frame]
+    path: Path, description: Description, sites: Sites | Areas, frames: Iterable[Frame]
 ) -> None:
-    """A row for each site and step."""
+    """A row for each site or zone, and step."""
     layers = *_SITE_LAYERS, *["probability"] * ("threshold" in description.extra)
     rows = (
         (site, frame.time, description.species.name, *values)
@@ -91,4 +92,4 @@ def write_sites(
         )
     )
     with path.open("w", encoding="utf-8", newline="") as file:
-        write_rows(file, ("station_id", "time", "species", *layers), rows)
+        write_rows(file, (id_column(sites), "time", "species", *layers), rows)

@@ -7,7 +7,9 @@ from datetime import datetime
 from typing import Any
 
 from airassim import __version__
+from airassim.core.areas import Areas
 from airassim.core.estimate import LAYERS, USUAL_LAYERS, Estimate
+from airassim.core.sites import Sites
 from airassim.core.species import Species
 from airassim.core.steps import HOUR, Step
 
@@ -19,6 +21,10 @@ class Frame:
     time: datetime
     basis: str
     estimate: Estimate
+
+
+def id_column(where: Sites | Areas) -> str:
+    return "zone" if isinstance(where, Areas) else "station_id"
 
 
 def settings_attribute(settings: Mapping[str, object] | None) -> dict[str, str]:

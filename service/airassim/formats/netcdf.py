@@ -8,6 +8,7 @@ import netCDF4
 import numpy as np
 
 from airassim.analysis.analyser import Basis
+from airassim.core.areas import Areas
 from airassim.core.grid import Grid
 from airassim.core.sites import Sites
 from airassim.core.steps import to_epoch
@@ -152,9 +153,9 @@ def write_netcdf(path: Path, description: Description, grid: Grid, frames: Itera
 
 
 def to_dataset(
-    description: Description, where: Grid | Sites, frames: Iterable[Frame]
+    description: Description, where: Grid | Sites | Areas, frames: Iterable[Frame]
 ) -> "xr.Dataset":
-    """On `time` and the grid's dimensions, or on `time` and `station_id`."""
+    """On `time` and the grid's dimensions, or on `time` and `station_id` or `zone`."""
     import xarray as xr
 
     dims: tuple[str, ...]
@@ -165,6 +166,9 @@ def to_dataset(
             where.shape,
             {"grid_mapping": "crs"},
         )
+    elif isinstance(where, Areas):
+        dims, shape, placed = ("zone",), (len(where),), {}
+        coordinates = {"zone": (dims, where.ids, {"long_name": "zone"})}
     else:
         dims, shape, placed = ("station_id",), (len(where),), {}
         coordinates = {
@@ -182,6 +186,10 @@ def to_dataset(
         )
         for layer in steps[0].estimate.layers()
     }
+    if isinstance(where, Areas):
+        del variables["background"]
+        for bound, share in (("lower", 5), ("upper", 95)):
+            variables[bound][2]["long_name"] = f"{share} % quantile of the zone's mean"
     bases = np.array([_BASES.index(Basis(frame.basis)) for frame in steps], np.int8)
     variables["basis"] = (("time",), bases, _BASIS)
     coordinates["time"] = (("time",), times.astype("datetime64[ns]"), _TIME)

@@ -1,0 +1,64 @@
+"""The files that `analyse` can write beside its result."""
+
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from airassim.analysis.method import OnMesh
+from airassim.batch.job import Job
+from airassim.core.curves import NO_CURVES
+from airassim.core.errors import InputError
+from airassim.core.steps import format_time
+from airassim.formats.maps import Frame
+
+ENDINGS = {"curves": (".json", ".png"), "parameters": (".json",), "ugrid": (".nc",)}
+
+
+@dataclass(frozen=True)
+class Extras:
+    curves: Path | None = None
+    parameters: Path | None = None
+    ugrid: Path | None = None
+
+    @property
+    def given(self) -> dict[str, Path]:
+        return {kind: file for kind, file in vars(self).items() if file}
+
+    def written(self, job: Job, frames: Iterable[Frame]) -> Iterator[Frame]:
+        """Passes the frames on. The files are complete when the last has been taken."""
+        yield from _with_parameters(self.parameters, job, frames) if self.parameters else frames
+        if self.curves:
+            _write_curves(self.curves, job)
+        if self.ugrid:
+            _write_mesh(self.ugrid, job)
+
+
+def _with_parameters(path: Path, job: Job, frames: Iterable[Frame]) -> Iterator[Frame]:
+    with path.open("w", encoding="utf-8") as file:
+        file.write("[")
+        for index, frame in enumerate(frames):
+            step = {"time": format_time(frame.time), "parameters": job.parameters}
+            file.write(f"{',' if index else ''}\n{json.dumps(step)}")
+            yield frame
+        file.write("\n]\n")
+
+
+def _write_curves(path: Path, job: Job) -> None:
+    if job.curves is None:
+        raise InputError(f"--curves: {NO_CURVES.format(method=job.description.method)}")
+    if path.suffix.lower() == ".png":
+        from airassim.formats.curve_plot import render_curves
+
+        path.write_bytes(render_curves(job.curves))
+    else:
+        path.write_text(job.curves.model_dump_json(indent=1) + "\n", "utf-8")
+
+
+def _write_mesh(path: Path, job: Job) -> None:
+    from airassim.formats.ugrid import write_ugrid
+
+    if not (job.last and isinstance(job.last.analysis, OnMesh)):
+        raise InputError("--ugrid: the last step has too few stations for a mesh")
+    mesh = job.last.analysis.mesh
+    write_ugrid(path, job.description, mesh, job.frame(job.last, mesh.nodes))
