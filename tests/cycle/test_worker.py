@@ -110,3 +110,27 @@ def test_a_turn_leaves_nothing_large_for_the_garbage_collector(tmp_path):
             gc.enable()
     assert kinds == {"analysis", "forecast"}
     assert left == []
+
+
+def test_after_a_change_of_settings_the_days_fit_is_made_anew(project):
+    first = 8 * 24
+    network = Network.simulate(15, first + 2)
+    method = f'start = {format_time(hour(first))}\nmethod = "flemming-b"'
+    project.configure(method)
+    project.ingest(network, slice(first + 1))
+    project.work()
+    project.configure(f'{method}\nsettings = {{ transform = "log" }}')
+    project.ingest(network, slice(first + 1, None))
+    project.work()
+    expected = airassim.analyse(
+        network.table,
+        network.observations(),
+        network.background(),
+        species="NO2",
+        method="flemming-b",
+        transform="log",
+        bounds=BOUNDS,
+        resolution=0.1,
+        start=hour(first + 1),
+    )
+    assert project.analysis(first + 1).map.value == pytest.approx(expected.value.values.ravel())

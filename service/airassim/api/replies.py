@@ -109,6 +109,14 @@ class BackgroundOrigin(Reply):
     run: datetime | None
 
 
+class ZoneMean(Reply):
+    zone: str
+    value: Number
+    sd: Number
+    lower: Number = Field(description="With `upper`, the mean's 90 % credible interval.")
+    upper: Number
+
+
 class Provenance(Reply):
     domain: str
     unit: str
@@ -116,6 +124,7 @@ class Provenance(Reply):
     background: BackgroundOrigin | None
     winds: BackgroundOrigin | None
     parameters: dict[str, Any] = Field(description="For the record; its keys follow the method.")
+    zones: list[ZoneMean] = Field([], description="From method bayes, if the domain has zones.")
     downloads: dict[str, str]
 
 

@@ -61,7 +61,7 @@ class Scope(replies.Reply):
         return track._asdict() | period | {"unit": SPECIES[track.species].unit}
 
 
-class Row(Representativeness, Scope):
+class StationRepresentativeness(Representativeness, Scope):
     pass
 
 
@@ -71,11 +71,11 @@ class StationArea(replies.Reply):
     geometry: polygons.Geometry | None = Field(
         description="A MultiPolygon, or null without an area."
     )
-    properties: Row
+    properties: StationRepresentativeness
 
 
-class Table(replies.Page):
-    stations: list[Row]
+class RepresentativenessTable(replies.Page):
+    stations: list[StationRepresentativeness]
 
 
 class Areas(replies.Page):
@@ -95,9 +95,9 @@ class NewSites(Standing, Scope):
     features: list[NewSiteFeature]
 
 
-def _row(track: Track, survey: Survey, index: int) -> Row:
+def _row(track: Track, survey: Survey, index: int) -> StationRepresentativeness:
     findings = survey.findings
-    row = Row(**Scope.of(track, findings), **findings.stations[index].model_dump())
+    row = StationRepresentativeness(**Scope.of(track, findings), **findings.stations[index].model_dump())
     row.notes += findings.remarks if row.status != "insufficient" else []
     return row
 
@@ -164,7 +164,7 @@ def get_representativeness(
     for index, found in enumerate(survey.findings.stations if survey else []):
         if survey and found.station_id == station["station_id"]:
             return _feature(track, survey, index, assigned, _borders(service, track.domain))
-    row = Row(**Scope.of(track, survey.findings if survey else None), **place, **caveats(0))
+    row = StationRepresentativeness(**Scope.of(track, survey.findings if survey else None), **place, **caveats(0))
     row.notes += [] if survey else [NOT_YET]
     if station["type"] == "low-cost":
         row.notes = [NO_SENSORS]
@@ -173,7 +173,7 @@ def get_representativeness(
 
 @router.get(
     "/domains/{domain}/representativeness",
-    response_model=Table | Areas,
+    response_model=RepresentativenessTable | Areas,
     responses={200: {"content": {"text/csv": {}, GeoJSONResponse.media_type: {}}}},
 )
 def list_representativeness(
@@ -185,7 +185,7 @@ def list_representativeness(
         Literal["json", "csv", "geojson"], Query(description="CSV is not paged.")
     ] = "json",
     assigned: Assigned = False,
-) -> Table | Response:
+) -> RepresentativenessTable | Response:
     """The same for the whole network: a row for each species and station."""
     with service.database.reading() as connection:
         found = {t: surveys.find(connection, t) for t in (Track(domain, name) for name in species)}
@@ -201,7 +201,7 @@ def list_representativeness(
         return csv_reply(f"{domain}-representativeness", header, rows)
     page, following = paging.split(entries[paging.window])
     if format == "json":
-        return Table(stations=[_row(*entry) for entry in page], next=following)
+        return RepresentativenessTable(stations=[_row(*entry) for entry in page], next=following)
     cells = max((len(survey.cells.mean) for _, survey, _ in page), default=0)
     if len(page) * cells > MOST_OUTLINED:
         raise InputError(
@@ -215,11 +215,11 @@ def list_representativeness(
 
 _COLUMNS = [
     "station_id",
-    *(n for n in Row.model_fields if n not in ("station_id", "observation_error_by_hour")),
+    *(n for n in StationRepresentativeness.model_fields if n not in ("station_id", "observation_error_by_hour")),
 ]
 
 
-def _flat(row: Row) -> Iterator[object]:
+def _flat(row: StationRepresentativeness) -> Iterator[object]:
     yield from (" ".join(row.notes) if name == "notes" else getattr(row, name) for name in _COLUMNS)
     yield from row.observation_error_by_hour or [None] * len(_HOURS)
 

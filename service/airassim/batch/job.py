@@ -63,7 +63,9 @@ class Job:
         if lead and background:
             self._keep_to(background)
         self.where: Grid | Sites | Areas = (
-            _areas(request, loaded) if request.zones else _where(request, background, covered, self.notes)
+            _areas(request, loaded)
+            if request.zones
+            else _where(request, background, covered, self.notes)
         )
         self.sites = _sites_of(self.where)
         wanted = "cells of the map" if isinstance(self.where, Grid) else "sites asked for"

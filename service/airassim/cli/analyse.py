@@ -67,7 +67,8 @@ def analyse(
     out: Annotated[
         Path,
         Option(
-            metavar="F", help="A map as .nc or .tif (map-{time}.tif for many); .csv with --at or --zones."
+            metavar="F",
+            help="A map as .nc or .tif (map-{time}.tif for many); .csv with --at or --zones.",
         ),
     ],
 ) -> None:
@@ -79,7 +80,13 @@ def analyse(
 
     after_imports()
     request = replace(
-        request, method=method, resolution=resolution, at=at, zones=zones, lead=lead, threshold=threshold
+        request,
+        method=method,
+        resolution=resolution,
+        at=at,
+        zones=zones,
+        lead=lead,
+        threshold=threshold,
     )
     extras = Extras(curves, parameters, ugrid)
     check_output(out, extras, request)

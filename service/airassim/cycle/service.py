@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from airassim.analysis.method import Method
-from airassim.analysis.wanted import wanted_by
 from airassim.analysis.methods import check_files, make_method
+from airassim.analysis.wanted import wanted_by
 from airassim.config import Config, Domain, load_config
 from airassim.core.covariates import Wanted, by_key
 from airassim.core.errors import InputError, located
@@ -57,7 +57,10 @@ class Service:
             with located(f"{path}, domains.{name}"):
                 method = method_of(domain)
                 check_files(
-                    [method], fingerprint=domain.fingerprint, outline=domain.outline, roads=domain.roads
+                    [method],
+                    fingerprint=domain.fingerprint,
+                    outline=domain.outline,
+                    roads=domain.roads,
                 )
                 for species in domain.species:
                     method.check(SPECIES[species])

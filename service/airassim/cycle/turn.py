@@ -12,6 +12,8 @@ from airassim.analysis.method import State
 from airassim.analysis.quality import lookback
 from airassim.analysis.winds import Winds
 from airassim.config import Domain
+from airassim.core.areas import Areas
+from airassim.core.estimate import Estimate
 from airassim.core.grid import Grid, Slice
 from airassim.core.record import Record
 from airassim.core.species import WINDS
@@ -74,7 +76,7 @@ class Turn:
 
     def _result(self, product: Product, grid: Grid) -> Result:
         time, winds = product.time, self._winds
-        provenance = {
+        provenance: dict[str, Any] = {
             "parameters": product.analysis.parameters,
             "curves": [curve.model_dump() for curve in product.analysis.curves],
             "background": _origin(self._background.slices(time))
@@ -82,6 +84,8 @@ class Turn:
             else None,
             "winds": _origin(winds.slices(time)) if winds and winds.has(time) else None,
         }
+        if areas := self._landscape.areas:
+            provenance["zones"] = _zone_means(areas, product.means(areas))
         step, method, basis = self._domain.step.value, self._method.name, product.basis.value
         return Result(time, step, method, basis, provenance, grid, product.estimate(grid.cells))
 
@@ -165,6 +169,14 @@ class _Past:
     def _query(self, start: datetime, end: datetime) -> Record:
         with self.service.database.reading() as connection:
             return read_record(connection, self._domain, self.track.species, start, end)
+
+
+def _zone_means(areas: Areas, means: Estimate) -> list[dict[str, Any]]:
+    layers = {name: getattr(means, name).tolist() for name in ("value", "sd", "lower", "upper")}
+    return [
+        {"zone": zone} | {name: values[index] for name, values in layers.items()}
+        for index, zone in enumerate(areas.ids)
+    ]
 
 
 def _origin(slices: list[Slice]) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from airassim.cycle.agenda import Agenda
 from airassim.cycle.claims import Claims
 from airassim.cycle.done import Done
 from airassim.cycle.forecasting import Forecaster
+from airassim.cycle.land import land_of
 from airassim.cycle.marking import adopt_configuration, configured_setup
 from airassim.cycle.pulse import Pulse
 from airassim.cycle.reviser import Reviser
@@ -24,7 +25,6 @@ from airassim.cycle.service import Service
 from airassim.cycle.summariser import Summariser
 from airassim.cycle.surveyor import Surveyor
 from airassim.cycle.zones import adopt_zones
-from airassim.formats.landscape import read_land
 from airassim.store import analyses, reanalyses, tracks
 from airassim.store.database import Connection
 from airassim.store.pending import Mark
@@ -46,7 +46,7 @@ class Worker:
         self._grids = {name: Grid.covering(d.bounds, d.resolution) for name, d in domains.items()}
         notes: list[str] = []
         self._landscapes: dict[str, Landscape] = {
-            name: read_land(d, self._grids[name].cells, notes) for name, d in domains.items()
+            name: land_of(d, notes) for name, d in domains.items()
         }
         for note in notes:
             log.warning("note on a raster", note=note)

@@ -61,4 +61,6 @@ def _add(connection: Connection, track: Track, method: Method[Any], key: FitKey,
 
 
 def _kind(method: Method[Any], key: FitKey) -> str:
-    return f"{method.name} {'with' if key[1] else 'without'} background"
+    """A fit for other settings may be on another scale. A later release's new ones do not count."""
+    settings = method.model_dump_json(exclude_defaults=True)
+    return f"{method.name} {settings} {'with' if key[1] else 'without'} background"

@@ -7,11 +7,11 @@ from contextlib import ExitStack, contextmanager
 from datetime import datetime
 
 from airassim.core.errors import InputError
-from airassim.core.grid import Grid
 from airassim.core.steps import format_time
 from airassim.cycle import clock
 from airassim.cycle.claims import Claims
 from airassim.cycle.done import Done
+from airassim.cycle.land import land_of
 from airassim.cycle.marking import adopt_configuration, configured_setup
 from airassim.cycle.pulse import SILENT_AFTER
 from airassim.cycle.reanalysis.crew import Crew, Ticket
@@ -21,7 +21,6 @@ from airassim.cycle.reanalysis.stretches import Stretch, cut
 from airassim.cycle.reviser import first_kept
 from airassim.cycle.service import Service
 from airassim.cycle.zones import adopt_zones
-from airassim.formats.landscape import read_land
 from airassim.store import analyses, heartbeats, pending, reanalyses, tracks
 from airassim.store.database import Connection
 from airassim.store.reanalyses import Fate
@@ -41,9 +40,7 @@ class Reanalysis:
         self._step = domain.step
         self.notes: list[str] = []
         first, end = self._possible(start, end)
-        cells = Grid.covering(domain.bounds, domain.resolution).cells
-        landscape = read_land(domain, cells, self.notes)
-        self._job = Job.of(service, name, landscape)
+        self._job = Job.of(service, name, land_of(domain, self.notes))
         self._plan = self._planned([Track(name, each) for each in species], first, end)
         self._check_configuration()
         self._reports: dict[Stretch, Report] = {}
