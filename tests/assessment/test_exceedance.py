@@ -16,7 +16,7 @@ def test_brier_by_hand():
 
 def test_a_fold_is_kriged_from_the_others_and_streets_take_no_part():
     sites = scattered(25, 200, traffic=np.arange(25) == 24)
-    values, folds = 50 + 20 * np.sin(3 * sites.lon), folds_of(25, 2)
+    values, folds = 50 + 20 * np.sin(3 * sites.lon), folds_of(sites, 2)
     comparison = Comparison.blank(daily(sites, values[None]), [], [55])
     found = compare_probabilities(comparison, np.ones((1, 25), bool), folds)
     expected = 0

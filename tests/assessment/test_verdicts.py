@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from airassim.assessment.compliance import verdicts
-from airassim.assessment.compliance.findings import AssessedStation, MapResult, StationResult
+from airassim.assessment.compliance.findings import AssessedStation, MapResult, StationVerdict
 from airassim.assessment.compliance.limit_values import deciding, in_words, limits_with, reported
 from airassim.assessment.statistics.measured import Measured
 from airassim.assessment.statistics.period import Period
@@ -85,7 +85,7 @@ def test_ozone_is_averaged_over_the_valid_years_before():
 
 
 def station(verdict, value=30, complete=True):
-    return StationResult(
+    return StationVerdict(
         station_id="A", place=0, value=value, years=1, capture=1, complete=complete, verdict=verdict
     )
 

@@ -63,7 +63,7 @@ def test_folds_are_analyse_at_the_withheld_sites(validate, network, tmp_path):
     rows, errors = network.observations(), np.zeros(8)
     for _, fold in pd.DataFrame(report["stations"]).groupby("fold"):
         rest, at = rows[~rows.station_id.isin(fold.station_id)], network.table.loc[fold.index]
-        result = library.analyse(network.table, rest, species="NO2", at=at, start=report["start"])
+        result = library.analyse(network.table, rest, species="NO2", at=at, start=report["from"])
         errors[fold.index] = result.value[0] - network.readings[1, fold.index]
     ours = [each["bias"] for each in report["methods"][0]["by_station"]]
     assert ours == pytest.approx(np.delete(errors, 2), abs=1e-3)

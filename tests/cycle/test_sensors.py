@@ -8,7 +8,7 @@ from fastapi.testclient import TestClient
 
 from airassim.api.app import create_app
 from airassim.assessment.survey.findings import NO_SENSORS
-from airassim.assessment.validation import ONLY_SENSORS
+from airassim.assessment.validation import ONLY_SENSORS, folds_of
 from airassim.core.steps import DAY, format_time
 from airassim.cycle.compliance import assess
 from tests.support import START, Network, hour, options
@@ -53,6 +53,7 @@ def test_raw_readings_decide_no_verdict_and_enter_no_figure(project, monitors, m
     assert own.zones[0].verdict == verdict
     assert ("uncalibrated sensors" in own.zones[0].reason) == (method == "kriging")
     assert [station.station_id for station in found.stations] == references
+    assert found.readings == 3 * monitors
     assert f"low-cost sensors ({16 - monitors}) are not assessed" in found.warnings[0]
 
     get = TestClient(create_app(project.service)).get
@@ -64,6 +65,12 @@ def test_raw_readings_decide_no_verdict_and_enter_no_figure(project, monitors, m
     assert (kriged.status_code, f"land has {monitors} of" in kriged.json()["detail"]) == (404, True)
     area = get("/v1/stations/S014/representativeness?domain=land&species=PM10").json()
     assert (area["geometry"], area["properties"]["notes"]) == (None, [NO_SENSORS])
+
+
+def test_each_fold_gets_its_share_of_the_reference_stations():
+    made = network(0)
+    made.table.loc[::4, "type"] = "background"
+    assert folds_of(made.sites, 4)[::4].tolist() == [1, 2, 3, 4]
 
 
 @pytest.mark.parametrize("monitors", [4, 0])

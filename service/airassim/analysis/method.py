@@ -138,6 +138,7 @@ class Method(BaseModel, ABC, Generic[F]):
     fits_parameters: ClassVar[bool] = True
     uses_landscape: ClassVar[bool] = True
     forecasts: ClassVar[bool] = False
+    calibrates_sensors: ClassVar[bool] = False
     own_files: ClassVar[tuple[str, ...]] = ()
     """Which of `fingerprint`, `outline`, `roads`, `zones` and `ugrid` it reads or writes."""
 

@@ -19,7 +19,7 @@ Score = Annotated[float | None, BeforeValidator(_rounded)]
 
 
 class Part(BaseModel):
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, serialize_by_alias=True)
 
 
 class Scores(Part):
@@ -185,8 +185,8 @@ class Report(Subject):
     species: str
     unit: str
     step: Step
-    start: datetime = Field(description="The first step with a reading.")
-    end: datetime = Field(description="The end of the last.")
+    start: datetime = Field(serialization_alias="from", description="The first with a reading.")
+    end: datetime = Field(serialization_alias="to", description="The end of the last such step.")
     scheme: Literal["leave-one-out", "k-fold"]
     withheld_station_in_fit: bool = Field(description="Whether that holds for any of the methods.")
     independence: str = Field(description="The same in plain words.")

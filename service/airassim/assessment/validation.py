@@ -30,6 +30,7 @@ from airassim.core.arrays import Booleans, Integers
 from airassim.core.errors import InputError
 from airassim.core.record import Record
 from airassim.core.regimes import SiteRegime
+from airassim.core.sites import Sites
 from airassim.core.steps import DAY, Step
 
 RAW_MODEL = Contender(name="raw model")
@@ -39,9 +40,12 @@ ONLY_SENSORS = (
 )
 
 
-def folds_of(stations: int, folds: int) -> Integers:
-    """From 1, dealt in the order of the ids, which spreads each region over all folds."""
-    return np.arange(stations) % folds + 1
+def folds_of(stations: Sites, folds: int) -> Integers:
+    """From 1, dealt in the order of the ids, which spreads each region over all folds.
+
+    Reference stations go first, or a few among many sensors could all fall into one.
+    """
+    return np.argsort(np.argsort(stations.low_cost, kind="stable")) % folds + 1
 
 
 def assess(comparison: Comparison, subject: Subject) -> Report:
@@ -60,7 +64,7 @@ def assess(comparison: Comparison, subject: Subject) -> Report:
     if record.stations.low_cost[selection.scored.any(axis=0)].any():
         notes.append(ONLY_SENSORS)
     if comparison.thresholds:
-        dealt = folds_of(len(ambient), subject.folds) if subject.folds else None
+        dealt = folds_of(record.stations, subject.folds) if subject.folds else None
         probabilities = compare_probabilities(comparison, selection.scored, dealt)
         notes += [] if probabilities else [NOTHING_TO_COMPARE]
         notes += [] if can_be_kriged(record) else [TOO_DENSE]
@@ -102,7 +106,7 @@ def _notes(record: Record) -> list[str]:
 def _stations(
     record: Record, regimes: StationRegimes, ambient: Booleans, folds: int | None
 ) -> list[ValidatedStation]:
-    dealt = folds_of(len(ambient), folds).tolist() if folds else [None] * len(ambient)
+    dealt = folds_of(record.stations, folds).tolist() if folds else [None] * len(ambient)
     return [
         ValidatedStation(
             station_id=name,

@@ -84,6 +84,11 @@ class Job:
         hints = landscape.hints(record.stations, self.sites, method.follows_terrain)
         self.hints = hints if method.uses_landscape else []
         """Which further input would improve the result."""
+        if record.stations.low_cost.any() and not method.calibrates_sensors:
+            self.notes.append(
+                f"method {method.name} takes low-cost sensors as they read, so the map has their "
+                "bias; regime and kalman calibrate them against reference stations"
+            )
         winds = load_winds(request, [method], record.step, self.times, self.sites, self.notes)
         self._analyser = loaded.analyser(method, landscape, winds)
         self.skill = Skill()

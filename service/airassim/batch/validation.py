@@ -105,7 +105,7 @@ class Validation:
         """The analyser gets a record without the fold, so nothing of it can reach the method."""
         assert self._folds
         whole, stations = self._loaded.record, self._record.stations
-        dealt = folds_of(len(stations), self._folds)
+        dealt = folds_of(stations, self._folds)
         for fold in np.unique(dealt):
             withheld = dealt == fold
             sites = stations[withheld]

@@ -130,6 +130,8 @@ def _summary(job: "Job", files: list[Path]) -> str:
             lines[-1] += f" (leave-one-out {skill.rmse:.2f} with the readings that have no model)"
     elif skill.rmse is not None:
         lines.append(f"  RMSE:      leave-one-out {skill.rmse:.2f} {unit}")
+    if skill.of_sensors and not about.lead_hours:
+        lines[-1] += ", at low-cost sensors"
     if (health := job.health).chi_square is not None:
         lines.append(
             f"  filter:    χ² per observation {health.chi_square:.2f},"

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
+from airassim.analysis.methods import METHODS
 from airassim.assessment.compliance import findings, verdicts
 from airassim.assessment.compliance.findings import LimitResult, MapResult
 from airassim.assessment.compliance.limit_values import deciding, in_words, reported
@@ -38,7 +39,7 @@ from airassim.store.track import Track
 _OUTLINES_DOUBT_DEGREES = 0.03
 _TOO_SURE = "kriging", "flemming-a"
 """They take one step's fitted covariance for the truth."""
-_CALIBRATING = {"regime", "kalman"}
+_CALIBRATING = {name for name, method in METHODS.items() if method.calibrates_sensors}
 
 MapKey = tuple[str, str, str, float | None]
 """The species, the period, the statistic and the threshold."""

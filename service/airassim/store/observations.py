@@ -59,9 +59,10 @@ def checksum(
 def counts(
     connection: Connection, species: str, bounds: Bounds, start: datetime, end: datetime
 ) -> tuple[int, int]:
-    """Of the period's readings, and of the verified ones among them."""
+    """Of the period's readings, and of the verified ones among them. Sensors' do not count."""
     o = observations.c
     query = select(func.count(o.value), func.count(case((o.verified, o.value))))
+    query = query.where(o.station.not_in(stations.SENSORS))
     count, verified = connection.execute(
         query.where(*_chosen(connection, species, bounds, start, end))
     ).one()

@@ -39,6 +39,9 @@ def _within(connection: Connection, table: Table, bounds: Bounds) -> ColumnEleme
     )
 
 
+SENSORS = select(stations.c.key).where(stations.c.type == "low-cost")
+
+
 def ever_within(connection: Connection, bounds: Bounds) -> CompoundSelect[int]:
     """The keys of the stations that are or once were in the bounds."""
     return union(

@@ -32,6 +32,7 @@ class Kalman(Method[KalmanFit]):
     name = "kalman"
     fit_type = KalmanFit
     forecasts = True
+    calibrates_sensors = True
 
     filter: Literal["rrsqrt", "enkf", "poenkf"] = "rrsqrt"
     modes: Annotated[int, Field(ge=2, le=500)] = 50

@@ -24,6 +24,7 @@ class Regime(Method[RegimeFit]):
     name = "regime"
     fit_type = RegimeFit
     forecasts = True
+    calibrates_sensors = True
 
     def covariates(self, species: Species) -> tuple[str, ...]:
         return needed_for(species)

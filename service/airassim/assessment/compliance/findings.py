@@ -52,7 +52,7 @@ def plain(figures: object) -> Figures:
     )
 
 
-class StationResult(Part):
+class StationVerdict(Part):
     station_id: str
     place: int = Field(description="Its index in the species' stations.")
     value: Score = Field(description="A count is the average for a year.")
@@ -66,7 +66,7 @@ class ZoneResult(Part):
     zone: str
     verdict: Verdict
     reason: str
-    worst_station: StationResult | None
+    worst_station: StationVerdict | None
     figures: Figures | None = Field(description="Of the deciding statistic's map.")
     highest_probability: Score = Field(description="Among the zone's cells, of an exceedance.")
 
@@ -113,7 +113,7 @@ class LimitResult(Part):
     rule: str = Field(description="How much data it needs.")
     map: MapResult | None
     check: Check | None
-    stations: list[StationResult]
+    stations: list[StationVerdict]
     zones: list[ZoneResult]
     unrepresented: list[Patch]
 

@@ -7,7 +7,7 @@ import numpy as np
 from airassim.assessment.compliance.findings import (
     AssessedStation,
     MapResult,
-    StationResult,
+    StationVerdict,
     Verdict,
 )
 from airassim.assessment.compliance.limit_values import reported
@@ -50,7 +50,7 @@ def is_enough(limit: Limit, capture: Capture) -> tuple[Booleans, str]:
 
 def at_stations(
     limit: Limit, year: Period, ids: Strings, measured: Callable[[Period], Measured], ended: bool
-) -> list[StationResult]:
+) -> list[StationVerdict]:
     statistic, last = reported(limit, year.step), year.first.year
     capture = measured(year).capture(statistic)
     runs = run_of_years(limit, year, lambda y: is_valid(limit, measured(y).capture(statistic)))
@@ -71,7 +71,7 @@ def at_stations(
     value, years = np.where(overruled, of_all, value), np.where(overruled, limit.years, years)
     verdicts = np.select([over, complete], [Verdict.EXCEEDED, Verdict.MET], Verdict.OPEN)
     return [
-        StationResult(
+        StationVerdict(
             station_id=ids[place],
             place=place,
             value=value[place],
@@ -84,19 +84,19 @@ def at_stations(
     ]
 
 
-def worst(results: Sequence[StationResult]) -> StationResult | None:
+def worst(results: Sequence[StationVerdict]) -> StationVerdict | None:
     """The highest among those that exceed, or else among all."""
     return max(results, key=lambda r: (r.verdict is Verdict.EXCEEDED, r.value), default=None)
 
 
 def of_zone(
     limit: Limit,
-    results: Sequence[StationResult],
+    results: Sequence[StationVerdict],
     stations: Sequence[AssessedStation],
     mapped: MapResult | None,
     probability: float,
     covered: float,
-    beside: Sequence[StationResult] = (),
+    beside: Sequence[StationVerdict] = (),
     ended: bool = True,
     uncalibrated: bool = False,
 ) -> tuple[Verdict, str]:
@@ -106,12 +106,12 @@ def of_zone(
     Maps that rest on `uncalibrated` low-cost sensors decide nothing.
     """
 
-    def named(chosen: Sequence[StationResult]) -> str:
+    def named(chosen: Sequence[StationVerdict]) -> str:
         ordered = sorted(chosen, key=lambda result: -(result.value or 0))
         more = f" and {len(ordered) - 3} more" if len(ordered) > 3 else ""
         return ", ".join(result.station_id for result in ordered[:3]) + more
 
-    def on_years(chosen: Sequence[StationResult]) -> str:
+    def on_years(chosen: Sequence[StationVerdict]) -> str:
         years = min(result.years for result in chosen)
         return f", with as few as {years} of the {limit.years} years" * (years < limit.years)
 
@@ -150,7 +150,7 @@ def of_zone(
     return Verdict.MET, f"at {count} and on the map{on_years(complete)}{unseen}"
 
 
-def _heads_for_it(limit: Limit, result: StationResult) -> bool:
+def _heads_for_it(limit: Limit, result: StationVerdict) -> bool:
     """Whether a station with too little data would exceed it, were the rest like what is there."""
     gaps = result.capture if limit.counts and result.capture else 1
     return not result.complete and (result.value or 0) / gaps > limit.most
