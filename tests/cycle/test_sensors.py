@@ -5,7 +5,9 @@ import json
 import numpy as np
 import pytest
 from fastapi.testclient import TestClient
+from rasterio import MemoryFile
 
+from airassim.analysis.regime.sensors import UNCALIBRATED
 from airassim.api.app import create_app
 from airassim.assessment.survey.findings import NO_SENSORS
 from airassim.assessment.validation import ONLY_SENSORS, folds_of
@@ -61,6 +63,8 @@ def test_raw_readings_decide_no_verdict_and_enter_no_figure(project, monitors, m
     assert [row["station_id"] for row in listed] == references
     analysis = get(f"{DOMAIN}/analyses/PM10/latest").json()
     assert analysis["stations"][-1]["status"] == "dead"
+    with MemoryFile(get(f"{DOMAIN}/analyses/PM10/latest.tif").content) as tif, tif.open() as file:
+        assert file.tags().get("warning") == (None if monitors else UNCALIBRATED)
     kriged = get(f"{DOMAIN}/analyses/PM10/latest/probability.csv?threshold=50&by=indicator")
     assert (kriged.status_code, f"land has {monitors} of" in kriged.json()["detail"]) == (404, True)
     area = get("/v1/stations/S014/representativeness?domain=land&species=PM10").json()

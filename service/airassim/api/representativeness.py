@@ -97,7 +97,9 @@ class NewSites(Standing, Scope):
 
 def _row(track: Track, survey: Survey, index: int) -> StationRepresentativeness:
     findings = survey.findings
-    row = StationRepresentativeness(**Scope.of(track, findings), **findings.stations[index].model_dump())
+    row = StationRepresentativeness(
+        **Scope.of(track, findings), **findings.stations[index].model_dump()
+    )
     row.notes += findings.remarks if row.status != "insufficient" else []
     return row
 
@@ -164,7 +166,9 @@ def get_representativeness(
     for index, found in enumerate(survey.findings.stations if survey else []):
         if survey and found.station_id == station["station_id"]:
             return _feature(track, survey, index, assigned, _borders(service, track.domain))
-    row = StationRepresentativeness(**Scope.of(track, survey.findings if survey else None), **place, **caveats(0))
+    row = StationRepresentativeness(
+        **Scope.of(track, survey.findings if survey else None), **place, **caveats(0)
+    )
     row.notes += [] if survey else [NOT_YET]
     if station["type"] == "low-cost":
         row.notes = [NO_SENSORS]
@@ -215,7 +219,11 @@ def list_representativeness(
 
 _COLUMNS = [
     "station_id",
-    *(n for n in StationRepresentativeness.model_fields if n not in ("station_id", "observation_error_by_hour")),
+    *(
+        n
+        for n in StationRepresentativeness.model_fields
+        if n not in ("station_id", "observation_error_by_hour")
+    ),
 ]
 
 

@@ -123,7 +123,7 @@ class Job:
         if self._threshold is not None:
             assert estimate.reading, "every method gives a distribution"
             estimate = replace(estimate, probability=estimate.reading.exceedance(self._threshold))
-        return Frame(product.time, product.basis, estimate)
+        return Frame(product.time, product.basis, estimate, self.parameters.get("warning"))
 
     def run(self) -> Iterator[Frame]:
         steps, remarks = 0, Counter[str | None]()

@@ -11,7 +11,7 @@ from rasterio.transform import Affine
 from airassim.core.errors import InputError
 from airassim.core.grid import Grid
 from airassim.core.steps import format_time
-from airassim.formats.maps import Description, Frame
+from airassim.formats.maps import Description, Frame, warning_attribute
 
 
 def placement(grid: Grid) -> Affine:
@@ -36,6 +36,7 @@ def render_geotiff(description: Description, grid: Grid, frame: Frame) -> bytes:
     layers = frame.estimate.layers()
     units = [description.layer_attributes(name)["units"] for name in layers]
     tags = description.attributes() | {"time": format_time(frame.time), "basis": str(frame.basis)}
+    tags |= warning_attribute([frame.warning])
     del tags["Conventions"]
     if description.lead_hours:
         tags["issued"] = format_time(description.issued(frame.time))

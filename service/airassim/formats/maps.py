@@ -1,6 +1,7 @@
 """What every map says about itself, in whichever format it is written."""
 
 import json
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -21,6 +22,8 @@ class Frame:
     time: datetime
     basis: str
     estimate: Estimate
+    warning: str | None = None
+    """The method's own doubt about it."""
 
 
 def id_column(where: Sites | Areas) -> str:
@@ -30,6 +33,16 @@ def id_column(where: Sites | Areas) -> str:
 def settings_attribute(settings: Mapping[str, object] | None) -> dict[str, str]:
     """A method's settings, for a description's `extra`."""
     return {"settings": json.dumps(settings)} if settings else {}
+
+
+def warning_attribute(warnings: Sequence[str | None]) -> dict[str, str]:
+    """From that of each step."""
+    steps = len(warnings)
+    texts = [
+        text if count == steps else f"in {count:,} of {steps:,} steps {text}"
+        for text, count in Counter(filter(None, warnings)).items()
+    ]
+    return {"warning": "; ".join(texts)} if texts else {}
 
 
 def credits_attribute(credits: Sequence[str]) -> dict[str, str]:

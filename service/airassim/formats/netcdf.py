@@ -12,7 +12,7 @@ from airassim.core.areas import Areas
 from airassim.core.grid import Grid
 from airassim.core.sites import Sites
 from airassim.core.steps import to_epoch
-from airassim.formats.maps import Description, Frame
+from airassim.formats.maps import Description, Frame, warning_attribute
 from airassim.formats.netcdf_lock import NETCDF
 
 if TYPE_CHECKING:
@@ -141,7 +141,9 @@ def write_netcdf(path: Path, description: Description, grid: Grid, frames: Itera
         add_along_time(file, "time", "time_bounds", "basis")
         if lead:
             add_along_time(file, "forecast_reference_time")
+        warnings = []
         for index, frame in enumerate(frames):
+            warnings.append(frame.warning)
             for name, value in frame_values(description, frame).items():
                 file[name][index] = value
             if lead:
@@ -150,6 +152,7 @@ def write_netcdf(path: Path, description: Description, grid: Grid, frames: Itera
                 if not index:
                     add_layer(file, layer, dims, description.layer_attributes(layer) | placed)
                 file[layer][index] = values.reshape(grid.shape)
+        file.setncatts(warning_attribute(warnings))
 
 
 def to_dataset(
@@ -196,4 +199,5 @@ def to_dataset(
     if lead := _lead(description):
         issued = coordinates["time"][1] - np.timedelta64(description.lead_hours, "h")
         coordinates |= lead | {"forecast_reference_time": (("time",), issued, _ISSUED)}
-    return xr.Dataset(variables, coordinates, description.attributes())
+    warning = warning_attribute([frame.warning for frame in steps])
+    return xr.Dataset(variables, coordinates, description.attributes() | warning)

@@ -30,7 +30,7 @@ class Vera(MeshSettings, Method[VeraFit]):
     name = "vera"
     fit_type = VeraFit
     uses_landscape = False
-    own_files = ("fingerprint", "outline")
+    own_files = ("fingerprint", "outline", "ugrid")
 
     smoothing: Annotated[float, Field(ge=1e-6, le=1e12)] | None = None
     """In km². By default it is chosen at each step by cross-validation."""

@@ -41,7 +41,7 @@ export class Steps extends Track {
   async frame(step, layer, threshold) {
     const map = `${this.root}/${step.forecast ? "forecasts" : "analyses"}/${this.species}/${iso(step.time)}`;
     const { revision } = step;
-    const { stations } = step.forecast ? { stations: [] } : await get(map, { revision });
+    const { stations, parameters: { warning } } = step.forecast ? { stations: [], parameters: {} } : await get(map, { revision });
     const about = {
       unit: this.unit,
       label: layer !== "value" && LAYERS[layer].name.toLowerCase(),
@@ -63,7 +63,7 @@ export class Steps extends Track {
       heading: this.title + (about.label ? `: ${about.label}` : ""),
       badge: (step.forecast ? `Forecast +${step.lead_hours} h` : "Analysis") + (bare ? ", no stations" : ""),
       tentative: step.forecast || bare,
-      remark: lacking && "This map was made from the stations alone, so there is no model to show.",
+      remark: lacking ? "This map was made from the stations alone, so there is no model to show." : warning && `Warning: ${warning}.`,
       results: new Map(stations.map((result) => [result.station_id, result])),
       tiles: !lacking && this.tiles(stem, layer, this.scales[layer], query, step.created),
       downloads: [
