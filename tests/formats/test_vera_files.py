@@ -1,7 +1,10 @@
 """Fingerprints, outlines, and the mesh as UGRID."""
 
+from functools import partial
+
 import netCDF4
 import numpy as np
+import pyogrio
 import pytest
 import shapely
 import xarray as xr
@@ -101,6 +104,16 @@ def test_districts_become_one_outline_without_cracks_and_with_their_lake(saved):
 def test_what_is_no_outline(saved, shape, message):
     with pytest.raises(InputError, match=f"land.json.*{message}"):
         read_outline(saved(geojson((shape, {})), "land.json"), GRID.cells, [])
+
+
+def test_a_geopackage_is_an_outline_unless_it_has_several_layers(tmp_path):
+    file, shapes = tmp_path / "land.gpkg", np.array([shapely.box(9, 49, 13, 52).wkb], object)
+    write = partial(pyogrio.raw.write, file, shapes, [], [], geometry_type="Polygon", crs="EPSG:4326")
+    write(layer="land")
+    assert shapely.from_wkb(read_outline(file, GRID.cells, [])).area == pytest.approx(12)
+    write(layer="lakes")
+    with pytest.raises(InputError, match=r"has the layers .*; an outline needs just one"):
+        read_outline(file, GRID.cells, [])
 
 
 @pytest.mark.parametrize("mesh", ["delaunay", "grid"])

@@ -9,6 +9,7 @@ from airassim.config import ZonesFrom
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError, located
 from airassim.core.sites import Sites
+from airassim.formats.zones.geopackage import is_geopackage, polygon_layers
 from airassim.formats.zones.outlines import open_layer, outlines_in
 
 _CRACK_DEGREES = 1e-4
@@ -17,6 +18,8 @@ _CRACK_DEGREES = 1e-4
 
 def read_outline(file: Path, sites: Sites, notes: list[str]) -> bytes:
     """All the polygons of a file of zones as one area, which must hold some of the sites."""
+    if is_geopackage(file) and len(layers := polygon_layers(file)) > 1:
+        raise InputError(f"{file}: has the layers {', '.join(layers)}; an outline needs just one")
     layer = open_layer(file, ZonesFrom())
     unnamed = [feature._replace(fields={}, key=None) for feature in layer.features]
     parts = outlines_in(replace(layer, features=unnamed), ZonesFrom())
