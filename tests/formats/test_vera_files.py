@@ -108,7 +108,9 @@ def test_what_is_no_outline(saved, shape, message):
 
 def test_a_geopackage_is_an_outline_unless_it_has_several_layers(tmp_path):
     file, shapes = tmp_path / "land.gpkg", np.array([shapely.box(9, 49, 13, 52).wkb], object)
-    write = partial(pyogrio.raw.write, file, shapes, [], [], geometry_type="Polygon", crs="EPSG:4326")
+    write = partial(
+        pyogrio.raw.write, file, shapes, [], [], geometry_type="Polygon", crs="EPSG:4326"
+    )
     write(layer="land")
     assert shapely.from_wkb(read_outline(file, GRID.cells, [])).area == pytest.approx(12)
     write(layer="lakes")
