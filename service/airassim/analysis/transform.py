@@ -77,6 +77,12 @@ class Transform:
         spread = {"none": 0.3 * level, "sqrt": 0.2 * level, "log": 0.4}[self.scale]
         return spread**2 + 100 * self.least_noise
 
+    def expected(self, mean: Floats, variance: Floats | float) -> Floats:
+        """The mean concentration of what is normal on this scale."""
+        if self.scale == "log":
+            return self.inverse(mean + variance / 2)
+        return self.inverse(mean) + variance if self.scale == "sqrt" else self.inverse(mean)
+
     def back(self, field: Normal, noise: Floats, background: Floats) -> Estimate:
         """With m the mean, vm its variance and v = vm + noise, the bounds are those of N(m, v), and
 
@@ -84,11 +90,10 @@ class Transform:
         logarithm:     value = exp(m + v / 2)    sd² = value² (exp(vm) - 1)
         """
         m, vm, v = np.maximum(field.mean, self._floor), field.variance, field.variance + noise
-        value, variance = m, vm
+        value, variance = self.expected(m, v), vm
         if self.scale == "sqrt":
-            value, variance = m**2 + v, 4 * m**2 * vm + 2 * vm**2
+            variance = 4 * m**2 * vm + 2 * vm**2
         elif self.scale == "log":
-            value = np.exp(m + v / 2)
             variance = value**2 * np.expm1(vm)
         reading = Reading(self, m, np.sqrt(v))
         bounds = reading.at_score(-Z_90), reading.at_score(Z_90)

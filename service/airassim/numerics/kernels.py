@@ -115,3 +115,13 @@ class Homogeneous:
 
     def trend(self, points: Sites) -> Floats:
         return np.zeros((len(points), 0))
+
+
+@dataclass(frozen=True)
+class WithMean(Homogeneous):
+    """With an unknown mean, whose prior has the standard deviation `mean_sd`."""
+
+    mean_sd: float
+
+    def trend(self, points: Sites) -> Floats:
+        return np.full((len(points), 1), self.mean_sd)

@@ -9,7 +9,6 @@ share the waves and differ in their amplitudes.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import betainc
@@ -17,7 +16,7 @@ from scipy.special import betainc
 from airassim.core.arrays import Floats
 from airassim.core.sites import Sites, to_xyz_km
 from airassim.numerics.interpolation import Solution
-from airassim.numerics.kernels import KERNELS, Homogeneous
+from airassim.numerics.kernels import KERNELS, WithMean
 from airassim.numerics.plausible import SMOOTHNESS, Candidate
 from airassim.numerics.tiles import TILE_OF_SITES, compact_groups
 
@@ -26,14 +25,6 @@ _WAVES_IN_A_SPACING = 2.5
 """Of the shortest. A station beside a site shares even these with it."""
 _VAGUE = 30.0
 """The prior standard deviation of a mean that is left to the stations."""
-
-
-@dataclass(frozen=True)
-class _WithMean(Homogeneous):
-    mean_sd: float
-
-    def trend(self, points: Sites) -> Floats:
-        return np.full((len(points), 1), self.mean_sd)
 
 
 def error_scores(
@@ -53,7 +44,7 @@ def error_scores(
     tiles, first = compact_groups(sites.xyz_km, TILE_OF_SITES), 0
     for (kernel, length_km, nugget), count in candidates:
         own, first = slice(first, first + count), first + count
-        covariance = _WithMean(KERNELS[kernel], length_km, 1.0, _VAGUE if len(stations) else 1.0)
+        covariance = WithMean(KERNELS[kernel], length_km, 1.0, _VAGUE if len(stations) else 1.0)
         mean = covariance.mean_sd * random.standard_normal(count)
         noise = np.sqrt(nugget) * random.standard_normal((len(stations), count))
         solution = Solution(
