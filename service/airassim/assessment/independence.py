@@ -9,22 +9,25 @@ from airassim.core.steps import Step
 
 
 def contender(method: Method[Any], step: Step, *, by_folds: bool) -> Contender:
-    remembers = bool(method.spin_up(step)) and not by_folds
+    plain = _without_memory(method) if method.spin_up(step) and not by_folds else None
     return Contender(
         name=method.name,
         settings=method.model_dump(mode="json"),
         withheld_station_in_fit=method.fits_parameters and not by_folds,
-        caveats=[_without_memory(method)] if remembers else [],
+        caveats=[_caveat(method, plain)] if plain else [],
     )
 
 
-def _without_memory(method: Method[Any]) -> str:
-    """The method without its memory is the one whose fit it extends."""
+def _without_memory(method: Method[Any]) -> str | None:
+    """The method whose fit it extends. One that extends none withholds a station's past itself."""
     bases = set(method.fit_type.__bases__) - {Fit}
-    plain = next((name for name, other in METHODS.items() if other.fit_type in bases), None)
+    return next((name for name, other in METHODS.items() if other.fit_type in bases), None)
+
+
+def _caveat(method: Method[Any], plain: str) -> str:
     return (
         f"The memory of {method.name} has heard every station, so leave-one-out does without it: "
-        f"these scores are exactly those of {plain or 'the method without a memory'}. "
+        f"these scores are exactly those of {plain}. "
         "airassim validate --folds tells the two apart."
     )
 
