@@ -21,21 +21,34 @@ def is_geopackage(file: File) -> bool:
 
 
 def polygon_layers(file: File) -> list[str]:
+    return _layers(file, "polygons", unless="Point|Line|Table")
+
+
+def line_layers(file: File) -> list[str]:
+    return _layers(file, "lines", unless="Point|Polygon|Table")
+
+
+def _layers(file: File, what: str, unless: str) -> list[str]:
     import pyogrio
 
     with _content(file) as content:
         kinds = {name: kind or "Table" for name, kind in pyogrio.list_layers(content)}
-        if not (names := [n for n in kinds if not re.search("Point|Line|Table", kinds[n])]):
-            raise InputError("has no layer of polygons")
+        if not (names := [n for n in kinds if not re.search(unless, kinds[n])]):
+            raise InputError(f"has no layer of {what}")
     return names
 
 
 def read_geopackage(file: File, wanted: str | None) -> Layer:
+    layers = polygon_layers(file)
+    with located(file):
+        layer = _chosen(layers, wanted)
+    return read_layer(file, layer)
+
+
+def read_layer(file: File, layer: str) -> Layer:
     import pyogrio
 
-    layers = polygon_layers(file)
     with _content(file) as content:
-        layer = _chosen(layers, wanted)
         about, keys, shapes, columns = pyogrio.raw.read(
             content, layer=layer, force_2d=True, return_fids=True
         )

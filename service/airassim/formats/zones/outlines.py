@@ -1,7 +1,9 @@
 """The zones in a file, as valid outlines in longitude and latitude."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -45,16 +47,20 @@ def read_outlines(file: File, choice: ZonesFrom, bounds: Bounds) -> list[Outline
 
 
 def open_layer(file: File, choice: ZonesFrom) -> Layer:
+    return open_features(file, "zones", partial(read_geopackage, wanted=choice.layer))
+
+
+def open_features(file: File, what: str, of_geopackage: Callable[[File], Layer]) -> Layer:
     with ExitStack() as opened:
         members = [m for m in unpacked(file, opened) if is_geopackage(m) or beginning(m)[:1] == "{"]
         if len(members) > 1:
-            raise InputError(f"{file}: has {len(members)} files of zones; it needs one")
+            raise InputError(f"{file}: has {len(members)} files of {what}; it needs one")
         if not members:
             raise InputError(
                 f"{file}: is neither GeoJSON nor a GeoPackage; QGIS or ogr2ogr converts others"
             )
         if is_geopackage(members[0]):
-            return read_geopackage(members[0], choice.layer)
+            return of_geopackage(members[0])
         return read_geojson(members[0])
 
 
