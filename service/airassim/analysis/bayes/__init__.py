@@ -1,7 +1,57 @@
-"""Method `bayes`."""
+"""Method `bayes`: Kellerbauer's space-time models GP, AR and GPP, by Markov chain Monte Carlo.
 
-from airassim.analysis.kriging import Kriging
+The chains run on the days before. A step is then analysed under some of their draws, from its own
+readings and those of the few steps before it.
+"""
+
+from datetime import timedelta
+
+from airassim.analysis.background import Background
+from airassim.analysis.bayes.conditioning import BayesAnalysis
+from airassim.analysis.bayes.fit import BayesFit
+from airassim.analysis.bayes.learning import learn
+from airassim.analysis.bayes.settings import Settings
+from airassim.analysis.landscape import Landscape
+from airassim.analysis.method import Method, Snapshot
+from airassim.analysis.winds import Winds
+from airassim.core.errors import InputError
+from airassim.core.record import Record
+from airassim.core.species import Species
+from airassim.core.steps import DAY, Step
 
 
-class Bayes(Kriging):
+class Bayes(Settings, Method[BayesFit]):
     name = "bayes"
+    fit_type = BayesFit
+    forecasts = True
+    own_files = ("roads",)
+
+    @property
+    def follows_terrain(self) -> bool:
+        return False
+
+    def check(self, species: Species) -> None:
+        self.transform_of(species)
+        if self.variant != "gpp" and (self.knots or self.knot_layout != "density"):
+            raise InputError(f"variant {self.variant} has no knots; gpp has")
+
+    def covariates(self, species: Species) -> tuple[str, ...]:
+        return self.columns
+
+    def spin_up(self, step: Step) -> timedelta:
+        return self.reach(step) * step.length
+
+    def memory(self, step: Step) -> timedelta:
+        return (7 if step is Step.HOURLY else 60) * DAY
+
+    def learn(
+        self,
+        history: Record,
+        background: Background | None,
+        winds: Winds | None,
+        landscape: Landscape,
+    ) -> BayesFit:
+        return learn(self, history, background, landscape.roads)
+
+    def condition(self, fit: BayesFit, now: Snapshot) -> BayesAnalysis:
+        return BayesAnalysis(self, fit, now)

@@ -1,0 +1,161 @@
+"""From a history to a fit: choosing the readings and the terms, and running the chains."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from airassim.analysis.background import Background
+from airassim.analysis.bayes.design import Design
+from airassim.analysis.bayes.fit import BayesFit, Term
+from airassim.analysis.bayes.settings import STEPS_AT_ONCE, Settings
+from airassim.analysis.bayes.summary import summarise
+from airassim.analysis.bayes.terms import choose_terms, departures
+from airassim.analysis.bayes.window import away_from_sources, phase
+from airassim.analysis.classical import USUAL_LENGTH_KM
+from airassim.analysis.landscape import Roads
+from airassim.analysis.transform import Transform
+from airassim.core.arrays import Floats
+from airassim.core.record import Record
+from airassim.numerics import missing
+from airassim.numerics.bayes import knots
+from airassim.numerics.bayes.level import Level
+from airassim.numerics.bayes.model import Panel, Parameters
+from airassim.numerics.bayes.sampler import sample
+from airassim.numerics.outliers import REJECT_ABOVE
+
+_USUAL_DRAWS = 200, 1200
+_FEW = 5
+"""With fewer stations, the priors decide."""
+_MOST_READINGS = 50_000
+"""A large network has told all it can about four parameters in a shorter history."""
+_LEAST_RECORD = 0.25
+"""Of the median station's. With less, a station's gaps slow the chains more than it tells."""
+_FEWEST_DRAWS, _MOST_DRAWS, _WORK_OF_DRAWS = 3, 12, 120_000
+"""A map costs the draws that are kept times the square of the knots, for each cell."""
+
+
+def learn(
+    settings: Settings, history: Record, background: Background | None, roads: Roads | None
+) -> BayesFit:
+    transform, step = settings.transform_of(history.species), history.step
+    history = _worth_fitting(replace(history, values=transform.forward(history.values)))
+    if not len(history.stations):
+        return _without_readings(step.per_day)
+    guess = _first_guess(history, background, transform)
+    usual_variance = transform.usual_variance(float(np.nanmean(history.values)))
+    increments = _without_gross_errors(history.values - np.nan_to_num(guess))
+    centre = float(np.nanmean(increments))
+    history, stations = replace(history, values=increments - centre), history.stations
+
+    design = Design(history, guess, roads)
+    terms, fallbacks = choose_terms(
+        settings, history, design, background=background is not None, roads=roads
+    )
+    if len(stations) < _FEW:
+        fallbacks.insert(0, "the stations were too few for a fit, and the priors decided")
+    columns = design.at_stations(terms)
+    panel = Panel.of(stations.xyz_km, history.values, columns)
+    model = settings.model(len(stations), _knots(settings, stations.xyz_km))
+    usual = _usual(panel, model.step_intercepts, usual_variance, transform)
+    for draws in [settings.draws] if settings.draws else _USUAL_DRAWS:
+        chains = sample(
+            model, panel, usual, draws=draws, chains=settings.chains, seed=settings.seed
+        )
+        if (sampling := summarise(chains, panel, terms, model.remembers)).converged:
+            break
+
+    betas = np.concatenate(list(chains.coefficients))
+    beta = betas.mean(axis=0)
+    of_model = effect(terms, beta, columns, "background")
+    phases = np.array([phase(time, step) for time in history.times])
+    levels = missing.mean(history.values - of_model, axis=1)
+    pattern = departures(effect(terms, beta, panel.design, "covariate", "decayed"), by_step=True)
+    size = len(stations) if model.knots_km is None else len(model.knots_km)
+    kept = int(np.clip(_WORK_OF_DRAWS // size**2, _FEWEST_DRAWS, _MOST_DRAWS))
+    return BayesFit(
+        centre=centre,
+        terms=terms,
+        coefficients=beta.tolist(),
+        covariance=((betas - beta).T @ (betas - beta) / len(betas)).tolist(),
+        draws=[_no_finer_than(transform, draw) for draw in chains.thinned(kept)],
+        knots_km=None if model.knots_km is None else model.knots_km.round(4).tolist(),
+        level=Level.fitted(levels, phases, step.per_day, usual_variance),
+        pattern_variance=float(pattern.var(axis=0).mean()),
+        sampling=sampling,
+        fallbacks=fallbacks,
+    )
+
+
+def effect(terms: list[Term], coefficients: Floats, design: Floats, *kinds: str) -> Floats:
+    """Of the terms of these kinds."""
+    chosen = np.array([term.kind in kinds for term in terms], bool)
+    return np.tensordot(coefficients * chosen, design, 1)
+
+
+def _worth_fitting(history: Record) -> Record:
+    history = replace(history, values=away_from_sources(history)).reporting()
+    if not len(history.stations):
+        return history
+    steps = np.flatnonzero(np.isfinite(history.values).any(axis=1))
+    steps = steps[-max(_MOST_READINGS // len(history.stations), STEPS_AT_ONCE) :]
+    # The earlier steps stay, without readings, for the covariates' decayed sums.
+    history.values[: steps[0]] = np.nan
+    counts = np.isfinite(history.values).sum(axis=0)
+    return history.at(counts >= _LEAST_RECORD * np.median(counts[counts > 0]))
+
+
+def _first_guess(history: Record, background: Background | None, transform: Transform) -> Floats:
+    guess = np.full(history.values.shape, np.nan)
+    for row, time, values in zip(guess, history.times, history.values, strict=True):
+        if background and np.isfinite(values).any():
+            own = background.at(history.stations, time)
+            row[:] = np.where(np.isnan(own), background.mean(time), own)
+    return transform.forward(guess)
+
+
+def _without_gross_errors(values: Floats) -> Floats:
+    """Those far from their step's median count as missing (Kellerbauer 3.1, with a higher bar)."""
+    away = values - missing.median(values, axis=1)
+    spread = np.maximum(missing.robust_sd(away, axis=1), missing.robust_sd(away.ravel(), axis=0))
+    outvoted = (np.isfinite(values).sum(axis=1, keepdims=True) >= _FEW) & (spread > 0)
+    return np.where(outvoted & (np.abs(away) > REJECT_ABOVE * spread), np.nan, values)
+
+
+def _knots(settings: Settings, xyz_km: Floats) -> Floats | None:
+    if settings.variant != "gpp":
+        return None
+    count = settings.knots or int(np.clip(3 * np.sqrt(len(xyz_km)), 25, 100))
+    if settings.knot_layout == "grid":
+        return knots.on_a_grid(xyz_km, count)
+    return knots.by_density(xyz_km, count, np.random.default_rng(settings.seed))
+
+
+def _usual(panel: Panel, by_step: bool, variance: float, transform: Transform) -> Parameters:
+    """What the priors centre on. Few stations lean on the variance that is usual at this level."""
+    count, extent_km = len(panel.xyz_km), float(np.linalg.norm(np.ptp(panel.xyz_km, axis=0)))
+    lacking = max(_FEW - count, 0)
+    found = count * float(np.nanmean(departures(panel.values, by_step) ** 2))
+    variance = max((found + lacking * variance) / (count - 1 + lacking), 4 * transform.least_noise)
+    length_km = USUAL_LENGTH_KM if extent_km < 0.1 else extent_km / 4
+    return Parameters(length_km, 0.5, 0.0, variance)
+
+
+def _no_finer_than(transform: Transform, draw: Parameters) -> Parameters:
+    """Readings that all agree do so only to their resolution."""
+    return replace(draw, variance=max(draw.variance, 4 * transform.least_noise))
+
+
+def _without_readings(per_day: int) -> BayesFit:
+    """The variance is left to each step, which knows its own level."""
+    return BayesFit(
+        centre=0.0,
+        terms=[],
+        coefficients=[],
+        covariance=[],
+        draws=[],
+        knots_km=None,
+        level=Level([0.0] * per_day, 0.0, 0.0),
+        pattern_variance=0.0,
+        sampling=None,
+        fallbacks=["there were no readings to fit, and usual errors stood in"],
+    )

@@ -1,0 +1,57 @@
+"""What a user may choose."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, Field, StringConstraints
+
+from airassim.analysis.transform import Scale, Transform
+from airassim.core.arrays import Floats
+from airassim.core.errors import InputError
+from airassim.core.species import Species
+from airassim.core.steps import Step
+from airassim.numerics.bayes.model import Model
+
+MOST_KNOTS = 500
+"""GP and AR have one at every station."""
+STEPS_AT_ONCE = 6
+"""An analysis rests on its own step and at most five before it."""
+DECAY_STEPS = {Step.HOURLY: 72, Step.DAILY: 10}
+"""How far back a decayed sum reaches."""
+
+_Columns = tuple[Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)], ...]
+
+
+class Settings(BaseModel):
+    variant: Literal["gp", "ar", "gpp"] = "gpp"
+    covariate: _Columns = ()
+    decayed_covariate: _Columns = ()
+    intercept: Literal["step", "single"] = "step"
+    kernel: Literal["exponential", "soar", "matern", "gaussian", "spherical"] = "exponential"
+    transform: Scale | None = None
+    """By default the square root of a concentration."""
+    draws: Annotated[int | None, Field(ge=20, le=100_000)] = None
+    """Kept of each chain, after its warm-up. By default few, and more if those do not converge."""
+    chains: Annotated[int, Field(ge=1, le=16)] = 4
+    knots: Annotated[int | None, Field(ge=1, le=MOST_KNOTS)] = None
+    knot_layout: Literal["grid", "density"] = "density"
+    seed: Annotated[int, Field(ge=0)] = 0
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.covariate + self.decayed_covariate))
+
+    def transform_of(self, species: Species) -> Transform:
+        return Transform(species, self.transform or ("sqrt" if species.concentration else "none"))
+
+    def reach(self, step: Step) -> int:
+        """How many steps before its own an analysis remembers."""
+        usual = max(STEPS_AT_ONCE - 1, step.per_day)
+        return usual + DECAY_STEPS[step] * bool(self.decayed_covariate)
+
+    def model(self, stations: int, knots_km: Floats | None) -> Model:
+        if self.variant != "gpp" and stations > MOST_KNOTS:
+            raise InputError(
+                f"method bayes: variant {self.variant} takes up to {MOST_KNOTS} stations, since "
+                f"its time grows with their cube, and there are {stations:,}; use --variant gpp"
+            )
+        return Model(self.kernel, self.variant != "gp", self.intercept == "step", knots_km)

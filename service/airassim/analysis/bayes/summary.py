@@ -1,0 +1,83 @@
+"""What the chains found, in numbers for the record and in words for the user."""
+
+from typing import Any
+
+import numpy as np
+
+from airassim.analysis.bayes.fit import BayesFit, Marginal, Sampling, Term
+from airassim.core.arrays import Floats
+from airassim.core.steps import Step
+from airassim.numerics.bayes.diagnostics import effective_size, r_hat
+from airassim.numerics.bayes.model import Panel
+from airassim.numerics.bayes.sampler import Chains
+
+_MOST_R_HAT, _LEAST_SIZE = 1.05, 100
+NOT_CONVERGED = (
+    f"the chains have not converged (R-hat above {_MOST_R_HAT}, or fewer than {_LEAST_SIZE} "
+    "effective draws), so the map and its errors may be off; raise --draws"
+)
+
+
+def summarise(chains: Chains, panel: Panel, terms: list[Term], remembers: bool) -> Sampling:
+    def of(name: str) -> Floats:
+        return np.array([[getattr(draw, name) for draw in chain] for chain in chains.parameters])
+
+    draws = {"length_km": of("length_km"), "field_variance": of("signal")}
+    draws |= {"noise_variance": of("noise")} | ({"rho": of("rho")} if remembers else {})
+    for term, own in zip(terms, np.moveaxis(chains.coefficients, -1, 0), strict=True):
+        # The background was taken off before the fit, so its slope counts from 1.
+        draws[term.label] = own / term.scale + (term.kind == "background")
+    posterior = {name: _marginal(own) for name, own in draws.items()}
+    return Sampling(
+        converged=all(
+            each.r_hat <= _MOST_R_HAT and each.effective_size >= _LEAST_SIZE
+            for each in posterior.values()
+        ),
+        draws=len(chains.parameters[0]),
+        stations=len(panel.xyz_km),
+        steps=len(panel.steps),
+        missing=int((~panel.present).sum()),
+        posterior=posterior,
+        acceptance=chains.acceptance,
+        pmcc=chains.misfit + chains.penalty,
+        pmcc_misfit=chains.misfit,
+        pmcc_penalty=chains.penalty,
+    )
+
+
+def _marginal(draws: Floats) -> Marginal:
+    found = (draws.mean(), draws.std(), *np.quantile(draws, [0.025, 0.975]))
+    numbers = (float(f"{n:.5g}") for n in (*found, r_hat(draws), effective_size(draws)))
+    return Marginal(**dict(zip(Marginal.model_fields, numbers, strict=True)))
+
+
+def described(fit: BayesFit, step: Step) -> dict[str, Any]:
+    """The fit's part of an analysis's `parameters`."""
+    if (found := fit.sampling) is None:
+        return {"warning": None, "summary": []}
+    worst = max(each.r_hat for each in found.posterior.values())
+    least = min(each.effective_size for each in found.posterior.values())
+    knots = len(fit.knots_km) if fit.knots_km else None
+    decays = {term.label: _decay(term, step) for term in fit.terms if term.decay}
+    lines = [
+        f"fitted to {found.stations:,} stations and {found.steps:,} steps"
+        + (f" on {knots} knots" if knots else "")
+        + f"; PMCC {found.pmcc:,.1f}",
+        f"R-hat at most {worst:.3f}, at least {least:,.0f} effective draws, "
+        f"{found.acceptance:.0%} accepted",
+    ]
+    for name, each in found.posterior.items():
+        decay = "".join(f", {key} {value:.3g}" for key, value in decays.get(name, {}).items())
+        lines.append(f"{name} {each.mean:.3g} (95 %: {each.lower:.3g} to {each.upper:.3g}){decay}")
+    return found.model_dump() | {
+        "knots": knots,
+        "decays": decays,
+        "warning": None if found.converged else NOT_CONVERGED,
+        "summary": lines,
+    }
+
+
+def _decay(term: Term, step: Step) -> dict[str, float]:
+    if term.kind == "traffic":
+        return {"length_km": term.decay}
+    return {"half_life_hours": term.decay * 24 / step.per_day}

@@ -1,0 +1,85 @@
+"""Which terms a history can fit, and how fast traffic and the decayed sums decay."""
+
+import numpy as np
+
+from airassim.analysis.bayes.design import Design
+from airassim.analysis.bayes.fit import Term
+from airassim.analysis.bayes.settings import DECAY_STEPS, Settings
+from airassim.analysis.landscape import Roads
+from airassim.core.arrays import Floats
+from airassim.core.record import Record
+from airassim.numerics import missing
+
+_TRAFFIC_LENGTHS_KM = np.geomspace(0.05, 3.2, 13)
+_HALF_LIVES = np.geomspace(1 / 40, 1 / 2, 10)
+"""As shares of a sum's reach."""
+_SAMPLES_FOR_A_TERM = 3
+_FLAT = 1e-6
+
+
+def choose_terms(
+    settings: Settings, history: Record, design: Design, *, background: bool, roads: Roads | None
+) -> tuple[list[Term], list[str]]:
+    """For a history of readings less the background, with what was left out and why."""
+    stations, by_step = history.stations, settings.intercept == "step"
+    half_lives = _HALF_LIVES * DECAY_STEPS[history.step]
+    wanted = [
+        *[[Term(kind="background")]] * background,
+        *[[Term(kind="low-cost")]] * (0 < int(stations.low_cost.sum()) < len(stations)),
+        *([Term(kind="covariate", column=name)] for name in dict.fromkeys(settings.covariate)),
+        *(
+            [Term(kind="decayed", column=name, decay=half_life) for half_life in half_lives]
+            for name in dict.fromkeys(settings.decayed_covariate)
+        ),
+    ]
+    if roads:
+        # A decay shorter than the roads' pieces would turn each road into a string of beads.
+        lengths = np.unique(np.maximum(_TRAFFIC_LENGTHS_KM, 2 * roads.length_km.max()))
+        wanted.append([Term(kind="traffic", decay=length) for length in lengths])
+    present, chosen, notes = np.isfinite(history.values), list[Term](), []
+    for candidates in wanted:
+        raws = [np.where(present, design.raw(term), np.nan) for term in candidates]
+        scores = np.array([_correlation(raw, history.values, by_step) for raw in raws])
+        # Roads can only add to a concentration, while the weather works either way.
+        best = int(np.argmax(scores if candidates[0].kind == "traffic" else np.abs(scores)))
+        term, raw = candidates[best], raws[best]
+        in_time = not by_step and term.kind not in ("traffic", "low-cost")
+        samples = max(len(stations), in_time * present.any(axis=1).sum())
+        if why := _unfit(raw, by_step, samples >= _SAMPLES_FOR_A_TERM * (len(chosen) + 2)):
+            fate = "taken as it is" if term.kind == "background" else "left out"
+            notes.append(f"the term '{term.label}' was {fate}, since {why}")
+        else:
+            known = raw[np.isfinite(raw)]
+            found = {"centre": float(known.mean()), "scale": _spread(raw, by_step)}
+            limits = float(known.min()), float(known.max())
+            chosen.append(term.model_copy(update=found | {"limits": limits}))
+    return [Term(kind="intercept")] * (not by_step) + chosen, notes
+
+
+def _unfit(raw: Floats, by_step: bool, enough: bool) -> str | None:
+    if np.isnan(raw).all():
+        return "it had no value in the steps that were fitted"
+    if not enough:
+        return "the stations were too few"
+    least = _FLAT * np.nanmax(np.abs(raw))
+    if _spread(raw, by_step=False) <= least:
+        return "it never varied"
+    if _spread(raw, by_step) <= least:
+        return "it is the same at all stations; --intercept single can use it"
+    return None
+
+
+def departures(values: Floats, by_step: bool) -> Floats:
+    """From what the intercepts take up."""
+    means = missing.mean(values, axis=1)[:, None] if by_step else missing.mean(values.ravel(), 0)
+    return values - means
+
+
+def _spread(values: Floats, by_step: bool) -> float:
+    return float(np.sqrt(np.nanmean(departures(values, by_step) ** 2)))
+
+
+def _correlation(raw: Floats, values: Floats, by_step: bool) -> float:
+    both = raw, np.where(np.isnan(raw), np.nan, values)
+    a, b = (np.nan_to_num(departures(each, by_step)).ravel() for each in both)
+    return float(a @ b / max(np.linalg.norm(a) * np.linalg.norm(b), np.finfo(float).tiny))

@@ -1,0 +1,41 @@
+"""Where the knots of the predictive process lie (Kellerbauer 3.2.3), as (knots, 3) in km."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from airassim.core.arrays import Floats
+from airassim.core.sites import EARTH_RADIUS_KM, east_and_north
+
+_ROUNDS = 20
+
+
+def on_a_grid(stations_km: Floats, count: int) -> Floats:
+    """At most so many, in the middles of nearly square cells that cover the stations."""
+    middle = _on_the_ground(stations_km.mean(axis=0))
+    axes = east_and_north(middle)
+    flat = (stations_km - middle) @ axes.T
+    low, sides = flat.min(axis=0), np.ptp(flat, axis=0) + 1e-3
+    rows = int(np.clip(round(np.sqrt(count * sides[1] / sides[0])), 1, count))
+    shares = ((np.arange(cells) + 0.5) / cells for cells in (count // rows, rows))
+    lattice = low + sides * np.stack(np.meshgrid(*shares), axis=-1).reshape(-1, 2)
+    height = np.sqrt(np.maximum(1 - (lattice**2).sum(axis=1) / EARTH_RADIUS_KM**2, 0))
+    return _on_the_ground(height[:, None] * middle + lattice @ axes)
+
+
+def by_density(stations_km: Floats, count: int, random: np.random.Generator) -> Floats:
+    """Drawn from the stations' places, and then moved to the middles of those nearest to each.
+
+    That is k-means, which keeps two knots from wasting themselves on one spot.
+    """
+    places = np.unique(stations_km, axis=0)
+    knots = places[random.permutation(len(places))[:count]]
+    for _ in range(_ROUNDS):
+        sums = 1e-9 * knots
+        np.add.at(sums, KDTree(knots).query(places)[1], places)
+        knots = _on_the_ground(sums)
+    return knots
+
+
+def _on_the_ground(directions: Floats) -> Floats:
+    result: Floats = directions / np.linalg.norm(directions, axis=-1, keepdims=True)
+    return EARTH_RADIUS_KM * result

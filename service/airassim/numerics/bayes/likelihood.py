@@ -1,0 +1,149 @@
+"""The density of the readings given the length, the noise's share and ρ, and all else given those.
+
+Take out each step's intercept. In the eigenvectors of the stations' correlation, what is left is
+y_t = U w_t + white noise, where the columns of U are orthogonal, with squared norms λ in units of
+the noise. So each mode w_k is a scalar AR(1) series with the prior precision Q, and its posterior
+precision Q + λ_k I is tridiagonal. With K the covariance of y,
+
+    yᵀ K⁻¹ y = yᵀ y - Σ_k (y U_k)ᵀ (Q + λ_k I)⁻¹ (y U_k)        |K| = Π_k |Q + λ_k I| / |Q|
+
+β and the variance v have conjugate priors, and are integrated out too:
+
+    1 / v ~ Gamma(2, usual variance)        β ~ N(0, 25 v I), for covariates of unit variance
+"""
+
+from functools import lru_cache
+from math import exp, log
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from airassim.core.arrays import Floats
+from airassim.numerics.bayes.model import Model, Panel, Parameters, precision_in_time
+from airassim.numerics.bayes.modes import Modes, centred, decompose
+from airassim.numerics.cholesky import Cholesky
+
+_SHAPE = 2.0
+_COEFFICIENT_VARIANCE = 25.0
+_LENGTH_GRID = 0.02
+"""Lengths are rounded to this in their logarithm, so that their eigenvectors are met again."""
+_CACHE_BYTES = 128 * 2**20
+
+
+class Likelihood:
+    def __init__(self, model: Model, panel: Panel, usual_variance: float) -> None:
+        self.model, self.panel, self.usual_variance = model, panel, usual_variance
+        steps, stations = panel.values.shape
+        self.freedom = steps * (stations - model.step_intercepts)
+        self.shape = _SHAPE + self.freedom / 2
+        """Of the posterior Gamma distribution of 1 / v."""
+        self._design = centred(model, panel.design)
+        self.design = self._design.reshape(len(panel.design), steps * stations)
+        self.design_squares = self.design @ self.design.T
+        knots = stations if model.knots_km is None else len(model.knots_km)
+        size = 8 * (knots * stations + 2 * self.design.size)
+        self._known_modes = lru_cache(max(_CACHE_BYTES // size, 1))(self._modes)
+
+    def at(self, parameters: Parameters, *, smooth: bool = False) -> "Marginal":
+        """With `smooth` the length is not rounded."""
+        if smooth:
+            return Marginal(self, *self._modes(parameters.length_km), parameters)
+        rounded = exp(_LENGTH_GRID * round(log(parameters.length_km) / _LENGTH_GRID))
+        return Marginal(self, *self._known_modes(rounded), parameters)
+
+    def _modes(self, length_km: float) -> tuple[Modes, Floats]:
+        """With the covariates' products with them, a row for each covariate."""
+        modes = decompose(self.model, self.panel.xyz_km, length_km)
+        size = len(modes.strengths) * len(self.panel.steps)
+        return modes, modes.of(self._design).reshape(-1, size)
+
+
+class Marginal:
+    """All that follows from one length, share of noise and ρ, whatever the readings."""
+
+    def __init__(
+        self, likelihood: Likelihood, modes: Modes, design: Floats, at: Parameters
+    ) -> None:
+        self.likelihood, self.modes, self.design = likelihood, modes, design
+        self.white, self.ratio = at.noise_share, 1 / at.noise_share - 1
+        diagonal, beside, of_prior = precision_in_time(at.rho, likelihood.panel.steps)
+        # All modes in a row make one tridiagonal system, with zeros where they meet.
+        links = np.zeros((len(modes.strengths), len(diagonal)))
+        links[:, :-1] = beside
+        self._pivots, self._links, _ = lapack.dpttrf(
+            (self.ratio * modes.strengths[:, None] + diagonal).ravel(),
+            links.ravel()[: max(links.size - 1, 1)],
+        )
+        self.design_smoothed = self.smoothed(design)
+        explained = self.ratio * (design @ self.design_smoothed.T)
+        information = (likelihood.design_squares - explained) / self.white
+        information.flat[:: len(information) + 1] += 1 / _COEFFICIENT_VARIANCE
+        factor = Cholesky(information)
+        self.whitener = factor.whitener()
+        """Its square is the covariance of β, at a variance of 1."""
+        of_each = np.log(self._pivots).reshape(links.shape).sum(axis=1) - of_prior
+        of_modes = float(modes.counts @ of_each)
+        of_noise = likelihood.freedom * log(self.white)
+        of_design = factor.log_determinant() + len(design) * log(_COEFFICIENT_VARIANCE)
+        self.log_determinant = of_noise + of_modes + of_design
+
+    def smoothed(self, rows: Floats) -> Floats:
+        """(Q + λ I)⁻¹ times a row, or times each."""
+        return lapack.dpttrs(self._pivots, self._links, rows.T)[0].T if len(rows) else rows
+
+    def scatter(self, random: np.random.Generator) -> Floats:
+        """A draw from N(0, (Q + λ I)⁻¹)."""
+        noise = np.sqrt(self._pivots) * random.standard_normal(len(self._pivots))
+        noise[1:] += self._links[: len(noise) - 1] * noise[:-1]
+        return self.smoothed(noise)
+
+
+class Readings:
+    """Without gaps, as (steps, stations)."""
+
+    def __init__(self, likelihood: Likelihood, values: Floats) -> None:
+        self.values, self.centred = values, centred(likelihood.model, values)
+        flat = self.centred.ravel()
+        self.squares, self.with_design = float(flat @ flat), likelihood.design @ flat
+
+
+class Draw(NamedTuple):
+    variance: float
+    coefficients: Floats
+    fitted: Floats
+    """The readings without their noise, as (steps, stations)."""
+    noise_sd: float
+
+
+class Conditional:
+    """Given the readings too."""
+
+    def __init__(self, marginal: Marginal, readings: Readings) -> None:
+        self.marginal, self.readings = marginal, readings
+        likelihood, modes, ratio = marginal.likelihood, marginal.modes, marginal.ratio
+        on_modes = modes.of(readings.centred).ravel()
+        self._smoothed = marginal.smoothed(on_modes)
+        shared = readings.with_design - ratio * (marginal.design @ self._smoothed)
+        self._explained = marginal.whitener @ shared / marginal.white
+        misfit = (readings.squares - ratio * float(on_modes @ self._smoothed)) / marginal.white
+        misfit -= float(self._explained @ self._explained)
+        self._rate = likelihood.usual_variance + max(misfit, 0) / 2
+        self.log_density: float = -marginal.log_determinant / 2 - likelihood.shape * log(self._rate)
+        self.mean_variance = self._rate / (likelihood.shape - 1)
+
+    def draw(self, random: np.random.Generator) -> Draw:
+        """Gibbs's step for the variance, β, the field and the intercepts, each given the former."""
+        marginal, likelihood = self.marginal, self.marginal.likelihood
+        variance = self._rate / random.gamma(likelihood.shape)
+        beta = self._explained + variance**0.5 * random.standard_normal(len(self._explained))
+        beta, noise_sd = beta @ marginal.whitener, (variance * marginal.white) ** 0.5
+        w = marginal.ratio * (self._smoothed - beta @ marginal.design_smoothed)
+        w += marginal.ratio**0.5 * noise_sd * marginal.scatter(random)
+        steps, stations = self.readings.values.shape
+        fitted = centred(likelihood.model, marginal.modes.at_stations(w.reshape(-1, steps)))
+        fitted += (beta @ likelihood.design).reshape(steps, stations)
+        if likelihood.model.step_intercepts:
+            means = self.readings.values[:, :1] - self.readings.centred[:, :1]
+            fitted += means + noise_sd / stations**0.5 * random.standard_normal((steps, 1))
+        return Draw(variance, beta, fitted, noise_sd)

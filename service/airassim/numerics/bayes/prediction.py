@@ -1,0 +1,173 @@
+"""The field at the last of a few steps, at any places, for draws of the parameters.
+
+Given the parameters it is normal, so its mean and variance are worked out and not sampled, and a
+map has no Monte Carlo noise. The unknowns are each step's weights on the knots and its intercept.
+With H their effect at the stations and W the precision of each station's own error, zero for a gap:
+
+    Σ⁻¹ = Q ⊗ I + Hᵀ W H        mean = Σ Hᵀ W (z - X β)
+
+β keeps its posterior N(b, V), which adds gᵀ V g, with g what kriging the covariates misses of them.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from airassim.core.arrays import Floats
+from airassim.numerics.bayes.model import Basis, Model, Panel, Parameters, lost, precision_in_time
+from airassim.numerics.cholesky import Cholesky
+from airassim.numerics.interpolation import Normal
+from airassim.numerics.tiles import TILE_OF_SITES, on_all_cores, runs
+
+_VAGUE = 1e3
+"""An intercept's prior standard deviation, in those of a reading."""
+
+
+class _Given:
+    """One draw of the parameters. `columns` are the residuals and then the covariates."""
+
+    def __init__(self, model: Model, panel: Panel, columns: Floats, at: Parameters) -> None:
+        self._model, self._at, self._columns = model, at, columns
+        knots_km = panel.xyz_km if model.knots_km is None else model.knots_km
+        self._basis, steps = Basis(model, knots_km, at.length_km), len(panel.steps)
+        self._width = _VAGUE * at.variance**0.5 * model.step_intercepts * bool(steps)
+        basis = self._basis.at(panel.xyz_km)
+        self._effects = H = self._effect(basis)
+        self._lost = at.signal * lost(basis)
+        # A station that is new to the fit may lie far from all knots.
+        own = np.maximum(self._lost, at.signal * at.lost)
+        self._own, self._present = own + at.noise, panel.present.T
+        both = self._present[:, :, None] & self._present[:, None, :]
+        lasting = own[:, None, None] * at.rho ** np.abs(panel.steps[:, None] - panel.steps)
+        self._weights = W = both * np.linalg.inv(both * lasting + at.noise * np.eye(steps))
+        size = H.shape[1]
+        if not steps:
+            self._middle = np.zeros(size - 1)
+            self._last: Floats = np.eye(size)
+            self._means: Floats = np.zeros((len(columns), 1, size))
+            return
+        self._middle = basis[panel.present[-1]].mean(axis=0)
+        diagonal, beside, _ = precision_in_time(at.rho, panel.steps)
+        in_time = np.diag(diagonal - 1) + np.diag(beside, 1) + np.diag(beside, -1)
+        precision = np.block([[H.T * W[:, t, s] @ H for s in range(steps)] for t in range(steps)])
+        precision += np.eye(steps * size) + np.kron(in_time, np.diag(np.arange(size) < size - 1))
+        self._factor = Cholesky(precision, overwrite=True)
+        evidence = (self._weighted(columns) @ H).reshape(len(columns), -1)
+        self._means = self._factor.solve(evidence.T).T.reshape(len(columns), steps, size)
+        corner = self._factor.lower[-size:, -size:]
+        self._last = Cholesky(corner @ corner.T).whitener()
+        """Its square is the last step's part of Σ."""
+
+    def _weighted(self, columns: Floats) -> Floats:
+        result: Floats = (self._weights @ columns.T).T
+        return result
+
+    def _effect(self, basis: Floats) -> Floats:
+        return np.column_stack([self._at.signal**0.5 * basis, np.full(len(basis), self._width)])
+
+    def _parts(self, xyz_km: Floats, lead: int) -> tuple[Floats, Floats, Floats]:
+        """The basis, the effect of the last step's unknowns, and that of what is new since.
+
+        The network's mean stays as it was, and only the departures from it fade.
+        """
+        basis, kept = self._basis.at(xyz_km), self._at.rho**lead
+        departure = basis - self._middle
+        new = (self._at.signal * (1 - kept**2)) ** 0.5 * departure
+        return basis, self._effect(self._middle + kept * departure), new
+
+    def at(self, xyz_km: Floats, lead: int) -> tuple[Floats, Floats]:
+        """Each column kriged, and the variance."""
+        basis, effect, new = self._parts(xyz_km, lead)
+        variance = ((effect @ self._last.T) ** 2).sum(axis=1) + (new**2).sum(axis=1)
+        return self._means[:, -1] @ effect.T, variance + self._at.signal * lost(basis)
+
+    def covariance(self, xyz_km: Floats, lead: int) -> Floats:
+        """What the knots lose keeps its correlation here, or it would average out of any mean."""
+        basis, effect, new = self._parts(xyz_km, lead)
+        whole, root = self._model.correlation(xyz_km, xyz_km, self._at.length_km), self._last
+        rest = self._at.signal * (whole - basis @ basis.T)
+        return effect @ root.T @ (root @ effect.T) + new @ new.T + rest
+
+    def _pulls(self) -> Floats:
+        """K⁻¹ times each column, with K the readings' covariance."""
+        return self._weighted(self._columns - self._means @ self._effects.T)
+
+    def misfit(self) -> float:
+        return float((self._pulls()[0] * self._columns[0]).sum())
+
+    def without_each(self) -> tuple[Floats, Floats, Floats]:
+        """`at` each station and `misfit`, without that station's readings at any step.
+
+        With P its block of K⁻¹, they differ from their prediction by P⁻¹ (K⁻¹ z), of variance P⁻¹.
+        """
+        H, W, (steps, size) = self._effects, self._weights, self._means.shape[1:]
+        rows = self._factor.precision().reshape(steps, size, steps * size)
+        shared = [np.einsum("isk,ik->is", (H @ row).reshape(-1, steps, size), H) for row in rows]
+        blocks = W - W @ np.stack(shared, axis=1) @ W
+        blocks[:, range(steps), range(steps)] += ~self._present
+        spread, pulls = np.linalg.inv(blocks), self._pulls()
+        errors = np.einsum("its,csi->cti", spread, pulls)
+        misfit = self.misfit() - (errors[0] * pulls[0]).sum(axis=0)
+        variance = np.maximum(spread[:, -1, -1] - self._own, 0) + self._lost
+        return self._columns[:, -1] - errors[:, -1], variance, misfit
+
+
+class Prediction:
+    """The mixture over the draws, of the field without a monitor's noise."""
+
+    def __init__(
+        self,
+        model: Model,
+        panel: Panel,
+        draws: Sequence[Parameters],
+        coefficients: Floats,
+        covariance: Floats,
+    ) -> None:
+        self._panel, self._coefficients, self._covariance = panel, coefficients, covariance
+        residuals = panel.values - np.tensordot(coefficients, panel.design, 1)
+        columns = np.where(panel.present, [residuals, *panel.design], 0)
+        self._given = [_Given(model, panel, columns, draw) for draw in draws]
+        self.noise = float(np.mean([draw.noise for draw in draws]))
+
+    def at(self, xyz_km: Floats, design: Floats, lead: int = 0) -> Normal:
+        """`lead` steps after the last, for a design of (covariates, places)."""
+        tiles = runs(len(xyz_km), TILE_OF_SITES) or [slice(0)]
+        found = on_all_cores(partial(self._in_tile, xyz_km, design, lead), tiles)
+        return Normal(*np.hstack([(part.mean, part.variance) for part in found]))
+
+    def _in_tile(self, xyz_km: Floats, design: Floats, lead: int, tile: slice) -> Normal:
+        return self._mixed([each.at(xyz_km[tile], lead) for each in self._given], design[:, tile])
+
+    def _mixed(self, found: Sequence[tuple[Floats, Floats]], design: Floats) -> Normal:
+        kriged, variances = (np.array(part) for part in zip(*found, strict=True))
+        missed = design - kriged[:, 1:]
+        variances += (self._covariance @ missed * missed).sum(axis=1)
+        mean = self._coefficients @ design + kriged[:, 0].mean(axis=0)
+        return Normal(mean, variances.mean(axis=0) + kriged[:, 0].var(axis=0))
+
+    def misfit(self) -> float:
+        """χ², with a degree of freedom for each reading, less the intercepts."""
+        return float(np.mean([each.misfit() for each in self._given]))
+
+    def leave_one_out(self) -> tuple[Normal, Floats]:
+        """The field and the misfit without each station. Only those of the last step count."""
+        found = [each.without_each() for each in self._given]
+        field = self._mixed([each[:2] for each in found], self._panel.design[:, -1])
+        return field, np.mean([each[2] for each in found], axis=0)
+
+    def draws(
+        self, xyz_km: Floats, design: Floats, lead: int, count: int, random: np.random.Generator
+    ) -> Floats:
+        """Joint draws at a few places, as (about `count`, places), in mirrored pairs."""
+        fields = []
+        for each in self._given:
+            kriged = each.at(xyz_km, lead)[0]
+            mean, missed = self._coefficients @ design + kriged[0], design - kriged[1:]
+            values, vectors = np.linalg.eigh(
+                each.covariance(xyz_km, lead) + missed.T @ self._covariance @ missed
+            )
+            white = random.standard_normal((count // len(self._given) // 2, len(values)))
+            errors = white * np.sqrt(np.maximum(values, 0)) @ vectors.T
+            fields += [mean + errors, mean - errors]
+        return np.vstack(fields)

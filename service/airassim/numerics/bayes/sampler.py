@@ -1,0 +1,214 @@
+"""Markov chains for the space-time models.
+
+One draw is two Metropolis steps for the length, the noise's share and ρ together, with all else
+integrated out: a random walk, and a leap from a Student's t fitted to the posterior. Gibbs's step
+then draws the variance, β, the field, the intercepts and the missing readings.
+
+The priors: the length is log-normal about a quarter of the network's extent, the share is
+Beta(1, 2) and ρ is uniform. The chains move in the logarithm, the logit and the inverse tanh.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import exp, log, log1p, sqrt, tanh
+
+import numpy as np
+from scipy.optimize import minimize
+
+from airassim.core.arrays import Floats
+from airassim.numerics import missing
+from airassim.numerics.bayes.likelihood import Conditional, Draw, Likelihood, Readings
+from airassim.numerics.bayes.model import Model, Panel, Parameters
+
+_LENGTH_SPREAD = 1.5
+"""The prior standard deviation of its logarithm."""
+_LIMITS = np.array([7.0, 9.0, 4.0])
+"""Of a chain's position, so that no matrix turns singular."""
+_WANTED_ACCEPTANCE = 0.3
+_FREEDOM = 5
+"""Of the leaps' t distribution."""
+_LEAST_WARM_UP = 100
+
+
+@dataclass(frozen=True)
+class Chains:
+    parameters: list[list[Parameters]]
+    """For each chain and draw."""
+    mean_variances: Floats
+    """The variance's mean given the rest of each draw, as (chains, draws)."""
+    coefficients: Floats
+    """As (chains, draws, covariates)."""
+    acceptance: float
+    """Of the random walk."""
+    fitted: Floats
+    """The posterior mean of each reading, as (steps, stations)."""
+    misfit: float
+    penalty: float
+    """PMCC's two terms: Σ (z - E z_rep)² and Σ var(z_rep), over the readings that are there."""
+
+    def thinned(self, count: int) -> list[Parameters]:
+        """Draws from evenly spaced quantiles of the length, each with its mean variance."""
+        every = [draw for chain in self.parameters for draw in chain]
+        order = np.argsort([draw.length_km for draw in every], kind="stable")
+        chosen = order[((np.arange(count) + 0.5) * len(every) / count).astype(int)]
+        return [replace(every[i], variance=float(self.mean_variances.flat[i])) for i in chosen]
+
+
+@dataclass(frozen=True)
+class _Target:
+    likelihood: Likelihood
+    usual_length_km: float
+
+    def parameters(self, position: Floats) -> Parameters:
+        length, share, *rho = position.tolist()
+        return Parameters(
+            self.usual_length_km * exp(length), 1 / (1 + exp(-share)), tanh(rho[0]) if rho else 0.0
+        )
+
+    def log_prior(self, position: Floats) -> float:
+        """With the Jacobians."""
+        at = self.parameters(position)
+        of_length = -((float(position[0]) / _LENGTH_SPREAD) ** 2) / 2
+        return of_length + log(at.noise_share) + 2 * log1p(-at.noise_share) + log1p(-(at.rho**2))
+
+    def given(self, position: Floats, readings: Readings, *, smooth: bool = False) -> Conditional:
+        return Conditional(self.likelihood.at(self.parameters(position), smooth=smooth), readings)
+
+
+class _Proposal:
+    def __init__(self, centre: Floats, covariance: Floats) -> None:
+        self.centre, self.root = centre, np.linalg.cholesky(covariance)
+        self._whitener = np.linalg.inv(self.root)
+
+    def scatter(self, random: np.random.Generator) -> Floats:
+        return self.root @ random.standard_normal(len(self.centre))
+
+    def leap(self, random: np.random.Generator) -> Floats:
+        return self.centre + self.scatter(random) * sqrt(_FREEDOM / random.chisquare(_FREEDOM))
+
+    def log_density(self, position: Floats) -> float:
+        white = self._whitener @ (position - self.centre)
+        return -(_FREEDOM + len(white)) / 2 * log1p(white @ white / _FREEDOM)
+
+
+class _Chain:
+    def __init__(self, target: _Target, start: Floats, readings: Readings, seed: list[int]) -> None:
+        self._target, self._random = target, np.random.default_rng(seed)
+        self._gaps = np.nonzero(~target.likelihood.panel.present)
+        self.position, self.state = start, target.given(start, readings)
+
+    def advance(self, proposal: _Proposal, stride: float) -> tuple[float, Draw]:
+        """The chance that the walk's step had, and the draw."""
+        random = self._random
+        walked = self._try(self.position + stride * proposal.scatter(random), 0.0)
+        there = proposal.leap(random)
+        self._try(there, proposal.log_density(self.position) - proposal.log_density(there))
+        draw = self.state.draw(random)
+        if gaps := len(self._gaps[0]):
+            values = self.state.readings.values.copy()
+            values[self._gaps] = draw.fitted[self._gaps] + random.normal(0, draw.noise_sd, gaps)
+            self.state = Conditional(self.state.marginal, Readings(self._target.likelihood, values))
+        return walked, draw
+
+    def _try(self, there: Floats, log_odds: float) -> float:
+        if (np.abs(there) > _LIMITS[: len(there)]).any():
+            return 0.0
+        state, prior = self._target.given(there, self.state.readings), self._target.log_prior
+        log_odds += state.log_density + prior(there) - self.state.log_density - prior(self.position)
+        if self._random.random() < (chance := exp(min(log_odds, 0))):
+            self.position, self.state = there, state
+        return chance
+
+
+def sample(
+    model: Model,
+    panel: Panel,
+    usual: Parameters,
+    *,
+    draws: int,
+    chains: int,
+    seed: int,
+) -> Chains:
+    """`draws` are kept of each chain, after a warm-up. The priors centre on `usual`."""
+    target = _Target(Likelihood(model, panel, usual.variance), usual.length_km)
+    values, random = _roughly_filled(panel.values), np.random.default_rng(seed)
+    readings = Readings(target.likelihood, values)
+    proposal = _about_the_mode(target, readings)
+    limits = _LIMITS[: len(proposal.centre)]
+    # They start further apart than the posterior is wide, or R-hat would tell nothing.
+    starts = [proposal.centre + 2 * proposal.scatter(random) for _ in range(chains)]
+    running = [
+        _Chain(target, start.clip(-limits, limits), readings, [seed, 1 + number])
+        for number, start in enumerate(starts)
+    ]
+    proposal, stride = _warm_up(running, proposal, max(draws // 4, _LEAST_WARM_UP))
+
+    parameters: list[list[Parameters]] = [[] for _ in running]
+    variances, betas = np.empty((chains, draws)), np.empty((chains, draws, len(panel.design)))
+    accepted, total, squares = 0.0, np.zeros_like(values), np.zeros_like(values)
+    for number, chain in enumerate(running):
+        for index in range(draws):
+            walked, draw = chain.advance(proposal, stride)
+            accepted += walked
+            at, lost = target.parameters(chain.position), chain.state.marginal.modes.lost
+            parameters[number].append(replace(at, variance=draw.variance, lost=lost))
+            variances[number, index] = chain.state.mean_variance
+            betas[number, index] = draw.coefficients
+            total += draw.fitted
+            squares += draw.fitted**2 + draw.noise_sd**2
+    mean, present = total / variances.size, panel.present
+    misfit, spread = (values - mean) ** 2, squares / variances.size - mean**2
+    pmcc = float(misfit[present].sum()), float(spread[present].sum())
+    return Chains(parameters, variances, betas, accepted / variances.size, mean, *pmcc)
+
+
+def _roughly_filled(values: Floats) -> Floats:
+    """A gap gets its step's mean and its station's usual departure."""
+    of_steps = missing.mean(values, axis=1)[:, None]
+    of_stations = np.nan_to_num(missing.mean(values - of_steps, axis=0))
+    return np.where(np.isnan(values), of_steps + of_stations, values)
+
+
+def _about_the_mode(target: _Target, readings: Readings) -> _Proposal:
+    """Laplace's approximation, nowhere wider than the priors."""
+
+    def cost(position: Floats) -> float:
+        return -target.given(position, readings, smooth=True).log_density - target.log_prior(
+            position
+        )
+
+    limits = _LIMITS[: 2 + target.likelihood.model.remembers]
+    mode = minimize(
+        lambda position: cost(position) / readings.values.size,
+        np.zeros(len(limits)),
+        method="L-BFGS-B",
+        bounds=np.c_[-limits, limits],
+        options={"eps": 1e-5, "maxiter": 40},
+    ).x
+    curvatures, axes = np.linalg.eigh(_hessian(cost, mode))
+    return _Proposal(mode, axes / np.maximum(curvatures, _LENGTH_SPREAD**-2) @ axes.T)
+
+
+def _hessian(function: Callable[[Floats], float], at: Floats, step: float = 0.02) -> Floats:
+    """Its lower triangle, by central differences."""
+    shifts, result = step * np.eye(len(at)), np.zeros((len(at), len(at)))
+    for i, j in zip(*np.tril_indices(len(at)), strict=True):
+        along, across = shifts[i] + shifts[j], shifts[i] - shifts[j]
+        result[i, j] = function(at + along) + function(at - along)
+        result[i, j] -= function(at + across) + function(at - across)
+    return result / (4 * step**2)
+
+
+def _warm_up(chains: list[_Chain], proposal: _Proposal, count: int) -> tuple[_Proposal, float]:
+    """Fit the proposal to where the chains go, and the walk's stride to its acceptance."""
+    log_stride, path, strides = 0.3, [], []
+    for index in range(count):
+        walked = [chain.advance(proposal, exp(log_stride))[0] for chain in chains]
+        log_stride += (sum(walked) - _WANTED_ACCEPTANCE * len(chains)) / (len(chains) + 10)
+        path.append([chain.position for chain in chains])
+        strides.append(log_stride)
+        if index in (count // 5, count // 2):
+            recent = np.concatenate(path[index // 3 :])
+            blend = 0.8 * np.cov(recent.T) + 0.2 * proposal.root @ proposal.root.T
+            proposal = _Proposal(recent.mean(axis=0), blend)
+    return proposal, exp(np.mean(strides[count * 6 // 10 :]))
