@@ -1,6 +1,6 @@
 """Method `bayes` on real networks, and the speed of its sampler.
 
-    python -m benchmarks.bayes [published|causal|sensors|forecasts|speed ...]
+    python -m benchmarks.bayes [published|causal|sensors|fine_sensors|forecasts|speed ...]
 
 It needs AIRASSIM_TEST_DATA. `published` fits all of New York's 62 days at once and knows the
 covariates at the withheld stations, as Sahu's bmstdr does. The others go through the analyser.
@@ -20,6 +20,7 @@ from airassim.analysis.bayes import Bayes
 from airassim.analysis.kriging import Kriging
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Snapshot
+from airassim.analysis.quality import sound_part
 from airassim.assessment.validation import folds_of
 from airassim.batch.loaded import LoadedRequest
 from airassim.batch.request import Request
@@ -120,18 +121,27 @@ def causal():
         )
 
 
-def sensors():
-    for species in ("PM10", "PM2.5"):
-        record = load(data() / "munich-sensors", species, Bayes(), "1d")
-        quarters = folds_of(len(record.stations), 4)
-        for method in (Kriging(), Bayes()):
-            runs = [
-                causally(method, record, quarters == quarter) for quarter in np.unique(quarters)
-            ]
-            rmse, held = scores([pair for pairs, _ in runs for pair in pairs])
-            each = ", ".join("{:.2f} {:.1%}".format(*scores(pairs)) for pairs, _ in runs)
-            chains = method.name == "bayes" and _chains([p for _, found in runs for p in found])
-            print(f"{species} {method.name}: {rmse:.2f}, holds {held:.1%} ({each})", chains or "")
+def sensors(species="PM10"):
+    """Dead and stuck sensors are not scored, as in `validate`. The last figures score them too."""
+    record = load(data() / "munich-sensors", species, Bayes(), "1d")
+    quarters, sound = folds_of(record.stations, 4), sound_part(record, ()).values
+    for method in (Kriging(), Bayes()):
+        scored, every, found = [], [], []
+        for withheld in quarters == np.unique(quarters)[:, None]:
+            pairs, parameters = causally(method, record, withheld)
+            own = [(pair[0], read) for pair, read in zip(pairs, sound[:, withheld], strict=True)]
+            print(f"  a quarter: {_scores(own)}", flush=True)
+            scored, every, found = scored + own, every + pairs, found + parameters
+        chains = f"; {_chains(found)}" if method.name == "bayes" else ""
+        print(f"{species} {method.name}: {_scores(scored)} ({_scores(every)}){chains}")
+
+
+def fine_sensors():
+    sensors("PM2.5")
+
+
+def _scores(pairs):
+    return "{:.2f}, holds {:.1%}".format(*scores(pairs))
 
 
 def forecasts():
@@ -156,7 +166,9 @@ def speed():
 
 
 def main(*names):
-    parts = {part.__name__: part for part in (published, causal, sensors, forecasts, speed)}
+    parts = {
+        part.__name__: part for part in (published, causal, sensors, fine_sensors, forecasts, speed)
+    }
     for name in names or parts:
         print(name, flush=True)
         parts[name]()
