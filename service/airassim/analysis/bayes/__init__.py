@@ -24,7 +24,7 @@ class Bayes(Settings, Method[BayesFit]):
     name = "bayes"
     fit_type = BayesFit
     forecasts = True
-    own_files = ("roads",)
+    own_files = ("roads", "zones")
 
     @property
     def follows_terrain(self) -> bool:

@@ -29,6 +29,12 @@ def traffic(roads: Roads, sites: Sites, length_km: float) -> Floats:
     return kernel_sums(decay, roads.xyz_km, strengths, sites.xyz_km, 1e-3 * length_km)[:, 0]
 
 
+def effect(terms: list[Term], coefficients: Floats, design: Floats, *kinds: str) -> Floats:
+    """Of the terms of these kinds."""
+    chosen = np.array([term.kind in kinds for term in terms], bool)
+    return np.tensordot(coefficients * chosen, design, 1)
+
+
 class Design:
     def __init__(self, record: Record, background: Floats, roads: Roads | None) -> None:
         """`background` is shaped like the record's values, and on the transform's scale."""

@@ -5,9 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from airassim.analysis.bayes.design import Design
+from airassim.analysis.bayes.design import Design, effect
 from airassim.analysis.bayes.fit import BayesFit
-from airassim.analysis.bayes.learning import effect
 from airassim.analysis.bayes.settings import STEPS_AT_ONCE, Settings
 from airassim.analysis.bayes.window import away_from_sources, background_of, phase
 from airassim.analysis.landscape import Roads
@@ -72,14 +71,15 @@ class Field:
         return self._prediction if alone else self._predict(self._panel.last(1))
 
     def _widening(self, misfit: Floats, withheld: int) -> Floats:
-        freedom = max(self._panel.present[-1].sum() - self._model.step_intercepts - withheld, 0)
-        return np.asarray((misfit + _PRIOR_STATIONS) / (freedom + _PRIOR_STATIONS))
+        count = int(self._panel.present[-1].sum()) - withheld
+        freedom = max(count - self._model.step_intercepts, 0)
+        return self._fit.calibration * (misfit + _PRIOR_STATIONS) / (freedom + _PRIOR_STATIONS)
 
     @cached_property
     def widening(self) -> float:
         """How much larger this step's variances are than the fitted ones. It changes no mean."""
         if self.lead or not len(self.stations):
-            return 1.0
+            return self._fit.calibration
         return float(self._widening(np.array(self._of_this_step.misfit()), 0))
 
     @property

@@ -68,3 +68,5 @@ class BayesFit(Fit):
     sampling: Sampling | None
     """None if there was nothing to learn from."""
     fallbacks: list[str]
+    calibration: float = 1.0
+    """The factor of all variances that leave-one-out calls for."""

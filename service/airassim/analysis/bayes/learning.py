@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from airassim.analysis.background import Background
-from airassim.analysis.bayes.design import Design
-from airassim.analysis.bayes.fit import BayesFit, Term
+from airassim.analysis.bayes.calibration import calibration
+from airassim.analysis.bayes.design import Design, effect
+from airassim.analysis.bayes.fit import BayesFit
 from airassim.analysis.bayes.settings import STEPS_AT_ONCE, Settings
 from airassim.analysis.bayes.summary import summarise
 from airassim.analysis.bayes.terms import choose_terms, departures
-from airassim.analysis.bayes.window import away_from_sources, phase
+from airassim.analysis.bayes.window import BACKGROUND, away_from_sources, phase
 from airassim.analysis.classical import USUAL_LENGTH_KM
 from airassim.analysis.landscape import Roads
 from airassim.analysis.transform import Transform
@@ -72,7 +73,7 @@ def learn(
     pattern = departures(effect(terms, beta, panel.design, "covariate", "decayed"), by_step=True)
     size = len(stations) if model.knots_km is None else len(model.knots_km)
     kept = int(np.clip(_WORK_OF_DRAWS // size**2, _FEWEST_DRAWS, _MOST_DRAWS))
-    return BayesFit(
+    fit = BayesFit(
         centre=centre,
         terms=terms,
         coefficients=beta.tolist(),
@@ -84,12 +85,10 @@ def learn(
         sampling=sampling,
         fallbacks=fallbacks,
     )
-
-
-def effect(terms: list[Term], coefficients: Floats, design: Floats, *kinds: str) -> Floats:
-    """Of the terms of these kinds."""
-    chosen = np.array([term.kind in kinds for term in terms], bool)
-    return np.tensordot(coefficients * chosen, design, 1)
+    covariates = {BACKGROUND: replace(history, values=guess), **history.covariates}
+    window = replace(history, values=increments + np.nan_to_num(guess), covariates=covariates)
+    factor = calibration(settings, fit, window, roads, background is not None)
+    return fit.model_copy(update={"calibration": factor})
 
 
 def _worth_fitting(history: Record) -> Record:

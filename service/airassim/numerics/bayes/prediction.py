@@ -34,10 +34,7 @@ class _Given:
         self._width = _VAGUE * at.variance**0.5 * model.step_intercepts * bool(steps)
         basis = self._basis.at(panel.xyz_km)
         self._effects = H = self._effect(basis)
-        self._lost = at.signal * lost(basis)
-        # A station that is new to the fit may lie far from all knots.
-        own = np.maximum(self._lost, at.signal * at.lost)
-        self._own, self._present = own + at.noise, panel.present.T
+        own, self._present = self._lost(basis), panel.present.T
         both = self._present[:, :, None] & self._present[:, None, :]
         lasting = own[:, None, None] * at.rho ** np.abs(panel.steps[:, None] - panel.steps)
         self._weights = W = both * np.linalg.inv(both * lasting + at.noise * np.eye(steps))
@@ -58,6 +55,10 @@ class _Given:
         corner = self._factor.lower[-size:, -size:]
         self._last = Cholesky(corner @ corner.T).whitener()
         """Its square is the last step's part of Σ."""
+
+    def _lost(self, basis: Floats) -> Floats:
+        """The fit found the mean loss at every station, so it holds beside a knot as well."""
+        return self._at.signal * np.maximum(lost(basis), self._at.lost)
 
     def _weighted(self, columns: Floats) -> Floats:
         result: Floats = (self._weights @ columns.T).T
@@ -80,13 +81,14 @@ class _Given:
         """Each column kriged, and the variance."""
         basis, effect, new = self._parts(xyz_km, lead)
         variance = ((effect @ self._last.T) ** 2).sum(axis=1) + (new**2).sum(axis=1)
-        return self._means[:, -1] @ effect.T, variance + self._at.signal * lost(basis)
+        return self._means[:, -1] @ effect.T, variance + self._lost(basis)
 
     def covariance(self, xyz_km: Floats, lead: int) -> Floats:
         """What the knots lose keeps its correlation here, or it would average out of any mean."""
         basis, effect, new = self._parts(xyz_km, lead)
         whole, root = self._model.correlation(xyz_km, xyz_km, self._at.length_km), self._last
         rest = self._at.signal * (whole - basis @ basis.T)
+        np.fill_diagonal(rest, self._lost(basis))
         return effect @ root.T @ (root @ effect.T) + new @ new.T + rest
 
     def _pulls(self) -> Floats:
@@ -109,7 +111,7 @@ class _Given:
         spread, pulls = np.linalg.inv(blocks), self._pulls()
         errors = np.einsum("its,csi->cti", spread, pulls)
         misfit = self.misfit() - (errors[0] * pulls[0]).sum(axis=0)
-        variance = np.maximum(spread[:, -1, -1] - self._own, 0) + self._lost
+        variance = np.maximum(spread[:, -1, -1] - self._at.noise, 0)
         return self._columns[:, -1] - errors[:, -1], variance, misfit
 
 
