@@ -5,16 +5,18 @@ import numpy as np
 import pytest
 import shapely
 
+from airassim.analysis.analyser import Analyser
 from airassim.analysis.background import GridBackground
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import OnMesh
 from airassim.analysis.methods import make_method
+from airassim.analysis.quality import Flag
 from airassim.analysis.vera import Vera, VeraFit
 from airassim.core.errors import InputError
 from airassim.core.grid import Slice
 from airassim.core.sites import Sites
 from airassim.core.steps import Step, to_epoch
-from tests.fields import KM_PER_DEGREE, draw, sites_at, snapshot, spherical, without
+from tests.fields import KM_PER_DEGREE, daily, draw, sites_at, snapshot, spherical, without
 from tests.schneider import TERRAIN, analysed, errors, fingerprint, rms
 from tests.support import START, Network, hour
 
@@ -206,7 +208,10 @@ def test_stations_outside_the_outline_are_left_out_unless_all_are():
     west = shapely.box(-0.8, -0.8, 0, 0.8)
     far = STATIONS.lon * KM_PER_DEGREE > 12
     analysis = analysed(STATIONS, 10 + NOISE + 20 * far, outline=west, **COARSE)
-    assert analysis.left_out.tolist() == far.tolist()
+    record, landscape = daily(STATIONS, (10 + NOISE + 20 * far)[None]), Landscape(outline=west)
+    outcome = Analyser(Vera(**COARSE), Step.DAILY, record.between, None, landscape).analyse(START)
+    assert outcome.flags.tolist() == np.where(far, Flag.OUTSIDE, Flag.USED).tolist()
+    assert outcome.stations.value.notna().all()
     assert analysis.estimate(analysis.mesh.nodes).value.max() < 11
     assert analysis.parameters["warning"] == "stations outside the outline were left out"
     abroad = analysed(shifted(STATIONS, 300), 10 + NOISE, outline=west, **COARSE)

@@ -14,7 +14,7 @@ import pandas as pd
 from airassim.analysis.background import Background
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Analysis, Fit, Method, OverZones, Snapshot, State
-from airassim.analysis.quality import Flag, flag_record, lookback, without_flagged
+from airassim.analysis.quality import SET_ASIDE, Flag, flag_record, lookback, without_flagged
 from airassim.analysis.skill import against
 from airassim.analysis.winds import Winds
 from airassim.core.areas import Areas
@@ -92,9 +92,8 @@ class Outcome(Product):
         """For each station its `flag`, what it `observed`, and the layers estimated without it.
 
         The layers are NaN for a faulty or excluded reading, so scores leave it out.
-        Readings that the method itself set aside do count, or the scores would flatter it.
         """
-        offered = np.isin(self.flags, [Flag.USED, Flag.SPATIAL, Flag.LOCAL])
+        offered = np.isin(self.flags, [Flag.USED, *SET_ASIDE])
         with serial_blas():
             layers = against(self.analysis.leave_one_out(), self.readings.values[0, offered])
         table = np.full((len(layers), len(offered)), np.nan)
@@ -139,7 +138,7 @@ class Analyser:
             analysis = self.method.condition(fit, replace(now, past=self._past(fit, now)))
         self._state = analysis.state
         flags[flags == Flag.USED] = np.select(
-            [analysis.rejected, analysis.left_out], [Flag.SPATIAL, Flag.LOCAL], Flag.USED
+            [analysis.rejected, analysis.outside, analysis.left_out], SET_ASIDE, Flag.USED
         )
         basis = Basis.of(len(now.stations) > 0, now.background is not None)
         return Outcome(time, basis, analysis, self.landscape, fit, record, flags)

@@ -83,7 +83,8 @@ class ClassicalAnalysis:
         self._with_mean = self._solution.system.times(self._shares) if self._shares.any() else 0 * d
         self._factor = float(self._widening(np.array(self._solution.misfit), len(d)))
 
-        self.rejected, self.left_out = np.zeros(len(used), bool), ~used
+        self.rejected = self.outside = np.zeros(len(used), bool)
+        self.left_out = ~used
         beside = increments.now.stations[~used]
         self._at_local, self._local_noise, _ = self._field(beside, np.zeros((len(beside), 2)))
         self._excess = increments.all[~used] - self._at_local.mean

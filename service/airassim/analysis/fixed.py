@@ -67,7 +67,7 @@ class FixedAnalysis:
         self._now = now
         self._noise = max(method.observation_sd**2, _JITTER * method.background_sd**2)
         self._transform = Transform(now.species)
-        self.rejected = self.left_out = np.zeros(len(now.stations), bool)
+        self.rejected = self.left_out = self.outside = np.zeros(len(now.stations), bool)
         self._increments = Increments(now, self._transform, self.left_out)
         self._mean = 0.0 if now.background else now.readings.mean()
         self._guess = self._first_guess(now.stations)

@@ -80,7 +80,11 @@ class Analysis(Protocol):
 
     @property
     def left_out(self) -> Booleans:
-        """Those that it does not use, since they stand beside a source."""
+        """Those that it does not use, since they stand beside a source or are `outside`."""
+
+    @property
+    def outside(self) -> Booleans:
+        """Those beyond the area that it maps."""
 
     @property
     def parameters(self) -> dict[str, Any]:

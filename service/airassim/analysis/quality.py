@@ -40,10 +40,15 @@ class Flag(IntEnum):
     LOCAL = 5
     DEAD = 6
     SATURATED = 7
+    OUTSIDE = 8
 
     @property
     def label(self) -> str:
         return self.name.lower()
+
+
+SET_ASIDE = Flag.SPATIAL, Flag.OUTSIDE, Flag.LOCAL
+"""By a method itself. Such readings are still scored, or the scores would flatter it."""
 
 
 def lookback(step: Step) -> timedelta:

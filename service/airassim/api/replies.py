@@ -99,7 +99,8 @@ class StationResult(Reply):
     station_id: str
     observed: float
     status: str = Field(
-        description="used, or why not: range, stuck, dead, saturated, spatial, excluded, local."
+        description="used, or why not: range, stuck, dead, saturated, spatial, excluded, local, "
+        "outside."
     )
     leave_one_out: Layers = Field(description="The analysis at the station, made without it.")
 

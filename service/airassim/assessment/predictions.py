@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from airassim.analysis.quality import Flag
+from airassim.analysis.quality import SET_ASIDE, Flag
 from airassim.analysis.transform import exceedances
 from airassim.assessment.report import Contender, LeftOut, ReadingCounts
 from airassim.core.arrays import Booleans, Floats, Integers
@@ -135,6 +135,6 @@ class Selection:
             scored=int(scored.sum()),
             stations=int(scored.any(axis=0).sum()),
             left_out=left_out,
-            set_aside=int((scored & comparison.flagged(Flag.SPATIAL, Flag.LOCAL)).sum()),
+            set_aside=int((scored & comparison.flagged(*SET_ASIDE)).sum()),
         )
         return cls(scored, predicted, has_model, counts)

@@ -46,6 +46,7 @@ class BayesAnalysis:
         self._window = windows.up_to(now, readings, guess, settings.columns, self._reach)
         self._field = self._field_of(self._window)
         self.left_out, self.rejected = ~increments.used, self._gross_errors()
+        self.outside = np.zeros(len(readings), bool)
         if self.rejected.any():
             wrong = now.stations[self.rejected].index_in(self._window.stations.keys())
             self._window.values[-1, wrong] = np.nan

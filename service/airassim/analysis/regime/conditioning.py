@@ -67,7 +67,7 @@ class RegimeAnalysis:
         self._step = SolvedLevel(level, of_step, readings, noise, self._network.local)
 
         self.rejected = ~self._step.used[self._reporting]
-        self.left_out = np.zeros(len(now.stations), bool)
+        self.left_out = self.outside = np.zeros(len(now.stations), bool)
         self.parameters: dict[str, Any] = {
             "transform": self._scale.scale,
             "climate": asdict(fit.climate) if fit.climate else None,

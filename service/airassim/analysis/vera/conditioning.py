@@ -47,7 +47,7 @@ class VeraAnalysis:
             domain_of(method, positions, outline) if len(positions) or outline else None
         )
         reached = domain.reaches(stations) if domain and outline else np.ones(len(stations), bool)
-        outside = ~reached & reached.any()
+        self.outside = outside = ~reached & reached.any()
         self._beside = stations.local & ~outside & (~stations.local & ~outside).any()
         self.left_out = outside | self._beside
         self._increments = increments = Increments(now, self._transform, self.left_out)

@@ -69,7 +69,7 @@ export async function loadStation(track, id) {
   const rows = residuals.filter(({ time }) => time >= Date.parse(from)).map((row) => ({
     time: row.time,
     ...row.leave_one_out,
-    ...(["used", "local"].includes(row.status) ? { observed: row.observed } : { unused: row.observed }),
+    ...(["used", "local", "outside"].includes(row.status) ? { observed: row.observed } : { unused: row.observed }),
   }));
   const hasModel = rows.some((row) => row.background !== null);
   const { unit } = track;
@@ -111,7 +111,7 @@ export async function loadStation(track, id) {
 
 function errors(track, residuals, { observation_error: overall, observation_error_by_hour: own, days }) {
   const scored = residuals.filter((row) =>
-    ["used", "spatial", "local"].includes(row.status) && row.leave_one_out.value !== null);
+    ["used", "spatial", "local", "outside"].includes(row.status) && row.leave_one_out.value !== null);
   const rms = (rows) =>
     Math.sqrt(rows.reduce((sum, row) => sum + (row.observed - row.leave_one_out.value) ** 2, 0) / rows.length);
   const said = html("p", {},
