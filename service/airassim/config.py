@@ -47,7 +47,7 @@ step = "1h"                       # or "1d"
 
 # start = 2025-01-01T00:00:00Z    # earlier data serve only as history
 # timezone = "UTC+1"              # whose days the statistics go by; by default UTC
-# method = "kalman"               # or "regime", which has no memory
+# method = "kalman"               # or "regime", which has no memory, "vera" or "bayes"
 # elevation = "elevation.nc"      # CF NetCDF of the terrain, in metres
 # regimes = "regimes.nc"          # CF NetCDF of rural, suburban and urban land
 # zones = "zones.gpkg"            # GeoPackage or GeoJSON; without it the domain is one zone

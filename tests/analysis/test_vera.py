@@ -208,7 +208,8 @@ def test_stations_outside_the_outline_are_left_out_unless_all_are():
     west = shapely.box(-0.8, -0.8, 0, 0.8)
     far = STATIONS.lon * KM_PER_DEGREE > 12
     analysis = analysed(STATIONS, 10 + NOISE + 20 * far, outline=west, **COARSE)
-    record, landscape = daily(STATIONS, (10 + NOISE + 20 * far)[None]), Landscape(outline=west)
+    record = daily(STATIONS, (10 + NOISE + 20 * far)[None])
+    landscape = Landscape(outline=west.wkb)
     outcome = Analyser(Vera(**COARSE), Step.DAILY, record.between, None, landscape).analyse(START)
     assert outcome.flags.tolist() == np.where(far, Flag.OUTSIDE, Flag.USED).tolist()
     assert outcome.stations.value.notna().all()
