@@ -67,7 +67,7 @@ class Comparison:
             )
             for contender in contenders
         ]
-        return cls(record, methods, nothing(), np.zeros(shape, np.uint8), tuple(thresholds))
+        return cls(record, methods, nothing(), np.zeros(shape, np.uint16), tuple(thresholds))
 
     def enter(
         self, method: int, steps: Integers | int, stations: Integers, rows: pd.DataFrame
@@ -87,7 +87,7 @@ class Comparison:
         self.flag(where, rows["flag"].to_numpy())
 
     def flag(self, where: Any, flags: Integers) -> None:
-        self.flags[where] |= (1 << flags).astype(np.uint8)
+        self.flags[where] |= (1 << flags.astype(int)).astype(self.flags.dtype)
 
     def flagged(self, *flags: Flag) -> Booleans:
         return np.asarray(self.flags & sum(1 << flag for flag in flags) > 0)
