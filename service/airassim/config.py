@@ -25,6 +25,7 @@ from airassim.core.exclusion import Exclusion
 from airassim.core.limit_value import Limit
 from airassim.core.limits import MOST_BREAKS
 from airassim.core.secrets import conceal
+from airassim.core.several import one_or_more
 from airassim.core.species import Species, parse_species
 from airassim.core.steps import DAY, HOUR, LONGEST_LEAD, Step, parse_period, parse_time
 from airassim.core.time_zones import parse_zone
@@ -48,6 +49,7 @@ step = "1h"                       # or "1d"
 # start = 2025-01-01T00:00:00Z    # earlier data serve only as history
 # timezone = "UTC+1"              # whose days the statistics go by; by default UTC
 # method = "kalman"               # or "regime", which has no memory, "vera" or "bayes"
+# settings = { seed = 1 }         # the method's own
 # elevation = "elevation.nc"      # CF NetCDF of the terrain, in metres
 # regimes = "regimes.nc"          # CF NetCDF of rural, suburban and urban land
 # zones = "zones.gpkg"            # GeoPackage or GeoJSON; without it the domain is one zone
@@ -93,10 +95,6 @@ def _duration(given: object) -> timedelta:
     return timedelta(
         seconds=0 if re.fullmatch(r"0(d|h|min|s)?", str(given)) else parse_period(str(given))
     )
-
-
-def one_or_more(given: object) -> object:
-    return [given] if isinstance(given, str) else given
 
 
 def _known_zone(name: str) -> str:

@@ -23,6 +23,7 @@ from airassim.core.steps import DAY, Step
 class Bayes(Settings, Method[BayesFit]):
     name = "bayes"
     fit_type = BayesFit
+    knows_towns = False
     forecasts = True
     own_files = ("roads", "zones")
 

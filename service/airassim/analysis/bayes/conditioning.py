@@ -1,12 +1,14 @@
 """One step's analysis or forecast."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from airassim.analysis.bayes import window as windows
+from airassim.analysis.bayes.fences import fenced
 from airassim.analysis.bayes.field import Field
 from airassim.analysis.bayes.fit import BayesFit
 from airassim.analysis.bayes.settings import Settings
@@ -35,6 +37,8 @@ class BayesAnalysis:
     health = Health()
 
     def __init__(self, settings: Settings, fit: BayesFit, now: Snapshot) -> None:
+        covariates, self._faulty = fenced(now.covariates, fit.fences)
+        now = replace(now, covariates=covariates)
         self._settings, self._now, self._reach = settings, now, settings.reach(now.step)
         self._transform = settings.transform_of(now.species)
         self._increments = increments = Increments(now, self._transform, now.stations.local)
@@ -77,6 +81,9 @@ class BayesAnalysis:
     @cached_property
     def parameters(self) -> dict[str, Any]:
         fallbacks, now = list(self._fit.fallbacks), self._now
+        fallbacks += [
+            f"values of {n} lay far from the rest and were left out" for n in self._faulty
+        ]
         if len(now.stations):
             fallbacks += [
                 f"the covariate {name} had no value, and its last or its usual one stood in"

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from airassim.analysis.bayes.fences import Fence
 from airassim.analysis.method import Fit
 from airassim.numerics.bayes.level import Level
 from airassim.numerics.bayes.model import Parameters
@@ -68,5 +69,7 @@ class BayesFit(Fit):
     sampling: Sampling | None
     """None if there was nothing to learn from."""
     fallbacks: list[str]
+    fences: dict[str, Fence]
+    """For each covariate."""
     calibration: float = 1.0
     """The factor of all variances that leave-one-out calls for."""

@@ -7,6 +7,7 @@ import numpy as np
 from airassim.analysis.background import Background
 from airassim.analysis.bayes.calibration import calibration
 from airassim.analysis.bayes.design import Design, effect
+from airassim.analysis.bayes.fences import Fence, fenced
 from airassim.analysis.bayes.fit import BayesFit
 from airassim.analysis.bayes.settings import STEPS_AT_ONCE, Settings
 from airassim.analysis.bayes.summary import summarise
@@ -42,6 +43,9 @@ def learn(
     history = _worth_fitting(replace(history, values=transform.forward(history.values)))
     if not len(history.stations):
         return _without_readings(step.per_day)
+    fences = {name: Fence.around(own.values) for name, own in history.covariates.items()}
+    covariates, faulty = fenced(history.covariates, fences)
+    history = replace(history, covariates=covariates)
     guess = _first_guess(history, background, transform)
     usual_variance = transform.usual_variance(float(np.nanmean(history.values)))
     increments = _without_gross_errors(history.values - np.nan_to_num(guess))
@@ -52,6 +56,9 @@ def learn(
     terms, fallbacks = choose_terms(
         settings, history, design, background=background is not None, roads=roads
     )
+    fallbacks += [
+        f"the fit left out values of {name} that lay far from the rest" for name in faulty
+    ]
     if len(stations) < _FEW:
         fallbacks.insert(0, "the stations were too few for a fit, and the priors decided")
     columns = design.at_stations(terms)
@@ -84,8 +91,9 @@ def learn(
         pattern_variance=float(pattern.var(axis=0).mean()),
         sampling=sampling,
         fallbacks=fallbacks,
+        fences=fences,
     )
-    covariates = {BACKGROUND: replace(history, values=guess), **history.covariates}
+    covariates = {BACKGROUND: replace(history, values=guess), **covariates}
     window = replace(history, values=increments + np.nan_to_num(guess), covariates=covariates)
     factor = calibration(settings, fit, window, roads, background is not None)
     return fit.model_copy(update={"calibration": factor})
@@ -157,4 +165,5 @@ def _without_readings(per_day: int) -> BayesFit:
         pattern_variance=0.0,
         sampling=None,
         fallbacks=["there were no readings to fit, and usual errors stood in"],
+        fences={},
     )

@@ -2,11 +2,12 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, Field, StringConstraints
+from pydantic import BaseModel, BeforeValidator, Field, StringConstraints
 
 from airassim.analysis.transform import Scale, Transform
 from airassim.core.arrays import Floats
 from airassim.core.errors import InputError
+from airassim.core.several import one_or_more
 from airassim.core.species import Species
 from airassim.core.steps import Step
 from airassim.numerics.bayes.model import Model
@@ -18,7 +19,8 @@ STEPS_AT_ONCE = 6
 DECAY_STEPS = {Step.HOURLY: 72, Step.DAILY: 10}
 """How far back a decayed sum reaches."""
 
-_Columns = tuple[Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)], ...]
+_Column = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+_Columns = Annotated[tuple[_Column, ...], BeforeValidator(one_or_more)]
 
 
 class Settings(BaseModel):
@@ -52,6 +54,6 @@ class Settings(BaseModel):
         if self.variant != "gpp" and stations > MOST_KNOTS:
             raise InputError(
                 f"method bayes: variant {self.variant} takes up to {MOST_KNOTS} stations, since "
-                f"its time grows with their cube, and there are {stations:,}; use --variant gpp"
+                f"its time grows with their cube, and there are {stations:,}; use variant gpp"
             )
         return Model(self.kernel, self.variant != "gp", self.intercept == "step", knots_km)

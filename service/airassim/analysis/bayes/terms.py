@@ -65,7 +65,7 @@ def _unfit(raw: Floats, by_step: bool, enough: bool) -> str | None:
     if _spread(raw, by_step=False) <= least:
         return "it never varied"
     if _spread(raw, by_step) <= least:
-        return "it is the same at all stations; --intercept single can use it"
+        return "it is the same at all stations; the setting intercept = single can use it"
     return None
 
 
