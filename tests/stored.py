@@ -18,7 +18,7 @@ TRACK = Track("land", "NO2")
 FINE = Grid.covering(BOUNDS, 0.05)
 """Of two by three tiles."""
 _NO_STATIONS = pd.DataFrame(
-    columns=["station_id", "flag", "observed", "value", "background"], dtype=float
+    columns=["station_id", "low_cost", "flag", "observed", "value", "background"], dtype=float
 )
 
 

@@ -209,6 +209,7 @@ def _create_tables() -> None:
         sa.Column("chi_square", sa.Double(), nullable=True),
         sa.Column("variance_kept", sa.Double(), nullable=True),
         sa.Column("summarised", sa.Text(), nullable=True),
+        sa.Column("warning", sa.Text(), nullable=True),
         sa.Column("provenance", sa.JSON(), nullable=False),
         sa.ForeignKeyConstraint(
             ["grid"],
@@ -219,6 +220,13 @@ def _create_tables() -> None:
         sqlite_autoincrement=True,
     )
     op.create_index("analyses_summarised", "analyses", ["domain", "species", "summarised", "time"])
+    op.create_index(
+        "analyses_warned",
+        "analyses",
+        ["domain", "species", "time"],
+        sqlite_where=sa.text("warning IS NOT NULL"),
+        postgresql_where=sa.text("warning IS NOT NULL"),
+    )
     op.create_table(
         "backgrounds",
         sa.Column("domain", sa.Text(), nullable=False),
@@ -362,6 +370,7 @@ def _create_tables() -> None:
         sa.Column("grid", sa.Text(), sa.ForeignKey("grids.id"), nullable=False),
         sa.Column("created", sa.BigInteger(), nullable=False),
         sa.Column("software", sa.Text(), nullable=False),
+        sa.Column("warning", sa.Text(), nullable=True),
         sa.Column("provenance", sa.JSON(), nullable=False),
         sa.Column("issued", sa.BigInteger(), nullable=False),
         sa.Column("issued_revision", sa.Integer(), nullable=False),

@@ -214,7 +214,7 @@ def test_stations_outside_the_outline_are_left_out_unless_all_are():
     assert outcome.flags.tolist() == np.where(far, Flag.OUTSIDE, Flag.USED).tolist()
     assert outcome.stations.value.notna().all()
     assert analysis.estimate(analysis.mesh.nodes).value.max() < 11
-    assert analysis.parameters["warning"] == "stations outside the outline were left out"
+    assert outcome.warning is None
     abroad = analysed(shifted(STATIONS, 300), 10 + NOISE, outline=west, **COARSE)
     assert abroad.estimate(PLACES).value == pytest.approx(10, abs=0.5)
     assert "no station lay within" in abroad.parameters["warning"]

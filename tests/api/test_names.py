@@ -72,7 +72,8 @@ def test_addresses_lead_to_the_station(client, station):
 
 
 def test_the_report_shows_names_as_text(client):
-    report = Report(**client.get(f"{LAND}/validation").json())
+    sent = client.get(f"{LAND}/validation").json()
+    report = Report(**sent, start=sent["from"], end=sent["to"])
     told = {"domain": f"1{MARKUP}", "inputs": [f"2{MARKUP}"], "notes": [f"3{MARKUP}"]}
     page = Page(render_html(report.model_copy(update=told)))
     assert not page.tags & {"script", "em"}

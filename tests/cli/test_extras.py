@@ -10,6 +10,7 @@ import xarray as xr
 from fastapi.testclient import TestClient
 
 import airassim as library
+from airassim.analysis.analyser import SENSORS_AS_READ
 from airassim.analysis.regime.sensors import UNCALIBRATED
 from airassim.api.app import create_app
 from airassim.assessment.zones.pieces import area_km2
@@ -138,4 +139,5 @@ def test_a_doubt_reaches_the_user_and_stays_in_the_file(airassim, network, tmp_p
     assert (status, f"in 2 of 2 steps {UNCALIBRATED}" in printed) == (0, True)
     assert xr.load_dataset(out).attrs["warning"] == UNCALIBRATED
     _, printed = airassim("analyse", *files, "--species", "NO2", "--out", out, "--method", "vera")
-    assert "takes low-cost sensors as they read" in printed
+    assert SENSORS_AS_READ in printed
+    assert SENSORS_AS_READ in xr.load_dataset(out).attrs["warning"]

@@ -30,7 +30,9 @@ def test_the_worker_analyses_forecasts_and_serves_what_the_analyser_gives(projec
     with serving(project.service) as address:
         latest = f"{address}/v1/domains/land/analyses/NO2/latest"
         about, file = httpx.get(latest).json(), project.folder / "map.nc"
+        forecast = httpx.get(latest.replace("analyses", "forecasts")).json()
         file.write_bytes(httpx.get(f"{latest}.nc").content)
-    assert "not converged" in about["parameters"]["warning"]
+    assert "not converged" in about["warning"]
+    assert forecast["warning"] == about["warning"]
     served = np.sort(xr.load_dataset(file).value.values.ravel())
     assert served == pytest.approx(np.sort(outcome.estimate(cells).value), rel=1e-3)

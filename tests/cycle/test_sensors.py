@@ -7,6 +7,7 @@ import pytest
 from fastapi.testclient import TestClient
 from rasterio import MemoryFile
 
+from airassim.analysis.analyser import SENSORS_AS_READ
 from airassim.analysis.regime.sensors import UNCALIBRATED
 from airassim.api.app import create_app
 from airassim.assessment.survey.findings import NO_SENSORS
@@ -56,7 +57,7 @@ def test_raw_readings_decide_no_verdict_and_enter_no_figure(project, monitors, m
     assert ("uncalibrated sensors" in own.zones[0].reason) == (method == "kriging")
     assert [station.station_id for station in found.stations] == references
     assert found.readings == 3 * monitors
-    assert f"low-cost sensors ({16 - monitors}) are not assessed" in found.warnings[0]
+    assert f"low-cost sensors ({16 - monitors}) are not assessed" in found.warnings[-1]
 
     get = TestClient(create_app(project.service)).get
     listed = get(f"{DOMAIN}/statistics/PM10/2024/mean/stations").json()["stations"]
@@ -64,7 +65,8 @@ def test_raw_readings_decide_no_verdict_and_enter_no_figure(project, monitors, m
     analysis = get(f"{DOMAIN}/analyses/PM10/latest").json()
     assert analysis["stations"][-1]["status"] == "dead"
     with MemoryFile(get(f"{DOMAIN}/analyses/PM10/latest.tif").content) as tif, tif.open() as file:
-        assert file.tags().get("warning") == (None if monitors else UNCALIBRATED)
+        warnings = {"kalman": None, "kriging": SENSORS_AS_READ, "regime": UNCALIBRATED}
+        assert file.tags().get("warning") == warnings[method]
     kriged = get(f"{DOMAIN}/analyses/PM10/latest/probability.csv?threshold=50&by=indicator")
     assert (kriged.status_code, f"land has {monitors} of" in kriged.json()["detail"]) == (404, True)
     area = get("/v1/stations/S014/representativeness?domain=land&species=PM10").json()

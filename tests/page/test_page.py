@@ -264,6 +264,18 @@ def test_the_address_holds_the_view(visit, site):
     expect(other["#heading"]).to_have_text("PM10: error")
 
 
+def test_a_maps_warning_stands_above_it(visit, site):
+    tab = visit(site.base_url)
+
+    def warned(route):
+        reply = route.fetch()
+        route.fulfill(response=reply, body=reply.text().replace('"warning":null', '"warning":"no"'))
+
+    tab.page.route(lambda url: "/page/" in url and "NO2" in url, warned)
+    tab.page.reload()
+    expect(tab["#notice"]).to_have_text("Warning: no.")
+
+
 def test_an_address_that_names_what_is_not_there_says_so(visit, site):
     tab = visit(
         f"{site.base_url}/?domain={MARKUP}&layer=x&time=noon&point=0,0&station=Z&map=2,48,9"

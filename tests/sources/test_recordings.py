@@ -144,7 +144,8 @@ def test_sensor_community_live(replay, project, samples):
     )
     quarter = utc("2019-04-25T01:45")
     # The sensor occurs twice: with 19.13 and 18.40 for P1, and with 16.23 and 16.80 for P2.
-    assert stored == {("sc-1071", "PM10", quarter): 18.765, ("sc-1071", "PM2.5", quarter): 16.515}
+    means = {"PM10": 18.765, "PM2.5": 16.515, "+humidity": 76.8}
+    assert stored == {("sc-1071", name, quarter): mean for name, mean in means.items()}
     assert project.rows("SELECT lon, lat, type FROM stations") == [(13.374, 52.544, "low-cost")]
 
 

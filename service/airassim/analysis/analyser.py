@@ -29,6 +29,11 @@ from airassim.numerics.tiles import serial_blas
 _STEPS_FOR_A_DAILY_FIT = {Step.HOURLY: 12, Step.DAILY: 5}
 """With fewer steps before the day, each step gets a fit of its own, which includes that step."""
 
+SENSORS_AS_READ = (
+    "the method does not calibrate each low-cost sensor, so the map may have their bias; "
+    "regime and kalman do that against reference stations"
+)
+
 FitKey = tuple[datetime, bool]
 """The day, and whether the fit is for steps with a background."""
 
@@ -60,6 +65,8 @@ class Product:
     basis: Basis
     analysis: Analysis
     landscape: Landscape
+    warning: str | None
+    """A doubt that goes with the map and all that is made from it."""
 
     def estimate(self, sites: Sites) -> Estimate:
         with serial_blas():
@@ -141,7 +148,10 @@ class Analyser:
             [analysis.rejected, analysis.outside, analysis.left_out], SET_ASIDE, Flag.USED
         )
         basis = Basis.of(len(now.stations) > 0, now.background is not None)
-        return Outcome(time, basis, analysis, self.landscape, fit, record, flags)
+        as_read = now.stations.low_cost.any() and not self.method.calibrates_sensors
+        doubts = analysis.parameters.get("warning"), SENSORS_AS_READ if as_read else None
+        warning = "; ".join(filter(None, doubts)) or None
+        return Outcome(time, basis, analysis, self.landscape, warning, fit, record, flags)
 
     def forecast(self, issued: Outcome, time: datetime) -> Product | None:
         """A later step, from the state and the fit of that analysis, and from no later reading.
@@ -169,7 +179,7 @@ class Analyser:
             analysis = self.method.condition(fit, replace(now, past=issued.analysis.state))
         remembers = issued.basis is Basis.BOTH and analysis.state is not None
         basis = Basis.of(remembers, background is not None)
-        return Product(time, basis, analysis, self.landscape)
+        return Product(time, basis, analysis, self.landscape, issued.warning)
 
     def _gather(self, time: datetime) -> tuple[Record, Integers, Snapshot | None]:
         record, (flags,) = self._checked(time, time + self.step.length)

@@ -50,11 +50,14 @@ class Landscape(ComparedByContent):
         """Fill in what the sites do not declare themselves."""
         return _complete(self, sites) if self.elevation or self.urbanity else sites
 
-    def hints(self, stations: Sites, targets: Sites, follows_terrain: bool) -> list[str]:
+    def hints(
+        self, stations: Sites, targets: Sites, follows_terrain: bool, knows_towns: bool
+    ) -> list[str]:
         """Which further input, or other method, would improve the estimate at `targets`."""
         stations, targets, hints = self.complete(stations), self.complete(targets), []
         traits = [("altitude", "elevation", "altitude")] * follows_terrain
-        for trait, option, column in [*traits, ("urbanity", "regimes", "area")]:
+        traits += [("urbanity", "regimes", "area")] * knows_towns
+        for trait, option, column in traits:
             if np.isnan(getattr(targets, trait)).mean() > 0.5:
                 known = np.isfinite(getattr(stations, trait)).any()
                 effect = "is guessed from the nearest stations" if known else "is not given"

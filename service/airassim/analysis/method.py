@@ -141,6 +141,7 @@ class Method(BaseModel, ABC, Generic[F]):
     checks_quality: ClassVar[bool] = True
     fits_parameters: ClassVar[bool] = True
     uses_landscape: ClassVar[bool] = True
+    knows_towns: ClassVar[bool] = True
     forecasts: ClassVar[bool] = False
     calibrates_sensors: ClassVar[bool] = False
     own_files: ClassVar[tuple[str, ...]] = ()

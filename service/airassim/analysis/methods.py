@@ -28,7 +28,7 @@ def make_method(name: str, settings: Mapping[str, object]) -> Method[Any]:
         return METHODS[name].model_validate(settings)
     except ValidationError as error:
         problems = "; ".join(
-            _problem(str(detail["loc"][0]), detail["type"], detail["msg"])
+            _problem(METHODS[name], str(detail["loc"][0]), detail["type"], detail["msg"])
             for detail in error.errors()
         )
         raise InputError(f"method {name}: {problems}") from None
@@ -43,7 +43,11 @@ def check_files(methods: Sequence[Method[Any]], **files: object) -> None:
             raise InputError(f"{kind} (--{kind}) is for method {takers}, not for {chosen}")
 
 
-def _problem(setting: str, kind: str, message: str) -> str:
+def _problem(method: type[Method[Any]], setting: str, kind: str, message: str) -> str:
+    if setting in method.own_files:
+        return f"{setting} is no setting; it is a key of the domain"
+    if not any(setting in other.model_fields for other in METHODS.values()):
+        return f"has no setting {setting}; it has {', '.join(method.model_fields) or 'none'}"
     setting = f"{setting} (--{setting.replace('_', '-')})"
     if kind == "missing":
         return f"needs {setting}"

@@ -68,6 +68,7 @@ class ChosenMap:
             title=f"{entry.domain} {entry.species}",
             layers=layers,
             read=read,
+            warning=entry.warning,
             pinned=pinned
             if isinstance(entry, Forecast)
             else pinned | {"revision": str(entry.revision)},

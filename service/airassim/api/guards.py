@@ -12,9 +12,10 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from airassim.core.errors import InputError, NotFoundError
 
-_FILTERS = frozenset(
-    ("time", "datetime", "from", "to", "start", "end", "bbox", "layer", "revision", "threshold")
-)
+_FILTERS = {
+    *("time", "datetime", "from", "to", "start", "end"),
+    *("bbox", "layer", "revision", "threshold", "by"),
+}
 
 
 def _refuse_repeats(request: Request) -> None:

@@ -48,6 +48,7 @@ class IndexPart(replies.Reply):
     species: str
     product: Literal["analysis", "forecast"]
     basis: str
+    warning: replies.Caution
     revision: int | None = Field(default=None, description="Of an analysis.")
     issued: replies.Start | None = None
     lead_hours: int | None = Field(default=None, description="Of a forecast.")
@@ -125,6 +126,7 @@ class _Hour:
             "lacking": " ".join(self.lacking),
             "complete": index.is_complete(self.parts),
         }
+        warned = ((name, part.entry.warning) for name, part in self.parts.items())
         made_of = {"bands": index.SOURCE, "made_of": " ".join(p.name for p in self.parts.values())}
         return replace(
             base,
@@ -132,6 +134,7 @@ class _Hour:
             identity=[identity(part.entry) for part in self.parts.values()],
             title=f"{base.domain} {self.description}",
             attributes={name: as_text(value) for name, value in about.items()} | made_of,
+            warning="; ".join(f"for {name}, {text}" for name, text in warned if text) or None,
             columns=about,
             pinned={"time": format_time(time)},
         )

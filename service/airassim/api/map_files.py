@@ -20,7 +20,7 @@ from airassim.formats.csv_output import cell_table
 from airassim.formats.geotiff import render_geotiff
 from airassim.formats.maps import Description, Frame, credits_attribute, settings_attribute
 from airassim.formats.netcdf import write_netcdf
-from airassim.store import analyses, forecasts
+from airassim.store import analyses
 from airassim.store.forecasts import Forecast
 from airassim.store.products import Product, identity
 
@@ -37,16 +37,14 @@ def _read(service: TheService, chosen: ChosenMap) -> tuple[Description, Grid, Fr
     extra |= credits_attribute(service.credits(entry.domain))
     with service.database.reading() as connection:
         grid, estimate = chosen.product.maps.read(connection, entry)
-        if isinstance(entry, Forecast):
-            used = forecasts.provenance(connection, entry)["parameters"]
-        else:
+        if not isinstance(entry, Forecast):
             used = analyses.provenance(connection, entry)["parameters"]
             extra |= {"revision": str(entry.revision)} | settings_attribute(used.get("settings"))
     lead = entry.lead_hours if isinstance(entry, Forecast) else 0
     description = Description(
         SPECIES[entry.species], Step(entry.step), entry.method, extra, entry.software, lead
     )
-    return description, grid, Frame(entry.time, entry.basis, estimate, used.get("warning"))
+    return description, grid, Frame(entry.time, entry.basis, estimate, entry.warning)
 
 
 def add_downloads(

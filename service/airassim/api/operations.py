@@ -94,6 +94,11 @@ def _describe(status: Status, registry: CollectorRegistry) -> None:
         lambda t: t.latest is not None and t.latest.basis != Basis.STATIONS,
     )
     by_track(
+        "analysis_has_warning",
+        "Whether the method has a doubt about the latest analysis.",
+        lambda t: t.latest is not None and t.latest.warning is not None,
+    )
+    by_track(
         "filter_chi_square",
         "Of the latest analysis's innovations, per observation.",
         lambda t: t.latest.chi_square if t.latest else None,

@@ -46,6 +46,7 @@ class Probability(replies.Reply):
     lat: float
     threshold: float
     by: By
+    warning: replies.Caution
     probability: replies.Number = Field(description="That a monitor in the cell would read more.")
 
 
@@ -117,6 +118,7 @@ class _Question:
             base,
             identity=(base.identity, blobs.digest(readings)),
             lasting=False,
+            warning=None,
             attributes={**base.attributes, "stations": str(count)},
             read=read,
         )
@@ -161,7 +163,8 @@ def _add(path: str, ask: Callable[..., _Question], verb: str) -> None:
         asked: Annotated[_Question, Depends(ask)], lon: Longitude, lat: Latitude
     ) -> Probability:
         """In the cell that holds a point."""
-        place = {"lon": lon, "lat": lat, **asked.map().at(lon, lat)}
+        derived = asked.map()
+        place = {"lon": lon, "lat": lat, "warning": derived.warning, **derived.at(lon, lat)}
         return Probability.model_validate(vars(asked.chosen.entry) | asked.about | place)
 
 

@@ -31,6 +31,9 @@ Number = Annotated[float | None, BeforeValidator(_as_stored)]
 Start = Annotated[datetime, Field(description="The start of the averaging period, in UTC.")]
 
 
+Caution = Annotated[str | None, Field(description="A doubt about the maps behind this, if any.")]
+
+
 class Reply(BaseModel):
     model_config = ConfigDict(from_attributes=True)
 
@@ -68,6 +71,7 @@ class Map(Reply):
     step: str
     method: str
     basis: str = Field(description="stations and background, stations only, or background only.")
+    warning: Caution
     created: datetime
 
 

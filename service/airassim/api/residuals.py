@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query, Response
 
 from airassim.api import replies
 from airassim.api.downloads import csv_reply
-from airassim.api.parameters import NamedTrack, Paging, Period, TheService
+from airassim.api.parameters import OneTrack, Paging, Period, TheService
 from airassim.core.errors import InputError
 from airassim.core.estimate import USUAL_LAYERS
 from airassim.core.limits import MOST_STEPS
@@ -36,7 +36,7 @@ class Residuals(replies.Page):
 @router.get("/residuals", response_model=Residuals, responses={200: {"content": {"text/csv": {}}}})
 def get_residuals(
     service: TheService,
-    track: NamedTrack,
+    track: OneTrack,
     station: Annotated[str, Query(description="Its id.")],
     period: Period,
     paging: Paging,

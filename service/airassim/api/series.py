@@ -14,7 +14,7 @@ from airassim.api.downloads import csv_reply
 from airassim.api.parameters import (
     Latitude,
     Longitude,
-    NamedTrack,
+    OneTrack,
     Paging,
     Period,
     TheService,
@@ -44,7 +44,7 @@ _Row = tuple[Any, ...]
 @dataclass
 class _Question:
     service: TheService
-    track: NamedTrack
+    track: OneTrack
     lon: Longitude
     lat: Latitude
     period: Period

@@ -63,6 +63,7 @@ class Standing(Subject):
     complete: bool
     incomplete_because: str | None
     with_stations: float = Field(description="The share of those maps that rest on any reading.")
+    warning: replies.Caution
     threshold: float | None
 
 
@@ -149,7 +150,7 @@ class _Question:
         return self.track._asdict() | {
             "statistic": self.asked.name,
             "meaning": self.asked.words(one_day=len(span) == 1),
-            "unit": self.asked.units[1],
+            "unit": self.asked.unit,
             "period": str(span),
             "timezone": str(span.zone),
             "start": span.start,

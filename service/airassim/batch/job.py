@@ -81,14 +81,10 @@ class Job:
         ):
             self.notes.append(f"no station lies within the map's bounds {self.where.bounds}")
         landscape = read_land(request, self.sites, self.notes)
-        hints = landscape.hints(record.stations, self.sites, method.follows_terrain)
+        traits = method.follows_terrain, method.knows_towns
+        hints = landscape.hints(record.stations, self.sites, *traits)
         self.hints = hints if method.uses_landscape else []
         """Which further input would improve the result."""
-        if record.stations.low_cost.any() and not method.calibrates_sensors:
-            self.notes.append(
-                f"method {method.name} takes low-cost sensors as they read, so the map has their "
-                "bias; regime and kalman calibrate them against reference stations"
-            )
         winds = load_winds(request, [method], record.step, self.times, self.sites, self.notes)
         self._analyser = loaded.analyser(method, landscape, winds)
         self.skill = Skill()
@@ -118,12 +114,12 @@ class Job:
 
     def frame(self, product: Product, where: Grid | Sites | Areas) -> Frame:
         if isinstance(where, Areas):
-            return Frame(product.time, product.basis, product.means(where))
+            return Frame(product.time, product.basis, product.means(where), product.warning)
         estimate = product.estimate(_sites_of(where))
         if self._threshold is not None:
             assert estimate.reading, "every method gives a distribution"
             estimate = replace(estimate, probability=estimate.reading.exceedance(self._threshold))
-        return Frame(product.time, product.basis, estimate, self.parameters.get("warning"))
+        return Frame(product.time, product.basis, estimate, product.warning)
 
     def run(self) -> Iterator[Frame]:
         steps, remarks = 0, Counter[str | None]()
@@ -132,7 +128,7 @@ class Job:
                 continue
             self.skill.add(outcome.stations)
             parameters, steps = outcome.analysis.parameters, steps + 1
-            remarks.update([fallback := parameters.get("fallback"), parameters.get("warning")])
+            remarks.update([fallback := parameters.get("fallback"), outcome.warning])
             if curves := list(outcome.analysis.curves):
                 about = self.description
                 self.curves = Curves(
@@ -161,7 +157,7 @@ class Job:
 def _lead(hours: object, method: Method[Any], step: Step) -> timedelta:
     possible = range(0, LONGEST_LEAD // HOUR + 1, step.length // HOUR)
     if hours not in possible:
-        wanted = "a whole number of hours" if step is Step.HOURLY else "whole days, in hours,"
+        wanted = "a whole number of hours" if step is Step.HOURLY else "a multiple of 24 hours"
         raise InputError(f"{hours!r} is not {wanted} from 0 to {possible[-1]}")
     if hours and not method.forecasts:
         raise InputError(f"method {method.name} cannot forecast; kalman and bayes can")

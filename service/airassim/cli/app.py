@@ -23,7 +23,10 @@ from airassim.cli.console import say
 from airassim.cli.startup import before_imports
 from airassim.core.errors import InputError, UnavailableError
 
-_SEVERAL_FILES = ("--observations", "--background", "--winds", "--fingerprint")
+_SEVERAL = (
+    *("--observations", "--background", "--winds", "--fingerprint"),
+    *("--covariate", "--decayed-covariate"),
+)
 
 app = typer.Typer(
     help="Air-quality maps, with their errors, from station measurements and a model's fields.",
@@ -62,9 +65,7 @@ def _options(
 
 def _one_value_per_option(arguments: list[str]) -> list[str]:
     """Turn `--observations a b`, as a shell's wildcard gives it, into the option repeated."""
-    several = _SEVERAL_FILES + (
-        ("--method", "--threshold") if arguments[:1] == ["validate"] else ()
-    )
+    several = _SEVERAL + (("--method", "--threshold") if arguments[:1] == ["validate"] else ())
     result: list[str] = []
     option = ""
     for argument in arguments:

@@ -60,6 +60,7 @@ def export(
         if not forecast and part_old(service, connection, track, *span):
             warn([f"{PART_OLD}; see `airassim status`"])
     write_pieces(out, stream.pieces(with_progress(extract.frames(), len(entries), "Exporting")))
+    warn(list(extract.warning.values()))
     if gaps := extract.gaps((first, last)):
         shown = [f"{count:,} from {format_time(time)}" for time, count in gaps[:_GAPS_SHOWN]]
         where = ", ".join(shown + ["and more"] * (len(gaps) > _GAPS_SHOWN))

@@ -114,7 +114,8 @@ def _settings(
         str | None,
         Option(
             metavar="V",
-            help="For kriging: simple, ordinary or universal (default). For bayes: gp, ar or gpp.",
+            help="For kriging: simple, ordinary or universal (default). "
+            "For bayes: gp, ar or gpp (default).",
         ),
     ] = None,
     transform: Annotated[
@@ -151,7 +152,7 @@ def _settings(
     ] = None,
     covariate: Annotated[
         list[str] | None,
-        Option(metavar="COLUMN", help="For bayes: of the observations. Can be repeated."),
+        Option(metavar="COLUMN", help="For bayes: one or more of the observations'."),
     ] = None,
     decayed_covariate: Annotated[
         list[str] | None,

@@ -27,6 +27,8 @@ def describe(database: str, status: Status) -> str:
     parts.append(_tracks(status) if status.tracks else "The configuration has no domain.")
     parts += [f"Source {s.name} fails: {s.error}" for s in status.sources if s.error]
     parts += [f"{t.track} fails with {t.error}" for t in status.tracks if t.error]
+    latest = ((t.track, t.latest.warning) for t in status.tracks if t.latest)
+    parts += [f"The latest map of {track} has a warning: {text}." for track, text in latest if text]
     parts += [f"The excluded station {name!r} is not known." for name in status.unknown_exclusions]
     parts += [_reanalysis(*each) for each in status.reanalyses]
     parts += [_owed(track, spans) for track, spans in status.owed.items() if spans]

@@ -10,6 +10,11 @@ MOLAR_VOLUME_L = 24.049
 """At 293 K and 101.3 kPa, the reference conditions of the EU air quality directives."""
 
 
+def displayed(unit: str) -> str:
+    """As people write it."""
+    return unit.replace("ug/m3", "µg/m³").replace("degC", "°C").replace(" ", "·")
+
+
 @dataclass(frozen=True)
 class Species:
     name: str
@@ -35,7 +40,7 @@ class Species:
 
     @property
     def display_unit(self) -> str:
-        return "µg/m³" if self.concentration else "°C"
+        return displayed(self.unit)
 
     def conversion(self, unit: str) -> tuple[float, float]:
         """The factor and the offset that take a value in `unit` to this species' own unit."""

@@ -15,7 +15,7 @@ from airassim.core.limits import MOST_STEPS
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step, format_time, to_epoch
 from airassim.cycle.service import Service
-from airassim.formats.maps import Description, Frame, credits_attribute
+from airassim.formats.maps import Description, Frame, credits_attribute, warning_attribute
 from airassim.formats.netcdf_stream import NetcdfStream, Steps
 from airassim.store import blobs, grids
 from airassim.store.analyses import Period
@@ -66,6 +66,11 @@ class Extract:
         """Changes when a step is added, revised or removed."""
         return blobs.digest(*map(str.encode, (*map(identity, self.entries), *self.credits)))
 
+    @property
+    def warning(self) -> dict[str, str]:
+        """As an attribute of the file."""
+        return warning_attribute([entry.warning for entry in self.entries])
+
     def gaps(self, period: Period) -> list[tuple[datetime, int]]:
         """The first step and the length of each run of steps in the period that have no map."""
         length, times = Step(self.entries[0].step).length, [entry.time for entry in self.entries]
@@ -87,7 +92,7 @@ class Extract:
             SPECIES[first.species],
             Step(first.step),
             ", ".join(kinds["method"]),
-            {"domain": first.domain} | credits_attribute(self.credits),
+            {"domain": first.domain} | credits_attribute(self.credits) | self.warning,
             ", ".join(kinds["software"]),
             many_leads=self.product is FORECASTS,
         )

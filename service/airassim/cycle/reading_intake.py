@@ -27,9 +27,12 @@ def store_readings(service: Service, connection: Connection, given: Readings) ->
     """With their covariates."""
     tally, notes = _store(service, connection, given, needed=True)
     receipt = Receipt(observations=tally, notes=notes)
-    for key, (name, optional) in wanted_in(service.config.domains.values()).items():
+    domains, species = service.config.domains.values(), set(given.series["species"])
+    serving = wanted_in(d for d in domains if not species or species.intersection(d.species))
+    for key, (name, optional) in wanted_in(domains).items():
         if (own := given.covariates.get(key)) is None:
-            if not optional and given.offered and not observations.first_time(connection, key):
+            missed = not optional and given.offered and key in serving
+            if missed and not observations.first_time(connection, key):
                 never = unknown("covariate", name, given.offered)
                 receipt.notes.append(f"{given.name}: {never}; no earlier load had it either")
             continue

@@ -83,6 +83,8 @@ class Reviser:
             pending.clear(connection, mark)
         if analysed and revision:
             log.info("analysed", **about, revision=revision, basis=analysed.result.basis)
+            if doubt := analysed.result.warning:
+                log.warning(doubt, **about)
         if withdrawn:
             log.warning("withdrawn, since no usable input is left", **about)
         return revision

@@ -66,6 +66,8 @@ class SpeciesYear:
         period, means = (self.year.start, self.year.end), {}
         if days and (cause := days.not_current(self.now - 2 * DAY)):
             self._warnings.append(f"the maps are not current; {cause}.")
+        if days and days.warning:
+            self._warnings.append(f"{days.warning}.")
         if days:
             self._map(days, self._mean)
             found = zone_figures(self.zones, days.estimate(self._mean), self._fields)
@@ -270,7 +272,7 @@ class SpeciesYear:
         return LimitResult(
             limit=limit,
             words=in_words(limit),
-            unit=statistic.units[1],
+            unit=statistic.unit,
             rule=verdicts.is_enough(limit, readings.of(self.year).capture(statistic))[1],
             map=about,
             check=_check(days, statistic) if days else None,
@@ -313,7 +315,7 @@ def _described(
         statistic=statistic.name,
         deciding=mapped.statistic.name,
         deciding_words=mapped.words,
-        deciding_unit=mapped.statistic.units[1],
+        deciding_unit=mapped.statistic.unit,
         years=years,
         capture=mapped.capture.share[0],
         complete=not mapped.lacking(limit.capture) and years >= limit.least_years,

@@ -89,12 +89,13 @@ class StatisticMap:
             "complete": not lacking,
             "incomplete_because": lacking,
             "with_stations": round(self.days.with_stations, 4),
+            "warning": self.days.warning,
             "threshold": self.threshold,
         }
 
     def derived(self) -> DerivedMap:
         domain = self.days.service.config.domain(self.days.track.domain)
-        days, species, unit = self.days, self.statistic.species, self.statistic.units[1]
+        days, species, unit = self.days, self.statistic.species, self.statistic.display_unit
         about = {name: value for name, value in self.about.items() if value is not None}
         meanings = {
             "value": "estimate",
@@ -123,7 +124,7 @@ class StatisticMap:
             layers=layers,
             read=self._read,
             attributes={name: as_text(value) for name, value in about.items()},
-            columns={"unit": unit}
+            columns={"unit": self.statistic.unit}
             | {
                 n: about[n]
                 for n in ("species", "statistic", "capture", "complete", "threshold")

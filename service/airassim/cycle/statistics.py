@@ -28,6 +28,7 @@ from airassim.core.recent import Recent
 from airassim.core.species import SPECIES
 from airassim.cycle.reanalysis import debt
 from airassim.cycle.service import Service
+from airassim.formats.maps import joint_warning
 from airassim.numerics import missing
 from airassim.store import analyses, blobs, days, grids, pending, tile_blobs
 from airassim.store.track import Track
@@ -104,6 +105,12 @@ class StoredDays:
             f"steps on another grid than the period's last count as missing ({left_out.steps:,}); "
             f"reanalyse those on an earlier grid of the domain, {earlier.span}"
         )
+
+    @cached_property
+    def warning(self) -> str | None:
+        with self.service.database.reading() as connection:
+            counts = analyses.warnings(connection, self.track, (self.period.start, self.period.end))
+        return joint_warning(counts, sum(day.steps for day in self.entries))
 
     @property
     def identity(self) -> str:

@@ -87,7 +87,8 @@ class Turn:
         if areas := self._landscape.areas:
             provenance["zones"] = _zone_means(areas, product.means(areas))
         step, method, basis = self._domain.step.value, self._method.name, product.basis.value
-        return Result(time, step, method, basis, provenance, grid, product.estimate(grid.cells))
+        estimate = product.estimate(grid.cells)
+        return Result(time, step, method, basis, provenance, grid, estimate, product.warning)
 
     @cached_property
     def _analyser(self) -> Analyser:

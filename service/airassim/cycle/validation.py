@@ -18,8 +18,9 @@ from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step, format_time, from_epoch
+from airassim.formats.maps import joint_warning
 from airassim.numerics.density import is_dense
-from airassim.store import residuals
+from airassim.store import analyses, residuals
 from airassim.store.database import Connection, Database
 from airassim.store.track import Track
 
@@ -58,6 +59,8 @@ def _chosen(
     if others := int((steps["step"] != step).sum()):
         notes.append(f"analyses left out, since their step is not {step}: {others:,}")
     steps = steps[steps["step"] == step]
+    if warning := joint_warning(analyses.warnings(connection, track, period), len(steps)):
+        notes.append(warning)
     _check_size(_length(steps, step), int(steps["readings"].max()))
     return steps, step, notes
 

@@ -15,7 +15,7 @@ from airassim.core.grid import WHOLE, Grid, Window
 from airassim.core.steps import format_time, to_epoch
 from airassim.formats.csv_output import cell_rows
 from airassim.formats.geotiff import render_bands
-from airassim.formats.maps import credits_attribute
+from airassim.formats.maps import credits_attribute, warning_attribute
 from airassim.formats.netcdf import add_along_time, add_coordinates, add_layer, flag_attributes
 from airassim.formats.netcdf_lock import NETCDF
 from airassim.formats.scales import Scale
@@ -53,6 +53,8 @@ class DerivedMap:
     read: Callable[[Window], Mapping[str, Floats]]
     """Each layer's cells in the window, row by row, with NaN for none."""
     attributes: Mapping[str, str] = field(default_factory=dict)
+    warning: str | None = None
+    """From the maps that it is made of."""
     columns: Mapping[str, object] = field(default_factory=dict)
     """What a table, which has no attributes, repeats in every row."""
     pinned: Mapping[str, str] = field(default_factory=dict)
@@ -101,7 +103,8 @@ class DerivedMap:
 
     def _attributes(self, credits: Sequence[str]) -> dict[str, str]:
         own = {"title": self.title, "source": f"airassim {__version__}", "domain": self.domain}
-        return own | dict(self.attributes) | credits_attribute(credits)
+        own |= dict(self.attributes) | warning_attribute([self.warning])
+        return own | credits_attribute(credits)
 
 
 def _cf_unit(unit: str) -> str:

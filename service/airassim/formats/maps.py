@@ -35,14 +35,19 @@ def settings_attribute(settings: Mapping[str, object] | None) -> dict[str, str]:
     return {"settings": json.dumps(settings)} if settings else {}
 
 
+def joint_warning(counts: Mapping[str, int], steps: int) -> str | None:
+    """For so many steps, from how many of them have each warning."""
+    texts = (
+        text if count >= steps else f"in {count:,} of {steps:,} steps {text}"
+        for text, count in counts.items()
+    )
+    return "; ".join(texts) or None
+
+
 def warning_attribute(warnings: Sequence[str | None]) -> dict[str, str]:
     """From that of each step."""
-    steps = len(warnings)
-    texts = [
-        text if count == steps else f"in {count:,} of {steps:,} steps {text}"
-        for text, count in Counter(filter(None, warnings)).items()
-    ]
-    return {"warning": "; ".join(texts)} if texts else {}
+    text = joint_warning(Counter(filter(None, warnings)), len(warnings))
+    return {"warning": text} if text else {}
 
 
 def credits_attribute(credits: Sequence[str]) -> dict[str, str]:

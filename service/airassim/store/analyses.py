@@ -42,6 +42,7 @@ class Result:
     provenance: dict[str, Any]
     grid: Grid
     estimate: Estimate
+    warning: str | None = None
 
     @cached_property
     def packed(self) -> maps.Packed:
@@ -49,7 +50,8 @@ class Result:
         return maps.pack(self.grid, self.estimate)
 
     def row(self, track: Track, grid: str, now: datetime) -> dict[str, Any]:
-        own = {n: getattr(self, n) for n in ("time", "step", "method", "basis", "provenance")}
+        names = "time", "step", "method", "basis", "warning", "provenance"
+        own = {name: getattr(self, name) for name in names}
         assert self.estimate.reading, "every method gives a distribution"
         own["scale"] = self.estimate.reading.scale
         return track._asdict() | own | {"grid": grid, "created": now, "software": __version__}
@@ -78,6 +80,7 @@ class Published:
     created: datetime
     superseded: datetime | None
     software: str
+    warning: str | None
     digest: str
     stations_used: int
     stations_rejected: int
@@ -128,7 +131,7 @@ def publish(connection: Connection, track: Track, analysed: Analysed, now: datet
     result, packed = analysed.result, analysed.result.packed
     grid, rows = grids.save(connection, result.grid), records(analysed.stations)
     readings = [(row["station_id"], row["flag"], row["observed"]) for row in rows]
-    made_of = [grid, result.method, result.basis, readings]
+    made_of = [grid, result.method, result.basis, result.warning, readings]
     digest = blobs.digest(json.dumps(made_of).encode(), *packed.values())
     found = connection.execute(_current(track).where(analyses.c.time == result.time)).first()
     if found and found.digest == digest:
@@ -245,6 +248,14 @@ def off_grid(
         return None
     counts, firsts, lasts = zip(*others, strict=True)
     return OffGrid(sum(counts), min(firsts), max(lasts))
+
+
+def warnings(connection: Connection, track: Track, period: Period) -> dict[str, int]:
+    """Of those that stand, each with the number of steps that have it."""
+    a = analyses.c
+    warned = standing(track), a.warning.is_not(None), *in_period(a.time, *period)
+    query = select(a.warning, func.count()).where(*warned).group_by(a.warning).order_by(a.warning)
+    return dict(connection.execute(query).all())
 
 
 @cache

@@ -34,6 +34,7 @@ class Forecast:
     grid: str
     created: datetime
     software: str
+    warning: str | None
     inputs: str
     """A digest of all that it was made from."""
 

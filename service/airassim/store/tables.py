@@ -25,6 +25,7 @@ from sqlalchemy import (
     Text,
     TypeDecorator,
     UniqueConstraint,
+    text,
     type_coerce,
 )
 
@@ -258,6 +259,7 @@ def _map() -> list[Column[Any]]:
         _required("grid", Text, ForeignKey("grids.id")),
         _required("created", Instant),
         _required("software", Text),
+        Column("warning", Text),
         _required("provenance", JSON),
     ]
 
@@ -290,6 +292,12 @@ analyses = Table(
     # The time zone of the `days` that have taken in this row as it now is, if any have.
     Column("summarised", Text),
     Index("analyses_summarised", "domain", "species", "summarised", "time"),
+    Index(
+        "analyses_warned",
+        *("domain", "species", "time"),
+        sqlite_where=text("warning IS NOT NULL"),
+        postgresql_where=text("warning IS NOT NULL"),
+    ),
     UniqueConstraint("domain", "species", "time", "revision", name="analyses_revision"),
     sqlite_autoincrement=True,
 )

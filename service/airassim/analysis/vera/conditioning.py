@@ -28,7 +28,6 @@ NO_TERRAIN = (
     "the stations' altitudes differ widely and no elevation was given, so in mountains the map is "
     "wrong by more than its sd; give the terrain as a fingerprint"
 )
-OUTSIDE = "stations outside the outline were left out"
 ALL_OUTSIDE = "no station lay within the outline, and each counted at the nearest point on it"
 
 
@@ -68,7 +67,6 @@ class VeraAnalysis:
         warnings = {
             NO_TERRAIN: _lacks_terrain(stations[used], patterns),
             ALL_OUTSIDE: len(stations) and not reached.any(),
-            OUTSIDE: outside.any(),
         }
         self.parameters: dict[str, Any] = described(
             method, self._transform, domain, self._surface, int(used.sum())

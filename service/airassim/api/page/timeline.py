@@ -112,7 +112,7 @@ def _steps(connection: Connection, track: Track, domain: Domain, middle: datetim
     up_to_date = bool(analysed) and analysed[-1].time == latest
     ahead = forecasts.listing(connection, track.domain, [track.species]) if up_to_date else []
     entries: list[Entry] = [*analysed, *ahead]
-    names = "time", "basis", "created", "revision", "issued", "lead_hours"
+    names = "time", "basis", "warning", "created", "revision", "issued", "lead_hours"
     scales = {name: usual_scale(domain, track.species, name) for name in get_args(Layer)}
     return {
         "steps": [
@@ -139,7 +139,7 @@ def _of_statistic(statistic: Statistic, level: float | None, per: str, domain: D
         "per": per,
         "words": _words(statistic, per),
         "timezone": str(domain.day_zone),
-        "unit": statistic.units[1],
+        "unit": statistic.display_unit,
         "scales": scales | ({} if statistic.reduction == "above" else {"probability": PROBABILITY}),
         "threshold": _middle_break(scales["value"].breaks) if level is None else level,
     }

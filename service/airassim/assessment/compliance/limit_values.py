@@ -95,4 +95,4 @@ def in_words(limit: Limit) -> str:
         words = statistic.words()
         return f"{most} {words.replace('s ', ' ', 1) if limit.allowed == 1 else words}{over}"
     name = "annual mean" if limit.of == "mean" else statistic.words()
-    return f"{name} of at most {limit.level:,.12g} {statistic.units[1]}{over}"
+    return f"{name} of at most {limit.level:,.12g} {statistic.display_unit}{over}"

@@ -9,7 +9,7 @@ import numpy as np
 
 from airassim.core.arrays import Floats
 from airassim.core.errors import InputError
-from airassim.core.species import Species
+from airassim.core.species import Species, displayed
 from airassim.core.steps import Step
 
 
@@ -89,15 +89,14 @@ class Statistic:
         return np.full(np.shape(count), self.number if self.reduction == "rank" else 1.0)
 
     @property
-    def units(self) -> tuple[str, str]:
-        """For CF, and for people."""
-        species = self.species
+    def unit(self) -> str:
         if self.reduction == "above":
-            return "1", "hours" if self.series is Series.HOURLY else "days"
-        times = {Series.AOT40: "h", Series.SOMO35: "d"}.get(self.series)
-        if times:
-            return f"{species.cf_unit} {times}", f"{species.display_unit}·{times}"
-        return species.cf_unit, species.display_unit
+            return "hours" if self.series is Series.HOURLY else "days"
+        return self.species.unit + {Series.AOT40: " h", Series.SOMO35: " d"}.get(self.series, "")
+
+    @property
+    def display_unit(self) -> str:
+        return displayed(self.unit)
 
     def words(self, one_day: bool = False) -> str:
         if self.reduction == "sum":

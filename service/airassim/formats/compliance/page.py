@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from airassim.assessment.compliance.findings import Assessment, Interval
-from airassim.core.species import SPECIES
+from airassim.core.species import SPECIES, displayed
 from airassim.formats.validation import cells
 
 _SET_NAMES = {"2008": "In force until 2029", "2030": "From 2030"}
@@ -54,6 +54,7 @@ _TEMPLATES.filters |= {
     "rough": rough,
     "bounds": _bounds,
     "chance": _chance,
+    "displayed": displayed,
     "thousands": "{:,}".format,
     "percent": lambda share: cells.number(share, ".1%" if share and 0.8 < share < 1 else ".0%"),
     "mqi90": cells.indicator_cell,

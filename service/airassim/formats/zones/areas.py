@@ -12,9 +12,14 @@ from airassim.formats.zones.outlines import read_outlines
 
 
 def read_areas(file: File, choice: ZonesFrom, bounds: Bounds, notes: list[str]) -> Areas:
-    """Whole zones, of which some must reach into `bounds`."""
+    """Whole zones, of which some must reach into `bounds`, the stations' surroundings."""
     outlines = read_outlines(file, choice, bounds)
     notes += [f"zone {outline.id}: {note}" for outline in outlines for note in outline.notes]
+    notes += [
+        f"zone {outline.id}: lies far from all stations, so its mean is little more than theirs"
+        for outline in outlines
+        if not outline.geometry.intersects(shapely.box(*bounds))
+    ]
     return sampled({outline.id: outline.geometry for outline in outlines})
 
 

@@ -11,7 +11,7 @@ import { DAY, amount, capital, date, number, percent, position, round, stationNa
 
 const LAYERS = {
   value: {
-    meaning: "What a monitor away from traffic would find, from the distribution of each hour.",
+    meaning: "What a monitor away from traffic would find, from the distribution at each step.",
     stations: "their own figure",
     ofStation: ({ observed }) => observed,
   },
@@ -46,7 +46,8 @@ export class Statistics extends Track {
       heading: `${this.title}: ${this.words}${about.label ? `, ${about.label}` : ""}`,
       badge: `${found.complete ? "Complete" : "Incomplete"}, ${percent(found.capture)}`,
       tentative: !found.complete,
-      remark: !found.complete && `Incomplete: ${found.incomplete_because}.`,
+      remark: [!found.complete && `Incomplete: ${found.incomplete_because}.`, found.warning && `Warning: ${found.warning}.`]
+        .filter(Boolean).join(" "),
       results: new Map(stations.map(result)),
       tiles: this.tiles(stem, layer, this.scales[layer], query, made),
       downloads: [

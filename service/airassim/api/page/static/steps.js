@@ -40,8 +40,8 @@ export class Steps extends Track {
 
   async frame(step, layer, threshold) {
     const map = `${this.root}/${step.forecast ? "forecasts" : "analyses"}/${this.species}/${iso(step.time)}`;
-    const { revision } = step;
-    const { stations, parameters: { warning } } = step.forecast ? { stations: [], parameters: {} } : await get(map, { revision });
+    const { revision, warning } = step;
+    const { stations } = step.forecast ? { stations: [] } : await get(map, { revision });
     const about = {
       unit: this.unit,
       label: layer !== "value" && LAYERS[layer].name.toLowerCase(),

@@ -11,7 +11,7 @@ export const REASONS = {
   spatial: "far from what its neighbours read",
   excluded: "excluded by the operator",
   local: "a traffic or industrial site, which this method leaves out",
-  outside: "outside the outline that is mapped",
+  outside: "outside the area whose stations are used",
 };
 
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);
