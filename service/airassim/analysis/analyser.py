@@ -29,10 +29,7 @@ from airassim.numerics.tiles import serial_blas
 _STEPS_FOR_A_DAILY_FIT = {Step.HOURLY: 12, Step.DAILY: 5}
 """With fewer steps before the day, each step gets a fit of its own, which includes that step."""
 
-SENSORS_AS_READ = (
-    "the method does not calibrate each low-cost sensor, so the map may have their bias; "
-    "regime and kalman do that against reference stations"
-)
+SENSORS_AS_READ = "this method does not calibrate each sensor, so the map may have their bias"
 
 FitKey = tuple[datetime, bool]
 """The day, and whether the fit is for steps with a background."""

@@ -12,10 +12,7 @@ from airassim.numerics.bayes.model import Panel
 from airassim.numerics.bayes.sampler import Chains
 
 _MOST_R_HAT, _LEAST_SIZE = 1.05, 100
-NOT_CONVERGED = (
-    f"the chains have not converged (R-hat above {_MOST_R_HAT}, or fewer than {_LEAST_SIZE} "
-    "effective draws), so the map and its errors may be off; more draws would help"
-)
+NOT_CONVERGED = "the chains have not converged and need more draws, so the map may be off"
 
 
 def summarise(chains: Chains, panel: Panel, terms: list[Term], remembers: bool) -> Sampling:
