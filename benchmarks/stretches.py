@@ -57,7 +57,7 @@ def compare(folder, species, background, start, end, outages=""):
         background=[folder / background] if background else [],
         species=species,
     )
-    loaded = LoadedRequest.of(request, [])
+    loaded = LoadedRequest.of(request, [Kalman()])
     step, cells = loaded.record.step, cells_over(loaded.record.stations)
     cold = replace(loaded.analyser(Kalman(), Landscape(), None), fits={})
     stretches = cut(Track(folder.name, species), step, parse_time(start), parse_time(end))
