@@ -22,14 +22,15 @@ def pytest_collection_modifyitems(config, items):
     """Unless `THOROUGH`, a slow test that can run on either database takes PostgreSQL alone."""
     names = {item.nodeid for item in items}
 
-    def is_repeat(item):
+    def is_spared(item):
         slow = item.path.parent.name in _SLOW_FOLDERS and not item.get_closest_marker("on_each")
         twin = item.nodeid.replace("sqlite", "postgresql")
-        return slow and twin != item.nodeid and twin in names
+        repeats = slow and twin != item.nodeid and twin in names
+        return repeats or item.get_closest_marker("thorough")
 
-    repeats = set() if THOROUGH else set(filter(is_repeat, items))
-    config.hook.pytest_deselected(items=list(repeats))
-    items[:] = [item for item in items if item not in repeats]
+    spared = set() if THOROUGH else set(filter(is_spared, items))
+    config.hook.pytest_deselected(items=list(spared))
+    items[:] = [item for item in items if item not in spared]
 
 
 def pytest_collection_finish():

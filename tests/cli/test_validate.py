@@ -135,6 +135,7 @@ def test_bad_input_gets_one_message_and_leaves_the_earlier_report(
     assert (earlier.read_text(), set(tmp_path.iterdir())) == ("earlier", before)
 
 
+@pytest.mark.thorough
 def test_a_year_of_german_pm10_beats_gstats_best(validate, test_data):
     folder = test_data / "data" / "germany-pm10"
     files = {"stations": folder / "stations.csv", "observations": folder / "observations.csv.gz"}

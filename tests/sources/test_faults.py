@@ -55,8 +55,15 @@ def carries_data(request):
     return any(part in request.path for part in parts)
 
 
-@pytest.mark.parametrize("fault", FAULTS)
-@pytest.mark.parametrize("kind", KINDS)
+# Every third pair still has each source with several faults, and each fault at several sources.
+PAIRS = [
+    pytest.param(kind, fault, marks=[pytest.mark.thorough] if (row + column) % 3 else [])
+    for row, kind in enumerate(KINDS)
+    for column, fault in enumerate(FAULTS)
+]
+
+
+@pytest.mark.parametrize(("kind", "fault"), PAIRS)
 def test_a_failed_pull_is_reported_and_made_up_days_later(project, upstream, kind, fault):
     world = set_up(project, upstream, kind)
     sources, sound = project.service.sources, project.service.sources["feed"]
