@@ -138,6 +138,8 @@ def test_a_doubt_reaches_the_user_and_stays_in_the_file(airassim, network, tmp_p
     status, printed = airassim("analyse", *files, "--species", "NO2", "--out", out)
     assert (status, f"in 2 of 2 steps {UNCALIBRATED}" in printed) == (0, True)
     assert xr.load_dataset(out).attrs["warning"] == UNCALIBRATED
-    _, printed = airassim("analyse", *files, "--species", "NO2", "--out", out, "--method", "vera")
+    vera = "--method", "vera", "--ugrid", (mesh := tmp_path / "mesh.nc")
+    _, printed = airassim("analyse", *files, "--species", "NO2", "--out", out, *vera)
+    assert SENSORS_AS_READ in xr.load_dataset(mesh).attrs["warning"]
     assert SENSORS_AS_READ in printed
     assert SENSORS_AS_READ in xr.load_dataset(out).attrs["warning"]

@@ -6,7 +6,7 @@ import netCDF4
 import numpy as np
 
 from airassim.core.mesh import Mesh
-from airassim.formats.maps import Description, Frame
+from airassim.formats.maps import Description, Frame, warning_attribute
 from airassim.formats.netcdf import Variables, add_along_time, add_layer, frame_values
 from airassim.formats.netcdf_lock import NETCDF
 
@@ -45,6 +45,7 @@ def write_ugrid(path: Path, description: Description, mesh: Mesh, frame: Frame) 
     sizes = {"time": None, "bounds": 2, "node": len(nodes), "face": len(mesh.faces), "corner": 3}
     with NETCDF, netCDF4.Dataset(path, "w") as file:
         file.setncatts(description.attributes() | {"Conventions": "CF-1.8 UGRID-1.0"})
+        file.setncatts(warning_attribute([frame.warning]))
         for name, size in sizes.items():
             file.createDimension(name, size)
         for name, (dims, values, attributes) in variables.items():
