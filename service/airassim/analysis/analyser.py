@@ -142,7 +142,9 @@ class Analyser:
             analysis = self.method.condition(fit, replace(now, past=self._past(fit, now)))
         self._state = analysis.state
         flags[flags == Flag.USED] = np.select(
-            [analysis.rejected, analysis.outside, analysis.left_out], SET_ASIDE, Flag.USED
+            [analysis.rejected, analysis.outside, analysis.left_out],
+            [Flag.SPATIAL, Flag.OUTSIDE, Flag.LOCAL],
+            Flag.USED,
         )
         basis = Basis.of(len(now.stations) > 0, now.background is not None)
         as_read = now.stations.low_cost.any() and not self.method.calibrates_sensors

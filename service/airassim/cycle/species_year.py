@@ -56,7 +56,6 @@ class SpeciesYear:
     maps: dict[MapKey, StatisticMap]
     _notes: list[str] = field(default_factory=list)
     _warnings: list[str] = field(default_factory=list)
-    _uncalibrated: bool = False
     _days: dict[Period, StoredDays | None] = field(default_factory=dict)
 
     def result(self) -> findings.SpeciesResult | None:
@@ -66,24 +65,20 @@ class SpeciesYear:
         period, means = (self.year.start, self.year.end), {}
         if days and (cause := days.not_current(self.now - 2 * DAY)):
             self._warnings.append(f"the maps are not current; {cause}.")
-        if days and days.warning:
-            self._warnings.append(f"{days.warning}.")
         if days:
+            self._warnings += [f"{days.warning}."] if days.warning else []
             self._map(days, self._mean)
             found = zone_figures(self.zones, days.estimate(self._mean), self._fields)
             means = {each.zone.id: findings.plain(each) for each in found}
         reach = self.service.config.domain(self.track.domain).reach
         with self.service.database.reading() as connection:
-            entries = analyses.listing(
-                connection, self.track.domain, [self.track.species], period, slice(None)
-            )
             count, verified = observations.counts(connection, self.track.species, reach, *period)
-        methods = list(dict.fromkeys(entry.method for entry in entries))
+        methods = self._methods
         self._notes += [
             f"With {name}, the intervals are too narrow." for name in methods if name in _TOO_SURE
         ]
         if readings.sensors:
-            self._tell_of_sensors(methods)
+            self._warnings.append(self._about_sensors())
         return findings.SpeciesResult(
             species=self.track.species,
             unit=SPECIES[self.track.species].unit,
@@ -101,19 +96,30 @@ class SpeciesYear:
             warnings=[*self._warnings, *self._exclusions()],
         )
 
-    def _tell_of_sensors(self, methods: list[str]) -> None:
-        readings = self._readings
+    @cached_property
+    def _methods(self) -> list[str]:
+        (domain, species), period = self.track, (self.year.start, self.year.end)
+        with self.service.database.reading() as connection:
+            entries = analyses.listing(connection, domain, [species], period, slice(None))
+        return list(dict.fromkeys(entry.method for entry in entries))
+
+    @cached_property
+    def _uncalibrated(self) -> bool:
+        """Whether low-cost sensors shape the maps as they read."""
+        if not (readings := self._readings).sensors:
+            return False
         # A sampler's readings span many steps, and so reach no analysis.
         usable = np.isfinite(readings.usable_means(self.year)) & readings.record.stations.anchors
-        self._uncalibrated = not (usable.any() and _CALIBRATING.issuperset(methods))
+        return not (usable.any() and _CALIBRATING.issuperset(self._methods))
+
+    def _about_sensors(self) -> str:
         role = (
             "They shape the maps without calibration, so those decide no verdict"
             if self._uncalibrated
             else "They shape the maps, calibrated against the reference stations"
         )
-        self._warnings.append(
-            f"low-cost sensors ({readings.sensors:,}) are not assessed as stations. {role}."
-        )
+        count = self._readings.sensors
+        return f"low-cost sensors ({count:,}) are not assessed as stations. {role}."
 
     def _exclusions(self) -> Iterator[str]:
         """They take readings out of the assessment, so its reader must know each."""

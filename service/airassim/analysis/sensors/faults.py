@@ -8,7 +8,7 @@ from airassim.core.record import Record
 from airassim.core.steps import Step
 from airassim.numerics.nearby import nearby_median
 
-_CEILINGS = {"PM10": 1999.9, "PM2.5": 999.9}
+CEILINGS = {"PM10": 1999.9, "PM2.5": 999.9}
 """Of the SDS011."""
 _NEAR_THE_CEILING = 0.95
 """A step's mean falls short of it if a few of its readings do."""
@@ -21,7 +21,7 @@ _SHARE = 0.2
 
 
 def saturated(record: Record) -> Booleans:
-    ceiling = _CEILINGS.get(record.species.name, np.inf)
+    ceiling = CEILINGS.get(record.species.name, np.inf)
     return (record.values >= _NEAR_THE_CEILING * ceiling) & record.stations.low_cost
 
 

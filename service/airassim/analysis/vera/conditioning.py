@@ -91,15 +91,12 @@ class VeraAnalysis:
         mean[used], variance[used] = found.mean, found.variance
         mean[~used], variance[~used] = self._of_others.mean, self._of_others.variance
         noise[~used] = self._noise_of_others
-        for chosen, without_each in ((self._beside, True), (self._far_sources, False)):
+        far_sources = self._now.stations.local & self.outside
+        for chosen, without_each in ((self._beside, True), (far_sources, False)):
             excess, doubt = mean_and_variance(self._excess, without_each=without_each)
             mean[chosen] += excess
             noise[chosen] += doubt
         return self._back(Normal(mean, variance), noise, self._now.stations)
-
-    @property
-    def _far_sources(self) -> Booleans:
-        return self._now.stations.local & self.left_out & ~self._beside
 
     def _back(self, found: Normal, noise: Floats, sites: Sites) -> Estimate:
         guess = self._increments.first_guess(sites)

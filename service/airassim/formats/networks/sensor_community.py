@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from airassim.analysis.sensors.faults import CEILINGS
 from airassim.core.covariates import HUMIDITY, HUMIDITY_KEY
 from airassim.core.rank import Rank
 from airassim.core.species import SPECIES
@@ -33,8 +34,7 @@ RAW = ["station_id", "sensor", "species", "time", "value"]
 _IN_THE_FEED = PARTICLES | {"humidity": HUMIDITY_KEY}
 _COLUMNS = _IN_THE_FEED | {"temperature": "T2M"}
 _SOUND = {
-    "PM10": (0, 1999.9),
-    "PM2.5": (0, 999.9),
+    **{species: (0, ceiling) for species, ceiling in CEILINGS.items()},
     "T2M": SPECIES["T2M"].plausible,
     HUMIDITY_KEY: (0, np.inf),
 }
