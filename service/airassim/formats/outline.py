@@ -11,6 +11,7 @@ from airassim.core.errors import InputError, located
 from airassim.core.sites import Sites
 from airassim.formats.zones.geopackage import is_geopackage, polygon_layers
 from airassim.formats.zones.outlines import open_layer, outlines_in
+from airassim.formats.zones.placing import SWAPPED
 
 _CRACK_DEGREES = 1e-4
 """Neighbouring districts seldom meet exactly, and a mesh would go around each crack."""
@@ -35,7 +36,7 @@ def read_outline(file: Path, sites: Sites, notes: list[str]) -> bytes:
             swapped = shapely.intersects_xy(area, sites.lat, sites.lon).any()
             raise InputError(
                 f"holds none of the places to analyse (it covers {Bounds(*area.bounds)})"
-                + "; latitude seems to come first, but longitude must" * bool(swapped)
+                + SWAPPED * bool(swapped)
             )
     if outside.any():
         notes.append(

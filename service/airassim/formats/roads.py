@@ -14,10 +14,11 @@ from airassim.core.errors import InputError, located
 from airassim.core.sites import Sites, to_xyz_km
 from airassim.formats.files import File
 from airassim.formats.tables.account import listed
+from airassim.formats.tables.headings import plain
 from airassim.formats.zones.geopackage import line_layers, read_layer
 from airassim.formats.zones.layer import Layer
 from airassim.formats.zones.outlines import open_features
-from airassim.formats.zones.placing import Placing
+from airassim.formats.zones.placing import SWAPPED, Placing
 
 _FIELDS = ("vehicles", "aadt", "dtv", "trafficvolume", "trafficvol", "traffic")
 _PIECE_KM, _MOST_PIECES = 0.025, 400_000
@@ -39,7 +40,7 @@ def read_roads(file: Path, sites: Sites, notes: list[str]) -> Roads:
             swapped = tree.query(to_xyz_km(sites.lat, sites.lon))[0].min() < _NEAR_KM
             raise InputError(
                 f"has no road within {_NEAR_KM:g} km of any place to analyse"
-                + "; latitude seems to come first, but longitude must" * bool(swapped)
+                + SWAPPED * bool(swapped)
             )
     if far.any():
         notes.append(
@@ -87,8 +88,8 @@ def _lines(layer: Layer, notes: list[str]) -> tuple[shapely.MultiLineString, Flo
 
 def _field(layer: Layer) -> str:
     names = list({name: None for feature in layer.features for name in feature.fields})
-    plain = {re.sub(r"[\W_]", "", name.lower()): name for name in reversed(names)}
-    if found := next((plain[name] for name in _FIELDS if name in plain), None):
+    by_plain = {plain(name): name for name in reversed(names)}
+    if found := next((by_plain[name] for name in _FIELDS if name in by_plain), None):
         return found
     raise InputError(
         f"needs the vehicles in a day in a field named {', '.join(_FIELDS[:-1])} or {_FIELDS[-1]}; "

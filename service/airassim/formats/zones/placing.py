@@ -11,6 +11,7 @@ from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError
 from airassim.core.grid import from_projection
 
+SWAPPED = "; latitude seems to come first, but longitude must"
 _STRAIGHT_M = 2000
 _BEYOND_ITS_USE_DEGREES = 10
 _ROUNDING_DEGREES = 1e-6
@@ -82,6 +83,6 @@ def check_overlap(shapes: Sequence[shapely.Geometry], bounds: Bounds) -> None:
     whole = shapely.area(shapes).sum()
     where = f"the zones lie in {Bounds(*shapely.total_bounds(shapes))}, and the domain in {bounds}"
     if swapped > 2 * given and (not given or swapped > 0.9 * whole):
-        raise InputError(f"{where}; latitude seems to come first, but longitude must")
+        raise InputError(where + SWAPPED)
     if not given:
         raise InputError(f"{where}; none reaches into it")
