@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from airassim.core.steps import format_time
-from airassim.cycle.ingestion import ingest_files
+from airassim.ingest.deliveries import ingest_files
 from tests.postgres import Cluster
 from tests.stand_in import StandIn
 from tests.support import Project, eventually, served_address, station_table

@@ -20,8 +20,8 @@ from airassim.core.bounds import Bounds
 from airassim.core.grid import Grid
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step
-from airassim.formats.grids.model_output import read_fields
-from airassim.formats.grids.rasters import read_landscape
+from airassim.readers.grids.model_output import read_fields
+from airassim.readers.grids.rasters import read_landscape
 from benchmarks.processes import peak_mb
 
 MODEL = Grid.covering(Bounds(0, 42, 25, 62), 0.1)

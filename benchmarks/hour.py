@@ -11,11 +11,11 @@ import structlog
 
 from airassim.cli import startup
 from airassim.core.steps import format_time
-from airassim.cycle.ingestion import ingest_files
-from airassim.cycle.service import Service
-from airassim.cycle.worker import Worker
+from airassim.ingest.deliveries import ingest_files
+from airassim.runtime.service import Service
 from airassim.store import pending, tables
 from airassim.store.track import Track
+from airassim.worker.loop import Worker
 from benchmarks.problems import Air
 from tests.support import Project, hour
 

@@ -19,8 +19,8 @@ from airassim.assessment.statistics.measured import Measured
 from airassim.assessment.statistics.period import Period
 from airassim.assessment.statistics.summary import Steps, draws, summarise
 from airassim.core.species import SPECIES
-from airassim.cycle.service import Service
-from airassim.cycle.statistics import StoredDays
+from airassim.products.statistics import StoredDays
+from airassim.runtime.service import Service
 from airassim.store import analyses, residuals
 from airassim.store.track import Track
 

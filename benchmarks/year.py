@@ -16,8 +16,8 @@ import httpx
 from sqlalchemy import insert, literal, select
 
 from airassim.core.bounds import Bounds
-from airassim.cycle.worker import Worker
 from airassim.store import days, tables
+from airassim.worker.loop import Worker
 from tests.support import START, Network, Project, served_address
 
 DAYS = 10

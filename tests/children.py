@@ -7,9 +7,6 @@ import netCDF4  # noqa: F401
 import psycopg  # noqa: F401
 import pyarrow.csv  # noqa: F401
 
-import airassim.cycle.ingestion
-import airassim.cycle.worker
-import airassim.formats.grids.model_output  # noqa: F401
 from airassim.cli.app import run
 
 

@@ -15,16 +15,16 @@ from tests.stand_in import KEY, StandIn
 from tests.support import Project
 
 THOROUGH = bool(os.environ.get("AIRASSIM_TEST_THOROUGH"))
-_SLOW_FOLDERS = "cli", "cycle", "sources"
+_SLOW_FOLDERS = "cli", "ingest", "products", "sources", "worker"
 
 
 def pytest_collection_modifyitems(config, items):
-    """Unless `THOROUGH`, a slow test that can run on either database takes PostgreSQL alone."""
+    """Unless `THOROUGH`, a slow test that can run on either database takes SQLite alone."""
     names = {item.nodeid for item in items}
 
     def is_spared(item):
         slow = item.path.parent.name in _SLOW_FOLDERS and not item.get_closest_marker("on_each")
-        twin = item.nodeid.replace("sqlite", "postgresql")
+        twin = item.nodeid.replace("postgresql", "sqlite")
         repeats = slow and twin != item.nodeid and twin in names
         return repeats or item.get_closest_marker("thorough")
 

@@ -8,8 +8,8 @@ import xarray as xr
 
 from airassim.core.species import SPECIES
 from airassim.core.steps import to_epoch
-from airassim.formats.conventions import Conventions
-from airassim.formats.grids.model_output import read_fields
+from airassim.readers.conventions import Conventions
+from airassim.readers.grids.model_output import read_fields
 from tests.support import START
 
 EPOCH = to_epoch(START)

@@ -3,10 +3,10 @@
 from contextlib import contextmanager
 
 from airassim.core.steps import format_time, to_epoch
-from airassim.cycle.claims import Claims
-from airassim.cycle.reanalysis import task
-from airassim.cycle.reanalysis.run import Reanalysis
+from airassim.runtime.claims import Claims
 from airassim.store.track import Track
+from airassim.worker.reanalysis import task
+from airassim.worker.reanalysis.run import Reanalysis
 from tests.support import Network, eventually, hour
 from tests.weather import lasting
 

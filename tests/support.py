@@ -24,12 +24,12 @@ from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step, format_time, from_epoch, to_epoch
-from airassim.cycle import ingestion
-from airassim.cycle.pulling import Puller
-from airassim.cycle.service import Service
-from airassim.cycle.worker import Worker
+from airassim.ingest import deliveries
+from airassim.ingest.pulling import Puller
+from airassim.runtime.service import Service
 from airassim.store import analyses, backgrounds
 from airassim.store.track import Track
+from airassim.worker.loop import Worker
 
 START = datetime(2024, 3, 1, tzinfo=UTC)
 BOUNDS = Bounds(9.0, 49.0, 13.0, 52.0)
@@ -183,7 +183,7 @@ class Project:
         several = (
             [files[name]] if name in files else [] for name in ("observations", "background")
         )
-        return ingestion.ingest_files(
+        return deliveries.ingest_files(
             self.service, files.get("stations"), *several, "land", **arguments
         )
 

@@ -6,8 +6,8 @@ from zipfile import ZIP_DEFLATED, ZipFile
 from openpyxl import Workbook
 
 from airassim.core.steps import format_time, from_epoch
-from airassim.formats.conventions import Conventions
-from airassim.formats.tables.reader import read_observations
+from airassim.readers.conventions import Conventions
+from airassim.readers.tables.reader import read_observations
 
 
 def read(*files, **options):

@@ -19,9 +19,9 @@ from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step, to_epoch
-from airassim.formats.zones.outlines import Outline
-from airassim.formats.zones.zoning import zones_on
 from airassim.numerics.interpolation import Normal
+from airassim.readers.zones.outlines import Outline
+from airassim.readers.zones.zoning import zones_on
 from tests.support import START, chord_km
 
 PM10 = SPECIES["PM10"]

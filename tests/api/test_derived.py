@@ -16,8 +16,8 @@ from airassim.api.app import create_app
 from airassim.assessment.index import COLOURS
 from airassim.core.sites import to_xyz_km
 from airassim.numerics.rank_kriging import EXPANSIONS, RankKriging
-from tests.cycle.test_forecasts import feed, made
 from tests.support import BOUNDS, Network, options
+from tests.worker.test_forecasts import feed, made
 
 LAND, LON, LAT = "/v1/domains/land", 11.25, 50.25
 POINT, FIRST, SECOND = f"lon={LON}&lat={LAT}", "2024-03-01T00:00:00Z", "2024-03-01T01:00:00Z"
@@ -184,7 +184,7 @@ def test_a_dense_network_is_not_kriged_and_the_reply_says_so(client, dense_above
 
 
 def test_a_dense_networks_statistics_have_a_limit(client, dense_above, monkeypatch):
-    monkeypatch.setattr("airassim.cycle.readings.MOST_ASSESSED", 1000)
+    monkeypatch.setattr("airassim.products.readings.MOST_ASSESSED", 1000)
     dense_above(10)
     refused = client.get(f"{LAND}/assessments/2024")
     assert refused.status_code == 422

@@ -17,8 +17,8 @@ import pytest
 from airassim.api.times import TIME
 from airassim.core.steps import format_time
 from tests.conftest import BACKENDS
-from tests.cycle.test_forecasts import feed
 from tests.support import BOUNDS, Network, hour, serving
+from tests.worker.test_forecasts import feed
 
 SECONDS = os.environ.get("AIRASSIM_TEST_FUZZ_SECONDS")
 QUICK = ["--phases=fuzzing", "--max-examples=2", "--seed=1", r"--exclude-path-regex=\.\w+$"]

@@ -18,10 +18,10 @@ from schemathesis.specs.openapi.definitions import OPENAPI_30
 
 from airassim.api.edr.geometry import overlapped
 from airassim.core.grid import Grid
-from airassim.formats import covjson
+from airassim.writers.maps import covjson
 from tests.conftest import opened
-from tests.cycle.test_forecasts import feed, made
 from tests.support import BOUNDS, Network, serving
+from tests.worker.test_forecasts import feed, made
 
 LAYERS = ["value", "sd", "lower", "upper", "background"]
 NO2, POINT = "/edr/collections/land.NO2", "POINT(12.57 49.93)"

@@ -9,10 +9,10 @@ from fastapi.testclient import TestClient
 
 from airassim.api import replies
 from airassim.api.app import create_app
-from airassim.cycle import clock
+from airassim.runtime import clock
 from tests.cli.test_analyse import assert_follows_cf
-from tests.cycle.test_forecasts import feed, made
 from tests.support import Network, hour
+from tests.worker.test_forecasts import feed, made
 
 LAND, POINT = "/v1/domains/land", "species=NO2&lon=12.57&lat=49.93"
 ISSUED, NEXT, LAST = (f"2024-03-01T0{h}:00:00Z" for h in (1, 2, 3))

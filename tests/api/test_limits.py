@@ -6,7 +6,7 @@ from fastapi.testclient import TestClient
 
 from airassim.api.app import create_app
 from airassim.core import limits
-from airassim.cycle import validation
+from airassim.products import validation
 from tests.api.test_validation import FIXED
 from tests.support import Network
 

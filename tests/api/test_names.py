@@ -13,9 +13,9 @@ from airassim.api.downloads import file_reply
 from airassim.assessment.report import Report
 from airassim.core.errors import InputError
 from airassim.core.steps import format_time
-from airassim.formats.csv_output import write_rows
-from airassim.formats.drawing import render
-from airassim.formats.validation.page import render_html
+from airassim.writers.figures.drawing import render
+from airassim.writers.maps.csv_output import write_rows
+from airassim.writers.reports.validation.page import render_html
 from tests.api.test_validation import FIXED
 from tests.support import Network, hour
 

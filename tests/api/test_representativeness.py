@@ -14,7 +14,7 @@ from airassim.analysis.classification.cells import regime_map
 from airassim.api.app import create_app
 from airassim.core.regimes import SiteRegime
 from airassim.core.steps import format_time
-from airassim.formats.grids.rasters import read_landscape
+from airassim.readers.grids.rasters import read_landscape
 from tests.cli.test_analyse import assert_follows_cf
 from tests.support import GRID, Network, hour
 from tests.zones import geojson

@@ -14,8 +14,8 @@ from rasterio.transform import Affine
 from rasterio.vrt import WarpedVRT
 
 from airassim.api.app import create_app
-from tests.cycle.test_forecasts import feed, made
 from tests.support import Network
+from tests.worker.test_forecasts import feed, made
 
 LAND, WEB = "/v1/domains/land", morecantile.tms.get("WebMercatorQuad")
 LATEST = f"{LAND}/analyses/NO2/latest"

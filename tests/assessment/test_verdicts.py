@@ -11,7 +11,7 @@ from airassim.assessment.compliance.limit_values import deciding, in_words, limi
 from airassim.assessment.statistics.measured import Measured
 from airassim.assessment.statistics.period import Period
 from airassim.core.steps import Step
-from airassim.formats.compliance.page import figure
+from airassim.writers.reports.compliance.page import figure
 from tests.assessment.test_statistics import hours
 
 YEAR = Period.parse("2023", UTC, Step.HOURLY)

@@ -11,7 +11,7 @@ from airassim.batch.loaded import LoadedRequest
 from airassim.batch.request import Request
 from airassim.core.covariates import HUMIDITY
 from airassim.core.errors import InputError
-from airassim.formats.conventions import Conventions
+from airassim.readers.conventions import Conventions
 from tests.covariates import Asking, Correcting
 from tests.support import hour
 

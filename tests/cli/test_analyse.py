@@ -11,7 +11,7 @@ import xarray as xr
 from compliance_checker.runner import CheckSuite, ComplianceChecker
 from rio_cogeo import cog_validate
 
-from tests.formats.test_grids import projected
+from tests.readers.test_grids import projected
 from tests.support import AIRASSIM, Network, options, running
 
 FIXED = ["--method", "fixed", "--length-km", 15, "--background-sd", 50, "--observation-sd", 1]

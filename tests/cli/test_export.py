@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from airassim.core.errors import UnavailableError
-from airassim.cycle.extract import Extract
+from airassim.products.extract import Extract
 from tests import stored
 from tests.stored import layers
 from tests.support import Project

@@ -19,9 +19,9 @@ from airassim.analysis.landscape import Landscape
 from airassim.cli import console
 from airassim.core.errors import UnavailableError
 from airassim.core.steps import Step
-from airassim.cycle.reanalysis import cluster as dask
-from airassim.cycle.reanalysis.job import Job
-from airassim.cycle.reanalysis.stretches import cut
+from airassim.worker.reanalysis import cluster as dask
+from airassim.worker.reanalysis.chunks import cut
+from airassim.worker.reanalysis.job import Job
 from tests.conftest import THOROUGH
 from tests.reanalysis import (
     END,
@@ -61,7 +61,7 @@ def undisturbed(tmp_path_factory):
 @pytest.fixture
 def inline(monkeypatch):
     monkeypatch.setattr(
-        "airassim.cycle.reanalysis.crew.local_crew", lambda *_: nullcontext(Inline())
+        "airassim.worker.reanalysis.executor.local_crew", lambda *_: nullcontext(Inline())
     )
 
 

@@ -12,11 +12,11 @@ import shapely
 from fastapi.testclient import TestClient
 
 from airassim.api.app import create_app
-from airassim.cycle import ingestion
+from airassim.ingest import deliveries
 from airassim.store import reanalyses
 from airassim.store.track import Track
-from tests.cycle.test_days import FIXED
 from tests.page.tab import MARKUP
+from tests.worker.test_days import FIXED
 
 PLACES = {"WEST": (9.5, 50.5), "STREET": (9.7, 49.4), "EAST": (12.6, 50.5), "FAR": (12.8, 49.2)}
 OWN_LIMITS = "".join(
@@ -61,7 +61,7 @@ def test_a_street_decides_its_zone_whatever_the_map_shows(project, airassim, mon
     table.stack().rename("value").reset_index().assign(species="NO2", unit="ug/m3").to_csv(
         "readings.csv", index=False
     )
-    ingestion.ingest_files(
+    deliveries.ingest_files(
         project.service, folder / "stations.csv", [folder / "readings.csv"], [], "land"
     )
     project.work()

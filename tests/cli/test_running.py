@@ -18,7 +18,7 @@ import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
 from airassim.core.steps import format_time
-from airassim.cycle.service import Service
+from airassim.runtime.service import Service
 from tests.conftest import lacking
 from tests.stand_in import KEY, Answer
 from tests.support import AIRASSIM, BOUNDS, eventually, running, served_address

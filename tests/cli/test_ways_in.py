@@ -10,8 +10,8 @@ import airassim as library
 from airassim.api.app import create_app
 from airassim.core.errors import InputError
 from airassim.core.steps import parse_time
-from airassim.cycle.ingestion import ingest_files
-from airassim.formats.conventions import Conventions
+from airassim.ingest.deliveries import ingest_files
+from airassim.readers.conventions import Conventions
 from tests.tables import zipped
 
 STATIONS = "Kennung;Länge;Breite\n007;10,5;50,5\n008;0;0\n".encode("cp1252")
@@ -109,7 +109,7 @@ def test_a_networks_readings_find_stations_that_were_loaded_before(project, save
 
 
 def test_two_sampling_points_in_different_batches_give_one_reading(project, saved, monkeypatch):
-    monkeypatch.setattr("airassim.formats.tables.spool.ROWS_AT_ONCE", 1)
+    monkeypatch.setattr("airassim.readers.tables.spool.ROWS_AT_ONCE", 1)
     metadata = saved(
         "Air Quality Station EoI Code,Air Quality Station Name,Sampling Point Id,Air Pollutant,"
         "Longitude,Latitude,Altitude,Air Quality Station Type,Air Quality Station Area,"

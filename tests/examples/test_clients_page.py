@@ -16,10 +16,10 @@ import xarray as xr
 from PIL import Image
 
 from airassim.api import app
-from airassim.cycle.ingestion import ingest_files
-from airassim.cycle.service import Service
-from airassim.cycle.worker import Worker
 from airassim.demo.setup import DOMAIN
+from airassim.ingest.deliveries import ingest_files
+from airassim.runtime.service import Service
+from airassim.worker.loop import Worker
 from tests.support import BOUNDS, Network, hour
 
 PAGE = (Path(__file__).parents[2] / "docs/clients.md").read_text(encoding="utf-8")

@@ -11,9 +11,9 @@ from playwright.sync_api import expect, sync_playwright
 
 from airassim.core.steps import format_time
 from tests.conftest import lacking, opened
-from tests.cycle.test_forecasts import feed
 from tests.page.tab import ANALYSED, CREDIT, FORECAST, HOURS, MARKUP, Tab
 from tests.support import BOUNDS, Network, hour, serving
+from tests.worker.test_forecasts import feed
 
 QUIET = "--disable-gpu --disable-quic --no-proxy-server --disable-background-networking"
 UNNEEDED = (

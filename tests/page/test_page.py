@@ -12,10 +12,10 @@ from playwright.sync_api import expect
 
 from airassim.core.errors import UnavailableError
 from airassim.core.steps import format_time
-from airassim.cycle.service import Service
-from tests.cycle.test_forecasts import feed
+from airassim.runtime.service import Service
 from tests.page.tab import ANALYSED, CREDIT, FORECAST, HOURS, MARKUP
 from tests.support import GRID, Network, hour, serving
+from tests.worker.test_forecasts import feed
 
 LAND = "/v1/domains/land"
 LATEST, FIRST = format_time(hour(HOURS - 1)), format_time(hour(HOURS - ANALYSED))
@@ -338,7 +338,7 @@ def test_an_empty_service_says_what_to_do_and_the_page_follows_it(visit, project
         tab = visit(address)
 
         def later(now):
-            monkeypatch.setattr("airassim.cycle.clock.now", lambda: now)
+            monkeypatch.setattr("airassim.runtime.clock.now", lambda: now)
             tab["body"]
             tab.page.clock.fast_forward(60_000)
 

@@ -19,7 +19,7 @@ from airassim.analysis.methods import METHODS
 from airassim.api.app import create_app
 from airassim.cli.app import app
 from airassim.config import Config
-from airassim.cycle.service import Service
+from airassim.runtime.service import Service
 from airassim.sources.kinds import KINDS
 
 

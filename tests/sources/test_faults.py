@@ -6,7 +6,7 @@ from datetime import timedelta
 import pandas as pd
 import pytest
 
-from airassim.cycle.ingestion import ingest_files
+from airassim.ingest.deliveries import ingest_files
 from tests.stand_in import FAULTS, Answer
 from tests.upstreams import DAY, HOUR, World, connect, hours, model, utc
 

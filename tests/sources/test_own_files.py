@@ -3,7 +3,7 @@ from itertools import count
 
 import pytest
 
-from airassim.cycle.pulling import Puller
+from airassim.ingest.pulling import Puller
 from tests.stand_in import KEY, Answer
 from tests.support import Network, hour
 from tests.upstreams import DAY, cams_file, utc

@@ -9,8 +9,8 @@ import pytest
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError
 from airassim.core.steps import from_epoch
-from airassim.cycle.ingestion import ingest_files
-from airassim.cycle.pulling import Puller
+from airassim.ingest.deliveries import ingest_files
+from airassim.ingest.pulling import Puller
 from airassim.sources import eea_files, open_meteo
 from tests.stand_in import KEY, Answer, StandIn
 from tests.upstreams import DAY, HOUR, World, connect, model, utc

@@ -11,8 +11,8 @@ import pytest
 from pyarrow import parquet
 
 from airassim.core.steps import to_epoch
-from airassim.formats.grids import open_meteo
-from airassim.formats.networks import openaq
+from airassim.readers.grids import open_meteo
+from airassim.readers.networks import openaq
 from airassim.sources import eea_files
 from tests.stand_in import Answer
 from tests.upstreams import DAY, HOUR, utc, zipped

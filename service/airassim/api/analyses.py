@@ -75,7 +75,7 @@ def get_curves_picture(
     request: Request, domain: DomainName, curves: Annotated[Curves, Depends(get_curves)]
 ) -> Response:
     """A plot of them."""
-    from airassim.formats.curve_plot import render_curves
+    from airassim.writers.figures.curve_plot import render_curves
 
     follow(request, curves.model_dump_json())
     name = f"{domain}-{curves.species}-{curves.time:%Y%m%dT%H%MZ}-curves"

@@ -40,7 +40,7 @@ from airassim.api.page import files as page_files
 from airassim.api.page import timeline as page_timeline
 from airassim.config import secret
 from airassim.core.errors import UnavailableError
-from airassim.cycle.service import Service
+from airassim.runtime.service import Service
 
 
 class _Application(FastAPI):

@@ -11,12 +11,12 @@ from airassim.core.arrays import Floats
 from airassim.core.estimate import Estimate
 from airassim.core.grid import Grid, Window
 from airassim.core.steps import Step, format_time
-from airassim.cycle.service import Service
-from airassim.formats.derived import DerivedLayer, DerivedMap
+from airassim.runtime.service import Service
 from airassim.store import analyses, forecasts, grids
 from airassim.store.database import Connection
 from airassim.store.forecasts import Forecast
 from airassim.store.products import ANALYSES, FORECASTS, Entry, Product, identity
+from airassim.writers.maps.derived import DerivedLayer, DerivedMap
 
 Revision = Annotated[int | None, Query(ge=1, le=10**9, description="By default the newest.")]
 

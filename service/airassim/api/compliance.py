@@ -15,10 +15,10 @@ from airassim.assessment.compliance.findings import Assessment
 from airassim.assessment.compliance.limit_values import in_words, limits_with, reported
 from airassim.core.limit_value import Limit
 from airassim.core.steps import YEARS, Step
-from airassim.cycle import clock
-from airassim.cycle.compliance import Assessed, assess
-from airassim.cycle.zones import zones_of
-from airassim.formats.compliance import tables
+from airassim.products.assessment import Assessed, assess
+from airassim.products.zones import zones_of
+from airassim.runtime import clock
+from airassim.writers.reports.compliance import tables
 
 router = APIRouter(prefix="/v1", tags=["assessment"])
 
@@ -104,7 +104,7 @@ def get_assessment(
     """Stations, zones and maps against every limit. It is made anew, which takes a while."""
     if format == "json":
         return assessed.findings
-    from airassim.cycle.report import render_report
+    from airassim.products.assessment_files import render_report
 
     return HTMLResponse(render_report(assessed))
 

@@ -11,7 +11,7 @@ from airassim.api.parameters import TheService
 from airassim.api.ranges import geotiff_reply
 from airassim.api.tiles import Breaks, Painted, add_tiles, parse_breaks
 from airassim.core.errors import NotFoundError
-from airassim.formats.derived import DerivedMap
+from airassim.writers.maps.derived import DerivedMap
 
 
 def add_derived(router: APIRouter, stem: str, derive: Callable[..., DerivedMap], verb: str) -> None:

@@ -15,8 +15,8 @@ from starlette.types import Send
 from airassim.core.arrays import Booleans
 from airassim.core.errors import NotFoundError, UnavailableError
 from airassim.core.estimate import USUAL_LAYERS
-from airassim.cycle.extract import Extract
-from airassim.formats.csv_output import write_rows
+from airassim.products.extract import Extract
+from airassim.writers.maps.csv_output import write_rows
 
 MEDIA_TYPES = {
     "tif": "image/tiff; application=geotiff; profile=cloud-optimized",

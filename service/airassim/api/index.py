@@ -18,14 +18,14 @@ from airassim.core.arrays import Floats
 from airassim.core.errors import NotFoundError
 from airassim.core.grid import Window
 from airassim.core.steps import HOUR, Step, format_time
-from airassim.cycle.service import Service
-from airassim.formats.csv_output import as_text
-from airassim.formats.derived import DerivedLayer, DerivedMap
-from airassim.formats.scales import CLEAN_TO_FOUL, Scale, along
+from airassim.runtime.service import Service
 from airassim.store import analyses
 from airassim.store.database import Connection
 from airassim.store.products import ANALYSES, FORECASTS, identity
 from airassim.store.track import Track
+from airassim.writers.figures.scales import CLEAN_TO_FOUL, Scale, along
+from airassim.writers.maps.csv_output import as_text
+from airassim.writers.maps.derived import DerivedLayer, DerivedMap
 
 router = APIRouter(prefix="/v1/domains/{domain}", tags=["index"])
 

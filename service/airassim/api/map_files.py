@@ -15,14 +15,19 @@ from airassim.core.errors import NotFoundError
 from airassim.core.grid import Grid
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step
-from airassim.cycle.extract import Extract
-from airassim.formats.csv_output import cell_table
-from airassim.formats.geotiff import render_geotiff
-from airassim.formats.maps import Description, Frame, credits_attribute, settings_attribute
-from airassim.formats.netcdf import write_netcdf
+from airassim.products.extract import Extract
 from airassim.store import analyses
 from airassim.store.forecasts import Forecast
 from airassim.store.products import Product, identity
+from airassim.writers.maps.csv_output import cell_table
+from airassim.writers.maps.description import (
+    Description,
+    Frame,
+    credits_attribute,
+    settings_attribute,
+)
+from airassim.writers.maps.geotiff import render_geotiff
+from airassim.writers.maps.netcdf import write_netcdf
 
 Layer = Literal["value", "sd", "lower", "upper", "background", "weight_of_mean"]
 
@@ -96,7 +101,7 @@ def add_downloads(
         layer: Layer = "value",
     ) -> Response:
         """A picture of one layer, with its colour scale."""
-        from airassim.formats.picture import render_png
+        from airassim.writers.figures.picture import render_png
 
         _follow(request, service, chosen)
         description, grid, frame = _read(service, chosen)

@@ -13,8 +13,8 @@ from airassim.api.caching import never_keep
 from airassim.api.parameters import TheService
 from airassim.core.errors import InputError, UnavailableError
 from airassim.core.steps import Step
-from airassim.cycle import clock
-from airassim.cycle.status import Status, read_status
+from airassim.products.status import Status, read_status
+from airassim.runtime import clock
 from airassim.store import schema
 from airassim.store.sources import SourceState
 from airassim.store.summary import TrackSummary

@@ -21,7 +21,7 @@ from airassim.core.errors import InputError, NotFoundError, located
 from airassim.core.limits import LARGEST_THRESHOLD, MOST_IN_A_PAGE, MOST_SKIPPED
 from airassim.core.species import SPECIES, parse_species
 from airassim.core.steps import format_time
-from airassim.cycle.service import Service
+from airassim.runtime.service import Service
 from airassim.store.track import Track
 
 T = TypeVar("T")

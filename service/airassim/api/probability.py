@@ -18,14 +18,14 @@ from airassim.core.errors import InputError, NotFoundError
 from airassim.core.grid import Window
 from airassim.core.species import SPECIES
 from airassim.core.steps import format_time
-from airassim.cycle.service import Service
-from airassim.formats.csv_output import as_text
-from airassim.formats.derived import DerivedLayer, DerivedMap
-from airassim.formats.scales import PROBABILITY
 from airassim.numerics.density import DENSE, is_dense
 from airassim.numerics.rank_kriging import EXPANSIONS, LEAST_STATIONS, RankKriging
+from airassim.runtime.service import Service
 from airassim.store import blobs, residuals
 from airassim.store.analyses import Published
+from airassim.writers.figures.scales import PROBABILITY
+from airassim.writers.maps.csv_output import as_text
+from airassim.writers.maps.derived import DerivedLayer, DerivedMap
 
 router = APIRouter(prefix="/v1/domains/{domain}", tags=["probability"])
 

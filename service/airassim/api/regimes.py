@@ -13,9 +13,9 @@ from airassim.api.parameters import NamedTrack, TheService
 from airassim.api.ranges import geotiff_reply
 from airassim.assessment.survey.findings import NOT_YET, Classed, Survey
 from airassim.core.errors import NotFoundError
-from airassim.formats.regime_map import RegimeMap
 from airassim.store import surveys
 from airassim.store.track import Track
+from airassim.writers.maps.regime_map import RegimeMap
 
 router = APIRouter(prefix="/v1/domains/{domain}/regimes", tags=["representativeness"])
 

@@ -34,11 +34,11 @@ from airassim.assessment.survey.findings import (
 from airassim.core.errors import InputError, NotFoundError
 from airassim.core.limits import MOST_OUTLINED
 from airassim.core.species import SPECIES
-from airassim.cycle.service import Service
-from airassim.cycle.zones import zones_of
-from airassim.formats import polygons
+from airassim.products.zones import zones_of
+from airassim.runtime.service import Service
 from airassim.store import stations, surveys
 from airassim.store.track import Track
+from airassim.writers.maps import polygons
 
 router = APIRouter(prefix="/v1", tags=["representativeness"])
 

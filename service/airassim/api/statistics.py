@@ -30,13 +30,13 @@ from airassim.assessment.zones.figures import zone_figures
 from airassim.core.errors import InputError, located
 from airassim.core.species import SPECIES
 from airassim.core.steps import format_period
-from airassim.cycle import clock
-from airassim.cycle.readings import SoundReadings
-from airassim.cycle.statistic_map import StatisticMap, error_fields
-from airassim.cycle.statistics import StoredDays, current_days
-from airassim.cycle.zones import zones_of
-from airassim.formats.compliance import tables
-from airassim.formats.derived import DerivedMap
+from airassim.products.readings import SoundReadings
+from airassim.products.statistic_map import StatisticMap, error_fields
+from airassim.products.statistics import StoredDays, current_days
+from airassim.products.zones import zones_of
+from airassim.runtime import clock
+from airassim.writers.maps.derived import DerivedMap
+from airassim.writers.reports.compliance import tables
 
 router = APIRouter(prefix="/v1/domains/{domain}/statistics", tags=["statistics"])
 

@@ -26,9 +26,9 @@ from airassim.core.grid import Field, Window
 from airassim.core.limits import MOST_BREAKS
 from airassim.core.species import SPECIES
 from airassim.core.steps import format_time
-from airassim.formats.derived import DerivedLayer, DerivedMap
-from airassim.formats.scales import Layer, Scale, scale_of
-from airassim.formats.web_tile import DEEPEST_ZOOM, WebTile
+from airassim.writers.figures.scales import Layer, Scale, scale_of
+from airassim.writers.maps.derived import DerivedLayer, DerivedMap
+from airassim.writers.maps.web_tile import DEEPEST_ZOOM, WebTile
 
 router = APIRouter(prefix="/v1/domains/{domain}", tags=["tiles"])
 

@@ -13,10 +13,10 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from airassim.api import replies
 from airassim.api.parameters import DomainName, TheService
 from airassim.core.limits import MB
-from airassim.cycle.ingestion import ingest_files
-from airassim.cycle.receipt import Receipt, Tally
-from airassim.formats.conventions import Conventions, ModelStamp, Stamp, offered_as
-from airassim.formats.files import NamedFile
+from airassim.ingest.deliveries import ingest_files
+from airassim.ingest.receipt import Receipt, Tally
+from airassim.readers.conventions import Conventions, ModelStamp, Stamp, offered_as
+from airassim.readers.files import NamedFile
 
 TOKEN_VARIABLE = "AIRASSIM_TOKEN"
 

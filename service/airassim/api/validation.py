@@ -10,7 +10,7 @@ from airassim.assessment.report import Report
 from airassim.core.errors import located
 from airassim.core.limits import MOST_THRESHOLDS
 from airassim.core.thresholds import checked_thresholds
-from airassim.cycle.validation import validate
+from airassim.products.validation import validate
 
 router = APIRouter(prefix="/v1/domains/{domain}", tags=["validation"])
 
@@ -33,6 +33,6 @@ def get_validation(
     report = validate(service.database, track, period, thresholds)
     if format == "json":
         return report
-    from airassim.formats.validation.page import render_html
+    from airassim.writers.reports.validation.page import render_html
 
     return HTMLResponse(render_html(report))

@@ -12,9 +12,9 @@ from airassim.core.errors import InputError, unknown
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.steps import Step
-from airassim.formats.tables.reader import read_stations
-from airassim.formats.tables.readings import Readings
-from airassim.formats.tables.stations import StationList
+from airassim.readers.tables.reader import read_stations
+from airassim.readers.tables.readings import Readings
+from airassim.readers.tables.stations import StationList
 
 
 def of_use(wanted: Iterable[Wanted], stations: StationList) -> list[Wanted]:

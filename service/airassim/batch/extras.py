@@ -10,7 +10,7 @@ from airassim.batch.job import Job
 from airassim.core.curves import NO_CURVES
 from airassim.core.errors import InputError
 from airassim.core.steps import format_time
-from airassim.formats.maps import Frame
+from airassim.writers.maps.description import Frame
 
 ENDINGS = {"curves": (".json", ".png"), "parameters": (".json",), "ugrid": (".nc",)}
 
@@ -48,7 +48,7 @@ def _write_curves(path: Path, job: Job) -> None:
     if job.curves is None:
         raise InputError(f"--curves: {NO_CURVES.format(method=job.description.method)}")
     if path.suffix.lower() == ".png":
-        from airassim.formats.curve_plot import render_curves
+        from airassim.writers.figures.curve_plot import render_curves
 
         path.write_bytes(render_curves(job.curves))
     else:
@@ -56,7 +56,7 @@ def _write_curves(path: Path, job: Job) -> None:
 
 
 def _write_mesh(path: Path, job: Job) -> None:
-    from airassim.formats.ugrid import write_ugrid
+    from airassim.writers.maps.ugrid import write_ugrid
 
     if not (job.last and isinstance(job.last.analysis, OnMesh)):
         raise InputError("--ugrid: the last step has too few stations for a mesh")

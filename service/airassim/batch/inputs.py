@@ -23,15 +23,15 @@ from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import WINDS, Species
 from airassim.core.steps import Step, format_time, from_epoch, parse_step
-from airassim.formats.conventions import Conventions
-from airassim.formats.grids.cf_grid import GridSource
-from airassim.formats.grids.model_output import read_fields
-from airassim.formats.grids.winds import read_winds
-from airassim.formats.recognition import holds_grids
-from airassim.formats.tables.account import Account, listed
-from airassim.formats.tables.positions import screened
-from airassim.formats.tables.reader import read_observations, read_stations
-from airassim.formats.tables.table import TableSource
+from airassim.readers.conventions import Conventions
+from airassim.readers.grids.cf_grid import GridSource
+from airassim.readers.grids.model_output import read_fields
+from airassim.readers.grids.winds import read_winds
+from airassim.readers.recognition import holds_grids
+from airassim.readers.tables.account import Account, listed
+from airassim.readers.tables.positions import screened
+from airassim.readers.tables.reader import read_observations, read_stations
+from airassim.readers.tables.table import TableSource
 
 
 @dataclass(frozen=True)

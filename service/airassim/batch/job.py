@@ -26,11 +26,11 @@ from airassim.core.grid import Grid
 from airassim.core.sites import Sites
 from airassim.core.steps import HOUR, LONGEST_LEAD, Step
 from airassim.core.thresholds import checked_thresholds
-from airassim.formats.csv_output import as_text
-from airassim.formats.landscape import read_land
-from airassim.formats.maps import Description, Frame, settings_attribute
-from airassim.formats.tables.positions import screened
-from airassim.formats.tables.reader import read_stations
+from airassim.readers.landscape import read_land
+from airassim.readers.tables.positions import screened
+from airassim.readers.tables.reader import read_stations
+from airassim.writers.maps.csv_output import as_text
+from airassim.writers.maps.description import Description, Frame, settings_attribute
 
 
 class Job:
@@ -171,7 +171,7 @@ def _sites_of(where: Grid | Sites | Areas) -> Sites:
 
 
 def _areas(request: Request, loaded: LoadedRequest) -> Areas:
-    from airassim.formats.zones.areas import read_areas
+    from airassim.readers.zones.areas import read_areas
 
     assert request.zones
     others = request.at, request.bounds, request.resolution, request.threshold

@@ -12,10 +12,10 @@ import xarray as xr
 from airassim.batch.job import Job
 from airassim.batch.request import Request
 from airassim.core.bounds import Bounds
-from airassim.formats.conventions import Conventions, offered_as
-from airassim.formats.grids.cf_grid import GridSource
-from airassim.formats.netcdf import to_dataset
-from airassim.formats.tables.table import TableSource
+from airassim.readers.conventions import Conventions, offered_as
+from airassim.readers.grids.cf_grid import GridSource
+from airassim.readers.tables.table import TableSource
+from airassim.writers.maps.netcdf import to_dataset
 
 T = TypeVar("T")
 

@@ -20,7 +20,7 @@ from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import parse_species
 from airassim.core.steps import format_time, parse_time
-from airassim.formats.tables.account import Account
+from airassim.readers.tables.account import Account
 
 
 class _RecentFits(dict[FitKey, Fit]):

@@ -9,7 +9,7 @@ from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import Species
 from airassim.core.steps import Step, from_epoch
-from airassim.formats.tables.account import Account
+from airassim.readers.tables.account import Account
 
 
 def record_of(species: Species, step: Step, sites: Sites, means: pd.DataFrame) -> Record:

@@ -12,8 +12,8 @@ from airassim.batch.request import Request
 from airassim.core.errors import InputError, located
 from airassim.core.grid import Grid
 from airassim.core.steps import format_time
-from airassim.formats.csv_output import write_sites
-from airassim.formats.maps import Frame
+from airassim.writers.maps.csv_output import write_sites
+from airassim.writers.maps.description import Frame
 
 TIME_MARK = "{time}"
 _GEOTIFF = (".tif", ".tiff")
@@ -59,7 +59,7 @@ def write_output(out: Path, job: Job, frames: Iterable[Frame], extras: Extras) -
         elif out.suffix.lower() in _GEOTIFF:
             _write_geotiffs(out, path.parent, job, job.where, frames)
         else:
-            from airassim.formats.netcdf import write_netcdf
+            from airassim.writers.maps.netcdf import write_netcdf
 
             write_netcdf(path, job.description, job.where, frames)
         return [
@@ -74,7 +74,7 @@ def write_report(out: Path, make: Callable[[], Report]) -> Report:
     with _staging(out) as folder:
         report, path = make(), Path(folder, out.name)
         if out.suffix.lower() == ".html":
-            from airassim.formats.validation.page import render_html
+            from airassim.writers.reports.validation.page import render_html
 
             path.write_text(render_html(report), "utf-8")
         else:
@@ -119,7 +119,7 @@ def _staging(out: Path) -> TemporaryDirectory[str]:
 
 
 def _write_geotiffs(out: Path, folder: Path, job: Job, grid: Grid, frames: Iterable[Frame]) -> None:
-    from airassim.formats.geotiff import placement, render_geotiff
+    from airassim.writers.maps.geotiff import placement, render_geotiff
 
     with located(out):
         placement(grid)

@@ -6,9 +6,9 @@ from datetime import datetime
 from pathlib import Path
 
 from airassim.core.bounds import Bounds
-from airassim.formats.conventions import AS_WRITTEN, Conventions
-from airassim.formats.grids.cf_grid import GridSource
-from airassim.formats.tables.table import TableSource
+from airassim.readers.conventions import AS_WRITTEN, Conventions
+from airassim.readers.grids.cf_grid import GridSource
+from airassim.readers.tables.table import TableSource
 
 
 @dataclass(frozen=True, kw_only=True)

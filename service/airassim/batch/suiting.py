@@ -25,7 +25,7 @@ def suited(request: Request, methods: Sequence[Method[Any]]) -> Request:
 
 def _with_model_as_background(request: Request) -> Request:
     """A background is a fingerprint too, and the only one that may change from step to step."""
-    from airassim.formats.grids.fingerprints import changes_with_time
+    from airassim.readers.grids.fingerprints import changes_with_time
 
     timed = list(map(changes_with_time, request.fingerprint))
     if not any(timed):

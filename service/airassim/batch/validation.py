@@ -26,7 +26,7 @@ from airassim.core.errors import InputError, located, unknown
 from airassim.core.record import Record
 from airassim.core.secrets import presentable
 from airassim.core.thresholds import checked_thresholds
-from airassim.formats.landscape import read_land
+from airassim.readers.landscape import read_land
 
 _Step = tuple[datetime, pd.DataFrame | None]
 """With a table like `Outcome.stations`, if the step could be analysed."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 if TYPE_CHECKING:
-    from airassim.formats.conventions import Conventions
+    from airassim.readers.conventions import Conventions
 
 
 def _options(
@@ -51,7 +51,7 @@ OPTIONS = signature(_options).parameters
 
 
 def take_conventions(options: dict[str, Any]) -> "Conventions":
-    from airassim.formats.conventions import Conventions
+    from airassim.readers.conventions import Conventions
 
     return Conventions.of(**{name: options.pop(name, None) for name in OPTIONS})
 

@@ -20,8 +20,8 @@ def demo(
     """Simulate a Germany, analyse its last two days, forecast, and serve the result."""
     from airassim.api import app
     from airassim.cli.logs import start_logging
-    from airassim.cycle import clock
     from airassim.demo import setup, skill, work
+    from airassim.runtime import clock
 
     start_logging(logging.WARNING)
     listener = None if no_serve else app.listen(LOOPBACK, port)

@@ -32,8 +32,8 @@ def export(
 ) -> None:
     """Write the stored maps of a period as one NetCDF file."""
     from airassim.batch.output import check_file, write_pieces
-    from airassim.cycle.extract import Extract
-    from airassim.cycle.reanalysis.debt import PART_OLD, part_old
+    from airassim.products.extract import Extract
+    from airassim.products.unfinished_steps import PART_OLD, part_old
     from airassim.store.products import ANALYSES, FORECASTS
     from airassim.store.track import Track
 

@@ -10,7 +10,7 @@ from airassim.cli.conventions import with_conventions
 from airassim.core.secrets import presentable
 
 if TYPE_CHECKING:
-    from airassim.formats.conventions import Conventions
+    from airassim.readers.conventions import Conventions
 
 
 @with_conventions
@@ -24,7 +24,7 @@ def inspect(
     ],
 ) -> None:
     """Show what would be understood of a file. Nothing is stored."""
-    from airassim.formats.inspection import inspect_file
+    from airassim.readers.inspection import inspect_file
 
     for file in files:
         found = inspect_file(file, conventions)

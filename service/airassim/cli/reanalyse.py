@@ -13,7 +13,7 @@ from airassim.core.errors import InputError, UnavailableError, located
 from airassim.core.steps import format_time, parse_time
 
 if TYPE_CHECKING:
-    from airassim.cycle.reanalysis.run import Reanalysis
+    from airassim.worker.reanalysis.run import Reanalysis
 
 _CAUSES_SHOWN = 10
 
@@ -34,8 +34,8 @@ def reanalyse(
 ) -> None:
     """Analyse a period anew, with fresh fits. After an interruption, the same command goes on."""
     from airassim.cli.logs import start_logging
-    from airassim.cycle.reanalysis import cluster
-    from airassim.cycle.reanalysis.run import Reanalysis
+    from airassim.worker.reanalysis import cluster
+    from airassim.worker.reanalysis.run import Reanalysis
 
     with located("--from"):
         first = parse_time(start)
@@ -59,9 +59,9 @@ def reanalyse(
 
 
 def _carry_out(reanalysis: "Reanalysis", address: str | None) -> None:
-    from airassim.cycle.reanalysis.cluster import dask_crew
-    from airassim.cycle.reanalysis.crew import local_crew
     from airassim.numerics.tiles import cores
+    from airassim.worker.reanalysis.cluster import dask_crew
+    from airassim.worker.reanalysis.executor import local_crew
 
     if address:
         hiring = dask_crew(address, lambda note: warn([note]))

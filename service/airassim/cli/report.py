@@ -28,11 +28,11 @@ def report(
 ) -> None:
     """Assess a year against the limit values: an HTML report, with CSV tables and GeoTIFFs."""
     from airassim.batch.output import write_folder
-    from airassim.cycle import clock
-    from airassim.cycle.compliance import assess
-    from airassim.cycle.report import files
-    from airassim.cycle.summariser import catch_up
-    from airassim.cycle.zones import adopt_zones
+    from airassim.ingest.zones import adopt_zones
+    from airassim.products.assessment import assess
+    from airassim.products.assessment_files import files
+    from airassim.runtime import clock
+    from airassim.worker.summariser import catch_up
 
     if out and out.exists() and not out.is_dir():
         raise InputError(f"{out}: is not a folder")

@@ -16,7 +16,7 @@ from airassim.cli.service import DEFAULT_CONFIG, ConfigFile, open_service, talli
 from airassim.core.errors import InputError, UnavailableError, unknown
 
 if TYPE_CHECKING:
-    from airassim.cycle.service import Service
+    from airassim.runtime.service import Service
 
 LOOPBACK = "127.0.0.1"
 _WORKERS_NICENESS = 5
@@ -69,7 +69,7 @@ def pull(
 ) -> None:
     """Ask every source once for what is new."""
     stop = stop_on_signals()
-    from airassim.cycle.scheduler import pull_once
+    from airassim.ingest.scheduler import pull_once
     from airassim.sources.failures import StoppedError
 
     service, failed = _with_sources(config), 0
@@ -93,7 +93,7 @@ def pull(
 def scheduler(config: ConfigFile = DEFAULT_CONFIG) -> None:
     """Pull each source at its own pace."""
     stop = stop_on_signals()
-    from airassim.cycle.scheduler import run_scheduler
+    from airassim.ingest.scheduler import run_scheduler
 
     service = open_service(config)
     together(stop, lambda: run_scheduler(service, stop))
@@ -107,9 +107,9 @@ def worker(
     stop = stop_on_signals()
     if not once and os.name == "posix":
         os.nice(_WORKERS_NICENESS)
-    from airassim.cycle import clock
-    from airassim.cycle.status import read_status
-    from airassim.cycle.worker import Worker
+    from airassim.products.status import read_status
+    from airassim.runtime import clock
+    from airassim.worker.loop import Worker
 
     working = Worker(open_service(config), stop)
     if not once:
@@ -141,8 +141,8 @@ def run(host: Host = LOOPBACK, port: Port = 8000, config: ConfigFile = DEFAULT_C
     """Migrate, then be scheduler, worker and API in one process."""
     stop = stop_on_signals()
     from airassim.api import app
-    from airassim.cycle.scheduler import run_scheduler
-    from airassim.cycle.worker import Worker
+    from airassim.ingest.scheduler import run_scheduler
+    from airassim.worker.loop import Worker
 
     listener, service = app.listen(host, port), open_service(config, migrate=True)
     working = Worker(service, stop)

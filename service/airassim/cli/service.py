@@ -14,9 +14,9 @@ from airassim.cli.startup import after_imports
 from airassim.core.errors import InputError, UnavailableError, unknown
 
 if TYPE_CHECKING:
-    from airassim.cycle.receipt import Tally
-    from airassim.cycle.service import Service
-    from airassim.formats.conventions import Conventions
+    from airassim.ingest.receipt import Tally
+    from airassim.readers.conventions import Conventions
+    from airassim.runtime.service import Service
 
 DEFAULT_CONFIG = Path("airassim.toml")
 
@@ -26,7 +26,7 @@ ConfigFile = Annotated[Path, Option("--config", metavar="F", help="The service's
 def open_service(config: Path, *, migrate: bool = False, patient: bool = False) -> "Service":
     """A `patient` command starts even while the database is away."""
     from airassim.cli.logs import start_logging
-    from airassim.cycle.service import Service
+    from airassim.runtime.service import Service
 
     after_imports()
     start_logging()
@@ -101,14 +101,14 @@ def ingest(
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
     """Store stations, observations, model fields and winds: all of them, or on an error none."""
-    from airassim.cycle import ingestion
+    from airassim.ingest import deliveries
 
     if not (stations or observations or background or winds):
         raise InputError(
             "nothing to ingest: give --stations, --observations, --background or --winds"
         )
     files = stations, observations or (), background or ()
-    receipt = ingestion.ingest_files(
+    receipt = deliveries.ingest_files(
         open_service(config),
         *files,
         domain,
@@ -133,9 +133,9 @@ def status(
 ) -> None:
     """Show what is pulled, analysed, waiting and failing."""
     from airassim.cli.status import describe
-    from airassim.cycle import clock
-    from airassim.cycle.pulse import ROLES, Pulse
-    from airassim.cycle.status import read_status
+    from airassim.products.status import read_status
+    from airassim.runtime import clock
+    from airassim.runtime.heartbeat import ROLES, Pulse
 
     if check not in (None, *ROLES):
         raise InputError(f"--check: {unknown('role', check, ROLES)}")

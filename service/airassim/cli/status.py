@@ -4,7 +4,7 @@ from datetime import datetime
 
 from airassim.cli.console import columns, counted
 from airassim.core.steps import format_time
-from airassim.cycle.status import Status
+from airassim.products.status import Status
 from airassim.store.reanalyses import Unfinished
 from airassim.store.track import Track
 

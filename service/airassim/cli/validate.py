@@ -65,7 +65,7 @@ def _heading(report: "Report") -> list[str]:
 
 
 def _table(report: "Report") -> str:
-    from airassim.formats.validation.cells import SCORES, indicator_cell, score_cells
+    from airassim.writers.reports.validation.cells import SCORES, indicator_cell, score_cells
 
     versions = [each.definition.version for each in report.methods[0].fairmode]
     header = ["", *SCORES, *(f"MQI90 {version}" for version in versions)]
@@ -84,7 +84,7 @@ def _table(report: "Report") -> str:
 
 
 def _probabilities(report: "Report") -> list[str]:
-    from airassim.formats.validation.cells import PROBABILITY_SCORES, probability_rows
+    from airassim.writers.reports.validation.cells import PROBABILITY_SCORES, probability_rows
 
     if not (compared := report.probabilities):
         return []
@@ -93,7 +93,7 @@ def _probabilities(report: "Report") -> list[str]:
 
 
 def _remarks(report: "Report") -> list[str]:
-    from airassim.formats.validation.cells import fairmode_caveats
+    from airassim.writers.reports.validation.cells import fairmode_caveats
 
     lines = ["MQI90 is short term / long term, and should be at most 1."]
     lines += [f"  {caveat}" for caveat in fairmode_caveats(report)]

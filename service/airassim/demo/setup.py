@@ -16,10 +16,10 @@ from airassim.core.errors import InputError
 from airassim.core.grid import Grid
 from airassim.core.species import SPECIES
 from airassim.core.steps import HOUR, Step, format_time, to_epoch
-from airassim.cycle.ingestion import ingest_files
-from airassim.cycle.service import Service
 from airassim.demo.air import World, simulate, wind
 from airassim.demo.land import AREAS, BOUNDS, RESOLUTION
+from airassim.ingest.deliveries import ingest_files
+from airassim.runtime.service import Service
 
 DOMAIN = "simulated-germany"
 MAPPED = ["O3", "NO2", "PM10"]

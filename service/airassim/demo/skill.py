@@ -8,9 +8,9 @@ from scipy.spatial import KDTree
 from airassim.analysis.quality import Flag
 from airassim.analysis.transform import Z_90
 from airassim.core.sites import Sites
-from airassim.cycle.service import Service
 from airassim.demo.air import World
 from airassim.demo.setup import ANALYSED, ANALYSED_HOURS, DOMAIN
+from airassim.runtime.service import Service
 from airassim.store import analyses
 from airassim.store.track import Track
 

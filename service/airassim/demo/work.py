@@ -8,10 +8,10 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from airassim.core.errors import UnavailableError
-from airassim.cycle import clock
-from airassim.cycle.service import Service
-from airassim.cycle.status import read_status
-from airassim.cycle.worker import Worker
+from airassim.products.status import read_status
+from airassim.runtime import clock
+from airassim.runtime.service import Service
+from airassim.worker.loop import Worker
 
 
 def analyse_all(service: Service, config: Path) -> Iterator[None]:

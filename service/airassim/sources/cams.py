@@ -16,9 +16,9 @@ from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError
 from airassim.core.rank import Rank
 from airassim.core.steps import DAY, HOUR
-from airassim.formats.delivery import Delivery, Fields
-from airassim.formats.files import NamedFile
-from airassim.formats.grids.backgrounds import read_backgrounds
+from airassim.readers.delivery import Delivery, Fields
+from airassim.readers.files import NamedFile
+from airassim.readers.grids.backgrounds import read_backgrounds
 from airassim.sources.client import Reply
 from airassim.sources.failures import FetchError
 from airassim.sources.progress import Progress

@@ -16,10 +16,10 @@ from pydantic import Field
 from airassim.config import Interval
 from airassim.core.rank import Rank
 from airassim.core.steps import format_time, from_epoch, to_epoch
-from airassim.formats.conventions import Zone
-from airassim.formats.files import NamedFile
-from airassim.formats.networks import eea
-from airassim.formats.networks.network import Entry
+from airassim.readers.conventions import Zone
+from airassim.readers.files import NamedFile
+from airassim.readers.networks import eea
+from airassim.readers.networks.network import Entry
 from airassim.sources import eea_files, network
 from airassim.sources.client import Reply, shown
 from airassim.sources.progress import first_wanted

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from airassim.formats.files import File
-from airassim.formats.networks import eea
-from airassim.formats.networks.network import Entry
-from airassim.formats.tables.account import Account
-from airassim.formats.tables.opening import for_each_table
-from airassim.formats.tables.parquet import parquet_table
+from airassim.readers.files import File
+from airassim.readers.networks import eea
+from airassim.readers.networks.network import Entry
+from airassim.readers.tables.account import Account
+from airassim.readers.tables.opening import for_each_table
+from airassim.readers.tables.parquet import parquet_table
 
 
 def parse_metadata(file: File) -> list[Entry]:

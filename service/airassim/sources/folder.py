@@ -10,8 +10,8 @@ from pathlib import Path
 from airassim.config import Duration, File, Interval
 from airassim.core.errors import InputError
 from airassim.core.secrets import presentable
-from airassim.formats.conventions import Conventions
-from airassim.formats.files import reading
+from airassim.readers.conventions import Conventions
+from airassim.readers.files import reading
 from airassim.sources.intake import Intake
 from airassim.sources.pull import Pull
 from airassim.sources.source import Source

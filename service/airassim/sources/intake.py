@@ -15,12 +15,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from airassim.core.arrays import Booleans
-from airassim.formats.conventions import Conventions, offered_as
-from airassim.formats.delivery import Delivery, Fields
-from airassim.formats.files import File, reading
-from airassim.formats.recognition import read_any
-from airassim.formats.tables.account import Account
-from airassim.formats.tables.readings import Readings
+from airassim.readers.conventions import Conventions, offered_as
+from airassim.readers.delivery import Delivery, Fields
+from airassim.readers.files import File, reading
+from airassim.readers.recognition import read_any
+from airassim.readers.tables.account import Account
+from airassim.readers.tables.readings import Readings
 from airassim.sources.pull import Pull
 
 _ROW = ["station_id", "species", "time", "value", "verified"]

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from airassim.core.errors import InputError
 from airassim.core.rank import Rank
 from airassim.core.species import SPECIES
-from airassim.formats.delivery import Delivery
-from airassim.formats.networks.network import Entry, number
-from airassim.formats.tables.reader import read_stations
-from airassim.formats.tables.stations import RANGES, parse_id
+from airassim.readers.delivery import Delivery
+from airassim.readers.networks.network import Entry, number
+from airassim.readers.tables.reader import read_stations
+from airassim.readers.tables.stations import RANGES, parse_id
 from airassim.sources.failures import FetchError, PullError
 from airassim.sources.pull import Pull
 

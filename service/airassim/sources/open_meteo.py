@@ -16,8 +16,8 @@ from airassim.core.grid import Grid, Slice
 from airassim.core.rank import Rank
 from airassim.core.species import WINDS
 from airassim.core.steps import DAY, HOUR, Step, to_epoch
-from airassim.formats.delivery import Delivery
-from airassim.formats.grids.open_meteo import (
+from airassim.readers.delivery import Delivery
+from airassim.readers.grids.open_meteo import (
     DIRECTION,
     POLLUTANTS,
     SPEED,

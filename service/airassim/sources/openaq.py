@@ -12,8 +12,8 @@ from airassim.config import Duration, Interval
 from airassim.core.covariates import HUMIDITY_KEY
 from airassim.core.rank import Rank
 from airassim.core.steps import DAY, HOUR, format_time, from_epoch, parse_time, to_epoch
-from airassim.formats.networks.network import Entry
-from airassim.formats.networks.openaq import parse_location, parse_measurement
+from airassim.readers.networks.network import Entry
+from airassim.readers.networks.openaq import parse_location, parse_measurement
 from airassim.sources import network
 from airassim.sources.client import Reply
 from airassim.sources.failures import FetchError

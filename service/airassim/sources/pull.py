@@ -19,8 +19,8 @@ import pandas as pd
 from airassim.config import Domain
 from airassim.core.covariates import Wanted
 from airassim.core.errors import InputError
-from airassim.formats.delivery import Delivery
-from airassim.formats.tables.readings import Readings
+from airassim.readers.delivery import Delivery
+from airassim.readers.tables.readings import Readings
 from airassim.sources.client import Client
 from airassim.sources.failures import FetchError, StoppedError
 

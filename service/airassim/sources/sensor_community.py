@@ -15,9 +15,9 @@ from airassim.config import Interval
 from airassim.core.covariates import HUMIDITY_KEY
 from airassim.core.rank import Rank
 from airassim.core.steps import DAY, HOUR, Step, format_time, from_epoch, parse_time, to_epoch
-from airassim.formats.files import File, NamedFile
-from airassim.formats.networks.network import Entry, number
-from airassim.formats.networks.sensor_community import (
+from airassim.readers.files import File, NamedFile
+from airassim.readers.networks.network import Entry, number
+from airassim.readers.networks.sensor_community import (
     PARTICLES,
     QUARTER_S,
     RAW,
@@ -27,8 +27,8 @@ from airassim.formats.networks.sensor_community import (
     quarter_sums,
     raw_readings,
 )
-from airassim.formats.tables.account import Account
-from airassim.formats.tables.opening import for_each_table
+from airassim.readers.tables.account import Account
+from airassim.readers.tables.opening import for_each_table
 from airassim.sources import network
 from airassim.sources.client import Reply
 from airassim.sources.progress import PATIENCE

@@ -11,8 +11,8 @@ import pandas as pd
 from airassim.config import Duration
 from airassim.core.rank import Rank
 from airassim.core.steps import DAY, Step, from_epoch
-from airassim.formats.networks import uba
-from airassim.formats.networks.network import Entry
+from airassim.readers.networks import uba
+from airassim.readers.networks.network import Entry
 from airassim.sources import network
 from airassim.sources.client import Reply
 from airassim.sources.failures import FetchError

@@ -11,9 +11,9 @@ from pydantic import AfterValidator
 from airassim.config import Duration
 from airassim.core.errors import InputError
 from airassim.core.steps import DAY, Step
-from airassim.formats.conventions import Conventions
-from airassim.formats.delivery import Delivery
-from airassim.formats.files import NamedFile
+from airassim.readers.conventions import Conventions
+from airassim.readers.delivery import Delivery
+from airassim.readers.files import NamedFile
 from airassim.sources.client import Reply, shown
 from airassim.sources.intake import Intake, is_unused, with_run
 from airassim.sources.progress import Progress

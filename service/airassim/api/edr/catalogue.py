@@ -13,7 +13,7 @@ from airassim.api.edr.replies import link
 from airassim.api.parameters import TheService
 from airassim.core.estimate import USUAL_LAYERS
 from airassim.core.steps import Step, format_time
-from airassim.formats.covjson import CRS84, parameter
+from airassim.writers.maps.covjson import CRS84, parameter
 
 router = APIRouter(dependencies=[ONLY_JSON])
 

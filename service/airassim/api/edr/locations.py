@@ -16,7 +16,7 @@ from airassim.core.bounds import Bounds
 from airassim.core.errors import NotFoundError
 from airassim.core.limits import MOST_IN_A_PAGE
 from airassim.core.steps import format_time
-from airassim.cycle.service import Service
+from airassim.runtime.service import Service
 from airassim.store import stations
 
 router = APIRouter(dependencies=[Depends(reference_systems)])

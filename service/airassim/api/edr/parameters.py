@@ -14,8 +14,8 @@ from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError, located, unknown
 from airassim.core.estimate import USUAL_LAYERS
 from airassim.core.steps import DAY
-from airassim.formats.covjson import CRS84
 from airassim.store.analyses import Period
+from airassim.writers.maps.covjson import CRS84
 
 _CRS84_NAMES = {
     *("CRS84", "OGC:CRS84", "CRS:84", "urn:ogc:def:crs:OGC:1.3:CRS84"),

@@ -10,7 +10,7 @@ from airassim.api.edr.parameters import BoxText, parse_box
 from airassim.api.edr.question import Question, data_router
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError
-from airassim.formats.covjson import english
+from airassim.writers.maps.covjson import english
 
 router = data_router()
 

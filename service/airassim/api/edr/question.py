@@ -21,9 +21,9 @@ from airassim.core.bounds import Bounds
 from airassim.core.errors import NotFoundError
 from airassim.core.limits import MOST_IN_A_COVERAGE, MOST_STEPS
 from airassim.core.steps import Step
-from airassim.cycle.extract import Extract
-from airassim.formats import covjson
+from airassim.products.extract import Extract
 from airassim.store.products import FORECASTS, Entry, identity
+from airassim.writers.maps import covjson
 
 if TYPE_CHECKING:
     from shapely import Geometry

@@ -19,7 +19,7 @@ from airassim.core.regimes import SiteRegime, declared_regimes
 from airassim.core.sites import Sites
 from airassim.core.species import SPECIES
 from airassim.core.steps import DAY, Step
-from airassim.cycle.validation import validate
+from airassim.products.validation import validate
 from airassim.store import analyses, stations, surveys
 from airassim.store.database import Database
 from airassim.store.track import Track

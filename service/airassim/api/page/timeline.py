@@ -18,13 +18,13 @@ from airassim.core.errors import InputError
 from airassim.core.limit_value import Limit
 from airassim.core.species import SPECIES, Species
 from airassim.core.steps import DAY, Step
-from airassim.cycle import clock
-from airassim.cycle.statistic_map import scales_of
-from airassim.formats.scales import PROBABILITY, Layer
+from airassim.products.statistic_map import scales_of
+from airassim.runtime import clock
 from airassim.store import analyses, days, forecasts, summary
 from airassim.store.database import Connection
 from airassim.store.products import Entry
 from airassim.store.track import Track
+from airassim.writers.figures.scales import PROBABILITY, Layer
 
 router = APIRouter(prefix="/page/{domain}", include_in_schema=False)
 

@@ -1,1 +1,0 @@
-"""The running service: ingestion and the worker."""

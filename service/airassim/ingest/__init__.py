@@ -1,0 +1,1 @@
+"""Pulls and uploads: storing what arrives, and marking the steps that it changes."""

@@ -1,0 +1,182 @@
+"""Storing what arrives, and marking the steps that it touches, in one transaction."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from airassim.config import Domain
+from airassim.core.arrays import Integers
+from airassim.core.errors import InputError, located
+from airassim.core.grid import Field, Grid, Slice
+from airassim.core.periods import CAPTURE, misfit_with_step, place_in_steps
+from airassim.core.rank import Rank
+from airassim.core.secrets import presentable
+from airassim.core.species import WINDS
+from airassim.core.steps import Step
+from airassim.ingest.marking import mark_station, mark_winds, steps_of
+from airassim.ingest.readings import save_readings, store_readings
+from airassim.ingest.receipt import Receipt, Tally
+from airassim.readers.conventions import AS_WRITTEN, Conventions
+from airassim.readers.delivery import Delivery, Fields, winds_skipped
+from airassim.readers.files import File
+from airassim.readers.grids.backgrounds import read_backgrounds
+from airassim.readers.tables.positions import screened
+from airassim.readers.tables.reader import read_observations, read_stations
+from airassim.readers.tables.stations import StationList
+from airassim.runtime import clock
+from airassim.runtime.service import Service, wanted_in
+from airassim.store import arrivals, backgrounds, pending, register
+from airassim.store.database import Connection
+from airassim.store.track import Track
+
+
+def ingest_files(
+    service: Service,
+    station_file: File | None = None,
+    observation_files: Sequence[File] = (),
+    background_files: Sequence[File] = (),
+    domain: str | None = None,
+    *,
+    wind_files: Sequence[File] = (),
+    verified: bool = False,
+    conventions: Conventions = AS_WRITTEN,
+) -> Receipt:
+    """Store all of the files, or on any error none."""
+    config = service.config
+    if (background_files or wind_files) and domain is None and len(config.domains) != 1:
+        option = "--background" if background_files else "--winds"
+        raise InputError(f"{option} needs --domain; known: {', '.join(config.domains) or 'none'}")
+    domains = config.domains if domain is None else {domain: config.domain(domain)}
+    wanted = wanted_in(config.domains.values()).values()
+    with ExitStack() as opened:
+        listed = read_stations(station_file, conventions=conventions) if station_file else None
+        readings = (
+            read_observations(
+                observation_files, conventions=conventions, wanted=wanted, verified=verified
+            )
+            if observation_files
+            else None
+        )
+        fields = read_backgrounds(background_files, domains, opened, wind_files, conventions)
+        delivery = replace(fields, stations=listed, observations=readings)
+        with service.database.writing(alone=True) as connection:
+            return store(service, connection, delivery)
+
+
+def store(service: Service, connection: Connection, delivery: Delivery) -> Receipt:
+    """Within a transaction that is alone."""
+    receipt = Receipt(notes=list(delivery.notes))
+    for listed in delivery.station_lists:
+        receipt += _store_stations(service, connection, listed)
+    if delivery.observations:
+        receipt += store_readings(service, connection, delivery.observations)
+    for domain, fields in delivery.backgrounds.items():
+        receipt += _store_fields(service, connection, domain, fields, delivery.rank)
+    for domain, fields in delivery.spare_winds.items():
+        try:
+            with connection.begin_nested():
+                receipt += _store_fields(service, connection, domain, fields, delivery.rank)
+        except InputError as error:
+            receipt.notes.append(winds_skipped(error))
+    return receipt
+
+
+def _store_stations(service: Service, connection: Connection, given: StationList) -> Receipt:
+    given = screened(given, [domain.reach for domain in service.config.domains.values()])
+    with located(given.name):
+        changes = register.save(connection, given.rows, given.rank, clock.now())
+    register.save_aliases(connection, given.aliases)
+    account = given.account
+    tally = Tally(account.read, changes.count, account.skipped)
+    receipt = Receipt(stations=tally, notes=account.notes)
+    for ids, what in (
+        (changes.moved, "have moved; their earlier readings stay at the old place"),
+        (changes.corrected, "get another position from this source, for earlier readings too"),
+        (changes.overruled, "lie elsewhere in this source; the position of a higher one stands"),
+    ):
+        if ids:
+            receipt.notes.append(f"{given.name}: {len(ids):,} stations, such as {ids[0]!r}, {what}")
+    for key, since in changes.displaced.items():
+        for track, domain in service.tracks():
+            mark_station(connection, track, domain, key, (since, None))
+    if changes.count and (twins := register.join_twins(connection)):
+        # Even where the principal's reading stands, the step has so far counted both.
+        for twin in twins:
+            for track, domain in service.tracks():
+                mark_station(connection, track, domain, twin, (None, None))
+        save_readings(service, connection, [arrivals.hand_over(connection, twins)])
+    return receipt
+
+
+def _store_fields(
+    service: Service, connection: Connection, name: str, fields: Fields, rank: Rank
+) -> Receipt:
+    domain, receipt = service.config.domain(name), Receipt()
+    new_winds: set[datetime] = set()
+    for quantity, slices in fields.items():
+        track = Track(name, quantity)
+        usual = backgrounds.known_period(connection, track)
+        settled = [_with_period(piece, usual, domain.step) for piece in slices]
+        if lone := [
+            new
+            for old, new in zip(slices, settled, strict=True)
+            if not old.period and new.period == Step.DAILY.seconds
+        ]:
+            receipt.notes.append(f"{lone[0].origin}: its one field is taken as the day's mean")
+        tally = receipt.winds if quantity in WINDS else receipt.backgrounds
+        kept = _cut_to(domain, track, settled, tally, receipt.notes)
+        changed = backgrounds.save(connection, track, kept, rank)
+        tally.read += len(slices)
+        tally.stored += len(changed)
+        if quantity in WINDS:
+            new_winds.update(steps_of(changed, domain))
+        elif quantity in domain.species:
+            pending.mark(connection, track, steps_of(changed, domain))
+    mark_winds(connection, name, domain, new_winds)
+    return receipt
+
+
+def _with_period(piece: Slice, usual: int | None, step: Step) -> Slice:
+    """A lone field goes on as the stored ones are, or is for the step if its time allows."""
+    fitting = step if piece.time % step.seconds == 0 else Step.HOURLY
+    usual = usual if usual and piece.time % usual == 0 else None
+    periods = np.array([piece.period or usual or fitting.seconds])
+    if place_in_steps(np.array([piece.time]), periods, step)[1] < CAPTURE * periods:
+        raise InputError(f"{piece.origin}: {misfit_with_step(periods, step)}")
+    return replace(piece, period=int(periods[0]))
+
+
+def _cut_to(
+    domain: Domain, track: Track, slices: list[Slice], tally: Tally, notes: list[str]
+) -> Iterator[Slice]:
+    """The slices within the domain's reach, without those that are empty."""
+    cells = Grid.covering(domain.bounds, domain.resolution).cells
+    parts: dict[Grid, tuple[Grid, tuple[slice, slice], Integers]] = {}
+    usable, astray = set[Grid](), None
+    for piece in slices:
+        values = piece.load()
+        if piece.grid not in parts:
+            inside = cells[piece.grid.contains(cells)]
+            needed = np.unique(piece.grid.bilinear(inside).indices)
+            parts[piece.grid] = *piece.grid.around(domain.reach), needed
+        grid, window, needed = parts[piece.grid]
+        if np.isnan(values.ravel()[needed]).all():
+            tally.reasons["without a value in the domain"] += 1
+            astray = piece if np.isfinite(values).any() else astray
+            continue
+        if piece.grid not in usable:
+            usable.add(piece.grid)
+            if lacking := int(np.isnan(Field(piece.grid, values).at(cells)).sum()):
+                where = f"{lacking:,} of the {len(cells):,} cells of {track}"
+                notes.append(f"{piece.origin}: has no value in {where}")
+        origin = presentable(Path(piece.origin).name)
+        yield replace(piece, grid=grid, load=values[window].copy, origin=origin)
+    if astray and astray.grid not in usable:
+        raise InputError(
+            f"{astray.origin}: has no {track.species} within the bounds {domain.bounds} of "
+            f"domain {track.domain} (it covers {astray.grid.bounds})"
+        )

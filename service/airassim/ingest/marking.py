@@ -1,0 +1,99 @@
+"""Which steps need an analysis once the data, or the configuration, have changed."""
+
+from collections.abc import Collection, Iterable
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from airassim.config import Domain
+from airassim.core.errors import InputError
+from airassim.core.periods import place_in_steps
+from airassim.core.steps import from_epoch, to_epoch
+from airassim.runtime.records import in_use
+from airassim.runtime.service import Service, method_of
+from airassim.store import analyses, backgrounds, observations, pending, stations, tables, tracks
+from airassim.store.database import Connection
+from airassim.store.track import Track
+
+
+def steps_of(stamps: pd.DataFrame, domain: Domain) -> list[datetime]:
+    """The domain's steps that data with these times and periods have a part in."""
+    times, periods = (stamps[name].to_numpy(np.int64) for name in ("time", "period"))
+    starts, shared = place_in_steps(times, periods, domain.step)
+    steps = map(from_epoch, np.unique(starts[shared > 0]))
+    return [step for step in steps if domain.start is None or step >= domain.start]
+
+
+def mark_station(
+    connection: Connection,
+    track: Track,
+    domain: Domain,
+    key: int,
+    period: tuple[datetime | None, datetime | None],
+) -> None:
+    """Mark the steps that overlap the period and use a reading or a covariate of the station."""
+
+    def steps(quantity: str) -> list[datetime]:
+        stamps = observations.stamps_of_station(connection, key, quantity, *period)
+        return [step for step in steps_of(stamps, domain) if domain.step.overlaps(step, *period)]
+
+    pending.mark(connection, track, steps(track.species))
+    for wanted in in_use(connection, domain, track.species):
+        mark_again(connection, track, steps(wanted.key))
+
+
+def mark_again(connection: Connection, track: Track, steps: Collection[datetime]) -> None:
+    """Only those that are waiting or analysed: winds and covariates alone make no map."""
+    if steps:
+        # Marks first, lest a step that a worker finishes meanwhile be found in neither place.
+        known = pending.times(connection, track) | analyses.times(connection, track)
+        pending.mark(connection, track, sorted(time for time in steps if to_epoch(time) in known))
+
+
+def mark_winds(connection: Connection, name: str, domain: Domain, steps: set[datetime]) -> None:
+    if method_of(domain).uses_winds(domain.step):
+        for species in domain.species:
+            mark_again(connection, Track(name, species), steps)
+
+
+def configured_setup(service: Service, track: Track) -> tracks.Setup:
+    domain = service.config.domain(track.domain)
+    extent = f"{domain.bounds} from {domain.start}"
+    return tracks.Setup(domain.step.value, extent, service.config.exclusions(track.species))
+
+
+def adopt_configuration(service: Service, chosen: Iterable[Track]) -> None:
+    """Mark what a new or changed domain has not analysed yet, and what changed exclusions touch."""
+    for track in chosen:
+        domain, wanted = service.config.domain(track.domain), configured_setup(service, track)
+        with service.database.reading() as connection:
+            if tracks.setup(connection, track) == wanted:
+                continue
+        with service.database.writing(alone=True) as connection:
+            before = tracks.setup(connection, track)
+            if before is None or (before.step, before.extent) != (wanted.step, wanted.extent):
+                _mark_unanalysed(connection, track, domain, before)
+            known = stations.keys(connection)
+            for changed in wanted.exclusions ^ (before or wanted).exclusions:
+                if changed.station in known:
+                    period = changed.start, changed.end
+                    mark_station(connection, track, domain, known[changed.station], period)
+            tracks.save_setup(connection, track, wanted)
+
+
+def _mark_unanalysed(
+    connection: Connection, track: Track, domain: Domain, before: tracks.Setup | None
+) -> None:
+    done = analyses.times(connection, track)
+    if done and before and before.step != domain.step:
+        raise InputError(
+            f"domain {track.domain} has analyses with the step {before.step}; "
+            f"for {domain.step}, add a domain with another name"
+        )
+    for stamps in (
+        observations.stamps(connection, tables.observations, track.species, domain.reach),
+        backgrounds.stamps(connection, track),
+    ):
+        steps = steps_of(stamps, domain)
+        pending.mark(connection, track, (time for time in steps if to_epoch(time) not in done))

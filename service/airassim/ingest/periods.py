@@ -1,0 +1,59 @@
+"""Settling the periods that a table does not state, by what is stored of the same series."""
+
+import numpy as np
+import pandas as pd
+
+from airassim.core.arrays import Integers
+from airassim.core.covariates import PREFIX
+from airassim.core.errors import InputError
+from airassim.core.periods import UNKNOWN
+from airassim.core.steps import Step, format_period, from_epoch
+from airassim.runtime.service import Service, wanted_in
+from airassim.store import observations
+from airassim.store.database import Connection
+
+_HOUR, _DAY = Step.HOURLY.seconds, Step.DAILY.seconds
+
+
+def settled_periods(service: Service, connection: Connection, rows: pd.DataFrame) -> Integers:
+    """A series too short to show its period goes on as it is stored, or takes its domains' step."""
+    periods, times = rows["period"].to_numpy(np.int64), rows["time"].to_numpy(np.int64)
+    if (stated := rows["period_stated"].to_numpy()).all():
+        return periods
+    series = pd.MultiIndex.from_frame(rows[["station", "species"]])
+    known = observations.known_periods(connection)
+    stored = known.reindex(series).fillna(UNKNOWN).to_numpy(np.int64)
+    if rows["species"].iloc[0].startswith(PREFIX):
+        # A new covariate that shows no period of its own has that of the station's readings.
+        beside = rows["station"].map(known.groupby(level="station").min()).fillna(UNKNOWN)
+        new = (stored == UNKNOWN) & ~rows["period_evident"].to_numpy()
+        stored = np.where(new, beside.to_numpy(np.int64), stored)
+    # Every second or third hour of an hourly series is a choice of hours, and no longer mean.
+    thinned = ~stated & (stored == _HOUR) & (periods > _HOUR) & (periods < _DAY)
+    periods = np.where((rows["period_evident"] & ~thinned) | (stored == UNKNOWN), periods, stored)
+    _refuse_ambiguous(connection, rows[~stated & (stored != UNKNOWN) & (periods > stored)])
+
+    steps = {step: set[str]() for step in Step}
+    for domain in service.config.domains.values():
+        steps[domain.step] |= {*domain.species, *wanted_in([domain])}
+    daily = rows["species"].isin(steps[Step.DAILY] - steps[Step.HOURLY]) & (times % _DAY == 0)
+    return np.where(periods == UNKNOWN, np.where(daily, _DAY, _HOUR), periods)
+
+
+def _refuse_ambiguous(connection: Connection, sparse: pd.DataFrame) -> None:
+    """One hour of each day, sent to correct those hours, looks just like a run of daily means."""
+    for _, rows in sparse.groupby(["station", "species", "period"]):
+        first, times = rows.iloc[0], rows["time"]
+        span = from_epoch(times.min()), from_epoch(times.max() + 1)
+        there = observations.periods_within(
+            connection, int(first["station"]), first["species"], span
+        )
+        if there and max(there) < first["period"]:
+            spacing, finer = format_period(int(first["period"])), format_period(max(there))
+            what = first["species"].removeprefix(PREFIX)
+            raise InputError(
+                f"the {what} rows of station {first['station_id']!r} are {spacing} "
+                f"apart, where its stored readings are means over {finer}; say with --period or "
+                f"in a column 'period' whether they correct those ({finer}) "
+                f"or are means over {spacing}"
+            )

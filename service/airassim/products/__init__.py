@@ -1,0 +1,1 @@
+"""What is read back from the store: maps, series, statistics, scores and assessments."""

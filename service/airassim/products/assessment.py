@@ -1,0 +1,92 @@
+"""Assessing a domain's year from what is stored."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from airassim import __version__
+from airassim.assessment.compliance import findings
+from airassim.assessment.compliance.findings import Assessment
+from airassim.assessment.compliance.limit_values import limits_with
+from airassim.assessment.statistics.period import Period
+from airassim.assessment.zones.zone import Zone
+from airassim.core.errors import NotFoundError
+from airassim.products.species_year import MapKey, SpeciesYear
+from airassim.products.statistic_map import StatisticMap
+from airassim.products.zones import zones_of
+from airassim.runtime.service import Service
+from airassim.store import zones as zonings
+from airassim.store.track import Track
+
+
+@dataclass(frozen=True)
+class Assessed:
+    findings: Assessment
+    zones: list[Zone]
+    maps: dict[MapKey, StatisticMap]
+    """All that the findings rest on."""
+
+    def revisions(self) -> Iterator[tuple[str, int, int]]:
+        """The species, the time and the revision of every analysis behind the maps."""
+        for species in self.findings.species:
+            own = {
+                key[1]: each.days for key, each in self.maps.items() if key[0] == species.species
+            }
+            used = {pair for days in own.values() for pair in days.revisions()}
+            yield from ((species.species, *pair) for pair in sorted(used))
+
+
+def assess(service: Service, name: str, number: int, now: datetime) -> Assessed:
+    domain, zones = service.config.domain(name), zones_of(service, name)
+    year = Period(date(number, 1, 1), date(number, 12, 31), domain.day_zone, domain.step)
+    with service.database.reading() as connection:
+        zoning = zonings.zoning(connection, name)
+    notes = [f"{note[0].upper()}{note[1:]}." for note in (zoning.notes if zoning else [])]
+    if now < year.end:
+        notes.insert(0, f"{number} has not ended, so no limit can count as met yet.")
+    if not domain.zones:
+        notes.append("The domain has no zones, so its rectangle is assessed as one.")
+    if missing := [name for name in ("elevation", "regimes") if not getattr(domain, name)]:
+        lack = " or ".join(missing)
+        notes.append(f"The domain has no file of {lack}, so maps guess the land from its stations.")
+    results, maps = [], dict[MapKey, StatisticMap]()
+    table = limits_with(service.config.limits)
+    for species in domain.species:
+        if not (limits := [limit for limit in table if limit.species == species]):
+            continue
+        own = SpeciesYear(service, Track(name, species), year, zones, limits, now, maps)
+        if result := own.result():
+            results.append(result)
+            notes += [f"{species}: {warning}" for warning in result.warnings]
+        else:
+            notes.append(f"{species} has no readings and no maps in {number}.")
+    if not results:
+        raise NotFoundError(f"domain {name} has no data of a species with limits in {number}")
+    if lacking := sorted({limit.species for limit in table} - set(domain.species)):
+        notes.append(f"Not assessed, since the domain does not map them: {', '.join(lacking)}.")
+    notes.append(
+        "Benzene, the critical levels for vegetation and the alert thresholds are not assessed."
+    )
+    found = Assessment(
+        domain=name,
+        title=domain.title or name,
+        year=number,
+        timezone=str(year.zone),
+        step=domain.step,
+        resolution=domain.resolution,
+        software=__version__,
+        created=now.replace(microsecond=0),
+        credits=service.credits(name),
+        notes=notes,
+        zones=[
+            findings.AssessedZone(
+                id=zone.id,
+                name=zone.name,
+                area_km2=zone.area_km2,
+                people=zone.people,
+            )
+            for zone in zones
+        ],
+        species=results,
+    )
+    return Assessed(found, zones, maps)

@@ -1,0 +1,345 @@
+"""One species' year against its limits: the stations, the maps and the zones."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from airassim.analysis.methods import METHODS
+from airassim.assessment.compliance import findings, verdicts
+from airassim.assessment.compliance.findings import LimitResult, MapResult
+from airassim.assessment.compliance.limit_values import deciding, in_words, reported
+from airassim.assessment.compliance.unrepresented import patches
+from airassim.assessment.report import Fairmode
+from airassim.assessment.statistics.definition import Statistic
+from airassim.assessment.statistics.period import Period
+from airassim.assessment.survey.areas import represented
+from airassim.assessment.survey.findings import SHORTENED
+from airassim.assessment.zones.error_fields import ErrorFields
+from airassim.assessment.zones.figures import zone_figures
+from airassim.assessment.zones.zone import Zone
+from airassim.core.arrays import Booleans, Floats
+from airassim.core.errors import InputError, NotFoundError
+from airassim.core.limit_value import Limit
+from airassim.core.limits import MOST_STATIONS
+from airassim.core.species import SPECIES
+from airassim.core.steps import DAY, format_period
+from airassim.products.readings import SoundReadings
+from airassim.products.statistic_map import StatisticMap, error_fields
+from airassim.products.statistics import StoredDays, current_days
+from airassim.products.survey import survey_until
+from airassim.products.validation import validate
+from airassim.runtime.service import Service
+from airassim.store import analyses, observations, stations
+from airassim.store.track import Track
+
+_OUTLINES_DOUBT_DEGREES = 0.03
+_TOO_SURE = "kriging", "flemming-a"
+"""They take one step's fitted covariance for the truth."""
+_CALIBRATING = {name for name, method in METHODS.items() if method.calibrates_sensors}
+
+MapKey = tuple[str, str, str, float | None]
+"""The species, the period, the statistic and the threshold."""
+
+
+@dataclass
+class SpeciesYear:
+    service: Service
+    track: Track
+    year: Period
+    zones: list[Zone]
+    limits: list[Limit]
+    now: datetime
+    maps: dict[MapKey, StatisticMap]
+    _notes: list[str] = field(default_factory=list)
+    _warnings: list[str] = field(default_factory=list)
+    _days: dict[Period, StoredDays | None] = field(default_factory=dict)
+
+    def result(self) -> findings.SpeciesResult | None:
+        days, readings = self._stored(self.year), self._readings
+        if not (days or self._mean_at_stations[1].any()):
+            return None
+        period, means = (self.year.start, self.year.end), {}
+        if days and (cause := days.not_current(self.now - 2 * DAY)):
+            self._warnings.append(f"the maps are not current; {cause}.")
+        if days:
+            self._warnings += [f"{days.warning}."] if days.warning else []
+            self._map(days, self._mean)
+            found = zone_figures(self.zones, days.estimate(self._mean), self._fields)
+            means = {each.zone.id: findings.plain(each) for each in found}
+        reach = self.service.config.domain(self.track.domain).reach
+        with self.service.database.reading() as connection:
+            count, verified = observations.counts(connection, self.track.species, reach, *period)
+        methods = self._methods
+        self._notes += [
+            f"With {name}, the intervals are too narrow." for name in methods if name in _TOO_SURE
+        ]
+        if readings.sensors:
+            self._warnings.append(self._about_sensors())
+        return findings.SpeciesResult(
+            species=self.track.species,
+            unit=SPECIES[self.track.species].unit,
+            methods=methods,
+            analyses=sum(day.steps for day in days.entries) if days else 0,
+            with_stations=days.with_stations if days else None,
+            readings=count,
+            verified=verified / count if count else None,
+            faulty=readings.left_out(self.year).sum(),
+            quality=self._quality(),
+            stations=self._stations,
+            zone_means=means,
+            limits=[result for limit in self.limits if (result := self._against(limit))],
+            notes=list(dict.fromkeys(self._notes)),
+            warnings=[*self._warnings, *self._exclusions()],
+        )
+
+    @cached_property
+    def _methods(self) -> list[str]:
+        (domain, species), period = self.track, (self.year.start, self.year.end)
+        with self.service.database.reading() as connection:
+            entries = analyses.listing(connection, domain, [species], period, slice(None))
+        return list(dict.fromkeys(entry.method for entry in entries))
+
+    @cached_property
+    def _uncalibrated(self) -> bool:
+        """Whether low-cost sensors shape the maps as they read."""
+        if not (readings := self._readings).sensors:
+            return False
+        # A sampler's readings span many steps, and so reach no analysis.
+        usable = np.isfinite(readings.usable_means(self.year)) & readings.record.stations.anchors
+        return not (usable.any() and _CALIBRATING.issuperset(self._methods))
+
+    def _about_sensors(self) -> str:
+        role = (
+            "They shape the maps without calibration, so those decide no verdict"
+            if self._uncalibrated
+            else "They shape the maps, calibrated against the reference stations"
+        )
+        count = self._readings.sensors
+        return f"low-cost sensors ({count:,}) are not assessed as stations. {role}."
+
+    def _exclusions(self) -> Iterator[str]:
+        """They take readings out of the assessment, so its reader must know each."""
+        year = self.year
+        for entry in self.service.config.exclude:
+            applies = self.track.species in (entry.species or [self.track.species])
+            if (
+                applies
+                and (entry.start or year.start) < year.end
+                and (entry.end or year.end) > year.start
+            ):
+                edges = ("from", entry.start), ("until", entry.end)
+                when = "".join(f" {word} {time:%Y-%m-%d %H:%M} UTC" for word, time in edges if time)
+                why = entry.reason or "no reason is given"
+                yield f"the readings of {entry.station} are excluded{when} ({why})."
+
+    def _ending(self, years: int) -> Period:
+        return self.year.years(self.year.first.year - years + 1, self.year.first.year)
+
+    def _stored(self, period: Period) -> StoredDays | None:
+        if period not in self._days:
+            try:
+                self._days[period] = current_days(self.service, self.track, period)
+            except NotFoundError as error:
+                self._days[period] = None
+                self._warnings += [f"there is no map, since {error}."] * (period == self.year)
+        return self._days[period]
+
+    def _map(
+        self, days: StoredDays, statistic: Statistic, level: float | None = None
+    ) -> StatisticMap:
+        key = self.track.species, str(days.period), statistic.name, level
+        return self.maps.setdefault(key, StatisticMap(days, statistic, self.now, level))
+
+    @cached_property
+    def _readings(self) -> SoundReadings:
+        longest = self._ending(max(limit.years for limit in self.limits))
+        return SoundReadings.read(self.service, self.track, longest)
+
+    @cached_property
+    def _mean(self) -> Statistic:
+        return Statistic.parse("mean", SPECIES[self.track.species], self.year.step)
+
+    @cached_property
+    def _mean_at_stations(self) -> tuple[Floats, Floats]:
+        measured = self._readings.of(self.year)
+        return measured.value(self._mean), measured.capture(self._mean).share
+
+    @cached_property
+    def _stations(self) -> list[findings.AssessedStation]:
+        sites, (means, captures) = self._readings.record.stations, self._mean_at_stations
+        with self.service.database.reading() as connection:
+            rows = stations.listing(
+                connection, species=self.track.species, window=slice(0, MOST_STATIONS)
+            )
+        left_out = self._readings.left_out(self.year)
+        names = {row["station_id"]: row["name"] for row in rows}
+        inside = [zone.holds(sites.lon, sites.lat) for zone in self.zones]
+        kinds = np.select(
+            [sites.traffic, sites.industrial, sites.typed],
+            ["traffic", "industrial", "background"],
+            "",
+        )
+        return [
+            findings.AssessedStation(
+                station_id=name,
+                name=names.get(name),
+                type=kinds[n] or None,
+                lon=sites.lon[n],
+                lat=sites.lat[n],
+                zones=[zone.id for zone, holds in zip(self.zones, inside, strict=True) if holds[n]],
+                period=format_period(self._readings.seconds[n]),
+                left_out=left_out[n],
+                mean=means[n],
+                capture=captures[n],
+            )
+            for n, name in enumerate(sites.ids)
+        ]
+
+    @cached_property
+    def _fields(self) -> ErrorFields:
+        days, readings = self._stored(self.year), self._readings
+        assert days
+        return error_fields(days, readings.record.stations, readings.usable_means(self.year))
+
+    @cached_property
+    def _represented(self) -> Booleans:
+        survey = survey_until(self.service, self.track, self.year.end)
+        if SHORTENED in survey.findings.remarks:
+            self._warnings.append(
+                "the network is so large that the areas of representativeness rest only on the "
+                f"days from {survey.findings.start:%Y-%m-%d}."
+            )
+        return represented(survey)
+
+    def _quality(self) -> list[Fairmode]:
+        try:
+            report = validate(self.service.database, self.track, (self.year.start, self.year.end))
+        except InputError as error:
+            self._notes.append(f"No MQI: {error}.")
+            return []
+        return report.methods[0].fairmode
+
+    def _against(self, limit: Limit) -> LimitResult | None:
+        try:
+            statistic = reported(limit, self.year.step)
+        except InputError:
+            self._notes.append(f"Not assessed, since it needs hourly steps: {in_words(limit)}.")
+            return None
+        readings, ended = self._readings, self.now >= self.year.end
+        results = verdicts.at_stations(
+            limit, self.year, readings.record.stations.ids, readings.of, ended
+        )
+        mapped, days = self._mapped(limit, statistic), self._stored(self.year)
+        figures: list[findings.Figures | None] = [None] * len(self.zones)
+        chances, unrepresented = np.zeros(len(self.zones)), []
+        if mapped:
+            estimate = mapped.days.estimate(mapped.statistic)
+            assert estimate.reading
+            probability = estimate.reading.exceedance(limit.level)
+            chances = np.array([probability[zone.cells].max(initial=0) for zone in self.zones])
+            figures = list(
+                map(findings.plain, zone_figures(self.zones, estimate, self._fields, limit.level))
+            )
+            if chances.max() > verdicts.PROBABLE:
+                where = estimate.value, probability, self._represented
+                unrepresented = [
+                    p for z in self.zones for p in patches(mapped.days.grid, z, *where)
+                ]
+        about = _described(mapped, limit, statistic, chances.max()) if mapped else None
+        zones = []
+        for zone, chance, own_figures in zip(self.zones, chances, figures, strict=True):
+            own = [result for result in results if zone.id in self._stations[result.place].zones]
+            beside = [result for result in results if self._is_beside(zone, result.place)]
+            verdict, reason = verdicts.of_zone(
+                limit,
+                own,
+                self._stations,
+                about,
+                chance,
+                zone.covered,
+                beside,
+                ended,
+                self._uncalibrated,
+            )
+            zones.append(
+                findings.ZoneResult(
+                    zone=zone.id,
+                    verdict=verdict,
+                    reason=reason,
+                    worst_station=verdicts.worst(own),
+                    figures=own_figures,
+                    highest_probability=chance if mapped else None,
+                )
+            )
+        return LimitResult(
+            limit=limit,
+            words=in_words(limit),
+            unit=statistic.unit,
+            rule=verdicts.is_enough(limit, readings.of(self.year).capture(statistic))[1],
+            map=about,
+            check=_check(days, statistic) if days else None,
+            stations=results,
+            zones=zones,
+            unrepresented=sorted(unrepresented, key=lambda patch: -(patch.km2 or 0)),
+        )
+
+    def _is_beside(self, zone: Zone, place: int) -> bool:
+        station = self._stations[place]
+        return not station.zones and shapely.dwithin(
+            zone.geometry, shapely.Point(station.lon, station.lat), _OUTLINES_DOUBT_DEGREES
+        )
+
+    def _mapped(self, limit: Limit, statistic: Statistic) -> StatisticMap | None:
+        """The deciding statistic, over the years that count."""
+
+        def valid(year: Period) -> Booleans:
+            days = self._stored(year)
+            return verdicts.is_valid(limit, days.capture(statistic)) if days else np.zeros(1, bool)
+
+        years = int(verdicts.run_of_years(limit, self.year, valid)[0])
+        if not (self._stored(self.year) and (days := self._stored(self._ending(years)))):
+            return None
+        decisive = deciding(limit, self.year.step, years)
+        if days.capture(decisive).weights.sum() <= limit.allowed * years:
+            return None
+        if limit.counts:
+            self._map(days, statistic)
+        return self._map(days, decisive, limit.level)
+
+
+def _described(
+    mapped: StatisticMap, limit: Limit, statistic: Statistic, chance: float
+) -> MapResult:
+    period = mapped.days.period
+    years = period.last.year - period.first.year + 1
+    return MapResult(
+        period=str(period),
+        statistic=statistic.name,
+        deciding=mapped.statistic.name,
+        deciding_words=mapped.words,
+        deciding_unit=mapped.statistic.unit,
+        years=years,
+        capture=mapped.capture.share[0],
+        complete=not mapped.lacking(limit.capture) and years >= limit.least_years,
+        persistence=mapped.days.persistence(mapped.statistic),
+        highest_probability=chance,
+    )
+
+
+def _check(days: StoredDays, statistic: Statistic) -> findings.Check | None:
+    if (pair := days.at_withheld(statistic)) is None:
+        return None
+    estimate, measured = pair
+    slack = 0.5 * (statistic.reduction == "above")
+    within = (estimate.lower - slack <= measured) & (measured <= estimate.upper + slack)
+    return findings.Check(
+        words=statistic.words(),
+        stations=len(measured),
+        measured=measured.mean(),
+        estimated=estimate.value.mean(),
+        within_bounds=int(within.sum()),
+    )

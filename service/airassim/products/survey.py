@@ -1,0 +1,124 @@
+"""The survey of a track's network, computed from its stored readings and backgrounds."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import cast
+
+from airassim import __version__
+from airassim.analysis.background import GridBackground
+from airassim.analysis.landscape import Landscape
+from airassim.analysis.quality import sound_part
+from airassim.assessment.survey.areas import Rule
+from airassim.assessment.survey.findings import NO_SENSORS, SHORTENED, Survey
+from airassim.assessment.survey.surveying import YEAR, Inputs, Surveying
+from airassim.core.grid import Grid
+from airassim.core.limits import MOST_SURVEYED
+from airassim.core.record import Record
+from airassim.core.species import SPECIES
+from airassim.core.steps import DAY, Step
+from airassim.products.zones import zones_of
+from airassim.readers.grids.rasters import read_landscape
+from airassim.runtime.service import Service
+from airassim.store import analyses, backgrounds, blobs, observations, stations, surveys, zones
+from airassim.store.track import Track
+
+_MONTH = 30 * DAY
+_SHORTEST_PERIOD = 35 * DAY
+_PIECES = 13
+"""In which the longest period is read, since rows take far more memory than a record."""
+
+
+@dataclass(frozen=True)
+class TrackSurvey:
+    """Computes a track's survey for any period, and the digest of the inputs behind it."""
+
+    service: Service
+    track: Track
+    grid: Grid
+    landscape: Landscape
+
+    def until(self, end: datetime) -> Survey:
+        """Of the year up to `end`, or to the latest analysis. Only the newest is ever stored."""
+        with self.service.database.reading() as connection:
+            newest = analyses.newest(connection, self.track)
+            stored, made_of = (
+                surveys.find(connection, self.track),
+                surveys.inputs(connection, self.track),
+            )
+        end = Step.DAILY.floor(min(end, newest.time + Step(newest.step).length) if newest else end)
+        if stored and made_of == self.digest(end):
+            return stored
+        work = self.compute(end, end)
+        while True:
+            try:
+                next(work)
+            except StopIteration as finished:
+                return cast(Survey, finished.value)
+
+    def digest(self, end: datetime) -> str:
+        name, species = self.track
+        domain, start = self.service.config.domain(name), end - self._span(end)
+        with self.service.database.reading() as connection:
+            data = (
+                observations.checksum(connection, species, domain.reach, start, end),
+                backgrounds.stamps(connection, self.track, start, end).to_numpy().tolist(),
+                stations.places(connection, domain.reach).to_numpy().tolist(),
+                zones.zoning(connection, name),
+            )
+        exclusions = sorted(map(repr, self.service.config.exclusions(species)))
+        places = domain.bounds, self.grid.digest, self.landscape.digest
+        settings = domain.representativeness, places, exclusions
+        return blobs.digest(repr([end, __version__, settings, data]).encode())
+
+    def compute(self, end: datetime, latest: datetime) -> Generator[None, None, Survey]:
+        """Of the whole days up to `end`. The steps since then only add stations to the list."""
+        database, species = self.service.database, SPECIES[self.track.species]
+        domain, span = self.service.config.domain(self.track.domain), self._span(end)
+        with database.reading() as connection:
+            first = observations.first_time(connection, species.name) or end
+        start = Step.DAILY.floor(min(max(first, end - span), end - DAY))
+        pieces, length, has_sensors = [], span.days // _PIECES * DAY, False
+        while start < latest:
+            period = start, min(start + length, latest)
+            with database.reading() as connection:
+                piece = observations.record(connection, species, domain.step, domain.reach, *period)
+            pieces.append(piece.without_sensors())
+            has_sensors |= bool(piece.stations.low_cost.any())
+            del piece
+            start += length
+            yield
+        record, settings = Record.joined(pieces), domain.representativeness
+        del pieces
+        record = sound_part(record, self.service.exclusions(species.name))
+        slices = backgrounds.slices(database, self.track, end - YEAR - domain.step.length, end)
+        inputs = Inputs(
+            record,
+            end,
+            GridBackground(slices, domain.step),
+            self.grid,
+            self.landscape,
+            Rule(settings.tolerance, settings.least_tolerance),
+            zones_of(self.service, self.track.domain),
+            [SHORTENED] * (end - span > max(first, end - YEAR)) + [NO_SENSORS] * has_sensors,
+        )
+        surveying = Surveying(inputs)
+        del record, inputs
+        return (yield from surveying.run())
+
+    def _span(self, end: datetime) -> timedelta:
+        """How far back it reads: a month beyond the year, or as far as memory allows."""
+        domain, whole = self.service.config.domain(self.track.domain), YEAR + _MONTH
+        with self.service.database.reading() as connection:
+            count = stations.count_measuring(
+                connection, self.track.species, domain.reach, end - whole
+            )
+        days = MOST_SURVEYED // max(count * domain.step.per_day, 1)
+        return max(min(days, whole.days) * DAY, _SHORTEST_PERIOD)
+
+
+def survey_until(service: Service, track: Track, end: datetime) -> Survey:
+    domain = service.config.domain(track.domain)
+    grid = Grid.covering(domain.bounds, domain.resolution)
+    landscape = read_landscape(domain.elevation, domain.regimes, grid.cells, [])
+    return TrackSurvey(service, track, grid, landscape).until(end)

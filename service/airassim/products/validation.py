@@ -1,0 +1,145 @@
+"""The scores of what the service has published, from its stored leave-one-out residuals."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from threading import Lock
+
+import numpy as np
+import pandas as pd
+
+from airassim.analysis.methods import METHODS
+from airassim.assessment.independence import contender
+from airassim.assessment.predictions import Comparison
+from airassim.assessment.report import Contender, Report, Subject
+from airassim.assessment.validation import assess
+from airassim.core.errors import InputError, NotFoundError
+from airassim.core.limits import MOST_KRIGED, MOST_STEPS, MOST_VALIDATED
+from airassim.core.record import Record
+from airassim.core.sites import Sites
+from airassim.core.species import SPECIES
+from airassim.core.steps import Step, format_time, from_epoch
+from airassim.numerics.density import is_dense
+from airassim.store import analyses, residuals
+from airassim.store.database import Connection, Database
+from airassim.store.track import Track
+from airassim.writers.maps.description import joint_warning
+
+_ONE_AT_A_TIME = Lock()
+"""A long period takes gigabytes."""
+_LARGE_NETWORK = 600
+
+_Period = tuple[datetime | None, datetime | None]
+
+
+def validate(
+    database: Database, track: Track, period: _Period, thresholds: Sequence[float] = ()
+) -> Report:
+    # A refusal does not wait for its turn, and who waits holds no connection.
+    with database.reading() as connection:
+        steps = _chosen(connection, track, period)[0]
+    if thresholds and not is_dense(steps["readings"].max()):
+        _check_kriging(steps["readings"])
+    with _ONE_AT_A_TIME:
+        with database.reading() as connection:
+            steps, step, notes = _chosen(connection, track, period)
+            comparison = _compare(connection, track, steps, step, notes, thresholds)
+        return assess(comparison, Subject(domain=track.domain, notes=notes))
+
+
+def _chosen(
+    connection: Connection, track: Track, period: _Period
+) -> tuple[pd.DataFrame, Step, list[str]]:
+    """The steps that count. They refuse most of what is too large before any residual is read."""
+    if len(residuals.steps(connection, track, period, slice(MOST_STEPS, MOST_STEPS + 1))):
+        _check_size(MOST_STEPS + 1, 1)
+    steps, notes = residuals.steps(connection, track, period), []
+    if steps.empty:
+        raise NotFoundError(f"{track} has no analysis with readings in that period")
+    step = Step(steps["step"].iloc[-1])
+    if others := int((steps["step"] != step).sum()):
+        notes.append(f"analyses left out, since their step is not {step}: {others:,}")
+    steps = steps[steps["step"] == step]
+    if warning := joint_warning(analyses.warnings(connection, track, period), len(steps)):
+        notes.append(warning)
+    _check_size(_length(steps, step), int(steps["readings"].max()))
+    return steps, step, notes
+
+
+def _length(steps: pd.DataFrame, step: Step) -> int:
+    """With the gaps, which take as much memory."""
+    return int(np.ptp(steps["time"])) // step.seconds + 1
+
+
+def _compare(
+    connection: Connection,
+    track: Track,
+    steps: pd.DataFrame,
+    step: Step,
+    notes: list[str],
+    thresholds: Sequence[float],
+) -> Comparison:
+    first, length = int(steps["time"].iloc[0]), _length(steps, step)
+    places = residuals.places(connection, track, steps)
+    _check_size(length, len(places))
+
+    values, sites = np.full((length, len(places)), np.nan), Sites.from_table(places)
+    record = Record(SPECIES[track.species], step, from_epoch(first), sites, values)
+    comparison, doubled = Comparison.blank(record, [_published(steps, step)], thresholds), 0
+    for rows in residuals.rows(connection, track, steps, places):
+        # Until two ids are found to be one station, each is predicted from the other.
+        rows.loc[rows.duplicated(["time", "place"], keep=False), "value"] = np.nan
+        doubled += int(rows.duplicated(["time", "place"]).sum())
+        where = (rows["time"].to_numpy() - first) // step.seconds, rows["place"].to_numpy()
+        values[where] = rows["observed"].to_numpy()
+        if thresholds:
+            rows["scale"] = rows["time"].map(steps.set_index("time")["scale"])
+        comparison.enter(0, *where, rows)
+    if doubled:
+        notes.append(f"readings not scored, since their station then had two ids: {doubled:,}")
+    return comparison
+
+
+def _check_size(steps: int, stations: int) -> None:
+    if steps > MOST_STEPS:
+        raise InputError(f"the limit of a validation is {MOST_STEPS:,} steps; narrow from and to")
+    if steps * stations > MOST_VALIDATED:
+        raise InputError(
+            f"{steps:,} steps at {stations:,} stations are more than the limit of a validation, "
+            f"{MOST_VALIDATED:,} values; narrow from and to, "
+            f"to {MOST_VALIDATED // stations:,} steps at most"
+        )
+
+
+def _check_kriging(readings: pd.Series) -> None:
+    """In a large network the time goes into factorising, and grows with the cube of its size."""
+    effort = readings * (1 + (readings / _LARGE_NETWORK) ** 2)
+    if effort.sum() > MOST_KRIGED:
+        raise InputError(
+            f"threshold: {len(readings):,} steps at up to {readings.max():,} stations are more "
+            "than the limit for probabilities; use the command validate, or narrow from and to, "
+            f"to {int(MOST_KRIGED / effort.max()):,} steps at most"
+        )
+
+
+def _published(steps: pd.DataFrame, step: Step) -> Contender:
+    """The methods as one, since each made other steps and so none can be set against another."""
+    periods = steps.groupby("method", sort=False)["time"].agg(["size", "first", "last"])
+    parts = [
+        contender(METHODS[name].model_construct(), step, by_folds=False)
+        if name in METHODS
+        else Contender(name=name, withheld_station_in_fit=True)
+        for name in periods.index
+    ]
+    caveats = [caveat for part in parts for caveat in part.caveats]
+    if len(parts) > 1:
+        shares = (
+            f"{name} made {count:,} of the steps, from {format_time(from_epoch(first))} "
+            f"to {format_time(from_epoch(last + step.seconds))}"
+            for name, count, first, last in periods.itertuples()
+        )
+        caveats.append(f"The method changed, and the scores are of the mix: {'; '.join(shares)}.")
+    return Contender(
+        name=" + ".join(part.name for part in parts),
+        withheld_station_in_fit=any(part.withheld_station_in_fit for part in parts),
+        caveats=caveats,
+    )

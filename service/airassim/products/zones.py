@@ -1,0 +1,34 @@
+"""A domain's zones, as the store holds them."""
+
+from functools import lru_cache
+
+from airassim.assessment.zones.zone import Zone
+from airassim.core.bounds import Bounds
+from airassim.core.errors import UnavailableError
+from airassim.core.grid import Grid
+from airassim.ingest.zones import settings_digest
+from airassim.readers.zones.outlines import Outline
+from airassim.readers.zones.zoning import zones_on
+from airassim.runtime.service import Service
+from airassim.store import zones
+
+
+def zones_of(service: Service, name: str) -> list[Zone]:
+    """Without a file of zones, the domain's rectangle is its one zone and has its name."""
+    domain = service.config.domain(name)
+    if not (domain.zones or domain.population):
+        return [_whole(name, domain.bounds, domain.resolution)]
+    with service.database.reading() as connection:
+        stored = zones.zoning(connection, name)
+        if stored and stored.setup == settings_digest(domain):
+            return zones.of_domain(connection, name)
+    raise UnavailableError(
+        f"the zones and population of domain {name} are not stored as they are configured; "
+        "a worker reads them when it starts"
+    )
+
+
+@lru_cache(maxsize=16)
+def _whole(name: str, bounds: Bounds, resolution: float) -> Zone:
+    grid = Grid.covering(bounds, resolution)
+    return zones_on(grid, [Outline.rectangle(name, bounds)], None, [])[0]

@@ -1,0 +1,93 @@
+"""Zip archives and gzip, unpacked within the limits."""
+
+import atexit
+import gzip
+import io
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from lzma import LZMAError
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import IO, Any
+from zipfile import BadZipFile, ZipFile
+
+from airassim.core.errors import InputError, located
+from airassim.core.limits import MOST_MEMBERS, check_unpacking, within
+from airassim.readers.files import File, NamedFile, first_bytes, reading
+
+
+def is_zip(file: File) -> bool:
+    return first_bytes(file).startswith(b"PK\x03\x04")
+
+
+def is_workbook(file: File) -> bool:
+    """Of a zip archive, whether it is Excel's."""
+    with (
+        suppress(BadZipFile, NotImplementedError, ValueError, OSError),
+        ZipFile(Path(file)) as archive,
+    ):
+        return "xl/workbook.xml" in archive.namelist()
+    return False
+
+
+def check_size(archive: ZipFile, path: Path) -> None:
+    """From its directory. No member yields more than that states."""
+    within(MOST_MEMBERS, len(archive.infolist()), "members")
+    check_unpacking(path.stat().st_size, sum(entry.file_size for entry in archive.infolist()))
+
+
+def unpacked(file: File, opened: ExitStack | None, at_most: int | None = None) -> list[File]:
+    """An archive's members, or else the file itself. They last until `opened` closes, if given.
+
+    With `at_most`, members are cut to so many bytes, which is enough to tell what they are.
+    """
+    if not is_zip(file) or is_workbook(file):
+        return [file]
+    if opened is None:
+        opened = ExitStack()
+        atexit.register(opened.close)
+    folder = Path(opened.enter_context(TemporaryDirectory(prefix="airassim-")))
+    members: list[File] = []
+    try:
+        with reading(file), ZipFile(Path(file)) as archive:
+            with located(file):
+                check_size(archive, Path(file))
+            for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
+                name = Path(entry.filename).name
+                if entry.is_dir() or name.startswith("."):
+                    continue
+                member = NamedFile(folder / str(len(members)), f"{file}: {name}")
+                with archive.open(entry) as packed, member.path.open("wb") as plain:
+                    shutil.copyfileobj(
+                        io.BytesIO(packed.read(at_most)) if at_most else packed, plain
+                    )
+                members.append(member)
+    except InputError:
+        raise
+    except (BadZipFile, LZMAError, NotImplementedError, RuntimeError, ValueError) as error:
+        raise InputError(f"{file}: not a readable zip archive: {error}") from None
+    return members
+
+
+class _Unpacking(io.RawIOBase):
+    """A gzip file does not state its size, so that is checked as it unfolds."""
+
+    def __init__(self, file: File, packed: IO[bytes]) -> None:
+        self._file, self._packed, self._plain = file, packed, gzip.GzipFile(fileobj=packed)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        with located(self._file):
+            check_unpacking(self._packed.tell(), self._plain.tell())
+        return self._plain.readinto(buffer)
+
+
+@contextmanager
+def content_of(file: File) -> Iterator[IO[bytes]]:
+    """Unpacked, if it is gzipped."""
+    is_packed = first_bytes(file).startswith(b"\x1f\x8b")
+    with reading(file), Path(file).open("rb") as content:
+        yield io.BufferedReader(_Unpacking(file, content), 2**16) if is_packed else content

@@ -1,0 +1,75 @@
+"""From a mass of a species per mass of air, to one per volume."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+from functools import partial
+
+from airassim.core.arrays import Floats
+from airassim.core.errors import InputError
+from airassim.core.grid import Grid, Slice
+from airassim.core.species import SPECIES
+from airassim.readers.grids.cf_levels import PASCALS
+from airassim.readers.grids.container import text
+from airassim.readers.grids.model_file import ModelFile, Series, Term
+
+_GAS_CONSTANT = 287.05
+"""Of dry air, in J/(kg K)."""
+_ZERO_CELSIUS = 273.15
+_REFERENCE_DENSITY = 101_300 / (_GAS_CONSTANT * 293)
+PRESSURES = ("sp", "ps", "PS", "PSFC", "PRSFC")
+TEMPERATURES = ("t", "t2m", "T2", "TEMP2")
+
+_Key = tuple[int, datetime | None, Grid]
+
+
+def per_volume(series: Series, beside: Sequence[ModelFile]) -> Series:
+    """By the pressure and temperature of its own file, or of one in the same archive."""
+    models = [series.model, *(model for model in beside if model is not series.model)]
+    wanted = [_key(piece) for piece in series.slices]
+    pressure, temperature = (
+        _covering(models, PRESSURES, wanted),
+        _covering(models, TEMPERATURES, wanted),
+    )
+    note = partial(series.model.reading.note, series.model.name)
+    start = f"{series.name} is in {series.terms[0].unit}, and is multiplied by the air's density"
+
+    def load(piece: Slice) -> Floats:
+        if not (pressure and temperature):
+            return piece.load() * _REFERENCE_DENSITY
+        kelvin = temperature[1][_key(piece)].load() + _ZERO_CELSIUS
+        return piece.load() * pressure[1][_key(piece)].load() / (_GAS_CONSTANT * kelvin)
+
+    if pressure and temperature:
+        note(f"{start} from {pressure[0]} and {temperature[0]}")
+    else:
+        note(
+            f"{start} at 293 K and 101.3 kPa, {_REFERENCE_DENSITY:.3f} kg/m³, for lack of a "
+            "surface pressure and a temperature on its grid and times"
+        )
+    return replace(series, slices=[replace(p, load=partial(load, p)) for p in series.slices])
+
+
+def _key(piece: Slice) -> _Key:
+    return piece.time, piece.run, piece.grid
+
+
+def _covering(
+    models: Sequence[ModelFile], names: Sequence[str], wanted: list[_Key]
+) -> tuple[str, dict[_Key, Slice]] | None:
+    """The first of these variables that has all of the fields, in Pa or °C."""
+    for model, name in ((m, name) for m in models for name in names if name in m.gridded):
+        unit = text(model.gridded[name], "units")
+        try:
+            if names is TEMPERATURES:
+                term, valid = Term(name, unit, *SPECIES["T2M"].conversion(unit)), (-100, 70)
+            elif unit.lower() in PASCALS:
+                term, valid = Term(name, unit, PASCALS[unit.lower()]), (25_000, 115_000)
+            else:
+                continue
+            fields = {_key(piece): piece for piece in model.series([term], valid).slices}
+        except InputError:
+            continue
+        if all(key in fields for key in wanted):
+            return name, fields
+    return None

@@ -1,0 +1,76 @@
+"""What files of a model's fields, or of winds, hold for the service's domains."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+
+from airassim.config import Domain
+from airassim.core.errors import InputError
+from airassim.core.species import SPECIES, WINDS
+from airassim.readers.conventions import AS_WRITTEN, Conventions
+from airassim.readers.delivery import Delivery, Fields, winds_skipped
+from airassim.readers.files import File
+from airassim.readers.grids.bundle import Bundle
+from airassim.readers.grids.model_file import ModelFile
+from airassim.readers.grids.model_output import Harvest, why_no_species
+from airassim.readers.grids.open_meteo_file import SavedAnswer
+from airassim.readers.grids.reading import Reading
+from airassim.readers.grids.species_variables import no_species
+from airassim.readers.grids.winds import hourly_winds, wind_parts, wind_variables, winds_in
+
+
+def read_backgrounds(
+    files: Sequence[File],
+    domains: dict[str, Domain],
+    opened: ExitStack,
+    wind_files: Sequence[File] = (),
+    conventions: Conventions = AS_WRITTEN,
+) -> Delivery:
+    """Each of `files` must hold a species or winds. They can be read until `opened` closes."""
+    wanted = list(dict.fromkeys(SPECIES[name] for d in domains.values() for name in d.species))
+    reading, of_winds = Reading(opened, conventions), Reading(opened)
+    found = Harvest(wanted, reading)
+    parts: list[Fields] = []
+    notes: list[str] = []
+    for file in files:
+        bundle = Bundle.open(file, "background", reading)
+        taken, saved = found.take(bundle), _saved_winds(bundle)
+        if not (taken or saved or any(map(wind_variables, bundle.models))):
+            raise InputError(why_no_species(bundle, wanted))
+        parts += saved
+        for model in bundle.models:
+            if model not in found.models and wind_variables(model):
+                parts.append(winds_in(model))
+                if len(model.gridded) > len(WINDS):
+                    notes.append(f"{no_species(model, wanted)}; only the winds were taken")
+    fields = {species.name: slices for species, slices in found.fields().items()}
+    winds = hourly_winds(parts + wind_parts(wind_files, of_winds))
+    spare = _spare_winds(list(found.models), winds, notes)
+    own = {name: {s: fields[s] for s in fields if s in d.species} for name, d in domains.items()}
+    return Delivery(
+        backgrounds={name: own[name] | winds for name in domains if fields or winds},
+        spare_winds={name: spare for name in domains if own[name] and spare},
+        notes=notes + reading.notes + of_winds.notes,
+    )
+
+
+def _saved_winds(bundle: Bundle) -> list[Fields]:
+    return [answer.winds() for answer in map(SavedAnswer.read, bundle.answers) if answer.has_winds]
+
+
+def _spare_winds(models: list[ModelFile], given: Fields, notes: list[str]) -> Fields:
+    """The usable winds that lie beside species, for the hours that `given` lacks."""
+    parts, causes = [], []
+    for model in models:
+        try:
+            hourly_winds([part := winds_in(model)])
+        except InputError as error:
+            causes.append(winds_skipped(error))
+        else:
+            parts.append(part)
+    if causes:
+        notes.append(causes[0] + f", as were those of {len(causes) - 1:,} more" * (len(causes) > 1))
+    taken = {piece.time for slices in given.values() for piece in slices}
+    return {
+        wind: [piece for piece in slices if piece.time not in taken]
+        for wind, slices in hourly_winds(parts).items()
+    }

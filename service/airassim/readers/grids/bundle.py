@@ -1,0 +1,37 @@
+"""The gridded files in something that a user gave: a file, an archive, or an object of xarray."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import xarray as xr
+
+from airassim.readers.archive import unpacked
+from airassim.readers.files import File
+from airassim.readers.grids.cf_grid import GridSource
+from airassim.readers.grids.model_file import ModelFile
+from airassim.readers.grids.open_meteo_file import is_json, is_open_meteo
+from airassim.readers.grids.opening import has_arrays
+from airassim.readers.grids.reading import Reading
+
+
+@dataclass(frozen=True)
+class Bundle:
+    name: str
+    models: list[ModelFile] = field(default_factory=list)
+    answers: list[File] = field(default_factory=list)
+    """Of Open-Meteo."""
+    others: list[File] = field(default_factory=list)
+
+    @classmethod
+    def open(cls, source: GridSource, role: str, reading: Reading) -> Self:
+        if isinstance(source, xr.Dataset | xr.DataArray):
+            return cls(role, [ModelFile.open(source, role, reading)])
+        bundle, members = cls(str(source)), unpacked(source, reading.opened)
+        for member in members:
+            if has_arrays(member):
+                bundle.models.append(ModelFile.open(member, role, reading))
+            elif is_open_meteo(member) or (len(members) == 1 and is_json(member)):
+                bundle.answers.append(member)
+            else:
+                bundle.others.append(member)
+        return bundle

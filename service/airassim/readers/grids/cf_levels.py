@@ -1,0 +1,141 @@
+"""Finding a variable's lowest level from its vertical coordinate."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from airassim.core.arrays import Floats
+from airassim.core.errors import InputError
+from airassim.readers.grids.container import loaded, text
+
+GROUND_LEVEL = "level_at_the_ground"
+"""An attribute of numbered levels, for a dialect that knows the number."""
+DOUBT = "doubt"
+"""An attribute of levels or of a dataset: what a dialect has had to assume, or warns of."""
+
+_NOTED_M, _HIGHEST_M = 50, 200
+_SCALE_HEIGHT_M = 8400
+PASCALS = {
+    **dict.fromkeys(("pa", "pascal"), 1.0),
+    **dict.fromkeys(("hpa", "mb", "mbar", "millibar", "millibars"), 100.0),
+}
+METRES = {
+    **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
+    **dict.fromkeys(("km", "kilometre", "kilometres", "kilometer", "kilometers"), 1000.0),
+}
+_NAMES = {
+    "level",
+    "lev",
+    "plev",
+    "height",
+    "altitude",
+    "pressure_level",
+    "z",
+    "alt",
+    "isobaricinhpa",
+}
+
+
+@dataclass
+class Level:
+    index: dict[str, int] = field(default_factory=dict)
+    """Along each dimension that is neither time nor space."""
+    words: str = "the only one"
+    notes: list[str] = field(default_factory=list)
+
+
+def lowest_level(variable: xr.DataArray, placed: Collection[str]) -> Level:
+    """`placed` are the dimensions of time and of the grid."""
+    level = Level({str(dim): 0 for dim in variable.dims if dim not in placed})
+    own = str(variable.encoding.get("coordinates", "")).split()
+    vertical = [
+        c
+        for c in variable.coords.values()
+        if _is_vertical(c)
+        and (set(c.dims) <= set(level.index) if c.ndim else not own or c.name in own)
+        and c.ndim <= 1
+    ]
+    undecided = {dim for dim in level.index if variable.sizes[dim] != 1}
+    for coordinate in sorted(vertical, key=lambda c: (c.ndim, c.name in c.dims)):
+        values = loaded(coordinate).astype(float).reshape(-1)
+        if not len(values) or not np.isfinite(values).all():
+            raise InputError(f"the coordinate {coordinate.name!r} has a gap")
+        if (found := _lowest(coordinate, values)) is None:
+            continue
+        index, height_m = found
+        level.index |= dict.fromkeys(map(str, coordinate.dims), index)
+        undecided -= set(coordinate.dims)
+        unit = text(coordinate, "units").removeprefix("1")
+        level.words = f"{coordinate.name} = {values[index]:g} {unit}".strip()
+        level.notes = _judged(coordinate, values[index], height_m, level.words)
+        level.words += f", the lowest of {len(values)}" * (len(values) > 1)
+    for dim in sorted(undecided):
+        raise InputError(
+            f"has {variable.sizes[dim]} entries along {dim!r}; it needs one, or if they are levels "
+            "a coordinate with a unit of height or pressure, or with the attribute 'positive'"
+        )
+    return level
+
+
+def _is_vertical(coordinate: xr.DataArray) -> bool:
+    return coordinate.dtype.kind in "fiu" and (
+        "positive" in coordinate.attrs
+        or text(coordinate, "axis") == "Z"
+        or text(coordinate, "units").lower() in PASCALS
+        or text(coordinate, "standard_name").startswith(("atmosphere_", "height", "altitude"))
+        or str(coordinate.name).lower() in _NAMES
+    )
+
+
+def _lowest(coordinate: xr.DataArray, values: Floats) -> tuple[int, float | None] | None:
+    """The index, and roughly the height in metres where the coordinate tells it."""
+    unit, positive = (text(coordinate, key).lower() for key in ("units", "positive"))
+    unit = unit or "hpa" * (coordinate.name == "isobaricInhPa")
+    kind = f"{text(coordinate, 'standard_name')} {text(coordinate, 'long_name')} {unit}".lower()
+    least, most = int(values.argmin()), int(values.argmax())
+
+    def height(share_of_pressure: float) -> float:
+        return float(-_SCALE_HEIGHT_M * np.log(max(share_of_pressure, 1e-9)))
+
+    # Sigma is 1 at the ground, even in files whose `positive` speaks of the order of the levels.
+    # Some give it in thousandths, and call those hPa.
+    is_sigma = re.search(r"sigma|\beta\b", kind) and "ln_pressure" not in kind
+    if is_sigma and (values % 1).any() and unit != "pa":
+        return most, height(values[most] / (1 if values[most] <= 1 else 1000))
+    if unit in PASCALS:
+        return most, height(values[most] * PASCALS[unit] / 101_325)
+    if unit in METRES:
+        index = int(np.abs(values).argmin())
+        return index, abs(float(values[index])) * METRES[unit]
+    if positive in ("up", "down"):
+        return most if positive == "down" else least, None
+    return (0, None) if len(values) == 1 else None
+
+
+def _judged(
+    coordinate: xr.DataArray, value: float, height_m: float | None, words: str
+) -> list[str]:
+    notes = [text(coordinate, DOUBT)] if DOUBT in coordinate.attrs else []
+    start = f"its lowest level, {words},"
+    ground = coordinate.attrs.get(GROUND_LEVEL)
+    if ground is not None and value != ground:
+        raise InputError(f"{start} is not the one at the ground, which is {ground}")
+    if height_m is None:
+        if ground is None and (
+            value not in (0, 1) or text(coordinate, "positive").lower() == "down"
+        ):
+            notes.append(f"{start} is taken to be at the ground; the file does not say its height")
+    elif height_m > _HIGHEST_M:
+        raise InputError(
+            f"{start} lies about {height_m:,.0f} m up, too high to stand for the ground"
+        )
+    elif text(coordinate, "units").lower() in PASCALS and "sigma" not in text(
+        coordinate, "standard_name"
+    ):
+        notes.append(f"{start} is taken to be at the ground, though it does not follow the terrain")
+    elif height_m >= _NOTED_M:
+        notes.append(f"{start} lies about {height_m:.0f} m up, and is taken to be at the ground")
+    return notes

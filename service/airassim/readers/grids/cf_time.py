@@ -1,0 +1,215 @@
+"""When a variable's fields are valid, what their stamps mean, and which run each is from."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from airassim.core.arrays import Floats, Integers
+from airassim.core.errors import InputError
+from airassim.core.limits import MOST_TIMES, within
+from airassim.core.periods import UNKNOWN
+from airassim.core.steps import YEARS, from_epoch, parse_time, to_epoch
+from airassim.readers.grids.container import loaded, text
+
+PERIOD = "period_in_seconds"
+"""An attribute of time, for a dialect that knows the period but not where in it the stamps lie."""
+RUN = "forecast_reference_time"
+
+_UNIT_SECONDS = {
+    **dict.fromkeys(("d", "day", "days"), 86_400.0),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **{"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9},
+}
+_SINCE = re.compile(
+    r"(?P<unit>\w+) +since +(\d{1,4})-(\d\d?)-(\d\d?)"
+    r"(?:[ t_]+(\d\d?)(?::(\d\d?)(?::(\d\d?)(?:\.\d*)?)?)?)?"
+    r" *(?:z|utc|gmt)? *(?:(?P<sign>[+-]| (?=0?0:00))(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+)
+"""Stricter than cftime, which passes over a zone that it does not understand."""
+_ABSOLUTE = "day as %Y%m%d.%f"
+"""As CDO writes it."""
+_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
+_JULIAN_DAY_OF_1970 = 2_440_588
+_GRAINS = (60, 300, 600, 900, 1800, 3600)
+
+
+class Stamp(StrEnum):
+    START = "start"
+    MIDDLE = "middle"
+    END = "end"
+    INSTANT = "instant"
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """Flat arrays of epoch seconds, in the order of `dims`."""
+
+    dims: tuple[str, ...]
+    stamps: Integers
+    periods: Integers
+    runs: list[datetime | None]
+    stamp: Stamp | None
+    """None where the file does not say."""
+    method: str
+    """Such as `mean` or `maximum`, or empty."""
+    lost_bounds: str | None
+    """The name of bounds that the file refers to, and lacks."""
+
+
+def has_time(variable: xr.DataArray) -> bool:
+    return any(_is_time(c) and c.ndim for c in variable.coords.values()) or variable.ndim > 2
+
+
+def times_of(dataset: xr.Dataset, variable: xr.DataArray) -> Times:
+    time, valid, run = _valid_and_run(dataset, variable)
+    stamps = valid.values.ravel()
+    periods = np.full(len(stamps), int(time.attrs.get(PERIOD, UNKNOWN)))
+    said = re.search(r"at (?:the )?(start|middle|end) of", text(time, "long_name").lower())
+    stamp = Stamp(said[1]) if said else None
+    named = rf"\b(?:time|{re.escape(str(time.name))}): *(?:\w+: *)*(\w+)"
+    method = "".join(re.findall(named, text(variable, "cell_methods"))[-1:])
+    bounds = time.attrs.get("bounds", time.encoding.get("bounds"))
+    unlinked = (f"{time.name}_{ending}" for ending in ("bnds", "bounds"))
+    bounds = bounds or next((name for name in unlinked if name in dataset.variables), None)
+    if method != "point" and bounds in dataset.variables and not _is_run(time):
+        starts, periods = _from_bounds(dataset[bounds], time)
+        stamps, stamp = starts, Stamp.START if periods.any() else Stamp.INSTANT
+    if method == "point":
+        stamp = Stamp.INSTANT
+    runs: list[datetime | None] = [None] * len(stamps)
+    if run is not None and set(run.dims) <= set(valid.dims):
+        runs = list(map(from_epoch, (0 * valid + run).values.ravel()))
+    lost = None if bounds in dataset.variables else bounds
+    return Times(tuple(map(str, valid.dims)), stamps, periods, runs, stamp, method, lost)
+
+
+def _valid_and_run(
+    dataset: xr.Dataset, variable: xr.DataArray
+) -> tuple[xr.DataArray, xr.Variable, xr.Variable | None]:
+    """The coordinate that describes time, and in seconds the valid times and those of the runs."""
+    beside = [dataset[name] for name in (RUN, "valid_time") if name in dataset.data_vars]
+    near = [c for c in (*variable.coords.values(), *beside) if set(c.dims) <= set(variable.dims)]
+    lone = (dataset[name].squeeze() for name, v in dataset.variables.items() if v.size == 1)
+    references = [c for c in (*near, *lone) if _is_run(c) and _is_time(c)]
+    run = xr.Variable(references[0].dims, _seconds(references[0])) if references else None
+    if times := [c for c in near if _is_time(c) and not _is_run(c)]:
+        time = max(times, key=lambda c: (c.ndim, c.name == "valid_time", c.name in c.dims))
+        return time, xr.Variable(time.dims, _seconds(time)), run
+    leads = [c for c in near if {c.name, text(c, "standard_name")} & {"forecast_period", "step"}]
+    if run is None or not leads:
+        raise InputError("has no time coordinate with units such as 'hours since 2024-01-01'")
+    within(MOST_TIMES, run.size * leads[0].size, "times")
+    return references[0], run + xr.Variable(leads[0].dims, _duration(leads[0])), run
+
+
+def _is_time(coordinate: xr.DataArray) -> bool:
+    if coordinate.dtype.kind == "O" and coordinate.size:
+        return hasattr(loaded(coordinate).flat[0], "timetuple")
+    units = text(coordinate, "units")
+    return coordinate.dtype.kind == "M" or " since " in units.lower() or units == _ABSOLUTE
+
+
+def _is_run(time: xr.DataArray) -> bool:
+    return "reference" in f"{time.name} {text(time, 'standard_name')}" or time.name == "reftime"
+
+
+def _duration(lead: xr.DataArray) -> Integers:
+    if lead.dtype.kind == "m":
+        seconds = loaded(lead) / np.timedelta64(1, "s")
+    elif (unit := text(lead, "units").lower()) in _UNIT_SECONDS:
+        seconds = loaded(lead).astype(float) * _UNIT_SECONDS[unit]
+    else:
+        raise InputError(f"the lead time {lead.name!r} has the unknown unit {unit!r}")
+    if not (np.abs(seconds) < 1e9).all():
+        raise InputError(f"the coordinate {lead.name!r} has a gap")
+    return _rounded(seconds, 60)
+
+
+def _from_bounds(bounds: xr.DataArray, time: xr.DataArray) -> tuple[Integers, Integers]:
+    """The start and length of each period, as a mean's stamp may lie anywhere in it."""
+    if bounds.size != 2 * time.size:
+        raise InputError(f"{bounds.name!r} needs a start and an end for each time")
+    inherited = {key: time.attrs[key] for key in ("units", "calendar") if key in time.attrs}
+    bounds = bounds.transpose(*time.dims, ...).assign_attrs(inherited | bounds.attrs)
+    edges = _seconds(bounds).reshape(-1, 2)
+    starts, periods = edges.min(axis=1), np.ptp(edges, axis=1)
+    if text(time, "calendar").lower() in ("noleap", "365_day", "360_day"):
+        # A day that the model lacks does not lengthen the period before it.
+        lengths = np.ptp(loaded(bounds).reshape(-1, 2), axis=1).astype(float)
+        periods = _rounded(lengths * _UNIT_SECONDS[text(bounds, "units").lower().split()[0]], 60)
+    return starts, periods
+
+
+def _seconds(time: xr.DataArray) -> Integers:
+    """Rounded to the minute, since times kept as fractions of days are seldom exact."""
+    within(2 * MOST_TIMES if time.ndim > 1 else MOST_TIMES, time.size, "times")
+    given, grain = loaded(time), 60
+    if time.isnull().any() or (given.dtype.kind == "f" and (np.abs(given) > 1e30).any()):
+        raise InputError(f"the coordinate {time.name!r} has a gap")
+    if given.dtype.kind == "M":
+        seconds = given.astype("M8[s]").astype(float)
+    elif given.dtype.kind == "O":
+        seconds = _of_dates(given)
+    elif text(time, "units") == _ABSOLUTE:
+        share, day = np.modf(given.astype(float))
+        days = [to_epoch(parse_time(f"{date:08.0f}")) for date in day.flat]
+        seconds = np.reshape(days, day.shape) + 86_400 * share
+    else:
+        seconds, grain = _of_numbers(given, text(time, "units"), text(time, "calendar").lower())
+    first, last = (to_epoch(datetime(year, 1, 1, tzinfo=UTC)) for year in (YEARS[0], YEARS.stop))
+    if not ((first <= seconds) & (seconds < last)).all():
+        raise InputError(f"{time.name!r} goes beyond the years {YEARS[0]} to {YEARS[-1]}")
+    return _rounded(seconds, grain)
+
+
+def _rounded(seconds: Floats, grain: int) -> Integers:
+    return np.asarray((seconds + grain / 2) // grain * grain).astype(np.int64)
+
+
+def _of_numbers(numbers: NDArray[Any], units: str, calendar: str) -> tuple[Floats, int]:
+    """Epoch seconds, and the grain to which the numbers' precision allows them to be known."""
+    import cftime
+
+    match = _SINCE.fullmatch(units.lower())
+    if not match or match["unit"] not in _UNIT_SECONDS:
+        raise InputError(
+            f"the unit of time {units!r} is not of the form 'hours since 2024-01-01 00:00 +01:00'"
+        )
+    unit, calendar = _UNIT_SECONDS[match["unit"]], calendar or "standard"
+    year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[1:7])
+    zone = 3600 * int(match["hours"] or 0) + 60 * int(match["minutes"] or 0)
+    zone *= -1 if match["sign"] == "-" else 1
+    elapsed = numbers.astype(float) * unit + 3600 * hour + 60 * minute + second
+    if calendar in _REAL_CALENDARS:
+        days = cftime.datetime(year, month, day, calendar=calendar).toordinal()
+        seconds = elapsed + 86_400.0 * (days - _JULIAN_DAY_OF_1970)
+    else:
+        since = f"seconds since {year:04}-{month}-{day}"
+        seconds = _of_dates(np.asarray(cftime.num2date(elapsed.round(), since, calendar)))
+    blur = np.spacing(np.abs(numbers).max(initial=0)) * unit if numbers.dtype == "f4" else 0
+    if blur > _GRAINS[-1] and (numbers % 1).any():
+        raise InputError(f"single precision cannot tell the hour in {units!r}")
+    return seconds - zone, next((grain for grain in _GRAINS if grain >= blur), 60)
+
+
+def _of_dates(dates: NDArray[Any]) -> Floats:
+    """A model's calendar is read by the names of its days."""
+
+    def seconds(date: Any) -> float:
+        try:
+            real = datetime(date.year, date.month, date.day, tzinfo=UTC)
+        except ValueError:
+            raise InputError(f"its calendar has the date {date}, which does not exist") from None
+        if getattr(date, "tzinfo", None):
+            return float(date.timestamp())
+        return float(real.timestamp() + 3600 * date.hour + 60 * date.minute + date.second)
+
+    return np.reshape([seconds(date) for date in dates.flat], dates.shape)

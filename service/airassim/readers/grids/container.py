@@ -1,0 +1,72 @@
+"""A gridded file of any format, as a dataset whose values stay on disk until they are used."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from xarray.core import indexing
+
+from airassim.core.errors import InputError, located
+from airassim.core.limits import MOST_CELLS, within
+from airassim.core.netcdf_lock import NETCDF
+
+_FAULTS = (OSError, RuntimeError, ValueError, LookupError, TypeError, OverflowError, AttributeError)
+"""What the libraries raise for a damaged file, or for an attribute of the wrong kind."""
+
+
+@dataclass(frozen=True, eq=False)
+class Container:
+    format: str
+    dataset: xr.Dataset
+    release: Callable[[], None] = lambda: None
+    """Gives up the handle and the library's caches. The file opens again when it is needed."""
+
+
+@contextmanager
+def decoding(place: object) -> Iterator[None]:
+    """Around every use of a file's library. Any fault becomes bad input at `place`."""
+    with NETCDF, located(place):
+        try:
+            yield
+        except InputError:
+            raise
+        except _FAULTS as error:
+            cause = getattr(error, "strerror", None) or error
+            raise InputError(f"cannot be read: {str(cause)[:200]}") from None
+
+
+def text(holder: xr.Dataset | xr.DataArray, attribute: str) -> str:
+    """An attribute without its padding, and empty if there is none."""
+    return str(holder.attrs.get(attribute, "")).strip(" \t\n\0")
+
+
+def loaded(variable: xr.DataArray) -> NDArray[Any]:
+    """The whole of a variable that describes others."""
+    within(MOST_CELLS, variable.size, f"values in {variable.name!r}")
+    return variable.to_numpy()
+
+
+class _OnDemand(xr.backends.BackendArray):
+    def __init__(self, shape: tuple[int, ...], read: Callable[..., NDArray[Any]]) -> None:
+        self.shape, self.dtype, self._read = shape, np.dtype("f4"), read
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        support = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._part)
+
+    def _part(self, key: tuple[int | slice, ...]) -> NDArray[Any]:
+        picked = [range(size)[part] for size, part in zip(self.shape, key, strict=True)]
+        values = self._read(*(p if isinstance(p, range) else range(p, p + 1) for p in picked))
+        return values.reshape([len(p) for p in picked if isinstance(p, range)])
+
+
+def on_demand(
+    sizes: dict[str, int], read: Callable[..., NDArray[Any]], attributes: dict[str, Any]
+) -> xr.Variable:
+    """A variable whose values `read` gives, from a rising range for each dimension."""
+    array = indexing.LazilyIndexedArray(_OnDemand(tuple(sizes.values()), read))
+    return xr.Variable(tuple(sizes), array, attributes)

@@ -1,0 +1,207 @@
+"""What would be understood of a gridded file."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import partial
+
+import numpy as np
+
+from airassim.core.arrays import Floats
+from airassim.core.errors import InputError
+from airassim.core.grid import Grid, Slice
+from airassim.core.species import SPECIES, Species
+from airassim.core.steps import format_period, format_time, from_epoch
+from airassim.readers.conventions import Conventions
+from airassim.readers.files import File
+from airassim.readers.grids.bundle import Bundle
+from airassim.readers.grids.cf_time import Stamp, has_time
+from airassim.readers.grids.model_file import ModelFile, Series
+from airassim.readers.grids.model_output import note_odd_level, species_series, why_no_species
+from airassim.readers.grids.open_meteo_file import SavedAnswer
+from airassim.readers.grids.rasters import ELEVATION_NAMES, REGIME_NAMES, as_elevation, as_regimes
+from airassim.readers.grids.reading import Reading
+from airassim.readers.grids.single_field import raster_in, raster_variable
+from airassim.readers.grids.species_variables import is_column, species_variables
+from airassim.readers.grids.timing import stamp_of, with_periods
+from airassim.readers.grids.winds import wind_series, wind_variables
+
+_MEANINGS = {
+    Stamp.START: "its stamps mark the start of each period",
+    Stamp.MIDDLE: "its stamps mark the middle of each period, and are moved to the start",
+    Stamp.END: "its stamps mark the end of each period, and are moved to the start",
+    Stamp.INSTANT: "its fields are instants, each standing for the period that it begins",
+}
+
+
+def describe(file: File, conventions: Conventions, opened: ExitStack) -> list[str]:
+    """Lines for a file or an archive. If nothing in it is usable, the error says why."""
+    reading = Reading(opened, conventions)
+    bundle, account = Bundle.open(file, "background", reading), _Account()
+    for model in bundle.models:
+        _describe_model(model, bundle, account)
+    for answer in map(SavedAnswer.read, bundle.answers):
+        _describe_answer(answer, account)
+    if not account.usable:
+        faults = "; ".join(account.faults[:3])
+        raise InputError(faults or why_no_species(bundle, list(SPECIES.values())))
+    ignored = [f"{other}: ignored, as it is no gridded file" for other in bundle.others]
+    return account.lines + ignored + [f"Note: {note}" for note in reading.notes]
+
+
+class _Account:
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+        self.faults: list[str] = []
+        self.usable = False
+
+    def attempt(self, title: str, details: Callable[[], list[str]]) -> None:
+        try:
+            first, *rest = details()
+        except InputError as error:
+            self.faults += [str(error)] * (str(error) not in self.faults)
+            self.lines.append(f"  {title}: unusable: {error}")
+        else:
+            self.usable = True
+            self.lines += [f"  {title}: {first}", *(f"    {line}" for line in rest)]
+
+
+def _describe_model(model: ModelFile, bundle: Bundle, account: _Account) -> None:
+    account.lines.append(f"{model.name}: {model.kind}")
+    used: list[str] = []
+
+    def of_species(species: Species) -> list[str]:
+        names = _variables(model, species)
+        used.extend(names)
+        series = species_series(model, species, names, bundle.models)
+        note_odd_level(species, series.slices, model.reading)
+        return _series_lines(series, species.display_unit)
+
+    def of_wind(wind: str, names: list[str]) -> list[str]:
+        used.extend(names)
+        return _series_lines(wind_series(model, wind, names), "m/s")
+
+    for species in SPECIES.values():
+        if _mentions(model, species):
+            account.attempt(species.name, partial(of_species, species))
+    for wind, names in wind_variables(model).items():
+        account.attempt(wind, partial(of_wind, wind, names))
+    for role, known in (("elevation", ELEVATION_NAMES), ("regimes", REGIME_NAMES)):
+        if (name := _raster_name(model, role, known)) and (
+            name not in used or not has_time(model.gridded[name])
+        ):
+            used.append(name)
+            account.attempt(f"as {role}", partial(_raster_lines, model, name, role))
+    rest = [name for name in model.gridded if name not in used]
+    columns = [name for name in rest if is_column(model, name)]
+    for why, names in (
+        ("total columns, which are no values at the ground", columns),
+        ("not known as a species or a wind; see --variable", [n for n in rest if n not in columns]),
+    ):
+        if names:
+            more = f" and {len(names) - 20:,} more" * (len(names) > 20)
+            account.lines.append(f"  ignored: {', '.join(names[:20])}{more} ({why})")
+
+
+def _variables(model: ModelFile, species: Species) -> list[str]:
+    return species_variables(model, species, model.reading.conventions.species == species.name)
+
+
+def _mentions(model: ModelFile, species: Species) -> bool:
+    try:
+        return bool(_variables(model, species))
+    except InputError:
+        return True
+
+
+def _raster_name(model: ModelFile, role: str, known: Sequence[str]) -> str | None:
+    try:
+        name = raster_variable(model, role, known)
+    except InputError:
+        return None
+    other = {*ELEVATION_NAMES, *REGIME_NAMES} - set(known)
+    return name if name in known or not (has_time(model.gridded[name]) or name in other) else None
+
+
+def _describe_answer(answer: SavedAnswer, account: _Account) -> None:
+    account.lines.append(f"{answer.name}: Open-Meteo's answer for {len(answer.points):,} point(s)")
+
+    def of_species(species: Species) -> list[str]:
+        if not (slices := answer.species([species]).get(species)):
+            raise InputError(answer.why_no_species([species]))
+        return [answer.source_of(species.name), *_slice_lines(slices, species.display_unit)]
+
+    def of_wind(wind: str) -> list[str]:
+        return [answer.source_of(wind), *_slice_lines(answer.winds()[wind], "m/s")]
+
+    for species in answer.offered(list(SPECIES.values())):
+        account.attempt(species.name, partial(of_species, species))
+    for wind in ("U10", "V10") if answer.has_winds else ():
+        account.attempt(wind, partial(of_wind, wind))
+
+
+def _series_lines(series: Series, unit: str) -> list[str]:
+    terms = [
+        f"{term.name} in {term.unit}"
+        + f", times {term.factor:.6g}" * (term.factor != 1)
+        + f", plus {term.offset:g}" * (term.offset != 0)
+        for term in series.terms
+    ]
+    meaning = _MEANINGS[stamp_of(series)]
+    if not (series.times.stamp or series.model.reading.conventions.model_stamp):
+        meaning += " (assumed; see --model-stamp)"
+    return [
+        f"variable {' + '.join(terms)}",
+        f"level: {series.level.words}",
+        meaning,
+        *_slice_lines(with_periods([series]), unit),
+    ]
+
+
+def _slice_lines(slices: list[Slice], unit: str) -> list[str]:
+    first, times = min(slices, key=lambda piece: piece.time), sorted({p.time for p in slices})
+    periods = [format_period(p) if p else "unknown" for p in sorted({p.period for p in slices})]
+    runs = [format_time(run) for run in sorted({piece.run for piece in slices if piece.run})]
+    run = (
+        f"{len(runs):,} runs from {runs[0]} to {runs[-1]}"
+        if runs[1:]
+        else f"run {''.join(runs) or 'not stated'}"
+    )
+    span = " to ".join(format_time(from_epoch(time)) for time in (times[0], times[-1]))
+    return [
+        f"times: {len(times):,} from {span}, period {' or '.join(periods[:4])}, {run}",
+        _grid_line(first.grid),
+        f"first field: {_range(first.load(), unit)}",
+    ]
+
+
+def _raster_lines(model: ModelFile, name: str, role: str) -> list[str]:
+    raster = raster_in(model, name, None)
+    if role == "elevation":
+        values = _range(as_elevation(raster).values, "m")
+    else:
+        values = _range(as_regimes(raster)[0].values, "in urbanity")
+    with model.using(name):
+        grid = model.layout(name).grid
+    part = "values" if raster.field.grid == grid else "values in its middle"
+    return [f"variable {name}", _grid_line(grid), f"{part}: {values}"]
+
+
+def _grid_line(grid: Grid) -> str:
+    import pyproj
+
+    x, y = (float(np.median(np.diff(axis))) for axis in (grid.x, grid.y))
+    size, kind = f"{x:.6g} by {y:.6g}", "degrees of longitude and latitude"
+    if grid.crs:
+        crs = pyproj.CRS(grid.crs)
+        method = crs.coordinate_operation.method_name if crs.coordinate_operation else crs.name
+        kind = f"{crs.axis_info[0].unit_name}, {method}"
+    return f"grid: {len(grid.x):,} by {len(grid.y):,} cells of {size} {kind}, within {grid.outline}"
+
+
+def _range(values: Floats, unit: str) -> str:
+    if not len(valid := values[np.isfinite(values)]):
+        return "all cells are missing"
+    lacking = values.size - len(valid)
+    return f"{valid.min():.4g} to {valid.max():.4g} {unit}" + f", {lacking:,} cells missing" * bool(
+        lacking
+    )

@@ -1,0 +1,20 @@
+"""CHIMERE: the older form with times as text, and the newer one with `time_counter`."""
+
+import xarray as xr
+
+from airassim.readers.grids.dialects.dialect import Dialect, counted_upwards
+from airassim.readers.grids.dialects.wrf import with_text_times
+
+
+def _recognises(dataset: xr.Dataset) -> bool:
+    names = set(dataset.variables)
+    return {"Times", "lon", "lat"} <= names or {"time_counter", "nav_lon", "nav_lat"} <= names
+
+
+def _plain(dataset: xr.Dataset) -> xr.Dataset:
+    if "Times" in dataset.variables:
+        dataset = with_text_times(dataset)
+    return counted_upwards(dataset, "bottom_top")
+
+
+CHIMERE = Dialect("CHIMERE", _recognises, _plain, {"T2M": ("tem2",)})

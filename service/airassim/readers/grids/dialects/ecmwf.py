@@ -1,0 +1,50 @@
+"""CAMS global and ERA5, as ECMWF's tools convert them from GRIB."""
+
+from typing import Any
+
+import xarray as xr
+
+from airassim.readers.grids.cf_levels import DOUBT, GROUND_LEVEL
+from airassim.readers.grids.container import loaded, text
+from airassim.readers.grids.dialects.dialect import Dialect, as_instants
+
+_LEVELS, _FORMER_LEVELS = 137, 60
+
+
+def _recognises(dataset: xr.Dataset) -> bool:
+    return "grib_to_netcdf" in text(dataset, "history") or any(
+        "GRIB_stepType" in variable.attrs or "**-" in text(variable, "units")
+        for variable in dataset.data_vars.values()
+    )
+
+
+def _plain(dataset: xr.Dataset) -> xr.Dataset:
+    for name, level in dataset.coords.items():
+        kind = f"{name} {text(level, 'long_name')} {text(level, 'standard_name')}"
+        if "model_level" in kind or name == "hybrid":
+            dataset = dataset.assign_coords({name: level.assign_attrs(_counted(dataset, level))})
+    instant = [
+        name
+        for name, variable in dataset.data_vars.items()
+        if text(variable, "GRIB_stepType") in ("", "instant")
+    ]
+    bounded = any("bounds" in {*c.attrs, *c.encoding} for c in dataset.coords.values() if c.ndim)
+    return dataset if bounded else dataset.assign(as_instants(dataset[instant]).data_vars)
+
+
+def _counted(dataset: xr.Dataset, level: xr.DataArray) -> dict[str, Any]:
+    """Model levels count from the top. GRIB has two coefficients for each of their interfaces."""
+    attributes: dict[str, Any] = {"positive": "down", GROUND_LEVEL: _LEVELS}
+    stated = [int(v.attrs.get("GRIB_NV", 0)) for v in dataset.data_vars.values()]
+    if any(stated):
+        attributes[GROUND_LEVEL] = max(stated) // 2 - 1
+    elif loaded(level).max() == _FORMER_LEVELS:
+        attributes[GROUND_LEVEL] = _FORMER_LEVELS
+        attributes[DOUBT] = (
+            f"model level {_FORMER_LEVELS} is taken to be at the ground, as in the reanalysis; "
+            f"in a forecast on {_LEVELS} levels it lies in the stratosphere"
+        )
+    return attributes
+
+
+ECMWF = Dialect("CAMS global or ERA5", _recognises, _plain, {"O3": ("go3",)})

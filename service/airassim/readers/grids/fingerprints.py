@@ -1,0 +1,96 @@
+"""The patterns that method `vera` may add to its smooth field."""
+
+import re
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from airassim.analysis.landscape import Fingerprint
+from airassim.core.errors import InputError
+from airassim.core.grid import Field
+from airassim.core.secrets import presentable
+from airassim.core.sites import Sites
+from airassim.readers.grids.bundle import Bundle
+from airassim.readers.grids.cf_grid import GridSource
+from airassim.readers.grids.cf_levels import METRES
+from airassim.readers.grids.cf_time import times_of
+from airassim.readers.grids.container import text
+from airassim.readers.grids.model_file import UNNAMED, ModelFile
+from airassim.readers.grids.rasters import ELEVATION_NAMES, as_elevation
+from airassim.readers.grids.reading import Reading
+from airassim.readers.grids.single_field import only_file, raster_in, raster_variable
+
+_ROLE = "fingerprint"
+_TERRAIN = {name.lower() for name in ELEVATION_NAMES} | {"dem", "dtm", "terrain", "topography"}
+_NAMELESS = re.compile(rf"band_?\d+|{UNNAMED}|__xarray_dataarray_variable__", re.IGNORECASE)
+_LONGEST_NAME = 60
+
+
+def read_fingerprints(
+    sources: Sequence[GridSource], sites: Sites, notes: list[str]
+) -> tuple[Fingerprint, ...]:
+    """Each under a name of its own. Only the first terrain gives way to a site's own altitude."""
+    found: list[Fingerprint] = []
+    for source in sources:
+        with ExitStack() as opened:
+            reading = Reading(opened)
+            fingerprint = _read(only_file(source, _ROLE, reading), source, sites)
+        notes += reading.notes
+        if fingerprint.is_elevation and any(each.is_elevation for each in found):
+            fingerprint = replace(fingerprint, is_elevation=False)
+        if any(each.name == fingerprint.name for each in found):
+            fingerprint = replace(fingerprint, name=f"{fingerprint.name} {len(found) + 1}")
+        found.append(fingerprint)
+    return tuple(found)
+
+
+def changes_with_time(source: GridSource) -> bool:
+    """Whether it is a model's output for several times, and so a background. It reads no field."""
+    with ExitStack() as opened:
+        bundle = Bundle.open(source, _ROLE, Reading(opened))
+        if len(bundle.models) != 1:
+            return bool(bundle.models or bundle.answers)
+        model = bundle.models[0]
+        return any(_count_of_times(model, name) > 1 for name in model.gridded)
+
+
+def _count_of_times(model: ModelFile, name: str) -> int:
+    if model.gridded[name].ndim > 2:
+        with suppress(InputError), model.using(name):
+            return len(times_of(model.dataset, model.gridded[name]).stamps)
+    return 1
+
+
+def _read(model: ModelFile, source: GridSource, sites: Sites) -> Fingerprint:
+    try:
+        variable = raster_variable(model, _ROLE, ())
+    except InputError:
+        variable = raster_variable(model, _ROLE, sorted(_TERRAIN))
+        model.reading.note(model.name, f"of its variables, {variable} is taken as the fingerprint")
+    if _count_of_times(model, variable) > 1:
+        raise InputError(f"{model.place(variable)}: has several times; give it as a background")
+    raster, described = raster_in(model, variable, sites), model.gridded[variable]
+    name = variable
+    if _NAMELESS.fullmatch(variable):
+        name = Path(source).stem if isinstance(source, str | PathLike) else _ROLE
+    name, unit = (presentable(each)[:_LONGEST_NAME] for each in (name, text(described, "units")))
+
+    if {name.lower(), text(described, "standard_name")} & _TERRAIN:
+        return Fingerprint(name, "m", as_elevation(raster), is_elevation=True)
+    if "flag_meanings" in raster.attributes:
+        raise InputError(
+            f"{raster.place}: holds classes, of which no multiple makes sense; "
+            "give one raster of 0 and 1 for each class"
+        )
+    if unit.lower() in METRES or (not unit and _NAMELESS.fullmatch(variable)):
+        model.reading.note(
+            model.name,
+            "is not taken as terrain; if it is, give it as elevation, "
+            "so that the stations' own altitudes count",
+        )
+    values = np.where(np.isfinite(raster.field.values), raster.field.values, np.nan)
+    return Fingerprint(name, unit, Field(raster.field.grid, values))

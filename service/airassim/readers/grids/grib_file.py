@@ -1,0 +1,82 @@
+"""GRIB in the form of CF. Each quantity gets times and levels of its own."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from airassim.core.arrays import Floats
+from airassim.core.errors import InputError
+from airassim.core.limits import MOST_VARIABLES, check_declared, within
+from airassim.readers.grids.cf_levels import GROUND_LEVEL
+from airassim.readers.grids.container import Container, on_demand
+from airassim.readers.grids.grib_messages import Mesh, Message, Quantity, messages
+
+MARKS = (b"GRIB",)
+_LEVELS: dict[str, dict[str, Any]] = {
+    "heightAboveGround": {"standard_name": "height", "units": "m"},
+    "isobaricInhPa": {"standard_name": "air_pressure", "units": "hPa"},
+    "hybrid": {"standard_name": "model_level_number", "positive": "down"},
+}
+_SECONDS = {"units": "seconds since 1970-01-01"}
+
+
+def open_grib(path: Path) -> Container:
+    groups: dict[tuple[Quantity, Mesh], list[Message]] = defaultdict(list)
+    cells = 0
+    for message in messages(path):
+        groups[message.quantity, message.mesh].append(message)
+        cells += message.mesh.lon[2] * message.mesh.lat[2]
+    check_declared(cells, path.stat().st_size)
+    within(MOST_VARIABLES, len(groups), "variables")
+    producers: dict[str, str] = {}
+    variables: dict[str, xr.Variable] = {}
+    coordinates: dict[str, Any] = {}
+    for number, ((quantity, _), group) in enumerate(groups.items()):
+        if (first := producers.setdefault(quantity.name, quantity.producer)) != quantity.producer:
+            raise InputError(
+                f"has {quantity.name} of several models or members (centre {first} and "
+                f"{quantity.producer}); give one"
+            )
+        name = quantity.name
+        if quantity.level_kind not in _LEVELS:
+            name += f"_{quantity.level_kind}"
+        if name in variables:
+            raise InputError(f"has {name} on several grids, kinds of level or kinds of period")
+        variables[name], own = _variable(path, group, number)
+        coordinates |= own
+    return Container("GRIB", xr.Dataset(variables, coordinates))
+
+
+def _variable(path: Path, group: list[Message], number: int) -> tuple[xr.Variable, dict[str, Any]]:
+    quantity, mesh = group[0].quantity, group[0].mesh
+    known = {(message.when, message.level): message for message in group}
+    whens, levels = sorted({m.when for m in group}), sorted({m.level for m in group})
+
+    def read(times: range, heights: range, rows: range, columns: range) -> Floats:
+        values = np.full((len(times), len(heights), len(rows), len(columns)), np.nan, "f4")
+        for t, h in np.ndindex(values.shape[:2]):
+            if message := known.get((whens[times[t]], levels[heights[h]])):
+                values[t, h] = message.values(path)[np.ix_(rows, columns)]
+        return values
+
+    time, level, lat, lon, run, bounds = (
+        f"{name}_{number}" for name in ("time", "level", "lat", "lon", "run", "bounds")
+    )
+    stamps = np.array(whens)
+    vertical = _LEVELS.get(quantity.level_kind, {})
+    if quantity.model_levels > 0:
+        vertical = vertical | {GROUND_LEVEL: quantity.model_levels}
+    coordinates = {
+        time: (time, stamps[:, 1], _SECONDS | {"bounds": bounds}),
+        bounds: ((time, "ends"), stamps[:, 1:]),
+        run: (time, stamps[:, 0], _SECONDS | {"standard_name": "forecast_reference_time"}),
+        level: (level, levels, vertical),
+        lat: (lat, np.linspace(*mesh.lat).round(6), {"units": "degrees_north"}),
+        lon: (lon, np.linspace(*mesh.lon).round(6), {"units": "degrees_east"}),
+    }
+    sizes = {time: len(whens), level: len(levels), lat: mesh.lat[2], lon: mesh.lon[2]}
+    attributes = {"units": quantity.unit, "cell_methods": f"time: {quantity.method}"}
+    return on_demand(sizes, read, attributes), coordinates

@@ -1,0 +1,68 @@
+"""Opening NetCDF, once it is known to be whole, self-contained and within the limits."""
+
+import warnings
+from contextlib import closing
+from math import prod
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from airassim.core.limits import (
+    MB,
+    MOST_ALONG_AXIS,
+    MOST_CELLS,
+    MOST_CHUNK,
+    MOST_TIMES,
+    check_declared,
+    within,
+)
+from airassim.readers.grids.container import Container
+from airassim.readers.grids.netcdf_checks import check_classic, check_hdf5
+
+CLASSIC_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+HDF5_MARKS = (b"\x89HDF",)
+
+
+def open_classic(path: Path) -> Container:
+    check_classic(path)
+    return _open("NetCDF-3", path)
+
+
+def open_hdf5(path: Path) -> Container:
+    check_hdf5(path)
+    return _open("NetCDF-4", path)
+
+
+def _open(name: str, path: Path) -> Container:
+    left_out = _checked_sizes(path)
+    # The store closes as often as it is asked to, and a dataset only once.
+    store = xr.backends.NetCDF4DataStore.open(str(path))  # type: ignore[no-untyped-call]
+    with closing(store), warnings.catch_warnings(action="ignore"):
+        dataset = xr.open_dataset(
+            store,
+            drop_variables=left_out,
+            decode_times=False,
+            decode_timedelta=False,
+            cache=False,
+        )
+    return Container(name, dataset, store.close)
+
+
+def _checked_sizes(path: Path) -> list[str]:
+    """Gives the variables to leave out. On opening, xarray loads coordinates and all texts."""
+    import netCDF4
+
+    with netCDF4.Dataset(path) as file:
+        for name, dimension in file.dimensions.items():
+            within(MOST_ALONG_AXIS, len(dimension), f"entries along {name!r}")
+        sizes = {name: prod(variable.shape) for name, variable in file.variables.items()}
+        check_declared(sum(sizes.values()), path.stat().st_size)
+        within(MOST_CELLS, sum(sizes.get(name, 0) for name in file.dimensions), "coordinates")
+        texts = [n for n, v in file.variables.items() if not isinstance(v.datatype, np.dtype)]
+        for name, variable in file.variables.items():
+            if isinstance(chunk := variable.chunking(), list):
+                size = prod(chunk) * max(np.dtype(variable.dtype).itemsize, 1)
+                within(MOST_CHUNK // MB, size / MB, f"MB in each chunk of {name!r}")
+        # Once texts were read, the library crashes on reopening a file that is also open elsewhere.
+        return [name for name in texts if name != "Times" or sizes[name] > MOST_TIMES]

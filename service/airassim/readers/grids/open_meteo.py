@@ -1,0 +1,123 @@
+"""Open-Meteo's answer for a point, whether it comes from the service or from a file."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from math import isnan
+from typing import Any
+
+import numpy as np
+
+from airassim.core.arrays import Floats
+from airassim.core.errors import InputError, located
+from airassim.core.grid import Grid, Slice
+from airassim.core.species import SPECIES, STRONGEST_WIND, WINDS, metres_per_second
+from airassim.core.steps import YEARS, Step, parse_time, to_epoch
+from airassim.readers.delivery import Fields
+from airassim.readers.tables.numbers import parse_number
+
+POLLUTANTS = {
+    "O3": "ozone",
+    "NO2": "nitrogen_dioxide",
+    "SO2": "sulphur_dioxide",
+    "CO": "carbon_monoxide",
+    "PM10": "pm10",
+    "PM2.5": "pm2_5",
+}
+VARIABLES = POLLUTANTS | {"T2M": "temperature_2m"}
+SPEED, DIRECTION = "wind_speed_10m", "wind_direction_10m"
+_FORMER_NAMES = {"windspeed_10m": SPEED, "winddirection_10m": DIRECTION}
+
+Series = dict[str, dict[int, float]]
+"""One point's values by name and time."""
+
+
+def parse_point(document: Any, names: Sequence[str]) -> Series:
+    """Species in their own unit, and the wind towards the east and the north in m/s."""
+    hourly, units = (_block(document, key) for key in ("hourly", "hourly_units"))
+    offset = number(document, "utc_offset_seconds", 86_400)
+    with located("hourly.time"):
+        times = [_epoch(stamp, int(offset)) for stamp in _list(hourly, "time")]
+    values = {}
+    for name in (name for name in names if name in VARIABLES):
+        given = _values(hourly, VARIABLES[name])
+        factor, shift = SPECIES[name].conversion(_unit(units, VARIABLES[name]))
+        values[name] = given * factor + shift
+    if set(names) & set(WINDS):
+        values |= zip(WINDS, _components(hourly, units), strict=True)
+    return {name: dict(zip(times, series.tolist(), strict=True)) for name, series in values.items()}
+
+
+def as_fields(points: Sequence[Series], grid: Grid, origin: str) -> Fields:
+    """From a point for each cell, row by row. A time at which no point has a value is left out."""
+
+    def piece(name: str, time: int) -> Slice:
+        values = np.array([point[name].get(time, np.nan) for point in points], "f4")
+        return Slice(time, Step.HOURLY.seconds, grid, values.reshape(grid.shape).copy, origin)
+
+    fields = {}
+    for name in points[0]:
+        times = {t for point in points for t, value in point[name].items() if not isnan(value)}
+        fields[name] = [piece(name, time) for time in sorted(times)]
+    return fields
+
+
+def offers(document: Any, variable: str) -> bool:
+    return variable in _block(document, "hourly")
+
+
+def number(document: dict[str, Any], key: str, largest: float) -> float:
+    with located(key):
+        value = parse_number(str(document.get(key)))
+    if not abs(value) <= largest:
+        raise InputError(f"needs {key!r}, as a number from {-largest:g} to {largest:g}")
+    return value
+
+
+def _block(document: Any, key: str) -> dict[str, Any]:
+    if not isinstance(document, dict):
+        raise InputError("is not an object, as Open-Meteo's answer is")
+    if document.get("error"):
+        raise InputError(f"is an error from Open-Meteo: {str(document.get('reason'))[:200]}")
+    if not isinstance(document.get(key), dict):
+        raise InputError(f"has no object {key!r}, as Open-Meteo's answer with hourly values has")
+    return {_FORMER_NAMES.get(name, name): entry for name, entry in document[key].items()}
+
+
+def _list(hourly: dict[str, Any], name: str) -> list[Any]:
+    if not isinstance(entries := hourly.get(name), list):
+        raise InputError(f"has no list {name!r} in 'hourly', which has {', '.join(hourly)[:200]}")
+    return entries
+
+
+def _epoch(stamp: object, offset: int) -> int:
+    """Text is in local time unless it names a zone. With `timeformat=unixtime`, all is UTC."""
+    if isinstance(stamp, int) and 1970 + stamp // (366 * 86_400) in YEARS:
+        return stamp
+    text = str(stamp).strip()
+    return to_epoch(parse_time(text)) - (0 if datetime.fromisoformat(text).tzinfo else offset)
+
+
+def _values(hourly: dict[str, Any], name: str) -> Floats:
+    given, times = _list(hourly, name), hourly["time"]
+    with located(f"hourly.{name}"):
+        if len(given) != len(times):
+            raise InputError(f"has {len(given):,} values for {len(times):,} times")
+        return np.array([parse_number(str(value).strip()) for value in given])
+
+
+def _unit(units: dict[str, Any], name: str) -> str:
+    if name not in units:
+        raise InputError(f"has no unit for {name!r} in 'hourly_units'")
+    return str(units[name])
+
+
+def _components(hourly: dict[str, Any], units: dict[str, Any]) -> tuple[Floats, Floats]:
+    """The direction is where the wind comes from, in degrees clockwise from north."""
+    speed = _values(hourly, SPEED) * metres_per_second(_unit(units, SPEED))
+    direction = _values(hourly, DIRECTION)
+    for name, values, largest in ((SPEED, speed, STRONGEST_WIND), (DIRECTION, direction, 360)):
+        if (wrong := np.flatnonzero((values < 0) | (values > largest))).size:
+            value, time = hourly[name][wrong[0]], hourly["time"][wrong[0]]
+            raise InputError(f"hourly.{name}: {value} at {time} is impossible")
+    angle = np.radians(np.where(speed == 0, 0, direction))
+    return -speed * np.sin(angle), -speed * np.cos(angle)

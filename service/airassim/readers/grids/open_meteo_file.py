@@ -1,0 +1,139 @@
+"""A saved answer of Open-Meteo: for one point, or for points that form a grid."""
+
+import re
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from airassim.core.arrays import Floats, Integers
+from airassim.core.encoding import decoded
+from airassim.core.errors import InputError, located
+from airassim.core.grid import Grid, Slice
+from airassim.core.species import WINDS, Species
+from airassim.readers.delivery import Fields
+from airassim.readers.files import TELLING_BYTES, File, first_bytes
+from airassim.readers.grids.open_meteo import (
+    DIRECTION,
+    SPEED,
+    VARIABLES,
+    Series,
+    as_fields,
+    number,
+    offers,
+    parse_point,
+)
+from airassim.readers.json_file import read_json
+
+_REACH_DEGREES = 4.5
+"""Of latitude, or 500 km: how far a lone point's grid extends, and so which domains accept it."""
+_SCATTER_DEGREES = 0.15
+"""An answer names the model's cell, which lies a little off the point that was asked for."""
+
+
+def is_json(file: File) -> bool:
+    return _beginning(file).startswith(("[", "{"))
+
+
+def is_open_meteo(file: File) -> bool:
+    mark = r'"hourly_units"\s*:|"hourly"\s*:\s*\{'
+    return is_json(file) and re.search(mark, _beginning(file)) is not None
+
+
+@dataclass(frozen=True)
+class SavedAnswer:
+    name: str
+    points: list[Any]
+
+    @classmethod
+    def read(cls, file: File) -> Self:
+        if (document := read_json(file)) == []:
+            raise InputError(f"{file}: the list has no point")
+        return cls(str(file), document if isinstance(document, list) else [document])
+
+    @property
+    def has_winds(self) -> bool:
+        with located(self.name):
+            return offers(self.points[0], SPEED) or offers(self.points[0], DIRECTION)
+
+    def offered(self, wanted: Sequence[Species]) -> list[Species]:
+        with located(self.name):
+            return [s for s in wanted if offers(self.points[0], VARIABLES.get(s.name, ""))]
+
+    def winds(self) -> Fields:
+        if not all((fields := self._fields(WINDS)[1]).values()):
+            raise InputError(
+                f"{self.name}: has no time with both a speed and a direction of the wind"
+            )
+        return fields
+
+    def species(self, wanted: Sequence[Species]) -> dict[Species, list[Slice]]:
+        """None for one point: unlike a wind, a concentration does not hold far around it."""
+        if not (offered := self.offered(wanted)):
+            return {}
+        places, fields = self._fields([species.name for species in offered])
+        return {s: fields[s.name] for s in offered if places > 1 and fields[s.name]}
+
+    def why_no_species(self, wanted: Sequence[Species]) -> str:
+        offered = self.offered(wanted)
+        names = " or ".join(species.name for species in offered or wanted)
+        if offered and self._fields([offered[0].name])[0] == 1:
+            return (
+                f"{self.name}: is Open-Meteo's answer for one point, which is no field and cannot "
+                "be a background; give points that form a grid, or a model's file"
+            )
+        return f"{self.name}: has no hourly values of {names}"
+
+    def source_of(self, name: str) -> str:
+        return f"from {VARIABLES.get(name, f'{SPEED} and {DIRECTION}')}"
+
+    def _fields(self, names: Sequence[str]) -> tuple[int, Fields]:
+        """Also the number of places."""
+        with located(self.name):
+            points = _points(self.points, names)
+            grid, order = _arranged(*np.array(list(points)).T)
+        series = list(points.values())
+        return len(points), as_fields([series[index] for index in order], grid, self.name)
+
+
+def _beginning(file: File) -> str:
+    return decoded(first_bytes(file, TELLING_BYTES)).lstrip()
+
+
+def _points(answers: list[Any], names: Sequence[str]) -> dict[tuple[float, float], Series]:
+    """By longitude and latitude. Answers for the same place are joined."""
+    points: dict[tuple[float, float], Series] = {}
+    for count, answer in enumerate(answers, 1):
+        with located(f"point {count}") if len(answers) > 1 else nullcontext():
+            series = parse_point(answer, names)
+            place = number(answer, "longitude", 180), number(answer, "latitude", 90)
+        for name, values in series.items():
+            points.setdefault(place, {}).setdefault(name, {}).update(values)
+    return points
+
+
+def _arranged(lon: Floats, lat: Floats) -> tuple[Grid, Integers]:
+    """The grid, and which point each of its cells takes."""
+    if len(lon) == 1:
+        half = np.array([-0.5, 0.5]) * _REACH_DEGREES
+        x = lon + half / max(np.cos(np.radians(lat[0])), 0.1)
+        return Grid(x, (lat + half).clip(-90, 90)), np.zeros(4, np.int64)
+    (x, column), (y, row) = _lines(lon), _lines(lat)
+    cell = row * len(x) + column
+    if min(len(x), len(y)) < 2 or not np.array_equal(np.sort(cell), np.arange(len(x) * len(y))):
+        raise InputError(
+            f"its {len(lon):,} points, on {len(x):,} longitudes and {len(y):,} latitudes, are no "
+            "grid; give one point, or every pair of at least two longitudes and two latitudes"
+        )
+    return Grid(x, y), np.argsort(cell)
+
+
+def _lines(positions: Floats) -> tuple[Floats, Integers]:
+    """The grid's lines along one axis, and the line of each position."""
+    rising = np.sort(positions)
+    gaps = np.diff(rising)
+    starts = rising[1:][gaps > min(gaps.max() / 2, _SCATTER_DEGREES)]
+    line = np.searchsorted(starts, positions, side="right")
+    return np.round(np.bincount(line, positions) / np.bincount(line), 5), line

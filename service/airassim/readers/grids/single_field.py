@@ -1,0 +1,144 @@
+"""One field without time, from a file of any format and any size."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import ExitStack
+from math import ceil, sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from airassim.config import MARGIN_DEGREES
+from airassim.core.arrays import Floats, Integers
+from airassim.core.bounds import Bounds
+from airassim.core.errors import InputError
+from airassim.core.grid import Field, Grid
+from airassim.core.limits import MOST_RASTER_CELLS, check_declared
+from airassim.core.sites import Sites
+from airassim.readers.grids.bundle import Bundle
+from airassim.readers.grids.cf_grid import GridSource, Layout
+from airassim.readers.grids.cf_values import read_values
+from airassim.readers.grids.container import text
+from airassim.readers.grids.model_file import ModelFile
+from airassim.readers.grids.opening import NO_GRID
+from airassim.readers.grids.reading import Reading
+
+_PIECE = 512, 16_384
+"""The rows and columns that are read at once."""
+_SAMPLE_SIDE = 1024
+
+
+class Raster(NamedTuple):
+    place: str
+    """The file and the variable, for messages."""
+    attributes: Mapping[Hashable, Any]
+    field: Field
+
+
+def read_raster(
+    source: GridSource,
+    role: str,
+    sites: Sites,
+    names: Sequence[str] = (),
+    notes: list[str] | None = None,
+) -> Raster:
+    """The file's only field, or the one with one of the `names`. It must cover some site.
+
+    Of a large raster, only the cells around the sites are read, and if need be only every nth.
+    """
+    with ExitStack() as opened:
+        reading = Reading(opened)
+        model = only_file(source, role, reading)
+        raster = raster_in(model, raster_variable(model, role, names), sites)
+    if notes is not None:
+        notes += reading.notes
+    return raster
+
+
+def only_file(source: GridSource, role: str, reading: Reading) -> ModelFile:
+    bundle = Bundle.open(source, role, reading)
+    if len(bundle.models) != 1:
+        several = f"has {len(bundle.models)} gridded files; it needs one"
+        raise InputError(f"{bundle.name}: {several if bundle.models else NO_GRID}")
+    return bundle.models[0]
+
+
+def plane_of(variable: xr.DataArray, layout: Layout) -> xr.Variable:
+    others = [dim for dim in variable.dims if dim not in layout.dims]
+    for dim in others:
+        if variable.sizes[dim] != 1:
+            raise InputError(f"has {variable.sizes[dim]} entries along {dim!r}; it needs one")
+    return variable.variable.isel(dict.fromkeys(others, 0)).transpose(*layout.dims)
+
+
+def raster_variable(model: ModelFile, role: str, names: Sequence[str]) -> str:
+    sought = {name.lower() for name in (role, *names)}
+    named = [n for n, v in model.gridded.items() if {n.lower(), text(v, "standard_name")} & sought]
+    if len(candidates := named or list(model.gridded)) != 1:
+        raise InputError(
+            f"{model.name}: needs one gridded variable, or one called {role!r}; "
+            f"it has {model.contents}"
+        )
+    return candidates[0]
+
+
+def raster_in(model: ModelFile, name: str, sites: Sites | None) -> Raster:
+    """Without sites, a large raster gives a sample from its middle."""
+    variable = model.gridded[name]
+    with model.using(name):
+        layout = model.layout(name)
+        plane = plane_of(variable, layout)
+        if layout.resample:
+            classes = "flag_meanings" in variable.attrs
+            field = Field(layout.grid, layout.arranged(read_values(plane), classes))
+        else:
+            rows, columns = _window(layout, sites)
+            kept = layout.rows[rows], layout.columns[columns]
+            if model.path:
+                spanned = len(kept[0]) * len(kept[1]) * (rows.step or 1) ** 2
+                check_declared(spanned, model.path.stat().st_size)
+            if (rows.step or 1) > 1:
+                model.reading.note(
+                    model.name, f"is large, so one row and column in {rows.step} is read"
+                )
+            grid = Grid(layout.grid.x[columns], layout.grid.y[rows], layout.grid.crs)
+            field = Field(grid, picked(plane, *kept))
+        if sites is not None and np.isnan(field.at(sites)).all():
+            raise InputError(
+                f"has no value where the analysis is wanted (it covers {layout.grid.outline})"
+            )
+    return Raster(model.place(name), variable.attrs, field)
+
+
+def _window(layout: Layout, sites: Sites | None) -> tuple[slice, slice]:
+    shape = layout.grid.shape
+    if shape[0] * shape[1] <= MOST_RASTER_CELLS:
+        return slice(None), slice(None)
+    if sites is None:
+        row, column = (max(size - _SAMPLE_SIDE, 0) // 2 for size in shape)
+        return slice(row, row + _SAMPLE_SIDE), slice(column, column + _SAMPLE_SIDE)
+    box = Bounds(sites.lon.min(), sites.lat.min(), sites.lon.max(), sites.lat.max())
+    part, (rows, columns) = layout.grid.around(box.widened(MARGIN_DEGREES))
+    step = ceil(sqrt(part.x.size * part.y.size / MOST_RASTER_CELLS))
+    step = max(1, min(step, min(part.shape) - 1))
+    return slice(rows.start, rows.stop, step), slice(columns.start, columns.stop, step)
+
+
+def picked(plane: xr.Variable, rows: Integers, columns: Integers) -> Floats:
+    """Read a piece at a time, since the libraries are slow to skip cells."""
+    values = np.empty((len(rows), len(columns)), "f4")
+    for at_rows, row_span, own_rows in _pieces(rows, _PIECE[0]):
+        for at_columns, column_span, own_columns in _pieces(columns, _PIECE[1]):
+            piece = read_values(plane[row_span, column_span])
+            values[np.ix_(at_rows, at_columns)] = piece[own_rows][:, own_columns]
+    return values
+
+
+def _pieces(indices: Integers, length: int) -> list[tuple[Integers, slice, Integers]]:
+    """For each piece: its places among `indices`, its span in the file, and its places in that."""
+    pieces: list[tuple[Integers, slice, Integers]] = []
+    for number in np.unique(indices // length):
+        places = np.flatnonzero(indices // length == number)
+        first, last = int(indices[places].min()), int(indices[places].max())
+        pieces.append((places, slice(first, last + 1), indices[places] - first))
+    return pieces

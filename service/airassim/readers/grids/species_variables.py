@@ -1,0 +1,98 @@
+"""Which of a file's variables hold a species, and in what unit."""
+
+import re
+from collections.abc import Sequence
+
+from airassim.core.errors import InputError, located
+from airassim.core.species import Species, find_species, mass_fraction, parts_per_billion
+from airassim.readers.grids.container import text
+from airassim.readers.grids.dialects import model_names
+from airassim.readers.grids.model_file import UNNAMED, ModelFile, Term
+
+_GENERIC_NAMES = (UNNAMED, "background", "concentration", "conc")
+_PER_AREA = re.compile(r"(m\W*-2|/c?m\W*2|^DU)$")
+
+
+def species_variables(model: ModelFile, species: Species, alone: bool) -> list[str]:
+    """The variables whose sum it is, or none. `alone` says that no other species is sought.
+
+    As the user says, else by its name, a model's name for it, or its standard name.
+    """
+    if given := model.reading.conventions.variable.get(species.name):
+        terms = [given] if given in model.gridded else [term.strip() for term in given.split("+")]
+        lacking = [term for term in terms if term not in model.gridded]
+        if 0 < len(lacking) < len(terms):
+            raise InputError(f"{model.name}: has no {lacking[0]!r}, a part of the sum {given}")
+        if len(terms) > 1 and not species.concentration:
+            raise InputError(f"--variable: {species.name} cannot be a sum")
+        return [] if lacking else terms
+    named = {name: find_species(name.removesuffix("_conc")) for name in model.gridded}
+    names = (
+        [name for name in named if named[name] is species]
+        or [name for name in model_names(species.name) if name in named][:1]
+        or model.with_standard_name(species.standard_name)
+        or model.with_standard_name(_standard_names(species))
+    )
+    if not names and alone:
+        # A lone array need only not be named as something else.
+        names = [
+            name
+            for name, variable in model.gridded.items()
+            if (model.chosen or name.lower() in _GENERIC_NAMES)
+            and not named[name]
+            and text(variable, "standard_name") in ("", "unknown")
+        ]
+    remedy = f"choose with --variable {species.name}=NAME"
+    return [model.only(names, species.name, remedy)] if names else []
+
+
+def _standard_names(species: Species) -> str:
+    """A pattern for the species in any measure, with CF's former names for particles."""
+    pattern = species.standard_name.replace(
+        "mass_concentration", "(mass|mole)_(concentration|fraction)"
+    )
+    return pattern.replace("ambient_aerosol_particles", "(ambient|dry)_aerosol(_particles)?")
+
+
+def is_column(model: ModelFile, name: str) -> bool:
+    variable = model.gridded[name]
+    about = f"{text(variable, 'standard_name')} {text(variable, 'long_name')}".lower()
+    per_area = _PER_AREA.search(text(variable, "units")) is not None
+    return per_area and ("column" in about or "content" in about)
+
+
+def no_species(model: ModelFile, wanted: Sequence[Species]) -> str:
+    given = model.reading.conventions.variable
+    sought = [
+        s.name + f" (--variable says {given.get(s.name)!r})" * (s.name in given) for s in wanted
+    ]
+    message = f"{model.name}: no variable for {' or '.join(sought)}; it has {model.contents}"
+    if columns := [name for name in model.gridded if is_column(model, name)]:
+        return f"{message}; total columns ({', '.join(columns[:5])}) are no values at the ground"
+    if model.kind == "GeoTIFF":
+        return f"{message}; a GeoTIFF has no time, and serves as elevation or regimes"
+    return message + f"; name one with --variable {wanted[0].name}=NAME" * (
+        bool(model.gridded) and not given
+    )
+
+
+def term_of(model: ModelFile, name: str, species: Species) -> tuple[Term, bool]:
+    """Also whether the term gives µg per kg of air, which the air's density has to multiply."""
+    variable = model.gridded[name]
+    with located(model.place(name)):
+        if not (unit := text(variable, "units")):
+            if not (unit := model.reading.conventions.unit or ""):
+                raise InputError("has no attribute 'units'; say which with --unit")
+            model.reading.note(model.name, f"{name} has no unit, and is taken to be in {unit}")
+        if is_column(model, name):
+            raise InputError(f"is a total column in {unit}, which is no value at the ground")
+        measure, ppb = text(variable, "standard_name"), parts_per_billion(unit)
+        if species.concentration:
+            # Only the standard name tells whether a bare ratio is one of masses or of moles.
+            if measure.startswith("mass_fraction") and ppb:
+                return Term(name, unit, ppb), True
+            if measure.startswith("mole_fraction") and ppb:
+                return Term(name, unit, ppb * species.conversion("ppb")[0]), False
+            if per_kg := mass_fraction(unit):
+                return Term(name, unit, per_kg), True
+        return Term(name, unit, *species.conversion(unit)), False

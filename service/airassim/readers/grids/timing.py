@@ -1,0 +1,163 @@
+"""From the stamps of a model's fields to the periods that they stand for."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import datetime
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from airassim.core.arrays import Floats
+from airassim.core.errors import InputError
+from airassim.core.grid import Slice, by_precedence
+from airassim.core.periods import UNKNOWN, infer_periods
+from airassim.core.steps import Step, format_period, from_epoch
+from airassim.readers.grids.cf_time import Stamp
+from airassim.readers.grids.model_file import Series
+
+HOUR, _DAY = Step.HOURLY.seconds, Step.DAILY.seconds
+LONGEST_GAP = 6 * HOUR
+"""Between two instants, for the hours between them to be interpolated."""
+
+_Spacings = dict[tuple[datetime | None, int], tuple[int, int]]
+"""By run and stamp, the period that the spacing suggests, and the least spacing."""
+
+
+def stamp_of(series: Series) -> Stamp:
+    return series.times.stamp or Stamp(series.model.reading.conventions.model_stamp or "start")
+
+
+def with_periods(parts: Sequence[Series]) -> list[Slice]:
+    """One quantity's fields from all of its files. Only a lone field's period stays `UNKNOWN`."""
+    spacings = {
+        stamp: _spacings([p for part in parts if stamp_of(part) is stamp for p in part.slices])
+        for stamp in Stamp
+    }
+    slices, instants = [], []
+    for part in parts:
+        stamp, option = stamp_of(part), part.model.reading.conventions.model_stamp
+        if option and stamp != option:
+            part.model.reading.note(
+                part.model.name, "says what its times mean, so --model-stamp was not applied"
+            )
+        spacing = spacings[stamp]
+        if not (option or part.times.stamp):
+            _doubt_stamps(part, spacing)
+        if stamp is Stamp.INSTANT:
+            own = [_held(piece, *spacing[piece.run, piece.time]) for piece in part.slices]
+            instants += [piece for piece in own if piece.period == HOUR]
+            slices += [p for p in own if p.period < HOUR or p.time % HOUR == 0]
+        else:
+            slices += [_started(part, p, *spacing[p.run, p.time]) for p in part.slices]
+    between = _interpolated(instants)
+    if instants:
+        _note_instants(next(part for part in parts if stamp_of(part) is Stamp.INSTANT), instants)
+    return between + slices or instants
+
+
+def _spacings(slices: list[Slice]) -> _Spacings:
+    """Each run has its own, unless it has only one time."""
+    runs: dict[datetime | None, set[int]] = defaultdict(set)
+    for piece in slices:
+        runs[piece.run].add(piece.time)
+    pooled = _spacing({piece.time for piece in slices})
+    own = {run: _spacing(times) for run, times in runs.items() if len(times) > 1}
+    return {(p.run, p.time): own.get(p.run, pooled)[p.time] for p in slices}
+
+
+def _spacing(stamps: set[int]) -> dict[int, tuple[int, int]]:
+    times = np.array(sorted(stamps), np.int64)
+    periods, _ = infer_periods(np.zeros_like(times), times)
+    least = int(np.diff(times).min()) if len(times) > 1 else UNKNOWN
+    return {time: (p, least) for time, p in zip(times.tolist(), periods.tolist(), strict=True)}
+
+
+def _held(instant: Slice, suggested: int, least: int) -> Slice:
+    """It holds until the next, and for an hour at most."""
+    return replace(instant, period=min(suggested, HOUR) if 0 < least < HOUR else HOUR)
+
+
+def _started(part: Series, piece: Slice, suggested: int, least: int) -> Slice:
+    stamp, period = stamp_of(part), piece.period or suggested
+    if stamp is Stamp.START:
+        return replace(piece, period=period)
+    # Few stamps suggest a period by where they fall, which holds only for stamps at the start.
+    if not piece.period and least in (HOUR, _DAY):
+        period = least
+    if not piece.period and (not least or period != least):
+        raise InputError(
+            f"{part.model.place(part.name)}: its times mark the {stamp} of each period, but are "
+            "too few or too uneven to tell its length; give time bounds, or more times together"
+        )
+    before = period if stamp is Stamp.END else period // 2
+    return replace(piece, time=piece.time - before, period=period)
+
+
+def _interpolated(instants: list[Slice]) -> list[Slice]:
+    """Within each run, and across runs only for the hours that none of them has."""
+    runs: dict[datetime | None, list[Slice]] = defaultdict(list)
+    for piece in instants:
+        runs[piece.run].append(piece)
+    inner = [piece for run in runs.values() for piece in hours_between(run)]
+    covered = {piece.time for piece in inner}
+    across = hours_between(instants) if len(runs) > 1 else []
+    return inner + [piece for piece in across if piece.time not in covered]
+
+
+def _doubt_stamps(part: Series, spacing: _Spacings) -> None:
+    """Where neither the file nor the user says that they are starts."""
+    for piece in part.slices:
+        _, least = spacing[piece.run, piece.time]
+        if not piece.period and least in (HOUR, _DAY) and piece.time % least:
+            raise InputError(
+                f"{part.model.place(part.name)}: its times are {format_period(least)} apart, but "
+                f"lie at {from_epoch(piece.time):%H:%M}; give --model-stamp start, middle or end"
+            )
+    if lost := part.times.lost_bounds:
+        part.model.reading.note(
+            part.model.name,
+            f"lacks its time bounds {lost!r}, so its times are taken as the start of each period; "
+            "if they are not, give --model-stamp",
+        )
+    stamps = part.times.stamps
+    if len(stamps) >= 24 and (stamps.min() % _DAY, stamps.max() % _DAY) == (HOUR, 0):
+        part.model.reading.note(
+            part.model.name,
+            "its times run from 01:00 to 24:00, and are taken as the start of each period; "
+            "if they mark the end, give --model-stamp end",
+        )
+
+
+def _note_instants(part: Series, instants: list[Slice]) -> None:
+    gaps = np.diff(np.unique([piece.time for piece in instants]))
+    note = partial(part.model.reading.note, part.model.name)
+    if len(short := gaps[(gaps > HOUR) & (gaps <= LONGEST_GAP)]):
+        note(
+            f"its fields are instants up to {format_period(int(short.max()))} apart; "
+            "the hours between them are interpolated linearly"
+        )
+    if len(long := gaps[gaps > LONGEST_GAP]):
+        note(
+            f"its fields are instants up to {format_period(int(long.max()))} apart; across more "
+            f"than {format_period(LONGEST_GAP)} each stands for its own hour only, and for no day "
+            "(means need time bounds, or the cell_methods 'time: mean')"
+        )
+
+
+def hours_between(instants: Sequence[Slice]) -> list[Slice]:
+    """The whole hours that lie between the instants, linear in time."""
+    known = {piece.time: piece for piece in by_precedence(instants)}
+    pairs = pairwise(known[time] for time in sorted(known))
+    return [piece for pair in pairs for piece in _between(*pair)]
+
+
+def _between(before: Slice, after: Slice) -> Iterator[Slice]:
+    def load(share: float) -> Floats:
+        return (1 - share) * before.load() + share * after.load()
+
+    gap = after.time - before.time
+    if gap <= LONGEST_GAP and before.grid == after.grid:
+        for time in range((before.time // HOUR + 1) * HOUR, after.time, HOUR):
+            yield replace(before, time=time, load=partial(load, (time - before.time) / gap))

@@ -1,0 +1,135 @@
+"""The wind at 10 m for each whole hour, from a model's file or a saved answer of Open-Meteo."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+
+from airassim.core.errors import InputError, located
+from airassim.core.grid import Slice, by_precedence
+from airassim.core.species import STRONGEST_WIND, WINDS, metres_per_second
+from airassim.core.steps import format_period, format_time, from_epoch
+from airassim.readers.delivery import Fields
+from airassim.readers.grids.bundle import Bundle
+from airassim.readers.grids.cf_grid import GridSource
+from airassim.readers.grids.cf_time import Stamp
+from airassim.readers.grids.container import text
+from airassim.readers.grids.model_file import ModelFile, Series, Term
+from airassim.readers.grids.open_meteo_file import SavedAnswer
+from airassim.readers.grids.reading import Reading
+from airassim.readers.grids.timing import HOUR, LONGEST_GAP, hours_between, stamp_of, with_periods
+
+_NAMES = {"U10": ("u10", "10u"), "V10": ("v10", "10v")}
+_STANDARD_NAMES = {"U10": "eastward_wind", "V10": "northward_wind"}
+_VALID = (-STRONGEST_WIND, STRONGEST_WIND)
+
+
+def read_winds(
+    sources: Sequence[GridSource], opened: ExitStack | None = None, notes: list[str] | None = None
+) -> Fields:
+    """Hourly slices of U10 and V10, in m/s towards the east and the north, in order of time.
+
+    Every source must hold some wind. Of two fields for one time, the newer run's counts, or else
+    the later source's.
+    """
+    reading = Reading(opened)
+    winds = hourly_winds(wind_parts(sources, reading))
+    if notes is not None:
+        notes += reading.notes
+    return winds
+
+
+def wind_parts(sources: Sequence[GridSource], reading: Reading) -> list[Fields]:
+    """What each file has, at its own times."""
+    return [part for source in sources for part in _parts(Bundle.open(source, "winds", reading))]
+
+
+def _parts(bundle: Bundle) -> list[Fields]:
+    """An archive may hold other files beside the winds, as those of the Climate Data Store do."""
+    saved = [SavedAnswer.read(answer).winds() for answer in bundle.answers]
+    if parts := saved + list(filter(None, map(winds_in, bundle.models))):
+        return parts
+    if not bundle.models:
+        raise InputError(
+            f"{bundle.name}: holds neither NetCDF nor GRIB, nor an answer of Open-Meteo in JSON"
+        )
+    raise InputError(
+        f"{bundle.name}: no winds, as u10 and v10 or by the standard_name eastward_wind and "
+        f"northward_wind; it has {', '.join(model.contents for model in bundle.models[:5])}"
+    )
+
+
+def wind_variables(model: ModelFile) -> dict[str, list[str]]:
+    """The candidates for each component that has any: by name, else by standard name."""
+    found = {
+        wind: [name for name in model.gridded if name.lower() in _NAMES[wind]]
+        or model.with_standard_name(_STANDARD_NAMES[wind])
+        for wind in WINDS
+    }
+    return {wind: names for wind, names in found.items() if names}
+
+
+def winds_in(model: ModelFile) -> Fields:
+    """The components that the file has, at its own times."""
+    parts = {wind: wind_series(model, wind, names) for wind, names in wind_variables(model).items()}
+    return {
+        wind: with_periods([part]) if stamp_of(part) in (Stamp.MIDDLE, Stamp.END) else part.slices
+        for wind, part in parts.items()
+    }
+
+
+def wind_series(model: ModelFile, wind: str, names: list[str]) -> Series:
+    name, standard_name = model.only(names, wind), _STANDARD_NAMES[wind]
+    with located(model.place(name)):
+        if not (unit := text(model.gridded[name], "units")):
+            raise InputError("has no attribute 'units'")
+        term = Term(name, unit, metres_per_second(unit))
+    series = model.series([term], _VALID)
+    if not series.slices:
+        raise InputError(f"{model.place(name)}: has no time")
+    if not series.layout.follows_meridians and name not in model.with_standard_name(standard_name):
+        raise InputError(
+            f"{model.place(name)}: on a projected or rotated grid, winds usually follow the grid's "
+            f"axes; turn them to true east and north, and give it the standard_name {standard_name}"
+        )
+    if (longest := max(piece.period for piece in series.slices)) > LONGEST_GAP:
+        raise InputError(
+            f"{model.place(name)}: means over {format_period(longest)} cannot stand for an hour's "
+            f"wind; the limit is {format_period(LONGEST_GAP)}"
+        )
+    return series
+
+
+def hourly_winds(parts: Sequence[Fields]) -> Fields:
+    """Both components for each whole hour that the parts give, or that lies between their times."""
+    if not any(parts):
+        return {}
+    given = {wind: [piece for part in parts for piece in part.get(wind, ())] for wind in WINDS}
+    known = {
+        wind: {end.time: end for piece in by_precedence(pieces) for end in _ends(piece)}
+        for wind, pieces in given.items()
+    }
+    for wind, other in (WINDS, WINDS[::-1]):
+        if lone := known[wind].keys() - known[other].keys():
+            raise InputError(
+                f"{known[wind][min(lone)].origin}: has {wind} but no {other} "
+                f"({_NAMES[other][0]} or {_STANDARD_NAMES[other]}) for "
+                f"{format_time(from_epoch(min(lone)))}; give both components together"
+            )
+    fields = {wind: _on_the_hour([at[time] for time in sorted(at)]) for wind, at in known.items()}
+    if not all(fields.values()):
+        raise InputError(
+            f"{known[WINDS[0]].popitem()[1].origin}: has no wind for a whole hour, nor within "
+            f"{format_period(LONGEST_GAP)} around one"
+        )
+    return fields
+
+
+def _ends(piece: Slice) -> list[Slice]:
+    """A mean over several hours holds from its first hour to its last."""
+    last = piece.time + max(piece.period - HOUR, 0)
+    return [replace(piece, time=time, period=HOUR) for time in {piece.time, last}]
+
+
+def _on_the_hour(known: list[Slice]) -> list[Slice]:
+    given = [piece for piece in known if piece.time % HOUR == 0]
+    return sorted(given + hours_between(known), key=lambda piece: piece.time)

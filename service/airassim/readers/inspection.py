@@ -1,0 +1,146 @@
+"""What would be understood of a file, in words."""
+
+from collections import Counter
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import pandas as pd
+import shapely
+
+from airassim.assessment.zones.pieces import area_km2
+from airassim.config import ZonesFrom
+from airassim.core.bounds import Bounds
+from airassim.core.covariates import HUMIDITY, Wanted
+from airassim.core.species import SPECIES
+from airassim.core.steps import format_period, format_time, from_epoch
+from airassim.readers.conventions import Conventions
+from airassim.readers.files import File
+from airassim.readers.grids.description import describe
+from airassim.readers.recognition import holds_grids, read_tables
+from airassim.readers.tables.account import Account, listed
+from airassim.readers.tables.positions import screened
+from airassim.readers.tables.readings import Readings
+from airassim.readers.tables.stations import StationList
+from airassim.readers.vectors.geojson import has_polygons
+from airassim.readers.vectors.geopackage import is_geopackage, polygon_layers
+from airassim.readers.vectors.placing import Placing
+from airassim.readers.zones.naming import naming_of
+from airassim.readers.zones.outlines import open_layer, outlines_in
+
+_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class Inspection:
+    lines: list[str]
+    notes: list[str]
+
+
+def inspect_file(file: File, conventions: Conventions) -> Inspection:
+    if is_geopackage(file) or has_polygons(file):
+        return _zones(file)
+    if holds_grids(file):
+        with ExitStack() as opened:
+            return Inspection(describe(file, conventions, opened), [])
+    delivery = read_tables(file, conventions, [Wanted(HUMIDITY, optional=True)])
+    lines, notes = [], []
+    if readings := delivery.observations:
+        lines += _counts(readings.account, "observations") + _series(readings)
+        notes += readings.account.notes
+        for humidity in readings.covariates.values():
+            lines += _humidity(humidity)
+            notes += humidity.account.notes
+    for stations in map(screened, delivery.station_lists):
+        lines += _counts(stations.account, "stations") + _places(stations)
+        notes += stations.account.notes
+    return Inspection(lines, notes)
+
+
+def _zones(file: File) -> Inspection:
+    """Every layer of polygons, since the settings that choose one are not at hand."""
+    lines, notes = [], []
+    for name in polygon_layers(file) if is_geopackage(file) else [None]:
+        layer = open_layer(file, choice := ZonesFrom(layer=name))
+        outlines = outlines_in(layer, choice)
+        shapes = [outline.geometry for outline in outlines]
+        lines += [
+            f"{layer.place}: zones",
+            f"  coordinate system: {Placing(layer.crs).name}",
+            f"  {naming_of(layer.features, choice).understood}",
+            f"  zones: {len(outlines):,}, within {Bounds(*shapely.total_bounds(shapes))}",
+            *(f"    {o.id}  {o.name}  {area_km2(o.geometry):,.1f} km²" for o in outlines[:_SHOWN]),
+        ]
+        notes += [f"{layer.place}: zone {o.id}: {note}" for o in outlines for note in o.notes]
+    return Inspection(lines, notes)
+
+
+def _counts(account: Account, what: str) -> list[str]:
+    skipped = account.skipped.total()
+    return [
+        f"{account.name}: {what}",
+        *(f"  {line}" for line in list(dict.fromkeys(account.understood))[:20]),
+        f"  rows: {account.read:,} read, {account.read - skipped:,} usable, {skipped:,} skipped",
+    ]
+
+
+def _series(readings: Readings) -> list[str]:
+    """Each species, and the first readings as they would be stored."""
+    parts, first = [], list[str]()
+    for batch in readings.batches():
+        rows = batch.dropna(subset="value")
+        first = first or [
+            f"    {station}  {_time(time)}  {species}  {value:.6g} {SPECIES[species].display_unit}"
+            for station, time, species, value in (
+                rows[["station_id", "time", "species", "value"]].head(_SHOWN).to_numpy()
+            )
+        ]
+        parts.append(
+            rows.groupby(["species", "period"]).agg(
+                count=("value", "size"),
+                stations=("station_id", "nunique"),
+                first=("time", "min"),
+                last=("time", "max"),
+                low=("value", "min"),
+                high=("value", "max"),
+            )
+        )
+    joins = {"count": "sum", "stations": "sum", "first": "min", "last": "max"}
+    totals = pd.concat(parts).groupby(level=[0, 1]).agg(joins | {"low": "min", "high": "max"})
+    lines = [
+        f"  {row['species']}, means over {_period(row['period'])}: {row['count']:,} "
+        f"at {row['stations']:,} of the stations, with starts from {_time(row['first'])} to "
+        f"{_time(row['last'])}, and values from {row['low']:.6g} to {row['high']:.6g} "
+        f"{SPECIES[row['species']].display_unit}"
+        for row in totals.reset_index().to_dict("records")
+    ]
+    ids = sorted(readings.station_ids)
+    return [
+        f"  stations: {listed(ids, 5) or 'none'}",
+        *lines,
+        *["  first readings:"][: len(first)],
+        *first,
+    ]
+
+
+def _humidity(readings: Readings) -> list[str]:
+    values = pd.concat(batch["value"].dropna() for batch in readings.batches())
+    span = f"values from {values.min():.3g} to {values.max():.3g} %"
+    return [f"  humidity, for low-cost sensors: {len(values):,} {span}"] if len(values) else []
+
+
+def _places(stations: StationList) -> list[str]:
+    if (rows := stations.rows).empty:
+        return []
+    lines = [f"  {axis}: {rows[axis].min():g} to {rows[axis].max():g}" for axis in ("lon", "lat")]
+    for label in ("type", "area"):
+        counts = Counter(rows[label].fillna("undeclared")).most_common()
+        lines.append(f"  {label}: {', '.join(f'{count:,} {name}' for name, count in counts)}")
+    return [f"  ids: {listed(rows['station_id'], 5)}", *lines]
+
+
+def _time(seconds: int) -> str:
+    return format_time(from_epoch(seconds))
+
+
+def _period(seconds: int) -> str:
+    return format_period(seconds) if seconds else "the step"

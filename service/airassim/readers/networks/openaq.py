@@ -1,0 +1,148 @@
+"""OpenAQ's files: those of its archive, and answers of its API."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from airassim.core.covariates import HUMIDITY_KEY
+from airassim.core.periods import CAPTURE
+from airassim.core.rank import Rank
+from airassim.core.sites import is_eoi_code
+from airassim.core.species import SPECIES, find_species
+from airassim.core.steps import format_period, format_time, from_epoch, parse_time, to_epoch
+from airassim.readers.conventions import Conventions
+from airassim.readers.networks.network import (
+    Entry,
+    Network,
+    distinct_rows,
+    number,
+    overrule,
+    station_list,
+)
+from airassim.readers.tables.account import FOREIGN, Account
+from airassim.readers.tables.covariates import Covariates, percent
+from airassim.readers.tables.melting import Melting
+from airassim.readers.tables.readings import Rows
+from airassim.readers.tables.stations import StationList
+from airassim.readers.tables.table import Block, Table, UnsuitedError
+
+_HUMIDITY = "relativehumidity"
+_PLACE = {"location_id": "number", "location": "name", "lon": "lon", "lat": "lat"}
+
+
+def _station_id(number: object, name: str) -> str:
+    return name if is_eoi_code(name) else f"openaq-{number}"
+
+
+def parse_location(location: Any) -> Entry:
+    name, position = str(location.get("name") or "").strip(), location.get("coordinates") or {}
+    sensors = ((s["id"], find_species(s["parameter"]["name"])) for s in location["sensors"])
+    hygrometers = (s for s in location["sensors"] if s["parameter"]["name"] == _HUMIDITY)
+    return {
+        "station_id": _station_id(location["id"], name),
+        "name": name,
+        "lon": position.get("longitude"),
+        "lat": position.get("latitude"),
+        "type": None if location.get("isMonitor", True) else "low-cost",
+        "mobile": bool(location.get("isMobile")),
+        "last": (location.get("datetimeLast") or {}).get("utc"),
+        "sensors": {number: species.name for number, species in sensors if species},
+        "hygrometers": [s["id"] for s in hygrometers if s["parameter"].get("units") == "%"],
+    }
+
+
+def parse_measurement(row: Any, species: str) -> tuple[int, int, float]:
+    """The start, the period, and the value in the species' own unit, or NaN if it is not valid.
+
+    The species may be the humidity's key.
+    """
+    start, end = (
+        to_epoch(parse_time(row["period"][e]["utc"])) for e in ("datetimeFrom", "datetimeTo")
+    )
+    if end <= start:
+        raise ValueError("a period ends before it starts")
+    value = number(row["value"])
+    if species == HUMIDITY_KEY:
+        value = float(percent(np.array(value)))
+    else:
+        factor, offset = SPECIES[species].conversion(row["parameter"]["units"])
+        value = value * factor + offset
+    flagged = (row.get("flagInfo") or {}).get("hasFlags")
+    sparse = number((row.get("coverage") or {}).get("percentComplete")) < 100 * CAPTURE
+    return start, end - start, np.nan if flagged or sparse else value
+
+
+def table_of_answer(name: str, document: Any) -> Table:
+    """Measurements do not name their location, so that is left to `--station-id`."""
+    match results := document["results"]:
+        case [{"sensors": _}, *_]:
+            form, rows = "OpenAQ's locations", list(map(parse_location, results))
+            frame = pd.DataFrame(rows, dtype=object)[["station_id", "name", "lon", "lat", "type"]]
+        case [{"period": _, "value": _}, *_]:
+            form, frame = "OpenAQ's measurements", pd.DataFrame(map(_measured, results))
+        case [{"sensorsId": _}, *_]:
+            raise UnsuitedError("OpenAQ's latest values name neither their unit nor their period")
+        case _:
+            raise UnsuitedError("this answer of OpenAQ holds neither locations nor measurements")
+    frame.index += 1
+    return Table.of(name, form, frame, row_word="result", rank=Rank.RELAYED)
+
+
+def _measured(row: Any) -> dict[str, object]:
+    if not (species := find_species(row["parameter"]["name"])):
+        raise UnsuitedError(f"holds {row['parameter']['name']!r}, which is none of the species")
+    start, period, value = parse_measurement(row, species.name)
+    when = {"start": format_time(from_epoch(start)), "period": format_period(period)}
+    return when | {"species": species.name, "value": value, "unit": species.unit}
+
+
+def _is_archive(table: Table) -> bool:
+    present = set(table.headings)
+    has_sensor = not present.isdisjoint(("sensors_id", "sensor_id"))
+    return has_sensor and {*_PLACE, "datetime", "parameter", "value"} <= present
+
+
+def _ids(places: pd.DataFrame) -> list[str]:
+    """The archive appends a number to a location's name."""
+    names = places["name"].str.replace(r"-\d+$", "", regex=True)
+    return list(map(_station_id, places["number"], names))
+
+
+def _stations(table: Table) -> StationList:
+    places = distinct_rows(table, _PLACE)
+    return station_list(table.name, places.assign(station_id=_ids(places)), Rank.RELAYED)
+
+
+def _readings(
+    table: Table, conventions: Conventions, account: Account, covariates: Covariates
+) -> Iterator[Rows]:
+    """A time is the end of its period. Each sensor is an instrument of its own."""
+    overrule(table, conventions)
+    column = table.headings.index
+    sensor = column("sensors_id" if "sensors_id" in table.headings else "sensor_id")
+    ranks = []
+
+    def is_ours(name: str) -> bool:
+        return bool(find_species(name) or (name == _HUMIDITY and covariates.named_by(name)))
+
+    def blocks() -> Iterator[Block]:
+        for whole in table.pieces():
+            ours = whole.parsed(column("parameter"), is_ours, bool)
+            account.read += int((~ours).sum())
+            account.skip((~ours).sum(), FOREIGN)
+            if len(piece := whole.where(ours)):
+                species = piece.parsed(column("parameter"), lambda name: name != _HUMIDITY, bool)
+                ranks.append(piece.parsed(sensor, Rank.RELAYED.of_instrument, int)[species])
+                yield [*piece.columns, np.array(_ids(piece.named(_PLACE)), object)], piece.numbers
+
+    headings = ["end" if name == "datetime" else name for name in table.headings]
+    plain = replace(table, headings=[*headings, "station_id"], blocks=blocks, rank=Rank.RELAYED)
+    given = Conventions(decimal="point", period=conventions.period)
+    for rows in Melting(plain, given, account, covariates, verified=False):
+        yield rows | {"rank": ranks.pop()}
+
+
+ARCHIVE = Network("OpenAQ's archive", _is_archive, _readings, _stations)

@@ -1,0 +1,157 @@
+"""The Umweltbundesamt's files: its JSON, in UTC+1, and its CSV export, in civil time."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from airassim.core.errors import InputError
+from airassim.core.rank import Rank
+from airassim.core.steps import HOUR, parse_time, to_epoch
+from airassim.readers.conventions import Conventions
+from airassim.readers.networks.network import (
+    Entry,
+    Network,
+    distinct_rows,
+    number,
+    overrule,
+    station_list,
+)
+from airassim.readers.tables.account import Account
+from airassim.readers.tables.covariates import Covariates
+from airassim.readers.tables.headings import role_of, split_unit
+from airassim.readers.tables.melting import Melting
+from airassim.readers.tables.readings import Rows
+from airassim.readers.tables.stations import StationList
+from airassim.readers.tables.substances import parse_label
+from airassim.readers.tables.table import Table, UnsuitedError
+
+COMPONENTS = {"PM10": 1, "CO": 2, "O3": 3, "SO2": 4, "NO2": 5, "PM2.5": 9}
+HOURLY_MEAN = 2
+_DAILY_MEAN = 1
+_SPECIES = {code: name for name, code in COMPONENTS.items()}
+_HOURLY_IN_THE_INDEX = ("O3", "NO2", "SO2")
+"""The air-quality index has running means of the others."""
+_TYPES = {"1": "background", "2": "industrial", "3": "traffic"}
+_AREAS = {"1": "urban", "2": "suburban", "5": "rural-regional", "6": "rural-nearcity"}
+_AHEAD_OF_UTC = HOUR
+"""In the JSON, all year round."""
+
+_EXPORTED = re.compile(r"(?P<name>.+?\([^()]+\)) (?P<scope>.+) in \S+/m³")
+_HOURLY = re.compile(r"(one|1)[ -]hour average|(ein|1)-?stunden-?mittelwert", re.IGNORECASE)
+_EXPORT_CLOCK = Conventions(timezone="Europe/Berlin", stamp="end", period="1h")
+_MEASURES, _STATIONS = "UBA's measures", "UBA's list of stations"
+
+
+def unit_of(species: str) -> str:
+    return "mg/m3" if species == "CO" else "ug/m3"
+
+
+def parse_stations(document: Any) -> list[Entry]:
+    return [
+        {
+            "number": str(row[0]),
+            "station_id": row[1] or f"uba-{row[0]}",
+            "name": row[2],
+            "closed": row[6],
+            "lon": row[7],
+            "lat": row[8],
+            "area": _AREAS.get(str(row[10]), row[15]),
+            "type": _TYPES.get(str(row[11])),
+        }
+        for row in (document["data"] or {}).values()
+    ]
+
+
+def parse_measures(document: Any) -> pd.DataFrame:
+    """Rows of `number, species, scope, time, value`, from `measures` or from `airquality`."""
+    rows = [
+        (station, *entry, to_epoch(parse_time(start) - _AHEAD_OF_UTC))
+        for station, series in (document["data"] or {}).items()
+        for start, row in (series or {}).items()
+        for entry in _entries(row)
+    ]
+    return pd.DataFrame(rows, columns=["number", "species", "scope", "value", "time"])
+
+
+def _entries(row: list[Any]) -> Iterator[tuple[str | None, int, float]]:
+    if not re.match(r"\d{4}-", str(row[0])):
+        yield _SPECIES.get(int(row[0])), int(row[1]), number(row[2])
+        return
+    for component, value, *_ in row[3:]:
+        species = _SPECIES.get(int(component))
+        yield species, HOURLY_MEAN if species in _HOURLY_IN_THE_INDEX else 0, number(value)
+
+
+def table_of_answer(name: str, document: Any) -> Table:
+    indices = document.get("indices")
+    if isinstance(indices, list) and "station longitude" in indices:
+        return Table.of(name, _STATIONS, pd.DataFrame(parse_stations(document), dtype=object))
+    if isinstance(indices, list) or "data" not in document:
+        raise UnsuitedError("is one of UBA's lists of codes, with neither stations nor readings")
+    return Table.of(name, _MEASURES, parse_measures(document))
+
+
+def _stations(table: Table) -> StationList:
+    if not table.headings:
+        raise UnsuitedError(f"{table.name}: lists no station")
+    entries = distinct_rows(table, {name: name for name in table.headings})
+    aliases = dict(zip("uba-" + entries["number"], entries["station_id"], strict=True))
+    return station_list(table.name, entries, Rank.NATIONAL, aliases)
+
+
+def _measures(
+    table: Table, conventions: Conventions, account: Account, _: Covariates
+) -> Iterator[Rows]:
+    overrule(table, conventions)
+    rows = distinct_rows(table, {name: name for name in table.headings})
+    daily = rows["scope"] == str(_DAILY_MEAN)
+    means = (daily | (rows["scope"] == str(HOURLY_MEAN))) & (rows["species"] != "")
+    account.read += int((~means).sum())
+    account.skip((~means).sum(), "of running means, maxima or other substances")
+    starts = pd.to_datetime(rows["time"].astype(int), unit="s", utc=True)
+    # A German day is taken for the UTC day that it mostly covers.
+    days = (starts + _AHEAD_OF_UTC).dt.floor("D")
+    plain = rows[["species", "value"]].assign(
+        # A request by code is answered under that code.
+        station_id=rows["number"].str.replace(r"^(?=\d+$)", "uba-", regex=True),
+        start=starts.where(~daily, days),
+        unit=rows["species"].map(unit_of),
+        period=daily.map({True: "1d", False: "1h"}),
+    )
+    table = Table.of(table.name, table.form, plain[means], rank=Rank.NATIONAL)
+    yield from Melting(table, Conventions(decimal="point"), account, verified=False)
+
+
+def _is_export(table: Table) -> bool:
+    coded = table.headings[:1] in (["Station code"], ["Stationscode"])
+    return coded and any(map(_EXPORTED.fullmatch, table.headings))
+
+
+def _export(
+    table: Table, conventions: Conventions, account: Account, _: Covariates
+) -> Iterator[Rows]:
+    """Its hours are labelled by their end."""
+    overrule(table, conventions)
+    headings = [heading if role_of(heading) else "" for heading in table.headings]
+    for column, heading in enumerate(table.headings):
+        if not (found := _EXPORTED.fullmatch(heading)):
+            continue
+        label = parse_label(found["name"])
+        if _HOURLY.fullmatch(found["scope"]) and label.species:
+            headings[column] = f"{label.species} in {split_unit(heading)[1]}"
+        else:
+            cause = "not a species" if _HOURLY.fullmatch(found["scope"]) else "not an hourly mean"
+            table.remark(f"the column {heading!r} is not read, since it is {cause}")
+    if not any(parse_label(heading).species for heading in headings):
+        raise InputError(f"{table.name}: has no hourly means, only running means or maxima")
+    plain = replace(table, headings=headings, rank=Rank.NATIONAL)
+    clock = _EXPORT_CLOCK.model_copy(update={"decimal": conventions.decimal})
+    yield from Melting(plain, clock, account, verified=False)
+
+
+EXPORT = Network("UBA's CSV export", _is_export, _export)
+MEASURES = Network(_MEASURES, lambda table: table.form == _MEASURES, _measures)
+STATIONS = Network(_STATIONS, lambda table: table.form == _STATIONS, stations=_stations)

@@ -1,0 +1,141 @@
+"""The rows of data under a header, without comments, empty rows and the footer."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from airassim.core.errors import InputError
+from airassim.readers.tables.headings import TIMES, role_of
+from airassim.readers.tables.table import Table, text_of
+from airassim.readers.tables.times import is_moment
+
+Row = tuple[int, list[Any]]
+"""Its number, and its cells."""
+
+_LONGEST_FOOTER = 50
+_NUMERIC = re.compile(r"'?[-+]?[.,]?\d[-+\d./:,tz ]*[°']?", re.IGNORECASE)
+_DATE = re.compile(r"\d\d?[-./]\d\d?[-./]\d\d")
+_SUMMARY = re.compile(
+    r"total|sum|gesamt|mean|average|mittel|durchschnitt|max|min|count|anzahl|source|quelle"
+    r"|stand\b|verfügbar|availab|capture",
+    re.IGNORECASE,
+)
+_TOTALS = frozenset(
+    case(word)
+    for word in ("total", "sum", "summe", "gesamt", "mean", "average", "mittelwert")
+    for case in (str.lower, str.title, str.upper)
+)
+"""A last row that begins so is no station, even if its numbers would make a position."""
+
+
+def is_datum(text: str) -> bool:
+    """Whether it is a time or a number."""
+    return _NUMERIC.fullmatch(text) is not None or is_moment(text)
+
+
+def key_of(texts: list[str]) -> int | None:
+    """If the row can be a header, its column of longitudes or times. `Date;1.5.2024` cannot."""
+    roles = [found[0] if found else "" for found in map(role_of, texts[:200])]
+    keys = ["lon"] if "lat" in roles and "lon" in roles else [r for r in TIMES if r in roles]
+    if not keys or sum(map(bool, texts)) < 2 or any(map(_DATE.search, texts[:200])):
+        return None
+    return roles.index(keys[0])
+
+
+class Body:
+    def __init__(self, table: Table, header: list[str]) -> None:
+        self._table, self._header, self._width = (
+            table,
+            list(filter(None, header)),
+            len(table.headings),
+        )
+        self._key = table.header.first("lon", *TIMES) or 0
+        self._date, self._hour = (
+            table.header["date"],
+            table.header.first("start", "time", "hour", "end"),
+        )
+        self._short: int | None = None
+
+    def rows(self, rows: Iterator[Row]) -> Iterator[Row]:
+        """Each is as wide as the header."""
+        width, key, date = self._width, self._key, self._date
+        held: list[Row] = []
+        previous: list[Any] = []
+        parted = False
+        for row in rows:
+            cells = row[1]
+            text = cells[key] if len(cells) == width and type(cells[key]) is str else ""
+            if not (text[:2].isdigit() and text[-1] in "0123456789Z") or cells[0] in _TOTALS:
+                texts = list(map(text_of, cells))
+                if not any(text.strip("-=") for text in texts):
+                    parted = True
+                    continue
+                if not self._is_data(texts):
+                    # Joined files repeat their header.
+                    if texts[0].startswith("#") or list(filter(None, texts)) == self._header:
+                        continue
+                    may_end = previous and len(held) < _LONGEST_FOOTER
+                    if may_end and (parted or held or self._is_prose(texts)):
+                        held.append(row)
+                        continue
+                    self._no_header(row)
+                text = ""
+            if held:
+                # Data follow, so they were no footer, and get the errors that they deserve.
+                yield from map(self._fitted, map(self._no_header, held))
+                held = []
+            if not text:
+                row = self._fitted(row)
+            # A date may stand only beside its day's first hour.
+            if date is not None and row[1][date] == "" and previous and self._hour is not None:
+                row[1][date] = previous[date]
+            previous, parted = row[1], False
+            yield row
+        self._report(held)
+
+    def _is_data(self, texts: list[str]) -> bool:
+        keys = (key for key in (self._key, self._hour) if key is not None and key < len(texts))
+        undated = self._key < len(texts) and not texts[self._key]
+        marks = (is_datum(texts[key]) for key in keys if key == self._key or undated)
+        return any(marks) and texts[0] not in _TOTALS
+
+    def _no_header(self, row: Row) -> Row:
+        if key_of(list(map(text_of, row[1]))) is not None:
+            raise InputError(
+                f"{self._place(row)}: another header begins here; give each table as a file, "
+                "or as a worksheet, of its own"
+            )
+        return row
+
+    def _is_prose(self, texts: list[str]) -> bool:
+        first, *others = filter(None, texts)
+        if _SUMMARY.search(first) or key_of(texts) is not None:
+            return True
+        only_an_id = len(texts) == self._width and not others and first.isalnum()
+        return 2 * (1 + len(others)) <= self._width and not only_an_id
+
+    def _place(self, row: Row) -> str:
+        return f"{self._table.name}, {self._table.row_word} {row[0]}"
+
+    def _fitted(self, row: Row) -> Row:
+        number, cells = row
+        if any(map(text_of, cells[self._width :])):
+            commas = self._table.separator == ","
+            hint = "; with decimal commas, separate the fields by semicolons" if commas else ""
+            raise InputError(
+                f"{self._place(row)}: has {len(cells)} fields, "
+                f"but the header has {self._width}{hint}"
+            )
+        if len(cells) < self._width and self._table.separator:
+            self._short = self._short or number
+        return number, [*cells, *[""] * self._width][: self._width]
+
+    def _report(self, footer: list[Row]) -> None:
+        table = self._table
+        if self._short:
+            short = f"some lines have fewer fields than the header (first in line {self._short})"
+            table.remark(f"{short}; their last cells are taken as empty")
+        if footer:
+            number, cells = footer[0]
+            text = " ".join(filter(None, map(text_of, cells)))[:40]
+            table.remark(f"it ends in a footer, from {table.row_word} {number} ({text!r})")

@@ -1,0 +1,275 @@
+"""From a table's columns of dates and hours to UTC."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import tzinfo
+from functools import partial
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from airassim.core.arrays import Booleans, Integers
+from airassim.core.errors import InputError
+from airassim.core.periods import UNKNOWN
+from airassim.core.steps import Step
+from airassim.core.time_zones import parse_zone
+from airassim.readers.conventions import Conventions
+from airassim.readers.tables.clock_changes import localise
+from airassim.readers.tables.headings import TIMES, plain, role_of, zone_in
+from airassim.readers.tables.substances import parse_label
+from airassim.readers.tables.table import Piece, Table
+from airassim.readers.tables.times import (
+    ABSENT,
+    Moment,
+    is_moment,
+    order_shown,
+    parse_moment,
+    ranges_shown,
+)
+
+_HOUR, _DAY = Step.HOURLY.seconds, Step.DAILY.seconds
+_MOMENT = np.dtype([(name, np.int64) for name in Moment._fields])
+_OF_HOURS = re.compile(r"(?<![a-z])(time|zeit|uhr|hour|stunde)(?![a-z])", re.IGNORECASE)
+
+Moments = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Stamps:
+    time: Integers
+    period: Integers
+    ends: Booleans
+    """Whether `time` is still the period's end."""
+    fold: Integers
+    """As `localise` gives it."""
+    clock: Integers
+    """The time of day as written, and `ABSENT` in a table of bare dates."""
+
+
+class Clock:
+    """Reads the times of one table. What that leaves open, it asks for."""
+
+    def __init__(self, table: Table, conventions: Conventions) -> None:
+        header = table.header
+        self._table, self._conventions = table, conventions
+        self._day_first, self._has_hours = conventions.day_first, False
+        has_start = header.first(*TIMES[:-2]) is not None
+        only_end = "end" in header and header.first("start", "time", "hour", "start_date") is None
+        self._ends = only_end or not has_start
+        self._own = self._ends or header.first("start", "end", "start_date") is not None
+        """Whether the headings say which end of its period a time is."""
+        self.column = header.first(*(("end", "end_date") if self._ends else TIMES))
+        self._ranges: bool | None = None
+        if halves := [h for h in table.headings if plain(h) == "ampm"]:
+            raise InputError(f"{table.name}: put the column {halves[0]!r} into that of the times")
+        self.taken_as: dict[str, None] = {}
+        """For `airassim inspect`."""
+
+    def columns(self) -> Iterator[int]:
+        roles = *TIMES, "hour", "year", "month", "minute"
+        return (column for role in roles if (column := self._table.header[role]) is not None)
+
+    def read(self, piece: Piece) -> Stamps:
+        header = self._table.header
+        dates = ("end_date", "date", "day") if self._ends else ("start_date", "date", "day")
+        moments = self._whole(piece, self.column, header.first(*dates), header["hour"])
+        if (undated := moments["day"] == ABSENT).any():
+            piece.fail(undated, self.column, "the date is missing")
+        self._has_hours |= bool((moments["clock"] != ABSENT).any())
+        if self._has_hours:
+            # Some programs leave out a midnight's 00:00.
+            moments["clock"] = moments["clock"].clip(0)
+        length = self._lengths(piece, moments)
+        if not self._has_hours:
+            self._refuse_unread_hours(piece)
+            self.taken_as["UTC days"] = None
+            none = np.zeros(len(piece), np.int64)
+            return Stamps(moments["day"], length, none.astype(bool), none, moments["clock"])
+
+        ends = self._are_ends(piece, moments, length)
+        self._note_late_midnight(piece, moments)
+        # An end such as 00:59:59 stands for the full hour.
+        wall = moments["day"] + moments["clock"] + (ends & (moments["clock"] % 900 == 899))
+        time, fold = wall - moments["offset"], np.zeros(len(piece), np.int64)
+        if (naive := moments["offset"] == ABSENT).any():
+            time[naive], fold[naive] = localise(wall[naive], self._zone(piece, naive), ends[naive])
+        if not naive.all():
+            self.taken_as["in the zone that the table names"] = None
+        return Stamps(time, length, ends, fold, moments["clock"])
+
+    def _zone(self, piece: Piece, naive: Booleans) -> tzinfo:
+        if not self._conventions.timezone:
+            stamp = "" if self._own else ", and --stamp end if times mark the end of their period"
+            piece.fail(
+                naive,
+                self.column,
+                f"{piece.parsed(self.column, str)[naive][0]!r} has no time zone; give --timezone, "
+                f"such as UTC, UTC+1 or Europe/Berlin{stamp}",
+            )
+        self.taken_as[f"in {self._conventions.timezone}"] = None
+        return parse_zone(self._conventions.timezone)
+
+    def _are_ends(self, piece: Piece, moments: Moments, length: Integers) -> Booleans:
+        stamp, open_ = self._conventions.stamp, (length == UNKNOWN) & (not self._own)
+        if stamp is None and (midnight := open_ & (moments["clock"] == _DAY)).any():
+            zoned = self._conventions.timezone or (moments["offset"] != ABSENT).all()
+            piece.fail(
+                midnight,
+                self.column,
+                "hour 24 suggests that times mark the end of their period; say so with "
+                "--stamp end, or else give --stamp start"
+                + ("" if zoned else "; they have no zone either, so give --timezone too"),
+            )
+        if stamp is None and (open_ & (moments["offset"] == ABSENT)).any():
+            assumed = (
+                "times are taken as the start of their period; if they end it, give --stamp end"
+            )
+            self._table.remark(assumed)
+        ends: Booleans = (open_ & (stamp == "end")) | self._ends
+        self.taken_as[f"each the {'end' if ends.any() else 'start'} of its period"] = None
+        return ends
+
+    def _lengths(self, piece: Piece, starts: Moments) -> Integers:
+        """From a range of hours, or from a column of ends."""
+        header, length = self._table.header, starts["length"]
+        given, undated, zoned = length != ABSENT, np.True_, starts["offset"] != ABSENT
+        if not self._ends and (column := header.first("end", "end_date")) is not None:
+            ends = self._whole(piece, column, header["end_date"], None)
+            undated = ends["day"] == ABSENT
+            given, zoned = ~undated | (ends["clock"] != ABSENT), zoned & (ends["offset"] != ABSENT)
+            length = np.where(undated, 0, ends["day"] - starts["day"])
+            length += ends["clock"].clip(0) - starts["clock"].clip(0)
+            length += np.where(zoned, starts["offset"] - ends["offset"], 0)
+        if not given.any():
+            return np.full(len(piece), UNKNOWN)
+        # Ends such as 00:59 and 00:59:59 stand for the full hour.
+        length = length + np.select([length % 900 == 899, length % 900 == 840], [1, 60])
+        overnight = length + _DAY * (undated & (length < 0) | (length == 0) & (not self._has_hours))
+        # Where the clock changes within a period, its two readings are an hour off.
+        usual = np.sort(overnight[given])[given.sum() // 2]
+        length = np.where(~zoned & (np.abs(length - usual) == _HOUR), usual, overnight)
+        if (wrong := given & ((length <= 0) | (length > 10_000 * _DAY))).any():
+            piece.fail(wrong, self.column, "the period does not end after it starts, or is decades")
+        return np.where(given, length, UNKNOWN)
+
+    def _whole(self, piece: Piece, main: int | None, date: int | None, hour: int | None) -> Moments:
+        """The main column, and from the others whatever it lacks."""
+        moments = self._moments(piece, main)
+        empty = (moments["day"] == ABSENT) & (moments["clock"] == ABSENT)
+        if main == self.column and date not in (None, main) and empty.any() and not empty.all():
+            piece.fail(empty, main, "the hour is missing")
+        if date not in (None, main) and (moments["day"] == ABSENT).any():
+            dates = self._moments(piece, date)
+            for part in ("offset", "day"):
+                lacking = (moments["day"] == ABSENT) & (moments[part] == ABSENT)
+                moments[part] = np.where(lacking, dates[part], moments[part])
+        if hour is not None and (moments["clock"] <= 0).all():
+            hours = self._moments(piece, hour)
+            if (lacking := hours["clock"] == ABSENT).any():
+                piece.fail(lacking, hour, "the hour is missing")
+            moments["clock"], moments["length"] = hours["clock"], hours["length"]
+            moments["offset"] = np.maximum(moments["offset"], hours["offset"])
+            minutes = piece.parsed(self._table.header["minute"], _minutes, int)
+            moments["clock"] += np.where(hours["clock"] % _HOUR, 0, 60 * minutes)
+        return moments
+
+    def _moments(self, piece: Piece, column: int | None) -> Moments:
+        header = self._table.header
+        if column is not None and column == header["day"] and "year" in header:
+            year, month, day = (piece.parsed(header[r], str) for r in ("year", "month", "day"))
+            columns = list(piece.columns)
+            columns[column] = year + "-" + month + "-" + day
+            piece = Piece(piece.table, columns, piece.numbers)
+        parse = partial(
+            parse_moment,
+            day_first=partial(self._order, piece, column),
+            is_range=partial(self._is_range, piece, column),
+        )
+        moments = piece.parsed(column, parse, _MOMENT)
+        if column is not None and (offset := zone_in(self._table.headings[column])) is not None:
+            moments["offset"] = np.where(moments["offset"] == ABSENT, offset, moments["offset"])
+            if self._conventions.timezone:
+                heading = self._table.headings[column]
+                self._table.remark(f"{heading!r} names a zone, so --timezone does not apply")
+        return moments
+
+    def _is_range(self, piece: Piece, column: Any, text: str) -> bool:
+        if self._ranges is None:
+            self._ranges = ranges_shown(piece.texts(column))
+        if self._ranges is None:
+            raise InputError(
+                f"{text!r} could be a range of hours or a time with its offset; put blanks "
+                "around the dash for the one, or a T after the date for the other"
+            )
+        return self._ranges
+
+    def _refuse_unread_hours(self, piece: Piece) -> None:
+        for column, heading in enumerate(self._table.headings):
+            suspect = _OF_HOURS.search(heading) and not role_of(heading)
+            if (
+                suspect
+                and not parse_label(heading).substance
+                and any(map(is_moment, piece.texts(column)))
+            ):
+                raise InputError(
+                    f"{self._table.name}: its dates have no hours, and the column {heading[:60]!r} "
+                    "is not understood; call it 'hour' if it has them, or else remove it"
+                )
+
+    def _note_late_midnight(self, piece: Piece, moments: Moments) -> None:
+        day, clock = moments["day"], moments["clock"]
+        late = np.r_[False, (clock[1:] == 0) & (clock[:-1] >= 22 * _HOUR) & (np.diff(day) == 0)]
+        if (late := late & (np.r_[np.diff(day), _DAY] == _DAY)).any():
+            self._table.remark(
+                f"00:00 follows the evening of the same date ({piece.place(late)}), and is taken "
+                "as that day's beginning; if it is its end, write 24:00"
+            )
+
+    def _order(self, piece: Piece, column: Any, date: str) -> bool:
+        """Any date of the table that can be read in only one way settles it for all."""
+        if self._day_first is None and "." not in date:
+            pieces = chain([piece], self._table.pieces())
+            shown = (order_shown(text) for part in pieces for text in part.texts(column))
+            self._day_first = next((order for order in shown if order is not None), None)
+            if self._day_first is None:
+                raise InputError(
+                    f"{date!r} could have its day or its month first; "
+                    "give --day-first or --month-first"
+                )
+        self.taken_as["month first" if self._day_first is False else "day first"] = None
+        return self._day_first is not False
+
+
+def _minutes(text: str) -> int:
+    if not (text or "0").isdecimal() or len(text) > 2 or int(text or 0) > 59:
+        raise InputError(f"{text[:40]!r} is not a minute from 0 to 59")
+    return int(text or 0)
+
+
+def lone_times(piece: Piece, column: int | None, conventions: Conventions) -> NDArray[Any]:
+    """Of a column that may have gaps, in seconds since 1970 or None."""
+
+    def day_first(date: str) -> bool:
+        order = (conventions.day_first, order_shown(date), "." in date or None)
+        if (known := next((given for given in order if given is not None), None)) is None:
+            raise InputError(f"{date!r} needs --day-first or --month-first")
+        return known
+
+    def parse(text: str) -> int | None:
+        day, clock, offset, _ = parse_moment(text, day_first)
+        if day == ABSENT or clock == ABSENT:
+            if text and day == ABSENT:
+                raise InputError("the date is missing")
+            return day if text else None
+        if offset != ABSENT:
+            return day + clock - offset
+        if not conventions.timezone:
+            raise InputError(f"{text!r} has no time zone; give --timezone, such as UTC")
+        wall = pd.Timestamp(day + clock, unit="s").to_pydatetime()
+        return int(wall.replace(tzinfo=parse_zone(conventions.timezone)).timestamp())
+
+    return piece.parsed(column, parse)

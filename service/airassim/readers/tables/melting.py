@@ -1,0 +1,224 @@
+"""From a long or wide table to one row for each reading, in UTC and in the species' own unit."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from airassim.core.arrays import Booleans, Floats, Strings
+from airassim.core.errors import InputError, unknown
+from airassim.core.periods import UNKNOWN
+from airassim.core.species import SPECIES
+from airassim.core.steps import Step, parse_period
+from airassim.readers.conventions import Conventions
+from airassim.readers.tables.account import EMPTY, FOREIGN, INVALID, Account, listed
+from airassim.readers.tables.clock import Clock
+from airassim.readers.tables.clock_changes import SKIPPED
+from airassim.readers.tables.covariate_cells import CovariateCells
+from airassim.readers.tables.covariate_names import covariate_columns, spare_columns
+from airassim.readers.tables.covariates import Covariates
+from airassim.readers.tables.headings import split_unit
+from airassim.readers.tables.numbers import MISSING, Numbers
+from airassim.readers.tables.readings import Rows
+from airassim.readers.tables.shapes import value_columns
+from airassim.readers.tables.stations import parse_id
+from airassim.readers.tables.substances import OTHER, is_daily, is_humidity, parse_label
+from airassim.readers.tables.table import Piece, Table
+from airassim.readers.tables.times import ABSENT
+
+_DAY = Step.DAILY.seconds
+_TRUTH = {
+    **dict.fromkeys(
+        ("true", "yes", "y", "1", "wahr", "ja", "j", "verified", "valid", "gültig"), True
+    ),
+    **dict.fromkeys(("false", "no", "n", "0", "falsch", "nein", "provisional"), False),
+    **dict.fromkeys(("invalid", "ungültig", "vorläufig"), False),
+}
+
+
+class Melting:
+    def __init__(
+        self,
+        table: Table,
+        conventions: Conventions,
+        account: Account,
+        covariates: Covariates | None = None,
+        *,
+        verified: bool,
+    ) -> None:
+        self._table, self._conventions, self._account = table, conventions, account
+        self._verified, self._covariates = verified, covariates or Covariates()
+        beside = covariate_columns(table, conventions, self._covariates.wanted)
+        self._values = value_columns(table, conventions, self._covariates.wanted, beside)
+        self._cells = CovariateCells(table, conventions, self._covariates, beside, self._values)
+        self._clock = Clock(table, conventions)
+        self._numbers = Numbers([values.column for values in self._values], conventions)
+        self._daily = np.array([is_daily(table.headings[v.column]) for v in self._values], bool)
+        self._units: dict[str, None] = {}
+
+    def __iter__(self) -> Iterator[Rows]:
+        yield from map(self._rows, self._table.pieces())
+        headings = self._table.headings
+        times = ", ".join(repr(headings[column]) for column in sorted(self._clock.columns()))
+        self._account.understood += [
+            f"values: {listed((repr(headings[values.column]) for values in self._values), 6)}",
+            f"units: {', '.join(self._units) or 'none'}",
+            f"times: {', '.join([times, *self._clock.taken_as])}",
+        ]
+
+    def _rows(self, piece: Piece) -> Rows:
+        """Until the end, arrays are (columns of values, rows)."""
+        header, account = self._table.header, self._account
+        species, blank = self._species(piece)
+        ours = species != OTHER
+        valid = piece.parsed(header["valid"], _valid, bool)
+        value = self._read_values(piece, ours & valid)
+        self._convert(piece, species, value)
+        stamps = self._clock.read(piece)
+        if (never := (stamps.fold == SKIPPED) & np.isfinite(value).any(axis=0)).any():
+            piece.fail(
+                never,
+                self._clock.column,
+                f"the clocks of {self._conventions.timezone} skip this time; if the table's stay "
+                "on winter time, give a fixed --timezone such as UTC+1",
+            )
+        period = piece.parsed(header["period"], _period, int)
+        period = np.where(period == UNKNOWN, stamps.period, period)
+        usual, daily = _period(self._conventions.period), self._daily[:, None]
+        shared: Rows = {
+            "time": stamps.time,
+            "period": np.where(period == UNKNOWN, usual, period),
+            "verified": piece.parsed(header["verified"], partial(_truth, self._verified), bool),
+            "rank": int(self._table.rank),
+            "ends": stamps.ends,
+            "fold": stamps.fold,
+            "dated": stamps.clock == ABSENT,
+            "midnight": stamps.clock % _DAY == 0,
+        }
+        counted = ours | ~(self._cells.take(piece, shared, species, valid) | blank)
+        # A daily mean that is given hour by hour is a running one.
+        running = ours & daily & (len(np.unique(stamps.clock % _DAY)) > 2)
+        ours &= ~running
+        account.read += int(counted.sum())
+        for rows, reason in (
+            (running, "of running daily means"),
+            (counted & ~ours & ~running, FOREIGN),
+            (ours & ~valid, INVALID),
+            (ours & valid & np.isnan(value), EMPTY),
+        ):
+            account.skip(rows.sum(), reason, piece.first(rows.any(axis=0), account.name))
+        columns = shared | {
+            "station_id": self._each("station_id", piece, header["station_id"], parse_id),
+            "species": species,
+            "period": np.where((period == UNKNOWN) & daily, _DAY, shared["period"]),
+            "value": value,
+        }
+        kept = ours & (stamps.fold != SKIPPED)
+        return {name: np.broadcast_to(cells, kept.shape)[kept] for name, cells in columns.items()}
+
+    def _each(self, what: str, piece: Piece, column: int | None, parse: Any) -> Strings:
+        """From the headings, or else from a column of its own."""
+        own = np.array([getattr(values, what) for values in self._values], object)
+        cells = piece.parsed(column, parse) if len(own) and own[0] is None else own[:, None]
+        return np.broadcast_to(cells, (len(own), len(piece)))
+
+    def _species(self, piece: Piece) -> tuple[Strings, Booleans]:
+        """With the rows of a long table that have none, as those for covariates alone do."""
+        header = self._table.header
+        species = self._each("species", piece, header["species"], self._parse_species)
+        if (blank := (species == "").any(axis=0)).any():
+            part = piece.where(blank)
+            for values in self._values:
+                if (valued := ~part.parsed(values.column, _is_missing, bool)).any():
+                    part.fail(valued, header["species"], "the value has no species")
+            species = np.where(blank, OTHER, species)
+        return species, np.asarray(blank)
+
+    def _parse_species(self, text: str) -> str:
+        label = parse_label(text)
+        if label.substance and not label.rest:
+            return label.substance
+        if is_humidity(text) or self._covariates.named_by(text):
+            return OTHER
+        if _is_missing(text) and spare_columns(self._table):
+            return ""
+        asked = (wanted.name for wanted in self._covariates.wanted if not wanted.optional)
+        raise InputError(unknown("species", text[:40], [*SPECIES, *asked]))
+
+    def _read_values(self, piece: Piece, wanted: Booleans) -> Floats:
+        """What is not wanted need not be a number."""
+        rows, value = np.asarray(wanted.any(axis=0)), np.full(wanted.shape, np.nan)
+        part = piece if rows.all() else piece.where(rows)
+        for index, values in enumerate(self._values):
+            value[index, rows] = self._numbers.read(part, values.column)
+        return value
+
+    def _stated_units(self, piece: Piece) -> Strings:
+        """A heading's unit is for its own column, and so comes before a column of units."""
+        beside = piece.parsed(self._table.header["species"], lambda t: parse_label(t).unit or "")
+        in_column = {
+            column: piece.parsed(column, lambda text: "" if text.lower() in MISSING else text)
+            for column in {values.units for values in self._values}
+        }
+        in_rows = {c: np.where(cells == "", beside, cells) for c, cells in in_column.items()}
+        alone = len(self._values) == 1
+        return np.array(
+            [
+                np.where((in_rows[v.units] == "") | (not alone), v.unit, in_rows[v.units])
+                if v.unit
+                else in_rows[v.units]
+                for v in self._values
+            ],
+            object,
+        )
+
+    def _convert(self, piece: Piece, species: Strings, value: Floats) -> None:
+        present = np.isfinite(value)
+        unit_codes, units = pd.factorize(self._stated_units(piece).ravel())
+        species_codes, names = pd.factorize(species.ravel())
+        kinds = (species_codes * len(units) + unit_codes).reshape(value.shape)
+        for kind in pd.unique(kinds[present]):
+            name, unit = names[kind // len(units)], units[kind % len(units)]
+            cells = present & (kinds == kind)
+            factor, offset = self._conversion(piece, cells, name, unit)
+            value[cells] = value[cells] * factor + offset
+
+    def _conversion(
+        self, piece: Piece, cells: NDArray[Any], species: str, stated: str
+    ) -> tuple[float, float]:
+        rows = np.asarray(cells.any(axis=0))
+        values = self._values[int(cells[:, rows.argmax()].argmax())]
+        column = values.column if values.units is None else values.units
+        if not (unit := stated or self._conventions.unit):
+            piece.fail(rows, column, "the unit is missing; give --unit, such as ug/m3")
+        self._units[f"{species} in {unit}{'' if stated else ' by --unit'}"] = None
+        also = values.unit if stated else split_unit(self._table.title)[1]
+        try:
+            conversion = SPECIES[species].conversion(unit)
+            if also and SPECIES[species].conversion(also) != conversion:
+                raise InputError(f"{unit} contradicts the {also} that stands above")
+        except InputError as error:
+            piece.fail(rows, column, str(error) if stated else f"--unit: {error}")
+        return conversion
+
+
+def _is_missing(text: str) -> bool:
+    return text.lower() in MISSING
+
+
+def _truth(default: bool, text: str) -> bool:
+    if (word := text.lower().removesuffix(".0")) and word not in _TRUTH:
+        raise InputError(f"{text[:40]!r} is neither true nor false")
+    return _TRUTH.get(word, default)
+
+
+def _valid(text: str) -> bool:
+    """Also in the EEA's codes."""
+    return text in ("2", "3", "4") or (text not in ("-1", "-99") and _truth(True, text))
+
+
+def _period(text: str | None) -> int:
+    return parse_period(text) if text else UNKNOWN

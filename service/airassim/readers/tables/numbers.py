@@ -1,0 +1,117 @@
+"""Numbers with either decimal mark. `1.234` is read only once the table has shown which."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from functools import partial
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from airassim.core.arrays import Floats
+from airassim.core.errors import InputError
+from airassim.readers.conventions import Conventions
+from airassim.readers.tables.table import Piece, text_of
+
+MISSING = frozenset(
+    ("", "nan", "na", "n/a", "n.a.", "n. a.", "null", "none", "-", "--", "---", "#n/a", "#nv")
+) | {"#div/0!", "k.a.", "k. a.", "n.v.", "\N{EN DASH}", "\N{EM DASH}"}
+_MISSING_NUMBERS = (-999, -999.9, -999.99, -999.999, -9999, -9999.9, -9999.99, -99999, -999999)
+_MARKS = {"point": ".", "comma": ","}
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_ANY = re.compile(
+    r"(?P<whole>[+-]?(?:\d*|[1-9]\d{0,2}(?P<group>[.,'\s\N{RIGHT SINGLE QUOTATION MARK}])\d{3}"
+    r"(?:(?P=group)\d{3})*))(?:(?P<mark>[.,])(?P<fraction>\d*))?(?P<power>[eE][+-]?\d+)?"
+)
+_ENOUGH = 4
+"""So many numbers, all with three places after the same mark, are not all thousands."""
+
+
+def parse_number(text: str) -> float:
+    """As machines write it, with a decimal point. NaN stands for a missing value."""
+    if text.lower() in MISSING:
+        return np.nan
+    try:
+        number = float(text.replace("_", " "))
+    except ValueError:
+        number = np.inf
+    return _checked(number, text)
+
+
+def _checked(number: float, text: object) -> float:
+    if abs(number) >= 1e30:
+        below = str(text).startswith("<")
+        hint = "; for a value below the detection limit, give half of that" if below else ""
+        cause = "is too large" if math.isfinite(number) else f"is not a number{hint}"
+        raise InputError(f"{str(text)[:40]!r} {cause}")
+    return np.nan if number in _MISSING_NUMBERS else number
+
+
+class Numbers:
+    """Reads some columns of one table, which share their decimal mark."""
+
+    def __init__(self, columns: Sequence[int], conventions: Conventions) -> None:
+        self._columns = columns
+        self._mark = _MARKS.get(conventions.decimal or "")
+
+    def read(self, piece: Piece, column: int | None, *, small: bool = False) -> Floats:
+        """`small` numbers have no thousands."""
+        if column is not None and piece.columns[column].dtype.kind in "fiu":
+            values = np.array(piece.columns[column].to_numpy(float, na_value=np.nan))
+            if not (np.abs(values) >= 1e30).any():
+                return np.where(np.isin(values, _MISSING_NUMBERS), np.nan, values)
+        return piece.parsed(column, partial(self._parse, piece, small), float, lambda cell: cell)
+
+    def _parse(self, piece: Piece, small: bool, cell: Any) -> float:
+        if isinstance(cell, float | np.floating):
+            return _checked(float(cell), cell)
+        text = text_of(cell).replace("\N{MINUS SIGN}", "-")
+        if small:
+            return parse_number(text.removesuffix("°").replace(",", "."))
+        if either := _EITHER.fullmatch(text):
+            self._mark = self._mark or self._settle(piece, text, either[1])
+            return parse_number(text.replace(either[1], "." if either[1] == self._mark else ""))
+        if text.replace(".", "", 1).isdecimal() or not (parts := _split(text)):
+            return parse_number(text)
+        digits = re.sub(r"[^\d+-]", "", parts["whole"])
+        return parse_number(f"{digits}.{parts['fraction'] or ''}{parts['power'] or ''}")
+
+    def _settle(self, piece: Piece, text: str, mark: str) -> str:
+        """By the other numbers, or else by the habits that go with the table's separator."""
+        alike, whole = set[str](), False
+        for part in chain([piece], piece.table.pieces()):
+            texts = [text for column in self._columns for text in _written(part, column)]
+            if len(shown := _marks_shown(texts)) == 1:
+                return shown.pop()
+            if shown:
+                break
+            whole |= any(text.isdecimal() for text in texts)
+            alike.update([text for text in texts if mark in text][:_ENOUGH])
+        else:
+            separator = piece.table.separator
+            usual = mark == ("," if separator == ";" else ".")
+            by_machine = usual and separator in (",", None)
+            if by_machine or (not whole and (usual or len(alike) >= _ENOUGH)):
+                return mark
+        raise InputError(
+            f"{text!r} could be {text.replace(mark, '')} or a fraction; "
+            "give --decimal point or --decimal comma"
+        )
+
+
+def _written(piece: Piece, column: int) -> list[str]:
+    """A number that a workbook holds as such says nothing about those that it holds as text."""
+    return [cell.strip() for cell in set(piece.columns[column]) if isinstance(cell, str)]
+
+
+def _split(text: str) -> re.Match[str] | None:
+    parts = _ANY.fullmatch(text)
+    if not parts or not (parts["whole"].strip("+-") or parts["fraction"]):
+        return None
+    return None if parts["mark"] and parts["mark"] == parts["group"] else parts
+
+
+def _marks_shown(texts: Iterable[str]) -> set[str]:
+    plain = (text for text in texts if not (_EITHER.fullmatch(text) or text.startswith("-999")))
+    return {parts["mark"] for parts in map(_split, plain) if parts and parts["mark"]}

@@ -1,0 +1,84 @@
+"""The tables in a file, told by its content."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from airassim.core.encoding import decoded
+from airassim.readers.archive import content_of, is_workbook, is_zip, unpacked
+from airassim.readers.files import File
+from airassim.readers.grids.opening import is_gridded
+from airassim.readers.tables.account import Account
+from airassim.readers.tables.headings import role_of
+from airassim.readers.tables.json_table import json_table
+from airassim.readers.tables.parquet import parquet_table
+from airassim.readers.tables.table import Table, TableSource, UnsuitedError
+from airassim.readers.tables.text import text_table
+from airassim.readers.tables.workbook import worksheets
+
+_OTHER_FORMS = {
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file; save it as xlsx or CSV",
+    b"%PDF": "a PDF document",
+    b"PK\x03\x04": "an archive within an archive",
+}
+
+
+def name_of(source: TableSource, role: str) -> str:
+    """`role` names a pandas table in messages, as the path does a file."""
+    return role if isinstance(source, pd.DataFrame) else str(source)
+
+
+def for_each_table(
+    source: TableSource, role: str, read: Callable[[Table], None], account: Account
+) -> None:
+    """An archive or a workbook may hold other things too, but must hold one that `read` takes."""
+    unsuited = []
+    with ExitStack() as opened:
+        tables = _tables(source, role, opened)
+        for opener in tables:
+            try:
+                read(table := opener())
+            except UnsuitedError as error:
+                unsuited.append(error)
+                continue
+            for remark in table.remarks:
+                account.remark(remark, table.name)
+    if len(unsuited) == len(tables):
+        raise unsuited[0] if unsuited else UnsuitedError(f"{source}: holds no table")
+    for passed in unsuited:
+        account.remark("passed over", str(passed))
+
+
+def _tables(source: TableSource, role: str, opened: ExitStack) -> list[Callable[[], Table]]:
+    if isinstance(source, pd.DataFrame):
+        timed = isinstance(source.index, pd.DatetimeIndex) and source.index.name is None
+        frame = source.rename_axis("time") if timed and "time" not in source else source
+        named = any(role_of(str(name)) and name not in frame for name in frame.index.names)
+        return [partial(Table.of, role, "a pandas table", frame.reset_index(drop=not named))]
+    return [
+        table
+        for member in unpacked(source, opened)
+        for table in (
+            worksheets(member, opened)
+            if is_zip(member) and is_workbook(member)
+            else [partial(_table, member)]
+        )
+    ]
+
+
+def _table(file: File) -> Table:
+    with content_of(file) as content:
+        beginning = content.read(4096)
+    if beginning.startswith(b"PAR1"):
+        return parquet_table(str(file), Path(file))
+    if is_gridded(file):
+        raise UnsuitedError(f"{file}: not a table but a grid; give it as a background")
+    if form := _OTHER_FORMS.get(beginning[:4]):
+        raise UnsuitedError(f"{file}: not a table that can be read, but {form}")
+    first = decoded(beginning).lstrip()
+    if first.startswith("{") or (first[:1] == "[" and first[1:].lstrip()[:1] in "{[]"):
+        return json_table(file)
+    return text_table(file, beginning)

@@ -1,0 +1,103 @@
+"""The species, as tables name them: `NO₂`, `Ozon`, `Feinstaub (PM2,5) in µg/m³`."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+from airassim.core.species import SPECIES
+from airassim.readers.tables.headings import plain, split_unit
+
+OTHER = "other"
+"""What networks measure beside the species. A name that is neither is a typing error."""
+
+_NAMES = {
+    "O3": "o3 ozone ozon",
+    "NO2": "no2 nitrogendioxide stickstoffdioxid",
+    "NO": "no nitrogenmonoxide nitricoxide stickstoffmonoxid",
+    "SO2": "so2 sulphurdioxide sulfurdioxide schwefeldioxid",
+    "CO": "co carbonmonoxide kohlenmonoxid kohlenstoffmonoxid",
+    "PM10": "pm10",
+    "PM2.5": "pm25 pm2p5",
+    "T2M": "t2m temperature airtemperature temp temperatur lufttemperatur",
+    OTHER: "nox noxasno2 noy nitrogenoxides stickoxide stickstoffoxide ox c6h6 benzene benzol "
+    "toluene toluol xylene xylol nh3 ammonia ammoniak h2s ch4 methane methan co2 nmhc voc pm1 pm4 "
+    "tsp ufp bc ec oc blackcarbon russ bap pb cd ni hg rh humidity relativehumidity feuchte "
+    "luftfeuchte luftfeuchtigkeit pressure luftdruck windspeed winddirection windgeschwindigkeit "
+    "windrichtung ws wd precipitation niederschlag globalstrahlung aqi lqi airqualityindex",
+}
+_SUBSTANCES = {name: substance for substance, names in _NAMES.items() for name in names.split()}
+_FILLER = re.compile(
+    r"feinstaub|particulatematter|particles|concentration|konzentration|conc|messwert|value|wert"
+    r"|(?:hourly|onehour|1h|daily)?(?:mean|average|avg)|hourly|1h"
+    r"|(?:ein|1)?stundenmittel|tagesmittel|mittel|1smw"
+)
+PERCENT = re.compile(r"(?:in)?(?:percent|prozent|pct)?(?:rh|rf)?")
+"""In `plain` text, which has lost any %."""
+_HUMIDITY = re.compile(
+    r"(?:(?:rel|relative)?(?:air|luft)?(?:hum|humi|humid|humidity|feuchte|feuchtigkeit)"
+    rf"|rh|rf|rhum|relh)(?:2m)?{PERCENT.pattern}"
+)
+_WORD = re.compile(r"pm[ _]?2[.,_p]5|[^\s_,:;/|()\[\]]+", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Label:
+    substance: str | None
+    """A species' name, or `OTHER`."""
+    unit: str | None
+    rest: str
+    """What else it says, such as a station's id or `maximum`."""
+
+    @property
+    def species(self) -> str | None:
+        return self.substance if self.substance in SPECIES else None
+
+
+@lru_cache(maxsize=4096)
+def parse_label(given: str) -> Label:
+    """The substance's name may stand at the text's beginning or at its end."""
+    text, unit = split_unit(given[:300])
+    if text in ("No", "No.", "no."):
+        return Label(None, unit, text)
+    words = list(_WORD.finditer(text))
+    if substance := _substance([word[0] for word in words]):
+        return Label(substance, unit, "")
+    for count in range(min(len(words) - 1, 4), 0, -1):
+        for named, rest in (
+            (words[-count:], words[:-count]),
+            (words[:count], words[count:]),
+        ):
+            if substance := _substance([word[0] for word in named]):
+                return Label(substance, unit, text[rest[0].start() : rest[-1].end()])
+    return Label(None, unit, text)
+
+
+def is_humidity(text: str) -> bool:
+    """The relative one: `RH (%)` or `rel. Feuchte`, but not `RH max` or `humidity (g/m3)`."""
+    return _HUMIDITY.fullmatch(plain(text[:300])) is not None
+
+
+def is_daily(heading: str) -> bool:
+    return re.search("daily|tagesmittel", heading, re.IGNORECASE) is not None
+
+
+def is_filler(text: str) -> bool:
+    """Such as `Avg` or `Stundenmittel`."""
+    return bool(text) and not _FILLER.sub("", plain(text))
+
+
+def _substance(words: list[str]) -> str | None:
+    """Of a name alone, or of a name and its formula."""
+    parts = [plain(word) for word in words]
+    for cut in range(len(parts), 0, -1):
+        halves = (_FILLER.sub("", "".join(half)) for half in (parts[:cut], parts[cut:]))
+        found = {_SUBSTANCES.get(half) for half in halves if half}
+        if len(found) == 1 and None not in found:
+            return found.pop()
+    return None
+
+
+def species_in(title: str) -> set[str]:
+    """Those that a sentence mentions. `No.` and `Co.` are words, so formulas are in capitals."""
+    words = (word for word in _WORD.findall(title) if len(plain(word)) > 2 or word.isupper())
+    return {_SUBSTANCES.get(plain(word), OTHER) for word in words} - {OTHER}

@@ -1,0 +1,92 @@
+"""CSV and TSV, in whatever encoding and with whatever separator they were saved."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain, islice
+
+from airassim.core.encoding import is_sound, marked_encoding, mended
+from airassim.core.errors import InputError
+from airassim.core.limits import MB
+from airassim.readers.archive import content_of
+from airassim.readers.files import File
+from airassim.readers.tables.body import Row
+from airassim.readers.tables.framing import HEAD, find_header, framed
+from airassim.readers.tables.table import Table, UnsuitedError
+
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+_AT_ONCE, _LONGEST_LINE = 2**16, 2 * MB
+
+
+def text_table(file: File, beginning: bytes) -> Table:
+    encoding, remarks = marked_encoding(beginning), dict[str, None]()
+    if "\0" in beginning.decode(encoding, "ignore"):
+        raise UnsuitedError(f"{file}: not a table: neither text, nor xlsx, nor Parquet")
+
+    def lines() -> Iterator[str]:
+        return chain.from_iterable(_paragraphs(file, encoding, remarks))
+
+    separator = _separator(file, list(islice(lines(), HEAD)))
+    name = encoding.upper().removesuffix("-SIG")
+    return framed(
+        str(file),
+        f"text in {name}, separated by {_SEPARATORS[separator]}",
+        lambda: _rows(file, lines(), separator),
+        row_word="line",
+        separator=separator,
+        remarks=remarks,
+    )
+
+
+def _paragraphs(file: File, encoding: str, remarks: dict[str, None]) -> Iterator[Iterable[str]]:
+    """Many lines at a time, which is several times faster than one by one."""
+    errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"
+    with content_of(file) as content:
+        text = io.TextIOWrapper(content, encoding, errors, newline="")
+        try:
+            while part := text.read(_AT_ONCE):
+                if len(rest := text.readline(_LONGEST_LINE)) == _LONGEST_LINE:
+                    raise InputError(f"{file}: has a line of over {len(rest):,} characters")
+                # Files that were joined keep their byte-order marks.
+                if not is_sound(part := (part + rest).replace("\ufeff", "")):
+                    remarks["it is not UTF-8, and is read as Windows-1252"] = None
+                    part = mended(part)
+                yield io.StringIO(part, newline="")
+        except UnicodeError:
+            raise InputError(f"{file}: is damaged: it begins as {encoding.upper()}") from None
+
+
+def _separator(file: File, head: list[str]) -> str:
+    """The one that Excel's first line names, or else the one that gives the best header."""
+    if head and (named := re.fullmatch(r'"?sep=([,;\t|])"?\s*', head[0], re.IGNORECASE)):
+        return named[1]
+
+    def score(separator: str) -> tuple[bool, int, int, int]:
+        rows: list[Row] = []
+        with suppress(InputError):
+            rows.extend(_rows(file, head, separator))
+        return *find_header(rows)[0], head[0].count(separator) if head else 0
+
+    return max(_SEPARATORS, key=score)
+
+
+def _rows(file: File, lines: Iterable[str], separator: str) -> Iterator[Row]:
+    """An open quote would swallow the following lines, so a cell may hold only a few."""
+    reader, done = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0
+    try:
+        for cells in reader:
+            if reader.line_num > done + 1 and _swallows(cells, separator):
+                raise csv.Error("a quote is not closed")
+            yield done + 1, cells
+            done = reader.line_num
+    except csv.Error as error:
+        cause = "a quote is not closed, or a cell is huge" if "limit" in str(error) else error
+        raise InputError(f"{file}, line {done + 1}: {cause}") from None
+
+
+def _swallows(cells: list[str], separator: str) -> bool:
+    """Whether a cell holds what looks like a whole further row."""
+    further = (line for cell in cells for line in cell.splitlines()[1:])
+    return any(line.count(separator) >= max(len(cells) - 1, 2) for line in further)

@@ -1,0 +1,1 @@
+"""Vector files: GeoJSON and GeoPackage, with polygons or lines."""

@@ -1,0 +1,120 @@
+"""Roads with their traffic, for method `bayes`: lines in GeoJSON or a GeoPackage."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from airassim.analysis.landscape import Roads
+from airassim.core.arrays import Booleans, Floats
+from airassim.core.errors import InputError, located
+from airassim.core.sites import Sites, to_xyz_km
+from airassim.readers.files import File
+from airassim.readers.tables.account import listed
+from airassim.readers.tables.headings import plain
+from airassim.readers.vectors.geopackage import line_layers, read_layer
+from airassim.readers.vectors.layer import Layer
+from airassim.readers.vectors.placing import SWAPPED, Placing
+from airassim.readers.zones.outlines import open_features
+
+_FIELDS = ("vehicles", "aadt", "dtv", "trafficvolume", "trafficvol", "traffic")
+_PIECE_KM, _MOST_PIECES = 0.025, 400_000
+_NEAR_KM = 10.0
+
+
+def read_roads(file: Path, sites: Sites, notes: list[str]) -> Roads:
+    """Some road must pass near one of the sites."""
+    layer = open_features(file, "roads", _of_geopackage)
+    with located(layer.place):
+        lines, vehicles = _lines(layer, notes)
+        corners, line_of = shapely.get_coordinates(
+            shapely.get_parts(Placing(layer.crs).in_degrees(lines)), return_index=True
+        )
+        roads = _in_pieces(to_xyz_km(*corners.T), vehicles[line_of], np.diff(line_of) == 0)
+        tree = KDTree(roads.xyz_km)
+        far = np.isinf(tree.query(sites.xyz_km, distance_upper_bound=_NEAR_KM)[0])
+        if len(sites) and far.all():
+            swapped = tree.query(to_xyz_km(sites.lat, sites.lon))[0].min() < _NEAR_KM
+            raise InputError(
+                f"has no road within {_NEAR_KM:g} km of any place to analyse"
+                + SWAPPED * bool(swapped)
+            )
+    if far.any():
+        notes.append(
+            f"{layer.place}: has no road within {_NEAR_KM:g} km of {far.sum():,} of the "
+            f"{len(sites):,} places to analyse, which count as free of traffic"
+        )
+    return roads
+
+
+def _of_geopackage(file: File) -> Layer:
+    layers = line_layers(file)
+    fitting = [name for name in layers if "road" in name.lower()] or layers
+    if len(fitting) > 1:
+        raise InputError(
+            f"{file}: has the layers of lines {listed(layers, 5)}; "
+            "it needs one, or one with 'road' in its name"
+        )
+    return read_layer(file, fitting[0])
+
+
+def _lines(layer: Layer, notes: list[str]) -> tuple[shapely.MultiLineString, Floats]:
+    """Those with a count, and the vehicles on each."""
+    if not layer.features:
+        raise InputError("has no features")
+    field, counts = _field(layer), []
+    for number, feature in enumerate(layer.features, 1):
+        with located(f"feature {number}"):
+            counts.append(_vehicles(feature.fields.get(field), field))
+    parts, owners = shapely.get_parts([f.geometry for f in layer.features], return_index=True)
+    lines, inner = shapely.get_parts(shapely.force_2d(parts), return_index=True)
+    owners, vehicles = owners[inner], np.array(counts)[owners[inner]]
+    if not np.isfinite(shapely.get_coordinates(lines)).all():
+        raise InputError("has a coordinate that is not a number")
+    is_line = shapely.get_type_id(lines) == shapely.GeometryType.LINESTRING
+    usable = is_line & (shapely.length(lines) > 0) & np.isfinite(vehicles)
+    if not usable.any():
+        raise InputError(f"has no line with a number in the field {field!r}")
+    if skipped := len(layer.features) - len(set(owners[usable])):
+        notes.append(
+            f"{layer.place}: skipped {skipped:,} of {len(layer.features):,} features, "
+            f"which are no lines or have no {field!r}"
+        )
+    return shapely.multilinestrings(lines[usable]), vehicles[usable]
+
+
+def _field(layer: Layer) -> str:
+    names = list({name: None for feature in layer.features for name in feature.fields})
+    by_plain = {plain(name): name for name in reversed(names)}
+    if found := next((by_plain[name] for name in _FIELDS if name in by_plain), None):
+        return found
+    raise InputError(
+        f"needs the vehicles in a day in a field named {', '.join(_FIELDS[:-1])} or {_FIELDS[-1]}; "
+        f"it has {listed(names, 8) if names else 'no fields'}"
+    )
+
+
+def _vehicles(given: Any, field: str) -> float:
+    """NaN for none. Text must be digits alone, since 12.500 is not the same number everywhere."""
+    if given is None or given == "":
+        return np.nan
+    is_number = isinstance(given, int | float | np.number) and not isinstance(given, bool)
+    if is_number or re.fullmatch(r"\s*[0-9]{1,9}\s*", str(given)):
+        number = float(given) if isinstance(given, str) else given
+        if not (number < 0 or number > 1e7):
+            return float(number)
+    raise InputError(f"{field} {str(given)[:40]!r} is not a number of vehicles")
+
+
+def _in_pieces(corners_km: Floats, vehicles: Floats, joined: Booleans) -> Roads:
+    """`joined` says which corners lead on to the next."""
+    starts, spans = corners_km[:-1][joined], np.diff(corners_km, axis=0)[joined]
+    lengths = np.linalg.norm(spans, axis=1)
+    counts = np.ceil(lengths / max(_PIECE_KM, lengths.sum() / _MOST_PIECES)).astype(int)
+    own = np.repeat(np.arange(len(counts)), counts)
+    along = (np.arange(len(own)) - (counts.cumsum() - counts)[own] + 0.5) / counts[own]
+    middles = starts[own] + along[:, None] * spans[own]
+    return Roads(middles, lengths[own] / counts[own], vehicles[:-1][joined][own])

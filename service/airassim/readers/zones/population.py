@@ -1,0 +1,125 @@
+"""Counting the people of a raster in polygons. Every cell is read, and none is counted twice."""
+
+import re
+from contextlib import ExitStack
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+import xarray as xr
+
+from airassim.assessment.zones.pieces import Shapes, bendable
+from airassim.core.arrays import Floats
+from airassim.core.errors import InputError
+from airassim.core.grid import Grid, to_projection
+from airassim.core.limits import check_declared
+from airassim.numerics.polygon_sums import Edges, sums_within
+from airassim.readers.grids.cf_grid import GridSource, Layout
+from airassim.readers.grids.container import text
+from airassim.readers.grids.reading import Reading
+from airassim.readers.grids.single_field import only_file, picked, plane_of, raster_variable
+
+_NAMES = ("pop", "people", "inhabitants", "population_count", "population_density")
+_PEOPLE = r"(1|(numberof)?(people|persons?|inhabitants?|residents|population|pop|counts?|number))?"
+_AREAS_KM2 = {"km|kilomet(er|re)s?": 1.0, "m|met(er|re)s?": 1e-6}
+_CELLS_AT_ONCE = 2_000_000
+_DENSEST = 500_000
+"""People on a square kilometre: several times those of the most crowded one."""
+
+
+class Census(NamedTuple):
+    """For each polygon."""
+
+    people: Floats
+    inside: Floats
+    """The share of its area within the raster's extent."""
+    known: Floats
+    """The share in which the raster has values."""
+
+
+def count_people(source: GridSource, shapes: Shapes, km2: Floats, notes: list[str]) -> Census:
+    """`shapes` are in degrees and have the areas `km2`. A cell without a value holds nobody."""
+    with ExitStack() as opened:
+        model = only_file(source, "population", reading := Reading(opened))
+        name = raster_variable(model, "population", _NAMES)
+        with model.using(name):
+            variable, layout = model.gridded[name], model.layout(name)
+            if layout.resample:
+                raise InputError("lies on a curved grid, in whose cells people cannot be placed")
+            per_km2, placed = _per_km2(variable), _on(layout.grid, shapes)
+            size = model.path.stat().st_size if model.path else None
+            sums = _sums(plane_of(variable, layout), layout, placed, per_km2 is not None, size)
+            amount, inside, known, negative = sums
+            area = np.maximum(shapely.area(placed), 1e-300)
+            people = amount if per_km2 is None else amount / area * per_km2 * km2
+            if not (known / area > 1e-6).any():
+                raise InputError(f"has no value in any zone (it covers {layout.grid.outline})")
+            if (densest := (people / np.maximum(km2, 1)).max()) > _DENSEST:
+                raise InputError(
+                    f"has {densest:,.0f} people on a km²; is its nodata value or its unit missing?"
+                )
+        if (negative / area > 1e-6).any():
+            reading.note(model.name, "has negative values, which count as missing")
+        if per_km2 is None and re.search(r"dens|dichte|_pd_", model.name.split("/")[-1], re.I):
+            reading.note(model.name, "is named like a density, but is read as people per cell")
+    notes += reading.notes
+    return Census(people.round(6).clip(0), (inside / area).clip(0, 1), (known / area).clip(0, 1))
+
+
+def _per_km2(variable: xr.DataArray) -> float | None:
+    """The factor that gives people per km², or None if the values are people per cell."""
+    if "flag_meanings" in variable.attrs:
+        raise InputError("holds classes, not people")
+    given = text(variable, "units")
+    unit = re.sub(r"[\s_.*^]", "", given.lower()).translate(str.maketrans("²⁻", "2-"))
+    unit = re.sub(r"per(?!son)", "/", unit)
+    for length, km2 in _AREAS_KM2.items():
+        if re.fullmatch(rf"{_PEOPLE}(/sq(uare)?({length})|/({length})2|({length})-2)", unit):
+            return 1 / km2
+    if re.fullmatch(rf"{_PEOPLE}(/ha|/hectare|ha-1)", unit):
+        return 100.0
+    called = f"{variable.name} {text(variable, 'long_name')}".lower()
+    if re.fullmatch(rf"{_PEOPLE}(/(grid)?(cell|pixel))?", unit) and "densit" not in called:
+        return None
+    raise InputError(
+        f"{f'has the unit {given!r}' if given else 'is a density without a unit'}; "
+        "it needs 'people' for a count in each cell, or 'people/km2' for a density"
+    )
+
+
+def _on(grid: Grid, shapes: Shapes) -> Shapes:
+    """In the raster's own coordinates. Those that its projection cannot show are empty."""
+    if grid.crs:
+        convert = partial(to_projection, grid.crs)
+        placed: Shapes = shapely.transform(bendable(shapes), convert, interleaved=False)
+        placed[~np.isfinite(shapely.bounds(placed)).all(axis=1)] = shapely.Polygon()
+        return placed
+    middle = shapely.total_bounds(shapes)[::2].mean()
+    turns = np.round((grid.x[[0, -1]].mean() - middle) / 360)
+    return np.asarray(shapely.transform(shapes, lambda corners: np.add(corners, (360 * turns, 0))))
+
+
+def _sums(
+    plane: xr.Variable, layout: Layout, shapes: Shapes, is_density: bool, size: int | None
+) -> Floats:
+    """The amount in each shape, and its area that has cells, has values, and has negative ones."""
+    edges, (x, y) = Edges.of(shapes), layout.grid.edges
+    west, south, east, north = shapely.total_bounds(shapes)
+    columns = np.flatnonzero((x[1:] > west) & (x[:-1] < east))
+    rows = np.flatnonzero((y[1:] > south) & (y[:-1] < north))
+    sums = np.zeros((4, len(shapes)))
+    if size:
+        check_declared(len(rows) * len(columns), size)
+    if not len(columns):
+        return sums
+    x, height = x[columns[0] : columns[-1] + 2], max(_CELLS_AT_ONCE // len(columns), 1)
+    for first in range(0, len(rows), height):
+        strip = rows[first : first + height]
+        values = picked(plane, layout.rows[strip], layout.columns[columns])
+        own_y = y[strip[0] : strip[-1] + 2]
+        area, known = np.outer(np.diff(own_y), np.diff(x)), values >= 0
+        amount = np.where(known, values, 0) * (area if is_density else 1)
+        layers = np.array([amount, area, area * known, area * (values < 0)])
+        sums += sums_within(edges, x, own_y, layers, len(shapes))
+    return sums

@@ -1,0 +1,1 @@
+"""What ingestion, products and the worker share: configuration, database, clock and claims."""

@@ -1,0 +1,42 @@
+"""Deleting what the configuration no longer wants kept."""
+
+from datetime import datetime
+
+import structlog
+
+from airassim.core.steps import Step
+from airassim.runtime.service import Service
+from airassim.store import expiry
+
+_KINDS = {
+    "observations": expiry.old_observations,
+    "backgrounds": expiry.old_backgrounds,
+    "analyses": expiry.old_analyses,
+    "revisions": expiry.old_revisions,
+}
+
+log = structlog.get_logger()
+
+
+def horizon(service: Service, kind: str, now: datetime) -> datetime | None:
+    """What is older expires. It is a midnight, so that no step loses only part of its data."""
+    kept = getattr(service.config.retention, kind)
+    return Step.DAILY.floor(now - kept) if kept else None
+
+
+def first_kept(service: Service, domain: str, now: datetime) -> datetime | None:
+    """Earlier steps are only history, or their analyses expire."""
+    limits = service.config.domain(domain).start, horizon(service, "analyses", now)
+    return max(filter(None, limits), default=None)
+
+
+def expire_some(service: Service, now: datetime) -> bool:
+    """Delete one piece, and say whether there was any."""
+    for kind, delete_some in _KINDS.items():
+        if before := horizon(service, kind, now):
+            with service.database.writing(alone=True) as connection:
+                count = delete_some(connection, before)
+            if count:
+                log.info("expired", kind=kind, rows=count)
+                return True
+    return False

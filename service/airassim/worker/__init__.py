@@ -1,0 +1,1 @@
+"""The hourly cycle that analyses marked steps and publishes them, and reanalysis."""

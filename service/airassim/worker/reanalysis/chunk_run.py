@@ -1,0 +1,198 @@
+"""One pass through a stretch: analysing without the track's claim, and publishing with it."""
+
+from datetime import datetime
+
+from airassim import __version__
+from airassim.analysis.analyser import FitKey
+from airassim.analysis.method import Fit
+from airassim.analysis.quality import lookback
+from airassim.core.errors import UnavailableError
+from airassim.core.steps import Step
+from airassim.ingest.marking import configured_setup
+from airassim.runtime import clock
+from airassim.runtime.claims import Claims
+from airassim.runtime.service import Service, method_of
+from airassim.store import blobs, fits, pending, reanalyses, tracks
+from airassim.store.analyses import Analysed
+from airassim.store.database import Connection
+from airassim.store.reanalyses import Fate, Progress
+from airassim.worker import rewind
+from airassim.worker.agenda import Agenda
+from airassim.worker.reanalysis.chunks import Stretch
+from airassim.worker.reanalysis.inputs import Inputs
+from airassim.worker.reanalysis.job import Job, Report
+from airassim.worker.reviser import Reviser
+from airassim.worker.step_runner import Anew, Turn
+from airassim.worker.work_result import cause_of
+
+_STEPS_AT_ONCE, _CELLS_AT_ONCE = 24, 1_000_000
+"""What one transaction publishes, which bounds the memory and a worker's wait."""
+
+_Made = dict[datetime, Analysed | None]
+
+
+class OvertakenError(Exception):
+    """The data have changed since they were read, so the results in hand are stale."""
+
+
+class Passage:
+    def __init__(self, job: Job, service: Service, stretch: Stretch) -> None:
+        self._job, self._service, self._stretch = job, service, stretch
+        self._track, self._domain, grid = stretch.track, job.domain, job.grid
+        self._step, self._method = self._domain.step, method_of(self._domain)
+        self._claims, self._agenda = Claims(service, self._track), Agenda(self._track, self._domain)
+        self._reviser = Reviser(service, self._track, grid, job.landscape, clock.now)
+        exclusions = sorted(map(repr, service.exclusions(self._track.species)))
+        places = self._domain.bounds, grid.digest, job.landscape.digest
+        self._settings = repr([__version__, self._method, self._domain.start, places, exclusions])
+
+        self._spin_up = self._method.spin_up(self._step)
+        self._history = max(self._method.memory(self._step), self._spin_up) + lookback(self._step)
+        start = max(stretch.start, self._domain.start or stretch.start)
+        self._next = self._step.between(start, stretch.end)[0] if self._spin_up else stretch.first
+        """The step that the filter comes to next."""
+        with service.database.reading() as connection:
+            self._check_run(connection)
+            earliest = Step.DAILY.floor(self._next) - self._history
+            self._inputs = self._read(connection, earliest, stretch.end)
+            self.progress = self._resumed(connection)
+        self._fits: dict[FitKey, Fit] = {}
+        last, anew = stretch.end - self._step.length, Anew(self._inputs.readings, self._fits)
+        self._turn = Turn(service, self._track, job.landscape, self._next, last, anew)
+        self.failures: dict[datetime, str] = {}
+
+    def run(self) -> Report:
+        steps = self._step.between(self.progress.reached, self._stretch.end)
+        size = max(1, min(_STEPS_AT_ONCE, _CELLS_AT_ONCE // len(self._reviser.grid.cells)))
+        for batch in (steps[n : n + size] for n in range(0, len(steps), size)):
+            self._advance(batch)
+        return Report(self.progress, self.failures)
+
+    def _advance(self, batch: list[datetime]) -> None:
+        database, end = self._service.database, batch[-1] + self._step.length
+        with database.reading() as connection:
+            wanted = self._wanted(connection, batch)
+        made = self._analyse(wanted)
+        with self._claims.as_visitor() as claim:
+            # The marks are read before the data, so that whatever comes later leaves its mark.
+            with database.reading() as connection:
+                marks = pending.marks(connection, self._track, batch[0], end)
+                self._check_run(connection)
+                if self._has_changed(connection, end) or self._wanted(connection, batch) != wanted:
+                    raise OvertakenError
+            with claim() as connection:
+                self._record(connection, batch, self._publish(connection, made))
+                pending.clear_all(connection, self._track, [m for m in marks if m.time in made])
+
+    def _read(self, connection: Connection, start: datetime, end: datetime) -> Inputs:
+        return Inputs.read(connection, self._track, self._domain, start, end)
+
+    def _made_of(self, end: datetime) -> str:
+        data = self._inputs.digest(self._inputs.readings.start, end)
+        return blobs.digest(f"{self._settings} {data}".encode())
+
+    def _resumed(self, connection: Connection) -> Progress:
+        """What was done before counts only if doing it again would change nothing."""
+        before = reanalyses.progress(connection, self._track, self._stretch.first)
+        done, fates = (before.first, before.reached), before.fates
+        marked = pending.within(connection, self._track, *done)
+        if (
+            before.reached <= self._stretch.end
+            and before.inputs == self._made_of(before.reached)
+            and before.results == reanalyses.results(connection, self._track, *done)
+            and all(fates[time] is Fate.LEFT for time in marked)
+            and all(fates[time] is not Fate.FAILED for time in self._step.between(*done))
+        ):
+            return before
+        return Progress(before.first, before.first, fates=fates)
+
+    def _analyse(self, wanted: list[datetime]) -> _Made:
+        made: _Made = {}
+        for time in wanted:
+            try:
+                self._filter_up_to(time)
+                if analysed := self._turn.analyse(time, self._reviser.grid):
+                    analysed.result.packed  # noqa: B018  # now, while nobody waits for the claim
+                made[time] = analysed
+            except UnavailableError:
+                raise
+            except Exception as error:
+                self.failures[time] = cause_of(error)
+        return made
+
+    def _wanted(self, connection: Connection, batch: list[datetime]) -> list[datetime]:
+        """A fit from a history that has partly expired would be worse than the one it replaced."""
+        return [
+            time
+            for time in batch
+            if self._reviser.wanted(connection, time, Step.DAILY.floor(time) - self._history)
+            and self._agenda.has_waited(connection, time, clock.now())
+        ]
+
+    def _filter_up_to(self, time: datetime) -> None:
+        """Through the stretch's steps that are not asked for or done, as if they were made now."""
+        skipped, self._next = self._step.between(self._next, time), time + self._step.length
+        for earlier in skipped if self._spin_up else ():
+            try:
+                self._turn.pass_through(earlier)
+            except UnavailableError:
+                raise
+            except Exception:
+                continue
+
+    def _check_run(self, connection: Connection) -> None:
+        """A cluster's task can outlive its command, and must then stop by itself."""
+        ours = reanalyses.run_of(connection, self._track) == self._job.run
+        if not (ours and self._claims.is_reanalysed()):
+            raise UnavailableError(
+                f"database {self._service.database.name} knows nothing of this reanalysis: "
+                "it was restarted, or it is not the command's database"
+            )
+        if tracks.setup(connection, self._track) != configured_setup(self._service, self._track):
+            raise UnavailableError(
+                f"{self._track} has been given other bounds or exclusions meanwhile; "
+                "reanalyse it with the newer configuration"
+            )
+
+    def _has_changed(self, connection: Connection, end: datetime) -> bool:
+        """By their content, since a worker may have seen to a change and cleared its mark."""
+        first, reached = self.progress.first, self.progress.reached
+        start = reached - max(self._spin_up, lookback(self._step))
+        if self._read(connection, start, end).digest(start, end) != self._inputs.digest(start, end):
+            return True
+        results = reanalyses.results(connection, self._track, first, reached)
+        return reached > first and results != self.progress.results
+
+    def _publish(self, connection: Connection, made: _Made) -> dict[datetime, Fate]:
+        fates = {}
+        for time, analysed in made.items():
+            revision, withdrawn = self._reviser.publish(connection, time, analysed)
+            if analysed:
+                fates[time] = {None: Fate.UNCHANGED, 1: Fate.NEW}.get(revision, Fate.REVISED)
+            else:
+                fates[time] = Fate.WITHDRAWN if withdrawn else Fate.EMPTY
+        if made:
+            days = {Step.DAILY.floor(time) for time in made}
+            fits.replace(connection, self._track, self._method, days, self._fits)
+            states = {time: each.state if each else None for time, each in made.items()}
+            rewind.remember(
+                connection, self._turn.states, self._domain, states, self._stretch.beyond
+            )
+        return fates
+
+    def _record(
+        self, connection: Connection, batch: list[datetime], published: dict[datetime, Fate]
+    ) -> None:
+        first, end, fates = (
+            self.progress.first,
+            batch[-1] + self._step.length,
+            dict(self.progress.fates),
+        )
+        for time in batch:
+            fate = published.get(time, Fate.FAILED if time in self.failures else Fate.LEFT)
+            fates[time] = fate.after(fates.get(time))
+        results = reanalyses.results(connection, self._track, first, end)
+        self.progress = Progress(first, end, self._made_of(end), results, fates)
+        reanalyses.save(connection, self._track, self.progress)
+        failed = [time for time in batch if fates[time] is Fate.FAILED]
+        reanalyses.settle(connection, self._track, (batch[0], end), but=failed)

@@ -1,0 +1,155 @@
+"""A Dask cluster as the crew."""
+
+import logging
+import pickle
+import re
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from airassim import __version__
+from airassim.core.errors import InputError, UnavailableError
+from airassim.worker.reanalysis.chunks import Stretch
+from airassim.worker.reanalysis.executor import Crew, Ticket
+from airassim.worker.reanalysis.job import Job, Report
+from airassim.worker.work_result import cause_of
+
+ANSWER_S = 15.0
+WAIT_FOR_WORKERS_S = 120.0
+_COUNT_EVERY_S = 2.0
+_ADDRESS = r"([a-z]+://)?([\w.-]+|\[[0-9A-Fa-f:.]+\]):(?P<port>\d{1,5})/?"
+
+
+def check(address: str) -> None:
+    """Before anything is begun."""
+    if not (match := re.fullmatch(_ADDRESS, address)) or int(match["port"]) > 65_535:
+        # It may hold a password, so it is not repeated.
+        raise InputError("is not a scheduler's address such as tcp://host:8786")
+    try:
+        import distributed  # noqa: F401
+    except ImportError:
+        raise InputError(
+            "needs the extra dask: pip install '.[dask]' in airassim's folder"
+        ) from None
+
+
+@contextmanager
+def dask_crew(address: str, tell: Callable[[str], None]) -> Iterator[Crew]:
+    from distributed import Client
+
+    # Each of its troubles becomes one message here.
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    try:
+        client = Client(address, timeout=ANSWER_S, set_as_default=False)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError, RuntimeError) as error:
+        raise UnavailableError(f"no Dask scheduler answers at {address}: {error}") from None
+    try:
+        yield _Cluster(client, address, tell)
+    finally:
+        with suppress(OSError):
+            client.close(timeout=ANSWER_S)  # type: ignore[no-untyped-call]
+
+
+class _Cluster:
+    def __init__(self, client: Any, address: str, tell: Callable[[str], None]) -> None:
+        self._client, self._address, self._tell = client, address, tell
+        self._jobs: dict[str, Any] = {}
+        self._threads, self._counted = 0, -_COUNT_EVERY_S
+        self._deserted: float | None = None
+        self._submitted = 0
+
+    def size(self) -> int:
+        """Without workers it is still 1, since an adaptive cluster grows only for waiting tasks."""
+        if (now := time.monotonic()) - self._counted >= _COUNT_EVERY_S:
+            with self._answering():
+                threads = self._client.sync(
+                    self._client.scheduler.ncores, callback_timeout=ANSWER_S
+                )
+            self._threads, self._counted = sum(threads.values()), now
+        if self._threads:
+            self._deserted = None
+        elif self._deserted is None:
+            self._deserted = now
+            self._tell(
+                f"the cluster has no workers; waiting up to {WAIT_FOR_WORKERS_S:g} s for one"
+            )
+        elif now - self._deserted > WAIT_FOR_WORKERS_S:
+            raise UnavailableError(f"the Dask scheduler at {self._address} has no workers")
+        return max(self._threads, 1)
+
+    def submit(self, job: Job, stretch: Stretch) -> Ticket:
+        self._submitted += 1
+        key = f"reanalyse-{job.run}-{self._submitted}"
+        with self._answering():
+            future = self._client.submit(_task(stretch), self._shared(job), key=key)
+        return lambda: self._report(future, stretch) if future.done() else None
+
+    def _report(self, future: Any, stretch: Stretch) -> Report | None:
+        from distributed import KilledWorker
+
+        with self._answering():
+            try:
+                answer: bytes | str = future.result(ANSWER_S)
+            except TimeoutError:
+                return None  # It went down with its worker, and is being made again.
+            except KilledWorker:
+                answer = f"several Dask workers died at {stretch}, perhaps for lack of memory"
+        if isinstance(answer, str):
+            raise UnavailableError(answer)
+        report: Report = pickle.loads(answer)
+        return report
+
+    def _shared(self, job: Job) -> Any:
+        """Sent once, as a task, which unlike scattered data survives the loss of its worker."""
+        if job.run not in self._jobs:
+            packed = pickle.dumps(job)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                self._jobs[job.run] = self._client.submit(lambda: packed, key=f"job-{job.run}")
+        return self._jobs[job.run]
+
+    @contextmanager
+    def _answering(self) -> Iterator[None]:
+        gone = UnavailableError(f"the Dask scheduler at {self._address} no longer answers")
+        if self._client.status != "running":
+            raise gone
+        try:
+            yield
+        except (OSError, CancelledError):
+            raise gone from None
+        except Exception as error:
+            raise UnavailableError(
+                f"the Dask cluster at {self._address} failed with {cause_of(error)}; "
+                "it needs the same Python and Dask as this command"
+            ) from None
+
+
+def _task(stretch: Stretch) -> Callable[[bytes], bytes | str]:
+    """It travels by value and opens nothing before it has compared the versions.
+
+    So the scheduler needs no airassim. It gives a failure as its message and never raises, since
+    Dask would log the arguments, and with them the database's password.
+    """
+    version, packed = __version__, pickle.dumps(stretch)
+
+    def reanalyse(job: bytes) -> bytes | str:
+        import socket
+        from importlib import import_module
+
+        worker = f"the Dask worker on {socket.gethostname()}"
+        try:
+            if (own := import_module("airassim").__version__) != version:
+                return f"{worker} has airassim {own}, and needs {version}"
+            task = import_module("airassim.worker.reanalysis.task")
+            return pickle.dumps(task.reanalyse(pickle.loads(job), pickle.loads(packed), True))
+        except ImportError as error:
+            return f"{worker} needs airassim {version} installed: {error}"
+        except Exception as error:
+            kind = type(error).__name__
+            return f"{worker}: {error if kind == 'UnavailableError' else f'{kind}: {error}'}"
+
+    return reanalyse

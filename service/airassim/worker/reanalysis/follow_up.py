@@ -1,0 +1,50 @@
+"""What follows from a reanalysis, for when no worker is there to see to it."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from airassim.runtime import clock
+from airassim.runtime.claims import Claims
+from airassim.runtime.service import Service
+from airassim.store import analyses, pending
+from airassim.store.database import Claim
+from airassim.store.pending import Mark
+from airassim.store.track import Track
+from airassim.worker.forecasting import Forecaster
+from airassim.worker.reanalysis.job import Job
+from airassim.worker.reviser import Reviser
+from airassim.worker.summariser import Summariser
+from airassim.worker.surveyor import Surveyor
+from airassim.worker.work_result import Done
+
+_STEPS_IN_A_TURN = 24
+
+
+def follow_up(service: Service, job: Job, track: Track, end: datetime) -> Iterator[Done]:
+    """For a period with that `end`. Once a worker asks for the claim, the rest is left to it."""
+    claims = Claims(service, track)
+    with claims.as_visitor() as claim:
+        for done in _work(service, job, track, end, claim):
+            yield done
+            if claims.worker_knocks():
+                return
+
+
+def _work(service: Service, job: Job, track: Track, end: datetime, claim: Claim) -> Iterator[Done]:
+    tools = service, track, job.grid, job.landscape, clock.now
+    while marks := _rewound(service, track, end):
+        yield from Reviser(*tools).run(claim, marks)
+    for maker in (Summariser(service, track, clock.now), Forecaster(*tools), Surveyor(*tools)):
+        if maker.is_due():
+            yield from maker.run(claim)
+
+
+def _rewound(service: Service, track: Track, end: datetime) -> list[Mark]:
+    """The marks up to the latest analysis, if the period ends within the rewind window."""
+    domain = service.config.domain(track.domain)
+    with service.database.reading() as connection:
+        newest = analyses.newest(connection, track)
+        if newest is None or end <= newest.time - domain.rewind_window:
+            return []
+        period = end, newest.time + domain.step.length
+        return pending.due(connection, track, period, clock.now(), _STEPS_IN_A_TURN)

@@ -1,0 +1,45 @@
+"""What a stretch is made from, read at one moment, so that any later change shows."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Self
+
+import pandas as pd
+
+from airassim.config import Domain
+from airassim.core.record import Record
+from airassim.core.species import WINDS
+from airassim.core.steps import to_epoch
+from airassim.runtime.records import read_record
+from airassim.runtime.service import method_of
+from airassim.store import backgrounds, blobs
+from airassim.store.database import Connection
+from airassim.store.track import Track
+
+
+@dataclass(frozen=True)
+class Inputs:
+    readings: Record
+    fields: list[pd.DataFrame]
+    """The stamps of the background and of the winds, which are fetched only when they are used."""
+
+    @classmethod
+    def read(
+        cls, connection: Connection, track: Track, domain: Domain, start: datetime, end: datetime
+    ) -> Self:
+        name, species = track
+        quantities = species, *(WINDS if method_of(domain).uses_winds(domain.step) else ())
+        return cls(
+            read_record(connection, domain, species, start, end),
+            [backgrounds.stamps(connection, Track(name, q), start, end) for q in quantities],
+        )
+
+    def digest(self, start: datetime, end: datetime) -> str:
+        """Of that part, whatever the period that was read."""
+        readings = self.readings.between(start, end)
+        records = [each.reporting() for each in (readings, *readings.covariates.values())]
+        times = to_epoch(start), to_epoch(end) - 1
+        fields = [f[f["time"].between(*times)].to_numpy().tolist() for f in self.fields]
+        stations = [each.stations.digest if len(each.stations) else "" for each in records]
+        values = (each.values.tobytes() for each in records)
+        return blobs.digest(repr([stations, fields]).encode(), *values)

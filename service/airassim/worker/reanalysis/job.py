@@ -1,0 +1,71 @@
+"""What a reanalysis hands to other processes, and what it gets back."""
+
+import socket
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Self
+from uuid import uuid4
+
+from airassim.analysis.landscape import Landscape
+from airassim.config import Config, Domain
+from airassim.core.errors import UnavailableError
+from airassim.core.grid import Grid
+from airassim.runtime.service import Service
+from airassim.store import schema
+from airassim.store.reanalyses import Progress
+
+
+@dataclass(frozen=True, repr=False)
+class Job:
+    """Complete in itself, since a cluster's workers may share no file with the command."""
+
+    config: Config
+    """Of the one domain."""
+    landscape: Landscape
+    file: Path | None
+    """The database's, if it is one."""
+    host: str = field(default_factory=socket.gethostname)
+    run: str = field(default_factory=lambda: uuid4().hex)
+
+    @classmethod
+    def of(cls, service: Service, name: str, landscape: Landscape) -> Self:
+        file, config = service.database.file, service.config
+        needed = {
+            "database": f"sqlite:///{file}" if file else config.database,
+            "domains": {name: config.domain(name)},
+            "sources": {},
+        }
+        return cls(config.model_copy(update=needed), landscape, file)
+
+    @property
+    def domain(self) -> Domain:
+        (domain,) = self.config.domains.values()
+        return domain
+
+    @property
+    def grid(self) -> Grid:
+        return Grid.covering(self.domain.bounds, self.domain.resolution)
+
+    @contextmanager
+    def service(self) -> Iterator[Service]:
+        # SQLite would make an empty file where there is none, and ruin one on a network drive.
+        if self.file and (socket.gethostname() != self.host or not self.file.is_file()):
+            raise UnavailableError(
+                f"the database {self.file} is a file on {self.host}, which this worker cannot use; "
+                "workers on other machines need PostgreSQL"
+            )
+        with closing(schema.connect(self.config.database)) as database:
+            schema.check(database)
+            yield Service(self.config, database, {})
+
+
+@dataclass(frozen=True)
+class Report:
+    """On one stretch."""
+
+    progress: Progress
+    failures: dict[datetime, str]
+    """The cause, for each step that failed."""

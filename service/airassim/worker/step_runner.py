@@ -1,0 +1,186 @@
+"""Analysing or forecasting a run of one track's steps from what is stored."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from airassim.analysis.analyser import Analyser, Fits, Outcome, Product
+from airassim.analysis.background import GridBackground
+from airassim.analysis.landscape import Landscape
+from airassim.analysis.method import State
+from airassim.analysis.quality import lookback
+from airassim.analysis.winds import Winds
+from airassim.config import Domain
+from airassim.core.areas import Areas
+from airassim.core.estimate import Estimate
+from airassim.core.grid import Grid, Slice
+from airassim.core.record import Record
+from airassim.core.species import WINDS
+from airassim.core.steps import Step, format_time
+from airassim.runtime.records import read_record, without_excluded
+from airassim.runtime.service import Service, method_of
+from airassim.store import backgrounds
+from airassim.store.analyses import Analysed, Result
+from airassim.store.fits import StoredFits
+from airassim.store.states import States
+from airassim.store.track import Track
+
+
+class Anew(NamedTuple):
+    """For a turn that owes nothing to earlier ones: it uses no stored fit and no stored state."""
+
+    readings: Record
+    fits: Fits
+
+
+class Turn:
+    """The inputs are read once for all the steps, when the first of them needs them."""
+
+    def __init__(
+        self,
+        service: Service,
+        track: Track,
+        landscape: Landscape,
+        first: datetime,
+        last: datetime,
+        anew: Anew | None = None,
+    ) -> None:
+        self._service, self._track, self._landscape, self._anew = service, track, landscape, anew
+        self._domain = service.config.domain(track.domain)
+        self._method = method_of(self._domain)
+        self._first, self._end = first, last + self._domain.step.length
+        self.states = States(track, self._method)
+
+    def analyse(self, time: datetime, grid: Grid) -> Analysed | None:
+        """None for a step with neither a usable reading nor a background."""
+        if (outcome := self._analyser.analyse(time)) is None:
+            return None
+        analysis = outcome.analysis
+        return Analysed(
+            self._result(outcome, grid), outcome.stations, analysis.health, analysis.state
+        )
+
+    def pass_through(self, time: datetime) -> None:
+        """Take the filter through a step whose map is not needed."""
+        self._analyser.analyse(time)
+
+    def forecast(self, time: datetime, grid: Grid) -> Result | None:
+        """From the turn's first step. None if the background does not cover that time after all."""
+        product = self._issued and self._analyser.forecast(self._issued, time)
+        return self._result(product, grid) if product else None
+
+    @cached_property
+    def _issued(self) -> Outcome | None:
+        return self._analyser.analyse(self._first)
+
+    def _result(self, product: Product, grid: Grid) -> Result:
+        time, winds = product.time, self._winds
+        provenance: dict[str, Any] = {
+            "parameters": product.analysis.parameters,
+            "curves": [curve.model_dump() for curve in product.analysis.curves],
+            "background": _origin(self._background.slices(time))
+            if self._background.has(time)
+            else None,
+            "winds": _origin(winds.slices(time)) if winds and winds.has(time) else None,
+        }
+        if areas := self._landscape.areas:
+            provenance["zones"] = _zone_means(areas, product.means(areas))
+        step, method, basis = self._domain.step.value, self._method.name, product.basis.value
+        estimate = product.estimate(grid.cells)
+        return Result(time, step, method, basis, provenance, grid, estimate, product.warning)
+
+    @cached_property
+    def _analyser(self) -> Analyser:
+        stored = StoredFits(self._service.database, self._track, self._method)
+        given = self._anew.readings if self._anew else None
+        past = _Past(self._service, self._track, self.states, self._first, self._end, given)
+        exclusions = self._service.exclusions(self._track.species)
+        return Analyser(
+            self._method,
+            self._domain.step,
+            lambda start, end: without_excluded(past.read(start, end), exclusions),
+            self._background,
+            self._landscape,
+            self._anew.fits if self._anew else stored,
+            exclusions,
+            self._winds,
+            None if self._anew else past.recall,
+        )
+
+    def _slices(self, name: str) -> list[Slice]:
+        step, track = self._domain.step, Track(self._track.domain, name)
+        start = Step.DAILY.floor(self._first) - self._method.memory(step) - step.length
+        return backgrounds.slices(self._service.database, track, start, self._end)
+
+    @cached_property
+    def _background(self) -> GridBackground:
+        return GridBackground(self._slices(self._track.species), self._domain.step)
+
+    @cached_property
+    def _winds(self) -> Winds | None:
+        if self._method.uses_winds(self._domain.step):
+            return Winds({name: self._slices(name) for name in WINDS})
+        return None
+
+
+@dataclass
+class _Past:
+    """A turn's readings and stored states.
+
+    Apart from the turn, so that its analyser holds no reference back to it. The matrices of a large
+    network would otherwise pile up until Python next looks for cycles.
+    """
+
+    service: Service
+    track: Track
+    states: States
+    first: datetime
+    end: datetime
+    given: Record | None
+
+    def recall(self, start: datetime, end: datetime) -> State | None:
+        with self.service.database.reading() as connection:
+            return self.states.last(connection, start, end)
+
+    def read(self, start: datetime, end: datetime) -> Record:
+        if start >= self._recent.start:
+            return self._recent.between(start, end)
+        if start >= self.first - self._reach:
+            return self._with_spin_up.between(start, end)
+        return self._query(start, end)
+
+    @property
+    def _domain(self) -> Domain:
+        return self.service.config.domain(self.track.domain)
+
+    @cached_property
+    def _recent(self) -> Record:
+        return self.given or self._query(self.first - lookback(self._domain.step), self.end)
+
+    @cached_property
+    def _with_spin_up(self) -> Record:
+        """Needed only where no state is stored."""
+        return self._query(self.first - self._reach, self.end)
+
+    @property
+    def _reach(self) -> timedelta:
+        return self.states.method.spin_up(self._domain.step) + lookback(self._domain.step)
+
+    def _query(self, start: datetime, end: datetime) -> Record:
+        with self.service.database.reading() as connection:
+            return read_record(connection, self._domain, self.track.species, start, end)
+
+
+def _zone_means(areas: Areas, means: Estimate) -> list[dict[str, Any]]:
+    layers = {name: getattr(means, name).tolist() for name in ("value", "sd", "lower", "upper")}
+    return [
+        {"zone": zone} | {name: values[index] for name, values in layers.items()}
+        for index, zone in enumerate(areas.ids)
+    ]
+
+
+def _origin(slices: list[Slice]) -> dict[str, Any]:
+    runs = [piece.run for piece in slices if piece.run]
+    origins = dict.fromkeys(piece.origin for piece in slices)
+    return {"origin": ", ".join(origins), "run": format_time(max(runs)) if runs else None}

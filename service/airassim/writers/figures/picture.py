@@ -1,0 +1,44 @@
+"""Maps as pictures, with their title and colour scale."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from airassim.core.estimate import USUAL_LAYERS
+from airassim.core.grid import Grid
+from airassim.writers.figures.drawing import render
+from airassim.writers.maps.description import Description, Frame
+
+
+def render_png(description: Description, grid: Grid, frame: Frame, layer: str) -> bytes:
+    values = getattr(frame.estimate, layer).reshape(grid.shape)
+    unit = f", {description.species.display_unit}" if layer in USUAL_LAYERS else ""
+
+    def paint(axes: Axes) -> None:
+        mesh = axes.pcolormesh(*grid.edges, values, cmap="magma_r" if layer == "sd" else "viridis")
+        axes.figure.colorbar(mesh, label=description.meaning(layer) + unit)
+
+    return render_map(grid, _heading(description, frame), paint)
+
+
+def render_map(grid: Grid, heading: str, paint: Callable[[Axes], None]) -> bytes:
+    """The heading's first line is the file's title."""
+    stretch, (x, y) = 1 / np.cos(np.radians(grid.y.mean())), grid.edges
+    height = np.clip(6 * stretch * np.ptp(y) / np.ptp(x), 2.5, 8) + 1
+
+    def draw(figure: Figure) -> None:
+        labels = {"xlabel": "longitude, °E", "ylabel": "latitude, °N", "title": heading}
+        paint(figure.add_subplot(aspect=stretch, **labels))
+
+    return render(draw, (7.5, height), "png", dpi=110, metadata={"Title": heading.split("\n")[0]})
+
+
+def _heading(description: Description, frame: Frame) -> str:
+    lines = [description.title, f"valid from {frame.time:%Y-%m-%d %H:%M} UTC; {frame.basis}"]
+    if description.lead_hours:
+        lines.append(
+            f"made from the analysis of {description.issued(frame.time):%Y-%m-%d %H:%M} UTC"
+        )
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Maps in the formats that clients download: NetCDF, GeoTIFF, CSV, CoverageJSON and tiles."""

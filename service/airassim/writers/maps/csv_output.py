@@ -1,0 +1,95 @@
+"""Results as CSV that is safe to open in a spreadsheet."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
+from io import StringIO
+from itertools import chain
+from pathlib import Path
+from typing import TextIO
+
+from airassim.core.areas import Areas
+from airassim.core.arrays import Floats
+from airassim.core.grid import Grid
+from airassim.core.sites import Sites
+from airassim.core.steps import format_time
+from airassim.writers.maps.description import Description, Frame, id_column
+
+_SITE_LAYERS = ("value", "sd", "lower", "upper")
+_BEFORE_A_FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])""")
+"""The signs have wide forms too. Quotes do not bind a spreadsheet that splits at other marks than
+the comma, so a cell can begin after any of those."""
+
+
+def write_rows(file: TextIO, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    _write(file, chain([header], rows))
+
+
+def _write(file: TextIO, rows: Iterable[Iterable[object]]) -> None:
+    csv.writer(file, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+
+
+def _encoded(rows: Iterable[Iterable[object]]) -> bytes:
+    _write(text := StringIO(), rows)
+    return text.getvalue().encode()
+
+
+def as_text(value: object) -> str:
+    if isinstance(value, datetime):
+        return format_time(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.8g}"
+    return "" if value is None else str(value)
+
+
+def _cell(value: object) -> str:
+    return _BEFORE_A_FORMULA.sub("'", value) if isinstance(value, str) else as_text(value)
+
+
+def cell_table(
+    description: Description, grid: Grid, frame: Frame, about: Mapping[str, object]
+) -> Iterator[bytes]:
+    what = {
+        "time": frame.time,
+        "species": description.species.name,
+        "unit": description.species.unit,
+    }
+    return cell_rows(grid, what, frame.estimate.layers(), about)
+
+
+def cell_rows(
+    grid: Grid,
+    before: Mapping[str, object],
+    layers: Mapping[str, Floats],
+    after: Mapping[str, object],
+) -> Iterator[bytes]:
+    """A row for each cell of a grid in degrees, in pieces of one row of the grid."""
+    yield _encoded([("lon", "lat", *before, *layers, *after)])
+    shaped = [layer.reshape(grid.shape) for layer in layers.values()]
+    for row, lat in enumerate(grid.y.tolist()):
+        cells = zip(grid.x.tolist(), *(layer[row].tolist() for layer in shaped), strict=True)
+        yield _encoded(
+            (lon, lat, *before.values(), *values, *after.values()) for lon, *values in cells
+        )
+
+
+def write_sites(
+    path: Path, description: Description, sites: Sites | Areas, frames: Iterable[Frame]
+) -> None:
+    """A row for each site or zone, and step."""
+    layers = *_SITE_LAYERS, *["probability"] * ("threshold" in description.extra)
+    rows = (
+        (site, frame.time, description.species.name, *values)
+        for frame in frames
+        for site, *values in zip(
+            sites.ids,
+            *(getattr(frame.estimate, name).tolist() for name in layers),
+            strict=True,
+        )
+    )
+    with path.open("w", encoding="utf-8", newline="") as file:
+        write_rows(file, (id_column(sites), "time", "species", *layers), rows)

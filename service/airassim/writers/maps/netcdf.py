@@ -1,0 +1,203 @@
+"""Maps as CF NetCDF, written a step at a time, and the same as an xarray Dataset."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import netCDF4
+import numpy as np
+
+from airassim.analysis.analyser import Basis
+from airassim.core.areas import Areas
+from airassim.core.grid import Grid
+from airassim.core.netcdf_lock import NETCDF
+from airassim.core.sites import Sites
+from airassim.core.steps import to_epoch
+from airassim.writers.maps.description import Description, Frame, warning_attribute
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Variables = dict[str, tuple[tuple[str, ...], Any, dict[str, Any]]]
+
+_LON = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
+_LAT = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
+_TIME = {"standard_name": "time", "long_name": "start of the averaging period, UTC", "axis": "T"}
+_TIME_ENCODING = {"units": "seconds since 1970-01-01 00:00:00", "calendar": "standard"}
+_ISSUED = {
+    "standard_name": "forecast_reference_time",
+    "long_name": "start of the step of the analysis that the forecast starts from, UTC",
+}
+_LEAD = {"standard_name": "forecast_period", "long_name": "lead time", "units": "hours"}
+_BASES = list(Basis)
+
+
+def flag_attributes(
+    long_name: str, meanings: Sequence[str], kind: type[np.integer] = np.int8
+) -> dict[str, Any]:
+    return {
+        "long_name": long_name,
+        "flag_values": np.arange(len(meanings), dtype=kind),
+        "flag_meanings": " ".join(meaning.replace(" ", "_") for meaning in meanings),
+    }
+
+
+_BASIS = flag_attributes("what the step's map rests on", _BASES)
+_ALONG_TIME: Variables = {
+    "time": (("time",), "f8", _TIME | _TIME_ENCODING | {"bounds": "time_bounds"}),
+    "time_bounds": (("time", "bounds"), "f8", {}),
+    "basis": (("time",), "i1", _BASIS),
+    "revision": (("time",), "i4", {"long_name": "revision of the step's analysis"}),
+    "forecast_reference_time": (("time",), "f8", _ISSUED | _TIME_ENCODING),
+    "forecast_period": (("time",), "i4", _LEAD),
+}
+"""With their types in place of values."""
+
+
+def _coordinates(grid: Grid) -> tuple[tuple[str, str], Variables]:
+    import pyproj
+
+    crs = pyproj.CRS(grid.crs or "EPSG:4326")
+    mapping: Variables = {"crs": ((), np.int32(0), crs.to_cf())}
+    if grid.crs is None:
+        return ("lat", "lon"), mapping | {
+            "lat": (("lat",), grid.y, _LAT | {"axis": "Y"}),
+            "lon": (("lon",), grid.x, _LON | {"axis": "X"}),
+        }
+    axes = {axis["axis"]: axis for axis in crs.cs_to_cf()}
+    return ("y", "x"), mapping | {
+        "y": (("y",), grid.y, axes["Y"]),
+        "x": (("x",), grid.x, axes["X"]),
+        "lat": (("y", "x"), grid.cells.lat.reshape(grid.shape), _LAT),
+        "lon": (("y", "x"), grid.cells.lon.reshape(grid.shape), _LON),
+    }
+
+
+def _lead(description: Description) -> Variables:
+    lead: Variables = {"forecast_period": ((), np.int32(description.lead_hours), _LEAD)}
+    return lead if description.lead_hours else {}
+
+
+def add_coordinates(
+    file: netCDF4.Dataset, grid: Grid, more: Variables | None = None
+) -> tuple[str, str]:
+    """Gives the names of the grid's dimensions."""
+    dims, coordinates = _coordinates(grid)
+    for dim, size in zip(dims, grid.shape, strict=True):
+        file.createDimension(dim, size)
+    for name, (on, values, attributes) in (coordinates | (more or {})).items():
+        file.createVariable(name, values.dtype, on).setncatts(attributes)
+        file[name][...] = values
+    return dims
+
+
+def add_along_time(file: netCDF4.Dataset, *names: str) -> None:
+    for name in names:
+        dims, kind, attributes = _ALONG_TIME[name]
+        file.createVariable(name, kind, dims).setncatts(attributes)
+
+
+def add_layer(
+    file: netCDF4.Dataset, name: str, dims: tuple[str, ...], attributes: dict[str, Any]
+) -> None:
+    variable = file.createVariable(
+        name,
+        "f4",
+        ("time", *dims),
+        compression="zlib",
+        complevel=1,
+        chunksizes=(1, *(len(file.dimensions[dim]) for dim in dims)),
+        fill_value=np.nan,
+    )
+    variable.setncatts(attributes)
+    variable.set_var_chunk_cache(size=2**20)
+
+
+def placing(grid: Grid, description: Description) -> dict[str, str]:
+    """The attributes that tie a layer to its coordinates."""
+    beside = ["lat", "lon"] if grid.crs else []
+    if description.product == "forecast":
+        beside += ["forecast_reference_time", "forecast_period"]
+    return {"grid_mapping": "crs"} | ({"coordinates": " ".join(beside)} if beside else {})
+
+
+def frame_values(description: Description, frame: Frame) -> dict[str, Any]:
+    """Of the variables along time that every file has."""
+    start = to_epoch(frame.time)
+    return {
+        "time": start,
+        "time_bounds": (start, start + description.step.seconds),
+        "basis": _BASES.index(Basis(frame.basis)),
+    }
+
+
+def write_netcdf(path: Path, description: Description, grid: Grid, frames: Iterable[Frame]) -> None:
+    lead, placed = _lead(description), placing(grid, description)
+    with NETCDF, netCDF4.Dataset(path, "w") as file:
+        file.setncatts(description.attributes())
+        file.createDimension("time", None)
+        file.createDimension("bounds", 2)
+        dims = add_coordinates(file, grid, lead)
+        add_along_time(file, "time", "time_bounds", "basis")
+        if lead:
+            add_along_time(file, "forecast_reference_time")
+        warnings = []
+        for index, frame in enumerate(frames):
+            warnings.append(frame.warning)
+            for name, value in frame_values(description, frame).items():
+                file[name][index] = value
+            if lead:
+                file["forecast_reference_time"][index] = to_epoch(description.issued(frame.time))
+            for layer, values in frame.estimate.layers().items():
+                if not index:
+                    add_layer(file, layer, dims, description.layer_attributes(layer) | placed)
+                file[layer][index] = values.reshape(grid.shape)
+        file.setncatts(warning_attribute(warnings))
+
+
+def to_dataset(
+    description: Description, where: Grid | Sites | Areas, frames: Iterable[Frame]
+) -> "xr.Dataset":
+    """On `time` and the grid's dimensions, or on `time` and `station_id` or `zone`."""
+    import xarray as xr
+
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    if isinstance(where, Grid):
+        (dims, coordinates), shape, placed = (
+            _coordinates(where),
+            where.shape,
+            {"grid_mapping": "crs"},
+        )
+    elif isinstance(where, Areas):
+        dims, shape, placed = ("zone",), (len(where),), {}
+        coordinates = {"zone": (dims, where.ids, {"long_name": "zone"})}
+    else:
+        dims, shape, placed = ("station_id",), (len(where),), {}
+        coordinates = {
+            "station_id": (dims, where.ids, {"long_name": "site"}),
+            "lon": (dims, where.lon, _LON),
+            "lat": (dims, where.lat, _LAT),
+        }
+    steps = list(frames)
+    times = np.array([to_epoch(frame.time) for frame in steps], "datetime64[s]")
+    variables: Variables = {
+        layer: (
+            ("time", *dims),
+            np.array([getattr(frame.estimate, layer).reshape(shape) for frame in steps]),
+            description.layer_attributes(layer) | placed,
+        )
+        for layer in steps[0].estimate.layers()
+    }
+    if isinstance(where, Areas):
+        del variables["background"]
+        for bound, share in (("lower", 5), ("upper", 95)):
+            variables[bound][2]["long_name"] = f"{share} % quantile of the zone's mean"
+    bases = np.array([_BASES.index(Basis(frame.basis)) for frame in steps], np.int8)
+    variables["basis"] = (("time",), bases, _BASIS)
+    coordinates["time"] = (("time",), times.astype("datetime64[ns]"), _TIME)
+    if lead := _lead(description):
+        issued = coordinates["time"][1] - np.timedelta64(description.lead_hours, "h")
+        coordinates |= lead | {"forecast_reference_time": (("time",), issued, _ISSUED)}
+    warning = warning_attribute([frame.warning for frame in steps])
+    return xr.Dataset(variables, coordinates, description.attributes() | warning)

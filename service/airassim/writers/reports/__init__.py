@@ -1,0 +1,1 @@
+"""The validation report and the yearly assessment, as HTML pages and tables."""

@@ -1,0 +1,71 @@
+"""The assessment as one HTML file that asks for nothing from outside."""
+
+from base64 import b64encode
+from collections.abc import Mapping
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from airassim.assessment.compliance.findings import Assessment, Interval
+from airassim.core.species import SPECIES, displayed
+from airassim.writers.reports.validation import cells
+
+_SET_NAMES = {"2008": "In force until 2029", "2030": "From 2030"}
+
+
+def figure(value: float | None, limit: float | None = None, whole: bool = False) -> str:
+    """With as many decimals as it takes not to round an exceedance away."""
+    if value is None:
+        return cells.number(None)
+    digits = 0 if abs(value) >= 1000 or (whole and value == round(value)) else 1
+    while limit is not None and digits < 6 and value > limit >= round(value, digits):
+        digits += 1
+    return f"{value:z,.{digits}f}"
+
+
+def rough(value: float | None) -> str:
+    """Three digits, for areas and people."""
+    if value is None:
+        return cells.number(None)
+    return "<1" if 0.005 < value < 0.5 else f"{float(f'{value:.3g}'):,.0f}"
+
+
+def _chance(share: float) -> str:
+    return "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{share:.0%}"
+
+
+def _bounds(found: Interval | None, is_rough: bool = False) -> tuple[str, str]:
+    if found is None:
+        return cells.number(None), ""
+    value, lower, upper = map(
+        rough if is_rough else figure, (found.value, found.lower, found.upper)
+    )
+    return value, "" if lower == upper == value else f"{lower} to {upper}"
+
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("airassim.writers.reports", "."),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.filters |= {
+    "figure": figure,
+    "rough": rough,
+    "bounds": _bounds,
+    "chance": _chance,
+    "displayed": displayed,
+    "thousands": "{:,}".format,
+    "percent": lambda share: cells.number(share, ".1%" if share and 0.8 < share < 1 else ".0%"),
+    "mqi90": cells.indicator_cell,
+    "set_name": lambda name: _SET_NAMES.get(name, name),
+    "by_place": lambda result: (result, {own.place: own for own in result.stations}),
+    "embedded": lambda png: f"data:image/png;base64,{b64encode(png).decode()}",
+}
+
+
+def render_html(found: Assessment, pictures: Mapping[tuple[str, int], bytes]) -> str:
+    """`pictures` are by species and the index of the limit. That of the annual mean has -1."""
+    template = _TEMPLATES.get_template("compliance/page.html")
+    zones = {zone.id: zone for zone in found.zones}
+    return template.render(found=found, zones=zones, pictures=pictures, known=SPECIES)

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+import shapely
+
+from airassim.core.errors import InputError, UnavailableError
+from airassim.ingest.zones import adopt_zones
+from airassim.products.zones import zones_of
+from airassim.worker.loop import Worker
+from tests.support import BOUNDS
+from tests.zones import geojson, geotiff
+
+WEST, EAST = shapely.box(9, 49, 10.25, 52), shapely.box(10.25, 49, 14, 52)
+FILES = 'zones = "zones.json"\npopulation = "people.tif"'
+
+
+def people_of(project):
+    zones = zones_of(project.service, "land")
+    return {zone.id: round(zone.cell_people.sum()) for zone in zones}
+
+
+def test_the_stored_zones_follow_the_files_and_the_grid(project, backend):
+    file = project.folder / "zones.json"
+    file.write_text(geojson((WEST, {"id": "W"}), (EAST, {"id": "E"})))
+    raster = geotiff(project.folder / "people.tif", np.full((3, 4), 100), 9, 52, 1)
+    project.configure(FILES, resolution=1)
+    Worker(project.service)
+    assert people_of(project) == {"W": 375, "E": 825}
+    notes = ["zone E: Only 73.3 % of it lies in the domain and has figures."]
+    assert adopt_zones(project.service, "land") == notes
+    if backend == "postgresql":
+        query = "SELECT ST_Area(geom) FROM zones WHERE geom && ST_Point(9.5, 50, 4326)"
+        assert project.rows(query) == [(3.75,)]
+
+    project.configure(FILES, resolution=0.5)
+    with pytest.raises(UnavailableError, match="a worker reads them"):
+        zones_of(project.service, "land")
+    adopt_zones(project.service, "land")
+    file.write_text(geojson((WEST, {"id": "new"})))
+    adopt_zones(project.service, "land")
+    assert len(zones_of(project.service, "land")[0].cells) == 18
+
+    file.write_text(geojson((EAST, {"id": "newer"})))
+    raster.write_text("damaged")
+    with pytest.raises(InputError, match=r"people\.tif"):
+        adopt_zones(project.service, "land")
+    file.unlink()
+    assert people_of(project) == {"new": 375}
+
+
+@pytest.mark.parametrize("backend", ["sqlite"])
+def test_without_a_file_the_domain_is_its_own_zone(project):
+    geotiff(project.folder / "people.tif", np.full((5, 6), 100), 8, 53, 1)
+    project.configure('population = "people.tif"', resolution=1)
+    assert adopt_zones(project.service, "land") == []
+    assert people_of(project) == {"land": 1200}
+
+    project.configure(resolution=1)
+    adopt_zones(project.service, "land")
+    (zone,) = zones_of(project.service, "land")
+    assert (zone.geometry.bounds, zone.covered, zone.cell_people) == (BOUNDS, 1, None)
+    assert project.rows("SELECT * FROM zones") == []
