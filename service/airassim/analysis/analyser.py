@@ -29,6 +29,9 @@ from airassim.numerics.tiles import serial_blas
 _STEPS_FOR_A_DAILY_FIT = {Step.HOURLY: 12, Step.DAILY: 5}
 """With fewer steps before the day, each step gets a fit of its own, which includes that step."""
 
+NUMERICAL_FAILURES = np.linalg.LinAlgError, FloatingPointError, OverflowError
+"""What the numerics may raise on awkward readings. Any other exception is a programming error."""
+
 SENSORS_AS_READ = "this method does not calibrate each sensor, so the map may have their bias"
 
 FitKey = tuple[datetime, bool]
