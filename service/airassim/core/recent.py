@@ -1,35 +1,54 @@
-"""Keeping costly results for a while."""
+"""A thread-safe cache of the most recently used results."""
 
 from collections.abc import Callable, Hashable
 from threading import Lock
 from typing import Generic, TypeVar
+from weakref import WeakValueDictionary
+
+from cachetools import LRUCache
 
 T = TypeVar("T")
 
 
+class _CacheEntry(Generic[T]):
+    """The room for one result, and the lock under which the result is computed."""
+
+    def __init__(self, size: int) -> None:
+        self.size, self.lock = size, Lock()
+        self.result: tuple[T] | tuple[()] = ()
+
+
 class Recent(Generic[T]):
-    """Unlike `lru_cache`, those who ask at the same time wait for one result."""
+    """An LRU cache in which concurrent callers for one key wait for a single computation.
+
+    `most` bounds the sum of the results' sizes, and `count` bounds their number too.
+    """
 
     def __init__(self, most: int, count: int | None = None) -> None:
-        """`most` is the sum of the results' sizes, and `count` limits their number too."""
-        self._count = count or most
-        self._most, self._size, self._lock = most, 0, Lock()
-        self._kept: dict[Hashable, tuple[Lock, list[T], int]] = {}
+        self._max_count, self._lock = count or most, Lock()
+        self._cached: LRUCache[Hashable, _CacheEntry[T]] = LRUCache(most, lambda entry: entry.size)
+        self._alive: WeakValueDictionary[Hashable, _CacheEntry[T]] = WeakValueDictionary()
+        """The cached entries, and the evicted or oversized ones that a caller is still using."""
 
     def get(self, key: Hashable, make: Callable[[], T], size: int = 1) -> T:
+        """Return the cached result for `key`, or compute it with `make` while other keys go on.
+
+        Older results are evicted before `make` runs, so that their memory is free for it. A result
+        larger than the whole cache is not kept. If `make` raises, the next caller tries again.
+        """
         with self._lock:
-            self._size += size * (key not in self._kept)
-            making, made, _ = self._kept[key] = self._kept.pop(key, (Lock(), [], size))
-            while self._size > self._most or len(self._kept) > self._count:
-                self._size -= self._kept.pop(next(iter(self._kept)))[2]
-        with making:
-            if not made:
-                made.append(make())
-            return made[0]
+            entry = self._alive.setdefault(key, _CacheEntry(size))
+            if entry.size <= self._cached.maxsize:
+                self._cached[key] = entry
+                if len(self._cached) > self._max_count:
+                    self._cached.popitem()
+        with entry.lock:
+            if not entry.result:
+                entry.result = (make(),)
+            return entry.result[0]
 
     def find(self, key: Hashable) -> T | None:
+        """Return the cached result for `key`, or None. It neither computes nor waits."""
         with self._lock:
-            if key not in self._kept:
-                return None
-            _, made, _ = self._kept[key] = self._kept.pop(key)
-            return made[0] if made else None
+            entry = self._cached.get(key)
+        return entry.result[0] if entry and entry.result else None
