@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist
 from threadpoolctl import ThreadpoolController
 
 from airassim.core.arrays import Floats, Integers
+from airassim.numerics.allocator import keep_freed_memory
 
 TILE_OF_SITES = 1024
 """The most sites that meet all the stations at once."""
@@ -26,10 +27,6 @@ T = TypeVar("T")
 _thread = threading.local()
 _blas = SimpleNamespace(lock=threading.Lock(), users=0)
 """The limit holds for the whole process, so the last thread to leave lifts it."""
-
-# Once glibc has seen a block this large freed, it keeps smaller ones for reuse. Until then it gives
-# each tile's temporaries back to the system, and a quarter of the time goes into page faults.
-np.empty(30 * 2**20, np.uint8)
 
 
 def compact_groups(positions: Floats, size: int) -> list[Integers]:
@@ -64,6 +61,7 @@ def spread_out(positions: Floats, count: int) -> Integers:
 
 
 def on_all_cores(work: Callable[[G], T], groups: Sequence[G]) -> list[T]:
+    keep_freed_memory()
     if len(groups) < 2 or getattr(_thread, "alone", False):
         return [work(group) for group in groups]
     with serial_blas():
@@ -98,6 +96,7 @@ def serial_blas() -> Iterator[None]:
     numpy and scipy each bring a pool, and the two compete with each other and with our threads.
     It also makes the order of summation, and so every digit, independent of the number of cores.
     """
+    keep_freed_memory()
     with _blas.lock:
         if not _blas.users:
             _blas.restore = _controller().limit(limits=1, user_api="blas").restore_original_limits

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from airassim.core.arrays import Floats, checked
+from airassim.numerics.allocator import keep_freed_memory
 from airassim.numerics.factors import Factor
 from airassim.numerics.filters.evidence import Evidence, Model, Operator
 
@@ -55,6 +56,7 @@ class Filter(ABC):
 
     def start(self, mean: ArrayLike, root: ArrayLike | None = None) -> FilterState:
         """From a first guess (n,) and the root of its covariance (any, n); by default exact."""
+        keep_freed_memory()
         state = checked("mean", mean, (None,)).copy()
         given = checked(
             "root", np.zeros((1, len(state))) if root is None else root, (None, len(state))
