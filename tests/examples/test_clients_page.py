@@ -1,4 +1,4 @@
-"""The recipes of docs/clients.md, against a small service that has the demo's names."""
+"""The recipes of docs/guides/clients.md, against a small service that has the demo's names."""
 
 import os
 import re
@@ -22,7 +22,7 @@ from airassim.runtime.service import Service
 from airassim.worker.loop import Worker
 from tests.support import BOUNDS, Network, hour
 
-PAGE = (Path(__file__).parents[2] / "docs/clients.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/guides/clients.md").read_text(encoding="utf-8")
 ADDRESS, LON, LAT = "http://127.0.0.1:8000", 12.37, 51.34
 TILE, PIXEL = {"z": 8, "x": 136, "y": 85}, (203, 81)  # Of that place.
 ANALYSED, FORECAST = [hour(0), hour(1), hour(2)], [hour(3), hour(4)]
