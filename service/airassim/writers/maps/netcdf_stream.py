@@ -4,11 +4,8 @@ In the classic format the steps are records of one size that follow the header. 
 writes only the header, and the file's size is known before any map is read.
 """
 
-import re
-import struct
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 from math import prod
 
 import netCDF4
@@ -18,6 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from airassim.core.arrays import Booleans
 from airassim.core.grid import Grid
 from airassim.core.netcdf_lock import NETCDF
+from airassim.writers.maps.classic_header import RECORD_COUNT, padded_size, variable_offsets
 from airassim.writers.maps.description import Description, Frame
 from airassim.writers.maps.netcdf import (
     add_along_time,
@@ -27,8 +25,6 @@ from airassim.writers.maps.netcdf import (
     placing,
 )
 
-_RECORD_COUNT = slice(4, 8)
-_NC_FLOAT, _NC_DOUBLE = 5, 6
 _LAST = "time_bounds", "time"
 """The library reads a file that is cut short as if zeros followed. With these at the end of a
 record, a step that has lost any value has lost its time too."""
@@ -62,12 +58,16 @@ class NetcdfStream:
             file = netCDF4.Dataset("header", "w", format="NETCDF3_64BIT_OFFSET", memory=1)
             try:
                 self._define(file, grid, steps)
-                self._record = _record_type(file)
+                names, formats = list(file.variables), _record_formats(file)
             finally:
-                made = bytes(file.close())
-        start = _start_of_records(made, 4 * prod(grid.shape), self._record.itemsize)
-        header = bytearray(made[:start])
-        header[_RECORD_COUNT] = steps.count.to_bytes(4)
+                content = bytes(file.close())
+        # A file made in memory may have spare bytes at its end, so only its header says where the
+        # records begin.
+        offsets = dict(zip(names, variable_offsets(content), strict=True))
+        start = min(offsets[name] for name in formats)
+        self._record = _record_type(formats, offsets, start)
+        header = bytearray(content[:start])
+        header[RECORD_COUNT] = steps.count.to_bytes(4)
         self._header = bytes(header)
         self.size = start + steps.count * self._record.itemsize
 
@@ -106,25 +106,24 @@ class NetcdfStream:
             yield record.tobytes()
 
 
-def _start_of_records(made: bytes, layer_size: int, record_size: int) -> int:
-    """A file made in memory may have spare bytes at its end, so its length does not tell.
-
-    Each variable's entry ends with its type, size and offset. The first layer's offset counts only
-    if `time` then lies where a record ends, since any shift would put values in the wrong cells.
-    """
-    for entry in re.finditer(re.escape(struct.pack(">II", _NC_FLOAT, layer_size)), made):
-        start = int.from_bytes(made[entry.end() : entry.end() + 8])
-        if (
-            start <= len(made)
-            and struct.pack(">IIQ", _NC_DOUBLE, 8, start + record_size - 8) in made
-        ):
-            return start
-    raise RuntimeError("the NetCDF library lays its records out in an unknown way")
+def _record_formats(file: netCDF4.Dataset) -> dict[str, np.dtype[np.void]]:
+    """Return the big-endian type of one step's values, for each variable along time."""
+    return {
+        name: np.dtype((variable.dtype.newbyteorder(">"), (prod(variable.shape[1:]),)))
+        for name, variable in file.variables.items()
+        if variable.dimensions[:1] == ("time",)
+    }
 
 
-def _record_type(file: netCDF4.Dataset) -> np.dtype[np.void]:
-    """Big-endian, in the order of definition, and each variable padded to four bytes."""
-    names = [name for name in file.variables if file[name].dimensions[:1] == ("time",)]
-    kinds = [np.dtype((file[n].dtype.newbyteorder(">"), (prod(file[n].shape[1:]),))) for n in names]
-    *offsets, size = accumulate((-(-kind.itemsize // 4) * 4 for kind in kinds), initial=0)
-    return np.dtype({"names": names, "formats": kinds, "offsets": offsets, "itemsize": size})
+def _record_type(
+    formats: Mapping[str, np.dtype[np.void]], offsets: Mapping[str, int], start: int
+) -> np.dtype[np.void]:
+    """Return the type of one record, from the variables' offsets in the file and its own."""
+    return np.dtype(
+        {
+            "names": list(formats),
+            "formats": list(formats.values()),
+            "offsets": [offsets[name] - start for name in formats],
+            "itemsize": sum(padded_size(each.itemsize) for each in formats.values()),
+        }
+    )
