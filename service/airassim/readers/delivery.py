@@ -3,13 +3,10 @@
 from dataclasses import dataclass, field
 
 from airassim.core.errors import InputError
-from airassim.core.grid import Slice
 from airassim.core.rank import Rank
+from airassim.readers.grids.fields import Fields as Fields
 from airassim.readers.tables.readings import Readings
 from airassim.readers.tables.stations import StationList
-
-Fields = dict[str, list[Slice]]
-"""By the name of the species, or of a wind component."""
 
 
 @dataclass(frozen=True)

@@ -16,16 +16,16 @@ from airassim.core.steps import format_period, format_time, from_epoch
 from airassim.readers.conventions import Conventions
 from airassim.readers.files import File
 from airassim.readers.grids.description import describe
+from airassim.readers.names import listed
 from airassim.readers.recognition import holds_grids, read_tables
-from airassim.readers.tables.account import Account, listed
+from airassim.readers.tables.account import Account
 from airassim.readers.tables.positions import screened
 from airassim.readers.tables.readings import Readings
 from airassim.readers.tables.stations import StationList
-from airassim.readers.vectors.geojson import has_polygons
-from airassim.readers.vectors.geopackage import is_geopackage, polygon_layers
-from airassim.readers.vectors.placing import Placing
+from airassim.readers.vectors.coordinates import CoordinateSystem
+from airassim.readers.vectors.opening import may_hold_polygons, read_all_layers
 from airassim.readers.zones.naming import naming_of
-from airassim.readers.zones.outlines import open_layer, outlines_in
+from airassim.readers.zones.outlines import outlines_in
 
 _SHOWN = 3
 
@@ -37,7 +37,7 @@ class Inspection:
 
 
 def inspect_file(file: File, conventions: Conventions) -> Inspection:
-    if is_geopackage(file) or has_polygons(file):
+    if may_hold_polygons(file):
         return _zones(file)
     if holds_grids(file):
         with ExitStack() as opened:
@@ -58,14 +58,13 @@ def inspect_file(file: File, conventions: Conventions) -> Inspection:
 
 def _zones(file: File) -> Inspection:
     """Every layer of polygons, since the settings that choose one are not at hand."""
-    lines, notes = [], []
-    for name in polygon_layers(file) if is_geopackage(file) else [None]:
-        layer = open_layer(file, choice := ZonesFrom(layer=name))
+    lines, notes, choice = [], [], ZonesFrom()
+    for layer in read_all_layers(file, "zones", "polygons"):
         outlines = outlines_in(layer, choice)
         shapes = [outline.geometry for outline in outlines]
         lines += [
             f"{layer.place}: zones",
-            f"  coordinate system: {Placing(layer.crs).name}",
+            f"  coordinate system: {CoordinateSystem(layer.crs).name}",
             f"  {naming_of(layer.features, choice).understood}",
             f"  zones: {len(outlines):,}, within {Bounds(*shapely.total_bounds(shapes))}",
             *(f"    {o.id}  {o.name}  {area_km2(o.geometry):,.1f} km²" for o in outlines[:_SHOWN]),

@@ -7,9 +7,10 @@ from airassim.config import Domain
 from airassim.core.errors import InputError
 from airassim.core.species import SPECIES, WINDS
 from airassim.readers.conventions import AS_WRITTEN, Conventions
-from airassim.readers.delivery import Delivery, Fields, winds_skipped
+from airassim.readers.delivery import Delivery, winds_skipped
 from airassim.readers.files import File
 from airassim.readers.grids.bundle import Bundle
+from airassim.readers.grids.fields import Fields
 from airassim.readers.grids.model_file import ModelFile
 from airassim.readers.grids.model_output import Harvest, why_no_species
 from airassim.readers.grids.open_meteo_file import SavedAnswer

@@ -12,8 +12,8 @@ from airassim.core.errors import InputError, located
 from airassim.core.grid import Grid, Slice
 from airassim.core.species import SPECIES, STRONGEST_WIND, WINDS, metres_per_second
 from airassim.core.steps import YEARS, Step, parse_time, to_epoch
-from airassim.readers.delivery import Fields
-from airassim.readers.tables.numbers import parse_number
+from airassim.readers.grids.fields import Fields
+from airassim.readers.number_text import parse_number
 
 POLLUTANTS = {
     "O3": "ozone",

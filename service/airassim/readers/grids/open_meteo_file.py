@@ -13,8 +13,8 @@ from airassim.core.encoding import decoded
 from airassim.core.errors import InputError, located
 from airassim.core.grid import Grid, Slice
 from airassim.core.species import WINDS, Species
-from airassim.readers.delivery import Fields
 from airassim.readers.files import TELLING_BYTES, File, first_bytes
+from airassim.readers.grids.fields import Fields
 from airassim.readers.grids.open_meteo import (
     DIRECTION,
     SPEED,

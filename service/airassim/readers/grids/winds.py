@@ -8,11 +8,11 @@ from airassim.core.errors import InputError, located
 from airassim.core.grid import Slice, by_precedence
 from airassim.core.species import STRONGEST_WIND, WINDS, metres_per_second
 from airassim.core.steps import format_period, format_time, from_epoch
-from airassim.readers.delivery import Fields
 from airassim.readers.grids.bundle import Bundle
 from airassim.readers.grids.cf_grid import GridSource
 from airassim.readers.grids.cf_time import Stamp
 from airassim.readers.grids.container import text
+from airassim.readers.grids.fields import Fields
 from airassim.readers.grids.model_file import ModelFile, Series, Term
 from airassim.readers.grids.open_meteo_file import SavedAnswer
 from airassim.readers.grids.reading import Reading

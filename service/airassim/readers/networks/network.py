@@ -10,9 +10,10 @@ import pandas as pd
 from airassim.core.errors import InputError
 from airassim.core.rank import Rank
 from airassim.readers.conventions import AS_WRITTEN, Conventions
-from airassim.readers.tables.account import Account, listed
+from airassim.readers.names import listed
+from airassim.readers.number_text import parse_number
+from airassim.readers.tables.account import Account
 from airassim.readers.tables.covariates import Covariates
-from airassim.readers.tables.numbers import parse_number
 from airassim.readers.tables.readings import Rows
 from airassim.readers.tables.stations import RANGES, StationList, stations_in
 from airassim.readers.tables.table import Table

@@ -1,12 +1,12 @@
 """How many rows a load has read, how many of them it has skipped, and why."""
 
 from collections import Counter
-from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Self
 
 from airassim.core.errors import InputError
+from airassim.readers.names import listed as listed
 
 EMPTY, INVALID, FOREIGN = "without a value", "marked invalid", "of other substances"
 
@@ -65,9 +65,3 @@ class Account:
             example = f" ({self._examples[reason]})" if self._examples[reason] else ""
             notes.append(f"{self.name}: {rows} skipped{example}")
         return notes
-
-
-def listed(names: Iterable[str], most: int = 3) -> str:
-    distinct = list(dict.fromkeys(names))
-    more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
-    return ", ".join(distinct[:most]) + more

@@ -18,8 +18,9 @@ from airassim.core.periods import UNKNOWN
 from airassim.core.steps import Step
 from airassim.core.time_zones import parse_zone
 from airassim.readers.conventions import Conventions
+from airassim.readers.names import plain
 from airassim.readers.tables.clock_changes import localise
-from airassim.readers.tables.headings import TIMES, plain, role_of, zone_in
+from airassim.readers.tables.headings import TIMES, role_of, zone_in
 from airassim.readers.tables.substances import parse_label
 from airassim.readers.tables.table import Piece, Table
 from airassim.readers.tables.times import (

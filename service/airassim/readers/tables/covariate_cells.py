@@ -8,11 +8,12 @@ from airassim.core.arrays import Booleans, Floats, Strings
 from airassim.core.covariates import HUMIDITY_KEY, Wanted
 from airassim.core.errors import InputError
 from airassim.readers.conventions import Conventions
+from airassim.readers.names import plain
+from airassim.readers.number_text import MISSING, parse_number
 from airassim.readers.tables.clock_changes import SKIPPED
 from airassim.readers.tables.covariate_names import Beside, names, spare_columns
 from airassim.readers.tables.covariates import Covariates
-from airassim.readers.tables.headings import plain
-from airassim.readers.tables.numbers import MISSING, Numbers, parse_number
+from airassim.readers.tables.numbers import Numbers
 from airassim.readers.tables.readings import Rows
 from airassim.readers.tables.shapes import Values
 from airassim.readers.tables.stations import parse_id

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from airassim.core.covariates import HUMIDITY_KEY, Wanted
 from airassim.core.errors import InputError, located
 from airassim.readers.conventions import Conventions
-from airassim.readers.tables.headings import plain, role_of, split_unit, unbracketed
+from airassim.readers.names import plain
+from airassim.readers.tables.headings import role_of, split_unit, unbracketed
 from airassim.readers.tables.stations import parse_id
 from airassim.readers.tables.substances import is_humidity, parse_label
 from airassim.readers.tables.table import Table

@@ -1,7 +1,6 @@
 """What a column holds, from the English and German names that people give it."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,6 +8,7 @@ from typing import Self
 
 from airassim.core.errors import InputError
 from airassim.core.time_zones import fixed_offset
+from airassim.readers.names import plain
 
 _NAMES = {
     "station_id": "stationid stationcode eoicode eoi stationscode stationsid stationskennung "
@@ -70,12 +70,6 @@ _ZONE = re.compile(
 )
 _CHANGING = re.compile(r"/ ?[-+\w]|\w/|[ec]s?t\b|bst|dst|summer|sommer|lo[ck]al", re.IGNORECASE)
 _BRACKETED = re.compile(r"[(\[][^()\[\]]*[)\]]")
-_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
-
-
-def plain(text: str) -> str:
-    """Only its letters and digits, in lower case and without umlauts or subscripts."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold().translate(_UMLAUTS))
 
 
 def split_unit(text: str) -> tuple[str, str | None]:

@@ -1,4 +1,4 @@
-"""Tables as JSON: a list of objects, GeoJSON points, or a network's own answer."""
+"""Tables as JSON: a list of objects, or GeoJSON points."""
 
 import json
 from typing import Any
@@ -7,22 +7,16 @@ import pandas as pd
 
 from airassim.core.errors import InputError, located
 from airassim.core.limits import within
-from airassim.readers.files import File
-from airassim.readers.json_file import read_json
-from airassim.readers.networks.answers import table_of_answer
 from airassim.readers.tables.table import Table, UnsuitedError
 
 _LISTS = ("features", "stations", "observations")
 _MOST_KEYS = 200
 
 
-def json_table(file: File) -> Table:
-    document = read_json(file)
-    with located(file):
-        if table := table_of_answer(str(file), document):
-            return table
+def json_table(name: str, document: Any) -> Table:
+    with located(name):
         frame = _items(document)
-    return Table.of(str(file), "JSON", frame, row_word="item")
+    return Table.of(name, "JSON", frame, row_word="item")
 
 
 def _items(document: Any) -> pd.DataFrame:

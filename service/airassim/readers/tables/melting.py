@@ -14,14 +14,16 @@ from airassim.core.periods import UNKNOWN
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step, parse_period
 from airassim.readers.conventions import Conventions
-from airassim.readers.tables.account import EMPTY, FOREIGN, INVALID, Account, listed
+from airassim.readers.names import listed
+from airassim.readers.number_text import MISSING
+from airassim.readers.tables.account import EMPTY, FOREIGN, INVALID, Account
 from airassim.readers.tables.clock import Clock
 from airassim.readers.tables.clock_changes import SKIPPED
 from airassim.readers.tables.covariate_cells import CovariateCells
 from airassim.readers.tables.covariate_names import covariate_columns, spare_columns
 from airassim.readers.tables.covariates import Covariates
 from airassim.readers.tables.headings import split_unit
-from airassim.readers.tables.numbers import MISSING, Numbers
+from airassim.readers.tables.numbers import Numbers
 from airassim.readers.tables.readings import Rows
 from airassim.readers.tables.shapes import value_columns
 from airassim.readers.tables.stations import parse_id

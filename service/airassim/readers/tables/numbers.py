@@ -1,6 +1,5 @@
 """Numbers with either decimal mark. `1.234` is read only once the table has shown which."""
 
-import math
 import re
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -12,12 +11,9 @@ import numpy as np
 from airassim.core.arrays import Floats
 from airassim.core.errors import InputError
 from airassim.readers.conventions import Conventions
+from airassim.readers.number_text import MISSING_NUMBERS, parse_number, screen_number
 from airassim.readers.tables.table import Piece, text_of
 
-MISSING = frozenset(
-    ("", "nan", "na", "n/a", "n.a.", "n. a.", "null", "none", "-", "--", "---", "#n/a", "#nv")
-) | {"#div/0!", "k.a.", "k. a.", "n.v.", "\N{EN DASH}", "\N{EM DASH}"}
-_MISSING_NUMBERS = (-999, -999.9, -999.99, -999.999, -9999, -9999.9, -9999.99, -99999, -999999)
 _MARKS = {"point": ".", "comma": ","}
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _ANY = re.compile(
@@ -26,26 +22,6 @@ _ANY = re.compile(
 )
 _ENOUGH = 4
 """So many numbers, all with three places after the same mark, are not all thousands."""
-
-
-def parse_number(text: str) -> float:
-    """As machines write it, with a decimal point. NaN stands for a missing value."""
-    if text.lower() in MISSING:
-        return np.nan
-    try:
-        number = float(text.replace("_", " "))
-    except ValueError:
-        number = np.inf
-    return _checked(number, text)
-
-
-def _checked(number: float, text: object) -> float:
-    if abs(number) >= 1e30:
-        below = str(text).startswith("<")
-        hint = "; for a value below the detection limit, give half of that" if below else ""
-        cause = "is too large" if math.isfinite(number) else f"is not a number{hint}"
-        raise InputError(f"{str(text)[:40]!r} {cause}")
-    return np.nan if number in _MISSING_NUMBERS else number
 
 
 class Numbers:
@@ -60,12 +36,12 @@ class Numbers:
         if column is not None and piece.columns[column].dtype.kind in "fiu":
             values = np.array(piece.columns[column].to_numpy(float, na_value=np.nan))
             if not (np.abs(values) >= 1e30).any():
-                return np.where(np.isin(values, _MISSING_NUMBERS), np.nan, values)
+                return np.where(np.isin(values, MISSING_NUMBERS), np.nan, values)
         return piece.parsed(column, partial(self._parse, piece, small), float, lambda cell: cell)
 
     def _parse(self, piece: Piece, small: bool, cell: Any) -> float:
         if isinstance(cell, float | np.floating):
-            return _checked(float(cell), cell)
+            return screen_number(float(cell), cell)
         text = text_of(cell).replace("\N{MINUS SIGN}", "-")
         if small:
             return parse_number(text.removesuffix("°").replace(",", "."))

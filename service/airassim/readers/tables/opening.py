@@ -8,9 +8,12 @@ from pathlib import Path
 import pandas as pd
 
 from airassim.core.encoding import decoded
+from airassim.core.errors import located
 from airassim.readers.archive import content_of, is_workbook, is_zip, unpacked
 from airassim.readers.files import File
 from airassim.readers.grids.opening import is_gridded
+from airassim.readers.json_file import read_json
+from airassim.readers.networks.answers import table_of_answer
 from airassim.readers.tables.account import Account
 from airassim.readers.tables.headings import role_of
 from airassim.readers.tables.json_table import json_table
@@ -80,5 +83,8 @@ def _table(file: File) -> Table:
         raise UnsuitedError(f"{file}: not a table that can be read, but {form}")
     first = decoded(beginning).lstrip()
     if first.startswith("{") or (first[:1] == "[" and first[1:].lstrip()[:1] in "{[]"):
-        return json_table(file)
+        document = read_json(file)
+        with located(file):
+            table = table_of_answer(str(file), document)
+        return table or json_table(str(file), document)
     return text_table(file, beginning)

@@ -9,7 +9,7 @@ from airassim.core.arrays import Booleans, Floats
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError
 from airassim.core.sites import to_xyz_km
-from airassim.readers.tables.account import listed
+from airassim.readers.names import listed
 from airassim.readers.tables.stations import StationList
 
 _FAR_KM, _NEAR_KM = 1000.0, 250.0

@@ -7,9 +7,10 @@ from airassim.core.covariates import Wanted
 from airassim.core.errors import InputError
 from airassim.core.species import SPECIES
 from airassim.readers.conventions import AS_WRITTEN, Conventions
+from airassim.readers.names import listed
 from airassim.readers.networks.kinds import network_of
 from airassim.readers.networks.network import Network
-from airassim.readers.tables.account import FOREIGN, Account, listed
+from airassim.readers.tables.account import FOREIGN, Account
 from airassim.readers.tables.covariates import Covariates
 from airassim.readers.tables.gathering import Gathering
 from airassim.readers.tables.melting import Melting

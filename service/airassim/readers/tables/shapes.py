@@ -8,7 +8,7 @@ from airassim.core.covariates import Wanted
 from airassim.core.errors import InputError, located
 from airassim.core.species import SPECIES
 from airassim.readers.conventions import Conventions
-from airassim.readers.tables.account import listed
+from airassim.readers.names import listed
 from airassim.readers.tables.covariate_names import Beside, names
 from airassim.readers.tables.headings import TIMES, role_of, split_unit
 from airassim.readers.tables.stations import parse_id

@@ -16,10 +16,12 @@ from airassim.core.limits import MOST_STATIONS, within
 from airassim.core.rank import Rank
 from airassim.core.sites import TYPES, URBANITY
 from airassim.readers.conventions import Conventions
-from airassim.readers.tables.account import Account, listed
+from airassim.readers.names import listed
+from airassim.readers.number_text import MISSING
+from airassim.readers.tables.account import Account
 from airassim.readers.tables.clock import lone_times
 from airassim.readers.tables.headings import bracketed
-from airassim.readers.tables.numbers import MISSING, Numbers
+from airassim.readers.tables.numbers import Numbers
 from airassim.readers.tables.table import Piece, Table
 
 COLUMNS = ("station_id", "lon", "lat", "altitude", "type", "area", "name", "moved")

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from airassim.core.species import SPECIES
-from airassim.readers.tables.headings import plain, split_unit
+from airassim.readers.names import plain
+from airassim.readers.tables.headings import split_unit
 
 OTHER = "other"
 """What networks measure beside the species. A name that is neither is a typing error."""

@@ -14,7 +14,7 @@ from airassim.core.errors import InputError, located
 from airassim.core.limits import MOST_COLUMNS, within
 from airassim.core.rank import Rank
 from airassim.readers.files import File
-from airassim.readers.tables.account import listed
+from airassim.readers.names import listed
 from airassim.readers.tables.headings import Header
 
 TableSource = File | pd.DataFrame

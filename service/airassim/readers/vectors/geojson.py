@@ -1,6 +1,8 @@
 """GeoJSON, also with the `crs` member that it had before RFC 7946."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import shapely
@@ -11,41 +13,55 @@ from airassim.core.errors import InputError, located
 from airassim.readers.archive import content_of
 from airassim.readers.files import TELLING_BYTES, File
 from airassim.readers.json_file import read_json
-from airassim.readers.vectors.layer import Feature, Layer
+from airassim.readers.vectors.layer import Feature, GeometryKind, VectorLayer
 
 _FAULTS = (shapely.errors.ShapelyError, ValueError, TypeError, LookupError, AttributeError)
 
 
-def beginning(file: File) -> str:
+@dataclass(frozen=True)
+class GeoJsonFile:
+    """A GeoJSON file, which has one layer without a name."""
+
+    file: File
+
+    def may_hold_polygons(self) -> bool:
+        return bool(re.search(r'"type"\s*:\s*"(Multi)?Polygon"', _beginning(self.file)))
+
+    def layer_names(self, geometry: GeometryKind) -> list[str]:
+        return []
+
+    def read(self, layer: str | None) -> VectorLayer:
+        return _read(self.file)
+
+
+def find_geojson(files: Sequence[File]) -> list[GeoJsonFile]:
+    """Pick the files that begin as a JSON object."""
+    return [GeoJsonFile(file) for file in files if _beginning(file).startswith("{")]
+
+
+def _beginning(file: File) -> str:
     with content_of(file) as content:
         return decoded(content.read(TELLING_BYTES)).lstrip()
 
 
-def has_polygons(file: File) -> bool:
-    text = beginning(file)
-    return text.startswith("{") and bool(re.search(r'"type"\s*:\s*"(Multi)?Polygon"', text))
-
-
-def read_geojson(file: File) -> Layer:
+def _read(file: File) -> VectorLayer:
     document = read_json(file)
     with located(file):
         kind = document.get("type") if isinstance(document, dict) else None
         if kind in ("Polygon", "MultiPolygon", "GeometryCollection"):
-            listed = [{"geometry": document}]
+            items = [{"geometry": document}]
         elif kind == "Feature":
-            listed = [document]
-        elif kind != "FeatureCollection" or not isinstance(
-            listed := document.get("features"), list
-        ):
+            items = [document]
+        elif kind != "FeatureCollection" or not isinstance(items := document.get("features"), list):
             raise InputError("is JSON, but no FeatureCollection, Feature or polygon of GeoJSON")
-        features = [_feature(given, number) for number, given in enumerate(listed, 1)]
-        return Layer(str(file), features, _crs(document.get("crs")))
+        features = [_feature(item, number) for number, item in enumerate(items, 1)]
+        return VectorLayer(str(file), features, _crs(document.get("crs")))
 
 
-def _feature(given: Any, number: int) -> Feature:
+def _feature(item: Any, number: int) -> Feature:
     try:
-        geometry = shape(given["geometry"]) if given.get("geometry") else None
-        return Feature(geometry, dict(given.get("properties") or {}), given.get("id"))
+        geometry = shape(item["geometry"]) if item.get("geometry") else None
+        return Feature(geometry, dict(item.get("properties") or {}), item.get("id"))
     except _FAULTS as error:
         raise InputError(f"feature {number} is not valid GeoJSON: {str(error)[:200]}") from None
 

@@ -2,63 +2,63 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 import shapely
 
-from airassim.core.errors import InputError, located, unknown
+from airassim.core.errors import InputError, located
 from airassim.readers.files import File, first_bytes, reading
-from airassim.readers.vectors.layer import Feature, Layer
+from airassim.readers.vectors.layer import Feature, GeometryKind, VectorLayer
 
-_APPLICATION = slice(68, 70)
-
-
-def is_geopackage(file: File) -> bool:
-    header = first_bytes(file, _APPLICATION.stop)
-    return header.startswith(b"SQLite format 3\0") and header[_APPLICATION] == b"GP"
+_APPLICATION_ID = slice(68, 70)
+_OTHER_GEOMETRIES = {"polygons": "Point|Line|Table", "lines": "Point|Polygon|Table"}
+"""The types of layer that cannot hold each kind of geometry. A layer of mixed type can hold any."""
 
 
-def polygon_layers(file: File) -> list[str]:
-    return _layers(file, "polygons", unless="Point|Line|Table")
+@dataclass(frozen=True)
+class GeoPackageFile:
+    file: File
+
+    def may_hold_polygons(self) -> bool:
+        return True
+
+    def layer_names(self, geometry: GeometryKind) -> list[str]:
+        import pyogrio
+
+        with _content(self.file) as content:
+            types = {name: kind or "Table" for name, kind in pyogrio.list_layers(content)}
+            names = [n for n in types if not re.search(_OTHER_GEOMETRIES[geometry], types[n])]
+            if not names:
+                raise InputError(f"has no layer of {geometry}")
+        return names
+
+    def read(self, layer: str | None) -> VectorLayer:
+        import pyogrio
+
+        with _content(self.file) as content:
+            about, keys, shapes, columns = pyogrio.raw.read(
+                content, layer=layer, force_2d=True, return_fids=True
+            )
+            geometries = shapely.from_wkb(shapes, on_invalid="fix")
+        features = [
+            Feature(geometry, dict(zip(about["fields"], values, strict=True)), key)
+            for geometry, key, *values in zip(geometries, keys, *columns, strict=True)
+        ]
+        undefined = "undefined" in (about["crs"] or "undefined")[:40].lower()
+        crs = None if undefined else about["crs"]
+        return VectorLayer(f"{self.file}, layer {layer}", features, crs)
 
 
-def line_layers(file: File) -> list[str]:
-    return _layers(file, "lines", unless="Point|Polygon|Table")
+def find_geopackages(files: Sequence[File]) -> list[GeoPackageFile]:
+    return [GeoPackageFile(file) for file in files if _is_geopackage(file)]
 
 
-def _layers(file: File, what: str, unless: str) -> list[str]:
-    import pyogrio
-
-    with _content(file) as content:
-        kinds = {name: kind or "Table" for name, kind in pyogrio.list_layers(content)}
-        if not (names := [n for n in kinds if not re.search(unless, kinds[n])]):
-            raise InputError(f"has no layer of {what}")
-    return names
-
-
-def read_geopackage(file: File, wanted: str | None) -> Layer:
-    layers = polygon_layers(file)
-    with located(file):
-        layer = _chosen(layers, wanted)
-    return read_layer(file, layer)
-
-
-def read_layer(file: File, layer: str) -> Layer:
-    import pyogrio
-
-    with _content(file) as content:
-        about, keys, shapes, columns = pyogrio.raw.read(
-            content, layer=layer, force_2d=True, return_fids=True
-        )
-        geometries = shapely.from_wkb(shapes, on_invalid="fix")
-    features = [
-        Feature(geometry, dict(zip(about["fields"], values, strict=True)), key)
-        for geometry, key, *values in zip(geometries, keys, *columns, strict=True)
-    ]
-    undefined = "undefined" in (about["crs"] or "undefined")[:40].lower()
-    return Layer(f"{file}, layer {layer}", features, None if undefined else about["crs"])
+def _is_geopackage(file: File) -> bool:
+    header = first_bytes(file, _APPLICATION_ID.stop)
+    return header.startswith(b"SQLite format 3\0") and header[_APPLICATION_ID] == b"GP"
 
 
 @contextmanager
@@ -76,15 +76,3 @@ def _content(file: File) -> Iterator[bytes]:
             yield bytes(content)
         except (RuntimeError, UnicodeError, shapely.errors.ShapelyError):
             raise InputError("cannot be read: the GeoPackage is cut short or damaged") from None
-
-
-def _chosen(layers: list[str], wanted: str | None) -> str:
-    if wanted and wanted not in layers:
-        raise InputError(unknown("layer of polygons", wanted, layers))
-    fitting = [wanted] if wanted else [name for name in layers if "zone" in name.lower()] or layers
-    if len(fitting) > 1:
-        raise InputError(
-            f"has the layers {', '.join(layers)}; choose one in the domain's settings, "
-            f'as in zones_from = {{layer = "{fitting[0]}"}}'
-        )
-    return fitting[0]

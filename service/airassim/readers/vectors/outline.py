@@ -1,17 +1,16 @@
 """The area within which method `vera` lays its mesh."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import shapely
 
-from airassim.config import ZonesFrom
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError, located
 from airassim.core.sites import Sites
-from airassim.readers.vectors.geopackage import is_geopackage, polygon_layers
-from airassim.readers.vectors.placing import SWAPPED
-from airassim.readers.zones.outlines import open_layer, outlines_in
+from airassim.readers.vectors.coordinates import SWAPPED_HINT, CoordinateSystem
+from airassim.readers.vectors.layer import VectorLayer
+from airassim.readers.vectors.opening import read_layer
+from airassim.readers.vectors.polygons import valid_polygons
 
 _CRACK_DEGREES = 1e-4
 """Neighbouring districts seldom meet exactly, and a mesh would go around each crack."""
@@ -19,16 +18,14 @@ _CRACK_DEGREES = 1e-4
 
 def read_outline(file: Path, sites: Sites, notes: list[str]) -> bytes:
     """All the polygons of a file of zones as one area, which must hold some of the sites."""
-    if is_geopackage(file) and len(layers := polygon_layers(file)) > 1:
-        raise InputError(f"{file}: has the layers {', '.join(layers)}; an outline needs just one")
-    layer = open_layer(file, ZonesFrom())
-    unnamed = [feature._replace(fields={}, key=None) for feature in layer.features]
-    parts = outlines_in(replace(layer, features=unnamed), ZonesFrom())
-    area = shapely.union_all([part.geometry for part in parts])
+    layer = read_layer(file, "polygons", "polygons", _only_layer)
+    with located(layer.place):
+        parts, was_repaired = _polygons(layer)
+    area = shapely.union_all(parts)
     if len(parts) > 1:
         closed = area.buffer(_CRACK_DEGREES, join_style="mitre")
         area = closed.buffer(-_CRACK_DEGREES, join_style="mitre")
-    if any(part.notes for part in parts):
+    if was_repaired:
         notes.append(f"{layer.place}: an invalid polygon was mended")
     outside = ~shapely.intersects_xy(area, sites.lon, sites.lat)
     with located(layer.place):
@@ -36,7 +33,7 @@ def read_outline(file: Path, sites: Sites, notes: list[str]) -> bytes:
             swapped = shapely.intersects_xy(area, sites.lat, sites.lon).any()
             raise InputError(
                 f"holds none of the places to analyse (it covers {Bounds(*area.bounds)})"
-                + SWAPPED * bool(swapped)
+                + SWAPPED_HINT * bool(swapped)
             )
     if outside.any():
         notes.append(
@@ -44,3 +41,20 @@ def read_outline(file: Path, sites: Sites, notes: list[str]) -> bytes:
             "it; they get the smooth field of the nearest point within, with a larger error"
         )
     return bytes(area.wkb)
+
+
+def _only_layer(layers: list[str]) -> str:
+    if len(layers) > 1:
+        raise InputError(f"has the layers {', '.join(layers)}; an outline needs just one")
+    return layers[0]
+
+
+def _polygons(layer: VectorLayer) -> tuple[list[shapely.MultiPolygon], bool]:
+    """Return each feature's polygons in degrees, and whether any had to be repaired."""
+    system, parts, was_repaired = CoordinateSystem(layer.crs), [], False
+    for number, feature in enumerate(layer.features, 1):
+        with located(f"feature {number}"):
+            polygons, fault = valid_polygons(feature.geometry, system, "an outline")
+        parts.append(polygons)
+        was_repaired |= fault is not None
+    return parts, was_repaired

@@ -12,13 +12,10 @@ from airassim.analysis.landscape import Roads
 from airassim.core.arrays import Booleans, Floats
 from airassim.core.errors import InputError, located
 from airassim.core.sites import Sites, to_xyz_km
-from airassim.readers.files import File
-from airassim.readers.tables.account import listed
-from airassim.readers.tables.headings import plain
-from airassim.readers.vectors.geopackage import line_layers, read_layer
-from airassim.readers.vectors.layer import Layer
-from airassim.readers.vectors.placing import SWAPPED, Placing
-from airassim.readers.zones.outlines import open_features
+from airassim.readers.names import listed, plain
+from airassim.readers.vectors.coordinates import SWAPPED_HINT, CoordinateSystem
+from airassim.readers.vectors.layer import VectorLayer
+from airassim.readers.vectors.opening import layers_named_like, read_layer
 
 _FIELDS = ("vehicles", "aadt", "dtv", "trafficvolume", "trafficvol", "traffic")
 _PIECE_KM, _MOST_PIECES = 0.025, 400_000
@@ -27,11 +24,11 @@ _NEAR_KM = 10.0
 
 def read_roads(file: Path, sites: Sites, notes: list[str]) -> Roads:
     """Some road must pass near one of the sites."""
-    layer = open_features(file, "roads", _of_geopackage)
+    layer = read_layer(file, "roads", "lines", _choose_layer)
     with located(layer.place):
         lines, vehicles = _lines(layer, notes)
         corners, line_of = shapely.get_coordinates(
-            shapely.get_parts(Placing(layer.crs).in_degrees(lines)), return_index=True
+            shapely.get_parts(CoordinateSystem(layer.crs).to_degrees(lines)), return_index=True
         )
         roads = _in_pieces(to_xyz_km(*corners.T), vehicles[line_of], np.diff(line_of) == 0)
         tree = KDTree(roads.xyz_km)
@@ -40,7 +37,7 @@ def read_roads(file: Path, sites: Sites, notes: list[str]) -> Roads:
             swapped = tree.query(to_xyz_km(sites.lat, sites.lon))[0].min() < _NEAR_KM
             raise InputError(
                 f"has no road within {_NEAR_KM:g} km of any place to analyse"
-                + SWAPPED * bool(swapped)
+                + SWAPPED_HINT * bool(swapped)
             )
     if far.any():
         notes.append(
@@ -50,21 +47,17 @@ def read_roads(file: Path, sites: Sites, notes: list[str]) -> Roads:
     return roads
 
 
-def _of_geopackage(file: File) -> Layer:
-    layers = line_layers(file)
-    fitting = [name for name in layers if "road" in name.lower()] or layers
-    if len(fitting) > 1:
+def _choose_layer(layers: list[str]) -> str:
+    if len(candidates := layers_named_like("road", layers)) > 1:
         raise InputError(
-            f"{file}: has the layers of lines {listed(layers, 5)}; "
+            f"has the layers of lines {listed(layers, 5)}; "
             "it needs one, or one with 'road' in its name"
         )
-    return read_layer(file, fitting[0])
+    return candidates[0]
 
 
-def _lines(layer: Layer, notes: list[str]) -> tuple[shapely.MultiLineString, Floats]:
+def _lines(layer: VectorLayer, notes: list[str]) -> tuple[shapely.MultiLineString, Floats]:
     """Those with a count, and the vehicles on each."""
-    if not layer.features:
-        raise InputError("has no features")
     field, counts = _field(layer), []
     for number, feature in enumerate(layer.features, 1):
         with located(f"feature {number}"):
@@ -86,7 +79,7 @@ def _lines(layer: Layer, notes: list[str]) -> tuple[shapely.MultiLineString, Flo
     return shapely.multilinestrings(lines[usable]), vehicles[usable]
 
 
-def _field(layer: Layer) -> str:
+def _field(layer: VectorLayer) -> str:
     names = list({name: None for feature in layer.features for name in feature.fields})
     by_plain = {plain(name): name for name in reversed(names)}
     if found := next((by_plain[name] for name in _FIELDS if name in by_plain), None):

@@ -1,29 +1,23 @@
 """The zones in a file, as valid outlines in longitude and latitude."""
 
 from collections import defaultdict
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple, Self
 
-import numpy as np
 import shapely
 
 from airassim.assessment.zones.pieces import polygons_of
 from airassim.config import ZonesFrom
 from airassim.core.bounds import Bounds
-from airassim.core.errors import InputError, located
-from airassim.readers.archive import unpacked
+from airassim.core.errors import InputError, located, unknown
 from airassim.readers.files import File
-from airassim.readers.tables.account import listed
-from airassim.readers.vectors.geojson import beginning, read_geojson
-from airassim.readers.vectors.geopackage import is_geopackage, read_geopackage
-from airassim.readers.vectors.layer import Layer
-from airassim.readers.vectors.placing import Placing, check_overlap
+from airassim.readers.names import listed
+from airassim.readers.vectors.coordinates import SWAPPED_HINT, CoordinateSystem
+from airassim.readers.vectors.layer import VectorLayer
+from airassim.readers.vectors.opening import layers_named_like, read_layer
+from airassim.readers.vectors.polygons import valid_polygons
 from airassim.readers.zones.naming import naming_of
-
-_MOST_REPAIRED = 0.01
-"""Where the two ways to mend a polygon differ by more of its area, it is unclear what was meant."""
 
 
 class Outline(NamedTuple):
@@ -39,67 +33,52 @@ class Outline(NamedTuple):
 
 def read_outlines(file: File, choice: ZonesFrom, bounds: Bounds) -> list[Outline]:
     """Some of them must reach into `bounds`."""
-    layer = open_layer(file, choice)
+    layer = read_layer(file, "zones", "polygons", partial(_choose_layer, choice.layer))
     outlines = outlines_in(layer, choice)
     with located(layer.place):
-        check_overlap([outline.geometry for outline in outlines], bounds)
+        _check_overlap([outline.geometry for outline in outlines], bounds)
     return outlines
 
 
-def open_layer(file: File, choice: ZonesFrom) -> Layer:
-    return open_features(file, "zones", partial(read_geopackage, wanted=choice.layer))
-
-
-def open_features(file: File, what: str, of_geopackage: Callable[[File], Layer]) -> Layer:
-    with ExitStack() as opened:
-        members = [m for m in unpacked(file, opened) if is_geopackage(m) or beginning(m)[:1] == "{"]
-        if len(members) > 1:
-            raise InputError(f"{file}: has {len(members)} files of {what}; it needs one")
-        if not members:
-            raise InputError(
-                f"{file}: is neither GeoJSON nor a GeoPackage; QGIS or ogr2ogr converts others"
-            )
-        if is_geopackage(members[0]):
-            return of_geopackage(members[0])
-        return read_geojson(members[0])
-
-
-def outlines_in(layer: Layer, choice: ZonesFrom) -> list[Outline]:
+def outlines_in(layer: VectorLayer, choice: ZonesFrom) -> list[Outline]:
     """Features with one id are one zone."""
     parts = defaultdict[str, list[Outline]](list)
     with located(layer.place):
-        if not layer.features:
-            raise InputError("has no features")
-        placing, (ids, names, _) = Placing(layer.crs), naming_of(layer.features, choice)
+        system, (ids, names, _) = CoordinateSystem(layer.crs), naming_of(layer.features, choice)
         for row, feature in enumerate(layer.features):
             with located(f"feature {row + 1} ({names[row] or ids[row]})"):
-                geometry, notes = _mended(placing.in_degrees(_polygons(feature.geometry)))
+                geometry, fault = valid_polygons(feature.geometry, system, "a zone")
+            notes = (f"Its outline was mended ({fault}).",) if fault else ()
             parts[ids[row]].append(Outline(ids[row], names[row], geometry, notes))
     return list(map(_joined, parts.values()))
 
 
-def _polygons(geometry: shapely.Geometry | None) -> shapely.MultiPolygon:
-    if geometry is None or geometry.is_empty:
-        raise InputError("has no geometry")
-    parts = shapely.get_parts(shapely.get_parts(shapely.force_2d(geometry)))
-    if not (polygons := [part for part in parts if part.geom_type == "Polygon" and part]):
-        raise InputError(f"is a {geometry.geom_type}, and a zone needs a polygon")
-    if not np.isfinite(shapely.get_coordinates(polygons)).all():
-        raise InputError("has a coordinate that is not a number")
-    return shapely.MultiPolygon(polygons)
+def _choose_layer(configured: str | None, layers: list[str]) -> str:
+    """Choose the layer that the settings name, else the one with "zone" in its name."""
+    if configured and configured not in layers:
+        raise InputError(unknown("layer of polygons", configured, layers))
+    candidates = [configured] if configured else layers_named_like("zone", layers)
+    if len(candidates) > 1:
+        raise InputError(
+            f"has the layers {', '.join(layers)}; choose one in the domain's settings, "
+            f'as in zones_from = {{layer = "{candidates[0]}"}}'
+        )
+    return candidates[0]
 
 
-def _mended(given: shapely.MultiPolygon) -> tuple[shapely.MultiPolygon, tuple[str, ...]]:
-    if given.is_valid:
-        return given, ()
-    fault = shapely.is_valid_reason(given).replace("[", " at ").rstrip("]").lower()
-    mended, other = (
-        polygons_of(shapely.make_valid(given, method=way)) for way in ("structure", "linework")
+def _check_overlap(shapes: Sequence[shapely.Geometry], bounds: Bounds) -> None:
+    """The zones must reach into the domain, and not fit it far better with their axes swapped."""
+    west, south, east, north = bounds
+    as_written, swapped = (
+        shapely.area(shapely.intersection(shapes, box)).sum()
+        for box in (shapely.box(*bounds), shapely.box(south, west, north, east))
     )
-    doubt = max(abs(mended.area - area) for area in (other.area, given.area))
-    if mended.is_empty or doubt > _MOST_REPAIRED * mended.area:
-        raise InputError(f"is no valid polygon ({fault}), and mending it would be a guess")
-    return mended, (f"Its outline was mended ({fault}).",)
+    whole = shapely.area(shapes).sum()
+    where = f"the zones lie in {Bounds(*shapely.total_bounds(shapes))}, and the domain in {bounds}"
+    if swapped > 2 * as_written and (not as_written or swapped > 0.9 * whole):
+        raise InputError(where + SWAPPED_HINT)
+    if not as_written:
+        raise InputError(f"{where}; none reaches into it")
 
 
 def _joined(parts: list[Outline]) -> Outline:

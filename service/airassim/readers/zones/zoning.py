@@ -10,7 +10,7 @@ from airassim.assessment.zones.pieces import area_km2, cut
 from airassim.assessment.zones.zone import Zone
 from airassim.core.grid import Grid
 from airassim.readers.grids.cf_grid import GridSource
-from airassim.readers.tables.account import listed
+from airassim.readers.names import listed
 from airassim.readers.zones.outlines import Outline
 from airassim.readers.zones.population import Census, count_people
 

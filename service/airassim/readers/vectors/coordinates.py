@@ -1,23 +1,21 @@
 """Bringing a file's coordinates to longitude and latitude, and noticing when they are wrong."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 import shapely
 
 from airassim.core.arrays import Floats
-from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError
 from airassim.core.grid import from_projection
 
-SWAPPED = "; latitude seems to come first, but longitude must"
+SWAPPED_HINT = "; latitude seems to come first, but longitude must"
 _STRAIGHT_M = 2000
 _BEYOND_ITS_USE_DEGREES = 10
 _ROUNDING_DEGREES = 1e-6
 
 
-class Placing:
+class CoordinateSystem:
     """x comes before y, as both formats demand whatever the order of the system's own axes."""
 
     def __init__(self, crs: str | None) -> None:
@@ -35,7 +33,7 @@ class Placing:
     def name(self) -> str:
         return self._crs.name if self._declared else "not stated, so longitude and latitude"
 
-    def in_degrees(self, shape: shapely.Geometry) -> shapely.Geometry:
+    def to_degrees(self, shape: shapely.Geometry) -> shapely.Geometry:
         corners = shapely.get_coordinates(shape)
         first = f"({corners[0, 0]:.8g}, {corners[0, 1]:.8g})"
         if self._crs.is_geographic and not _are_degrees(corners):
@@ -71,18 +69,3 @@ class Placing:
 
 def _are_degrees(corners: Floats) -> bool:
     return bool((np.abs(corners) <= np.add((180, 90), _ROUNDING_DEGREES)).all())
-
-
-def check_overlap(shapes: Sequence[shapely.Geometry], bounds: Bounds) -> None:
-    """The zones must reach into the domain, and not fit it far better with their axes swapped."""
-    west, south, east, north = bounds
-    given, swapped = (
-        shapely.area(shapely.intersection(shapes, box)).sum()
-        for box in (shapely.box(*bounds), shapely.box(south, west, north, east))
-    )
-    whole = shapely.area(shapes).sum()
-    where = f"the zones lie in {Bounds(*shapely.total_bounds(shapes))}, and the domain in {bounds}"
-    if swapped > 2 * given and (not given or swapped > 0.9 * whole):
-        raise InputError(where + SWAPPED)
-    if not given:
-        raise InputError(f"{where}; none reaches into it")

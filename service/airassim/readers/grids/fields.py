@@ -1,0 +1,6 @@
+"""The form in which the readers of grids return a model's fields."""
+
+from airassim.core.grid import Slice
+
+Fields = dict[str, list[Slice]]
+"""A model's fields in time, by the name of the species or of the wind component."""
