@@ -5,11 +5,14 @@ import pandas as pd
 
 from airassim.core.errors import InputError
 from airassim.core.periods import UNKNOWN, average_to_steps, misfit_with_step, with_periods
+from airassim.core.precedence import by_precedence
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import Species
 from airassim.core.steps import Step, from_epoch
 from airassim.readers.tables.account import Account
+
+_READING = ["station_id", "time", "period"]
 
 
 def record_of(species: Species, step: Step, sites: Sites, means: pd.DataFrame) -> Record:
@@ -23,7 +26,7 @@ def record_of(species: Species, step: Step, sites: Sites, means: pd.DataFrame) -
 
 def step_means(account: Account, rows: pd.DataFrame, species: Species, step: Step) -> pd.DataFrame:
     rows = with_periods(rows, np.where(rows["period"] == UNKNOWN, step.seconds, rows["period"]))
-    rows = _best(rows, account)
+    rows = _winning_rows(rows, account)
     means, periods = average_to_steps(rows, step, species), rows["period"].to_numpy()
     if len(rows) and means.empty:
         raise InputError(f"{account.name}: {misfit_with_step(periods, step)}")
@@ -37,12 +40,11 @@ def step_means(account: Account, rows: pd.DataFrame, species: Species, step: Ste
     return means
 
 
-def _best(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
-    """Of several networks' or instruments' values for a reading, the one that the service keeps."""
-    rows = rows.dropna(subset="value")
-    if rows["rank"].nunique() < 2:
-        return rows
-    rows = rows.sort_values(["verified", "rank"], kind="stable")
-    beaten = rows.duplicated(["station_id", "time", "period"], keep="last")
-    account.skip(beaten.sum(), "that another instrument or network gives too")
-    return rows[~beaten]
+def _winning_rows(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
+    """Keep the row that counts for each reading, and drop the readings that are withdrawn."""
+    rows = rows.reset_index(drop=True)
+    contested = rows[rows.duplicated(_READING, keep=False)]
+    winners = by_precedence(contested, _READING).drop_duplicates(_READING)
+    losers = contested.drop(winners.index)
+    account.skip(losers["value"].count(), "that another instrument or network gives too")
+    return rows.drop(losers.index).dropna(subset="value")

@@ -24,6 +24,7 @@ from sqlalchemy import (
     tuple_,
 )
 
+from airassim.core.precedence import by_precedence
 from airassim.store import frames
 from airassim.store.database import Connection
 from airassim.store.tables import latest, observations, seconds
@@ -61,9 +62,9 @@ def rounds(batches: Iterable[pd.DataFrame]) -> Iterator[Iterable[pd.DataFrame]]:
 
     yield uncontested()
     if held:
-        rows = pd.concat(held).drop_duplicates([*_KEY, "verified", "rank"], keep="last")
+        rows = by_precedence(pd.concat(held), _KEY)
         ordered = rows.assign(withdrawn=rows["value"].isna()).sort_values(
-            ["verified", "withdrawn", "rank"], ascending=False
+            ["verified", "withdrawn"], ascending=False, kind="stable"
         )
         turns = ordered.groupby(_KEY).cumcount().to_numpy()
         yield from ([part] for _, part in ordered.groupby(turns))
