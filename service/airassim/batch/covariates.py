@@ -1,13 +1,12 @@
 """A request's covariates, as records of their own."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
 import pandas as pd
 
 from airassim.batch.means import record_of, step_means
 from airassim.batch.request import Request
-from airassim.core.covariates import Wanted, by_key, covariate
+from airassim.core.covariates import Wanted, covariate, select_in_use
 from airassim.core.errors import InputError, unknown
 from airassim.core.record import Record
 from airassim.core.sites import Sites
@@ -17,9 +16,8 @@ from airassim.readers.tables.readings import Readings
 from airassim.readers.tables.stations import StationList
 
 
-def of_use(wanted: Iterable[Wanted], stations: StationList) -> list[Wanted]:
-    has_sensors = (stations.rows["type"] == "low-cost").any()
-    return [each for each in wanted if has_sensors or not each.optional]
+def covariates_in_use(wanted: Sequence[Wanted], stations: StationList) -> list[Wanted]:
+    return select_in_use(wanted, lambda: bool((stations.rows["type"] == "low-cost").any()))
 
 
 def with_covariates(
@@ -30,18 +28,19 @@ def with_covariates(
     stations: StationList,
     notes: list[str],
 ) -> Record:
-    """The record is lengthened to hold those from before its first reading and after its last."""
-    by_keys = {
-        key: _record(each, record.step, request, readings, stations, notes)
-        for key, each in by_key(wanted).items()
-    }
-    filled = [part for part in (record, *by_keys.values()) if len(part.values)] or [record]
-    period = min(part.start for part in filled), max(part.end for part in filled)
-    whole = replace(record, covariates={each.name: by_keys[each.key] for each in wanted})
-    return whole.between(*period) if wanted else record
+    """Attach the covariates to the record, and lengthen it to hold all of their values."""
+    if not wanted:
+        return record
+    whole = record.with_covariates(
+        wanted,
+        covariates_in_use(wanted, stations),
+        lambda each: _covariate_record(each, record.step, request, readings, stations, notes),
+    )
+    filled = [part for part in (record, *whole.covariates.values()) if len(part.values)] or [record]
+    return whole.between(min(part.start for part in filled), max(part.end for part in filled))
 
 
-def _record(
+def _covariate_record(
     wanted: Wanted,
     step: Step,
     request: Request,

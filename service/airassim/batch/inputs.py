@@ -12,7 +12,7 @@ import pandas as pd
 from airassim.analysis.background import GridBackground, TableBackground
 from airassim.analysis.method import Method
 from airassim.analysis.winds import Winds
-from airassim.batch.covariates import of_use, with_covariates
+from airassim.batch.covariates import covariates_in_use, with_covariates
 from airassim.batch.means import record_of, step_means
 from airassim.batch.request import Request
 from airassim.config import MARGIN_DEGREES
@@ -51,8 +51,8 @@ def load_record(
     stations = screened(
         stations, [request.bounds.widened(MARGIN_DEGREES)] if request.bounds else []
     )
-    sought = of_use(wanted, stations)
-    readings = read_observations(request.observations, conventions=conventions, wanted=sought)
+    in_use = covariates_in_use(wanted, stations)
+    readings = read_observations(request.observations, conventions=conventions, wanted=in_use)
     given = sorted(set(readings.series["species"]))
     if given and species.name not in given:
         message = f"{readings.name}: has no readings of {species.name}, only of {', '.join(given)}"

@@ -1,6 +1,6 @@
 """What stations record beside the species, such as the humidity, for the methods that ask."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -32,6 +32,12 @@ class Wanted(NamedTuple):
     @property
     def key(self) -> str:
         return covariate(self.name).name
+
+
+def select_in_use(requests: Sequence[Wanted], has_sensors: Callable[[], bool]) -> list[Wanted]:
+    """Return the requests that are worth reading: optional ones only with low-cost sensors."""
+    required = [request for request in requests if not request.optional]
+    return list(requests) if len(required) == len(requests) or has_sensors() else required
 
 
 def by_key(wanted: Iterable[Wanted]) -> dict[str, Wanted]:

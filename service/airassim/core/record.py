@@ -1,6 +1,6 @@
 """What a network measured of one species, step by step."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import reduce
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from airassim.core.arrays import Booleans, Floats
+from airassim.core.covariates import Wanted, by_key, covariate
 from airassim.core.sites import Sites
 from airassim.core.species import Species
 from airassim.core.steps import Step, to_epoch
@@ -79,6 +80,23 @@ class Record:
         values[inside] = self.values[rows[inside]]
         covariates = {name: own.between(start, end) for name, own in self.covariates.items()}
         return replace(self, start=start, values=values, covariates=covariates)
+
+    def with_covariates(
+        self, requests: Sequence[Wanted], in_use: Sequence[Wanted], read: Callable[[Wanted], Self]
+    ) -> Self:
+        """Attach a record for each requested covariate, under the name that the request gives.
+
+        Each covariate `in_use` is read once, however many requests name it. The others get a
+        record without stations.
+        """
+        records = {key: read(request) for key, request in by_key(in_use).items()}
+        nowhere = replace(self.at(np.zeros(len(self.stations), bool)), covariates={})
+        covariates = {
+            request.name: records.get(request.key)
+            or replace(nowhere, species=covariate(request.name))
+            for request in requests
+        }
+        return replace(self, covariates=covariates)
 
     def by_day(self) -> Floats:
         return by_day(self.values, self.start, self.step)

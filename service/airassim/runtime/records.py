@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from airassim.config import Domain
-from airassim.core.covariates import Wanted, covariate
+from airassim.core.covariates import Wanted, covariate, select_in_use
 from airassim.core.exclusion import Exclusion, excluded
 from airassim.core.record import Record
 from airassim.core.species import SPECIES
@@ -18,26 +18,20 @@ from airassim.store.database import Connection
 
 def in_use(connection: Connection, domain: Domain, species: str) -> list[Wanted]:
     """An optional one is stored in any case, since a station's type may arrive after its data."""
-    return [
-        wanted
-        for wanted in wanted_for(domain, species)
-        if not wanted.optional or stations.any_low_cost(connection, domain.reach)
-    ]
+    return select_in_use(
+        wanted_for(domain, species), lambda: stations.any_low_cost(connection, domain.reach)
+    )
 
 
 def read_record(
     connection: Connection, domain: Domain, species: str, start: datetime, end: datetime
 ) -> Record:
     extent = domain.step, domain.reach, start, end
-    record = observations.record(connection, SPECIES[species], *extent)
-    used, nowhere = in_use(connection, domain, species), np.zeros(len(record.stations), bool)
-    covariates = {
-        wanted.name: observations.record(connection, covariate(wanted.name), *extent)
-        if wanted in used
-        else replace(record.at(nowhere), species=covariate(wanted.name))
-        for wanted in wanted_for(domain, species)
-    }
-    return replace(record, covariates=covariates)
+    return observations.record(connection, SPECIES[species], *extent).with_covariates(
+        wanted_for(domain, species),
+        in_use(connection, domain, species),
+        lambda request: observations.record(connection, covariate(request.name), *extent),
+    )
 
 
 def without_excluded(record: Record, exclusions: Collection[Exclusion]) -> Record:
