@@ -23,6 +23,7 @@ from airassim.worker.loop import Worker
 from airassim.worker.reanalysis.chunk_run import Passage
 from airassim.worker.reanalysis.chunks import cut
 from airassim.worker.reanalysis.run import Reanalysis
+from airassim.worker.summariser import Summariser
 from tests.conftest import THOROUGH
 from tests.reanalysis import TRACK, marked, prepare, reanalyse, simulated, standing
 from tests.support import Project, eventually, hour
@@ -126,6 +127,54 @@ def test_part_of_a_stretch_comes_out_as_in_the_whole(project, expected):
     assert again(small(project), 70, 73) == {"new": 3}
     assert standing(project) == {h: expected[h] for h in (70, 71, 72)}
     assert marked(project) == [68, 69, 73, 74, 75]
+
+
+def failing_once(monkeypatch, at, error):
+    """Make the first analysis of the hour `at` raise `error`."""
+    condition, errors = Kalman.condition, [error]
+
+    def condition_or_fail(self, fit, now):
+        if errors and now.time == hour(at):
+            raise errors.pop()
+        return condition(self, fit, now)
+
+    monkeypatch.setattr(Kalman, "condition", condition_or_fail)
+
+
+@on_sqlite
+@pytest.mark.parametrize("kind", [np.linalg.LinAlgError, InputError])
+def test_the_spin_up_logs_and_skips_a_step_that_fails_on_its_data(
+    project, monkeypatch, caplog, kind
+):
+    failing_once(monkeypatch, 68, kind("awkward"))
+    assert again(small(project), 70, MONDAY) == {"new": 2}
+    assert f"skips {format_time(hour(68))}: {kind.__name__}: awkward" in caplog.text
+
+
+@on_sqlite
+def test_an_unexpected_error_in_the_spin_up_fails_a_step_and_the_chunk_is_redone(
+    project, expected, monkeypatch, caplog
+):
+    failing_once(monkeypatch, 68, TypeError("a bug"))
+    assert again(small(project), 70, MONDAY) == {"failed": 1, "new": 1}
+    assert "TypeError: a bug" in caplog.text
+    assert "failed" not in again(project, 70, MONDAY)
+    assert standing(project) == {h: expected[h] for h in (70, 71)}
+
+
+@on_sqlite
+def test_a_day_whose_statistics_fail_is_logged_and_summed_up_later(project, monkeypatch, caplog):
+    make, errors = Summariser.make, [TypeError("a bug")]
+
+    def make_or_fail(self, day):
+        if errors:
+            raise errors.pop()
+        return make(self, day)
+
+    monkeypatch.setattr(Summariser, "make", make_or_fail)
+    assert again(small(project), MONDAY, 74) == {"new": 2}
+    assert "TypeError: a bug" in caplog.text
+    assert project.rows("SELECT id FROM analyses WHERE summarised IS NULL") == []
 
 
 @on_sqlite

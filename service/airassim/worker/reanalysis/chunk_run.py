@@ -1,13 +1,14 @@
 """One pass through a stretch: analysing without the track's claim, and publishing with it."""
 
+import logging
 from datetime import datetime
 
 from airassim import __version__
-from airassim.analysis.analyser import FitKey
+from airassim.analysis.analyser import NUMERICAL_FAILURES, FitKey
 from airassim.analysis.method import Fit
 from airassim.analysis.quality import lookback
-from airassim.core.errors import UnavailableError
-from airassim.core.steps import Step
+from airassim.core.errors import InputError, UnavailableError
+from airassim.core.steps import Step, format_time
 from airassim.ingest.marking import configured_setup
 from airassim.runtime import clock
 from airassim.runtime.claims import Claims
@@ -29,6 +30,10 @@ _STEPS_AT_ONCE, _CELLS_AT_ONCE = 24, 1_000_000
 """What one transaction publishes, which bounds the memory and a worker's wait."""
 
 _Made = dict[datetime, Analysed | None]
+
+# Not structlog, which nobody configures in a task's process: it would print on stdout, with the
+# local variables of a traceback, and so perhaps with the database's password.
+log = logging.getLogger(__name__)
 
 
 class OvertakenError(Exception):
@@ -117,7 +122,9 @@ class Passage:
             except UnavailableError:
                 raise
             except Exception as error:
-                self.failures[time] = cause_of(error)
+                if (cause := cause_of(error)) not in self.failures.values():
+                    log.exception("%s: the analysis of %s failed", self._track, format_time(time))
+                self.failures[time] = cause
         return made
 
     def _wanted(self, connection: Connection, batch: list[datetime]) -> list[datetime]:
@@ -130,15 +137,19 @@ class Passage:
         ]
 
     def _filter_up_to(self, time: datetime) -> None:
-        """Through the stretch's steps that are not asked for or done, as if they were made now."""
-        skipped, self._next = self._step.between(self._next, time), time + self._step.length
-        for earlier in skipped if self._spin_up else ():
+        """Run the filter through the chunk's steps before `time` that this run does not publish.
+
+        The filter skips a step that fails on its data, as a worker's filter does. Any other error
+        fails the step at `time`, so that the error is reported and the next run redoes the chunk.
+        """
+        while self._spin_up and self._next < time:
+            earlier, self._next = self._next, self._next + self._step.length
             try:
                 self._turn.pass_through(earlier)
-            except UnavailableError:
-                raise
-            except Exception:
-                continue
+            except (InputError, *NUMERICAL_FAILURES) as error:
+                skipped = self._track, format_time(earlier), cause_of(error)
+                log.warning("%s: the filter's spin-up skips %s: %s", *skipped)
+        self._next = time + self._step.length
 
     def _check_run(self, connection: Connection) -> None:
         """A cluster's task can outlive its command, and must then stop by itself."""

@@ -1,11 +1,13 @@
 """What a process or a cluster's worker does with one stretch."""
 
 import gc
+import logging
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 from airassim.assessment.statistics.day import first_needed
 from airassim.assessment.statistics.period import Period
+from airassim.core.errors import UnavailableError
 from airassim.core.steps import DAY
 from airassim.numerics.tiles import on_one_core, serial_blas
 from airassim.runtime import clock
@@ -20,6 +22,8 @@ from airassim.worker.reanalysis.job import Job, Report
 from airassim.worker.summariser import Summariser
 
 _ATTEMPTS = 4
+
+log = logging.getLogger(__name__)  # See `chunk_run` for why this is not structlog.
 
 
 def reanalyse(job: Job, stretch: Stretch, one_core: bool) -> Report:
@@ -64,7 +68,10 @@ def _sum_up(service: Service, stretch: Stretch) -> None:
             before = revisions(connection, day)
         try:
             made = summariser.make(day)
+        except UnavailableError:
+            raise
         except Exception:
+            log.exception("%s: the statistics of %s failed", track, day.first)
             continue
         with Claims(service, track).as_visitor() as claim, claim() as connection:
             if revisions(connection, day) == before:
