@@ -46,14 +46,35 @@ def first_time(connection: Connection, species: str) -> datetime | None:
 def checksum(
     connection: Connection, species: str, bounds: Bounds, start: datetime, end: datetime
 ) -> tuple[int, int]:
-    """Whole numbers that change with the period's readings, and not with the order of adding."""
-    o = observations.c
-    bounded = case((o.value.between(-1e6, 1e6), o.value), else_=0)
-    query = select(func.count(o.value), func.sum(cast(bounded * 100, BigInteger))).where(
-        *_chosen(connection, species, bounds, start, end)
-    )
-    count, total = connection.execute(query).one()
+    """Return the number of readings that overlap the period, and the sum of their hashes.
+
+    The sum changes with any reading's station, time, period, value or verification, but for a
+    chance of about 1 in 2³¹. It does not depend on the order in which the rows were stored.
+    """
+    overlapping = _overlapping(connection, species, bounds, start, end)
+    # The offset keeps the planner from inlining the subquery, and so computing `n` three times.
+    n = select(_row_as_number().label("n")).where(*overlapping).offset(0).subquery().c.n
+    # SQLite has no hash function. A linear one would give the same sum for two swapped values,
+    # so this one multiplies `n` by itself modulo two primes.
+    hashed = n * n % 2_147_483_629 * n % 2_147_483_587
+    count, total = connection.execute(select(func.count(), func.sum(hashed))).one()
     return count, int(total or 0)
+
+
+def _row_as_number() -> ColumnElement[int]:
+    """Combine a reading's columns into a number below 2³¹, without overflowing 64 bits.
+
+    The value counts to 2⁻⁴². Beyond ±10⁶, where quality control rejects it anyway, it is clipped.
+    """
+    o = observations.c
+    clipped = case((o.value > 1e6, 1e6), (o.value < -1e6, -1e6), else_=o.value)
+    return (
+        seconds(o.time) * 48_271
+        + cast(o.station, BigInteger) * 1_583_458_089
+        + cast(o.period, BigInteger) * 742_938_285
+        + case((o.verified, 950_706_376), else_=0)
+        + cast(clipped * 2.0**42, BigInteger)
+    ) % 2_147_483_647
 
 
 def counts(
@@ -74,6 +95,18 @@ def _chosen(
 ) -> list[ColumnElement[bool]]:
     o, inside = observations.c, stations.ever_within(connection, bounds)
     return [o.species == species, o.station.in_(inside), *in_period(o.time, start, end)]
+
+
+def _overlapping(
+    connection: Connection, species: str, bounds: Bounds, start: datetime, end: datetime
+) -> list[ColumnElement[bool]]:
+    """Select the readings with a value that overlap the period, even if they begin before it."""
+    o = observations.c
+    return [
+        seconds(o.time) + o.period > to_epoch(start),
+        o.value.is_not(None),
+        *_chosen(connection, species, bounds, start - _LONGEST_SAMPLE, end),
+    ]
 
 
 def stamps(connection: Connection, source: Table, species: str, bounds: Bounds) -> pd.DataFrame:
@@ -133,10 +166,7 @@ def longer_than(
     """The readings that `record` leaves out, each with its `place` among the sites."""
     o = observations.c
     query = select(o.station, seconds(o.time), o.period, o.value).where(
-        *_chosen(connection, species, bounds, start - _LONGEST_SAMPLE, end),
-        o.period > step.seconds,
-        o.value.is_not(None),
-        seconds(o.time) + o.period > to_epoch(start),
+        o.period > step.seconds, *_overlapping(connection, species, bounds, start, end)
     )
     kinds = {"station": int, "time": int, "period": int, "value": float}
     rows, places = (
