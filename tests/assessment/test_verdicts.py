@@ -21,7 +21,7 @@ def limit(name, species, of):
     return next(r for r in limits_with([]) if (r.set, r.species, r.of) == (name, species, of))
 
 
-def judged(row, series, ended=True):
+def station_verdict(row, series, ended=True):
     def measured(period):
         own = series.reindex(hours(str(period))[0].index)
         return Measured(own.to_numpy()[:, None], period)
@@ -43,24 +43,28 @@ def test_the_table_has_both_sets_and_says_how_firm_it_is():
 
 def test_an_annual_mean_exceeds_strictly_and_unrounded():
     row, series = limit("2008", "NO2", "mean"), hours("2023", level=40.0)[0]
-    assert judged(row, series) == ("met", 40, 1)
-    assert judged(row, series, ended=False)[0] == "open"
-    assert judged(row, series + 0.004)[0] == "exceeded"
+    assert station_verdict(row, series) == ("met", 40, 1)
+    assert station_verdict(row, series, ended=False)[0] == "open"
+    assert station_verdict(row, series + 0.004)[0] == "exceeded"
     assert (figure(40.004, 40), figure(39.96, 40)) == ("40.004", "40.0")
     series["2023-01-01":"2023-02-15"] = np.nan
     # With 87 % there, 45 may yet be met, and 46 cannot.
-    assert [judged(row, series + more)[0] for more in (0, 5, 6)] == ["open", "open", "exceeded"]
-    assert judged(limit("2030", "NO2", "mean"), series / 2)[0] == "met"
+    assert [station_verdict(row, series + more)[0] for more in (0, 5, 6)] == [
+        "open",
+        "open",
+        "exceeded",
+    ]
+    assert station_verdict(limit("2030", "NO2", "mean"), series / 2)[0] == "met"
 
 
 def test_a_count_that_is_used_up_needs_no_capture():
     row, series = limit("2008", "PM10", "daily"), hours("2023")[0]
     series["2023-01-01":"2023-02-04"] = 51
-    assert judged(row, series) == ("met", 35, 1)
+    assert station_verdict(row, series) == ("met", 35, 1)
     series["2023-06":] = np.nan
-    assert judged(row, series) == ("open", 35, 1)
+    assert station_verdict(row, series) == ("open", 35, 1)
     series["2023-02-05"] = 51
-    assert judged(row, series) == ("exceeded", 36, 1)
+    assert station_verdict(row, series) == ("exceeded", 36, 1)
 
 
 def test_ozone_is_averaged_over_the_valid_years_before():
@@ -68,20 +72,20 @@ def test_ozone_is_averaged_over_the_valid_years_before():
     for year, days in ((2020, 31), (2021, 10), (2022, 30), (2023, 30)):
         span = series[f"{year}-07-01" : f"{year}-07-{days}"].between_time("08:00", "16:00")
         series[span.index] = 130
-    assert judged(row, series) == ("met", 70 / 3, 3)
+    assert station_verdict(row, series) == ("met", 70 / 3, 3)
     series["2021-04":"2021-05"] = np.nan
-    assert judged(row, series) == ("exceeded", 30, 2)
+    assert station_verdict(row, series) == ("exceeded", 30, 2)
     # A year that is not valid still counts as far as it goes.
     series["2023-07-06":"2023-07-31"] = 50
     series[series["2022-08":"2022-09"].between_time("08:00", "16:00").index] = 130
     series["2022-04":"2022-05"] = np.nan
-    assert judged(row, series) == ("exceeded", (10 + 91 + 5) / 3, 3)
+    assert station_verdict(row, series) == ("exceeded", (10 + 91 + 5) / 3, 3)
     clean = hours("2023")[0]
     clean["2023-10":] = np.nan
-    assert judged(row, clean)[0] == "open"
+    assert station_verdict(row, clean)[0] == "open"
     series["2022-04":"2022-05"] = 50
     vegetation = limit("2008", "O3", "aot40")
-    assert judged(vegetation, series.clip(upper=90))[::2] == ("open", 2)
+    assert station_verdict(vegetation, series.clip(upper=90))[::2] == ("open", 2)
 
 
 def station(verdict, value=30, complete=True):

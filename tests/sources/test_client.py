@@ -50,6 +50,14 @@ def test_a_retry_waits_as_long_as_it_was_asked_to(upstream, client, waits, answe
     assert 70 < max(waits.asked) <= 100
 
 
+@pytest.mark.parametrize("header", ["soon", "", f"Mon, 01 Jan {10**20} 00:00:00 GMT"])
+def test_an_unreadable_retry_after_is_ignored(upstream, client, waits, header):
+    refusal = Answer(status=503, headers={"Retry-After": header})
+    upstream.play = lambda _: refusal if len(upstream.requests) == 1 else [1]
+    assert client.fetch(upstream.url, Reply.json) == [1]
+    assert max(waits.asked) < 1
+
+
 def test_a_long_pause_ends_the_pull_instead(upstream, client):
     upstream.play = lambda _: Answer(status=429, headers={"Retry-After": "3600"})
     with pytest.raises(ThrottledError, match="pausing for 60 min"):

@@ -1,4 +1,4 @@
-"""Whatever an upstream does wrong, nothing is lost, and all is made up later."""
+"""Whatever an upstream does wrong, no data are lost: later pulls fetch what is missing."""
 
 from collections import Counter
 from datetime import timedelta

@@ -35,7 +35,7 @@ def reading(value, station="S000"):
     return f"{HEADER}{station},2024-03-01T00:00Z,NO2,{value},ug/m3\n"
 
 
-def test_files_are_told_by_content_and_a_broken_one_holds_up_no_other(project, drop):
+def test_files_are_recognised_by_content_and_a_broken_one_holds_up_no_other(project, drop):
     network = Network.simulate(5, 3)
     files = network.write(project.folder)
     drop("a", files["observations"].read_bytes())

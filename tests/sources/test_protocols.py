@@ -267,7 +267,7 @@ def test_verified_data_reach_back_to_the_readings_that_they_replace(project, ups
 
 
 @on_sqlite
-def test_the_operator_can_move_a_station_and_hears_that_its_source_disagrees(
+def test_the_operator_can_move_a_station_and_gets_a_note_that_its_source_disagrees(
     project, upstream, world
 ):
     connect(project, upstream, world, "uba")

@@ -1,1 +1,1 @@
-"""Judging maps and networks: scores, FAIRMODE's indicators, and what stations stand for."""
+"""Assessment of maps and networks: scores, FAIRMODE, limit values and representativeness."""

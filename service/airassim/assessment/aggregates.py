@@ -1,6 +1,6 @@
-"""The series that FAIRMODE judges, from arrays of (steps, sites) with NaN for gaps.
+"""The averaged series that FAIRMODE evaluates, from (steps, sites) arrays with NaN for gaps.
 
-Days are UTC days. A value that lacks its share of the data is NaN.
+Days are UTC days. A value with too little data capture is NaN.
 """
 
 from dataclasses import dataclass
@@ -20,24 +20,29 @@ from airassim.core.steps import DAY, Step, to_epoch
 
 
 class Averaging(StrEnum):
+    """The averaging of the series on which an indicator is computed."""
+
     AS_GIVEN = "readings"
     HOURLY = "hourly means"
     DAILY = "daily means"
     MDA8 = "daily maximum 8-hour means"
 
     def follows_from(self, step: Step) -> bool:
+        """Return whether this series can be computed from steps of that length."""
         return step is Step.HOURLY or self in (Averaging.AS_GIVEN, Averaging.DAILY)
 
 
 @dataclass(frozen=True)
 class Aggregate:
+    """An averaged series as (times, sites), with its times."""
+
     times: Integers
     """The start of each row's period, in seconds since 1970."""
     values: Floats
 
 
 def aggregate(series: Averaging, values: Floats, start: datetime, step: Step) -> Aggregate:
-    """The series from consecutive steps. One of days has a row for each day that they touch."""
+    """Average consecutive steps to the series. A daily series has a row for each day they touch."""
     assert series.follows_from(step), f"steps of {step} give no {series}"
     if step is Step.DAILY or series in (Averaging.AS_GIVEN, Averaging.HOURLY):
         return Aggregate(to_epoch(start) + step.seconds * np.arange(len(values)), values)
@@ -54,10 +59,10 @@ def daily_maxima_of_8_hours(hours: Floats, start: datetime) -> Floats:
 
 
 def _daily(series: Series, hours: Floats, start: datetime) -> Floats:
-    whole = np.concatenate(by_day(hours, start, Step.HOURLY))
-    period = Period(start.date(), start.date() + (len(whole) // 24 - 1) * DAY)
+    whole_days = np.concatenate(by_day(hours, start, Step.HOURLY))
+    period = Period(start.date(), start.date() + (len(whole_days) // 24 - 1) * DAY)
     measured = Measured(
-        np.pad(whole, [(lead(Step.HOURLY), 0), (0, 0)], constant_values=np.nan), period
+        np.pad(whole_days, [(lead(Step.HOURLY), 0), (0, 0)], constant_values=np.nan), period
     )
     return np.where(
         is_valid(series, measured.tally, possible(period)), measured.series(series), np.nan

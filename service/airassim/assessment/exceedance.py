@@ -1,4 +1,4 @@
-"""The methods' probabilities of exceedance beside those of indicator and disjunctive kriging."""
+"""Scores of exceedance probabilities, with indicator and disjunctive kriging as benchmarks."""
 
 import numpy as np
 
@@ -19,13 +19,18 @@ TOO_DENSE = f"indicator and disjunctive kriging are left out, since a step has {
 
 
 def can_be_kriged(record: Record) -> bool:
+    """Return whether every step has few enough reference stations for the benchmark krigings."""
     return not is_dense(np.isfinite(record.without_sensors().values).sum(axis=1).max(initial=0))
 
 
 def compare_probabilities(
     comparison: Comparison, scored: Booleans, folds: Integers | None
 ) -> Probabilities | None:
-    """On the readings that all can predict. `folds` has each station's."""
+    """Score the exceedance probabilities of every method and of the benchmark krigings.
+
+    Only readings that all of them can predict count, and the result is None if there are none.
+    `folds` holds each station's fold, or is None for leave-one-out.
+    """
     scored = scored & comparison.record.stations.anchors
     candidates = []
     for method in comparison.methods:
@@ -33,7 +38,7 @@ def compare_probabilities(
         assert method.exceedance is not None
         candidates.append(("analysis", method.contender.name, method.quantile, method.exceedance))
     for by, expansion in EXPANSIONS.items() if can_be_kriged(comparison.record) else ():
-        below = _withheld(comparison, expansion, scored, folds)
+        below = _cross_validated_cdf(comparison, expansion, scored, folds)
         candidates.append((by, f"{by} kriging", below[..., 0], 1 - below[..., 1:]))
     for *_, exceedance in candidates:
         scored &= np.isfinite(exceedance).all(axis=-1)
@@ -58,7 +63,10 @@ def compare_probabilities(
 
 
 def brier(threshold: float, probability: Floats, exceeded: Booleans) -> Brier:
-    """The skill is over always giving the base rate r, whose score is r (1 - r)."""
+    """Return the Brier score and skill of the probabilities for one threshold.
+
+    The skill is relative to always giving the base rate r, whose score is r (1 - r).
+    """
     score, rate = np.mean((probability.astype(float) - exceeded) ** 2), exceeded.mean()
     return Brier(
         threshold=threshold,
@@ -68,16 +76,20 @@ def brier(threshold: float, probability: Floats, exceeded: Booleans) -> Brier:
     )
 
 
-def _withheld(
-    comparison: Comparison, expansion: Expansion, wanted: Booleans, folds: Integers | None
+def _cross_validated_cdf(
+    comparison: Comparison, expansion: Expansion, scored: Booleans, folds: Integers | None
 ) -> Floats:
-    """The probability of no more than the reading and than each threshold, on a last axis."""
+    """Krige the distribution function at each station without that station, or without its fold.
+
+    The result is (steps, stations, 1 + thresholds): the probability of not exceeding the reading,
+    and then of not exceeding each threshold.
+    """
     record, thresholds = comparison.record, comparison.thresholds
     xyz_km, unused = record.stations.xyz_km, comparison.flagged(*set(Flag) - {Flag.USED})
     usable = np.isfinite(record.values) & ~unused & record.stations.anchors
     result = np.full((*usable.shape, 1 + len(thresholds)), np.nan, np.float32)
     groups = [np.zeros(len(xyz_km), bool)] if folds is None else np.unique(folds)[:, None] == folds
-    for step in np.flatnonzero(wanted.any(axis=1)):
+    for step in np.flatnonzero(scored.any(axis=1)):
         values = record.values[step]
         levels = np.column_stack([values, np.tile(thresholds, (len(values), 1))])
         for withheld in groups:
@@ -89,6 +101,6 @@ def _withheld(
             )
             if folds is None:
                 result[step, known] = kriging.leave_one_out(levels[known])
-            others = wanted[step] & (~known if folds is None else withheld)
+            others = scored[step] & (~known if folds is None else withheld)
             result[step, others] = kriging.probability(xyz_km[others], levels[others])
     return result

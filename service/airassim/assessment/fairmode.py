@@ -1,4 +1,4 @@
-"""FAIRMODE's modelling quality indicator (MQI): an error over the error that is tolerated."""
+"""FAIRMODE's modelling quality indicator (MQI): the error divided by the tolerated error."""
 
 from dataclasses import astuple, dataclass
 from typing import Self
@@ -13,13 +13,15 @@ from airassim.numerics import missing
 LEAST_CAPTURE = 0.75
 """The share of valid pairs that a station needs to count."""
 LEAST_STATIONS = 10
-"""With fewer the percentile is unreliable, and every station must pass."""
+"""The fewest stations for a reliable 90th percentile. With fewer, every station must pass."""
 _VALUES_AT_ONCE = 200_000
-"""A year of a whole network would take hundreds of megabytes on the way."""
+"""The size of a block. A whole network's year would need hundreds of megabytes of temporaries."""
 
 
 @dataclass(frozen=True)
 class Objective:
+    """A network's MQI90, and whether it meets the modelling quality objective."""
+
     definition: Definition
     stations: int
     mqi90: float
@@ -27,7 +29,7 @@ class Objective:
 
     @classmethod
     def of(cls, definition: Definition, mqi: Floats) -> Self | None:
-        """From the stations' indicators, of which NaN does not count. None without any."""
+        """Evaluate the objective from the stations' finite MQI, or return None without any."""
         if not len(mqi := mqi[np.isfinite(mqi)]):
             return None
         mqi90 = float(np.quantile(mqi, 0.9, method="interpolated_inverted_cdf"))
@@ -37,30 +39,33 @@ class Objective:
 
 @dataclass(frozen=True)
 class Indicators:
-    """The parts of an error, each over D, the root mean square of the tolerance."""
+    """The parts of an error, each divided by D, the root mean square of the tolerance.
+
+    M stands for the modelled values, O for the observed ones, and R for their correlation.
+    """
 
     bias: Floats
-    """(mean M - mean O) / D"""
+    """The bias part: (mean M - mean O) / D."""
     correlation: Floats
-    """√(2 σO σM (1 - R)) / D"""
+    """The correlation part: √(2 σO σM (1 - R)) / D."""
     spread: Floats
-    """(σM - σO) / D"""
+    """The spread part: (σM - σO) / D."""
     side: Floats
-    """Of the target plot: 1 where |σM - σO| ≥ σO √(2 (1 - R)), and else -1."""
+    """The side of the target plot: 1 where |σM - σO| ≥ σO √(2 (1 - R)), and otherwise -1."""
 
     @property
     def mqi(self) -> Floats:
-        """Over time this is RMSE / D."""
+        """The MQI, which for a time series is RMSE / D."""
         return np.hypot(self.bias, self.target_x)
 
     @property
     def target_x(self) -> Floats:
-        """The centred RMSE over D. The target plot's y is `bias`."""
+        """The target plot's x: the signed, centred RMSE divided by D. Its y is `bias`."""
         return self.side * np.hypot(self.correlation, self.spread)
 
 
 def short_term(row: Row, observed: Floats, modelled: Floats) -> Indicators:
-    """For each station, from the row's series as (times, stations)."""
+    """Return each station's short-term indicators, from the row's series as (times, stations)."""
     blocks = observed.size // _VALUES_AT_ONCE + 1
     pairs = zip(*(np.array_split(x, blocks, axis=1) for x in (observed, modelled)), strict=True)
     parts = [astuple(_indicators(row, o, m, lost_degrees=0)) for o, m in pairs]
@@ -68,19 +73,22 @@ def short_term(row: Row, observed: Floats, modelled: Floats) -> Indicators:
 
 
 def long_term(row: Row, observed_means: Floats, modelled_means: Floats) -> Floats:
-    """Each station's MQI."""
+    """Return each station's long-term MQI."""
     return np.abs(modelled_means - observed_means) / row.rule.tolerance(observed_means)
 
 
 def spatial(row: Row, observed_means: Floats, modelled_means: Floats) -> Indicators:
-    """Across the stations' means, in arrays of length one."""
+    """Return the indicators across the stations' means, in arrays of length one."""
     return _indicators(row, observed_means[:, None], modelled_means[:, None], lost_degrees=1)
 
 
 def long_term_objective(
     species_name: str, observed_means: Floats, modelled_means: Floats
 ) -> Objective | None:
-    """Under v4.0. None for a species without parameters, or if no station has both means."""
+    """Evaluate the long-term objective under guidance v4.0.
+
+    Return None for a species without parameters, or if no station has both means.
+    """
     row = find_row(Definition.CURRENT, Term.LONG, species_name, Step.HOURLY)
     if row is None:
         return None

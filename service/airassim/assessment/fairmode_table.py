@@ -11,7 +11,7 @@ from airassim.core.steps import Step
 
 
 class Definition(StrEnum):
-    """Their indicators cannot be compared with each other."""
+    """A version of FAIRMODE's guidance. Indicators of different versions cannot be compared."""
 
     CURRENT = "FAIRMODE Guidance v4.0"
     EARLIER = "FAIRMODE Guidance v3.3"
@@ -22,13 +22,19 @@ class Definition(StrEnum):
 
 
 class Term(StrEnum):
+    """The time scale of an indicator: short for the series itself, long for its mean."""
+
     SHORT = "short"
     LONG = "long"
 
 
 @dataclass(frozen=True)
 class Linear:
-    """v4.0: U = U0 + (u LV - U0) O / LV up to LV, and u O above. Errors may reach √(1 + β²) U."""
+    """The measurement uncertainty U of an observed value O under guidance v4.0.
+
+    U = U0 + (u LV - U0) O / LV up to the limit value LV, and u O above it. U0 is `at_zero` and u is
+    `relative`. Errors may reach √(1 + β²) U.
+    """
 
     limit_value: float
     relative: float
@@ -39,7 +45,7 @@ class Linear:
         return float(np.hypot(1, self.beta)) * self.uncertainty(observed)
 
     def uncertainty(self, observed: Floats) -> Floats:
-        """A reading below zero is as uncertain as one of zero."""
+        """Return U. A reading below zero is as uncertain as a reading of zero."""
         slope = self.relative - self.at_zero / self.limit_value
         below = self.at_zero + slope * np.maximum(observed, 0)
         return np.where(observed <= self.limit_value, below, self.relative * observed)
@@ -47,7 +53,10 @@ class Linear:
 
 @dataclass(frozen=True)
 class Quadratic:
-    """v3.3: U = Ur √((1 - α²) O² / Np + α² RV² / Nnp). Errors may reach 2 U."""
+    """The measurement uncertainty U of an observed value O under guidance v3.3.
+
+    U = Ur √((1 - α²) O² / Np + α² RV² / Nnp). Errors may reach 2 U.
+    """
 
     relative: float
     reference_value: float
@@ -66,10 +75,12 @@ class Quadratic:
 
 @dataclass(frozen=True)
 class Row:
+    """The parameters of the indicator for one definition, term and species."""
+
     term: Term
     species: str
     series: Averaging
-    """For the long term, the one whose mean is judged."""
+    """The series that is evaluated. For the long term, its mean is evaluated."""
     rule: Linear | Quadratic
     source: str
     months: range = range(1, 13)
@@ -109,10 +120,11 @@ TABLE = (
     Row(Term.SHORT, "PM2.5", Averaging.DAILY, Quadratic(0.36, 25, 0.50), _TOOLS),
     Row(Term.LONG, "PM2.5", Averaging.DAILY, Quadratic(0.36, 25, 0.50, 20, 1.5), _TOOLS),
 )
-"""Of two rows that suit a step, the first counts."""
+"""The parameters of all indicators. If two rows suit a step, the first applies."""
 
 
 def find_row(definition: Definition, term: Term, species: str, step: Step) -> Row | None:
-    wanted = definition, term, species
-    rows = (row for row in TABLE if (row.definition, row.term, row.species) == wanted)
+    """Return the parameters that apply to data of this step, or None if there are none."""
+    key = definition, term, species
+    rows = (row for row in TABLE if (row.definition, row.term, row.species) == key)
     return next((row for row in rows if row.series.follows_from(step)), None)

@@ -20,28 +20,32 @@ COLOURS = ("#50f0e6", "#50ccaa", "#f0e641", "#ff5050", "#960032", "#7d2181")
 
 
 def is_complete(pollutants: Collection[str]) -> bool:
-    """Whether the EEA would give an index to a background station that measured these."""
+    """Return whether the EEA would give an index to a background station with these pollutants."""
     return {"NO2", "O3"} <= set(pollutants) and not {"PM10", "PM2.5"}.isdisjoint(pollutants)
 
 
 def level_of(pollutant: str, values: Floats) -> Floats:
-    """From 1 to 6. A value on a bound takes the better level."""
+    """Return a pollutant's level, from 1 to 6. A value on a bound takes the better level."""
     return np.where(np.isnan(values), np.nan, np.searchsorted(BANDS[pollutant], values) + 1)
 
 
 def index_of(values: Mapping[str, Floats]) -> tuple[Floats, Floats]:
-    """The level, and the code from 1 of the pollutant that decides it. NaN where any value is.
+    """Return the index level, and the code (from 1) of the pollutant that decides it.
 
-    Of several at the worst level, the one that is furthest through its band decides.
+    Both are NaN where any pollutant is NaN. If several pollutants are at the worst level, the one
+    that is furthest through its band decides.
     """
     level = np.max([level_of(*each) for each in values.items()], axis=0)
     codes = np.array([list(BANDS).index(name) + 1 for name in values])
-    deciding = codes[np.argmax([_progress(*each) for each in values.items()], axis=0)]
+    deciding = codes[np.argmax([_position_in_bands(*each) for each in values.items()], axis=0)]
     return level, np.where(np.isnan(level), np.nan, deciding)
 
 
-def _progress(pollutant: str, values: Floats) -> Floats:
-    """In bands. The last has no end, and is measured in multiples of its start."""
+def _position_in_bands(pollutant: str, values: Floats) -> Floats:
+    """Return how many bands the values have passed, with a fraction for the current band.
+
+    The last band has no end, and is measured in multiples of its start.
+    """
     edges = np.array([0, *BANDS[pollutant]], float)
     result: Floats = np.interp(values, edges, range(6)) + np.maximum(values / edges[-1] - 1, 0)
     return result

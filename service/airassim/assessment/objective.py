@@ -1,4 +1,4 @@
-"""FAIRMODE's objective for a record: the right series, the stations that count, and the caveats."""
+"""FAIRMODE's objective for a record: which series and stations count, and with what caveats."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -21,17 +21,18 @@ _PARTS = tuple(Diagnostics.model_fields)
 
 @dataclass(frozen=True)
 class Judge:
-    """Of one contender's predictions, of which only the `chosen` count."""
+    """The evaluation of one method's predictions against FAIRMODE's objective."""
 
     record: Record
     predicted: Floats
     chosen: Booleans
+    """The readings that count, as (steps, stations)."""
     background_sites: Booleans
 
     def verdict(self, definition: Definition) -> Fairmode:
         short, long = (self._indicator(definition, term) for term in Term)
         row = self._row(definition, Term.LONG)
-        decided = row and not self._misfit(row) and None not in (short.met, long.met)
+        decided = row and not self._period_caveats(row) and None not in (short.met, long.met)
         met = short.met and long.met if decided else None
         return Fairmode(definition=definition, met=met, short_term=short, long_term=long)
 
@@ -44,40 +45,40 @@ class Judge:
         if self.record.stations.low_cost[self.chosen.any(axis=0)].any():
             return Indicator(definition=definition, caveats=["it needs reference stations"])
         result = partial(Indicator, definition=definition, series=row.series, source=row.source)
-        observed, modelled = self._pairs(row)
+        observed, modelled = self._paired_series(row)
         if not len(observed):
             lack = f"the period holds no {row.series}{' in the season' * _is_seasonal(row)}"
             return result(caveats=[lack])
-        places = np.flatnonzero(np.isfinite(observed).mean(axis=0) >= LEAST_CAPTURE)
-        judge = _short_term if term is Term.SHORT else _long_term
-        mqi, diagnostics, details = judge(row, observed[:, places], modelled[:, places])
+        columns = np.flatnonzero(np.isfinite(observed).mean(axis=0) >= LEAST_CAPTURE)
+        evaluate = _short_term if term is Term.SHORT else _long_term
+        mqi, diagnostics, details = evaluate(row, observed[:, columns], modelled[:, columns])
         if (objective := Objective.of(definition, mqi)) is None:
             return result(caveats=[f"no station has 75 % of the {row.series}"])
-        ambient = Objective.of(definition, mqi[self.background_sites[places]])
+        at_background_sites = Objective.of(definition, mqi[self.background_sites[columns]])
         ids = self.record.stations.ids
         return result(
             mqi90=objective.mqi90,
             met=objective.met,
-            mqi90_background_sites=ambient.mqi90 if ambient else None,
+            mqi90_background_sites=at_background_sites.mqi90 if at_background_sites else None,
             stations=objective.stations,
             diagnostics=diagnostics,
             caveats=self._caveats(row, objective.stations),
             by_station=[
-                StationIndicator(station_id=ids[place], place=place, mqi=value, **more)
-                for place, value, more in zip(places.tolist(), mqi, details, strict=True)
+                StationIndicator(station_id=ids[column], place=column, mqi=value, **more)
+                for column, value, more in zip(columns.tolist(), mqi, details, strict=True)
             ],
         )
 
-    def _pairs(self, row: Row) -> tuple[Floats, Floats]:
-        """The row's series, at the times for which the period could give a value at all.
+    def _paired_series(self, row: Row) -> tuple[Floats, Floats]:
+        """Return the row's observed and modelled series, at the times that the period fully allows.
 
-        A day that the period only touches is thus no gap in a station's data.
+        A day that the period only touches is dropped, so it is no gap in a station's data.
         """
         record, when = self.record, (self.record.start, self.record.step)
         ideal = aggregate(row.series, np.ones((len(record.values), 1)), *when)
-        wanted = np.isfinite(ideal.values[:, 0]) & _in_months(ideal.times, row)
+        possible = np.isfinite(ideal.values[:, 0]) & _in_months(ideal.times, row)
         observed, modelled = (
-            aggregate(row.series, np.where(self.chosen, layer, np.nan), *when).values[wanted]
+            aggregate(row.series, np.where(self.chosen, layer, np.nan), *when).values[possible]
             for layer in (record.values, self.predicted)
         )
         return observed, modelled.astype(float)
@@ -90,9 +91,9 @@ class Judge:
         return f"there are no parameters for {species}"
 
     def _caveats(self, row: Row, stations: int) -> list[str]:
-        caveats = self._misfit(row) if row.term is Term.LONG else []
-        if short := int(self.chosen.any(axis=0).sum()) - stations:
-            caveats.append(f"stations left out for less than 75 % of the series: {short:,}")
+        caveats = self._period_caveats(row) if row.term is Term.LONG else []
+        if incomplete := int(self.chosen.any(axis=0).sum()) - stations:
+            caveats.append(f"stations left out for less than 75 % of the series: {incomplete:,}")
         if stations < LEAST_STATIONS:
             caveats.append(
                 f"with fewer than {LEAST_STATIONS} stations the percentile is unreliable, "
@@ -100,8 +101,8 @@ class Judge:
             )
         return caveats
 
-    def _misfit(self, row: Row) -> list[str]:
-        """How the period differs from the one that the long-term row is meant for."""
+    def _period_caveats(self, row: Row) -> list[str]:
+        """Return a caveat if the period is not the year or summer that the long-term row needs."""
         record, day = self.record, Step.DAILY
         days = sum(t.month in row.months for t in day.between(day.floor(record.start), record.end))
         meant, length = ("summer, April to September", 183) if _is_seasonal(row) else ("year", 365)
@@ -119,22 +120,22 @@ def _in_months(times: Integers, row: Row) -> Booleans:
     return np.isin(months, row.months)
 
 
-_Judged = tuple[Floats, Diagnostics, list[dict[str, Any]]]
-"""The stations' MQI, the network's diagnostics, and what else there is to say of each station."""
+_TermResult = tuple[Floats, Diagnostics, list[dict[str, Any]]]
+"""The stations' MQI, the network's diagnostics, and further fields for each station."""
 
 
-def _short_term(row: Row, observed: Floats, modelled: Floats) -> _Judged:
+def _short_term(row: Row, observed: Floats, modelled: Floats) -> _TermResult:
     parts = fairmode.short_term(row, observed, modelled)
     details = [
         {"diagnostics": _diagnostics(parts, index), "target": point}
         for index, point in enumerate(zip(parts.target_x, parts.bias, strict=True))
     ]
     worst = {name: Objective.of(row.definition, np.abs(getattr(parts, name))) for name in _PARTS}
-    network = Diagnostics(**{name: of.mqi90 if of else None for name, of in worst.items()})
+    network = Diagnostics(**{name: each.mqi90 if each else None for name, each in worst.items()})
     return parts.mqi, network, details
 
 
-def _long_term(row: Row, observed: Floats, modelled: Floats) -> _Judged:
+def _long_term(row: Row, observed: Floats, modelled: Floats) -> _TermResult:
     means = missing.mean(observed, axis=0), missing.mean(modelled, axis=0)
     mqi = fairmode.long_term(row, *means)
     return mqi, _diagnostics(fairmode.spatial(row, *means), 0), [{}] * len(mqi)

@@ -1,4 +1,4 @@
-"""What was predicted for each reading without its station, and which readings can be compared."""
+"""The cross-validated prediction of each reading, and the choice of readings to score."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,55 +24,67 @@ _FAULTS = {
 
 @dataclass(frozen=True)
 class Predictions:
-    """As (steps, stations), with NaN for none. Single precision keeps a year of them small."""
+    """One method's predictions as (steps, stations), with NaN for none.
+
+    They are in single precision, which keeps a year of them small.
+    """
 
     contender: Contender
     value: Floats
     crps: Floats | None = None
-    """This and the rest are None for the raw model, which has no distribution."""
+    """The CRPS of each prediction.
+
+    This and the later fields are None for the raw model, which has no distribution.
+    """
     quantile: Floats | None = None
+    """The quantile of the predicted distribution at which the reading lies."""
     covered: Booleans | None = None
+    """Whether the reading lies within the 90 % bounds."""
     exceedance: Floats | None = None
-    """With the thresholds on a third axis."""
+    """The probability of exceeding each threshold, with the thresholds on a third axis."""
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """Readings with the predictions of several methods. It is filled piece by piece."""
+    """Readings with the predictions of several methods. It starts blank and is filled in place."""
 
     record: Record
     methods: list[Predictions]
     model: Floats
+    """The raw model at the stations, as (steps, stations)."""
     flags: Integers
     """For each reading, bit n is set if any method gave it the flag n."""
     thresholds: tuple[float, ...] = ()
 
     @classmethod
     def blank(
-        cls, record: Record, contenders: list[Contender], thresholds: Sequence[float] = ()
+        cls, record: Record, descriptions: list[Contender], thresholds: Sequence[float] = ()
     ) -> Self:
         shape = record.values.shape
 
-        def nothing(*more: int) -> Floats:
+        def nan_layer(*more: int) -> Floats:
             return np.full((*shape, *more), np.nan, np.float32)
 
         methods = [
             Predictions(
-                contender,
-                nothing(),
-                nothing(),
-                nothing(),
+                description,
+                nan_layer(),
+                nan_layer(),
+                nan_layer(),
                 np.zeros(shape, bool),
-                nothing(len(thresholds)),
+                nan_layer(len(thresholds)),
             )
-            for contender in contenders
+            for description in descriptions
         ]
-        return cls(record, methods, nothing(), np.zeros(shape, np.uint16), tuple(thresholds))
+        return cls(record, methods, nan_layer(), np.zeros(shape, np.uint16), tuple(thresholds))
 
     def enter(
         self, method: int, steps: Integers | int, stations: Integers, rows: pd.DataFrame
     ) -> None:
-        """From the columns of `Outcome.stations`. Thresholds need a column `scale` too."""
+        """Store one method's predictions, from rows with the columns of `Outcome.stations`.
+
+        If there are thresholds, the rows also need a column `scale`.
+        """
         where, observed = (steps, stations), rows["observed"].to_numpy()
         covered = (rows["lower"].to_numpy() <= observed) & (observed <= rows["upper"].to_numpy())
         layers = {name: rows[name].to_numpy() for name in ("value", "crps", "quantile")}
@@ -90,28 +102,34 @@ class Comparison:
         self.flags[where] |= (1 << flags.astype(int)).astype(self.flags.dtype)
 
     def flagged(self, *flags: Flag) -> Booleans:
+        """Return which readings got any of these flags from any method."""
         return np.asarray(self.flags & sum(1 << flag for flag in flags) > 0)
 
     @property
     def faulty(self) -> Booleans:
+        """The readings that are excluded, out of range, or from a faulty instrument."""
         return self.flagged(*_FAULTS)
 
 
 @dataclass(frozen=True)
 class Selection:
-    """The readings on which all are scored, since scores on different ones cannot be compared."""
+    """The readings on which all methods are scored.
+
+    Scores on different readings could not be compared.
+    """
 
     scored: Booleans
     predicted: Booleans
-    """Those too that lack only the model's value."""
+    """The scored readings, plus those that lack only the raw model's value."""
     has_model: bool
     counts: ReadingCounts
 
     @classmethod
     def of(cls, comparison: Comparison) -> Self:
-        """A fault that one method finds is left out for all, also for one that checks nothing.
+        """Select the readings to score, and count the others by the reason for leaving them out.
 
-        Low-cost sensors are scored only where no reference station can be.
+        A fault that one method finds is left out for all, even for a method that checks nothing.
+        Low-cost sensors are scored only if no reference station can be.
         """
         present, left_out = np.isfinite(comparison.record.values), []
 
@@ -120,11 +138,11 @@ class Selection:
                 left_out.append(LeftOut(reason=reason, meaning=meaning, readings=count))
             return kept & ~unwanted
 
-        sound = present
+        valid = present
         for flag, meaning in _FAULTS.items():
-            sound = without(sound, comparison.flagged(flag), flag.label, meaning)
+            valid = without(valid, comparison.flagged(flag), flag.label, meaning)
         lacking = np.any([np.isnan(method.value) for method in comparison.methods], axis=0)
-        predicted = without(sound, lacking, "no_prediction", "with nothing to predict them from")
+        predicted = without(valid, lacking, "no_prediction", "with nothing to predict them from")
         if (predicted & ~(sensors := comparison.record.stations.low_cost)).any():
             predicted = without(predicted, sensors, "low_cost", "from low-cost sensors")
         has_model = bool(np.isfinite(comparison.model[predicted]).any())

@@ -12,17 +12,18 @@ from airassim.core.record import Record
 
 _QUANTILES = np.arange(1, 20) / 20
 _BINS = 60
-_SHOWN = 0.999
-"""The share that a scatter's range holds, so that one spike does not squeeze all the rest."""
-_CONSTANT = 1e-12
-"""A variance below this share of the mean square is rounding."""
+_SCATTER_QUANTILE = 0.999
+"""The quantile at which a scatter plot ends, so that one spike does not squeeze all the rest."""
+_NEGLIGIBLE_VARIANCE = 1e-12
+"""The share of the mean square below which a variance is only rounding error."""
 
 
 @dataclass(frozen=True)
 class Sums:
-    """As (terms, hours of the day, stations). Every group's scores follow from their totals."""
+    """The sums from which the scores of any group of hours and stations follow."""
 
     terms: Floats
+    """The sums as (terms, hours of the day, stations)."""
 
     @classmethod
     def of(cls, record: Record, predictions: Predictions, chosen: Booleans) -> Self:
@@ -40,13 +41,13 @@ class Sums:
     def scores(
         self, stations: Booleans | int | slice = slice(None), hour: int | slice = slice(None)
     ) -> Scores | None:
-        """None for a group without a reading."""
+        """Return the scores of these stations and hours, or None if they have no reading."""
         count, *totals = (term[hour][..., stations].sum() for term in self.terms)
         if not count:
             return None
         o, p, oo, pp, op, squared, absolute, crps, covered = np.array(totals) / count
         var_o, var_p = oo - o * o, pp - p * p
-        varies = var_o > _CONSTANT * oo and var_p > _CONSTANT * pp
+        varies = var_o > _NEGLIGIBLE_VARIANCE * oo and var_p > _NEGLIGIBLE_VARIANCE * pp
         return Scores(
             readings=int(count),
             observed_mean=o,
@@ -60,25 +61,32 @@ class Sums:
 
 
 def coverage_curve(quantile: Floats | None, chosen: Booleans) -> list[CoveragePoint]:
-    """The share of readings below the predicted p-quantile, which should be p."""
+    """Return, for each p, the share of readings below the predicted p-quantile. It should be p."""
     if quantile is None:
         return []
     quantiles = quantile[chosen]
     return [CoveragePoint(quantile=p, share_below=(quantiles <= p).mean()) for p in _QUANTILES]
 
 
-def scatter_range(record: Record, everyone: list[Predictions], chosen: Booleans) -> range:
-    """In whole units, and the same for all, so that their plots can be compared."""
-    layers = record.values, *(predictions.value for predictions in everyone)
+def scatter_range(record: Record, compared: list[Predictions], chosen: Booleans) -> range:
+    """Return one axis range in whole units for all methods, so that their plots can be compared."""
+    layers = record.values, *(predictions.value for predictions in compared)
     ends = np.array(
-        [np.quantile(layer[chosen], [1 - _SHOWN, _SHOWN], method="nearest") for layer in layers]
+        [
+            np.quantile(layer[chosen], [1 - _SCATTER_QUANTILE, _SCATTER_QUANTILE], method="nearest")
+            for layer in layers
+        ]
     )
     low = 0 if record.species.concentration else int(np.floor(ends.min()))
     return range(low, max(int(np.floor(ends.max())), low) + 1)
 
 
 def scatter(record: Record, predictions: Predictions, chosen: Booleans, shown: range) -> Scatter:
-    """Bins are whole units wide, or readings in whole numbers would show as stripes."""
+    """Count the pairs of reading and prediction in square bins.
+
+    Unless the range is small, bins are whole units wide, or readings in whole numbers would show as
+    stripes.
+    """
     width = -(-len(shown) // _BINS) if len(shown) > _BINS / 2 else len(shown) / _BINS
     bins = int(np.ceil(round(len(shown) / width, 6)))
     x, y = ((layer[chosen] - shown.start) // width for layer in (record.values, predictions.value))

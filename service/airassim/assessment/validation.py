@@ -1,4 +1,4 @@
-"""From predictions to the report. The command and the service both end here."""
+"""Building the validation report from predictions, for the command and the service alike."""
 
 from dataclasses import dataclass, replace
 
@@ -41,35 +41,37 @@ ONLY_SENSORS = (
 
 
 def folds_of(stations: Sites, folds: int) -> Integers:
-    """From 1, dealt in the order of the ids, which spreads each region over all folds.
+    """Return each station's fold, numbered from 1.
 
-    Reference stations go first, or a few among many sensors could all fall into one.
+    Stations are dealt out in the order of their ids, which spreads each region over all folds.
+    Reference stations go first, or a few among many sensors could all fall into one fold.
     """
     return np.argsort(np.argsort(stations.low_cost, kind="stable")) % folds + 1
 
 
-def assess(comparison: Comparison, subject: Subject) -> Report:
+def assess(comparison: Comparison, setup: Subject) -> Report:
+    """Score every method and the raw model on the same readings, and return the report."""
     record, selection = comparison.record, Selection.of(comparison)
     if not selection.counts.scored:
         reasons = (f"{each.readings:,} {each.meaning}" for each in selection.counts.left_out)
         raise InputError(f"no reading can be scored: {'; '.join(reasons)}")
     regimes = classify(replace(record, values=np.where(comparison.faulty, np.nan, record.values)))
-    ambient = ~record.stations.local & (regimes.regime < SiteRegime.STREET)
+    background_sites = ~record.stations.local & (regimes.regime < SiteRegime.STREET)
     model = Predictions(RAW_MODEL, comparison.model)
-    everyone = comparison.methods + [model] * selection.has_model
-    shown = scores.scatter_range(record, everyone, selection.scored)
-    scorer = _Scorer(record, selection, regimes.regime, ambient, shown)
-    contenders = [method.contender for method in comparison.methods]
-    notes, probabilities = subject.notes + _notes(record), None
+    compared = comparison.methods + [model] * selection.has_model
+    scatter_range = scores.scatter_range(record, compared, selection.scored)
+    scorer = _MethodScorer(record, selection, regimes.regime, background_sites, scatter_range)
+    descriptions = [method.contender for method in comparison.methods]
+    notes, probabilities = setup.notes + _short_period_notes(record), None
     if record.stations.low_cost[selection.scored.any(axis=0)].any():
         notes.append(ONLY_SENSORS)
     if comparison.thresholds:
-        dealt = folds_of(record.stations, subject.folds) if subject.folds else None
-        probabilities = compare_probabilities(comparison, selection.scored, dealt)
+        station_folds = folds_of(record.stations, setup.folds) if setup.folds else None
+        probabilities = compare_probabilities(comparison, selection.scored, station_folds)
         notes += [] if probabilities else [NOTHING_TO_COMPARE]
         notes += [] if can_be_kriged(record) else [TOO_DENSE]
     return Report(
-        **subject.model_dump(exclude={"notes"}),
+        **setup.model_dump(exclude={"notes"}),
         notes=notes,
         software=__version__,
         species=record.species.name,
@@ -77,14 +79,14 @@ def assess(comparison: Comparison, subject: Subject) -> Report:
         step=record.step,
         start=record.start,
         end=record.end,
-        scheme="k-fold" if subject.folds else "leave-one-out",
-        withheld_station_in_fit=any(each.withheld_station_in_fit for each in contenders),
-        independence=in_plain_words(contenders, subject.folds),
+        scheme="k-fold" if setup.folds else "leave-one-out",
+        withheld_station_in_fit=any(each.withheld_station_in_fit for each in descriptions),
+        independence=in_plain_words(descriptions, setup.folds),
         readings=selection.counts,
         methods=[scorer.performance(method) for method in comparison.methods],
         raw_model=scorer.performance(model) if selection.has_model else None,
         probabilities=probabilities,
-        stations=_stations(record, regimes, ambient, subject.folds),
+        stations=_stations(record, regimes, background_sites, setup.folds),
         contradictions=[
             Contradiction(
                 station_id=record.stations.ids[place],
@@ -97,51 +99,55 @@ def assess(comparison: Comparison, subject: Subject) -> Report:
     )
 
 
-def _notes(record: Record) -> list[str]:
+def _short_period_notes(record: Record) -> list[str]:
     if record.end - record.start >= LEAST_DAYS * DAY:
         return []
     return [f"a period under {LEAST_DAYS} days is grouped by the labels alone, and checks no label"]
 
 
 def _stations(
-    record: Record, regimes: StationRegimes, ambient: Booleans, folds: int | None
+    record: Record, regimes: StationRegimes, background_sites: Booleans, folds: int | None
 ) -> list[ValidatedStation]:
-    dealt = folds_of(record.stations, folds).tolist() if folds else [None] * len(ambient)
+    station_folds = (
+        folds_of(record.stations, folds).tolist() if folds else [None] * len(background_sites)
+    )
     return [
         ValidatedStation(
             station_id=name,
             lon=lon,
             lat=lat,
             regime=SiteRegime(regimes.regime[place]).label,
-            background_site=bool(ambient[place]),
-            fold=dealt[place],
+            background_site=bool(background_sites[place]),
+            fold=station_folds[place],
         )
         for place, (name, lon, lat) in enumerate(record.stations.keys())
     ]
 
 
 @dataclass(frozen=True)
-class _Scorer:
+class _MethodScorer:
+    """The readings and station groups on which every method is scored."""
+
     record: Record
     selection: Selection
     regimes: Integers
-    ambient: Booleans
-    shown: range
+    background_sites: Booleans
+    scatter_range: range
 
     def performance(self, predictions: Predictions) -> Performance:
         record, scored, predicted = self.record, self.selection.scored, self.selection.predicted
         sums = scores.Sums.of(record, predictions, scored)
         overall = sums.scores()
         assert overall, "some readings are scored"
-        more = predictions.contender is not RAW_MODEL and (predicted != scored).any()
+        has_unmodelled = predictions.contender is not RAW_MODEL and (predicted != scored).any()
         hours = range(24 if record.step is Step.HOURLY else 0)
-        judge = Judge(record, predictions.value, scored, self.ambient)
+        evaluator = Judge(record, predictions.value, scored, self.background_sites)
         return Performance(
             **vars(predictions.contender),
             overall=overall,
-            background_sites=sums.scores(self.ambient),
+            background_sites=sums.scores(self.background_sites),
             including_unmodelled=(
-                scores.Sums.of(record, predictions, predicted).scores() if more else None
+                scores.Sums.of(record, predictions, predicted).scores() if has_unmodelled else None
             ),
             by_regime={r.label: s for r in SiteRegime if (s := sums.scores(self.regimes == r))},
             by_hour={hour: s for hour in hours if (s := sums.scores(hour=hour))},
@@ -151,6 +157,6 @@ class _Scorer:
                 if (s := sums.scores(place))
             ],
             coverage_curve=scores.coverage_curve(predictions.quantile, scored),
-            scatter=scores.scatter(record, predictions, scored, self.shown),
-            fairmode=[judge.verdict(definition) for definition in Definition],
+            scatter=scores.scatter(record, predictions, scored, self.scatter_range),
+            fairmode=[evaluator.verdict(definition) for definition in Definition],
         )

@@ -18,19 +18,22 @@ from airassim.demo.land import BOUNDS, RESOLUTION, Land, make_land, smooth_noise
 _SEED = 2003
 _MODEL_RESOLUTION = 0.2
 _WEATHER = ((0.75, 11.0, 30.0), (0.5, 4.5, 12.0), (0.3, 1.5, 5.0), (0.17, 0.6, 4.0))
-"""Size, width in cells and lifetime of the patterns: real air varies at every scale."""
+"""The amplitude, width in cells and lifetime in hours of each scale of weather.
+
+There are several, since real air varies at every scale.
+"""
 _LOCAL_EXCESS = {"O3": (-0.2, -0.05), "NO2": (0.8, 0.15), "PM10": (0.2, 0.3)}
-"""At traffic and at industrial sites, as a share of the concentration around them."""
+"""The excess at traffic and at industrial sites, as a share of the concentration around them."""
 _SITE_NOISE = {"O3": (0.04, 2.0), "NO2": (0.12, 0.7), "PM10": (0.08, 1.0)}
-"""Relative, and in µg/m³."""
+"""The noise of a reading: a relative part, and an absolute part in µg/m³."""
 
 _STUCK_AT_LEAST = 15.0
-"""Near the detection limit a constant reading is no sign of a fault."""
+"""The stuck monitor's lowest value. Near the detection limit, a constant reading is no fault."""
 
 
 @dataclass(frozen=True)
 class World:
-    """Each species' arrays have the hours first."""
+    """The simulated truth, model and readings by species, in arrays with the hours first."""
 
     land: Land
     times: list[datetime]
@@ -42,14 +45,14 @@ class World:
 
 
 def wind(grid: Grid) -> Floats:
-    """Towards the east, in m/s: what carries the weather on by a cell an hour."""
+    """Return the eastward wind in m/s that moves the weather by one cell an hour."""
     width_km = RESOLUTION * np.radians(EARTH_RADIUS_KM) * np.cos(np.radians(grid.cells.lat))
     result: Floats = width_km.reshape(grid.shape) / 3.6
     return result
 
 
 def simulate(times: list[datetime], measured: int, seed: int = _SEED) -> World:
-    """The stations have read only the first `measured` hours."""
+    """Simulate the world at these times, with readings for only the first `measured` hours."""
     random = np.random.default_rng(seed)
     land = make_land(random)
     hours = np.array([time.hour for time in times], float)[:, None, None]
@@ -57,7 +60,7 @@ def simulate(times: list[datetime], measured: int, seed: int = _SEED) -> World:
     def weather() -> Floats:
         total = np.zeros((len(times), *land.grid.shape), np.float32)
         for size, cells, life_h in _WEATHER:
-            total += size * _drifting(random, land.grid, len(times), cells, life_h)
+            total += size * _moving_field(random, land.grid, len(times), cells, life_h)
         return total
 
     real = [weather() for _ in range(3)]
@@ -88,10 +91,10 @@ def simulate(times: list[datetime], measured: int, seed: int = _SEED) -> World:
     return World(land, times, truth, model_grid, model, readings, faulty)
 
 
-def _drifting(
+def _moving_field(
     random: np.random.Generator, grid: Grid, count: int, cells: float, life_h: float
 ) -> Floats:
-    """A pattern that moves east by a cell an hour, and renews itself over `life_h`."""
+    """Return a random field that moves east by a cell an hour, and renews itself over `life_h`."""
     shape = (grid.shape[0] + 40, grid.shape[1] + 60)
     keys = smooth_noise(random, (int(count / life_h) + 2, *shape), cells).astype(np.float32)
     fields = np.empty((count, *grid.shape), np.float32)
@@ -136,6 +139,7 @@ def _sample(grid: Grid, fields: Floats, sites: Sites) -> Floats:
 
 
 def _measure(random: np.random.Generator, species: str, stations: Sites, air: Floats) -> Floats:
+    """Return what the stations read of the true air, with local excess, noise and gaps."""
     (traffic, industry), (relative, absolute) = _LOCAL_EXCESS[species], _SITE_NOISE[species]
     excess = (traffic * stations.traffic + industry * stations.industrial) * random.uniform(
         0.4, 1.6, len(stations)
@@ -150,10 +154,13 @@ def _measure(random: np.random.Generator, species: str, stations: Sites, air: Fl
 
 
 def _break_instruments(random: np.random.Generator, readings: Floats) -> Booleans:
-    """One monitor sticks, one reports in the wrong unit, one spikes. Gives the readings hit."""
+    """Add faults to the readings in place, and return which readings have changed.
+
+    One monitor sticks, one reports in the wrong unit, and one spikes.
+    """
     stuck, wrong_unit, spiking = random.choice(readings.shape[1], 3, replace=False)
-    sound = readings.copy()
+    original = readings.copy()
     readings[-60:, stuck] = np.nanmax(readings[-60:, stuck], initial=_STUCK_AT_LEAST)
     readings[-20:, wrong_unit] *= 1000
     readings[-48::7, spiking] += 300
-    return np.abs(readings - sound) > 0
+    return np.abs(readings - original) > 0

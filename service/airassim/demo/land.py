@@ -46,17 +46,19 @@ _NETWORK = [
 
 @dataclass(frozen=True)
 class Land:
+    """The simulated terrain, built-up areas and stations."""
+
     grid: Grid
     elevation: Floats
     density: Floats
     """How built-up each cell is, from 0 to about 1."""
     area: np.ndarray
-    """An index into `AREAS`."""
+    """Each cell's area type, as an index into `AREAS`."""
     stations: pd.DataFrame
 
 
 def smooth_noise(random: np.random.Generator, shape: tuple[int, ...], cells: float) -> Floats:
-    """Random fields of unit variance, smooth over about so many cells from north to south."""
+    """Return random fields of unit variance, smooth over about `cells` from north to south."""
     sigma = (0,) * (len(shape) - 2) + (cells, 1.6 * cells)
     noise: Floats = gaussian_filter(random.standard_normal(shape), sigma, mode="wrap")
     noise /= noise.std()

@@ -26,7 +26,7 @@ MAPPED = ["O3", "NO2", "PM10"]
 ANALYSED_HOURS = 48
 FORECAST_HOURS = 6
 ANALYSED = slice(-ANALYSED_HOURS - FORECAST_HOURS, -FORECAST_HOURS)
-"""Of the world's hours."""
+"""The slice of the world's hours that the demo analyses."""
 _HISTORY_HOURS = 10 * 24
 _HOURS_OF_WIND = 5 * 24
 _FILES = (
@@ -44,9 +44,9 @@ _HEADING = "# Written by `airassim demo`. Everything in this folder is simulated
 
 
 def install(folder: Path, now: datetime) -> tuple[Service, World]:
-    """A service in `folder` that holds the simulated data, up to the last whole hour."""
+    """Set up a service in `folder` that holds the simulated data, up to the last whole hour."""
     end = Step.HOURLY.floor(now)
-    config = _prepare(folder, end - ANALYSED_HOURS * HOUR)
+    config = _prepare_folder(folder, end - ANALYSED_HOURS * HOUR)
     measured = ANALYSED_HOURS + _HISTORY_HOURS
     times = Step.HOURLY.between(end - measured * HOUR, end + FORECAST_HOURS * HOUR)
     world = simulate(times, measured)
@@ -58,16 +58,19 @@ def install(folder: Path, now: datetime) -> tuple[Service, World]:
     return service, world
 
 
-def _prepare(folder: Path, start: datetime) -> Path:
-    """Take an empty folder, or that of an earlier demo."""
+def _prepare_folder(folder: Path, start: datetime) -> Path:
+    """Write the configuration into the folder, remove any earlier database, and return its path.
+
+    A folder is refused if the demo would replace a file that no earlier demo wrote.
+    """
     config = folder / "airassim.toml"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        ours = config.is_file() and config.read_bytes().startswith(_HEADING.encode())
+        is_demo = config.is_file() and config.read_bytes().startswith(_HEADING.encode())
         clashes = [name for name in _FILES if (folder / name).exists()]
     except OSError as error:
         raise InputError(f"{folder}: cannot be used: {error.strerror}") from None
-    if clashes and not ours:
+    if clashes and not is_demo:
         raise InputError(
             f"{folder}: holds {clashes[0]}, which the demo would replace; choose another --dir"
         )

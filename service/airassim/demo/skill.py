@@ -1,4 +1,4 @@
-"""The stored analyses against the simulated truth."""
+"""Scores of the stored analyses against the simulated truth."""
 
 from dataclasses import dataclass
 
@@ -19,14 +19,19 @@ NEAR_KM = 20.0
 
 @dataclass(frozen=True)
 class Score:
+    """One species' scores against the simulated truth."""
+
     species: str
     model_rmse: float
     rmse: float
     near: float
     """The share of cells near a station in which the truth is within 1.645 sd of the map."""
     far: float
+    """The same share for the cells further than `NEAR_KM` from any station."""
     faulty: int
+    """The number of readings with a simulated fault."""
     caught: int
+    """The number of faulty readings that the quality control flagged."""
 
 
 def score(service: Service, world: World) -> list[Score]:
@@ -51,15 +56,15 @@ def score(service: Service, world: World) -> list[Score]:
             world.truth[species][ANALYSED].reshape(value.shape),
             world.faulty[species][-ANALYSED_HOURS:],
         )
-        held = np.abs(value - true) <= Z_90 * sd
+        within_bounds = np.abs(value - true) <= Z_90 * sd
         rmse = (float(np.sqrt(np.mean((field - true) ** 2))) for field in (model, value))
         scores.append(
             Score(
                 species,
                 next(rmse),
                 next(rmse),
-                held[:, near].mean(),
-                held[:, ~near].mean(),
+                within_bounds[:, near].mean(),
+                within_bounds[:, ~near].mean(),
                 int(faulty.sum()),
                 int((faulty & flagged).sum()),
             )

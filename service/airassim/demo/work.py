@@ -1,4 +1,4 @@
-"""Analysing the demo's hours, with a second worker beside this process where there is a core."""
+"""Analysing the demo's hours, with a second worker process if there is a second core."""
 
 import os
 import subprocess
@@ -15,9 +15,9 @@ from airassim.worker.loop import Worker
 
 
 def analyse_all(service: Service, config: Path) -> Iterator[None]:
-    """Yields once for each analysis, whichever worker made it."""
+    """Run all pending analyses, and yield once for each, whichever worker made it."""
     counted = 0
-    for _ in _working(service, config):
+    for _ in _run_workers(service, config):
         tracks = read_status(service, clock.now()).tracks
         if failing := [t for t in tracks if t.error]:
             raise UnavailableError(f"the analysis of {failing[0].track} failed: {failing[0].error}")
@@ -26,7 +26,8 @@ def analyse_all(service: Service, config: Path) -> Iterator[None]:
         counted = done
 
 
-def _working(service: Service, config: Path) -> Iterator[object]:
+def _run_workers(service: Service, config: Path) -> Iterator[object]:
+    """Run the workers to the end, and yield whenever this process has made progress."""
     worker = Worker(service)
     with ExitStack() as cleanup:
         if (os.cpu_count() or 1) > 1:
@@ -46,6 +47,6 @@ def _working(service: Service, config: Path) -> Iterator[object]:
             cleanup.callback(second.terminate)
             yield from worker.catch_up()
             second.wait()
-        # Whatever the second has left, for any reason.
+        # Finish whatever the second worker has left undone, for any reason.
         yield from worker.catch_up()
     yield None

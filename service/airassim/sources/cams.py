@@ -39,12 +39,15 @@ _VARIABLES = {
     "PM2.5": "particulate_matter_2.5um",
 }
 _EXPECTED, _OVERDUE = timedelta(hours=6, minutes=45), 10 * HOUR
-"""After a run's own time. Between the two, that it is unavailable is no failure."""
+"""How long after its nominal time a run is expected, and when it is overdue.
+
+Between the two, an unavailable run is no failure.
+"""
 _WAITING = ("accepted", "running")
 
 
-class _JobError(FetchError):
-    """The store has answered that it cannot deliver."""
+class _CamsJobError(FetchError):
+    """The Atmosphere Data Store has ended a job without a result."""
 
 
 class Cams(WebSource):
@@ -55,7 +58,7 @@ class Cams(WebSource):
     model: str = "ensemble"
     lead_hours: Annotated[int, Field(ge=23, le=96)] = 48
     wait: Interval = timedelta(minutes=20)
-    """For a job in the queue. The next pull takes up the same job."""
+    """How long a pull waits for a queued job. The next pull resumes the same job."""
 
     def credentials(self) -> dict[str, str]:
         return {"PRIVATE-TOKEN": required_key(self.key_env)}
@@ -68,24 +71,25 @@ class Cams(WebSource):
             runs = Progress(pull, f"{name} {' '.join(sorted(species))}", self.history, -DAY)
             for day in (day for day in runs.open if day + _EXPECTED <= pull.now):
                 with pull.attempt(f"{name}, run of {day:%Y-%m-%d}"):
-                    self._run(pull, runs, name, day)
+                    self._fetch_run(pull, runs, name, day)
                 if pull.http.down:
                     break
 
-    def _run(self, pull: Pull, runs: Progress, name: str, day: datetime) -> None:
+    def _fetch_run(self, pull: Pull, runs: Progress, name: str, day: datetime) -> None:
+        """Fetch one day's model run for a domain, resuming the bookmarked job if there is one."""
         key, request = (
             f"job {name} {day:%Y-%m-%d}",
             self._request(pull.domains[name], day, pull.now),
         )
         try:
             job = pull.bookmarks.get(key, {})
-            if job.get("request") != request or not self._exists(pull, job["monitor"]):
+            if job.get("request") != request or not self._job_exists(pull, job["monitor"]):
                 job = {"request": request, "monitor": self._submit(pull, request)}
                 pull.keep(None, {key: job})
                 pull.commit()
-            fields = self._download(pull, self._await(pull, job["monitor"]), name, day)
+            fields = self._download(pull, self._await_results(pull, job["monitor"]), name, day)
         except FetchError as error:
-            if isinstance(error, _JobError) or not error.passing:
+            if isinstance(error, _CamsJobError) or not error.passing:
                 pull.keep(None, {key: None})
                 if pull.now < day + _OVERDUE:
                     return
@@ -114,17 +118,19 @@ class Cams(WebSource):
         }
 
     def _submit(self, pull: Pull, request: Mapping[str, Any]) -> str:
+        """Submit a job, and return the address at which its status can be polled."""
+
         def monitor(reply: Reply) -> str:
             return _link(reply, "monitor") or self.at(f"retrieve/v1/jobs/{reply.json()['jobID']}")
 
         url = self.at(f"retrieve/v1/processes/{_DATASET}/execution")
         return pull.http.fetch(url, monitor, json={"inputs": request})
 
-    def _exists(self, pull: Pull, monitor: str) -> bool:
+    def _job_exists(self, pull: Pull, monitor: str) -> bool:
         return pull.http.fetch(monitor, lambda reply: reply.status < 400, accept=[404, 410])
 
-    def _await(self, pull: Pull, monitor: str) -> str:
-        """The address of the job's results."""
+    def _await_results(self, pull: Pull, monitor: str) -> str:
+        """Poll a job until it has ended, and return the address of its results."""
         pause, waited = FIRST_POLL_S, 0.0
         while True:
             status, results = pull.http.fetch(
@@ -143,7 +149,7 @@ class Cams(WebSource):
             cause = pull.http.fetch(results, lambda reply: str(reply.json()))
         except FetchError as error:
             cause = str(error)
-        raise _JobError(f"the job has ended as {status}: {cause}")
+        raise _CamsJobError(f"the job has ended as {status}: {cause}")
 
     def _download(self, pull: Pull, results: str, name: str, day: datetime) -> Fields:
         def locate(reply: Reply) -> tuple[httpx.URL, int | None]:

@@ -29,19 +29,21 @@ T = TypeVar("T")
 ATTEMPTS = 4
 FIRST_PAUSE_S = 0.5
 _DOWN_AFTER = 3
-"""Requests in a row that failed all their attempts."""
+"""The number of requests in a row that must fail all attempts for the upstream to count as down."""
 _LARGEST_BODY = 8 * 2**30
 _TIMEOUTS_IN_ALL = 40
-"""A body that trickles in may take so many time-outs."""
+"""The longest time for a whole download, as a multiple of the time-out."""
 _LONGEST_PAUSE_S = 86_400
-_MISREAD = (ValueError, LookupError, TypeError, AttributeError, OSError, EOFError, BadZipFile)
-"""What a parser raises on a body that is not what it expects."""
-_certificates = cache(httpx.create_ssl_context)
-"""Loading them takes longer than many a pull."""
+_PARSE_ERRORS = (ValueError, LookupError, TypeError, AttributeError, OSError, EOFError, BadZipFile)
+"""The exceptions that a parser raises on a body that is not what it expects."""
+_ssl_context = cache(httpx.create_ssl_context)
+"""The SSL context, cached because loading the certificates takes longer than many a pull."""
 
 
 @dataclass(frozen=True)
 class Reply:
+    """An upstream's HTTP response, with its whole body downloaded."""
+
     url: httpx.URL
     status: int
     headers: httpx.Headers
@@ -62,7 +64,7 @@ class Reply:
 
     @property
     def condition(self) -> dict[str, str]:
-        """The headers that ask for this again only if it has changed."""
+        """The headers that request this resource again only if it has changed."""
         if "etag" in self.headers:
             return {"If-None-Match": self.headers["etag"]}
         modified = self.headers.get("last-modified")
@@ -70,11 +72,13 @@ class Reply:
 
 
 def shown(url: str | httpx.URL) -> str:
-    """Without the password and the query, which may hold a key."""
+    """Return the URL without its login and its query, which may hold a key."""
     return re.sub(r"(?<=//)[^/]*@|[?#].*", "", str(url))
 
 
 class Client:
+    """The HTTP client of one pull, which throttles and retries its requests."""
+
     def __init__(
         self,
         throttle: Throttle,
@@ -83,15 +87,15 @@ class Client:
         home: str,
         credentials: Mapping[str, str],
     ) -> None:
-        """The headers in `credentials` go to the host of `home` and to no other."""
+        """Open a client that sends the headers in `credentials` only to the host of `home`."""
         self._throttle, self._stop, self._timeout_s = throttle, stop, timeout_s
         self._home, self._credentials = _origin(httpx.URL(home)), credentials
         self._failed_in_a_row = 0
         self._http = httpx.Client(
             headers={"User-Agent": f"airassim/{__version__} (air-quality data assimilation)"},
             follow_redirects=True,
-            verify=_certificates(),
-            event_hooks={"request": [self._sign]},
+            verify=_ssl_context(),
+            event_hooks={"request": [self._set_credentials]},
             mounts={"all://127.0.0.1": None, "all://localhost": None},
         )
 
@@ -100,7 +104,7 @@ class Client:
 
     @property
     def down(self) -> bool:
-        """The upstream seems to be away altogether. Until it answers, requests get one attempt."""
+        """Whether the upstream seems to be down. Until it answers, requests get one attempt."""
         return self._failed_in_a_row >= _DOWN_AFTER
 
     def fetch(
@@ -113,14 +117,16 @@ class Client:
         patience: float = 1,
         **request: Any,
     ) -> T:
-        """GET, or POST if there is `json`. A body that `parse` cannot read is asked for again.
+        """Request the URL and return what `parse` makes of the reply.
 
-        `parse` also sees the statuses in `accept`. `patience` stretches the time-out.
+        The request is a GET, or a POST if there is `json`. If `parse` cannot read the body, the
+        request is repeated. `parse` also gets replies with the statuses in `accept`. The request
+        counts as `cost` calls against the throttle, and `patience` multiplies the time-out.
         """
         retrying = Retrying(
             stop=stop_after_attempt(1 if self.down else ATTEMPTS),
             retry=retry_if_exception(lambda e: isinstance(e, FetchError) and e.passing),
-            wait=_pause,
+            wait=_backoff_seconds,
             sleep=partial(rest, self._stop),
             reraise=True,
         )
@@ -145,30 +151,31 @@ class Client:
     ) -> T:
         self._throttle.admit(self._stop, cost)
         with SpooledTemporaryFile(32 * 2**20) as body:
-            reply = self._exchange(url, request, body)
+            reply = self._download_in_thread(url, request, body)
             if reply.headers.get("x-ratelimit-remaining") == "0":
-                self._throttle.pause(_seconds(reply.headers.get("x-ratelimit-reset")))
+                self._throttle.pause(_wait_seconds(reply.headers.get("x-ratelimit-reset")))
             if not (200 <= reply.status < 300 or reply.status in accept):
-                raise self._refusal(reply)
+                raise self._status_error(reply)
             try:
                 return parse(reply)
-            except _MISREAD as error:
-                raise FetchError(f"{shown(url)}: {_misread(reply, error)}") from None
+            except _PARSE_ERRORS as error:
+                raise FetchError(f"{shown(url)}: {_explain_parse_error(reply, error)}") from None
 
-    def _refusal(self, reply: Reply) -> Exception:
+    def _status_error(self, reply: Reply) -> Exception:
+        """Return the exception for an HTTP error, and pause the throttle if the reply asks."""
         cause = f"{shown(reply.url)}: HTTP {reply.status}{_excerpt(reply)}"
         if reply.status in (401, 403) and self._credentials and _origin(reply.url) == self._home:
             return RefusedError(f"the key was refused by {cause}")
-        asked = _seconds(reply.headers.get("retry-after"))
+        asked = _wait_seconds(reply.headers.get("retry-after"))
         if reply.status == 429:
-            asked = asked or _seconds(reply.headers.get("x-ratelimit-reset"))
+            asked = asked or _wait_seconds(reply.headers.get("x-ratelimit-reset"))
         self._throttle.pause(asked)
         if asked > LONGEST_WAIT_S:
             return ThrottledError(cause, asked)
         return FetchError(cause, reply.status, asked)
 
-    def _exchange(self, url: str, request: dict[str, Any], body: IO[bytes]) -> Reply:
-        """In a thread that can be left behind, so that a silent server delays no shutdown."""
+    def _download_in_thread(self, url: str, request: dict[str, Any], body: IO[bytes]) -> Reply:
+        """Download in a thread that can be abandoned, so a silent server delays no shutdown."""
         answer: Future[Reply] = Future()
 
         def transfer() -> None:
@@ -188,7 +195,7 @@ class Client:
         method = "POST" if "json" in request else "GET"
         try:
             target, options = httpx.URL(url), dict(request)
-            # Passed on as they are, the parameters would replace those in the address.
+            # If httpx got the parameters, they would replace those already in the URL.
             if parameters := options.pop("params", None):
                 target = target.copy_merge_params(parameters)
             with self._http.stream(method, target, **options) as response:
@@ -202,8 +209,11 @@ class Client:
             raise FetchError(f"{shown(url)}: {str(error) or type(error).__name__}") from None
         return Reply(response.url, response.status_code, response.headers, body)
 
-    def _sign(self, request: httpx.Request) -> None:
-        """This runs for each redirect too."""
+    def _set_credentials(self, request: httpx.Request) -> None:
+        """Put the credentials on a request only if it goes to the home host.
+
+        This runs for each redirect too.
+        """
         for name, value in self._credentials.items():
             request.headers.pop(name, None)
             if _origin(request.url) == self._home:
@@ -214,15 +224,18 @@ def _origin(url: httpx.URL) -> tuple[str, str, int | None]:
     return url.scheme, url.host, url.port
 
 
-def _pause(state: RetryCallState) -> float:
-    """The throttle adds what Retry-After asks beyond this, for all threads alike."""
+def _backoff_seconds(state: RetryCallState) -> float:
+    """Return the pause before the next attempt, which doubles each time.
+
+    If Retry-After asks for longer, the throttle adds the rest, for all threads alike.
+    """
     return FIRST_PAUSE_S * 2.0 ** (state.attempt_number - 1)
 
 
-def _seconds(header: str | None) -> float:
-    """From a number or an HTTP date."""
+def _wait_seconds(header: str | None) -> float:
+    """Return the wait that a header asks for, as a number of seconds or an HTTP date, or else 0."""
     seconds = 0.0
-    with suppress(ValueError, TypeError):
+    with suppress(ValueError, OverflowError):
         seconds = parsedate_to_datetime(str(header)).timestamp() - time.time()
     if header and re.fullmatch(r"\d+(\.\d*)?", header.strip()):
         seconds = float(header)
@@ -234,14 +247,16 @@ def is_web_page(reply: Reply) -> bool:
 
 
 def _excerpt(reply: Reply) -> str:
+    """Return the start of an error's body for a message, without secrets."""
     if is_web_page(reply):
         return ""
-    # Cut only after the secrets are gone, lest half of one remain.
+    # Remove the secrets before shortening the text, or half of a secret could remain.
     text = " ".join(without_secrets(reply.content(8192).decode(errors="replace")).split())
     return f": {text[:200]}" if text else ""
 
 
-def _misread(reply: Reply, error: Exception) -> str:
+def _explain_parse_error(reply: Reply, error: Exception) -> str:
+    """Explain why a reply could not be parsed."""
     if not reply.content(1):
         return "the reply is empty"
     if is_web_page(reply):

@@ -1,7 +1,7 @@
 """Europe's stations, from the EEA's Air Quality Download Service.
 
 Each file is a sampling point's whole series. So a pull asks for the files that have changed, and
-hands over their weeks that have, which also finds data that are verified months later.
+delivers only their changed weeks. That also finds data that are verified months later.
 """
 
 from dataclasses import dataclass
@@ -37,7 +37,9 @@ Country = Annotated[str, Field(pattern=r"^[A-Z]{2}$")]
 
 
 @dataclass(frozen=True)
-class _File:
+class _SamplingPointFile:
+    """A sampling point's readings, with the headers for the next conditional request."""
+
     condition: dict[str, str]
     rows: pd.DataFrame
 
@@ -49,12 +51,13 @@ class Eea(WebSource):
     every: Interval = timedelta(minutes=30)
     dataset: Literal["near-real-time", "verified"] = "near-real-time"
     countries: list[Country] | None = None
-    """By default those with a station in the domains."""
+    """The countries to pull, by default those with a station in the domains."""
     clocks: dict[Country, Zone] = Field(default_factory=dict)
+    """The time zone of the hourly stamps by country, in place of the built-in one."""
 
     def fetch(self, pull: Pull) -> None:
         since = to_epoch(first_wanted(pull, self._history(pull)))
-        listed = network.catalogue(pull, partial(self._metadata, pull))
+        listed = network.catalogue(pull, partial(self._fetch_metadata, pull))
         for species in (name for name in pull.species if name in eea.POLLUTANTS):
             measuring = {entry["station_id"] for entry in listed if entry["species"] == species}
             if self.countries:
@@ -63,17 +66,21 @@ class Eea(WebSource):
                 entries = [entry for entry in listed if entry["station_id"] in measuring]
                 network.announce(pull, entries, Rank.CONTINENTAL)
                 with pull.attempt(species):
-                    self._species(pull, species, entries, since)
+                    self._fetch_species(pull, species, entries, since)
                 pull.commit()
 
     def _history(self, pull: Pull) -> timedelta:
-        """Verified data come a year late, so by default they reach back to what they replace."""
+        """Return how far back to pull.
+
+        Verified data come a year late, so by default they reach back to the oldest readings that
+        they replace.
+        """
         if self.dataset != "verified" or "history" in self.model_fields_set:
             return self.history
         firsts = filter(None, map(pull.desk.first_reading, pull.species))
         return max([self.history, *(pull.now - first for first in firsts)])
 
-    def _metadata(self, pull: Pull) -> list[Entry]:
+    def _fetch_metadata(self, pull: Pull) -> list[Entry]:
         url = self.metadata_url or self.beside(_METADATA)
 
         def parse(reply: Reply) -> list[Entry]:
@@ -81,21 +88,22 @@ class Eea(WebSource):
 
         return pull.http.fetch(url, parse, patience=10)
 
-    def _species(self, pull: Pull, species: str, entries: list[Entry], since: int) -> None:
+    def _fetch_species(self, pull: Pull, species: str, entries: list[Entry], since: int) -> None:
+        """Download one species' changed files, and give the pull their changed weeks."""
         codes = {eea.point_name(e["station_id"], e["point"]): e["station_id"] for e in entries}
         terms = f"{since} {sorted(self.clocks.items())}"
-        marks = {}
-        for url in self._addresses(pull, species, sorted({point[:2] for point in codes})):
-            mark = pull.bookmarks.get(shown(url), {})
-            if "elsewhere" not in mark or mark["elsewhere"] in codes:
-                marks[url] = mark if mark.get("terms") == terms else {}
+        bookmarks = {}
+        for url in self._fetch_addresses(pull, species, sorted({point[:2] for point in codes})):
+            bookmark = pull.bookmarks.get(shown(url), {})
+            if "elsewhere" not in bookmark or bookmark["elsewhere"] in codes:
+                bookmarks[url] = bookmark if bookmark.get("terms") == terms else {}
 
-        def download(url: str) -> _File | None:
-            condition = marks[url].get("condition")
+        def download(url: str) -> _SamplingPointFile | None:
+            condition = bookmarks[url].get("condition")
             return pull.http.fetch(url, self._parse, accept=[304], headers=condition)
 
         recent = []
-        for url, file in pull.each(pull.shuffled(marks), download, species, _CONNECTIONS):
+        for url, file in pull.each(pull.shuffled(bookmarks), download, species, _CONNECTIONS):
             if file is None or file.rows.empty or (file.rows["species"] != species).any():
                 continue
             points = file.rows["point"]
@@ -103,15 +111,17 @@ class Eea(WebSource):
             if rows.empty:
                 pull.keep(None, {shown(url): {"elsewhere": points.iloc[0]}})
                 continue
-            rows, weeks = _changed_weeks(rows[rows["time"] >= since], marks[url].get("weeks", {}))
+            rows, weeks = _changed_weeks(
+                rows[rows["time"] >= since], bookmarks[url].get("weeks", {})
+            )
             recent.append(bool(weeks))
-            mark = {"terms": terms, "condition": file.condition, "weeks": weeks}
-            pull.keep(self._readings(rows, species), {shown(url): mark})
+            bookmark = {"terms": terms, "condition": file.condition, "weeks": weeks}
+            pull.keep(self._readings(rows, species), {shown(url): bookmark})
         if recent and not any(recent):
             first = format_time(from_epoch(since))
             pull.notes.append(f"the {species} files end before {first}; `history` reaches further")
 
-    def _addresses(self, pull: Pull, species: str, countries: list[str]) -> list[str]:
+    def _fetch_addresses(self, pull: Pull, species: str, countries: list[str]) -> list[str]:
         request = {
             "countries": countries,
             "cities": [],
@@ -128,14 +138,14 @@ class Eea(WebSource):
             patience=4,
         )
 
-    def _parse(self, reply: Reply) -> _File | None:
+    def _parse(self, reply: Reply) -> _SamplingPointFile | None:
         if reply.status == 304:
             return None
         clocks = eea.REPORTED_CLOCKS[self.dataset] | self.clocks
         rows = eea_files.parse_series(
             reply.content(), lambda country: clocks.get(country, eea.STANDARD_CLOCK)
         )
-        return _File(reply.condition, rows)
+        return _SamplingPointFile(reply.condition, rows)
 
     def _readings(self, rows: pd.DataFrame, species: str) -> pd.DataFrame:
         return network.readings(
@@ -152,7 +162,7 @@ class Eea(WebSource):
 def _changed_weeks(
     rows: pd.DataFrame, before: dict[str, int]
 ) -> tuple[pd.DataFrame, dict[str, int]]:
-    """The rows of the weeks whose checksums are not those of `before`, and all the checksums."""
+    """Return the rows of the weeks whose checksums differ from `before`, and all the checksums."""
     week = (rows["time"] // _WEEK_S).astype(str)
     content = rows[["time", "period", "value", "verified"]].fillna(-1e30).to_numpy("<f8")
     weeks = {

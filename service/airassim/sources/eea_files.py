@@ -1,4 +1,4 @@
-"""What the EEA's service sends: the metadata, the list of addresses, and Parquet."""
+"""Parsers of what the EEA's service sends: the metadata, the list of addresses, and Parquet."""
 
 from collections.abc import Callable
 
@@ -13,7 +13,7 @@ from airassim.readers.tables.parquet import parquet_table
 
 
 def parse_metadata(file: File) -> list[Entry]:
-    """One entry for each sampling point, those still in use last."""
+    """Return one entry for each sampling point, with those still in use last."""
     parts: list[pd.DataFrame] = []
     for_each_table(file, "", lambda table: parts.append(eea.sampling_points(table)), Account(""))
     table = pd.concat(parts)
@@ -29,5 +29,6 @@ def parse_addresses(content: bytes) -> list[str]:
 
 
 def parse_series(content: bytes, clock: Callable[[str], str]) -> pd.DataFrame:
+    """Parse a Parquet file of readings. `clock` gives the time zone of a country's stamps."""
     parts = [eea.series(piece, clock) for piece in parquet_table("the file", content).pieces()]
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()

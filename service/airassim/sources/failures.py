@@ -2,7 +2,7 @@
 
 
 class PullError(Exception):
-    """Unless it is a `FetchError`, it ends the pull."""
+    """A failure during a pull. Unless it is a `FetchError`, it ends the pull."""
 
 
 class RefusedError(PullError):
@@ -18,7 +18,7 @@ class ThrottledError(PullError):
 
 
 class FetchError(PullError):
-    """One thing could not be had. The pull goes on with the others."""
+    """One request has failed. The pull goes on with the others."""
 
     def __init__(self, cause: str, status: int | None = None, retry_after: float = 0) -> None:
         super().__init__(cause)
@@ -26,7 +26,7 @@ class FetchError(PullError):
 
     @property
     def passing(self) -> bool:
-        """Whether asking again may help."""
+        """Whether the failure may be transient, so that a retry may help."""
         return self.status is None or self.status in (408, 425, 429) or self.status >= 500
 
 

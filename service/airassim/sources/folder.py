@@ -19,11 +19,13 @@ from airassim.sources.throttle import rest
 
 _UNFINISHED = (".tmp", ".part", ".partial", ".filepart", ".crdownload", "~")
 
-Stamp = list[int]
+FileStamp = list[int]
 """A file's time of change in nanoseconds, and its size."""
 
 
 class Folder(Source, Conventions):
+    """The source that imports the files in a watched folder."""
+
     path: File
     pattern: str = "*"
     every: Interval = timedelta(seconds=5)
@@ -32,38 +34,38 @@ class Folder(Source, Conventions):
     verified: bool = False
 
     def pull(self, pull: Pull) -> None:
-        files, intake = self._settled(pull), Intake(pull, self, self.verified)
+        files, importer = self._settled_files(pull), Intake(pull, self, self.verified)
 
-        def take(key: str, again: set[str]) -> None:
+        def import_file(key: str, again: set[str]) -> None:
             rest(pull.stop, 0)
-            delivery, mark = intake.read(key, files[key][0], again)
-            pull.deliver(delivery, {key: mark | {"stamp": files[key][1]}})
+            delivery, bookmark = importer.read(key, files[key][0], again)
+            pull.deliver(delivery, {key: bookmark | {"stamp": files[key][1]}})
 
-        broken: dict[str, tuple[Stamp, str]] = pull.memory.setdefault("broken", {})
-        by_stamp = {tuple(mark["stamp"]): mark for mark in pull.bookmarks.values()}
+        broken: dict[str, tuple[FileStamp, str]] = pull.memory.setdefault("broken", {})
+        by_stamp = {tuple(bookmark["stamp"]): bookmark for bookmark in pull.bookmarks.values()}
         for key, (_, stamp) in files.items():
             if pull.bookmarks.get(key, {}).get("stamp") == stamp:
                 continue
             if key not in pull.bookmarks and tuple(stamp) in by_stamp:
-                intake.moved(key, by_stamp[tuple(stamp)])
+                importer.moved(key, by_stamp[tuple(stamp)])
             try:
                 if key in broken and broken[key][0] == stamp:
                     raise InputError(broken[key][1])
-                take(key, set())
+                import_file(key, set())
             except InputError as error:
                 broken[key] = stamp, str(error)
                 pull.failures.append(str(error))
-        # A station that has become known gets its rows in the files' order, corrections last.
+        # Import the rows of newly known stations in the files' order, so corrections come last.
         again: set[str] = set()
         for key in files:
-            again |= intake.awaited(key)
-            if again and "strangers" in intake.mark(key):
+            again |= importer.awaited(key)
+            if again and "strangers" in importer.mark(key):
                 with pull.attempt():
-                    take(key, again)
-        intake.report_strangers(files)
+                    import_file(key, again)
+        importer.report_strangers(files)
 
-    def _settled(self, pull: Pull) -> dict[str, tuple[Path, Stamp]]:
-        """By name, the oldest first."""
+    def _settled_files(self, pull: Pull) -> dict[str, tuple[Path, FileStamp]]:
+        """Return the files that are no longer being written, by name and oldest first."""
         files, now = self._scan(), time.time()
         # An empty folder may be a share that is not mounted.
         if files:
@@ -72,23 +74,23 @@ class Folder(Source, Conventions):
         if youngest >= self.settle.total_seconds():
             return files
         rest(pull.stop, self.settle.total_seconds() - youngest)
-        again = self._scan()
-        return {key: file for key, file in files.items() if again.get(key) == file}
+        rescanned = self._scan()
+        return {key: file for key, file in files.items() if rescanned.get(key) == file}
 
-    def _scan(self) -> dict[str, tuple[Path, Stamp]]:
+    def _scan(self) -> dict[str, tuple[Path, FileStamp]]:
         if not (self.path.is_dir() and os.access(self.path, os.R_OK | os.X_OK)):
             raise InputError(f"{self.path}: not a folder that can be read")
         files = {}
         for path in _walk(self.path, set()):
             if path.match(self.pattern) and not path.name.endswith(_UNFINISHED):
                 with suppress(FileNotFoundError):
-                    about, name = path.stat(), presentable(str(path.relative_to(self.path)))
-                    files[name] = path, [about.st_mtime_ns, about.st_size]
+                    status, name = path.stat(), presentable(str(path.relative_to(self.path)))
+                    files[name] = path, [status.st_mtime_ns, status.st_size]
         return dict(sorted(files.items(), key=lambda item: (item[1][1][0], item[0])))
 
 
 def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
-    """The files that are not hidden. Links are followed, and each folder is entered once."""
+    """Yield the files that are not hidden. Links are followed, and each folder is entered once."""
     seen.add(folder.resolve())
     with reading(folder):
         entries = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))

@@ -1,4 +1,4 @@
-"""Taking in an agency's own files, each version of each once, in whatever order they come."""
+"""Importing an agency's own files: each version of each file once, in whatever order they come."""
 
 import os
 import shutil
@@ -26,37 +26,47 @@ from airassim.sources.pull import Pull
 _ROW = ["station_id", "species", "time", "value", "verified"]
 
 Mark = dict[str, Any]
-"""A file's `digest` and `size`. For observations, the `strangers` among their `stations`."""
+"""A file's bookmark, with its `digest` and `size`.
+
+For a table of readings, `stations` is the number of its stations, and `strangers` lists the ids of
+those that were unknown when it was read.
+"""
 
 
 @dataclass
 class Intake:
+    """The reader of an agency's files during one pull, which skips what was imported before."""
+
     pull: Pull
     conventions: Conventions
     verified: bool
-    _marks: dict[str, Mark] = field(default_factory=dict)
+    _bookmarks: dict[str, Mark] = field(default_factory=dict)
 
     @cached_property
     def _stations(self) -> set[str]:
         return self.pull.desk.station_ids()
 
     def mark(self, key: str) -> Mark:
-        return self._marks.get(key) or self.pull.bookmarks.get(key, {})
+        """Return a file's newest bookmark, from this pull or from the store."""
+        return self._bookmarks.get(key) or self.pull.bookmarks.get(key, {})
 
     def awaited(self, key: str) -> set[str]:
-        """The stations that were unknown when the file was read, and are known by now."""
+        """Return the stations that were unknown when the file was read, and are known now."""
         strangers = self.mark(key).get("strangers")
         return self._stations.intersection(strangers) if strangers else set()
 
     def moved(self, key: str, mark: Mark) -> None:
-        """The file may be one that was read under another name. Its digest will tell."""
-        self._marks[key] = mark
+        """Give a file the bookmark of another, from which it may have been renamed.
+
+        `read` compares the digests, and so finds out whether it was.
+        """
+        self._bookmarks[key] = mark
 
     def read(self, key: str, file: File, again: Set[str]) -> tuple[Delivery, Mark]:
-        """What is new in the file, and its bookmark.
+        """Return what is new in the file, and its bookmark.
 
-        Rows that were taken before stay out, since they would undo the corrections that have come
-        since. Those of the stations in `again` are the exception.
+        Rows that were imported before are left out, since they would undo later corrections. The
+        rows of the stations in `again` are imported regardless.
         """
         before = self.mark(key)
         mark: Mark = {"digest": _digest(file), "size": Path(file).stat().st_size}
@@ -66,26 +76,28 @@ class Intake:
         delivery = self._parse(file)
         for listed in delivery.station_lists:
             self._stations.update(listed.rows["station_id"], listed.aliases)
-        if given := delivery.observations:
-            ids = {name for part in given.parts for name in part.station_ids}
+        if observations := delivery.observations:
+            ids = {name for part in observations.parts for name in part.station_ids}
             mark |= {"strangers": sorted(ids - self._stations), "stations": len(ids)}
-            retaken, known = [*again, *self.awaited(key)], list(ids & self._stations)
-            taken = self._taken_before(file, before)
+            reimported, known = [*again, *self.awaited(key)], list(ids & self._stations)
+            imported = self._imported_row_hashes(file, before)
 
-            def wanted(rows: pd.DataFrame) -> Booleans:
+            def is_new(rows: pd.DataFrame) -> Booleans:
                 new = rows["station_id"].isin([] if unchanged else known).to_numpy()
-                new = new & ~np.isin(_hashes(rows), taken) if len(taken) else new
-                return new | rows["station_id"].isin(retaken).to_numpy()
+                new = new & ~np.isin(_hashes(rows), imported) if len(imported) else new
+                return new | rows["station_id"].isin(reimported).to_numpy()
 
-            def news(part: Readings) -> Readings:
+            def new_rows(part: Readings) -> Readings:
                 account = Account(part.name) if unchanged else part.account
-                new = part.where(wanted, account)
+                new = part.where(is_new, account)
                 account.read = new.count() + account.skipped.total()
                 return replace(new, series=part.series[part.series["station_id"].isin(known)])
 
-            covariates = {name: news(part) for name, part in given.covariates.items()}
-            delivery = replace(delivery, observations=replace(news(given), covariates=covariates))
-        self._marks[key] = mark
+            covariates = {name: new_rows(part) for name, part in observations.covariates.items()}
+            delivery = replace(
+                delivery, observations=replace(new_rows(observations), covariates=covariates)
+            )
+        self._bookmarks[key] = mark
         return delivery, mark
 
     def _parse(self, file: File) -> Delivery:
@@ -93,8 +105,12 @@ class Intake:
         with offered_as("source's key"):
             return read_any(file, domains, opened, self.conventions, wanted, verified=self.verified)
 
-    def _taken_before(self, file: File, before: Mark) -> NDArray[np.uint64]:
-        """A file that has only grown, as a logger's does, still begins with its last version."""
+    def _imported_row_hashes(self, file: File, before: Mark) -> NDArray[np.uint64]:
+        """Return the hashes of the rows that were imported from the file's previous version.
+
+        They can be recovered only if the file has just grown, as a logger's does, and so still
+        begins with that version.
+        """
         if "strangers" in before and before["size"] < Path(file).stat().st_size:
             with reading(file):
                 beginning = shutil.copyfile(file, self.pull.scratch_file())
@@ -106,17 +122,20 @@ class Intake:
         return np.zeros(0, np.uint64)
 
     def report_strangers(self, keys: Iterable[str]) -> None:
-        """They get one note. A file with nothing else is a failure for as long as that lasts."""
+        """Report the unknown stations in these files, with one note when a file is read.
+
+        A file with only unknown stations is reported as a failure for as long as that lasts.
+        """
         for key in keys:
-            if not (strangers := self.mark(key).get("strangers")):
+            if not (unknown := self.mark(key).get("strangers")):
                 continue
             waiting = (
-                f"{key}: the readings of {len(strangers):,} unknown stations, such as "
-                f"{strangers[0]!r}, wait until a list of stations names them"
+                f"{key}: the readings of {len(unknown):,} unknown stations, such as "
+                f"{unknown[0]!r}, wait until a list of stations names them"
             )
             if is_unused(self.mark(key)):
                 self.pull.failures.append(waiting)
-            elif key in self._marks:
+            elif key in self._bookmarks:
                 self.pull.notes.append(waiting)
 
 
@@ -130,12 +149,12 @@ def _digest(file: File) -> str:
 
 
 def is_unused(mark: Mark) -> bool:
-    """Whether the file is a table without a row of any known station."""
+    """Return whether the file is a table without a row of any known station."""
     return "strangers" in mark and len(mark["strangers"]) == mark["stations"]
 
 
 def with_run(delivery: Delivery, run: datetime) -> Delivery:
-    """Fields that do not name their run take this one."""
+    """Set the model run of the fields that do not name their own."""
 
     def dated(by_domain: dict[str, Fields]) -> dict[str, Fields]:
         return {

@@ -1,4 +1,4 @@
-"""The table of sources."""
+"""The table of source kinds, by their name in the configuration."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -29,11 +29,11 @@ KINDS: dict[str, type[Source]] = {
 
 
 def make_source(settings: Mapping[str, Any], config: Config, path: Path, key: str) -> Source:
-    """From the table `key` of the configuration at `path`."""
-    given = settings.get("kind", "")
-    kind = str(given).lower().replace("_", "-").replace(".", "-")
+    """Build a source from the table `key` of the configuration file at `path`."""
+    written = settings.get("kind", "")
+    kind = str(written).lower().replace("_", "-").replace(".", "-")
     if kind not in KINDS:
-        raise InputError(f"{path}, {key}.kind: {unknown('kind', given, KINDS)}")
+        raise InputError(f"{path}, {key}.kind: {unknown('kind', written, KINDS)}")
     source = parse_section(KINDS[kind], settings, path, key)
     with located(f"{path}, {key}"):
         if not source.serves(config):

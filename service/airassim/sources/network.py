@@ -1,4 +1,4 @@
-"""Bringing a network's stations and readings into the product's own form."""
+"""Converting an upstream network's stations and readings to the tables that the store takes."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -33,15 +33,16 @@ def readings(
     period: ArrayLike = 3600,
     verified: ArrayLike = False,
 ) -> pd.DataFrame:
-    """Times are starts, in seconds since 1970. NaN withdraws what the source said before.
+    """Build a table of readings, converted to the species' unit.
 
-    Values without a unit are in their own, and may be of a covariate, given by its key.
+    Times are starts, in seconds since 1970. NaN withdraws a value that the source gave before. With
+    `unit=None` the values are not converted, and `species` may be a covariate's key.
     """
     factor, offset = (1, 0) if unit is None else SPECIES[species].conversion(unit)
     values = np.asarray(value, float) * factor + offset
 
-    def column(given: ArrayLike, kind: type) -> Any:
-        return np.broadcast_to(np.asarray(given, kind), values.shape)
+    def column(data: ArrayLike, kind: type) -> Any:
+        return np.broadcast_to(np.asarray(data, kind), values.shape)
 
     return pd.DataFrame(
         {
@@ -57,7 +58,7 @@ def readings(
 
 
 def usable(pull: Pull, entries: Sequence[Entry]) -> list[Entry]:
-    """The entries within the domains' reach. One with a broken position or id spoils no other."""
+    """Return the entries within the domains' reach, skipping any with a broken position or id."""
     places = pd.DataFrame({axis: [number(e[axis]) for e in entries] for axis in ("lon", "lat")})
     chosen, (low, high) = [], RANGES["altitude"]
     for entry, inside in zip(entries, pull.reaches(places), strict=True):
@@ -72,14 +73,17 @@ def usable(pull: Pull, entries: Sequence[Entry]) -> list[Entry]:
 
 
 def announce(pull: Pull, entries: Sequence[Mapping[str, Any]], rank: Rank) -> None:
-    """Deliver the stations. Of several entries for one, the last counts."""
+    """Deliver the stations to the pull. Of several entries for one station, the last counts."""
     if entries:
         table = pd.DataFrame(entries, dtype=object).drop_duplicates("station_id", keep="last")
         pull.deliver(Delivery(replace(read_stations(table, "the station list"), rank=rank)))
 
 
 def catalogue(pull: Pull, download: Callable[[], list[Entry]]) -> list[Entry]:
-    """A slow list of stations: fetched now and then, and on a failure as it last was."""
+    """Return a station list that is slow to download, from its bookmark while that is fresh.
+
+    If the download fails, the last stored list is used.
+    """
     stored: list[Entry] | None = pull.bookmarks.get("catalogue")
     if stored and pull.now < pull.memory.get("catalogue until", pull.now):
         return stored

@@ -35,11 +35,14 @@ from airassim.sources.source import Address, WebSource
 
 _WEATHER = "https://api.open-meteo.com/v1/forecast"
 _POINTS_AT_ONCE, _DAYS_AT_ONCE, _DAYS_AHEAD = 50, 12, 2
-"""More than 14 days count as several calls."""
+"""The size of one request. Open-Meteo counts more than 14 days as several calls."""
 
 
 def coarse_grid(bounds: Bounds, points: int) -> Grid:
-    """The finest grid of whole tenths of a degree, like the model's, that spans the bounds."""
+    """Return the finest grid that spans the bounds with no more than `points` cells.
+
+    Its spacing is in whole tenths of a degree, like the model's.
+    """
     low = np.floor(np.round(np.array(bounds[:2]) * 10, 6))
     extent = np.ceil(np.round(np.array(bounds[2:]) * 10, 6)) - low
     spacing = 1
@@ -52,7 +55,9 @@ def coarse_grid(bounds: Bounds, points: int) -> Grid:
 
 
 @dataclass(frozen=True)
-class _Question:
+class _OpenMeteoQuery:
+    """What to request from one of Open-Meteo's two services, for air quality or for weather."""
+
     url: str
     names: list[str]
     origin: str
@@ -67,7 +72,7 @@ class OpenMeteo(WebSource):
     look_back: Duration = DAY
     points: Annotated[int, Field(ge=4, le=5000)] = 250
     model: Literal["cams_europe", "cams_global"] | None = None
-    """By default Europe's, for a domain that lies within it."""
+    """The CAMS model, by default the European one for a domain that lies within it."""
     winds: bool = True
 
     limits: ClassVar[Mapping[float, int]] = {60: 590, 3600: 4900, 86_400: 9800}
@@ -75,17 +80,17 @@ class OpenMeteo(WebSource):
     def fetch(self, pull: Pull) -> None:
         for name, domain in pull.domains.items():
             grid = coarse_grid(domain.bounds, self.points)
-            for question in self._questions(domain.species, domain.bounds):
-                key = f"{name} {' '.join(sorted(question.names))}"
+            for query in self._queries(domain.species, domain.bounds):
+                key = f"{name} {' '.join(sorted(query.names))}"
                 days = Progress(pull, key, self.history, self.look_back)
                 for span in days.spans(_DAYS_AT_ONCE):
-                    with pull.attempt(f"{name}, {question.origin}"):
-                        fields = self._fields(pull, question, grid, span)
+                    with pull.attempt(f"{name}, {query.origin}"):
+                        fields = self._fetch_fields(pull, query, grid, span)
                         pull.deliver(Delivery(backgrounds={name: fields}, rank=Rank.RELAYED))
                         if pull.commit():
                             pull.keep(None, days.fetched(span, _whole_days(fields, span)))
 
-    def _questions(self, species: list[str], bounds: Bounds) -> list[_Question]:
+    def _queries(self, species: list[str], bounds: Bounds) -> list[_OpenMeteoQuery]:
         model = self.model or ("cams_europe" if EUROPE.holds(bounds) else "cams_global")
         air = [name for name in species if name in POLLUTANTS]
         weather = [name for name in species if name == "T2M"] + list(WINDS if self.winds else ())
@@ -93,71 +98,74 @@ class OpenMeteo(WebSource):
         variables += [SPEED, DIRECTION] if self.winds else []
         # A mirror may be given by its host alone.
         url = self.url if urlsplit(self.url).path.strip("/") else self.at("v1/air-quality")
-        questions = [
-            _Question(
+        queries = [
+            _OpenMeteoQuery(
                 url,
                 air,
                 f"Open-Meteo {model}",
                 {"hourly": ",".join(map(POLLUTANTS.__getitem__, air)), "domains": model},
             ),
-            _Question(
+            _OpenMeteoQuery(
                 self.weather_url or self.beside(_WEATHER),
                 weather,
                 "Open-Meteo weather",
                 {"hourly": ",".join(variables), "wind_speed_unit": "ms"},
             ),
         ]
-        return [question for question in questions if question.names]
+        return [query for query in queries if query.names]
 
-    def _fields(
-        self, pull: Pull, question: _Question, grid: Grid, days: list[datetime]
+    def _fetch_fields(
+        self, pull: Pull, query: _OpenMeteoQuery, grid: Grid, days: list[datetime]
     ) -> dict[str, list[Slice]]:
-        """All points or none, since a field with holes would replace a whole one."""
+        """Fetch all points or fail, since a field with holes would replace a whole one."""
         last = days[-1] + (_DAYS_AHEAD * DAY if days[-1] + DAY > pull.now else 0 * DAY)
         period = {"start_date": f"{days[0]:%Y-%m-%d}", "end_date": f"{last:%Y-%m-%d}"}
         points, series = np.c_[grid.cells.lon, grid.cells.lat], []
         for first in range(0, len(points), _POINTS_AT_ONCE):
-            series += self._several(pull, question, period, points[first : first + _POINTS_AT_ONCE])
+            series += self._fetch_points(
+                pull, query, period, points[first : first + _POINTS_AT_ONCE]
+            )
 
-        fields = as_fields(series, grid, question.origin)
+        fields = as_fields(series, grid, query.origin)
         for name, slices in fields.items():
             if not slices and days[-1] + DAY > pull.now:
-                pull.failures.append(f"{question.origin}: has no value of {name}")
+                pull.failures.append(f"{query.origin}: has no value of {name}")
         return fields
 
-    def _several(
-        self, pull: Pull, question: _Question, period: dict[str, str], points: Floats
+    def _fetch_points(
+        self, pull: Pull, query: _OpenMeteoQuery, period: dict[str, str], points: Floats
     ) -> list[Series]:
-        """In one request, or where the service will not do that, one by one."""
+        """Fetch several points in one request, or one by one if the service refuses that."""
         if not pull.memory.get("one by one"):
             try:
-                if len(series := self._ask(pull, question, period, points)) == len(points):
+                if len(series := self._request(pull, query, period, points)) == len(points):
                     return series
             except FetchError as error:
                 if error.passing:
                     raise
-        series = [self._ask(pull, question, period, point[None])[0] for point in points]
+        series = [self._request(pull, query, period, point[None])[0] for point in points]
         pull.memory["one by one"] = True
         return series
 
-    def _ask(
-        self, pull: Pull, question: _Question, period: dict[str, str], points: Floats
+    def _request(
+        self, pull: Pull, query: _OpenMeteoQuery, period: dict[str, str], points: Floats
     ) -> list[Series]:
         def parse(reply: Reply) -> list[Series]:
             document = reply.json()
             answers = document if isinstance(document, list) else [document]
             if not answers:
                 raise ValueError("it has no point")
-            return [parse_point(answer, question.names) for answer in answers]
+            return [parse_point(answer, query.names) for answer in answers]
 
         lon, lat = (",".join(f"{value:.1f}" for value in axis) for axis in points.T)
         # A named zone would give the whole series the offset of the moment of asking.
         place = {"latitude": lat, "longitude": lon, "timezone": "GMT", "cell_selection": "nearest"}
-        parameters = question.parameters | period | place
-        return pull.http.fetch(question.url, parse, params=parameters, cost=len(points))
+        parameters = query.parameters | period | place
+        return pull.http.fetch(query.url, parse, params=parameters, cost=len(points))
 
 
 def _whole_days(fields: dict[str, list[Slice]], days: list[datetime]) -> list[datetime]:
+    """Return the days on which every field has all its hours."""
     hours = [{p.time for p in slices} for slices in fields.values()]
     everywhere = set.intersection(*hours)
     return [d for d in days if everywhere >= set(map(to_epoch, Step.HOURLY.between(d, d + DAY)))]

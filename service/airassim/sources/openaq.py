@@ -29,6 +29,8 @@ _MOST_PAGES = 200
 
 @dataclass(frozen=True)
 class Sensor:
+    """An OpenAQ sensor: one station's series of one species or covariate."""
+
     number: int
     station_id: str
     species: str
@@ -38,11 +40,14 @@ class Sensor:
         return f"sensor {self.number}"
 
 
-def _sensors_of_use(location: Entry, pull: Pull) -> dict[int, str]:
-    """By number, what each measures. A hygrometer costs a request like any other."""
+def _useful_sensors(location: Entry, pull: Pull) -> dict[int, str]:
+    """Return what each of a location's useful sensors measures, by sensor number.
+
+    A hygrometer costs a request like any other sensor, so it is included only if it is needed.
+    """
     sensors = {n: name for n, name in location.pop("sensors").items() if name in pull.species}
-    hygrometers, wanted = location.pop("hygrometers"), pull.covariates.get(HUMIDITY_KEY)
-    if wanted and (not wanted.optional or (sensors and location["type"] == "low-cost")):
+    hygrometers, request = location.pop("hygrometers"), pull.covariates.get(HUMIDITY_KEY)
+    if request and (not request.optional or (sensors and location["type"] == "low-cost")):
         return sensors | dict.fromkeys(hygrometers, HUMIDITY_KEY)
     return sensors
 
@@ -65,8 +70,8 @@ class OpenAq(WebSource):
         since = first_wanted(pull, self.history)
         starts: dict[Sensor, datetime] = {}
         reporting = []
-        for entry in self._locations(pull):
-            for number, species in _sensors_of_use(entry, pull).items():
+        for entry in self._fetch_locations(pull):
+            for number, species in _useful_sensors(entry, pull).items():
                 sensor = Sensor(number, entry["station_id"], species)
                 start = self._start(pull.bookmarks.get(sensor.bookmark, {}), since)
                 if not entry["last"] or parse_time(entry["last"]) > start:
@@ -74,37 +79,42 @@ class OpenAq(WebSource):
                     reporting.append(entry)
         network.announce(pull, reporting, Rank.RELAYED)
 
-        # Where the quota does not reach for all, those that have waited longest go first.
+        # The quota may not cover all sensors, so those that have waited longest go first.
         queue = sorted(
             pull.shuffled(starts), key=lambda s: pull.bookmarks.get(s.bookmark, {}).get("asked", 0)
         )
-        for sensor, rows in pull.each(queue, lambda s: self._hours(pull, s, starts[s])):
+        for sensor, rows in pull.each(queue, lambda s: self._fetch_hours(pull, s, starts[s])):
             now = to_epoch(pull.now)
             until = rows["time"][rows["time"] <= now].max() if len(rows) else np.nan
             reached = int(np.fmax(until, to_epoch(starts[sensor] + self.look_back)))
-            mark = {"since": to_epoch(since), "until": reached, "asked": now}
-            pull.keep(rows, {sensor.bookmark: mark})
+            bookmark = {"since": to_epoch(since), "until": reached, "asked": now}
+            pull.keep(rows, {sensor.bookmark: bookmark})
 
-    def _start(self, mark: Mapping[str, int], since: datetime) -> datetime:
-        """From before the sensor's newest value, so that an empty answer skips nothing."""
-        if mark.get("since") != to_epoch(since):
+    def _start(self, bookmark: Mapping[str, int], since: datetime) -> datetime:
+        """Return the time from which to fetch a sensor.
+
+        It lies before the sensor's newest value, so that an empty answer skips nothing.
+        """
+        if bookmark.get("since") != to_epoch(since):
             return since
-        return max(since, from_epoch(mark["until"]) - self.look_back)
+        return max(since, from_epoch(bookmark["until"]) - self.look_back)
 
-    def _locations(self, pull: Pull) -> list[Entry]:
+    def _fetch_locations(self, pull: Pull) -> list[Entry]:
         entries: list[Entry] = []
         for name, domain in pull.domains.items():
             query = {"bbox": ",".join(f"{edge:.4f}" for edge in domain.reach), "mobile": "false"}
             query |= {} if self.low_cost else {"monitor": "true"}
             with pull.attempt(f"the locations in {name}"):
-                entries += self._pages(pull, "locations", query, parse_location)
+                entries += self._fetch_pages(pull, "locations", query, parse_location)
         fixed = [e for e in entries if not e["mobile"] and (self.low_cost or not e["type"])]
         return network.usable(pull, fixed)
 
-    def _hours(self, pull: Pull, sensor: Sensor, start: datetime) -> pd.DataFrame:
+    def _fetch_hours(self, pull: Pull, sensor: Sensor, start: datetime) -> pd.DataFrame:
         query = {"datetime_from": format_time(start), "datetime_to": format_time(pull.now + HOUR)}
         path = f"sensors/{sensor.number}/hours"
-        rows = self._pages(pull, path, query, lambda row: parse_measurement(row, sensor.species))
+        rows = self._fetch_pages(
+            pull, path, query, lambda row: parse_measurement(row, sensor.species)
+        )
         times, periods, values = zip(*rows, strict=True) if rows else ((), (), ())
         return network.readings(
             sensor.station_id,
@@ -116,10 +126,13 @@ class OpenAq(WebSource):
             rank=Rank.RELAYED.of_instrument(str(sensor.number)),
         )
 
-    def _pages(
+    def _fetch_pages(
         self, pull: Pull, path: str, query: Mapping[str, str], parse: Callable[[Any], T]
     ) -> list[T]:
-        """Up to the first short page, since `found` may be a text such as ">5"."""
+        """Fetch and parse all pages of a listing.
+
+        The first short page ends the listing, since the reply's `found` may be a text such as ">5".
+        """
 
         def read(reply: Reply) -> tuple[list[T], int]:
             document = reply.json()

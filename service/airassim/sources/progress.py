@@ -1,4 +1,4 @@
-"""Which days a source still has to fetch, however long the service or the upstream was away."""
+"""Tracking which days a source still has to fetch, however long it or its upstream was down."""
 
 from collections.abc import Collection, Iterable
 from datetime import datetime, timedelta
@@ -8,11 +8,15 @@ from airassim.core.steps import DAY, Step, format_time, parse_time
 from airassim.sources.pull import Pull
 
 PATIENCE = 7 * DAY
-"""For how long a day that came back empty is asked for again. One that failed always is."""
+"""How long a day that came back empty is still requested. A day that failed always is."""
 
 
 class Progress:
-    """A day stays open until it has been fetched after its look-back has passed."""
+    """The days, or hours, that a source still has to fetch, kept in one bookmark.
+
+    A day stays open until it has been fetched after its look-back has passed. Creating the object
+    commits the pull, which stores the open days.
+    """
 
     def __init__(
         self,
@@ -30,20 +34,21 @@ class Progress:
         self._first = min(earliest, parse_time(stored["first"])) if stored else earliest
         self._open = set(map(parse_time, stored["open"])) if stored else set()
         if stored:
-            # A history that was made longer, and the time since the last pull.
+            # Open the days by which `history` was lengthened, and those since the last pull.
             self._open.update(step.between(earliest, parse_time(stored["first"])))
             earliest = parse_time(stored["through"]) + step.length
         self._open.update(step.between(earliest, self._through + step.length))
-        # The days are owed from now on, even if this pull fails altogether.
+        # Store the open days now, so that they are fetched later even if this pull fails.
         pull.keep(None, self.bookmark)
         pull.commit()
 
     @property
     def open(self) -> list[datetime]:
+        """The days that still have to be fetched, oldest first."""
         return sorted(self._open)
 
     def spans(self, longest: int) -> list[list[datetime]]:
-        """The open days in unbroken runs, oldest first."""
+        """Return the open days in unbroken runs of up to `longest`, oldest first."""
         runs: list[list[datetime]] = []
         for day in self.open:
             if runs and day - runs[-1][-1] == self._step.length and len(runs[-1]) < longest:
@@ -53,7 +58,7 @@ class Progress:
         return runs
 
     def fetched(self, days: Iterable[datetime], found: Collection[datetime]) -> dict[str, Any]:
-        """Note an answer for `days`, of which `found` had data, and give the new bookmark."""
+        """Record an answer for `days`, of which `found` had data, and return the new bookmark."""
         self._open -= {
             day
             for day in days
@@ -68,7 +73,10 @@ class Progress:
 
 
 def first_wanted(pull: Pull, history: timedelta) -> datetime:
-    """The earliest time that any pull has wanted, for sources that are not asked day by day."""
+    """Return and store the earliest time that any pull has asked for.
+
+    This is for sources that do not fetch day by day.
+    """
     first = Step.DAILY.floor(pull.now - history)
     if stored := pull.bookmarks.get("since"):
         first = min(first, parse_time(stored))

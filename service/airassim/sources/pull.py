@@ -1,4 +1,4 @@
-"""What a source works with during one pull."""
+"""The state of one pull: what a source reads from, and gives its data to."""
 
 import time
 from collections import deque
@@ -32,36 +32,41 @@ _MOST_ROWS, _ROWS_OF_A_MODEL_FILE, _LONGEST_HELD_S = 3_000_000, 100_000, 600
 
 @dataclass(frozen=True)
 class Parcel:
-    """Data and the bookmarks that vouch for them. Both are stored, or neither."""
+    """A delivery with the bookmarks that record it as fetched. Both are stored, or neither."""
 
     delivery: Delivery
     bookmarks: Mapping[str, Any]
 
 
 class Desk(Protocol):
+    """The operations on the store that a pull needs."""
+
     def station_ids(self) -> set[str]: ...
 
     def first_reading(self, species: str) -> datetime | None: ...
 
-    def accept(self, parcels: Sequence[Parcel]) -> list[str | None]:
-        """Store the parcels in one transaction, and give for each why it was refused, if it was."""
+    def accept(self, deliveries: Sequence[Parcel], /) -> list[str | None]:
+        """Store the deliveries in one transaction, and return why each was refused, or None."""
 
 
 @dataclass
 class Pull:
-    """What a source hands over is held until `commit`, so that an hour is revised once, and a day's
-    fit sees the whole of the history that came with it."""
+    """One visit to a source, which collects the source's data and bookmarks for the store.
+
+    The data are held until `commit`, so that an hour is revised once, and a day's fit sees the
+    whole of the history that came with it.
+    """
 
     now: datetime
     domains: dict[str, Domain]
     bookmarks: dict[str, Any]
-    """As stored: JSON values that say where earlier pulls got to."""
+    """The stored JSON values that say how far earlier pulls got."""
     memory: dict[str, Any]
-    """This lasts from pull to pull, but only as long as the process."""
+    """The source's state that lasts from pull to pull, but only as long as the process."""
     desk: Desk
     stop: Event
     covariates: Mapping[str, Wanted] = field(default_factory=dict)
-    """Those that the domains' methods ask for, by key."""
+    """The covariates that the domains' methods ask for, by key."""
     failures: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     http: Client = field(init=False)
@@ -70,84 +75,90 @@ class Pull:
         self.resources = ExitStack()
         self._numbers = count()
         self._folder = Path(self.resources.enter_context(TemporaryDirectory(prefix="airassim-")))
-        self._begin()
+        self._start_batch()
         return self
 
     def __exit__(self, *_: object) -> None:
         self.opened.close()
         self.resources.close()
 
-    def _begin(self) -> None:
+    def _start_batch(self) -> None:
         self.opened = ExitStack()
-        """Files that are read when the next commit stores them."""
-        self._parcels: list[Parcel] = []
+        """The files that stay open until the next commit reads and stores them."""
+        self._deliveries: list[Parcel] = []
         self._readings: list[pd.DataFrame] = []
-        self._marks: dict[str, Any] = {}
-        self._weight, self._since = 0, time.monotonic()
+        self._held_bookmarks: dict[str, Any] = {}
+        self._held_rows, self._since = 0, time.monotonic()
 
     @property
     def species(self) -> list[str]:
         return list(dict.fromkeys(s for domain in self.domains.values() for s in domain.species))
 
     def reaches(self, places: pd.DataFrame) -> pd.Series:
-        """Which rows' `lon` and `lat` some domain has a use for."""
+        """Return which rows' `lon` and `lat` lie within the reach of any domain."""
         inside = pd.Series(False, places.index)
         for west, south, east, north in (domain.reach for domain in self.domains.values()):
             inside |= places["lon"].between(west, east) & places["lat"].between(south, north)
         return inside
 
     def scratch_file(self) -> Path:
-        """A name for a file that lasts until the next commit."""
+        """Return a path for a temporary file that lasts until the next commit."""
         path = self._folder / str(next(self._numbers))
         self.opened.callback(path.unlink, missing_ok=True)
         return path
 
     def deliver(self, delivery: Delivery, bookmarks: Mapping[str, Any] | None = None) -> None:
-        """Hand over something that the store may refuse without harm to the rest."""
-        self._parcels.append(Parcel(delivery, self._changed(bookmarks)))
+        """Queue a delivery that the store may refuse without harm to the others."""
+        self._deliveries.append(Parcel(delivery, self._changed_bookmarks(bookmarks)))
         parts = delivery.observations.parts if delivery.observations else []
         rows = sum(part.account.read for part in parts)
-        self._add_weight(rows + _ROWS_OF_A_MODEL_FILE * len(delivery.backgrounds))
+        self._count_held_rows(rows + _ROWS_OF_A_MODEL_FILE * len(delivery.backgrounds))
 
     def keep(self, rows: pd.DataFrame | None, bookmarks: Mapping[str, Any] | None = None) -> None:
-        """Hand over a network's readings. They are stored in bulk, after everything else."""
+        """Queue a network's readings, bookmarks, or both. A bookmark of None is deleted.
+
+        They are stored in bulk, after all deliveries.
+        """
         if rows is not None and len(rows):
             self._readings.append(rows)
-        self._marks |= bookmarks or {}
-        self._add_weight(0 if rows is None else len(rows))
+        self._held_bookmarks |= bookmarks or {}
+        self._count_held_rows(0 if rows is None else len(rows))
 
-    def _changed(self, bookmarks: Mapping[str, Any] | None) -> dict[str, Any]:
-        given = (bookmarks or {}).items()
-        return {key: value for key, value in given if self.bookmarks.get(key) != value}
+    def _changed_bookmarks(self, bookmarks: Mapping[str, Any] | None) -> dict[str, Any]:
+        items = (bookmarks or {}).items()
+        return {key: value for key, value in items if self.bookmarks.get(key) != value}
 
-    def _add_weight(self, rows: int) -> None:
-        self._weight += rows
-        if self._weight > _MOST_ROWS or time.monotonic() - self._since > _LONGEST_HELD_S:
+    def _count_held_rows(self, rows: int) -> None:
+        """Count rows as held, and commit if too many are held or they have been held too long."""
+        self._held_rows += rows
+        if self._held_rows > _MOST_ROWS or time.monotonic() - self._since > _LONGEST_HELD_S:
             self.commit()
 
     def commit(self) -> bool:
-        """Store what is held, and say whether all of it was accepted."""
-        parcels, marks = self._parcels, self._changed(self._marks)
+        """Store what is held, and return whether all of it was accepted."""
+        deliveries, bookmarks = self._deliveries, self._changed_bookmarks(self._held_bookmarks)
         if self._readings:
             rows = pd.concat(self._readings, ignore_index=True)
-            parcels.append(Parcel(Delivery(observations=Readings.of("readings", rows)), marks))
-        elif marks:
-            parcels.append(Parcel(Delivery(), marks))
+            deliveries.append(
+                Parcel(Delivery(observations=Readings.of("readings", rows)), bookmarks)
+            )
+        elif bookmarks:
+            deliveries.append(Parcel(Delivery(), bookmarks))
         with self.opened:
-            causes = self.desk.accept(parcels) if parcels else []
-        self._begin()
-        for parcel, cause in zip(parcels, causes, strict=True):
+            causes = self.desk.accept(deliveries) if deliveries else []
+        self._start_batch()
+        for delivery, cause in zip(deliveries, causes, strict=True):
             if cause:
                 self.failures.append(cause)
                 continue
-            self.bookmarks |= parcel.bookmarks
-            for key in (key for key, value in parcel.bookmarks.items() if value is None):
+            self.bookmarks |= delivery.bookmarks
+            for key in (key for key, value in delivery.bookmarks.items() if value is None):
                 del self.bookmarks[key]
         return not any(causes)
 
     @contextmanager
     def attempt(self, label: str = "") -> Iterator[None]:
-        """A failure inside is reported, and holds up nothing else."""
+        """Record a failed fetch or bad input inside the block, and let the pull go on."""
         if self.stop.is_set():
             raise StoppedError
         try:
@@ -158,7 +169,10 @@ class Pull:
     def each(
         self, items: Iterable[T], fetch: Callable[[T], R], label: str = "", at_once: int = 1
     ) -> Iterator[tuple[T, R]]:
-        """The items that could be fetched, with their results, until the upstream proves down."""
+        """Fetch the items, and yield each item that succeeds with its result.
+
+        Failures are recorded. Once the upstream seems to be down, the remaining items are skipped.
+        """
         started: deque[tuple[T, Future[R]]] = deque()
         waiting, failed = deque(items), False
         with ThreadPoolExecutor(at_once) as threads:
@@ -176,7 +190,10 @@ class Pull:
                     yield item, result
 
     def shuffled(self, items: Iterable[T]) -> list[T]:
-        """In another order at each pull, lest a few broken items always end it early."""
+        """Return the items in a new order for each pull.
+
+        Otherwise a few broken items at the front could end every pull early.
+        """
         order = list(items)
         Random(self.now.timestamp()).shuffle(order)
         return order

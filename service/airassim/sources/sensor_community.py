@@ -1,7 +1,7 @@
 """Citizens' particle sensors, from sensor.community.
 
 The live feed holds only the last five minutes, so its readings are gathered from pull to pull into
-means over quarters of an hour. Days with a gap are made up from the archive, a part in each pull.
+means over quarters of an hour. Days with a gap are backfilled from the archive, a part per pull.
 """
 
 import time
@@ -40,11 +40,11 @@ _FEED_S = 300
 _LONGEST_GAP = timedelta(minutes=15)
 _ARCHIVED_AFTER = DAY + 8 * HOUR
 _ARCHIVE_BUDGET_S = 100
-"""In one pull, so that the next look at the live feed comes in time."""
+"""The time that one pull may spend on the archive, so that the next reads the live feed in time."""
 
 
 def parse_archive(file: File) -> pd.DataFrame:
-    """The raw readings in one sensor's file for a day."""
+    """Return the raw readings in one sensor's file for a day."""
     parts: list[pd.DataFrame] = []
     account = Account(str(file))
     for_each_table(file, "", lambda table: parts.extend(raw_readings(table)), account)
@@ -54,7 +54,7 @@ def parse_archive(file: File) -> pd.DataFrame:
 
 
 def quarter_means(raw: pd.DataFrame, species: str, rank: int) -> pd.DataFrame:
-    """Over the readings of each place."""
+    """Average the raw readings of each station over quarters of an hour."""
     means = means_of(quarter_sums(raw[raw["species"] == species], ["station_id"]))
     return network.readings(
         means["station_id"],
@@ -68,6 +68,7 @@ def quarter_means(raw: pd.DataFrame, species: str, rank: int) -> pd.DataFrame:
 
 
 def _quantities(pull: Pull) -> set[str]:
+    """Return the species and covariates that the sensors measure and the domains need."""
     return {*PARTICLES.values(), HUMIDITY_KEY} & {*pull.species, *pull.covariates}
 
 
@@ -80,28 +81,29 @@ class SensorCommunity(WebSource):
     limits: ClassVar[Mapping[float, int]] = {60: 300}
 
     def fetch(self, pull: Pull) -> None:
-        self._note_gap(pull)
+        self._bookmark_gap(pull)
         with pull.attempt("the live feed"):
-            self._live(pull)
+            self._fetch_live(pull)
         pull.commit()
         deadline = time.monotonic() + _ARCHIVE_BUDGET_S
         for key in sorted(key for key in pull.bookmarks if key.startswith("gap ")):
             day = parse_time(key.removeprefix("gap "))
             if day + _ARCHIVED_AFTER <= pull.now and pull.bookmarks.get("sensors"):
-                self._make_up(pull, key, day, deadline)
+                self._backfill(pull, key, day, deadline)
 
-    def _note_gap(self, pull: Pull) -> None:
-        heard = pull.bookmarks.get("heard")
-        last = from_epoch(heard) if heard else pull.now - self.history
+    def _bookmark_gap(self, pull: Pull) -> None:
+        """Bookmark the days to backfill, if the live feed has not been read for too long."""
+        last_read = pull.bookmarks.get("heard")
+        last = from_epoch(last_read) if last_read else pull.now - self.history
         if pull.now - last > _LONGEST_GAP:
             days = (
                 f"gap {format_time(d)}"
                 for d in Step.DAILY.between(Step.DAILY.floor(last), pull.now)
             )
-            marks: dict[str, Any] = {key: {"done": []} for key in days if key not in pull.bookmarks}
-            pull.keep(None, marks | {"heard": to_epoch(pull.now)})
+            gaps: dict[str, Any] = {key: {"done": []} for key in days if key not in pull.bookmarks}
+            pull.keep(None, gaps | {"heard": to_epoch(pull.now)})
 
-    def _live(self, pull: Pull) -> None:
+    def _fetch_live(self, pull: Pull) -> None:
         entries: list[Entry] = []
         for west, south, east, north in (domain.reach for domain in pull.domains.values()):
             url = self.at(f"airrohr/v1/filter/box={south:g},{west:g},{north:g},{east:g}")
@@ -129,27 +131,37 @@ class SensorCommunity(WebSource):
             for name, (station, seen) in pull.bookmarks.get("sensors", {}).items()
             if seen > to_epoch(pull.now - 90 * DAY)
         } | {entry["sensor"]: (entry["station_id"], today) for entry in entries}
-        marks = {name: list(known) for name, known in sensors.items()}
-        pull.keep(None, {"buffer": buffer.to_numpy().tolist(), "sensors": marks, "heard": now})
+        sensor_bookmark = {name: list(known) for name, known in sensors.items()}
+        pull.keep(
+            None, {"buffer": buffer.to_numpy().tolist(), "sensors": sensor_bookmark, "heard": now}
+        )
 
-    def _make_up(self, pull: Pull, key: str, day: datetime, deadline: float) -> None:
-        """A missing file means a silent sensor, once another shows that the day was archived."""
+    def _backfill(self, pull: Pull, key: str, day: datetime, deadline: float) -> None:
+        """Fill one day's gap from the archive, until the deadline.
+
+        A missing file means a silent sensor, once another sensor's file shows that the day was
+        archived.
+        """
         sensors = pull.bookmarks["sensors"]
         done, absent = set(pull.bookmarks[key]["done"]), set[str]()
         todo = pull.shuffled(sorted(set(sensors) - done))
-        for sensor, raw in pull.each(todo, lambda name: self._archived(pull, name, day)):
+        for sensor, raw in pull.each(todo, lambda name: self._fetch_archived(pull, name, day)):
             (absent if raw is None else done).add(sensor)
             if raw is not None:
-                ours = raw[raw["station_id"] == sensors[sensor][0]]
+                at_station = raw[raw["station_id"] == sensors[sensor][0]]
                 for species in _quantities(pull):
-                    pull.keep(quarter_means(ours, species, Rank.ARCHIVED.of_instrument(sensor)))
+                    pull.keep(
+                        quarter_means(at_station, species, Rank.ARCHIVED.of_instrument(sensor))
+                    )
             if time.monotonic() > deadline:
                 break
         if done or day + PATIENCE < pull.now:
             done |= absent
         pull.keep(None, {key: None if done >= set(sensors) else {"done": sorted(done)}})
 
-    def _archived(self, pull: Pull, sensor: str, day: datetime) -> pd.DataFrame | None:
+    def _fetch_archived(self, pull: Pull, sensor: str, day: datetime) -> pd.DataFrame | None:
+        """Return a sensor's raw readings for a day, or None if the archive has no file."""
+
         def parse(reply: Reply) -> pd.DataFrame | None:
             if reply.status == 404:
                 return None

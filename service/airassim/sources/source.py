@@ -1,4 +1,4 @@
-"""The one seam for all sources. A source's fields are its keys in the configuration."""
+"""The base classes of all sources. A source's fields are its keys in the configuration."""
 
 import re
 from abc import ABC, abstractmethod
@@ -21,7 +21,8 @@ from airassim.sources.pull import Pull
 from airassim.sources.throttle import Throttle
 
 
-def _address(url: str) -> str:
+def _check_address(url: str) -> str:
+    """Check that a URL is an HTTP address, and register any secrets in it for concealment."""
     try:
         parts = urlsplit(url)
         valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
@@ -39,34 +40,39 @@ def _address(url: str) -> str:
     return url
 
 
-Address = Annotated[str, AfterValidator(_address)]
+Address = Annotated[str, AfterValidator(_check_address)]
 Variable = Annotated[str, Field(pattern=r"^[A-Z_][A-Z0-9_]*$")]
 
 
 class Source(Section, ABC):
+    """A configured origin of readings or model fields, which is pulled at intervals."""
+
     kind: str
     every: Interval = timedelta(minutes=15)
     domains: list[Name] | None = None
-    """By default it serves all."""
+    """The domains that the source serves, by default all."""
     credit: str = ""
-    """Shown with the maps that its data go into."""
+    """The attribution shown with the maps that use the source's data."""
 
     def serves(self, config: Config) -> dict[str, Domain]:
+        """Return the domains that the source serves, by name."""
         return {name: config.domain(name) for name in self.domains or config.domains}
 
     @abstractmethod
     def pull(self, pull: Pull) -> None:
-        """Hand over whatever is new since the pull's bookmarks."""
+        """Give the pull whatever is new since its bookmarks."""
 
 
 class WebSource(Source):
+    """A source that fetches over HTTP, within the upstream's rate limits."""
+
     url: Address
     timeout: Interval = timedelta(seconds=30)
     history: Duration = 3 * DAY
     """How far the first pull reaches back."""
 
     limits: ClassVar[Mapping[float, int]] = {}
-    """The most calls within so many seconds."""
+    """The rate limits: for each window in seconds, the most calls within it."""
 
     def pull(self, pull: Pull) -> None:
         throttle = pull.memory.setdefault("throttle", Throttle(self.limits))
@@ -77,25 +83,33 @@ class WebSource(Source):
         self.fetch(pull)
 
     @abstractmethod
-    def fetch(self, pull: Pull) -> None: ...
+    def fetch(self, pull: Pull) -> None:
+        """Fetch what is new through `pull.http`, and give it to the pull."""
 
     def credentials(self) -> dict[str, str]:
+        """Return the headers that authenticate requests to the host of `url`."""
         return {}
 
     def at(self, path: str) -> str:
-        """An address under `url`."""
+        """Return the address of a path under `url`."""
         parts = urlsplit(self.url)
         return parts._replace(path=f"{parts.path.rstrip('/')}/{path}").geturl()
 
     def beside(self, default: str) -> str:
-        """A second service's address. It follows `url` to a mirror, which then serves both."""
-        ours, usual = urlsplit(self.url), urlsplit(type(self).model_fields["url"].default)
-        if ours.netloc == usual.netloc:
+        """Return the address of the upstream's second service.
+
+        If `url` points to a mirror, the result points there too, so the mirror serves both.
+        """
+        configured, usual = urlsplit(self.url), urlsplit(type(self).model_fields["url"].default)
+        if configured.netloc == usual.netloc:
             return default
-        return urlsplit(default)._replace(scheme=ours.scheme, netloc=ours.netloc).geturl()
+        return (
+            urlsplit(default)._replace(scheme=configured.scheme, netloc=configured.netloc).geturl()
+        )
 
 
 def required_key(variable: str) -> str:
+    """Return the API key in an environment variable, or raise `RefusedError` if there is none."""
     if key := secret(variable):
         return key
     raise RefusedError(f"needs its key in the environment variable {variable}")

@@ -1,4 +1,4 @@
-"""Keeping within an upstream's limits."""
+"""Keeping requests within an upstream's rate limits."""
 
 import time
 from collections import deque
@@ -11,12 +11,16 @@ LONGEST_WAIT_S = 120.0
 
 
 def rest(stop: Event, seconds: float) -> None:
+    """Sleep for so many seconds, or raise `StoppedError` as soon as `stop` is set."""
     if stop.wait(seconds):
         raise StoppedError
 
 
 class Throttle:
-    """Sliding windows of so many calls in so many seconds. It lasts from pull to pull."""
+    """A rate limiter with sliding windows, each of so many calls in so many seconds.
+
+    A source keeps its throttle from pull to pull.
+    """
 
     def __init__(self, limits: Mapping[float, int]) -> None:
         self._limits = limits
@@ -25,7 +29,7 @@ class Throttle:
         self._lock = Lock()
 
     def pause(self, seconds: float) -> None:
-        """The upstream has asked for it."""
+        """Hold back all requests for so many seconds, as the upstream has asked."""
         self._paused_until = max(self._paused_until, time.monotonic() + seconds)
 
     def admit(self, stop: Event, cost: int = 1) -> None:

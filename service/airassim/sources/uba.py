@@ -24,10 +24,10 @@ _DAYS_AT_ONCE = 5
 
 
 def hourly_means(document: Any, species: str, codes: Mapping[str, str]) -> pd.DataFrame:
-    """Of the stations in `codes`, which maps UBA's numbers to ids."""
+    """Return the hourly means of the stations in `codes`, which maps UBA's numbers to ids."""
     rows = uba.parse_measures(document)
-    wanted = (rows["species"] == species) & (rows["scope"] == uba.HOURLY_MEAN)
-    rows = rows[wanted & rows["number"].isin(list(codes))]
+    selected = (rows["species"] == species) & (rows["scope"] == uba.HOURLY_MEAN)
+    rows = rows[selected & rows["number"].isin(list(codes))]
     ids, unit = rows["number"].map(codes), uba.unit_of(species)
     return network.readings(
         ids, species, rows["time"], rows["value"], unit=unit, rank=Rank.NATIONAL
@@ -47,7 +47,7 @@ class Uba(WebSource):
             for species in pull.species
             if species in uba.COMPONENTS
         }
-        listed = network.catalogue(pull, partial(self._stations, pull))
+        listed = network.catalogue(pull, partial(self._fetch_stations, pull))
         for species, days in progress.items():
             since = f"{min(days.open, default=pull.now):%Y-%m-%d}"
             active = [entry for entry in listed if (entry["closed"] or since) >= since]
@@ -55,14 +55,14 @@ class Uba(WebSource):
             codes = {entry["number"]: entry["station_id"] for entry in active}
             for span in days.spans(_DAYS_AT_ONCE):
                 failures = len(pull.failures)
-                rows = self._span(pull, species, span, codes)
-                whole = len(pull.failures) == failures
-                pull.keep(rows, days.fetched(span, _days_in(rows)) if whole else None)
-                if not whole and pull.http.down:
+                rows = self._fetch_span(pull, species, span, codes)
+                succeeded = len(pull.failures) == failures
+                pull.keep(rows, days.fetched(span, _days_in(rows)) if succeeded else None)
+                if not succeeded and pull.http.down:
                     break
             pull.commit()
 
-    def _stations(self, pull: Pull) -> list[Entry]:
+    def _fetch_stations(self, pull: Pull) -> list[Entry]:
         return pull.http.fetch(
             self.at("stations/json"),
             lambda reply: uba.parse_stations(reply.json()),
@@ -70,10 +70,10 @@ class Uba(WebSource):
             patience=4,
         )
 
-    def _span(
+    def _fetch_span(
         self, pull: Pull, species: str, days: list[datetime], codes: dict[str, str]
     ) -> pd.DataFrame | None:
-        """All stations in one request, or where the service will not do that, one by one."""
+        """Fetch a run of days for all stations in one request, or if that fails, one by one."""
         # Hours are numbered 1 to 24 by their end, so a UTC day runs from 2 to the next day's 1.
         query = {
             "date_from": f"{days[0]:%Y-%m-%d}",
@@ -96,10 +96,10 @@ class Uba(WebSource):
             if len(rows := ask(None)):
                 return rows
         except FetchError:
-            pass
+            pass  # The requests for single stations report the failure, if it lasts.
         misses: Counter[str] = pull.memory.setdefault(f"misses of {species}", Counter())
         current = days[-1] + DAY > pull.now
-        asked = [station for station in codes if not current or _worth_asking(misses[station])]
+        asked = [station for station in codes if not current or _is_due(misses[station])]
         misses.update(set(codes) - set(asked))
         parts = []
         for station, part in pull.each(pull.shuffled(asked), ask, species):
@@ -109,11 +109,16 @@ class Uba(WebSource):
         return pd.concat(parts) if parts else None
 
 
-def _worth_asking(misses: int) -> bool:
-    """The list does not say who measures what, so silent stations are asked ever more rarely."""
+def _is_due(misses: int) -> bool:
+    """Return whether to ask again for a station that gave no data in so many pulls.
+
+    The station list does not say what each station measures, so silent stations are asked ever more
+    rarely.
+    """
     return misses & (misses - 1) == 0 or misses % 64 == 0
 
 
 def _days_in(rows: pd.DataFrame | None) -> set[datetime]:
+    """Return the days on which the rows have any value."""
     times = () if rows is None else rows["time"][rows["value"].notna()].unique()
     return {Step.DAILY.floor(from_epoch(time)) for time in times}

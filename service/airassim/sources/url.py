@@ -23,16 +23,18 @@ from airassim.sources.source import Address, Variable, WebSource, required_key
 _DATE = re.compile(r"\{date(?::([^{}]+))?\}")
 
 
-def _pattern(url: str) -> str:
+def _check_date_pattern(url: str) -> str:
     if re.search(r"[{}]|%Y|%m", _DATE.sub("", url)):
         raise InputError("write the date as {date}, or with a format as in {date:%Y%m%d}")
     return url
 
 
 class UrlPattern(WebSource, Conventions):
-    url: Annotated[Address, AfterValidator(_pattern)]
+    """The source that downloads an agency's files from a URL with a date pattern."""
+
+    url: Annotated[Address, AfterValidator(_check_date_pattern)]
     key_env: Variable | None = None
-    """The variable that holds a bearer token."""
+    """The environment variable that holds a bearer token."""
     look_back: Duration = 2 * DAY
     verified: bool = False
 
@@ -45,42 +47,43 @@ class UrlPattern(WebSource, Conventions):
         progress = Progress(pull, "progress", self.history, self.look_back, step)
         dates: dict[str, list[datetime]] = {}
         for date in progress.open:
-            url = _DATE.sub(lambda found: f"{date:{found[1] or '%Y-%m-%d'}}", self.url)  # noqa: B023
+            url = _DATE.sub(lambda match: f"{date:{match[1] or '%Y-%m-%d'}}", self.url)  # noqa: B023
             dates.setdefault(url, []).append(date)
         # The date may stand in the query, which a bookmark's name must not show.
         keys = {url: f"{shown(url)} #{crc32(url.encode()):08x}" for url in dates}
-        intake, found = Intake(pull, self, self.verified), {}
+        importer, bookmarks = Intake(pull, self, self.verified), {}
 
         def download(url: str) -> tuple[Delivery, dict[str, Any]] | None:
-            before = {} if intake.awaited(keys[url]) else pull.bookmarks.get(keys[url], {})
-            read = partial(self._read, pull, intake, keys[url], shown(url))
+            before = {} if importer.awaited(keys[url]) else pull.bookmarks.get(keys[url], {})
+            read = partial(self._read, pull, importer, keys[url], shown(url))
             return pull.http.fetch(url, read, accept=[304, 404], headers=before.get("condition"))
 
-        for url, news in pull.each(dates, download):
-            found[url] = news and news[1]
-            if news:
-                dated = with_run(news[0], dates[url][-1]) if _DATE.search(self.url) else news[0]
-                pull.deliver(dated, {keys[url]: news[1]})
+        for url, result in pull.each(dates, download):
+            bookmarks[url] = result and result[1]
+            if result:
+                dated = with_run(result[0], dates[url][-1]) if _DATE.search(self.url) else result[0]
+                pull.deliver(dated, {keys[url]: result[1]})
         pull.commit()
-        for url, mark in found.items():
-            if not mark or is_unused(mark):
+        for url, bookmark in bookmarks.items():
+            if not bookmark or is_unused(bookmark):
                 pull.keep(None, progress.fetched(dates[url], ()))
-            elif pull.bookmarks.get(keys[url]) == mark:
+            elif pull.bookmarks.get(keys[url]) == bookmark:
                 pull.keep(None, progress.fetched(dates[url], dates[url]))
-        intake.report_strangers(keys.values())
-        if any(found.values()):
+        importer.report_strangers(keys.values())
+        if any(bookmarks.values()):
             stale = set(pull.bookmarks) - {"progress", *keys.values()}
             pull.keep(None, dict.fromkeys(stale) | {"found": True})
         elif not (pull.failures or "found" in pull.bookmarks):
             pull.failures.append(f"{shown(self.url)}: no file was found for any date")
 
     def _read(
-        self, pull: Pull, intake: Intake, key: str, name: str, reply: Reply
+        self, pull: Pull, importer: Intake, key: str, name: str, reply: Reply
     ) -> tuple[Delivery, dict[str, Any]] | None:
+        """Return what is new in a reply and its bookmark, or None if there is no such file."""
         if reply.status == 404:
             return None
         if reply.status == 304:
             return Delivery(), pull.bookmarks[key]
         file = NamedFile(reply.save(pull.scratch_file()), name)
-        delivery, mark = intake.read(key, file, intake.awaited(key))
-        return delivery, mark | {"condition": reply.condition}
+        delivery, bookmark = importer.read(key, file, importer.awaited(key))
+        return delivery, bookmark | {"condition": reply.condition}

@@ -1,1 +1,1 @@
-"""A year against the limit values: at stations, on the map and by zone."""
+"""The assessment of a year against the limit values: at stations, on the map and by zone."""

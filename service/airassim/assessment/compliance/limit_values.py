@@ -70,24 +70,28 @@ _BUILT_IN = [
 ]
 
 
-def limits_with(own: Sequence[Limit]) -> list[Limit]:
-    return [*_BUILT_IN, *own]
+def limits_with(configured: Sequence[Limit]) -> list[Limit]:
+    """Return the built-in limits, followed by those of the configuration."""
+    return [*_BUILT_IN, *configured]
 
 
 def reported(limit: Limit, step: Step) -> Statistic:
-    """The figure that the directive asks for: a mean, a sum, or a count of exceedances."""
+    """Return the statistic that the directive asks for: a mean, a sum or a count of exceedances."""
     name = f"{limit.of}-above-{limit.level:f}".rstrip("0").rstrip(".") if limit.counts else limit.of
     return Statistic.parse(name, SPECIES[limit.species], step)
 
 
 def deciding(limit: Limit, step: Step, years: int) -> Statistic:
-    """The one that passes the level exactly when the limit is exceeded: for k allowed, the value
-    of rank k + 1."""
+    """Return the statistic that is above the level exactly when the limit is exceeded.
+
+    If k exceedances are allowed, that is the value of rank k + 1.
+    """
     name = f"{limit.of}-rank-{limit.allowed * years + 1}" if limit.counts else limit.of
     return Statistic.parse(name, SPECIES[limit.species], step)
 
 
 def in_words(limit: Limit) -> str:
+    """Describe a limit in words, such as "annual mean of at most 40 µg/m³"."""
     statistic = reported(limit, Step.HOURLY)
     over = f", averaged over {limit.years} years" if limit.years > 1 else ""
     if limit.counts:

@@ -1,4 +1,4 @@
-"""Modelled exceedances for which no station stands, and which so call for measurements."""
+"""Modelled exceedances outside every area of representativeness, which call for measurements."""
 
 from collections.abc import Iterator
 
@@ -15,12 +15,13 @@ from airassim.core.grid import Grid
 def patches(
     grid: Grid, zone: Zone, value: Floats, probability: Floats, represented: Booleans
 ) -> Iterator[Patch]:
+    """Yield each group of adjoining, unrepresented cells in the zone that probably exceed."""
     chosen = np.zeros(len(value), bool)
     chosen[zone.cells] = ((probability > PROBABLE) & ~represented)[zone.cells]
     labels, count = ndimage.label(chosen.reshape(grid.shape), np.ones((3, 3)))
-    of_pieces = labels.ravel()[zone.cells]
+    piece_labels = labels.ravel()[zone.cells]
     for label in range(1, count + 1):
-        pieces = of_pieces == label
+        pieces = piece_labels == label
         top = zone.cells[pieces][value[zone.cells[pieces]].argmax()]
         yield Patch(
             zone=zone.id,

@@ -1,4 +1,4 @@
-"""What counts as exceeded and as met. Where the data cannot tell, nothing is called met."""
+"""The rules for calling a limit exceeded or met. Inconclusive data never count as met."""
 
 from collections.abc import Callable, Sequence
 
@@ -19,27 +19,33 @@ from airassim.core.limit_value import Limit
 
 _OZONE_IN_WINTER_2008 = 0.75
 PROBABLE, POSSIBLE = 0.5, 0.1
-"""Probabilities of an exceedance in a cell. Up to the second, it does not stand against `met`."""
+"""Thresholds for a cell's probability of exceedance.
+
+Above `PROBABLE` the map counts as exceeding. Up to `POSSIBLE` the limit can still be met.
+"""
 
 
 def run_of_years(limit: Limit, year: Period, valid: Callable[[Period], Booleans]) -> Integers:
-    """How many years count: the one assessed, and the valid ones straight before it."""
-    count, going = np.ones(1, int), np.ones(1, bool)
+    """Count the years to average: the assessed year, and the valid years straight before it."""
+    count, unbroken = np.ones(1, int), np.ones(1, bool)
     for earlier in range(year.first.year - 1, year.first.year - limit.years, -1):
-        if not (going := going & valid(year.years(earlier, earlier))).any():
+        if not (unbroken := unbroken & valid(year.years(earlier, earlier))).any():
             break
-        count = count + going
+        count = count + unbroken
     return count
 
 
 def is_valid(limit: Limit, capture: Capture) -> Booleans:
-    """Whether a year has its figure."""
+    """Return whether each site has enough data for the year's statistic to be valid."""
     return capture.rule(limit.capture)[0]
 
 
 def is_enough(limit: Limit, capture: Capture) -> tuple[Booleans, str]:
-    """To be called met, and in words. Ozone's own rules let half a year go missing, so the
-    coverage that is asked of a fixed station applies too."""
+    """Return whether each site has enough data to be called met, and that rule in words.
+
+    Ozone's own rules let half a year go missing, so the coverage that is asked of a fixed station
+    applies too.
+    """
     valid, rule = capture.rule(limit.capture)
     if limit.species != "O3" or capture.statistic.reduction == "sum":
         return valid, rule
@@ -51,24 +57,30 @@ def is_enough(limit: Limit, capture: Capture) -> tuple[Booleans, str]:
 def at_stations(
     limit: Limit, year: Period, ids: Strings, measured: Callable[[Period], Measured], ended: bool
 ) -> list[StationVerdict]:
+    """Return the verdict on one limit for each station that has a value."""
     statistic, last = reported(limit, year.step), year.first.year
     capture = measured(year).capture(statistic)
     runs = run_of_years(limit, year, lambda y: is_valid(limit, measured(y).capture(statistic)))
     years = np.broadcast_to(runs, len(ids))
     window = [measured(year.years(last - n, last - n)) for n in range(limit.years)]
-    each = np.array([one.value(statistic) for one in window])
-    value = np.where(np.arange(limit.years)[:, None] < years, each, 0).sum(axis=0) / years
+    yearly = np.array([one.value(statistic) for one in window])
+    value = np.where(np.arange(limit.years)[:, None] < years, yearly, 0).sum(axis=0) / years
     complete = is_enough(limit, capture)[0] & ended & (years >= limit.least_years)
 
-    # With too little data it is settled if it would be exceeded even with zero in all the gaps:
-    # in the years that count, or in all that it may be averaged over.
+    # A station with too little data still exceeds if it would do so with zero in all its gaps:
+    # either in the years that count, or in all the years that the limit may be averaged over.
     shares = [1 if limit.counts else one.capture(statistic).share for one in window]
-    least = np.nan_to_num([a * share for a, share in zip(each, shares, strict=True)])
-    of_run = (value - (each[0] - least[0]) / years) * years / np.maximum(years, limit.least_years)
-    of_all = least.mean(axis=0)
-    over = np.fmax(np.where(complete, value, of_run), of_all).round(9) > limit.most
+    lowest = np.nan_to_num([a * share for a, share in zip(yearly, shares, strict=True)])
+    lowest_in_run = (
+        (value - (yearly[0] - lowest[0]) / years) * years / np.maximum(years, limit.least_years)
+    )
+    lowest_in_all = lowest.mean(axis=0)
+    over = np.fmax(np.where(complete, value, lowest_in_run), lowest_in_all).round(9) > limit.most
     overruled = over & ~(value > limit.most)
-    value, years = np.where(overruled, of_all, value), np.where(overruled, limit.years, years)
+    value, years = (
+        np.where(overruled, lowest_in_all, value),
+        np.where(overruled, limit.years, years),
+    )
     verdicts = np.select([over, complete], [Verdict.EXCEEDED, Verdict.MET], Verdict.OPEN)
     return [
         StationVerdict(
@@ -85,7 +97,7 @@ def at_stations(
 
 
 def worst(results: Sequence[StationVerdict]) -> StationVerdict | None:
-    """The highest among those that exceed, or else among all."""
+    """Return the highest result among the stations that exceed, or among all if none does."""
     return max(results, key=lambda r: (r.verdict is Verdict.EXCEEDED, r.value), default=None)
 
 
@@ -96,38 +108,42 @@ def of_zone(
     mapped: MapResult | None,
     probability: float,
     covered: float,
-    beside: Sequence[StationVerdict] = (),
+    just_outside: Sequence[StationVerdict] = (),
     ended: bool = True,
     uncalibrated: bool = False,
 ) -> tuple[Verdict, str]:
-    """From the zone's own stations, and the highest `probability` among its cells.
+    """Return a zone's verdict and its reason, from the zone's stations and the map.
 
-    `beside` are the stations that lie in no zone, but so close that its outline may be at fault.
-    Maps that rest on `uncalibrated` low-cost sensors decide nothing.
+    `probability` is the highest among the zone's cells, and `covered` the share of the zone that is
+    mapped. `just_outside` are stations that lie in no zone, but so close that the outline may be at
+    fault. Maps that rest on `uncalibrated` low-cost sensors decide nothing.
     """
 
-    def named(chosen: Sequence[StationVerdict]) -> str:
+    def list_stations(chosen: Sequence[StationVerdict]) -> str:
         ordered = sorted(chosen, key=lambda result: -(result.value or 0))
         more = f" and {len(ordered) - 3} more" if len(ordered) > 3 else ""
         return ", ".join(result.station_id for result in ordered[:3]) + more
 
-    def on_years(chosen: Sequence[StationVerdict]) -> str:
+    def years_caveat(chosen: Sequence[StationVerdict]) -> str:
         years = min(result.years for result in chosen)
         return f", with as few as {years} of the {limit.years} years" * (years < limit.years)
 
     complete = [result for result in results if result.complete]
     if exceeding := [result for result in results if result.verdict is Verdict.EXCEEDED]:
-        return Verdict.EXCEEDED, f"measured at {named(exceeding)}{on_years(exceeding)}"
+        return Verdict.EXCEEDED, f"measured at {list_stations(exceeding)}{years_caveat(exceeding)}"
     if mapped and mapped.complete and probability > PROBABLE and not uncalibrated:
         return Verdict.MODELLED, "no station exceeds it, but a part of the map probably does"
-    if doubtful := [result for result in beside if result.verdict is Verdict.EXCEEDED]:
+    if outside := [result for result in just_outside if result.verdict is Verdict.EXCEEDED]:
         return (
             Verdict.OPEN,
-            f"exceeded at {named(doubtful)}, just outside its outline and in no zone",
+            f"exceeded at {list_stations(outside)}, just outside its outline and in no zone",
         )
-    if heading := [result for result in results if _heads_for_it(limit, result)]:
+    if projected := [result for result in results if _is_projected_to_exceed(limit, result)]:
         lacking = f"fewer than {limit.least_years} valid years" if limit.least_years > 1 else ""
-        return Verdict.OPEN, f"above it at {named(heading)}, with {lacking or 'too little data'}"
+        return (
+            Verdict.OPEN,
+            f"above it at {list_stations(projected)}, with {lacking or 'too little data'}",
+        )
     if not ended:
         return Verdict.OPEN, "the year has not ended"
     if not complete:
@@ -145,12 +161,14 @@ def of_zone(
     if covered < 0.99:
         return Verdict.OPEN, f"no station exceeds it, but only {covered:.0%} of the zone is mapped"
     kerbside = any(stations[result.place].type == "traffic" for result in complete)
-    unseen = "" if kerbside or limit.species == "O3" else "; no traffic station with enough data"
+    traffic_caveat = (
+        "" if kerbside or limit.species == "O3" else "; no traffic station with enough data"
+    )
     count = f"{len(complete)} station{'s' * (len(complete) > 1)}"
-    return Verdict.MET, f"at {count} and on the map{on_years(complete)}{unseen}"
+    return Verdict.MET, f"at {count} and on the map{years_caveat(complete)}{traffic_caveat}"
 
 
-def _heads_for_it(limit: Limit, result: StationVerdict) -> bool:
-    """Whether a station with too little data would exceed it, were the rest like what is there."""
-    gaps = result.capture if limit.counts and result.capture else 1
-    return not result.complete and (result.value or 0) / gaps > limit.most
+def _is_projected_to_exceed(limit: Limit, result: StationVerdict) -> bool:
+    """Return whether a station with too little data would exceed if its gaps were like its data."""
+    capture = result.capture if limit.counts and result.capture else 1
+    return not result.complete and (result.value or 0) / capture > limit.most

@@ -1,6 +1,7 @@
-"""The daily series, from one day's hours and the seven before them.
+"""The daily series, computed from one day's hours and the seven hours before them.
 
-Arrays have the hours first and zero in gaps. `present` and the values broadcast.
+Arrays have the hours on their first axis and zero in gaps. `present` and the values broadcast
+against each other.
 """
 
 from collections.abc import Collection, Iterator
@@ -21,34 +22,42 @@ _DAYLIGHT = range(7, 19)
 
 
 class Tally(NamedTuple):
-    """How much of a day is there."""
+    """The amount of data that a day has, counted in the three ways that the statistics need."""
 
     steps: Floats
+    """The number of steps with a value."""
     windows: Floats
-    """The valid 8-hour means."""
+    """The number of valid 8-hour means."""
     daylight: Floats
-    """The hours that count for AOT40."""
+    """The number of hours with a value that count for AOT40."""
 
 
 def lead(step: Step) -> int:
-    """The steps before a day that count for it: a window is of the day in which it ends."""
+    """Return how many steps before a day count for it.
+
+    An 8-hour window belongs to the day in which it ends.
+    """
     return _WINDOW - 1 if step is Step.HOURLY else 0
 
 
 def first_needed(period: Period) -> datetime:
+    """Return the first step that the period's statistics need, including the lead-in."""
     return period.start - lead(period.step) * period.step.length
 
 
 def each_day(period: Period) -> Iterator[tuple[slice, Integers]]:
-    """Its rows with the lead, in an array that starts with the lead, and its own steps' times."""
+    """Yield each day's rows, including its lead-in, and the times of its own steps.
+
+    The rows index an array that starts with the lead-in of the period's first day.
+    """
     seconds, edges = period.step.seconds, period.edges
     rows = (edges - edges[0]) // seconds
     for n in range(len(period)):
         yield slice(rows[n], rows[n + 1] + lead(period.step)), period.times(n)
 
 
-def _in_windows(hours: Floats | Booleans, count: int) -> Floats:
-    """The sums over the windows that end with each of the last `count` hours."""
+def _window_sums(hours: Floats | Booleans, count: int) -> Floats:
+    """Return the sums over the 8-hour windows that end with each of the last `count` hours."""
     sums = hours.astype(np.result_type(hours, np.float32), copy=False)[-(count + _WINDOW - 1) :]
     if lacking := count + _WINDOW - 1 - len(sums):
         sums = np.concatenate([np.zeros((lacking, *sums.shape[1:]), sums.dtype), sums])
@@ -57,36 +66,44 @@ def _in_windows(hours: Floats | Booleans, count: int) -> Floats:
     return sums
 
 
-def _by_daylight(times: Integers) -> Booleans:
+def _is_daylight(times: Integers) -> Booleans:
     hours = times // 3600 % 24
     return (hours >= _DAYLIGHT.start) & (hours < _DAYLIGHT.stop)
 
 
 def hours_that_count(present: Booleans, times: Integers) -> int:
-    """Of a day that is under way, only so many of the `times` bear on any series."""
-    there = np.flatnonzero(present[-len(times) :].any(axis=1))
-    return min(int(there.max(initial=0)) + 1 + _WINDOW - _HOURS_FOR_A_WINDOW, len(times))
+    """Return how many of the `times` of an unfinished day can affect any series."""
+    hours_present = np.flatnonzero(present[-len(times) :].any(axis=1))
+    return min(int(hours_present.max(initial=0)) + 1 + _WINDOW - _HOURS_FOR_A_WINDOW, len(times))
 
 
 def tally(present: Booleans, times: Integers) -> Tally:
-    own, windows = present[-len(times) :], _in_windows(present, len(times)) >= _HOURS_FOR_A_WINDOW
-    return Tally(*(part.sum(axis=0) for part in (own, windows, own[_by_daylight(times)])))
+    """Count a day's valid steps, 8-hour means and AOT40 hours."""
+    in_day, windows = (
+        present[-len(times) :],
+        _window_sums(present, len(times)) >= _HOURS_FOR_A_WINDOW,
+    )
+    return Tally(*(part.sum(axis=0) for part in (in_day, windows, in_day[_is_daylight(times)])))
 
 
 def of_day(
     values: Floats, present: Booleans, times: Integers, wanted: Collection[Series]
 ) -> dict[Series, Floats]:
-    """From whatever is there, however little. NaN if nothing is."""
-    own, here = values[-len(times) :], present[-len(times) :]
-    count = here.sum(axis=0, dtype=values.dtype)
-    found = {Series.DAILY: own.sum(axis=0) / np.where(count, count, np.nan)}
+    """Return one day's value of each series, from however little data there is, or else NaN."""
+    day_values, day_present = values[-len(times) :], present[-len(times) :]
+    count = day_present.sum(axis=0, dtype=values.dtype)
+    results = {Series.DAILY: day_values.sum(axis=0) / np.where(count, count, np.nan)}
     if Series.DAILY_MAX in wanted:
-        found[Series.DAILY_MAX] = np.fmax.reduce(own + np.where(here, 0, np.float32(np.nan)))
+        results[Series.DAILY_MAX] = np.fmax.reduce(
+            day_values + np.where(day_present, 0, np.float32(np.nan))
+        )
     if Series.MDA8 in wanted or Series.SOMO35 in wanted:
-        hours = _in_windows(present, len(times))
+        hours = _window_sums(present, len(times))
         hours[hours < _HOURS_FOR_A_WINDOW] = np.nan
-        found[Series.MDA8] = np.fmax.reduce(_in_windows(values, len(times)) / hours)
-        found[Series.SOMO35] = np.maximum(found[Series.MDA8] - SOMO35_BASE, 0)
+        results[Series.MDA8] = np.fmax.reduce(_window_sums(values, len(times)) / hours)
+        results[Series.SOMO35] = np.maximum(results[Series.MDA8] - SOMO35_BASE, 0)
     if Series.AOT40 in wanted:
-        found[Series.AOT40] = (own[_by_daylight(times)] - AOT40_BASE).clip(0, np.inf).sum(axis=0)
-    return {series: found[series] for series in wanted if series is not Series.HOURLY}
+        results[Series.AOT40] = (
+            (day_values[_is_daylight(times)] - AOT40_BASE).clip(0, np.inf).sum(axis=0)
+        )
+    return {series: results[series] for series in wanted if series is not Series.HOURLY}

@@ -1,4 +1,4 @@
-"""A statistic is a series and what is made of it, and its name says both."""
+"""The definition of a statistic: a series and a reduction of it, both of which its name gives."""
 
 import re
 from dataclasses import dataclass
@@ -14,7 +14,10 @@ from airassim.core.steps import Step
 
 
 class Series(StrEnum):
-    """All but the first have one value for a day. The names are stored."""
+    """The series from which a statistic is computed.
+
+    All but the first have one value for each day. The members' values are stored in the database.
+    """
 
     HOURLY = "hourly"
     DAILY = "daily"
@@ -25,6 +28,7 @@ class Series(StrEnum):
 
     @classmethod
     def of(cls, species: Species, step: Step) -> list["Series"]:
+        """Return the series that exist for a species at this step."""
         if step is Step.DAILY:
             return [cls.DAILY]
         return [each for each in cls if species.name == "O3" or each not in (cls.AOT40, cls.SOMO35)]
@@ -38,7 +42,7 @@ _NOUNS = {
     Series.DAILY_MAX: "daily maximum",
     Series.MDA8: "daily maximum 8-hour mean",
 }
-_SHORT = {"mean": "hourly-mean", "max": "hourly-max", "mda8": "mda8-max"}
+_ALIASES = {"mean": "hourly-mean", "max": "hourly-max", "mda8": "mda8-max"}
 _SUMS = {
     "aot40": ("AOT40 from May to July", Series.AOT40, range(5, 8)),
     "aot40-forest": ("AOT40 from April to September", Series.AOT40, range(4, 10)),
@@ -49,11 +53,13 @@ _COMPOSED = (
     f"({'|'.join(_NOUNS)})-(mean|max|p(?:100|[0-9]{{1,2}}(?:\\.[0-9]{{1,7}})?)"
     f"|rank-[1-9][0-9]{{0,4}}|above--?{_NUMBER})"
 )
-PATTERN = "|".join([*_SHORT, *_SUMS, _COMPOSED])
+PATTERN = "|".join([*_ALIASES, *_SUMS, _COMPOSED])
 
 
 @dataclass(frozen=True)
 class Statistic:
+    """A statistic over time, such as `daily-above-50`: a reduction of a species' series."""
+
     name: str
     species: Species
     series: Series
@@ -65,25 +71,28 @@ class Statistic:
     @classmethod
     def parse(cls, name: str, species: Species, step: Step) -> Self:
         if name in _SUMS:
-            found = cls(name, species, _SUMS[name][1], "sum", months=_SUMS[name][2])
+            statistic = cls(name, species, _SUMS[name][1], "sum", months=_SUMS[name][2])
         elif name == "mean" and step is Step.DAILY:
-            found = cls(name, species, Series.DAILY, "mean")
-        elif match := re.fullmatch(_COMPOSED, _SHORT.get(name, name)):
+            statistic = cls(name, species, Series.DAILY, "mean")
+        elif match := re.fullmatch(_COMPOSED, _ALIASES.get(name, name)):
             reduction, number = re.split(r"(?<=[a-z])(?:-|(?=\d)|$)", match[2], maxsplit=1)
-            made = cast(Reduction, reduction), float(number or "nan")
-            found = cls(name, species, Series(match[1]), *made)
+            arguments = cast(Reduction, reduction), float(number or "nan")
+            statistic = cls(name, species, Series(match[1]), *arguments)
         else:
             raise InputError(
-                f"unknown statistic {name!r}; give {', '.join([*_SHORT, *_SUMS])}, or one of "
+                f"unknown statistic {name!r}; give {', '.join([*_ALIASES, *_SUMS])}, or one of "
                 f"{', '.join(_NOUNS)} with -mean, -max, -p90.4, -rank-36 or -above-50"
             )
-        if found.series not in Series.of(species, step):
+        if statistic.series not in Series.of(species, step):
             cause = "needs hourly steps" if step is Step.DAILY else "is defined for O3 alone"
             raise InputError(f"the statistic {name} {cause}")
-        return found
+        return statistic
 
     def rank_among(self, count: Floats) -> Floats:
-        """From the top. A percentile has the rank from the bottom that is nearest its share."""
+        """Return the statistic's rank from the top among `count` values.
+
+        A percentile takes the rank from the bottom that is nearest to its share.
+        """
         if self.reduction == "p":
             return count + 1 - np.maximum(np.floor(count * self.number / 100 + 0.5), 1)
         return np.full(np.shape(count), self.number if self.reduction == "rank" else 1.0)
@@ -99,6 +108,7 @@ class Statistic:
         return displayed(self.unit)
 
     def words(self, one_day: bool = False) -> str:
+        """Describe the statistic in words, more briefly if the period is `one_day`."""
         if self.reduction == "sum":
             return _SUMS[self.name][0]
         noun, number = _NOUNS[self.series], f"{self.number:.12g}"

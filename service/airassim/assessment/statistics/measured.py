@@ -16,11 +16,16 @@ from airassim.numerics import missing
 
 @dataclass(frozen=True)
 class Measured:
+    """The readings of a period, from which its statistics and their capture are computed."""
+
     values: Floats
-    """As (steps, sites) with NaN in gaps, from the first step that leads up to the period."""
+    """The readings as (steps, sites) with NaN in gaps, starting with the period's lead-in."""
     period: Period
     seconds: Integers | int = 0
-    """For each site, its readings' own period. Longer ones are repeated through their steps."""
+    """The averaging period of each site's readings.
+
+    Readings that are longer than a step are repeated through their steps.
+    """
 
     @cached_property
     def tally(self) -> Tally:
@@ -31,7 +36,7 @@ class Measured:
         return Capture(statistic, self.period, self.tally)
 
     def series(self, series: Series) -> Floats:
-        """With the days that have too little."""
+        """Return the series' values, including those of days with too little data."""
         if series is Series.HOURLY:
             return self.values[lead(self.period.step) :]
         filled, present = np.nan_to_num(self.values), np.isfinite(self.values)
@@ -39,22 +44,23 @@ class Measured:
         return np.array([of_day(filled[r], present[r], t, [series])[series] for r, t in days])
 
     def value(self, statistic: Statistic) -> Floats:
+        """Return the statistic at each site, whether or not the period's capture suffices."""
         capture, values = self.capture(statistic), self.series(statistic.series)
         if statistic.series is not Series.HOURLY:
             values = np.where(capture.weights > 0, values, np.nan)
-        found = reduced(statistic, values)
-        found = found * capture.fill if statistic.reduction == "sum" else found
-        return np.where(self.seconds <= self._longest(statistic), found, np.nan)
+        result = reduced(statistic, values)
+        result = result * capture.fill if statistic.reduction == "sum" else result
+        return np.where(self.seconds <= self._longest_period(statistic), result, np.nan)
 
-    def _longest(self, statistic: Statistic) -> int:
-        """Of the readings that can give it."""
+    def _longest_period(self, statistic: Statistic) -> int:
+        """Return the longest averaging period, in seconds, that can give the statistic."""
         if statistic.reduction == "mean" and statistic.series in (Series.HOURLY, Series.DAILY):
             return len(self.period) * Step.DAILY.seconds
         return (Step.DAILY if statistic.series is Series.DAILY else Step.HOURLY).seconds
 
 
 def reduced(statistic: Statistic, values: Floats) -> Floats:
-    """From (values, sites) with NaN in gaps."""
+    """Apply the statistic's reduction to a series, given as (values, sites) with NaN in gaps."""
     count = np.isfinite(values).sum(axis=0).astype(float)
     if statistic.reduction == "mean":
         return missing.mean(values, axis=0)
@@ -64,5 +70,5 @@ def reduced(statistic: Statistic, values: Floats) -> Floats:
         # A mean of readings that equals the threshold must not pass it by a rounding error.
         return np.where(count, (values.round(9) > statistic.number).sum(axis=0), np.nan)
     position = (count - statistic.rank_among(count)).astype(int)
-    found = np.take_along_axis(np.sort(values, axis=0), position.clip(0)[None], axis=0)[0]
-    return np.where(position >= 0, found, np.nan)
+    ranked = np.take_along_axis(np.sort(values, axis=0), position.clip(0)[None], axis=0)[0]
+    return np.where(position >= 0, ranked, np.nan)

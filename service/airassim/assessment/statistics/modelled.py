@@ -1,4 +1,4 @@
-"""A period's statistic from the distributions of its days.
+"""A period's statistic on the map, estimated from the distributions of its days.
 
 A day's error is √r · P + √(1 - r) · N times its spread, where P lasts through the period and N is
 the day's own. Counts and ranks are those of what a monitor would read, not of the smooth map.
@@ -18,33 +18,39 @@ from airassim.core.estimate import Estimate
 from airassim.numerics import missing
 from airassim.numerics.interpolation import Normal
 
-_USUAL_PERSISTENCE, _USUAL_WEIGHT, _MOST_PERSISTENCE = 0.4, 2.0, 0.95
-"""What is assumed without stations, and how many stations that is worth."""
+_PRIOR_PERSISTENCE, _PRIOR_WEIGHT, _MOST_PERSISTENCE = 0.4, 2.0, 0.95
+"""The prior for r, the number of stations that this prior is worth, and the ceiling on r."""
 _OUT_OF_REACH = -5.5
-"""In standard deviations: a year of such values adds a ten-thousandth to a count."""
+"""The standard score below which values are ignored. A year of them adds 0.0001 to a count."""
 _MOST_ROUNDS = 60
 
 
 def persistence(scores: Floats) -> float:
-    """r, the mean correlation between two days' errors, from (days, stations) with gaps."""
+    """Estimate r, the mean correlation between two days' errors.
+
+    `scores` are standardised errors as (days, stations), with NaN in gaps.
+    """
     count = np.isfinite(scores).sum(axis=0)
     squares, totals = np.nansum(scores**2, axis=0), np.nansum(scores, axis=0)
     weight = (count > 1) * count / len(scores)
     between = weight @ ((totals**2 - squares) / np.maximum(count * (count - 1), 1))
     within = weight @ (squares / np.maximum(count, 1))
-    shrunk = (between + _USUAL_WEIGHT * _USUAL_PERSISTENCE) / (within + _USUAL_WEIGHT)
+    shrunk = (between + _PRIOR_WEIGHT * _PRIOR_PERSISTENCE) / (within + _PRIOR_WEIGHT)
     return float(np.clip(shrunk, 0, _MOST_PERSISTENCE))
 
 
 def source_of(statistic: Statistic) -> Series:
-    """The daily summary that gives it best."""
+    """Return the daily summary from which the statistic is best estimated."""
     exact = {"mean": Series.DAILY, "max": Series.DAILY_MAX}
     hourly = statistic.series is Series.HOURLY
     return exact.get(statistic.reduction, Series.HOURLY) if hourly else statistic.series
 
 
 def persists_like(statistic: Statistic) -> Series:
-    """Whose errors give r. Hours go by the day's highest, and ozone's sums by the 8-hour mean."""
+    """Return the series whose errors give r for the statistic.
+
+    Hourly counts and ranks use the daily maximum, and ozone's sums use the 8-hour mean.
+    """
     if statistic.reduction == "sum":
         return Series.MDA8
     return Series.DAILY_MAX if (source := source_of(statistic)) is Series.HOURLY else source
@@ -53,8 +59,11 @@ def persists_like(statistic: Statistic) -> Series:
 def estimate(
     statistic: Statistic, days: Floats, counts: Floats, transform: Transform, r: float, fill: Floats
 ) -> Estimate:
-    """`days` are the layers of `source_of` as (days, layers, sites), and `counts` their numbers of
-    values as (days, sites or 1). `fill` scales a sum up for its gaps."""
+    """Estimate the statistic and its error at each site from the daily summaries.
+
+    `days` are the layers of the statistic's `summary_series` as (days, layers, sites), and `counts`
+    their numbers of values as (days, sites or 1). `fill` scales a sum up for its gaps.
+    """
     groups, sites = days.shape[1] // 2, days.shape[2]
     if source_of(statistic) is Series.HOURLY:
         counts = np.diff(np.minimum(RANKS[:, None], counts[:, None]), axis=1)
@@ -71,11 +80,15 @@ def estimate(
     rank = statistic.rank_among(total)
     possible = np.where(rank <= total, 1, np.nan)
     if statistic.reduction == "sum":
-        return _total(value, spread, weights * fill, share, replace(transform, scale="sqrt"), r)
+        return _estimate_sum(
+            value, spread, weights * fill, share, replace(transform, scale="sqrt"), r
+        )
     if statistic.reduction == "mean" or (len(value) <= 1 and statistic.reduction != "above"):
-        return _total(value, spread, weights / (total * possible), share * possible, transform, r)
+        return _estimate_sum(
+            value, spread, weights / (total * possible), share * possible, transform, r
+        )
     reading = Reading.with_moments(transform, value, spread)
-    mixture = _Mixture(reading.mean, reading.sd, np.broadcast_to(weights, value.shape), r)
+    mixture = _NormalMixture(reading.mean, reading.sd, np.broadcast_to(weights, value.shape), r)
     if statistic.reduction == "above":
         return mixture.count(transform.position(statistic.number), total * possible, share)
     centre, sd = mixture.level(np.minimum(rank, total) - 0.5, total)
@@ -83,26 +96,31 @@ def estimate(
     return transform.back(field, (1 - share**2) * sd**2, np.full(sites, np.nan))
 
 
-def _total(
+def _estimate_sum(
     value: Floats, spread: Floats, weights: Floats, share: Floats, transform: Transform, r: float
 ) -> Estimate:
-    """variance = r (Σ w σ)² + (1 - r) Σ (w σ)²"""
+    """Estimate a weighted sum of days, whose variance is r (Σ w σ)² + (1 - r) Σ (w σ)²."""
     parts = weights * spread
-    whole = np.sqrt(r * parts.sum(axis=0) ** 2 + (1 - r) * (parts**2).sum(axis=0))
+    total_spread = np.sqrt(r * parts.sum(axis=0) ** 2 + (1 - r) * (parts**2).sum(axis=0))
     mean = np.where(np.isnan(share) | (not len(value)), np.nan, (weights * value).sum(axis=0))
-    reading = Reading.with_moments(transform, mean, whole)
+    reading = Reading.with_moments(transform, mean, total_spread)
     bounds = reading.at_score(-Z_90), reading.at_score(Z_90)
-    return Estimate(mean, share * whole, *bounds, np.full(len(mean), np.nan), reading=reading)
+    return Estimate(
+        mean, share * total_spread, *bounds, np.full(len(mean), np.nan), reading=reading
+    )
 
 
-def _sum(weights: Floats, terms: Floats) -> Floats:
+def _weighted_sum(weights: Floats, terms: Floats) -> Floats:
     result: Floats = np.einsum("vs,vs->s", weights, terms)
     return result
 
 
 @dataclass(frozen=True)
-class _Mixture:
-    """Normal values on the transform's scale, as (values, sites), each standing for `weights`."""
+class _NormalMixture:
+    """A mixture of normal distributions on the transform's scale, as (values, sites).
+
+    Each component stands for `weights` hours or days.
+    """
 
     mean: Floats
     sd: Floats
@@ -110,62 +128,82 @@ class _Mixture:
     r: float
 
     @cached_property
-    def _own(self) -> float:
+    def _independent_share(self) -> float:
+        """√(1 - r), the share of the spread that is independent from day to day."""
         return float(np.sqrt(1 - self.r))
 
-    def _near(self, level: Floats | float) -> tuple[Floats, Floats, Floats]:
-        """The scores, weights and spreads of those values that may lie above it at some site."""
+    def _within_reach(self, level: Floats | float) -> tuple[Floats, Floats, Floats]:
+        """Return the scores, weights and spreads of the values that may exceed the level."""
         scores = (self.mean - np.asarray(level, self.mean.dtype)) / self.sd
         near = ((scores > _OUT_OF_REACH) & (self.weights > 0)).any(axis=1)
         chosen = slice(None) if near.mean() > 0.8 else near
         return scores[chosen].clip(-30, 30), self.weights[chosen], self.sd[chosen]
 
     def count(self, level: float, total: Floats, share: Floats) -> Estimate:
-        """The bounds join the counts for a low and a high P with the scatter from N."""
-        scores, weights, _ = self._near(level)
+        """Estimate how many values exceed the level.
+
+        The bounds combine the counts for a low and a high P with the scatter from N.
+        """
+        scores, weights, _ = self._within_reach(level)
         chances = ndtr(scores)
-        value = _sum(weights, chances) + 0 * total
-        scatter = Z_90 * self._own * np.sqrt(_sum(weights**2, chances * (1 - chances)))
+        value = _weighted_sum(weights, chances) + 0 * total
+        scatter = (
+            Z_90
+            * self._independent_share
+            * np.sqrt(_weighted_sum(weights**2, chances * (1 - chances)))
+        )
         lasting = Z_90 * self.r**0.5
-        low, high = (_sum(weights, ndtr((scores + p) / self._own)) for p in (-lasting, lasting))
+        low, high = (
+            _weighted_sum(weights, ndtr((scores + p) / self._independent_share))
+            for p in (-lasting, lasting)
+        )
         lower = np.maximum(value - np.hypot(value - low, scatter), 0)
         upper = np.minimum(value + np.hypot(np.maximum(high - value, 0), scatter), total)
         sd = share * (upper - lower) / (2 * Z_90)
         return Estimate(value, sd, lower, upper, np.full(len(value), np.nan))
 
     def level(self, count: Floats, total: Floats) -> tuple[Floats, Floats]:
-        """Where, for P = 0, so many are expected above; and its standard deviation.
+        """Return the level that `count` values are expected to exceed at P = 0, and its error.
 
-        Newton's method runs on the probit of the count, which is nearly straight. It falls back on
-        halving a bracket.
+        The error is a standard deviation. Newton's method runs on the probit of the count, which is
+        nearly straight. It falls back on halving a bracket.
         """
         n = np.maximum(total, 1)
         target = ndtri(count.clip(0.5) / n)
-        middle = _sum(self.weights, self.mean) / n
+        middle = _weighted_sum(self.weights, self.mean) / n
         width = np.sqrt(
-            _sum(self.weights, (self.mean - middle) ** 2 + (self._own * self.sd) ** 2) / n
+            _weighted_sum(
+                self.weights, (self.mean - middle) ** 2 + (self._independent_share * self.sd) ** 2
+            )
+            / n
         )
         low, high = (self.mean - 6 * self.sd).min(axis=0), (self.mean + 6 * self.sd).max(axis=0)
         level = (middle - target * width).clip(low, high)
         for _ in range(_MOST_ROUNDS):
-            scores, weights, sd = self._near(level)
-            scores = (scores / self._own).clip(-9, 9)
-            chances, densities = ndtr(scores), weights * _phi(scores) / (self._own * sd)
+            scores, weights, sd = self._within_reach(level)
+            scores = (scores / self._independent_share).clip(-9, 9)
+            chances, densities = (
+                ndtr(scores),
+                weights * _normal_density(scores) / (self._independent_share * sd),
+            )
             slope = densities.sum(axis=0, dtype=float) + 1e-30
-            found = ndtri((_sum(weights, chances) / n).clip(1e-12, 1 - 1e-7))
-            low, high = np.where(found > target, level, low), np.where(found > target, high, level)
-            change = (found - target) * n * _phi(found) / slope
-            close = (np.abs(found - target) < 0.01) & (np.abs(change) < 0.02 * width)
+            probit = ndtri((_weighted_sum(weights, chances) / n).clip(1e-12, 1 - 1e-7))
+            low, high = (
+                np.where(probit > target, level, low),
+                np.where(probit > target, high, level),
+            )
+            change = (probit - target) * n * _normal_density(probit) / slope
+            close = (np.abs(probit - target) < 0.01) & (np.abs(change) < 0.02 * width)
             done = close | (high - low < 1e-6 * (1 + np.abs(level))) | (total == 0)
             inside = (low <= level + change) & (level + change <= high)
             level = np.where(inside, level + change, np.where(done, level, (low + high) / 2))
             if done.all():
                 break
-        lasting = self.r**0.5 * _sum(densities, sd) / slope
-        scatter = np.sqrt(_sum(weights**2, chances * (1 - chances))) / slope
+        lasting = self.r**0.5 * _weighted_sum(densities, sd) / slope
+        scatter = np.sqrt(_weighted_sum(weights**2, chances * (1 - chances))) / slope
         return level, np.hypot(lasting, np.minimum(scatter, self.sd.max(axis=0)))
 
 
-def _phi(scores: Floats) -> Floats:
+def _normal_density(scores: Floats) -> Floats:
     result: Floats = np.exp(-0.5 * scores * scores) / float(np.sqrt(2 * np.pi))
     return result

@@ -1,4 +1,4 @@
-"""Runs of whole days on some clock."""
+"""Periods of whole days in a time zone."""
 
 import re
 from dataclasses import dataclass, replace
@@ -19,15 +19,17 @@ PATTERN = rf"{_PART}(\.\.{_PART})?"
 
 @dataclass(frozen=True)
 class Period:
+    """A run of whole days in the time zone `zone`, with the step of its data."""
+
     first: date
     last: date
-    """Included."""
+    """The last day, which is included."""
     zone: tzinfo = UTC
     step: Step = Step.HOURLY
 
     @classmethod
     def parse(cls, text: str, zone: tzinfo, step: Step) -> Self:
-        """A year, a month or a day, or two of those with `..` between."""
+        """Parse a year, a month or a day, or two of those with `..` between them."""
         try:
             if not re.fullmatch(PATTERN, text):
                 raise ValueError
@@ -40,16 +42,18 @@ class Period:
         return cls(first, last, zone, step)
 
     def years(self, first: int, last: int) -> Self:
+        """Return the period of these whole years, with the same time zone and step."""
         return replace(self, first=date(first, 1, 1), last=date(last, 12, 31))
 
     def day(self, day: date) -> Self:
+        """Return the period of this one day, with the same time zone and step."""
         return replace(self, first=day, last=day)
 
     def __len__(self) -> int:
         return (self.last - self.first).days + 1
 
     def __str__(self) -> str:
-        """The shortest text that `parse` takes for it."""
+        """Return the shortest text that `parse` reads as this period."""
         for length in (4, 7, 10):
             ends = [str(day)[:length] for day in (self.first, self.last)]
             if (_span(ends[0])[0], _span(ends[1])[1]) == (self.first, self.last):
@@ -62,15 +66,18 @@ class Period:
 
     @cached_property
     def edges(self) -> Integers:
-        """In epoch seconds, each day's first step and then the end. A step is of the day in which
-        it starts, so a day on which the clocks change has 23 or 25."""
+        """The start of each day's first step and then the period's end, in epoch seconds.
+
+        A step belongs to the day in which it starts, so a day on which the clocks change has 23 or
+        25 hours.
+        """
         midnights = (datetime.combine(d, time(), self.zone) for d in (*self.days, self.last + DAY))
         return np.array(
             [-(-to_epoch(t) // self.step.seconds) * self.step.seconds for t in midnights]
         )
 
     def times(self, day: int) -> Integers:
-        """Of the steps of the day with this index."""
+        """Return the start of each step of the day with this index, in epoch seconds."""
         return np.arange(self.edges[day], self.edges[day + 1], self.step.seconds)
 
     @property
@@ -83,6 +90,7 @@ class Period:
 
 
 def _span(text: str) -> tuple[date, date]:
+    """Return the first and the last day of a year, a month or a day."""
     numbers = [int(number) for number in text.split("-")]
     year, month, day = (*numbers, 1, 1)[:3]
     if year not in YEARS:

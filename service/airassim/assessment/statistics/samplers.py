@@ -1,6 +1,6 @@
 """Readings whose period is longer than a step, such as a filter's daily mean.
 
-No analysis can use them, but they are measurements, and for PM the reference ones.
+No analysis can use them, but they are measurements, and for PM they are the reference method.
 """
 
 from dataclasses import replace
@@ -18,10 +18,11 @@ from airassim.core.steps import Step, to_epoch
 def spread_out(
     rows: pd.DataFrame, places: Sites, like: Record, period: Period
 ) -> tuple[Record, Integers]:
-    """Each reading repeated through its steps, and the longest period in each of the columns.
+    """Return a record that repeats each reading through its steps, and each column's period.
 
-    The rows have `place, time, period, value`. A place gets one column for its readings of up to a
-    day, and another for longer ones. A daily mean counts for the day that holds its middle.
+    The rows have `place, time, period, value`, where `place` indexes `places`. Each position gets
+    one column for its readings of up to a day, and another for longer ones. A column's period is
+    that of its longest reading. A daily mean counts for the day that holds its middle.
     """
     day, seconds = Step.DAILY.seconds, like.step.seconds
     groups = rows.groupby([rows["place"], rows["period"] > day])

@@ -1,1 +1,1 @@
-"""What each station of a network stands for, from up to a year of its record."""
+"""The survey of a network: what each station represents, from up to a year of its readings."""

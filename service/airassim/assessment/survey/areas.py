@@ -20,17 +20,22 @@ from airassim.numerics.kernels import distances
 
 _LEAST_TOLERANCE = {"NO2": 2, "O3": 2, "PM10": 2, "SO2": 2, "PM2.5": 1, "CO": 25, "NO": 2, "T2M": 1}
 _DISTANCE_OF_A_MISMATCH_KM = 50.0
-"""So far away, a station matches a cell as badly as one that is a tolerance or a regime off."""
+"""The distance that counts as much against a match as one tolerance or one regime grade does."""
 
 STREET_SIDE_KM, WORKS_SIDE_KM = 0.1, 0.25
-"""No map cell is a kerbside. Such stations get the square that the siting rules ask of them."""
+"""The sides of the nominal areas of traffic and industrial stations.
+
+No map cell is a kerbside, so these stations get the square that the siting rules ask of them.
+"""
 
 
 @dataclass(frozen=True)
 class Rule:
+    """The tolerance by which a cell's mean may differ from that of the station's cell."""
+
     share: float
     least: Mapping[str, float]
-    """By species, where it differs from the usual."""
+    """The smallest tolerance by species, where it differs from the default."""
 
     def tolerance(self, species: Species, level: float) -> float:
         least = self.least.get(species.name, _LEAST_TOLERANCE[species.name])
@@ -39,7 +44,7 @@ class Rule:
 
 @dataclass(frozen=True)
 class Area:
-    """That of one background station."""
+    """The criteria that define one background station's area of representativeness."""
 
     cell: int
     regime: SiteRegime
@@ -54,25 +59,31 @@ class Area:
         return cls(cell, SiteRegime.named(row.regime), row.tolerance, zones.index(row.zone))
 
     def within(self, cells: Cells) -> Booleans:
-        """Cells of another character are none of it: towns and open country, hills and lowland."""
-        R, own = SiteRegime, self.regime
-        alike = np.abs(GRADE - GRADE[own]) <= 1
-        alike &= (np.arange(len(R)) == R.MOUNTAIN) == (own is R.MOUNTAIN)
-        alike[R.UNKNOWN] = own is not R.MOUNTAIN
+        """Return which cells belong to the area.
+
+        Cells of another character never do: towns differ from open country, and hills from lowland.
+        """
+        R, regime = SiteRegime, self.regime
+        alike = np.abs(GRADE - GRADE[regime]) <= 1
+        alike &= (np.arange(len(R)) == R.MOUNTAIN) == (regime is R.MOUNTAIN)
+        alike[R.UNKNOWN] = regime is not R.MOUNTAIN
         inside = np.abs(cells.mean - cells.mean[self.cell]) <= self.tolerance
-        inside &= alike[cells.regime] | (own is R.UNKNOWN)
+        inside &= alike[cells.regime] | (regime is R.UNKNOWN)
         inside &= cells.zone == self.zone
         inside[self.cell] = True
         return np.asarray(inside)
 
 
 def represented(survey: Survey) -> Booleans:
-    """For each cell, whether it lies in any station's area. A nominal area holds no cell."""
+    """Return whether each cell lies in any station's area. A nominal area holds no cell."""
     return survey.cells.assigned >= 0
 
 
 def zone_of_cells(zones: Sequence[Zone], count: int) -> Integers:
-    """The index of the zone that has most of each cell, or -1. Of two that tie, the smaller."""
+    """Return, for each cell, the index of the zone that covers most of it, or -1.
+
+    Of two zones that tie, the smaller wins.
+    """
     owner, most = np.full(count, -1), np.zeros(count)
     for index, zone in sorted(enumerate(zones), key=lambda pair: pair[1].area_km2):
         more = zone.cell_km2 > most[zone.cells] * (1 + 1e-6)
@@ -81,16 +92,16 @@ def zone_of_cells(zones: Sequence[Zone], count: int) -> Integers:
 
 
 class Assignment:
-    """Gives each cell to the area that matches it best in regime, level and place."""
+    """The assignment of each cell to the area that best matches its regime, level and site."""
 
     def __init__(self, cells: Cells) -> None:
         self._cells = cells
         self._best = np.full(len(cells.mean), np.inf)
         self.owner = np.full(len(cells.mean), -1)
-        """For each cell the key of its area, or -1."""
+        """The key of each cell's area, or -1."""
 
     def add(self, key: int, area: Area) -> Booleans:
-        """Gives the whole area."""
+        """Assign to the area the cells that it matches best so far, and return all its cells."""
         mean, xyz_km = self._cells.mean, self._cells.grid.cells.xyz_km
         cells = np.flatnonzero(inside := area.within(self._cells))
         mismatch = (

@@ -16,25 +16,31 @@ from airassim.numerics.tiles import compact_groups
 
 LEAST_STATIONS = 4
 _GROUP = 500
-"""In a dense network, a station's neighbours are those of its compact group of up to so many."""
+"""The largest group of stations. In a dense network, neighbours come from one compact group."""
 
 
 @dataclass(frozen=True)
 class Errors:
+    """The estimated observation errors of a network's stations."""
+
     by_hour: Floats
     """Standard deviations, as (steps of the day, stations)."""
     overall: Floats
     noise_to_signal: Floats
     sluggish: Booleans
-    """Whether it follows under half of its neighbours' changes, at most hours."""
+    """Whether the station follows under half of its neighbours' changes, at most hours."""
     reach_km: Floats
-    """Of the neighbours behind each station's."""
+    """The distance to which the neighbours behind each station's estimate extend."""
 
 
-def observation_errors(increments: Record, regimes: Integers) -> Generator[None, None, Errors]:
-    """NaN in a network too small to tell what is a station's own. It pauses after each hour."""
-    days = replace(increments, values=without_spikes(increments.values)).by_day()
-    xyz_km, count = increments.stations.xyz_km, len(increments.stations)
+def observation_errors(innovations: Record, regimes: Integers) -> Generator[None, None, Errors]:
+    """Estimate each station's observation error, yielding after each hour of the day.
+
+    The errors are NaN in a network too small to separate a station's own variance from the shared
+    one.
+    """
+    days = replace(innovations, values=without_spikes(innovations.values)).by_day()
+    xyz_km, count = innovations.stations.xyz_km, len(innovations.stations)
     own, shared, sluggish = np.full((3, *days.shape[1:]), np.nan)
     reach_km = np.empty(count)
     for group in compact_groups(xyz_km, _GROUP if is_dense(count) else count):
@@ -43,7 +49,7 @@ def observation_errors(increments: Record, regimes: Integers) -> Generator[None,
         for slot in range(len(own) if count >= LEAST_STATIONS else 0):
             split = around.split(days[:, slot, group])
             own[slot, group], shared[slot, group] = split.own, split.shared
-            sluggish[slot, group] = split.missed > increments.species.resolution
+            sluggish[slot, group] = split.missed > innovations.species.resolution
             yield
     noise, signal = missing.mean(own, axis=0), missing.mean(shared, axis=0)
     share, mostly = missing.ratio(noise, noise + signal), missing.mean(sluggish, axis=0) > 0.5

@@ -16,27 +16,33 @@ NO_SENSORS = "Low-cost sensors are not surveyed: they represent no area, and cou
 SHORTENED = "The network is so large that only the end of the year is surveyed."
 
 
-def _rounded(value: Any) -> float | None:
+def _round_or_none(value: Any) -> float | None:
     return None if value is None or math.isnan(value) else float(f"{value:.5g}")
 
 
-Figure = Annotated[float | None, BeforeValidator(_rounded)]
+Figure = Annotated[float | None, BeforeValidator(_round_or_none)]
 Status = Literal["final", "provisional", "insufficient"]
 
 
-class _Checked(BaseModel):
+class _AssignmentValidatedModel(BaseModel):
+    """A model that validates assignments too, so that figures set later are rounded."""
+
     model_config = ConfigDict(validate_assignment=True)
 
 
-class Standing(_Checked):
+class Standing(_AssignmentValidatedModel):
+    """How much history a survey's result rests on, and whether the result is final."""
+
     status: Status
     provisional: bool = Field(description="True with less than a year of history.")
-    days: int = Field(description="Of the last year, those with at least half of their readings.")
+    days: int = Field(
+        description="The number of days in the last year with at least half of their readings."
+    )
     notes: list[str]
 
 
 def caveats(days: int, whole_year: bool = False) -> dict[str, Any]:
-    """The fields of a `Standing`."""
+    """Return the fields of a `HistoryStatus` for so many days of history."""
     status, notes = "final", []
     if days < LEAST_DAYS:
         status, notes = "insufficient", [f"Figures need {LEAST_DAYS} days of history, not {days}."]
@@ -45,53 +51,77 @@ def caveats(days: int, whole_year: bool = False) -> dict[str, Any]:
     return {"status": status, "provisional": status != "final", "days": days, "notes": notes}
 
 
-class Classed(_Checked):
+class Classed(_AssignmentValidatedModel):
+    """A station with its regime, as declared, as its readings suggest, and as used."""
+
     station_id: str
     lon: float
     lat: float
-    regime: str = Field("unknown", description="The label's, or the record's where that is open.")
+    regime: str = Field(
+        "unknown",
+        description="The regime in use: the declared one, or the recorded one where that is open.",
+    )
     declared_regime: str = "unknown"
     recorded_regime: str = "unknown"
     contradicted: bool = Field(False, description="Whether the record contradicts the label.")
 
 
 class Representativeness(Standing, Classed):
-    """Concentrations are in the species' unit. A figure that cannot be told is null."""
+    """One station's results in a survey: its errors, influence and area of representativeness.
 
-    zone: str | None = Field(None, description="The smallest that holds it. Its area ends there.")
+    Concentrations are in the species' unit. A figure that cannot be estimated is null.
+    """
+
+    zone: str | None = Field(
+        None, description="The smallest zone that holds the station. Its area ends at the border."
+    )
     mean: Figure = None
     observation_error: Figure = Field(None, description="A standard deviation, over all hours.")
-    observation_error_by_hour: list[Figure] | None = Field(None, description="From 0 h UTC on.")
-    noise_to_signal: Figure = Field(None, description="σo² / (σo² + σb²)")
-    bias: Figure = Field(
-        None, description="The mean less that of the map made without the station."
+    observation_error_by_hour: list[Figure] | None = Field(
+        None, description="The observation error for each hour of the day, from 0 h UTC."
     )
-    model_bias: Figure = Field(None, description="The mean less that of the raw model.")
+    noise_to_signal: Figure = Field(
+        None, description="The observation error's share of the variance: σo² / (σo² + σb²)."
+    )
+    bias: Figure = Field(
+        None, description="The station's mean minus that of the map made without the station."
+    )
+    model_bias: Figure = Field(None, description="The station's mean minus that of the raw model.")
     influence: Figure = Field(None, description="The RMS change of the map without the station.")
     map_mean: Figure = Field(None, description="The period's mean map in the station's cell.")
-    tolerance: Figure = Field(None, description="How far a cell of its area may be from that.")
+    tolerance: Figure = Field(
+        None, description="How far the mean of a cell in the area may be from `map_mean`."
+    )
     area_kind: Literal["cells", "nominal"] | None = None
     area_km2: Figure = None
-    assigned_area_km2: Figure = Field(None, description="The part that no station matches better.")
+    assigned_area_km2: Figure = Field(
+        None, description="The part of the area that no other station matches better."
+    )
 
 
 class NewSite(BaseModel):
+    """A proposed site for a new station, ranked by how much it would lower the map's error."""
+
     rank: int
     lon: float
     lat: float
-    map_error: Figure = Field(description="The map's RMS error with it and those before it.")
-    reduction: Figure = Field(description="The share by which it lowers that error.")
+    map_error: Figure = Field(
+        description="The map's RMS error with this site and those ranked before it."
+    )
+    reduction: Figure = Field(description="The share by which this site lowers the map's error.")
 
 
 class Findings(Standing):
+    """A survey's results for the network and its stations, which are stored as JSON."""
+
     start: datetime
     end: datetime
     remarks: list[str] = Field(default_factory=list)
     """Notes that hold for every station."""
     map_error: Figure = None
-    """The present network's."""
+    """The map's RMS error with the present network."""
     map_mqi: Figure = None
-    """The 90th percentile of the long-term MQI of the mean map, at withheld stations."""
+    """The 90th percentile of the mean map's long-term MQI, from leave-one-out estimates."""
     zones: list[str]
     stations: list[Representativeness]
     new_sites: list[NewSite] = Field(default_factory=list)
@@ -99,16 +129,16 @@ class Findings(Standing):
 
 @dataclass(frozen=True)
 class Cells:
-    """For each cell of the grid, row by row."""
+    """A survey's results for each cell of the grid, row by row."""
 
     grid: Grid
     regime: Integers
     origin: Integers
     mean: Floats
     assigned: Integers
-    """The index of the station that stands for it best, or -1."""
+    """The index of the station that represents the cell best, or -1."""
     zone: Integers
-    """The index among the findings' zones of the one that has most of it, or -1."""
+    """The index, in the findings' `zones`, of the zone that covers most of the cell, or -1."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Making a survey. It is long work, so it is a generator that pauses wherever it may be put off."""
+"""The computation of a survey, as a generator that yields wherever the long work can pause."""
 
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
@@ -51,8 +51,10 @@ _DAYS_FOR_A_CLIMATE = 7
 
 @dataclass(frozen=True)
 class Inputs:
+    """The readings, background and geography from which a survey is computed."""
+
     record: Record
-    """Checked readings. Any from before the year only show that a station is that old."""
+    """The readings after quality control. Any from before the year only show a station's age."""
     end: datetime
     background: GridBackground
     grid: Grid
@@ -63,9 +65,11 @@ class Inputs:
 
 
 class Surveying:
+    """One computation of a survey, which fills in the findings stage by stage."""
+
     def __init__(self, inputs: Inputs) -> None:
         record, end = inputs.record, inputs.end
-        # A station that has moved has a column for each of its places, and the last one holds.
+        # A station that has moved has a column for each of its positions. Only the last counts.
         record = record.at(~pd.Index(record.stations.ids).duplicated(keep="last"))
         observed = list(compress(record.times, np.asarray(np.isfinite(record.values).any(axis=1))))
         start = Step.DAILY.floor(
@@ -76,19 +80,21 @@ class Surveying:
         )
         self._regimes = classify(year)
         self._year = replace(year, stations=self._regimes.complete(year.stations))
-        self._inputs = replace(inputs, record=self._year)  # which lets the longer record go
+        self._inputs = replace(inputs, record=self._year)  # frees the longer record
 
         days = (np.isfinite(year.by_day()).mean(axis=1) >= 0.5).sum(axis=0)
-        old = np.isfinite(record.values[[time < end - YEAR + DAY for time in record.times]]).any(0)
-        whole = np.asarray(old & (days >= CAPTURE * YEAR.days))
-        self._enough = days >= LEAST_DAYS
+        year_old = np.isfinite(
+            record.values[[time < end - YEAR + DAY for time in record.times]]
+        ).any(0)
+        has_whole_year = np.asarray(year_old & (days >= CAPTURE * YEAR.days))
+        self._has_enough_days = days >= LEAST_DAYS
         stations = [
             Representativeness(
                 station_id=name,
                 lon=lon,
                 lat=lat,
                 **self._regimes.labels(i),
-                **caveats(int(days[i]), bool(whole[i])),
+                **caveats(int(days[i]), bool(has_whole_year[i])),
             )
             for i, (name, lon, lat) in enumerate(year.stations.keys())
         ]
@@ -96,14 +102,15 @@ class Surveying:
             for row in compress(stations, zone.holds(year.stations.lon, year.stations.lat)):
                 row.zone = zone.id
         self._rows = [row for row in stations if row.days >= LEAST_DAYS]
-        overall = caveats(int(days.max(initial=0)), bool(whole.any()))
+        overall = caveats(int(days.max(initial=0)), bool(has_whole_year.any()))
         zones = [zone.id for zone in inputs.zones]
         self._findings = Findings(start=start, end=end, zones=zones, stations=stations, **overall)
         self._findings.remarks += inputs.remarks
 
     def run(self) -> Generator[None, None, Survey]:
+        """Compute the survey and return it, yielding wherever the work can pause."""
         inputs, year = self._inputs, self._year
-        at_stations, model = yield from self._model()
+        at_stations, model = yield from self._sample_background()
         pollution = pollution_of(model, year.species)
         regimes = regime_map(
             inputs.grid, inputs.landscape, year.stations, self._regimes.regime, pollution
@@ -123,19 +130,19 @@ class Surveying:
                 "Without a regime raster, towns that have no station pass for open country, "
                 "and rural areas come out too large."
             )
-        record, at_stations = year.at(self._enough), at_stations[:, self._enough]
-        increments = np.subtract(record.values, at_stations, out=at_stations)
-        yield from self._add_errors(record, increments, model is not None)
-        del at_stations, increments
+        record, at_stations = year.at(self._has_enough_days), at_stations[:, self._has_enough_days]
+        innovations = np.subtract(record.values, at_stations, out=at_stations)
+        yield from self._add_errors(record, innovations, model is not None)
+        del at_stations, innovations
         if means := mean_map(record, model, inputs.grid, inputs.landscape):
             self._add_objective(record, means)
-            cells = yield from self._with_areas(record, means, cells)
+            cells = yield from self._add_areas(record, means, cells)
             yield
-            yield from self._add_worth(cells.mean, inputs.background if model else None)
+            yield from self._add_network_design(cells.mean, inputs.background if model else None)
         return Survey(self._findings, cells)
 
-    def _model(self) -> Generator[None, None, tuple[Floats, Field | None]]:
-        """The background at the stations, and its mean if there is a week of it."""
+    def _sample_background(self) -> Generator[None, None, tuple[Floats, Field | None]]:
+        """Return the background at the stations, and its mean field if there is a week of it."""
         year, background, mean = self._year, self._inputs.background, FieldMean()
         at_stations = np.full_like(year.values, np.nan)
         for row, time in enumerate(year.times):
@@ -148,15 +155,16 @@ class Surveying:
         return at_stations, mean.field if enough else None
 
     def _add_errors(
-        self, record: Record, increments: Floats, usable: bool
+        self, record: Record, innovations: Floats, has_model: bool
     ) -> Generator[None, None, None]:
+        """Add each station's mean, model bias and observation error to the findings."""
         errors = yield from observation_errors(
-            replace(record, values=increments) if usable else record,
-            self._regimes.regime[self._enough],
+            replace(record, values=innovations) if has_model else record,
+            self._regimes.regime[self._has_enough_days],
         )
-        means, biases = missing.mean(record.values, axis=0), missing.mean(increments, axis=0)
+        means, biases = missing.mean(record.values, axis=0), missing.mean(innovations, axis=0)
         for i, row in enumerate(self._rows):
-            row.mean, row.model_bias = means[i], biases[i] if usable else None
+            row.mean, row.model_bias = means[i], biases[i] if has_model else None
             row.observation_error, row.noise_to_signal = (
                 errors.overall[i],
                 errors.noise_to_signal[i],
@@ -174,9 +182,12 @@ class Surveying:
                 )
 
     def _add_objective(self, record: Record, means: MeanMap) -> None:
-        """FAIRMODE takes areas only from a map that meets its objective."""
-        ambient, findings = ~record.stations.local, self._findings
-        pairs = means.measured[ambient], means.withheld[ambient]
+        """Add the mean map's MQI90 to the findings.
+
+        FAIRMODE takes areas only from a map that meets its objective.
+        """
+        background_sites, findings = ~record.stations.local, self._findings
+        pairs = means.measured[background_sites], means.withheld[background_sites]
         if objective := long_term_objective(record.species.name, *pairs):
             findings.map_mqi = objective.mqi90
             if not objective.met:
@@ -185,13 +196,14 @@ class Surveying:
                     "so its areas are not fit for a legal assessment."
                 )
 
-    def _with_areas(
+    def _add_areas(
         self, record: Record, means: MeanMap, cells: Cells
     ) -> Generator[None, None, Cells]:
+        """Add each station's bias and area to the findings, and return the assigned cells."""
         # The areas are drawn again from the stored map, which is in single precision.
         mean, grid, stations = means.cells.astype(np.float32), cells.grid, record.stations
         assignment, zones = Assignment(replace(cells, mean=mean)), self._findings.zones
-        keys = np.flatnonzero(self._enough).tolist()
+        keys = np.flatnonzero(self._has_enough_days).tolist()
         sizes: dict[Area, float] = {}
         for i, row in enumerate(self._rows):
             if not i % _STATIONS_AT_ONCE:
@@ -206,7 +218,7 @@ class Surveying:
             else:
                 row.area_kind, row.map_mean = "cells", mean[cell]
                 row.tolerance = self._inputs.rule.tolerance(record.species, float(mean[cell]))
-                # Like stations in one cell have one area, and the first is assigned it.
+                # Similar stations in one cell share one area, which is assigned to the first.
                 if (area := Area.of(row, grid, zones)) not in sizes:
                     zone, inside = self._inputs.zones[area.zone], assignment.add(keys[i], area)
                     sizes[area] = float(zone.cell_km2[inside[zone.cells]].sum())
@@ -220,9 +232,10 @@ class Surveying:
                     row.assigned_area_km2 = km2[key]
         return replace(cells, mean=mean, assigned=assignment.owner)
 
-    def _add_worth(
+    def _add_network_design(
         self, mean: Floats, background: GridBackground | None
     ) -> Generator[None, None, None]:
+        """Add each station's influence, and the best sites for new stations, to the findings."""
         inputs, findings, year = self._inputs, self._findings, self._year
         recent = year.between(year.end - WINDOW[year.step], year.end)
         if background:
@@ -240,10 +253,10 @@ class Surveying:
             )
             return
         yield
-        found = yield from worth(
+        design = yield from worth(
             fit, year.species, inputs.grid, inputs.landscape.complete(inputs.grid.cells), mean
         )
-        findings.map_error, findings.new_sites = found.map_error, found.new_sites
-        influence = np.append(found.influence, 0)[year.stations.index_in(fit.network.keys())]
-        for row, value in zip(self._rows, influence[self._enough], strict=True):
+        findings.map_error, findings.new_sites = design.map_error, design.new_sites
+        influence = np.append(design.influence, 0)[year.stations.index_in(fit.network.keys())]
+        for row, value in zip(self._rows, influence[self._has_enough_days], strict=True):
             row.influence = value

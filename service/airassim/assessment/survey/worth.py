@@ -1,4 +1,4 @@
-"""What the stations are worth to the map, and where a new one would be worth most.
+"""Each station's influence on the map, and the sites where a new station would help most.
 
 Both follow from the covariance that method `regime` fits to the last weeks.
 """
@@ -25,8 +25,10 @@ _MOST_TARGETS, _MOST_CANDIDATES = 9000, 1000
 
 @dataclass(frozen=True)
 class Worth:
+    """The stations' influence, the map's present error, and the best sites for new stations."""
+
     influence: Floats
-    """For each of the fit's stations."""
+    """The RMS change of the map without each of the fit's stations."""
     map_error: float
     new_sites: list[NewSite]
 
@@ -34,7 +36,11 @@ class Worth:
 def worth(
     fit: RegimeFit, species: Species, grid: Grid, cells: Sites, mean: Floats
 ) -> Generator[None, None, Worth]:
-    """`cells` are the grid's with what the rasters say, and `mean` the map in them."""
+    """Compute the stations' influence and choose new sites, yielding wherever the work can pause.
+
+    `cells` are the grid's cells with their landscape attributes, and `mean` is the mean map in
+    them.
+    """
     lattice = _lattice(np.arange(len(cells)).reshape(grid.shape), _MOST_TARGETS)
     candidates = _lattice(np.arange(lattice.size).reshape(lattice.shape), _MOST_CANDIDATES).ravel()
     sites, level = cells[lattice.ravel()], mean[lattice.ravel()]
@@ -76,14 +82,16 @@ def worth(
 
 
 def _lattice(indices: Integers, most: int) -> Integers:
-    """Every so many rows and columns, as few apart as gives no more than `most`."""
+    """Thin the rows and columns by the smallest stride that leaves no more than `most` cells."""
     stride = 1
     while (
-        chosen := indices[_every(stride, len(indices)), _every(stride, indices.shape[1])]
+        chosen := indices[
+            _centred_slice(stride, len(indices)), _centred_slice(stride, indices.shape[1])
+        ]
     ).size > most:
         stride += 1
     return chosen
 
 
-def _every(stride: int, length: int) -> slice:
+def _centred_slice(stride: int, length: int) -> slice:
     return slice((length - 1) % stride // 2, None, stride)

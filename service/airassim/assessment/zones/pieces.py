@@ -14,18 +14,21 @@ Shapes = NDArray[np.object_]
 
 _MINOR_AXIS_KM, _ECCENTRICITY = 6356.752314245, 0.0818191908426
 _STRAIGHT_DEGREES = 0.05
-"""An edge this short stays straight to within a metre in any usual projection."""
+"""The length up to which an edge stays straight to within a metre in any usual projection."""
 _SLIVER = 1e-6
-"""A smaller share of a cell is the rounding of a border that runs along its edge."""
+"""The share of a cell below which a piece is only the rounding of a border along its edge."""
 
 
 class Pieces(NamedTuple):
+    """The parts of an outline in each cell: the cell's index, the shape and its area."""
+
     cells: Integers
     shapes: Shapes
     km2: Floats
 
 
 def cut(outline: shapely.Geometry, grid: Grid) -> Pieces:
+    """Cut an outline into one piece for each cell that it overlaps."""
     cells, shapes = [np.empty(0, int)], [np.empty(0, object)]
     (x, y), width = (edges.round(10) for edges in grid.edges), len(grid.x)
     window = grid.window(Bounds(*outline.bounds))
@@ -45,18 +48,18 @@ def cut(outline: shapely.Geometry, grid: Grid) -> Pieces:
 
 
 def polygons_of(geometry: shapely.Geometry) -> shapely.MultiPolygon:
-    """Without the lines and points that cutting leaves where two shapes only touch."""
+    """Return a geometry's polygons, without the lines and points left where shapes only touch."""
     parts = shapely.get_parts(shapely.get_parts(geometry))
     return shapely.MultiPolygon(list(parts[shapely.area(parts) > 0]))
 
 
 def bendable(shapes: Any) -> Any:
-    """With enough corners for the edges to keep their course when they are projected."""
+    """Add enough vertices for the edges to keep their course when they are projected."""
     return shapely.segmentize(shapes, _STRAIGHT_DEGREES)
 
 
 def area_km2(shapes: Any) -> Any:
-    """On the ellipsoid of WGS 84, through its cylindrical equal-area projection."""
+    """Return areas on the ellipsoid of WGS 84, through its cylindrical equal-area projection."""
 
     def projected(corners: Floats) -> Floats:
         lon, lat = np.radians(corners).T

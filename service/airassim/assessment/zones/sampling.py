@@ -14,6 +14,7 @@ _HALVINGS = 7
 
 
 def sampled(zones: Mapping[str, shapely.Geometry]) -> Areas:
+    """Return sample points for each zone, weighted by the share of its area that they stand for."""
     lon, lat, weights = zip(*map(_points, zones.values()), strict=True)
     return Areas(
         np.array(list(zones), object),
@@ -24,7 +25,11 @@ def sampled(zones: Mapping[str, shapely.Geometry]) -> Areas:
 
 
 def _points(zone: shapely.Geometry) -> tuple[Floats, Floats, Floats]:
-    """One for each piece. Halving, unlike a grid, resolves thin and scattered zones as well."""
+    """Return the longitude, latitude and weight of one point in each piece of the zone.
+
+    The pieces come from repeated halving, which unlike a grid also resolves thin and scattered
+    zones.
+    """
     pieces = [zone]
     for _ in range(_HALVINGS):
         pieces = [half for piece in pieces for half in _halves(piece) if half.area]
@@ -35,7 +40,7 @@ def _points(zone: shapely.Geometry) -> tuple[Floats, Floats, Floats]:
 
 
 def _halves(piece: shapely.Geometry) -> list[shapely.MultiPolygon]:
-    """Cut through its centre, across its longer side."""
+    """Cut a piece in two through its centre, across its longer side."""
     (west, south, east, north), centre = piece.bounds, piece.centroid
     if (east - west) * np.cos(np.radians(centre.y)) > north - south:
         boxes = shapely.box([west, centre.x], south, [centre.x, east], north)

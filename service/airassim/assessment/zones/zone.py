@@ -10,30 +10,32 @@ from airassim.core.arrays import Booleans, Floats, Integers
 
 @dataclass(frozen=True, eq=False)
 class Zone:
+    """A zone of assessment, with its area and people in each cell of a grid."""
+
     id: str
     name: str
     geometry: shapely.MultiPolygon
-    """In longitude and latitude."""
+    """The outline, in longitude and latitude."""
     area_km2: float
-    """All of it, on the ellipsoid of WGS 84."""
+    """The whole area on the ellipsoid of WGS 84, including any part outside the grid."""
     cells: Integers
-    """For each piece, in ascending order, the place of its cell among the grid's."""
+    """The indices of the grid's cells that hold a piece of the zone, in ascending order."""
     cell_km2: Floats
     cell_people: Floats | None = None
-    """None if there is no population raster, or if that says nothing about the zone."""
+    """The people in each piece, or None if no population raster has data for the zone."""
     notes: tuple[str, ...] = ()
-    """What a reader of its figures has to know."""
+    """Caveats for the reader of the zone's figures."""
 
     @property
     def covered(self) -> float:
-        """The share of its area that lies inside the grid."""
+        """The share of the zone's area that lies inside the grid."""
         return min(round(float(self.cell_km2.sum()) / self.area_km2, 5), 1.0)
 
     @property
     def people(self) -> float | None:
-        """In that share."""
+        """The number of people in the part of the zone that lies inside the grid."""
         return None if self.cell_people is None else float(self.cell_people.sum())
 
     def holds(self, lon: Floats, lat: Floats) -> Booleans:
-        """A point on a border lies in the zones on both sides."""
+        """Return which points lie in the zone. A point on a border lies in both zones."""
         return np.asarray(shapely.intersects_xy(self.geometry, lon, lat))

@@ -1,4 +1,4 @@
-"""Fitted curves over their empirical points, a panel for each."""
+"""A plot of fitted covariance or variogram curves over their empirical points."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -7,10 +7,11 @@ from matplotlib.figure import Figure
 from airassim.core.curves import Curves, FittedCurve
 from airassim.writers.figures.drawing import render
 
-_POINTS, _CURVE = "#0072b2", "#d55e00"
+_POINT_COLOUR, _CURVE_COLOUR = "#0072b2", "#d55e00"
 
 
 def render_curves(curves: Curves) -> bytes:
+    """Return a PNG with one panel for each curve."""
     count = len(curves.curves)
     columns = int(np.ceil(np.sqrt(count)))
     rows = -(-count // columns)
@@ -19,7 +20,7 @@ def render_curves(curves: Curves) -> bytes:
     def draw(figure: Figure) -> None:
         panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
         for axes, curve in zip(panels, curves.curves, strict=False):
-            _panel(axes, curve)
+            _draw_panel(axes, curve)
         for axes in panels[count:]:
             axes.remove()
         panels[0].legend(fontsize="small")
@@ -31,13 +32,15 @@ def render_curves(curves: Curves) -> bytes:
     return render(draw, inches, "png", dpi=100, metadata={"Title": title})
 
 
-def _panel(axes: Axes, curve: FittedCurve) -> None:
+def _draw_panel(axes: Axes, curve: FittedCurve) -> None:
     distance, value, pairs = np.array([(p.distance_km, p.value, p.pairs) for p in curve.points]).T
     sizes = 8 + 30 * pairs / pairs.max()
-    axes.scatter(distance, value, sizes, _POINTS, alpha=0.7, linewidths=0, label="class of pairs")
+    axes.scatter(
+        distance, value, sizes, _POINT_COLOUR, alpha=0.7, linewidths=0, label="class of pairs"
+    )
     axes.plot(
         *zip(*((p.distance_km, p.value) for p in curve.curve), strict=True),
-        color=_CURVE,
+        color=_CURVE_COLOUR,
         label="fit",
     )
     if curve.variance is not None:

@@ -1,4 +1,4 @@
-"""The one way to draw, since Matplotlib is not safe in threads."""
+"""Rendering of all Matplotlib figures, under one lock because Matplotlib is not thread-safe."""
 
 from collections.abc import Callable
 from io import BytesIO
@@ -14,9 +14,9 @@ _DRAWING = Lock()
 def render(
     draw: Callable[[Figure], object], inches: tuple[float, float], format: str, **saving: Any
 ) -> bytes:
-    """The file of a figure that `draw` fills. `saving` goes to `savefig`.
+    """Return the file of a figure that `draw` fills. `saving` is passed to `savefig`.
 
-    Text is never taken for a formula, since it may be a user's. The same figure gives the same SVG.
+    Text is never parsed as a formula, since it may be a user's. The same figure gives the same SVG.
     """
     buffer = BytesIO()
     with _DRAWING, rc_context({"text.parse_math": False, "svg.hashsalt": "airassim"}):

@@ -24,7 +24,7 @@ def render_png(description: Description, grid: Grid, frame: Frame, layer: str) -
 
 
 def render_map(grid: Grid, heading: str, paint: Callable[[Axes], None]) -> bytes:
-    """The heading's first line is the file's title."""
+    """Return a PNG of the map that `paint` draws. The heading's first line is the file's title."""
     stretch, (x, y) = 1 / np.cos(np.radians(grid.y.mean())), grid.edges
     height = np.clip(6 * stretch * np.ptp(y) / np.ptp(x), 2.5, 8) + 1
 

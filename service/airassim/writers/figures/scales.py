@@ -14,7 +14,7 @@ from airassim.core.species import Species
 
 Layer = Literal["value", "sd", "lower", "upper", "background", "increment"]
 
-_LEVELS = {
+_VALUE_BREAKS = {
     "O3": (20, 40, 50, 60, 80, 100, 120, 140, 160, 180, 240),
     "NO2": (2, 5, 10, 15, 20, 30, 40, 60, 100, 150, 200),
     "NO": (1, 2, 5, 10, 20, 30, 50, 100, 200, 300, 500),
@@ -24,54 +24,61 @@ _LEVELS = {
     "PM2.5": (2.5, 5, 7.5, 10, 15, 20, 25, 35, 50, 75, 100),
     "T2M": (-15, -10, -5, 0, 5, 10, 15, 20, 25, 30, 35),
 }
-_ERRORS = (1, 2, 4, 6, 8, 10, 15, 20, 30)
-_CHANGES = (-40, -20, -10, -5, -2, 2, 5, 10, 20, 40)
-"""These two are in the species' `resolution`."""
+_SD_BREAKS = (1, 2, 4, 6, 8, 10, 15, 20, 30)
+_INCREMENT_BREAKS = (-40, -20, -10, -5, -2, 2, 5, 10, 20, 40)
+"""The breaks for increments. They and `_SD_BREAKS` are multiples of the species' `resolution`."""
 
 CLEAN_TO_FOUL = (
     "f5fbfe c9e6f1 a3dbc9 a5cb84 c2b248 d58d28 d06526 bb3d39 941d4d 6a155f 3b0e57 140a23"
 )
 YELLOW_TO_BLUE = "ffffe0 daf0ae a9dcb0 74c7b8 3facc0 1e8cbc 2168ac 244798 1c2a78 081440"
 _BLUE_TO_RED = "053061 2166ac 4393c3 92c5de d1e5f0 ffffff fddbc7 f4a582 d6604d b2182b 67001f"
-"""These two follow Cynthia Brewer's YlGnBu and RdBu."""
+"""The diverging ramp, after Cynthia Brewer's RdBu. `YELLOW_TO_BLUE` follows her YlGnBu."""
 
 
 @dataclass(frozen=True)
 class Scale:
+    """A colour scale: the breaks between classes, and a colour for each class."""
+
     breaks: tuple[float, ...]
     colours: tuple[str, ...]
-    """One more than the breaks, since both ends are open."""
+    """The classes' colours, one more than the breaks since both ends are open."""
 
     def classes(self, values: Floats) -> Integers:
-        """A value on a break has not exceeded it, and so belongs to the class below."""
+        """Return each value's class. A value on a break has not exceeded it, so it goes below."""
         return np.searchsorted(np.array(self.breaks, values.dtype), values)
 
     def with_breaks(self, breaks: Sequence[float]) -> "Scale":
-        """Other classes along the same colours."""
+        """Return a scale with other breaks along the same colours."""
         return along(" ".join(self.colours).replace("#", ""), breaks)
 
 
 def along(ramp: str, breaks: Sequence[float]) -> Scale:
-    """With colours spread evenly over the ramp."""
-    return _scale(ramp, breaks, np.linspace(0, 1, len(breaks) + 1))
+    """Return a scale whose colours are spread evenly over the ramp."""
+    return _sample_ramp(ramp, breaks, np.linspace(0, 1, len(breaks) + 1))
 
 
 def scale_of(species: Species, layer: Layer, breaks: Sequence[float] | None = None) -> Scale:
+    """Return the colour scale for a species' layer. `breaks` replace the usual ones."""
     if layer == "sd":
-        return along(YELLOW_TO_BLUE, breaks or [n * species.resolution for n in _ERRORS])
+        return along(YELLOW_TO_BLUE, breaks or [n * species.resolution for n in _SD_BREAKS])
     if layer == "increment":
-        return _about_zero(breaks or [n * species.resolution for n in _CHANGES])
-    return along(CLEAN_TO_FOUL, breaks or _LEVELS[species.name])
+        return _diverging_scale(breaks or [n * species.resolution for n in _INCREMENT_BREAKS])
+    return along(CLEAN_TO_FOUL, breaks or _VALUE_BREAKS[species.name])
 
 
-def _about_zero(breaks: Sequence[float]) -> Scale:
-    """Blue for decreases, red for increases, and white only for a class that holds both."""
+def _diverging_scale(breaks: Sequence[float]) -> Scale:
+    """Return a scale with blue for decreases and red for increases.
+
+    Only a class that holds both is white.
+    """
     below, above = sum(edge <= 0 for edge in breaks), sum(edge >= 0 for edge in breaks)
     steps = np.array([*range(-below, 0), *([] if 0 in breaks else [0]), *range(1, above + 1)])
-    return _scale(_BLUE_TO_RED, breaks, (1 + steps / max(below, above)) / 2)
+    return _sample_ramp(_BLUE_TO_RED, breaks, (1 + steps / max(below, above)) / 2)
 
 
-def _scale(ramp: str, breaks: Sequence[float], shares: Floats) -> Scale:
+def _sample_ramp(ramp: str, breaks: Sequence[float], shares: Floats) -> Scale:
+    """Return a scale whose colours lie at these shares of the way along the ramp."""
     anchors = np.array([list(bytes.fromhex(colour)) for colour in ramp.split()])
     at = shares * (len(anchors) - 1)
     mixed = np.array([np.interp(at, range(len(anchors)), channel) for channel in anchors.T])

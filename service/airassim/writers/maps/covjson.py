@@ -30,7 +30,10 @@ def english(text: str) -> dict[str, str]:
 def parameter(
     species: Species, product: str, layer: str, text: Callable[[str], object] = english
 ) -> Json:
-    """Only `value` has the bare standard name, so that a search for it finds no other."""
+    """Return the CoverageJSON parameter that describes a layer.
+
+    Only `value` has the bare standard name, so that a search for that name finds no other layer.
+    """
     name = f"http://vocab.nerc.ac.uk/standard_name/{species.standard_name}/"
     label = text(f"{species.long_name}: {USUAL_LAYERS[layer].format(product)}")
     ucum = "ug/m3" if species.concentration else "Cel"
@@ -51,7 +54,7 @@ def point_series(lon: float, lat: float, periods: Periods, layers: Mapping[str, 
 
 
 def maps(grid: Grid, periods: Periods, layers: Mapping[str, Floats]) -> Json:
-    """The layers are (t, y, x)."""
+    """Return a grid coverage from layers of the shape (t, y, x)."""
     axes = {
         name: {"values": centres.tolist(), "bounds": edges.round(10).repeat(2)[1:-1].tolist()}
         for name, centres, edges in zip("xy", (grid.x, grid.y), grid.edges, strict=True)
@@ -90,14 +93,18 @@ def _coverage(kind: str, axes: Json, periods: Periods, layers: Mapping[str, Floa
 
 
 def render(document: Json) -> bytes:
-    """The arrays become lists one at a time, which takes eight times their memory."""
+    """Serialise a document as JSON.
+
+    The arrays become lists one at a time, since a list takes eight times the memory.
+    """
     return to_json(document, inf_nan_mode="null", fallback=_seven_digits)
 
 
 def _seven_digits(layer: Floats) -> list[float]:
-    """For single precision, the same as `float(f"{value:.7g}")` and many times faster.
+    """Round single-precision values to seven significant digits.
 
-    Such a number times a power of ten up to 10¹² is exact in double precision.
+    The result equals `float(f"{value:.7g}")` and is many times faster. A single-precision number
+    times a power of ten up to 10¹² is exact in double precision.
     """
     values = layer.ravel().astype(float)
     nonzero = np.isfinite(values) & (values != 0)

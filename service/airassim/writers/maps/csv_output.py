@@ -19,8 +19,11 @@ from airassim.writers.maps.description import Description, Frame, id_column
 
 _SITE_LAYERS = ("value", "sd", "lower", "upper")
 _BEFORE_A_FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])""")
-"""The signs have wide forms too. Quotes do not bind a spreadsheet that splits at other marks than
-the comma, so a cell can begin after any of those."""
+"""The positions in a text at which a spreadsheet could start reading a formula.
+
+The signs have full-width forms too. A spreadsheet that splits at other marks than the comma ignores
+the quotes, so a cell can begin after any of those marks.
+"""
 
 
 def write_rows(file: TextIO, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
@@ -28,15 +31,16 @@ def write_rows(file: TextIO, header: Sequence[str], rows: Iterable[Iterable[obje
 
 
 def _write(file: TextIO, rows: Iterable[Iterable[object]]) -> None:
-    csv.writer(file, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    csv.writer(file, lineterminator="\n").writerows(map(_safe_text, row) for row in rows)
 
 
-def _encoded(rows: Iterable[Iterable[object]]) -> bytes:
+def _encode_rows(rows: Iterable[Iterable[object]]) -> bytes:
     _write(text := StringIO(), rows)
     return text.getvalue().encode()
 
 
 def as_text(value: object) -> str:
+    """Format a value for a table or an attribute. None and NaN become empty."""
     if isinstance(value, datetime):
         return format_time(value)
     if isinstance(value, bool):
@@ -46,19 +50,20 @@ def as_text(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def _cell(value: object) -> str:
+def _safe_text(value: object) -> str:
     return _BEFORE_A_FORMULA.sub("'", value) if isinstance(value, str) else as_text(value)
 
 
 def cell_table(
     description: Description, grid: Grid, frame: Frame, about: Mapping[str, object]
 ) -> Iterator[bytes]:
-    what = {
+    """Yield one step's map as CSV, with the columns of `about` repeated in every row."""
+    leading = {
         "time": frame.time,
         "species": description.species.name,
         "unit": description.species.unit,
     }
-    return cell_rows(grid, what, frame.estimate.layers(), about)
+    return cell_rows(grid, leading, frame.estimate.layers(), about)
 
 
 def cell_rows(
@@ -67,12 +72,15 @@ def cell_rows(
     layers: Mapping[str, Floats],
     after: Mapping[str, object],
 ) -> Iterator[bytes]:
-    """A row for each cell of a grid in degrees, in pieces of one row of the grid."""
-    yield _encoded([("lon", "lat", *before, *layers, *after)])
+    """Yield CSV with a row for each cell of a grid in degrees, one row of the grid at a time.
+
+    `before` and `after` are constant columns on either side of the layers.
+    """
+    yield _encode_rows([("lon", "lat", *before, *layers, *after)])
     shaped = [layer.reshape(grid.shape) for layer in layers.values()]
     for row, lat in enumerate(grid.y.tolist()):
         cells = zip(grid.x.tolist(), *(layer[row].tolist() for layer in shaped), strict=True)
-        yield _encoded(
+        yield _encode_rows(
             (lon, lat, *before.values(), *values, *after.values()) for lon, *values in cells
         )
 
@@ -80,7 +88,7 @@ def cell_rows(
 def write_sites(
     path: Path, description: Description, sites: Sites | Areas, frames: Iterable[Frame]
 ) -> None:
-    """A row for each site or zone, and step."""
+    """Write CSV with a row for each step and each site or zone."""
     layers = *_SITE_LAYERS, *["probability"] * ("threshold" in description.extra)
     rows = (
         (site, frame.time, description.species.name, *values)

@@ -23,12 +23,14 @@ from airassim.writers.maps.netcdf import add_along_time, add_coordinates, add_la
 
 @dataclass(frozen=True)
 class DerivedLayer:
+    """The description of one layer of a derived map."""
+
     long_name: str
     unit: str
-    """As people write it; `1` for none."""
+    """The unit as people write it, or `1` for none."""
     scale: Scale
     classes: Sequence[str] = ()
-    """For a layer of classes, what its values 1, 2 and so on stand for."""
+    """The meanings of the values 1, 2 and so on, for a layer of classes."""
 
     def cf_attributes(self) -> dict[str, Any]:
         if self.classes:
@@ -39,31 +41,31 @@ class DerivedLayer:
 
 @dataclass(frozen=True, kw_only=True)
 class DerivedMap:
-    """Cheap to make: no cell is read before `read` is called."""
+    """A map that is computed on request. It is cheap to make, since only `read` reads any cell."""
 
     name: str
-    """Of its files, without an ending."""
+    """The name of the map's files, without an extension."""
     identity: object
-    """Its `repr` changes whenever the cells or the attributes do."""
+    """A value whose `repr` changes whenever the cells or the attributes do, for the ETag."""
     domain: str
     grid: Grid
     period: tuple[datetime, datetime]
     title: str
     layers: Mapping[str, DerivedLayer]
     read: Callable[[Window], Mapping[str, Floats]]
-    """Each layer's cells in the window, row by row, with NaN for none."""
+    """The function that returns each layer's cells in a window, row by row, with NaN for none."""
     attributes: Mapping[str, str] = field(default_factory=dict)
     warning: str | None = None
-    """From the maps that it is made of."""
+    """The warning of the maps from which this one is derived."""
     columns: Mapping[str, object] = field(default_factory=dict)
-    """What a table, which has no attributes, repeats in every row."""
+    """Metadata that a CSV table repeats in every row, since it has no attributes."""
     pinned: Mapping[str, str] = field(default_factory=dict)
-    """The parameters that keep an address with this very map, such as the time for `latest`."""
+    """The parameters that pin a URL to this very map, such as the actual time for `latest`."""
     lasting: bool = False
-    """Whether the address that was asked for will always name this same map."""
+    """Whether the requested URL will always name this same map."""
 
     def at(self, lon: float, lat: float) -> dict[str, float]:
-        """The layers of the cell that holds the point."""
+        """Return each layer's value in the cell that holds the point."""
         return {
             name: float(cell[0]) for name, cell in self.cells(self.grid.window_at(lon, lat)).items()
         }
@@ -80,9 +82,9 @@ class DerivedMap:
 
     def write_netcdf(self, path: Path, credits: Sequence[str]) -> None:
         cells, (start, end) = self.cells(), map(to_epoch, self.period)
-        made = {"Conventions": "CF-1.8", "history": f"derived by airassim {__version__}"}
+        provenance = {"Conventions": "CF-1.8", "history": f"derived by airassim {__version__}"}
         with NETCDF, netCDF4.Dataset(path, "w") as file:
-            file.setncatts(made | self._attributes(credits))
+            file.setncatts(provenance | self._attributes(credits))
             file.createDimension("time", None)
             file.createDimension("bounds", 2)
             dims = add_coordinates(file, self.grid)
@@ -93,18 +95,23 @@ class DerivedMap:
                 file[name][0] = cells[name].reshape(self.grid.shape)
 
     def table(self) -> Iterator[bytes]:
+        """Yield the map as CSV, with a row for each cell."""
         start, end = self.period
         return cell_rows(self.grid, {"time": start, "end": end}, self.cells(), self.columns)
 
     def cells(self, window: Window = WHOLE) -> dict[str, Floats]:
-        """In single precision, so that every form gives the same numbers."""
+        """Return each layer's cells in single precision, so all formats give the same numbers."""
         cells = self.read(window)
         return {name: np.asarray(cells[name], np.float32) for name in self.layers}
 
     def _attributes(self, credits: Sequence[str]) -> dict[str, str]:
-        own = {"title": self.title, "source": f"airassim {__version__}", "domain": self.domain}
-        own |= dict(self.attributes) | warning_attribute([self.warning])
-        return own | credits_attribute(credits)
+        attributes = {
+            "title": self.title,
+            "source": f"airassim {__version__}",
+            "domain": self.domain,
+        }
+        attributes |= dict(self.attributes) | warning_attribute([self.warning])
+        return attributes | credits_attribute(credits)
 
 
 def _cf_unit(unit: str) -> str:

@@ -1,4 +1,4 @@
-"""What every map says about itself, in whichever format it is written."""
+"""The metadata that every map carries, in whichever format it is written."""
 
 import json
 from collections import Counter
@@ -23,20 +23,21 @@ class Frame:
     basis: str
     estimate: Estimate
     warning: str | None = None
-    """The method's own doubt about it."""
+    """The method's warning about this step's estimate."""
 
 
 def id_column(where: Sites | Areas) -> str:
+    """Return the name of the column that identifies the sites or zones in a table."""
     return "zone" if isinstance(where, Areas) else "station_id"
 
 
 def settings_attribute(settings: Mapping[str, object] | None) -> dict[str, str]:
-    """A method's settings, for a description's `extra`."""
+    """Return a method's settings as a JSON attribute, for a description's `extra`."""
     return {"settings": json.dumps(settings)} if settings else {}
 
 
 def joint_warning(counts: Mapping[str, int], steps: int) -> str | None:
-    """For so many steps, from how many of them have each warning."""
+    """Join the warnings of a period into one text, given the number of steps that have each."""
     texts = (
         text if count >= steps else f"in {count:,} of {steps:,} steps {text}"
         for text, count in counts.items()
@@ -45,7 +46,7 @@ def joint_warning(counts: Mapping[str, int], steps: int) -> str | None:
 
 
 def warning_attribute(warnings: Sequence[str | None]) -> dict[str, str]:
-    """From that of each step."""
+    """Return a file's `warning` attribute from its steps' warnings, or nothing without any."""
     text = joint_warning(Counter(filter(None, warnings)), len(warnings))
     return {"warning": text} if text else {}
 
@@ -56,25 +57,30 @@ def credits_attribute(credits: Sequence[str]) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Description:
+    """The metadata of a file of maps, from which its title and attributes follow."""
+
     species: Species
     step: Step
     method: str
     extra: dict[str, str] = field(default_factory=dict)
+    """Further global attributes."""
     software: str = __version__
     """The version that made the analysis, which need not be the one that writes the file."""
     lead_hours: int = 0
-    """For a forecast, how long after the step of the analysis that it starts from."""
+    """A forecast's lead time after the analysis that it starts from, or 0 for an analysis."""
     many_leads: bool = False
-    """For forecasts of which each has its own lead."""
+    """Whether the file holds forecasts that each have their own lead time."""
 
     @property
     def product(self) -> str:
         return "forecast" if self.lead_hours or self.many_leads else "analysis"
 
     def issued(self, time: datetime) -> datetime:
+        """Return the step of the analysis from which the forecast for `time` starts."""
         return time - self.lead_hours * HOUR
 
     def meaning(self, layer: str) -> str:
+        """Return what a layer holds, in words."""
         return LAYERS[layer].format(self.product)
 
     @property
@@ -100,7 +106,7 @@ class Description:
         }
 
     def layer_attributes(self, layer: str, among: Collection[str] = LAYERS) -> dict[str, Any]:
-        """`among` are the layers that the file has."""
+        """Return a layer's CF attributes. `among` names all the layers that the file has."""
         species = self.species
         attributes = {
             "long_name": f"{species.long_name}: {self.meaning(layer)}",

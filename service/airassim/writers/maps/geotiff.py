@@ -15,7 +15,7 @@ from airassim.writers.maps.description import Description, Frame, warning_attrib
 
 
 def placement(grid: Grid) -> Affine:
-    """From the north-west corner, as GeoTIFFs are laid out."""
+    """Return the grid's affine transform from its north-west corner, or refuse uneven cells."""
     sizes = []
     for centres, edges in zip((grid.x, grid.y), grid.edges, strict=True):
         size = float(np.ptp(edges)) / len(centres)
@@ -51,8 +51,10 @@ def render_bands(
     *,
     averaged: bool = True,
 ) -> bytes:
-    """Whole numbers are classes, of which 0 stands for none. Overviews of other numbers
-    are means if `averaged`, and otherwise have the commonest value.
+    """Return a cloud-optimised GeoTIFF with one band for each layer.
+
+    Integer layers are classes, of which 0 stands for none. Overviews of float layers are means if
+    `averaged`. All other overviews take the commonest value.
     """
     bands = np.array([layer.reshape(grid.shape)[::-1] for layer in layers.values()])
     classes = bands.dtype.kind != "f"

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 Variables = dict[str, tuple[tuple[str, ...], Any, dict[str, Any]]]
+"""Variables by name, each as its dimensions, values and attributes."""
 
 _LON = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
 _LAT = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
@@ -43,7 +44,7 @@ def flag_attributes(
 
 
 _BASIS = flag_attributes("what the step's map rests on", _BASES)
-_ALONG_TIME: Variables = {
+_TIME_VARIABLES: Variables = {
     "time": (("time",), "f8", _TIME | _TIME_ENCODING | {"bounds": "time_bounds"}),
     "time_bounds": (("time", "bounds"), "f8", {}),
     "basis": (("time",), "i1", _BASIS),
@@ -51,10 +52,11 @@ _ALONG_TIME: Variables = {
     "forecast_reference_time": (("time",), "f8", _ISSUED | _TIME_ENCODING),
     "forecast_period": (("time",), "i4", _LEAD),
 }
-"""With their types in place of values."""
+"""The variables that have one value for each step, with their types in place of values."""
 
 
 def _coordinates(grid: Grid) -> tuple[tuple[str, str], Variables]:
+    """Return the names of the grid's dimensions, and its coordinate and `crs` variables."""
     import pyproj
 
     crs = pyproj.CRS(grid.crs or "EPSG:4326")
@@ -73,7 +75,8 @@ def _coordinates(grid: Grid) -> tuple[tuple[str, str], Variables]:
     }
 
 
-def _lead(description: Description) -> Variables:
+def _lead_variable(description: Description) -> Variables:
+    """Return the scalar variable with a forecast's lead time, or nothing without a single lead."""
     lead: Variables = {"forecast_period": ((), np.int32(description.lead_hours), _LEAD)}
     return lead if description.lead_hours else {}
 
@@ -81,7 +84,7 @@ def _lead(description: Description) -> Variables:
 def add_coordinates(
     file: netCDF4.Dataset, grid: Grid, more: Variables | None = None
 ) -> tuple[str, str]:
-    """Gives the names of the grid's dimensions."""
+    """Add the grid's dimensions and coordinates to the file, and return the dimensions' names."""
     dims, coordinates = _coordinates(grid)
     for dim, size in zip(dims, grid.shape, strict=True):
         file.createDimension(dim, size)
@@ -92,8 +95,9 @@ def add_coordinates(
 
 
 def add_along_time(file: netCDF4.Dataset, *names: str) -> None:
+    """Define variables that have one value for each step, such as `time` and `basis`."""
     for name in names:
-        dims, kind, attributes = _ALONG_TIME[name]
+        dims, kind, attributes = _TIME_VARIABLES[name]
         file.createVariable(name, kind, dims).setncatts(attributes)
 
 
@@ -114,15 +118,15 @@ def add_layer(
 
 
 def placing(grid: Grid, description: Description) -> dict[str, str]:
-    """The attributes that tie a layer to its coordinates."""
-    beside = ["lat", "lon"] if grid.crs else []
+    """Return the attributes that tie a layer to its coordinates."""
+    auxiliary = ["lat", "lon"] if grid.crs else []
     if description.product == "forecast":
-        beside += ["forecast_reference_time", "forecast_period"]
-    return {"grid_mapping": "crs"} | ({"coordinates": " ".join(beside)} if beside else {})
+        auxiliary += ["forecast_reference_time", "forecast_period"]
+    return {"grid_mapping": "crs"} | ({"coordinates": " ".join(auxiliary)} if auxiliary else {})
 
 
 def frame_values(description: Description, frame: Frame) -> dict[str, Any]:
-    """Of the variables along time that every file has."""
+    """Return a frame's values of the variables along time that every file has."""
     start = to_epoch(frame.time)
     return {
         "time": start,
@@ -132,7 +136,7 @@ def frame_values(description: Description, frame: Frame) -> dict[str, Any]:
 
 
 def write_netcdf(path: Path, description: Description, grid: Grid, frames: Iterable[Frame]) -> None:
-    lead, placed = _lead(description), placing(grid, description)
+    lead, georeference = _lead_variable(description), placing(grid, description)
     with NETCDF, netCDF4.Dataset(path, "w") as file:
         file.setncatts(description.attributes())
         file.createDimension("time", None)
@@ -150,7 +154,7 @@ def write_netcdf(path: Path, description: Description, grid: Grid, frames: Itera
                 file["forecast_reference_time"][index] = to_epoch(description.issued(frame.time))
             for layer, values in frame.estimate.layers().items():
                 if not index:
-                    add_layer(file, layer, dims, description.layer_attributes(layer) | placed)
+                    add_layer(file, layer, dims, description.layer_attributes(layer) | georeference)
                 file[layer][index] = values.reshape(grid.shape)
         file.setncatts(warning_attribute(warnings))
 
@@ -158,22 +162,22 @@ def write_netcdf(path: Path, description: Description, grid: Grid, frames: Itera
 def to_dataset(
     description: Description, where: Grid | Sites | Areas, frames: Iterable[Frame]
 ) -> "xr.Dataset":
-    """On `time` and the grid's dimensions, or on `time` and `station_id` or `zone`."""
+    """Return the frames as a Dataset on `time` and either the grid, `station_id` or `zone`."""
     import xarray as xr
 
     dims: tuple[str, ...]
     shape: tuple[int, ...]
     if isinstance(where, Grid):
-        (dims, coordinates), shape, placed = (
+        (dims, coordinates), shape, georeference = (
             _coordinates(where),
             where.shape,
             {"grid_mapping": "crs"},
         )
     elif isinstance(where, Areas):
-        dims, shape, placed = ("zone",), (len(where),), {}
+        dims, shape, georeference = ("zone",), (len(where),), {}
         coordinates = {"zone": (dims, where.ids, {"long_name": "zone"})}
     else:
-        dims, shape, placed = ("station_id",), (len(where),), {}
+        dims, shape, georeference = ("station_id",), (len(where),), {}
         coordinates = {
             "station_id": (dims, where.ids, {"long_name": "site"}),
             "lon": (dims, where.lon, _LON),
@@ -185,7 +189,7 @@ def to_dataset(
         layer: (
             ("time", *dims),
             np.array([getattr(frame.estimate, layer).reshape(shape) for frame in steps]),
-            description.layer_attributes(layer) | placed,
+            description.layer_attributes(layer) | georeference,
         )
         for layer in steps[0].estimate.layers()
     }
@@ -196,7 +200,7 @@ def to_dataset(
     bases = np.array([_BASES.index(Basis(frame.basis)) for frame in steps], np.int8)
     variables["basis"] = (("time",), bases, _BASIS)
     coordinates["time"] = (("time",), times.astype("datetime64[ns]"), _TIME)
-    if lead := _lead(description):
+    if lead := _lead_variable(description):
         issued = coordinates["time"][1] - np.timedelta64(description.lead_hours, "h")
         coordinates |= lead | {"forecast_reference_time": (("time",), issued, _ISSUED)}
     warning = warning_attribute([frame.warning for frame in steps])

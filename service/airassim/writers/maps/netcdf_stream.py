@@ -1,4 +1,4 @@
-"""Maps of many steps as a NetCDF file that is sent as it is made.
+"""Maps of many steps as a NetCDF file that is streamed, one step at a time.
 
 In the classic format the steps are records of one size that follow the header. So the library
 writes only the header, and the file's size is known before any map is read.
@@ -25,23 +25,28 @@ from airassim.writers.maps.netcdf import (
     placing,
 )
 
-_LAST = "time_bounds", "time"
-"""The library reads a file that is cut short as if zeros followed. With these at the end of a
-record, a step that has lost any value has lost its time too."""
+_LAST_IN_RECORD = "time_bounds", "time"
+"""The variables that end each record.
+
+The library reads a truncated file as if zeros followed. With these variables last, a step that has
+lost any value has lost its time too.
+"""
 
 
 @dataclass(frozen=True)
 class Steps:
-    """What a file says about each of its steps, beside their maps."""
+    """The number of steps in a file, and the variables that describe each step."""
 
     count: int
     numbers: Mapping[str, Sequence[int]]
-    """For variables that `add_along_time` knows."""
+    """Each step's value by variable, for variables that `add_time_variables` can define."""
     names: Mapping[str, Sequence[str]]
-    """These become flags."""
+    """Each step's text by variable, such as its method. The file holds them as CF flags."""
 
 
 class NetcdfStream:
+    """A NetCDF file of maps whose `size` is known before its first map is read."""
+
     def __init__(
         self,
         description: Description,
@@ -50,7 +55,7 @@ class NetcdfStream:
         layers: Sequence[str],
         mask: Booleans | None = None,
     ) -> None:
-        """Values are NaN where `mask` is false, and in a step that lacks the layer."""
+        """Build the header. Values will be NaN where `mask` is false, or a step lacks the layer."""
         self._description, self._layers = description, layers
         self._outside = None if mask is None else ~mask.reshape(prod(grid.shape))
         self._columns = dict(steps.numbers)
@@ -80,19 +85,21 @@ class NetcdfStream:
             file[dim].bounds = name = f"{dim}_bounds"
             pairs = sliding_window_view(edges.round(10), 2)
             file.createVariable(name, "f8", (dim, "bounds"))[...] = pairs
-        placed = placing(grid, self._description)
+        georeference = placing(grid, self._description)
         for layer in self._layers:
             variable = file.createVariable(layer, "f4", ("time", *dims), fill_value=np.nan)
-            variable.setncatts(self._description.layer_attributes(layer, self._layers) | placed)
+            variable.setncatts(
+                self._description.layer_attributes(layer, self._layers) | georeference
+            )
         for name, column in steps.names.items():
             codes = {each: code for code, each in enumerate(dict.fromkeys(column))}
             self._columns[name] = [codes[each] for each in column]
             flags = flag_attributes(f"{name} that made the step's map", list(codes), np.int32)
             file.createVariable(name, "i4", ("time",)).setncatts(flags)
-        add_along_time(file, "basis", *steps.numbers, *_LAST)
+        add_along_time(file, "basis", *steps.numbers, *_LAST_IN_RECORD)
 
     def pieces(self, frames: Iterable[Frame]) -> Iterator[bytes]:
-        """The header, and then a record for each frame."""
+        """Yield the header, and then one record for each frame."""
         yield self._header
         for index, frame in enumerate(frames):
             record, layers = np.zeros((), self._record), frame.estimate.layers()
@@ -100,8 +107,8 @@ class NetcdfStream:
                 record[layer] = layers.get(layer, np.nan)
                 if self._outside is not None:
                     record[layer][self._outside] = np.nan
-            about = {name: column[index] for name, column in self._columns.items()}
-            for name, value in (about | frame_values(self._description, frame)).items():
+            metadata = {name: column[index] for name, column in self._columns.items()}
+            for name, value in (metadata | frame_values(self._description, frame)).items():
                 record[name] = value
             yield record.tobytes()
 

@@ -14,7 +14,10 @@ Geometry = dict[str, Any]
 
 
 def of_cells(grid: Grid, chosen: Booleans, within: shapely.Geometry | None) -> Geometry | None:
-    """The outline of some cells of a grid in degrees, or None if nothing of them is left."""
+    """Return the outline of the chosen cells of a grid in degrees, clipped to `within`.
+
+    The result is None if nothing of the cells is left.
+    """
     x, y = (edges.round(8) for edges in grid.edges)
     mask = chosen.reshape(grid.shape)
 
@@ -33,6 +36,7 @@ def of_cells(grid: Grid, chosen: Booleans, within: shapely.Geometry | None) -> G
 
 
 def square(lon: float, lat: float, km2: float) -> Geometry:
+    """Return a square of this area, centred on the point."""
     half = 0.001 / np.array([np.cos(np.radians(lat)), 1])
     trial = half * [(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)]
     middle = np.array([lon, lat])

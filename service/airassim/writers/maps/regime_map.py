@@ -1,4 +1,4 @@
-"""The regimes of a grid's cells as files. The NetCDF file can be given back as a regime raster."""
+"""The cell regimes of a survey as files. The NetCDF file can be used as a regime raster."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _COLOURS = ("#ffffff", "#8e7cc3", "#d9ead3", "#fdd870", "#e8833a", "#a6361f", "#404040", "#000000")
-"""One for each regime. They differ in lightness too."""
+"""The colour of each regime. The colours differ in lightness too."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,10 @@ class RegimeMap:
 
     @property
     def _attributes(self) -> dict[str, str]:
-        found = self.survey.findings
-        history = f"derived by airassim from the data of {found.start:%F} until {found.end:%F}"
+        findings = self.survey.findings
+        history = (
+            f"derived by airassim from the data of {findings.start:%F} until {findings.end:%F}"
+        )
         return {"title": self.title, "source": f"airassim {__version__}", "history": history}
 
     def geotiff(self) -> bytes:

@@ -26,7 +26,7 @@ class WebTile:
             raise NotFoundError(f"at zoom {self.z}, x and y end at {2**self.z - 1}")
 
     def _degrees(self, shares: Floats) -> tuple[Floats, Floats]:
-        """Of the tile's width from the west, and of its height from the north."""
+        """Return longitudes and latitudes at shares of the tile from its north-west corner."""
         across, down = (2 * (corner + shares) / 2**self.z - 1 for corner in (self.x, self.y))
         return 180 * across, -np.degrees(np.arctan(np.sinh(np.pi * down)))
 
@@ -36,21 +36,21 @@ class WebTile:
         return Bounds(west, south, east, north)
 
     def png(self, field: Field | None, scale: Scale, description: str) -> bytes:
-        """Transparent wherever the field, which is in degrees, has no value."""
+        """Render a field in degrees as the tile's PNG, transparent wherever it has no value."""
         from PIL import Image, PngImagePlugin
 
-        nothing = len(scale.colours)
-        pixels = np.full((PIXELS, PIXELS), nothing, np.uint8)
+        transparent = len(scale.colours)
+        pixels = np.full((PIXELS, PIXELS), transparent, np.uint8)
         if field:
-            classes = np.where(np.isnan(field.values), nothing, scale.classes(field.values))
+            classes = np.where(np.isnan(field.values), transparent, scale.classes(field.values))
             lon, lat = self._degrees((np.arange(PIXELS) + 0.5) / PIXELS)
             columns: Integers = np.searchsorted(field.grid.edges[0], lon, side="right")
             rows: Integers = np.searchsorted(field.grid.edges[1], lat)
-            framed = np.full(np.add(classes.shape, 2), nothing, np.uint8)
+            framed = np.full(np.add(classes.shape, 2), transparent, np.uint8)
             framed[1:-1, 1:-1] = classes
             pixels = framed.take(columns, axis=1).take(rows, axis=0)
         image = Image.fromarray(pixels)
         image.putpalette(bytes.fromhex("".join(scale.colours).replace("#", "") + "ffffff"))
         (notes := PngImagePlugin.PngInfo()).add_text("Description", description)
-        image.save(file := BytesIO(), "png", bits=8, transparency=nothing, pnginfo=notes)
+        image.save(file := BytesIO(), "png", bits=8, transparency=transparent, pnginfo=notes)
         return file.getvalue()

@@ -1,4 +1,4 @@
-"""The assessment as one HTML file that asks for nothing from outside."""
+"""The yearly assessment as one self-contained HTML file."""
 
 from base64 import b64encode
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ _SET_NAMES = {"2008": "In force until 2029", "2030": "From 2030"}
 
 
 def figure(value: float | None, limit: float | None = None, whole: bool = False) -> str:
-    """With as many decimals as it takes not to round an exceedance away."""
+    """Format a value with as many decimals as it takes not to round an exceedance away."""
     if value is None:
         return cells.number(None)
     digits = 0 if abs(value) >= 1000 or (whole and value == round(value)) else 1
@@ -23,21 +23,22 @@ def figure(value: float | None, limit: float | None = None, whole: bool = False)
 
 
 def rough(value: float | None) -> str:
-    """Three digits, for areas and people."""
+    """Format an area or a number of people to three significant digits."""
     if value is None:
         return cells.number(None)
     return "<1" if 0.005 < value < 0.5 else f"{float(f'{value:.3g}'):,.0f}"
 
 
-def _chance(share: float) -> str:
+def _format_probability(share: float) -> str:
     return "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{share:.0%}"
 
 
-def _bounds(found: Interval | None, is_rough: bool = False) -> tuple[str, str]:
-    if found is None:
+def _format_interval(interval: Interval | None, is_rough: bool = False) -> tuple[str, str]:
+    """Format an interval as its value and its range. The range is empty if it adds nothing."""
+    if interval is None:
         return cells.number(None), ""
     value, lower, upper = map(
-        rough if is_rough else figure, (found.value, found.lower, found.upper)
+        rough if is_rough else figure, (interval.value, interval.lower, interval.upper)
     )
     return value, "" if lower == upper == value else f"{lower} to {upper}"
 
@@ -52,20 +53,25 @@ _TEMPLATES = Environment(
 _TEMPLATES.filters |= {
     "figure": figure,
     "rough": rough,
-    "bounds": _bounds,
-    "chance": _chance,
+    "bounds": _format_interval,
+    "chance": _format_probability,
     "displayed": displayed,
     "thousands": "{:,}".format,
     "percent": lambda share: cells.number(share, ".1%" if share and 0.8 < share < 1 else ".0%"),
     "mqi90": cells.indicator_cell,
     "set_name": lambda name: _SET_NAMES.get(name, name),
-    "by_place": lambda result: (result, {own.place: own for own in result.stations}),
+    "by_place": lambda result: (result, {verdict.place: verdict for verdict in result.stations}),
     "embedded": lambda png: f"data:image/png;base64,{b64encode(png).decode()}",
 }
 
 
-def render_html(found: Assessment, pictures: Mapping[tuple[str, int], bytes]) -> str:
-    """`pictures` are by species and the index of the limit. That of the annual mean has -1."""
+def render_html(assessment: Assessment, pictures: Mapping[tuple[str, int], bytes]) -> str:
+    """Render the assessment's page.
+
+    `pictures` are keyed by species and the index of the limit, with -1 for the annual mean.
+    """
     template = _TEMPLATES.get_template("compliance/page.html")
-    zones = {zone.id: zone for zone in found.zones}
-    return template.render(found=found, zones=zones, pictures=pictures, known=SPECIES)
+    zones = {zone.id: zone for zone in assessment.zones}
+    return template.render(
+        assessment=assessment, zones=zones, pictures=pictures, species_by_name=SPECIES
+    )

@@ -25,14 +25,18 @@ _MARKERS = {"traffic": "D", "industrial": "s"}
 
 @dataclass(frozen=True)
 class Dot:
+    """A station's marker on a map."""
+
     station: AssessedStation
     value: float
-    """NaN leaves it hollow."""
+    """The value that colours the marker. NaN leaves the marker hollow."""
     exceeds: bool = False
 
 
 @dataclass(frozen=True)
 class Panel:
+    """One map of a picture, with its colour scale and its stations."""
+
     title: str
     unit: str
     values: Floats
@@ -41,7 +45,7 @@ class Panel:
 
 
 def picture(grid: Grid, zones: Sequence[Zone], panels: Sequence[Panel]) -> bytes:
-    """The panels side by side, as PNG. What lies outside all zones is left blank."""
+    """Return a PNG of the panels side by side. Cells outside all zones are left blank."""
     stretch, (x, y) = 1 / np.cos(np.radians(grid.y.mean())), grid.edges
     height = float(np.clip(4.2 * stretch * np.ptp(y) / np.ptp(x), 2, 5.5)) + 1.25
     parts = shapely.simplify(shapely.get_parts([zone.geometry for zone in zones]), np.ptp(x) / 2000)
@@ -52,12 +56,12 @@ def picture(grid: Grid, zones: Sequence[Zone], panels: Sequence[Panel]) -> bytes
         for number, panel in enumerate(panels, 1):
             axes = figure.add_subplot(1, len(panels), number, aspect=stretch)
             outline = axes.add_patch(PathPatch(land, fill=False, color="#222", lw=0.6, zorder=2))
-            _paint(axes, grid, panel).set_clip_path(outline)
+            _draw_panel(axes, grid, panel).set_clip_path(outline)
 
     return render(draw, (4.6 * len(panels), height), "png", dpi=130)
 
 
-def _paint(axes: Axes, grid: Grid, panel: Panel) -> QuadMesh:
+def _draw_panel(axes: Axes, grid: Grid, panel: Panel) -> QuadMesh:
     scale, values, (x, y) = panel.scale, panel.values, grid.edges
     colours, count = ListedColormap(scale.colours), len(scale.colours)
     classes = np.where(np.isnan(values), np.nan, scale.classes(values)).reshape(grid.shape)
@@ -66,9 +70,9 @@ def _paint(axes: Axes, grid: Grid, panel: Panel) -> QuadMesh:
     size = float(np.clip(900 / max(len(panel.dots), 1), 9, 32))
     dots = sorted(panel.dots, key=lambda dot: np.nan_to_num(dot.value))
     exceeding = [dot for dot in dots if dot.exceeds]
-    _mark(axes, [dot for dot in dots if not dot.exceeds], size, scale)
-    axes.scatter(*_places(exceeding), 4.5 * size, c="white", edgecolors="#c00", lw=1.5, zorder=3)
-    _mark(axes, exceeding, size, scale)
+    _draw_markers(axes, [dot for dot in dots if not dot.exceeds], size, scale)
+    axes.scatter(*_positions(exceeding), 4.5 * size, c="white", edgecolors="#c00", lw=1.5, zorder=3)
+    _draw_markers(axes, exceeding, size, scale)
     axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
     axes.set_title(panel.title, fontsize=9.5, wrap=True)
     axes.tick_params(labelsize=7)
@@ -83,15 +87,15 @@ def _paint(axes: Axes, grid: Grid, panel: Panel) -> QuadMesh:
     return mesh
 
 
-def _mark(axes: Axes, dots: Sequence[Dot], size: float, scale: Scale) -> None:
-    """As one collection, since thousands of separate ones take minutes."""
+def _draw_markers(axes: Axes, dots: Sequence[Dot], size: float, scale: Scale) -> None:
+    """Draw the markers as one collection, since thousands of separate ones take minutes."""
     values = np.array([dot.value for dot in dots], float)
     fills = np.where(np.isnan(values), "white", np.array(scale.colours)[scale.classes(values)])
     styles = (MarkerStyle(_MARKERS.get(dot.station.type or "", "o")) for dot in dots)
-    marks = axes.scatter(*_places(dots), size, edgecolors="black", linewidths=0.6, zorder=3)
+    marks = axes.scatter(*_positions(dots), size, edgecolors="black", linewidths=0.6, zorder=3)
     marks.set_facecolor(fills.tolist())
     marks.set_paths([style.get_path().transformed(style.get_transform()) for style in styles])
 
 
-def _places(dots: Sequence[Dot]) -> tuple[list[float], list[float]]:
+def _positions(dots: Sequence[Dot]) -> tuple[list[float], list[float]]:
     return [dot.station.lon for dot in dots], [dot.station.lat for dot in dots]

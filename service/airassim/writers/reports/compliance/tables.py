@@ -17,44 +17,55 @@ from airassim.core.steps import from_epoch
 Row = dict[str, object]
 Table = tuple[Sequence[str], Iterable[Iterable[object]]]
 
-_LIMIT = "set", "kind", "species", "of", "level", "allowed"
+_LIMIT_COLUMNS = "set", "kind", "species", "of", "level", "allowed"
 _WITH_BOUNDS = "mean", "population_mean", "exceeded_km2", "people_exposed"
 
 
 def of_rows(rows: Sequence[Row], header: Sequence[str] = ()) -> Table:
-    """`header` serves where there are no rows."""
+    """Return a table of the rows. `header` is used only if there are no rows."""
     return list(rows[0]) if rows else header, [row.values() for row in rows]
 
 
 def of_models(kind: type[BaseModel], rows: Iterable[BaseModel], first: str = "") -> Table:
+    """Return a table with a column for each field of the model, starting with `first`."""
     names = sorted(kind.model_fields, key=lambda name: name != first)
     return names, ([getattr(row, name) for name in names] for row in rows)
 
 
 def of_figures(figures: Figures | None) -> Row:
+    """Flatten a zone's figures into a row, with columns for each interval's bounds."""
     row: Row = {}
     for name in Figures.model_fields:
-        found = getattr(figures, name, None)
+        figure = getattr(figures, name, None)
         if name in _WITH_BOUNDS:
             for part in Interval.model_fields:
-                row[name if part == "value" else f"{name}_{part}"] = getattr(found, part, None)
+                row[name if part == "value" else f"{name}_{part}"] = getattr(figure, part, None)
         else:
-            row[name] = found
+            row[name] = figure
     return row
 
 
-def of_assessment(found: Assessment, revisions: Iterable[tuple[str, int, int]]) -> dict[str, Table]:
-    each = [
-        ({name: getattr(result.limit, name) for name in _LIMIT}, species, result)
-        for species in found.species
+def of_assessment(
+    assessment: Assessment, revisions: Iterable[tuple[str, int, int]]
+) -> dict[str, Table]:
+    """Return the assessment's tables by name: zones, stations, unrepresented and revisions."""
+    results = [
+        ({name: getattr(result.limit, name) for name in _LIMIT_COLUMNS}, species, result)
+        for species in assessment.species
         for result in species.limits
     ]
-    names = {zone.id: zone.name for zone in found.zones}
-    patches = [limit | dict(patch) for limit, _, result in each for patch in result.unrepresented]
+    names = {zone.id: zone.name for zone in assessment.zones}
+    patches = [
+        limit | dict(patch) for limit, _, result in results for patch in result.unrepresented
+    ]
     return {
-        "zones": of_rows([key | row for key, _, r in each for row in _zones(r, names)], _LIMIT),
-        "stations": of_rows([key | row for key, s, r in each for row in _stations(s, r)], _LIMIT),
-        "unrepresented": of_rows(patches, [*_LIMIT, *Patch.model_fields]),
+        "zones": of_rows(
+            [key | row for key, _, r in results for row in _zone_rows(r, names)], _LIMIT_COLUMNS
+        ),
+        "stations": of_rows(
+            [key | row for key, s, r in results for row in _station_rows(s, r)], _LIMIT_COLUMNS
+        ),
+        "unrepresented": of_rows(patches, [*_LIMIT_COLUMNS, *Patch.model_fields]),
         "revisions": (
             ("species", "time", "revision"),
             ((species, from_epoch(time), revision) for species, time, revision in revisions),
@@ -62,7 +73,7 @@ def of_assessment(found: Assessment, revisions: Iterable[tuple[str, int, int]]) 
     }
 
 
-def _zones(result: LimitResult, names: dict[str, str]) -> Iterator[Row]:
+def _zone_rows(result: LimitResult, names: dict[str, str]) -> Iterator[Row]:
     for zone in result.zones:
         worst = zone.worst_station
         yield {
@@ -86,17 +97,17 @@ def _zones(result: LimitResult, names: dict[str, str]) -> Iterator[Row]:
         }
 
 
-def _stations(species: SpeciesResult, result: LimitResult) -> Iterator[Row]:
-    for found in result.stations:
-        station = species.stations[found.place]
+def _station_rows(species: SpeciesResult, result: LimitResult) -> Iterator[Row]:
+    for verdict in result.stations:
+        station = species.stations[verdict.place]
         yield {
             **{
                 n: getattr(station, n)
                 for n in ("station_id", "name", "type", "period", "lon", "lat")
             },
             "zones": " ".join(station.zones),
-            "value": found.value,
+            "value": verdict.value,
             "unit": result.unit,
-            **{name: getattr(found, name) for name in ("years", "capture", "complete")},
-            "verdict": found.verdict.value,
+            **{name: getattr(verdict, name) for name in ("years", "capture", "complete")},
+            "verdict": verdict.verdict.value,
         }

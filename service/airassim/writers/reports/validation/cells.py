@@ -1,4 +1,4 @@
-"""A report's numbers as text, for the terminal and the page alike."""
+"""A validation report's numbers as text, for the terminal and the page alike."""
 
 from collections import defaultdict
 
@@ -10,11 +10,12 @@ _NONE = "\N{EN DASH}"
 
 
 def number(value: float | None, form: str = "z.2f") -> str:
+    """Format a number, or return a dash for None."""
     return _NONE if value is None else format(value, form)
 
 
 def score_cells(scores: Scores) -> list[str]:
-    """In the order of `SCORES`."""
+    """Format the scores in the order of `SCORES`."""
     errors = number(scores.rmse), number(scores.mae), number(scores.bias, "+z.2f")
     return [
         *errors,
@@ -25,7 +26,7 @@ def score_cells(scores: Scores) -> list[str]:
 
 
 def probability_rows(compared: Probabilities) -> list[list[str]]:
-    """A name, and then `PROBABILITY_SCORES`."""
+    """Return a row for each threshold and method: the method's name, then `PROBABILITY_SCORES`."""
     return [
         [
             each.name,
@@ -42,19 +43,22 @@ def probability_rows(compared: Probabilities) -> list[list[str]]:
 
 
 def indicator_cell(indicator: Indicator) -> str:
-    """A miss must not be rounded to a pass."""
+    """Format an MQI90 without rounding a miss down to a pass."""
     mqi90 = indicator.mqi90
     return number(max(mqi90, 1.01) if mqi90 and mqi90 > 1 else mqi90)
 
 
 def fairmode_caveats(report: Report) -> list[str]:
-    """Each once, after the indicators that it is about. All methods have the same."""
-    about = defaultdict(list)
+    """Return each FAIRMODE caveat once, prefixed with the indicators that it applies to.
+
+    All methods have the same caveats, so those of the first are used.
+    """
+    indicators = defaultdict(list)
     for result in report.methods[0].fairmode:
         for term, indicator in (("short", result.short_term), ("long", result.long_term)):
             for caveat in indicator.caveats:
-                about[caveat].append(f"{result.definition.version} {term} term")
+                indicators[caveat].append(f"{result.definition.version} {term} term")
     return [
         f"{'Both definitions' if len(which) == 4 else ', '.join(which)}: {caveat}."
-        for caveat, which in about.items()
+        for caveat, which in indicators.items()
     ]

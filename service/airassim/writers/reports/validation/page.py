@@ -1,4 +1,4 @@
-"""A report as one HTML file that asks for nothing from outside."""
+"""The validation report as one self-contained HTML file."""
 
 from base64 import b64encode
 
@@ -29,7 +29,7 @@ _TEMPLATES.filters |= {
 def render_html(report: Report) -> str:
     return _TEMPLATES.get_template("page.html").render(
         report=report,
-        everyone=report.side_by_side,
+        compared=report.side_by_side,
         species=SPECIES[report.species],
         score_names=cells.SCORES,
         fairmode_caveats=cells.fairmode_caveats(report),

@@ -17,7 +17,7 @@ from airassim.writers.figures.drawing import render
 from airassim.writers.reports.validation.cells import indicator_cell
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
-"""Okabe and Ito's, which colour-blind readers can tell apart."""
+"""Okabe and Ito's palette, whose colours colour-blind readers can tell apart."""
 _MARKERS = "os^Dv<>Ph"
 _GREY = "#666666"
 _WIDTH_INCHES, _PANELS_IN_A_ROW = 9.0, 3
@@ -25,6 +25,7 @@ _FURTHEST_TARGET = 3.0
 
 
 def scatter(report: Report) -> bytes:
+    """Plot each method's predictions against the readings."""
     unit = SPECIES[report.species].display_unit
     most = max((n for each in report.side_by_side for *_, n in each.scatter.counts), default=1)
     scale = LogNorm(1, max(most, 10))
@@ -48,24 +49,28 @@ def scatter(report: Report) -> bytes:
 
 
 def daily_cycle(report: Report) -> bytes:
+    """Plot each method's bias by hour of the day."""
+
     def draw(figure: Figure) -> None:
         unit = SPECIES[report.species].display_unit
         axes = figure.add_subplot(xlabel="hour of the day, UTC", ylabel=f"bias, {unit}")
         axes.axhline(0, color="black", linewidth=0.8)
-        for each, style in _styled(report):
+        for each, style in _with_styles(report):
             bias = [each.by_hour[hour].bias if hour in each.by_hour else None for hour in range(24)]
             axes.plot(np.array(bias, float), **style)
         axes.set(xticks=range(0, 24, 3), xlim=(-0.5, 23.5))
-        _finish(figure, axes)
+        _add_grid_and_legend(figure, axes)
 
     return _svg(draw, (_WIDTH_INCHES, 3.2))
 
 
 def coverage(report: Report) -> bytes:
-    return _coverage([(each.coverage_curve, style) for each, style in _styled(report)])
+    """Plot each method's share of readings below its predicted quantiles."""
+    return _coverage([(each.coverage_curve, style) for each, style in _with_styles(report)])
 
 
 def probability_coverage(compared: Probabilities) -> bytes:
+    """Plot the coverage of the quantiles behind the exceedance probabilities."""
     results = enumerate(compared.results)
     return _coverage([(each.coverage_curve, _style(index, each.name)) for index, each in results])
 
@@ -81,13 +86,13 @@ def _coverage(curves: list[tuple[list[CoveragePoint], dict[str, Any]]]) -> bytes
                 axes.plot(*np.array(points).T, **style)
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter(PercentFormatter(1))
-        _finish(figure, axes)
+        _add_grid_and_legend(figure, axes)
 
     return _svg(draw, (5.6, 3.8))
 
 
 def target(report: Report, definition: int) -> bytes:
-    """For the definition with that index."""
+    """Plot FAIRMODE's target diagram for each method, under the definition with this index."""
     return _svg(partial(_draw_targets, report, definition), _size_of_panels(report))
 
 
@@ -97,7 +102,9 @@ def _draw_targets(report: Report, definition: int, figure: Figure) -> None:
     reach = float(np.clip(furthest, 1.2, _FURTHEST_TARGET))
     for (axes, each), result in zip(_panels(figure, report), results, strict=True):
         points = np.array([station.target for station in result.by_station], float)
-        ambient = np.array([report.stations[s.place].background_site for s in result.by_station])
+        background_sites = np.array(
+            [report.stations[s.place].background_site for s in result.by_station]
+        )
         mqi = np.hypot(*points.T)
         points *= (reach / np.maximum(mqi, reach))[:, None]
         axes.add_patch(Circle((0, 0), 1, facecolor="#eef3f7", edgecolor=_GREY))
@@ -105,8 +112,8 @@ def _draw_targets(report: Report, definition: int, figure: Figure) -> None:
             line(0, color=_GREY, linewidth=0.5)
         far = mqi > _FURTHEST_TARGET
         for chosen, marker, colour in (
-            (ambient & ~far, "o", _COLOURS[0]),
-            (~ambient & ~far, "^", _COLOURS[1]),
+            (background_sites & ~far, "o", _COLOURS[0]),
+            (~background_sites & ~far, "^", _COLOURS[1]),
             (far, "x", "black"),
         ):
             axes.plot(*points[chosen].T, marker, color=colour, markersize=4, alpha=0.75)
@@ -116,6 +123,7 @@ def _draw_targets(report: Report, definition: int, figure: Figure) -> None:
 
 
 def _layout(report: Report) -> tuple[int, int]:
+    """Return the numbers of rows and columns of panels."""
     count = len(report.side_by_side)
     rows = -(-count // _PANELS_IN_A_ROW)
     return rows, -(-count // rows)
@@ -133,11 +141,11 @@ def _panels(figure: Figure, report: Report) -> Iterator[tuple[Axes, Performance]
 
 
 def _style(index: int, label: str) -> dict[str, Any]:
-    own = {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
-    return {"label": label, "markersize": 5, "fillstyle": "none", **own}
+    marker = {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
+    return {"label": label, "markersize": 5, "fillstyle": "none", **marker}
 
 
-def _styled(report: Report) -> Iterator[tuple[Performance, dict[str, Any]]]:
+def _with_styles(report: Report) -> Iterator[tuple[Performance, dict[str, Any]]]:
     for index, each in enumerate(report.side_by_side):
         model = (
             {"color": _GREY, "marker": "x", "linestyle": "--"} if each is report.raw_model else {}
@@ -145,7 +153,7 @@ def _styled(report: Report) -> Iterator[tuple[Performance, dict[str, Any]]]:
         yield each, _style(index, each.name) | model
 
 
-def _finish(figure: Figure, axes: Axes) -> None:
+def _add_grid_and_legend(figure: Figure, axes: Axes) -> None:
     axes.grid(color="#e3e3e3")
     figure.legend(loc="outside right upper", frameon=False)
 
