@@ -90,7 +90,7 @@ def causally(method, record, withheld, *, lead=0):
             later = issued + lead * record.step.length
             product = analyser.forecast(outcome, later) if lead else outcome
             pairs.append((product.estimate(record.stations[withheld]), read))
-            found.append(outcome.analysis.parameters)
+            found.append(outcome.parameters)
     return pairs, found
 
 

@@ -9,8 +9,9 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from airassim.analysis.landscape import Fingerprint, Landscape
+from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Snapshot
+from airassim.analysis.predictors.raster import Fingerprint
 from airassim.analysis.vera import Vera, VeraFit
 from airassim.core.bounds import Bounds
 from airassim.core.grid import Field, Grid
@@ -52,7 +53,7 @@ def timed(count, settings):
     terrain = Fingerprint("elevation", "m", Field(MAP, heights.reshape(MAP.shape)), True)
     air = 15 + 3 * np.sin(2 * stations.lon) * np.cos(3 * stations.lat)
     readings = air - 0.006 * terrain.field.at(stations) + random.normal(0, 0.5, count)
-    land = Landscape(fingerprints=(terrain,), outline=outline.wkb)
+    land = Landscape(predictors=(terrain,), outline=outline.wkb)
     now = Snapshot(SPECIES["T2M"], Step.HOURLY, START, stations, readings, None, landscape=land)
     fit, seconds = VeraFit(positions=list(zip(stations.lon, stations.lat, strict=True))), []
     for kept in (slice(None), random.random(count) > 0.05):

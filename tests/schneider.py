@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from airassim.analysis.landscape import Fingerprint, Landscape
+from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Snapshot
+from airassim.analysis.predictors.raster import Fingerprint
 from airassim.analysis.vera import Vera, VeraFit
 from airassim.core.bounds import Bounds
 from airassim.core.grid import Field, Grid
@@ -37,7 +38,7 @@ TERRAIN = fingerprint(terrain)
 
 
 def analysed(stations, readings, *prints, outline=None, species="T2M", background=None, **settings):
-    land = Landscape(fingerprints=prints, outline=outline and outline.wkb)
+    land = Landscape(predictors=prints, outline=outline and outline.wkb)
     given = SPECIES[species], Step.DAILY, START, stations, np.asarray(readings, float), background
     return Vera(**settings).condition(VeraFit(positions=[]), Snapshot(*given, landscape=land))
 

@@ -5,7 +5,7 @@ import re
 import tomllib
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from pathlib import Path
-from typing import Annotated, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -15,9 +15,11 @@ from pydantic import (
     Field,
     ValidationError,
     ValidationInfo,
+    create_model,
     model_validator,
 )
 
+from airassim.analysis.predictors.table import predictor_files
 from airassim.core.bounds import Bounds
 from airassim.core.encoding import decoded
 from airassim.core.errors import InputError, NotFoundError, unknown
@@ -156,7 +158,19 @@ class ZonesFrom(Section):
     name: str | None = None
 
 
-class Domain(Section):
+_Files = Annotated[list[File], BeforeValidator(one_or_more)]
+if TYPE_CHECKING:
+    _PredictorKeys = Section
+else:
+    # A key for each predictor's file, such as `roads`. No type checker can follow this.
+    _PredictorKeys = create_model(
+        "_PredictorKeys",
+        __base__=Section,
+        **{f.key: (_Files, []) if f.several else (File | None, None) for f in predictor_files()},
+    )
+
+
+class Domain(_PredictorKeys):
     bounds: Annotated[Bounds, BeforeValidator(_bounds)]
     resolution: float
     species: Annotated[
@@ -167,13 +181,11 @@ class Domain(Section):
     """Whose days the statistics go by."""
     start: Time | None = None
     method: str = "kalman"
-    settings: dict[str, object] = {}
+    settings: dict[str, object] = Field(default_factory=dict)
     """The method's own."""
     elevation: File | None = None
     regimes: File | None = None
-    fingerprint: Annotated[list[File], BeforeValidator(one_or_more)] = []
     outline: File | None = None
-    roads: File | None = None
     zones: File | None = None
     zones_from: ZonesFrom = ZonesFrom()
     population: File | None = None
@@ -188,7 +200,9 @@ class Domain(Section):
     """For people. By default its name."""
     credit: str = ""
     """To data that come from no source."""
-    breaks: dict[SpeciesName, Annotated[list[_Break], AfterValidator(checked_breaks)]] = {}
+    breaks: dict[SpeciesName, Annotated[list[_Break], AfterValidator(checked_breaks)]] = Field(
+        default_factory=dict
+    )
     """Where the colour of a concentration changes."""
 
     @model_validator(mode="after")
@@ -201,6 +215,12 @@ class Domain(Section):
         if self.step is Step.DAILY and self.day_zone != UTC:
             raise InputError("timezone: daily steps are UTC days, and cannot be cut anew")
         return self
+
+    @property
+    def predictor_files(self) -> dict[str, list[Path]]:
+        """The predictors' files that the domain names, by their key."""
+        given = {file.key: getattr(self, file.key) for file in predictor_files()}
+        return {key: f if isinstance(f, list) else [f] for key, f in given.items() if f}
 
     @property
     def day_zone(self) -> tzinfo:

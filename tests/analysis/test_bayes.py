@@ -8,12 +8,13 @@ import pytest
 
 from airassim.analysis.analyser import Analyser
 from airassim.analysis.bayes import Bayes
-from airassim.analysis.bayes.covariate import Covariate
 from airassim.analysis.bayes.fences import Fence
 from airassim.analysis.bayes.fit import BayesFit
-from airassim.analysis.landscape import Landscape, Roads
+from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import OverZones
 from airassim.analysis.methods import make_method
+from airassim.analysis.predictors.covariate import Covariate
+from airassim.analysis.predictors.roads import Roads, RoadTraffic
 from airassim.analysis.quality import Flag
 from airassim.core.errors import InputError
 from airassim.core.steps import DAY, Step
@@ -117,7 +118,7 @@ def test_one_step_of_one_or_two_stations_gives_a_wide_map_and_says_why(
     analyser = analyser_of(record, variant=variant, intercept=intercept)
     outcome, far = analyser.analyse(START), sites_at([[600, 600]])
     there, ahead = outcome.estimate(far), analyser.forecast(outcome, START + DAY).estimate(far)
-    assert "stations were too few" in outcome.analysis.parameters["fallback"]
+    assert "stations were too few" in outcome.analysis.remarks.fallback
     assert (*there.value, *ahead.value) == pytest.approx([45, 45], abs=9)
     assert 5 < there.sd[0] < ahead.sd[0] < 45
     assert np.isfinite(outcome.stations.value).sum() == 2 * (len(readings) - 1)
@@ -151,7 +152,7 @@ def test_a_step_with_a_background_alone_is_mapped(heard):
     network.readings[heard:] = np.nan
     outcome = network.analyser(Bayes(**QUICK)).analyse(hour(2))
     estimate = outcome.estimate(GRID.cells)
-    assert ("no readings to fit" in (outcome.analysis.parameters["fallback"] or "")) == (not heard)
+    assert ("no readings to fit" in (outcome.analysis.remarks.fallback or "")) == (not heard)
     assert estimate.value.mean() / network.model[2].mean() == pytest.approx(1 + heard, abs=0.4)
     assert (estimate.sd > 2).all()
     assert outcome.stations.empty
@@ -190,7 +191,9 @@ def test_the_effects_and_decays_of_weather_and_traffic_are_found():
     covariates = {"rain": daily(sites_at([[9, 9]]), rain), "humidity": daily(sites, humidity)}
     record = replace(daily(sites, values**2), covariates=covariates)
     settings = {"variant": "gp", "covariate": ["humidity"], "decayed_covariate": ["rain"]}
-    outcome = last_of(record, Landscape(roads=roads), intercept="single", **settings)
+    outcome = last_of(
+        record, Landscape(predictors=(RoadTraffic(roads),)), intercept="single", **settings
+    )
     found = outcome.analysis.parameters
     slopes = [
         found["posterior"][n]["mean"] for n in ("traffic", "covariate humidity", "decayed rain")
@@ -201,11 +204,11 @@ def test_the_effects_and_decays_of_weather_and_traffic_are_found():
     assert outcome.estimate(sites).value == pytest.approx(values[-1] ** 2, rel=0.12)
 
     humidity[-1] = np.nan
-    fallback = last_of(record, **settings).analysis.parameters["fallback"]
+    fallback = last_of(record, **settings).analysis.remarks.fallback
     assert "'decayed rain' was left out, since it is the same at all stations" in fallback
     assert "the covariate humidity had no value" in fallback
     humidity[:] = np.nan
-    assert "it had no value" in last_of(record, **settings).analysis.parameters["fallback"]
+    assert "it had no value" in last_of(record, **settings).analysis.remarks.fallback
 
 
 @pytest.mark.parametrize(("step", "code"), [(-1, -99), (-1, 999.9), (-1, 0), (5, 999.9)])
@@ -221,8 +224,8 @@ def test_a_covariates_gross_error_counts_as_a_gap_and_is_told(step, code):
 
     gap, wrong = analysed(np.nan), analysed(code)
     assert wrong.estimate(sites).value == pytest.approx(gap.estimate(sites).value)
-    assert "far from the rest" in wrong.analysis.parameters["fallback"]
-    assert gap.analysis.parameters["fallback"] is None
+    assert "far from the rest" in wrong.analysis.remarks.fallback
+    assert gap.analysis.remarks.fallback is None
 
 
 def test_showers_are_no_gross_errors():
@@ -242,9 +245,9 @@ def test_sensors_beside_reference_stations_get_a_bias_that_stays_off_the_map():
 def test_short_chains_warn_the_default_converges_and_the_seed_hardly_matters():
     sites = scattered(20, 150)
     record, far = daily(sites, roots(sites, 25)[1] ** 2), sites_at([[70, 70]])
-    assert "not converged" in last_of(record, draws=20).analysis.parameters["warning"]
+    assert "not converged" in last_of(record, draws=20).analysis.remarks.warning
     usual = last_of(record, draws=None, chains=4)
-    assert usual.analysis.parameters["warning"] is None
+    assert usual.analysis.remarks.warning is None
     first, again, other = (last_of(record, seed=seed) for seed in (0, 0, 1))
     assert first.fit == again.fit != other.fit
     assert other.estimate(far).value == pytest.approx(usual.estimate(far).value, rel=0.02)

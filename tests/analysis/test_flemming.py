@@ -206,5 +206,5 @@ def test_a_dense_network_is_learnt_from_a_sample_and_mapped_from_all(
     stations, values, _ = two_regimes
     fit = learnt(kind(), stations, values[:40])
     analysis = kind().condition(fit, snapshot(stations, values[40]))
-    assert "a sample of 50 stations" in analysis.parameters["fallback"]
+    assert "a sample of 50 stations" in analysis.remarks.fallback
     assert not analysis.left_out.any()

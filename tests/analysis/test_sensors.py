@@ -90,7 +90,7 @@ def test_the_monitor_sets_the_level_whichever_came_first(method, now, late):
     city.record.values[:now, late] = np.nan
     value, outcome = at_monitor(city, method, now)
     assert value == pytest.approx(city.record.values[now, 0], rel=0.2)
-    assert outcome.analysis.parameters["warning"] is None
+    assert outcome.analysis.remarks.warning is None
 
 
 @BOTH
@@ -118,7 +118,7 @@ def test_sensors_alone_give_a_map_that_says_it_is_uncalibrated(method):
     city = City.simulate(0, 27, monitors=0, sensors=40)
     outcome = city.analyser(method).analyse(hour(26))
     estimate, skill = outcome.estimate(city.places), Skill()
-    assert outcome.analysis.parameters["warning"] == UNCALIBRATED
+    assert outcome.analysis.remarks.warning == UNCALIBRATED
     assert np.corrcoef(estimate.value, city.truth[26])[0, 1] > 0.5
     assert (estimate.sd > 0.3 * estimate.value).mean() > 0.8
     skill.add(outcome.stations)

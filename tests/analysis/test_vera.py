@@ -71,7 +71,7 @@ def test_a_plane_plus_a_fingerprint_is_reproduced(layout, settings):
     assert np.abs(analysis.estimate(places).value - truth(places)).max() < 1e-8
     assert np.abs(analysis.leave_one_out().value - truth(stations)).max() < 1e-8
     assert weights(analysis) == {"terrain": pytest.approx(2.5, abs=1e-8)}
-    assert analysis.parameters["fallback"] is None
+    assert analysis.remarks.fallback is None
 
 
 @pytest.mark.parametrize("mesh", ["delaunay", "grid"])
@@ -98,7 +98,7 @@ def test_noise_on_a_ring_or_a_coast_does_not_run_wild_inland(layout):
     mapped = analysis.estimate(analysis.mesh.nodes)
     assert np.abs(mapped.value - readings.mean()).max() < 1.5 * np.ptp(readings)
     assert mapped.sd.max() > 2 * analysis.estimate(stations).sd.max()
-    assert ("on a line" in (analysis.parameters["fallback"] or "")) == (layout == "line")
+    assert ("on a line" in (analysis.remarks.fallback or "")) == (layout == "line")
 
 
 @pytest.mark.parametrize(("field", "his"), [("low", 0.18), ("front", 0.40)])
@@ -217,7 +217,7 @@ def test_stations_outside_the_outline_are_left_out_unless_all_are():
     assert outcome.warning is None
     abroad = analysed(shifted(STATIONS, 300), 10 + NOISE, outline=west, **COARSE)
     assert abroad.estimate(PLACES).value == pytest.approx(10, abs=0.5)
-    assert "no station lay within" in abroad.parameters["warning"]
+    assert "no station lay within" in abroad.remarks.warning
 
 
 def test_several_fingerprints_and_a_background_get_their_weights():
@@ -228,7 +228,7 @@ def test_several_fingerprints_and_a_background_get_their_weights():
     )
     analysis = analysed(STATIONS, readings, TERRAIN, other, background=background, **COARSE)
     assert weights(analysis) == pytest.approx({"terrain": 2.5, "forest": -0.5, "background": 0.7})
-    assert analysis.parameters["summary"][1].endswith("K per %")
+    assert analysis.remarks.summary[1].endswith("K per %")
     assert json.loads(json.dumps(analysis.parameters, allow_nan=False)) == analysis.parameters
 
 
@@ -241,9 +241,9 @@ def test_elevation_takes_a_sites_own_altitude():
     assert analysis.parameters["weights"][0]["unit"] == "K per km"
     found = analysis.estimate(sites_at(np.zeros((2, 2)), altitude=np.array([np.nan, 2000])))
     assert found.value == pytest.approx([12 - 5.85, 12 - 13])
-    assert analysis.parameters["warning"] is None
+    assert analysis.remarks.warning is None
     without_terrain = analysed(stations, readings, **COARSE)
-    assert "give the terrain as a fingerprint" in without_terrain.parameters["warning"]
+    assert "give the terrain as a fingerprint" in without_terrain.remarks.warning
 
 
 @pytest.mark.parametrize(
@@ -259,8 +259,8 @@ def test_elevation_takes_a_sites_own_altitude():
 def test_a_fingerprint_that_the_stations_cannot_fit_is_left_out(useless, why):
     analysis = analysed(STATIONS, truth(STATIONS), TERRAIN, useless, **COARSE)
     assert weights(analysis) == {"terrain": pytest.approx(2.5)}
-    assert "the fingerprint it was not used" in analysis.parameters["fallback"]
-    assert why in analysis.parameters["fallback"]
+    assert "the fingerprint it was not used" in analysis.remarks.fallback
+    assert why in analysis.remarks.fallback
 
 
 def test_in_a_hole_or_beyond_a_fingerprint_the_error_says_what_is_unknown():
@@ -289,7 +289,7 @@ def test_too_few_stations_give_a_level_and_say_so(count, together):
     assert (np.abs(found.value - 31.5) < 3.5).all()
     assert (found.upper - found.lower > 10).all()
     assert np.isfinite(analysis.leave_one_out().sd).all()
-    assert ("one station" if count == 1 else "too few to cross") in analysis.parameters["fallback"]
+    assert ("one station" if count == 1 else "too few to cross") in analysis.remarks.fallback
 
 
 @pytest.mark.parametrize("count", [0, 1, 3])
@@ -300,7 +300,7 @@ def test_with_hardly_any_station_the_background_keeps_its_pattern(count):
     found = analysis.estimate(PLACES)
     assert found.value == pytest.approx(found.background + 3 * (count > 0))
     assert (found.sd > 1).all()
-    assert analysis.parameters["fallback"]
+    assert analysis.remarks.fallback
     assert len(analysis.leave_one_out().value) == count
 
 

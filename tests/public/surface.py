@@ -12,12 +12,10 @@ from operator import getitem
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from typer.main import get_command
-
 import airassim
 from airassim.analysis.methods import METHODS
 from airassim.api.app import create_app
-from airassim.cli.app import app
+from airassim.cli.app import command_group
 from airassim.config import Config
 from airassim.runtime.service import Service
 from airassim.sources.kinds import KINDS
@@ -106,8 +104,9 @@ def openapi():
 
 
 def command_line():
-    top = get_command(app)
-    for name, command in {"airassim": top, **top.commands}.items():
+    top = command_group("")
+    commands = {name: command_group(name).commands[name] for name in top.commands}
+    for name, command in {"airassim": top, **commands}.items():
         yield needs(name, (each.opts[0] for each in command.params if each.required))
         for each in command.params:
             for flag in each.opts + each.secondary_opts:

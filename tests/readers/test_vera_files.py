@@ -9,10 +9,11 @@ import pytest
 import shapely
 import xarray as xr
 
+from airassim.analysis.predictors.raster import Fingerprint
 from airassim.core.errors import InputError
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step
-from airassim.readers.grids.fingerprints import changes_with_time, read_fingerprints
+from airassim.readers.grids.predictors import changes_with_time, read_raster_predictors
 from airassim.readers.vectors.outline import read_outline
 from airassim.writers.maps.description import Description, Frame
 from airassim.writers.maps.ugrid import write_ugrid
@@ -32,7 +33,7 @@ def raster(name, **attributes):
 
 def read(*sources):
     notes = []
-    return read_fingerprints(sources, GRID.cells, notes), notes
+    return read_raster_predictors(Fingerprint, sources, GRID.cells, notes), notes
 
 
 @pytest.mark.parametrize(
@@ -65,7 +66,8 @@ def test_a_model_field_is_a_fingerprint_with_one_time_and_a_background_with_more
     (found,), _ = read(one)
     assert (found.name, found.unit, found.is_elevation) == ("no2", "ug m-3", False)
     tiff = models.geotiff(tmp_path / "a.tif", VALUES)
-    assert list(map(changes_with_time, (one, tiff, raster("a"), many))) == [False] * 3 + [True]
+    timed = [changes_with_time(each, "fingerprint") for each in (one, tiff, raster("a"), many)]
+    assert timed == [False] * 3 + [True]
     with pytest.raises(InputError, match="has several times; give it as a background"):
         read(many)
 

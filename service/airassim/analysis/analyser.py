@@ -1,7 +1,6 @@
 """Running a method step by step. The command line and the worker both go through here."""
 
 from collections.abc import Callable, Collection
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from enum import StrEnum
@@ -13,7 +12,7 @@ import pandas as pd
 
 from airassim.analysis.background import Background
 from airassim.analysis.landscape import Landscape
-from airassim.analysis.method import Analysis, Fit, Method, OverZones, Snapshot, State
+from airassim.analysis.method import Analysis, Fit, Method, OverZones, Remarks, Snapshot, State
 from airassim.analysis.quality import SET_ASIDE, Flag, flag_record, lookback, without_flagged
 from airassim.analysis.skill import against
 from airassim.analysis.winds import Winds
@@ -23,7 +22,7 @@ from airassim.core.estimate import Estimate
 from airassim.core.exclusion import Exclusion
 from airassim.core.record import Record
 from airassim.core.sites import Sites
-from airassim.core.steps import Step
+from airassim.core.steps import Step, format_time
 from airassim.numerics.tiles import serial_blas
 
 _STEPS_FOR_A_DAILY_FIT = {Step.HOURLY: 12, Step.DAILY: 5}
@@ -65,8 +64,19 @@ class Product:
     basis: Basis
     analysis: Analysis
     landscape: Landscape
-    warning: str | None
-    """A doubt that goes with the map and all that is made from it."""
+    remarks: Remarks
+    """The method's remarks, with any that the analyser has added."""
+
+    @property
+    def warning(self) -> str | None:
+        return self.remarks.warning
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The method's parameters and the remarks, as they are recorded with the map."""
+        remarks = self.remarks
+        texts = {"fallback": remarks.fallback, "warning": remarks.warning}
+        return self.analysis.parameters | texts | {"summary": list(remarks.summary)}
 
     def estimate(self, sites: Sites) -> Estimate:
         with serial_blas():
@@ -93,6 +103,8 @@ class Outcome(Product):
     readings: Record
     """That one step, at the stations that reported."""
     flags: Integers
+    skipped: dict[datetime, str]
+    """The steps of the spin-up on which the numerics failed, each with the cause."""
 
     @cached_property
     def stations(self) -> pd.DataFrame:
@@ -142,7 +154,8 @@ class Analyser:
             return None
         with serial_blas():
             fit = self._daily_fit(time, now.background) or self._own_fit(now)
-            analysis = self.method.condition(fit, replace(now, past=self._past(fit, now)))
+            past, skipped = self._past(fit, now)
+            analysis = self.method.condition(fit, replace(now, past=past))
         self._state = analysis.state
         flags[flags == Flag.USED] = np.select(
             [analysis.rejected, analysis.outside, analysis.left_out],
@@ -150,10 +163,8 @@ class Analyser:
             Flag.USED,
         )
         basis = Basis.of(len(now.stations) > 0, now.background is not None)
-        as_read = now.stations.low_cost.any() and not self.method.calibrates_sensors
-        doubts = analysis.parameters.get("warning"), SENSORS_AS_READ if as_read else None
-        warning = "; ".join(filter(None, doubts)) or None
-        return Outcome(time, basis, analysis, self.landscape, warning, fit, record, flags)
+        remarks = self._remarks(analysis.remarks, now.stations, skipped)
+        return Outcome(time, basis, analysis, self.landscape, remarks, fit, record, flags, skipped)
 
     def forecast(self, issued: Outcome, time: datetime) -> Product | None:
         """A later step, from the state and the fit of that analysis, and from no later reading.
@@ -181,7 +192,19 @@ class Analyser:
             analysis = self.method.condition(fit, replace(now, past=issued.analysis.state))
         remembers = issued.basis is Basis.BOTH and analysis.state is not None
         basis = Basis.of(remembers, background is not None)
-        return Product(time, basis, analysis, self.landscape, issued.warning)
+        remarks = replace(analysis.remarks, warning=issued.warning)
+        return Product(time, basis, analysis, self.landscape, remarks)
+
+    def _remarks(self, own: Remarks, stations: Sites, skipped: dict[datetime, str]) -> Remarks:
+        """Add to a method's remarks what holds for any method."""
+        uncalibrated = stations.low_cost.any() and not self.method.calibrates_sensors
+        warnings = own.warning, SENSORS_AS_READ if uncalibrated else None
+        gaps = tuple(
+            f"the filter's spin-up skipped {format_time(time)}, where the numerics failed: {cause}"
+            for time, cause in skipped.items()
+        )
+        warning = "; ".join(filter(None, warnings)) or None
+        return replace(own, warning=warning, fallbacks=own.fallbacks + gaps)
 
     def _gather(self, time: datetime) -> tuple[Record, Integers, Snapshot | None]:
         record, (flags,) = self._checked(time, time + self.step.length)
@@ -201,20 +224,25 @@ class Analyser:
         )
         return record, flags, now if background or usable.any() else None
 
-    def _past(self, fit: Fit, now: Snapshot) -> State | None:
-        """The last state within the spin-up, run with this fit through the steps since."""
-        start = now.time - self.method.spin_up(self.step)
+    def _past(self, fit: Fit, now: Snapshot) -> tuple[State | None, dict[datetime, str]]:
+        """Return the filter state before this step, and the steps that had to be skipped.
+
+        The last state within the spin-up is run, with this fit, through the steps since.
+        """
+        start, skipped = now.time - self.method.spin_up(self.step), dict[datetime, str]()
         if start == now.time:
-            return None
+            return None, skipped
         state = self.recall(start, now.time) if self.recall else self._state
         state = state if state and start <= state.time < now.time else None
         for time in self.step.between(state.time + self.step.length if state else start, now.time):
             then = self._gather(time)[2]
             if then and then.background is now.background:
-                # A step that the numerics fail on must not take those after it along.
-                with suppress(ArithmeticError, ValueError, LookupError):
+                try:
                     state = self.method.condition(fit, replace(then, past=state)).state
-        return state
+                except NUMERICAL_FAILURES as error:
+                    # One such step must not make all the steps after it fail too.
+                    skipped[time] = str(error)
+        return state, skipped
 
     def _checked(self, start: datetime, end: datetime) -> tuple[Record, Integers]:
         """The stations that reported in the period, and the flags of their readings."""

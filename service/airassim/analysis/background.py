@@ -51,12 +51,6 @@ def series(background: Background, sites: Sites, times: Sequence[datetime]) -> F
     return np.array([background.at(sites, time) for time in times]).reshape(len(times), len(sites))
 
 
-def variance_of_gaps(support: Floats, at_stations: Floats) -> Floats:
-    """The variance of that part of the model's pattern which a site has to do without."""
-    known = at_stations[np.isfinite(at_stations)]
-    return (1 - support**2) * (float(known.var()) if len(known) else 0.0)
-
-
 class TableBackground:
     """Values by station id and step, from rows of `station_id, time, value` on the step."""
 

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import PlainValidator
 
 from airassim.analysis.increments import Increments
-from airassim.analysis.method import F, Health, Method
+from airassim.analysis.method import Analysis, F, Method, Remarks
 from airassim.analysis.transform import Scale, Transform
 from airassim.core.arrays import Floats
 from airassim.core.curves import FittedCurve
@@ -41,8 +41,9 @@ def _block(given: object) -> object:
 
 class Classical(Method[F], ABC):
     transform: Scale = "none"
+    """The scale on which the readings are analysed."""
     block: Annotated[Literal["cell"] | float | None, PlainValidator(_block)] = None
-    """Estimate the mean of each map cell, or of a square of so many km around each site."""
+    """Estimate means over squares with a side of so many km, or over the map's cells."""
 
     def check(self, species: Species) -> None:
         Transform(species, self.transform)
@@ -64,15 +65,13 @@ class Model:
     usual_factor: float | None = None
     """With it, all variances are scaled to the increments' misfit, and this is the usual factor."""
     maps_weight_of_mean: bool = False
-    fallback: str | None = None
+    fallbacks: tuple[str, ...] = ()
     """What stood in for the method as it is meant."""
 
 
-class ClassicalAnalysis:
-    state = None
-    health = Health()
-
+class ClassicalAnalysis(Analysis):
     def __init__(self, method: Classical[Any], increments: Increments, model: Model) -> None:
+        super().__init__(increments.now)
         self._block, self._increments, self._model = method.block, increments, model
         stations, used, d = increments.stations, increments.used, increments.values
         self._shares = np.zeros(len(d)) if model.mean_weights is None else model.mean_weights
@@ -83,16 +82,13 @@ class ClassicalAnalysis:
         self._with_mean = self._solution.system.times(self._shares) if self._shares.any() else 0 * d
         self._factor = float(self._widening(np.array(self._solution.misfit), len(d)))
 
-        self.rejected = self.outside = np.zeros(len(used), bool)
         self.left_out = ~used
         beside = increments.now.stations[~used]
         self._at_local, self._local_noise, _ = self._field(beside, np.zeros((len(beside), 2)))
         self._excess = increments.all[~used] - self._at_local.mean
         self.curves = model.curves
-        self.parameters = model.parameters | {
-            "settings": method.model_dump(),
-            "fallback": model.fallback,
-        }
+        self.remarks = Remarks(fallbacks=model.fallbacks)
+        self.parameters = model.parameters | {"settings": method.model_dump()}
         if model.mean_weights is not None:
             self.parameters["bias"] = self._mean
         if model.usual_factor:

@@ -1,22 +1,16 @@
 """Method `fixed`: textbook optimal interpolation, with the covariance that the user gives."""
 
-from datetime import timedelta
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from airassim.analysis.background import Background
 from airassim.analysis.increments import Increments
-from airassim.analysis.landscape import Landscape
-from airassim.analysis.method import Fit, Health, Method, Snapshot
+from airassim.analysis.method import Analysis, Fit, Method, Snapshot
 from airassim.analysis.transform import Transform
-from airassim.analysis.winds import Winds
 from airassim.core.arrays import Floats
 from airassim.core.estimate import Estimate
-from airassim.core.record import Record
 from airassim.core.sites import Sites
-from airassim.core.steps import Step
 from airassim.numerics import missing
 from airassim.numerics.interpolation import Normal, Solution
 from airassim.numerics.kernels import KERNELS, Homogeneous
@@ -32,42 +26,29 @@ class Fixed(Method[Fit]):
     """
 
     name = "fixed"
-    fit_type = Fit
     checks_quality = False
     fits_parameters = False
     uses_landscape = False
 
     kernel: Literal["exponential", "gaussian", "spherical", "soar"] = "exponential"
+    """The correlation as a function of distance."""
     length_km: PositiveFloat
+    """The kernel's length."""
     background_sd: PositiveFloat
+    """The error of the model."""
     observation_sd: NonNegativeFloat
-
-    def memory(self, step: Step) -> timedelta:
-        return timedelta(0)
-
-    def learn(
-        self,
-        history: Record,
-        background: Background | None,
-        winds: Winds | None,
-        landscape: Landscape,
-    ) -> Fit:
-        return Fit()
+    """The error of a reading."""
 
     def condition(self, fit: Fit, now: Snapshot) -> "FixedAnalysis":
         return FixedAnalysis(self, now)
 
 
-class FixedAnalysis:
-    state = None
-    health = Health()
-    curves = ()
-
+class FixedAnalysis(Analysis):
     def __init__(self, method: Fixed, now: Snapshot) -> None:
+        super().__init__(now)
         self._now = now
         self._noise = max(method.observation_sd**2, _JITTER * method.background_sd**2)
         self._transform = Transform(now.species)
-        self.rejected = self.left_out = self.outside = np.zeros(len(now.stations), bool)
         self._increments = Increments(now, self._transform, self.left_out)
         self._mean = 0.0 if now.background else now.readings.mean()
         self._guess = self._first_guess(now.stations)
@@ -78,7 +59,7 @@ class FixedAnalysis:
             self._noise + self._guess.variance,
             recurs=True,
         )
-        self.parameters: dict[str, Any] = method.model_dump()
+        self.parameters = method.model_dump()
 
     def _first_guess(self, sites: Sites) -> Normal:
         guess = self._increments.first_guess(sites)

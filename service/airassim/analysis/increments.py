@@ -5,8 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from airassim.analysis.background import variance_of_gaps
 from airassim.analysis.method import Snapshot
+from airassim.analysis.predictors.background import BackgroundPredictor, with_gaps_filled
+from airassim.analysis.predictors.predictor import Predictor
 from airassim.analysis.transform import Transform
 from airassim.core.arrays import Booleans, Floats
 from airassim.core.curves import CurvePoint, EmpiricalPoint, FittedCurve
@@ -40,10 +41,11 @@ class Increments:
         if now.background is None:
             return Normal(values, np.zeros(len(sites)))
         mean = self.transform.forward(np.array(now.background.mean(now.time)))
-        return Normal(
-            np.where(np.isnan(values), mean, values),
-            variance_of_gaps(now.background.support(sites, now.time), self._model),
-        )
+        return with_gaps_filled(values, now.background.support(sites, now.time), mean, self._model)
+
+    def background_predictors(self) -> list[Predictor]:
+        """Return the background as a predictor, or nothing for a step without one."""
+        return [BackgroundPredictor(self.first_guess)] if self.now.background else []
 
     def variance(self, departures: Floats) -> float:
         """Their mean square. Below five stations, it leans on what is usual at this level."""

@@ -1,12 +1,10 @@
 """Method `kriging`: simple, ordinary or universal, with a variogram fitted to each step."""
 
 from dataclasses import asdict, replace
-from datetime import timedelta
 from typing import Literal
 
 import numpy as np
 
-from airassim.analysis.background import Background
 from airassim.analysis.classical import (
     LEAST_SIGNAL,
     NO_FIT,
@@ -16,26 +14,26 @@ from airassim.analysis.classical import (
     Model,
 )
 from airassim.analysis.increments import Increments
-from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Fit, Snapshot
+from airassim.analysis.predictors.altitude import Altitude
+from airassim.analysis.predictors.design import DesignMatrix, Scaling
+from airassim.analysis.predictors.predictor import Predictor
 from airassim.analysis.transform import Transform
-from airassim.analysis.winds import Winds
 from airassim.core.arrays import Floats
-from airassim.core.record import Record
 from airassim.core.sites import Sites
-from airassim.core.steps import Step
 from airassim.numerics.curve_covariance import CurveCovariance, Spots
 from airassim.numerics.empirical import Curve, Variogram, fit_variogram
 from airassim.numerics.kernels import KERNELS
 from airassim.numerics.pairs import compass, variogram
-from airassim.numerics.places import describe
 
 _LEAST_PAIRS = 30
 _LEAST_NUGGET = 0.02
 """As a share of the variance. With none, a smooth kernel overshoots between close stations."""
 _STATIONS_FOR_A_SLOPE = 5
 _MOST_UNKNOWN = 1 / 12
-"""An unknown altitude varies no more than one spread evenly over the stations' range."""
+"""The largest variance of a guessed predictor: that of an even spread over the stations' range."""
+_LIMITS = -1.5, 1.5
+"""The limits of a column, which let a slope run one range's width beyond the stations' range."""
 _VAGUE = 1e3
 """An unknown coefficient is one whose prior is this many times wider than the field."""
 
@@ -44,27 +42,21 @@ class Kriging(Classical[Fit]):
     """With a background, it is the increments that are kriged."""
 
     name = "kriging"
-    fit_type = Fit
+    understates_errors = True
+    extra_predictors = (Altitude,)
 
     variant: Literal["simple", "ordinary", "universal"] = "universal"
+    """Whether the mean is known, an unknown constant, or a trend on the predictors."""
     kernel: Literal["spherical", "exponential", "gaussian", "soar", "matern"] | None = None
-    """By default the one that fits best."""
+    """The variogram's shape; by default the one that fits best."""
+
+    @property
+    def has_trend(self) -> bool:
+        return self.variant == "universal"
 
     @property
     def follows_terrain(self) -> bool:
-        return self.variant == "universal"
-
-    def memory(self, step: Step) -> timedelta:
-        return timedelta(0)
-
-    def learn(
-        self,
-        history: Record,
-        background: Background | None,
-        winds: Winds | None,
-        landscape: Landscape,
-    ) -> Fit:
-        return Fit()
+        return self.has_trend
 
     def condition(self, fit: Fit, now: Snapshot) -> ClassicalAnalysis:
         increments = Increments(now, Transform(now.species, self.transform), now.stations.local)
@@ -73,8 +65,8 @@ class Kriging(Classical[Fit]):
     def _model(self, increments: Increments) -> Model:
         stations, d = increments.stations, increments.values
         trusts_background = self.variant == "simple" and increments.now.background is not None
-        drift = _Drift(increments, self.variant == "universal")
-        columns = drift.columns(stations)
+        design = self._design(increments)
+        columns = _with_constant(design, stations)
         residuals = d - columns @ np.linalg.lstsq(columns, d)[0]
         total = increments.variance(residuals)
 
@@ -93,53 +85,44 @@ class Kriging(Classical[Fit]):
         model = Model(
             CurveCovariance.of(chosen.curve, compass(stations.xyz_km)),
             lambda sites: np.full(len(sites), chosen.nugget),
-            {"variogram": asdict(chosen), "drift": drift.names},
+            {"variogram": asdict(chosen), "drift": design.names},
             curves,
             maps_weight_of_mean=True,
-            fallback=None if fitted else NO_FIT,
+            fallbacks=() if fitted else (NO_FIT,),
         )
         if trusts_background:
             return model
         if self.variant == "simple" or len(d) < 2:
             return replace(model, mean_weights=np.full(len(d), 1 / max(len(d), 1)))
         width = _VAGUE * np.sqrt(total + np.mean(d) ** 2 / 100)
-        return replace(
-            model,
-            spots=lambda sites: replace(Spots.of(sites), drift=width * drift.columns(sites)),
-            drift_variance=lambda sites, beta: drift.unknown(sites) @ (width * beta[1:]) ** 2,
-        )
 
+        def with_trend(sites: Sites) -> Spots:
+            return replace(Spots.of(sites), drift=width * _with_constant(design, sites))
 
-class _Drift:
-    """A constant, and for universal kriging those covariates that the stations can fit."""
+        def trend_variance(sites: Sites, coefficients: Floats) -> Floats:
+            guessed = np.minimum(design.at(sites).variance, _MOST_UNKNOWN)
+            return np.asarray(guessed @ (width * coefficients[1:]) ** 2)
 
-    def __init__(self, increments: Increments, universal: bool) -> None:
-        self._increments, stations = increments, increments.stations
-        self._ranges: dict[str, Floats] = {}
-        for name in ("background", "altitude") if universal else ():
-            if len(stations) >= _STATIONS_FOR_A_SLOPE * (len(self._ranges) + 2):
-                low, lower, upper, high = np.quantile(self._raw(name, stations), [0, 0.2, 0.8, 1])
-                if upper - lower > 1e-6 * (abs(upper) + abs(lower)):
-                    self._ranges[name] = np.array([(low + high) / 2, high - low])
-        self.names = list(self._ranges)
+        return replace(model, spots=with_trend, drift_variance=trend_variance)
 
-    def _raw(self, name: str, sites: Sites) -> Floats:
-        if name == "background":
-            return self._increments.first_guess(sites).mean
-        return describe(sites, self._increments.now.stations).altitude.mean
-
-    def columns(self, sites: Sites) -> Floats:
-        """A slope is followed no further beyond the stations' range than that range is wide."""
-        scaled = [
-            (self._raw(n, sites) - middle) / span for n, (middle, span) in self._ranges.items()
+    def _design(self, increments: Increments) -> DesignMatrix:
+        """Return the predictors whose slopes the step's stations can fit."""
+        now = increments.now
+        candidates = increments.background_predictors() if self.has_trend else []
+        candidates += self.predictors(now.landscape)
+        return DesignMatrix.select(candidates, increments.stations, _scaled_to_range, now.stations)[
+            0
         ]
-        return np.column_stack([np.ones(len(sites)), *np.clip(scaled, -1.5, 1.5)])
 
-    def unknown(self, sites: Sites) -> Floats:
-        """The variance of each covariate's column."""
-        variances = np.zeros((len(sites), len(self.names)))
-        if "altitude" in self._ranges:
-            altitude = describe(sites, self._increments.now.stations).altitude
-            span = self._ranges["altitude"][1]
-            variances[:, -1] = np.minimum(altitude.variance / span**2, _MOST_UNKNOWN)
-        return variances
+
+def _scaled_to_range(predictor: Predictor, values: Floats, accepted: list[Floats]) -> Scaling | str:
+    if len(values) < _STATIONS_FOR_A_SLOPE * (len(accepted) + 2):
+        return "the stations were too few"
+    low, lower, upper, high = np.quantile(values, [0, 0.2, 0.8, 1])
+    if upper - lower <= 1e-6 * (abs(upper) + abs(lower)):
+        return "it hardly differed among the stations"
+    return Scaling((low + high) / 2, high - low, _LIMITS)
+
+
+def _with_constant(design: DesignMatrix, sites: Sites) -> Floats:
+    return np.column_stack([np.ones(len(sites)), design.at(sites).values])

@@ -5,6 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from airassim.analysis.predictors.predictor import Predictor
+from airassim.analysis.predictors.roads import Roads as Roads
 from airassim.core.areas import Areas
 from airassim.core.arrays import ComparedByContent, Floats
 from airassim.core.grid import Field
@@ -13,36 +15,15 @@ from airassim.core.sites import Sites
 
 
 @dataclass(frozen=True, eq=False)
-class Fingerprint(ComparedByContent):
-    """A pattern of which a map may hold any multiple."""
-
-    name: str
-    unit: str
-    field: Field
-    is_elevation: bool = False
-    """Then a site's own altitude counts, and not that of the cells around it."""
-
-
-@dataclass(frozen=True, eq=False)
-class Roads(ComparedByContent):
-    """As short pieces."""
-
-    xyz_km: Floats
-    length_km: Floats
-    vehicles: Floats
-    """In a day."""
-
-
-@dataclass(frozen=True, eq=False)
 class Landscape(ComparedByContent):
     elevation: Field | None = None
     urbanity: Field | None = None
     shade: Field | None = None
     """What urbanity does not tell of the raster's classes: -1 is mountain, and 1 polluted urban."""
-    fingerprints: tuple[Fingerprint, ...] = ()
+    predictors: tuple[Predictor, ...] = ()
+    """The predictors that were read from files."""
     outline: bytes | None = None
     """Of the area to analyse, as WKB in degrees."""
-    roads: Roads | None = None
     areas: Areas | None = None
     """The zones, if the method averages over them."""
 

@@ -1,7 +1,7 @@
 """The table of methods."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic import ValidationError
 
@@ -17,15 +17,26 @@ from airassim.core.errors import InputError, unknown
 
 METHODS: dict[str, type[Method[Any]]] = {
     method.name: method
-    for method in (Regime, Kalman, Fixed, FlemmingA, FlemmingB, FlemmingC, Kriging, Vera, Bayes)
+    for method in (
+        Regime,
+        Kalman,
+        Fixed,
+        FlemmingA,
+        FlemmingB,
+        FlemmingC,
+        Kriging,
+        Vera,
+        Bayes,
+    )
 }
+DEFAULT_METHOD, DEFAULT_FORECAST_METHOD = Regime.name, Kalman.name
+"""The methods of a run on files that names none, without a lead and with one."""
 
 
 def make_method(name: str, settings: Mapping[str, object]) -> Method[Any]:
-    if name not in METHODS:
-        raise InputError(unknown("method", name, METHODS))
+    """Return the method with these settings, or raise an `InputError` that names each wrong one."""
     try:
-        return METHODS[name].model_validate(settings)
+        return _method_named(name).model_validate(settings)
     except ValidationError as error:
         problems = "; ".join(
             _problem(METHODS[name], str(detail["loc"][0]), detail["type"], detail["msg"])
@@ -34,21 +45,76 @@ def make_method(name: str, settings: Mapping[str, object]) -> Method[Any]:
         raise InputError(f"method {name}: {problems}") from None
 
 
+def make_methods(names: Sequence[str], settings: Mapping[str, object]) -> list[Method[Any]]:
+    """Return several methods for a comparison, each with those of the settings that are its own."""
+    methods = list(map(_method_named, dict.fromkeys(names)))
+    shares: dict[str, dict[str, object]] = {method.name: {} for method in methods}
+    for setting, value in settings.items():
+        if not (owners := _owners(setting, value, methods)):
+            raise InputError(f"{option_of(setting)}: is no setting of method {' or '.join(shares)}")
+        for method in owners:
+            shares[method.name][setting] = value
+    return [make_method(name, share) for name, share in shares.items()]
+
+
+def methods_that(can: Callable[[Method[Any]], object]) -> list[str]:
+    """Return the names of the methods that, with their default settings, pass a test."""
+    return [name for name, method in METHODS.items() if can(method.model_construct())]
+
+
+def methods_using(file: str) -> list[str]:
+    return methods_that(lambda method: method.uses_file(file))
+
+
 def check_files(methods: Sequence[Method[Any]], **files: object) -> None:
-    """A file that no method would heed must not seem to have shaped the map."""
-    for kind, given in files.items():
-        if given and not any(kind in method.own_files for method in methods):
-            takers = " or ".join(name for name, m in METHODS.items() if kind in m.own_files)
-            chosen = " or ".join(method.name for method in methods)
-            raise InputError(f"{kind} (--{kind}) is for method {takers}, not for {chosen}")
+    """Refuse a file that none of the methods uses, lest it seem to have shaped the map."""
+    for key, given in files.items():
+        if given and not any(method.uses_file(key) for method in methods):
+            users, chosen = methods_using(key), [method.name for method in methods]
+            with_these = " with these settings" if set(users) & set(chosen) else ""
+            raise InputError(
+                f"{key} ({option_of(key)}) is for method {' or '.join(users)}, "
+                f"not for {' or '.join(chosen)}{with_these}"
+            )
+
+
+def option_of(key: str) -> str:
+    """Return the command line's spelling of a setting or a file's key."""
+    return f"--{key.replace('_', '-')}"
+
+
+def choices_of(method: type[Method[Any]], setting: str) -> list[str]:
+    """Return the words that a setting accepts, or none if it is no choice among words."""
+    annotation = method.model_fields[setting].annotation
+    literals = [each for each in (annotation, *get_args(annotation)) if get_origin(each) is Literal]
+    return [word for literal in literals for word in get_args(literal)]
+
+
+def _method_named(name: str) -> type[Method[Any]]:
+    if name not in METHODS:
+        raise InputError(unknown("method", name, METHODS))
+    return METHODS[name]
+
+
+def _owners(
+    setting: str, value: object, methods: Sequence[type[Method[Any]]]
+) -> list[type[Method[Any]]]:
+    """Return the methods that a setting with this value is meant for.
+
+    Settings of one name that share no choice, such as the `variant` of kriging and that of `bayes`,
+    are different settings, and the value tells which is meant.
+    """
+    choices = {m: set(choices_of(m, setting)) for m in methods if setting in m.model_fields}
+    meant = {word for words in choices.values() if value in list(words) for word in words}
+    return [m for m, words in choices.items() if not (meant and words) or words & meant]
 
 
 def _problem(method: type[Method[Any]], setting: str, kind: str, message: str) -> str:
-    if setting in method.own_files:
+    if method.model_construct().uses_file(setting):
         return f"{setting} is no setting; it is a key of the domain"
     if not any(setting in other.model_fields for other in METHODS.values()):
         return f"has no setting {setting}; it has {', '.join(method.model_fields) or 'none'}"
-    setting = f"{setting} (--{setting.replace('_', '-')})"
+    setting = f"{setting} ({option_of(setting)})"
     if kind == "missing":
         return f"needs {setting}"
     if kind == "extra_forbidden":

@@ -2,14 +2,12 @@
 
 from typing import Any
 
-from airassim.analysis.method import Fit, Method
-from airassim.analysis.methods import METHODS
+from airassim.analysis.method import Method
 from airassim.assessment.report import Contender
-from airassim.core.steps import Step
 
 
-def contender(method: Method[Any], step: Step, *, by_folds: bool) -> Contender:
-    plain = _without_memory(method) if method.spin_up(step) and not by_folds else None
+def contender(method: Method[Any], step: object, *, by_folds: bool) -> Contender:
+    plain = None if by_folds else method.leave_one_out_method
     return Contender(
         name=method.name,
         settings=method.model_dump(mode="json"),
@@ -18,15 +16,10 @@ def contender(method: Method[Any], step: Step, *, by_folds: bool) -> Contender:
     )
 
 
-def _without_memory(method: Method[Any]) -> str | None:
-    """The method whose fit it extends. One that extends none withholds a station's past itself."""
-    bases = set(method.fit_type.__bases__) - {Fit}
-    return next((name for name, other in METHODS.items() if other.fit_type in bases), None)
-
-
 def _caveat(method: Method[Any], plain: str) -> str:
     return (
-        f"The memory of {method.name} has heard every station, so leave-one-out does without it: "
+        f"The filter state of {method.name} holds every station's earlier readings, so "
+        "leave-one-out does without it: "
         f"these scores are exactly those of {plain}. "
         "airassim validate --folds tells the two apart."
     )

@@ -11,7 +11,12 @@ import numpy as np
 from airassim.analysis.analyser import Basis, Product
 from airassim.analysis.background import GridBackground
 from airassim.analysis.method import Health, Method
-from airassim.analysis.methods import make_method
+from airassim.analysis.methods import (
+    DEFAULT_FORECAST_METHOD,
+    DEFAULT_METHOD,
+    make_method,
+    methods_that,
+)
 from airassim.analysis.skill import Skill
 from airassim.batch.inputs import NamedBackground, load_winds
 from airassim.batch.loaded import LoadedRequest
@@ -37,7 +42,7 @@ class Job:
     """Everything that can be wrong with the input is raised on construction, where possible."""
 
     def __init__(self, request: Request) -> None:
-        default = "regime" if request.lead is None else "kalman"
+        default = DEFAULT_METHOD if request.lead is None else DEFAULT_FORECAST_METHOD
         method = make_method(
             default if request.method is None else request.method, request.settings
         )
@@ -93,7 +98,9 @@ class Job:
         self.last: Product | None = None
         """That of the frame just given."""
         self.parameters: dict[str, Any] = {}
-        """Of the analysis behind it."""
+        """The parameters of the analysis behind that frame."""
+        self.summary: tuple[str, ...] = ()
+        """The method's summary of that analysis."""
         self.bases: Counter[Basis] = Counter()
         self._healths: list[Health] = []
 
@@ -127,15 +134,15 @@ class Job:
             if not (outcome := self._analyser.analyse(self.description.issued(time))):
                 continue
             self.skill.add(outcome.stations)
-            parameters, steps = outcome.analysis.parameters, steps + 1
-            remarks.update([fallback := parameters.get("fallback"), outcome.warning])
+            steps += 1
+            remarks.update([outcome.remarks.fallback, outcome.warning])
             if curves := list(outcome.analysis.curves):
                 about = self.description
                 self.curves = Curves(
                     species=about.species.name,
                     time=outcome.time,
                     method=about.method,
-                    fallback=fallback,
+                    fallback=outcome.remarks.fallback,
                     curves=curves,
                 )
             if outcome.analysis.health.chi_square is not None:
@@ -143,7 +150,8 @@ class Job:
             product = outcome if outcome.time == time else self._analyser.forecast(outcome, time)
             if product:
                 self.bases[product.basis] += 1
-                self.last, self.parameters = product, parameters
+                self.last, self.parameters = product, outcome.parameters
+                self.summary = outcome.remarks.summary
                 yield self.frame(product, self.where)
         self.notes += [f"in {n:,} of {steps:,} steps {why}" for why, n in remarks.items() if why]
         if not self.bases:
@@ -160,7 +168,8 @@ def _lead(hours: object, method: Method[Any], step: Step) -> timedelta:
         wanted = "a whole number of hours" if step is Step.HOURLY else "a multiple of 24 hours"
         raise InputError(f"{hours!r} is not {wanted} from 0 to {possible[-1]}")
     if hours and not method.forecasts:
-        raise InputError(f"method {method.name} cannot forecast; kalman and bayes can")
+        able = ", ".join(methods_that(lambda other: other.forecasts))
+        raise InputError(f"method {method.name} cannot forecast; these can: {able}")
     return possible[possible.index(cast("int", hours))] * HOUR
 
 

@@ -5,10 +5,11 @@ import warnings
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar, cast
 
 import xarray as xr
 
+from airassim.analysis.predictors.table import predictor_files
 from airassim.batch.job import Job
 from airassim.batch.request import Request
 from airassim.core.bounds import Bounds
@@ -90,13 +91,8 @@ def analyse(
         station_id: Of a table that names no station.
         variable: By species, the name of the model's variable.
         model_stamp: Like `stamp`, for a model's grid. It may also be `middle`.
-        settings: The method's own. `kalman` has `filter`, `modes`, `members`, `seed` and
-            `persistence`. `fixed` has `kernel`, `length_km`, `background_sd` and `observation_sd`.
-            `kriging` has `variant`, and the `flemming` methods `isotropic` and for A `robust`; all
-            of these have `kernel`, `transform` and `block`. `vera` has `mesh`, `spacing_km`,
-            `refinement`, `operator`, `smoothing` and `transform`. `bayes` has `variant`,
-            `covariate`, `decayed_covariate`, `intercept`, `draws`, `chains`, `knots`,
-            `knot_layout`, `seed`, `kernel` and `transform`.
+        settings: The method's own, named like their options with `_` for `-`.
+            `airassim analyse --help` lists them.
 
     Returns:
         `value`, `sd`, `lower`, `upper` and `background`, on `time` and the grid or `station_id`.
@@ -119,6 +115,8 @@ def analyse(
         variable=variable,
         model_stamp=model_stamp,
     )
+    settings |= {"fingerprint": fingerprint, "roads": roads}
+    files = {file.key: cast(Any, settings.pop(file.key, None)) for file in predictor_files()}
     request = Request(
         stations=stations,
         observations=_listed(observations),
@@ -130,9 +128,8 @@ def analyse(
         settings=settings,
         elevation=elevation,
         regimes=regimes,
-        fingerprint=_listed(fingerprint),
+        predictor_files={key: _listed(given) for key, given in files.items()},
         outline=_path(outline),
-        roads=_path(roads),
         zones=_path(zones),
         bounds=None if bounds is None else Bounds.parse(",".join(map(str, bounds))),
         resolution=resolution,

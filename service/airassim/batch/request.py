@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import chain
 from pathlib import Path
 
 from airassim.core.bounds import Bounds
@@ -24,9 +25,9 @@ class Request:
     settings: Mapping[str, object] = field(default_factory=dict)
     elevation: GridSource | None = None
     regimes: GridSource | None = None
-    fingerprint: Sequence[GridSource] = ()
+    predictor_files: Mapping[str, Sequence[GridSource]] = field(default_factory=dict)
+    """The files of the predictors, by their key."""
     outline: Path | None = None
-    roads: Path | None = None
     bounds: Bounds | None = None
     resolution: float | None = None
     at: TableSource | None = None
@@ -41,14 +42,14 @@ class Request:
 
     @property
     def files(self) -> list[Path]:
-        several = *self.observations, *self.background, *self.winds, *self.fingerprint
+        several = *self.observations, *self.background, *self.winds
         given = (
             self.stations,
             *several,
+            *chain(*self.predictor_files.values()),
             self.elevation,
             self.regimes,
             self.outline,
-            self.roads,
             self.at,
             self.zones,
         )

@@ -10,24 +10,18 @@ from airassim.analysis.method import Method
 from airassim.analysis.methods import check_files
 from airassim.batch.request import Request
 from airassim.core.errors import InputError
+from airassim.readers.grids.predictors import changes_with_time
 
 
 def suited(request: Request, methods: Sequence[Method[Any]]) -> Request:
-    check_files(
-        methods,
-        fingerprint=request.fingerprint,
-        outline=request.outline,
-        roads=request.roads,
-        zones=request.zones,
-    )
-    return _with_model_as_background(request) if request.fingerprint else request
+    check_files(methods, outline=request.outline, zones=request.zones, **request.predictor_files)
+    return _with_model_as_background(request)
 
 
 def _with_model_as_background(request: Request) -> Request:
     """A background is a fingerprint too, and the only one that may change from step to step."""
-    from airassim.readers.grids.fingerprints import changes_with_time
-
-    timed = list(map(changes_with_time, request.fingerprint))
+    fingerprints = request.predictor_files.get("fingerprint", ())
+    timed = [changes_with_time(source, "fingerprint") for source in fingerprints]
     if not any(timed):
         return request
     if request.background:
@@ -35,8 +29,9 @@ def _with_model_as_background(request: Request) -> Request:
             "--fingerprint: one with several times is taken as the background, and there is one "
             "already; give a single time, or leave --background out"
         )
+    steady = list(compress(fingerprints, map(not_, timed)))
     return replace(
         request,
-        background=list(compress(request.fingerprint, timed)),
-        fingerprint=list(compress(request.fingerprint, map(not_, timed))),
+        background=list(compress(fingerprints, timed)),
+        predictor_files={**request.predictor_files, "fingerprint": steady},
     )

@@ -1,6 +1,6 @@
 """Predicting each station without it, by several methods, from one reading of the inputs."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -10,7 +10,7 @@ import pandas as pd
 
 from airassim.analysis.analyser import Outcome
 from airassim.analysis.method import Method
-from airassim.analysis.methods import METHODS, make_method
+from airassim.analysis.methods import make_methods
 from airassim.analysis.quality import Flag, flag_readings, lookback
 from airassim.analysis.skill import against
 from airassim.assessment.independence import contender
@@ -22,7 +22,7 @@ from airassim.batch.loaded import LoadedRequest
 from airassim.batch.request import Request
 from airassim.batch.suiting import suited
 from airassim.core.arrays import Integers
-from airassim.core.errors import InputError, located, unknown
+from airassim.core.errors import InputError, located
 from airassim.core.record import Record
 from airassim.core.secrets import presentable
 from airassim.core.thresholds import checked_thresholds
@@ -42,7 +42,7 @@ class Validation:
         folds: int | None,
         thresholds: Sequence[float] = (),
     ) -> None:
-        self._methods, self._folds = _methods(methods, request.settings), folds
+        self._methods, self._folds = make_methods(methods, request.settings), folds
         if folds is not None and folds < 2:
             raise InputError(f"--folds: needs at least 2, not {folds}")
         with located("--threshold"):
@@ -138,21 +138,6 @@ class Validation:
         whole, record = self._loaded.record, self._record
         flags = flag_readings(whole.between(record.start - lookback(record.step), record.end))
         return flags[-len(record.values) :, record.stations.index_in(whole.stations.keys())]
-
-
-def _methods(names: Sequence[str], settings: Mapping[str, object]) -> list[Method[Any]]:
-    """Each with those of the settings that it has."""
-    if strange := [name for name in names if name not in METHODS]:
-        raise InputError(unknown("method", strange[0], METHODS))
-    own = {
-        name: {key: value for key, value in settings.items() if key in METHODS[name].model_fields}
-        for name in names
-    }
-    for key in settings:
-        if not any(key in given for given in own.values()):
-            option = f"--{key.replace('_', '-')}"
-            raise InputError(f"{option}: is no setting of method {' or '.join(own)}")
-    return [make_method(name, given) for name, given in own.items()]
 
 
 def _scored_part(loaded: LoadedRequest, steps: list[datetime]) -> Record:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from airassim.cli.console import counted, say, warn, with_progress
-from airassim.cli.options import with_request
 from airassim.cli.startup import after_imports
 from airassim.core.bounds import Bounds
 from airassim.core.errors import located
@@ -18,7 +17,6 @@ if TYPE_CHECKING:
     from airassim.batch.request import Request
 
 
-@with_request
 def analyse(
     request: "Request",
     *,
@@ -26,8 +24,7 @@ def analyse(
         str | None,
         Option(
             metavar="M",
-            help="regime (default), kalman (default with --lead), kriging, flemming-a, "
-            "flemming-b, flemming-c, vera, bayes or fixed.",
+            help="One of {methods}. By default {default}, or with --lead {default_forecast}.",
         ),
     ] = None,
     bounds: Annotated[
@@ -42,7 +39,7 @@ def analyse(
     ] = None,
     zones: Annotated[
         Path | None,
-        Option(metavar="F", help="For bayes: GeoJSON or GeoPackage of zones to average over."),
+        Option(metavar="F", help="For {users}: GeoJSON or GeoPackage of zones to average over."),
     ] = None,
     lead: Annotated[
         int | None,
@@ -62,7 +59,7 @@ def analyse(
     ] = None,
     ugrid: Annotated[
         Path | None,
-        Option(metavar="F", help="For vera: also write the last step on its mesh, as UGRID .nc."),
+        Option(metavar="F", help="For {users}: also write the last step's mesh, as UGRID .nc."),
     ] = None,
     out: Annotated[
         Path,
@@ -137,7 +134,7 @@ def _summary(job: "Job", files: list[Path]) -> str:
             f"  filter:    χ² per observation {health.chi_square:.2f},"
             f" the modes keep {health.variance_kept:.0%} of the variance"
         )
-    lines += [f"  last step: {line}" for line in job.parameters.get("summary", ())]
+    lines += [f"  last step: {line}" for line in job.summary]
     lines += [f"  hint:      {hint}" for hint in job.hints]
     more = (
         f" and {files[1] if len(files) == 2 else f'{len(files) - 1:,} more'}" if files[1:] else ""

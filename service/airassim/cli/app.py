@@ -6,6 +6,8 @@ import sys
 from typing import Annotated
 
 import typer
+from typer.core import TyperGroup
+from typer.main import get_group
 
 from airassim import __version__
 from airassim.cli import (
@@ -20,31 +22,31 @@ from airassim.cli import (
     validate,
 )
 from airassim.cli.console import say
+from airassim.cli.options import with_request
 from airassim.cli.startup import before_imports
 from airassim.core.errors import InputError, UnavailableError
 
-_SEVERAL = (
-    *("--observations", "--background", "--winds", "--fingerprint"),
-    *("--covariate", "--decayed-covariate"),
-)
 
-app = typer.Typer(
-    help="Air-quality maps, with their errors, from station measurements and a model's fields.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-for command in (
-    *(demo.demo, analyse.analyse, validate.validate, inspection.inspect),
-    *(service.init, service.migrate, service.ingest),
-    *(running.pull, running.scheduler, running.worker, running.serve, running.run, service.status),
-    reanalyse.reanalyse,
-    export.export,
-    report.report,
-):
-    app.command()(command)
+def command_group(chosen: str) -> TyperGroup:
+    """Return all the commands. Only the `chosen` one is sure to have all of its options."""
+    app = typer.Typer(
+        help="Air-quality maps, with their errors, from station measurements and a model's fields.",
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_options)
+    for command in (
+        demo.demo,
+        with_request(analyse.analyse, chosen=chosen == "analyse"),
+        with_request(validate.validate, chosen=chosen == "validate"),
+        *(inspection.inspect, service.init, service.migrate, service.ingest),
+        *(running.pull, running.scheduler, running.worker, running.serve, running.run),
+        *(service.status, reanalyse.reanalyse, export.export, report.report),
+    ):
+        app.command()(command)
+    return get_group(app)
 
 
 def _show_version(asked: bool) -> None:
@@ -53,7 +55,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool,
@@ -63,9 +64,8 @@ def _options(
     pass
 
 
-def _one_value_per_option(arguments: list[str]) -> list[str]:
+def _one_value_per_option(arguments: list[str], several: list[str]) -> list[str]:
     """Turn `--observations a b`, as a shell's wildcard gives it, into the option repeated."""
-    several = _SEVERAL + (("--method", "--threshold") if arguments[:1] == ["validate"] else ())
     result: list[str] = []
     option = ""
     for argument in arguments:
@@ -79,8 +79,12 @@ def _one_value_per_option(arguments: list[str]) -> list[str]:
 
 def run(arguments: list[str]) -> int:
     """Run a command line, and give its exit status."""
+    chosen = next((argument for argument in arguments if not argument.startswith("-")), "")
+    group = command_group(chosen)
+    options = group.commands[chosen].params if chosen in group.commands else []
+    several = [option.opts[0] for option in options if (option.metavar or "").endswith("...")]
     try:
-        app(_one_value_per_option(arguments), prog_name="airassim")
+        group(_one_value_per_option(arguments, several), prog_name="airassim")
     except SystemExit as end:
         return int(end.code or 0)
     except (InputError, UnavailableError, OSError) as error:

@@ -61,6 +61,7 @@ def spliced(
     first: Callable[[dict[str, Any]], object],
     before: Mapping[str, Parameter],
     after: Mapping[str, Parameter],
+    adjust: Callable[[Parameter], Parameter] | None = None,
 ) -> Callable[..., None]:
     """Put shared options in the place of a command's first argument. `first` makes it of them."""
     _, *own = signature(command).parameters.values()
@@ -70,6 +71,7 @@ def spliced(
         command(first(options), **options)
 
     parameters = [*before.values(), *own, *after.values()]
+    parameters = list(map(adjust, parameters)) if adjust else parameters
     vars(run)["__signature__"] = Signature(parameters)
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run

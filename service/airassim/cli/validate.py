@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from airassim.cli.console import columns, counted, say, warn, with_progress
-from airassim.cli.options import with_request
 from airassim.cli.startup import after_imports
 from airassim.core.species import SPECIES
 from airassim.core.steps import format_time
@@ -16,13 +15,12 @@ if TYPE_CHECKING:
     from airassim.batch.request import Request
 
 
-@with_request
 def validate(
     request: "Request",
     *,
     method: Annotated[
         list[str] | None,
-        Option(metavar="M...", help="Those of analyse, to compare; by default regime."),
+        Option(metavar="M...", help="Those of analyse, to compare; by default {default}."),
     ] = None,
     folds: Annotated[
         int | None,
@@ -35,13 +33,14 @@ def validate(
     out: Annotated[Path, Option(metavar="F", help="The report, as .json or .html.")],
 ) -> None:
     """Score methods and the raw model at stations that are withheld."""
+    from airassim.analysis.methods import DEFAULT_METHOD
     from airassim.batch.output import check_file, write_report
     from airassim.batch.validation import Validation
 
     after_imports()
 
     def run() -> "Report":
-        validation = Validation(request, method or ["regime"], folds, threshold or ())
+        validation = Validation(request, method or [DEFAULT_METHOD], folds, threshold or ())
         for _ in with_progress(validation.run(), validation.analyses, "Validating"):
             pass
         return validation.report()

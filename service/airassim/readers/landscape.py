@@ -1,40 +1,56 @@
 """All the files that describe the land, for a command and for the service alike."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, cast
 
 from airassim.analysis.landscape import Landscape
+from airassim.analysis.predictors.predictor import Predictor
+from airassim.analysis.predictors.raster import RasterPredictor
+from airassim.analysis.predictors.roads import RoadTraffic
+from airassim.analysis.predictors.table import PREDICTORS
 from airassim.core.sites import Sites
 from airassim.readers.grids.cf_grid import GridSource
-from airassim.readers.grids.fingerprints import read_fingerprints
+from airassim.readers.grids.predictors import read_raster_predictors
 from airassim.readers.grids.rasters import read_landscape
 
 
 class LandFiles(Protocol):
+    """The files that a request or a domain names."""
+
     @property
     def elevation(self) -> GridSource | None: ...
     @property
     def regimes(self) -> GridSource | None: ...
     @property
-    def fingerprint(self) -> Sequence[GridSource]: ...
-    @property
     def outline(self) -> Path | None: ...
     @property
-    def roads(self) -> Path | None: ...
+    def predictor_files(self) -> Mapping[str, Sequence[GridSource]]: ...
 
 
 def read_land(files: LandFiles, sites: Sites, notes: list[str]) -> Landscape:
-    """Each file must say something about some of `sites`."""
+    """Read all the files, each of which must say something about some of `sites`."""
     land = read_landscape(files.elevation, files.regimes, sites, notes)
-    land = replace(land, fingerprints=read_fingerprints(files.fingerprint, sites, notes))
+    predictors: list[Predictor] = []
+    for kind in PREDICTORS:
+        if kind.file and (sources := files.predictor_files.get(kind.file.key)):
+            predictors += _read_predictors(kind, sources, sites, notes)
+    land = replace(land, predictors=tuple(predictors))
     if files.outline:
         from airassim.readers.vectors.outline import read_outline
 
         land = replace(land, outline=read_outline(files.outline, sites, notes))
-    if files.roads:
-        from airassim.readers.vectors.roads import read_roads
-
-        land = replace(land, roads=read_roads(files.roads, sites, notes))
     return land
+
+
+def _read_predictors(
+    kind: type[Predictor], sources: Sequence[GridSource], sites: Sites, notes: list[str]
+) -> Sequence[Predictor]:
+    """Read the files of one kind of predictor, with the reader that its base class calls for."""
+    if issubclass(kind, RasterPredictor):
+        return read_raster_predictors(kind, sources, sites, notes)
+    assert issubclass(kind, RoadTraffic), "a predictor's file is a raster, or holds roads"
+    from airassim.readers.vectors.roads import read_roads
+
+    return [kind(read_roads(Path(cast(Path, source)), sites, notes)) for source in sources]

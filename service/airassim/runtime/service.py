@@ -56,12 +56,7 @@ class Service:
         for name, domain in config.domains.items():
             with located(f"{path}, domains.{name}"):
                 method = method_of(domain)
-                check_files(
-                    [method],
-                    fingerprint=domain.fingerprint,
-                    outline=domain.outline,
-                    roads=domain.roads,
-                )
+                check_files([method], outline=domain.outline, **domain.predictor_files)
                 for species in domain.species:
                     method.check(SPECIES[species])
                     wanted_by(method, SPECIES[species])

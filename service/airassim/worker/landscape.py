@@ -12,7 +12,7 @@ from airassim.runtime.service import method_of
 
 def land_of(domain: Domain, notes: list[str]) -> Landscape:
     land = read_land(domain, Grid.covering(domain.bounds, domain.resolution).cells, notes)
-    if domain.zones and "zones" in method_of(domain).own_files:
+    if domain.zones and method_of(domain).uses_file("zones"):
         areas = read_areas_within(domain.zones, domain.zones_from, domain.bounds)
         return replace(land, areas=areas)
     return land

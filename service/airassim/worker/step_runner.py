@@ -5,6 +5,8 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import structlog
+
 from airassim.analysis.analyser import Analyser, Fits, Outcome, Product
 from airassim.analysis.background import GridBackground
 from airassim.analysis.landscape import Landscape
@@ -25,6 +27,8 @@ from airassim.store.analyses import Analysed, Result
 from airassim.store.fits import StoredFits
 from airassim.store.states import States
 from airassim.store.track import Track
+
+log = structlog.get_logger()
 
 
 class Anew(NamedTuple):
@@ -54,7 +58,7 @@ class Turn:
 
     def analyse(self, time: datetime, grid: Grid) -> Analysed | None:
         """None for a step with neither a usable reading nor a background."""
-        if (outcome := self._analyser.analyse(time)) is None:
+        if (outcome := self._analyse(time)) is None:
             return None
         analysis = outcome.analysis
         return Analysed(
@@ -63,7 +67,7 @@ class Turn:
 
     def pass_through(self, time: datetime) -> None:
         """Take the filter through a step whose map is not needed."""
-        self._analyser.analyse(time)
+        self._analyse(time)
 
     def forecast(self, time: datetime, grid: Grid) -> Result | None:
         """From the turn's first step. None if the background does not cover that time after all."""
@@ -72,12 +76,19 @@ class Turn:
 
     @cached_property
     def _issued(self) -> Outcome | None:
-        return self._analyser.analyse(self._first)
+        return self._analyse(self._first)
+
+    def _analyse(self, time: datetime) -> Outcome | None:
+        outcome = self._analyser.analyse(time)
+        for skipped, cause in outcome.skipped.items() if outcome else ():
+            about = self._track._asdict() | {"time": format_time(skipped), "cause": cause}
+            log.warning("skipped in the spin-up", **about)
+        return outcome
 
     def _result(self, product: Product, grid: Grid) -> Result:
         time, winds = product.time, self._winds
         provenance: dict[str, Any] = {
-            "parameters": product.analysis.parameters,
+            "parameters": product.parameters,
             "curves": [curve.model_dump() for curve in product.analysis.curves],
             "background": _origin(self._background.slices(time))
             if self._background.has(time)

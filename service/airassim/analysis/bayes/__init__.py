@@ -13,6 +13,7 @@ from airassim.analysis.bayes.learning import learn
 from airassim.analysis.bayes.settings import Settings
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Method, Snapshot
+from airassim.analysis.predictors.roads import RoadTraffic
 from airassim.analysis.winds import Winds
 from airassim.core.errors import InputError
 from airassim.core.record import Record
@@ -25,7 +26,12 @@ class Bayes(Settings, Method[BayesFit]):
     fit_type = BayesFit
     knows_towns = False
     forecasts = True
-    own_files = ("roads", "zones")
+    extra_predictors = (RoadTraffic,)
+    own_files = ("zones",)
+
+    @property
+    def has_trend(self) -> bool:
+        return True
 
     @property
     def follows_terrain(self) -> bool:
@@ -52,7 +58,7 @@ class Bayes(Settings, Method[BayesFit]):
         winds: Winds | None,
         landscape: Landscape,
     ) -> BayesFit:
-        return learn(self, history, background, landscape.roads)
+        return learn(self, history, background, self.predictors(landscape))
 
     def condition(self, fit: BayesFit, now: Snapshot) -> BayesAnalysis:
-        return BayesAnalysis(self, fit, now)
+        return BayesAnalysis(self, fit, now, self.predictors(now.landscape))

@@ -4,12 +4,14 @@ The model's tails are normal, and a network's seldom are: a few sensors hold mos
 and one of them is a surprise to an analysis that has not seen it.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from airassim.analysis.bayes.field import Field
 from airassim.analysis.bayes.fit import BayesFit
 from airassim.analysis.bayes.settings import Settings
-from airassim.analysis.landscape import Roads
+from airassim.analysis.predictors.predictor import Predictor
 from airassim.core.record import Record
 from airassim.numerics.outliers import REJECT_ABOVE
 
@@ -20,7 +22,11 @@ _PARAMETER_DOUBT = 3
 
 
 def calibration(
-    settings: Settings, fit: BayesFit, history: Record, roads: Roads | None, guided: bool
+    settings: Settings,
+    fit: BayesFit,
+    history: Record,
+    predictors: Sequence[Predictor],
+    guided: bool,
 ) -> float:
     """A factor of all variances, never below 1. The history is in the form of a window."""
     fit = fit.model_copy(update={"draws": fit.draws[:: len(fit.draws) // _DRAWS]})
@@ -31,7 +37,7 @@ def calibration(
     for step in steps[:: -(1 + (len(steps) - 1) // _STEPS)].tolist():
         time = history.start + step * length
         window = history.between(time - reach * length, time + length)
-        field = Field(settings, fit, window, roads, guided)
+        field = Field(settings, fit, window, predictors, guided)
         read = window.values[-1, field.stations.index_in(window.stations.keys())]
         found, noise = field.leave_one_out()
         squares.append(((read - found.mean) ** 2 / (found.variance + noise))[np.isfinite(read)])

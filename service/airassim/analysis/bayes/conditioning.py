@@ -12,12 +12,12 @@ from airassim.analysis.bayes.fences import fenced
 from airassim.analysis.bayes.field import Field
 from airassim.analysis.bayes.fit import BayesFit
 from airassim.analysis.bayes.settings import Settings
-from airassim.analysis.bayes.summary import described
+from airassim.analysis.bayes.summary import NOT_CONVERGED, fitted_values, summary_lines
 from airassim.analysis.classical import USUAL_LENGTH_KM, mean_and_variance
 from airassim.analysis.increments import Increments
-from airassim.analysis.method import Health, Snapshot, State
+from airassim.analysis.method import Analysis, Remarks, Snapshot, State
+from airassim.analysis.predictors.predictor import Predictor
 from airassim.core.arrays import Booleans, Floats
-from airassim.core.curves import FittedCurve
 from airassim.core.estimate import Estimate
 from airassim.core.record import Record
 from airassim.core.sites import Sites
@@ -30,13 +30,14 @@ _DRAWS_FOR_A_ZONE = 4000
 _VAGUE = 100.0
 
 
-class BayesAnalysis:
+class BayesAnalysis(Analysis):
     """All but the spatial check waits until it is asked for, since a spin-up needs no more."""
 
-    curves: Sequence[FittedCurve] = ()
-    health = Health()
-
-    def __init__(self, settings: Settings, fit: BayesFit, now: Snapshot) -> None:
+    def __init__(
+        self, settings: Settings, fit: BayesFit, now: Snapshot, predictors: Sequence[Predictor]
+    ) -> None:
+        super().__init__(now)
+        self._predictors = predictors
         covariates, self._faulty = fenced(now.covariates, fit.fences)
         now = replace(now, covariates=covariates)
         self._settings, self._now, self._reach = settings, now, settings.reach(now.step)
@@ -50,15 +51,14 @@ class BayesAnalysis:
         self._window = windows.up_to(now, readings, guess, settings.columns, self._reach)
         self._field = self._field_of(self._window)
         self.left_out, self.rejected = ~increments.used, self._gross_errors()
-        self.outside = np.zeros(len(readings), bool)
         if self.rejected.any():
             wrong = now.stations[self.rejected].index_in(self._window.stations.keys())
             self._window.values[-1, wrong] = np.nan
             self._field = self._field_of(self._window)
 
     def _field_of(self, window: Record) -> Field:
-        roads, guided = self._now.landscape.roads, self._now.background is not None
-        return Field(self._settings, self._fit, window, roads, guided)
+        guided = self._now.background is not None
+        return Field(self._settings, self._fit, window, self._predictors, guided)
 
     def _gross_errors(self) -> Booleans:
         """By this step's readings alone, under the middle one of the draws."""
@@ -80,6 +80,13 @@ class BayesAnalysis:
 
     @cached_property
     def parameters(self) -> dict[str, Any]:
+        return fitted_values(self._fit, self._now.step) | {
+            "settings": self._settings.model_dump(mode="json"),
+            "variance_factor": self._field.widening,
+        }
+
+    @cached_property
+    def remarks(self) -> Remarks:
         fallbacks, now = list(self._fit.fallbacks), self._now
         fallbacks += [
             f"values of {n} lay far from the rest and were left out" for n in self._faulty
@@ -92,11 +99,9 @@ class BayesAnalysis:
             ]
             if now.stations.local.all():
                 fallbacks.append("only traffic and industrial sites reported, and were used")
-        return described(self._fit, now.step) | {
-            "settings": self._settings.model_dump(mode="json"),
-            "variance_factor": self._field.widening,
-            "fallback": "; ".join(fallbacks) or None,
-        }
+        sampling = self._fit.sampling
+        warning = NOT_CONVERGED if sampling and not sampling.converged else None
+        return Remarks(warning, tuple(fallbacks), summary_lines(self._fit, now.step))
 
     def _at(self, sites: Sites) -> Normal:
         return self._field.at(sites, self._increments.first_guess(sites))

@@ -1,88 +1,90 @@
-"""The terms of the regression, at the stations of a record and at any sites."""
+"""From the terms of a fit to a design matrix, at the stations of a record and at any sites."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from airassim.analysis.bayes.covariate import Covariate
 from airassim.analysis.bayes.fit import Term
 from airassim.analysis.bayes.settings import DECAY_STEPS, STEPS_AT_ONCE
-from airassim.analysis.landscape import Roads
+from airassim.analysis.predictors.covariate import Covariate, CovariatePredictor
+from airassim.analysis.predictors.design import Columns, DesignMatrix
+from airassim.analysis.predictors.predictor import Predictor, known
 from airassim.core.arrays import Floats
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.numerics.interpolation import Normal
-from airassim.numerics.kernels import distances, exponential
-from airassim.numerics.sums import kernel_sums
-
-
-@lru_cache(maxsize=8)
-def traffic(roads: Roads, sites: Sites, length_km: float) -> Floats:
-    """Σ exp(-distance / length) log(1 + vehicles), along the roads in km (Kellerbauer 3.1.1)."""
-
-    def decay(a: Floats, b: Floats, dtype: DTypeLike) -> Floats:
-        return exponential(distances(a, b, dtype), length_km)
-
-    strengths = (roads.length_km * np.log1p(roads.vehicles))[:, None]
-    return kernel_sums(decay, roads.xyz_km, strengths, sites.xyz_km, 1e-3 * length_km)[:, 0]
 
 
 def effect(terms: list[Term], coefficients: Floats, design: Floats, *kinds: str) -> Floats:
-    """Of the terms of these kinds."""
+    """Return the part of the regression that the terms of these kinds make."""
     chosen = np.array([term.kind in kinds for term in terms], bool)
     return np.tensordot(coefficients * chosen, design, 1)
 
 
 class Design:
-    def __init__(self, record: Record, background: Floats, roads: Roads | None) -> None:
-        """`background` is shaped like the record's values, and on the transform's scale."""
-        self._record, self._background, self._roads = record, background, roads
-        self._covariates = {name: Covariate(own) for name, own in record.covariates.items()}
+    """The predictors behind the terms, over the steps and stations of one record."""
 
-    def _reach(self, term: Term) -> int:
-        return DECAY_STEPS[self._record.step] if term.decay else STEPS_AT_ONCE - 1
+    def __init__(self, record: Record, background: Floats, predictors: Sequence[Predictor]) -> None:
+        """`background` is shaped like the record's values, and on the transform's scale."""
+        self._record, self._background = record, background
+        self._covariates = {name: Covariate(own) for name, own in record.covariates.items()}
+        self._by_name = {each.name: each for each in (*predictors, _SensorBias())}
 
     def raw(self, term: Term) -> Floats:
-        """As (steps, stations), with NaN for a step that has no value."""
-        stations = self._record.stations
-        if term.column:
-            return self._covariates[term.column].series(stations, term.decay, self._reach(term))
-        if term.kind == "background":
-            return self._background
-        return np.broadcast_to(self._lasting(term, stations), self._background.shape)
-
-    def _lasting(self, term: Term, sites: Sites) -> Floats:
-        if term.kind == "traffic":
-            if self._roads is None:
-                return np.full(len(sites), np.nan)
-            return traffic(self._roads, sites, term.decay)
-        return 1.0 * sites.low_cost if term.kind == "low-cost" else np.ones(len(sites))
+        """Return a term's unscaled values as (steps, stations), with NaN where it has none."""
+        history = self._predictor(term).history(self._record.stations)
+        return np.broadcast_to(history, self._background.shape)
 
     def at_stations(self, terms: Sequence[Term]) -> Floats:
-        """As (terms, steps, stations)."""
-        columns = [_scaled(term, self.raw(term)) for term in terms]
-        return np.reshape(columns, (len(terms), *self._background.shape))
+        """Return the columns as (terms, steps, stations)."""
+        return self._matrix(terms).history(len(self._background))
 
-    def at(self, terms: Sequence[Term], sites: Sites, background: Floats) -> Normal:
-        """At the last step, as (terms, sites), with the error of interpolated covariates."""
-        mean, variance = np.zeros((2, len(terms), len(sites)))
-        for row, term in enumerate(terms):
-            if term.column:
-                covariate = self._covariates[term.column]
-                found = covariate.latest(sites, term.decay, self._reach(term))
-                # Where the stations got theirs by interpolation too, the fit holds that error.
-                own = self._record.stations.index_in(covariate.stations.keys()) >= 0
-                variance[row] = found.variance / term.scale**2 * own.sum() / max(len(own), 1)
-                raw = found.mean
-            else:
-                raw = background if term.kind == "background" else self._lasting(term, sites)
-            mean[row] = _scaled(term, raw)
-        return Normal(mean, variance)
+    def at(self, terms: Sequence[Term], sites: Sites, background: Floats) -> Columns:
+        """Return the columns at the last step, given the background at the sites."""
+        return self._matrix(terms, background).at(sites)
+
+    def _matrix(self, terms: Sequence[Term], background: Floats | None = None) -> DesignMatrix:
+        predictors = tuple(self._predictor(term, background) for term in terms)
+        return DesignMatrix(predictors, tuple(t.scaling for t in terms), self._record.stations)
+
+    def _predictor(self, term: Term, background: Floats | None = None) -> Predictor:
+        if term.column:
+            reach = DECAY_STEPS[self._record.step] if term.decay else STEPS_AT_ONCE - 1
+            return CovariatePredictor(term.label, self._covariates[term.column], term.decay, reach)
+        if term.kind == "background":
+            return _Tabulated(term.kind, self._background, background)
+        if term.kind == "intercept":
+            return _Tabulated(term.kind, 1.0, 1.0)
+        if term.kind not in self._by_name:
+            # The fit was made with a file that the domain no longer has.
+            return _Tabulated(term.kind, np.nan, np.nan)
+        return self._by_name[term.kind].with_decay(term.decay)
 
 
-def _scaled(term: Term, raw: Floats) -> Floats:
-    """What is unknown is as usual. Traffic counts no further than the stations have seen it."""
-    raw = raw.clip(*term.limits) if term.kind == "traffic" else raw
-    return np.nan_to_num((raw - term.centre) / term.scale)
+class _SensorBias(Predictor):
+    """One at low-cost sensors and zero elsewhere, so that its slope is their common bias."""
+
+    name = "low-cost"
+
+    def at(self, sites: Sites, network: Sites) -> Normal:
+        return known(1.0 * sites.low_cost)
+
+
+@dataclass(frozen=True, eq=False)
+class _Tabulated(Predictor):
+    """A predictor whose values are at hand, for the record and for the sites asked for."""
+
+    label: str
+    at_stations: Floats | float
+    at_sites: Floats | float | None
+
+    @property
+    def name(self) -> str:
+        return self.label
+
+    def at(self, sites: Sites, network: Sites) -> Normal:
+        return known(np.full(len(sites), self.at_sites, float))
+
+    def history(self, stations: Sites) -> Floats:
+        return np.atleast_2d(self.at_stations)

@@ -1,5 +1,6 @@
 """The field on the transform's scale at a window's last step, given a fit."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,7 +10,7 @@ from airassim.analysis.bayes.design import Design, effect
 from airassim.analysis.bayes.fit import BayesFit
 from airassim.analysis.bayes.settings import STEPS_AT_ONCE, Settings
 from airassim.analysis.bayes.window import away_from_sources, background_of, phase
-from airassim.analysis.landscape import Roads
+from airassim.analysis.predictors.predictor import Predictor
 from airassim.core.arrays import Floats
 from airassim.core.record import Record
 from airassim.core.sites import Sites
@@ -27,7 +28,12 @@ class Field:
     """A last step without readings is forecast from the last that has any."""
 
     def __init__(
-        self, settings: Settings, fit: BayesFit, window: Record, roads: Roads | None, guided: bool
+        self,
+        settings: Settings,
+        fit: BayesFit,
+        window: Record,
+        predictors: Sequence[Predictor],
+        guided: bool,
     ) -> None:
         """`guided` says whether the fit is one with a background."""
         self._fit, self._beta = fit, np.array(fit.coefficients)
@@ -45,7 +51,7 @@ class Field:
         steps = 1 if settings.variant == "gp" else steps
         used = np.asarray(np.isfinite(values[heard[-steps:]]).any(axis=0))
         self.stations, self._guess = window.stations[used], guess[:count, used]
-        self._design = Design(self.window.at(used), self._guess, roads)
+        self._design = Design(self.window.at(used), self._guess, predictors)
         columns = self._design.at_stations(fit.terms)
         self._panel = Panel.of(self.stations.xyz_km, values[:count, used], columns).last(steps)
         knots_km = np.array(fit.knots_km) if fit.knots_km else None
@@ -108,8 +114,8 @@ class Field:
         design = self._design.at(terms, sites, guess.mean)
         scales = np.array([1 / term.scale for term in terms])
         slope = 1 + effect(terms, self._beta, scales, "background")
-        variance = doubt + slope**2 * guess.variance + self._beta**2 @ design.variance
-        return design.mean, Normal(self._fit.centre + guess.mean + drift, variance)
+        variance = doubt + slope**2 * guess.variance + design.variance @ self._beta**2
+        return design.values.T, Normal(self._fit.centre + guess.mean + drift, variance)
 
     def at(self, sites: Sites, guess: Normal) -> Normal:
         design, outside = self._outside(sites, guess)

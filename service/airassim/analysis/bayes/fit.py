@@ -1,19 +1,22 @@
 """What method `bayes` has learnt. The fields' names are a stored format."""
 
-from typing import Literal
-
 from airassim.analysis.bayes.fences import Fence
 from airassim.analysis.method import Fit
+from airassim.analysis.predictors.design import Scaling
 from airassim.numerics.bayes.level import Level
 from airassim.numerics.bayes.model import Parameters
+
+OWN_KINDS = "intercept", "background", "low-cost", "covariate", "decayed"
+"""The kinds of term that the method makes from the readings and the background."""
 
 
 class Term(Fit):
     """A column of the design: (raw value - centre) / scale."""
 
-    kind: Literal["intercept", "background", "low-cost", "traffic", "covariate", "decayed"]
+    kind: str
+    """One of `OWN_KINDS`, or the name of a predictor from the table, such as `traffic`."""
     column: str = ""
-    """Of the observations, for the last two kinds."""
+    """The column of the observations, for the kinds `covariate` and `decayed`."""
     decay: float = 0.0
     """The half-life of a decayed sum in steps, or the length of the traffic's decay in km."""
     centre: float = 0.0
@@ -24,6 +27,14 @@ class Term(Fit):
     @property
     def label(self) -> str:
         return f"{self.kind} {self.column}".strip()
+
+    @property
+    def scaling(self) -> Scaling:
+        """A predictor from the table counts no further than the stations have seen it."""
+        if self.kind in OWN_KINDS:
+            return Scaling(self.centre, self.scale)
+        low, high = ((limit - self.centre) / self.scale for limit in self.limits)
+        return Scaling(self.centre, self.scale, (low, high))
 
 
 class Marginal(Fit):

@@ -1,5 +1,6 @@
 """From a history to a fit: choosing the readings and the terms, and running the chains."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from airassim.analysis.bayes.summary import summarise
 from airassim.analysis.bayes.terms import choose_terms, departures
 from airassim.analysis.bayes.window import BACKGROUND, away_from_sources, phase
 from airassim.analysis.classical import USUAL_LENGTH_KM
-from airassim.analysis.landscape import Roads
+from airassim.analysis.predictors.predictor import Predictor
 from airassim.analysis.transform import Transform
 from airassim.core.arrays import Floats
 from airassim.core.record import Record
@@ -37,7 +38,10 @@ _FEWEST_DRAWS, _MOST_DRAWS, _WORK_OF_DRAWS = 3, 12, 120_000
 
 
 def learn(
-    settings: Settings, history: Record, background: Background | None, roads: Roads | None
+    settings: Settings,
+    history: Record,
+    background: Background | None,
+    predictors: Sequence[Predictor],
 ) -> BayesFit:
     transform, step = settings.transform_of(history.species), history.step
     history = _worth_fitting(replace(history, values=transform.forward(history.values)))
@@ -52,9 +56,9 @@ def learn(
     centre = float(np.nanmean(increments))
     history, stations = replace(history, values=increments - centre), history.stations
 
-    design = Design(history, guess, roads)
+    design = Design(history, guess, predictors)
     terms, fallbacks = choose_terms(
-        settings, history, design, background=background is not None, roads=roads
+        settings, history, design, predictors, background=background is not None
     )
     fallbacks += [
         f"the fit left out values of {name} that lay far from the rest" for name in faulty
@@ -95,7 +99,7 @@ def learn(
     )
     covariates = {BACKGROUND: replace(history, values=guess), **covariates}
     window = replace(history, values=increments + np.nan_to_num(guess), covariates=covariates)
-    factor = calibration(settings, fit, window, roads, background is not None)
+    factor = calibration(settings, fit, window, predictors, background is not None)
     return fit.model_copy(update={"calibration": factor})
 
 

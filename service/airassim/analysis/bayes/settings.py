@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, BeforeValidator, Field, StringConstraints
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
 
 from airassim.analysis.transform import Scale, Transform
 from airassim.core.arrays import Floats
@@ -24,19 +24,30 @@ _Columns = Annotated[tuple[_Column, ...], BeforeValidator(one_or_more)]
 
 
 class Settings(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
     variant: Literal["gp", "ar", "gpp"] = "gpp"
+    """The space-time model: independent steps, autoregressive, or autoregressive on knots."""
     covariate: _Columns = ()
+    """Columns of the observations to regress on."""
     decayed_covariate: _Columns = ()
+    """Columns of the observations to regress on, as sums that fade with time."""
     intercept: Literal["step", "single"] = "step"
+    """Whether each step has an intercept of its own."""
     kernel: Literal["exponential", "soar", "matern", "gaussian", "spherical"] = "exponential"
+    """The correlation as a function of distance."""
     transform: Scale | None = None
-    """By default the square root of a concentration."""
+    """The scale on which the readings are analysed; by default sqrt for a concentration."""
     draws: Annotated[int | None, Field(ge=20, le=100_000)] = None
-    """Kept of each chain, after its warm-up. By default few, and more if those do not converge."""
+    """The draws kept of each chain; by default few, and more if those do not converge."""
     chains: Annotated[int, Field(ge=1, le=16)] = 4
+    """The number of Markov chains."""
     knots: Annotated[int | None, Field(ge=1, le=MOST_KNOTS)] = None
+    """The number of gpp's knots; by default it follows from the number of stations."""
     knot_layout: Literal["grid", "density"] = "density"
+    """Whether gpp's knots lie on a grid, or follow the stations."""
     seed: Annotated[int, Field(ge=0)] = 0
+    """The seed of the chains' random numbers."""
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -48,17 +48,24 @@ def _marginal(draws: Floats) -> Marginal:
     return Marginal(**dict(zip(Marginal.model_fields, numbers, strict=True)))
 
 
-def described(fit: BayesFit, step: Step) -> dict[str, Any]:
-    """The fit's part of an analysis's `parameters`."""
+def fitted_values(fit: BayesFit, step: Step) -> dict[str, Any]:
+    """Return the fit's part of an analysis's `parameters`."""
+    if fit.sampling is None:
+        return {}
+    knots = len(fit.knots_km) if fit.knots_km else None
+    return fit.sampling.model_dump() | {"knots": knots, "decays": _decays(fit, step)}
+
+
+def summary_lines(fit: BayesFit, step: Step) -> tuple[str, ...]:
+    """Return the fit's size, its convergence and each parameter's posterior, a line for each."""
     if (found := fit.sampling) is None:
-        return {"warning": None, "summary": []}
+        return ()
     worst = max(each.r_hat for each in found.posterior.values())
     least = min(each.effective_size for each in found.posterior.values())
-    knots = len(fit.knots_km) if fit.knots_km else None
-    decays = {term.label: _decay(term, step) for term in fit.terms if term.decay}
+    decays = _decays(fit, step)
     lines = [
         f"fitted to {found.stations:,} stations and {found.steps:,} steps"
-        + (f" on {knots} knots" if knots else "")
+        + (f" on {len(fit.knots_km)} knots" if fit.knots_km else "")
         + f"; PMCC {found.pmcc:,.1f}",
         f"R-hat at most {worst:.3f}, at least {least:,.0f} effective draws, "
         f"{found.acceptance:.0%} accepted",
@@ -66,15 +73,15 @@ def described(fit: BayesFit, step: Step) -> dict[str, Any]:
     for name, each in found.posterior.items():
         decay = "".join(f", {key} {value:.3g}" for key, value in decays.get(name, {}).items())
         lines.append(f"{name} {each.mean:.3g} (95 %: {each.lower:.3g} to {each.upper:.3g}){decay}")
-    return found.model_dump() | {
-        "knots": knots,
-        "decays": decays,
-        "warning": None if found.converged else NOT_CONVERGED,
-        "summary": lines,
+    return tuple(lines)
+
+
+def _decays(fit: BayesFit, step: Step) -> dict[str, dict[str, float]]:
+    """Return the half-life of each decayed covariate, and the length of each other decay."""
+    return {
+        term.label: {"half_life_hours": term.decay * 24 / step.per_day}
+        if term.column
+        else {"length_km": term.decay}
+        for term in fit.terms
+        if term.decay
     }
-
-
-def _decay(term: Term, step: Step) -> dict[str, float]:
-    if term.kind == "traffic":
-        return {"length_km": term.decay}
-    return {"half_life_hours": term.decay * 24 / step.per_day}

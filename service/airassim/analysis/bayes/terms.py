@@ -1,16 +1,17 @@
 """Which terms a history can fit, and how fast traffic and the decayed sums decay."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from airassim.analysis.bayes.design import Design
 from airassim.analysis.bayes.fit import Term
 from airassim.analysis.bayes.settings import DECAY_STEPS, Settings
-from airassim.analysis.landscape import Roads
+from airassim.analysis.predictors.predictor import Predictor
 from airassim.core.arrays import Floats
 from airassim.core.record import Record
 from airassim.numerics import missing
 
-_TRAFFIC_LENGTHS_KM = np.geomspace(0.05, 3.2, 13)
 _HALF_LIVES = np.geomspace(1 / 40, 1 / 2, 10)
 """As shares of a sum's reach."""
 _SAMPLES_FOR_A_TERM = 3
@@ -18,7 +19,12 @@ _FLAT = 1e-6
 
 
 def choose_terms(
-    settings: Settings, history: Record, design: Design, *, background: bool, roads: Roads | None
+    settings: Settings,
+    history: Record,
+    design: Design,
+    predictors: Sequence[Predictor],
+    *,
+    background: bool,
 ) -> tuple[list[Term], list[str]]:
     """For a history of readings less the background, with what was left out and why."""
     stations, by_step = history.stations, settings.intercept == "step"
@@ -31,19 +37,16 @@ def choose_terms(
             [Term(kind="decayed", column=name, decay=half_life) for half_life in half_lives]
             for name in dict.fromkeys(settings.decayed_covariate)
         ),
+        *([Term(kind=each.name, decay=decay) for decay in each.decays] for each in predictors),
     ]
-    if roads:
-        # A decay shorter than the roads' pieces would turn each road into a string of beads.
-        lengths = np.unique(np.maximum(_TRAFFIC_LENGTHS_KM, 2 * roads.length_km.max()))
-        wanted.append([Term(kind="traffic", decay=length) for length in lengths])
     present, chosen, notes = np.isfinite(history.values), list[Term](), []
     for candidates in wanted:
         raws = [np.where(present, design.raw(term), np.nan) for term in candidates]
         scores = np.array([_correlation(raw, history.values, by_step) for raw in raws])
-        # Roads can only add to a concentration, while the weather works either way.
-        best = int(np.argmax(scores if candidates[0].kind == "traffic" else np.abs(scores)))
+        # A source such as a road can only add, while a covariate may work either way.
+        best = int(np.argmax(np.abs(scores) if candidates[0].column else scores))
         term, raw = candidates[best], raws[best]
-        in_time = not by_step and term.kind not in ("traffic", "low-cost")
+        in_time = not by_step and term.kind in ("background", "covariate", "decayed")
         samples = max(len(stations), in_time * present.any(axis=1).sum())
         if why := _unfit(raw, by_step, samples >= _SAMPLES_FOR_A_TERM * (len(chosen) + 2)):
             fate = "taken as it is" if term.kind == "background" else "left out"

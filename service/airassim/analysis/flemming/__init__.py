@@ -38,7 +38,9 @@ class Flemming(Classical[FlemmingFit], ABC):
     fit_type = FlemmingFit
 
     kernel: Literal["spherical", "exponential", "gaussian"] = "spherical"
+    """The shape of the fitted curves."""
     isotropic: bool = False
+    """Fit one curve for all directions."""
 
     @property
     def follows_terrain(self) -> bool:
@@ -74,8 +76,10 @@ class FlemmingA(Flemming):
     """One curve for the whole map, from each step's own increments."""
 
     name = "flemming-a"
+    understates_errors = True
 
     robust: bool = False
+    """Take the covariances from medians."""
 
     def memory(self, step: Step) -> timedelta:
         """For the regimes of the stations that declare none."""
@@ -117,10 +121,10 @@ class Climatic(Flemming, ABC):
         hour = fit.hours.get(to_epoch(now.time) // now.step.seconds % now.step.per_day)
         if hour is None:
             model = super()._model(fit, increments)
-            return replace(model, fallback="; ".join(filter(None, (_NO_CLIMATE, model.fallback))))
+            return replace(model, fallbacks=(_NO_CLIMATE, *model.fallbacks))
         model = self.structure.model(fit, hour, increments)
         if hour.passed_over:
-            return replace(model, fallback=_SAMPLED.format(len(hour.stations)))
+            return replace(model, fallbacks=(_SAMPLED.format(len(hour.stations)),))
         return model
 
 

@@ -79,6 +79,6 @@ def of_one_step(increments: Increments, shape: Shape, robust: bool) -> Model:
             increments.curve(label, classes, partial(curve.at, sector=sector), variance)
             for label, (sector, classes) in fitted.classes.items()
         ],
-        fallback=None if fitted.classes else NO_FIT,
+        fallbacks=() if fitted.classes else (NO_FIT,),
         usual_factor=whole / variance,
     )

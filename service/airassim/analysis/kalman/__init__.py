@@ -16,6 +16,7 @@ from airassim.analysis.kalman.conditioning import KalmanAnalysis
 from airassim.analysis.kalman.learning import KalmanFit, learn
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Method, Snapshot
+from airassim.analysis.regime import Regime
 from airassim.analysis.regime.conditioning import RegimeAnalysis
 from airassim.analysis.regime.learning import WINDOW
 from airassim.analysis.sensors.humidity import needed_for
@@ -33,13 +34,18 @@ class Kalman(Method[KalmanFit]):
     fit_type = KalmanFit
     forecasts = True
     calibrates_sensors = True
+    leave_one_out_method = Regime.name
 
     filter: Literal["rrsqrt", "enkf", "poenkf"] = "rrsqrt"
+    """The kind of Kalman filter."""
     modes: Annotated[int, Field(ge=2, le=500)] = 50
+    """How many patterns the filter's state holds."""
     members: Annotated[int, Field(ge=10, le=2000)] = 200
+    """The size of the ensemble of enkf and poenkf."""
     seed: Annotated[int, Field(ge=0)] = 0
+    """The seed of the ensemble's random numbers."""
     persistence: Annotated[float | None, Field(ge=0, le=LONGEST)] = None
-    """α, the share of the modes that outlasts a step. By default it is fitted."""
+    """The share of the modes that outlasts a step; by default fitted."""
 
     def uses_winds(self, step: Step) -> bool:
         """In a day the air crosses a country, and its mean has no pattern left to carry."""

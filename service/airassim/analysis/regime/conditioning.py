@@ -1,11 +1,10 @@
 """One step of method `regime`: the climate's bias correction, then the anomaly's interpolation."""
 
 from dataclasses import asdict, replace
-from typing import Any
 
 import numpy as np
 
-from airassim.analysis.method import Health, Snapshot, State
+from airassim.analysis.method import Analysis, Snapshot
 from airassim.analysis.regime.climate import background_climate, slots_of
 from airassim.analysis.regime.fit import Level, RegimeFit
 from airassim.analysis.regime.level import Inputs, Part, SolvedLevel
@@ -24,12 +23,9 @@ from airassim.numerics.tiles import runs
 _NEWCOMERS_AT_ONCE = 256
 
 
-class RegimeAnalysis:
-    state: State | None = None
-    health = Health()
-    curves = ()
-
+class RegimeAnalysis(Analysis):
     def __init__(self, fit: RegimeFit, now: Snapshot) -> None:
+        super().__init__(now)
         self._fit, self._now, self._scale = fit, now, Transform.suited_to(now.species)
         self._slot = int(slots_of([to_epoch(now.time)], now.step)[0])
         self._network, self._reporting = _joined(fit.network, now.stations)
@@ -67,15 +63,15 @@ class RegimeAnalysis:
         self._step = SolvedLevel(level, of_step, readings, noise, self._network.local)
 
         self.rejected = ~self._step.used[self._reporting]
-        self.left_out = self.outside = np.zeros(len(now.stations), bool)
-        self.parameters: dict[str, Any] = {
+        self.parameters = {
             "transform": self._scale.scale,
             "climate": asdict(fit.climate) if fit.climate else None,
             "step": asdict(level),
             "variance_factor": self._step.robust.widening,
         }
         if sensors and level.covariance.sensors:
-            self.parameters |= sensors.parameters(level.covariance.sensors)
+            self.parameters["sensors"] = sensors.parameters()
+            self.remarks = sensors.remarks(level.covariance.sensors)
 
     def _at_this_time(self, level: Level, background: Floats) -> Level:
         """With the offset that the network's mean should have now."""

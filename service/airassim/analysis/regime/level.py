@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from airassim.analysis.background import variance_of_gaps
+from airassim.analysis.predictors.background import with_gaps_filled
 from airassim.analysis.regime.fit import Level
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.numerics import missing
@@ -81,12 +81,9 @@ class SolvedLevel:
         self.field: Increment = self.robust
 
     def _first_guess(self, sites: Inputs) -> Normal:
-        level = self.level
-        background = np.where(np.isnan(sites.background), self._fallback, sites.background)
-        return Normal(
-            level.offset + level.slope * background,
-            level.slope**2 * variance_of_gaps(sites.support, self._network.background),
-        )
+        level, at_stations = self.level, self._network.background
+        filled = with_gaps_filled(sites.background, sites.support, self._fallback, at_stations)
+        return Normal(level.offset + level.slope * filled.mean, level.slope**2 * filled.variance)
 
     def _part(self, sites: Inputs, increment: Normal, widening: Floats | float) -> Part:
         unusual = np.nan_to_num(sites.background - self._fallback)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from airassim.analysis.method import Snapshot
+from airassim.analysis.method import Remarks, Snapshot
 from airassim.analysis.regime.fit import Level, RegimeFit
 from airassim.analysis.regime.level import Part
 from airassim.analysis.sensors.calibration import Calibration
@@ -86,17 +86,19 @@ class Sensors:
             noise[own] *= (swelling * calibration.gain) ** 2
         return Part(Normal(mean, variance), noise)
 
-    def parameters(self, errors: SensorErrors) -> dict[str, Any]:
+    def parameters(self) -> dict[str, Any]:
         learnt = asdict(replace(self._calibration, own={}))
         del learnt["own"]
-        learnt |= {
+        return learnt | {
             "reporting": int(self._reporting.sum()),
             "with_humidity": int(np.isfinite(self._humidity).sum()),
             "stuck_hygrometers": len(self._calibration.stuck_hygrometers),
             "own_gain_sd": self._gain_variance**0.5,
         }
+
+    def remarks(self, errors: SensorErrors) -> Remarks:
         warning = UNCALIBRATED if self._uncalibrated else None
-        return {"sensors": learnt, "warning": warning, "summary": self._summary(errors)}
+        return Remarks(warning, summary=tuple(self._summary(errors)))
 
     def _summary(self, errors: SensorErrors) -> list[str]:
         calibration, species, level = self._calibration, self._now.species, self._usual

@@ -13,6 +13,7 @@ from pydantic import Field
 from airassim.analysis.background import Background
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Analysis, Fit, Method, Snapshot
+from airassim.analysis.predictors.raster import Fingerprint
 from airassim.analysis.transform import Scale, Transform
 from airassim.analysis.vera.settings import MeshSettings
 from airassim.analysis.winds import Winds
@@ -30,11 +31,17 @@ class Vera(MeshSettings, Method[VeraFit]):
     name = "vera"
     fit_type = VeraFit
     uses_landscape = False
-    own_files = ("fingerprint", "outline", "ugrid")
+    extra_predictors = (Fingerprint,)
+    own_files = ("outline", "ugrid")
 
     smoothing: Annotated[float, Field(ge=1e-6, le=1e12)] | None = None
-    """In km². By default it is chosen at each step by cross-validation."""
+    """The weight of smoothness in km²; by default chosen at each step by cross-validation."""
     transform: Scale = "none"
+    """The scale on which the readings are analysed."""
+
+    @property
+    def has_trend(self) -> bool:
+        return True
 
     def check(self, species: Species) -> None:
         Transform(species, self.transform)

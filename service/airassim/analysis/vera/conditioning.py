@@ -1,16 +1,18 @@
 """One step of method `vera`: which stations count, and what is said about the result."""
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from airassim.analysis.classical import mean_and_variance
 from airassim.analysis.increments import Increments
-from airassim.analysis.method import Health, Snapshot
+from airassim.analysis.method import Analysis, Snapshot
+from airassim.analysis.predictors.predictor import Predictor
+from airassim.analysis.predictors.raster import is_terrain
 from airassim.analysis.transform import Transform
 from airassim.analysis.vera.domain import domain_of
-from airassim.analysis.vera.patterns import Pattern, offered
-from airassim.analysis.vera.reporting import described
+from airassim.analysis.vera.reporting import report
 from airassim.analysis.vera.screening import contradicted
 from airassim.analysis.vera.surface import Level, Priors, Surface
 from airassim.core.arrays import Booleans, Floats
@@ -31,14 +33,11 @@ NO_TERRAIN = (
 ALL_OUTSIDE = "no station lay within the outline, and each counted at the nearest point on it"
 
 
-class VeraAnalysis:
+class VeraAnalysis(Analysis):
     """With a background the field is one of increments, so a weight that cannot be fitted is 1."""
 
-    state = None
-    health = Health()
-    curves = ()
-
     def __init__(self, method: "Vera", network: Floats, now: Snapshot) -> None:
+        super().__init__(now)
         stations, outline = now.stations, now.landscape.outline
         self._now, self._transform = now, Transform(now.species, method.transform)
         positions = np.vstack([network, np.column_stack([stations.lon, stations.lat])])
@@ -51,13 +50,14 @@ class VeraAnalysis:
         self.left_out = outside | self._beside
         self._increments = increments = Increments(now, self._transform, self.left_out)
 
-        patterns = offered(now.landscape, increments)
+        fingerprints = method.predictors(now.landscape)
+        predictors = fingerprints + increments.background_predictors()
         priors = Priors.at(_level(now, increments.used), self._transform)
-        self.rejected = contradicted(now, self.left_out)
+        self.rejected = contradicted(now, self.left_out, fingerprints)
         self._used = used = ~self.left_out & ~self.rejected
         self._surface: Surface | Level
         if domain and used.sum() > 1:
-            given = stations[used], increments.all[used], patterns, method.smoothing, priors
+            given = stations[used], increments.all[used], predictors, method.smoothing, priors
             self._surface = Surface(domain, *given)
         else:
             self._surface = Level(stations[used], increments.all[used], priors)
@@ -65,12 +65,14 @@ class VeraAnalysis:
         self._excess = (increments.all[~used] - self._of_others.mean)[self._beside[~used]]
 
         warnings = {
-            NO_TERRAIN: _lacks_terrain(stations[used], patterns),
+            NO_TERRAIN: _lacks_terrain(stations[used], predictors),
             ALL_OUTSIDE: len(stations) and not reached.any(),
         }
-        self.parameters: dict[str, Any] = described(
+        warning = next((text for text, holds in warnings.items() if holds), None)
+        self.parameters, remarks = report(
             method, self._transform, domain, self._surface, int(used.sum())
-        ) | {"warning": next((text for text, holds in warnings.items() if holds), None)}
+        )
+        self.remarks = replace(remarks, warning=warning)
 
     @property
     def mesh(self) -> Mesh:
@@ -109,7 +111,7 @@ def _level(now: Snapshot, used: Booleans) -> float:
     return now.background.mean(now.time) if now.background else 0.0
 
 
-def _lacks_terrain(stations: Sites, patterns: list[Pattern]) -> bool:
+def _lacks_terrain(stations: Sites, predictors: list[Predictor]) -> bool:
     altitudes = stations.altitude[np.isfinite(stations.altitude)]
     hilly = len(altitudes) > 1 and np.ptp(altitudes) >= MOUNTAIN_M
-    return bool(hilly) and not any(pattern.is_elevation for pattern in patterns)
+    return bool(hilly) and not any(map(is_terrain, predictors))

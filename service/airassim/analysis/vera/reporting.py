@@ -4,9 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from airassim.analysis.method import Remarks
+from airassim.analysis.predictors.background import BackgroundPredictor
+from airassim.analysis.predictors.predictor import Predictor
 from airassim.analysis.transform import Transform
 from airassim.analysis.vera.domain import Domain
-from airassim.analysis.vera.patterns import Pattern
 from airassim.analysis.vera.surface import FEWEST_TO_CROSS_VALIDATE, Level, Surface
 
 if TYPE_CHECKING:
@@ -19,54 +21,56 @@ TOO_FEW = "the stations were too few to cross-validate, and a usual smoothing an
 ON_A_LINE = "the stations lay on a line, so nothing is known of the slope across it"
 
 
-def described(
+def report(
     method: "Vera",
     transform: Transform,
     domain: Domain | None,
     surface: Surface | Level,
     stations: int,
-) -> dict[str, Any]:
-    record = {"settings": method.model_dump(), "mesh": None, "smoothing": None, "plane": False}
+) -> tuple[dict[str, Any], Remarks]:
+    """Return a step's parameters for the record, and its remarks for the user."""
+    record: dict[str, Any] = {"settings": method.model_dump()}
+    record |= {"mesh": None, "smoothing": None, "plane": False}
     if domain is None or isinstance(surface, Level):
         fallback = ONE_STATION if stations else NO_STATION
-        return record | {"weights": [], "fallback": fallback, "summary": []}
+        return record | {"weights": []}, Remarks(fallbacks=(fallback,))
 
     found, few = surface.weights, stations < FEWEST_TO_CROSS_VALIDATE
     weights: list[dict[str, Any]] = [
         {
-            "fingerprint": pattern.name,
-            "weight": float(weight) + pattern.is_background,
+            "fingerprint": predictor.name,
+            "weight": float(weight) + isinstance(predictor, BackgroundPredictor),
             "sd": float(np.sqrt(variance)),
-            "unit": _unit(transform, pattern),
+            "unit": _unit(transform, predictor),
         }
-        for pattern, weight, variance in zip(
-            surface.trend.patterns, found.mean, found.variance, strict=True
+        for predictor, weight, variance in zip(
+            surface.trend.fingerprints, found.mean, found.variance, strict=True
         )
     ]
     nodes = len(domain.mesh.nodes)
     how = "as given" if method.smoothing else "as usual" if few else "by cross-validation"
     fallbacks = [TOO_FEW] * few + [ON_A_LINE] * (surface.trend.is_line and not few)
-    return record | {
+    record |= {
         "mesh": {"nodes": nodes, "spacing_km": domain.spacing_km},
         "smoothing": surface.smoothing,
         "plane": surface.has_plane,
         "weights": weights,
-        "fallback": "; ".join(fallbacks + surface.trend.refusals) or None,
-        "summary": [
-            *(
-                "weight of {fingerprint}: {weight:.3g} ± {sd:.2g} {unit}".format(**each).strip()
-                for each in weights
-            ),
-            f"{nodes:,} nodes, up to {domain.spacing_km:g} km apart",
-            f"smoothing {surface.smoothing:.3g} km², {how}",
-            SD,
-        ],
     }
+    summary = (
+        *(
+            "weight of {fingerprint}: {weight:.3g} ± {sd:.2g} {unit}".format(**each).strip()
+            for each in weights
+        ),
+        f"{nodes:,} nodes, up to {domain.spacing_km:g} km apart",
+        f"smoothing {surface.smoothing:.3g} km², {how}",
+        SD,
+    )
+    return record, Remarks(fallbacks=(*fallbacks, *surface.trend.refusals), summary=summary)
 
 
-def _unit(transform: Transform, pattern: Pattern) -> str:
-    if pattern.is_background:
+def _unit(transform: Transform, predictor: Predictor) -> str:
+    if isinstance(predictor, BackgroundPredictor):
         return ""
     own = transform.species.display_unit if transform.species.concentration else "K"
     own = {"none": own, "sqrt": f"√({own})", "log": f"ln({own})"}[transform.scale]
-    return own if pattern.unit in ("", "1") else f"{own} per {pattern.unit}"
+    return own if predictor.unit in ("", "1") else f"{own} per {predictor.unit}"

@@ -7,8 +7,8 @@ import numpy as np
 from airassim.analysis.classical import USUAL_LENGTH_KM
 from airassim.analysis.increments import Increments
 from airassim.analysis.method import Snapshot
+from airassim.analysis.predictors.predictor import Predictor
 from airassim.analysis.transform import Transform
-from airassim.analysis.vera.patterns import Pattern, offered
 from airassim.analysis.vera.trend import why_not
 from airassim.core.arrays import Booleans, Floats
 from airassim.core.sites import Sites
@@ -26,7 +26,7 @@ _VAGUE = 30
 _REFITS = 5
 
 
-def contradicted(now: Snapshot, left_out: Booleans) -> Booleans:
+def contradicted(now: Snapshot, left_out: Booleans, fingerprints: list[Predictor]) -> Booleans:
     """The default method's check, on its scale, of what the fingerprints leave unexplained.
 
     A usual covariance stands in. The smoothing has no part, since a gross error would choose it.
@@ -36,7 +36,7 @@ def contradicted(now: Snapshot, left_out: Booleans) -> Booleans:
     rejected = np.zeros(len(used), bool)
     if len(d) < _FEWEST:
         return rejected
-    columns = _columns(stations, offered(now.landscape, increments))
+    columns = _columns(stations, fingerprints + increments.background_predictors())
     usual = scale.usual_variance(float(np.median(scale.forward(now.readings[used]))))
     trust, least = np.ones(len(d)), _LEAST_SHARE * usual
     for _ in range(_REFITS):
@@ -51,11 +51,11 @@ def contradicted(now: Snapshot, left_out: Booleans) -> Booleans:
     return rejected
 
 
-def _columns(stations: Sites, patterns: list[Pattern]) -> Floats:
+def _columns(stations: Sites, predictors: list[Predictor]) -> Floats:
     """With the altitude in any case, or a summit would be an error wherever terrain is lacking."""
     altitude = np.nan_to_num(stations.altitude - missing.mean(stations.altitude, axis=0))
     columns: list[Floats] = []
-    for column in (*(pattern.at(stations, stations)[0] for pattern in patterns), altitude):
+    for column in (*(each.at(stations, stations).mean for each in predictors), altitude):
         if not why_not(column, columns):
             columns.append((column - column.mean()) / column.std())
     return np.column_stack([np.ones(len(stations)), *columns])

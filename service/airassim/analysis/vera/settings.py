@@ -8,14 +8,16 @@ from airassim.core.mesh import MOST_HALVINGS
 
 
 class MeshSettings(BaseModel):
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
 
     mesh: Literal["delaunay", "grid"] = "delaunay"
+    """The kind of mesh."""
     spacing_km: Annotated[float, Field(ge=0.001, le=10_000)] | None = None
-    """By default it follows from the area and the number of stations."""
+    """The distance between nodes; by default it follows from the area and the stations."""
     refinement: Annotated[int, Field(ge=0, le=MOST_HALVINGS)] | None = None
-    """How often the spacing is halved near stations. By default, the more where they are close."""
+    """How often the spacing is halved near stations; by default more often where they are close."""
     operator: Literal["improved", "barycentric"] = "improved"
+    """How the mesh is interpolated to a station."""
 
     @field_validator("refinement")
     @classmethod

@@ -4,9 +4,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from airassim.analysis.predictors.predictor import Predictor
 from airassim.analysis.transform import Transform
 from airassim.analysis.vera.domain import Domain
-from airassim.analysis.vera.patterns import Pattern
 from airassim.analysis.vera.trend import Trend
 from airassim.core.arrays import Floats
 from airassim.core.sites import Sites
@@ -47,13 +47,12 @@ class Surface:
         domain: Domain,
         stations: Sites,
         d: Floats,
-        offered: list[Pattern],
+        candidates: list[Predictor],
         smoothing: float | None,
         priors: Priors,
     ) -> None:
         self._domain, self._d, self._most = domain, d, priors.most
-        degrees = domain.place_stations(stations).degrees
-        self.trend = trend = Trend(offered, stations, degrees, priors.reach)
+        self.trend = trend = Trend(candidates, domain, stations, priors.reach)
         equations, columns = domain.equations(stations), trend.at_stations
         count = columns.shape[1]
         if len(d) < FEWEST_TO_CROSS_VALIDATE:
@@ -62,7 +61,7 @@ class Surface:
             tried = np.array([smoothing]) if smoothing else candidates_for(domain.size_km, len(d))
             chosen, count = cross_validate(equations, columns, d - d.mean(), trend.slopes, tried)
             smoothing = smoothing or chosen
-        self.smoothing, self.has_plane = smoothing, count > 1 + len(trend.patterns)
+        self.smoothing, self.has_plane = smoothing, count > 1 + len(trend.fingerprints)
 
         # What the columns explain alone is taken off first, so that no rounding touches it.
         smoother, taken = equations(smoothing), columns[:, :count]
@@ -80,14 +79,14 @@ class Surface:
     @property
     def weights(self) -> Normal:
         """Of the trend's patterns, in their own units. The variance is the jackknife's."""
-        own, scales = slice(1, 1 + len(self.trend.patterns)), self.trend.scales
-        scales = scales[: len(self.trend.patterns)]
+        own, scales = slice(1, 1 + len(self.trend.fingerprints)), self.trend.scales
+        scales = scales[: len(self.trend.fingerprints)]
         return Normal(self._weights[own] / scales, ((self._shifts[:, own] / scales) ** 2).sum(0))
 
     def at(self, sites: Sites) -> tuple[Normal, Floats]:
         """The field, and a monitor's variance about it."""
         placed = self._domain.place(sites)
-        columns, unknown = self.trend.at(sites, placed.degrees)
+        columns, unknown = self.trend.at(sites)
         beyond = placed.beyond_km / self._domain.size_km
         variance, noise = self._errors.at(sites.xyz_km, beyond, self._spread)
         variance += self._of_fingerprints(columns, unknown, self._weights, (self._shifts**2).sum(0))

@@ -1,10 +1,16 @@
-"""Those of the patterns that a step's stations can fit, as columns of a like size."""
+"""VERA's trend: the fingerprints that a step's stations can fit, and a plane."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from airassim.analysis.vera.patterns import Pattern
+from airassim.analysis.predictors.background import BackgroundPredictor
+from airassim.analysis.predictors.design import DesignMatrix, Scaling
+from airassim.analysis.predictors.predictor import Predictor, known
+from airassim.analysis.vera.domain import Domain
 from airassim.core.arrays import Floats
 from airassim.core.sites import Sites
+from airassim.numerics.interpolation import Normal
 
 _STATIONS_FOR_A_WEIGHT = 2
 _LEAST_OF_ITS_OWN = 0.01
@@ -13,70 +19,66 @@ _NARROWEST = 0.01
 """Stations in a strip narrower than this share of its length are on a line."""
 
 
-class Trend:
-    """The columns are a constant, the `patterns`, and the slopes along and across the network.
+@dataclass(frozen=True, eq=False)
+class _PlaneAxis(Predictor):
+    """The distance along or across the network. Two such axes make a plane."""
 
-    These make a plane in longitude and latitude. A column is followed beyond the stations' range
-    only by `reach` times that range, so that a slope across a coast does not run on inland.
+    name = "plane"
+
+    domain: Domain
+    direction: Floats
+
+    def at(self, sites: Sites, network: Sites) -> Normal:
+        place = self.domain.place_stations if sites is network else self.domain.place
+        return known(place(sites).degrees @ self.direction)
+
+
+class Trend:
+    """The columns of a constant, the `fingerprints`, and the plane's `slopes`, in that order.
+
+    A column is followed beyond the stations' range only by `reach` times that range, so that a
+    slope across a coast does not run on inland.
     """
 
     def __init__(
-        self, offered: list[Pattern], stations: Sites, degrees: Floats, reach: float
+        self, candidates: list[Predictor], domain: Domain, stations: Sites, reach: float
     ) -> None:
-        self.patterns: list[Pattern] = []
-        self.refusals: list[str] = []
-        self._stations, self._reach, columns = stations, reach, list[Floats]()
-        for pattern in offered:
-            column = pattern.at(stations, stations)[0]
-            lacks = 2 * (pattern.sample(stations)[1] < 1).sum() > len(stations)
-            if why := "most stations lay outside it" if lacks else why_not(column, columns):
-                fate = "kept the weight 1" if pattern.is_background else "was not used"
-                self.refusals.append(f"the fingerprint {pattern.name} {fate}, since {why}")
-            else:
-                self.patterns.append(pattern)
-                columns.append(column)
+        def rule(_: Predictor, values: Floats, accepted: list[Floats]) -> Scaling | str:
+            return why_not(values, accepted) or Scaling.standard(values, reach)
 
-        axes = _axes(degrees, stations)
-        self._axes, self.is_line = np.empty((2, 0)), len(axes) < 2
-        for axis in axes:
-            if not why_not(degrees @ axis, columns):
-                self._axes = np.column_stack([self._axes, axis])
-                columns.append(degrees @ axis)
-        self.slopes = self._axes.shape[1]
+        directions = _axes(domain.place_stations(stations).degrees, stations)
+        axes = [_PlaneAxis(domain, direction) for direction in directions]
+        design, refused = DesignMatrix.select([*candidates, *axes], stations, rule, stations)
+        self._design, self._reach, self.is_line = design, reach, len(axes) < 2
+        self.fingerprints = [p for p in design.predictors if not isinstance(p, _PlaneAxis)]
+        self.slopes = len(design.predictors) - len(self.fingerprints)
+        self.scales = np.array([scaling.scale for scaling in design.scalings])
+        self.refusals = [_refusal(p, why) for p, why in refused if not isinstance(p, _PlaneAxis)]
+        self.at_stations = self.at(stations)[0]
 
-        raw = np.column_stack([np.empty((len(stations), 0)), *columns])
-        self._middle, self.scales = (
-            np.array([[c.mean(), c.std()] for c in columns]).reshape(-1, 2).T
-        )
-        self.at_stations = self._scaled(raw)
-
-    def _scaled(self, raw: Floats) -> Floats:
-        return np.column_stack([np.ones(len(raw)), (raw - self._middle) / self.scales])
-
-    def at(self, sites: Sites, degrees: Floats) -> tuple[Floats, Floats]:
-        """The columns, and the variances of what was guessed of the fingerprints or cut off."""
-        found = [pattern.at(sites, self._stations) for pattern in self.patterns]
-        whole = self._scaled(np.column_stack([*(v for v, _ in found), degrees @ self._axes]))
-        guessed = np.zeros_like(whole)
-        for index, (_, variance) in enumerate(found):
-            guessed[:, 1 + index] = variance / self.scales[index] ** 2
-        columns, cut = self._followed(whole, self.at_stations.min(0), self.at_stations.max(0))
-        return columns, guessed + cut
+    def at(self, sites: Sites) -> tuple[Floats, Floats]:
+        """Return the columns, and the variance of what was guessed or cut off of a fingerprint."""
+        columns = self._design.at(sites)
+        unknown = np.insert(columns.variance + columns.cut_off**2, 0, 0, axis=1)
+        return np.insert(columns.values, 0, 1, axis=1), unknown * self.is_fingerprint
 
     def without_each(self) -> tuple[Floats, Floats]:
-        """The same at each of at least two stations, within the range of the others."""
-        seen, ranked = self.at_stations, np.sort(self.at_stations, axis=0)
-        low = np.where(seen == ranked[0], ranked[1], ranked[0])
-        return self._followed(seen, low, np.where(seen == ranked[-1], ranked[-2], ranked[-1]))
-
-    def _followed(self, whole: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """Return the same at each of two or more stations, limited by the range of the others."""
+        whole, ranked = self.at_stations, np.sort(self.at_stations, axis=0)
+        low = np.where(whole == ranked[0], ranked[1], ranked[0])
+        high = np.where(whole == ranked[-1], ranked[-2], ranked[-1])
         further = self._reach * (high - low)
         columns = np.clip(whole, low - further, high + further)
         return columns, (whole - columns) ** 2 * self.is_fingerprint
 
     @property
     def is_fingerprint(self) -> Floats:
-        return np.repeat([0.0, 1.0, 0.0], [1, len(self.patterns), self.slopes])
+        return np.repeat([0.0, 1.0, 0.0], [1, len(self.fingerprints), self.slopes])
+
+
+def _refusal(predictor: Predictor, why: str) -> str:
+    fate = "kept the weight 1" if isinstance(predictor, BackgroundPredictor) else "was not used"
+    return f"the fingerprint {predictor.name} {fate}, since {why}"
 
 
 def _axes(degrees: Floats, stations: Sites) -> Floats:

@@ -1,13 +1,15 @@
-"""A covariate's values at any sites, from the stations that record it.
+"""A covariate as a predictor, from the stations that record it.
 
-Elsewhere it is kriged without a nugget, under a nearly linear variogram. That passes through every
-value, and needs no fit.
+Between those stations it is kriged without a nugget, under a nearly linear variogram. That passes
+through every recorded value, and needs no fit.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from airassim.analysis.predictors.predictor import Predictor
 from airassim.core.arrays import Floats
 from airassim.core.record import Record
 from airassim.core.sites import Sites
@@ -16,11 +18,13 @@ from airassim.numerics.interpolation import Normal, Solution
 from airassim.numerics.kernels import WithMean, exponential
 
 _NUGGET = 1e-6
-"""Lets stations coincide."""
+"""A trace of noise, which keeps stations at one position solvable."""
 _VAGUE = 30.0
 
 
 class Covariate:
+    """One covariate's record, interpolated in space and smoothed in time."""
+
     def __init__(self, record: Record) -> None:
         record = record.reporting()
         self.stations, self._recorded = record.stations, record.values
@@ -87,3 +91,27 @@ class Covariate:
         own = sites[named].index_in(stations.keys())
         mean[named[own >= 0]], variance[named[own >= 0]] = values[own[own >= 0]], 0
         return Normal(mean, variance)
+
+
+@dataclass(frozen=True, eq=False)
+class CovariatePredictor(Predictor):
+    """A covariate at a record's last step, or with a half-life, its weighted mean up to then."""
+
+    label: str
+    covariate: Covariate
+    half_life: float
+    reach: int
+    """How many steps back a value may come from."""
+
+    @property
+    def name(self) -> str:
+        return self.label
+
+    def at(self, sites: Sites, network: Sites) -> Normal:
+        latest = self.covariate.latest(sites, self.half_life, self.reach)
+        # Where the stations got their values by interpolation too, the fit holds that error.
+        recording = network.index_in(self.covariate.stations.keys()) >= 0
+        return Normal(latest.mean, latest.variance * recording.sum() / max(len(network), 1))
+
+    def history(self, stations: Sites) -> Floats:
+        return self.covariate.series(stations, self.half_life, self.reach)

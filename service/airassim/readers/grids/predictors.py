@@ -1,4 +1,4 @@
-"""The patterns that method `vera` may add to its smooth field."""
+"""Rasters that serve as predictors, such as the fingerprints of method `vera`."""
 
 import re
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from airassim.analysis.landscape import Fingerprint
+from airassim.analysis.predictors.raster import RasterPredictor
 from airassim.core.errors import InputError
 from airassim.core.grid import Field
 from airassim.core.secrets import presentable
@@ -24,34 +24,39 @@ from airassim.readers.grids.rasters import ELEVATION_NAMES, as_elevation
 from airassim.readers.grids.reading import Reading
 from airassim.readers.grids.single_field import only_file, raster_in, raster_variable
 
-_ROLE = "fingerprint"
 _TERRAIN = {name.lower() for name in ELEVATION_NAMES} | {"dem", "dtm", "terrain", "topography"}
 _NAMELESS = re.compile(rf"band_?\d+|{UNNAMED}|__xarray_dataarray_variable__", re.IGNORECASE)
 _LONGEST_NAME = 60
 
 
-def read_fingerprints(
-    sources: Sequence[GridSource], sites: Sites, notes: list[str]
-) -> tuple[Fingerprint, ...]:
-    """Each under a name of its own. Only the first terrain gives way to a site's own altitude."""
-    found: list[Fingerprint] = []
+def read_raster_predictors(
+    kind: type[RasterPredictor], sources: Sequence[GridSource], sites: Sites, notes: list[str]
+) -> list[RasterPredictor]:
+    """Return one predictor for each raster, each under a name of its own.
+
+    Only the first terrain among them gives way to a site's own altitude.
+    """
+    assert kind.file, "a raster comes from a file"
+    key, predictors = kind.file.key, list[RasterPredictor]()
     for source in sources:
         with ExitStack() as opened:
             reading = Reading(opened)
-            fingerprint = _read(only_file(source, _ROLE, reading), source, sites)
+            predictor = _read(kind, key, only_file(source, key, reading), source, sites)
         notes += reading.notes
-        if fingerprint.is_elevation and any(each.is_elevation for each in found):
-            fingerprint = replace(fingerprint, is_elevation=False)
-        if any(each.name == fingerprint.name for each in found):
-            fingerprint = replace(fingerprint, name=f"{fingerprint.name} {len(found) + 1}")
-        found.append(fingerprint)
-    return tuple(found)
+        if not kind.file.several:
+            predictor = replace(predictor, label=key)
+        if predictor.is_elevation and any(each.is_elevation for each in predictors):
+            predictor = replace(predictor, is_elevation=False)
+        if any(each.name == predictor.name for each in predictors):
+            predictor = replace(predictor, label=f"{predictor.name} {len(predictors) + 1}")
+        predictors.append(predictor)
+    return predictors
 
 
-def changes_with_time(source: GridSource) -> bool:
-    """Whether it is a model's output for several times, and so a background. It reads no field."""
+def changes_with_time(source: GridSource, role: str) -> bool:
+    """Return whether the file is a model's output for several times, without reading a field."""
     with ExitStack() as opened:
-        bundle = Bundle.open(source, _ROLE, Reading(opened))
+        bundle = Bundle.open(source, role, Reading(opened))
         if len(bundle.models) != 1:
             return bool(bundle.models or bundle.answers)
         model = bundle.models[0]
@@ -65,22 +70,24 @@ def _count_of_times(model: ModelFile, name: str) -> int:
     return 1
 
 
-def _read(model: ModelFile, source: GridSource, sites: Sites) -> Fingerprint:
+def _read(
+    kind: type[RasterPredictor], role: str, model: ModelFile, source: GridSource, sites: Sites
+) -> RasterPredictor:
     try:
-        variable = raster_variable(model, _ROLE, ())
+        variable = raster_variable(model, role, ())
     except InputError:
-        variable = raster_variable(model, _ROLE, sorted(_TERRAIN))
-        model.reading.note(model.name, f"of its variables, {variable} is taken as the fingerprint")
+        variable = raster_variable(model, role, sorted(_TERRAIN))
+        model.reading.note(model.name, f"of its variables, {variable} is taken as the {role}")
     if _count_of_times(model, variable) > 1:
         raise InputError(f"{model.place(variable)}: has several times; give it as a background")
     raster, described = raster_in(model, variable, sites), model.gridded[variable]
     name = variable
     if _NAMELESS.fullmatch(variable):
-        name = Path(source).stem if isinstance(source, str | PathLike) else _ROLE
+        name = Path(source).stem if isinstance(source, str | PathLike) else role
     name, unit = (presentable(each)[:_LONGEST_NAME] for each in (name, text(described, "units")))
 
     if {name.lower(), text(described, "standard_name")} & _TERRAIN:
-        return Fingerprint(name, "m", as_elevation(raster), is_elevation=True)
+        return kind(name, "m", as_elevation(raster), is_elevation=True)
     if "flag_meanings" in raster.attributes:
         raise InputError(
             f"{raster.place}: holds classes, of which no multiple makes sense; "
@@ -93,4 +100,4 @@ def _read(model: ModelFile, source: GridSource, sites: Sites) -> Fingerprint:
             "so that the stations' own altitudes count",
         )
     values = np.where(np.isfinite(raster.field.values), raster.field.values, np.nan)
-    return Fingerprint(name, unit, Field(raster.field.grid, values))
+    return kind(name, unit, Field(raster.field.grid, values))

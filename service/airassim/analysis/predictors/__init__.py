@@ -1,0 +1,1 @@
+"""Predictors, and the design matrix that every method with a trend makes of them."""
