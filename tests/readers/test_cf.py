@@ -309,6 +309,6 @@ def test_the_newest_run_of_winds_wins():
     assert read_winds(runs)["U10"][0].load().mean() == 5
 
 
-def test_rivals_of_one_run_are_noted():
+def test_repeated_times_of_one_run_are_noted():
     read(plain(), plain([3, 4]), notes=(notes := []))
     assert "repeats times, such as 2024-03-01T03:00:00Z" in notes[0]

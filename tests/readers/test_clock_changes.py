@@ -50,7 +50,7 @@ AUTUMN = [f"2023-10-29 {hour}:00" for hour in (0, 1, 2, 2, 3, 4)]
     ],
     ids=["one of the two is missing", "shuffled", "pasted twice"],
 )
-def test_the_repeated_hour_is_skipped_unless_the_order_tells(order, kept):
+def test_the_repeated_hour_is_skipped_unless_the_order_resolves_it(order, kept):
     readings = read(table(AUTUMN).iloc[order], timezone="Europe/Berlin", stamp="start")
     assert readings.rows.value.tolist() == list(kept)
     assert ((readings.rows.time - readings.rows.time[0]) // 3600).tolist() == list(kept)

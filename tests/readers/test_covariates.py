@@ -92,7 +92,7 @@ def test_the_hour_that_occurs_twice_is_told_apart_beside_each_species(saved):
     assert [value for _, value in sorted(values(readings, WIND).items())] == [0, 1, 2, 3]
 
 
-def test_an_empty_cell_withdraws_nothing_and_a_conflict_is_told(saved):
+def test_an_empty_cell_withdraws_nothing_and_a_conflict_is_noted(saved):
     text = f"""{LONG},verified,valid,wind
         A,{ONE},NO2,1,ug/m3,no,yes,3\nA,{ONE},O3,1,ug/m3,yes,yes,\nA,{ONE},NO,1,ug/m3,no,no,x
         A,{TWO},O3,1,ug/m3,no,yes,4\nA,{TWO},NO2,1,ug/m3,no,yes,5"""
@@ -121,7 +121,7 @@ def test_what_nobody_asks_for_is_passed_over(saved):
     assert (len(content(readings)), readings.covariates) == (2, {})
 
 
-def test_inspect_tells_of_humidity(saved, airassim):
+def test_inspect_reports_humidity(saved, airassim):
     printed = airassim("inspect", saved(f"station,time,PM10 (ug/m3),rH\nA,{ONE},3,60"))[1]
     assert "humidity, for low-cost sensors: 1 values from 60 to 60 %" in printed
     assert "not read" not in printed

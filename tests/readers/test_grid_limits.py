@@ -158,7 +158,7 @@ def test_a_path_that_looks_like_an_address_is_a_path(tmp_path, monkeypatch):
 
 @pytest.fixture(params=["NETCDF3_CLASSIC", "NETCDF3_64BIT_DATA", "NETCDF4", "GRIB", "GeoTIFF"])
 def small(request, tmp_path):
-    """A file's content, and what reads all of it."""
+    """Return a small file's content, and a function that reads all of it."""
     if request.param == "GeoTIFF":
         return geotiff(tmp_path / "a", np.ones((9, 9), "f4")).read_bytes(), elevation
     content = grib(0) if request.param == "GRIB" else plain()

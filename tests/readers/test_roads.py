@@ -16,7 +16,7 @@ NORTHWARDS = shapely.LineString([(11.5, 48.1), (11.5, 48.11), (11.5, 48.11), (11
 KM = 0.02 * 6371 * np.pi / 180
 
 
-def test_lines_become_short_pieces_and_what_is_skipped_is_told(saved):
+def test_lines_become_short_pieces_and_skipped_features_are_noted(saved):
     both = shapely.MultiLineString([NORTHWARDS, shapely.reverse(NORTHWARDS)])
     features = [(NORTHWARDS, {"AADT": 900}), (both, {"AADT": "50"}), (NORTHWARDS, {"AADT": None})]
     file, notes = saved(geojson(*features, (shapely.Point(11, 48), {"AADT": 1})), "roads.json"), []

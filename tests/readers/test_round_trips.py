@@ -29,7 +29,7 @@ def simulate(random):
 
 
 def arranged(random, truth):
-    """A table and its options."""
+    """Return the readings as a table in a random layout, and the options to read it."""
     table, options = truth.reset_index(), {"unit": random.choice(["ug/m3", "mg/m³"])}
     table["value"] = (table["value"] / (1000 if options["unit"] == "mg/m³" else 1)).round(9)
     table["species"] = table["species"].map({k: random.choice(v) for k, v in SPELLINGS.items()})

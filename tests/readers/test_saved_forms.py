@@ -224,7 +224,7 @@ ONE = "station;time;species;value;unit\nA;{};CO;{};µg/m³\n"
         ("site,time,NO2\nA,2024-02-01T12Z,1\n", "--unit", {"unit": "mg/m3"}, ": 1000"),
     ],
 )
-def test_what_is_open_is_asked_for(saved, text, option, settled, expected):
+def test_an_ambiguous_table_names_the_option_to_give(saved, text, option, settled, expected):
     with pytest.raises(InputError, match=f"table.csv.*{option}"):
         read(saved(text))
     assert expected in str(content(read(saved(text), **settled | HOURLY)))

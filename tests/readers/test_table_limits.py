@@ -1,4 +1,5 @@
 import gzip
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -68,7 +69,7 @@ def listing(*positions):
         (("X", -70, 40), [GERMANY], "ABX", None),
     ],
 )
-def test_positions_that_cannot_be_meant_are_reported(odd, areas, kept, note):
+def test_positions_that_are_surely_wrong_are_reported(odd, areas, kept, note):
     stations = screened(listing(("A", 13, 52.5), ("B", 12, 51), odd), areas)
     assert "".join(stations.rows.station_id) == kept
     assert [note in text for text in stations.account.notes] == ([True] if note else [])
@@ -77,3 +78,10 @@ def test_positions_that_cannot_be_meant_are_reported(odd, areas, kept, note):
 def test_a_list_that_is_swapped_throughout_is_refused():
     with pytest.raises(InputError, match="lon and lat seem swapped"):
         screened(listing(("A", 52.5, 13), ("B", 51, 12)), [GERMANY])
+
+
+def test_a_workbooks_last_possible_time_is_a_bad_cell_and_no_damaged_file(saved):
+    last = datetime(9999, 12, 31, 23, 59, 59, 900_000)  # noqa: DTZ001
+    rows = [HEADER.strip().split(","), ["A", last, "NO2", 1, "ppb"]]
+    with pytest.raises(InputError, match=r"row 2.*is not between the years"):
+        read(saved(workbook(Data=rows)), timezone="UTC")

@@ -124,7 +124,7 @@ def test_people_go_to_the_piece_in_which_they_live(tmp_path, monkeypatch):
         assert zone.notes == ()
 
 
-def test_a_projected_rasters_total_is_kept_and_its_gaps_are_told(tmp_path):
+def test_a_projected_rasters_total_is_kept_and_its_gaps_are_noted(tmp_path):
     people = np.random.default_rng(0).integers(0, 1000, (60, 60))
     people[:10], people[10:20] = 9999, -200
     west, north = to_projection("EPSG:3035", 12.6, 51.3)
@@ -172,7 +172,7 @@ def test_a_density_is_multiplied_by_the_area(unit, value):
         (raster(65535, units="people/ha"), "is its nodata value or its unit missing"),
     ],
 )
-def test_a_doubtful_population_is_refused(given, cause):
+def test_an_implausible_population_is_refused(given, cause):
     with pytest.raises(InputError, match=cause):
         zones(GRID, given, town=TOWN)
 

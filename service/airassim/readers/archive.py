@@ -1,4 +1,4 @@
-"""Zip archives and gzip, unpacked within the limits."""
+"""Unpacking zip archives and gzip files, within the limits on size."""
 
 import atexit
 import gzip
@@ -22,7 +22,7 @@ def is_zip(file: File) -> bool:
 
 
 def is_workbook(file: File) -> bool:
-    """Of a zip archive, whether it is Excel's."""
+    """Return whether a zip archive is an Excel workbook."""
     with (
         suppress(BadZipFile, NotImplementedError, ValueError, OSError),
         ZipFile(Path(file)) as archive,
@@ -32,15 +32,19 @@ def is_workbook(file: File) -> bool:
 
 
 def check_size(archive: ZipFile, path: Path) -> None:
-    """From its directory. No member yields more than that states."""
+    """Refuse an archive whose directory states too many members or too many bytes.
+
+    The directory can be trusted, since no member unpacks to more than its stated size.
+    """
     within(MOST_MEMBERS, len(archive.infolist()), "members")
     check_unpacking(path.stat().st_size, sum(entry.file_size for entry in archive.infolist()))
 
 
 def unpacked(file: File, opened: ExitStack | None, at_most: int | None = None) -> list[File]:
-    """An archive's members, or else the file itself. They last until `opened` closes, if given.
+    """Return a zip archive's members as temporary files, or any other file as it is.
 
-    With `at_most`, members are cut to so many bytes, which is enough to tell what they are.
+    The members last until `opened` closes, or without it until the program ends. With `at_most`,
+    each is cut to that many bytes, which is enough to recognise its format.
     """
     if not is_zip(file) or is_workbook(file):
         return [file]
@@ -70,8 +74,8 @@ def unpacked(file: File, opened: ExitStack | None, at_most: int | None = None) -
     return members
 
 
-class _Unpacking(io.RawIOBase):
-    """A gzip file does not state its size, so that is checked as it unfolds."""
+class _LimitedGzipReader(io.RawIOBase):
+    """A gzip stream that checks the limit on size as it is read, since gzip states no size."""
 
     def __init__(self, file: File, packed: IO[bytes]) -> None:
         self._file, self._packed, self._plain = file, packed, gzip.GzipFile(fileobj=packed)
@@ -87,7 +91,7 @@ class _Unpacking(io.RawIOBase):
 
 @contextmanager
 def content_of(file: File) -> Iterator[IO[bytes]]:
-    """Unpacked, if it is gzipped."""
+    """Open a file for reading bytes, and decompress it on the way if it is gzipped."""
     is_packed = first_bytes(file).startswith(b"\x1f\x8b")
     with reading(file), Path(file).open("rb") as content:
-        yield io.BufferedReader(_Unpacking(file, content), 2**16) if is_packed else content
+        yield io.BufferedReader(_LimitedGzipReader(file, content), 2**16) if is_packed else content

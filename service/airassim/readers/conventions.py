@@ -1,4 +1,4 @@
-"""What the user says about files that do not say it themselves."""
+"""The options with which a user supplies what a file leaves open, such as its time zone."""
 
 import re
 from collections.abc import Iterator
@@ -13,18 +13,18 @@ from airassim.core.steps import parse_period
 from airassim.core.time_zones import parse_zone
 
 
-def _zone(name: str) -> str:
+def _check_time_zone(name: str) -> str:
     parse_zone(name)
     return name
 
 
-def _period(text: str) -> str:
+def _check_period(text: str) -> str:
     parse_period(text)
     return text
 
 
-def _pairs(given: object) -> object:
-    """`NO2=name`, as a command line has it."""
+def _parse_pairs(given: object) -> object:
+    """Turn entries such as `NO2=name`, as the command line gives them, into a dictionary."""
     if not isinstance(given, list | tuple | str):
         return given
     entries = [given] if isinstance(given, str) else list(map(str, given))
@@ -33,37 +33,38 @@ def _pairs(given: object) -> object:
     return dict(entry.split("=", 1) for entry in entries)
 
 
-Zone = Annotated[str, AfterValidator(_zone)]
+Zone = Annotated[str, AfterValidator(_check_time_zone)]
 Stamp = Literal["start", "end"]
 ModelStamp = Literal["start", "middle", "end"]
 
 
 class Conventions(Section):
-    """The same names serve as options, as query parameters and as a source's keys.
+    """The user's statements on how to read a file.
 
-    They fill in what a file leaves open. Only `variable` overrules what it seems to say.
+    The same names serve as options, as query parameters and as a source's keys. They fill in what a
+    file leaves open. Only `variable` overrules what a file seems to say.
     """
 
     timezone: Zone | None = None
     stamp: Stamp | None = None
-    """Of a table's times."""
-    period: Annotated[str, AfterValidator(_period)] | None = None
-    """Of a table's readings."""
+    """Whether a table's times mark the start or the end of their averaging period."""
+    period: Annotated[str, AfterValidator(_check_period)] | None = None
+    """The averaging period of a table's readings, such as `1h`."""
     day_first: bool | None = None
     decimal: Literal["point", "comma"] | None = None
     unit: str | None = None
     species: SpeciesName | None = None
     station_id: str | None = None
-    variable: Annotated[dict[SpeciesName, str], BeforeValidator(_pairs)] = Field(
+    variable: Annotated[dict[SpeciesName, str], BeforeValidator(_parse_pairs)] = Field(
         default_factory=dict
     )
-    """By species, the name of a model's variable."""
+    """The name of the model's variable for each species."""
     model_stamp: ModelStamp | None = None
-    """Of the times in a model's grid."""
+    """Where in its averaging period each time of a model's file lies."""
 
     @classmethod
     def of(cls, **options: Any) -> Self:
-        """From options, of which those that were not given are None."""
+        """Validate options, and name the faulty one in any error. None means "not given"."""
         try:
             return cls(**{name: value for name, value in options.items() if value is not None})
         except ValidationError as error:
@@ -73,12 +74,16 @@ class Conventions(Section):
 
 
 AS_WRITTEN = Conventions()
+"""The conventions of a user who states nothing, so that files must speak for themselves."""
 _OPTION = re.compile(rf"--({'|'.join(Conventions.model_fields).replace('_', '-')})\b")
 
 
 @contextmanager
 def offered_as(what: str) -> Iterator[None]:
-    """Messages name the command line's options. Elsewhere, add what those are called there."""
+    """Add to any error that names a command-line option what the option is called here.
+
+    `what` is the kind of setting that stands for an option, such as a query parameter.
+    """
     try:
         yield
     except InputError as error:

@@ -1,4 +1,4 @@
-"""What arrives at the service, from a file, a request or a source."""
+"""What a file, an upload or a pull brings to the service."""
 
 from dataclasses import dataclass, field
 
@@ -11,22 +11,26 @@ from airassim.readers.tables.stations import StationList
 
 @dataclass(frozen=True)
 class Delivery:
-    """Anything that arrives together, already in the product's own form."""
+    """Stations, readings and model fields that arrive together, parsed and in standard units."""
 
     stations: StationList | None = None
     observations: Readings | None = None
     backgrounds: dict[str, Fields] = field(default_factory=dict)
-    """By domain."""
+    """The model's fields and the winds, by the name of the domain."""
     rank: Rank = Rank.OWN
-    """Of the backgrounds. Stations and readings carry their own."""
+    """The rank of the backgrounds. Stations and readings carry their own."""
     spare_winds: dict[str, Fields] = field(default_factory=dict)
-    """By domain. They lay in a background's file, which is not refused on their account."""
+    """Winds that a background's file happens to hold, by domain.
+
+    A fault in these winds is no reason to refuse the file.
+    """
     notes: list[str] = field(default_factory=list)
 
     @property
     def station_lists(self) -> list[StationList]:
-        beside = self.observations.stations if self.observations else ()
-        return [*filter(None, [self.stations]), *beside]
+        """The list of stations, if any, and the lists that came within files of readings."""
+        from_readings = self.observations.stations if self.observations else ()
+        return [*filter(None, [self.stations]), *from_readings]
 
 
 def winds_skipped(cause: InputError) -> str:

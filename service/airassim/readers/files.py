@@ -12,7 +12,7 @@ from airassim.core.errors import InputError
 File = str | PathLike[str]
 
 TELLING_BYTES = 8192
-"""So many of a file's first bytes show what it is."""
+"""How many of a file's first bytes are read to recognise its format."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class NamedFile:
 
 @contextmanager
 def reading(path: object) -> Iterator[None]:
-    """Report what the system says about a file as bad input."""
+    """Turn an error in reading or decompressing the file into an `InputError` that names it."""
     try:
         yield
     except (OSError, EOFError, zlib.error) as error:

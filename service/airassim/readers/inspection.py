@@ -1,4 +1,4 @@
-"""What would be understood of a file, in words."""
+"""The report of `airassim inspect`: how a file would be read, without storing anything."""
 
 from collections import Counter
 from contextlib import ExitStack
@@ -27,37 +27,40 @@ from airassim.readers.vectors.opening import may_hold_polygons, read_all_layers
 from airassim.readers.zones.naming import naming_of
 from airassim.readers.zones.outlines import outlines_in
 
-_SHOWN = 3
+_EXAMPLES_SHOWN = 3
 
 
 @dataclass(frozen=True)
 class Inspection:
+    """The lines that describe a file, and the notes that reading it gave."""
+
     lines: list[str]
     notes: list[str]
 
 
 def inspect_file(file: File, conventions: Conventions) -> Inspection:
+    """Describe a file of zones, a gridded file or a table, whichever its content shows."""
     if may_hold_polygons(file):
-        return _zones(file)
+        return _inspect_zones(file)
     if holds_grids(file):
         with ExitStack() as opened:
             return Inspection(describe(file, conventions, opened), [])
     delivery = read_tables(file, conventions, [Wanted(HUMIDITY, optional=True)])
     lines, notes = [], []
     if readings := delivery.observations:
-        lines += _counts(readings.account, "observations") + _series(readings)
+        lines += _count_lines(readings.account, "observations") + _species_lines(readings)
         notes += readings.account.notes
         for humidity in readings.covariates.values():
-            lines += _humidity(humidity)
+            lines += _humidity_lines(humidity)
             notes += humidity.account.notes
     for stations in map(screened, delivery.station_lists):
-        lines += _counts(stations.account, "stations") + _places(stations)
+        lines += _count_lines(stations.account, "stations") + _station_lines(stations)
         notes += stations.account.notes
     return Inspection(lines, notes)
 
 
-def _zones(file: File) -> Inspection:
-    """Every layer of polygons, since the settings that choose one are not at hand."""
+def _inspect_zones(file: File) -> Inspection:
+    """Describe every layer of polygons, since the settings that choose one are not at hand."""
     lines, notes, choice = [], [], ZonesFrom()
     for layer in read_all_layers(file, "zones", "polygons"):
         outlines = outlines_in(layer, choice)
@@ -67,30 +70,34 @@ def _zones(file: File) -> Inspection:
             f"  coordinate system: {CoordinateSystem(layer.crs).name}",
             f"  {naming_of(layer.features, choice).understood}",
             f"  zones: {len(outlines):,}, within {Bounds(*shapely.total_bounds(shapes))}",
-            *(f"    {o.id}  {o.name}  {area_km2(o.geometry):,.1f} km²" for o in outlines[:_SHOWN]),
+            *(
+                f"    {o.id}  {o.name}  {area_km2(o.geometry):,.1f} km²"
+                for o in outlines[:_EXAMPLES_SHOWN]
+            ),
         ]
         notes += [f"{layer.place}: zone {o.id}: {note}" for o in outlines for note in o.notes]
     return Inspection(lines, notes)
 
 
-def _counts(account: Account, what: str) -> list[str]:
-    skipped = account.skipped.total()
+def _count_lines(report: Account, what: str) -> list[str]:
+    skipped = report.skipped.total()
     return [
-        f"{account.name}: {what}",
-        *(f"  {line}" for line in list(dict.fromkeys(account.understood))[:20]),
-        f"  rows: {account.read:,} read, {account.read - skipped:,} usable, {skipped:,} skipped",
+        f"{report.name}: {what}",
+        *(f"  {line}" for line in list(dict.fromkeys(report.understood))[:20]),
+        f"  rows: {report.read:,} read, {report.read - skipped:,} usable, {skipped:,} skipped",
     ]
 
 
-def _series(readings: Readings) -> list[str]:
-    """Each species, and the first readings as they would be stored."""
+def _species_lines(readings: Readings) -> list[str]:
+    """Summarise each species, and show the first readings as they would be stored."""
     parts, first = [], list[str]()
     for batch in readings.batches():
         rows = batch.dropna(subset="value")
         first = first or [
-            f"    {station}  {_time(time)}  {species}  {value:.6g} {SPECIES[species].display_unit}"
+            f"    {station}  {_iso_time(time)}  {species}  {value:.6g} "
+            f"{SPECIES[species].display_unit}"
             for station, time, species, value in (
-                rows[["station_id", "time", "species", "value"]].head(_SHOWN).to_numpy()
+                rows[["station_id", "time", "species", "value"]].head(_EXAMPLES_SHOWN).to_numpy()
             )
         ]
         parts.append(
@@ -106,9 +113,9 @@ def _series(readings: Readings) -> list[str]:
     joins = {"count": "sum", "stations": "sum", "first": "min", "last": "max"}
     totals = pd.concat(parts).groupby(level=[0, 1]).agg(joins | {"low": "min", "high": "max"})
     lines = [
-        f"  {row['species']}, means over {_period(row['period'])}: {row['count']:,} "
-        f"at {row['stations']:,} of the stations, with starts from {_time(row['first'])} to "
-        f"{_time(row['last'])}, and values from {row['low']:.6g} to {row['high']:.6g} "
+        f"  {row['species']}, means over {_format_period(row['period'])}: {row['count']:,} "
+        f"at {row['stations']:,} of the stations, with starts from {_iso_time(row['first'])} to "
+        f"{_iso_time(row['last'])}, and values from {row['low']:.6g} to {row['high']:.6g} "
         f"{SPECIES[row['species']].display_unit}"
         for row in totals.reset_index().to_dict("records")
     ]
@@ -121,13 +128,13 @@ def _series(readings: Readings) -> list[str]:
     ]
 
 
-def _humidity(readings: Readings) -> list[str]:
+def _humidity_lines(readings: Readings) -> list[str]:
     values = pd.concat(batch["value"].dropna() for batch in readings.batches())
     span = f"values from {values.min():.3g} to {values.max():.3g} %"
     return [f"  humidity, for low-cost sensors: {len(values):,} {span}"] if len(values) else []
 
 
-def _places(stations: StationList) -> list[str]:
+def _station_lines(stations: StationList) -> list[str]:
     if (rows := stations.rows).empty:
         return []
     lines = [f"  {axis}: {rows[axis].min():g} to {rows[axis].max():g}" for axis in ("lon", "lat")]
@@ -137,9 +144,9 @@ def _places(stations: StationList) -> list[str]:
     return [f"  ids: {listed(rows['station_id'], 5)}", *lines]
 
 
-def _time(seconds: int) -> str:
+def _iso_time(seconds: int) -> str:
     return format_time(from_epoch(seconds))
 
 
-def _period(seconds: int) -> str:
+def _format_period(seconds: int) -> str:
     return format_period(seconds) if seconds else "the step"

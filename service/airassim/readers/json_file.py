@@ -1,4 +1,4 @@
-"""A saved JSON document, which has to be parsed whole."""
+"""Reading a JSON file, which has to be parsed whole and so has a limit on its size."""
 
 import json
 from typing import Any

@@ -1,4 +1,4 @@
-"""Telling from a file's content whether it holds stations, observations, fields or winds."""
+"""Recognising from a file's content whether it holds stations, readings, fields or winds."""
 
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -18,6 +18,7 @@ from airassim.readers.tables.stations import StationList
 
 
 def holds_grids(file: File) -> bool:
+    """Return whether the file is gridded, or is an archive with a gridded member."""
     with ExitStack() as opened:
         return any(map(is_gridded, unpacked(file, opened, TELLING_BYTES)))
 
@@ -27,22 +28,23 @@ def read_any(
     domains: dict[str, Domain],
     opened: ExitStack,
     conventions: Conventions,
-    wanted: Iterable[Wanted] = (),
+    requests: Iterable[Wanted] = (),
     *,
     verified: bool = False,
 ) -> Delivery:
+    """Read a file of any kind. The fields of a gridded one can be loaded until `opened` closes."""
     if holds_grids(file):
         return read_backgrounds([file], domains, opened, conventions=conventions)
-    return read_tables(file, conventions, wanted, verified=verified)
+    return read_tables(file, conventions, requests, verified=verified)
 
 
 def read_tables(
-    file: File, conventions: Conventions, wanted: Iterable[Wanted] = (), *, verified: bool = False
+    file: File, conventions: Conventions, requests: Iterable[Wanted] = (), *, verified: bool = False
 ) -> Delivery:
-    """An archive or a workbook may hold both stations and readings."""
-    reader = Reader(str(file), conventions, wanted, verified=verified)
+    """Read a file's stations and readings. An archive or a workbook may hold both."""
+    reader = Reader(str(file), conventions, requests, verified=verified)
     for_each_table(file, "", reader.take_any, reader.account)
     readings = reader.readings()
-    account = Account(str(file)) if readings else reader.account
-    listed = StationList.joined(reader.lists, account) if reader.lists else None
-    return Delivery(listed, readings)
+    report = Account(str(file)) if readings else reader.account
+    stations = StationList.joined(reader.lists, report) if reader.lists else None
+    return Delivery(stations, readings)

@@ -1,1 +1,1 @@
-"""Gridded files: models' fields, winds, and the rasters that describe the land."""
+"""Readers of gridded files: models' fields, winds, and the rasters that describe the land."""

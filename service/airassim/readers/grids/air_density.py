@@ -1,4 +1,4 @@
-"""From a mass of a species per mass of air, to one per volume."""
+"""Converting a mass mixing ratio to a mass per volume, with the density of the air."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,22 +14,26 @@ from airassim.readers.grids.container import text
 from airassim.readers.grids.model_file import ModelFile, Series, Term
 
 _GAS_CONSTANT = 287.05
-"""Of dry air, in J/(kg K)."""
+"""The specific gas constant of dry air, in J/(kg K)."""
 _ZERO_CELSIUS = 273.15
 _REFERENCE_DENSITY = 101_300 / (_GAS_CONSTANT * 293)
 PRESSURES = ("sp", "ps", "PS", "PSFC", "PRSFC")
 TEMPERATURES = ("t", "t2m", "T2", "TEMP2")
 
-_Key = tuple[int, datetime | None, Grid]
+_FieldKey = tuple[int, datetime | None, Grid]
 
 
-def per_volume(series: Series, beside: Sequence[ModelFile]) -> Series:
-    """By the pressure and temperature of its own file, or of one in the same archive."""
-    models = [series.model, *(model for model in beside if model is not series.model)]
-    wanted = [_key(piece) for piece in series.slices]
+def per_volume(series: Series, siblings: Sequence[ModelFile]) -> Series:
+    """Multiply fields in µg/kg by the air's density, p / (R T).
+
+    Pressure and temperature come from the series' own file, or from one of the `siblings` in its
+    archive. Without them, the density at 293 K and 101.3 kPa is used.
+    """
+    models = [series.model, *(model for model in siblings if model is not series.model)]
+    keys = [_field_key(piece) for piece in series.slices]
     pressure, temperature = (
-        _covering(models, PRESSURES, wanted),
-        _covering(models, TEMPERATURES, wanted),
+        _find_covering_variable(models, PRESSURES, keys),
+        _find_covering_variable(models, TEMPERATURES, keys),
     )
     note = partial(series.model.reading.note, series.model.name)
     start = f"{series.name} is in {series.terms[0].unit}, and is multiplied by the air's density"
@@ -37,8 +41,8 @@ def per_volume(series: Series, beside: Sequence[ModelFile]) -> Series:
     def load(piece: Slice) -> Floats:
         if not (pressure and temperature):
             return piece.load() * _REFERENCE_DENSITY
-        kelvin = temperature[1][_key(piece)].load() + _ZERO_CELSIUS
-        return piece.load() * pressure[1][_key(piece)].load() / (_GAS_CONSTANT * kelvin)
+        kelvin = temperature[1][_field_key(piece)].load() + _ZERO_CELSIUS
+        return piece.load() * pressure[1][_field_key(piece)].load() / (_GAS_CONSTANT * kelvin)
 
     if pressure and temperature:
         note(f"{start} from {pressure[0]} and {temperature[0]}")
@@ -50,14 +54,14 @@ def per_volume(series: Series, beside: Sequence[ModelFile]) -> Series:
     return replace(series, slices=[replace(p, load=partial(load, p)) for p in series.slices])
 
 
-def _key(piece: Slice) -> _Key:
+def _field_key(piece: Slice) -> _FieldKey:
     return piece.time, piece.run, piece.grid
 
 
-def _covering(
-    models: Sequence[ModelFile], names: Sequence[str], wanted: list[_Key]
-) -> tuple[str, dict[_Key, Slice]] | None:
-    """The first of these variables that has all of the fields, in Pa or °C."""
+def _find_covering_variable(
+    models: Sequence[ModelFile], names: Sequence[str], keys: list[_FieldKey]
+) -> tuple[str, dict[_FieldKey, Slice]] | None:
+    """Find the first named variable with a field for every key, and return it in Pa or °C."""
     for model, name in ((m, name) for m in models for name in names if name in m.gridded):
         unit = text(model.gridded[name], "units")
         try:
@@ -67,9 +71,9 @@ def _covering(
                 term, valid = Term(name, unit, PASCALS[unit.lower()]), (25_000, 115_000)
             else:
                 continue
-            fields = {_key(piece): piece for piece in model.series([term], valid).slices}
+            fields = {_field_key(piece): piece for piece in model.series([term], valid).slices}
         except InputError:
             continue
-        if all(key in fields for key in wanted):
+        if all(key in fields for key in keys):
             return name, fields
     return None

@@ -1,4 +1,4 @@
-"""What files of a model's fields, or of winds, hold for the service's domains."""
+"""Reading files of a model's fields, or of winds, into a delivery for the service's domains."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -26,40 +26,47 @@ def read_backgrounds(
     wind_files: Sequence[File] = (),
     conventions: Conventions = AS_WRITTEN,
 ) -> Delivery:
-    """Each of `files` must hold a species or winds. They can be read until `opened` closes."""
-    wanted = list(dict.fromkeys(SPECIES[name] for d in domains.values() for name in d.species))
-    reading, of_winds = Reading(opened, conventions), Reading(opened)
-    found = Harvest(wanted, reading)
+    """Read the domains' species and the winds. Each of `files` must hold a species or winds.
+
+    The fields can be loaded until `opened` closes.
+    """
+    needed = list(dict.fromkeys(SPECIES[name] for d in domains.values() for name in d.species))
+    context, wind_context = Reading(opened, conventions), Reading(opened)
+    collector = Harvest(needed, context)
     parts: list[Fields] = []
     notes: list[str] = []
     for file in files:
-        bundle = Bundle.open(file, "background", reading)
-        taken, saved = found.take(bundle), _saved_winds(bundle)
+        bundle = Bundle.open(file, "background", context)
+        taken, saved = collector.take(bundle), _open_meteo_winds(bundle)
         if not (taken or saved or any(map(wind_variables, bundle.models))):
-            raise InputError(why_no_species(bundle, wanted))
+            raise InputError(why_no_species(bundle, needed))
         parts += saved
         for model in bundle.models:
-            if model not in found.models and wind_variables(model):
+            if model not in collector.models and wind_variables(model):
                 parts.append(winds_in(model))
                 if len(model.gridded) > len(WINDS):
-                    notes.append(f"{no_species(model, wanted)}; only the winds were taken")
-    fields = {species.name: slices for species, slices in found.fields().items()}
-    winds = hourly_winds(parts + wind_parts(wind_files, of_winds))
-    spare = _spare_winds(list(found.models), winds, notes)
-    own = {name: {s: fields[s] for s in fields if s in d.species} for name, d in domains.items()}
+                    notes.append(f"{no_species(model, needed)}; only the winds were taken")
+    fields = {species.name: slices for species, slices in collector.fields().items()}
+    winds = hourly_winds(parts + wind_parts(wind_files, wind_context))
+    incidental = _incidental_winds(list(collector.models), winds, notes)
+    by_domain = {
+        name: {s: fields[s] for s in fields if s in d.species} for name, d in domains.items()
+    }
     return Delivery(
-        backgrounds={name: own[name] | winds for name in domains if fields or winds},
-        spare_winds={name: spare for name in domains if own[name] and spare},
-        notes=notes + reading.notes + of_winds.notes,
+        backgrounds={name: by_domain[name] | winds for name in domains if fields or winds},
+        spare_winds={name: incidental for name in domains if by_domain[name] and incidental},
+        notes=notes + context.notes + wind_context.notes,
     )
 
 
-def _saved_winds(bundle: Bundle) -> list[Fields]:
-    return [answer.winds() for answer in map(SavedAnswer.read, bundle.answers) if answer.has_winds]
+def _open_meteo_winds(bundle: Bundle) -> list[Fields]:
+    return [
+        response.winds() for response in map(SavedAnswer.read, bundle.answers) if response.has_winds
+    ]
 
 
-def _spare_winds(models: list[ModelFile], given: Fields, notes: list[str]) -> Fields:
-    """The usable winds that lie beside species, for the hours that `given` lacks."""
+def _incidental_winds(models: list[ModelFile], explicit: Fields, notes: list[str]) -> Fields:
+    """Return the usable winds in files of species, for the hours that the `explicit` winds lack."""
     parts, causes = [], []
     for model in models:
         try:
@@ -70,7 +77,7 @@ def _spare_winds(models: list[ModelFile], given: Fields, notes: list[str]) -> Fi
             parts.append(part)
     if causes:
         notes.append(causes[0] + f", as were those of {len(causes) - 1:,} more" * (len(causes) > 1))
-    taken = {piece.time for slices in given.values() for piece in slices}
+    taken = {piece.time for slices in explicit.values() for piece in slices}
     return {
         wind: [piece for piece in slices if piece.time not in taken]
         for wind, slices in hourly_winds(parts).items()

@@ -1,4 +1,4 @@
-"""The gridded files in something that a user gave: a file, an archive, or an object of xarray."""
+"""Sorting what a user gave (a file, an archive or an xarray object) into its gridded files."""
 
 from dataclasses import dataclass, field
 from typing import Self
@@ -16,20 +16,23 @@ from airassim.readers.grids.reading import Reading
 
 @dataclass(frozen=True)
 class Bundle:
+    """The contents of one source: its gridded files, its Open-Meteo responses, and the rest."""
+
     name: str
     models: list[ModelFile] = field(default_factory=list)
     answers: list[File] = field(default_factory=list)
-    """Of Open-Meteo."""
+    """The saved responses of Open-Meteo."""
     others: list[File] = field(default_factory=list)
 
     @classmethod
-    def open(cls, source: GridSource, role: str, reading: Reading) -> Self:
+    def open(cls, source: GridSource, role: str, context: Reading) -> Self:
+        """Open a source and sort its members. `role` names an xarray object in messages."""
         if isinstance(source, xr.Dataset | xr.DataArray):
-            return cls(role, [ModelFile.open(source, role, reading)])
-        bundle, members = cls(str(source)), unpacked(source, reading.opened)
+            return cls(role, [ModelFile.open(source, role, context)])
+        bundle, members = cls(str(source)), unpacked(source, context.opened)
         for member in members:
             if has_arrays(member):
-                bundle.models.append(ModelFile.open(member, role, reading))
+                bundle.models.append(ModelFile.open(member, role, context))
             elif is_open_meteo(member) or (len(members) == 1 and is_json(member)):
                 bundle.answers.append(member)
             else:

@@ -27,7 +27,8 @@ _AXES = {
     "y": ({"y", "rlat", "northing", "projection_y_coordinate", "grid_latitude"}, set()),
 }
 _NOTED_CELLS, _REFUSED_CELLS = 0.25, 2
-"""How far a projection may put a cell from the file's own longitude and latitude."""
+"""How many cells a projection may stray from the file's positions before a note, or an error.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class Layout:
     grid: Grid
     dims: tuple[str, str]
     rows: Integers
+    """The file's index for each of the grid's rows, unless the grid is resampled."""
     columns: Integers
     resample: Resampling | None = None
     note: str | None = None
@@ -47,23 +49,27 @@ class Layout:
         return not (self.grid.crs or self.resample)
 
     def arranged(self, values: Floats, classes: bool = False) -> Floats:
-        """One field on `dims`, in the grid's order."""
+        """Reorder or resample one field from the file's `dims` to the grid.
+
+        `classes` says that the values are categories, which must not be interpolated.
+        """
         if self.resample:
             return self.resample(values, classes)
         return values[self.rows][:, self.columns]
 
 
 def layout_of(dataset: xr.Dataset, variable: xr.DataArray) -> Layout:
+    """Find a variable's grid from projected axes, geographic axes, or each cell's position."""
     lines = [c for c in variable.coords.values() if c.ndim == 1]
     axes = {_axis_kind(c): c for c in sorted(lines, key=lambda c: c.name in c.dims)}
 
     def crossed(x: str, y: str) -> bool:
         return x in axes and y in axes and axes[x].dims != axes[y].dims
 
-    mapping, own = mapping_of(dataset, variable), _own_positions(dataset, variable)
+    mapping, positions = mapping_of(dataset, variable), _cell_positions(dataset, variable)
     if crossed("x", "y") and mapping is not None:
         projection = projection_of(mapping, in_km=text(axes["x"], "units").lower() == "km")
-        return _projected(axes["x"], axes["y"], projection, own)
+        return _projected_layout(axes["x"], axes["y"], projection, positions)
     if crossed("lon", "lat"):
         x, y = axes["lon"], axes["lat"]
         rotated = mapping is not None and "rotated" in text(mapping, "grid_mapping_name")
@@ -72,13 +78,17 @@ def layout_of(dataset: xr.Dataset, variable: xr.DataArray) -> Layout:
                 f"has a rotated pole, but {x.name!r} does not say whether it is rotated; give it "
                 "the standard_name grid_longitude, or the unit degrees_east"
             )
-        return _rectilinear(_axis(x), _axis(y), None, (str(y.dims[0]), str(x.dims[0])), True)
-    if len(own) == 2:
+        return _rectilinear_layout(
+            _axis_values(x), _axis_values(y), None, (str(y.dims[0]), str(x.dims[0])), True
+        )
+    if len(positions) == 2:
         crs = None
         # The positions are enough, so a faulty grid_mapping does no harm.
         with suppress(InputError):
             crs = None if mapping is None else projection_of(mapping).wkt
-        return _curvilinear(own["lon"], own["lat"].transpose(*own["lon"].dims), crs)
+        return _curvilinear_layout(
+            positions["lon"], positions["lat"].transpose(*positions["lon"].dims), crs
+        )
     if crossed("x", "y"):
         raise InputError("lies on x and y, but has no grid_mapping variable to place them")
     raise InputError(
@@ -88,10 +98,11 @@ def layout_of(dataset: xr.Dataset, variable: xr.DataArray) -> Layout:
 
 
 def is_position(variable: xr.DataArray) -> bool:
+    """Return whether a variable holds longitudes or latitudes."""
     return _axis_kind(variable) in ("lon", "lat")
 
 
-def _rectilinear(
+def _rectilinear_layout(
     x: Floats, y: Floats, crs: str | None, dims: tuple[str, str], angles: bool
 ) -> Layout:
     if angles and np.abs(y).max() > 90:
@@ -100,29 +111,31 @@ def _rectilinear(
         ways = (values, np.unwrap(values, period=360)) if cyclic else (values,)
         if not any((np.diff(way) > 0).all() or (np.diff(way) < 0).all() for way in ways):
             raise InputError(f"the coordinate {dim!r} neither rises nor falls throughout")
-    x = _longitudes(x) if angles else x
+    x = _wrap_longitudes(x) if angles else x
     columns, rows = np.unique(x, return_index=True)[1], np.argsort(y)
-    return Layout(_shared(Grid(x[columns], y[rows], crs)), dims, rows, columns)
+    return Layout(_intern_grid(Grid(x[columns], y[rows], crs)), dims, rows, columns)
 
 
 @lru_cache(maxsize=4)
-def _shared(grid: Grid) -> Grid:
-    """One object for all files on a grid, as each would keep the positions of its own cells."""
+def _intern_grid(grid: Grid) -> Grid:
+    """Return one object for all equal grids, since each object caches its cells' positions."""
     return grid
 
 
-def _projected(
+def _projected_layout(
     x: xr.DataArray,
     y: xr.DataArray,
     projection: Projection,
-    own: dict[str, xr.DataArray],
+    positions: dict[str, xr.DataArray],
 ) -> Layout:
     def scaled(axis: xr.DataArray) -> Floats:
         metres = METRES.get(text(axis, "units").lower())
-        return _axis(axis) * (metres / projection.metres if metres and projection.metres else 1)
+        return _axis_values(axis) * (
+            metres / projection.metres if metres and projection.metres else 1
+        )
 
     dims, at = (str(y.dims[0]), str(x.dims[0])), (scaled(x), scaled(y))
-    layout = _rectilinear(*at, projection.wkt, dims, projection.metres is None)
+    layout = _rectilinear_layout(*at, projection.wkt, dims, projection.metres is None)
     if not projection.wkt:
         return layout
     # A wrong projection gives a plausible map, so compare a sample with the file's own positions.
@@ -132,38 +145,45 @@ def _projected(
     # The corners of a world map in Mollweide's projection lie off the Earth by design.
     if not np.isfinite([lon, lat]).all() and "Mollweide" not in projection.wkt:
         raise InputError("its grid_mapping cannot place all of its x and y on the Earth")
-    if not (own := {kind: part for kind, part in own.items() if set(part.dims) == set(dims)}):
+    if not (
+        positions := {kind: part for kind, part in positions.items() if set(part.dims) == set(dims)}
+    ):
         return layout
-    places, (dx, dy) = to_xyz_km(lon, lat), (np.abs(np.diff(axis)).max() for axis in at)
-    diagonal = to_xyz_km(*from_projection(projection.wkt, sample[0] + dx, sample[1] + dy)) - places
-    given = {"lon": lon, "lat": lat} | {
-        kind: part.transpose(*dims)[rows, columns].to_numpy() for kind, part in own.items()
+    xyz, (dx, dy) = to_xyz_km(lon, lat), (np.abs(np.diff(axis)).max() for axis in at)
+    diagonal = to_xyz_km(*from_projection(projection.wkt, sample[0] + dx, sample[1] + dy)) - xyz
+    lon_lat = {"lon": lon, "lat": lat} | {
+        kind: part.transpose(*dims)[rows, columns].to_numpy() for kind, part in positions.items()
     }
-    stated = to_xyz_km(given["lon"].astype(float), given["lat"].astype(float))
-    apart = np.linalg.norm(stated - places, axis=-1)
+    stated = to_xyz_km(lon_lat["lon"].astype(float), lon_lat["lat"].astype(float))
+    apart = np.linalg.norm(stated - xyz, axis=-1)
     cells = np.nan_to_num(apart / np.linalg.norm(diagonal, axis=-1) * 2**0.5).max()
     if cells <= _NOTED_CELLS:
         return layout
-    words = (
-        f"its grid_mapping and its {' and '.join(repr(part.name) for part in own.values())} "
+    message = (
+        f"its grid_mapping and its {' and '.join(repr(part.name) for part in positions.values())} "
         "disagree by up to "
         f"{np.nanmax(apart):.3g} km"
     )
     if cells > _REFUSED_CELLS:
-        raise InputError(words)
-    return replace(layout, note=f"{words}; the grid_mapping counts")
+        raise InputError(message)
+    return replace(layout, note=f"{message}; the grid_mapping counts")
 
 
-def _own_positions(dataset: xr.Dataset, variable: xr.DataArray) -> dict[str, xr.DataArray]:
-    """The `lon` and `lat` of each cell. A coordinate comes before another variable."""
+def _cell_positions(dataset: xr.Dataset, variable: xr.DataArray) -> dict[str, xr.DataArray]:
+    """Find the 2-D `lon` and `lat` of a variable's cells.
+
+    A coordinate wins over a data variable.
+    """
     return {
-        str(_axis_kind(given)): given
-        for given in (*dataset.data_vars.values(), *variable.coords.values())
-        if given.ndim == 2 and set(given.dims) <= set(variable.dims) and is_position(given)
+        str(_axis_kind(candidate)): candidate
+        for candidate in (*dataset.data_vars.values(), *variable.coords.values())
+        if candidate.ndim == 2
+        and set(candidate.dims) <= set(variable.dims)
+        and is_position(candidate)
     }
 
 
-def _curvilinear(lon: xr.DataArray, lat: xr.DataArray, crs: str | None) -> Layout:
+def _curvilinear_layout(lon: xr.DataArray, lat: xr.DataArray, crs: str | None) -> Layout:
     within(MOST_CURVED_CELLS, lon.size, "cells with a position of their own")
     positions = Positions(lon.to_numpy().astype(float), lat.to_numpy().astype(float))
     if min(lon.shape) < 2:
@@ -173,7 +193,7 @@ def _curvilinear(lon: xr.DataArray, lat: xr.DataArray, crs: str | None) -> Layou
     dims = str(lon.dims[0]), str(lon.dims[1])
     if axes := recovered_axes(positions, crs):
         dims = (dims[1], dims[0]) if axes.transposed else dims
-        return _rectilinear(axes.x, axes.y, axes.crs, dims, axes.crs is None)
+        return _rectilinear_layout(axes.x, axes.y, axes.crs, dims, axes.crs is None)
     resample = resampling(positions)
     note = (
         "its cells follow no projection that could be found, and are resampled bilinearly to "
@@ -184,6 +204,7 @@ def _curvilinear(lon: xr.DataArray, lat: xr.DataArray, crs: str | None) -> Layou
 
 
 def _axis_kind(coordinate: xr.DataArray) -> str | None:
+    """Return whether a coordinate is `lon`, `lat`, `x` or `y`, or None if it is none of them."""
     words = {str(coordinate.name).lower(), text(coordinate, "standard_name")}
     unit = text(coordinate, "units").lower()
     if words & {"grid_longitude", "grid_latitude", "rlon", "rlat"}:
@@ -193,20 +214,20 @@ def _axis_kind(coordinate: xr.DataArray) -> str | None:
     )
 
 
-def _axis(coordinate: xr.DataArray) -> Floats:
-    """Without the noise that single precision leaves."""
-    given = coordinate.to_numpy()
-    if given.dtype.kind not in "fiu" or len(given) < 2 or not (np.abs(given) < 1e12).all():
+def _axis_values(coordinate: xr.DataArray) -> Floats:
+    """Return a coordinate in double precision, without the noise that single precision leaves."""
+    values = coordinate.to_numpy()
+    if values.dtype.kind not in "fiu" or len(values) < 2 or not (np.abs(values) < 1e12).all():
         raise InputError(
             f"the coordinate {coordinate.name!r} needs at least two numbers and no gap"
         )
     if text(coordinate, "units").lower().startswith("rad"):
-        return np.asarray(np.degrees(given.astype(float)))
-    return (given.astype(str) if given.dtype == "f4" else given).astype(float)
+        return np.asarray(np.degrees(values.astype(float)))
+    return (values.astype(str) if values.dtype == "f4" else values).astype(float)
 
 
-def _longitudes(values: Floats) -> Floats:
-    """From -180 to 180, except that a regional grid across the date line stays in one piece."""
+def _wrap_longitudes(values: Floats) -> Floats:
+    """Wrap longitudes to -180..180, but keep a regional grid across the date line in one piece."""
     wrapped: Floats = np.round((values + 180) % 360 - 180, 10)
     rising = np.unique(wrapped)
     if len(rising) < 2:

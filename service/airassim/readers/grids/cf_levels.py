@@ -12,20 +12,24 @@ from airassim.core.errors import InputError
 from airassim.readers.grids.container import loaded, text
 
 GROUND_LEVEL = "level_at_the_ground"
-"""An attribute of numbered levels, for a dialect that knows the number."""
-DOUBT = "doubt"
-"""An attribute of levels or of a dataset: what a dialect has had to assume, or warns of."""
+"""The attribute of numbered levels in which a dialect states the number of the one at the ground.
+"""
+DOUBT = "dialect_note"
+"""The attribute, of levels or a dataset, in which a dialect leaves the user a note or caveat."""
 
 _NOTED_M, _HIGHEST_M = 50, 200
+"""The heights in metres from which a lowest level gets a note, and above which it is refused."""
 _SCALE_HEIGHT_M = 8400
 PASCALS = {
     **dict.fromkeys(("pa", "pascal"), 1.0),
     **dict.fromkeys(("hpa", "mb", "mbar", "millibar", "millibars"), 100.0),
 }
+"""The pascals in each unit of pressure."""
 METRES = {
     **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
     **dict.fromkeys(("km", "kilometre", "kilometres", "kilometer", "kilometers"), 1000.0),
 }
+"""The metres in each unit of length."""
 _NAMES = {
     "level",
     "lev",
@@ -41,21 +45,24 @@ _NAMES = {
 
 @dataclass
 class Level:
+    """The level of a variable that stands for the ground."""
+
     index: dict[str, int] = field(default_factory=dict)
-    """Along each dimension that is neither time nor space."""
+    """The index along each dimension that is neither time nor horizontal."""
     words: str = "the only one"
+    """The level in words, for messages."""
     notes: list[str] = field(default_factory=list)
 
 
-def lowest_level(variable: xr.DataArray, placed: Collection[str]) -> Level:
-    """`placed` are the dimensions of time and of the grid."""
-    level = Level({str(dim): 0 for dim in variable.dims if dim not in placed})
-    own = str(variable.encoding.get("coordinates", "")).split()
+def lowest_level(variable: xr.DataArray, known_dims: Collection[str]) -> Level:
+    """Find a variable's lowest level. `known_dims` are the dimensions of time and of the grid."""
+    level = Level({str(dim): 0 for dim in variable.dims if dim not in known_dims})
+    declared = str(variable.encoding.get("coordinates", "")).split()
     vertical = [
         c
         for c in variable.coords.values()
         if _is_vertical(c)
-        and (set(c.dims) <= set(level.index) if c.ndim else not own or c.name in own)
+        and (set(c.dims) <= set(level.index) if c.ndim else not declared or c.name in declared)
         and c.ndim <= 1
     ]
     undecided = {dim for dim in level.index if variable.sizes[dim] != 1}
@@ -63,14 +70,14 @@ def lowest_level(variable: xr.DataArray, placed: Collection[str]) -> Level:
         values = loaded(coordinate).astype(float).reshape(-1)
         if not len(values) or not np.isfinite(values).all():
             raise InputError(f"the coordinate {coordinate.name!r} has a gap")
-        if (found := _lowest(coordinate, values)) is None:
+        if (found := _lowest_index(coordinate, values)) is None:
             continue
         index, height_m = found
         level.index |= dict.fromkeys(map(str, coordinate.dims), index)
         undecided -= set(coordinate.dims)
         unit = text(coordinate, "units").removeprefix("1")
         level.words = f"{coordinate.name} = {values[index]:g} {unit}".strip()
-        level.notes = _judged(coordinate, values[index], height_m, level.words)
+        level.notes = _check_near_ground(coordinate, values[index], height_m, level.words)
         level.words += f", the lowest of {len(values)}" * (len(values) > 1)
     for dim in sorted(undecided):
         raise InputError(
@@ -90,8 +97,11 @@ def _is_vertical(coordinate: xr.DataArray) -> bool:
     )
 
 
-def _lowest(coordinate: xr.DataArray, values: Floats) -> tuple[int, float | None] | None:
-    """The index, and roughly the height in metres where the coordinate tells it."""
+def _lowest_index(coordinate: xr.DataArray, values: Floats) -> tuple[int, float | None] | None:
+    """Return the lowest level's index and rough height in metres, or None if it is unknown.
+
+    The height is None where the coordinate gives only the order of the levels.
+    """
     unit, positive = (text(coordinate, key).lower() for key in ("units", "positive"))
     unit = unit or "hpa" * (coordinate.name == "isobaricInhPa")
     kind = f"{text(coordinate, 'standard_name')} {text(coordinate, 'long_name')} {unit}".lower()
@@ -115,11 +125,12 @@ def _lowest(coordinate: xr.DataArray, values: Floats) -> tuple[int, float | None
     return (0, None) if len(values) == 1 else None
 
 
-def _judged(
-    coordinate: xr.DataArray, value: float, height_m: float | None, words: str
+def _check_near_ground(
+    coordinate: xr.DataArray, value: float, height_m: float | None, description: str
 ) -> list[str]:
+    """Refuse a level that is not near the ground, and return notes on what had to be assumed."""
     notes = [text(coordinate, DOUBT)] if DOUBT in coordinate.attrs else []
-    start = f"its lowest level, {words},"
+    start = f"its lowest level, {description},"
     ground = coordinate.attrs.get(GROUND_LEVEL)
     if ground is not None and value != ground:
         raise InputError(f"{start} is not the one at the ground, which is {ground}")

@@ -1,4 +1,4 @@
-"""When a variable's fields are valid, what their stamps mean, and which run each is from."""
+"""Reading a variable's times: when each field is valid, for how long, and from which model run."""
 
 import re
 from dataclasses import dataclass
@@ -18,8 +18,9 @@ from airassim.core.steps import YEARS, from_epoch, parse_time, to_epoch
 from airassim.readers.grids.container import loaded, text
 
 PERIOD = "period_in_seconds"
-"""An attribute of time, for a dialect that knows the period but not where in it the stamps lie."""
+"""The attribute of time in which a dialect states the period, but not where in it stamps lie."""
 RUN = "forecast_reference_time"
+"""The name of the coordinate that holds the start of the model's run."""
 
 _UNIT_SECONDS = {
     **dict.fromkeys(("d", "day", "days"), 86_400.0),
@@ -33,15 +34,18 @@ _SINCE = re.compile(
     r"(?:[ t_]+(\d\d?)(?::(\d\d?)(?::(\d\d?)(?:\.\d*)?)?)?)?"
     r" *(?:z|utc|gmt)? *(?:(?P<sign>[+-]| (?=0?0:00))(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
 )
-"""Stricter than cftime, which passes over a zone that it does not understand."""
+"""CF's unit of time, matched more strictly than by cftime, which ignores a zone it cannot read."""
 _ABSOLUTE = "day as %Y%m%d.%f"
-"""As CDO writes it."""
+"""The unit of CDO's absolute time axis."""
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
 _JULIAN_DAY_OF_1970 = 2_440_588
 _GRAINS = (60, 300, 600, 900, 1800, 3600)
+"""The steps in seconds to which imprecise times may be rounded."""
 
 
 class Stamp(StrEnum):
+    """Where in its averaging period a time stamp lies, or that the field is instantaneous."""
+
     START = "start"
     MIDDLE = "middle"
     END = "end"
@@ -50,18 +54,18 @@ class Stamp(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Times:
-    """Flat arrays of epoch seconds, in the order of `dims`."""
+    """The times of a variable's fields, in seconds since 1970, flattened in the order of `dims`."""
 
     dims: tuple[str, ...]
     stamps: Integers
     periods: Integers
     runs: list[datetime | None]
     stamp: Stamp | None
-    """None where the file does not say."""
+    """Where the stamps lie in their periods, or None if the file does not say."""
     method: str
-    """Such as `mean` or `maximum`, or empty."""
+    """The statistic over time from `cell_methods`, such as `mean` or `maximum`, or empty."""
     lost_bounds: str | None
-    """The name of bounds that the file refers to, and lacks."""
+    """The name of a variable of time bounds that the file refers to but lacks."""
 
 
 def has_time(variable: xr.DataArray) -> bool:
@@ -72,42 +76,42 @@ def times_of(dataset: xr.Dataset, variable: xr.DataArray) -> Times:
     time, valid, run = _valid_and_run(dataset, variable)
     stamps = valid.values.ravel()
     periods = np.full(len(stamps), int(time.attrs.get(PERIOD, UNKNOWN)))
-    said = re.search(r"at (?:the )?(start|middle|end) of", text(time, "long_name").lower())
-    stamp = Stamp(said[1]) if said else None
+    stated = re.search(r"at (?:the )?(start|middle|end) of", text(time, "long_name").lower())
+    stamp = Stamp(stated[1]) if stated else None
     named = rf"\b(?:time|{re.escape(str(time.name))}): *(?:\w+: *)*(\w+)"
     method = "".join(re.findall(named, text(variable, "cell_methods"))[-1:])
     bounds = time.attrs.get("bounds", time.encoding.get("bounds"))
     unlinked = (f"{time.name}_{ending}" for ending in ("bnds", "bounds"))
     bounds = bounds or next((name for name in unlinked if name in dataset.variables), None)
     if method != "point" and bounds in dataset.variables and not _is_run(time):
-        starts, periods = _from_bounds(dataset[bounds], time)
+        starts, periods = _periods_from_bounds(dataset[bounds], time)
         stamps, stamp = starts, Stamp.START if periods.any() else Stamp.INSTANT
     if method == "point":
         stamp = Stamp.INSTANT
     runs: list[datetime | None] = [None] * len(stamps)
     if run is not None and set(run.dims) <= set(valid.dims):
         runs = list(map(from_epoch, (0 * valid + run).values.ravel()))
-    lost = None if bounds in dataset.variables else bounds
-    return Times(tuple(map(str, valid.dims)), stamps, periods, runs, stamp, method, lost)
+    missing = None if bounds in dataset.variables else bounds
+    return Times(tuple(map(str, valid.dims)), stamps, periods, runs, stamp, method, missing)
 
 
 def _valid_and_run(
     dataset: xr.Dataset, variable: xr.DataArray
 ) -> tuple[xr.DataArray, xr.Variable, xr.Variable | None]:
-    """The coordinate that describes time, and in seconds the valid times and those of the runs."""
-    beside = [dataset[name] for name in (RUN, "valid_time") if name in dataset.data_vars]
-    near = [c for c in (*variable.coords.values(), *beside) if set(c.dims) <= set(variable.dims)]
+    """Return the coordinate of time, and the valid times and the runs' starts in epoch seconds."""
+    auxiliary = [dataset[name] for name in (RUN, "valid_time") if name in dataset.data_vars]
+    near = [c for c in (*variable.coords.values(), *auxiliary) if set(c.dims) <= set(variable.dims)]
     lone = (dataset[name].squeeze() for name, v in dataset.variables.items() if v.size == 1)
     references = [c for c in (*near, *lone) if _is_run(c) and _is_time(c)]
-    run = xr.Variable(references[0].dims, _seconds(references[0])) if references else None
+    run = xr.Variable(references[0].dims, _epoch_seconds(references[0])) if references else None
     if times := [c for c in near if _is_time(c) and not _is_run(c)]:
         time = max(times, key=lambda c: (c.ndim, c.name == "valid_time", c.name in c.dims))
-        return time, xr.Variable(time.dims, _seconds(time)), run
+        return time, xr.Variable(time.dims, _epoch_seconds(time)), run
     leads = [c for c in near if {c.name, text(c, "standard_name")} & {"forecast_period", "step"}]
     if run is None or not leads:
         raise InputError("has no time coordinate with units such as 'hours since 2024-01-01'")
     within(MOST_TIMES, run.size * leads[0].size, "times")
-    return references[0], run + xr.Variable(leads[0].dims, _duration(leads[0])), run
+    return references[0], run + xr.Variable(leads[0].dims, _lead_seconds(leads[0])), run
 
 
 def _is_time(coordinate: xr.DataArray) -> bool:
@@ -121,7 +125,7 @@ def _is_run(time: xr.DataArray) -> bool:
     return "reference" in f"{time.name} {text(time, 'standard_name')}" or time.name == "reftime"
 
 
-def _duration(lead: xr.DataArray) -> Integers:
+def _lead_seconds(lead: xr.DataArray) -> Integers:
     if lead.dtype.kind == "m":
         seconds = loaded(lead) / np.timedelta64(1, "s")
     elif (unit := text(lead, "units").lower()) in _UNIT_SECONDS:
@@ -130,52 +134,54 @@ def _duration(lead: xr.DataArray) -> Integers:
         raise InputError(f"the lead time {lead.name!r} has the unknown unit {unit!r}")
     if not (np.abs(seconds) < 1e9).all():
         raise InputError(f"the coordinate {lead.name!r} has a gap")
-    return _rounded(seconds, 60)
+    return _round_to(seconds, 60)
 
 
-def _from_bounds(bounds: xr.DataArray, time: xr.DataArray) -> tuple[Integers, Integers]:
-    """The start and length of each period, as a mean's stamp may lie anywhere in it."""
+def _periods_from_bounds(bounds: xr.DataArray, time: xr.DataArray) -> tuple[Integers, Integers]:
+    """Return each period's start and length from its bounds, as a stamp may lie anywhere in it."""
     if bounds.size != 2 * time.size:
         raise InputError(f"{bounds.name!r} needs a start and an end for each time")
     inherited = {key: time.attrs[key] for key in ("units", "calendar") if key in time.attrs}
     bounds = bounds.transpose(*time.dims, ...).assign_attrs(inherited | bounds.attrs)
-    edges = _seconds(bounds).reshape(-1, 2)
+    edges = _epoch_seconds(bounds).reshape(-1, 2)
     starts, periods = edges.min(axis=1), np.ptp(edges, axis=1)
     if text(time, "calendar").lower() in ("noleap", "365_day", "360_day"):
         # A day that the model lacks does not lengthen the period before it.
         lengths = np.ptp(loaded(bounds).reshape(-1, 2), axis=1).astype(float)
-        periods = _rounded(lengths * _UNIT_SECONDS[text(bounds, "units").lower().split()[0]], 60)
+        periods = _round_to(lengths * _UNIT_SECONDS[text(bounds, "units").lower().split()[0]], 60)
     return starts, periods
 
 
-def _seconds(time: xr.DataArray) -> Integers:
-    """Rounded to the minute, since times kept as fractions of days are seldom exact."""
+def _epoch_seconds(time: xr.DataArray) -> Integers:
+    """Convert times to epoch seconds, rounded to the minute since fractional days are inexact."""
     within(2 * MOST_TIMES if time.ndim > 1 else MOST_TIMES, time.size, "times")
-    given, grain = loaded(time), 60
-    if time.isnull().any() or (given.dtype.kind == "f" and (np.abs(given) > 1e30).any()):
+    values, grain = loaded(time), 60
+    if time.isnull().any() or (values.dtype.kind == "f" and (np.abs(values) > 1e30).any()):
         raise InputError(f"the coordinate {time.name!r} has a gap")
-    if given.dtype.kind == "M":
-        seconds = given.astype("M8[s]").astype(float)
-    elif given.dtype.kind == "O":
-        seconds = _of_dates(given)
+    if values.dtype.kind == "M":
+        seconds = values.astype("M8[s]").astype(float)
+    elif values.dtype.kind == "O":
+        seconds = _decode_dates(values)
     elif text(time, "units") == _ABSOLUTE:
-        share, day = np.modf(given.astype(float))
+        share, day = np.modf(values.astype(float))
         days = [to_epoch(parse_time(f"{date:08.0f}")) for date in day.flat]
         seconds = np.reshape(days, day.shape) + 86_400 * share
     else:
-        seconds, grain = _of_numbers(given, text(time, "units"), text(time, "calendar").lower())
+        seconds, grain = _decode_numbers(
+            values, text(time, "units"), text(time, "calendar").lower()
+        )
     first, last = (to_epoch(datetime(year, 1, 1, tzinfo=UTC)) for year in (YEARS[0], YEARS.stop))
     if not ((first <= seconds) & (seconds < last)).all():
         raise InputError(f"{time.name!r} goes beyond the years {YEARS[0]} to {YEARS[-1]}")
-    return _rounded(seconds, grain)
+    return _round_to(seconds, grain)
 
 
-def _rounded(seconds: Floats, grain: int) -> Integers:
+def _round_to(seconds: Floats, grain: int) -> Integers:
     return np.asarray((seconds + grain / 2) // grain * grain).astype(np.int64)
 
 
-def _of_numbers(numbers: NDArray[Any], units: str, calendar: str) -> tuple[Floats, int]:
-    """Epoch seconds, and the grain to which the numbers' precision allows them to be known."""
+def _decode_numbers(numbers: NDArray[Any], units: str, calendar: str) -> tuple[Floats, int]:
+    """Decode numbers in a CF unit to epoch seconds, and return the grain of their precision."""
     import cftime
 
     match = _SINCE.fullmatch(units.lower())
@@ -193,15 +199,18 @@ def _of_numbers(numbers: NDArray[Any], units: str, calendar: str) -> tuple[Float
         seconds = elapsed + 86_400.0 * (days - _JULIAN_DAY_OF_1970)
     else:
         since = f"seconds since {year:04}-{month}-{day}"
-        seconds = _of_dates(np.asarray(cftime.num2date(elapsed.round(), since, calendar)))
+        seconds = _decode_dates(np.asarray(cftime.num2date(elapsed.round(), since, calendar)))
     blur = np.spacing(np.abs(numbers).max(initial=0)) * unit if numbers.dtype == "f4" else 0
     if blur > _GRAINS[-1] and (numbers % 1).any():
         raise InputError(f"single precision cannot tell the hour in {units!r}")
     return seconds - zone, next((grain for grain in _GRAINS if grain >= blur), 60)
 
 
-def _of_dates(dates: NDArray[Any]) -> Floats:
-    """A model's calendar is read by the names of its days."""
+def _decode_dates(dates: NDArray[Any]) -> Floats:
+    """Convert dates to epoch seconds.
+
+    A date in a model's calendar becomes the real one of that name.
+    """
 
     def seconds(date: Any) -> float:
         try:

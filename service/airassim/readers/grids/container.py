@@ -20,15 +20,20 @@ _FAULTS = (OSError, RuntimeError, ValueError, LookupError, TypeError, OverflowEr
 
 @dataclass(frozen=True, eq=False)
 class Container:
+    """An opened file: the name of its format, and its content as a lazy dataset."""
+
     format: str
     dataset: xr.Dataset
     release: Callable[[], None] = lambda: None
-    """Gives up the handle and the library's caches. The file opens again when it is needed."""
+    """A function that frees the handle and the library's caches. The file reopens when needed."""
 
 
 @contextmanager
 def decoding(place: object) -> Iterator[None]:
-    """Around every use of a file's library. Any fault becomes bad input at `place`."""
+    """Hold the NetCDF lock, and turn a file library's errors into an `InputError` at `place`.
+
+    Every use of a library that reads gridded files belongs in such a block.
+    """
     with NETCDF, located(place):
         try:
             yield
@@ -40,17 +45,17 @@ def decoding(place: object) -> Iterator[None]:
 
 
 def text(holder: xr.Dataset | xr.DataArray, attribute: str) -> str:
-    """An attribute without its padding, and empty if there is none."""
+    """Return an attribute as text without padding, which is empty if there is no such attribute."""
     return str(holder.attrs.get(attribute, "")).strip(" \t\n\0")
 
 
 def loaded(variable: xr.DataArray) -> NDArray[Any]:
-    """The whole of a variable that describes others."""
+    """Load all of a coordinate or another auxiliary variable, within the limit on size."""
     within(MOST_CELLS, variable.size, f"values in {variable.name!r}")
     return variable.to_numpy()
 
 
-class _OnDemand(xr.backends.BackendArray):
+class _LazyArray(xr.backends.BackendArray):
     def __init__(self, shape: tuple[int, ...], read: Callable[..., NDArray[Any]]) -> None:
         self.shape, self.dtype, self._read = shape, np.dtype("f4"), read
 
@@ -67,6 +72,6 @@ class _OnDemand(xr.backends.BackendArray):
 def on_demand(
     sizes: dict[str, int], read: Callable[..., NDArray[Any]], attributes: dict[str, Any]
 ) -> xr.Variable:
-    """A variable whose values `read` gives, from a rising range for each dimension."""
-    array = indexing.LazilyIndexedArray(_OnDemand(tuple(sizes.values()), read))
+    """Return a variable whose values come from `read`, given a rising range for each dimension."""
+    array = indexing.LazilyIndexedArray(_LazyArray(tuple(sizes.values()), read))
     return xr.Variable(tuple(sizes), array, attributes)

@@ -1,4 +1,7 @@
-"""Grids that are known only by the longitude and latitude of each cell."""
+"""Handling grids that are known only by the longitude and latitude of each cell.
+
+Such a grid is matched to a projection if one fits, and is otherwise resampled.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -13,14 +16,19 @@ from airassim.core.sites import EARTH_RADIUS_KM, to_xyz_km
 from airassim.readers.grids.projections import on_model_sphere
 
 _TOLERANCE = 0.02
-"""Of a cell: how far a recovered grid may lie from any of the file's own positions."""
+"""How far a recovered grid may lie from any of the file's own positions, as a share of a cell."""
 _REFINEMENT = 2
-"""Interpolating twice flattens peaks. A finer grid between keeps more of them."""
+"""How much finer the resampled grid is.
+
+Interpolating twice flattens peaks, and a finer grid in between keeps more of them.
+"""
 _POINTS_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True, eq=False)
 class Positions(ComparedByContent):
+    """The longitude and latitude of each cell, as 2-D arrays."""
+
     lon: Floats
     lat: Floats
 
@@ -31,7 +39,7 @@ class Positions(ComparedByContent):
 
 @dataclass(frozen=True, eq=False)
 class Axes:
-    """In the file's order."""
+    """The axes of a projection on which a file's cells lie, in the order of the file."""
 
     x: Floats
     y: Floats
@@ -41,41 +49,41 @@ class Axes:
 
 @lru_cache(maxsize=2)
 def recovered_axes(positions: Positions, crs: str | None) -> Axes | None:
-    """Straight axes in `crs`, in degrees, or else in a fitted projection, if the cells have any."""
+    """Find straight axes for the cells in `crs`, in degrees or in a fitted projection, or None."""
     ways = {False: positions, True: positions.transposed}
     for candidate in dict.fromkeys((crs, None)):
         for transposed, way in ways.items():
-            if axes := _straight(way, candidate):
+            if axes := _straight_axes(way, candidate):
                 return Axes(*axes, candidate, transposed)
-    for fitted in (_fitted_cone, _fitted_plane):
+    for fitted in (_fit_lambert, _fit_polar_stereographic):
         for transposed, way in ways.items():
-            if (guess := fitted(way)) and (axes := _straight(way, guess)):
+            if (guess := fitted(way)) and (axes := _straight_axes(way, guess)):
                 return Axes(*axes, guess, transposed)
     return None
 
 
-def _straight(positions: Positions, crs: str | None) -> tuple[Floats, Floats] | None:
+def _straight_axes(positions: Positions, crs: str | None) -> tuple[Floats, Floats] | None:
     if crs:
         x, y = to_projection(crs, positions.lon, positions.lat)
         if not np.isfinite([x, y]).all():
             return None
-        columns, rows = _even(x.mean(axis=0)), _even(y.mean(axis=1))
+        columns, rows = _evenly_spaced(x.mean(axis=0)), _evenly_spaced(y.mean(axis=1))
     else:
         x, y = np.unwrap(positions.lon, period=360), positions.lat
         columns, rows = x[0].round(5), y[:, 0].round(5)
-    for given, axis, line in ((x, columns, columns), (y, rows, rows[:, None])):
-        if not np.abs(given - line).max() < _TOLERANCE * np.abs(np.diff(axis)).min():
+    for values, axis, line in ((x, columns, columns), (y, rows, rows[:, None])):
+        if not np.abs(values - line).max() < _TOLERANCE * np.abs(np.diff(axis)).min():
             return None
     return columns, rows
 
 
-def _even(values: Floats) -> Floats:
+def _evenly_spaced(values: Floats) -> Floats:
     steps = np.arange(len(values))
     return np.asarray(np.polyval(np.polyfit(steps, values, 1), steps))
 
 
-def _fitted_cone(positions: Positions) -> str | None:
-    """The Lambert projection that the columns' directions suggest.
+def _fit_lambert(positions: Positions) -> str | None:
+    """Fit a Lambert conformal projection to the directions of the grid's columns.
 
     On a cone with the constant n, north is turned by n (lon - lon0) against the y axis.
     """
@@ -95,8 +103,8 @@ def _fitted_cone(positions: Positions) -> str | None:
     return on_model_sphere(f"+proj=lcc +lat_1={parallel} +lat_0={parallel} {meridian}")
 
 
-def _fitted_plane(positions: Positions) -> str:
-    """The polar stereographic projection in which the first column is upright."""
+def _fit_polar_stereographic(positions: Positions) -> str:
+    """Return the polar stereographic projection in which the grid's first column is upright."""
     side = 1 if positions.lat.mean() > 0 else -1
     plane = f"+proj=stere +lat_0={90 * side}"
     x, y = to_projection(
@@ -108,15 +116,18 @@ def _fitted_plane(positions: Positions) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Resampling:
-    """Onto regular longitudes and latitudes."""
+    """The interpolation from a curvilinear grid to regular longitudes and latitudes."""
 
     grid: Grid
     inside: Booleans
     indices: Floats
-    """For each cell inside, its fractional row and column in the file, as (2, cells)."""
+    """The fractional row and column in the file of each cell that is `inside`, as (2, cells)."""
 
     def __call__(self, field: Floats, classes: bool) -> Floats:
-        """Bilinear among the valid cells, and missing where the nearest is."""
+        """Interpolate bilinearly among valid cells, or for `classes` take the nearest cell.
+
+        The result is missing wherever the nearest cell is.
+        """
         from scipy.ndimage import map_coordinates
 
         def at(values: Floats, order: int) -> Floats:
@@ -134,6 +145,7 @@ class Resampling:
 
 @lru_cache(maxsize=2)
 def resampling(positions: Positions) -> Resampling:
+    """Choose a regular grid that covers the cells, and locate each of its centres among them."""
     from scipy.spatial import KDTree
 
     xyz = to_xyz_km(positions.lon, positions.lat)
@@ -142,7 +154,7 @@ def resampling(positions: Positions) -> Resampling:
     if not ((turning > 0).all() or (turning < 0).all()):
         raise InputError("its longitudes and latitudes fold over, and so are no grid")
     sizes_km = np.linalg.norm(steps, axis=-2)
-    grid = _covering(positions, float(np.median(sizes_km.min(axis=-1))), float(sizes_km.max()))
+    grid = _covering_grid(positions, float(np.median(sizes_km.min(axis=-1))), float(sizes_km.max()))
     tree, shape = KDTree(xyz.reshape(-1, 3)), np.array(positions.lon.shape)
     indices = np.empty((grid.x.size * grid.y.size, 2), "f4")
     for first in range(0, len(indices), _POINTS_AT_ONCE):
@@ -159,15 +171,15 @@ def resampling(positions: Positions) -> Resampling:
     return Resampling(grid, inside.reshape(grid.shape), indices[inside].T)
 
 
-def _covering(positions: Positions, usual_km: float, largest_km: float) -> Grid:
+def _covering_grid(positions: Positions, usual_km: float, largest_km: float) -> Grid:
     spacing, margin = np.degrees(np.array([usual_km / _REFINEMENT, largest_km]) / EARTH_RADIUS_KM)
     middle = positions.lon[tuple(size // 2 for size in positions.lon.shape)]
     lon = (middle + 180) % 360 - 180 + (positions.lon - middle + 180) % 360 - 180
     widest, narrowest = np.cos(np.radians(np.percentile(np.abs(positions.lat), [0, 100])))
-    beside = margin / max(narrowest, 0.01)
-    west = lon.min() - beside
+    lon_margin = margin / max(narrowest, 0.01)
+    west = lon.min() - lon_margin
     extents = [
-        (west, min(lon.max() + beside, west + 360), spacing / widest),
+        (west, min(lon.max() + lon_margin, west + 360), spacing / widest),
         (max(positions.lat.min() - margin, -90), min(positions.lat.max() + margin, 90), spacing),
     ]
     counts = [int(np.ceil((last - first) / step)) for first, last, step in extents]

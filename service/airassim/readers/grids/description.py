@@ -1,4 +1,4 @@
-"""What would be understood of a gridded file."""
+"""Describing how a gridded file would be read, for `airassim inspect`."""
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -34,27 +34,30 @@ _MEANINGS = {
 
 
 def describe(file: File, conventions: Conventions, opened: ExitStack) -> list[str]:
-    """Lines for a file or an archive. If nothing in it is usable, the error says why."""
-    reading = Reading(opened, conventions)
-    bundle, account = Bundle.open(file, "background", reading), _Account()
+    """Return lines that describe a file or an archive. If nothing in it is usable, raise why."""
+    context = Reading(opened, conventions)
+    bundle, findings = Bundle.open(file, "background", context), _GridFindings()
     for model in bundle.models:
-        _describe_model(model, bundle, account)
-    for answer in map(SavedAnswer.read, bundle.answers):
-        _describe_answer(answer, account)
-    if not account.usable:
-        faults = "; ".join(account.faults[:3])
+        _describe_model(model, bundle, findings)
+    for response in map(SavedAnswer.read, bundle.answers):
+        _describe_open_meteo(response, findings)
+    if not findings.usable:
+        faults = "; ".join(findings.faults[:3])
         raise InputError(faults or why_no_species(bundle, list(SPECIES.values())))
     ignored = [f"{other}: ignored, as it is no gridded file" for other in bundle.others]
-    return account.lines + ignored + [f"Note: {note}" for note in reading.notes]
+    return findings.lines + ignored + [f"Note: {note}" for note in context.notes]
 
 
-class _Account:
+class _GridFindings:
+    """A description's lines so far, the errors that were met, and whether anything is usable."""
+
     def __init__(self) -> None:
         self.lines: list[str] = []
         self.faults: list[str] = []
         self.usable = False
 
     def attempt(self, title: str, details: Callable[[], list[str]]) -> None:
+        """Add the lines that `details` returns under a title, or else its reason for failing."""
         try:
             first, *rest = details()
         except InputError as error:
@@ -65,32 +68,32 @@ class _Account:
             self.lines += [f"  {title}: {first}", *(f"    {line}" for line in rest)]
 
 
-def _describe_model(model: ModelFile, bundle: Bundle, account: _Account) -> None:
-    account.lines.append(f"{model.name}: {model.kind}")
+def _describe_model(model: ModelFile, bundle: Bundle, findings: _GridFindings) -> None:
+    findings.lines.append(f"{model.name}: {model.kind}")
     used: list[str] = []
 
-    def of_species(species: Species) -> list[str]:
+    def species_lines(species: Species) -> list[str]:
         names = _variables(model, species)
         used.extend(names)
         series = species_series(model, species, names, bundle.models)
         note_odd_level(species, series.slices, model.reading)
         return _series_lines(series, species.display_unit)
 
-    def of_wind(wind: str, names: list[str]) -> list[str]:
+    def wind_lines(wind: str, names: list[str]) -> list[str]:
         used.extend(names)
         return _series_lines(wind_series(model, wind, names), "m/s")
 
     for species in SPECIES.values():
         if _mentions(model, species):
-            account.attempt(species.name, partial(of_species, species))
+            findings.attempt(species.name, partial(species_lines, species))
     for wind, names in wind_variables(model).items():
-        account.attempt(wind, partial(of_wind, wind, names))
+        findings.attempt(wind, partial(wind_lines, wind, names))
     for role, known in (("elevation", ELEVATION_NAMES), ("regimes", REGIME_NAMES)):
         if (name := _raster_name(model, role, known)) and (
             name not in used or not has_time(model.gridded[name])
         ):
             used.append(name)
-            account.attempt(f"as {role}", partial(_raster_lines, model, name, role))
+            findings.attempt(f"as {role}", partial(_raster_lines, model, name, role))
     rest = [name for name in model.gridded if name not in used]
     columns = [name for name in rest if is_column(model, name)]
     for why, names in (
@@ -99,7 +102,7 @@ def _describe_model(model: ModelFile, bundle: Bundle, account: _Account) -> None
     ):
         if names:
             more = f" and {len(names) - 20:,} more" * (len(names) > 20)
-            account.lines.append(f"  ignored: {', '.join(names[:20])}{more} ({why})")
+            findings.lines.append(f"  ignored: {', '.join(names[:20])}{more} ({why})")
 
 
 def _variables(model: ModelFile, species: Species) -> list[str]:
@@ -107,6 +110,7 @@ def _variables(model: ModelFile, species: Species) -> list[str]:
 
 
 def _mentions(model: ModelFile, species: Species) -> bool:
+    """Return whether the file has a variable for the species, even an ambiguous or faulty one."""
     try:
         return bool(_variables(model, species))
     except InputError:
@@ -114,6 +118,7 @@ def _mentions(model: ModelFile, species: Species) -> bool:
 
 
 def _raster_name(model: ModelFile, role: str, known: Sequence[str]) -> str | None:
+    """Return the variable that could serve as elevation or regimes, or None."""
     try:
         name = raster_variable(model, role, known)
     except InputError:
@@ -122,21 +127,23 @@ def _raster_name(model: ModelFile, role: str, known: Sequence[str]) -> str | Non
     return name if name in known or not (has_time(model.gridded[name]) or name in other) else None
 
 
-def _describe_answer(answer: SavedAnswer, account: _Account) -> None:
-    account.lines.append(f"{answer.name}: Open-Meteo's answer for {len(answer.points):,} point(s)")
+def _describe_open_meteo(response: SavedAnswer, findings: _GridFindings) -> None:
+    findings.lines.append(
+        f"{response.name}: Open-Meteo's answer for {len(response.points):,} point(s)"
+    )
 
-    def of_species(species: Species) -> list[str]:
-        if not (slices := answer.species([species]).get(species)):
-            raise InputError(answer.why_no_species([species]))
-        return [answer.source_of(species.name), *_slice_lines(slices, species.display_unit)]
+    def species_lines(species: Species) -> list[str]:
+        if not (slices := response.species([species]).get(species)):
+            raise InputError(response.why_no_species([species]))
+        return [response.source_of(species.name), *_slice_lines(slices, species.display_unit)]
 
-    def of_wind(wind: str) -> list[str]:
-        return [answer.source_of(wind), *_slice_lines(answer.winds()[wind], "m/s")]
+    def wind_lines(wind: str) -> list[str]:
+        return [response.source_of(wind), *_slice_lines(response.winds()[wind], "m/s")]
 
-    for species in answer.offered(list(SPECIES.values())):
-        account.attempt(species.name, partial(of_species, species))
-    for wind in ("U10", "V10") if answer.has_winds else ():
-        account.attempt(wind, partial(of_wind, wind))
+    for species in response.offered(list(SPECIES.values())):
+        findings.attempt(species.name, partial(species_lines, species))
+    for wind in ("U10", "V10") if response.has_winds else ():
+        findings.attempt(wind, partial(wind_lines, wind))
 
 
 def _series_lines(series: Series, unit: str) -> list[str]:
@@ -170,16 +177,16 @@ def _slice_lines(slices: list[Slice], unit: str) -> list[str]:
     return [
         f"times: {len(times):,} from {span}, period {' or '.join(periods[:4])}, {run}",
         _grid_line(first.grid),
-        f"first field: {_range(first.load(), unit)}",
+        f"first field: {_format_range(first.load(), unit)}",
     ]
 
 
 def _raster_lines(model: ModelFile, name: str, role: str) -> list[str]:
     raster = raster_in(model, name, None)
     if role == "elevation":
-        values = _range(as_elevation(raster).values, "m")
+        values = _format_range(as_elevation(raster).values, "m")
     else:
-        values = _range(as_regimes(raster)[0].values, "in urbanity")
+        values = _format_range(as_regimes(raster)[0].values, "in urbanity")
     with model.using(name):
         grid = model.layout(name).grid
     part = "values" if raster.field.grid == grid else "values in its middle"
@@ -198,7 +205,7 @@ def _grid_line(grid: Grid) -> str:
     return f"grid: {len(grid.x):,} by {len(grid.y):,} cells of {size} {kind}, within {grid.outline}"
 
 
-def _range(values: Floats, unit: str) -> str:
+def _format_range(values: Floats, unit: str) -> str:
     if not len(valid := values[np.isfinite(values)]):
         return "all cells are missing"
     lacking = values.size - len(valid)

@@ -1,4 +1,4 @@
-"""GeoTIFF in the form of CF: a variable for each band."""
+"""Opening a GeoTIFF as a CF dataset, with a variable for each band."""
 
 import re
 import warnings
@@ -27,19 +27,19 @@ _SETTINGS = {
 
 
 def open_geotiff(path: Path) -> Container:
-    with _opened(path) as file:
+    with _open_isolated(path) as file:
         within(MOST_ALONG_AXIS, max(file.shape), "rows or columns")
         within(MOST_VARIABLES, file.count, "bands")
         chunk = prod(file.block_shapes[0]) * np.dtype(file.dtypes[0]).itemsize * file.count
         within(MOST_CHUNK // MB, chunk / MB, "MB in each tile or strip")
-        place = file.transform
-        if not file.crs or place.is_identity:
+        transform = file.transform
+        if not file.crs or transform.is_identity:
             raise InputError("does not say where it lies; files beside it are not read")
-        if place.b or place.d:
+        if transform.b or transform.d:
             raise InputError("its rows are turned against its axes; warp it to north-up first")
         coordinates = {
-            "x": place.c + place.a * (np.arange(file.width) + 0.5),
-            "y": place.f + place.e * (np.arange(file.height) + 0.5),
+            "x": transform.c + transform.a * (np.arange(file.width) + 0.5),
+            "y": transform.f + transform.e * (np.arange(file.height) + 0.5),
             "crs": ((), 0, {"crs_wkt": file.crs.to_wkt(version="WKT2_2019")}),
         }
         sizes = {"y": file.height, "x": file.width}
@@ -47,13 +47,13 @@ def open_geotiff(path: Path) -> Container:
         for band, name, unit in zip(file.indexes, file.descriptions, file.units, strict=True):
             name = name if name and name not in {*bands, *coordinates} else f"band_{band}"
             attributes = {"grid_mapping": "crs"} | ({"units": unit} if unit else {})
-            attributes |= _classes(file.tags() | file.tags(band), name)
-            bands[name] = on_demand(sizes, partial(_read, path, band), attributes)
+            attributes |= _class_attributes(file.tags() | file.tags(band), name)
+            bands[name] = on_demand(sizes, partial(_read_window, path, band), attributes)
     return Container("GeoTIFF", xr.Dataset(bands, coordinates))
 
 
-def _classes(tags: dict[str, str], band: str) -> dict[str, Any]:
-    """From CF's two attributes, or from a legend such as `1 mountain, 2 rural`."""
+def _class_attributes(tags: dict[str, str], band: str) -> dict[str, Any]:
+    """Return a band's CF flag attributes, from its tags or a legend like `1 mountain, 2 rural`."""
     if "flag_meanings" in tags:
         values = list(map(int, re.findall(r"-?\d+", tags.get("flag_values", ""))))
         return {"flag_values": values, "flag_meanings": tags["flag_meanings"]}
@@ -63,9 +63,9 @@ def _classes(tags: dict[str, str], band: str) -> dict[str, Any]:
     return {"flag_values": list(map(int, codes)), "flag_meanings": " ".join(names)}
 
 
-def _read(path: Path, band: int, rows: range, columns: range) -> Floats:
+def _read_window(path: Path, band: int, rows: range, columns: range) -> Floats:
     window = (rows[0], rows[-1] + 1), (columns[0], columns[-1] + 1)
-    with _opened(path) as file, np.errstate(all="ignore"):
+    with _open_isolated(path) as file, np.errstate(all="ignore"):
         stored = file.read(band, window=window, masked=True)[:: rows.step, :: columns.step]
         values: Floats = stored.astype("f4").filled(np.nan)
         values *= file.scales[band - 1]
@@ -74,8 +74,8 @@ def _read(path: Path, band: int, rows: range, columns: range) -> Floats:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    """GDAL sees one file under a fixed name, so neither its path nor its neighbours matter."""
+def _open_isolated(path: Path) -> Iterator[Any]:
+    """Open the file in GDAL under a fixed name, so that its path and neighbours do not matter."""
     import rasterio
     from rasterio._err import CPLE_BaseError
 

@@ -1,4 +1,4 @@
-"""GRIB in the form of CF. Each quantity gets times and levels of its own."""
+"""Opening GRIB as a CF dataset, in which each quantity has its own times and levels."""
 
 from collections import defaultdict
 from pathlib import Path
@@ -45,27 +45,30 @@ def open_grib(path: Path) -> Container:
             name += f"_{quantity.level_kind}"
         if name in variables:
             raise InputError(f"has {name} on several grids, kinds of level or kinds of period")
-        variables[name], own = _variable(path, group, number)
-        coordinates |= own
+        variables[name], its_coordinates = _build_variable(path, group, number)
+        coordinates |= its_coordinates
     return Container("GRIB", xr.Dataset(variables, coordinates))
 
 
-def _variable(path: Path, group: list[Message], number: int) -> tuple[xr.Variable, dict[str, Any]]:
-    quantity, mesh = group[0].quantity, group[0].mesh
-    known = {(message.when, message.level): message for message in group}
-    whens, levels = sorted({m.when for m in group}), sorted({m.level for m in group})
+def _build_variable(
+    path: Path, group: list[Message], number: int
+) -> tuple[xr.Variable, dict[str, Any]]:
+    """Return the lazy variable for one quantity's messages, and its coordinates."""
+    quantity, grid = group[0].quantity, group[0].mesh
+    by_time_and_level = {(message.when, message.level): message for message in group}
+    periods, levels = sorted({m.when for m in group}), sorted({m.level for m in group})
 
     def read(times: range, heights: range, rows: range, columns: range) -> Floats:
         values = np.full((len(times), len(heights), len(rows), len(columns)), np.nan, "f4")
         for t, h in np.ndindex(values.shape[:2]):
-            if message := known.get((whens[times[t]], levels[heights[h]])):
+            if message := by_time_and_level.get((periods[times[t]], levels[heights[h]])):
                 values[t, h] = message.values(path)[np.ix_(rows, columns)]
         return values
 
     time, level, lat, lon, run, bounds = (
         f"{name}_{number}" for name in ("time", "level", "lat", "lon", "run", "bounds")
     )
-    stamps = np.array(whens)
+    stamps = np.array(periods)
     vertical = _LEVELS.get(quantity.level_kind, {})
     if quantity.model_levels > 0:
         vertical = vertical | {GROUND_LEVEL: quantity.model_levels}
@@ -74,9 +77,9 @@ def _variable(path: Path, group: list[Message], number: int) -> tuple[xr.Variabl
         bounds: ((time, "ends"), stamps[:, 1:]),
         run: (time, stamps[:, 0], _SECONDS | {"standard_name": "forecast_reference_time"}),
         level: (level, levels, vertical),
-        lat: (lat, np.linspace(*mesh.lat).round(6), {"units": "degrees_north"}),
-        lon: (lon, np.linspace(*mesh.lon).round(6), {"units": "degrees_east"}),
+        lat: (lat, np.linspace(*grid.lat).round(6), {"units": "degrees_north"}),
+        lon: (lon, np.linspace(*grid.lon).round(6), {"units": "degrees_east"}),
     }
-    sizes = {time: len(whens), level: len(levels), lat: mesh.lat[2], lon: mesh.lon[2]}
+    sizes = {time: len(periods), level: len(levels), lat: grid.lat[2], lon: grid.lon[2]}
     attributes = {"units": quantity.unit, "cell_methods": f"time: {quantity.method}"}
     return on_demand(sizes, read, attributes), coordinates

@@ -1,4 +1,4 @@
-"""The messages of a GRIB file: what each holds, and its values."""
+"""Reading the messages of a GRIB file: what each holds, and its values."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,22 +17,24 @@ _CONSTITUENTS = {0: "o3", 4: "co", 5: "no2", 8: "so2", 11: "no", 40008: "pm10", 
 _PARAMETER = "discipline", "parameterCategory", "parameterNumber"
 _MASS_DENSITY = (0, 20, 0)
 _CHEMICAL_TEMPLATES = (40, 42)
-"""At a time, and over a period."""
+"""The product definition templates for a constituent at an instant, and over a period."""
 _METHODS = {"instant": "point", "avg": "mean", "max": "maximum", "min": "minimum", "accum": "sum"}
 
 
 class Quantity(NamedTuple):
+    """What a message holds, apart from its time, its level and its grid."""
+
     name: str
     unit: str
     method: str
-    """Over time, in the words of CF."""
+    """The statistic over time, in the words of CF's `cell_methods`."""
     level_kind: str
     model_levels: int
     producer: str
 
 
 class Mesh(NamedTuple):
-    """The first centre, the last, and their number."""
+    """A message's regular grid. Each axis is its first centre, its last, and their number."""
 
     lon: tuple[float, float, int]
     lat: tuple[float, float, int]
@@ -40,6 +42,8 @@ class Mesh(NamedTuple):
 
 
 class When(NamedTuple):
+    """The start of a message's run, and the start and end of its period, in epoch seconds."""
+
     run: int
     start: int
     end: int
@@ -47,6 +51,8 @@ class When(NamedTuple):
 
 @dataclass(frozen=True)
 class Message:
+    """One field of a GRIB file: where its bytes lie, and what it holds."""
+
     offset: int
     length: int
     quantity: Quantity
@@ -55,8 +61,8 @@ class Message:
     level: float
 
     def values(self, path: Path) -> Floats:
-        """As (lat, lon), each from its first centre to its last."""
-        with _library() as codes, path.open("rb") as file:
+        """Decode the field as (lat, lon), with each axis from its first centre to its last."""
+        with _eccodes() as codes, path.open("rb") as file:
             file.seek(self.offset)
             handle = codes.codes_new_from_message(file.read(self.length))
             try:
@@ -69,21 +75,25 @@ class Message:
 
 
 def messages(path: Path) -> list[Message]:
+    """List a file's messages without decoding their values."""
     found: list[Message] = []
-    with _library() as codes, path.open("rb") as file:
-        for offset, content in _framed(file, path.stat().st_size):
+    with _eccodes() as codes, path.open("rb") as file:
+        for offset, content in _split_messages(file, path.stat().st_size):
             handle = codes.codes_new_from_message(content)
             try:
-                keys = _Keys(codes, handle)
-                found.append(Message(offset, len(content), *keys.described()))
+                keys = _GribKeys(codes, handle)
+                found.append(Message(offset, len(content), *keys.describe()))
             finally:
                 codes.codes_release(handle)
             within(MOST_TIMES, len(found), "messages")
     return found
 
 
-def _framed(file: BinaryIO, size: int) -> Iterator[tuple[int, bytes]]:
-    """ecCodes would pass over a damaged message in silence. Zeros may pad a message."""
+def _split_messages(file: BinaryIO, size: int) -> Iterator[tuple[int, bytes]]:
+    """Yield each message's offset and bytes, and refuse a damaged one, which ecCodes would skip.
+
+    Zeros may pad a message.
+    """
     offset = 0
     while offset < size:
         file.seek(offset)
@@ -97,13 +107,16 @@ def _framed(file: BinaryIO, size: int) -> Iterator[tuple[int, bytes]]:
         content = file.read(length) if offset + length <= size else b""
         if not (content.startswith(b"GRIB") and content.endswith(b"7777")):
             raise InputError(f"the message at byte {offset:,} is cut short or damaged")
-        if not first_edition and _sections(content) not in ([1, 3, 4, 5, 6, 7], [*range(1, 8)]):
+        if not first_edition and _section_numbers(content) not in (
+            [1, 3, 4, 5, 6, 7],
+            [*range(1, 8)],
+        ):
             raise InputError(f"the message at byte {offset:,} is damaged, or has several fields")
         yield offset, content
         offset += length
 
 
-def _sections(content: bytes) -> list[int]:
+def _section_numbers(content: bytes) -> list[int]:
     numbers: list[int] = []
     at = 16
     while at < len(content) - 4 and len(numbers) < 8:
@@ -113,7 +126,8 @@ def _sections(content: bytes) -> list[int]:
 
 
 @contextmanager
-def _library() -> Iterator[Any]:
+def _eccodes() -> Iterator[Any]:
+    """Yield the optional module `eccodes`, and turn its errors into an `InputError`."""
     try:
         import eccodes
     except (ImportError, RuntimeError):
@@ -128,7 +142,9 @@ def _library() -> Iterator[Any]:
 
 
 @dataclass(frozen=True)
-class _Keys:
+class _GribKeys:
+    """The keys of one message. Calling it returns a key's value, or None if that is undefined."""
+
     codes: Any
     handle: Any
 
@@ -136,8 +152,8 @@ class _Keys:
         defined = self.codes.codes_is_defined(self.handle, key)
         return self.codes.codes_get(self.handle, key, kind) if defined else None
 
-    def described(self) -> tuple[Quantity, Mesh, When, float]:
-        mesh = self._mesh()
+    def describe(self) -> tuple[Quantity, Mesh, When, float]:
+        grid = self._grid()
         name, unit = self("cfVarName", str), self("units", str)
         step = self("stepType", str)
         method = _METHODS.get(step, step)
@@ -161,14 +177,14 @@ class _Keys:
             kind, level = "heightAboveGround", 0.0
         levels = (self("NV") or 0) // 2 - 1 if kind == "hybrid" else 0
         producer = f"{self('centre')}/{self('subCentre')}, member {self('number') or 0}"
-        when = When(self._time("dataDate", "dataTime"), start, end)
-        return Quantity(name, unit, method, kind, levels, producer), mesh, when, level
+        times = When(self._time("dataDate", "dataTime"), start, end)
+        return Quantity(name, unit, method, kind, levels, producer), grid, times, level
 
     def _time(self, date: str, time: str) -> int:
         stamp = f"{self(date):08}{self(time):04}"
         return to_epoch(datetime.strptime(stamp, "%Y%m%d%H%M").replace(tzinfo=UTC))
 
-    def _mesh(self) -> Mesh:
+    def _grid(self) -> Mesh:
         if (kind := self("gridType", str)) != "regular_ll" or self("alternativeRowScanning"):
             raise InputError(
                 f"its grid is {kind}; GRIB is read on regular longitudes and latitudes"

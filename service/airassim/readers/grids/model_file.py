@@ -1,4 +1,4 @@
-"""A gridded file in the plain form of CF, whose variables are read as slices in time."""
+"""A gridded file in plain CF form, whose variables are read as one slice for each time."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -15,7 +15,7 @@ from airassim.core.arrays import Floats
 from airassim.core.errors import InputError
 from airassim.core.grid import Slice
 from airassim.core.limits import MOST_CELLS, within
-from airassim.readers.files import reading as reported
+from airassim.readers.files import reading
 from airassim.readers.grids.cf_grid import GridSource, Layout, is_position, layout_of
 from airassim.readers.grids.cf_levels import DOUBT, Level, lowest_level
 from airassim.readers.grids.cf_time import Times, times_of
@@ -26,13 +26,16 @@ from airassim.readers.grids.opening import open_container
 from airassim.readers.grids.reading import Reading
 
 UNNAMED = "value"
-"""The name under which a lone array is found."""
+"""The name that an xarray array gets if it has none."""
 _FEWEST_AT_ONCE, _MOST_AT_ONCE = 2**21, 2**23
-"""Values. Files are often compressed across time, so one field costs as much to read as many."""
+"""The range for the number of values read at once.
+
+Files are often compressed across time, so one field costs as much to read as many.
+"""
 
 
 class Term(NamedTuple):
-    """A variable, and what takes its values to the product's unit."""
+    """A variable in a sum, with the factor and offset that convert it to the standard unit."""
 
     name: str
     unit: str
@@ -42,7 +45,7 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """The fields of one quantity in one file. Their times are as stamped."""
+    """The fields of one quantity in one file, with their times still as the file stamps them."""
 
     model: "ModelFile"
     terms: list[Term]
@@ -58,20 +61,25 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class ModelFile:
+    """An opened gridded file or xarray object, be it a model's output or a raster."""
+
     name: str
     kind: str
+    """The dialect and the format in words, such as "WRF-Chem, as NetCDF-4"."""
     dataset: xr.Dataset
     gridded: dict[str, xr.DataArray]
+    """The numeric variables with at least two dimensions, except positions and bounds."""
     chosen: bool
-    """Whether it was given as a lone array."""
+    """Whether the user gave a single xarray array, and so has chosen the variable."""
     reading: Reading
     path: Path | None
     _release: Callable[[], None]
-    _state: tuple[int, int] | None
+    _size_and_mtime: tuple[int, int] | None
     _layouts: dict[str, Layout] = field(default_factory=dict)
 
     @classmethod
-    def open(cls, source: GridSource, role: str, reading: Reading) -> Self:
+    def open(cls, source: GridSource, role: str, context: Reading) -> Self:
+        """Open a source and convert it to CF. `role` names an xarray object in messages."""
         lone, name, path, state = isinstance(source, xr.DataArray), role, None, None
         if isinstance(source, xr.DataArray):
             source = source.to_dataset(name=source.name or UNNAMED)
@@ -79,8 +87,8 @@ class ModelFile:
             container = Container("xarray", source)
         else:
             name, path = str(source), Path(source).absolute()
-            with reported(name):
-                state = _state_of(path)
+            with reading(name):
+                state = _read_size_and_mtime(path)
             container = open_container(source)
         with decoding(name):
             try:
@@ -95,17 +103,20 @@ class ModelFile:
                 if v.ndim >= 2 and v.dtype.kind in "fiub" and not (key in bounds or is_position(v))
             }
         if DOUBT in dataset.attrs:
-            reading.note(name, text(dataset, DOUBT))
+            context.note(name, text(dataset, DOUBT))
         kind = container.format
         if kind not in ("GRIB", "GeoTIFF"):
             kind = f"{dialect.name}, as {kind}"
-        return cls(name, kind, dataset, gridded, lone, reading, path, container.release, state)
+        return cls(name, kind, dataset, gridded, lone, context, path, container.release, state)
 
     @contextmanager
     def using(self, name: str) -> Iterator[None]:
-        """Around every access to a variable. No file stays open between, however many there are."""
+        """Guard an access to a variable: name it in errors, and refuse a file that has changed.
+
+        The file is closed afterwards, so that any number of files can be read together.
+        """
         with decoding(self.place(name)):
-            if self.path and _state_of(self.path) != self._state:
+            if self.path and _read_size_and_mtime(self.path) != self._size_and_mtime:
                 raise InputError("the file has changed while it was being read")
             try:
                 yield
@@ -114,6 +125,7 @@ class ModelFile:
 
     @property
     def contents(self) -> str:
+        """The names of the gridded variables, for messages."""
         more = f" and {len(self.gridded) - 20:,} more" * (len(self.gridded) > 20)
         return ", ".join(list(self.gridded)[:20]) + more or "no gridded variable"
 
@@ -123,15 +135,17 @@ class ModelFile:
         ]
 
     def only(self, names: list[str], what: str, remedy: str = "keep only one") -> str:
+        """Return the only one of the candidate variables for `what`, and refuse several."""
         if len(names) > 1:
             raise InputError(f"{self.name}: {' and '.join(names)} could each be {what}; {remedy}")
         return names[0]
 
     def place(self, name: str) -> str:
+        """Name the file and a variable for a message."""
         return f"{self.name}, variable {name}"
 
     def layout(self, name: str) -> Layout:
-        """Within `using`."""
+        """Return a variable's grid layout. Call it within `using`."""
         variable = self.gridded[name]
         key = f"{variable.dims} {text(variable, 'grid_mapping')}"
         if key not in self._layouts:
@@ -141,7 +155,7 @@ class ModelFile:
         return self._layouts[key]
 
     def series(self, terms: list[Term], valid: tuple[float, float]) -> Series:
-        """The sum of the terms, at the lowest level. Values outside `valid` are missing."""
+        """Return the sum of the terms at the lowest level. Values outside `valid` are missing."""
         name, first = "+".join(term.name for term in terms), self.gridded[terms[0].name]
         with self.using(name):
             if any(self.gridded[term.name].dims != first.dims for term in terms):
@@ -172,7 +186,10 @@ class ModelFile:
         layout: Layout,
         valid: tuple[float, float],
     ) -> Callable[[int], Floats]:
-        """By a field's place in the flattened times. It reads blocks along the last of them."""
+        """Return a function that loads a field by its index in the flattened times.
+
+        It reads and caches blocks of fields along the last dimension of time.
+        """
         first = next(iter(stacks.values()))
         *outer, length = first.shape[:-2] or (1,)
         cells = first.shape[-2] * first.shape[-1]
@@ -197,6 +214,6 @@ class ModelFile:
         return load
 
 
-def _state_of(path: Path) -> tuple[int, int]:
+def _read_size_and_mtime(path: Path) -> tuple[int, int]:
     status = path.stat()
     return status.st_size, status.st_mtime_ns

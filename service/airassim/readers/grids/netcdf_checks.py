@@ -1,4 +1,4 @@
-"""What the NetCDF library would not notice: a missing end, and references to other files."""
+"""Checks for what the NetCDF library would miss: a truncated file, and links to other files."""
 
 import re
 from math import prod
@@ -12,11 +12,17 @@ _TYPE_BYTES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), 1))
 _CUT_SHORT = "the file is cut short, or its header is damaged"
 _HEAP = re.compile(b"GCOL\x01\0\0\0")
 _SEARCHED_FOR_HEAPS = 16 * MB
-"""They hold the variables' dimensions, which are written before their values."""
+"""How many bytes are searched for global heaps.
+
+These hold the variables' dimensions, which are written before the values.
+"""
 
 
 def check_hdf5(path: Path) -> None:
-    """The NetCDF library follows links as it opens a file, so HDF5's own has to look first."""
+    """Refuse an HDF5 file with links, external data or a damaged heap.
+
+    h5py has to look first, since the NetCDF library follows links as it opens a file.
+    """
     import h5py
     from h5py import h5d, h5l, h5o
 
@@ -49,7 +55,10 @@ def check_hdf5(path: Path) -> None:
 
 
 def _check_heaps(content: bytes) -> None:
-    """Global heaps have no checksum, and HDF5 loops for ever on an entry of no length."""
+    """Refuse a damaged global heap.
+
+    It has no checksum, and HDF5 loops for ever on an empty entry.
+    """
 
     def number(at: int, length: int) -> int:
         return int.from_bytes(content[at : at + length], "little")
@@ -66,19 +75,25 @@ def _check_heaps(content: bytes) -> None:
 
 
 def check_classic(path: Path) -> None:
-    """The classic formats have no checksum, and their library reads zeros past the file's end."""
+    """Refuse a truncated classic file.
+
+    It has no checksum, and the library reads zeros past its end.
+    """
     size = path.stat().st_size
     with path.open("rb") as file:
         try:
-            needed = _Header(file, size).end_of_values()
+            needed = _ClassicHeader(file, size).end_of_values()
         except LookupError:
             raise InputError(_CUT_SHORT) from None
     if size < needed:
         raise InputError(_CUT_SHORT)
 
 
-class _Header:
-    """After the NetCDF file format specification. SciPy's reader lacks CDF-5 and large records."""
+class _ClassicHeader:
+    """A parser of the classic header, after the NetCDF file format specification.
+
+    SciPy's reader cannot serve, since it lacks CDF-5 and large records.
+    """
 
     def __init__(self, file: BinaryIO, size: int) -> None:
         self._file, self._size = file, size
@@ -86,6 +101,7 @@ class _Header:
         self._count_bytes, self._offset_bytes = 8 if version == 5 else 4, 4 if version == 1 else 8
 
     def end_of_values(self) -> int:
+        """Return the size in bytes that the file needs to hold all the values that it declares."""
         records, lengths = self._count(), []
         for _ in self._entries():
             self._skip(self._count())
@@ -94,7 +110,7 @@ class _Header:
         fixed, growing = [0], []
         for _ in self._entries():
             self._skip(self._count())
-            shape = [lengths[self._count()] for _ in self._listed()]
+            shape = [lengths[self._count()] for _ in self._counted_range()]
             self._skip_attributes()
             size = _TYPE_BYTES[self._number(4)] * prod(filter(None, shape))
             self._count()
@@ -114,7 +130,7 @@ class _Header:
     def _count(self) -> int:
         return self._number(self._count_bytes)
 
-    def _listed(self) -> range:
+    def _counted_range(self) -> range:
         if (count := self._count()) > self._size:
             raise InputError(_CUT_SHORT)
         within(MOST_VARIABLES, count, "variables, dimensions or attributes")
@@ -122,7 +138,7 @@ class _Header:
 
     def _entries(self) -> range:
         self._number(4)
-        return self._listed()
+        return self._counted_range()
 
     def _skip(self, length: int) -> None:
         if self._file.tell() + length > self._size:

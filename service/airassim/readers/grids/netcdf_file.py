@@ -35,8 +35,8 @@ def open_hdf5(path: Path) -> Container:
 
 
 def _open(name: str, path: Path) -> Container:
-    left_out = _checked_sizes(path)
-    # The store closes as often as it is asked to, and a dataset only once.
+    left_out = _check_sizes(path)
+    # The file must be closed after every access. A store can do that, but a dataset closes once.
     store = xr.backends.NetCDF4DataStore.open(str(path))  # type: ignore[no-untyped-call]
     with closing(store), warnings.catch_warnings(action="ignore"):
         dataset = xr.open_dataset(
@@ -49,8 +49,11 @@ def _open(name: str, path: Path) -> Container:
     return Container(name, dataset, store.close)
 
 
-def _checked_sizes(path: Path) -> list[str]:
-    """Gives the variables to leave out. On opening, xarray loads coordinates and all texts."""
+def _check_sizes(path: Path) -> list[str]:
+    """Check the declared sizes, and return the variables that xarray must leave out.
+
+    This comes first, since xarray loads all coordinates and text variables as it opens a file.
+    """
     import netCDF4
 
     with netCDF4.Dataset(path) as file:

@@ -1,4 +1,4 @@
-"""Open-Meteo's answer for a point, whether it comes from the service or from a file."""
+"""Parsing Open-Meteo's response for a point, whether it comes from the service or from a file."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -28,27 +28,30 @@ SPEED, DIRECTION = "wind_speed_10m", "wind_direction_10m"
 _FORMER_NAMES = {"windspeed_10m": SPEED, "winddirection_10m": DIRECTION}
 
 Series = dict[str, dict[int, float]]
-"""One point's values by name and time."""
+"""One point's values, by the name of the species or wind component and then by time."""
 
 
 def parse_point(document: Any, names: Sequence[str]) -> Series:
-    """Species in their own unit, and the wind towards the east and the north in m/s."""
-    hourly, units = (_block(document, key) for key in ("hourly", "hourly_units"))
+    """Parse the named series: species in their standard unit, and wind components in m/s."""
+    hourly, units = (_get_object(document, key) for key in ("hourly", "hourly_units"))
     offset = number(document, "utc_offset_seconds", 86_400)
     with located("hourly.time"):
-        times = [_epoch(stamp, int(offset)) for stamp in _list(hourly, "time")]
+        times = [_parse_stamp(stamp, int(offset)) for stamp in _get_list(hourly, "time")]
     values = {}
     for name in (name for name in names if name in VARIABLES):
-        given = _values(hourly, VARIABLES[name])
+        raw = _parse_values(hourly, VARIABLES[name])
         factor, shift = SPECIES[name].conversion(_unit(units, VARIABLES[name]))
-        values[name] = given * factor + shift
+        values[name] = raw * factor + shift
     if set(names) & set(WINDS):
-        values |= zip(WINDS, _components(hourly, units), strict=True)
+        values |= zip(WINDS, _wind_components(hourly, units), strict=True)
     return {name: dict(zip(times, series.tolist(), strict=True)) for name, series in values.items()}
 
 
 def as_fields(points: Sequence[Series], grid: Grid, origin: str) -> Fields:
-    """From a point for each cell, row by row. A time at which no point has a value is left out."""
+    """Assemble fields from one point for each cell, row by row.
+
+    Times without values are left out.
+    """
 
     def piece(name: str, time: int) -> Slice:
         values = np.array([point[name].get(time, np.nan) for point in points], "f4")
@@ -62,10 +65,11 @@ def as_fields(points: Sequence[Series], grid: Grid, origin: str) -> Fields:
 
 
 def offers(document: Any, variable: str) -> bool:
-    return variable in _block(document, "hourly")
+    return variable in _get_object(document, "hourly")
 
 
 def number(document: dict[str, Any], key: str, largest: float) -> float:
+    """Return the number under a key, and refuse it if it is missing or beyond ±`largest`."""
     with located(key):
         value = parse_number(str(document.get(key)))
     if not abs(value) <= largest:
@@ -73,7 +77,7 @@ def number(document: dict[str, Any], key: str, largest: float) -> float:
     return value
 
 
-def _block(document: Any, key: str) -> dict[str, Any]:
+def _get_object(document: Any, key: str) -> dict[str, Any]:
     if not isinstance(document, dict):
         raise InputError("is not an object, as Open-Meteo's answer is")
     if document.get("error"):
@@ -83,26 +87,26 @@ def _block(document: Any, key: str) -> dict[str, Any]:
     return {_FORMER_NAMES.get(name, name): entry for name, entry in document[key].items()}
 
 
-def _list(hourly: dict[str, Any], name: str) -> list[Any]:
+def _get_list(hourly: dict[str, Any], name: str) -> list[Any]:
     if not isinstance(entries := hourly.get(name), list):
         raise InputError(f"has no list {name!r} in 'hourly', which has {', '.join(hourly)[:200]}")
     return entries
 
 
-def _epoch(stamp: object, offset: int) -> int:
-    """Text is in local time unless it names a zone. With `timeformat=unixtime`, all is UTC."""
+def _parse_stamp(stamp: object, offset: int) -> int:
+    """Convert a time to epoch seconds. Text is local unless it names a zone; a Unix time is UTC."""
     if isinstance(stamp, int) and 1970 + stamp // (366 * 86_400) in YEARS:
         return stamp
     text = str(stamp).strip()
     return to_epoch(parse_time(text)) - (0 if datetime.fromisoformat(text).tzinfo else offset)
 
 
-def _values(hourly: dict[str, Any], name: str) -> Floats:
-    given, times = _list(hourly, name), hourly["time"]
+def _parse_values(hourly: dict[str, Any], name: str) -> Floats:
+    raw, times = _get_list(hourly, name), hourly["time"]
     with located(f"hourly.{name}"):
-        if len(given) != len(times):
-            raise InputError(f"has {len(given):,} values for {len(times):,} times")
-        return np.array([parse_number(str(value).strip()) for value in given])
+        if len(raw) != len(times):
+            raise InputError(f"has {len(raw):,} values for {len(times):,} times")
+        return np.array([parse_number(str(value).strip()) for value in raw])
 
 
 def _unit(units: dict[str, Any], name: str) -> str:
@@ -111,10 +115,13 @@ def _unit(units: dict[str, Any], name: str) -> str:
     return str(units[name])
 
 
-def _components(hourly: dict[str, Any], units: dict[str, Any]) -> tuple[Floats, Floats]:
-    """The direction is where the wind comes from, in degrees clockwise from north."""
-    speed = _values(hourly, SPEED) * metres_per_second(_unit(units, SPEED))
-    direction = _values(hourly, DIRECTION)
+def _wind_components(hourly: dict[str, Any], units: dict[str, Any]) -> tuple[Floats, Floats]:
+    """Convert the wind's speed and direction to its eastward and northward components.
+
+    The direction is where the wind comes from, in degrees clockwise from north.
+    """
+    speed = _parse_values(hourly, SPEED) * metres_per_second(_unit(units, SPEED))
+    direction = _parse_values(hourly, DIRECTION)
     for name, values, largest in ((SPEED, speed, STRONGEST_WIND), (DIRECTION, direction, 360)):
         if (wrong := np.flatnonzero((values < 0) | (values > largest))).size:
             value, time = hourly[name][wrong[0]], hourly["time"][wrong[0]]

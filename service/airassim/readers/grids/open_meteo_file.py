@@ -1,4 +1,4 @@
-"""A saved answer of Open-Meteo: for one point, or for points that form a grid."""
+"""Reading a saved response of Open-Meteo, for one point or for points that form a grid."""
 
 import re
 from collections.abc import Sequence
@@ -28,9 +28,15 @@ from airassim.readers.grids.open_meteo import (
 from airassim.readers.json_file import read_json
 
 _REACH_DEGREES = 4.5
-"""Of latitude, or 500 km: how far a lone point's grid extends, and so which domains accept it."""
+"""How far a lone point's grid extends, in degrees of latitude (500 km).
+
+This decides which domains accept it.
+"""
 _SCATTER_DEGREES = 0.15
-"""An answer names the model's cell, which lies a little off the point that was asked for."""
+"""How far points may scatter around one line of a grid.
+
+A response names the model's cell, which lies a little off the point that was asked for.
+"""
 
 
 def is_json(file: File) -> bool:
@@ -44,6 +50,8 @@ def is_open_meteo(file: File) -> bool:
 
 @dataclass(frozen=True)
 class SavedAnswer:
+    """A saved response of Open-Meteo, with the JSON object of each point."""
+
     name: str
     points: list[Any]
 
@@ -58,9 +66,9 @@ class SavedAnswer:
         with located(self.name):
             return offers(self.points[0], SPEED) or offers(self.points[0], DIRECTION)
 
-    def offered(self, wanted: Sequence[Species]) -> list[Species]:
+    def offered(self, requested: Sequence[Species]) -> list[Species]:
         with located(self.name):
-            return [s for s in wanted if offers(self.points[0], VARIABLES.get(s.name, ""))]
+            return [s for s in requested if offers(self.points[0], VARIABLES.get(s.name, ""))]
 
     def winds(self) -> Fields:
         if not all((fields := self._fields(WINDS)[1]).values()):
@@ -69,17 +77,20 @@ class SavedAnswer:
             )
         return fields
 
-    def species(self, wanted: Sequence[Species]) -> dict[Species, list[Slice]]:
-        """None for one point: unlike a wind, a concentration does not hold far around it."""
-        if not (offered := self.offered(wanted)):
-            return {}
-        places, fields = self._fields([species.name for species in offered])
-        return {s: fields[s.name] for s in offered if places > 1 and fields[s.name]}
+    def species(self, requested: Sequence[Species]) -> dict[Species, list[Slice]]:
+        """Return the fields of the requested species.
 
-    def why_no_species(self, wanted: Sequence[Species]) -> str:
-        offered = self.offered(wanted)
-        names = " or ".join(species.name for species in offered or wanted)
-        if offered and self._fields([offered[0].name])[0] == 1:
+        One point gives none: unlike a wind, a concentration does not hold far around it.
+        """
+        if not (available := self.offered(requested)):
+            return {}
+        point_count, fields = self._fields([species.name for species in available])
+        return {s: fields[s.name] for s in available if point_count > 1 and fields[s.name]}
+
+    def why_no_species(self, requested: Sequence[Species]) -> str:
+        available = self.offered(requested)
+        names = " or ".join(species.name for species in available or requested)
+        if available and self._fields([available[0].name])[0] == 1:
             return (
                 f"{self.name}: is Open-Meteo's answer for one point, which is no field and cannot "
                 "be a background; give points that form a grid, or a model's file"
@@ -87,13 +98,14 @@ class SavedAnswer:
         return f"{self.name}: has no hourly values of {names}"
 
     def source_of(self, name: str) -> str:
+        """Say which of Open-Meteo's variables a species or a wind component comes from."""
         return f"from {VARIABLES.get(name, f'{SPEED} and {DIRECTION}')}"
 
     def _fields(self, names: Sequence[str]) -> tuple[int, Fields]:
-        """Also the number of places."""
+        """Return the number of distinct points, and the named fields."""
         with located(self.name):
-            points = _points(self.points, names)
-            grid, order = _arranged(*np.array(list(points)).T)
+            points = _parse_points(self.points, names)
+            grid, order = _arrange_on_grid(*np.array(list(points)).T)
         series = list(points.values())
         return len(points), as_fields([series[index] for index in order], grid, self.name)
 
@@ -102,25 +114,25 @@ def _beginning(file: File) -> str:
     return decoded(first_bytes(file, TELLING_BYTES)).lstrip()
 
 
-def _points(answers: list[Any], names: Sequence[str]) -> dict[tuple[float, float], Series]:
-    """By longitude and latitude. Answers for the same place are joined."""
+def _parse_points(responses: list[Any], names: Sequence[str]) -> dict[tuple[float, float], Series]:
+    """Parse the points, by longitude and latitude. Responses for the same point are joined."""
     points: dict[tuple[float, float], Series] = {}
-    for count, answer in enumerate(answers, 1):
-        with located(f"point {count}") if len(answers) > 1 else nullcontext():
-            series = parse_point(answer, names)
-            place = number(answer, "longitude", 180), number(answer, "latitude", 90)
+    for count, response in enumerate(responses, 1):
+        with located(f"point {count}") if len(responses) > 1 else nullcontext():
+            series = parse_point(response, names)
+            position = number(response, "longitude", 180), number(response, "latitude", 90)
         for name, values in series.items():
-            points.setdefault(place, {}).setdefault(name, {}).update(values)
+            points.setdefault(position, {}).setdefault(name, {}).update(values)
     return points
 
 
-def _arranged(lon: Floats, lat: Floats) -> tuple[Grid, Integers]:
-    """The grid, and which point each of its cells takes."""
+def _arrange_on_grid(lon: Floats, lat: Floats) -> tuple[Grid, Integers]:
+    """Return the grid that the points form, and the index of the point for each cell."""
     if len(lon) == 1:
         half = np.array([-0.5, 0.5]) * _REACH_DEGREES
         x = lon + half / max(np.cos(np.radians(lat[0])), 0.1)
         return Grid(x, (lat + half).clip(-90, 90)), np.zeros(4, np.int64)
-    (x, column), (y, row) = _lines(lon), _lines(lat)
+    (x, column), (y, row) = _grid_lines(lon), _grid_lines(lat)
     cell = row * len(x) + column
     if min(len(x), len(y)) < 2 or not np.array_equal(np.sort(cell), np.arange(len(x) * len(y))):
         raise InputError(
@@ -130,8 +142,8 @@ def _arranged(lon: Floats, lat: Floats) -> tuple[Grid, Integers]:
     return Grid(x, y), np.argsort(cell)
 
 
-def _lines(positions: Floats) -> tuple[Floats, Integers]:
-    """The grid's lines along one axis, and the line of each position."""
+def _grid_lines(positions: Floats) -> tuple[Floats, Integers]:
+    """Return the grid's lines along one axis, and the index of each position's line."""
     rising = np.sort(positions)
     gaps = np.diff(rising)
     starts = rising[1:][gaps > min(gaps.max() / 2, _SCATTER_DEGREES)]

@@ -1,4 +1,4 @@
-"""Telling gridded files by their content, and opening them."""
+"""Recognising gridded files by their content, and opening them."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -19,19 +19,23 @@ NO_GRID = "not a NetCDF file, nor GRIB or GeoTIFF"
 
 
 def is_gridded(file: File) -> bool:
-    """For one file that is no archive."""
+    """Return whether a file holds grids, or a response of Open-Meteo.
+
+    An archive is not looked into.
+    """
     return has_arrays(file) or is_open_meteo(file)
 
 
 def has_arrays(file: File) -> bool:
+    """Return whether a file is NetCDF, GRIB or GeoTIFF."""
     return any(map(first_bytes(file).startswith, _FORMATS))
 
 
 def open_container(file: File) -> Container:
     beginning = first_bytes(file)
     with decoding(file):
-        for marks, open_format in _FORMATS.items():
-            if beginning.startswith(marks):
-                # No library takes an absolute path for an address.
+        for signatures, open_format in _FORMATS.items():
+            if beginning.startswith(signatures):
+                # An absolute path cannot be mistaken for a URL by any library.
                 return open_format(Path(file).resolve())
         raise InputError(NO_GRID)

@@ -1,4 +1,4 @@
-"""What the files that are given together share."""
+"""The state that is shared by gridded files which are read together."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -10,7 +10,7 @@ from airassim.readers.conventions import AS_WRITTEN, Conventions
 
 Reader = Callable[[int], Floats]
 _BLOCKS_KEPT = 6
-"""Enough for a species, a pressure and a temperature, each on both sides of an hour."""
+"""The blocks of fields in the cache: a species, a pressure and a temperature, at two times each."""
 
 
 def _cache() -> Callable[[Reader, int], Floats]:
@@ -19,20 +19,23 @@ def _cache() -> Callable[[Reader, int], Floats]:
 
 @dataclass(frozen=True, eq=False)
 class Reading:
+    """The conventions, the cache and the notes of gridded files that are read together."""
+
     opened: ExitStack | None = None
-    """Unpacked files last until this closes."""
+    """The stack that keeps unpacked files until it closes."""
     conventions: Conventions = AS_WRITTEN
     block: Callable[[Reader, int], Floats] = field(default_factory=_cache)
-    """One cache for all files, so that memory does not grow with their number."""
+    """A function that reads a block through one cache, so that memory does not grow with the files.
+    """
     _files_by_note: dict[str, dict[str, None]] = field(default_factory=dict)
 
-    def note(self, file: str, words: str) -> None:
-        self._files_by_note.setdefault(words, {})[file] = None
+    def note(self, file: str, text: str) -> None:
+        self._files_by_note.setdefault(text, {})[file] = None
 
     @property
     def notes(self) -> list[str]:
-        """Each once, however many files it is about."""
+        """The notes, each given once however many files it is about."""
         return [
-            f"{next(iter(files))}{f' and {len(files) - 1:,} more' * (len(files) > 1)}: {words}"
-            for words, files in self._files_by_note.items()
+            f"{next(iter(files))}{f' and {len(files) - 1:,} more' * (len(files) > 1)}: {text}"
+            for text, files in self._files_by_note.items()
         ]

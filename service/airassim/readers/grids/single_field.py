@@ -1,4 +1,4 @@
-"""One field without time, from a file of any format and any size."""
+"""Reading a raster, which is one field without time, from a file of any format and size."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import ExitStack
@@ -24,13 +24,13 @@ from airassim.readers.grids.opening import NO_GRID
 from airassim.readers.grids.reading import Reading
 
 _PIECE = 512, 16_384
-"""The rows and columns that are read at once."""
+"""The numbers of rows and of columns that are read at once."""
 _SAMPLE_SIDE = 1024
 
 
 class Raster(NamedTuple):
     place: str
-    """The file and the variable, for messages."""
+    """The names of the file and the variable, for messages."""
     attributes: Mapping[Hashable, Any]
     field: Field
 
@@ -42,21 +42,22 @@ def read_raster(
     names: Sequence[str] = (),
     notes: list[str] | None = None,
 ) -> Raster:
-    """The file's only field, or the one with one of the `names`. It must cover some site.
+    """Read the file's only field, or the one with one of the `names`. It must cover some site.
 
     Of a large raster, only the cells around the sites are read, and if need be only every nth.
     """
     with ExitStack() as opened:
-        reading = Reading(opened)
-        model = only_file(source, role, reading)
+        context = Reading(opened)
+        model = only_file(source, role, context)
         raster = raster_in(model, raster_variable(model, role, names), sites)
     if notes is not None:
-        notes += reading.notes
+        notes += context.notes
     return raster
 
 
-def only_file(source: GridSource, role: str, reading: Reading) -> ModelFile:
-    bundle = Bundle.open(source, role, reading)
+def only_file(source: GridSource, role: str, context: Reading) -> ModelFile:
+    """Open a source that must hold exactly one gridded file."""
+    bundle = Bundle.open(source, role, context)
     if len(bundle.models) != 1:
         several = f"has {len(bundle.models)} gridded files; it needs one"
         raise InputError(f"{bundle.name}: {several if bundle.models else NO_GRID}")
@@ -64,6 +65,7 @@ def only_file(source: GridSource, role: str, reading: Reading) -> ModelFile:
 
 
 def plane_of(variable: xr.DataArray, layout: Layout) -> xr.Variable:
+    """Reduce a variable to the grid's two dimensions. Any other dimension must have one entry."""
     others = [dim for dim in variable.dims if dim not in layout.dims]
     for dim in others:
         if variable.sizes[dim] != 1:
@@ -72,6 +74,7 @@ def plane_of(variable: xr.DataArray, layout: Layout) -> xr.Variable:
 
 
 def raster_variable(model: ModelFile, role: str, names: Sequence[str]) -> str:
+    """Return the variable called `role` or one of the `names`, or else the file's only one."""
     sought = {name.lower() for name in (role, *names)}
     named = [n for n, v in model.gridded.items() if {n.lower(), text(v, "standard_name")} & sought]
     if len(candidates := named or list(model.gridded)) != 1:
@@ -83,7 +86,10 @@ def raster_variable(model: ModelFile, role: str, names: Sequence[str]) -> str:
 
 
 def raster_in(model: ModelFile, name: str, sites: Sites | None) -> Raster:
-    """Without sites, a large raster gives a sample from its middle."""
+    """Read a variable as a raster.
+
+    Of a large one, read around the sites, or without any its middle.
+    """
     variable = model.gridded[name]
     with model.using(name):
         layout = model.layout(name)
@@ -111,6 +117,7 @@ def raster_in(model: ModelFile, name: str, sites: Sites | None) -> Raster:
 
 
 def _window(layout: Layout, sites: Sites | None) -> tuple[slice, slice]:
+    """Choose the rows and columns of the grid to read, within the limit on a raster's cells."""
     shape = layout.grid.shape
     if shape[0] * shape[1] <= MOST_RASTER_CELLS:
         return slice(None), slice(None)
@@ -125,20 +132,24 @@ def _window(layout: Layout, sites: Sites | None) -> tuple[slice, slice]:
 
 
 def picked(plane: xr.Variable, rows: Integers, columns: Integers) -> Floats:
-    """Read a piece at a time, since the libraries are slow to skip cells."""
+    """Read the given rows and columns in whole pieces, as the libraries are slow to skip cells."""
     values = np.empty((len(rows), len(columns)), "f4")
-    for at_rows, row_span, own_rows in _pieces(rows, _PIECE[0]):
-        for at_columns, column_span, own_columns in _pieces(columns, _PIECE[1]):
+    for at_rows, row_span, rows_in_span in _pieces(rows, _PIECE[0]):
+        for at_columns, column_span, columns_in_span in _pieces(columns, _PIECE[1]):
             piece = read_values(plane[row_span, column_span])
-            values[np.ix_(at_rows, at_columns)] = piece[own_rows][:, own_columns]
+            values[np.ix_(at_rows, at_columns)] = piece[rows_in_span][:, columns_in_span]
     return values
 
 
 def _pieces(indices: Integers, length: int) -> list[tuple[Integers, slice, Integers]]:
-    """For each piece: its places among `indices`, its span in the file, and its places in that."""
+    """Split indices into pieces of the file that are at most `length` long.
+
+    Each piece is its positions among `indices`, its span in the file, and its positions in that
+    span.
+    """
     pieces: list[tuple[Integers, slice, Integers]] = []
     for number in np.unique(indices // length):
-        places = np.flatnonzero(indices // length == number)
-        first, last = int(indices[places].min()), int(indices[places].max())
-        pieces.append((places, slice(first, last + 1), indices[places] - first))
+        positions = np.flatnonzero(indices // length == number)
+        first, last = int(indices[positions].min()), int(indices[positions].max())
+        pieces.append((positions, slice(first, last + 1), indices[positions] - first))
     return pieces

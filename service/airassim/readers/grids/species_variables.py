@@ -1,4 +1,4 @@
-"""Which of a file's variables hold a species, and in what unit."""
+"""Finding which of a file's variables hold a species, and in what unit."""
 
 import re
 from collections.abc import Sequence
@@ -14,15 +14,20 @@ _PER_AREA = re.compile(r"(m\W*-2|/c?m\W*2|^DU)$")
 
 
 def species_variables(model: ModelFile, species: Species, alone: bool) -> list[str]:
-    """The variables whose sum it is, or none. `alone` says that no other species is sought.
+    """Return the variables whose sum is the species, or an empty list.
 
-    As the user says, else by its name, a model's name for it, or its standard name.
+    `--variable` comes first, then the species' own name, a model's name for it, and its standard
+    name. If `alone`, no other species is sought, so a variable with a generic name will do.
     """
-    if given := model.reading.conventions.variable.get(species.name):
-        terms = [given] if given in model.gridded else [term.strip() for term in given.split("+")]
+    if configured := model.reading.conventions.variable.get(species.name):
+        terms = (
+            [configured]
+            if configured in model.gridded
+            else [term.strip() for term in configured.split("+")]
+        )
         lacking = [term for term in terms if term not in model.gridded]
         if 0 < len(lacking) < len(terms):
-            raise InputError(f"{model.name}: has no {lacking[0]!r}, a part of the sum {given}")
+            raise InputError(f"{model.name}: has no {lacking[0]!r}, a part of the sum {configured}")
         if len(terms) > 1 and not species.concentration:
             raise InputError(f"--variable: {species.name} cannot be a sum")
         return [] if lacking else terms
@@ -31,7 +36,7 @@ def species_variables(model: ModelFile, species: Species, alone: bool) -> list[s
         [name for name in named if named[name] is species]
         or [name for name in model_names(species.name) if name in named][:1]
         or model.with_standard_name(species.standard_name)
-        or model.with_standard_name(_standard_names(species))
+        or model.with_standard_name(_standard_name_pattern(species))
     )
     if not names and alone:
         # A lone array need only not be named as something else.
@@ -46,8 +51,8 @@ def species_variables(model: ModelFile, species: Species, alone: bool) -> list[s
     return [model.only(names, species.name, remedy)] if names else []
 
 
-def _standard_names(species: Species) -> str:
-    """A pattern for the species in any measure, with CF's former names for particles."""
+def _standard_name_pattern(species: Species) -> str:
+    """Return a pattern for the species' standard names in any measure, with CF's former ones."""
     pattern = species.standard_name.replace(
         "mass_concentration", "(mass|mole)_(concentration|fraction)"
     )
@@ -61,23 +66,27 @@ def is_column(model: ModelFile, name: str) -> bool:
     return per_area and ("column" in about or "content" in about)
 
 
-def no_species(model: ModelFile, wanted: Sequence[Species]) -> str:
-    given = model.reading.conventions.variable
+def no_species(model: ModelFile, requested: Sequence[Species]) -> str:
+    configured = model.reading.conventions.variable
     sought = [
-        s.name + f" (--variable says {given.get(s.name)!r})" * (s.name in given) for s in wanted
+        s.name + f" (--variable says {configured.get(s.name)!r})" * (s.name in configured)
+        for s in requested
     ]
     message = f"{model.name}: no variable for {' or '.join(sought)}; it has {model.contents}"
     if columns := [name for name in model.gridded if is_column(model, name)]:
         return f"{message}; total columns ({', '.join(columns[:5])}) are no values at the ground"
     if model.kind == "GeoTIFF":
         return f"{message}; a GeoTIFF has no time, and serves as elevation or regimes"
-    return message + f"; name one with --variable {wanted[0].name}=NAME" * (
-        bool(model.gridded) and not given
+    return message + f"; name one with --variable {requested[0].name}=NAME" * (
+        bool(model.gridded) and not configured
     )
 
 
 def term_of(model: ModelFile, name: str, species: Species) -> tuple[Term, bool]:
-    """Also whether the term gives µg per kg of air, which the air's density has to multiply."""
+    """Return a variable's conversion to the species' unit, and whether it gives µg per kg of air.
+
+    Values per kg have still to be multiplied by the air's density.
+    """
     variable = model.gridded[name]
     with located(model.place(name)):
         if not (unit := text(variable, "units")):

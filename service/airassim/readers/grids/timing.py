@@ -1,4 +1,4 @@
-"""From the stamps of a model's fields to the periods that they stand for."""
+"""Converting the time stamps of a model's fields to the periods that the fields stand for."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -19,18 +19,22 @@ from airassim.readers.grids.model_file import Series
 
 HOUR, _DAY = Step.HOURLY.seconds, Step.DAILY.seconds
 LONGEST_GAP = 6 * HOUR
-"""Between two instants, for the hours between them to be interpolated."""
+"""The longest gap between two instantaneous fields across which hours are interpolated."""
 
 _Spacings = dict[tuple[datetime | None, int], tuple[int, int]]
-"""By run and stamp, the period that the spacing suggests, and the least spacing."""
+"""For each run and stamp, the period that the spacing suggests, and the least spacing."""
 
 
 def stamp_of(series: Series) -> Stamp:
+    """Return where stamps lie in their period: as the file or else the user says, or the start."""
     return series.times.stamp or Stamp(series.model.reading.conventions.model_stamp or "start")
 
 
 def with_periods(parts: Sequence[Series]) -> list[Slice]:
-    """One quantity's fields from all of its files. Only a lone field's period stays `UNKNOWN`."""
+    """Return one quantity's fields from all its files, with periods and stamped at the start.
+
+    Hours between instantaneous fields are interpolated. Only a lone field's period stays `UNKNOWN`.
+    """
     spacings = {
         stamp: _spacings([p for part in parts if stamp_of(part) is stamp for p in part.slices])
         for stamp in Stamp
@@ -44,27 +48,29 @@ def with_periods(parts: Sequence[Series]) -> list[Slice]:
             )
         spacing = spacings[stamp]
         if not (option or part.times.stamp):
-            _doubt_stamps(part, spacing)
+            _check_assumed_starts(part, spacing)
         if stamp is Stamp.INSTANT:
-            own = [_held(piece, *spacing[piece.run, piece.time]) for piece in part.slices]
-            instants += [piece for piece in own if piece.period == HOUR]
-            slices += [p for p in own if p.period < HOUR or p.time % HOUR == 0]
+            held = [
+                _instant_as_period(piece, *spacing[piece.run, piece.time]) for piece in part.slices
+            ]
+            instants += [piece for piece in held if piece.period == HOUR]
+            slices += [p for p in held if p.period < HOUR or p.time % HOUR == 0]
         else:
-            slices += [_started(part, p, *spacing[p.run, p.time]) for p in part.slices]
-    between = _interpolated(instants)
+            slices += [_move_to_start(part, p, *spacing[p.run, p.time]) for p in part.slices]
+    between = _interpolate_runs(instants)
     if instants:
         _note_instants(next(part for part in parts if stamp_of(part) is Stamp.INSTANT), instants)
     return between + slices or instants
 
 
 def _spacings(slices: list[Slice]) -> _Spacings:
-    """Each run has its own, unless it has only one time."""
+    """Find the spacing of stamps within each run. A run with one time takes that of all runs."""
     runs: dict[datetime | None, set[int]] = defaultdict(set)
     for piece in slices:
         runs[piece.run].add(piece.time)
     pooled = _spacing({piece.time for piece in slices})
-    own = {run: _spacing(times) for run, times in runs.items() if len(times) > 1}
-    return {(p.run, p.time): own.get(p.run, pooled)[p.time] for p in slices}
+    by_run = {run: _spacing(times) for run, times in runs.items() if len(times) > 1}
+    return {(p.run, p.time): by_run.get(p.run, pooled)[p.time] for p in slices}
 
 
 def _spacing(stamps: set[int]) -> dict[int, tuple[int, int]]:
@@ -74,12 +80,12 @@ def _spacing(stamps: set[int]) -> dict[int, tuple[int, int]]:
     return {time: (p, least) for time, p in zip(times.tolist(), periods.tolist(), strict=True)}
 
 
-def _held(instant: Slice, suggested: int, least: int) -> Slice:
-    """It holds until the next, and for an hour at most."""
+def _instant_as_period(instant: Slice, suggested: int, least: int) -> Slice:
+    """Let an instantaneous field stand for the time until the next one, and an hour at most."""
     return replace(instant, period=min(suggested, HOUR) if 0 < least < HOUR else HOUR)
 
 
-def _started(part: Series, piece: Slice, suggested: int, least: int) -> Slice:
+def _move_to_start(part: Series, piece: Slice, suggested: int, least: int) -> Slice:
     stamp, period = stamp_of(part), piece.period or suggested
     if stamp is Stamp.START:
         return replace(piece, period=period)
@@ -95,8 +101,8 @@ def _started(part: Series, piece: Slice, suggested: int, least: int) -> Slice:
     return replace(piece, time=piece.time - before, period=period)
 
 
-def _interpolated(instants: list[Slice]) -> list[Slice]:
-    """Within each run, and across runs only for the hours that none of them has."""
+def _interpolate_runs(instants: list[Slice]) -> list[Slice]:
+    """Interpolate the hours within each run, and across runs only those hours that no run spans."""
     runs: dict[datetime | None, list[Slice]] = defaultdict(list)
     for piece in instants:
         runs[piece.run].append(piece)
@@ -106,8 +112,8 @@ def _interpolated(instants: list[Slice]) -> list[Slice]:
     return inner + [piece for piece in across if piece.time not in covered]
 
 
-def _doubt_stamps(part: Series, spacing: _Spacings) -> None:
-    """Where neither the file nor the user says that they are starts."""
+def _check_assumed_starts(part: Series, spacing: _Spacings) -> None:
+    """Refuse or add a note if stamps that are only assumed to start their period seem not to."""
     for piece in part.slices:
         _, least = spacing[piece.run, piece.time]
         if not piece.period and least in (HOUR, _DAY) and piece.time % least:
@@ -115,11 +121,11 @@ def _doubt_stamps(part: Series, spacing: _Spacings) -> None:
                 f"{part.model.place(part.name)}: its times are {format_period(least)} apart, but "
                 f"lie at {from_epoch(piece.time):%H:%M}; give --model-stamp start, middle or end"
             )
-    if lost := part.times.lost_bounds:
+    if missing := part.times.lost_bounds:
         part.model.reading.note(
             part.model.name,
-            f"lacks its time bounds {lost!r}, so its times are taken as the start of each period; "
-            "if they are not, give --model-stamp",
+            f"lacks its time bounds {missing!r}, so its times are taken as the start of each "
+            "period; if they are not, give --model-stamp",
         )
     stamps = part.times.stamps
     if len(stamps) >= 24 and (stamps.min() % _DAY, stamps.max() % _DAY) == (HOUR, 0):
@@ -147,7 +153,7 @@ def _note_instants(part: Series, instants: list[Slice]) -> None:
 
 
 def hours_between(instants: Sequence[Slice]) -> list[Slice]:
-    """The whole hours that lie between the instants, linear in time."""
+    """Interpolate linearly the whole hours that lie between instantaneous fields."""
     known = {piece.time: piece for piece in by_precedence(instants)}
     pairs = pairwise(known[time] for time in sorted(known))
     return [piece for pair in pairs for piece in _between(*pair)]

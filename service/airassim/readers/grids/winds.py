@@ -1,4 +1,4 @@
-"""The wind at 10 m for each whole hour, from a model's file or a saved answer of Open-Meteo."""
+"""Reading the wind at 10 m for each whole hour, from a model's file or from Open-Meteo's JSON."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -26,26 +26,31 @@ _VALID = (-STRONGEST_WIND, STRONGEST_WIND)
 def read_winds(
     sources: Sequence[GridSource], opened: ExitStack | None = None, notes: list[str] | None = None
 ) -> Fields:
-    """Hourly slices of U10 and V10, in m/s towards the east and the north, in order of time.
+    """Read hourly slices of U10 and V10, in m/s towards the east and the north, in order of time.
 
     Every source must hold some wind. Of two fields for one time, the newer run's counts, or else
     the later source's.
     """
-    reading = Reading(opened)
-    winds = hourly_winds(wind_parts(sources, reading))
+    context = Reading(opened)
+    winds = hourly_winds(wind_parts(sources, context))
     if notes is not None:
-        notes += reading.notes
+        notes += context.notes
     return winds
 
 
-def wind_parts(sources: Sequence[GridSource], reading: Reading) -> list[Fields]:
-    """What each file has, at its own times."""
-    return [part for source in sources for part in _parts(Bundle.open(source, "winds", reading))]
+def wind_parts(sources: Sequence[GridSource], context: Reading) -> list[Fields]:
+    """Read the winds of each file in the sources, at the file's own times."""
+    return [
+        part for source in sources for part in _bundle_winds(Bundle.open(source, "winds", context))
+    ]
 
 
-def _parts(bundle: Bundle) -> list[Fields]:
-    """An archive may hold other files beside the winds, as those of the Climate Data Store do."""
-    saved = [SavedAnswer.read(answer).winds() for answer in bundle.answers]
+def _bundle_winds(bundle: Bundle) -> list[Fields]:
+    """Read a source's winds.
+
+    An archive may hold other files too, as the Climate Data Store's do.
+    """
+    saved = [SavedAnswer.read(response).winds() for response in bundle.answers]
     if parts := saved + list(filter(None, map(winds_in, bundle.models))):
         return parts
     if not bundle.models:
@@ -59,7 +64,7 @@ def _parts(bundle: Bundle) -> list[Fields]:
 
 
 def wind_variables(model: ModelFile) -> dict[str, list[str]]:
-    """The candidates for each component that has any: by name, else by standard name."""
+    """Return the candidate variables of each component that has any, by name or standard name."""
     found = {
         wind: [name for name in model.gridded if name.lower() in _NAMES[wind]]
         or model.with_standard_name(_STANDARD_NAMES[wind])
@@ -69,7 +74,7 @@ def wind_variables(model: ModelFile) -> dict[str, list[str]]:
 
 
 def winds_in(model: ModelFile) -> Fields:
-    """The components that the file has, at its own times."""
+    """Return the components that one file has, at its own times."""
     parts = {wind: wind_series(model, wind, names) for wind, names in wind_variables(model).items()}
     return {
         wind: with_periods([part]) if stamp_of(part) in (Stamp.MIDDLE, Stamp.END) else part.slices
@@ -78,6 +83,7 @@ def winds_in(model: ModelFile) -> Fields:
 
 
 def wind_series(model: ModelFile, wind: str, names: list[str]) -> Series:
+    """Return one component's fields in m/s, and refuse grid-relative winds and long means."""
     name, standard_name = model.only(names, wind), _STANDARD_NAMES[wind]
     with located(model.place(name)):
         if not (unit := text(model.gridded[name], "units")):
@@ -100,36 +106,40 @@ def wind_series(model: ModelFile, wind: str, names: list[str]) -> Series:
 
 
 def hourly_winds(parts: Sequence[Fields]) -> Fields:
-    """Both components for each whole hour that the parts give, or that lies between their times."""
+    """Combine files' winds into both components at each whole hour, interpolating where needed."""
     if not any(parts):
         return {}
-    given = {wind: [piece for part in parts for piece in part.get(wind, ())] for wind in WINDS}
-    known = {
-        wind: {end.time: end for piece in by_precedence(pieces) for end in _ends(piece)}
-        for wind, pieces in given.items()
+    by_component = {
+        wind: [piece for part in parts for piece in part.get(wind, ())] for wind in WINDS
+    }
+    by_time = {
+        wind: {
+            end.time: end for piece in by_precedence(pieces) for end in _first_and_last_hour(piece)
+        }
+        for wind, pieces in by_component.items()
     }
     for wind, other in (WINDS, WINDS[::-1]):
-        if lone := known[wind].keys() - known[other].keys():
+        if lone := by_time[wind].keys() - by_time[other].keys():
             raise InputError(
-                f"{known[wind][min(lone)].origin}: has {wind} but no {other} "
+                f"{by_time[wind][min(lone)].origin}: has {wind} but no {other} "
                 f"({_NAMES[other][0]} or {_STANDARD_NAMES[other]}) for "
                 f"{format_time(from_epoch(min(lone)))}; give both components together"
             )
-    fields = {wind: _on_the_hour([at[time] for time in sorted(at)]) for wind, at in known.items()}
+    fields = {wind: _on_the_hour([at[time] for time in sorted(at)]) for wind, at in by_time.items()}
     if not all(fields.values()):
         raise InputError(
-            f"{known[WINDS[0]].popitem()[1].origin}: has no wind for a whole hour, nor within "
+            f"{by_time[WINDS[0]].popitem()[1].origin}: has no wind for a whole hour, nor within "
             f"{format_period(LONGEST_GAP)} around one"
         )
     return fields
 
 
-def _ends(piece: Slice) -> list[Slice]:
-    """A mean over several hours holds from its first hour to its last."""
+def _first_and_last_hour(piece: Slice) -> list[Slice]:
+    """Return a field at its first and last hour, so that a mean holds throughout its period."""
     last = piece.time + max(piece.period - HOUR, 0)
     return [replace(piece, time=time, period=HOUR) for time in {piece.time, last}]
 
 
 def _on_the_hour(known: list[Slice]) -> list[Slice]:
-    given = [piece for piece in known if piece.time % HOUR == 0]
-    return sorted(given + hours_between(known), key=lambda piece: piece.time)
+    whole_hours = [piece for piece in known if piece.time % HOUR == 0]
+    return sorted(whole_hours + hours_between(known), key=lambda piece: piece.time)

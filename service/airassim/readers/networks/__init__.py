@@ -1,1 +1,4 @@
-"""The files of the public networks, as they deliver them. They rank as if they were pulled."""
+"""Readers of the public networks' own file formats.
+
+Such data get the same rank as if they had been pulled from the network.
+"""

@@ -1,4 +1,4 @@
-"""A network's answer that was saved as JSON, as a table."""
+"""Turning a saved JSON response of a network's API into a table."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from airassim.readers.tables.table import Table
 
 
 def table_of_answer(name: str, document: Any) -> Table | None:
-    """None for any other JSON."""
+    """Return the table in a known network's response, or None for any other JSON."""
     match document:
         case {"request": _, "data": _} | {"indices": _}:
             network, convert = "UBA", uba.table_of_answer

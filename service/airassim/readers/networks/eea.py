@@ -1,4 +1,4 @@
-"""The EEA's files: a sampling point's Parquet, and the metadata that name its station."""
+"""Reading the EEA's files: a sampling point's Parquet, and the metadata that name its station."""
 
 from collections.abc import Callable, Iterator
 
@@ -26,9 +26,11 @@ from airassim.readers.tables.stations import StationList, parse_id
 from airassim.readers.tables.table import Piece, Table
 
 POLLUTANTS = {"SO2": 1, "PM10": 5, "O3": 7, "NO2": 8, "CO": 10, "NO": 38, "PM2.5": 6001}
+"""The EEA's code for each species."""
 STANDARD_CLOCK = "UTC+1"
 REPORTED_CLOCKS = {"near-real-time": {"IT": "Europe/Rome"}, "verified": {"IE": "UTC"}}
-"""Third parties have seen these in the place of the documented one."""
+"""The time zones that third parties have seen, against the documentation, by dataset and country.
+"""
 
 _METADATA = {
     "Sampling Point Id": "point",
@@ -48,7 +50,7 @@ _VERIFIED = "1"
 
 
 def sampling_points(table: Table) -> pd.DataFrame:
-    """From the metadata, one row for each. Those still in use come last."""
+    """Return a row for each sampling point in the metadata. Those still in use come last."""
     if not METADATA.recognises(table):
         raise InputError(f"{table.name}: is not the EEA's metadata")
     points = distinct_rows(table, _METADATA)
@@ -59,11 +61,14 @@ def sampling_points(table: Table) -> pd.DataFrame:
 
 
 def point_name(station_id: str, point: str) -> str:
-    """As the Parquet files have it. A point's id is unique only within its country."""
+    """Return a sampling point's name in the Parquet files.
+
+    It begins with the country, since a point's id is unique only there.
+    """
     return f"{station_id[:2]}/{point}"
 
 
-def _stations(table: Table) -> StationList:
+def _read_stations(table: Table) -> StationList:
     points = sampling_points(table)
     pairs = zip(points["station_id"], points["point"], strict=True)
     aliases = {point_name(code, point): code for code, point in pairs if point.isprintable()}
@@ -71,9 +76,10 @@ def _stations(table: Table) -> StationList:
 
 
 def series(piece: Piece, clock: Callable[[str], str]) -> pd.DataFrame:
-    """Rows of `point, species, time, period, value, verified, valid`, with NaN where invalid.
+    """Parse rows of a series into `point, species, time, period, value, verified, valid`.
 
-    Only hourly and daily means of the species are among them. `clock` gives a country's zone.
+    Only hourly and daily means of the species are kept, and an invalid value is NaN. `clock`
+    returns the time zone for a country's code.
     """
     if not SERIES.recognises(table := piece.table):
         raise InputError(f"{table.name}: is not a series of the EEA")
@@ -88,17 +94,24 @@ def series(piece: Piece, clock: Callable[[str], str]) -> pd.DataFrame:
     rows["start"] = pd.to_datetime(
         piece.columns[column("Start")], format="ISO8601", errors="coerce"
     )
-    if (odd := rows["start"].isna().to_numpy() & pd.notna(piece.columns[column("Start")])).any():
-        piece.fail(odd, column("Start"), "is not in ISO 8601; give the file as it was downloaded")
+    if (
+        unparsed := rows["start"].isna().to_numpy() & pd.notna(piece.columns[column("Start")])
+    ).any():
+        piece.fail(
+            unparsed, column("Start"), "is not in ISO 8601; give the file as it was downloaded"
+        )
     rows = rows[rows["start"].dt.year.isin(YEARS)].dropna(subset=["species", "period"])
     with located(table.name):
-        parts = [_series(part, clock) for _, part in rows.groupby(["point", "species", "period"])]
+        parts = [
+            _to_utc_and_standard_unit(part, clock)
+            for _, part in rows.groupby(["point", "species", "period"])
+        ]
     whole = pd.concat(parts) if parts else rows.assign(time=0)
     names = ["point", "species", "time", "period", "value", "verified", "valid"]
     return whole[names].astype({"period": np.int64})
 
 
-def _series(rows: pd.DataFrame, clock: Callable[[str], str]) -> pd.DataFrame:
+def _to_utc_and_standard_unit(rows: pd.DataFrame, clock: Callable[[str], str]) -> pd.DataFrame:
     first, values = rows.iloc[0], rows["value"].to_numpy(float, copy=True)
     for unit in rows["Unit"][np.isfinite(values)].unique():
         values[(rows["Unit"] == unit).to_numpy()] *= SPECIES[first["species"]].conversion(unit)[0]
@@ -108,48 +121,54 @@ def _series(rows: pd.DataFrame, clock: Callable[[str], str]) -> pd.DataFrame:
         starts = starts.round("D").tz_localize("UTC")
     elif starts.tz is None:
         zone = parse_zone(clock(first["point"].partition("/")[0]))
-        # Of an hour that a civil clock strikes twice, the first is in summer time.
+        # Of two rows for autumn's repeated hour, the first is in summer time.
         starts = starts.tz_localize(zone, ambiguous=~starts.duplicated(), nonexistent="NaT")
     times = starts.tz_convert(None).to_numpy("datetime64[s]").astype(np.int64)
     return rows.assign(value=values, time=times)[starts.notna()]
 
 
-def _readings(
-    table: Table, conventions: Conventions, account: Account, _: Covariates
+def _read_readings(
+    table: Table, conventions: Conventions, report: Account, _: Covariates
 ) -> Iterator[Rows]:
     zones: dict[str, None] = {}
 
     def clock(country: str) -> str:
-        """A file does not tell its dataset, so where that matters the user must."""
-        doubts = [(name, c[country]) for name, c in REPORTED_CLOCKS.items() if country in c]
-        if not doubts:
+        """Return a country's time zone.
+
+        The user must give it where it depends on the dataset, which a file does not name.
+        """
+        exceptions = [(name, c[country]) for name, c in REPORTED_CLOCKS.items() if country in c]
+        if not exceptions:
             overrule(table, conventions)
         elif not conventions.timezone:
             raise InputError(
-                f"the EEA documents {STANDARD_CLOCK}, but the {doubts[0][0]} data of {country} are "
-                f"reported to be in {doubts[0][1]}; give --timezone"
+                f"the EEA documents {STANDARD_CLOCK}, but the {exceptions[0][0]} data of "
+                f"{country} are reported to be in {exceptions[0][1]}; give --timezone"
             )
-        zones[zone := (doubts and conventions.timezone) or STANDARD_CLOCK] = None
+        zones[zone := (exceptions and conventions.timezone) or STANDARD_CLOCK] = None
         return zone
 
     for piece in table.pieces():
         rows = series(piece, clock)
-        account.read += len(piece)
-        account.skip(len(piece) - len(rows), "of other substances or periods, or without a time")
-        account.skip((~rows["valid"]).sum(), INVALID)
-        account.skip((rows["valid"] & rows["value"].isna()).sum(), EMPTY)
-        own = rows["point"].map({p: instrument(Rank.CONTINENTAL, p) for p in set(rows["point"])})
-        rank = own.astype(int) + rows["verified"] * (Rank.ARCHIVED - Rank.CONTINENTAL)
+        report.read += len(piece)
+        report.skip(len(piece) - len(rows), "of other substances or periods, or without a time")
+        report.skip((~rows["valid"]).sum(), INVALID)
+        report.skip((rows["valid"] & rows["value"].isna()).sum(), EMPTY)
+        point_ranks = rows["point"].map(
+            {p: instrument(Rank.CONTINENTAL, p) for p in set(rows["point"])}
+        )
+        rank = point_ranks.astype(int) + rows["verified"] * (Rank.ARCHIVED - Rank.CONTINENTAL)
         rows = rows.drop(columns="valid").rename(columns={"point": "station_id"}).assign(rank=rank)
         yield {name: rows[name].to_numpy() for name in rows.columns}
-    account.understood.append(f"times: 'Start', in {', '.join(zones) or 'UTC days'}")
+    report.understood.append(f"times: 'Start', in {', '.join(zones) or 'UTC days'}")
 
 
 def instrument(rank: Rank, point: str) -> int:
+    """Return the rank of a sampling point, which orders it among its station's instruments."""
     return rank.of_instrument(point.partition("/")[2] or point)
 
 
 SERIES = Network(
-    "a series of the EEA", has_headings(*_TEXTS, "Start", "Value", "Validity"), _readings
+    "a series of the EEA", has_headings(*_TEXTS, "Start", "Value", "Validity"), _read_readings
 )
-METADATA = Network("the EEA's metadata", has_headings(*_METADATA), stations=_stations)
+METADATA = Network("the EEA's metadata", has_headings(*_METADATA), stations=_read_stations)

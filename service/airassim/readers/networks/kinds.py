@@ -1,10 +1,10 @@
-"""The networks' tables that are recognised."""
+"""The list of the networks' table formats that are recognised."""
 
 from airassim.readers.networks import eea, openaq, sensor_community, uba
 from airassim.readers.networks.network import Network
 from airassim.readers.tables.table import Table
 
-_NETWORKS = (
+_FORMATS = (
     eea.SERIES,
     eea.METADATA,
     uba.EXPORT,
@@ -16,4 +16,5 @@ _NETWORKS = (
 
 
 def network_of(table: Table) -> Network | None:
-    return next((network for network in _NETWORKS if network.recognises(table)), None)
+    """Return the network's format that a table is in, or None for a user's own table."""
+    return next((network for network in _FORMATS if network.recognises(table)), None)

@@ -1,4 +1,4 @@
-"""The one seam for a network's tables, and what their readers share."""
+"""The interface of a network's table format, and the helpers that the networks' readers share."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -19,11 +19,16 @@ from airassim.readers.tables.stations import RANGES, StationList, stations_in
 from airassim.readers.tables.table import Table
 
 Entry = dict[str, Any]
-"""A station's columns, and whatever else its source needs to know of it."""
+"""A station's columns, and any other details that its source needs."""
 
 
 @dataclass(frozen=True)
 class Network:
+    """One kind of table that a network publishes: how to recognise it, and how to read it.
+
+    `readings` or `stations` is None if the table holds none.
+    """
+
     name: str
     recognises: Callable[[Table], bool]
     readings: Callable[[Table, Conventions, Account, Covariates], Iterator[Rows]] | None = None
@@ -34,10 +39,10 @@ def has_headings(*names: str) -> Callable[[Table], bool]:
     return lambda table: set(names) <= set(table.headings)
 
 
-def number(given: object) -> float:
-    """NaN for whatever is not a finite number."""
+def number(value: object) -> float:
+    """Parse a number with either decimal mark, and return NaN for anything else."""
     try:
-        return parse_number(str(given).strip().replace(",", "."))
+        return parse_number(str(value).strip().replace(",", "."))
     except InputError:
         return np.nan
 
@@ -45,31 +50,38 @@ def number(given: object) -> float:
 def station_list(
     name: str, entries: pd.DataFrame, rank: Rank, aliases: Mapping[str, str] | None = None
 ) -> StationList:
-    """Of several entries for a station the last counts, and a broken one spoils no other."""
+    """Build a list of stations from a network's entries, and skip those without id or position.
+
+    Of several entries for one station, the last wins.
+    """
     entries = entries.drop_duplicates("station_id", keep="last")
     entries = entries.reindex(columns=["station_id", *RANGES, "type", "area", "name"])
     for axis, limits in RANGES.items():
         values = entries[axis].map(number).astype(float)
         entries[axis] = values.where(values.between(*limits))
-    sound = entries["lon"].notna() & entries["lat"].notna() & (entries["station_id"] != "")
-    table = Table.of(name, "", entries[sound], rank=rank)
+    usable = entries["lon"].notna() & entries["lat"].notna() & (entries["station_id"] != "")
+    table = Table.of(name, "", entries[usable], rank=rank)
     stations = stations_in(table, AS_WRITTEN)
-    account, ids = stations.account, set(stations.rows["station_id"])
-    account.read, account.understood = len(entries), []
-    broken = listed(map(repr, entries["station_id"][~sound]))
-    account.skip((~sound).sum(), "without an id or a position", broken)
-    for remark in table.remarks:
-        account.remark(remark)
+    report, ids = stations.account, set(stations.rows["station_id"])
+    report.read, report.understood = len(entries), []
+    broken = listed(map(repr, entries["station_id"][~usable]))
+    report.skip((~usable).sum(), "without an id or a position", broken)
+    for note in table.notes:
+        report.remark(note)
     known = {alias: name for alias, name in (aliases or {}).items() if name in ids}
     return replace(stations, aliases=known)
 
 
 def distinct_rows(table: Table, names: dict[str, str]) -> pd.DataFrame:
-    """Of the columns with some headings, under new names."""
+    """Return some columns as text, with the repeated rows of each piece dropped.
+
+    `names` maps their headings to the result's columns.
+    """
     parts = [piece.named(names).drop_duplicates(keep="last") for piece in table.pieces()]
     return pd.concat(parts) if parts else pd.DataFrame(columns=list(names.values()), dtype=object)
 
 
 def overrule(table: Table, conventions: Conventions) -> None:
+    """Add a note if the user gave `--timezone` or `--stamp`, which a network's format overrules."""
     if conventions.timezone or conventions.stamp:
         table.remark("its network's clock is known, so --timezone and --stamp do not apply")

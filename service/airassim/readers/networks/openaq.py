@@ -1,4 +1,4 @@
-"""OpenAQ's files: those of its archive, and answers of its API."""
+"""Reading OpenAQ's files: those of its archive, and saved responses of its API."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -30,7 +30,7 @@ from airassim.readers.tables.stations import StationList
 from airassim.readers.tables.table import Block, Table, UnsuitedError
 
 _HUMIDITY = "relativehumidity"
-_PLACE = {"location_id": "number", "location": "name", "lon": "lon", "lat": "lat"}
+_LOCATION_COLUMNS = {"location_id": "number", "location": "name", "lon": "lon", "lat": "lat"}
 
 
 def _station_id(number: object, name: str) -> str:
@@ -38,6 +38,7 @@ def _station_id(number: object, name: str) -> str:
 
 
 def parse_location(location: Any) -> Entry:
+    """Parse one of the API's locations into a station's entry, with the ids of its sensors."""
     name, position = str(location.get("name") or "").strip(), location.get("coordinates") or {}
     sensors = ((s["id"], find_species(s["parameter"]["name"])) for s in location["sensors"])
     hygrometers = (s for s in location["sensors"] if s["parameter"]["name"] == _HUMIDITY)
@@ -55,9 +56,10 @@ def parse_location(location: Any) -> Entry:
 
 
 def parse_measurement(row: Any, species: str) -> tuple[int, int, float]:
-    """The start, the period, and the value in the species' own unit, or NaN if it is not valid.
+    """Parse one of the API's measurements into its start, its period and its value.
 
-    The species may be the humidity's key.
+    The value is in the species' standard unit, or NaN if it is not valid. `species` may also be the
+    humidity's key.
     """
     start, end = (
         to_epoch(parse_time(row["period"][e]["utc"])) for e in ("datetimeFrom", "datetimeTo")
@@ -76,13 +78,16 @@ def parse_measurement(row: Any, species: str) -> tuple[int, int, float]:
 
 
 def table_of_answer(name: str, document: Any) -> Table:
-    """Measurements do not name their location, so that is left to `--station-id`."""
+    """Turn a response with locations or measurements into a table.
+
+    Measurements do not name their location, so the user must give `--station-id`.
+    """
     match results := document["results"]:
         case [{"sensors": _}, *_]:
             form, rows = "OpenAQ's locations", list(map(parse_location, results))
             frame = pd.DataFrame(rows, dtype=object)[["station_id", "name", "lon", "lat", "type"]]
         case [{"period": _, "value": _}, *_]:
-            form, frame = "OpenAQ's measurements", pd.DataFrame(map(_measured, results))
+            form, frame = "OpenAQ's measurements", pd.DataFrame(map(_measurement_row, results))
         case [{"sensorsId": _}, *_]:
             raise UnsuitedError("OpenAQ's latest values name neither their unit nor their period")
         case _:
@@ -91,7 +96,7 @@ def table_of_answer(name: str, document: Any) -> Table:
     return Table.of(name, form, frame, row_word="result", rank=Rank.RELAYED)
 
 
-def _measured(row: Any) -> dict[str, object]:
+def _measurement_row(row: Any) -> dict[str, object]:
     if not (species := find_species(row["parameter"]["name"])):
         raise UnsuitedError(f"holds {row['parameter']['name']!r}, which is none of the species")
     start, period, value = parse_measurement(row, species.name)
@@ -102,47 +107,58 @@ def _measured(row: Any) -> dict[str, object]:
 def _is_archive(table: Table) -> bool:
     present = set(table.headings)
     has_sensor = not present.isdisjoint(("sensors_id", "sensor_id"))
-    return has_sensor and {*_PLACE, "datetime", "parameter", "value"} <= present
+    return has_sensor and {*_LOCATION_COLUMNS, "datetime", "parameter", "value"} <= present
 
 
-def _ids(places: pd.DataFrame) -> list[str]:
-    """The archive appends a number to a location's name."""
-    names = places["name"].str.replace(r"-\d+$", "", regex=True)
-    return list(map(_station_id, places["number"], names))
+def _station_ids(locations: pd.DataFrame) -> list[str]:
+    """Return the locations' station ids, ignoring the number that the archive appends to a name."""
+    names = locations["name"].str.replace(r"-\d+$", "", regex=True)
+    return list(map(_station_id, locations["number"], names))
 
 
-def _stations(table: Table) -> StationList:
-    places = distinct_rows(table, _PLACE)
-    return station_list(table.name, places.assign(station_id=_ids(places)), Rank.RELAYED)
+def _read_stations(table: Table) -> StationList:
+    locations = distinct_rows(table, _LOCATION_COLUMNS)
+    return station_list(
+        table.name, locations.assign(station_id=_station_ids(locations)), Rank.RELAYED
+    )
 
 
-def _readings(
-    table: Table, conventions: Conventions, account: Account, covariates: Covariates
+def _read_readings(
+    table: Table, conventions: Conventions, report: Account, covariates: Covariates
 ) -> Iterator[Rows]:
-    """A time is the end of its period. Each sensor is an instrument of its own."""
+    """Yield the archive's readings.
+
+    Its times end their period, and each sensor has its own rank.
+    """
     overrule(table, conventions)
     column = table.headings.index
     sensor = column("sensors_id" if "sensors_id" in table.headings else "sensor_id")
     ranks = []
 
-    def is_ours(name: str) -> bool:
+    def is_needed(name: str) -> bool:
         return bool(find_species(name) or (name == _HUMIDITY and covariates.named_by(name)))
 
     def blocks() -> Iterator[Block]:
         for whole in table.pieces():
-            ours = whole.parsed(column("parameter"), is_ours, bool)
-            account.read += int((~ours).sum())
-            account.skip((~ours).sum(), FOREIGN)
-            if len(piece := whole.where(ours)):
+            needed = whole.parsed(column("parameter"), is_needed, bool)
+            report.read += int((~needed).sum())
+            report.skip((~needed).sum(), FOREIGN)
+            if len(piece := whole.where(needed)):
                 species = piece.parsed(column("parameter"), lambda name: name != _HUMIDITY, bool)
                 ranks.append(piece.parsed(sensor, Rank.RELAYED.of_instrument, int)[species])
-                yield [*piece.columns, np.array(_ids(piece.named(_PLACE)), object)], piece.numbers
+                yield (
+                    [
+                        *piece.columns,
+                        np.array(_station_ids(piece.named(_LOCATION_COLUMNS)), object),
+                    ],
+                    piece.numbers,
+                )
 
     headings = ["end" if name == "datetime" else name for name in table.headings]
-    plain = replace(table, headings=[*headings, "station_id"], blocks=blocks, rank=Rank.RELAYED)
-    given = Conventions(decimal="point", period=conventions.period)
-    for rows in Melting(plain, given, account, covariates, verified=False):
+    standard = replace(table, headings=[*headings, "station_id"], blocks=blocks, rank=Rank.RELAYED)
+    fixed = Conventions(decimal="point", period=conventions.period)
+    for rows in Melting(standard, fixed, report, covariates, verified=False):
         yield rows | {"rank": ranks.pop()}
 
 
-ARCHIVE = Network("OpenAQ's archive", _is_archive, _readings, _stations)
+ARCHIVE = Network("OpenAQ's archive", _is_archive, _read_readings, _read_stations)

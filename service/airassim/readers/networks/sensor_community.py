@@ -1,4 +1,4 @@
-"""sensor.community's files. Their readings are instants, and become means over quarter-hours."""
+"""Reading sensor.community's files, and averaging their instants over quarter-hours."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -33,56 +33,60 @@ QUARTER_S = 900
 RAW = ["station_id", "sensor", "species", "time", "value"]
 _IN_THE_FEED = PARTICLES | {"humidity": HUMIDITY_KEY}
 _COLUMNS = _IN_THE_FEED | {"temperature": "T2M"}
-_SOUND = {
+_VALID_RANGES = {
     **{species: (0, ceiling) for species, ceiling in CEILINGS.items()},
     "T2M": SPECIES["T2M"].plausible,
     HUMIDITY_KEY: (0, np.inf),
 }
-"""A failed or dirty SDS011 sits at the upper end."""
+"""The range of valid values, without its upper end, at which a failed or dirty SDS011 sticks."""
 _LIVE = "sensor.community's live feed"
 
 
 def parse_live(document: Any) -> list[Entry]:
-    """An entry for each record of an outdoor particle sensor, or of a hygrometer beside one.
+    """Return an entry for each record of an outdoor particle sensor or a hygrometer at its site.
 
-    Its `values` are by species, and by the humidity's key.
+    An entry's `values` are by species, and by the humidity's key.
     """
     entries = []
     for record in document:
-        place, sensor, given = record["location"], record["sensor"], record["sensordatavalues"]
+        location, sensor, data_values = (
+            record["location"],
+            record["sensor"],
+            record["sensordatavalues"],
+        )
         values = {
             _IN_THE_FEED[v["value_type"]]: v.get("value")
-            for v in given
+            for v in data_values
             if v["value_type"] in _IN_THE_FEED
         }
-        if values and str(place.get("indoor")) not in ("1", "True"):
+        if values and str(location.get("indoor")) not in ("1", "True"):
             entries.append(
                 {
-                    "station_id": f"sc-{place['id']}",
-                    "lon": place["longitude"],
-                    "lat": place["latitude"],
-                    "altitude": place.get("altitude"),
+                    "station_id": f"sc-{location['id']}",
+                    "lon": location["longitude"],
+                    "lat": location["latitude"],
+                    "altitude": location.get("altitude"),
                     "type": "low-cost",
-                    "sensor": _sensor(sensor["sensor_type"]["name"], sensor["id"]),
+                    "sensor": _sensor_name(sensor["sensor_type"]["name"], sensor["id"]),
                     "time": to_epoch(parse_time(record["timestamp"])),
                     "values": values,
                 }
             )
-    places = {entry["station_id"] for entry in entries if not is_hygrometer(entry)}
-    return [entry for entry in entries if entry["station_id"] in places]
+    locations = {entry["station_id"] for entry in entries if not is_hygrometer(entry)}
+    return [entry for entry in entries if entry["station_id"] in locations]
 
 
 def is_hygrometer(entry: Entry) -> bool:
     return set(entry["values"]) == {HUMIDITY_KEY}
 
 
-def _sensor(kind: str, number: object) -> str:
-    """As the archive's file names have it."""
+def _sensor_name(kind: str, number: object) -> str:
+    """Return a sensor's name as the archive's file names have it."""
     return f"{kind.lower()}_sensor_{number}"
 
 
 def table_of_answer(name: str, document: Any) -> Table:
-    """In the archive's form."""
+    """Turn a saved response of the live feed into a table with the archive's columns."""
     rows = [
         {
             "sensor_type": entry["sensor"].partition("_sensor_")[0],
@@ -101,38 +105,40 @@ def table_of_answer(name: str, document: Any) -> Table:
 
 
 def raw_readings(table: Table) -> Iterator[pd.DataFrame]:
-    """Rows of `RAW`."""
+    """Yield a table's instantaneous readings, with the `RAW_COLUMNS`."""
     if not ARCHIVE.recognises(table):
         table.lacks("'timestamp', or another of those in sensor.community's archive")
     if not (present := [name for name in _COLUMNS if name in table.headings]):
         table.lacks("of particles, of temperature or of humidity")
-    return (_raw(piece, present) for piece in table.pieces())
+    return (_parse_piece(piece, present) for piece in table.pieces())
 
 
-def _raw(piece: Piece, present: list[str]) -> pd.DataFrame:
+def _parse_piece(piece: Piece, present: list[str]) -> pd.DataFrame:
     column = piece.table.headings.index
     texts = piece.named({"sensor_type": "kind", "sensor_id": "id"})
     shared = {
         "station_id": piece.parsed(column("location"), lambda text: parse_id(f"sc-{text}")),
-        "sensor": list(map(_sensor, texts["kind"], texts["id"])),
+        "sensor": list(map(_sensor_name, texts["kind"], texts["id"])),
         "time": piece.parsed(column("timestamp"), lambda text: to_epoch(parse_time(text)), int),
     }
     values = {_COLUMNS[name]: piece.parsed(column(name), number, float) for name in present}
     parts = [pd.DataFrame(shared | {"species": s, "value": value}) for s, value in values.items()]
     if piece.table.form == _LIVE:
-        # Its records are of several kinds of sensor, and so each leaves some columns empty.
+        # The feed's records are of several kinds of sensor, so each leaves some columns empty.
         filled = (piece.parsed(column(name), bool, bool) for name in present)
         parts = [part[rows] for part, rows in zip(parts, filled, strict=True)]
     return pd.concat(parts, ignore_index=True)[RAW]
 
 
 def quarter_sums(raw: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """The `sum` and `count` of the sound readings, indexed by the columns `by` and `time`."""
+    """Return the `sum` and `count` of valid readings in each quarter-hour, by `by` and `time`."""
     values = raw["value"].to_numpy(float)
     raw = raw.assign(value=np.where(raw["species"] == HUMIDITY_KEY, percent(values), values))
-    low, high = (raw["species"].map({s: r[end] for s, r in _SOUND.items()}) for end in (0, 1))
-    sound = raw[(raw["value"] >= low.astype(float)) & (raw["value"] < high.astype(float))]
-    quarters = sound.assign(time=sound["time"] // QUARTER_S * QUARTER_S)
+    low, high = (
+        raw["species"].map({s: r[end] for s, r in _VALID_RANGES.items()}) for end in (0, 1)
+    )
+    valid = raw[(raw["value"] >= low.astype(float)) & (raw["value"] < high.astype(float))]
+    quarters = valid.assign(time=valid["time"] // QUARTER_S * QUARTER_S)
     return quarters.groupby([*by, "time"])["value"].agg(["sum", "count"])
 
 
@@ -140,8 +146,8 @@ def means_of(sums: pd.DataFrame) -> pd.DataFrame:
     return (sums["sum"] / sums["count"]).round(3).rename("value").reset_index()
 
 
-def _readings(
-    table: Table, conventions: Conventions, account: Account, covariates: Covariates
+def _read_readings(
+    table: Table, conventions: Conventions, report: Account, covariates: Covariates
 ) -> Iterator[Rows]:
     overrule(table, conventions)
     by, parts, count = ["station_id", "sensor", "species"], [], 0
@@ -152,35 +158,35 @@ def _readings(
         return
     sums = pd.concat(parts).groupby([*by, "time"]).sum()
     means = means_of(sums)
-    ours = (means["species"] != HUMIDITY_KEY).to_numpy()
-    unsound = count - sums["count"][ours].sum()
-    account.read += int(ours.sum() + unsound)
-    account.skip(unsound, "without a value or at the end of the sensor's range")
-    account.understood.append("times: 'timestamp', in UTC")
+    is_species = (means["species"] != HUMIDITY_KEY).to_numpy()
+    invalid = count - sums["count"][is_species].sum()
+    report.read += int(is_species.sum() + invalid)
+    report.skip(invalid, "without a value or at the end of the sensor's range")
+    report.understood.append("times: 'timestamp', in UTC")
     table.remark("its readings are averaged over quarter-hours, which count as the rows")
     sensors = means.pop("sensor")
-    own = Rank.RELAYED if table.form == _LIVE else sensors.map(Rank.ARCHIVED.of_instrument)
-    means["rank"] = np.asarray(own, int)
+    ranks = Rank.RELAYED if table.form == _LIVE else sensors.map(Rank.ARCHIVED.of_instrument)
+    means["rank"] = np.asarray(ranks, int)
 
-    def rows(chosen: pd.DataFrame) -> Rows:
-        columns = {name: chosen[name].to_numpy() for name in chosen.columns}
+    def rows(selected: pd.DataFrame) -> Rows:
+        columns = {name: selected[name].to_numpy() for name in selected.columns}
         return columns | {"period": QUARTER_S, "verified": False}
 
     for name, part in means.groupby("species"):
-        for wanted in covariates.named_by(HUMIDITY if name == HUMIDITY_KEY else str(name)):
-            covariates.add(wanted, rows(part) | {"species": OTHER})
-    yield rows(means[ours])
+        for request in covariates.named_by(HUMIDITY if name == HUMIDITY_KEY else str(name)):
+            covariates.add(request, rows(part) | {"species": OTHER})
+    yield rows(means[is_species])
 
 
-def _stations(table: Table) -> StationList:
-    places = distinct_rows(table, {"location": "station_id", "lon": "lon", "lat": "lat"})
-    places = places.assign(station_id="sc-" + places["station_id"], type="low-cost")
-    return station_list(table.name, places, Rank.RELAYED)
+def _read_stations(table: Table) -> StationList:
+    locations = distinct_rows(table, {"location": "station_id", "lon": "lon", "lat": "lat"})
+    locations = locations.assign(station_id="sc-" + locations["station_id"], type="low-cost")
+    return station_list(table.name, locations, Rank.RELAYED)
 
 
 ARCHIVE = Network(
     "a file of sensor.community",
     has_headings("sensor_id", "sensor_type", "location", "lat", "lon", "timestamp"),
-    _readings,
-    _stations,
+    _read_readings,
+    _read_stations,
 )

@@ -1,4 +1,4 @@
-"""The Umweltbundesamt's files: its JSON, in UTC+1, and its CSV export, in civil time."""
+"""Reading the Umweltbundesamt's files: its JSON, in UTC+1, and its CSV export, in civil time."""
 
 import re
 from collections.abc import Iterator
@@ -29,19 +29,21 @@ from airassim.readers.tables.substances import parse_label
 from airassim.readers.tables.table import Table, UnsuitedError
 
 COMPONENTS = {"PM10": 1, "CO": 2, "O3": 3, "SO2": 4, "NO2": 5, "PM2.5": 9}
+"""UBA's code for each species."""
 HOURLY_MEAN = 2
+"""UBA's code for the "scope", or statistic, of hourly means."""
 _DAILY_MEAN = 1
 _SPECIES = {code: name for name, code in COMPONENTS.items()}
 _HOURLY_IN_THE_INDEX = ("O3", "NO2", "SO2")
-"""The air-quality index has running means of the others."""
+"""The species that UBA's air-quality index gives as hourly means. The others are running means."""
 _TYPES = {"1": "background", "2": "industrial", "3": "traffic"}
 _AREAS = {"1": "urban", "2": "suburban", "5": "rural-regional", "6": "rural-nearcity"}
 _AHEAD_OF_UTC = HOUR
-"""In the JSON, all year round."""
+"""The UTC offset of the times in the JSON, all year round."""
 
 _EXPORTED = re.compile(r"(?P<name>.+?\([^()]+\)) (?P<scope>.+) in \S+/m³")
 _HOURLY = re.compile(r"(one|1)[ -]hour average|(ein|1)-?stunden-?mittelwert", re.IGNORECASE)
-_EXPORT_CLOCK = Conventions(timezone="Europe/Berlin", stamp="end", period="1h")
+_EXPORT_CONVENTIONS = Conventions(timezone="Europe/Berlin", stamp="end", period="1h")
 _MEASURES, _STATIONS = "UBA's measures", "UBA's list of stations"
 
 
@@ -66,17 +68,18 @@ def parse_stations(document: Any) -> list[Entry]:
 
 
 def parse_measures(document: Any) -> pd.DataFrame:
-    """Rows of `number, species, scope, time, value`, from `measures` or from `airquality`."""
+    """Parse `measures` or `airquality` into rows of `number, species, scope, value, time`."""
     rows = [
         (station, *entry, to_epoch(parse_time(start) - _AHEAD_OF_UTC))
         for station, series in (document["data"] or {}).items()
         for start, row in (series or {}).items()
-        for entry in _entries(row)
+        for entry in _parse_row(row)
     ]
     return pd.DataFrame(rows, columns=["number", "species", "scope", "value", "time"])
 
 
-def _entries(row: list[Any]) -> Iterator[tuple[str | None, int, float]]:
+def _parse_row(row: list[Any]) -> Iterator[tuple[str | None, int, float]]:
+    """Yield species, scope and value: once for `measures`, and for each species of `airquality`."""
     if not re.match(r"\d{4}-", str(row[0])):
         yield _SPECIES.get(int(row[0])), int(row[1]), number(row[2])
         return
@@ -94,7 +97,7 @@ def table_of_answer(name: str, document: Any) -> Table:
     return Table.of(name, _MEASURES, parse_measures(document))
 
 
-def _stations(table: Table) -> StationList:
+def _read_stations(table: Table) -> StationList:
     if not table.headings:
         raise UnsuitedError(f"{table.name}: lists no station")
     entries = distinct_rows(table, {name: name for name in table.headings})
@@ -102,27 +105,27 @@ def _stations(table: Table) -> StationList:
     return station_list(table.name, entries, Rank.NATIONAL, aliases)
 
 
-def _measures(
-    table: Table, conventions: Conventions, account: Account, _: Covariates
+def _read_measures(
+    table: Table, conventions: Conventions, report: Account, _: Covariates
 ) -> Iterator[Rows]:
     overrule(table, conventions)
     rows = distinct_rows(table, {name: name for name in table.headings})
     daily = rows["scope"] == str(_DAILY_MEAN)
     means = (daily | (rows["scope"] == str(HOURLY_MEAN))) & (rows["species"] != "")
-    account.read += int((~means).sum())
-    account.skip((~means).sum(), "of running means, maxima or other substances")
+    report.read += int((~means).sum())
+    report.skip((~means).sum(), "of running means, maxima or other substances")
     starts = pd.to_datetime(rows["time"].astype(int), unit="s", utc=True)
     # A German day is taken for the UTC day that it mostly covers.
     days = (starts + _AHEAD_OF_UTC).dt.floor("D")
-    plain = rows[["species", "value"]].assign(
+    standard = rows[["species", "value"]].assign(
         # A request by code is answered under that code.
         station_id=rows["number"].str.replace(r"^(?=\d+$)", "uba-", regex=True),
         start=starts.where(~daily, days),
         unit=rows["species"].map(unit_of),
         period=daily.map({True: "1d", False: "1h"}),
     )
-    table = Table.of(table.name, table.form, plain[means], rank=Rank.NATIONAL)
-    yield from Melting(table, Conventions(decimal="point"), account, verified=False)
+    table = Table.of(table.name, table.form, standard[means], rank=Rank.NATIONAL)
+    yield from Melting(table, Conventions(decimal="point"), report, verified=False)
 
 
 def _is_export(table: Table) -> bool:
@@ -130,10 +133,10 @@ def _is_export(table: Table) -> bool:
     return coded and any(map(_EXPORTED.fullmatch, table.headings))
 
 
-def _export(
-    table: Table, conventions: Conventions, account: Account, _: Covariates
+def _read_export(
+    table: Table, conventions: Conventions, report: Account, _: Covariates
 ) -> Iterator[Rows]:
-    """Its hours are labelled by their end."""
+    """Yield the hourly means of a CSV export, which labels each hour by its end."""
     overrule(table, conventions)
     headings = [heading if role_of(heading) else "" for heading in table.headings]
     for column, heading in enumerate(table.headings):
@@ -147,11 +150,11 @@ def _export(
             table.remark(f"the column {heading!r} is not read, since it is {cause}")
     if not any(parse_label(heading).species for heading in headings):
         raise InputError(f"{table.name}: has no hourly means, only running means or maxima")
-    plain = replace(table, headings=headings, rank=Rank.NATIONAL)
-    clock = _EXPORT_CLOCK.model_copy(update={"decimal": conventions.decimal})
-    yield from Melting(plain, clock, account, verified=False)
+    standard = replace(table, headings=headings, rank=Rank.NATIONAL)
+    fixed = _EXPORT_CONVENTIONS.model_copy(update={"decimal": conventions.decimal})
+    yield from Melting(standard, fixed, report, verified=False)
 
 
-EXPORT = Network("UBA's CSV export", _is_export, _export)
-MEASURES = Network(_MEASURES, lambda table: table.form == _MEASURES, _measures)
-STATIONS = Network(_STATIONS, lambda table: table.form == _STATIONS, stations=_stations)
+EXPORT = Network("UBA's CSV export", _is_export, _read_export)
+MEASURES = Network(_MEASURES, lambda table: table.form == _MEASURES, _read_measures)
+STATIONS = Network(_STATIONS, lambda table: table.form == _STATIONS, stations=_read_stations)

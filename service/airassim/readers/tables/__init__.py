@@ -1,1 +1,1 @@
-"""Tables of stations and of readings, however they were saved."""
+"""Reading tables of stations and of readings, in any file format and layout."""

@@ -1,4 +1,4 @@
-"""How many rows a load has read, how many of them it has skipped, and why."""
+"""The report on a load: how many rows were read, how many were skipped, and why."""
 
 from collections import Counter
 from copy import deepcopy
@@ -13,16 +13,19 @@ EMPTY, INVALID, FOREIGN = "without a value", "marked invalid", "of other substan
 
 @dataclass
 class Account:
-    """In a wide table, each cell counts as a row."""
+    """The counts of rows read and skipped in one load, with notes on how they were read.
+
+    A load is the files that are read together. In a wide table, each cell counts as a row.
+    """
 
     name: str
     read: int = 0
     skipped: Counter[str] = field(default_factory=Counter)
-    """By reason, which completes "rows ... were skipped"."""
+    """The count of skipped rows for each reason. A reason completes "rows ... were skipped"."""
     understood: list[str] = field(default_factory=list)
-    """How the tables were taken, for `airassim inspect`."""
+    """Lines on how columns, units and times were interpreted, for `airassim inspect`."""
     _examples: dict[str, str] = field(default_factory=dict)
-    _remarks: dict[str, dict[str, None]] = field(default_factory=dict)
+    _files_by_note: dict[str, dict[str, None]] = field(default_factory=dict)
 
     def skip(self, count: int, reason: str, example: str = "") -> None:
         if count:
@@ -30,36 +33,37 @@ class Account:
             self._examples.setdefault(reason, example)
 
     def remark(self, text: str, about: str | None = None) -> None:
-        """What holds for many files is said once."""
-        self._remarks.setdefault(text, {})[about or self.name] = None
+        """Add a note about a file, by default the load itself. Many files can share one note."""
+        self._files_by_note.setdefault(text, {})[about or self.name] = None
 
     def use_gaps(self, count: int) -> None:
-        """So many rows without a valid value have withdrawn a reading, and so were not skipped."""
+        """Count rows without a valid value as used, not skipped, since each withdrew a reading."""
         gaps = min(count, self.skipped[EMPTY])
         invalid = min(count - gaps, self.skipped[INVALID])
         self.skipped -= Counter({EMPTY: gaps, INVALID: invalid})
-        # A source's gaps have not been counted at all.
+        # The gaps that a source delivers were never counted as read.
         self.read += count - gaps - invalid
 
     def give_up(self, cause: InputError) -> None:
-        """None of the rows can be used after all."""
+        """Count all remaining rows as skipped, because of an error that spoils the whole load."""
         why = str(cause).removeprefix(f"{self.name}: ")
         self.skip(self.read - self.skipped.total(), "that cannot be used", why)
 
     def include(self, other: "Account") -> None:
+        """Add another report's counts and notes to this one."""
         self.read += other.read
         self.skipped += other.skipped
         self.understood += other.understood
         self._examples = other._examples | self._examples
-        for text, names in other._remarks.items():
-            self._remarks.setdefault(text, {}).update(names)
+        for text, names in other._files_by_note.items():
+            self._files_by_note.setdefault(text, {}).update(names)
 
     def copy(self) -> Self:
         return deepcopy(self)
 
     @property
     def notes(self) -> list[str]:
-        notes = [f"{listed(names)}: {text}" for text, names in self._remarks.items()]
+        notes = [f"{listed(names)}: {text}" for text, names in self._files_by_note.items()]
         for reason, count in self.skipped.items():
             rows = f"1 row {reason} was" if count == 1 else f"{count:,} rows {reason} were"
             example = f" ({self._examples[reason]})" if self._examples[reason] else ""

@@ -1,4 +1,4 @@
-"""The rows of data under a header, without comments, empty rows and the footer."""
+"""Picking out the data rows under a header, without comments, empty rows and the footer."""
 
 import re
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from airassim.readers.tables.table import Table, text_of
 from airassim.readers.tables.times import is_moment
 
 Row = tuple[int, list[Any]]
-"""Its number, and its cells."""
+"""A row's number in its file, and its cells."""
 
 _LONGEST_FOOTER = 50
 _NUMERIC = re.compile(r"'?[-+]?[.,]?\d[-+\d./:,tz ]*[°']?", re.IGNORECASE)
@@ -25,7 +25,7 @@ _TOTALS = frozenset(
     for word in ("total", "sum", "summe", "gesamt", "mean", "average", "mittelwert")
     for case in (str.lower, str.title, str.upper)
 )
-"""A last row that begins so is no station, even if its numbers would make a position."""
+"""First cells that mark a row of totals, which is no station even if its numbers fit a position."""
 
 
 def is_datum(text: str) -> bool:
@@ -34,7 +34,10 @@ def is_datum(text: str) -> bool:
 
 
 def key_of(texts: list[str]) -> int | None:
-    """If the row can be a header, its column of longitudes or times. `Date;1.5.2024` cannot."""
+    """Return the column of longitudes or times if the row can be a header, and otherwise None.
+
+    A row with a date in it, such as `Date;1.5.2024`, is part of a title and no header.
+    """
     roles = [found[0] if found else "" for found in map(role_of, texts[:200])]
     keys = ["lon"] if "lat" in roles and "lon" in roles else [r for r in TIMES if r in roles]
     if not keys or sum(map(bool, texts)) < 2 or any(map(_DATE.search, texts[:200])):
@@ -43,6 +46,8 @@ def key_of(texts: list[str]) -> int | None:
 
 
 class Body:
+    """A filter that passes on a table's data rows, and notes short rows and a footer."""
+
     def __init__(self, table: Table, header: list[str]) -> None:
         self._table, self._header, self._width = (
             table,
@@ -54,44 +59,47 @@ class Body:
             table.header["date"],
             table.header.first("start", "time", "hour", "end"),
         )
-        self._short: int | None = None
+        self._first_short_line: int | None = None
 
     def rows(self, rows: Iterator[Row]) -> Iterator[Row]:
-        """Each is as wide as the header."""
+        """Yield the data rows, each padded or cut to the width of the header.
+
+        Rows that may begin a footer are held back until it is clear whether more data follow.
+        """
         width, key, date = self._width, self._key, self._date
         held: list[Row] = []
         previous: list[Any] = []
-        parted = False
+        after_blank = False
         for row in rows:
             cells = row[1]
             text = cells[key] if len(cells) == width and type(cells[key]) is str else ""
             if not (text[:2].isdigit() and text[-1] in "0123456789Z") or cells[0] in _TOTALS:
                 texts = list(map(text_of, cells))
                 if not any(text.strip("-=") for text in texts):
-                    parted = True
+                    after_blank = True
                     continue
                 if not self._is_data(texts):
                     # Joined files repeat their header.
                     if texts[0].startswith("#") or list(filter(None, texts)) == self._header:
                         continue
                     may_end = previous and len(held) < _LONGEST_FOOTER
-                    if may_end and (parted or held or self._is_prose(texts)):
+                    if may_end and (after_blank or held or self._is_prose(texts)):
                         held.append(row)
                         continue
-                    self._no_header(row)
+                    self._refuse_second_header(row)
                 text = ""
             if held:
-                # Data follow, so they were no footer, and get the errors that they deserve.
-                yield from map(self._fitted, map(self._no_header, held))
+                # More data follow, so the held rows were no footer, and are checked as data.
+                yield from map(self._fit_to_header, map(self._refuse_second_header, held))
                 held = []
             if not text:
-                row = self._fitted(row)
-            # A date may stand only beside its day's first hour.
+                row = self._fit_to_header(row)
+            # Some tables write the date only in the first row of each day.
             if date is not None and row[1][date] == "" and previous and self._hour is not None:
                 row[1][date] = previous[date]
-            previous, parted = row[1], False
+            previous, after_blank = row[1], False
             yield row
-        self._report(held)
+        self._add_notes(held)
 
     def _is_data(self, texts: list[str]) -> bool:
         keys = (key for key in (self._key, self._hour) if key is not None and key < len(texts))
@@ -99,7 +107,7 @@ class Body:
         marks = (is_datum(texts[key]) for key in keys if key == self._key or undated)
         return any(marks) and texts[0] not in _TOTALS
 
-    def _no_header(self, row: Row) -> Row:
+    def _refuse_second_header(self, row: Row) -> Row:
         if key_of(list(map(text_of, row[1]))) is not None:
             raise InputError(
                 f"{self._place(row)}: another header begins here; give each table as a file, "
@@ -108,6 +116,7 @@ class Body:
         return row
 
     def _is_prose(self, texts: list[str]) -> bool:
+        """Return whether a row that is not data looks like the start of a footer."""
         first, *others = filter(None, texts)
         if _SUMMARY.search(first) or key_of(texts) is not None:
             return True
@@ -117,7 +126,7 @@ class Body:
     def _place(self, row: Row) -> str:
         return f"{self._table.name}, {self._table.row_word} {row[0]}"
 
-    def _fitted(self, row: Row) -> Row:
+    def _fit_to_header(self, row: Row) -> Row:
         number, cells = row
         if any(map(text_of, cells[self._width :])):
             commas = self._table.separator == ","
@@ -127,13 +136,14 @@ class Body:
                 f"but the header has {self._width}{hint}"
             )
         if len(cells) < self._width and self._table.separator:
-            self._short = self._short or number
+            self._first_short_line = self._first_short_line or number
         return number, [*cells, *[""] * self._width][: self._width]
 
-    def _report(self, footer: list[Row]) -> None:
+    def _add_notes(self, footer: list[Row]) -> None:
         table = self._table
-        if self._short:
-            short = f"some lines have fewer fields than the header (first in line {self._short})"
+        if self._first_short_line:
+            line = self._first_short_line
+            short = f"some lines have fewer fields than the header (first in line {line})"
             table.remark(f"{short}; their last cells are taken as empty")
         if footer:
             number, cells = footer[0]

@@ -1,4 +1,4 @@
-"""From a table's columns of dates and hours to UTC."""
+"""Converting a table's columns of dates and hours to times in UTC."""
 
 import re
 from collections.abc import Iterator
@@ -33,26 +33,32 @@ from airassim.readers.tables.times import (
 )
 
 _HOUR, _DAY = Step.HOURLY.seconds, Step.DAILY.seconds
-_MOMENT = np.dtype([(name, np.int64) for name in Moment._fields])
+_TIME_CELL = np.dtype([(name, np.int64) for name in Moment._fields])
 _OF_HOURS = re.compile(r"(?<![a-z])(time|zeit|uhr|hour|stunde)(?![a-z])", re.IGNORECASE)
 
 Moments = NDArray[Any]
+"""An array with the fields of `TimeCell`."""
 
 
 @dataclass(frozen=True)
 class Stamps:
+    """The time and averaging period of each row of a table, in seconds."""
+
     time: Integers
     period: Integers
     ends: Booleans
-    """Whether `time` is still the period's end."""
+    """Whether `time` still marks the end of the period, and so has to be moved to its start."""
     fold: Integers
-    """As `localise` gives it."""
+    """How much later an ambiguous local time could also be, or a marker; see `localise`."""
     clock: Integers
-    """The time of day as written, and `ABSENT` in a table of bare dates."""
+    """The time of day as written, or `ABSENT` in a table of dates without hours."""
 
 
 class Clock:
-    """Reads the times of one table. What that leaves open, it asks for."""
+    """The reader of one table's times.
+
+    Where they are ambiguous, its error names the option to give.
+    """
 
     def __init__(self, table: Table, conventions: Conventions) -> None:
         header = table.header
@@ -61,50 +67,59 @@ class Clock:
         has_start = header.first(*TIMES[:-2]) is not None
         only_end = "end" in header and header.first("start", "time", "hour", "start_date") is None
         self._ends = only_end or not has_start
-        self._own = self._ends or header.first("start", "end", "start_date") is not None
-        """Whether the headings say which end of its period a time is."""
+        self._headings_state_stamp = (
+            self._ends or header.first("start", "end", "start_date") is not None
+        )
+        """Whether the headings say which end of its period a time marks."""
         self.column = header.first(*(("end", "end_date") if self._ends else TIMES))
         self._ranges: bool | None = None
         if halves := [h for h in table.headings if plain(h) == "ampm"]:
             raise InputError(f"{table.name}: put the column {halves[0]!r} into that of the times")
         self.taken_as: dict[str, None] = {}
-        """For `airassim inspect`."""
+        """Phrases on how the times were interpreted, for `airassim inspect`."""
 
     def columns(self) -> Iterator[int]:
+        """Yield the columns that hold any part of a time."""
         roles = *TIMES, "hour", "year", "month", "minute"
         return (column for role in roles if (column := self._table.header[role]) is not None)
 
     def read(self, piece: Piece) -> Stamps:
         header = self._table.header
         dates = ("end_date", "date", "day") if self._ends else ("start_date", "date", "day")
-        moments = self._whole(piece, self.column, header.first(*dates), header["hour"])
-        if (undated := moments["day"] == ABSENT).any():
+        cells = self._combine_columns(piece, self.column, header.first(*dates), header["hour"])
+        if (undated := cells["day"] == ABSENT).any():
             piece.fail(undated, self.column, "the date is missing")
-        self._has_hours |= bool((moments["clock"] != ABSENT).any())
+        self._has_hours |= bool((cells["clock"] != ABSENT).any())
         if self._has_hours:
             # Some programs leave out a midnight's 00:00.
-            moments["clock"] = moments["clock"].clip(0)
-        length = self._lengths(piece, moments)
+            cells["clock"] = cells["clock"].clip(0)
+        length = self._period_lengths(piece, cells)
         if not self._has_hours:
             self._refuse_unread_hours(piece)
             self.taken_as["UTC days"] = None
             none = np.zeros(len(piece), np.int64)
-            return Stamps(moments["day"], length, none.astype(bool), none, moments["clock"])
+            return Stamps(cells["day"], length, none.astype(bool), none, cells["clock"])
 
-        ends = self._are_ends(piece, moments, length)
-        self._note_late_midnight(piece, moments)
+        ends = self._are_ends(piece, cells, length)
+        self._note_late_midnight(piece, cells)
         # An end such as 00:59:59 stands for the full hour.
-        wall = moments["day"] + moments["clock"] + (ends & (moments["clock"] % 900 == 899))
-        time, fold = wall - moments["offset"], np.zeros(len(piece), np.int64)
-        if (naive := moments["offset"] == ABSENT).any():
-            time[naive], fold[naive] = localise(wall[naive], self._zone(piece, naive), ends[naive])
+        wall = cells["day"] + cells["clock"] + (ends & (cells["clock"] % 900 == 899))
+        time, fold = wall - cells["offset"], np.zeros(len(piece), np.int64)
+        if (naive := cells["offset"] == ABSENT).any():
+            time[naive], fold[naive] = localise(
+                wall[naive], self._require_time_zone(piece, naive), ends[naive]
+            )
         if not naive.all():
             self.taken_as["in the zone that the table names"] = None
-        return Stamps(time, length, ends, fold, moments["clock"])
+        return Stamps(time, length, ends, fold, cells["clock"])
 
-    def _zone(self, piece: Piece, naive: Booleans) -> tzinfo:
+    def _require_time_zone(self, piece: Piece, naive: Booleans) -> tzinfo:
         if not self._conventions.timezone:
-            stamp = "" if self._own else ", and --stamp end if times mark the end of their period"
+            stamp = (
+                ""
+                if self._headings_state_stamp
+                else ", and --stamp end if times mark the end of their period"
+            )
             piece.fail(
                 naive,
                 self.column,
@@ -114,10 +129,14 @@ class Clock:
         self.taken_as[f"in {self._conventions.timezone}"] = None
         return parse_zone(self._conventions.timezone)
 
-    def _are_ends(self, piece: Piece, moments: Moments, length: Integers) -> Booleans:
-        stamp, open_ = self._conventions.stamp, (length == UNKNOWN) & (not self._own)
-        if stamp is None and (midnight := open_ & (moments["clock"] == _DAY)).any():
-            zoned = self._conventions.timezone or (moments["offset"] != ABSENT).all()
+    def _are_ends(self, piece: Piece, cells: Moments, length: Integers) -> Booleans:
+        """Return for each row whether its time marks the end of its period."""
+        stamp, unstated = (
+            self._conventions.stamp,
+            (length == UNKNOWN) & (not self._headings_state_stamp),
+        )
+        if stamp is None and (midnight := unstated & (cells["clock"] == _DAY)).any():
+            zoned = self._conventions.timezone or (cells["offset"] != ABSENT).all()
             piece.fail(
                 midnight,
                 self.column,
@@ -125,60 +144,65 @@ class Clock:
                 "--stamp end, or else give --stamp start"
                 + ("" if zoned else "; they have no zone either, so give --timezone too"),
             )
-        if stamp is None and (open_ & (moments["offset"] == ABSENT)).any():
+        if stamp is None and (unstated & (cells["offset"] == ABSENT)).any():
             assumed = (
                 "times are taken as the start of their period; if they end it, give --stamp end"
             )
             self._table.remark(assumed)
-        ends: Booleans = (open_ & (stamp == "end")) | self._ends
+        ends: Booleans = (unstated & (stamp == "end")) | self._ends
         self.taken_as[f"each the {'end' if ends.any() else 'start'} of its period"] = None
         return ends
 
-    def _lengths(self, piece: Piece, starts: Moments) -> Integers:
-        """From a range of hours, or from a column of ends."""
+    def _period_lengths(self, piece: Piece, starts: Moments) -> Integers:
+        """Return each row's period from a range of hours or a column of ends, or else `UNKNOWN`."""
         header, length = self._table.header, starts["length"]
-        given, undated, zoned = length != ABSENT, np.True_, starts["offset"] != ABSENT
+        has_length, undated, zoned = length != ABSENT, np.True_, starts["offset"] != ABSENT
         if not self._ends and (column := header.first("end", "end_date")) is not None:
-            ends = self._whole(piece, column, header["end_date"], None)
+            ends = self._combine_columns(piece, column, header["end_date"], None)
             undated = ends["day"] == ABSENT
-            given, zoned = ~undated | (ends["clock"] != ABSENT), zoned & (ends["offset"] != ABSENT)
+            has_length, zoned = (
+                ~undated | (ends["clock"] != ABSENT),
+                zoned & (ends["offset"] != ABSENT),
+            )
             length = np.where(undated, 0, ends["day"] - starts["day"])
             length += ends["clock"].clip(0) - starts["clock"].clip(0)
             length += np.where(zoned, starts["offset"] - ends["offset"], 0)
-        if not given.any():
+        if not has_length.any():
             return np.full(len(piece), UNKNOWN)
         # Ends such as 00:59 and 00:59:59 stand for the full hour.
         length = length + np.select([length % 900 == 899, length % 900 == 840], [1, 60])
         overnight = length + _DAY * (undated & (length < 0) | (length == 0) & (not self._has_hours))
-        # Where the clock changes within a period, its two readings are an hour off.
-        usual = np.sort(overnight[given])[given.sum() // 2]
+        # A period that spans a clock change seems an hour too long or too short.
+        usual = np.sort(overnight[has_length])[has_length.sum() // 2]
         length = np.where(~zoned & (np.abs(length - usual) == _HOUR), usual, overnight)
-        if (wrong := given & ((length <= 0) | (length > 10_000 * _DAY))).any():
+        if (wrong := has_length & ((length <= 0) | (length > 10_000 * _DAY))).any():
             piece.fail(wrong, self.column, "the period does not end after it starts, or is decades")
-        return np.where(given, length, UNKNOWN)
+        return np.where(has_length, length, UNKNOWN)
 
-    def _whole(self, piece: Piece, main: int | None, date: int | None, hour: int | None) -> Moments:
-        """The main column, and from the others whatever it lacks."""
-        moments = self._moments(piece, main)
-        empty = (moments["day"] == ABSENT) & (moments["clock"] == ABSENT)
+    def _combine_columns(
+        self, piece: Piece, main: int | None, date: int | None, hour: int | None
+    ) -> Moments:
+        """Read the main column of times, and fill in what it lacks from the date and hour."""
+        cells = self._parse_column(piece, main)
+        empty = (cells["day"] == ABSENT) & (cells["clock"] == ABSENT)
         if main == self.column and date not in (None, main) and empty.any() and not empty.all():
             piece.fail(empty, main, "the hour is missing")
-        if date not in (None, main) and (moments["day"] == ABSENT).any():
-            dates = self._moments(piece, date)
+        if date not in (None, main) and (cells["day"] == ABSENT).any():
+            dates = self._parse_column(piece, date)
             for part in ("offset", "day"):
-                lacking = (moments["day"] == ABSENT) & (moments[part] == ABSENT)
-                moments[part] = np.where(lacking, dates[part], moments[part])
-        if hour is not None and (moments["clock"] <= 0).all():
-            hours = self._moments(piece, hour)
+                lacking = (cells["day"] == ABSENT) & (cells[part] == ABSENT)
+                cells[part] = np.where(lacking, dates[part], cells[part])
+        if hour is not None and (cells["clock"] <= 0).all():
+            hours = self._parse_column(piece, hour)
             if (lacking := hours["clock"] == ABSENT).any():
                 piece.fail(lacking, hour, "the hour is missing")
-            moments["clock"], moments["length"] = hours["clock"], hours["length"]
-            moments["offset"] = np.maximum(moments["offset"], hours["offset"])
-            minutes = piece.parsed(self._table.header["minute"], _minutes, int)
-            moments["clock"] += np.where(hours["clock"] % _HOUR, 0, 60 * minutes)
-        return moments
+            cells["clock"], cells["length"] = hours["clock"], hours["length"]
+            cells["offset"] = np.maximum(cells["offset"], hours["offset"])
+            minutes = piece.parsed(self._table.header["minute"], _parse_minute, int)
+            cells["clock"] += np.where(hours["clock"] % _HOUR, 0, 60 * minutes)
+        return cells
 
-    def _moments(self, piece: Piece, column: int | None) -> Moments:
+    def _parse_column(self, piece: Piece, column: int | None) -> Moments:
         header = self._table.header
         if column is not None and column == header["day"] and "year" in header:
             year, month, day = (piece.parsed(header[r], str) for r in ("year", "month", "day"))
@@ -187,16 +211,16 @@ class Clock:
             piece = Piece(piece.table, columns, piece.numbers)
         parse = partial(
             parse_moment,
-            day_first=partial(self._order, piece, column),
+            day_first=partial(self._is_day_first, piece, column),
             is_range=partial(self._is_range, piece, column),
         )
-        moments = piece.parsed(column, parse, _MOMENT)
+        cells = piece.parsed(column, parse, _TIME_CELL)
         if column is not None and (offset := zone_in(self._table.headings[column])) is not None:
-            moments["offset"] = np.where(moments["offset"] == ABSENT, offset, moments["offset"])
+            cells["offset"] = np.where(cells["offset"] == ABSENT, offset, cells["offset"])
             if self._conventions.timezone:
                 heading = self._table.headings[column]
                 self._table.remark(f"{heading!r} names a zone, so --timezone does not apply")
-        return moments
+        return cells
 
     def _is_range(self, piece: Piece, column: Any, text: str) -> bool:
         if self._ranges is None:
@@ -221,8 +245,8 @@ class Clock:
                     "is not understood; call it 'hour' if it has them, or else remove it"
                 )
 
-    def _note_late_midnight(self, piece: Piece, moments: Moments) -> None:
-        day, clock = moments["day"], moments["clock"]
+    def _note_late_midnight(self, piece: Piece, cells: Moments) -> None:
+        day, clock = cells["day"], cells["clock"]
         late = np.r_[False, (clock[1:] == 0) & (clock[:-1] >= 22 * _HOUR) & (np.diff(day) == 0)]
         if (late := late & (np.r_[np.diff(day), _DAY] == _DAY)).any():
             self._table.remark(
@@ -230,8 +254,11 @@ class Clock:
                 "as that day's beginning; if it is its end, write 24:00"
             )
 
-    def _order(self, piece: Piece, column: Any, date: str) -> bool:
-        """Any date of the table that can be read in only one way settles it for all."""
+    def _is_day_first(self, piece: Piece, column: Any, date: str) -> bool:
+        """Return whether dates have their day first.
+
+        One unambiguous date settles the whole table.
+        """
         if self._day_first is None and "." not in date:
             pieces = chain([piece], self._table.pieces())
             shown = (order_shown(text) for part in pieces for text in part.texts(column))
@@ -245,18 +272,18 @@ class Clock:
         return self._day_first is not False
 
 
-def _minutes(text: str) -> int:
+def _parse_minute(text: str) -> int:
     if not (text or "0").isdecimal() or len(text) > 2 or int(text or 0) > 59:
         raise InputError(f"{text[:40]!r} is not a minute from 0 to 59")
     return int(text or 0)
 
 
 def lone_times(piece: Piece, column: int | None, conventions: Conventions) -> NDArray[Any]:
-    """Of a column that may have gaps, in seconds since 1970 or None."""
+    """Parse a column of times that may have gaps, as seconds since 1970 or None."""
 
     def day_first(date: str) -> bool:
         order = (conventions.day_first, order_shown(date), "." in date or None)
-        if (known := next((given for given in order if given is not None), None)) is None:
+        if (known := next((choice for choice in order if choice is not None), None)) is None:
             raise InputError(f"{date!r} needs --day-first or --month-first")
         return known
 

@@ -1,6 +1,7 @@
-"""Civil time, which skips an hour in spring and strikes one twice in autumn.
+"""Converting civil time to UTC, where spring skips an hour and autumn repeats one.
 
-The hour that ends with a change is labelled by either clock: as 02:00 or as 03:00. Both are read.
+The hour that ends with a change may be labelled by either clock, as 02:00 or as 03:00. Both labels
+are read.
 """
 
 from datetime import tzinfo
@@ -13,14 +14,19 @@ from numpy.typing import NDArray
 from airassim.core.arrays import Booleans, Integers
 
 SKIPPED = -2
-"""The fold of a time that the clock never shows."""
+"""The value of `fold` for a local time that the change in spring skips."""
 AT_THE_SKIP = -1
-"""The fold of an end that only the clock before the change would show."""
+"""The value of `fold` for a period's end that is labelled by the clock before spring's change."""
 _NEARBY = 4 * 3600
 
 
 def localise(wall: Integers, zone: tzinfo, ends: Booleans) -> tuple[Integers, Integers]:
-    """The earliest instant that each time can be, and its fold: how much later it can also be."""
+    """Convert local times to UTC, and return the earliest instant of each and its fold.
+
+    The fold is the number of seconds by which the time could also be later: 0 except in the
+    repeated hour. It may also be `NONEXISTENT` or `ENDS_AT_SPRING_CHANGE`. `ends` marks the times
+    that end their period.
+    """
     early, late = _instants(wall, zone)
     skipped = early > late
     fold = np.where(skipped, SKIPPED, late - early)
@@ -33,7 +39,10 @@ def localise(wall: Integers, zone: tzinfo, ends: Booleans) -> tuple[Integers, In
 
 
 def _instants(wall: Integers, zone: tzinfo) -> tuple[Integers, Integers]:
-    """By the clock before a change and by that after it. Elsewhere the two are the same."""
+    """Convert local times by the UTC offsets before and after a change.
+
+    Away from one, both agree.
+    """
     codes, distinct = pd.factorize(wall)
 
     def offsets(instants: Integers) -> Integers:
@@ -49,9 +58,9 @@ def _instants(wall: Integers, zone: tzinfo) -> tuple[Integers, Integers]:
 
 
 def unfold(rows: NDArray[Any]) -> Booleans:
-    """Settle the `time` of rows with a `fold`, and give those for which nothing does.
+    """Correct in place the `time` of rows in autumn's repeated hour, and mark those left ambiguous.
 
-    Each `series` must lie in one stretch, in the order of its files.
+    The rows must be sorted by `series`, and within each series keep the order of their files.
     """
     unsettled = np.zeros(len(rows), bool)
     twice = np.flatnonzero(rows["fold"] > 0)
@@ -62,12 +71,15 @@ def unfold(rows: NDArray[Any]) -> Booleans:
     for group in nights.groupby(["series", "night"]).indices.values():
         night = twice[np.asarray(group)]
         start, stop = np.searchsorted(series, series[night[0]] + np.arange(2))
-        unsettled[start + _unfold_night(rows[start:stop], night - start)] = True
+        unsettled[start + _resolve_night(rows[start:stop], night - start)] = True
     return unsettled
 
 
-def _unfold_night(rows: NDArray[Any], twice: Integers) -> Integers:
-    """Of two rows for one time, the first is in summer time, if the rows around are in order."""
+def _resolve_night(rows: NDArray[Any], twice: Integers) -> Integers:
+    """Resolve one series' repeated hour, and return the rows that stay ambiguous.
+
+    Of two rows with one local time the first is in summer time, if the rows around are in order.
+    """
     time, direction = rows["time"], _direction(rows, twice)
     taken, single, unsettled = set[int](), [], list[int]()
     for early in np.unique(time[twice]):
@@ -92,7 +104,7 @@ def _unfold_night(rows: NDArray[Any], twice: Integers) -> Integers:
 
 
 def _direction(rows: NDArray[Any], twice: Integers) -> int:
-    """1 where time runs down the table, -1 where it runs up, and 0 for rows in no order."""
+    """Return 1 if times rise down the table, -1 if they fall, and 0 if they are in no order."""
     middle = rows["time"][twice[0]]
     near = np.flatnonzero(np.abs(rows["time"] - middle) <= _NEARBY)
     once = pd.DataFrame({name: rows[name][near] for name in ("time", "value")}).drop_duplicates()

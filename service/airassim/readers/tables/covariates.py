@@ -1,4 +1,4 @@
-"""Gathering the covariates that are asked for, beside a load's readings."""
+"""Collecting the requested covariates from all the tables of a load."""
 
 from collections.abc import Iterable
 
@@ -12,57 +12,68 @@ from airassim.readers.tables.covariate_names import names
 from airassim.readers.tables.gathering import Gathering
 from airassim.readers.tables.readings import Readings, Rows
 
-_PERCENT = 2, 110
-"""Less is a fraction, or a broken hygrometer. In fog, a sound one may read a little over 100."""
+_HUMIDITY_RANGE = 2, 110
+"""The range of credible relative humidities, in percent.
+
+Less is a fraction, or comes from a broken hygrometer. In fog, a working one may read a little over
+100.
+"""
 
 
 def percent(humidity: Floats) -> Floats:
-    """NaN for what cannot be a relative humidity in percent."""
-    possible = (humidity >= _PERCENT[0]) & (humidity <= _PERCENT[1])
+    """Cap relative humidities at 100 %, and replace those that cannot be a percentage by NaN."""
+    possible = (humidity >= _HUMIDITY_RANGE[0]) & (humidity <= _HUMIDITY_RANGE[1])
     return np.where(possible, humidity.clip(max=100), np.nan)
 
 
 class Covariates:
-    """Each has an account of its own, so that it changes no count of the readings."""
+    """The collector of a load's covariates.
 
-    def __init__(self, load: str = "", wanted: Iterable[Wanted] = ()) -> None:
-        self.wanted, self._load = list(by_key(wanted).values()), load
+    Each gets a `LoadReport` of its own, so that it changes no count of the readings.
+    """
+
+    def __init__(self, load: str = "", requests: Iterable[Wanted] = ()) -> None:
+        self.wanted, self._load = list(by_key(requests).values()), load
         self.offered: dict[str, None] = {}
-        """What the tables have that could be asked for."""
-        self._gatherings: dict[Wanted, Gathering] = {}
+        """The names in the tables that could be requested as covariates."""
+        self._collectors: dict[Wanted, Gathering] = {}
 
     def named_by(self, text: str) -> list[Wanted]:
-        return [wanted for wanted in self.wanted if names(text, wanted)]
+        return [request for request in self.wanted if names(text, request)]
 
-    def add(self, wanted: Wanted, rows: Rows) -> None:
-        """The rows' `species` is the one that each value stood beside, if any.
+    def add(self, request: Wanted, rows: Rows) -> None:
+        """Add values of one covariate.
 
-        An infinite value stands for one that could not be read.
+        The rows' `species` is that of the reading in the same row of the table, if any. An infinite
+        value stands for a cell that could not be read.
         """
-        if wanted not in self._gatherings:
-            account = Account(f"{self._load}, {wanted.name}")
-            self._gatherings[wanted] = Gathering(account, wanted.key)
-        gathering, given = self._gatherings[wanted], rows["value"]
-        account = gathering.account
-        account.read += int((~np.isnan(given)).sum())
-        account.skip(np.isinf(given).sum(), "without a number")
-        value = np.where(np.isinf(given), np.nan, given)
-        if wanted.key == HUMIDITY_KEY:
+        if request not in self._collectors:
+            report = Account(f"{self._load}, {request.name}")
+            self._collectors[request] = Gathering(report, request.key)
+        collector, raw = self._collectors[request], rows["value"]
+        report = collector.account
+        report.read += int((~np.isnan(raw)).sum())
+        report.skip(np.isinf(raw).sum(), "without a number")
+        value = np.where(np.isinf(raw), np.nan, raw)
+        if request.key == HUMIDITY_KEY:
             value = percent(value)
-            if (strange := np.isfinite(given) & np.isnan(value)).any():
-                example = f"such as {given[strange][0]:g}; it must be in percent, and no fraction"
-                account.skip(strange.sum(), "with an impossible relative humidity", example)
-        gathering.add(rows | {"value": value})
+            if (impossible := np.isfinite(raw) & np.isnan(value)).any():
+                example = f"such as {raw[impossible][0]:g}; it must be in percent, and no fraction"
+                report.skip(impossible.sum(), "with an impossible relative humidity", example)
+        collector.add(rows | {"value": value})
 
     def readings(self) -> dict[str, Readings]:
-        """By key, those that any table has."""
-        found = {}
-        for wanted, gathering in self._gatherings.items():
+        """Return the covariates that any table had, by key.
+
+        A faulty optional one comes out empty.
+        """
+        by_covariate = {}
+        for request, collector in self._collectors.items():
             try:
-                found[wanted.key] = gathering.readings()
+                by_covariate[request.key] = collector.readings()
             except InputError as error:
-                if not wanted.optional:
+                if not request.optional:
                     raise
-                found[wanted.key] = Gathering(gathering.account).readings()
-                gathering.account.give_up(error)
-        return found
+                by_covariate[request.key] = Gathering(collector.account).readings()
+                collector.account.give_up(error)
+        return by_covariate

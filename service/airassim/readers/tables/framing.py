@@ -13,34 +13,37 @@ from airassim.readers.tables.substances import is_filler, parse_label
 from airassim.readers.tables.table import Block, Table, UnsuitedError, rows_at_once, text_of
 
 HEAD = 100
-"""The header lies within so many rows."""
+"""How many of a file's first rows are searched for the header."""
 
 
 def find_header(head: Sequence[Row]) -> tuple[tuple[bool, int, int], int]:
-    """How much the best row looks like a header, and its place: the last such above the data."""
+    """Return the score and the index of the row that looks most like a header.
+
+    Of several rows that have a key column, the last one above the data wins.
+    """
     best, place, key = (False, -1, 0), 0, None
     for index, (_, cells) in enumerate(head):
         texts = list(map(text_of, cells))
         if key is not None and len(texts) > key and is_datum(texts[key]) and any(texts[1:]):
             break
-        filled, own = list(filter(None, texts)), key_of(texts)
+        filled, row_key = list(filter(None, texts)), key_of(texts)
         roles = {found[0] for found in map(role_of, filled[:200]) if found}
-        score = own is not None, len(roles) if filled else -1, len(filled) if roles else 0
-        if own is not None or score > best:
-            best, place, key = score, index, own
+        score = row_key is not None, len(roles) if filled else -1, len(filled) if roles else 0
+        if row_key is not None or score > best:
+            best, place, key = score, index, row_key
     return best, place
 
 
 def framed(name: str, form: str, rows: Callable[[], Iterator[Row]], **details: Any) -> Table:
-    """`rows` reads the file anew."""
+    """Build a table from raw rows, by finding its header. Each call of `rows` rereads the file."""
     head = list(islice(rows(), HEAD))
     if not any(text_of(cell) for _, cells in head for cell in cells):
         raise UnsuitedError(f"{name}, line 1: empty, where the header should be")
     place = find_header(head)[1]
     header = list(map(text_of, head[place][1]))
     headings, below, key = header, place + 1, key_of(header)
-    while key is not None and below < len(head) and _continues(key, head[below][1]):
-        headings, below = _joined(headings, head[below][1]), below + 1
+    while key is not None and below < len(head) and _continues_header(key, head[below][1]):
+        headings, below = _join_header_rows(headings, head[below][1]), below + 1
     while not headings[-1]:
         headings = headings[:-1]
     above = (text_of(cell) for _, cells in head[:place] for cell in cells)
@@ -61,19 +64,19 @@ def framed(name: str, form: str, rows: Callable[[], Iterator[Row]], **details: A
     return table
 
 
-def _continues(key: int, cells: list[Any]) -> bool:
-    """Whether a row under the header belongs to it, by giving the columns' units or species."""
+def _continues_header(key: int, cells: list[Any]) -> bool:
+    """Return whether a row under the header belongs to it, by giving units or species."""
     texts = list(map(text_of, cells))
     if len(texts) > key and re.search(r"^'?[-+]?\d|\d{4}", texts[key]):
         return False
     labels = list(map(parse_label, texts))
-    telling = any((label.substance or label.unit) and not label.rest for label in labels)
-    telling |= any(is_filler(text) or zone_in(text) is not None for text in texts)
-    return telling and not any(re.fullmatch(r"[-+.,\d]*\d", text) for text in texts)
+    has_labels = any((label.substance or label.unit) and not label.rest for label in labels)
+    has_labels |= any(is_filler(text) or zone_in(text) is not None for text in texts)
+    return has_labels and not any(re.fullmatch(r"[-+.,\d]*\d", text) for text in texts)
 
 
-def _joined(headings: list[str], cells: list[Any]) -> list[str]:
-    """A station's heading may span the columns of its species."""
+def _join_header_rows(headings: list[str], cells: list[Any]) -> list[str]:
+    """Join a further header row to the headings. A station's heading may span several species."""
     joined, span = [], ""
     for heading, text in zip_longest(headings, map(text_of, cells), fillvalue=""):
         span = heading or span

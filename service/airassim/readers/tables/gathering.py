@@ -1,4 +1,7 @@
-"""Gathering readings from any number of tables, and settling what only a whole series shows."""
+"""Collecting readings from any number of tables, and resolving what needs a whole series.
+
+That is the repeated hour in autumn, the averaging period where none is stated, and duplicates.
+"""
 
 from collections.abc import Iterator
 
@@ -31,14 +34,15 @@ _RECORD = np.dtype(
 
 
 class Gathering:
-    """A series is numbered by its station and its species.
+    """The collector of a load's readings, which it spools to disk by series.
 
-    For a `covariate`, given by its key, that is the species beside which it stands. Once each row
-    has its time and its period, a station's series become one.
+    A series is numbered by its station and its species. For a `covariate`, given by its key, the
+    species is that of the reading in the same row. Once each row has its time and period, a
+    station's series of the covariate are merged.
     """
 
-    def __init__(self, account: Account, covariate: str | None = None) -> None:
-        self.account, self._covariate = account, covariate
+    def __init__(self, report: Account, covariate: str | None = None) -> None:
+        self.account, self._covariate = report, covariate
         self._names = np.full(len(_SPECIES), covariate, object) if covariate else _SPECIES
         self._stations: dict[str, int] = {}
         self._spool = Spool(_RECORD)
@@ -59,10 +63,13 @@ class Gathering:
         self._spool.add(records)
 
     def readings(self) -> Readings:
+        """Resolve times, periods and duplicates, and return all the readings that were added."""
         self._ids = ids = np.array(list(self._stations), object)
         settled, series = Spool(_RECORD), [np.zeros(0, np.int32)]
-        timed = (_with_periods(self._unfolded(batch)) for batch in self._spool)
-        for records in map(self._without_repeats, _merged(timed) if self._covariate else timed):
+        timed = (_with_periods(self._resolve_clock_changes(batch)) for batch in self._spool)
+        for records in map(
+            self._drop_duplicates, _merge_by_station(timed) if self._covariate else timed
+        ):
             settled.add(records)
             series.append(np.unique(records["series"]))
         if self._covariate:
@@ -83,27 +90,27 @@ class Gathering:
 
         return Readings(self.account, pd.DataFrame(named(np.concatenate(series))), batches)
 
-    def _unfolded(self, records: Records) -> Records:
+    def _resolve_clock_changes(self, records: Records) -> Records:
         valued = np.isfinite(records["value"])
         if (edge := (records["fold"] == AT_THE_SKIP) & valued).any():
-            keys = _keys(records)
+            keys = _sort_keys(records)
             if (both := edge & np.isin(keys, keys[valued & (records["fold"] == 0)])).any():
                 raise InputError(
                     f"{self.account.name}: has readings for the hour that the clocks skip "
-                    f"({self._first(records, both)}); if the table's clocks stay on winter time, "
-                    "give a fixed --timezone such as UTC+1"
+                    f"({self._describe_first(records, both)}); if the table's clocks stay on "
+                    "winter time, give a fixed --timezone such as UTC+1"
                 )
         unsettled = unfold(records)
         reason = "in the hour that the clocks strike twice, with no order to tell which,"
         self._skip(records, unsettled, reason)
         return records[~unsettled] if unsettled.any() else records
 
-    def _without_repeats(self, records: Records) -> Records:
-        """Of two rows for one reading a verified one counts, and else the later."""
-        # The operator's provisional gap is only a gap. A network's withdraws what it said before.
+    def _drop_duplicates(self, records: Records) -> Records:
+        """Keep one row for each reading: a verified one, or else the last."""
+        # A gap withdraws an earlier reading only if it is verified or comes from a network.
         withdraws = records["verified"] | (records["rank"] != Rank.OWN)
         records = records[np.isfinite(records["value"]) | withdraws]
-        keys = _keys(records)
+        keys = _sort_keys(records)
         order = np.argsort(keys, kind="stable")
         if (np.diff(keys[order]) > 0).all():
             return np.take(records, order)
@@ -120,11 +127,11 @@ class Gathering:
         return np.compress(last, records)
 
     def _skip(self, records: Records, rows: Booleans, reason: str) -> None:
-        """Those without a value have been counted already."""
+        """Count rows as skipped, except those without a value, which were counted earlier."""
         if (rows := rows & np.isfinite(records["value"])).any():
-            self.account.skip(rows.sum(), reason, self._first(records, rows))
+            self.account.skip(rows.sum(), reason, self._describe_first(records, rows))
 
-    def _first(self, records: Records, rows: Booleans) -> str:
+    def _describe_first(self, records: Records, rows: Booleans) -> str:
         first = records[rows.argmax()]
         station, species = divmod(first["series"], len(_SPECIES))
         time = format_time(from_epoch(first["time"]))
@@ -132,8 +139,8 @@ class Gathering:
         return f"first: {', '.join([self._ids[station], *what, time])}"
 
 
-def _merged(batches: Iterator[Records]) -> Spool:
-    """With one series for each station."""
+def _merge_by_station(batches: Iterator[Records]) -> Spool:
+    """Merge each station's series of a covariate into one."""
     merged = Spool(_RECORD)
     for records in batches:
         records["series"] -= records["series"] % len(_SPECIES)
@@ -141,25 +148,30 @@ def _merged(batches: Iterator[Records]) -> Spool:
     return merged
 
 
-def _keys(records: Records) -> Integers:
-    """In the order of series and time. Any two times are less than 2³⁶ s apart."""
+def _sort_keys(records: Records) -> Integers:
+    """Return keys that sort by series and then by time. Any two times are less than 2³⁶ s apart."""
     keys: Integers = (records["series"].astype(np.int64) << 36) + records["time"]
     return keys
 
 
-def _steadied(times: Integers) -> Integers:
-    """A logger's stamps stray by seconds."""
+def _round_jitter(times: Integers) -> Integers:
+    """Round times that lie minutes apart to the minute, as a logger's clock strays by seconds."""
     gaps = np.abs(np.diff(times))
     return (times + 30) // 60 * 60 if gaps.any() and np.median(gaps[gaps > 0]) > 240 else times
 
 
 def _with_periods(records: Records) -> Records:
-    """Rows without a value are still there, since they too show a series' spacing."""
+    """Infer the periods that are not stated, and move times that end a period to its start.
+
+    Rows without a value must still be present, since they too show a series' spacing.
+    """
     stated, species = records["period"] != UNKNOWN, records["series"] % len(_SPECIES)
     records["period_stated"] = records["period_evident"] = stated
     for code in np.unique(species[~stated]):
         rows = (species == code) & ~stated
-        periods, evident = infer_periods(records["series"][rows], _steadied(records["time"][rows]))
+        periods, evident = infer_periods(
+            records["series"][rows], _round_jitter(records["time"][rows])
+        )
         if records["midnight"][rows].all():
             periods[~evident & (periods != UNKNOWN)] = _DAY
         # Filters are sampled on every third or sixth day, but a week's spacing means a week's mean.

@@ -1,4 +1,4 @@
-"""What a column holds, from the English and German names that people give it."""
+"""Recognising what a column holds from its heading, in English or German."""
 
 import re
 from collections.abc import Sequence
@@ -50,14 +50,14 @@ _NAMES = {
     "valid": "valid validity isvalid gueltig gueltigkeit",
     "comment": "comment comments remark remarks note notes bemerkung bemerkungen kommentar",
 }
-"""Of several columns for one role, that with the earliest of these names counts."""
+"""The normalised headings for each role. Of several columns, the earliest name here wins."""
 _ROLES = {
     name: (role, order)
     for role, names in _NAMES.items()
     for order, name in enumerate(names.split())
 }
 TIMES = ("start", "time", "date", "start_date", "day", "end", "end_date")
-"""A table of readings has one of these."""
+"""The roles of columns that give a time. A table of readings needs one of them."""
 
 _UNIT = re.compile(
     r"(?:\bin )?(?<![^\s_(\[,:/])([uμµmnk]?g ?(?:/ ?m\^?[3³]|[ .·]?m\*{0,2}\^?[-⁻][3³]|_?m3)"
@@ -68,12 +68,14 @@ _UNIT = re.compile(
 _ZONE = re.compile(
     r"(?<![a-z])(?:(?:utc|gmt)(?: ?[-+\N{MINUS SIGN}] ?\d[\d:]*)?|mes?z)(?![a-z])", re.IGNORECASE
 )
-_CHANGING = re.compile(r"/ ?[-+\w]|\w/|[ec]s?t\b|bst|dst|summer|sommer|lo[ck]al", re.IGNORECASE)
+_NOT_A_FIXED_OFFSET = re.compile(
+    r"/ ?[-+\w]|\w/|[ec]s?t\b|bst|dst|summer|sommer|lo[ck]al", re.IGNORECASE
+)
 _BRACKETED = re.compile(r"[(\[][^()\[\]]*[)\]]")
 
 
 def split_unit(text: str) -> tuple[str, str | None]:
-    """`NO2 [µg/m³]` as `NO2` and `µg/m³`."""
+    """Split a heading such as `NO2 [µg/m³]` into `NO2` and `µg/m³`."""
     if not (found := _UNIT.search(text)):
         return text, None
     rest = re.sub(r"[(\[]\s*[)\]]", "", text[: found.start()] + text[found.end() :])
@@ -81,13 +83,16 @@ def split_unit(text: str) -> tuple[str, str | None]:
 
 
 def zone_in(heading: str) -> int | None:
-    """The seconds ahead of UTC that `Zeit (MEZ)` states. `Zeit (MEZ/MESZ)` states none."""
+    """Return the seconds ahead of UTC that a heading such as `Zeit (MEZ)` states, or None.
+
+    A heading with changing clocks, such as `Zeit (MEZ/MESZ)`, states no offset.
+    """
     if len(zones := list(_ZONE.finditer(heading))) != 1:
         return None
     around = (
         heading[max(zones[0].start() - 2, 0) : zones[0].start()] + "x" + heading[zones[0].end() :]
     )
-    if _CHANGING.search(around):
+    if _NOT_A_FIXED_OFFSET.search(around):
         return None
     return fixed_offset(zones[0][0].replace(" ", "").replace("\N{MINUS SIGN}", "-"))
 
@@ -103,7 +108,10 @@ def unbracketed(heading: str) -> str:
 
 @lru_cache(maxsize=4096)
 def role_of(heading: str) -> tuple[str, int] | None:
-    """The role, and the name's place among the role's."""
+    """Return a heading's role and its priority within that role, or None.
+
+    The lowest priority wins.
+    """
     if len(heading) > 200:
         return None
     text = _ZONE.sub("", split_unit(heading)[0])
@@ -118,26 +126,28 @@ def role_of(heading: str) -> tuple[str, int] | None:
 
 @dataclass(frozen=True)
 class Header:
+    """The column that plays each role in a table, such as `station_id`, `time` or `value`."""
+
     columns: dict[str, int]
-    """By role."""
+    """Each role's column, by position."""
 
     @classmethod
     def of(cls, headings: Sequence[str]) -> Self:
-        claims: dict[str, list[tuple[int, int]]] = {}
+        by_role: dict[str, list[tuple[int, int]]] = {}
         for column, heading in enumerate(headings):
             if found := role_of(heading):
-                claims.setdefault(found[0], []).append((found[1], column))
-        for role, claimants in claims.items():
-            claimants.sort()
-            names = [plain(headings[c]) for order, c in claimants if order == claimants[0][0]]
-            # Times may be given by two clocks.
+                by_role.setdefault(found[0], []).append((found[1], column))
+        for role, candidates in by_role.items():
+            candidates.sort()
+            names = [plain(headings[c]) for order, c in candidates if order == candidates[0][0]]
+            # A table may give its times twice, in two time zones.
             rivals = len(names) - len(set(names)) if role in TIMES else len(names) - 1
             if rivals and role not in ("comment", "unit"):
-                raise InputError(f"the header has the column {headings[claimants[1][1]]!r} twice")
-        columns = {role: claimants[0][1] for role, claimants in claims.items()}
+                raise InputError(f"the header has the column {headings[candidates[1][1]]!r} twice")
+        columns = {role: candidates[0][1] for role, candidates in by_role.items()}
         if "station_id" not in columns and "name" in columns:
             columns["station_id"] = columns["name"]
-        for *_, column in claims.get("station_id", [])[1:]:
+        for *_, column in by_role.get("station_id", [])[1:]:
             if plain(headings[column]) in ("station", "site", "messstelle", "standort", "location"):
                 columns.setdefault("name", column)
         return cls(columns)
@@ -149,4 +159,5 @@ class Header:
         return self.columns.get(role)
 
     def first(self, *roles: str) -> int | None:
+        """Return the column of the first of these roles that the table has, or None."""
         return next((self.columns[role] for role in roles if role in self.columns), None)

@@ -1,4 +1,4 @@
-"""From a long or wide table to one row for each reading, in UTC and in the species' own unit."""
+"""Turning a long or wide table into one row for each reading, in UTC and the species' unit."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -42,95 +42,116 @@ _TRUTH = {
 
 
 class Melting:
+    """An iterable over one table's readings, which yields `ReadingRows` a piece at a time.
+
+    On the way it counts rows in the load's report, and passes covariates to their collector.
+    """
+
     def __init__(
         self,
         table: Table,
         conventions: Conventions,
-        account: Account,
+        report: Account,
         covariates: Covariates | None = None,
         *,
         verified: bool,
     ) -> None:
-        self._table, self._conventions, self._account = table, conventions, account
+        self._table, self._conventions, self._report = table, conventions, report
         self._verified, self._covariates = verified, covariates or Covariates()
-        beside = covariate_columns(table, conventions, self._covariates.wanted)
-        self._values = value_columns(table, conventions, self._covariates.wanted, beside)
-        self._cells = CovariateCells(table, conventions, self._covariates, beside, self._values)
-        self._clock = Clock(table, conventions)
+        extra_columns = covariate_columns(table, conventions, self._covariates.wanted)
+        self._values = value_columns(table, conventions, self._covariates.wanted, extra_columns)
+        self._covariate_extractor = CovariateCells(
+            table, conventions, self._covariates, extra_columns, self._values
+        )
+        self._times = Clock(table, conventions)
         self._numbers = Numbers([values.column for values in self._values], conventions)
         self._daily = np.array([is_daily(table.headings[v.column]) for v in self._values], bool)
         self._units: dict[str, None] = {}
 
     def __iter__(self) -> Iterator[Rows]:
-        yield from map(self._rows, self._table.pieces())
+        yield from map(self._extract, self._table.pieces())
         headings = self._table.headings
-        times = ", ".join(repr(headings[column]) for column in sorted(self._clock.columns()))
-        self._account.understood += [
+        times = ", ".join(repr(headings[column]) for column in sorted(self._times.columns()))
+        self._report.understood += [
             f"values: {listed((repr(headings[values.column]) for values in self._values), 6)}",
             f"units: {', '.join(self._units) or 'none'}",
-            f"times: {', '.join([times, *self._clock.taken_as])}",
+            f"times: {', '.join([times, *self._times.taken_as])}",
         ]
 
-    def _rows(self, piece: Piece) -> Rows:
-        """Until the end, arrays are (columns of values, rows)."""
-        header, account = self._table.header, self._account
-        species, blank = self._species(piece)
-        ours = species != OTHER
-        valid = piece.parsed(header["valid"], _valid, bool)
-        value = self._read_values(piece, ours & valid)
-        self._convert(piece, species, value)
-        stamps = self._clock.read(piece)
-        if (never := (stamps.fold == SKIPPED) & np.isfinite(value).any(axis=0)).any():
+    def _extract(self, piece: Piece) -> Rows:
+        """Extract one piece's readings.
+
+        Arrays are (value columns, rows) until they are flattened.
+        """
+        header, report = self._table.header, self._report
+        species, blank = self._read_species(piece)
+        is_species = species != OTHER
+        valid = piece.parsed(header["valid"], _parse_validity, bool)
+        value = self._read_values(piece, is_species & valid)
+        self._convert_units(piece, species, value)
+        stamps = self._times.read(piece)
+        if (nonexistent := (stamps.fold == SKIPPED) & np.isfinite(value).any(axis=0)).any():
             piece.fail(
-                never,
-                self._clock.column,
+                nonexistent,
+                self._times.column,
                 f"the clocks of {self._conventions.timezone} skip this time; if the table's stay "
                 "on winter time, give a fixed --timezone such as UTC+1",
             )
-        period = piece.parsed(header["period"], _period, int)
+        period = piece.parsed(header["period"], _parse_period, int)
         period = np.where(period == UNKNOWN, stamps.period, period)
-        usual, daily = _period(self._conventions.period), self._daily[:, None]
+        usual, daily = _parse_period(self._conventions.period), self._daily[:, None]
         shared: Rows = {
             "time": stamps.time,
             "period": np.where(period == UNKNOWN, usual, period),
-            "verified": piece.parsed(header["verified"], partial(_truth, self._verified), bool),
+            "verified": piece.parsed(
+                header["verified"], partial(_parse_boolean, self._verified), bool
+            ),
             "rank": int(self._table.rank),
             "ends": stamps.ends,
             "fold": stamps.fold,
             "dated": stamps.clock == ABSENT,
             "midnight": stamps.clock % _DAY == 0,
         }
-        counted = ours | ~(self._cells.take(piece, shared, species, valid) | blank)
+        counted = is_species | ~(
+            self._covariate_extractor.take(piece, shared, species, valid) | blank
+        )
         # A daily mean that is given hour by hour is a running one.
-        running = ours & daily & (len(np.unique(stamps.clock % _DAY)) > 2)
-        ours &= ~running
-        account.read += int(counted.sum())
+        running = is_species & daily & (len(np.unique(stamps.clock % _DAY)) > 2)
+        is_species &= ~running
+        report.read += int(counted.sum())
         for rows, reason in (
             (running, "of running daily means"),
-            (counted & ~ours & ~running, FOREIGN),
-            (ours & ~valid, INVALID),
-            (ours & valid & np.isnan(value), EMPTY),
+            (counted & ~is_species & ~running, FOREIGN),
+            (is_species & ~valid, INVALID),
+            (is_species & valid & np.isnan(value), EMPTY),
         ):
-            account.skip(rows.sum(), reason, piece.first(rows.any(axis=0), account.name))
+            report.skip(rows.sum(), reason, piece.first(rows.any(axis=0), report.name))
         columns = shared | {
-            "station_id": self._each("station_id", piece, header["station_id"], parse_id),
+            "station_id": self._per_cell("station_id", piece, header["station_id"], parse_id),
             "species": species,
             "period": np.where((period == UNKNOWN) & daily, _DAY, shared["period"]),
             "value": value,
         }
-        kept = ours & (stamps.fold != SKIPPED)
+        kept = is_species & (stamps.fold != SKIPPED)
         return {name: np.broadcast_to(cells, kept.shape)[kept] for name, cells in columns.items()}
 
-    def _each(self, what: str, piece: Piece, column: int | None, parse: Any) -> Strings:
-        """From the headings, or else from a column of its own."""
-        own = np.array([getattr(values, what) for values in self._values], object)
-        cells = piece.parsed(column, parse) if len(own) and own[0] is None else own[:, None]
-        return np.broadcast_to(cells, (len(own), len(piece)))
+    def _per_cell(self, what: str, piece: Piece, column: int | None, parse: Any) -> Strings:
+        """Return each value cell's station or species, from its heading or else from `column`."""
+        from_headings = np.array([getattr(values, what) for values in self._values], object)
+        cells = (
+            piece.parsed(column, parse)
+            if len(from_headings) and from_headings[0] is None
+            else from_headings[:, None]
+        )
+        return np.broadcast_to(cells, (len(from_headings), len(piece)))
 
-    def _species(self, piece: Piece) -> tuple[Strings, Booleans]:
-        """With the rows of a long table that have none, as those for covariates alone do."""
+    def _read_species(self, piece: Piece) -> tuple[Strings, Booleans]:
+        """Return each value cell's species, and which rows of a long table name none.
+
+        A row that holds only covariates needs no species.
+        """
         header = self._table.header
-        species = self._each("species", piece, header["species"], self._parse_species)
+        species = self._per_cell("species", piece, header["species"], self._parse_species)
         if (blank := (species == "").any(axis=0)).any():
             part = piece.where(blank)
             for values in self._values:
@@ -147,25 +168,31 @@ class Melting:
             return OTHER
         if _is_missing(text) and spare_columns(self._table):
             return ""
-        asked = (wanted.name for wanted in self._covariates.wanted if not wanted.optional)
+        asked = (request.name for request in self._covariates.wanted if not request.optional)
         raise InputError(unknown("species", text[:40], [*SPECIES, *asked]))
 
-    def _read_values(self, piece: Piece, wanted: Booleans) -> Floats:
-        """What is not wanted need not be a number."""
-        rows, value = np.asarray(wanted.any(axis=0)), np.full(wanted.shape, np.nan)
+    def _read_values(self, piece: Piece, needed: Booleans) -> Floats:
+        """Parse the value cells of the rows that are needed. Other rows need not hold numbers."""
+        rows, value = np.asarray(needed.any(axis=0)), np.full(needed.shape, np.nan)
         part = piece if rows.all() else piece.where(rows)
         for index, values in enumerate(self._values):
             value[index, rows] = self._numbers.read(part, values.column)
         return value
 
     def _stated_units(self, piece: Piece) -> Strings:
-        """A heading's unit is for its own column, and so comes before a column of units."""
-        beside = piece.parsed(self._table.header["species"], lambda t: parse_label(t).unit or "")
+        """Return the unit that the table states for each value cell, or an empty string.
+
+        Among several value columns, a heading's unit comes before a column of units, since it is
+        specific to its own column.
+        """
+        with_species = piece.parsed(
+            self._table.header["species"], lambda t: parse_label(t).unit or ""
+        )
         in_column = {
             column: piece.parsed(column, lambda text: "" if text.lower() in MISSING else text)
             for column in {values.units for values in self._values}
         }
-        in_rows = {c: np.where(cells == "", beside, cells) for c, cells in in_column.items()}
+        in_rows = {c: np.where(cells == "", with_species, cells) for c, cells in in_column.items()}
         alone = len(self._values) == 1
         return np.array(
             [
@@ -177,7 +204,8 @@ class Melting:
             object,
         )
 
-    def _convert(self, piece: Piece, species: Strings, value: Floats) -> None:
+    def _convert_units(self, piece: Piece, species: Strings, value: Floats) -> None:
+        """Convert the values in place to each species' standard unit."""
         present = np.isfinite(value)
         unit_codes, units = pd.factorize(self._stated_units(piece).ravel())
         species_codes, names = pd.factorize(species.ravel())
@@ -191,17 +219,18 @@ class Melting:
     def _conversion(
         self, piece: Piece, cells: NDArray[Any], species: str, stated: str
     ) -> tuple[float, float]:
+        """Return the factor and offset for one unit, and refuse a missing or contradictory unit."""
         rows = np.asarray(cells.any(axis=0))
         values = self._values[int(cells[:, rows.argmax()].argmax())]
         column = values.column if values.units is None else values.units
         if not (unit := stated or self._conventions.unit):
             piece.fail(rows, column, "the unit is missing; give --unit, such as ug/m3")
         self._units[f"{species} in {unit}{'' if stated else ' by --unit'}"] = None
-        also = values.unit if stated else split_unit(self._table.title)[1]
+        stated_above = values.unit if stated else split_unit(self._table.title)[1]
         try:
             conversion = SPECIES[species].conversion(unit)
-            if also and SPECIES[species].conversion(also) != conversion:
-                raise InputError(f"{unit} contradicts the {also} that stands above")
+            if stated_above and SPECIES[species].conversion(stated_above) != conversion:
+                raise InputError(f"{unit} contradicts the {stated_above} that stands above")
         except InputError as error:
             piece.fail(rows, column, str(error) if stated else f"--unit: {error}")
         return conversion
@@ -211,16 +240,16 @@ def _is_missing(text: str) -> bool:
     return text.lower() in MISSING
 
 
-def _truth(default: bool, text: str) -> bool:
+def _parse_boolean(default: bool, text: str) -> bool:
     if (word := text.lower().removesuffix(".0")) and word not in _TRUTH:
         raise InputError(f"{text[:40]!r} is neither true nor false")
     return _TRUTH.get(word, default)
 
 
-def _valid(text: str) -> bool:
-    """Also in the EEA's codes."""
-    return text in ("2", "3", "4") or (text not in ("-1", "-99") and _truth(True, text))
+def _parse_validity(text: str) -> bool:
+    """Parse a validity flag, which is a word for true or false or one of the EEA's codes."""
+    return text in ("2", "3", "4") or (text not in ("-1", "-99") and _parse_boolean(True, text))
 
 
-def _period(text: str | None) -> int:
+def _parse_period(text: str | None) -> int:
     return parse_period(text) if text else UNKNOWN

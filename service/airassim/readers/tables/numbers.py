@@ -1,4 +1,7 @@
-"""Numbers with either decimal mark. `1.234` is read only once the table has shown which."""
+"""Parsing a table's numbers, with either decimal mark.
+
+An ambiguous number such as `1.234` is read only once the table has shown which mark it uses.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -15,24 +18,24 @@ from airassim.readers.number_text import MISSING_NUMBERS, parse_number, screen_n
 from airassim.readers.tables.table import Piece, text_of
 
 _MARKS = {"point": ".", "comma": ","}
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
-_ANY = re.compile(
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_NUMBER = re.compile(
     r"(?P<whole>[+-]?(?:\d*|[1-9]\d{0,2}(?P<group>[.,'\s\N{RIGHT SINGLE QUOTATION MARK}])\d{3}"
     r"(?:(?P=group)\d{3})*))(?:(?P<mark>[.,])(?P<fraction>\d*))?(?P<power>[eE][+-]?\d+)?"
 )
-_ENOUGH = 4
-"""So many numbers, all with three places after the same mark, are not all thousands."""
+_ENOUGH_ALIKE = 4
+"""If this many numbers all have three digits after the same mark, it is the decimal mark."""
 
 
 class Numbers:
-    """Reads some columns of one table, which share their decimal mark."""
+    """The reader of numbers in those columns of one table that share a decimal mark."""
 
     def __init__(self, columns: Sequence[int], conventions: Conventions) -> None:
         self._columns = columns
         self._mark = _MARKS.get(conventions.decimal or "")
 
     def read(self, piece: Piece, column: int | None, *, small: bool = False) -> Floats:
-        """`small` numbers have no thousands."""
+        """Parse a column, with NaN for missing values. `small` numbers have no thousands mark."""
         if column is not None and piece.columns[column].dtype.kind in "fiu":
             values = np.array(piece.columns[column].to_numpy(float, na_value=np.nan))
             if not (np.abs(values) >= 1e30).any():
@@ -45,30 +48,32 @@ class Numbers:
         text = text_of(cell).replace("\N{MINUS SIGN}", "-")
         if small:
             return parse_number(text.removesuffix("°").replace(",", "."))
-        if either := _EITHER.fullmatch(text):
-            self._mark = self._mark or self._settle(piece, text, either[1])
-            return parse_number(text.replace(either[1], "." if either[1] == self._mark else ""))
-        if text.replace(".", "", 1).isdecimal() or not (parts := _split(text)):
+        if ambiguous := _AMBIGUOUS.fullmatch(text):
+            self._mark = self._mark or self._infer_decimal_mark(piece, text, ambiguous[1])
+            return parse_number(
+                text.replace(ambiguous[1], "." if ambiguous[1] == self._mark else "")
+            )
+        if text.replace(".", "", 1).isdecimal() or not (parts := _split_number(text)):
             return parse_number(text)
         digits = re.sub(r"[^\d+-]", "", parts["whole"])
         return parse_number(f"{digits}.{parts['fraction'] or ''}{parts['power'] or ''}")
 
-    def _settle(self, piece: Piece, text: str, mark: str) -> str:
-        """By the other numbers, or else by the habits that go with the table's separator."""
+    def _infer_decimal_mark(self, piece: Piece, text: str, mark: str) -> str:
+        """Infer the decimal mark from the other numbers, or else from the table's separator."""
         alike, whole = set[str](), False
         for part in chain([piece], piece.table.pieces()):
-            texts = [text for column in self._columns for text in _written(part, column)]
-            if len(shown := _marks_shown(texts)) == 1:
+            texts = [text for column in self._columns for text in _text_cells(part, column)]
+            if len(shown := _evident_marks(texts)) == 1:
                 return shown.pop()
             if shown:
                 break
             whole |= any(text.isdecimal() for text in texts)
-            alike.update([text for text in texts if mark in text][:_ENOUGH])
+            alike.update([text for text in texts if mark in text][:_ENOUGH_ALIKE])
         else:
             separator = piece.table.separator
             usual = mark == ("," if separator == ";" else ".")
             by_machine = usual and separator in (",", None)
-            if by_machine or (not whole and (usual or len(alike) >= _ENOUGH)):
+            if by_machine or (not whole and (usual or len(alike) >= _ENOUGH_ALIKE)):
                 return mark
         raise InputError(
             f"{text!r} could be {text.replace(mark, '')} or a fraction; "
@@ -76,18 +81,20 @@ class Numbers:
         )
 
 
-def _written(piece: Piece, column: int) -> list[str]:
-    """A number that a workbook holds as such says nothing about those that it holds as text."""
+def _text_cells(piece: Piece, column: int) -> list[str]:
+    """Return a column's distinct text cells. A workbook's numeric cells show no decimal mark."""
     return [cell.strip() for cell in set(piece.columns[column]) if isinstance(cell, str)]
 
 
-def _split(text: str) -> re.Match[str] | None:
-    parts = _ANY.fullmatch(text)
+def _split_number(text: str) -> re.Match[str] | None:
+    parts = _NUMBER.fullmatch(text)
     if not parts or not (parts["whole"].strip("+-") or parts["fraction"]):
         return None
     return None if parts["mark"] and parts["mark"] == parts["group"] else parts
 
 
-def _marks_shown(texts: Iterable[str]) -> set[str]:
-    plain = (text for text in texts if not (_EITHER.fullmatch(text) or text.startswith("-999")))
-    return {parts["mark"] for parts in map(_split, plain) if parts and parts["mark"]}
+def _evident_marks(texts: Iterable[str]) -> set[str]:
+    unambiguous = (
+        text for text in texts if not (_AMBIGUOUS.fullmatch(text) or text.startswith("-999"))
+    )
+    return {parts["mark"] for parts in map(_split_number, unambiguous) if parts and parts["mark"]}

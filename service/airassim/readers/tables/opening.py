@@ -1,4 +1,4 @@
-"""The tables in a file, told by its content."""
+"""Opening the tables in a file, whose format is recognised from its content."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -30,32 +30,36 @@ _OTHER_FORMS = {
 
 
 def name_of(source: TableSource, role: str) -> str:
-    """`role` names a pandas table in messages, as the path does a file."""
+    """Return what messages call a source: a file's path, or `role` for a pandas table."""
     return role if isinstance(source, pd.DataFrame) else str(source)
 
 
 def for_each_table(
-    source: TableSource, role: str, read: Callable[[Table], None], account: Account
+    source: TableSource, role: str, read: Callable[[Table], None], report: Account
 ) -> None:
-    """An archive or a workbook may hold other things too, but must hold one that `read` takes."""
-    unsuited = []
+    """Call `read` on each table in a file, an archive, a workbook or a pandas table.
+
+    A member that raises `WrongTableError` is passed over with a note, but at least one table must
+    be read.
+    """
+    refusals = []
     with ExitStack() as opened:
-        tables = _tables(source, role, opened)
+        tables = _table_openers(source, role, opened)
         for opener in tables:
             try:
                 read(table := opener())
             except UnsuitedError as error:
-                unsuited.append(error)
+                refusals.append(error)
                 continue
-            for remark in table.remarks:
-                account.remark(remark, table.name)
-    if len(unsuited) == len(tables):
-        raise unsuited[0] if unsuited else UnsuitedError(f"{source}: holds no table")
-    for passed in unsuited:
-        account.remark("passed over", str(passed))
+            for note in table.notes:
+                report.remark(note, table.name)
+    if len(refusals) == len(tables):
+        raise refusals[0] if refusals else UnsuitedError(f"{source}: holds no table")
+    for refusal in refusals:
+        report.remark("passed over", str(refusal))
 
 
-def _tables(source: TableSource, role: str, opened: ExitStack) -> list[Callable[[], Table]]:
+def _table_openers(source: TableSource, role: str, opened: ExitStack) -> list[Callable[[], Table]]:
     if isinstance(source, pd.DataFrame):
         timed = isinstance(source.index, pd.DatetimeIndex) and source.index.name is None
         frame = source.rename_axis("time") if timed and "time" not in source else source
@@ -67,12 +71,12 @@ def _tables(source: TableSource, role: str, opened: ExitStack) -> list[Callable[
         for table in (
             worksheets(member, opened)
             if is_zip(member) and is_workbook(member)
-            else [partial(_table, member)]
+            else [partial(_open_table, member)]
         )
     ]
 
 
-def _table(file: File) -> Table:
+def _open_table(file: File) -> Table:
     with content_of(file) as content:
         beginning = content.read(4096)
     if beginning.startswith(b"PAR1"):

@@ -1,4 +1,4 @@
-"""Parquet, whose footer tells its size before any of it is unpacked."""
+"""Reading a table from Parquet, whose footer states its size before any of it is unpacked."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +14,7 @@ from airassim.readers.tables.table import Block, Table, rows_at_once
 
 
 def parquet_table(name: str, source: Path | bytes) -> Table:
+    """Open a Parquet file, given by path or as bytes. Nested columns are left out."""
     import pyarrow as pa
     from pyarrow import parquet
 
@@ -42,7 +43,7 @@ def parquet_table(name: str, source: Path | bytes) -> Table:
 
     def column(cells: Any) -> Any:
         if pa.types.is_decimal(cells.type) or pa.types.is_float32(cells.type):
-            # Through text, it becomes the nearest float; a direct cast is off in the last digits.
+            # A cast through text gives the nearest float; a direct one is off in the last digits.
             cells = cells.cast(pa.string()).cast(pa.float64())
         return pd.Series(cells.to_pandas()).array
 

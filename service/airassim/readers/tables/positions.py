@@ -1,4 +1,4 @@
-"""Positions that are possible, but cannot be meant: 0,0, and swapped coordinates."""
+"""Screening stations for positions that are valid but surely wrong: 0,0 and swapped axes."""
 
 from collections.abc import Sequence
 
@@ -13,11 +13,14 @@ from airassim.readers.names import listed
 from airassim.readers.tables.stations import StationList
 
 _FAR_KM, _NEAR_KM = 1000.0, 250.0
-_SWAPPED = "; swapped, they would lie within "
+_SWAPPED_HINT = "; swapped, they would lie within "
 
 
 def screened(stations: StationList, areas: Sequence[Bounds] = ()) -> StationList:
-    """`areas` are those to be mapped, if known. A station that lies in one is beyond suspicion."""
+    """Drop the stations whose position is surely wrong, and add notes on suspicious ones.
+
+    `areas` are the regions to be mapped, if known. A station within one of them is always kept.
+    """
     lon, lat = (stations.rows[axis].to_numpy(float) for axis in ("lon", "lat"))
     outside, at_zero = ~_within(areas, lon, lat), (lon == 0) & (lat == 0)
     swapped = outside & _within(areas, lat, lon) & ~at_zero
@@ -27,20 +30,28 @@ def screened(stations: StationList, areas: Sequence[Bounds] = ()) -> StationList
             f"{' or '.join(map(str, areas))}, but the other way round all do"
         )
     xyz, mirrored = to_xyz_km(lon, lat), to_xyz_km(lat, lon)
-    lost = at_zero & outside
+    unplaced = at_zero & outside
     if len(others := xyz[~at_zero]):
         tree = KDTree(others)
-        lost &= tree.query(xyz)[0] > _FAR_KM
-        odd = (tree.query(xyz, k=2)[0][:, 1] > _FAR_KM) & (tree.query(mirrored)[0] < _NEAR_KM)
-        odd &= outside & ~swapped & ~at_zero & (np.abs(lon) <= 90)
-        odd &= np.linalg.norm(xyz - mirrored, axis=1) > _FAR_KM
-        _remark(stations, odd, "lon and lat may be swapped, being far from all other stations")
+        unplaced &= tree.query(xyz)[0] > _FAR_KM
+        suspicious = (tree.query(xyz, k=2)[0][:, 1] > _FAR_KM) & (
+            tree.query(mirrored)[0] < _NEAR_KM
+        )
+        suspicious &= outside & ~swapped & ~at_zero & (np.abs(lon) <= 90)
+        suspicious &= np.linalg.norm(xyz - mirrored, axis=1) > _FAR_KM
+        _note_stations(
+            stations, suspicious, "lon and lat may be swapped, being far from all other stations"
+        )
     elif not areas:
-        lost[:] = False
-    _remark(stations, at_zero & ~lost, "the position is 0,0, which often stands for an unknown one")
-    stations = stations.without(lost, "at the position 0,0")
+        unplaced[:] = False
+    _note_stations(
+        stations, at_zero & ~unplaced, "the position is 0,0, which often stands for an unknown one"
+    )
+    stations = stations.without(unplaced, "at the position 0,0")
     where = " or ".join(map(str, areas))
-    return stations.without(swapped[~lost], "with lon and lat swapped", f"{_SWAPPED}{where}")
+    return stations.without(
+        swapped[~unplaced], "with lon and lat swapped", f"{_SWAPPED_HINT}{where}"
+    )
 
 
 def _within(areas: Sequence[Bounds], lon: Floats, lat: Floats) -> Booleans:
@@ -50,7 +61,7 @@ def _within(areas: Sequence[Bounds], lon: Floats, lat: Floats) -> Booleans:
     return inside
 
 
-def _remark(stations: StationList, rows: Booleans, what: str) -> None:
+def _note_stations(stations: StationList, rows: Booleans, what: str) -> None:
     if rows.any():
         stations.account.remark(
             f"for {listed(map(repr, stations.rows['station_id'][rows]))} {what}"

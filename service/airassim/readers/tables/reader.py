@@ -1,4 +1,4 @@
-"""Readings and stations from any tables: the one way in for commands, folders, POST and Python."""
+"""Loading readings and stations from any tables, for commands, folders, uploads and Python."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -22,23 +22,24 @@ from airassim.readers.tables.table import Table, TableSource, UnsuitedError
 
 
 class Reader:
-    """Takes in tables one by one."""
+    """The loader of tables that are read together, in a network's format or in a user's own."""
 
     def __init__(
         self,
         name: str,
         conventions: Conventions,
-        wanted: Iterable[Wanted] = (),
+        requests: Iterable[Wanted] = (),
         *,
         verified: bool = False,
     ) -> None:
-        self._covariates = Covariates(name, wanted)
+        self._covariates = Covariates(name, requests)
         self.account, self._conventions, self._verified = Account(name), conventions, verified
-        self._gathering: Gathering | None = None
+        self._collector: Gathering | None = None
         self._positions: list[StationList] = []
         self.lists: list[StationList] = []
 
     def take_any(self, table: Table) -> None:
+        """Add a table as readings or as stations, whichever its columns show."""
         network = network_of(table)
         is_readings = (
             network.readings if network else holds_readings(table, self._covariates.wanted)
@@ -46,7 +47,7 @@ class Reader:
         (self.take_readings if is_readings else self.take_stations)(table)
 
     def take_stations(self, table: Table) -> None:
-        if not (network := self._recognised(table)):
+        if not (network := self._recognise_and_report(table)):
             self.lists.append(stations_in(table, self._conventions))
         elif network.stations:
             self.lists.append(network.stations(table))
@@ -54,32 +55,36 @@ class Reader:
             raise UnsuitedError(f"{table.name}: {network.name} has no positions of stations")
 
     def take_readings(self, table: Table) -> None:
-        gathering, network = self._gathering or Gathering(self.account), self._recognised(table)
-        given = table, self._conventions, self.account, self._covariates
+        collector, network = (
+            self._collector or Gathering(self.account),
+            self._recognise_and_report(table),
+        )
+        arguments = table, self._conventions, self.account, self._covariates
         if not network:
-            parts = iter(Melting(*given, verified=self._verified))
+            parts = iter(Melting(*arguments, verified=self._verified))
         elif network.readings:
-            parts = network.readings(*given)
+            parts = network.readings(*arguments)
             self._positions += [network.stations(table)] if network.stations else []
         else:
             raise UnsuitedError(f"{table.name}: {network.name} lists stations, and no readings")
         for rows in parts:
-            gathering.add(
+            collector.add(
                 rows | {"verified": rows["verified"] | (self._verified and bool(network))}
             )
-        self._gathering = gathering
+        self._collector = collector
 
     def readings(self) -> Readings | None:
-        if self._gathering is None:
+        """Return the readings of all the tables, or None if no table of readings was added."""
+        if self._collector is None:
             return None
         return replace(
-            self._gathering.readings(),
+            self._collector.readings(),
             stations=StationList.by_rank(self._positions),
             covariates=self._covariates.readings(),
             offered=list(self._covariates.offered),
         )
 
-    def _recognised(self, table: Table) -> Network | None:
+    def _recognise_and_report(self, table: Table) -> Network | None:
         network = network_of(table)
         self.account.understood.append(f"form: {network.name if network else table.form}")
         return network
@@ -93,19 +98,21 @@ def read_observations(
     *,
     verified: bool = False,
 ) -> Readings:
+    """Read the readings, and the requested covariates, from files or pandas tables."""
     name = listed(name_of(source, role) for source in sources)
-    reader = Reader(name, conventions, wanted, verified=verified)
+    loader = Reader(name, conventions, wanted, verified=verified)
     for source in sources:
-        for_each_table(source, role, reader.take_readings, reader.account)
-    readings = reader.readings() or Gathering(reader.account).readings()
-    if 0 < reader.account.read == reader.account.skipped[FOREIGN] and not readings.covariates:
-        raise InputError(f"{reader.account.name}: has none of the species {', '.join(SPECIES)}")
+        for_each_table(source, role, loader.take_readings, loader.account)
+    readings = loader.readings() or Gathering(loader.account).readings()
+    if 0 < loader.account.read == loader.account.skipped[FOREIGN] and not readings.covariates:
+        raise InputError(f"{loader.account.name}: has none of the species {', '.join(SPECIES)}")
     return readings
 
 
 def read_stations(
     source: TableSource, role: str = "stations", conventions: Conventions = AS_WRITTEN
 ) -> StationList:
-    reader = Reader(name_of(source, role), conventions)
-    for_each_table(source, role, reader.take_stations, reader.account)
-    return StationList.joined(reader.lists, reader.account)
+    """Read a list of stations from a file or a pandas table."""
+    loader = Reader(name_of(source, role), conventions)
+    for_each_table(source, role, loader.take_stations, loader.account)
+    return StationList.joined(loader.lists, loader.account)

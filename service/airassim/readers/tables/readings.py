@@ -1,4 +1,4 @@
-"""Readings in the product's own form, however many they are."""
+"""Loaded readings in standard form, which come in batches so that any number fits in memory."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,50 +13,56 @@ from airassim.readers.tables.account import Account
 from airassim.readers.tables.stations import StationList
 
 Rows = dict[str, Any]
-"""`station_id, species, time, period, value, verified, rank`, and perhaps how times were written.
+"""Readings as columns: `station_id, species, time, period, value, verified, rank`.
 
-Each is an array, or one value for all. NaN is a reading without a value.
+Each column is an array, or one value for all rows. Further columns may say how the times were
+written. NaN is a reading without a value.
 """
 
 _HINTS = {
     "uba-": "these are UBA's numbers, which its list of stations turns into codes",
     "/SP": "these are the EEA's sampling points, which its metadata file turns into stations",
 }
+"""Hints for unknown station ids, by a part of the id that shows which network it is from."""
 
 
 @dataclass(frozen=True)
 class Readings:
+    """The readings of one load, with its report, its covariates and any stations in its files."""
+
     account: Account
     series: pd.DataFrame
-    """The distinct `station_id` and `species`."""
+    """The distinct pairs of `station_id` and `species`."""
     batches: Callable[[], Iterator[pd.DataFrame]]
-    """Of `station_id, species, time, period, value, verified, rank`, and never part of a series.
+    """A function that yields the readings in tables, each of which holds whole series.
 
-    Times and periods are in seconds. Unless `period_stated`, the period comes from the spacing, and
-    `period_evident` is false where a series was too short to show it. The table's times were `ends`
-    where a row says so. A row without a value withdraws a reading, and counts as skipped.
+    The columns are `station_id, species, time, period, value, verified, rank`, with times and
+    periods in seconds, and three flags. Unless `period_stated`, the period was inferred from the
+    spacing, and `period_evident` is false where a series was too short to show it. `ends` says that
+    the file's time marked the period's end. A row without a value withdraws a reading, and counts
+    as skipped.
     """
     stations: Sequence[StationList] = ()
-    """Those whose positions a network's file gives beside the readings."""
+    """The stations whose positions a network's file gives along with its readings."""
     covariates: Mapping[str, "Readings"] = field(default_factory=dict)
-    """By key, which is also their `species`: those that were asked for and found."""
+    """The covariates that were requested and found, by key. The key is also their `species`."""
     offered: Sequence[str] = ()
-    """The names under which the tables have anything that could be a covariate."""
+    """The names in the tables that could be requested as covariates."""
 
     @classmethod
     def of(cls, name: str, rows: pd.DataFrame) -> Self:
-        """From rows with their periods, of species and of covariates."""
+        """Wrap rows of species and covariates whose periods are all known."""
         keys = [key for key in rows["species"].unique() if key.startswith(PREFIX)]
-        covariates = {key: cls._of(name, rows[rows["species"] == key]) for key in keys}
-        own = rows[~rows["species"].isin(keys)] if keys else rows
-        return replace(cls._of(name, own), covariates=covariates)
+        covariates = {key: cls._from_one_table(name, rows[rows["species"] == key]) for key in keys}
+        of_species = rows[~rows["species"].isin(keys)] if keys else rows
+        return replace(cls._from_one_table(name, of_species), covariates=covariates)
 
     @classmethod
-    def _of(cls, name: str, rows: pd.DataFrame) -> Self:
-        account = Account(name, int(rows["value"].notna().sum()))
+    def _from_one_table(cls, name: str, rows: pd.DataFrame) -> Self:
+        report = Account(name, int(rows["value"].notna().sum()))
         rows = rows.assign(period_stated=True, period_evident=True, ends=False)
         series = rows[["station_id", "species"]].drop_duplicates()
-        return cls(account, series, lambda: iter([rows]))
+        return cls(report, series, lambda: iter([rows]))
 
     @property
     def name(self) -> str:
@@ -64,7 +70,7 @@ class Readings:
 
     @property
     def parts(self) -> list["Readings"]:
-        """These and their covariates."""
+        """These readings, followed by those of each covariate."""
         return [self, *self.covariates.values()]
 
     @property
@@ -73,43 +79,51 @@ class Readings:
 
     @property
     def rows(self) -> pd.DataFrame:
-        """All at once."""
+        """All the batches as one table in memory."""
         return pd.concat(self.batches(), ignore_index=True)
 
-    def where(self, keep: Callable[[pd.DataFrame], Booleans], account: Account) -> Self:
+    def where(self, keep: Callable[[pd.DataFrame], Booleans], report: Account) -> Self:
+        """Return the rows that `keep` marks in each batch, under the given report."""
         return replace(
-            self, account=account, batches=lambda: (rows[keep(rows)] for rows in self.batches())
+            self, account=report, batches=lambda: (rows[keep(rows)] for rows in self.batches())
         )
 
     def count(self) -> int:
-        """Of those with a value."""
+        """Count the readings that have a value."""
         return sum(int(rows["value"].notna().sum()) for rows in self.batches())
 
     def of_species(self, name: str) -> Self:
-        """The others are not asked for, and so do not count as skipped."""
-        chosen = self.where(lambda rows: (rows["species"] == name).to_numpy(), self.account)
-        return replace(chosen, series=self.series[self.series["species"] == name])
+        """Return one species' readings.
+
+        The others were not asked for, so do not count as skipped.
+        """
+        selected = self.where(lambda rows: (rows["species"] == name).to_numpy(), self.account)
+        return replace(selected, series=self.series[self.series["species"] == name])
 
     def of_stations(self, known: Collection[str], listed_in: str, *, needed: bool = True) -> Self:
-        """Readings of others are skipped. If any are `needed`, there must be some left."""
-        strangers = sorted(self.station_ids.difference(known))
-        if not strangers:
+        """Return the readings of the `known` stations, and count the others as skipped.
+
+        `listed_in` names the list of stations in messages. If `needed`, it is an error that all
+        readings are from unknown stations.
+        """
+        unknown_ids = sorted(self.station_ids.difference(known))
+        if not unknown_ids:
             return replace(self, account=self.account.copy())
-        example = f"such as {strangers[0]!r}{_hint(strangers[0], known)}"
-        if needed and len(strangers) == len(self.station_ids):
+        example = f"such as {unknown_ids[0]!r}{_unknown_id_hint(unknown_ids[0], known)}"
+        if needed and len(unknown_ids) == len(self.station_ids):
             raise InputError(
                 f"{self.name}: all readings are from stations that are not in {listed_in}, "
                 f"{example}"
             )
-        account = self.account.copy()
-        skipped = self.where(lambda rows: rows["station_id"].isin(strangers).to_numpy(), account)
+        report = self.account.copy()
+        skipped = self.where(lambda rows: rows["station_id"].isin(unknown_ids).to_numpy(), report)
         reason = f"of stations that are not in {listed_in}"
-        account.skip(skipped.count(), reason, f"{len(strangers):,} unknown, {example}")
-        return self.where(lambda rows: ~rows["station_id"].isin(strangers).to_numpy(), account)
+        report.skip(skipped.count(), reason, f"{len(unknown_ids):,} unknown, {example}")
+        return self.where(lambda rows: ~rows["station_id"].isin(unknown_ids).to_numpy(), report)
 
 
-def _hint(stranger: str, known: Collection[str]) -> str:
-    bare = stranger.lstrip("0").casefold()
+def _unknown_id_hint(unknown_id: str, known: Collection[str]) -> str:
+    bare = unknown_id.lstrip("0").casefold()
     if alike := next((name for name in known if name.lstrip("0").casefold() == bare), None):
         return f"; {alike!r} is known, but leading zeros and case count"
-    return next((f"; {hint}" for mark, hint in _HINTS.items() if mark in stranger), "")
+    return next((f"; {hint}" for mark, hint in _HINTS.items() if mark in unknown_id), "")

@@ -1,4 +1,7 @@
-"""Which columns of a table hold readings, and of what: it may be long, or wide in either way."""
+"""Finding which columns of a table hold readings, and of which station and species.
+
+A table is long, with one column of values, or wide, with a column for each species or station.
+"""
 
 import re
 from collections.abc import Sequence
@@ -23,71 +26,75 @@ _FLAG = re.compile(
 
 @dataclass(frozen=True)
 class Values:
-    """A column of readings. What is None here stands in a column of its own."""
+    """A column of readings. A station, species or unit that is None comes from another column."""
 
     column: int
     station_id: str | None
     species: str | None
     unit: str | None
     units: int | None = None
-    """That column."""
+    """The column that gives these readings' units, if any."""
     label: str | None = None
-    """The name of a worksheet that holds a covariate."""
+    """The worksheet's name, if that names the covariate which the column holds."""
 
 
-def holds_readings(table: Table, wanted: Sequence[Wanted] = ()) -> bool:
-    """A list of stations may well have dates, but has positions and no values."""
+def holds_readings(table: Table, requests: Sequence[Wanted] = ()) -> bool:
+    """Return whether a table holds readings, as opposed to listing stations.
+
+    A list of stations may well have dates, but it has positions and no values.
+    """
     header = table.header
     if "value" in header or "lon" not in header:
         return True
     labels = map(parse_label, table.headings)
     named = any(label.species and (label.unit or not label.rest) for label in labels)
-    free = [heading for heading in table.headings if not role_of(heading)]
-    named |= any(names(heading, each) for each in wanted for heading in free)
+    without_role = [heading for heading in table.headings if not role_of(heading)]
+    named |= any(names(heading, each) for each in requests for heading in without_role)
     return named and header.first("time", "date", "hour") is not None
 
 
 def value_columns(
     table: Table,
     conventions: Conventions,
-    wanted: Sequence[Wanted] = (),
-    beside: Sequence[Beside] = (),
+    requests: Sequence[Wanted] = (),
+    covariates: Sequence[Beside] = (),
 ) -> list[Values]:
-    """A table that has covariates `beside` them need have none."""
+    """Find the columns that hold readings. A table with columns of covariates need have none."""
     header = table.header
     if header.first(*TIMES) is None:
         table.lacks("'time'")
-    free = {
+    without_role = {
         column: parse_label(heading)
         for column, heading in enumerate(table.headings)
         if heading and not role_of(heading) and not heading.startswith("Unnamed: ")
     }
-    for column in {each.column for each in beside} & free.keys():
-        if not _is_a_species_too(free[column], conventions):
-            del free[column]
+    for column in {each.column for each in covariates} & without_role.keys():
+        if not _is_a_species_too(without_role[column], conventions):
+            del without_role[column]
     named = (
-        any(names(table.label, each) for each in wanted) and not parse_label(table.label).species
+        any(names(table.sheet_name, each) for each in requests)
+        and not parse_label(table.sheet_name).species
     )
-    label = table.label if named and not beside and "species" not in header else None
+    label = table.sheet_name if named and not covariates and "species" not in header else None
     if (value := header["value"]) is not None:
-        _warn_of_flags(table, list(free))
+        _note_unread_flags(table, list(without_role))
         unit = split_unit(table.headings[value])[1]
-        station = _station(table, conventions)
+        station = _table_station(table, conventions)
         label = None if parse_label(table.headings[value]).species else label
-        species = OTHER if label else _species(table, conventions)
-        found = [Values(value, station, species, unit, label=label)]
+        species = OTHER if label else _table_species(table, conventions)
+        columns = [Values(value, station, species, unit, label=label)]
     elif (
         "station_id" in header
-        or (beside and conventions.station_id)
-        or _is_of_one_station(free, conventions)
+        or (covariates and conventions.station_id)
+        or _is_of_one_station(without_role, conventions)
     ):
-        found = _by_species(table, conventions, free)
+        columns = _columns_by_species(table, conventions, without_role)
     else:
-        found = _by_station(table, conventions, free, label)
-    if not (found or beside):
+        columns = _columns_by_station(table, conventions, without_role, label)
+    if not (columns or covariates):
         table.lacks("'value', nor one for each species or for each station")
     seen: dict[tuple[str | None, str | None], int] = {}
-    for values in found:
+    for values in columns:
         if (other := seen.setdefault((values.station_id, values.species), values.column)) != (
             values.column
         ):
@@ -97,11 +104,14 @@ def value_columns(
             )
     roles = enumerate(map(role_of, table.headings))
     units = [column for column, role in roles if role and role[0] == "unit"]
-    return [replace(values, units=_units(units, values.column)) for values in found]
+    return [replace(values, units=_find_unit_column(units, values.column)) for values in columns]
 
 
 def _is_a_species_too(label: Label, conventions: Conventions) -> bool:
-    """A covariate such as `temperature` needs no unit. With one, it also counts as T2M."""
+    """Return whether a covariate's column also counts as a species, for which it needs a unit.
+
+    The covariate `temperature` needs no unit, but with one it is also read as T2M.
+    """
     if not label.species:
         return False
     try:
@@ -111,54 +121,74 @@ def _is_a_species_too(label: Label, conventions: Conventions) -> bool:
     return True
 
 
-def _is_of_one_station(free: dict[int, Label], conventions: Conventions) -> bool:
-    """Beside the columns of stations, there may be one for the temperature."""
-    named = {label.species for label in free.values() if label.species and not label.rest}
-    has_others = any(not label.substance for label in free.values())
+def _is_of_one_station(without_role: dict[int, Label], conventions: Conventions) -> bool:
+    """Return whether the columns are the species of one station, as opposed to many stations.
+
+    One column that names a species is no proof: a table of stations may add one of temperature.
+    """
+    named = {label.species for label in without_role.values() if label.species and not label.rest}
+    has_others = any(not label.substance for label in without_role.values())
     return bool(named) and not (
         has_others and conventions.species not in (None, *named) and not conventions.station_id
     )
 
 
-def _units(columns: list[int], values: int) -> int | None:
-    """Of several columns of units, each is for the values before it."""
+def _find_unit_column(columns: list[int], values: int) -> int | None:
+    """Find the column of units for a column of values. Of several, it is the next to the right."""
     following = (column for column in columns if column > values or len(columns) == 1)
     return next(following, None)
 
 
-def _by_species(table: Table, conventions: Conventions, free: dict[int, Label]) -> list[Values]:
-    """`NO2 maximum` and `PM10 running mean` are no readings of NO2 and PM10."""
-    taken = {column: label for column, label in free.items() if label.species and not label.rest}
+def _columns_by_species(
+    table: Table, conventions: Conventions, without_role: dict[int, Label]
+) -> list[Values]:
+    """Find the columns of a table that has one for each species.
+
+    Headings that say more, such as `NO2 maximum` and `PM10 running mean`, hold no readings.
+    """
+    taken = {
+        column: label for column, label in without_role.items() if label.species and not label.rest
+    }
     if not taken:
         return []
-    _ignore(table, [column for column in free if column not in taken])
-    station = _station(table, conventions)
+    _note_unread_columns(table, [column for column in without_role if column not in taken])
+    station = _table_station(table, conventions)
     return [Values(column, station, label.species, label.unit) for column, label in taken.items()]
 
 
-def _by_station(
-    table: Table, conventions: Conventions, free: dict[int, Label], sheet: str | None
+def _columns_by_station(
+    table: Table, conventions: Conventions, without_role: dict[int, Label], sheet: str | None
 ) -> list[Values]:
-    """A heading may name a species beside its station, provided that all of them do."""
-    if not free:
+    """Find the columns of a table that has one for each station.
+
+    A heading may name a species as well as its station, provided that all headings do.
+    """
+    if not without_role:
         return []
     with located(f"{table.name}, in the header"):
-        if "species" not in table.header and all(label.substance for label in free.values()):
-            _ignore(table, [column for column, label in free.items() if not label.species])
+        if "species" not in table.header and all(
+            label.substance for label in without_role.values()
+        ):
+            _note_unread_columns(
+                table, [column for column, label in without_role.items() if not label.species]
+            )
             return [
                 Values(column, parse_id(label.rest), label.species, label.unit)
-                for column, label in free.items()
+                for column, label in without_role.items()
                 if label.species
             ]
-        others = [column for column, label in free.items() if label.substance and not label.rest]
-        _ignore(table, others)
-        named = {c: split_unit(table.headings[c]) for c in free if c not in others}
+        others = [
+            column for column, label in without_role.items() if label.substance and not label.rest
+        ]
+        _note_unread_columns(table, others)
+        named = {c: split_unit(table.headings[c]) for c in without_role if c not in others}
         ids = {column: parse_id(text) for column, (text, _) in named.items()}
-    species = OTHER if sheet else _species(table, conventions)
+    species = OTHER if sheet else _table_species(table, conventions)
     return [Values(c, ids[c], species, unit, label=sheet) for c, (_, unit) in named.items()]
 
 
-def _station(table: Table, conventions: Conventions) -> str | None:
+def _table_station(table: Table, conventions: Conventions) -> str | None:
+    """Return the station of the whole table, or None if a column gives each row's."""
     if "station_id" in table.header:
         return None
     if conventions.station_id is None:
@@ -170,34 +200,37 @@ def _station(table: Table, conventions: Conventions) -> str | None:
         return parse_id(conventions.station_id)
 
 
-def _species(table: Table, conventions: Conventions) -> str | None:
+def _table_species(table: Table, conventions: Conventions) -> str | None:
+    """Return the species of the whole table, or None if a column gives each row's."""
     if "species" in table.header:
         return None
     value = table.header["value"]
-    labels = map(parse_label, ("" if value is None else table.headings[value], table.label))
-    own = next((label.substance for label in labels if label.substance and not label.rest), None)
-    if own == OTHER:
+    labels = map(parse_label, ("" if value is None else table.headings[value], table.sheet_name))
+    labelled = next(
+        (label.substance for label in labels if label.substance and not label.rest), None
+    )
+    if labelled == OTHER:
         raise UnsuitedError(f"{table.name}: is of none of the species")
-    if (species := own or conventions.species) is None:
+    if (species := labelled or conventions.species) is None:
         raise InputError(
             f"{table.name}: the header has no column 'species', and its columns name none; "
             "give --species"
         )
-    mentioned = species_in(table.title) or species_in(table.label)
+    mentioned = species_in(table.title) or species_in(table.sheet_name)
     if mentioned and species not in mentioned:
         raise InputError(
             f"{table.name}: its title speaks of {', '.join(sorted(mentioned))}, "
-            f"but {'it is labelled' if own else '--species is'} {species}"
+            f"but {'it is labelled' if labelled else '--species is'} {species}"
         )
     return species
 
 
-def _ignore(table: Table, columns: list[int]) -> None:
+def _note_unread_columns(table: Table, columns: list[int]) -> None:
     if columns:
         names = listed((repr(table.headings[column][:60]) for column in columns), 6)
         table.remark(f"these columns are not read: {names}")
 
 
-def _warn_of_flags(table: Table, columns: list[int]) -> None:
+def _note_unread_flags(table: Table, columns: list[int]) -> None:
     for heading in filter(_FLAG.search, (table.headings[column] for column in columns)):
         table.remark(f"the column {heading[:60]!r} is not read, whatever it says of the readings")

@@ -1,4 +1,4 @@
-"""The table of stations, which is also the form of a list of sites."""
+"""Reading a table of stations. A list of sites has the same form."""
 
 import re
 import unicodedata
@@ -26,6 +26,7 @@ from airassim.readers.tables.table import Piece, Table
 
 COLUMNS = ("station_id", "lon", "lat", "altitude", "type", "area", "name", "moved")
 RANGES = {"lon": (-180, 360), "lat": (-90, 90), "altitude": (-500, 9000)}
+"""The lowest and highest value that is accepted, in degrees or metres."""
 _SYNONYMS = {
     **dict.fromkeys(("industry", "point-source", "industrie"), "industrial"),
     **dict.fromkeys(("street", "verkehr"), "traffic"),
@@ -37,66 +38,74 @@ _SYNONYMS = {
     "ländlich-stadtnah": "rural-nearcity",
     "ländlich-abgelegen": "rural-remote",
 }
-_OTHERWISE = {
+_WRONG_UNITS = {
     "lon": (r"\b(w|west)\b", "degrees east"),
     "lat": (r"\b(s|south|süd)\b", "degrees north"),
     "altitude": (r"\b(ft|feet|km)\b", "metres"),
 }
+"""For each role, a pattern for units that a heading must not state, and the unit required."""
 _LONGEST_ID, _LONGEST_NAME = 128, 500
 
 
 @dataclass(frozen=True)
 class StationList:
+    """A validated table of stations, with the report on how it was read."""
+
     account: Account
     rows: pd.DataFrame
-    """With the `COLUMNS`, one for each station."""
+    """One row for each station, with the `COLUMNS`."""
     rank: Rank = Rank.OWN
     aliases: dict[str, str] = field(default_factory=dict)
-    """The stations' ids, by what a network's files of readings call them."""
+    """Each station's id, by the name that a network's files of readings use for it."""
 
     @property
     def name(self) -> str:
         return self.account.name
 
     def without(self, rows: Booleans, reason: str, hint: str = "") -> Self:
+        """Return the list without the marked rows, which count as skipped for the `reason`."""
         if not rows.any():
             return self
-        account, kept = self.account.copy(), self.rows[~rows].reset_index(drop=True)
-        account.skip(rows.sum(), reason, listed(map(repr, self.rows["station_id"][rows])) + hint)
+        report, kept = self.account.copy(), self.rows[~rows].reset_index(drop=True)
+        report.skip(rows.sum(), reason, listed(map(repr, self.rows["station_id"][rows])) + hint)
         ids = set(kept["station_id"])
         aliases = {alias: name for alias, name in self.aliases.items() if name in ids}
-        return replace(self, account=account, rows=kept, aliases=aliases)
+        return replace(self, account=report, rows=kept, aliases=aliases)
 
     @classmethod
-    def joined(cls, lists: Sequence[Self], account: Account) -> Self:
-        """Of several rows for one station, the last counts."""
+    def joined(cls, lists: Sequence[Self], report: Account) -> Self:
+        """Join several lists into one. Of several rows for one station, the last wins."""
         for part in lists:
-            account.include(part.account)
+            report.include(part.account)
         rows = pd.concat([part.rows for part in lists], ignore_index=True)
-        with located(account.name):
+        with located(report.name):
             within(MOST_STATIONS, rows["station_id"].nunique(), "stations")
         aliases = {alias: name for part in lists for alias, name in part.aliases.items()}
-        whole = cls(account, rows, min(part.rank for part in lists), aliases)
+        whole = cls(report, rows, min(part.rank for part in lists), aliases)
         whole = whole.without(rows.duplicated(keep="last").to_numpy(), "repeating another")
         clashes = whole.rows.duplicated("station_id", keep="last").to_numpy()
         return whole.without(clashes, "in conflict with a later duplicate")
 
     @classmethod
     def by_rank(cls, lists: Iterable[Self]) -> list[Self]:
-        """One list for each network. Each of its files names its stations anew."""
+        """Join the lists of each rank, and so of each network.
+
+        Repeated stations are not reported, since each of a network's files lists its stations
+        again.
+        """
         ranked = groupby(sorted(lists, key=lambda part: part.rank), lambda part: part.rank)
         results = []
         for parts in (list(group) for _, group in ranked):
             rows = pd.concat([part.rows for part in parts], ignore_index=True)
             rows = rows.drop_duplicates("station_id", keep="last")
-            account = Account(listed(part.name for part in parts), len(rows))
-            results.append(cls(account, rows, parts[0].rank))
+            report = Account(listed(part.name for part in parts), len(rows))
+            results.append(cls(report, rows, parts[0].rank))
         return results
 
 
-def parse_id(given: str) -> str:
-    """Ids that look alike are alike."""
-    if not (text := unicodedata.normalize("NFC", given).replace("\N{NO-BREAK SPACE}", " ")):
+def parse_id(written: str) -> str:
+    """Validate a station's id, and normalise its Unicode so that ids that look alike are equal."""
+    if not (text := unicodedata.normalize("NFC", written).replace("\N{NO-BREAK SPACE}", " ")):
         raise InputError("the station id is empty")
     if len(text) > _LONGEST_ID or not text.isprintable():
         raise InputError(f"{text[:40]!r} is not an id of up to {_LONGEST_ID} printable characters")
@@ -104,39 +113,40 @@ def parse_id(given: str) -> str:
 
 
 def stations_in(table: Table, conventions: Conventions) -> StationList:
-    header, account = table.header, Account(table.name)
+    """Read a table as a list of stations, and refuse a station listed twice with other details."""
+    header, report = table.header, Account(table.name)
     if absent := [role for role in COLUMNS[:3] if role not in header]:
         table.lacks(", ".join(map(repr, absent)))
-    for role, (pattern, wanted) in _OTHERWISE.items():
+    for role, (pattern, required) in _WRONG_UNITS.items():
         heading = table.headings[header.columns[role]] if role in header else ""
         if re.search(pattern, bracketed(heading) or "", re.IGNORECASE):
-            raise InputError(f"{table.name}: the column {heading!r} must be in {wanted}")
+            raise InputError(f"{table.name}: the column {heading!r} must be in {required}")
     numbers = Numbers([header.columns[role] for role in RANGES if role in header], conventions)
     rows = pd.DataFrame(columns=list(COLUMNS)).astype(dict.fromkeys(RANGES, float))
     for piece in table.pieces():
-        new = _rows(piece, numbers, conventions)
+        new = _parse_piece(piece, numbers, conventions)
         rows = pd.concat([rows, new], ignore_index=True) if len(rows) else new
         repeats = rows.duplicated().to_numpy()
         if (clash := (rows.duplicated("station_id").to_numpy() & ~repeats)[-len(new) :]).any():
             cause = f"{new['station_id'][clash].iloc[0]!r} is listed before with other details"
             piece.fail(clash, header["station_id"], cause)
-        account.read += len(new)
-        account.skip(
+        report.read += len(new)
+        report.skip(
             repeats.sum(), "repeating another", piece.first(repeats[-len(new) :], table.name)
         )
         rows = rows[~repeats].reset_index(drop=True)
         with located(table.name):
             within(MOST_STATIONS, len(rows), "stations")
-    taken = (
+    origins = (
         f"{role} from {table.headings[header.columns[role]]!r}"
         for role in COLUMNS
         if role in header
     )
-    account.understood.append(f"columns: {', '.join(taken)}")
-    return StationList(account, rows, table.rank)
+    report.understood.append(f"columns: {', '.join(origins)}")
+    return StationList(report, rows, table.rank)
 
 
-def _rows(piece: Piece, numbers: Numbers, conventions: Conventions) -> pd.DataFrame:
+def _parse_piece(piece: Piece, numbers: Numbers, conventions: Conventions) -> pd.DataFrame:
     header = piece.table.header
     rows = pd.DataFrame({"station_id": piece.parsed(header["station_id"], parse_id)}, dtype=object)
     for role, (low, high) in RANGES.items():
@@ -150,25 +160,27 @@ def _rows(piece: Piece, numbers: Numbers, conventions: Conventions) -> pd.DataFr
             piece.fail(outside, header[role], f"{value:g} is not between {low} and {high}{hint}")
     rows["lon"] = rows["lon"].where(rows["lon"] <= 180, rows["lon"] - 360)
     for role, known in (("type", TYPES), ("area", URBANITY)):
-        rows[role] = _labels(piece, role, known)
-    rows["name"] = pd.Series(piece.parsed(header["name"], _storable), dtype=object)
+        rows[role] = _parse_labels(piece, role, known)
+    rows["name"] = pd.Series(piece.parsed(header["name"], _clean_name), dtype=object)
     rows["moved"] = lone_times(piece, header["moved"], conventions)
     return rows
 
 
-def _storable(text: str) -> str | None:
+def _clean_name(text: str) -> str | None:
     return text[:_LONGEST_NAME].replace("\0", "").encode(errors="replace").decode() or None
 
 
-def _labels(piece: Piece, role: str, known: Iterable[str]) -> pd.Series:
-    def plain(text: str) -> str | None:
+def _parse_labels(piece: Piece, role: str, known: Iterable[str]) -> pd.Series:
+    """Parse the station types or area types. An unknown one counts as undeclared, with a note."""
+
+    def normalise(text: str) -> str | None:
         label = text.lower().replace("_", "-").replace(" ", "-")
         return None if label in MISSING or label == "unknown" else _SYNONYMS.get(label, label)
 
-    labels = pd.Series(piece.parsed(piece.table.header[role], plain), dtype=object)
-    if (strange := (labels.notna() & ~labels.isin(list(known))).to_numpy()).any():
+    labels = pd.Series(piece.parsed(piece.table.header[role], normalise), dtype=object)
+    if (unknown := (labels.notna() & ~labels.isin(list(known))).to_numpy()).any():
         piece.table.remark(
-            f"{strange.sum():,} with an unknown {role} such as {labels[strange].iloc[0][:40]!r}, "
-            f"taken as undeclared; known: {', '.join(known)} (first in {piece.place(strange)})"
+            f"{unknown.sum():,} with an unknown {role} such as {labels[unknown].iloc[0][:40]!r}, "
+            f"taken as undeclared; known: {', '.join(known)} (first in {piece.place(unknown)})"
         )
-    return labels.where(~strange, None)
+    return labels.where(~unknown, None)

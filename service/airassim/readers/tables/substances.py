@@ -1,4 +1,4 @@
-"""The species, as tables name them: `NO₂`, `Ozon`, `Feinstaub (PM2,5) in µg/m³`."""
+"""Recognising species as tables name them: `NO₂`, `Ozon`, `Feinstaub (PM2,5) in µg/m³`."""
 
 import re
 from dataclasses import dataclass
@@ -9,7 +9,10 @@ from airassim.readers.names import plain
 from airassim.readers.tables.headings import split_unit
 
 OTHER = "other"
-"""What networks measure beside the species. A name that is neither is a typing error."""
+"""The name for any known quantity that networks measure and that is none of the species.
+
+A name that is neither a species nor such a quantity is taken for a typing error.
+"""
 
 _NAMES = {
     "O3": "o3 ozone ozon",
@@ -33,7 +36,7 @@ _FILLER = re.compile(
     r"|(?:ein|1)?stundenmittel|tagesmittel|mittel|1smw"
 )
 PERCENT = re.compile(r"(?:in)?(?:percent|prozent|pct)?(?:rh|rf)?")
-"""In `plain` text, which has lost any %."""
+"""The ways to write percent, in a normalised name, which has lost any `%`."""
 _HUMIDITY = re.compile(
     r"(?:(?:rel|relative)?(?:air|luft)?(?:hum|humi|humid|humidity|feuchte|feuchtigkeit)"
     rf"|rh|rf|rhum|relh)(?:2m)?{PERCENT.pattern}"
@@ -43,11 +46,13 @@ _WORD = re.compile(r"pm[ _]?2[.,_p]5|[^\s_,:;/|()\[\]]+", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Label:
+    """A heading or a cell, split into the substance that it names, its unit and the rest."""
+
     substance: str | None
-    """A species' name, or `OTHER`."""
+    """A species' name, `OTHER_SUBSTANCE`, or None if the text names no substance."""
     unit: str | None
     rest: str
-    """What else it says, such as a station's id or `maximum`."""
+    """The remaining text, such as a station's id or `maximum`."""
 
     @property
     def species(self) -> str | None:
@@ -55,26 +60,29 @@ class Label:
 
 
 @lru_cache(maxsize=4096)
-def parse_label(given: str) -> Label:
-    """The substance's name may stand at the text's beginning or at its end."""
-    text, unit = split_unit(given[:300])
+def parse_label(written: str) -> Label:
+    """Split a text into substance, unit and rest. The substance may stand first or last."""
+    text, unit = split_unit(written[:300])
     if text in ("No", "No.", "no."):
         return Label(None, unit, text)
     words = list(_WORD.finditer(text))
-    if substance := _substance([word[0] for word in words]):
+    if substance := _match_substance([word[0] for word in words]):
         return Label(substance, unit, "")
     for count in range(min(len(words) - 1, 4), 0, -1):
         for named, rest in (
             (words[-count:], words[:-count]),
             (words[:count], words[count:]),
         ):
-            if substance := _substance([word[0] for word in named]):
+            if substance := _match_substance([word[0] for word in named]):
                 return Label(substance, unit, text[rest[0].start() : rest[-1].end()])
     return Label(None, unit, text)
 
 
 def is_humidity(text: str) -> bool:
-    """The relative one: `RH (%)` or `rel. Feuchte`, but not `RH max` or `humidity (g/m3)`."""
+    """Return whether a text names the relative humidity.
+
+    `RH (%)` and `rel. Feuchte` do, but `RH max` and `humidity (g/m3)` do not.
+    """
     return _HUMIDITY.fullmatch(plain(text[:300])) is not None
 
 
@@ -83,12 +91,12 @@ def is_daily(heading: str) -> bool:
 
 
 def is_filler(text: str) -> bool:
-    """Such as `Avg` or `Stundenmittel`."""
+    """Return whether a text has only words that name no substance, such as `Avg` or `Messwert`."""
     return bool(text) and not _FILLER.sub("", plain(text))
 
 
-def _substance(words: list[str]) -> str | None:
-    """Of a name alone, or of a name and its formula."""
+def _match_substance(words: list[str]) -> str | None:
+    """Return the substance that the words name, by one name or by a name and its formula."""
     parts = [plain(word) for word in words]
     for cut in range(len(parts), 0, -1):
         halves = (_FILLER.sub("", "".join(half)) for half in (parts[:cut], parts[cut:]))
@@ -99,6 +107,9 @@ def _substance(words: list[str]) -> str | None:
 
 
 def species_in(title: str) -> set[str]:
-    """Those that a sentence mentions. `No.` and `Co.` are words, so formulas are in capitals."""
+    """Return the species that a sentence mentions.
+
+    Two-letter formulas must be in capitals, since `No.` and `Co.` are words.
+    """
     words = (word for word in _WORD.findall(title) if len(plain(word)) > 2 or word.isupper())
     return {_SUBSTANCES.get(plain(word), OTHER) for word in words} - {OTHER}

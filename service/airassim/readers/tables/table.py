@@ -1,4 +1,4 @@
-"""A table of any origin, read a piece at a time. Errors name the file, the line and the column."""
+"""A table from any file format, read a piece at a time. Errors name the file, line and column."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -22,29 +22,35 @@ TableSource = File | pd.DataFrame
 CELLS_AT_ONCE = 500_000
 
 Block = tuple[Sequence[Any], Integers]
-"""Some rows: an array for each column, and the rows' numbers."""
+"""Some consecutive rows of a table: an array for each column, and the rows' numbers."""
 
 
 class UnsuitedError(InputError):
-    """No table of the kind wanted. Beside others in an archive or a workbook, it is passed over."""
+    """The input is no table of the kind that is needed.
+
+    Among other tables in an archive or a workbook, such input is passed over.
+    """
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """A table's headings, and a way to read its rows as often as needed."""
+
     name: str
     form: str
-    """Such as "Parquet"."""
+    """The format in words, such as "Parquet"."""
     headings: list[str]
     blocks: Callable[[], Iterator[Block]]
     row_word: str = "row"
+    """What messages call a row, such as "line" or "item"."""
     title: str = ""
-    """What stands above the header."""
-    label: str = ""
-    """A worksheet's name."""
+    """The text above the header."""
+    sheet_name: str = ""
+    """The worksheet's name, if the table is from a workbook."""
     separator: str | None = None
     rank: Rank = Rank.OWN
-    remarks: dict[str, None] = field(default_factory=dict)
-    """Complete once it has been read to its end."""
+    notes: dict[str, None] = field(default_factory=dict)
+    """Notes on how the table was read, which are complete once it has been read to its end."""
 
     def __post_init__(self) -> None:
         with located(self.name):
@@ -52,7 +58,7 @@ class Table:
 
     @classmethod
     def of(cls, name: str, form: str, frame: pd.DataFrame, **details: Any) -> Self:
-        """The frame's index numbers the rows."""
+        """Wrap a pandas table, whose index gives the rows' numbers."""
         size = rows_at_once(frame.shape[1])
 
         def blocks() -> Iterator[Block]:
@@ -68,14 +74,15 @@ class Table:
             return Header.of(self.headings)
 
     def pieces(self) -> Iterator["Piece"]:
-        """Each call reads the table anew."""
+        """Yield the rows a piece at a time. Each call rereads the table."""
         return (Piece(self, *block) for block in self.blocks())
 
     def remark(self, text: str) -> None:
-        """Once, however often the table is read."""
-        self.remarks[text] = None
+        """Add a note, which is kept once however often the table is read."""
+        self.notes[text] = None
 
     def lacks(self, what: str) -> NoReturn:
+        """Raise a `WrongTableError` that names the missing column and lists those present."""
         present = listed((repr(heading[:60]) for heading in self.headings), 12)
         raise UnsuitedError(f"{self.name}: the header has no column {what}; it has {present}")
 
@@ -86,7 +93,11 @@ def rows_at_once(width: int) -> int:
 
 @dataclass(frozen=True)
 class Piece:
-    """Columns are given by position. One that the table lacks is None, and reads as empty."""
+    """Some consecutive rows of a table.
+
+    Methods take a column by its position. None stands for a column that the table lacks, and reads
+    as empty.
+    """
 
     table: Table
     columns: Sequence[Any]
@@ -100,20 +111,20 @@ class Piece:
         return replace(self, columns=columns, numbers=self.numbers[rows])
 
     def place(self, rows: Booleans) -> str:
-        """The first of `rows`."""
+        """Name the first of the marked rows for a message, as in `line 12`."""
         return f"{self.table.row_word} {self.numbers[int(rows.argmax())]}"
 
     def first(self, rows: Booleans, load: str) -> str:
-        """The same as an example, in a note on the load of that name."""
+        """Name the first of the marked rows for a note, with its file unless that is the `load`."""
         file = "" if load == self.table.name else f"{self.table.name}, "
         return f"first in {file}{self.place(rows)}"
 
     def fail(self, rows: Booleans, column: int | None, cause: str) -> NoReturn:
+        """Raise an `InputError` that names the file, the first marked row and the column."""
         heading = "" if column is None else f", column {self.table.headings[column][:60]}"
         raise InputError(f"{self.table.name}, {self.place(rows)}{heading}: {cause}")
 
     def texts(self, column: int) -> list[str]:
-        """The distinct ones."""
         return list(map(text_of, pd.factorize(self.columns[column])[1]))
 
     def parsed(
@@ -123,7 +134,10 @@ class Piece:
         dtype: DTypeLike = object,
         prepare: Callable[[Any], Any] | None = None,
     ) -> NDArray[Any]:
-        """`parse` of each cell's trimmed text. It runs once for each distinct cell."""
+        """Apply `parse` to a column, once for each distinct cell, and say where any error lies.
+
+        `parse` gets the cell's trimmed text, or else what `prepare` makes of the cell.
+        """
         if column is None:
             return np.repeat(np.array([parse("")], dtype), len(self))
         codes, distinct = pd.factorize(self.columns[column], use_na_sentinel=False)
@@ -138,13 +152,14 @@ class Piece:
         return results[codes]
 
     def named(self, names: dict[str, str]) -> pd.DataFrame:
-        """The texts under some headings, under new names."""
+        """Return the text of some columns. `names` maps their headings to the result's columns."""
         columns = {new: self.table.headings.index(old) for old, new in names.items()}
         texts = {name: self.parsed(column, str) for name, column in columns.items()}
         return pd.DataFrame(texts, self.numbers, dtype=object)
 
 
 def text_of(cell: Any) -> str:
+    """Return a cell as trimmed text, which is empty for a missing value."""
     if isinstance(cell, str):
         text = cell.strip()
         # This is how a CSV file keeps a spreadsheet from dropping leading zeros.

@@ -1,4 +1,4 @@
-"""CSV and TSV, in whatever encoding and with whatever separator they were saved."""
+"""Reading CSV and TSV, whatever their encoding and separator."""
 
 import csv
 import io
@@ -21,27 +21,28 @@ _AT_ONCE, _LONGEST_LINE = 2**16, 2 * MB
 
 
 def text_table(file: File, beginning: bytes) -> Table:
-    encoding, remarks = marked_encoding(beginning), dict[str, None]()
+    """Open a text file as a table. `beginning` is its first bytes, which show the encoding."""
+    encoding, notes = marked_encoding(beginning), dict[str, None]()
     if "\0" in beginning.decode(encoding, "ignore"):
         raise UnsuitedError(f"{file}: not a table: neither text, nor xlsx, nor Parquet")
 
     def lines() -> Iterator[str]:
-        return chain.from_iterable(_paragraphs(file, encoding, remarks))
+        return chain.from_iterable(_line_batches(file, encoding, notes))
 
-    separator = _separator(file, list(islice(lines(), HEAD)))
+    separator = _find_separator(file, list(islice(lines(), HEAD)))
     name = encoding.upper().removesuffix("-SIG")
     return framed(
         str(file),
         f"text in {name}, separated by {_SEPARATORS[separator]}",
-        lambda: _rows(file, lines(), separator),
+        lambda: _parse_rows(file, lines(), separator),
         row_word="line",
         separator=separator,
-        remarks=remarks,
+        notes=notes,
     )
 
 
-def _paragraphs(file: File, encoding: str, remarks: dict[str, None]) -> Iterator[Iterable[str]]:
-    """Many lines at a time, which is several times faster than one by one."""
+def _line_batches(file: File, encoding: str, notes: dict[str, None]) -> Iterator[Iterable[str]]:
+    """Yield the decoded lines in batches, which is several times faster than one by one."""
     errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"
     with content_of(file) as content:
         text = io.TextIOWrapper(content, encoding, errors, newline="")
@@ -51,33 +52,33 @@ def _paragraphs(file: File, encoding: str, remarks: dict[str, None]) -> Iterator
                     raise InputError(f"{file}: has a line of over {len(rest):,} characters")
                 # Files that were joined keep their byte-order marks.
                 if not is_sound(part := (part + rest).replace("\ufeff", "")):
-                    remarks["it is not UTF-8, and is read as Windows-1252"] = None
+                    notes["it is not UTF-8, and is read as Windows-1252"] = None
                     part = mended(part)
                 yield io.StringIO(part, newline="")
         except UnicodeError:
             raise InputError(f"{file}: is damaged: it begins as {encoding.upper()}") from None
 
 
-def _separator(file: File, head: list[str]) -> str:
-    """The one that Excel's first line names, or else the one that gives the best header."""
+def _find_separator(file: File, head: list[str]) -> str:
+    """Return the separator that Excel's `sep=` line names, or else the one with the best header."""
     if head and (named := re.fullmatch(r'"?sep=([,;\t|])"?\s*', head[0], re.IGNORECASE)):
         return named[1]
 
     def score(separator: str) -> tuple[bool, int, int, int]:
         rows: list[Row] = []
         with suppress(InputError):
-            rows.extend(_rows(file, head, separator))
+            rows.extend(_parse_rows(file, head, separator))
         return *find_header(rows)[0], head[0].count(separator) if head else 0
 
     return max(_SEPARATORS, key=score)
 
 
-def _rows(file: File, lines: Iterable[str], separator: str) -> Iterator[Row]:
-    """An open quote would swallow the following lines, so a cell may hold only a few."""
+def _parse_rows(file: File, lines: Iterable[str], separator: str) -> Iterator[Row]:
+    """Yield the numbered rows, and refuse an unclosed quote, which would swallow further lines."""
     reader, done = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0
     try:
         for cells in reader:
-            if reader.line_num > done + 1 and _swallows(cells, separator):
+            if reader.line_num > done + 1 and _has_swallowed_row(cells, separator):
                 raise csv.Error("a quote is not closed")
             yield done + 1, cells
             done = reader.line_num
@@ -86,7 +87,7 @@ def _rows(file: File, lines: Iterable[str], separator: str) -> Iterator[Row]:
         raise InputError(f"{file}, line {done + 1}: {cause}") from None
 
 
-def _swallows(cells: list[str], separator: str) -> bool:
-    """Whether a cell holds what looks like a whole further row."""
+def _has_swallowed_row(cells: list[str], separator: str) -> bool:
+    """Return whether a cell holds what looks like a whole further row."""
     further = (line for cell in cells for line in cell.splitlines()[1:])
     return any(line.count(separator) >= max(len(cells) - 1, 2) for line in further)

@@ -1,4 +1,4 @@
-"""A cell that holds a date, a time of day, or both."""
+"""Parsing a cell that holds a date, a time of day, or both."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -11,6 +11,7 @@ from airassim.core.steps import YEARS, Step
 from airassim.core.time_zones import fixed_offset
 
 ABSENT = -(2**62)
+"""The value of any part of a time that a cell does not give."""
 _DAY = Step.DAILY.seconds
 _EPOCH = date(1970, 1, 1).toordinal()
 
@@ -24,7 +25,7 @@ _MONTHS = {
 } | {"mrz": 3}
 _YEAR, _NAME = r"(?P<year>\d{4}|\d\d)(?!\d)", r"(?P<name>[a-zä]{3})[a-z]{0,6}\.?"
 _ISO = re.compile(r"(?P<year>\d{4})([-/.])(?P<month>\d\d?)\2(?P<day>\d\d?)")
-_EITHER = re.compile(rf"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?{_YEAR}")
+_YEAR_LAST = re.compile(rf"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?{_YEAR}")
 _COMPACT = re.compile(r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)")
 _NAMED = (
     re.compile(rf"(?P<day>\d\d?)\.?[ -]?{_NAME}[ -]?{_YEAR}"),
@@ -36,54 +37,62 @@ _CLOCK = re.compile(
 _SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")
 _UNTIL = re.compile(r"(?:- |\N{EN DASH} ?|bis |to )(\d.*)")
 _DASHED = re.compile(r"(?:^|(?<= )(?=\d+:))(\d\d?)(?::(\d\d))?-(\d\d?)(?::(\d\d))?(?: ?uhr)?$")
-"""`08:00-09:00` is a range of hours, or a time with its offset."""
+"""A text such as `08:00-09:00`, which is either a range of hours or a time with its UTC offset."""
 _WEEKDAY = re.compile(r"^(?:mo|di|mi|do|fr|sa|so|tu|we|th|su)[a-z]*\.?,? (?=\d)")
 
 
 class Moment(NamedTuple):
-    """In seconds, and `ABSENT` for what the cell does not say."""
+    """The parts of a time that one cell gives, in seconds. The others are `ABSENT`."""
 
     day: int = ABSENT
-    """Its midnight, since 1970."""
+    """The date's midnight, since 1970."""
     clock: int = ABSENT
+    """The time of day."""
     offset: int = ABSENT
+    """How far the time is ahead of UTC."""
     length: int = ABSENT
-    """Of a range such as `13:00-14:00`, by the clock."""
+    """The length of a range such as `13:00-14:00`, by the local clock."""
 
 
 def parse_moment(
-    given: str, day_first: Callable[[str], bool], is_range: Callable[[str], bool] = lambda _: False
+    written: str,
+    day_first: Callable[[str], bool],
+    is_range: Callable[[str], bool] = lambda _: False,
 ) -> Moment:
-    """The two questions are asked only about the cells that raise them."""
-    if not (text := " ".join(given[:80].lower().strip("'").removesuffix(".0").split())):
+    """Parse a cell's date, time of day, UTC offset and range of hours.
+
+    `day_first` is called only for a date such as `01/05/2024`, and `is_range` only for a text such
+    as `08:00-09:00`. Either may raise an `InputError` if the table does not settle it.
+    """
+    if not (text := " ".join(written[:80].lower().strip("'").removesuffix(".0").split())):
         return Moment()
     text = _WEEKDAY.sub("", text)
     if _DASHED.search(text) and is_range(text):
         text = " - ".join(text.rsplit("-", 1))
     if re.fullmatch(r"1[0-8]\d{8}", text):
         return Moment(int(text) // _DAY * _DAY, int(text) % _DAY, 0)
-    patterns = _ISO, _EITHER, _COMPACT, *_NAMED
+    patterns = _ISO, _YEAR_LAST, _COMPACT, *_NAMED
     found = next(filter(None, (pattern.match(text) for pattern in patterns)), None)
     try:
         if _SERIAL.fullmatch(text):
             raise ValueError
         if not found:
-            return _time_of_day(text)
-        day, rest = _day(found, day_first), text[found.end() :].lstrip("t_, ")
-        return _time_of_day(rest)._replace(day=day) if rest else Moment(day)
+            return _parse_time_of_day(text)
+        day, rest = _parse_date(found, day_first), text[found.end() :].lstrip("t_, ")
+        return _parse_time_of_day(rest)._replace(day=day) if rest else Moment(day)
     except InputError:
         raise
     except (ValueError, KeyError):
         serial = _SERIAL.fullmatch(text)
         hint = "; if it is a spreadsheet's count of days, format it as a date" if serial else ""
         raise InputError(
-            f"{given[:40]!r} is not a time such as 2024-05-01T13:00Z or 01.05.2024 13:00{hint}"
+            f"{written[:40]!r} is not a time such as 2024-05-01T13:00Z or 01.05.2024 13:00{hint}"
         ) from None
 
 
 def order_shown(text: str) -> bool | None:
-    """Whether a date such as `31/12/2023` must have its day first. None if it need not."""
-    found = _EITHER.match(text.strip("'"))
+    """Return whether a date has its day first, as `31/12/2023` must, or None if it is ambiguous."""
+    found = _YEAR_LAST.match(text.strip("'"))
     # 24/12/23 may as well begin with its year.
     if not found or len(found["year"]) < 4:
         return None
@@ -92,7 +101,7 @@ def order_shown(text: str) -> bool | None:
 
 
 def ranges_shown(texts: Iterable[str]) -> bool | None:
-    """Whether a column's cells like `08:00-09:00` are ranges. None if they may be either."""
+    """Return whether a column's cells like `08:00-09:00` are ranges, or None if it is unclear."""
     dashed = [found for text in texts if (found := _DASHED.search(text.lower()))]
     minutes = [[int(part or 0) for part in found.groups()] for found in dashed]
     pairs = [(60 * h + m, 60 * end_h + end_m) for h, m, end_h, end_m in minutes]
@@ -111,7 +120,7 @@ def is_moment(text: str) -> bool:
     return False
 
 
-def _day(found: re.Match[str], day_first: Callable[[str], bool]) -> int:
+def _parse_date(found: re.Match[str], day_first: Callable[[str], bool]) -> int:
     parts = found.groupdict()
     if "first" in parts:
         day, month = int(parts["first"]), int(parts["second"])
@@ -127,7 +136,7 @@ def _day(found: re.Match[str], day_first: Callable[[str], bool]) -> int:
     return (date(year, month, day).toordinal() - _EPOCH) * _DAY
 
 
-def _time_of_day(text: str) -> Moment:
+def _parse_time_of_day(text: str) -> Moment:
     if not (found := _CLOCK.fullmatch(text)):
         raise ValueError
     hour, minute, second = (int(part or 0) for part in found.groups()[:3])
@@ -141,7 +150,7 @@ def _time_of_day(text: str) -> Moment:
     if not rest:
         return Moment(clock=clock)
     if until := _UNTIL.fullmatch(rest):
-        end = _time_of_day(until[1])
+        end = _parse_time_of_day(until[1])
         return Moment(clock=clock, offset=end.offset, length=end.clock - clock)
     if (offset := fixed_offset(rest)) is None:
         raise ValueError

@@ -1,11 +1,12 @@
-"""Excel's workbooks. Each visible worksheet is a table."""
+"""Reading Excel workbooks, in which each visible worksheet is a table."""
 
 import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from datetime import datetime, time, timedelta
+from datetime import MAXYEAR, datetime, time, timedelta
 from functools import partial
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 from zipfile import ZipFile
@@ -23,7 +24,11 @@ _LAST_ROW = 2**20
 
 @contextmanager
 def _parsing(file: File) -> Iterator[None]:
-    """For a damaged workbook, the library raises whatever its parsers happen to."""
+    """Turn any error of openpyxl into an `InputError`.
+
+    For a damaged workbook, it raises whatever its parsers happen to, so only its own calls belong
+    in the block.
+    """
     try:
         yield
     except InputError:
@@ -33,6 +38,7 @@ def _parsing(file: File) -> Iterator[None]:
 
 
 def worksheets(file: File, opened: ExitStack) -> list[Callable[[], Table]]:
+    """Return a function that opens each visible worksheet. They work until `opened` closes."""
     from openpyxl import load_workbook
 
     with _parsing(file), located(file), ZipFile(Path(file)) as archive:
@@ -49,30 +55,39 @@ def worksheets(file: File, opened: ExitStack) -> list[Callable[[], Table]]:
             f"{file}, sheet {sheet.title}" if len(sheets) > 1 else str(file),
             "a worksheet",
             partial(_rows, file, sheet),
-            label=sheet.title,
+            sheet_name=sheet.title,
         )
         for sheet in sheets
     ]
 
 
 def _rows(file: File, sheet: Any) -> Iterator[Row]:
+    for number, cells in enumerate(_stored_rows(file, sheet), 1):
+        yield number, list(starmap(_as_displayed, cells))
+
+
+def _stored_rows(file: File, sheet: Any) -> Iterator[list[tuple[Any, str | None]]]:
+    """Yield each row as the value and the number format of its cells."""
     with _parsing(file):
         # The size that a sheet states is often wrong.
         sheet.reset_dimensions()
         for number, cells in enumerate(sheet.iter_rows(), 1):
             if number > _LAST_ROW:
                 raise ValueError(f"it has more than {_LAST_ROW:,} rows")
-            yield number, list(map(_shown, cells))
+            yield [
+                (c.value, None if isinstance(c.value, str | None) else c.number_format)
+                for c in cells
+            ]
 
 
-def _shown(cell: Any) -> object:
-    """Numbers stay numbers. The rest becomes text that says as much as the cell shows."""
-    value = cell.value
+def _as_displayed(value: Any, number_format: str | None) -> object:
+    """Return a number as it is, and anything else as text with as much detail as Excel shows."""
     if value is None or isinstance(value, str):
         return value or ""
-    style = re.sub(r'"[^"]*"|\[\$[^]]*\]', "", cell.number_format or "").lower()
+    style = re.sub(r'"[^"]*"|\[\$[^]]*\]', "", number_format or "").lower()
     if isinstance(value, datetime):
-        value = (value + timedelta(seconds=0.5)).replace(microsecond=0)
+        if value.year < MAXYEAR:
+            value = (value + timedelta(seconds=0.5)).replace(microsecond=0)
         # A time of 24:00 is held as the first day of the calendar.
         if value.year <= 1900 and value.time() == time(0):
             return "24:00"

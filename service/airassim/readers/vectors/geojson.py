@@ -1,4 +1,4 @@
-"""GeoJSON, also with the `crs` member that it had before RFC 7946."""
+"""Reading GeoJSON, including the `crs` member that the format had before RFC 7946."""
 
 import re
 from collections.abc import Sequence
@@ -16,6 +16,7 @@ from airassim.readers.json_file import read_json
 from airassim.readers.vectors.layer import Feature, GeometryKind, VectorLayer
 
 _FAULTS = (shapely.errors.ShapelyError, ValueError, TypeError, LookupError, AttributeError)
+"""What Shapely raises for a geometry that is not built as GeoJSON demands."""
 
 
 @dataclass(frozen=True)
@@ -54,11 +55,11 @@ def _read(file: File) -> VectorLayer:
             items = [document]
         elif kind != "FeatureCollection" or not isinstance(items := document.get("features"), list):
             raise InputError("is JSON, but no FeatureCollection, Feature or polygon of GeoJSON")
-        features = [_feature(item, number) for number, item in enumerate(items, 1)]
-        return VectorLayer(str(file), features, _crs(document.get("crs")))
+        features = [_parse_feature(item, number) for number, item in enumerate(items, 1)]
+        return VectorLayer(str(file), features, _parse_crs(document.get("crs")))
 
 
-def _feature(item: Any, number: int) -> Feature:
+def _parse_feature(item: Any, number: int) -> Feature:
     try:
         geometry = shape(item["geometry"]) if item.get("geometry") else None
         return Feature(geometry, dict(item.get("properties") or {}), item.get("id"))
@@ -66,8 +67,11 @@ def _feature(item: Any, number: int) -> Feature:
         raise InputError(f"feature {number} is not valid GeoJSON: {str(error)[:200]}") from None
 
 
-def _crs(member: Any) -> str | None:
-    """Only a code will do, since a definition or a link could name another file."""
+def _parse_crs(member: Any) -> str | None:
+    """Return the code that a `crs` member names.
+
+    A definition or a link is refused, since it could refer to another file.
+    """
     match member:
         case None:
             return None

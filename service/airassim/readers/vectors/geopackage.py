@@ -1,4 +1,4 @@
-"""GeoPackage, through GDAL, which also turns arcs into straight edges."""
+"""Reading GeoPackage through GDAL, which also turns arcs into straight edges."""
 
 import re
 import warnings
@@ -28,7 +28,7 @@ class GeoPackageFile:
     def layer_names(self, geometry: GeometryKind) -> list[str]:
         import pyogrio
 
-        with _content(self.file) as content:
+        with _in_memory(self.file) as content:
             types = {name: kind or "Table" for name, kind in pyogrio.list_layers(content)}
             names = [n for n in types if not re.search(_OTHER_GEOMETRIES[geometry], types[n])]
             if not names:
@@ -38,7 +38,7 @@ class GeoPackageFile:
     def read(self, layer: str | None) -> VectorLayer:
         import pyogrio
 
-        with _content(self.file) as content:
+        with _in_memory(self.file) as content:
             about, keys, shapes, columns = pyogrio.raw.read(
                 content, layer=layer, force_2d=True, return_fids=True
             )
@@ -62,8 +62,11 @@ def _is_geopackage(file: File) -> bool:
 
 
 @contextmanager
-def _content(file: File) -> Iterator[bytes]:
-    """Given bytes, GDAL sees neither the file's name nor its neighbours."""
+def _in_memory(file: File) -> Iterator[bytes]:
+    """Yield the file's bytes for GDAL, which then sees neither its name nor its neighbours.
+
+    GDAL's errors within the block become an `InputError`.
+    """
     journal = Path(f"{Path(file)}-wal")
     with reading(file):
         if journal.exists() and journal.stat().st_size:

@@ -38,7 +38,8 @@ def read_layer(
 def read_all_layers(file: File, what: str, geometry: GeometryKind) -> Iterator[VectorLayer]:
     """Yield every layer of a vector file that can hold the `geometry`."""
     with _open(file, what) as vectors:
-        for name in vectors.layer_names(geometry) or [None]:
+        names: Sequence[str | None] = vectors.layer_names(geometry)
+        for name in names or [None]:
             yield _read_features(vectors, name)
 
 

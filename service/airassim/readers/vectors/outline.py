@@ -1,4 +1,4 @@
-"""The area within which method `vera` lays its mesh."""
+"""Reading the outline: the area within which method `vera` lays its mesh."""
 
 from pathlib import Path
 
@@ -13,11 +13,14 @@ from airassim.readers.vectors.opening import read_layer
 from airassim.readers.vectors.polygons import valid_polygons
 
 _CRACK_DEGREES = 1e-4
-"""Neighbouring districts seldom meet exactly, and a mesh would go around each crack."""
+"""Half the width of the widest crack between polygons that is closed.
+
+Neighbouring districts seldom meet exactly, and a mesh would go around each crack.
+"""
 
 
 def read_outline(file: Path, sites: Sites, notes: list[str]) -> bytes:
-    """All the polygons of a file of zones as one area, which must hold some of the sites."""
+    """Join all of a file's polygons into one area, as WKB. It must hold some of the sites."""
     layer = read_layer(file, "polygons", "polygons", _only_layer)
     with located(layer.place):
         parts, was_repaired = _polygons(layer)

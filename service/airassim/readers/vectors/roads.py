@@ -1,4 +1,4 @@
-"""Roads with their traffic, for method `bayes`: lines in GeoJSON or a GeoPackage."""
+"""Reading roads and their daily traffic from a vector file of lines, for method `bayes`."""
 
 import re
 from pathlib import Path
@@ -17,20 +17,20 @@ from airassim.readers.vectors.coordinates import SWAPPED_HINT, CoordinateSystem
 from airassim.readers.vectors.layer import VectorLayer
 from airassim.readers.vectors.opening import layers_named_like, read_layer
 
-_FIELDS = ("vehicles", "aadt", "dtv", "trafficvolume", "trafficvol", "traffic")
+_TRAFFIC_FIELDS = ("vehicles", "aadt", "dtv", "trafficvolume", "trafficvol", "traffic")
 _PIECE_KM, _MOST_PIECES = 0.025, 400_000
 _NEAR_KM = 10.0
 
 
 def read_roads(file: Path, sites: Sites, notes: list[str]) -> Roads:
-    """Some road must pass near one of the sites."""
+    """Read a file's roads as short pieces. Some road must pass near one of the sites."""
     layer = read_layer(file, "roads", "lines", _choose_layer)
     with located(layer.place):
-        lines, vehicles = _lines(layer, notes)
+        lines, vehicles = _lines_with_traffic(layer, notes)
         corners, line_of = shapely.get_coordinates(
             shapely.get_parts(CoordinateSystem(layer.crs).to_degrees(lines)), return_index=True
         )
-        roads = _in_pieces(to_xyz_km(*corners.T), vehicles[line_of], np.diff(line_of) == 0)
+        roads = _cut_into_pieces(to_xyz_km(*corners.T), vehicles[line_of], np.diff(line_of) == 0)
         tree = KDTree(roads.xyz_km)
         far = np.isinf(tree.query(sites.xyz_km, distance_upper_bound=_NEAR_KM)[0])
         if len(sites) and far.all():
@@ -56,12 +56,14 @@ def _choose_layer(layers: list[str]) -> str:
     return candidates[0]
 
 
-def _lines(layer: VectorLayer, notes: list[str]) -> tuple[shapely.MultiLineString, Floats]:
-    """Those with a count, and the vehicles on each."""
-    field, counts = _field(layer), []
+def _lines_with_traffic(
+    layer: VectorLayer, notes: list[str]
+) -> tuple[shapely.MultiLineString, Floats]:
+    """Return the lines that have a traffic count, and the vehicles per day on each."""
+    field, counts = _find_traffic_field(layer), []
     for number, feature in enumerate(layer.features, 1):
         with located(f"feature {number}"):
-            counts.append(_vehicles(feature.fields.get(field), field))
+            counts.append(_parse_vehicles(feature.fields.get(field), field))
     parts, owners = shapely.get_parts([f.geometry for f in layer.features], return_index=True)
     lines, inner = shapely.get_parts(shapely.force_2d(parts), return_index=True)
     owners, vehicles = owners[inner], np.array(counts)[owners[inner]]
@@ -79,35 +81,38 @@ def _lines(layer: VectorLayer, notes: list[str]) -> tuple[shapely.MultiLineStrin
     return shapely.multilinestrings(lines[usable]), vehicles[usable]
 
 
-def _field(layer: VectorLayer) -> str:
+def _find_traffic_field(layer: VectorLayer) -> str:
     names = list({name: None for feature in layer.features for name in feature.fields})
     by_plain = {plain(name): name for name in reversed(names)}
-    if found := next((by_plain[name] for name in _FIELDS if name in by_plain), None):
+    if found := next((by_plain[name] for name in _TRAFFIC_FIELDS if name in by_plain), None):
         return found
     raise InputError(
-        f"needs the vehicles in a day in a field named {', '.join(_FIELDS[:-1])} or {_FIELDS[-1]}; "
-        f"it has {listed(names, 8) if names else 'no fields'}"
+        f"needs the vehicles in a day in a field named {', '.join(_TRAFFIC_FIELDS[:-1])} "
+        f"or {_TRAFFIC_FIELDS[-1]}; it has {listed(names, 8) if names else 'no fields'}"
     )
 
 
-def _vehicles(given: Any, field: str) -> float:
-    """NaN for none. Text must be digits alone, since 12.500 is not the same number everywhere."""
-    if given is None or given == "":
+def _parse_vehicles(value: Any, field: str) -> float:
+    """Parse a traffic count, with NaN for an empty one.
+
+    Text must be digits alone, since 12.500 is not the same number in every country.
+    """
+    if value is None or value == "":
         return np.nan
-    is_number = isinstance(given, int | float | np.number) and not isinstance(given, bool)
-    if is_number or re.fullmatch(r"\s*[0-9]{1,9}\s*", str(given)):
-        number = float(given) if isinstance(given, str) else given
+    is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
+    if is_number or re.fullmatch(r"\s*[0-9]{1,9}\s*", str(value)):
+        number = float(value) if isinstance(value, str) else value
         if not (number < 0 or number > 1e7):
             return float(number)
-    raise InputError(f"{field} {str(given)[:40]!r} is not a number of vehicles")
+    raise InputError(f"{field} {str(value)[:40]!r} is not a number of vehicles")
 
 
-def _in_pieces(corners_km: Floats, vehicles: Floats, joined: Booleans) -> Roads:
-    """`joined` says which corners lead on to the next."""
+def _cut_into_pieces(corners_km: Floats, vehicles: Floats, joined: Booleans) -> Roads:
+    """Cut lines into short pieces. `joined` marks the corners that are linked to the next."""
     starts, spans = corners_km[:-1][joined], np.diff(corners_km, axis=0)[joined]
     lengths = np.linalg.norm(spans, axis=1)
     counts = np.ceil(lengths / max(_PIECE_KM, lengths.sum() / _MOST_PIECES)).astype(int)
-    own = np.repeat(np.arange(len(counts)), counts)
-    along = (np.arange(len(own)) - (counts.cumsum() - counts)[own] + 0.5) / counts[own]
-    middles = starts[own] + along[:, None] * spans[own]
-    return Roads(middles, lengths[own] / counts[own], vehicles[:-1][joined][own])
+    segment = np.repeat(np.arange(len(counts)), counts)
+    along = (np.arange(len(segment)) - (counts.cumsum() - counts)[segment] + 0.5) / counts[segment]
+    middles = starts[segment] + along[:, None] * spans[segment]
+    return Roads(middles, lengths[segment] / counts[segment], vehicles[:-1][joined][segment])

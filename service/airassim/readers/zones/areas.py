@@ -1,4 +1,4 @@
-"""A file of zones, for means over them."""
+"""Reading a file of zones as sample points, for estimating the mean over each zone."""
 
 import shapely
 
@@ -12,19 +12,22 @@ from airassim.readers.zones.outlines import read_outlines
 
 
 def read_areas(file: File, choice: ZonesFrom, bounds: Bounds, notes: list[str]) -> Areas:
-    """Whole zones, of which some must reach into `bounds`, the stations' surroundings."""
-    outlines = read_outlines(file, choice, bounds)
-    notes += [f"zone {outline.id}: {note}" for outline in outlines for note in outline.notes]
+    """Sample the whole of each zone.
+
+    Some zone must reach into `bounds`, which surround the stations.
+    """
+    boundaries = read_outlines(file, choice, bounds)
+    notes += [f"zone {zone.id}: {note}" for zone in boundaries for note in zone.notes]
     notes += [
-        f"zone {outline.id}: lies far from all stations, so its mean is little more than theirs"
-        for outline in outlines
-        if not outline.geometry.intersects(shapely.box(*bounds))
+        f"zone {zone.id}: lies far from all stations, so its mean is little more than theirs"
+        for zone in boundaries
+        if not zone.geometry.intersects(shapely.box(*bounds))
     ]
-    return sampled({outline.id: outline.geometry for outline in outlines})
+    return sampled({zone.id: zone.geometry for zone in boundaries})
 
 
 def read_areas_within(file: File, choice: ZonesFrom, bounds: Bounds) -> Areas:
-    """Only what lies inside, as for a domain's other figures."""
+    """Sample only the part of each zone that lies within `bounds`, as a domain's figures do."""
     box = shapely.box(*bounds)
     parts = {o.id: polygons_of(o.geometry & box) for o in read_outlines(file, choice, bounds)}
     return sampled({name: part for name, part in parts.items() if part.area})

@@ -18,18 +18,31 @@ _NAMES = ("zonename", "znname", "gebietsname", "name", "nutsname", "gen", "nom",
 
 
 class Naming(NamedTuple):
+    """The id and the name of each feature of a layer."""
+
     ids: list[str]
     names: list[str]
-    """Empty for a feature that has none."""
+    """Each feature's name, which is empty if it has none."""
     understood: str
+    """Where the ids and the names were taken from, for `airassim inspect`."""
 
 
 def naming_of(features: Sequence[Feature], choice: ZonesFrom) -> Naming:
-    id_field, name_field = _field(features, choice.id, _IDS), _field(features, choice.name, _NAMES)
-    names = [_text(feature.fields.get(name_field or "")) for feature in features]
-    keys = [_text(feature.key) for feature in features]
+    """Take ids and names from the fields that the settings choose, or else from the usual ones.
+
+    Without a field of ids, the format's own ids serve, or else the names, or else the row numbers.
+    """
+    id_field, name_field = (
+        _find_field(features, choice.id, _IDS),
+        _find_field(features, choice.name, _NAMES),
+    )
+    names = [_field_text(feature.fields.get(name_field or "")) for feature in features]
+    keys = [_field_text(feature.key) for feature in features]
     if id_field:
-        ids, origin = [_text(f.fields.get(id_field)) for f in features], f"the field {id_field!r}"
+        ids, origin = (
+            [_field_text(f.fields.get(id_field)) for f in features],
+            f"the field {id_field!r}",
+        )
         if not all(ids):
             raise InputError(f"feature {ids.index('') + 1} has no value in {origin}")
     elif all(keys):
@@ -42,16 +55,25 @@ def naming_of(features: Sequence[Feature], choice: ZonesFrom) -> Naming:
     return Naming(ids, names, f"ids: {origin}; names: {named}")
 
 
-def _field(features: Sequence[Feature], wanted: str | None, usual: Sequence[str]) -> str | None:
-    filled = {name: None for f in features for name, value in f.fields.items() if _text(value)}
-    if wanted and wanted not in filled:
-        raise InputError(unknown("field", wanted, filled))
-    plain = {re.sub(r"[\W_]", "", name.lower()): name for name in reversed(filled)}
-    return wanted or next((plain[name] for name in usual if name in plain), None)
+def _find_field(
+    features: Sequence[Feature], configured: str | None, usual: Sequence[str]
+) -> str | None:
+    filled = {
+        name: None for f in features for name, value in f.fields.items() if _field_text(value)
+    }
+    if configured and configured not in filled:
+        raise InputError(unknown("field", configured, filled))
+    by_normalised = {re.sub(r"[\W_]", "", name.lower()): name for name in reversed(filled)}
+    return configured or next(
+        (by_normalised[name] for name in usual if name in by_normalised), None
+    )
 
 
-def _text(value: Any) -> str:
-    """A column of whole numbers arrives as floats if it has a gap."""
+def _field_text(value: Any) -> str:
+    """Format a field's value as one line of text.
+
+    Floats lose their `.0`, since a column of whole numbers arrives as floats if it has a gap.
+    """
     if isinstance(value, float | np.floating):
         return "" if np.isnan(value) else f"{value:.15g}"
     if value is None or isinstance(value, dict | list | bytes):

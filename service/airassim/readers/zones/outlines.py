@@ -1,4 +1,4 @@
-"""The zones in a file, as valid outlines in longitude and latitude."""
+"""Reading the zones in a file as valid polygons in longitude and latitude."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -21,6 +21,8 @@ from airassim.readers.zones.naming import naming_of
 
 
 class Outline(NamedTuple):
+    """A zone's id, name and polygons, with notes on how they were repaired or joined."""
+
     id: str
     name: str
     geometry: shapely.MultiPolygon
@@ -32,16 +34,16 @@ class Outline(NamedTuple):
 
 
 def read_outlines(file: File, choice: ZonesFrom, bounds: Bounds) -> list[Outline]:
-    """Some of them must reach into `bounds`."""
+    """Read a file's zones, of which some must reach into `bounds`."""
     layer = read_layer(file, "zones", "polygons", partial(_choose_layer, choice.layer))
-    outlines = outlines_in(layer, choice)
+    boundaries = outlines_in(layer, choice)
     with located(layer.place):
-        _check_overlap([outline.geometry for outline in outlines], bounds)
-    return outlines
+        _check_overlap([zone.geometry for zone in boundaries], bounds)
+    return boundaries
 
 
 def outlines_in(layer: VectorLayer, choice: ZonesFrom) -> list[Outline]:
-    """Features with one id are one zone."""
+    """Turn a layer's features into zones. Features that share an id become one zone."""
     parts = defaultdict[str, list[Outline]](list)
     with located(layer.place):
         system, (ids, names, _) = CoordinateSystem(layer.crs), naming_of(layer.features, choice)
@@ -50,7 +52,7 @@ def outlines_in(layer: VectorLayer, choice: ZonesFrom) -> list[Outline]:
                 geometry, fault = valid_polygons(feature.geometry, system, "a zone")
             notes = (f"Its outline was mended ({fault}).",) if fault else ()
             parts[ids[row]].append(Outline(ids[row], names[row], geometry, notes))
-    return list(map(_joined, parts.values()))
+    return list(map(_join_parts, parts.values()))
 
 
 def _choose_layer(configured: str | None, layers: list[str]) -> str:
@@ -67,7 +69,7 @@ def _choose_layer(configured: str | None, layers: list[str]) -> str:
 
 
 def _check_overlap(shapes: Sequence[shapely.Geometry], bounds: Bounds) -> None:
-    """The zones must reach into the domain, and not fit it far better with their axes swapped."""
+    """Refuse zones that miss the domain, or that fit it far better with their axes swapped."""
     west, south, east, north = bounds
     as_written, swapped = (
         shapely.area(shapely.intersection(shapes, box)).sum()
@@ -81,7 +83,7 @@ def _check_overlap(shapes: Sequence[shapely.Geometry], bounds: Bounds) -> None:
         raise InputError(f"{where}; none reaches into it")
 
 
-def _joined(parts: list[Outline]) -> Outline:
+def _join_parts(parts: list[Outline]) -> Outline:
     names = list(dict.fromkeys(part.name for part in parts if part.name)) or [parts[0].id]
     notes = [note for part in parts for note in part.notes][:1]
     if len(names) > 1:

@@ -1,4 +1,4 @@
-"""Counting the people of a raster in polygons. Every cell is read, and none is counted twice."""
+"""Counting a population raster's people in polygons. Every cell is read, and counted once."""
 
 import re
 from contextlib import ExitStack
@@ -25,33 +25,41 @@ _PEOPLE = r"(1|(numberof)?(people|persons?|inhabitants?|residents|population|pop
 _AREAS_KM2 = {"km|kilomet(er|re)s?": 1.0, "m|met(er|re)s?": 1e-6}
 _CELLS_AT_ONCE = 2_000_000
 _DENSEST = 500_000
-"""People on a square kilometre: several times those of the most crowded one."""
+"""The most people on a square kilometre that are believed: several times the real maximum."""
 
 
 class Census(NamedTuple):
-    """For each polygon."""
+    """The people in each polygon, and how well the raster covers it."""
 
     people: Floats
     inside: Floats
-    """The share of its area within the raster's extent."""
+    """The share of each polygon's area that lies within the raster's extent."""
     known: Floats
-    """The share in which the raster has values."""
+    """The share of each polygon's area in which the raster has values."""
 
 
 def count_people(source: GridSource, shapes: Shapes, km2: Floats, notes: list[str]) -> Census:
-    """`shapes` are in degrees and have the areas `km2`. A cell without a value holds nobody."""
+    """Count the people in each of the `shapes`, which are in degrees and have the areas `km2`.
+
+    A cell without a value holds nobody.
+    """
     with ExitStack() as opened:
-        model = only_file(source, "population", reading := Reading(opened))
+        model = only_file(source, "population", context := Reading(opened))
         name = raster_variable(model, "population", _NAMES)
         with model.using(name):
             variable, layout = model.gridded[name], model.layout(name)
             if layout.resample:
                 raise InputError("lies on a curved grid, in whose cells people cannot be placed")
-            per_km2, placed = _per_km2(variable), _on(layout.grid, shapes)
+            per_km2, projected = (
+                _density_factor(variable),
+                _to_raster_coordinates(layout.grid, shapes),
+            )
             size = model.path.stat().st_size if model.path else None
-            sums = _sums(plane_of(variable, layout), layout, placed, per_km2 is not None, size)
+            sums = _sum_within_shapes(
+                plane_of(variable, layout), layout, projected, per_km2 is not None, size
+            )
             amount, inside, known, negative = sums
-            area = np.maximum(shapely.area(placed), 1e-300)
+            area = np.maximum(shapely.area(projected), 1e-300)
             people = amount if per_km2 is None else amount / area * per_km2 * km2
             if not (known / area > 1e-6).any():
                 raise InputError(f"has no value in any zone (it covers {layout.grid.outline})")
@@ -60,19 +68,19 @@ def count_people(source: GridSource, shapes: Shapes, km2: Floats, notes: list[st
                     f"has {densest:,.0f} people on a km²; is its nodata value or its unit missing?"
                 )
         if (negative / area > 1e-6).any():
-            reading.note(model.name, "has negative values, which count as missing")
+            context.note(model.name, "has negative values, which count as missing")
         if per_km2 is None and re.search(r"dens|dichte|_pd_", model.name.split("/")[-1], re.I):
-            reading.note(model.name, "is named like a density, but is read as people per cell")
-    notes += reading.notes
+            context.note(model.name, "is named like a density, but is read as people per cell")
+    notes += context.notes
     return Census(people.round(6).clip(0), (inside / area).clip(0, 1), (known / area).clip(0, 1))
 
 
-def _per_km2(variable: xr.DataArray) -> float | None:
-    """The factor that gives people per km², or None if the values are people per cell."""
+def _density_factor(variable: xr.DataArray) -> float | None:
+    """Return the factor that gives people per km², or None if the values are people per cell."""
     if "flag_meanings" in variable.attrs:
         raise InputError("holds classes, not people")
-    given = text(variable, "units")
-    unit = re.sub(r"[\s_.*^]", "", given.lower()).translate(str.maketrans("²⁻", "2-"))
+    stated = text(variable, "units")
+    unit = re.sub(r"[\s_.*^]", "", stated.lower()).translate(str.maketrans("²⁻", "2-"))
     unit = re.sub(r"per(?!son)", "/", unit)
     for length, km2 in _AREAS_KM2.items():
         if re.fullmatch(rf"{_PEOPLE}(/sq(uare)?({length})|/({length})2|({length})-2)", unit):
@@ -83,27 +91,35 @@ def _per_km2(variable: xr.DataArray) -> float | None:
     if re.fullmatch(rf"{_PEOPLE}(/(grid)?(cell|pixel))?", unit) and "densit" not in called:
         return None
     raise InputError(
-        f"{f'has the unit {given!r}' if given else 'is a density without a unit'}; "
+        f"{f'has the unit {stated!r}' if stated else 'is a density without a unit'}; "
         "it needs 'people' for a count in each cell, or 'people/km2' for a density"
     )
 
 
-def _on(grid: Grid, shapes: Shapes) -> Shapes:
-    """In the raster's own coordinates. Those that its projection cannot show are empty."""
+def _to_raster_coordinates(grid: Grid, shapes: Shapes) -> Shapes:
+    """Convert shapes to the raster's coordinates.
+
+    Any that its projection cannot show are emptied.
+    """
     if grid.crs:
         convert = partial(to_projection, grid.crs)
-        placed: Shapes = shapely.transform(bendable(shapes), convert, interleaved=False)
-        placed[~np.isfinite(shapely.bounds(placed)).all(axis=1)] = shapely.Polygon()
-        return placed
+        projected: Shapes = shapely.transform(bendable(shapes), convert, interleaved=False)
+        projected[~np.isfinite(shapely.bounds(projected)).all(axis=1)] = shapely.Polygon()
+        return projected
     middle = shapely.total_bounds(shapes)[::2].mean()
     turns = np.round((grid.x[[0, -1]].mean() - middle) / 360)
     return np.asarray(shapely.transform(shapes, lambda corners: np.add(corners, (360 * turns, 0))))
 
 
-def _sums(
+def _sum_within_shapes(
     plane: xr.Variable, layout: Layout, shapes: Shapes, is_density: bool, size: int | None
 ) -> Floats:
-    """The amount in each shape, and its area that has cells, has values, and has negative ones."""
+    """Sum the raster over each shape, a strip of rows at a time.
+
+    The four rows of the result are the amount, and the areas that have cells, valid values and
+    negative values. `size` is the file's size in bytes, against which the number of cells is
+    checked.
+    """
     edges, (x, y) = Edges.of(shapes), layout.grid.edges
     west, south, east, north = shapely.total_bounds(shapes)
     columns = np.flatnonzero((x[1:] > west) & (x[:-1] < east))
@@ -117,9 +133,9 @@ def _sums(
     for first in range(0, len(rows), height):
         strip = rows[first : first + height]
         values = picked(plane, layout.rows[strip], layout.columns[columns])
-        own_y = y[strip[0] : strip[-1] + 2]
-        area, known = np.outer(np.diff(own_y), np.diff(x)), values >= 0
+        strip_y = y[strip[0] : strip[-1] + 2]
+        area, known = np.outer(np.diff(strip_y), np.diff(x)), values >= 0
         amount = np.where(known, values, 0) * (area if is_density else 1)
         layers = np.array([amount, area, area * known, area * (values < 0)])
-        sums += sums_within(edges, x, own_y, layers, len(shapes))
+        sums += sums_within(edges, x, strip_y, layers, len(shapes))
     return sums

@@ -30,5 +30,8 @@ def dialect_of(dataset: xr.Dataset) -> Dialect:
 
 
 def model_names(species: str) -> list[str]:
-    """Those of every model, since a tool may keep the names and drop a model's other marks."""
+    """Return every known model's variable names for a species.
+
+    All are tried on any file, since a tool may keep the names and drop what identifies the model.
+    """
     return [name for dialect in DIALECTS for name in dialect.names.get(species, ())]

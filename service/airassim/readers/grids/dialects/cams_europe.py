@@ -1,4 +1,4 @@
-"""CAMS Europe counts hours from a date that only `long_name` gives."""
+"""The dialect of CAMS Europe, which counts hours from a date that only `long_name` gives."""
 
 import re
 
@@ -13,17 +13,17 @@ from airassim.readers.grids.container import text
 from airassim.readers.grids.dialects.dialect import Dialect
 
 
-def _named(dataset: xr.Dataset) -> re.Match[str] | None:
+def _match_time_name(dataset: xr.Dataset) -> re.Match[str] | None:
     time = dataset.coords.get("time")
     if time is None or not (text(time, "units") == "hours" or time.dtype.kind == "m"):
         return None
     return re.fullmatch(r"(\w+) time from (\d{8})", text(time, "long_name"))
 
 
-def _plain(dataset: xr.Dataset) -> xr.Dataset:
-    named, given = _named(dataset), dataset["time"].to_numpy()
+def _to_cf(dataset: xr.Dataset) -> xr.Dataset:
+    named, values = _match_time_name(dataset), dataset["time"].to_numpy()
     assert named
-    hours = given / np.timedelta64(1, "h") if given.dtype.kind == "m" else given.astype(float)
+    hours = values / np.timedelta64(1, "h") if values.dtype.kind == "m" else values.astype(float)
     if not np.isfinite(hours).all():
         raise InputError("the coordinate 'time' has a gap")
     date = parse_time(named[2])
@@ -32,8 +32,8 @@ def _plain(dataset: xr.Dataset) -> xr.Dataset:
     meaning = {"long_name": "time at start of period", PERIOD: Step.HOURLY.seconds}
     dataset = dataset.assign_coords(time=("time", hours, units | meaning))
     if named[1] != "FORECAST":
-        doubt = "is an analysis, which has used stations already, so errors will look too small"
-        return dataset.assign_attrs({DOUBT: doubt})
+        note = "is an analysis, which has used stations already, so errors will look too small"
+        return dataset.assign_attrs({DOUBT: note})
     runs = np.zeros(len(hours))
     # Daily runs share a file when their steps do not overlap.
     if several := re.search(r"\d{8}-(\d{8})\+\[(\d+)H", text(dataset, "FORECAST")):
@@ -42,4 +42,4 @@ def _plain(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.assign_coords({RUN: ("time", runs, units)})
 
 
-CAMS_EUROPE = Dialect("CAMS Europe", lambda dataset: _named(dataset) is not None, _plain)
+CAMS_EUROPE = Dialect("CAMS Europe", lambda dataset: _match_time_name(dataset) is not None, _to_cf)

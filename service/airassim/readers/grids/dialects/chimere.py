@@ -1,4 +1,4 @@
-"""CHIMERE: the older form with times as text, and the newer one with `time_counter`."""
+"""The dialect of CHIMERE: the older form with times as text, and the newer with `time_counter`."""
 
 import xarray as xr
 
@@ -11,10 +11,10 @@ def _recognises(dataset: xr.Dataset) -> bool:
     return {"Times", "lon", "lat"} <= names or {"time_counter", "nav_lon", "nav_lat"} <= names
 
 
-def _plain(dataset: xr.Dataset) -> xr.Dataset:
+def _to_cf(dataset: xr.Dataset) -> xr.Dataset:
     if "Times" in dataset.variables:
         dataset = with_text_times(dataset)
     return counted_upwards(dataset, "bottom_top")
 
 
-CHIMERE = Dialect("CHIMERE", _recognises, _plain, {"T2M": ("tem2",)})
+CHIMERE = Dialect("CHIMERE", _recognises, _to_cf, {"T2M": ("tem2",)})

@@ -1,4 +1,4 @@
-"""What a model's way of writing files consists of."""
+"""The interface of a dialect, and the conversions that several dialects share."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -14,12 +14,14 @@ from airassim.readers.grids.cf_time import RUN
 
 @dataclass(frozen=True)
 class Dialect:
+    """One model's way of writing files: how to recognise it, and how to convert it to CF."""
+
     name: str
     recognises: Callable[[xr.Dataset], bool]
     plain: Callable[[xr.Dataset], xr.Dataset] = lambda dataset: dataset
-    """The dataset in the form of CF. It reads no field, and leaves the given dataset as it is."""
+    """A function that returns the dataset in CF form. It reads no field, and changes no input."""
     names: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """By species, what the model calls it, the best first."""
+    """The model's names for each species, with the best first."""
 
 
 def with_run(dataset: xr.Dataset, run: datetime) -> xr.Dataset:
@@ -27,7 +29,7 @@ def with_run(dataset: xr.Dataset, run: datetime) -> xr.Dataset:
 
 
 def as_instants(dataset: xr.Dataset) -> xr.Dataset:
-    """For the variables that do not say otherwise."""
+    """Mark as instantaneous all the variables that have no `cell_methods`."""
     return dataset.assign(
         {
             name: variable.assign_attrs(cell_methods="time: point")
@@ -37,8 +39,12 @@ def as_instants(dataset: xr.Dataset) -> xr.Dataset:
     )
 
 
-def counted_upwards(dataset: xr.Dataset, dim: str, of_the_run: int | None = None) -> xr.Dataset:
-    """Numbers the levels of a model that writes the lowest first, where they have no coordinate."""
+def counted_upwards(dataset: xr.Dataset, dim: str, levels_in_run: int | None = None) -> xr.Dataset:
+    """Mark levels as counted from the ground, and number them if they have no coordinate.
+
+    If the file has fewer than the `levels_in_run`, a note says that its first is taken as the
+    lowest.
+    """
     if dim not in dataset.dims:
         return dataset
     if dim in dataset.coords:
@@ -46,9 +52,9 @@ def counted_upwards(dataset: xr.Dataset, dim: str, of_the_run: int | None = None
             {dim: dataset[dim].assign_attrs({"positive": "up"} | dataset[dim].attrs)}
         )
     count, attributes = dataset.sizes[dim], {"positive": "up"}
-    if of_the_run and count < of_the_run:
+    if levels_in_run and count < levels_in_run:
         attributes[DOUBT] = (
-            f"has {count} of the run's {of_the_run} levels and does not say which; "
+            f"has {count} of the run's {levels_in_run} levels and does not say which; "
             "the first is taken to be at the ground"
         )
     return dataset.assign_coords({dim: (dim, np.arange(1, count + 1), attributes)})

@@ -1,4 +1,4 @@
-"""CAMS global and ERA5, as ECMWF's tools convert them from GRIB."""
+"""The dialect of CAMS global and ERA5, as ECMWF's tools convert them from GRIB."""
 
 from typing import Any
 
@@ -18,11 +18,13 @@ def _recognises(dataset: xr.Dataset) -> bool:
     )
 
 
-def _plain(dataset: xr.Dataset) -> xr.Dataset:
+def _to_cf(dataset: xr.Dataset) -> xr.Dataset:
     for name, level in dataset.coords.items():
         kind = f"{name} {text(level, 'long_name')} {text(level, 'standard_name')}"
         if "model_level" in kind or name == "hybrid":
-            dataset = dataset.assign_coords({name: level.assign_attrs(_counted(dataset, level))})
+            dataset = dataset.assign_coords(
+                {name: level.assign_attrs(_model_level_attributes(dataset, level))}
+            )
     instant = [
         name
         for name, variable in dataset.data_vars.items()
@@ -32,8 +34,12 @@ def _plain(dataset: xr.Dataset) -> xr.Dataset:
     return dataset if bounded else dataset.assign(as_instants(dataset[instant]).data_vars)
 
 
-def _counted(dataset: xr.Dataset, level: xr.DataArray) -> dict[str, Any]:
-    """Model levels count from the top. GRIB has two coefficients for each of their interfaces."""
+def _model_level_attributes(dataset: xr.Dataset, level: xr.DataArray) -> dict[str, Any]:
+    """Return attributes that say which model level is at the ground. Levels count from the top.
+
+    GRIB's NV gives their number, since it counts two coefficients for each interface between
+    levels.
+    """
     attributes: dict[str, Any] = {"positive": "down", GROUND_LEVEL: _LEVELS}
     stated = [int(v.attrs.get("GRIB_NV", 0)) for v in dataset.data_vars.values()]
     if any(stated):
@@ -47,4 +53,4 @@ def _counted(dataset: xr.Dataset, level: xr.DataArray) -> dict[str, Any]:
     return attributes
 
 
-ECMWF = Dialect("CAMS global or ERA5", _recognises, _plain, {"O3": ("go3",)})
+ECMWF = Dialect("CAMS global or ERA5", _recognises, _to_cf, {"O3": ("go3",)})

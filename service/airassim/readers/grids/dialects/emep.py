@@ -1,4 +1,4 @@
-"""EMEP, whose names hold the unit, and whose stamps lie at the end or the middle of a period."""
+"""The dialect of EMEP, whose names hold the unit, and whose stamps end or centre a period."""
 
 import re
 
@@ -17,35 +17,35 @@ def _recognises(dataset: xr.Dataset) -> bool:
     return any(_NAME.fullmatch(str(name)) for name in dataset.data_vars)
 
 
-def _plain(dataset: xr.Dataset) -> xr.Dataset:
+def _to_cf(dataset: xr.Dataset) -> xr.Dataset:
     for name, variable in dataset.data_vars.items():
         named = _NAME.fullmatch(str(name))
         if named and named[1] != "ppb" and text(variable, "units") in (named[1], "ug/m3"):
             dataset = dataset.assign({name: variable.assign_attrs(units=f"{named[1]}/m3")})
     if {"i", "j"} <= set(dataset.dims):
-        # These may count cells or kilometres, whereas `lon` and `lat` are beyond doubt.
+        # These may count cells or kilometres, whereas `lon` and `lat` are unambiguous.
         dataset = dataset.drop_vars(["i", "j"], errors="ignore") if "lon" in dataset else dataset
     kind = text(dataset, "period_type")
-    # Otherwise the spacing tells more, since `hourly` output may come every few hours.
+    # With several times the spacing is safer, since `hourly` output may come every few hours.
     if kind in _PERIODS and dataset.sizes.get("time") == 1:
         return dataset.assign_coords(time=dataset["time"].assign_attrs({PERIOD: _PERIODS[kind]}))
     return as_instants(dataset) if kind == "instant" else dataset
 
 
-def _gas(name: str, *elements: str) -> tuple[str, ...]:
+def _gas_names(name: str, *elements: str) -> tuple[str, ...]:
     return tuple(f"SURF_{unit}_{name}" for unit in ("ug", "ppb", *(f"ug{e}" for e in elements)))
 
 
 EMEP = Dialect(
     "EMEP",
     _recognises,
-    _plain,
+    _to_cf,
     {
-        "O3": _gas("O3"),
-        "NO2": _gas("NO2", "N"),
-        "NO": _gas("NO", "N"),
-        "SO2": _gas("SO2", "S"),
-        "CO": _gas("CO"),
+        "O3": _gas_names("O3"),
+        "NO2": _gas_names("NO2", "N"),
+        "NO": _gas_names("NO", "N"),
+        "SO2": _gas_names("SO2", "S"),
+        "CO": _gas_names("CO"),
         # Monitors weigh particles at 50 % humidity.
         "PM10": ("SURF_ug_PM10_rh50", "SURF_ug_PM10"),
         "PM2.5": ("SURF_ug_PM25_rh50", "SURF_ug_PM25"),

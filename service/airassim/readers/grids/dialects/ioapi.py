@@ -1,4 +1,4 @@
-"""CMAQ's IOAPI, which keeps its grid in attributes and its times in `TFLAG`."""
+"""The dialect of CMAQ's IOAPI, which keeps its grid in attributes and its times in `TFLAG`."""
 
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -30,7 +30,7 @@ def _recognises(dataset: xr.Dataset) -> bool:
     return "GDTYP" in dataset.attrs and {"ROW", "COL"} <= set(dataset.dims)
 
 
-def _plain(dataset: xr.Dataset) -> xr.Dataset:
+def _to_cf(dataset: xr.Dataset) -> xr.Dataset:
     dataset = _with_grid(_with_levels(_with_times(dataset)))
     maxima = {
         name: dataset[name].assign_attrs(cell_methods="time: maximum")
@@ -40,7 +40,7 @@ def _plain(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.assign(maxima)
 
 
-def _number(dataset: xr.Dataset, name: str) -> float:
+def _numeric_attribute(dataset: xr.Dataset, name: str) -> float:
     if name not in dataset.attrs:
         raise InputError(f"lacks IOAPI's attribute {name}")
     return float(dataset.attrs[name])
@@ -54,10 +54,13 @@ def _with_grid(dataset: xr.Dataset) -> xr.Dataset:
                 f"has {count} entries along {dim} but {stated} = {dataset.attrs[stated]}, so it "
                 f"was cropped and {axis}ORIG no longer places it; crop with m3wndw"
             )
-        corner, size = _number(dataset, f"{axis}ORIG"), _number(dataset, f"{axis}CELL")
+        corner, size = (
+            _numeric_attribute(dataset, f"{axis}ORIG"),
+            _numeric_attribute(dataset, f"{axis}CELL"),
+        )
         axes.append(corner + (np.arange(count) + 0.5) * size)
     x, y = axes
-    if (kind := int(_number(dataset, "GDTYP"))) == _DEGREES:
+    if (kind := int(_numeric_attribute(dataset, "GDTYP"))) == _DEGREES:
         return dataset.assign_coords(
             COL=("COL", x, {"units": "degrees_east"}), ROW=("ROW", y, {"units": "degrees_north"})
         )
@@ -65,10 +68,15 @@ def _with_grid(dataset: xr.Dataset) -> xr.Dataset:
         raise InputError(
             f"its GDTYP is {kind}; known: 1 (degrees), 2 (Lambert), 6 (polar) and 7 (Mercator)"
         )
-    given = {name: _number(dataset, name) for name in ("P_ALP", "P_BET", "P_GAM", "XCENT", "YCENT")}
-    crs = on_model_sphere(_PROJECTIONS[kind].format(**given, pole=90 * np.sign(given["P_ALP"])))
+    parameters = {
+        name: _numeric_attribute(dataset, name)
+        for name in ("P_ALP", "P_BET", "P_GAM", "XCENT", "YCENT")
+    }
+    crs = on_model_sphere(
+        _PROJECTIONS[kind].format(**parameters, pole=90 * np.sign(parameters["P_ALP"]))
+    )
     # The origin need not lie on the central meridian.
-    x0, y0 = to_projection(crs, np.full(2, given["XCENT"]), np.full(2, given["YCENT"]))
+    x0, y0 = to_projection(crs, np.full(2, parameters["XCENT"]), np.full(2, parameters["YCENT"]))
     coordinates: dict[str, Any] = {
         "COL": ("COL", x + x0[0].round(3), {"standard_name": "projection_x_coordinate"}),
         "ROW": ("ROW", y + y0[0].round(3), {"standard_name": "projection_y_coordinate"}),
@@ -93,7 +101,7 @@ def _with_levels(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _with_times(dataset: xr.Dataset) -> xr.Dataset:
-    step = _seconds(int(_number(dataset, "TSTEP")))
+    step = _hhmmss_to_seconds(int(_numeric_attribute(dataset, "TSTEP")))
     if not step:
         return dataset.drop_vars("TFLAG", errors="ignore")
     if "TFLAG" not in dataset:
@@ -102,7 +110,7 @@ def _with_times(dataset: xr.Dataset) -> xr.Dataset:
     flags = loaded(dataset["TFLAG"])
     if (unequal := (flags != flags[:, :1]).any(axis=(1, 2))).any():
         raise InputError(f"step {unequal.argmax() + 1} was not written for every variable")
-    times = [_time(int(date), int(clock)) for date, clock in flags[:, 0]]
+    times = [_parse_tflag(int(date), int(clock)) for date, clock in flags[:, 0]]
     # The description of ACONC says that stamps are at the beginning even where they are not.
     attributes = {PERIOD: step}
     stamps = np.array([to_epoch(time) for time in times], "M8[s]")
@@ -112,23 +120,22 @@ def _with_times(dataset: xr.Dataset) -> xr.Dataset:
     return with_run(dataset, min(times)) if times else dataset
 
 
-def _seconds(clock: int) -> int:
-    """From HHMMSS."""
+def _hhmmss_to_seconds(clock: int) -> int:
     return clock // 10_000 * 3600 + clock // 100 % 100 * 60 + clock % 100
 
 
-def _time(date: int, clock: int) -> datetime:
+def _parse_tflag(date: int, clock: int) -> datetime:
     year, day = divmod(date, 1000)
     if year in YEARS and 0 <= clock <= 240_000 and clock // 100 % 100 < 60:
         midnight = datetime(year, 1, 1, tzinfo=UTC) + timedelta(days=day - 1)
         if midnight.year == year:
-            return midnight + timedelta(seconds=_seconds(clock))
+            return midnight + timedelta(seconds=_hhmmss_to_seconds(clock))
     raise InputError(f"TFLAG has {date}, {clock}, which is no time as YYYYDDD, HHMMSS")
 
 
 IOAPI = Dialect(
     "CMAQ (IOAPI)",
     _recognises,
-    _plain,
+    _to_cf,
     {"O3": _DAILY_MAXIMA, "PM2.5": ("PM25_TOT",), "T2M": ("TEMP2",), "elevation": ("HT",)},
 )

@@ -1,4 +1,4 @@
-"""LOTOS-EUROS, which is CF but for its names and the direction of its levels."""
+"""The dialect of LOTOS-EUROS, which is CF but for its names and the direction of its levels."""
 
 import xarray as xr
 

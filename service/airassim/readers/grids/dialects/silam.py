@@ -1,4 +1,4 @@
-"""SILAM, which is CF but for its names and its run."""
+"""The dialect of SILAM, which is CF but for its names and the start of its run."""
 
 import re
 
@@ -9,7 +9,7 @@ from airassim.readers.grids.container import text
 from airassim.readers.grids.dialects.dialect import Dialect, with_run
 
 
-def _plain(dataset: xr.Dataset) -> xr.Dataset:
+def _to_cf(dataset: xr.Dataset) -> xr.Dataset:
     started = re.match(r"\d{4}-\d\d-\d\d[T_ ]\d\d:\d\d", text(dataset, "SIMULATION_START_DATE"))
     return with_run(dataset, parse_time(started[0])) if started else dataset
 
@@ -17,7 +17,7 @@ def _plain(dataset: xr.Dataset) -> xr.Dataset:
 SILAM = Dialect(
     "SILAM",
     lambda dataset: any(str(name).startswith("cnc_") for name in dataset.data_vars),
-    _plain,
+    _to_cf,
     {gas: (f"cnc_{gas}_gas", f"cnc_{gas}") for gas in ("O3", "NO2", "NO", "SO2", "CO")}
     | {"PM10": ("cnc_PM10",), "PM2.5": ("cnc_PM2_5",)},
 )

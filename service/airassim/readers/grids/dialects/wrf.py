@@ -1,4 +1,4 @@
-"""WRF-Chem, whose times are text and whose cells are placed by `XLAT` and `XLONG`."""
+"""The dialect of WRF-Chem, with times as text and cells placed by `XLAT` and `XLONG`."""
 
 import re
 
@@ -23,28 +23,30 @@ _STAMP = r"\d{4}-\d\d-\d\d[_T ]\d\d:\d\d:\d\d"
 
 
 def with_text_times(dataset: xr.Dataset) -> xr.Dataset:
-    """From `Times`, as `2024-05-01_13:00:00`."""
+    """Replace the variable `Times`, with texts like `2024-05-01_13:00:00`, by a time coordinate."""
     times = dataset["Times"]
     within(MOST_TIMES, len(times), "times")
     within(64, times.dtype.itemsize * times[:1].size, "characters in a time")
     stamps = []
     for row in loaded(times):
-        given = "".join(np.atleast_1d(row).astype(str)).strip()
-        if not re.fullmatch(_STAMP, given):
-            raise InputError(f"Times has {given!r}, which is no time like 2024-05-01_13:00:00")
-        stamps.append(to_epoch(parse_time(given)))
+        written = "".join(np.atleast_1d(row).astype(str)).strip()
+        if not re.fullmatch(_STAMP, written):
+            raise InputError(f"Times has {written!r}, which is no time like 2024-05-01_13:00:00")
+        stamps.append(to_epoch(parse_time(written)))
     dataset = dataset.drop_vars(["Times", "XTIME"], errors="ignore")
-    return as_instants(dataset.assign_coords({times.dims[0]: _steadied(stamps).astype("M8[s]")}))
+    return as_instants(
+        dataset.assign_coords({times.dims[0]: _round_adaptive_steps(stamps).astype("M8[s]")})
+    )
 
 
-def _steadied(stamps: list[int]) -> Integers:
-    """With an adaptive time step, a field is written up to a step after its time."""
+def _round_adaptive_steps(stamps: list[int]) -> Integers:
+    """Round near misses to ten minutes, since an adaptive time step writes fields a little late."""
     times = np.array(stamps, np.int64)
     due = (times + 60) // 600 * 600
     return due if (times - due < 300).all() and len(set(due)) == len(set(times)) else times
 
 
-def _plain(dataset: xr.Dataset) -> xr.Dataset:
+def _to_cf(dataset: xr.Dataset) -> xr.Dataset:
     if "Times" in dataset.variables:
         dataset = with_text_times(dataset)
     dataset = as_instants(_with_grid(dataset))
@@ -55,14 +57,17 @@ def _plain(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _with_grid(dataset: xr.Dataset) -> xr.Dataset:
-    """The attributes of size describe the domain before any cropping, so they are not used."""
+    """Add the cells' positions and the projection.
+
+    The attributes of size are not used, since they describe the domain before any cropping.
+    """
     for name, unit in (("XLONG", "degrees_east"), ("XLAT", "degrees_north")):
-        given = dataset[name].variable
-        if given.ndim == 3:
+        positions = dataset[name].variable
+        if positions.ndim == 3:
             if not np.array_equal(loaded(dataset[name][0]), loaded(dataset[name][-1])):
                 raise InputError(f"{name} changes with time, and a moving nest cannot be read")
-            given = given[0]
-        dataset = dataset.assign_coords({name: given})
+            positions = positions[0]
+        dataset = dataset.assign_coords({name: positions})
         dataset = dataset.assign_coords({name: dataset[name].assign_attrs(units=unit)})
     if "HGT" in dataset and dataset["HGT"].ndim == 3:
         dataset = dataset.assign(HGT=dataset["HGT"].variable[0])
@@ -79,6 +84,6 @@ def _with_grid(dataset: xr.Dataset) -> xr.Dataset:
 WRF = Dialect(
     "WRF-Chem",
     lambda dataset: {"XLAT", "XLONG"} <= set(dataset.variables),
-    _plain,
+    _to_cf,
     {"PM2.5": ("PM2_5_DRY",), "T2M": ("T2",), "elevation": ("HGT",)},
 )
