@@ -41,11 +41,12 @@ SCALE = np.r_[np.repeat([0.3, 1.3, 1.0], CELLS) * np.sqrt(CELLS), FACTOR_SD]
 
 
 def cell(lon: float, lat: float) -> int:
+    """Return the index of the cell nearest to a position."""
     return int(np.abs(LAT - lat).argmin() * len(LON) + np.abs(LON - lon).argmin())
 
 
 def free_run(state: Array, start: int = 0, alpha: float = ALPHA) -> Array:
-    """The state after each hour from `start` on, without observations."""
+    """Return the state after each hour from `start` on, without assimilation."""
     states = [state[None]]
     for hour in range(start, HOURS):
         states.append(Hour(hour, alpha)(states[-1]))
@@ -53,6 +54,8 @@ def free_run(state: Array, start: int = 0, alpha: float = ALPHA) -> Array:
 
 
 class Experiment:
+    """A twin experiment: a true run, a run with wrong emissions, and readings of the truth."""
+
     def __init__(self) -> None:
         self.truth = free_run(clean_state(TRUE_FACTORS), alpha=1)
         self.free = free_run(clean_state())
@@ -62,7 +65,7 @@ class Experiment:
         self._readings = np.random.default_rng(0).normal(self.truth[:, measured], self._sd)
 
     def assimilate(self, method: Filter) -> list[FilterState]:
-        """The loop that every filter shares."""
+        """Run a filter through all hours, and return its state after each update."""
         state, states = method.start(clean_state(), root_of_factors()), []
         for hour, readings in enumerate(self._readings):
             state = method.predict(state, Hour(hour), root_of_factors(np.sqrt(1 - ALPHA**2)))
@@ -71,7 +74,7 @@ class Experiment:
         return states
 
     def ozone_error(self, states: Array) -> float:
-        """The RMSE in all cells, over the last so many hours as there are states."""
+        """Return ozone's RMSE over all cells, for states that end at the last hour."""
         errors = fields(states - self.truth[-len(states) :])[:, O3]
         return float(np.sqrt(np.mean(errors**2)))
 
@@ -81,7 +84,7 @@ def means(states: list[FilterState]) -> Array:
 
 
 def contenders() -> list[tuple[Filter, int]]:
-    """With the model runs that each needs for a step. The random ones come four times."""
+    """Return the filters, each with its model runs per step. Random ones come with four seeds."""
     lon, lat = np.meshgrid(LON, LAT)
     return [
         (ActiveOI(lon=lon, lat=lat), 1),

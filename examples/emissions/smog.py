@@ -31,25 +31,26 @@ def _city(lon: float, lat: float) -> Array:
 
 
 _REGIONS = np.array([_city(-1.2, 51.5), 0.8 * _city(-2.4, 53.0)])
-_PPB_AN_HOUR = np.array([3.0, 12.0])[:, None, None]
+_PPB_PER_HOUR = np.array([3.0, 12.0])[:, None, None]
 
 
 def clean_state(factors: Array | float = 0.0) -> Array:
+    """Return the state of clean air, with these corrections to the emissions."""
     return np.r_[np.repeat(_CLEAN_AIR.ravel(), CELLS), np.zeros(len(FACTOR_SD)) + factors]
 
 
 def fields(states: Array) -> Array:
-    """As (..., species, lat, lon)."""
+    """Return the concentrations in the states, as (..., species, lat, lon)."""
     return states[..., : 3 * CELLS].reshape(*states.shape[:-1], 3, len(LAT), len(LON))
 
 
 def root_of_factors(share: float = 1.0) -> Array:
-    """The root of a covariance in which only the factors are uncertain, by this share of σ."""
+    """Return a covariance's root in which only the factors are uncertain, by this share of σ."""
     return np.c_[np.zeros((len(FACTOR_SD), 3 * CELLS)), np.diag(share * FACTOR_SD)]
 
 
 def wind(hour: int) -> tuple[float, float]:
-    """From the south-west at 3 m/s, veering to and fro over four days."""
+    """Return the eastward and northward wind: 3 m/s from the south-west, veering over four days."""
     towards = np.radians(50 + 35 * np.sin(2 * np.pi * hour / 96))
     return 3 * np.sin(towards), 3 * np.cos(towards)
 
@@ -66,14 +67,17 @@ class Hour:
         daytime = 1.3 if 6 <= self.hour % 24 < 20 else 0.6
         strength = np.maximum(1 + factors, 0).reshape(-1, 2, len(_REGIONS))
         emissions = np.zeros_like(fields(states))
-        emissions[:, :O3] = daytime * _PPB_AN_HOUR * np.tensordot(strength, _REGIONS, 1) / 3600
+        emissions[:, :O3] = daytime * _PPB_PER_HOUR * np.tensordot(strength, _REGIONS, 1) / 3600
         excess = _TRANSPORT.step(fields(states) - _CLEAN_AIR, *wind(self.hour), 3600, emissions)
         air = _react(np.maximum(excess + _CLEAN_AIR, 0), self.hour)
         return np.c_[air.reshape(len(states), -1), self.alpha * factors]
 
 
 def _react(air: Array, hour: int) -> Array:
-    """Sunlight makes ozone from VOC, fastest at a middling NOx. NOx also consumes ozone."""
+    """Apply one hour of chemistry.
+
+    Sunlight makes ozone from VOC, fastest at a middling NOx. NOx also consumes ozone.
+    """
     nox, voc, _ = np.moveaxis(air, 1, 0)
     sun = max(np.cos(2 * np.pi * (hour % 24 - 12) / 24) + 0.2, 0)
     oxidation = 0.12 * sun * 2 * (nox / 6) / (1 + (nox / 6) ** 2)

@@ -96,7 +96,7 @@ def test_planted_parameters_are_recovered(variant):
         assert abs(draws.mean() - getattr(at, name)) < 3 * draws.std() < getattr(at, name)
     assert chains.coefficients.mean(axis=(0, 1)) == pytest.approx(BETA, abs=0.08)
     assert 0.2 < chains.acceptance < 0.4
-    # A replicate scatters by the noise, and by less than that again for the doubt about the field.
+    # A replicate scatters by the noise, and by less than that again for the field's uncertainty.
     assert 1 < chains.penalty / panel.present.sum() / at.noise < 2.5
     assert chains.misfit == pytest.approx(np.nansum((panel.values - chains.fitted) ** 2))
 
@@ -135,7 +135,7 @@ def test_predictions_are_those_of_dense_kriging_also_without_a_station(variant, 
         )
 
 
-def test_diagnostics_know_an_autoregressions_size_and_chains_that_disagree():
+def test_diagnostics_find_an_autoregressions_size_and_chains_that_disagree():
     white = np.random.default_rng(0).normal(size=(4, 4000))
     slow = lfilter([1], [1, -0.8], white)
     assert effective_size(white) == pytest.approx(16_000, rel=0.1)
@@ -158,7 +158,7 @@ def test_knots_cover_the_stations_or_follow_their_density():
     assert len(knots.by_density(stations[[0, 0, 1]], 16, np.random.default_rng(0))) == 2
 
 
-def test_the_level_learns_its_cycle_and_its_forecasts_know_their_error():
+def test_the_network_mean_fits_its_cycle_and_its_forecasts_have_the_stated_error():
     hours = np.arange(24 * 120)
     fading = lfilter([0.19**0.5], [1, -0.9], np.random.default_rng(0).normal(size=len(hours)))
     series = 2 * np.sin(hours * np.pi / 12) + fading

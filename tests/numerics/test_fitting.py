@@ -92,7 +92,7 @@ def test_the_slope_stays_between_zero_and_two():
     ] == pytest.approx([0, 2])
 
 
-def test_a_noisy_station_is_found_out():
+def test_a_noisy_station_is_detected():
     planted = np.where(np.arange(40) == 3, 9.0, 1.0)
     found = noise_factors(draw(TYPICAL, places(40), 0, planted, gaps=0.1), TYPICAL, 0)
     assert found == pytest.approx(planted, rel=0.35)

@@ -268,7 +268,7 @@ def test_only_the_same_problem_reuses_a_factor_and_variances(monkeypatch):
 
 
 def test_a_dense_network_that_cannot_be_solved_is_refused(compressing, monkeypatch):
-    monkeypatch.setattr("airassim.numerics.system._MOST_ITERATIONS", 1)
+    monkeypatch.setattr("airassim.numerics.system._MAX_ITERATIONS", 1)
     random, covariance = np.random.default_rng(0), Homogeneous(KERNELS["gaussian"], 100, 1)
     with pytest.raises(InputError, match="close to 400 readings; give a larger observation error"):
         Solution(covariance, clustered(400, random), random.normal(size=400), np.full(400, 1e-10))

@@ -36,7 +36,7 @@ def test_medians_and_their_spread_are_numpys():
     )
 
 
-def test_the_robust_estimator_agrees_on_a_normal_field_and_shrugs_off_a_spike():
+def test_the_robust_estimator_agrees_on_a_normal_field_and_resists_a_spike():
     sites = scattered(300, 600)
     pairs, fields = Pairs.within(sites.xyz_km, 40), draw(9 * spherical(sites, sites, 150), 20)
     plain, robust = (

@@ -64,7 +64,9 @@ def test_probabilities_match_the_known_ones_and_never_rise(by, tolerance, bias, 
 def test_leave_one_out_is_kriging_without_the_station_also_among_ties(by, monkeypatch):
     xyz, values = EVERYWHERE.xyz_km[:25], (3 * fields()[0][0][:25]).round()
     whole, levels = RankKriging(EXPANSIONS[by], xyz, values, 1), np.array([-9, 0, 0.5, 2, 9])
-    monkeypatch.setattr("airassim.numerics.rank_kriging._fitted", lambda *_: whole.correlation)
+    monkeypatch.setattr(
+        "airassim.numerics.rank_kriging._fit_correlation", lambda *_: whole.correlation
+    )
     for i, found in enumerate(whole.leave_one_out(np.tile(levels, (25, 1)))):
         rest = RankKriging(EXPANSIONS[by], np.delete(xyz, i, 0), np.delete(values, i), 1)
         assert found == pytest.approx(rest.probability(xyz[[i]], levels)[0], abs=1e-9)

@@ -32,11 +32,11 @@ def test_the_scores_have_the_correlation_of_ordinary_krigings_errors(candidate):
         assert scores[zone].mean(axis=0).std() == pytest.approx(expected, rel=0.08)
 
 
-def test_many_stations_find_the_covariance_under_a_drift_and_few_leave_it_open():
+def test_many_stations_find_the_covariance_under_a_trend_and_few_leave_it_open():
     world = World(Grid.covering(Bounds(6, 47, 12, 52), 1), 200, length_km=30)
     model = world.random.normal(size=200)
-    values, drift = world.draw()[2] + 50 * model, np.column_stack([model**0, model])
-    many, few = (plausible(world.stations.xyz_km[:n], values[:n], drift[:n], 16) for n in (200, 8))
+    values, trend = world.draw()[2] + 50 * model, np.column_stack([model**0, model])
+    many, few = (plausible(world.stations.xyz_km[:n], values[:n], trend[:n], 16) for n in (200, 8))
     at_30_km = [KERNELS[c.kernel](np.array([30 / c.length_km])) / (1 + c.nugget) for c in many]
     assert np.mean(at_30_km) == pytest.approx(0.8 / np.e, abs=0.12)
     lengths = [np.log([c.length_km for c in drawn.elements()]).std() for drawn in (many, few)]

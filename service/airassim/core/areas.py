@@ -1,4 +1,4 @@
-"""Zones as points with weights, over which a map can be averaged."""
+"""Zones represented by weighted points, over which a map can be averaged."""
 
 from dataclasses import dataclass
 
@@ -8,12 +8,14 @@ from airassim.core.sites import Sites
 
 @dataclass(frozen=True, eq=False)
 class Areas(ComparedByContent):
+    """The quadrature points of a set of zones, with each point's zone and weight."""
+
     ids: Strings
     points: Sites
     zone: Integers
-    """For each point, the place of its zone among `ids`."""
+    """The index in `ids` of each point's zone."""
     weights: Floats
-    """Those of a zone add up to one."""
+    """Each point's weight in its zone's mean. The weights of one zone add up to one."""
 
     def __len__(self) -> int:
         return len(self.ids)

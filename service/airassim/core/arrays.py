@@ -1,4 +1,4 @@
-"""Names for the array types used throughout, their check, and equality for values made of them."""
+"""Aliases for array types, validation of callers' arrays, and comparison of arrays by content."""
 
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -15,11 +15,12 @@ Integers = NDArray[np.integer[Any]]
 Booleans = NDArray[np.bool_]
 Strings = NDArray[np.object_]
 Chosen = Integers | Booleans | slice
+"""Anything that selects entries along an array's first axis."""
 
 
 @dataclass(frozen=True, eq=False)
 class ComparedByContent:
-    """A base for dataclasses of arrays that are equal, and share caches, when their content is."""
+    """A base for dataclasses of arrays that compare and hash by content, to serve as cache keys."""
 
     @cached_property
     def digest(self) -> str:
@@ -33,7 +34,11 @@ class ComparedByContent:
 
 
 def digest_of(*values: object) -> str:
-    """Of arrays, of what is compared by content, and of anything whose `repr` tells all of it."""
+    """Return a hash of the values' content.
+
+    A value may be an array, a `ComparedByContent`, a tuple of such values, or anything whose `repr`
+    shows its whole content.
+    """
     digest = blake2b(digest_size=16)
     for value in values:
         if isinstance(value, np.ndarray):
@@ -49,11 +54,14 @@ def digest_of(*values: object) -> str:
     return digest.hexdigest()
 
 
-def checked(name: str, given: ArrayLike, shape: tuple[int | None, ...]) -> Floats:
-    """A caller's array as finite floats of that shape, in which None stands for any length."""
-    values = np.asarray(given, float)
+def checked(name: str, array: ArrayLike, shape: tuple[int | None, ...]) -> Floats:
+    """Return a caller's array as floats, refusing NaN, infinity and any other shape.
+
+    None in `shape` stands for any length. `name` names the array in the `InputError`.
+    """
+    values = np.asarray(array, float)
     if values.ndim != len(shape) or any(
-        wanted not in (None, length) for wanted, length in zip(shape, values.shape, strict=True)
+        expected not in (None, length) for expected, length in zip(shape, values.shape, strict=True)
     ):
         needed = ", ".join("any" if length is None else str(length) for length in shape)
         raise InputError(f"{name} has the shape {values.shape}, and needs ({needed})")

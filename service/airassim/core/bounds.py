@@ -7,7 +7,7 @@ from airassim.core.limits import MOST_CELLS
 
 
 class Bounds(NamedTuple):
-    """Outer edges in degrees."""
+    """A box in longitude and latitude, given by its outer edges in degrees."""
 
     west: float
     south: float
@@ -31,7 +31,10 @@ class Bounds(NamedTuple):
         return self
 
     def shape(self, resolution: float) -> tuple[int, int]:
-        """The rows and columns of square cells that cover the box from its south-west corner."""
+        """Return the rows and columns of square cells that cover the box from its south-west.
+
+        `resolution` is the cell size in degrees.
+        """
         if not 1e-6 <= resolution <= 90:
             raise InputError(f"the resolution must be a positive cell size, not {resolution}")
         rows, columns = (

@@ -1,4 +1,4 @@
-"""A fitted curve with the empirical points behind it, in the form in which users get it."""
+"""Fitted covariance curves and variograms with their empirical points, as users receive them."""
 
 from datetime import datetime
 from typing import Literal
@@ -12,30 +12,37 @@ NO_CURVES = (
 
 
 class CurvePoint(BaseModel):
+    """The value of a curve at one distance."""
+
     distance_km: float
     value: float
 
 
 class EmpiricalPoint(CurvePoint):
+    """The empirical value of one distance class, and its number of station pairs."""
+
     pairs: int
 
 
 class FittedCurve(BaseModel):
-    label: str = Field(description="Which pairs of stations it is for.")
+    """A covariance curve or variogram, with the empirical points that it was fitted to."""
+
+    label: str = Field(description="The pairs of stations that the curve describes.")
     quantity: Literal["covariance", "semivariance"]
     unit: str
-    points: list[EmpiricalPoint] = Field(description="One for each class of distance.")
-    curve: list[CurvePoint] = Field(description="From distance zero on.")
+    points: list[EmpiricalPoint] = Field(description="One point for each distance class.")
+    curve: list[CurvePoint] = Field(description="The fitted curve, from distance zero on.")
     variance: float | None = Field(
-        description="Of the increments. What a covariance lacks of it at zero is observation error."
+        description="The variance of the increments. Its excess over the covariance at distance "
+        "zero is the observation error."
     )
 
 
 class Curves(BaseModel):
-    """Those of one analysis."""
+    """The curves that were fitted for one analysis."""
 
     species: str
     time: datetime
     method: str
-    fallback: str | None = Field(description="What stood in for the method, and why.")
+    fallback: str | None = Field(description="What replaced the method, if anything, and why.")
     curves: list[FittedCurve]

@@ -1,4 +1,4 @@
-"""The encodings in which editors and spreadsheets save text."""
+"""Detecting and decoding the encodings in which editors and spreadsheets save text."""
 
 import codecs
 import re
@@ -8,7 +8,10 @@ _WINDOWS = bytes(range(256)).decode("cp1252", "replace")
 
 
 def marked_encoding(beginning: bytes) -> str:
-    """By a byte-order mark, or by UTF-16's zeros. Without either it is UTF-8, until it fails."""
+    """Return a file's encoding, judged by its byte-order mark or by UTF-16's zero bytes.
+
+    Without either it is taken for UTF-8, which may still fail further on.
+    """
     if beginning.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if beginning.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -20,16 +23,20 @@ def marked_encoding(beginning: bytes) -> str:
 
 
 def is_sound(text: str) -> bool:
-    """Of text that was decoded as UTF-8 with `surrogateescape`, whether all of it was UTF-8."""
+    """Return whether text that was decoded with `surrogateescape` was valid UTF-8 throughout."""
     return text.encode(errors="ignore").decode() == text
 
 
 def mended(text: str) -> str:
-    """Such text with its other bytes as Windows-1252, since joined files may mix the two."""
+    """Decode as Windows-1252 the bytes that `surrogateescape` left in UTF-8 text.
+
+    Files that were joined may mix the two encodings.
+    """
     return _ESCAPED.sub(lambda byte: _WINDOWS[ord(byte[0]) - 0xDC00], text)
 
 
 def decoded(content: bytes) -> str:
+    """Decode a file's bytes in their detected encoding, without failing on invalid ones."""
     encoding = marked_encoding(content)
     if encoding == "utf-8-sig":
         return mended(content.decode(encoding, "surrogateescape"))

@@ -6,15 +6,15 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the place and the cause."""
+    """An error for input that cannot be used. The message names the location and the cause."""
 
 
 class NotFoundError(InputError):
-    """A domain, station or analysis that does not exist."""
+    """An error for a domain, station or analysis that does not exist."""
 
 
 class UnavailableError(RuntimeError):
-    """The database, or another service, cannot be used just now."""
+    """An error for a database or another service that cannot be used just now."""
 
 
 @contextmanager
@@ -27,7 +27,7 @@ def located(place: object) -> Iterator[None]:
 
 
 def unknown(what: str, given: object, known: Iterable[str]) -> str:
-    """A message for a name that is not among `known`, with the nearest one that is."""
+    """Return the message for a name that is not among `known`, suggesting the closest match."""
     names = list(known)
     nearest = get_close_matches(str(given), names, n=1, cutoff=0.5)
     hint = f"did you mean {nearest[0]!r}? " if nearest else ""

@@ -1,4 +1,4 @@
-"""What an analysis says about a set of sites."""
+"""The result of an analysis at a set of sites: values, errors and bounds."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -12,9 +12,11 @@ USUAL_LAYERS = {
     "upper": "upper bound (95 % quantile) of what a monitor would read",
     "background": "model background before any correction",
 }
-"""Those that every method gives. `{}` stands for analysis or forecast.
+"""The layers that every method gives, with their descriptions.
 
-QGIS opens a file on the first of these in the alphabet, which must therefore be the value."""
+`{}` stands for "analysis" or "forecast". QGIS opens a file on the layer that comes first in the
+alphabet, which must therefore be the value.
+"""
 LAYERS = USUAL_LAYERS | {
     "weight_of_mean": "weight of the mean in simple kriging",
     "probability": "probability that a monitor would read more than the threshold",
@@ -23,28 +25,30 @@ LAYERS = USUAL_LAYERS | {
 
 
 class Distribution(Protocol):
-    """One for each site."""
+    """The probability distribution of a monitor's reading at each site."""
 
     @property
     def spread(self) -> Floats:
-        """The standard deviation. With the estimate's value and `scale`, it gives all the rest."""
+        """The standard deviation, which with the value and `scale` defines the distribution."""
 
     @property
     def scale(self) -> str:
-        """On which it is normal."""
+        """The name of the scale, such as `sqrt`, on which the distribution is normal."""
 
     def probability(self, values: Floats) -> Floats:
-        """Of reading no more than these."""
+        """Return the probability that a monitor reads no more than `values`."""
 
     def exceedance(self, threshold: float) -> Floats:
-        """The probability of reading more."""
+        """Return the probability that a monitor reads more than `threshold`."""
 
     def crps(self, values: Floats) -> Floats:
-        """The continuous ranked probability score, had these been read."""
+        """Return the continuous ranked probability score for the readings `values`."""
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """An analysis or forecast at some sites, with one array for each of `LAYERS`."""
+
     value: Floats
     sd: Floats
     lower: Floats
@@ -52,7 +56,7 @@ class Estimate:
     background: Floats
     weight_of_mean: Floats | None = None
     reading: Distribution | None = None
-    """Of what a monitor would read."""
+    """The distribution of what a monitor would read at each site."""
     probability: Floats | None = None
 
     def layers(self) -> dict[str, Floats]:

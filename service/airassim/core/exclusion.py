@@ -1,4 +1,4 @@
-"""A station that the operator has ruled out for a period."""
+"""Periods in which the operator has ruled out a station's readings."""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -11,13 +11,15 @@ from airassim.core.record import Record
 
 
 class Exclusion(NamedTuple):
+    """A station and the period in which its readings are not used. None leaves an end open."""
+
     station: str
     start: datetime | None
     end: datetime | None
 
 
 def excluded(record: Record, exclusions: Iterable[Exclusion]) -> Booleans:
-    """The record's values whose steps overlap an exclusion of their station."""
+    """Return a mask of the record's readings whose step overlaps an exclusion of their station."""
     result = np.zeros(record.values.shape, bool)
     for station, start, end in exclusions:
         steps = [record.step.overlaps(time, start, end) for time in record.times]

@@ -18,23 +18,27 @@ if TYPE_CHECKING:
     from pyproj import Transformer
 
 Window = tuple[slice, slice]
-"""Rows and columns."""
+"""A rectangular part of a grid, as slices of its rows and columns."""
 WHOLE: Window = slice(None), slice(None)
 
 
 @dataclass(frozen=True, eq=False)
 class Grid(ComparedByContent):
-    """Cell centres, both ascending. Arrays on a grid are (y, x), so row 0 is the southernmost."""
+    """A rectilinear grid, given by its cell centres along x and y, both ascending.
+
+    Arrays on a grid are (y, x), so row 0 is the southernmost.
+    """
 
     x: Floats
     y: Floats
     crs: str | None = None
     """The projection as WKT, or None for longitude and latitude."""
     cell_size: float | None = None
-    """Needed only where an axis has a single cell, and so no spacing."""
+    """The cell size, needed only where an axis has a single cell and so no spacing."""
 
     @classmethod
     def covering(cls, bounds: Bounds, resolution: float) -> Self:
+        """Return a grid of square cells of `resolution` degrees that covers the bounds."""
         rows, columns = bounds.shape(resolution)
         x = np.round(bounds.west + (np.arange(columns) + 0.5) * resolution, 10)
         y = np.round(bounds.south + (np.arange(rows) + 0.5) * resolution, 10)
@@ -56,7 +60,7 @@ class Grid(ComparedByContent):
 
     @cached_property
     def cells(self) -> Sites:
-        """The cell centres, row by row."""
+        """The cell centres as sites, row by row."""
         x_edges, y_edges = self.edges
         across = np.diff(to_xyz_km(*self._degrees(x_edges, self.y)), axis=1)
         along = np.diff(to_xyz_km(*self._degrees(self.x, y_edges)), axis=0)
@@ -70,13 +74,13 @@ class Grid(ComparedByContent):
 
     @cached_property
     def bounds(self) -> Bounds:
-        """The extent in degrees: of the edges, or for a projected grid of the centres."""
+        """The extent in degrees, to the outer edges or, on a projected grid, the outer centres."""
         lon, lat = (self.cells.lon, self.cells.lat) if self.crs else self.edges
         return Bounds(*np.round([lon.min(), lat.min(), lon.max(), lat.max()], 8).tolist())
 
     @property
     def outline(self) -> Bounds:
-        """Nearly `bounds`, without the cost of placing every cell of a large grid."""
+        """An approximation of `bounds` that avoids projecting every cell of a large grid."""
         x, y = (
             axis[np.unique(np.linspace(0, len(axis) - 1, 65, dtype=int))]
             for axis in (self.x, self.y)
@@ -84,7 +88,7 @@ class Grid(ComparedByContent):
         return (replace(self, x=x, y=y) if self.crs else self).bounds
 
     def project(self, sites: Sites) -> tuple[Floats, Floats]:
-        """The sites' positions in the grid's own coordinates."""
+        """Return the sites' positions in the grid's own coordinates."""
         if self.crs:
             x, y = _projection(self.crs).transform(sites.lon.tolist(), sites.lat.tolist())
             return np.array(x, float), np.array(y, float)
@@ -96,7 +100,7 @@ class Grid(ComparedByContent):
         return np.asarray((x == x.clip(*x_edges[[0, -1]])) & (y == y.clip(*y_edges[[0, -1]])))
 
     def cell_of(self, lon: float, lat: float) -> tuple[int, int] | None:
-        """The row and column of the cell that holds a point, or None outside the grid.
+        """Return the row and column of the cell that holds a point, or None outside the grid.
 
         A point on an edge belongs to the cell east or south of it, as in a GeoTIFF.
         """
@@ -108,6 +112,7 @@ class Grid(ComparedByContent):
         return int(row), int(np.searchsorted(x_edges[1:-1], x[0] + 1e-9))
 
     def window_at(self, lon: float, lat: float) -> Window:
+        """Return the window of the one cell that holds a point, or raise `NotFoundError`."""
         if (cell := self.cell_of(lon, lat)) is None:
             point = f"lon {lon:g}, lat {lat:g}"
             raise NotFoundError(f"{point} is outside the domain's bounds {self.bounds}")
@@ -115,12 +120,12 @@ class Grid(ComparedByContent):
         return slice(row, row + 1), slice(column, column + 1)
 
     def index_of(self, lon: float, lat: float) -> int | None:
-        """The same cell's place among `cells`."""
+        """Return the index in `cells` of the cell that holds a point, or None outside the grid."""
         cell = self.cell_of(lon, lat)
         return None if cell is None else cell[0] * len(self.x) + cell[1]
 
     def around(self, bounds: Bounds) -> tuple[Self, Window]:
-        """A part that interpolates to anywhere in `bounds`, and its rows and columns."""
+        """Return the part of the grid needed to interpolate within `bounds`, and its window."""
         box = np.meshgrid(
             np.linspace(bounds.west, bounds.east, 33), np.linspace(bounds.south, bounds.north, 33)
         )
@@ -129,7 +134,10 @@ class Grid(ComparedByContent):
         return self.part(window), window
 
     def window(self, box: Bounds) -> Window | None:
-        """The cells of a grid in degrees that the box overlaps. To touch one is not enough."""
+        """Return the window of the cells that a box overlaps, or None if there are none.
+
+        The grid must be in degrees. A cell that the box only touches does not count.
+        """
         columns = _overlap(self.edges[0], box.west, box.east)
         rows = _overlap(self.edges[1], box.south, box.north)
         return (rows, columns) if rows and columns else None
@@ -138,9 +146,9 @@ class Grid(ComparedByContent):
         return replace(self, x=self.x[window[1]], y=self.y[window[0]])
 
     def bilinear(self, sites: Sites) -> sparse.csr_array:
-        """The matrix H that interpolates a flattened field to the sites.
+        """Return the matrix H that interpolates a flattened field to the sites.
 
-        Beyond the outermost centres it repeats their values.
+        Beyond the outermost centres H repeats the values at those centres.
         """
         x, y = self.project(sites)
         rows, columns = self.shape
@@ -188,7 +196,7 @@ class Field(ComparedByContent):
     values: Floats
 
     def at(self, sites: Sites) -> Floats:
-        """Bilinear interpolation among the valid cells; NaN outside them."""
+        """Interpolate bilinearly among the valid cells, giving NaN at sites outside them."""
         operator, valid = self.grid.bilinear(sites), np.isfinite(self.values).ravel()
         weight = (operator @ valid.astype(float)) * self.grid.contains(sites)
         total = operator @ np.where(valid, self.values.ravel(), 0.0)
@@ -196,7 +204,7 @@ class Field(ComparedByContent):
 
 
 class FieldMean:
-    """The running mean of fields with gaps, on the grid of the first."""
+    """The running mean of fields with gaps, on the grid of the first field added."""
 
     def __init__(self) -> None:
         self.count = 0
@@ -217,19 +225,24 @@ class FieldMean:
 
 
 def _overlap(edges: Floats, low: float, high: float) -> slice | None:
+    """Return the cells along one axis that overlap an interval, or None if there are none."""
     first = int(np.searchsorted(edges[1:], low + 1e-9))
     last = int(np.searchsorted(edges[:-1], high - 1e-9))
     return slice(first, last) if first < last else None
 
 
-def _span(centres: Floats, wanted: Floats) -> slice:
-    first, last = np.searchsorted(centres, [wanted.min(), wanted.max()])
+def _span(centres: Floats, coordinates: Floats) -> slice:
+    """Return the cells along one axis that span the coordinates, and a margin of two."""
+    first, last = np.searchsorted(centres, [coordinates.min(), coordinates.max()])
     return slice(max(first - 2, 0), last + 2)
 
 
 @dataclass(frozen=True)
 class Slice:
-    """One time of a model's output, read only when needed. Times are in epoch seconds."""
+    """A model's field for one period, which is read only when `load` is called.
+
+    `time` is in seconds since the epoch, and `period` in seconds.
+    """
 
     time: int
     period: int
@@ -240,7 +253,10 @@ class Slice:
 
 
 def by_precedence(slices: Iterable[Slice]) -> list[Slice]:
-    """So that of two for one time the last counts: the newer run, or else the later given."""
+    """Sort slices so that, of two for the same time, the one that takes precedence comes last.
+
+    That is the slice from the newer model run, or else the one given later.
+    """
     newest, ranked = -np.inf, []
     for piece in slices:
         rank = piece.run.timestamp() if piece.run else newest

@@ -1,4 +1,4 @@
-"""Nodes, and the triangles between them."""
+"""A triangular mesh on the Earth, and the limits on its size."""
 
 from dataclasses import dataclass
 
@@ -7,11 +7,13 @@ from airassim.core.sites import Sites
 
 MOST_NODES = 200_000
 MOST_HALVINGS = 6
-"""Of the spacing, towards a station."""
+"""The most times that a mesh's spacing is halved towards a station."""
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
+    """A mesh's nodes, and the triangles between them."""
+
     nodes: Sites
     faces: Integers
-    """The corners of each triangle among the nodes, anticlockwise."""
+    """Each triangle's corners as indices of the nodes, anticlockwise."""

@@ -1,4 +1,4 @@
-"""The NetCDF library is not safe in threads, so every use of it, closing too, holds this lock."""
+"""The lock that every call of the NetCDF library holds, closing too, as it is not thread-safe."""
 
 from threading import RLock
 

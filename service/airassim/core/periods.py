@@ -11,20 +11,20 @@ from airassim.core.species import Species
 from airassim.core.steps import Step, format_period
 
 UNKNOWN = 0
-"""The period of a reading about which the spacing says nothing."""
+"""The value for a period that cannot be inferred from the spacing of the readings."""
 CAPTURE = 0.75
 """The share of a step that finer input must cover to count as the step's mean."""
 
-_REPEATS = 3
+_MIN_REPEATS = 3
 _HOUR, _DAY = Step.HOURLY.seconds, Step.DAILY.seconds
 
 
 def infer_periods(series: Integers, times: Integers) -> tuple[Integers, Booleans]:
-    """The period of each reading from the spacing of its series, and whether that was evident.
+    """Return each reading's period, and whether the spacing of its own series showed that period.
 
     A series' period is its most frequent spacing, once that has been seen three times. A shorter
-    series follows the others, because its gaps may as well be missing readings. With one time in
-    all, the period is `UNKNOWN`.
+    series takes the period of the others, because its gaps may as well be missing readings. If all
+    readings have the same time, the period is `UNKNOWN_PERIOD`.
     """
     if len(np.unique(times)) < 2:
         return np.full(len(times), UNKNOWN), np.zeros(len(times), bool)
@@ -33,47 +33,57 @@ def infer_periods(series: Integers, times: Integers) -> tuple[Integers, Booleans
     gap = np.r_[np.where(series[1:] == series[:-1], np.diff(times), 0), 0]
 
     counts = pd.DataFrame({"series": series, "gap": gap})[gap > 0].value_counts().reset_index()
-    usual = counts.sort_values(["count", "gap"], ascending=[False, True]).drop_duplicates("series")
-    evident = usual[usual["count"] >= _REPEATS].set_index("series")["gap"]
+    commonest = counts.sort_values(["count", "gap"], ascending=[False, True]).drop_duplicates(
+        "series"
+    )
+    evident = commonest[commonest["count"] >= _MIN_REPEATS].set_index("series")["gap"]
     prevailing = int(evident.mode().min()) if len(evident) else _period_of_stamps(times)
     periods = evident.reindex(series, fill_value=prevailing).to_numpy(copy=True)
     periods[_in_daily_run(gap)] = _DAY
 
-    back = np.argsort(order)
-    return periods[back], np.isin(series, evident.index)[back]
+    unsort = np.argsort(order)
+    return periods[unsort], np.isin(series, evident.index)[unsort]
 
 
 def _period_of_stamps(times: Integers) -> int:
-    """The longest of a day, an hour and the fractions of an hour on which all stamps fall."""
+    """Return the longest of a day, an hour and the fractions of an hour that divides all times."""
     common = int(np.gcd.reduce(times))
     return _DAY if common % _DAY == 0 else int(np.gcd(common, _HOUR))
 
 
 def _in_daily_run(gap: Integers) -> Booleans:
-    """Readings in a run of daily ones, as when a sampler gives way to a monitor within a series."""
-    daily = np.r_[np.zeros(_REPEATS, bool), gap == _DAY, np.zeros(_REPEATS, bool)]
-    starts = np.lib.stride_tricks.sliding_window_view(daily, _REPEATS).all(axis=1)
-    within = np.convolve(starts, np.ones(_REPEATS))[_REPEATS : _REPEATS + len(gap)] > 0
+    """Return a mask of the readings that lie in a run of daily ones.
+
+    Such a run occurs where a daily sampler gives way to a monitor within one series.
+    """
+    daily = np.r_[np.zeros(_MIN_REPEATS, bool), gap == _DAY, np.zeros(_MIN_REPEATS, bool)]
+    starts = np.lib.stride_tricks.sliding_window_view(daily, _MIN_REPEATS).all(axis=1)
+    within = np.convolve(starts, np.ones(_MIN_REPEATS))[_MIN_REPEATS : _MIN_REPEATS + len(gap)] > 0
     ends_series = (gap == 0) & np.r_[False, within[:-1]]
     result: Booleans = within | ends_series
     return result
 
 
 def with_periods(rows: pd.DataFrame, periods: Integers) -> pd.DataFrame:
-    """Where the table's times were `ends`, those stay as they are, and the starts move."""
+    """Return the rows with new periods.
+
+    Where the table's times named the ends of periods (column `ends`), the ends stay and the starts
+    move.
+    """
     starts = rows["time"] + rows["ends"] * (rows["period"] - periods)
     return rows.assign(time=starts, period=periods)
 
 
 def natural_step(periods: Integers) -> Step:
-    """The finest step that most of the periods fit into."""
+    """Return the finest step that most of the periods fit into."""
     return Step.DAILY if len(periods) and np.median(periods) > _HOUR else Step.HOURLY
 
 
 def place_in_steps(times: Integers, periods: Integers, step: Step) -> tuple[Integers, Integers]:
-    """For each period, the start of the step that holds its middle, and the seconds they share.
+    """Return the start of the step that holds each period's middle, and their overlap in seconds.
 
-    A period longer than the step shares none: it says nothing about any one step within it.
+    A period longer than the step gets no overlap, since it says nothing about any one step within
+    it.
     """
     periods = np.where(periods == UNKNOWN, step.seconds, periods)
     starts = (times + periods // 2) // step.seconds * step.seconds
@@ -82,11 +92,11 @@ def place_in_steps(times: Integers, periods: Integers, step: Step) -> tuple[Inte
 
 
 def average_to_steps(readings: pd.DataFrame, step: Step, species: Species) -> pd.DataFrame:
-    """Means over each step, as `station_id, time, value`, from readings with a `period`.
+    """Average readings that have a `period` to steps, as `station_id, time, value`.
 
-    Where a station has enough readings of several periods in one step, the `verified` ones count,
-    and then the longest period. An impossible value stays out of a mean, in which no check could
-    find it any more.
+    Where a station has enough readings of several periods in one step, the `verified` ones take
+    precedence, and then the longest period. An impossible value stays out of a mean, where quality
+    control could no longer find it.
     """
     periods = readings["period"].to_numpy()
     starts, shared = place_in_steps(readings["time"].to_numpy(), periods, step)
@@ -108,7 +118,7 @@ def average_to_steps(readings: pd.DataFrame, step: Step, species: Species) -> pd
 
 
 def misfit_with_step(periods: Integers, step: Step) -> str:
-    """Why values over these periods gave no mean for any step."""
+    """Return the message that says why readings with these periods gave no mean for any step."""
     if periods.min() > step.seconds:
         return (
             f"its values are for periods of {format_period(int(periods.min()))}, "

@@ -9,11 +9,14 @@ from airassim.core.arrays import Integers
 from airassim.core.sites import Sites
 
 MOUNTAIN_M = 800.0
-"""Open country above this lies mostly over the night's inversion."""
+"""The altitude above which a rural site is a mountain site, mostly above the night's inversion."""
 
 
 class SiteRegime(IntEnum):
-    """From the cleanest to the most polluted. The numbers are stored, and written to rasters."""
+    """A site's regime, ordered from the cleanest to the most polluted.
+
+    The numbers are stored, and written to rasters.
+    """
 
     UNKNOWN = 0
     MOUNTAIN = 1
@@ -35,11 +38,14 @@ class SiteRegime(IntEnum):
 
 URBANITY_OF_REGIME = np.array([np.nan, 0, 0, 0.6, 1, 1, 1, 1])
 GRADE = np.array([0, 0, 0, 1, 2, 2, 3, 3])
-"""Open country, suburb, town and street."""
+"""Each regime's grade of pollution: 0 for open country, 1 suburb, 2 town and 3 street."""
 
 
 def declared_regimes(sites: Sites) -> Integers:
-    """What the type, the area and the altitude say. No label tells the polluted grades."""
+    """Return the regime that each site's station type, area type and altitude imply.
+
+    No declaration distinguishes the regimes "polluted urban" and "extreme street".
+    """
     u, R = sites.urbanity, SiteRegime
     return np.select(
         [sites.traffic, u > 0.8, u > 0.4, (u >= 0) & (sites.altitude >= MOUNTAIN_M), u >= 0],

@@ -1,16 +1,21 @@
-"""Keys and tokens, which are struck from every text that leaves the process."""
+"""Redacting keys and tokens from every text that leaves the process."""
 
 import re
 from urllib.parse import quote
 
-_SHORT = 8
+_MIN_SUBSTRING_LENGTH = 8
 _patterns: list[str] = []
 
 
 def conceal(secret: str) -> str:
+    """Register a secret, plain and URL-encoded, for `without_secrets` to redact, and return it."""
     for form in {secret, quote(secret, safe="")} - {""}:
-        # A short one would turn up inside ordinary words.
-        pattern = re.escape(form) if len(form) >= _SHORT else rf"(?<!\w){re.escape(form)}(?!\w)"
+        # A short secret must match as a whole word, or it would be found inside ordinary words.
+        pattern = (
+            re.escape(form)
+            if len(form) >= _MIN_SUBSTRING_LENGTH
+            else rf"(?<!\w){re.escape(form)}(?!\w)"
+        )
         if pattern not in _patterns:
             _patterns.append(pattern)
     return secret
@@ -23,7 +28,7 @@ def without_secrets(text: str) -> str:
 
 
 def presentable(text: str) -> str:
-    """Without secrets, and with control characters shown rather than obeyed."""
+    """Return the text with secrets redacted and control characters escaped."""
     return "".join(
         c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in without_secrets(text)
     )

@@ -1,4 +1,4 @@
-"""Places where something is measured or estimated. Stations and grid cells are both sites."""
+"""Sites, where something is measured or estimated. Stations and grid cells are both sites."""
 
 import re
 from collections.abc import Iterable
@@ -24,12 +24,12 @@ URBANITY = {
     "urban-suburban": 0.8,
     "urban": 1.0,
 }
-"""Each kind of area on a scale from open country to city."""
+"""The urbanity of each area type, from 0 for open country to 1 for a city."""
 
 
 @dataclass(frozen=True, eq=False)
 class Sites(ComparedByContent):
-    """Parallel arrays with one entry for each site. What is not known is NaN."""
+    """A set of sites, as parallel arrays with one entry for each. Unknown values are NaN."""
 
     ids: Strings
     lon: Floats
@@ -40,13 +40,13 @@ class Sites(ComparedByContent):
     industrial: Booleans
     low_cost: Booleans
     typed: Booleans
-    """Whether the site declares a type, so that it is known to be no street if not `traffic`."""
+    """Whether the site declares a type, so that `traffic` being False rules out a street."""
     size_km: Floats
-    """From west to east and from south to north, as (sites, 2). Zero for a point."""
+    """Each site's extent west to east and south to north, as (sites, 2). Zero for a point."""
 
     @classmethod
     def at(cls, lon: Floats, lat: Floats, **known: NDArray[Any]) -> Self:
-        """Sites of which only the position is known, and any of the other fields."""
+        """Return sites at these positions, whose other fields are unknown unless they are given."""
         unknown: dict[str, NDArray[Any]] = {
             "ids": np.full(len(lon), "", object),
             **dict.fromkeys(("altitude", "urbanity"), np.full(len(lon), np.nan)),
@@ -59,7 +59,7 @@ class Sites(ComparedByContent):
 
     @classmethod
     def from_table(cls, table: pd.DataFrame) -> Self:
-        """From the columns `station_id, lon, lat, altitude, type, area`."""
+        """Build sites from the columns `station_id, lon, lat, altitude, type, area`."""
         return cls.at(
             ids=table["station_id"].to_numpy(object),
             lon=table["lon"].to_numpy(float),
@@ -86,36 +86,37 @@ class Sites(ComparedByContent):
         return type(self)(*(np.r_[getattr(self, name), getattr(other, name)] for name in names))
 
     def keys(self) -> list[tuple[str, float, float]]:
-        """What makes a station the same one: its id, and that it has not moved."""
+        """Return each station's identity: its id and position, so a moved station is another."""
         return list(zip(self.ids, self.lon.tolist(), self.lat.tolist(), strict=True))
 
     def index_in(self, keys: Iterable[tuple[str, float, float]]) -> Integers:
-        """Where each of these stations is among the `keys` of others, or -1."""
+        """Return each station's index among the `keys` of other stations, or -1 if it is absent."""
         known = {key: index for index, key in enumerate(keys)}
         return np.array([known.get(key, -1) for key in self.keys()], int)
 
     @property
     def local(self) -> Booleans:
-        """Sites beside a source, which read more than the air around them holds."""
+        """A mask of the traffic and industrial sites, which read more than the air around them."""
         return self.traffic | self.industrial
 
     @property
     def anchors(self) -> Booleans:
-        """Reference stations away from sources, whose readings are the standard for a map."""
+        """A mask of the monitors away from sources, whose readings are the standard for a map."""
         return ~self.low_cost & ~self.local
 
     @cached_property
     def xyz_km(self) -> Floats:
-        """Positions in space, so that the Euclidean distance is the chord."""
+        """The Cartesian positions as (sites, 3), between which Euclidean distance is the chord."""
         return to_xyz_km(self.lon, self.lat)
 
 
 def is_eoi_code(name: str) -> bool:
-    """Whether it has the form of a European station code, such as DEBE010, FR04143 or CZ0ABRA."""
+    """Return whether a name looks like a European station code: DEBE010, FR04143 or CZ0ABRA."""
     return re.fullmatch(r"[A-Z]{2}(?=[A-Z]*\d)[A-Z\d]{5}", name) is not None
 
 
 def to_xyz_km(lon: Floats, lat: Floats) -> Floats:
+    """Convert degrees to Cartesian positions on the Earth's sphere, as (..., 3) in km."""
     lon, lat = np.radians(lon), np.radians(lat)
     unit: Floats = np.stack(
         [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1
@@ -124,7 +125,7 @@ def to_xyz_km(lon: Floats, lat: Floats) -> Floats:
 
 
 def east_and_north(xyz: Floats) -> Floats:
-    """The unit vectors along the ground at each position, as (..., 2, 3)."""
+    """Return the unit vectors to the east and the north at each position, as (..., 2, 3)."""
     lon, lat = np.radians(to_lon_lat(xyz))
     east = [-np.sin(lon), np.cos(lon), np.zeros_like(lon)]
     north = [-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)]
@@ -132,6 +133,6 @@ def east_and_north(xyz: Floats) -> Floats:
 
 
 def to_lon_lat(xyz: Floats) -> tuple[Floats, Floats]:
-    """Of the point on the Earth that lies in each direction."""
+    """Convert Cartesian vectors of any length to longitude and latitude in degrees."""
     x, y, z = np.moveaxis(xyz, -1, 0)
     return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))

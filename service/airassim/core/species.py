@@ -7,24 +7,26 @@ from dataclasses import dataclass
 from airassim.core.errors import InputError, unknown
 
 MOLAR_VOLUME_L = 24.049
-"""At 293 K and 101.3 kPa, the reference conditions of the EU air quality directives."""
+"""The molar volume at 293 K and 101.3 kPa, as the EU air quality directives prescribe."""
 
 
 def displayed(unit: str) -> str:
-    """As people write it."""
+    """Return a unit as people write it, such as µg/m³ for ug/m3."""
     return unit.replace("ug/m3", "µg/m³").replace("degC", "°C").replace(" ", "·")
 
 
 @dataclass(frozen=True)
 class Species:
+    """A pollutant, or the temperature, with its names, unit and physical range."""
+
     name: str
     long_name: str
     standard_name: str
-    """In the CF standard name table."""
+    """The name in the CF standard name table."""
     plausible: tuple[float, float]
-    """No working instrument reads outside this range."""
+    """The range outside which no working instrument reads."""
     resolution: float
-    """Differences below this are within any monitor's noise."""
+    """The smallest difference that is not within any monitor's noise."""
     molar_mass: float | None = None
     skewed: bool = True
     """Whether the spread grows with the level, as it does for primary pollutants."""
@@ -43,7 +45,7 @@ class Species:
         return displayed(self.unit)
 
     def conversion(self, unit: str) -> tuple[float, float]:
-        """The factor and the offset that take a value in `unit` to this species' own unit."""
+        """Return the factor and offset that convert a value in `unit` to the species' own unit."""
         if self.concentration:
             factors = dict(_MASS_UNITS)
             if self.molar_mass:
@@ -56,7 +58,7 @@ class Species:
         else:
             table = _TEMPERATURE_UNITS
         for name, conversion in table.items():
-            if _plain_unit(name) == _plain_unit(unit):
+            if _normalise_unit(name) == _normalise_unit(unit):
                 return conversion
         raise InputError(f"unknown unit {unit!r} for {self.name}; known: {', '.join(table)}")
 
@@ -69,9 +71,9 @@ _MIXING_UNITS = {
     "mol/mol": 1e9,
 }
 _MOLAR_UNITS = {"mol/m3": 1e6, "umol/m3": 1.0, "molecules/cm3": 1e12 / 6.02214076e23}
-"""In µmol/m³."""
+"""The factors from molar concentrations to µmol/m³."""
 _ELEMENTS = {"NO2": ("N", 14.007), "NO": ("N", 14.007), "SO2": ("S", 32.065), "CO": ("C", 12.011)}
-"""Some models count only this atom's mass."""
+"""The element, with its atomic mass, as whose mass some models report each species."""
 _MASS_FRACTIONS = {"kg/kg": 1e9, "g/g": 1e9, "g/kg": 1e6, "mg/kg": 1e3, "ug/kg": 1.0}
 _TEMPERATURE_UNITS = {
     **dict.fromkeys(("degC", "°C", "Celsius", "degree_Celsius", "degrees_C"), (1.0, 0.0)),
@@ -79,8 +81,8 @@ _TEMPERATURE_UNITS = {
 }
 
 
-def _plain_unit(unit: str) -> str:
-    """One spelling for `µg/m³`, `ug m-3`, `ug.m**-3` and their like."""
+def _normalise_unit(unit: str) -> str:
+    """Return one spelling for `µg/m³`, `ug m-3`, `ug.m**-3` and their like."""
     text = unicodedata.normalize("NFKC", unit).strip().lower()
     text = text.replace("\N{GREEK SMALL LETTER MU}", "u").replace("\N{MINUS SIGN}", "-")
     text = re.sub(r"\*\*|\^", "", text)
@@ -91,13 +93,16 @@ def _plain_unit(unit: str) -> str:
 
 
 def mass_fraction(unit: str) -> float | None:
-    """The factor to µg per kg of air, if `unit` is such a ratio."""
-    return _MASS_FRACTIONS.get(_plain_unit(unit))
+    """Return the factor from `unit` to µg per kg of air, or None if it is no mass fraction."""
+    return _MASS_FRACTIONS.get(_normalise_unit(unit))
 
 
 def parts_per_billion(unit: str) -> float | None:
-    """The factor for a ratio that does not say of what: `ppm`, `1` or `1e-9`."""
-    plain = _plain_unit(unit)
+    """Return the factor to ppb for a ratio such as `ppm`, `1` or `1e-9`, or else None.
+
+    These units do not say whether the ratio is by mass or by volume.
+    """
+    plain = _normalise_unit(unit)
     if re.fullmatch(r"1(\.0*)?(e-\d\d?)?", plain):
         return float(plain) * 1e9
     return _MIXING_UNITS[plain] if plain in ("ppm", "ppb", "ppt") else None
@@ -130,9 +135,9 @@ SPECIES = {
     )
 }
 WINDS = ("U10", "V10")
-"""The wind at 10 m towards the east and the north, in m/s. Only backgrounds have it."""
+"""The names of the eastward and northward wind at 10 m, in m/s. Only backgrounds have them."""
 STRONGEST_WIND = 120.0
-"""In m/s. Anything beyond is a mark for a missing value."""
+"""The highest real wind speed in m/s. Anything beyond is a fill value for missing data."""
 
 _SPEED_UNITS = {
     **dict.fromkeys(("m/s", "m/sec", "meter/second", "metre/second"), 1.0),
@@ -144,24 +149,26 @@ _SPEED_UNITS = {
 
 
 def metres_per_second(unit: str) -> float:
-    """The factor for a speed in `unit`, however that spells its division: `m s**-1`, `ms-1`."""
-    text = re.sub(r"[ .*]?(s|sec|second|h|hr)-1$", r"/\1", _plain_unit(unit.replace(" per ", "/")))
+    """Return the factor from a unit of speed to m/s, in spellings such as `m s**-1` or `ms-1`."""
+    text = re.sub(
+        r"[ .*]?(s|sec|second|h|hr)-1$", r"/\1", _normalise_unit(unit.replace(" per ", "/"))
+    )
     if text not in _SPEED_UNITS:
         raise InputError(f"unknown unit {unit!r} for the wind; known: m/s, km/h, knots, mph")
     return _SPEED_UNITS[text]
 
 
-def _plain_name(name: str) -> str:
+def _normalise_name(name: str) -> str:
     text = unicodedata.normalize("NFKC", name).strip().lower()
     return re.sub(r"^pm2[.,_p]5$", "pm25", text)
 
 
-_BY_PLAIN_NAME = {_plain_name(name): species for name, species in SPECIES.items()}
+_BY_NORMALISED_NAME = {_normalise_name(name): species for name, species in SPECIES.items()}
 
 
 def find_species(name: str) -> Species | None:
-    """The species that `name` spells, in any case."""
-    return _BY_PLAIN_NAME.get(_plain_name(name))
+    """Return the species that `name` spells, in upper or lower case, or None."""
+    return _BY_NORMALISED_NAME.get(_normalise_name(name))
 
 
 def parse_species(name: str) -> Species:

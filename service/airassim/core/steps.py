@@ -1,4 +1,7 @@
-"""Time, which is always UTC and names the start of an averaging period."""
+"""Time steps, and the parsing and formatting of times and periods.
+
+A time is always UTC, and names the start of an averaging period.
+"""
 
 import re
 from collections.abc import Iterable
@@ -11,7 +14,7 @@ HOUR = timedelta(hours=1)
 DAY = timedelta(days=1)
 LONGEST_LEAD = 48 * HOUR
 YEARS = range(1900, 2200)
-"""A time outside these years is a typing error."""
+"""The years that a time may lie in. Any other year is a typing error."""
 _SECONDS = {"d": 86_400, "h": 3600, "min": 60, "s": 1}
 
 
@@ -34,20 +37,20 @@ class Step(StrEnum):
         return DAY // self.length
 
     def floor(self, time: datetime) -> datetime:
-        """The start of the step that holds `time`."""
+        """Return the start of the step that holds `time`."""
         return from_epoch(to_epoch(time) // self.seconds * self.seconds)
 
     def overlaps(self, time: datetime, start: datetime | None, end: datetime | None) -> bool:
-        """Whether the step at `time` has a part in the period, either end of which may be open."""
+        """Return whether the step at `time` overlaps a period, whose ends may be open (None)."""
         return (start is None or time + self.length > start) and (end is None or time < end)
 
     def between(self, start: datetime, end: datetime) -> list[datetime]:
-        """The steps that begin at or after `start` and before `end`."""
+        """Return the steps that begin at or after `start` and before `end`."""
         first = -(-to_epoch(start) // self.seconds) * self.seconds
         return [from_epoch(time) for time in range(first, to_epoch(end), self.seconds)]
 
     def spans(self, times: Iterable[datetime]) -> list[tuple[datetime, datetime]]:
-        """The start and the end of each unbroken run of the steps that hold these times."""
+        """Return the start and end of each unbroken run of the steps that hold these times."""
         steps = set(map(self.floor, times))
         starts = (time for time in steps if time - self.length not in steps)
         ends = (time + self.length for time in steps if time + self.length not in steps)
@@ -70,7 +73,7 @@ def from_epoch(seconds: int) -> datetime:
 
 
 def parse_time(given: str | datetime) -> datetime:
-    """A time given in an option or a query: ISO 8601, and UTC unless it names a zone."""
+    """Parse the ISO 8601 time of an option or a query, which is UTC unless it names a zone."""
     try:
         time = given if isinstance(given, datetime) else datetime.fromisoformat(given.strip())
     except ValueError:
@@ -85,7 +88,7 @@ def format_time(time: datetime) -> str:
 
 
 def parse_period(text: str) -> int:
-    """Seconds, from `10min`, `1h` or `1d`, or from ISO 8601's `PT10M`, `PT1H` or `P1D`."""
+    """Parse `10min`, `1h` or `1d`, or ISO 8601's `PT10M`, `PT1H` or `P1D`, into seconds."""
     plain = re.sub(r"^pt(\d+)m$", r"\1min", text.strip().lower())
     match = re.fullmatch(r"(?:pt?)?([1-9]\d{0,3}) ?(d|h|min|s)", plain)
     if not match:

@@ -7,7 +7,7 @@ from airassim.core.limits import LARGEST_THRESHOLD, MOST_THRESHOLDS
 
 
 def checked_thresholds(given: Sequence[float]) -> list[float]:
-    """Each once, in ascending order."""
+    """Return the distinct thresholds in ascending order, refusing too many or too large ones."""
     if len(given) > MOST_THRESHOLDS:
         raise InputError(f"the limit is {MOST_THRESHOLDS} thresholds, and there are {len(given)}")
     for threshold in given:

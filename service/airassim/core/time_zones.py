@@ -1,4 +1,4 @@
-"""Time zones, by the names that people give them."""
+"""Parsing the names that people give to time zones."""
 
 import re
 from datetime import timedelta, timezone, tzinfo
@@ -9,11 +9,11 @@ from airassim.core.errors import InputError
 
 _HOURS_AHEAD = {"z": 0, "utc": 0, "gmt": 0, "mez": 1, "mesz": 2, "cet": 1, "cest": 2}
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([+-])(\d\d?)(?::?([0-5]\d))?")
-_LOOSELY_USED = {"cet": ("Berlin", 1), "eet": ("Athens", 2), "wet": ("Lisbon", 0)}
+_AMBIGUOUS_NAMES = {"cet": ("Berlin", 1), "eet": ("Athens", 2), "wet": ("Lisbon", 0)}
 
 
 def fixed_offset(name: str) -> int | None:
-    """Seconds ahead of UTC, from `Z`, `+01:00`, `UTC+1`, `MEZ` and their like."""
+    """Return the seconds ahead of UTC for `Z`, `+01:00`, `UTC+1`, `MEZ` and the like, or None."""
     name = name.strip().lower()
     if (match := _OFFSET.fullmatch(name)) and int(match[2]) <= 14:
         return int(match[1] + "1") * (int(match[2]) * 3600 + int(match[3] or 0) * 60)
@@ -22,9 +22,10 @@ def fixed_offset(name: str) -> int | None:
 
 @cache
 def parse_zone(name: str) -> tzinfo:
+    """Parse a fixed offset or an IANA name, refusing names like CET that mean two clocks."""
     plain = name.strip().lower()
-    if plain in _LOOSELY_USED:
-        city, hours = _LOOSELY_USED[plain]
+    if plain in _AMBIGUOUS_NAMES:
+        city, hours = _AMBIGUOUS_NAMES[plain]
         raise InputError(
             f"{name!r} is used for two clocks; say Europe/{city} for the one with summer time, "
             f"or UTC+{hours} for the one without"

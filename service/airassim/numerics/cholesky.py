@@ -1,4 +1,4 @@
-"""The Cholesky factor of a covariance matrix, and what follows from it."""
+"""The Cholesky factor of a covariance matrix, with its solves, inverse and determinant."""
 
 from functools import cached_property
 
@@ -8,11 +8,11 @@ from scipy.linalg import lapack
 from airassim.core.arrays import Floats
 from airassim.numerics.tiles import runs
 
-_BAND = 96
+_BAND_ROWS = 96
 
 
 class Cholesky:
-    """K = L Lᵀ, in double precision. K may be empty."""
+    """The factorisation K = L Lᵀ of a covariance matrix, in double precision. K may be empty."""
 
     def __init__(self, matrix: Floats, *, overwrite: bool = False) -> None:
         # K is symmetric, and its transpose is in LAPACK's order without a copy.
@@ -21,12 +21,15 @@ class Cholesky:
             raise np.linalg.LinAlgError("the covariance is not positive definite")
 
     def solve(self, right: Floats) -> Floats:
-        """K⁻¹ right"""
+        """Return K⁻¹ times `right`."""
         result: Floats = lapack.dpotrs(self.lower, right, lower=True)[0] if right.size else right
         return result
 
     def whiten(self, right: Floats) -> Floats:
-        """L⁻¹ right, in the precision of `right`. Unlike LAPACK's, it lets other threads run."""
+        """Return L⁻¹ times `right`, in the precision of `right`.
+
+        It uses matrix products, which unlike LAPACK's triangular solve let other threads run.
+        """
         result = right.copy()
         for band in self._single_bands if right.dtype == np.float32 else self._bands:
             rows, end = band.shape
@@ -35,27 +38,29 @@ class Cholesky:
 
     @cached_property
     def _bands(self) -> list[Floats]:
-        return [self._band(rows) for rows in runs(len(self.lower), _BAND)]
+        return [self._band(rows) for rows in runs(len(self.lower), _BAND_ROWS)]
 
     @cached_property
     def _single_bands(self) -> list[Floats]:
-        return [_single(self._band(rows)) for rows in runs(len(self.lower), _BAND)]
+        return [
+            _to_single_precision(self._band(rows)) for rows in runs(len(self.lower), _BAND_ROWS)
+        ]
 
     def _band(self, rows: slice) -> Floats:
-        """Forward substitution for these rows as one product, with the results before them."""
+        """Return the matrix that does these rows' forward substitution, given the rows above."""
         inverse = lapack.dtrtri(self.lower[rows, rows], lower=True)[0]
         return np.hstack([-inverse @ self.lower[rows, : rows.start], inverse])
 
     def whitener(self) -> Floats:
-        """L⁻¹"""
+        """Return L⁻¹ as a matrix."""
         result: Floats = lapack.dtrtri(self.lower, lower=True)[0] if self.lower.size else self.lower
         return result
 
     def precision(self) -> Floats:
-        """K⁻¹, where its entries themselves are wanted."""
+        """Return K⁻¹ as a matrix, for callers that need its entries rather than a solve."""
         half = lapack.dpotri(self.lower, lower=True)[0] if self.lower.size else self.lower
         result: Floats = half.T
-        for rows in runs(len(result), _BAND):
+        for rows in runs(len(result), _BAND_ROWS):
             result[rows, rows] += np.triu(result[rows, rows], 1).T
             result[rows.stop :, rows] = result[rows, rows.stop :].T
         return result
@@ -68,10 +73,11 @@ class Cholesky:
 
 
 def column_squares(matrix: Floats) -> Floats:
+    """Return the sum of squares of each column."""
     result: Floats = np.einsum("ij,ij->j", matrix, matrix)
     return result
 
 
-def _single(matrix: Floats) -> Floats:
-    """Without the entries so small that their products would be denormal, and slow."""
+def _to_single_precision(matrix: Floats) -> Floats:
+    """Convert to float32, zeroing entries so small that their products are denormal and slow."""
     return np.where(np.abs(matrix) > 1e-15, matrix, 0).astype(np.float32)

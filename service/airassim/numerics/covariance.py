@@ -1,4 +1,7 @@
-"""What the solver asks of a covariance B = C + F Fᵀ, and of the points that it is between."""
+"""The protocols that the solver needs of a covariance B = C + F Fᵀ, and of its points.
+
+C is the part that falls with distance, and F holds the columns of the trend.
+"""
 
 from typing import Protocol, Self, TypeVar
 
@@ -10,6 +13,8 @@ from airassim.numerics.tiles import IN_CACHE, on_all_cores, runs
 
 
 class Points(Protocol):
+    """Positions, with whatever else a covariance needs to know about them, that can be indexed."""
+
     @property
     def xyz_km(self) -> Floats: ...
     def __len__(self) -> int: ...
@@ -21,26 +26,31 @@ P_contra = TypeVar("P_contra", bound=Points, contravariant=True)
 
 
 class Covariance(Protocol[P_contra]):
-    def between(self, a: P_contra, b: P_contra, dtype: DTypeLike = ...) -> Floats:
-        """C between two sets of distinct points, as (len(a), len(b))."""
+    """A covariance B = C + F Fᵀ that can be evaluated between any points."""
 
-    def summed(
+    def between(self, a: P_contra, b: P_contra, dtype: DTypeLike = ...) -> Floats:
+        """Return C between two sets of distinct points, as (len(a), len(b))."""
+
+    def weighted_sum(
         self, stations: P_contra, weights: Floats, points: P_contra, tolerance: float
     ) -> Floats:
-        """`weights @ between(stations, points)`, for any number of both."""
+        """Return `weights @ between(stations, points)` to `tolerance`, in bounded memory."""
 
-    def kinds(self, points: P_contra) -> Floats:
-        """How far each is of each kind that C tells apart, from 0 to 1, as (len(points), kinds)."""
+    def memberships(self, points: P_contra) -> Floats:
+        """Return each point's membership, 0 to 1, in each class of site that C distinguishes.
+
+        The shape is (len(points), classes).
+        """
 
     def variance(self, points: P_contra) -> Floats:
-        """C of each point with itself."""
+        """Return C of each point with itself."""
 
     def trend(self, points: P_contra) -> Floats:
-        """F, as (len(points), columns)."""
+        """Return the trend's columns F, as (len(points), columns)."""
 
 
 def among(covariance: Covariance[P], points: P, noise: Floats | float = 0.0) -> Floats:
-    """K = C + R, without the trend."""
+    """Return the matrix K = C + R among the points, without the trend. R is diagonal: `noise`."""
     matrix = np.empty((len(points), len(points)))
 
     def fill(rows: slice) -> None:

@@ -23,26 +23,26 @@ from airassim.numerics.sums import kernel_sums
 from airassim.numerics.tiles import IN_CACHE, on_all_cores, runs
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
-_IN_A_BLOCK = np.array(list(product(_NODES / 2, repeat=2)))
-_SHARES = np.outer(_WEIGHTS, _WEIGHTS).ravel() / 4
+_BLOCK_NODES = np.array(list(product(_NODES / 2, repeat=2)))
+_BLOCK_WEIGHTS = np.outer(_WEIGHTS, _WEIGHTS).ravel() / 4
 
 
 @dataclass(frozen=True)
 class Spots:
-    """Sites as this covariance sees them."""
+    """Sites with the attributes that `CurveCovariance` needs: regime, amplitude and loadings."""
 
     xyz_km: Floats
     regime: Integers
     amplitude: Floats
     loadings: Floats
     drift: Floats
-    """The trend's columns."""
+    """The trend's columns F, as (points, columns)."""
     size_km: Floats
-    """Of the block around each, from west to east and from south to north."""
+    """The extent of the block around each point, west to east and south to north."""
 
     @classmethod
     def of(cls, sites: Sites) -> Self:
-        """Points that are all alike."""
+        """Return the sites as points of one regime and amplitude 1, without loadings or trend."""
         n = len(sites)
         none = np.empty((n, 0))
         return cls(sites.xyz_km, np.zeros(n, int), np.ones(n), none, none, np.zeros((n, 2)))
@@ -58,13 +58,17 @@ class Spots:
 
     @property
     def sides(self) -> Floats:
-        """The blocks' edges as vectors, (spots, 2, 3)."""
+        """The two sides of each block as vectors, as (points, 2, 3)."""
         return east_and_north(self.xyz_km) * self.size_km[:, :, None]
 
 
 @dataclass(frozen=True)
 class CurveCovariance:
-    """A block's covariance is the mean over 4 by 4 Gauss points (Flemming 4.1.4)."""
+    """A covariance with one kernel, whose sill and length depend on the regimes.
+
+    A block's covariance is the mean over 4 by 4 Gauss points (Flemming 4.1.4). `sills` is S and
+    `stretch` is A in the module's equation.
+    """
 
     kernel: str
     sills: Floats
@@ -73,30 +77,35 @@ class CurveCovariance:
 
     @classmethod
     def of(cls, curve: Curve, compass: Floats) -> Self:
-        """With one regime. `compass` holds the east and north to which the bearing refers."""
+        """Return the covariance of one curve, with a single regime.
+
+        `compass` holds the east and north vectors to which the curve's bearing refers.
+        """
         turn = np.radians(curve.bearing)
         minor = np.array([np.cos(turn), -np.sin(turn)]) @ compass
         stretch = np.eye(3) + (curve.axis_ratio - 1) * np.outer(minor, minor)
         return cls(curve.kernel, np.array([[curve.variance]]), np.array([curve.length_km]), stretch)
 
     def between(self, a: Spots, b: Spots, dtype: DTypeLike = np.float64) -> Floats:
-        """Only `b` may have blocks."""
+        """Return C as (len(a), len(b)). Only `b` may have blocks."""
         if b.size_km.any():
             corners = (
-                replace(b, xyz_km=b.xyz_km + at) for at in (_IN_A_BLOCK @ b.sides).swapaxes(0, 1)
+                replace(b, xyz_km=b.xyz_km + at) for at in (_BLOCK_NODES @ b.sides).swapaxes(0, 1)
             )
             result = np.zeros((len(a), len(b)), dtype)
-            for share, points in zip(_SHARES.tolist(), corners, strict=True):
-                result += share * self._of_points(a, points, dtype)
+            for share, points in zip(_BLOCK_WEIGHTS.tolist(), corners, strict=True):
+                result += share * self._between_points(a, points, dtype)
         else:
-            result = self._of_points(a, b, dtype)
+            result = self._between_points(a, b, dtype)
         result *= a.amplitude.astype(dtype)[:, None]
         result *= b.amplitude.astype(dtype)
         if a.loadings.size:
             result += a.loadings @ b.loadings.T
         return result
 
-    def summed(self, stations: Spots, weights: Floats, points: Spots, tolerance: float) -> Floats:
+    def weighted_sum(
+        self, stations: Spots, weights: Floats, points: Spots, tolerance: float
+    ) -> Floats:
         if points.size_km.any():
             parts = runs(len(points), max(128, IN_CACHE // (len(stations) + 1)))
             sums = on_all_cores(lambda part: weights @ self.between(stations, points[part]), parts)
@@ -105,7 +114,7 @@ class CurveCovariance:
         for r, s in product(*pairs):
             sources, targets = stations.regime == r, points.regime == s
             total[targets] += kernel_sums(
-                partial(self._of_regimes, r, s),
+                partial(self._between_regimes, r, s),
                 stations.xyz_km[sources],
                 (weights * stations.amplitude)[sources, None],
                 points.xyz_km[targets],
@@ -115,10 +124,10 @@ class CurveCovariance:
         result: Floats = points.amplitude * total + points.loadings @ (weights @ stations.loadings)
         return result
 
-    def _of_regimes(self, r: int, s: int, a: Floats, b: Floats, dtype: DTypeLike) -> Floats:
+    def _between_regimes(self, r: int, s: int, a: Floats, b: Floats, dtype: DTypeLike) -> Floats:
         return self.by_distance(distances(a @ self.stretch, b @ self.stretch, dtype), r, s)
 
-    def _of_points(self, a: Spots, b: Spots, dtype: DTypeLike) -> Floats:
+    def _between_points(self, a: Spots, b: Spots, dtype: DTypeLike) -> Floats:
         result = distances(a.xyz_km @ self.stretch, b.xyz_km @ self.stretch, dtype)
         if len(self.lengths_km) == 1:
             return self.by_distance(result, 0, 0)
@@ -128,10 +137,11 @@ class CurveCovariance:
         return result
 
     def by_distance(self, stretched_km: Floats, r: int, s: int) -> Floats:
+        """Return the covariance between regimes `r` and `s` at distances already stretched."""
         lengths = float(self.lengths_km[r]), float(self.lengths_km[s])
         return float(self.sills[r, s]) * between_lengths(self.kernel, stretched_km, *lengths)
 
-    def kinds(self, points: Spots) -> Floats:
+    def memberships(self, points: Spots) -> Floats:
         return np.eye(len(self.lengths_km))[points.regime]
 
     def variance(self, points: Spots) -> Floats:
@@ -142,14 +152,14 @@ class CurveCovariance:
         return result
 
     def _within_blocks(self, blocks: Spots) -> Floats:
-        """The mean correlation of each block's points with one another."""
+        """Return the mean correlation of each block's Gauss points with one another."""
         sides = blocks.sides @ self.stretch / self.lengths_km[blocks.regime, None, None]
         (uu, uv), (_, vv) = (sides @ sides.mT).transpose(1, 2, 0)
         total = np.zeros(len(blocks))
-        for at, share in zip(_IN_A_BLOCK, _SHARES, strict=True):
-            u, v = (_IN_A_BLOCK - at).T[:, :, None]
+        for at, share in zip(_BLOCK_NODES, _BLOCK_WEIGHTS, strict=True):
+            u, v = (_BLOCK_NODES - at).T[:, :, None]
             r = np.sqrt(np.maximum(u * u * uu + 2 * u * v * uv + v * v * vv, 0))
-            total += share * _SHARES @ KERNELS[self.kernel](r)
+            total += share * _BLOCK_WEIGHTS @ KERNELS[self.kernel](r)
         return total
 
     def trend(self, points: Spots) -> Floats:

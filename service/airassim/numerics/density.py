@@ -1,4 +1,4 @@
-"""When a network is too dense for a matrix of all its stations, and a sample to stand in for it."""
+"""The size above which a network is too dense for a full matrix, and samples of such networks."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from airassim.core.arrays import Integers
 
 DENSE_ABOVE = 3000
 DENSE = f"more than {DENSE_ABOVE:,} stations"
-"""For messages."""
+"""The words with which messages describe a dense network."""
 
 
 def is_dense(stations: int) -> bool:
@@ -14,9 +14,10 @@ def is_dense(stations: int) -> bool:
 
 
 def sample(stations: int, size: int | None = None) -> Integers:
-    """All indices, or of a dense network so many: by default as many as are not yet dense.
+    """Return all station indices, or for a dense network a sample of `size` of them.
 
-    It is random, since stations that were spread out would lack the close pairs that show a nugget.
+    `size` defaults to `DENSE_ABOVE`. The sample is random, since evenly spread stations would lack
+    the close pairs that show a nugget.
     """
     if not is_dense(stations):
         return np.arange(stations)

@@ -1,8 +1,8 @@
-"""What each station does for a map's error, and where one more would do most.
+"""Network design: how much each station lowers a map's error, and where a new one helps most.
 
-The map may be a sum of independent fields, each with a solution of its own. Its error is the
-weighted sum, over the targets, of their variances. No reading enters any of this.
-The solutions are large, so each is used once and let go.
+The map may be a sum of independent fields, each with a solution of its own. The map's error is the
+weighted sum of their variances over the target sites, and does not depend on any reading. The
+solutions are large, so each is used once and then released.
 """
 
 from collections.abc import Iterable
@@ -19,46 +19,52 @@ from airassim.numerics.tiles import TILE_OF_SITES, compact_groups
 
 @dataclass(frozen=True)
 class Layer(Generic[P]):
+    """One of the independent fields whose error variances add up to that of the map."""
+
     solution: Solution[P]
     stations: Integers
-    """The solution's, as indices in the whole network."""
+    """The solution's stations, as indices in the whole network."""
     share: float
-    """Of the time for which it holds."""
+    """The share of the time to which this component applies."""
     noise: Floats
-    """Of a new station at each target."""
+    """The observation error variance that a new station would have at each target."""
 
 
 def variance_added_without(
-    layers: Iterable[Layer[P]], targets: P, weights: Floats, count: int
+    components: Iterable[Layer[P]], targets: P, weights: Floats, count: int
 ) -> Floats:
-    """For each of `count` stations, Σₓ weight(x) gain(x)² / Pᵢᵢ.
+    """Return the rise in the map's error variance if each of `count` stations were removed.
 
-    Without it, the map's error variance rises by that, and the map changes by that mean square.
+    For station i it is Σₓ weight(x) gain(x)² / Pᵢᵢ, which is also the mean square by which the map
+    would change.
     """
     added = np.zeros(count)
-    for layer in layers:
+    for component in components:
         for tile in compact_groups(targets.xyz_km, TILE_OF_SITES):
-            squares = layer.solution.gain(targets[tile]) ** 2 @ weights[tile]
-            added[layer.stations] += layer.share * squares / layer.solution.system.diagonal
+            squares = component.solution.gain(targets[tile]) ** 2 @ weights[tile]
+            added[component.stations] += (
+                component.share * squares / component.solution.system.diagonal
+            )
     return added
 
 
 def best_additions(
-    layers: Iterable[Layer[P]], targets: P, weights: Floats, candidates: Integers, count: int
+    components: Iterable[Layer[P]], targets: P, weights: Floats, candidates: Integers, count: int
 ) -> tuple[Integers, Floats]:
-    """Targets among the candidates, each the best given those before it.
+    """Choose `count` new sites among the candidates greedily, each the best given those before.
 
-    Also the map's error variance as it is, and after each addition.
+    Return their indices among the targets, and the map's error variance before the first addition
+    and after each.
     """
     posteriors, shares, noises, variances = [], [], [], [0.0]
-    for layer in layers:
-        posteriors.append(_posterior(layer.solution, targets, candidates))
-        shares.append(layer.share)
-        noises.append(layer.noise[candidates])
-        variances[0] += float(layer.share * weights @ layer.solution.variance(targets))
-    own, chosen = (candidates, np.arange(len(candidates))), list[int]()
+    for component in components:
+        posteriors.append(_posterior_covariance(component.solution, targets, candidates))
+        shares.append(component.share)
+        noises.append(component.noise[candidates])
+        variances[0] += float(component.share * weights @ component.solution.variance(targets))
+    diagonal, chosen = (candidates, np.arange(len(candidates))), list[int]()
     for _ in range(min(count, len(candidates))):
-        totals = [C[own] + noise for C, noise in zip(posteriors, noises, strict=True)]
+        totals = [C[diagonal] + noise for C, noise in zip(posteriors, noises, strict=True)]
         gains = np.sum(
             [
                 share * np.einsum("t,tc,tc->c", weights.astype(C.dtype), C, C) / total
@@ -74,15 +80,17 @@ def best_additions(
     return candidates[chosen], np.array(variances)
 
 
-def _posterior(solution: Solution[P], targets: P, candidates: Integers) -> Floats:
-    """The covariance of the map's errors, as (targets, candidates) in single precision."""
-    covariance, there = solution.covariance, targets[candidates]
+def _posterior_covariance(solution: Solution[P], targets: P, candidates: Integers) -> Floats:
+    """Return the covariance of the map's errors, as (targets, candidates) in single precision."""
+    covariance, new_sites = solution.covariance, targets[candidates]
 
     def prior(a: P, b: P) -> Floats:
         return covariance.between(a, b) + covariance.trend(a) @ covariance.trend(b).T
 
-    gain, result = solution.gain(there), np.empty((len(targets), len(there)), np.float32)
+    gain, result = solution.gain(new_sites), np.empty((len(targets), len(new_sites)), np.float32)
     for tile in compact_groups(targets.xyz_km, TILE_OF_SITES):
-        result[tile] = prior(targets[tile], there) - prior(targets[tile], solution.stations) @ gain
-    result[candidates, np.arange(len(there))] = solution.variance(there)
+        result[tile] = (
+            prior(targets[tile], new_sites) - prior(targets[tile], solution.stations) @ gain
+        )
+    result[candidates, np.arange(len(new_sites))] = solution.variance(new_sites)
     return result

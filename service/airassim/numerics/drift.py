@@ -1,4 +1,4 @@
-"""What the wind does to the amplitudes of the modes."""
+"""The advection of the covariance modes' amplitudes by the wind."""
 
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -11,20 +11,21 @@ from airassim.numerics.modes import Modes, lattice
 from airassim.numerics.places import describe
 from airassim.numerics.transport import Transport
 
-_POINTS = 48 * 48
+_LATTICE_POINTS = 48 * 48
 _DIFFUSIVITY = 1000.0
-"""In m²/s."""
+"""The horizontal diffusivity in m²/s."""
 
 
 class Drift:
-    """The transport model steps all modes at once on a lattice, and the anchors read the change.
+    """The linear effect of the wind on the amplitudes of the modes.
 
-    The lattice has one kind of land throughout, so what belongs to towns or to mountains stays put.
-    The first mode is the same everywhere, and is left out.
+    The transport model steps all modes at once on a lattice, and the change is interpolated to the
+    anchor points. The lattice has one kind of land throughout, so what belongs to towns or to
+    mountains stays put. The first mode is the same everywhere, and is left out.
     """
 
     def __init__(self, modes: Modes) -> None:
-        grid, network = lattice(modes.network, _POINTS), modes.network
+        grid, network = lattice(modes.network, _LATTICE_POINTS), modes.network
         self.cells, self._shape = grid.cells, grid.shape
         remote = describe(Sites.at(network.lon[:1] + 180, -network.lat[:1]), network)
         land = replace(remote[np.zeros(len(self.cells), int)], xyz_km=self.cells.xyz_km)
@@ -33,13 +34,16 @@ class Drift:
         self._to_anchors, self._projection = grid.bilinear(modes.anchors), modes.projection
 
     def _change(self, east: Floats | float, north: Floats | float, seconds: float) -> Floats:
-        """As (anchors, modes)."""
+        """Return the change of each mode at each anchor point, as (anchors, modes)."""
         change = self._transport.step(self._fields, east, north, seconds) - self._fields
         result: Floats = self._to_anchors @ change.reshape(-1, len(self.cells)).T
         return result
 
     def over(self, wind: Floats, seconds: float) -> Floats:
-        """From the amplitudes before to those after, in a wind of (2, cells). None grows."""
+        """Return the matrix that advances the amplitudes by `seconds` in a wind of (2, cells).
+
+        Its singular values are capped at 1, so that no combination of modes grows.
+        """
         east, north = wind.reshape(2, *self._shape)
         change = self._projection.T @ self._change(east, north, seconds)
         left, gains, right = np.linalg.svd(np.eye(len(change)) + change)
@@ -47,17 +51,20 @@ class Drift:
         return result
 
     def tendencies(self, amplitudes: Floats, winds: Floats) -> Floats:
-        """Per second, for (times, modes) in winds of (times, 2, anchors)."""
+        """Return the rate of change per second of the amplitudes.
+
+        `amplitudes` is (times, modes), and `winds` is (times, 2, anchors).
+        """
         change = (winds * (amplitudes @ self._slopes).swapaxes(0, 1)).sum(axis=1)
         result: Floats = change @ self._projection
         return result
 
     @cached_property
     def _slopes(self) -> Floats:
-        """The change in a second at 1 m/s to the east, and to the north: (2, modes, anchors)."""
-        ways = (1.0, 0.0), (0.0, 1.0)
+        """The change per second in an eastward and a northward 1 m/s, as (2, modes, anchors)."""
+        unit_winds = (1.0, 0.0), (0.0, 1.0)
         return np.array(
-            [(self._change(u, v, 60) - self._change(-u, -v, 60)).T / 120 for u, v in ways]
+            [(self._change(u, v, 60) - self._change(-u, -v, 60)).T / 120 for u, v in unit_winds]
         )
 
 

@@ -12,51 +12,57 @@ from airassim.numerics.pairs import CLASS_KM, SECTORS, Classes
 
 LEAST_CLASSES = 3
 _LENGTHS_TRIED = 40
-_LEAST_SHARE = 0.1
-_WITHIN_A_SECTOR = np.linspace(-18, 18, 5)
+_MIN_SHARE = 0.1
+_SECTOR_OFFSETS = np.linspace(-18, 18, 5)
 _PRIOR_SD = 0.7
-"""Of the logarithms by which an ellipse departs from the round curve.
+"""The prior standard deviation of the logarithms by which an ellipse departs from a circle.
 
-It makes one step's ellipse a quarter too round. A wider one follows the noise of real networks.
+It makes one step's ellipse a quarter too round. A wider prior follows the noise of real networks.
 """
-_MOST_INDEPENDENT_CLASSES = 24
+_MAX_INDEPENDENT_CLASSES = 24
 
 
 @dataclass(frozen=True)
 class Curve:
-    """variance · kernel(distance / length), where the length is that along the major axis."""
+    """A covariance curve, variance · kernel(distance / length), which may be anisotropic.
+
+    The length is that along the major axis.
+    """
 
     kernel: str
     variance: float
     length_km: float
     axis_ratio: float = 1.0
-    """The major axis of the ellipse of equal covariance, over the minor."""
+    """The ratio of the major to the minor axis of the ellipse of equal covariance."""
     bearing: float = 0.0
-    """Of the major axis, in degrees clockwise from north."""
+    """The direction of the major axis, in degrees clockwise from north."""
 
     def stretch(self, bearing: Floats) -> Floats:
-        """How much further a distance counts in these directions than along the major axis."""
+        """Return the factor on distances in these directions, which is 1 along the major axis."""
         turn = np.radians(bearing - self.bearing)
         result: Floats = np.hypot(np.cos(turn), self.axis_ratio * np.sin(turn))
         return result
 
     def at(self, distance_km: Floats, sector: Floats | float = 0.0) -> Floats:
-        """The mean over the directions of a sector."""
-        stretch = self.stretch(sector + _WITHIN_A_SECTOR[:, None])
+        """Return the covariance at these distances, averaged over the directions of a sector."""
+        stretch = self.stretch(sector + _SECTOR_OFFSETS[:, None])
         correlation = KERNELS[self.kernel](distance_km * stretch / self.length_km)
         result: Floats = self.variance * correlation.mean(axis=0)
         return result
 
 
 def class_weights(classes: Classes, reach_km: float) -> Floats:
-    """Flemming's (1.17): the near classes count most, then the full ones, then the certain ones."""
+    """Return the least-squares weight of each distance class (Flemming 1.17).
+
+    Near classes count most, then those with many pairs, then those with a certain value.
+    """
     weights: Floats = (1 - classes.distance_km / reach_km) ** 2 * np.sqrt(classes.pairs)
     if classes.spread is not None:
         spread: Floats = np.maximum(classes.spread, np.median(classes.spread) / 2 + 1e-12)
         return np.asarray(weights / spread)
-    # He divides by the first class, which may be negative. So may the others.
+    # Flemming divides by the first class, which may be negative. So may the others.
     share: Floats = classes.value / max(classes.value[:LEAST_CLASSES].max(), 1e-12)
-    return np.asarray(weights * share.clip(_LEAST_SHARE, 1))
+    return np.asarray(weights * share.clip(_MIN_SHARE, 1))
 
 
 def _reach(classes: Classes) -> float:
@@ -64,10 +70,10 @@ def _reach(classes: Classes) -> float:
 
 
 def fit_curve(classes: Classes, kernel: str, most: float = np.inf) -> Curve | None:
-    """The same in all directions, with a variance up to `most`. None with too few classes.
+    """Fit an isotropic curve with a variance up to `max_variance`, or return None.
 
-    What it lacks of the increments' variance at distance zero is the observations' error
-    (Hollingsworth and Lönnberg).
+    None means too few classes. The excess of the increments' variance over the curve at distance
+    zero is the observation error (Hollingsworth and Lönnberg).
     """
     if len(classes) < LEAST_CLASSES:
         return None
@@ -78,16 +84,20 @@ def fit_curve(classes: Classes, kernel: str, most: float = np.inf) -> Curve | No
         variance = (shapes @ (weights * classes.value) / (shapes**2 @ weights)).clip(0, most)
         return (variance[:, None] * shapes - classes.value) ** 2 @ weights, variance
 
-    length = _best_length(lambda lengths: best(lengths)[0], *_possible_lengths(classes))
+    length = _best_length(lambda lengths: best(lengths)[0], *_length_bounds(classes))
     return Curve(kernel, float(best(np.array([length]))[1][0]), length)
 
 
-def _possible_lengths(classes: Classes) -> tuple[float, float]:
-    """Any shorter, and the curve could rise without bound before the first class."""
+def _length_bounds(classes: Classes) -> tuple[float, float]:
+    """Return the shortest and the longest length that a fit may take.
+
+    With a shorter length the curve could rise without bound before the first class.
+    """
     return max(2 * classes.distance_km[0], CLASS_KM), 20 * _reach(classes)
 
 
 def _best_length(cost: Callable[[Floats], Floats], shortest: float, longest: float) -> float:
+    """Return the length of least cost, by a coarse search and then a bounded minimisation."""
     tried = np.geomspace(shortest, longest, _LENGTHS_TRIED)
     best = int(cost(tried).argmin())
     around = tried[max(best - 1, 0)], tried[min(best + 1, len(tried) - 1)]
@@ -99,13 +109,13 @@ def _best_length(cost: Callable[[Floats], Floats], shortest: float, longest: flo
     return float(found.x)
 
 
-def fit_ellipse(round_curve: Curve, sectors: Sequence[Classes], most: float = np.inf) -> Curve:
-    """One ellipse through the classes of the four sectors, or the curve as it is if they are few.
+def fit_ellipse(isotropic: Curve, sectors: Sequence[Classes], most: float = np.inf) -> Curve:
+    """Fit one anisotropy ellipse to the four sectors, or keep the curve if their classes are few.
 
     A blend of the sectors' own curves need not be positive definite. An ellipse is.
     """
-    if min(map(len, sectors)) < LEAST_CLASSES or not round_curve.variance:
-        return round_curve
+    if min(map(len, sectors)) < LEAST_CLASSES or not isotropic.variance:
+        return isotropic
     reach = max(map(_reach, sectors))
     distance, value, weights, middles = np.hstack(
         [
@@ -115,12 +125,12 @@ def fit_ellipse(round_curve: Curve, sectors: Sequence[Classes], most: float = np
     )
 
     def curve(x: Floats) -> Curve:
-        """From changes to the log variance and log mean length, and the ellipse as a vector."""
+        """Build a curve from changes in log variance and log mean length, and an ellipse vector."""
         ratio = float(np.exp(np.hypot(x[2], x[3])))
         return replace(
-            round_curve,
-            variance=min(round_curve.variance * float(np.exp(x[0])), most),
-            length_km=round_curve.length_km * float(np.exp(x[1])) * ratio**0.5,
+            isotropic,
+            variance=min(isotropic.variance * float(np.exp(x[0])), most),
+            length_km=isotropic.length_km * float(np.exp(x[1])) * ratio**0.5,
             axis_ratio=ratio,
             bearing=float(np.degrees(np.arctan2(x[3], x[2])) / 2 % 180),
         )
@@ -134,7 +144,7 @@ def fit_ellipse(round_curve: Curve, sectors: Sequence[Classes], most: float = np
 
     # What the last round left unexplained is the classes' noise. They share their stations, and so
     # are worth fewer samples than they number.
-    x, samples = np.zeros(4), min(len(value), _MOST_INDEPENDENT_CLASSES)
+    x, samples = np.zeros(4), min(len(value), _MAX_INDEPENDENT_CLASSES)
     for _ in range(2):
         unit = np.linalg.norm(misfit(x)) / np.sqrt(samples) + 1e-12
         x = least_squares(cost, x, method="lm", ftol=1e-3, args=(unit,)).x
@@ -143,7 +153,7 @@ def fit_ellipse(round_curve: Curve, sectors: Sequence[Classes], most: float = np
 
 @dataclass(frozen=True)
 class Variogram:
-    """nugget + the curve's variance - the curve"""
+    """A variogram γ(d) = nugget + curve.variance - curve(d)."""
 
     curve: Curve
     nugget: float
@@ -155,16 +165,19 @@ class Variogram:
 def fit_variogram(
     bins: Classes, kernels: Sequence[str], least_nugget: float, least_sill: float
 ) -> Variogram | None:
-    """The kernel that fits best with the weights pairs / distance². None with too few bins."""
+    """Fit a variogram with the best of the kernels, or return None if there are too few bins.
+
+    The least-squares weights are pairs / distance².
+    """
     if len(bins) <= LEAST_CLASSES:
         return None
     furthest = float(bins.distance_km[-1])
-    # Twin stations would otherwise take all the weight.
+    # Co-located stations would otherwise take all the weight.
     weights = bins.pairs / np.maximum(bins.distance_km, furthest / 30) ** 2
     weights, above = weights / weights.sum(), bins.value - least_nugget
 
     def best(kernel: str, lengths: Floats) -> tuple[Floats, Floats, Floats]:
-        """The cost, the sill and the nugget's excess: a regression with neither below zero."""
+        """Return the cost, sill and nugget above its minimum, by non-negative regression."""
         rise = 1 - KERNELS[kernel](bins.distance_km / lengths[:, None])
         centred = rise - (rise @ weights)[:, None]
         sill = np.maximum(centred @ (weights * above) / (centred**2 @ weights + 1e-12), 0)

@@ -24,17 +24,20 @@ from airassim.numerics.tiles import compact_groups
 
 SLOPES = (0.0, 2.0)
 _SLOPE_SD = 0.3
-_FURTHEST = 5.0
-"""No parameter goes further from its prior than this many widths."""
-_LEAST_CAPTURE = 0.4
-"""A station with fewer samples than this share of the usual number is left out of the fit."""
+_MAX_PRIOR_WIDTHS = 5.0
+"""The furthest that a parameter may go from its prior, in prior standard deviations."""
+_MIN_CAPTURE = 0.4
+"""The share of the median number of samples that a station needs to enter the fit."""
 _PRIOR_SAMPLES_OF_NOISE = 6.0
-"""A station's own noise is shrunk towards its regime's as if by this many samples."""
+"""The weight, in samples, with which a station's noise is shrunk towards its regime's."""
 
 
 @dataclass(frozen=True)
 class Samples:
-    """Readings (samples, stations) with gaps, and the background beside them without gaps."""
+    """The data of a fit: readings with gaps and the background without, as (samples, stations).
+
+    `weight` is the number of independent samples that they are worth.
+    """
 
     stations: Places
     readings: Floats
@@ -42,7 +45,10 @@ class Samples:
     weight: float
 
     def blocks(self) -> Iterator[tuple[Integers, "Samples"]]:
-        """Compact groups of well-observed stations, each sample centred on the group's mean."""
+        """Yield compact groups of well-observed stations, as their indices and their samples.
+
+        Each sample is centred on the group's mean.
+        """
         usable = well_observed(self.readings)
         # Few samples need large blocks to say anything about long distances.
         size = 320 if self.weight < 5 else 128
@@ -57,14 +63,16 @@ class Samples:
 
 
 def well_observed(readings: Floats) -> Integers:
-    """The stations of (samples, stations) that have enough samples to take part in a fit."""
+    """Return the indices of the stations in (samples, stations) with enough samples for a fit."""
     counts = np.isfinite(readings).sum(axis=0)
     usual = np.median(counts[counts > 0]) if counts.any() else np.inf
-    return np.flatnonzero(counts >= _LEAST_CAPTURE * usual)
+    return np.flatnonzero(counts >= _MIN_CAPTURE * usual)
 
 
 @dataclass(frozen=True)
-class _Moments:
+class _SecondMoments:
+    """The second moments of one block's readings y and background x, as (stations, stations)."""
+
     stations: Places
     distance: Floats
     yy: Floats
@@ -75,13 +83,16 @@ class _Moments:
 def fit(
     samples: Samples, prior: RegimeCovariance, prior_slope: float, width: float = 1.0
 ) -> tuple[RegimeCovariance, float]:
-    """The most probable covariance and slope. A `width` below 1 holds them closer to the prior."""
+    """Return the most probable covariance and slope.
+
+    `width` scales the priors' standard deviations: below 1 it holds the result closer to the prior.
+    """
     blocks = [block for _, block in samples.blocks()]
     if not blocks:
         return prior, prior_slope
     centre = np.r_[prior.fitted(), prior_slope]
     widths = width * np.r_[prior.prior_widths, _SLOPE_SD]
-    bounds = [(-_FURTHEST, _FURTHEST)] * len(prior.prior_widths)
+    bounds = [(-_MAX_PRIOR_WIDTHS, _MAX_PRIOR_WIDTHS)] * len(prior.prior_widths)
     bounds.append(tuple((np.array(SLOPES) - prior_slope) / widths[-1]))
     free_mean = _with_free_mean(prior)
 
@@ -89,7 +100,7 @@ def fit(
         parameters = centre + widths * scaled
         return free_mean.with_fitted(parameters[:-1]), float(np.clip(parameters[-1], *SLOPES))
 
-    def cost(scaled: Floats, moments: list[_Moments]) -> tuple[float, Floats]:
+    def cost(scaled: Floats, moments: list[_SecondMoments]) -> tuple[float, Floats]:
         covariance, slope = unpack(scaled)
         values, gradients = zip(*(deviance(covariance, slope, m) for m in moments), strict=True)
         return (
@@ -110,7 +121,10 @@ def fit(
 
 
 def slope_variance(samples: Samples, covariance: RegimeCovariance) -> float:
-    """What stays unknown of the slope. It matters where the background leaves its usual range."""
+    """Return the posterior variance of the slope on the background.
+
+    It matters where the background leaves its usual range.
+    """
     information = 1 / _SLOPE_SD**2
     for _, block in samples.blocks():
         x = block.background.T
@@ -120,14 +134,19 @@ def slope_variance(samples: Samples, covariance: RegimeCovariance) -> float:
 
 
 def _with_free_mean(covariance: RegimeCovariance) -> RegimeCovariance:
-    """And with a free one of the sensors, whose shared error would else pass for the air's."""
+    """Return the covariance with vague priors on the mean and on the sensors' common error.
+
+    The sensors' common error would otherwise be taken for a property of the air.
+    """
     wide, errors = covariance.vague_variance, covariance.sensors
     sensors = replace(errors, common_variance=wide) if errors else None
     return replace(covariance, constant_variance=wide, sensors=sensors)
 
 
-def deviance(covariance: RegimeCovariance, slope: float, moments: _Moments) -> tuple[float, Floats]:
-    """log|K| + tr(K⁻¹ C), and its gradient in the log parameters and the slope."""
+def deviance(
+    covariance: RegimeCovariance, slope: float, moments: _SecondMoments
+) -> tuple[float, Floats]:
+    """Return log|K| + tr(K⁻¹ C), and its gradient in the log parameters and the slope."""
     matrix, gradient = covariance.differentiated(moments.stations, moments.distance)
     factor = Cholesky(matrix, overwrite=True)
     P = factor.precision()
@@ -137,52 +156,58 @@ def deviance(covariance: RegimeCovariance, slope: float, moments: _Moments) -> t
     return factor.log_determinant() + float(np.vdot(P, C)), np.append(of_covariance, of_slope)
 
 
-def _expected_moments(block: Samples, covariance: RegimeCovariance, slope: float) -> _Moments:
-    """Second moments with gaps. Pairwise ones would not be positive semidefinite; these are."""
+def _expected_moments(block: Samples, covariance: RegimeCovariance, slope: float) -> _SecondMoments:
+    """Return a block's expected second moments, with its gaps filled under the covariance.
+
+    These are positive semidefinite, which moments taken pair by pair would not be.
+    """
     x, count = block.background, len(block.readings)
     precision = Cholesky(covariance.among(block.stations)).precision()
     residuals, uncertainty = fill_gaps(block.readings - slope * x, precision)
     y = residuals + slope * x
     xy = x.T @ y / count
     moments = (y.T @ y + uncertainty) / count, (xy + xy.T) / 2, x.T @ x / count
-    return _Moments(block.stations, distances(*[block.stations.xyz_km] * 2), *moments)
+    return _SecondMoments(block.stations, distances(*[block.stations.xyz_km] * 2), *moments)
 
 
 def fill_gaps(samples: Floats, precision: Floats) -> tuple[Floats, Floats]:
-    """Each gap's conditional mean, and the sum over samples of the conditional covariances."""
+    """Return the samples with conditional means in their gaps, and the summed uncertainty.
+
+    The uncertainty is the sum over samples of the gaps' conditional covariances.
+    """
     gaps = np.isnan(samples)
     filled, uncertainty = np.where(gaps, 0.0, samples), np.zeros_like(precision)
-    pulls, counts = filled @ precision, gaps.sum(axis=1)
+    weighted, counts = filled @ precision, gaps.sum(axis=1)
     for count in np.unique(counts[counts > 0]):
         rows = np.flatnonzero(counts == count)[:, None]
         columns = np.nonzero(gaps[rows[:, 0]])[1].reshape(-1, count)
         pairs = columns[:, :, None], columns[:, None, :]
         conditional = np.linalg.inv(precision[pairs])
-        filled[rows, columns] = -(conditional @ pulls[rows, columns][:, :, None])[:, :, 0]
+        filled[rows, columns] = -(conditional @ weighted[rows, columns][:, :, None])[:, :, 0]
         np.add.at(uncertainty, pairs, conditional)
     return filled, uncertainty
 
 
 def noise_factors(samples: Samples, covariance: RegimeCovariance, slope: float) -> Floats:
-    """Each station's own noise variance over its regime's.
+    """Return the ratio of each station's own noise variance to that of its regime.
 
-    The fixed point of MacKay's rule: the squared residuals over their degrees of freedom.
+    It is the fixed point of MacKay's rule: the squared residuals over their degrees of freedom.
     """
     factors = np.ones(len(samples.stations))
     covariance = _with_free_mean(covariance)
     for chosen, block in samples.blocks():
         residuals = block.readings - slope * block.background
         present = np.isfinite(residuals)
-        evidence, usual = (
+        effective_samples, regime_noise = (
             samples.weight * present.mean(axis=0),
             covariance.site_noise(block.stations),
         )
         for _ in range(4):
-            noise = factors[chosen] * usual
+            noise = factors[chosen] * regime_noise
             precision = Cholesky(covariance.among(block.stations, factors[chosen])).precision()
             errors = fill_gaps(residuals, precision)[0] @ precision * noise
             squares = (errors**2).sum(axis=0) / np.maximum(present.sum(axis=0), 1)
-            factors[chosen] = (_PRIOR_SAMPLES_OF_NOISE + evidence * squares / usual) / (
-                _PRIOR_SAMPLES_OF_NOISE + evidence * noise * precision.diagonal()
-            )
+            factors[chosen] = (
+                _PRIOR_SAMPLES_OF_NOISE + effective_samples * squares / regime_noise
+            ) / (_PRIOR_SAMPLES_OF_NOISE + effective_samples * noise * precision.diagonal())
     return factors

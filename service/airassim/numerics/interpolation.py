@@ -26,12 +26,16 @@ from airassim.numerics.system import System
 
 _SYSTEMS = Recent[System[Any]](most=384 * 2**20, count=16)
 _VARIANCES = Recent[Floats](most=64 * 2**20, count=16)
-"""Few, or a network with gaps would fill them with problems that never come again."""
+"""The cached variances of recurring problems.
+
+Both caches hold few entries, or a network with gaps would fill them with problems that never come
+again.
+"""
 
 
 @dataclass(frozen=True)
 class Normal:
-    """The mean and the variance at each of some points."""
+    """Normal distributions, as a mean and a variance at each of some points."""
 
     mean: Floats
     variance: Floats
@@ -56,13 +60,15 @@ class Solution(Generic[P]):
         fit_trend: bool = True,
         recurs: bool = False,
     ) -> None:
-        """
+        """Solve for the stations' weights.
+
         Args:
-            fit_trend: Without, the trend is an error that these innovations have already shaped.
-            recurs: Whether later steps may have the same covariance, stations and noise. They then
-                reuse the factor and the variances. They are recognised by `digest_of`.
+            fit_trend: Whether to estimate the trend's coefficients. If False, F Fᵀ is the
+                covariance of an error that already accounts for these innovations.
+            reuse_factor: Whether later steps may have the same covariance, stations and noise.
+                They then reuse the factor and the variances, which are cached by content.
         """
-        self.covariance, self._fit_trend, self._recurs = covariance, fit_trend, recurs
+        self.covariance, self._fit_trend, self._reuse_factor = covariance, fit_trend, recurs
         system = System(covariance, stations, noise, fit_trend, lean=recurs)
         if recurs:
             size = 2**20 + 14 * min(len(stations), DENSE_ABOVE) ** 2
@@ -75,12 +81,12 @@ class Solution(Generic[P]):
         self.weights, self.coefficients = system.weights(innovations)
 
     def _key(self, system: System[P], *more: object) -> str:
-        """A digest, so that a cache does not keep the points alive."""
+        """Return the problem's cache key: a digest, so that the key keeps no points alive."""
         how = type(system).__name__, self._fit_trend
         return digest_of(how, self.covariance, system.stations, system.noise, *more)
 
     def with_more_noise(self, extra: Floats) -> Self:
-        """A station with infinite noise is left out."""
+        """Return the solution with `extra` added to the noise. Infinity leaves a station out."""
         if not extra.any():
             return self
         other = copy(self)
@@ -89,40 +95,40 @@ class Solution(Generic[P]):
 
     @property
     def misfit(self) -> float:
-        """dᵀ (H B Hᵀ + R)⁻¹ d, which is χ² with one degree of freedom for each station."""
+        """The misfit dᵀ (H B Hᵀ + R)⁻¹ d, a χ² with one degree of freedom for each station."""
         return float(self.innovations @ self.weights)
 
     def leave_one_out(self) -> Normal:
-        """The field at each station, given all the others."""
+        """Return the field at each station, given all the other stations."""
         diagonal = self.system.diagonal
         return Normal(
             self.innovations - self.weights / diagonal, np.maximum(1 / diagonal - self.noise, 0)
         )
 
     def gain(self, points: P) -> Floats:
-        """Each station's weight in the mean at each of a few points, as (stations, points)."""
+        """Return each station's weight in the mean at a few points, as (stations, points)."""
         trend = self.covariance.trend(self.stations) @ self.covariance.trend(points).T
         return self.system.solve(self.covariance.between(self.stations, points) + trend)
 
     def say_of_stations(self, points: P) -> Floats:
-        """cᵀ K⁻¹ 1, the sum of the stations' weights if the mean were known."""
-        # The weights are in units of the prior, so that the tolerance is one of the sum.
+        """Return cᵀ K⁻¹ 1 at each point: the sum of the stations' weights for a known mean."""
+        # Scaled by the prior sd, so that the mean's tolerance applies to this sum too.
         sd = self.system.prior_sd or 1.0
         weights = self.system.factor.solve(np.full(len(self.stations), sd))
-        return self.system.summed(weights, points) / sd
+        return self.system.weighted_sum(weights, points) / sd
 
     def weight_of_mean_without_each(self) -> Floats:
-        """What the other stations' weights lack of 1, in the estimate at each station."""
+        """Return 1 minus the sum of the other stations' weights in each leave-one-out estimate."""
         return self.system.solve(np.ones(len(self.stations))) / self.system.diagonal
 
     def mean(self, points: P) -> Floats:
-        return self.system.summed(self.weights, points) + self._of_trend(points)
+        return self.system.weighted_sum(self.weights, points) + self._trend_at(points)
 
-    def _of_trend(self, points: P) -> Floats | float:
+    def _trend_at(self, points: P) -> Floats | float:
         return self.covariance.trend(points) @ self.coefficients if self._fit_trend else 0.0
 
     def variance(self, points: P) -> Floats:
-        if not self._recurs:
+        if not self._reuse_factor:
             return self.system.variance(points)
         size = 2**16 + 8 * len(points)
         return _VARIANCES.get(
@@ -130,8 +136,8 @@ class Solution(Generic[P]):
         ).copy()
 
     def at(self, points: P) -> Normal:
-        """The field at any number of points."""
-        if self._recurs:
+        """Return the field's mean and variance at any number of points."""
+        if self._reuse_factor:
             return Normal(self.mean(points), self.variance(points))
-        sums, variance = self.system.summed_with_variance(self.weights, points)
-        return Normal(sums + self._of_trend(points), variance)
+        sums, variance = self.system.weighted_sum_and_variance(self.weights, points)
+        return Normal(sums + self._trend_at(points), variance)

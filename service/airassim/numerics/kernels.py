@@ -1,4 +1,4 @@
-"""Correlation as a function of r = distance / length, and the distances themselves."""
+"""Correlation kernels of r = distance / length, distances, and the simplest covariances."""
 
 import math
 from collections.abc import Callable
@@ -13,37 +13,43 @@ from airassim.core.sites import Sites
 from airassim.numerics.sums import kernel_sums
 
 _LARGEST_EXPONENT = 30.0
-"""Beyond this a correlation is nil, and in single precision its products turn denormal and slow."""
+"""The cap on a kernel's exponent, beyond which the correlation is nil.
+
+Without it, products in single precision turn denormal and slow.
+"""
 
 
 def exponential(r: Floats, length: float = 1.0) -> Floats:
-    """exp(-r / length)"""
+    """Return the exponential kernel exp(-r / length)."""
     result: Floats = r * (-1 / length)
-    # With both limits it is twice as fast as `maximum`.
+    # `clip` with both limits is twice as fast as `maximum`.
     np.exp(result.clip(-_LARGEST_EXPONENT, 0, out=result), out=result)
     return result
 
 
 def gaussian(r: Floats) -> Floats:
-    """exp(-r²)"""
+    """Return the Gaussian kernel exp(-r²)."""
     return exponential(r * r)
 
 
 def soar(r: Floats) -> Floats:
-    """(1 + r) exp(-r), the second-order autoregressive kernel."""
+    """Return the second-order autoregressive (SOAR) kernel (1 + r) exp(-r)."""
     result = exponential(r)
     result += r * result
     return result
 
 
 def spherical(r: Floats) -> Floats:
-    """1 - 1.5 r + 0.5 r³ up to r = 1, and 0 beyond."""
+    """Return the spherical kernel: 1 - 1.5 r + 0.5 r³ up to r = 1, and 0 beyond."""
     r = np.minimum(r, 1)
     return 1 - r * (1.5 - 0.5 * r * r)
 
 
 def matern(r: Floats) -> Floats:
-    """(1 + r + r²/3) exp(-r), of smoothness 5/2. `exponential` has 1/2, and `soar` 3/2."""
+    """Return the Matérn kernel of smoothness 5/2, (1 + r + r²/3) exp(-r).
+
+    In the same family, `exponential` has the smoothness 1/2 and `soar` has 3/2.
+    """
     r = np.minimum(r, _LARGEST_EXPONENT)
     return (1 + r + r * r / 3) * exponential(r)
 
@@ -54,11 +60,12 @@ KERNELS: dict[str, Callable[[Floats], Floats]] = {
 
 
 def between_lengths(kernel: str, distance: Floats, a: float, b: float) -> Floats:
-    """The correlation of a place whose length is `a` with one whose length is `b`.
+    """Return the correlation between a site with length scale `a` and one with length scale `b`.
 
     It is positive definite however the lengths vary (Paciorek and Schervish 2006). Their formula
     needs a kernel that is valid in any number of dimensions, which the spherical one is not. But
-    that is the overlap of two balls with the length as diameter, and the balls may differ.
+    the spherical kernel is the overlap of two balls with the length as diameter, and the balls may
+    differ.
     """
     if a == b or kernel != "spherical":
         mean = ((a * a + b * b) / 2) ** 0.5
@@ -71,7 +78,7 @@ def between_lengths(kernel: str, distance: Floats, a: float, b: float) -> Floats
 
 
 def distances(a: Floats, b: Floats, dtype: DTypeLike = np.float64) -> Floats:
-    """Between (n, 3) and (m, 3) positions, as (n, m).
+    """Return the Euclidean distances between (n, 3) and (m, 3) positions, as (n, m).
 
     For single precision, |a|² + |b|² - 2 a·b about the middle of `b` will do, taken in double. As
     one matrix product it is several times as fast as the differences.
@@ -88,7 +95,7 @@ def distances(a: Floats, b: Floats, dtype: DTypeLike = np.float64) -> Floats:
 
 @dataclass(frozen=True)
 class Homogeneous:
-    """The covariance sd² kernel(distance / length), alike everywhere."""
+    """The covariance sd² kernel(distance / length), the same everywhere and without a trend."""
 
     kernel: Callable[[Floats], Floats]
     length_km: float
@@ -102,12 +109,14 @@ class Homogeneous:
     def _correlation(self, a: Floats, b: Floats, dtype: DTypeLike) -> Floats:
         return self.kernel(distances(a / self.length_km, b / self.length_km, dtype))
 
-    def summed(self, stations: Sites, weights: Floats, points: Sites, tolerance: float) -> Floats:
-        given = stations.xyz_km, self.sd**2 * weights[:, None], points.xyz_km, tolerance
+    def weighted_sum(
+        self, stations: Sites, weights: Floats, points: Sites, tolerance: float
+    ) -> Floats:
+        arguments = stations.xyz_km, self.sd**2 * weights[:, None], points.xyz_km, tolerance
         rough_km = self.length_km * (self.kernel is spherical)
-        return kernel_sums(self._correlation, *given, rough_km=rough_km)[:, 0]
+        return kernel_sums(self._correlation, *arguments, rough_km=rough_km)[:, 0]
 
-    def kinds(self, points: Sites) -> Floats:
+    def memberships(self, points: Sites) -> Floats:
         return np.zeros((len(points), 0))
 
     def variance(self, points: Sites) -> Floats:
@@ -119,7 +128,7 @@ class Homogeneous:
 
 @dataclass(frozen=True)
 class WithMean(Homogeneous):
-    """With an unknown mean, whose prior has the standard deviation `mean_sd`."""
+    """A homogeneous covariance plus an unknown mean of prior standard deviation `mean_sd`."""
 
     mean_sd: float
 

@@ -4,14 +4,16 @@ import numpy as np
 
 from airassim.core.arrays import Floats, Integers
 
-_TAIL = 5
-"""The outer fifth of the values sets how fast each tail falls."""
+_TAIL_DIVISOR = 5
+"""The divisor that picks the outer fifth of the values, which set how fast each tail falls."""
 
 
 def share_below(ordered: Floats, levels: Floats, resolution: float) -> Floats:
-    """G(level), which rises strictly from 0 to 1, for each row of ascending values and of levels.
+    """Return the readings' distribution function G at the levels, row by row.
 
-    It is linear between the values, and passes each at the middle of its rank. The tails are
+    Each row of `ordered` holds ascending values. G rises strictly from 0 to 1.
+
+    G is linear between the values, and passes each at the middle of its rank. The tails are
     exponential, with the mean excess of the outer values as their scale, but `resolution` at least.
     """
     ordered, count = np.broadcast_to(ordered, (len(levels), ordered.shape[-1])), ordered.shape[-1]
@@ -26,7 +28,7 @@ def share_below(ordered: Floats, levels: Floats, resolution: float) -> Floats:
         scale = np.maximum(np.abs(outer.mean(axis=1) - start), resolution)
         return np.asarray(np.exp(-np.maximum(beyond, 0) / scale[:, None]))
 
-    rank, outer = up_to(levels), max(count // _TAIL, 1)
+    rank, outer = up_to(levels), max(count // _TAIL_DIVISOR, 1)
     low, high = (np.take_along_axis(ordered, r.clip(0, count - 1), 1) for r in (rank - 1, rank))
     part = (levels - low) / np.where(high > low, high - low, np.inf)
     within = (start := middle(low)) + part * (middle(high) - start)

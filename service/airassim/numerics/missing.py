@@ -1,4 +1,4 @@
-"""Summaries of arrays with gaps, which give NaN without a warning where nothing is there."""
+"""Statistics of arrays with gaps (NaN), which give NaN without a warning where all is missing."""
 
 import numpy as np
 
@@ -13,11 +13,12 @@ def mean(values: Floats, axis: int) -> Floats:
 
 
 def median(values: Floats, axis: int) -> Floats:
+    """Return the median along `axis`, which is kept with length one."""
     return quantile(values, 0.5, axis)
 
 
 def quantile(values: Floats, share: float, axis: int) -> Floats:
-    """Along `axis`, which is kept with length one."""
+    """Return the quantile at `share` along `axis`, which is kept with length one."""
     if not values.shape[axis]:
         return np.expand_dims(mean(values, axis), axis)
     ordered, count = np.sort(values, axis), np.isfinite(values).sum(axis, keepdims=True)
@@ -30,10 +31,11 @@ def quantile(values: Floats, share: float, axis: int) -> Floats:
 
 
 def robust_sd(departures: Floats, axis: int) -> Floats:
-    """The standard deviation about zero that the median absolute departure implies."""
+    """Return the standard deviation about zero that the median absolute departure implies."""
     return MAD_TO_SD * median(np.abs(departures), axis)
 
 
 def ratio(totals: Floats, weights: Floats) -> Floats:
+    """Return `totals / weights`, or NaN where the weight is not positive."""
     result: Floats = totals / np.where(weights > 0, weights, np.nan)
     return result

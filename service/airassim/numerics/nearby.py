@@ -1,4 +1,4 @@
-"""What the nearest stations read, by a median, which a few faulty ones cannot sway."""
+"""The median of the nearest stations' readings, which a few faulty stations cannot sway."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -18,11 +18,13 @@ def nearby_median(
     own: Integers | int = -1,
     count: int = 7,
 ) -> Floats:
-    """From (steps, stations) to (steps, sites). It is NaN where no station in reach has a value.
+    """Return the median of the stations nearest to each site, as (steps, sites).
+
+    `values` is (steps, stations). The result is NaN where no station within `reach_km` has a value.
 
     Args:
-        own: For each site, a station that does not count, since it is that site.
-        count: How many of the nearest, of those that have any value.
+        own_station: For each site, a station to leave out because it is that site, or -1.
+        count: How many of the nearest stations to use, among those that have any value.
     """
     known = np.flatnonzero(np.isfinite(values).any(axis=0))
     found = KDTree(stations_km[known]).query(sites_km, count, distance_upper_bound=reach_km)[1]

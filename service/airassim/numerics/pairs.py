@@ -17,33 +17,38 @@ from airassim.numerics.missing import MAD_TO_SD
 
 CLASS_KM = 7.0
 SECTORS = (0.0, 45.0, 90.0, 135.0)
-"""The bearings of their middles, in degrees clockwise from north."""
-_PAIRS_IN_A_CLASS = 30
+"""The bearings of the middles of the direction sectors, in degrees clockwise from north."""
+_MIN_CLASS_PAIRS = 30
 _FURTHEST_KM, _ENOUGH_PAIRS = 600.0, 600
-_BINS, _PAIRS_IN_A_BIN = 15, 5
+_BINS, _MIN_BIN_PAIRS = 15, 5
 
 
 @dataclass(frozen=True)
 class Classes:
-    """Each class's mean distance, its empirical value, and its number of pairs."""
+    """Distance classes, each with its mean distance, empirical value and number of pairs."""
 
     distance_km: Floats
     value: Floats
     pairs: Floats
     spread: Floats | None = None
-    """The interquartile range, where the value is a median of the pairs' own."""
+    """Each class's interquartile range, where its value is the median over its pairs."""
 
     def __len__(self) -> int:
         return len(self.pairs)
 
 
 def compass(xyz_km: Floats) -> Floats:
-    """East and north at the middle of a network, as (2, 3). All its bearings refer to these."""
+    """Return the east and north vectors at the middle of a network, as (2, 3).
+
+    All bearings in the network refer to these.
+    """
     return east_and_north(xyz_km.sum(axis=0))
 
 
 @dataclass(frozen=True)
 class Pairs:
+    """Pairs of stations, as two arrays of indices, with each pair's distance and bearing."""
+
     first: Integers
     second: Integers
     distance_km: Floats
@@ -51,15 +56,16 @@ class Pairs:
 
     @classmethod
     def within(cls, xyz_km: Floats, reach_km: float | None = None) -> Self:
-        """By default the nearer half, up to 600 km, but no fewer than 600 pairs.
+        """Return the pairs of stations that are at most `reach_km` apart.
 
-        A dense network gives those of a sample, which are still millions for a few parameters.
+        The default is the nearer half of all pairs, up to 600 km, but no fewer than 600 pairs. A
+        dense network gives the pairs of a sample, which are still millions for a few parameters.
         """
         chosen = sample(len(xyz_km))
         distance = pdist(xyz_km[chosen])
         if reach_km is None:
-            wanted = min((distance <= _FURTHEST_KM).sum(), len(distance) // 2)
-            rank = max(int(wanted), _ENOUGH_PAIRS)
+            nearer_half = min((distance <= _FURTHEST_KM).sum(), len(distance) // 2)
+            rank = max(int(nearer_half), _ENOUGH_PAIRS)
             reach_km = np.partition(distance, rank)[rank] if rank < len(distance) else np.inf
         near = np.flatnonzero(distance <= reach_km)
         first, second = (chosen[index[near]] for index in np.triu_indices(len(chosen), 1))
@@ -77,31 +83,40 @@ class Pairs:
         return [self[sector == number] for number in range(len(SECTORS))]
 
     def covariances(self, values: Floats) -> Classes:
-        """The mean products (1.2), of values that are taken about zero."""
-        pairs, group = self._widened(_PAIRS_IN_A_CLASS)
+        """Return each class's mean product of the values, which are not centred (Flemming 1.2)."""
+        pairs, group = self._grouped(_MIN_CLASS_PAIRS)
         return pairs._classes(group, _means(group, values[pairs.first] * values[pairs.second]))
 
     def robust_covariances(self, values: Floats) -> Classes:
-        """(s²(a + b) - s²(a - b)) / 4, with s from the median absolute value (1.5)."""
-        pairs, group = self._widened(_PAIRS_IN_A_CLASS)
+        """Return each class's robust covariance of the values (Flemming 1.5).
+
+        It is (s²(a + b) - s²(a - b)) / 4, with s from the median absolute value.
+        """
+        pairs, group = self._grouped(_MIN_CLASS_PAIRS)
         a, b = values[pairs.first], values[pairs.second]
         of_sum, of_difference = (_quantiles(group, np.abs(c))(0.5) for c in (a + b, a - b))
         return pairs._classes(group, MAD_TO_SD**2 * (of_sum**2 - of_difference**2) / 4)
 
-    def medians(self, matrix: Floats, least: int = _PAIRS_IN_A_CLASS) -> Classes:
-        """Of covariances that each pair has from its time series, in classes of `least` pairs."""
-        pairs, group = self[np.isfinite(matrix[self.first, self.second])]._widened(least)
+    def medians(self, matrix: Floats, least: int = _MIN_CLASS_PAIRS) -> Classes:
+        """Return each class's median of a matrix of pair covariances from time series.
+
+        Each class has at least `min_pairs` pairs.
+        """
+        pairs, group = self[np.isfinite(matrix[self.first, self.second])]._grouped(least)
         quantile = _quantiles(group, matrix[pairs.first, pairs.second])
         return pairs._classes(group, quantile(0.5), quantile(0.75) - quantile(0.25))
 
-    def _widened(self, least: int, width_km: float = CLASS_KM) -> tuple[Self, Integers]:
-        """Classes, each widened until it has `least` pairs, and the pairs in any."""
+    def _grouped(self, min_pairs: int, width_km: float = CLASS_KM) -> tuple[Self, Integers]:
+        """Group the pairs in distance classes, each widened until it has `min_pairs` pairs.
+
+        Return the pairs that fall in a complete class, and the class of each.
+        """
         narrow = (self.distance_km // width_km).astype(int)
         counts = np.bincount(narrow)
         wide, complete, pending = np.empty_like(counts), 0, 0
         for index, count in enumerate(counts.tolist()):
             wide[index], pending = complete, pending + count
-            if pending >= least:
+            if pending >= min_pairs:
                 complete, pending = complete + 1, 0
         kept = wide[narrow] < complete
         return self[kept], wide[narrow][kept]
@@ -111,12 +126,13 @@ class Pairs:
 
 
 def variogram(xyz_km: Floats, values: Floats) -> Classes:
-    """Half the mean squared differences (1.4), in 15 bins up to a third of the network's diagonal.
+    """Return the empirical variogram: half the mean squared differences (Flemming 1.4).
 
-    These are gstat's bins. One with under five pairs joins the next, or it could decide the fit.
+    The bins are gstat's: 15 up to a third of the network's diagonal. A bin with under five pairs
+    joins the next, or it could decide the fit.
     """
     cutoff = float(np.linalg.norm(np.ptp(xyz_km @ compass(xyz_km).T, axis=0))) / 3
-    pairs, group = Pairs.within(xyz_km, cutoff)._widened(_PAIRS_IN_A_BIN, max(cutoff, 1e-9) / _BINS)
+    pairs, group = Pairs.within(xyz_km, cutoff)._grouped(_MIN_BIN_PAIRS, max(cutoff, 1e-9) / _BINS)
     differences = values[pairs.first] - values[pairs.second]
     return pairs._classes(group, _means(group, differences**2 / 2))
 

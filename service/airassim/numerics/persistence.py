@@ -1,4 +1,4 @@
-"""How long each part of an anomaly lasts, and how much of the wind it follows, from a record."""
+"""Fitting to a record how long each part of an anomaly lasts, and how far it follows the wind."""
 
 from dataclasses import dataclass
 
@@ -13,29 +13,29 @@ from airassim.numerics.drift import Drift
 from airassim.numerics.fitting import fill_gaps
 
 LONGEST = 0.99
-_PAIRS_IN_A_SAMPLE = 10.0
-"""The pairs of steps overlap, so it takes this many to make an independent sample."""
-_WIND_FACTOR_SD, _WIND_FACTORS = 0.5, (0.0, 2.0)
+_PAIRS_PER_SAMPLE = 10.0
+"""The number of pairs of steps that are worth one independent sample, since pairs overlap."""
+_WIND_FACTOR_SD, _WIND_FACTOR_BOUNDS = 0.5, (0.0, 2.0)
 
 
 @dataclass(frozen=True)
 class Persistence:
-    """The correlation from one step to the next."""
+    """The correlation from one step to the next, for each of the three parts of an anomaly."""
 
     common: float
-    """Of what the whole domain shares."""
+    """The correlation of the part that the whole domain shares."""
     modes: float
     remainder: float
-    """Of the small scales, and of each station's own error."""
+    """The correlation of the small scales, and of each station's own error."""
     wind_factor: float = 1.0
-    """The patterns' speed over the wind's."""
+    """The ratio of the speed at which anomalies move to the speed of the wind."""
 
 
 class Anomalies:
-    """A record at consecutive steps as (steps, stations), with the model that was fitted to it."""
+    """Anomalies at consecutive steps as (steps, stations), with the covariance fitted to them."""
 
     def __init__(self, values: Floats, covariance: Floats, loadings: Floats) -> None:
-        """`covariance` is the whole, among the stations. `loadings` are for a variance of 1."""
+        """Take the stations' whole `covariance`, and `loadings` for amplitudes of variance 1."""
         self._covariance, self._loadings = covariance, loadings
         self._precision = Cholesky(covariance).precision()
         self._observed = np.isfinite(values).mean(axis=1) >= 0.5
@@ -43,17 +43,18 @@ class Anomalies:
         self._values[self._observed] = fill_gaps(values[self._observed], self._precision)[0]
 
     def _pairs(self, lag: int) -> np.ndarray:
-        """The first step of each."""
+        """Return the first step of each pair of well-observed steps that are `lag` apart."""
         return np.flatnonzero(self._observed[:-lag] & self._observed[lag:])
 
     def persistence(
         self, lags: tuple[int, ...], prior: Persistence, drifts: Floats | None = None
     ) -> Persistence:
-        """By the likelihood of pairs of steps, in independent combinations of stations.
+        """Fit the persistence of the three parts by the likelihood of pairs of steps.
 
-        Each combination has known shares of the three parts, and its correlation at a lag l is
-        Σ share · persistenceˡ. Several lags keep the first from deciding what forecasts need.
-        `drifts` has for each lag the wind's usual matrix, whose work is then not taken for decay.
+        The stations are first turned into independent combinations. Each combination has known
+        shares of the three parts, and its correlation at a lag l is Σ share · persistenceˡ. Several
+        lags keep the first from deciding what forecasts need. `transitions` holds for each lag the
+        mean advection matrix, so that advection is not taken for decay.
         """
         vectors = eigh(self._loadings @ self._loadings.T, self._covariance)[1]
         common, modes = np.hsplit(vectors.T @ self._loadings, [1])
@@ -61,25 +62,25 @@ class Anomalies:
         shares[0] = common[:, 0] ** 2
         shares[1] = ((modes if drifts is None else modes @ drifts) * modes).sum(axis=-1)
         shares[2] = 1 - shares[0] - (modes**2).sum(axis=1)
-        series, found, weights = self._values @ vectors, [], []
+        series, correlations, weights = self._values @ vectors, [], []
         for lag in lags:
             before, after = series[self._pairs(lag)], series[self._pairs(lag) + lag]
             size = (before**2 + after**2).sum(axis=0) / 2
-            found.append((before * after).sum(axis=0) / np.maximum(size, 1e-12))
-            weights.append(len(before) / _PAIRS_IN_A_SAMPLE * (size > 1e-12))
+            correlations.append((before * after).sum(axis=0) / np.maximum(size, 1e-12))
+            weights.append(len(before) / _PAIRS_PER_SAMPLE * (size > 1e-12))
         centre = logit(np.array([prior.common, prior.modes, prior.remainder]) / LONGEST)
 
         def cost(logits: Floats) -> float:
             lasting = (LONGEST * expit(logits))[:, None] ** np.array(lags)
             c = np.einsum("pl,plc->lc", lasting, shares)
-            deviance = np.log(1 - c**2) + 2 * (1 - c * found) / (1 - c**2)
+            deviance = np.log(1 - c**2) + 2 * (1 - c * correlations) / (1 - c**2)
             return float(np.vdot(weights, deviance) + ((logits - centre) ** 2).sum()) / 2
 
         best = minimize(cost, centre, method="L-BFGS-B", bounds=[(-6, 6)] * 3).x
         return Persistence(*(LONGEST * expit(best)).round(3).tolist())
 
     def wind_factor(self, kept: Persistence, drift: Drift, winds: Floats, seconds: int) -> float:
-        """The regression of each step's surprise on what the wind foretold.
+        """Fit the wind factor, by regressing one-step forecast errors on the advective change.
 
         `winds` are (steps, 2, anchors), for the last steps of the record.
         """
@@ -90,10 +91,10 @@ class Anomalies:
         lasting = np.r_[kept.common, np.full(loadings.shape[1] - 1, kept.modes)]
         expected = kept.remainder * before + amplitudes * (lasting - kept.remainder) @ loadings.T
         tendencies = drift.tendencies(amplitudes[:, 1:], winds[steps + 1 - first])
-        foretold = kept.modes * seconds * tendencies @ loadings[:, 1:].T
-        fresh = (1 - kept.remainder**2) * self._covariance
-        fresh += loadings * (kept.remainder**2 - lasting**2) @ loadings.T
-        weighted = Cholesky(fresh).solve(foretold.T).T
-        evidence = np.vdot(weighted, self._values[steps + 1] - expected) + 1 / _WIND_FACTOR_SD**2
-        factor = evidence / (np.vdot(weighted, foretold) + 1 / _WIND_FACTOR_SD**2)
-        return round(float(np.clip(factor, *_WIND_FACTORS)), 3)
+        advected = kept.modes * seconds * tendencies @ loadings[:, 1:].T
+        process_noise = (1 - kept.remainder**2) * self._covariance
+        process_noise += loadings * (kept.remainder**2 - lasting**2) @ loadings.T
+        weighted = Cholesky(process_noise).solve(advected.T).T
+        numerator = np.vdot(weighted, self._values[steps + 1] - expected) + 1 / _WIND_FACTOR_SD**2
+        factor = numerator / (np.vdot(weighted, advected) + 1 / _WIND_FACTOR_SD**2)
+        return round(float(np.clip(factor, *_WIND_FACTOR_BOUNDS)), 3)

@@ -1,4 +1,4 @@
-"""Sites as the regime covariance sees them: with an urbanity and an altitude, known or not."""
+"""The features that the regime covariance needs of a site, inferred where they are unknown."""
 
 from dataclasses import dataclass, fields
 from typing import Self
@@ -18,16 +18,19 @@ ALTITUDE_KNOTS_M = np.array(
 )
 
 _TOWN_KM = 3.0
-"""At this distance from a station, a place is as likely to share its kind of area as not."""
+"""The distance from a station at which a site is as likely to share its area type as not."""
 _TERRAIN_KM = 80.0
 _SAME_PLACE_KM = 1.0
 _RURAL_SHARE = 0.6
-"""Networks favour towns. Far from any station, this share of the network's mix counts as rural."""
+"""The share of the network's mix of area types that is set to rural far from any station.
+
+This corrects for networks favouring towns.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class Trait(ComparedByContent):
-    """A quantity at each site, as a distribution over knots, and its mean and variance.
+    """One feature at each site, as a distribution over knots, with its mean and variance.
 
     A known value is shared between the two knots around it. A correlation T between knots then
     gives the correlation between sites as W T Wᵀ: the expected one, and positive semidefinite.
@@ -43,6 +46,8 @@ class Trait(ComparedByContent):
 
 @dataclass(frozen=True, eq=False)
 class Places(ComparedByContent):
+    """Sites with the features that `RegimeCovariance` needs: urbanity, altitude and type."""
+
     xyz_km: Floats
     urbanity: Trait
     altitude: Trait
@@ -57,34 +62,36 @@ class Places(ComparedByContent):
         return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
 
-_DESCRIBED = Recent[Places](most=200 * 2**20, count=32)
+_INFERRED = Recent[Places](most=200 * 2**20, count=32)
 
 
 def describe(sites: Sites, network: Sites) -> Places:
-    """Complete what is unknown about `sites` from the stations around them.
+    """Return the sites' features, inferring unknown ones from the network's stations.
 
-    A site leans to the stations close by, and further away to the mix of the whole network. Where
-    no station knows a trait, nothing can be learnt about it, and all sites count as alike.
+    A site leans to the stations close by, and further away to the mix of the whole network. If no
+    station declares a feature, nothing can be learnt about it, and all sites count as alike.
     """
     size = 2**20 + 220 * len(sites)
-    return _DESCRIBED.get((sites.digest, network.digest), lambda: _describe(sites, network), size)
+    return _INFERRED.get(
+        (sites.digest, network.digest), lambda: _infer_features(sites, network), size
+    )
 
 
-def _describe(sites: Sites, network: Sites) -> Places:
+def _infer_features(sites: Sites, network: Sites) -> Places:
     ambient = (
         network[~network.local] if np.isfinite(network.urbanity[~network.local]).any() else network
     )
-    mix = _mix(ambient.urbanity, URBANITY_KNOTS)
+    mix = _network_mix(ambient.urbanity, URBANITY_KNOTS)
     mix = (1 - _RURAL_SHARE) * mix + _RURAL_SHARE * np.eye(len(mix))[0]
     return Places(
         sites.xyz_km,
-        _complete("urbanity", sites, network, URBANITY_KNOTS, mix, _TOWN_KM),
-        _complete(
+        _infer_feature("urbanity", sites, network, URBANITY_KNOTS, mix, _TOWN_KM),
+        _infer_feature(
             "altitude",
             sites,
             network,
             ALTITUDE_KNOTS_M,
-            _mix(network.altitude, ALTITUDE_KNOTS_M),
+            _network_mix(network.altitude, ALTITUDE_KNOTS_M),
             _TERRAIN_KM,
         ),
         sites.traffic,
@@ -94,20 +101,22 @@ def _describe(sites: Sites, network: Sites) -> Places:
 
 
 def _on_knots(values: Floats, knots: Floats) -> Floats:
+    """Return each value's linear interpolation weights on the knots, as (values, knots)."""
     return np.stack([np.interp(values, knots, unit) for unit in np.eye(len(knots))], axis=1)
 
 
-def _mix(values: Floats, knots: Floats) -> Floats:
+def _network_mix(values: Floats, knots: Floats) -> Floats:
+    """Return the distribution of the known values over the knots."""
     known = values[np.isfinite(values)]
     result: Floats = _on_knots(known, knots).sum(axis=0) / max(len(known), 1)
     return result
 
 
-def _complete(
+def _infer_feature(
     name: str, sites: Sites, network: Sites, knots: Floats, mix: Floats, reach_km: float
 ) -> Trait:
-    guides = network[np.isfinite(getattr(network, name))]
-    if not len(guides):
+    informants = network[np.isfinite(getattr(network, name))]
+    if not len(informants):
         alike = np.full(len(sites), knots[2])
         return Trait(_on_knots(alike, knots), alike, np.zeros(len(sites)))
 
@@ -115,15 +124,17 @@ def _complete(
     known = np.isfinite(values)
     weights, unknown = np.empty((len(sites), len(knots))), ~known
     weights[known] = _on_knots(values[known], knots)
-    of_guides = _on_knots(getattr(guides, name), knots)
+    informant_weights = _on_knots(getattr(informants, name), knots)
 
-    def pull(a: Floats, b: Floats, dtype: DTypeLike) -> Floats:
+    def influence(a: Floats, b: Floats, dtype: DTypeLike) -> Floats:
         near = np.square(distances(a, b, dtype)) + _SAME_PLACE_KM**2
         return reach_km**2 / (near * (1 + near / (3 * reach_km) ** 2))
 
-    # Sums of pulls can be slightly negative where they are nil.
-    pulls = kernel_sums(pull, guides.xyz_km, of_guides, sites.xyz_km[unknown], 1e-4).clip(0)
-    weights[unknown] = (pulls + mix) / (pulls.sum(axis=1, keepdims=True) + 1)
+    # The approximate sums can be slightly negative where the true ones are nil.
+    influences = kernel_sums(
+        influence, informants.xyz_km, informant_weights, sites.xyz_km[unknown], 1e-4
+    ).clip(0)
+    weights[unknown] = (influences + mix) / (influences.sum(axis=1, keepdims=True) + 1)
     mean = weights @ knots
     variance = np.maximum(weights @ knots**2 - mean**2, 0)
     return Trait(weights, np.where(known, values, mean), np.where(known, 0.0, variance))

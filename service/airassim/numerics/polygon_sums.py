@@ -14,15 +14,18 @@ from airassim.core.arrays import Floats, Integers
 
 
 class Edges(NamedTuple):
-    """Of many polygons, each with its inside on the left."""
+    """The edges of many polygons, each directed so that its polygon lies on its left."""
 
     start: Floats
+    """The point at which each edge starts, as (edges, 2)."""
     end: Floats
-    """Both as (edges, 2)."""
+    """The point at which each edge ends, as (edges, 2)."""
     owner: Integers
+    """The index of each edge's polygon."""
 
     @classmethod
     def of(cls, shapes: Any) -> Self:
+        """Return the edges of Shapely polygons, without the horizontal ones, which add nothing."""
         parts, shape = shapely.get_parts(shapely.orient_polygons(shapes), return_index=True)
         rings, part = shapely.get_rings(parts, return_index=True)
         corners, ring = shapely.get_coordinates(rings, return_index=True)
@@ -30,6 +33,7 @@ class Edges(NamedTuple):
         return cls(corners[first], corners[first + 1], shape[part[ring[first]]])
 
     def between(self, south: float, north: float) -> "Edges":
+        """Return the parts of the edges that lie between two values of y."""
         y = self.start[:, 1], self.end[:, 1]
         kept = (np.maximum(*y) > south) & (np.minimum(*y) < north)
         start, end = self.start[kept], self.end[kept]
@@ -38,6 +42,7 @@ class Edges(NamedTuple):
         return Edges(start, end, self.owner[kept])
 
     def split(self, axis: int, lines: Floats) -> "Edges":
+        """Split the edges wherever they cross one of the ascending `lines` along `axis`."""
         a, b = self.start[:, axis], self.end[:, axis]
         low = np.searchsorted(lines, np.minimum(a, b), "right")
         crossings = np.maximum(np.searchsorted(lines, np.maximum(a, b)) - low, 0)
@@ -45,16 +50,21 @@ class Edges(NamedTuple):
         rank = np.arange(len(edge)) - (np.cumsum(crossings + 1) - crossings - 1)[edge]
         start, end = self.start[edge], self.end[edge]
         later = np.flatnonzero(rank)
-        own, rank = edge[later], rank[later]
-        line = lines[low[own] + np.where(a[own] < b[own], rank - 1, crossings[own] - rank)]
-        along = (line - a[own]) / (b[own] - a[own])
+        parent, rank = edge[later], rank[later]
+        line = lines[
+            low[parent] + np.where(a[parent] < b[parent], rank - 1, crossings[parent] - rank)
+        ]
+        along = (line - a[parent]) / (b[parent] - a[parent])
         start[later] += along[:, None] * (end[later] - start[later])
         end[later - 1] = start[later]
         return Edges(start, end, self.owner[edge])
 
 
 def sums_within(edges: Edges, x: Floats, y: Floats, layers: Floats, count: int) -> Floats:
-    """Of (layers, rows, columns) with the cell borders `x` and `y`, as (layers, `count` owners)."""
+    """Return the sum of each layer over each of `count` polygons, as (layers, polygons).
+
+    `layers` is (layers, rows, columns), with the cell borders `x` and `y`.
+    """
     start, end, owner = edges.between(y[0], y[-1]).split(1, y).split(0, x)
     middle = (start + end) / 2
     column = np.searchsorted(x[1:-1], middle[:, 0])

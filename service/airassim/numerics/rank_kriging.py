@@ -28,32 +28,34 @@ from airassim.numerics.marginal import share_below
 from airassim.numerics.pairs import variogram
 
 LEAST_STATIONS = 10
-"""One for each decile."""
+"""The fewest readings that can be kriged: one for each decile."""
 _DECILES = np.arange(1, 10) / 10
 _ORDERS = np.arange(1, 9)
-_LEAST_NUGGET, _LEAST_SIGNAL = 0.02, 0.1
+_MIN_NUGGET, _MIN_SIGNAL = 0.02, 0.1
 _PAIRS_AT_ONCE = 2**19
 
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
+    """The functions f_k that one kind of kriging estimates, and how they combine into F."""
+
     knots: Floats
     integrals: Callable[[Floats], Floats]
-    """∫₀ᵘ f_k, as (shares, functions)."""
+    """The function from shares u to the integrals ∫₀ᵘ f_k, as (shares, functions)."""
     loadings: Floats
-    """As (functions, knots)."""
+    """Each function's loading at each knot, as (functions, knots)."""
     powers: tuple[int, ...]
     leading: int
-    """The function whose variogram gives ρ."""
+    """The index of the function whose variogram gives ρ."""
     kernels: tuple[str, ...]
 
     def means(self, below: Floats, up_to: Floats, count: int) -> Floats:
-        """Of each function between two ranks, as (readings, functions)."""
+        """Return the mean of each function between two ranks, as (readings, functions)."""
         rise = self.integrals(up_to / count) - self.integrals(below / count)
         return rise * count / np.maximum(up_to - below, 1)[:, None]
 
     def probability(self, kriged: Floats, shares: Floats) -> Floats:
-        """F at the shares (sites, levels), from the kriged functions (sites, functions).
+        """Return F at the shares (sites, levels), from the kriged functions (sites, functions).
 
         The order is repaired by the mean of a pass upwards and a pass downwards.
         """
@@ -72,7 +74,7 @@ def _indicator_integrals(shares: Floats) -> Floats:
 
 
 def _hermite_integrals(shares: Floats) -> Floats:
-    """-He_(k-1)(y) φ(y) / √k! at y = Φ⁻¹(u)"""
+    """Return the Hermite functions' integrals, -He_(k-1)(y) φ(y) / √k! at y = Φ⁻¹(u)."""
     y = ndtri(shares.clip(0, 1)).clip(-10, 10)[:, None]
     density = np.exp(-y * y / 2) / np.sqrt(2 * np.pi)
     result: Floats = -eval_hermitenorm(_ORDERS - 1, y) * density / np.sqrt(factorial(_ORDERS))
@@ -80,24 +82,24 @@ def _hermite_integrals(shares: Floats) -> Floats:
 
 
 _KNOTS = ndtr(np.linspace(-3, 3, 41))
-_ROUGH = "exponential", "spherical"
-"""An indicator jumps, and so has no variogram that is smooth at the origin."""
+_ROUGH_KERNELS = "exponential", "spherical"
+"""The kernels that suit an indicator, which jumps, so its variogram is not smooth at zero."""
 
-INDICATOR = Expansion(_DECILES, _indicator_integrals, np.eye(9), (1,) * 9, 4, _ROUGH)
+INDICATOR = Expansion(_DECILES, _indicator_integrals, np.eye(9), (1,) * 9, 4, _ROUGH_KERNELS)
 DISJUNCTIVE = Expansion(
     _KNOTS,
     _hermite_integrals,
     _hermite_integrals(_KNOTS).T,
     (*_ORDERS.tolist(),),
     0,
-    (*_ROUGH, "soar"),
+    (*_ROUGH_KERNELS, "soar"),
 )
 EXPANSIONS = {"indicator": INDICATOR, "disjunctive": DISJUNCTIVE}
 
 
 @dataclass(frozen=True)
 class Correlation:
-    """Between two readings. What `signal` lacks of 1 is the nugget."""
+    """The correlation between two readings by their distance. The nugget is 1 - `signal`."""
 
     kernel: str
     length_km: float
@@ -108,11 +110,11 @@ class Correlation:
 
 
 USUAL_CORRELATION = Correlation("spherical", 150.0, 0.5)
-"""For stations that are too few, or too much alike, to fit one."""
+"""The correlation for stations that are too few, or too much alike, to fit one."""
 
 
-def _fitted(xyz_km: Floats, values: Floats, kernels: tuple[str, ...]) -> Correlation:
-    least = _LEAST_NUGGET * values.var(), _LEAST_SIGNAL * values.var()
+def _fit_correlation(xyz_km: Floats, values: Floats, kernels: tuple[str, ...]) -> Correlation:
+    least = _MIN_NUGGET * values.var(), _MIN_SIGNAL * values.var()
     if values.var() < 1e-12 or not (
         fit := fit_variogram(variogram(xyz_km, values), kernels, *least)
     ):
@@ -124,7 +126,10 @@ def _fitted(xyz_km: Floats, values: Floats, kernels: tuple[str, ...]) -> Correla
 
 
 class RankKriging:
-    """Of at least `LEAST_STATIONS` readings, which are rounded to `resolution`."""
+    """Indicator or disjunctive kriging of one step's readings.
+
+    It needs at least `MIN_KRIGING_STATIONS` readings, which are rounded to `resolution`.
+    """
 
     def __init__(
         self, expansion: Expansion, xyz_km: Floats, values: Floats, resolution: float
@@ -134,13 +139,13 @@ class RankKriging:
         self._below = self._ordered.searchsorted(values, "left").astype(float)
         self._up_to = self._ordered.searchsorted(values, "right").astype(float)
         data = expansion.means(self._below, self._up_to, len(values))
-        self.correlation = _fitted(xyz_km, data[:, expansion.leading], expansion.kernels)
+        self.correlation = _fit_correlation(xyz_km, data[:, expansion.leading], expansion.kernels)
         self._weights = np.empty_like(data)
-        for own, factor in self._factors():
-            self._weights[:, own] = factor.solve(data[:, own])
+        for functions, factor in self._factors():
+            self._weights[:, functions] = factor.solve(data[:, functions])
 
     def _powers(self, xyz_km: Floats) -> Iterator[tuple[Booleans, Floats]]:
-        """Each power of ρ between sites and stations, after the functions that have it."""
+        """Yield for each power a mask of its functions, and ρ^power as (sites, stations)."""
         powers = np.array(self._expansion.powers)
         raised = rho = self.correlation.between(xyz_km, self._xyz_km)
         for power in range(1, powers.max() + 1):
@@ -149,35 +154,48 @@ class RankKriging:
 
     def _factors(self) -> Iterator[tuple[Booleans, Cholesky]]:
         same = np.eye(len(self._values), dtype=bool)
-        return ((own, Cholesky(np.where(same, 1, rho))) for own, rho in self._powers(self._xyz_km))
+        return (
+            (functions, Cholesky(np.where(same, 1, rho)))
+            for functions, rho in self._powers(self._xyz_km)
+        )
 
     def probability(self, xyz_km: Floats, levels: Floats) -> Floats:
-        """Of reading no more than the levels, which are (sites, levels) or (levels,)."""
+        """Return the probability that each site reads no more than each level.
+
+        `levels` is (sites, levels) or (levels,).
+        """
         shares = share_below(self._ordered, np.atleast_2d(levels), self._resolution)
         shares = np.broadcast_to(shares, (len(xyz_km), levels.shape[-1]))
         result, size = np.empty(shares.shape), max(_PAIRS_AT_ONCE // len(self._values), 1)
         for start in range(0, len(xyz_km), size):
             part = slice(start, start + size)
-            kriged = [rho @ self._weights[:, own] for own, rho in self._powers(xyz_km[part])]
+            kriged = [
+                rho @ self._weights[:, functions] for functions, rho in self._powers(xyz_km[part])
+            ]
             result[part] = self._expansion.probability(np.hstack(kriged), shares[part])
         return result
 
     def leave_one_out(self, levels: Floats) -> Floats:
-        """The same at each station, whose reading has a part in ρ, but not in G or any rank."""
+        """Return `probability` at each station, without that station's reading.
+
+        The reading still enters the fit of ρ, but neither G nor any rank.
+        """
         values, count = self._values, len(self._values)
         cases = [
-            (withheld(values[:, None], values), self._expansion.means(below, up_to, count - 1))
-            for withheld, below, up_to in (
+            (compare(values[:, None], values), self._expansion.means(below, up_to, count - 1))
+            for compare, below, up_to in (
                 (np.less, self._below - 1, self._up_to - 1),
                 (np.equal, self._below, self._up_to - 1),
                 (np.greater, self._below, self._up_to),
             )
         ]
         kriged = np.empty_like(self._weights)
-        for own, factor in self._factors():
+        for functions, factor in self._factors():
             precision = factor.precision()
             weights = np.eye(count) - precision / precision.diagonal()[:, None]
-            kriged[:, own] = sum((weights * pairs) @ data[:, own] for pairs, data in cases)
+            kriged[:, functions] = sum(
+                (weights * pairs) @ data[:, functions] for pairs, data in cases
+            )
         kept = np.arange(count - 1)
         others = self._ordered[kept + (kept >= self._below[:, None])]
         return self._expansion.probability(kriged, share_below(others, levels, self._resolution))

@@ -29,25 +29,28 @@ _DELTA_U = np.abs(URBANITY_KNOTS[:, None] - URBANITY_KNOTS)
 _SUM_U = URBANITY_KNOTS[:, None] + URBANITY_KNOTS - 1
 _DELTA_Z = np.abs(ALTITUDE_KNOTS_M[:, None] - ALTITUDE_KNOTS_M)
 _ALTITUDE_UNIT_M = 500.0
-_SENSORS_IN_A_MONITOR = 4
-"""All the sensors of a region together have at least this many times a monitor's noise."""
+_MIN_SENSOR_ERROR_RATIO = 4
+"""The least error variance of all a region's sensors together, in units of a monitor's noise."""
 
 
 @dataclass(frozen=True)
 class RegimeCovariance:
-    """Variances are in the square of the analysed unit."""
+    """The covariance of the module's equation, which depends on distance and on the kind of site.
+
+    Variances are in the square of the analysed unit.
+    """
 
     urbanity_variance: float
     traffic_variance: float
     industrial_variance: float
     altitude_variance: float
-    """Of the change over 500 m."""
+    """The variance of the trend's change over 500 m of altitude."""
     short_variance: float
     long_variance: float
     short_km: float
     long_km: float
     smoothness_odds: float
-    """n / (1 - n)."""
+    """The odds n / (1 - n) of the long kernel's smoothness n."""
     altitude_scale_m: float
     urbanity_scale: float
     urban_signal_ratio: float
@@ -62,7 +65,7 @@ class RegimeCovariance:
     sensors: SensorErrors | None
 
     def fitted(self) -> Floats:
-        """The logarithms of the parameters that the likelihood decides, any sensors' noise last."""
+        """Return the logarithms of the fitted parameters, with any sensors' noise last."""
         of_sensors = [self.sensors.noise] if self.sensors else []
         return np.log([getattr(self, name) for name in FITTED] + of_sensors)
 
@@ -73,19 +76,19 @@ class RegimeCovariance:
 
     @property
     def prior_widths(self) -> Floats:
-        """Of the normal prior of each of `fitted()`."""
+        """The standard deviation of the normal prior on each of `log_parameters()`."""
         return np.append(_PRIOR_LOG_SD, _VARIANCE_LOG_SD) if self.sensors else _PRIOR_LOG_SD
 
     @property
     def vague_variance(self) -> float:
-        """A term with this variance is as good as free."""
+        """A prior variance so large that a term with it is as good as free."""
         return 30 * (self.short_variance + self.long_variance + self.noise)
 
     def anchored(self) -> Self:
-        """With the sensors' common error left free, so that monitors alone set the level."""
+        """Return a copy with the sensors' common error free, so monitors alone set the level."""
         if not (errors := self.sensors):
             return self
-        least = _SENSORS_IN_A_MONITOR * (self.noise + self.least_noise)
+        least = _MIN_SENSOR_ERROR_RATIO * (self.noise + self.least_noise)
         regional = max(errors.regional_variance, least)
         common = self.vague_variance + 30 * errors.common_variance
         return replace(self, sensors=SensorErrors(errors.noise, regional, common))
@@ -103,21 +106,23 @@ class RegimeCovariance:
 
     def between(self, a: Places, b: Places, dtype: DTypeLike = np.float64) -> Floats:
         result = self._by_distance(a.xyz_km, b.xyz_km, dtype)
-        result *= _alike(a.altitude, self._by_altitude(), b.altitude, dtype)
-        result *= _alike(a.urbanity, self._by_urbanity(), b.urbanity, dtype)
+        result *= _feature_correlation(a.altitude, self._by_altitude(), b.altitude, dtype)
+        result *= _feature_correlation(a.urbanity, self._by_urbanity(), b.urbanity, dtype)
         if self.sensors:
             self.sensors.add_between(result, a, b)
         return result
 
-    def summed(self, stations: Places, weights: Floats, points: Places, tolerance: float) -> Floats:
+    def weighted_sum(
+        self, stations: Places, weights: Floats, points: Places, tolerance: float
+    ) -> Floats:
         z = stations.altitude.weights @ self._by_altitude()
         u = stations.urbanity.weights @ self._by_urbanity()
         strengths = weights[:, None, None] * z[:, :, None] * u[:, None, :]
         shares = points.altitude.weights, points.urbanity.weights
-        given = stations.xyz_km, strengths, points.xyz_km, tolerance
-        sums = kernel_sums(self._by_distance, *given, shares)[:, 0]
+        arguments = stations.xyz_km, strengths, points.xyz_km, tolerance
+        sums = kernel_sums(self._by_distance, *arguments, shares)[:, 0]
         if self.sensors:
-            self.sensors.add_summed(sums, stations, weights, points, tolerance)
+            self.sensors.add_weighted_sum(sums, stations, weights, points, tolerance)
         return sums
 
     def _by_distance(self, a: Floats, b: Floats, dtype: DTypeLike) -> Floats:
@@ -130,11 +135,11 @@ class RegimeCovariance:
         result += short
         return result
 
-    def kinds(self, points: Places) -> Floats:
+    def memberships(self, points: Places) -> Floats:
         return np.hstack([points.altitude.weights, points.urbanity.weights])
 
     def variance(self, points: Places) -> Floats:
-        """Includes the trend's share of what is not known about the site."""
+        """Return C of each site with itself, plus the trend's variance from unknown features."""
         of_urbanity, of_altitude = self._variance_of_unknown(points)
         amplitude: Floats = points.urbanity.weights @ self._by_urbanity().diagonal()
         field = (self.short_variance + self.long_variance) * amplitude + of_urbanity + of_altitude
@@ -166,7 +171,7 @@ class RegimeCovariance:
         return result
 
     def site_noise(self, points: Places) -> Floats:
-        """The variance of a monitor's reading about the field at its site."""
+        """Return the variance of a monitor's reading about the field at its site."""
         local: Floats = (
             self.traffic_noise * points.traffic + self.industrial_noise * points.industrial
         )
@@ -178,10 +183,12 @@ class RegimeCovariance:
         return self.noise * self.urban_noise_ratio ** (points.urbanity.mean - 0.5)
 
     def among(self, stations: Places, noise_factors: Floats | float = 1.0) -> Floats:
-        """The whole covariance of the stations' readings."""
-        return self._completed(self.between(stations, stations), stations, noise_factors)
+        """Return the whole covariance matrix of the stations' readings, with trend and noise."""
+        return self._add_trend_and_noise(self.between(stations, stations), stations, noise_factors)
 
-    def _completed(self, shared: Floats, stations: Places, noise_factors: Floats | float) -> Floats:
+    def _add_trend_and_noise(
+        self, shared: Floats, stations: Places, noise_factors: Floats | float
+    ) -> Floats:
         trend, noise = self.trend(stations), noise_factors * self.site_noise(stations)
         np.fill_diagonal(shared, self.variance(stations) + noise)
         return shared + trend @ trend.T
@@ -189,17 +196,23 @@ class RegimeCovariance:
     def differentiated(
         self, stations: Places, distance: Floats
     ) -> tuple[Floats, Callable[[Floats], Floats]]:
-        """K of `among`, and from a symmetric G to Σᵢⱼ Gᵢⱼ ∂Kᵢⱼ/∂θ for each θ of `fitted()`."""
+        """Return the readings' covariance K, and a function for its gradient.
+
+        The function takes a symmetric G to Σᵢⱼ Gᵢⱼ ∂Kᵢⱼ/∂θ for each θ of `log_parameters()`.
+        """
         r1, r2, n = distance / self.short_km, distance / self.long_km, self._smoothness
         short, rough = self.short_variance * exponential(r1), self.long_variance * exponential(r2)
         slope = rough * r2
         long = rough + n * slope
         z, u, both = stations.altitude, stations.urbanity, short + long
-        Z, U = _alike(z, self._by_altitude(), z), _alike(u, self._by_urbanity(), u)
+        Z, U = (
+            _feature_correlation(z, self._by_altitude(), z),
+            _feature_correlation(u, self._by_urbanity(), u),
+        )
         likeness = Z * U
 
         def gradient(sensitivity: Floats) -> Floats:
-            own, G = sensitivity.diagonal(), sensitivity.copy()
+            diagonal, G = sensitivity.diagonal(), sensitivity.copy()
             np.fill_diagonal(G, 0)
             trend = self.trend(stations)
             of_trend = ((sensitivity @ trend) * trend).sum(axis=0)
@@ -207,20 +220,20 @@ class RegimeCovariance:
             by_distance, by_likeness = G * likeness, G * both
             rz, ru = _DELTA_Z / self.altitude_scale_m, _DELTA_U / self.urbanity_scale
             # On the diagonal, a site of unknown urbanity is still wholly like itself.
-            own_by_knot = own @ u.weights * self._by_urbanity().diagonal()
+            diagonal_by_knot = diagonal @ u.weights * self._by_urbanity().diagonal()
             by_knots = u.weights.T @ (by_likeness * Z) @ u.weights * self._by_urbanity()
-            by_knots += np.diag(own_by_knot) * (self.short_variance + self.long_variance)
-            ambient = own * self._ambient_noise(stations)
+            by_knots += np.diag(diagonal_by_knot) * (self.short_variance + self.long_variance)
+            ambient = diagonal * self._ambient_noise(stations)
 
             derivatives = {
-                "urbanity_variance": of_trend[0] + own @ of_urbanity,
+                "urbanity_variance": of_trend[0] + diagonal @ of_urbanity,
                 "traffic_variance": of_trend[1],
                 "industrial_variance": of_trend[2],
-                "altitude_variance": of_trend[3] + own @ of_altitude,
+                "altitude_variance": of_trend[3] + diagonal @ of_altitude,
                 "short_variance": np.vdot(by_distance, short)
-                + own_by_knot.sum() * self.short_variance,
+                + diagonal_by_knot.sum() * self.short_variance,
                 "long_variance": np.vdot(by_distance, long)
-                + own_by_knot.sum() * self.long_variance,
+                + diagonal_by_knot.sum() * self.long_variance,
                 "short_km": np.vdot(by_distance, short * r1),
                 "long_km": np.vdot(by_distance, slope * (1 - n + n * r2)),
                 "smoothness_odds": np.vdot(by_distance, slope) * n * (1 - n),
@@ -231,19 +244,24 @@ class RegimeCovariance:
                 "urban_signal_ratio": np.vdot(by_knots, _SUM_U),
                 "noise": ambient.sum(),
                 "urban_noise_ratio": ambient @ (u.mean - 0.5),
-                "traffic_noise": self.traffic_noise * (own @ stations.traffic),
-                "industrial_noise": self.industrial_noise * (own @ stations.industrial),
+                "traffic_noise": self.traffic_noise * (diagonal @ stations.traffic),
+                "industrial_noise": self.industrial_noise * (diagonal @ stations.industrial),
             }
-            of_sensors = [self.sensors.noise * (own @ stations.low_cost)] if self.sensors else []
+            of_sensors = (
+                [self.sensors.noise * (diagonal @ stations.low_cost)] if self.sensors else []
+            )
             return np.array([derivatives[name] for name in FITTED] + of_sensors)
 
         shared = both * likeness
         if self.sensors:
             self.sensors.add_between(shared, stations, stations)
-        return self._completed(shared, stations, 1.0), gradient
+        return self._add_trend_and_noise(shared, stations, 1.0), gradient
 
 
-def _alike(a: Trait, between_knots: Floats, b: Trait, dtype: DTypeLike = np.float64) -> Floats:
+def _feature_correlation(
+    a: Trait, between_knots: Floats, b: Trait, dtype: DTypeLike = np.float64
+) -> Floats:
+    """Return the expected correlation W T Wᵀ of one feature, as (len(a), len(b))."""
     left = (a.weights @ between_knots).astype(dtype, copy=False)
     return np.asarray(left @ b.weights.T.astype(dtype, copy=False))
 
@@ -259,7 +277,8 @@ _SHARES_OF_SPREAD = {
     "traffic_noise": 0.6,
     "industrial_noise": 0.3,
 }
-_SHAPES = {
+"""The prior centre of each variance, as a share of the readings' variance across the network."""
+_SHAPE_PRIORS = {
     "short_km": (25.0, 1.0),
     "long_km": (200.0, 1.0),
     "smoothness_odds": (1.0, 2.0),
@@ -268,20 +287,21 @@ _SHAPES = {
     "urban_signal_ratio": (1.0, 0.15),
     "urban_noise_ratio": (1.0, 0.7),
 }
-FITTED = (*_SHARES_OF_SPREAD, *_SHAPES)
+"""The prior centre of each shape parameter, and the standard deviation of its logarithm."""
+FITTED = (*_SHARES_OF_SPREAD, *_SHAPE_PRIORS)
 _VARIANCE_LOG_SD = 1.5
 _PRIOR_LOG_SD = np.array(
-    [_VARIANCE_LOG_SD] * len(_SHARES_OF_SPREAD) + [sd for _, sd in _SHAPES.values()]
+    [_VARIANCE_LOG_SD] * len(_SHARES_OF_SPREAD) + [sd for _, sd in _SHAPE_PRIORS.values()]
 )
 
 
 def typical_covariance(
     spread: float, constant_variance: float, least_noise: float, mean_altitude_m: float
 ) -> RegimeCovariance:
-    """The centre of the prior, for readings whose variance across the network is `spread`."""
+    """Return the prior's centre, for readings whose variance across the network is `spread`."""
     return RegimeCovariance(
         **{name: share * spread for name, share in _SHARES_OF_SPREAD.items()},
-        **{name: value for name, (value, _) in _SHAPES.items()},
+        **{name: value for name, (value, _) in _SHAPE_PRIORS.items()},
         constant_variance=constant_variance,
         least_noise=least_noise,
         mean_altitude_m=mean_altitude_m,

@@ -1,4 +1,4 @@
-"""From stations' time series to their covariances and their own errors (Flemming 3.2.2, 3.2.6).
+"""Stations' covariances and observation errors from their time series (Flemming 3.2.2, 3.2.6).
 
 The series are those of one hour of the day, as (days, stations) with gaps.
 """
@@ -16,26 +16,32 @@ from airassim.numerics.pairs import Pairs
 
 LEAST_DAYS = 10
 NEIGHBOURHOOD_KM = 100.0
-_LEAST_NEIGHBOURS = 3
+_MIN_NEIGHBOURS = 3
 _RUNNING_DAYS = 21
-_LEAST_WEEKS = 8
-"""With fewer, a weekday's median takes more out of the noise than out of the weekly cycle."""
+_MIN_WEEKS = 8
+"""The fewest weeks from which a weekday's median is removed.
+
+With fewer, the median takes more out of the noise than out of the weekly cycle.
+"""
 _PRIOR_DAYS = 12
 _ROUNDS = 12
 
 
 def filtered(series: Floats) -> Floats:
-    """Less the 21-day running median, the weekdays' medians and an AR(2) fit (1.9 to 1.11)."""
+    """Remove the 21-day running median, the weekday medians and an AR(2) fit (1.9 to 1.11)."""
     padded = np.pad(series, ((_RUNNING_DAYS // 2,) * 2, (0, 0)), constant_values=np.nan)
     rest = series - missing.median(sliding_window_view(padded, _RUNNING_DAYS, 0), 2)[:, :, 0]
     for weekday in range(7):
         days = rest[weekday::7]
-        days -= np.where(np.isfinite(days).sum(0) >= _LEAST_WEEKS, missing.median(days, 0), 0)
-    return _without_persistence(rest - missing.mean(rest, axis=0))
+        days -= np.where(np.isfinite(days).sum(0) >= _MIN_WEEKS, missing.median(days, 0), 0)
+    return _remove_ar2(rest - missing.mean(rest, axis=0))
 
 
-def _without_persistence(series: Floats) -> Floats:
-    """All stations share one fit. With their own, what they have in common would come apart."""
+def _remove_ar2(series: Floats) -> Floats:
+    """Return the residuals of one AR(2) fit that all stations share.
+
+    With a fit for each station, what the stations have in common would come apart.
+    """
     before = np.pad(series, ((2, 0), (0, 0)), constant_values=np.nan)
     lagged = np.stack([before[1:-1], before[:-2]], axis=-1)
     scale = np.sqrt(missing.mean(series**2, axis=0))[:, None] + 1e-12
@@ -48,10 +54,11 @@ def _without_persistence(series: Floats) -> Floats:
 
 
 def pair_covariances(series: Floats) -> Floats:
-    """Equation 1.12. NaN for stations with too few days in common, or too few of their own.
+    """Return the covariance matrix of the stations' series (Flemming 1.12).
 
-    It is the correlation on the common days times both stations' whole standard deviations, so
-    that an episode which one of them missed does not pass for that station's own error.
+    It is NaN for stations with too few days in common, or too few of their own. Each entry is the
+    correlation on the common days times both stations' whole standard deviations, so that an
+    episode which one station missed does not pass for that station's own error.
     """
     present = np.isfinite(series).astype(float)
     x = np.nan_to_num(series - missing.mean(series, axis=0))
@@ -63,22 +70,22 @@ def pair_covariances(series: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Split:
-    """Each station's variance, as what it shares with the air around it and what is its own."""
+    """Each station's variance, split into the part shared with the air around it and its error."""
 
     covariances: Floats
     shared: Floats
     own: Floats
     missed: Floats
-    """The amplitude of the air's changes that it fails to follow. Its square is part of `own`."""
+    """The amplitude of the air's changes that a station misses. Its square is part of `error`."""
 
 
 class Neighbourhoods:
-    """The stations within 100 km of each, or else its nearest three."""
+    """Each station's neighbours: the stations within 100 km, or else the nearest three."""
 
     def __init__(self, xyz_km: Floats, grades: Integers | None = None) -> None:
-        """A station of a higher grade is more polluted, and may rightly vary more."""
+        """Find the neighbours. A station of a higher grade of pollution may rightly vary more."""
         self._distance = distances(xyz_km, xyz_km)
-        others = np.sort(self._distance, axis=1)[:, : _LEAST_NEIGHBOURS + 1].max(axis=1, initial=0)
+        others = np.sort(self._distance, axis=1)[:, : _MIN_NEIGHBOURS + 1].max(axis=1, initial=0)
         self.reach_km: Floats = np.maximum(others, NEIGHBOURHOOD_KM)
         relative = self._distance / self.reach_km[:, None]
         self._weights = np.where(relative <= 1, (1 - relative / 1.25) ** 2, 0)
@@ -90,7 +97,7 @@ class Neighbourhoods:
         self._pairs = near if len(near) >= 2 * len(xyz_km) else Pairs.within(xyz_km)
 
     def split(self, series: Floats) -> Split:
-        """Extrapolate each station's covariance with its neighbours to distance zero.
+        """Split each station's variance, by extrapolating its covariances to distance zero.
 
         The model is correlationᵢⱼ = qᵢ qⱼ ρ(dᵢⱼ) (0.12), with one shape ρ for the network. With one
         amplitude for a station and its neighbours, a rural site among towns would have no error.
@@ -106,25 +113,30 @@ class Neighbourhoods:
         for _ in range(_ROUNDS):
             q = (q + (seen @ q / np.maximum(expected @ q**2, 1e-12)).clip(0.01, 1)) / 2
         q[~expected.any(axis=1)] = np.nan
-        share = _shrunk(q, np.isfinite(series).sum(axis=0) + 3.0) ** 2
+        share = _shrink_to_median(q, np.isfinite(series).sum(axis=0) + 3.0) ** 2
         shared = share * variance
-        missed = self._missed(np.sqrt(shared))
+        missed = self._missed_amplitude(np.sqrt(shared))
         return Split(covariances, shared, variance - shared + missed**2, missed)
 
-    def _missed(self, amplitude: Floats) -> Floats:
-        """A blocked inlet hardly varies, and would pass for the best instrument of all.
+    def _missed_amplitude(self, amplitude: Floats) -> Floats:
+        """Return the amplitude by which each station varies too little beside its peers.
 
-        This is nothing down to half of the peers' amplitude, and all of theirs at none.
+        A blocked inlet hardly varies, and would otherwise pass for the best instrument of all. The
+        result is zero down to half of the peers' amplitude, and rises to all of it for a flat
+        series.
         """
         peers = np.where(self._peers, amplitude, np.nan)
-        usual = np.where(np.isfinite(peers).sum(axis=1) > 1, missing.median(peers, 1)[:, 0], 0)
-        result: Floats = np.fmax(usual - 2 * amplitude, 0)
+        median = np.where(np.isfinite(peers).sum(axis=1) > 1, missing.median(peers, 1)[:, 0], 0)
+        result: Floats = np.fmax(median - 2 * amplitude, 0)
         return result
 
 
-def _shrunk(q: Floats, days: Floats) -> Floats:
-    """Towards the median, on Fisher's scale, or a short series would find flawless stations."""
+def _shrink_to_median(q: Floats, days: Floats) -> Floats:
+    """Shrink correlations towards their median on Fisher's scale.
+
+    A short series would otherwise find flawless stations.
+    """
     z = np.arctanh(np.minimum(q, 1 - 1 / days))
-    usual = missing.median(z, axis=0)
-    result: Floats = np.tanh(usual + (z - usual) * days / (days + _PRIOR_DAYS))
+    median = missing.median(z, axis=0)
+    result: Floats = np.tanh(median + (z - median) * days / (days + _PRIOR_DAYS))
     return result

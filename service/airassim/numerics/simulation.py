@@ -21,10 +21,13 @@ from airassim.numerics.plausible import SMOOTHNESS, Candidate
 from airassim.numerics.tiles import TILE_OF_SITES, compact_groups
 
 _WAVES = 1280
-_WAVES_IN_A_SPACING = 2.5
-"""Of the shortest. A station beside a site shares even these with it."""
-_VAGUE = 30.0
-"""The prior standard deviation of a mean that is left to the stations."""
+_WAVES_PER_SPACING = 2.5
+"""The number of the shortest waves that fit in one spacing of the sites.
+
+A station beside a site shares even these waves with it.
+"""
+_VAGUE_MEAN_SD = 30.0
+"""The prior standard deviation of a mean that the stations alone decide."""
 
 
 def error_scores(
@@ -34,33 +37,37 @@ def error_scores(
     spacing_km: float,
     random: np.random.Generator,
 ) -> Floats:
-    """So many fields for each candidate, as (sites, fields), standard normal at every site.
+    """Simulate kriging errors that are standard normal at every site, as (sites, fields).
+
+    Each candidate comes with the number of fields to simulate for it.
 
     What is much finer than `spacing_km` is simulated as white noise. Without stations, half of the
     variance is common to all sites.
     """
-    waves = _Waves(sites, spacing_km, candidates, random)
+    waves = _SpectralFields(sites, spacing_km, candidates, random)
     scores, at_stations = waves.at(sites), waves.at(stations)
     tiles, first = compact_groups(sites.xyz_km, TILE_OF_SITES), 0
     for (kernel, length_km, nugget), count in candidates:
-        own, first = slice(first, first + count), first + count
-        covariance = WithMean(KERNELS[kernel], length_km, 1.0, _VAGUE if len(stations) else 1.0)
+        columns, first = slice(first, first + count), first + count
+        covariance = WithMean(
+            KERNELS[kernel], length_km, 1.0, _VAGUE_MEAN_SD if len(stations) else 1.0
+        )
         mean = covariance.mean_sd * random.standard_normal(count)
         noise = np.sqrt(nugget) * random.standard_normal((len(stations), count))
         solution = Solution(
             covariance, stations, np.zeros(len(stations)), np.full(len(stations), nugget)
         )
-        weights = solution.system.solve(mean + at_stations[:, own] + noise)
+        weights = solution.system.solve(mean + at_stations[:, columns] + noise)
         missed = mean - covariance.mean_sd**2 * weights.sum(axis=0)
         sd, single = np.sqrt(solution.variance(sites)), weights.astype(np.float32)
         for tile in tiles:
             kriged = covariance.between(sites[tile], stations, np.float32) @ single
-            scores[tile, own] = (scores[tile, own] + missed - kriged) / sd[tile, None]
+            scores[tile, columns] = (scores[tile, columns] + missed - kriged) / sd[tile, None]
     return scores
 
 
-class _Waves:
-    """Unconditional fields.
+class _SpectralFields:
+    """Unconditional random fields, each a sum of plane waves.
 
     The wave numbers k are spaced evenly in their logarithm, since a zone's mean hangs on the few
     longest waves. Each carries the variance of its band: for Matérn's kernel of order v in three
@@ -76,7 +83,7 @@ class _Waves:
     ) -> None:
         self._random, self._middle = random, sites.xyz_km.mean(axis=0)
         extent_km = spacing_km + np.linalg.norm(np.ptp(sites.xyz_km, axis=0))
-        bands = np.geomspace(0.1 / extent_km, 2 * np.pi * _WAVES_IN_A_SPACING / spacing_km, _WAVES)
+        bands = np.geomspace(0.1 / extent_km, 2 * np.pi * _WAVES_PER_SPACING / spacing_km, _WAVES)
         from scipy.stats import qmc
 
         turn, height = qmc.Halton(2, rng=random).random(_WAVES).T

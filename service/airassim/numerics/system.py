@@ -1,4 +1,4 @@
-"""The part of optimal interpolation that needs no reading: the stations' equations."""
+"""The stations' linear system in optimal interpolation, which does not depend on the readings."""
 
 from functools import cached_property
 from typing import Generic
@@ -16,15 +16,18 @@ from airassim.numerics.sums import precision_for
 from airassim.numerics.tiles import runs
 from airassim.numerics.variance import Variance
 
-_FEW = 64
-"""Up to this many sites, nothing is gained by any approximation, or by single precision."""
+_FEW_SITES = 64
+"""The number of sites up to which no approximation, nor single precision, gains anything."""
 _TOLERANCE = 4e-5
-"""Of the mean, in prior standard deviations."""
-_MOST_ITERATIONS = 100
+"""The error that approximations may add to the mean, in prior standard deviations."""
+_MAX_ITERATIONS = 100
 
 
 class System(Generic[P]):
-    """K = C + R among the stations, and P = (H B Hᵀ + R)⁻¹, with the trend if that is fitted."""
+    """The stations' covariance K = C + R, and their precision P = (H B Hᵀ + R)⁻¹.
+
+    P includes the trend if `fit_trend` is set.
+    """
 
     def __init__(
         self,
@@ -34,10 +37,14 @@ class System(Generic[P]):
         fit_trend: bool = True,
         lean: bool = False,
     ) -> None:
-        """A `lean` one does without P as a matrix, which pays only where readings are doubted."""
+        """Set up the system, which is factorised on first use.
+
+        A `lean` system does not form P as a matrix, which pays only where readings are
+        down-weighted.
+        """
         self.covariance, self.stations, self.noise = covariance, stations, noise
         self._fit_trend, self._trend = fit_trend, covariance.trend(stations)
-        self._fitted = self._trend if fit_trend else np.zeros_like(self._trend)
+        self._fitted_trend = self._trend if fit_trend else np.zeros_like(self._trend)
         self.prior_sd = float(covariance.variance(stations).max(initial=0)) ** 0.5
         self.is_exact = not is_dense(len(stations))
         self._keeps_precision = self.is_exact and not lean
@@ -52,56 +59,59 @@ class System(Generic[P]):
 
     @cached_property
     def _trend_root(self) -> Floats:
-        information = np.eye(self._trend.shape[1]) + self._fitted.T @ self._trend_weights
+        information = np.eye(self._trend.shape[1]) + self._fitted_trend.T @ self._trend_weights
         return Cholesky(information).whitener()
 
     @cached_property
-    def _taken_by_trend(self) -> Floats:
-        """P is K⁻¹ less the products of these columns."""
+    def _trend_downdate(self) -> Floats:
+        """The columns D in P = K⁻¹ - D Dᵀ, which account for the fitted trend."""
         return self._trend_weights @ self._trend_root.T if self._fit_trend else self._trend[:, :0]
 
     def solve(self, right: Floats) -> Floats:
-        """P right"""
-        return self.factor.solve(right) - self._taken_by_trend @ (self._taken_by_trend.T @ right)
+        """Return P times `right`."""
+        return self.factor.solve(right) - self._trend_downdate @ (self._trend_downdate.T @ right)
 
     @cached_property
     def precision(self) -> Floats:
-        """P itself, which only an exact system has."""
+        """P as a matrix, which only an exact system has."""
         assert isinstance(self.factor, Cholesky)
-        return _less_products(self.factor.precision(), self._taken_by_trend)
+        return _subtract_outer(self.factor.precision(), self._trend_downdate)
 
     def columns(self, chosen: Integers) -> Floats:
-        """Of P."""
+        """Return the chosen columns of P."""
         if self._keeps_precision:
             return self.precision[chosen].T
         return self.solve(np.equal.outer(np.arange(len(self.noise)), chosen).astype(float))
 
     @cached_property
     def diagonal(self) -> Floats:
-        """Of P."""
+        """The diagonal of P."""
         if self._keeps_precision:
             return self.precision.diagonal()
-        return self.factor.precision_diagonal() - column_squares(self._taken_by_trend.T)
+        return self.factor.precision_diagonal() - column_squares(self._trend_downdate.T)
 
     def with_more_noise(self, extra: Floats) -> "System[P]":
-        """A station with infinite noise is left out."""
+        """Return the system with `extra` added to the noise. Infinity leaves a station out."""
         if self._keeps_precision:
-            return _Doubting(self, extra)
+            return _DownweightedSystem(self, extra)
         kept = np.isfinite(extra)
         noise = (self.noise + extra)[kept]
         return System(self.covariance, self.stations[kept], noise, self._fit_trend)
 
     def weights(self, innovations: Floats) -> tuple[Floats, Floats]:
-        """w and β. A compressed factor's are refined by conjugate gradients on the true K."""
+        """Return the stations' weights w and the trend's coefficients β.
+
+        A compressed factor serves as the preconditioner of conjugate gradients on the true K.
+        """
         if self.is_exact:
             return self.solve(innovations), self._coefficients(innovations)
-        shape, trend = (len(innovations),) * 2, self._fitted
+        shape, trend = (len(innovations),) * 2, self._fitted_trend
         weights, failed = cg(
             LinearOperator(shape, lambda w: self.times(w) + trend @ (w @ trend), dtype=float),
             innovations,
             rtol=0,
             atol=_TOLERANCE * self.prior_sd,
-            maxiter=_MOST_ITERATIONS,
+            maxiter=_MAX_ITERATIONS,
             M=LinearOperator(shape, self.solve, dtype=float),
         )
         if failed:
@@ -112,72 +122,79 @@ class System(Generic[P]):
         return weights, weights @ trend
 
     def _coefficients(self, innovations: Floats) -> Floats:
-        """Fᵀ w is the same, but loses digits where the trend's prior is vague."""
+        """Return β. The equal Fᵀ w would lose digits where the trend's prior is vague."""
         if not self._fit_trend:
             return np.zeros(self._trend.shape[1])
-        return innovations @ self._taken_by_trend @ self._trend_root
+        return innovations @ self._trend_downdate @ self._trend_root
 
     def times(self, weights: Floats) -> Floats:
-        """K weights"""
-        return self.summed(weights, self.stations, 0.25) + self._own_variance * weights
+        """Return K times `weights`, without forming K."""
+        return self.weighted_sum(weights, self.stations, 0.25) + self._nugget * weights
 
     @cached_property
-    def _own_variance(self) -> Floats:
-        """What a station does not share with another at the same place."""
-        parts = (self.stations[part] for part in runs(len(self.noise), _FEW))
+    def _nugget(self) -> Floats:
+        """The variance that a station does not share with another at the same position."""
+        parts = (self.stations[part] for part in runs(len(self.noise), _FEW_SITES))
         shared = [self.covariance.between(part, part).diagonal() for part in parts]
         whole = self.covariance.variance(self.stations) + self.noise
         result: Floats = whole - np.concatenate([[], *shared])
         return result
 
-    def summed(self, weights: Floats, points: P, strictness: float = 1.0) -> Floats:
-        """weights · c(x)"""
-        tolerance = strictness * _TOLERANCE * self.prior_sd * (len(points) > _FEW)
-        return self.covariance.summed(self.stations, weights, points, tolerance)
+    def weighted_sum(self, weights: Floats, points: P, strictness: float = 1.0) -> Floats:
+        """Return weights · c(x) at each point. `strictness` multiplies the tolerance."""
+        tolerance = strictness * _TOLERANCE * self.prior_sd * (len(points) > _FEW_SITES)
+        return self.covariance.weighted_sum(self.stations, weights, points, tolerance)
 
     def variance(self, points: P) -> Floats:
         return self._variance_for(points).at(points)
 
-    def summed_with_variance(self, weights: Floats, points: P) -> tuple[Floats, Floats]:
-        """Both from the same covariances, where the variance needs all of those anyway."""
-        if len(points) > max(len(self.noise), _FEW):
+    def weighted_sum_and_variance(self, weights: Floats, points: P) -> tuple[Floats, Floats]:
+        """Return `weighted_sum` and `variance`, sharing the covariances if both need them all."""
+        if len(points) > max(len(self.noise), _FEW_SITES):
             variance = self._variance_for(points)
             needed = precision_for(weights * self.prior_sd, _TOLERANCE)
             if variance.is_exact and variance.dtype in (needed, np.float64):
                 return variance.with_sums(weights, points)
-        return self.summed(weights, points), self.variance(points)
+        return self.weighted_sum(weights, points), self.variance(points)
 
     def _variance_for(self, points: P) -> Variance[P]:
         # Single precision will do, unless its rounding would show in a tiny variance.
-        single = len(points) > _FEW and self.prior_sd**2 < 3e4 * self.noise.min(initial=np.inf)
+        single = len(points) > _FEW_SITES and self.prior_sd**2 < 3e4 * self.noise.min(
+            initial=np.inf
+        )
         parts = self.covariance, self.stations, self.noise, self.factor, self._trend_weights
         root = self._trend_root if self._fit_trend else None
         return Variance(*parts, root, np.float32 if single else np.float64)
 
 
-class _Doubting(System[P]):
-    """By Woodbury's identity on another's P. Only a whole map needs a factor of its own."""
+class _DownweightedSystem(System[P]):
+    """A system with more noise at a few stations, as a Woodbury update of another system's P.
 
-    def __init__(self, plain: System[P], extra: Floats) -> None:
-        self._plain, self._kept = plain, np.isfinite(extra)
-        noise = (plain.noise + extra)[self._kept]
-        super().__init__(plain.covariance, plain.stations[self._kept], noise, plain._fit_trend)
-        rows = plain.precision[doubted := np.flatnonzero(extra)]
-        lost = Cholesky(rows[:, doubted] + np.diag(1 / extra[doubted])).whiten(rows)
-        self._lost = lost.T[self._kept]
+    It needs a factor of its own only for the variance of a whole map.
+    """
+
+    def __init__(self, base: System[P], extra: Floats) -> None:
+        self._base, self._kept = base, np.isfinite(extra)
+        noise = (base.noise + extra)[self._kept]
+        super().__init__(base.covariance, base.stations[self._kept], noise, base._fit_trend)
+        rows = base.precision[downweighted := np.flatnonzero(extra)]
+        downdate = Cholesky(rows[:, downweighted] + np.diag(1 / extra[downweighted])).whiten(rows)
+        self._downdate = downdate.T[self._kept]
 
     def solve(self, right: Floats) -> Floats:
         whole = np.zeros((len(self._kept), *right.shape[1:]))
         whole[self._kept] = right
-        return (self._plain.precision @ whole)[self._kept] - self._lost @ (self._lost.T @ right)
+        return (self._base.precision @ whole)[self._kept] - self._downdate @ (
+            self._downdate.T @ right
+        )
 
     @cached_property
     def precision(self) -> Floats:
-        kept = self._plain.precision[self._kept].compress(self._kept, axis=1)
-        return _less_products(kept, self._lost)
+        kept = self._base.precision[self._kept].compress(self._kept, axis=1)
+        return _subtract_outer(kept, self._downdate)
 
     def _coefficients(self, innovations: Floats) -> Floats:
-        return self.solve(innovations) @ self._fitted
+        return self.solve(innovations) @ self._fitted_trend
 
     def variance(self, points: P) -> Floats:
         if len(points) > len(self.noise) / 8 or not self._fit_trend:
@@ -189,8 +206,8 @@ class _Doubting(System[P]):
         return np.maximum(prior - explained, 0)
 
 
-def _less_products(matrix: Floats, columns: Floats) -> Floats:
-    """In place, and without a second matrix of that size."""
+def _subtract_outer(matrix: Floats, columns: Floats) -> Floats:
+    """Subtract `columns @ columns.T` in place, without a second matrix of that size."""
     for rows in runs(len(matrix), 128):
         matrix[rows] -= columns[rows] @ columns.T
     return matrix

@@ -18,19 +18,22 @@ from airassim.core.arrays import Floats, Integers
 from airassim.numerics.allocator import keep_freed_memory
 
 TILE_OF_SITES = 1024
-"""The most sites that meet all the stations at once."""
+"""The most sites whose covariances with all stations are computed at once."""
 IN_CACHE = 2**17
-"""So many numbers, and a few temporaries like them, stay in a core's own cache."""
+"""The size of an array that, with a few temporaries like it, stays in a core's own cache."""
 
 G = TypeVar("G")
 T = TypeVar("T")
 _thread = threading.local()
 _blas = SimpleNamespace(lock=threading.Lock(), users=0)
-"""The limit holds for the whole process, so the last thread to leave lifts it."""
+"""The number of threads inside `serial_blas`, under a lock.
+
+The limit on BLAS holds for the whole process, so the last thread to leave lifts it.
+"""
 
 
 def compact_groups(positions: Floats, size: int) -> list[Integers]:
-    """Indices in groups of at most `size`, by halving along the longest side again and again."""
+    """Split positions into groups of at most `size` indices, by halving along the longest side."""
 
     def halve(group: Integers) -> list[Integers]:
         if len(group) <= size:
@@ -45,13 +48,13 @@ def compact_groups(positions: Floats, size: int) -> list[Integers]:
 
 
 def runs(count: int, size: int) -> list[slice]:
-    """That many things, in runs of at most `size` that are about equally long."""
+    """Split `range(count)` into slices of about equal length, each at most `size` long."""
     parts = -(-count // max(size, 1))
     return [slice(count * i // parts, count * (i + 1) // parts) for i in range(parts)]
 
 
 def spread_out(positions: Floats, count: int) -> Integers:
-    """The indices of up to so many distinct positions, each as far as can be from those before."""
+    """Return the indices of up to `count` distinct positions, each farthest from those before."""
     chosen: list[int] = []
     gaps = np.full(len(positions), np.inf)
     while len(chosen) < count and gaps.any():
@@ -61,6 +64,10 @@ def spread_out(positions: Floats, count: int) -> Integers:
 
 
 def on_all_cores(work: Callable[[G], T], groups: Sequence[G]) -> list[T]:
+    """Apply `work` to each group in a thread pool, and return the results in order.
+
+    Inside the pool, or within `on_one_core`, the calling thread does the work itself.
+    """
     keep_freed_memory()
     if len(groups) < 2 or getattr(_thread, "alone", False):
         return [work(group) for group in groups]
@@ -70,7 +77,7 @@ def on_all_cores(work: Callable[[G], T], groups: Sequence[G]) -> list[T]:
 
 @contextmanager
 def on_one_core() -> Iterator[None]:
-    """Keep this thread's work to itself, where other threads or processes fill the cores."""
+    """Make `on_all_cores` serial in this thread, for when other work already fills the cores."""
     before, _thread.alone = getattr(_thread, "alone", False), True
     try:
         yield
@@ -79,13 +86,16 @@ def on_one_core() -> Iterator[None]:
 
 
 def cores() -> int:
-    """Those that this process may use."""
+    """Return the number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
-    """One for each process, since a forked child has none of its parent's threads."""
+    """Return this process's thread pool.
+
+    A forked child needs its own, as it inherits no threads.
+    """
     return ThreadPoolExecutor(cores(), initializer=setattr, initargs=(_thread, "alone", True))
 
 

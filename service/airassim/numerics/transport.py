@@ -20,9 +20,9 @@ from airassim.core.errors import InputError
 from airassim.core.grid import Grid
 from airassim.core.sites import EARTH_RADIUS_KM, Sites
 
-_METRES_IN_A_DEGREE = 1000 * EARTH_RADIUS_KM * np.pi / 180
-_MOST_LEGS = 32
-"""A path is followed a cell at a time, in up to this many legs."""
+_METRES_PER_DEGREE = 1000 * EARTH_RADIUS_KM * np.pi / 180
+_MAX_LEGS = 32
+"""The most legs of a back trajectory, which is otherwise followed a cell at a time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +31,8 @@ class Transport:
 
     Args:
         lon, lat: The cells' centres in degrees, each ascending and evenly spaced.
-        diffusivity: In m²/s.
-        lifetime_s: In which a concentration decays to 1/e.
+        diffusivity: The horizontal diffusivity in m²/s.
+        lifetime_s: The time in which a concentration decays to 1/e.
         inflow: The concentration of air from outside. By default it is like that at the edge.
     """
 
@@ -65,18 +65,21 @@ class Transport:
         seconds: float,
         emissions: ArrayLike | None = None,
     ) -> Floats:
-        """The fields, as (..., lat, lon), so many seconds later.
+        """Advance the fields, as (..., lat, lon), by `seconds`.
 
         Args:
-            east, north: The wind towards there in m/s, as one number or (lat, lon).
-            emissions: In the fields' unit per second, in any shape that broadcasts to theirs.
+            east, north: The eastward and the northward wind in m/s, as one number or (lat, lon).
+            emissions: The rates in the fields' unit per second, in a shape that broadcasts to them.
         """
         shape = self._grid.shape
         given = checked("fields", fields, (*[None] * (np.ndim(fields) - 2), *shape))
         if not 0 <= seconds < np.inf:
             raise InputError(f"seconds must not be negative, and is {seconds}")
-        wind = np.c_[_spread("east", east, shape).ravel(), _spread("north", north, shape).ravel()]
-        path = self._path(wind, seconds)
+        wind = np.c_[
+            _checked_broadcast("east", east, shape).ravel(),
+            _checked_broadcast("north", north, shape).ravel(),
+        ]
+        path = self._back_trajectory(wind, seconds)
 
         def columns(values: Floats) -> Floats:
             return np.ascontiguousarray(values.reshape(-1, len(wind)).T)
@@ -87,8 +90,8 @@ class Transport:
             moved += self.inflow * outside[:, None]
         moved *= np.exp(-seconds / self.lifetime_s)
         if emissions is not None:
-            rates = columns(_spread("emissions", emissions, given.shape))
-            moved += self._gathering(path[1::2], seconds) @ rates
+            rates = columns(_checked_broadcast("emissions", emissions, given.shape))
+            moved += self._emission_operator(path[1::2], seconds) @ rates
         if self.diffusivity:
             along_lon, along_lat = self._diffusion(seconds)
             moved = (along_lat @ (along_lon @ moved).reshape(shape[0], -1)).reshape(moved.shape)
@@ -99,12 +102,12 @@ class Transport:
     def _spacing(self) -> Floats:
         return np.array([np.diff(self._grid.x).mean(), np.diff(self._grid.y).mean()])
 
-    def _path(self, wind: Floats, seconds: float) -> list[Sites]:
-        """Back from each cell by the midpoint rule: the cell, then each leg's middle and end."""
+    def _back_trajectory(self, wind: Floats, seconds: float) -> list[Sites]:
+        """Trace each cell's air back by the midpoint rule: the cell, each leg's middle and end."""
         grid = self._grid
-        rates = wind / _METRES_IN_A_DEGREE
+        rates = wind / _METRES_PER_DEGREE
         rates[:, 0] /= np.cos(np.radians(grid.cells.lat))
-        legs = int(np.clip(np.ceil(np.abs(rates / self._spacing).max() * seconds), 1, _MOST_LEGS))
+        legs = int(np.clip(np.ceil(np.abs(rates / self._spacing).max() * seconds), 1, _MAX_LEGS))
         # Air from further away than the grid is large is all alike, and must not circle the Earth.
         lowest = np.array([grid.x[0], grid.y[0]]) - 2 * self._spacing
         highest = np.array([grid.x[-1], grid.y[-1]]) + 2 * self._spacing
@@ -120,7 +123,7 @@ class Transport:
         return path
 
     def _sampling(self, points: Sites, open_edges: bool) -> tuple[sparse.csr_array, Floats]:
-        """Interpolation to the points, and the share at each that comes from outside the grid."""
+        """Return the interpolation matrix to the points, and each point's share from outside."""
         grid, inside = self._grid, np.ones(len(points))
         if open_edges:
             for axis, position, size in zip(
@@ -129,8 +132,8 @@ class Transport:
                 inside *= np.maximum(1 - np.abs(position - position.clip(*axis[[0, -1]])) / size, 0)
         return sparse.diags_array(inside) @ grid.bilinear(points), 1 - inside
 
-    def _gathering(self, middles: list[Sites], seconds: float) -> sparse.csr_array:
-        """From emission rates to what is left of them in the air that arrives at each cell."""
+    def _emission_operator(self, middles: list[Sites], seconds: float) -> sparse.csr_array:
+        """Return the matrix from emission rates to what is left of them on arrival at a cell."""
         leg = seconds / len(middles)
         left = leg * exprel(-leg / self.lifetime_s)
         return sum(
@@ -139,15 +142,15 @@ class Transport:
         )
 
     def _diffusion(self, seconds: float) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """Along the longitudes as (cells, cells), and along the latitudes as (rows, rows)."""
+        """Return the diffusion matrices in longitude (cells, cells) and latitude (rows, rows)."""
         rows, columns = self._grid.shape
-        by_lon, by_lat = 2 * self.diffusivity * seconds / (self._spacing * _METRES_IN_A_DEGREE) ** 2
-        along_lon = _smoothing(by_lon / np.cos(np.radians(self._grid.y)) ** 2, columns)
-        return along_lon, _smoothing(np.array([by_lat]), rows)
+        by_lon, by_lat = 2 * self.diffusivity * seconds / (self._spacing * _METRES_PER_DEGREE) ** 2
+        along_lon = _diffusion_along_lines(by_lon / np.cos(np.radians(self._grid.y)) ** 2, columns)
+        return along_lon, _diffusion_along_lines(np.array([by_lat]), rows)
 
 
-def _smoothing(variances: Floats, length: int) -> sparse.csr_array:
-    """Diffusion within each of some lines of cells, by these variances in cells².
+def _diffusion_along_lines(variances: Floats, length: int) -> sparse.csr_array:
+    """Return the diffusion matrix of separate lines of cells, with a variance in cells² for each.
 
     The kernel e⁻ᵗ Iₖ(t) solves the discrete equation exactly. Nothing passes a line's ends.
     """
@@ -168,7 +171,7 @@ def _smoothing(variances: Floats, length: int) -> sparse.csr_array:
     return matrix
 
 
-def _spread(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Floats:
+def _checked_broadcast(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Floats:
     try:
         return checked(name, np.broadcast_to(np.asarray(given, float), shape), shape)
     except InputError:

@@ -1,14 +1,15 @@
-"""What the stations explain of the variance at many points: c K⁻¹ c, and Fᵀ K⁻¹ c for the trend.
+"""The posterior variance of optimal interpolation at many points, exact or tile by tile.
 
-Exactly, each point costs the square of the stations. In a large tile, these take their place:
+It needs what the stations explain: c K⁻¹ c, and Fᵀ K⁻¹ c for the trend. Done exactly, each point
+costs the square of the number of stations. A large tile is approximated in two parts:
 
-1. The stations in and around the tile, and some further ones that between them are like all the
-   rest. They enter exactly.
+1. The stations in and around the tile enter exactly, with some further ones that together
+   represent all the rest.
 2. What the rest add varies across the tile in the same few patterns as what the further ones add.
    So it is found exactly at one point for each pattern, and interpolated.
 
 A point that follows none of the patterns is solved exactly. A tile that misses the exact result at
-some more points is halved.
+some check points is halved.
 """
 
 from dataclasses import dataclass
@@ -26,28 +27,34 @@ from airassim.numerics.patch import Patch, Tiles, patches
 from airassim.numerics.tiles import IN_CACHE, TILE_OF_SITES, on_all_cores, runs
 
 TILED_ABOVE = 600
-"""With this many stations or fewer, the exact variance costs no more than the approximation."""
+"""The number of stations up to which the exact variance costs no more than the approximation."""
 _TILE, _SMALLEST_TILE = 5000, 128
-_MARGIN, _FEWEST_NEAR = 0.25, 32
-"""Around a tile, in half sides."""
-_FURTHER, _PATTERNS, _CHECKS = 72, 40, 10
-_RARE = 0.05
+_MARGIN, _MIN_NEAR = 0.25, 32
+"""The margin of near stations around a tile, in half sides, and the fewest near stations."""
+_FURTHER_STATIONS, _MAX_PATTERNS, _CHECKS = 72, 40, 10
+_RARE_SHARE = 0.05
 _NEGLIGIBLE, _UNUSUAL = 1e-6, 1e-4
-"""Shares of the variance left: in a pattern that is dropped, and at a point that follows none."""
+"""Two thresholds, as shares of the variance that the chosen stations leave.
+
+A pattern below the first is dropped. A point that the patterns miss by more than the second is
+solved exactly.
+"""
 _SD_TOLERANCE = 0.002
-"""At the points that check a tile, as a share of their sd."""
+"""The relative error of the standard deviation that is allowed at a tile's check points."""
 
 
 @dataclass(frozen=True)
 class Variance(Generic[P]):
+    """The posterior variance of one factorised system, which can be evaluated at any points."""
+
     covariance: Covariance[P]
     stations: P
     noise: Floats
     factor: Factor
     trend_weights: Floats
-    """K⁻¹ F"""
+    """The matrix K⁻¹ F, as (stations, columns)."""
     trend_root: Floats | None
-    """Of the covariance of the trend's coefficients. None is the identity."""
+    """A root of the covariance of the trend's coefficients, or None for the identity."""
     dtype: DTypeLike
 
     def at(self, points: P) -> Floats:
@@ -60,15 +67,15 @@ class Variance(Generic[P]):
         return len(self.stations) <= TILED_ABOVE
 
     def with_sums(self, weights: Floats, points: P) -> tuple[Floats, Floats]:
-        """weights · c, which comes free with the exact variance, and that variance."""
+        """Return weights · c and the exact variance, which share their covariances c."""
         (sums, variance), weights = np.empty((2, len(points))), weights.astype(self.dtype)
 
         def evaluate(part: slice) -> None:
-            c = self._between(self.stations, own := points[part])
-            whitened, of_trend = self._by_all(c)
+            c = self._between(self.stations, tile := points[part])
+            whitened, of_trend = self._whiten_with_all(c)
             sums[part], variance[part] = (
                 weights @ c,
-                self._left(own, column_squares(whitened), of_trend),
+                self._posterior(tile, column_squares(whitened), of_trend),
             )
 
         size = np.clip(4 * IN_CACHE // (len(weights) + 1), _SMALLEST_TILE, TILE_OF_SITES)
@@ -87,14 +94,15 @@ class Variance(Generic[P]):
         on_all_cores(evaluate, tiles)
         return result
 
-    def _left(self, points: P, explained: Floats, of_trend: Floats) -> Floats:
+    def _posterior(self, points: P, explained: Floats, of_trend: Floats) -> Floats:
+        """Return the prior variance less what is explained, plus the trend's uncertainty."""
         g = self.covariance.trend(points).T - of_trend
         unknown = column_squares(g if self.trend_root is None else self.trend_root @ g)
         result: Floats = self.covariance.variance(points) - explained + unknown
         return result
 
     def _between(self, stations: P, points: P) -> Floats:
-        """In pieces that stay in the cache."""
+        """Return C as (stations, points), computed in pieces that stay in the CPU's cache."""
         result = np.empty((len(stations), len(points)), self.dtype)
         if len(stations) > len(points):
             for rows in runs(len(stations), IN_CACHE // max(len(points), 1)):
@@ -104,8 +112,8 @@ class Variance(Generic[P]):
                 result[:, part] = self.covariance.between(stations, points[part], self.dtype)
         return result
 
-    def _by_all(self, c: Floats) -> tuple[Floats, Floats]:
-        """Covariances with all stations, whitened, and their part in the trend."""
+    def _whiten_with_all(self, c: Floats) -> tuple[Floats, Floats]:
+        """Return the covariances `c` with all stations whitened, and their part Fᵀ K⁻¹ c."""
         return self.factor.whiten(c), self.trend_weights.T.astype(self.dtype) @ c
 
     def _in_tile(self, points: P, patch: Patch | None) -> Floats:
@@ -113,7 +121,7 @@ class Variance(Generic[P]):
             return self._exactly(points)
         if patch:
             gaps = patch.gaps_km(self.stations.xyz_km)
-            count = max(_FEWEST_NEAR, int((gaps < _MARGIN * patch.half.max()).sum()))
+            count = max(_MIN_NEAR, int((gaps < _MARGIN * patch.half.max()).sum()))
             if count < 5 * len(gaps) ** 0.5:
                 order = np.argpartition(gaps, count)
                 found = self._by_patterns(points, patch, order[:count], np.sort(order[count:]))
@@ -124,21 +132,23 @@ class Variance(Generic[P]):
     def _by_patterns(
         self, points: P, patch: Patch, near: Integers, rest: Integers
     ) -> Floats | None:
-        """None if it fails the check."""
-        sample, checks = _samples(self.covariance.kinds(points), patch)
-        chosen = np.r_[near, rest[self._most_telling(points[sample], near, rest)]]
-        stations, whitener = self.stations[chosen], self._whitener_of(chosen)
+        """Return a tile's approximate variance, or None if it fails at the check points."""
+        sample, checks = _samples(self.covariance.memberships(points), patch)
+        chosen = np.r_[near, rest[self._most_informative(points[sample], near, rest)]]
+        stations, whitener = self.stations[chosen], self._inverse_factor_of(chosen)
         whitened = whitener.astype(self.dtype) @ self._between(stations, points)
         trend = (whitener @ self.covariance.trend(stations)).T.astype(self.dtype)
         explained, of_trend = column_squares(whitened), trend @ whitened
         left = np.maximum(self.covariance.variance(points) - explained, self.noise.min() * 1e-3)
 
-        patterns, missed = _patterns(whitened[len(near) :] / np.sqrt(left).astype(self.dtype))
+        patterns, missed = _leading_patterns(
+            whitened[len(near) :] / np.sqrt(left).astype(self.dtype)
+        )
         patterns *= np.sqrt(left).astype(self.dtype)
-        probes = _most_independent(patterns.T)
+        probes = _pivot_rows(patterns.T)
         added = column_squares(patterns) / left
         checks = np.r_[checks, added.argmax(), missed.argmax(), left.argmin()]
-        exact, exact_trend = self._by_all(
+        exact, exact_trend = self._whiten_with_all(
             self._between(self.stations, points[np.r_[probes, checks]])
         )
         count = len(probes)
@@ -146,53 +156,59 @@ class Variance(Generic[P]):
         beyond = _gram(exact[:, :count]) - _gram(whitened[:, probes])
         explained += np.einsum("px,px->x", to_probes, beyond.astype(self.dtype) @ to_probes)
         of_trend += (exact_trend[:, :count] - of_trend[:, probes]).astype(self.dtype) @ to_probes
-        result = self._left(points, explained, of_trend)
+        result = self._posterior(points, explained, of_trend)
 
         unusual = missed > _UNUSUAL
-        true = self._left(points[checks], column_squares(exact[:, count:]), exact_trend[:, count:])
+        true = self._posterior(
+            points[checks], column_squares(exact[:, count:]), exact_trend[:, count:]
+        )
         rounding = 1e-6 * self.covariance.variance(points[checks])
         wrong = np.abs(result[checks] - true) > 2 * _SD_TOLERANCE * true + rounding
-        if (wrong & ~unusual[checks]).any() or unusual.sum() > _SMALLEST_TILE or count == _PATTERNS:
+        if (
+            (wrong & ~unusual[checks]).any()
+            or unusual.sum() > _SMALLEST_TILE
+            or count == _MAX_PATTERNS
+        ):
             return None
         result[unusual] = self._exactly(points[unusual])
         return result
 
-    def _whitener_of(self, chosen: Integers) -> Floats:
+    def _inverse_factor_of(self, chosen: Integers) -> Floats:
         matrix = among(self.covariance, self.stations[chosen], self.noise[chosen])
         return Cholesky(matrix, overwrite=True).whitener()
 
-    def _most_telling(self, sample: P, near: Integers, rest: Integers) -> Integers:
-        """Of the rest, those that together have most to add to the near ones, at the sample."""
-        c, whitener = self._between(self.stations, sample), self._whitener_of(near)
+    def _most_informative(self, sample: P, near: Integers, rest: Integers) -> Integers:
+        """Return the indices in `rest` of the stations that add most to `near` at the sample."""
+        c, whitener = self._between(self.stations, sample), self._inverse_factor_of(near)
         weights = (whitener.T @ (whitener @ c[near])).astype(self.dtype)
         c -= self._between(self.stations, self.stations[near]) @ weights
-        return _most_independent(c[rest])
+        return _pivot_rows(c[rest])
 
 
-def _samples(kinds: Floats, patch: Patch) -> tuple[Integers, Integers]:
-    """Points to choose stations by, and others to check by.
+def _samples(memberships: Floats, patch: Patch) -> tuple[Integers, Integers]:
+    """Return a tile's points by which to choose stations, and its points at which to check.
 
-    A lone summit may lean on summits far away, so every rare kind is in both.
+    A lone summit may depend on summits far away, so both include every rare class of site.
     """
-    order = np.random.default_rng(0).permutation(len(kinds))
-    is_of = kinds.T > 0.4
-    rare = [order[own[order]] for own in is_of[is_of.mean(axis=1) < _RARE]]
-    for_choice = np.concatenate([patch.outermost(8), *(own[-3:] for own in rare)])
-    more = order[_CHECKS : _CHECKS + _FURTHER - 8]
-    checks = np.concatenate([order[:_CHECKS], *(own[:1] for own in rare)])
+    order = np.random.default_rng(0).permutation(len(memberships))
+    is_member = memberships.T > 0.4
+    rare = [order[members[order]] for members in is_member[is_member.mean(axis=1) < _RARE_SHARE]]
+    for_choice = np.concatenate([patch.outermost(8), *(members[-3:] for members in rare)])
+    more = order[_CHECKS : _CHECKS + _FURTHER_STATIONS - 8]
+    checks = np.concatenate([order[:_CHECKS], *(members[:1] for members in rare)])
     return np.unique(np.r_[for_choice, more]), checks
 
 
-def _patterns(rows: Floats) -> tuple[Floats, Floats]:
-    """The leading combinations of the rows, and the squares that they miss in each column."""
+def _leading_patterns(rows: Floats) -> tuple[Floats, Floats]:
+    """Return the leading combinations of the rows, and the squares they miss in each column."""
     squares, vectors = np.linalg.eigh((rows @ rows.T).astype(float))
     least = max(_NEGLIGIBLE * rows.shape[1], 1e-6 * squares[-1])
-    patterns = vectors.T[squares > least][-_PATTERNS:].astype(rows.dtype) @ rows
+    patterns = vectors.T[squares > least][-_MAX_PATTERNS:].astype(rows.dtype) @ rows
     return patterns, column_squares(rows) - column_squares(patterns)
 
 
-def _most_independent(matrix: Floats) -> Integers:
-    """As many rows as there are columns: the pivots of Gaussian elimination."""
+def _pivot_rows(matrix: Floats) -> Integers:
+    """Return as many row indices as there are columns: the pivots of Gaussian elimination."""
     order = np.arange(len(matrix))
     swaps = lapack.get_lapack_funcs("getrf", (matrix,))(matrix)[1] if matrix.size else order[:0]
     for i, j in enumerate(swaps.tolist()):

@@ -1,4 +1,4 @@
-"""Whether chains have converged: split, rank-normalised R-hat and effective sample size.
+"""Convergence diagnostics for chains: split, rank-normalised R-hat and effective sample size.
 
 After Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021). Draws come as (chains, draws).
 """
@@ -10,14 +10,17 @@ from airassim.core.arrays import Floats
 
 
 def r_hat(draws: Floats) -> float:
-    """The larger of that of the draws and that of their distances from the median."""
+    """Return the larger R-hat of the draws and of their distances from the median."""
     folded = np.abs(draws - np.median(draws))
     ratios = (np.divide(*_variances(_normal_halves(each))) for each in (draws, folded))
     return float(np.sqrt(max(ratios)))
 
 
 def effective_size(draws: Floats) -> float:
-    """Of the bulk: the draws over 1 + 2 Σ autocorrelations, cut by Geyer's monotone sequence."""
+    """Return the bulk effective sample size: the draws over 1 + 2 Σ autocorrelations.
+
+    The sum is cut by Geyer's monotone sequence.
+    """
     halves = _normal_halves(draws)
     (pooled, within), count = _variances(halves), halves.shape[1]
     spectrum = np.fft.rfft(halves - halves.mean(axis=1, keepdims=True), 2 * count)
@@ -29,7 +32,7 @@ def effective_size(draws: Floats) -> float:
 
 
 def _normal_halves(draws: Floats) -> Floats:
-    """Each chain as two, with the normal scores of the ranks. Ties share their mean rank."""
+    """Split each chain in two, and return the normal scores of the ranks, averaging ties."""
     half = draws.shape[1] // 2
     halves = np.vstack([draws[:, :half], draws[:, -half:]])
     ordered = np.sort(halves, axis=None)
@@ -39,6 +42,6 @@ def _normal_halves(draws: Floats) -> Floats:
 
 
 def _variances(chains: Floats) -> tuple[float, float]:
-    """The pooled one, and that within a chain. Both stay above zero for chains that never move."""
+    """Return the pooled and the within-chain variance, both positive even for stuck chains."""
     count, within = chains.shape[1], max(float(chains.var(axis=1, ddof=1).mean()), 1e-12)
     return (1 - 1 / count) * within + float(chains.mean(axis=1).var(ddof=1)), within

@@ -1,4 +1,4 @@
-"""Where the knots of the predictive process lie (Kellerbauer 3.2.3), as (knots, 3) in km."""
+"""Placing the knots of the predictive process (Kellerbauer 3.2.3), as (knots, 3) in km."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -10,8 +10,8 @@ _ROUNDS = 20
 
 
 def on_a_grid(stations_km: Floats, count: int) -> Floats:
-    """At most so many, in the middles of nearly square cells that cover the stations."""
-    middle = _on_the_ground(stations_km.mean(axis=0))
+    """Return at most `count` knots, at the centres of near-square cells that cover the stations."""
+    middle = _onto_sphere(stations_km.mean(axis=0))
     axes = east_and_north(middle)
     flat = (stations_km - middle) @ axes.T
     low, sides = flat.min(axis=0), np.ptp(flat, axis=0) + 1e-3
@@ -19,23 +19,24 @@ def on_a_grid(stations_km: Floats, count: int) -> Floats:
     shares = ((np.arange(cells) + 0.5) / cells for cells in (count // rows, rows))
     lattice = low + sides * np.stack(np.meshgrid(*shares), axis=-1).reshape(-1, 2)
     height = np.sqrt(np.maximum(1 - (lattice**2).sum(axis=1) / EARTH_RADIUS_KM**2, 0))
-    return _on_the_ground(height[:, None] * middle + lattice @ axes)
+    return _onto_sphere(height[:, None] * middle + lattice @ axes)
 
 
 def by_density(stations_km: Floats, count: int, random: np.random.Generator) -> Floats:
-    """Drawn from the stations' places, and then moved to the middles of those nearest to each.
+    """Return at most `count` knots by k-means, starting from randomly drawn stations.
 
-    That is k-means, which keeps two knots from wasting themselves on one spot.
+    Moving each knot to the middle of its nearest stations keeps two knots from sharing one
+    position.
     """
-    places = np.unique(stations_km, axis=0)
-    knots = places[random.permutation(len(places))[:count]]
+    positions = np.unique(stations_km, axis=0)
+    knots = positions[random.permutation(len(positions))[:count]]
     for _ in range(_ROUNDS):
         sums = 1e-9 * knots
-        np.add.at(sums, KDTree(knots).query(places)[1], places)
-        knots = _on_the_ground(sums)
+        np.add.at(sums, KDTree(knots).query(positions)[1], positions)
+        knots = _onto_sphere(sums)
     return knots
 
 
-def _on_the_ground(directions: Floats) -> Floats:
+def _onto_sphere(directions: Floats) -> Floats:
     result: Floats = directions / np.linalg.norm(directions, axis=-1, keepdims=True)
     return EARTH_RADIUS_KM * result

@@ -1,4 +1,4 @@
-"""The density of the readings given the length, the noise's share and ρ, and all else given those.
+"""The marginal likelihood of the length, the noise's share and ρ, and the posterior of the rest.
 
 Take out each step's intercept. In the eigenvectors of the stations' correlation, what is left is
 y_t = U w_t + white noise, where the columns of U are orthogonal, with squared norms λ in units of
@@ -24,53 +24,55 @@ from airassim.numerics.bayes.model import Model, Panel, Parameters, precision_in
 from airassim.numerics.bayes.modes import Modes, centred, decompose
 from airassim.numerics.cholesky import Cholesky
 
-_SHAPE = 2.0
+_PRIOR_SHAPE = 2.0
 _COEFFICIENT_VARIANCE = 25.0
 _LENGTH_GRID = 0.02
-"""Lengths are rounded to this in their logarithm, so that their eigenvectors are met again."""
+"""The step in log length to which lengths are rounded, so that their modes can be cached."""
 _CACHE_BYTES = 128 * 2**20
 
 
 class Likelihood:
+    """The terms of one panel's marginal likelihood that do not depend on the parameters."""
+
     def __init__(self, model: Model, panel: Panel, usual_variance: float) -> None:
         self.model, self.panel, self.usual_variance = model, panel, usual_variance
         steps, stations = panel.values.shape
         self.freedom = steps * (stations - model.step_intercepts)
-        self.shape = _SHAPE + self.freedom / 2
-        """Of the posterior Gamma distribution of 1 / v."""
+        self.shape = _PRIOR_SHAPE + self.freedom / 2
+        """The shape parameter of the posterior Gamma distribution of 1 / v."""
         self._design = centred(model, panel.design)
         self.design = self._design.reshape(len(panel.design), steps * stations)
         self.design_squares = self.design @ self.design.T
         knots = stations if model.knots_km is None else len(model.knots_km)
         size = 8 * (knots * stations + 2 * self.design.size)
-        self._known_modes = lru_cache(max(_CACHE_BYTES // size, 1))(self._modes)
+        self._cached_modes = lru_cache(max(_CACHE_BYTES // size, 1))(self._modes)
 
     def at(self, parameters: Parameters, *, smooth: bool = False) -> "Marginal":
-        """With `smooth` the length is not rounded."""
+        """Factorise the precision at these parameters. With `smooth` the length is not rounded."""
         if smooth:
             return Marginal(self, *self._modes(parameters.length_km), parameters)
         rounded = exp(_LENGTH_GRID * round(log(parameters.length_km) / _LENGTH_GRID))
-        return Marginal(self, *self._known_modes(rounded), parameters)
+        return Marginal(self, *self._cached_modes(rounded), parameters)
 
     def _modes(self, length_km: float) -> tuple[Modes, Floats]:
-        """With the covariates' products with them, a row for each covariate."""
+        """Return the modes at a length, and each covariate's projection onto them as a row."""
         modes = decompose(self.model, self.panel.xyz_km, length_km)
         size = len(modes.strengths) * len(self.panel.steps)
         return modes, modes.of(self._design).reshape(-1, size)
 
 
 class Marginal:
-    """All that follows from one length, share of noise and ρ, whatever the readings."""
+    """The factorisations for one length, noise share and ρ, which do not depend on the readings."""
 
     def __init__(
         self, likelihood: Likelihood, modes: Modes, design: Floats, at: Parameters
     ) -> None:
         self.likelihood, self.modes, self.design = likelihood, modes, design
         self.white, self.ratio = at.noise_share, 1 / at.noise_share - 1
-        diagonal, beside, of_prior = precision_in_time(at.rho, likelihood.panel.steps)
+        diagonal, off_diagonal, of_prior = precision_in_time(at.rho, likelihood.panel.steps)
         # All modes in a row make one tridiagonal system, with zeros where they meet.
         links = np.zeros((len(modes.strengths), len(diagonal)))
-        links[:, :-1] = beside
+        links[:, :-1] = off_diagonal
         self._pivots, self._links, _ = lapack.dpttrf(
             (self.ratio * modes.strengths[:, None] + diagonal).ravel(),
             links.ravel()[: max(links.size - 1, 1)],
@@ -81,7 +83,7 @@ class Marginal:
         information.flat[:: len(information) + 1] += 1 / _COEFFICIENT_VARIANCE
         factor = Cholesky(information)
         self.whitener = factor.whitener()
-        """Its square is the covariance of β, at a variance of 1."""
+        """A square root of the posterior covariance of β, at a variance v of 1."""
         of_each = np.log(self._pivots).reshape(links.shape).sum(axis=1) - of_prior
         of_modes = float(modes.counts @ of_each)
         of_noise = likelihood.freedom * log(self.white)
@@ -89,18 +91,18 @@ class Marginal:
         self.log_determinant = of_noise + of_modes + of_design
 
     def smoothed(self, rows: Floats) -> Floats:
-        """(Q + λ I)⁻¹ times a row, or times each."""
+        """Return (Q + λ I)⁻¹ times one row, or times each of several."""
         return lapack.dpttrs(self._pivots, self._links, rows.T)[0].T if len(rows) else rows
 
     def scatter(self, random: np.random.Generator) -> Floats:
-        """A draw from N(0, (Q + λ I)⁻¹)."""
+        """Draw from N(0, (Q + λ I)⁻¹)."""
         noise = np.sqrt(self._pivots) * random.standard_normal(len(self._pivots))
         noise[1:] += self._links[: len(noise) - 1] * noise[:-1]
         return self.smoothed(noise)
 
 
 class Readings:
-    """Without gaps, as (steps, stations)."""
+    """Readings with their gaps filled, as (steps, stations), and their sums of products."""
 
     def __init__(self, likelihood: Likelihood, values: Floats) -> None:
         self.values, self.centred = values, centred(likelihood.model, values)
@@ -109,6 +111,8 @@ class Readings:
 
 
 class Draw(NamedTuple):
+    """One Gibbs draw of the variance, the coefficients β and the noise-free readings."""
+
     variance: float
     coefficients: Floats
     fitted: Floats
@@ -117,7 +121,10 @@ class Draw(NamedTuple):
 
 
 class Conditional:
-    """Given the readings too."""
+    """The posterior of the variance, β and the field, given the parameters and the readings.
+
+    `log_density` is the log marginal likelihood of the parameters, up to a constant.
+    """
 
     def __init__(self, marginal: Marginal, readings: Readings) -> None:
         self.marginal, self.readings = marginal, readings
@@ -133,7 +140,7 @@ class Conditional:
         self.mean_variance = self._rate / (likelihood.shape - 1)
 
     def draw(self, random: np.random.Generator) -> Draw:
-        """Gibbs's step for the variance, β, the field and the intercepts, each given the former."""
+        """Draw the variance, β, the field and the intercepts, each given those before it."""
         marginal, likelihood = self.marginal, self.marginal.likelihood
         variance = self._rate / random.gamma(likelihood.shape)
         beta = self._explained + variance**0.5 * random.standard_normal(len(self._explained))

@@ -9,18 +9,19 @@ from airassim.numerics.bayes.model import Basis, Model, lost
 
 
 class Modes(NamedTuple):
-    """The correlation is U Uᵀ, with orthogonal columns. Each mode is an AR(1) series of its own.
+    """The modes U of the stations' correlation U Uᵀ, each an independent AR(1) series.
 
-    On knots the correlation is B Bᵀ + lost I, so all directions beyond those of B have the same
-    eigenvalue. They need no basis: what B's directions leave of each station serves as a mode.
+    The columns of U are orthogonal. On knots the correlation is B Bᵀ + lost I, so all directions
+    beyond those of B have the same eigenvalue. They need no basis: what B's directions leave of
+    each station serves as a mode.
     """
 
     vectors: Floats
-    """Orthonormal, as (stations, leading modes)."""
+    """The orthonormal eigenvectors, as (stations, leading modes)."""
     strengths: Floats
-    """The eigenvalues: of the leading modes, and then on knots one for each station."""
+    """The eigenvalues of the leading modes, followed on knots by one for each station."""
     counts: Floats
-    """How many directions each mode stands for."""
+    """The number of directions that each mode stands for."""
     lost: float
 
     @property
@@ -28,7 +29,7 @@ class Modes(NamedTuple):
         return len(self.vectors.T)
 
     def of(self, values: Floats) -> Floats:
-        """Uᵀ y, from (..., steps, stations) to (..., modes, steps)."""
+        """Return the projection Uᵀ y, from (..., steps, stations) to (..., modes, steps)."""
         along = self.vectors.T @ values.mT
         if len(self.strengths) > self._leading:
             along = np.concatenate([along, values.mT - self.vectors @ along], axis=-2)
@@ -36,7 +37,7 @@ class Modes(NamedTuple):
         return result
 
     def at_stations(self, weights: Floats) -> Floats:
-        """U w, from (modes, steps) to (steps, stations)."""
+        """Return the field U w at the stations, from (modes, steps) to (steps, stations)."""
         scaled = np.sqrt(self.strengths) * weights.T
         leading, rest = scaled[:, : self._leading], scaled[:, self._leading :]
         if not rest.size:
@@ -46,7 +47,7 @@ class Modes(NamedTuple):
 
 
 def centred(model: Model, values: Floats) -> Floats:
-    """Without what the intercepts take up. The stations are the last axis."""
+    """Subtract the mean over the stations (the last axis) if the model has step intercepts."""
     if not model.step_intercepts:
         return values
     result: Floats = values - values.sum(axis=-1, keepdims=True) / values.shape[-1]
@@ -54,26 +55,27 @@ def centred(model: Model, values: Floats) -> Floats:
 
 
 def decompose(model: Model, xyz_km: Floats, length_km: float) -> Modes:
+    """Return the modes of the field's correlation among the stations, at one length."""
     count, missed = len(xyz_km), 0.0
     if model.knots_km is None:
-        among = model.correlation(xyz_km, xyz_km, length_km)
+        matrix = model.correlation(xyz_km, xyz_km, length_km)
     else:
         basis = Basis(model, model.knots_km, length_km).at(xyz_km)
         missed = float(lost(basis).mean())
         if count > 2 * len(model.knots_km):
-            return _of_few_knots(model, centred(model, basis.T).T, missed)
-        among = basis @ basis.T + missed * np.eye(count)
-    strengths, vectors = np.linalg.eigh(centred(model, centred(model, among).T))
+            return _decompose_few_knots(model, centred(model, basis.T).T, missed)
+        matrix = basis @ basis.T + missed * np.eye(count)
+    strengths, vectors = np.linalg.eigh(centred(model, centred(model, matrix).T))
     return Modes(vectors, np.maximum(strengths, 0), np.ones(count), missed)
 
 
-def _of_few_knots(model: Model, basis: Floats, missed: float) -> Modes:
-    squares, turns = np.linalg.eigh(basis.T @ basis)
+def _decompose_few_knots(model: Model, basis: Floats, missed: float) -> Modes:
+    squares, rotation = np.linalg.eigh(basis.T @ basis)
     kept = squares > 1e-10 * max(squares[-1], 1)
     count, leading = len(basis), int(kept.sum())
     rest = np.full(count, (count - leading - model.step_intercepts) / count)
     return Modes(
-        basis @ (turns[:, kept] / np.sqrt(squares[kept])),
+        basis @ (rotation[:, kept] / np.sqrt(squares[kept])),
         missed + np.r_[squares[kept], np.zeros(count)],
         np.r_[np.ones(leading), rest],
         missed,

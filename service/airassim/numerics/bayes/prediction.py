@@ -1,8 +1,9 @@
-"""The field at the last of a few steps, at any places, for draws of the parameters.
+"""Predicting the field at any sites from the last few steps, for draws of the parameters.
 
-Given the parameters it is normal, so its mean and variance are worked out and not sampled, and a
-map has no Monte Carlo noise. The unknowns are each step's weights on the knots and its intercept.
-With H their effect at the stations and W the precision of each station's own error, zero for a gap:
+Given the parameters the field is normal, so its mean and variance are worked out and not sampled,
+and a map has no Monte Carlo noise. The unknowns are each step's weights on the knots and its
+intercept. With H their effect at the stations and W the precision of each station's own error, zero
+for a gap:
 
     Σ⁻¹ = Q ⊗ I + Hᵀ W H        mean = Σ Hᵀ W (z - X β)
 
@@ -20,103 +21,122 @@ from airassim.numerics.cholesky import Cholesky
 from airassim.numerics.interpolation import Normal
 from airassim.numerics.tiles import TILE_OF_SITES, on_all_cores, runs
 
-_VAGUE = 1e3
-"""An intercept's prior standard deviation, in those of a reading."""
+_VAGUE_INTERCEPT_SD = 1e3
+"""An intercept's prior standard deviation, in standard deviations of a reading."""
 
 
-class _Given:
-    """One draw of the parameters. `columns` are the residuals and then the covariates."""
+class _DrawPredictor:
+    """The kriging predictor for one draw of the parameters.
+
+    `columns` holds what is kriged: the residuals, and then the covariates.
+    """
 
     def __init__(self, model: Model, panel: Panel, columns: Floats, at: Parameters) -> None:
-        self._model, self._at, self._columns = model, at, columns
+        self._model, self._parameters, self._columns = model, at, columns
         knots_km = panel.xyz_km if model.knots_km is None else model.knots_km
         self._basis, steps = Basis(model, knots_km, at.length_km), len(panel.steps)
-        self._width = _VAGUE * at.variance**0.5 * model.step_intercepts * bool(steps)
+        self._intercept_sd = (
+            _VAGUE_INTERCEPT_SD * at.variance**0.5 * model.step_intercepts * bool(steps)
+        )
         basis = self._basis.at(panel.xyz_km)
         self._effects = H = self._effect(basis)
-        own, self._present = self._lost(basis), panel.present.T
+        lost_variance, self._present = self._lost_variance(basis), panel.present.T
         both = self._present[:, :, None] & self._present[:, None, :]
-        lasting = own[:, None, None] * at.rho ** np.abs(panel.steps[:, None] - panel.steps)
+        lasting = lost_variance[:, None, None] * at.rho ** np.abs(
+            panel.steps[:, None] - panel.steps
+        )
         self._weights = W = both * np.linalg.inv(both * lasting + at.noise * np.eye(steps))
         size = H.shape[1]
         if not steps:
-            self._middle = np.zeros(size - 1)
-            self._last: Floats = np.eye(size)
+            self._network_basis = np.zeros(size - 1)
+            self._last_step_root: Floats = np.eye(size)
             self._means: Floats = np.zeros((len(columns), 1, size))
             return
-        self._middle = basis[panel.present[-1]].mean(axis=0)
-        diagonal, beside, _ = precision_in_time(at.rho, panel.steps)
-        in_time = np.diag(diagonal - 1) + np.diag(beside, 1) + np.diag(beside, -1)
+        self._network_basis = basis[panel.present[-1]].mean(axis=0)
+        diagonal, off_diagonal, _ = precision_in_time(at.rho, panel.steps)
+        in_time = np.diag(diagonal - 1) + np.diag(off_diagonal, 1) + np.diag(off_diagonal, -1)
         precision = np.block([[H.T * W[:, t, s] @ H for s in range(steps)] for t in range(steps)])
         precision += np.eye(steps * size) + np.kron(in_time, np.diag(np.arange(size) < size - 1))
         self._factor = Cholesky(precision, overwrite=True)
-        evidence = (self._weighted(columns) @ H).reshape(len(columns), -1)
-        self._means = self._factor.solve(evidence.T).T.reshape(len(columns), steps, size)
+        right = (self._weighted(columns) @ H).reshape(len(columns), -1)
+        self._means = self._factor.solve(right.T).T.reshape(len(columns), steps, size)
         corner = self._factor.lower[-size:, -size:]
-        self._last = Cholesky(corner @ corner.T).whitener()
-        """Its square is the last step's part of Σ."""
+        self._last_step_root = Cholesky(corner @ corner.T).whitener()
+        """A square root of the last step's part of Σ."""
 
-    def _lost(self, basis: Floats) -> Floats:
-        """The fit found the mean loss at every station, so it holds beside a knot as well."""
-        return self._at.signal * np.maximum(lost(basis), self._at.lost)
+    def _lost_variance(self, basis: Floats) -> Floats:
+        """Return the variance that the knots lose at each site, but at least the stations' mean.
+
+        The fit found that mean loss at every station, so it holds beside a knot as well.
+        """
+        return self._parameters.signal * np.maximum(lost(basis), self._parameters.lost)
 
     def _weighted(self, columns: Floats) -> Floats:
         result: Floats = (self._weights @ columns.T).T
         return result
 
     def _effect(self, basis: Floats) -> Floats:
-        return np.column_stack([self._at.signal**0.5 * basis, np.full(len(basis), self._width)])
+        return np.column_stack(
+            [self._parameters.signal**0.5 * basis, np.full(len(basis), self._intercept_sd)]
+        )
 
     def _parts(self, xyz_km: Floats, lead: int) -> tuple[Floats, Floats, Floats]:
-        """The basis, the effect of the last step's unknowns, and that of what is new since.
+        """Return the basis, the effect of the last step's unknowns, and that of the noise since.
 
         The network's mean stays as it was, and only the departures from it fade.
         """
-        basis, kept = self._basis.at(xyz_km), self._at.rho**lead
-        departure = basis - self._middle
-        new = (self._at.signal * (1 - kept**2)) ** 0.5 * departure
-        return basis, self._effect(self._middle + kept * departure), new
+        basis, kept = self._basis.at(xyz_km), self._parameters.rho**lead
+        departure = basis - self._network_basis
+        new = (self._parameters.signal * (1 - kept**2)) ** 0.5 * departure
+        return basis, self._effect(self._network_basis + kept * departure), new
 
     def at(self, xyz_km: Floats, lead: int) -> tuple[Floats, Floats]:
-        """Each column kriged, and the variance."""
+        """Return each column's kriged values at the sites, and the kriging variance."""
         basis, effect, new = self._parts(xyz_km, lead)
-        variance = ((effect @ self._last.T) ** 2).sum(axis=1) + (new**2).sum(axis=1)
-        return self._means[:, -1] @ effect.T, variance + self._lost(basis)
+        variance = ((effect @ self._last_step_root.T) ** 2).sum(axis=1) + (new**2).sum(axis=1)
+        return self._means[:, -1] @ effect.T, variance + self._lost_variance(basis)
 
     def covariance(self, xyz_km: Floats, lead: int) -> Floats:
-        """What the knots lose keeps its correlation here, or it would average out of any mean."""
+        """Return the covariance of the kriging errors among the sites.
+
+        What the knots lose keeps its spatial correlation here, or it would average out of any mean.
+        """
         basis, effect, new = self._parts(xyz_km, lead)
-        whole, root = self._model.correlation(xyz_km, xyz_km, self._at.length_km), self._last
-        rest = self._at.signal * (whole - basis @ basis.T)
-        np.fill_diagonal(rest, self._lost(basis))
+        whole, root = (
+            self._model.correlation(xyz_km, xyz_km, self._parameters.length_km),
+            self._last_step_root,
+        )
+        rest = self._parameters.signal * (whole - basis @ basis.T)
+        np.fill_diagonal(rest, self._lost_variance(basis))
         return effect @ root.T @ (root @ effect.T) + new @ new.T + rest
 
-    def _pulls(self) -> Floats:
-        """K⁻¹ times each column, with K the readings' covariance."""
+    def _solved_columns(self) -> Floats:
+        """Return K⁻¹ times each column, with K the readings' covariance."""
         return self._weighted(self._columns - self._means @ self._effects.T)
 
     def misfit(self) -> float:
-        return float((self._pulls()[0] * self._columns[0]).sum())
+        return float((self._solved_columns()[0] * self._columns[0]).sum())
 
-    def without_each(self) -> tuple[Floats, Floats, Floats]:
-        """`at` each station and `misfit`, without that station's readings at any step.
+    def leave_one_out(self) -> tuple[Floats, Floats, Floats]:
+        """Return `at` and `misfit` for each station, without its readings at any step.
 
-        With P its block of K⁻¹, they differ from their prediction by P⁻¹ (K⁻¹ z), of variance P⁻¹.
+        With P the station's block of K⁻¹, its readings differ from their prediction by P⁻¹ (K⁻¹ z),
+        which has the variance P⁻¹.
         """
         H, W, (steps, size) = self._effects, self._weights, self._means.shape[1:]
         rows = self._factor.precision().reshape(steps, size, steps * size)
         shared = [np.einsum("isk,ik->is", (H @ row).reshape(-1, steps, size), H) for row in rows]
         blocks = W - W @ np.stack(shared, axis=1) @ W
         blocks[:, range(steps), range(steps)] += ~self._present
-        spread, pulls = np.linalg.inv(blocks), self._pulls()
-        errors = np.einsum("its,csi->cti", spread, pulls)
-        misfit = self.misfit() - (errors[0] * pulls[0]).sum(axis=0)
-        variance = np.maximum(spread[:, -1, -1] - self._at.noise, 0)
+        spread, solved = np.linalg.inv(blocks), self._solved_columns()
+        errors = np.einsum("its,csi->cti", spread, solved)
+        misfit = self.misfit() - (errors[0] * solved[0]).sum(axis=0)
+        variance = np.maximum(spread[:, -1, -1] - self._parameters.noise, 0)
         return self._columns[:, -1] - errors[:, -1], variance, misfit
 
 
 class Prediction:
-    """The mixture over the draws, of the field without a monitor's noise."""
+    """The posterior of the field without a monitor's noise, as a mixture over parameter draws."""
 
     def __init__(
         self,
@@ -129,19 +149,21 @@ class Prediction:
         self._panel, self._coefficients, self._covariance = panel, coefficients, covariance
         residuals = panel.values - np.tensordot(coefficients, panel.design, 1)
         columns = np.where(panel.present, [residuals, *panel.design], 0)
-        self._given = [_Given(model, panel, columns, draw) for draw in draws]
+        self._predictors = [_DrawPredictor(model, panel, columns, draw) for draw in draws]
         self.noise = float(np.mean([draw.noise for draw in draws]))
 
     def at(self, xyz_km: Floats, design: Floats, lead: int = 0) -> Normal:
-        """`lead` steps after the last, for a design of (covariates, places)."""
+        """Return the field `lead` steps after the last, for a design of (covariates, sites)."""
         tiles = runs(len(xyz_km), TILE_OF_SITES) or [slice(0)]
         found = on_all_cores(partial(self._in_tile, xyz_km, design, lead), tiles)
         return Normal(*np.hstack([(part.mean, part.variance) for part in found]))
 
     def _in_tile(self, xyz_km: Floats, design: Floats, lead: int, tile: slice) -> Normal:
-        return self._mixed([each.at(xyz_km[tile], lead) for each in self._given], design[:, tile])
+        return self._mixture(
+            [each.at(xyz_km[tile], lead) for each in self._predictors], design[:, tile]
+        )
 
-    def _mixed(self, found: Sequence[tuple[Floats, Floats]], design: Floats) -> Normal:
+    def _mixture(self, found: Sequence[tuple[Floats, Floats]], design: Floats) -> Normal:
         kriged, variances = (np.array(part) for part in zip(*found, strict=True))
         missed = design - kriged[:, 1:]
         variances += (self._covariance @ missed * missed).sum(axis=1)
@@ -149,27 +171,30 @@ class Prediction:
         return Normal(mean, variances.mean(axis=0) + kriged[:, 0].var(axis=0))
 
     def misfit(self) -> float:
-        """χ², with a degree of freedom for each reading, less the intercepts."""
-        return float(np.mean([each.misfit() for each in self._given]))
+        """Return the χ², with a degree of freedom for each reading, less the intercepts."""
+        return float(np.mean([each.misfit() for each in self._predictors]))
 
     def leave_one_out(self) -> tuple[Normal, Floats]:
-        """The field and the misfit without each station. Only those of the last step count."""
-        found = [each.without_each() for each in self._given]
-        field = self._mixed([each[:2] for each in found], self._panel.design[:, -1])
+        """Return the field and the misfit without each station.
+
+        The results are valid only for the stations that have a reading at the last step.
+        """
+        found = [each.leave_one_out() for each in self._predictors]
+        field = self._mixture([each[:2] for each in found], self._panel.design[:, -1])
         return field, np.mean([each[2] for each in found], axis=0)
 
     def draws(
         self, xyz_km: Floats, design: Floats, lead: int, count: int, random: np.random.Generator
     ) -> Floats:
-        """Joint draws at a few places, as (about `count`, places), in mirrored pairs."""
+        """Return joint draws at a few sites, as (about `count`, sites), in antithetic pairs."""
         fields = []
-        for each in self._given:
+        for each in self._predictors:
             kriged = each.at(xyz_km, lead)[0]
             mean, missed = self._coefficients @ design + kriged[0], design - kriged[1:]
             values, vectors = np.linalg.eigh(
                 each.covariance(xyz_km, lead) + missed.T @ self._covariance @ missed
             )
-            white = random.standard_normal((count // len(self._given) // 2, len(values)))
+            white = random.standard_normal((count // len(self._predictors) // 2, len(values)))
             errors = white * np.sqrt(np.maximum(values, 0)) @ vectors.T
             fields += [mean + errors, mean - errors]
         return np.vstack(fields)

@@ -1,8 +1,9 @@
 """Markov chains for the space-time models.
 
 One draw is two Metropolis steps for the length, the noise's share and ρ together, with all else
-integrated out: a random walk, and a leap from a Student's t fitted to the posterior. Gibbs's step
-then draws the variance, β, the field, the intercepts and the missing readings.
+integrated out: a random walk, and an independence proposal from a Student's t fitted to the
+posterior. Gibbs's step then draws the variance, β, the field, the intercepts and the missing
+readings.
 
 The priors: the length is log-normal about a quarter of the network's extent, the share is
 Beta(1, 2) and ρ is uniform. The chains move in the logarithm, the logit and the inverse tanh.
@@ -20,34 +21,37 @@ from airassim.numerics import missing
 from airassim.numerics.bayes.likelihood import Conditional, Draw, Likelihood, Readings
 from airassim.numerics.bayes.model import Model, Panel, Parameters
 
-_LENGTH_SPREAD = 1.5
-"""The prior standard deviation of its logarithm."""
-_LIMITS = np.array([7.0, 9.0, 4.0])
-"""Of a chain's position, so that no matrix turns singular."""
-_WANTED_ACCEPTANCE = 0.3
-_FREEDOM = 5
-"""Of the leaps' t distribution."""
+_LOG_LENGTH_SD = 1.5
+"""The prior standard deviation of the logarithm of the length."""
+_POSITION_LIMITS = np.array([7.0, 9.0, 4.0])
+"""The bounds on a chain's transformed parameters, which keep every matrix regular."""
+_TARGET_ACCEPTANCE = 0.3
+_T_FREEDOM = 5
+"""The degrees of freedom of the independence proposal's t distribution."""
 _LEAST_WARM_UP = 100
 
 
 @dataclass(frozen=True)
 class Chains:
+    """The draws of all Markov chains after the warm-up, with their summary statistics."""
+
     parameters: list[list[Parameters]]
-    """For each chain and draw."""
+    """The covariance parameters of each chain and draw."""
     mean_variances: Floats
-    """The variance's mean given the rest of each draw, as (chains, draws)."""
+    """The conditional mean of the variance, given the rest of each draw, as (chains, draws)."""
     coefficients: Floats
-    """As (chains, draws, covariates)."""
+    """The coefficients β, as (chains, draws, covariates)."""
     acceptance: float
-    """Of the random walk."""
+    """The mean acceptance probability of the random walk."""
     fitted: Floats
     """The posterior mean of each reading, as (steps, stations)."""
     misfit: float
+    """PMCC's first term, Σ (z - E z_rep)² over the readings that are present."""
     penalty: float
-    """PMCC's two terms: Σ (z - E z_rep)² and Σ var(z_rep), over the readings that are there."""
+    """PMCC's second term, Σ var(z_rep) over the readings that are present."""
 
     def thinned(self, count: int) -> list[Parameters]:
-        """Draws from evenly spaced quantiles of the length, each with its mean variance."""
+        """Return `count` draws from even quantiles of the length, each with its mean variance."""
         every = [draw for chain in self.parameters for draw in chain]
         order = np.argsort([draw.length_km for draw in every], kind="stable")
         chosen = order[((np.arange(count) + 0.5) * len(every) / count).astype(int)]
@@ -55,7 +59,9 @@ class Chains:
 
 
 @dataclass(frozen=True)
-class _Target:
+class _TargetDensity:
+    """The posterior that the chains sample, as a function of the transformed parameters."""
+
     likelihood: Likelihood
     usual_length_km: float
 
@@ -66,16 +72,20 @@ class _Target:
         )
 
     def log_prior(self, position: Floats) -> float:
-        """With the Jacobians."""
+        """Return the log prior density, with the Jacobians of the transformations."""
         at = self.parameters(position)
-        of_length = -((float(position[0]) / _LENGTH_SPREAD) ** 2) / 2
+        of_length = -((float(position[0]) / _LOG_LENGTH_SD) ** 2) / 2
         return of_length + log(at.noise_share) + 2 * log1p(-at.noise_share) + log1p(-(at.rho**2))
 
-    def given(self, position: Floats, readings: Readings, *, smooth: bool = False) -> Conditional:
+    def conditional(
+        self, position: Floats, readings: Readings, *, smooth: bool = False
+    ) -> Conditional:
         return Conditional(self.likelihood.at(self.parameters(position), smooth=smooth), readings)
 
 
 class _Proposal:
+    """A centre and covariance, from which random-walk and independence proposals are drawn."""
+
     def __init__(self, centre: Floats, covariance: Floats) -> None:
         self.centre, self.root = centre, np.linalg.cholesky(covariance)
         self._whitener = np.linalg.inv(self.root)
@@ -83,40 +93,54 @@ class _Proposal:
     def scatter(self, random: np.random.Generator) -> Floats:
         return self.root @ random.standard_normal(len(self.centre))
 
-    def leap(self, random: np.random.Generator) -> Floats:
-        return self.centre + self.scatter(random) * sqrt(_FREEDOM / random.chisquare(_FREEDOM))
+    def draw_independent(self, random: np.random.Generator) -> Floats:
+        return self.centre + self.scatter(random) * sqrt(_T_FREEDOM / random.chisquare(_T_FREEDOM))
 
     def log_density(self, position: Floats) -> float:
         white = self._whitener @ (position - self.centre)
-        return -(_FREEDOM + len(white)) / 2 * log1p(white @ white / _FREEDOM)
+        return -(_T_FREEDOM + len(white)) / 2 * log1p(white @ white / _T_FREEDOM)
 
 
 class _Chain:
-    def __init__(self, target: _Target, start: Floats, readings: Readings, seed: list[int]) -> None:
+    """One Markov chain, with its position and its filled-in readings."""
+
+    def __init__(
+        self, target: _TargetDensity, start: Floats, readings: Readings, seed: list[int]
+    ) -> None:
         self._target, self._random = target, np.random.default_rng(seed)
         self._gaps = np.nonzero(~target.likelihood.panel.present)
-        self.position, self.state = start, target.given(start, readings)
+        self.position, self.state = start, target.conditional(start, readings)
 
-    def advance(self, proposal: _Proposal, stride: float) -> tuple[float, Draw]:
-        """The chance that the walk's step had, and the draw."""
+    def advance(self, proposal: _Proposal, step_size: float) -> tuple[float, Draw]:
+        """Make one draw, and return the random walk's acceptance probability and the draw."""
         random = self._random
-        walked = self._try(self.position + stride * proposal.scatter(random), 0.0)
-        there = proposal.leap(random)
-        self._try(there, proposal.log_density(self.position) - proposal.log_density(there))
+        acceptance = self._metropolis_step(
+            self.position + step_size * proposal.scatter(random), 0.0
+        )
+        proposed = proposal.draw_independent(random)
+        self._metropolis_step(
+            proposed, proposal.log_density(self.position) - proposal.log_density(proposed)
+        )
         draw = self.state.draw(random)
         if gaps := len(self._gaps[0]):
             values = self.state.readings.values.copy()
             values[self._gaps] = draw.fitted[self._gaps] + random.normal(0, draw.noise_sd, gaps)
             self.state = Conditional(self.state.marginal, Readings(self._target.likelihood, values))
-        return walked, draw
+        return acceptance, draw
 
-    def _try(self, there: Floats, log_odds: float) -> float:
-        if (np.abs(there) > _LIMITS[: len(there)]).any():
+    def _metropolis_step(self, proposed: Floats, log_odds: float) -> float:
+        """Accept or reject a proposed position, and return its acceptance probability."""
+        if (np.abs(proposed) > _POSITION_LIMITS[: len(proposed)]).any():
             return 0.0
-        state, prior = self._target.given(there, self.state.readings), self._target.log_prior
-        log_odds += state.log_density + prior(there) - self.state.log_density - prior(self.position)
+        state, prior = (
+            self._target.conditional(proposed, self.state.readings),
+            self._target.log_prior,
+        )
+        log_odds += (
+            state.log_density + prior(proposed) - self.state.log_density - prior(self.position)
+        )
         if self._random.random() < (chance := exp(min(log_odds, 0))):
-            self.position, self.state = there, state
+            self.position, self.state = proposed, state
         return chance
 
 
@@ -129,27 +153,27 @@ def sample(
     chains: int,
     seed: int,
 ) -> Chains:
-    """`draws` are kept of each chain, after a warm-up. The priors centre on `usual`."""
-    target = _Target(Likelihood(model, panel, usual.variance), usual.length_km)
-    values, random = _roughly_filled(panel.values), np.random.default_rng(seed)
+    """Run the chains, and keep `draws` of each after a warm-up. The priors centre on `usual`."""
+    target = _TargetDensity(Likelihood(model, panel, usual.variance), usual.length_km)
+    values, random = _fill_gaps_roughly(panel.values), np.random.default_rng(seed)
     readings = Readings(target.likelihood, values)
-    proposal = _about_the_mode(target, readings)
-    limits = _LIMITS[: len(proposal.centre)]
-    # They start further apart than the posterior is wide, or R-hat would tell nothing.
+    proposal = _laplace_proposal(target, readings)
+    limits = _POSITION_LIMITS[: len(proposal.centre)]
+    # The chains start further apart than the posterior is wide, or R-hat would tell nothing.
     starts = [proposal.centre + 2 * proposal.scatter(random) for _ in range(chains)]
     running = [
         _Chain(target, start.clip(-limits, limits), readings, [seed, 1 + number])
         for number, start in enumerate(starts)
     ]
-    proposal, stride = _warm_up(running, proposal, max(draws // 4, _LEAST_WARM_UP))
+    proposal, step_size = _warm_up(running, proposal, max(draws // 4, _LEAST_WARM_UP))
 
     parameters: list[list[Parameters]] = [[] for _ in running]
     variances, betas = np.empty((chains, draws)), np.empty((chains, draws, len(panel.design)))
     accepted, total, squares = 0.0, np.zeros_like(values), np.zeros_like(values)
     for number, chain in enumerate(running):
         for index in range(draws):
-            walked, draw = chain.advance(proposal, stride)
-            accepted += walked
+            acceptance, draw = chain.advance(proposal, step_size)
+            accepted += acceptance
             at, lost = target.parameters(chain.position), chain.state.marginal.modes.lost
             parameters[number].append(replace(at, variance=draw.variance, lost=lost))
             variances[number, index] = chain.state.mean_variance
@@ -162,22 +186,22 @@ def sample(
     return Chains(parameters, variances, betas, accepted / variances.size, mean, *pmcc)
 
 
-def _roughly_filled(values: Floats) -> Floats:
-    """A gap gets its step's mean and its station's usual departure."""
+def _fill_gaps_roughly(values: Floats) -> Floats:
+    """Fill each gap with its step's mean plus its station's mean departure."""
     of_steps = missing.mean(values, axis=1)[:, None]
     of_stations = np.nan_to_num(missing.mean(values - of_steps, axis=0))
     return np.where(np.isnan(values), of_steps + of_stations, values)
 
 
-def _about_the_mode(target: _Target, readings: Readings) -> _Proposal:
-    """Laplace's approximation, nowhere wider than the priors."""
+def _laplace_proposal(target: _TargetDensity, readings: Readings) -> _Proposal:
+    """Return a proposal from Laplace's approximation, nowhere wider than the priors."""
 
     def cost(position: Floats) -> float:
-        return -target.given(position, readings, smooth=True).log_density - target.log_prior(
+        return -target.conditional(position, readings, smooth=True).log_density - target.log_prior(
             position
         )
 
-    limits = _LIMITS[: 2 + target.likelihood.model.remembers]
+    limits = _POSITION_LIMITS[: 2 + target.likelihood.model.remembers]
     mode = minimize(
         lambda position: cost(position) / readings.values.size,
         np.zeros(len(limits)),
@@ -186,11 +210,11 @@ def _about_the_mode(target: _Target, readings: Readings) -> _Proposal:
         options={"eps": 1e-5, "maxiter": 40},
     ).x
     curvatures, axes = np.linalg.eigh(_hessian(cost, mode))
-    return _Proposal(mode, axes / np.maximum(curvatures, _LENGTH_SPREAD**-2) @ axes.T)
+    return _Proposal(mode, axes / np.maximum(curvatures, _LOG_LENGTH_SD**-2) @ axes.T)
 
 
 def _hessian(function: Callable[[Floats], float], at: Floats, step: float = 0.02) -> Floats:
-    """Its lower triangle, by central differences."""
+    """Return the lower triangle of the Hessian, by central differences."""
     shifts, result = step * np.eye(len(at)), np.zeros((len(at), len(at)))
     for i, j in zip(*np.tril_indices(len(at)), strict=True):
         along, across = shifts[i] + shifts[j], shifts[i] - shifts[j]
@@ -200,15 +224,15 @@ def _hessian(function: Callable[[Floats], float], at: Floats, step: float = 0.02
 
 
 def _warm_up(chains: list[_Chain], proposal: _Proposal, count: int) -> tuple[_Proposal, float]:
-    """Fit the proposal to where the chains go, and the walk's stride to its acceptance."""
-    log_stride, path, strides = 0.3, [], []
+    """Adapt the proposal to the chains' positions, and the step size to the acceptance rate."""
+    log_step_size, path, log_step_sizes = 0.3, [], []
     for index in range(count):
-        walked = [chain.advance(proposal, exp(log_stride))[0] for chain in chains]
-        log_stride += (sum(walked) - _WANTED_ACCEPTANCE * len(chains)) / (len(chains) + 10)
+        acceptance = [chain.advance(proposal, exp(log_step_size))[0] for chain in chains]
+        log_step_size += (sum(acceptance) - _TARGET_ACCEPTANCE * len(chains)) / (len(chains) + 10)
         path.append([chain.position for chain in chains])
-        strides.append(log_stride)
+        log_step_sizes.append(log_step_size)
         if index in (count // 5, count // 2):
             recent = np.concatenate(path[index // 3 :])
             blend = 0.8 * np.cov(recent.T) + 0.2 * proposal.root @ proposal.root.T
             proposal = _Proposal(recent.mean(axis=0), blend)
-    return proposal, exp(np.mean(strides[count * 6 // 10 :]))
+    return proposal, exp(np.mean(log_step_sizes[count * 6 // 10 :]))

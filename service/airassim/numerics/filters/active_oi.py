@@ -19,18 +19,19 @@ from airassim.numerics.pairs import Pairs
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ActiveOI(Filter):
-    """Active optimal interpolation. A step takes one run of the model.
+    """Active optimal interpolation, which needs one run of the model for each step.
 
-    It carries no covariance, and so has no `sd`. Each update fits a spherical one to its own
+    It carries no covariance, and so has no `sd`. Each update fits a spherical covariance to its own
     increments, and corrects no bias. The observations' `variance` is the least that it assumes.
 
-    The state is one or more concentrations, each on all the cells, and after them any fewer
-    numbers, which are left alone. The operator must be linear. Where it adds up several fields, as
-    for PM10, they share the increment in proportion to their mass. None becomes negative.
+    The state is one or more concentrations, each on all the cells. Further numbers may follow,
+    fewer than there are cells, and are left alone. The operator must be linear. Where it adds up
+    several fields, as for PM10, they share the increment in proportion to their mass. No
+    concentration becomes negative.
 
     Args:
         lon, lat: The position of each cell, in degrees.
-        length_km: The kernel's range while under 15 or so stations are too few to fit it.
+        length_km: The kernel's range when the stations are too few to fit it (under about 15).
     """
 
     lon: ArrayLike
@@ -55,41 +56,46 @@ class ActiveOI(Filter):
         after, noise = step(state.mean[None])
         return self._start(after[0], noise)
 
-    def _update(self, state: FilterState, evidence: Evidence) -> FilterState:
+    def _update(self, state: FilterState, observations: Evidence) -> FilterState:
         mean, cells = state.mean.copy(), self._cells
         fields = mean[: len(mean) - len(mean) % len(cells)].reshape(-1, len(cells))
-        innovations = evidence.values - evidence.observe(state.mean[None])[0]
-        weights, positions = self._locate(evidence, len(fields), len(mean))
+        innovations = observations.values - observations.observe(state.mean[None])[0]
+        weights, positions = self._locate(observations, len(fields), len(mean))
         kinds, kind_of = np.unique(weights.T.round(9), axis=0, return_inverse=True)
         misfit = 0.0
         for number, kind in enumerate(kinds):
             same = kind_of.ravel() == number
-            solution = self._solve(positions[same], innovations[same], evidence.variances[same])
+            solution = self._solve(positions[same], innovations[same], observations.variances[same])
             mass = np.maximum(fields[kind > 0], 0)
             mass[:, ~mass.any(axis=0)] = 1
             shares = mass / (kind[kind > 0] @ mass)
             fields[kind > 0] = np.maximum(fields[kind > 0] + shares * solution.at(cells).mean, 0)
             misfit += solution.misfit
-        return replace(state, mean=mean, chi_square=misfit / len(evidence))
+        return replace(state, mean=mean, chi_square=misfit / len(observations))
 
-    def _locate(self, evidence: Evidence, fields: int, size: int) -> tuple[Floats, Sites]:
-        """Each field's weight in each observation, and where the observations are.
+    def _locate(self, observations: Evidence, fields: int, size: int) -> tuple[Floats, Sites]:
+        """Return each field's weight in each observation, and the observations' positions.
 
-        The operator tells both, when it is shown a field of ones and the cells' coordinates.
+        Both come from applying the operator to a field of ones and to the cells' coordinates.
         """
         probes = np.kron(np.eye(fields), np.c_[np.ones(len(self._cells)), self._cells.xyz_km].T)
-        seen = evidence.observe(np.pad(probes, ((0, 0), (0, size - probes.shape[1]))))
-        seen = seen.reshape(fields, 4, -1)
-        if (seen[:, 0] < 0).any() or not seen[:, 0].any(axis=0).all():
+        observed = observations.observe(np.pad(probes, ((0, 0), (0, size - probes.shape[1]))))
+        observed = observed.reshape(fields, 4, -1)
+        if (observed[:, 0] < 0).any() or not observed[:, 0].any(axis=0).all():
             raise InputError("each observation must be a sum of the fields, with positive weights")
-        return seen[:, 0], Sites.at(*to_lon_lat(seen[:, 1:].sum(axis=0).T))
+        return observed[:, 0], Sites.at(*to_lon_lat(observed[:, 1:].sum(axis=0).T))
 
-    def _solve(self, stations: Sites, increments: Floats, least: Floats) -> Solution[Sites]:
+    def _solve(self, stations: Sites, increments: Floats, min_noise: Floats) -> Solution[Sites]:
+        """Fit a spherical covariance to the increments, and return their interpolation."""
         total = float(np.mean(increments**2))
-        most, classes = (
-            max(total - least.mean(), 0),
+        max_variance, classes = (
+            max(total - min_noise.mean(), 0),
             Pairs.within(stations.xyz_km).covariances(increments),
         )
-        curve = fit_curve(classes, "spherical", most) or Curve("spherical", most, self.length_km)
+        curve = fit_curve(classes, "spherical", max_variance) or Curve(
+            "spherical", max_variance, self.length_km
+        )
         covariance = Homogeneous(spherical, curve.length_km, curve.variance**0.5)
-        return Solution(covariance, stations, increments, np.maximum(total - curve.variance, least))
+        return Solution(
+            covariance, stations, increments, np.maximum(total - curve.variance, min_noise)
+        )

@@ -16,12 +16,14 @@ from airassim.numerics.factors import Factor
 from airassim.numerics.filters.evidence import Evidence, Model, Operator
 
 Stepper = Callable[[Floats], tuple[Floats, Floats]]
-"""Gives a batch of states one step later, and the root of the model's error."""
+"""A function that returns states one step later, and the root of the model's error."""
 
 
 @dataclass(frozen=True, eq=False)
 class FilterState:
-    """What a filter knows of a state of n numbers. Filters never change one; they return the next.
+    """A filter's estimate of a state of n numbers, with its error.
+
+    Filters never change one, but return the next.
 
     Attributes:
         mean: The estimate, as (n,).
@@ -52,10 +54,16 @@ class FilterState:
 
 
 class Filter(ABC):
-    """Holds only settings, so one filter can serve any number of runs."""
+    """The base of all filters, which start, and then predict and update in turn.
+
+    A filter holds only settings, so one instance can serve any number of runs.
+    """
 
     def start(self, mean: ArrayLike, root: ArrayLike | None = None) -> FilterState:
-        """From a first guess (n,) and the root of its covariance (any, n); by default exact."""
+        """Return the first state, from a first guess (n,) and its covariance's root (any, n).
+
+        Without a root, the first guess counts as exact.
+        """
         keep_freed_memory()
         state = checked("mean", mean, (None,)).copy()
         given = checked(
@@ -66,7 +74,7 @@ class Filter(ABC):
     def predict(
         self, state: FilterState, model: Model, noise: ArrayLike | None = None
     ) -> FilterState:
-        """One step ahead.
+        """Return the state one step ahead.
 
         Args:
             model: Takes states as (batch, n), and gives each one step later. It is called once.
@@ -89,15 +97,15 @@ class Filter(ABC):
         operator: Operator,
         variance: ArrayLike | Factor,
     ) -> FilterState:
-        """Take in m observations. Those that are NaN are left out.
+        """Return the state after assimilating m observations. Those that are NaN are left out.
 
         Args:
             operator: What would be observed in a state: a dense or sparse matrix (m, n), or a
                 function from (batch, n) to (batch, m).
-            variance: Of the observations' errors: one number, (m,), or a covariance (m, m).
+            variance: The observations' error variance: one number, (m,), or a covariance (m, m).
         """
-        evidence = Evidence(values, operator, variance, len(state.mean))
-        return self._update(state, evidence) if len(evidence) else state
+        observations = Evidence(values, operator, variance, len(state.mean))
+        return self._update(state, observations) if len(observations) else state
 
     @abstractmethod
     def _start(self, mean: Floats, root: Floats) -> FilterState: ...
@@ -106,4 +114,4 @@ class Filter(ABC):
     def _predict(self, state: FilterState, step: Stepper) -> FilterState: ...
 
     @abstractmethod
-    def _update(self, state: FilterState, evidence: Evidence) -> FilterState: ...
+    def _update(self, state: FilterState, observations: Evidence) -> FilterState: ...

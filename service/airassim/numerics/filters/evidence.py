@@ -13,23 +13,26 @@ from airassim.numerics.cholesky import Cholesky
 from airassim.numerics.factors import Factor
 
 Model = Callable[[Floats], Floats]
+"""A function from a batch of states, as rows, to a row of results for each."""
 Operator: TypeAlias = Model | ArrayLike | sparse.sparray
 
 
 class Evidence:
-    """The observations that are there: their `values`, the operator H, and their covariance R."""
+    """One step's observations without their gaps: `values`, the operator H and the covariance R."""
 
     def __init__(
         self, values: ArrayLike, operator: Operator, variance: ArrayLike | Factor, size: int
     ) -> None:
-        """R may come as its factor, if no value is NaN."""
+        """Check the arguments. R may come as its factor if no value is NaN."""
         given = np.asarray(values, float)
         self._present = ~np.isnan(given)
         self.values = checked("values", np.where(self._present, given, 0), (None,))[self._present]
-        self._operator = operator if callable(operator) else _product(operator, (len(given), size))
-        self._errors = variance if isinstance(variance, Factor) else self._checked(variance)
+        self._operator = (
+            operator if callable(operator) else _matrix_operator(operator, (len(given), size))
+        )
+        self._errors = variance if isinstance(variance, Factor) else self._check_variance(variance)
 
-    def _checked(self, variance: ArrayLike) -> Floats:
+    def _check_variance(self, variance: ArrayLike) -> Floats:
         errors, count = np.asarray(variance, float), len(self._present)
         errors = np.full(count, errors) if errors.ndim == 0 else errors
         if errors.shape not in ((count,), (count, count)):
@@ -47,12 +50,12 @@ class Evidence:
         return len(self.values)
 
     def observe(self, states: Floats) -> Floats:
-        """H, from (batch, n) to (batch, observations)."""
+        """Apply the operator H, from (batch, n) to (batch, observations)."""
         shape = len(states), len(self._present)
         return checked("the operator's result", self._operator(states), shape)[:, self._present]
 
     def whiten(self, rows: Floats) -> Floats:
-        """In units in which the observations' errors are independent and of size one."""
+        """Transform rows so that the observations' errors are independent and of variance one."""
         if not isinstance(self._errors, Factor):
             if self._errors.ndim == 1:
                 return rows / np.sqrt(self._errors)
@@ -63,7 +66,7 @@ class Evidence:
         return self._errors.whiten(rows.T).T
 
 
-def _product(given: ArrayLike | sparse.sparray, shape: tuple[int, int]) -> Model:
+def _matrix_operator(given: ArrayLike | sparse.sparray, shape: tuple[int, int]) -> Model:
     matrix = sparse.csr_array(given) if sparse.issparse(given) else np.asarray(given, float)
     if matrix.shape != shape:
         raise InputError(
@@ -73,7 +76,7 @@ def _product(given: ArrayLike | sparse.sparray, shape: tuple[int, int]) -> Model
 
 
 class Gain:
-    """K = P Hᵀ (H P Hᵀ + R)⁻¹ for P = Aᵀ A, in the space of A's few rows.
+    """The Kalman gain K = P Hᵀ (H P Hᵀ + R)⁻¹ for P = Aᵀ A, in the space of A's few rows.
 
     With Y = A Hᵀ whitened and Y Yᵀ = V Λ Vᵀ, the gain on a whitened innovation is
     Aᵀ V (I + Λ)⁻¹ Vᵀ Y. The cost is linear in the state and in the observations.
@@ -86,21 +89,21 @@ class Gain:
         else:
             eigenvalues, vectors = np.linalg.eigh(observed @ observed.T)
         self._ratios, self._vectors = np.maximum(eigenvalues, 0)[:, None], vectors
-        self._before = root
+        self._prior_root = root
         self._root, self._observed = vectors.T @ root, vectors.T @ observed
 
     def increments(self, innovations: Floats) -> Floats:
-        """K d for each row d."""
+        """Return the increment K d for each row d of whitened innovations."""
         result: Floats = innovations @ (self._observed / (1 + self._ratios)).T @ self._root
         return result
 
     def chi_square(self, innovation: Floats) -> float:
-        """dᵀ (H P Hᵀ + R)⁻¹ d, per observation."""
+        """Return the innovation's χ² per observation, dᵀ (H P Hᵀ + R)⁻¹ d / m."""
         explained = (self._observed @ innovation) ** 2 @ (1 / (1 + self._ratios[:, 0]))
         return float(innovation @ innovation - explained) / len(innovation)
 
     def root_after(self) -> Floats:
-        """Of (I - K H) P."""
+        """Return a root of the covariance after the update, (I - K H) P."""
         lost = (1 - 1 / np.sqrt(1 + self._ratios)) * self._root
-        result: Floats = self._before - self._vectors @ lost
+        result: Floats = self._prior_root - self._vectors @ lost
         return result

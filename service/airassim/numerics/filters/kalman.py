@@ -16,8 +16,9 @@ from airassim.numerics.filters.evidence import Evidence, Gain
 class RRSQRT(Filter):
     """The reduced-rank square-root filter. A step takes 1 + `modes` runs of the model.
 
-    It is deterministic, and on a linear model with enough modes it is the exact Kalman filter.
-    With too few it underestimates its error; `variance_kept` tells.
+    It is deterministic, and on a linear model with enough modes it is the exact Kalman filter. With
+    too few it underestimates its error; the state's `variance_kept` shows how much of the variance
+    the modes kept.
 
     Args:
         modes: How many of the covariance's leading eigenvectors are kept.
@@ -41,8 +42,8 @@ class RRSQRT(Filter):
         # One scale for all numbers changes no direction and no share.
         return rows / scale if scale.ndim else rows
 
-    def _reduced(self, *roots: Floats) -> tuple[Floats, float]:
-        """The leading modes of the roots' summed covariances, and their share of the variance."""
+    def _reduce_rank(self, *roots: Floats) -> tuple[Floats, float]:
+        """Return the leading modes of the roots' summed covariance, and their variance share."""
         root = np.vstack(roots) if len(roots) > 1 else roots[0]
         if len(root) > root.shape[1]:
             root = np.asarray(np.linalg.qr(root, mode="r"))
@@ -53,30 +54,30 @@ class RRSQRT(Filter):
         return np.ascontiguousarray(vectors[:, leading].T) @ root, min(float(share), 1.0)
 
     def _probes(self, state: FilterState) -> Floats:
-        """The mean, and the mean moved along each mode."""
+        """Return the states to linearise on: the mean, and the mean moved along each mode."""
         probes = np.zeros((1 + len(state.modes), len(state.mean)))
         np.multiply(state.modes, self.epsilon, out=probes[1:])
         probes += state.mean
         return probes
 
-    def _linearised(self, images: Floats) -> tuple[Floats, Floats]:
-        """From what a function makes of the probes: what it makes of the mean and the modes."""
+    def _finite_differences(self, images: Floats) -> tuple[Floats, Floats]:
+        """Return a function's image of the mean and of each mode, from its images of the probes."""
         # A view of the first row would keep the whole batch alive in every state.
         return images[0].copy(), (images[1:] - images[0]) / self.epsilon
 
     def _start(self, mean: Floats, root: Floats) -> FilterState:
-        modes, kept = self._reduced(root)
+        modes, kept = self._reduce_rank(root)
         return FilterState(mean, modes, modes, modes[:0], variance_kept=kept)
 
     def _predict(self, state: FilterState, step: Stepper) -> FilterState:
         after, noise = step(self._probes(state))
-        mean, modes = self._linearised(after)
+        mean, modes = self._finite_differences(after)
         return self._start(mean, np.vstack([modes, noise]))
 
-    def _update(self, state: FilterState, evidence: Evidence) -> FilterState:
-        expected, observed = self._linearised(evidence.observe(self._probes(state)))
-        gain = Gain(state.modes, evidence.whiten(observed))
-        innovation, modes = evidence.whiten(evidence.values - expected), gain.root_after()
+    def _update(self, state: FilterState, observations: Evidence) -> FilterState:
+        expected, observed = self._finite_differences(observations.observe(self._probes(state)))
+        gain = Gain(state.modes, observations.whiten(observed))
+        innovation, modes = observations.whiten(observations.values - expected), gain.root_after()
         return replace(
             state,
             mean=state.mean + gain.increments(innovation),
@@ -87,7 +88,9 @@ class RRSQRT(Filter):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _Ensemble(Filter):
+class _EnsembleFilter(Filter):
+    """The settings and the random perturbations that the ensemble filters share."""
+
     members: int
     inflation: float = 1.0
     seed: int = 0
@@ -98,21 +101,21 @@ class _Ensemble(Filter):
         if not 1 <= self.inflation < np.inf:
             raise InputError(f"inflation must be at least 1, not {self.inflation}")
 
-    def _normal(self, draws: int, count: int) -> Floats:
-        """For each member. They sum to zero, so that the ensemble's mean takes no harm."""
+    def _perturbations(self, draws: int, count: int) -> Floats:
+        """Draw `count` normal numbers for each member, centred so as not to move the mean."""
         values = np.random.default_rng([self.seed, draws]).standard_normal((self.members, count))
         return _centred(values)
 
     def _inflated(self, members: Floats) -> Floats:
         return members + (self.inflation - 1) * _centred(members)
 
-    def _moved(self, state: FilterState, gain: Gain, innovations: Floats) -> Floats:
-        """Each member's increment, from observations that are perturbed for it alone."""
-        return gain.increments(innovations + self._normal(state.draws, innovations.shape[1]))
+    def _member_increments(self, state: FilterState, gain: Gain, innovations: Floats) -> Floats:
+        """Return each member's increment, from observations that are perturbed for it alone."""
+        return gain.increments(innovations + self._perturbations(state.draws, innovations.shape[1]))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class EnKF(_Ensemble):
+class EnKF(_EnsembleFilter):
     """The ensemble Kalman filter with perturbed observations. A step takes `members` runs.
 
     It needs no linearisation. Its sampling error falls with the square root of the members.
@@ -124,17 +127,21 @@ class EnKF(_Ensemble):
     """
 
     def _start(self, mean: Floats, root: Floats) -> FilterState:
-        return self._state(mean + self._normal(0, len(root)) @ root, 0)
+        return self._state(mean + self._perturbations(0, len(root)) @ root, 0)
 
     def _predict(self, state: FilterState, step: Stepper) -> FilterState:
         after, noise = step(state.members)
-        return self._state(after + self._normal(state.draws, len(noise)) @ noise, state.draws)
+        return self._state(
+            after + self._perturbations(state.draws, len(noise)) @ noise, state.draws
+        )
 
-    def _update(self, state: FilterState, evidence: Evidence) -> FilterState:
+    def _update(self, state: FilterState, observations: Evidence) -> FilterState:
         members = self._inflated(state.members)
-        innovations = evidence.whiten(evidence.values - evidence.observe(members))
+        innovations = observations.whiten(observations.values - observations.observe(members))
         gain = Gain(_spread(members), -_spread(innovations))
-        after = self._state(members + self._moved(state, gain, innovations), state.draws)
+        after = self._state(
+            members + self._member_increments(state, gain, innovations), state.draws
+        )
         return replace(after, chi_square=gain.chi_square(innovations.mean(axis=0)))
 
     def _state(self, members: Floats, draws: int) -> FilterState:
@@ -142,52 +149,54 @@ class EnKF(_Ensemble):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class POEnKF(_Ensemble, RRSQRT):
+class POEnKF(_EnsembleFilter, RRSQRT):
     """The partially orthogonal ensemble filter. A step takes 1 + `modes` + `members` runs.
 
-    The modes carry the leading part of the covariance without sampling error, and the ensemble
-    what lies outside their span: P = L Lᵀ + E⊥ E⊥ᵀ / (N - 1). It has the settings of both.
+    The modes carry the leading part of the covariance without sampling error, and the ensemble what
+    lies outside their span: P = L Lᵀ + E⊥ E⊥ᵀ / (N - 1). It has the settings of both `RRSQRT` and
+    `EnKF`.
 
-    The paper chooses the next modes from L alone. They then miss whatever the model carries into
-    their span, however large the ensemble. Here they lead the whole of P, at no further run.
+    The paper chooses the next modes from L alone. Those modes miss whatever the model carries into
+    their span, however large the ensemble. Here they are the leading modes of the whole of P, at no
+    further run.
     """
 
     def __post_init__(self) -> None:
-        _Ensemble.__post_init__(self)
+        _EnsembleFilter.__post_init__(self)
         RRSQRT.__post_init__(self)
 
     def _start(self, mean: Floats, root: Floats) -> FilterState:
-        return self._state(mean, [root], mean + self._normal(0, len(root)) @ root, 0)
+        return self._state(mean, [root], mean + self._perturbations(0, len(root)) @ root, 0)
 
     def _predict(self, state: FilterState, step: Stepper) -> FilterState:
         after, noise = step(np.vstack([self._probes(state), state.members]))
-        mean, modes = self._linearised(after[: -self.members])
+        mean, modes = self._finite_differences(after[: -self.members])
         members = after[-self.members :]
-        outside = _spread(members) - self._along(state.modes, state.members) @ modes
-        members = members + self._normal(state.draws, len(noise)) @ noise
+        outside = _spread(members) - self._spread_on_modes(state.modes, state.members) @ modes
+        members = members + self._perturbations(state.draws, len(noise)) @ noise
         return self._state(mean, [modes, outside, noise], members, state.draws)
 
-    def _update(self, state: FilterState, evidence: Evidence) -> FilterState:
+    def _update(self, state: FilterState, observations: Evidence) -> FilterState:
         members = self._inflated(state.members)
-        root = np.vstack([state.modes, self._outside(state.modes, members)])
+        root = np.vstack([state.modes, self._orthogonal_spread(state.modes, members)])
         batch = np.vstack([self._probes(replace(state, modes=root)), members])
-        seen = evidence.whiten(evidence.observe(batch) - evidence.values)
-        misfit, observed = self._linearised(seen[: -self.members])
+        departures = observations.whiten(observations.observe(batch) - observations.values)
+        misfit, observed = self._finite_differences(departures[: -self.members])
         gain = Gain(root, observed)
         after = self._state(
             state.mean - gain.increments(misfit),
             [gain.root_after()],
-            members + self._moved(state, gain, -seen[-self.members :]),
+            members + self._member_increments(state, gain, -departures[-self.members :]),
             state.draws,
         )
         return replace(after, chi_square=gain.chi_square(misfit))
 
-    def _outside(self, modes: Floats, members: Floats) -> Floats:
-        """E⊥: the ensemble's spread less its part in the span of the modes."""
-        return _spread(members) - self._along(modes, members) @ modes
+    def _orthogonal_spread(self, modes: Floats, members: Floats) -> Floats:
+        """Return E⊥, the ensemble's spread less its part in the span of the modes."""
+        return _spread(members) - self._spread_on_modes(modes, members) @ modes
 
-    def _along(self, modes: Floats, members: Floats) -> Floats:
-        """How much of each mode is in each row of the ensemble's spread."""
+    def _spread_on_modes(self, modes: Floats, members: Floats) -> Floats:
+        """Return the coefficient of each mode in each row of the ensemble's spread."""
         scaled = self._scaled(modes)
         # The modes are orthogonal. One that is only rounding error spans nothing.
         variances = np.einsum("ij,ij->i", scaled, scaled)
@@ -196,8 +205,8 @@ class POEnKF(_Ensemble, RRSQRT):
         return result
 
     def _state(self, mean: Floats, roots: list[Floats], members: Floats, draws: int) -> FilterState:
-        modes, kept = self._reduced(*roots)
-        root = np.vstack([modes, self._outside(modes, members)])
+        modes, kept = self._reduce_rank(*roots)
+        root = np.vstack([modes, self._orthogonal_spread(modes, members)])
         return FilterState(mean, root, modes, members, draws + 1, kept)
 
 
@@ -207,11 +216,11 @@ def _centred(rows: Floats) -> Floats:
 
 
 def _spread(members: Floats) -> Floats:
-    """The root of their covariance."""
+    """Return the ensemble's scaled anomalies, which are a root of its covariance."""
     result: Floats = _centred(members) / np.sqrt(len(members) - 1)
     return result
 
 
-def _check_count(name: str, count: object, least: int) -> None:
-    if not isinstance(count, Integral) or int(count) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {count!r}")
+def _check_count(name: str, count: object, minimum: int) -> None:
+    if not isinstance(count, Integral) or int(count) < minimum:
+        raise InputError(f"{name} must be a whole number of at least {minimum}, not {count!r}")

@@ -7,23 +7,28 @@ from airassim.core.arrays import Floats
 from airassim.numerics.vera.triangles import Located, Triangles
 
 TERMS = 6
-"""Of a Taylor series: Ψ, Ψx, Ψy, Ψxx, Ψyy and Ψxy."""
+"""The number of terms in a node's Taylor series: Ψ, Ψx, Ψy, Ψxx, Ψyy and Ψxy."""
 _ORDERS = np.array([1, 1, 2, 2, 2])
-_POWER = 10
-_CLOSEST = 0.7
-"""Of the mean distance to the first ring. A closer neighbour would drown all the others."""
-_FLATTENING = np.diag([1e-13, 1e-13, 1e-10, 1e-10, 1e-10])
-"""Where the neighbours leave a curvature open, as on an islet, it comes out as none."""
+_DISTANCE_POWER = 10
+_MIN_DISTANCE = 0.7
+"""The least distance in a neighbour's weight, as a share of the first ring's mean distance.
+
+A closer neighbour would drown all the others.
+"""
+_RIDGE = np.diag([1e-13, 1e-13, 1e-10, 1e-10, 1e-10])
+"""A ridge that makes a curvature zero where the neighbours leave it open, as on an islet."""
 
 
 def _powers(offsets: Floats) -> Floats:
-    """What each derivative is multiplied by in the series."""
+    """Return the factor on each derivative in the Taylor series, at these offsets."""
     x, y = np.moveaxis(offsets, -1, 0)
     return np.stack([x, y, x * x / 2, y * y / 2, x * y], axis=-1)
 
 
 def taylor_terms(mesh: Triangles) -> sparse.csr_array:
-    """From the nodes' values to their series, one term after the other: (6 nodes, nodes).
+    """Return the matrix from the nodes' values to their Taylor terms, as (6 nodes, nodes).
+
+    The rows hold one term for all nodes, and then the next.
 
     A node's derivatives D minimise Σ d⁻¹⁰ (Ψ(neighbour) - Ψ(node) - powers · D)² over its first
     and second ring. Schneider's (14) weights only a part of the bracket, and fails on a constant.
@@ -39,9 +44,9 @@ def taylor_terms(mesh: Triangles) -> sparse.csr_array:
     node = np.repeat(np.arange(count), sizes)
     offsets = (mesh.xy[other] - mesh.xy[node]) / unit[node, None]
     powers = _powers(offsets).T.copy()
-    weighted = powers * np.maximum(np.hypot(*offsets.T), _CLOSEST) ** -_POWER
+    weighted = powers * np.maximum(np.hypot(*offsets.T), _MIN_DISTANCE) ** -_DISTANCE_POWER
     normal = np.array([np.add.reduceat(weighted * each, starts, axis=1) for each in powers]).T
-    inverse = np.linalg.inv(normal + _FLATTENING) / (unit[:, None] ** _ORDERS)[:, :, None]
+    inverse = np.linalg.inv(normal + _RIDGE) / (unit[:, None] ** _ORDERS)[:, :, None]
 
     terms = [sparse.eye_array(count, format="csr")]
     for row in inverse.transpose(1, 2, 0):
@@ -52,9 +57,9 @@ def taylor_terms(mesh: Triangles) -> sparse.csr_array:
 
 
 def station_operator(mesh: Triangles, at: Located, *, improved: bool) -> sparse.csr_array:
-    """From `taylor_terms` to the values at points, as (points, 6 nodes).
+    """Return the matrix from `taylor_terms` to the values at points, as (points, 6 nodes).
 
-    It is the barycentric mean of the three corners' values, or if `improved` of their series
+    A value is the barycentric mean of the three corners' values, or if `improved` of their series
     (Schneider 3.2.1), which can have a peak within a triangle.
     """
     count, entries = len(mesh.xy), at.weights[:, :, None]

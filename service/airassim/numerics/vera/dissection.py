@@ -1,8 +1,9 @@
 """The sparse Cholesky factor of a mesh's equations, by nested dissection.
 
-A band of nodes cuts the mesh in two, and so on in each half. Each band is eliminated after the
-halves that it separates, as one dense block. SuperLU takes six times as long, because
-there is a right-hand side for each station, which here touches only the bands around that station.
+A *separator*, a band of nodes, cuts the mesh in two, and so on in each half. Each separator is
+eliminated after the halves that it separates, as one dense block. SuperLU takes six times as long,
+because there is a right-hand side for each station, which here touches only the separators around
+that station.
 """
 
 from collections.abc import Iterator
@@ -17,26 +18,26 @@ from airassim.core.arrays import Floats, Integers
 from airassim.numerics.cholesky import Cholesky, column_squares
 from airassim.numerics.tiles import runs
 
-_UNCUT = 160
+_LEAF_NODES = 160
 _COLUMNS_AT_ONCE = 2000
 
 
-class _Band(NamedTuple):
-    """Some columns of L. Nodes are numbered in the order of their elimination."""
+class _Separator(NamedTuple):
+    """The columns of L for one separator, whose nodes are `span` in the order of elimination."""
 
-    own: slice
-    rim: Integers
-    """The later nodes that these are coupled to, once the earlier ones are gone."""
-    halves: int
-    """How many of the bands before hand their rims to this one."""
+    span: slice
+    boundary: Integers
+    """The later nodes that this separator is coupled to, once the earlier ones are eliminated."""
+    children: int
+    """The number of earlier separators that pass their boundaries on to this one."""
     diagonal: Floats
     below: Floats
 
-    def places(self, nodes: Integers) -> Integers:
-        """Among its own nodes, followed by its rim."""
-        own, count = self.own, self.own.stop - self.own.start
-        in_rim = count + self.rim.searchsorted(nodes)
-        result: Integers = np.where(nodes < own.stop, nodes - own.start, in_rim)
+    def front_indices(self, nodes: Integers) -> Integers:
+        """Return the nodes' indices in the front: the separator's nodes, then its boundary."""
+        span, count = self.span, self.span.stop - self.span.start
+        in_boundary = count + self.boundary.searchsorted(nodes)
+        result: Integers = np.where(nodes < span.stop, nodes - span.start, in_boundary)
         return result
 
     def whiten(self, right: Floats, *, backwards: bool = False) -> Floats:
@@ -47,42 +48,44 @@ class _Band(NamedTuple):
 
 
 class Dissection:
-    """A = L Lᵀ for a positive definite A, which couples only nodes that lie close together."""
+    """The sparse factor A = L Lᵀ of a positive definite A that couples only nearby nodes."""
 
     def __init__(self, matrix: sparse.csr_array, xy: Floats) -> None:
         cuts = list(_cut(abs(matrix), xy, np.arange(len(xy))))
         self._order = np.concatenate([nodes for nodes, _ in cuts])
         upper = sparse.triu(matrix[self._order][:, self._order], format="csr")
-        self._bands: list[_Band] = []
+        self._separators: list[_Separator] = []
         pending, start = list[tuple[Integers, Floats]](), 0
-        for nodes, halves in cuts:
-            own, start = slice(start, start + len(nodes)), start + len(nodes)
-            handed = [pending.pop() for _ in range(halves)]
-            band, left_over = _eliminate(own, upper[own].tocoo(), handed)
-            self._bands.append(band)
-            pending.append((band.rim, left_over))
+        for nodes, children in cuts:
+            span, start = slice(start, start + len(nodes)), start + len(nodes)
+            updates = [pending.pop() for _ in range(children)]
+            separator, update = _eliminate(span, upper[span].tocoo(), updates)
+            self._separators.append(separator)
+            pending.append((separator.boundary, update))
 
     def solve(self, right: Floats) -> Floats:
-        """A⁻¹ right"""
+        """Return A⁻¹ times `right`."""
         x = right[self._order].reshape(len(right), -1)
-        for band in self._bands:
-            x[band.own] = band.whiten(x[band.own])
-            x[band.rim] -= band.below @ x[band.own]
-        for band in reversed(self._bands):
-            x[band.own] = band.whiten(x[band.own] - band.below.T @ x[band.rim], backwards=True)
+        for separator in self._separators:
+            x[separator.span] = separator.whiten(x[separator.span])
+            x[separator.boundary] -= separator.below @ x[separator.span]
+        for separator in reversed(self._separators):
+            x[separator.span] = separator.whiten(
+                x[separator.span] - separator.below.T @ x[separator.boundary], backwards=True
+            )
         result: Floats = np.empty_like(x)
         result[self._order] = x
         return result.reshape(right.shape)
 
     def between(self, rows: sparse.csr_array) -> Floats:
-        """S A⁻¹ Sᵀ"""
+        """Return S A⁻¹ Sᵀ for the sparse `rows` S."""
         result = np.zeros((rows.shape[0],) * 2)
         for touched, whitened in self._whitened(rows):
             result[np.ix_(touched, touched)] += whitened.T @ whitened
         return result
 
     def of_each(self, rows: sparse.csr_array) -> Floats:
-        """The diagonal of S A⁻¹ Sᵀ, for any number of rows."""
+        """Return the diagonal of S A⁻¹ Sᵀ, for any number of sparse `rows` S."""
         result = np.zeros(rows.shape[0])
         for part in runs(len(result), _COLUMNS_AT_ONCE):
             for touched, whitened in self._whitened(rows[part]):
@@ -90,25 +93,34 @@ class Dissection:
         return result
 
     def _whitened(self, rows: sparse.csr_array) -> Iterator[tuple[Integers, Floats]]:
-        """L⁻¹ Sᵀ a band at a time: which columns are not zero there, and those columns."""
+        """Yield L⁻¹ Sᵀ a separator at a time, as the indices and values of its non-zero columns."""
         right = rows.T.tocsr()[self._order]
         pending: list[tuple[Integers, Integers, Floats]] = []
-        for band in self._bands:
-            given, handed = right[band.own].tocoo(), [pending.pop() for _ in range(band.halves)]
-            touched = np.unique(np.concatenate([given.col, *(columns for _, columns, _ in handed)]))
+        for separator in self._separators:
+            given, updates = (
+                right[separator.span].tocoo(),
+                [pending.pop() for _ in range(separator.children)],
+            )
+            touched = np.unique(
+                np.concatenate([given.col, *(columns for _, columns, _ in updates)])
+            )
             count = given.shape[0]
-            block = np.zeros((count + len(band.rim), len(touched)))
+            block = np.zeros((count + len(separator.boundary), len(touched)))
             block[given.row, touched.searchsorted(given.col)] = given.data
-            for rim, columns, values in handed:
-                block[np.ix_(band.places(rim), touched.searchsorted(columns))] += values
-            whitened = band.whiten(block[:count])
-            pending.append((band.rim, touched, block[count:] - band.below @ whitened))
+            for boundary, columns, values in updates:
+                block[np.ix_(separator.front_indices(boundary), touched.searchsorted(columns))] += (
+                    values
+                )
+            whitened = separator.whiten(block[:count])
+            pending.append(
+                (separator.boundary, touched, block[count:] - separator.below @ whitened)
+            )
             yield touched, whitened
 
 
 def _cut(coupling: sparse.csr_array, xy: Floats, nodes: Integers) -> Iterator[tuple[Integers, int]]:
-    """The bands in the order of their elimination, each with its number of halves."""
-    if len(nodes) <= _UNCUT:
+    """Yield the separators in the order of their elimination, each with its number of children."""
+    if len(nodes) <= _LEAF_NODES:
         yield nodes, 0
         return
     along, across = np.argsort(np.ptp(xy[nodes], axis=0))
@@ -116,29 +128,32 @@ def _cut(coupling: sparse.csr_array, xy: Floats, nodes: Integers) -> Iterator[tu
     first = first[np.argsort(xy[first, along], stable=True)]
     in_second = np.zeros(len(xy))
     in_second[second] = 1
-    in_band = coupling[first] @ in_second > 0
-    yield from _cut(coupling, xy, first[~in_band])
+    in_separator = coupling[first] @ in_second > 0
+    yield from _cut(coupling, xy, first[~in_separator])
     yield from _cut(coupling, xy, second)
-    yield first[in_band], 2
+    yield first[in_separator], 2
 
 
 def _eliminate(
-    own: slice, rows: sparse.coo_array, handed: list[tuple[Integers, Floats]]
-) -> tuple[_Band, Floats]:
-    """Also gives what that adds to the equations of the rim. Only lower triangles count."""
-    coupled = np.unique(np.concatenate([rows.col, *(rim for rim, _ in handed)]))
+    span: slice, rows: sparse.coo_array, updates: list[tuple[Integers, Floats]]
+) -> tuple[_Separator, Floats]:
+    """Eliminate one separator, and return it with its update to the equations of its boundary.
+
+    Only the lower triangles count.
+    """
+    coupled = np.unique(np.concatenate([rows.col, *(boundary for boundary, _ in updates)]))
     unknown, count = np.empty((0, 0)), rows.shape[0]
-    band = _Band(own, coupled[coupled >= own.stop], len(handed), unknown, unknown)
-    front = np.zeros((count + len(band.rim),) * 2)
-    front[band.places(rows.col), rows.row] = rows.data
-    for rim, values in handed:
-        places = band.places(rim)
-        # A band's nodes are in their order along it, so a rim is a few unbroken stretches.
-        breaks = np.flatnonzero(np.diff(places, prepend=-2, append=-2) != 1)
+    separator = _Separator(span, coupled[coupled >= span.stop], len(updates), unknown, unknown)
+    front = np.zeros((count + len(separator.boundary),) * 2)
+    front[separator.front_indices(rows.col), rows.row] = rows.data
+    for boundary, values in updates:
+        front_indices = separator.front_indices(boundary)
+        # A separator's nodes are ordered along it, so a boundary is a few unbroken stretches.
+        breaks = np.flatnonzero(np.diff(front_indices, prepend=-2, append=-2) != 1)
         for start, stop in pairwise(breaks):
-            stretch = slice(places[start], places[stop - 1] + 1)
-            front[places[start:], stretch] += values[start:, start:stop]
-    band = band._replace(diagonal=Cholesky(front[:count, :count].T).lower)
-    below = band.whiten(front[count:, :count].T).T
-    left_over = below @ below.T
-    return band._replace(below=below), np.subtract(front[count:, count:], left_over, out=left_over)
+            stretch = slice(front_indices[start], front_indices[stop - 1] + 1)
+            front[front_indices[start:], stretch] += values[start:, start:stop]
+    separator = separator._replace(diagonal=Cholesky(front[:count, :count].T).lower)
+    below = separator.whiten(front[count:, :count].T).T
+    update = below @ below.T
+    return separator._replace(below=below), np.subtract(front[count:, count:], update, out=update)

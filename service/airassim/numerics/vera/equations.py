@@ -21,17 +21,19 @@ from airassim.numerics.vera.dissection import Dissection
 
 
 class Smoother(NamedTuple):
-    """For one λ."""
+    """The stations' equations at one smoothing λ, as functions that solve them."""
 
     solve: Callable[[Floats], Floats]
-    """K⁻¹ times (stations, columns)."""
+    """The function that multiplies (stations, columns) by K⁻¹."""
     diagonal: Callable[[Integers], Floats]
-    """Of K⁻¹, at these stations."""
+    """The function that gives the diagonal of K⁻¹ at the chosen stations."""
     field: Callable[[Floats], Floats]
-    """Ψ at the nodes, given d."""
+    """The function that gives the field Ψ at the nodes from the readings d."""
 
 
 class Equations(Protocol):
+    """A function that gives the `Smoother` for any smoothing λ."""
+
     def __call__(self, smoothing: float, /) -> Smoother: ...
 
 
@@ -43,7 +45,7 @@ class Plate:
         self._spectra = Recent[tuple[Floats, Floats, Floats]](most=2)
 
     def equations(self, reporting: Integers) -> Equations:
-        """Several stations may share a row of S."""
+        """Return the equations of the `reporting` rows of S. Several stations may share a row."""
         operator = self._operator[reporting]
         if is_dense(max(self._operator.shape[0], len(reporting))):
             return lambda smoothing: self._by_factor(operator, smoothing)
@@ -55,11 +57,11 @@ class Plate:
         return Dissection(self._roughness, self._xy)
 
     @cached_property
-    def _between(self) -> Floats:
+    def _station_matrix(self) -> Floats:
         return self._factor.between(self._operator)
 
     def _spectrum(self, reporting: Integers) -> tuple[Floats, Floats, Floats]:
-        values, vectors = np.linalg.eigh(self._between[np.ix_(reporting, reporting)])
+        values, vectors = np.linalg.eigh(self._station_matrix[np.ix_(reporting, reporting)])
         return np.maximum(values, 0), vectors, vectors**2
 
     def _by_spectrum(

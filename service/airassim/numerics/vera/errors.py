@@ -1,9 +1,9 @@
-"""An error for a method that has no theory of it, from its leave-one-out residuals.
+"""VERA's error variance, estimated from leave-one-out residuals since the method gives none.
 
-A residual's variance is taken to be s² (1 - m + m g), where g is the station's gap to the others
-as a multiple of the mean gap. The scale s² and the share m are fitted to the residuals. The part
-that grows with the gap is the map's error. Of the rest, which is a monitor's own noise, the map
-inherits as much as a station has a say in the fit at its own place.
+A residual's variance is taken to be s² (1 - m + m g), where g is the station's gap to the others as
+a multiple of the mean gap. The scale s² and the share m are fitted to the residuals. The part that
+grows with the gap is the map's error. Of the rest, which is a monitor's own noise, the map inherits
+a share given by the stations' mean leverage, a reading's weight in the fit at its own site.
 """
 
 import numpy as np
@@ -13,31 +13,37 @@ from airassim.core.arrays import Floats
 
 _NEIGHBOURS = 3
 _SAME_PLACE_KM = 0.05
-_USUAL_GAP_KM = 50.0
+_DEFAULT_GAP_KM = 50.0
 _SHARES = np.linspace(0.15, 0.85, 8)[:, None]
-"""Residuals that hardly grow with the gap must not claim a map without error."""
-_FEW = 5
-"""With fewer residuals, what is usual stands in for those that lack."""
-_CHOSEN = 3
-"""The smoothing, m and s² were chosen on these residuals, which widens s² by this over n."""
+"""The candidates for m, which stay above zero so that no map is claimed to be without error."""
+_MIN_RESIDUALS = 5
+"""The number of residuals below which the prior variance stands in for the missing ones."""
+_FITTED_PARAMETERS = 3
+"""The number of parameters (the smoothing, m and s²) that were fitted to the n residuals.
+
+It widens s² by this number over n.
+"""
 _CEILING = 4
-"""The variance levels off at so many times s², or at twice the field's own if that is more."""
+"""The multiple of s² at which the variance levels off, unless twice the field's own is more."""
 
 
 class Errors:
+    """A model of the map's error variance and a monitor's noise, by the distance to stations."""
+
     def __init__(
         self, xyz_km: Floats, residuals: Floats, say: float, usual: float, least: float
     ) -> None:
-        """
+        """Fit the scale s² and the share m to the residuals.
+
         Args:
-            residuals: One for each station, or none if there are not two.
-            say: The mean of the hat matrix's diagonal.
-            usual: The variance between sites at this level.
-            least: Of s².
+            residuals: One for each station, or none if there are fewer than two stations.
+            leverage: The mean of the hat matrix's diagonal.
+            prior_variance: The usual variance between sites at this level.
+            min_variance: The lower bound on s².
         """
-        self._tree, self._say, self._least = KDTree(xyz_km), say, least
+        self._tree, self._leverage, self._min_variance = KDTree(xyz_km), say, least
         self._gaps = self._gaps_at(xyz_km, skip=1)
-        self._mean_gap = float(self._gaps.mean()) if len(residuals) else _USUAL_GAP_KM
+        self._mean_gap = float(self._gaps.mean()) if len(residuals) else _DEFAULT_GAP_KM
         self._share, self._squares = 0.5, residuals**2
         if len(residuals):
             shapes = 1 - _SHARES + _SHARES * self._gaps / self._mean_gap
@@ -45,10 +51,10 @@ class Errors:
             fit = -(len(residuals) * np.log(scales) + np.log(shapes).sum(axis=1)) / 2
             self._share = float(np.average(_SHARES[:, 0], weights=np.exp(fit - fit.max())))
             self._squares /= 1 - self._share + self._share * self._gaps / self._mean_gap
-        self._usual = usual
+        self._prior_variance = usual
 
     def _gaps_at(self, xyz_km: Floats, skip: int = 0) -> Floats:
-        """The harmonic mean of the distances to the nearest stations. Infinite without any."""
+        """Return the harmonic mean distance to the nearest stations, or infinity without any."""
         count = min(_NEIGHBOURS, self._tree.n - skip)
         if count < 1:
             return np.full(len(xyz_km), np.inf)
@@ -57,28 +63,32 @@ class Errors:
         return result
 
     def _scale(self, total: Floats, count: int) -> Floats:
-        prior = max(_FEW - count, 0)
-        mean = (total * (1 + _CHOSEN / max(count, _FEW)) + prior * self._usual) / (count + prior)
-        return np.maximum(mean, self._least)
+        prior = max(_MIN_RESIDUALS - count, 0)
+        mean = (
+            total * (1 + _FITTED_PARAMETERS / max(count, _MIN_RESIDUALS))
+            + prior * self._prior_variance
+        ) / (count + prior)
+        return np.maximum(mean, self._min_variance)
 
     def at(self, xyz_km: Floats, beyond: Floats, spread: float) -> tuple[Floats, Floats]:
-        """The map's variance, and a monitor's about it.
+        """Return the map's error variance at the sites, and a monitor's variance about the map.
 
-        `spread` is the variance of the smooth field, all of which is lost `beyond` = 1.
+        `spread` is the variance of the smooth field, and `beyond` the share of it, from 0 to 1,
+        that is lost at each site.
         """
         scale = self._scale(np.full(len(xyz_km), self._squares.sum()), len(self._squares))
         return self._split(scale, self._gaps_at(xyz_km), beyond, spread)
 
     def without_each(self, spread: float) -> tuple[Floats, Floats]:
-        """The same at each station, whose own residual does not count in the scale."""
-        own = self._squares if len(self._squares) else np.zeros(len(self._gaps))
-        scale = self._scale(own.sum() - own, max(len(self._squares) - 1, 0))
-        return self._split(scale, self._gaps, 0 * own, spread)
+        """Return `at` for each station, without its own residual in the scale."""
+        squares = self._squares if len(self._squares) else np.zeros(len(self._gaps))
+        scale = self._scale(squares.sum() - squares, max(len(self._squares) - 1, 0))
+        return self._split(scale, self._gaps, 0 * squares, spread)
 
     def _split(
         self, scale: Floats, gaps: Floats, beyond: Floats, spread: float
     ) -> tuple[Floats, Floats]:
-        noise = scale * (1 - self._share) / (1 + self._say)
+        noise = scale * (1 - self._share) / (1 + self._leverage)
         growth = scale * self._share * gaps / self._mean_gap + spread * beyond
         ceiling = np.maximum(_CEILING * scale, 2 * spread)
-        return self._say * noise + ceiling * np.tanh(growth / ceiling), noise
+        return self._leverage * noise + ceiling * np.tanh(growth / ceiling), noise

@@ -11,39 +11,46 @@ from airassim.core.errors import InputError
 from airassim.core.mesh import MOST_HALVINGS, MOST_NODES
 from airassim.numerics.vera.triangles import Triangles, area_of
 
-_NODES_UNASKED = 30_000
-"""Refinement that was not asked for ends before it passes so many."""
+_MAX_AUTOMATIC_NODES = 30_000
+"""The number of nodes within which automatic refinement must stay."""
 _REACH = 2.6
-"""Of a finer lattice around its station, in its own spacings."""
+"""The radius of a finer lattice around its station, in that lattice's spacings."""
 _CLEARANCE = 0.55
-"""Between the outline and the nodes within, in spacings. With a half, its edges are Delaunay's."""
+"""The least distance between the outline and the inner nodes, in spacings.
+
+From a half on, the outline's edges are Delaunay edges.
+"""
 _FINEST_DETAIL = 1 / 8
-"""Of the outline, in spacings."""
-_MOST_SPLITS = 8
+"""The smallest detail of the outline that is kept, in spacings."""
+_MAX_SPLITS = 8
 _TRIANGULAR = np.array([[1, 0], [0.5, 0.75**0.5]])
 
 
 def delaunay(
     area: shapely.Geometry, spacing: float, stations: Floats, halvings: int | None
 ) -> Triangles:
-    """Equilateral triangles, ever finer towards the stations, and nodes along the outline.
+    """Mesh an area with equilateral triangles, finer towards the stations, up to its outline.
 
-    Without a number of `halvings`, it is halved until two edges fit between a station and its
-    third neighbour.
+    If `halvings` is None, the spacing is halved until two edges fit between a station and its third
+    neighbour.
     """
     _check_count(area.area / spacing**2, spacing)
-    area = _plain(area, spacing, stations)
+    area = _simplify(area, spacing, stations)
     lattices = [_lattice(area, spacing, _TRIANGULAR)]
-    wanted = _halvings(stations, spacing) if halvings is None else np.full(len(stations), halvings)
+    levels = (
+        _automatic_halvings(stations, spacing)
+        if halvings is None
+        else np.full(len(stations), halvings)
+    )
     centres: list[KDTree] = []
-    for level in range(1, wanted.max(initial=0) + 1):
-        finer = _around(stations[wanted >= level], spacing / 2**level)
+    for level in range(1, levels.max(initial=0) + 1):
+        finer = _finer_lattice(stations[levels >= level], spacing / 2**level)
         count = sum(map(len, lattices)) + len(finer)
-        if halvings is None and count > _NODES_UNASKED:
+        if halvings is None and count > _MAX_AUTOMATIC_NODES:
             break
         _check_count(count, spacing)
         lattices.append(finer)
-        centres.append(KDTree(stations[wanted >= level]))
+        centres.append(KDTree(stations[levels >= level]))
 
     def size_at(xy: Floats) -> Floats:
         size = np.full(len(xy), float(spacing))
@@ -54,7 +61,7 @@ def delaunay(
     inner, outline = np.vstack(lattices), area.boundary
     inner = inner[shapely.contains_xy(area, *inner.T)]
     inner = inner[~_near(outline, inner, _CLEARANCE * size_at(inner))]
-    edges = _edges(outline, spacing, size_at, inner[_near(outline, inner, 2 * spacing)])
+    edges = _outline_edges(outline, spacing, size_at, inner[_near(outline, inner, 2 * spacing)])
     xy = np.vstack([np.unique(edges.reshape(-1, 2), axis=0), inner])
     _check_count(len(xy), spacing)
     faces = Delaunay(xy).simplices
@@ -65,9 +72,10 @@ def delaunay(
 
 
 def grid(area: shapely.Geometry, spacing: float) -> Triangles:
-    """The squares with their middle in the area, or else all that touch it, each cut in two.
+    """Mesh an area with the squares of a regular grid, each cut into two triangles.
 
-    The two halves of a square follow each other, and both begin at its south-western corner.
+    It takes the squares with their middle in the area, or if there are none, all that touch it. The
+    two halves of a square follow each other, and both begin at its south-western corner.
     """
     _check_count(area.area / spacing**2, spacing)
     corners = _lattice(area, spacing, np.eye(2))
@@ -87,8 +95,8 @@ def _check_count(nodes: float, spacing: float) -> None:
         )
 
 
-def _plain(area: shapely.Geometry, spacing: float, stations: Floats) -> shapely.Geometry:
-    """Without the bends, the holes and the islands without a station that no mesh could show."""
+def _simplify(area: shapely.Geometry, spacing: float, stations: Floats) -> shapely.Geometry:
+    """Drop the bends, holes and islands too small for the mesh, but keep islands with a station."""
     detail, parts = _FINEST_DETAIL * spacing, shapely.get_parts(area)
     kept = shapely.area(parts) >= min(detail**2, shapely.area(parts).max())
     kept[shapely.STRtree(parts).query(shapely.points(stations), "intersects")[1]] = True
@@ -100,7 +108,7 @@ def _plain(area: shapely.Geometry, spacing: float, stations: Floats) -> shapely.
 
 
 def _lattice(area: shapely.Geometry, spacing: float, axes: Floats) -> Floats:
-    """The points of a lattice through the origin, in and just around the area."""
+    """Return the points of a lattice through the origin, in and just around the area."""
     around = area.buffer(1.5 * spacing, quad_segs=2)
     steps = shapely.transform(around, lambda xy: xy @ np.linalg.inv(axes) / spacing)
     _check_count(steps.area / 2, spacing)
@@ -113,14 +121,14 @@ def _lattice(area: shapely.Geometry, spacing: float, axes: Floats) -> Floats:
     return spacing * result
 
 
-def _halvings(stations: Floats, spacing: float) -> Integers:
+def _automatic_halvings(stations: Floats, spacing: float) -> Integers:
     gaps = KDTree(stations).query(stations, [4])[0][:, 0]
     result: Integers = (2 * spacing / 2 ** np.arange(MOST_HALVINGS) > gaps[:, None]).sum(axis=1)
     return result
 
 
-def _around(stations: Floats, spacing: float) -> Floats:
-    """The points of a lattice near the stations, but for those of the next coarser one."""
+def _finer_lattice(stations: Floats, spacing: float) -> Floats:
+    """Return a lattice's points near the stations, without those of the next coarser lattice."""
     basis = spacing * _TRIANGULAR
     offsets = np.mgrid[-4:5, -4:5].reshape(2, -1).T
     steps = np.rint(stations @ np.linalg.inv(basis))[:, None] + offsets
@@ -136,16 +144,16 @@ def _near(outline: shapely.Geometry, xy: Floats, distance: Floats | float) -> Bo
     return result
 
 
-def _edges(
+def _outline_edges(
     outline: shapely.Geometry, spacing: float, size_at: Callable[[Floats], Floats], inner: Floats
 ) -> Floats:
-    """The outline as (edges, 2, 2), each short enough to be one of the triangulation."""
+    """Return the outline as (edges, 2, 2), each short enough to be an edge of the triangulation."""
     rings = map(shapely.get_coordinates, shapely.get_parts(outline.segmentize(spacing)))
     edges = np.vstack([np.stack([ring[:-1], ring[1:]], axis=1) for ring in rings])
     for _ in range(MOST_HALVINGS):
         lengths = np.linalg.norm(edges[:, 1] - edges[:, 0], axis=1)
         edges = _split(edges, lengths > 1.01 * size_at(edges.mean(axis=1)))
-    for _ in range(_MOST_SPLITS):
+    for _ in range(_MAX_SPLITS):
         xy, ends = np.unique(edges.reshape(-1, 2), axis=0, return_inverse=True)
         whole = Triangles(xy := np.vstack([xy, inner]), Delaunay(xy).simplices)
         if not (lacking := whole.neighbours[ends[::2], ends[1::2]] == 0).any():
@@ -161,7 +169,10 @@ def _split(edges: Floats, chosen: Booleans) -> Floats:
 
 
 def _inside(area: shapely.Geometry, corners: Floats, spacing: float) -> Booleans:
-    """Three nodes along a straight edge make no triangle."""
+    """Return a mask of the triangles that lie in the area and are not flat.
+
+    Three nodes along a straight edge make a flat triangle.
+    """
     shapely.prepare(with_rounding := area.buffer(1e-7 * spacing, join_style="mitre"))
     flat = area_of(corners) < 1e-6 * np.ptp(corners, axis=1).max(axis=1) ** 2
     result: Booleans = ~flat & shapely.covers(with_rounding, shapely.polygons(corners))

@@ -1,6 +1,7 @@
-"""A smooth field plus patterns, fitted to readings, and the choice of its smoothing.
+"""A smooth field plus a trend on predictors, fitted to readings, and the choice of its smoothing.
 
-With the patterns F and the stations' equations K, the weights c and the precision P are
+With the predictors F (VERA's fingerprints) and the stations' equations K, the weights c and the
+precision P are
 
     c = B y,  B = (Fᵀ K⁻¹ F)⁻¹ Fᵀ K⁻¹        P = K⁻¹ (I - F B)
 
@@ -19,36 +20,45 @@ from airassim.numerics.density import is_dense, sample
 from airassim.numerics.vera.equations import Equations, Smoother
 
 _DECADES = -7, 0
-"""Of the smoothings that are tried, as shares of the square of the network's size."""
+"""The range of smoothings that are tried, in powers of ten of the network's size squared."""
 _PER_DECADE = 4
-_SAMPLE = 2000
+_SAMPLE_SIZE = 2000
 
 
 @dataclass(frozen=True)
 class Spline:
+    """The predictors' weights in a fit, with its leave-one-out statistics."""
+
     weights: Floats
     residuals: Floats
-    """Each station's without it."""
+    """Each station's leave-one-out residual."""
     shifts: Floats
-    """What each station adds to the weights, as (stations, patterns)."""
+    """Each station's contribution to the weights, as (stations, predictors)."""
     freedom: Floats
-    """Pᵢᵢ. Times λ, it is what a station's own reading lacks of deciding the fit there."""
+    """The diagonal Pᵢᵢ. Times λ it is one minus the station's leverage."""
 
     @classmethod
-    def fit(cls, smoother: Smoother, patterns: Floats, y: Floats) -> Self:
-        """At least two stations, and patterns that stay independent without any one of them."""
-        everyone = np.arange(len(y))
-        return cls._nested(smoother, patterns, y, everyone, [patterns.shape[1]])[0]
+    def fit(cls, smoother: Smoother, predictors: Floats, y: Floats) -> Self:
+        """Fit the predictors' weights to the readings `y`.
+
+        It needs at least two stations, and predictors that stay independent without any one
+        station.
+        """
+        all_stations = np.arange(len(y))
+        return cls._nested(smoother, predictors, y, all_stations, [predictors.shape[1]])[0]
 
     @classmethod
     def _nested(
-        cls, smoother: Smoother, patterns: Floats, y: Floats, at: Integers, counts: Sequence[int]
+        cls, smoother: Smoother, predictors: Floats, y: Floats, at: Integers, counts: Sequence[int]
     ) -> list[Self]:
-        """With the first so many patterns, at some of the stations."""
-        solved, diagonal = smoother.solve(np.column_stack([patterns, y])), smoother.diagonal(at)
+        """Fit the leading predictors, once for each of `counts`.
+
+        The leave-one-out statistics are those of the stations `at`.
+        """
+        solved, diagonal = smoother.solve(np.column_stack([predictors, y])), smoother.diagonal(at)
         fits = []
         for count in counts:
-            F, weighted = patterns[:, :count], solved[:, :count]
+            F, weighted = predictors[:, :count], solved[:, :count]
             B = np.linalg.solve(weighted.T @ F, weighted.T)
             weights = B @ y
             freedom = diagonal - np.einsum("sp,ps->s", weighted[at], B[:, at])
@@ -58,16 +68,16 @@ class Spline:
 
 
 def cross_validate(
-    equations: Equations, patterns: Floats, y: Floats, optional: int, candidates: Floats
+    equations: Equations, predictors: Floats, y: Floats, optional: int, candidates: Floats
 ) -> tuple[float, int]:
-    """The smoothing, and how many of the patterns to take: all, or all but the last `optional`.
+    """Choose the smoothing, and the number of predictors: all, or all but the last `optional`.
 
-    The mean square of the leave-one-out residuals is often flat over decades of smoothing, and
-    its minimum then leaps from step to step. So the candidates are averaged, each weighted by
-    how likely its residuals are.
+    The mean square of the leave-one-out residuals is often flat over decades of smoothing, and its
+    minimum then leaps from step to step. So the candidates are averaged, each weighted by how
+    likely its residuals are.
     """
-    at, counts = sample(len(y), _SAMPLE), [patterns.shape[1] - optional, patterns.shape[1]]
-    fits = (Spline._nested(equations(each), patterns, y, at, counts) for each in candidates)
+    at, counts = sample(len(y), _SAMPLE_SIZE), [predictors.shape[1] - optional, predictors.shape[1]]
+    fits = (Spline._nested(equations(each), predictors, y, at, counts) for each in candidates)
     squares = np.array([[np.mean(fit.residuals**2) for fit in pair] for pair in fits]) + 1e-300
     likelihood = np.exp(-len(at) / 2 * (np.log(squares) - np.log(squares.min())))
     best = likelihood.sum(axis=0).argmax()
@@ -75,6 +85,9 @@ def cross_validate(
 
 
 def candidates_for(size_km: float, stations: int) -> Floats:
-    """From nearly passing through every reading to nearly flat. Each costs a dense network more."""
+    """Return the smoothings to try, from nearly interpolating the readings to nearly flat.
+
+    A dense network gets fewer, since each costs it more.
+    """
     steps = (_DECADES[1] - _DECADES[0]) * (1 if is_dense(stations) else _PER_DECADE)
     return size_km**2 * np.logspace(*_DECADES, steps + 1)

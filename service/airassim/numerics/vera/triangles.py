@@ -13,40 +13,42 @@ from airassim.core.arrays import Floats, Integers
 
 _ROUNDING = 1e-9
 _NEAREST = 1, 8
-"""So many of the nearest triangles are tried in turn, before a point is searched for."""
+"""The numbers of nearest triangles that are tried in turn, before a full search for a point."""
 
 
 class Located(NamedTuple):
-    """Points on a mesh. One beyond it is moved to the nearest point on it."""
+    """Points located in a mesh's triangles. A point outside is moved to the nearest edge."""
 
     corners: Integers
     weights: Floats
-    """Barycentric, as (points, 3)."""
+    """The barycentric weights of the corners, as (points, 3)."""
     xy: Floats
     beyond_km: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Triangles:
+    """A triangular mesh on a plane, with its nodes `xy` in km."""
+
     xy: Floats
     faces: Integers
-    """Anticlockwise."""
+    """Each triangle's corners as indices of the nodes, anticlockwise."""
 
     @classmethod
     def among(cls, xy: Floats, faces: Integers) -> Self:
-        """Without the points that are no face's corner."""
+        """Build a mesh from faces, dropping the points that are no face's corner."""
         used, renumbered = np.unique(faces, return_inverse=True)
         return cls(xy[used], renumbered.reshape(faces.shape))
 
     @cached_property
     def areas(self) -> Floats:
-        """Each node's share: a third of each of its triangles."""
+        """Each node's share of the area: a third of each of its triangles."""
         thirds = np.repeat(area_of(self.xy[self.faces]) / 3, 3)
         return np.bincount(self.faces.ravel(), thirds, len(self.xy)).astype(float)
 
     @cached_property
     def _sides(self) -> sparse.csr_array:
-        """From each corner to the next."""
+        """The directed edges from each corner to the next, as a sparse (nodes, nodes) matrix."""
         ends = self.faces.ravel(), np.roll(self.faces, -1, axis=1).ravel()
         return sparse.csr_array((np.ones(self.faces.size), ends), (len(self.xy),) * 2)
 
@@ -62,37 +64,44 @@ class Triangles:
     def locate(self, xy: Floats) -> Located:
         corners, weights = np.zeros((len(xy), 3), int), np.zeros((len(xy), 3))
         # A prepared shape is not safe in threads, so each search has its own.
-        within = shapely.contains_xy(shapely.from_wkb(self._area), *xy.T)
-        lost, centres = np.flatnonzero(within), self._centres
+        within = shapely.contains_xy(shapely.from_wkb(self._outline_wkb), *xy.T)
+        unresolved, centres = np.flatnonzero(within), self._centres
         for count in _NEAREST:
-            tried = centres.query(xy[lost], range(1, min(count, centres.n) + 1))[1]
-            corners[lost], weights[lost] = self._best(self.faces[tried], xy[lost])
-            lost = lost[weights[lost].min(axis=1) < -_ROUNDING]
-        if len(lost):
+            tried = centres.query(xy[unresolved], range(1, min(count, centres.n) + 1))[1]
+            corners[unresolved], weights[unresolved] = self._deepest_inside(
+                self.faces[tried], xy[unresolved]
+            )
+            unresolved = unresolved[weights[unresolved].min(axis=1) < -_ROUNDING]
+        if len(unresolved):
             tree = shapely.STRtree(shapely.polygons(self.xy[self.faces]))
-            found = tree.nearest(shapely.points(xy[lost]))
-            corners[lost], weights[lost] = self._best(self.faces[found, None], xy[lost])
-        corners[~within], weights[~within] = self._on_rim(xy[~within])
+            found = tree.nearest(shapely.points(xy[unresolved]))
+            corners[unresolved], weights[unresolved] = self._deepest_inside(
+                self.faces[found, None], xy[unresolved]
+            )
+        corners[~within], weights[~within] = self._nearest_on_boundary(xy[~within])
         moved = np.einsum("pc,pcx->px", weights, self.xy[corners])
         return Located(corners, weights, moved, np.linalg.norm(moved - xy, axis=1) * ~within)
 
     @cached_property
-    def _area(self) -> bytes:
+    def _outline_wkb(self) -> bytes:
         return bytes(shapely.build_area(shapely.multilinestrings(self.xy[self.rim])).wkb)
 
     @cached_property
     def _centres(self) -> KDTree:
         return KDTree(self.xy[self.faces].mean(axis=1))
 
-    def _best(self, tried: Integers, xy: Floats) -> tuple[Integers, Floats]:
-        """Of (points, candidates, 3) corners, those that each point is deepest inside."""
+    def _deepest_inside(self, tried: Integers, xy: Floats) -> tuple[Integers, Floats]:
+        """Return the corners and weights of the candidate that each point is deepest inside.
+
+        `tried` holds the candidates' corners, as (points, candidates, 3).
+        """
         offsets = self.xy[tried] - xy[:, None, None]
         weights = _cross(np.roll(offsets, -1, axis=2), np.roll(offsets, -2, axis=2))
         weights /= weights.sum(axis=2, keepdims=True)
         best = np.arange(len(xy)), weights.min(axis=2).argmax(axis=1)
         return tried[best], weights[best]
 
-    def _on_rim(self, xy: Floats) -> tuple[Integers, Floats]:
+    def _nearest_on_boundary(self, xy: Floats) -> tuple[Integers, Floats]:
         edges = shapely.STRtree(shapely.linestrings(self.xy[self.rim]), node_capacity=4)
         ends = self.rim[edges.nearest(shapely.points(xy))]
         start, along = self.xy[ends[:, 0]], self.xy[ends[:, 1]] - self.xy[ends[:, 0]]
@@ -101,7 +110,7 @@ class Triangles:
 
 
 def area_of(corners: Floats) -> Floats:
-    """Of (triangles, 3, 2). Negative for a clockwise one."""
+    """Return the areas of triangles given as (triangles, 3, 2), negative for clockwise ones."""
     return _cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
 
 
