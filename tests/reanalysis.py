@@ -1,4 +1,4 @@
-"""A small simulated network that straddles two stretches, and ways to reanalyse it."""
+"""A small simulated network that straddles two chunks, and ways to reanalyse it."""
 
 from contextlib import contextmanager
 
@@ -12,7 +12,7 @@ from tests.weather import lasting
 
 TRACK = Track("land", "NO2")
 FIRST, MONDAY, END = 46, 72, 98
-"""Hours. Each of the two stretches takes two transactions."""
+"""The period in hours. Each of the two chunks takes two transactions."""
 
 
 def simulated(hours=END):
@@ -37,7 +37,10 @@ def by_hour(rows):
 
 
 def standing(project, column="digest"):
-    """The digest covers every byte of the map, and each station's reading and flag."""
+    """Return a column of the current revisions, by hour.
+
+    The digest covers every byte of the map, and each station's reading and flag.
+    """
     return by_hour(project.rows(f"SELECT time, {column} FROM analyses WHERE superseded IS NULL"))
 
 
@@ -46,18 +49,18 @@ def marked(project):
 
 
 class Inline:
-    """A crew that does each stretch on the spot, in this process."""
+    """An executor that runs each chunk at once, in this process."""
 
     def size(self):
         return 1
 
-    def submit(self, job, stretch):
-        report = task.reanalyse(job, stretch, True)
+    def submit(self, job, chunk):
+        report = task.reanalyse(job, chunk, True)
         return lambda: report
 
 
 def reanalyse(project, first=FIRST, end=END):
-    """Gives how many steps had each fate."""
+    """Reanalyse the hours, and return how many steps had each fate."""
     reanalysis = Reanalysis(project.service, "land", ["NO2"], hour(first), hour(end))
     with reanalysis.begun():
         list(reanalysis.run(Inline()))
@@ -67,7 +70,7 @@ def reanalyse(project, first=FIRST, end=END):
 
 @contextmanager
 def held_midway(project):
-    """Takes turns with a running reanalysis until it has published, and then keeps it waiting."""
+    """Share the claim with a running reanalysis until it has published, and then hold it."""
     claims = Claims(project.service, TRACK)
     while True:
         with claims.as_worker() as claim:

@@ -16,7 +16,7 @@ from tests.support import BOUNDS, hour
 
 TRACK = Track("land", "NO2")
 FINE = Grid.covering(BOUNDS, 0.05)
-"""Of two by three tiles."""
+"""A grid of two by three tiles."""
 _NO_STATIONS = pd.DataFrame(
     columns=["station_id", "low_cost", "flag", "observed", "value", "background"], dtype=float
 )
@@ -35,7 +35,7 @@ def _result(number, seed, grid, count=5, **changes):
 
 
 def analysis(project, number, seed=None, grid=FINE, **changes):
-    """Its map is `layers(seed)`, and the seed by default the hour's number."""
+    """Publish an analysis whose map is `layers(seed)`. The seed defaults to the hour's number."""
     result = _result(number, seed, grid, **changes)
     analysed = analyses.Analysed(result, _NO_STATIONS, Health(None, None), None)
     with project.service.database.writing() as connection:

@@ -65,7 +65,7 @@ def test_a_method_sees_only_its_own():
         ("pm10", "cannot be a covariate of itself"),
     ],
 )
-def test_one_that_is_asked_for_must_be_there(name, message):
+def test_a_covariate_that_is_asked_for_must_be_there(name, message):
     with pytest.raises(InputError, match=message):
         load([Correcting(), Asking(named=[name])], READINGS)
 

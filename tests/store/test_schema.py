@@ -46,7 +46,7 @@ def test_arrays_come_back_as_they_went_in():
 
 
 @pytest.mark.on_each
-def test_a_glance_leaves_its_connection_fit_for_a_transaction(project):
+def test_a_connection_used_without_a_transaction_is_fit_for_one_afterwards(project):
     database = project.service.database
     database.close()
     with database.glancing() as connection:

@@ -1,4 +1,4 @@
-"""Method `bayes` in the worker, with its memory in the store."""
+"""Method `bayes` in the worker, with its fits and checkpoints in the store."""
 
 import httpx
 import numpy as np

@@ -106,7 +106,7 @@ def test_days_follow_their_analyses_and_their_clock(project, tmp_path):
         assert (reply.status_code, cause in reply.json()["detail"]) == (status, True), address
 
 
-def test_samplers_count_for_what_their_period_can_tell(project):
+def test_samplers_count_for_what_their_period_can_show(project):
     project.configure(f"{FIXED}\ntimezone = 'UTC+1'")
     project.ingest(Network.simulate(3, 1))
     rows = ["S000,2024-03-01,1d,60", "S000,2024-03-02,1d,50", "S001,2024-02-20,14d,70"]

@@ -78,7 +78,7 @@ def interrupt():
     raise KeyboardInterrupt
 
 
-def test_stretches_begin_on_mondays_whatever_the_period():
+def test_chunks_begin_on_mondays_whatever_the_period():
     parts = [s[1:4] for s in cut(TRACK, Step.HOURLY, hour(5), hour(250))]
     assert parts == [
         tuple(map(hour, part)) for part in [(-96, 5, 72), (72, 72, 240), (240, 240, 250)]
@@ -106,14 +106,14 @@ def test_the_result_does_not_depend_on_the_order_of_arrival(project, expected):
 
 
 @on_sqlite
-def test_a_stretch_is_what_a_worker_makes_from_a_cold_start(project, expected):
+def test_a_chunk_is_what_a_worker_makes_from_a_cold_start(project, expected):
     small(project).work()
     unbroken = standing(project)
     assert [h for h in unbroken if unbroken[h] == expected[h]] == list(range(FIRST, MONDAY))
 
 
 @on_sqlite
-def test_daily_steps_by_a_method_without_a_memory_are_the_workers(project):
+def test_daily_steps_by_a_method_without_a_filter_state_are_the_workers(project):
     project.configure('step = "1d"\nmethod = "regime"', resolution=0.5)
     project.ingest(simulated(48))
     assert again(project, 0, 48) == {"new": 2}
@@ -123,7 +123,7 @@ def test_daily_steps_by_a_method_without_a_memory_are_the_workers(project):
 
 
 @on_sqlite
-def test_part_of_a_stretch_comes_out_as_in_the_whole(project, expected):
+def test_part_of_a_chunk_comes_out_as_in_the_whole(project, expected):
     assert again(small(project), 70, 73) == {"new": 3}
     assert standing(project) == {h: expected[h] for h in (70, 71, 72)}
     assert marked(project) == [68, 69, 73, 74, 75]
@@ -209,7 +209,7 @@ def test_data_that_arrive_meanwhile_are_never_overwritten(project, monkeypatch, 
 
 @on_sqlite
 @pytest.mark.parametrize(("changed", "revised"), [(60, 4), *THOROUGH * [(73, 3)]])
-def test_a_finished_stretch_takes_in_what_came_for_it_or_its_history(
+def test_a_finished_chunk_takes_in_what_came_for_it_or_its_history(
     project, monkeypatch, changed, revised
 ):
     before_publishing(monkeypatch, 70, lambda: send(project, ("S000", changed, 91.5, False)))
@@ -266,8 +266,8 @@ def stored_days(project, at):
 
 
 @on_sqlite
-def test_what_a_run_that_was_given_up_left_undone_stays_owed(project, monkeypatch, airassim):
-    def owed():
+def test_what_a_run_that_was_given_up_left_undone_stays_unfinished(project, monkeypatch, airassim):
+    def unfinished():
         lines = airassim("status", "--config", project.config)[1].splitlines()
         return [line.split()[-3::2] for line in lines if "airassim reanalyse" in line]
 
@@ -276,14 +276,14 @@ def test_what_a_run_that_was_given_up_left_undone_stays_owed(project, monkeypatc
         again(small(project))
     again(project, 69, 70)
     spans = [[format_time(hour(h)) for h in span] for span in [(68, 69), (70, 72), (74, END)]]
-    assert owed() == spans
+    assert unfinished() == spans
     assert "a reanalysis has not finished" in stored_days(project, 69).not_current(hour(END))
 
     project.configure(f"start = {spans[2][0]}\nsettings = {{modes = 4}}", resolution=0.5)
-    assert owed() == spans[2:]
+    assert unfinished() == spans[2:]
     assert "reanalysis" not in stored_days(project, 69).not_current(hour(END))
     again(project, 74)
-    assert owed() == []
+    assert unfinished() == []
 
 
 def planned(project, first, end):
@@ -363,25 +363,25 @@ def test_a_worker_keeps_to_the_latest_steps_while_a_reanalysis_runs(project):
 
 
 @pytest.mark.on_each
-def test_a_worker_gets_its_turn_among_any_number_of_visitors(project):
+def test_a_worker_gets_the_claim_before_any_number_of_reanalysis_tasks(project):
     claims, order = Claims(project.service, TRACK), []
 
-    def take(turn, name):
-        with turn() as claim:
+    def take(claiming, name):
+        with claiming() as claim:
             order.append(claim and name)
 
-    visitors = [Thread(target=take, args=(claims.as_visitor, "visitor")) for _ in range(4)]
+    tasks = [Thread(target=take, args=(claims.as_visitor, "task")) for _ in range(4)]
     with claims.as_visitor():
-        for thread in (*visitors, worker := Thread(target=take, args=(claims.as_worker, "worker"))):
+        for thread in (*tasks, worker := Thread(target=take, args=(claims.as_worker, "worker"))):
             thread.start()
         eventually(claims.worker_knocks)
-    for thread in (*visitors, worker):
+    for thread in (*tasks, worker):
         thread.join()
-    assert order == ["worker"] + 4 * ["visitor"]
+    assert order == ["worker"] + 4 * ["task"]
 
 
 @on_sqlite
-def test_a_worker_with_a_backlog_lets_a_visitor_in(project):
+def test_a_worker_with_a_backlog_lets_a_reanalysis_task_in(project):
     again(small(project), 75)
     claims, seen = Claims(project.service, TRACK), []
 
@@ -391,10 +391,10 @@ def test_a_worker_with_a_backlog_lets_a_visitor_in(project):
 
     work = (done for done in Worker(project.service).catch_up() if done.kind == "analysis")
     next(work)
-    (visitor := Thread(target=visit)).start()
+    (task := Thread(target=visit)).start()
     eventually(claims.visitor_is_there)
     list(work)
-    visitor.join()
+    task.join()
     assert seen[:6] == list(range(69, 75))
 
 

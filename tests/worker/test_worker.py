@@ -95,7 +95,7 @@ def test_a_failing_hour_holds_up_no_other_and_is_tried_again(project, monkeypatc
     assert again == [(hour(1), 1), (hour(2), 2)]
 
 
-def test_a_turn_leaves_nothing_large_for_the_garbage_collector(tmp_path):
+def test_a_step_runner_leaves_nothing_large_for_the_garbage_collector(tmp_path):
     with Project(tmp_path) as project:
         network = Network.simulate(8, 4)
         project.ingest(network, slice(2))

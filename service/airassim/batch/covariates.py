@@ -1,4 +1,4 @@
-"""A request's covariates, as records of their own."""
+"""Reading the covariates of a request's files into records of their own."""
 
 from collections.abc import Sequence
 
@@ -41,32 +41,35 @@ def with_covariates(
 
 
 def _covariate_record(
-    wanted: Wanted,
+    asked: Wanted,
     step: Step,
     request: Request,
     readings: Readings,
     stations: StationList,
     notes: list[str],
 ) -> Record:
-    quantity, given = covariate(wanted.name), readings.covariates.get(wanted.key)
-    means, places = pd.DataFrame(columns=["station_id", "time", "value"]), stations.rows
-    if given is None and not wanted.optional:
-        raise InputError(f"{readings.name}: {unknown('covariate', wanted.name, readings.offered)}")
-    if given is not None:
-        if request.at is not None and not wanted.optional:
+    """Build one covariate's record. Only a required covariate may raise an input error."""
+    quantity, values = covariate(asked.name), readings.covariates.get(asked.key)
+    means, station_rows = pd.DataFrame(columns=["station_id", "time", "value"]), stations.rows
+    if values is None and not asked.optional:
+        raise InputError(f"{readings.name}: {unknown('covariate', asked.name, readings.offered)}")
+    if values is not None:
+        if request.at is not None and not asked.optional:
             sites = read_stations(request.at, "at", request.conventions).rows
-            places = pd.concat([places, sites]).drop_duplicates("station_id")
-        ids = stations.aliases | {name: name for name in places["station_id"]}
+            station_rows = pd.concat([station_rows, sites]).drop_duplicates("station_id")
+        ids = stations.aliases | {name: name for name in station_rows["station_id"]}
         try:
-            given = given.of_stations(ids, stations.name, needed=not wanted.optional)
-            rows = given.rows
+            values = values.of_stations(ids, stations.name, needed=not asked.optional)
+            rows = values.rows
             rows["station_id"] = rows["station_id"].map(ids)
-            means = step_means(given.account, rows, quantity, step)
+            means = step_means(values.account, rows, quantity, step)
         except InputError as error:
-            if not wanted.optional:
+            if not asked.optional:
                 raise
-            given.account.give_up(error)
-        if means.empty and not wanted.optional:
-            raise InputError("; ".join([f"{given.name}: has no values", *given.account.notes]))
-        notes += given.account.notes
-    return record_of(quantity, step, Sites.from_table(places.sort_values("station_id")), means)
+            values.account.give_up(error)
+        if means.empty and not asked.optional:
+            raise InputError("; ".join([f"{values.name}: has no values", *values.account.notes]))
+        notes += values.account.notes
+    return record_of(
+        quantity, step, Sites.from_table(station_rows.sort_values("station_id")), means
+    )

@@ -36,6 +36,8 @@ from airassim.readers.tables.table import TableSource
 
 @dataclass(frozen=True)
 class NamedBackground:
+    """A background, with the name by which messages refer to its files."""
+
     name: str
     values: GridBackground | TableBackground
 
@@ -43,7 +45,7 @@ class NamedBackground:
 def load_record(
     request: Request, species: Species, notes: list[str], wanted: Sequence[Wanted] = ()
 ) -> tuple[Account, Record]:
-    """What became of the observations' rows, and the record that holds them all."""
+    """Read all of a request's observations, and return the load report and the record."""
     if not request.observations:
         raise InputError("no observations were given")
     conventions = _conventions(request, species)
@@ -53,9 +55,11 @@ def load_record(
     )
     in_use = covariates_in_use(wanted, stations)
     readings = read_observations(request.observations, conventions=conventions, wanted=in_use)
-    given = sorted(set(readings.series["species"]))
-    if given and species.name not in given:
-        message = f"{readings.name}: has no readings of {species.name}, only of {', '.join(given)}"
+    present = sorted(set(readings.series["species"]))
+    if present and species.name not in present:
+        message = (
+            f"{readings.name}: has no readings of {species.name}, only of {', '.join(present)}"
+        )
         if not request.background:
             raise InputError(message)
         notes.append(message)
@@ -73,13 +77,14 @@ def load_record(
 
 
 def _conventions(request: Request, species: Species) -> Conventions:
-    """A table that names no species is of the one asked for."""
+    """Return the request's conventions, with `species` for tables that name none."""
     return request.conventions.model_copy(update={"species": species.name})
 
 
 def load_background(
     request: Request, species: Species, step: Step, notes: list[str]
 ) -> NamedBackground | None:
+    """Read the request's background from grids or from tables, if it has one."""
     if not (sources := request.background):
         return None
     conventions = _conventions(request, species)
@@ -124,6 +129,7 @@ def load_winds(
     sites: Sites,
     notes: list[str],
 ) -> Winds | None:
+    """Read the request's winds, if it has any, and check that they cover the sites and times."""
     if not request.winds:
         return None
     if not any(method.uses_winds(step) for method in methods):
@@ -133,11 +139,11 @@ def load_winds(
     winds, pieces = Winds(fields), fields[WINDS[0]]
     if not any(grid.contains(sites).any() for grid in {piece.grid for piece in pieces}):
         raise InputError(f"{pieces[0].origin}: its winds cover only {pieces[0].grid.bounds}")
-    given = {from_epoch(piece.time) for piece in pieces}
+    wind_times = {from_epoch(piece.time) for piece in pieces}
     if lacking := sum(not winds.has(time) for time in times):
         message = (
             f"{pieces[0].origin}: has no usable winds for {lacking:,} of the {len(times):,} steps; "
-            f"it runs from {format_time(min(given))} to {format_time(max(given))}"
+            f"it runs from {format_time(min(wind_times))} to {format_time(max(wind_times))}"
         )
         if lacking == len(times):
             raise InputError(message)

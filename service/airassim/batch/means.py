@@ -1,4 +1,4 @@
-"""From the rows that were read to a record on the step."""
+"""Turning the rows that were read from files into means over each step, and those into a record."""
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ _READING = ["station_id", "time", "period"]
 
 
 def record_of(species: Species, step: Step, sites: Sites, means: pd.DataFrame) -> Record:
-    """From the first of the means to the last, at the sites that have any."""
+    """Build a record from the first to the last of the means, at the sites that have any."""
     first, last = (
         (means["time"].min(), means["time"].max() + step.seconds) if len(means) else (0, 0)
     )
@@ -25,6 +25,7 @@ def record_of(species: Species, step: Step, sites: Sites, means: pd.DataFrame) -
 
 
 def step_means(account: Account, rows: pd.DataFrame, species: Species, step: Step) -> pd.DataFrame:
+    """Average the rows that take precedence to the step, and report those that are skipped."""
     rows = with_periods(rows, np.where(rows["period"] == UNKNOWN, step.seconds, rows["period"]))
     rows = _winning_rows(rows, account)
     means, periods = average_to_steps(rows, step, species), rows["period"].to_numpy()

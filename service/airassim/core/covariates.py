@@ -1,4 +1,4 @@
-"""What stations record beside the species, such as the humidity, for the methods that ask."""
+"""Covariates: what stations record in addition to the species, such as the humidity."""
 
 from collections.abc import Callable, Iterable, Sequence
 from math import inf
@@ -7,13 +7,16 @@ from typing import NamedTuple
 from airassim.core.species import Species
 
 HUMIDITY = "humidity"
-"""Relative, in percent."""
+"""The name of the relative humidity, which is in percent."""
 PREFIX = "+"
-"""Of the name under which a covariate is stored."""
+"""The first character of a covariate's key, which is the name under which it is stored."""
 
 
 def covariate(name: str) -> Species:
-    """It is read, averaged and stored like a species, under a name that no species has."""
+    """Describe a covariate as a `Species`, so that it is read, averaged and stored like one.
+
+    Its name is the covariate's key, which no real species has.
+    """
     key = name.casefold()
     plausible = (0, 100) if key == HUMIDITY else (-inf, inf)
     return Species(PREFIX + key, name, "", plausible, 0, skewed=False, concentration=False)
@@ -27,7 +30,10 @@ class Wanted(NamedTuple):
 
     name: str
     optional: bool = False
-    """The user has not named it. It only serves low-cost sensors, and may be absent or broken."""
+    """Whether the method asks by default, without the user naming the covariate.
+
+    It then serves only low-cost sensors, and may be absent or unusable.
+    """
 
     @property
     def key(self) -> str:
@@ -41,5 +47,5 @@ def select_in_use(requests: Sequence[Wanted], has_sensors: Callable[[], bool]) -
 
 
 def by_key(wanted: Iterable[Wanted]) -> dict[str, Wanted]:
-    """Each once. It is optional if it is so for all who ask."""
+    """Merge the requests for each covariate, which stays optional only if all of them are."""
     return {each.key: each for each in sorted(wanted, key=lambda each: not each.optional)}

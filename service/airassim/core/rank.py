@@ -1,14 +1,17 @@
-"""Whose word counts where two deliver the same station, reading or field."""
+"""Which source counts where two deliver the same station, reading or field."""
 
 from enum import IntEnum
 from zlib import crc32
 
 
 class Rank(IntEnum):
-    """The nearer to the instrument or the model, the higher. The numbers are stored."""
+    """A source's priority, which is higher the nearer it is to the instrument or the model.
+
+    The numbers are stored.
+    """
 
     RELAYED = 10_000
-    """Passed on by a third party."""
+    """Data that a third party passes on."""
     CONTINENTAL = 20_000
     ARCHIVED = 30_000
     NATIONAL = 40_000
@@ -16,5 +19,8 @@ class Rank(IntEnum):
     """The operator's files and POST requests."""
 
     def of_instrument(self, name: str) -> int:
-        """A fixed order among a station's instruments, lest they overwrite each other in turn."""
+        """Return a fixed rank for one of a station's instruments, within this source's range.
+
+        With equal ranks, the instruments would keep overwriting each other.
+        """
         return self + crc32(name.encode()) % 10_000

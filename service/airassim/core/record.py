@@ -1,4 +1,4 @@
-"""What a network measured of one species, step by step."""
+"""The readings of one species at a network, step by step."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -27,7 +27,10 @@ class Record:
     stations: Sites
     values: Floats
     covariates: Mapping[str, "Record"] = field(default_factory=dict)
-    """For the same steps. Each has stations of its own, which need not measure the species."""
+    """The covariates' records for the same steps, by name.
+
+    Each has stations of its own, which need not measure the species.
+    """
 
     @classmethod
     def from_means(
@@ -38,7 +41,7 @@ class Record:
         stations: Sites,
         means: pd.DataFrame,
     ) -> Self:
-        """From rows of `station_id, time, value` on the step, with the time in epoch seconds."""
+        """Build a record from `station_id, time, value` rows, timed in epoch seconds."""
         start, end = period
         rows = (means["time"].to_numpy(np.int64) - to_epoch(start)) // step.seconds
         columns = pd.Index(stations.ids).get_indexer(pd.Index(means["station_id"]))
@@ -49,14 +52,14 @@ class Record:
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
-        """Consecutive records as one, with the stations by id and then as they first appear."""
+        """Join consecutive records, ordering stations by id and then by first appearance."""
         every = reduce(add, (part.stations for part in parts))
         first = np.flatnonzero(~pd.Index(every.keys(), tupleize_cols=False).duplicated())
         stations = every[first[np.argsort(every.ids[first], kind="stable")]]
         values, row = np.full((sum(len(part.values) for part in parts), len(stations)), np.nan), 0
         for part in parts:
             rows = slice(row, row := row + len(part.values))
-            # A station that moves away and back has two columns for one place.
+            # A station that moves away and back has two columns for one position.
             np.fmax.at(values[rows].T, part.stations.index_in(stations.keys()), part.values.T)
         covariates = {
             n: Record.joined([p.covariates[n] for p in parts]) for n in parts[0].covariates
@@ -72,13 +75,13 @@ class Record:
         return self.step.between(self.start, self.end)
 
     def between(self, start: datetime, end: datetime) -> Self:
-        """The steps from `start` up to `end`, which may reach beyond the record."""
+        """Return the steps from `start` up to `end`, with NaN where they lie beyond the record."""
         first = (start - self.start) // self.step.length
         rows = np.arange(first, (end - self.start) // self.step.length)
         inside = (rows >= 0) & (rows < len(self.values))
         values = np.full((len(rows), len(self.stations)), np.nan)
         values[inside] = self.values[rows[inside]]
-        covariates = {name: own.between(start, end) for name, own in self.covariates.items()}
+        covariates = {name: part.between(start, end) for name, part in self.covariates.items()}
         return replace(self, start=start, values=values, covariates=covariates)
 
     def with_covariates(
@@ -99,22 +102,24 @@ class Record:
         return replace(self, covariates=covariates)
 
     def by_day(self) -> Floats:
+        """Return the values as (UTC days, steps of the day, stations)."""
         return by_day(self.values, self.start, self.step)
 
     def reporting(self) -> Self:
-        """Without the stations that have no reading, so that they cannot sway any result."""
+        """Drop the stations that have no reading, so that they cannot affect any result."""
         return self.at(np.asarray(np.isfinite(self.values).any(axis=0)))
 
     def without_sensors(self) -> Self:
-        """Those of type low-cost."""
+        """Drop the stations of type low-cost."""
         return self.at(~self.stations.low_cost) if self.stations.low_cost.any() else self
 
     def at(self, chosen: Booleans) -> Self:
+        """Keep only the chosen stations. The covariates stay as they are."""
         return replace(self, stations=self.stations[chosen], values=self.values[:, chosen])
 
 
 def by_day(values: Floats, start: datetime, step: Step) -> Floats:
-    """From (steps, sites) to (UTC days, steps of the day, sites), with NaN beyond the ends."""
+    """Reshape (steps, sites) to (UTC days, steps of the day, sites), with NaN beyond the ends."""
     before = (start - Step.DAILY.floor(start)) // step.length
     margins = before, -(before + len(values)) % step.per_day
     whole = np.pad(values, (margins, (0, 0)), constant_values=np.nan)

@@ -51,12 +51,12 @@ def ingest_files(
         option = "--background" if background_files else "--winds"
         raise InputError(f"{option} needs --domain; known: {', '.join(config.domains) or 'none'}")
     domains = config.domains if domain is None else {domain: config.domain(domain)}
-    wanted = wanted_in(config.domains.values()).values()
+    covariates = wanted_in(config.domains.values()).values()
     with ExitStack() as opened:
         listed = read_stations(station_file, conventions=conventions) if station_file else None
         readings = (
             read_observations(
-                observation_files, conventions=conventions, wanted=wanted, verified=verified
+                observation_files, conventions=conventions, wanted=covariates, verified=verified
             )
             if observation_files
             else None
@@ -68,7 +68,7 @@ def ingest_files(
 
 
 def store(service: Service, connection: Connection, delivery: Delivery) -> Receipt:
-    """Within a transaction that is alone."""
+    """Store a delivery, and mark the steps that it changes. The transaction must be exclusive."""
     receipt = Receipt(notes=list(delivery.notes))
     for listed in delivery.station_lists:
         receipt += _store_stations(service, connection, listed)
@@ -85,12 +85,14 @@ def store(service: Service, connection: Connection, delivery: Delivery) -> Recei
     return receipt
 
 
-def _store_stations(service: Service, connection: Connection, given: StationList) -> Receipt:
-    given = screened(given, [domain.reach for domain in service.config.domains.values()])
-    with located(given.name):
-        changes = register.save(connection, given.rows, given.rank, clock.now())
-    register.save_aliases(connection, given.aliases)
-    account = given.account
+def _store_stations(service: Service, connection: Connection, station_list: StationList) -> Receipt:
+    station_list = screened(
+        station_list, [domain.reach for domain in service.config.domains.values()]
+    )
+    with located(station_list.name):
+        changes = register.save(connection, station_list.rows, station_list.rank, clock.now())
+    register.save_aliases(connection, station_list.aliases)
+    account = station_list.account
     tally = Tally(account.read, changes.count, account.skipped)
     receipt = Receipt(stations=tally, notes=account.notes)
     for ids, what in (
@@ -99,12 +101,14 @@ def _store_stations(service: Service, connection: Connection, given: StationList
         (changes.overruled, "lie elsewhere in this source; the position of a higher one stands"),
     ):
         if ids:
-            receipt.notes.append(f"{given.name}: {len(ids):,} stations, such as {ids[0]!r}, {what}")
+            receipt.notes.append(
+                f"{station_list.name}: {len(ids):,} stations, such as {ids[0]!r}, {what}"
+            )
     for key, since in changes.displaced.items():
         for track, domain in service.tracks():
             mark_station(connection, track, domain, key, (since, None))
     if changes.count and (twins := register.join_twins(connection)):
-        # Even where the principal's reading stands, the step has so far counted both.
+        # Even where the principal's reading wins, the step has so far counted both.
         for twin in twins:
             for track, domain in service.tracks():
                 mark_station(connection, track, domain, twin, (None, None))
@@ -128,7 +132,7 @@ def _store_fields(
         ]:
             receipt.notes.append(f"{lone[0].origin}: its one field is taken as the day's mean")
         tally = receipt.winds if quantity in WINDS else receipt.backgrounds
-        kept = _cut_to(domain, track, settled, tally, receipt.notes)
+        kept = _cut_to_reach(domain, track, settled, tally, receipt.notes)
         changed = backgrounds.save(connection, track, kept, rank)
         tally.read += len(slices)
         tally.stored += len(changed)
@@ -141,7 +145,11 @@ def _store_fields(
 
 
 def _with_period(piece: Slice, usual: int | None, step: Step) -> Slice:
-    """A lone field goes on as the stored ones are, or is for the step if its time allows."""
+    """Give a field without a period that of the stored fields, or the step, or else an hour.
+
+    The first of these that the field's time allows is taken. A period that does not fit the step is
+    an input error.
+    """
     fitting = step if piece.time % step.seconds == 0 else Step.HOURLY
     usual = usual if usual and piece.time % usual == 0 else None
     periods = np.array([piece.period or usual or fitting.seconds])
@@ -150,13 +158,13 @@ def _with_period(piece: Slice, usual: int | None, step: Step) -> Slice:
     return replace(piece, period=int(periods[0]))
 
 
-def _cut_to(
+def _cut_to_reach(
     domain: Domain, track: Track, slices: list[Slice], tally: Tally, notes: list[str]
 ) -> Iterator[Slice]:
-    """The slices within the domain's reach, without those that are empty."""
+    """Yield the slices cut to the domain's reach, except those without a value in the domain."""
     cells = Grid.covering(domain.bounds, domain.resolution).cells
     parts: dict[Grid, tuple[Grid, tuple[slice, slice], Integers]] = {}
-    usable, astray = set[Grid](), None
+    usable, elsewhere = set[Grid](), None
     for piece in slices:
         values = piece.load()
         if piece.grid not in parts:
@@ -166,7 +174,7 @@ def _cut_to(
         grid, window, needed = parts[piece.grid]
         if np.isnan(values.ravel()[needed]).all():
             tally.reasons["without a value in the domain"] += 1
-            astray = piece if np.isfinite(values).any() else astray
+            elsewhere = piece if np.isfinite(values).any() else elsewhere
             continue
         if piece.grid not in usable:
             usable.add(piece.grid)
@@ -175,8 +183,8 @@ def _cut_to(
                 notes.append(f"{piece.origin}: has no value in {where}")
         origin = presentable(Path(piece.origin).name)
         yield replace(piece, grid=grid, load=values[window].copy, origin=origin)
-    if astray and astray.grid not in usable:
+    if elsewhere and elsewhere.grid not in usable:
         raise InputError(
-            f"{astray.origin}: has no {track.species} within the bounds {domain.bounds} of "
-            f"domain {track.domain} (it covers {astray.grid.bounds})"
+            f"{elsewhere.origin}: has no {track.species} within the bounds {domain.bounds} of "
+            f"domain {track.domain} (it covers {elsewhere.grid.bounds})"
         )

@@ -18,7 +18,7 @@ from airassim.store.track import Track
 
 
 def steps_of(stamps: pd.DataFrame, domain: Domain) -> list[datetime]:
-    """The domain's steps that data with these times and periods have a part in."""
+    """List the domain's steps to which data with these times and periods contribute."""
     times, periods = (stamps[name].to_numpy(np.int64) for name in ("time", "period"))
     starts, shared = place_in_steps(times, periods, domain.step)
     steps = map(from_epoch, np.unique(starts[shared > 0]))
@@ -44,14 +44,18 @@ def mark_station(
 
 
 def mark_again(connection: Connection, track: Track, steps: Collection[datetime]) -> None:
-    """Only those that are waiting or analysed: winds and covariates alone make no map."""
+    """Mark those of the steps that are already marked or analysed.
+
+    This is for winds and covariates, which alone make no map.
+    """
     if steps:
-        # Marks first, lest a step that a worker finishes meanwhile be found in neither place.
+        # Read the marks first, or a step that a worker finishes meanwhile is in neither set.
         known = pending.times(connection, track) | analyses.times(connection, track)
         pending.mark(connection, track, sorted(time for time in steps if to_epoch(time) in known))
 
 
 def mark_winds(connection: Connection, name: str, domain: Domain, steps: set[datetime]) -> None:
+    """Mark the steps whose winds have changed, if the domain's method uses winds."""
     if method_of(domain).uses_winds(domain.step):
         for species in domain.species:
             mark_again(connection, Track(name, species), steps)
@@ -63,23 +67,30 @@ def configured_setup(service: Service, track: Track) -> tracks.Setup:
     return tracks.Setup(domain.step.value, extent, service.config.exclusions(track.species))
 
 
-def adopt_configuration(service: Service, chosen: Iterable[Track]) -> None:
-    """Mark what a new or changed domain has not analysed yet, and what changed exclusions touch."""
-    for track in chosen:
-        domain, wanted = service.config.domain(track.domain), configured_setup(service, track)
+def adopt_configuration(service: Service, track_list: Iterable[Track]) -> None:
+    """Store the tracks' configuration, and mark the steps that a change in it affects.
+
+    These are the steps that a new or changed domain has not analysed yet, and those that a changed
+    exclusion touches.
+    """
+    for track in track_list:
+        domain, configured = service.config.domain(track.domain), configured_setup(service, track)
         with service.database.reading() as connection:
-            if tracks.setup(connection, track) == wanted:
+            if tracks.setup(connection, track) == configured:
                 continue
         with service.database.writing(alone=True) as connection:
             before = tracks.setup(connection, track)
-            if before is None or (before.step, before.extent) != (wanted.step, wanted.extent):
+            if before is None or (before.step, before.extent) != (
+                configured.step,
+                configured.extent,
+            ):
                 _mark_unanalysed(connection, track, domain, before)
             known = stations.keys(connection)
-            for changed in wanted.exclusions ^ (before or wanted).exclusions:
+            for changed in configured.exclusions ^ (before or configured).exclusions:
                 if changed.station in known:
                     period = changed.start, changed.end
                     mark_station(connection, track, domain, known[changed.station], period)
-            tracks.save_setup(connection, track, wanted)
+            tracks.save_setup(connection, track, configured)
 
 
 def _mark_unanalysed(

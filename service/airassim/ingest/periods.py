@@ -1,4 +1,4 @@
-"""Settling the periods that a table does not state, by what is stored of the same series."""
+"""Inferring the periods that a table does not state, from what is stored of the same series."""
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,10 @@ _HOUR, _DAY = Step.HOURLY.seconds, Step.DAILY.seconds
 
 
 def settled_periods(service: Service, connection: Connection, rows: pd.DataFrame) -> Integers:
-    """A series too short to show its period goes on as it is stored, or takes its domains' step."""
+    """Return each row's period, which for a series too short to show it is the stored one.
+
+    Where nothing is stored either, the series takes the step of the domains that use it.
+    """
     periods, times = rows["period"].to_numpy(np.int64), rows["time"].to_numpy(np.int64)
     if (stated := rows["period_stated"].to_numpy()).all():
         return periods
@@ -25,10 +28,10 @@ def settled_periods(service: Service, connection: Connection, rows: pd.DataFrame
     stored = known.reindex(series).fillna(UNKNOWN).to_numpy(np.int64)
     if rows["species"].iloc[0].startswith(PREFIX):
         # A new covariate that shows no period of its own has that of the station's readings.
-        beside = rows["station"].map(known.groupby(level="station").min()).fillna(UNKNOWN)
+        of_station = rows["station"].map(known.groupby(level="station").min()).fillna(UNKNOWN)
         new = (stored == UNKNOWN) & ~rows["period_evident"].to_numpy()
-        stored = np.where(new, beside.to_numpy(np.int64), stored)
-    # Every second or third hour of an hourly series is a choice of hours, and no longer mean.
+        stored = np.where(new, of_station.to_numpy(np.int64), stored)
+    # Every second or third hour of an hourly series is a selection of hours, not a longer mean.
     thinned = ~stated & (stored == _HOUR) & (periods > _HOUR) & (periods < _DAY)
     periods = np.where((rows["period_evident"] & ~thinned) | (stored == UNKNOWN), periods, stored)
     _refuse_ambiguous(connection, rows[~stated & (stored != UNKNOWN) & (periods > stored)])
@@ -41,15 +44,18 @@ def settled_periods(service: Service, connection: Connection, rows: pd.DataFrame
 
 
 def _refuse_ambiguous(connection: Connection, sparse: pd.DataFrame) -> None:
-    """One hour of each day, sent to correct those hours, looks just like a run of daily means."""
+    """Refuse rows that are spaced wider than the periods stored for the same time.
+
+    One hour of each day, sent to correct those hours, looks just like a run of daily means.
+    """
     for _, rows in sparse.groupby(["station", "species", "period"]):
         first, times = rows.iloc[0], rows["time"]
         span = from_epoch(times.min()), from_epoch(times.max() + 1)
-        there = observations.periods_within(
+        stored = observations.periods_within(
             connection, int(first["station"]), first["species"], span
         )
-        if there and max(there) < first["period"]:
-            spacing, finer = format_period(int(first["period"])), format_period(max(there))
+        if stored and max(stored) < first["period"]:
+            spacing, finer = format_period(int(first["period"])), format_period(max(stored))
             what = first["species"].removeprefix(PREFIX)
             raise InputError(
                 f"the {what} rows of station {first['station_id']!r} are {spacing} "

@@ -28,13 +28,15 @@ log = structlog.get_logger()
 
 @dataclass(frozen=True)
 class Report:
+    """The source's state after a pull, and the receipt for what the pull stored."""
+
     state: SourceState
     receipt: Receipt
 
 
 @dataclass
 class Puller:
-    """Pulls one source, again and again."""
+    """The runner of one source's pulls, which keeps what must last from one to the next."""
 
     service: Service
     name: str
@@ -44,43 +46,58 @@ class Puller:
     _notes: set[str] = field(default_factory=set)
 
     def pull(self) -> Report | None:
-        """None while another process pulls this source. Only the database's absence is raised."""
+        """Pull the source once, or return None while another process is pulling it.
+
+        A failure of the source is recorded in the report. Only an unavailable database or a request
+        to stop raises an error.
+        """
         with self.service.database.claim(f"source {self.name}") as claim:
             if not claim:
                 return None
             with claim() as connection:
                 before = sources.state(connection, self.name)
                 bookmarks = sources.read_bookmarks(connection, self.name)
-            began, desk = self.now(), _Desk(self.service, self.name, self.now)
+            began, pull_store = self.now(), _DatabasePullStore(self.service, self.name, self.now)
             if before.not_before and began < before.not_before:
-                return Report(before, desk.receipt)
+                return Report(before, pull_store.receipt)
             source = self.service.sources[self.name]
             domains = source.serves(self.service.config)
-            wanted = wanted_in(domains.values())
-            with Pull(began, domains, bookmarks, self._memory, desk, self.stop, wanted) as pull:
+            covariates = wanted_in(domains.values())
+            with Pull(
+                began, domains, bookmarks, self._memory, pull_store, self.stop, covariates
+            ) as pull:
                 not_before = self._run(pull)
             after = SourceState(
                 self.name,
                 succeeded=before.succeeded if pull.failures else began,
-                newest=max(filter(None, (before.newest, desk.newest)), default=None),
+                newest=max(filter(None, (before.newest, pull_store.newest)), default=None),
                 failures=before.failures + 1 if pull.failures else 0,
-                error=_summary(pull.failures),
+                error=_failure_summary(pull.failures),
                 not_before=not_before,
             )
             with claim() as connection:
                 sources.save_state(connection, after)
-        self._log(before, after, replace(desk.receipt, notes=pull.notes + desk.receipt.notes))
-        return Report(after, desk.receipt)
+        self._log(
+            before, after, replace(pull_store.receipt, notes=pull.notes + pull_store.receipt.notes)
+        )
+        return Report(after, pull_store.receipt)
 
     def next_time(self, state: SourceState) -> datetime:
-        """At its own pace, sooner after a failure, and never before the upstream allows."""
+        """Return the time of the next pull.
+
+        That is after the source's interval, or sooner after a failure, but never before the
+        upstream service allows it.
+        """
         pause = self.service.sources[self.name].every
         if state.failures:
             pause = min(pause, _FIRST_RETRY * 2 ** min(state.failures - 1, 12))
         return max(self.now() + pause, state.not_before or self.now())
 
     def _run(self, pull: Pull) -> datetime | None:
-        """Whatever ends the pull early, what it has fetched by then is stored."""
+        """Run the pull, and return the time until which the upstream throttles it, if any.
+
+        If the source fails midway, what it has fetched by then is still stored.
+        """
         not_before = None
         try:
             self.service.sources[self.name].pull(pull)
@@ -97,7 +114,7 @@ class Puller:
         return not_before
 
     def _log(self, before: SourceState, after: SourceState, receipt: Receipt) -> None:
-        """A folder is pulled every few seconds, so only what is news is logged."""
+        """Log only what differs from the last pull, since a folder is pulled every few seconds."""
         for note in receipt.notes:
             if note not in self._notes:
                 log.warning("note on a pull", source=self.name, note=note)
@@ -109,7 +126,7 @@ class Puller:
             log.info("pulled", source=self.name, **stored)
 
 
-def _summary(failures: list[str]) -> str | None:
+def _failure_summary(failures: list[str]) -> str | None:
     if not failures:
         return None
     more = f" (and {len(failures) - 1:,} more)" if len(failures) > 1 else ""
@@ -117,8 +134,8 @@ def _summary(failures: list[str]) -> str | None:
 
 
 @dataclass
-class _Desk:
-    """The store, as a pull sees it."""
+class _DatabasePullStore:
+    """The database behind a pull, which also sums up the receipts of its deliveries."""
 
     service: Service
     name: str
@@ -135,29 +152,31 @@ class _Desk:
             return observations.first_time(connection, species)
 
     def accept(self, parcels: Sequence[Parcel]) -> list[str | None]:
+        """Store the deliveries in one transaction, and return why each was refused, or None."""
         causes: list[str | None] = []
         with self.service.database.writing(alone=True) as connection:
-            for parcel in parcels:
+            for bookmarked in parcels:
                 try:
                     with connection.begin_nested():
-                        receipt = store(self.service, connection, parcel.delivery)
-                        sources.save_bookmarks(connection, self.name, parcel.bookmarks)
+                        receipt = store(self.service, connection, bookmarked.delivery)
+                        sources.save_bookmarks(connection, self.name, bookmarked.bookmarks)
                 except InputError as error:
                     causes.append(str(error))
                     continue
                 causes.append(None)
                 self.receipt += receipt
-                self._note_newest(parcel)
+                self._note_newest(bookmarked)
         return causes
 
-    def _note_newest(self, parcel: Parcel) -> None:
+    def _note_newest(self, bookmarked: Parcel) -> None:
+        """Advance `newest` to the end of the delivery's latest reading or background."""
         ends = [
             piece.time + piece.period
-            for fields in parcel.delivery.backgrounds.values()
+            for fields in bookmarked.delivery.backgrounds.values()
             for name in set(fields) - set(WINDS)
             for piece in fields[name]
         ]
-        readings = parcel.delivery.observations
+        readings = bookmarked.delivery.observations
         for batch in readings.batches() if readings else ():
             rows = batch.dropna(subset="value")
             # A reading from the future is a clock's error, and would hide a stale source.

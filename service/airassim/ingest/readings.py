@@ -20,40 +20,49 @@ from airassim.store.database import Connection
 from airassim.store.track import Track
 
 _FURTHEST_AHEAD = 7 * DAY
-"""A reading beyond this has a mistyped date, and would be its station's newest for good."""
+"""How far in the future a reading may lie.
+
+A later one has a mistyped date, and would be its station's newest reading for good.
+"""
 
 
-def store_readings(service: Service, connection: Connection, given: Readings) -> Receipt:
-    """With their covariates."""
-    tally, notes = _store(service, connection, given, needed=True)
+def store_readings(service: Service, connection: Connection, readings: Readings) -> Receipt:
+    """Store readings and their covariates."""
+    tally, notes = _store_series(service, connection, readings, needed=True)
     receipt = Receipt(observations=tally, notes=notes)
-    domains, species = service.config.domains.values(), set(given.series["species"])
-    serving = wanted_in(d for d in domains if not species or species.intersection(d.species))
+    domains, species = service.config.domains.values(), set(readings.series["species"])
+    relevant = wanted_in(d for d in domains if not species or species.intersection(d.species))
     for key, (name, optional) in wanted_in(domains).items():
-        if (own := given.covariates.get(key)) is None:
-            missed = not optional and given.offered and key in serving
+        if (values := readings.covariates.get(key)) is None:
+            missed = not optional and readings.offered and key in relevant
             if missed and not observations.first_time(connection, key):
-                never = unknown("covariate", name, given.offered)
-                receipt.notes.append(f"{given.name}: {never}; no earlier load had it either")
+                problem = unknown("covariate", name, readings.offered)
+                receipt.notes.append(f"{readings.name}: {problem}; no earlier load had it either")
             continue
         try:
             with connection.begin_nested():
-                tally, notes = _store(service, connection, own, needed=not given.station_ids)
+                tally, notes = _store_series(
+                    service, connection, values, needed=not readings.station_ids
+                )
         except InputError as error:
             if not optional:
                 raise
-            own.account.give_up(error)
-            tally, notes = Tally(own.account.read, 0, own.account.skipped), own.account.notes
+            values.account.give_up(error)
+            tally, notes = (
+                Tally(values.account.read, 0, values.account.skipped),
+                values.account.notes,
+            )
         used = {w.key for t, d in service.tracks() for w in in_use(connection, d, t.species)}
         receipt += Receipt(covariates=tally, notes=notes if key in used else [])
     return receipt
 
 
-def _store(
-    service: Service, connection: Connection, given: Readings, *, needed: bool
+def _store_series(
+    service: Service, connection: Connection, delivered: Readings, *, needed: bool
 ) -> tuple[Tally, list[str]]:
+    """Store the readings of known stations. If any are `needed`, some station must be known."""
     keys = stations.keys(connection)
-    readings = given.of_stations(keys, "the database", needed=needed)
+    readings = delivered.of_stations(keys, "the database", needed=needed)
     account, horizon = readings.account, to_epoch(clock.now() + _FURTHEST_AHEAD)
     series = readings.series.assign(station=readings.series["station_id"].map(keys)).dropna()
     # Twins, and a station's sampling points, give one series under several ids.
@@ -68,7 +77,7 @@ def _store(
             if len(rows):
                 station = rows["station_id"].map(keys)
                 rows = rows.assign(station=station, contested=station.isin(shared))
-                with located(given.name):
+                with located(delivered.name):
                     periods = settled_periods(service, connection, rows)
                 yield with_periods(rows, periods)
 
@@ -87,7 +96,10 @@ def _store(
 def save_readings(
     service: Service, connection: Connection, batches: Iterable[pd.DataFrame]
 ) -> tuple[arrivals.Changes, dict[Track, int]]:
-    """The changes, and for each track the shortest period that was too long for it."""
+    """Save rows with station keys and final periods, and mark the steps that they change.
+
+    Return the counts of changes, and for each track the shortest period that was too long for it.
+    """
     written, withdrawn, coarse = 0, 0, {}
     for part in arrivals.rounds(batches):
         with arrivals.saving(connection, part) as changes:
@@ -99,7 +111,10 @@ def save_readings(
 
 
 def _mark_arrivals(connection: Connection, track: Track, domain: Domain) -> int | None:
-    """Gives the shortest of their periods that is too long for the track."""
+    """Mark the steps that the arrivals change in one track.
+
+    Return the shortest of their periods that is longer than the track's step, if there is one.
+    """
     coarse: list[int] = []
     keys = (wanted.key for wanted in in_use(connection, domain, track.species))
     for quantity in (track.species, *keys):

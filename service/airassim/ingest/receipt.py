@@ -1,4 +1,4 @@
-"""What became of a delivery."""
+"""The receipt for a delivery: how much was read, stored and skipped."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 
 @dataclass
 class Tally:
+    """The counts for one kind of data in a delivery."""
+
     read: int = 0
     stored: int = 0
-    """New or changed."""
+    """The number that were new or changed."""
     reasons: Counter[str] = field(default_factory=Counter)
-    """How many were skipped for each."""
+    """The number that were skipped, by reason."""
 
     @property
     def skipped(self) -> int:
@@ -28,11 +30,13 @@ class Tally:
 
 @dataclass
 class Receipt:
+    """The counts for each kind of data in a delivery, and the notes on how it was read."""
+
     stations: Tally = field(default_factory=Tally)
     observations: Tally = field(default_factory=Tally)
     backgrounds: Tally = field(default_factory=Tally)
     winds: Tally = field(default_factory=Tally)
-    """Each component counts as a field."""
+    """The counts of wind fields, in which each component is one field."""
     covariates: Tally = field(default_factory=Tally)
     notes: list[str] = field(default_factory=list)
 

@@ -24,16 +24,16 @@ log = structlog.get_logger()
 
 
 def pull_once(service: Service, names: list[str], stop: Event) -> Iterator[Report]:
-    """All the named sources at once, each after any pull of it that is under way elsewhere."""
+    """Pull the named sources in parallel, each after any pull of it that is under way elsewhere."""
 
-    def in_turn(name: str) -> Report:
+    def pull_when_free(name: str) -> Report:
         puller = Puller(service, name, stop)
         while (report := puller.pull()) is None:
             rest(stop, 1)
         return report
 
     with ThreadPoolExecutor(len(names)) as threads:
-        for pulled in as_completed([threads.submit(in_turn, name) for name in names]):
+        for pulled in as_completed([threads.submit(pull_when_free, name) for name in names]):
             yield pulled.result()
 
 

@@ -14,7 +14,7 @@ from airassim.store import blobs, zones
 
 
 def adopt_zones(service: Service, name: str) -> list[str]:
-    """Read the files if they or the grid have changed. Either way, give the notes on them."""
+    """Store the domain's zones if its files or grid have changed, and return the notes on them."""
     domain, database = service.config.domain(name), service.database
     with database.reading() as connection:
         stored = zones.zoning(connection, name)
@@ -24,7 +24,7 @@ def adopt_zones(service: Service, name: str) -> list[str]:
                 zones.drop(connection, name)
         return []
     setup = settings_digest(domain)
-    inputs = blobs.digest(f"{setup} {__version__}".encode(), *map(_content, files))
+    inputs = blobs.digest(f"{setup} {__version__}".encode(), *map(_file_digest, files))
     if stored and stored.inputs == inputs:
         return stored.notes
     notes: list[str] = []
@@ -32,19 +32,19 @@ def adopt_zones(service: Service, name: str) -> list[str]:
     if domain.zones:
         outlines = read_outlines(domain.zones, domain.zones_from, domain.bounds)
     grid = Grid.covering(domain.bounds, domain.resolution)
-    made = zones_on(grid, outlines, domain.population, notes)
-    notes += [f"zone {zone.id}: {note}" for zone in made for note in zone.notes]
+    new_zones = zones_on(grid, outlines, domain.population, notes)
+    notes += [f"zone {zone.id}: {note}" for zone in new_zones for note in zone.notes]
     with database.writing(alone=True) as connection:
-        zones.replace(connection, name, zones.Zoning(setup, inputs, notes), made)
+        zones.replace(connection, name, zones.Zoning(setup, inputs, notes), new_zones)
     return notes
 
 
 def settings_digest(domain: Domain) -> str:
-    """Without the files' paths, which differ from host to host."""
-    given = bool(domain.zones), bool(domain.population), domain.zones_from.model_dump()
-    return blobs.digest(repr([tuple(domain.bounds), domain.resolution, given]).encode())
+    """Digest the settings that shape the zones, without paths, which differ between hosts."""
+    sources = bool(domain.zones), bool(domain.population), domain.zones_from.model_dump()
+    return blobs.digest(repr([tuple(domain.bounds), domain.resolution, sources]).encode())
 
 
-def _content(path: Path) -> bytes:
+def _file_digest(path: Path) -> bytes:
     with reading(path), path.open("rb") as file:
         return file_digest(file, "sha256").digest()

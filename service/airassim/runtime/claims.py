@@ -1,7 +1,9 @@
-"""How workers and a reanalysis take turns with a track's claim, so that neither starves.
+"""How workers and a reanalysis share a track's claim, so that neither starves.
 
-Two more locks say who is waiting. A reanalysis's many tasks are visitors, of whom one at a time
-asks for the claim, and none while a worker knocks. A worker lets that one visitor finish.
+Two more locks show who is waiting for the claim. A worker holds "knock" while it waits. Of a
+reanalysis's many tasks, only the one that holds "visitor" asks for the claim, and none begins to
+while a worker waits. The worker lets that one task finish. The lock "reanalysis" is held for a
+whole run. Processes of all releases must agree on these names.
 """
 
 import time
@@ -16,23 +18,25 @@ from airassim.store.database import Claim
 from airassim.store.track import Track
 
 _PAUSE_S = 0.03
-_WORKERS_PATIENCE_S = 10.0
-"""After that it sees to its other tracks, and comes back."""
-_SETTLING_S = 1.0
-"""A lock that is held for longer is not just being looked at."""
+_WORKER_TIMEOUT_S = 10.0
+"""How long a worker waits for a reanalysis task, before it turns to its other tracks."""
+_LOCK_TIMEOUT_S = 1.0
+"""How long to try for a lock, to outlast the moment for which `is_claimed` takes it."""
 
 
 @dataclass(frozen=True)
 class Claims:
+    """The ways to take one track's claim, and to see who else wants it."""
+
     service: Service
     track: Track
 
     @contextmanager
     def as_worker(self) -> Iterator[Claim | None]:
-        """None if the claim is in another worker's hands."""
+        """Take the track's claim for a worker, or yield None if it stays in other hands."""
         with ExitStack() as held:
-            with self._waiting_for("knock", _SETTLING_S):
-                for _ in _polling(_WORKERS_PATIENCE_S):
+            with self._acquiring("knock", _LOCK_TIMEOUT_S):
+                for _ in _polling(_WORKER_TIMEOUT_S):
                     if not self.visitor_is_there():
                         break
                 claim = held.enter_context(self.service.claim(self.track))
@@ -40,9 +44,9 @@ class Claims:
 
     @contextmanager
     def as_visitor(self) -> Iterator[Claim]:
-        """Waits for its turn."""
+        """Take the track's claim for a reanalysis task, waiting for as long as it takes."""
         for _ in _polling(inf):
-            with self._waiting_for("visitor", inf):
+            with self._acquiring("visitor", inf):
                 if self.worker_knocks():
                     continue
                 for _ in _polling(inf):
@@ -53,8 +57,11 @@ class Claims:
 
     @contextmanager
     def as_reanalysis(self) -> Iterator[None]:
-        """For the whole of its run. This is not the track's claim, and holds up no worker."""
-        with self._waiting_for("reanalysis", _SETTLING_S) as alone:
+        """Keep other reanalyses off the track for the whole of a run.
+
+        This is not the track's claim, and holds up no worker.
+        """
+        with self._acquiring("reanalysis", _LOCK_TIMEOUT_S) as alone:
             if not alone:
                 raise UnavailableError(
                     f"{self.track} is being reanalysed already; `airassim status` says how far"
@@ -65,6 +72,7 @@ class Claims:
         return self.service.database.is_claimed(self._name("knock"))
 
     def visitor_is_there(self) -> bool:
+        """Check whether a reanalysis task holds the claim or is waiting for it."""
         return self.service.database.is_claimed(self._name("visitor"))
 
     def is_reanalysed(self) -> bool:
@@ -74,7 +82,8 @@ class Claims:
         return f"{self.track.domain}.{self.track.species}.{lock}"
 
     @contextmanager
-    def _waiting_for(self, lock: str, seconds: float) -> Iterator[bool]:
+    def _acquiring(self, lock: str, seconds: float) -> Iterator[bool]:
+        """Try to take a lock for up to `seconds`, and yield whether it is now held."""
         for _ in _polling(seconds):
             with self.service.database.claim(self._name(lock)) as taken:
                 if taken:
@@ -84,6 +93,7 @@ class Claims:
 
 
 def _polling(seconds: float) -> Iterator[None]:
+    """Yield at once, and then after each short pause until `seconds` have passed."""
     end = time.monotonic() + seconds
     yield
     while time.monotonic() < end:

@@ -1,4 +1,4 @@
-"""A sign of life from a process that has no port to ask."""
+"""Heartbeats: the sign of life of a worker or scheduler, which has no port to probe."""
 
 import socket
 from dataclasses import dataclass
@@ -10,16 +10,22 @@ from airassim.store.database import Database
 ROLES = ("scheduler", "worker")
 EVERY = timedelta(seconds=15)
 SILENT_AFTER = timedelta(minutes=10)
-"""The worker beats between steps, and the first of a day includes its fit."""
+"""The time without a heartbeat after which a process counts as dead.
+
+It is long because a worker beats only between steps, and a day's first step includes the fit.
+"""
 
 
 @dataclass
 class Pulse:
+    """The heartbeat of one role on this host."""
+
     database: Database
     role: str
     _last: datetime | None = None
 
     def beat(self, now: datetime) -> None:
+        """Store a heartbeat, unless the last one is more recent than `EVERY`."""
         if self._last is None or abs(now - self._last) >= EVERY:
             with self.database.writing() as connection:
                 heartbeats.beat(connection, self.role, socket.gethostname(), now)

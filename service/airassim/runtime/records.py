@@ -17,7 +17,11 @@ from airassim.store.database import Connection
 
 
 def in_use(connection: Connection, domain: Domain, species: str) -> list[Wanted]:
-    """An optional one is stored in any case, since a station's type may arrive after its data."""
+    """Return the covariates that the track's analyses use.
+
+    An optional covariate is stored even while it is not in use, since a station's type may arrive
+    after its data.
+    """
     return select_in_use(
         wanted_for(domain, species), lambda: stations.any_low_cost(connection, domain.reach)
     )
@@ -26,6 +30,7 @@ def in_use(connection: Connection, domain: Domain, species: str) -> list[Wanted]
 def read_record(
     connection: Connection, domain: Domain, species: str, start: datetime, end: datetime
 ) -> Record:
+    """Read the track's record from `start` up to `end`, with its covariates."""
     extent = domain.step, domain.reach, start, end
     return observations.record(connection, SPECIES[species], *extent).with_covariates(
         wanted_for(domain, species),
@@ -35,10 +40,10 @@ def read_record(
 
 
 def without_excluded(record: Record, exclusions: Collection[Exclusion]) -> Record:
-    """Of the covariates. Excluded readings stay, for the analysis to flag."""
+    """Blank the covariates' excluded values. Excluded readings stay, for the analysis to flag."""
     covariates = dict(record.covariates) | {
-        name: replace(own, values=np.where(excluded(own, exclusions), np.nan, own.values))
-        for name, own in record.covariates.items()
-        if exclusions and len(own.stations)
+        name: replace(part, values=np.where(excluded(part, exclusions), np.nan, part.values))
+        for name, part in record.covariates.items()
+        if exclusions and len(part.stations)
     }
     return replace(record, covariates=covariates)

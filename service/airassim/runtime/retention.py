@@ -1,4 +1,4 @@
-"""Deleting what the configuration no longer wants kept."""
+"""Deleting data that are older than the configured retention."""
 
 from datetime import datetime
 
@@ -19,19 +19,25 @@ log = structlog.get_logger()
 
 
 def horizon(service: Service, kind: str, now: datetime) -> datetime | None:
-    """What is older expires. It is a midnight, so that no step loses only part of its data."""
+    """Return the time before which this kind of data expires, or None if it is kept for good.
+
+    The time is a midnight, so that no step loses only part of its data.
+    """
     kept = getattr(service.config.retention, kind)
     return Step.DAILY.floor(now - kept) if kept else None
 
 
 def first_kept(service: Service, domain: str, now: datetime) -> datetime | None:
-    """Earlier steps are only history, or their analyses expire."""
+    """Return the time from which the domain keeps analyses, or None if there is no limit.
+
+    Earlier steps precede the domain's start and serve only as history, or their analyses expire.
+    """
     limits = service.config.domain(domain).start, horizon(service, "analyses", now)
     return max(filter(None, limits), default=None)
 
 
 def expire_some(service: Service, now: datetime) -> bool:
-    """Delete one piece, and say whether there was any."""
+    """Delete one piece of the expired data, and return whether there was any."""
     for kind, delete_some in _KINDS.items():
         if before := horizon(service, kind, now):
             with service.database.writing(alone=True) as connection:

@@ -1,4 +1,7 @@
-"""Published analyses: their revisions, maps and residuals."""
+"""Published analyses: their revisions, maps and residuals.
+
+A step's current revision is the one that has been neither superseded nor withdrawn.
+"""
 
 import json
 from dataclasses import dataclass, fields
@@ -21,19 +24,20 @@ from airassim.store import blobs, gathered, grids, maps
 from airassim.store import stations as station_queries
 from airassim.store.database import Connection, is_postgresql
 from airassim.store.frames import records
-from airassim.store.tables import analyses, in_period, residuals, seconds, stations, tiles
+from airassim.store.tables import analyses, in_period, in_track, residuals, seconds, stations, tiles
 from airassim.store.track import Track
 
 MAPS = maps.Maps(tiles.c.analysis)
 
 Period = tuple[datetime | None, datetime | None]
+"""A start and an end, either of which may be open."""
 _EVER = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
 _ANY_NUMBER = 2**31 - 1
 
 
 @dataclass(frozen=True)
 class Result:
-    """An analysis or a forecast that is ready to be published."""
+    """The map of an analysis or a forecast, ready to be published."""
 
     time: datetime
     step: str
@@ -46,19 +50,22 @@ class Result:
 
     @cached_property
     def packed(self) -> maps.Packed:
-        """Kept, so that it can be made before the transaction that others wait for."""
+        """The map's tiles, cached so that they can be packed before a transaction begins."""
         return maps.pack(self.grid, self.estimate)
 
     def row(self, track: Track, grid: str, now: datetime) -> dict[str, Any]:
+        """Return the columns that the tables `analyses` and `forecasts` share."""
         names = "time", "step", "method", "basis", "warning", "provenance"
-        own = {name: getattr(self, name) for name in names}
+        columns = {name: getattr(self, name) for name in names}
         assert self.estimate.reading, "every method gives a distribution"
-        own["scale"] = self.estimate.reading.scale
-        return track._asdict() | own | {"grid": grid, "created": now, "software": __version__}
+        columns["scale"] = self.estimate.reading.scale
+        return track._asdict() | columns | {"grid": grid, "created": now, "software": __version__}
 
 
 @dataclass(frozen=True)
 class Analysed:
+    """An analysis that is ready to be published, with its stations' results and filter state."""
+
     result: Result
     stations: pd.DataFrame
     health: Health
@@ -67,6 +74,8 @@ class Analysed:
 
 @dataclass(frozen=True)
 class Published:
+    """One revision of a step's analysis, without its map."""
+
     id: int
     domain: str
     species: str
@@ -91,7 +100,7 @@ class Published:
 
 
 class Brief(NamedTuple):
-    """As much of a published analysis as a series needs."""
+    """The fields of a published analysis that a time series needs."""
 
     time: datetime
     species: str
@@ -101,19 +110,19 @@ class Brief(NamedTuple):
     scale: str
 
 
-def _given(*names: str) -> list[ColumnElement[bool]]:
+def _equal_to_parameters(*names: str) -> list[ColumnElement[bool]]:
     return [analyses.c[name] == bindparam(name) for name in names]
 
 
 # Most requests begin with one of these, and building a query takes longer than running it.
 _ALL = select(*(analyses.c[field.name] for field in fields(Published)))
-_STANDING = _ALL.where(*_given(*Track._fields), analyses.c.superseded.is_(None))
-_NEWEST = _STANDING.order_by(analyses.c.time.desc()).limit(1)
-_STEP = _STANDING.where(*_given("time"))
-_REVISION = _ALL.where(*_given(*Track._fields, "time", "revision"))
+_CURRENT = _ALL.where(*_equal_to_parameters(*Track._fields), analyses.c.superseded.is_(None))
+_NEWEST = _CURRENT.order_by(analyses.c.time.desc()).limit(1)
+_STEP = _CURRENT.where(*_equal_to_parameters("time"))
+_REVISION = _ALL.where(*_equal_to_parameters(*Track._fields, "time", "revision"))
 _LISTED = (
     _ALL.where(
-        *_given("domain"),
+        *_equal_to_parameters("domain"),
         analyses.c.species.in_(bindparam("species", expanding=True)),
         analyses.c.superseded.is_(None),
         analyses.c.time >= bindparam("start"),
@@ -123,18 +132,20 @@ _LISTED = (
     .offset(bindparam("skipped"))
     .limit(bindparam("most"))
 )
-_PROVENANCE = select(analyses.c.provenance).where(*_given("id"))
+_PROVENANCE = select(analyses.c.provenance).where(*_equal_to_parameters("id"))
 
 
 def publish(connection: Connection, track: Track, analysed: Analysed, now: datetime) -> int | None:
-    """Store the next revision and give its number, or None if the result is the one that stands."""
+    """Store the next revision and return its number, or None if it equals the current one."""
     result, packed = analysed.result, analysed.result.packed
     grid, rows = grids.save(connection, result.grid), records(analysed.stations)
     readings = [(row["station_id"], row["flag"], row["observed"]) for row in rows]
-    made_of = [grid, result.method, result.basis, result.warning, readings]
-    digest = blobs.digest(json.dumps(made_of).encode(), *packed.values())
-    found = connection.execute(_current(track).where(analyses.c.time == result.time)).first()
-    if found and found.digest == digest:
+    content = [grid, result.method, result.basis, result.warning, readings]
+    digest = blobs.digest(json.dumps(content).encode(), *packed.values())
+    current = connection.execute(
+        _select_current(track).where(analyses.c.time == result.time)
+    ).first()
+    if current and current.digest == digest:
         return None
     withdraw(connection, track, result.time, now)
 
@@ -162,23 +173,26 @@ def publish(connection: Connection, track: Track, analysed: Analysed, now: datet
 
 
 def withdraw(connection: Connection, track: Track, time: datetime, now: datetime) -> bool:
-    """End the standing of the step's revision, if it has one. It can still be asked for."""
+    """Supersede the step's current revision, and return whether there was one.
+
+    The revision can still be asked for by its number.
+    """
     statement = update(analyses).where(standing(track), analyses.c.time == time)
     return connection.execute(statement.values(superseded=now, summarised=None)).rowcount > 0
 
 
 def last_revision(connection: Connection, track: Track, time: datetime) -> int:
-    """0 for a step that was never analysed."""
+    """Return the step's highest revision number, or 0 if it was never analysed."""
     query = select(func.max(analyses.c.revision))
-    return connection.scalar(query.where(track.rows_of(analyses), analyses.c.time == time)) or 0
+    return connection.scalar(query.where(in_track(analyses, track), analyses.c.time == time)) or 0
 
 
 def standing(track: Track) -> ColumnElement[bool]:
-    """The track's revisions that nothing has replaced or withdrawn."""
-    return track.rows_of(analyses) & analyses.c.superseded.is_(None)
+    """Select the track's current revisions."""
+    return in_track(analyses, track) & analyses.c.superseded.is_(None)
 
 
-def _current(track: Track) -> Select[*tuple[Any, ...]]:
+def _select_current(track: Track) -> Select[*tuple[Any, ...]]:
     return _ALL.where(standing(track))
 
 
@@ -190,7 +204,7 @@ def newest(connection: Connection, track: Track) -> Published | None:
 def find(
     connection: Connection, track: Track, time: datetime | None, revision: int | None = None
 ) -> Published:
-    """The analysis for `time`, or the latest; by default in the revision that stands."""
+    """Return the analysis for `time`, or else the latest; by default in its current revision."""
     if time is None:
         if not (last := newest(connection, track)):
             raise NotFoundError(f"{track} has no analysis yet")
@@ -204,8 +218,10 @@ def find(
     raise NotFoundError(f"{track} has no {which} for {format_time(time)}")
 
 
-def _wanted(domain: str, species: list[str], period: Period, window: slice) -> dict[str, Any]:
-    """The parameters of `_LISTED`."""
+def _listing_parameters(
+    domain: str, species: list[str], period: Period, window: slice
+) -> dict[str, Any]:
+    """Return the parameters of the query `_LISTED`."""
     start, end, skipped = period[0] or _EVER[0], period[1] or _EVER[1], window.start or 0
     most = (_ANY_NUMBER if window.stop is None else window.stop) - skipped
     return {
@@ -221,12 +237,14 @@ def _wanted(domain: str, species: list[str], period: Period, window: slice) -> d
 def listing(
     connection: Connection, domain: str, species: list[str], period: Period, window: slice
 ) -> list[Published]:
-    """The revisions that stand, in the order of time."""
-    found = connection.execute(_LISTED, _wanted(domain, species, period, window))
+    """List the current revisions in the order of time."""
+    found = connection.execute(_LISTED, _listing_parameters(domain, species, period, window))
     return [Published(*row) for row in found]
 
 
 class OffGrid(NamedTuple):
+    """The number and span of the analyses that are on another grid than the expected one."""
+
     steps: int
     first: datetime
     last: datetime
@@ -239,11 +257,11 @@ class OffGrid(NamedTuple):
 def off_grid(
     connection: Connection, track: Track, grid: Grid, period: Period = (None, None)
 ) -> OffGrid | None:
-    """Those that stand on any other grid."""
+    """Count the current revisions that are on any grid other than `grid`, or return None."""
     a = analyses.c
     query = select(a.grid, func.count(), func.min(a.time), func.max(a.time)).group_by(a.grid)
-    standing = track.rows_of(analyses), a.superseded.is_(None), *in_period(a.time, *period)
-    rows = connection.execute(query.where(*standing)).all()
+    conditions = in_track(analyses, track), a.superseded.is_(None), *in_period(a.time, *period)
+    rows = connection.execute(query.where(*conditions)).all()
     if not (others := [row for name, *row in rows if grids.load(connection, name) != grid]):
         return None
     counts, firsts, lasts = zip(*others, strict=True)
@@ -251,7 +269,7 @@ def off_grid(
 
 
 def warnings(connection: Connection, track: Track, period: Period) -> dict[str, int]:
-    """Of those that stand, each with the number of steps that have it."""
+    """Count the steps that have each warning in their current revision."""
     a = analyses.c
     warned = standing(track), a.warning.is_not(None), *in_period(a.time, *period)
     query = select(a.warning, func.count()).where(*warned).group_by(a.warning).order_by(a.warning)
@@ -266,9 +284,11 @@ def _briefs(postgresql: bool) -> Select[str]:
 def briefly(
     connection: Connection, domain: str, species: list[str], period: Period, window: slice
 ) -> list[Brief]:
-    """The same, several times as fast."""
+    """List the same analyses as `listing`, with fewer fields and several times as fast."""
     query = _briefs(is_postgresql(connection))
-    text = connection.execute(query, _wanted(domain, species, period, window)).scalar_one()
+    text = connection.execute(
+        query, _listing_parameters(domain, species, period, window)
+    ).scalar_one()
     return sorted(
         Brief(from_epoch(int(time)), name, int(key), int(revision), grid, scale)
         for time, name, key, revision, grid, scale in zip(
@@ -280,8 +300,8 @@ def briefly(
 def around(
     connection: Connection, track: Track, time: datetime | None, count: int
 ) -> list[Published]:
-    """The `count` steps before `time` and as many from it on, or else the latest `count`."""
-    query = _current(track).where(*in_period(analyses.c.time, None, time))
+    """List `count` analyses before `time` and as many from it on, or else the latest `count`."""
+    query = _select_current(track).where(*in_period(analyses.c.time, None, time))
     rows = connection.execute(query.order_by(analyses.c.time.desc()).limit(count)).all()
     before = [Published(*row) for row in reversed(rows)]
     if time is None:
@@ -290,11 +310,14 @@ def around(
 
 
 def times(connection: Connection, track: Track) -> set[int]:
-    return set(connection.scalars(select(seconds(analyses.c.time)).where(track.rows_of(analyses))))
+    """Return the epoch seconds of all steps that have a revision, even a withdrawn one."""
+    return set(
+        connection.scalars(select(seconds(analyses.c.time)).where(in_track(analyses, track)))
+    )
 
 
 def later(connection: Connection, track: Track, time: datetime) -> list[datetime]:
-    """The steps after `time` that have an analysis."""
+    """List the steps after `time` that have a current revision."""
     query = select(analyses.c.time).where(standing(track), analyses.c.time > time)
     return list(connection.scalars(query.order_by(analyses.c.time)))
 
@@ -304,6 +327,7 @@ def provenance(connection: Connection, analysis: Published) -> dict[str, Any]:
 
 
 def station_results(connection: Connection, analysis: Published) -> list[dict[str, Any]]:
+    """List each station's reading, flag and leave-one-out estimate, in the order of ids."""
     query = select(stations.c.station_id, residuals).join(
         stations, stations.c.key == residuals.c.station
     )

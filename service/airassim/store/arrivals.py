@@ -1,4 +1,4 @@
-"""Storing readings in bulk, by the rules of which reading replaces which."""
+"""Storing readings in bulk, by the rules of `core.precedence`."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -43,14 +43,16 @@ arrivals = Table(
     Column("rank", Integer),
     prefixes=["TEMPORARY"],
 )
-_SAME = and_(*(observations.c[name] == arrivals.c[name] for name in _KEY))
+"""A temporary table of the rows that are being stored."""
+_SAME_READING = and_(*(observations.c[name] == arrivals.c[name] for name in _KEY))
 
 
 def rounds(batches: Iterable[pd.DataFrame]) -> Iterator[Iterable[pd.DataFrame]]:
-    """The rows in parts that each hold a reading once, to be saved one after the other.
+    """Split the rows into rounds that each hold a reading only once, to be saved in order.
 
-    Rows that are `contested` may be for the same reading as another. Of those, withdrawals come
-    first and then the best values, so that the later parts rarely change anything.
+    Rows that are `contested` may be for the same reading as a row of another batch. Among the rows
+    for one reading, verified ones come first. Within each kind, withdrawals come before values and
+    the best value before the others, so that the later rounds rarely change anything.
     """
     held: list[pd.DataFrame] = []
 
@@ -66,28 +68,30 @@ def rounds(batches: Iterable[pd.DataFrame]) -> Iterator[Iterable[pd.DataFrame]]:
         ordered = rows.assign(withdrawn=rows["value"].isna()).sort_values(
             ["verified", "withdrawn"], ascending=False, kind="stable"
         )
-        turns = ordered.groupby(_KEY).cumcount().to_numpy()
-        yield from ([part] for _, part in ordered.groupby(turns))
+        round_numbers = ordered.groupby(_KEY).cumcount().to_numpy()
+        yield from ([part] for _, part in ordered.groupby(round_numbers))
 
 
 class Changes(NamedTuple):
+    """The numbers of readings that storing has changed."""
+
     written: int
-    """Values that are new or changed."""
+    """The number of values that are new or changed."""
     withdrawn: int
 
 
 @contextmanager
 def saving(connection: Connection, batches: Iterable[pd.DataFrame]) -> Iterator[Changes]:
-    """Store rows with the columns of `arrivals`, which hold each reading once.
+    """Store rows that hold each reading only once, and yield the counts of changes.
 
-    Inside the block, `arrivals` holds just those that changed anything. A row without a value
-    withdraws a reading.
+    The rows have the columns of `arrivals`, and one without a value withdraws a reading. Inside the
+    block, `arrivals` holds just the rows that changed anything.
     """
     new, old = arrivals.c, observations.c
     arrivals.create(connection)
     frames.load(connection, arrivals, batches)
     _drop_losers(connection)
-    withdraws = and_(new.value.is_(None), exists().where(_SAME, old.value.is_not(None)))
+    withdraws = and_(new.value.is_(None), exists().where(_SAME_READING, old.value.is_not(None)))
     counts = select(func.count(new.value), func.count().filter(withdraws))
     changes = Changes(*connection.execute(counts).one())
     # This is twice as fast as ON CONFLICT. In the key's order, each page is written once.
@@ -101,21 +105,26 @@ def saving(connection: Connection, batches: Iterable[pd.DataFrame]) -> Iterator[
 
 
 def _drop_losers(connection: Connection) -> None:
-    """Verified beats provisional. Among equals a source revises its own, and fills or outranks."""
+    """Delete the arrivals that do not replace the stored row: `core.precedence` in SQL.
+
+    A verified row beats a provisional one. Where both are verified or both provisional, a source
+    may revise or withdraw its own value, fill a gap, or replace a value of lower rank.
+    """
     new, old = arrivals.c, observations.c
     among_equals = or_(
         and_(new.rank == old.rank, new.value.is_distinct_from(old.value)),
         and_(new.value.is_not(None), or_(old.value.is_(None), new.rank > old.rank)),
     )
     wins = or_(and_(new.verified, ~old.verified), and_(new.verified == old.verified, among_equals))
-    connection.execute(delete(arrivals).where(exists().where(_SAME, ~wins)))
+    connection.execute(delete(arrivals).where(exists().where(_SAME_READING, ~wins)))
     # A verified withdrawal is kept even so, to bar a provisional value that comes after it.
     connection.execute(
-        delete(arrivals).where(new.value.is_(None), ~new.verified, ~exists().where(_SAME))
+        delete(arrivals).where(new.value.is_(None), ~new.verified, ~exists().where(_SAME_READING))
     )
 
 
 def _refresh_latest(connection: Connection) -> None:
+    """Update the table `latest` for each series that has a row in `arrivals`."""
     touched = select(arrivals.c.station, arrivals.c.species).distinct()
     connection.execute(
         delete(latest).where(tuple_(latest.c.station, latest.c.species).in_(touched))
@@ -141,7 +150,10 @@ def _refresh_latest(connection: Connection) -> None:
 
 
 def hand_over(connection: Connection, twins: Mapping[int, int]) -> pd.DataFrame:
-    """Take the twins' readings out, and give them as rows to save for their principals."""
+    """Delete the twins' readings, and return them as rows to save for their principals.
+
+    `twins` maps each twin's key to its principal's, as `join_twins` finds them.
+    """
     o = observations.c
     columns = (seconds(c).label("time") if c is o.time else c for c in o)
     rows = frames.frame(connection, select(*columns).where(o.station.in_(twins)))

@@ -1,4 +1,4 @@
-"""The model's fields."""
+"""The stored backgrounds and winds."""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -16,15 +16,18 @@ from airassim.core.steps import from_epoch
 from airassim.store import blobs, grids
 from airassim.store.database import Connection, Database, upsert
 from airassim.store.frames import frame
-from airassim.store.tables import backgrounds, in_period, seconds
+from airassim.store.tables import backgrounds, in_period, in_track, seconds
 from airassim.store.track import Track
 
 _FIELDS = Recent[Floats](most=128 * 2**20)
-"""By their digest. Each hour's climate needs two thirds of the fields of the hour before."""
+"""A cache of fields by their digest.
+
+Each hour's climatology needs two thirds of the fields that the hour before needed.
+"""
 
 
 def save(connection: Connection, track: Track, slices: Iterable[Slice], rank: Rank) -> pd.DataFrame:
-    """Store the slices, and give the `time` and `period` of those that changed anything.
+    """Store the slices, and return the `time` and `period` of those that changed anything.
 
     The higher rank wins, and within a rank the newer run, or else the later arrival.
     """
@@ -61,31 +64,31 @@ def save(connection: Connection, track: Track, slices: Iterable[Slice], rank: Ra
 def stamps(
     connection: Connection, track: Track, start: datetime | None = None, end: datetime | None = None
 ) -> pd.DataFrame:
-    """The `time`, `period` and `digest` of each field, in order."""
+    """List the `time`, `period` and `digest` of each field, in order."""
     b = backgrounds.c
     query = select(seconds(b.time).label("time"), b.period, b.digest).order_by(b.time, b.period)
-    query = query.where(track.rows_of(backgrounds), *in_period(b.time, start, end))
+    query = query.where(in_track(backgrounds, track), *in_period(b.time, start, end))
     return frame(connection, query)
 
 
 def known_period(connection: Connection, track: Track) -> int | None:
-    """That of the newest field."""
-    query = select(backgrounds.c.period).where(track.rows_of(backgrounds))
+    """Return the averaging period of the track's newest field."""
+    query = select(backgrounds.c.period).where(in_track(backgrounds, track))
     period: int | None = connection.scalar(query.order_by(backgrounds.c.time.desc()).limit(1))
     return period
 
 
 def slices(database: Database, track: Track, start: datetime, end: datetime) -> list[Slice]:
-    """What is stored for the period. Each field is fetched when it is first used."""
+    """List the period's stored fields, each of which is fetched when it is first used."""
     b = backgrounds.c
     query = select(b.grid, seconds(b.time), b.period, b.digest, b.origin, b.run)
-    query = query.where(track.rows_of(backgrounds), *in_period(b.time, start, end))
+    query = query.where(in_track(backgrounds, track), *in_period(b.time, start, end))
     with database.reading() as connection:
         rows = connection.execute(query.order_by(b.time, b.period)).all()
         known = {name: grids.load(connection, name) for name in {row[0] for row in rows}}
 
     same = (b[name] == bindparam(name) for name in ("time", "period", "grid"))
-    fetch = select(b.digest, b.field).where(track.rows_of(backgrounds), *same)
+    fetch = select(b.digest, b.field).where(in_track(backgrounds, track), *same)
 
     def load(grid: str, time: int, period: int, digest: str) -> Floats:
         if (values := _FIELDS.find(digest)) is not None:

@@ -21,9 +21,10 @@ _TEXT = b"AQT\x01"
 
 
 def pack_array(values: Floats) -> bytes:
-    """The number of dimensions, their sizes, and little-endian float32, compressed.
+    """Pack an array as its number of dimensions, their sizes, and compressed float32.
 
-    The bytes are regrouped by significance first, since neighbours share their leading ones.
+    The floats are little-endian. Their bytes are regrouped by significance first, since neighbours
+    share their leading ones.
     """
     plain = np.where(np.isnan(values), np.nan, values).astype("<f4")
     shuffled = plain.ravel().view(np.uint8).reshape(-1, 4).T
@@ -43,7 +44,7 @@ def unpack_array(blob: bytes) -> Floats:
 
 
 def pack_arrays(arrays: Mapping[str, NDArray[Any]]) -> bytes:
-    """Exactly, in NumPy's .npy format: first the names, then each array. Never as a pickle."""
+    """Pack named arrays without loss in NumPy's .npy format, names first, never as a pickle."""
     buffer = BytesIO()
     for array in (np.array(list(arrays)), *arrays.values()):
         np.save(buffer, np.asarray(array, order="C"), allow_pickle=False)
@@ -63,7 +64,7 @@ def _next_array(buffer: BytesIO) -> NDArray[Any]:
 
 @lru_cache(maxsize=1024)
 def _layout(header: bytes) -> tuple[tuple[int, ...], np.dtype[Any]]:
-    """Kept, since parsing it takes longer than reading a small array."""
+    """Parse a .npy header, with a cache, since that takes longer than reading a small array."""
     shape, _, kind = np.lib.format.read_array_header_1_0(BytesIO(header))
     return shape, kind
 

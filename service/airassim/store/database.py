@@ -15,28 +15,37 @@ from airassim.core.errors import UnavailableError
 __all__ = ["Claim", "Connection", "Database", "Transaction", "is_postgresql", "replacing", "upsert"]
 
 POOL = {"pool_size": 12, "max_overflow": -1}
-"""Any connection beyond these is closed after use, and costs more than most requests."""
+"""The size of the connection pool.
+
+A connection beyond it is closed after use, and opening one costs more than most requests.
+"""
 
 Transaction = AbstractContextManager[Connection]
 Claim = Callable[[], Transaction]
-"""Begins a transaction that can be stored only while the lock is still held."""
+"""A held lock. Calling it begins a transaction that can commit only while the lock is held."""
 
 
 class Database(ABC):
+    """The interface that SQLite and PostgreSQL share."""
+
     name: str
-    """For messages, so without a password."""
+    """The database's name for messages, without a password."""
     file: Path | None = None
-    """Where it is one, which only its own machine can use."""
+    """The database's file, if it is one. Only its own machine can then use it."""
     migrates_unasked: ClassVar[bool]
+    """Whether opening the service upgrades the schema, without `airassim migrate`."""
     _engine: Engine
 
     @abstractmethod
     def reading(self) -> Transaction:
-        """A transaction that sees one state of the database throughout."""
+        """Begin a transaction that sees one state of the database throughout."""
 
     @contextmanager
     def glancing(self) -> Iterator[Connection]:
-        """No transaction, which is cheaper where a single query says all that can change."""
+        """Yield a connection without a transaction.
+
+        That is cheaper, and enough where a single query reads all that can change.
+        """
         with self._reporting(), self._engine.connect() as connection:
             if is_postgresql(connection):
                 connection.execution_options(isolation_level="AUTOCOMMIT")
@@ -44,17 +53,21 @@ class Database(ABC):
 
     @abstractmethod
     def writing(self, *, alone: bool = False) -> Transaction:
-        """A transaction that is stored whole, or not at all.
+        """Begin a transaction that is stored whole, or not at all.
 
-        Those that ask to be `alone` take turns, so that each can decide by what it reads.
+        Transactions that are `exclusive` run one after the other, so that each can rely on what it
+        reads.
         """
 
     @abstractmethod
     def claim(self, name: str) -> AbstractContextManager[Claim | None]:
-        """Take the lock `name`, or give None if another holds it."""
+        """Take the lock `name`, or yield None if another holds it."""
 
     def is_claimed(self, name: str) -> bool:
-        """Asking takes the lock for a moment, so others may just then find it held."""
+        """Check whether anyone holds the lock `name`.
+
+        The check takes the lock for a moment, so others may just then find it held.
+        """
         with self.claim(name) as claim:
             return claim is None
 
@@ -63,6 +76,7 @@ class Database(ABC):
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:
+        """Turn the driver's errors into an `UnavailableError` that names the database."""
         try:
             yield
         except (DBAPIError, self._engine.dialect.loaded_dbapi.Error) as error:
@@ -75,14 +89,14 @@ def is_postgresql(connection: Connection) -> bool:
 
 
 def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
-    """An INSERT that takes ON CONFLICT."""
+    """Build an INSERT that supports ON CONFLICT in the connection's dialect."""
     return postgresql.insert(table) if is_postgresql(connection) else sqlite.insert(table)
 
 
 def replacing(
     connection: Connection, table: Table, columns: Iterable[str], key: str | None = None
 ) -> sqlite.Insert | postgresql.Insert:
-    """An INSERT that overwrites `columns` in a row with the same `key`, by default the primary."""
+    """Build an INSERT that overwrites `columns` in a row with the same `key` or primary key."""
     statement = upsert(connection, table)
     return statement.on_conflict_do_update(
         index_elements=[key] if key else table.primary_key.columns,

@@ -12,7 +12,7 @@ from airassim.core.errors import NotFoundError
 from airassim.core.grid import Grid, Window
 from airassim.store import blobs, maps
 from airassim.store.database import Connection
-from airassim.store.tables import analyses, day_tiles, days, in_period
+from airassim.store.tables import analyses, day_tiles, days, in_period, in_track
 from airassim.store.track import Track
 
 Arrays = dict[str, NDArray[Any]]
@@ -20,16 +20,22 @@ Arrays = dict[str, NDArray[Any]]
 
 @dataclass(frozen=True)
 class Day:
+    """The row of one day's summary, without its details and tiles."""
+
     day: datetime
     """The date, as its midnight in UTC."""
     grid: str
     scale: str
     steps: int
+    """The number of steps that have an analysis."""
     windows: int
+    """The number of valid 8-hour means."""
     daylight: int
+    """The number of analysed hours among those that count for AOT40."""
     with_stations: int
-    """The steps that rest on any reading."""
+    """The number of steps whose analysis used any reading."""
     digest: str
+    """A digest of the analyses that the summary was made from."""
     id: int = 0
 
 
@@ -39,7 +45,7 @@ def midnight(day: date) -> datetime:
 
 def _rows(track: Track, zone: str, first: date, last: date) -> ColumnElement[bool]:
     dates = days.c.day.between(midnight(first), midnight(last))
-    return track.rows_of(days) & (days.c.zone == zone) & dates
+    return in_track(days, track) & (days.c.zone == zone) & dates
 
 
 def drop(connection: Connection, track: Track, zone: str, day: date) -> None:
@@ -71,9 +77,9 @@ def listing(connection: Connection, track: Track, zone: str, first: date, last: 
 
 
 def extent(connection: Connection, track: Track, zone: str) -> tuple[date, date] | None:
-    own = track.rows_of(days), days.c.zone == zone
+    conditions = in_track(days, track), days.c.zone == zone
     first, last = (
-        connection.scalar(select(f(days.c.day)).where(*own)) for f in (func.min, func.max)
+        connection.scalar(select(f(days.c.day)).where(*conditions)) for f in (func.min, func.max)
     )
     return (first.date(), last.date()) if first and last else None
 
@@ -85,6 +91,7 @@ def _in_order(chosen: Sequence[Day], found: Mapping[int, bytes]) -> list[bytes]:
 
 
 def details(connection: Connection, chosen: Sequence[Day]) -> list[Arrays]:
+    """Return each day's arrays: its steps' times and revisions, and its values at the stations."""
     query = select(days.c.id, days.c.details).where(days.c.id.in_([day.id for day in chosen]))
     return list(map(blobs.unpack_arrays, _in_order(chosen, dict(connection.execute(query).all()))))
 
@@ -92,7 +99,7 @@ def details(connection: Connection, chosen: Sequence[Day]) -> list[Arrays]:
 def tiles(
     connection: Connection, chosen: Sequence[Day], series: str, grid: Grid, window: Window
 ) -> Iterator[tuple[Window, list[bytes]]]:
-    """Each tile that the window touches: its cells, and its blob for every day."""
+    """Yield each tile that the window touches: its cells, and its blob for every day."""
     t, rows, columns = day_tiles.c, *window
     query = select(t.day, t.layers).where(t.day.in_([day.id for day in chosen]), t.series == series)
     for (i, j), down, across in maps.tiles_of(grid):
@@ -106,9 +113,9 @@ def _overlap(a: slice, b: slice) -> bool:
 
 
 def first_stale(connection: Connection, track: Track) -> datetime | None:
-    """The earliest step whose publication or withdrawal its day has not taken in."""
+    """Return the earliest step whose publication or withdrawal is not in its day's summary."""
     a = analyses.c
-    query = select(func.min(a.time)).where(track.rows_of(analyses), a.summarised.is_(None))
+    query = select(func.min(a.time)).where(in_track(analyses, track), a.summarised.is_(None))
     found: datetime | None = connection.scalar(query)
     return found
 
@@ -116,9 +123,9 @@ def first_stale(connection: Connection, track: Track) -> datetime | None:
 def stale_within(
     connection: Connection, track: Track, zone: str, period: tuple[datetime, datetime]
 ) -> list[datetime]:
-    """All such steps."""
+    """List the period's steps whose last change is not in a summary for this time zone."""
     a = analyses.c
-    query = select(a.time).distinct().where(track.rows_of(analyses))
+    query = select(a.time).distinct().where(in_track(analyses, track))
     stale = a.summarised.is_distinct_from(zone), *in_period(a.time, *period)
     return list(connection.scalars(query.where(*stale)))
 
@@ -126,17 +133,19 @@ def stale_within(
 def settle(
     connection: Connection, track: Track, zone: str, period: tuple[datetime, datetime]
 ) -> None:
+    """Record that the summaries now include the period's analyses."""
     a = analyses.c
-    stale = track.rows_of(analyses), a.summarised.is_(None), *in_period(a.time, *period)
+    stale = in_track(analyses, track), a.summarised.is_(None), *in_period(a.time, *period)
     connection.execute(update(analyses).where(*stale).values(summarised=zone))
 
 
 def has_other_zones(connection: Connection, track: Track, zone: str) -> bool:
-    query = select(analyses.c.id).where(track.rows_of(analyses), analyses.c.summarised != zone)
+    """Check whether any analysis was summarised for another time zone."""
+    query = select(analyses.c.id).where(in_track(analyses, track), analyses.c.summarised != zone)
     return connection.scalar(query.limit(1)) is not None
 
 
 def adopt_zone(connection: Connection, track: Track, zone: str) -> None:
-    """What was summed up by another clock is stale."""
-    others = track.rows_of(analyses), analyses.c.summarised != zone
+    """Make stale every analysis that was summarised for another time zone."""
+    others = in_track(analyses, track), analyses.c.summarised != zone
     connection.execute(update(analyses).where(*others).values(summarised=None))

@@ -1,4 +1,4 @@
-"""Deleting what has outlived its retention, a piece at a time so that others get their turn."""
+"""Deleting what has outlived its retention, in small pieces so that other writers need not wait."""
 
 from datetime import datetime, timedelta
 
@@ -10,10 +10,10 @@ from airassim.store.tables import analyses, backgrounds, fits, latest, observati
 _AT_ONCE = timedelta(days=2)
 
 
-def _oldest(
+def _delete_oldest(
     connection: Connection, table: Table, before: datetime, *among: ColumnElement[bool]
 ) -> tuple[int, datetime]:
-    """Delete the oldest days' rows, and give their number and a time that they all precede."""
+    """Delete the oldest days' rows, and return their number and a time that they all precede."""
     first = connection.scalar(select(func.min(table.c.time)).where(table.c.time < before, *among))
     if first is None:
         return 0, before
@@ -21,7 +21,10 @@ def _oldest(
     return connection.execute(delete(table).where(table.c.time < end, *among)).rowcount, end
 
 
-def _close(connection: Connection, before: datetime, *among: ColumnElement[bool]) -> None:
+def _advance_closed_before(
+    connection: Connection, before: datetime, *among: ColumnElement[bool]
+) -> None:
+    """Record in the tracks that their inputs before this time have expired."""
     further = or_(tracks.c.closed_before.is_(None), tracks.c.closed_before < before)
     connection.execute(update(tracks).where(further, *among).values(closed_before=before))
 
@@ -29,30 +32,35 @@ def _close(connection: Connection, before: datetime, *among: ColumnElement[bool]
 def old_observations(connection: Connection, before: datetime) -> int:
     total = 0
     for species in connection.scalars(select(latest.c.species).distinct()).all():
-        count, end = _oldest(connection, observations, before, observations.c.species == species)
+        count, end = _delete_oldest(
+            connection, observations, before, observations.c.species == species
+        )
         if count:
-            _close(connection, end, tracks.c.species == species)
+            _advance_closed_before(connection, end, tracks.c.species == species)
         total += count
     return total
 
 
 def old_backgrounds(connection: Connection, before: datetime) -> int:
-    count, end = _oldest(connection, backgrounds, before)
+    count, end = _delete_oldest(connection, backgrounds, before)
     if count:
-        _close(connection, end)
+        _advance_closed_before(connection, end)
     return count
 
 
 def old_analyses(connection: Connection, before: datetime) -> int:
     connection.execute(delete(fits).where(fits.c.day < before))
-    return _oldest(connection, analyses, before)[0]
+    return _delete_oldest(connection, analyses, before)[0]
 
 
 def old_revisions(connection: Connection, before: datetime) -> int:
-    """Those superseded before then. A step's last revision stays, so that no number recurs."""
+    """Delete some revisions that were superseded before that time, and return their number.
+
+    A step's last revision stays, so that no revision number is used twice.
+    """
     a, later = analyses.c, analyses.alias()
     replaced = select(later.c.id).where(
         *(later.c[name] == a[name] for name in ("domain", "species", "time")),
         later.c.revision > a.revision,
     )
-    return _oldest(connection, analyses, before, a.superseded < before, replaced.exists())[0]
+    return _delete_oldest(connection, analyses, before, a.superseded < before, replaced.exists())[0]

@@ -1,4 +1,4 @@
-"""What the methods learnt for each day."""
+"""The stored fits: the parameters that each track's method has learnt for each day."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -11,13 +11,13 @@ from airassim.analysis.analyser import FitKey
 from airassim.analysis.method import Fit, Method
 from airassim.store import blobs
 from airassim.store.database import Connection, Database, upsert
-from airassim.store.tables import fits
+from airassim.store.tables import fits, in_track
 from airassim.store.track import Track
 
 
 @dataclass
 class StoredFits:
-    """One track's fits. Once stored, a fit stands: late data revise only their own step."""
+    """One track's fits. A stored fit is kept, so late data revise only their own step."""
 
     database: Database
     track: Track
@@ -27,7 +27,7 @@ class StoredFits:
     def get(self, key: FitKey) -> Fit | None:
         if key not in self._seen:
             kind = _kind(self.method, key)
-            same = self.track.rows_of(fits), fits.c.day == key[0], fits.c.kind == kind
+            same = in_track(fits, self.track), fits.c.day == key[0], fits.c.kind == kind
             with self.database.reading() as connection:
                 blob = connection.scalar(select(fits.c.fit).where(*same))
             if blob is None:
@@ -48,8 +48,8 @@ def replace(
     days: Collection[datetime],
     fresh: Mapping[FitKey, Fit],
 ) -> None:
-    """For a reanalysis: of these days' fits, only those in `fresh` are left."""
-    connection.execute(delete(fits).where(track.rows_of(fits), fits.c.day.in_(days)))
+    """Replace all fits for these days with those in `fresh`, for a reanalysis."""
+    connection.execute(delete(fits).where(in_track(fits, track), fits.c.day.in_(days)))
     for key, fit in fresh.items():
         if key[0] in days:
             _add(connection, track, method, key, fit)
@@ -61,6 +61,9 @@ def _add(connection: Connection, track: Track, method: Method[Any], key: FitKey,
 
 
 def _kind(method: Method[Any], key: FitKey) -> str:
-    """A fit for other settings may be on another scale. A later release's new ones do not count."""
+    """Name the method and settings of a fit, since one for other settings may be on another scale.
+
+    Settings at their default are left out, so that a later release can add new ones.
+    """
     settings = method.model_dump_json(exclude_defaults=True)
     return f"{method.name} {settings} {'with' if key[1] else 'without'} background"

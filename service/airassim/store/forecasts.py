@@ -12,7 +12,7 @@ from airassim.core.steps import HOUR, format_time
 from airassim.store import grids, maps
 from airassim.store.analyses import Published, Result
 from airassim.store.database import Connection
-from airassim.store.tables import forecast_tiles, forecasts, in_period
+from airassim.store.tables import forecast_tiles, forecasts, in_period, in_track
 from airassim.store.track import Track
 
 MAPS = maps.Maps(forecast_tiles.c.forecast)
@@ -20,12 +20,14 @@ MAPS = maps.Maps(forecast_tiles.c.forecast)
 
 @dataclass(frozen=True)
 class Forecast:
+    """One step's stored forecast, without its map."""
+
     id: int
     domain: str
     species: str
     time: datetime
     issued: datetime
-    """The step of the analysis that it starts from."""
+    """The step of the analysis that the forecast starts from."""
     issued_revision: int
     step: str
     method: str
@@ -36,7 +38,7 @@ class Forecast:
     software: str
     warning: str | None
     inputs: str
-    """A digest of all that it was made from."""
+    """A digest of all that the forecast was made from."""
 
     @property
     def lead_hours(self) -> int:
@@ -66,7 +68,7 @@ def drop(connection: Connection, track: Track, times: Collection[datetime]) -> N
 
 
 def _drop(connection: Connection, track: Track, chosen: ColumnElement[bool]) -> None:
-    connection.execute(delete(forecasts).where(track.rows_of(forecasts), chosen))
+    connection.execute(delete(forecasts).where(in_track(forecasts, track), chosen))
 
 
 def _all() -> Select[*tuple[Any, ...]]:
@@ -80,7 +82,7 @@ def listing(
     period: tuple[datetime | None, datetime | None] = (None, None),
     window: slice = slice(0, 10**6),
 ) -> list[Forecast]:
-    """In the order of time."""
+    """List the forecasts in the order of time."""
     f = forecasts.c
     query = _all().where(f.domain == domain, f.species.in_(species), *in_period(f.time, *period))
     query = query.order_by(f.time, f.species).slice(window.start, window.stop)
@@ -88,20 +90,20 @@ def listing(
 
 
 def furthest(connection: Connection, track: Track) -> Forecast | None:
-    query = _all().where(track.rows_of(forecasts)).order_by(forecasts.c.time.desc()).limit(1)
+    query = _all().where(in_track(forecasts, track)).order_by(forecasts.c.time.desc()).limit(1)
     row = connection.execute(query).first()
     return Forecast(*row) if row else None
 
 
 def find(connection: Connection, track: Track, time: datetime | None) -> Forecast:
-    """The forecast for `time`, or the one that reaches furthest."""
-    if not (there := listing(connection, track.domain, [track.species])):
+    """Return the forecast for `time`, or else the one that reaches furthest."""
+    if not (stored := listing(connection, track.domain, [track.species])):
         raise NotFoundError(
             f"{track} has no forecast; that takes an analysis, and a background for later steps"
         )
-    if found := [forecast for forecast in there if time in (None, forecast.time)]:
+    if found := [forecast for forecast in stored if time in (None, forecast.time)]:
         return found[-1]
-    first, last = (format_time(forecast.time) for forecast in (there[0], there[-1]))
+    first, last = (format_time(forecast.time) for forecast in (stored[0], stored[-1]))
     raise NotFoundError(f"{track} has no forecast for that step; they run from {first} to {last}")
 
 

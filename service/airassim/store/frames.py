@@ -1,4 +1,4 @@
-"""Between the database and pandas tables."""
+"""Moving rows between the database and pandas tables."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -18,14 +18,14 @@ def frame(connection: Connection, query: Executable) -> pd.DataFrame:
 
 
 def numbers(connection: Connection, query: Executable, kinds: dict[str, type]) -> pd.DataFrame:
-    """Many rows of plain numbers, straight from the driver: five times as fast as `frame`."""
+    """Read many rows of plain numbers straight from the driver, five times as fast as `frame`."""
     with connection.execute(query) as result:
         cursor: Any = result.cursor
         return pd.DataFrame(np.fromiter(cursor, list(kinds.items())))
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """Rows of plain Python values, with None for what is missing."""
+    """Convert a table to rows of plain Python values, with None for what is missing."""
     names = table.columns.tolist()
     columns = (
         [None if value != value else value for value in table[name].tolist()] for name in names

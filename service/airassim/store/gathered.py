@@ -1,4 +1,4 @@
-"""Many short rows in a single exchange with the driver.
+"""Fetching many short rows as one text, in a single exchange with the driver.
 
 SQLite's driver gives up the GIL for each row, and in a busy server must queue to get it back.
 """
@@ -26,7 +26,10 @@ Query = Select[*tuple[Any, ...]]
 
 
 def as_text(query: Query, postgresql: bool) -> Select[str]:
-    """The rows in no certain order, with bytes in hex. No value may be null or hold a space."""
+    """Wrap a query so that it returns all values as one text, separated by spaces.
+
+    The rows come in no certain order, with bytes in hex. No value may be null or hold a space.
+    """
 
     def word(column: ColumnElement[Any]) -> ColumnElement[str]:
         if not isinstance(column.type, LargeBinary):
@@ -38,13 +41,13 @@ def as_text(query: Query, postgresql: bool) -> Select[str]:
 
 
 def columns(text: str, count: int) -> list[list[str]]:
-    """From `as_text`."""
+    """Split the text from `as_text` into its `count` columns."""
     words = text.split(" ") if text else []
     return [words[first::count] for first in range(count)]
 
 
 def among(column: ColumnElement[int], name: str, postgresql: bool) -> ColumnElement[bool]:
-    """Like IN, but with one parameter, from `listed`, however many numbers there are."""
+    """Build an IN condition with the single parameter `name`, however many numbers there are."""
     if postgresql:
         return column == any_(cast("{" + bindparam(name, type_=Text) + "}", ARRAY(Integer)))
     numbers = func.json_each("[" + bindparam(name, type_=Text) + "]").table_valued("value")
@@ -52,4 +55,5 @@ def among(column: ColumnElement[int], name: str, postgresql: bool) -> ColumnElem
 
 
 def listed(numbers: Iterable[int]) -> str:
+    """Format the numbers as the parameter of `among`."""
     return ",".join(map(str, numbers))

@@ -15,6 +15,7 @@ _LOADED = Recent[Grid](32)
 
 
 def save(connection: Connection, grid: Grid) -> str:
+    """Store the grid unless it is there already, and return its name."""
     definition = {
         "x": grid.x.tolist(),
         "y": grid.y.tolist(),
@@ -29,7 +30,7 @@ def save(connection: Connection, grid: Grid) -> str:
 
 
 def load(connection: Connection, name: str) -> Grid:
-    """Kept, since a name can never stand for another grid."""
+    """Return the named grid, from a cache, since a name can never stand for another grid."""
     return _LOADED.get(name, lambda: _read(connection, name))
 
 

@@ -8,7 +8,7 @@ from airassim.store.database import Connection, replacing
 from airassim.store.tables import heartbeats
 
 _FORGOTTEN_AFTER = timedelta(days=7)
-"""Containers come and go, each with a new host name."""
+"""The age at which a heartbeat is deleted, since each new container has a new host name."""
 
 
 def beat(connection: Connection, role: str, host: str, now: datetime) -> None:
@@ -19,7 +19,7 @@ def beat(connection: Connection, role: str, host: str, now: datetime) -> None:
 
 
 def last(connection: Connection, role: str, host: str | None = None) -> datetime | None:
-    """On that host, or on any."""
+    """Return the role's last heartbeat on `host`, or by default on any host."""
     query = select(func.max(heartbeats.c.time)).where(heartbeats.c.role == role)
     time: datetime | None = connection.scalar(
         query.where(heartbeats.c.host == host) if host else query

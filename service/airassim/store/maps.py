@@ -19,15 +19,17 @@ from airassim.store import gathered, grids, tile_blobs
 from airassim.store.database import Connection, is_postgresql
 
 TILE = 32
-"""Cells along a tile's side. Part of the stored format."""
+"""The number of cells along a tile's side, which is part of the stored format."""
 
 _SPREAD = len(USUAL_LAYERS)
+"""The index of the layer that holds the spread of a reading."""
 
 Packed = dict[tuple[int, int], bytes]
+"""A map's tiles in their stored form, by tile row and tile column."""
 
 
 class Mapped(Protocol):
-    """A row that owns tiles."""
+    """A stored analysis or forecast, as far as reading its tiles needs it."""
 
     @property
     def id(self) -> int: ...
@@ -40,7 +42,7 @@ class Mapped(Protocol):
 
 
 def pack(grid: Grid, estimate: Estimate) -> Packed:
-    """The usual layers, the spread of a reading, and then any others."""
+    """Pack a map into tiles: the usual layers, the spread of a reading, and then any others."""
     assert estimate.reading, "every method gives a distribution"
     layers = list(estimate.layers().values())
     layers.insert(_SPREAD, estimate.reading.spread)
@@ -49,11 +51,12 @@ def pack(grid: Grid, estimate: Estimate) -> Packed:
 
 
 def transform_of(chosen: Mapped) -> Transform:
+    """Return the transform to the scale on which the map's readings are normal."""
     return Transform(SPECIES[chosen.species], cast(Scale, chosen.scale))
 
 
 def moments(tile: bytes) -> Floats:
-    """A map's value, sd and spread of a reading, as (3, rows, columns)."""
+    """Unpack a tile's value, sd and spread of a reading, as (3, rows, columns)."""
     return tile_blobs.unpack(tile)[[0, 1, _SPREAD]]
 
 
@@ -62,14 +65,17 @@ def _tiles_along(cells: int) -> range:
 
 
 def tiles_of(grid: Grid) -> Iterator[tuple[tuple[int, int], slice, slice]]:
+    """Yield each tile's row and column, and the slices of the grid that it covers."""
     for i, j in product(*map(_tiles_along, grid.shape)):
         yield (i, j), slice(i * TILE, (i + 1) * TILE), slice(j * TILE, (j + 1) * TILE)
 
 
 @dataclass(frozen=True, eq=False)
 class Maps:
+    """A table of tiles, with the queries that store and read its maps."""
+
     owner: Column[int]
-    """The column of a table of tiles that names their map."""
+    """The column of the table that holds the id of each tile's map."""
 
     def save(self, connection: Connection, key: int, packed: Packed) -> None:
         rows = [
@@ -81,7 +87,7 @@ class Maps:
     def read(
         self, connection: Connection, chosen: Mapped, window: Window = WHOLE
     ) -> tuple[Grid, Estimate]:
-        """The cells in the window, for which only the tiles that hold them are read."""
+        """Read a map's cells in the window, fetching only the tiles that hold them."""
         grid = grids.load(connection, chosen.grid)
         rows, columns = (range(n)[part] for n, part in zip(grid.shape, window, strict=True))
         down, across = (range(cells[0] // TILE, cells[-1] // TILE + 1) for cells in (rows, columns))
@@ -99,7 +105,7 @@ class Maps:
 
     def _tiles(self, connection: Connection, chosen: Mapped, down: range, across: range) -> Packed:
         edges = {"south": down[0], "north": down[-1], "west": across[0], "east": across[-1]}
-        if found := connection.execute(_block(self.owner), edges | {"key": chosen.id}).all():
+        if found := connection.execute(_block_query(self.owner), edges | {"key": chosen.id}).all():
             return {(i, j): blob for i, j, blob in found}
         raise NotFoundError("the map has just been replaced, or has expired; ask again")
 
@@ -111,7 +117,7 @@ class Maps:
         lat: float,
         threshold: float | None = None,
     ) -> Estimate:
-        """The cell that holds the point, in each map; NaN in one whose grid lacks it."""
+        """Read the cell that holds the point from each map, or NaN where its grid has none."""
         layers = np.full((_SPREAD + 1, len(chosen)), np.nan, np.float32)
         for (name, _), group in groupby(
             enumerate(chosen), lambda pair: (pair[1].grid, pair[0] // 1000)
@@ -135,13 +141,13 @@ class Maps:
     def _cells(
         self, connection: Connection, keys: Iterable[int], grid: Grid, cell: tuple[int, int]
     ) -> tuple[list[int], Floats]:
-        """The maps that are there, and the cell as (layers, maps)."""
+        """Return the ids of the maps that still exist, and the cell as (layers, maps)."""
         (row, i), (column, j) = (divmod(place, TILE) for place in cell)
         height, width = np.minimum(
             TILE, np.subtract(grid.shape, (row * TILE, column * TILE))
         ).tolist()
         place = {"row": row, "column": column, "cell": i * width + j, "cells": height * width}
-        query = _cuts(self.owner, is_postgresql(connection))
+        query = _cell_query(self.owner, is_postgresql(connection))
         text = connection.execute(query, place | {"keys": gathered.listed(keys)}).scalar_one()
         found, *cuts = gathered.columns(text, 3)
         headers, records = (bytes.fromhex("".join(words)) for words in cuts)
@@ -149,8 +155,8 @@ class Maps:
 
 
 @cache
-def _block(owner: Column[int]) -> Select[int, int, bytes]:
-    """Built once, like the next, since building a query takes longer than running it."""
+def _block_query(owner: Column[int]) -> Select[int, int, bytes]:
+    """Build the query for a block of tiles, once, since that takes longer than running it."""
     t = owner.table.c
     return select(t.tile_row, t.tile_column, t.layers).where(
         owner == bindparam("key"),
@@ -160,7 +166,8 @@ def _block(owner: Column[int]) -> Select[int, int, bytes]:
 
 
 @cache
-def _cuts(owner: Column[int], postgresql: bool) -> Select[str]:
+def _cell_query(owner: Column[int], postgresql: bool) -> Select[str]:
+    """Build the query that cuts one cell out of many maps' tiles, once, like `_block_query`."""
     t = owner.table.c
     row, column, cell, cells = (
         bindparam(name, type_=Integer) for name in ("row", "column", "cell", "cells")

@@ -1,4 +1,4 @@
-"""Readings, kept as they came: in their own period, and whatever the checks make of them."""
+"""Queries on the stored readings, which keep their own period and are not quality-controlled."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,10 +21,11 @@ from airassim.store.frames import frame, numbers
 from airassim.store.tables import in_period, is_species, latest, observations, seconds
 
 _LONGEST_SAMPLE = 62 * DAY
+"""How far back to look for a sampler's reading that reaches into a period."""
 
 
 def known_periods(connection: Connection) -> pd.Series:
-    """The period of each series' newest reading, by station key and species."""
+    """Return the period of each series' newest reading, by station key and species."""
     table = frame(connection, select(latest.c.station, latest.c.species, latest.c.period))
     return table.set_index(["station", "species"])["period"]
 
@@ -32,6 +33,7 @@ def known_periods(connection: Connection) -> pd.Series:
 def periods_within(
     connection: Connection, key: int, species: str, period: tuple[datetime, datetime]
 ) -> set[int]:
+    """Return the averaging periods of the readings that a station has within `period`."""
     o = observations.c
     query = select(o.period).where(o.station == key, o.species == species)
     return set(connection.scalars(query.where(*in_period(o.time, *period)).distinct()))
@@ -80,17 +82,17 @@ def _row_as_number() -> ColumnElement[int]:
 def counts(
     connection: Connection, species: str, bounds: Bounds, start: datetime, end: datetime
 ) -> tuple[int, int]:
-    """Of the period's readings, and of the verified ones among them. Sensors' do not count."""
+    """Count the period's readings, and the verified ones among them, without low-cost sensors."""
     o = observations.c
     query = select(func.count(o.value), func.count(case((o.verified, o.value))))
     query = query.where(o.station.not_in(stations.SENSORS))
     count, verified = connection.execute(
-        query.where(*_chosen(connection, species, bounds, start, end))
+        query.where(*_starting_within(connection, species, bounds, start, end))
     ).one()
     return count, verified
 
 
-def _chosen(
+def _starting_within(
     connection: Connection, species: str, bounds: Bounds, start: datetime, end: datetime
 ) -> list[ColumnElement[bool]]:
     o, inside = observations.c, stations.ever_within(connection, bounds)
@@ -105,12 +107,12 @@ def _overlapping(
     return [
         seconds(o.time) + o.period > to_epoch(start),
         o.value.is_not(None),
-        *_chosen(connection, species, bounds, start - _LONGEST_SAMPLE, end),
+        *_starting_within(connection, species, bounds, start - _LONGEST_SAMPLE, end),
     ]
 
 
 def stamps(connection: Connection, source: Table, species: str, bounds: Bounds) -> pd.DataFrame:
-    """The distinct `time` and `period` in `observations` or `arrivals`, within the bounds."""
+    """Return the distinct `time` and `period` of `observations` or `arrivals` in the bounds."""
     inside = source.c.station.in_(stations.ever_within(connection, bounds))
     query = select(seconds(source.c.time).label("time"), source.c.period).distinct()
     return frame(connection, query.where(source.c.species == species, inside))
@@ -119,7 +121,10 @@ def stamps(connection: Connection, source: Table, species: str, bounds: Bounds) 
 def stamps_of_station(
     connection: Connection, key: int, species: str, start: datetime | None, end: datetime | None
 ) -> pd.DataFrame:
-    """The same for one station, from the step that holds `start` to the one that holds `end`."""
+    """Return the `time` and `period` of a station's readings from `start` to `end`.
+
+    A day is added on either side, so as to cover the whole of the steps that hold those times.
+    """
     o = observations.c
     query = select(seconds(o.time).label("time"), o.period).where(
         o.station == key,
@@ -137,7 +142,10 @@ def record(
     start: datetime,
     end: datetime,
 ) -> Record:
-    """A station that has moved has a column for each of its places."""
+    """Read the record of the stations in the bounds, averaged to the step.
+
+    A station that has moved has a column for each of its positions.
+    """
     o = observations.c
     query = (
         select(o.station, seconds(o.time).label("time"), o.period, o.value, o.verified)
@@ -163,7 +171,10 @@ def record(
 def longer_than(
     connection: Connection, species: str, step: Step, bounds: Bounds, start: datetime, end: datetime
 ) -> tuple[pd.DataFrame, Sites]:
-    """The readings that `record` leaves out, each with its `place` among the sites."""
+    """Return the readings that are too long for the step, and the stations' positions.
+
+    These are the readings that `record` leaves out. A row's `place` is its index in the sites.
+    """
     o = observations.c
     query = select(o.station, seconds(o.time), o.period, o.value).where(
         o.period > step.seconds, *_overlapping(connection, species, bounds, start, end)
@@ -178,7 +189,7 @@ def longer_than(
 
 
 def place_of(rows: pd.DataFrame, places: pd.DataFrame) -> Integers:
-    """For each reading, the row of `places` where its station stood at the time."""
+    """Find for each reading the row of `places` where its station stood at the time."""
     first = places.drop_duplicates("key")
     place: Integers = first.index.to_numpy()[
         pd.Index(first["key"]).get_indexer(pd.Index(rows["station"]))
@@ -196,6 +207,7 @@ def of_station(
     period: tuple[datetime | None, datetime | None],
     window: slice,
 ) -> Sequence[RowMapping]:
+    """Return one page of a station's readings, without covariates and withdrawn readings."""
     o = observations.c
     query = select(observations).where(
         o.station == key, is_species(o.species), o.value.is_not(None), *in_period(o.time, *period)

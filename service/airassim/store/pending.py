@@ -1,4 +1,4 @@
-"""The marks on steps that await analysis. Work follows from these alone."""
+"""The marks on steps that await analysis. A worker analyses a step only if it is marked."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -7,28 +7,33 @@ from datetime import datetime
 from sqlalchemy import ColumnElement, and_, delete, func, or_, select, update
 
 from airassim.store.database import Connection, upsert
-from airassim.store.tables import in_period, pending, seconds
+from airassim.store.tables import in_period, in_track, pending, seconds
 from airassim.store.track import Track
 
 
 @dataclass(frozen=True)
 class Mark:
+    """The note in the store that a step needs analysis."""
+
     track: Track
     time: datetime
     version: int
+    """A count that rises whenever the step is marked again."""
     attempts: int
+    """The number of failed analyses."""
 
     @property
     def row(self) -> ColumnElement[bool]:
-        """The mark's row, unless more data have come since it was read."""
+        """The condition that selects the mark's row, unless it has been renewed since."""
         return and_(
-            self.track.rows_of(pending),
+            in_track(pending, self.track),
             pending.c.time == self.time,
             pending.c.version == self.version,
         )
 
 
 def mark(connection: Connection, track: Track, times: Iterable[datetime]) -> None:
+    """Mark the steps, or renew their marks, which also ends any wait for a retry."""
     if rows := _rows(track, times):
         statement = upsert(connection, pending).on_conflict_do_update(
             index_elements=pending.primary_key.columns,
@@ -38,7 +43,7 @@ def mark(connection: Connection, track: Track, times: Iterable[datetime]) -> Non
 
 
 def ensure(connection: Connection, track: Track, times: Iterable[datetime]) -> None:
-    """For the track's own worker: marks that are there stay as they are."""
+    """Mark the steps, but renew no mark. This is for the holder of the track's claim."""
     if rows := _rows(track, times):
         connection.execute(upsert(connection, pending).on_conflict_do_nothing(), rows)
 
@@ -48,16 +53,19 @@ def _rows(track: Track, times: Iterable[datetime]) -> list[dict[str, object]]:
 
 
 def times(connection: Connection, track: Track) -> set[int]:
-    return set(connection.scalars(select(seconds(pending.c.time)).where(track.rows_of(pending))))
+    """Return the epoch seconds of all marked steps."""
+    return set(connection.scalars(select(seconds(pending.c.time)).where(in_track(pending, track))))
 
 
 def within(connection: Connection, track: Track, start: datetime, end: datetime) -> list[datetime]:
-    query = select(pending.c.time).where(track.rows_of(pending))
+    query = select(pending.c.time).where(in_track(pending, track))
     return list(connection.scalars(query.where(pending.c.time >= start, pending.c.time < end)))
 
 
 def last(connection: Connection, track: Track, up_to: datetime) -> datetime | None:
-    query = select(func.max(pending.c.time)).where(track.rows_of(pending), pending.c.time <= up_to)
+    query = select(func.max(pending.c.time)).where(
+        in_track(pending, track), pending.c.time <= up_to
+    )
     time: datetime | None = connection.scalar(query)
     return time
 
@@ -70,10 +78,10 @@ def due(
     limit: int,
     but: tuple[datetime, datetime] | None = None,
 ) -> list[Mark]:
-    """The earliest marks in the period, except those awaiting a retry and those in `but`."""
+    """List the earliest marks in the period, except those awaiting a retry and those in `but`."""
     p = pending.c
     query = select(p.time, p.version, p.attempts).where(
-        track.rows_of(pending),
+        in_track(pending, track),
         *in_period(p.time, *period),
         or_(p.retry_at.is_(None), p.retry_at <= now),
     )
@@ -86,23 +94,30 @@ def marks(
     connection: Connection, track: Track, start: datetime | None, end: datetime
 ) -> list[Mark]:
     p = pending.c
-    query = select(p.time, p.version, p.attempts).where(track.rows_of(pending))
+    query = select(p.time, p.version, p.attempts).where(in_track(pending, track))
     rows = connection.execute(query.where(*in_period(p.time, start, end)).order_by(p.time))
     return [Mark(track, *row) for row in rows]
 
 
 def clear(connection: Connection, done: Mark) -> None:
+    """Delete the mark, unless it has been renewed since it was read."""
     connection.execute(delete(pending).where(done.row))
 
 
 def clear_all(connection: Connection, track: Track, done: Collection[Mark]) -> None:
-    """A mark that an ingestion is renewing stays anyway, and waiting for it could deadlock."""
+    """Delete the marks that have not been renewed, skipping any whose row is locked.
+
+    A mark that an ingestion is renewing stays anyway, and waiting for it could deadlock.
+    """
     if done:
         free = select(pending.c.time).where(or_(*(mark.row for mark in done)))
         times = connection.scalars(free.with_for_update(skip_locked=True)).all()
-        connection.execute(delete(pending).where(track.rows_of(pending), pending.c.time.in_(times)))
+        connection.execute(
+            delete(pending).where(in_track(pending, track), pending.c.time.in_(times))
+        )
 
 
 def postpone(connection: Connection, failed: Mark, retry_at: datetime, error: str) -> None:
+    """Record a failed analysis, and when to try the step again."""
     values = {"attempts": failed.attempts + 1, "retry_at": retry_at, "error": error}
     connection.execute(update(pending).where(failed.row).values(values))

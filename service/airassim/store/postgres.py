@@ -68,7 +68,10 @@ class Postgres(Database):
 
     @contextmanager
     def _on_session(self, connection: Connection) -> Iterator[Connection]:
-        """The lock belongs to the session, so no new session may stand in for a lost one."""
+        """Begin a transaction on the session that holds the advisory lock.
+
+        The lock belongs to the session, so no new session may stand in for a lost one.
+        """
         if connection.invalidated:
             raise UnavailableError(f"database {self.name}: the connection was lost")
         with self._reporting(), connection.begin():
@@ -81,5 +84,6 @@ def _prepare(connection: Any, _: object) -> None:
 
 
 def _key(name: str) -> ColumnElement[int]:
+    """Hash a lock's name to the 64-bit key of an advisory lock."""
     digest = blake2b(f"airassim {name}".encode(), digest_size=8).digest()
     return literal(int.from_bytes(digest, signed=True), BigInteger)

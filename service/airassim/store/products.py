@@ -1,4 +1,4 @@
-"""Analyses and forecasts behind one face, for whatever serves both alike."""
+"""One interface to stored analyses and forecasts, for code that serves both alike."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,18 +12,21 @@ from airassim.store.maps import Maps
 T = TypeVar("T")
 
 Entry = analyses.Published | forecasts.Forecast
-"""One step's map. Its `id` is never used again, and what it names never changes."""
+"""One step's stored map. Its `id` is never used again, and its content never changes."""
 _Listing = Callable[[Connection, str, list[str], Period, slice], Sequence[T]]
 
 
 @dataclass(frozen=True)
 class Product:
+    """The queries for one kind of stored map: analyses or forecasts."""
+
     name: str
     listing: _Listing[Entry]
     briefly: _Listing[analyses.Brief | Entry]
+    """A listing with only what a series needs, which may be faster."""
     maps: Maps
     about: tuple[str, ...]
-    """The attributes of an entry that tell it from others for the same step."""
+    """The attributes of an entry that distinguish it from others for the same step."""
 
 
 ANALYSES = Product("analysis", analyses.listing, analyses.briefly, analyses.MAPS, ("revision",))
@@ -33,6 +36,9 @@ FORECASTS = Product(
 
 
 def identity(entry: Entry) -> str:
-    """Not the id alone, which a database that is restored or built anew gives to another map."""
+    """Return a text that identifies the map's content, for caches and ETags.
+
+    The id is not enough, since a database that is restored or built anew gives it to another map.
+    """
     content = entry.digest if isinstance(entry, analyses.Published) else entry.inputs
     return f"{entry.id} {entry.created} {content}"

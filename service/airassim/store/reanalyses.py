@@ -10,12 +10,12 @@ from sqlalchemy import and_, delete, func, select
 from airassim.core.steps import Step, format_time, parse_time
 from airassim.store import analyses, blobs, tables
 from airassim.store.database import Connection, replacing, upsert
-from airassim.store.tables import in_period, reanalyses, seconds, stretches
+from airassim.store.tables import in_period, in_track, reanalyses, seconds, stretches
 from airassim.store.track import Track
 
 
 class Fate(StrEnum):
-    """What became of a step. The words are stored."""
+    """What a reanalysis did with a step. The values are stored."""
 
     NEW = "new"
     REVISED = "revised"
@@ -26,26 +26,31 @@ class Fate(StrEnum):
     FAILED = "failed"
 
     def after(self, earlier: "Fate | None") -> "Fate":
-        """A step that comes out the same a second time was still changed the first time."""
+        """Combine this fate with the step's fate in an earlier pass of the same reanalysis.
+
+        A step that comes out the same a second time was still changed the first time.
+        """
         changes = {Fate.UNCHANGED: (Fate.NEW, Fate.REVISED), Fate.EMPTY: (Fate.WITHDRAWN,)}
         return earlier if earlier and earlier in changes.get(self, ()) else self
 
 
 @dataclass(frozen=True)
 class Progress:
-    """Of one stretch."""
+    """How far a reanalysis has come in one chunk: from `first` up to `reached`."""
 
     first: datetime
     reached: datetime
     inputs: str = ""
-    """A digest of all that the steps before `reached` were made from."""
+    """A digest of the inputs of the steps before `reached`."""
     results: str = ""
-    """And of their revisions."""
+    """A digest of the current revisions of the steps before `reached`."""
     fates: dict[datetime, Fate] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Unfinished:
+    """A reanalysis that has not finished, with its number of steps and how many are done."""
+
     track: Track
     start: datetime
     end: datetime
@@ -61,17 +66,23 @@ def begin(
     steps: int,
     run: str,
 ) -> None:
-    """Progress is kept if the same period was asked for before, in the stretches at `firsts`."""
+    """Record the start of a run, which alone may publish from now on.
+
+    If the same period was asked for before, the chunks that begin at `firsts` keep their progress.
+    """
     kept = firsts if period(connection, track) == asked else ()
     connection.execute(
-        delete(stretches).where(track.rows_of(stretches), stretches.c.first.not_in(kept))
+        delete(stretches).where(in_track(stretches, track), stretches.c.first.not_in(kept))
     )
     values = {"start": asked[0], "end": asked[1], "steps": steps, "run": run}
     connection.execute(replacing(connection, reanalyses, values), track._asdict() | values)
 
 
 def owe(connection: Connection, track: Track, times: Iterable[datetime]) -> None:
-    """This outlasts the run, so that giving it up does not hide what it left undone."""
+    """Record that these steps await reanalysis.
+
+    The record outlasts the run, so that giving the run up does not hide what it left undone.
+    """
     if rows := [track._asdict() | {"time": time} for time in times]:
         connection.execute(upsert(connection, tables.owed).on_conflict_do_nothing(), rows)
 
@@ -79,15 +90,16 @@ def owe(connection: Connection, track: Track, times: Iterable[datetime]) -> None
 def settle(
     connection: Connection, track: Track, done: analyses.Period, but: Collection[datetime]
 ) -> None:
+    """Record that the steps in the period `done` no longer await reanalysis, except `but`."""
     time = tables.owed.c.time
-    rows = track.rows_of(tables.owed), *in_period(time, *done), time.not_in(but)
+    rows = in_track(tables.owed, track), *in_period(time, *done), time.not_in(but)
     connection.execute(delete(tables.owed).where(*rows))
 
 
 def owed(connection: Connection, track: Track, within: analyses.Period) -> list[datetime]:
-    """Except in the unfinished run's own period."""
+    """List the steps that abandoned runs left undone, outside the unfinished run's own period."""
     time = tables.owed.c.time
-    query = select(time).where(track.rows_of(tables.owed), *in_period(time, *within))
+    query = select(time).where(in_track(tables.owed, track), *in_period(time, *within))
     if asked := period(connection, track):
         query = query.where(~and_(*in_period(time, *asked)))
     return list(connection.scalars(query.order_by(time)))
@@ -95,12 +107,12 @@ def owed(connection: Connection, track: Track, within: analyses.Period) -> list[
 
 def finish(connection: Connection, track: Track) -> None:
     for table in (stretches, reanalyses):
-        connection.execute(delete(table).where(track.rows_of(table)))
+        connection.execute(delete(table).where(in_track(table, track)))
 
 
 def period(connection: Connection, track: Track) -> tuple[datetime, datetime] | None:
-    """As it was asked for."""
-    query = select(reanalyses.c.start, reanalyses.c.end).where(track.rows_of(reanalyses))
+    """Return the period that the unfinished reanalysis was asked for, if there is one."""
+    query = select(reanalyses.c.start, reanalyses.c.end).where(in_track(reanalyses, track))
     row = connection.execute(query).first()
     return (row.start, row.end) if row else None
 
@@ -108,27 +120,31 @@ def period(connection: Connection, track: Track) -> tuple[datetime, datetime] | 
 def within(
     connection: Connection, track: Track, step: Step, start: datetime, end: datetime
 ) -> list[datetime]:
-    """The steps that it was asked for. Until its last look, even those that are done may change."""
+    """List the steps from `start` up to `end` that the unfinished reanalysis was asked for.
+
+    Steps that are done count too, since they may change until its final pass.
+    """
     asked = period(connection, track)
     return step.between(max(start, asked[0]), min(end, asked[1])) if asked else []
 
 
 def run_of(connection: Connection, track: Track) -> str | None:
-    run: str | None = connection.scalar(select(reanalyses.c.run).where(track.rows_of(reanalyses)))
+    """Return the id of the run that may publish the track's reanalysis."""
+    run: str | None = connection.scalar(select(reanalyses.c.run).where(in_track(reanalyses, track)))
     return run
 
 
 def unfinished(connection: Connection, track: Track, step: Step) -> Unfinished | None:
-    row = connection.execute(select(reanalyses).where(track.rows_of(reanalyses))).first()
+    row = connection.execute(select(reanalyses).where(in_track(reanalyses, track))).first()
     if row is None:
         return None
     lengths = func.sum(seconds(stretches.c.reached) - seconds(stretches.c.first))
-    done = int(connection.scalar(select(lengths).where(track.rows_of(stretches))) or 0)
+    done = int(connection.scalar(select(lengths).where(in_track(stretches, track))) or 0)
     return Unfinished(track, row.start, row.end, row.steps, done // step.seconds)
 
 
 def progress(connection: Connection, track: Track, first: datetime) -> Progress:
-    query = select(stretches).where(track.rows_of(stretches), stretches.c.first == first)
+    query = select(stretches).where(in_track(stretches, track), stretches.c.first == first)
     if (row := connection.execute(query).first()) is None:
         return Progress(first, first)
     fates = {parse_time(time): Fate(fate) for time, fate in row.fates.items()}
@@ -143,20 +159,20 @@ def save(connection: Connection, track: Track, new: Progress) -> None:
 
 
 def results(connection: Connection, track: Track, start: datetime, end: datetime) -> str:
-    """A digest of which revisions stand in the period."""
+    """Return a digest of which revisions are current in the period."""
     found = analyses.listing(connection, track.domain, [track.species], (start, end), slice(None))
     return blobs.digest(repr([entry.id for entry in found]).encode())
 
 
 def extent(connection: Connection, track: Track) -> tuple[datetime, datetime] | None:
-    """The first and the last time of any reading, background or analysis that may concern it."""
-    own = {
+    """Return the first and last time of the track's readings, backgrounds, analyses and marks."""
+    conditions = {
         tables.observations: tables.observations.c.species == track.species,
-        **{t: track.rows_of(t) for t in (tables.backgrounds, tables.analyses, tables.pending)},
+        **{t: in_track(t, track) for t in (tables.backgrounds, tables.analyses, tables.pending)},
     }
     ends = [
         time
-        for table, rows in own.items()
+        for table, rows in conditions.items()
         for end in (func.min, func.max)
         if (time := connection.scalar(select(end(table.c.time)).where(rows)))
     ]

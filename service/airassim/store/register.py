@@ -20,18 +20,24 @@ from airassim.store.frames import frame, records
 from airassim.store.tables import PLACE, aliases, latest, positions, seconds, stations
 
 SAME_PLACE_KM = 0.1
-"""Networks round their coordinates differently. Further than this, a station has moved."""
+"""The distance beyond which a station has moved. Networks round coordinates differently."""
 _DETAILS = (*PLACE, "name", "rank")
 
 
 @dataclass
 class Changes:
+    """What storing a list of stations has changed."""
+
     count: int = 0
+    """The number of stations that are new or changed."""
     moved: list[str] = field(default_factory=list)
+    """The ids of stations whose earlier readings stay at their old position."""
     corrected: list[str] = field(default_factory=list)
+    """The ids of stations whose position this source corrects, since it ranks higher."""
     overruled: list[str] = field(default_factory=list)
+    """The ids of stations whose position in this source is ignored, since it ranks lower."""
     displaced: dict[int, datetime] = field(default_factory=dict)
-    """By key, the time from which stored readings may now belong to another place."""
+    """By station key, the time from which readings may now belong to another position."""
 
 
 def save(connection: Connection, rows: pd.DataFrame, rank: Rank, now: datetime) -> Changes:
@@ -42,7 +48,7 @@ def save(connection: Connection, rows: pd.DataFrame, rank: Rank, now: datetime) 
         moved = row.pop("moved", None)
         row["rank"] = int(rank)
         if before := stored.get(row["station_id"]):
-            if _apart(before, row):
+            if _positions_differ(before, row):
                 _relocate(connection, before, rank, now, changes)
             first, second = (row, before) if rank >= before["rank"] else (before, row)
             row |= {n: second[n] if first[n] is None else first[n] for n in _DETAILS}
@@ -59,14 +65,14 @@ def save(connection: Connection, rows: pd.DataFrame, rank: Rank, now: datetime) 
 
 
 def save_aliases(connection: Connection, ids: Mapping[str, str]) -> None:
-    """From the ids of stored stations, by alias."""
+    """Store aliases, given as a mapping from each alias to the id of a stored station."""
     if ids:
         keys = dict(connection.execute(select(stations.c.station_id, stations.c.key)).all())
         rows = [{"alias": alias, "station": keys[name]} for alias, name in ids.items()]
         connection.execute(replacing(connection, aliases, ["station"]), rows)
 
 
-def _apart(a: Mapping[Any, Any], b: Mapping[Any, Any]) -> bool:
+def _positions_differ(a: Mapping[Any, Any], b: Mapping[Any, Any]) -> bool:
     if (a["lon"], a["lat"]) == (b["lon"], b["lat"]):
         return False
     ends = to_xyz_km(np.array([a["lon"], b["lon"]]), np.array([a["lat"], b["lat"]]))
@@ -76,18 +82,21 @@ def _apart(a: Mapping[Any, Any], b: Mapping[Any, Any]) -> bool:
 def _relocate(
     connection: Connection, station: Mapping[Any, Any], rank: Rank, now: datetime, changes: Changes
 ) -> None:
-    """Only the station's own source and the operator know of a move. Others merely disagree."""
+    """Record a station's new position as a move, or as a disagreement between sources.
+
+    Only the station's own source and the operator can report a move.
+    """
     if rank in (station["rank"], Rank.OWN):
-        _leave(connection, station, now, changes)
+        _save_former_position(connection, station, now, changes)
     else:
         disputed = changes.corrected if rank > station["rank"] else changes.overruled
         disputed.append(station["station_id"])
 
 
-def _leave(
+def _save_former_position(
     connection: Connection, station: Mapping[Any, Any], now: datetime, changes: Changes
 ) -> None:
-    """The readings stored so far stay at the station's old place."""
+    """Store the station's old position, at which the readings so far then stay."""
     key = station["key"]
     end = select(func.max(seconds(latest.c.time) + latest.c.period)).where(latest.c.station == key)
     arrived = select(func.max(seconds(positions.c.until))).where(positions.c.station == key)
@@ -100,7 +109,7 @@ def _leave(
 
 
 def _date_last_move(connection: Connection, key: int, moved: datetime, changes: Changes) -> None:
-    """The present place holds from `moved` on, and the one that it left up to then."""
+    """Set the time of the station's last move, at which its former position ends."""
     p = positions.c
     ends = connection.scalars(select(p.until).where(p.station == key).order_by(p.until)).all()
     if not ends or ends[-1] == moved:
@@ -114,9 +123,11 @@ def _date_last_move(connection: Connection, key: int, moved: datetime, changes: 
 
 
 def join_twins(connection: Connection) -> dict[int, int]:
-    """Find relayed stations without a code that stand where another does, and give the pairs' keys.
+    """Link each twin to its principal, and return the principals' keys by the twins' keys.
 
-    Low-cost sensors are left alone, since they are put beside monitors on purpose.
+    A twin is a relayed station without an EoI code that stands where another station does. That
+    other station is its principal, and keeps the readings of both. Low-cost sensors are left alone,
+    since they are put beside monitors on purpose.
     """
     s = stations.c
     query = select(s.key, s.station_id, s.lon, s.lat, s.rank).where(
@@ -125,14 +136,14 @@ def join_twins(connection: Connection) -> dict[int, int]:
     table = frame(connection, query.order_by(s.key))
     if not (relayed := table["rank"] == Rank.RELAYED).any():
         return {}
-    nameless = (relayed & ~table["station_id"].map(is_eoi_code)).to_numpy()
+    uncoded = (relayed & ~table["station_id"].map(is_eoi_code)).to_numpy()
     keys, xyz = table["key"].tolist(), to_xyz_km(table["lon"].to_numpy(), table["lat"].to_numpy())
     tree, twins = KDTree(xyz), dict[int, int]()
-    for index in np.flatnonzero(nameless):
+    for index in np.flatnonzero(uncoded):
         candidates = [
-            (nameless[other], np.linalg.norm(xyz[other] - xyz[index]), keys[other])
+            (uncoded[other], np.linalg.norm(xyz[other] - xyz[index]), keys[other])
             for other in tree.query_ball_point(xyz[index], SAME_PLACE_KM)
-            if not nameless[other] or (other < index and keys[other] not in twins)
+            if not uncoded[other] or (other < index and keys[other] not in twins)
         ]
         if candidates:
             twins[keys[index]] = min(candidates)[-1]

@@ -22,9 +22,9 @@ from airassim.store.tables import analyses, in_period, residuals, seconds, stati
 from airassim.store.track import Track
 
 _ANYWHERE = Bounds(-360, -90, 360, 90)
-"""The domain may have had other bounds at the time."""
+"""Bounds that hold every station, since the domain may have had other bounds at the time."""
 _ROWS_AT_ONCE = 200_000
-"""PostgreSQL's driver holds a whole result in memory, as text."""
+"""The rows in one query, since PostgreSQL's driver holds a whole result in memory, as text."""
 _COLUMNS: dict[str, type] = {"station": int, "flag": int} | dict.fromkeys(
     ("observed", "value", "lower", "upper", "background", "spread", "quantile", "crps"), float
 )
@@ -36,7 +36,10 @@ def steps(
     period: tuple[datetime | None, datetime | None],
     window: slice = slice(None),
 ) -> pd.DataFrame:
-    """`time, step, method, scale, readings` of the standing revisions that have any, in order."""
+    """List the `time, step, method, scale, readings` of current revisions that have readings.
+
+    The rows are in the order of time.
+    """
     a = analyses.c
     readings = a.stations_used + a.stations_rejected
     query = select(
@@ -46,17 +49,17 @@ def steps(
     return frame(connection, query.order_by(a.time).slice(window.start, window.stop))
 
 
-def _of(track: Track, chosen: pd.DataFrame) -> list[ColumnElement[bool]]:
-    """The residuals of a run of `steps` of one length."""
+def _in_steps(track: Track, chosen: pd.DataFrame) -> list[ColumnElement[bool]]:
+    """Select the residuals of `chosen`, which are consecutive rows of `steps` with one length."""
     a, (first, last) = analyses.c, map(from_epoch, chosen["time"].iloc[[0, -1]])
     run = a.step == chosen["step"].iloc[0], a.time.between(first, last)
     return [residuals.c.analysis == a.id, standing(track), *run]
 
 
 def places(connection: Connection, track: Track, chosen: pd.DataFrame) -> pd.DataFrame:
-    """Where the stations with a reading in the `chosen` steps stood during them."""
+    """Return the positions, during the `chosen` steps, of the stations with a reading in them."""
     s, middles = stations.c, _middles(chosen["time"], chosen)
-    present = s.key.in_(select(residuals.c.station).where(*_of(track, chosen)))
+    present = s.key.in_(select(residuals.c.station).where(*_in_steps(track, chosen)))
     keys = set(connection.scalars(select(func.coalesce(s.same_as, s.key)).where(present)))
     table = station_queries.places(connection, _ANYWHERE)
     since = table.groupby("key")["until"].shift()
@@ -67,22 +70,22 @@ def places(connection: Connection, track: Track, chosen: pd.DataFrame) -> pd.Dat
 def rows(
     connection: Connection, track: Track, chosen: pd.DataFrame, places: pd.DataFrame
 ) -> Iterator[pd.DataFrame]:
-    """The residuals in pieces of whole steps, with their `time` and their `place` in `places`.
+    """Yield the residuals in pieces of whole steps, with their `time` and `place` in `places`.
 
-    A twin's are at the station that it turned out to be.
+    A twin's residuals count as its principal's.
     """
     s = stations.c
     twins = dict(connection.execute(select(s.key, s.same_as).where(s.same_as.is_not(None))).all())
     query = select(seconds(analyses.c.time), *(residuals.c[name] for name in _COLUMNS))
     for _, run in chosen.groupby(chosen["readings"].cumsum() // _ROWS_AT_ONCE):
-        piece = numbers(connection, query.where(*_of(track, run)), {"time": int, **_COLUMNS})
+        piece = numbers(connection, query.where(*_in_steps(track, run)), {"time": int, **_COLUMNS})
         keys = piece["station"].map(twins).fillna(piece["station"]).astype(int)
         readings = pd.DataFrame({"station": keys, "time": _middles(piece["time"], run)})
         yield piece.assign(place=place_of(readings, places))
 
 
 def used(connection: Connection, analysis: Published) -> tuple[Sites, Floats]:
-    """The readings that a revision used, and where their stations stood. Twins count once."""
+    """Return the stations whose readings a revision used, and those readings. Twins count once."""
     s, r = stations.c, residuals.c
     query = select(func.coalesce(s.same_as, s.key).label("station"), r.observed).where(
         r.analysis == analysis.id, r.flag == int(Flag.USED), r.station == s.key
@@ -102,7 +105,10 @@ def of_station(
     period: tuple[datetime | None, datetime | None],
     window: slice,
 ) -> list[dict[str, Any]]:
-    """In the standing revisions, with its twins', in the order of time. Each has its `status`."""
+    """List the residuals of a station and its twins in current revisions, in order of time.
+
+    Each row has its flag's label as `status`.
+    """
     a, s = analyses.c, stations.c
     keys = connection.scalars(select(s.key).where((s.key == key) | (s.same_as == key))).all()
     query = select(a.time, a.revision, s.station_id, residuals).where(
@@ -117,8 +123,11 @@ def of_station(
 
 
 def away_from_sources(connection: Connection, chosen: list[int]) -> tuple[list[str], Floats]:
-    """The ids of the scored reference stations away from sources, and their `observed,
-    background, value, sd, spread` in the analyses with these ids, as (5, analyses, stations)."""
+    """Return the scored reference stations away from sources, and their residuals.
+
+    The result holds the stations' ids, and their `observed, background, value, sd, spread` in the
+    analyses with the `chosen` ids, as (5, analyses, stations).
+    """
     r, s, names = residuals.c, stations.c, ("observed", "background", "value", "sd", "spread")
     away = func.coalesce(s.type, "").not_in(["traffic", "industrial", "low-cost"])
     named = dict(connection.execute(select(s.key, s.station_id).where(away)).all())
@@ -136,5 +145,5 @@ def away_from_sources(connection: Connection, chosen: list[int]) -> tuple[list[s
 
 
 def _middles(times: pd.Series, chosen: pd.DataFrame) -> pd.Series:
-    """A step in which a station moved belongs to the place that has most of it."""
+    """Return the middle of each step, which decides the position of a station that moved in it."""
     return times + Step(chosen["step"].iloc[0]).seconds // 2

@@ -31,7 +31,7 @@ def connect(address: str) -> Database:
 
 
 def migrations_folder() -> Path:
-    """Inside the installed package, or at the top of a checkout."""
+    """Find the migrations inside the installed package, or at the top of a checkout."""
     here = Path(__file__).resolve().parent
     return here / "migrations" if (here / "migrations").is_dir() else here.parents[2] / "migrations"
 
@@ -56,7 +56,7 @@ def check(database: Database) -> None:
 
 
 def migrate(database: Database) -> str | None:
-    """Bring the schema up to date in one transaction, and give the revision that it had."""
+    """Bring the schema up to date in one transaction, and return its previous revision."""
     if (before := _revision(database)) == REVISION:
         return before
 

@@ -15,16 +15,18 @@ from airassim.store.tables import bookmarks, sources
 
 @dataclass(frozen=True)
 class SourceState:
+    """The outcome of a source's pulls so far."""
+
     name: str
     succeeded: datetime | None = None
-    """The last pull in which nothing failed."""
+    """The time of the last pull in which nothing failed."""
     newest: datetime | None = None
-    """The end of the latest period that it has delivered."""
+    """The end of the latest period that the source has delivered."""
     failures: int = 0
-    """Pulls in a row in which something failed."""
+    """The number of pulls in a row in which something failed."""
     error: str | None = None
     not_before: datetime | None = None
-    """The upstream has asked to be left alone until then."""
+    """The time until which the upstream service has asked for no requests."""
 
 
 def state(connection: Connection, name: str) -> SourceState:
@@ -43,7 +45,7 @@ def read_bookmarks(connection: Connection, name: str) -> dict[str, Any]:
 
 
 def save_bookmarks(connection: Connection, name: str, changed: Mapping[str, Any]) -> None:
-    """None removes a bookmark."""
+    """Store the changed bookmarks, and delete those whose value is None."""
     b = bookmarks.c
     for key in (key for key, value in changed.items() if value is None):
         connection.execute(delete(bookmarks).where(b.source == name, b.key == key))

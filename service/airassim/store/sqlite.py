@@ -14,9 +14,11 @@ from airassim.store.database import POOL, Claim, Connection, Database, Transacti
 _BUSY_TIMEOUT_S = 600
 """How long a writer waits for another, which may be loading years of data."""
 _CACHE_KB = 32_000
-"""A load appends to each series in turn, and is slow unless their last pages all fit.
+"""The page cache of a connection that writes.
 
-A connection that only reads is faster with the usual small cache."""
+A load appends to each series in turn, and is slow unless their last pages all fit. A connection
+that only reads is faster with the usual small cache.
+"""
 
 
 class Sqlite(Database):

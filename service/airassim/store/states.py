@@ -1,4 +1,4 @@
-"""What the filter remembered after each recent step."""
+"""Checkpoints: the filter's state after each recent step."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -9,13 +9,13 @@ from sqlalchemy import delete, func, select
 from airassim.analysis.method import Method, State
 from airassim.store import blobs
 from airassim.store.database import Connection, replacing
-from airassim.store.tables import in_period, pending, states
+from airassim.store.tables import in_period, in_track, pending, states
 from airassim.store.track import Track
 
 
 @dataclass(frozen=True)
 class States:
-    """One track's. Those of another method, or of other settings, count as absent."""
+    """One track's checkpoints. Those of another method or other settings count as absent."""
 
     track: Track
     method: Method[Any]
@@ -25,18 +25,26 @@ class States:
         return f"{self.method.name} {self.method.model_dump_json()}"
 
     def last(self, connection: Connection, start: datetime, end: datetime) -> State | None:
-        """In the period, and before any that is about to be revised."""
+        """Return the period's last state that precedes every checkpoint of a marked step."""
         s = states.c
-        own = self.track.rows_of(states), s.kind == self._kind, *in_period(s.time, start, end)
-        marked = select(pending.c.time).where(self.track.rows_of(pending), pending.c.time >= start)
-        outdated = connection.scalar(select(func.min(s.time)).where(*own, s.time.in_(marked)))
-        query = select(s.time, s.state).where(*own, s.time < (outdated or end))
+        candidates = (
+            in_track(states, self.track),
+            s.kind == self._kind,
+            *in_period(s.time, start, end),
+        )
+        marked = select(pending.c.time).where(
+            in_track(pending, self.track), pending.c.time >= start
+        )
+        outdated = connection.scalar(
+            select(func.min(s.time)).where(*candidates, s.time.in_(marked))
+        )
+        query = select(s.time, s.state).where(*candidates, s.time < (outdated or end))
         row = connection.execute(query.order_by(s.time.desc()).limit(1)).first()
         return State(row.time, blobs.unpack_arrays(row.state)) if row else None
 
     def put(self, connection: Connection, time: datetime, state: State | None) -> bool:
-        """Store the step's state, or that it has none, and say whether that changed anything."""
-        same = self.track.rows_of(states), states.c.time == time
+        """Store the step's state, or delete it for None, and return whether that is a change."""
+        same = in_track(states, self.track), states.c.time == time
         if state is None:
             return connection.execute(delete(states).where(*same)).rowcount > 0
         values = {"kind": self._kind, "state": blobs.pack_arrays(state.arrays)}
@@ -47,5 +55,6 @@ class States:
         return True
 
     def expire(self, connection: Connection, before: datetime, but: datetime) -> None:
+        """Delete the checkpoints before a time, except the one at `but`."""
         old = states.c.time < before, states.c.time != but
-        connection.execute(delete(states).where(self.track.rows_of(states), *old))
+        connection.execute(delete(states).where(in_track(states, self.track), *old))

@@ -25,8 +25,9 @@ from airassim.store.frames import frame
 from airassim.store.tables import PLACE, aliases, is_species, latest, positions, seconds, stations
 
 FOR_GOOD = 2**62
-"""The `until` of a station's present place."""
+"""The `until` of a station's present position, which is later than any time."""
 _PRINCIPAL = func.coalesce(stations.c.same_as, stations.c.key)
+"""The key under which a station's readings are kept: its own, or for a twin its principal's."""
 
 
 def _within(connection: Connection, table: Table, bounds: Bounds) -> ColumnElement[bool]:
@@ -43,7 +44,7 @@ SENSORS = select(stations.c.key).where(stations.c.type == "low-cost")
 
 
 def ever_within(connection: Connection, bounds: Bounds) -> CompoundSelect[int]:
-    """The keys of the stations that are or once were in the bounds."""
+    """Select the keys of the stations that are or once were in the bounds."""
     return union(
         select(stations.c.key).where(_within(connection, stations, bounds)),
         select(positions.c.station).where(_within(connection, positions, bounds)),
@@ -51,9 +52,10 @@ def ever_within(connection: Connection, bounds: Bounds) -> CompoundSelect[int]:
 
 
 def places(connection: Connection, bounds: Bounds) -> pd.DataFrame:
-    """Every place of those stations, with the time `until` which it holds and if it is `inside`.
+    """List every position of the stations that are or once were in the bounds.
 
-    In the order of ids and times, whatever the order of their arrival.
+    Each row has the time `until` which it holds, and whether it is `inside` the bounds. The rows
+    are in the order of ids and times, whatever the order of their arrival.
     """
     identity = stations.c.key, stations.c.station_id
 
@@ -70,14 +72,14 @@ def places(connection: Connection, bounds: Bounds) -> pd.DataFrame:
 
 
 def count_measuring(connection: Connection, species: str, bounds: Bounds, since: datetime) -> int:
-    """Those with a reading from then on."""
+    """Count the stations in the bounds that have a reading at or after `since`."""
     inside = latest.c.station.in_(ever_within(connection, bounds))
     query = select(func.count()).where(latest.c.species == species, latest.c.time >= since, inside)
     return connection.execute(query).scalar_one()
 
 
 def any_low_cost(connection: Connection, bounds: Bounds) -> bool:
-    """Now or formerly."""
+    """Check whether any low-cost sensor is or once was in the bounds."""
     places = (
         exists().where(table.c.type == "low-cost", _within(connection, table, bounds))
         for table in (stations, positions)
@@ -86,14 +88,14 @@ def any_low_cost(connection: Connection, bounds: Bounds) -> bool:
 
 
 def keys(connection: Connection) -> dict[str, int]:
-    """By id or alias. A twin has the key of the station that it turned out to be."""
-    others = select(aliases.c.alias, _PRINCIPAL).where(aliases.c.station == stations.c.key)
-    own = select(stations.c.station_id, _PRINCIPAL)
-    return dict([*connection.execute(others).all(), *connection.execute(own).all()])
+    """Return the stations' keys by id and by alias. A twin has the key of its principal."""
+    by_alias = select(aliases.c.alias, _PRINCIPAL).where(aliases.c.station == stations.c.key)
+    by_id = select(stations.c.station_id, _PRINCIPAL)
+    return dict([*connection.execute(by_alias).all(), *connection.execute(by_id).all()])
 
 
 def own_ids(connection: Connection, ids: list[str]) -> dict[str, str]:
-    """For each of `ids` that is known, the id under which its readings are kept."""
+    """Map each of `ids` that is known to the id under which its readings are kept."""
     principal = stations.alias()
     query = select(stations.c.station_id, principal.c.station_id).where(
         principal.c.key == _PRINCIPAL, stations.c.station_id.in_(ids)
@@ -102,6 +104,7 @@ def own_ids(connection: Connection, ids: list[str]) -> dict[str, str]:
 
 
 def key_of(connection: Connection, station_id: str) -> int:
+    """Return the key under which a station's readings are kept, or raise `NotFoundError`."""
     query = select(_PRINCIPAL).where(stations.c.station_id == station_id)
     key: int | None = connection.scalar(query) if station_id.isprintable() else None
     if key is None:
@@ -117,7 +120,7 @@ def listing(
     species: str | None = None,
     window: slice = slice(0, 1),
 ) -> list[dict[str, Any]]:
-    """Stations, each with its `latest` reading by species and its `former_positions`."""
+    """List stations, each with its `latest` reading by species and its `former_positions`."""
     query = select(stations).where(stations.c.same_as.is_(None)).order_by(stations.c.key)
     if key is not None:
         query = query.where(stations.c.key == key)

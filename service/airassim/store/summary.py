@@ -1,4 +1,4 @@
-"""Counts and extents, for people and monitors who ask how the service is doing."""
+"""Counts and extents, for status reports and for monitoring the service."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -8,27 +8,38 @@ from sqlalchemy import func, select
 from airassim.store.analyses import Published, newest, standing
 from airassim.store.database import Connection
 from airassim.store.forecasts import Forecast, furthest
-from airassim.store.tables import analyses, backgrounds, is_species, latest, pending, stations
+from airassim.store.tables import (
+    analyses,
+    backgrounds,
+    in_track,
+    is_species,
+    latest,
+    pending,
+    stations,
+)
 from airassim.store.track import Track
 
 
 @dataclass(frozen=True)
 class TrackSummary:
+    """The state of one track's analyses, forecasts and marks."""
+
     track: Track
     analyses: int
     first: datetime | None
     latest: Published | None
     background_until: datetime | None
     forecast: Forecast | None
-    """The one that reaches furthest."""
+    """The forecast that reaches furthest."""
     due: int
-    """Marked steps that have ended."""
+    """The number of marked steps that have ended."""
     failing: int
+    """The number of due steps whose last analysis failed."""
     error: str | None
 
 
 def extent(connection: Connection, track: Track) -> tuple[datetime | None, datetime | None]:
-    """The first and the latest step that have an analysis."""
+    """Return the first and the latest step that have an analysis."""
     first, last = (
         connection.scalar(select(end(analyses.c.time)).where(standing(track)))
         for end in (func.min, func.max)
@@ -37,7 +48,7 @@ def extent(connection: Connection, track: Track) -> tuple[datetime | None, datet
 
 
 def last_measured(connection: Connection, track: Track) -> datetime | None:
-    """The latest step whose analysis rests on any reading."""
+    """Return the latest step whose analysis used any reading."""
     query = select(analyses.c.time).where(standing(track), analyses.c.stations_used > 0)
     time: datetime | None = connection.scalar(query.order_by(analyses.c.time.desc()).limit(1))
     return time
@@ -46,14 +57,14 @@ def last_measured(connection: Connection, track: Track) -> datetime | None:
 def of_track(connection: Connection, track: Track, last_ended: datetime) -> TrackSummary:
     marks = select(func.count(), func.count(pending.c.error), func.max(pending.c.error))
     due, failing, error = connection.execute(
-        marks.where(track.rows_of(pending), pending.c.time <= last_ended)
+        marks.where(in_track(pending, track), pending.c.time <= last_ended)
     ).one()
     return TrackSummary(
         track,
         connection.execute(select(func.count()).where(standing(track))).scalar_one(),
         extent(connection, track)[0],
         newest(connection, track),
-        connection.scalar(select(func.max(backgrounds.c.time)).where(track.rows_of(backgrounds))),
+        connection.scalar(select(func.max(backgrounds.c.time)).where(in_track(backgrounds, track))),
         furthest(connection, track),
         due,
         failing,
@@ -66,7 +77,7 @@ def station_count(connection: Connection) -> int:
 
 
 def newest_readings(connection: Connection) -> dict[str, tuple[int, datetime]]:
-    """By species: how many stations have measured it, and the time of the newest reading."""
+    """Return, by species, how many stations have measured it and its newest reading's time."""
     query = select(latest.c.species, func.count(), func.max(latest.c.time))
     query = query.where(is_species(latest.c.species)).group_by(latest.c.species)
     return {

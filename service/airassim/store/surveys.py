@@ -9,23 +9,23 @@ from sqlalchemy import select
 from airassim.assessment.survey.findings import Cells, Findings, Survey
 from airassim.store import blobs, grids
 from airassim.store.database import Connection, replacing
-from airassim.store.tables import surveys
+from airassim.store.tables import in_track, surveys
 from airassim.store.track import Track
 
 
 def inputs(connection: Connection, track: Track) -> str | None:
-    """A digest of all that the stored survey was made from."""
-    digest: str | None = connection.scalar(select(surveys.c.inputs).where(track.rows_of(surveys)))
+    """Return the digest of the stored survey's inputs, if there is a survey."""
+    digest: str | None = connection.scalar(select(surveys.c.inputs).where(in_track(surveys, track)))
     return digest
 
 
 def publish(
-    connection: Connection, track: Track, survey: Survey, made_of: str, now: datetime
+    connection: Connection, track: Track, survey: Survey, inputs_digest: str, now: datetime
 ) -> None:
     cells = survey.cells
     layers = np.array([cells.regime, cells.origin, cells.mean, cells.assigned, cells.zone], "f4")
     values = {
-        "inputs": made_of,
+        "inputs": inputs_digest,
         "created": now,
         "grid": grids.save(connection, cells.grid),
         "findings": blobs.pack_text(survey.findings.model_dump_json()),
@@ -35,7 +35,7 @@ def publish(
 
 
 def find(connection: Connection, track: Track) -> Survey | None:
-    if not (row := connection.execute(select(surveys).where(track.rows_of(surveys))).first()):
+    if not (row := connection.execute(select(surveys).where(in_track(surveys, track))).first()):
         return None
     layers = blobs.unpack_array(row.cells)
     regime, origin, assigned, zone = layers[[0, 1, 3, 4]].astype(int)

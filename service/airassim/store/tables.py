@@ -25,12 +25,14 @@ from sqlalchemy import (
     Text,
     TypeDecorator,
     UniqueConstraint,
+    and_,
     text,
     type_coerce,
 )
 
 from airassim.core.covariates import PREFIX
 from airassim.core.steps import from_epoch, to_epoch
+from airassim.store.track import Track
 
 REVISION = "0001"
 """The migration that this schema stands at."""
@@ -50,20 +52,25 @@ class Instant(TypeDecorator[datetime]):
 
 
 def seconds(column: ColumnElement[Any]) -> ColumnElement[int]:
-    """An `Instant` as its number, for queries with many rows."""
+    """Read an `Instant` as its number of seconds, which is faster in queries with many rows."""
     return type_coerce(column, BigInteger)
 
 
 def is_species(column: ColumnElement[Any]) -> ColumnElement[bool]:
-    """And no covariate, which stands among the readings but is shown to nobody."""
+    """Select species and not covariates, which are stored as readings but never shown."""
     return ~column.startswith(PREFIX)
 
 
 def in_period(
     column: ColumnElement[Any], start: datetime | None, end: datetime | None
 ) -> list[ColumnElement[bool]]:
-    """From `start` up to but not including `end`, either of which may be open."""
+    """Select from `start` up to but not including `end`, either of which may be open."""
     return ([column >= start] if start else []) + ([column < end] if end else [])
+
+
+def in_track(table: Table, track: Track) -> ColumnElement[bool]:
+    """Select the rows of the table that belong to the track."""
+    return and_(table.c.domain == track.domain, table.c.species == track.species)
 
 
 def _required(name: str, kind: Any, *arguments: Any) -> Column[Any]:
@@ -74,7 +81,7 @@ def _key(name: str, kind: Any, *arguments: Any) -> Column[Any]:
     return Column(name, kind, *arguments, primary_key=True)
 
 
-def _place() -> list[Column[Any]]:
+def _position_columns() -> list[Column[Any]]:
     return [
         _required("lon", Double),
         _required("lat", Double),
@@ -84,16 +91,18 @@ def _place() -> list[Column[Any]]:
     ]
 
 
-PLACE = tuple(column.name for column in _place())
+PLACE = tuple(column.name for column in _position_columns())
+"""The columns that describe a station's position and surroundings."""
 
 metadata = MetaData()
 
+# A twin, which has proved to be the same as another station, names that principal in `same_as`.
 stations = Table(
     "stations",
     metadata,
     _key("key", Integer),
     _required("station_id", Text),
-    *_place(),
+    *_position_columns(),
     Column("name", Text),
     _required("rank", Integer),
     Column("same_as", Integer, ForeignKey("stations.key")),
@@ -114,7 +123,7 @@ positions = Table(
     metadata,
     _key("station", Integer, ForeignKey("stations.key")),
     _key("until", Instant),
-    *_place(),
+    *_position_columns(),
 )
 
 # A row without a value is a reading that was withdrawn. A covariate has its key as its species.
@@ -152,7 +161,7 @@ grids = Table(
     *(_required(edge, Double) for edge in ("west", "south", "east", "north")),
 )
 
-# On the model's own grid, cut to the domain's reach.
+# The model's fields and winds, on the model's own grid and cut to the domain's reach.
 backgrounds = Table(
     "backgrounds",
     metadata,
@@ -163,14 +172,14 @@ backgrounds = Table(
     _required("grid", Text, ForeignKey("grids.id")),
     _required("origin", Text),
     Column("run", Instant),
-    # The newest that the row has held, which a field without a run does not erase.
+    # The newest run that the row has held, which a field without a run does not erase.
     Column("newest_run", Instant),
     _required("rank", Integer),
     _required("digest", Text),
     _required("field", LargeBinary),
 )
 
-# What each domain looked like when its stored data were last searched for steps to analyse.
+# Each track's configuration when its stored data were last searched for steps to analyse.
 tracks = Table(
     "tracks",
     metadata,
@@ -182,7 +191,7 @@ tracks = Table(
     Column("closed_before", Instant),
 )
 
-# Steps to analyse. `version` counts the arrivals, so that one during an analysis is noticed.
+# Marks on steps to analyse. `version` counts deliveries, so that one during an analysis is noticed.
 pending = Table(
     "pending",
     metadata,
@@ -205,7 +214,7 @@ fits = Table(
     _required("fit", LargeBinary),
 )
 
-# The filter's, for the steps of the rewind window. `kind` is the method with its settings.
+# Checkpoints for the steps of the rewind window. `kind` is the method with its settings.
 states = Table(
     "states",
     metadata,
@@ -228,7 +237,7 @@ reanalyses = Table(
     _required("run", Text),
 )
 
-# How far it has come in each stretch, and digests of what that was made from and of the results.
+# How far a reanalysis has come in each chunk, with digests of its inputs and of its results.
 stretches = Table(
     "stretches",
     metadata,
@@ -241,11 +250,11 @@ stretches = Table(
     _required("fates", JSON),
 )
 
-# The steps that any reanalysis has set out to do, until one has done them.
+# The steps that a reanalysis has set out to do, and that none has done yet.
 owed = Table("owed", metadata, _key("domain", Text), _key("species", Text), _key("time", Instant))
 
 
-def _map() -> list[Column[Any]]:
+def _map_columns() -> list[Column[Any]]:
     return [
         _key("id", Integer),
         _required("domain", Text),
@@ -254,7 +263,7 @@ def _map() -> list[Column[Any]]:
         _required("step", Text),
         _required("method", Text),
         _required("basis", Text),
-        # On which a reading's distribution is normal.
+        # The scale on which a reading's distribution is normal.
         _required("scale", Text),
         _required("grid", Text, ForeignKey("grids.id")),
         _required("created", Instant),
@@ -264,8 +273,11 @@ def _map() -> list[Column[Any]]:
     ]
 
 
-def _tiles(name: str, owner: str, of: Table) -> Table:
-    """All layers of a square of cells, so that a point's series reads no whole grids."""
+def _tile_table(name: str, owner: str, of: Table) -> Table:
+    """Define a table of tiles, each of which holds all layers of a square of cells.
+
+    A series at a point thus needs no whole grids.
+    """
     return Table(
         name,
         metadata,
@@ -279,7 +291,7 @@ def _tiles(name: str, owner: str, of: Table) -> Table:
 analyses = Table(
     "analyses",
     metadata,
-    *_map(),
+    *_map_columns(),
     _required("revision", Integer),
     Column("superseded", Instant),
     _required("digest", Text),
@@ -289,7 +301,7 @@ analyses = Table(
     Column("background_rmse", Double),
     Column("chi_square", Double),
     Column("variance_kept", Double),
-    # The time zone of the `days` that have taken in this row as it now is, if any have.
+    # The time zone of the day summaries that include this row as it now is, if any do.
     Column("summarised", Text),
     Index("analyses_summarised", "domain", "species", "summarised", "time"),
     Index(
@@ -301,21 +313,21 @@ analyses = Table(
     UniqueConstraint("domain", "species", "time", "revision", name="analyses_revision"),
     sqlite_autoincrement=True,
 )
-tiles = _tiles("tiles", "analysis", analyses)
+tiles = _tile_table("tiles", "analysis", analyses)
 
 forecasts = Table(
     "forecasts",
     metadata,
-    *_map(),
+    *_map_columns(),
     _required("issued", Instant),
     _required("issued_revision", Integer),
     _required("inputs", Text),
     UniqueConstraint("domain", "species", "time", name="forecasts_step"),
     sqlite_autoincrement=True,
 )
-forecast_tiles = _tiles("forecast_tiles", "forecast", forecasts)
+forecast_tiles = _tile_table("forecast_tiles", "forecast", forecasts)
 
-# Each station's reading, what became of it, and the analysis there without that station.
+# Each station's reading, its quality flag, and the leave-one-out estimate there.
 residuals = Table(
     "residuals",
     metadata,
@@ -330,7 +342,7 @@ residuals = Table(
     sqlite_with_rowid=False,
 )
 
-# What a day's analyses come to. `day` is its date, and `zone` the clock that it goes by.
+# The summary of a day's analyses. `day` is its date, and `zone` its time zone.
 days = Table(
     "days",
     metadata,
@@ -369,7 +381,7 @@ surveys = Table(
     _required("cells", LargeBinary),
 )
 
-# What a domain's zones were made from: `setup` names its settings, and `inputs` its files too.
+# What a domain's zones were made from: `setup` digests its settings, and `inputs` its files too.
 zonings = Table(
     "zonings",
     metadata,
@@ -404,7 +416,7 @@ sources = Table(
     Column("not_before", Instant),
 )
 
-# Stored in the transaction of the data that they vouch for.
+# Where each source's next pull goes on. A bookmark is stored in one transaction with its data.
 bookmarks = Table(
     "bookmarks", metadata, _key("source", Text), _key("key", Text), _required("value", LargeBinary)
 )

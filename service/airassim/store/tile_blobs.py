@@ -27,7 +27,7 @@ _HEADER = np.dtype(
 
 
 def pack(layers: Floats) -> bytes:
-    """From (layers, rows, columns)."""
+    """Pack a tile of shape (layers, rows, columns) into its stored form."""
     plain = np.where(np.isnan(layers), np.nan, layers).astype("<f4", copy=False)
     bits = plain.reshape(len(plain), -1).view("<u4")
     least = bits.min(axis=1)
@@ -54,14 +54,17 @@ def unpack(blob: bytes) -> Floats:
 def cut(
     blob: ColumnElement[bytes], cell: ColumnElement[int], cells: ColumnElement[int]
 ) -> list[ColumnElement[bytes]]:
-    """In SQL: the header of a tile with so many `cells`, and the record of one, counted by rows."""
+    """Build the SQL for a tile's header and for the record of one `cell`, counted row by row.
+
+    `cells` is the number of cells in the tile.
+    """
     size = (func.length(blob, type_=Integer) - _HEADER.itemsize) // cells
     parts = (1, _HEADER.itemsize), (_HEADER.itemsize + 1 + cell * size, size)
     return [func.substr(blob, *part, type_=LargeBinary) for part in parts]
 
 
 def unpack_cuts(headers: bytes, records: bytes) -> Floats:
-    """From many cuts in a row, as (layers, cuts). Layers that a tile lacks are zero."""
+    """Unpack the concatenated results of `cut_cell` as (layers, cuts). Missing layers are zero."""
     header = np.frombuffer(headers, _HEADER)
     for found in set(header["format"].tolist()):
         check_format(found, _FORMAT)

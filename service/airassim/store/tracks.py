@@ -1,4 +1,4 @@
-"""What the worker remembers of each track's configuration, so that it notices a change."""
+"""The stored configuration of each track, by which a worker notices that it has changed."""
 
 from datetime import datetime
 from typing import NamedTuple
@@ -8,18 +8,21 @@ from sqlalchemy import select
 from airassim.core.exclusion import Exclusion
 from airassim.core.steps import format_time, parse_time
 from airassim.store.database import Connection, replacing
-from airassim.store.tables import tracks
+from airassim.store.tables import in_track, tracks
 from airassim.store.track import Track
 
 
 class Setup(NamedTuple):
+    """The part of a track's configuration that decides which steps must be analysed anew."""
+
     step: str
     extent: str
+    """The domain's bounds and start, as text."""
     exclusions: frozenset[Exclusion]
 
 
 def setup(connection: Connection, track: Track) -> Setup | None:
-    row = connection.execute(select(tracks).where(track.rows_of(tracks))).first()
+    row = connection.execute(select(tracks).where(in_track(tracks, track))).first()
     if row is None:
         return None
     exclusions = (
@@ -39,8 +42,8 @@ def save_setup(connection: Connection, track: Track, new: Setup) -> None:
 
 
 def closed_before(connection: Connection, track: Track) -> datetime | None:
-    """The inputs of earlier steps have expired, so their analyses must stand as they are."""
+    """Return the time before which inputs have expired, so that analyses must stay as they are."""
     time: datetime | None = connection.scalar(
-        select(tracks.c.closed_before).where(track.rows_of(tracks))
+        select(tracks.c.closed_before).where(in_track(tracks, track))
     )
     return time

@@ -15,10 +15,12 @@ _PIECES = ("cells", "cell_km2", "cell_people")
 
 
 class Zoning(NamedTuple):
+    """What a domain's stored zones were made from, and the notes on reading its files."""
+
     setup: str
     """A digest of the grid and the settings that the zones were made for."""
     inputs: str
-    """A digest of that and of the files."""
+    """A digest of `setup`, the software's version and the files' content."""
     notes: list[str]
 
 
@@ -32,9 +34,9 @@ def drop(connection: Connection, domain: str) -> None:
         connection.execute(delete(table).where(table.c.domain == domain))
 
 
-def replace(connection: Connection, domain: str, made_of: Zoning, new: Sequence[Zone]) -> None:
+def replace(connection: Connection, domain: str, origin: Zoning, new: Sequence[Zone]) -> None:
     drop(connection, domain)
-    connection.execute(insert(zonings), {"domain": domain, **made_of._asdict()})
+    connection.execute(insert(zonings), {"domain": domain, **origin._asdict()})
     for position, zone in enumerate(new):
         pieces = {name: array for name in _PIECES if (array := getattr(zone, name)) is not None}
         row = {
@@ -51,7 +53,7 @@ def replace(connection: Connection, domain: str, made_of: Zoning, new: Sequence[
 
 
 def of_domain(connection: Connection, domain: str) -> list[Zone]:
-    """In the order of their file."""
+    """List a domain's zones in the order of their file."""
     query = select(zones).where(zones.c.domain == domain).order_by(zones.c.position)
     return [
         Zone(

@@ -13,19 +13,22 @@ from airassim.store.database import Connection
 from airassim.store.pending import Mark
 from airassim.store.track import Track
 
-_STEPS_IN_A_TURN = 24
-"""After this many, the other tracks get their turn."""
+_STEPS_PER_CLAIM = 24
+"""The longest run of one track's steps, after which the worker turns to the other tracks."""
 _FRESH_STEPS = 96
-"""Of a longer run of new steps the last so many come first, since people wait for the newest."""
+"""How many of the newest steps go ahead of a longer backlog, since people wait for them."""
 _USUAL_STEPS = {Step.HOURLY: 24, Step.DAILY: 7}
+"""How many recent steps show which stations usually report."""
 
 
 @dataclass
 class Agenda:
+    """The choice of a track's marked steps that are ready for analysis."""
+
     track: Track
     domain: Domain
     _incomplete: set[Mark] = field(default_factory=set)
-    """These need no second look before more data, and so another version, have come."""
+    """Marks of steps without a quorum, which need no new check until they are renewed."""
 
     def due(
         self,
@@ -35,7 +38,10 @@ class Agenda:
         fresh: bool,
         but: tuple[datetime, datetime] | None = None,
     ) -> list[Mark]:
-        """A run of steps that are ready, in order: any, or only those that advance `latest`."""
+        """List a run of marks that are ready, in order, except those in the period `but`.
+
+        With `fresh`, only steps after the latest analysis count.
+        """
         step = self.domain.step
         end = step.floor(now)
         if (last := pending.last(connection, self.track, end - step.length)) is None:
@@ -45,32 +51,36 @@ class Agenda:
             start = last - (_FRESH_STEPS - 1) * step.length
             if newest := analyses.newest(connection, self.track):
                 start = max(start, newest.time + step.length)
-        limit = _STEPS_IN_A_TURN + self.domain.deadline // step.length + 1
+        limit = _STEPS_PER_CLAIM + self.domain.deadline // step.length + 1
         marks = pending.due(connection, self.track, (start, end), now, limit, but)
         self._incomplete = {m for m in self._incomplete if not self._overdue(m.time, now)}
         ready = [mark for mark in marks if self._ready(connection, mark, now)]
-        return [m for m in ready if m.time < ready[0].time + _STEPS_IN_A_TURN * step.length]
+        return [m for m in ready if m.time < ready[0].time + _STEPS_PER_CLAIM * step.length]
 
     def has_waited(self, connection: Connection, time: datetime, now: datetime) -> bool:
-        """Whether a step that has ended need wait no longer for its stations."""
-        return self._past_waiting(connection, time, now) or self._quorate(connection, time)
+        """Check whether a step that has ended need wait no longer for its stations."""
+        return self._past_waiting(connection, time, now) or self._has_quorum(connection, time)
 
     def _overdue(self, time: datetime, now: datetime) -> bool:
         return now >= time + self.domain.step.length + self.domain.deadline
 
     def _past_waiting(self, connection: Connection, time: datetime, now: datetime) -> bool:
+        """Check whether the step's deadline has passed, or it has been analysed before."""
         return self._overdue(time, now) or analyses.last_revision(connection, self.track, time) > 0
 
     def _ready(self, connection: Connection, mark: Mark, now: datetime) -> bool:
         if self._past_waiting(connection, mark.time, now):
             return True
-        if mark not in self._incomplete and self._quorate(connection, mark.time):
+        if mark not in self._incomplete and self._has_quorum(connection, mark.time):
             return True
         self._incomplete.add(mark)
         return False
 
-    def _quorate(self, connection: Connection, time: datetime) -> bool:
-        """The usual stations are those that reported in half of the recent steps with any data."""
+    def _has_quorum(self, connection: Connection, time: datetime) -> bool:
+        """Check whether the domain's quorum of the usual stations has reported for the step.
+
+        The usual stations are those that reported in half of the recent steps with any data.
+        """
         step, species = self.domain.step, SPECIES[self.track.species]
         period = time - _USUAL_STEPS[step] * step.length, time + step.length
         record = observations.record(connection, species, step, self.domain.reach, *period)

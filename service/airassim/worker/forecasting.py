@@ -1,4 +1,4 @@
-"""Keeping a track's forecasts current. They need no marks: each names what it was made from."""
+"""Keeping a track's forecasts current. Each has a digest of its inputs, so they need no marks."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -25,72 +25,78 @@ _RETRY = timedelta(minutes=5)
 log = structlog.get_logger()
 
 
-class _Work(NamedTuple):
+class _ForecastPlan(NamedTuple):
+    """The analysis that forecasts should start from, their inputs' digest, and what is to do."""
+
     issued: Published | None
     inputs: str
     missing: list[datetime]
-    """Steps without a forecast from the present inputs."""
+    """The steps without a forecast from the present inputs."""
     surplus: list[datetime]
-    """Steps that have a forecast and should not."""
+    """The steps that have a forecast and should not."""
 
 
 @dataclass
 class Forecaster:
+    """The maker of one track's forecasts, from its latest analysis."""
+
     service: Service
     track: Track
     grid: Grid
     landscape: Landscape
     now: Callable[[], datetime]
-    _put_off: tuple[str, datetime] | None = None
-    """Inputs that did not give all their forecasts, and when they get another try."""
+    _retry: tuple[str, datetime] | None = None
+    """The digest of inputs that did not give all forecasts, and when to try them again."""
 
     def is_due(self) -> bool:
-        work = self._work()
-        if self._put_off and self._put_off[0] == work.inputs and self.now() < self._put_off[1]:
+        plan = self._plan()
+        if self._retry and self._retry[0] == plan.inputs and self.now() < self._retry[1]:
             return False
-        return bool(work.missing or work.surplus)
+        return bool(plan.missing or plan.surplus)
 
     def run(self, claim: Claim) -> Iterator[Done]:
-        """The nearest step first, and each in a transaction of its own."""
-        track, (issued, inputs, missing, surplus) = self.track, self._work()
+        """Make the missing forecasts, the nearest first, and each in its own transaction."""
+        track, (issued, inputs, missing, surplus) = self.track, self._plan()
         with claim() as connection:
             forecasts.drop(connection, track, surplus)
         if not (issued and missing):
             return
-        turn = Turn(self.service, track, self.landscape, issued.time, missing[-1])
-        about = track._asdict() | {"issued": format_time(issued.time)}
+        runner = Turn(self.service, track, self.landscape, issued.time, missing[-1])
+        log_keys = track._asdict() | {"issued": format_time(issued.time)}
         for time in missing:
             try:
-                result, failure = turn.forecast(time, self.grid), None
+                result, failure = runner.forecast(time, self.grid), None
             except Exception as error:
                 result, failure = None, error
-            # With the claim lost this fails too, and ends the turn: the step is not at fault.
+            # With the claim lost this fails too, and ends the run: the step is not at fault.
             with claim() as connection:
                 if result:
                     forecasts.publish(connection, result, issued, inputs, self.now())
                 else:
                     forecasts.drop(connection, track, [time])
-                    self._put_off = inputs, self.now() + _RETRY
+                    self._retry = inputs, self.now() + _RETRY
             if failure:
-                log.error("forecast failed", **about, time=format_time(time), exc_info=failure)
+                log.error("forecast failed", **log_keys, time=format_time(time), exc_info=failure)
                 yield Done(track, time, error=cause_of(failure), kind="forecast")
             elif result:
                 if time == missing[-1]:
-                    log.info("forecast", **about, until=format_time(time))
+                    log.info("forecast", **log_keys, until=format_time(time))
                 yield Done(track, time, kind="forecast")
 
-    def _work(self) -> _Work:
+    def _plan(self) -> _ForecastPlan:
         track = self.track
         with self.service.database.reading() as connection:
             issued = analyses.newest(connection, track)
-            wanted, inputs = self._wanted(connection, issued) if issued else ([], "")
+            wanted, inputs = self._steps_to_forecast(connection, issued) if issued else ([], "")
             stored = forecasts.listing(connection, track.domain, [track.species])
-        there = {forecast.time: forecast.inputs for forecast in stored}
-        missing = [time for time in wanted if there.get(time) != inputs]
-        return _Work(issued, inputs, missing, sorted(set(there) - set(wanted)))
+        stored_inputs = {forecast.time: forecast.inputs for forecast in stored}
+        missing = [time for time in wanted if stored_inputs.get(time) != inputs]
+        return _ForecastPlan(issued, inputs, missing, sorted(set(stored_inputs) - set(wanted)))
 
-    def _wanted(self, connection: Connection, issued: Published) -> tuple[list[datetime], str]:
-        """The steps that the background reaches, and a digest of all that they are made from."""
+    def _steps_to_forecast(
+        self, connection: Connection, issued: Published
+    ) -> tuple[list[datetime], str]:
+        """List the steps that the background reaches, with a digest of their inputs."""
         name, species = self.track
         domain = self.service.config.domain(name)
         method, step = method_of(domain), domain.step
@@ -101,6 +107,6 @@ class Forecaster:
         )
         quantities = species, *(WINDS if method.uses_winds(step) else ())
         fields = [backgrounds.stamps(connection, Track(name, q), first, end) for q in quantities]
-        made_of = [issued.id, method, self.grid.digest, *(f.to_numpy().tolist() for f in fields)]
+        content = [issued.id, method, self.grid.digest, *(f.to_numpy().tolist() for f in fields)]
         steps = [time for time in steps_of(fields[0], domain) if first <= time < end]
-        return steps, blobs.digest(repr(made_of).encode())
+        return steps, blobs.digest(repr(content).encode())

@@ -37,6 +37,8 @@ log = structlog.get_logger()
 
 @dataclass
 class Worker:
+    """The process that keeps every track's analyses, forecasts, summaries and surveys current."""
+
     service: Service
     stop: Event = field(default_factory=Event)
     now: Callable[[], datetime] = clock.now
@@ -55,13 +57,13 @@ class Worker:
             t: (self.service, t, self._grids[t.domain], self._landscapes[t.domain], self.now)
             for t in self._agendas
         }
-        self._revisers = {track: Reviser(*given) for track, given in tools.items()}
-        self._forecasters = {track: Forecaster(*given) for track, given in tools.items()}
-        self._surveyors = {track: Surveyor(*given) for track, given in tools.items()}
+        self._revisers = {track: Reviser(*arguments) for track, arguments in tools.items()}
+        self._forecasters = {track: Forecaster(*arguments) for track, arguments in tools.items()}
+        self._surveyors = {track: Surveyor(*arguments) for track, arguments in tools.items()}
         self._summarisers = {t: Summariser(self.service, t, self.now) for t in self._agendas}
-        self._taken: set[Track] = set()
-        """Those that another worker held in this round."""
-        self._pulse = Pulse(self.service.database, "worker")
+        self._held_by_others: set[Track] = set()
+        """The tracks whose claim another worker held in this round."""
+        self._heartbeat = Pulse(self.service.database, "worker")
         self._next_expiry = self.now()
         adopt_configuration(self.service, self._agendas)
         for name in domains:
@@ -69,28 +71,31 @@ class Worker:
                 log.warning("note on the zones", domain=name, note=note)
 
     def run(self) -> None:
-        """Work until told to stop, and sit out the times when the database is away."""
+        """Work until `stop` is set, and wait whenever the database is unavailable."""
         while not self.stop.is_set():
             try:
-                self._pulse.beat(self.now())
+                self._heartbeat.beat(self.now())
                 for _ in self.catch_up():
-                    self._pulse.beat(self.now())
+                    self._heartbeat.beat(self.now())
             except UnavailableError as error:
                 log.error("waiting for the database", error=str(error))
                 self.stop.wait(_OUTAGE_S)
             self.stop.wait(_IDLE_S)
 
     def catch_up(self) -> Iterator[Done]:
-        """Work until nothing that is due is left, or all of that is in other workers' hands."""
+        """Work until nothing is due but what other workers hold, and yield each result.
+
+        New steps come first, then forecasts, day summaries and surveys, and then earlier steps.
+        """
         new_steps, earlier_steps = (partial(self._analyses, fresh=fresh) for fresh in (True, False))
         makers = self._forecasters, self._summarisers, self._surveyors
         derived = [partial(self._derived, each) for each in makers]
         while not self.stop.is_set():
             idle = True
-            self._taken.clear()
-            for turn in (new_steps, *derived, earlier_steps):
+            self._held_by_others.clear()
+            for stage in (new_steps, *derived, earlier_steps):
                 for track in list(self._agendas):
-                    for done in turn(track):
+                    for done in stage(track):
                         idle = False
                         yield done
                 if not idle:
@@ -107,6 +112,7 @@ class Worker:
         return False
 
     def _due(self, track: Track, *, fresh: bool) -> list[Mark]:
+        """List the track's marks that are ready, or drop the track if it has been reconfigured."""
         if track not in self._agendas:
             return []
         with self.service.database.reading() as connection:
@@ -120,7 +126,10 @@ class Worker:
     def _being_reanalysed(
         self, connection: Connection, track: Track
     ) -> tuple[datetime, datetime] | None:
-        """What a running reanalysis will revise anyway. The latest steps do not wait for it."""
+        """Return the period that a running reanalysis will revise anyway, if any.
+
+        It excludes the rewind window, since the latest steps do not wait for a reanalysis.
+        """
         period = reanalyses.period(connection, track)
         if period is None or not Claims(self.service, track).is_reanalysed():
             return None
@@ -129,9 +138,15 @@ class Worker:
             return period[0], min(period[1], newest.time - window)
         return period
 
-    def _in_turn(self, track: Track, work: Iterator[Done], *, fresh: bool) -> Iterator[Done]:
-        """Other work gives way to a reanalysis, and to new steps that no other worker has."""
-        watched = set() if fresh else {track} | (self._agendas.keys() - self._taken)
+    def _until_preempted(
+        self, track: Track, work: Iterator[Done], *, fresh: bool
+    ) -> Iterator[Done]:
+        """Yield the results of `work` until the worker must stop or do something more urgent.
+
+        Work that is not `fresh` gives way to a reanalysis task, and to new steps that no other
+        worker holds.
+        """
+        watched = set() if fresh else {track} | (self._agendas.keys() - self._held_by_others)
         for done in work:
             yield done
             if self.stop.is_set() or any(self._due(other, fresh=True) for other in watched):
@@ -144,20 +159,22 @@ class Worker:
             return
         with Claims(self.service, track).as_worker() as claim:
             if not claim:
-                self._taken.add(track)
+                self._held_by_others.add(track)
                 return
             # The marks are read before the data, so that whatever comes later leaves its mark.
             if not (marks := self._due(track, fresh=fresh)):
                 return
-            yield from self._in_turn(track, self._revisers[track].run(claim, marks), fresh=fresh)
+            yield from self._until_preempted(
+                track, self._revisers[track].run(claim, marks), fresh=fresh
+            )
 
     def _derived(
         self, makers: Mapping[Track, Forecaster | Summariser | Surveyor], track: Track
     ) -> Iterator[Done]:
-        """What follows from the analyses."""
+        """Update the track's forecasts, day summaries or survey, unless a new step is due."""
         if self.stop.is_set() or self._due(track, fresh=True) or track not in self._agendas:
             return
         if makers[track].is_due():
             with Claims(self.service, track).as_worker() as claim:
                 if claim:
-                    yield from self._in_turn(track, makers[track].run(claim), fresh=False)
+                    yield from self._until_preempted(track, makers[track].run(claim), fresh=False)

@@ -1,4 +1,4 @@
-"""Turning a track's marks into revisions, and the rules that a reanalysis shares."""
+"""Turning a track's marks into revisions, by rules that a reanalysis shares."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -27,6 +27,8 @@ log = structlog.get_logger()
 
 @dataclass
 class Reviser:
+    """The analysis and publication of one track's marked steps."""
+
     service: Service
     track: Track
     grid: Grid
@@ -34,12 +36,19 @@ class Reviser:
     now: Callable[[], datetime]
 
     def run(self, claim: Claim, marks: Sequence[Mark]) -> Iterator[Done]:
-        """The marks are in order, and were read under the claim."""
-        turn = Turn(self.service, self.track, self.landscape, marks[0].time, marks[-1].time)
-        return (self._attempt(claim, turn, mark) for mark in marks)
+        """Analyse and publish the marked steps, and yield the result of each.
+
+        The marks must be in order, and have been read under the claim.
+        """
+        runner = Turn(self.service, self.track, self.landscape, marks[0].time, marks[-1].time)
+        return (self._attempt(claim, runner, mark) for mark in marks)
 
     def wanted(self, connection: Connection, time: datetime, inputs_from: datetime) -> bool:
-        """Not history, not about to expire, and not a revision from what is left of its inputs."""
+        """Check whether the step should be analysed.
+
+        It should not if it precedes the domain's start or its analysis would expire. Nor is an
+        analysis revised once any of its inputs, which begin at `inputs_from`, have expired.
+        """
         if (
             first := retention.first_kept(self.service, self.track.domain, self.now())
         ) and time < first:
@@ -52,42 +61,50 @@ class Reviser:
     def publish(
         self, connection: Connection, time: datetime, analysed: Analysed | None
     ) -> tuple[int | None, bool]:
-        """The new revision if there is one, and whether a step without input was withdrawn."""
+        """Publish the step's analysis, or for None withdraw the current one.
+
+        Return the new revision's number if there is one, and whether a revision was withdrawn.
+        """
         if analysed is None:
             return None, analyses.withdraw(connection, self.track, time, self.now())
         revision = analyses.publish(connection, self.track, analysed, self.now())
         forecasts.drop_up_to(connection, self.track, time)
         return revision, False
 
-    def _attempt(self, claim: Claim, turn: Turn, mark: Mark) -> Done:
-        about = self.track._asdict() | {"time": format_time(mark.time)}
+    def _attempt(self, claim: Claim, runner: Turn, mark: Mark) -> Done:
+        """Revise one step, or on any error log it and postpone the step's mark."""
+        log_keys = self.track._asdict() | {"time": format_time(mark.time)}
         try:
-            return Done(self.track, mark.time, self._revise(claim, turn, mark, about))
+            return Done(self.track, mark.time, self._revise(claim, runner, mark, log_keys))
         except Exception as error:
             cause = cause_of(error)
             delay = min(_FIRST_RETRY * 2 ** min(mark.attempts, 10), HOUR)
-            # With the claim lost this fails too, and ends the turn: the step is not at fault.
+            # With the claim lost this fails too, and ends the run: the step is not at fault.
             with claim() as connection:
                 pending.postpone(connection, mark, self.now() + delay, cause)
-            log.exception("analysis failed", **about)
+            log.exception("analysis failed", **log_keys)
             return Done(self.track, mark.time, error=cause)
 
-    def _revise(self, claim: Claim, turn: Turn, mark: Mark, about: dict[str, str]) -> int | None:
+    def _revise(
+        self, claim: Claim, runner: Turn, mark: Mark, log_keys: dict[str, str]
+    ) -> int | None:
         time, domain = mark.time, self.service.config.domain(self.track.domain)
         with self.service.database.reading() as connection:
-            wanted = self.wanted(connection, time, inputs_from=time)
-        analysed = turn.analyse(time, self.grid) if wanted else None
+            needed = self.wanted(connection, time, inputs_from=time)
+        analysed = runner.analyse(time, self.grid) if needed else None
         revision, withdrawn = None, False
         with claim() as connection:
-            if wanted:
+            if needed:
                 revision, withdrawn = self.publish(connection, time, analysed)
-                made = {time: analysed.state if analysed else None}
-                rewind.remember(connection, turn.states, domain, made, time + domain.step.length)
+                states = {time: analysed.state if analysed else None}
+                rewind.remember(
+                    connection, runner.states, domain, states, time + domain.step.length
+                )
             pending.clear(connection, mark)
         if analysed and revision:
-            log.info("analysed", **about, revision=revision, basis=analysed.result.basis)
-            if doubt := analysed.result.warning:
-                log.warning(doubt, **about)
+            log.info("analysed", **log_keys, revision=revision, basis=analysed.result.basis)
+            if warning := analysed.result.warning:
+                log.warning(warning, **log_keys)
         if withdrawn:
-            log.warning("withdrawn, since no usable input is left", **about)
+            log.warning("withdrawn, since no usable input is left", **log_keys)
         return revision

@@ -1,4 +1,4 @@
-"""Keeping the filter's state with each analysis, and rewinding when an earlier one changes."""
+"""Storing a checkpoint with each analysis, and marking later steps when an earlier one changes."""
 
 from collections.abc import Mapping
 from datetime import datetime
@@ -12,25 +12,25 @@ from airassim.store.states import States
 
 def remember(
     connection: Connection,
-    states: States,
+    checkpoints: States,
     domain: Domain,
-    made: Mapping[datetime, State | None],
+    new_states: Mapping[datetime, State | None],
     revising_from: datetime,
 ) -> None:
-    """Within the transaction that publishes or withdraws these steps.
+    """Store the steps' checkpoints, in the transaction that publishes or withdraws those steps.
 
-    If that changes what the filter knew within the window, the analyses from `revising_from` on
-    are marked.
+    If a checkpoint within the rewind window changes, the analyses from `revising_from` on are
+    marked. Checkpoints from before the window are deleted.
     """
-    last, newest = max(made), analyses.newest(connection, states.track)
+    last, newest = max(new_states), analyses.newest(connection, checkpoints.track)
     earliest = newest.time - domain.rewind_window if newest else last
     # The earliest step needs the state before it. A run of older steps needs the one just made.
     kept_from = earliest - domain.step.length
-    kept = [time for time in made if time >= kept_from or time == last]
-    changed = [time for time in kept if states.put(connection, time, made[time])]
+    kept = [time for time in new_states if time >= kept_from or time == last]
+    changed = [time for time in kept if checkpoints.put(connection, time, new_states[time])]
     if newest is None:
         return
-    if changed and max(changed) >= earliest and states.method.spin_up(domain.step):
-        later = analyses.later(connection, states.track, revising_from - domain.step.length)
-        pending.ensure(connection, states.track, later)
-    states.expire(connection, kept_from, but=last)
+    if changed and max(changed) >= earliest and checkpoints.method.spin_up(domain.step):
+        later = analyses.later(connection, checkpoints.track, revising_from - domain.step.length)
+        pending.ensure(connection, checkpoints.track, later)
+    checkpoints.expire(connection, kept_from, but=last)

@@ -1,4 +1,4 @@
-"""Keeping each day's summary current. An analysis's own row says whether its day has seen it."""
+"""Keeping each day's summary current. An analysis's row records whether a summary includes it."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -34,10 +34,12 @@ _Summary = tuple[days.Day, days.Arrays, dict[str, maps.Packed]]
 
 @dataclass
 class Summariser:
+    """The maker of one track's day summaries, from which statistics are computed."""
+
     service: Service
     track: Track
     now: Callable[[], datetime]
-    _put_off_until: datetime | None = None
+    _retry_at: datetime | None = None
 
     def __post_init__(self) -> None:
         self._domain = self.service.config.domain(self.track.domain)
@@ -53,19 +55,19 @@ class Summariser:
             return days.first_stale(connection, self.track)
 
     def is_due(self) -> bool:
-        resting = self._put_off_until and self.now() < self._put_off_until
-        return not resting and self._first_stale() is not None
+        postponed = self._retry_at and self.now() < self._retry_at
+        return not postponed and self._first_stale() is not None
 
     def run(self, claim: Claim) -> Iterator[Done]:
-        """The claim keeps the analyses from changing meanwhile."""
+        """Summarise each stale day. The claim keeps the analyses from changing meanwhile."""
         while time := self._first_stale():
             day = self.day_of(time)
             try:
                 made = self.make(day)
             except Exception as error:
-                # With the claim lost this fails too, and ends the turn: the day is not at fault.
+                # With the claim lost this fails too, and ends the run: the day is not at fault.
                 with claim():
-                    self._put_off_until = self.now() + HOUR
+                    self._retry_at = self.now() + HOUR
                 log.exception("statistics failed", **self.track._asdict(), day=str(day.first))
                 yield Done(self.track, day.start, error=cause_of(error), kind="day")
                 return
@@ -74,11 +76,15 @@ class Summariser:
             yield Done(self.track, day.start, kind="day")
 
     def day_of(self, time: datetime) -> Period:
-        own = time.astimezone(self._domain.day_zone).date()
-        return Period(own, own, self._domain.day_zone, self._domain.step)
+        """Return the day that holds the time, in the domain's time zone."""
+        local = time.astimezone(self._domain.day_zone).date()
+        return Period(local, local, self._domain.day_zone, self._domain.step)
 
     def make(self, day: Period) -> dict[date, _Summary | None]:
-        """The day's summary, and the next one's if that would otherwise miss a change."""
+        """Compute the day's summary, and the next day's if that would otherwise miss a change.
+
+        The summary of a day without analyses is None.
+        """
         made, following = {day.first: self._summary(day)}, day.day(day.first + DAY)
         if self._lead_is_stale(following):
             made[following.first] = self._summary(following)
@@ -92,7 +98,11 @@ class Summariser:
         days.settle(connection, self.track, self._zone, (day.start, day.end))
 
     def _lead_is_stale(self, day: Period) -> bool:
-        """Its first 8-hour means begin the evening before. A day with marks of its own can wait."""
+        """Check whether only the evening before the day has changed.
+
+        The day's first 8-hour means begin in that evening. A day with stale steps of its own is
+        summarised later anyway.
+        """
         evening = first_needed(day), day.start
         with self.service.database.reading() as connection:
             before, own = (
@@ -110,11 +120,11 @@ class Summariser:
                 return None
             entries = [entry for entry in found if entry.grid == found[-1].grid]
             rows = np.array([(entry.time - start) // day.step.length for entry in entries])
-            return _summed_up(connection, day, entries, rows)
+            return _summarise_day(connection, day, entries, rows)
 
 
 def catch_up(service: Service, domain: str) -> Iterator[Done]:
-    """Outside a worker, for the species that none is at."""
+    """Summarise the domain's stale days outside a worker, for each track whose claim is free."""
     for species in service.config.domain(domain).species:
         summariser = Summariser(service, track := Track(domain, species), clock.now)
         if summariser.is_due():
@@ -122,41 +132,44 @@ def catch_up(service: Service, domain: str) -> Iterator[Done]:
                 yield from summariser.run(claim) if claim else ()
 
 
-def _summed_up(
+def _summarise_day(
     connection: Connection, day: Period, entries: list[Published], rows: Integers
 ) -> _Summary:
-    """`rows` are the entries' places among the day's steps and those that lead up to it."""
+    """Summarise a day's analyses.
+
+    `rows` are the entries' indices among the day's steps and those that lead up to it.
+    """
     last, times = entries[-1], day.times(0)
     wanted, length = Series.of(SPECIES[last.species], day.step), lead(day.step) + len(times)
 
-    ids, known = residuals.away_from_sources(connection, [entry.id for entry in entries])
-    table = np.full((len(known), length, len(ids)), np.nan, np.float32)
-    table[:, rows] = known
-    observed, background, withheld = table[0], table[1], Steps(*table[2:])
+    ids, at_analyses = residuals.away_from_sources(connection, [entry.id for entry in entries])
+    table = np.full((len(at_analyses), length, len(ids)), np.nan, np.float32)
+    table[:, rows] = at_analyses
+    observed, background, leave_one_out = table[0], table[1], Steps(*table[2:])
 
-    errors = draws(withheld.scores(observed), seed=day.first.toordinal())
+    errors = draws(leave_one_out.scores(observed), seed=day.first.toordinal())
     reduce = partial(
         summarise, transform=maps.transform_of(last), times=times, errors=errors, wanted=wanted
     )
     stored = [analyses.MAPS.read_packed(connection, entry) for entry in entries]
-    packed, at_stations = _tile_by_tile(stored, rows, length, reduce), reduce(withheld)
-    own = [entry for entry in entries if entry.time >= day.start]
+    packed, at_stations = _tile_by_tile(stored, rows, length, reduce), reduce(leave_one_out)
+    within_day = [entry for entry in entries if entry.time >= day.start]
     details: days.Arrays = {
-        "times": np.array([to_epoch(entry.time) for entry in own]),
-        "revisions": np.array([entry.revision for entry in own], np.int32),
+        "times": np.array([to_epoch(entry.time) for entry in within_day]),
+        "revisions": np.array([entry.revision for entry in within_day], np.int32),
         "stations": np.array(ids, str),
         "background": missing.mean(background[-len(times) :], axis=0).astype(np.float32),
-        **_beside_readings(observed, at_stations, day, times),
+        **_station_series(observed, at_stations, day, times),
     }
-    there = tally(np.isin(np.arange(length), rows), times)
+    coverage = tally(np.isin(np.arange(length), rows), times)
     summary = days.Day(
         days.midnight(day.first),
         last.grid,
         last.scale,
-        int(there.steps),
-        int(there.windows),
-        int(there.daylight),
-        with_stations=sum(entry.basis != Basis.BACKGROUND for entry in own),
+        int(coverage.steps),
+        int(coverage.windows),
+        int(coverage.daylight),
+        with_stations=sum(entry.basis != Basis.BACKGROUND for entry in within_day),
         digest=blobs.digest(repr([(entry.time, entry.digest) for entry in entries]).encode()),
     )
     return summary, details, packed
@@ -168,14 +181,14 @@ def _tile_by_tile(
     length: int,
     reduce: Callable[[Steps], dict[Series, Floats]],
 ) -> dict[str, maps.Packed]:
-    """From packed maps to packed summaries, so that no whole grid is ever unpacked."""
+    """Reduce packed maps to packed summaries, so that no whole grid is ever unpacked."""
 
     def work(corner: Integers) -> dict[Series, bytes]:
-        there = np.stack([maps.moments(tiles[corner[0], corner[1]]) for tiles in stored], axis=1)
-        cells = np.full((3, length, there[0, 0].size), np.nan, np.float32)
-        cells[:, rows] = there.reshape(3, len(rows), -1)
+        moments = np.stack([maps.moments(tiles[corner[0], corner[1]]) for tiles in stored], axis=1)
+        cells = np.full((3, length, moments[0, 0].size), np.nan, np.float32)
+        cells[:, rows] = moments.reshape(3, len(rows), -1)
         return {
-            series: tile_blobs.pack(layers.reshape(-1, *there.shape[2:]))
+            series: tile_blobs.pack(layers.reshape(-1, *moments.shape[2:]))
             for series, layers in reduce(Steps(*cells)).items()
         }
 
@@ -184,17 +197,20 @@ def _tile_by_tile(
     return {s: {at: tile[s] for at, tile in zip(corners, made, strict=True)} for s in made[0]}
 
 
-def _beside_readings(
-    observed: Floats, withheld: dict[Series, Floats], day: Period, times: Integers
+def _station_series(
+    observed: Floats, leave_one_out: dict[Series, Floats], day: Period, times: Integers
 ) -> days.Arrays:
-    """For each daily series, the reading and then the layers. NaN where the day is not valid."""
+    """Stack, for each daily series, the stations' readings and leave-one-out layers.
+
+    The values are NaN where a station's day is not valid.
+    """
     present = np.isfinite(observed)
-    read = of_day(np.nan_to_num(observed), present, times, withheld.keys())
-    there = tally(present, times)
+    read = of_day(np.nan_to_num(observed), present, times, leave_one_out.keys())
+    coverage = tally(present, times)
     return {
         series.value: np.where(
-            is_valid(series, there, possible(day)),
-            np.vstack([read[series], withheld[series]]),
+            is_valid(series, coverage, possible(day)),
+            np.vstack([read[series], leave_one_out[series]]),
             np.nan,
         ).astype(np.float32)
         for series in read

@@ -1,4 +1,4 @@
-"""Keeping a track's survey current. It needs no marks: it names what it was made from."""
+"""Keeping a track's survey current. It stores a digest of its inputs, so it needs no marks."""
 
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
@@ -18,34 +18,39 @@ from airassim.store.database import Claim
 from airassim.store.track import Track
 from airassim.worker.work_result import Done, cause_of
 
-_REST = 100
-"""Until the next day ends, it rests this many times as long as it has worked, within limits."""
-_SHORTEST_REST, _LONGEST_REST = timedelta(seconds=5), 6 * HOUR
+_PAUSE_FACTOR = 100
+"""The pause before the same period is checked again, as a multiple of the time that it took."""
+_SHORTEST_PAUSE, _LONGEST_PAUSE = timedelta(seconds=5), 6 * HOUR
 
 log = structlog.get_logger()
 
 
 @dataclass
-class _Job:
+class _RunningSurvey:
+    """A survey under way, which advances one piece at a time."""
+
     end: datetime
-    made_of: str
+    digest: str
     began: datetime
     work: Generator[None, None, Survey]
 
 
 @dataclass
 class Surveyor:
+    """The maker of one track's survey."""
+
     service: Service
     track: Track
     grid: Grid
     landscape: Landscape
     now: Callable[[], datetime]
-    _job: _Job | None = None
-    """One that gave way to a new step goes on where it stopped."""
-    _resting: tuple[datetime, datetime] | None = None
-    """The end of the period that was last looked at, and when that gets another look."""
+    _job: _RunningSurvey | None = None
+    """The survey under way. After giving way to a new step, it goes on where it stopped."""
+    _next_check: tuple[datetime, datetime] | None = None
+    """The end of the period that was last checked, and when to check it again."""
 
     def is_due(self) -> bool:
+        """Check whether a survey is under way, and begin one if the inputs have changed."""
         began, domain = self.now(), self.service.config.domain(self.track.domain)
         with self.service.database.reading() as connection:
             newest, stored = (
@@ -56,18 +61,19 @@ class Surveyor:
             return False
         latest = newest.time + domain.step.length
         end = Step.DAILY.floor(latest)
-        if self._job and self._job.end == end and self._job.made_of != stored:
+        if self._job and self._job.end == end and self._job.digest != stored:
             return True
         self._job = None
-        if self._resting and self._resting[0] == end and began < self._resting[1]:
+        if self._next_check and self._next_check[0] == end and began < self._next_check[1]:
             return False
-        if (made_of := self._survey.digest(end)) == stored:
-            self._rest(end, began)
+        if (digest := self._survey.digest(end)) == stored:
+            self._pause(end, began)
         else:
-            self._job = _Job(end, made_of, began, self._survey.compute(end, latest))
+            self._job = _RunningSurvey(end, digest, began, self._survey.compute(end, latest))
         return self._job is not None
 
     def run(self, claim: Claim) -> Iterator[Done]:
+        """Advance the survey, yielding after each piece, and publish it when it is complete."""
         while job := self._job:
             try:
                 with serial_blas():
@@ -75,22 +81,22 @@ class Surveyor:
             except StopIteration as finished:
                 self._job = None
                 with claim() as connection:
-                    surveys.publish(connection, self.track, finished.value, job.made_of, self.now())
-                self._rest(job.end, job.began)
+                    surveys.publish(connection, self.track, finished.value, job.digest, self.now())
+                self._pause(job.end, job.began)
                 log.info("surveyed", **self.track._asdict(), until=format_time(job.end))
             except Exception as error:
                 self._job = None
-                # With the claim lost this fails too, and ends the turn: the survey is not at fault.
+                # With the claim lost this fails too, and ends the run: the survey is not at fault.
                 with claim():
-                    self._resting = job.end, self.now() + HOUR
+                    self._next_check = job.end, self.now() + HOUR
                 log.exception("survey failed", **self.track._asdict())
                 yield Done(self.track, job.end, error=cause_of(error), kind="survey")
                 return
             yield Done(self.track, job.end, kind="survey")
 
-    def _rest(self, end: datetime, began: datetime) -> None:
-        rest = min(max(_REST * (self.now() - began), _SHORTEST_REST), _LONGEST_REST)
-        self._resting = end, self.now() + rest
+    def _pause(self, end: datetime, began: datetime) -> None:
+        pause = min(max(_PAUSE_FACTOR * (self.now() - began), _SHORTEST_PAUSE), _LONGEST_PAUSE)
+        self._next_check = end, self.now() + pause
 
     @property
     def _survey(self) -> TrackSurvey:

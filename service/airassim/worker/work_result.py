@@ -10,7 +10,7 @@ from airassim.store.track import Track
 
 @dataclass(frozen=True)
 class Done:
-    """What became of one mark, step to forecast, day to sum up, or piece of a survey."""
+    """The result of one piece of work: an analysis, forecast, day summary or part of a survey."""
 
     track: Track
     time: datetime
@@ -20,4 +20,5 @@ class Done:
 
 
 def cause_of(error: Exception) -> str:
+    """Describe an error in one short line without secrets, to be stored or shown."""
     return presentable(f"{type(error).__name__}: {error}")[:500]

@@ -1,1 +1,1 @@
-"""Analysing a period anew, in stretches that need nothing of each other."""
+"""Analysing a period anew, in chunks that are independent of each other."""

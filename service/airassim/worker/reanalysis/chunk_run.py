@@ -1,4 +1,4 @@
-"""One pass through a stretch: analysing without the track's claim, and publishing with it."""
+"""One pass through a chunk: analysing without the track's claim, and publishing with it."""
 
 import logging
 from datetime import datetime
@@ -27,9 +27,9 @@ from airassim.worker.step_runner import Anew, Turn
 from airassim.worker.work_result import cause_of
 
 _STEPS_AT_ONCE, _CELLS_AT_ONCE = 24, 1_000_000
-"""What one transaction publishes, which bounds the memory and a worker's wait."""
+"""The most that one transaction publishes, which bounds the memory and a worker's wait."""
 
-_Made = dict[datetime, Analysed | None]
+_Analyses = dict[datetime, Analysed | None]
 
 # Not structlog, which nobody configures in a task's process: it would print on stdout, with the
 # local variables of a traceback, and so perhaps with the database's password.
@@ -37,73 +37,85 @@ log = logging.getLogger(__name__)
 
 
 class OvertakenError(Exception):
-    """The data have changed since they were read, so the results in hand are stale."""
+    """The inputs have changed since they were read, so the results in hand are stale."""
 
 
 class Passage:
-    def __init__(self, job: Job, service: Service, stretch: Stretch) -> None:
-        self._job, self._service, self._stretch = job, service, stretch
-        self._track, self._domain, grid = stretch.track, job.domain, job.grid
+    """One attempt to reanalyse a chunk, from inputs that are read once at the start."""
+
+    def __init__(self, job: Job, service: Service, chunk: Stretch) -> None:
+        self._job, self._service, self._chunk = job, service, chunk
+        self._track, self._domain, grid = chunk.track, job.domain, job.grid
         self._step, self._method = self._domain.step, method_of(self._domain)
         self._claims, self._agenda = Claims(service, self._track), Agenda(self._track, self._domain)
         self._reviser = Reviser(service, self._track, grid, job.landscape, clock.now)
         exclusions = sorted(map(repr, service.exclusions(self._track.species)))
-        places = self._domain.bounds, grid.digest, job.landscape.digest
-        self._settings = repr([__version__, self._method, self._domain.start, places, exclusions])
+        geometry = self._domain.bounds, grid.digest, job.landscape.digest
+        self._settings = repr([__version__, self._method, self._domain.start, geometry, exclusions])
 
         self._spin_up = self._method.spin_up(self._step)
         self._history = max(self._method.memory(self._step), self._spin_up) + lookback(self._step)
-        start = max(stretch.start, self._domain.start or stretch.start)
-        self._next = self._step.between(start, stretch.end)[0] if self._spin_up else stretch.first
-        """The step that the filter comes to next."""
+        start = max(chunk.start, self._domain.start or chunk.start)
+        self._next = self._step.between(start, chunk.end)[0] if self._spin_up else chunk.first
+        """The step that the filter reaches next."""
         with service.database.reading() as connection:
             self._check_run(connection)
             earliest = Step.DAILY.floor(self._next) - self._history
-            self._inputs = self._read(connection, earliest, stretch.end)
-            self.progress = self._resumed(connection)
+            self._inputs = self._read(connection, earliest, chunk.end)
+            self.progress = self._resumable_progress(connection)
         self._fits: dict[FitKey, Fit] = {}
-        last, anew = stretch.end - self._step.length, Anew(self._inputs.readings, self._fits)
-        self._turn = Turn(service, self._track, job.landscape, self._next, last, anew)
+        last, fresh = chunk.end - self._step.length, Anew(self._inputs.readings, self._fits)
+        self._runner = Turn(service, self._track, job.landscape, self._next, last, fresh)
         self.failures: dict[datetime, str] = {}
 
     def run(self) -> Report:
-        steps = self._step.between(self.progress.reached, self._stretch.end)
+        steps = self._step.between(self.progress.reached, self._chunk.end)
         size = max(1, min(_STEPS_AT_ONCE, _CELLS_AT_ONCE // len(self._reviser.grid.cells)))
         for batch in (steps[n : n + size] for n in range(0, len(steps), size)):
             self._advance(batch)
         return Report(self.progress, self.failures)
 
     def _advance(self, batch: list[datetime]) -> None:
+        """Analyse a batch of steps, and publish it unless its inputs have changed meanwhile."""
         database, end = self._service.database, batch[-1] + self._step.length
         with database.reading() as connection:
-            wanted = self._wanted(connection, batch)
-        made = self._analyse(wanted)
+            wanted = self._steps_to_analyse(connection, batch)
+        analysed_steps = self._analyse(wanted)
         with self._claims.as_visitor() as claim:
             # The marks are read before the data, so that whatever comes later leaves its mark.
             with database.reading() as connection:
                 marks = pending.marks(connection, self._track, batch[0], end)
                 self._check_run(connection)
-                if self._has_changed(connection, end) or self._wanted(connection, batch) != wanted:
+                if (
+                    self._has_changed(connection, end)
+                    or self._steps_to_analyse(connection, batch) != wanted
+                ):
                     raise OvertakenError
             with claim() as connection:
-                self._record(connection, batch, self._publish(connection, made))
-                pending.clear_all(connection, self._track, [m for m in marks if m.time in made])
+                self._save_progress(connection, batch, self._publish(connection, analysed_steps))
+                pending.clear_all(
+                    connection, self._track, [m for m in marks if m.time in analysed_steps]
+                )
 
     def _read(self, connection: Connection, start: datetime, end: datetime) -> Inputs:
         return Inputs.read(connection, self._track, self._domain, start, end)
 
-    def _made_of(self, end: datetime) -> str:
+    def _inputs_digest(self, end: datetime) -> str:
+        """Digest the settings and all inputs up to `end`."""
         data = self._inputs.digest(self._inputs.readings.start, end)
         return blobs.digest(f"{self._settings} {data}".encode())
 
-    def _resumed(self, connection: Connection) -> Progress:
-        """What was done before counts only if doing it again would change nothing."""
-        before = reanalyses.progress(connection, self._track, self._stretch.first)
+    def _resumable_progress(self, connection: Connection) -> Progress:
+        """Return the chunk's stored progress, if redoing that part would change nothing.
+
+        Otherwise return a progress that starts from the chunk's first step.
+        """
+        before = reanalyses.progress(connection, self._track, self._chunk.first)
         done, fates = (before.first, before.reached), before.fates
         marked = pending.within(connection, self._track, *done)
         if (
-            before.reached <= self._stretch.end
-            and before.inputs == self._made_of(before.reached)
+            before.reached <= self._chunk.end
+            and before.inputs == self._inputs_digest(before.reached)
             and before.results == reanalyses.results(connection, self._track, *done)
             and all(fates[time] is Fate.LEFT for time in marked)
             and all(fates[time] is not Fate.FAILED for time in self._step.between(*done))
@@ -111,24 +123,29 @@ class Passage:
             return before
         return Progress(before.first, before.first, fates=fates)
 
-    def _analyse(self, wanted: list[datetime]) -> _Made:
-        made: _Made = {}
+    def _analyse(self, wanted: list[datetime]) -> _Analyses:
+        """Analyse the steps. One that fails is noted in `failures`, and the others go on."""
+        analysed_steps: _Analyses = {}
         for time in wanted:
             try:
                 self._filter_up_to(time)
-                if analysed := self._turn.analyse(time, self._reviser.grid):
+                if analysed := self._runner.analyse(time, self._reviser.grid):
                     analysed.result.packed  # noqa: B018  # now, while nobody waits for the claim
-                made[time] = analysed
+                analysed_steps[time] = analysed
             except UnavailableError:
                 raise
             except Exception as error:
                 if (cause := cause_of(error)) not in self.failures.values():
                     log.exception("%s: the analysis of %s failed", self._track, format_time(time))
                 self.failures[time] = cause
-        return made
+        return analysed_steps
 
-    def _wanted(self, connection: Connection, batch: list[datetime]) -> list[datetime]:
-        """A fit from a history that has partly expired would be worse than the one it replaced."""
+    def _steps_to_analyse(self, connection: Connection, batch: list[datetime]) -> list[datetime]:
+        """Select the batch's steps that are ready and should be analysed.
+
+        An analysis stays as it is if part of its training window has expired, since the new fit
+        would be worse than the one that it replaced.
+        """
         return [
             time
             for time in batch
@@ -145,14 +162,17 @@ class Passage:
         while self._spin_up and self._next < time:
             earlier, self._next = self._next, self._next + self._step.length
             try:
-                self._turn.pass_through(earlier)
+                self._runner.pass_through(earlier)
             except (InputError, *NUMERICAL_FAILURES) as error:
                 skipped = self._track, format_time(earlier), cause_of(error)
                 log.warning("%s: the filter's spin-up skips %s: %s", *skipped)
         self._next = time + self._step.length
 
     def _check_run(self, connection: Connection) -> None:
-        """A cluster's task can outlive its command, and must then stop by itself."""
+        """Raise an error if the run has ended or the track has been reconfigured.
+
+        A cluster's task can outlive its command, and must then stop by itself.
+        """
         ours = reanalyses.run_of(connection, self._track) == self._job.run
         if not (ours and self._claims.is_reanalysed()):
             raise UnavailableError(
@@ -166,7 +186,10 @@ class Passage:
             )
 
     def _has_changed(self, connection: Connection, end: datetime) -> bool:
-        """By their content, since a worker may have seen to a change and cleared its mark."""
+        """Check whether the next batch's inputs, or the revisions so far, have changed.
+
+        This compares content, since a worker may have handled a change and cleared its mark.
+        """
         first, reached = self.progress.first, self.progress.reached
         start = reached - max(self._spin_up, lookback(self._step))
         if self._read(connection, start, end).digest(start, end) != self._inputs.digest(start, end):
@@ -174,26 +197,27 @@ class Passage:
         results = reanalyses.results(connection, self._track, first, reached)
         return reached > first and results != self.progress.results
 
-    def _publish(self, connection: Connection, made: _Made) -> dict[datetime, Fate]:
+    def _publish(self, connection: Connection, analysed_steps: _Analyses) -> dict[datetime, Fate]:
         fates = {}
-        for time, analysed in made.items():
+        for time, analysed in analysed_steps.items():
             revision, withdrawn = self._reviser.publish(connection, time, analysed)
             if analysed:
                 fates[time] = {None: Fate.UNCHANGED, 1: Fate.NEW}.get(revision, Fate.REVISED)
             else:
                 fates[time] = Fate.WITHDRAWN if withdrawn else Fate.EMPTY
-        if made:
-            days = {Step.DAILY.floor(time) for time in made}
+        if analysed_steps:
+            days = {Step.DAILY.floor(time) for time in analysed_steps}
             fits.replace(connection, self._track, self._method, days, self._fits)
-            states = {time: each.state if each else None for time, each in made.items()}
+            states = {time: each.state if each else None for time, each in analysed_steps.items()}
             rewind.remember(
-                connection, self._turn.states, self._domain, states, self._stretch.beyond
+                connection, self._runner.states, self._domain, states, self._chunk.beyond
             )
         return fates
 
-    def _record(
+    def _save_progress(
         self, connection: Connection, batch: list[datetime], published: dict[datetime, Fate]
     ) -> None:
+        """Store the chunk's progress, in the transaction that publishes the batch."""
         first, end, fates = (
             self.progress.first,
             batch[-1] + self._step.length,
@@ -203,7 +227,7 @@ class Passage:
             fate = published.get(time, Fate.FAILED if time in self.failures else Fate.LEFT)
             fates[time] = fate.after(fates.get(time))
         results = reanalyses.results(connection, self._track, first, end)
-        self.progress = Progress(first, end, self._made_of(end), results, fates)
+        self.progress = Progress(first, end, self._inputs_digest(end), results, fates)
         reanalyses.save(connection, self._track, self.progress)
         failed = [time for time in batch if fates[time] is Fate.FAILED]
         reanalyses.settle(connection, self._track, (batch[0], end), but=failed)

@@ -1,4 +1,4 @@
-"""Cutting time into stretches. The calendar fixes them, so no result depends on the period."""
+"""Cutting time into chunks. The calendar fixes them, so no result depends on the period."""
 
 from datetime import UTC, datetime
 from typing import NamedTuple
@@ -11,21 +11,24 @@ _A_MONDAY = datetime(2024, 1, 1, tzinfo=UTC)
 
 
 class Stretch(NamedTuple):
+    """A calendar-fixed part of a track's reanalysis, which one task computes on its own."""
+
     track: Track
     start: datetime
-    """Where the filter starts cold."""
+    """The chunk's start in the calendar, where the filter starts cold."""
     first: datetime
+    """The chunk's first step that was asked for."""
     end: datetime
-    """Of its steps that were asked for."""
+    """The end of the chunk's steps that were asked for."""
     beyond: datetime
-    """Where the whole period ends. The steps from there on are a worker's to revise."""
+    """The end of the whole reanalysis. A worker revises the steps from there on."""
 
     def __str__(self) -> str:
         return f"{self.track} from {format_time(self.first)}"
 
 
 def cut(track: Track, step: Step, first: datetime, end: datetime) -> list[Stretch]:
-    """The stretches that hold the steps from `first` up to `end`."""
+    """List the chunks that hold the steps from `first` up to `end`."""
     length = LENGTH[step]
     starts = step.between(first - (first - _A_MONDAY) % length, end)[:: length // step.length]
     return [Stretch(track, s, max(s, first), min(s + length, end), end) for s in starts]

@@ -1,4 +1,4 @@
-"""A Dask cluster as the crew."""
+"""The executor that runs a reanalysis's chunks on a Dask cluster."""
 
 import logging
 import pickle
@@ -24,7 +24,7 @@ _ADDRESS = r"([a-z]+://)?([\w.-]+|\[[0-9A-Fa-f:.]+\]):(?P<port>\d{1,5})/?"
 
 
 def check(address: str) -> None:
-    """Before anything is begun."""
+    """Check the scheduler's address and that Dask is installed, before anything is begun."""
     if not (match := re.fullmatch(_ADDRESS, address)) or int(match["port"]) > 65_535:
         # It may hold a password, so it is not repeated.
         raise InputError("is not a scheduler's address such as tcp://host:8786")
@@ -37,10 +37,11 @@ def check(address: str) -> None:
 
 
 @contextmanager
-def dask_crew(address: str, tell: Callable[[str], None]) -> Iterator[Crew]:
+def dask_crew(address: str, warn: Callable[[str], None]) -> Iterator[Crew]:
+    """Connect to a Dask scheduler, and yield an executor that gives its warnings to `warn`."""
     from distributed import Client
 
-    # Each of its troubles becomes one message here.
+    # Dask's own logs are silenced, since each failure becomes one message here.
     for name in ("distributed", "distributed.client"):
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
@@ -48,63 +49,66 @@ def dask_crew(address: str, tell: Callable[[str], None]) -> Iterator[Crew]:
     except (OSError, ValueError, RuntimeError) as error:
         raise UnavailableError(f"no Dask scheduler answers at {address}: {error}") from None
     try:
-        yield _Cluster(client, address, tell)
+        yield _DaskExecutor(client, address, warn)
     finally:
         with suppress(OSError):
             client.close(timeout=ANSWER_S)  # type: ignore[no-untyped-call]
 
 
-class _Cluster:
-    def __init__(self, client: Any, address: str, tell: Callable[[str], None]) -> None:
-        self._client, self._address, self._tell = client, address, tell
+class _DaskExecutor:
+    def __init__(self, client: Any, address: str, warn: Callable[[str], None]) -> None:
+        self._client, self._address, self._warn = client, address, warn
         self._jobs: dict[str, Any] = {}
         self._threads, self._counted = 0, -_COUNT_EVERY_S
-        self._deserted: float | None = None
+        self._without_workers_since: float | None = None
         self._submitted = 0
 
     def size(self) -> int:
-        """Without workers it is still 1, since an adaptive cluster grows only for waiting tasks."""
+        """Count the cluster's threads, and raise an error if it stays without workers.
+
+        The count is at least 1, since an adaptive cluster grows only for waiting tasks.
+        """
         if (now := time.monotonic()) - self._counted >= _COUNT_EVERY_S:
-            with self._answering():
+            with self._reporting_failures():
                 threads = self._client.sync(
                     self._client.scheduler.ncores, callback_timeout=ANSWER_S
                 )
             self._threads, self._counted = sum(threads.values()), now
         if self._threads:
-            self._deserted = None
-        elif self._deserted is None:
-            self._deserted = now
-            self._tell(
+            self._without_workers_since = None
+        elif self._without_workers_since is None:
+            self._without_workers_since = now
+            self._warn(
                 f"the cluster has no workers; waiting up to {WAIT_FOR_WORKERS_S:g} s for one"
             )
-        elif now - self._deserted > WAIT_FOR_WORKERS_S:
+        elif now - self._without_workers_since > WAIT_FOR_WORKERS_S:
             raise UnavailableError(f"the Dask scheduler at {self._address} has no workers")
         return max(self._threads, 1)
 
-    def submit(self, job: Job, stretch: Stretch) -> Ticket:
+    def submit(self, job: Job, chunk: Stretch) -> Ticket:
         self._submitted += 1
         key = f"reanalyse-{job.run}-{self._submitted}"
-        with self._answering():
-            future = self._client.submit(_task(stretch), self._shared(job), key=key)
-        return lambda: self._report(future, stretch) if future.done() else None
+        with self._reporting_failures():
+            future = self._client.submit(_task(chunk), self._job_future(job), key=key)
+        return lambda: self._report(future, chunk) if future.done() else None
 
-    def _report(self, future: Any, stretch: Stretch) -> Report | None:
+    def _report(self, future: Any, chunk: Stretch) -> Report | None:
         from distributed import KilledWorker
 
-        with self._answering():
+        with self._reporting_failures():
             try:
                 answer: bytes | str = future.result(ANSWER_S)
             except TimeoutError:
                 return None  # It went down with its worker, and is being made again.
             except KilledWorker:
-                answer = f"several Dask workers died at {stretch}, perhaps for lack of memory"
+                answer = f"several Dask workers died at {chunk}, perhaps for lack of memory"
         if isinstance(answer, str):
             raise UnavailableError(answer)
         report: Report = pickle.loads(answer)
         return report
 
-    def _shared(self, job: Job) -> Any:
-        """Sent once, as a task, which unlike scattered data survives the loss of its worker."""
+    def _job_future(self, job: Job) -> Any:
+        """Send the job once, as a task, which unlike scattered data outlives its worker."""
         if job.run not in self._jobs:
             packed = pickle.dumps(job)
             with warnings.catch_warnings():
@@ -113,7 +117,8 @@ class _Cluster:
         return self._jobs[job.run]
 
     @contextmanager
-    def _answering(self) -> Iterator[None]:
+    def _reporting_failures(self) -> Iterator[None]:
+        """Turn any failure of the cluster into an `UnavailableError`."""
         gone = UnavailableError(f"the Dask scheduler at {self._address} no longer answers")
         if self._client.status != "running":
             raise gone
@@ -128,13 +133,14 @@ class _Cluster:
             ) from None
 
 
-def _task(stretch: Stretch) -> Callable[[bytes], bytes | str]:
-    """It travels by value and opens nothing before it has compared the versions.
+def _task(chunk: Stretch) -> Callable[[bytes], bytes | str]:
+    """Build the function that a Dask worker runs for the chunk.
 
-    So the scheduler needs no airassim. It gives a failure as its message and never raises, since
+    The function is pickled by value, so the scheduler needs no airassim, and it unpickles nothing
+    before it has compared the versions. It returns a failure as a message and never raises, since
     Dask would log the arguments, and with them the database's password.
     """
-    version, packed = __version__, pickle.dumps(stretch)
+    version, packed = __version__, pickle.dumps(chunk)
 
     def reanalyse(job: bytes) -> bytes | str:
         import socket
@@ -142,8 +148,8 @@ def _task(stretch: Stretch) -> Callable[[bytes], bytes | str]:
 
         worker = f"the Dask worker on {socket.gethostname()}"
         try:
-            if (own := import_module("airassim").__version__) != version:
-                return f"{worker} has airassim {own}, and needs {version}"
+            if (installed := import_module("airassim").__version__) != version:
+                return f"{worker} has airassim {installed}, and needs {version}"
             task = import_module("airassim.worker.reanalysis.task")
             return pickle.dumps(task.reanalyse(pickle.loads(job), pickle.loads(packed), True))
         except ImportError as error:

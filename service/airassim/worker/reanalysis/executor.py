@@ -1,4 +1,4 @@
-"""The seam between a reanalysis and those who do its stretches, and the crew of local processes."""
+"""The interface to whatever runs a reanalysis's chunks, and the executor of local processes."""
 
 import multiprocessing
 import os
@@ -20,39 +20,44 @@ if TYPE_CHECKING:
 _NICENESS = 10
 
 Ticket = Callable[[], "Report | None"]
-"""Gives the report once there is one, and raises what kept it from being made."""
+"""A function that returns a chunk's report, None while it runs, or raises its error."""
 
 
 class Crew(Protocol):
+    """Whatever runs chunks: local processes or a Dask cluster."""
+
     def size(self) -> int:
-        """How many stretches it can work on at once, just now."""
+        """Return how many chunks can run at once, just now."""
 
-    def submit(self, job: "Job", stretch: "Stretch") -> Ticket: ...
+    def submit(self, job: "Job", chunk: "Stretch") -> Ticket: ...
 
 
-class _Processes:
+class _LocalExecutor:
     def __init__(self, pool: ProcessPoolExecutor, count: int, one_core: bool) -> None:
         self._pool, self._count, self._one_core = pool, count, one_core
 
     def size(self) -> int:
         return self._count
 
-    def submit(self, job: "Job", stretch: "Stretch") -> Ticket:
+    def submit(self, job: "Job", chunk: "Stretch") -> Ticket:
         from airassim.worker.reanalysis.task import reanalyse
 
-        future = self._pool.submit(reanalyse, job, stretch, self._one_core)
+        future = self._pool.submit(reanalyse, job, chunk, self._one_core)
         return lambda: future.result() if future.done() else None
 
 
 @contextmanager
-def local_crew(stretches: int, cores: int) -> Iterator[Crew]:
-    """A process for each core. With too few stretches for that, the solver uses the cores."""
-    context, count = multiprocessing.get_context("spawn"), min(stretches, cores)
+def local_crew(chunks: int, cores: int) -> Iterator[Crew]:
+    """Yield an executor with a process for each core, or for each chunk if those are fewer.
+
+    With fewer chunks than cores, each process's solver uses several cores.
+    """
+    context, count = multiprocessing.get_context("spawn"), min(chunks, cores)
     theirs, ours = context.Pipe(duplex=False)
     with theirs, ours:
-        pool = ProcessPoolExecutor(count, context, _settle_in, (theirs,))
+        pool = ProcessPoolExecutor(count, context, _initialise_process, (theirs,))
         try:
-            yield _Processes(pool, count, one_core=stretches >= cores)
+            yield _LocalExecutor(pool, count, one_core=chunks >= cores)
         except BrokenProcessPool:
             raise UnavailableError(
                 "one of the processes was killed, perhaps for lack of memory"
@@ -62,8 +67,11 @@ def local_crew(stretches: int, cores: int) -> Iterator[Crew]:
             pool.shutdown(cancel_futures=True)
 
 
-def _settle_in(lifeline: Connection) -> None:
-    """This module imports little, so that a new process gets here at once."""
+def _initialise_process(lifeline: Connection) -> None:
+    """Set up a new process to ignore the terminal's signals, and to end with the command.
+
+    This module imports little, so that a new process gets here at once.
+    """
 
     def end_with_the_command() -> None:
         with suppress(EOFError, OSError):

@@ -1,4 +1,4 @@
-"""What follows from a reanalysis, for when no worker is there to see to it."""
+"""The work that follows from a reanalysis, for when no worker is there to do it."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -17,11 +17,14 @@ from airassim.worker.summariser import Summariser
 from airassim.worker.surveyor import Surveyor
 from airassim.worker.work_result import Done
 
-_STEPS_IN_A_TURN = 24
+_STEPS_AT_ONCE = 24
 
 
 def follow_up(service: Service, job: Job, track: Track, end: datetime) -> Iterator[Done]:
-    """For a period with that `end`. Once a worker asks for the claim, the rest is left to it."""
+    """Update the steps after `end`, the day summaries, the forecasts and the survey.
+
+    Once a worker asks for the claim, the rest is left to that worker.
+    """
     claims = Claims(service, track)
     with claims.as_visitor() as claim:
         for done in _work(service, job, track, end, claim):
@@ -32,19 +35,19 @@ def follow_up(service: Service, job: Job, track: Track, end: datetime) -> Iterat
 
 def _work(service: Service, job: Job, track: Track, end: datetime, claim: Claim) -> Iterator[Done]:
     tools = service, track, job.grid, job.landscape, clock.now
-    while marks := _rewound(service, track, end):
+    while marks := _marks_to_rewind(service, track, end):
         yield from Reviser(*tools).run(claim, marks)
     for maker in (Summariser(service, track, clock.now), Forecaster(*tools), Surveyor(*tools)):
         if maker.is_due():
             yield from maker.run(claim)
 
 
-def _rewound(service: Service, track: Track, end: datetime) -> list[Mark]:
-    """The marks up to the latest analysis, if the period ends within the rewind window."""
+def _marks_to_rewind(service: Service, track: Track, end: datetime) -> list[Mark]:
+    """List the marks from `end` to the latest analysis, if `end` is in the rewind window."""
     domain = service.config.domain(track.domain)
     with service.database.reading() as connection:
         newest = analyses.newest(connection, track)
         if newest is None or end <= newest.time - domain.rewind_window:
             return []
         period = end, newest.time + domain.step.length
-        return pending.due(connection, track, period, clock.now(), _STEPS_IN_A_TURN)
+        return pending.due(connection, track, period, clock.now(), _STEPS_AT_ONCE)

@@ -1,4 +1,4 @@
-"""What a stretch is made from, read at one moment, so that any later change shows."""
+"""A chunk's inputs, read at one moment, so that any later change can be detected."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -19,9 +19,14 @@ from airassim.store.track import Track
 
 @dataclass(frozen=True)
 class Inputs:
+    """The readings of a chunk and its history, and the digests of their fields."""
+
     readings: Record
     fields: list[pd.DataFrame]
-    """The stamps of the background and of the winds, which are fetched only when they are used."""
+    """The `time, period, digest` of the backgrounds and of each wind component.
+
+    The fields themselves are fetched only when they are used.
+    """
 
     @classmethod
     def read(
@@ -35,7 +40,7 @@ class Inputs:
         )
 
     def digest(self, start: datetime, end: datetime) -> str:
-        """Of that part, whatever the period that was read."""
+        """Digest the inputs from `start` up to `end`, whatever longer period was read."""
         readings = self.readings.between(start, end)
         records = [each.reporting() for each in (readings, *readings.covariates.values())]
         times = to_epoch(start), to_epoch(end) - 1

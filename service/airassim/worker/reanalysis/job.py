@@ -20,15 +20,16 @@ from airassim.store.reanalyses import Progress
 
 @dataclass(frozen=True, repr=False)
 class Job:
-    """Complete in itself, since a cluster's workers may share no file with the command."""
+    """All that a task needs besides its chunk. A cluster may share no file with the command."""
 
     config: Config
-    """Of the one domain."""
+    """The configuration, reduced to the one domain."""
     landscape: Landscape
     file: Path | None
-    """The database's, if it is one."""
+    """The database's file, if it is one."""
     host: str = field(default_factory=socket.gethostname)
     run: str = field(default_factory=lambda: uuid4().hex)
+    """The id of this invocation, which a task checks before it publishes."""
 
     @classmethod
     def of(cls, service: Service, name: str, landscape: Landscape) -> Self:
@@ -51,6 +52,7 @@ class Job:
 
     @contextmanager
     def service(self) -> Iterator[Service]:
+        """Connect to the job's database from a task's process."""
         # SQLite would make an empty file where there is none, and ruin one on a network drive.
         if self.file and (socket.gethostname() != self.host or not self.file.is_file()):
             raise UnavailableError(
@@ -64,8 +66,8 @@ class Job:
 
 @dataclass(frozen=True)
 class Report:
-    """On one stretch."""
+    """The result of one chunk's task."""
 
     progress: Progress
     failures: dict[datetime, str]
-    """The cause, for each step that failed."""
+    """The cause of the failure, for each step that failed."""

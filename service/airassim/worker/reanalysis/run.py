@@ -1,4 +1,4 @@
-"""A whole reanalysis: planning its stretches, handing them out, and counting what came of them."""
+"""A whole reanalysis: planning its chunks, submitting them, and counting their results."""
 
 import time
 from collections import Counter, deque
@@ -30,72 +30,80 @@ _POLL_S, _COUNT_EVERY_S = 0.05, 0.5
 
 
 class Reanalysis:
-    """Making one only plans it, and changes nothing."""
+    """The reanalysis of a period in one domain. Creating it only plans, and changes nothing."""
 
     def __init__(
         self, service: Service, name: str, species: Sequence[str], start: datetime, end: datetime
     ) -> None:
-        self._service, self._name, self._asked = service, name, (start, end)
+        self._service, self._name, self._requested = service, name, (start, end)
         self._domain = domain = service.config.domain(name)
         self._step = domain.step
         self.notes: list[str] = []
-        first, end = self._possible(start, end)
+        first, end = self._feasible_period(start, end)
         self._job = Job.of(service, name, land_of(domain, self.notes))
-        self._plan = self._planned([Track(name, each) for each in species], first, end)
+        self._plan = self._make_plan([Track(name, each) for each in species], first, end)
         self._check_configuration()
         self._reports: dict[Stretch, Report] = {}
         self.failures: list[Done] = []
 
     @property
     def stretches(self) -> list[Stretch]:
-        """The latest come first, so that a worker soon goes on from the new fit and state."""
-        every = (stretch for own in self._plan.values() for stretch in own)
-        return sorted(every, key=lambda stretch: stretch.start, reverse=True)
+        """All chunks, latest first, so that a worker soon has the new fit and filter state."""
+        every = (chunk for planned in self._plan.values() for chunk in planned)
+        return sorted(every, key=lambda chunk: chunk.start, reverse=True)
 
     @property
     def steps(self) -> int:
-        return self._count(self.stretches)
+        return self._count_steps(self.stretches)
 
     @contextmanager
     def begun(self) -> Iterator[None]:
-        """No other reanalysis of these tracks can run meanwhile."""
+        """Register the run in the store, and keep other reanalyses off its tracks meanwhile."""
         with ExitStack() as held:
             for track in self._plan:
                 held.enter_context(Claims(self._service, track).as_reanalysis())
             adopt_configuration(self._service, self._plan)
             self.notes += adopt_zones(self._service, self._name)
             with self._service.database.writing() as connection:
-                for track, own in self._plan.items():
-                    if (other := reanalyses.period(connection, track)) not in (None, self._asked):
+                for track, planned in self._plan.items():
+                    if (other := reanalyses.period(connection, track)) not in (
+                        None,
+                        self._requested,
+                    ):
                         self.notes.append(
                             f"the unfinished reanalysis of {track} {_span(*other)} is given up; "
                             "what it published stands, and `airassim status` names the steps left"
                         )
-                    firsts, steps = [stretch.first for stretch in own], self._count(own)
-                    reanalyses.begin(connection, track, self._asked, firsts, steps, self._job.run)
-                    reanalyses.owe(connection, track, self._undone(connection, own))
-                    self.notes += self._marked_before(connection, track, own[0].first)
+                    firsts, steps = [chunk.first for chunk in planned], self._count_steps(planned)
+                    reanalyses.begin(
+                        connection, track, self._requested, firsts, steps, self._job.run
+                    )
+                    reanalyses.owe(connection, track, self._steps_not_done(connection, planned))
+                    self.notes += self._earlier_marks_note(connection, track, planned[0].first)
             yield
 
     def done(self) -> int:
-        """How many of the steps are, as the database has it."""
+        """Count the steps that are done, according to the database."""
         with self._service.database.reading() as connection:
             found = [reanalyses.unfinished(connection, track, self._step) for track in self._plan]
         return sum(each.done for each in found if each)
 
-    def run(self, crew: Crew) -> Iterator[int]:
-        """Says now and then how many steps are done."""
-        yield from self._hand_out(crew, self.stretches)
-        # Data may have come meanwhile. A stretch that they do not concern finds nothing to do.
-        sound = [stretch for stretch in self.stretches if not self._reports[stretch].failures]
-        yield from self._hand_out(crew, sound)
-        for stretch, report in sorted(self._reports.items()):
-            self.failures += [Done(stretch.track, t, error=e) for t, e in report.failures.items()]
+    def run(self, executor: Crew) -> Iterator[int]:
+        """Run all chunks, and now and then yield the number of steps that are done."""
+        yield from self._submit_all(executor, self.stretches)
+        # Data may have come meanwhile. A chunk that they do not concern finds nothing to do.
+        succeeded = [chunk for chunk in self.stretches if not self._reports[chunk].failures]
+        yield from self._submit_all(executor, succeeded)
+        for chunk, report in sorted(self._reports.items()):
+            self.failures += [Done(chunk.track, t, error=e) for t, e in report.failures.items()]
 
     def conclude(self) -> Iterator[Done]:
-        """A track with a failed step stays unfinished, so the next run does only its stretch."""
-        for track, own in self._plan.items():
-            for done in follow_up(self._service, self._job, track, own[-1].end):
+        """Do the follow-up work, and record the tracks without a failed step as finished.
+
+        A track with a failed step stays unfinished, so the next run redoes only that chunk.
+        """
+        for track, planned in self._plan.items():
+            for done in follow_up(self._service, self._job, track, planned[-1].end):
                 if done.error:
                     self.failures.append(done)
                 yield done
@@ -105,13 +113,19 @@ class Reanalysis:
                     reanalyses.finish(connection, track)
 
     def tallies(self) -> dict[Track, Counter[Fate]]:
+        """Count each track's steps by their fate."""
         return {
-            track: Counter(f for each in own for f in self._reports[each].progress.fates.values())
-            for track, own in self._plan.items()
+            track: Counter(
+                f for each in planned for f in self._reports[each].progress.fates.values()
+            )
+            for track, planned in self._plan.items()
         }
 
     def closing_notes(self) -> list[str]:
-        """A statistic rests on one grid, so a period that is left on two has a part missing."""
+        """Return a note for each track that still has analyses on another grid.
+
+        A statistic uses only one grid, so a period that is left on two has a part missing.
+        """
         with self._service.database.reading() as connection:
             found = {t: analyses.off_grid(connection, t, self._job.grid) for t in self._plan}
         return [
@@ -121,22 +135,26 @@ class Reanalysis:
             if off
         ]
 
-    def _hand_out(self, crew: Crew, stretches: Iterable[Stretch]) -> Iterator[int]:
-        waiting, out, counted = deque(stretches), dict[Stretch, Ticket](), -_COUNT_EVERY_S
-        while waiting or out:
+    def _submit_all(self, executor: Crew, chunks: Iterable[Stretch]) -> Iterator[int]:
+        """Keep the executor busy with the chunks, and yield the count of steps done."""
+        waiting, running, counted = deque(chunks), dict[Stretch, Ticket](), -_COUNT_EVERY_S
+        while waiting or running:
             if time.monotonic() - counted >= _COUNT_EVERY_S:
                 counted = time.monotonic()
                 yield self.done()
-            for _ in range(min(len(waiting), crew.size() + 1 - len(out))):
-                stretch = waiting.popleft()
-                out[stretch] = crew.submit(self._job, stretch)
+            for _ in range(min(len(waiting), executor.size() + 1 - len(running))):
+                chunk = waiting.popleft()
+                running[chunk] = executor.submit(self._job, chunk)
             time.sleep(_POLL_S)
-            for stretch, ticket in list(out.items()):
-                if report := ticket():
-                    self._reports[stretch] = report
-                    del out[stretch]
+            for chunk, poll in list(running.items()):
+                if report := poll():
+                    self._reports[chunk] = report
+                    del running[chunk]
 
-    def _marked_before(self, connection: Connection, track: Track, first: datetime) -> list[str]:
+    def _earlier_marks_note(
+        self, connection: Connection, track: Track, first: datetime
+    ) -> list[str]:
+        """Return a note if the track has marked steps before the period."""
         kept = first_kept(self._service, self._name, clock.now())
         if not (marks := pending.marks(connection, track, kept, first)):
             return []
@@ -146,20 +164,22 @@ class Reanalysis:
             "within `rewind` carry that into the reanalysed steps. A longer period avoids it"
         ]
 
-    def _undone(self, connection: Connection, stretches: Iterable[Stretch]) -> Iterator[datetime]:
-        for stretch in stretches:
-            fates = reanalyses.progress(connection, stretch.track, stretch.first).fates
-            yield from (t for t in self._step.between(stretch.first, stretch.end) if t not in fates)
+    def _steps_not_done(
+        self, connection: Connection, chunks: Iterable[Stretch]
+    ) -> Iterator[datetime]:
+        for chunk in chunks:
+            fates = reanalyses.progress(connection, chunk.track, chunk.first).fates
+            yield from (t for t in self._step.between(chunk.first, chunk.end) if t not in fates)
 
-    def _count(self, stretches: Iterable[Stretch]) -> int:
-        return sum((stretch.end - stretch.first) // self._step.length for stretch in stretches)
+    def _count_steps(self, chunks: Iterable[Stretch]) -> int:
+        return sum((chunk.end - chunk.first) // self._step.length for chunk in chunks)
 
-    def _possible(self, start: datetime, end: datetime) -> tuple[datetime, datetime]:
-        """The steps in the period that have ended, and that the domain keeps analyses of."""
+    def _feasible_period(self, start: datetime, end: datetime) -> tuple[datetime, datetime]:
+        """Narrow the period to steps that have ended and whose analyses the domain keeps."""
         step, now = self._step, clock.now()
         first, end = self._ceiling(start), self._ceiling(end)
         if first >= end:
-            raise InputError(f"no step of {step} begins in the period {_span(*self._asked)}")
+            raise InputError(f"no step of {step} begins in the period {_span(*self._requested)}")
         if first >= step.floor(now):
             raise InputError(f"--from: the step at {format_time(first)} has not ended yet")
         if (kept := first_kept(self._service, self._name, now)) and kept > first:
@@ -173,9 +193,10 @@ class Reanalysis:
     def _ceiling(self, time: datetime) -> datetime:
         return self._step.between(time, time + self._step.length)[0]
 
-    def _planned(
+    def _make_plan(
         self, chosen: list[Track], first: datetime, end: datetime
     ) -> dict[Track, list[Stretch]]:
+        """Cut each track's part of the period into chunks, as far as it has data."""
         plan, lacking, step = {}, [], self._step
         for track in chosen:
             with self._service.database.reading() as connection:
@@ -198,14 +219,18 @@ class Reanalysis:
         return plan
 
     def _check_configuration(self) -> None:
-        """A worker that finds other settings in the database stops, and with it the live cycle."""
+        """Refuse a configuration that differs from a live worker's.
+
+        A worker that finds other settings in the database drops the track, which would stop its
+        hourly cycle.
+        """
         with self._service.database.reading() as connection:
             alive = heartbeats.last(connection, "worker")
             if alive is None or clock.now() - alive >= SILENT_AFTER:
                 return
             for track in self._plan:
-                own = configured_setup(self._service, track)
-                if tracks.setup(connection, track) not in (None, own):
+                configured = configured_setup(self._service, track)
+                if tracks.setup(connection, track) not in (None, configured):
                     raise InputError(
                         f"the worker has another step, start, bounds or exclusions for {track}; "
                         "start it with this configuration first, or stop it and wait "

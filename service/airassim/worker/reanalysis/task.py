@@ -1,4 +1,4 @@
-"""What a process or a cluster's worker does with one stretch."""
+"""The task that a local process or a Dask worker runs for one chunk."""
 
 import gc
 import logging
@@ -26,32 +26,37 @@ _ATTEMPTS = 4
 log = logging.getLogger(__name__)  # See `chunk_run` for why this is not structlog.
 
 
-def reanalyse(job: Job, stretch: Stretch, one_core: bool) -> Report:
-    """Safe to do twice, or to kill at any moment."""
-    # The last stretch's fields are held in cycles, and would pile up between collections.
+def reanalyse(job: Job, chunk: Stretch, one_core: bool) -> Report:
+    """Reanalyse a chunk and summarise its days. It is safe to repeat, or to kill at any time."""
+    # The last chunk's fields are held in cycles, and would pile up between collections.
     gc.collect()
     with job.service() as service, serial_blas(), on_one_core() if one_core else nullcontext():
-        report = _analyse(job, service, stretch)
-        _sum_up(service, stretch)
+        report = _analyse(job, service, chunk)
+        _summarise_days(service, chunk)
     return report
 
 
-def _analyse(job: Job, service: Service, stretch: Stretch) -> Report:
+def _analyse(job: Job, service: Service, chunk: Stretch) -> Report:
+    """Run the chunk, starting again a few times if its inputs change meanwhile."""
     for _ in range(_ATTEMPTS):
-        passage = Passage(job, service, stretch)
+        chunk_run = Passage(job, service, chunk)
         with suppress(OvertakenError):
-            return passage.run()
-    done = passage.progress
-    rest = job.domain.step.between(done.reached, stretch.end)
+            return chunk_run.run()
+    done = chunk_run.progress
+    rest = job.domain.step.between(done.reached, chunk.end)
     return Report(
         replace(done, fates=done.fates | dict.fromkeys(rest, Fate.FAILED)),
-        passage.failures | dict.fromkeys(rest, "its data kept changing while it was analysed"),
+        chunk_run.failures | dict.fromkeys(rest, "its data kept changing while it was analysed"),
     )
 
 
-def _sum_up(service: Service, stretch: Stretch) -> None:
-    """A day that fails, or that changes meanwhile, stays stale and is seen to at the end."""
-    track, database = stretch.track, service.database
+def _summarise_days(service: Service, chunk: Stretch) -> None:
+    """Summarise the chunk's stale days.
+
+    A day that fails, or that changes meanwhile, stays stale. The follow-up or a worker then tries
+    it again, and reports a failure.
+    """
+    track, database = chunk.track, service.database
     summariser = Summariser(service, track, clock.now)
     zone = str(service.config.domain(track.domain).day_zone)
 
@@ -60,7 +65,7 @@ def _sum_up(service: Service, stretch: Stretch) -> None:
         return reanalyses.results(connection, track, first_needed(day), following.end)
 
     with database.reading() as connection:
-        stale = days.stale_within(connection, track, zone, (stretch.first, stretch.end))
+        stale = days.stale_within(connection, track, zone, (chunk.first, chunk.end))
     for day in dict.fromkeys(map(summariser.day_of, sorted(stale))):
         with database.reading() as connection:
             if not days.stale_within(connection, track, zone, (day.start, day.end)):
