@@ -5,6 +5,8 @@ import httpx
 import pandas as pd
 import pytest
 
+from airassim.runtime import clock
+from airassim.store import heartbeats
 from tests.support import Network, options, served_address
 
 
@@ -34,6 +36,20 @@ def test_status_follows_the_work(project, airassim):
         "Analysed 3 steps.\n"
     )
     assert (track()[2], track()[-2]) == ("3", "0")
+
+
+def test_status_reports_heartbeats_and_a_single_pass_sends_none(project, airassim):
+    project.ingest(Network.simulate(10, 1))
+    assert "Analysed 1 step." in airassim("worker", "--once", "--config", project.config)[1]
+    printed = airassim("status", "--config", project.config)[1]
+    assert "No worker has sent a heartbeat (`airassim worker --once` sends none)." in printed
+    assert "No scheduler has sent a heartbeat." in printed
+
+    with project.service.database.writing() as connection:
+        heartbeats.beat(connection, "worker", "elsewhere", clock.now())
+    printed = airassim("status", "--config", project.config)[1]
+    assert "The worker was last alive 0 min ago." in printed
+    assert "No worker" not in printed
 
 
 def test_a_port_in_use_is_one_message(project, airassim):

@@ -13,14 +13,7 @@ _SPANS_SHOWN = 10
 
 def describe(database: str, status: Status) -> str:
     parts = [f"Database {database}: {counted(status.stations, 'station')}. Times are UTC."]
-    parts.append(
-        " ".join(
-            f"The {role} was last alive {_age(status.now, time)}."
-            if time
-            else f"No {role} has run."
-            for role, time in status.heartbeats.items()
-        )
-    )
+    parts.append(" ".join(_heartbeat(*each, status.now) for each in status.heartbeats.items()))
     if status.sources:
         parts.append(_sources(status))
     parts.append(_readings(status) if status.readings else "No observations yet.")
@@ -33,6 +26,13 @@ def describe(database: str, status: Status) -> str:
     parts += [_reanalysis(*each) for each in status.reanalyses]
     parts += [_owed(track, spans) for track, spans in status.owed.items() if spans]
     return "\n\n".join(parts)
+
+
+def _heartbeat(role: str, last: datetime | None, now: datetime) -> str:
+    if last:
+        return f"The {role} was last alive {_age(now, last)}."
+    caveat = " (`airassim worker --once` sends none)" if role == "worker" else ""
+    return f"No {role} has sent a heartbeat{caveat}."
 
 
 def _reanalysis(found: Unfinished, running: bool) -> str:
