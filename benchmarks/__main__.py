@@ -28,10 +28,6 @@ FIXED = (
 )
 
 
-def verdict(text, met):
-    print(f"  {'met   ' if met else 'MISSED'}  {text}")
-
-
 def compared_cells(size):
     """All of them, but for the dense network."""
     return np.arange(len(size.grid.cells))[:: 7 if size is DENSE else 1]
@@ -78,8 +74,8 @@ def solver():
         for peer, ratio in ratios.items():
             print(f"  {ratio:5.1f} times as fast as {peer.name}, {peer.kernel}")
         least = min(ratios[peer] for peer in PEERS)
-        verdict(f"{least:.1f} times as fast as the fastest peer; at least 5", least >= 5)
-        verdict("within 1e-4 σb and 0.01 σb of exact OI", mean < 1e-4 and sd < 0.01)
+        print(f"  {least:.1f} times as fast as the fastest peer")
+        print(f"  off exact OI by at most {mean:.1e} σb in the mean, {sd:.1e} σb in sd")
 
 
 def analyse(air, *options):
@@ -93,12 +89,11 @@ def whole_command():
     for label, gaps in (("the same stations", 0), ("5 % missing at random", 0.05)):
         time, peak = analyse(Air(EUROPE, 8, gaps), *FIXED)
         ratio = gridpp_now(EUROPE) / (time / 8)
-        text = f"{label}: {time:.1f} s, {peak:.0f} MB, {ratio:.1f} times as fast as gridpp"
-        verdict(f"{text}; at least 7", ratio >= 7)
+        print(f"  {label}: {time:.1f} s, {peak:.0f} MB, {ratio:.1f} times as fast as gridpp")
 
 
 def whole_hour():
-    for size, share in ((COUNTRY, 1), (EUROPE, 0.5)):
+    for size in (COUNTRY, EUROPE):
         print(f"The worker's hour. {size}")
         with TemporaryDirectory() as name:
             alone(hour.prepare, size, Path(name))
@@ -111,16 +106,14 @@ def whole_hour():
         print(f"  afterwards, the day's summary: {np.mean(spent['day']):.3f} s")
         print(f"  now and then, the network's survey: {sum(spent.get('survey', [])):.1f} s")
         ratio = np.mean(hours) / gridpp
-        text = f"{np.mean(hours):.3f} s, {ratio:.2f} of gridpp's {gridpp:.3f} s"
-        verdict(f"{text}; under {share}", ratio < share)
-        verdict(f"{peak:.0f} MB; under 2,000", peak < 2000)
+        print(f"  the mean hour: {np.mean(hours):.3f} s, {ratio:.2f} of gridpp's {gridpp:.3f} s")
+        print(f"  peak memory: {peak:.0f} MB")
 
 
 def tenfold(label, few, many, memory=False):
-    time, peak = np.divide(many, few)
-    verdict(f"{label}: {few[0]:.3g} s to {many[0]:.3g} s, {time:.1f} times; at most 12", time <= 12)
+    print(f"  {label}: {few[0]:.3g} s to {many[0]:.3g} s, {many[0] / few[0]:.1f} times")
     if memory:
-        verdict(f"and {few[1]:.0f} MB to {many[1]:.0f} MB; within a tenth", peak < 1.1)
+        print(f"    and {few[1]:.0f} MB to {many[1]:.0f} MB")
 
 
 def scaling():

@@ -88,7 +88,7 @@ PEERS = [
     Contender("PyKrige, all stations", "exponential", pykrige),
     Contender("PyKrige, 50 stations", "exponential", partial(pykrige, nearest=50)),
 ]
-"""The target is set against these."""
+"""The other libraries, in settings whose results are comparable with airassim's."""
 ROUGHER = [
     Contender("PyKrige, 20 stations", "exponential", partial(pykrige, nearest=20)),
     Contender("gridpp, 20 stations", "gaussian", partial(gridpp, nearest=20)),

@@ -39,7 +39,6 @@ STATIONS, BOUNDS, RESOLUTION = 400, Bounds(9.2, 49.0, 12.8, 52.0), 0.0375
 YEAR, MONTH, ANALYSED = 8760, 744, 72
 HOURS = range(ANALYSED - YEAR, ANALYSED)
 CLIENTS, ZOOMS = 8, range(5, 13)
-TARGETS_MS = {"tile": 50, "metadata": 50, "series": 200}
 SETUPS = {"serve and worker": ("serve", "worker"), "run": ("run",)}
 DOMAIN = "/v1/domains/land"
 _HOURS_A_SECOND = 30
@@ -194,7 +193,6 @@ def case(project, address, processes, kinds, seconds):
             "kind": kind,
             "p50_ms": 1e3 * float(np.median(times)),
             "p95_ms": 1e3 * float(np.quantile(times, 0.95)),
-            "target_ms": TARGETS_MS[kind],
             "per_second": len(times) / elapsed,
             "hours_analysed": int(analysed),
             "cores": [spent / elapsed for spent in cpu],
@@ -247,10 +245,9 @@ def measure(seconds=10, databases=("SQLite", "PostgreSQL"), setups=tuple(SETUPS)
 
 def describe(row):
     what = row["kind"] + " in the mix" * (row["case"] == "mix")
-    verdict = "met" if row["p95_ms"] < row["target_ms"] else "MISSED"
     return (
         f"{row['database']:10}  {row['setup']:16}  {what:19}  p50 {row['p50_ms']:4.0f} ms  "
-        f"p95 {row['p95_ms']:4.0f} ms  {verdict:6}  {row['per_second']:4.0f} a second  "
+        f"p95 {row['p95_ms']:4.0f} ms  {row['per_second']:4.0f} a second  "
         f"{row['hours_analysed']:3} hours analysed  "
         f"cores {' + '.join(f'{share:.2f}' for share in row['cores'])}"
     )

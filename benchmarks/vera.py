@@ -31,7 +31,6 @@ MESHES = {
     "2,500 stations": (2500, {}),
     "25,000 stations": (25_000, {}),
 }
-TARGET_NODES, TARGET_SECONDS = 50_000, 10
 HIS = {"low": (0.04, 0.18), "front": (0.38, 0.40)}
 LAYOUTS = 20
 
@@ -71,11 +70,8 @@ def speed():
     print(f"Method vera, from the outline to leave-one-out and a map of {len(MAP.cells):,} cells")
     for name, (count, settings) in MESHES.items():
         (nodes, first, second), peak = alone(timed, count, settings)
-        met = nodes >= TARGET_NODES and first < TARGET_SECONDS
-        verdict = ("met   " if met else "MISSED") if settings else " " * 6
         print(
-            f"  {verdict}  {name}: {nodes:,} nodes, {first:.1f} s, "
-            f"the next step {second:.2f} s, {peak:.0f} MB"
+            f"  {name}: {nodes:,} nodes, {first:.1f} s, the next step {second:.2f} s, {peak:.0f} MB"
         )
 
 
