@@ -17,9 +17,9 @@ import numpy as np
 
 from airassim.core.steps import format_time
 from benchmarks import contenders, hour, problems, reanalysis, serving
-from benchmarks.contenders import AGAIN, GRIDPP, OURS, PEERS, ROUGHER
-from benchmarks.problems import BACKGROUND_SD, COUNTRY, DENSE, EUROPE, Air
-from benchmarks.processes import alone, command
+from benchmarks.contenders import GRIDPP, OURS, OURS_NEXT_HOUR, PEERS, ROUGH_PEERS
+from benchmarks.problems import BACKGROUND_SD, COUNTRY, DENSE, EUROPE, SimulatedNo2
+from benchmarks.processes import in_own_process, time_command
 from tests import support
 
 FIXED = (
@@ -29,35 +29,39 @@ FIXED = (
 
 
 def compared_cells(size):
-    """All of them, but for the dense network."""
+    """Return the cells to compare with exact OI: all, or every seventh for the dense network."""
     return np.arange(len(size.grid.cells))[:: 7 if size is DENSE else 1]
 
 
 @cache
 def exact(size, kernel):
-    return alone(problems.exact, size, kernel, compared_cells(size)).result
+    return in_own_process(problems.exact, size, kernel, compared_cells(size)).result
 
 
 @cache
-def bare(contender, size):
-    return alone(contenders.timed, contender, size, compared_cells(size))
+def measure_solver(interpolator, size):
+    """Measure the interpolation alone, without files or fitting, in a process of its own."""
+    return in_own_process(contenders.time_interpolator, interpolator, size, compared_cells(size))
 
 
-def seconds(contender, size):
-    return bare(contender, size).result[0]
+def seconds(interpolator, size):
+    return measure_solver(interpolator, size).result[0]
 
 
-def gridpp_now(size):
-    """Seconds. A shared machine's speed drifts, so an earlier time will not do."""
-    return alone(contenders.timed, GRIDPP, size, np.arange(1)).result[0]
+def time_gridpp(size):
+    """Return gridpp's seconds, measured afresh because a shared machine's speed varies."""
+    return in_own_process(contenders.time_interpolator, GRIDPP, size, np.arange(1)).result[0]
 
 
-def show(contender, size):
-    """Gives the largest errors of the mean and the sd, as shares of the background's sd."""
-    (time, *found), peak = bare(contender, size)
-    mean, sd = np.abs(np.subtract(found, exact(size, contender.kernel))).max(1) / BACKGROUND_SD
+def print_solver(interpolator, size):
+    """Print a solver's figures, and return its largest errors in the mean and the sd.
+
+    The errors are shares of the background's sd.
+    """
+    (time, *results), peak = measure_solver(interpolator, size)
+    mean, sd = np.abs(np.subtract(results, exact(size, interpolator.kernel))).max(1) / BACKGROUND_SD
     print(
-        f"  {contender.name:22} {contender.kernel:12} {time:7.3f} s {peak:6.0f} MB   "
+        f"  {interpolator.name:22} {interpolator.kernel:12} {time:7.3f} s {peak:6.0f} MB   "
         f"off by {mean:.1e} σb in the mean, {sd:.1e} σb in sd"
     )
     return mean, sd
@@ -66,11 +70,13 @@ def show(contender, size):
 def solver():
     for size in (COUNTRY, EUROPE):
         print(size)
-        mean, sd = np.max([show(contender, size) for contender in (*OURS, AGAIN)], axis=0)
-        for contender in PEERS + ROUGHER:
-            show(contender, size)
-        ours = {contender.kernel: seconds(contender, size) for contender in OURS}
-        ratios = {peer: seconds(peer, size) / ours[peer.kernel] for peer in PEERS + ROUGHER}
+        mean, sd = np.max(
+            [print_solver(interpolator, size) for interpolator in (*OURS, OURS_NEXT_HOUR)], axis=0
+        )
+        for interpolator in PEERS + ROUGH_PEERS:
+            print_solver(interpolator, size)
+        ours = {interpolator.kernel: seconds(interpolator, size) for interpolator in OURS}
+        ratios = {peer: seconds(peer, size) / ours[peer.kernel] for peer in PEERS + ROUGH_PEERS}
         for peer, ratio in ratios.items():
             print(f"  {ratio:5.1f} times as fast as {peer.name}, {peer.kernel}")
         least = min(ratios[peer] for peer in PEERS)
@@ -81,14 +87,16 @@ def solver():
 def analyse(air, *options):
     with TemporaryDirectory() as name:
         files = support.options(air.write(Path(name)))
-        return command("analyse", *files, "--species", "NO2", "--out", f"{name}/out.nc", *options)
+        return time_command(
+            "analyse", *files, "--species", "NO2", "--out", f"{name}/out.nc", *options
+        )
 
 
 def whole_command():
     print(f"analyse --method fixed on eight hours. {EUROPE}")
     for label, gaps in (("the same stations", 0), ("5 % missing at random", 0.05)):
-        time, peak = analyse(Air(EUROPE, 8, gaps), *FIXED)
-        ratio = gridpp_now(EUROPE) / (time / 8)
+        time, peak = analyse(SimulatedNo2(EUROPE, 8, gaps), *FIXED)
+        ratio = time_gridpp(EUROPE) / (time / 8)
         print(f"  {label}: {time:.1f} s, {peak:.0f} MB, {ratio:.1f} times as fast as gridpp")
 
 
@@ -96,10 +104,10 @@ def whole_hour():
     for size in (COUNTRY, EUROPE):
         print(f"The worker's hour. {size}")
         with TemporaryDirectory() as name:
-            alone(hour.prepare, size, Path(name))
-            before = gridpp_now(size)
-            spent, peak = alone(hour.measure, Path(name))
-        gridpp = (before + gridpp_now(size)) / 2
+            in_own_process(hour.prepare, size, Path(name))
+            before = time_gridpp(size)
+            spent, peak = in_own_process(hour.measure, Path(name))
+        gridpp = (before + time_gridpp(size)) / 2
         first, *rest = hours = spent["analysis"]
         print(f"  the hour with the refit {first:.2f} s, the others {np.mean(rest):.3f} s")
         print(f"  afterwards, each step of the forecast: {np.mean(spent['forecast']):.3f} s")
@@ -110,7 +118,8 @@ def whole_hour():
         print(f"  peak memory: {peak:.0f} MB")
 
 
-def tenfold(label, few, many, memory=False):
+def print_growth(label, few, many, memory=False):
+    """Print how time and memory grow between two runs, each given as (seconds, peak MB)."""
     print(f"  {label}: {few[0]:.3g} s to {many[0]:.3g} s, {many[0] / few[0]:.1f} times")
     if memory:
         print(f"    and {few[1]:.0f} MB to {many[1]:.0f} MB")
@@ -123,29 +132,31 @@ def scaling():
         replace(EUROPE, resolution=0.1 * 10**0.5),
     )
     for sizes in ((COUNTRY, finer), (coarser, EUROPE)):
-        tenfold(f"cells, bare, {sizes[0].name}", *((seconds(OURS[1], size), 1) for size in sizes))
+        print_growth(
+            f"cells, bare, {sizes[0].name}", *((seconds(OURS[1], size), 1) for size in sizes)
+        )
     first = "--from", format_time(support.hour(hour.FIRST))
     for label, history, options in (
         ("fixed", 0, FIXED),
         ("kalman", hour.FIRST, ("--method", "kalman", *first)),
     ):
-        runs = (analyse(Air(COUNTRY, history + hours), *options) for hours in (48, 480))
-        tenfold(f"48 hours to 480, analyse --method {label}", *runs, memory=True)
-    found = reanalysis.measure()
-    runs = [(found[run]["seconds"], found[run]["peak_mb"]) for run in ("short", "long")]
-    tenfold("two weeks to twenty, reanalyse", *runs, memory=True)
+        runs = (analyse(SimulatedNo2(COUNTRY, history + hours), *options) for hours in (48, 480))
+        print_growth(f"48 hours to 480, analyse --method {label}", *runs, memory=True)
+    results = reanalysis.measure()
+    runs = [(results[run]["seconds"], results[run]["peak_mb"]) for run in ("short", "long")]
+    print_growth("two weeks to twenty, reanalyse", *runs, memory=True)
 
 
 def dense():
     print(f"{DENSE}. Their matrix alone would take {8 * DENSE.count**2 / 1e6:,.0f} MB")
-    show(OURS[0], DENSE)
-    excess = bare(OURS[0], DENSE).result[2] / exact(DENSE, OURS[0].kernel)[1] - 1
+    print_solver(OURS[0], DENSE)
+    excess = measure_solver(OURS[0], DENSE).result[2] / exact(DENSE, OURS[0].kernel)[1] - 1
     least, median, high, most = 100 * np.quantile(excess, [0, 0.5, 0.99, 1])
     print(
         f"  sd is off by {least:+.2f} to {most:+.2f} %; "
         f"the median is {median:+.2f} %, and the 99th percentile {high:+.2f} %"
     )
-    time, peak = analyse(Air(DENSE, 1))
+    time, peak = analyse(SimulatedNo2(DENSE, 1))
     print(
         f"  analyse on one hour, with the default method and its fit: {time:.0f} s, {peak:.0f} MB"
     )

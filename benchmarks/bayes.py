@@ -2,7 +2,7 @@
 
     python -m benchmarks.bayes [published|causal|sensors|fine_sensors|forecasts|speed ...]
 
-It needs AIRASSIM_TEST_DATA. `published` fits all of New York's 62 days at once and knows the
+It needs AIRASSIM_TEST_DATA. `published` fits all of New York's 62 days at once and uses the
 covariates at the withheld stations, as Sahu's bmstdr does. The others go through the analyser.
 """
 
@@ -41,33 +41,36 @@ def load(folder, species, method, step=None):
 
 
 def new_york(folder):
-    """The record, and which of its stations are withheld."""
+    """Return New York's ozone record, and a mask of its withheld stations."""
     record = load(folder / "new-york-o3", "O3", Bayes(covariate=WEATHER))
     table = pd.read_csv(folder / "new-york-o3/stations.csv", dtype={"station_id": str})
     return record, np.isin(record.stations.ids, table.station_id[table.holdout])
 
 
 def as_published(variant, **settings):
-    """With bmstdr's covariates, and for GPP its grid of 25 knots."""
+    """Return the method with bmstdr's covariates, and for GPP with its grid of 25 knots."""
     knots = {"knots": 25, "knot_layout": "grid"} if variant == "gpp" else {}
     return Bayes(variant=variant, covariate=WEATHER, **knots, **settings)
 
 
 def scores(pairs):
-    """The RMSE of pairs of an estimate and readings, and the share within the 95 % intervals."""
+    """Return the RMSE and the 95 % intervals' coverage, from pairs of an estimate and readings."""
     errors = np.concatenate([estimate.value - read for estimate, read in pairs])
     shares = np.concatenate([estimate.reading.probability(read) for estimate, read in pairs])
-    there = np.isfinite(errors)
-    return np.sqrt(np.mean(errors[there] ** 2)), np.mean(np.abs(shares[there] - 0.5) < 0.475)
+    present = np.isfinite(errors)
+    return np.sqrt(np.mean(errors[present] ** 2)), np.mean(np.abs(shares[present] - 0.5) < 0.475)
 
 
 def in_hindsight(method, record, withheld):
-    """Under one fit to all steps. Each step's field still comes from no later reading."""
-    known, pairs, state = record.at(~withheld), [], None
+    """Return pairs for `scores` at the withheld stations, under one fit to all steps.
+
+    Given that fit, each step's field still uses no later reading.
+    """
+    training, pairs, state = record.at(~withheld), [], None
     with serial_blas():
-        fit = method.learn(known, None, None, Landscape())
+        fit = method.learn(training, None, None, Landscape())
         for row, day in enumerate(record.times):
-            step = known.between(day, day + record.step.length).reporting()
+            step = training.between(day, day + record.step.length).reporting()
             given = step.species, step.step, day, step.stations, step.values[0], None
             now = Snapshot(*given, past=state, covariates=step.covariates)
             state = (analysis := method.condition(fit, now)).state
@@ -77,80 +80,99 @@ def in_hindsight(method, record, withheld):
     return pairs
 
 
-def causally(method, record, withheld, *, lead=0):
-    """Pairs for `scores`, and each step's parameters. Withheld stations give no covariates."""
+def predict_causally(method, record, withheld, *, lead=0):
+    """Return pairs for `scores`, and each step's parameters, with fits to earlier data only.
+
+    The withheld stations give no covariates.
+    """
     names = record.stations.ids[withheld]
     covariates = {
-        n: own.at(~np.isin(own.stations.ids, names)) for n, own in record.covariates.items()
+        n: covariate.at(~np.isin(covariate.stations.ids, names))
+        for n, covariate in record.covariates.items()
     }
-    known = replace(record.at(~withheld), covariates=covariates)
-    analyser, pairs, found = Analyser(method, record.step, known.between), [], []
+    training = replace(record.at(~withheld), covariates=covariates)
+    analyser, pairs, step_parameters = Analyser(method, record.step, training.between), [], []
     for issued, read in zip(record.times, record.values[lead:, withheld], strict=False):
         if outcome := analyser.analyse(issued):
             later = issued + lead * record.step.length
             product = analyser.forecast(outcome, later) if lead else outcome
             pairs.append((product.estimate(record.stations[withheld]), read))
-            found.append(outcome.parameters)
-    return pairs, found
+            step_parameters.append(outcome.parameters)
+    return pairs, step_parameters
 
 
-def _chains(found):
-    accepted = [each["acceptance"] for each in found]
-    warned = sum(each["warning"] is not None for each in found)
-    return f"{warned} of {len(found)} warned, {min(accepted):.0%} to {max(accepted):.0%} accepted"
+def _format_chains(step_parameters):
+    accepted = [each["acceptance"] for each in step_parameters]
+    warned = sum(each["warning"] is not None for each in step_parameters)
+    return (
+        f"{warned} of {len(step_parameters)} warned, "
+        f"{min(accepted):.0%} to {max(accepted):.0%} accepted"
+    )
 
 
 def published():
     record, withheld = new_york(data())
     for intercept in ("single", "step"):
-        for variant, target in PUBLISHED.items():
+        for variant, published_rmse in PUBLISHED.items():
             method = as_published(variant, intercept=intercept)
-            rmse, held = scores(in_hindsight(method, record, withheld))
-            print(f"{variant} {intercept}: {rmse:.2f} ({rmse / target - 1:+.1%}), holds {held:.1%}")
+            rmse, coverage = scores(in_hindsight(method, record, withheld))
+            excess = rmse / published_rmse - 1
+            print(f"{variant} {intercept}: {rmse:.2f} ({excess:+.1%}), holds {coverage:.1%}")
 
 
 def causal():
     record, withheld = new_york(data())
-    for variant, target in PUBLISHED.items():
+    for variant, published_rmse in PUBLISHED.items():
         began = time.process_time()
-        pairs, found = causally(as_published(variant), record, withheld)
-        rmse, held = scores(pairs)
+        pairs, step_parameters = predict_causally(as_published(variant), record, withheld)
+        rmse, coverage = scores(pairs)
         print(
-            f"{variant}: {rmse:.2f} ({rmse / target - 1:+.1%}), holds {held:.1%}, "
-            f"{_chains(found)}, {time.process_time() - began:.0f} CPU s"
+            f"{variant}: {rmse:.2f} ({rmse / published_rmse - 1:+.1%}), holds {coverage:.1%}, "
+            f"{_format_chains(step_parameters)}, {time.process_time() - began:.0f} CPU s"
         )
 
 
 def sensors(species="PM10"):
-    """Dead and stuck sensors are not scored, as in `validate`. The last figures score them too."""
+    """Score kriging and bayes on Munich's low-cost sensors, in four folds.
+
+    Dead and stuck sensors are not scored, as in `validate`. The figures in brackets include them.
+    """
     record = load(data() / "munich-sensors", species, Bayes(), "1d")
-    quarters, sound = folds_of(record.stations, 4), sound_part(record, ()).values
+    quarters, usable = folds_of(record.stations, 4), sound_part(record, ()).values
     for method in (Kriging(), Bayes()):
-        scored, every, found = [], [], []
+        scored, every, step_parameters = [], [], []
         for withheld in quarters == np.unique(quarters)[:, None]:
-            pairs, parameters = causally(method, record, withheld)
-            own = [(pair[0], read) for pair, read in zip(pairs, sound[:, withheld], strict=True)]
-            print(f"  a quarter: {_scores(own)}", flush=True)
-            scored, every, found = scored + own, every + pairs, found + parameters
-        chains = f"; {_chains(found)}" if method.name == "bayes" else ""
-        print(f"{species} {method.name}: {_scores(scored)} ({_scores(every)}){chains}")
+            pairs, parameters = predict_causally(method, record, withheld)
+            usable_pairs = [
+                (pair[0], read) for pair, read in zip(pairs, usable[:, withheld], strict=True)
+            ]
+            print(f"  a quarter: {_format_scores(usable_pairs)}", flush=True)
+            scored, every, step_parameters = (
+                scored + usable_pairs,
+                every + pairs,
+                step_parameters + parameters,
+            )
+        chains = f"; {_format_chains(step_parameters)}" if method.name == "bayes" else ""
+        print(
+            f"{species} {method.name}: {_format_scores(scored)} ({_format_scores(every)}){chains}"
+        )
 
 
 def fine_sensors():
     sensors("PM2.5")
 
 
-def _scores(pairs):
+def _format_scores(pairs):
     return "{:.2f}, holds {:.1%}".format(*scores(pairs))
 
 
 def forecasts():
     record, withheld = new_york(data())
-    rmse, held = scores(
-        causally(Bayes(variant="ar", covariate=WEATHER), record, withheld, lead=1)[0]
+    rmse, coverage = scores(
+        predict_causally(Bayes(variant="ar", covariate=WEATHER), record, withheld, lead=1)[0]
     )
     persistence = np.sqrt(np.nanmean(np.diff(record.values[:, withheld], axis=0) ** 2))
-    print(f"a day ahead: {rmse:.2f}, holds {held:.1%}; the site's own last day {persistence:.2f}")
+    print(f"a day ahead: {rmse:.2f}, holds {coverage:.1%}; persistence {persistence:.2f}")
 
 
 def speed():

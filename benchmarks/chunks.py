@@ -4,7 +4,7 @@
 
 DATA is the folder of real networks. Both runs have the same daily fits, and the maps have 20 by 20
 cells over the stations. The worst case is made on purpose, "with outages": every reading is removed
-from the spin-up, and from the first six steps of each stretch.
+from the spin-up, and from the first six steps of each chunk.
 """
 
 import sys
@@ -31,7 +31,7 @@ CASES = [
     ("friuli", "O3", "derived-grid.nc", "2017-04-10", "2017-05-15", "with outages"),
 ]
 AGES = {"0": slice(1), "1-5": slice(1, 6), "6-23": slice(6, 24), "24-": slice(24, None)}
-"""In steps since the stretch's start."""
+"""Groups of steps, by the number of steps since the chunk's start."""
 
 
 def cells_over(stations):
@@ -40,17 +40,17 @@ def cells_over(stations):
 
 
 def maps(analyser, times, cells):
-    """As (value and sd, steps, cells)."""
-    found = np.full((2, len(times), len(cells)), np.nan)
+    """Analyse the steps, and return the maps as (value and sd, steps, cells)."""
+    layers = np.full((2, len(times), len(cells)), np.nan)
     for row, time in enumerate(times):
         if outcome := analyser.analyse(time):
             estimate = outcome.estimate(cells)
-            found[:, row] = estimate.value, estimate.sd
-    return found
+            layers[:, row] = estimate.value, estimate.sd
+    return layers
 
 
 def compare(folder, species, background, start, end, outages=""):
-    """The two runs, each as (value and sd, stretches, steps, cells)."""
+    """Return the unbroken run and the chunked run as (value and sd, chunks, steps, cells)."""
     request = Request(
         stations=folder / "stations.csv",
         observations=[folder / "observations.csv.gz"],
@@ -60,30 +60,32 @@ def compare(folder, species, background, start, end, outages=""):
     loaded = LoadedRequest.of(request, [Kalman()])
     step, cells = loaded.record.step, cells_over(loaded.record.stations)
     cold = replace(loaded.analyser(Kalman(), Landscape(), None), fits={})
-    stretches = cut(Track(folder.name, species), step, parse_time(start), parse_time(end))
-    each = [step.between(stretch.start, stretch.end) for stretch in stretches]
+    chunks = cut(Track(folder.name, species), step, parse_time(start), parse_time(end))
+    chunk_times = [step.between(chunk.start, chunk.end) for chunk in chunks]
     if outages:
-        for stretch in stretches:
-            first = (stretch.start - loaded.record.start) // step.length
+        for chunk in chunks:
+            first = (chunk.start - loaded.record.start) // step.length
             loaded.record.values[first - 24 : first + 6] = np.nan
     unbroken = replace(cold)
-    # It has run for a whole stretch when the comparison begins.
-    for time in each[0]:
-        unbroken.analyse(time - len(each[0]) * step.length)
-    whole = np.stack([maps(unbroken, times, cells) for times in each], axis=1)
-    return whole, np.stack([maps(replace(cold), times, cells) for times in each], axis=1)
+    # The unbroken filter has already run for a whole chunk when the comparison begins.
+    for time in chunk_times[0]:
+        unbroken.analyse(time - len(chunk_times[0]) * step.length)
+    whole = np.stack([maps(unbroken, times, cells) for times in chunk_times], axis=1)
+    return whole, np.stack([maps(replace(cold), times, cells) for times in chunk_times], axis=1)
 
 
 def main(data):
     print("difference in µg/m³ (largest, RMS), as a share of sd (largest, RMS), and of sd itself")
     for name, species, *rest in CASES:
-        (value, sd), (in_stretches, its_sd) = compare(Path(data, name), species, *rest)
-        difference = in_stretches - value
-        print(name, species, *rest, f"in {len(value)} stretches, mean sd {np.nanmean(sd):.1f}")
+        (value, sd), (chunked, chunked_sd) = compare(Path(data, name), species, *rest)
+        difference = chunked - value
+        print(name, species, *rest, f"in {len(value)} chunks, mean sd {np.nanmean(sd):.1f}")
         for ages, steps in {**AGES, "all": slice(None)}.items():
             figures = [
                 f"{np.nanmax(np.abs(part)):.1e} {np.sqrt(np.nanmean(part**2)):.1e}"
-                for part in (d[:, steps] for d in (difference, difference / sd, its_sd / sd - 1))
+                for part in (
+                    d[:, steps] for d in (difference, difference / sd, chunked_sd / sd - 1)
+                )
             ]
             print(f"  steps {ages:5}", *figures, sep="  |  ", flush=True)
         mean = np.nanmean(difference, axis=(0, 1))

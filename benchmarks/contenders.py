@@ -1,7 +1,7 @@
-"""Mean and variance of one hour's bare interpolation, by airassim and by its peers.
+"""One hour's interpolation alone, of mean and variance, by airassim and by other libraries.
 
-Each is given positions and innovations in its own types beforehand, which is not timed. Nothing
-is reused from run to run.
+Each library is given positions and innovations in its own types beforehand, which is not timed.
+Nothing is reused from run to run, except in the case of airassim's next hour.
 """
 
 import statistics
@@ -28,8 +28,8 @@ def airassim(size, kernel, recurs=False):
 
     def run():
         with serial_blas():
-            found = Solution(*given, recurs=recurs).at(size.grid.cells)
-        return found.mean, found.variance
+            solution = Solution(*given, recurs=recurs).at(size.grid.cells)
+        return solution.mean, solution.variance
 
     if recurs:
         run()
@@ -53,7 +53,7 @@ def gridpp(size, kernel, nearest):
 
 
 def pykrige(size, kernel, nearest=None):
-    """On an equal-area projection, which is far quicker for it than the sphere."""
+    """Prepare PyKrige's run on an equal-area projection, which is far quicker than the sphere."""
     from pykrige.ok import OrdinaryKriging
     from pyproj import Proj
 
@@ -61,44 +61,53 @@ def pykrige(size, kernel, nearest=None):
     flat = Proj(proj="laea", lon_0=lon, lat_0=lat, R=6_371_000, units="km")
     stations, cells = (flat(sites.lon, sites.lat) for sites in (size.stations, size.grid.cells))
     curve, d = {"psill": _B, "range": 3 * LENGTH_KM, "nugget": _R}, size.innovations()
-    how = {"backend": "C", "n_closest_points": nearest} if nearest else {"backend": "vectorized"}
+    options = (
+        {"backend": "C", "n_closest_points": nearest} if nearest else {"backend": "vectorized"}
+    )
     pieces = 1 if nearest else -(-size.count * len(cells[0]) // _PAIRS_AT_ONCE)
 
     def run():
         kriging = OrdinaryKriging(*stations, d, kernel, curve, exact_values=False)
         parts = np.array_split(np.array(cells), pieces, axis=1)
-        mean, variance = np.hstack([kriging.execute("points", *part, **how) for part in parts])
+        mean, variance = np.hstack([kriging.execute("points", *part, **options) for part in parts])
         return mean, variance - _R
 
     return run
 
 
-class Contender(NamedTuple):
+class Interpolator(NamedTuple):
+    """A library and kernel to time. `prepare(size, kernel)` returns the function that is timed."""
+
     name: str
     kernel: str
     prepare: Callable
 
 
-OURS = [Contender("airassim", kernel, airassim) for kernel in ("exponential", "soar", "gaussian")]
-AGAIN = Contender("airassim, next hour", "soar", partial(airassim, recurs=True))
-GRIDPP = Contender("gridpp, 20 stations", "soar", partial(gridpp, nearest=20))
+OURS = [
+    Interpolator("airassim", kernel, airassim) for kernel in ("exponential", "soar", "gaussian")
+]
+OURS_NEXT_HOUR = Interpolator("airassim, next hour", "soar", partial(airassim, recurs=True))
+GRIDPP = Interpolator("gridpp, 20 stations", "soar", partial(gridpp, nearest=20))
 PEERS = [
     GRIDPP,
-    Contender("gridpp, 50 stations", "soar", partial(gridpp, nearest=50)),
-    Contender("PyKrige, all stations", "exponential", pykrige),
-    Contender("PyKrige, 50 stations", "exponential", partial(pykrige, nearest=50)),
+    Interpolator("gridpp, 50 stations", "soar", partial(gridpp, nearest=50)),
+    Interpolator("PyKrige, all stations", "exponential", pykrige),
+    Interpolator("PyKrige, 50 stations", "exponential", partial(pykrige, nearest=50)),
 ]
-"""The other libraries, in settings whose results are comparable with airassim's."""
-ROUGHER = [
-    Contender("PyKrige, 20 stations", "exponential", partial(pykrige, nearest=20)),
-    Contender("gridpp, 20 stations", "gaussian", partial(gridpp, nearest=20)),
+"""The other libraries' settings among which the fastest peer is chosen."""
+ROUGH_PEERS = [
+    Interpolator("PyKrige, 20 stations", "exponential", partial(pykrige, nearest=20)),
+    Interpolator("gridpp, 20 stations", "gaussian", partial(gridpp, nearest=20)),
 ]
-"""gridpp's Gaussian ends at 260 km, where many cells have found few stations or none."""
+"""Settings that are faster and less accurate.
+
+gridpp's Gaussian ends at 260 km, within which many cells have few stations or none.
+"""
 
 
-def timed(contender, size, cells):
-    """The median seconds of as many runs as begin within 5 s, and the mean and sd at the cells."""
-    run, seconds = contender.prepare(size, contender.kernel), []
+def time_interpolator(interpolator, size, cells):
+    """Return the median seconds of up to 25 runs begun in 5 s, and the mean and sd at `cells`."""
+    run, seconds = interpolator.prepare(size, interpolator.kernel), []
     size.grid.cells.xyz_km, size.stations.xyz_km  # noqa: B018  # cached from here on
     while sum(seconds) < 5 and len(seconds) < 25:
         began = time.perf_counter()

@@ -27,7 +27,7 @@ EXAMPLE = Path(__file__).parents[1] / "examples/germany.toml"
 
 
 def bytes_per_row(project, *tables):
-    """Of the first table, with its share of the others."""
+    """Return the tables' total size on disk, divided by the number of rows in the first table."""
     size = " + ".join(f"pg_total_relation_size('{table}')" for table in tables)
     return project.rows(f"SELECT ({size}) / count(*) FROM {tables[0]}")[0][0]
 

@@ -19,17 +19,17 @@ MODES, STATIONS, STEPS = 50, 400, 7
 SHAPE = 100, 85
 
 
-def carried(transport, east, north, states):
+def advect(transport, east, north, states):
     fields = states.reshape(len(states), *east.shape)
     return transport.step(fields, east, north, 3600).reshape(states.shape)
 
 
 def seconds_for_a_step(lon, lat):
-    """The median of the prediction, and of the update."""
+    """Return the median seconds of the filter's prediction, and of its update."""
     random, cells = np.random.default_rng(0), len(lon) * len(lat)
     x, y = np.meshgrid(lon, lat)
     transport = Transport(lon, lat, diffusivity=3000, lifetime_s=86400)
-    model = partial(carried, transport, 6 + 2 * np.sin(y), 3 * np.cos(x))
+    model = partial(advect, transport, 6 + 2 * np.sin(y), 3 * np.cos(x))
     stations = Sites.at(*(random.uniform(axis[0], axis[-1], STATIONS) for axis in (lon, lat)))
     operator, noise = Grid(lon, lat).bilinear(stations), random.normal(size=(MODES, cells))
 
@@ -45,8 +45,8 @@ def seconds_for_a_step(lon, lat):
 
 
 def main():
-    # About the equator, a larger area has cells of the same size. On finer cells, the wind and the
-    # diffusion cross more of them in a step.
+    # The grids are centred on the equator, so that a larger area has cells of the same size. On a
+    # finer grid, wind and diffusion cross more cells in a step.
     for factor, degrees in ((1, 0.06), (2, 0.06), (4, 0.06), (2, 0.03), (4, 0.015)):
         lon, lat = (degrees * (np.arange(factor * count) - factor * count / 2) for count in SHAPE)
         predict, update = seconds_for_a_step(lon, lat)

@@ -29,7 +29,7 @@ SIDE = 36_000
 
 
 def write_days(path, days):
-    """Hourly, packed and compressed."""
+    """Write hourly NO2 for these days as packed and compressed NetCDF."""
     pattern = 20 + 10 * np.sin(MODEL.x) * np.cos(MODEL.y[:, None])
     with netCDF4.Dataset(path, "w") as file:
         hours = np.arange(24 * days[0], 24 * days[-1] + 24)
@@ -71,7 +71,7 @@ def elevation(path, bounds):
     read_landscape(path, None, Grid.covering(bounds, 0.1).cells)
 
 
-def measured(action, *arguments):
+def measure(action, *arguments):
     began = time.monotonic()
     action(*arguments)
     return f"{time.monotonic() - began:.1f} s, {peak_mb():.0f} MB"
@@ -92,7 +92,7 @@ def main():
             "elevation for all of it": (elevation, terrain, Bounds(5.5, 46, 15.5, 56)),
         }.items():
             with ProcessPoolExecutor(1, get_context("spawn")) as process:
-                print(f"{title}: {process.submit(measured, *case).result()}", flush=True)
+                print(f"{title}: {process.submit(measure, *case).result()}", flush=True)
 
 
 if __name__ == "__main__":

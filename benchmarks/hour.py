@@ -16,7 +16,7 @@ from airassim.runtime.service import Service
 from airassim.store import pending, tables
 from airassim.store.track import Track
 from airassim.worker.loop import Worker
-from benchmarks.problems import Air
+from benchmarks.problems import SimulatedNo2
 from tests.support import Project, hour
 
 FIRST, HOURS = 29 * 24, 24
@@ -24,13 +24,16 @@ TRACK = Track("land", "NO2")
 
 
 def prepare(size, folder):
-    """Up to the hour before the day, which spins the filter up."""
+    """Store the inputs, and configure the domain to start an hour before the measured day.
+
+    That first hour spins the filter up.
+    """
     with Project(folder) as project:
         start = f'start = "{format_time(hour(FIRST - 1))}"\nforecast = "1h"'
         project.configure(start, bounds=size.bounds, resolution=size.resolution)
-        files = Air(size, FIRST + HOURS).write(folder)
-        given = files["stations"], [files["observations"]], [files["background"]]
-        ingest_files(project.service, *given, "land")
+        files = SimulatedNo2(size, FIRST + HOURS).write(folder)
+        inputs = files["stations"], [files["observations"]], [files["background"]]
+        ingest_files(project.service, *inputs, "land")
         for file in files.values():
             file.unlink()
         Worker(project.service)
@@ -39,7 +42,7 @@ def prepare(size, folder):
 
 
 def measure(folder):
-    """Seconds for each hour, by the kind of work. The first hour's include the day's refit."""
+    """Return each hour's seconds, by the kind of work. The first hour includes the day's refit."""
     structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
     startup.before_imports("worker")
     startup.after_imports()
@@ -49,10 +52,10 @@ def measure(folder):
         with service.database.writing() as connection:
             pending.mark(connection, TRACK, [hour(number)])
         last = timer()
-        for done in worker.catch_up():
-            assert not done.error, done.error
-            if number >= FIRST or done.kind == "survey":
-                spent[done.kind].append(timer() - last)
+        for result in worker.catch_up():
+            assert not result.error, result.error
+            if number >= FIRST or result.kind == "survey":
+                spent[result.kind].append(timer() - last)
             last = timer()
     assert len(spent["analysis"]) == HOURS, spent
     return dict(spent)

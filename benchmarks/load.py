@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
-from benchmarks.processes import command
+from benchmarks.processes import time_command
 from tests.postgres import Cluster
 from tests.support import Project, station_table
 
@@ -21,7 +21,7 @@ STATIONS, SPECIES = 500, ("O3", "NO2", "PM10", "PM2.5")
 
 
 def write_readings(path, ids, count, *, german):
-    """Hour by hour, as a logger writes them."""
+    """Write a CSV file of readings in order of time, as a logger would."""
     random, hours = np.random.default_rng(0), count // (len(ids) * len(SPECIES))
     stamps = pd.date_range("2024-03-20", periods=hours, freq="h", tz="UTC")
     if german:
@@ -40,7 +40,7 @@ def write_readings(path, ids, count, *, german):
 def measure(project, stations, readings, count, *options):
     project.configure(species=SPECIES)
     files = "--stations", stations, "--observations", readings, "--config", project.config
-    measured = command("ingest", *files, *options)
+    measured = time_command("ingest", *files, *options)
     assert project.rows("SELECT count(*) FROM observations") == [(count,)]
     return measured
 

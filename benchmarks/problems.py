@@ -25,7 +25,9 @@ KERNELS = {
 
 
 @dataclass(frozen=True)
-class Size:
+class ProblemSize:
+    """A simulated network of `count` stations, with the grid to map it on."""
+
     name: str
     count: int
     bounds: Bounds
@@ -42,7 +44,7 @@ class Size:
 
     @cached_property
     def table(self):
-        """70 % of the stations are in towns, of which a few are large."""
+        """The table of stations, of which 70 % are in towns. A few of the towns are large."""
         random, count = np.random.default_rng(0), self.count
         low, high = np.add(self.bounds[:2], 0.1), np.subtract(self.bounds[2:], 0.1)
         sizes = np.arange(1, self.towns + 1) ** -0.7
@@ -69,22 +71,22 @@ class Size:
 
     def innovations(self, seed=0):
         random = np.random.default_rng(seed)
-        signal = Waves(LENGTH_KM, random).at(self.stations)
+        signal = WaveField(LENGTH_KM, random).at(self.stations)
         return BACKGROUND_SD * signal + random.normal(0, OBSERVATION_SD, self.count)
 
 
-COUNTRY = Size("country", 400, Bounds(5.6, 47.0, 15.2, 55.0), towns=16)
-EUROPE = Size("Europe", 2500, Bounds(-25.0, 30.0, 45.0, 72.0), towns=100)
-DENSE = Size("dense", 25_000, Bounds(5.6, 47.0, 15.2, 55.0), towns=100, resolution=0.05)
+COUNTRY = ProblemSize("country", 400, Bounds(5.6, 47.0, 15.2, 55.0), towns=16)
+EUROPE = ProblemSize("Europe", 2500, Bounds(-25.0, 30.0, 45.0, 72.0), towns=100)
+DENSE = ProblemSize("dense", 25_000, Bounds(5.6, 47.0, 15.2, 55.0), towns=100, resolution=0.05)
 
 
 def altitude(lon, lat):
-    """Ranges of mountains, and valleys of a few cells across."""
+    """Return a simulated terrain of mountain ranges, with valleys a few cells across."""
     ranges = np.maximum(np.sin(0.9 * lon) * np.cos(1.1 * lat), 0) ** 2
     return 150 + (100 + 900 * ranges) * (1 + np.sin(17 * lon + 3 * np.sin(13 * lat)))
 
 
-class Waves:
+class WaveField:
     """A random field of variance 1 with exponential correlation, which changes hour by hour."""
 
     def __init__(self, length_km, random, count=128):
@@ -99,7 +101,7 @@ class Waves:
 
 
 def exact(size, kernel, cells):
-    """The mean and sd at those cells by the textbook, sharing no code with the solver."""
+    """Return textbook OI's mean and sd at the cells, sharing no code with the solver."""
 
     def between(a, b):
         result = np.empty((len(a), len(b)))
@@ -123,27 +125,31 @@ def exact(size, kernel, cells):
     return np.concatenate(mean), np.concatenate(sd)
 
 
-class Air:
+class SimulatedNo2:
     """Hourly NO2 with towns, streets, gaps and outliers, and a model that misses part of it."""
 
     def __init__(self, size, hours, gaps=0.05):
         self.size, self.hours, random = size, hours, np.random.default_rng(1)
         self.times = pd.date_range(START, periods=hours, freq="h")
-        self._known, missed = Waves(300, random, 32), Waves(120, random)
+        self._modelled_waves, missed = WaveField(300, random, 32), WaveField(120, random)
         sites, every = size.stations, np.arange(hours)
-        own = sites.urbanity + 1.5 * sites.traffic - sites.altitude / 2000
-        own += 0.4 * Waves(60, random).at(sites) + random.normal(0, 0.3, size.count)
+        local_excess = sites.urbanity + 1.5 * sites.traffic - sites.altitude / 2000
+        local_excess += 0.4 * WaveField(60, random).at(sites) + random.normal(0, 0.3, size.count)
         noise = 0.3 * random.standard_t(5, (hours, size.count))
-        roots = self._modelled(sites, every) + 0.6 * missed.at(sites, every) + own + noise
+        roots = self._modelled(sites, every) + 0.6 * missed.at(sites, every) + local_excess + noise
         self.readings = (roots.clip(0) ** 2).round(1)
         self.readings[random.random(roots.shape) < 0.0005] += 200
         self.readings[random.random(roots.shape) < gaps] = np.nan
 
     def _modelled(self, sites, hours):
-        return 4 + 0.5 * np.sin(hours * np.pi / 12)[:, None] + 0.7 * self._known.at(sites, hours)
+        return (
+            4
+            + 0.5 * np.sin(hours * np.pi / 12)[:, None]
+            + 0.7 * self._modelled_waves.at(sites, hours)
+        )
 
     def write(self, folder):
-        """The files, by the name of their option."""
+        """Write the input files, and return their paths by the name of their option."""
         files = {name: folder / file for name, file in FILES.items()}
         self.size.table.to_csv(files["stations"], index=False)
         stamps = pd.Index(self.times.strftime("%Y-%m-%dT%H:%MZ"), name="time")

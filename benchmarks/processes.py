@@ -17,7 +17,7 @@ main()
 """
 
 
-class Measured(NamedTuple):
+class Measurement(NamedTuple):
     result: Any
     peak_mb: float
 
@@ -31,19 +31,19 @@ def peak_mb(process="self"):
 
 
 def _call(function, arguments):
-    return Measured(function(*arguments), peak_mb())
+    return Measurement(function(*arguments), peak_mb())
 
 
-def alone(function, *arguments):
+def in_own_process(function, *arguments):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         return process.submit(_call, function, arguments).result()
 
 
-def command(*arguments):
-    """The result is the seconds of `airassim`, from start to exit."""
+def time_command(*arguments):
+    """Run `airassim`, and return its seconds from start to exit and its peak memory."""
     began = time.perf_counter()
     done = subprocess.run(
         [sys.executable, "-c", _COMMAND, *map(str, arguments)], capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    return Measured(time.perf_counter() - began, _peak_mb(done.stdout))
+    return Measurement(time.perf_counter() - began, _peak_mb(done.stdout))

@@ -47,7 +47,10 @@ def run(stored, hours, resolution):
 
 
 def measure(hours=336, stations=100, resolution=0.1):
-    """The default is two stretches, which is the least that fills two cores."""
+    """Time a reanalysis of `hours`, and one of ten times as many.
+
+    The default is two chunks, the fewest that keep two cores busy.
+    """
     with TemporaryDirectory() as folder:
         with Project(Path(folder)) as project:
             project.configure(resolution=resolution)

@@ -2,7 +2,7 @@
 
     python -m benchmarks.sensors
 
-Each figure is the mean over eight cities. An error is in µg/m³, at 150 places without a station.
+Each figure is the mean over eight cities. An error is in µg/m³, at 150 sites without a station.
 """
 
 import time
@@ -26,23 +26,23 @@ DENSE = 3500
 
 
 def compare(cities, method, hours):
-    """Gives the RMSEs with sensors over those without."""
-    hours, found = list(hours), {}
+    """Print each variant's scores, and return each city's ratio of RMSE with sensors to without."""
+    hours, scores = list(hours), {}
     for name, variant in (
         ("monitors alone", City.without_sensors),
         ("sensors as monitors", City.with_sensors_as_monitors),
         ("with sensors", lambda city: city),
     ):
-        found[name] = np.array([[*variant(c).scores(method, hours).values()] for c in cities])
-        rmse, bias, sd, coverage = found[name].mean(axis=0)
+        scores[name] = np.array([[*variant(c).scores(method, hours).values()] for c in cities])
+        rmse, bias, sd, coverage = scores[name].mean(axis=0)
         print(
             f"  {name:20} RMSE {rmse:5.2f}  bias {bias:+6.2f}  sd {sd:5.2f}  within {coverage:.0%}"
         )
-    return found["with sensors"][:, 0] / found["monitors alone"][:, 0]
+    return scores["with sensors"][:, 0] / scores["monitors alone"][:, 0]
 
 
 def dense():
-    """One hour without history, so with a fit."""
+    """Time one hour of a dense network. There is no history, so the hour includes a fit."""
     city = City.simulate(SEEDS[0], 1, monitors=10, sensors=DENSE)
     for method in (Regime(), Kalman()):
         began = time.process_time()

@@ -42,7 +42,7 @@ CLIENTS, ZOOMS = 8, range(5, 13)
 SETUPS = {"serve and worker": ("serve", "worker"), "run": ("run",)}
 DOMAIN = "/v1/domains/land"
 _HOURS_A_SECOND = 30
-"""More than a worker gets through."""
+"""The hours of backlog for each second of measurement, which is more than a worker can analyse."""
 _ONE_BODY_IN = 20
 
 
@@ -52,17 +52,17 @@ def fill(project, network):
     project.work()
     for back in range(ANALYSED, YEAR, ANALYSED):
         with project.service.database.writing() as connection:
-            copy(connection, back)
+            copy_analyses(connection, back)
     with project.service.database.writing() as connection:
         if is_postgresql(connection):
-            # Or autovacuum would, in the middle of a measurement.
+            # Otherwise autovacuum would run ANALYZE in the middle of a measurement.
             connection.exec_driver_sql("ANALYZE")
     assert project.rows("SELECT count(*) FROM analyses") == [(YEAR,)]
     os.sync()
 
 
-def copy(connection, back):
-    """The real analyses, with their tiles and residuals, so many hours earlier."""
+def copy_analyses(connection, back):
+    """Copy the real analyses, with their tiles and residuals, to `back` hours earlier."""
     if is_postgresql(connection):
         # Checking each row's foreign key would take most of the time.
         connection.exec_driver_sql("SET LOCAL session_replication_role = replica")
@@ -86,7 +86,7 @@ def _point(random):
 
 
 def tile(random):
-    """Each kind of request gives a path, and a check of the reply's body."""
+    """Return the path of a random tile, and a function that checks the reply's body."""
     (lon, lat), z = _point(random), random.choice(ZOOMS)
     shares = lon / 180, -np.arcsinh(np.tan(np.radians(lat))) / np.pi
     x, y = (int((1 + share) * 2 ** (z - 1)) for share in shares)
@@ -121,8 +121,8 @@ _seeds = count()
 
 
 def load(address, kinds, seconds):
-    """The seconds that each reply took, by kind. Some bodies are checked afterwards."""
-    taken, samples = {kind.__name__: [] for kind in kinds}, []
+    """Send requests from all clients, and return the replies' seconds by kind and sample bodies."""
+    durations, samples = {kind.__name__: [] for kind in kinds}, []
     end = time.perf_counter() + seconds
 
     def client(random):
@@ -132,14 +132,14 @@ def load(address, kinds, seconds):
                 start = time.perf_counter()
                 connection.request("GET", path)
                 body = (reply := connection.getresponse()).read()
-                (times := taken[kind.__name__]).append(time.perf_counter() - start)
+                (times := durations[kind.__name__]).append(time.perf_counter() - start)
                 assert reply.status == 200, f"{path}: {reply.status} {body}"
                 if len(times) % _ONE_BODY_IN == 1:
                     samples.append((path, check, body))
 
     with ThreadPoolExecutor(CLIENTS) as threads:
         list(threads.map(client, [Random(next(_seeds)) for _ in range(CLIENTS)]))
-    return taken, samples
+    return durations, samples
 
 
 def cpu_seconds(process):
@@ -151,18 +151,18 @@ def number(project, what):
     return project.rows(f"SELECT {what}")[0][0]
 
 
-def top_up(project, network, seconds):
-    """Enough new hours to outlast a measurement."""
-    lacking = round(_HOURS_A_SECOND * seconds) - number(project, "count(*) FROM pending")
-    if lacking > 0:
+def add_backlog(project, network, seconds):
+    """Ingest enough new hours to keep the worker busy throughout a measurement."""
+    missing_hours = round(_HOURS_A_SECOND * seconds) - number(project, "count(*) FROM pending")
+    if missing_hours > 0:
         last = number(project, "max(time) FROM observations")
         first = (last - int(hour(0).timestamp())) // 3600 + 1
-        project.ingest(network, slice(first, first + lacking))
+        project.ingest(network, slice(first, first + missing_hours))
 
 
 @contextmanager
-def started(project, commands):
-    """The server's address, and the processes, of which it is the first."""
+def start_service(project, commands):
+    """Start the commands, and yield the server's address and the processes, the server first."""
     with ExitStack() as stack:
         arguments = [(commands[0], "--port", 0), *zip(commands[1:])]
         processes = [stack.enter_context(project.process(*each)) for each in arguments]
@@ -172,15 +172,18 @@ def started(project, commands):
         yield address, processes
 
 
-def case(project, address, processes, kinds, seconds):
-    """A row for each kind. `cores` has each process's share of one."""
+def measure_case(project, address, processes, kinds, seconds):
+    """Return a row of figures for each kind of request.
+
+    `cores` holds each process's CPU use, as a share of one core.
+    """
 
     def progress():
         made = number(project, "count(*) FROM analyses")
         return np.array([time.perf_counter(), made, *map(cpu_seconds, processes)])
 
     before = progress()
-    taken, samples = load(address, kinds, seconds)
+    durations, samples = load(address, kinds, seconds)
     elapsed, analysed, *cpu = (progress() - before).tolist()
     assert all(process.poll() is None for process in processes), "a process has ended"
     assert number(project, "count(*) FROM pending"), "the worker ran out of work"
@@ -197,19 +200,19 @@ def case(project, address, processes, kinds, seconds):
             "hours_analysed": int(analysed),
             "cores": [spent / elapsed for spent in cpu],
         }
-        for kind, times in taken.items()
+        for kind, times in durations.items()
     ]
 
 
-def cases(project, network, commands, seconds):
-    top_up(project, network, seconds)
+def measure_cases(project, network, commands, seconds):
+    add_backlog(project, network, seconds)
     made = number(project, "count(*) FROM analyses")
-    with started(project, commands) as (address, processes):
+    with start_service(project, commands) as (address, processes):
         load(address, CASES["mix"], 1)
         eventually(lambda: number(project, "count(*) FROM analyses") > made)
         for name, kinds in CASES.items():
-            top_up(project, network, seconds)
-            for row in case(project, address, processes, kinds, seconds):
+            add_backlog(project, network, seconds)
+            for row in measure_case(project, address, processes, kinds, seconds):
                 yield {"case": name, **row}
 
 
@@ -228,7 +231,7 @@ def simulate(seconds):
 
 
 def measure(seconds=10, databases=("SQLite", "PostgreSQL"), setups=tuple(SETUPS)):
-    """A dict for each database, setup, case and kind of request."""
+    """Return a row of figures for each database, setup, case and kind of request."""
     network, rows = simulate(seconds), []
     for name in databases:
         with (
@@ -238,8 +241,8 @@ def measure(seconds=10, databases=("SQLite", "PostgreSQL"), setups=tuple(SETUPS)
         ):
             fill(project, network)
             for setup in setups:
-                found = cases(project, network, SETUPS[setup], seconds)
-                rows += [{"database": name, "setup": setup, **row} for row in found]
+                setup_rows = measure_cases(project, network, SETUPS[setup], seconds)
+                rows += [{"database": name, "setup": setup, **row} for row in setup_rows]
     return rows
 
 

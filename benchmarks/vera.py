@@ -19,7 +19,7 @@ from airassim.core.sites import Sites
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step
 from airassim.numerics.tiles import serial_blas
-from benchmarks.processes import alone
+from benchmarks.processes import in_own_process
 from tests.schneider import FIELDS, errors, rms
 from tests.support import START
 
@@ -31,20 +31,23 @@ MESHES = {
     "2,500 stations": (2500, {}),
     "25,000 stations": (25_000, {}),
 }
-HIS = {"low": (0.04, 0.18), "front": (0.38, 0.40)}
+SCHNEIDERS_RMSE = {"low": (0.04, 0.18), "front": (0.38, 0.40)}
 LAYOUTS = 20
 
 
 def country():
-    """With bays and a lake."""
-    turn = np.linspace(0, 2 * np.pi, 2000, endpoint=False)
-    radius = 1 + 0.2 * np.sin(5 * turn) + 0.03 * np.sin(41 * turn)
-    shore = np.c_[10 + 3.2 * radius * np.cos(turn), 47.5 + 2 * radius * np.sin(turn)]
+    """Return the outline of a simulated country with bays and a lake."""
+    angle = np.linspace(0, 2 * np.pi, 2000, endpoint=False)
+    radius = 1 + 0.2 * np.sin(5 * angle) + 0.03 * np.sin(41 * angle)
+    shore = np.c_[10 + 3.2 * radius * np.cos(angle), 47.5 + 2 * radius * np.sin(angle)]
     return shapely.Polygon(shore) - shapely.Point(9, 47).buffer(0.3)
 
 
-def timed(count, settings):
-    """The nodes, the seconds of a first step with its map, and those of a second with gaps."""
+def time_steps(count, settings):
+    """Return the count of nodes, and the seconds of a first step and of a second one with gaps.
+
+    Each step includes leave-one-out and the map.
+    """
     random, outline = np.random.default_rng(0), country()
     lon, lat = random.uniform((6, 45), (14, 50), (3 * count, 2)).T
     stations = Sites.at(lon, lat)[shapely.contains_xy(outline, lon, lat)][:count]
@@ -69,7 +72,7 @@ def timed(count, settings):
 def speed():
     print(f"Method vera, from the outline to leave-one-out and a map of {len(MAP.cells):,} cells")
     for name, (count, settings) in MESHES.items():
-        (nodes, first, second), peak = alone(timed, count, settings)
+        (nodes, first, second), peak = in_own_process(time_steps, count, settings)
         print(
             f"  {name}: {nodes:,} nodes, {first:.1f} s, the next step {second:.2f} s, {peak:.0f} MB"
         )
@@ -78,22 +81,23 @@ def speed():
 def schneider():
     print(f"RMSE, leave-one-out and at the nodes, over {LAYOUTS} random layouts")
     for count in (30, 60):
-        found = {}
+        samples = {}
         for seed in range(LAYOUTS):
             for mesh in ("delaunay", "grid"):
                 for field in FIELDS:
-                    found.setdefault((field, mesh), []).append(
+                    samples.setdefault((field, mesh), []).append(
                         errors(field, count, seed, mesh=mesh)
                     )
         for field in FIELDS:
             on_mesh, on_grid = (
-                [np.concatenate(part) for part in zip(*found[field, mesh], strict=True)]
+                [np.concatenate(part) for part in zip(*samples[field, mesh], strict=True)]
                 for mesh in ("delaunay", "grid")
             )
             print(
                 f"  {field}, {count} stations: mesh {rms(on_mesh[0]):.3f} and {rms(on_mesh[1]):.3f}"
                 f", grid {rms(on_grid[0]):.3f} and {rms(on_grid[1]):.3f}, "
-                f"{rms(on_mesh[1] - on_grid[1]):.3f} apart; his {HIS[field][0]} and {HIS[field][1]}"
+                f"{rms(on_mesh[1] - on_grid[1]):.3f} apart; "
+                f"Schneider's {SCHNEIDERS_RMSE[field][0]} and {SCHNEIDERS_RMSE[field][1]}"
             )
 
 

@@ -1,9 +1,9 @@
-"""A year's statistics at the background stations, each estimated without itself.
+"""A year's statistics at the background stations, from leave-one-out estimates.
 
     python -m benchmarks.withheld CONFIG DOMAIN YEAR
 
 The service's database must hold that year's hourly analyses. `smooth` is the statistic of the
-estimates' means, and `hourly` says what the grouping of a day's hours does to a count.
+estimates' means, and `hourly` is a count of exceedances made without grouping a day's hours.
 """
 
 import sys
@@ -15,7 +15,7 @@ from airassim.analysis.transform import Reading
 from airassim.assessment.statistics import modelled
 from airassim.assessment.statistics.day import each_day, first_needed
 from airassim.assessment.statistics.definition import Series, Statistic
-from airassim.assessment.statistics.measured import Measured
+from airassim.assessment.statistics.measured import Measurement
 from airassim.assessment.statistics.period import Period
 from airassim.assessment.statistics.summary import Steps, draws, summarise
 from airassim.core.species import SPECIES
@@ -33,14 +33,17 @@ STATISTICS = {
 
 
 def hourly(service, track, year):
-    """The readings and their estimates, as (hours, stations), at stations with most hours."""
+    """Return the readings and their leave-one-out estimates, as (hours, stations).
+
+    Only stations with readings in more than 75 % of the hours are included.
+    """
     start = first_needed(year)
     with service.database.reading() as connection:
         period = start, year.end
         entries = analyses.listing(connection, track.domain, [track.species], period, slice(None))
-        known = residuals.away_from_sources(connection, [entry.id for entry in entries])[1]
-    table = np.full((5, (year.end - start) // year.step.length, known.shape[2]), np.nan, "f4")
-    table[:, [(entry.time - start) // year.step.length for entry in entries]] = known
+        stored = residuals.away_from_sources(connection, [entry.id for entry in entries])[1]
+    table = np.full((5, (year.end - start) // year.step.length, stored.shape[2]), np.nan, "f4")
+    table[:, [(entry.time - start) // year.step.length for entry in entries]] = stored
     table = table[..., np.isfinite(table[0]).mean(axis=0) > 0.75]
     return table[0], Steps(*table[2:])
 
@@ -52,26 +55,28 @@ def main(config, name, number):
     for species in (each for each in STATISTICS if each in domain.species):
         days = StoredDays.choose(service, track := Track(name, species), year)
         observed, steps = hourly(service, track, year)
-        wanted, scores = Series.of(SPECIES[species], year.step), steps.scores(observed)
+        series_kinds, scores = Series.of(SPECIES[species], year.step), steps.scores(observed)
         summaries = [
-            summarise(steps[rows], days.transform, times, draws(scores[rows], rows.start), wanted)
+            summarise(
+                steps[rows], days.transform, times, draws(scores[rows], rows.start), series_kinds
+            )
             for rows, times in each_day(year)
         ]
-        measured, smooth = (Measured(v.astype(float), year) for v in (observed, steps.value))
+        measured, smooth = (Measurement(v.astype(float), year) for v in (observed, steps.value))
         for statistic in (
             Statistic.parse(n, SPECIES[species], year.step) for n in STATISTICS[species]
         ):
             capture, r = measured.capture(statistic), days.persistence(statistic)
             layers = np.array([day[modelled.source_of(statistic)] for day in summaries])
-            found = modelled.estimate(
+            estimate = modelled.estimate(
                 statistic, layers, capture.weights, days.transform, r, capture.fill
             )
             true, slack = measured.value(statistic), 0.5 * (statistic.reduction == "above")
-            held = (found.lower - slack <= true) & (true <= found.upper + slack)
+            covered = (estimate.lower - slack <= true) & (true <= estimate.upper + slack)
             line = (
                 f"{species} {statistic.name}: measured {true.mean():.1f}, estimated "
-                f"{found.value.mean():.1f}, smooth {smooth.value(statistic).mean():.1f}, "
-                f"{held.sum()} of {len(held)} within the bounds, r {r:.2f}"
+                f"{estimate.value.mean():.1f}, smooth {smooth.value(statistic).mean():.1f}, "
+                f"{covered.sum()} of {len(covered)} within the bounds, r {r:.2f}"
             )
             if (statistic.series, statistic.reduction) == (Series.HOURLY, "above"):
                 each = Reading.with_moments(days.transform, steps.value, steps.spread)

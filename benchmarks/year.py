@@ -28,24 +28,24 @@ STATISTICS = (
 
 
 def fill(project):
-    """Gives the time for one day's summary."""
+    """Store a year of daily summaries, and return the seconds that one day's summary takes."""
     network = Network.simulate(400, 24 * DAYS, species="O3")
     network.readings *= 3
     project.ingest(network)
     spent, last = 0, time.perf_counter()
-    for done in Worker(project.service).catch_up():
-        spent += (time.perf_counter() - last) * (done.kind == "day")
+    for result in Worker(project.service).catch_up():
+        spent += (time.perf_counter() - last) * (result.kind == "day")
         last = time.perf_counter()
     with project.service.database.writing() as connection:
         real = [dict(row) for row in connection.execute(select(tables.days)).mappings()]
         for number in range(366):
             day = date(2024, 1, 1) + timedelta(number)
             if not 0 <= (day - START.date()).days < DAYS:
-                copy(connection, real[number % DAYS], day)
+                copy_day(connection, real[number % DAYS], day)
     return spent / DAYS
 
 
-def copy(connection, row, day):
+def copy_day(connection, row, day):
     new = {name: value for name, value in row.items() if name != "id"} | {"day": days.midnight(day)}
     key = connection.scalar(insert(tables.days).returning(tables.days.c.id), new)
     owner, *rest = tables.day_tiles.c

@@ -2,7 +2,7 @@
 
     python -m benchmarks.zones [DRAWS]
 
-The land has 30 by 40 cells of 0.1°, and a new network and length for every ten draws.
+The grid has 30 by 40 cells of 0.1°. Every ten draws get a new network and correlation length.
 """
 
 import sys
@@ -43,11 +43,11 @@ CASES = {
     "kriging": (Kriging(transform="log"), "log", 1),
     "regime": (Regime(), "log", 30),
 }
-"""The method, the scale on which the field is Gaussian, and the days that the method is given."""
+"""Each case's method, the scale on which its field is Gaussian, and its days of readings."""
 
 
 def independent(fields, random):
-    """As if no cell's error had to do with another's."""
+    """Return a stand-in for the error fields in which the cells' errors are uncorrelated."""
     scores = random.standard_normal((len(GRID.cells), MEMBERS), "f4")
     return SimpleNamespace(**vars(fields), at=scores.__getitem__)
 
@@ -61,10 +61,10 @@ def coverage(case, stations, draws):
         estimate = world.analysed(method, readings)
         fields = world.errors(estimate, readings[-1], seed=draw)
         for way, errors in {"": fields, "independent ": independent(fields, world.random)}.items():
-            for found in zone_figures(ZONES, estimate, errors, THRESHOLD):
-                mean, area = held(found, truths[-1], reads[-1], THRESHOLD)
-                hits[f"{way}mean", found.zone.id.split()[0]].append(mean)
-                hits[f"{way}area", found.zone.id.split()[0]].append(area)
+            for figures in zone_figures(ZONES, estimate, errors, THRESHOLD):
+                mean, area = held(figures, truths[-1], reads[-1], THRESHOLD)
+                hits[f"{way}mean", figures.zone.id.split()[0]].append(mean)
+                hits[f"{way}area", figures.zone.id.split()[0]].append(area)
         hits["cells", ""].append(np.mean(np.abs(truths[-1] - estimate.value) < Z_90 * estimate.sd))
     return {key: 100 * np.mean(hits[key]) for key in sorted(hits)}
 

@@ -6,11 +6,11 @@ from airassim.core.errors import InputError
 
 @pytest.fixture
 def load(tmp_path):
-    def loaded(text):
+    def load_text(text):
         (tmp_path / "airassim.toml").write_text(text)
         return load_config(tmp_path / "airassim.toml")
 
-    return loaded
+    return load_text
 
 
 def test_the_template_is_valid_with_its_options_too_and_paths_lie_beside_it(load, tmp_path):

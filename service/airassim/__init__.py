@@ -29,19 +29,22 @@ __all__ = [
     "analyse",
 ]
 
-_ON_FIRST_USE = {
+_LAZY_IMPORTS = {
     "analyse": "airassim.batch.library",
     "ActiveOI": "airassim.numerics.filters.active_oi",
     **dict.fromkeys(("Filter", "FilterState"), "airassim.numerics.filters.base"),
     **dict.fromkeys(("RRSQRT", "EnKF", "POEnKF"), "airassim.numerics.filters.kalman"),
     "Transport": "airassim.numerics.transport",
 }
-"""Importing these loads the numerical libraries, which the command line must not wait for."""
+"""The module of each public name that is imported on first use.
+
+These modules load the numerical libraries, which the command line must not wait for.
+"""
 
 
 def __getattr__(name: str) -> object:
-    if name in _ON_FIRST_USE:
-        return getattr(import_module(_ON_FIRST_USE[name]), name)
+    if name in _LAZY_IMPORTS:
+        return getattr(import_module(_LAZY_IMPORTS[name]), name)
     raise AttributeError(f"module 'airassim' has no attribute {name!r}")
 
 

@@ -33,35 +33,35 @@ from airassim.core.steps import DAY, HOUR, LONGEST_LEAD, Step, parse_period, par
 from airassim.core.time_zones import parse_zone
 
 MARGIN_DEGREES = 1.0
-"""Stations this far outside a domain still inform its edge."""
+"""The width of the margin around a domain in which stations are still used for its maps."""
 
-_BACKSLASHES = "write a path with backslashes in 'single quotes'"
+_BACKSLASH_HINT = "write a path with backslashes in 'single quotes'"
 
 TEMPLATE = """\
 # Paths are relative to this file. AIRASSIM_DATABASE in the environment overrides the database.
 database = "sqlite:///airassim.db"
 
-# One table for each area to map. Its name appears in the API's addresses.
+# One table for each area to map. The domain's name appears in the API's URLs.
 [domains.germany]
 bounds = [5.5, 47.0, 15.5, 55.5]  # outer edges: west, south, east, north
-resolution = 0.1                  # degrees
+resolution = 0.1                  # the cell size in degrees
 species = ["O3", "NO2", "PM10"]   # also NO, SO2, CO, PM2.5 and T2M
 step = "1h"                       # or "1d"
 
-# start = 2025-01-01T00:00:00Z    # earlier data serve only as history
-# timezone = "UTC+1"              # whose days the statistics go by; by default UTC
-# method = "kalman"               # or "regime", which has no memory, "vera" or "bayes"
-# settings = { seed = 1 }         # the method's own
+# start = 2025-01-01T00:00:00Z    # the first step to analyse; earlier data serve as history
+# timezone = "UTC+1"              # the time zone of the statistics' days; by default UTC
+# method = "kalman"               # or "regime" (without a Kalman filter), "vera" or "bayes"
+# settings = { seed = 1 }         # the method's settings
 # elevation = "elevation.nc"      # CF NetCDF of the terrain, in metres
 # regimes = "regimes.nc"          # CF NetCDF of rural, suburban and urban land
 # zones = "zones.gpkg"            # GeoPackage or GeoJSON; without it the domain is one zone
 # population = "people.tif"       # GeoTIFF or NetCDF of people per cell
-# deadline = "2h"                 # how long a step waits for its stations
-# rewind = "48h"                  # how far back late data revise the later steps too
-# forecast = "48h"                # how far ahead, given a background; "0h" for none
-# credit = "Our own network"      # the map page names it, beside the sources
+# deadline = "2h"                 # the longest wait for a step's readings after the step ends
+# rewind = "48h"                  # late data up to this old also revise all later steps
+# forecast = "48h"                # the longest forecast lead; needs a background; "0h" for none
+# credit = "Our own network"      # a data credit for the map page, besides the sources' credits
 
-# One table for each source to pull; `airassim run` then does the rest.
+# One table for each source to pull. `airassim run` pulls, analyses and serves.
 # [sources.uba]                   # Germany's stations
 # kind = "uba"
 # [sources.model]                 # a coarse background, for non-commercial use
@@ -72,51 +72,53 @@ step = "1h"                       # or "1d"
 """
 
 
-def _portable(path: str) -> str:
+def _with_forward_slashes(path: str) -> str:
     return path.replace("\\", "/")
 
 
-def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+def _resolve_path(path: Path, info: ValidationInfo) -> Path:
+    """Resolve a path against the configuration file's folder."""
     folder: Path = (info.context or {}).get("folder", Path())
     if not str(path).isprintable():
-        raise InputError(f"{str(path)!r} has a control character; {_BACKSLASHES}")
-    return folder / _portable(str(path))
+        raise InputError(f"{str(path)!r} has a control character; {_BACKSLASH_HINT}")
+    return folder / _with_forward_slashes(str(path))
 
 
-def _time(given: object) -> datetime:
+def _parse_time(given: object) -> datetime:
     return parse_time(given.isoformat() if isinstance(given, date) else str(given))
 
 
-def _bounds(given: object) -> Bounds:
+def _parse_bounds(given: object) -> Bounds:
     return Bounds.parse(
         ",".join(map(str, given)) if isinstance(given, list | tuple) else str(given)
     )
 
 
-def _duration(given: object) -> timedelta:
+def _parse_duration(given: object) -> timedelta:
     return timedelta(
         seconds=0 if re.fullmatch(r"0(d|h|min|s)?", str(given)) else parse_period(str(given))
     )
 
 
-def _known_zone(name: str) -> str:
+def _validate_time_zone(name: str) -> str:
     parse_zone(name)
     return name
 
 
-def _within_reach(lead: timedelta) -> timedelta:
+def _validate_lead(lead: timedelta) -> timedelta:
     if lead > LONGEST_LEAD:
         raise InputError(f"can be {LONGEST_LEAD // HOUR}h at most")
     return lead
 
 
 def checked_breaks(breaks: list[float]) -> list[float]:
+    """Return the breaks of a colour scale, or raise unless they ascend and are not too many."""
     if not 0 < len(breaks) <= MOST_BREAKS or breaks != sorted(set(breaks)):
         raise InputError(f"must be 1 to {MOST_BREAKS} numbers in ascending order")
     return breaks
 
 
-def _tile_address(url: str) -> str:
+def _validate_tile_url(url: str) -> str:
     valid = re.fullmatch(r"https?://(\{s\}\.)?[\w.-]+(:\d+)?/\S+", url, re.ASCII)
     if not valid or set(re.findall(r"\{-?(.*?)\}", url)) - {"s", "r"} != {"x", "y", "z"}:
         raise InputError("is not an address such as https://tiles.example/{z}/{x}/{y}.png")
@@ -124,34 +126,46 @@ def _tile_address(url: str) -> str:
 
 
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$")]
-File = Annotated[Path, AfterValidator(_beside_the_file)]
-Time = Annotated[datetime, BeforeValidator(_time)]
-Duration = Annotated[timedelta, BeforeValidator(_duration)]
+File = Annotated[Path, AfterValidator(_resolve_path)]
+Time = Annotated[datetime, BeforeValidator(_parse_time)]
+Duration = Annotated[timedelta, BeforeValidator(_parse_duration)]
 Interval = Annotated[Duration, Field(gt=timedelta(0))]
 SpeciesName = Annotated[str, AfterValidator(lambda name: parse_species(name).name)]
 _Break = Annotated[float, Field(gt=-1e7, lt=1e7)]
 
 
 class Section(BaseModel):
+    """The base of every table in the configuration: immutable, and refusing unknown keys."""
+
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
 
     @model_validator(mode="before")
     @classmethod
-    def _only_known_keys(cls, given: Any) -> Any:
+    def _reject_unknown_keys(cls, given: Any) -> Any:
         known = [field.alias or name for name, field in cls.model_fields.items()]
-        if isinstance(given, dict) and (strange := [key for key in given if key not in known]):
-            raise InputError(unknown("key", strange[0], known))
+        if isinstance(given, dict) and (unknown_keys := [key for key in given if key not in known]):
+            raise InputError(unknown("key", unknown_keys[0], known))
         return given
 
 
 class Representativeness(Section):
+    """The tolerances that define the stations' areas of representativeness.
+
+    The repr of this class enters the survey's stored digest, so its name and fields must not
+    change.
+    """
+
     tolerance: Annotated[float, Field(ge=0, le=1)] = 0.15
-    """The share by which a cell's mean may differ from a station's, and still be in its area."""
+    """The share by which the mean of a cell in a station's area may differ from the station's."""
     least_tolerance: dict[SpeciesName, Annotated[float, Field(gt=0)]] = {}
+    """The smallest tolerance for each species, as a concentration."""
 
 
 class ZonesFrom(Section):
-    """The layer and the fields of a file of zones, where their names do not tell."""
+    """A domain's `zones_from` table: which layer and fields to read from the file of zones.
+
+    It is needed only where their names are not recognised.
+    """
 
     layer: str | None = None
     id: str | None = None
@@ -171,18 +185,21 @@ else:
 
 
 class Domain(_PredictorKeys):
-    bounds: Annotated[Bounds, BeforeValidator(_bounds)]
+    """A `[domains.NAME]` table: a region to map, with its grid, species, method and files."""
+
+    bounds: Annotated[Bounds, BeforeValidator(_parse_bounds)]
     resolution: float
     species: Annotated[
         list[SpeciesName], Field(min_length=1), AfterValidator(lambda s: list(dict.fromkeys(s)))
     ]
     step: Step = Step.HOURLY
-    timezone: Annotated[str, AfterValidator(_known_zone)] = "UTC"
-    """Whose days the statistics go by."""
+    timezone: Annotated[str, AfterValidator(_validate_time_zone)] = "UTC"
+    """The time zone that defines a day in the statistics."""
     start: Time | None = None
+    """The first step to analyse. Earlier data serve only as history."""
     method: str = "kalman"
     settings: dict[str, object] = Field(default_factory=dict)
-    """The method's own."""
+    """The method's settings, which the method checks itself."""
     elevation: File | None = None
     regimes: File | None = None
     outline: File | None = None
@@ -190,28 +207,28 @@ class Domain(_PredictorKeys):
     zones_from: ZonesFrom = ZonesFrom()
     population: File | None = None
     quorum: Annotated[float, Field(ge=0, le=1)] = 0.75
-    """The share of the usual stations that a step waits for, up to the deadline."""
+    """The share of the regularly reporting stations that a step waits for, up to the deadline."""
     deadline: Duration = 2 * HOUR
-    """From the step's end."""
+    """The longest wait for the quorum, counted from the end of the step."""
     rewind: Duration | None = None
-    forecast: Annotated[Duration, AfterValidator(_within_reach)] = LONGEST_LEAD
+    forecast: Annotated[Duration, AfterValidator(_validate_lead)] = LONGEST_LEAD
     representativeness: Representativeness = Representativeness()
     title: str = ""
-    """For people. By default its name."""
+    """The domain's title on the map page; by default its name."""
     credit: str = ""
-    """To data that come from no source."""
+    """The credit for data that come from no configured source, such as uploads."""
     breaks: dict[SpeciesName, Annotated[list[_Break], AfterValidator(checked_breaks)]] = Field(
         default_factory=dict
     )
-    """Where the colour of a concentration changes."""
+    """The concentrations at which a map's colour changes, by species."""
 
     @model_validator(mode="after")
-    def _has_a_grid(self) -> Self:
+    def _check_grid(self) -> Self:
         self.bounds.shape(self.resolution)
         return self
 
     @model_validator(mode="after")
-    def _has_its_days(self) -> Self:
+    def _check_daily_time_zone(self) -> Self:
         if self.step is Step.DAILY and self.day_zone != UTC:
             raise InputError("timezone: daily steps are UTC days, and cannot be cut anew")
         return self
@@ -228,14 +245,14 @@ class Domain(_PredictorKeys):
 
     @property
     def reach(self) -> Bounds:
-        """Where the stations and the background that it uses lie."""
+        """The bounds with their margin, within which stations and the background are used."""
         return self.bounds.widened(MARGIN_DEGREES)
 
     @property
     def rewind_window(self) -> timedelta:
-        """A change this long before the latest analysis still revises the steps after it."""
-        usual = 2 * DAY if self.step is Step.HOURLY else 7 * DAY
-        return usual if self.rewind is None else self.rewind
+        """How long before the latest analysis a change of data still revises all later steps."""
+        default = 2 * DAY if self.step is Step.HOURLY else 7 * DAY
+        return default if self.rewind is None else self.rewind
 
     def find_species(self, name: str) -> Species:
         species = parse_species(name)
@@ -245,6 +262,8 @@ class Domain(_PredictorKeys):
 
 
 class Exclude(Section):
+    """An `[[exclude]]` table: a station whose readings are left out, by species and period."""
+
     station: str
     species: Annotated[list[SpeciesName] | None, BeforeValidator(one_or_more)] = None
     start: Annotated[Time | None, Field(alias="from")] = None
@@ -252,47 +271,53 @@ class Exclude(Section):
     reason: str = ""
 
     @model_validator(mode="after")
-    def _is_a_period(self) -> Self:
+    def _check_period(self) -> Self:
         if self.start and self.end and self.start >= self.end:
             raise InputError("to must be later than from, since it is not included")
         return self
 
 
 class OwnLimit(Section, Limit):
-    pass
+    """A `[[limits]]` table: a limit value that the user defines."""
 
 
 class Retention(Section):
-    """How long things are kept. By default, for good."""
+    """The `[retention]` table: how long each kind of data is kept, by default for ever."""
 
     observations: Interval | None = None
     backgrounds: Interval | None = None
     analyses: Interval | None = None
     revisions: Interval | None = None
-    """Counted from when a revision was superseded."""
+    """How long an earlier revision is kept, counted from when it was superseded."""
 
 
 class Api(Section):
+    """The `[api]` table: settings of the HTTP server."""
+
     cors_origins: list[Annotated[str, Field(pattern=r"^(\*|https?://[^/\s]+)$")]] = []
     prefix: Annotated[str, Field(pattern=r"^(/[A-Za-z0-9_~-][A-Za-z0-9._~-]*)*$")] = ""
-    """The path under which a proxy shows the service."""
+    """The path under which a proxy publishes the service."""
     max_upload_mb: Annotated[int, Field(gt=0)] = 1024
 
 
 class Page(Section):
+    """The `[page]` table: settings of the map page."""
+
     title: str = "Air quality"
-    base_map: Annotated[str, AfterValidator(_tile_address)] | None = None
+    base_map: Annotated[str, AfterValidator(_validate_tile_url)] | None = None
     base_map_credit: str = ""
 
 
 class Config(Section):
+    """The whole configuration file."""
+
     database: Annotated[str, Field(repr=False)] = "sqlite:///airassim.db"
     domains: dict[Name, Domain] = {}
     sources: Annotated[dict[Name, dict[str, Any]], Field(repr=False)] = {}
-    """Each kind of source checks its own keys."""
+    """The sources' tables by name, unchecked: each kind of source checks its own keys."""
     exclude: list[Exclude] = []
     limits: list[OwnLimit] = []
-    """Beside those of the directives."""
+    """The user's limit values, which apply in addition to those of the directives."""
     retention: Retention = Retention()
     api: Api = Api()
     page: Page = Page()
@@ -313,10 +338,14 @@ class Config(Section):
 S = TypeVar("S", bound=Section)
 
 
-def parse_section(kind: type[S], given: object, path: Path, *keys: str) -> S:
-    """The table at `keys` in the file at `path`."""
+def parse_section(kind: type[S], table: object, path: Path, *keys: str) -> S:
+    """Validate one table of the configuration, and raise its first error as an `InputError`.
+
+    `path` and `keys` locate the table for the message. Paths in the table are relative to the
+    folder of `path`.
+    """
     try:
-        return kind.model_validate(given, context={"folder": path.resolve().parent})
+        return kind.model_validate(table, context={"folder": path.resolve().parent})
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(str(part) for part in (*keys, *first["loc"]) if part != "[key]")
@@ -325,7 +354,7 @@ def parse_section(kind: type[S], given: object, path: Path, *keys: str) -> S:
 
 
 def secret(variable: str) -> str | None:
-    """A key or token from the environment, which from here on no message will show."""
+    """Read a key or token from the environment, and hide its value in all later messages."""
     value = conceal(os.environ.get(variable, "").strip())
     if not (value.isascii() and value.isprintable()):
         raise InputError(f"{variable} holds characters that cannot be sent in a header")
@@ -334,18 +363,20 @@ def secret(variable: str) -> str | None:
 
 def load_config(path: Path, *, use_environment: bool = True) -> Config:
     try:
-        given = tomllib.loads(re.sub(r"\r+\n?", "\n", decoded(path.read_bytes())))
+        document = tomllib.loads(re.sub(r"\r+\n?", "\n", decoded(path.read_bytes())))
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; `airassim init` writes one") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except tomllib.TOMLDecodeError as error:
-        hint = f"; {_BACKSLASHES}" if re.search("Unescaped|hex value", str(error)) else ""
+        hint = f"; {_BACKSLASH_HINT}" if re.search("Unescaped|hex value", str(error)) else ""
         raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
-    config, folder = parse_section(Config, given, path), path.resolve().parent
+    config, folder = parse_section(Config, document, path), path.resolve().parent
     if use_environment and (database := os.environ.get("AIRASSIM_DATABASE")):
         return config.model_copy(update={"database": database})
     scheme, _, file = config.database.partition(":///")
     if scheme == "sqlite" and file:
-        return config.model_copy(update={"database": f"sqlite:///{folder / _portable(file)}"})
+        return config.model_copy(
+            update={"database": f"sqlite:///{folder / _with_forward_slashes(file)}"}
+        )
     return config

@@ -25,7 +25,7 @@ def export(airassim, archive, tmp_path):
     )
 
 
-def test_a_period_is_written_and_its_gaps_are_told(export, tmp_path):
+def test_a_period_is_written_and_its_gaps_are_listed(export, tmp_path):
     period = "--from", "2024-02-29T23:30", "--to", "2024-03-01T07:30"
     status, printed = export(*period, "--bounds", "9,49,9.1,49.2")
     assert status == 0

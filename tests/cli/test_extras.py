@@ -132,7 +132,7 @@ def test_a_model_may_be_given_as_a_fingerprint(network):
         library.analyse(*given, model, fingerprint=model, **how)
 
 
-def test_a_doubt_reaches_the_user_and_stays_in_the_file(airassim, network, tmp_path):
+def test_a_warning_reaches_the_user_and_stays_in_the_file(airassim, network, tmp_path):
     network.table.loc[1:, "type"], network.table.loc[0, "type"] = "low-cost", "traffic"
     files, out = options(network.write(tmp_path)), tmp_path / "map.nc"
     status, printed = airassim("analyse", *files, "--species", "NO2", "--out", out)

@@ -35,7 +35,7 @@ def test_time_is_what_the_forecast_is_for(analyse, network, tmp_path):
     assert list(table) == ["station_id", "time", "species", "value", "sd", "lower", "upper"]
     assert table.time.unique().tolist() == [format_time(hour(h)) for h in (2, 3, 4)]
 
-    # What is measured after the analysis that it starts from has no part in it.
+    # A forecast uses no reading later than the analysis that it starts from.
     given = network.table, network.observations(slice(1)), network.background()
     first = library.analyse(*given, species="NO2", at=at, lead=2, step="1h")
     assert first.value.values.ravel() == pytest.approx(table.value[:8])
@@ -43,7 +43,7 @@ def test_time_is_what_the_forecast_is_for(analyse, network, tmp_path):
     assert "leave_one_out_rmse" not in first.attrs
 
 
-def test_it_reaches_no_further_than_the_background(analyse, tmp_path):
+def test_a_forecast_reaches_no_further_than_the_background(analyse, tmp_path):
     out = tmp_path / "map.nc"
     status, printed = analyse("--lead", 4, "--out", out)
     assert (status, "lacks 1 of the 3 steps" in printed) == (0, True)

@@ -40,7 +40,10 @@ from tests.support import Project, eventually, hour
 
 on_sqlite = pytest.mark.parametrize("backend", ["sqlite"])
 HTTP = "127.0.0.1:0"
-"""Even without a dashboard Dask serves HTTP, and by default to the whole network."""
+"""A loopback address for Dask's HTTP server, which by default listens on the whole network.
+
+Dask serves HTTP even without a dashboard.
+"""
 DERIVED = "SELECT day, digest, details FROM days ORDER BY 1", "SELECT * FROM fits ORDER BY day"
 
 
@@ -93,7 +96,7 @@ def running(process):
 
 @on_sqlite
 @pytest.mark.parametrize("blow", [signal.SIGKILL, *THOROUGH * [signal.SIGINT, signal.SIGTERM]])
-def test_local_processes_end_with_the_command_and_the_same_command_goes_on(
+def test_local_processes_end_with_the_command_and_the_same_command_resumes(
     project, undisturbed, airassim, blow
 ):
     line = command(prepare(project))
@@ -101,19 +104,19 @@ def test_local_processes_end_with_the_command_and_the_same_command_goes_on(
         # One process less to start.
         os.sched_setaffinity(process.pid, [min(os.sched_getaffinity(0))])
         waiting.enter_context(held_midway(project))
-        crew = psutil.Process(process.pid).children()
-        assert max(each.nice() for each in crew) > os.nice(0)
-        far = f"{len(standing(project))} of 52 steps"
-        assert f"is running, and has done {far}" in airassim("status", *line[-2:])[1]
+        children = psutil.Process(process.pid).children()
+        assert max(each.nice() for each in children) > os.nice(0)
+        progress = f"{len(standing(project))} of 52 steps"
+        assert f"is running, and has done {progress}" in airassim("status", *line[-2:])[1]
         process.send_signal(blow)
         assert process.wait() in (-blow, 128 + blow)
-        eventually(lambda: not any(map(running, crew)))
+        eventually(lambda: not any(map(running, children)))
         assert "Traceback" not in process.stderr.read()
-    assert f"stopped unfinished, after {far}" in airassim("status", *line[-2:])[1]
+    assert f"stopped unfinished, after {progress}" in airassim("status", *line[-2:])[1]
 
     status, printed = airassim(*line)
     assert status == 0, printed
-    assert f"Going on after {far}" in printed
+    assert f"Going on after {progress}" in printed
     assert printed.splitlines()[-1].split() == ["land", "NO2", "52", "0", "0", "0", "0"]
     assert outcome(project) == undisturbed
     assert "reanalysis" not in airassim("status", *line[-2:])[1]
@@ -170,15 +173,15 @@ def test_a_scheduler_that_goes_away_ends_the_wait(monkeypatch):
     monkeypatch.setattr(dask, "ANSWER_S", 2.0)
     with ExitStack() as connected:
         with scheduler() as address:
-            crew = connected.enter_context(dask.dask_crew(address, print))
+            executor = connected.enter_context(dask.dask_crew(address, print))
         with pytest.raises(UnavailableError, match="no longer answers"):
-            eventually(lambda: not crew.size())
+            eventually(lambda: not executor.size())
 
 
 @on_sqlite
 def test_a_dask_worker_that_cannot_do_its_task_says_why(project, monkeypatch, closed_port):
-    (stretch,) = cut(TRACK, Step.HOURLY, hour(0), hour(1))
-    job, task = Job.of(project.service, "land", Landscape()), dask._task(stretch)
+    (chunk,) = cut(TRACK, Step.HOURLY, hour(0), hour(1))
+    job, task = Job.of(project.service, "land", Landscape()), dask._task(chunk)
 
     def answer(database=None, **changes):
         config = job.config.model_copy(update={"database": database or job.config.database})

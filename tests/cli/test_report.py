@@ -24,7 +24,7 @@ OWN_LIMITS = "".join(
     "source = 'A resolution'\n"
     for name, level in (("loose", 40), ("strict", 8))
 )
-"""A month is enough for them."""
+"""Limit values for which a month of data is enough."""
 EXCLUDED = "[[exclude]]\nstation = 'FAR'\nfrom = 2023-01-29\nreason = 'roadworks'"
 NARROW_AREAS = "representativeness = {tolerance = 0, least_tolerance = {NO2 = 0.001}}"
 

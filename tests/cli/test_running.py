@@ -30,7 +30,7 @@ LATEST = "/v1/domains/land/analyses/NO2/latest"
 
 @pytest.fixture
 def world(upstream):
-    """Its stations lag by an hour, and its model reaches into the day after tomorrow."""
+    """Simulate upstreams whose stations lag by an hour, and whose model reaches two days ahead."""
     world = World(datetime.now(UTC).replace(minute=0, second=0, microsecond=0) - HOUR, count=8)
     plays = {
         "uba": world.uba,

@@ -31,7 +31,7 @@ def validate(airassim, tmp_path):
     return run
 
 
-def test_leave_one_out_is_that_of_analyse_and_says_what_each_method_knew(
+def test_leave_one_out_is_that_of_analyse_and_says_what_each_method_was_fitted_to(
     validate, network, tmp_path
 ):
     network.readings[0, 2] = 5000

@@ -24,7 +24,9 @@ def swiss(test_data):
     )
 
 
-def test_swiss_temperatures_are_predicted_within_the_target(airassim, swiss, tmp_path):
+def test_swiss_temperatures_are_predicted_with_a_small_error_and_honest_intervals(
+    airassim, swiss, tmp_path
+):
     status, printed = airassim("validate", *swiss, "--out", tmp_path / "scores.json")
     assert status == 0, printed
     scores = json.loads((tmp_path / "scores.json").read_text())["methods"][0]["overall"]

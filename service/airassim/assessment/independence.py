@@ -1,4 +1,4 @@
-"""How much a method knew of the station that it was asked to predict."""
+"""Statements of how independent a validation's predictions are of the stations they predict."""
 
 from typing import Any
 
@@ -7,25 +7,27 @@ from airassim.assessment.report import Contender
 
 
 def contender(method: Method[Any], step: object, *, by_folds: bool) -> Contender:
-    plain = None if by_folds else method.leave_one_out_method
+    """Describe a method for a validation report, with what it used of the predicted stations."""
+    stand_in = None if by_folds else method.leave_one_out_method
     return Contender(
         name=method.name,
         settings=method.model_dump(mode="json"),
         withheld_station_in_fit=method.fits_parameters and not by_folds,
-        caveats=[_caveat(method, plain)] if plain else [],
+        caveats=[_filter_state_caveat(method, stand_in)] if stand_in else [],
     )
 
 
-def _caveat(method: Method[Any], plain: str) -> str:
+def _filter_state_caveat(method: Method[Any], stand_in: str) -> str:
     return (
         f"The filter state of {method.name} holds every station's earlier readings, so "
         "leave-one-out does without it: "
-        f"these scores are exactly those of {plain}. "
+        f"these scores are exactly those of {stand_in}. "
         "airassim validate --folds tells the two apart."
     )
 
 
-def in_plain_words(contenders: list[Contender], folds: int | None) -> str:
+def in_plain_words(methods: list[Contender], folds: int | None) -> str:
+    """Return a paragraph on whether the predicted stations took part in fitting the methods."""
     if folds:
         return (
             f"The stations were split into {folds} folds, and each fold was predicted from the "
@@ -33,8 +35,8 @@ def in_plain_words(contenders: list[Contender], folds: int | None) -> str:
             "reading at any time."
         )
     fitted, unfitted = (
-        ", ".join(each.name for each in contenders if each.withheld_station_in_fit is wanted)
-        for wanted in (True, False)
+        ", ".join(each.name for each in methods if each.withheld_station_in_fit is in_fit)
+        for in_fit in (True, False)
     )
     text = "Each reading was predicted without its station (leave-one-out)."
     if fitted:

@@ -17,16 +17,22 @@ ENDINGS = {"curves": (".json", ".png"), "parameters": (".json",), "ugrid": (".nc
 
 @dataclass(frozen=True)
 class Extras:
+    """The paths of the optional outputs: `--curves`, `--parameters` and `--ugrid`."""
+
     curves: Path | None = None
     parameters: Path | None = None
     ugrid: Path | None = None
 
     @property
     def given(self) -> dict[str, Path]:
+        """The paths that were given, by the name of their option."""
         return {kind: file for kind, file in vars(self).items() if file}
 
     def written(self, job: Job, frames: Iterable[Frame]) -> Iterator[Frame]:
-        """Passes the frames on. The files are complete when the last has been taken."""
+        """Yield the frames unchanged while writing the extra files.
+
+        The files are complete only when the iterator is exhausted.
+        """
         yield from _with_parameters(self.parameters, job, frames) if self.parameters else frames
         if self.curves:
             _write_curves(self.curves, job)
@@ -35,6 +41,7 @@ class Extras:
 
 
 def _with_parameters(path: Path, job: Job, frames: Iterable[Frame]) -> Iterator[Frame]:
+    """Yield the frames unchanged while writing each step's parameters to a JSON array."""
     with path.open("w", encoding="utf-8") as file:
         file.write("[")
         for index, frame in enumerate(frames):

@@ -39,7 +39,11 @@ from airassim.writers.maps.description import Description, Frame, settings_attri
 
 
 class Job:
-    """Everything that can be wrong with the input is raised on construction, where possible."""
+    """An analysis or forecast from files, which `run` carries out step by step.
+
+    Construction reads the input and raises every error that can be found before analysing. The
+    scores and notes are complete once `run` is exhausted.
+    """
 
     def __init__(self, request: Request) -> None:
         default = DEFAULT_METHOD if request.lead is None else DEFAULT_FORECAST_METHOD
@@ -51,7 +55,7 @@ class Job:
         record, background = loaded.record, loaded.background
         self.account, self.notes = loaded.account, loaded.notes
         with located("--lead"):
-            lead = _lead(request.lead or 0, method, record.step)
+            lead = _validate_lead(request.lead or 0, method, record.step)
         self._threshold, extra = request.threshold, settings_attribute(method.model_dump())
         if request.threshold is not None:
             with located("--threshold"):
@@ -66,16 +70,16 @@ class Job:
         self.times = loaded.steps(lead)
         covered = loaded.first_covered(self.times)
         if lead and background:
-            self._keep_to(background)
+            self._limit_to_background(background)
         self.where: Grid | Sites | Areas = (
-            _areas(request, loaded)
+            _read_zones(request, loaded)
             if request.zones
-            else _where(request, background, covered, self.notes)
+            else _choose_grid_or_sites(request, background, covered, self.notes)
         )
-        self.sites = _sites_of(self.where)
-        wanted = "cells of the map" if isinstance(self.where, Grid) else "sites asked for"
-        loaded.check_extent(covered, self.sites, wanted, needed=True)
-        # A grid that was cut to the places asked for may well end before any station.
+        self.sites = _as_sites(self.where)
+        label = "cells of the map" if isinstance(self.where, Grid) else "sites asked for"
+        loaded.check_extent(covered, self.sites, label, needed=True)
+        # A grid that was cropped to the requested sites may well end before any station.
         on_grid = background and isinstance(background.values, GridBackground)
         may_be_cut = on_grid and (request.bounds or not isinstance(self.where, Grid))
         loaded.check_extent(covered, record.stations, "stations", needed=not may_be_cut)
@@ -89,46 +93,48 @@ class Job:
         traits = method.follows_terrain, method.knows_towns
         hints = landscape.hints(record.stations, self.sites, *traits)
         self.hints = hints if method.uses_landscape else []
-        """Which further input would improve the result."""
+        """Suggestions of further input that would improve the result."""
         winds = load_winds(request, [method], record.step, self.times, self.sites, self.notes)
         self._analyser = loaded.analyser(method, landscape, winds)
         self.skill = Skill()
         self.curves: Curves | None = None
-        """Those of the last step that had any."""
+        """The fitted curves of the last step that had any."""
         self.last: Product | None = None
-        """That of the frame just given."""
+        """The analysis or forecast behind the frame that `run` yielded last."""
         self.parameters: dict[str, Any] = {}
-        """The parameters of the analysis behind that frame."""
+        """The method's parameters for the frame that `run` yielded last."""
         self.summary: tuple[str, ...] = ()
-        """The method's summary of that analysis."""
+        """The method's summary of the analysis behind the frame that `run` yielded last."""
         self.bases: Counter[Basis] = Counter()
         self._healths: list[Health] = []
 
     @property
     def health(self) -> Health:
-        """The filter's, averaged over the steps."""
+        """The filter's diagnostics, averaged over the steps."""
         return Health(*np.mean(np.array(self._healths), 0).tolist()) if self._healths else Health()
 
-    def _keep_to(self, background: NamedBackground) -> None:
-        """A forecast reaches no further than the background."""
-        asked, given = self.times, set(background.values.times)
-        self.times = [time for time in asked if time in given]
-        if lacking := len(asked) - len(self.times):
+    def _limit_to_background(self, background: NamedBackground) -> None:
+        """Drop the steps that the background lacks, since a forecast needs a background."""
+        requested, covered = self.times, set(background.values.times)
+        self.times = [time for time in requested if time in covered]
+        if lacking := len(requested) - len(self.times):
             self.notes.append(
-                f"{background.name}: lacks {lacking:,} of the {len(asked):,} steps, "
+                f"{background.name}: lacks {lacking:,} of the {len(requested):,} steps, "
                 "which get no forecast"
             )
 
     def frame(self, product: Product, where: Grid | Sites | Areas) -> Frame:
+        """Evaluate an analysis or forecast on a grid, at sites or over zones, ready for writing."""
         if isinstance(where, Areas):
             return Frame(product.time, product.basis, product.means(where), product.warning)
-        estimate = product.estimate(_sites_of(where))
+        estimate = product.estimate(_as_sites(where))
         if self._threshold is not None:
             assert estimate.reading, "every method gives a distribution"
             estimate = replace(estimate, probability=estimate.reading.exceedance(self._threshold))
         return Frame(product.time, product.basis, estimate, product.warning)
 
     def run(self) -> Iterator[Frame]:
+        """Yield a frame for each step that can be analysed or forecast, and collect the scores."""
         steps, remarks = 0, Counter[str | None]()
         for time in self.times:
             if not (outcome := self._analyser.analyse(self.description.issued(time))):
@@ -162,24 +168,26 @@ class Job:
             )
 
 
-def _lead(hours: object, method: Method[Any], step: Step) -> timedelta:
+def _validate_lead(hours: object, method: Method[Any], step: Step) -> timedelta:
+    """Return the lead as a duration, or raise if the step or the method does not allow it."""
     possible = range(0, LONGEST_LEAD // HOUR + 1, step.length // HOUR)
     if hours not in possible:
-        wanted = "a whole number of hours" if step is Step.HOURLY else "a multiple of 24 hours"
-        raise InputError(f"{hours!r} is not {wanted} from 0 to {possible[-1]}")
+        expected = "a whole number of hours" if step is Step.HOURLY else "a multiple of 24 hours"
+        raise InputError(f"{hours!r} is not {expected} from 0 to {possible[-1]}")
     if hours and not method.forecasts:
-        able = ", ".join(methods_that(lambda other: other.forecasts))
-        raise InputError(f"method {method.name} cannot forecast; these can: {able}")
+        forecasting = ", ".join(methods_that(lambda other: other.forecasts))
+        raise InputError(f"method {method.name} cannot forecast; these can: {forecasting}")
     return possible[possible.index(cast("int", hours))] * HOUR
 
 
-def _sites_of(where: Grid | Sites | Areas) -> Sites:
+def _as_sites(where: Grid | Sites | Areas) -> Sites:
     if isinstance(where, Areas):
         return where.points
     return where.cells if isinstance(where, Grid) else where
 
 
-def _areas(request: Request, loaded: LoadedRequest) -> Areas:
+def _read_zones(request: Request, loaded: LoadedRequest) -> Areas:
+    """Read the zones of `--zones`, after checking that the other inputs allow zone means."""
     from airassim.readers.zones.areas import read_areas
 
     assert request.zones
@@ -194,9 +202,10 @@ def _areas(request: Request, loaded: LoadedRequest) -> Areas:
     return read_areas(request.zones, ZonesFrom(), around.widened(MARGIN_DEGREES), loaded.notes)
 
 
-def _where(
+def _choose_grid_or_sites(
     request: Request, background: NamedBackground | None, time: datetime | None, notes: list[str]
 ) -> Grid | Sites:
+    """Return the sites of `--at`, or the grid of `--bounds`, or else the background's grid."""
     if (request.bounds is None) != (request.resolution is None):
         raise InputError("--bounds and --resolution go together")
     if request.at is not None:

@@ -1,4 +1,4 @@
-"""`airassim.analyse`: the command of that name, for pandas and xarray."""
+"""`airassim.analyse`: the command of that name as a function for pandas and xarray."""
 
 import json
 import warnings
@@ -56,7 +56,7 @@ def analyse(
 ) -> xr.Dataset:
     """Combine station measurements with a model's field into a map and its error.
 
-    A path may stand in for any table or grid. What had to be skipped is reported as a warning.
+    A path may stand in for any table or grid. Skipped input is reported as a Python warning.
 
     Args:
         stations: `station_id, lon, lat`, and optionally `altitude, type, area, name`.
@@ -65,41 +65,41 @@ def analyse(
         background: A model's grid, or a table like the observations with the model's values at the
             stations and at the sites of `at`.
         species: O3, NO2, NO, SO2, CO, PM10, PM2.5 or T2M.
-        step: `1h` or `1d`; by default the observations' own period.
+        step: The time step, `1h` or `1d`; by default the readings' averaging period.
         method: `regime`, the default; `kalman`, the default with `lead`; `kriging`,
             `flemming-a`, `flemming-b`, `flemming-c`, `vera`, `bayes` or `fixed`.
         winds: For `kalman`, a CF grid of the wind at 10 m.
         elevation: A grid of metres above sea level.
-        regimes: A grid of the kinds of area.
-        fingerprint: For `vera`, grids of patterns such as the terrain.
+        regimes: A grid of cell regimes, such as rural and urban.
+        fingerprint: For `vera`, grids of predictors such as the terrain.
         outline: For `vera`, a GeoJSON file or GeoPackage of the mesh's area.
-        roads: For `bayes`, such a file of roads with their traffic.
+        roads: For `bayes`, a GeoJSON file or GeoPackage of roads with their traffic.
         bounds: West, south, east and north edges of the map; by default the background's grid.
         resolution: The size of the map's cells in degrees; goes with `bounds`.
         at: Sites to estimate instead of a map, in the form of `stations`.
         zones: For `bayes`, a file of zones to average over, instead of a map.
         start: The first step to analyse. Earlier observations serve as history.
         end: The end of the period, which is not included.
-        lead: Forecast each step from the analysis so many hours before it, up to 48.
-        threshold: Adds `probability`, that a monitor would read more than this.
-        timezone: Of times that name none, such as `UTC+1` or `Europe/Berlin`.
+        lead: Forecast each step from the analysis this many hours before it, up to 48.
+        threshold: Adds `probability`: the chance that a monitor would read more than this value.
+        timezone: The time zone of times that state none, such as `UTC+1` or `Europe/Berlin`.
         stamp: Whether a table's times are the `start`, by default, or the `end` of their period.
-        period: Of a table's means, such as `1h`; by default their spacing.
-        day_first: For dates like 01/02/2024.
-        decimal: `point` or `comma`, for numbers like 1.234.
-        unit: Of values that have none.
-        station_id: Of a table that names no station.
-        variable: By species, the name of the model's variable.
+        period: The averaging period of a table's readings, such as `1h`; by default their spacing.
+        day_first: Whether the day comes first in dates like 01/02/2024.
+        decimal: The decimal mark in numbers like 1.234: `point` or `comma`.
+        unit: The unit of values that state none.
+        station_id: The station of a table that names none.
+        variable: The name of the model's variable for each species.
         model_stamp: Like `stamp`, for a model's grid. It may also be `middle`.
-        settings: The method's own, named like their options with `_` for `-`.
+        settings: The method's settings, named like their options with `_` for `-`.
             `airassim analyse --help` lists them.
 
     Returns:
         `value`, `sd`, `lower`, `upper` and `background`, on `time` and the grid or `station_id`.
         `kriging` adds `weight_of_mean`. Means over zones are on `zone`, without `background`.
         The attributes `leave_one_out_rmse` and `background_rmse` score an analysis at the stations,
-        and `chi_square` and `variance_kept` give a filter's health. `parameters` is JSON of what
-        the method used for the last step.
+        and `chi_square` and `variance_kept` give a filter's health. `parameters` holds the
+        method's parameters for the last step, as JSON.
 
     Raises:
         InputError: The input cannot be used. The message names the place and the cause.
@@ -119,18 +119,18 @@ def analyse(
     files = {file.key: cast(Any, settings.pop(file.key, None)) for file in predictor_files()}
     request = Request(
         stations=stations,
-        observations=_listed(observations),
-        background=_listed(background),
-        winds=_listed(winds),
+        observations=_as_list(observations),
+        background=_as_list(background),
+        winds=_as_list(winds),
         species=species,
         step=step,
         method=method,
         settings=settings,
         elevation=elevation,
         regimes=regimes,
-        predictor_files={key: _listed(given) for key, given in files.items()},
-        outline=_path(outline),
-        zones=_path(zones),
+        predictor_files={key: _as_list(given) for key, given in files.items()},
+        outline=_as_path(outline),
+        zones=_as_path(zones),
         bounds=None if bounds is None else Bounds.parse(",".join(map(str, bounds))),
         resolution=resolution,
         at=at,
@@ -153,11 +153,11 @@ def analyse(
     )
 
 
-def _path(given: str | Path | None) -> Path | None:
+def _as_path(given: str | Path | None) -> Path | None:
     return None if given is None else Path(given)
 
 
-def _listed(given: T | list[T] | None) -> list[T]:
+def _as_list(given: T | list[T] | None) -> list[T]:
     if isinstance(given, list | tuple):
         return list(given)
     return [] if given is None else [given]

@@ -23,8 +23,8 @@ from airassim.core.steps import format_time, parse_time
 from airassim.readers.tables.account import Account
 
 
-class _RecentFits(dict[FitKey, Fit]):
-    """Keeps only the latest day's fits, so that memory does not grow with the period."""
+class _LatestDayFits(dict[FitKey, Fit]):
+    """A cache of only the latest day's fits, so that memory does not grow with the period."""
 
     def __setitem__(self, key: FitKey, fit: Fit) -> None:
         for older in [other for other in self if other[0] != key[0]]:
@@ -34,35 +34,42 @@ class _RecentFits(dict[FitKey, Fit]):
 
 @dataclass(frozen=True)
 class LoadedRequest:
+    """A request with its readings and background in memory."""
+
     request: Request
     account: Account
-    """Of the observations."""
+    """The report on reading the observations: how many rows were read and skipped."""
     record: Record
     background: NamedBackground | None
     notes: list[str]
-    """What was skipped or assumed."""
+    """Notes for the user on input that was skipped, and on assumptions made in reading it."""
 
     @classmethod
     def of(cls, request: Request, methods: Iterable[Method[Any]]) -> Self:
-        """The methods are checked against the species first, since reading takes long."""
+        """Read the request's readings and background, with the covariates that the methods need.
+
+        The methods are checked against the species first, since reading takes long.
+        """
         species, notes = parse_species(request.species), list[str]()
-        wanted = []
+        covariates = []
         for method in methods:
             with located(f"method {method.name}"):
                 method.check(species)
-                wanted += wanted_by(method, species)
-        account, record = load_record(request, species, notes, wanted)
+                covariates += wanted_by(method, species)
+        account, record = load_record(request, species, notes, covariates)
         background = load_background(request, species, record.step, notes)
         return cls(request, account, record, background, notes)
 
     @property
     def name(self) -> str:
+        """The name of the observations in messages."""
         return self.account.name
 
     def steps(self, lead: timedelta = timedelta(0)) -> list[datetime]:
-        """The steps that have a reading or a background; by default within the observations' span.
+        """Return the steps in the requested period that have a reading or a background.
 
-        With a lead they are that much later.
+        The period defaults to the span of the observations. With a `lead`, the steps and that
+        default are shifted later by the lead.
         """
         request, name, record, background = self.request, self.name, self.record, self.background
         present = np.isfinite(record.values).sum(axis=1)
@@ -85,22 +92,30 @@ class LoadedRequest:
         first, last = start or span[0], end or span[-1] + record.step.length
         if not (times := [time for time in available if first <= time < last]):
             runs = "its forecasts run" if lead else "it runs"
-            raise InputError(f"{name}: has no step in the period asked for; {runs} {_period(span)}")
+            raise InputError(
+                f"{name}: has no step in the period asked for; {runs} {_format_period(span)}"
+            )
         return times
 
     def first_covered(self, times: list[datetime]) -> datetime | None:
-        """The first of the steps that has a background, if one was given."""
+        """Return the first of `times` that the background covers, or None without a background.
+
+        Raise if there is a background and it covers none of them.
+        """
         if (background := self.background) is None:
             return None
         if time := next(filter(background.values.has, times), None):
             return time
         raise InputError(
-            f"{background.name}: has no values for the steps {_period(times)}; "
-            f"it runs {_period(sorted(background.values.times))}"
+            f"{background.name}: has no values for the steps {_format_period(times)}; "
+            f"it runs {_format_period(sorted(background.values.times))}"
         )
 
     def check_extent(self, time: datetime | None, sites: Sites, what: str, *, needed: bool) -> None:
-        """Note the sites that the background lacks. If `needed`, it must not lack them all."""
+        """Add a note if the background has no value at some of the sites.
+
+        If `needed`, raise when it has a value at none. `what` names the sites in the message.
+        """
         if not (self.background and time):
             return
         name, values = self.background.name, self.background.values
@@ -121,19 +136,21 @@ class LoadedRequest:
             )
 
     def analyser(self, method: Method[Any], landscape: Landscape, winds: Winds | None) -> Analyser:
-        """It sees no covariate that only another method asked for."""
+        """Build a method's analyser, which gets only the covariates that this method asks for."""
         step, record = self.record.step, self.record
-        own = {name: record.covariates[name] for name in method.covariates(record.species)}
+        covariates_used = {
+            name: record.covariates[name] for name in method.covariates(record.species)
+        }
         return Analyser(
             method,
             step,
-            replace(record, covariates=own).between,
+            replace(record, covariates=covariates_used).between,
             self.background.values if self.background else None,
             landscape,
-            _RecentFits(),
+            _LatestDayFits(),
             winds=winds if method.uses_winds(step) else None,
         )
 
 
-def _period(times: list[datetime]) -> str:
+def _format_period(times: list[datetime]) -> str:
     return f"from {format_time(times[0])} to {format_time(times[-1])}"

@@ -1,4 +1,4 @@
-"""Writing a job's result in the format that the name's ending chooses, whole or not at all."""
+"""Writing results to files, in the format that the extension names, and whole or not at all."""
 
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
@@ -20,13 +20,13 @@ _GEOTIFF = (".tif", ".tiff")
 
 
 def check_output(out: Path, extras: Extras, request: Request) -> None:
-    """What can be told before any input is read."""
+    """Check the output paths of `analyse`, as far as is possible before reading any input."""
     ending = out.suffix.lower()
     if ending not in (".nc", ".csv", *_GEOTIFF):
         raise InputError(f"{out}: the name must end in .nc, .tif or .csv")
     if (request.at is not None or request.zones is not None) != (ending == ".csv"):
         raise InputError(f"{out}: .csv goes with --at or --zones, and .nc or .tif with a map")
-    _check_place(out, request.files)
+    _check_destination(out, request.files)
     taken = {out.resolve()}
     for kind, file in extras.given.items():
         check_file(file, ENDINGS[kind], request.files)
@@ -36,12 +36,13 @@ def check_output(out: Path, extras: Extras, request: Request) -> None:
 
 
 def check_file(out: Path, endings: tuple[str, ...], inputs: Iterable[Path]) -> None:
+    """Raise unless `out` has one of the endings, lies in an existing folder and is no input."""
     if out.suffix.lower() not in endings:
         raise InputError(f"{out}: the name must end in {' or '.join(endings)}")
-    _check_place(out, inputs)
+    _check_destination(out, inputs)
 
 
-def _check_place(out: Path, inputs: Iterable[Path]) -> None:
+def _check_destination(out: Path, inputs: Iterable[Path]) -> None:
     if not out.parent.is_dir() or out.is_dir():
         raise InputError(f"{out}: {'is a folder' if out.is_dir() else 'its folder does not exist'}")
     if out.exists() and any(file.exists() and out.samefile(file) for file in inputs):
@@ -49,10 +50,16 @@ def _check_place(out: Path, inputs: Iterable[Path]) -> None:
 
 
 def write_output(out: Path, job: Job, frames: Iterable[Frame], extras: Extras) -> list[Path]:
+    """Write a job's frames and extra files, and return the paths that were written."""
     with ExitStack() as stack:
-        places = [out, *extras.given.values()]
-        folders = [Path(stack.enter_context(_staging(place))) for place in places]
-        path, *staged = (folder / place.name for folder, place in zip(folders, places, strict=True))
+        destinations = [out, *extras.given.values()]
+        folders = [
+            Path(stack.enter_context(_staging_folder(destination))) for destination in destinations
+        ]
+        path, *staged = (
+            folder / destination.name
+            for folder, destination in zip(folders, destinations, strict=True)
+        )
         frames = Extras(**dict(zip(extras.given, staged, strict=True))).written(job, frames)
         if not isinstance(job.where, Grid):
             write_sites(path, job.description, job.where, frames)
@@ -63,15 +70,18 @@ def write_output(out: Path, job: Job, frames: Iterable[Frame], extras: Extras) -
 
             write_netcdf(path, job.description, job.where, frames)
         return [
-            file.replace(place.with_name(file.name))
-            for folder, place in zip(folders, places, strict=True)
+            file.replace(destination.with_name(file.name))
+            for folder, destination in zip(folders, destinations, strict=True)
             for file in sorted(folder.iterdir())
         ]
 
 
 def write_report(out: Path, make: Callable[[], Report]) -> Report:
-    """The report is made only once it is clear that it can be written, since that takes long."""
-    with _staging(out) as folder:
+    """Call `make`, write its validation report as JSON or HTML, and return the report.
+
+    `make` takes long, so it is called only after the folder has proved writable.
+    """
+    with _staging_folder(out) as folder:
         report, path = make(), Path(folder, out.name)
         if out.suffix.lower() == ".html":
             from airassim.writers.reports.validation.page import render_html
@@ -84,21 +94,22 @@ def write_report(out: Path, make: Callable[[], Report]) -> Report:
 
 
 def write_pieces(out: Path, pieces: Iterable[bytes]) -> None:
-    with _staging(out) as folder:
+    """Write a stream of bytes to a file, which appears only when it is complete."""
+    with _staging_folder(out) as folder:
         with (path := Path(folder, out.name)).open("wb") as file:
             file.writelines(pieces)
         path.replace(out)
 
 
 def write_folder(out: Path, files: Iterable[tuple[str, bytes]]) -> None:
-    """No file is put there before all are made."""
+    """Write pairs of name and content into a folder. No file appears before all are complete."""
     try:
         made_here = not out.exists()
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{out}: cannot be made: {error.strerror}") from None
     try:
-        with _staging(out / "files") as folder:
+        with _staging_folder(out / "files") as folder:
             paths = []
             for name, content in files:
                 paths.append(path := Path(folder, name))
@@ -110,8 +121,8 @@ def write_folder(out: Path, files: Iterable[tuple[str, bytes]]) -> None:
             out.rmdir()
 
 
-def _staging(out: Path) -> TemporaryDirectory[str]:
-    """Files are made in a folder beside their place, and moved there when all are complete."""
+def _staging_folder(out: Path) -> TemporaryDirectory[str]:
+    """Create a temporary folder beside `out`, in which files stay until all are complete."""
     try:
         return TemporaryDirectory(prefix=".airassim-", dir=out.parent)
     except OSError as error:

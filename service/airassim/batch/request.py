@@ -1,4 +1,4 @@
-"""What a user asks of an analysis without a database."""
+"""The inputs and options of an analysis without a database."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,6 +14,8 @@ from airassim.readers.tables.table import TableSource
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
+    """The inputs and options of `analyse` or `validate`, before any file is read."""
+
     stations: TableSource
     observations: Sequence[TableSource]
     background: Sequence[TableSource | GridSource] = ()
@@ -21,7 +23,7 @@ class Request:
     species: str
     step: str | None = None
     method: str | None = None
-    """By default `regime`, and `kalman` with a lead."""
+    """The method's name; by default `regime`, or `kalman` with a lead."""
     settings: Mapping[str, object] = field(default_factory=dict)
     elevation: GridSource | None = None
     regimes: GridSource | None = None
@@ -35,13 +37,14 @@ class Request:
     start: str | datetime | None = None
     end: str | datetime | None = None
     lead: int | None = None
-    """In hours."""
+    """The forecast's lead in hours, or None for an analysis."""
     threshold: float | None = None
-    """Adds the layer `probability`."""
+    """The concentration whose probability of exceedance is added as the layer `probability`."""
     conventions: Conventions = AS_WRITTEN
 
     @property
     def files(self) -> list[Path]:
+        """The inputs that are paths, as opposed to tables or grids in memory."""
         several = *self.observations, *self.background, *self.winds
         given = (
             self.stations,

@@ -14,12 +14,19 @@ from airassim.readers.grids.predictors import changes_with_time
 
 
 def suited(request: Request, methods: Sequence[Method[Any]]) -> Request:
+    """Check that the methods use the request's files, and return the request that they run on.
+
+    Fingerprints that change with time become the background.
+    """
     check_files(methods, outline=request.outline, zones=request.zones, **request.predictor_files)
     return _with_model_as_background(request)
 
 
 def _with_model_as_background(request: Request) -> Request:
-    """A background is a fingerprint too, and the only one that may change from step to step."""
+    """Move the fingerprints that have several times to the request's background.
+
+    The background acts as a fingerprint too, and is the only one that may change from step to step.
+    """
     fingerprints = request.predictor_files.get("fingerprint", ())
     timed = [changes_with_time(source, "fingerprint") for source in fingerprints]
     if not any(timed):

@@ -1,4 +1,4 @@
-"""Predicting each station without it, by several methods, from one reading of the inputs."""
+"""Cross-validation of several methods, leave-one-out or by folds, on inputs that are read once."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -28,12 +28,15 @@ from airassim.core.secrets import presentable
 from airassim.core.thresholds import checked_thresholds
 from airassim.readers.landscape import read_land
 
-_Step = tuple[datetime, pd.DataFrame | None]
-"""With a table like `Outcome.stations`, if the step could be analysed."""
+_StepPredictions = tuple[datetime, pd.DataFrame | None]
+"""A step's time, and a table like `Outcome.stations` or None if the step was not analysed."""
 
 
 class Validation:
-    """Everything that can be wrong with the input is raised on construction, where possible."""
+    """A cross-validation from files: exhaust `run`, then call `report`.
+
+    Construction reads the input and raises every error that can be found before analysing.
+    """
 
     def __init__(
         self,
@@ -60,23 +63,26 @@ class Validation:
         loaded.check_extent(loaded.first_covered(times), stations, "stations", needed=True)
         self._landscape = read_land(request, stations, loaded.notes)
         self._winds = load_winds(request, self._methods, step, times, stations, loaded.notes)
-        contenders = [contender(method, step, by_folds=bool(folds)) for method in self._methods]
-        self._comparison = Comparison.blank(record, contenders, thresholds)
+        descriptions = [contender(method, step, by_folds=bool(folds)) for method in self._methods]
+        self._comparison = Comparison.blank(record, descriptions, thresholds)
         self._scales: dict[str, str] = {}
         if any(method.checks_quality for method in self._methods):
-            self._comparison.flag(..., self._faults())
+            self._comparison.flag(..., self._quality_flags())
         else:
             loaded.notes.append("no method checks quality, so faulty readings are scored too")
 
     @property
     def analyses(self) -> int:
+        """The number of analyses to make, for showing progress."""
         return len(self._methods) * (self._folds or 1) * len(self._times)
 
     def run(self) -> Iterator[None]:
-        """Yields after each analysis."""
+        """Make the predictions, and yield after each analysis to report progress."""
         columns = pd.Index(self._record.stations.ids)
         for index, method in enumerate(self._methods):
-            for time, rows in self._by_folds(method) if self._folds else self._one_by_one(method):
+            for time, rows in (
+                self._by_folds(method) if self._folds else self._leave_one_out(method)
+            ):
                 if rows is not None:
                     stations = columns.get_indexer(pd.Index(rows["station_id"]))
                     self._comparison.enter(index, self._row(time), stations, rows)
@@ -95,19 +101,23 @@ class Validation:
     def _row(self, time: datetime) -> int:
         return (time - self._record.start) // self._record.step.length
 
-    def _one_by_one(self, method: Method[Any]) -> Iterator[_Step]:
+    def _leave_one_out(self, method: Method[Any]) -> Iterator[_StepPredictions]:
         analyser = self._loaded.analyser(method, self._landscape, self._winds)
         for time in self._times:
             outcome = analyser.analyse(time)
             yield time, self._with_scale(method, outcome, outcome.stations) if outcome else None
 
-    def _by_folds(self, method: Method[Any]) -> Iterator[_Step]:
-        """The analyser gets a record without the fold, so nothing of it can reach the method."""
+    def _by_folds(self, method: Method[Any]) -> Iterator[_StepPredictions]:
+        """Yield each step's predictions at the withheld stations, one fold after another.
+
+        The analyser gets a record without the fold, so none of the fold's readings can reach the
+        method.
+        """
         assert self._folds
         whole, stations = self._loaded.record, self._record.stations
-        dealt = folds_of(stations, self._folds)
-        for fold in np.unique(dealt):
-            withheld = dealt == fold
+        station_folds = folds_of(stations, self._folds)
+        for fold in np.unique(station_folds):
+            withheld = station_folds == fold
             sites = stations[withheld]
             rest = whole.at(whole.stations.index_in(sites.keys()) < 0)
             analyser = replace(self._loaded, record=rest).analyser(
@@ -118,13 +128,14 @@ class Validation:
                     yield time, None
                     continue
                 observed = self._record.values[self._row(time), withheld]
-                given = {"station_id": sites.ids, "flag": Flag.USED, "observed": observed}
-                rows = pd.DataFrame(given | against(outcome.estimate(sites), observed))
+                readings = {"station_id": sites.ids, "flag": Flag.USED, "observed": observed}
+                rows = pd.DataFrame(readings | against(outcome.estimate(sites), observed))
                 yield time, self._with_scale(method, outcome, rows)
 
     def _with_scale(
         self, method: Method[Any], outcome: Outcome, rows: pd.DataFrame
     ) -> pd.DataFrame:
+        """Add the scale of the method's distribution to the rows, if probabilities are scored."""
         if not self._comparison.thresholds:
             return rows
         if method.name not in self._scales:
@@ -133,15 +144,21 @@ class Validation:
             self._scales[method.name] = reading.scale
         return rows.assign(scale=self._scales[method.name])
 
-    def _faults(self) -> Integers:
-        """The flags of the methods' own checks, which no analysis gives a withheld reading."""
+    def _quality_flags(self) -> Integers:
+        """Return the quality-control flags of the scored readings, as (steps, stations).
+
+        These are the methods' own checks, run here since no analysis flags a withheld reading.
+        """
         whole, record = self._loaded.record, self._record
         flags = flag_readings(whole.between(record.start - lookback(record.step), record.end))
         return flags[-len(record.values) :, record.stations.index_in(whole.stations.keys())]
 
 
 def _scored_part(loaded: LoadedRequest, steps: list[datetime]) -> Record:
-    """From the first of the steps with a reading to the last. Earlier readings are history."""
+    """Return the record from the first of `steps` that has a reading to the last that has one.
+
+    Earlier readings serve only as history.
+    """
     length = loaded.record.step.length
     record = loaded.record.between(steps[0], steps[-1] + length).reporting()
     if not len(rows := np.flatnonzero(np.isfinite(record.values).any(axis=1)).tolist()):

@@ -1,1 +1,4 @@
-"""The command line. Commands import their work late, so that `--help` answers at once."""
+"""The command line.
+
+Each command imports its heavy modules only when it runs, so that `--help` answers at once.
+"""

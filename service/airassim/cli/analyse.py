@@ -1,4 +1,4 @@
-"""`airassim analyse`."""
+"""`airassim analyse`, which makes maps or estimates at sites from files."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from airassim.cli.console import counted, say, warn, with_progress
+from airassim.cli.console import pluralise, say, say_notes, with_progress
 from airassim.cli.startup import after_imports
 from airassim.core.bounds import Bounds
 from airassim.core.errors import located
@@ -24,7 +24,8 @@ def analyse(
         str | None,
         Option(
             metavar="M",
-            help="One of {methods}. By default {default}, or with --lead {default_forecast}.",
+            help="The method, one of {methods}. "
+            "By default {default}, or {default_forecast} with --lead.",
         ),
     ] = None,
     bounds: Annotated[
@@ -32,10 +33,11 @@ def analyse(
         Option(metavar="W,S,E,N", help="The map's outer edges; by default the background's grid."),
     ] = None,
     resolution: Annotated[
-        float | None, Option(metavar="DEG", help="The size of its cells.")
+        float | None, Option(metavar="DEG", help="The size of the map's cells, in degrees.")
     ] = None,
     at: Annotated[
-        Path | None, Option(metavar="F", help="Sites to estimate, in the stations' format.")
+        Path | None,
+        Option(metavar="F", help="Estimate at these sites, listed like --stations, not on a map."),
     ] = None,
     zones: Annotated[
         Path | None,
@@ -47,7 +49,7 @@ def analyse(
     ] = None,
     threshold: Annotated[
         float | None,
-        Option(metavar="X", help="Add the probability that a monitor would read more than this."),
+        Option(metavar="X", help="Add the probability that a monitor would read more than X."),
     ] = None,
     curves: Annotated[
         Path | None,
@@ -55,7 +57,7 @@ def analyse(
     ] = None,
     parameters: Annotated[
         Path | None,
-        Option(metavar="F", help="Also write what the method used for each step, as .json."),
+        Option(metavar="F", help="Also write the method's parameters for each step, as .json."),
     ] = None,
     ugrid: Annotated[
         Path | None,
@@ -65,7 +67,8 @@ def analyse(
         Path,
         Option(
             metavar="F",
-            help="A map as .nc or .tif (map-{time}.tif for many); .csv with --at or --zones.",
+            help="The file to write: a map as .nc or .tif (map-{time}.tif gives a file for each "
+            "step), or .csv with --at or --zones.",
         ),
     ],
 ) -> None:
@@ -92,11 +95,12 @@ def analyse(
     job = Job(replace(request, bounds=box))
     check_files([job.method], ugrid=ugrid)
     files = write_output(out, job, with_progress(job.run(), len(job.times), "Analysing"), extras)
-    warn(job.notes)
+    say_notes(job.notes)
     say(_summary(job, files))
 
 
 def _summary(job: "Job", files: list[Path]) -> str:
+    """Return the closing report of a finished job: its inputs, scores, hints and files."""
     from airassim.analysis.quality import Flag
 
     skill, about, unit = job.skill, job.description, job.description.species.display_unit
@@ -104,14 +108,15 @@ def _summary(job: "Job", files: list[Path]) -> str:
     reasons = ", ".join(f"{count:,} {flag.label}" for flag, count in rejected.items())
     period = " to ".join(dict.fromkeys(map(format_time, (job.times[0], job.times[-1]))))
     lines = [
-        f"{about.title}, method {about.method}: {counted(job.bases.total(), 'step')}, {period}",
-        f"  read:      {counted(job.account.read, 'row')}, {job.account.skipped.total():,} skipped",
+        f"{about.title}, method {about.method}: {pluralise(job.bases.total(), 'step')}, {period}",
+        f"  read:      {pluralise(job.account.read, 'row')},"
+        f" {job.account.skipped.total():,} skipped",
         "  from:      " + ", ".join(f"{basis} ({count:,})" for basis, count in job.bases.items()),
-        f"  used:      {counted(skill.flags[Flag.USED], 'reading')}"
-        f" at {counted(len(skill.stations_used), 'station')}",
-        f"  rejected:  {counted(sum(rejected.values()), 'reading')}"
+        f"  used:      {pluralise(skill.flags[Flag.USED], 'reading')}"
+        f" at {pluralise(len(skill.stations_used), 'station')}",
+        f"  rejected:  {pluralise(sum(rejected.values()), 'reading')}"
         + (
-            f" at {counted(len(skill.stations_rejected), 'station')} ({reasons})"
+            f" at {pluralise(len(skill.stations_rejected), 'station')} ({reasons})"
             if rejected
             else ""
         ),

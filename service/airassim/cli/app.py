@@ -27,8 +27,11 @@ from airassim.cli.startup import before_imports
 from airassim.core.errors import InputError, UnavailableError
 
 
-def command_group(chosen: str) -> TyperGroup:
-    """Return all the commands. Only the `chosen` one is sure to have all of its options."""
+def command_group(invoked: str) -> TyperGroup:
+    """Build the group of all commands.
+
+    Only the `invoked` command is sure to have all of its options: see `with_request`.
+    """
     app = typer.Typer(
         help="Air-quality maps, with their errors, from station measurements and a model's fields.",
         no_args_is_help=True,
@@ -36,11 +39,11 @@ def command_group(chosen: str) -> TyperGroup:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    app.callback()(_options)
+    app.callback()(_global_options)
     for command in (
         demo.demo,
-        with_request(analyse.analyse, chosen=chosen == "analyse"),
-        with_request(validate.validate, chosen=chosen == "validate"),
+        with_request(analyse.analyse, is_invoked=invoked == "analyse"),
+        with_request(validate.validate, is_invoked=invoked == "validate"),
         *(inspection.inspect, service.init, service.migrate, service.ingest),
         *(running.pull, running.scheduler, running.worker, running.serve, running.run),
         *(service.status, reanalyse.reanalyse, export.export, report.report),
@@ -49,13 +52,13 @@ def command_group(chosen: str) -> TyperGroup:
     return get_group(app)
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
+def _show_version(requested: bool) -> None:
+    if requested:
         typer.echo(f"airassim {__version__}")
         raise typer.Exit
 
 
-def _options(
+def _global_options(
     version: Annotated[
         bool,
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
@@ -64,27 +67,27 @@ def _options(
     pass
 
 
-def _one_value_per_option(arguments: list[str], several: list[str]) -> list[str]:
-    """Turn `--observations a b`, as a shell's wildcard gives it, into the option repeated."""
+def _repeat_options(arguments: list[str], multi_valued: list[str]) -> list[str]:
+    """Rewrite `--observations a b`, as a shell's wildcard gives it, with the option repeated."""
     result: list[str] = []
     option = ""
     for argument in arguments:
         if re.match(r"-(?![0-9.])", argument):
             option = argument.partition("=")[0]
-        elif option in several and result[-1] != option:
+        elif option in multi_valued and result[-1] != option:
             result.append(option)
         result.append(argument)
     return result
 
 
 def run(arguments: list[str]) -> int:
-    """Run a command line, and give its exit status."""
-    chosen = next((argument for argument in arguments if not argument.startswith("-")), "")
-    group = command_group(chosen)
-    options = group.commands[chosen].params if chosen in group.commands else []
-    several = [option.opts[0] for option in options if (option.metavar or "").endswith("...")]
+    """Run a command line, and return its exit status."""
+    invoked = next((argument for argument in arguments if not argument.startswith("-")), "")
+    group = command_group(invoked)
+    options = group.commands[invoked].params if invoked in group.commands else []
+    multi_valued = [option.opts[0] for option in options if (option.metavar or "").endswith("...")]
     try:
-        group(_one_value_per_option(arguments, several), prog_name="airassim")
+        group(_repeat_options(arguments, multi_valued), prog_name="airassim")
     except SystemExit as end:
         return int(end.code or 0)
     except (InputError, UnavailableError, OSError) as error:
@@ -94,7 +97,7 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> None:
-    # Unwinding, rather than dying on the spot, removes unfinished files and rolls back.
+    # SIGTERM raises SystemExit, so that unfinished files are removed and transactions roll back.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     before_imports(next(iter(sys.argv[1:]), ""))
     sys.exit(run(sys.argv[1:]))

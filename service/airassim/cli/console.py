@@ -14,16 +14,20 @@ _LOG_EVERY_S, _LONGEST_SILENCE_S = 10.0, 120.0
 
 
 def say(message: str) -> None:
+    """Print a message on stderr, with secrets removed and control characters escaped."""
     print(presentable(message), file=sys.stderr, flush=True)
 
 
-def warn(notes: Iterable[str]) -> None:
+def say_notes(notes: Iterable[str]) -> None:
     for note in notes:
         say(f"note: {note}")
 
 
 def with_progress(items: Iterable[T], total: int | None, label: str) -> Iterator[T]:
-    """A bar on a terminal; elsewhere a line now and then, so that short runs stay quiet."""
+    """Yield the items while showing progress.
+
+    A terminal gets a bar. Anything else gets an occasional line, so that short runs stay quiet.
+    """
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import track
@@ -39,7 +43,10 @@ def with_progress(items: Iterable[T], total: int | None, label: str) -> Iterator
 
 
 def show_progress(counts: Iterable[int], total: int, label: str) -> None:
-    """The same for long work that says again and again how many of its steps are done."""
+    """Show the progress of long work, given a stream of counts of its finished steps.
+
+    A terminal gets a bar. Anything else gets an occasional line with the estimated time left.
+    """
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import MofNCompleteColumn, Progress
@@ -51,22 +58,23 @@ def show_progress(counts: Iterable[int], total: int, label: str) -> None:
             for done in counts:
                 bar.update(task, completed=done)
         return
-    began, before, next_line = time.monotonic(), total, _LOG_EVERY_S
+    began, initial, next_line = time.monotonic(), total, _LOG_EVERY_S
     for done in counts:
-        before, spent = min(before, done), time.monotonic() - began
+        initial, spent = min(initial, done), time.monotonic() - began
         if spent > next_line:
             next_line = spent + min(spent, _LONGEST_SILENCE_S)
-            left = timedelta(seconds=round(spent * (total - done) / max(done - before, 1)))
-            outlook = f", about {left} left" if before < done < total else ""
-            say(f"{label}: {done:,} of {total:,} steps{outlook}")
+            left = timedelta(seconds=round(spent * (total - done) / max(done - initial, 1)))
+            remaining = f", about {left} left" if initial < done < total else ""
+            say(f"{label}: {done:,} of {total:,} steps{remaining}")
 
 
-def columns(rows: Sequence[Sequence[str]]) -> str:
-    """A plain table, whose first row is its header."""
+def format_table(rows: Sequence[Sequence[str]]) -> str:
+    """Align rows of text in columns. The first row is the header."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
     return "\n".join(lines)
 
 
-def counted(count: int, noun: str) -> str:
+def pluralise(count: int, noun: str) -> str:
+    """Return a count with its noun, such as "1 step" or "1,200 steps"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

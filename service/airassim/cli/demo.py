@@ -1,4 +1,4 @@
-"""`airassim demo`."""
+"""`airassim demo`, which runs the service on simulated data."""
 
 import logging
 from pathlib import Path
@@ -6,18 +6,21 @@ from typing import Annotated
 
 from typer import Option
 
-from airassim.cli.console import columns, say, with_progress
-from airassim.cli.running import LOOPBACK, Port, stop_on_signals, together
+from airassim.cli.console import format_table, say, with_progress
+from airassim.cli.running import LOOPBACK, Port, run_together, stop_on_signals
 
 
 def demo(
     folder: Annotated[
-        Path, Option("--dir", metavar="DIR", help="Where the simulated files and the database go.")
+        Path,
+        Option("--dir", metavar="DIR", help="The folder for the simulated files and the database."),
     ] = Path("airassim-demo"),
     port: Port = 8000,
-    no_serve: Annotated[bool, Option("--no-serve", help="End after the analyses.")] = False,
+    no_serve: Annotated[
+        bool, Option("--no-serve", help="Exit after the analyses, without serving them.")
+    ] = False,
 ) -> None:
-    """Simulate a Germany, analyse its last two days, forecast, and serve the result."""
+    """Simulate air quality in Germany, analyse two days, forecast, and serve the maps."""
     from airassim.api import app
     from airassim.cli.logs import start_logging
     from airassim.demo import setup, skill, work
@@ -51,7 +54,7 @@ def demo(
         for s in skill.score(service, world)
     ]
     say(f"\nAgainst the simulated truth in all cells, over {setup.ANALYSED_HOURS} h, in µg/m³:\n")
-    say(columns([header, *rows]))
+    say(format_table([header, *rows]))
     say(
         f"\nNear is within {skill.NEAR_KM:.0f} km of a station. "
         "Honest errors hold the truth in 90 % of the cells."
@@ -61,4 +64,4 @@ def demo(
         say(
             f"\nServing the simulated data until Ctrl-C:\n  the map  {base}\n  the API  {base}/docs"
         )
-        together(stop, lambda: app.serve(service, listener, stop))
+        run_together(stop, lambda: app.serve(service, listener, stop))

@@ -1,12 +1,12 @@
-"""`airassim export`."""
+"""`airassim export`, which writes stored maps to a NetCDF file."""
 
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
-from airassim.cli.console import counted, say, warn, with_progress
-from airassim.cli.service import DEFAULT_CONFIG, ConfigFile, only, open_service
+from airassim.cli.console import pluralise, say, say_notes, with_progress
+from airassim.cli.service import DEFAULT_CONFIG, ConfigFile, open_service, sole_name
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError, located
 from airassim.core.limits import MB
@@ -17,15 +17,24 @@ _GAPS_SHOWN = 5
 
 def export(
     *,
-    domain: Annotated[str | None, Option(metavar="D", help="If there are several.")] = None,
-    species: Annotated[str | None, Option(metavar="S", help="If the domain has several.")] = None,
-    start: Annotated[str | None, Option("--from", metavar="T", help="The first step.")] = None,
-    end: Annotated[str | None, Option("--to", metavar="T", help="The end, not included.")] = None,
+    domain: Annotated[
+        str | None, Option(metavar="D", help="The domain, if there are several.")
+    ] = None,
+    species: Annotated[
+        str | None, Option(metavar="S", help="The species, if the domain has several.")
+    ] = None,
+    start: Annotated[
+        str | None, Option("--from", metavar="T", help="The first step to export.")
+    ] = None,
+    end: Annotated[
+        str | None,
+        Option("--to", metavar="T", help="The end of the period, which is not included."),
+    ] = None,
     bounds: Annotated[
-        str | None, Option(metavar="W,S,E,N", help="Only the cells that this box overlaps.")
+        str | None, Option(metavar="W,S,E,N", help="Export only the cells that this box overlaps.")
     ] = None,
     forecast: Annotated[
-        bool, Option("--forecast", help="The forecasts, in place of the analyses.")
+        bool, Option("--forecast", help="Export the forecasts instead of the analyses.")
     ] = False,
     out: Annotated[Path, Option(metavar="F.nc", help="The file to write.")],
     config: ConfigFile = DEFAULT_CONFIG,
@@ -48,9 +57,9 @@ def export(
         box = None if bounds is None else Bounds.parse(bounds)
     service = open_service(config)
     with located("--domain"):
-        settings = service.config.domain(domain := domain or only(service.config.domains))
+        settings = service.config.domain(domain := domain or sole_name(service.config.domains))
     with located("--species"):
-        track = Track(domain, settings.find_species(species or only(settings.species)).name)
+        track = Track(domain, settings.find_species(species or sole_name(settings.species)).name)
 
     product = FORECASTS if forecast else ANALYSES
     extract = Extract.choose(service, product, track, (first, last), box)
@@ -58,17 +67,17 @@ def export(
     span = first or entries[0].time, last or entries[-1].time + settings.step.length
     with service.database.reading() as connection:
         if not forecast and part_old(service, connection, track, *span):
-            warn([f"{PART_OLD}; see `airassim status`"])
+            say_notes([f"{PART_OLD}; see `airassim status`"])
     write_pieces(out, stream.pieces(with_progress(extract.frames(), len(entries), "Exporting")))
-    warn(list(extract.warning.values()))
+    say_notes(list(extract.warning.values()))
     if gaps := extract.gaps((first, last)):
         shown = [f"{count:,} from {format_time(time)}" for time, count in gaps[:_GAPS_SHOWN]]
         where = ", ".join(shown + ["and more"] * (len(gaps) > _GAPS_SHOWN))
-        missing = counted(sum(count for _, count in gaps), "step")
-        warn([f"the file lacks {missing} with no {product.name}: {where}"])
+        missing = pluralise(sum(count for _, count in gaps), "step")
+        say_notes([f"the file lacks {missing} with no {product.name}: {where}"])
     rows, columns = extract.grid.shape
     steps = " to ".join(format_time(entry.time) for entry in (entries[0], entries[-1]))
     say(
-        f"Wrote {out}: {track}, {counted(len(entries), 'step')}, {steps}, "
+        f"Wrote {out}: {track}, {pluralise(len(entries), 'step')}, {steps}, "
         f"{rows:,} by {columns:,} cells, {stream.size / MB:,.1f} MB"
     )

@@ -1,11 +1,11 @@
-"""`airassim inspect`."""
+"""`airassim inspect`, which shows how input files would be read."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from airassim.cli.console import warn
+from airassim.cli.console import say_notes
 from airassim.cli.conventions import with_conventions
 from airassim.core.secrets import presentable
 
@@ -19,14 +19,14 @@ def inspect(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...", help="Stations, observations, a model's output, winds or zones."
+            metavar="FILE...", help="Files of stations, observations, model output, winds or zones."
         ),
     ],
 ) -> None:
-    """Show what would be understood of a file. Nothing is stored."""
+    """Show how airassim would read a file. Nothing is stored."""
     from airassim.readers.inspection import inspect_file
 
     for file in files:
-        found = inspect_file(file, conventions)
-        typer.echo("\n".join(map(presentable, found.lines)))
-        warn(found.notes)
+        inspection = inspect_file(file, conventions)
+        typer.echo("\n".join(map(presentable, inspection.lines)))
+        say_notes(inspection.notes)

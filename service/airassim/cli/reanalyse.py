@@ -1,4 +1,4 @@
-"""`airassim reanalyse`."""
+"""`airassim reanalyse`, which analyses a stored period again."""
 
 import logging
 from collections import defaultdict
@@ -7,8 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from airassim.cli.console import columns, counted, say, show_progress, warn, with_progress
-from airassim.cli.service import DEFAULT_CONFIG, ConfigFile, only, open_service
+from airassim.cli.console import (
+    format_table,
+    pluralise,
+    say,
+    say_notes,
+    show_progress,
+    with_progress,
+)
+from airassim.cli.service import DEFAULT_CONFIG, ConfigFile, open_service, sole_name
 from airassim.core.errors import InputError, UnavailableError, located
 from airassim.core.steps import format_time, parse_time
 
@@ -20,19 +27,29 @@ _CAUSES_SHOWN = 10
 
 def reanalyse(
     *,
-    domain: Annotated[str | None, Option(metavar="D", help="If there are several.")] = None,
-    species: Annotated[
-        list[str] | None, Option(metavar="S", help="Only this species. Can be repeated.")
+    domain: Annotated[
+        str | None, Option(metavar="D", help="The domain, if there are several.")
     ] = None,
-    start: Annotated[str, Option("--from", metavar="T", help="The first step.")],
-    end: Annotated[str, Option("--to", metavar="T", help="The end, not included.")],
+    species: Annotated[
+        list[str] | None, Option(metavar="S", help="Reanalyse only this species. Can be repeated.")
+    ] = None,
+    start: Annotated[str, Option("--from", metavar="T", help="The first step to reanalyse.")],
+    end: Annotated[
+        str, Option("--to", metavar="T", help="The end of the period, which is not included.")
+    ],
     dask: Annotated[
         str | None,
-        Option(metavar="ADDRESS", help="A Dask scheduler, in place of this machine's cores."),
+        Option(
+            metavar="ADDRESS",
+            help="Run on this Dask scheduler's cluster instead of on local cores.",
+        ),
     ] = None,
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
-    """Analyse a period anew, with fresh fits. After an interruption, the same command goes on."""
+    """Analyse a period again with newly fitted parameters.
+
+    After an interruption, run the same command to resume.
+    """
     from airassim.cli.logs import start_logging
     from airassim.worker.reanalysis import cluster
     from airassim.worker.reanalysis.run import Reanalysis
@@ -49,33 +66,34 @@ def reanalyse(
     service = open_service(config)
     start_logging(logging.WARNING)
     with located("--domain"):
-        settings = service.config.domain(domain := domain or only(service.config.domains))
+        settings = service.config.domain(domain := domain or sole_name(service.config.domains))
     with located("--species"):
         names = [settings.find_species(name).name for name in species or settings.species]
 
     reanalysis = Reanalysis(service, domain, list(dict.fromkeys(names)), first, last)
-    _carry_out(reanalysis, dask)
-    _sum_up(reanalysis)
+    _execute(reanalysis, dask)
+    _print_summary(reanalysis)
 
 
-def _carry_out(reanalysis: "Reanalysis", address: str | None) -> None:
+def _execute(reanalysis: "Reanalysis", address: str | None) -> None:
+    """Run the chunks on local processes, or on the Dask cluster at `address`, then follow up."""
     from airassim.numerics.tiles import cores
     from airassim.worker.reanalysis.cluster import dask_crew
     from airassim.worker.reanalysis.executor import local_crew
 
     if address:
-        hiring = dask_crew(address, lambda note: warn([note]))
+        executor_context = dask_crew(address, lambda note: say_notes([note]))
     else:
-        hiring = local_crew(len(reanalysis.stretches), cores())
-    with ExitStack() as hired:
-        crew = hired.enter_context(hiring)
+        executor_context = local_crew(len(reanalysis.stretches), cores())
+    with ExitStack() as stack:
+        executor = stack.enter_context(executor_context)
         with reanalysis.begun():
-            warn(reanalysis.notes)
+            say_notes(reanalysis.notes)
             if done := reanalysis.done():
-                say(f"Going on after {done:,} of {counted(reanalysis.steps, 'step')}.")
+                say(f"Going on after {done:,} of {pluralise(reanalysis.steps, 'step')}.")
             try:
-                with hired:
-                    show_progress(reanalysis.run(crew), reanalysis.steps, "Reanalysing")
+                with stack:
+                    show_progress(reanalysis.run(executor), reanalysis.steps, "Reanalysing")
                 for _ in with_progress(reanalysis.conclude(), None, "Following up"):
                     pass
             except (KeyboardInterrupt, SystemExit, UnavailableError):
@@ -83,22 +101,29 @@ def _carry_out(reanalysis: "Reanalysis", address: str | None) -> None:
                 raise
 
 
-def _sum_up(reanalysis: "Reanalysis") -> None:
+def _print_summary(reanalysis: "Reanalysis") -> None:
+    """Print the counts of steps by outcome and the causes of failures. Raise if any failed."""
     from airassim.store.reanalyses import Fate
 
-    tallies = reanalysis.tallies()
-    rare = [fate for fate in (Fate.EMPTY, Fate.LEFT) if any(t[fate] for t in tallies.values())]
+    counts = reanalysis.tallies()
+    rare = [fate for fate in (Fate.EMPTY, Fate.LEFT) if any(t[fate] for t in counts.values())]
     shown = [Fate.NEW, Fate.REVISED, Fate.UNCHANGED, Fate.WITHDRAWN, Fate.FAILED, *rare]
-    rows = [(*track, *(f"{tally[fate]:,}" for fate in shown)) for track, tally in tallies.items()]
-    say(columns([("domain", "species", *shown), *rows]))
+    rows = [
+        (*track, *(f"{by_fate[fate]:,}" for fate in shown)) for track, by_fate in counts.items()
+    ]
+    say(format_table([("domain", "species", *shown), *rows]))
     if Fate.LEFT in rare:
-        warn(["a step is left alone if it waits for its stations, or if its history has expired"])
-    warn(reanalysis.closing_notes())
+        say_notes(
+            ["a step is left alone if it waits for its stations, or if its history has expired"]
+        )
+    say_notes(reanalysis.closing_notes())
     times = defaultdict(list)
-    for done in reanalysis.failures:
-        times[done.track, done.kind.replace("analysis", "step"), done.error].append(done.time)
+    for failure in reanalysis.failures:
+        times[failure.track, failure.kind.replace("analysis", "step"), failure.error].append(
+            failure.time
+        )
     for (track, kind, cause), failed in list(times.items())[:_CAUSES_SHOWN]:
         since = format_time(min(failed))
-        say(f"{track}: {counted(len(failed), kind)} failed, from {since}: {cause}")
+        say(f"{track}: {pluralise(len(failed), kind)} failed, from {since}: {cause}")
     if times:
         raise UnavailableError("what failed stands as it was; the same command tries it again")

@@ -1,4 +1,4 @@
-"""`airassim report`."""
+"""`airassim report`, which writes a year's assessment against the limit values."""
 
 from itertools import count
 from pathlib import Path
@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from airassim.cli.console import columns, say, warn, with_progress
-from airassim.cli.service import DEFAULT_CONFIG, ConfigFile, only, open_service
+from airassim.cli.console import format_table, say, say_notes, with_progress
+from airassim.cli.service import DEFAULT_CONFIG, ConfigFile, open_service, sole_name
 from airassim.core.errors import InputError, located
 from airassim.core.steps import YEARS
 
@@ -17,12 +17,17 @@ if TYPE_CHECKING:
 
 def report(
     *,
-    domain: Annotated[str | None, Option(metavar="D", help="If there are several.")] = None,
+    domain: Annotated[
+        str | None, Option(metavar="D", help="The domain, if there are several.")
+    ] = None,
     year: Annotated[
         int, Option(metavar="Y", min=YEARS[5], max=YEARS[-1], help="The year to assess.")
     ],
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="By default a new folder in the present one.")
+        Path | None,
+        Option(
+            metavar="DIR", help="The folder to write; by default a new one in the current folder."
+        ),
     ] = None,
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
@@ -42,8 +47,8 @@ def report(
         )
     service = open_service(config)
     with located("--domain"):
-        service.config.domain(domain := domain or only(service.config.domains))
-    warn(adopt_zones(service, domain))
+        service.config.domain(domain := domain or sole_name(service.config.domains))
+    say_notes(adopt_zones(service, domain))
     for _ in with_progress(catch_up(service, domain), None, "Summing up days"):
         pass
     assessed = assess(service, domain, year, clock.now())
@@ -51,12 +56,12 @@ def report(
     names = (Path(stem if n == 1 else f"{stem}-{n}") for n in count(1))
     out = out or next(name for name in names if not name.exists())
     write_folder(out, files(assessed))
-    warn(assessed.findings.notes)
-    say(_verdicts(assessed.findings))
+    say_notes(assessed.findings.notes)
+    say(_verdict_table(assessed.findings))
     say(f"Wrote {out / 'report.html'}, with its tables and maps beside it.")
 
 
-def _verdicts(found: "Assessment") -> str:
+def _verdict_table(assessment: "Assessment") -> str:
     from airassim.assessment.compliance.findings import Verdict
 
     rows = [
@@ -65,12 +70,12 @@ def _verdicts(found: "Assessment") -> str:
             result.limit.set,
             result.words,
             ", ".join(
-                verdict.value + (f" in {zones}" if len(found.zones) > 1 else "")
+                verdict.value + (f" in {zones}" if len(assessment.zones) > 1 else "")
                 for verdict in Verdict
                 if (zones := sum(zone.verdict is verdict for zone in result.zones))
             ),
         )
-        for species in found.species
+        for species in assessment.species
         for result in species.limits
     ]
-    return columns([("species", "set", "limit", "verdict"), *rows])
+    return format_table([("species", "set", "limit", "verdict"), *rows])

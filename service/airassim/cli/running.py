@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from airassim.cli.console import counted, say
-from airassim.cli.service import DEFAULT_CONFIG, ConfigFile, open_service, tallied
+from airassim.cli.console import pluralise, say
+from airassim.cli.service import DEFAULT_CONFIG, ConfigFile, format_counts, open_service
 from airassim.core.errors import InputError, UnavailableError, unknown
 
 if TYPE_CHECKING:
@@ -20,19 +20,33 @@ if TYPE_CHECKING:
 
 LOOPBACK = "127.0.0.1"
 _WORKERS_NICENESS = 5
-"""Behind the API and the database, for which people wait, and ahead of a reanalysis."""
+"""A worker's CPU priority: below the API and the database, and above a reanalysis.
+
+People wait for the API and the database, so those come first.
+"""
 
 Host = Annotated[
-    str, Option(metavar="H", envvar="AIRASSIM_HOST", help="0.0.0.0 opens the API to the network.")
+    str,
+    Option(
+        metavar="H",
+        envvar="AIRASSIM_HOST",
+        help="The address to listen on. 0.0.0.0 opens the API to the network.",
+    ),
 ]
 Port = Annotated[
     int,
-    Option(metavar="N", envvar="AIRASSIM_PORT", min=0, max=65_535, help="0 takes any free port."),
+    Option(
+        metavar="N",
+        envvar="AIRASSIM_PORT",
+        min=0,
+        max=65_535,
+        help="The port to listen on. 0 takes any free port.",
+    ),
 ]
 
 
 def stop_on_signals() -> Event:
-    """An event that SIGTERM and Ctrl-C set, so that the work in hand can be finished."""
+    """Return an event that SIGTERM and Ctrl-C set, so that work in progress can finish first."""
     stop = Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         # A handler runs in the main thread, which may be holding the event's own lock just then.
@@ -40,8 +54,12 @@ def stop_on_signals() -> Event:
     return stop
 
 
-def together(stop: Event, *parts: Callable[[], None]) -> None:
-    """Run each part in a thread. When one ends all do, so that nothing limps on unnoticed."""
+def run_together(stop: Event, *parts: Callable[[], None]) -> None:
+    """Run each part in a thread, and set `stop` as soon as any part ends.
+
+    So the process never carries on unnoticed with a part missing. A part's exception is raised once
+    all have ended.
+    """
     with ThreadPoolExecutor(len(parts)) as threads:
         running = [threads.submit(part) for part in parts]
         for part in running:
@@ -52,7 +70,7 @@ def together(stop: Event, *parts: Callable[[], None]) -> None:
         part.result()
 
 
-def _with_sources(config: Path) -> "Service":
+def _open_with_sources(config: Path) -> "Service":
     service = open_service(config)
     if not service.sources:
         raise InputError(
@@ -63,47 +81,51 @@ def _with_sources(config: Path) -> "Service":
 
 def pull(
     source: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Only this source. Can be repeated.")
+        list[str] | None, Option(metavar="NAME", help="Pull only this source. Can be repeated.")
     ] = None,
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
-    """Ask every source once for what is new."""
+    """Fetch new data from each source once."""
     stop = stop_on_signals()
     from airassim.ingest.scheduler import pull_once
     from airassim.sources.failures import StoppedError
 
-    service, failed = _with_sources(config), 0
+    service, failed = _open_with_sources(config), 0
     names = list(dict.fromkeys(source or service.sources))
-    if strange := [name for name in names if name not in service.sources]:
-        raise InputError(unknown("source", strange[0], service.sources))
+    if unknown_names := [name for name in names if name not in service.sources]:
+        raise InputError(unknown("source", unknown_names[0], service.sources))
     try:
         for report in pull_once(service, names, stop):
-            tallies = [tallied(*item) for item in report.receipt.tallies().items() if item[1].read]
+            lines = [
+                format_counts(*item) for item in report.receipt.tallies().items() if item[1].read
+            ]
             if report.state.error:
                 failed += 1
-                tallies.append(f"failed: {report.state.error}")
-            say("\n".join(f"{report.state.name}: {line}" for line in tallies or ["nothing new"]))
+                lines.append(f"failed: {report.state.error}")
+            say("\n".join(f"{report.state.name}: {line}" for line in lines or ["nothing new"]))
     except StoppedError:
         say("Stopped. The next pull goes on from here.")
         raise Exit(1) from None
     if failed:
-        raise UnavailableError(f"{counted(failed, 'source')} failed; the next pull makes up for it")
+        raise UnavailableError(
+            f"{pluralise(failed, 'source')} failed; the next pull makes up for it"
+        )
 
 
 def scheduler(config: ConfigFile = DEFAULT_CONFIG) -> None:
-    """Pull each source at its own pace."""
+    """Keep fetching from each source at that source's interval."""
     stop = stop_on_signals()
     from airassim.ingest.scheduler import run_scheduler
 
     service = open_service(config)
-    together(stop, lambda: run_scheduler(service, stop))
+    run_together(stop, lambda: run_scheduler(service, stop))
 
 
 def worker(
-    once: Annotated[bool, Option("--once", help="End when nothing is left to do.")] = False,
+    once: Annotated[bool, Option("--once", help="Exit when no work is left.")] = False,
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
-    """Analyse every step for which data have arrived, and forecast from the latest."""
+    """Analyse every step for which data have arrived, and forecast from the latest analysis."""
     stop = stop_on_signals()
     if not once and os.name == "posix":
         os.nice(_WORKERS_NICENESS)
@@ -111,19 +133,23 @@ def worker(
     from airassim.runtime import clock
     from airassim.worker.loop import Worker
 
-    working = Worker(open_service(config), stop)
+    analysis_worker = Worker(open_service(config), stop)
     if not once:
-        working.run()
+        analysis_worker.run()
         return
-    tally = Counter("failed" if done.error else done.kind for done in working.catch_up())
-    say(f"Analysed {counted(tally['analysis'], 'step')}.")
-    if tally["forecast"]:
-        say(f"Forecast {counted(tally['forecast'], 'step')}.")
-    if waiting := sum(t.due - t.failing for t in read_status(working.service, clock.now()).tracks):
-        say(f"Still waiting, for more stations or for another worker: {counted(waiting, 'step')}.")
-    if failed := tally["failed"]:
+    counts = Counter("failed" if done.error else done.kind for done in analysis_worker.catch_up())
+    say(f"Analysed {pluralise(counts['analysis'], 'step')}.")
+    if counts["forecast"]:
+        say(f"Forecast {pluralise(counts['forecast'], 'step')}.")
+    if waiting := sum(
+        t.due - t.failing for t in read_status(analysis_worker.service, clock.now()).tracks
+    ):
+        say(
+            f"Still waiting, for more stations or for another worker: {pluralise(waiting, 'step')}."
+        )
+    if failed := counts["failed"]:
         raise UnavailableError(
-            f"{counted(failed, 'attempt')} failed; see the log and `airassim status`"
+            f"{pluralise(failed, 'attempt')} failed; see the log and `airassim status`"
         )
 
 
@@ -132,24 +158,24 @@ def serve(host: Host = LOOPBACK, port: Port = 8000, config: ConfigFile = DEFAULT
     stop = stop_on_signals()
     from airassim.api import app
 
-    service, listener = open_service(config, patient=True), app.listen(host, port)
+    service, listener = open_service(config, allow_outage=True), app.listen(host, port)
     say(f"Serving on {app.address(listener)}")
-    together(stop, lambda: app.serve(service, listener, stop))
+    run_together(stop, lambda: app.serve(service, listener, stop))
 
 
 def run(host: Host = LOOPBACK, port: Port = 8000, config: ConfigFile = DEFAULT_CONFIG) -> None:
-    """Migrate, then be scheduler, worker and API in one process."""
+    """Migrate the database, then run the scheduler, a worker and the API in one process."""
     stop = stop_on_signals()
     from airassim.api import app
     from airassim.ingest.scheduler import run_scheduler
     from airassim.worker.loop import Worker
 
     listener, service = app.listen(host, port), open_service(config, migrate=True)
-    working = Worker(service, stop)
+    analysis_worker = Worker(service, stop)
     say(f"Serving on {app.address(listener)}")
-    together(
+    run_together(
         stop,
         lambda: app.serve(service, listener, stop),
         lambda: run_scheduler(service, stop),
-        working.run,
+        analysis_worker.run,
     )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
-from airassim.cli.console import counted, say, warn
+from airassim.cli.console import pluralise, say, say_notes
 from airassim.cli.conventions import with_conventions
 from airassim.cli.options import OBSERVATIONS_HELP, STATIONS_HELP
 from airassim.cli.startup import after_imports
@@ -20,11 +20,16 @@ if TYPE_CHECKING:
 
 DEFAULT_CONFIG = Path("airassim.toml")
 
-ConfigFile = Annotated[Path, Option("--config", metavar="F", help="The service's settings.")]
+ConfigFile = Annotated[
+    Path, Option("--config", metavar="F", help="The service's configuration file.")
+]
 
 
-def open_service(config: Path, *, migrate: bool = False, patient: bool = False) -> "Service":
-    """A `patient` command starts even while the database is away."""
+def open_service(config: Path, *, migrate: bool = False, allow_outage: bool = False) -> "Service":
+    """Start logging, and open the service that a configuration file describes.
+
+    With `allow_outage`, an unreachable database causes only a note, and its schema goes unchecked.
+    """
     from airassim.cli.logs import start_logging
     from airassim.runtime.service import Service
 
@@ -33,24 +38,27 @@ def open_service(config: Path, *, migrate: bool = False, patient: bool = False) 
     try:
         return Service.open(config, migrate=migrate)
     except UnavailableError as error:
-        if not patient:
+        if not allow_outage:
             raise
-        warn([str(error)])
+        say_notes([str(error)])
         return Service.load(config)
 
 
-def only(names: Collection[str]) -> str:
+def sole_name(names: Collection[str]) -> str:
+    """Return the only configured name, as the default of an option. Raise unless there is one."""
     if len(names) != 1:
         raise InputError(f"is needed; the configuration has {', '.join(names) or 'none'}")
     return next(iter(names))
 
 
-def tallied(what: str, tally: "Tally") -> str:
-    noun = what.removesuffix("s") + (" field" if what in ("backgrounds", "winds") else "")
-    why = ", ".join(f"{count:,} {reason}" for reason, count in tally.reasons.items())
+def format_counts(kind: str, counts: "Tally") -> str:
+    """Return a line that says how many items of one kind were read, stored and skipped."""
+    noun = kind.removesuffix("s") + (" field" if kind in ("backgrounds", "winds") else "")
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.reasons.items())
     return (
-        f"{counted(tally.read, noun)} read: {tally.stored:,} stored as new or changed, "
-        f"{tally.unchanged:,} stored already, {tally.skipped:,} skipped{f' ({why})' if why else ''}"
+        f"{pluralise(counts.read, noun)} read: {counts.stored:,} stored as new or changed, "
+        f"{counts.unchanged:,} stored already, {counts.skipped:,} skipped"
+        + (f" ({reasons})" if reasons else "")
     )
 
 
@@ -86,21 +94,29 @@ def ingest(
         list[Path] | None, Option(metavar="F...", help=OBSERVATIONS_HELP)
     ] = None,
     background: Annotated[
-        list[Path] | None, Option(metavar="F...", help="A model's output.")
+        list[Path] | None, Option(metavar="F...", help="A model's gridded output.")
     ] = None,
     winds: Annotated[
         list[Path] | None,
         Option(metavar="F...", help="The wind at 10 m, as CF NetCDF or Open-Meteo's JSON."),
     ] = None,
     domain: Annotated[
-        str | None, Option(metavar="D", help="Whose background and winds, if there are several.")
+        str | None,
+        Option(metavar="D", help="The domain of --background and --winds, if there are several."),
     ] = None,
     verified: Annotated[
-        bool, Option("--verified", help="The observations are verified, and beat provisional ones.")
+        bool,
+        Option(
+            "--verified",
+            help="Mark the readings as verified, so that they override provisional ones.",
+        ),
     ] = False,
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
-    """Store stations, observations, model fields and winds: all of them, or on an error none."""
+    """Store stations, observations, model fields and winds.
+
+    If any file has an error, nothing is stored.
+    """
     from airassim.ingest import deliveries
 
     if not (stations or observations or background or winds):
@@ -116,23 +132,25 @@ def ingest(
         verified=verified,
         conventions=conventions,
     )
-    warn(receipt.notes)
-    for given, (what, tally) in zip((*files, winds, None), receipt.tallies().items(), strict=True):
-        if given or tally.read:
-            say(tallied(what, tally))
+    say_notes(receipt.notes)
+    for given, (kind, counts) in zip((*files, winds, None), receipt.tallies().items(), strict=True):
+        if given or counts.read:
+            say(format_counts(kind, counts))
 
 
 def status(
     check: Annotated[
         str | None,
         Option(
-            metavar="ROLE", help="Only fail unless a worker, or a scheduler, lives on this host."
+            metavar="ROLE",
+            help="Only check health: exit with status 1 unless a process of this role, "
+            "worker or scheduler, is running on this host.",
         ),
     ] = None,
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
     """Show what is pulled, analysed, waiting and failing."""
-    from airassim.cli.status import describe
+    from airassim.cli.status import format_status
     from airassim.products.status import read_status
     from airassim.runtime import clock
     from airassim.runtime.heartbeat import ROLES, Pulse
@@ -141,6 +159,6 @@ def status(
         raise InputError(f"--check: {unknown('role', check, ROLES)}")
     service = open_service(config)
     if check is None:
-        typer.echo(describe(service.database.name, read_status(service, clock.now())))
+        typer.echo(format_status(service.database.name, read_status(service, clock.now())))
     elif not Pulse(service.database, check).alive_here(clock.now()):
-        raise UnavailableError(f"no {check} on this host has given a sign of life lately")
+        raise UnavailableError(f"no {check} on this host has sent a heartbeat lately")

@@ -1,6 +1,6 @@
-"""The options that follow from the tables of methods and of predictors.
+"""The options that are generated from the tables of methods and of predictors.
 
-Importing this loads the numerical libraries, so only `analyse` and `validate` do.
+Importing this module loads the numerical libraries, so only `analyse` and `validate` import it.
 """
 
 from collections import defaultdict
@@ -41,13 +41,13 @@ def predictor_options() -> dict[str, Parameter]:
     options = {}
     for file in predictor_files():
         kind, metavar = (list[Path], "F...") if file.several else (Path, "F")
-        text = f"For {', '.join(methods_using(file.key))}: {_lower(file.help)}"
+        text = f"For {', '.join(methods_using(file.key))}: {_lower_first(file.help)}"
         options[file.key] = _parameter(file.key, kind, Option(metavar=metavar, help=text))
     return options
 
 
 def help_fields(option: str) -> dict[str, str]:
-    """Return what the fields in an option's help stand for, such as `{users}`."""
+    """Return the text for each placeholder in an option's help, such as `{users}`."""
     users = methods_using(option)
     if option == "winds":
         users = methods_that(lambda method: method.uses_winds(Step.HOURLY))
@@ -60,9 +60,10 @@ def help_fields(option: str) -> dict[str, str]:
 
 
 def _setting_option(name: str, methods: list[type[Method[Any]]]) -> Parameter:
+    """Return the option for one setting, with the help of each method that has that setting."""
     by_help = defaultdict[str, list[str]](list)
     for method in methods:
-        by_help[_help(method, name)].append(method.name)
+        by_help[_setting_help(method, name)].append(method.name)
     text = " ".join(f"For {', '.join(names)}: {text}" for text, names in by_help.items())
     field = methods[0].model_fields[name]
     if field.annotation is bool:
@@ -74,7 +75,7 @@ def _setting_option(name: str, methods: list[type[Method[Any]]]) -> Parameter:
     return _parameter(name, str, Option(metavar=metavar, help=text))
 
 
-def _help(method: type[Method[Any]], name: str) -> str:
+def _setting_help(method: type[Method[Any]], name: str) -> str:
     """Return a setting's docstring, followed by its choices and its default."""
     field = method.model_fields[name]
     facts = [", ".join(choices_of(method, name))]
@@ -82,7 +83,7 @@ def _help(method: type[Method[Any]], name: str) -> str:
         facts.append("required")
     elif isinstance(field.default, str | int | float) and field.default is not False:
         facts.append(f"default {field.default}")
-    text = _lower(" ".join((field.description or name).split())).removesuffix(".")
+    text = _lower_first(" ".join((field.description or name).split())).removesuffix(".")
     return f"{text} ({'; '.join(filter(None, facts))})." if any(facts) else f"{text}."
 
 
@@ -91,7 +92,7 @@ def _parameter(name: str, kind: Any, option: object) -> Parameter:
     return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
-def _lower(sentence: str) -> str:
+def _lower_first(sentence: str) -> str:
     """Lower the first letter, unless the first word is a name such as GeoJSON."""
     first, space, rest = sentence.partition(" ")
     return (first.lower() if first.istitle() else first) + space + rest

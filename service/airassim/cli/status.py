@@ -1,8 +1,8 @@
-"""The state of the service, for a person."""
+"""The text that `airassim status` prints."""
 
 from datetime import datetime
 
-from airassim.cli.console import columns, counted
+from airassim.cli.console import format_table, pluralise
 from airassim.core.steps import format_time
 from airassim.products.status import Status
 from airassim.store.reanalyses import Unfinished
@@ -11,40 +11,44 @@ from airassim.store.track import Track
 _SPANS_SHOWN = 10
 
 
-def describe(database: str, status: Status) -> str:
-    parts = [f"Database {database}: {counted(status.stations, 'station')}. Times are UTC."]
+def format_status(database: str, status: Status) -> str:
+    parts = [f"Database {database}: {pluralise(status.stations, 'station')}. Times are UTC."]
     parts.append(" ".join(_heartbeat(*each, status.now) for each in status.heartbeats.items()))
     if status.sources:
-        parts.append(_sources(status))
-    parts.append(_readings(status) if status.readings else "No observations yet.")
-    parts.append(_tracks(status) if status.tracks else "The configuration has no domain.")
+        parts.append(_source_table(status))
+    parts.append(_reading_table(status) if status.readings else "No observations yet.")
+    parts.append(_track_table(status) if status.tracks else "The configuration has no domain.")
     parts += [f"Source {s.name} fails: {s.error}" for s in status.sources if s.error]
     parts += [f"{t.track} fails with {t.error}" for t in status.tracks if t.error]
     latest = ((t.track, t.latest.warning) for t in status.tracks if t.latest)
     parts += [f"The latest map of {track} has a warning: {text}." for track, text in latest if text]
     parts += [f"The excluded station {name!r} is not known." for name in status.unknown_exclusions]
-    parts += [_reanalysis(*each) for each in status.reanalyses]
-    parts += [_owed(track, spans) for track, spans in status.owed.items() if spans]
+    parts += [_reanalysis_progress(*each) for each in status.reanalyses]
+    parts += [_unfinished_periods(track, spans) for track, spans in status.owed.items() if spans]
     return "\n\n".join(parts)
 
 
 def _heartbeat(role: str, last: datetime | None, now: datetime) -> str:
     if last:
-        return f"The {role} was last alive {_age(now, last)}."
+        return f"The {role} was last alive {_format_age(now, last)}."
     caveat = " (`airassim worker --once` sends none)" if role == "worker" else ""
     return f"No {role} has sent a heartbeat{caveat}."
 
 
-def _reanalysis(found: Unfinished, running: bool) -> str:
-    which = f"The reanalysis of {found.track} from {_when(found.start)} to {_when(found.end)}"
-    far = f"{found.done:,} of {counted(found.steps, 'step')}"
+def _reanalysis_progress(reanalysis: Unfinished, running: bool) -> str:
+    period = f"from {_format_time(reanalysis.start)} to {_format_time(reanalysis.end)}"
+    subject = f"The reanalysis of {reanalysis.track} {period}"
+    progress = f"{reanalysis.done:,} of {pluralise(reanalysis.steps, 'step')}"
     if running:
-        return f"{which} is running, and has done {far}."
-    return f"{which} has stopped unfinished, after {far}. The same command goes on with it."
+        return f"{subject} is running, and has done {progress}."
+    return f"{subject} has stopped unfinished, after {progress}. The same command goes on with it."
 
 
-def _owed(track: Track, spans: list[tuple[datetime, datetime]]) -> str:
-    """The last command takes in all the periods that are not shown."""
+def _unfinished_periods(track: Track, spans: list[tuple[datetime, datetime]]) -> str:
+    """Return the commands that would finish the periods left by abandoned reanalyses.
+
+    If there are too many periods to list, the last command spans all the remaining ones.
+    """
     *first, last = spans[:_SPANS_SHOWN]
     commands = (
         f"\n  airassim reanalyse --domain {track.domain} --species {track.species} "
@@ -55,23 +59,28 @@ def _owed(track: Track, spans: list[tuple[datetime, datetime]]) -> str:
     return f"{cause} Still to do:{''.join(commands)}"
 
 
-def _sources(status: Status) -> str:
+def _source_table(status: Status) -> str:
     rows = [
-        (s.name, _when(s.succeeded, status.now), _when(s.newest, status.now), str(s.failures))
+        (
+            s.name,
+            _format_time(s.succeeded, status.now),
+            _format_time(s.newest, status.now),
+            str(s.failures),
+        )
         for s in status.sources
     ]
-    return columns([("source", "last good pull", "data until", "failures"), *rows])
+    return format_table([("source", "last good pull", "data until", "failures"), *rows])
 
 
-def _readings(status: Status) -> str:
+def _reading_table(status: Status) -> str:
     rows = [
-        (name, f"{count:,}", _when(time, status.now))
+        (name, f"{count:,}", _format_time(time, status.now))
         for name, (count, time) in status.readings.items()
     ]
-    return columns([("species", "stations", "newest reading"), *rows])
+    return format_table([("species", "stations", "newest reading"), *rows])
 
 
-def _tracks(status: Status) -> str:
+def _track_table(status: Status) -> str:
     header = (
         "domain,species,analyses,first,latest,basis,χ²,"
         "background until,forecast until,waiting,failing"
@@ -80,28 +89,28 @@ def _tracks(status: Status) -> str:
         (
             *t.track,
             f"{t.analyses:,}",
-            _when(t.first),
-            _when(t.latest.time if t.latest else None, status.now),
+            _format_time(t.first),
+            _format_time(t.latest.time if t.latest else None, status.now),
             t.latest.basis if t.latest else "-",
             "-" if not t.latest or t.latest.chi_square is None else f"{t.latest.chi_square:.2f}",
-            _when(t.background_until),
-            _when(t.forecast.time if t.forecast else None),
+            _format_time(t.background_until),
+            _format_time(t.forecast.time if t.forecast else None),
             f"{t.due:,}",
             f"{t.failing:,}",
         )
         for t in status.tracks
     ]
-    return columns([header.split(","), *rows])
+    return format_table([header.split(","), *rows])
 
 
-def _when(time: datetime | None, now: datetime | None = None) -> str:
-    """With its age, if `now` is given."""
+def _format_time(time: datetime | None, now: datetime | None = None) -> str:
+    """Format a time, followed by its age if `now` is given."""
     if time is None:
         return "-"
-    return f"{time:%Y-%m-%d %H:%M}" + (f" ({_age(now, time)})" if now else "")
+    return f"{time:%Y-%m-%d %H:%M}" + (f" ({_format_age(now, time)})" if now else "")
 
 
-def _age(now: datetime, time: datetime) -> str:
+def _format_age(now: datetime, time: datetime) -> str:
     size = abs((now - time).total_seconds())
     unit, length = (
         ("d", 86_400) if size >= 2 * 86_400 else ("h", 3600) if size >= 7200 else ("min", 60)

@@ -1,11 +1,11 @@
-"""`airassim validate`."""
+"""`airassim validate`, which scores methods by cross-validation on files."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from airassim.cli.console import columns, counted, say, warn, with_progress
+from airassim.cli.console import format_table, pluralise, say, say_notes, with_progress
 from airassim.cli.startup import after_imports
 from airassim.core.species import SPECIES
 from airassim.core.steps import format_time
@@ -20,19 +20,19 @@ def validate(
     *,
     method: Annotated[
         list[str] | None,
-        Option(metavar="M...", help="Those of analyse, to compare; by default {default}."),
+        Option(metavar="M...", help="The methods to compare, as in analyse; by default {default}."),
     ] = None,
     folds: Annotated[
         int | None,
-        Option(metavar="N", help="Withhold the stations in N groups; by default one at a time."),
+        Option(metavar="N", help="Withhold the stations in N folds; by default leave-one-out."),
     ] = None,
     threshold: Annotated[
         list[float] | None,
-        Option(metavar="X...", help="Also score the probabilities of exceeding these."),
+        Option(metavar="X...", help="Also score the probabilities of exceeding these values."),
     ] = None,
-    out: Annotated[Path, Option(metavar="F", help="The report, as .json or .html.")],
+    out: Annotated[Path, Option(metavar="F", help="The report to write, as .json or .html.")],
 ) -> None:
-    """Score methods and the raw model at stations that are withheld."""
+    """Score methods and the raw model by cross-validation at the stations."""
     from airassim.analysis.methods import DEFAULT_METHOD
     from airassim.batch.output import check_file, write_report
     from airassim.batch.validation import Validation
@@ -47,8 +47,8 @@ def validate(
 
     check_file(out, (".json", ".html"), request.files)
     report = write_report(out, run)
-    warn(report.notes)
-    tables = _table(report), "", *_probabilities(report)
+    say_notes(report.notes)
+    tables = _score_table(report), "", *_probability_table(report)
     say("\n".join([*_heading(report), "", *tables, *_remarks(report), f"Wrote {out}"]))
 
 
@@ -57,13 +57,13 @@ def _heading(report: "Report") -> list[str]:
     period = f"{format_time(report.start)} to {format_time(report.end)}"
     return [
         f"{report.species} in {unit}, {report.scheme}, {period}",
-        f"  scored:    {counted(counts.scored, 'reading')}"
-        f" at {counted(counts.stations, 'station')}",
+        f"  scored:    {pluralise(counts.scored, 'reading')}"
+        f" at {pluralise(counts.stations, 'station')}",
         *(f"  left out:  {each.readings:,} {each.meaning}" for each in counts.left_out),
     ]
 
 
-def _table(report: "Report") -> str:
+def _score_table(report: "Report") -> str:
     from airassim.writers.reports.validation.cells import SCORES, indicator_cell, score_cells
 
     versions = [each.definition.version for each in report.methods[0].fairmode]
@@ -79,16 +79,16 @@ def _table(report: "Report") -> str:
         ]
         for each in report.side_by_side
     ]
-    return columns([header, *rows])
+    return format_table([header, *rows])
 
 
-def _probabilities(report: "Report") -> list[str]:
+def _probability_table(report: "Report") -> list[str]:
     from airassim.writers.reports.validation.cells import PROBABILITY_SCORES, probability_rows
 
     if not (compared := report.probabilities):
         return []
-    heading = f"Probabilities, on {counted(compared.readings, 'reading')} at background sites"
-    return [heading, columns([["", *PROBABILITY_SCORES], *probability_rows(compared)]), ""]
+    heading = f"Probabilities, on {pluralise(compared.readings, 'reading')} at background sites"
+    return [heading, format_table([["", *PROBABILITY_SCORES], *probability_rows(compared)]), ""]
 
 
 def _remarks(report: "Report") -> list[str]:
@@ -97,7 +97,7 @@ def _remarks(report: "Report") -> list[str]:
     lines = ["MQI90 is short term / long term, and should be at most 1."]
     lines += [f"  {caveat}" for caveat in fairmode_caveats(report)]
     lines += [report.independence, *(text for each in report.methods for text in each.caveats)]
-    if doubted := [each.station_id for each in report.contradictions]:
-        more = f" and {len(doubted) - 5:,} more" if len(doubted) > 5 else ""
-        lines.append(f"The record contradicts the label at {', '.join(doubted[:5])}{more}.")
+    if contradicted := [each.station_id for each in report.contradictions]:
+        more = f" and {len(contradicted) - 5:,} more" if len(contradicted) > 5 else ""
+        lines.append(f"The record contradicts the label at {', '.join(contradicted[:5])}{more}.")
     return lines

@@ -1,4 +1,4 @@
-"""All the files that describe the land, for a command and for the service alike."""
+"""Reading all the files that describe the land, for a command and for the service alike."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -17,7 +17,7 @@ from airassim.readers.grids.rasters import read_landscape
 
 
 class LandFiles(Protocol):
-    """The files that a request or a domain names."""
+    """The landscape's files, as a request or a domain names them."""
 
     @property
     def elevation(self) -> GridSource | None: ...
@@ -30,7 +30,7 @@ class LandFiles(Protocol):
 
 
 def read_land(files: LandFiles, sites: Sites, notes: list[str]) -> Landscape:
-    """Read all the files, each of which must say something about some of `sites`."""
+    """Read elevation, regimes, predictors and outline. Each must cover some of `sites`."""
     land = read_landscape(files.elevation, files.regimes, sites, notes)
     predictors: list[Predictor] = []
     for kind in PREDICTORS:

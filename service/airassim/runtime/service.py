@@ -28,30 +28,33 @@ def method_of(domain: Domain) -> Method[Any]:
 
 
 def wanted_for(domain: Domain, species: str) -> list[Wanted]:
+    """Return the covariates that the domain's method needs for a species."""
     return wanted_by(method_of(domain), SPECIES[species])
 
 
 def wanted_in(domains: Iterable[Domain]) -> dict[str, Wanted]:
-    """The covariates that are kept of what arrives, by key."""
+    """Return the covariates that any of the domains needs, by key. Ingestion keeps only these."""
     return by_key(w for d in domains for species in d.species for w in wanted_for(d, species))
 
 
-def _sources(config: Config, path: Path) -> dict[str, "Source"]:
+def _make_sources(config: Config, path: Path) -> dict[str, "Source"]:
     from airassim.sources.kinds import make_source
 
-    given = config.sources.items()
-    return {name: make_source(own, config, path, f"sources.{name}") for name, own in given}
+    tables = config.sources.items()
+    return {name: make_source(table, config, path, f"sources.{name}") for name, table in tables}
 
 
 @dataclass(frozen=True)
 class Service:
+    """A checked configuration, with its database and its sources."""
+
     config: Config
     database: Database
     sources: dict[str, "Source"]
 
     @classmethod
     def load(cls, path: Path, *, use_environment: bool = True) -> Self:
-        """Check the configuration, without touching the database yet."""
+        """Read and check the configuration, without touching the database yet."""
         config = load_config(path, use_environment=use_environment)
         for name, domain in config.domains.items():
             with located(f"{path}, domains.{name}"):
@@ -60,18 +63,22 @@ class Service:
                 for species in domain.species:
                     method.check(SPECIES[species])
                     wanted_by(method, SPECIES[species])
-            # A day's fit reaches back from that day's start, and the checks a few steps further.
+            # The training window ends at the day's start, and quality control looks back further.
             needed = method.memory(domain.step) + 5 * DAY
             for kind in ("observations", "backgrounds"):
                 if (getattr(config.retention, kind) or needed) < needed:
                     raise InputError(
                         f"{path}, retention.{kind}: domain {name} needs at least {needed.days}d"
                     )
-        sources = _sources(config, path) if config.sources else {}
+        sources = _make_sources(config, path) if config.sources else {}
         return cls(config, schema.connect(config.database), sources)
 
     @classmethod
     def open(cls, path: Path, *, use_environment: bool = True, migrate: bool = False) -> Self:
+        """Load the service, and check the database's schema.
+
+        The schema is migrated instead if `migrate` is set, and always on SQLite.
+        """
         service = cls.load(path, use_environment=use_environment)
         if migrate or service.database.migrates_unasked:
             schema.migrate(service.database)
@@ -80,18 +87,24 @@ class Service:
         return service
 
     def exclusions(self, species: str) -> list[Exclusion]:
-        """The configured ones, under the ids by which the stations' readings are kept."""
-        given = self.config.exclusions(species)
+        """Return a species' configured exclusions, under the ids that readings are stored by.
+
+        Exclusions of unknown stations are left out.
+        """
+        configured = self.config.exclusions(species)
         with self.database.reading() as connection:
-            ids = stations.own_ids(connection, [exclusion.station for exclusion in given])
-        return [e._replace(station=ids[e.station]) for e in given if e.station in ids]
+            ids = stations.own_ids(connection, [exclusion.station for exclusion in configured])
+        return [e._replace(station=ids[e.station]) for e in configured if e.station in ids]
 
     def claim(self, track: Track) -> AbstractContextManager[Claim | None]:
-        """Whoever holds it is the only one to change what is made from the track's data."""
+        """Return a context that takes the track's claim, or gives None if it is already held.
+
+        Only the claim's holder may change what is derived from the track's data.
+        """
         return self.database.claim(f"{track.domain}.{track.species}")
 
     def credits(self, domain: str) -> list[str]:
-        """To those whose data the domain's maps are made from."""
+        """Return the credits to the providers of a domain's data, without duplicates."""
         serving = (s for s in self.sources.values() if domain in s.serves(self.config))
         named = [self.config.domain(domain).credit, *(source.credit for source in serving)]
         return list(dict.fromkeys(filter(None, named)))

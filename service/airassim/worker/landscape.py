@@ -1,4 +1,4 @@
-"""What a domain's files say about its land."""
+"""Reading a domain's landscape from the files that its configuration names."""
 
 from dataclasses import replace
 
@@ -11,6 +11,7 @@ from airassim.runtime.service import method_of
 
 
 def land_of(domain: Domain, notes: list[str]) -> Landscape:
+    """Read a domain's landscape, with its zones if the method averages over zones."""
     land = read_land(domain, Grid.covering(domain.bounds, domain.resolution).cells, notes)
     if domain.zones and method_of(domain).uses_file("zones"):
         areas = read_areas_within(domain.zones, domain.zones_from, domain.bounds)

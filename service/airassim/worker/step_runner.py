@@ -1,4 +1,4 @@
-"""Analysing or forecasting a run of one track's steps from what is stored."""
+"""Analysing or forecasting consecutive steps of one track from the stored data."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -32,14 +32,20 @@ log = structlog.get_logger()
 
 
 class Anew(NamedTuple):
-    """For a turn that owes nothing to earlier ones: it uses no stored fit and no stored state."""
+    """The readings and fits that a reanalysis gives a step runner.
+
+    With these, the runner uses no stored fit and no checkpoint, so earlier runs have no influence.
+    """
 
     readings: Record
     fits: Fits
 
 
 class Turn:
-    """The inputs are read once for all the steps, when the first of them needs them."""
+    """Analyses or forecasts one track's steps from `first` to `last`, without storing the maps.
+
+    The inputs are read once for all the steps, when the first step needs them.
+    """
 
     def __init__(
         self,
@@ -48,34 +54,38 @@ class Turn:
         landscape: Landscape,
         first: datetime,
         last: datetime,
-        anew: Anew | None = None,
+        fresh: Anew | None = None,
     ) -> None:
-        self._service, self._track, self._landscape, self._anew = service, track, landscape, anew
+        self._service, self._track, self._landscape, self._fresh = service, track, landscape, fresh
         self._domain = service.config.domain(track.domain)
         self._method = method_of(self._domain)
         self._first, self._end = first, last + self._domain.step.length
         self.states = States(track, self._method)
 
     def analyse(self, time: datetime, grid: Grid) -> Analysed | None:
-        """None for a step with neither a usable reading nor a background."""
+        """Analyse a step on the grid, or return None without a usable reading or a background."""
         if (outcome := self._analyse(time)) is None:
             return None
         analysis = outcome.analysis
         return Analysed(
-            self._result(outcome, grid), outcome.stations, analysis.health, analysis.state
+            self._make_result(outcome, grid), outcome.stations, analysis.health, analysis.state
         )
 
     def pass_through(self, time: datetime) -> None:
-        """Take the filter through a step whose map is not needed."""
+        """Advance the filter through a step whose map is not needed."""
         self._analyse(time)
 
     def forecast(self, time: datetime, grid: Grid) -> Result | None:
-        """From the turn's first step. None if the background does not cover that time after all."""
-        product = self._issued and self._analyser.forecast(self._issued, time)
-        return self._result(product, grid) if product else None
+        """Forecast a step from the analysis of the runner's first step.
+
+        Return None if that step has no analysis, or if the background does not cover `time` after
+        all.
+        """
+        product = self._initial_analysis and self._analyser.forecast(self._initial_analysis, time)
+        return self._make_result(product, grid) if product else None
 
     @cached_property
-    def _issued(self) -> Outcome | None:
+    def _initial_analysis(self) -> Outcome | None:
         return self._analyse(self._first)
 
     def _analyse(self, time: datetime) -> Outcome | None:
@@ -85,15 +95,16 @@ class Turn:
             log.warning("skipped in the spin-up", **about)
         return outcome
 
-    def _result(self, product: Product, grid: Grid) -> Result:
+    def _make_result(self, product: Product, grid: Grid) -> Result:
+        """Evaluate an analysis or forecast on the grid, and attach its provenance."""
         time, winds = product.time, self._winds
         provenance: dict[str, Any] = {
             "parameters": product.parameters,
             "curves": [curve.model_dump() for curve in product.analysis.curves],
-            "background": _origin(self._background.slices(time))
+            "background": _describe_origin(self._background.slices(time))
             if self._background.has(time)
             else None,
-            "winds": _origin(winds.slices(time)) if winds and winds.has(time) else None,
+            "winds": _describe_origin(winds.slices(time)) if winds and winds.has(time) else None,
         }
         if areas := self._landscape.areas:
             provenance["zones"] = _zone_means(areas, product.means(areas))
@@ -103,44 +114,47 @@ class Turn:
 
     @cached_property
     def _analyser(self) -> Analyser:
-        stored = StoredFits(self._service.database, self._track, self._method)
-        given = self._anew.readings if self._anew else None
-        past = _Past(self._service, self._track, self.states, self._first, self._end, given)
+        stored_fits = StoredFits(self._service.database, self._track, self._method)
+        readings = self._fresh.readings if self._fresh else None
+        history = _TrackHistory(
+            self._service, self._track, self.states, self._first, self._end, readings
+        )
         exclusions = self._service.exclusions(self._track.species)
         return Analyser(
             self._method,
             self._domain.step,
-            lambda start, end: without_excluded(past.read(start, end), exclusions),
+            lambda start, end: without_excluded(history.read(start, end), exclusions),
             self._background,
             self._landscape,
-            self._anew.fits if self._anew else stored,
+            self._fresh.fits if self._fresh else stored_fits,
             exclusions,
             self._winds,
-            None if self._anew else past.recall,
+            None if self._fresh else history.last_checkpoint,
         )
 
-    def _slices(self, name: str) -> list[Slice]:
+    def _load_slices(self, name: str) -> list[Slice]:
+        """Return the stored model fields of a species or wind, back to the training window."""
         step, track = self._domain.step, Track(self._track.domain, name)
         start = Step.DAILY.floor(self._first) - self._method.memory(step) - step.length
         return backgrounds.slices(self._service.database, track, start, self._end)
 
     @cached_property
     def _background(self) -> GridBackground:
-        return GridBackground(self._slices(self._track.species), self._domain.step)
+        return GridBackground(self._load_slices(self._track.species), self._domain.step)
 
     @cached_property
     def _winds(self) -> Winds | None:
         if self._method.uses_winds(self._domain.step):
-            return Winds({name: self._slices(name) for name in WINDS})
+            return Winds({name: self._load_slices(name) for name in WINDS})
         return None
 
 
 @dataclass
-class _Past:
-    """A turn's readings and stored states.
+class _TrackHistory:
+    """The readings and checkpoints that a step runner's analyser reads.
 
-    Apart from the turn, so that its analyser holds no reference back to it. The matrices of a large
-    network would otherwise pile up until Python next looks for cycles.
+    This is a separate object so that the analyser holds no reference back to the runner. With such
+    a cycle, the matrices of a large network would pile up until Python's next garbage collection.
     """
 
     service: Service
@@ -148,16 +162,18 @@ class _Past:
     states: States
     first: datetime
     end: datetime
-    given: Record | None
+    preloaded: Record | None
+    """Readings that the caller has loaded, which replace the query for the recent ones."""
 
-    def recall(self, start: datetime, end: datetime) -> State | None:
+    def last_checkpoint(self, start: datetime, end: datetime) -> State | None:
         with self.service.database.reading() as connection:
             return self.states.last(connection, start, end)
 
     def read(self, start: datetime, end: datetime) -> Record:
+        """Return the readings of a period, from a cached record if one reaches back far enough."""
         if start >= self._recent.start:
             return self._recent.between(start, end)
-        if start >= self.first - self._reach:
+        if start >= self.first - self._spin_up_span:
             return self._with_spin_up.between(start, end)
         return self._query(start, end)
 
@@ -167,15 +183,15 @@ class _Past:
 
     @cached_property
     def _recent(self) -> Record:
-        return self.given or self._query(self.first - lookback(self._domain.step), self.end)
+        return self.preloaded or self._query(self.first - lookback(self._domain.step), self.end)
 
     @cached_property
     def _with_spin_up(self) -> Record:
-        """Needed only where no state is stored."""
-        return self._query(self.first - self._reach, self.end)
+        """The readings back to the start of the spin-up, needed only without a checkpoint."""
+        return self._query(self.first - self._spin_up_span, self.end)
 
     @property
-    def _reach(self) -> timedelta:
+    def _spin_up_span(self) -> timedelta:
         return self.states.method.spin_up(self._domain.step) + lookback(self._domain.step)
 
     def _query(self, start: datetime, end: datetime) -> Record:
@@ -191,7 +207,8 @@ def _zone_means(areas: Areas, means: Estimate) -> list[dict[str, Any]]:
     ]
 
 
-def _origin(slices: list[Slice]) -> dict[str, Any]:
+def _describe_origin(slices: list[Slice]) -> dict[str, Any]:
+    """Return the origins of a step's model fields, and the time of their latest model run."""
     runs = [piece.run for piece in slices if piece.run]
     origins = dict.fromkeys(piece.origin for piece in slices)
     return {"origin": ", ".join(origins), "run": format_time(max(runs)) if runs else None}

@@ -1,6 +1,7 @@
-"""The map of a period's mean: method `regime`, run once on the means of stations and model.
+"""The map of a period's mean, made by running method `regime` once on station and model means.
 
-So it covers the whole history, and not only the steps that were analysed and are still kept.
+The map therefore covers the whole history, and not only the steps that were analysed and are still
+kept.
 """
 
 from dataclasses import dataclass, replace
@@ -20,17 +21,22 @@ from airassim.core.steps import Step, to_epoch
 
 @dataclass(frozen=True)
 class MeanMap:
+    """A period's mean concentration in each cell, and at each station as measured and as mapped."""
+
     cells: Floats
     measured: Floats
-    """Each station's mean, with the weather of its gaps made up from the network."""
+    """Each station's mean, corrected from the network for the weather during the station's gaps."""
     withheld: Floats
-    """The map at each station without that station, and without any excess beside a source."""
+    """The leave-one-out estimate at each station, without any local excess beside a source."""
 
 
 def mean_map(
     record: Record, model: Field | None, grid: Grid, landscape: Landscape
 ) -> MeanMap | None:
-    """None if no mean passes the quality control and there is no model."""
+    """Make the map of the record's mean.
+
+    Return None if no station's mean passes quality control and there is no model.
+    """
     day, stations = Step.DAILY, record.stations
     start = day.floor(record.start)
     means = station_climates(record.values, np.zeros(len(record.values), int), day)
@@ -38,16 +44,19 @@ def mean_map(
     background = GridBackground(fields, day) if fields else None
     period = replace(record, step=day, start=start, values=means)
 
-    def analysis(of: Record) -> Outcome | None:
-        return Analyser(Regime(), day, of.between, background, landscape).analyse(start)
+    def analyse(readings: Record) -> Outcome | None:
+        return Analyser(Regime(), day, readings.between, background, landscape).analyse(start)
 
-    if not (outcome := analysis(period)):
+    if not (outcome := analyse(period)):
         return None
-    withheld, local = np.full(len(stations), np.nan), stations.local
-    withheld[np.isfinite(means[0])] = outcome.stations["value"]
-    # Leave-one-out would add the other streets' excess, so streets meet the background's map.
+    leave_one_out, local = np.full(len(stations), np.nan), stations.local
+    leave_one_out[np.isfinite(means[0])] = outcome.stations["value"]
+    # Leave-one-out would add the other streets' excess, so stations beside a source are compared
+    # with a map made from the background stations alone.
     if local.any():
-        no, ambient = np.zeros(local.sum(), bool), analysis(period.at(~local))
-        plain = replace(stations[local], traffic=no, industrial=no)
-        withheld[local] = ambient.estimate(plain).value if ambient and not local.all() else np.nan
-    return MeanMap(outcome.estimate(grid.cells).value, means[0], withheld)
+        all_false, ambient = np.zeros(local.sum(), bool), analyse(period.at(~local))
+        as_background = replace(stations[local], traffic=all_false, industrial=all_false)
+        leave_one_out[local] = (
+            ambient.estimate(as_background).value if ambient and not local.all() else np.nan
+        )
+    return MeanMap(outcome.estimate(grid.cells).value, means[0], leave_one_out)

@@ -1,4 +1,4 @@
-"""How a map's errors hang together from cell to cell, which the stored maps do not say."""
+"""Simulated fields of a map's errors, with the spatial correlation that stored maps lack."""
 
 from math import ceil, sqrt
 
@@ -14,20 +14,24 @@ from airassim.numerics.tiles import serial_blas
 
 _FIELDS = 256
 MEMBERS = 2 * _FIELDS
-"""Each field counts with both signs."""
-_MOST_ANCHORS = 40_000
-"""On a larger grid, square blocks of cells share the score of their middle."""
-_DRAWS_UP_TO = {60: 32, 150: 16, 300: 8, 1000: 4}
-"""By the number of stations. More of them leave less doubt, and make each candidate dearer."""
-_FEWEST_DRAWS = 2
-_STATIONS_FOR_A_DRIFT = 6
+"""The size of the ensemble, in which each simulated field appears with both signs."""
+_MAX_ANCHORS = 40_000
+"""The most cells to simulate. On a larger grid, square blocks share their middle cell's error."""
+_DRAWS_BY_STATION_COUNT = {60: 32, 150: 16, 300: 8, 1000: 4}
+"""How many covariances to draw, for networks of up to so many stations.
+
+With more stations the covariance is less uncertain, and each candidate costs more.
+"""
+_MIN_DRAWS = 2
+_MIN_STATIONS_FOR_TREND = 6
 
 
 class ErrorFields:
-    """Simulated errors in standard deviations, for any statistic of one species and period.
+    """An ensemble of standardised map errors, for any statistic of one species and period.
 
-    `values` and `background` are one such statistic at the stations, as measured and as modelled.
-    Stations beside a source, and those without a value, have no part in it.
+    The errors' correlation is inferred from one such statistic at the stations: `values` as
+    measured, and `background` as modelled. Stations beside a source, and those without a value, are
+    not used.
     """
 
     def __init__(
@@ -41,13 +45,15 @@ class ErrorFields:
     ) -> None:
         self.grid, self.transform, self.seed = grid, transform, seed
         used = np.isfinite(values) & ~stations.local
-        stations, drift = stations[used], np.ones((used.sum(), 1))
+        stations, trend = stations[used], np.ones((used.sum(), 1))
         modelled = np.zeros(0) if background is None else background[used]
-        if len(modelled) >= _STATIONS_FOR_A_DRIFT and np.isfinite(modelled).all():
-            drift = np.column_stack([drift, transform.forward(modelled.astype(float))])
-        draws = next((n for most, n in _DRAWS_UP_TO.items() if used.sum() <= most), _FEWEST_DRAWS)
+        if len(modelled) >= _MIN_STATIONS_FOR_TREND and np.isfinite(modelled).all():
+            trend = np.column_stack([trend, transform.forward(modelled.astype(float))])
+        draws = next(
+            (n for limit, n in _DRAWS_BY_STATION_COUNT.items() if used.sum() <= limit), _MIN_DRAWS
+        )
 
-        side = ceil(sqrt(grid.x.size * grid.y.size / _MOST_ANCHORS))
+        side = ceil(sqrt(grid.x.size * grid.y.size / _MAX_ANCHORS))
         rows, columns = (
             np.minimum(np.arange(size) // side * side + side // 2, size - 1) for size in grid.shape
         )
@@ -56,12 +62,12 @@ class ErrorFields:
         anchors = grid.cells[cells]
         spacing_km = side * float(np.median(anchors.size_km.max(axis=1)))
         with serial_blas():
-            drawn = plausible(stations.xyz_km, transform.forward(values[used]), drift, draws)
+            drawn = plausible(stations.xyz_km, transform.forward(values[used]), trend, draws)
             shares = [(candidate, n * _FIELDS // draws) for candidate, n in drawn.items()]
             random = np.random.default_rng(seed)
             self._scores = error_scores(shares, stations, anchors, spacing_km, random)
 
     def at(self, cells: Integers) -> Floats:
-        """As (cells, MEMBERS)."""
+        """Return the errors at these cells, in standard deviations, as (cells, MEMBERS)."""
         scores = self._scores[self._anchor[cells]]
         return np.hstack([scores, -scores])

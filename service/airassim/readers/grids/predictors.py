@@ -24,24 +24,30 @@ from airassim.readers.grids.rasters import ELEVATION_NAMES, as_elevation
 from airassim.readers.grids.reading import Reading
 from airassim.readers.grids.single_field import only_file, raster_in, raster_variable
 
-_TERRAIN = {name.lower() for name in ELEVATION_NAMES} | {"dem", "dtm", "terrain", "topography"}
-_NAMELESS = re.compile(rf"band_?\d+|{UNNAMED}|__xarray_dataarray_variable__", re.IGNORECASE)
-_LONGEST_NAME = 60
+_TERRAIN_NAMES = {name.lower() for name in ELEVATION_NAMES} | {
+    "dem",
+    "dtm",
+    "terrain",
+    "topography",
+}
+_PLACEHOLDER_NAME = re.compile(rf"band_?\d+|{UNNAMED}|__xarray_dataarray_variable__", re.IGNORECASE)
+_MAX_NAME_LENGTH = 60
 
 
 def read_raster_predictors(
     kind: type[RasterPredictor], sources: Sequence[GridSource], sites: Sites, notes: list[str]
 ) -> list[RasterPredictor]:
-    """Return one predictor for each raster, each under a name of its own.
+    """Return one predictor for each raster, each with a unique name.
 
-    Only the first terrain among them gives way to a site's own altitude.
+    Only the first terrain raster counts as elevation, for which a site's own altitude replaces the
+    raster's value.
     """
     assert kind.file, "a raster comes from a file"
     key, predictors = kind.file.key, list[RasterPredictor]()
     for source in sources:
         with ExitStack() as opened:
             reading = Reading(opened)
-            predictor = _read(kind, key, only_file(source, key, reading), source, sites)
+            predictor = _read_predictor(kind, key, only_file(source, key, reading), source, sites)
         notes += reading.notes
         if not kind.file.several:
             predictor = replace(predictor, label=key)
@@ -60,40 +66,44 @@ def changes_with_time(source: GridSource, role: str) -> bool:
         if len(bundle.models) != 1:
             return bool(bundle.models or bundle.answers)
         model = bundle.models[0]
-        return any(_count_of_times(model, name) > 1 for name in model.gridded)
+        return any(_count_times(model, name) > 1 for name in model.gridded)
 
 
-def _count_of_times(model: ModelFile, name: str) -> int:
+def _count_times(model: ModelFile, name: str) -> int:
+    """Return the number of a variable's times, or 1 if it has no readable time axis."""
     if model.gridded[name].ndim > 2:
         with suppress(InputError), model.using(name):
             return len(times_of(model.dataset, model.gridded[name]).stamps)
     return 1
 
 
-def _read(
+def _read_predictor(
     kind: type[RasterPredictor], role: str, model: ModelFile, source: GridSource, sites: Sites
 ) -> RasterPredictor:
+    """Read one raster as a predictor, and recognise terrain by its name."""
     try:
         variable = raster_variable(model, role, ())
     except InputError:
-        variable = raster_variable(model, role, sorted(_TERRAIN))
+        variable = raster_variable(model, role, sorted(_TERRAIN_NAMES))
         model.reading.note(model.name, f"of its variables, {variable} is taken as the {role}")
-    if _count_of_times(model, variable) > 1:
+    if _count_times(model, variable) > 1:
         raise InputError(f"{model.place(variable)}: has several times; give it as a background")
-    raster, described = raster_in(model, variable, sites), model.gridded[variable]
+    raster, data_array = raster_in(model, variable, sites), model.gridded[variable]
     name = variable
-    if _NAMELESS.fullmatch(variable):
+    if _PLACEHOLDER_NAME.fullmatch(variable):
         name = Path(source).stem if isinstance(source, str | PathLike) else role
-    name, unit = (presentable(each)[:_LONGEST_NAME] for each in (name, text(described, "units")))
+    name, unit = (
+        presentable(each)[:_MAX_NAME_LENGTH] for each in (name, text(data_array, "units"))
+    )
 
-    if {name.lower(), text(described, "standard_name")} & _TERRAIN:
+    if {name.lower(), text(data_array, "standard_name")} & _TERRAIN_NAMES:
         return kind(name, "m", as_elevation(raster), is_elevation=True)
     if "flag_meanings" in raster.attributes:
         raise InputError(
             f"{raster.place}: holds classes, of which no multiple makes sense; "
             "give one raster of 0 and 1 for each class"
         )
-    if unit.lower() in METRES or (not unit and _NAMELESS.fullmatch(variable)):
+    if unit.lower() in METRES or (not unit and _PLACEHOLDER_NAME.fullmatch(variable)):
         model.reading.note(
             model.name,
             "is not taken as terrain; if it is, give it as elevation, "

@@ -20,7 +20,7 @@ ELEVATION_NAMES = (
 REGIME_NAMES = ("regime", "regimes", "urbanity", "area")
 _METRES = METRES | dict.fromkeys(("ft", "foot", "feet", "us survey foot"), 0.3048)
 _VOIDS = (-32768, -32767, -9999)
-"""Files do not always declare them."""
+"""Common no-data values of elevation files, which do not always declare them."""
 _URBANITY_OF_REGIME = URBANITY | {
     "mountain": 0.0,
     "polluted-urban": 1.0,
@@ -36,7 +36,7 @@ def read_landscape(
     sites: Sites,
     notes: list[str] | None = None,
 ) -> Landscape:
-    """The rasters that were given. Each must say something about some of `sites`."""
+    """Read the elevation and regime rasters, where given. Each must cover some of `sites`."""
     heights = urbanity = shade = None
     if elevation is not None:
         heights = as_elevation(read_raster(elevation, "elevation", sites, ELEVATION_NAMES, notes))
@@ -46,7 +46,7 @@ def read_landscape(
 
 
 def as_elevation(raster: Raster) -> Field:
-    """Metres above the sea, whose floor counts as sea level."""
+    """Convert a raster to metres above sea level, counting the sea floor as sea level."""
     if "flag_meanings" in raster.attributes:
         raise InputError(f"{raster.place}: holds classes, not heights")
     unit = str(raster.attributes.get("units", "")).strip() or "m"
@@ -61,7 +61,11 @@ def as_elevation(raster: Raster) -> Field:
 
 
 def as_regimes(raster: Raster) -> tuple[Field, Field]:
-    """Urbanity and shade, from classes named in CF's `flag_meanings` or numbers from 0 to 1."""
+    """Convert a raster of cell regimes to the landscape's fields `urbanity` and `shade`.
+
+    The raster holds either classes that CF's `flag_meanings` names, or urbanity from 0 to 1. The
+    shade is -1 for mountain, 1 for polluted urban, and otherwise 0.
+    """
     place, attributes, field = raster
     urbanity, present = field.values, np.isfinite(field.values)
     shade = np.zeros(urbanity.shape)
