@@ -77,7 +77,7 @@ def test_a_transform_that_does_not_suit_a_species_is_refused_at_the_start(projec
         project.configure('method = "kriging"\nsettings.transform = "log"', species=["T2M"])
 
 
-def test_what_stands_in_for_a_method_is_said(tmp_path, airassim):
+def test_a_fallback_for_a_method_is_reported(tmp_path, airassim):
     network, out = Network.simulate(8, 2), tmp_path / "map.nc"
     network.table.loc[0, "altitude"] = 2000
     arguments = "--species", "NO2", "--method", "flemming-b", "--block", 5, "--out", out

@@ -22,7 +22,7 @@ from tests.worker.test_forecasts import feed
 
 SECONDS = os.environ.get("AIRASSIM_TEST_FUZZ_SECONDS")
 QUICK = ["--phases=fuzzing", "--max-examples=2", "--seed=1", r"--exclude-path-regex=\.\w+$"]
-"""Without the files, which are slow to make and have the parameters of the routes beside them."""
+"""The operations without the files, which are slow to make and share other routes' parameters."""
 EFFORT = ["--max-time", SECONDS] if SECONDS else QUICK
 TOKEN, HOURS = "a-token-for-tests", 28 * 24
 TRIANGLE = "POLYGON((9 49,12 49,11 53,9 49))"
@@ -56,7 +56,7 @@ REAL = {
 
 @pytest.fixture
 def address(project, monkeypatch):
-    """Of a service with analyses, forecasts, curves and a survey."""
+    """The URL of a service with analyses, forecasts, curves and a survey."""
     monkeypatch.setenv("AIRASSIM_TOKEN", TOKEN)
     monkeypatch.chdir(project.folder)
     start = f"start = {format_time(hour(HOURS - 1))}"
@@ -72,7 +72,7 @@ def address(project, monkeypatch):
 
 
 def real_replies(client, path, operation):
-    """To a request that should succeed, in each of the operation's formats."""
+    """Get the replies to a request that should succeed, in each of the operation's formats."""
     real = {name: values[0] for name, values in REAL.items() if name != "to"}
     real |= {"domain": "kriged", "species": "PM10"} if "curves" in path else {}
     real |= {"coords": TRIANGLE} if path.endswith("/area") else {}

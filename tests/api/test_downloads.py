@@ -123,7 +123,7 @@ def test_a_tag_stands_for_the_same_bytes_and_spares_the_reading(
     client, before_reading, monkeypatch, address
 ):
     first = client.get(address)
-    monkeypatch.setattr(ranges._RECENT, "_files", {})
+    monkeypatch.setattr(ranges._CACHE, "_files", {})
     assert client.get(address).content == first.content
     before_reading.append(pytest.fail)
     reply = client.get(address, headers={"If-None-Match": f'"x", W/{first.headers["etag"]}'})
@@ -190,7 +190,7 @@ def test_a_range_without_bytes_is_a_problem(client, asked):
 
 
 def test_the_files_that_are_kept_stay_within_their_bounds():
-    recent, made = ranges._RecentFiles(most_bytes=10, most_files=2), []
+    recent, made = ranges._FileCache(most_bytes=10, most_files=2), []
     for tag in ("a", "b", "a", "c", "a", "b", "large" * 3, "large" * 3, "b"):
         recent.get(tag, lambda tag=tag: made.append(tag) or tag.encode())
     assert made == ["a", "b", "c", "b", "large" * 3, "b"]

@@ -16,8 +16,8 @@ from edr_pydantic.collections import Collections
 from owslib.ogcapi.edr import EnvironmentalDataRetrieval
 from schemathesis.specs.openapi.definitions import OPENAPI_30
 
-from airassim.api.edr.geometry import overlapped
 from airassim.core.grid import Grid
+from airassim.products.extract import overlapped_cells
 from airassim.writers.maps import covjson
 from tests.conftest import opened
 from tests.support import BOUNDS, Network, serving
@@ -181,7 +181,7 @@ def test_the_cells_of_an_area_are_those_that_share_some_of_it(seed):
     x, y = grid.edges
     cells = shapely.box(x[:-1], y[:-1, None], x[1:], y[1:, None])
     expected = shapely.area(shapely.intersection(cells, area)) > 1e-10
-    np.testing.assert_array_equal(overlapped(grid, area), expected)
+    np.testing.assert_array_equal(overlapped_cells(grid, area), expected)
 
 
 def test_locations_are_the_stations_in_the_domain(client, owslib):
@@ -331,8 +331,8 @@ def test_only_edr_has_its_own_errors(client):
 
 
 def test_too_much_is_refused_before_it_is_read(client, monkeypatch):
-    monkeypatch.setattr("airassim.api.edr.question.MOST_IN_A_COVERAGE", 45)
-    monkeypatch.setattr("airassim.api.edr.question.MOST_STEPS", 5)
+    monkeypatch.setattr("airassim.api.edr.data_query.MOST_IN_A_COVERAGE", 45)
+    monkeypatch.setattr("airassim.api.edr.data_query.MOST_STEPS", 5)
     for allowed in (f"{CUBE}&parameter-name=sd", f"{CUBE}&f=NetCDF", POSITION):
         assert client.get(allowed).status_code == 200
     monkeypatch.delattr("airassim.store.maps.tile_blobs")

@@ -55,8 +55,8 @@ def test_the_limits_themselves_are_allowed(client):
 
 
 def test_a_csv_is_whole_or_refused(client, monkeypatch):
-    monkeypatch.setattr("airassim.api.series.MOST_IN_A_PAGE", 3)
-    monkeypatch.setattr("airassim.api.series.MOST_STEPS", 4)
+    monkeypatch.setattr("airassim.products.series.MOST_IN_A_PAGE", 3)
+    monkeypatch.setattr("airassim.products.series.MOST_STEPS", 4)
     assert "limit of a CSV is 4 steps" in refusal(client, f"{SERIES}&format=csv")
     text = client.get(f"{SERIES}&format=csv&to=2024-03-01T04:00&limit=1").text
     table, steps = pd.read_csv(StringIO(text)), client.get(SERIES).json()["series"][:4]
@@ -71,7 +71,9 @@ def test_a_csv_is_whole_or_refused(client, monkeypatch):
         ("MOST_VALIDATED", 24, "24 values; narrow from and to, to 4"),
     ],
 )
-def test_a_validation_is_refused_before_it_takes_its_turn(client, monkeypatch, name, most, detail):
+def test_a_validation_is_refused_before_it_waits_for_the_lock(
+    client, monkeypatch, name, most, detail
+):
     monkeypatch.setattr(validation, name, most)
     assert client.get(f"{LAND}/validation?from=2024-03-01T01:00").json()["readings"]["total"] == 24
     monkeypatch.delattr(validation, "_ONE_AT_A_TIME")

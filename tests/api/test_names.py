@@ -42,7 +42,7 @@ def client(shared_project):
         yield client
 
 
-class Page(HTMLParser):
+class ParsedHtml(HTMLParser):
     def __init__(self, text):
         super().__init__()
         self.tags, self.text = set(), ""
@@ -75,7 +75,7 @@ def test_the_report_shows_names_as_text(client):
     sent = client.get(f"{LAND}/validation").json()
     report = Report(**sent, start=sent["from"], end=sent["to"])
     told = {"domain": f"1{MARKUP}", "inputs": [f"2{MARKUP}"], "notes": [f"3{MARKUP}"]}
-    page = Page(render_html(report.model_copy(update=told)))
+    page = ParsedHtml(render_html(report.model_copy(update=told)))
     assert not page.tags & {"script", "em"}
     assert all(text in page.text for text in (*IDS, *(f"{n}{MARKUP}" for n in (1, 2, 3))))
 

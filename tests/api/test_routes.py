@@ -60,7 +60,7 @@ def test_a_time_has_many_forms_and_an_empty_parameter_is_left_out(client, time):
     assert [analysis["time"] for analysis in reply["analyses"]] == ["2024-03-01T00:00:00Z"]
 
 
-def test_a_wrong_method_is_told_all_the_right_ones(client):
+def test_a_wrong_method_gets_the_list_of_allowed_ones(client):
     replies = map(client.put, ("/v1/stations", "/v1/observations", POINT))
     assert [(reply.status_code, reply.headers["allow"]) for reply in replies] == [
         (405, "GET, HEAD, POST"),
@@ -87,7 +87,7 @@ def test_pages_add_up_to_the_whole(client, address, key, count):
     assert (items, len(items)) == (whole, count)
 
 
-def test_an_analysis_tells_how_it_was_made(client):
+def test_an_analysis_reports_how_it_was_made(client):
     analysis = client.get(f"{ANALYSES}/NO2/latest").json()
     assert (analysis["time"], analysis["revision"]) == ("2024-03-01T02:00:00Z", 1)
     assert (analysis["stations_used"], analysis["stations_rejected"]) == (11, 1)

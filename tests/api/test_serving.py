@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 import numpy as np
 from pydantic import TypeAdapter
 
-from airassim.api import app, replies, turns
+from airassim.api import app, concurrency, replies
 
 
 def test_a_reply_is_sent_without_waiting_for_an_acknowledgement():
@@ -25,15 +25,15 @@ def test_many_numbers_are_rounded_as_each_would_be():
     ties, tens = 65_536 + np.arange(64) / 8, 10.0 ** np.arange(-8, 9)
     values = np.array([*anywhere, *ties, *tens, 0, np.nan], "f4")
     singly = TypeAdapter(list[replies.Number]).validate_python(values.tolist())
-    assert replies.as_stored(values) == singly
+    assert replies.round_numbers(values) == singly
 
 
-def test_requests_that_never_end_keep_no_other_from_its_turn():
+def test_requests_that_never_end_block_no_other():
     async def together(count):
         everyone = asyncio.Barrier(count)
 
         async def request():
-            async with asynccontextmanager(turns.take_turn)():
+            async with asynccontextmanager(concurrency.limit_concurrency)():
                 await everyone.wait()
 
         await asyncio.wait_for(asyncio.gather(*(request() for _ in range(count))), 60)

@@ -47,7 +47,7 @@ def test_the_service_gives_the_commands_numbers(project, network, airassim, monk
         assert (reply.status_code, detail in reply.json()["detail"]) == (status, True)
 
 
-def test_a_changed_method_a_move_and_a_twin_are_all_told(project, network):
+def test_a_changed_method_a_move_and_a_twin_are_all_reported(project, network):
     project.configure(FIXED, resolution=1)
     project.ingest(network, slice(1))
     project.work()

@@ -1,4 +1,4 @@
-"""A method's doubt about a map goes wherever that map does."""
+"""A method's warning about a map goes wherever that map does."""
 
 import pytest
 import xarray as xr

@@ -1,1 +1,1 @@
-"""The HTTP interface. Routes parse, call and format."""
+"""The HTTP interface. A route parses its request, calls `products` or `ingest`, and formats."""

@@ -1,4 +1,4 @@
-"""Wiring the routers into an application, and serving it."""
+"""The FastAPI application, and the server that runs it."""
 
 import socket
 from threading import Event, Thread
@@ -30,11 +30,11 @@ from airassim.api import (
     uploads,
     validation,
 )
-from airassim.api.caching import Caching
-from airassim.api.document import complete
-from airassim.api.errors import PROBLEMS, answer_with_problems
-from airassim.api.guards import NoSniffing, Prefixed, refuse_misleading
-from airassim.api.heads import Heads
+from airassim.api.caching import CachingMiddleware
+from airassim.api.errors import PROBLEMS, add_error_handlers
+from airassim.api.guards import NoSniffMiddleware, PrefixMiddleware, refuse_misleading
+from airassim.api.head_requests import HeadMiddleware
+from airassim.api.openapi import amend_document
 from airassim.api.page import data as page_data
 from airassim.api.page import files as page_files
 from airassim.api.page import timeline as page_timeline
@@ -45,13 +45,13 @@ from airassim.runtime.service import Service
 
 class _Application(FastAPI):
     def openapi(self) -> dict[str, Any]:
-        complete(document := super().openapi(), self.state.service.config)
+        amend_document(document := super().openapi(), self.state.service.config)
         return document
 
     def build_middleware_stack(self) -> ASGIApp:
-        """`add_middleware` would miss the replies with status 500."""
-        stack = Heads(NoSniffing(super().build_middleware_stack()))
-        return Prefixed(stack, self.state.service.config.api.prefix)
+        """Wrap the whole stack, since `add_middleware` would miss the replies with status 500."""
+        stack = HeadMiddleware(NoSniffMiddleware(super().build_middleware_stack()))
+        return PrefixMiddleware(stack, self.state.service.config.api.prefix)
 
 
 def create_app(service: Service) -> FastAPI:
@@ -68,8 +68,8 @@ def create_app(service: Service) -> FastAPI:
     )
     app.state.service = service
     app.state.token = secret(uploads.TOKEN_VARIABLE)
-    answer_with_problems(app)
-    app.add_middleware(Caching)
+    add_error_handlers(app)
+    app.add_middleware(CachingMiddleware)
     if origins := service.config.api.cors_origins:
         app.add_middleware(
             CORSMiddleware,
@@ -78,7 +78,7 @@ def create_app(service: Service) -> FastAPI:
             allow_headers=["Authorization", "If-None-Match", "If-Range", "Range"],
             expose_headers=["Accept-Ranges", "Content-Disposition", "Content-Range", "ETag"],
         )
-    # They are tried in this order, so the busiest come early.
+    # Routes are matched in this order, so the busiest come early.
     # A station's id may hold a slash, so the longer routes below a station come before `stations`.
     for module in (
         *(domains, series, analyses, tiles, forecasts, validation, regimes, representativeness),
@@ -90,7 +90,7 @@ def create_app(service: Service) -> FastAPI:
 
 
 def listen(host: str, port: int) -> socket.socket:
-    """Take the port now, so that a clash shows before any long work."""
+    """Bind the port at once, so that a clash shows before any long work."""
     try:
         listener = socket.create_server(
             (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -100,26 +100,28 @@ def listen(host: str, port: int) -> socket.socket:
         raise UnavailableError(
             f"cannot listen on {host}:{port}: {cause}; choose another --port"
         ) from None
-    # Connections inherit it. Or a short body waits 40 ms for its headers to be acknowledged.
+    # Connections inherit this option. Without it, a short body waits 40 ms for the client to
+    # acknowledge the headers.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
 
 
 def address(listener: socket.socket) -> str:
+    """Return the URL at which a listening socket is reached."""
     host, port = listener.getsockname()[:2]
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
 def serve(service: Service, listener: socket.socket, stop: Event) -> None:
-    """Until `stop` is set. The requests under way then get some seconds to finish."""
+    """Serve until `stop` is set. The requests under way then get some seconds to finish."""
     settings = uvicorn.Config(
         create_app(service), log_config=None, access_log=False, timeout_graceful_shutdown=8
     )
     server = uvicorn.Server(settings)
 
-    def end() -> None:
+    def exit_on_stop() -> None:
         stop.wait()
         server.should_exit = True
 
-    Thread(target=end, daemon=True).start()
+    Thread(target=exit_on_stop, daemon=True).start()
     server.run([listener])

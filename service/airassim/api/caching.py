@@ -1,6 +1,7 @@
 """ETags and cache headers."""
 
 from dataclasses import dataclass
+from hashlib import blake2b
 from importlib.metadata import version
 
 from fastapi import Request
@@ -8,56 +9,61 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from airassim import __version__
-from airassim.store import blobs
 
-_LASTING = "max-age=86400"
-_TO_BE_CONFIRMED = "no-cache"
-_NOT_TO_BE_KEPT = "no-store"
-_WRITERS = __version__, *map(version, ("rasterio", "netCDF4", "pyproj", "matplotlib", "pillow"))
-"""Another release of any of them may write other bytes for the same map."""
+_IMMUTABLE = "max-age=86400"
+_REVALIDATE = "no-cache"
+_NO_STORE = "no-store"
+_WRITER_VERSIONS = (
+    __version__,
+    *map(version, ("rasterio", "netCDF4", "pyproj", "matplotlib", "pillow")),
+)
+"""The versions that enter each ETag, since another release may write a map as other bytes."""
 
 
 class NotModifiedError(Exception):
-    """The client has the reply already."""
+    """Raised to answer with status 304, when the client already has the reply."""
 
 
-def follow(request: Request, *made_of: object, lasting: bool = False, varies: str = "") -> None:
-    """Tag the reply by what it is made of, before the work of making it, which this may spare.
+def check_etag(
+    request: Request, *inputs: object, immutable: bool = False, varies: str = ""
+) -> None:
+    """Set the reply's ETag from its inputs, and raise NotModifiedError if the client has it.
 
-    A `lasting` reply is one whose address can never come to name anything else. `varies` names a
-    header of the request that the reply depends on.
+    Call this before the costly work, which a match then spares. A reply is `immutable` if its URL
+    can never name anything else. `varies` names a request header on which the reply depends.
     """
-    tag = _tag(repr((_WRITERS, request.url.path, request.url.query, made_of)).encode())
+    tag = _etag(repr((_WRITER_VERSIONS, request.url.path, request.url.query, inputs)).encode())
     request.state.caching = {
         "ETag": tag,
-        "Cache-Control": _LASTING if lasting else _TO_BE_CONFIRMED,
+        "Cache-Control": _IMMUTABLE if immutable else _REVALIDATE,
         **({"Vary": varies} if varies else {}),
     }
-    if _is_known(request.headers, tag):
+    if _client_has(request.headers, tag):
         raise NotModifiedError
 
 
-def tag_of(request: Request) -> str:
-    """The one that `follow` has chosen."""
+def current_etag(request: Request) -> str:
+    """Return the ETag that `check_etag` has set for the request's reply."""
     return str(request.state.caching["ETag"])
 
 
-async def never_keep(request: Request) -> None:
-    request.state.caching = {"Cache-Control": _NOT_TO_BE_KEPT}
+async def forbid_caching(request: Request) -> None:
+    """Forbid caches to store the reply."""
+    request.state.caching = {"Cache-Control": _NO_STORE}
 
 
-def _tag(content: bytes) -> str:
-    return f'"{blobs.digest(content)}"'
+def _etag(content: bytes) -> str:
+    return f'"{blake2b(content, digest_size=16).hexdigest()}"'
 
 
-def _is_known(asked: Headers, tag: str) -> bool:
-    known = ",".join(asked.getlist("If-None-Match"))
-    return known == "*" or tag in known
+def _client_has(request_headers: Headers, tag: str) -> bool:
+    tags = ",".join(request_headers.getlist("If-None-Match"))
+    return tags == "*" or tag in tags
 
 
 @dataclass(frozen=True)
-class Caching:
-    """Puts the chosen headers on a reply. Where none were chosen, its body gives the tag."""
+class CachingMiddleware:
+    """Middleware that adds a route's cache headers, or else an ETag computed from the body."""
 
     app: ASGIApp
 
@@ -68,30 +74,30 @@ class Caching:
         state = scope.setdefault("state", {})
         held: list[Message] = []
 
-        async def marked(message: Message) -> None:
+        async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
                 if message["status"] >= 400:
-                    headers["Cache-Control"] = _NOT_TO_BE_KEPT
+                    headers["Cache-Control"] = _NO_STORE
                 elif "caching" in state:
                     headers.update(state["caching"])
                 elif message["status"] == 200 and "ETag" not in headers:
                     held.append(message)
                     return
             elif held:
-                _tag_by_body(Headers(scope=scope), start := held.pop(), message)
+                _etag_from_body(Headers(scope=scope), start := held.pop(), message)
                 await send(start)
             await send(message)
 
-        await self.app(scope, receive, marked)
+        await self.app(scope, receive, send_with_headers)
 
 
-def _tag_by_body(asked: Headers, start: Message, body: Message) -> None:
+def _etag_from_body(request_headers: Headers, start: Message, body: Message) -> None:
     headers = MutableHeaders(scope=start)
-    headers.setdefault("Cache-Control", _TO_BE_CONFIRMED)
+    headers.setdefault("Cache-Control", _REVALIDATE)
     if body.get("more_body"):
         return
-    headers["ETag"] = tag = _tag(body.get("body", b""))
-    if _is_known(asked, tag):
+    headers["ETag"] = tag = _etag(body.get("body", b""))
+    if _client_has(request_headers, tag):
         start["status"], body["body"] = 304, b""
         del headers["Content-Length"], headers["Content-Type"]

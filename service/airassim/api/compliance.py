@@ -1,6 +1,5 @@
-"""The limit values, the zones, and a year's assessment."""
+"""The routes of the limit values, the zones, and a year's assessment."""
 
-from threading import Lock
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Path, Response
@@ -9,55 +8,52 @@ from pydantic import Field
 
 from airassim.api import replies
 from airassim.api.downloads import csv_reply, file_route
-from airassim.api.parameters import DomainName, TheService
+from airassim.api.parameters import DomainName, ServiceDependency
 from airassim.api.stations import GeoJSONResponse
 from airassim.assessment.compliance.findings import Assessment
 from airassim.assessment.compliance.limit_values import in_words, limits_with, reported
 from airassim.core.limit_value import Limit
 from airassim.core.steps import YEARS, Step
-from airassim.products.assessment import Assessed, assess
+from airassim.products.assessment import YearAssessment, assess
 from airassim.products.zones import zones_of
 from airassim.runtime import clock
 from airassim.writers.reports.compliance import tables
 
 router = APIRouter(prefix="/v1", tags=["assessment"])
 
-_ONE_AT_A_TIME = Lock()
-"""An assessment holds years of readings."""
-
 
 class LimitRow(Limit):
     words: str
-    statistic: str = Field(description="The name of the figure that it reports.")
+    statistic: str = Field(description="The name of the statistic that is reported for it.")
 
 
-class Limits(replies.Reply):
+class Limits(replies.ReplyModel):
     limits: list[LimitRow]
 
 
-class ZoneProperties(replies.Reply):
+class ZoneProperties(replies.ReplyModel):
     name: str
     area_km2: replies.Number
     covered: float = Field(description="The share that lies within the domain.")
-    people: replies.Number = Field(description="In that share.")
+    people: replies.Number = Field(description="The population within the domain.")
     notes: list[str]
 
 
-class ZoneFeature(replies.Reply):
+class ZoneFeature(replies.ReplyModel):
     type: Literal["Feature"] = "Feature"
     id: str
     geometry: dict[str, Any]
     properties: ZoneProperties
 
 
-class Zones(replies.Reply):
+class Zones(replies.ReplyModel):
     type: Literal["FeatureCollection"] = "FeatureCollection"
     features: list[ZoneFeature]
 
 
 @router.get("/limits")
-def list_limits(service: TheService) -> Limits:
-    """The directives' limit and target values in µg/m³, and then those of the configuration."""
+def list_limits(service: ServiceDependency) -> Limits:
+    """List the directives' limit and target values in µg/m³, and then the configured ones."""
     return Limits(
         limits=[
             LimitRow(**dict(each), words=in_words(each), statistic=reported(each, Step.HOURLY).name)
@@ -67,8 +63,8 @@ def list_limits(service: TheService) -> Limits:
 
 
 @router.get("/domains/{domain}/zones", response_class=GeoJSONResponse)
-def list_zones(service: TheService, domain: DomainName) -> Zones:
-    """Without a file of zones, the domain's rectangle is its one zone."""
+def list_zones(service: ServiceDependency, domain: DomainName) -> Zones:
+    """List a domain's zones. Without a file of zones, its rectangle is its one zone."""
     return Zones(
         features=[
             ZoneFeature(
@@ -87,11 +83,12 @@ def list_zones(service: TheService, domain: DomainName) -> Zones:
     )
 
 
-def _assessed(
-    service: TheService, domain: DomainName, year: Annotated[int, Path(ge=YEARS[5], le=YEARS[-1])]
-) -> Assessed:
-    with _ONE_AT_A_TIME:
-        return assess(service, domain, year, clock.now())
+def _requested_assessment(
+    service: ServiceDependency,
+    domain: DomainName,
+    year: Annotated[int, Path(ge=YEARS[5], le=YEARS[-1])],
+) -> YearAssessment:
+    return assess(service, domain, year, clock.now())
 
 
 _STEM = "/domains/{domain}/assessments/{year}"
@@ -99,22 +96,26 @@ _STEM = "/domains/{domain}/assessments/{year}"
 
 @router.get(_STEM, response_model=Assessment, responses={200: {"content": {"text/html": {}}}})
 def get_assessment(
-    assessed: Annotated[Assessed, Depends(_assessed)], format: Literal["json", "html"] = "json"
+    assessment: Annotated[YearAssessment, Depends(_requested_assessment)],
+    format: Literal["json", "html"] = "json",
 ) -> Assessment | Response:
-    """Stations, zones and maps against every limit. It is made anew, which takes a while."""
+    """Assess a year's stations, zones and maps against every limit.
+
+    The assessment is computed for each request, which takes a while.
+    """
     if format == "json":
-        return assessed.findings
+        return assessment.findings
     from airassim.products.assessment_files import render_report
 
-    return HTMLResponse(render_report(assessed))
+    return HTMLResponse(render_report(assessment))
 
 
 @file_route(router, _STEM + "/{table}", "csv")
 def get_assessment_table(
-    assessed: Annotated[Assessed, Depends(_assessed)],
+    assessment: Annotated[YearAssessment, Depends(_requested_assessment)],
     table: Literal["zones", "stations", "unrepresented", "revisions"],
 ) -> Response:
-    """One of the tables that `airassim report` writes."""
-    found = assessed.findings
-    content = tables.of_assessment(found, assessed.revisions())[table]
-    return csv_reply(f"{found.domain}-{found.year}-{table}", *content)
+    """Download one of the tables that `airassim report` writes."""
+    findings = assessment.findings
+    content = tables.of_assessment(findings, assessment.revisions())[table]
+    return csv_reply(f"{findings.domain}-{findings.year}-{table}", *content)

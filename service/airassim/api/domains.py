@@ -1,31 +1,23 @@
-"""Domains."""
+"""The route that lists the domains."""
 
 from fastapi import APIRouter
 
 from airassim.api import replies
-from airassim.api.parameters import TheService
+from airassim.api.parameters import ServiceDependency
 from airassim.core.species import SPECIES
-from airassim.store import forecasts, summary
+from airassim.products.catalogue import track_extents
 from airassim.store.track import Track
 
 router = APIRouter(prefix="/v1/domains", tags=["domains"])
 
 
 @router.get("")
-def list_domains(service: TheService) -> replies.Domains:
-    """The areas that the service maps."""
-    with service.database.reading() as connection:
-        extents = {track: summary.extent(connection, track) for track, _ in service.tracks()}
-        ahead = {track: forecasts.furthest(connection, track) for track in extents}
+def list_domains(service: ServiceDependency) -> replies.Domains:
+    """List the areas that the service maps."""
+    extents = track_extents(service)
 
     def coverage(track: Track) -> replies.Coverage:
-        (first, latest), furthest = extents[track], ahead[track]
-        return replies.Coverage(
-            unit=SPECIES[track.species].unit,
-            first=first,
-            latest=latest,
-            forecast_until=furthest.time if furthest else None,
-        )
+        return replies.Coverage(unit=SPECIES[track.species].unit, **vars(extents[track]))
 
     return replies.Domains(
         domains=[

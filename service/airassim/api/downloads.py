@@ -29,9 +29,9 @@ _CHUNK_BYTES = 2**18
 log = structlog.get_logger()
 
 
-class _Stream(StreamingResponse):
+class _DownloadStream(StreamingResponse):
     async def stream_response(self, send: Send) -> None:
-        """The status has gone out, so the only way left to report an error is to stop short."""
+        """Stop short on an error, which is the only way to report it after the status is sent."""
         try:
             await super().stream_response(send)
         except (NotFoundError, UnavailableError) as error:
@@ -39,7 +39,7 @@ class _Stream(StreamingResponse):
 
 
 def _chunks(pieces: Iterator[bytes]) -> Iterator[bytes]:
-    """The first piece at once, and the others gathered, since each costs a change of thread."""
+    """Yield the first piece at once, and join the others, since each costs a change of thread."""
     yield next(pieces)
     gathered = bytearray()
     for piece in pieces:
@@ -51,19 +51,20 @@ def _chunks(pieces: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def file_reply(name: str, ending: str, content: bytes | str | Iterator[bytes]) -> Response:
+    """Return a reply that is saved as `name.ending`. An iterator's content is streamed."""
     disposition = "inline" if ending == "png" else "attachment"
     filename = quote(f"{name}.{ending}", safe="")
     headers = {"Content-Disposition": f'{disposition}; filename="{filename}"'}
     media_type = MEDIA_TYPES[ending]
     if isinstance(content, Iterator):
-        return _Stream(_chunks(content), media_type=media_type, headers=headers)
+        return _DownloadStream(_chunks(content), media_type=media_type, headers=headers)
     return Response(content, media_type=media_type, headers=headers)
 
 
 def netcdf_reply(
     extract: Extract, layers: Sequence[str] = tuple(USUAL_LAYERS), mask: Booleans | None = None
 ) -> Response:
-    """Streamed. Values are NaN where `mask`, on the extract's grid, is false."""
+    """Stream an extract as NetCDF, with NaN where `mask`, on the extract's grid, is false."""
     stream, first, last = extract.netcdf(layers, mask), extract.entries[0], extract.entries[-1]
     period = f"{first.time:%Y%m%dT%H%MZ}-{last.time:%Y%m%dT%H%MZ}"
     name = f"{first.domain}-{first.species}-{period}-{extract.product.name}"
@@ -77,8 +78,8 @@ def csv_reply(name: str, header: Sequence[str], rows: Iterable[Iterable[object]]
     return file_reply(name, "csv", text.getvalue())
 
 
-def written(write: Callable[[Path], None]) -> bytes:
-    """The content of a file that can only be made on disk."""
+def file_bytes(write: Callable[[Path], None]) -> bytes:
+    """Return the bytes of a file that its library can only write to disk."""
     with TemporaryDirectory() as folder:
         write(path := Path(folder, "file"))
         return path.read_bytes()
@@ -87,5 +88,6 @@ def written(write: Callable[[Path], None]) -> bytes:
 def file_route(
     router: APIRouter, stem: str, ending: str, name: str | None = None
 ) -> Callable[[Callable[..., Response]], Any]:
+    """Return the decorator for a GET route at `stem.ending` that replies with a file."""
     content: dict[int | str, dict[str, Any]] = {200: {"content": {MEDIA_TYPES[ending]: {}}}}
     return router.get(f"{stem}.{ending}", name=name, response_class=Response, responses=content)

@@ -14,7 +14,7 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
 from airassim.api.caching import NotModifiedError
-from airassim.api.guards import own_path
+from airassim.api.guards import unprefixed_path
 from airassim.core.errors import InputError, NotFoundError, UnavailableError
 from airassim.core.secrets import presentable
 
@@ -45,16 +45,19 @@ PROBLEMS: dict[int | str, dict[str, object]] = {
 def _problem(
     request: Request, status: int, detail: str, headers: Mapping[str, str] | None = None
 ) -> JSONResponse:
-    """OGC API - EDR asks for 400 where /v1 has 422, and for two more members."""
-    in_edr = f"{own_path(request)}/".startswith("/edr/")
+    """Build a problem reply.
+
+    Under /edr, the standard asks for 400 in place of 422, and for two more members.
+    """
+    in_edr = f"{unprefixed_path(request)}/".startswith("/edr/")
     status = 400 if in_edr and status == 422 else status
     body = Problem(title=HTTPStatus(status).phrase, status=status, detail=presentable(detail))
     more = {"code": str(status), "description": body.detail} if in_edr else {}
     return JSONResponse(body.model_dump() | more, status, headers, MEDIA_TYPE)
 
 
-def _allowed(request: Request) -> str:
-    """Starlette names only the methods of the first route with that path."""
+def _allowed_methods(request: Request) -> str:
+    """List the methods that a path takes. Starlette names only those of its first route."""
     routed = {method: "GET" if method == "HEAD" else method for method in HTTPMethod}
     return ", ".join(
         method
@@ -66,7 +69,7 @@ def _allowed(request: Request) -> str:
     )
 
 
-def _answer(request: Request, error: Exception) -> Response:
+def _error_reply(request: Request, error: Exception) -> Response:
     problem = partial(_problem, request)
     match error:
         case NotModifiedError():
@@ -81,7 +84,7 @@ def _answer(request: Request, error: Exception) -> Response:
             )
             return problem(422, "; ".join(causes))
         case HTTPException(status_code=405):
-            allowed = _allowed(request)
+            allowed = _allowed_methods(request)
             return problem(405, f"this address takes {allowed}", {"Allow": allowed})
         case HTTPException():
             return problem(error.status_code, error.detail, error.headers)
@@ -93,7 +96,7 @@ def _answer(request: Request, error: Exception) -> Response:
     return problem(500, "the cause is in the server's log")
 
 
-def answer_with_problems(app: FastAPI) -> None:
+def add_error_handlers(app: FastAPI) -> None:
     expected = InputError, UnavailableError, RequestValidationError, HTTPException, ClientDisconnect
     for kind in (*expected, NotModifiedError, Exception):
-        app.add_exception_handler(kind, _answer)
+        app.add_exception_handler(kind, _error_reply)

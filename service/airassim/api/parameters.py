@@ -1,6 +1,6 @@
 """The parameters that several routes share, each declared once.
 
-Those that only parse are coroutines, since FastAPI hands each plain function to a thread.
+A dependency that only parses is a coroutine, since FastAPI hands each plain function to a thread.
 """
 
 import re
@@ -14,7 +14,7 @@ from urllib.parse import quote, urlencode
 from fastapi import Depends, Path, Query, Request
 from pydantic import AfterValidator, Field, TypeAdapter, WithJsonSchema
 
-from airassim.api.times import TIME, time_from_url
+from airassim.api.times import TIME, TimeRange, time_from_url
 from airassim.config import Name
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError, NotFoundError, located
@@ -26,28 +26,28 @@ from airassim.store.track import Track
 
 T = TypeVar("T")
 
-_TIME = "ISO 8601, such as 2024-05-01T13:00Z; UTC unless it names a zone."
+_TIME_HELP = "ISO 8601, such as 2024-05-01T13:00Z; UTC unless it names a zone."
 NUMBER = r" *[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)? *"
 DECIMAL = r"-?[0-9]{1,7}(\.[0-9]{1,7})?"
 
 
-def decimals(text: str) -> list[float]:
+def parse_decimals(text: str) -> list[float]:
     if not re.fullmatch(f"{DECIMAL}(,{DECIMAL})*", text):
         raise InputError(f"{text!r} is not a list of numbers such as 10,20,40")
     return [float(number) for number in text.split(",")]
 
 
-def matching(pattern: str, *examples: str) -> WithJsonSchema:
-    """Describes a text whose own parser checks it, since that can say what is wrong."""
+def string_schema(pattern: str, *examples: str) -> WithJsonSchema:
+    """Document a string's pattern without enforcing it, since its parser gives better errors."""
     schema = {"type": "string", "pattern": f"^({pattern})$"}
     return WithJsonSchema(schema | {"examples": list(examples)} if examples else schema)
 
 
-def parsed(kind: Callable[..., T]) -> Callable[..., Awaitable[T]]:
-    """A class of parameters as a coroutine."""
+def as_coroutine(kind: Callable[..., T]) -> Callable[..., Awaitable[T]]:
+    """Wrap a class of parameters in a coroutine, so that FastAPI needs no thread for it."""
 
-    async def parse(**given: Any) -> T:
-        return kind(**given)
+    async def parse(**arguments: Any) -> T:
+        return kind(**arguments)
 
     parse.__signature__ = signature(kind)  # type: ignore[attr-defined]
     return parse
@@ -58,7 +58,7 @@ async def _service(request: Request) -> Service:
     return service
 
 
-TheService = Annotated[Service, Depends(_service)]
+ServiceDependency = Annotated[Service, Depends(_service)]
 DomainName = Annotated[
     str,
     WithJsonSchema(TypeAdapter(Name).json_schema()),
@@ -81,7 +81,7 @@ Latitude = Annotated[float, Field(ge=-90, le=90)]
 Threshold = Annotated[
     float, Field(ge=-LARGEST_THRESHOLD, le=LARGEST_THRESHOLD, description="In the species' unit.")
 ]
-_Edge = Annotated[str | None, matching(f"{TIME}|")]
+_PeriodEdge = Annotated[str | None, string_schema(f"{TIME}|")]
 
 
 async def _point(
@@ -97,60 +97,64 @@ async def _point(
 OptionalPoint = Annotated[tuple[float, float] | None, Depends(_point)]
 
 
-async def _some_species(
-    service: TheService, domain: DomainName, species: SpeciesFilter = None
+async def _selected_species(
+    service: ServiceDependency, domain: DomainName, species: SpeciesFilter = None
 ) -> list[str]:
     settings = service.config.domain(domain)
     return [settings.find_species(species).name] if species else settings.species
 
 
-async def _named_track(service: TheService, domain: DomainName, species: SpeciesName) -> Track:
+async def _path_track(
+    service: ServiceDependency, domain: DomainName, species: SpeciesName
+) -> Track:
     return Track(domain, service.config.domain(domain).find_species(species).name)
 
 
-NamedTrack = Annotated[Track, Depends(_named_track)]
+PathTrack = Annotated[Track, Depends(_path_track)]
 
 
-async def _chosen_time(
+async def _requested_time(
     time: Annotated[
         str,
-        matching(f"latest|{TIME}", "latest"),
-        Path(description=f"latest, or {_TIME}"),
+        string_schema(f"latest|{TIME}", "latest"),
+        Path(description=f"latest, or {_TIME_HELP}"),
     ],
 ) -> datetime | None:
     return None if time == "latest" else time_from_url("time", time)
 
 
-ChosenTime = Annotated[datetime | None, Depends(_chosen_time)]
+RequestedTime = Annotated[datetime | None, Depends(_requested_time)]
 
 
-async def _chosen_step(
-    service: TheService, track: NamedTrack, time: ChosenTime
+async def _requested_step(
+    service: ServiceDependency, track: PathTrack, time: RequestedTime
 ) -> tuple[Track, datetime | None]:
     if time and (start := service.config.domain(track.domain).step.floor(time)) != time:
         raise NotFoundError(f"a step is named by its start, which here is {format_time(start)}")
     return track, time
 
 
-async def _one_track(
-    domain: DomainName, species: Annotated[list[str], Depends(_some_species)]
+async def _query_track(
+    domain: DomainName, species: Annotated[list[str], Depends(_selected_species)]
 ) -> Track:
     if len(species) > 1:
         raise InputError(f"species: is needed, since the domain has {', '.join(species)}")
     return Track(domain, species[0])
 
 
-OneTrack = Annotated[Track, Depends(_one_track)]
-SomeSpecies = Annotated[list[str], Depends(_some_species)]
-ChosenStep = Annotated[tuple[Track, datetime | None], Depends(_chosen_step)]
+QueryTrack = Annotated[Track, Depends(_query_track)]
+SelectedSpecies = Annotated[list[str], Depends(_selected_species)]
+RequestedStep = Annotated[tuple[Track, datetime | None], Depends(_requested_step)]
 
 
 async def _period(
-    start: Annotated[_Edge, Query(alias="from", description=f"Included. {_TIME}")] = None,
-    end: Annotated[
-        _Edge, Query(alias="to", description="Not included, and not before from.")
+    start: Annotated[
+        _PeriodEdge, Query(alias="from", description=f"Included. {_TIME_HELP}")
     ] = None,
-) -> tuple[datetime | None, datetime | None]:
+    end: Annotated[
+        _PeriodEdge, Query(alias="to", description="Not included, and not before from.")
+    ] = None,
+) -> TimeRange:
     first = time_from_url("from", start) if start else None
     last = time_from_url("to", end) if end else None
     if first and last and first > last:
@@ -158,13 +162,13 @@ async def _period(
     return first, last
 
 
-Period = Annotated[tuple[datetime | None, datetime | None], Depends(_period)]
+Period = Annotated[TimeRange, Depends(_period)]
 
 
 async def _box(
     bbox: Annotated[
         str | None,
-        matching(f"({NUMBER},){{3}}{NUMBER}|", "5.5,47,15.5,55.5"),
+        string_schema(f"({NUMBER},){{3}}{NUMBER}|", "5.5,47,15.5,55.5"),
         Query(description="West,south,east,north in degrees, with west < east and south < north."),
     ] = None,
 ) -> Bounds | None:
@@ -177,6 +181,8 @@ Box = Annotated[Bounds | None, Depends(_box)]
 
 @dataclass
 class Pager:
+    """The parameters `limit` and `offset` of a paged list."""
+
     request: Request
     limit: Annotated[
         int, Query(ge=1, le=MOST_IN_A_PAGE, description="The most items in a page.")
@@ -185,11 +191,11 @@ class Pager:
 
     @property
     def window(self) -> slice:
-        """One more than a page, which shows whether another follows."""
+        """The items to read: one more than a page, which shows whether another page follows."""
         return slice(self.offset, self.offset + self.limit + 1)
 
     def split(self, items: list[T]) -> tuple[list[T], str | None]:
-        """The page, and the address of the next one."""
+        """Split what was read for `window` into the page and the URL of the next page, if any."""
         if len(items) <= self.limit:
             return items, None
         # `request.url` has the path decoded, so a ? or a # in a station's id would end it.
@@ -198,4 +204,4 @@ class Pager:
         return items[: self.limit], str(self.request.base_url.replace(path=path, query=query))
 
 
-Paging = Annotated[Pager, Depends(parsed(Pager))]
+Paging = Annotated[Pager, Depends(as_coroutine(Pager))]

@@ -1,26 +1,24 @@
-"""The regimes of the stations, and the regime map."""
+"""The routes of the station regimes and the regime map."""
 
 from datetime import datetime
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Request, Response
 from pydantic import Field
 
 from airassim.api import replies
-from airassim.api.caching import follow
-from airassim.api.downloads import file_reply, file_route, written
-from airassim.api.parameters import NamedTrack, TheService
+from airassim.api.caching import check_etag
+from airassim.api.downloads import file_bytes, file_reply, file_route
+from airassim.api.parameters import PathTrack, ServiceDependency
 from airassim.api.ranges import geotiff_reply
-from airassim.assessment.survey.findings import NOT_YET, Classed, Survey
-from airassim.core.errors import NotFoundError
-from airassim.store import surveys
-from airassim.store.track import Track
-from airassim.writers.maps.regime_map import RegimeMap
+from airassim.assessment.survey.findings import Classed
+from airassim.products.regimes import TrackRegimes, read_regimes
 
 router = APIRouter(prefix="/v1/domains/{domain}/regimes", tags=["representativeness"])
 
 
-class Regimes(replies.Reply):
+class Regimes(replies.ReplyModel):
     domain: str
     species: str
     start: datetime = Field(serialization_alias="from")
@@ -32,55 +30,44 @@ class Regimes(replies.Reply):
     stations: list[Classed]
 
 
-def _surveyed(request: Request, service: TheService, track: NamedTrack) -> tuple[Track, Survey]:
-    with service.database.reading() as connection:
-        if made_of := surveys.inputs(connection, track):
-            follow(request, made_of)
-        if survey := surveys.find(connection, track):
-            return track, survey
-    raise NotFoundError(f"{track} has no regimes. {NOT_YET}")
+def _requested_regimes(
+    request: Request, service: ServiceDependency, track: PathTrack
+) -> TrackRegimes:
+    return read_regimes(service, track, before_read=partial(check_etag, request))
 
 
-Surveyed = Annotated[tuple[Track, Survey], Depends(_surveyed)]
-
-
-def _map(surveyed: Surveyed) -> tuple[str, RegimeMap]:
-    (domain, species), survey = surveyed
-    return f"{domain}-{species}-regimes", RegimeMap(f"Regimes of {species}, {domain}", survey)
-
-
-Named = Annotated[tuple[str, RegimeMap], Depends(_map)]
+RequestedRegimes = Annotated[TrackRegimes, Depends(_requested_regimes)]
 
 
 @file_route(router, "/{species}", "tif")
-def get_regimes_geotiff(request: Request, named: Named) -> Response:
-    """The bands regime and origin, whose classes the file's tags name."""
-    return geotiff_reply(request, named[0], named[1].geotiff)
+def get_regimes_geotiff(request: Request, regimes: RequestedRegimes) -> Response:
+    """Download a GeoTIFF with the bands regime and origin, whose classes its tags name."""
+    return geotiff_reply(request, regimes.name, regimes.map().geotiff)
 
 
 @file_route(router, "/{species}", "nc")
-def get_regimes_netcdf(named: Named) -> Response:
-    """The variables regime and origin. Corrected, it can serve as the domain's `regimes`."""
-    return file_reply(named[0], "nc", written(named[1].write_netcdf))
+def get_regimes_netcdf(regimes: RequestedRegimes) -> Response:
+    """Download NetCDF with regime and origin. Corrected, it can serve as the domain's `regimes`."""
+    return file_reply(regimes.name, "nc", file_bytes(regimes.map().write_netcdf))
 
 
 @file_route(router, "/{species}", "png")
-def get_regimes_picture(named: Named) -> Response:
-    """A picture of the cells' regimes and the stations'."""
-    return file_reply(named[0], "png", named[1].png())
+def get_regimes_picture(regimes: RequestedRegimes) -> Response:
+    """Draw the regimes of the cells and of the stations."""
+    return file_reply(regimes.name, "png", regimes.map().png())
 
 
 @router.get("/{species}")
-def get_regimes(request: Request, surveyed: Surveyed) -> Regimes:
-    """Each station's regime, by its label and by its record."""
-    (domain, species), found = surveyed[0], surveyed[1].findings
+def get_regimes(request: Request, regimes: RequestedRegimes) -> Regimes:
+    """List each station's regime, both by its declaration and by its readings."""
+    (domain, species), findings = regimes.track, regimes.survey.findings
     address = f"{request.base_url}v1/domains/{domain}/regimes/{species}"
-    stations = [Classed(**vars(station)) for station in found.stations]
+    stations = [Classed(**vars(station)) for station in findings.stations]
     return Regimes(
         domain=domain,
         species=species,
-        start=found.start,
-        end=found.end,
+        start=findings.start,
+        end=findings.end,
         downloads={ending: f"{address}.{ending}" for ending in ("tif", "nc", "png")},
         contradicted=[station for station in stations if station.contradicted],
         stations=stations,

@@ -1,81 +1,87 @@
-"""The shapes of the JSON replies."""
+"""The models of the JSON replies that several routes share."""
 
 import math
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from airassim.core.arrays import Floats
+from airassim.products.residuals import StationResidual
 
 
-def _as_stored(value: Any) -> float | None:
-    """Maps are stored in single precision; more digits than that would be noise."""
+def _round_number(value: Any) -> float | None:
+    """Round to seven digits, and turn NaN into None.
+
+    Maps are stored in single precision, so more digits would be noise.
+    """
     return None if value is None or math.isnan(value) else float(f"{value:.7g}")
 
 
-def as_stored(values: Floats) -> list[float | None]:
-    """The same for many in single precision, at a fraction of the cost."""
+def round_numbers(values: Floats) -> list[float | None]:
+    """Round an array of single precision as `Number` rounds one value, but much faster."""
     exact = values.astype(float)
-    # Within these, the product with the power of ten is exact, and so the rounding is the same.
+    # Within this range, the product with the power of ten is exact, so the rounding agrees.
     usual = (abs(exact) >= 1e-5) & (abs(exact) < 1e7)
     power = 10 ** (6 - np.floor(np.log10(abs(np.where(usual, exact, 1)))).astype(np.int64))
     numbers: list[float | None] = (np.rint(exact * power) / power).tolist()
     for index in np.flatnonzero(~usual).tolist():
-        numbers[index] = _as_stored(exact[index])
+        numbers[index] = _round_number(exact[index])
     return numbers
 
 
-Number = Annotated[float | None, BeforeValidator(_as_stored)]
+Number = Annotated[float | None, BeforeValidator(_round_number)]
 Start = Annotated[datetime, Field(description="The start of the averaging period, in UTC.")]
 
 
-Caution = Annotated[str | None, Field(description="A doubt about the maps behind this, if any.")]
+MapWarning = Annotated[
+    str | None, Field(description="A warning about the maps behind this, if any.")
+]
 
 
-class Reply(BaseModel):
+class ReplyModel(BaseModel):
     model_config = ConfigDict(from_attributes=True)
 
 
-class Page(Reply):
-    next: str | None = Field(description="The address of the next page, if there is one.")
+class PagedReply(ReplyModel):
+    next: str | None = Field(description="The URL of the next page, if there is one.")
 
 
-class Coverage(Reply):
+class Coverage(ReplyModel):
     unit: str
     first: datetime | None
     latest: datetime | None
     forecast_until: datetime | None = Field(description="The last step that has a forecast.")
 
 
-class Domain(Reply):
+class Domain(ReplyModel):
     name: str
     title: str
     bounds: tuple[float, float, float, float] = Field(description="West, south, east, north.")
     resolution: float
     step: str
-    timezone: str = Field(description="Whose days the statistics go by.")
+    timezone: str = Field(description="The time zone of the statistics' days.")
     method: str
     species: list[str]
     analyses: dict[str, Coverage] = Field(description="For each species, the steps analysed.")
 
 
-class Domains(Reply):
+class Domains(ReplyModel):
     domains: list[Domain]
 
 
-class Map(Reply):
+class MapSummary(ReplyModel):
     species: str
     time: Start
     step: str
     method: str
     basis: str = Field(description="stations and background, stations only, or background only.")
-    warning: Caution
+    warning: MapWarning
     created: datetime
 
 
-class AnalysisSummary(Map):
+class AnalysisSummary(MapSummary):
     product: Literal["analysis"] = "analysis"
     revision: int
     stations_used: int
@@ -87,11 +93,11 @@ class AnalysisSummary(Map):
     href: str = Field(description="This revision's details.")
 
 
-class Analyses(Page):
+class Analyses(PagedReply):
     analyses: list[AnalysisSummary]
 
 
-class Layers(Reply):
+class Layers(ReplyModel):
     value: Number
     sd: Number
     lower: Number
@@ -99,7 +105,7 @@ class Layers(Reply):
     background: Number
 
 
-class StationResult(Reply):
+class StationResult(ReplyModel):
     station_id: str
     observed: float
     status: str = Field(
@@ -108,13 +114,23 @@ class StationResult(Reply):
     )
     leave_one_out: Layers = Field(description="The analysis at the station, made without it.")
 
+    @classmethod
+    def from_residual(cls, residual: StationResidual, **more: object) -> Self:
+        return cls(
+            station_id=residual.station_id,
+            observed=residual.observed,
+            status=residual.status,
+            leave_one_out=Layers.model_validate(residual),
+            **more,
+        )
 
-class BackgroundOrigin(Reply):
+
+class BackgroundOrigin(ReplyModel):
     origin: str
     run: datetime | None
 
 
-class ZoneMean(Reply):
+class ZoneMean(ReplyModel):
     zone: str
     value: Number
     sd: Number
@@ -122,7 +138,7 @@ class ZoneMean(Reply):
     upper: Number
 
 
-class Provenance(Reply):
+class MapProvenance(ReplyModel):
     domain: str
     unit: str
     software: str
@@ -133,27 +149,27 @@ class Provenance(Reply):
     downloads: dict[str, str]
 
 
-class Analysis(Provenance, AnalysisSummary):
+class Analysis(MapProvenance, AnalysisSummary):
     superseded: datetime | None = Field(description="When a later revision replaced this one.")
     stations: list[StationResult]
 
 
-class Lead(Reply):
+class ForecastLead(ReplyModel):
     issued: datetime = Field(description="The step of the analysis that the forecast starts from.")
     lead_hours: int
 
 
-class ForecastSummary(Lead, Map):
+class ForecastSummary(ForecastLead, MapSummary):
     product: Literal["forecast"] = "forecast"
     issued_revision: int
     href: str = Field(description="The details of this step's newest forecast.")
 
 
-class Forecasts(Page):
+class Forecasts(PagedReply):
     forecasts: list[ForecastSummary]
 
 
-class Forecast(Provenance, ForecastSummary):
+class Forecast(MapProvenance, ForecastSummary):
     pass
 
 
@@ -168,11 +184,11 @@ class SeriesStep(CellLayers):
     revision: int
 
 
-class ForecastStep(Lead, CellLayers):
+class ForecastStep(ForecastLead, CellLayers):
     time: Start
 
 
-class Place(Page):
+class SeriesHeader(PagedReply):
     domain: str
     species: str
     unit: str
@@ -181,17 +197,17 @@ class Place(Page):
     threshold: float | None = None
 
 
-class Series(Place):
+class Series(SeriesHeader):
     product: Literal["analysis"] = "analysis"
     series: list[SeriesStep]
 
 
-class ForecastSeries(Place):
+class ForecastSeries(SeriesHeader):
     product: Literal["forecast"] = "forecast"
     series: list[ForecastStep]
 
 
-class Reading(Reply):
+class Reading(ReplyModel):
     time: Start
     species: str
     value: float
@@ -200,23 +216,23 @@ class Reading(Reply):
     verified: bool
 
 
-class Readings(Page):
+class Readings(PagedReply):
     station_id: str
     observations: list[Reading]
 
 
-class Point(Reply):
+class Point(ReplyModel):
     type: Literal["Point"] = "Point"
     coordinates: tuple[float, float]
 
 
-class FormerPosition(Reply):
+class FormerPosition(ReplyModel):
     lon: float
     lat: float
     until: datetime = Field(description="Earlier readings were taken here.")
 
 
-class StationProperties(Reply):
+class StationProperties(ReplyModel):
     station_id: str
     name: str | None
     type: str | None
@@ -226,21 +242,21 @@ class StationProperties(Reply):
     former_positions: list[FormerPosition]
 
 
-class Station(Reply):
+class Station(ReplyModel):
     type: Literal["Feature"] = "Feature"
     id: str
     geometry: Point
     properties: StationProperties
 
 
-class Stations(Page):
+class Stations(PagedReply):
     type: Literal["FeatureCollection"] = "FeatureCollection"
     features: list[Station]
 
 
-class Upload(Reply):
+class Upload(ReplyModel):
     read: int
-    stored: int = Field(description="Those that were new or changed.")
+    stored: int = Field(description="The rows that were new or changed.")
     skipped: int
-    reasons: dict[str, int] = Field(description="How many were skipped for each.")
+    reasons: dict[str, int] = Field(description="How many rows were skipped for each reason.")
     notes: list[str]

@@ -1,10 +1,9 @@
-"""What each station stands for, and where one more would help most."""
+"""The routes of the stations' representativeness, and of proposed new sites."""
 
 from collections.abc import Iterator
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
-import shapely
 from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
@@ -12,42 +11,42 @@ from airassim.api import replies
 from airassim.api.downloads import csv_reply
 from airassim.api.parameters import (
     DomainName,
-    OneTrack,
     Paging,
-    SomeSpecies,
+    QueryTrack,
+    SelectedSpecies,
+    ServiceDependency,
     SpeciesFilter,
-    TheService,
 )
 from airassim.api.stations import GeoJSONResponse, StationId
-from airassim.assessment.survey.areas import Area
 from airassim.assessment.survey.findings import (
-    NO_SENSORS,
-    NOT_YET,
     Figure,
     Findings,
     NewSite,
     Representativeness,
     Standing,
-    Survey,
-    caveats,
 )
-from airassim.core.errors import InputError, NotFoundError
+from airassim.core.errors import InputError
 from airassim.core.limits import MOST_OUTLINED
 from airassim.core.species import SPECIES
-from airassim.products.zones import zones_of
-from airassim.runtime.service import Service
-from airassim.store import stations, surveys
+from airassim.products.representativeness import (
+    StationFindings,
+    proposed_sites,
+    station_findings,
+    survey_rows,
+    with_outlines,
+)
 from airassim.store.track import Track
 from airassim.writers.maps import polygons
 
 router = APIRouter(prefix="/v1", tags=["representativeness"])
 
 Assigned = Annotated[bool, Query(description="Draw only the cells that no station matches better.")]
-Borders = dict[str | None, shapely.Geometry]
-_HOURS = [f"observation_error_{hour:02}" for hour in range(24)]
+_HOUR_COLUMNS = [f"observation_error_{hour:02}" for hour in range(24)]
 
 
-class Scope(replies.Reply):
+class SurveyScope(replies.ReplyModel):
+    """The track and the period of a survey."""
+
     domain: str
     species: str
     unit: str
@@ -56,16 +55,16 @@ class Scope(replies.Reply):
     map_mqi: Figure = Field(description="MQI90 of the mean map: long term, FAIRMODE v4.0.")
 
     @staticmethod
-    def of(track: Track, findings: Findings | None) -> dict[str, Any]:
+    def values(track: Track, findings: Findings | None) -> dict[str, Any]:
         period = {name: getattr(findings, name, None) for name in ("start", "end", "map_mqi")}
         return track._asdict() | period | {"unit": SPECIES[track.species].unit}
 
 
-class StationRepresentativeness(Representativeness, Scope):
+class StationRepresentativeness(Representativeness, SurveyScope):
     pass
 
 
-class StationArea(replies.Reply):
+class StationArea(replies.ReplyModel):
     type: Literal["Feature"] = "Feature"
     id: str
     geometry: polygons.Geometry | None = Field(
@@ -74,105 +73,50 @@ class StationArea(replies.Reply):
     properties: StationRepresentativeness
 
 
-class RepresentativenessTable(replies.Page):
+class RepresentativenessTable(replies.PagedReply):
     stations: list[StationRepresentativeness]
 
 
-class Areas(replies.Page):
+class Areas(replies.PagedReply):
     type: Literal["FeatureCollection"] = "FeatureCollection"
     features: list[StationArea]
 
 
-class NewSiteFeature(replies.Reply):
+class NewSiteFeature(replies.ReplyModel):
     type: Literal["Feature"] = "Feature"
     geometry: replies.Point
     properties: NewSite
 
 
-class NewSites(Standing, Scope):
+class NewSites(Standing, SurveyScope):
     type: Literal["FeatureCollection"] = "FeatureCollection"
     map_error: Figure = Field(description="The map's RMS error with the present network.")
     features: list[NewSiteFeature]
 
 
-def _row(track: Track, survey: Survey, index: int) -> StationRepresentativeness:
-    findings = survey.findings
-    row = StationRepresentativeness(
-        **Scope.of(track, findings), **findings.stations[index].model_dump()
-    )
-    row.notes += findings.remarks if row.status != "insufficient" else []
-    return row
+def _row(findings: StationFindings) -> StationRepresentativeness:
+    scope = SurveyScope.values(findings.track, findings.network)
+    return StationRepresentativeness(**scope, **findings.station.model_dump())
 
 
-def _borders(service: Service, domain: str) -> Borders:
-    return {zone.id: zone.geometry for zone in zones_of(service, domain)}
-
-
-def _feature(
-    track: Track, survey: Survey, index: int, assigned: bool, borders: Borders
-) -> StationArea:
-    row, cells, geometry = _row(track, survey, index), survey.cells, None
-    border = borders.get(row.zone)
-    if row.area_kind == "nominal" and row.area_km2:
-        geometry = polygons.square(row.lon, row.lat, row.area_km2)
-    elif row.area_kind and assigned:
-        geometry = polygons.of_cells(cells.grid, cells.assigned == index, border)
-    elif row.area_kind:
-        inside = Area.of(row, cells.grid, survey.findings.zones).within(cells)
-        geometry = polygons.of_cells(cells.grid, inside, border)
-    return StationArea(id=row.station_id, geometry=geometry, properties=row)
-
-
-def _track_of(
-    service: Service, station: dict[str, Any], domain: str | None, species: str | None
-) -> Track:
-    """The domain and the species may go unsaid where only one is possible."""
-    measured = {reading["species"] for reading in station["latest"]}
-    domains = {domain: service.config.domain(domain)} if domain else service.config.domains
-    if domain and species:
-        domains[domain].find_species(species)
-    wanted = {species} if species else measured
-    tracks = [
-        Track(name, each)
-        for name, settings in domains.items()
-        for each in settings.species
-        if each in wanted & measured and settings.reach.contains(station["lon"], station["lat"])
-    ]
-    if not tracks:
-        what = f"{species or 'any species'} of {f'domain {domain}' if domain else 'any domain'}"
-        raise NotFoundError(f"station {station['station_id']!r} has no readings for {what}")
-    if len(tracks) > 1:
-        raise InputError(f"give domain and species; the station has {', '.join(map(str, tracks))}")
-    return tracks[0]
+def _feature(findings: StationFindings) -> StationArea:
+    row = _row(findings)
+    return StationArea(id=row.station_id, geometry=findings.outline, properties=row)
 
 
 @router.get("/stations/{id:path}/representativeness", response_class=GeoJSONResponse)
 def get_representativeness(
-    service: TheService,
+    service: ServiceDependency,
     id: StationId,
     domain: Annotated[str | None, Query(description="Needed if several hold the station.")] = None,
     species: SpeciesFilter = None,
     assigned: Assigned = False,
 ) -> StationArea:
-    """A station's own error, its bias and its influence, with its area as the geometry.
+    """Get a station's own error, its bias and its influence, with its area as the geometry.
 
-    `species` is needed if it measures several.
+    `species` is needed if the station measures several.
     """
-    with service.database.reading() as connection:
-        station = stations.listing(connection, key=stations.key_of(connection, id))[0]
-        track = _track_of(service, station, domain, species)
-        survey = surveys.find(connection, track)
-    place = {name: station[name] for name in ("station_id", "lon", "lat")}
-    for index, found in enumerate(survey.findings.stations if survey else []):
-        if survey and found.station_id == station["station_id"]:
-            return _feature(track, survey, index, assigned, _borders(service, track.domain))
-    row = StationRepresentativeness(
-        **Scope.of(track, survey.findings if survey else None), **place, **caveats(0)
-    )
-    row.notes += [] if survey else [NOT_YET]
-    if station["type"] == "low-cost":
-        row.notes = [NO_SENSORS]
-    return StationArea(id=row.station_id, geometry=None, properties=row)
+    return _feature(station_findings(service, id, domain, species, assigned))
 
 
 @router.get(
@@ -181,39 +125,36 @@ def get_representativeness(
     responses={200: {"content": {"text/csv": {}, GeoJSONResponse.media_type: {}}}},
 )
 def list_representativeness(
-    service: TheService,
+    service: ServiceDependency,
     domain: DomainName,
-    species: SomeSpecies,
+    species: SelectedSpecies,
     paging: Paging,
     format: Annotated[
         Literal["json", "csv", "geojson"], Query(description="CSV is not paged.")
     ] = "json",
     assigned: Assigned = False,
 ) -> RepresentativenessTable | Response:
-    """The same for the whole network: a row for each species and station."""
-    with service.database.reading() as connection:
-        found = {t: surveys.find(connection, t) for t in (Track(domain, name) for name in species)}
-    entries = [
-        (track, survey, index)
-        for track, survey in found.items()
-        if survey
-        for index in range(len(survey.findings.stations))
-    ]
+    """List the representativeness of the whole network, with a row for each species and station."""
+    entries = survey_rows(service, domain, species)
     if format == "csv":
-        header = ["from" if n == "start" else "to" if n == "end" else n for n in _COLUMNS] + _HOURS
-        rows = (_flat(_row(*entry)) for entry in entries)
+        header = [
+            "from" if n == "start" else "to" if n == "end" else n for n in _COLUMNS
+        ] + _HOUR_COLUMNS
+        rows = (_csv_cells(_row(entry.findings())) for entry in entries)
         return csv_reply(f"{domain}-representativeness", header, rows)
-    page, following = paging.split(entries[paging.window])
+    page, next_url = paging.split(entries[paging.window])
     if format == "json":
-        return RepresentativenessTable(stations=[_row(*entry) for entry in page], next=following)
-    cells = max((len(survey.cells.mean) for _, survey, _ in page), default=0)
+        return RepresentativenessTable(
+            stations=[_row(entry.findings()) for entry in page], next=next_url
+        )
+    cells = max((len(entry.survey.cells.mean) for entry in page), default=0)
     if len(page) * cells > MOST_OUTLINED:
         raise InputError(
             f"{len(page):,} areas on {cells:,} cells are more than the limit of {MOST_OUTLINED:,} "
             f"stations times cells in a page; give limit={MOST_OUTLINED // cells} at most"
         )
-    borders = _borders(service, domain) if page else {}
-    areas = Areas(features=[_feature(*entry, assigned, borders) for entry in page], next=following)
+    features = list(map(_feature, with_outlines(service, domain, page, assigned)))
+    areas = Areas(features=features, next=next_url)
     return Response(areas.model_dump_json(by_alias=True), media_type=GeoJSONResponse.media_type)
 
 
@@ -227,25 +168,21 @@ _COLUMNS = [
 ]
 
 
-def _flat(row: StationRepresentativeness) -> Iterator[object]:
+def _csv_cells(row: StationRepresentativeness) -> Iterator[object]:
     yield from (" ".join(row.notes) if name == "notes" else getattr(row, name) for name in _COLUMNS)
-    yield from row.observation_error_by_hour or [None] * len(_HOURS)
+    yield from row.observation_error_by_hour or [None] * len(_HOUR_COLUMNS)
 
 
 @router.get("/domains/{domain}/new-sites", response_class=GeoJSONResponse)
-def list_new_sites(service: TheService, track: OneTrack) -> NewSites:
-    """Where one more background station would lower the map's error most, and then the next."""
-    with service.database.reading() as connection:
-        survey = surveys.find(connection, track)
-    found = survey.findings if survey else None
-    reply = NewSites(
-        **Scope.of(track, found),
-        **(caveats(found.days, found.status == "final") if found else caveats(0)),
-        map_error=found.map_error if found else None,
+def list_new_sites(service: ServiceDependency, track: QueryTrack) -> NewSites:
+    """List the sites where new background stations would lower the map's error most, in order."""
+    proposals = proposed_sites(service, track)
+    return NewSites(
+        **SurveyScope.values(track, proposals.network),
+        **dict(proposals.history),
+        map_error=proposals.network.map_error if proposals.network else None,
         features=[
             NewSiteFeature(geometry=replies.Point(coordinates=(s.lon, s.lat)), properties=s)
-            for s in (found.new_sites if found else [])
+            for s in proposals.sites
         ],
     )
-    reply.notes += found.remarks if found else [NOT_YET]
-    return reply

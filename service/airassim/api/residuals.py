@@ -1,17 +1,18 @@
-"""One station's readings beside what the analyses made of them."""
+"""The route of one station's readings beside the leave-one-out estimates."""
 
+from operator import attrgetter
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Response
 
 from airassim.api import replies
 from airassim.api.downloads import csv_reply
-from airassim.api.parameters import OneTrack, Paging, Period, TheService
+from airassim.api.parameters import Paging, Period, QueryTrack, ServiceDependency
 from airassim.core.errors import InputError
 from airassim.core.estimate import USUAL_LAYERS
 from airassim.core.limits import MOST_STEPS
 from airassim.core.species import SPECIES
-from airassim.store import residuals, stations
+from airassim.products.residuals import station_residuals
 
 router = APIRouter(prefix="/v1/domains/{domain}", tags=["validation"])
 
@@ -26,7 +27,7 @@ class Residual(replies.StationResult):
     revision: int
 
 
-class Residuals(replies.Page):
+class Residuals(replies.PagedReply):
     domain: str
     species: str
     unit: str
@@ -35,28 +36,28 @@ class Residuals(replies.Page):
 
 @router.get("/residuals", response_model=Residuals, responses={200: {"content": {"text/csv": {}}}})
 def get_residuals(
-    service: TheService,
-    track: OneTrack,
-    station: Annotated[str, Query(description="Its id.")],
+    service: ServiceDependency,
+    track: QueryTrack,
+    station: Annotated[str, Query(description="The station's id.")],
     period: Period,
     paging: Paging,
     format: Annotated[Literal["json", "csv"], Query(description="CSV is not paged.")] = "json",
 ) -> Residuals | Response:
-    """A station's readings, what became of each, and the analysis there without that station."""
+    """List a station's readings, each with its quality status and its leave-one-out estimate."""
     window = paging.window if format == "json" else slice(0, MOST_STEPS + 1)
-    with service.database.reading() as connection:
-        key = stations.key_of(connection, station)
-        rows = residuals.of_station(connection, track, key, period, window)
+    rows = station_residuals(service, track, station, period, window)
     if format == "json":
-        page, following = paging.split(rows)
+        page, next_url = paging.split(rows)
         return Residuals(
             **track._asdict(),
             unit=SPECIES[track.species].unit,
-            residuals=[Residual(**row, leave_one_out=replies.Layers(**row)) for row in page],
-            next=following,
+            residuals=[
+                Residual.from_residual(row, time=row.time, revision=row.revision) for row in page
+            ],
+            next=next_url,
         )
     if len(rows) > MOST_STEPS:
         raise InputError(f"the limit of a CSV is {MOST_STEPS:,} steps; narrow from and to")
-    columns = (*_HEADER[:4], *USUAL_LAYERS)
+    cells = attrgetter(*_HEADER[:4], *USUAL_LAYERS)
     name = "-".join((*track, station, "residuals"))
-    return csv_reply(name, _HEADER, ([row[column] for column in columns] for row in rows))
+    return csv_reply(name, _HEADER, map(cells, rows))

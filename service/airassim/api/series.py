@@ -1,8 +1,7 @@
-"""The series of one place, from the analyses or from the forecasts."""
+"""The routes of a point's time series, from the analyses or from the forecasts."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -10,41 +9,36 @@ from fastapi import APIRouter, Depends, Query, Response
 from pydantic_core import to_json
 
 from airassim.api import replies
+from airassim.api.concurrency import limit_concurrency
 from airassim.api.downloads import csv_reply
 from airassim.api.parameters import (
     Latitude,
     Longitude,
-    OneTrack,
     Paging,
     Period,
-    TheService,
+    QueryTrack,
+    ServiceDependency,
     Threshold,
-    parsed,
+    as_coroutine,
 )
-from airassim.api.turns import take_turn
 from airassim.core.arrays import Floats
-from airassim.core.errors import InputError
 from airassim.core.estimate import USUAL_LAYERS
-from airassim.core.grid import Grid
-from airassim.core.limits import MOST_IN_A_PAGE, MOST_STEPS
 from airassim.core.species import SPECIES
-from airassim.store.database import Connection
-from airassim.store.products import ANALYSES, FORECASTS, Product
+from airassim.products.catalogue import MapCollection
+from airassim.products.maps import ANALYSES, FORECASTS, MapKind
+from airassim.products.series import CellSeries, SeriesColumns
 
 router = APIRouter(
     prefix="/v1/domains/{domain}",
     responses={200: {"content": {"text/csv": {}}}},
-    dependencies=[Depends(take_turn)],
+    dependencies=[Depends(limit_concurrency)],
 )
-
-_Columns = dict[str, list[Any]]
-_Row = tuple[Any, ...]
 
 
 @dataclass
-class _Question:
-    service: TheService
-    track: OneTrack
+class _SeriesQuery:
+    service: ServiceDependency
+    track: QueryTrack
     lon: Longitude
     lat: Latitude
     period: Period
@@ -52,74 +46,58 @@ class _Question:
     format: Annotated[Literal["json", "csv"], Query(description="CSV is not paged.")] = "json"
     threshold: Threshold | None = None
 
-    def __post_init__(self) -> None:
-        """A point outside the domain is refused."""
-        settings = self.service.config.domain(self.track.domain)
-        Grid.covering(settings.bounds, settings.resolution).window_at(self.lon, self.lat)
-
-    def answer(
+    def reply(
         self,
-        product: Product,
-        step: type[replies.Reply],
-        name: str,
-        about_in_csv: Sequence[str] = (),
+        product: MapKind,
+        step_model: type[replies.ReplyModel],
+        file_name: str,
+        more_csv_columns: Sequence[str] = (),
     ) -> Response:
-        with self.service.database.reading() as connection:
-            if self.format == "csv":
-                asked = [] if self.threshold is None else ["probability"]
-                header = "time", *USUAL_LAYERS, *asked, *about_in_csv
-                rows = self._all(connection, product, header)
-                return csv_reply("-".join((*self.track, name)), header, rows)
-            found = self._steps(
-                connection, product, self.period, self.paging.window, replies.as_stored
-            )
-        # Passing each step through its model would double the cost of a request.
-        names = [name for name in step.model_fields if name in found]
-        steps = [dict(zip(names, row, strict=True)) for row in _rows(found, names)]
-        page, following = self.paging.split(steps)
-        place = {"unit": SPECIES[self.track.species].unit, "lon": self.lon, "lat": self.lat}
-        place |= {} if self.threshold is None else {"threshold": self.threshold}
-        reply = {"next": following, **self.track._asdict(), **place, "product": product.name}
+        domain = self.service.config.domain(self.track.domain)
+        collection = MapCollection(self.track, product, domain)
+        series = CellSeries(self.service, collection, self.lon, self.lat, self.threshold)
+        if self.format == "csv":
+            return self._as_csv(series, file_name, more_csv_columns)
+        return self._as_json(series, step_model)
+
+    def _as_csv(self, series: CellSeries, file_name: str, more_columns: Sequence[str]) -> Response:
+        probability = [] if self.threshold is None else ["probability"]
+        header = "time", *USUAL_LAYERS, *probability, *more_columns
+        rows = (
+            row
+            for page in series.read_pages(self.period)
+            for row in _rows(page, header, np.ndarray.tolist)
+        )
+        return csv_reply("-".join((*self.track, file_name)), header, rows)
+
+    def _as_json(self, series: CellSeries, step_model: type[replies.ReplyModel]) -> Response:
+        """Write the JSON directly: passing each step through its model would double the cost."""
+        columns = series.read(self.period, self.paging.window)
+        names = [n for n in step_model.model_fields if n in columns.steps or n in columns.layers]
+        rows = _rows(columns, names, replies.round_numbers)
+        page, next_url = self.paging.split([dict(zip(names, row, strict=True)) for row in rows])
+        site = {"unit": SPECIES[self.track.species].unit, "lon": self.lon, "lat": self.lat}
+        site |= {} if self.threshold is None else {"threshold": self.threshold}
+        product = series.collection.product.name
+        reply = {"next": next_url, **self.track._asdict(), **site, "product": product}
         content = to_json(reply | {"series": page}, inf_nan_mode="null")
         return Response(content, media_type="application/json")
 
-    def _all(
-        self, connection: Connection, product: Product, names: Sequence[str]
-    ) -> Iterator[_Row]:
-        """A page at a time, so that only the file's text grows with the period."""
-        if self._steps(connection, product, self.period, slice(MOST_STEPS, MOST_STEPS + 1))["time"]:
-            raise InputError(f"the limit of a CSV is {MOST_STEPS:,} steps; narrow from and to")
-        (start, end), page = self.period, slice(0, MOST_IN_A_PAGE)
-        while (found := self._steps(connection, product, (start, end), page))["time"]:
-            yield from _rows(found, names)
-            start = found["time"][-1] + timedelta(seconds=1)
 
-    def _steps(
-        self,
-        connection: Connection,
-        product: Product,
-        period: Period,
-        window: slice,
-        numbers: Callable[[Floats], list[Any]] = np.ndarray.tolist,
-    ) -> _Columns:
-        domain, species = self.track
-        chosen = product.briefly(connection, domain, [species], period, window)
-        estimate = product.maps.read_point(connection, chosen, self.lon, self.lat, self.threshold)
-        about = {n: [getattr(row, n) for row in chosen] for n in ("time", *product.about)}
-        return about | {name: numbers(layer) for name, layer in estimate.layers().items()}
+def _rows(
+    columns: SeriesColumns, names: Sequence[str], to_numbers: Callable[[Floats], list[Any]]
+) -> Iterator[tuple[Any, ...]]:
+    values = columns.steps | {name: to_numbers(layer) for name, layer in columns.layers.items()}
+    return zip(*(values[name] for name in names), strict=True)
 
 
-def _rows(columns: _Columns, names: Sequence[str]) -> Iterator[_Row]:
-    return zip(*(columns[name] for name in names), strict=True)
-
-
-Question = Annotated[_Question, Depends(parsed(_Question))]
+SeriesQuery = Annotated[_SeriesQuery, Depends(as_coroutine(_SeriesQuery))]
 
 
 @router.get("/series", response_model=replies.Series, tags=["domains"])
-def get_series(asked: Question) -> Response:
-    """The analyses of the cell that holds a point."""
-    return asked.answer(ANALYSES, replies.SeriesStep, "series")
+def get_series(query: SeriesQuery) -> Response:
+    """Get the series of analyses in the cell that holds a point."""
+    return query.reply(ANALYSES, replies.SeriesStep, "series")
 
 
 @router.get(
@@ -127,6 +105,6 @@ def get_series(asked: Question) -> Response:
     response_model=replies.ForecastSeries,
     tags=["forecasts"],
 )
-def get_forecast_series(asked: Question) -> Response:
-    """The forecasts for the cell that holds a point."""
-    return asked.answer(FORECASTS, replies.ForecastStep, "forecast-series", FORECASTS.about)
+def get_forecast_series(query: SeriesQuery) -> Response:
+    """Get the series of forecasts in the cell that holds a point."""
+    return query.reply(FORECASTS, replies.ForecastStep, "forecast-series", FORECASTS.about)

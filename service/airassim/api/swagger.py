@@ -1,4 +1,4 @@
-"""The page at `/docs`, which asks no other host for anything."""
+"""The Swagger page at `/docs`, which loads nothing from another host."""
 
 from importlib.resources import files
 
@@ -18,7 +18,7 @@ router = APIRouter(prefix="/docs", include_in_schema=False)
 
 @router.get("")
 def swagger_page() -> Response:
-    """Its addresses are relative, so that it works behind a proxy's prefix."""
+    """Serve the page with relative URLs, so that it works behind a proxy's prefix."""
     script, style, icon = (f"docs/{name}" for name in _FILES)
     return get_swagger_ui_html(
         openapi_url="openapi.json",

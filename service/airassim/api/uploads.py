@@ -11,7 +11,7 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from airassim.api import replies
-from airassim.api.parameters import DomainName, TheService
+from airassim.api.parameters import DomainName, ServiceDependency
 from airassim.core.limits import MB
 from airassim.ingest.deliveries import ingest_files
 from airassim.ingest.receipt import Receipt, Tally
@@ -24,18 +24,18 @@ _bearer = HTTPBearer(auto_error=False, description=f"The server's {TOKEN_VARIABL
 
 
 async def _authorise(
-    request: Request, given: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
+    request: Request, credentials: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
 ) -> None:
     token: str | None = request.app.state.token
     if token is None:
         raise HTTPException(403, f"POST is off, since the server has no {TOKEN_VARIABLE}")
-    if given is None or not compare_digest(given.credentials.encode(), token.encode()):
+    if credentials is None or not compare_digest(credentials.credentials.encode(), token.encode()):
         detail = "needs the header Authorization: Bearer with the server's token"
         raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
 
 
-async def _body(request: Request, service: TheService) -> AsyncIterator[NamedFile]:
-    """On disk, since a model's output can be larger than memory."""
+async def _save_body(request: Request, service: ServiceDependency) -> AsyncIterator[NamedFile]:
+    """Save the request's body to disk, since a model's output can be larger than memory."""
     if request.headers.get("content-type", "").startswith("multipart/"):
         raise HTTPException(415, "send the file itself as the body, as curl --data-binary @F does")
     most = service.config.api.max_upload_mb
@@ -53,18 +53,19 @@ async def _body(request: Request, service: TheService) -> AsyncIterator[NamedFil
         yield NamedFile(path, "upload")
 
 
-Body = Annotated[NamedFile, Depends(_body)]
+Body = Annotated[NamedFile, Depends(_save_body)]
 
 # The router's dependencies run first, so nothing is read from a caller without the token.
 router = APIRouter(prefix="/v1", tags=["uploads"], dependencies=[Depends(_authorise)])
 
 
-def _takes(*media_types: str) -> dict[str, Any]:
+def _file_body(*media_types: str) -> dict[str, Any]:
+    """Return the OpenAPI description of a body that is a file of these media types."""
     content = {name: {"schema": {"type": "string", "format": "binary"}} for name in media_types}
     return {"requestBody": {"required": True, "content": content}}
 
 
-_TABLES = _takes(
+_TABLE_BODY = _file_body(
     "text/csv",
     "application/json",
     "application/vnd.apache.parquet",
@@ -72,12 +73,12 @@ _TABLES = _takes(
     "application/zip",
     "application/gzip",
 )
-_Unit = Annotated[str | None, Query(description="Of values that have none.")]
+_Unit = Annotated[str | None, Query(description="The unit of values that have none.")]
 
 
-def _of_tables(
+def _table_options(
     timezone: Annotated[
-        str | None, Query(description="Of times without one.", examples=["Europe/Berlin"])
+        str | None, Query(description="The zone of times without one.", examples=["Europe/Berlin"])
     ] = None,
     day_first: Annotated[bool | None, Query(description="For dates like 01/02/2024.")] = None,
     decimal: Annotated[
@@ -89,7 +90,7 @@ def _of_tables(
     return {"timezone": zone, "day_first": day_first, "decimal": decimal}
 
 
-_OfTables = Annotated[dict[str, object], Depends(_of_tables)]
+_TableOptions = Annotated[dict[str, object], Depends(_table_options)]
 
 
 def _ingest(load: Callable[..., Receipt], **options: object) -> Receipt:
@@ -101,26 +102,27 @@ def _reply(receipt: Receipt, tally: Tally) -> replies.Upload:
     return replies.Upload(**vars(tally), skipped=tally.skipped, notes=receipt.notes)
 
 
-@router.post("/stations", openapi_extra=_TABLES)
-def post_stations(service: TheService, options: _OfTables, body: Body) -> replies.Upload:
+@router.post("/stations", openapi_extra=_TABLE_BODY)
+def post_stations(service: ServiceDependency, options: _TableOptions, body: Body) -> replies.Upload:
     """Add or update stations, from a table, GeoJSON points, or a network's list."""
     receipt = _ingest(partial(ingest_files, service, body), **options)
     return _reply(receipt, receipt.stations)
 
 
-@router.post("/observations", openapi_extra=_TABLES)
+@router.post("/observations", openapi_extra=_TABLE_BODY)
 def post_observations(
-    service: TheService,
-    options: _OfTables,
+    service: ServiceDependency,
+    options: _TableOptions,
     body: Body,
     verified: Annotated[bool, Query(description="For the rows that do not say.")] = False,
     stamp: Annotated[Stamp | None, Query(description="Which end of its period a time is.")] = None,
     period: Annotated[
-        str | None, Query(description="Of the means; by default their spacing.", examples=["1h"])
+        str | None,
+        Query(description="The averaging period; by default the spacing.", examples=["1h"]),
     ] = None,
     unit: _Unit = None,
-    species: Annotated[str | None, Query(description="Of a table that names none.")] = None,
-    station_id: Annotated[str | None, Query(description="Of a table that names none.")] = None,
+    species: Annotated[str | None, Query(description="For a table that names none.")] = None,
+    station_id: Annotated[str | None, Query(description="For a table that names none.")] = None,
 ) -> replies.Upload:
     """Add or correct readings, from a table or a network's file: all, or on an error none."""
     load = partial(ingest_files, service, None, [body], verified=verified)
@@ -140,12 +142,12 @@ def post_observations(
 
 @router.post(
     "/domains/{domain}/backgrounds",
-    openapi_extra=_takes(
+    openapi_extra=_file_body(
         "application/x-netcdf", "application/x-grib", "application/zip", "application/json"
     ),
 )
 def post_backgrounds(
-    service: TheService,
+    service: ServiceDependency,
     domain: DomainName,
     body: Body,
     unit: _Unit = None,

@@ -1,11 +1,18 @@
-"""The scores of the published analyses."""
+"""The route that scores the published analyses."""
 
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 
-from airassim.api.parameters import DECIMAL, OneTrack, Period, TheService, decimals, matching
+from airassim.api.parameters import (
+    DECIMAL,
+    Period,
+    QueryTrack,
+    ServiceDependency,
+    parse_decimals,
+    string_schema,
+)
 from airassim.assessment.report import Report
 from airassim.core.errors import located
 from airassim.core.limits import MOST_THRESHOLDS
@@ -17,20 +24,20 @@ router = APIRouter(prefix="/v1/domains/{domain}", tags=["validation"])
 
 @router.get("/validation", response_model=Report, responses={200: {"content": {"text/html": {}}}})
 def get_validation(
-    service: TheService,
-    track: OneTrack,
+    service: ServiceDependency,
+    track: QueryTrack,
     period: Period,
     format: Literal["json", "html"] = "json",
     threshold: Annotated[
         str | None,
-        matching(f"{DECIMAL}(,{DECIMAL}){{0,{MOST_THRESHOLDS - 1}}}|", "50"),
+        string_schema(f"{DECIMAL}(,{DECIMAL}){{0,{MOST_THRESHOLDS - 1}}}|", "50"),
         Query(description="Also score the probabilities of exceeding these, such as 25,50."),
     ] = None,
 ) -> Report | Response:
-    """How well the standing analyses predict each station without it, beside the raw model."""
+    """Score the current analyses at each station by leave-one-out, beside the raw model."""
     with located("threshold"):
-        thresholds = checked_thresholds(decimals(threshold)) if threshold else []
-    report = validate(service.database, track, period, thresholds)
+        thresholds = checked_thresholds(parse_decimals(threshold)) if threshold else []
+    report = validate(service, track, period, thresholds)
     if format == "json":
         return report
     from airassim.writers.reports.validation.page import render_html

@@ -1,8 +1,9 @@
-"""Assessing a domain's year from what is stored."""
+"""The assessment of a domain's year against the limit values, from what is stored."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime
+from threading import Lock
 
 from airassim import __version__
 from airassim.assessment.compliance import findings
@@ -18,25 +19,36 @@ from airassim.runtime.service import Service
 from airassim.store import zones as zonings
 from airassim.store.track import Track
 
+_ONE_AT_A_TIME = Lock()
+"""A lock that bounds memory, since an assessment holds years of readings."""
+
 
 @dataclass(frozen=True)
-class Assessed:
+class YearAssessment:
+    """A year's findings, with the zones and the maps that its report draws."""
+
     findings: Assessment
     zones: list[Zone]
     maps: dict[MapKey, StatisticMap]
-    """All that the findings rest on."""
+    """Every map that the findings rest on."""
 
     def revisions(self) -> Iterator[tuple[str, int, int]]:
-        """The species, the time and the revision of every analysis behind the maps."""
+        """Yield the species, the time and the revision of every analysis behind the maps."""
         for species in self.findings.species:
-            own = {
+            by_period = {
                 key[1]: each.days for key, each in self.maps.items() if key[0] == species.species
             }
-            used = {pair for days in own.values() for pair in days.revisions()}
+            used = {pair for days in by_period.values() for pair in days.revisions()}
             yield from ((species.species, *pair) for pair in sorted(used))
 
 
-def assess(service: Service, name: str, number: int, now: datetime) -> Assessed:
+def assess(service: Service, domain: str, year: int, now: datetime) -> YearAssessment:
+    """Assess a domain's calendar year against every limit value of its species."""
+    with _ONE_AT_A_TIME:
+        return _assess(service, domain, year, now)
+
+
+def _assess(service: Service, name: str, number: int, now: datetime) -> YearAssessment:
     domain, zones = service.config.domain(name), zones_of(service, name)
     year = Period(date(number, 1, 1), date(number, 12, 31), domain.day_zone, domain.step)
     with service.database.reading() as connection:
@@ -54,8 +66,8 @@ def assess(service: Service, name: str, number: int, now: datetime) -> Assessed:
     for species in domain.species:
         if not (limits := [limit for limit in table if limit.species == species]):
             continue
-        own = SpeciesYear(service, Track(name, species), year, zones, limits, now, maps)
-        if result := own.result():
+        species_year = SpeciesYear(service, Track(name, species), year, zones, limits, now, maps)
+        if result := species_year.result():
             results.append(result)
             notes += [f"{species}: {warning}" for warning in result.warnings]
         else:
@@ -67,7 +79,7 @@ def assess(service: Service, name: str, number: int, now: datetime) -> Assessed:
     notes.append(
         "Benzene, the critical levels for vegetation and the alert thresholds are not assessed."
     )
-    found = Assessment(
+    assessment = Assessment(
         domain=name,
         title=domain.title or name,
         year=number,
@@ -89,4 +101,4 @@ def assess(service: Service, name: str, number: int, now: datetime) -> Assessed:
         ],
         species=results,
     )
-    return Assessed(found, zones, maps)
+    return YearAssessment(assessment, zones, maps)

@@ -1,4 +1,4 @@
-"""A year's assessment as a page, and with its tables and maps as a folder."""
+"""A year's assessment as files: an HTML report, CSV tables and GeoTIFF maps."""
 
 from collections.abc import Iterator
 from io import StringIO
@@ -6,7 +6,7 @@ from io import StringIO
 import numpy as np
 
 from airassim.assessment.compliance.findings import LimitResult, SpeciesResult, Verdict
-from airassim.products.assessment import Assessed
+from airassim.products.assessment import YearAssessment
 from airassim.products.statistic_map import StatisticMap
 from airassim.writers.figures.scales import PROBABILITY
 from airassim.writers.maps.csv_output import write_rows
@@ -14,72 +14,88 @@ from airassim.writers.reports.compliance import tables
 from airassim.writers.reports.compliance.page import render_html
 from airassim.writers.reports.compliance.plots import Dot, Panel, picture
 
-_WORTH_A_MAP = 0.05
+_LEAST_MAPPED_PROBABILITY = 0.05
+"""The probability of an exceedance above which a limit gets maps in the report."""
 
 
-def files(assessed: Assessed) -> Iterator[tuple[str, bytes]]:
-    """By name. The page comes last."""
-    found = assessed.findings
-    for name, table in tables.of_assessment(found, assessed.revisions()).items():
+def files(assessment: YearAssessment) -> Iterator[tuple[str, bytes]]:
+    """Yield the name and the content of each file of an assessment, with the HTML report last."""
+    findings = assessment.findings
+    for name, table in tables.of_assessment(findings, assessment.revisions()).items():
         write_rows(text := StringIO(), *table)
         yield f"{name}.csv", text.getvalue().encode()
-    for each in assessed.maps.values():
+    for each in assessment.maps.values():
         derived = each.derived()
-        yield f"{derived.name}.tif", derived.geotiff(found.credits)
-    yield "report.json", found.model_dump_json(indent=1).encode() + b"\n"
-    yield "report.html", render_report(assessed).encode()
+        yield f"{derived.name}.tif", derived.geotiff(findings.credits)
+    yield "report.json", findings.model_dump_json(indent=1).encode() + b"\n"
+    yield "report.html", render_report(assessment).encode()
 
 
-def render_report(assessed: Assessed) -> str:
-    found, pictures = assessed.findings, {}
-    for species in found.species:
-        if not (mean := assessed.maps.get((species.species, str(found.year), "mean", None))):
+def render_report(assessment: YearAssessment) -> str:
+    """Render the assessment as an HTML page, with its maps as pictures."""
+    findings, pictures = assessment.findings, {}
+    for species in findings.species:
+        if not (mean := assessment.maps.get((species.species, str(findings.year), "mean", None))):
             continue
         dots = [
             Dot(station, station.mean) for station in species.stations if station.mean is not None
         ]
-        plain = [Dot(dot.station, np.nan) for dot in dots]
+        hollow = [Dot(dot.station, np.nan) for dot in dots]
         panels = [
             _panel(mean, "value", "Annual mean", dots),
-            _panel(mean, "sd", "Its standard error", plain),
+            _panel(mean, "sd", "Its standard error", hollow),
         ]
-        pictures[species.species, -1] = picture(mean.days.grid, assessed.zones, panels)
+        pictures[species.species, -1] = picture(mean.days.grid, assessment.zones, panels)
         seen = set()
         for index, result in enumerate(species.limits):
             if result.words in seen or result.limit.kind == "long-term objective":
                 continue
             seen.add(result.words)
-            if panels := _panels(assessed, species, result):
-                pictures[species.species, index] = picture(mean.days.grid, assessed.zones, panels)
-    return render_html(found, pictures)
+            if panels := _limit_panels(assessment, species, result):
+                pictures[species.species, index] = picture(mean.days.grid, assessment.zones, panels)
+    return render_html(findings, pictures)
 
 
-def _panel(found: StatisticMap, layer: str, title: str, dots: list[Dot], per: int = 1) -> Panel:
-    derived = found.derived()
-    about = derived.layers[layer]
-    return Panel(title, about.unit, derived.cells()[layer] / per, about.scale, dots)
+def _panel(source: StatisticMap, layer: str, title: str, dots: list[Dot], years: int = 1) -> Panel:
+    derived = source.derived()
+    metadata = derived.layers[layer]
+    return Panel(title, metadata.unit, derived.cells()[layer] / years, metadata.scale, dots)
 
 
-def _panels(assessed: Assessed, species: SpeciesResult, result: LimitResult) -> list[Panel]:
-    """The figure that the limit reports, and the probability that it is exceeded."""
+def _limit_panels(
+    assessment: YearAssessment, species: SpeciesResult, result: LimitResult
+) -> list[Panel]:
+    """Return the maps of a limit's statistic and of the probability that the limit is exceeded.
+
+    There are none if no station exceeds the limit and the probability is low everywhere.
+    """
     dots = [
-        Dot(species.stations[own.place], own.value or 0, own.verdict is Verdict.EXCEEDED)
-        for own in result.stations
+        Dot(
+            species.stations[at_station.place],
+            at_station.value or 0,
+            at_station.verdict is Verdict.EXCEEDED,
+        )
+        for at_station in result.stations
     ]
-    about, limit = result.map, result.limit
-    if not about or not (
-        (about.highest_probability or 0) > _WORTH_A_MAP or any(d.exceeds for d in dots)
+    mapped, limit = result.map, result.limit
+    if not mapped or not (
+        (mapped.highest_probability or 0) > _LEAST_MAPPED_PROBABILITY
+        or any(d.exceeds for d in dots)
     ):
         return []
-    decisive = assessed.maps[species.species, about.period, about.deciding, limit.level]
-    shown = assessed.maps.get((species.species, about.period, about.statistic, None), decisive)
-    per = about.years if limit.counts else 1
-    title = "Annual mean" if limit.of == "mean" else shown.words[0].upper() + shown.words[1:]
+    decisive = assessment.maps[species.species, mapped.period, mapped.deciding, limit.level]
+    shown = assessment.maps.get((species.species, mapped.period, mapped.statistic, None), decisive)
+    years = mapped.years if limit.counts else 1
+    title = (
+        "Annual mean"
+        if limit.of == "mean"
+        else shown.description[0].upper() + shown.description[1:]
+    )
     hollow = [Dot(dot.station, np.nan, dot.exceeds) for dot in dots]
     probability = decisive.derived().cells()["probability"]
     percent = PROBABILITY.with_breaks([100 * edge for edge in PROBABILITY.breaks])
     return [
-        _panel(shown, "value", title + (", per year" if per > 1 else ""), dots, per),
+        _panel(shown, "value", title + (", per year" if years > 1 else ""), dots, years),
         Panel(
             "Probability of an exceedance, away from traffic",
             "%",

@@ -1,12 +1,14 @@
 """The stored maps of a period and a box, read one step at a time."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import pairwise
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
-from airassim.core.arrays import Booleans
+import numpy as np
+
+from airassim.core.arrays import Booleans, Floats
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError, NotFoundError
 from airassim.core.estimate import USUAL_LAYERS
@@ -29,15 +31,23 @@ from airassim.writers.maps.description import (
 )
 from airassim.writers.maps.netcdf_stream import NetcdfStream, Steps
 
+if TYPE_CHECKING:
+    from shapely import Geometry
+
+_MARGIN = 1e-9
+"""A margin in degrees, so that rounding never takes a polygon across a cell's edge."""
+
 
 @dataclass(frozen=True)
 class Extract:
+    """A track's analyses or forecasts over a period, cut to a box."""
+
     database: Database
     product: Product
     entries: Sequence[Entry]
-    """Those that stood when it was chosen, in the order of time. Never empty."""
+    """The maps that were current when the extract was chosen, in time order. Never empty."""
     grid: Grid
-    """Of the cells that the box overlaps."""
+    """The grid of the cells that the box overlaps."""
     window: Window
     credits: Sequence[str]
 
@@ -45,6 +55,10 @@ class Extract:
     def choose(
         cls, service: Service, product: Product, track: Track, period: Period, box: Bounds | None
     ) -> Self:
+        """List the maps without reading their cells.
+
+        All must share one grid and one step length.
+        """
         with service.database.reading() as connection:
             entries = product.listing(
                 connection, track.domain, [track.species], period, slice(0, MOST_STEPS + 1)
@@ -68,16 +82,16 @@ class Extract:
 
     @property
     def identity(self) -> str:
-        """Changes when a step is added, revised or removed."""
+        """A key for ETags and caches, which changes when a step is added, revised or removed."""
         return blobs.digest(*map(str.encode, (*map(identity, self.entries), *self.credits)))
 
     @property
     def warning(self) -> dict[str, str]:
-        """As an attribute of the file."""
+        """The maps' warnings, as an attribute for the file."""
         return warning_attribute([entry.warning for entry in self.entries])
 
     def gaps(self, period: Period) -> list[tuple[datetime, int]]:
-        """The first step and the length of each run of steps in the period that have no map."""
+        """Return the first step and the length of each run of steps that have no map."""
         length, times = Step(self.entries[0].step).length, [entry.time for entry in self.entries]
         start, end = period[0] or times[0], period[1] or times[-1]
         before = times[0] - ((times[0] - start) // length + 1) * length
@@ -89,7 +103,7 @@ class Extract:
     def netcdf(
         self, layers: Sequence[str] = tuple(USUAL_LAYERS), mask: Booleans | None = None
     ) -> NetcdfStream:
-        """The file that `frames` fill."""
+        """Return the NetCDF stream that `frames` fill. Values are NaN where `mask` is false."""
         entries, first = self.entries, self.entries[0]
         names = {name: [getattr(e, name) for e in entries] for name in ("method", "software")}
         kinds = {name: dict.fromkeys(column) for name, column in names.items()}
@@ -101,20 +115,56 @@ class Extract:
             ", ".join(kinds["software"]),
             many_leads=self.product is FORECASTS,
         )
-        numbers = {name: [_numbers(entry)[name] for entry in entries] for name in _numbers(first)}
+        numbers = {
+            name: [_step_numbers(entry)[name] for entry in entries] for name in _step_numbers(first)
+        }
         mixed = {name: column for name, column in names.items() if len(kinds[name]) > 1}
         steps = Steps(len(entries), numbers, mixed)
         return NetcdfStream(description, self.grid, steps, layers, mask)
 
     def frames(self) -> Iterator[Frame]:
-        """Each in a transaction of its own, so that a slow client holds no connection."""
+        """Yield the maps, each read in its own transaction so that a slow client holds none."""
         for entry in self.entries:
             with self.database.reading() as connection:
                 _, estimate = self.product.maps.read(connection, entry, self.window)
             yield Frame(entry.time, entry.basis, estimate)
 
+    def stack(self, layers: Sequence[str], mask: Booleans | None = None) -> dict[str, Floats]:
+        """Read layers into memory as (steps, y, x), with NaN where `mask` is false."""
+        shape = len(self.entries), *self.grid.shape
+        stacks: dict[str, Floats] = {name: np.full(shape, np.nan, np.float32) for name in layers}
+        for step, frame in enumerate(self.frames()):
+            for name, stack in stacks.items():
+                values = getattr(frame.estimate, name).reshape(self.grid.shape)
+                np.copyto(stack[step], values, where=True if mask is None else mask)
+        return stacks
 
-def _numbers(entry: Entry) -> dict[str, int]:
+    def single_cell(self, cell: tuple[int, int]) -> Self:
+        """Narrow the extract to one cell, given as its row and column in the extract's grid."""
+        part = slice(cell[0], cell[0] + 1), slice(cell[1], cell[1] + 1)
+        row, column = self.window[0].start + cell[0], self.window[1].start + cell[1]
+        window = slice(row, row + 1), slice(column, column + 1)
+        return replace(self, grid=self.grid.part(part), window=window)
+
+
+def overlapped_cells(grid: Grid, area: "Geometry") -> Booleans:
+    """Return a mask of the cells that a polygon overlaps, as (y, x).
+
+    Within a row of cells, a connected piece of the polygon overlaps every cell that it spans.
+    """
+    import shapely
+
+    x, y = grid.edges
+    rows = shapely.box(x[0] + _MARGIN, y[:-1] + _MARGIN, x[-1] - _MARGIN, y[1:] - _MARGIN)
+    mask = np.zeros(grid.shape, bool)
+    for piece in shapely.get_parts(shapely.intersection(rows, area)):
+        if piece.area and (window := grid.window(Bounds(*piece.bounds))):
+            mask[window] = True
+    return mask
+
+
+def _step_numbers(entry: Entry) -> dict[str, int]:
+    """Return the integers that the NetCDF file holds along its time axis for one map."""
     if isinstance(entry, Forecast):
         return {
             "forecast_reference_time": to_epoch(entry.issued),

@@ -24,12 +24,12 @@ from airassim.runtime.service import Service
 from airassim.store import observations, stations
 from airassim.store.track import Track
 
-_FOR_A_USABLE_MEAN = 0.5
-_RECENT: Recent["SoundReadings"] = Recent(4)
+_LEAST_RELATIVE_CAPTURE = 0.5
+_CACHE: Recent["ValidReadings"] = Recent(4)
 
 
-def _first(period: Period) -> datetime:
-    """The checks look back too."""
+def _first_time(period: Period) -> datetime:
+    """Return the earliest time to read for a period, since quality control looks back too."""
     return first_needed(period) - lookback(period.step)
 
 
@@ -44,25 +44,25 @@ def _check_size(track: Track, period: Period, count: int) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class SoundReadings:
-    """Those in the domain's reach that are neither impossible, stuck nor excluded.
+class ValidReadings:
+    """The readings in a domain's reach that are neither impossible, stuck nor excluded.
 
-    A reading that the analysis set aside stays in, since it may be a true local exceedance.
-    Low-cost sensors are no part of it.
+    A reading that the analysis rejected as an outlier stays in, since it may be a true local
+    exceedance. Low-cost sensors are left out.
     """
 
     record: Record
-    seconds: Integers
-    """The period of each column's readings. A sampler has a column of its own."""
+    period_seconds: Integers
+    """The averaging period of each column's readings. A sampler has a column of its own."""
     _faults: Booleans
-    sensors: int
-    """How many low-cost ones were left out."""
+    sensor_count: int
+    """The number of low-cost sensors that were left out."""
     _measured: dict[Period, Measured] = field(default_factory=dict)
 
     @classmethod
     def read(cls, service: Service, track: Track, period: Period) -> Self:
         species, reach = SPECIES[track.species], service.config.domain(track.domain).reach
-        span = _first(period), period.end
+        span = _first_time(period), period.end
         with service.database.reading() as connection:
             count = stations.count_measuring(connection, species.name, reach, period.start)
             _check_size(track, period, count)
@@ -75,11 +75,11 @@ class SoundReadings:
         seconds = seconds[~samples.stations.low_cost]
         record, samples = record.without_sensors(), samples.without_sensors()
         exclusions, (low, high) = service.exclusions(species.name), species.plausible
-        # Repeated, a sample would look stuck.
-        unsound = excluded(samples, exclusions) | (samples.values < low) | (samples.values > high)
+        # A sample is repeated over its steps, so the check for stuck values would reject it.
+        faulty = excluded(samples, exclusions) | (samples.values < low) | (samples.values > high)
         present = np.hstack([np.isfinite(record.values), np.isfinite(samples.values)])
         record = sound_part(record, exclusions)
-        values = np.hstack([record.values, np.where(unsound, np.nan, samples.values)])
+        values = np.hstack([record.values, np.where(faulty, np.nan, samples.values)])
         sites = record.stations + samples.stations
         return cls(
             replace(record, stations=sites, values=values),
@@ -89,31 +89,38 @@ class SoundReadings:
         )
 
     @classmethod
-    def recent(cls, service: Service, track: Track, period: Period) -> "SoundReadings":
-        """Kept while the readings stay the same, since a page may ask each minute."""
-        reach, start = service.config.domain(track.domain).reach, _first(period)
+    def cached(cls, service: Service, track: Track, period: Period) -> "ValidReadings":
+        """Read the readings, or reuse them while they are unchanged. A page may ask each minute."""
+        reach, start = service.config.domain(track.domain).reach, _first_time(period)
         with service.database.reading() as connection:
             content = observations.checksum(connection, track.species, reach, start, period.end)
             places = repr(stations.places(connection, reach).to_numpy().tolist())
         exclusions = frozenset(service.exclusions(track.species))
         key = service.database.name, track, reach, period, content, places, exclusions
-        return _RECENT.get(key, lambda: cls.read(service, track, period))
+        return _CACHE.get(key, lambda: cls.read(service, track, period))
 
-    def left_out(self, period: Period) -> Integers:
-        """For each column, the number of steps."""
+    def count_faults(self, period: Period) -> Integers:
+        """Count each column's faulty or excluded readings, from the period's start on."""
         first = (period.start - self.record.start) // period.step.length
         return np.asarray(self._faults[first:].sum(axis=0))
 
-    def of(self, period: Period) -> Measured:
+    def measured(self, period: Period) -> Measured:
+        """Return the readings of a period in the form from which statistics are computed."""
         if period not in self._measured:
             values = self.record.between(first_needed(period), period.end).values
-            self._measured[period] = Measured(values, period, self.seconds)
+            self._measured[period] = Measured(values, period, self.period_seconds)
         return self._measured[period]
 
     def usable_means(self, period: Period) -> Floats:
-        """NaN for samplers, and at stations with less than half as much data as the best."""
-        mean, measured = Statistic.parse("mean", self.record.species, period.step), self.of(period)
-        share = measured.capture(mean).share * (self.seconds == period.step.seconds)
+        """Return each station's mean over the period.
+
+        Samplers get NaN, and so do stations with at most half the capture of the best.
+        """
+        mean, measured = (
+            Statistic.parse("mean", self.record.species, period.step),
+            self.measured(period),
+        )
+        share = measured.capture(mean).share * (self.period_seconds == period.step.seconds)
         return np.where(
-            share > _FOR_A_USABLE_MEAN * share.max(initial=0), measured.value(mean), np.nan
+            share > _LEAST_RELATIVE_CAPTURE * share.max(initial=0), measured.value(mean), np.nan
         )

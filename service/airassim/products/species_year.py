@@ -1,4 +1,4 @@
-"""One species' year against its limits: the stations, the maps and the zones."""
+"""The assessment of one species' year against its limits: at stations, on maps and by zone."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -27,26 +27,29 @@ from airassim.core.limit_value import Limit
 from airassim.core.limits import MOST_STATIONS
 from airassim.core.species import SPECIES
 from airassim.core.steps import DAY, format_period
-from airassim.products.readings import SoundReadings
+from airassim.products.readings import ValidReadings
 from airassim.products.statistic_map import StatisticMap, error_fields
-from airassim.products.statistics import StoredDays, current_days
+from airassim.products.statistics import StoredDays, days_on_current_grid
 from airassim.products.survey import survey_until
 from airassim.products.validation import validate
 from airassim.runtime.service import Service
 from airassim.store import analyses, observations, stations
 from airassim.store.track import Track
 
-_OUTLINES_DOUBT_DEGREES = 0.03
-_TOO_SURE = "kriging", "flemming-a"
-"""They take one step's fitted covariance for the truth."""
-_CALIBRATING = {name for name, method in METHODS.items() if method.calibrates_sensors}
+_OUTLINE_TOLERANCE_DEGREES = 0.03
+"""How far a zone's outline may be from its true border."""
+_OVERCONFIDENT_METHODS = "kriging", "flemming-a"
+"""The methods whose intervals are too narrow, as they take one step's fitted covariance as true."""
+_CALIBRATING_METHODS = {name for name, method in METHODS.items() if method.calibrates_sensors}
 
 MapKey = tuple[str, str, str, float | None]
-"""The species, the period, the statistic and the threshold."""
+"""The key of an assessment's map: the species, the period, the statistic and the threshold."""
 
 
 @dataclass
 class SpeciesYear:
+    """Assesses one track's year, and adds each map that it uses to `maps`."""
+
     service: Service
     track: Track
     year: Period
@@ -59,26 +62,29 @@ class SpeciesYear:
     _days: dict[Period, StoredDays | None] = field(default_factory=dict)
 
     def result(self) -> findings.SpeciesResult | None:
-        days, readings = self._stored(self.year), self._readings
+        """Assess the species, or return None if the year has neither maps nor readings."""
+        days, readings = self._stored_days(self.year), self._readings
         if not (days or self._mean_at_stations[1].any()):
             return None
         period, means = (self.year.start, self.year.end), {}
-        if days and (cause := days.not_current(self.now - 2 * DAY)):
+        if days and (cause := days.stale_reason(self.now - 2 * DAY)):
             self._warnings.append(f"the maps are not current; {cause}.")
         if days:
             self._warnings += [f"{days.warning}."] if days.warning else []
-            self._map(days, self._mean)
-            found = zone_figures(self.zones, days.estimate(self._mean), self._fields)
-            means = {each.zone.id: findings.plain(each) for each in found}
+            self._register_map(days, self._mean)
+            figures = zone_figures(self.zones, days.estimate(self._mean), self._error_fields)
+            means = {each.zone.id: findings.plain(each) for each in figures}
         reach = self.service.config.domain(self.track.domain).reach
         with self.service.database.reading() as connection:
             count, verified = observations.counts(connection, self.track.species, reach, *period)
         methods = self._methods
         self._notes += [
-            f"With {name}, the intervals are too narrow." for name in methods if name in _TOO_SURE
+            f"With {name}, the intervals are too narrow."
+            for name in methods
+            if name in _OVERCONFIDENT_METHODS
         ]
-        if readings.sensors:
-            self._warnings.append(self._about_sensors())
+        if readings.sensor_count:
+            self._warnings.append(self._sensor_warning())
         return findings.SpeciesResult(
             species=self.track.species,
             unit=SPECIES[self.track.species].unit,
@@ -87,13 +93,13 @@ class SpeciesYear:
             with_stations=days.with_stations if days else None,
             readings=count,
             verified=verified / count if count else None,
-            faulty=readings.left_out(self.year).sum(),
-            quality=self._quality(),
+            faulty=readings.count_faults(self.year).sum(),
+            quality=self._fairmode_scores(),
             stations=self._stations,
             zone_means=means,
-            limits=[result for limit in self.limits if (result := self._against(limit))],
+            limits=[result for limit in self.limits if (result := self._assess_limit(limit))],
             notes=list(dict.fromkeys(self._notes)),
-            warnings=[*self._warnings, *self._exclusions()],
+            warnings=[*self._warnings, *self._exclusion_warnings()],
         )
 
     @cached_property
@@ -105,24 +111,24 @@ class SpeciesYear:
 
     @cached_property
     def _uncalibrated(self) -> bool:
-        """Whether low-cost sensors shape the maps as they read."""
-        if not (readings := self._readings).sensors:
+        """Whether low-cost sensors shape the maps without calibration."""
+        if not (readings := self._readings).sensor_count:
             return False
         # A sampler's readings span many steps, and so reach no analysis.
         usable = np.isfinite(readings.usable_means(self.year)) & readings.record.stations.anchors
-        return not (usable.any() and _CALIBRATING.issuperset(self._methods))
+        return not (usable.any() and _CALIBRATING_METHODS.issuperset(self._methods))
 
-    def _about_sensors(self) -> str:
+    def _sensor_warning(self) -> str:
         role = (
             "They shape the maps without calibration, so those decide no verdict"
             if self._uncalibrated
             else "They shape the maps, calibrated against the reference stations"
         )
-        count = self._readings.sensors
+        count = self._readings.sensor_count
         return f"low-cost sensors ({count:,}) are not assessed as stations. {role}."
 
-    def _exclusions(self) -> Iterator[str]:
-        """They take readings out of the assessment, so its reader must know each."""
+    def _exclusion_warnings(self) -> Iterator[str]:
+        """Yield a warning for each exclusion in the year, since it removes readings."""
         year = self.year
         for entry in self.service.config.exclude:
             applies = self.track.species in (entry.species or [self.track.species])
@@ -136,28 +142,29 @@ class SpeciesYear:
                 why = entry.reason or "no reason is given"
                 yield f"the readings of {entry.station} are excluded{when} ({why})."
 
-    def _ending(self, years: int) -> Period:
+    def _last_years(self, years: int) -> Period:
+        """Return the period of so many years that ends with the assessed year."""
         return self.year.years(self.year.first.year - years + 1, self.year.first.year)
 
-    def _stored(self, period: Period) -> StoredDays | None:
+    def _stored_days(self, period: Period) -> StoredDays | None:
         if period not in self._days:
             try:
-                self._days[period] = current_days(self.service, self.track, period)
+                self._days[period] = days_on_current_grid(self.service, self.track, period)
             except NotFoundError as error:
                 self._days[period] = None
                 self._warnings += [f"there is no map, since {error}."] * (period == self.year)
         return self._days[period]
 
-    def _map(
+    def _register_map(
         self, days: StoredDays, statistic: Statistic, level: float | None = None
     ) -> StatisticMap:
         key = self.track.species, str(days.period), statistic.name, level
         return self.maps.setdefault(key, StatisticMap(days, statistic, self.now, level))
 
     @cached_property
-    def _readings(self) -> SoundReadings:
-        longest = self._ending(max(limit.years for limit in self.limits))
-        return SoundReadings.read(self.service, self.track, longest)
+    def _readings(self) -> ValidReadings:
+        longest = self._last_years(max(limit.years for limit in self.limits))
+        return ValidReadings.read(self.service, self.track, longest)
 
     @cached_property
     def _mean(self) -> Statistic:
@@ -165,7 +172,7 @@ class SpeciesYear:
 
     @cached_property
     def _mean_at_stations(self) -> tuple[Floats, Floats]:
-        measured = self._readings.of(self.year)
+        measured = self._readings.measured(self.year)
         return measured.value(self._mean), measured.capture(self._mean).share
 
     @cached_property
@@ -175,7 +182,7 @@ class SpeciesYear:
             rows = stations.listing(
                 connection, species=self.track.species, window=slice(0, MOST_STATIONS)
             )
-        left_out = self._readings.left_out(self.year)
+        left_out = self._readings.count_faults(self.year)
         names = {row["station_id"]: row["name"] for row in rows}
         inside = [zone.holds(sites.lon, sites.lat) for zone in self.zones]
         kinds = np.select(
@@ -191,7 +198,7 @@ class SpeciesYear:
                 lon=sites.lon[n],
                 lat=sites.lat[n],
                 zones=[zone.id for zone, holds in zip(self.zones, inside, strict=True) if holds[n]],
-                period=format_period(self._readings.seconds[n]),
+                period=format_period(self._readings.period_seconds[n]),
                 left_out=left_out[n],
                 mean=means[n],
                 capture=captures[n],
@@ -200,13 +207,14 @@ class SpeciesYear:
         ]
 
     @cached_property
-    def _fields(self) -> ErrorFields:
-        days, readings = self._stored(self.year), self._readings
+    def _error_fields(self) -> ErrorFields:
+        days, readings = self._stored_days(self.year), self._readings
         assert days
         return error_fields(days, readings.record.stations, readings.usable_means(self.year))
 
     @cached_property
-    def _represented(self) -> Booleans:
+    def _represented_cells(self) -> Booleans:
+        """The cells that lie in any station's area of representativeness."""
         survey = survey_until(self.service, self.track, self.year.end)
         if SHORTENED in survey.findings.remarks:
             self._warnings.append(
@@ -215,15 +223,16 @@ class SpeciesYear:
             )
         return represented(survey)
 
-    def _quality(self) -> list[Fairmode]:
+    def _fairmode_scores(self) -> list[Fairmode]:
         try:
-            report = validate(self.service.database, self.track, (self.year.start, self.year.end))
+            report = validate(self.service, self.track, (self.year.start, self.year.end))
         except InputError as error:
             self._notes.append(f"No MQI: {error}.")
             return []
         return report.methods[0].fairmode
 
-    def _against(self, limit: Limit) -> LimitResult | None:
+    def _assess_limit(self, limit: Limit) -> LimitResult | None:
+        """Assess one limit, or return None if it needs hourly steps and the domain has none."""
         try:
             statistic = reported(limit, self.year.step)
         except InputError:
@@ -231,9 +240,9 @@ class SpeciesYear:
             return None
         readings, ended = self._readings, self.now >= self.year.end
         results = verdicts.at_stations(
-            limit, self.year, readings.record.stations.ids, readings.of, ended
+            limit, self.year, readings.record.stations.ids, readings.measured, ended
         )
-        mapped, days = self._mapped(limit, statistic), self._stored(self.year)
+        mapped, days = self._deciding_map(limit, statistic), self._stored_days(self.year)
         figures: list[findings.Figures | None] = [None] * len(self.zones)
         chances, unrepresented = np.zeros(len(self.zones)), []
         if mapped:
@@ -242,26 +251,31 @@ class SpeciesYear:
             probability = estimate.reading.exceedance(limit.level)
             chances = np.array([probability[zone.cells].max(initial=0) for zone in self.zones])
             figures = list(
-                map(findings.plain, zone_figures(self.zones, estimate, self._fields, limit.level))
+                map(
+                    findings.plain,
+                    zone_figures(self.zones, estimate, self._error_fields, limit.level),
+                )
             )
             if chances.max() > verdicts.PROBABLE:
-                where = estimate.value, probability, self._represented
+                where = estimate.value, probability, self._represented_cells
                 unrepresented = [
                     p for z in self.zones for p in patches(mapped.days.grid, z, *where)
                 ]
-        about = _described(mapped, limit, statistic, chances.max()) if mapped else None
+        map_result = _describe_map(mapped, limit, statistic, chances.max()) if mapped else None
         zones = []
-        for zone, chance, own_figures in zip(self.zones, chances, figures, strict=True):
-            own = [result for result in results if zone.id in self._stations[result.place].zones]
-            beside = [result for result in results if self._is_beside(zone, result.place)]
+        for zone, chance, its_figures in zip(self.zones, chances, figures, strict=True):
+            inside = [result for result in results if zone.id in self._stations[result.place].zones]
+            just_outside = [
+                result for result in results if self._is_just_outside(zone, result.place)
+            ]
             verdict, reason = verdicts.of_zone(
                 limit,
-                own,
+                inside,
                 self._stations,
-                about,
+                map_result,
                 chance,
                 zone.covered,
-                beside,
+                just_outside,
                 ended,
                 self._uncalibrated,
             )
@@ -270,8 +284,8 @@ class SpeciesYear:
                     zone=zone.id,
                     verdict=verdict,
                     reason=reason,
-                    worst_station=verdicts.worst(own),
-                    figures=own_figures,
+                    worst_station=verdicts.worst(inside),
+                    figures=its_figures,
                     highest_probability=chance if mapped else None,
                 )
             )
@@ -279,39 +293,42 @@ class SpeciesYear:
             limit=limit,
             words=in_words(limit),
             unit=statistic.unit,
-            rule=verdicts.is_enough(limit, readings.of(self.year).capture(statistic))[1],
-            map=about,
-            check=_check(days, statistic) if days else None,
+            rule=verdicts.is_enough(limit, readings.measured(self.year).capture(statistic))[1],
+            map=map_result,
+            check=_cross_validate(days, statistic) if days else None,
             stations=results,
             zones=zones,
             unrepresented=sorted(unrepresented, key=lambda patch: -(patch.km2 or 0)),
         )
 
-    def _is_beside(self, zone: Zone, place: int) -> bool:
+    def _is_just_outside(self, zone: Zone, place: int) -> bool:
+        """Return whether a station lies in no zone, but just outside this zone's outline."""
         station = self._stations[place]
         return not station.zones and shapely.dwithin(
-            zone.geometry, shapely.Point(station.lon, station.lat), _OUTLINES_DOUBT_DEGREES
+            zone.geometry, shapely.Point(station.lon, station.lat), _OUTLINE_TOLERANCE_DEGREES
         )
 
-    def _mapped(self, limit: Limit, statistic: Statistic) -> StatisticMap | None:
-        """The deciding statistic, over the years that count."""
+    def _deciding_map(self, limit: Limit, statistic: Statistic) -> StatisticMap | None:
+        """Return the map of a limit's deciding statistic over the years that count, if any."""
 
         def valid(year: Period) -> Booleans:
-            days = self._stored(year)
+            days = self._stored_days(year)
             return verdicts.is_valid(limit, days.capture(statistic)) if days else np.zeros(1, bool)
 
         years = int(verdicts.run_of_years(limit, self.year, valid)[0])
-        if not (self._stored(self.year) and (days := self._stored(self._ending(years)))):
+        if not (
+            self._stored_days(self.year) and (days := self._stored_days(self._last_years(years)))
+        ):
             return None
         decisive = deciding(limit, self.year.step, years)
         if days.capture(decisive).weights.sum() <= limit.allowed * years:
             return None
         if limit.counts:
-            self._map(days, statistic)
-        return self._map(days, decisive, limit.level)
+            self._register_map(days, statistic)
+        return self._register_map(days, decisive, limit.level)
 
 
-def _described(
+def _describe_map(
     mapped: StatisticMap, limit: Limit, statistic: Statistic, chance: float
 ) -> MapResult:
     period = mapped.days.period
@@ -320,7 +337,7 @@ def _described(
         period=str(period),
         statistic=statistic.name,
         deciding=mapped.statistic.name,
-        deciding_words=mapped.words,
+        deciding_words=mapped.description,
         deciding_unit=mapped.statistic.unit,
         years=years,
         capture=mapped.capture.share[0],
@@ -330,8 +347,9 @@ def _described(
     )
 
 
-def _check(days: StoredDays, statistic: Statistic) -> findings.Check | None:
-    if (pair := days.at_withheld(statistic)) is None:
+def _cross_validate(days: StoredDays, statistic: Statistic) -> findings.Check | None:
+    """Compare a statistic's leave-one-out estimates with the values measured at the stations."""
+    if (pair := days.cross_validate(statistic)) is None:
         return None
     estimate, measured = pair
     slack = 0.5 * (statistic.reduction == "above")

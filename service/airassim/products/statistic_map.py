@@ -1,4 +1,4 @@
-"""One statistic of one period on the grid, with all that must be said about it."""
+"""The map of one statistic over one period, with its capture and its caveats."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -20,21 +20,25 @@ from airassim.writers.figures import scales
 from airassim.writers.maps.csv_output import as_text
 from airassim.writers.maps.derived import DerivedLayer, DerivedMap
 
-_COUNTS = (0.5, 1, 3, 7, 12, 18, 25, 35, 50, 75, 100)
-_SUMS = {
+_COUNT_BREAKS = (0.5, 1, 3, 7, 12, 18, 25, 35, 50, 75, 100)
+_SUM_BREAKS = {
     Series.AOT40: (3, 6, 9, 12, 15, 18, 21, 25, 30, 40, 50),
     Series.SOMO35: (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15),
 }
-"""In thousands."""
+"""The colour breaks of the accumulated statistics, in thousands."""
 _FEW_CELLS = 4
-"""For more, the whole map is made and kept, since its other tiles will be asked for too."""
+"""The most cells that are computed alone.
+
+For more, the whole map is computed and cached, since its other tiles will be asked for too.
+"""
 
 
-def scales_of(statistic: Statistic, domain: Domain) -> dict[str, scales.Scale]:
+def statistic_scales(statistic: Statistic, domain: Domain) -> dict[str, scales.Scale]:
+    """Return the colour scale of each layer of a statistic's map."""
     species = statistic.species
     if statistic.reduction in ("above", "sum"):
         counts = statistic.reduction == "above"
-        breaks = _COUNTS if counts else [1000 * n for n in _SUMS[statistic.series]]
+        breaks = _COUNT_BREAKS if counts else [1000 * n for n in _SUM_BREAKS[statistic.series]]
         level = scales.along(scales.CLEAN_TO_FOUL, breaks)
         error = scales.along(scales.YELLOW_TO_BLUE, [edge / 5 for edge in breaks[:9]])
     else:
@@ -45,6 +49,8 @@ def scales_of(statistic: Statistic, domain: Domain) -> dict[str, scales.Scale]:
 
 @dataclass(frozen=True)
 class StatisticMap:
+    """A statistic of the stored days. A threshold adds the probability of exceeding it."""
+
     days: StoredDays
     statistic: Statistic
     now: datetime
@@ -63,40 +69,47 @@ class StatisticMap:
         return self.days.capture(self.statistic)
 
     @property
-    def words(self) -> str:
+    def description(self) -> str:
+        """The statistic's name in words."""
         return self.statistic.words(one_day=len(self.days.period) == 1)
 
     def lacking(self, least: float | None = None) -> str | None:
-        """Why it is not complete. `least` replaces the general rule's share."""
+        """Return why the statistic is incomplete, or None if it is complete.
+
+        `least` replaces the capture that the general rule requires.
+        """
         enough, rule = self.capture.rule(least)
         if self.now < self.days.period.end:
             return "the period has not ended"
-        if cause := self.days.not_current(self.days.period.end):
+        if cause := self.days.stale_reason(self.days.period.end):
             return cause
         if enough[0]:
             return None
-        return ", and ".join(filter(None, (f"it needs {rule}", self.days.other_grid)))
+        return ", and ".join(filter(None, (f"it needs {rule}", self.days.other_grid_advice)))
 
     @property
-    def about(self) -> dict[str, Any]:
-        period, lacking = self.days.period, self.lacking()
+    def metadata(self) -> dict[str, Any]:
+        """The fields that describe the map in files and replies."""
+        period, reason = self.days.period, self.lacking()
         return {
             "species": self.days.track.species,
             "statistic": self.statistic.name,
             "period": str(period),
             "timezone": str(period.zone),
             "capture": round(float(self.capture.share[0]), 4),
-            "complete": not lacking,
-            "incomplete_because": lacking,
+            "complete": not reason,
+            "incomplete_because": reason,
             "with_stations": round(self.days.with_stations, 4),
             "warning": self.days.warning,
             "threshold": self.threshold,
         }
 
     def derived(self) -> DerivedMap:
+        """Return the map in the form that the writers take, without reading any cell yet."""
         domain = self.days.service.config.domain(self.days.track.domain)
+        subject = f"{self.statistic.species.long_name}, {self.description}"
         days, species, unit = self.days, self.statistic.species, self.statistic.display_unit
-        about = {name: value for name, value in self.about.items() if value is not None}
+        metadata = {name: value for name, value in self.metadata.items() if value is not None}
         meanings = {
             "value": "estimate",
             "sd": "standard error of the map",
@@ -104,31 +117,31 @@ class StatisticMap:
             "upper": "upper bound (95 %) of what a monitor would find",
         }
         layers = {
-            name: DerivedLayer(f"{species.long_name}, {self.words}: {meanings[name]}", unit, scale)
-            for name, scale in scales_of(self.statistic, domain).items()
+            name: DerivedLayer(f"{subject}: {meanings[name]}", unit, scale)
+            for name, scale in statistic_scales(self.statistic, domain).items()
         }
         name = f"{days.track.domain}-{species.name}-{days.period}-{self.statistic.name}"
         if self.threshold is not None:
             level = as_text(self.threshold)
-            meaning = f"{species.long_name}, {self.words}: probability of more than {level} {unit}"
+            meaning = f"{subject}: probability of more than {level} {unit}"
             layers["probability"] = DerivedLayer(meaning, "1", scales.PROBABILITY)
             name += f"-over-{level}"
-        title = f"{days.track.domain} {species.name}, {self.words}, {days.period}"
+        title = f"{days.track.domain} {species.name}, {self.description}, {days.period}"
         return DerivedMap(
-            name=name + ("" if about["complete"] else "-incomplete"),
-            identity=(days.identity, about),
+            name=name + ("" if metadata["complete"] else "-incomplete"),
+            identity=(days.identity, metadata),
             domain=days.track.domain,
             grid=days.grid,
             period=(days.period.start, days.period.end),
-            title=title + ("" if about["complete"] else " (incomplete)"),
+            title=title + ("" if metadata["complete"] else " (incomplete)"),
             layers=layers,
             read=self._read,
-            attributes={name: as_text(value) for name, value in about.items()},
+            attributes={name: as_text(value) for name, value in metadata.items()},
             columns={"unit": self.statistic.unit}
             | {
-                n: about[n]
+                n: metadata[n]
                 for n in ("species", "statistic", "capture", "complete", "threshold")
-                if n in about
+                if n in metadata
             },
         )
 
@@ -143,8 +156,8 @@ class StatisticMap:
 
 
 def error_fields(days: StoredDays, stations: Sites, means: Floats) -> ErrorFields:
-    """From the stations' means over the period."""
-    withheld = days.withheld(Series.DAILY)
-    background = dict(zip(withheld.ids, withheld.background.tolist(), strict=True))
+    """Build the model of the map's spatial errors from the stations' means over the period."""
+    series = days.leave_one_out(Series.DAILY)
+    background = dict(zip(series.ids, series.background.tolist(), strict=True))
     modelled = np.array([background.get(name, np.nan) for name in stations.ids])
     return ErrorFields(days.grid, stations, means, modelled, days.transform)

@@ -1,4 +1,4 @@
-"""A period's statistics: as maps from the stored days, and at stations from their readings."""
+"""A period's statistics on the grid, computed from the stored summaries of its days."""
 
 import os
 from collections import deque
@@ -34,67 +34,72 @@ from airassim.store.track import Track
 from airassim.writers.maps.description import joint_warning
 
 _WORKERS = min(os.cpu_count() or 1, 4)
-_RECENT: Recent[Estimate] = Recent(32)
-_MOST_DAYS = 0.75
-_UNWORKED = "the worker has yet to take in some of the data"
+_CACHE: Recent[Estimate] = Recent(32)
+_LEAST_SHARE_OF_DAYS = 0.75
+_UNPROCESSED = "the worker has yet to take in some of the data"
 
 
 @dataclass(frozen=True)
-class Withheld:
-    """A daily series at the stations away from sources, each estimated without itself."""
+class LeaveOneOutSeries:
+    """A daily series at the stations away from local sources, with its leave-one-out estimates."""
 
     ids: list[str]
     observed: Floats
-    """As (days, stations)."""
+    """The measured values, as (days, stations)."""
     layers: Floats
-    """As (days, layers, stations)."""
+    """The leave-one-out estimates, as (days, layers, stations)."""
     background: Floats
-    """The raw model's mean at each."""
+    """The raw model's mean at each station."""
 
 
 @dataclass(frozen=True, eq=False)
 class StoredDays:
-    """The summaries of a period, as they stood when they were chosen."""
+    """A period's stored daily summaries, as they were when `choose` listed them."""
 
     service: Service
     track: Track
     period: Period
     entries: list[days.Day]
-    """Those on the grid of the last. Never empty."""
+    """The days that are on the grid of the last day. Never empty."""
     grid: Grid
     stale: dict[datetime, str]
-    """Steps that have yet to be analysed, revised or summed up, each with the cause."""
+    """The steps that have yet to be analysed, revised or summarised, each with the reason."""
 
     @classmethod
     def choose(cls, service: Service, track: Track, period: Period) -> Self:
+        """List a period's days without reading cells, or raise NotFoundError if it has none."""
         zone, start = str(period.zone), first_needed(period)
         with service.database.reading() as connection:
-            found = days.listing(connection, track, zone, period.first, period.last)
-            unworked = days.stale_within(connection, track, zone, (start, period.end))
-            unworked += pending.within(connection, track, start, period.end)
-            part_old = unfinished_steps.part_old(service, connection, track, start, period.end)
-            if not found:
-                cause = "; the worker has yet to work on them" if unworked else ""
+            listed = days.listing(connection, track, zone, period.first, period.last)
+            unprocessed = days.stale_within(connection, track, zone, (start, period.end))
+            unprocessed += pending.within(connection, track, start, period.end)
+            unfinished = unfinished_steps.part_old(service, connection, track, start, period.end)
+            if not listed:
+                cause = "; the worker has yet to work on them" if unprocessed else ""
                 raise NotFoundError(f"{track} has no statistics for {period}{cause}")
-            grid = grids.load(connection, found[-1].grid)
-        entries = [day for day in found if day.grid == found[-1].grid]
-        stale = dict.fromkeys(unworked, _UNWORKED) | dict.fromkeys(
-            part_old, unfinished_steps.PART_OLD
+            grid = grids.load(connection, listed[-1].grid)
+        entries = [day for day in listed if day.grid == listed[-1].grid]
+        stale = dict.fromkeys(unprocessed, _UNPROCESSED) | dict.fromkeys(
+            unfinished, unfinished_steps.PART_OLD
         )
         return cls(service, track, period, entries, grid, stale)
 
-    def only(self, entry: days.Day) -> Self:
+    def single_day(self, entry: days.Day) -> Self:
+        """Narrow the period to one of its days."""
         start = first_needed(day := self.period.day(entry.day.date()))
         stale = {time: why for time, why in self.stale.items() if start <= time < day.end}
         return replace(self, period=day, entries=[entry], stale=stale)
 
-    def not_current(self, before: datetime) -> str:
-        """Why steps before then are stale, if any are."""
+    def stale_reason(self, before: datetime) -> str:
+        """Return why any steps before a time are stale, or an empty string if none is."""
         return ", and ".join(sorted({why for time, why in self.stale.items() if time < before}))
 
     @cached_property
-    def other_grid(self) -> str:
-        """What to do if steps are left out for their grid, which looks like a lack of data."""
+    def other_grid_advice(self) -> str:
+        """Advice for when steps are left out for being on another grid, or an empty string.
+
+        Such steps would otherwise look like a lack of data.
+        """
         domain, period = self.service.config.domain(self.track.domain), self.period
         with self.service.database.reading() as connection:
             left_out, earlier = (
@@ -116,8 +121,9 @@ class StoredDays:
 
     @property
     def identity(self) -> str:
-        made_of = self.track, self.period, [(day.id, day.digest) for day in self.entries]
-        return blobs.digest(repr(made_of).encode())
+        """A key for ETags and caches, which changes when a day is added, revised or removed."""
+        inputs = self.track, self.period, [(day.id, day.digest) for day in self.entries]
+        return blobs.digest(repr(inputs).encode())
 
     @property
     def transform(self) -> Transform:
@@ -130,14 +136,15 @@ class StoredDays:
 
     @cached_property
     def _rows(self) -> list[int]:
+        """The position of each entry among the period's days."""
         return [(entry.day.date() - self.period.first).days for entry in self.entries]
 
     def capture(self, statistic: Statistic) -> Capture:
-        there = np.zeros((3, len(self.period), 1))
-        there[:, self._rows, 0] = np.transpose(
+        present = np.zeros((3, len(self.period), 1))
+        present[:, self._rows, 0] = np.transpose(
             [(d.steps, d.windows, d.daylight) for d in self.entries]
         )
-        return Capture(statistic, self.period, Tally(*there))
+        return Capture(statistic, self.period, Tally(*present))
 
     @cached_property
     def _details(self) -> list[days.Arrays]:
@@ -145,50 +152,52 @@ class StoredDays:
             return days.details(connection, self.entries)
 
     def revisions(self) -> Iterator[tuple[int, int]]:
-        """The time and the revision of each analysis behind them."""
+        """Yield the time and the revision of each analysis behind the days."""
         for day in self._details:
             yield from zip(day["times"].tolist(), day["revisions"].tolist(), strict=True)
 
-    def withheld(self, series: Series) -> Withheld:
+    def leave_one_out(self, series: Series) -> LeaveOneOutSeries:
         named = np.concatenate([day["stations"] for day in self._details])
         columns, ids = pd.factorize(named, sort=True)
         rows = np.repeat(np.arange(len(self.entries)), [len(d["stations"]) for d in self._details])
         table = np.full((len(self.entries), 5, len(ids)), np.nan, np.float32)
-        found = [np.vstack([day["background"], day[series]]) for day in self._details]
-        table[rows, :, columns] = np.hstack(found).T
+        blocks = [np.vstack([day["background"], day[series]]) for day in self._details]
+        table[rows, :, columns] = np.hstack(blocks).T
         background = missing.mean(table[:, 0], axis=0)
-        return Withheld(ids.tolist(), table[:, 1], table[:, 2:], background)
+        return LeaveOneOutSeries(ids.tolist(), table[:, 1], table[:, 2:], background)
 
     def persistence(self, statistic: Statistic) -> float:
-        found = self.withheld(modelled.persists_like(statistic))
+        """Estimate how strongly the errors persist from day to day, from the residuals."""
+        series = self.leave_one_out(modelled.persists_like(statistic))
         in_season = [entry.day.month in statistic.months for entry in self.entries]
-        share, value, spread = found.layers[in_season].swapaxes(0, 1)
+        share, value, spread = series.layers[in_season].swapaxes(0, 1)
         return modelled.persistence(
-            Steps(value, share * spread, spread).scores(found.observed[in_season])
+            Steps(value, share * spread, spread).scores(series.observed[in_season])
         )
 
-    def at_withheld(self, statistic: Statistic) -> tuple[Estimate, Floats] | None:
-        """The estimate without each station and its own figure, both over its valid days.
+    def cross_validate(self, statistic: Statistic) -> tuple[Estimate, Floats] | None:
+        """Return a statistic's leave-one-out estimate at the stations, and its measured value.
 
-        Of the stations that have most days. None for single hours, which are not kept.
+        Both cover each station's valid days, and only stations with 75 % of the days count. A
+        statistic of single hours gives None, since hours are not kept.
         """
         if (source := modelled.source_of(statistic)) is Series.HOURLY:
             return None
-        found, capture = self.withheld(source), self.capture(statistic)
-        wanted = capture.weights[self._rows] > 0
-        valid = np.isfinite(found.observed) & wanted
-        chosen = valid.sum(axis=0) >= max(_MOST_DAYS * wanted.sum(), 1)
+        series, capture = self.leave_one_out(source), self.capture(statistic)
+        counted = capture.weights[self._rows] > 0
+        valid = np.isfinite(series.observed) & counted
+        chosen = valid.sum(axis=0) >= max(_LEAST_SHARE_OF_DAYS * counted.sum(), 1)
         if not chosen.any():
             return None
-        valid, observed = valid[:, chosen], found.observed[:, chosen].astype(float)
-        fill = capture.fill * wanted.sum() / valid.sum(axis=0)
-        layers, r = found.layers[..., chosen], self.persistence(statistic)
+        valid, observed = valid[:, chosen], series.observed[:, chosen].astype(float)
+        fill = capture.fill * counted.sum() / valid.sum(axis=0)
+        layers, r = series.layers[..., chosen], self.persistence(statistic)
         estimate = modelled.estimate(statistic, layers, 1.0 * valid, self.transform, r, fill)
-        own = reduced(statistic, np.where(valid, observed, np.nan))
-        return estimate, own * fill if statistic.reduction == "sum" else own
+        measured = reduced(statistic, np.where(valid, observed, np.nan))
+        return estimate, measured * fill if statistic.reduction == "sum" else measured
 
     def day_by_day(self, statistic: Statistic, lon: float, lat: float) -> Estimate:
-        """For each entry, in the cell that holds the point."""
+        """Estimate the statistic for each day, in the cell that holds a point."""
         window = self.grid.window_at(lon, lat)
         with self.service.database.reading() as connection:
             source = modelled.source_of(statistic)
@@ -200,12 +209,15 @@ class StoredDays:
         return modelled.estimate(statistic, layers[None], one, self.transform, 0, one)
 
     def estimate(self, statistic: Statistic, window: Window | None = None) -> Estimate:
-        """In the window's cells. A whole map is kept for a while, since each tile asks for it."""
+        """Estimate the statistic in a window's cells, or on the whole grid.
+
+        A whole map is cached, since each of its tiles asks for it.
+        """
         if window:
             return self._estimate(statistic, window)
         whole = slice(0, self.grid.shape[0]), slice(0, self.grid.shape[1])
         key = self.service.database.name, self.identity, statistic.name
-        return _RECENT.get(key, lambda: self._estimate(statistic, whole))
+        return _CACHE.get(key, lambda: self._estimate(statistic, whole))
 
     def _estimate(self, statistic: Statistic, window: Window) -> Estimate:
         capture, r = self.capture(statistic), self.persistence(statistic)
@@ -225,24 +237,26 @@ class StoredDays:
             flat = block.reshape(*block.shape[:2], -1)
             part = modelled.estimate(statistic, flat, counts, self.transform, r, fill)
             spread = part.reading.spread if part.reading else part.background
-            found = np.array([part.value, part.sd, part.lower, part.upper, spread])
-            layers[:, *tile[0]] = found.reshape(5, *block.shape[2:])
+            cells = np.array([part.value, part.sd, part.lower, part.upper, spread])
+            layers[:, *tile[0]] = cells.reshape(5, *block.shape[2:])
             return part
 
         with self.service.database.reading() as connection:
             source = modelled.source_of(statistic)
-            some = _in_threads(work, days.tiles(connection, entries, source, self.grid, window))
-        value, sd, lower, upper, spread = layers[:, *window].reshape(5, -1)
-        found = Estimate(value, sd, lower, upper, np.full_like(value, np.nan))
-        if isinstance(some.reading, Reading):
-            return replace(
-                found, reading=Reading.with_moments(some.reading.transform, value, spread)
+            last_tile = _in_threads(
+                work, days.tiles(connection, entries, source, self.grid, window)
             )
-        return found
+        value, sd, lower, upper, spread = layers[:, *window].reshape(5, -1)
+        estimate = Estimate(value, sd, lower, upper, np.full_like(value, np.nan))
+        if isinstance(last_tile.reading, Reading):
+            return replace(
+                estimate, reading=Reading.with_moments(last_tile.reading.transform, value, spread)
+            )
+        return estimate
 
 
-def current_days(service: Service, track: Track, period: Period) -> StoredDays:
-    """For use with zones, which are cut for the grid that is configured now."""
+def days_on_current_grid(service: Service, track: Track, period: Period) -> StoredDays:
+    """Choose a period's days, which must be on the configured grid, as the zones are."""
     days, domain = StoredDays.choose(service, track, period), service.config.domain(track.domain)
     if days.grid != Grid.covering(domain.bounds, domain.resolution):
         raise NotFoundError(
@@ -252,7 +266,10 @@ def current_days(service: Service, track: Track, period: Period) -> StoredDays:
 
 
 def _in_threads(work: Callable[[Any], Estimate], items: Iterable[Any]) -> Estimate:
-    """Gives the last result. Few items are taken ahead, since each is large."""
+    """Apply `work` to the items in threads, and return the last result.
+
+    Few items are taken ahead, since each is large.
+    """
     running: deque[Future[Estimate]] = deque()
     with ThreadPoolExecutor(_WORKERS) as pool:
         for item in items:

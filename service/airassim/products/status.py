@@ -3,34 +3,39 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from airassim.products.unfinished_steps import given_up
+from airassim.core.errors import InputError, UnavailableError
+from airassim.products.unfinished_steps import abandoned_steps
 from airassim.runtime.claims import Claims
 from airassim.runtime.heartbeat import ROLES
 from airassim.runtime.service import Service
-from airassim.store import heartbeats, reanalyses, sources, stations, summary
+from airassim.store import heartbeats, reanalyses, schema, sources, stations, summary
 from airassim.store.track import Track
 
 
 @dataclass(frozen=True)
 class Status:
+    """The state of the stations, sources, tracks, processes and reanalyses at one moment."""
+
     now: datetime
     stations: int
     readings: dict[str, tuple[int, datetime]]
+    """By species, the number of stations that measure it and the time of its newest reading."""
     sources: list[sources.SourceState]
     tracks: list[summary.TrackSummary]
     heartbeats: dict[str, datetime | None]
     unknown_exclusions: list[str]
-    """Excluded ids that no station has, and so perhaps mistyped."""
+    """The excluded ids that no station has, which may be mistyped."""
     reanalyses: list[tuple[reanalyses.Unfinished, bool]]
-    """Each with whether it is running."""
+    """The unfinished reanalyses, each with whether it is running."""
     owed: dict[Track, list[tuple[datetime, datetime]]]
-    """The periods that reanalyses which were given up have left undone."""
+    """The periods that abandoned reanalyses have left undone."""
 
 
 def read_status(service: Service, now: datetime) -> Status:
+    """Read the service's status in one transaction."""
     excluded = [entry.station for entry in service.config.exclude]
     with service.database.reading() as connection:
-        begun = (reanalyses.unfinished(connection, t, d.step) for t, d in service.tracks())
+        unfinished = (reanalyses.unfinished(connection, t, d.step) for t, d in service.tracks())
         return Status(
             now,
             summary.station_count(connection),
@@ -42,6 +47,14 @@ def read_status(service: Service, now: datetime) -> Status:
             ],
             {role: heartbeats.last(connection, role) for role in ROLES},
             sorted(set(excluded) - set(stations.own_ids(connection, excluded))),
-            [(each, Claims(service, each.track).is_reanalysed()) for each in begun if each],
-            {t: d.step.spans(given_up(service, connection, t)) for t, d in service.tracks()},
+            [(each, Claims(service, each.track).is_reanalysed()) for each in unfinished if each],
+            {t: d.step.spans(abandoned_steps(service, connection, t)) for t, d in service.tracks()},
         )
+
+
+def check_ready(service: Service) -> None:
+    """Raise UnavailableError unless the database answers and has this release's schema."""
+    try:
+        schema.check(service.database)
+    except InputError as error:
+        raise UnavailableError(str(error)) from None

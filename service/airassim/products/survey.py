@@ -26,7 +26,10 @@ from airassim.store.track import Track
 _MONTH = 30 * DAY
 _SHORTEST_PERIOD = 35 * DAY
 _PIECES = 13
-"""In which the longest period is read, since rows take far more memory than a record."""
+"""The number of pieces in which the longest period is read.
+
+Rows from the database take far more memory than a record.
+"""
 
 
 @dataclass(frozen=True)
@@ -39,15 +42,18 @@ class TrackSurvey:
     landscape: Landscape
 
     def until(self, end: datetime) -> Survey:
-        """Of the year up to `end`, or to the latest analysis. Only the newest is ever stored."""
+        """Return the survey of the year up to `end` or the latest analysis, whichever is earlier.
+
+        Only the newest survey is stored, so any other is computed here.
+        """
         with self.service.database.reading() as connection:
             newest = analyses.newest(connection, self.track)
-            stored, made_of = (
+            stored, stored_digest = (
                 surveys.find(connection, self.track),
                 surveys.inputs(connection, self.track),
             )
         end = Step.DAILY.floor(min(end, newest.time + Step(newest.step).length) if newest else end)
-        if stored and made_of == self.digest(end):
+        if stored and stored_digest == self.digest(end):
             return stored
         work = self.compute(end, end)
         while True:
@@ -57,6 +63,7 @@ class TrackSurvey:
                 return cast(Survey, finished.value)
 
     def digest(self, end: datetime) -> str:
+        """Return a digest of all data and settings that the survey up to `end` depends on."""
         name, species = self.track
         domain, start = self.service.config.domain(name), end - self._span(end)
         with self.service.database.reading() as connection:
@@ -72,7 +79,10 @@ class TrackSurvey:
         return blobs.digest(repr([end, __version__, settings, data]).encode())
 
     def compute(self, end: datetime, latest: datetime) -> Generator[None, None, Survey]:
-        """Of the whole days up to `end`. The steps since then only add stations to the list."""
+        """Survey the whole days up to `end`, yielding between pieces of the work.
+
+        The steps from `end` to `latest` only add stations to the list.
+        """
         database, species = self.service.database, SPECIES[self.track.species]
         domain, span = self.service.config.domain(self.track.domain), self._span(end)
         with database.reading() as connection:
@@ -107,7 +117,7 @@ class TrackSurvey:
         return (yield from surveying.run())
 
     def _span(self, end: datetime) -> timedelta:
-        """How far back it reads: a month beyond the year, or as far as memory allows."""
+        """Return how far back a survey reads: a month beyond the year, or what memory allows."""
         domain, whole = self.service.config.domain(self.track.domain), YEAR + _MONTH
         with self.service.database.reading() as connection:
             count = stations.count_measuring(
@@ -118,6 +128,7 @@ class TrackSurvey:
 
 
 def survey_until(service: Service, track: Track, end: datetime) -> Survey:
+    """Return the survey of the year up to `end`, on the domain's configured grid."""
     domain = service.config.domain(track.domain)
     grid = Grid.covering(domain.bounds, domain.resolution)
     landscape = read_landscape(domain.elevation, domain.regimes, grid.cells, [])

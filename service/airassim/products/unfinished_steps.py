@@ -13,24 +13,27 @@ from airassim.store.track import Track
 PART_OLD = "a reanalysis has not finished, so the period may be part old and part new"
 
 
-def given_up(
+def abandoned_steps(
     service: Service, connection: Connection, track: Track, period: Period = (None, None)
 ) -> list[datetime]:
-    """Owed by earlier runs. Only what can be reanalysed counts, or a warning would never go."""
-    owed = reanalyses.owed(connection, track, period)
-    if not (owed and (stored := reanalyses.extent(connection, track))):
+    """Return the steps that abandoned reanalyses have left undone.
+
+    Only steps that can still be reanalysed count, or the warning about them would never go.
+    """
+    undone = reanalyses.owed(connection, track, period)
+    if not (undone and (stored := reanalyses.extent(connection, track))):
         return []
     step = service.config.domain(track.domain).step
     first = max(
         filter(None, (step.floor(stored[0]), first_kept(service, track.domain, clock.now())))
     )
-    return [time for time in owed if first <= time <= stored[1]]
+    return [time for time in undone if first <= time <= stored[1]]
 
 
 def part_old(
     service: Service, connection: Connection, track: Track, start: datetime, end: datetime
 ) -> list[datetime]:
-    """Those, and the steps of the unfinished run."""
+    """Return the steps that the unfinished reanalysis or an abandoned one has yet to do."""
     step = service.config.domain(track.domain).step
-    asked = reanalyses.within(connection, track, step, start, end)
-    return sorted(asked + given_up(service, connection, track, (start, end)))
+    under_way = reanalyses.within(connection, track, step, start, end)
+    return sorted(under_way + abandoned_steps(service, connection, track, (start, end)))

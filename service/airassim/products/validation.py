@@ -19,37 +19,42 @@ from airassim.core.sites import Sites
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step, format_time, from_epoch
 from airassim.numerics.density import is_dense
+from airassim.runtime.service import Service
 from airassim.store import analyses, residuals
-from airassim.store.database import Connection, Database
+from airassim.store.database import Connection
 from airassim.store.track import Track
 from airassim.writers.maps.description import joint_warning
 
 _ONE_AT_A_TIME = Lock()
-"""A long period takes gigabytes."""
+"""A lock that bounds memory, since the validation of a long period takes gigabytes."""
 _LARGE_NETWORK = 600
 
 _Period = tuple[datetime | None, datetime | None]
 
 
 def validate(
-    database: Database, track: Track, period: _Period, thresholds: Sequence[float] = ()
+    service: Service, track: Track, period: _Period, thresholds: Sequence[float] = ()
 ) -> Report:
-    # A refusal does not wait for its turn, and who waits holds no connection.
-    with database.reading() as connection:
-        steps = _chosen(connection, track, period)[0]
+    """Score a period's current analyses, and their probabilities of exceeding `thresholds`."""
+    # Refuse before waiting for the lock, and hold no connection while waiting.
+    with service.database.reading() as connection:
+        steps = _choose_steps(connection, track, period)[0]
     if thresholds and not is_dense(steps["readings"].max()):
         _check_kriging(steps["readings"])
     with _ONE_AT_A_TIME:
-        with database.reading() as connection:
-            steps, step, notes = _chosen(connection, track, period)
+        with service.database.reading() as connection:
+            steps, step, notes = _choose_steps(connection, track, period)
             comparison = _compare(connection, track, steps, step, notes, thresholds)
         return assess(comparison, Subject(domain=track.domain, notes=notes))
 
 
-def _chosen(
+def _choose_steps(
     connection: Connection, track: Track, period: _Period
 ) -> tuple[pd.DataFrame, Step, list[str]]:
-    """The steps that count. They refuse most of what is too large before any residual is read."""
+    """Return the steps to score, their length, and notes for the report.
+
+    Their counts of readings suffice to refuse most oversized requests before any residual is read.
+    """
     if len(residuals.steps(connection, track, period, slice(MOST_STEPS, MOST_STEPS + 1))):
         _check_size(MOST_STEPS + 1, 1)
     steps, notes = residuals.steps(connection, track, period), []
@@ -61,12 +66,12 @@ def _chosen(
     steps = steps[steps["step"] == step]
     if warning := joint_warning(analyses.warnings(connection, track, period), len(steps)):
         notes.append(warning)
-    _check_size(_length(steps, step), int(steps["readings"].max()))
+    _check_size(_count_steps(steps, step), int(steps["readings"].max()))
     return steps, step, notes
 
 
-def _length(steps: pd.DataFrame, step: Step) -> int:
-    """With the gaps, which take as much memory."""
+def _count_steps(steps: pd.DataFrame, step: Step) -> int:
+    """Count the steps from the first to the last, with the gaps, which take as much memory."""
     return int(np.ptp(steps["time"])) // step.seconds + 1
 
 
@@ -78,13 +83,17 @@ def _compare(
     notes: list[str],
     thresholds: Sequence[float],
 ) -> Comparison:
-    first, length = int(steps["time"].iloc[0]), _length(steps, step)
+    """Read the steps' residuals into arrays of (steps, stations)."""
+    first, length = int(steps["time"].iloc[0]), _count_steps(steps, step)
     places = residuals.places(connection, track, steps)
     _check_size(length, len(places))
 
     values, sites = np.full((length, len(places)), np.nan), Sites.from_table(places)
     record = Record(SPECIES[track.species], step, from_epoch(first), sites, values)
-    comparison, doubled = Comparison.blank(record, [_published(steps, step)], thresholds), 0
+    comparison, doubled = (
+        Comparison.blank(record, [_published_contender(steps, step)], thresholds),
+        0,
+    )
     for rows in residuals.rows(connection, track, steps, places):
         # Until two ids are found to be one station, each is predicted from the other.
         rows.loc[rows.duplicated(["time", "place"], keep=False), "value"] = np.nan
@@ -111,7 +120,10 @@ def _check_size(steps: int, stations: int) -> None:
 
 
 def _check_kriging(readings: pd.Series) -> None:
-    """In a large network the time goes into factorising, and grows with the cube of its size."""
+    """Refuse probabilities whose kriging would take too long.
+
+    In a large network the time goes into factorising, and grows with the cube of its size.
+    """
     effort = readings * (1 + (readings / _LARGE_NETWORK) ** 2)
     if effort.sum() > MOST_KRIGED:
         raise InputError(
@@ -121,8 +133,11 @@ def _check_kriging(readings: pd.Series) -> None:
         )
 
 
-def _published(steps: pd.DataFrame, step: Step) -> Contender:
-    """The methods as one, since each made other steps and so none can be set against another."""
+def _published_contender(steps: pd.DataFrame, step: Step) -> Contender:
+    """Describe the published analyses as one contender, even if the method changed.
+
+    Each method made different steps, so none can be compared with another.
+    """
     periods = steps.groupby("method", sort=False)["time"].agg(["size", "first", "last"])
     parts = [
         contender(METHODS[name].model_construct(), step, by_folds=False)

@@ -14,10 +14,13 @@ from airassim.store import zones
 
 
 def zones_of(service: Service, name: str) -> list[Zone]:
-    """Without a file of zones, the domain's rectangle is its one zone and has its name."""
+    """Return a domain's zones.
+
+    Without a file of zones, the domain's rectangle is its one zone and has its name.
+    """
     domain = service.config.domain(name)
     if not (domain.zones or domain.population):
-        return [_whole(name, domain.bounds, domain.resolution)]
+        return [_rectangle_zone(name, domain.bounds, domain.resolution)]
     with service.database.reading() as connection:
         stored = zones.zoning(connection, name)
         if stored and stored.setup == settings_digest(domain):
@@ -29,6 +32,6 @@ def zones_of(service: Service, name: str) -> list[Zone]:
 
 
 @lru_cache(maxsize=16)
-def _whole(name: str, bounds: Bounds, resolution: float) -> Zone:
+def _rectangle_zone(name: str, bounds: Bounds, resolution: float) -> Zone:
     grid = Grid.covering(bounds, resolution)
     return zones_on(grid, [Outline.rectangle(name, bounds)], None, [])[0]

@@ -1,4 +1,4 @@
-"""OGC API - Environmental Data Retrieval 1.1, as a thin layer over the queries of /v1."""
+"""OGC API - Environmental Data Retrieval 1.1, as a thin layer over the same products as /v1."""
 
 from fastapi import APIRouter, Depends
 

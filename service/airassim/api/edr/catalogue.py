@@ -1,18 +1,18 @@
-"""The landing page, the conformance classes, and what the collections say about themselves."""
+"""The routes of the landing page, the conformance classes and the collections' metadata."""
 
-from datetime import datetime
 from typing import Any
 
 from fastapi import APIRouter, Request
 
 from airassim.api.edr import replies
-from airassim.api.edr.collection import Collection, NamedCollection, collections
 from airassim.api.edr.definition import OPENAPI_3_0
 from airassim.api.edr.negotiation import COVJSON, GEOJSON, JSON, ONLY_JSON
+from airassim.api.edr.parameters import RequestedCollection
 from airassim.api.edr.replies import link
-from airassim.api.parameters import TheService
+from airassim.api.parameters import ServiceDependency
 from airassim.core.estimate import USUAL_LAYERS
 from airassim.core.steps import Step, format_time
+from airassim.products.catalogue import MapCollection, StepSpan, collection_spans, map_collections
 from airassim.writers.maps.covjson import CRS84, parameter
 
 router = APIRouter(dependencies=[ONLY_JSON])
@@ -40,7 +40,7 @@ _DURATIONS = {Step.HOURLY: "PT1H", Step.DAILY: "P1D"}
 
 @router.get("/")
 def get_edr_landing_page(request: Request) -> replies.LandingPage:
-    """The start of OGC API - Environmental Data Retrieval."""
+    """Get the landing page of OGC API - Environmental Data Retrieval."""
     return replies.LandingPage(
         title="airassim",
         description="Air-quality maps with their errors: analyses and forecasts.",
@@ -56,36 +56,33 @@ def get_edr_landing_page(request: Request) -> replies.LandingPage:
 
 @router.get("/conformance")
 def get_edr_conformance() -> replies.Conformance:
-    """The parts of the standard that the service follows."""
+    """List the parts of the standard that the service follows."""
     return replies.Conformance(
         conformsTo=[f"http://www.opengis.net/spec/ogcapi-{name}" for name in _CLASSES]
     )
 
 
 @router.get("/collections")
-def list_edr_collections(request: Request, service: TheService) -> replies.Collections:
-    """The analyses and the forecasts of each domain and species."""
-    with service.database.reading() as connection:
-        return replies.Collections(
-            links=[link(request, "edr/collections", "self", JSON, "Collections")],
-            collections=[
-                _describe(request, collection, collection.span(connection))
-                for collection in collections(service.config).values()
-            ],
-        )
+def list_edr_collections(request: Request, service: ServiceDependency) -> replies.Collections:
+    """List the collections: the analyses and the forecasts of each domain and species."""
+    collections = map_collections(service.config).values()
+    spans = collection_spans(service, collections)
+    return replies.Collections(
+        links=[link(request, "edr/collections", "self", JSON, "Collections")],
+        collections=[_describe(request, each, spans[each.id]) for each in collections],
+    )
 
 
 @router.get("/collections/{collectionId}")
 def get_edr_collection(
-    request: Request, service: TheService, collection: NamedCollection
+    request: Request, service: ServiceDependency, collection: RequestedCollection
 ) -> replies.CollectionMetadata:
-    """Its extent, parameters and queries."""
-    with service.database.reading() as connection:
-        return _describe(request, collection, collection.span(connection))
+    """Get a collection's extent, parameters and queries."""
+    return _describe(request, collection, collection_spans(service, [collection])[collection.id])
 
 
 def _describe(
-    request: Request, collection: Collection, span: tuple[datetime, datetime] | None
+    request: Request, collection: MapCollection, span: StepSpan | None
 ) -> replies.CollectionMetadata:
     path, species = f"edr/collections/{collection.id}", collection.species
     product, domain = collection.product.name, collection.domain

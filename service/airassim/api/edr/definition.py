@@ -20,7 +20,7 @@ class _DefinitionResponse(JSONResponse):
 
 @router.get("/api", response_class=_DefinitionResponse)
 def get_edr_definition(request: Request) -> dict[str, Any]:
-    """This document's part on EDR, as OpenAPI 3.0."""
+    """Get the EDR part of the API's definition, as OpenAPI 3.0."""
     whole = request.app.openapi()
     paths = {
         path.removeprefix("/edr"): operations
@@ -28,7 +28,7 @@ def get_edr_definition(request: Request) -> dict[str, Any]:
         if path.startswith("/edr/")
     }
     schemas: dict[str, Any] = {}
-    while lacking := _referred_to([paths, schemas]) - set(schemas):
+    while lacking := _referenced_schemas([paths, schemas]) - set(schemas):
         schemas |= {name: whole["components"]["schemas"][name] for name in sorted(lacking)}
     part = {
         "openapi": "3.0.3",
@@ -37,14 +37,14 @@ def get_edr_definition(request: Request) -> dict[str, Any]:
         "paths": paths,
         "components": {"schemas": schemas},
     }
-    return dict(json.loads(json.dumps(part), object_hook=_in_older_words))
+    return dict(json.loads(json.dumps(part), object_hook=_to_openapi_3_0))
 
 
-def _referred_to(part: object) -> set[str]:
+def _referenced_schemas(part: object) -> set[str]:
     return set(re.findall(r'"#/components/schemas/([^"]+)"', json.dumps(part)))
 
 
-def _in_older_words(node: dict[str, Any]) -> dict[str, Any]:
+def _to_openapi_3_0(node: dict[str, Any]) -> dict[str, Any]:
     if "const" in node:
         node["enum"] = [node.pop("const")]
     if examples := node.pop("examples", None):

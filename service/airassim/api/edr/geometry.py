@@ -1,21 +1,17 @@
-"""`coords` as well-known text, and the cells that a polygon reaches into."""
+"""Parsers for the parameter `coords`, which is well-known text."""
 
 import re
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from airassim.core.arrays import Booleans
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError, located
-from airassim.core.grid import Grid
 
 if TYPE_CHECKING:
     from shapely import Geometry
 
 _GLOBE = Bounds(-180, -90, 180, 90)
-_HAIR = 1e-9
-"""Degrees. A polygon along a cell's edge must not reach into it through rounding."""
 
 
 def _parse(text: str, kind: str) -> "Geometry":
@@ -36,7 +32,7 @@ def _parse(text: str, kind: str) -> "Geometry":
 
 
 def parse_points(text: str) -> tuple[list[tuple[float, float]], bool]:
-    """The points, and whether they were given as a MULTIPOINT."""
+    """Parse a POINT or a MULTIPOINT, and return the points and whether it was a MULTIPOINT."""
     import shapely
 
     with located("coords"):
@@ -46,7 +42,7 @@ def parse_points(text: str) -> tuple[list[tuple[float, float]], bool]:
 
 
 def parse_area(text: str) -> "Geometry":
-    """The parts of a MULTIPOLYGON may overlap."""
+    """Parse a POLYGON, or the union of a MULTIPOLYGON's parts, which may overlap."""
     import shapely
 
     with located("coords"):
@@ -55,16 +51,3 @@ def parse_area(text: str) -> "Geometry":
             if not part.is_valid:
                 raise InputError(f"is not a valid polygon: {shapely.is_valid_reason(part)}")
     return shapely.union_all(parts)
-
-
-def overlapped(grid: Grid, area: "Geometry") -> Booleans:
-    """(y, x). Within a row, a connected piece of the area overlaps every cell that it spans."""
-    import shapely
-
-    x, y = grid.edges
-    rows = shapely.box(x[0] + _HAIR, y[:-1] + _HAIR, x[-1] - _HAIR, y[1:] - _HAIR)
-    mask = np.zeros(grid.shape, bool)
-    for piece in shapely.get_parts(shapely.intersection(rows, area)):
-        if piece.area and (window := grid.window(Bounds(*piece.bounds))):
-            mask[window] = True
-    return mask

@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import Depends, HTTPException, Query, Request
 
 from airassim.api.downloads import MEDIA_TYPES
-from airassim.api.parameters import matching
+from airassim.api.parameters import string_schema
 from airassim.core.errors import InputError
 
 JSON, GEOJSON, NETCDF = "application/json", "application/geo+json", MEDIA_TYPES["nc"]
@@ -23,7 +23,7 @@ DATA_FORMATS = {
 
 
 def _quality(media_type: str, accept: str) -> float:
-    """That of the narrowest range that holds the type."""
+    """Return the q-value that an Accept header gives a type, from its narrowest matching range."""
     ranges = {}
     for item in accept.lower().replace(" ", "").split(","):
         weight = re.search(r";q=([01](\.\d*)?)", item)
@@ -33,14 +33,18 @@ def _quality(media_type: str, accept: str) -> float:
 
 
 def _any_case(name: str) -> str:
-    """A pattern, since JSON Schema has no flag for this. A plus may arrive as a space."""
+    """Return a pattern for a name in any case, since JSON Schema has no flag for that.
+
+    A plus may arrive as a space.
+    """
     return "".join(
         f"[{c.upper()}{c}]" if c.isalpha() else {"+": "[+ ]", ".": r"\."}.get(c, c)
         for c in name.lower()
     )
 
 
-def _choosing(formats: Mapping[str, Sequence[str]]) -> Callable[..., str]:
+def _negotiator(formats: Mapping[str, Sequence[str]]) -> Callable[..., str]:
+    """Return a dependency that chooses among media types, given with their names for `f`."""
     patterns = {kind: "|".join(map(_any_case, (kind, *names))) for kind, names in formats.items()}
     usual = [names[0] for names in formats.values() if names]
     offered = " or ".join(usual)
@@ -49,7 +53,7 @@ def _choosing(formats: Mapping[str, Sequence[str]]) -> Callable[..., str]:
         request: Request,
         f: Annotated[
             str,
-            matching("|".join((*patterns.values(), "")), *usual),
+            string_schema("|".join((*patterns.values(), "")), *usual),
             Query(description=f"{offered}. It overrides the Accept header."),
         ] = "",
     ) -> str:
@@ -66,6 +70,6 @@ def _choosing(formats: Mapping[str, Sequence[str]]) -> Callable[..., str]:
     return choose
 
 
-ONLY_JSON = Depends(_choosing({JSON: ("json",)}))
-DataType = Annotated[str, Depends(_choosing(DATA_FORMATS))]
-FeaturesType = Annotated[str, Depends(_choosing({GEOJSON: ("GeoJSON", "json"), JSON: ()}))]
+ONLY_JSON = Depends(_negotiator({JSON: ("json",)}))
+DataType = Annotated[str, Depends(_negotiator(DATA_FORMATS))]
+FeaturesType = Annotated[str, Depends(_negotiator({GEOJSON: ("GeoJSON", "json"), JSON: ()}))]

@@ -1,20 +1,19 @@
-"""The standard's query parameters, each declared once. An empty one counts as left out."""
+"""The standard's parameters, each declared once. An empty one counts as left out."""
 
 import re
 from datetime import datetime, timedelta
 from typing import Annotated
 
-from fastapi import Depends, Query, Request
+from fastapi import Depends, Path, Query, Request
 
-from airassim.api.edr.collection import NamedCollection
 from airassim.api.guards import declared_parameters
-from airassim.api.parameters import NUMBER, matching
-from airassim.api.times import TIME, time_from_url
+from airassim.api.parameters import NUMBER, ServiceDependency, string_schema
+from airassim.api.times import TIME, TimeRange, time_from_url
 from airassim.core.bounds import Bounds
-from airassim.core.errors import InputError, located, unknown
+from airassim.core.errors import InputError, NotFoundError, located, unknown
 from airassim.core.estimate import USUAL_LAYERS
 from airassim.core.steps import DAY
-from airassim.store.analyses import Period
+from airassim.products.catalogue import MapCollection, map_collections
 from airassim.writers.maps.covjson import CRS84
 
 _CRS84_NAMES = {
@@ -25,18 +24,30 @@ _OPEN = "", ".."
 _EDGE = rf"({TIME}|\.\.|)"
 _LAYER = f"({'|'.join(USUAL_LAYERS)})"
 _BOX = f"({NUMBER},){{3}}(({NUMBER},){{2}})?{NUMBER}"
-_Layers = Annotated[str, matching(f"{_LAYER}(,{_LAYER})*|")]
-_ABOUT_BOX = "West,south,east,north in degrees. Of six numbers, the heights are ignored."
+_Layers = Annotated[str, string_schema(f"{_LAYER}(,{_LAYER})*|")]
+_BOX_HELP = "West,south,east,north in degrees. Of six numbers, the heights are ignored."
 
-BoxText = Annotated[str, matching(_BOX, "13,52,14,53"), Query(description=_ABOUT_BOX)]
-BoxFilter = Annotated[str, matching(f"{_BOX}|"), Query(description=_ABOUT_BOX)]
+BoxText = Annotated[str, string_schema(_BOX, "13,52,14,53"), Query(description=_BOX_HELP)]
+BoxFilter = Annotated[str, string_schema(f"{_BOX}|"), Query(description=_BOX_HELP)]
+
+
+def _requested_collection(
+    service: ServiceDependency,
+    name: Annotated[str, Path(alias="collectionId", description="An id from /edr/collections.")],
+) -> MapCollection:
+    if name not in (known := map_collections(service.config)):
+        raise NotFoundError(unknown("collection", name, known))
+    return known[name]
+
+
+RequestedCollection = Annotated[MapCollection, Depends(_requested_collection)]
 
 
 async def refuse_unknown(request: Request) -> None:
-    """A misspelt filter would otherwise give more than was asked for."""
+    """Refuse unknown query parameters, since a misspelt filter would give more than was meant."""
     known = declared_parameters(request)
-    if strange := sorted(set(request.query_params) - known):
-        raise InputError(unknown("query parameter", strange[0], sorted(known)))
+    if unknown_names := sorted(set(request.query_params) - known):
+        raise InputError(unknown("query parameter", unknown_names[0], sorted(known)))
 
 
 def parse_box(text: str) -> Bounds:
@@ -48,23 +59,23 @@ def parse_box(text: str) -> Bounds:
 
 
 def _instant(text: str) -> datetime:
-    """Without the fraction, since 12:59:59.9 would be rounded into the next step."""
+    """Parse a time without its fraction, since 12:59:59.9 would be rounded into the next step."""
     return time_from_url("datetime", re.sub(r"(\d\d:?\d\d:?\d\d)\.\d{1,9}", r"\1", text))
 
 
 def _period(
-    collection: NamedCollection,
+    collection: RequestedCollection,
     text: Annotated[
         str,
-        matching(f"{_EDGE}(/{_EDGE})?"),
+        string_schema(f"{_EDGE}(/{_EDGE})?"),
         Query(
             alias="datetime",
             description="An instant, or start/end with both included and .. for an open end. "
             "It chooses the steps that it falls in; by default all.",
         ),
     ] = "",
-) -> Period:
-    """As /v1 has it: the first step, and a time before which the last one starts."""
+) -> TimeRange:
+    """Parse `datetime` as /v1's period: the first step, and a time before which the last starts."""
     if text.count("/") > 1:
         raise InputError(f"datetime: {text!r} is neither an instant nor start/end")
     first, last = text.partition("/")[0], text.rpartition("/")[2]
@@ -85,20 +96,21 @@ def _layers(
     if names and parameter_names:
         raise InputError("parameter-name: is given more than once, as parameter_names too")
     chosen = text.split(",") if (text := names or parameter_names) else list(USUAL_LAYERS)
-    if strange := [name for name in chosen if name not in USUAL_LAYERS]:
-        raise InputError(f"parameter-name: {unknown('parameter', strange[0], USUAL_LAYERS)}")
+    if unknown_names := [name for name in chosen if name not in USUAL_LAYERS]:
+        raise InputError(f"parameter-name: {unknown('parameter', unknown_names[0], USUAL_LAYERS)}")
     return [name for name in USUAL_LAYERS if name in chosen]
 
 
-def reference_systems(
+def check_reference_systems(
     crs: Annotated[
         str, Query(description="Only CRS84.", json_schema_extra={"enum": [*sorted(_CRS84_NAMES)]})
     ] = "",
     z: Annotated[str, Query(description="Ignored, since the maps have no vertical axis.")] = "",
 ) -> None:
+    """Refuse any CRS but CRS84, and accept `z` without using it."""
     if crs not in _CRS84_NAMES:
         raise InputError(f"crs: {crs!r} is not offered, only CRS84: longitude, then latitude")
 
 
-Steps = Annotated[Period, Depends(_period)]
-Layers = Annotated[list[str], Depends(_layers)]
+DatetimeRange = Annotated[TimeRange, Depends(_period)]
+SelectedLayers = Annotated[list[str], Depends(_layers)]

@@ -1,4 +1,4 @@
-"""The shapes of the JSON replies that describe the data, and the addresses in them."""
+"""The models of the EDR replies that describe the data, and the links in them."""
 
 from typing import Any, Literal
 

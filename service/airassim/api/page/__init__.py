@@ -1,1 +1,1 @@
-"""The map page. Its addresses under /page are private, and change with its scripts."""
+"""The map page. Its routes under /page are private, and change with its scripts."""

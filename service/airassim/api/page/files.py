@@ -1,4 +1,4 @@
-"""The page itself, its scripts, and Leaflet from its package."""
+"""The routes of the page itself, its scripts, and Leaflet from its package."""
 
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -8,8 +8,8 @@ from fastapi.responses import FileResponse, HTMLResponse
 from jinja2 import Environment, FileSystemLoader
 from xstatic.pkg import leaflet
 
-from airassim.api.caching import follow
-from airassim.api.parameters import TheService
+from airassim.api.caching import check_etag
+from airassim.api.parameters import ServiceDependency
 from airassim.core.errors import NotFoundError
 
 router = APIRouter(include_in_schema=False)
@@ -21,13 +21,13 @@ _FILES = {
     for file in (*(_HERE / "static").iterdir(), *Path(leaflet.BASE_DIR).glob("leaflet.*"))
 }
 _MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
-"""Windows' registry may hold others, with which a browser runs no script."""
+"""Fixed media types, since Windows' registry may hold others with which no script would run."""
 
 
 @router.get("/")
-def page(request: Request, service: TheService) -> Response:
+def page(request: Request, service: ServiceDependency) -> Response:
     settings = service.config.page
-    follow(request, settings, (_HERE / "index.html").stat().st_mtime)
+    check_etag(request, settings, (_HERE / "index.html").stat().st_mtime)
     images = "'self' data:"
     if settings.base_map:
         base = urlsplit(settings.base_map.replace("{s}", "*"))
@@ -41,5 +41,5 @@ def page(request: Request, service: TheService) -> Response:
 def page_file(request: Request, name: str) -> Response:
     if not (file := _FILES.get(name)):
         raise NotFoundError("the page has no such file")
-    follow(request, file.stat().st_mtime, file.stat().st_size)
+    check_etag(request, file.stat().st_mtime, file.stat().st_size)
     return FileResponse(file, media_type=_MEDIA_TYPES.get(file.suffix, "application/json"))

@@ -9,21 +9,21 @@ import numpy as np
 from airassim.core.bounds import Bounds
 
 PER_DEGREE = 500
-"""The file holds whole numbers."""
+"""The scale of the file's coordinates, which are whole numbers."""
 _FILE = Path(__file__).with_name("outlines.npz")
 _MOST_TOWNS = 600
 _WIDEST_WITH_REGIONS = 25
-"""In degrees. On a larger map they are clutter."""
+"""The largest domain, in degrees, that shows regional borders. On a larger one they clutter."""
 
 
 @lru_cache(maxsize=16)
 def outlines(bounds: Bounds) -> dict[str, Any]:
-    """GeoJSON geometries by name, and the `towns` as name, lon and lat, the largest first."""
+    """Return GeoJSON geometries by name, and `towns` as (name, lon, lat), the largest first."""
     import shapely
 
     size = max(bounds.east - bounds.west, bounds.north - bounds.south)
 
-    def stored(name: str, kind: shapely.GeometryType) -> Any:
+    def unpack(name: str, kind: shapely.GeometryType) -> Any:
         offsets = [file[key] for key in sorted(file) if key.startswith(f"{name}_")]
         points = np.ascontiguousarray(file[name].cumsum(axis=1).T) / PER_DEGREE
         return shapely.from_ragged_array(kind, points, offsets)
@@ -36,8 +36,8 @@ def outlines(bounds: Bounds) -> dict[str, Any]:
 
     lines = ["countries", "regions"] if size < _WIDEST_WITH_REGIONS else ["countries"]
     with np.load(_FILE) as file:
-        shapes = {name: stored(name, shapely.GeometryType.LINESTRING) for name in lines}
-        shapes["land"] = stored("land", shapely.GeometryType.POLYGON)
+        shapes = {name: unpack(name, shapely.GeometryType.LINESTRING) for name in lines}
+        shapes["land"] = unpack("land", shapely.GeometryType.POLYGON)
         names, (lon, lat) = file["names"].tobytes().decode().split("\n"), file["towns"] / PER_DEGREE
     shapes["coasts"] = shapely.boundary(shapes["land"])
     towns = [town for town in zip(names, lon, lat, strict=True) if bounds.contains(*town[1:])]

@@ -1,4 +1,4 @@
-"""HEAD for every route that has GET."""
+"""Support for HEAD on every route that has GET."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,11 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 
 @dataclass(frozen=True)
-class Heads:
-    """Runs the GET as far as the first piece of its body, which stops a stream at its start."""
+class HeadMiddleware:
+    """Middleware that answers HEAD by running the GET up to the first piece of its body.
+
+    That stops a streamed download at its start.
+    """
 
     app: ASGIApp
 

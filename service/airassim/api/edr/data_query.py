@@ -1,45 +1,50 @@
-"""What all data queries have in common, and the answers: series at points, or maps."""
+"""The parameters that all data queries share, and their replies: series at points, or maps."""
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from fastapi import APIRouter, Depends, HTTPException, Request, Response
 
-from airassim.api.caching import follow
+from airassim.api.caching import check_etag
 from airassim.api.downloads import netcdf_reply
-from airassim.api.edr.collection import NamedCollection
-from airassim.api.edr.geometry import overlapped
 from airassim.api.edr.negotiation import DATA_FORMATS, DataType
-from airassim.api.edr.parameters import Layers, Steps, reference_systems
-from airassim.api.parameters import TheService
+from airassim.api.edr.parameters import (
+    DatetimeRange,
+    RequestedCollection,
+    SelectedLayers,
+    check_reference_systems,
+)
+from airassim.api.parameters import ServiceDependency
 from airassim.core.arrays import Booleans
 from airassim.core.bounds import Bounds
 from airassim.core.errors import NotFoundError
 from airassim.core.limits import MOST_IN_A_COVERAGE, MOST_STEPS
 from airassim.core.steps import Step
-from airassim.products.extract import Extract
-from airassim.store.products import FORECASTS, Entry, identity
+from airassim.products.extract import Extract, overlapped_cells
+from airassim.products.maps import FORECASTS, MapEntry, map_identity
+from airassim.products.series import read_at_points
 from airassim.writers.maps import covjson
 
 if TYPE_CHECKING:
     from shapely import Geometry
 
 _NO_DATA = 204
-_OF_AN_ANALYSIS = "revision", "basis", "method"
-_OF_A_FORECAST = "issued", "issued_revision", "lead_hours", "basis", "method"
+_ANALYSIS_PROVENANCE = "revision", "basis", "method"
+_FORECAST_PROVENANCE = "issued", "issued_revision", "lead_hours", "basis", "method"
 
 
 def data_router() -> APIRouter:
+    """Return a router whose routes declare the media types and statuses of a data query."""
     content = {
         kind: {} if "netcdf" in kind else {"schema": {"type": "object"}} for kind in DATA_FORMATS
     }
     return APIRouter(
         prefix="/collections/{collectionId}",
-        dependencies=[Depends(reference_systems)],
+        dependencies=[Depends(check_reference_systems)],
         default_response_class=Response,
         responses={
             200: {"content": content},
@@ -49,12 +54,12 @@ def data_router() -> APIRouter:
 
 
 @dataclass
-class _Question:
+class _DataQuery:
     request: Request
-    service: TheService
-    collection: NamedCollection
-    period: Steps
-    layers: Layers
+    service: ServiceDependency
+    collection: RequestedCollection
+    period: DatetimeRange
+    layers: SelectedLayers
     media_type: DataType
 
     @property
@@ -62,7 +67,7 @@ class _Question:
         return "netcdf" in self.media_type
 
     def at_point(self, lon: float, lat: float, **labels: object) -> Response:
-        """`labels` become members of the coverage."""
+        """Reply with one point's series. `labels` become members of the coverage."""
         if self.for_netcdf:
             return self._cell_as_netcdf(lon, lat)
         series = self._series([(lon, lat)])
@@ -74,55 +79,53 @@ class _Question:
             return Response(status_code=_NO_DATA)
         return self._as_covjson(covjson.collection(series))
 
-    def over(self, box: Bounds, area: "Geometry | None" = None) -> Response:
-        """The cells that the box overlaps. Of those, only the area's have values."""
+    def in_box(self, box: Bounds, area: "Geometry | None" = None) -> Response:
+        """Reply with the cells that a box overlaps. With `area`, only its cells have values."""
         if not (extract := self._extract(box)):
             return Response(status_code=_NO_DATA)
         shape = len(extract.entries), *extract.grid.shape
         if not self.for_netcdf:
             self._check_size(int(np.prod(shape)))
-        mask = None if area is None else overlapped(extract.grid, area)
+        mask = None if area is None else overlapped_cells(extract.grid, area)
         if mask is not None and not mask.any():
             return Response(status_code=_NO_DATA)
-        self._follow(extract.entries)
+        self._check_etag(extract.entries)
         if self.for_netcdf:
             return self._as_netcdf(extract, mask)
-        layers = {name: np.full(shape, np.nan, np.float32) for name in self.layers}
-        for step, frame in enumerate(extract.frames()):
-            for name, layer in layers.items():
-                values = getattr(frame.estimate, name).reshape(extract.grid.shape)
-                np.copyto(layer[step], values, where=True if mask is None else mask)
+        layers = extract.stack(self.layers, mask)
         coverage = covjson.maps(extract.grid, _periods(extract.entries), layers)
         return self._as_covjson(coverage | self._provenance(extract.entries))
 
     def _series(self, points: Sequence[tuple[float, float]]) -> list[covjson.Json]:
-        """One for each point, or none at all if none of them has data."""
-        collection = self.collection
-        with self.service.database.reading() as connection:
-            entries = collection.entries(connection, self.period, MOST_STEPS + 1)
-            if not (entries and any(collection.grid.cell_of(*point) for point in points)):
-                return []
+        """Return a coverage for each point, or none at all if no point has data."""
+
+        def check(entries: Sequence[MapEntry]) -> None:
             if len(points) * len(entries) > MOST_STEPS:
                 advice = "narrow datetime, or ask for fewer points"
                 raise HTTPException(413, f"the limit is {MOST_STEPS:,} points x steps; {advice}")
-            self._follow(entries, points)
-            read = [collection.product.maps.read_point(connection, entries, *p) for p in points]
-        periods, provenance = _periods(entries), self._provenance(entries)
+            self._check_etag(entries, points)
+
+        series = read_at_points(
+            self.service, self.collection, points, self.period, MOST_STEPS + 1, before_read=check
+        )
+        if not series:
+            return []
+        periods, provenance = _periods(series.entries), self._provenance(series.entries)
         return [
             covjson.point_series(*point, periods, {n: getattr(estimate, n) for n in self.layers})
             | provenance
-            for point, estimate in zip(points, read, strict=True)
+            for point, estimate in zip(points, series.estimates, strict=True)
         ]
 
     def _cell_as_netcdf(self, lon: float, lat: float) -> Response:
         whole = self._extract(None)
         if not (whole and (cell := whole.grid.cell_of(lon, lat))):
             return Response(status_code=_NO_DATA)
-        window = slice(cell[0], cell[0] + 1), slice(cell[1], cell[1] + 1)
-        self._follow(whole.entries, cell)
-        return self._as_netcdf(replace(whole, grid=whole.grid.part(window), window=window))
+        self._check_etag(whole.entries, cell)
+        return self._as_netcdf(whole.single_cell(cell))
 
     def _extract(self, box: Bounds | None) -> Extract | None:
+        """List the period's maps within a box, or return None if there are none."""
         product, track = self.collection.product, self.collection.track
         with suppress(NotFoundError):
             return Extract.choose(self.service, product, track, self.period, box)
@@ -136,12 +139,16 @@ class _Question:
                 f"{MOST_IN_A_COVERAGE:,}; use f=NetCDF, or narrow datetime or parameter-name",
             )
 
-    def _follow(self, entries: Sequence[Entry], *more: object) -> None:
-        follow(self.request, self.media_type, list(map(identity, entries)), more, varies="Accept")
+    def _check_etag(self, entries: Sequence[MapEntry], *more: object) -> None:
+        check_etag(
+            self.request, self.media_type, list(map(map_identity, entries)), more, varies="Accept"
+        )
 
-    def _provenance(self, entries: Sequence[Entry]) -> dict[str, Any]:
-        """Lists along the time axis."""
-        names = _OF_A_FORECAST if self.collection.product is FORECASTS else _OF_AN_ANALYSIS
+    def _provenance(self, entries: Sequence[MapEntry]) -> dict[str, Any]:
+        """Return the maps' provenance as members of a coverage, each a list along the time axis."""
+        names = (
+            _FORECAST_PROVENANCE if self.collection.product is FORECASTS else _ANALYSIS_PROVENANCE
+        )
         return {f"airassim:{name}": [getattr(entry, name) for entry in entries] for name in names}
 
     def _as_covjson(self, document: covjson.Json) -> Response:
@@ -159,8 +166,8 @@ class _Question:
         return reply
 
 
-def _periods(entries: Sequence[Entry]) -> list[tuple[datetime, datetime]]:
+def _periods(entries: Sequence[MapEntry]) -> list[tuple[datetime, datetime]]:
     return [(entry.time, entry.time + Step(entry.step).length) for entry in entries]
 
 
-Question = Annotated[_Question, Depends()]
+DataQuery = Annotated[_DataQuery, Depends()]

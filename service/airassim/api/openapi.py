@@ -1,23 +1,23 @@
-"""What the OpenAPI document says beyond what FastAPI finds in the routes."""
+"""Amendments to the OpenAPI document that FastAPI generates from the routes."""
 
 from typing import Any
 
 from airassim.config import Config
 
 
-def complete(document: dict[str, Any], config: Config) -> None:
-    """Its examples are this service's own domains, so that they work as they stand."""
+def amend_document(document: dict[str, Any], config: Config) -> None:
+    """Correct the document in place, and add examples that work on this service's domains."""
     examples = _examples(config)
     for operations in document["paths"].values():
         for operation in operations.values():
             for parameter in operation.get("parameters", []):
                 schema = parameter["schema"]
-                # A parameter can be left out, but an address has no null.
+                # A parameter can be left out, but a URL has no null.
                 if {"type": "null"} in schema.get("anyOf", []):
                     kinds = [kind for kind in schema.pop("anyOf") if kind != {"type": "null"}]
                     schema |= kinds[0] if len(kinds) == 1 else {"anyOf": kinds}
-                if found := examples.get(parameter["name"]):
-                    schema["examples"] = found
+                if values := examples.get(parameter["name"]):
+                    schema["examples"] = values
             # FastAPI gives the model's schema only to a route's first media type.
             content = operation["responses"]["200"].get("content", {})
             if "application/json" in content and "application/geo+json" in content:
