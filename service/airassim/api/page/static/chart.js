@@ -1,7 +1,7 @@
-// Small charts as SVG. Rows are objects; `lines` name their keys by the class that styles them.
+// Small charts as SVG. Rows are objects, and `lines` maps a line's CSS class to the rows' key for it.
 
 import { html, svg } from "./dom.js";
-import { DAY, HOUR, clock, round, shortDay } from "./words.js";
+import { DAY, HOUR, clock, round, shortDay } from "./format.js";
 
 const [WIDTH, LEFT, RIGHT, TOP, BOTTOM] = [360, 34, 8, 22, 20];
 
@@ -14,7 +14,7 @@ function roundTicks(low, high) {
   return Array.from({ length }, (_, index) => (first + index) * step);
 }
 
-/** Axes that hold `values`. `draw(x, y)` gives the marks, and `key` is pairs of class and words. */
+/** Draw axes that hold `values`. `draw(x, y)` gives the marks; `key` pairs CSS classes with labels. */
 function chart({ title, unit, height, span: [start, end], ticks, values, key, onPick }, draw) {
   const known = values.filter(Number.isFinite);
   const levels = known.length ? roundTicks(Math.min(...known), Math.max(...known)) : [0, 1];
@@ -45,14 +45,14 @@ function chart({ title, unit, height, span: [start, end], ticks, values, key, on
 
 const cross = (x, y) => `M${x - 3} ${y - 3}l6 6m0-6l-6 6`;
 
-/** The stretches without a gap, so that no line suggests a value where there is none. */
+/** Split rows into runs without a gap, so that no line suggests a value where there is none. */
 function runs(rows, name, step) {
-  const found = [];
+  const result = [];
   for (const row of rows.filter((each) => Number.isFinite(each[name]))) {
-    if (row.time - found.at(-1)?.at(-1).time <= step) found.at(-1).push(row);
-    else found.push([row]);
+    if (row.time - result.at(-1)?.at(-1).time <= step) result.at(-1).push(row);
+    else result.push([row]);
   }
-  return found;
+  return result;
 }
 
 function timeTicks(start, end, step) {
@@ -70,7 +70,7 @@ function timeTicks(start, end, step) {
   return ticks;
 }
 
-/** Rows over the slider's steps, with the band from `lower` to `upper`, and `now` marked. */
+/** Chart rows over the slider's steps, with the band from `lower` to `upper`, and `now` marked. */
 export function timeChart({ title, track, rows, lines, key, now, onPick }) {
   const { step, steps } = track;
   const ahead = rows.find((row) => row.issued)?.time;
@@ -81,7 +81,7 @@ export function timeChart({ title, track, rows, lines, key, now, onPick }) {
   const frame = { title, unit: track.unit, height, span, ticks: timeTicks(...span, step), values, key, onPick };
   return chart(frame, (x, y) => {
     const middle = (time) => x(time + step / 2);
-    // A single step is drawn as a short level stretch.
+    // A single step is drawn as a short level line.
     const points = (run, name) => (run.length > 1 ? run.map((row) => [middle(row.time), y(row[name])])
       : [-3, 3].map((shift) => [middle(run[0].time) + shift, y(run[0][name])]));
     const paths = (name, shape) => runs(rows, name, step).map((run) => `M${shape(run).join("L")}`).join("");
@@ -97,7 +97,7 @@ export function timeChart({ title, track, rows, lines, key, now, onPick }) {
   });
 }
 
-/** Bars and a line, each with 24 values from 0 h UTC on. Either may be missing. */
+/** Chart bars and a line, each with 24 values from 0 h UTC on. Either may be missing. */
 export function hourChart({ title, unit, bars, line, key }) {
   const ticks = [0, 6, 12, 18].map((hour) => [hour, `${hour}:00`]);
   const values = [0, ...(bars ?? []), ...(line ?? [])];

@@ -1,28 +1,28 @@
-// The panel for a chosen place or station. Each kind loads its data once, and draws any step.
+// The panel's content for a chosen point or station. Each loads its data once, and draws any step.
 
+import { buildUrl, get } from "./api.js";
 import { hourChart, timeChart } from "./chart.js";
 import { html, table } from "./dom.js";
-import { address, get } from "./service.js";
-import { reading, whereWas } from "./stations.js";
-import { DAY, amount, capital, count, date, formula, iso, number, percent, position, round, stationName } from "./words.js";
+import { DAY, amount, capitalise, count, date, iso, number, percent, position, round, speciesLabel, stationName } from "./format.js";
+import { positionAt, readingText } from "./stations.js";
 
 const DAYS_OF_ERRORS = 28;
 const BOUNDS = "90 % bounds";
 
-export const csv = (track, route, query, words) =>
-  html("a", { href: address(`${track.root}/${route}`, { species: track.species, ...query, format: "csv" }), class: "file" }, words);
+export const csvLink = (track, route, query, words) =>
+  html("a", { href: buildUrl(`${track.root}/${route}`, { species: track.species, ...query, format: "csv" }), class: "file" }, words);
 
-export const range = (row, unit) => (row?.lower == null ? "–" : `${number(row.lower)} to ${amount(row.upper, unit)}`);
-export const when = (track, step) =>
-  html("p", { class: "small" }, `${formula(track.species)}, ${track.when(step)}`, step.forecast && ", forecast");
+export const boundsText = (row, unit) => (row?.lower == null ? "–" : `${number(row.lower)} to ${amount(row.upper, unit)}`);
+export const stepCaption = (track, step) =>
+  html("p", { class: "small" }, `${speciesLabel(track.species)}, ${track.when(step)}`, step.forecast && ", forecast");
 
-/** Whether the rows are of the revisions and forecasts that the map shows. */
-const agree = (track, rows) => rows.every((row) => {
+/** Return whether the rows come from the revisions and forecasts that the map shows. */
+const matchesMap = (track, rows) => rows.every((row) => {
   const step = track.steps.find(({ time }) => time === row.time);
   return row.time < track.steps[0].time || (step?.revision === row.revision && step?.issued === row.issued);
 });
 
-export async function loadPlace(track, [lon, lat], threshold) {
+export async function loadPoint(track, [lon, lat], threshold) {
   const point = { lon, lat, threshold };
   const hasForecast = track.steps.at(-1).forecast;
   const rows = (await Promise.all([
@@ -35,10 +35,10 @@ export async function loadPlace(track, [lon, lat], threshold) {
   const content = (step, onPick) => {
     const row = rows.find(({ time }) => time === step.time);
     return [
-      when(track, step),
+      stepCaption(track, step),
       table(null, [
         [step.forecast ? "Forecast" : "Analysis", row?.value == null ? "–" : `${number(row.value)} ± ${amount(row.sd, unit)}`],
-        ["90 % bounds", range(row, unit)],
+        ["90 % bounds", boundsText(row, unit)],
         ...(threshold === null ? [] : [[`Chance of more than ${round(threshold)}`, percent(row?.probability ?? null)]]),
         ...(hasModel ? [["Raw model", amount(row?.background, unit)]] : []),
       ]),
@@ -52,9 +52,9 @@ export async function loadPlace(track, [lon, lat], threshold) {
   const footer = html("div", {},
     html("p", { class: "small" }, "± is the map's standard error. A monitor here, with its own surroundings, would read within the bounds nine times in ten."),
     html("p", {},
-      csv(track, "series", { ...point, ...track.period }, "Series as CSV"),
-      hasForecast && csv(track, "forecasts/series", point, "Forecast as CSV")));
-  return { title: position(lon, lat), at: () => [lon, lat], content, footer, current: agree(track, rows) };
+      csvLink(track, "series", { ...point, ...track.period }, "Series as CSV"),
+      hasForecast && csvLink(track, "forecasts/series", point, "Forecast as CSV")));
+  return { title: position(lon, lat), at: () => [lon, lat], content, footer, current: matchesMap(track, rows) };
 }
 
 export async function loadStation(track, id) {
@@ -65,7 +65,7 @@ export async function loadStation(track, id) {
     track.rows("residuals", "residuals", { station: id, from: iso(Math.min(Date.parse(from), recent)), to }),
     get(`v1/stations/${encodeURIComponent(id)}/representativeness`, { domain: track.domain.name, species: track.species }),
   ]);
-  // A faulty reading can be of any size, so it gets a cross and no say in the axis.
+  // A faulty reading can be of any size, so it is drawn as a cross and does not stretch the axis.
   const rows = residuals.filter(({ time }) => time >= Date.parse(from)).map((row) => ({
     time: row.time,
     ...row.leave_one_out,
@@ -77,9 +77,9 @@ export async function loadStation(track, id) {
   const content = (step, onPick) => {
     const result = residuals.find(({ time }) => time === step.time);
     return [
-      when(track, step),
+      stepCaption(track, step),
       table(null, [
-        ["Measured", reading(result, step, unit)],
+        ["Measured", readingText(result, step, unit)],
         ["Estimate without this station", amount(result?.leave_one_out.value, unit)],
         ...(hasModel ? [["Raw model", amount(result?.leave_one_out.background, unit)]] : []),
       ]),
@@ -97,40 +97,40 @@ export async function loadStation(track, id) {
   const kinds = [station.regime !== "unknown" && `${station.regime.replace("-", " ")} regime`, station.type && `${station.type} site`];
   return {
     title: stationName(station),
-    subtitle: kinds.some(Boolean) && capital(kinds.filter(Boolean).join(", ")),
-    at: (step) => whereWas(station, track, step),
+    subtitle: kinds.some(Boolean) && capitalise(kinds.filter(Boolean).join(", ")),
+    at: (step) => positionAt(station, track, step),
     area: survey.geometry,
-    current: agree(track, residuals),
+    current: matchesMap(track, residuals),
     content,
     footer: html("div", {},
-      html("p", {}, csv(track, "residuals", { station: id, from, to }, "Readings as CSV")),
-      errors(track, residuals.filter(({ time }) => time >= recent), survey.properties),
-      area(survey.properties, unit)),
+      html("p", {}, csvLink(track, "residuals", { station: id, from, to }, "Readings as CSV")),
+      errorSection(track, residuals.filter(({ time }) => time >= recent), survey.properties),
+      areaSection(survey.properties, unit)),
   };
 }
 
-function errors(track, residuals, { observation_error: overall, observation_error_by_hour: own, days }) {
+function errorSection(track, residuals, { observation_error: overall, observation_error_by_hour: byHour, days }) {
   const scored = residuals.filter((row) =>
     ["used", "spatial", "local", "outside"].includes(row.status) && row.leave_one_out.value !== null);
   const rms = (rows) =>
     Math.sqrt(rows.reduce((sum, row) => sum + (row.observed - row.leave_one_out.value) ** 2, 0) / rows.length);
-  const said = html("p", {},
+  const summary = html("p", {},
     scored.length ? `The estimate without this station misses it by ${amount(rms(scored), track.unit)} (root mean square of `
       + `${count(scored.length, "reading")} since ${date(scored[0].time, track.step)}).` : "No recent reading can be scored.",
     overall !== null && ` Its own error, from the instrument and its surroundings, is ${amount(overall, track.unit)} over ${count(days, "day")}.`);
-  if (track.step === DAY || !(scored.length || own)) return [html("h3", {}, "Error"), said];
+  if (track.step === DAY || !(scored.length || byHour)) return [html("h3", {}, "Error"), summary];
   const bars = Array.from({ length: 24 }, (_, hour) => rms(scored.filter(({ time }) => new Date(time).getUTCHours() === hour)));
   return [
     html("h3", {}, "Error by hour of the day (UTC)"),
     hourChart({
-      title: "The error by hour of the day", unit: track.unit, bars, line: own,
-      key: [["bars", "estimate without it"], own && ["measured", "its own error"]],
+      title: "The error by hour of the day", unit: track.unit, bars, line: byHour,
+      key: [["bars", "estimate without it"], byHour && ["measured", "its own error"]],
     }),
-    said,
+    summary,
   ];
 }
 
-function area({ area_kind: kind, area_km2: size, tolerance, notes }, unit) {
+function areaSection({ area_kind: kind, area_km2: size, tolerance, notes }, unit) {
   const km2 = `${size < 10 ? round(size) : number(size, 0)}\u00a0km²`;
   return [
     html("h3", {}, "Area of representativeness"),

@@ -1,8 +1,8 @@
-// Building elements. A string only ever becomes text, so no name can become markup.
+// Helpers that build elements. A string only ever becomes text, so no name can become markup.
 
 export const byId = (id) => document.getElementById(id);
 
-const present = (children) => children.flat(2).filter((child) => child || child === 0);
+const nonEmpty = (children) => children.flat(2).filter((child) => child || child === 0);
 
 function build(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
@@ -10,7 +10,7 @@ function build(element, attributes, children) {
     else if (name === "style") Object.assign(element.style, value);
     else element.setAttribute(name, value);
   }
-  element.append(...present(children));
+  element.append(...nonEmpty(children));
   return element;
 }
 
@@ -20,15 +20,15 @@ export const html = (tag, attributes = {}, ...children) =>
 export const svg = (tag, attributes = {}, ...children) =>
   build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-/** Replace an element's content. If that is the same, it stays, and with it the keyboard's focus. */
+/** Replace an element's content. Unchanged content stays in place, which keeps the keyboard's focus. */
 export function fill(element, ...children) {
   const next = element.cloneNode();
-  next.append(...present(children));
+  next.append(...nonEmpty(children));
   if (!next.isEqualNode(element)) element.replaceChildren(...next.childNodes);
 }
 
-/** A message that is hidden while there is none. */
-export function say(element, text) {
+/** Show a message in an element, or hide the element if there is no text. */
+export function showMessage(element, text) {
   fill(element, text);
   element.hidden = !text;
 }

@@ -1,13 +1,13 @@
-// The colour scale.
+// The legend of the map's colour scale.
 
 import { byId, fill, html } from "./dom.js";
-import { round } from "./words.js";
+import { round } from "./format.js";
 
-/** A value on a break belongs to the class below it, as in the tiles. */
-export const colourOf = ({ breaks, colours }, value) =>
+/** Return a value's colour. A value on a break belongs to the class below it, as in the tiles. */
+export const colourFor = ({ breaks, colours }, value) =>
   colours[breaks.filter((edge) => value > edge).length];
 
-/** With `names`, the classes are named in place of their breaks. */
+/** Show the legend. With `names`, the classes are labelled by name in place of their breaks. */
 export function showLegend({ scale: { breaks, colours }, names, unit, meaning }) {
   const labels = names ?? breaks.map((edge) => round(unit === "%" ? 100 * edge : edge));
   fill(byId("legend"),

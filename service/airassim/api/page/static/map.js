@@ -1,7 +1,7 @@
 // The map: outlines or a base map, one layer of tiles, towns, and marks for what is chosen.
 
+import { get } from "./api.js";
 import { html, svg } from "./dom.js";
-import { get } from "./service.js";
 
 const PANES = { land: 150, lines: 300, towns: 450 };
 const MOST_TOWNS = 24;
@@ -18,9 +18,9 @@ export class AirMap {
   #domain;
   #tiles;
   #placing = false;
-  #moved = false;
+  #movedByUser = false;
 
-  /** `on` has the functions `point(lon, lat)`, `move(view)` and `failure()`. */
+  /** Create the map. `on` has the callbacks `point(lon, lat)`, `move(view)` and `failure()`. */
   constructor(element, on) {
     this.on = on;
     const map = L.map(element, { zoomSnap: 0.1, maxZoom: 16, fadeAnimation: false, trackResize: false });
@@ -32,8 +32,8 @@ export class AirMap {
         svg("path", { d: "M9 13V9h4M17 9h4v4M21 17v4h-4M13 21H9v-4" })));
     L.DomEvent.disableClickPropagation(home).on(home, "click", (event) => {
       event.preventDefault();
-      this.#moved = false;
-      this.#frame();
+      this.#movedByUser = false;
+      this.#fitView();
       on.move(null);
     });
     map.zoomControl.getContainer().append(home);
@@ -53,17 +53,17 @@ export class AirMap {
     });
     map.on("zoomend", () => this.#sizeMarkers());
     map.on("moveend", () => {
-      this.#nameTowns();
+      this.#labelTowns();
       const { lng, lat } = map.getCenter();
       if (this.#placing) return;
-      this.#moved = true;
+      this.#movedByUser = true;
       on.move([+lng.toFixed(4), +lat.toFixed(4), +map.getZoom().toFixed(1)]);
     });
-    new ResizeObserver(() => this.#domain && element.clientHeight && this.#frame()).observe(element);
+    new ResizeObserver(() => this.#domain && element.clientHeight && this.#fitView()).observe(element);
   }
 
-  /** The whole domain stays in sight until the reader moves the map. Only that goes into the address. */
-  #frame(view) {
+  /** Go to `view`, or fit the whole domain until the user moves the map. Only their moves enter the URL. */
+  #fitView(view) {
     const map = this.leaflet;
     this.#placing = true;
     map.invalidateSize();
@@ -71,21 +71,21 @@ export class AirMap {
     const whole = map.getBoundsZoom(this.#domain, false, L.point(8, 8));
     map.options.minZoom = Math.max(whole - 1, 0);
     if (view) map.setView([view[1], view[0]], view[2], { animate: false });
-    else if (!this.#moved) map.setView(this.#middle(), whole, { animate: false });
+    else if (!this.#movedByUser) map.setView(this.#middle(), whole, { animate: false });
     this.#placing = false;
     this.#sizeMarkers();
   }
 
-  /** `view` is longitude, latitude and zoom, or null for the whole domain. */
-  async place(domain, view) {
+  /** Show a domain. `view` is longitude, latitude and zoom, or null for the whole domain. */
+  async showDomain(domain, view) {
     const outlines = this.hasBaseMap ? null : await get(`page/${domain.name}/outlines`);
     this.#domain = corners(domain.bounds);
     this.#townList = outlines?.towns ?? [];
     // An old link may name a part of the world that has no map.
     const within = view && this.#domain.pad(0.25).contains([view[1], view[0]]);
-    this.#moved = Boolean(within);
+    this.#movedByUser = Boolean(within);
     if (view && !within) this.on.move(null);
-    this.#frame(within && view);
+    this.#fitView(within && view);
     this.#outlines.clearLayers();
     if (outlines) this.#drawOutlines(outlines);
     L.rectangle(this.#domain, { pane: "lines", interactive: false, color: INK, weight: 1, opacity: 0.5, fill: false, className: "bounds" })
@@ -108,8 +108,8 @@ export class AirMap {
     draw([coasts, countries], "lines", { color: INK, weight: 1.2, opacity: 0.9 });
   }
 
-  /** The largest towns in sight, where a name finds room among the others and the stations. */
-  #nameTowns() {
+  /** Label the largest towns in sight, wherever a label fits among the others and the stations. */
+  #labelTowns() {
     const map = this.leaflet;
     const box = (middle, reach) => L.bounds(middle.subtract(reach), middle.add(reach));
     const pixel = ([lon, lat]) => map.latLngToContainerPoint([lat, lon]);
@@ -135,7 +135,7 @@ export class AirMap {
     }
   }
 
-  /** Stations shrink where they would hide the map. */
+  /** Shrink the stations' markers where they would hide the map. */
   #sizeMarkers() {
     const [a, b] = [this.#domain.getSouthWest(), this.#domain.getNorthEast()].map((c) => this.leaflet.project(c));
     const room = Math.sqrt(Math.abs((a.x - b.x) * (a.y - b.y)) / (this.#stations.length || 1));
@@ -143,23 +143,23 @@ export class AirMap {
     this.leaflet.getContainer().style.setProperty("--marker", `${size.toFixed(1)}px`);
   }
 
-  /** For stations at these longitudes and latitudes. */
-  makeRoom(stations) {
+  /** Size the markers and place the towns' labels for stations at these longitudes and latitudes. */
+  setStationPositions(stations) {
     this.#stations = stations;
     if (!this.#domain) return;
     this.#sizeMarkers();
-    this.#nameTowns();
+    this.#labelTowns();
   }
 
   /**
-   * Load tiles out of sight, and give the function that shows them in place of the present ones.
-   * So the map and its caption change in one moment. Without an address, the map becomes empty.
+   * Load tiles out of sight, and return the function that shows them in place of the present ones.
+   * The map and its caption can then change together. Without a URL, the map becomes empty.
    */
-  async prepare(address) {
-    if (address && address === this.#tiles?.address && !this.#tiles.broken) return () => {};
-    const layer = address ? L.tileLayer(address, { bounds: this.#domain, className: "air waiting" }) : undefined;
+  async preloadTiles(url) {
+    if (url && url === this.#tiles?.url && !this.#tiles.broken) return () => {};
+    const layer = url ? L.tileLayer(url, { bounds: this.#domain, className: "air waiting" }) : undefined;
     if (layer) {
-      layer.address = address;
+      layer.url = url;
       layer.on("tileerror", () => {
         if (!layer.broken && layer === this.#tiles) this.on.failure();
         layer.broken = true;

@@ -1,17 +1,17 @@
 // The panel for the chosen place or station. The map does not wait for it.
 
+import { cacheLatest } from "./api.js";
 import { byId, fill, html } from "./dom.js";
-import { remembering } from "./service.js";
 
 const element = byId("details");
 
 export class Panel {
-  #remember = remembering();
+  #cached = cacheLatest();
   #subject;
-  #turn = 0;
+  #request = 0;
   #shown;
 
-  /** `on` has the functions `close()`, `pick(time)` and `outdated()`. */
+  /** Create the panel. `on` has the callbacks `close()`, `pick(time)` and `outdated()`. */
   constructor(map, on) {
     this.map = map;
     this.on = on;
@@ -20,23 +20,23 @@ export class Panel {
   get isOpen() { return !element.hidden; }
 
   close() {
-    this.#turn += 1;
+    this.#request += 1;
     this.#subject = this.#shown = undefined;
     element.hidden = true;
     this.map.mark();
   }
 
-  /** What it has is taken away at once, so that it is never read as the new choice's. */
+  /** Show the view's choice. Earlier content goes at once, so that it is never read as the new choice's. */
   async show(track, view, step, frame, { reveal, refresh }) {
     const subject = JSON.stringify([track.key, view.station, view.point]);
     if (subject !== this.#subject || (!view.station && !view.point)) this.close();
     if (!view.station && !view.point) return;
     this.#subject = subject;
-    const turn = ++this.#turn;
+    const request = ++this.#request;
     const [key, load] = track.details(view, step, frame);
     element.classList.add("waiting");
-    const details = await this.#remember([subject, key], load);
-    if (turn !== this.#turn) return;
+    const details = await this.#cached([subject, key], load);
+    if (request !== this.#request) return;
     if (details.current === false && !refresh) return this.on.outdated(reveal);
 
     if (this.#shown?.details !== details) {

@@ -1,8 +1,8 @@
 // The stations: on the map, in a list for the keyboard, and those whose reading was not used.
 
 import { byId, fill, html, svg } from "./dom.js";
-import { colourOf } from "./legend.js";
-import { REASONS, amount, count, stationName } from "./words.js";
+import { REASONS, amount, count, stationName } from "./format.js";
+import { colourFor } from "./legend.js";
 
 const SHAPES = {
   mountain: "M0-9.5L9.5 7H-9.5z",
@@ -13,7 +13,7 @@ const SHAPES = {
   unknown: "M-4-7.2H4L8.3 0L4 7.2H-4L-8.3 0z",
 };
 const GROUPS = { "polluted-urban": "urban", "extreme-street": "street" };
-const groupOf = ({ regime }) => GROUPS[regime] ?? regime;
+const shapeName = ({ regime }) => GROUPS[regime] ?? regime;
 
 const symbol = (group, state = "") =>
   svg("svg", { viewBox: "-11 -11 22 22", class: `symbol ${state}`, "data-shape": group, "aria-hidden": true },
@@ -21,13 +21,13 @@ const symbol = (group, state = "") =>
     svg("path", { class: "body", d: SHAPES[group] }),
     svg("path", { class: "cross", d: "M-8-8L8 8M8-8L-8 8" }));
 
-/** Longitude and latitude at a time, since a station may have moved. */
-export function whereWas(station, track, step) {
+/** Return a station's longitude and latitude during a step, since it may have moved. */
+export function positionAt(station, track, step) {
   const then = station.former.find(([until]) => step.time + track.step / 2 < Date.parse(until));
   return then ? then.slice(1) : [station.lon, station.lat];
 }
 
-export function reading(result, step, unit) {
+export function readingText(result, step, unit) {
   if (!result) return step.forecast ? "nothing yet" : "no reading";
   const value = amount(result.observed, unit) + (result.remark ? `, ${result.remark}` : "");
   return result.status === "used" ? value : `${value}, not used: ${REASONS[result.status]}`;
@@ -44,19 +44,19 @@ export class Stations {
     byId("station").addEventListener("change", ({ target }) => choose(target.value || null, { newEntry: false }));
   }
 
-  /** `frame.results` are by the station's id, each with a `status` and what it `observed`. */
+  /** Show a step's stations. `frame.results` maps a station's id to its `status` and `observed` value. */
   show(track, step, frame) {
     const { results } = frame;
     this.#shown = { track, step, results };
-    this.#list(track.stations);
+    this.#setStations(track.stations);
     for (const [id, { marker, icon }] of this.#markers) {
       const result = results.get(id);
       const rejected = result && result.status !== "used";
       const value = result && !rejected ? frame.ofStation(result) : null;
       icon.setAttribute("class", `symbol ${rejected ? "rejected" : value === null ? "silent" : "used"}`);
-      icon.style.fill = value === null ? "" : colourOf(frame.scale, value);
+      icon.style.fill = value === null ? "" : colourFor(frame.scale, value);
       if (marker.isTooltipOpen()) marker.getTooltip().update();
-      const [lon, lat] = whereWas(track.stations.get(id), track, step);
+      const [lon, lat] = positionAt(track.stations.get(id), track, step);
       if (!marker.getLatLng().equals([lat, lon])) marker.setLatLng([lat, lon]);
     }
     const unused = [...results.values()].filter(({ status }) => status !== "used");
@@ -70,21 +70,21 @@ export class Stations {
   }
 
   clear() {
-    this.#list(new Map());
+    this.#setStations(new Map());
     fill(byId("rejected"));
   }
 
-  #list(stations) {
+  #setStations(stations) {
     const all = [...stations.values()];
     if (this.#listed === (this.#listed = JSON.stringify(all))) return;
     for (const { marker } of this.#markers.values()) marker.remove();
     this.#markers = new Map(all.map((station) => [station.station_id, this.#marker(station)]));
-    this.map.makeRoom(all.map(({ lon, lat }) => [lon, lat]));
+    this.map.setStationPositions(all.map(({ lon, lat }) => [lon, lat]));
 
     all.sort((a, b) => stationName(a).localeCompare(stationName(b)));
     fill(byId("station"), new Option(`${count(all.length, "station")}…`, ""),
       all.map((station) => new Option(stationName(station), station.station_id)));
-    const groups = Object.keys(SHAPES).filter((group) => all.some((s) => groupOf(s) === group));
+    const groups = Object.keys(SHAPES).filter((group) => all.some((s) => shapeName(s) === group));
     fill(byId("shapes"),
       groups.map((group) => html("li", {}, symbol(group), group === "unknown" ? "unclassified" : group)),
       html("li", {}, symbol("rural", "rejected"), "not used"),
@@ -92,10 +92,10 @@ export class Stations {
   }
 
   #marker(station) {
-    const icon = symbol(groupOf(station));
+    const icon = symbol(shapeName(station));
     icon.dataset.station = station.station_id;
     const tip = () => html("span", {}, html("b", {}, stationName(station)), html("br"),
-      reading(this.#shown.results.get(station.station_id), this.#shown.step, this.#shown.track.unit));
+      readingText(this.#shown.results.get(station.station_id), this.#shown.step, this.#shown.track.unit));
     const marker = L.marker([station.lat, station.lon], {
       icon: L.divIcon({ className: "station", html: icon, iconSize: [0, 0] }),
       keyboard: false,
@@ -105,7 +105,7 @@ export class Stations {
     return { marker: marker.addTo(this.map.leaflet), icon };
   }
 
-  /** Where symbols overlap, the one whose middle was meant. */
+  /** Return the id of the station nearest to a click, since symbols may overlap. */
   #nearest(event, hit) {
     const map = this.map.leaflet;
     const at = map.mouseEventToContainerPoint(event);

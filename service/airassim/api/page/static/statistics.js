@@ -1,13 +1,13 @@
-// One statistic of one species, day by day or year by year. A step's `time` is its date in UTC.
+// The track of one statistic of one species, by day or by year. A step's `time` is its date in UTC.
 
+import { buildUrl, get, getWithETag } from "./api.js";
 import { timeChart } from "./chart.js";
-import { range, when } from "./details.js";
+import { boundsText, stepCaption } from "./details.js";
 import { html, table } from "./dom.js";
-import { address, get, getTagged } from "./service.js";
-import { reading, whereWas } from "./stations.js";
-import { chance } from "./steps.js";
+import { DAY, amount, capitalise, date, number, percent, position, round, stationName } from "./format.js";
+import { positionAt, readingText } from "./stations.js";
+import { probabilityFrame } from "./steps.js";
 import { Track } from "./track.js";
-import { DAY, amount, capital, date, number, percent, position, round, stationName } from "./words.js";
 
 const LAYERS = {
   value: {
@@ -33,28 +33,28 @@ export class Statistics extends Track {
   async frame(step, layer, threshold) {
     const stem = this.#stem(step.period);
     const query = layer === "probability" ? { threshold } : {};
-    const [[found, made], { stations }] = await Promise.all([getTagged(stem, query), get(`${stem}/stations`)]);
-    const about = layer === "probability" ? chance(threshold, this.unit) : { unit: this.unit, ...LAYERS[layer] };
+    const [[statistic, made], { stations }] = await Promise.all([getWithETag(stem, query), get(`${stem}/stations`)]);
+    const about = layer === "probability" ? probabilityFrame(threshold, this.unit) : { unit: this.unit, ...LAYERS[layer] };
     const result = ({ station_id, value, capture, complete }) =>
       [station_id, { status: "used", observed: value, remark: !complete && `incomplete (${percent(capture)} of the data)` }];
-    const report = this.per === "year" && address(`${this.root}/assessments/${step.period}`, { format: "html" });
+    const report = this.per === "year" && buildUrl(`${this.root}/assessments/${step.period}`, { format: "html" });
     return {
       ...about,
       made,
       scale: this.scales[layer],
       meaning: about.meaning + (about.stations ? ` Stations show ${about.stations}.` : ""),
       heading: `${this.title}: ${this.words}${about.label ? `, ${about.label}` : ""}`,
-      badge: `${found.complete ? "Complete" : "Incomplete"}, ${percent(found.capture)}`,
-      tentative: !found.complete,
-      remark: [!found.complete && `Incomplete: ${found.incomplete_because}.`, found.warning && `Warning: ${found.warning}.`]
+      badge: `${statistic.complete ? "Complete" : "Incomplete"}, ${percent(statistic.capture)}`,
+      tentative: !statistic.complete,
+      remark: [!statistic.complete && `Incomplete: ${statistic.incomplete_because}.`, statistic.warning && `Warning: ${statistic.warning}.`]
         .filter(Boolean).join(" "),
       results: new Map(stations.map(result)),
       tiles: this.tiles(stem, layer, this.scales[layer], query, made),
       downloads: [
         [`This ${this.per}'s map:`, this.files(stem, layer, query)],
         ["Its figures:", {
-          Stations: address(`${stem}/stations`, { format: "csv" }),
-          Zones: address(`${stem}/zones`, { ...query, format: "csv" }),
+          Stations: buildUrl(`${stem}/stations`, { format: "csv" }),
+          Zones: buildUrl(`${stem}/zones`, { ...query, format: "csv" }),
           "Assessment of the year": this.has_limits && report,
         }],
       ],
@@ -70,8 +70,8 @@ export class Statistics extends Track {
     const station = this.stations.get(id);
     return {
       title: stationName(station),
-      at: (step) => whereWas(station, this, step),
-      content: (step) => [when(this, step), table(null, [[capital(this.words), reading(results.get(id), step, this.unit)]])],
+      at: (step) => positionAt(station, this, step),
+      content: (step) => [stepCaption(this, step), table(null, [[capitalise(this.words), readingText(results.get(id), step, this.unit)]])],
     };
   }
 
@@ -82,10 +82,10 @@ export class Statistics extends Track {
       all && get(all, { lon, lat }),
     ]);
     const content = (step, onPick) => [
-      when(this, step),
+      stepCaption(this, step),
       table(null, [
-        [capital(this.words), point.value === null ? "–" : `${number(point.value)} ± ${amount(point.sd, this.unit)}`],
-        ["90 % bounds", range(point, this.unit)],
+        [capitalise(this.words), point.value === null ? "–" : `${number(point.value)} ± ${amount(point.sd, this.unit)}`],
+        ["90 % bounds", boundsText(point, this.unit)],
         ...(threshold === null ? [] : [[`Chance of more than ${round(threshold)}`, percent(point.probability)]]),
       ]),
       series && timeChart({
@@ -95,7 +95,7 @@ export class Statistics extends Track {
         key: [["estimate", "complete days"], ["band", "90 % bounds"]],
       }),
     ];
-    const footer = all && html("p", {}, html("a", { class: "file", href: address(all, { lon, lat, format: "csv" }) }, "Days as CSV"));
+    const footer = all && html("p", {}, html("a", { class: "file", href: buildUrl(all, { lon, lat, format: "csv" }) }, "Days as CSV"));
     return { title: position(lon, lat), at: () => [lon, lat], content, footer };
   }
 }

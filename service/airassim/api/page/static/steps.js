@@ -1,9 +1,9 @@
-// The analyses and forecasts of one species.
+// The track of the analyses and forecasts of one species.
 
-import { loadPlace, loadStation } from "./details.js";
-import { address, get } from "./service.js";
+import { buildUrl, get } from "./api.js";
+import { loadPoint, loadStation } from "./details.js";
+import { DAY, iso, round } from "./format.js";
 import { Track } from "./track.js";
-import { DAY, iso, round } from "./words.js";
 
 const minus = (a, b) => (b === null ? null : a - b);
 const READINGS = { stations: "their readings", ofStation: ({ observed }) => observed };
@@ -26,8 +26,8 @@ const LAYERS = {
   probability: { name: "Chance" },
 };
 
-/** The parts of a frame for the probability of more than `threshold`. */
-export const chance = (threshold, unit) => ({
+/** Return the parts of a frame for the probability of more than `threshold`. */
+export const probabilityFrame = (threshold, unit) => ({
   unit: "%",
   label: `chance of more than ${round(threshold)}\u00a0${unit}`,
   meaning: "The probability that a monitor away from traffic would find more.",
@@ -49,20 +49,20 @@ export class Steps extends Track {
         ? "The best estimate for each cell, without the excess at the kerbside. The colours are no health index."
         : "The best estimate for each cell.",
       ...LAYERS[layer],
-      ...(layer === "probability" && chance(threshold, this.unit)),
+      ...(layer === "probability" && probabilityFrame(threshold, this.unit)),
     };
     const [stem, query] = layer === "probability" ? [`${map}/probability`, { revision, threshold }] : [map, { revision }];
     const lacking = about.needsModel && step.basis === "stations only";
-    const bare = step.basis === "background only";
+    const modelOnly = step.basis === "background only";
     const steps = this.step === DAY ? "day" : "hour";
-    const all = (product, period) => address(`${this.root}/${product}/${this.species}.nc`, period);
+    const all = (product, period) => buildUrl(`${this.root}/${product}/${this.species}.nc`, period);
     return {
       ...about,
       scale: this.scales[layer],
       meaning: about.meaning + (step.forecast ? "" : ` Stations show ${about.stations}.`),
       heading: this.title + (about.label ? `: ${about.label}` : ""),
-      badge: (step.forecast ? `Forecast +${step.lead_hours} h` : "Analysis") + (bare ? ", no stations" : ""),
-      tentative: step.forecast || bare,
+      badge: (step.forecast ? `Forecast +${step.lead_hours} h` : "Analysis") + (modelOnly ? ", no stations" : ""),
+      tentative: step.forecast || modelOnly,
       remark: lacking ? "This map was made from the stations alone, so there is no model to show." : warning && `Warning: ${warning}.`,
       results: new Map(stations.map((result) => [result.station_id, result])),
       tiles: !lacking && this.tiles(stem, layer, this.scales[layer], query, step.created),
@@ -75,9 +75,9 @@ export class Steps extends Track {
     };
   }
 
-  /** The details hold all steps, so their key names no step. */
+  /** Return the panel's cache key and loader. The details hold all steps, so the key names no step. */
   details({ station, point, layer }, step, frame) {
     const threshold = layer === "probability" ? frame.threshold : null;
-    return [[this.steps, threshold], () => (station ? loadStation(this, station) : loadPlace(this, point, threshold))];
+    return [[this.steps, threshold], () => (station ? loadStation(this, station) : loadPoint(this, point, threshold))];
   }
 }

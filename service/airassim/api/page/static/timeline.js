@@ -1,7 +1,7 @@
-// The slider and its buttons.
+// The time slider and its buttons.
 
 import { byId, fill, html } from "./dom.js";
-import { DAY, HOUR, isoDay } from "./words.js";
+import { DAY, HOUR, isoDay } from "./format.js";
 
 const FRAME_MS = 500;
 const [slider, play, day] = ["slider", "play", "day"].map(byId);
@@ -11,56 +11,56 @@ export class Timeline {
   #run = null;
   #typed = false;
 
-  /** `go(time)` shows a time, or with null the latest, and resolves once that is drawn. */
+  /** Wire the controls. `go(time)` shows a time, or with null the latest, and resolves once that is drawn. */
   constructor(go) {
     this.go = go;
-    const byHand = (element, event, time) => element.addEventListener(event, () => {
+    const onUserInput = (element, event, time) => element.addEventListener(event, () => {
       this.stop();
       const wanted = time();
       if (!Number.isNaN(wanted)) go(wanted);
     });
-    byHand(slider, "input", () => this.#moved(0));
-    byHand(byId("earlier"), "click", () => this.#moved(-1));
-    byHand(byId("later"), "click", () => this.#moved(1));
-    byHand(byId("latest"), "click", () => null);
-    byHand(day, "change", () => this.#onDay());
-    // The slider's steps must not be exchanged under the hand that drags it.
-    slider.addEventListener("pointerdown", () => { this.held = true; });
+    onUserInput(slider, "input", () => this.#moveBy(0));
+    onUserInput(byId("earlier"), "click", () => this.#moveBy(-1));
+    onUserInput(byId("later"), "click", () => this.#moveBy(1));
+    onUserInput(byId("latest"), "click", () => null);
+    onUserInput(day, "change", () => this.#timeOnChosenDay());
+    // The slider's steps must not be replaced while the user drags it.
+    slider.addEventListener("pointerdown", () => { this.dragging = true; });
     for (const end of ["pointerup", "pointercancel"]) {
       addEventListener(end, () => {
-        if (this.held && !(this.held = false) && !this.playing) go(this.#moved(0));
+        if (this.dragging && !(this.dragging = false) && !this.playing) go(this.#moveBy(0));
       });
     }
-    day.addEventListener("blur", () => { day.value = isoDay(this.#moved(0), this.#track.step); });
+    day.addEventListener("blur", () => { day.value = isoDay(this.#moveBy(0), this.#track.step); });
     play.addEventListener("click", () => (this.playing ? this.stop() : this.#play()));
   }
 
   get playing() { return this.#run !== null; }
 
-  #moved(by) {
+  #moveBy(by) {
     slider.valueAsNumber += by;
     return this.#track.steps[slider.valueAsNumber].time;
   }
 
-  /** The same time of day. NaN while a year is still being typed. */
-  #onDay() {
+  /** Return the current time of day on the chosen date, or NaN while a year is still being typed. */
+  #timeOnChosenDay() {
     if (!(day.value >= "1900" && day.value < "2200")) return NaN;
     this.#typed = true;
     if (this.#track.step === DAY) return Date.parse(day.value);
     const [year, month, date] = day.value.split("-").map(Number);
-    return new Date(this.#moved(0)).setFullYear(year, month - 1, date);
+    return new Date(this.#moveBy(0)).setFullYear(year, month - 1, date);
   }
 
   async #play() {
     const run = (this.#run = {});
     const atEnd = () => slider.valueAsNumber >= Number(slider.max);
     play.setAttribute("aria-pressed", true);
-    let time = this.#moved(atEnd() ? -24 : 1);
+    let time = this.#moveBy(atEnd() ? -24 : 1);
     while (true) {
       await Promise.all([this.go(time), new Promise((done) => setTimeout(done, FRAME_MS))]);
       if (this.#run !== run) return;
       if (atEnd()) return this.stop();
-      time = this.#moved(1);
+      time = this.#moveBy(1);
     }
   }
 
@@ -69,7 +69,7 @@ export class Timeline {
     play.setAttribute("aria-pressed", false);
   }
 
-  /** `following` says that it moves on with each new analysis. */
+  /** Show a track's steps. `following` means that the view moves on with each new analysis. */
   show(track, step, following) {
     this.#track = track;
     const { steps } = track;

@@ -1,13 +1,13 @@
-// The words around the map: its caption, the data's age, the recent skill, downloads and credits.
+// The text around the map: its caption, the data's age, the recent skill, downloads and credits.
 
-import { byId, fill, html, say, table } from "./dom.js";
-import { address } from "./service.js";
-import { DAY, HOUR, count, date, duration, iso, number, percent } from "./words.js";
+import { buildUrl } from "./api.js";
+import { byId, fill, html, showMessage, table } from "./dom.js";
+import { DAY, HOUR, count, date, duration, iso, number, percent } from "./format.js";
 
 export function showCaption(track, step, { heading, badge, tentative }) {
   fill(byId("heading"), heading);
   byId("product").classList.toggle("tentative", tentative);
-  say(byId("product"), badge);
+  showMessage(byId("product"), badge);
   byId("when").dateTime = iso(step.time);
   fill(byId("when"), track.when(step));
 }
@@ -15,7 +15,7 @@ export function showCaption(track, step, { heading, badge, tentative }) {
 export function showAge({ steps, age_seconds: seconds, stale }) {
   const age = seconds === null ? null : duration(1000 * seconds);
   fill(byId("age"), age && `Newest readings: ${age} ago`);
-  say(byId("stale"), steps.length > 0 && stale
+  showMessage(byId("stale"), steps.length > 0 && stale
     && (age ? `The data are out of date: the newest readings in these maps are ${age} old.`
       : "No station's reading has reached these maps, which show the model alone."));
 }
@@ -36,10 +36,10 @@ export function showSkill(track, skill) {
       row("Correlation", ({ correlation }) => number(correlation, 2)),
       row("Within 90 % bounds", ({ coverage }) => percent(coverage)),
     ]),
-    html("p", {}, html("a", { href: address(`${track.root}/validation`, report) }, "The full report")));
+    html("p", {}, html("a", { href: buildUrl(`${track.root}/validation`, report) }, "The full report")));
 }
 
-/** Each group is its words, and the addresses by their names. */
+/** Show the download links. Each group is a caption and an object from link text to URL. */
 export function showDownloads(groups) {
   fill(byId("downloads"), groups.map(([words, links]) => [
     html("p", {}, words),
@@ -52,13 +52,13 @@ export function showCredits({ credits }) {
   fill(byId("credits"), named.map((credit) => html("li", {}, credit)));
 }
 
-/** `stage` is the first thing that is missing: a domain, readings, or a worker. */
-export function showEmpty(stage, track, othersWork) {
+/** Explain why there is no map. `stage` is the first thing missing: a domain, readings, or a worker. */
+export function showEmpty(stage, track, othersHaveMaps) {
   byId("empty").hidden = !stage;
   byId("main").hidden = Boolean(stage);
   if (!stage) return;
-  if (byId("empty").dataset.of !== `${othersWork}`) byId("steps").open = !othersWork;
-  byId("empty").dataset.of = othersWork;
+  if (byId("empty").dataset.of !== `${othersHaveMaps}`) byId("steps").open = !othersHaveMaps;
+  byId("empty").dataset.of = othersHaveMaps;
   fill(byId("lacking"), stage === "domain" ? "The service runs, and has no area to map."
     : stage === "readings" ? `The service runs, and has no readings of ${track.species}.`
       : `Readings of ${track.species} have arrived, and none is analysed for this area yet.`);

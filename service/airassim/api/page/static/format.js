@@ -1,4 +1,4 @@
-// Numbers, times and terms as a reader sees them. Hours are in the reader's zone; days are UTC's.
+// Numbers, times and terms formatted for display. Hours are in the user's zone, and days in UTC.
 
 export const HOUR = 3_600_000;
 export const DAY = 24 * HOUR;
@@ -14,20 +14,20 @@ export const REASONS = {
   outside: "outside the area whose stations are used",
 };
 
-export const capital = (text) => text[0].toUpperCase() + text.slice(1);
+export const capitalise = (text) => text[0].toUpperCase() + text.slice(1);
 export const count = (n, noun) => `${n.toLocaleString("en-GB")} ${noun}${n === 1 ? "" : "s"}`;
 const NAMES = { T2M: "Temperature", index: "Air quality index" };
-export const formula = (species) => NAMES[species] ?? species.replace(/(?<=O)[23]/, (digit) => "₂₃"[digit - 2]);
+export const speciesLabel = (species) => NAMES[species] ?? species.replace(/(?<=O)[23]/, (digit) => "₂₃"[digit - 2]);
 export const percent = (share) => (share === null ? "–" : `${Math.round(100 * share)} %`);
 export const stationName = ({ name, station_id }) => (name ? `${name} (${station_id})` : station_id);
 
-const written = (value, options) =>
+const formatNumber = (value, options) =>
   value == null ? "–" : value.toLocaleString("en-GB", { ...options, signDisplay: "negative" }).replace("-", "−");
 
 export const number = (value, digits = 1) =>
-  written(value, { minimumFractionDigits: digits, maximumFractionDigits: digits });
-/** For a round number, such as a tick on a scale. */
-export const round = (value) => written(value, { maximumFractionDigits: 7 });
+  formatNumber(value, { minimumFractionDigits: digits, maximumFractionDigits: digits });
+/** Format a round number, such as a tick on a scale. */
+export const round = (value) => formatNumber(value, { maximumFractionDigits: 7 });
 export const amount = (value, unit) => (value == null ? "–" : `${number(value)}\u00a0${unit}`);
 
 export const position = (lon, lat) =>
@@ -45,13 +45,13 @@ export const shortDay = (time, step) =>
 export const date = (time, step) =>
   format(time, { day: "numeric", month: "short", year: "numeric", timeZone: zoneOf(step) });
 
-/** As a date field holds it. */
+/** Format a day as a date field holds it. */
 export const isoDay = (time, step) =>
   iso(step === DAY ? time : time - 60_000 * new Date(time).getTimezoneOffset()).slice(0, 10);
 
 export const clock = (time) => format(time, CLOCK);
 
-/** The whole step that begins at `time`. */
+/** Describe the whole step that begins at `time`. */
 export function period(time, step) {
   const day = `${format(time, { weekday: "short", timeZone: zoneOf(step) })} ${date(time, step)}`;
   if (step === DAY) return `${day}, daily mean (UTC)`;

@@ -1,12 +1,12 @@
 // The controls at the head of the page.
 
 import { byId, fill, html } from "./dom.js";
-import { capital, formula } from "./words.js";
+import { capitalise, speciesLabel } from "./format.js";
 
-export const speciesOf = (domain) => [...domain.species, ...(domain.has_index ? ["index"] : [])];
+export const speciesChoices = (domain) => [...domain.species, ...(domain.has_index ? ["index"] : [])];
 
-/** `change(what)` gets the parts of the view that the reader has chosen. */
-export function listen(change) {
+/** Call `change` with the fields of the view that the user changes through a control. */
+export function onControlChange(change) {
   const on = (id, what) => byId(id).addEventListener("change", ({ target }) => target.validity.valid && change(what(target)));
   on("domain", ({ value }) => ({ domain: value }));
   on("species", ({ value }) => ({ species: value, threshold: null }));
@@ -18,18 +18,18 @@ export function listen(change) {
   });
 }
 
-export function showSubjects(domains, domain, view) {
+export function showDomainAndSpecies(domains, domain, view) {
   byId("choices").hidden = false;
   fill(byId("domain"), domains.map(({ name, title }) => new Option(title, name)));
-  fill(byId("species"), speciesOf(domain).map((name) => new Option(formula(name), name)));
+  fill(byId("species"), speciesChoices(domain).map((name) => new Option(speciesLabel(name), name)));
   for (const name of ["domain", "species"]) byId(name).value = view[name];
 }
 
 export function showLayers(track, view, threshold) {
   const offered = track.species === "index" ? [] : track.statistics;
   const group = (per, label) => {
-    const own = offered.filter((each) => each.per === per);
-    return own.length > 0 && html("optgroup", { label }, own.map(({ name, words }) => new Option(capital(words), `${per} ${name}`)));
+    const ofPeriod = offered.filter((each) => each.per === per);
+    return ofPeriod.length > 0 && html("optgroup", { label }, ofPeriod.map(({ name, words }) => new Option(capitalise(words), `${per} ${name}`)));
   };
   byId("statistic-choice").hidden = !offered.length;
   fill(byId("statistic"), new Option(track.domain.step === "1h" ? "Each hour" : "Each day", ""),
