@@ -10,7 +10,7 @@ from airassim.api.downloads import file_bytes, file_reply, file_route
 from airassim.api.parameters import ServiceDependency
 from airassim.api.ranges import geotiff_reply
 from airassim.api.tiles import Breaks, add_tile_routes, apply_breaks
-from airassim.products.layers import ColouredLayer, colour_derived_layer
+from airassim.products.layers import StyledLayer, style_derived_layer
 from airassim.writers.maps.derived import DerivedMap
 
 
@@ -61,7 +61,7 @@ def add_derived_routes(
         derived: Annotated[DerivedMap, Depends(derive)],
         layer: Annotated[str, Path(description="The name of one of the GeoTIFF's bands.")],
         breaks: Breaks = None,
-    ) -> ColouredLayer:
-        return apply_breaks(colour_derived_layer(derived, layer), breaks)
+    ) -> StyledLayer:
+        return apply_breaks(style_derived_layer(derived, layer), breaks)
 
     add_tile_routes(router, stem, requested_layer, id_prefix)

@@ -16,14 +16,14 @@ from airassim.api.parameters import (
 from airassim.api.requested_map import map_url, requested_forecast
 from airassim.core.species import SPECIES
 from airassim.products.catalogue import list_maps
-from airassim.products.maps import FORECASTS, ForecastEntry, MapEntry
+from airassim.products.maps import FORECASTS, MapEntry, PublishedForecast
 from airassim.products.provenance import forecast_details
 
 router = APIRouter(prefix="/v1/domains/{domain}/forecasts", tags=["forecasts"])
 
 
 def _summary(request: Request, entry: MapEntry) -> replies.ForecastSummary:
-    assert isinstance(entry, ForecastEntry)
+    assert isinstance(entry, PublishedForecast)
     href = map_url(request, entry)
     return replies.ForecastSummary(**vars(entry), lead_hours=entry.lead_hours, href=href)
 

@@ -39,7 +39,7 @@ def declared_parameters(request: Request) -> set[str]:
 
 
 def _refuse_misplaced_filters(request: Request) -> None:
-    """Refuse a filter that only other routes have, lest the reply be taken for filtered.
+    """Refuse a filter that only other routes take, since this route would ignore it silently.
 
     Other unknown parameters pass, since clients add some to get past caches.
     """
@@ -52,7 +52,7 @@ def _refuse_misplaced_filters(request: Request) -> None:
 
 
 async def refuse_misleading(request: Request) -> None:
-    """Refuse a request whose reply would seem to answer a different one."""
+    """Refuse repeated parameters, filters that the route would ignore, and sidecar files."""
     _refuse_repeats(request)
     _refuse_sidecar_files(request)
     _refuse_misplaced_filters(request)

@@ -14,7 +14,7 @@ from urllib.parse import quote, urlencode
 from fastapi import Depends, Path, Query, Request
 from pydantic import AfterValidator, Field, TypeAdapter, WithJsonSchema
 
-from airassim.api.times import TIME, TimeRange, time_from_url
+from airassim.api.times import TIME, OpenPeriod, time_from_url
 from airassim.config import Name
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError, NotFoundError, located
@@ -154,7 +154,7 @@ async def _period(
     end: Annotated[
         _PeriodEdge, Query(alias="to", description="Not included, and not before from.")
     ] = None,
-) -> TimeRange:
+) -> OpenPeriod:
     first = time_from_url("from", start) if start else None
     last = time_from_url("to", end) if end else None
     if first and last and first > last:
@@ -162,7 +162,7 @@ async def _period(
     return first, last
 
 
-Period = Annotated[TimeRange, Depends(_period)]
+Period = Annotated[OpenPeriod, Depends(_period)]
 
 
 async def _box(

@@ -6,7 +6,13 @@ from fastapi import Query, Request
 
 from airassim.api.parameters import RequestedStep, ServiceDependency
 from airassim.core.steps import format_time
-from airassim.products.maps import AnalysisEntry, MapEntry, StoredMap, find_analysis, find_forecast
+from airassim.products.maps import (
+    MapEntry,
+    PublishedAnalysis,
+    StoredMap,
+    find_analysis,
+    find_forecast,
+)
 
 Revision = Annotated[int | None, Query(ge=1, le=10**9, description="By default the newest.")]
 
@@ -24,7 +30,7 @@ def requested_forecast(service: ServiceDependency, step: RequestedStep) -> Store
 def map_url(request: Request, entry: MapEntry, ending: str = "") -> str:
     """Return the URL of a map's details, or of its file. An analysis's URL names its revision."""
     kind, query = "forecasts", ""
-    if isinstance(entry, AnalysisEntry):
+    if isinstance(entry, PublishedAnalysis):
         kind, query = "analyses", f"?revision={entry.revision}"
     path = f"v1/domains/{entry.domain}/{kind}/{entry.species}/{format_time(entry.time)}"
     return f"{request.base_url}{path}{ending}{query}"

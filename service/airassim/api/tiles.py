@@ -19,7 +19,7 @@ from airassim.config import checked_breaks
 from airassim.core.errors import located
 from airassim.core.limits import MOST_BREAKS
 from airassim.core.steps import format_time
-from airassim.products.layers import ColouredLayer, colour_stored_layer
+from airassim.products.layers import StyledLayer, style_stored_layer
 from airassim.products.maps import StoredMap
 from airassim.writers.figures.scales import Layer
 from airassim.writers.maps.web_tile import DEEPEST_ZOOM, WebTile
@@ -56,35 +56,35 @@ class TileJson(replies.ReplyModel):
     classes: list[str] = Field(description="For a layer of classes, what 1, 2 and so on mean.")
 
 
-def apply_breaks(coloured: ColouredLayer, text: str | None) -> ColouredLayer:
+def apply_breaks(styled: StyledLayer, text: str | None) -> StyledLayer:
     """Give a layer the classes that the parameter `breaks` asks for, if any."""
     if not text:
-        return coloured
+        return styled
     with located("breaks"):
         breaks = checked_breaks(parse_decimals(text))
-    return coloured.with_breaks(breaks)
+    return styled.with_breaks(breaks)
 
 
-def _tile_url(request: Request, coloured: ColouredLayer, route: str) -> str:
+def _tile_url(request: Request, styled: StyledLayer, route: str) -> str:
     """Return the URL template of this exact map's tiles, so that a client never mixes two maps."""
-    breaks = (np.format_float_positional(edge, 7, trim="-") for edge in coloured.scale.breaks)
-    query = {"breaks": "", **request.query_params, **request.path_params, **coloured.map.pinned}
+    breaks = (np.format_float_positional(edge, 7, trim="-") for edge in styled.scale.breaks)
+    query = {"breaks": "", **request.query_params, **request.path_params, **styled.map.pinned}
     query["breaks"] = ",".join(breaks)
     path = {name: quote(query.pop(name), safe=":") for name in request.path_params}
     url = request.url_for(route, **path, z="{z}", x="{x}", y="{y}")
     return f"{url}?{urlencode(query, safe=',')}"
 
 
-def _tilejson(coloured: ColouredLayer, tile_url: str, credits: Sequence[str]) -> TileJson:
-    layer, time = coloured.map.layers[coloured.layer], coloured.map.period[0]
+def _tilejson(styled: StyledLayer, tile_url: str, credits: Sequence[str]) -> TileJson:
+    layer, time = styled.map.layers[styled.layer], styled.map.period[0]
     return TileJson(
-        name=f"{coloured.map.title} {coloured.layer} {format_time(time)}",
+        name=f"{styled.map.title} {styled.layer} {format_time(time)}",
         description=layer.long_name,
         attribution=escape("; ".join(credits)),
         tiles=[tile_url],
-        bounds=coloured.map.grid.bounds,
+        bounds=styled.map.grid.bounds,
         time=time,
-        scale=Legend(unit=layer.unit, **vars(coloured.scale)),
+        scale=Legend(unit=layer.unit, **vars(styled.scale)),
         classes=list(layer.classes),
     )
 
@@ -92,7 +92,7 @@ def _tilejson(coloured: ColouredLayer, tile_url: str, credits: Sequence[str]) ->
 def add_tile_routes(
     router: APIRouter,
     stem: str,
-    requested_layer: Callable[..., ColouredLayer | Awaitable[ColouredLayer]],
+    requested_layer: Callable[..., StyledLayer | Awaitable[StyledLayer]],
     id_prefix: str,
 ) -> None:
     """Add the routes of a layer's tiles and TileJSON below `stem`.
@@ -106,24 +106,24 @@ def add_tile_routes(
     def tilejson(
         request: Request,
         service: ServiceDependency,
-        coloured: Annotated[ColouredLayer, Depends(requested_layer)],
+        styled: Annotated[StyledLayer, Depends(requested_layer)],
     ) -> TileJson:
         """Get the TileJSON of one layer, with its colour scale."""
-        url = _tile_url(request, coloured, f"{id_prefix}_tile")
-        return _tilejson(coloured, url, service.credits(coloured.map.domain))
+        url = _tile_url(request, styled, f"{id_prefix}_tile")
+        return _tilejson(styled, url, service.credits(styled.map.domain))
 
     @file_route(router, stem + "/{z}/{x}/{y}", "png", f"{id_prefix}_tile")
     def tile(
         request: Request,
-        coloured: Annotated[ColouredLayer, Depends(requested_layer)],
+        styled: Annotated[StyledLayer, Depends(requested_layer)],
         z: Annotated[int, Path(ge=0, le=DEEPEST_ZOOM)],
         x: TileIndex,
         y: TileIndex,
     ) -> Response:
         """Draw a tile of 256 pixels square in Web Mercator, transparent outside the domain."""
         web_tile = WebTile(z, x, y)
-        check_etag(request, coloured.map.identity, coloured.scale, immutable=coloured.map.lasting)
-        return Response(coloured.render_tile(web_tile), media_type="image/png")
+        check_etag(request, styled.map.identity, styled.scale, immutable=styled.map.lasting)
+        return Response(styled.render_tile(web_tile), media_type="image/png")
 
 
 def _add_stored_tiles(path: str, look_up: Callable[..., StoredMap], id_prefix: str) -> None:
@@ -131,8 +131,8 @@ def _add_stored_tiles(path: str, look_up: Callable[..., StoredMap], id_prefix: s
         stored: Annotated[StoredMap, Depends(look_up)],
         layer: LayerName,
         breaks: Breaks = None,
-    ) -> ColouredLayer:
-        return apply_breaks(colour_stored_layer(stored, layer), breaks)
+    ) -> StyledLayer:
+        return apply_breaks(style_stored_layer(stored, layer), breaks)
 
     add_tile_routes(router, f"/{path}/{{species}}/{{time}}", requested_layer, id_prefix)
 

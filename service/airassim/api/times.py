@@ -6,7 +6,7 @@ from datetime import datetime
 from airassim.core.errors import InputError, located
 from airassim.core.steps import YEARS, parse_time
 
-TimeRange = tuple[datetime | None, datetime | None]
+OpenPeriod = tuple[datetime | None, datetime | None]
 """A start that is included and an end that is not. None leaves that side open."""
 
 _CENTURY = f"({'|'.join(str(year // 100) for year in YEARS[::100])})"

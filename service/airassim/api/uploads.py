@@ -124,7 +124,7 @@ def post_observations(
     species: Annotated[str | None, Query(description="For a table that names none.")] = None,
     station_id: Annotated[str | None, Query(description="For a table that names none.")] = None,
 ) -> replies.Upload:
-    """Add or correct readings, from a table or a network's file: all, or on an error none."""
+    """Add or correct readings, from a table or a network's file. An error stores nothing."""
     load = partial(ingest_files, service, None, [body], verified=verified)
     receipt = _ingest(
         load,

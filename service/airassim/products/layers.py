@@ -20,7 +20,7 @@ _MEANINGS = LAYERS | {"increment": "{} minus the model background"}
 
 
 @dataclass(frozen=True)
-class ColouredLayer:
+class StyledLayer:
     """One layer of a map, with the colour scale in which it is drawn."""
 
     map: DerivedMap
@@ -52,7 +52,7 @@ def _cached_scale(species: str, layer: Layer, breaks: tuple[float, ...]) -> Scal
     return scale_of(SPECIES[species], layer, breaks)
 
 
-def colour_stored_layer(stored: StoredMap, layer: Layer) -> ColouredLayer:
+def style_stored_layer(stored: StoredMap, layer: Layer) -> StyledLayer:
     """Choose a layer of an analysis or a forecast, without reading any cell yet."""
     entry, species = stored.entry, SPECIES[stored.entry.species]
     if layer in ("background", "increment") and not stored.has_background:
@@ -66,12 +66,12 @@ def colour_stored_layer(stored: StoredMap, layer: Layer) -> ColouredLayer:
     meaning = f"{species.long_name}: {_MEANINGS[layer].format(stored.product.name)}"
     rescale = partial(scale_of, species, layer)
     layers = {str(layer): DerivedLayer(meaning, species.unit, scale)}
-    return ColouredLayer(stored.derive(layers, read), layer, scale, rescale)
+    return StyledLayer(stored.derive(layers, read), layer, scale, rescale)
 
 
-def colour_derived_layer(derived: DerivedMap, layer: str) -> ColouredLayer:
+def style_derived_layer(derived: DerivedMap, layer: str) -> StyledLayer:
     """Choose a layer of a derived map, without reading any cell yet."""
     if layer not in derived.layers:
         raise NotFoundError(f"there is no layer {layer!r}, only {', '.join(derived.layers)}")
     scale = derived.layers[layer].scale
-    return ColouredLayer(derived, layer, scale, scale.with_breaks)
+    return StyledLayer(derived, layer, scale, scale.with_breaks)

@@ -28,8 +28,8 @@ ANALYSES = products.ANALYSES
 FORECASTS = products.FORECASTS
 MapKind = products.Product
 MapEntry = products.Entry
-AnalysisEntry = analyses.Published
-ForecastEntry = forecasts.Forecast
+PublishedAnalysis = analyses.Published
+PublishedForecast = forecasts.Forecast
 map_identity = products.identity
 
 
@@ -61,7 +61,7 @@ class StoredMap:
         entry = self.entry
         version = (
             f"forecast-{entry.lead_hours}h"
-            if isinstance(entry, ForecastEntry)
+            if isinstance(entry, PublishedForecast)
             else f"r{entry.revision}"
         )
         return f"{entry.domain}-{entry.species}-{entry.time:%Y%m%dT%H%MZ}-{version}"
@@ -91,10 +91,10 @@ class StoredMap:
         attributes |= credits_attribute(self.service.credits(entry.domain))
         with self.service.database.reading() as connection:
             grid, estimate = self.product.maps.read(connection, entry)
-            if not isinstance(entry, ForecastEntry):
+            if not isinstance(entry, PublishedForecast):
                 settings = analyses.provenance(connection, entry)["parameters"].get("settings")
                 attributes |= {"revision": str(entry.revision)} | settings_attribute(settings)
-        lead = entry.lead_hours if isinstance(entry, ForecastEntry) else 0
+        lead = entry.lead_hours if isinstance(entry, PublishedForecast) else 0
         description = Description(
             SPECIES[entry.species], Step(entry.step), entry.method, attributes, entry.software, lead
         )
@@ -108,7 +108,7 @@ class StoredMap:
         """Return a map with the given layers, and with this map's grid, time and identity."""
         entry = self.entry
         pinned = {"species": entry.species, "time": format_time(entry.time)}
-        if not isinstance(entry, ForecastEntry):
+        if not isinstance(entry, PublishedForecast):
             pinned["revision"] = str(entry.revision)
         return DerivedMap(
             name=self.name,

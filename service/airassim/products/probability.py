@@ -13,7 +13,7 @@ from airassim.core.species import SPECIES
 from airassim.core.steps import format_time
 from airassim.numerics.density import DENSE, is_dense
 from airassim.numerics.rank_kriging import EXPANSIONS, LEAST_STATIONS, RankKriging
-from airassim.products.maps import AnalysisEntry, StoredMap
+from airassim.products.maps import PublishedAnalysis, StoredMap
 from airassim.store import blobs, residuals
 from airassim.writers.figures.scales import PROBABILITY
 from airassim.writers.maps.csv_output import as_text
@@ -74,7 +74,7 @@ class ExceedanceProbability:
     def _with_kriging(self, base: DerivedMap) -> DerivedMap:
         """Return `base` with cells kriged from the readings that the analysis used."""
         entry = self.stored.entry
-        assert isinstance(entry, AnalysisEntry), "a forecast has no readings"
+        assert isinstance(entry, PublishedAnalysis), "a forecast has no readings"
         with self.stored.service.database.reading() as connection:
             sites, values = residuals.used(connection, entry)
         if (count := int(sites.anchors.sum())) < LEAST_STATIONS:

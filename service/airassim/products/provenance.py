@@ -8,7 +8,7 @@ from typing import Any
 from airassim.core.curves import NO_CURVES, Curves
 from airassim.core.errors import NotFoundError
 from airassim.core.recent import Recent
-from airassim.products.maps import AnalysisEntry, ForecastEntry, map_identity
+from airassim.products.maps import PublishedAnalysis, PublishedForecast, map_identity
 from airassim.products.residuals import StationResidual
 from airassim.runtime.service import Service
 from airassim.store import analyses, forecasts
@@ -23,7 +23,7 @@ _RESIDUALS = Recent[Sequence[StationResidual]](16)
 class AnalysisDetails:
     """An analysis's stored provenance, and its residuals in the order of the stations' ids."""
 
-    entry: AnalysisEntry
+    entry: PublishedAnalysis
     provenance: dict[str, Any]
     residuals: Sequence[StationResidual]
     cache_key: Hashable
@@ -32,7 +32,7 @@ class AnalysisDetails:
 
 @dataclass(frozen=True)
 class ForecastDetails:
-    entry: ForecastEntry
+    entry: PublishedForecast
     provenance: dict[str, Any]
 
 
@@ -48,7 +48,7 @@ def analysis_details(
     return AnalysisDetails(entry, provenance, residuals, key)
 
 
-def _read_residuals(connection: Connection, entry: AnalysisEntry) -> Sequence[StationResidual]:
+def _read_residuals(connection: Connection, entry: PublishedAnalysis) -> Sequence[StationResidual]:
     step = {"time": entry.time, "revision": entry.revision}
     return tuple(
         StationResidual.from_row(row | step | {"status": row["flag"].label})

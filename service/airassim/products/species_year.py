@@ -48,7 +48,7 @@ MapKey = tuple[str, str, str, float | None]
 
 @dataclass
 class SpeciesYear:
-    """Assesses one track's year, and adds each map that it uses to `maps`."""
+    """The assessment of one track's year. It adds each map that it uses to `maps`."""
 
     service: Service
     track: Track

@@ -186,12 +186,12 @@ class StoredDays:
         series, capture = self.leave_one_out(source), self.capture(statistic)
         counted = capture.weights[self._rows] > 0
         valid = np.isfinite(series.observed) & counted
-        chosen = valid.sum(axis=0) >= max(_LEAST_SHARE_OF_DAYS * counted.sum(), 1)
-        if not chosen.any():
+        enough = valid.sum(axis=0) >= max(_LEAST_SHARE_OF_DAYS * counted.sum(), 1)
+        if not enough.any():
             return None
-        valid, observed = valid[:, chosen], series.observed[:, chosen].astype(float)
+        valid, observed = valid[:, enough], series.observed[:, enough].astype(float)
         fill = capture.fill * counted.sum() / valid.sum(axis=0)
-        layers, r = series.layers[..., chosen], self.persistence(statistic)
+        layers, r = series.layers[..., enough], self.persistence(statistic)
         estimate = modelled.estimate(statistic, layers, 1.0 * valid, self.transform, r, fill)
         measured = reduced(statistic, np.where(valid, observed, np.nan))
         return estimate, measured * fill if statistic.reduction == "sum" else measured

@@ -34,7 +34,7 @@ Rows from the database take far more memory than a record.
 
 @dataclass(frozen=True)
 class TrackSurvey:
-    """Computes a track's survey for any period, and the digest of the inputs behind it."""
+    """The source of a track's survey for any period, and of the digest of its inputs."""
 
     service: Service
     track: Track

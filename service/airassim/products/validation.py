@@ -1,7 +1,6 @@
 """The scores of what the service has published, from its stored leave-one-out residuals."""
 
 from collections.abc import Sequence
-from datetime import datetime
 from threading import Lock
 
 import numpy as np
@@ -21,6 +20,7 @@ from airassim.core.steps import Step, format_time, from_epoch
 from airassim.numerics.density import is_dense
 from airassim.runtime.service import Service
 from airassim.store import analyses, residuals
+from airassim.store.analyses import Period
 from airassim.store.database import Connection
 from airassim.store.track import Track
 from airassim.writers.maps.description import joint_warning
@@ -29,11 +29,9 @@ _ONE_AT_A_TIME = Lock()
 """A lock that bounds memory, since the validation of a long period takes gigabytes."""
 _LARGE_NETWORK = 600
 
-_Period = tuple[datetime | None, datetime | None]
-
 
 def validate(
-    service: Service, track: Track, period: _Period, thresholds: Sequence[float] = ()
+    service: Service, track: Track, period: Period, thresholds: Sequence[float] = ()
 ) -> Report:
     """Score a period's current analyses, and their probabilities of exceeding `thresholds`."""
     # Refuse before waiting for the lock, and hold no connection while waiting.
@@ -49,7 +47,7 @@ def validate(
 
 
 def _choose_steps(
-    connection: Connection, track: Track, period: _Period
+    connection: Connection, track: Track, period: Period
 ) -> tuple[pd.DataFrame, Step, list[str]]:
     """Return the steps to score, their length, and notes for the report.
 

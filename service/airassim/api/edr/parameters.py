@@ -8,7 +8,7 @@ from fastapi import Depends, Path, Query, Request
 
 from airassim.api.guards import declared_parameters
 from airassim.api.parameters import NUMBER, ServiceDependency, string_schema
-from airassim.api.times import TIME, TimeRange, time_from_url
+from airassim.api.times import TIME, OpenPeriod, time_from_url
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError, NotFoundError, located, unknown
 from airassim.core.estimate import USUAL_LAYERS
@@ -74,7 +74,7 @@ def _period(
             "It chooses the steps that it falls in; by default all.",
         ),
     ] = "",
-) -> TimeRange:
+) -> OpenPeriod:
     """Parse `datetime` as /v1's period: the first step, and a time before which the last starts."""
     if text.count("/") > 1:
         raise InputError(f"datetime: {text!r} is neither an instant nor start/end")
@@ -112,5 +112,5 @@ def check_reference_systems(
         raise InputError(f"crs: {crs!r} is not offered, only CRS84: longitude, then latitude")
 
 
-DatetimeRange = Annotated[TimeRange, Depends(_period)]
+DatetimeRange = Annotated[OpenPeriod, Depends(_period)]
 SelectedLayers = Annotated[list[str], Depends(_layers)]
