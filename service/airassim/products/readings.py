@@ -25,7 +25,7 @@ from airassim.store import observations, stations
 from airassim.store.track import Track
 
 _LEAST_RELATIVE_CAPTURE = 0.5
-_CACHE: Recent["ValidReadings"] = Recent(4)
+_CACHE: Recent["SoundReadings"] = Recent(4)
 
 
 def _first_time(period: Period) -> datetime:
@@ -44,7 +44,7 @@ def _check_size(track: Track, period: Period, count: int) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class ValidReadings:
+class SoundReadings:
     """The readings in a domain's reach that are neither impossible, stuck nor excluded.
 
     A reading that the analysis rejected as an outlier stays in, since it may be a true local
@@ -89,7 +89,7 @@ class ValidReadings:
         )
 
     @classmethod
-    def cached(cls, service: Service, track: Track, period: Period) -> "ValidReadings":
+    def recent(cls, service: Service, track: Track, period: Period) -> "SoundReadings":
         """Read the readings, or reuse them while they are unchanged. A page may ask each minute."""
         reach, start = service.config.domain(track.domain).reach, _first_time(period)
         with service.database.reading() as connection:

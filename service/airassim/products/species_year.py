@@ -27,7 +27,7 @@ from airassim.core.limit_value import Limit
 from airassim.core.limits import MOST_STATIONS
 from airassim.core.species import SPECIES
 from airassim.core.steps import DAY, format_period
-from airassim.products.readings import ValidReadings
+from airassim.products.readings import SoundReadings
 from airassim.products.statistic_map import StatisticMap, error_fields
 from airassim.products.statistics import StoredDays, days_on_current_grid
 from airassim.products.survey import survey_until
@@ -67,7 +67,7 @@ class SpeciesYear:
         if not (days or self._mean_at_stations[1].any()):
             return None
         period, means = (self.year.start, self.year.end), {}
-        if days and (cause := days.stale_reason(self.now - 2 * DAY)):
+        if days and (cause := days.not_current(self.now - 2 * DAY)):
             self._warnings.append(f"the maps are not current; {cause}.")
         if days:
             self._warnings += [f"{days.warning}."] if days.warning else []
@@ -162,9 +162,9 @@ class SpeciesYear:
         return self.maps.setdefault(key, StatisticMap(days, statistic, self.now, level))
 
     @cached_property
-    def _readings(self) -> ValidReadings:
+    def _readings(self) -> SoundReadings:
         longest = self._last_years(max(limit.years for limit in self.limits))
-        return ValidReadings.read(self.service, self.track, longest)
+        return SoundReadings.read(self.service, self.track, longest)
 
     @cached_property
     def _mean(self) -> Statistic:

@@ -81,7 +81,7 @@ class StatisticMap:
         enough, rule = self.capture.rule(least)
         if self.now < self.days.period.end:
             return "the period has not ended"
-        if cause := self.days.stale_reason(self.days.period.end):
+        if cause := self.days.not_current(self.days.period.end):
             return cause
         if enough[0]:
             return None

@@ -10,7 +10,7 @@ from airassim.assessment.statistics.period import Period
 from airassim.assessment.zones.figures import ZoneFigures, zone_figures
 from airassim.core.errors import InputError
 from airassim.core.steps import format_period
-from airassim.products.readings import ValidReadings
+from airassim.products.readings import SoundReadings
 from airassim.products.statistic_map import StatisticMap, error_fields
 from airassim.products.statistics import StoredDays, days_on_current_grid
 from airassim.products.zones import zones_of
@@ -49,7 +49,7 @@ def statistic_by_station(
     service: Service, track: Track, period: Period, statistic: Statistic, now: datetime
 ) -> tuple[list[StationStatistic], str]:
     """Compute the statistic at each station that has data, and give its capture rule in words."""
-    readings = ValidReadings.cached(service, track, period)
+    readings = SoundReadings.recent(service, track, period)
     measured, sites = readings.measured(period), readings.record.stations
     values, capture = measured.value(statistic), measured.capture(statistic)
     enough, rule = capture.rule()
@@ -80,7 +80,7 @@ def statistic_by_zone(
     days = days_on_current_grid(service, track, period)
     statistic_map = StatisticMap(days, statistic, now, threshold)
     zones, estimate = zones_of(service, track.domain), days.estimate(statistic)
-    readings = ValidReadings.cached(service, track, period)
+    readings = SoundReadings.recent(service, track, period)
     fields = error_fields(days, readings.record.stations, readings.usable_means(period))
     return zone_figures(zones, estimate, fields, threshold), statistic_map
 

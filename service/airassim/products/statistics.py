@@ -90,7 +90,7 @@ class StoredDays:
         stale = {time: why for time, why in self.stale.items() if start <= time < day.end}
         return replace(self, period=day, entries=[entry], stale=stale)
 
-    def stale_reason(self, before: datetime) -> str:
+    def not_current(self, before: datetime) -> str:
         """Return why any steps before a time are stale, or an empty string if none is."""
         return ", and ".join(sorted({why for time, why in self.stale.items() if time < before}))
 
