@@ -1,4 +1,4 @@
-"""Method `bayes` through the seam, on simulated data."""
+"""Method `bayes` through the `Analyser`, on simulated data."""
 
 import json
 from dataclasses import replace
@@ -99,7 +99,7 @@ def test_leave_one_out_forgets_a_stations_past_and_a_restart_changes_nothing(var
         assert outcome.stations[name][2] == pytest.approx(layer[0], rel=1e-5, nan_ok=True)
 
 
-def test_the_memory_carries_a_silent_stations_last_departure():
+def test_the_window_carries_a_silent_stations_last_departure():
     sites = scattered(15, 400)
     record = daily(sites, roots(sites, 30)[1] ** 2)
     record.values[-4:, 0] += 30
@@ -212,7 +212,7 @@ def test_the_effects_and_decays_of_weather_and_traffic_are_found():
 
 
 @pytest.mark.parametrize(("step", "code"), [(-1, -99), (-1, 999.9), (-1, 0), (5, 999.9)])
-def test_a_covariates_gross_error_counts_as_a_gap_and_is_told(step, code):
+def test_a_covariates_gross_error_counts_as_a_gap_and_is_reported(step, code):
     random, sites = np.random.default_rng(0), scattered(20, 150)
     heat = random.normal(28, 3, (20, 1)) + random.normal(0, 1.5, (20, 20))
     record = daily(sites, (roots(sites, 20)[1] + 0.3 * (heat - 28)) ** 2)

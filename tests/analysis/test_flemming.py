@@ -158,7 +158,7 @@ def test_no_record_however_odd_gives_a_covariance_that_is_not_positive_definite(
         fit = method.learn(daily(stations, values[:-1]), None, None, Landscape())
         analysis = method.condition(fit, snapshot(stations, values[-1]))
         model, sites = analysis._model, stations + scattered(40, 300, seed + 100)
-        eigenvalues = np.linalg.eigvalsh(among(model.covariance, model.spots(sites)))
+        eigenvalues = np.linalg.eigvalsh(among(model.covariance, model.curve_points(sites)))
         assert eigenvalues[0] > -1e-10 * eigenvalues[-1], seed
         assert model.noise(sites).min() > 0
         assert np.isfinite(analysis.estimate(sites).upper).all()
@@ -166,7 +166,7 @@ def test_no_record_however_odd_gives_a_covariance_that_is_not_positive_definite(
 
 @pytest.mark.parametrize("kind", METHODS)
 @pytest.mark.parametrize("transform", ["none", "log"])
-def test_any_number_of_stations_gives_a_sound_map(kind, transform):
+def test_any_number_of_stations_gives_a_valid_map(kind, transform):
     for count, background in ((1, False), (1, True), (2, False), (3, True), (6, True), (20, False)):
         network = Network.simulate(count, 3)
         network.readings[1], network.readings[2] = np.nan, 0

@@ -10,7 +10,7 @@ from airassim.core.sites import Sites
 from airassim.numerics.modes import Events, Modes, Remainder
 from airassim.numerics.places import describe
 from airassim.numerics.regime_covariance import typical_covariance
-from tests.analysis.test_regime import NOW, assert_sound
+from tests.analysis.test_regime import NOW, assert_valid
 from tests.support import BOUNDS, GRID, Network, hour
 from tests.weather import lasting, steady
 
@@ -227,7 +227,7 @@ def test_no_later_reading_reaches_an_analysis_or_a_forecast():
 
 @pytest.mark.parametrize("stations", [1, 2, 9])
 @pytest.mark.parametrize("oddity", ["twins", "constant", "date line", "comings and goings", "gale"])
-def test_odd_networks_give_sound_maps(stations, oddity):
+def test_odd_networks_give_valid_maps(stations, oddity):
     network = Network.simulate(stations, 5)
     if oddity == "twins":
         network.table[["lon", "lat"]] = 11.0, 50.0
@@ -240,8 +240,8 @@ def test_odd_networks_give_sound_maps(stations, oddity):
     winds = steady(90 if oddity == "gale" else 2, 5)
     analyser = replace(network.analyser(Kalman(modes=12)), winds=winds)
     outcome = run(analyser, range(3))
-    assert_sound(outcome.estimate(SITES))
-    assert_sound(analyser.forecast(outcome, hour(4)).estimate(SITES))
+    assert_valid(outcome.estimate(SITES))
+    assert_valid(analyser.forecast(outcome, hour(4)).estimate(SITES))
 
 
 def test_the_old_modes_say_nothing_of_a_region_that_the_network_has_just_reached():

@@ -21,13 +21,13 @@ def krige(now, **settings):
     return Kriging(**settings).condition(Fit(), now)
 
 
-def textbook(variogram, stations, values, sites, drift, drift_at_sites):
+def textbook(variogram, stations, values, sites, trend, trend_at_sites):
     """The system with Lagrange's multipliers: the mean, its variance, and the mean's weight."""
     sill, length = variogram["curve"]["variance"], variogram["curve"]["length_km"]
     K, c = (sill * np.exp(-chord_km(stations, to) / length) for to in (stations, sites))
     K += variogram["nugget"] * np.eye(len(K))
-    system = np.block([[K, drift], [drift.T, np.zeros((drift.shape[1],) * 2)]])
-    right = np.vstack([c, drift_at_sites.T])
+    system = np.block([[K, trend], [trend.T, np.zeros((trend.shape[1],) * 2)]])
+    right = np.vstack([c, trend_at_sites.T])
     weights = np.linalg.solve(system, right)
     mean, variance = values @ weights[: len(K)], sill - (weights * right).sum(axis=0)
     return mean, variance, 1 - np.linalg.solve(K, c).sum(axis=0)
@@ -158,7 +158,7 @@ def test_meuse_gives_gstats_blocks(meuse):
         )
 
 
-def test_unknown_altitudes_add_little_doubt_in_flat_country():
+def test_unknown_altitudes_add_little_variance_in_flat_country():
     stations = scattered(60, 300, altitude=np.random.default_rng(5).uniform(0, 10, 60))
     now = snapshot(stations, 60 + draw(36 * spherical(stations, stations, 200) + np.eye(60), 1)[0])
     universal, ordinary = (

@@ -21,7 +21,7 @@ def rejected(outcome):
     return {int(index): Flag(outcome.flags[index]) for index in np.flatnonzero(outcome.flags)}
 
 
-def test_sound_readings_all_pass(network):
+def test_valid_readings_all_pass(network):
     assert rejected(analysed(network)) == {}
 
 
@@ -66,7 +66,7 @@ def test_a_stuck_monitor_is_flagged_from_its_eighth_hour():
 
 
 @pytest.mark.parametrize(("value", "stuck"), [(1.0, False), (0.0, True)])
-def test_a_day_at_the_detection_limit_is_sound_but_not_a_day_at_zero(value, stuck):
+def test_a_day_at_the_detection_limit_is_valid_but_not_a_day_at_zero(value, stuck):
     network = Network.simulate(20, 30)
     network.readings[:, 3] = value
     assert (analysed(network).flags[3] == Flag.STUCK) == stuck

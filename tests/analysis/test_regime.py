@@ -17,7 +17,7 @@ from tests.support import GRID, Network, chord_km, hour
 NOW = 9 * 24 + 8
 
 
-def assert_sound(estimate):
+def assert_valid(estimate):
     for layer in (estimate.value, estimate.sd, estimate.lower, estimate.upper):
         assert np.isfinite(layer).all()
         assert (layer >= 0).all()
@@ -70,7 +70,7 @@ def test_withheld_stations_are_predicted_with_honest_bounds(hours, background):
         .analyse(hour(hours - 1))
     )
     estimate = outcome.estimate(withheld)
-    assert_sound(estimate)
+    assert_valid(estimate)
     assert outcome.basis is (Basis.BOTH if background else Basis.STATIONS)
     assert np.sqrt(np.mean((estimate.value - truth) ** 2)) < 2.8  # the noise alone gives 1.8
     assert 0.8 <= np.mean((estimate.lower <= truth) & (truth <= estimate.upper)) <= 0.99
@@ -97,7 +97,7 @@ def test_a_kerbside_excess_is_not_painted_onto_the_map():
     assert np.mean(outcome.estimate(kerbs).value - on_map) == pytest.approx(15, abs=3)
 
 
-def test_a_climate_that_its_neighbours_contradict_is_doubted():
+def test_a_climate_that_its_neighbours_contradict_is_down_weighted():
     network = Network.simulate(80, NOW + 1, species="O3")
     odd = int(np.flatnonzero(~network.sites.local)[0])
     network.readings[:, odd] += 40
@@ -137,14 +137,14 @@ def test_the_error_grows_away_from_the_network():
 @pytest.mark.parametrize("background", [True, False])
 @pytest.mark.parametrize("hours", [1, NOW])
 @pytest.mark.parametrize("case", ["twins", "single", "identical", "zeros", "negative"])
-def test_degenerate_networks_give_a_sound_analysis(case, hours, background):
+def test_degenerate_networks_give_a_valid_analysis(case, hours, background):
     network = Network.simulate({"twins": 2, "single": 1}.get(case, 12), hours)
     if case == "twins":
         network.table.loc[1, ["lon", "lat", "altitude", "area"]] = network.table.loc[0]
     elif case != "single":
         network.readings[:] = {"identical": 20, "zeros": 0, "negative": -1}[case]
     outcome = network.analyser(background=background).analyse(hour(hours - 1))
-    assert_sound(outcome.estimate(GRID.cells))
+    assert_valid(outcome.estimate(GRID.cells))
     assert not outcome.flags.any()
     expected = np.maximum(network.readings[-1], 0).mean()
     assert outcome.estimate(network.sites).value.mean() == pytest.approx(expected, rel=0.1, abs=0.5)
@@ -153,7 +153,7 @@ def test_degenerate_networks_give_a_sound_analysis(case, hours, background):
 def test_with_no_station_ever_the_model_stands_with_a_wide_error():
     outcome = Network.simulate(0, 1, species="O3").analyser().analyse(hour(0))
     estimate = outcome.estimate(GRID.cells)
-    assert_sound(estimate)
+    assert_valid(estimate)
     assert estimate.value == pytest.approx(estimate.background, abs=1e-5)
     assert (estimate.sd > 0.2 * estimate.value.mean()).all()
     assert outcome.stations.empty
@@ -167,7 +167,7 @@ def test_missing_cells_are_bridged_without_a_step_and_with_a_larger_error():
         network.analyser().analyse(hour(0)).estimate(GRID.cells),
         np.isnan(network.model[0]).ravel(),
     )
-    assert_sound(holed)
+    assert_valid(holed)
     assert np.array_equal(np.isnan(holed.background), gap)
     assert holed.sd[gap].mean() > whole.sd[gap].mean()
     assert np.abs(holed.value - whole.value).max() < 4

@@ -189,7 +189,7 @@ def test_other_species_are_calibrated_too_with_a_model_and_in_steps_without_read
     assert both.fit.calibration.gain == pytest.approx(0.6, abs=0.1)
 
 
-def test_growth_is_that_of_kappa_koehler_theory_and_its_doubt_follows_the_slope():
+def test_growth_is_that_of_kappa_koehler_theory_and_its_variance_follows_the_slope():
     percent = np.array([50.0, 80.0, 95.0, 100.0])
     expected = np.array([1.2, 1.8, 4.8, 4.8]) / 1.2
     assert humidity.growth(percent, 0.33) == pytest.approx(expected)

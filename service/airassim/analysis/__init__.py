@@ -1,1 +1,1 @@
-"""Quality control, the methods, and the one seam through which they are run."""
+"""Quality control, the analysis methods, and the `Analyser` that runs them."""

@@ -1,4 +1,4 @@
-"""Running a method step by step. The command line and the worker both go through here."""
+"""The `Analyser`, which runs a method step by step for both the command line and the worker."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
@@ -26,26 +26,29 @@ from airassim.core.steps import Step, format_time
 from airassim.numerics.tiles import serial_blas
 
 _STEPS_FOR_A_DAILY_FIT = {Step.HOURLY: 12, Step.DAILY: 5}
-"""With fewer steps before the day, each step gets a fit of its own, which includes that step."""
+"""The fewest steps with readings before a day for which one fit serves that whole day.
+
+With fewer, each step gets a fit of its own, whose history includes that step.
+"""
 
 NUMERICAL_FAILURES = np.linalg.LinAlgError, FloatingPointError, OverflowError
-"""What the numerics may raise on awkward readings. Any other exception is a programming error."""
+"""The errors that the numerics may raise on awkward readings. Any other is a programming error."""
 
 SENSORS_AS_READ = "this method does not calibrate each sensor, so the map may have their bias"
 
 FitKey = tuple[datetime, bool]
-"""The day, and whether the fit is for steps with a background."""
+"""The key of a daily fit: the day, and whether the fit is for steps with a background."""
 
 
 class Fits(Protocol):
-    """Where the daily fits are kept. A dict will do."""
+    """A store of the daily fits. A plain dict satisfies this protocol."""
 
     def get(self, key: FitKey, /) -> Fit | None: ...
     def __setitem__(self, key: FitKey, fit: Fit, /) -> None: ...
 
 
 class Basis(StrEnum):
-    """What an analysis rests on."""
+    """The kinds of data that an analysis rests on."""
 
     BOTH = "stations and background"
     STATIONS = "stations only"
@@ -83,41 +86,41 @@ class Product:
             return self.analysis.estimate(self.landscape.complete(sites))
 
     def means(self, areas: Areas) -> Estimate:
-        """Over each zone. The bounds are those of the mean itself."""
+        """Return the estimate of each zone's mean. The bounds are those of the mean itself."""
         assert isinstance(self.analysis, OverZones), "its method takes zones"
         points, zones = self.landscape.complete(areas.points), np.arange(len(areas))
         with serial_blas():
-            found = [
-                self.analysis.mean_over(points[own], areas.weights[own])
-                for own in (areas.zone == zone for zone in zones)
+            per_zone = [
+                self.analysis.mean_over(points[in_zone], areas.weights[in_zone])
+                for in_zone in (areas.zone == zone for zone in zones)
             ]
-        value, sd, lower, upper = np.transpose(found)
+        value, sd, lower, upper = np.transpose(per_zone)
         return Estimate(value, sd, lower, upper, np.full(len(areas), np.nan))
 
 
 @dataclass(frozen=True)
 class Outcome(Product):
-    """The analysis of one step."""
+    """The analysis of one step, with the fit, the readings and the flags behind it."""
 
     fit: Fit
     readings: Record
-    """That one step, at the stations that reported."""
+    """The record of this one step, at the stations that reported."""
     flags: Integers
     skipped: dict[datetime, str]
     """The steps of the spin-up on which the numerics failed, each with the cause."""
 
     @cached_property
     def stations(self) -> pd.DataFrame:
-        """For each station its `flag`, what it `observed`, and the layers estimated without it.
+        """A table of each station's `flag`, `observed` reading and leave-one-out layers.
 
-        The layers are NaN for a faulty or excluded reading, so scores leave it out.
+        The layers are NaN for a faulty or excluded reading, so that scores leave it out.
         """
-        offered = np.isin(self.flags, [Flag.USED, *SET_ASIDE])
+        scored = np.isin(self.flags, [Flag.USED, *SET_ASIDE])
         with serial_blas():
-            layers = against(self.analysis.leave_one_out(), self.readings.values[0, offered])
-        table = np.full((len(layers), len(offered)), np.nan)
-        table[:, offered] = list(layers.values())
-        if self.basis is Basis.STATIONS and offered.sum() == 1:
+            layers = against(self.analysis.leave_one_out(), self.readings.values[0, scored])
+        table = np.full((len(layers), len(scored)), np.nan)
+        table[:, scored] = list(layers.values())
+        if self.basis is Basis.STATIONS and scored.sum() == 1:
             table[:] = np.nan
         return pd.DataFrame(
             {
@@ -132,29 +135,32 @@ class Outcome(Product):
 
 @dataclass
 class Analyser:
-    """Analyses one species. The result for a step uses nothing later than that step."""
+    """Runs one method on one species. The result for a step uses nothing later than that step."""
 
     method: Method[Any]
     step: Step
     read: Callable[[datetime, datetime], Record]
-    """The readings from a start up to an end."""
+    """A function that returns the readings from a start up to an end."""
     background: Background | None = None
     landscape: Landscape = field(default_factory=Landscape)
     fits: Fits = field(default_factory=dict[FitKey, Fit])
     exclusions: Collection[Exclusion] = ()
     winds: Winds | None = None
     recall: Callable[[datetime, datetime], State | None] | None = None
-    """The last state from a start up to an end. By default, that of the analysis before."""
+    """A function that loads the last filter state from a start up to an end.
+
+    Without it, the analyser uses the state of its own previous analysis.
+    """
     _state: State | None = None
 
     def analyse(self, time: datetime) -> Outcome | None:
-        """The outcome, or None for a step with neither a usable reading nor a background."""
-        record, flags, now = self._gather(time)
+        """Analyse one step, or return None if it has neither a usable reading nor a background."""
+        record, flags, now = self._load_step(time)
         if now is None:
             return None
         with serial_blas():
-            fit = self._daily_fit(time, now.background) or self._own_fit(now)
-            past, skipped = self._past(fit, now)
+            fit = self._daily_fit(time, now.background) or self._single_step_fit(now)
+            past, skipped = self._previous_state(fit, now)
             analysis = self.method.condition(fit, replace(now, past=past))
         self._state = analysis.state
         flags[flags == Flag.USED] = np.select(
@@ -167,19 +173,20 @@ class Analyser:
         return Outcome(time, basis, analysis, self.landscape, remarks, fit, record, flags, skipped)
 
     def forecast(self, issued: Outcome, time: datetime) -> Product | None:
-        """A later step, from the state and the fit of that analysis, and from no later reading.
+        """Forecast a later step from the state and fit of the analysis `issued`.
 
-        None where a background was given and lacks the step.
+        No later reading is used. The result is None if the analyser has a background that lacks the
+        step.
         """
         background, readings, fit = self.background, issued.readings, issued.fit
         if background and not background.has(time):
             return None
-        nothing = Sites.at(np.zeros(0), np.zeros(0)), np.zeros(0)
+        no_readings = Sites.at(np.zeros(0), np.zeros(0)), np.zeros(0)
         now = Snapshot(
             readings.species,
             self.step,
             time,
-            *nothing,
+            *no_readings,
             background,
             self.winds,
             landscape=self.landscape,
@@ -190,24 +197,25 @@ class Analyser:
                     self._history(issued.time, readings.end, background), background
                 )
             analysis = self.method.condition(fit, replace(now, past=issued.analysis.state))
-        remembers = issued.basis is Basis.BOTH and analysis.state is not None
-        basis = Basis.of(remembers, background is not None)
+        carries_readings = issued.basis is Basis.BOTH and analysis.state is not None
+        basis = Basis.of(carries_readings, background is not None)
         remarks = replace(analysis.remarks, warning=issued.warning)
         return Product(time, basis, analysis, self.landscape, remarks)
 
-    def _remarks(self, own: Remarks, stations: Sites, skipped: dict[datetime, str]) -> Remarks:
-        """Add to a method's remarks what holds for any method."""
+    def _remarks(self, remarks: Remarks, stations: Sites, skipped: dict[datetime, str]) -> Remarks:
+        """Return the method's remarks, extended by those that apply to any method."""
         uncalibrated = stations.low_cost.any() and not self.method.calibrates_sensors
-        warnings = own.warning, SENSORS_AS_READ if uncalibrated else None
+        warnings = remarks.warning, SENSORS_AS_READ if uncalibrated else None
         gaps = tuple(
             f"the filter's spin-up skipped {format_time(time)}, where the numerics failed: {cause}"
             for time, cause in skipped.items()
         )
         warning = "; ".join(filter(None, warnings)) or None
-        return replace(own, warning=warning, fallbacks=own.fallbacks + gaps)
+        return replace(remarks, warning=warning, fallbacks=remarks.fallbacks + gaps)
 
-    def _gather(self, time: datetime) -> tuple[Record, Integers, Snapshot | None]:
-        record, (flags,) = self._checked(time, time + self.step.length)
+    def _load_step(self, time: datetime) -> tuple[Record, Integers, Snapshot | None]:
+        """Return a step's record, flags and snapshot. A step without data has no snapshot."""
+        record, (flags,) = self._read_and_flag(time, time + self.step.length)
         background = self.background if self.background and self.background.has(time) else None
         usable = flags == Flag.USED
         stations, values = record.stations[usable], record.values[0, usable]
@@ -224,7 +232,7 @@ class Analyser:
         )
         return record, flags, now if background or usable.any() else None
 
-    def _past(self, fit: Fit, now: Snapshot) -> tuple[State | None, dict[datetime, str]]:
+    def _previous_state(self, fit: Fit, now: Snapshot) -> tuple[State | None, dict[datetime, str]]:
         """Return the filter state before this step, and the steps that had to be skipped.
 
         The last state within the spin-up is run, with this fit, through the steps since.
@@ -235,17 +243,17 @@ class Analyser:
         state = self.recall(start, now.time) if self.recall else self._state
         state = state if state and start <= state.time < now.time else None
         for time in self.step.between(state.time + self.step.length if state else start, now.time):
-            then = self._gather(time)[2]
-            if then and then.background is now.background:
+            earlier = self._load_step(time)[2]
+            if earlier and earlier.background is now.background:
                 try:
-                    state = self.method.condition(fit, replace(then, past=state)).state
+                    state = self.method.condition(fit, replace(earlier, past=state)).state
                 except NUMERICAL_FAILURES as error:
                     # One such step must not make all the steps after it fail too.
                     skipped[time] = str(error)
         return state, skipped
 
-    def _checked(self, start: datetime, end: datetime) -> tuple[Record, Integers]:
-        """The stations that reported in the period, and the flags of their readings."""
+    def _read_and_flag(self, start: datetime, end: datetime) -> tuple[Record, Integers]:
+        """Return the record of the stations that reported in the period, and its flags."""
         longer = self.read(start - lookback(self.step), end)
         record = longer.between(start, end)
         present = np.asarray(np.isfinite(record.values).any(axis=0))
@@ -258,17 +266,19 @@ class Analyser:
         fit: Fit = self.method.learn(history, background, self.winds, self.landscape)
         return fit
 
-    def _own_fit(self, now: Snapshot) -> Fit:
+    def _single_step_fit(self, now: Snapshot) -> Fit:
+        """Learn a fit for one step from a history that includes the step itself."""
         history = self._history(now.time, now.time + self.step.length, now.background)
         fit = self._learn(history, now.background)
-        learns = self.method.memory(self.step)
-        if learns and (rejected := self.method.condition(fit, now).rejected).any():
-            # The gross errors were part of that fit, and have blunted it.
+        window = self.method.memory(self.step)
+        if window and (rejected := self.method.condition(fit, now).rejected).any():
+            # The gross errors distorted that fit, so fit again without them.
             history.values[-1, np.isin(history.stations.ids, now.stations.ids[rejected])] = np.nan
             fit = self._learn(history.reporting(), now.background)
         return fit
 
     def _daily_fit(self, time: datetime, background: Background | None) -> Fit | None:
+        """Return the day's fit, learning it if need be, or None if the history is too short."""
         day = Step.DAILY.floor(time)
         key = day, background is not None
         if (stored := self.fits.get(key)) is not None:
@@ -281,9 +291,9 @@ class Analyser:
         return fit
 
     def _history(self, time: datetime, end: datetime, background: Background | None) -> Record:
-        """What the fit for a step learns from, up to `end`."""
+        """Return the usable readings from the start of a step's training window up to `end`."""
         start = Step.DAILY.floor(time) - self.method.memory(self.step)
-        history = without_flagged(*self._checked(start, end))
+        history = without_flagged(*self._read_and_flag(start, end))
         if background:
-            history.values[[not background.has(then) for then in history.times]] = np.nan
+            history.values[[not background.has(earlier) for earlier in history.times]] = np.nan
         return history.reporting()

@@ -1,4 +1,4 @@
-"""The model's first guess at any sites and steps, from grids or from a table."""
+"""The background (the model's field) at any sites and steps, from grids or from a table."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -21,38 +21,43 @@ from airassim.numerics import missing
 from airassim.numerics.gaps import GapFiller
 
 _FADE_KM = 100.0
-"""Over this distance from the last valid cell, the model's pattern fades into its mean."""
+"""The distance beyond the last valid cell over which the background fades into its mean."""
 _CACHE_BYTES = 128 * 2**20
 
 
 class Background(Protocol):
+    """A chemistry-transport model's values of one quantity, at any sites and steps."""
+
     @property
     def times(self) -> Sequence[datetime]:
-        """The steps for which something was supplied."""
+        """The steps for which values were supplied, even if all of them are missing."""
 
     def has(self, time: datetime) -> bool:
-        """Whether that step has any value."""
+        """Return whether the step has any valid value."""
 
     def mean(self, time: datetime) -> float:
-        """Over everything that the step has."""
+        """Return the mean of all the step's valid values."""
 
     def at(self, sites: Sites, time: datetime) -> Floats:
-        """The best guess at the sites: carried on into gaps where possible, and else NaN."""
+        """Return the values at the sites, with gaps filled where possible and NaN elsewhere."""
 
     def raw(self, sites: Sites, time: datetime) -> Floats:
-        """The model's own values at the sites, and NaN where it has none."""
+        """Return the model's own values at the sites, with NaN where it has none."""
 
     def support(self, sites: Sites, time: datetime) -> Floats:
-        """How much of the model's pattern `at` holds: 1 within it, 0 far from any valid cell."""
+        """Return the share of the model's pattern that `at` retains at each site.
+
+        It is 1 among valid cells, and falls to 0 far from any.
+        """
 
 
 def series(background: Background, sites: Sites, times: Sequence[datetime]) -> Floats:
-    """The background as (times, sites)."""
+    """Return the background at several steps, as (times, sites)."""
     return np.array([background.at(sites, time) for time in times]).reshape(len(times), len(sites))
 
 
 class TableBackground:
-    """Values by station id and step, from rows of `station_id, time, value` on the step."""
+    """A background by station id, from rows of `station_id, time, value` already on the step."""
 
     def __init__(self, means: pd.DataFrame) -> None:
         table = means.pivot(index="time", columns="station_id", values="value")
@@ -79,7 +84,7 @@ class TableBackground:
         return self.at(sites, time)
 
     def covers(self, sites: Sites, time: datetime) -> Booleans:
-        """Whether the table lists each site at all. A gap at one time is no fault of the table."""
+        """Return whether the table lists each site at all, even with a gap at this time."""
         return np.asarray(self._columns(sites) >= 0)
 
     def support(self, sites: Sites, time: datetime) -> Floats:
@@ -87,26 +92,30 @@ class TableBackground:
 
 
 @dataclass(frozen=True)
-class _Filled:
+class _FilledField:
+    """One step's field, with its mean and a copy whose gaps are filled."""
+
     field: Field
     mean: float
     values: Floats
-    """Flattened and without gaps."""
+    """The field's values, flattened and with the gaps filled."""
     support: Floats | None
+    """Each cell's `Background.support`, or None if the field has no gaps."""
 
 
 class GridBackground:
-    """Fields averaged up to the step.
+    """A background from gridded fields, averaged up to the step.
 
-    Of slices for the same time, the newest run counts, or else the last. An empty one gives way.
+    Among slices for the same time, the newest model run takes precedence, or else the slice given
+    last. A slice without any valid value is passed over for the next.
     """
 
     def __init__(self, slices: Iterable[Slice], step: Step) -> None:
-        self._rivals: dict[tuple[int, int], list[Slice]] = {}
+        self._versions: dict[tuple[int, int], list[Slice]] = {}
         for piece in by_precedence(slices):
             key = piece.time, piece.period
-            self._rivals[key] = [piece, *self._rivals.pop(key, ())]
-        latest = [rivals[0] for rivals in self._rivals.values()]
+            self._versions[key] = [piece, *self._versions.pop(key, ())]
+        latest = [versions[0] for versions in self._versions.values()]
         times, periods = (
             np.array([getattr(p, name) for p in latest], int) for name in ("time", "period")
         )
@@ -122,13 +131,13 @@ class GridBackground:
         }
         self.times = sorted(self._parts)
         largest = max((piece.grid.x.size * piece.grid.y.size for piece in latest), default=1)
-        self._recent = Recent[_Filled | None](max(2, _CACHE_BYTES // (4 * largest)))
+        self._recent = Recent[_FilledField | None](max(2, _CACHE_BYTES // (4 * largest)))
 
-    def _filled(self, time: datetime) -> _Filled | None:
+    def _filled(self, time: datetime) -> _FilledField | None:
         return self._recent.get(time, lambda: self._read(time))
 
     def slices(self, time: datetime) -> list[Slice]:
-        """What a step's field is made of."""
+        """Return the slices that are averaged into a step's field."""
         return [piece for piece, _ in self._parts.get(time, [])]
 
     def has(self, time: datetime) -> bool:
@@ -143,24 +152,27 @@ class GridBackground:
         return filled.field if filled else None
 
     def _load(self, piece: Slice) -> Floats:
-        *newer, oldest = (r for r in self._rivals[piece.time, piece.period] if r.grid == piece.grid)
-        for rival in newer:
-            if np.isfinite(values := rival.load()).any():
+        """Load the values for a slice's time from the first version that is not empty."""
+        *newer, oldest = (
+            r for r in self._versions[piece.time, piece.period] if r.grid == piece.grid
+        )
+        for version in newer:
+            if np.isfinite(values := version.load()).any():
                 return values
         return oldest.load()
 
-    def _read(self, time: datetime) -> _Filled | None:
+    def _read(self, time: datetime) -> _FilledField | None:
         if time not in self._parts:
             return None
         grid, values = self.slices(time)[0].grid, self._averaged(self._parts[time])
         if np.isfinite(mean := float(values.mean(dtype=float))):
-            return _Filled(Field(grid, values), mean, values.ravel(), None)
+            return _FilledField(Field(grid, values), mean, values.ravel(), None)
         if (gaps := ~np.isfinite(values)).all():
             return None
         mean = float(values[~gaps].mean(dtype=float))
         filler, support = _gap_filler(grid, gaps.tobytes())
         filled = (mean + filler.fill(values.ravel().astype(float) - mean)).astype(values.dtype)
-        return _Filled(Field(grid, np.where(gaps, np.nan, values)), mean, filled, support)
+        return _FilledField(Field(grid, np.where(gaps, np.nan, values)), mean, filled, support)
 
     def _averaged(self, parts: list[tuple[Slice, float]]) -> Floats:
         if len(parts) == 1:
@@ -175,12 +187,12 @@ class GridBackground:
     def at(self, sites: Sites, time: datetime) -> Floats:
         if (filled := self._filled(time)) is None:
             return np.full(len(sites), np.nan)
-        return _fading(filled.field.grid, sites).of(filled.values, filled.mean)
+        return _interpolator(filled.field.grid, sites).interpolate(filled.values, filled.mean)
 
     def raw(self, sites: Sites, time: datetime) -> Floats:
         if (filled := self._filled(time)) is None:
             return np.full(len(sites), np.nan)
-        whole = filled.support is None and _fading(filled.field.grid, sites).lost is None
+        whole = filled.support is None and _interpolator(filled.field.grid, sites).faded is None
         return self.at(sites, time) if whole else filled.field.at(sites)
 
     def covers(self, sites: Sites, time: datetime) -> Booleans:
@@ -189,10 +201,10 @@ class GridBackground:
     def support(self, sites: Sites, time: datetime) -> Floats:
         if (filled := self._filled(time)) is None:
             return np.zeros(len(sites))
-        fading = _fading(filled.field.grid, sites)
+        interpolator = _interpolator(filled.field.grid, sites)
         if filled.support is None:
-            return np.ones(len(sites)) if fading.lost is None else 1 - fading.lost
-        return fading.of(filled.support, 0.0).clip(max=1)
+            return np.ones(len(sites)) if interpolator.faded is None else 1 - interpolator.faded
+        return interpolator.interpolate(filled.support, 0.0).clip(max=1)
 
 
 @lru_cache(maxsize=4)
@@ -203,32 +215,34 @@ def _gap_filler(grid: Grid, mask: bytes) -> tuple[GapFiller, Floats]:
 
 
 def cell_km(grid: Grid) -> float:
+    """Return the mean side of a grid's cells, estimated from the grid's diagonal."""
     corners = grid.cells.xyz_km[[0, -1]]
     return float(np.linalg.norm(corners[1] - corners[0]) / np.hypot(*(np.array(grid.shape) - 1)))
 
 
 @dataclass(frozen=True)
-class _Fading:
-    """Bilinear interpolation, which fades out beyond the grid's edge."""
+class _FadingInterpolator:
+    """Bilinear interpolation to some sites, which fades into a constant beyond the grid's edge."""
 
     operator: sparse.csr_array
-    lost: Floats | None = None
+    faded: Floats | None = None
+    """The weight of that constant at each site, or None if all sites are within the grid."""
 
-    def of(self, values: Floats, far_away: float) -> Floats:
+    def interpolate(self, values: Floats, far_away: float) -> Floats:
         on_centres = self.operator.nnz == self.operator.shape[0]
         result: Floats = (
             values.take(self.operator.indices).astype(float)
             if on_centres
             else self.operator @ values
         )
-        return result if self.lost is None else result + self.lost * (far_away - result)
+        return result if self.faded is None else result + self.faded * (far_away - result)
 
 
 @lru_cache(maxsize=8)
-def _fading(grid: Grid, sites: Sites) -> _Fading:
+def _interpolator(grid: Grid, sites: Sites) -> _FadingInterpolator:
     operator, outside = grid.bilinear(sites), ~grid.contains(sites)
     if not outside.any():
-        return _Fading(operator)
+        return _FadingInterpolator(operator)
     beyond = np.linalg.norm(sites.xyz_km - operator @ grid.cells.xyz_km, axis=1) - cell_km(grid)
     fade = np.where(outside, np.exp(-np.maximum(beyond, 0) / _FADE_KM), 1.0)
-    return _Fading(operator, 1 - fade)
+    return _FadingInterpolator(operator, 1 - fade)

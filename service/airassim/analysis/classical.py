@@ -1,4 +1,4 @@
-"""What kriging and Flemming's methods share: one solution for increments under a fitted curve."""
+"""What kriging and Flemming's methods share: interpolating innovations under a fitted curve."""
 
 from abc import ABC
 from collections.abc import Callable, Sequence
@@ -22,15 +22,16 @@ from airassim.numerics.curve_covariance import CurveCovariance, Spots
 from airassim.numerics.interpolation import Normal, Solution
 
 USUAL_LENGTH_KM = 150.0
-"""Where the stations are too few for a fit, half of the variance is taken to reach this far."""
+"""The correlation length that is assumed, for half the variance, if too few stations report."""
 LEAST_SIGNAL = 0.1
-"""As a share of the variance. A fit that finds none would claim a map without error."""
+"""The least share of the variance taken as signal. With none, the map would claim no error."""
 NO_FIT = "the stations were too few to fit a curve, and a usual one stood in"
 _PRIOR_STATIONS = 8
+"""The weight of the prior variance factor, as a number of stations."""
 _LARGEST_BLOCK_KM = 500
 
 
-def _block(given: object) -> object:
+def _parse_block(given: object) -> object:
     if given in ("cell", None):
         return given
     with suppress(ValueError):
@@ -40,10 +41,12 @@ def _block(given: object) -> object:
 
 
 class Classical(Method[F], ABC):
+    """The base of kriging and Flemming's methods, with the settings that they share."""
+
     transform: Scale = "none"
     """The scale on which the readings are analysed."""
-    block: Annotated[Literal["cell"] | float | None, PlainValidator(_block)] = None
-    """Estimate means over squares with a side of so many km, or over the map's cells."""
+    block: Annotated[Literal["cell"] | float | None, PlainValidator(_parse_block)] = None
+    """Estimate block means: over squares with this side in km, or over the map's cells."""
 
     def check(self, species: Species) -> None:
         Transform(species, self.transform)
@@ -51,41 +54,54 @@ class Classical(Method[F], ABC):
 
 @dataclass(frozen=True)
 class Model:
-    """What a method has made of the increments."""
+    """A method's statistical model of one step's innovations: covariance, noise and mean."""
 
     covariance: CurveCovariance
     noise: Callable[[Sites], Floats]
+    """A function that returns the variance of the observation error at any sites."""
     parameters: dict[str, Any]
     curves: Sequence[FittedCurve]
-    spots: Callable[[Sites], Spots] = Spots.of
+    curve_points: Callable[[Sites], Spots] = Spots.of
+    """A function that turns sites into the points on which `covariance` is evaluated."""
     mean_weights: Floats | None = None
-    """The stations' shares in a mean that is taken off first. None leaves the mean to the drift."""
-    drift_variance: Callable[[Sites, Floats], Floats] | None = None
-    """What is unknown of the drift at sites, given its coefficients."""
+    """The stations' weights in a mean that is subtracted first. None leaves it to the trend."""
+    trend_variance: Callable[[Sites, Floats], Floats] | None = None
+    """A function of sites and coefficients: the variance from guessed values of the predictors."""
     usual_factor: float | None = None
-    """With it, all variances are scaled to the increments' misfit, and this is the usual factor."""
+    """The prior of a factor that scales all variances to the innovations' misfit, or None."""
     maps_weight_of_mean: bool = False
+    """Whether estimates include the layer `weight_of_mean`."""
     fallbacks: tuple[str, ...] = ()
-    """What stood in for the method as it is meant."""
+    """Messages on what the method could not do as intended, and what it did instead."""
 
 
 class ClassicalAnalysis(Analysis):
-    def __init__(self, method: Classical[Any], increments: Increments, model: Model) -> None:
-        super().__init__(increments.now)
-        self._block, self._increments, self._model = method.block, increments, model
-        stations, used, d = increments.stations, increments.used, increments.values
-        self._shares = np.zeros(len(d)) if model.mean_weights is None else model.mean_weights
-        self._mean = float(self._shares @ d)
-        spots, self._noise = model.spots(stations), model.noise(stations)
-        noise = self._noise + increments.guess.variance[used]
-        self._solution = Solution(model.covariance, spots, d - self._mean, noise)
-        self._with_mean = self._solution.system.times(self._shares) if self._shares.any() else 0 * d
-        self._factor = float(self._widening(np.array(self._solution.misfit), len(d)))
+    """One step's innovations, interpolated under a given model.
+
+    Stations beside a source are left out of the field. Their mean excess over it is added at sites
+    of that type only.
+    """
+
+    def __init__(self, method: Classical[Any], innovations: Increments, model: Model) -> None:
+        super().__init__(innovations.now)
+        self._block, self._innovations, self._model = method.block, innovations, model
+        stations, used, d = innovations.stations, innovations.used, innovations.values
+        self._mean_weights = np.zeros(len(d)) if model.mean_weights is None else model.mean_weights
+        self._mean = float(self._mean_weights @ d)
+        curve_points, self._noise = model.curve_points(stations), model.noise(stations)
+        noise = self._noise + innovations.guess.variance[used]
+        self._solution = Solution(model.covariance, curve_points, d - self._mean, noise)
+        self._with_mean = (
+            self._solution.system.times(self._mean_weights) if self._mean_weights.any() else 0 * d
+        )
+        self._factor = float(self._variance_factor(np.array(self._solution.misfit), len(d)))
 
         self.left_out = ~used
-        beside = increments.now.stations[~used]
-        self._at_local, self._local_noise, _ = self._field(beside, np.zeros((len(beside), 2)))
-        self._excess = increments.all[~used] - self._at_local.mean
+        near_source = innovations.now.stations[~used]
+        self._at_local, self._local_noise, _ = self._increment_at(
+            near_source, np.zeros((len(near_source), 2))
+        )
+        self._excess = innovations.all[~used] - self._at_local.mean
         self.curves = model.curves
         self.remarks = Remarks(fallbacks=model.fallbacks)
         self.parameters = model.parameters | {"settings": method.model_dump()}
@@ -94,24 +110,26 @@ class ClassicalAnalysis(Analysis):
         if model.usual_factor:
             self.parameters["variance_factor"] = self._factor
 
-    def _widening(self, misfit: Floats, count: int) -> Floats:
-        """It changes no mean."""
+    def _variance_factor(self, misfit: Floats, count: int) -> Floats:
+        """Return the factor that scales the variances to the misfit. It changes no mean."""
         if (usual := self._model.usual_factor) is None:
             return np.ones_like(misfit)
         return (misfit + _PRIOR_STATIONS * usual) / (count + _PRIOR_STATIONS)
 
-    def _field(self, sites: Sites, size_km: Floats) -> tuple[Normal, Floats, Floats]:
-        """The increment, a monitor's variance about it, and the weight of the mean."""
+    def _increment_at(self, sites: Sites, size_km: Floats) -> tuple[Normal, Floats, Floats]:
+        """Return the increment at sites, a monitor's variance about it, and the mean's weight."""
         model, solution = self._model, self._solution
-        spots = replace(model.spots(sites), size_km=size_km)
-        found, weight = solution.at(spots), 1 - solution.say_of_stations(spots)
+        curve_points = replace(model.curve_points(sites), size_km=size_km)
+        increment, weight = solution.at(curve_points), 1 - solution.say_of_stations(curve_points)
         # The mean's error is independent of what kriging with a known mean leaves (Cullmann).
-        variance = found.variance + weight**2 * (self._shares @ self._with_mean)
-        if model.drift_variance:
-            variance += model.drift_variance(sites, solution.coefficients)
-        within = model.covariance.variance(spots.as_points()) - model.covariance.variance(spots)
+        variance = increment.variance + weight**2 * (self._mean_weights @ self._with_mean)
+        if model.trend_variance:
+            variance += model.trend_variance(sites, solution.coefficients)
+        within = model.covariance.variance(curve_points.as_points()) - model.covariance.variance(
+            curve_points
+        )
         noise = self._factor * (model.noise(sites) + within)
-        return Normal(self._mean + found.mean, self._factor * variance), noise, weight
+        return Normal(self._mean + increment.mean, self._factor * variance), noise, weight
 
     def estimate(self, sites: Sites) -> Estimate:
         size_km = (
@@ -119,46 +137,63 @@ class ClassicalAnalysis(Analysis):
         )
         if self._block == "cell" and not size_km.all():
             raise InputError("sites have no cells; give --block the side of a square, in km")
-        found, noise, weight = self._field(sites, size_km)
-        excess, doubt = mean_and_variance(self._excess)
-        found += Normal(excess * sites.local, np.zeros(len(sites)))
-        guess = self._increments.first_guess(sites)
-        estimate = self._back(guess + found, noise + doubt * sites.local, sites)
+        increment, noise, weight = self._increment_at(sites, size_km)
+        excess, excess_variance = mean_and_variance(self._excess)
+        increment += Normal(excess * sites.local, np.zeros(len(sites)))
+        guess = self._innovations.first_guess(sites)
+        estimate = self._back_transform(
+            guess + increment, noise + excess_variance * sites.local, sites
+        )
         return replace(estimate, weight_of_mean=weight if self._model.maps_weight_of_mean else None)
 
     def leave_one_out(self) -> Estimate:
-        used = self._increments.used
+        used = self._innovations.used
         mean, variance, noise = np.empty((3, len(used)))
-        mean[used], variance[used], noise[used] = self._without_each()
-        excess, doubt = mean_and_variance(self._excess, without_each=True)
+        mean[used], variance[used], noise[used] = self._leave_one_out_increments()
+        excess, excess_variance = mean_and_variance(self._excess, without_each=True)
         mean[~used], variance[~used] = self._at_local.mean + excess, self._at_local.variance
-        noise[~used] = self._local_noise + doubt
-        guess = self._increments.guess
-        return self._back(guess + Normal(mean, variance), noise, self._increments.now.stations)
+        noise[~used] = self._local_noise + excess_variance
+        guess = self._innovations.guess
+        return self._back_transform(
+            guess + Normal(mean, variance), noise, self._innovations.now.stations
+        )
 
-    def _without_each(self) -> tuple[Floats, Floats, Floats]:
-        """A station that is left out has no share in the mean either."""
-        solution, a, d = self._solution, self._shares, self._increments.values
-        found, weight = solution.leave_one_out(), solution.weight_of_mean_without_each()
+    def _leave_one_out_increments(self) -> tuple[Floats, Floats, Floats]:
+        """Return the leave-one-out increment, variance and noise at each station that is used.
+
+        A station that is left out is also removed from the mean that is subtracted first.
+        """
+        solution, a, d = self._solution, self._mean_weights, self._innovations.values
+        increment, weight = solution.leave_one_out(), solution.weight_of_mean_without_each()
         diagonal, total = solution.system.diagonal, a.sum()
-        own = solution.covariance.variance(solution.stations) + solution.noise
+        prior_variance = solution.covariance.variance(solution.stations) + solution.noise
         rest = np.where(total - a > 1e-9, total - a, np.inf)
         shift = (self._mean - a * d) / rest - self._mean
-        of_mean = (a @ self._with_mean - 2 * a * self._with_mean + a * a * own) / rest**2
-        # The misfit of the others, about their own mean.
+        variance_of_mean = (
+            a @ self._with_mean - 2 * a * self._with_mean + a * a * prior_variance
+        ) / rest**2
+        # The misfit of the other stations, about their own mean.
         ones, w = solution.system.solve(np.ones(len(d))), solution.weights
         misfit = solution.misfit - 2 * shift * w.sum() + shift**2 * ones.sum()
-        factor = self._widening(misfit - (w - shift * ones) ** 2 / diagonal, len(d) - 1)
-        mean = self._mean + found.mean + weight * shift
-        return mean, factor * (found.variance + weight**2 * of_mean), factor * self._noise
+        factor = self._variance_factor(misfit - (w - shift * ones) ** 2 / diagonal, len(d) - 1)
+        mean = self._mean + increment.mean + weight * shift
+        return (
+            mean,
+            factor * (increment.variance + weight**2 * variance_of_mean),
+            factor * self._noise,
+        )
 
-    def _back(self, found: Normal, noise: Floats, sites: Sites) -> Estimate:
-        increments = self._increments
-        return increments.transform.back(found, noise, increments.now.raw_background(sites))
+    def _back_transform(self, increment: Normal, noise: Floats, sites: Sites) -> Estimate:
+        innovations = self._innovations
+        return innovations.transform.back(increment, noise, innovations.now.raw_background(sites))
 
 
 def mean_and_variance(excess: Floats, *, without_each: bool = False) -> tuple[Floats, Floats]:
-    """Of the excess at one more site beside a source, from that at the others."""
+    """Return the mean and variance of the excess at a new site beside a source.
+
+    `excess` holds what such stations read above the field. With `without_each`, the results are for
+    each of these stations in turn, from the others.
+    """
     left_out, count = excess if without_each else np.zeros(1), len(excess) - without_each
     mean = (excess.sum() - left_out) / max(count, 1)
     squares = np.maximum(excess @ excess - left_out**2 - count * mean**2, 0)

@@ -1,4 +1,4 @@
-"""One step's increments: the readings less the first guess, on a transform's scale."""
+"""One step's innovations: the readings minus the first guess, on a transform's scale."""
 
 from collections.abc import Callable
 from typing import Literal
@@ -19,14 +19,18 @@ _POINTS_OF_A_CURVE = 31
 
 
 class Increments:
-    """The first guess is the background, and zero without one."""
+    """One step's readings minus the first guess, which is the background, or zero without one.
+
+    `guess` and `everywhere` cover every station of the snapshot. `stations` and `values` cover
+    only the stations that the mask `used` selects.
+    """
 
     def __init__(self, now: Snapshot, transform: Transform, local: Booleans) -> None:
-        """The `local` stations are left out, unless there are no others."""
+        """Compute the innovations, leaving out the `local` stations unless there are no others."""
         self.now, self.transform = now, transform
         self.used = ~local | local.all()
         self.stations = now.stations[self.used]
-        self._model = self._background(self.stations)
+        self._background_at_stations = self._background(self.stations)
         self.guess = self.first_guess(now.stations)
         self.all = transform.forward(now.readings) - self.guess.mean
         self.values = self.all[self.used]
@@ -37,18 +41,25 @@ class Increments:
         return self.transform.forward(self.now.background.at(sites, self.now.time))
 
     def first_guess(self, sites: Sites) -> Normal:
+        """Return the first guess at any sites, with the variance that its gaps add."""
         values, now = self._background(sites), self.now
         if now.background is None:
             return Normal(values, np.zeros(len(sites)))
         mean = self.transform.forward(np.array(now.background.mean(now.time)))
-        return with_gaps_filled(values, now.background.support(sites, now.time), mean, self._model)
+        return with_gaps_filled(
+            values, now.background.support(sites, now.time), mean, self._background_at_stations
+        )
 
     def background_predictors(self) -> list[Predictor]:
         """Return the background as a predictor, or nothing for a step without one."""
         return [BackgroundPredictor(self.first_guess)] if self.now.background else []
 
     def variance(self, departures: Floats) -> float:
-        """Their mean square. Below five stations, it leans on what is usual at this level."""
+        """Return the variance of departures from a mean or trend.
+
+        With fewer than five stations, it is shrunk towards the variance that is typical at this
+        level of concentration.
+        """
         now, scale = self.now, self.transform
         sizes = (
             now.readings
@@ -68,6 +79,7 @@ class Increments:
         variance: float | None = None,
         quantity: Literal["covariance", "semivariance"] = "covariance",
     ) -> FittedCurve:
+        """Return a fitted curve and its empirical points, in the form that is published."""
         along = np.linspace(0, classes.distance_km.max(initial=0), _POINTS_OF_A_CURVE)
         unit = self.now.species.display_unit
         return FittedCurve(
@@ -75,18 +87,22 @@ class Increments:
             quantity=quantity,
             unit={"none": f"({unit})²", "sqrt": unit, "log": "1"}[self.transform.scale],
             points=[
-                EmpiricalPoint(distance_km=_short(d), value=_short(value), pairs=int(pairs))
+                EmpiricalPoint(
+                    distance_km=_round_to_7_digits(d),
+                    value=_round_to_7_digits(value),
+                    pairs=int(pairs),
+                )
                 for d, value, pairs in zip(
                     classes.distance_km, classes.value, classes.pairs, strict=True
                 )
             ],
             curve=[
-                CurvePoint(distance_km=_short(d), value=_short(value))
+                CurvePoint(distance_km=_round_to_7_digits(d), value=_round_to_7_digits(value))
                 for d, value in zip(along, fitted(along), strict=True)
             ],
             variance=variance,
         )
 
 
-def _short(number: float) -> float:
+def _round_to_7_digits(number: float) -> float:
     return float(f"{number:.7g}")

@@ -26,20 +26,23 @@ from airassim.numerics.empirical import Curve, Variogram, fit_variogram
 from airassim.numerics.kernels import KERNELS
 from airassim.numerics.pairs import compass, variogram
 
-_LEAST_PAIRS = 30
-_LEAST_NUGGET = 0.02
-"""As a share of the variance. With none, a smooth kernel overshoots between close stations."""
+_MIN_PAIRS = 30
+_MIN_NUGGET = 0.02
+"""The least nugget, as a share of the variance.
+
+Without a nugget, a smooth kernel overshoots between close stations.
+"""
 _STATIONS_FOR_A_SLOPE = 5
-_MOST_UNKNOWN = 1 / 12
+_MAX_GUESS_VARIANCE = 1 / 12
 """The largest variance of a guessed predictor: that of an even spread over the stations' range."""
 _LIMITS = -1.5, 1.5
 """The limits of a column, which let a slope run one range's width beyond the stations' range."""
-_VAGUE = 1e3
-"""An unknown coefficient is one whose prior is this many times wider than the field."""
+_VAGUE_SD_FACTOR = 1e3
+"""The prior sd of a trend's unknown coefficient, as a multiple of the field's sd."""
 
 
 class Kriging(Classical[Fit]):
-    """With a background, it is the increments that are kriged."""
+    """Kriging of the readings, or of the innovations if there is a background."""
 
     name = "kriging"
     understates_errors = True
@@ -59,28 +62,27 @@ class Kriging(Classical[Fit]):
         return self.has_trend
 
     def condition(self, fit: Fit, now: Snapshot) -> ClassicalAnalysis:
-        increments = Increments(now, Transform(now.species, self.transform), now.stations.local)
-        return ClassicalAnalysis(self, increments, self._model(increments))
+        innovations = Increments(now, Transform(now.species, self.transform), now.stations.local)
+        return ClassicalAnalysis(self, innovations, self._model(innovations))
 
-    def _model(self, increments: Increments) -> Model:
-        stations, d = increments.stations, increments.values
-        trusts_background = self.variant == "simple" and increments.now.background is not None
-        design = self._design(increments)
+    def _model(self, innovations: Increments) -> Model:
+        stations, d = innovations.stations, innovations.values
+        trusts_background = self.variant == "simple" and innovations.now.background is not None
+        design = self._design(innovations)
         columns = _with_constant(design, stations)
         residuals = d - columns @ np.linalg.lstsq(columns, d)[0]
-        total = increments.variance(residuals)
+        total = innovations.variance(residuals)
 
         fitted, curves = None, []
-        if (
-            len(d) > 1
-            and (bins := variogram(stations.xyz_km, residuals)).pairs.sum() >= _LEAST_PAIRS
-        ):
-            least = max(_LEAST_NUGGET * total, increments.transform.least_noise)
+        if len(d) > 1 and (bins := variogram(stations.xyz_km, residuals)).pairs.sum() >= _MIN_PAIRS:
+            min_nugget = max(_MIN_NUGGET * total, innovations.transform.least_noise)
             kernels = [self.kernel] if self.kernel else list(KERNELS)
-            if fitted := fit_variogram(bins, kernels, least, LEAST_SIGNAL * total):
-                curves = [increments.curve("all directions", bins, fitted.at, None, "semivariance")]
-        usual = Curve(self.kernel or "spherical", total / 2, USUAL_LENGTH_KM)
-        chosen = fitted or Variogram(usual, total / 2)
+            if fitted := fit_variogram(bins, kernels, min_nugget, LEAST_SIGNAL * total):
+                curves = [
+                    innovations.curve("all directions", bins, fitted.at, None, "semivariance")
+                ]
+        default_curve = Curve(self.kernel or "spherical", total / 2, USUAL_LENGTH_KM)
+        chosen = fitted or Variogram(default_curve, total / 2)
 
         model = Model(
             CurveCovariance.of(chosen.curve, compass(stations.xyz_km)),
@@ -94,28 +96,29 @@ class Kriging(Classical[Fit]):
             return model
         if self.variant == "simple" or len(d) < 2:
             return replace(model, mean_weights=np.full(len(d), 1 / max(len(d), 1)))
-        width = _VAGUE * np.sqrt(total + np.mean(d) ** 2 / 100)
+        width = _VAGUE_SD_FACTOR * np.sqrt(total + np.mean(d) ** 2 / 100)
 
         def with_trend(sites: Sites) -> Spots:
             return replace(Spots.of(sites), drift=width * _with_constant(design, sites))
 
         def trend_variance(sites: Sites, coefficients: Floats) -> Floats:
-            guessed = np.minimum(design.at(sites).variance, _MOST_UNKNOWN)
+            guessed = np.minimum(design.at(sites).variance, _MAX_GUESS_VARIANCE)
             return np.asarray(guessed @ (width * coefficients[1:]) ** 2)
 
-        return replace(model, spots=with_trend, drift_variance=trend_variance)
+        return replace(model, curve_points=with_trend, trend_variance=trend_variance)
 
-    def _design(self, increments: Increments) -> DesignMatrix:
+    def _design(self, innovations: Increments) -> DesignMatrix:
         """Return the predictors whose slopes the step's stations can fit."""
-        now = increments.now
-        candidates = increments.background_predictors() if self.has_trend else []
+        now = innovations.now
+        candidates = innovations.background_predictors() if self.has_trend else []
         candidates += self.predictors(now.landscape)
-        return DesignMatrix.select(candidates, increments.stations, _scaled_to_range, now.stations)[
+        return DesignMatrix.select(candidates, innovations.stations, _scale_to_range, now.stations)[
             0
         ]
 
 
-def _scaled_to_range(predictor: Predictor, values: Floats, accepted: list[Floats]) -> Scaling | str:
+def _scale_to_range(predictor: Predictor, values: Floats, accepted: list[Floats]) -> Scaling | str:
+    """Scale a predictor by its range at the stations, or return the reason to refuse it."""
     if len(values) < _STATIONS_FOR_A_SLOPE * (len(accepted) + 2):
         return "the stations were too few"
     low, lower, upper, high = np.quantile(values, [0, 0.2, 0.8, 1])

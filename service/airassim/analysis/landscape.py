@@ -1,4 +1,4 @@
-"""What the user's files say about the land."""
+"""The user's data about the land: elevation, regimes, predictors, outline and zones."""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -16,25 +16,27 @@ from airassim.core.sites import Sites
 
 @dataclass(frozen=True, eq=False)
 class Landscape(ComparedByContent):
+    """The rasters, predictors and shapes of a domain, which do not change with time."""
+
     elevation: Field | None = None
     urbanity: Field | None = None
     shade: Field | None = None
-    """What urbanity does not tell of the raster's classes: -1 is mountain, and 1 polluted urban."""
+    """The part of the regime raster that urbanity omits: -1 is mountain, and 1 polluted urban."""
     predictors: tuple[Predictor, ...] = ()
     """The predictors that were read from files."""
     outline: bytes | None = None
-    """Of the area to analyse, as WKB in degrees."""
+    """The outline of the area to analyse, as WKB in degrees."""
     areas: Areas | None = None
     """The zones, if the method averages over them."""
 
     def complete(self, sites: Sites) -> Sites:
-        """Fill in what the sites do not declare themselves."""
+        """Return the sites with any undeclared altitude and urbanity taken from the rasters."""
         return _complete(self, sites) if self.elevation or self.urbanity else sites
 
     def hints(
         self, stations: Sites, targets: Sites, follows_terrain: bool, knows_towns: bool
     ) -> list[str]:
-        """Which further input, or other method, would improve the estimate at `targets`."""
+        """Return hints on the inputs, or other methods, that would improve the map at `targets`."""
         stations, targets, hints = self.complete(stations), self.complete(targets), []
         traits = [("altitude", "elevation", "altitude")] * follows_terrain
         traits += [("urbanity", "regimes", "area")] * knows_towns

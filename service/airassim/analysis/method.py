@@ -1,4 +1,4 @@
-"""The one seam for all methods.
+"""The interface that every analysis method implements.
 
 A method learns from a history, conditions on one step's readings, and then answers two questions:
 the estimate at these sites, and the estimate at each station without that station. A filter also
@@ -36,24 +36,24 @@ from airassim.core.steps import Step
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """What a method remembers after a step, in arrays of numbers or text."""
+    """The filter state that a method carries to the next step, as arrays of numbers or text."""
 
     time: datetime
     arrays: Mapping[str, NDArray[Any]]
 
 
 class Health(NamedTuple):
-    """Of a filter. None where there is no filter, or nothing to tell from."""
+    """A filter's diagnostics for one step. Each is None without a filter, or without data."""
 
     chi_square: float | None = None
-    """Of the innovations, per observation: near 1 if the errors are as assumed."""
+    """The innovations' chi-square per reading, which is near 1 if the errors are as assumed."""
     variance_kept: float | None = None
     """The share of the anomaly's variance that the modes keep."""
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """One step: a reading for each station, and the background if that step has one."""
+    """The inputs of one step: a reading for each station, and the background if there is one."""
 
     species: Species
     step: Step
@@ -63,25 +63,27 @@ class Snapshot:
     background: Background | None
     winds: Winds | None = None
     past: State | None = None
+    """The filter state after an earlier step, or None if the filter starts afresh."""
     landscape: Landscape = field(default_factory=Landscape)
     covariates: Mapping[str, Record] = field(default_factory=dict)
-    """Each for this one step. A forecast has none."""
+    """The covariates' records for this one step, by name. A forecast has none."""
 
     def raw_background(self, sites: Sites) -> Floats:
+        """Return the background at the sites, with NaN in its gaps or if the step has none."""
         if self.background is None:
             return np.full(len(sites), np.nan)
         return self.background.raw(sites, self.time)
 
 
 class Fit(BaseModel):
-    """What a method has learnt. It is stored as JSON, so it must survive that unchanged."""
+    """The parameters that a method has learnt, which must survive storage as JSON unchanged."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
 
 @dataclass(frozen=True)
 class Remarks:
-    """What a method has to tell the user about one step."""
+    """A method's messages to the user about one step."""
 
     warning: str | None = None
     """A reason to distrust the map. It goes into every file and reply that is made from the map."""
@@ -99,13 +101,13 @@ class Analysis(ABC):
     """A method conditioned on one step's readings. A subclass sets only what applies to it."""
 
     rejected: Booleans
-    """The snapshot's stations that failed the method's own spatial check."""
+    """A mask of the snapshot's stations that failed the method's own spatial check."""
     left_out: Booleans
-    """The stations that it does not use, because they are beside a source or `outside`."""
+    """A mask of the stations that are not used, because they are beside a source or `outside`."""
     outside: Booleans
-    """The stations beyond the area that it maps."""
+    """A mask of the stations beyond the area that the method maps."""
     curves: Sequence[FittedCurve] = ()
-    """Any covariance curves or variograms that it fitted."""
+    """The covariance curves or variograms that the method fitted, if any."""
     health = Health()
 
     def __init__(self, now: Snapshot) -> None:
@@ -114,7 +116,7 @@ class Analysis(ABC):
     # These three are properties, so that a subclass can put off work that a spin-up never needs.
     @cached_property
     def parameters(self) -> dict[str, Any]:
-        """The values that were used for this step, as JSON. They are recorded, and never read."""
+        """The parameters used for this step, as JSON. They are stored, but no code reads them."""
         return {}
 
     @cached_property
@@ -128,7 +130,7 @@ class Analysis(ABC):
 
     @abstractmethod
     def estimate(self, sites: Sites) -> Estimate:
-        """Return the estimate at any sites. `Transform.back` makes one of a mean and a variance."""
+        """Return the estimate at any sites, usually by way of `Transform.back`."""
 
     @abstractmethod
     def leave_one_out(self) -> Estimate:
@@ -145,12 +147,13 @@ class OnMesh(Protocol):
 
 @runtime_checkable
 class OverZones(Protocol):
-    """An analysis that knows how its errors at different sites go together."""
+    """An analysis that can average over zones, since it models how its errors are correlated."""
 
     def mean_over(self, sites: Sites, weights: Floats) -> tuple[float, float, float, float]:
-        """The map's weighted mean, its standard deviation, and its 5 and 95 % quantiles.
+        """Return the map's weighted mean, with its standard deviation and 5 and 95 % quantiles.
 
-        The weights add up to one, and there are at most a few hundred. No monitor's noise counts.
+        The weights add up to one, and there are at most a few hundred. A monitor's noise is not
+        included.
         """
 
 
@@ -158,10 +161,11 @@ F = TypeVar("F", bound=Fit)
 
 
 class Method(BaseModel, ABC, Generic[F]):
-    """A way to make a map from readings, whose fields are its settings.
+    """A way to make a map from readings. The fields of a subclass are the method's settings.
 
-    The docstring of a field is the help of its option. The class variables and the methods with a
-    default declare what it can do. Other code asks those, and never tests the name.
+    The docstring of a field is the help of its option. The class variables, and the functions that
+    have a default, declare what the method can do. Other code consults these declarations, and
+    never tests the method's name.
     """
 
     model_config = ConfigDict(
@@ -171,42 +175,42 @@ class Method(BaseModel, ABC, Generic[F]):
     name: ClassVar[str]
     fit_type: ClassVar[type[Fit]] = Fit
     checks_quality: ClassVar[bool] = True
-    """Whether faulty readings are flagged and withheld from it."""
+    """Whether faulty readings are flagged and removed before the method gets them."""
     fits_parameters: ClassVar[bool] = True
-    """Whether it fits anything, in which case leave-one-out is not wholly independent."""
+    """Whether the method fits parameters, so that leave-one-out is not wholly independent."""
     uses_landscape: ClassVar[bool] = True
     """Whether the user is given hints on the rasters that would improve the map."""
     knows_towns: ClassVar[bool] = True
-    """Whether its map changes with the urbanity."""
+    """Whether the method's map changes with the urbanity."""
     forecasts: ClassVar[bool] = False
     calibrates_sensors: ClassVar[bool] = False
     understates_errors: ClassVar[bool] = False
-    """Whether its `sd` is too small, because it takes one step's fitted covariance as the truth."""
+    """Whether `sd` is too small, because one step's fitted covariance is taken as the truth."""
     leave_one_out_method: ClassVar[str | None] = None
-    """The name of the simpler method whose leave-one-out estimates it gives as its own, if any."""
+    """The name of a simpler method that supplies this method's leave-one-out estimates, if any."""
     extra_predictors: ClassVar[tuple[type[Predictor], ...]] = ()
-    """The kinds of predictor that it takes beside those for all methods."""
+    """The kinds of predictor that the method takes in addition to those for all methods."""
     own_files: ClassVar[tuple[str, ...]] = ()
-    """Which of the files `outline`, `zones` and `ugrid` it reads or writes."""
+    """The files that the method reads or writes, out of `outline`, `zones` and `ugrid`."""
 
     @property
     def has_trend(self) -> bool:
-        """Whether it regresses on `predictors`."""
+        """Whether the method regresses on `predictors`."""
         return False
 
     @property
     def follows_terrain(self) -> bool:
-        """Whether its map changes with the altitude."""
+        """Whether the method's map changes with the altitude."""
         return self.uses_landscape
 
     def predictors(self, landscape: Landscape) -> list[Predictor]:
-        """Return the candidates for its trend, in the order of the table of predictors."""
+        """Return the candidate predictors for the trend, in the order of `PREDICTORS`."""
         return [each for kind in self._predictor_kinds() for each in kind.available(landscape)]
 
     def uses_file(self, key: str) -> bool:
-        """Return whether it uses a file that not all methods do, such as `roads` or `outline`."""
-        of_predictors = [kind.file.key for kind in self._predictor_kinds() if kind.file]
-        return key in self.own_files or key in of_predictors
+        """Return whether the method uses an optional file, such as `roads` or `outline`."""
+        predictor_keys = [kind.file.key for kind in self._predictor_kinds() if kind.file]
+        return key in self.own_files or key in predictor_keys
 
     def _predictor_kinds(self) -> list[type[Predictor]]:
         kinds = PREDICTORS if self.has_trend else []
@@ -216,18 +220,18 @@ class Method(BaseModel, ABC, Generic[F]):
         """Raise an `InputError` if the settings do not suit the species."""
 
     def covariates(self, species: Species) -> tuple[str, ...]:
-        """Return the names of the covariates that its records and snapshots must come with."""
+        """Return the names of the covariates that must be loaded with the readings."""
         return ()
 
     def uses_winds(self, step: Step) -> bool:
         return False
 
     def spin_up(self, step: Step) -> timedelta:
-        """Return how far back a run begins that finds no state, or zero if it keeps none."""
+        """Return how far back a run without a filter state starts. Zero means no state is kept."""
         return timedelta(0)
 
     def memory(self, step: Step) -> timedelta:
-        """Return the length of the history that `learn` gets."""
+        """Return the length of the history that is passed to `learn`."""
         return timedelta(0)
 
     def learn(

@@ -1,4 +1,4 @@
-"""The table of methods."""
+"""The table of methods, and the functions that build a method from its name and settings."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, get_args, get_origin
@@ -30,7 +30,7 @@ METHODS: dict[str, type[Method[Any]]] = {
     )
 }
 DEFAULT_METHOD, DEFAULT_FORECAST_METHOD = Regime.name, Kalman.name
-"""The methods of a run on files that names none, without a lead and with one."""
+"""The default methods of a run on files: for an analysis, and for a forecast."""
 
 
 def make_method(name: str, settings: Mapping[str, object]) -> Method[Any]:
@@ -39,22 +39,24 @@ def make_method(name: str, settings: Mapping[str, object]) -> Method[Any]:
         return _method_named(name).model_validate(settings)
     except ValidationError as error:
         problems = "; ".join(
-            _problem(METHODS[name], str(detail["loc"][0]), detail["type"], detail["msg"])
+            _describe_problem(METHODS[name], str(detail["loc"][0]), detail["type"], detail["msg"])
             for detail in error.errors()
         )
         raise InputError(f"method {name}: {problems}") from None
 
 
 def make_methods(names: Sequence[str], settings: Mapping[str, object]) -> list[Method[Any]]:
-    """Return several methods for a comparison, each with those of the settings that are its own."""
+    """Return several methods for a comparison, giving each the settings that belong to it."""
     methods = list(map(_method_named, dict.fromkeys(names)))
-    shares: dict[str, dict[str, object]] = {method.name: {} for method in methods}
+    by_method: dict[str, dict[str, object]] = {method.name: {} for method in methods}
     for setting, value in settings.items():
         if not (owners := _owners(setting, value, methods)):
-            raise InputError(f"{option_of(setting)}: is no setting of method {' or '.join(shares)}")
+            raise InputError(
+                f"{option_of(setting)}: is no setting of method {' or '.join(by_method)}"
+            )
         for method in owners:
-            shares[method.name][setting] = value
-    return [make_method(name, share) for name, share in shares.items()]
+            by_method[method.name][setting] = value
+    return [make_method(name, its_settings) for name, its_settings in by_method.items()]
 
 
 def methods_that(can: Callable[[Method[Any]], object]) -> list[str]:
@@ -63,11 +65,15 @@ def methods_that(can: Callable[[Method[Any]], object]) -> list[str]:
 
 
 def methods_using(file: str) -> list[str]:
+    """Return the names of the methods that use the file with this key, such as `roads`."""
     return methods_that(lambda method: method.uses_file(file))
 
 
 def check_files(methods: Sequence[Method[Any]], **files: object) -> None:
-    """Refuse a file that none of the methods uses, lest it seem to have shaped the map."""
+    """Raise an `InputError` for a file that none of the methods uses.
+
+    Otherwise the user would believe that the file had shaped the map.
+    """
     for key, given in files.items():
         if given and not any(method.uses_file(key) for method in methods):
             users, chosen = methods_using(key), [method.name for method in methods]
@@ -109,7 +115,8 @@ def _owners(
     return [m for m, words in choices.items() if not (meant and words) or words & meant]
 
 
-def _problem(method: type[Method[Any]], setting: str, kind: str, message: str) -> str:
+def _describe_problem(method: type[Method[Any]], setting: str, kind: str, message: str) -> str:
+    """Return the message for the user about one setting that failed validation."""
     if method.model_construct().uses_file(setting):
         return f"{setting} is no setting; it is a key of the domain"
     if not any(setting in other.model_fields for other in METHODS.values()):

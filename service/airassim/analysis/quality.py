@@ -19,18 +19,20 @@ from airassim.numerics import missing
 from airassim.numerics.tiles import runs
 
 _STUCK_STEPS = {Step.HOURLY: 8, Step.DAILY: 4}
+"""The number of steps with one value after which a monitor may be flagged as stuck."""
 _DEAD_STEPS = {Step.HOURLY: 24, Step.DAILY: 4}
+"""The number of steps at zero, or flat, after which an instrument may be flagged."""
 _DETECTION_LIMIT = 10
-"""In resolutions. Below it a sound monitor may well repeat one value for hours."""
-_MOVEMENT = 3
-"""In resolutions: how far the median station must move for a constant reading to be suspect."""
-_SPIKE = 10.0
-"""In robust standard deviations."""
+"""The level, in resolutions, below which a working monitor may repeat one value for hours."""
+_MIN_NETWORK_RANGE = 3
+"""How far the median station must move, in resolutions, for a constant reading to be suspect."""
+_SPIKE_SDS = 10.0
+"""The departure, in robust standard deviations, at which `without_spikes` clips a value."""
 _STEPS_AT_ONCE = 240
 
 
 class Flag(IntEnum):
-    """What became of a reading. The numbers are stored."""
+    """The verdict of quality control on one reading. The numbers are stored."""
 
     USED = 0
     RANGE = 1
@@ -48,28 +50,28 @@ class Flag(IntEnum):
 
 
 SET_ASIDE = Flag.SPATIAL, Flag.OUTSIDE, Flag.LOCAL
-"""By a method itself. Such readings are still scored, or the scores would flatter it."""
+"""The flags that a method itself sets. Such readings are still scored, lest scores flatter it."""
 
 
 def lookback(step: Step) -> timedelta:
-    """How much of the past the flags of one step depend on."""
+    """Return how much of the past the flags of one step depend on."""
     return (_DEAD_STEPS[step] - 1) * step.length
 
 
 def flag_record(record: Record, exclusions: Iterable[Exclusion], check: bool = True) -> Integers:
-    """The operator's exclusions, and with `check` what `flag_readings` finds in the rest."""
+    """Flag the readings that the operator has excluded and, with `check`, the faulty ones."""
     flags = np.where(excluded(record, exclusions), Flag.EXCLUDED, Flag.USED)
     return np.maximum(flags, flag_readings(without_flagged(record, flags))) if check else flags
 
 
 def flag_readings(record: Record) -> Integers:
-    """A `Flag` for each of the record's values."""
+    """Return a `Flag` for each value: used, out of range, stuck, dead or saturated."""
     low, high = record.species.plausible
     impossible = (record.values < low) | (record.values > high)
     values = np.where(impossible, np.nan, record.values)
     flags = np.select([impossible, _stuck(record, values)], [Flag.RANGE, Flag.STUCK], Flag.USED)
     if (sensors := record.stations.low_cost).any() and values.size:
-        # No sensor has a say in what becomes of a reference station's reading.
+        # Reference stations are checked among themselves, so no sensor affects their flags.
         flags[:, ~sensors] = flag_readings(record.without_sensors())
         full = saturated(replace(record, values=values))
         rest = replace(record, values=np.where(full, np.nan, values))
@@ -83,7 +85,10 @@ def without_flagged(record: Record, flags: Integers) -> Record:
 
 
 def sound_part(record: Record, exclusions: Collection[Exclusion]) -> Record:
-    """Without what `flag_record` finds. In pieces, since the checks make many copies."""
+    """Return the record without the readings that `flag_record` flags.
+
+    The record is checked in pieces, because the checks make many copies of it.
+    """
     values, length = np.empty_like(record.values), record.step.length
     for rows in runs(len(values), _STEPS_AT_ONCE):
         start = max(record.start + rows.start * length - lookback(record.step), record.start)
@@ -94,20 +99,27 @@ def sound_part(record: Record, exclusions: Collection[Exclusion]) -> Record:
 
 
 def without_spikes(values: Floats) -> Floats:
-    """Cut back what is extreme for both its station and its step, so that it taints no month."""
+    """Clip the values that are extreme for both their station and their step.
+
+    Otherwise one spike would distort a fit for as long as it stays in the training window.
+    """
     network = missing.median(values, axis=1)
-    own = missing.median(values - network, axis=0)
-    result = values - (network + own)
-    of_stations, of_steps = missing.robust_sd(result, 0), missing.robust_sd(result, 1)
+    station_offsets = missing.median(values - network, axis=0)
+    result = values - (network + station_offsets)
+    station_sds, step_sds = missing.robust_sd(result, 0), missing.robust_sd(result, 1)
     for rows in runs(len(values), _STEPS_AT_ONCE):
-        spread = np.maximum(of_stations, of_steps[rows])
-        limit = np.where(spread > 0, _SPIKE * spread, np.inf)
-        result[rows] = network[rows] + own + np.clip(result[rows], -limit, limit)
+        spread = np.maximum(station_sds, step_sds[rows])
+        limit = np.where(spread > 0, _SPIKE_SDS * spread, np.inf)
+        result[rows] = network[rows] + station_offsets + np.clip(result[rows], -limit, limit)
     return result
 
 
 def _stuck(record: Record, values: Floats) -> Booleans:
-    """One value for hours while the network moves, or zero for a day while it reads well above."""
+    """Return a mask of the readings from stuck monitors.
+
+    A monitor is stuck if it repeats one value for hours while the network moves, or reads zero for
+    a day while the network reads well above zero.
+    """
     if not values.size:
         return np.zeros(values.shape, bool)
     species, span = record.species, _STUCK_STEPS[record.step]
@@ -119,7 +131,7 @@ def _stuck(record: Record, values: Floats) -> Booleans:
     padded = np.vstack([np.full((span - 1, values.shape[1]), np.nan), values])
     recent = np.lib.stride_tricks.sliding_window_view(padded, span, axis=0)
     ranges = np.fmax.reduce(recent, axis=2) - np.fmin.reduce(recent, axis=2)
-    moved = missing.median(ranges, axis=1) > _MOVEMENT * species.resolution
+    moved = missing.median(ranges, axis=1) > _MIN_NETWORK_RANGE * species.resolution
 
     limit = _DETECTION_LIMIT * species.resolution if species.concentration else -np.inf
     frozen = (run >= span) & moved & (values > limit)

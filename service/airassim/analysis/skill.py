@@ -1,4 +1,4 @@
-"""Adding up what became of the readings, and how well they were predicted."""
+"""Running totals of the readings' flags and of the leave-one-out errors."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -14,7 +14,11 @@ RESIDUAL_COLUMNS = (*USUAL_LAYERS, "spread", "quantile", "crps")
 
 
 def against(estimate: Estimate, observed: Floats) -> dict[str, Floats]:
-    """The usual layers, the prediction's `spread`, the `quantile` of each reading, and `crps`."""
+    """Return an estimate's `RESIDUAL_COLUMNS`, given the readings at its sites.
+
+    These are the common layers, the predictive `spread`, each reading's `quantile` in its
+    predictive distribution, and the `crps`.
+    """
     reading = estimate.reading
     assert reading, "every method gives a distribution"
     judged = reading.spread, reading.probability(observed), reading.crps(observed)
@@ -24,9 +28,10 @@ def against(estimate: Estimate, observed: Floats) -> dict[str, Floats]:
 
 @dataclass
 class Skill:
-    """Running totals over the `stations` tables of any number of steps.
+    """Running totals of flags and errors over the `stations` tables of any number of steps.
 
-    The errors are those at reference stations, and at low-cost sensors only if there is no other.
+    The errors are those at reference stations, or at low-cost sensors if there is no reference
+    station.
     """
 
     flags: Counter[Flag] = field(default_factory=Counter)
@@ -46,11 +51,11 @@ class Skill:
         paired = np.isfinite(error + model_error)
         low_cost = stations["low_cost"].to_numpy()
         for kind in set(low_cost[np.isfinite(error)].tolist()):
-            own = low_cost == kind
+            of_kind = low_cost == kind
             for name, errors in (
-                ("all", error[own & np.isfinite(error)]),
-                ("paired", error[own & paired]),
-                ("model", model_error[own & paired]),
+                ("all", error[of_kind & np.isfinite(error)]),
+                ("paired", error[of_kind & paired]),
+                ("model", model_error[of_kind & paired]),
             ):
                 totals = self._squares.setdefault((kind, name), [0.0, 0.0])
                 totals[0] += float(errors @ errors)
@@ -67,14 +72,15 @@ class Skill:
 
     @property
     def rmse(self) -> float | None:
-        """Leave-one-out, over all readings."""
+        """The leave-one-out RMSE over all readings."""
         return self._rmse("all")
 
     @property
     def paired_rmse(self) -> float | None:
-        """Leave-one-out, over the readings at which the model has a value."""
+        """The leave-one-out RMSE over the readings at which the background has a value."""
         return self._rmse("paired")
 
     @property
     def model_rmse(self) -> float | None:
+        """The RMSE of the raw background, over the same readings as `paired_rmse`."""
         return self._rmse("model")

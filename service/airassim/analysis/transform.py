@@ -14,10 +14,10 @@ from airassim.core.species import Species
 from airassim.numerics.interpolation import Normal
 
 Z_90 = 1.6448536269514722
-"""90 % of a normal distribution lies within this many standard deviations."""
-_FURTHEST_Z = 7.0
-_LEAST_SD = 1e-9
-"""Stands for none, and can be divided by."""
+"""The number of standard deviations within which 90 % of a normal distribution lies."""
+_MAX_Z = 7.0
+_MIN_SD = 1e-9
+"""A tiny standard deviation that replaces zero, so that division by it is safe."""
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
 
 Scale = Literal["none", "sqrt", "log"]
@@ -25,6 +25,8 @@ Scale = Literal["none", "sqrt", "log"]
 
 @dataclass(frozen=True)
 class Transform:
+    """The conversion between a species' concentrations and the scale of its analysis."""
+
     species: Species
     scale: Scale = "none"
 
@@ -34,16 +36,17 @@ class Transform:
 
     @classmethod
     def suited_to(cls, species: Species) -> Self:
+        """Return the default transform: the square root for a skewed species, and else none."""
         return cls(species, "sqrt" if species.skewed else "none")
 
     def forward(self, values: Floats) -> Floats:
-        """A logarithm takes no less than the species' resolution."""
+        """Transform concentrations. For the logarithm, the species' resolution is their floor."""
         if self.scale == "log":
             return np.log(np.maximum(values, self.species.resolution))
         return np.sqrt(np.clip(values, 0, np.inf)) if self.scale == "sqrt" else values
 
     def position(self, threshold: float) -> float:
-        """On this scale. Every concentration lies above a threshold below zero."""
+        """Transform a threshold, giving -inf for one that every concentration exceeds."""
         below = self.species.concentration and (
             threshold <= 0 if self.scale == "log" else threshold < 0
         )
@@ -56,7 +59,7 @@ class Transform:
     def inverse(self, values: Floats) -> Floats:
         if self.scale == "log":
             return np.exp(values)
-        # With two bounds it is several times as fast as np.maximum with one.
+        # With two bounds, np.clip is several times as fast as np.maximum with one.
         values = np.clip(values, self._floor, np.inf)
         return values**2 if self.scale == "sqrt" else values
 
@@ -66,25 +69,27 @@ class Transform:
 
     @property
     def least_noise(self) -> float:
-        """The variance of rounding to the species' resolution, at ten times that level."""
+        """The least noise variance: that of rounding to the resolution, at ten resolutions."""
         level = self.forward(np.array([9.5, 10.5]) * self.species.resolution)
         return float(level[1] - level[0]) ** 2 / 12
 
     def usual_variance(self, level: float) -> float:
-        """How much sites at this level tend to differ, for when no network is there to tell."""
+        """Return a typical variance between sites at this level, for when stations are too few."""
         if not self.species.concentration:
             return 3.0**2
         spread = {"none": 0.3 * level, "sqrt": 0.2 * level, "log": 0.4}[self.scale]
         return spread**2 + 100 * self.least_noise
 
     def expected(self, mean: Floats, variance: Floats | float) -> Floats:
-        """The mean concentration of what is normal on this scale."""
+        """Return the mean concentration of a distribution that is normal on this scale."""
         if self.scale == "log":
             return self.inverse(mean + variance / 2)
         return self.inverse(mean) + variance if self.scale == "sqrt" else self.inverse(mean)
 
     def back(self, field: Normal, noise: Floats, background: Floats) -> Estimate:
-        """With m the mean, vm its variance and v = vm + noise, the bounds are those of N(m, v), and
+        """Transform a normal field back into an estimate of concentrations.
+
+        With m the mean, vm its variance and v = vm + noise, the bounds are those of N(m, v), and
 
         square root:   value = m² + v            sd² = 4 m² vm + 2 vm²
         logarithm:     value = exp(m + v / 2)    sd² = value² (exp(vm) - 1)
@@ -102,7 +107,7 @@ class Transform:
 
 @dataclass(frozen=True)
 class Reading:
-    """What a monitor would read: a normal distribution on the transform's scale."""
+    """The distribution of what a monitor would read, which is normal on the transform's scale."""
 
     transform: Transform
     mean: Floats
@@ -110,16 +115,16 @@ class Reading:
 
     @classmethod
     def with_moments(cls, transform: Transform, value: Floats, spread: Floats) -> Self:
-        """The one whose concentrations have this mean and standard deviation."""
+        """Return the distribution whose concentrations have this mean and standard deviation."""
         if transform.scale == "none":
-            return cls(transform, value, np.maximum(spread, _LEAST_SD))
-        value = np.maximum(value, _LEAST_SD)
+            return cls(transform, value, np.maximum(spread, _MIN_SD))
+        value = np.maximum(value, _MIN_SD)
         if transform.scale == "log":
             v = np.log1p((spread / value) ** 2)
-            return cls(transform, np.log(value) - v / 2, np.maximum(np.sqrt(v), _LEAST_SD))
+            return cls(transform, np.log(value) - v / 2, np.maximum(np.sqrt(v), _MIN_SD))
         half = np.minimum(spread**2 / 2, value**2)
         m2 = np.sqrt(value**2 - half)
-        return cls(transform, np.sqrt(m2), np.maximum(np.sqrt(half / (value + m2)), _LEAST_SD))
+        return cls(transform, np.sqrt(m2), np.maximum(np.sqrt(half / (value + m2)), _MIN_SD))
 
     @property
     def scale(self) -> Scale:
@@ -148,11 +153,12 @@ class Reading:
         return result
 
     def crps(self, values: Floats) -> Floats:
-        """Twice the mean quantile loss, 2 ∫ (1[y < q(z)] - Φ(z)) (q(z) - y) φ(z) dz.
+        """Return the continuous ranked probability score of each reading y.
 
-        The quadrature is split at the kinks: where q leaves zero, and where it passes y.
+        It is twice the mean quantile loss, 2 ∫ (1[y < q(z)] - Φ(z)) (q(z) - y) φ(z) dz. The
+        quadrature is split at the kinks: where the quantile q leaves zero, and where it passes y.
         """
-        far = np.full(len(values), _FURTHEST_Z)
+        far = np.full(len(values), _MAX_Z)
         kinks = [self._score(values), self._score(np.zeros(len(values)))]
         edges = np.sort(np.clip([-far, *kinks, 0 * far, far], -far, far), axis=0)
         half = np.diff(edges, axis=0) / 2
@@ -166,10 +172,13 @@ class Reading:
 def exceedances(
     species: Species, scales: Strings, value: Floats, spread: Floats, thresholds: Sequence[float]
 ) -> Floats:
-    """As (readings, thresholds), from the moments of readings that each have their own scale."""
+    """Return the probability of exceeding each threshold, as (readings, thresholds).
+
+    Each reading's distribution is rebuilt from its mean `value`, its `spread` and its own scale.
+    """
     result = np.empty((len(value), len(thresholds)))
     for scale in set(scales):
-        own = scales == scale
-        reading = Reading.with_moments(Transform(species, scale), value[own], spread[own])
-        result[own] = np.transpose([reading.exceedance(threshold) for threshold in thresholds])
+        on_scale = scales == scale
+        reading = Reading.with_moments(Transform(species, scale), value[on_scale], spread[on_scale])
+        result[on_scale] = np.transpose([reading.exceedance(threshold) for threshold in thresholds])
     return result

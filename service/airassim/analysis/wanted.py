@@ -1,4 +1,4 @@
-"""Which covariates a method asks for, and which of them it can do without."""
+"""The covariates that a method requests, and which of them it can do without."""
 
 from typing import Any
 
@@ -9,10 +9,10 @@ from airassim.core.species import Species, find_species
 
 
 def wanted_by(method: Method[Any], species: Species) -> list[Wanted]:
-    """Those that it would ask for without any setting are optional."""
+    """Return the method's covariates. Those that it requests by default are optional."""
     if not (names := method.covariates(species)):
         return []
     if species in map(find_species, names):
         raise InputError(f"covariate: {species.name} cannot be a covariate of itself")
-    unasked = method.model_construct().covariates(species)
-    return [Wanted(name, optional=name in unasked) for name in names]
+    by_default = method.model_construct().covariates(species)
+    return [Wanted(name, optional=name in by_default) for name in names]

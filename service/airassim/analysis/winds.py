@@ -14,6 +14,8 @@ from airassim.core.steps import Step
 
 
 class Winds:
+    """The hourly fields of the wind's eastward and northward components."""
+
     def __init__(self, fields: Mapping[str, Iterable[Slice]]) -> None:
         self._components = [GridBackground(fields.get(name, ()), Step.HOURLY) for name in WINDS]
 
@@ -24,7 +26,10 @@ class Winds:
         return [piece for component in self._components for piece in component.slices(time)]
 
     def at(self, sites: Sites, times: Sequence[datetime]) -> Floats:
-        """Towards the east and the north in m/s, as (times, 2, sites). An unknown hour is calm."""
+        """Return the eastward and northward wind in m/s, as (times, 2, sites).
+
+        An hour without a field counts as calm.
+        """
         winds = np.zeros((len(times), 2, len(sites)))
         for wind, time in zip(winds, times, strict=True):
             if self.has(time):

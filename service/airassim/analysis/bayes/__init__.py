@@ -1,7 +1,7 @@
 """Method `bayes`: Kellerbauer's space-time models GP, AR and GPP, by Markov chain Monte Carlo.
 
-The chains run on the days before. A step is then analysed under some of their draws, from its own
-readings and those of the few steps before it.
+The chains run on the preceding days. A step is then analysed under some of their draws, from its
+own readings and those of the few steps before it.
 """
 
 from datetime import timedelta
@@ -22,6 +22,8 @@ from airassim.core.steps import DAY, Step
 
 
 class Bayes(Settings, Method[BayesFit]):
+    """A Bayesian space-time regression on covariates and predictors."""
+
     name = "bayes"
     fit_type = BayesFit
     knows_towns = False

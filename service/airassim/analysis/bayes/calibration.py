@@ -1,7 +1,7 @@
-"""How much wider than the model's own the errors must be, by leave-one-out on the history.
+"""The factor that widens the model's variances to match its leave-one-out errors on the history.
 
 The model's tails are normal, and a network's seldom are: a few sensors hold most of the variance,
-and one of them is a surprise to an analysis that has not seen it.
+and an analysis without one of them underestimates the error there.
 """
 
 from collections.abc import Sequence
@@ -16,9 +16,12 @@ from airassim.core.record import Record
 from airassim.numerics.outliers import REJECT_ABOVE
 
 _STEPS, _DRAWS = 6, 3
-_FEWEST_STATIONS = 5
-_PARAMETER_DOUBT = 3
-"""Each station had a part in the fit, which flatters its error by about this over their number."""
+_MIN_STATIONS = 5
+_FIT_OPTIMISM = 3
+"""The correction for each station's part in the fit.
+
+That part shrinks the leave-one-out variance by a share of about this over the number of stations.
+"""
 
 
 def calibration(
@@ -26,20 +29,25 @@ def calibration(
     fit: BayesFit,
     history: Record,
     predictors: Sequence[Predictor],
-    guided: bool,
+    has_background: bool,
 ) -> float:
-    """A factor of all variances, never below 1. The history is in the form of a window."""
+    """Return the factor for all variances, which is never below 1.
+
+    `history` has the form of a window (see `window.extend_window`).
+    """
     fit = fit.model_copy(update={"draws": fit.draws[:: len(fit.draws) // _DRAWS]})
-    steps = np.flatnonzero(np.isfinite(history.values).sum(axis=1) >= _FEWEST_STATIONS)
+    steps = np.flatnonzero(np.isfinite(history.values).sum(axis=1) >= _MIN_STATIONS)
     if not len(steps):
         return 1.0
     length, reach, squares = history.step.length, settings.reach(history.step), []
     for step in steps[:: -(1 + (len(steps) - 1) // _STEPS)].tolist():
         time = history.start + step * length
         window = history.between(time - reach * length, time + length)
-        field = Field(settings, fit, window, predictors, guided)
-        read = window.values[-1, field.stations.index_in(window.stations.keys())]
-        found, noise = field.leave_one_out()
-        squares.append(((read - found.mean) ** 2 / (found.variance + noise))[np.isfinite(read)])
+        field = Field(settings, fit, window, predictors, has_background)
+        observed = window.values[-1, field.stations.index_in(window.stations.keys())]
+        predicted, noise = field.leave_one_out()
+        squares.append(
+            ((observed - predicted.mean) ** 2 / (predicted.variance + noise))[np.isfinite(observed)]
+        )
     mean = float(np.minimum(np.concatenate(squares), REJECT_ABOVE**2).mean())
-    return max(mean * (1 + _PARAMETER_DOUBT / len(history.stations)), 1.0)
+    return max(mean * (1 + _FIT_OPTIMISM / len(history.stations)), 1.0)

@@ -1,4 +1,4 @@
-"""One step's analysis or forecast."""
+"""One step's analysis or forecast by method `bayes`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -27,11 +27,15 @@ from airassim.numerics.kernels import KERNELS, WithMean
 from airassim.numerics.outliers import gross_errors
 
 _DRAWS_FOR_A_ZONE = 4000
-_VAGUE = 100.0
+_VAGUE_SD_FACTOR = 100.0
 
 
 class BayesAnalysis(Analysis):
-    """All but the spatial check waits until it is asked for, since a spin-up needs no more."""
+    """One step of method `bayes`.
+
+    Only the spatial check runs at once, since a spin-up needs no more. The rest is computed on
+    demand.
+    """
 
     def __init__(
         self, settings: Settings, fit: BayesFit, now: Snapshot, predictors: Sequence[Predictor]
@@ -42,34 +46,34 @@ class BayesAnalysis(Analysis):
         now = replace(now, covariates=covariates)
         self._settings, self._now, self._reach = settings, now, settings.reach(now.step)
         self._transform = settings.transform_of(now.species)
-        self._increments = increments = Increments(now, self._transform, now.stations.local)
+        self._innovations = innovations = Increments(now, self._transform, now.stations.local)
         if not fit.draws:
-            usual = Parameters(USUAL_LENGTH_KM, 0.5, 0.0, increments.variance(increments.values))
+            usual = Parameters(USUAL_LENGTH_KM, 0.5, 0.0, innovations.variance(innovations.values))
             fit = fit.model_copy(update={"draws": [usual]})
         self._fit, readings = fit, self._transform.forward(now.readings)
-        guess = increments.guess.mean if now.background else np.full(len(readings), np.nan)
+        guess = innovations.guess.mean if now.background else np.full(len(readings), np.nan)
         self._window = windows.up_to(now, readings, guess, settings.columns, self._reach)
-        self._field = self._field_of(self._window)
-        self.left_out, self.rejected = ~increments.used, self._gross_errors()
+        self._field = self._build_field(self._window)
+        self.left_out, self.rejected = ~innovations.used, self._gross_errors()
         if self.rejected.any():
             wrong = now.stations[self.rejected].index_in(self._window.stations.keys())
             self._window.values[-1, wrong] = np.nan
-            self._field = self._field_of(self._window)
+            self._field = self._build_field(self._window)
 
-    def _field_of(self, window: Record) -> Field:
-        guided = self._now.background is not None
-        return Field(self._settings, self._fit, window, self._predictors, guided)
+    def _build_field(self, window: Record) -> Field:
+        has_background = self._now.background is not None
+        return Field(self._settings, self._fit, window, self._predictors, has_background)
 
     def _gross_errors(self) -> Booleans:
-        """By this step's readings alone, under the middle one of the draws."""
-        used, at = self._increments.used, self._fit.draws[len(self._fit.draws) // 2]
-        rejected, stations = np.zeros(len(used), bool), self._increments.stations
+        """Return a mask of the gross errors, from this step alone and under the middle draw."""
+        used, draw = self._innovations.used, self._fit.draws[len(self._fit.draws) // 2]
+        rejected, stations = np.zeros(len(used), bool), self._innovations.stations
         if len(stations):
             residuals = self._field.residuals[stations.index_in(self._field.stations.keys())]
-            kernel, vague = KERNELS[self._settings.kernel], _VAGUE * at.variance**0.5
-            shared = at.signal * (1 - at.lost)
-            covariance = WithMean(kernel, at.length_km, shared**0.5, vague)
-            noise = np.full(len(stations), at.variance - shared)
+            kernel, vague = KERNELS[self._settings.kernel], _VAGUE_SD_FACTOR * draw.variance**0.5
+            shared = draw.signal * (1 - draw.lost)
+            covariance = WithMean(kernel, draw.length_km, shared**0.5, vague)
+            noise = np.full(len(stations), draw.variance - shared)
             solution = Solution(covariance, stations, residuals - np.median(residuals), noise)
             rejected[used] = gross_errors(solution, stations.local)
         return rejected
@@ -104,58 +108,76 @@ class BayesAnalysis(Analysis):
         return Remarks(warning, tuple(fallbacks), summary_lines(self._fit, now.step))
 
     def _at(self, sites: Sites) -> Normal:
-        return self._field.at(sites, self._increments.first_guess(sites))
+        return self._field.at(sites, self._innovations.first_guess(sites))
 
     @cached_property
     def _excess(self) -> tuple[Sites, Floats]:
-        """The stations beside a source, and what they last read more than the field."""
+        """The stations beside a source, and the excess of their last readings over the field."""
         window = self._field.window
-        beside = np.isfinite(window.values[-1]) & np.isnan(windows.away_from_sources(window)[-1])
-        guess = windows.background_of(window)[-1] if self._now.background else 0.0 * beside
-        beside &= np.isfinite(guess)
-        field, sites = self._field_of(window), window.stations[beside]
-        found = field.at(sites, Normal(guess[beside], np.zeros(len(sites))))
-        return sites, window.values[-1, beside] - found.mean
+        near_source = np.isfinite(window.values[-1]) & np.isnan(
+            windows.away_from_sources(window)[-1]
+        )
+        guess = windows.background_of(window)[-1] if self._now.background else 0.0 * near_source
+        near_source &= np.isfinite(guess)
+        field, sites = self._build_field(window), window.stations[near_source]
+        predicted = field.at(sites, Normal(guess[near_source], np.zeros(len(sites))))
+        return sites, window.values[-1, near_source] - predicted.mean
 
     def estimate(self, sites: Sites) -> Estimate:
-        found, noise = self._at(sites), np.full(len(sites), self._field.noise)
+        predicted, noise = self._at(sites), np.full(len(sites), self._field.noise)
         if sites.local.any():
-            excess, doubt = mean_and_variance(self._excess[1])
-            found += Normal(excess * sites.local, np.zeros(len(sites)))
-            noise += doubt * sites.local
-        return self._transform.back(found, noise, self._now.raw_background(sites))
+            excess, excess_variance = mean_and_variance(self._excess[1])
+            predicted += Normal(excess * sites.local, np.zeros(len(sites)))
+            noise += excess_variance * sites.local
+        return self._transform.back(predicted, noise, self._now.raw_background(sites))
 
     def leave_one_out(self) -> Estimate:
-        """The fit keeps what it learnt from the station, and the station keeps its covariates."""
-        stations, heard = self._now.stations, ~self.left_out & ~self.rejected
+        """Return the estimate at each station without its present and past readings.
+
+        The fit is not repeated without the station, and the station's covariates are still used.
+        """
+        stations, used = self._now.stations, ~self.left_out & ~self.rejected
         mean, variance, noise = np.empty((3, len(stations)))
-        if heard.sum() > 1:
-            found, own_noise = self._field.leave_one_out()
-            own = stations[heard].index_in(self._field.stations.keys())
-            mean[heard], variance[heard] = found.mean[own], found.variance[own]
-            noise[heard] = own_noise[own]
-        # A lone station leaves no intercept behind, and a rejected one may have left a past.
-        for index in np.flatnonzero(self.rejected | heard & (heard.sum() == 1)):
+        if used.sum() > 1:
+            predicted, station_noise = self._field.leave_one_out()
+            rows = stations[used].index_in(self._field.stations.keys())
+            mean[used], variance[used] = predicted.mean[rows], predicted.variance[rows]
+            noise[used] = station_noise[rows]
+        # Two cases need a new field without the station: a lone station, which alone sets the
+        # intercept, and a rejected one, whose past readings may still be in the window.
+        for index in np.flatnonzero(self.rejected | used & (used.sum() == 1)):
             site = stations[np.array([index])]
-            field = self._field_of(self._window.at(self._window.stations.index_in(site.keys()) < 0))
-            found = field.at(site, self._increments.first_guess(site))
-            mean[index], variance[index], noise[index] = *found.mean, *found.variance, field.noise
+            field = self._build_field(
+                self._window.at(self._window.stations.index_in(site.keys()) < 0)
+            )
+            predicted = field.at(site, self._innovations.first_guess(site))
+            mean[index], variance[index], noise[index] = (
+                *predicted.mean,
+                *predicted.variance,
+                field.noise,
+            )
         if self.left_out.any():
-            beside, excesses = self._excess
-            own = stations[self.left_out].index_in(beside.keys())
-            excess, doubt = mean_and_variance(excesses[own], without_each=True)
-            found = self._at(stations[self.left_out])
-            mean[self.left_out], variance[self.left_out] = found.mean + excess, found.variance
-            noise[self.left_out] = self._field.noise + doubt
+            near_source, excesses = self._excess
+            rows = stations[self.left_out].index_in(near_source.keys())
+            excess, excess_variance = mean_and_variance(excesses[rows], without_each=True)
+            predicted = self._at(stations[self.left_out])
+            mean[self.left_out], variance[self.left_out] = (
+                predicted.mean + excess,
+                predicted.variance,
+            )
+            noise[self.left_out] = self._field.noise + excess_variance
         raw = self._now.raw_background(stations)
         return self._transform.back(Normal(mean, variance), noise, raw)
 
     def mean_over(self, sites: Sites, weights: Floats) -> tuple[float, float, float, float]:
-        """Each joint draw goes back to concentrations, and is then averaged (Kellerbauer 4.2)."""
-        guess, noise = self._increments.first_guess(sites), self._field.noise
+        """Return a zone's weighted mean, with its standard deviation and 5 and 95 % quantiles.
+
+        Each joint draw is transformed back to concentrations and then averaged (Kellerbauer 4.2).
+        """
+        guess, noise = self._innovations.first_guess(sites), self._field.noise
         fields = self._field.draws(sites, guess, _DRAWS_FOR_A_ZONE, self._settings.seed)
         means = self._transform.expected(fields, noise) @ weights
-        found = self._at(sites)
-        mean = self._transform.expected(found.mean, found.variance + noise) @ weights
+        predicted = self._at(sites)
+        mean = self._transform.expected(predicted.mean, predicted.variance + noise) @ weights
         lower, upper = np.quantile(means, [0.05, 0.95]).tolist()
         return float(mean), float(means.std()), lower, upper

@@ -1,4 +1,4 @@
-"""From the terms of a fit to a design matrix, at the stations of a record and at any sites."""
+"""The design matrix of a fit's terms, at the stations of a record and at any other sites."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from airassim.numerics.interpolation import Normal
 
 
 def effect(terms: list[Term], coefficients: Floats, design: Floats, *kinds: str) -> Floats:
-    """Return the part of the regression that the terms of these kinds make."""
+    """Return the sum of coefficient times column over the terms of these kinds."""
     chosen = np.array([term.kind in kinds for term in terms], bool)
     return np.tensordot(coefficients * chosen, design, 1)
 
@@ -26,9 +26,9 @@ class Design:
     """The predictors behind the terms, over the steps and stations of one record."""
 
     def __init__(self, record: Record, background: Floats, predictors: Sequence[Predictor]) -> None:
-        """`background` is shaped like the record's values, and on the transform's scale."""
+        """Take the `background` in the shape of the record's values, on the transform's scale."""
         self._record, self._background = record, background
-        self._covariates = {name: Covariate(own) for name, own in record.covariates.items()}
+        self._covariates = {name: Covariate(values) for name, values in record.covariates.items()}
         self._by_name = {each.name: each for each in (*predictors, _SensorBias())}
 
     def raw(self, term: Term) -> Floats:
@@ -53,17 +53,17 @@ class Design:
             reach = DECAY_STEPS[self._record.step] if term.decay else STEPS_AT_ONCE - 1
             return CovariatePredictor(term.label, self._covariates[term.column], term.decay, reach)
         if term.kind == "background":
-            return _Tabulated(term.kind, self._background, background)
+            return _TabulatedPredictor(term.kind, self._background, background)
         if term.kind == "intercept":
-            return _Tabulated(term.kind, 1.0, 1.0)
+            return _TabulatedPredictor(term.kind, 1.0, 1.0)
         if term.kind not in self._by_name:
             # The fit was made with a file that the domain no longer has.
-            return _Tabulated(term.kind, np.nan, np.nan)
+            return _TabulatedPredictor(term.kind, np.nan, np.nan)
         return self._by_name[term.kind].with_decay(term.decay)
 
 
 class _SensorBias(Predictor):
-    """One at low-cost sensors and zero elsewhere, so that its slope is their common bias."""
+    """An indicator of low-cost sensors, whose slope is therefore their common bias."""
 
     name = "low-cost"
 
@@ -72,8 +72,8 @@ class _SensorBias(Predictor):
 
 
 @dataclass(frozen=True, eq=False)
-class _Tabulated(Predictor):
-    """A predictor whose values are at hand, for the record and for the sites asked for."""
+class _TabulatedPredictor(Predictor):
+    """A predictor whose values are given directly, at the record's stations and at the sites."""
 
     label: str
     at_stations: Floats | float

@@ -1,4 +1,4 @@
-"""What method `bayes` has learnt. The fields' names are a stored format."""
+"""The fit of method `bayes`. The fields' names are a stored format."""
 
 from airassim.analysis.bayes.fences import Fence
 from airassim.analysis.method import Fit
@@ -11,10 +11,10 @@ OWN_KINDS = "intercept", "background", "low-cost", "covariate", "decayed"
 
 
 class Term(Fit):
-    """A column of the design: (raw value - centre) / scale."""
+    """One term of the regression, whose column is (raw value - centre) / scale."""
 
     kind: str
-    """One of `OWN_KINDS`, or the name of a predictor from the table, such as `traffic`."""
+    """The kind of term: one of `BUILT_IN_KINDS`, or a name from `PREDICTORS`, such as `traffic`."""
     column: str = ""
     """The column of the observations, for the kinds `covariate` and `decayed`."""
     decay: float = 0.0
@@ -30,7 +30,7 @@ class Term(Fit):
 
     @property
     def scaling(self) -> Scaling:
-        """A predictor from the table counts no further than the stations have seen it."""
+        """The term's scaling, which clips a predictor from the table to the range at stations."""
         if self.kind in OWN_KINDS:
             return Scaling(self.centre, self.scale)
         low, high = ((limit - self.centre) / self.scale for limit in self.limits)
@@ -38,7 +38,7 @@ class Term(Fit):
 
 
 class Marginal(Fit):
-    """One parameter's posterior, and how well the chains know it."""
+    """A summary of one parameter's posterior, with the chains' convergence diagnostics."""
 
     mean: float
     sd: float
@@ -50,24 +50,27 @@ class Marginal(Fit):
 
 
 class Sampling(Fit):
-    """What the chains found, for the record."""
+    """A summary of the Markov chains, which is stored with each analysis."""
 
     converged: bool
     draws: int
-    """In each chain."""
+    """The number of draws in each chain."""
     stations: int
     steps: int
     missing: int
     posterior: dict[str, Marginal]
     acceptance: float
     pmcc: float
+    """The predictive model choice criterion, which is the sum of a misfit and a penalty."""
     pmcc_misfit: float
     pmcc_penalty: float
 
 
 class BayesFit(Fit):
+    """The posterior of the regression and of the space-time model, from the training window."""
+
     centre: float
-    """Of the readings less any background, on the transform's scale."""
+    """The mean of the readings minus any background, on the transform's scale."""
     terms: list[Term]
     coefficients: list[float]
     covariance: list[list[float]]
@@ -75,12 +78,13 @@ class BayesFit(Fit):
     draws: list[Parameters]
     knots_km: list[list[float]] | None
     level: Level
+    """The model of the network's mean over time, which forecasts use."""
     pattern_variance: float
-    """Of the covariates' effect, about the means of the step and of the station."""
+    """The variance of the covariates' effect, about the means of the step and of the station."""
     sampling: Sampling | None
-    """None if there was nothing to learn from."""
+    """The summary of the chains, or None if there were no readings to learn from."""
     fallbacks: list[str]
     fences: dict[str, Fence]
-    """For each covariate."""
+    """The outlier limits of each covariate, by its name."""
     calibration: float = 1.0
-    """The factor of all variances that leave-one-out calls for."""
+    """The factor by which all variances are widened to match the leave-one-out errors."""

@@ -1,4 +1,4 @@
-"""From a history to a fit: choosing the readings and the terms, and running the chains."""
+"""The fitting of method `bayes`: choosing the readings and the terms, and running the chains."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -26,15 +26,22 @@ from airassim.numerics.bayes.model import Panel, Parameters
 from airassim.numerics.bayes.sampler import sample
 from airassim.numerics.outliers import REJECT_ABOVE
 
-_USUAL_DRAWS = 200, 1200
-_FEW = 5
-"""With fewer stations, the priors decide."""
-_MOST_READINGS = 50_000
-"""A large network has told all it can about four parameters in a shorter history."""
-_LEAST_RECORD = 0.25
-"""Of the median station's. With less, a station's gaps slow the chains more than it tells."""
-_FEWEST_DRAWS, _MOST_DRAWS, _WORK_OF_DRAWS = 3, 12, 120_000
-"""A map costs the draws that are kept times the square of the knots, for each cell."""
+_DEFAULT_DRAWS = 200, 1200
+"""The draws per chain of the first attempt, and of the second if the first does not converge."""
+_FEW_STATIONS = 5
+"""The number of stations below which the priors dominate the fit."""
+_MAX_READINGS = 50_000
+"""The most readings that are fitted. A large network fixes four parameters in fewer steps."""
+_MIN_RECORD_SHARE = 0.25
+"""The fewest readings that a station needs, as a share of the median station's.
+
+With fewer, the station's gaps slow the chains more than its readings inform them.
+"""
+_MIN_DRAWS, _MAX_DRAWS, _DRAW_BUDGET = 3, 12, 120_000
+"""The bounds on the number of draws kept for mapping, and the budget that sets that number.
+
+Each cell of a map costs the number of draws times the square of the number of knots.
+"""
 
 
 def learn(
@@ -43,18 +50,19 @@ def learn(
     background: Background | None,
     predictors: Sequence[Predictor],
 ) -> BayesFit:
+    """Fit the regression and the space-time model to a history, by running the chains."""
     transform, step = settings.transform_of(history.species), history.step
-    history = _worth_fitting(replace(history, values=transform.forward(history.values)))
+    history = _select_readings(replace(history, values=transform.forward(history.values)))
     if not len(history.stations):
-        return _without_readings(step.per_day)
-    fences = {name: Fence.around(own.values) for name, own in history.covariates.items()}
+        return _empty_fit(step.per_day)
+    fences = {name: Fence.around(record.values) for name, record in history.covariates.items()}
     covariates, faulty = fenced(history.covariates, fences)
     history = replace(history, covariates=covariates)
     guess = _first_guess(history, background, transform)
     usual_variance = transform.usual_variance(float(np.nanmean(history.values)))
-    increments = _without_gross_errors(history.values - np.nan_to_num(guess))
-    centre = float(np.nanmean(increments))
-    history, stations = replace(history, values=increments - centre), history.stations
+    innovations = _without_gross_errors(history.values - np.nan_to_num(guess))
+    centre = float(np.nanmean(innovations))
+    history, stations = replace(history, values=innovations - centre), history.stations
 
     design = Design(history, guess, predictors)
     terms, fallbacks = choose_terms(
@@ -63,33 +71,33 @@ def learn(
     fallbacks += [
         f"the fit left out values of {name} that lay far from the rest" for name in faulty
     ]
-    if len(stations) < _FEW:
+    if len(stations) < _FEW_STATIONS:
         fallbacks.insert(0, "the stations were too few for a fit, and the priors decided")
     columns = design.at_stations(terms)
     panel = Panel.of(stations.xyz_km, history.values, columns)
     model = settings.model(len(stations), _knots(settings, stations.xyz_km))
-    usual = _usual(panel, model.step_intercepts, usual_variance, transform)
-    for draws in [settings.draws] if settings.draws else _USUAL_DRAWS:
+    prior_centre = _prior_centre(panel, model.step_intercepts, usual_variance, transform)
+    for draws in [settings.draws] if settings.draws else _DEFAULT_DRAWS:
         chains = sample(
-            model, panel, usual, draws=draws, chains=settings.chains, seed=settings.seed
+            model, panel, prior_centre, draws=draws, chains=settings.chains, seed=settings.seed
         )
         if (sampling := summarise(chains, panel, terms, model.remembers)).converged:
             break
 
     betas = np.concatenate(list(chains.coefficients))
     beta = betas.mean(axis=0)
-    of_model = effect(terms, beta, columns, "background")
+    background_effect = effect(terms, beta, columns, "background")
     phases = np.array([phase(time, step) for time in history.times])
-    levels = missing.mean(history.values - of_model, axis=1)
+    levels = missing.mean(history.values - background_effect, axis=1)
     pattern = departures(effect(terms, beta, panel.design, "covariate", "decayed"), by_step=True)
     size = len(stations) if model.knots_km is None else len(model.knots_km)
-    kept = int(np.clip(_WORK_OF_DRAWS // size**2, _FEWEST_DRAWS, _MOST_DRAWS))
+    kept = int(np.clip(_DRAW_BUDGET // size**2, _MIN_DRAWS, _MAX_DRAWS))
     fit = BayesFit(
         centre=centre,
         terms=terms,
         coefficients=beta.tolist(),
         covariance=((betas - beta).T @ (betas - beta) / len(betas)).tolist(),
-        draws=[_no_finer_than(transform, draw) for draw in chains.thinned(kept)],
+        draws=[_floor_variance(transform, draw) for draw in chains.thinned(kept)],
         knots_km=None if model.knots_km is None else model.knots_km.round(4).tolist(),
         level=Level.fitted(levels, phases, step.per_day, usual_variance),
         pattern_variance=float(pattern.var(axis=0).mean()),
@@ -98,38 +106,39 @@ def learn(
         fences=fences,
     )
     covariates = {BACKGROUND: replace(history, values=guess), **covariates}
-    window = replace(history, values=increments + np.nan_to_num(guess), covariates=covariates)
+    window = replace(history, values=innovations + np.nan_to_num(guess), covariates=covariates)
     factor = calibration(settings, fit, window, predictors, background is not None)
     return fit.model_copy(update={"calibration": factor})
 
 
-def _worth_fitting(history: Record) -> Record:
+def _select_readings(history: Record) -> Record:
+    """Return the history without stations beside sources, sparse stations and surplus steps."""
     history = replace(history, values=away_from_sources(history)).reporting()
     if not len(history.stations):
         return history
     steps = np.flatnonzero(np.isfinite(history.values).any(axis=1))
-    steps = steps[-max(_MOST_READINGS // len(history.stations), STEPS_AT_ONCE) :]
+    steps = steps[-max(_MAX_READINGS // len(history.stations), STEPS_AT_ONCE) :]
     # The earlier steps stay, without readings, for the covariates' decayed sums.
     history.values[: steps[0]] = np.nan
     counts = np.isfinite(history.values).sum(axis=0)
-    return history.at(counts >= _LEAST_RECORD * np.median(counts[counts > 0]))
+    return history.at(counts >= _MIN_RECORD_SHARE * np.median(counts[counts > 0]))
 
 
 def _first_guess(history: Record, background: Background | None, transform: Transform) -> Floats:
     guess = np.full(history.values.shape, np.nan)
     for row, time, values in zip(guess, history.times, history.values, strict=True):
         if background and np.isfinite(values).any():
-            own = background.at(history.stations, time)
-            row[:] = np.where(np.isnan(own), background.mean(time), own)
+            at_stations = background.at(history.stations, time)
+            row[:] = np.where(np.isnan(at_stations), background.mean(time), at_stations)
     return transform.forward(guess)
 
 
 def _without_gross_errors(values: Floats) -> Floats:
-    """Those far from their step's median count as missing (Kellerbauer 3.1, with a higher bar)."""
+    """Replace values far from their step's median by NaN (Kellerbauer 3.1, with a wider limit)."""
     away = values - missing.median(values, axis=1)
     spread = np.maximum(missing.robust_sd(away, axis=1), missing.robust_sd(away.ravel(), axis=0))
-    outvoted = (np.isfinite(values).sum(axis=1, keepdims=True) >= _FEW) & (spread > 0)
-    return np.where(outvoted & (np.abs(away) > REJECT_ABOVE * spread), np.nan, values)
+    checkable = (np.isfinite(values).sum(axis=1, keepdims=True) >= _FEW_STATIONS) & (spread > 0)
+    return np.where(checkable & (np.abs(away) > REJECT_ABOVE * spread), np.nan, values)
 
 
 def _knots(settings: Settings, xyz_km: Floats) -> Floats | None:
@@ -141,23 +150,28 @@ def _knots(settings: Settings, xyz_km: Floats) -> Floats | None:
     return knots.by_density(xyz_km, count, np.random.default_rng(settings.seed))
 
 
-def _usual(panel: Panel, by_step: bool, variance: float, transform: Transform) -> Parameters:
-    """What the priors centre on. Few stations lean on the variance that is usual at this level."""
+def _prior_centre(panel: Panel, by_step: bool, variance: float, transform: Transform) -> Parameters:
+    """Return the parameters on which the priors centre.
+
+    With few stations, their variance is shrunk towards the typical `variance`.
+    """
     count, extent_km = len(panel.xyz_km), float(np.linalg.norm(np.ptp(panel.xyz_km, axis=0)))
-    lacking = max(_FEW - count, 0)
-    found = count * float(np.nanmean(departures(panel.values, by_step) ** 2))
-    variance = max((found + lacking * variance) / (count - 1 + lacking), 4 * transform.least_noise)
+    lacking = max(_FEW_STATIONS - count, 0)
+    squares = count * float(np.nanmean(departures(panel.values, by_step) ** 2))
+    variance = max(
+        (squares + lacking * variance) / (count - 1 + lacking), 4 * transform.least_noise
+    )
     length_km = USUAL_LENGTH_KM if extent_km < 0.1 else extent_km / 4
     return Parameters(length_km, 0.5, 0.0, variance)
 
 
-def _no_finer_than(transform: Transform, draw: Parameters) -> Parameters:
-    """Readings that all agree do so only to their resolution."""
+def _floor_variance(transform: Transform, draw: Parameters) -> Parameters:
+    """Raise a draw's variance to a floor, since readings agree only to their resolution."""
     return replace(draw, variance=max(draw.variance, 4 * transform.least_noise))
 
 
-def _without_readings(per_day: int) -> BayesFit:
-    """The variance is left to each step, which knows its own level."""
+def _empty_fit(per_day: int) -> BayesFit:
+    """Return an empty fit, which leaves each step to derive a variance from its own level."""
     return BayesFit(
         centre=0.0,
         terms=[],

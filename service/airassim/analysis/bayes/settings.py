@@ -1,4 +1,4 @@
-"""What a user may choose."""
+"""The settings of method `bayes`."""
 
 from typing import Annotated, Literal
 
@@ -13,17 +13,19 @@ from airassim.core.steps import Step
 from airassim.numerics.bayes.model import Model
 
 MOST_KNOTS = 500
-"""GP and AR have one at every station."""
+"""The most knots that a model may have. GP and AR have a knot at every station."""
 STEPS_AT_ONCE = 6
-"""An analysis rests on its own step and at most five before it."""
+"""The most steps that one analysis conditions on, including its own."""
 DECAY_STEPS = {Step.HOURLY: 72, Step.DAILY: 10}
-"""How far back a decayed sum reaches."""
+"""The number of steps that a decayed sum reaches back."""
 
 _Column = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 _Columns = Annotated[tuple[_Column, ...], BeforeValidator(one_or_more)]
 
 
 class Settings(BaseModel):
+    """The settings of method `bayes`, and the values that follow from them."""
+
     model_config = ConfigDict(use_attribute_docstrings=True)
 
     variant: Literal["gp", "ar", "gpp"] = "gpp"
@@ -39,7 +41,7 @@ class Settings(BaseModel):
     transform: Scale | None = None
     """The scale on which the readings are analysed; by default sqrt for a concentration."""
     draws: Annotated[int | None, Field(ge=20, le=100_000)] = None
-    """The draws kept of each chain; by default few, and more if those do not converge."""
+    """The number of draws kept per chain; by default few, and more if those do not converge."""
     chains: Annotated[int, Field(ge=1, le=16)] = 4
     """The number of Markov chains."""
     knots: Annotated[int | None, Field(ge=1, le=MOST_KNOTS)] = None
@@ -51,13 +53,14 @@ class Settings(BaseModel):
 
     @property
     def columns(self) -> tuple[str, ...]:
+        """The names of all the covariates, decayed or not, without repeats."""
         return tuple(dict.fromkeys(self.covariate + self.decayed_covariate))
 
     def transform_of(self, species: Species) -> Transform:
         return Transform(species, self.transform or ("sqrt" if species.concentration else "none"))
 
     def reach(self, step: Step) -> int:
-        """How many steps before its own an analysis remembers."""
+        """Return how many earlier steps of readings an analysis keeps in its window."""
         usual = max(STEPS_AT_ONCE - 1, step.per_day)
         return usual + DECAY_STEPS[step] * bool(self.decayed_covariate)
 

@@ -1,4 +1,4 @@
-"""What the chains found, in numbers for the record and in words for the user."""
+"""Summaries of the Markov chains: numbers to store, and lines for the user."""
 
 from typing import Any
 
@@ -11,23 +11,25 @@ from airassim.numerics.bayes.diagnostics import effective_size, r_hat
 from airassim.numerics.bayes.model import Panel
 from airassim.numerics.bayes.sampler import Chains
 
-_MOST_R_HAT, _LEAST_SIZE = 1.05, 100
+_MAX_R_HAT, _MIN_EFFECTIVE_SIZE = 1.05, 100
 NOT_CONVERGED = "the chains have not converged and need more draws, so the map may be off"
 
 
-def summarise(chains: Chains, panel: Panel, terms: list[Term], remembers: bool) -> Sampling:
-    def of(name: str) -> Floats:
+def summarise(chains: Chains, panel: Panel, terms: list[Term], autoregressive: bool) -> Sampling:
+    """Summarise each parameter's posterior, and judge whether the chains have converged."""
+
+    def trace(name: str) -> Floats:
         return np.array([[getattr(draw, name) for draw in chain] for chain in chains.parameters])
 
-    draws = {"length_km": of("length_km"), "field_variance": of("signal")}
-    draws |= {"noise_variance": of("noise")} | ({"rho": of("rho")} if remembers else {})
-    for term, own in zip(terms, np.moveaxis(chains.coefficients, -1, 0), strict=True):
+    draws = {"length_km": trace("length_km"), "field_variance": trace("signal")}
+    draws |= {"noise_variance": trace("noise")} | ({"rho": trace("rho")} if autoregressive else {})
+    for term, samples in zip(terms, np.moveaxis(chains.coefficients, -1, 0), strict=True):
         # The background was taken off before the fit, so its slope counts from 1.
-        draws[term.label] = own / term.scale + (term.kind == "background")
-    posterior = {name: _marginal(own) for name, own in draws.items()}
+        draws[term.label] = samples / term.scale + (term.kind == "background")
+    posterior = {name: _marginal(samples) for name, samples in draws.items()}
     return Sampling(
         converged=all(
-            each.r_hat <= _MOST_R_HAT and each.effective_size >= _LEAST_SIZE
+            each.r_hat <= _MAX_R_HAT and each.effective_size >= _MIN_EFFECTIVE_SIZE
             for each in posterior.values()
         ),
         draws=len(chains.parameters[0]),
@@ -43,8 +45,8 @@ def summarise(chains: Chains, panel: Panel, terms: list[Term], remembers: bool) 
 
 
 def _marginal(draws: Floats) -> Marginal:
-    found = (draws.mean(), draws.std(), *np.quantile(draws, [0.025, 0.975]))
-    numbers = (float(f"{n:.5g}") for n in (*found, r_hat(draws), effective_size(draws)))
+    statistics = (draws.mean(), draws.std(), *np.quantile(draws, [0.025, 0.975]))
+    numbers = (float(f"{n:.5g}") for n in (*statistics, r_hat(draws), effective_size(draws)))
     return Marginal(**dict(zip(Marginal.model_fields, numbers, strict=True)))
 
 
@@ -58,19 +60,19 @@ def fitted_values(fit: BayesFit, step: Step) -> dict[str, Any]:
 
 def summary_lines(fit: BayesFit, step: Step) -> tuple[str, ...]:
     """Return the fit's size, its convergence and each parameter's posterior, a line for each."""
-    if (found := fit.sampling) is None:
+    if (sampling := fit.sampling) is None:
         return ()
-    worst = max(each.r_hat for each in found.posterior.values())
-    least = min(each.effective_size for each in found.posterior.values())
+    worst = max(each.r_hat for each in sampling.posterior.values())
+    least = min(each.effective_size for each in sampling.posterior.values())
     decays = _decays(fit, step)
     lines = [
-        f"fitted to {found.stations:,} stations and {found.steps:,} steps"
+        f"fitted to {sampling.stations:,} stations and {sampling.steps:,} steps"
         + (f" on {len(fit.knots_km)} knots" if fit.knots_km else "")
-        + f"; PMCC {found.pmcc:,.1f}",
+        + f"; PMCC {sampling.pmcc:,.1f}",
         f"R-hat at most {worst:.3f}, at least {least:,.0f} effective draws, "
-        f"{found.acceptance:.0%} accepted",
+        f"{sampling.acceptance:.0%} accepted",
     ]
-    for name, each in found.posterior.items():
+    for name, each in sampling.posterior.items():
         decay = "".join(f", {key} {value:.3g}" for key, value in decays.get(name, {}).items())
         lines.append(f"{name} {each.mean:.3g} (95 %: {each.lower:.3g} to {each.upper:.3g}){decay}")
     return tuple(lines)

@@ -1,4 +1,4 @@
-"""Which terms a history can fit, and how fast traffic and the decayed sums decay."""
+"""The choice of the regression's terms, and of the decays of traffic and of decayed sums."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ from airassim.core.record import Record
 from airassim.numerics import missing
 
 _HALF_LIVES = np.geomspace(1 / 40, 1 / 2, 10)
-"""As shares of a sum's reach."""
+"""The half-lives that are tried, as shares of a decayed sum's reach."""
 _SAMPLES_FOR_A_TERM = 3
 _FLAT = 1e-6
 
@@ -26,10 +26,14 @@ def choose_terms(
     *,
     background: bool,
 ) -> tuple[list[Term], list[str]]:
-    """For a history of readings less the background, with what was left out and why."""
+    """Return the terms that the history can fit, and a note on each term that it cannot.
+
+    `history` holds the readings minus the background. Among a term's decays, the one that
+    correlates best with them is chosen.
+    """
     stations, by_step = history.stations, settings.intercept == "step"
     half_lives = _HALF_LIVES * DECAY_STEPS[history.step]
-    wanted = [
+    candidates_by_term = [
         *[[Term(kind="background")]] * background,
         *[[Term(kind="low-cost")]] * (0 < int(stations.low_cost.sum()) < len(stations)),
         *([Term(kind="covariate", column=name)] for name in dict.fromkeys(settings.covariate)),
@@ -40,7 +44,7 @@ def choose_terms(
         *([Term(kind=each.name, decay=decay) for decay in each.decays] for each in predictors),
     ]
     present, chosen, notes = np.isfinite(history.values), list[Term](), []
-    for candidates in wanted:
+    for candidates in candidates_by_term:
         raws = [np.where(present, design.raw(term), np.nan) for term in candidates]
         scores = np.array([_correlation(raw, history.values, by_step) for raw in raws])
         # A source such as a road can only add, while a covariate may work either way.
@@ -48,18 +52,21 @@ def choose_terms(
         term, raw = candidates[best], raws[best]
         in_time = not by_step and term.kind in ("background", "covariate", "decayed")
         samples = max(len(stations), in_time * present.any(axis=1).sum())
-        if why := _unfit(raw, by_step, samples >= _SAMPLES_FOR_A_TERM * (len(chosen) + 2)):
+        if why := _reason_to_refuse(
+            raw, by_step, samples >= _SAMPLES_FOR_A_TERM * (len(chosen) + 2)
+        ):
             fate = "taken as it is" if term.kind == "background" else "left out"
             notes.append(f"the term '{term.label}' was {fate}, since {why}")
         else:
             known = raw[np.isfinite(raw)]
-            found = {"centre": float(known.mean()), "scale": _spread(raw, by_step)}
+            scaling = {"centre": float(known.mean()), "scale": _spread(raw, by_step)}
             limits = float(known.min()), float(known.max())
-            chosen.append(term.model_copy(update=found | {"limits": limits}))
+            chosen.append(term.model_copy(update=scaling | {"limits": limits}))
     return [Term(kind="intercept")] * (not by_step) + chosen, notes
 
 
-def _unfit(raw: Floats, by_step: bool, enough: bool) -> str | None:
+def _reason_to_refuse(raw: Floats, by_step: bool, enough: bool) -> str | None:
+    """Return the reason why a term with these raw values cannot be fitted, or None if it can."""
     if np.isnan(raw).all():
         return "it had no value in the steps that were fitted"
     if not enough:
@@ -73,7 +80,7 @@ def _unfit(raw: Floats, by_step: bool, enough: bool) -> str | None:
 
 
 def departures(values: Floats, by_step: bool) -> Floats:
-    """From what the intercepts take up."""
+    """Return the values minus the mean of their step, or with one intercept the overall mean."""
     means = missing.mean(values, axis=1)[:, None] if by_step else missing.mean(values.ravel(), 0)
     return values - means
 

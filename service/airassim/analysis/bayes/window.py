@@ -1,7 +1,7 @@
-"""The last few steps, which are all that an analysis hands on.
+"""The window of the last few steps, which is the whole state that method `bayes` carries.
 
-They are readings and not a filter's estimate. So they suit the next day's fit as well, and a
-station can be withheld together with its past. The arrays' names are a stored format.
+The window holds readings and not a filter's estimate. It therefore suits the next day's fit as
+well, and a station can be left out together with its past. The arrays' names are a stored format.
 """
 
 from collections.abc import Sequence
@@ -19,16 +19,16 @@ from airassim.core.sites import Sites
 from airassim.core.steps import Step, to_epoch
 
 BACKGROUND = ""
-"""The background at the stations goes with the covariates, under a name that no column has."""
+"""The key of the background among a window's covariates. No column can have this name."""
 
 
 def phase(time: datetime, step: Step) -> int:
-    """The step's number in its day."""
+    """Return the index of a step within its day."""
     return to_epoch(time) // step.seconds % step.per_day
 
 
 def away_from_sources(record: Record) -> Floats:
-    """The values without traffic and industrial sites, except in steps that have no others."""
+    """Return the values without traffic and industrial sites, except in steps with no others."""
     values = np.where(record.stations.local, np.nan, record.values)
     return np.where(np.isnan(values).all(axis=1, keepdims=True), record.values, values)
 
@@ -36,28 +36,36 @@ def away_from_sources(record: Record) -> Floats:
 def up_to(
     now: Snapshot, readings: Floats, background: Floats, columns: Sequence[str], reach: int
 ) -> Record:
-    """This step, and up to `reach` before it. One without readings keeps all that it is handed."""
-    own = Record(now.species, now.step, now.time, now.stations, readings[None])
-    nothing = own.at(np.zeros(len(readings), bool))
+    """Return the window of this step and up to `reach` steps before it.
+
+    A step without readings keeps the whole of the previous window. The background at the stations
+    is added as the covariate `BACKGROUND`.
+    """
+    current = Record(now.species, now.step, now.time, now.stations, readings[None])
+    nothing = current.at(np.zeros(len(readings), bool))
     covariates = {name: now.covariates.get(name, nothing) for name in columns}
-    own = replace(own, covariates={BACKGROUND: replace(own, values=background[None])} | covariates)
+    current = replace(
+        current, covariates={BACKGROUND: replace(current, values=background[None])} | covariates
+    )
     if now.past is None:
-        return Record.joined([own])
-    past, *others = (_unpacked(now, now.past, number) for number in range(len(own.covariates) + 1))
-    past = replace(past, covariates=dict(zip(own.covariates, others, strict=True)))
+        return Record.joined([current])
+    past, *others = (
+        _unpack_record(now, now.past, number) for number in range(len(current.covariates) + 1)
+    )
+    past = replace(past, covariates=dict(zip(current.covariates, others, strict=True)))
     start = now.time - reach * now.step.length if len(readings) else past.start
-    return Record.joined([past.between(start, now.time), own])
+    return Record.joined([past.between(start, now.time), current])
 
 
 def background_of(window: Record) -> Floats:
-    """Shaped like the window's values."""
-    own = window.covariates[BACKGROUND]
-    padded: Floats = np.c_[own.values, np.full(len(own.values), np.nan)]
-    return padded[:, window.stations.index_in(own.stations.keys())]
+    """Return the background at a window's stations, in the shape of the window's values."""
+    background = window.covariates[BACKGROUND]
+    padded: Floats = np.c_[background.values, np.full(len(background.values), np.nan)]
+    return padded[:, window.stations.index_in(background.stations.keys())]
 
 
 def as_state(window: Record, reach: int) -> State:
-    """What the next step needs."""
+    """Pack a window's last `reach` steps into the state for the next step."""
     window = window.between(window.end - reach * window.step.length, window.end)
     arrays: dict[str, NDArray[Any]] = {}
     for number, whole in enumerate([window, *window.covariates.values()]):
@@ -69,7 +77,7 @@ def as_state(window: Record, reach: int) -> State:
     return State(window.end - window.step.length, arrays)
 
 
-def _unpacked(now: Snapshot, state: State, number: int) -> Record:
+def _unpack_record(now: Snapshot, state: State, number: int) -> Record:
     ids, table, values = (state.arrays[f"{name}{number}"] for name in ("ids", "sites", "values"))
     lon, lat, local, low_cost = table
     sites = Sites.at(lon, lat, ids=ids.astype(object), traffic=local > 0, low_cost=low_cost > 0)

@@ -1,7 +1,8 @@
 """The regimes of map cells, and of other sites without a record.
 
-What a site declares, or the user's raster says, comes first. Otherwise it is as urban as either the
-background's climate or a station close by shows it to be: a coarse model misses the smaller towns.
+A site's declaration, or the user's raster, comes first. Otherwise a cell takes the more urban of
+two regimes: that from the background's climate, and that from the stations close by. The stations
+are needed because a coarse model misses the smaller towns.
 """
 
 from collections.abc import Sequence
@@ -25,13 +26,13 @@ from airassim.core.steps import DAY
 from airassim.numerics import missing
 from airassim.numerics.places import describe
 
-_LEAST_SPAN = 6 * DAY
-_MOST_FIELDS = 240
+_MIN_SPAN = 6 * DAY
+_MAX_FIELDS = 240
 _REACH_KM, _SAMPLES_EACH_WAY = 120.0, 3
 
 
 class Origin(IntEnum):
-    """Where a cell's regime comes from. The numbers are stored, and written to rasters."""
+    """The source of a cell's regime. The numbers are stored, and written to rasters."""
 
     NONE = 0
     RASTER = 1
@@ -40,23 +41,30 @@ class Origin(IntEnum):
 
 
 def climate_times(times: Sequence[datetime], background: Background | None) -> list[datetime]:
-    """Enough of these steps for the background's climate; none if they span under a week."""
+    """Choose a sample of steps for the background's climate, or none if they span under a week."""
     known = sorted(set(times) & set(background.times)) if background else []
-    if not known or known[-1] - known[0] < _LEAST_SPAN:
+    if not known or known[-1] - known[0] < _MIN_SPAN:
         return []
     # A stride of 6 k + 1 hours visits every hour of the day.
-    return known[:: 6 * -(-(len(known) // _MOST_FIELDS) // 6) + 1]
+    return known[:: 6 * -(-(len(known) // _MAX_FIELDS) // 6) + 1]
 
 
 def modelled_pollution(
     background: Background | None, species: Species, times: tuple[datetime, ...]
 ) -> Field | None:
-    """A table has no surroundings to compare a site with, and so gives none."""
-    return _of_steps(background, species, times) if isinstance(background, GridBackground) else None
+    """Return `relative_pollution` for the background's mean over these steps.
+
+    The result is None for a table of values at stations, which has no surroundings to compare with.
+    """
+    return (
+        _pollution_over_steps(background, species, times)
+        if isinstance(background, GridBackground)
+        else None
+    )
 
 
 @lru_cache(maxsize=2)
-def _of_steps(
+def _pollution_over_steps(
     background: GridBackground, species: Species, times: tuple[datetime, ...]
 ) -> Field | None:
     mean = FieldMean()
@@ -66,7 +74,10 @@ def _of_steps(
 
 
 def pollution_of(mean: Field | None, species: Species) -> Field | None:
-    """The model's mean over its median within 120 km, on the scale of NO2, as for stations."""
+    """Return each cell's mean background over the median within 120 km, or None if unknown.
+
+    As for stations, the ratio is converted to the scale of NO2.
+    """
     if not (mean and species.name in CONTRAST):
         return None
     level = np.log(np.maximum(mean.values, species.resolution)) / CONTRAST[species.name]
@@ -83,7 +94,7 @@ def pollution_of(mean: Field | None, species: Species) -> Field | None:
 def cell_regimes(
     sites: Sites, network: Sites, pollution: Field | None
 ) -> tuple[Integers, Integers]:
-    """The `SiteRegime` and the `Origin` of each. No cell is a street."""
+    """Return the `SiteRegime` and the `Origin` of each site, none of which counts as a street."""
     R, sites = SiteRegime, replace(sites, traffic=np.zeros(len(sites), bool))
     declared = declared_regimes(sites)
     by_stations, by_model = np.zeros((2, len(sites)), int)
@@ -109,7 +120,11 @@ def regime_map(
     of_stations: Integers,
     pollution: Field | None,
 ) -> tuple[Integers, Integers]:
-    """`cell_regimes`, but a cell is no less urban than a station in it, unless a raster says so."""
+    """Return the regime and the origin of each cell of a grid.
+
+    This is `cell_regimes`, except that a cell is at least as urban as a station in it, unless the
+    user's raster gives its regime.
+    """
     regime, origin = cell_regimes(landscape.complete(grid.cells), stations, pollution)
     if landscape.shade:
         shade = landscape.shade.at(grid.cells)
@@ -118,9 +133,12 @@ def regime_map(
     around = declared_regimes(replace(stations, traffic=np.zeros(len(stations), bool)))
     least = np.where(of_stations >= SiteRegime.STREET, around, of_stations)
     for station in np.argsort(least):
-        cell, own = grid.index_of(stations.lon[station], stations.lat[station]), least[station]
-        if cell is not None and own and origin[cell] != Origin.RASTER:
-            on_a_hill = own == SiteRegime.MOUNTAIN and regime[cell] == SiteRegime.RURAL
-            if own > regime[cell] or on_a_hill:
-                regime[cell], origin[cell] = own, Origin.STATIONS
+        cell, station_regime = (
+            grid.index_of(stations.lon[station], stations.lat[station]),
+            least[station],
+        )
+        if cell is not None and station_regime and origin[cell] != Origin.RASTER:
+            on_a_hill = station_regime == SiteRegime.MOUNTAIN and regime[cell] == SiteRegime.RURAL
+            if station_regime > regime[cell] or on_a_hill:
+                regime[cell], origin[cell] = station_regime, Origin.STATIONS
     return regime, origin

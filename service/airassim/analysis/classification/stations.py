@@ -1,4 +1,4 @@
-"""The stations' regimes: what they declare, what their records say, and where the two disagree.
+"""The stations' regimes: as declared, as their records show, and where the two disagree.
 
 Flemming clusters the median daily mean and the median relative daily range. Fixed thresholds would
 hold for one country and season only, and clusters find streets in a network that has none. So each
@@ -26,33 +26,42 @@ from airassim.numerics import missing
 
 LEAST_DAYS = 14
 CONTRAST = {"NO2": 1.0, "NO": 2.5, "CO": 0.6, "SO2": 1.0, "PM10": 0.45, "PM2.5": 0.35, "O3": -0.35}
-"""A town with q times the open country's NO2 has about q to this power of the species."""
+"""The exponent of each species' contrast between town and country, relative to NO2's.
+
+A town with q times the open country's NO2 has about q to this power of the species.
+"""
 _SHOWS_STREETS = ("NO2", "NO")
-_REACH_KM, _MOST_NEIGHBOURS, _LEAST_NEIGHBOURS = 150.0, 40, 3
+_REACH_KM, _MAX_NEIGHBOURS, _MIN_NEIGHBOURS = 150.0, 40, 3
 _SAME_SITE_KM = 0.1
 
-# Pollution is the level over that of the open country around, on the scale of NO2.
+# "Pollution" is a level divided by that of the open country around, on the scale of NO2.
 _USUAL_POLLUTION = np.array([np.nan, np.nan, 1.0, 1.4, 1.85, 2.6, 3.0, 4.5])
 _SUBURBAN_URBAN_POLLUTED = (1.25, 1.6, 2.3)
 _STREET, _STREET_BY_DAILY_MEANS, _EXTREME_STREET = 1.7, 3.0, 4.0
 _STREET_BY_DAY = 1.3
-"""A street's working day over its night."""
-_STREET_IN_ALL = 3.0
-"""The product of the two. In winter the open country is high, and the day must tell more."""
+"""The least ratio of a street's level on working days to its level at night."""
+_STREET_PRODUCT = 3.0
+"""The least product of a street's pollution and its ratio of day to night.
+
+In winter the open country is polluted too, so the ratio of day to night must be larger.
+"""
 _STREET_EXCESS = 5
-"""In resolutions. In clean air a ratio alone means little."""
+"""A street's least excess over the open country, in resolutions.
+
+In clean air a ratio alone means little.
+"""
 _MOUNTAIN_RANGE = 0.55
-"""Ozone's relative daily range on a mountain, over that of the stations around."""
-_DOUBT = 1.15
-"""A record contradicts a label only if it still does with its readings off by this factor."""
+"""The ratio of ozone's relative daily range to the neighbours' below which a site is a mountain."""
+_MARGIN = 1.15
+"""The factor by which readings may be off. A contradiction of a label must survive this error."""
 
 
 @dataclass(frozen=True)
 class StationRegimes:
-    """Arrays of `SiteRegime`, with an entry for each station."""
+    """The regimes of a network's stations, as arrays of `SiteRegime` with one entry a station."""
 
     regime: Integers
-    """The label's, and the record's where the label leaves it open."""
+    """The regime in use: the declared one, or the recorded one where the label leaves it open."""
     declared: Integers
     recorded: Integers
     contradicted: Booleans
@@ -67,9 +76,9 @@ class StationRegimes:
         return named | {"contradicted": bool(self.contradicted[station])}
 
     def complete(self, stations: Sites) -> Sites:
-        """The stations, with what they do not declare filled in.
+        """Return the stations with any undeclared urbanity and type derived from their regimes.
 
-        A sensor that is put beside a traffic or industrial station shares its source.
+        A low-cost sensor beside a traffic or industrial station takes that station's type.
         """
         derived = URBANITY_OF_REGIME[self.regime]
         traffic = self.regime >= SiteRegime.STREET
@@ -89,17 +98,18 @@ def _with_sensors_beside(chosen: Booleans, stations: Sites) -> Booleans:
 
 
 def classify(record: Record) -> StationRegimes:
+    """Classify each station by its declaration and its record, and find the contradictions."""
     stations, declared, R = record.stations, declared_regimes(record.stations), SiteRegime
-    features = _Features.of(record, declared)
+    features = _StationFeatures.from_record(record, declared)
     recorded = features.regimes()
-    doubt = _DOUBT ** max(1 / abs(CONTRAST.get(record.species.name, 1)), 1)
-    grades = [GRADE[features.regimes(factor)] for factor in (1 / doubt, doubt)]
+    margin = _MARGIN ** max(1 / abs(CONTRAST.get(record.species.name, 1)), 1)
+    grades = [GRADE[features.regimes(factor)] for factor in (1 / margin, margin)]
     contradicted = (recorded != R.UNKNOWN) & (declared != R.UNKNOWN) & ~stations.industrial
     for grade in grades:
         contradicted &= _contradicts(grade, declared, stations, record.species.name)
 
     ambient = np.where(stations.typed, np.minimum(recorded, R.POLLUTED_URBAN), recorded)
-    # Of a declared class, the record may still choose the higher grade.
+    # Within a declared class, the record may still choose the higher grade.
     refined = np.isin(declared, [R.URBAN, R.STREET]) & (recorded == declared + 1)
     is_open = (declared == R.UNKNOWN) | (ambient >= R.STREET)
     regime = np.select([refined, is_open], [recorded, ambient], declared)
@@ -107,27 +117,27 @@ def classify(record: Record) -> StationRegimes:
 
 
 def _contradicts(grade: Integers, declared: Integers, stations: Sites, species: str) -> Booleans:
-    """Two grades apart, or a street where the label says background."""
+    """Return where record and label are two grades apart, or a background station is a street."""
     label = GRADE[declared] if species in _SHOWS_STREETS else np.minimum(GRADE[declared], 2)
     undeclared_street = (grade > 2) & stations.typed & ~stations.traffic
     return np.asarray((np.abs(grade - label) > 1) | undeclared_street)
 
 
 @dataclass(frozen=True)
-class _Features:
-    """NaN where the record or the neighbours are too few to tell."""
+class _StationFeatures:
+    """The features that classify each station, with NaN where data or neighbours are too few."""
 
     pollution: Floats
-    by_day: Floats
+    day_over_night: Floats
     shows_street: Booleans
     mountain: Booleans
 
     @classmethod
-    def of(cls, record: Record, declared: Integers) -> "_Features":
+    def from_record(cls, record: Record, declared: Integers) -> "_StationFeatures":
         species, stations = record.species, record.stations
         contrast, high = CONTRAST.get(species.name, np.nan), stations.altitude >= MOUNTAIN_M
         level, daily_range = _daily_features(record)
-        # A sensor's level may be its bias, so it tells neither its own regime nor any other's.
+        # A sensor's level may be its bias, so it is used for no regime, not even its own.
         level = np.where(stations.low_cost, np.nan, np.maximum(level, species.resolution))
         near = _neighbours(stations, np.isfinite(level))
         if species.name == "O3":
@@ -139,7 +149,7 @@ class _Features:
         excess = level - np.exp(country * contrast)
         return cls(
             pollution=np.exp(scaled - country),
-            by_day=_working_day_over_night(record) ** (1 / contrast),
+            day_over_night=_working_day_over_night(record) ** (1 / contrast),
             shows_street=(excess > _STREET_EXCESS * species.resolution)
             & (species.name in _SHOWS_STREETS),
             mountain=high,
@@ -147,9 +157,13 @@ class _Features:
 
     def regimes(self, factor: float = 1.0) -> Integers:
         q, R = factor * self.pollution, SiteRegime
-        by_day = factor * self.by_day
-        by_hours = (q >= _STREET) & (by_day >= _STREET_BY_DAY) & (q * by_day >= _STREET_IN_ALL)
-        by_days = (q >= _STREET_BY_DAILY_MEANS) & np.isnan(self.by_day)
+        day_over_night = factor * self.day_over_night
+        by_hours = (
+            (q >= _STREET)
+            & (day_over_night >= _STREET_BY_DAY)
+            & (q * day_over_night >= _STREET_PRODUCT)
+        )
+        by_days = (q >= _STREET_BY_DAILY_MEANS) & np.isnan(self.day_over_night)
         street = self.shows_street & (by_hours | by_days)
         return np.where(
             street, R.STREET + (q >= _EXTREME_STREET), ambient_regimes(q, self.mountain)
@@ -157,6 +171,7 @@ class _Features:
 
 
 def ambient_regimes(pollution: Floats, high: Booleans) -> Integers:
+    """Return the regime for each ratio of pollution. Rural sites that are `high` are mountains."""
     R = SiteRegime
     regimes = R.RURAL + np.searchsorted(_SUBURBAN_URBAN_POLLUTED, pollution)
     return np.select(
@@ -165,21 +180,27 @@ def ambient_regimes(pollution: Floats, high: Booleans) -> Integers:
 
 
 def _daily_features(record: Record) -> tuple[Floats, Floats]:
-    """The median daily mean and relative daily range, with the weather of any gaps evened out."""
+    """Return each station's median daily mean and median relative daily range.
+
+    The means are divided by each day's network-wide factor, so that gaps do not bias the median.
+    """
     days = record.by_day()
     complete = np.isfinite(days).mean(axis=1) >= 0.75
     means = np.where(complete, missing.mean(days, axis=1), np.nan)
     means = np.maximum(means, record.species.resolution)
     ranges = (np.fmax.reduce(days, axis=1) - np.fmin.reduce(days, axis=1)) / means
-    own = missing.median(means, axis=0)
-    weather = missing.median(means / own, axis=1)
+    station_medians = missing.median(means, axis=0)
+    weather = missing.median(means / station_medians, axis=1)
     weather /= missing.median(weather, axis=0)
     level = missing.median(means / weather, axis=0)[0]
     return np.where(complete.sum(axis=0) >= LEAST_DAYS, level, np.nan), missing.median(ranges, 0)[0]
 
 
 def _working_day_over_night(record: Record) -> Floats:
-    """7 to 19 h from Monday to Friday over 0 to 4 h, by the sun's time at each station."""
+    """Return each station's ratio of its mean on working days to its mean at night.
+
+    The day is 7 to 19 h from Monday to Friday, and the night 0 to 4 h, in local solar time.
+    """
     if record.step is not Step.HOURLY:
         return np.full(len(record.stations), np.nan)
     times = to_epoch(record.start) + record.step.seconds * np.arange(len(record.values))
@@ -196,24 +217,27 @@ def _working_day_over_night(record: Record) -> Floats:
 
 
 def _neighbours(stations: Sites, usable: Booleans) -> Integers:
-    """For each station those around it, itself too. The number of stations stands for none."""
+    """Return the indices of the usable stations around each station, including itself.
+
+    Rows are padded with an index equal to the number of stations.
+    """
     chosen = np.flatnonzero(usable)
     tree = KDTree(stations.xyz_km[chosen])
-    found = tree.query(stations.xyz_km, _MOST_NEIGHBOURS, distance_upper_bound=_REACH_KM)[1]
+    found = tree.query(stations.xyz_km, _MAX_NEIGHBOURS, distance_upper_bound=_REACH_KM)[1]
     result: Integers = np.append(chosen, len(stations))[found]
     return result
 
 
 def _open_country(levels: Floats, declared: Integers, near: Integers) -> Floats:
-    """The log level that rural lowland has around each station.
+    """Return the log level of rural lowland around each station.
 
-    Labelled stations each imply one, so that a network of towns alone does not pass for rural.
-    Failing those, the cleanest fifth of the stations is taken to be it.
+    Each labelled neighbour implies such a level, so that a network of towns alone does not pass for
+    rural. Without enough labels, the cleanest fifth of the neighbours is taken as rural.
     """
     implied = np.append(levels - np.log(_USUAL_POLLUTION[declared]), np.nan)[near]
     around = np.append(levels, np.nan)[near]
     return np.select(
-        [np.isfinite(each).sum(axis=1) > _LEAST_NEIGHBOURS for each in (implied, around)],
+        [np.isfinite(each).sum(axis=1) > _MIN_NEIGHBOURS for each in (implied, around)],
         [missing.median(implied, axis=1)[:, 0], missing.quantile(around, 0.2, axis=1)[:, 0]],
         np.nan,
     )

@@ -1,6 +1,7 @@
 """Methods `flemming-a`, `-b` and `-c`: the three covariance models of Flemming (2003).
 
-All add the rural stations' mean increment to the whole background, and leave out the streets.
+All three add the rural stations' mean innovation to the whole background, and leave out street and
+industrial stations.
 """
 
 from abc import ABC
@@ -35,6 +36,8 @@ _SAMPLED = (
 
 
 class Flemming(Classical[FlemmingFit], ABC):
+    """The base of Flemming's three methods, which differ only in their covariance model."""
+
     fit_type = FlemmingFit
 
     kernel: Literal["spherical", "exponential", "gaussian"] = "spherical"
@@ -49,22 +52,25 @@ class Flemming(Classical[FlemmingFit], ABC):
     def condition(self, fit: FlemmingFit, now: Snapshot) -> ClassicalAnalysis:
         regimes = fit.regimes_of(now.stations)
         local = now.stations.industrial | (regimes >= SiteRegime.STREET)
-        increments = Increments(now, Transform(now.species, self.transform), local)
-        shares = _rural_shares(regimes[increments.used])
+        innovations = Increments(now, Transform(now.species, self.transform), local)
+        weights = _rural_weights(regimes[innovations.used])
         return ClassicalAnalysis(
-            self, increments, replace(self._model(fit, increments), mean_weights=shares)
+            self, innovations, replace(self._model(fit, innovations), mean_weights=weights)
         )
 
-    def _model(self, fit: FlemmingFit, increments: Increments) -> Model:
-        return of_one_step(increments, self._shape, robust=False)
+    def _model(self, fit: FlemmingFit, innovations: Increments) -> Model:
+        return of_one_step(innovations, self._shape, robust=False)
 
     @property
     def _shape(self) -> Shape:
         return Shape(self.kernel, self.isotropic)
 
 
-def _rural_shares(regimes: Integers) -> Floats:
-    """The rural stations, or with fewer than three of them, the next most rural ones as well."""
+def _rural_weights(regimes: Integers) -> Floats:
+    """Return the stations' weights in the rural mean.
+
+    With fewer than three rural stations the suburban ones count too, and failing that all stations.
+    """
     for highest in (SiteRegime.RURAL, SiteRegime.SUBURBAN):
         chosen = (regimes >= SiteRegime.RURAL) & (regimes <= highest)
         if chosen.sum() >= 3:
@@ -73,16 +79,16 @@ def _rural_shares(regimes: Integers) -> Floats:
 
 
 class FlemmingA(Flemming):
-    """One curve for the whole map, from each step's own increments."""
+    """Model A: one covariance curve for the whole map, fitted to each step's own innovations."""
 
     name = "flemming-a"
     understates_errors = True
 
     robust: bool = False
-    """Take the covariances from medians."""
+    """Estimate the covariances robustly, from medians."""
 
     def memory(self, step: Step) -> timedelta:
-        """For the regimes of the stations that declare none."""
+        """Return four weeks, which serve only to classify the stations that declare no regime."""
         return timedelta(weeks=4)
 
     def learn(
@@ -94,12 +100,15 @@ class FlemmingA(Flemming):
     ) -> FlemmingFit:
         return learn_regimes(history)
 
-    def _model(self, fit: FlemmingFit, increments: Increments) -> Model:
-        return of_one_step(increments, self._shape, self.robust)
+    def _model(self, fit: FlemmingFit, innovations: Increments) -> Model:
+        return of_one_step(innovations, self._shape, self.robust)
 
 
 class Climatic(Flemming, ABC):
-    """From the season's series at each hour of the day. Until there are enough, it is model A."""
+    """The base of models B and C, which learn a season's covariances for each hour of the day.
+
+    Model A is used until the history is long enough.
+    """
 
     structure: ClassVar[Structure]
 
@@ -116,27 +125,27 @@ class Climatic(Flemming, ABC):
         transform = Transform(history.species, self.transform)
         return learn(history, background, transform, self._shape, self.structure)
 
-    def _model(self, fit: FlemmingFit, increments: Increments) -> Model:
-        now = increments.now
+    def _model(self, fit: FlemmingFit, innovations: Increments) -> Model:
+        now = innovations.now
         hour = fit.hours.get(to_epoch(now.time) // now.step.seconds % now.step.per_day)
         if hour is None:
-            model = super()._model(fit, increments)
+            model = super()._model(fit, innovations)
             return replace(model, fallbacks=(_NO_CLIMATE, *model.fallbacks))
-        model = self.structure.model(fit, hour, increments)
+        model = self.structure.model(fit, hour, innovations)
         if hour.passed_over:
             return replace(model, fallbacks=(_SAMPLED.format(len(hour.stations)),))
         return model
 
 
 class FlemmingB(Climatic):
-    """A curve for each pair of regimes."""
+    """Model B: a climatic covariance curve for each pair of regimes."""
 
     name = "flemming-b"
     structure: ClassVar[Structure] = by_regime
 
 
 class FlemmingC(Climatic):
-    """The leading eigenvectors of the stations' covariances, spread over the map."""
+    """Model C: the leading eigenvectors of the stations' covariances, spread over the map."""
 
     name = "flemming-c"
     structure: ClassVar[Structure] = by_eigenvectors

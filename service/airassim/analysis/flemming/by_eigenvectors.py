@@ -1,7 +1,7 @@
 """Model C: the leading eigenvectors of the stations' covariances, spread by model A (3.2.5).
 
-They hold only part of the variance. Without the short-range part that carries the remainder, and
-what the eigenvectors lose away from the stations, the error map would be far too small.
+The eigenvectors hold only part of the variance. A short-range part carries the remainder, and what
+the eigenvectors lose away from the stations. Without it the error map would be far too small.
 """
 
 from dataclasses import asdict, replace
@@ -23,12 +23,12 @@ from airassim.numerics.empirical import Curve
 from airassim.numerics.interpolation import Solution
 from airassim.numerics.pairs import SECTORS, Classes, Pairs, compass
 
-_LEAST_SHARE = 0.05
-_LEAST_REMAINDER = 0.05
+_MIN_SHARE = 0.05
+_MIN_REMAINDER = 0.05
 
 
-class _Spread:
-    """The eigenvectors at any sites."""
+class _EigenvectorField:
+    """The eigenvectors, interpolated from the stations to any sites."""
 
     def __init__(self, stations: Sites, vectors: list[Eigenvector]) -> None:
         self._solutions = [
@@ -42,17 +42,20 @@ class _Spread:
         ]
 
     def at(self, sites: Sites) -> tuple[Floats, Floats]:
-        """The loadings as (sites, vectors), and the variance that they have lost there."""
-        found = [solution.at(Spots.of(sites)) for solution in self._solutions]
-        loadings = np.reshape([each.mean for each in found], (len(found), len(sites))).T
-        return loadings, sum((each.variance for each in found), np.zeros(len(sites)))
+        """Return the loadings as (sites, vectors), and the variance lost in interpolating them."""
+        interpolated = [solution.at(Spots.of(sites)) for solution in self._solutions]
+        loadings = np.reshape(
+            [each.mean for each in interpolated], (len(interpolated), len(sites))
+        ).T
+        return loadings, sum((each.variance for each in interpolated), np.zeros(len(sites)))
 
 
 def refine(pooled: Hour, climate: Climate, shape: Shape) -> Hour:
+    """Add the leading eigenvectors to an hour's fit, and refit its curve to what they leave."""
     stations, count = climate.stations, len(climate.stations)
     modelled = among(CurveCovariance.of(pooled.curve, compass(stations.xyz_km)), Spots.of(stations))
     signal = np.where(np.isnan(climate.signal), modelled, climate.signal)
-    values, vectors = eigh(signal, subset_by_value=(_LEAST_SHARE * signal.trace(), np.inf))
+    values, vectors = eigh(signal, subset_by_value=(_MIN_SHARE * signal.trace(), np.inf))
     kept = []
     for value, vector in zip(values[::-1].tolist(), vectors.T[::-1], strict=True):
         loadings = np.sqrt(value) * vector
@@ -62,9 +65,9 @@ def refine(pooled: Hour, climate: Climate, shape: Shape) -> Hour:
         share, noise = value / float(signal.trace()), value / count - curve.variance
         kept.append(Eigenvector(share, loadings.tolist(), curve, noise))
 
-    spread, lost = _Spread(stations, kept).at(stations)
+    spread, lost = _EigenvectorField(stations, kept).at(stations)
     rest = signal - spread @ spread.T
-    variance = float(max(rest.trace() - lost.sum(), _LEAST_REMAINDER * signal.trace())) / count
+    variance = float(max(rest.trace() - lost.sum(), _MIN_REMAINDER * signal.trace())) / count
 
     def classes(pairs: Pairs) -> Classes:
         return pairs.medians(rest, PAIRS_IN_A_CLASS)
@@ -78,18 +81,19 @@ def refine(pooled: Hour, climate: Climate, shape: Shape) -> Hour:
     )
 
 
-def model(fit: FlemmingFit, hour: Hour, increments: Increments) -> Model:
+def model(fit: FlemmingFit, hour: Hour, innovations: Increments) -> Model:
+    """Return one step's covariance model: the eigenvectors plus the short-range remainder."""
     stations = fit.network[np.array(hour.stations)]
-    spread = _Spread(stations, hour.eigenvectors)
+    spread = _EigenvectorField(stations, hour.eigenvectors)
 
-    def spots(sites: Sites) -> Spots:
+    def curve_points(sites: Sites) -> Spots:
         loadings, lost = spread.at(sites)
         amplitude = np.sqrt(1 + lost / hour.curve.variance)
         return replace(Spots.of(sites), loadings=loadings, amplitude=amplitude)
 
     pairs = Pairs.within(stations.xyz_km)
-    of_vectors = [
-        increments.curve(
+    vector_curves = [
+        innovations.curve(
             f"eigenvector {number}, with {vector.share:.0%} of the variance",
             classes,
             vector.curve.at,
@@ -106,12 +110,12 @@ def model(fit: FlemmingFit, hour: Hour, increments: Increments) -> Model:
             "shares": [vector.share for vector in hour.eigenvectors],
             "remainder": asdict(hour.curve),
         },
-        of_vectors
+        vector_curves
         + [
-            increments.curve(p.label, p.classes, partial(_in_all_directions, hour.curve))
+            innovations.curve(p.label, p.classes, partial(_in_all_directions, hour.curve))
             for p in hour.points
         ],
-        spots,
+        curve_points,
         usual_factor=hour.usual_factor,
     )
 

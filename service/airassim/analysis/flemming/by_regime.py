@@ -26,34 +26,37 @@ from airassim.numerics.kernels import between_lengths
 from airassim.numerics.pairs import CLASS_KM, Classes, compass
 
 _REGIMES = SiteRegime.POLLUTED_URBAN + 1
-# A regime's own figures are shrunk towards those of all pairs, as if by so many pairs.
+# A regime's own estimates are shrunk towards the pooled ones, which weigh as this many pairs.
 _PRIOR_PAIRS_OF_SILL, _PRIOR_PAIRS_OF_LENGTH = 5, 100
 
 
 def refine(pooled: Hour, climate: Climate, shape: Shape) -> Hour:
+    """Add to an hour's fit a length for each regime, and a sill for each pair of regimes."""
     curve, classes = pooled.curve, _by_pair_of_regimes(climate, pooled)
     lengths = np.full(_REGIMES, curve.length_km)
-    for (r, s), found in classes.items():
-        if r == s and (own := fit_curve(found, curve.kernel)) and own.variance:
-            trust = found.pairs.sum() / (found.pairs.sum() + _PRIOR_PAIRS_OF_LENGTH)
-            lengths[r] *= (own.length_km / curve.length_km) ** trust
+    for (r, s), binned in classes.items():
+        if r == s and (regime_curve := fit_curve(binned, curve.kernel)) and regime_curve.variance:
+            weight = binned.pairs.sum() / (binned.pairs.sum() + _PRIOR_PAIRS_OF_LENGTH)
+            lengths[r] *= (regime_curve.length_km / curve.length_km) ** weight
 
     sills = np.full((_REGIMES, _REGIMES), curve.variance)
-    reach = max((found.distance_km[-1] for found in classes.values()), default=0) * 1.1 + CLASS_KM
-    for (r, s), found in classes.items():
-        weights = class_weights(found, reach)
-        rho = between_lengths(curve.kernel, found.distance_km, lengths[r], lengths[s])
-        weights *= found.pairs.sum() / weights.sum()
+    reach = max((binned.distance_km[-1] for binned in classes.values()), default=0) * 1.1 + CLASS_KM
+    for (r, s), binned in classes.items():
+        weights = class_weights(binned, reach)
+        rho = between_lengths(curve.kernel, binned.distance_km, lengths[r], lengths[s])
+        weights *= binned.pairs.sum() / weights.sum()
         sills[r, s] = sills[s, r] = (
-            weights @ (rho * found.value) + _PRIOR_PAIRS_OF_SILL * curve.variance
+            weights @ (rho * binned.value) + _PRIOR_PAIRS_OF_SILL * curve.variance
         ) / (weights @ rho**2 + _PRIOR_PAIRS_OF_SILL)
 
     present = np.unique(climate.regimes)
     return replace(
         pooled,
-        points=[Points.of(_label(*pair), found, pair) for pair, found in classes.items()],
-        sills=_for_all_regimes(_semidefinite(sills[np.ix_(present, present)]), present).tolist(),
-        lengths_km=lengths[present[_stand_ins(present)]].tolist(),
+        points=[Points.of(_label(*pair), binned, pair) for pair, binned in classes.items()],
+        sills=_for_all_regimes(
+            _nearest_semidefinite(sills[np.ix_(present, present)]), present
+        ).tolist(),
+        lengths_km=lengths[present[_nearest_present(present)]].tolist(),
     )
 
 
@@ -62,7 +65,10 @@ def _label(r: int, s: int) -> str:
 
 
 def _by_pair_of_regimes(climate: Climate, pooled: Hour) -> dict[tuple[int, int], Classes]:
-    """Distances count as they would along the ellipse's major axis."""
+    """Return the covariances by distance class for each pair of regimes.
+
+    Distances are converted to their equivalent along the ellipse's major axis.
+    """
     pairs = climate.pairs
     pairs = replace(pairs, distance_km=pairs.distance_km * pooled.curve.stretch(pairs.bearing))
     low, high = np.sort(climate.regimes[[pairs.first, pairs.second]], axis=0)
@@ -70,34 +76,38 @@ def _by_pair_of_regimes(climate: Climate, pooled: Hour) -> dict[tuple[int, int],
         (r, s): pairs[(low == r) & (high == s)].medians(climate.signal, PAIRS_IN_A_CLASS)
         for r, s in combinations_with_replacement(np.unique(climate.regimes).tolist(), 2)
     }
-    return {pair: found for pair, found in classes.items() if len(found)}
+    return {pair: binned for pair, binned in classes.items() if len(binned)}
 
 
-def _semidefinite(matrix: Floats) -> Floats:
-    """The nearest such matrix."""
+def _nearest_semidefinite(matrix: Floats) -> Floats:
+    """Return the positive semidefinite matrix that is nearest to a symmetric one."""
     values, vectors = np.linalg.eigh(matrix)
     root = vectors * np.sqrt(np.maximum(values, 0))
     result: Floats = root @ root.T
     return result
 
 
-def _stand_ins(present: Integers) -> Integers:
-    """For each regime, which of those with stations is nearest to it. Unknown counts as rural."""
-    wanted = np.where(
+def _nearest_present(present: Integers) -> Integers:
+    """Return for each regime the index of the most similar regime among those `present`.
+
+    An unknown regime counts as rural.
+    """
+    regimes = np.where(
         np.arange(_REGIMES) == SiteRegime.UNKNOWN, SiteRegime.RURAL, np.arange(_REGIMES)
     )
-    apart = np.where(present == SiteRegime.UNKNOWN, _REGIMES, np.abs(wanted[:, None] - present))
+    apart = np.where(present == SiteRegime.UNKNOWN, _REGIMES, np.abs(regimes[:, None] - present))
     apart[SiteRegime.UNKNOWN, present == SiteRegime.UNKNOWN] = -1
     result: Integers = apart.argmin(axis=1)
     return result
 
 
 def _for_all_regimes(sills: Floats, present: Integers) -> Floats:
-    return np.asarray(sills[np.ix_(_stand_ins(present), _stand_ins(present))])
+    return np.asarray(sills[np.ix_(_nearest_present(present), _nearest_present(present))])
 
 
-def model(fit: FlemmingFit, hour: Hour, increments: Increments) -> Model:
-    now, times = increments.now, tuple(map(from_epoch, fit.climate_times))
+def model(fit: FlemmingFit, hour: Hour, innovations: Increments) -> Model:
+    """Return one step's covariance model, in which each site has the curve of its regime."""
+    now, times = innovations.now, tuple(map(from_epoch, fit.climate_times))
     pollution = modelled_pollution(now.background, now.species, times)
     covariance = replace(
         CurveCovariance.of(hour.curve, compass(fit.network.xyz_km[hour.stations])),
@@ -105,7 +115,7 @@ def model(fit: FlemmingFit, hour: Hour, increments: Increments) -> Model:
         lengths_km=np.array(hour.lengths_km),
     )
 
-    def spots(sites: Sites) -> Spots:
+    def curve_points(sites: Sites) -> Spots:
         regimes = fit.regimes_of(sites, cell_regimes(sites, fit.network, pollution)[0])
         return replace(Spots.of(sites), regime=np.minimum(regimes, SiteRegime.POLLUTED_URBAN))
 
@@ -120,13 +130,13 @@ def model(fit: FlemmingFit, hour: Hour, increments: Increments) -> Model:
             "lengths_km": hour.lengths_km,
         },
         [
-            increments.curve(
+            innovations.curve(
                 points.label,
                 points.classes,
                 partial(covariance.by_distance, r=points.regimes[0], s=points.regimes[1]),
             )
             for points in hour.points
         ],
-        spots,
+        curve_points,
         usual_factor=hour.usual_factor,
     )

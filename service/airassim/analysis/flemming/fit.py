@@ -1,4 +1,4 @@
-"""What Flemming's methods learn, in the form in which it is stored."""
+"""The fit of Flemming's methods. The fields' names are a stored format."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +16,8 @@ from airassim.numerics.pairs import Classes
 
 @dataclass(frozen=True)
 class ClassedStation:
+    """A station's id and position, with the number of its `SiteRegime`."""
+
     id: str
     lon: float
     lat: float
@@ -24,7 +26,7 @@ class ClassedStation:
 
 @dataclass(frozen=True)
 class Points:
-    """The empirical points behind a curve."""
+    """The empirical covariances by distance class to which a curve was fitted."""
 
     label: str
     regimes: tuple[int, int]
@@ -44,6 +46,8 @@ class Points:
 
 @dataclass(frozen=True)
 class Eigenvector:
+    """One eigenvector of model C, with its share of the variance and its interpolation curve."""
+
     share: float
     loadings: list[float]
     """The vector times the root of its eigenvalue, at the hour's stations."""
@@ -56,21 +60,23 @@ class Hour:
     """The climatic covariance at one step of the day."""
 
     stations: list[int]
-    """Those with enough days, as indices of the fit's."""
+    """The stations that have enough days at this hour, as indices into `FlemmingFit.stations`."""
     observation_variances: list[float]
     usual_factor: float
-    """The increments' variance over that of the filtered series."""
+    """The ratio of the innovations' variance to that of their prewhitened series."""
     curve: Curve
-    """Model B's through all pairs, and model C's through what the eigenvectors leave."""
+    """The curve through all pairs (model B), or through what the eigenvectors leave (model C)."""
     points: list[Points]
     sills: list[list[float]]
     lengths_km: list[float]
     eigenvectors: list[Eigenvector]
     passed_over: int = 0
-    """Stations with enough days that are not in a dense network's sample."""
+    """The number of stations that had enough days but were not in a dense network's sample."""
 
 
 class FlemmingFit(Fit):
+    """The stations' regimes and, for models B and C, the covariance at each step of the day."""
+
     stations: list[ClassedStation]
     hours: dict[int, Hour] = {}  # noqa: RUF012
     climate_times: list[int] = []  # noqa: RUF012
@@ -92,11 +98,11 @@ class FlemmingFit(Fit):
         )
 
     def regimes_of(self, sites: Sites, otherwise: Integers | None = None) -> Integers:
-        """As learnt for the stations, and for other sites by default what they declare."""
+        """Return the learnt regime at stations, and elsewhere `otherwise` or the declared one."""
         learnt = np.append(self.regimes, SiteRegime.UNKNOWN)[sites.index_in(self.network.keys())]
         return np.where(learnt, learnt, declared_regimes(sites) if otherwise is None else otherwise)
 
     def noise_of(self, hour: Hour, sites: Sites) -> Floats:
-        """Each station's own observation error, and for other sites the network's mean."""
+        """Return the observation error variance: a station's own, or else the network's mean."""
         variances = np.append(hour.observation_variances, np.mean(hour.observation_variances))
         return variances[sites.index_in(self.network[np.array(hour.stations)].keys())]

@@ -14,31 +14,40 @@ from airassim.numerics.curve_covariance import CurveCovariance
 from airassim.numerics.empirical import Curve, fit_curve, fit_ellipse
 from airassim.numerics.pairs import SECTORS, Classes, Pairs, compass
 
-_MOST_SIGNAL = 0.95
-"""As a share of the variance. One step's classes are too noisy to show a smaller gap at zero."""
+_MAX_SIGNAL = 0.95
+"""The largest share of the variance taken as signal.
+
+One step's distance classes are too noisy to show a smaller gap at distance zero.
+"""
 _SECTOR_NAMES = ("north-south", "northeast-southwest", "east-west", "southeast-northwest")
 
 
 @dataclass(frozen=True)
 class Fitted:
+    """A fitted covariance curve, with the distance classes behind it."""
+
     curve: Curve
     classes: dict[str, tuple[float, Classes]]
-    """The points behind it, by their label and with their sector's bearing."""
+    """The distance classes and the bearing of each sector, by the sector's label."""
 
 
 @dataclass(frozen=True)
 class Shape:
+    """The family of curves to fit: a kernel, either the same in all directions or an ellipse."""
+
     kernel: str
     isotropic: bool
 
-    def fit(self, pairs: Pairs, estimate: Callable[[Pairs], Classes], most: float) -> Fitted | None:
-        """With a variance up to `most`. None where the pairs are too few."""
+    def fit(
+        self, pairs: Pairs, estimate: Callable[[Pairs], Classes], max_variance: float
+    ) -> Fitted | None:
+        """Fit a curve with a variance up to `max_variance`, or return None for too few pairs."""
         classes = estimate(pairs)
-        if (curve := fit_curve(classes, self.kernel, most)) is None:
+        if (curve := fit_curve(classes, self.kernel, max_variance)) is None:
             return None
         if not self.isotropic:
             sectors = [estimate(sector) for sector in pairs.by_sector()]
-            if (ellipse := fit_ellipse(curve, sectors, most)) is not curve:
+            if (ellipse := fit_ellipse(curve, sectors, max_variance)) is not curve:
                 labelled = zip(_SECTOR_NAMES, zip(SECTORS, sectors, strict=True), strict=True)
                 return Fitted(ellipse, dict(labelled))
         return Fitted(curve, {"all directions": (0.0, classes)})
@@ -46,10 +55,10 @@ class Shape:
     def of_values(
         self, xyz_km: Floats, values: Floats, variance: float, robust: bool = False
     ) -> Fitted:
-        """For one field at the stations, taken about zero."""
+        """Fit a curve to the covariances, about zero, of one field's values at the stations."""
         estimator = Pairs.robust_covariances if robust else Pairs.covariances
         fitted = self.fit(
-            Pairs.within(xyz_km), lambda pairs: estimator(pairs, values), _MOST_SIGNAL * variance
+            Pairs.within(xyz_km), lambda pairs: estimator(pairs, values), _MAX_SIGNAL * variance
         )
         if fitted is None:
             return Fitted(Curve(self.kernel, variance / 2, USUAL_LENGTH_KM), {})
@@ -57,16 +66,20 @@ class Shape:
         return replace(fitted, curve=replace(fitted.curve, variance=signal))
 
 
-def of_one_step(increments: Increments, shape: Shape, robust: bool) -> Model:
-    """The gap between the curve and the variance is every station's observation error."""
-    d, xyz_km = increments.values, increments.stations.xyz_km
+def of_one_step(innovations: Increments, shape: Shape, robust: bool) -> Model:
+    """Fit model A to one step's innovations.
+
+    The gap between the curve at distance zero and the variance is every station's observation
+    error.
+    """
+    d, xyz_km = innovations.values, innovations.stations.xyz_km
     departures = d - (missing.median if robust else missing.mean)(d, 0)
-    variance = whole = increments.variance(departures)
+    variance = whole = innovations.variance(departures)
     if robust and len(d) >= 5:
         variance = min(max(missing.robust_sd(departures, 0).item() ** 2, whole / 100), whole)
     fitted = shape.of_values(xyz_km, departures, variance, robust)
     curve = fitted.curve
-    noise = max(variance - curve.variance, increments.transform.least_noise)
+    noise = max(variance - curve.variance, innovations.transform.least_noise)
     return Model(
         CurveCovariance.of(curve, compass(xyz_km)),
         lambda sites: np.full(len(sites), noise),
@@ -76,7 +89,7 @@ def of_one_step(increments: Increments, shape: Shape, robust: bool) -> Model:
             "observation_variance": noise,
         },
         [
-            increments.curve(label, classes, partial(curve.at, sector=sector), variance)
+            innovations.curve(label, classes, partial(curve.at, sector=sector), variance)
             for label, (sector, classes) in fitted.classes.items()
         ],
         fallbacks=() if fitted.classes else (NO_FIT,),

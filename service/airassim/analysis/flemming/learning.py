@@ -1,4 +1,4 @@
-"""Learning the stations' regimes, and for the climatic models each hour's covariances."""
+"""The fitting of the stations' regimes and, for the climatic models, each hour's covariances."""
 
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -27,28 +27,31 @@ from airassim.numerics.series import Neighbourhoods
 
 LEAST_DAYS = 14
 PAIRS_IN_A_CLASS = 5
-"""Each rests on a whole series, so fewer will do than for a single step."""
-_LEAST_STATIONS = 7
+"""The fewest pairs in a distance class. Each pair rests on a whole series, so few will do."""
+_MIN_STATIONS = 7
 _SAMPLE = 1000
-"""Of a dense network. Every hour of the day is learnt anew each day, while new steps wait."""
+"""The most stations that are learnt from.
+
+Every hour of the day is learnt again each day, and new steps wait meanwhile.
+"""
 
 
 @dataclass(frozen=True)
 class Climate:
-    """One hour of the day, at the stations that have enough days of it."""
+    """The empirical covariances at one hour of the day, among the stations with enough days."""
 
     stations: Sites
     regimes: Integers
     pairs: Pairs
     signal: Floats
-    """H B Hᵀ: the pair covariances, less the observation errors on the diagonal."""
+    """The matrix H B Hᵀ: the pair covariances, minus the observation errors on the diagonal."""
 
 
 class Structure(Protocol):
-    """What sets one climatic model apart from the other."""
+    """The two functions in which models B and C differ. Each model's module provides them."""
 
     def refine(self, pooled: Hour, climate: Climate, shape: Shape) -> Hour: ...
-    def model(self, fit: FlemmingFit, hour: Hour, increments: Increments) -> Model: ...
+    def model(self, fit: FlemmingFit, hour: Hour, innovations: Increments) -> Model: ...
 
 
 def learn_regimes(history: Record) -> FlemmingFit:
@@ -63,20 +66,21 @@ def learn(
     shape: Shape,
     structure: Structure,
 ) -> FlemmingFit:
+    """Classify the stations, and fit a covariance for each step of the day that has enough data."""
     fit, stations = learn_regimes(history), history.stations
     observed = np.asarray(np.isfinite(history.values).any(axis=1))
     times = [time for time, present in zip(history.times, observed, strict=True) if present]
-    increments = transform.forward(history.values).copy()
+    innovations = transform.forward(history.values).copy()
     if background:
-        increments[observed] -= transform.forward(series(background, stations, times))
-    days = replace(history, values=without_spikes(increments)).by_day()
+        innovations[observed] -= transform.forward(series(background, stations, times))
+    days = replace(history, values=without_spikes(innovations)).by_day()
     ambient = ~stations.industrial & (fit.regimes < SiteRegime.STREET)
 
     hours = {}
     for slot in range(history.step.per_day):
         usable = np.flatnonzero(ambient & (np.isfinite(days[:, slot]).sum(axis=0) >= LEAST_DAYS))
         chosen = usable[sample(len(usable), _SAMPLE)]
-        if len(chosen) < _LEAST_STATIONS:
+        if len(chosen) < _MIN_STATIONS:
             continue
         raw, xyz_km = days[:, slot, chosen], stations.xyz_km[chosen]
         split = Neighbourhoods(xyz_km, GRADE[fit.regimes[chosen]]).split(raw)
@@ -95,8 +99,9 @@ def learn(
 
 
 def _pooled_curve(climate: Climate, shape: Shape) -> Curve | None:
-    most = 2 * float(climate.signal.diagonal().mean())
+    """Fit one curve through all pairs of stations, or return None if they show no signal."""
+    max_variance = 2 * float(climate.signal.diagonal().mean())
     fitted = shape.fit(
-        climate.pairs, lambda pairs: pairs.medians(climate.signal, PAIRS_IN_A_CLASS), most
+        climate.pairs, lambda pairs: pairs.medians(climate.signal, PAIRS_IN_A_CLASS), max_variance
     )
     return fitted.curve if fitted and fitted.curve.variance else None

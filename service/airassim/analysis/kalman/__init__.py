@@ -1,8 +1,9 @@
 """Method `kalman`: method `regime`, with a Kalman filter that carries the anomaly through time.
 
-The leading modes of the fitted covariance are the filter's state. They decay, drift with the wind
-and get just the noise that keeps their variance, so the filter can never grow surer than the fit.
-The remainder, each station's own error included, lasts too, and so is no fresh evidence each hour.
+The leading modes of the fitted covariance are the filter's state. They decay, move with the wind
+and get just the noise that keeps their variance, so truncation cannot make the filter
+overconfident. The remainder, which includes each station's own error, persists too, and so does not
+count as independent evidence at each step.
 """
 
 from dataclasses import replace
@@ -30,6 +31,8 @@ from airassim.numerics.persistence import LONGEST, Persistence
 
 
 class Kalman(Method[KalmanFit]):
+    """Method `regime` with a Kalman filter on the anomaly, for forecasts and through outages."""
+
     name = "kalman"
     fit_type = KalmanFit
     forecasts = True
@@ -39,16 +42,19 @@ class Kalman(Method[KalmanFit]):
     filter: Literal["rrsqrt", "enkf", "poenkf"] = "rrsqrt"
     """The kind of Kalman filter."""
     modes: Annotated[int, Field(ge=2, le=500)] = 50
-    """How many patterns the filter's state holds."""
+    """The number of covariance modes in the filter's state."""
     members: Annotated[int, Field(ge=10, le=2000)] = 200
     """The size of the ensemble of enkf and poenkf."""
     seed: Annotated[int, Field(ge=0)] = 0
     """The seed of the ensemble's random numbers."""
     persistence: Annotated[float | None, Field(ge=0, le=LONGEST)] = None
-    """The share of the modes that outlasts a step; by default fitted."""
+    """The share of the modes' amplitude that persists to the next step; by default fitted."""
 
     def uses_winds(self, step: Step) -> bool:
-        """In a day the air crosses a country, and its mean has no pattern left to carry."""
+        """Return True for hourly steps only.
+
+        In a day the air crosses a country, so a daily mean has no pattern left to advect.
+        """
         return step is Step.HOURLY
 
     def spin_up(self, step: Step) -> timedelta:
@@ -83,7 +89,7 @@ class Kalman(Method[KalmanFit]):
         return replace(fit.persistence, common=alpha, modes=alpha, remainder=remainder)
 
     def _filter(self) -> Filter:
-        """The state has the modes as they are, and as they were at the stations' last readings."""
+        """Build the filter, with room for the modes both now and at the stations' last readings."""
         if self.filter == "enkf":
             return EnKF(members=self.members, seed=self.seed)
         if self.filter == "poenkf":

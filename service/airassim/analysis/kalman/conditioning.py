@@ -1,4 +1,4 @@
-"""One step of method `kalman`: `regime` checks the readings, and the filter takes them in."""
+"""One step of method `kalman`: method `regime` checks the readings, and the filter assimilates."""
 
 from dataclasses import asdict
 
@@ -20,14 +20,18 @@ _DRAWS_IN_A_STEP = 4
 
 
 class KalmanAnalysis(RegimeAnalysis):
-    """Leave-one-out stays that of `regime`, since the state has heard every station before."""
+    """One step of method `kalman`.
+
+    Its leave-one-out estimates are those of method `regime`, because the filter state already
+    contains every station's earlier readings.
+    """
 
     def __init__(
         self, fit: RegimeFit, now: Snapshot, method: Filter, count: int, persistence: Persistence
     ) -> None:
         super().__init__(fit, now)
-        level, network = self._step.level, self._network
-        modes = modes_of(level.covariance, fit.network, count)
+        component, network = self._step.component, self._network
+        modes = modes_of(component.covariance, fit.network, count)
         kind = np.array([now.background is not None, fit.climate is not None])
         # The random numbers follow from the time, and not from where the run began.
         draws = _DRAWS_IN_A_STEP * abs(to_epoch(now.time) // now.step.seconds)
@@ -35,14 +39,14 @@ class KalmanAnalysis(RegimeAnalysis):
 
         past = now.past if now.past and (now.past.arrays["kind"] == kind).all() else None
         if past:
-            memory, steps = Memory(**past.arrays), (now.time - past.time) // now.step.length
-            drift = self._drift(modes, persistence.wind_factor, steps)
-            anomaly.resume(memory, memory.find(network), steps, drift, self._usual)
+            state, steps = Memory(**past.arrays), (now.time - past.time) // now.step.length
+            advection = self._advection(modes, persistence.wind_factor, steps)
+            anomaly.resume(state, state.find(network), steps, advection, self._usual)
         anomaly.forget(self._reporting[self.rejected])
         self._step.field = field = anomaly.update()
 
         self.health = Health(anomaly.chi_square, modes.share * anomaly.variance_kept)
-        memory = Memory(
+        state = Memory(
             kind=kind,
             usual=np.array(self._usual),
             widening=np.array(field.widening),
@@ -56,19 +60,22 @@ class KalmanAnalysis(RegimeAnalysis):
             modes=anomaly.state.modes,
             members=anomaly.state.members,
         )
-        self.state = State(now.time, memory.arrays())
+        self.state = State(now.time, state.arrays())
         self.parameters |= {
             "variance_factor": field.widening,
             "persistence": asdict(persistence),
             "continues": format_time(past.time) if past else None,
         }
 
-    def _drift(self, modes: Modes, factor: float, steps: int) -> Floats | None:
-        """In the mean wind of the steps up to this one."""
+    def _advection(self, modes: Modes, factor: float, steps: int) -> Floats | None:
+        """Return the matrix that advects the modes in the mean wind of the last `steps` steps.
+
+        The result is None if there is no wind, or if the fit gives the wind no effect.
+        """
         now = self._now
         times = [now.time - back * now.step.length for back in range(steps)]
         if not (now.winds and factor and any(map(now.winds.has, times))):
             return None
-        drift = drift_of(modes)
-        wind = now.winds.at(drift.cells, times).mean(axis=0)
-        return drift.over(factor * wind, steps * now.step.seconds)
+        advection = drift_of(modes)
+        wind = now.winds.at(advection.cells, times).mean(axis=0)
+        return advection.over(factor * wind, steps * now.step.seconds)

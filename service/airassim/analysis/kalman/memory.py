@@ -1,4 +1,4 @@
-"""What the filter hands on from one step to the next. The fields' names are a stored format."""
+"""The state that the filter carries from step to step. The fields' names are a stored format."""
 
 from typing import Any, NamedTuple
 
@@ -10,22 +10,25 @@ from airassim.core.sites import Sites
 
 
 class Memory(NamedTuple):
-    """It says what its modes were, so it needs no fit beside it."""
+    """The filter's state after one step. It includes its modes, so it can be read without a fit."""
 
     kind: NDArray[np.bool_]
-    """Whether the anomalies are from a background, and whether from a climate."""
+    """Two flags: whether the anomalies are from a background, and whether from a climate."""
     usual: Floats
-    """The first guess's usual level, from which the first mode counts."""
+    """The first guess's usual level, from which the first mode's amplitude is measured."""
     widening: Floats
+    """The step's variance factor."""
     anchors: Floats
-    """As (6, anchors): lon, lat, altitude, urbanity, traffic, industrial."""
+    """The modes' anchor sites, as (6, anchors): lon, lat, altitude, urbanity, traffic, industrial.
+    """
     loadings: Floats
-    """The modes on the anchors."""
+    """The values of the modes at the anchors."""
     ids: NDArray[np.str_]
     positions: Floats
     readings: Floats
+    """Each station's last anomaly."""
     ages: Floats
-    """Of each station's last anomaly."""
+    """The age of each station's last anomaly, in steps."""
     mean: Floats
     modes: Floats
     members: Floats
@@ -37,16 +40,20 @@ class Memory(NamedTuple):
         return Sites.at(lon, lat, altitude=altitude, urbanity=urbanity, **kinds)
 
     def find(self, stations: Sites) -> Integers:
-        """Where each station is in these arrays, or -1."""
+        """Return each station's index in these arrays, or -1 if it has none."""
         return stations.index_in(zip(self.ids.tolist(), *self.positions.tolist(), strict=True))
 
     def arrays(self) -> dict[str, NDArray[Any]]:
-        """The large ones are rounded here and not in the store, so a restart changes no digit."""
+        """Return the fields by name, with the large arrays in single precision.
+
+        They are rounded here and not in the store, so that a restart changes no digit.
+        """
         large = {"loadings", "modes", "members"}
         return {n: a.astype(np.float32) if n in large else a for n, a in self._asdict().items()}
 
 
 def anchor_table(sites: Sites) -> Floats:
+    """Return sites in the layout of the field `anchors`."""
     return np.array(
         [sites.lon, sites.lat, sites.altitude, sites.urbanity, sites.traffic, sites.industrial]
     )

@@ -7,7 +7,7 @@ from airassim.numerics.places import describe
 
 
 class Altitude(Predictor):
-    """A site's own altitude, or where that is unknown, a guess from the stations around it."""
+    """The altitude of a site: its own, or where that is unknown a guess from nearby stations."""
 
     name = "altitude"
     unit = "m"

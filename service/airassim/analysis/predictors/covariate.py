@@ -19,7 +19,7 @@ from airassim.numerics.kernels import WithMean, exponential
 
 _NUGGET = 1e-6
 """A trace of noise, which keeps stations at one position solvable."""
-_VAGUE = 30.0
+_VAGUE_SD = 30.0
 
 
 class Covariate:
@@ -31,29 +31,34 @@ class Covariate:
 
     def _solution(self, stations: Sites, values: Floats) -> Solution[Sites]:
         extent_km = 1 + float(np.linalg.norm(np.ptp(stations.xyz_km, axis=0)))
-        covariance = WithMean(exponential, extent_km, 1.0, _VAGUE)
+        covariance = WithMean(exponential, extent_km, 1.0, _VAGUE_SD)
         return Solution(covariance, stations, values, np.full(len(stations), _NUGGET))
 
     @cached_property
-    def _everywhere(self) -> Solution[Sites]:
+    def _network_solution(self) -> Solution[Sites]:
         return self._solution(self.stations, np.zeros(len(self.stations)))
 
     @cached_property
     def _filled(self) -> Floats:
-        """A step's gaps are -P_gg⁻¹ P_go x, so that one precision P serves all steps."""
+        """The record with its gaps interpolated from the other stations of the same step.
+
+        With g the gaps and o the rest, the values are -P_gg⁻¹ P_go x, so that one precision matrix
+        P serves all steps.
+        """
         means = missing.mean(self._recorded, axis=1)
         filled = self._recorded - means[:, None]
         for row in filled:
             if 0 < len(gaps := np.flatnonzero(np.isnan(row))) < len(row):
-                columns = self._everywhere.system.columns(gaps)
+                columns = self._network_solution.system.columns(gaps)
                 row[gaps] = -np.linalg.solve(columns[gaps], np.nan_to_num(row) @ columns)
         return filled + means[:, None]
 
-    def _shares(self, half_life: float, reach: int) -> Floats:
-        """Of each step in each step's value, as (steps, steps), and NaN where none has any.
+    def _step_weights(self, half_life: float, reach: int) -> Floats:
+        """Return the weight of each step in each step's smoothed value, as (steps, steps).
 
-        Kellerbauer's sum (3.3) is divided by its weights, so that a gap does not count as a calm.
-        Without a half-life, the latest step that has any value counts alone.
+        A row is NaN if no step within reach has a value. Kellerbauer's sum (3.3) is divided by its
+        weights, so that a gap does not count as a calm. Without a half-life, the latest step that
+        has any value gets all the weight.
         """
         steps = np.arange(len(self._recorded))
         ages = steps[:, None] - steps
@@ -65,31 +70,39 @@ class Covariate:
         return missing.ratio(weights, weights.sum(axis=1, keepdims=True))
 
     def series(self, sites: Sites, half_life: float, reach: int) -> Floats:
-        """At a network's stations, as (steps, sites)."""
+        """Return the smoothed values at a network's stations, as (steps, sites)."""
         if not len(self.stations):
             return np.full((len(self._recorded), len(sites)), np.nan)
-        values = self._shares(half_life, reach) @ np.nan_to_num(self._filled)
-        own = sites.index_in(self.stations.keys())
-        result, mean = values[:, own], values.mean(axis=1, keepdims=True)
-        if (own < 0).any():
-            result[:, own < 0] = mean + (values - mean) @ self._everywhere.gain(sites[own < 0])
+        values = self._step_weights(half_life, reach) @ np.nan_to_num(self._filled)
+        rows = sites.index_in(self.stations.keys())
+        result, mean = values[:, rows], values.mean(axis=1, keepdims=True)
+        if (rows < 0).any():
+            result[:, rows < 0] = mean + (values - mean) @ self._network_solution.gain(
+                sites[rows < 0]
+            )
         return result
 
     def latest(self, sites: Sites, half_life: float, reach: int) -> Normal:
-        """At the last step, with the interpolation's error, scaled to how rough the values are."""
-        shares = self._shares(half_life, reach)[-1]
-        if np.isnan(shares).any():
+        """Return the smoothed values at the last step, with the interpolation's variance.
+
+        The variance is scaled to the stations' leave-one-out errors.
+        """
+        weights = self._step_weights(half_life, reach)[-1]
+        if np.isnan(weights).any():
             return Normal(np.full(len(sites), np.nan), np.zeros(len(sites)))
-        heard = np.asarray(np.isfinite(self._recorded[shares > 0]).any(axis=0))
-        stations, values = self.stations[heard], (shares @ np.nan_to_num(self._filled))[heard]
+        reported = np.asarray(np.isfinite(self._recorded[weights > 0]).any(axis=0))
+        stations, values = (
+            self.stations[reported],
+            (weights @ np.nan_to_num(self._filled))[reported],
+        )
         solution = self._solution(stations, values - values.mean())
-        surprises = solution.weights / np.sqrt(solution.system.diagonal)
-        found = solution.at(sites)
-        mean = values.mean() + found.mean
-        variance = found.variance * missing.robust_sd(surprises, axis=0) ** 2
+        standardised_errors = solution.weights / np.sqrt(solution.system.diagonal)
+        kriged = solution.at(sites)
+        mean = values.mean() + kriged.mean
+        variance = kriged.variance * missing.robust_sd(standardised_errors, axis=0) ** 2
         named = np.flatnonzero(sites.ids != "")
-        own = sites[named].index_in(stations.keys())
-        mean[named[own >= 0]], variance[named[own >= 0]] = values[own[own >= 0]], 0
+        rows = sites[named].index_in(stations.keys())
+        mean[named[rows >= 0]], variance[named[rows >= 0]] = values[rows[rows >= 0]], 0
         return Normal(mean, variance)
 
 
@@ -101,7 +114,7 @@ class CovariatePredictor(Predictor):
     covariate: Covariate
     half_life: float
     reach: int
-    """How many steps back a value may come from."""
+    """The number of steps back from which a value may come."""
 
     @property
     def name(self) -> str:
@@ -109,7 +122,7 @@ class CovariatePredictor(Predictor):
 
     def at(self, sites: Sites, network: Sites) -> Normal:
         latest = self.covariate.latest(sites, self.half_life, self.reach)
-        # Where the stations got their values by interpolation too, the fit holds that error.
+        # For stations whose values were interpolated too, the fit already includes that error.
         recording = network.index_in(self.covariate.stations.keys()) >= 0
         return Normal(latest.mean, latest.variance * recording.sum() / max(len(network), 1))
 

@@ -1,4 +1,4 @@
-"""The one seam for predictors.
+"""The interface that every predictor implements.
 
 A predictor gives a number at any site, on which a method can regress. To add one, subclass
 `Predictor` (or `RasterPredictor`, for a user's raster) and list it in `table.PREDICTORS`. Every
@@ -42,9 +42,9 @@ class Predictor(ComparedByContent, ABC):
     """
 
     file: ClassVar[PredictorFile | None] = None
-    """The file that it is read from, or None if it needs none."""
+    """The file from which the predictor is read, or None if it needs none."""
     for_all_methods: ClassVar[bool] = True
-    """If False, only the methods that list it in their `extra_predictors` take it."""
+    """Whether every method with a trend takes it, or only those with it in `extra_predictors`."""
 
     @property
     @abstractmethod
@@ -67,7 +67,7 @@ class Predictor(ComparedByContent, ABC):
     def at(self, sites: Sites, network: Sites) -> Normal:
         """Return the value at each site, with the variance of any value that had to be guessed.
 
-        `network` holds the stations, from which such a guess can be made. `known` wraps exact
+        `network` holds the stations, from which such a guess can be made. `exact` wraps known
         values. A value of NaN counts as the stations' usual one.
         """
 
@@ -76,7 +76,7 @@ class Predictor(ComparedByContent, ABC):
         return self.at(stations, stations).mean[None]
 
     def covers(self, sites: Sites) -> bool:
-        """Return whether its data reach at least half of the sites."""
+        """Return whether the predictor's data cover at least half of the sites."""
         return True
 
     @property

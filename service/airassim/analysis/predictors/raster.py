@@ -30,7 +30,7 @@ class RasterPredictor(Predictor):
     raster_unit: str
     field: Field
     is_elevation: bool = False
-    """Whether it is the terrain. Then a site's own altitude overrules the cells around it."""
+    """Whether the raster is the terrain, in which case a site's own altitude overrules it."""
 
     @property
     def name(self) -> str:
@@ -87,16 +87,16 @@ def _sample(raster: RasterPredictor, sites: Sites) -> tuple[Floats, Floats]:
 
 def _nearest_valid(field: Field, sites: Sites) -> tuple[Floats, Floats]:
     """Return the value of the valid cell nearest to each site, and its distance in cells."""
-    grid, (shore, values) = field.grid, _shore(field)
+    grid, (border, values) = field.grid, _border_cells(field)
     sides = [np.diff(edges).mean() for edges in grid.edges]
-    # A projection has no place for the far side of the Earth.
+    # A site on the far side of the Earth may have no finite projected coordinates.
     xy = np.nan_to_num(np.column_stack(grid.project(sites)), nan=1e12, posinf=1e12, neginf=1e12)
-    distances, nearest = shore.query(xy)
+    distances, nearest = border.query(xy)
     return values[nearest], distances / np.mean(sides)
 
 
 @lru_cache(maxsize=8)
-def _shore(field: Field) -> tuple[KDTree, Floats]:
+def _border_cells(field: Field) -> tuple[KDTree, Floats]:
     """Return a tree of the valid cells beside a missing one or the edge, and their values."""
     valid = np.isfinite(field.values)
     rows, columns = np.nonzero(valid & ~binary_erosion(valid))

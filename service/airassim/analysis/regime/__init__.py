@@ -1,8 +1,8 @@
 """Method `regime`: bias correction and optimal interpolation with regime-dependent covariances.
 
-A reading is its station's climate for that hour of the day plus an anomaly. Each of the two is a
-*level*: a slope on the background's counterpart, plus a field with a fitted covariance. The
-estimate is their sum. With under a week of history there is one level, of the readings themselves.
+A reading is its station's climate for that hour of the day plus an anomaly. Each of these two
+*components* is a slope on the background's counterpart, plus a field with a fitted covariance. The
+estimate is their sum. With under a week of history there is one component: the readings themselves.
 """
 
 from datetime import timedelta
@@ -21,6 +21,8 @@ from airassim.core.steps import Step
 
 
 class Regime(Method[RegimeFit]):
+    """The default method, which interpolates the stations' climate and each step's anomaly."""
+
     name = "regime"
     fit_type = RegimeFit
     forecasts = True

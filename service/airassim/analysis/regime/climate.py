@@ -1,4 +1,4 @@
-"""Means by hour of the day, smoothed over the neighbouring hours."""
+"""Climates: means by hour of the day, smoothed over the neighbouring hours."""
 
 from collections.abc import Sequence
 
@@ -11,33 +11,34 @@ from airassim.core.sites import Sites
 from airassim.core.steps import Step, from_epoch
 from airassim.numerics import missing
 
-_LEAST_DAYS = 4
-"""A station with fewer days than this at some hour has no climate there."""
+_MIN_DAYS = 4
+"""The fewest days with readings that give a station a climate at some hour."""
 
 
 def slots_of(times: Integers | Sequence[int], step: Step) -> Integers:
-    """Which step of the day each time is, from epoch seconds."""
+    """Return the slot (the index of the step within its day) of each time in epoch seconds."""
     return np.asarray(times, np.int64) // step.seconds % step.per_day
 
 
-def _weights(slots: Integers, wanted: Integers, step: Step) -> Floats:
-    """As (wanted, times): a half for the same hour, and a quarter for the one before and after."""
-    apart = np.abs(wanted[:, None] - slots)
+def _weights(slots: Integers, targets: Integers, step: Step) -> Floats:
+    """Return the weight of each time in each target slot's mean, as (targets, times).
+
+    It is a half for the same hour, and a quarter each for the hours before and after.
+    """
+    apart = np.abs(targets[:, None] - slots)
     apart = np.minimum(apart, step.per_day - apart)
     return np.where(apart == 0, 0.5, 0.25 * (apart == 1)) * (2 if step is Step.DAILY else 1)
 
 
-def by_slot(values: Floats, slots: Integers, step: Step, least_days: float = 0) -> Floats:
-    """From (times, sites) to (steps of the day, sites)."""
+def by_slot(values: Floats, slots: Integers, step: Step, min_days: float = 0) -> Floats:
+    """Average (times, sites) by step of the day, giving (steps of the day, sites)."""
     weights, present = _weights(slots, np.arange(step.per_day), step), np.isfinite(values)
     days = weights @ present
-    return missing.ratio(
-        weights @ np.where(present, values, 0), np.where(days < least_days, 0, days)
-    )
+    return missing.ratio(weights @ np.where(present, values, 0), np.where(days < min_days, 0, days))
 
 
 def station_climates(values: Floats, slots: Integers, step: Step) -> Floats:
-    """Each station's usual departure from the network, plus the network's own climate.
+    """Return each station's climate: its mean departure from the network plus the network's.
 
     A plain mean would be biased by gaps: a station that missed the week of an episode would seem
     cleaner than it is.
@@ -46,22 +47,26 @@ def station_climates(values: Floats, slots: Integers, step: Step) -> Floats:
     for _ in range(2):
         departures = by_slot(values - network, slots, step)
         network = missing.mean(values - departures[slots], axis=1)[:, None]
-    return by_slot(values - network, slots, step, _LEAST_DAYS) + by_slot(network, slots, step)
+    return by_slot(values - network, slots, step, _MIN_DAYS) + by_slot(network, slots, step)
 
 
 def background_climate(
     background: Background, sites: Sites, times: list[int], slot: int, step: Step, scale: Transform
 ) -> Floats:
-    """One step of the day of `by_slot`, a field at a time, since the sites may be a large grid."""
+    """Return the background's climate at the sites, for one step of the day.
+
+    This equals one row of `by_slot`, but sums one field at a time, since the sites may be a large
+    grid.
+    """
     weights = _weights(slots_of(times, step), np.array([slot]), step)[0]
     total, days = np.zeros((2, len(sites)))
     for weight in np.unique(weights[weights > 0]):
-        of_weight, count = np.zeros(len(sites)), np.zeros(len(sites), np.int16)
+        subtotal, count = np.zeros(len(sites)), np.zeros(len(sites), np.int16)
         for index in np.flatnonzero(weights == weight):
             values = scale.forward(background.at(sites, from_epoch(times[index])))
             present = np.isfinite(values)
-            of_weight += values if present.all() else np.where(present, values, 0)
+            subtotal += values if present.all() else np.where(present, values, 0)
             count += present
-        total += weight * of_weight
+        total += weight * subtotal
         days += weight * count
     return missing.ratio(total, days)

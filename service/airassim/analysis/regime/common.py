@@ -1,4 +1,4 @@
-"""The network's mean, which a step without readings has to do without."""
+"""The model of the network's mean over time, which a step without readings relies on."""
 
 from dataclasses import replace
 
@@ -15,9 +15,10 @@ _SLOPE_SD = 0.3
 
 
 def slope_in_time(readings: Floats, background: Floats, weight: float) -> float:
-    """Of one mean on the other, step by step. The model is trusted until the record says otherwise.
+    """Return the slope of the readings' network mean on the background's, from step to step.
 
-    It can be far from the slope across the map: a model may miss the towns and still have the day.
+    The slope is shrunk towards 1. It can be far from the slope across the map: a model may miss the
+    towns and still follow the changes from day to day.
     """
     known = np.isfinite(readings + background)
     if known.sum() < 2:
@@ -30,7 +31,10 @@ def slope_in_time(readings: Floats, background: Floats, weight: float) -> float:
 
 
 def daily_cycle(residuals: Floats, slots: Integers, step: Step) -> Floats:
-    """Of the mean, for each step of the day. It is shrunk towards none as if by one more day."""
+    """Return the network mean's usual departure at each step of the day.
+
+    The cycle is shrunk towards zero, as if one more day had shown none.
+    """
     means = missing.mean(residuals, axis=1)[:, None]
     days = np.bincount(slots[np.isfinite(means[:, 0])], minlength=step.per_day)
     cycle = by_slot(means - missing.mean(means, axis=0), slots, step)[:, 0]
@@ -38,16 +42,17 @@ def daily_cycle(residuals: Floats, slots: Integers, step: Step) -> Floats:
     return result
 
 
-def without_readings(level: Level, residuals: Floats, unseen: float) -> Level:
-    """The level for when nothing pins its mean, from the residuals at background sites.
+def without_readings(component: Level, residuals: Floats, unseen: float) -> Level:
+    """Adapt a component to steps without readings, from its residuals at background stations.
 
-    Its own mean holds the kerbside's excess, and is so vague that the way back from the square
-    root would lift the whole map. `unseen` is the variance that so short a record cannot show.
+    The fitted mean includes the excess at kerbsides, and its variance is so large that the
+    back-transform from square roots would lift the whole map. `unseen` is the variance that a
+    record of this length cannot show.
     """
     means = missing.mean(residuals, axis=1)
     if not len(means := means[np.isfinite(means)]):
-        return level
+        return component
     stations = np.isfinite(residuals).any(axis=0).sum()
-    doubt = float(means.var() + unseen + level.covariance.constant_variance / stations)
-    covariance = replace(level.covariance, constant_variance=doubt)
-    return replace(level, offset=float(means.mean()), covariance=covariance)
+    mean_variance = float(means.var() + unseen + component.covariance.constant_variance / stations)
+    covariance = replace(component.covariance, constant_variance=mean_variance)
+    return replace(component, offset=float(means.mean()), covariance=covariance)

@@ -1,4 +1,4 @@
-"""What method `regime` learns, in the form in which it is stored."""
+"""The fit of method `regime`. The fields' names are a stored format."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,18 +14,23 @@ from airassim.numerics.regime_covariance import RegimeCovariance
 
 @dataclass(frozen=True)
 class Level:
-    """readings = offset + slope · background + a field with this covariance + noise"""
+    """The fitted model of one component, which is the climate or the anomaly.
+
+    readings = offset + slope · background + a field with this covariance + noise
+    """
 
     offset: float
     slope: float
     slope_variance: float
     covariance: RegimeCovariance
     usual_background: float
-    """Stands in when no station has a background."""
+    """The background's mean in training, which is used when no station has a background."""
 
 
 @dataclass(frozen=True)
 class LearntStation:
+    """A station's features, with the climate and the noise that were fitted for it."""
+
     id: str
     lon: float
     lat: float
@@ -35,27 +40,32 @@ class LearntStation:
     industrial: bool
     low_cost: bool
     noise_factor: float
+    """The ratio of the station's noise variance to that of its type of site."""
     climate: list[float | None]
-    """For each step of the day, on the transformed scale."""
+    """The station's mean at each step of the day, on the transformed scale."""
     climate_doubt: float
-    """The extra noise of a climate that its neighbours' contradict."""
+    """The extra noise variance that down-weights a climate which the neighbours contradict."""
 
 
 class RegimeFit(Fit):
+    """The stations' climates, and the fitted models of the climate and of the anomaly."""
+
     stations: list[LearntStation]
     climate: Level | None
+    """The climate's component, or None while the history is too short for one."""
     climate_times: list[int]
-    """The steps behind the climate, in epoch seconds. The background's climate takes the same."""
+    """The steps behind the stations' and the background's climates, in epoch seconds."""
     blocks: list[Level]
-    """The present step's level, for each of the equal parts of the day."""
+    """The anomaly's component for each of the equal blocks into which the day is divided."""
     unobserved: list[Level]
-    """They take the blocks' place for a step without any reading."""
+    """The components that replace `blocks` at a step without any reading."""
     slope_in_time: float
-    """On the background's mean over the network."""
+    """The slope of the readings' network mean on the background's, from step to step."""
     cycle: list[float]
-    """While there is no climate: the network's usual departure at each step of the day."""
+    """The network's usual departure at each step of the day. It is empty once there is a climate.
+    """
     calibration: Calibration | None = None
-    """Of any low-cost sensors. Their climates are of readings that it has corrected."""
+    """The low-cost sensors' calibration, if any. Their climates are of the corrected readings."""
 
     @cached_property
     def network(self) -> Sites:
@@ -69,7 +79,7 @@ class RegimeFit(Fit):
 
     @cached_property
     def climates(self) -> Floats:
-        """As (stations, steps of the day)."""
+        """The stations' climates, as (stations, steps of the day)."""
         return self._column("climate", float)
 
     @cached_property
@@ -81,9 +91,12 @@ class RegimeFit(Fit):
 
 
 def learnt_stations(
-    stations: Sites, factors: Floats, climates: Floats, doubts: Floats
+    stations: Sites, factors: Floats, climates: Floats, extra_noise: Floats
 ) -> list[LearntStation]:
-    """`climates` is (steps of the day, stations). JSON has no NaN, so what is unknown is None."""
+    """Return the stations in their stored form, with None for NaN, which JSON lacks.
+
+    `climates` is (steps of the day, stations).
+    """
 
     def known(values: Floats) -> list[float | None]:
         return [None if np.isnan(value) else value for value in values.tolist()]
@@ -99,6 +112,6 @@ def learnt_stations(
         stations.low_cost.tolist(),
         factors.round(4).tolist(),
         [known(climate) for climate in climates.T.round(4)],
-        doubts.round(6).tolist(),
+        extra_noise.round(6).tolist(),
     )
     return [LearntStation(*row) for row in zip(*columns, strict=True)]

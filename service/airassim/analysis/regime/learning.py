@@ -1,4 +1,4 @@
-"""Learning the climate and the covariances from the trailing weeks."""
+"""The fitting of method `regime`: the climate and the covariances, from the trailing weeks."""
 
 from dataclasses import replace
 from datetime import timedelta
@@ -29,10 +29,10 @@ WINDOW = {Step.HOURLY: timedelta(days=28), Step.DAILY: timedelta(days=60)}
 DAYS_FOR_A_CLIMATE = 7
 _BLOCKS_OF_A_DAY = 4
 _BLOCK_WIDTH = 0.4
-"""Each block's parameters stay near the whole day's, within this share of the prior's width."""
+"""The width of a block's prior about the whole day's parameters, as a share of the usual width."""
 _PRIOR_SLOPE = 0.7
 
-# Steps are not independent. These are the independent samples that a record is taken to be worth.
+# Steps are not independent, so a climate and a step each count as this many independent samples.
 _SAMPLES_IN_A_CLIMATE = {Step.HOURLY: 1.5, Step.DAILY: 1.0}
 _SAMPLES_IN_A_STEP = {Step.HOURLY: 1 / 8, Step.DAILY: 2 / 3}
 
@@ -44,50 +44,50 @@ def learn(history: Record, background: Background | None) -> RegimeFit:
 def learn_with_residuals(
     history: Record, background: Background | None
 ) -> tuple[RegimeFit, Floats, RegimeCovariance]:
-    """The fit, what its first guess leaves of the history, and the covariance of that."""
+    """Return the fit, the history's residuals from its first guess, and their covariance."""
     step, scale = history.step, Transform.suited_to(history.species)
     stations = classify(history).complete(history.stations)
     observed = np.flatnonzero(np.isfinite(history.values).any(axis=1))
     times = (to_epoch(history.start) + observed * step.seconds).tolist()
-    y, calibration = _readings(replace(history, stations=stations), observed)
+    y, calibration = _prepare_readings(replace(history, stations=stations), observed)
     x = np.zeros_like(y)
     if background:
         x = scale.forward(series(background, stations, [from_epoch(time) for time in times]))
-    places, slots = describe(stations, stations), slots_of(times, step)
-    # Sensors tell of patterns, and of the level only if no reference station does.
+    features, slots = describe(stations, stations), slots_of(times, step)
+    # Sensors inform the spatial pattern, but set the mean only if no reference station can.
     standard = ~stations.low_cost | (not stations.anchors.any())
     usual = scale.usual_variance(float(np.nanmean(_only(standard, y))) if y.size else 0.0)
     shared = (calibration and calibration.shared_variance) or usual * stations.anchors.any()
 
-    def level(samples: Samples) -> Level:
-        return _fit_level(
+    def fit_component(samples: Samples) -> Level:
+        return _fit_component(
             samples, usual, scale.least_noise, background is not None, standard, float(shared)
         )
 
     climates = station_climates(y, slots, step)
     climate, block_of = None, np.zeros_like(slots)
     factors: Floats = np.ones(len(stations))
-    doubted: Floats = np.zeros(len(stations))
+    climate_noise: Floats = np.zeros(len(stations))
     if len(times) < DAYS_FOR_A_CLIMATE * step.per_day or np.isnan(climates[:, standard]).all():
-        whole_day = level(_samples(places, y, x, weight=len(times) ** 0.5))
+        whole_day = fit_component(_samples(features, y, x, weight=len(times) ** 0.5))
         blocks, climates = [whole_day], climates[:0]
     else:
         x_climates = by_slot(x, slots, step)
-        usual_days = _samples(places, climates, x_climates, _SAMPLES_IN_A_CLIMATE[step])
-        climate = level(usual_days)
+        usual_days = _samples(features, climates, x_climates, _SAMPLES_IN_A_CLIMATE[step])
+        climate = fit_component(usual_days)
         if shared:
             climate = replace(climate, covariance=climate.covariance.anchored())
-        doubted = _doubts_of(climate, usual_days)
+        climate_noise = _climate_extra_noise(climate, usual_days)
         y, x = y - climates[slots], x - x_climates[slots]
-        anomalies = _samples(places, y, x, len(times) * _SAMPLES_IN_A_STEP[step])
-        whole_day = level(anomalies)
+        anomalies = _samples(features, y, x, len(times) * _SAMPLES_IN_A_STEP[step])
+        whole_day = fit_component(anomalies)
         blocks = [whole_day]
         if step is Step.HOURLY:
             block_of = slots * _BLOCKS_OF_A_DAY // step.per_day
             blocks = [_refit(whole_day, anomalies, block_of == b) for b in range(_BLOCKS_OF_A_DAY)]
         factors = noise_factors(anomalies, whole_day.covariance, whole_day.slope)
 
-    # Each step's slope acts on the pattern, and the slope in time on the mean.
+    # Each block's slope acts on the spatial pattern, and the slope in time on the network's mean.
     swing = np.nan_to_num(missing.mean(x, axis=1) - whole_day.usual_background)[:, None]
     departures = y - np.array([block.slope for block in blocks])[block_of, None] * (x - swing)
     means, weight = (
@@ -99,7 +99,7 @@ def learn_with_residuals(
     ambient = departures[:, standard & ~stations.local]
     unseen = usual / (1 + len(times) / step.per_day) ** 2
     learnt = RegimeFit(
-        stations=learnt_stations(stations, factors, climates, doubted),
+        stations=learnt_stations(stations, factors, climates, climate_noise),
         climate=climate,
         climate_times=times if climate else [],
         blocks=blocks,
@@ -117,14 +117,14 @@ def learn_with_residuals(
     return learnt, residuals, pinned.covariance
 
 
-def _readings(history: Record, observed: Integers) -> tuple[Floats, Calibration | None]:
-    """Those of the `observed` steps on the analysed scale, without spikes and calibrated."""
+def _prepare_readings(history: Record, observed: Integers) -> tuple[Floats, Calibration | None]:
+    """Return the `observed` steps transformed, calibrated and despiked, and the calibration."""
     scale, low_cost = Transform.suited_to(history.species), history.stations.low_cost
     if not low_cost.any():
         return without_spikes(scale.forward(history.values[observed])), None
     calibration, y = calibrate(history, _SAMPLES_IN_A_STEP[history.step])
     y = y[observed]
-    # Among sensors in fog, it is the monitor that would look like a spike.
+    # Despike each kind apart: among sensors in fog, the monitor would look like the spike.
     for kind in (low_cost, ~low_cost):
         y[:, kind] = without_spikes(y[:, kind])
     return y, calibration
@@ -135,20 +135,21 @@ def _only(chosen: Booleans, values: Floats) -> Floats:
 
 
 def _scatter(residuals: Floats, usual: float) -> float:
-    """The variance across the network. With few stations it leans to the `usual` one."""
+    """Return the variance across the network, shrunk towards `usual` if stations are few."""
     present = np.isfinite(residuals)
     scatter = np.nansum((residuals - missing.mean(residuals, axis=1)[:, None]) ** 2)
     freedom = present.sum() - present.any(axis=1).sum()
-    doubt = 1 / (1 + (present.sum(axis=1).max() - 1) ** 2)
-    return float((1 - doubt) * scatter / max(freedom, 1) + doubt * usual)
+    prior_weight = 1 / (1 + (present.sum(axis=1).max() - 1) ** 2)
+    return float((1 - prior_weight) * scatter / max(freedom, 1) + prior_weight * usual)
 
 
-def _samples(places: Places, readings: Floats, background: Floats, weight: float) -> Samples:
+def _samples(features: Places, readings: Floats, background: Floats, weight: float) -> Samples:
+    """Return samples to fit, with the background's gaps filled by its mean over the network."""
     network = np.nan_to_num(missing.mean(background, axis=1))[:, None]
-    return Samples(places, readings, np.where(np.isnan(background), network, background), weight)
+    return Samples(features, readings, np.where(np.isnan(background), network, background), weight)
 
 
-def _fit_level(
+def _fit_component(
     samples: Samples,
     usual: float,
     least_noise: float,
@@ -156,11 +157,11 @@ def _fit_level(
     standard: Booleans,
     shared: float,
 ) -> Level:
-    """
-    Args:
-        usual: The variance across a network that is assumed while too few stations tell.
-        standard: The stations that give the offset and the prior.
-        shared: The variance of the error that sensors share.
+    """Fit one component's offset, slope and covariance.
+
+    `usual` is the variance across a network that is assumed while stations are few. `standard`
+    masks the stations that set the offset and the prior. `shared` is the variance of the error that
+    all sensors share.
     """
     y, x = _only(standard, samples.readings), samples.background
     present = np.isfinite(y)
@@ -169,7 +170,7 @@ def _fit_level(
             0.0, float(has_background), 0.0, typical_covariance(usual, usual, least_noise, 0), 0
         )
 
-    # A lone station cannot tell a wrong amplitude from a wrong offset, so it trusts the model's.
+    # A lone station cannot separate slope from offset, so the prior slope is then 1.
     compared = present.sum(axis=1).max() - 1
     slope = (_PRIOR_SLOPE if compared else 1.0) * has_background
     spread = _scatter(y - slope * x, usual) + least_noise
@@ -179,7 +180,8 @@ def _fit_level(
     if np.isfinite(sensed).any():
         noise = _scatter(sensed, usual) + least_noise
         prior = replace(prior, sensors=SensorErrors(noise, shared / 2, shared / 2))
-        # A reference station that has just joined has yet to see the weather change.
+        # A reference station that has just joined has too short a record to show the mean's
+        # variance.
         swings = float(np.nanvar(missing.mean(sensed - slope * x[:, samples.stations.low_cost], 1)))
     covariance, slope = fit(samples, prior, slope)
 
@@ -191,21 +193,25 @@ def _fit_level(
     return Level(float(np.nanmean(means)), slope, unknown, covariance, float(x.mean()))
 
 
-def _doubts_of(level: Level, samples: Samples) -> Floats:
-    """One for the whole day, so that all its steps share the climate's factor and variances."""
-    excess = missing.mean(samples.readings - level.slope * samples.background, axis=0)
+def _climate_extra_noise(component: Level, samples: Samples) -> Floats:
+    """Return the extra noise of each station whose climate its neighbours contradict.
+
+    One value serves the whole day, so that all steps share the climate's factorisation and
+    variances.
+    """
+    excess = missing.mean(samples.readings - component.slope * samples.background, axis=0)
     known, result = np.isfinite(excess), np.zeros(len(excess))
-    stations, covariance = samples.stations[known], level.covariance
-    given = stations, excess[known] - level.offset, covariance.site_noise(stations)
-    solution = Solution(covariance, *given)
+    stations, covariance = samples.stations[known], component.covariance
+    arguments = stations, excess[known] - component.offset, covariance.site_noise(stations)
+    solution = Solution(covariance, *arguments)
     result[known] = np.minimum(doubts(solution), by_their_peers(solution, ~stations.low_cost)[1])
     return result
 
 
-def _refit(level: Level, samples: Samples, chosen: np.ndarray) -> Level:
-    """The level for one part of the day."""
-    # A day's six hours are worth more than a quarter of that day: they are close to one sample.
+def _refit(component: Level, samples: Samples, chosen: np.ndarray) -> Level:
+    """Refit a component to the `chosen` steps, which are one block of the day."""
+    # A block's six hours are worth more than a quarter of the day: they are close to one sample.
     weight = 2 * samples.weight * float(chosen.mean())
     part = Samples(samples.stations, samples.readings[chosen], samples.background[chosen], weight)
-    covariance, slope = fit(part, level.covariance, level.slope, _BLOCK_WIDTH)
-    return replace(level, covariance=covariance, slope=slope)
+    covariance, slope = fit(part, component.covariance, component.slope, _BLOCK_WIDTH)
+    return replace(component, covariance=covariance, slope=slope)

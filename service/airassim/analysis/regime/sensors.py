@@ -1,4 +1,4 @@
-"""One step's low-cost sensors: their corrected readings, how far they count, and what to tell."""
+"""One step's low-cost sensors: their corrected readings, their errors, and remarks on them."""
 
 from dataclasses import asdict, replace
 from typing import Any
@@ -21,45 +21,55 @@ UNCALIBRATED = (
     "the map rests on low-cost sensors that no reference station away from sources calibrates, "
     "so all of it may be too high or too low"
 )
-_UNKNOWN_LEVEL = 10
-"""In usual variances: how far a first reference station may move what sensors alone have shown."""
+_UNKNOWN_MEAN_FACTOR = 10
+"""The variance added to the map's mean when a first reference station joins the sensors.
+
+It is in multiples of the typical variance between sites, and lets that station reset the mean.
+"""
 
 
 class Sensors:
+    """The treatment of low-cost sensors in one step of method `regime`."""
+
     def __init__(self, fit: RegimeFit, now: Snapshot) -> None:
         self._fit, self._now, self._scale = fit, now, Transform.suited_to(now.species)
         self._calibration = calibration = fit.calibration or Calibration()
         self._was_anchored = bool(fit.network.anchors.any())
         self._is_anchored = bool(now.stations.anchors.any())
-        self._reporting = own = now.stations.low_cost
-        sensors = now.stations[own]
+        self._reporting = low_cost = now.stations.low_cost
+        sensors = now.stations[low_cost]
         self._humidity = humidity = calibration.humidity(sensors, now.covariates, 1)[0]
 
         self.readings = self._scale.forward(now.readings).copy()
-        """Of all the step's stations, on the analysed scale."""
-        self.readings[own] = calibration.corrected(self.readings[own], humidity, sensors)
+        """All the step's readings on the analysed scale, with the sensors' corrected."""
+        self.readings[low_cost] = calibration.corrected(self.readings[low_cost], humidity, sensors)
         gains, means = np.reshape(list(calibration.own.values()) or [(1, 0)], (-1, 2)).T
         self._gain_variance, self._usual = float(np.mean((gains - 1) ** 2)), float(np.median(means))
-        self._level = float(np.median(self.readings[own])) if own.any() else self._usual
-        self._unknown = self._scale.usual_variance(self._level)
-        self.extra_noise = np.zeros(len(own))
-        self.extra_noise[own] = self._of_humidity(humidity)
+        self._level = float(np.median(self.readings[low_cost])) if low_cost.any() else self._usual
+        self._typical_variance = self._scale.usual_variance(self._level)
+        self.extra_noise = np.zeros(len(low_cost))
+        self.extra_noise[low_cost] = self._humidity_noise(humidity)
 
     @property
     def _uncalibrated(self) -> bool:
         return not (self._was_anchored or self._is_anchored)
 
-    def _of_humidity(self, humidity: Floats) -> Floats:
-        doubt = self._calibration.unusual_doubt(humidity)
-        return doubt * self._level**2 * (self._now.species.name in OPTICAL)
+    def _humidity_noise(self, humidity: Floats) -> Floats:
+        """Return the noise variance that fog, or an unknown humidity, adds to each sensor."""
+        relative_variance = self._calibration.unusual_doubt(humidity)
+        return relative_variance * self._level**2 * (self._now.species.name in OPTICAL)
 
-    def weighed(self, level: Level) -> Level:
-        """With the errors that the sensors share in this step.
+    def weighed(self, component: Level) -> Level:
+        """Return the component with the errors that the sensors share in this step.
 
-        They set the map's level only while no reference station does.
+        The sensors set the map's mean only while no reference station does.
         """
-        covariance, unknown, sensing = level.covariance, self._unknown, self._reporting.any()
-        errors = covariance.sensors or SensorErrors(unknown, unknown / 2, unknown / 2)
+        covariance, typical, sensing = (
+            component.covariance,
+            self._typical_variance,
+            self._reporting.any(),
+        )
+        errors = covariance.sensors or SensorErrors(typical, typical / 2, typical / 2)
         if sensing and not self._uncalibrated:
             fog = float(np.quantile(self.extra_noise[self._reporting], 0.9))
             errors = replace(errors, regional_variance=errors.regional_variance + fog)
@@ -67,23 +77,26 @@ class Sensors:
         if self._is_anchored or (self._was_anchored and not sensing):
             covariance = covariance.anchored()
         if self._is_anchored and not self._was_anchored:
-            vague = covariance.constant_variance + _UNKNOWN_LEVEL * unknown
+            vague = covariance.constant_variance + _UNKNOWN_MEAN_FACTOR * typical
             covariance = replace(covariance, constant_variance=vague)
-        return replace(level, covariance=covariance)
+        return replace(component, covariance=covariance)
 
     def as_read(self, part: Part, sites: Sites) -> Part:
-        """At sites of type low-cost, what a sensor of which nothing is known would read."""
-        calibration, own = self._calibration, sites.low_cost
+        """Convert the estimate at low-cost sites into what a typical sensor would read there.
+
+        At other sites, widen the variance if no reference station calibrates the sensors.
+        """
+        calibration, low_cost = self._calibration, sites.low_cost
         mean, noise = part.field.mean.copy(), part.noise.copy()
-        variance = part.field.variance + self._uncalibrated * self._unknown * ~own
-        if own.any():
-            humidity = calibration.humidity(sites[own], self._now.covariates, 1)[0]
+        variance = part.field.variance + self._uncalibrated * self._typical_variance * ~low_cost
+        if low_cost.any():
+            humidity = calibration.humidity(sites[low_cost], self._now.covariates, 1)[0]
             swelling = calibration.swelling(humidity)
-            noise[own] += self._of_humidity(humidity)
-            noise[own] += self._gain_variance * (self._level - self._usual) ** 2
-            mean[own] = swelling * (calibration.offset + calibration.gain * mean[own])
-            variance[own] *= (swelling * calibration.gain) ** 2
-            noise[own] *= (swelling * calibration.gain) ** 2
+            noise[low_cost] += self._humidity_noise(humidity)
+            noise[low_cost] += self._gain_variance * (self._level - self._usual) ** 2
+            mean[low_cost] = swelling * (calibration.offset + calibration.gain * mean[low_cost])
+            variance[low_cost] *= (swelling * calibration.gain) ** 2
+            noise[low_cost] *= (swelling * calibration.gain) ** 2
         return Part(Normal(mean, variance), noise)
 
     def parameters(self) -> dict[str, Any]:

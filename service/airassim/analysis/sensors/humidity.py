@@ -1,4 +1,4 @@
-"""The water that an optical sensor weighs along with the particles, and a monitor dries off.
+"""The humidity correction: an optical sensor weighs the water that a monitor dries off.
 
 By κ-Köhler theory (Crilley et al. 2018), at a relative humidity h from 0 to 1 the mass grows by
 
@@ -22,36 +22,42 @@ OPTICAL = ("PM10", "PM2.5")
 USUAL_KAPPA = 0.3
 _DENSITY = 1.65
 _FOG = 95.0
-"""Beyond this the formula runs away, and no cheap hygrometer tells one percent from the next."""
+"""The humidity in % at which the growth is capped.
+
+Beyond it the formula diverges, and no cheap hygrometer resolves one percent.
+"""
 _HYGROMETER_SD = 3.0
 _SD_WITHOUT_HUMIDITY = 0.3
-"""Of the logarithm of the growth."""
+"""The standard deviation of the growth's logarithm where the humidity is unknown."""
 _REACH_KM, _HYGROMETERS = 50.0, 21
 _LOWEST, _HIGHEST = 1.0, 99.5
-"""A failed DHT22 reads 1 or 99.9 %. Only the second may also be true."""
+"""The limits in % that detect a failed DHT22, which reads 1 or 99.9. Only 99.9 may be true."""
 _STUCK_SHARE, _STUCK_READINGS = 0.9, 12
 
 
 def needed_for(species: Species) -> tuple[str, ...]:
-    """The covariates that correct sensors of this species."""
+    """Return the names of the covariates that correct sensors of this species."""
     return (HUMIDITY,) if species.name in OPTICAL else ()
 
 
 def growth(percent: Floats, kappa: float) -> Floats:
-    """Over the mass at 50 %, so that a sensor in ordinary air is left as it is."""
+    """Return the particles' mass at this humidity, relative to their mass at 50 %.
+
+    With that reference, a sensor in ordinary air is left uncorrected.
+    """
     h, water = np.minimum(percent, _FOG) / 100, kappa / _DENSITY
     return (1 + water * h / (1 - h)) / (1 + water)
 
 
 def growth_doubt(percent: Floats, kappa: float) -> Floats:
-    """The variance of the logarithm of `growth`, from a hygrometer's error or the lack of one."""
+    """Return the variance of log `growth` due to a hygrometer's error, or to a missing value."""
     h, water = np.minimum(percent, _FOG) / 100, kappa / _DENSITY
     slope = water / ((1 - h) * (1 - h + water * h))
     return np.where(np.isnan(h), _SD_WITHOUT_HUMIDITY, slope * _HYGROMETER_SD / 100) ** 2
 
 
 def stuck_hygrometers(humidity: Record) -> list[str]:
-    """The ids of those that nearly always read their highest value, or always the same."""
+    """Return the ids of the hygrometers that are constant, or nearly always at their maximum."""
     values = humidity.values
     count, pinned = np.isfinite(values).sum(axis=0), (values >= _HIGHEST).sum(axis=0)
     constant = np.fmax.reduce(values, initial=0) == np.fmin.reduce(values, initial=100)
@@ -60,14 +66,15 @@ def stuck_hygrometers(humidity: Record) -> list[str]:
 
 
 def humidity_at(sites: Sites, humidity: Record, stuck: Collection[str]) -> Floats:
-    """As (steps, sites), from the nearest hygrometers.
+    """Return the median humidity of the working hygrometers near each site, as (steps, sites).
 
-    A sensor's own is only one of them: cheap ones differ by far more than the air across a town.
+    A sensor's own hygrometer is only one among them, because cheap hygrometers differ by far more
+    than the air across a town.
     """
-    unwanted = set(stuck)
-    working = np.array([name not in unwanted for name in humidity.stations.ids], bool)
-    sound = working & (humidity.values > _LOWEST) & (humidity.values <= 100)
-    values = np.where(sound, humidity.values, np.nan)
+    stuck_ids = set(stuck)
+    working = np.array([name not in stuck_ids for name in humidity.stations.ids], bool)
+    valid = working & (humidity.values > _LOWEST) & (humidity.values <= 100)
+    values = np.where(valid, humidity.values, np.nan)
     return nearby_median(
         values, humidity.stations.xyz_km, sites.xyz_km, _REACH_KM, count=_HYGROMETERS
     )

@@ -1,4 +1,8 @@
-"""Learning the sensors' calibration: that of all from the references, each one's from the rest."""
+"""The fitting of the sensors' calibration.
+
+The common calibration comes from the reference stations, and each sensor's own gain from the other
+sensors.
+"""
 
 from dataclasses import replace
 
@@ -16,30 +20,31 @@ from airassim.numerics import missing
 from airassim.numerics.nearby import nearby_median
 
 REACH_KM = 20.0
-"""Further apart than this, two instruments are not compared."""
+"""The greatest distance at which two instruments are compared."""
 _KAPPA_SD, _GAIN_SD, _OWN_GAIN_SD = 0.7, 0.3, 0.15
-"""The priors. The first two are of logarithms."""
+"""The prior standard deviations of log κ, of the log of the common gain, and of a sensor's gain."""
 _OWN_GAINS = 0.5, 2.0
-_MOST_PAIRS = 20_000
+_MAX_PAIRS = 20_000
 _OUTLYING = 3.0
-"""In robust standard deviations."""
+"""The limit, in robust standard deviations, on a sensor's departure from its neighbours."""
 
 
-def calibrate(history: Record, worth: float) -> tuple[Calibration, Floats]:
-    """The calibration, and the history on the analysed scale with the sensors corrected by it.
+def calibrate(history: Record, step_weight: float) -> tuple[Calibration, Floats]:
+    """Return the calibration, and the history on the analysed scale with the sensors corrected.
 
-    Args:
-        worth: Of one step, in independent samples.
+    `step_weight` is the number of independent samples that one step is worth.
     """
     scale, stations = Transform.suited_to(history.species), history.stations
     y, low_cost = scale.forward(history.values).copy(), stations.low_cost
     sensors, monitors = stations[low_cost], stations[stations.anchors]
     hygrometers = history.covariates.get(HUMIDITY)
-    found = Calibration(stuck_hygrometers=stuck_hygrometers(hygrometers) if hygrometers else [])
-    humidity = found.humidity(sensors, history.covariates, len(y))
+    calibration = Calibration(
+        stuck_hygrometers=stuck_hygrometers(hygrometers) if hygrometers else []
+    )
+    humidity = calibration.humidity(sensors, history.covariates, len(y))
     humidity[np.isnan(y[:, low_cost])] = np.nan
     if np.isfinite(humidity).any():
-        found = replace(found, usual_humidity=float(np.nanmedian(humidity)))
+        calibration = replace(calibration, usual_humidity=float(np.nanmedian(humidity)))
 
     read, wet = (
         nearby_median(
@@ -47,33 +52,40 @@ def calibrate(history: Record, worth: float) -> tuple[Calibration, Floats]:
         )
         for values in (y[:, low_cost], humidity)
     )
-    found = _against_references(found, y[:, stations.anchors], read, wet, scale, worth)
-    doubts = growth_doubt(humidity[np.isfinite(y[:, low_cost])], found.kappa)
-    own = _own_gains(found.corrected(y[:, low_cost], humidity, sensors), sensors, worth)
-    found = replace(found, usual_doubt=float(doubts.sum() / max(len(doubts), 1)), own=own)
-    y[:, low_cost] = found.corrected(y[:, low_cost], humidity, sensors)
-    return found, y
+    calibration = _fit_to_references(
+        calibration, y[:, stations.anchors], read, wet, scale, step_weight
+    )
+    variances = growth_doubt(humidity[np.isfinite(y[:, low_cost])], calibration.kappa)
+    own = _fit_own_gains(
+        calibration.corrected(y[:, low_cost], humidity, sensors), sensors, step_weight
+    )
+    calibration = replace(
+        calibration, usual_doubt=float(variances.sum() / max(len(variances), 1)), own=own
+    )
+    y[:, low_cost] = calibration.corrected(y[:, low_cost], humidity, sensors)
+    return calibration, y
 
 
-def _against_references(
+def _fit_to_references(
     prior: Calibration,
     monitors: Floats,
     sensors: Floats,
     humidity: Floats,
     scale: Transform,
-    worth: float,
+    step_weight: float,
 ) -> Calibration:
-    """The most probable κ, gain and offset, from (steps, references) and the sensors around each.
+    """Fit the most probable κ, gain and offset to the reference stations and nearby sensors.
 
-    Both sides have errors, so the misfit is orthogonal (Deming), and its loss is robust.
+    The arrays are (steps, references). Both sides have errors, so the misfit is orthogonal
+    (Deming), and its loss is robust.
     """
     paired = np.isfinite(monitors + sensors)
     if not paired.any():
         return prior
     references = int(paired.any(axis=0).sum())
-    # The sensors' errors are shared, so a second reference in the same hour tells less.
-    samples = max(worth * paired.any(axis=1).sum(), 1) * references**0.5
-    chosen = np.random.default_rng(0).permutation(paired.sum())[:_MOST_PAIRS]
+    # The sensors' errors are shared, so a second reference in the same hour adds less.
+    samples = max(step_weight * paired.any(axis=1).sum(), 1) * references**0.5
+    chosen = np.random.default_rng(0).permutation(paired.sum())[:_MAX_PAIRS]
     z, read, wet = (values[paired][chosen] for values in (monitors, sensors, humidity))
     usual = scale.usual_variance(float(z.mean()))
 
@@ -82,14 +94,14 @@ def _against_references(
         offset = float(scaled[2] * usual**0.5)
         return replace(prior, kappa=USUAL_KAPPA * kappa, gain=gain, offset=offset)
 
-    def misfits(of: Calibration) -> Floats:
-        swelling = of.swelling(wet)
-        excess = read - swelling * (of.offset + of.gain * z)
-        orthogonal: Floats = excess / np.hypot(1, swelling * of.gain)
+    def misfits(candidate: Calibration) -> Floats:
+        swelling = candidate.swelling(wet)
+        excess = read - swelling * (candidate.offset + candidate.gain * z)
+        orthogonal: Floats = excess / np.hypot(1, swelling * candidate.gain)
         return orthogonal
 
     def spread(residuals: Floats) -> float:
-        """A robust variance. A few samples are fitted exactly, so the usual one counts as one."""
+        """Return a robust variance, with a prior worth one sample, as a few would fit exactly."""
         return float(
             (samples * missing.robust_sd(residuals, 0)[0] ** 2 + usual / 4) / (samples + 1)
         )
@@ -106,13 +118,18 @@ def _against_references(
         scaled = least_squares(terms, scaled, bounds=(-5, 5), args=(sd,), ftol=1e-6).x
     best = trial(scaled)
     left = (sensors / best.swelling(humidity) - best.offset) / best.gain - monitors
-    # What always sets one station apart from the sensors around it is mostly the air of its site.
+    # A station's constant difference from the sensors around it is mostly the air of its site.
     left -= missing.median(left, axis=0)
     return replace(best, references=references, shared_variance=spread(left[paired]))
 
 
-def _own_gains(readings: Floats, sensors: Sites, worth: float) -> dict[str, tuple[float, float]]:
-    """The slope of each on the median of its neighbours, shrunk towards 1, and its mean."""
+def _fit_own_gains(
+    readings: Floats, sensors: Sites, step_weight: float
+) -> dict[str, tuple[float, float]]:
+    """Return each sensor's own gain and mean, by its id.
+
+    The gain is the sensor's slope on the median of its neighbours, shrunk towards 1.
+    """
     xyz_km = sensors.xyz_km
     around = nearby_median(readings, xyz_km, xyz_km, REACH_KM, np.arange(len(sensors)))
     excess = readings - around
@@ -120,7 +137,9 @@ def _own_gains(readings: Floats, sensors: Sites, worth: float) -> dict[str, tupl
     excess -= missing.median(excess, axis=0)
     limit = _OUTLYING * missing.robust_sd(excess, axis=0)
     excess, swing = np.clip(excess, -limit, limit), around - missing.mean(around, axis=0)
-    evidence = missing.ratio(worth * np.isfinite(excess).sum(axis=0), missing.mean(excess**2, 0))
+    evidence = missing.ratio(
+        step_weight * np.isfinite(excess).sum(axis=0), missing.mean(excess**2, 0)
+    )
     slopes = (evidence * missing.mean(swing * excess, 0)) / (
         evidence * missing.mean(swing**2, 0) + _OWN_GAIN_SD**-2
     )

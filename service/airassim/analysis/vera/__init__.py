@@ -1,6 +1,6 @@
-"""Method `vera`: a field that is as smooth as can be, plus multiples of known patterns.
+"""Method `vera`: a field that is as smooth as possible, plus multiples of known fingerprints.
 
-It needs no background and no covariances. Each step stands alone, but for the mesh, which is laid
+It needs no background and no covariances. Steps are independent except for the mesh, which is built
 for all the stations of the past week so that their gaps do not change it.
 """
 
@@ -23,11 +23,15 @@ from airassim.core.steps import Step
 
 
 class VeraFit(Fit):
+    """The positions of the past week's stations, for which the mesh is built."""
+
     positions: list[tuple[float, float]]
     """The stations' longitudes and latitudes."""
 
 
 class Vera(MeshSettings, Method[VeraFit]):
+    """VERA (Schneider 2020): a smoothing spline on a mesh, plus a trend on fingerprints."""
+
     name = "vera"
     fit_type = VeraFit
     uses_landscape = False
@@ -60,7 +64,7 @@ class Vera(MeshSettings, Method[VeraFit]):
         return VeraFit(positions=sorted(set(zip(lon, lat, strict=True))))
 
     def condition(self, fit: VeraFit, now: Snapshot) -> Analysis:
-        # The other methods do without shapely.
+        # Imported late, so that the other methods do not load shapely.
         from airassim.analysis.vera.conditioning import VeraAnalysis
 
         return VeraAnalysis(self, np.reshape(fit.positions, (-1, 2)), now)

@@ -1,4 +1,4 @@
-"""One step of method `vera`: which stations count, and what is said about the result."""
+"""One step of method `vera`: the choice of stations, the estimate, and the warnings."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -34,7 +34,11 @@ ALL_OUTSIDE = "no station lay within the outline, and each counted at the neares
 
 
 class VeraAnalysis(Analysis):
-    """With a background the field is one of increments, so a weight that cannot be fitted is 1."""
+    """One step of method `vera`.
+
+    With a background, the surface is fitted to the innovations. The background therefore keeps the
+    weight 1 if the stations cannot fit another.
+    """
 
     def __init__(self, method: "Vera", network: Floats, now: Snapshot) -> None:
         super().__init__(now)
@@ -46,23 +50,23 @@ class VeraAnalysis(Analysis):
         )
         reached = domain.reaches(stations) if domain and outline else np.ones(len(stations), bool)
         self.outside = outside = ~reached & reached.any()
-        self._beside = stations.local & ~outside & (~stations.local & ~outside).any()
-        self.left_out = outside | self._beside
-        self._increments = increments = Increments(now, self._transform, self.left_out)
+        self._near_source = stations.local & ~outside & (~stations.local & ~outside).any()
+        self.left_out = outside | self._near_source
+        self._innovations = innovations = Increments(now, self._transform, self.left_out)
 
         fingerprints = method.predictors(now.landscape)
-        predictors = fingerprints + increments.background_predictors()
-        priors = Priors.at(_level(now, increments.used), self._transform)
+        predictors = fingerprints + innovations.background_predictors()
+        priors = Priors.at(_typical_level(now, innovations.used), self._transform)
         self.rejected = contradicted(now, self.left_out, fingerprints)
         self._used = used = ~self.left_out & ~self.rejected
         self._surface: Surface | Level
         if domain and used.sum() > 1:
-            given = stations[used], increments.all[used], predictors, method.smoothing, priors
-            self._surface = Surface(domain, *given)
+            arguments = stations[used], innovations.all[used], predictors, method.smoothing, priors
+            self._surface = Surface(domain, *arguments)
         else:
-            self._surface = Level(stations[used], increments.all[used], priors)
-        self._of_others, self._noise_of_others = self._surface.at(stations[~used])
-        self._excess = (increments.all[~used] - self._of_others.mean)[self._beside[~used]]
+            self._surface = Level(stations[used], innovations.all[used], priors)
+        self._at_unused, self._noise_at_unused = self._surface.at(stations[~used])
+        self._excess = (innovations.all[~used] - self._at_unused.mean)[self._near_source[~used]]
 
         warnings = {
             NO_TERRAIN: _lacks_terrain(stations[used], predictors),
@@ -81,31 +85,32 @@ class VeraAnalysis(Analysis):
         return self._domain.mesh
 
     def estimate(self, sites: Sites) -> Estimate:
-        found, noise = self._surface.at(sites)
-        excess, doubt = mean_and_variance(self._excess)
-        found += Normal(excess * sites.local, np.zeros(len(sites)))
-        return self._back(found, noise + doubt * sites.local, sites)
+        increment, noise = self._surface.at(sites)
+        excess, excess_variance = mean_and_variance(self._excess)
+        increment += Normal(excess * sites.local, np.zeros(len(sites)))
+        return self._back_transform(increment, noise + excess_variance * sites.local, sites)
 
     def leave_one_out(self) -> Estimate:
         used = self._used
         mean, variance, noise = np.empty((3, len(used)))
-        found, noise[used] = self._surface.without_each()
-        mean[used], variance[used] = found.mean, found.variance
-        mean[~used], variance[~used] = self._of_others.mean, self._of_others.variance
-        noise[~used] = self._noise_of_others
+        increment, noise[used] = self._surface.without_each()
+        mean[used], variance[used] = increment.mean, increment.variance
+        mean[~used], variance[~used] = self._at_unused.mean, self._at_unused.variance
+        noise[~used] = self._noise_at_unused
         far_sources = self._now.stations.local & self.outside
-        for chosen, without_each in ((self._beside, True), (far_sources, False)):
-            excess, doubt = mean_and_variance(self._excess, without_each=without_each)
+        for chosen, without_each in ((self._near_source, True), (far_sources, False)):
+            excess, excess_variance = mean_and_variance(self._excess, without_each=without_each)
             mean[chosen] += excess
-            noise[chosen] += doubt
-        return self._back(Normal(mean, variance), noise, self._now.stations)
+            noise[chosen] += excess_variance
+        return self._back_transform(Normal(mean, variance), noise, self._now.stations)
 
-    def _back(self, found: Normal, noise: Floats, sites: Sites) -> Estimate:
-        guess = self._increments.first_guess(sites)
-        return self._transform.back(guess + found, noise, self._now.raw_background(sites))
+    def _back_transform(self, increment: Normal, noise: Floats, sites: Sites) -> Estimate:
+        guess = self._innovations.first_guess(sites)
+        return self._transform.back(guess + increment, noise, self._now.raw_background(sites))
 
 
-def _level(now: Snapshot, used: Booleans) -> float:
+def _typical_level(now: Snapshot, used: Booleans) -> float:
+    """Return a typical concentration for the step: the median reading, or the background's mean."""
     if used.any():
         return float(np.median(now.readings[used]))
     return now.background.mean(now.time) if now.background else 0.0

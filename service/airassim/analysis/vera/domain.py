@@ -1,4 +1,4 @@
-"""A network's mesh on the Earth, and all that follows from it without a reading."""
+"""A network's mesh on the Earth, with the operators that do not depend on the readings."""
 
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -19,27 +19,30 @@ from airassim.numerics.vera.derivatives import station_operator, taylor_terms
 from airassim.numerics.vera.equations import Equations, Plate
 
 _MARGIN = 0.15
-"""Around the stations where there is no outline, as a share of their extent."""
+"""The margin around the stations where there is no outline, as a share of their extent."""
 _LEVELLING = 0.3
-"""The length over which the field levels off, likewise."""
-_ON_THE_SHORE = 0.01
-"""Stations outside an outline by this share of its extent still shape the mesh."""
-_LEAST_KM = 1.0
+"""The length over which the field levels off, as a share of the stations' extent."""
+_OUTLINE_TOLERANCE = 0.01
+"""How far outside an outline a station still shapes the mesh, as a share of its extent."""
+_MIN_EXTENT_KM = 1.0
 _NODES_FOR_A_STATION, _NODES = 12, (2000, 15_000)
 _STRAIGHT_DEGREES = 0.1
-_WORTH_KEEPING = 1000
+_MIN_SITES_TO_CACHE = 1000
+"""The fewest sites whose placement on the mesh is cached."""
 
 
 class Placed(NamedTuple):
-    """Sites on the mesh. One beyond it stands at the nearest point on it."""
+    """Some sites located on the mesh. A site beyond the mesh moves to the nearest point on it."""
 
     operator: sparse.csr_array
     degrees: Floats
-    """East and north of the mesh's middle, as (sites, 2)."""
+    """The sites' offsets east and north of the mesh's middle, as (sites, 2)."""
     beyond_km: Floats
 
 
 class Domain:
+    """The mesh for one network and outline, in a projection centred on them."""
+
     def __init__(self, settings: MeshSettings, network: Sites, outline: bytes | None) -> None:
         self._settings, self._network = settings, network
         shape = shapely.from_wkb(outline).segmentize(_STRAIGHT_DEGREES) if outline else None
@@ -50,7 +53,7 @@ class Domain:
         xy = self._project(np.column_stack([network.lon, network.lat]))
         if shape:
             area = shapely.make_valid(shapely.transform(shape, self._project), method="structure")
-            xy = xy[shapely.dwithin(area, shapely.points(xy), _ON_THE_SHORE * _extent(area))]
+            xy = xy[shapely.dwithin(area, shapely.points(xy), _OUTLINE_TOLERANCE * _extent(area))]
         self.size_km = _extent(shapely.multipoints(xy) if len(xy) > 1 or not shape else area)
         if not shape:
             area = shapely.multipoints(xy).convex_hull.buffer(_MARGIN * self.size_km)
@@ -65,7 +68,7 @@ class Domain:
             self._triangles = meshing.delaunay(area, spacing, xy, settings.refinement)
         self._terms = taylor_terms(self._triangles)
         self._placed = Recent[Placed](most=128 * 2**20, count=4)
-        self._of_network = self._place(network)
+        self._network_placement = self._place(network)
 
     def _project(self, degrees: Floats) -> Floats:
         xy = np.column_stack(to_projection(self._crs, *degrees.T.tolist()))
@@ -80,7 +83,7 @@ class Domain:
         return Mesh(Sites.at(*self._degrees(self._triangles.xy).T), self._triangles.faces)
 
     def place(self, sites: Sites) -> Placed:
-        if len(sites) < _WORTH_KEEPING:
+        if len(sites) < _MIN_SITES_TO_CACHE:
             return self._place(sites)
         size = min(250 * len(sites), 64 * 2**20)
         return self._placed.get(digest_of(sites.lon, sites.lat), lambda: self._place(sites), size)
@@ -97,16 +100,16 @@ class Domain:
         return Placed(operator, degrees, at.beyond_km)
 
     def place_stations(self, stations: Sites) -> Placed:
-        """The same for some of the network, without a search."""
+        """Return `place` for stations of the network, whose placement is already known."""
         rows = self._rows_of(stations)
-        return Placed(*(part[rows] for part in self._of_network))
+        return Placed(*(part[rows] for part in self._network_placement))
 
     def reaches(self, stations: Sites) -> Booleans:
-        """An outline is drawn roughly, so a station within a spacing of the mesh counts."""
-        return self._of_network.beyond_km[self._rows_of(stations)] <= self.spacing_km
+        """Return which stations lie within one spacing of the mesh, since outlines are rough."""
+        return self._network_placement.beyond_km[self._rows_of(stations)] <= self.spacing_km
 
     def _rows_of(self, stations: Sites) -> Integers:
-        """The network is in the order of its longitudes, and then of its latitudes."""
+        """Return the stations' rows in the network, which is sorted by longitude and latitude."""
         return np.searchsorted(_as_complex(self._network), _as_complex(stations))
 
     def equations(self, stations: Sites) -> Equations:
@@ -119,26 +122,28 @@ class Domain:
             matrix = roughness.on_squares(triangles, self.spacing_km, length_km)
         else:
             matrix = roughness.on_triangles(triangles, self._terms, length_km)
-        return Plate(matrix, triangles.xy, self._of_network.operator @ self._terms)
+        return Plate(matrix, triangles.xy, self._network_placement.operator @ self._terms)
 
     def series(self, field: Floats) -> Floats:
-        """What a `Placed.operator` takes, from the values at the nodes."""
+        """Return a field's Taylor terms at the nodes, to which a placement's `operator` applies."""
         result: Floats = self._terms @ field
         return result
 
 
-_DOMAINS = Recent[Domain](most=8)
+_MESHES = Recent[Domain](most=8)
 
 
 def domain_of(settings: MeshSettings, positions: Floats, outline: bytes | None) -> Domain:
-    """For stations at these longitudes and latitudes, in whatever order."""
+    """Return the cached mesh for stations at these longitudes and latitudes, in any order."""
     distinct = np.unique(positions @ [1, 1j])
-    own = [getattr(settings, name) for name in MeshSettings.model_fields]
+    setting_values = [getattr(settings, name) for name in MeshSettings.model_fields]
     network = Sites.at(distinct.real, distinct.imag)
     # A large network, or a spacing of the user's, may take some hundred MB.
     size = 4 if settings.spacing_km or settings.refinement or len(network) > 500 else 1
-    return _DOMAINS.get(
-        (digest_of(distinct, *own), outline), lambda: Domain(settings, network, outline), size
+    return _MESHES.get(
+        (digest_of(distinct, *setting_values), outline),
+        lambda: Domain(settings, network, outline),
+        size,
     )
 
 
@@ -147,4 +152,4 @@ def _as_complex(sites: Sites) -> NDArray[np.complexfloating[Any, Any]]:
 
 
 def _extent(shape: shapely.Geometry) -> float:
-    return max(2 * float(shapely.minimum_bounding_radius(shape)), _LEAST_KM)
+    return max(2 * float(shapely.minimum_bounding_radius(shape)), _MIN_EXTENT_KM)

@@ -1,4 +1,4 @@
-"""What a step of method `vera` puts on record, and tells the user."""
+"""The stored parameters and the remarks for one step of method `vera`."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -28,14 +28,14 @@ def report(
     surface: Surface | Level,
     stations: int,
 ) -> tuple[dict[str, Any], Remarks]:
-    """Return a step's parameters for the record, and its remarks for the user."""
-    record: dict[str, Any] = {"settings": method.model_dump()}
-    record |= {"mesh": None, "smoothing": None, "plane": False}
+    """Return a step's parameters to store, and its remarks for the user."""
+    parameters: dict[str, Any] = {"settings": method.model_dump()}
+    parameters |= {"mesh": None, "smoothing": None, "plane": False}
     if domain is None or isinstance(surface, Level):
         fallback = ONE_STATION if stations else NO_STATION
-        return record | {"weights": []}, Remarks(fallbacks=(fallback,))
+        return parameters | {"weights": []}, Remarks(fallbacks=(fallback,))
 
-    found, few = surface.weights, stations < FEWEST_TO_CROSS_VALIDATE
+    fitted, few = surface.weights, stations < FEWEST_TO_CROSS_VALIDATE
     weights: list[dict[str, Any]] = [
         {
             "fingerprint": predictor.name,
@@ -44,13 +44,13 @@ def report(
             "unit": _unit(transform, predictor),
         }
         for predictor, weight, variance in zip(
-            surface.trend.fingerprints, found.mean, found.variance, strict=True
+            surface.trend.fingerprints, fitted.mean, fitted.variance, strict=True
         )
     ]
     nodes = len(domain.mesh.nodes)
     how = "as given" if method.smoothing else "as usual" if few else "by cross-validation"
     fallbacks = [TOO_FEW] * few + [ON_A_LINE] * (surface.trend.is_line and not few)
-    record |= {
+    parameters |= {
         "mesh": {"nodes": nodes, "spacing_km": domain.spacing_km},
         "smoothing": surface.smoothing,
         "plane": surface.has_plane,
@@ -65,12 +65,13 @@ def report(
         f"smoothing {surface.smoothing:.3g} km², {how}",
         SD,
     )
-    return record, Remarks(fallbacks=(*fallbacks, *surface.trend.refusals), summary=summary)
+    return parameters, Remarks(fallbacks=(*fallbacks, *surface.trend.refusals), summary=summary)
 
 
 def _unit(transform: Transform, predictor: Predictor) -> str:
+    """Return the unit of a fingerprint's weight."""
     if isinstance(predictor, BackgroundPredictor):
         return ""
-    own = transform.species.display_unit if transform.species.concentration else "K"
-    own = {"none": own, "sqrt": f"√({own})", "log": f"ln({own})"}[transform.scale]
-    return own if predictor.unit in ("", "1") else f"{own} per {predictor.unit}"
+    unit = transform.species.display_unit if transform.species.concentration else "K"
+    unit = {"none": unit, "sqrt": f"√({unit})", "log": f"ln({unit})"}[transform.scale]
+    return unit if predictor.unit in ("", "1") else f"{unit} per {predictor.unit}"

@@ -1,4 +1,4 @@
-"""The spatial check, for a method that has no covariances to make it with."""
+"""The spatial check of method `vera`, which has no covariances of its own to check with."""
 
 from dataclasses import replace
 
@@ -19,40 +19,45 @@ from airassim.numerics.interpolation import Solution
 from airassim.numerics.outliers import gross_errors
 from airassim.numerics.pairs import compass
 
-_FEWEST = 4
-_LEAST_SHARE = 1 / 4
-"""Of the usual variance. However alike the stations read, they are taken to differ by this."""
-_VAGUE = 30
+_MIN_STATIONS = 4
+_MIN_VARIANCE_SHARE = 1 / 4
+"""The least variance among the stations, as a share of the typical variance at their level."""
+_VAGUE_SD_FACTOR = 30
 _REFITS = 5
 
 
 def contradicted(now: Snapshot, left_out: Booleans, fingerprints: list[Predictor]) -> Booleans:
-    """The default method's check, on its scale, of what the fingerprints leave unexplained.
+    """Return a mask of the stations that fail the spatial check.
 
-    A usual covariance stands in. The smoothing has no part, since a gross error would choose it.
+    This is the default method's check, on that method's scale and with a default covariance, of the
+    residuals from the fingerprints. VERA's smoothing is not used, since a gross error would
+    determine it.
     """
-    increments = Increments(now, scale := Transform.suited_to(now.species), left_out)
-    stations, d, used = increments.stations, increments.values, increments.used
+    innovations = Increments(now, scale := Transform.suited_to(now.species), left_out)
+    stations, d, used = innovations.stations, innovations.values, innovations.used
     rejected = np.zeros(len(used), bool)
-    if len(d) < _FEWEST:
+    if len(d) < _MIN_STATIONS:
         return rejected
-    columns = _columns(stations, fingerprints + increments.background_predictors())
+    columns = _columns(stations, fingerprints + innovations.background_predictors())
     usual = scale.usual_variance(float(np.median(scale.forward(now.readings[used]))))
-    trust, least = np.ones(len(d)), _LEAST_SHARE * usual
+    weights, min_variance = np.ones(len(d)), _MIN_VARIANCE_SHARE * usual
     for _ in range(_REFITS):
-        left = d - columns @ np.linalg.lstsq(columns * trust[:, None], d * trust)[0]
-        variance = max(missing.robust_sd(left, axis=0).item() ** 2, least)
-        trust = (1 + left**2 / variance) ** -0.5
+        residuals = d - columns @ np.linalg.lstsq(columns * weights[:, None], d * weights)[0]
+        variance = max(missing.robust_sd(residuals, axis=0).item() ** 2, min_variance)
+        weights = (1 + residuals**2 / variance) ** -0.5
     curve = Curve("exponential", variance / 2, USUAL_LENGTH_KM)
-    spots = replace(Spots.of(stations), drift=_VAGUE * np.sqrt(variance) * columns)
+    curve_points = replace(Spots.of(stations), drift=_VAGUE_SD_FACTOR * np.sqrt(variance) * columns)
     covariance = CurveCovariance.of(curve, compass(stations.xyz_km))
-    solution = Solution(covariance, spots, left, np.full(len(d), variance / 2))
+    solution = Solution(covariance, curve_points, residuals, np.full(len(d), variance / 2))
     rejected[used] = gross_errors(solution, stations.local)
     return rejected
 
 
 def _columns(stations: Sites, predictors: list[Predictor]) -> Floats:
-    """With the altitude in any case, or a summit would be an error wherever terrain is lacking."""
+    """Return the columns of the check's trend: a constant, the predictors and the altitude.
+
+    The altitude is always tried, or a summit would be rejected wherever no terrain is given.
+    """
     altitude = np.nan_to_num(stations.altitude - missing.mean(stations.altitude, axis=0))
     columns: list[Floats] = []
     for column in (*(each.at(stations, stations).mean for each in predictors), altitude):

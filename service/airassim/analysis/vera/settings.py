@@ -1,4 +1,4 @@
-"""What the user may say about the mesh."""
+"""The settings of the mesh of method `vera`."""
 
 from typing import Annotated, Literal
 
@@ -8,6 +8,8 @@ from airassim.core.mesh import MOST_HALVINGS
 
 
 class MeshSettings(BaseModel):
+    """The settings that determine the mesh, and so form part of its cache key."""
+
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
 
     mesh: Literal["delaunay", "grid"] = "delaunay"
@@ -21,7 +23,7 @@ class MeshSettings(BaseModel):
 
     @field_validator("refinement")
     @classmethod
-    def _not_of_a_grid(cls, refinement: int | None, given: ValidationInfo) -> int | None:
+    def _refuse_refined_grid(cls, refinement: int | None, given: ValidationInfo) -> int | None:
         if refinement and given.data.get("mesh") == "grid":
             raise ValueError("a regular grid cannot be refined; give a smaller spacing_km")
         return refinement

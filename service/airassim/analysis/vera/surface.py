@@ -16,31 +16,37 @@ from airassim.numerics.vera.spline import Spline, candidates_for, cross_validate
 
 FEWEST_TO_CROSS_VALIDATE = 4
 _REACH = {"none": 1.0, "sqrt": 0.25, "log": 0.0}
-_USUAL_SMOOTHING = 1e-2
-"""As a share of the square of the network's size."""
+_DEFAULT_SMOOTHING = 1e-2
+"""The smoothing for too few stations to cross-validate, as a share of the network's size squared.
+"""
 
 
 class Priors(NamedTuple):
-    """What is taken as given, on the transform's scale. All but `reach` are variances."""
+    """The assumed variances and limits of a surface, on the transform's scale."""
 
     usual: float
-    """Between sites at this level."""
+    """The typical variance between sites at this level of concentration."""
     least: float
+    """The least variance of the errors, which follows from the readings' resolution."""
     most: float
-    """That a fingerprint may add where it is cut off."""
+    """The largest variance that the fingerprints may add where they are cut off."""
     reach: float
-    """How far a pattern is followed beyond the stations' range, as a share of that range."""
+    """How far a predictor is extrapolated beyond the stations' range, as a share of that range."""
 
     @classmethod
     def at(cls, level: float, transform: Transform) -> Self:
-        """On the way back from a transform, a slope or a variance raises the value steeply."""
+        """Return the priors for a level of concentration.
+
+        They are tighter under a transform, whose inverse makes a slope or a variance raise the
+        value steeply.
+        """
         usual = transform.usual_variance(float(transform.forward(np.array(level))))
         most = np.inf if transform.scale == "none" else 4 * usual
         return cls(usual, 4 * transform.least_noise, most, _REACH[transform.scale])
 
 
 class Surface:
-    """Of the values `d` at two stations or more."""
+    """A smoothing spline plus a trend, fitted to the values `d` at two or more stations."""
 
     def __init__(
         self,
@@ -51,19 +57,20 @@ class Surface:
         smoothing: float | None,
         priors: Priors,
     ) -> None:
-        self._domain, self._d, self._most = domain, d, priors.most
+        self._domain, self._d, self._max_variance = domain, d, priors.most
         self.trend = trend = Trend(candidates, domain, stations, priors.reach)
         equations, columns = domain.equations(stations), trend.at_stations
         count = columns.shape[1]
         if len(d) < FEWEST_TO_CROSS_VALIDATE:
-            smoothing = smoothing or _USUAL_SMOOTHING * domain.size_km**2
+            smoothing = smoothing or _DEFAULT_SMOOTHING * domain.size_km**2
         else:
             tried = np.array([smoothing]) if smoothing else candidates_for(domain.size_km, len(d))
             chosen, count = cross_validate(equations, columns, d - d.mean(), trend.slopes, tried)
             smoothing = smoothing or chosen
         self.smoothing, self.has_plane = smoothing, count > 1 + len(trend.fingerprints)
 
-        # What the columns explain alone is taken off first, so that no rounding touches it.
+        # The trend's least-squares fit is subtracted first, so that the spline's rounding spares
+        # it.
         smoother, taken = equations(smoothing), columns[:, :count]
         plain = np.linalg.lstsq(taken, d)[0]
         spline = Spline.fit(smoother, taken, d - taken @ plain)
@@ -73,44 +80,51 @@ class Surface:
         self._series = domain.series(smoother.field(d - columns @ self._weights))
 
         self._spread = float(np.var(d - columns @ (self._weights * trend.is_fingerprint)))
-        say = float(np.clip(1 - smoothing * spline.freedom.mean(), 0, 1))
-        self._errors = Errors(stations.xyz_km, self.residuals, say, priors.usual, priors.least)
+        influence = float(np.clip(1 - smoothing * spline.freedom.mean(), 0, 1))
+        self._errors = Errors(
+            stations.xyz_km, self.residuals, influence, priors.usual, priors.least
+        )
 
     @property
     def weights(self) -> Normal:
-        """Of the trend's patterns, in their own units. The variance is the jackknife's."""
-        own, scales = slice(1, 1 + len(self.trend.fingerprints)), self.trend.scales
+        """The fingerprints' weights in their own units, with their jackknife variance."""
+        columns, scales = slice(1, 1 + len(self.trend.fingerprints)), self.trend.scales
         scales = scales[: len(self.trend.fingerprints)]
-        return Normal(self._weights[own] / scales, ((self._shifts[:, own] / scales) ** 2).sum(0))
+        return Normal(
+            self._weights[columns] / scales, ((self._shifts[:, columns] / scales) ** 2).sum(0)
+        )
 
     def at(self, sites: Sites) -> tuple[Normal, Floats]:
-        """The field, and a monitor's variance about it."""
+        """Return the field at the sites, and a monitor's variance about it."""
         placed = self._domain.place(sites)
         columns, unknown = self.trend.at(sites)
         beyond = placed.beyond_km / self._domain.size_km
         variance, noise = self._errors.at(sites.xyz_km, beyond, self._spread)
-        variance += self._of_fingerprints(columns, unknown, self._weights, (self._shifts**2).sum(0))
+        variance += self._fingerprint_variance(
+            columns, unknown, self._weights, (self._shifts**2).sum(0)
+        )
         return Normal(placed.operator @ self._series + columns @ self._weights, variance), noise
 
     def without_each(self) -> tuple[Normal, Floats]:
+        """Return the leave-one-out field at each station, and a monitor's variance about it."""
         columns, unknown = self.trend.without_each()
         weights, squares = self._weights - self._shifts, self._shifts**2
         cut_off = ((self.trend.at_stations - columns) * weights).sum(axis=1)
         variance, noise = self._errors.without_each(self._spread)
-        variance += self._of_fingerprints(columns, unknown, weights, squares.sum(0) - squares)
+        variance += self._fingerprint_variance(columns, unknown, weights, squares.sum(0) - squares)
         return Normal(self._d - self.residuals - cut_off, variance), noise
 
-    def _of_fingerprints(
-        self, columns: Floats, unknown: Floats, weights: Floats, of_weights: Floats
+    def _fingerprint_variance(
+        self, columns: Floats, unknown: Floats, weights: Floats, weight_variance: Floats
     ) -> Floats:
-        """The variance from not knowing their weights, and from not knowing their values."""
-        total = columns**2 * of_weights * self.trend.is_fingerprint + unknown * weights**2
-        result: Floats = np.minimum(total.sum(axis=1), self._most)
+        """Return the variance due to the fingerprints' uncertain weights and uncertain values."""
+        total = columns**2 * weight_variance * self.trend.is_fingerprint + unknown * weights**2
+        result: Floats = np.minimum(total.sum(axis=1), self._max_variance)
         return result
 
 
 class Level:
-    """What stands in for a surface with one station, or none: the same value everywhere."""
+    """A constant field, which replaces the surface if there is one station or none."""
 
     def __init__(self, stations: Sites, d: Floats, priors: Priors) -> None:
         self._value, self._usual, self._count = float(d.sum()), priors.usual, len(d)
@@ -118,13 +132,13 @@ class Level:
 
     def at(self, sites: Sites) -> tuple[Normal, Floats]:
         if not self._count:
-            return self._unseen(len(sites))
+            return self._prior(len(sites))
         variance, noise = self._errors.at(sites.xyz_km, np.zeros(len(sites)), 0)
         return Normal(np.full(len(sites), self._value), variance), noise
 
     def without_each(self) -> tuple[Normal, Floats]:
-        return self._unseen(self._count)
+        return self._prior(self._count)
 
-    def _unseen(self, count: int) -> tuple[Normal, Floats]:
+    def _prior(self, count: int) -> tuple[Normal, Floats]:
         usual = np.full(count, self._usual)
         return Normal(np.zeros(count), usual), usual

@@ -13,10 +13,10 @@ from airassim.core.sites import Sites
 from airassim.numerics.interpolation import Normal
 
 _STATIONS_FOR_A_WEIGHT = 2
-_LEAST_OF_ITS_OWN = 0.01
-"""The share of a pattern's variance among the stations that those before it must leave."""
+_MIN_UNEXPLAINED_SHARE = 0.01
+"""The least share of a predictor's variance at the stations that earlier ones leave unexplained."""
 _NARROWEST = 0.01
-"""Stations in a strip narrower than this share of its length are on a line."""
+"""The ratio of a network's width to its length below which its stations count as on a line."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +34,9 @@ class _PlaneAxis(Predictor):
 
 
 class Trend:
-    """The columns of a constant, the `fingerprints`, and the plane's `slopes`, in that order.
+    """A trend's columns: a constant, the `fingerprints` and the plane's `slopes`, in that order.
 
-    A column is followed beyond the stations' range only by `reach` times that range, so that a
+    A column is extrapolated beyond the stations' range only by `reach` times that range, so that a
     slope across a coast does not run on inland.
     """
 
@@ -57,13 +57,13 @@ class Trend:
         self.at_stations = self.at(stations)[0]
 
     def at(self, sites: Sites) -> tuple[Floats, Floats]:
-        """Return the columns, and the variance of what was guessed or cut off of a fingerprint."""
+        """Return the columns, and the variance of the fingerprints' guessed or clipped values."""
         columns = self._design.at(sites)
         unknown = np.insert(columns.variance + columns.cut_off**2, 0, 0, axis=1)
         return np.insert(columns.values, 0, 1, axis=1), unknown * self.is_fingerprint
 
     def without_each(self) -> tuple[Floats, Floats]:
-        """Return the same at each of two or more stations, limited by the range of the others."""
+        """Return `at` for each of two or more stations, clipped by the range of the others."""
         whole, ranked = self.at_stations, np.sort(self.at_stations, axis=0)
         low = np.where(whole == ranked[0], ranked[1], ranked[0])
         high = np.where(whole == ranked[-1], ranked[-2], ranked[-1])
@@ -73,6 +73,7 @@ class Trend:
 
     @property
     def is_fingerprint(self) -> Floats:
+        """A mask of the columns: 1 for a fingerprint, and 0 for the constant and the plane."""
         return np.repeat([0.0, 1.0, 0.0], [1, len(self.fingerprints), self.slopes])
 
 
@@ -82,7 +83,10 @@ def _refusal(predictor: Predictor, why: str) -> str:
 
 
 def _axes(degrees: Floats, stations: Sites) -> Floats:
-    """Rows that take degrees to distances along the network, and across it unless it is a line."""
+    """Return the rows that turn degrees into distances along and across the network.
+
+    A network on a line has only the first row.
+    """
     metric = np.array([np.cos(np.radians(stations.lat.mean())), 1])
     _, widths, axes = np.linalg.svd((degrees - degrees.mean(axis=0)) * metric, full_matrices=False)
     result: Floats = axes[widths > max(_NARROWEST * widths[0], 1e-6)] * metric
@@ -90,7 +94,10 @@ def _axes(degrees: Floats, stations: Sites) -> Floats:
 
 
 def why_not(column: Floats, before: list[Floats]) -> str | None:
-    """Why the stations cannot fit one more column, also without any one of them."""
+    """Return the reason why the stations cannot fit one more column, or None if they can.
+
+    The column must remain fittable when any one station is left out.
+    """
     if len(column) < _STATIONS_FOR_A_WEIGHT * (len(before) + 2):
         return "the stations were too few"
     ranked = np.sort(column)
@@ -99,6 +106,6 @@ def why_not(column: Floats, before: list[Floats]) -> str | None:
     centred = np.column_stack([each - each.mean() for each in (*before, column)])
     basis, triangle = np.linalg.qr(centred / np.linalg.norm(centred, axis=0))
     rests_on_one = (basis**2).sum(axis=1).max() + 1 / len(column) > 1 - 1e-7
-    if triangle[-1, -1] ** 2 < _LEAST_OF_ITS_OWN or rests_on_one:
+    if triangle[-1, -1] ** 2 < _MIN_UNEXPLAINED_SHARE or rests_on_one:
         return "the stations could not tell it from the others"
     return None
