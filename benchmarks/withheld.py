@@ -15,7 +15,7 @@ from airassim.analysis.transform import Reading
 from airassim.assessment.statistics import modelled
 from airassim.assessment.statistics.day import each_day, first_needed
 from airassim.assessment.statistics.definition import Series, Statistic
-from airassim.assessment.statistics.measured import Measurement
+from airassim.assessment.statistics.measured import Measured
 from airassim.assessment.statistics.period import Period
 from airassim.assessment.statistics.summary import Steps, draws, summarise
 from airassim.core.species import SPECIES
@@ -62,7 +62,7 @@ def main(config, name, number):
             )
             for rows, times in each_day(year)
         ]
-        measured, smooth = (Measurement(v.astype(float), year) for v in (observed, steps.value))
+        measured, smooth = (Measured(v.astype(float), year) for v in (observed, steps.value))
         for statistic in (
             Statistic.parse(n, SPECIES[species], year.step) for n in STATISTICS[species]
         ):
