@@ -205,10 +205,10 @@ def test_a_dask_worker_that_cannot_do_its_task_says_why(project, monkeypatch, cl
 
 @on_sqlite
 @pytest.mark.usefixtures("inline")
-def test_a_step_that_fails_takes_no_other_along(project, airassim, monkeypatch):
+def test_a_numerical_failure_in_one_step_fails_no_other_step(project, airassim, monkeypatch):
     def condition(self, fit, now, original=Kalman.condition):
         if now.time == hour(3):
-            raise ZeroDivisionError("on purpose")
+            raise FloatingPointError("on purpose")
         return original(self, fit, now)
 
     line = command(prepare(project, simulated(5), 2), 0, 9)
@@ -216,7 +216,7 @@ def test_a_step_that_fails_takes_no_other_along(project, airassim, monkeypatch):
         patch.setattr(Kalman, "condition", condition)
         status, printed = airassim(*line)
     assert status == 1
-    assert "1 step failed, from 2024-03-01T03:00:00Z: ZeroDivisionError: on purpose" in printed
+    assert "1 step failed, from 2024-03-01T03:00:00Z: FloatingPointError: on purpose" in printed
     assert (sorted(standing(project)), marked(project)) == ([2, 4], [3])
     assert airassim(*line)[0] == 0
     assert (sorted(standing(project)), marked(project)) == ([2, 3, 4], [])
