@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 
 from airassim.analysis.predictors.predictor import Predictor
-from airassim.analysis.predictors.roads import Roads as Roads
 from airassim.core.areas import Areas
 from airassim.core.arrays import ComparedByContent, Floats
 from airassim.core.grid import Field

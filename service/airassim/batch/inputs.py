@@ -27,8 +27,9 @@ from airassim.readers.conventions import Conventions
 from airassim.readers.grids.cf_grid import GridSource
 from airassim.readers.grids.model_output import read_fields
 from airassim.readers.grids.winds import read_winds
+from airassim.readers.names import listed
 from airassim.readers.recognition import holds_grids
-from airassim.readers.tables.account import Account, listed
+from airassim.readers.tables.account import Account
 from airassim.readers.tables.positions import screened
 from airassim.readers.tables.reader import read_observations, read_stations
 from airassim.readers.tables.table import TableSource

@@ -21,9 +21,10 @@ from airassim.ingest.marking import mark_station, mark_winds, steps_of
 from airassim.ingest.readings import save_readings, store_readings
 from airassim.ingest.receipt import Receipt, Tally
 from airassim.readers.conventions import AS_WRITTEN, Conventions
-from airassim.readers.delivery import Delivery, Fields, winds_skipped
+from airassim.readers.delivery import Delivery, winds_skipped
 from airassim.readers.files import File
 from airassim.readers.grids.backgrounds import read_backgrounds
+from airassim.readers.grids.fields import Fields
 from airassim.readers.tables.positions import screened
 from airassim.readers.tables.reader import read_observations, read_stations
 from airassim.readers.tables.stations import StationList

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from airassim.core.errors import InputError
 from airassim.core.rank import Rank
-from airassim.readers.grids.fields import Fields as Fields
+from airassim.readers.grids.fields import Fields
 from airassim.readers.tables.readings import Readings
 from airassim.readers.tables.stations import StationList
 

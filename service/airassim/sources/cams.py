@@ -16,9 +16,10 @@ from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError
 from airassim.core.rank import Rank
 from airassim.core.steps import DAY, HOUR
-from airassim.readers.delivery import Delivery, Fields
+from airassim.readers.delivery import Delivery
 from airassim.readers.files import NamedFile
 from airassim.readers.grids.backgrounds import read_backgrounds
+from airassim.readers.grids.fields import Fields
 from airassim.sources.client import Reply
 from airassim.sources.failures import FetchError
 from airassim.sources.progress import Progress

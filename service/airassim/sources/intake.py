@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 
 from airassim.core.arrays import Booleans
 from airassim.readers.conventions import Conventions, offered_as
-from airassim.readers.delivery import Delivery, Fields
+from airassim.readers.delivery import Delivery
 from airassim.readers.files import File, reading
+from airassim.readers.grids.fields import Fields
 from airassim.readers.recognition import read_any
 from airassim.readers.tables.account import Account
 from airassim.readers.tables.readings import Readings

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from airassim.core.errors import InputError
-from airassim.readers.names import listed as listed
+from airassim.readers.names import listed
 
 EMPTY, INVALID, FOREIGN = "without a value", "marked invalid", "of other substances"
 

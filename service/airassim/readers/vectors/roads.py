@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from airassim.analysis.landscape import Roads
+from airassim.analysis.predictors.roads import Roads
 from airassim.core.arrays import Booleans, Floats
 from airassim.core.errors import InputError, located
 from airassim.core.sites import Sites, to_xyz_km
