@@ -20,10 +20,10 @@ from airassim.analysis.bayes import Bayes
 from airassim.analysis.kriging import Kriging
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Snapshot
-from airassim.analysis.quality import sound_part
-from airassim.assessment.validation import folds_of
-from airassim.batch.loaded import LoadedRequest
-from airassim.batch.request import Request
+from airassim.analysis.quality import valid_readings
+from airassim.assessment.validation import assign_folds
+from airassim.batch.loaded_request import LoadedRequest
+from airassim.batch.request import AnalysisRequest
 from airassim.numerics.tiles import serial_blas
 
 WEATHER = ("cMAXTMP", "WDSP", "RH")
@@ -37,7 +37,7 @@ def data():
 
 def load(folder, species, method, step=None):
     files = {"stations": folder / "stations.csv", "observations": [folder / "observations.csv.gz"]}
-    return LoadedRequest.of(Request(**files, species=species, step=step), [method]).record
+    return LoadedRequest.load(AnalysisRequest(**files, species=species, step=step), [method]).record
 
 
 def new_york(folder):
@@ -138,7 +138,7 @@ def sensors(species="PM10"):
     Dead and stuck sensors are not scored, as in `validate`. The figures in brackets include them.
     """
     record = load(data() / "munich-sensors", species, Bayes(), "1d")
-    quarters, usable = folds_of(record.stations, 4), sound_part(record, ()).values
+    quarters, usable = assign_folds(record.stations, 4), valid_readings(record, ()).values
     for method in (Kriging(), Bayes()):
         scored, every, step_parameters = [], [], []
         for withheld in quarters == np.unique(quarters)[:, None]:

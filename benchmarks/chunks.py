@@ -15,12 +15,12 @@ import numpy as np
 
 from airassim.analysis.kalman import Kalman
 from airassim.analysis.landscape import Landscape
-from airassim.batch.loaded import LoadedRequest
-from airassim.batch.request import Request
+from airassim.batch.loaded_request import LoadedRequest
+from airassim.batch.request import AnalysisRequest
 from airassim.core.sites import Sites
 from airassim.core.steps import parse_time
-from airassim.store.track import Track
-from airassim.worker.reanalysis.chunks import cut
+from airassim.core.track import Track
+from airassim.worker.reanalysis.chunks import cut_into_chunks
 
 CASES = [
     ("friuli", "O3", "derived-grid.nc", "2017-04-10", "2017-05-15"),
@@ -51,16 +51,16 @@ def maps(analyser, times, cells):
 
 def compare(folder, species, background, start, end, outages=""):
     """Return the unbroken run and the chunked run as (value and sd, chunks, steps, cells)."""
-    request = Request(
+    request = AnalysisRequest(
         stations=folder / "stations.csv",
         observations=[folder / "observations.csv.gz"],
         background=[folder / background] if background else [],
         species=species,
     )
-    loaded = LoadedRequest.of(request, [Kalman()])
+    loaded = LoadedRequest.load(request, [Kalman()])
     step, cells = loaded.record.step, cells_over(loaded.record.stations)
-    cold = replace(loaded.analyser(Kalman(), Landscape(), None), fits={})
-    chunks = cut(Track(folder.name, species), step, parse_time(start), parse_time(end))
+    cold = replace(loaded.make_analyser(Kalman(), Landscape(), None), fits={})
+    chunks = cut_into_chunks(Track(folder.name, species), step, parse_time(start), parse_time(end))
     chunk_times = [step.between(chunk.start, chunk.end) for chunk in chunks]
     if outages:
         for chunk in chunks:

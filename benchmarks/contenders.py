@@ -20,15 +20,15 @@ _PAIRS_AT_ONCE = 5 * 10**7
 
 def airassim(size, kernel, recurs=False):
     from airassim.numerics.interpolation import Solution
-    from airassim.numerics.kernels import KERNELS, Homogeneous
+    from airassim.numerics.kernels import KERNELS, HomogeneousCovariance
     from airassim.numerics.tiles import serial_blas
 
-    covariance = Homogeneous(KERNELS[kernel], LENGTH_KM, BACKGROUND_SD)
+    covariance = HomogeneousCovariance(KERNELS[kernel], LENGTH_KM, BACKGROUND_SD)
     given = covariance, size.stations, size.innovations(), np.full(size.count, _R)
 
     def run():
         with serial_blas():
-            solution = Solution(*given, recurs=recurs).at(size.grid.cells)
+            solution = Solution(*given, reuse_factor=recurs).at(size.grid.cells)
         return solution.mean, solution.variance
 
     if recurs:

@@ -21,7 +21,7 @@ from airassim.core.grid import Grid
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step
 from airassim.readers.grids.model_output import read_fields
-from airassim.readers.grids.rasters import read_landscape
+from airassim.readers.grids.rasters import read_elevation_and_regimes
 from benchmarks.processes import peak_mb
 
 MODEL = Grid.covering(Bounds(0, 42, 25, 62), 0.1)
@@ -68,7 +68,7 @@ def every_hour(paths):
 
 
 def elevation(path, bounds):
-    read_landscape(path, None, Grid.covering(bounds, 0.1).cells)
+    read_elevation_and_regimes(path, None, Grid.covering(bounds, 0.1).cells)
 
 
 def measure(action, *arguments):

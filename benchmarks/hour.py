@@ -11,10 +11,10 @@ import structlog
 
 from airassim.cli import startup
 from airassim.core.steps import format_time
+from airassim.core.track import Track
 from airassim.ingest.deliveries import ingest_files
 from airassim.runtime.service import Service
 from airassim.store import pending, tables
-from airassim.store.track import Track
 from airassim.worker.loop import Worker
 from benchmarks.problems import SimulatedNo2
 from tests.support import Project, hour

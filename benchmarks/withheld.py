@@ -11,18 +11,18 @@ from pathlib import Path
 
 import numpy as np
 
-from airassim.analysis.transform import Reading
+from airassim.analysis.transform import ReadingDistribution
 from airassim.assessment.statistics import modelled
-from airassim.assessment.statistics.day import each_day, first_needed
-from airassim.assessment.statistics.definition import Series, Statistic
-from airassim.assessment.statistics.measured import Measured
+from airassim.assessment.statistics.day import each_day, first_needed_step
+from airassim.assessment.statistics.definition import SeriesKind, Statistic
+from airassim.assessment.statistics.measured import PeriodReadings
 from airassim.assessment.statistics.period import Period
-from airassim.assessment.statistics.summary import Steps, draws, summarise
+from airassim.assessment.statistics.summary import StepEstimates, draw_errors, summarise
 from airassim.core.species import SPECIES
+from airassim.core.track import Track
 from airassim.products.statistics import StoredDays
 from airassim.runtime.service import Service
 from airassim.store import analyses, residuals
-from airassim.store.track import Track
 
 STATISTICS = {
     "O3": ("mean", "mda8-above-120", "mda8-rank-26", "aot40", "somo35", "hourly-above-160"),
@@ -37,7 +37,7 @@ def hourly(service, track, year):
 
     Only stations with readings in more than 75 % of the hours are included.
     """
-    start = first_needed(year)
+    start = first_needed_step(year)
     with service.database.reading() as connection:
         period = start, year.end
         entries = analyses.listing(connection, track.domain, [track.species], period, slice(None))
@@ -45,31 +45,38 @@ def hourly(service, track, year):
     table = np.full((5, (year.end - start) // year.step.length, stored.shape[2]), np.nan, "f4")
     table[:, [(entry.time - start) // year.step.length for entry in entries]] = stored
     table = table[..., np.isfinite(table[0]).mean(axis=0) > 0.75]
-    return table[0], Steps(*table[2:])
+    return table[0], StepEstimates(*table[2:])
 
 
 def main(config, name, number):
     service = Service.open(Path(config))
     domain = service.config.domain(name)
-    year = Period.parse(number, domain.day_zone, domain.step)
+    year = Period.parse(number, domain.day_time_zone, domain.step)
     for species in (each for each in STATISTICS if each in domain.species):
         days = StoredDays.choose(service, track := Track(name, species), year)
         observed, steps = hourly(service, track, year)
-        series_kinds, scores = Series.of(SPECIES[species], year.step), steps.scores(observed)
+        series_kinds, scores = (
+            SeriesKind.available_for(SPECIES[species], year.step),
+            steps.standardised_errors(observed),
+        )
         summaries = [
             summarise(
-                steps[rows], days.transform, times, draws(scores[rows], rows.start), series_kinds
+                steps[rows],
+                days.transform,
+                times,
+                draw_errors(scores[rows], rows.start),
+                series_kinds,
             )
             for rows, times in each_day(year)
         ]
-        measured, smooth = (Measured(v.astype(float), year) for v in (observed, steps.value))
+        measured, smooth = (PeriodReadings(v.astype(float), year) for v in (observed, steps.value))
         for statistic in (
             Statistic.parse(n, SPECIES[species], year.step) for n in STATISTICS[species]
         ):
             capture, r = measured.capture(statistic), days.persistence(statistic)
-            layers = np.array([day[modelled.source_of(statistic)] for day in summaries])
+            layers = np.array([day[modelled.summary_series(statistic)] for day in summaries])
             estimate = modelled.estimate(
-                statistic, layers, capture.weights, days.transform, r, capture.fill
+                statistic, layers, capture.weights, days.transform, r, capture.gap_factor
             )
             true, slack = measured.value(statistic), 0.5 * (statistic.reduction == "above")
             covered = (estimate.lower - slack <= true) & (true <= estimate.upper + slack)
@@ -78,8 +85,8 @@ def main(config, name, number):
                 f"{estimate.value.mean():.1f}, smooth {smooth.value(statistic).mean():.1f}, "
                 f"{covered.sum()} of {len(covered)} within the bounds, r {r:.2f}"
             )
-            if (statistic.series, statistic.reduction) == (Series.HOURLY, "above"):
-                each = Reading.with_moments(days.transform, steps.value, steps.spread)
+            if (statistic.series, statistic.reduction) == (SeriesKind.HOURLY, "above"):
+                each = ReadingDistribution.from_moments(days.transform, steps.value, steps.spread)
                 line += (
                     f", hourly {np.nansum(each.exceedance(statistic.number), axis=0).mean():.1f}"
                 )

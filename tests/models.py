@@ -186,7 +186,9 @@ def saved(folder, content, name="model", **saving):
 
 def read(*sources, species="NO2", notes=None, opened=None, **options):
     wanted = [SPECIES[species]]
-    found = read_fields(sources, wanted, opened or ExitStack(), Conventions.of(**options), notes)
+    found = read_fields(
+        sources, wanted, opened or ExitStack(), Conventions.from_options(**options), notes
+    )
     return sorted(found[wanted[0]], key=lambda piece: piece.time)
 
 

@@ -3,8 +3,8 @@
 from contextlib import contextmanager
 
 from airassim.core.steps import format_time, to_epoch
-from airassim.runtime.claims import Claims
-from airassim.store.track import Track
+from airassim.core.track import Track
+from airassim.runtime.claims import TrackClaims
 from airassim.worker.reanalysis import task
 from airassim.worker.reanalysis.run import Reanalysis
 from tests.support import Network, eventually, hour
@@ -62,20 +62,20 @@ class Inline:
 def reanalyse(project, first=FIRST, end=END):
     """Reanalyse the hours, and return how many steps had each fate."""
     reanalysis = Reanalysis(project.service, "land", ["NO2"], hour(first), hour(end))
-    with reanalysis.begun():
+    with reanalysis.started():
         list(reanalysis.run(Inline()))
         list(reanalysis.conclude())
-    return {fate.value: count for fate, count in reanalysis.tallies()[TRACK].items()}
+    return {fate.value: count for fate, count in reanalysis.fate_counts()[TRACK].items()}
 
 
 @contextmanager
 def held_midway(project):
     """Share the claim with a running reanalysis until it has published, and then hold it."""
-    claims = Claims(project.service, TRACK)
+    claims = TrackClaims(project.service, TRACK)
     while True:
-        with claims.as_worker() as claim:
+        with claims.for_worker() as claim:
             if claim:
-                eventually(claims.visitor_is_there)
+                eventually(claims.reanalysis_task_wants_claim)
                 if project.rows("SELECT * FROM stretches"):
                     yield
                     return

@@ -4,14 +4,14 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from airassim.numerics.bayes.knots import on_a_grid
-from airassim.numerics.bayes.model import Model, Panel
+from airassim.numerics.bayes.model import ReadingPanel, SpaceTimeModel
 
 VARIANTS = "gp", "ar", "gpp"
 
 
 def model_of(variant, xyz_km, by_step=True, knots=4):
     knots_km = on_a_grid(xyz_km, knots) if variant == "gpp" else None
-    return Model("exponential", variant != "gp", by_step, knots_km)
+    return SpaceTimeModel("exponential", variant != "gp", by_step, knots_km)
 
 
 def in_space(model, xyz_km, length_km, pooled=False):
@@ -48,4 +48,4 @@ def simulate(model, xyz_km, steps, at, beta, seed=0, gaps=0.0):
     values += random.normal(0, at.noise**0.5, values.shape)
     values += model.step_intercepts * random.normal(0, 2, (len(steps), 1))
     values[random.random(values.shape) < gaps] = np.nan
-    return Panel(xyz_km, steps, values, design)
+    return ReadingPanel(xyz_km, steps, values, design)

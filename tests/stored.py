@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from airassim.analysis.method import Health
-from airassim.analysis.transform import Reading, Transform
+from airassim.analysis.method import FilterHealth
+from airassim.analysis.transform import ReadingDistribution, Transform
 from airassim.core.estimate import Estimate
 from airassim.core.grid import Grid
 from airassim.core.species import SPECIES
+from airassim.core.track import Track
 from airassim.store import analyses, forecasts
-from airassim.store.track import Track
 from tests.support import BOUNDS, hour
 
 TRACK = Track("land", "NO2")
@@ -28,16 +28,16 @@ def layers(seed, grid=FINE, count=5):
 
 def _result(number, seed, grid, count=5, **changes):
     estimate = Estimate(*layers(number if seed is None else seed, grid, count).reshape(count, -1))
-    reading = Reading(Transform(SPECIES["NO2"]), estimate.value, estimate.sd)
+    reading = ReadingDistribution(Transform(SPECIES["NO2"]), estimate.value, estimate.sd)
     estimate = replace(estimate, reading=reading)
     about = "1h", "kalman", "stations and background", {"parameters": {}}
-    return replace(analyses.Result(hour(number), *about, grid, estimate), **changes)
+    return replace(analyses.UnpublishedMap(hour(number), *about, grid, estimate), **changes)
 
 
 def analysis(project, number, seed=None, grid=FINE, **changes):
     """Publish an analysis whose map is `layers(seed)`. The seed defaults to the hour's number."""
     result = _result(number, seed, grid, **changes)
-    analysed = analyses.Analysed(result, _NO_STATIONS, Health(None, None), None)
+    analysed = analyses.UnpublishedAnalysis(result, _NO_STATIONS, FilterHealth(None, None), None)
     with project.service.database.writing() as connection:
         analyses.publish(connection, TRACK, analysed, hour(number + 1))
 

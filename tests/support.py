@@ -19,16 +19,16 @@ from airassim.analysis.background import GridBackground
 from airassim.analysis.regime import Regime
 from airassim.api import app
 from airassim.core.bounds import Bounds
-from airassim.core.grid import Grid, Slice
+from airassim.core.grid import BackgroundSlice, Grid
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step, format_time, from_epoch, to_epoch
+from airassim.core.track import Track
 from airassim.ingest import deliveries
 from airassim.ingest.pulling import Puller
 from airassim.runtime.service import Service
 from airassim.store import analyses, backgrounds
-from airassim.store.track import Track
 from airassim.worker.loop import Worker
 
 START = datetime(2024, 3, 1, tzinfo=UTC)
@@ -110,7 +110,9 @@ class Network:
 
     def analyser(self, method=None, background=True):
         record = Record(SPECIES[self.species], Step.HOURLY, START, self.sites, self.readings)
-        slices = [Slice(to_epoch(hour(h)), 3600, GRID, f.copy) for h, f in enumerate(self.model)]
+        slices = [
+            BackgroundSlice(to_epoch(hour(h)), 3600, GRID, f.copy) for h, f in enumerate(self.model)
+        ]
         fields = GridBackground(slices, Step.HOURLY) if background else None
         return Analyser(method or Regime(), Step.HOURLY, record.between, fields)
 
@@ -240,7 +242,7 @@ def serving(service):
     stop, listener = Event(), app.listen("127.0.0.1", 0)
     (server := Thread(target=app.serve, args=(service, listener, stop))).start()
     try:
-        yield app.address(listener)
+        yield app.listener_url(listener)
     finally:
         stop.set()
         server.join()

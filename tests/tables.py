@@ -7,11 +7,11 @@ from openpyxl import Workbook
 
 from airassim.core.steps import format_time, from_epoch
 from airassim.readers.conventions import Conventions
-from airassim.readers.tables.reader import read_observations
+from airassim.readers.table_loader import read_observations
 
 
 def read(*files, **options):
-    return read_observations(files, conventions=Conventions.of(**options))
+    return read_observations(files, conventions=Conventions.from_options(**options))
 
 
 def content(readings):

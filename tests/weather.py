@@ -3,7 +3,7 @@
 import numpy as np
 
 from airassim.analysis.winds import Winds
-from airassim.core.grid import Slice
+from airassim.core.grid import BackgroundSlice
 from airassim.core.sites import Sites
 from airassim.core.steps import to_epoch
 from tests.support import GRID, Network, hour, station_table
@@ -35,6 +35,6 @@ def lasting(stations=30, hours=48, seed=0, alpha=0.9, rho=0.5, east=0.0, gaps=0.
 def steady(east, hours):
     def slices(speed):
         field = np.full(GRID.shape, float(speed))
-        return [Slice(to_epoch(hour(h)), 3600, GRID, field.copy) for h in range(hours)]
+        return [BackgroundSlice(to_epoch(hour(h)), 3600, GRID, field.copy) for h in range(hours)]
 
     return Winds({"U10": slices(east), "V10": slices(0)})

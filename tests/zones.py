@@ -13,23 +13,23 @@ from airassim.analysis.background import GridBackground
 from airassim.analysis.fixed import Fixed
 from airassim.analysis.transform import Transform
 from airassim.assessment.zones.error_fields import ErrorFields
-from airassim.assessment.zones.pieces import polygons_of
-from airassim.core.grid import Grid, Slice
+from airassim.assessment.zones.pieces import polygons_only
+from airassim.core.grid import BackgroundSlice, Grid
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step, to_epoch
 from airassim.numerics.interpolation import Normal
-from airassim.readers.zones.outlines import Outline
-from airassim.readers.zones.zoning import zones_on
+from airassim.readers.zones.boundaries import ZoneBoundary
+from airassim.readers.zones.on_grid import build_zones
 from tests.support import START, chord_km
 
 PM10 = SPECIES["PM10"]
 
 
 def zones(grid, population=None, **shapes):
-    outlines = [Outline(name, name, polygons_of(shape)) for name, shape in shapes.items()]
-    return zones_on(grid, outlines, population, [])
+    outlines = [ZoneBoundary(name, name, polygons_only(shape)) for name, shape in shapes.items()]
+    return build_zones(grid, outlines, population, [])
 
 
 def geojson(*features, **members):
@@ -104,7 +104,7 @@ class World:
                 length_km=self.length_km, background_sd=self.sd, observation_sd=self.noise
             )
             level = np.full(self.grid.shape, self.level)
-            field = Slice(to_epoch(START), Step.DAILY.seconds, self.grid, level.copy)
+            field = BackgroundSlice(to_epoch(START), Step.DAILY.seconds, self.grid, level.copy)
             background = GridBackground([field], Step.DAILY)
         record = Record(PM10, Step.DAILY, START, self.stations, np.array(days))
         analyser = Analyser(method, Step.DAILY, record.between, background)

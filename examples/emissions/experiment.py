@@ -22,7 +22,7 @@ from smog import (
     O3,
     VOC,
     Array,
-    Hour,
+    HourlyModel,
     clean_state,
     fields,
     root_of_factors,
@@ -49,7 +49,7 @@ def free_run(state: Array, start: int = 0, alpha: float = ALPHA) -> Array:
     """Return the state after each hour from `start` on, without assimilation."""
     states = [state[None]]
     for hour in range(start, HOURS):
-        states.append(Hour(hour, alpha)(states[-1]))
+        states.append(HourlyModel(hour, alpha)(states[-1]))
     return np.vstack(states[1:])
 
 
@@ -68,7 +68,7 @@ class Experiment:
         """Run a filter through all hours, and return its state after each update."""
         state, states = method.start(clean_state(), root_of_factors()), []
         for hour, readings in enumerate(self._readings):
-            state = method.predict(state, Hour(hour), root_of_factors(np.sqrt(1 - ALPHA**2)))
+            state = method.predict(state, HourlyModel(hour), root_of_factors(np.sqrt(1 - ALPHA**2)))
             state = method.update(state, readings, self._operator, self._sd**2)
             states.append(state)
         return states
@@ -83,7 +83,7 @@ def means(states: list[FilterState]) -> Array:
     return np.array([state.mean for state in states])
 
 
-def contenders() -> list[tuple[Filter, int]]:
+def filters_to_compare() -> list[tuple[Filter, int]]:
     """Return the filters, each with its model runs per step. Random ones come with four seeds."""
     lon, lat = np.meshgrid(LON, LAT)
     return [
@@ -100,7 +100,7 @@ def contenders() -> list[tuple[Filter, int]]:
 
 def draw_comparison(experiment: Experiment) -> Figure:
     results = defaultdict(list)
-    for method, runs in contenders():
+    for method, runs in filters_to_compare():
         error = experiment.ozone_error(means(experiment.assimilate(method)))
         results[type(method).__name__].append((runs, error))
     figure = Figure((7, 4.5), layout="constrained")

@@ -56,7 +56,7 @@ def wind(hour: int) -> tuple[float, float]:
 
 
 @dataclass(frozen=True)
-class Hour:
+class HourlyModel:
     """The model for one hour. An `alpha` of 1 holds the factors."""
 
     hour: int

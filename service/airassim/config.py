@@ -21,15 +21,15 @@ from pydantic import (
 
 from airassim.analysis.predictors.table import predictor_files
 from airassim.core.bounds import Bounds
-from airassim.core.encoding import decoded
-from airassim.core.errors import InputError, NotFoundError, unknown
+from airassim.core.encoding import decode_text
+from airassim.core.errors import InputError, NotFoundError, unknown_name_message
 from airassim.core.exclusion import Exclusion
 from airassim.core.limit_value import Limit
-from airassim.core.limits import MOST_BREAKS
-from airassim.core.secrets import conceal
-from airassim.core.several import one_or_more
+from airassim.core.one_or_many import one_or_more
+from airassim.core.secrets import register_secret
+from airassim.core.size_limits import MAX_COLOUR_BREAKS
 from airassim.core.species import Species, parse_species
-from airassim.core.steps import DAY, HOUR, LONGEST_LEAD, Step, parse_period, parse_time
+from airassim.core.steps import DAY, HOUR, MAX_LEAD, Step, parse_period, parse_time
 from airassim.core.time_zones import parse_zone
 
 MARGIN_DEGREES = 1.0
@@ -106,15 +106,15 @@ def _validate_time_zone(name: str) -> str:
 
 
 def _validate_lead(lead: timedelta) -> timedelta:
-    if lead > LONGEST_LEAD:
-        raise InputError(f"can be {LONGEST_LEAD // HOUR}h at most")
+    if lead > MAX_LEAD:
+        raise InputError(f"can be {MAX_LEAD // HOUR}h at most")
     return lead
 
 
-def checked_breaks(breaks: list[float]) -> list[float]:
+def validate_breaks(breaks: list[float]) -> list[float]:
     """Return the breaks of a colour scale, or raise unless they ascend and are not too many."""
-    if not 0 < len(breaks) <= MOST_BREAKS or breaks != sorted(set(breaks)):
-        raise InputError(f"must be 1 to {MOST_BREAKS} numbers in ascending order")
+    if not 0 < len(breaks) <= MAX_COLOUR_BREAKS or breaks != sorted(set(breaks)):
+        raise InputError(f"must be 1 to {MAX_COLOUR_BREAKS} numbers in ascending order")
     return breaks
 
 
@@ -129,12 +129,12 @@ Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$")]
 File = Annotated[Path, AfterValidator(_resolve_path)]
 Time = Annotated[datetime, BeforeValidator(_parse_time)]
 Duration = Annotated[timedelta, BeforeValidator(_parse_duration)]
-Interval = Annotated[Duration, Field(gt=timedelta(0))]
+PositiveDuration = Annotated[Duration, Field(gt=timedelta(0))]
 SpeciesName = Annotated[str, AfterValidator(lambda name: parse_species(name).name)]
 _Break = Annotated[float, Field(gt=-1e7, lt=1e7)]
 
 
-class Section(BaseModel):
+class ConfigTable(BaseModel):
     """The base of every table in the configuration: immutable, and refusing unknown keys."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
@@ -144,11 +144,11 @@ class Section(BaseModel):
     def _reject_unknown_keys(cls, given: Any) -> Any:
         known = [field.alias or name for name, field in cls.model_fields.items()]
         if isinstance(given, dict) and (unknown_keys := [key for key in given if key not in known]):
-            raise InputError(unknown("key", unknown_keys[0], known))
+            raise InputError(unknown_name_message("key", unknown_keys[0], known))
         return given
 
 
-class Representativeness(Section):
+class Representativeness(ConfigTable):
     """The tolerances that define the stations' areas of representativeness.
 
     The repr of this class enters the survey's stored digest, so its name and fields must not
@@ -161,7 +161,7 @@ class Representativeness(Section):
     """The smallest tolerance for each species, as a concentration."""
 
 
-class ZonesFrom(Section):
+class ZoneFileConfig(ConfigTable):
     """A domain's `zones_from` table: which layer and fields to read from the file of zones.
 
     It is needed only where their names are not recognised.
@@ -174,17 +174,17 @@ class ZonesFrom(Section):
 
 _Files = Annotated[list[File], BeforeValidator(one_or_more)]
 if TYPE_CHECKING:
-    _PredictorKeys = Section
+    _PredictorKeys = ConfigTable
 else:
     # A key for each predictor's file, such as `roads`. No type checker can follow this.
     _PredictorKeys = create_model(
         "_PredictorKeys",
-        __base__=Section,
+        __base__=ConfigTable,
         **{f.key: (_Files, []) if f.several else (File | None, None) for f in predictor_files()},
     )
 
 
-class Domain(_PredictorKeys):
+class DomainConfig(_PredictorKeys):
     """A `[domains.NAME]` table: a region to map, with its grid, species, method and files."""
 
     bounds: Annotated[Bounds, BeforeValidator(_parse_bounds)]
@@ -204,20 +204,20 @@ class Domain(_PredictorKeys):
     regimes: File | None = None
     outline: File | None = None
     zones: File | None = None
-    zones_from: ZonesFrom = ZonesFrom()
+    zones_from: ZoneFileConfig = ZoneFileConfig()
     population: File | None = None
     quorum: Annotated[float, Field(ge=0, le=1)] = 0.75
     """The share of the regularly reporting stations that a step waits for, up to the deadline."""
     deadline: Duration = 2 * HOUR
     """The longest wait for the quorum, counted from the end of the step."""
     rewind: Duration | None = None
-    forecast: Annotated[Duration, AfterValidator(_validate_lead)] = LONGEST_LEAD
+    forecast: Annotated[Duration, AfterValidator(_validate_lead)] = MAX_LEAD
     representativeness: Representativeness = Representativeness()
     title: str = ""
     """The domain's title on the map page; by default its name."""
     credit: str = ""
     """The credit for data that come from no configured source, such as uploads."""
-    breaks: dict[SpeciesName, Annotated[list[_Break], AfterValidator(checked_breaks)]] = Field(
+    breaks: dict[SpeciesName, Annotated[list[_Break], AfterValidator(validate_breaks)]] = Field(
         default_factory=dict
     )
     """The concentrations at which a map's colour changes, by species."""
@@ -229,7 +229,7 @@ class Domain(_PredictorKeys):
 
     @model_validator(mode="after")
     def _check_daily_time_zone(self) -> Self:
-        if self.step is Step.DAILY and self.day_zone != UTC:
+        if self.step is Step.DAILY and self.day_time_zone != UTC:
             raise InputError("timezone: daily steps are UTC days, and cannot be cut anew")
         return self
 
@@ -240,11 +240,11 @@ class Domain(_PredictorKeys):
         return {key: f if isinstance(f, list) else [f] for key, f in given.items() if f}
 
     @property
-    def day_zone(self) -> tzinfo:
+    def day_time_zone(self) -> tzinfo:
         return parse_zone(self.timezone)
 
     @property
-    def reach(self) -> Bounds:
+    def bounds_with_margin(self) -> Bounds:
         """The bounds with their margin, within which stations and the background are used."""
         return self.bounds.widened(MARGIN_DEGREES)
 
@@ -261,7 +261,7 @@ class Domain(_PredictorKeys):
         return species
 
 
-class Exclude(Section):
+class ExclusionConfig(ConfigTable):
     """An `[[exclude]]` table: a station whose readings are left out, by species and period."""
 
     station: str
@@ -277,21 +277,21 @@ class Exclude(Section):
         return self
 
 
-class OwnLimit(Section, Limit):
+class LimitConfig(ConfigTable, Limit):
     """A `[[limits]]` table: a limit value that the user defines."""
 
 
-class Retention(Section):
+class RetentionConfig(ConfigTable):
     """The `[retention]` table: how long each kind of data is kept, by default for ever."""
 
-    observations: Interval | None = None
-    backgrounds: Interval | None = None
-    analyses: Interval | None = None
-    revisions: Interval | None = None
+    observations: PositiveDuration | None = None
+    backgrounds: PositiveDuration | None = None
+    analyses: PositiveDuration | None = None
+    revisions: PositiveDuration | None = None
     """How long an earlier revision is kept, counted from when it was superseded."""
 
 
-class Api(Section):
+class ApiConfig(ConfigTable):
     """The `[api]` table: settings of the HTTP server."""
 
     cors_origins: list[Annotated[str, Field(pattern=r"^(\*|https?://[^/\s]+)$")]] = []
@@ -300,7 +300,7 @@ class Api(Section):
     max_upload_mb: Annotated[int, Field(gt=0)] = 1024
 
 
-class Page(Section):
+class PageConfig(ConfigTable):
     """The `[page]` table: settings of the map page."""
 
     title: str = "Air quality"
@@ -308,19 +308,19 @@ class Page(Section):
     base_map_credit: str = ""
 
 
-class Config(Section):
+class Config(ConfigTable):
     """The whole configuration file."""
 
     database: Annotated[str, Field(repr=False)] = "sqlite:///airassim.db"
-    domains: dict[Name, Domain] = {}
+    domains: dict[Name, DomainConfig] = {}
     sources: Annotated[dict[Name, dict[str, Any]], Field(repr=False)] = {}
     """The sources' tables by name, unchecked: each kind of source checks its own keys."""
-    exclude: list[Exclude] = []
-    limits: list[OwnLimit] = []
+    exclude: list[ExclusionConfig] = []
+    limits: list[LimitConfig] = []
     """The user's limit values, which apply in addition to those of the directives."""
-    retention: Retention = Retention()
-    api: Api = Api()
-    page: Page = Page()
+    retention: RetentionConfig = RetentionConfig()
+    api: ApiConfig = ApiConfig()
+    page: PageConfig = PageConfig()
 
     def exclusions(self, species: str) -> frozenset[Exclusion]:
         return frozenset(
@@ -329,16 +329,16 @@ class Config(Section):
             if entry.species is None or species in entry.species
         )
 
-    def domain(self, name: str) -> Domain:
+    def domain(self, name: str) -> DomainConfig:
         if name not in self.domains:
-            raise NotFoundError(unknown("domain", name, self.domains))
+            raise NotFoundError(unknown_name_message("domain", name, self.domains))
         return self.domains[name]
 
 
-S = TypeVar("S", bound=Section)
+S = TypeVar("S", bound=ConfigTable)
 
 
-def parse_section(kind: type[S], table: object, path: Path, *keys: str) -> S:
+def parse_config_table(kind: type[S], table: object, path: Path, *keys: str) -> S:
     """Validate one table of the configuration, and raise its first error as an `InputError`.
 
     `path` and `keys` locate the table for the message. Paths in the table are relative to the
@@ -353,9 +353,9 @@ def parse_section(kind: type[S], table: object, path: Path, *keys: str) -> S:
         raise InputError(f"{path}{', ' if key else ''}{key}: {cause}") from None
 
 
-def secret(variable: str) -> str | None:
+def read_secret(variable: str) -> str | None:
     """Read a key or token from the environment, and hide its value in all later messages."""
-    value = conceal(os.environ.get(variable, "").strip())
+    value = register_secret(os.environ.get(variable, "").strip())
     if not (value.isascii() and value.isprintable()):
         raise InputError(f"{variable} holds characters that cannot be sent in a header")
     return value or None
@@ -363,7 +363,7 @@ def secret(variable: str) -> str | None:
 
 def load_config(path: Path, *, use_environment: bool = True) -> Config:
     try:
-        document = tomllib.loads(re.sub(r"\r+\n?", "\n", decoded(path.read_bytes())))
+        document = tomllib.loads(re.sub(r"\r+\n?", "\n", decode_text(path.read_bytes())))
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; `airassim init` writes one") from None
     except OSError as error:
@@ -371,7 +371,7 @@ def load_config(path: Path, *, use_environment: bool = True) -> Config:
     except tomllib.TOMLDecodeError as error:
         hint = f"; {_BACKSLASH_HINT}" if re.search("Unescaped|hex value", str(error)) else ""
         raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
-    config, folder = parse_section(Config, document, path), path.resolve().parent
+    config, folder = parse_config_table(Config, document, path), path.resolve().parent
     if use_environment and (database := os.environ.get("AIRASSIM_DATABASE")):
         return config.model_copy(update={"database": database})
     scheme, _, file = config.database.partition(":///")

@@ -8,29 +8,29 @@ import pytest
 
 from airassim.analysis.analyser import Analyser
 from airassim.analysis.bayes import Bayes
-from airassim.analysis.bayes.fences import Fence
 from airassim.analysis.bayes.fit import BayesFit
+from airassim.analysis.bayes.outlier_limits import OutlierLimits
 from airassim.analysis.landscape import Landscape
-from airassim.analysis.method import OverZones
+from airassim.analysis.method import ZonalAnalysis
 from airassim.analysis.methods import make_method
 from airassim.analysis.predictors.covariate import Covariate
 from airassim.analysis.predictors.roads import Roads, RoadTraffic
 from airassim.analysis.quality import Flag
 from airassim.core.errors import InputError
 from airassim.core.steps import DAY, Step
-from airassim.numerics.bayes.model import Parameters
+from airassim.numerics.bayes.model import SpaceTimeParameters
 from tests.conftest import THOROUGH
 from tests.fields import daily, scattered, sites_at, snapshot
 from tests.space_time import VARIANTS, fields, model_of
 from tests.support import GRID, START, Network, chord_km, hour
 
-TRUE = Parameters(60.0, 0.2, 0.7, 0.6)
+TRUE = SpaceTimeParameters(60.0, 0.2, 0.7, 0.6)
 QUICK = {"draws": 40, "chains": 1}
 
 
 @pytest.fixture(autouse=True)
 def _short_warm_up(monkeypatch):
-    monkeypatch.setattr("airassim.numerics.bayes.sampler._LEAST_WARM_UP", 20)
+    monkeypatch.setattr("airassim.numerics.bayes.sampler._MIN_WARM_UP", 20)
 
 
 def roots(sites, days, seed=0):
@@ -77,7 +77,7 @@ def test_intervals_of_sites_zones_and_forecasts_hold_what_they_claim(variant):
             for estimate, then in ((now, day), (ahead.estimate(zone), day + 1))
         )
         held.append([*within, lower < np.mean(field[day, 40:] ** 2 + TRUE.noise) < upper])
-    assert isinstance(outcome.analysis, OverZones)
+    assert isinstance(outcome.analysis, ZonalAnalysis)
     assert np.mean(held, axis=0) == pytest.approx([0.9] * 3, abs=0.09)
 
 
@@ -231,7 +231,7 @@ def test_a_covariates_gross_error_counts_as_a_gap_and_is_reported(step, code):
 def test_showers_are_no_gross_errors():
     random = np.random.default_rng(0)
     rain = random.exponential(6, (60, 30)) * (random.random((60, 30)) < 0.05)
-    assert not Fence.around(rain).beyond(rain).any()
+    assert not OutlierLimits.from_history(rain).is_outlier(rain).any()
 
 
 def test_sensors_beside_reference_stations_get_a_bias_that_stays_off_the_map():
@@ -258,8 +258,8 @@ def test_what_cannot_work_is_refused():
     with pytest.raises(InputError, match=r"up to 500 stations.*use variant gpp"):
         last_of(large, variant="ar")
     with pytest.raises(InputError, match="variant gp has no knots"):
-        Bayes(variant="gp", knots=9).check(large.species)
+        Bayes(variant="gp", knots=9).check_species(large.species)
     with pytest.raises(InputError, match="transform sqrt does not suit T2M"):
-        Bayes(transform="sqrt").check(snapshot(large.stations, [], "T2M").species)
+        Bayes(transform="sqrt").check_species(snapshot(large.stations, [], "T2M").species)
     with pytest.raises(InputError, match=r"draws \(--draws\)"):
         make_method("bayes", {"draws": 3})

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from airassim.analysis.classification.cells import Origin, pollution_of, regime_map
+from airassim.analysis.classification.cells import RegimeOrigin, regime_map, relative_pollution
 from airassim.analysis.classification.stations import classify
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.regime import Regime
@@ -85,14 +85,14 @@ def test_a_cell_follows_the_raster_then_the_model_or_a_station_in_it():
     stations = Sites.at(
         np.array([11.02, 12.9]), np.array([49.27, 49.1]), urbanity=np.array([1.0, 0])
     )
-    pollution = pollution_of(Field(GRID, mean), SPECIES["NO2"])
+    pollution = relative_pollution(Field(GRID, mean), SPECIES["NO2"])
     regime, origin = regime_map(GRID, landscape, stations, declared_regimes(stations), pollution)
     expected = {
-        (2, 2): (R.SUBURBAN, Origin.BACKGROUND),
-        (5, 5): (R.POLLUTED_URBAN, Origin.BACKGROUND),
-        (9, 12): (R.RURAL, Origin.RASTER),
-        (1, 8): (R.URBAN, Origin.STATIONS),
-        (0, 0): (R.MOUNTAIN, Origin.BACKGROUND),
+        (2, 2): (R.SUBURBAN, RegimeOrigin.BACKGROUND),
+        (5, 5): (R.POLLUTED_URBAN, RegimeOrigin.BACKGROUND),
+        (9, 12): (R.RURAL, RegimeOrigin.RASTER),
+        (1, 8): (R.URBAN, RegimeOrigin.STATIONS),
+        (0, 0): (R.MOUNTAIN, RegimeOrigin.BACKGROUND),
     }
     assert {cell: (regime[index[cell]], origin[index[cell]]) for cell in expected} == expected
     assert (regime == R.RURAL).sum() == mean.size - 4

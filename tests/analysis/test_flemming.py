@@ -7,12 +7,12 @@ import pytest
 from airassim.analysis.classical import ClassicalAnalysis
 from airassim.analysis.flemming import FlemmingA, FlemmingB, FlemmingC
 from airassim.analysis.flemming.fit import FlemmingFit
-from airassim.analysis.increments import Increments
+from airassim.analysis.innovations import Innovations
 from airassim.analysis.kriging import Kriging
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.transform import Transform
 from airassim.core.regimes import SiteRegime
-from airassim.numerics.covariance import among
+from airassim.numerics.covariance import covariance_matrix
 from tests.fields import daily, draw, scattered, sites_at, snapshot, spherical, without
 from tests.support import GRID, Network, hour
 
@@ -123,7 +123,7 @@ def test_leave_one_out_is_the_analysis_without_the_station_under_the_same_model(
     for station in (0, 1, 3):  # rural, street and urban
         rest, position = without(now, station), (~stations.traffic[:station]).sum()
         shares = np.delete(model.mean_weights, [] if stations.traffic[station] else position)
-        increments = Increments(rest, Transform(now.species), rest.stations.traffic)
+        increments = Innovations(rest, Transform(now.species), rest.stations.traffic)
         again = ClassicalAnalysis(
             kind(), increments, replace(model, mean_weights=shares / shares.sum())
         )
@@ -158,7 +158,9 @@ def test_no_record_however_odd_gives_a_covariance_that_is_not_positive_definite(
         fit = method.learn(daily(stations, values[:-1]), None, None, Landscape())
         analysis = method.condition(fit, snapshot(stations, values[-1]))
         model, sites = analysis._model, stations + scattered(40, 300, seed + 100)
-        eigenvalues = np.linalg.eigvalsh(among(model.covariance, model.curve_points(sites)))
+        eigenvalues = np.linalg.eigvalsh(
+            covariance_matrix(model.covariance, model.curve_points(sites))
+        )
         assert eigenvalues[0] > -1e-10 * eigenvalues[-1], seed
         assert model.noise(sites).min() > 0
         assert np.isfinite(analysis.estimate(sites).upper).all()

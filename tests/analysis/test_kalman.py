@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from airassim.analysis.analyser import Basis
+from airassim.analysis.analyser import AnalysisBasis
 from airassim.analysis.kalman import Kalman
 from airassim.core.grid import Grid
 from airassim.core.sites import Sites
-from airassim.numerics.modes import Events, Modes, Remainder
-from airassim.numerics.places import describe
+from airassim.numerics.modes import CovarianceModes, LaggedSites, RemainderCovariance
 from airassim.numerics.regime_covariance import typical_covariance
+from airassim.numerics.regime_features import infer_features
 from tests.analysis.test_regime import NOW, assert_valid
 from tests.support import BOUNDS, GRID, Network, hour
 from tests.weather import lasting, steady
@@ -53,11 +53,11 @@ def dense_solution(network, fit, count, steps, sites, lead):
     """The Gaussian process over all stations and hours at once."""
     level, kept, stations = fit.blocks[0], fit.persistence, fit.network
     covariance, n = level.covariance, len(stations)
-    places = describe(stations + sites, stations)
+    places = infer_features(stations + sites, stations)
     noise = np.r_[fit.noise_factors, np.zeros(len(sites))]
-    loadings = Modes(covariance, stations, count).at(places)[:, 1:]
+    loadings = CovarianceModes(covariance, stations, count).at(places)[:, 1:]
     common, modes = covariance.constant_variance, loadings @ loadings.T
-    remainder = covariance.among(places, noise) - common - modes
+    remainder = covariance.readings_covariance(places, noise) - common - modes
 
     who = np.r_[np.tile(np.arange(n), len(steps)), n + np.arange(len(sites))]
     when = np.r_[np.repeat(steps, n), np.full(len(sites), steps[-1] + lead)]
@@ -75,7 +75,7 @@ def dense_solution(network, fit, count, steps, sites, lead):
 @pytest.mark.parametrize(("gaps", "tolerance"), [(0, 1e-4), (0.15, 0.1)])
 def test_it_equals_the_dense_solution_in_space_and_time(monkeypatch, gaps, tolerance):
     """With gaps the differencing is no longer exact. The tolerance is in standard errors."""
-    monkeypatch.setattr("airassim.numerics.outliers.DOUBT_ABOVE", np.inf)
+    monkeypatch.setattr("airassim.numerics.outliers.DOWNWEIGHT_ABOVE", np.inf)
     network = lasting(14, 48, gaps=gaps)
     analyser = network.analyser(Kalman(modes=8), background=False)
     outcome = run(analyser, [30, 31])
@@ -93,12 +93,16 @@ def test_the_remainder_is_a_valid_covariance_at_any_sites(seed):
     random = np.random.default_rng(seed)
     stations = Network.simulate(random.integers(1, 40), 1, seed).sites
     covariance = typical_covariance(4.0, 1.0, 0.01, 300)
-    covariance = covariance.with_fitted(covariance.fitted() + random.normal(0, 1.5, 16))
-    modes = Modes(covariance, stations, int(random.integers(2, 200)))
+    covariance = covariance.with_log_parameters(
+        covariance.log_parameters() + random.normal(0, 1.5, 16)
+    )
+    modes = CovarianceModes(covariance, stations, int(random.integers(2, 200)))
     sites = stations + modes.anchors + Sites.at(*random.uniform((5, 45), (17, 56), (100, 2)).T)
-    places = describe(sites, stations)
-    events = Events(places, modes.at(places), random.integers(0, 4, len(sites)) * 1.0, sites.xyz_km)
-    remainder = Remainder(covariance, 0.7)
+    places = infer_features(sites, stations)
+    events = LaggedSites(
+        places, modes.at(places), random.integers(0, 4, len(sites)) * 1.0, sites.xyz_km
+    )
+    remainder = RemainderCovariance(covariance, 0.7)
     matrix = remainder.between(events, events)
     np.fill_diagonal(matrix, remainder.variance(events))
     assert np.linalg.eigvalsh(matrix).min() > -1e-9 * covariance.variance(places).max()
@@ -181,7 +185,7 @@ def test_an_outage_lands_softly_and_ends_at_the_corrected_model():
     truth, network.readings[50:] = network.readings.copy(), np.nan
     kalman, regime = network.analyser(Kalman()), network.analyser()
     outcomes = [kalman.analyse(hour(h)) for h in range(49, 72)]
-    assert outcomes[1].basis is Basis.BACKGROUND
+    assert outcomes[1].basis is AnalysisBasis.BACKGROUND
     assert outcomes[1].analysis.health.chi_square is None
     ours = [outcome.estimate(network.sites) for outcome in outcomes]
     theirs = regime.analyse(hour(50)).estimate(network.sites)
@@ -249,12 +253,17 @@ def test_the_old_modes_say_nothing_of_a_region_that_the_network_has_just_reached
     added = replace(old, lon=old.lon + 15)
     covariance = typical_covariance(4.0, 1.0, 0.01, 100)
     covariance = replace(covariance, long_km=60, urbanity_variance=1e-6)
-    before, after = Modes(covariance, old, 50), Modes(covariance, old + added, 50)
-    assert before.likeness(before.anchors, before.on_anchors) == pytest.approx(np.eye(49), abs=1e-4)
+    before, after = (
+        CovarianceModes(covariance, old, 50),
+        CovarianceModes(covariance, old + added, 50),
+    )
+    assert before.change_of_basis(before.anchors, before.on_anchors) == pytest.approx(
+        np.eye(49), abs=1e-4
+    )
 
-    likeness = after.likeness(before.anchors, before.on_anchors)
+    likeness = after.change_of_basis(before.anchors, before.on_anchors)
     for sites, share in ((old, 1), (added, 0)):
-        loadings = after.at(describe(sites, old + added))[:, 1:]
+        loadings = after.at(infer_features(sites, old + added))[:, 1:]
         told = np.square(loadings @ likeness).sum() / np.square(loadings).sum()
         assert told == pytest.approx(share, abs=0.2)
 
@@ -295,7 +304,7 @@ def test_a_dense_network_is_filtered_nearly_as_with_exact_factors(monkeypatch, d
 
     exact, stations = last_hour()
     dense_above(100)
-    monkeypatch.setattr("airassim.numerics.factors._MOST_SUMMARIES", 100)
+    monkeypatch.setattr("airassim.numerics.factors._MAX_SUMMARIES", 100)
     monkeypatch.setattr("airassim.numerics.factors._GROUP", 150)
     found, withheld = last_hour()
     assert 0 < (np.abs(found.value - exact.value) / exact.sd).max() < 0.02

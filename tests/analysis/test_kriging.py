@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from airassim.analysis.classical import ClassicalAnalysis, Model
-from airassim.analysis.increments import Increments
+from airassim.analysis.classical import ClassicalAnalysis, InnovationModel
+from airassim.analysis.innovations import Innovations
 from airassim.analysis.kriging import Kriging
 from airassim.analysis.method import Fit
 from airassim.analysis.transform import Transform
 from airassim.core.errors import InputError
-from airassim.numerics.curve_covariance import CurveCovariance, Spots
-from airassim.numerics.empirical import Curve
-from airassim.numerics.pairs import compass
+from airassim.numerics.curve_covariance import CurveCovariance, KrigingSites
+from airassim.numerics.curve_fitting import Curve
+from airassim.numerics.pairs import network_axes
 from tests.fields import draw, scattered, sites_at, snapshot, spherical
 from tests.support import GRID, Network, chord_km, hour
 
@@ -140,18 +140,20 @@ def test_meuse_gives_gstats_bins_model_and_leave_one_out(meuse):
 def test_meuse_gives_gstats_blocks(meuse):
     """From the 40 nearest samples and a given variogram, as in gstat's test."""
     (samples, sites), (expected, blocks) = meuse("meuse"), meuse("reference_meuse_block_kriging")
-    covariance = CurveCovariance.of(Curve("spherical", 1.34e5, 0.8), compass(sites.xyz_km))
-    model = Model(
+    covariance = CurveCovariance.from_curve(
+        Curve("spherical", 1.34e5, 0.8), network_axes(sites.xyz_km)
+    )
+    model = InnovationModel(
         covariance,
         lambda at: np.full(len(at), 2.42e4),
         {},
         [],
-        lambda at: replace(Spots.of(at), drift=np.full((len(at), 1), 1e6)),
+        lambda at: replace(KrigingSites.from_sites(at), trend_columns=np.full((len(at), 1), 1e6)),
     )
     for number, row in expected.iterrows():
         near = np.argsort(chord_km(blocks, sites)[number])[:40]
         now = snapshot(sites[near], samples.zinc.to_numpy()[near])
-        increments = Increments(now, Transform(now.species), np.zeros(40, bool))
+        increments = Innovations(now, Transform(now.species), np.zeros(40, bool))
         found = ClassicalAnalysis(Kriging(block=0.04), increments, model).estimate(blocks[[number]])
         assert (found.value[0], found.sd[0] ** 2) == pytest.approx(
             (row.pred, row["var"]), rel=0.005

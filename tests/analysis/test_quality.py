@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from airassim.analysis.quality import Flag, flag_record, sound_part
-from airassim.analysis.skill import Skill
+from airassim.analysis.quality import Flag, flag_record, valid_readings
+from airassim.analysis.skill import RunningSkill
 from tests.support import Network, chord_km, hour
 
 NOW = 8 * 24 + 7
@@ -35,7 +35,7 @@ def test_gross_errors_are_flagged_and_leave_the_map_alone(network):
 
 def test_scores_count_what_the_spatial_check_rejected_but_not_the_impossible(network):
     network.readings[-1, [0, 2]] = 5000, 400
-    skill = Skill()
+    skill = RunningSkill()
     skill.add(analysed(network).stations)
     assert skill.rmse == pytest.approx((400 - 27) / np.sqrt(59), rel=0.05)
 
@@ -80,4 +80,4 @@ def test_checking_in_pieces_finds_what_checking_all_at_once_does(monkeypatch):
     faulty = flag_record(record, []) != Flag.USED
     assert faulty[:, :2].any(axis=0).all()
     expected = np.where(faulty, np.nan, record.values)
-    np.testing.assert_array_equal(sound_part(record, []).values, expected)
+    np.testing.assert_array_equal(valid_readings(record, []).values, expected)

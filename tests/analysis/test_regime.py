@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from airassim.analysis.analyser import Basis
+from airassim.analysis.analyser import AnalysisBasis
 from airassim.analysis.regime import Regime
 from airassim.analysis.regime.climate import station_climates
 from airassim.analysis.regime.fit import RegimeFit
@@ -71,7 +71,7 @@ def test_withheld_stations_are_predicted_with_honest_bounds(hours, background):
     )
     estimate = outcome.estimate(withheld)
     assert_valid(estimate)
-    assert outcome.basis is (Basis.BOTH if background else Basis.STATIONS)
+    assert outcome.basis is (AnalysisBasis.BOTH if background else AnalysisBasis.STATIONS)
     assert np.sqrt(np.mean((estimate.value - truth) ** 2)) < 2.8  # the noise alone gives 1.8
     assert 0.8 <= np.mean((estimate.lower <= truth) & (truth <= estimate.upper)) <= 0.99
 
@@ -99,13 +99,13 @@ def test_a_kerbside_excess_is_not_painted_onto_the_map():
 
 def test_a_climate_that_its_neighbours_contradict_is_down_weighted():
     network = Network.simulate(80, NOW + 1, species="O3")
-    odd = int(np.flatnonzero(~network.sites.local)[0])
+    odd = int(np.flatnonzero(~network.sites.near_source)[0])
     network.readings[:, odd] += 40
     analyser = network.analyser()
     doubting = analyser.analyse(hour(NOW)).estimate(network.sites[[odd]])
     (fit,) = analyser.fits.values()
-    assert fit.climate_doubts.argmax() == odd
-    assert (fit.climate_doubts > 0).mean() < 0.1
+    assert fit.climate_extra_noise.argmax() == odd
+    assert (fit.climate_extra_noise > 0).mean() < 0.1
 
     trusted = [replace(station, climate_doubt=0.0) for station in fit.stations]
     method = holding(RegimeFit(stations=trusted, **fit.model_dump(exclude={"stations"})))
@@ -121,7 +121,7 @@ def test_a_bias_that_depends_on_the_hour_is_corrected_even_when_no_station_repor
         truth = network.readings[now, ambient].copy()
         network.readings[now] = np.nan
         outcome = network.analyser().analyse(hour(now))
-        assert outcome.basis is Basis.BACKGROUND
+        assert outcome.basis is AnalysisBasis.BACKGROUND
         assert abs(np.mean(outcome.estimate(network.sites[ambient]).value - truth)) < 5
 
 
@@ -195,7 +195,7 @@ def test_the_way_back_from_square_roots_matches_sampling():
     random = np.random.default_rng(0)
     field = random.normal(5, 0.6, 400_000)
     read = (field + random.normal(0, 0.4, len(field))) ** 2
-    back = Transform.suited_to(SPECIES["NO2"]).back(
+    back = Transform.default_for(SPECIES["NO2"]).back(
         Normal(np.array([5.0]), np.array([0.36])), np.array([0.16]), None
     )
     expected = read.mean(), (field**2).std(), *np.quantile(read, [0.05, 0.95])

@@ -8,9 +8,9 @@ import pytest
 import xarray as xr
 
 from airassim import analyse
-from airassim.analysis.method import Analysis, Fit, Method, Remarks
+from airassim.analysis.method import Fit, Method, Remarks, StepAnalysis
 from airassim.analysis.methods import METHODS, make_methods
-from airassim.analysis.predictors.predictor import Predictor, PredictorFile, known
+from airassim.analysis.predictors.predictor import Predictor, PredictorFile, exact
 from airassim.analysis.predictors.raster import RasterPredictor
 from airassim.analysis.predictors.table import PREDICTORS
 from airassim.analysis.transform import Transform
@@ -31,7 +31,7 @@ class Quantile(Method[Fit]):
         return QuantileAnalysis(self.quantile_level, now)
 
 
-class QuantileAnalysis(Analysis):
+class QuantileAnalysis(StepAnalysis):
     def __init__(self, level, now):
         super().__init__(now)
         self.now, self.value = now, np.quantile(now.readings, level)
@@ -88,7 +88,7 @@ class Ripple(Predictor):
     name = "ripple"
 
     def at(self, sites, network):
-        return known(ripple(sites.lon, sites.lat))
+        return exact(ripple(sites.lon, sites.lat))
 
 
 class Emissions(RasterPredictor):

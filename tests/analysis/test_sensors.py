@@ -10,7 +10,7 @@ from airassim.analysis.regime import Regime
 from airassim.analysis.regime.sensors import UNCALIBRATED
 from airassim.analysis.sensors import humidity
 from airassim.analysis.sensors.learning import calibrate
-from airassim.analysis.skill import Skill
+from airassim.analysis.skill import RunningSkill
 from airassim.core.covariates import HUMIDITY, covariate
 from airassim.core.record import Record
 from airassim.core.species import SPECIES
@@ -117,12 +117,12 @@ def test_a_forecast_keeps_nothing_of_what_the_sensors_alone_saw():
 def test_sensors_alone_give_a_map_that_says_it_is_uncalibrated(method):
     city = City.simulate(0, 27, monitors=0, sensors=40)
     outcome = city.analyser(method).analyse(hour(26))
-    estimate, skill = outcome.estimate(city.places), Skill()
+    estimate, skill = outcome.estimate(city.places), RunningSkill()
     assert outcome.analysis.remarks.warning == UNCALIBRATED
     assert np.corrcoef(estimate.value, city.truth[26])[0, 1] > 0.5
     assert (estimate.sd > 0.3 * estimate.value).mean() > 0.8
     skill.add(outcome.stations)
-    assert skill.of_sensors
+    assert skill.scored_at_sensors
     assert skill.rmse < 0.5 * np.nanmedian(outcome.readings.values)
 
 
@@ -130,7 +130,7 @@ def test_a_sensor_is_predicted_as_it_reads_and_the_scores_are_those_of_the_monit
     city = City.simulate(0, 50)
     city.record.values[:, 4:] *= 2
     outcome = city.analyser(Regime()).analyse(hour(49))
-    table, skill = outcome.stations.dropna(subset="value"), Skill()
+    table, skill = outcome.stations.dropna(subset="value"), RunningSkill()
     sensors, monitors = table[table.low_cost], table[~table.low_cost]
     assert np.median(sensors.value / sensors.observed) == pytest.approx(1, abs=0.1)
     assert 0.8 < sensors.observed.between(sensors.lower, sensors.upper).mean() < 0.99
@@ -194,7 +194,7 @@ def test_growth_is_that_of_kappa_koehler_theory_and_its_variance_follows_the_slo
     expected = np.array([1.2, 1.8, 4.8, 4.8]) / 1.2
     assert humidity.growth(percent, 0.33) == pytest.approx(expected)
     slope = np.diff(np.log(humidity.growth(np.array([79.99, 80.01]), 0.33))) / 0.02
-    assert humidity.growth_doubt(percent, 0.33)[[1]] == pytest.approx((3 * slope) ** 2, rel=1e-4)
+    assert humidity.growth_variance(percent, 0.33)[[1]] == pytest.approx((3 * slope) ** 2, rel=1e-4)
 
 
 def test_a_sensor_borrows_the_humidity_of_hygrometers_that_work_and_are_near():

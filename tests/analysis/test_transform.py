@@ -2,13 +2,15 @@ import numpy as np
 import pytest
 from scipy.special import ndtr, ndtri
 
-from airassim.analysis.transform import Reading, Transform
+from airassim.analysis.transform import ReadingDistribution, Transform
 from airassim.core.species import SPECIES
 from airassim.numerics.interpolation import Normal
 
 
 def reading(species, scale, mean, sd, count):
-    return Reading(Transform(SPECIES[species], scale), np.full(count, mean), np.full(count, sd))
+    return ReadingDistribution(
+        Transform(SPECIES[species], scale), np.full(count, mean), np.full(count, sd)
+    )
 
 
 def test_a_normal_reading_has_the_closed_form():
@@ -55,7 +57,7 @@ def test_the_value_and_the_spread_give_the_distribution_back(scale):
     field = Normal(np.array([0.3, 2.0, 5.0]), np.array([0.5, 0.01, 0.2]))
     estimate = transform.back(field, np.full(3, 0.1), np.zeros(3))
     stored = (np.float32(layer) for layer in (estimate.value, estimate.reading.spread))
-    rebuilt = Reading.with_moments(transform, *stored)
+    rebuilt = ReadingDistribution.from_moments(transform, *stored)
     assert np.allclose([rebuilt.mean, rebuilt.sd**2], [field.mean, field.variance + 0.1], atol=1e-5)
     assert np.allclose(
         [rebuilt.exceedance(bound)[i] for i, bound in enumerate(estimate.upper)], 0.05, atol=1e-5

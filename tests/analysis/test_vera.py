@@ -8,12 +8,12 @@ import shapely
 from airassim.analysis.analyser import Analyser
 from airassim.analysis.background import GridBackground
 from airassim.analysis.landscape import Landscape
-from airassim.analysis.method import OnMesh
+from airassim.analysis.method import MeshAnalysis
 from airassim.analysis.methods import make_method
 from airassim.analysis.quality import Flag
 from airassim.analysis.vera import Vera, VeraFit
 from airassim.core.errors import InputError
-from airassim.core.grid import Slice
+from airassim.core.grid import BackgroundSlice
 from airassim.core.sites import Sites
 from airassim.core.steps import Step, to_epoch
 from tests.fields import KM_PER_DEGREE, daily, draw, sites_at, snapshot, spherical, without
@@ -51,7 +51,7 @@ def weights(analysis):
 
 def model(pattern=TERRAIN, level=20):
     field = pattern.field
-    piece = Slice(to_epoch(START), 86400, field.grid, lambda: level + 4 * field.values)
+    piece = BackgroundSlice(to_epoch(START), 86400, field.grid, lambda: level + 4 * field.values)
     return GridBackground([piece], Step.DAILY)
 
 
@@ -356,7 +356,7 @@ def test_gaps_do_not_change_the_mesh():
     analyser = Network.simulate(hours=27, gaps=0.2).analyser(Vera(spacing_km=30))
     first, second = (analyser.analyse(hour(number)) for number in (25, 26))
     assert first.readings.stations != second.readings.stations
-    assert isinstance(first.analysis, OnMesh)
+    assert isinstance(first.analysis, MeshAnalysis)
     assert first.analysis.mesh is second.analysis.mesh
     assert VeraFit.model_validate_json(first.fit.model_dump_json()) == first.fit
 

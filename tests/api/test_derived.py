@@ -93,7 +93,7 @@ def test_the_upper_bound_is_exceeded_with_five_per_cent_in_every_form(client, pa
 def test_kriging_takes_the_used_readings_away_from_streets(client, by):
     stem, query = "analyses/NO2/latest/probability", f"threshold=30&by={by}"
     used = [s["status"] == "used" for s in get(client, "analyses/NO2/latest").json()["stations"]]
-    kept = used & ~NETWORK.sites.local
+    kept = used & ~NETWORK.sites.near_source
     assert not used[0]
     assert kept.sum() < sum(used)
     kriging = RankKriging(EXPANSIONS[by], NETWORK.sites.xyz_km[kept], NETWORK.readings[1, kept], 1)
@@ -184,7 +184,7 @@ def test_a_dense_network_is_not_kriged_and_the_reply_says_so(client, dense_above
 
 
 def test_a_dense_networks_statistics_have_a_limit(client, dense_above, monkeypatch):
-    monkeypatch.setattr("airassim.products.readings.MOST_ASSESSED", 1000)
+    monkeypatch.setattr("airassim.products.readings.MAX_ASSESSED_READINGS", 1000)
     dense_above(10)
     refused = client.get(f"{LAND}/assessments/2024")
     assert refused.status_code == 422

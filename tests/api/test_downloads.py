@@ -16,7 +16,7 @@ from fastapi.testclient import TestClient
 
 from airassim.api import app, ranges
 from airassim.core.grid import Grid
-from airassim.store.maps import Maps
+from airassim.store.maps import TileTable
 from tests import stored
 from tests.stored import FINE, layers
 from tests.support import BOUNDS, Project, serving
@@ -58,14 +58,14 @@ def backend():
 @pytest.fixture
 def before_reading(monkeypatch):
     """A list of things to do, each just before one map is read."""
-    actions, read = [], Maps.read
+    actions, read = [], TileTable.read
 
     def interrupted(*arguments):
         if actions:
             actions.pop(0)()
         return read(*arguments)
 
-    monkeypatch.setattr(Maps, "read", interrupted)
+    monkeypatch.setattr(TileTable, "read", interrupted)
     return actions
 
 

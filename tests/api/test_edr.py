@@ -331,8 +331,8 @@ def test_only_edr_has_its_own_errors(client):
 
 
 def test_too_much_is_refused_before_it_is_read(client, monkeypatch):
-    monkeypatch.setattr("airassim.api.edr.data_query.MOST_IN_A_COVERAGE", 45)
-    monkeypatch.setattr("airassim.api.edr.data_query.MOST_STEPS", 5)
+    monkeypatch.setattr("airassim.api.edr.data_query.MAX_COVERAGE_VALUES", 45)
+    monkeypatch.setattr("airassim.api.edr.data_query.MAX_STEPS", 5)
     for allowed in (f"{CUBE}&parameter-name=sd", f"{CUBE}&f=NetCDF", POSITION):
         assert client.get(allowed).status_code == 200
     monkeypatch.delattr("airassim.store.maps.tile_blobs")

@@ -5,7 +5,7 @@ import pytest
 from fastapi.testclient import TestClient
 
 from airassim.api.app import create_app
-from airassim.core import limits
+from airassim.core import size_limits
 from airassim.products import validation
 from tests.api.test_validation import FIXED
 from tests.support import Network
@@ -30,8 +30,8 @@ def refusal(client, address):
 
 
 def test_real_use_is_well_within_the_limits():
-    assert limits.MOST_STEPS > 2 * 10 * 8784
-    assert limits.MOST_VALIDATED > 2 * 2500 * 8784
+    assert size_limits.MAX_STEPS > 2 * 10 * 8784
+    assert size_limits.MAX_VALIDATED_READINGS > 2 * 2500 * 8784
 
 
 @pytest.mark.parametrize(
@@ -49,14 +49,14 @@ def test_a_page_and_a_period_have_limits(client, query, limit):
 
 
 def test_the_limits_themselves_are_allowed(client):
-    widest = f"{SERIES}&from=1900-01-01&to=2199-12-31&limit={limits.MOST_IN_A_PAGE}"
+    widest = f"{SERIES}&from=1900-01-01&to=2199-12-31&limit={size_limits.MAX_PAGE_SIZE}"
     assert len(client.get(widest).json()["series"]) == 5
-    assert client.get(f"{widest}&offset={limits.MOST_SKIPPED}").json()["series"] == []
+    assert client.get(f"{widest}&offset={size_limits.MAX_PAGE_OFFSET}").json()["series"] == []
 
 
 def test_a_csv_is_whole_or_refused(client, monkeypatch):
-    monkeypatch.setattr("airassim.products.series.MOST_IN_A_PAGE", 3)
-    monkeypatch.setattr("airassim.products.series.MOST_STEPS", 4)
+    monkeypatch.setattr("airassim.products.series.MAX_PAGE_SIZE", 3)
+    monkeypatch.setattr("airassim.products.series.MAX_STEPS", 4)
     assert "limit of a CSV is 4 steps" in refusal(client, f"{SERIES}&format=csv")
     text = client.get(f"{SERIES}&format=csv&to=2024-03-01T04:00&limit=1").text
     table, steps = pd.read_csv(StringIO(text)), client.get(SERIES).json()["series"][:4]
@@ -67,8 +67,8 @@ def test_a_csv_is_whole_or_refused(client, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "most", "detail"),
     [
-        ("MOST_STEPS", 4, "is 4 steps"),
-        ("MOST_VALIDATED", 24, "24 values; narrow from and to, to 4"),
+        ("MAX_STEPS", 4, "is 4 steps"),
+        ("MAX_VALIDATED_READINGS", 24, "24 values; narrow from and to, to 4"),
     ],
 )
 def test_a_validation_is_refused_before_it_waits_for_the_lock(

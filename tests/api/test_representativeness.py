@@ -14,7 +14,7 @@ from airassim.analysis.classification.cells import regime_map
 from airassim.api.app import create_app
 from airassim.core.regimes import SiteRegime
 from airassim.core.steps import format_time
-from airassim.readers.grids.rasters import read_landscape
+from airassim.readers.grids.rasters import read_elevation_and_regimes
 from tests.cli.test_analyse import assert_follows_cf
 from tests.support import GRID, Network, hour
 from tests.zones import geojson
@@ -144,7 +144,9 @@ def test_the_regime_map_is_one_in_every_format_and_can_be_given_back(client, tmp
     with netCDF4.Dataset(path, "a") as file:
         file["regime"][0, :2] = codes[0, :2] = SiteRegime.MOUNTAIN, SiteRegime.POLLUTED_URBAN
     nowhere = GRID.cells[np.arange(0)]
-    again = regime_map(GRID, read_landscape(None, path, GRID.cells), nowhere, np.zeros(0), None)
+    again = regime_map(
+        GRID, read_elevation_and_regimes(None, path, GRID.cells), nowhere, np.zeros(0), None
+    )
     assert (again[0] == codes.ravel()).all()
 
 
@@ -168,7 +170,7 @@ def test_errors_say_why(client, address, status, detail):
 
 
 def test_a_page_of_areas_has_a_limit(client, monkeypatch):
-    monkeypatch.setattr("airassim.api.representativeness.MOST_OUTLINED", 20 * len(GRID.cells))
+    monkeypatch.setattr("airassim.api.representativeness.MAX_OUTLINED_CELLS", 20 * len(GRID.cells))
     address = f"{LAND}/representativeness?format=geojson"
     refused = client.get(address)
     assert (refused.status_code, "give limit=20 at most" in refused.json()["detail"]) == (422, True)

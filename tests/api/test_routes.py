@@ -11,7 +11,7 @@ from fastapi.testclient import TestClient
 from matplotlib.image import imread
 
 from airassim.api.app import create_app
-from airassim.config import Api
+from airassim.config import ApiConfig
 from tests.cli.test_analyse import assert_follows_cf
 from tests.support import Network
 
@@ -196,7 +196,7 @@ def test_a_near_miss_is_not_answered_with_another_map(client, address, status, c
 
 def test_addresses_in_replies_hold_a_proxys_prefix(client, shared_project):
     service = shared_project.service
-    config = service.config.model_copy(update={"api": Api(prefix="/air")})
+    config = service.config.model_copy(update={"api": ApiConfig(prefix="/air")})
     with TestClient(create_app(replace(service, config=config))) as proxied:
         for start in ("", "/air"):
             listed = proxied.get(f"{start}{ANALYSES}?limit=1").json()

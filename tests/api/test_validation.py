@@ -37,7 +37,7 @@ def test_the_service_gives_the_commands_numbers(project, network, airassim, monk
     assert expected["readings"]["scored"] == 11
     assert client.get(f"{ROUTE}&to=2024-03-01T01:00").json()["readings"]["total"] == 6
 
-    monkeypatch.setattr("airassim.products.validation.MOST_VALIDATED", 11)
+    monkeypatch.setattr("airassim.products.validation.MAX_VALIDATED_READINGS", 11)
     for query, status, detail in (
         ("", 422, "narrow from and to"),
         ("&from=2025-01-01", 404, "no analysis"),

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from airassim.assessment import aggregates, fairmode
-from airassim.assessment.fairmode import Objective
-from airassim.assessment.fairmode_table import Definition, Term, find_row
-from airassim.assessment.objective import Judge
+from airassim.assessment.fairmode import ObjectiveResult
+from airassim.assessment.fairmode_table import Definition, FairmodeTerm, find_row
+from airassim.assessment.objective import FairmodeEvaluator
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import SPECIES
@@ -21,8 +21,8 @@ def verdict(species, step, observed, predicted, definition=CURRENT, start=NEW_YE
     count = observed.shape[1]
     sites = Sites.at(np.zeros(count), np.zeros(count))
     record = Record(SPECIES[species], step, start, sites, observed)
-    judge = Judge(record, predicted, np.isfinite(observed), np.arange(count) > 0)
-    return judge.verdict(definition)
+    judge = FairmodeEvaluator(record, predicted, np.isfinite(observed), np.arange(count) > 0)
+    return judge.evaluate(definition)
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def verdict(species, step, observed, predicted, definition=CURRENT, start=NEW_YE
 def test_the_largest_passing_rmse(species, level, current, earlier):
     observed = np.full((48, 1), float(level))
     for definition, (uncertainty, limit) in ((CURRENT, current), (EARLIER, earlier)):
-        rule = find_row(definition, Term.SHORT, species, Step.HOURLY).rule
+        rule = find_row(definition, FairmodeTerm.SHORT, species, Step.HOURLY).rule
         assert rule.uncertainty(observed) == pytest.approx(uncertainty, abs=6e-4)
         for margin, met in ((-6e-4, True), (6e-4, False)):
             result = verdict(species, Step.HOURLY, observed, observed + limit + margin, definition)
@@ -58,22 +58,25 @@ def test_uncertainty_above_the_limit_value_in_co_and_in_the_earlier_long_term():
     def tolerance(definition, term, species, level):
         return find_row(definition, term, species, Step.DAILY).rule.tolerance(np.array(level))
 
-    assert tolerance(CURRENT, Term.LONG, "NO2", 50) == pytest.approx(15 * 2.96**0.5)
-    assert tolerance(CURRENT, Term.SHORT, "CO", 4000) == pytest.approx(600 * 11.24**0.5)
+    assert tolerance(CURRENT, FairmodeTerm.LONG, "NO2", 50) == pytest.approx(15 * 2.96**0.5)
+    assert tolerance(CURRENT, FairmodeTerm.SHORT, "CO", 4000) == pytest.approx(600 * 11.24**0.5)
     expected = 0.56 * (0.9375 * 400 / 20 + 156.25 / 1.5) ** 0.5
-    assert tolerance(EARLIER, Term.LONG, "PM10", 20) == pytest.approx(expected)
+    assert tolerance(EARLIER, FairmodeTerm.LONG, "PM10", 20) == pytest.approx(expected)
     assert fairmode.long_term_objective("CO", np.ones(3), np.ones(3)) is None
 
 
 def test_the_percentile_is_fairmodes_and_few_stations_must_all_pass():
-    assert Objective.of(CURRENT, np.arange(1.0, 16)).mqi90 == pytest.approx(13.5)
-    nine, ten = (Objective.of(CURRENT, np.r_[np.full(n, 0.1), 1.5]) for n in (8, 9))
+    assert ObjectiveResult.from_mqi(CURRENT, np.arange(1.0, 16)).mqi90 == pytest.approx(13.5)
+    nine, ten = (ObjectiveResult.from_mqi(CURRENT, np.r_[np.full(n, 0.1), 1.5]) for n in (8, 9))
     assert nine.mqi90 == pytest.approx(0.24)
     assert (nine.met, ten.met) == (False, True)
 
 
 def test_the_diagnostics_and_the_target_plot_follow_their_formulas():
-    random, row = np.random.default_rng(0), find_row(CURRENT, Term.SHORT, "NO2", Step.HOURLY)
+    random, row = (
+        np.random.default_rng(0),
+        find_row(CURRENT, FairmodeTerm.SHORT, "NO2", Step.HOURLY),
+    )
     o = random.uniform(10, 60, 200)
     for m, side in ((1.5 * o + random.normal(0, 1, 200), 1), (random.permutation(o) - 3, -1)):
         D = np.sqrt(11.24 * np.mean((3 + 0.135 * o) ** 2))

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from airassim.analysis.transform import Reading, Transform
+from airassim.analysis.transform import ReadingDistribution, Transform
 from airassim.assessment.statistics import modelled
 from airassim.assessment.statistics.day import each_day
-from airassim.assessment.statistics.definition import Series, Statistic
-from airassim.assessment.statistics.measured import Measured
+from airassim.assessment.statistics.definition import SeriesKind, Statistic
+from airassim.assessment.statistics.measured import PeriodReadings
 from airassim.assessment.statistics.period import Period
-from airassim.assessment.statistics.summary import Steps, draws, summarise
+from airassim.assessment.statistics.summary import StepEstimates, draw_errors, summarise
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step
 
@@ -32,10 +32,10 @@ class Map:
     """What the worker and a request make of hourly distributions."""
 
     def __init__(self, steps, transform, observed):
-        self.transform, self.measured = transform, Measured(observed.astype(float), SPRING)
-        scores, wanted = steps.scores(observed), Series.of(O3, Step.HOURLY)
+        self.transform, self.measured = transform, PeriodReadings(observed.astype(float), SPRING)
+        scores, wanted = steps.scores(observed), SeriesKind.available_for(O3, Step.HOURLY)
         days = [
-            summarise(steps[rows], transform, times, draws(scores[rows], rows.start), wanted)
+            summarise(steps[rows], transform, times, draw_errors(scores[rows], rows.start), wanted)
             for rows, times in each_day(SPRING)
         ]
         self.days = {series: np.array([day[series] for day in days]) for series in wanted}
@@ -43,11 +43,15 @@ class Map:
     def __getitem__(self, name):
         """The estimate, and what the sites read."""
         statistic = Statistic.parse(name, O3, Step.HOURLY)
-        like, capture = modelled.persists_like(statistic), self.measured.capture(statistic)
+        like, capture = modelled.persistence_series(statistic), self.measured.capture(statistic)
         share, value, spread = self.days[like].swapaxes(0, 1)
-        r = modelled.persistence(Steps(value, share, spread).scores(self.measured.series(like)))
-        days = self.days[modelled.source_of(statistic)]
-        found = modelled.estimate(statistic, days, capture.weights, self.transform, r, capture.fill)
+        r = modelled.estimate_persistence(
+            StepEstimates(value, share, spread).standardised_errors(self.measured.series(like))
+        )
+        days = self.days[modelled.summary_series(statistic)]
+        found = modelled.estimate(
+            statistic, days, capture.weights, self.transform, r, capture.gap_factor
+        )
         return found, self.measured.value(statistic)
 
 
@@ -55,7 +59,7 @@ class Map:
 def test_without_errors_a_map_has_the_statistics_of_its_values(scale):
     value = weather(random := np.random.default_rng(0), 5)
     value[random.random(value.shape) < 0.15] = np.nan
-    certain = Map(Steps(value, 1e-7 * value, 1e-7 * value), Transform(O3, scale), value)
+    certain = Map(StepEstimates(value, 1e-7 * value, 1e-7 * value), Transform(O3, scale), value)
     for name in (
         *("mean", "max", "mda8", "mda8-mean", "dailymax-p50", "daily-rank-4", "mda8-p93.15"),
         *("daily-above-90", "mda8-above-120", "aot40", "aot40-forest", "somo35"),
@@ -82,8 +86,10 @@ def uncertain(request):
     spread = 0.15 * value
     passing = lfilter([0.6], [1, -0.8], random.normal(size=(HOURS, sites)), axis=0)
     errors = 0.5 * random.normal(size=sites) + 0.75**0.5 * passing
-    observed = Reading.with_moments(transform, value, spread).at_score(errors)
-    return Map(Steps(value, spread / 2, spread), transform, observed), Measured(value, SPRING)
+    observed = ReadingDistribution.from_moments(transform, value, spread).at_score(errors)
+    return Map(StepEstimates(value, spread / 2, spread), transform, observed), PeriodReadings(
+        value, SPRING
+    )
 
 
 @pytest.mark.parametrize(
@@ -112,7 +118,11 @@ def test_a_day_under_way_has_the_windows_that_end_after_its_last_hour():
     value = np.full((31, 2), np.nan, "f4")
     value[:17] = np.arange(17)[:, None]
     value[16, 1] = np.nan
-    steps, errors = Steps(value, 0 * value, 0 * value), draws(np.zeros((31, 0)), 0)
-    found = summarise(steps, Transform(O3), SPRING.times(0), errors, Series.of(O3, Step.HOURLY))
-    assert found[Series.MDA8][1] == pytest.approx([np.mean(range(11, 17)), np.mean(range(10, 16))])
-    assert found[Series.DAILY_MAX][1] == pytest.approx([16, 15])
+    steps, errors = StepEstimates(value, 0 * value, 0 * value), draw_errors(np.zeros((31, 0)), 0)
+    found = summarise(
+        steps, Transform(O3), SPRING.times(0), errors, SeriesKind.available_for(O3, Step.HOURLY)
+    )
+    assert found[SeriesKind.MDA8][1] == pytest.approx(
+        [np.mean(range(11, 17)), np.mean(range(10, 16))]
+    )
+    assert found[SeriesKind.DAILY_MAX][1] == pytest.approx([16, 15])

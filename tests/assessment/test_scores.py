@@ -4,8 +4,8 @@ import pytest
 
 from airassim.analysis.quality import Flag
 from airassim.assessment.predictions import Comparison
-from airassim.assessment.report import Contender, Subject
-from airassim.assessment.validation import assess
+from airassim.assessment.report import MethodDescription, ValidationSetup
+from airassim.assessment.validation import build_validation_report
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import SPECIES
@@ -26,10 +26,12 @@ def report_of(*tables, stations=None, first_hour=0):
     observed = tables[0].pivot(index="step", columns="station", values="observed").to_numpy()
     sites = Sites.from_table(station_table(observed.shape[1]) if stations is None else stations)
     record = Record(SPECIES["NO2"], Step.HOURLY, hour(first_hour), sites, observed)
-    comparison = Comparison.blank(record, [Contender(name=str(n)) for n in range(len(tables))])
+    comparison = Comparison.blank(
+        record, [MethodDescription(name=str(n)) for n in range(len(tables))]
+    )
     for index, rows in enumerate(tables):
-        comparison.enter(index, rows.step.to_numpy(), rows.station.to_numpy(), rows)
-    return assess(comparison, Subject())
+        comparison.store_predictions(index, rows.step.to_numpy(), rows.station.to_numpy(), rows)
+    return build_validation_report(comparison, ValidationSetup())
 
 
 def test_scores_have_their_closed_forms():

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from airassim.assessment.statistics.day import first_needed
+from airassim.assessment.statistics.day import first_needed_step
 from airassim.assessment.statistics.definition import Statistic
-from airassim.assessment.statistics.measured import Measured
+from airassim.assessment.statistics.measured import PeriodReadings
 from airassim.assessment.statistics.period import Period
 from airassim.core.errors import InputError
 from airassim.core.species import SPECIES
@@ -19,16 +19,16 @@ from airassim.core.time_zones import parse_zone
 def hours(period, zone="UTC", level=10.0):
     """A constant series by local time, to be changed, with the period that it covers."""
     span = Period.parse(period, parse_zone(zone), Step.HOURLY)
-    index = pd.date_range(first_needed(span), span.end, freq="h", inclusive="left")
+    index = pd.date_range(first_needed_step(span), span.end, freq="h", inclusive="left")
     return pd.Series(level, index.tz_convert(span.zone)), span
 
 
 def result(name, series, span, species="O3"):
     """The value, the capture, and whether that is enough."""
     statistic = Statistic.parse(name, SPECIES[species], span.step)
-    measured = Measured(series.to_numpy()[:, None], span)
+    measured = PeriodReadings(series.to_numpy()[:, None], span)
     capture = measured.capture(statistic)
-    return measured.value(statistic)[0], capture.share[0], capture.rule()[0][0]
+    return measured.value(statistic)[0], capture.share[0], capture.check_rule()[0][0]
 
 
 @pytest.mark.parametrize(("gaps", "enough"), [(6, True), (7, False)])
@@ -153,7 +153,7 @@ def test_periods_and_names():
         with pytest.raises(InputError, match=text):
             Period.parse(text, UTC, Step.DAILY)
     frost = Statistic.parse("daily-above--5.5", SPECIES["T2M"], Step.DAILY)
-    assert frost.words() == "days with a daily mean above -5.5 °C"
+    assert frost.describe() == "days with a daily mean above -5.5 °C"
     for name, step, cause in (
         ("aot40", Step.HOURLY, "for O3 alone"),
         ("max", Step.DAILY, "needs hourly steps"),
@@ -196,7 +196,7 @@ def test_saxony_matches_pandas(test_data):
             window = hourly.loc["2018-05":"2018-07"].between_time("08:00", "19:00")
             expected["aot40"] = (window - 80).clip(lower=0).mean() * 1104
             expected["somo35"] = (mda8 - 70).clip(lower=0).mean() * 365
-        measured = Measured(wide.to_numpy(), year)
+        measured = PeriodReadings(wide.to_numpy(), year)
         for name, values in expected.items():
             ours = measured.value(Statistic.parse(name, SPECIES[species], Step.HOURLY))
             np.testing.assert_allclose(ours, values, rtol=1e-9, err_msg=f"{species} {name}")

@@ -8,11 +8,17 @@ import shapely
 from airassim.analysis.background import GridBackground
 from airassim.analysis.classification.stations import classify
 from airassim.analysis.landscape import Landscape
-from airassim.assessment.survey.areas import Area, Assignment, Rule, represented, zone_of_cells
-from airassim.assessment.survey.findings import Cells, Survey
-from airassim.assessment.survey.surveying import Inputs, Surveying
+from airassim.assessment.survey.areas import (
+    CellAssignment,
+    RepresentativeArea,
+    ToleranceRule,
+    represented_cells,
+    zone_of_cells,
+)
+from airassim.assessment.survey.findings import Survey, SurveyCells
+from airassim.assessment.survey.survey_run import SurveyInputs, SurveyRun
 from airassim.batch.inputs import load_record
-from airassim.batch.request import Request
+from airassim.batch.request import AnalysisRequest
 from airassim.core.bounds import Bounds
 from airassim.core.grid import Grid
 from airassim.core.record import Record
@@ -22,13 +28,13 @@ from airassim.core.species import SPECIES
 from tests.fields import daily, scattered
 from tests.zones import zones
 
-RULE = Rule(0.15, {})
+RULE = ToleranceRule(0.15, {})
 
 
 def survey(record, grid):
     background, whole = GridBackground([], record.step), zones(grid, all=shapely.box(*grid.bounds))
-    inputs = Inputs(record, record.end, background, grid, Landscape(), RULE, whole)
-    work = Surveying(inputs).run()
+    inputs = SurveyInputs(record, record.end, background, grid, Landscape(), RULE, whole)
+    work = SurveyRun(inputs).run()
     try:
         while True:
             next(work)
@@ -48,8 +54,8 @@ def test_an_area_has_the_cells_of_like_level_and_character_and_shares_them_out()
     grid = Grid.covering(Bounds(0, 0, 0.8, 0.1), 0.1)
     mean = np.array([10, 12, 12.1, 7.9, 11, 11, 11, 13])
     regimes = np.array([R.RURAL] * 4 + [R.URBAN, R.MOUNTAIN, R.SUBURBAN, R.URBAN])
-    areas = {0: Area(0, R.RURAL, 2, 0), 1: Area(7, R.URBAN, 2, 0)}
-    assignment = Assignment(Cells(grid, regimes, None, mean, None, np.zeros(8, int)))
+    areas = {0: RepresentativeArea(0, R.RURAL, 2, 0), 1: RepresentativeArea(7, R.URBAN, 2, 0)}
+    assignment = CellAssignment(SurveyCells(grid, regimes, None, mean, None, np.zeros(8, int)))
     found = [np.flatnonzero(assignment.add(key, area)).tolist() for key, area in areas.items()]
     assert found == [[0, 1, 6], [4, 6, 7]]
     assert assignment.owner.tolist() == [0, 0, -1, -1, 1, -1, 1, 1]
@@ -59,10 +65,12 @@ def test_an_area_has_only_cells_that_lie_mostly_in_its_zone():
     grid = Grid.covering(Bounds(0, 0, 0.6, 0.1), 0.1)
     edges = {"west": (0, 0.22), "east": (0.22, 0.5), "town": (0.4, 0.5)}
     parts = zones(grid, **{name: shapely.box(a, 0, b, 0.1) for name, (a, b) in edges.items()})
-    cells = Cells(grid, np.full(6, R.RURAL), None, np.full(6, 9.0), None, zone_of_cells(parts, 6))
+    cells = SurveyCells(
+        grid, np.full(6, R.RURAL), None, np.full(6, 9.0), None, zone_of_cells(parts, 6)
+    )
     assert cells.zone.tolist() == [0, 0, 1, 1, 2, -1]
-    (assignment := Assignment(cells)).add(0, Area(0, R.RURAL, 2, 0))
-    found = represented(Survey(None, replace(cells, assigned=assignment.owner)))
+    (assignment := CellAssignment(cells)).add(0, RepresentativeArea(0, R.RURAL, 2, 0))
+    found = represented_cells(Survey(None, replace(cells, assigned=assignment.owner)))
     assert np.flatnonzero(found).tolist() == [0, 1]
 
 
@@ -94,7 +102,7 @@ def test_a_network_too_small_for_errors_says_so_and_still_has_areas(count):
 def test_saxonys_streets_have_the_larger_errors_and_are_known_by_their_records(test_data):
     folder = test_data / "data" / "saxony"
     rows = pd.read_csv(folder / "observations.csv.gz").query("species == 'NO2'")
-    request = Request(stations=folder / "stations.csv", observations=[rows], species="NO2")
+    request = AnalysisRequest(stations=folder / "stations.csv", observations=[rows], species="NO2")
     record = load_record(request, SPECIES["NO2"], [])[1]
     stations, traffic = record.stations, record.stations.traffic
 

@@ -7,38 +7,46 @@ import pytest
 
 from airassim.assessment.compliance import verdicts
 from airassim.assessment.compliance.findings import AssessedStation, MapResult, StationVerdict
-from airassim.assessment.compliance.limit_values import deciding, in_words, limits_with, reported
-from airassim.assessment.statistics.measured import Measured
+from airassim.assessment.compliance.limit_values import (
+    all_limits,
+    deciding_statistic,
+    describe_limit,
+    reported_statistic,
+)
+from airassim.assessment.statistics.measured import PeriodReadings
 from airassim.assessment.statistics.period import Period
 from airassim.core.steps import Step
-from airassim.writers.reports.compliance.page import figure
+from airassim.writers.reports.compliance.page import format_figure
 from tests.assessment.test_statistics import hours
 
 YEAR = Period.parse("2023", UTC, Step.HOURLY)
 
 
 def limit(name, species, of):
-    return next(r for r in limits_with([]) if (r.set, r.species, r.of) == (name, species, of))
+    return next(r for r in all_limits([]) if (r.set, r.species, r.of) == (name, species, of))
 
 
 def station_verdict(row, series, ended=True):
     def measured(period):
         own = series.reindex(hours(str(period))[0].index)
-        return Measured(own.to_numpy()[:, None], period)
+        return PeriodReadings(own.to_numpy()[:, None], period)
 
-    (found,) = verdicts.at_stations(row, YEAR, np.array(["A"], object), measured, ended)
+    (found,) = verdicts.station_verdicts(row, YEAR, np.array(["A"], object), measured, ended)
     return found.verdict, pytest.approx(found.value, rel=1e-5), found.years
 
 
 def test_the_table_has_both_sets_and_says_how_firm_it_is():
-    assert all("second-hand" in row.source for row in limits_with([]))
+    assert all("second-hand" in row.source for row in all_limits([]))
     row = limit("2030", "PM10", "daily")
-    assert in_words(row) == "at most 18 days with a daily mean above 45 µg/m³"
-    assert (reported(row, Step.DAILY).name, deciding(row, Step.DAILY, 1).name) == (
+    assert describe_limit(row) == "at most 18 days with a daily mean above 45 µg/m³"
+    assert (
+        reported_statistic(row, Step.DAILY).name,
+        deciding_statistic(row, Step.DAILY, 1).name,
+    ) == (
         "daily-above-45",
         "daily-rank-19",
     )
-    assert deciding(limit("2008", "O3", "mda8"), Step.HOURLY, 3).name == "mda8-rank-76"
+    assert deciding_statistic(limit("2008", "O3", "mda8"), Step.HOURLY, 3).name == "mda8-rank-76"
 
 
 def test_an_annual_mean_exceeds_strictly_and_unrounded():
@@ -46,7 +54,7 @@ def test_an_annual_mean_exceeds_strictly_and_unrounded():
     assert station_verdict(row, series) == ("met", 40, 1)
     assert station_verdict(row, series, ended=False)[0] == "open"
     assert station_verdict(row, series + 0.004)[0] == "exceeded"
-    assert (figure(40.004, 40), figure(39.96, 40)) == ("40.004", "40.0")
+    assert (format_figure(40.004, 40), format_figure(39.96, 40)) == ("40.004", "40.0")
     series["2023-01-01":"2023-02-15"] = np.nan
     # With 87 % there, 45 may yet be met, and 46 cannot.
     assert [station_verdict(row, series + more)[0] for more in (0, 5, 6)] == [
@@ -111,11 +119,13 @@ def station(verdict, value=30, complete=True):
 def test_a_zones_verdict(results, probability, complete, covered, verdict, reason):
     stations = [AssessedStation.model_construct(type="background")]
     mapped, row = MapResult.model_construct(complete=complete), limit("2008", "NO2", "mean")
-    found = verdicts.of_zone(row, results, stations, mapped, probability, covered)
+    found = verdicts.zone_verdict(row, results, stations, mapped, probability, covered)
     assert (found[0], reason in found[1]) == (verdict, True)
 
 
 def test_an_exceedance_just_outside_a_coarse_outline_keeps_the_zone_open():
     mapped, row = MapResult.model_construct(complete=True), limit("2008", "NO2", "mean")
-    found = verdicts.of_zone(row, [station("met")], [], mapped, 0, 1, [station("exceeded", 42)])
+    found = verdicts.zone_verdict(
+        row, [station("met")], [], mapped, 0, 1, [station("exceeded", 42)]
+    )
     assert found == ("open", "exceeded at A, just outside its outline and in no zone")

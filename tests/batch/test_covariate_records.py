@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from airassim.analysis.landscape import Landscape
-from airassim.batch.loaded import LoadedRequest
-from airassim.batch.request import Request
+from airassim.batch.loaded_request import LoadedRequest
+from airassim.batch.request import AnalysisRequest
 from airassim.core.covariates import HUMIDITY
 from airassim.core.errors import InputError
 from airassim.readers.conventions import Conventions
@@ -23,8 +23,8 @@ def table(text):
 def load(methods, *observations, kind="background", species="PM10", **more):
     stations = table(f"station_id,lon,lat,type\nA,10,50,{kind}\nW,11,50,\nZ,12,50,")
     tables = list(map(table, observations))
-    request = Request(stations=stations, observations=tables, species=species, **more)
-    return LoadedRequest.of(request, methods)
+    request = AnalysisRequest(stations=stations, observations=tables, species=species, **more)
+    return LoadedRequest.load(request, methods)
 
 
 READINGS = """station_id,time,species,value,unit,RH,rain
@@ -52,7 +52,7 @@ def test_weather_stations_and_sites_supply_it_on_steps_of_their_own():
 
 def test_a_method_sees_only_its_own():
     loaded = load([correcting := Correcting(), Asking(named=["RH"])], READINGS)
-    outcome = loaded.analyser(correcting, Landscape(), None).analyse(hour(1))
+    outcome = loaded.make_analyser(correcting, Landscape(), None).analyse(hour(1))
     assert list(outcome.readings.covariates) == [HUMIDITY]
 
 
@@ -96,14 +96,14 @@ def test_humidity_that_is_too_coarse_is_left_out_with_a_note():
 )
 def test_munich_s_humidity_is_averaged_as_its_particles_are(test_data, step, period, each):
     folder = test_data / "data/munich-sensors"
-    request = Request(
+    request = AnalysisRequest(
         stations=folder / "stations.csv",
         observations=[folder / "observations.csv.gz"],
         species="PM10",
         step=step,
-        conventions=Conventions.of(period=period),
+        conventions=Conventions.from_options(period=period),
     )
-    record = LoadedRequest.of(request, [Correcting(), Asking(named=["humi"])]).record
+    record = LoadedRequest.load(request, [Correcting(), Asking(named=["humi"])]).record
     rows = pd.read_csv(request.observations[0], dtype={"station_id": str}, parse_dates=["time"])
     rows = rows[rows["species"] == "PM10"]
     groups = rows.groupby([rows["time"].dt.floor(record.step.length), "station_id"])["humi"]

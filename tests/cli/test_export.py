@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from airassim.core.errors import UnavailableError
-from airassim.products.extract import Extract
+from airassim.products.extract import MapExtract
 from tests import stored
 from tests.stored import layers
 from tests.support import Project
@@ -66,11 +66,11 @@ def test_one_of_several_species_is_not_guessed(export, tmp_path):
 
 
 def test_a_failure_leaves_the_earlier_file(export, tmp_path, monkeypatch):
-    def failing(extract, frames=Extract.frames):
+    def failing(extract, frames=MapExtract.frames):
         yield next(frames(extract))
         raise UnavailableError("the database is away")
 
-    monkeypatch.setattr(Extract, "frames", failing)
+    monkeypatch.setattr(MapExtract, "frames", failing)
     (tmp_path / "out.nc").write_text("earlier")
     assert export()[0] == 1
     assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]

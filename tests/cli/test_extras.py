@@ -10,11 +10,11 @@ import xarray as xr
 from fastapi.testclient import TestClient
 
 import airassim as library
-from airassim.analysis.analyser import SENSORS_AS_READ
+from airassim.analysis.analyser import UNCALIBRATED_SENSORS_WARNING
 from airassim.analysis.regime.sensors import UNCALIBRATED
 from airassim.api.app import create_app
 from airassim.assessment.zones.pieces import area_km2
-from airassim.assessment.zones.sampling import sampled
+from airassim.assessment.zones.sampling import sample_zones
 from tests.support import Network, options
 from tests.zones import geojson
 
@@ -44,7 +44,7 @@ def zones(tmp_path):
 def test_points_stand_for_a_thin_ring_and_for_a_distant_island():
     ring = shapely.Point(10, 50).buffer(1) - shapely.Point(10, 50).buffer(0.99)
     land, island = shapely.box(5, 45, 6, 46), shapely.box(20, 45, 20.3, 45.3)
-    areas = sampled({"ring": ring, "both": land | island})
+    areas = sample_zones({"ring": ring, "both": land | island})
     lon, lat, on_ring = areas.points.lon, areas.points.lat, areas.zone == 0
     assert shapely.intersects_xy(ring, lon, lat)[on_ring].all()
     assert areas.weights[on_ring] @ lon[on_ring] == pytest.approx(10, abs=0.005)
@@ -140,6 +140,6 @@ def test_a_warning_reaches_the_user_and_stays_in_the_file(airassim, network, tmp
     assert xr.load_dataset(out).attrs["warning"] == UNCALIBRATED
     vera = "--method", "vera", "--ugrid", (mesh := tmp_path / "mesh.nc")
     _, printed = airassim("analyse", *files, "--species", "NO2", "--out", out, *vera)
-    assert SENSORS_AS_READ in xr.load_dataset(mesh).attrs["warning"]
-    assert SENSORS_AS_READ in printed
-    assert SENSORS_AS_READ in xr.load_dataset(out).attrs["warning"]
+    assert UNCALIBRATED_SENSORS_WARNING in xr.load_dataset(mesh).attrs["warning"]
+    assert UNCALIBRATED_SENSORS_WARNING in printed
+    assert UNCALIBRATED_SENSORS_WARNING in xr.load_dataset(out).attrs["warning"]

@@ -20,8 +20,8 @@ from airassim.cli import console
 from airassim.core.errors import UnavailableError
 from airassim.core.steps import Step
 from airassim.worker.reanalysis import cluster as dask
-from airassim.worker.reanalysis.chunks import cut
-from airassim.worker.reanalysis.job import Job
+from airassim.worker.reanalysis.chunks import cut_into_chunks
+from airassim.worker.reanalysis.job import ReanalysisJob
 from tests.conftest import THOROUGH
 from tests.reanalysis import (
     END,
@@ -64,7 +64,7 @@ def undisturbed(tmp_path_factory):
 @pytest.fixture
 def inline(monkeypatch):
     monkeypatch.setattr(
-        "airassim.worker.reanalysis.executor.local_crew", lambda *_: nullcontext(Inline())
+        "airassim.worker.reanalysis.executor.local_executor", lambda *_: nullcontext(Inline())
     )
 
 
@@ -173,15 +173,15 @@ def test_a_scheduler_that_goes_away_ends_the_wait(monkeypatch):
     monkeypatch.setattr(dask, "ANSWER_S", 2.0)
     with ExitStack() as connected:
         with scheduler() as address:
-            executor = connected.enter_context(dask.dask_crew(address, print))
+            executor = connected.enter_context(dask.dask_executor(address, print))
         with pytest.raises(UnavailableError, match="no longer answers"):
             eventually(lambda: not executor.size())
 
 
 @on_sqlite
 def test_a_dask_worker_that_cannot_do_its_task_says_why(project, monkeypatch, closed_port):
-    (chunk,) = cut(TRACK, Step.HOURLY, hour(0), hour(1))
-    job, task = Job.of(project.service, "land", Landscape()), dask._task(chunk)
+    (chunk,) = cut_into_chunks(TRACK, Step.HOURLY, hour(0), hour(1))
+    job, task = ReanalysisJob.of(project.service, "land", Landscape()), dask._task(chunk)
 
     def answer(database=None, **changes):
         config = job.config.model_copy(update={"database": database or job.config.database})

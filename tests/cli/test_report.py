@@ -12,9 +12,9 @@ import shapely
 from fastapi.testclient import TestClient
 
 from airassim.api.app import create_app
+from airassim.core.track import Track
 from airassim.ingest import deliveries
 from airassim.store import reanalyses
-from airassim.store.track import Track
 from tests.page.tab import MARKUP
 from tests.worker.test_days import FIXED
 

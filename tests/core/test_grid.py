@@ -12,8 +12,8 @@ def test_bounds_are_the_outer_edges():
     grid = Grid.covering(Bounds(5.5, 47.0, 15.5, 55.5), 0.1)
     assert (grid.shape, grid.x[0], grid.y[-1]) == ((85, 100), 5.55, 55.45)
     assert grid.bounds == (5.5, 47.0, 15.5, 55.5)
-    assert grid.cell_of(5.61, 47.01) == (0, 1)
-    assert grid.cell_of(5.4, 47.01) is None
+    assert grid.cell_at(5.61, 47.01) == (0, 1)
+    assert grid.cell_at(5.4, 47.01) is None
 
 
 def test_interpolation_reproduces_a_bilinear_function():

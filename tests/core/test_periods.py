@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from airassim.core.errors import InputError
-from airassim.core.periods import UNKNOWN, average_to_steps, infer_periods
+from airassim.core.periods import UNKNOWN_PERIOD, average_to_steps, infer_periods
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step, parse_period
 
@@ -18,7 +18,7 @@ def periods_in_hours(*series):
 @pytest.mark.parametrize(
     ("series", "expected"),
     [
-        ([[5], [5]], [UNKNOWN] * 2),
+        ([[5], [5]], [UNKNOWN_PERIOD] * 2),
         ([[0, 1, 2, 3, 9, 30]], [1] * 6),
         ([[3, 0, 2, 1]], [1] * 4),
         ([[0, 24]], [24] * 2),

@@ -58,7 +58,7 @@ def client(tmp_path_factory):
     list(Worker(service, now=lambda: hour(3)).catch_up())
     stop, listener = Event(), app.listen("127.0.0.1", 0)
     (server := Thread(target=app.serve, args=(service, listener, stop))).start()
-    with httpx.Client(base_url=app.address(listener), trust_env=False, timeout=120) as http:
+    with httpx.Client(base_url=app.listener_url(listener), trust_env=False, timeout=120) as http:
         yield http
     stop.set()
     server.join()

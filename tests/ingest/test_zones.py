@@ -4,7 +4,7 @@ import shapely
 
 from airassim.core.errors import InputError, UnavailableError
 from airassim.ingest.zones import adopt_zones
-from airassim.products.zones import zones_of
+from airassim.products.zones import domain_zones
 from airassim.worker.loop import Worker
 from tests.support import BOUNDS
 from tests.zones import geojson, geotiff
@@ -14,7 +14,7 @@ FILES = 'zones = "zones.json"\npopulation = "people.tif"'
 
 
 def people_of(project):
-    zones = zones_of(project.service, "land")
+    zones = domain_zones(project.service, "land")
     return {zone.id: round(zone.cell_people.sum()) for zone in zones}
 
 
@@ -33,11 +33,11 @@ def test_the_stored_zones_follow_the_files_and_the_grid(project, backend):
 
     project.configure(FILES, resolution=0.5)
     with pytest.raises(UnavailableError, match="a worker reads them"):
-        zones_of(project.service, "land")
+        domain_zones(project.service, "land")
     adopt_zones(project.service, "land")
     file.write_text(geojson((WEST, {"id": "new"})))
     adopt_zones(project.service, "land")
-    assert len(zones_of(project.service, "land")[0].cells) == 18
+    assert len(domain_zones(project.service, "land")[0].cells) == 18
 
     file.write_text(geojson((EAST, {"id": "newer"})))
     raster.write_text("damaged")
@@ -56,6 +56,6 @@ def test_without_a_file_the_domain_is_its_own_zone(project):
 
     project.configure(resolution=1)
     adopt_zones(project.service, "land")
-    (zone,) = zones_of(project.service, "land")
+    (zone,) = domain_zones(project.service, "land")
     assert (zone.geometry.bounds, zone.covered, zone.cell_people) == (BOUNDS, 1, None)
     assert project.rows("SELECT * FROM zones") == []

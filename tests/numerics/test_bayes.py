@@ -10,15 +10,19 @@ from scipy.spatial.distance import cdist, pdist
 
 from airassim.numerics.bayes import knots
 from airassim.numerics.bayes.diagnostics import effective_size, r_hat
-from airassim.numerics.bayes.level import Level
-from airassim.numerics.bayes.likelihood import Conditional, Likelihood, Readings
-from airassim.numerics.bayes.model import Parameters
-from airassim.numerics.bayes.prediction import Prediction
-from airassim.numerics.bayes.sampler import sample
+from airassim.numerics.bayes.likelihood import (
+    CompletedReadings,
+    ConditionalPosterior,
+    MarginalLikelihood,
+)
+from airassim.numerics.bayes.model import SpaceTimeParameters
+from airassim.numerics.bayes.network_mean import NetworkMeanModel
+from airassim.numerics.bayes.prediction import PosteriorPrediction
+from airassim.numerics.bayes.sampler import sample_posterior
 from tests.fields import scattered
 from tests.space_time import VARIANTS, field_covariance, model_of, simulate
 
-TRUE, USUAL = Parameters(60.0, 0.25, 0.6, 2.0), Parameters(40.0, 0.5, 0.0, 1.0)
+TRUE, USUAL = SpaceTimeParameters(60.0, 0.25, 0.6, 2.0), SpaceTimeParameters(40.0, 0.5, 0.0, 1.0)
 BETA = np.array([0.8, -0.5])
 each_variant = pytest.mark.parametrize("variant", VARIANTS)
 each_intercept = pytest.mark.parametrize("by_step", [True, False])
@@ -48,8 +52,10 @@ def log_density(model, panel, at):
 
 
 def conditional(model, panel, at):
-    likelihood = Likelihood(model, panel, USUAL.variance)
-    return Conditional(likelihood.at(at, smooth=True), Readings(likelihood, panel.values))
+    likelihood = MarginalLikelihood(model, panel, USUAL.variance)
+    return ConditionalPosterior(
+        likelihood.at(at, smooth=True), CompletedReadings(likelihood, panel.values)
+    )
 
 
 @each_variant
@@ -77,9 +83,11 @@ def test_with_gaps_the_chains_find_the_posterior_that_quadrature_does():
     model, _, panel = planted("gp", 8, range(6), gaps=0.2)
     lengths, shares = np.meshgrid(np.linspace(-5, 5, 21), np.linspace(-7, 4, 23))
     km, share = USUAL.length_km * np.exp(lengths), 1 / (1 + np.exp(-shares))
-    density = np.vectorize(lambda a, b: log_density(model, panel, Parameters(a, b, 0.0)))(km, share)
+    density = np.vectorize(lambda a, b: log_density(model, panel, SpaceTimeParameters(a, b, 0.0)))(
+        km, share
+    )
     weights = np.exp(density - density.max() - (lengths / 1.5) ** 2 / 2) * share * (1 - share) ** 2
-    chains = sample(model, panel, USUAL, draws=700, chains=2, seed=0)
+    chains = sample_posterior(model, panel, USUAL, draws=700, chains=2, seed=0)
     found = np.array([(np.log(p.length_km), p.noise_share) for c in chains.parameters for p in c])
     for draws, exact in zip(found.T, (np.log(km), share), strict=True):
         mean = np.average(exact, weights=weights)
@@ -90,8 +98,8 @@ def test_with_gaps_the_chains_find_the_posterior_that_quadrature_does():
 @each_variant
 def test_planted_parameters_are_recovered(variant):
     model, at, panel = planted(variant, 36, range(40), knots=16, gaps=0.08)
-    chains = sample(model, panel, USUAL, draws=120, chains=2, seed=0)
-    for name in ("length_km", "signal", "noise", *["rho"] * model.remembers):
+    chains = sample_posterior(model, panel, USUAL, draws=120, chains=2, seed=0)
+    for name in ("length_km", "signal", "noise", *["rho"] * model.autoregressive):
         draws = np.array([[getattr(p, name) for p in chain] for chain in chains.parameters])
         assert abs(draws.mean() - getattr(at, name)) < 3 * draws.std() < getattr(at, name)
     assert chains.coefficients.mean(axis=(0, 1)) == pytest.approx(BETA, abs=0.08)
@@ -117,13 +125,13 @@ def test_predictions_are_those_of_dense_kriging_also_without_a_station(variant, 
     mean = weights @ z + BETA @ missed
     variance = B[wanted, wanted] - weights @ B[seen, wanted] + missed @ V @ missed
 
-    found, misfits = Prediction(model, panel, [at], BETA, V).leave_one_out()
+    found, misfits = PosteriorPrediction(model, panel, [at], BETA, V).leave_one_out()
     assert (found.mean[hidden], found.variance[hidden]) == pytest.approx((mean, variance), abs=1e-4)
     residuals = z - BETA @ X[:, seen]
     assert misfits[hidden] == pytest.approx(residuals @ np.linalg.solve(K, residuals), rel=1e-4)
 
     rest = panel.xyz_km[others], panel.steps, panel.values[:, others], panel.design[..., others]
-    without = Prediction(model, type(panel)(*rest), [at], BETA, V)
+    without = PosteriorPrediction(model, type(panel)(*rest), [at], BETA, V)
     there = panel.xyz_km[~others], panel.design[:, -1, ~others]
     found = without.at(*there)
     assert (*found.mean, *found.variance) == pytest.approx((mean, variance), abs=1e-4)
@@ -162,10 +170,10 @@ def test_the_network_mean_fits_its_cycle_and_its_forecasts_have_the_stated_error
     hours = np.arange(24 * 120)
     fading = lfilter([0.19**0.5], [1, -0.9], np.random.default_rng(0).normal(size=len(hours)))
     series = 2 * np.sin(hours * np.pi / 12) + fading
-    level = Level.fitted(np.where(hours % 7, series, np.nan), hours % 24, 24, 1.0)
+    level = NetworkMeanModel.fit(np.where(hours % 7, series, np.nan), hours % 24, 24, 1.0)
     for lead in (1, 6, 30):
         mean, variance = np.transpose(
-            [level.ahead(series[h], (h + lead) % 24, lead) for h in hours]
+            [level.forecast(series[h], (h + lead) % 24, lead) for h in hours]
         )
         assert np.mean((series[lead:] - mean[:-lead]) ** 2) == pytest.approx(variance[0], rel=0.2)
         assert variance[0] == pytest.approx(1 - 0.81**lead, rel=0.25)

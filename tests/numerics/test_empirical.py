@@ -1,16 +1,16 @@
 import numpy as np
 import pytest
 
-from airassim.numerics.empirical import Curve, fit_curve, fit_ellipse, fit_variogram
+from airassim.numerics.curve_fitting import Curve, fit_curve, fit_ellipse, fit_variogram
 from airassim.numerics.kernels import KERNELS
-from airassim.numerics.pairs import SECTORS, Classes, Pairs
+from airassim.numerics.pairs import SECTORS, DistanceClasses, StationPairs
 from tests.fields import scattered
 
 DISTANCES = np.arange(3.5, 300, 7)
 
 
 def exact(values):
-    return Classes(DISTANCES, values, np.full(len(DISTANCES), 50.0))
+    return DistanceClasses(DISTANCES, values, np.full(len(DISTANCES), 50.0))
 
 
 @pytest.mark.parametrize("length", [60, 150, 400])
@@ -47,5 +47,5 @@ def test_negative_covariances_give_no_variance():
 
 @pytest.mark.parametrize("stations", [1, 2, 13])
 def test_few_stations_give_no_fit(stations):
-    classes = Pairs.within(scattered(stations, 500).xyz_km).covariances(np.ones(stations))
+    classes = StationPairs.within(scattered(stations, 500).xyz_km).covariances(np.ones(stations))
     assert fit_curve(classes, "spherical") is None

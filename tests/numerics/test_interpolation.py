@@ -8,12 +8,12 @@ from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError
 from airassim.core.grid import Grid
 from airassim.core.sites import Sites
-from airassim.numerics.factors import Compressed
+from airassim.numerics.factors import CompressedFactor
 from airassim.numerics.interpolation import Solution
-from airassim.numerics.kernels import KERNELS, Homogeneous
-from airassim.numerics.places import describe
+from airassim.numerics.kernels import KERNELS, HomogeneousCovariance
 from airassim.numerics.regime_covariance import typical_covariance
-from airassim.numerics.system import System
+from airassim.numerics.regime_features import infer_features
+from airassim.numerics.system import StationSystem
 from airassim.numerics.tiles import on_one_core
 from airassim.numerics.variance import TILED_ABOVE
 from tests.support import GRID, chord_km, station_table
@@ -41,7 +41,7 @@ def test_one_observation_has_the_closed_form():
         Sites.at(np.array([10.0, 11]), np.array([50.0, 50])),
     )
     result = Solution(
-        Homogeneous(KERNELS["exponential"], 50, 2), station, np.array([5.0]), np.ones(1)
+        HomogeneousCovariance(KERNELS["exponential"], 50, 2), station, np.array([5.0]), np.ones(1)
     ).at(far)
     rho = np.exp(-chord_km(station, far)[0] / 50)
     assert result.mean == pytest.approx(4 * rho * 5 / 5, rel=1e-5)
@@ -67,7 +67,7 @@ def test_it_agrees_with_the_dense_textbook_solution(kernel, count, length_km, no
     )
     gain = np.linalg.solve(K, BHt.T).T
 
-    covariance = Homogeneous(KERNELS[kernel], length_km, sd)
+    covariance = HomogeneousCovariance(KERNELS[kernel], length_km, sd)
     result = Solution(covariance, stations, d, np.full(count, noise_sd**2)).at(CELLS)
     assert np.abs(result.mean - gain @ d).max() < 1e-4 * sd
     assert (
@@ -80,11 +80,11 @@ def test_it_agrees_with_the_dense_textbook_solution(kernel, count, length_km, no
 def test_the_trend_is_the_same_as_in_one_dense_covariance(count):
     sites, random = Sites.from_table(station_table(count)), np.random.default_rng(0)
     cells = Grid.covering(Bounds(7, 47, 15, 54), 0.12).cells
-    stations, targets = describe(sites, sites), describe(cells, sites)
+    stations, targets = infer_features(sites, sites), infer_features(cells, sites)
     covariance, d = typical_covariance(1.0, 20.0, 0.01, 300.0), random.normal(3, 1, count)
     trend = covariance.trend(targets)
     k = covariance.between(stations, targets) + covariance.trend(stations) @ trend.T
-    weights = np.linalg.solve(covariance.among(stations), k)
+    weights = np.linalg.solve(covariance.readings_covariance(stations), k)
     variance = covariance.variance(targets) + (trend**2).sum(axis=1) - (weights * k).sum(axis=0)
 
     result = Solution(covariance, stations, d, covariance.site_noise(stations)).at(targets)
@@ -94,7 +94,7 @@ def test_the_trend_is_the_same_as_in_one_dense_covariance(count):
 
 def test_leave_one_out_is_what_leaving_out_gives():
     sites = Sites.from_table(station_table(20))
-    stations, d = describe(sites, sites), np.random.default_rng(0).normal(size=20)
+    stations, d = infer_features(sites, sites), np.random.default_rng(0).normal(size=20)
     covariance = typical_covariance(1.0, 5.0, 0.01, 300.0)
     noise = covariance.site_noise(stations)
     closed = Solution(covariance, stations, d, noise).leave_one_out()
@@ -108,9 +108,9 @@ def test_leave_one_out_is_what_leaving_out_gives():
 
 def test_without_stations_the_prior_stands():
     nowhere = Sites.at(np.zeros(0), np.zeros(0))
-    result = Solution(Homogeneous(KERNELS["soar"], 50, 2), nowhere, np.zeros(0), np.zeros(0)).at(
-        GRID.cells
-    )
+    result = Solution(
+        HomogeneousCovariance(KERNELS["soar"], 50, 2), nowhere, np.zeros(0), np.zeros(0)
+    ).at(GRID.cells)
     assert set(result.mean) == {0}
     assert set(result.variance) == {4}
 
@@ -118,7 +118,7 @@ def test_without_stations_the_prior_stands():
 def test_no_array_has_the_size_of_stations_times_cells():
     random, cells = np.random.default_rng(0), Grid.covering(Bounds(0, 42, 20, 56), 0.05).cells
     solution = Solution(
-        Homogeneous(KERNELS["exponential"], 50, 1),
+        HomogeneousCovariance(KERNELS["exponential"], 50, 1),
         clustered(300, random),
         np.ones(300),
         np.ones(300),
@@ -153,7 +153,7 @@ def test_a_map_of_rugged_land_is_close_to_the_dense_solution_in_every_cell():
     random, covariance = np.random.default_rng(0), typical_covariance(1.0, 5.0, 0.01, 300.0)
     network = rugged(clustered(800, random), random)
     cells = rugged(Grid.covering(Bounds(0, 42, 20, 56), 0.16).cells, random)
-    stations, targets = describe(network, network), describe(cells, network)
+    stations, targets = infer_features(network, network), infer_features(cells, network)
     d, noise = random.normal(1, 1, 800), covariance.site_noise(stations)
     mean, variance, _ = textbook(covariance, stations, d, noise, targets)
     result = Solution(covariance, stations, d, noise).at(targets)
@@ -175,8 +175,8 @@ def test_a_lone_summit_leans_on_a_station_on_a_distant_one():
     network = with_summits(clustered(700, random), [0, 1])
     cells = with_summits(Grid.covering(Bounds(0, 42, 20, 56), 0.2).cells, slice(None, None, 1777))
     stations, targets, noise = (
-        describe(network, network),
-        describe(cells, network),
+        infer_features(network, network),
+        infer_features(cells, network),
         np.full(700, 0.05),
     )
     variance = textbook(covariance, stations, np.zeros(700), noise, targets)[1]
@@ -188,23 +188,26 @@ def test_a_lone_summit_leans_on_a_station_on_a_distant_one():
 def compressing(monkeypatch, dense_above):
     """Groups and summaries in the proportions of 25,000 stations."""
     dense_above(300)
-    monkeypatch.setattr("airassim.numerics.factors._MOST_SUMMARIES", 300)
+    monkeypatch.setattr("airassim.numerics.factors._MAX_SUMMARIES", 300)
     monkeypatch.setattr("airassim.numerics.factors._GROUP", 200)
 
 
 @pytest.mark.parametrize("regimes", [False, True])
 def test_a_dense_network_is_close_to_the_dense_solution(compressing, regimes):
-    random, covariance = np.random.default_rng(0), Homogeneous(KERNELS["exponential"], 100, 1)
+    random, covariance = (
+        np.random.default_rng(0),
+        HomogeneousCovariance(KERNELS["exponential"], 100, 1),
+    )
     stations, targets, noise = clustered(1200, random), CELLS[::9], np.full(1200, 0.25)
     if regimes:
         network, covariance = rugged(stations, random), typical_covariance(1.0, 5.0, 0.01, 300.0)
-        stations, targets = describe(network, network), describe(targets, network)
+        stations, targets = infer_features(network, network), infer_features(targets, network)
     d = random.normal(1, 1, 1200)
     mean, variance, precision = textbook(covariance, stations, d, noise, targets)
 
     solution = Solution(covariance, stations, d, noise)
     result, withheld = solution.at(targets), solution.leave_one_out()
-    assert isinstance(solution.system.factor, Compressed)
+    assert isinstance(solution.system.factor, CompressedFactor)
     assert np.abs(result.mean - mean).max() < 1e-4
     assert np.abs(np.sqrt(result.variance) - np.sqrt(variance)).max() < 0.01
     assert withheld.mean == pytest.approx(d - precision @ d / precision.diagonal(), abs=0.01)
@@ -213,7 +216,7 @@ def test_a_dense_network_is_close_to_the_dense_solution(compressing, regimes):
 
 def test_a_dense_network_needs_no_matrix_of_all_its_stations(compressing):
     random, count = np.random.default_rng(0), 4000
-    covariance, ones = Homogeneous(KERNELS["exponential"], 50, 1), np.ones(count)
+    covariance, ones = HomogeneousCovariance(KERNELS["exponential"], 50, 1), np.ones(count)
     tracemalloc.start()
     with on_one_core():
         solution = Solution(covariance, clustered(count, random), ones, ones)
@@ -226,33 +229,35 @@ def test_a_dense_network_needs_no_matrix_of_all_its_stations(compressing):
 
 def test_more_noise_and_fewer_stations_give_what_a_new_solution_gives():
     random, sites = np.random.default_rng(0), Sites.from_table(station_table(60))
-    stations, covariance = describe(sites, sites), typical_covariance(1.0, 5.0, 0.01, 300.0)
+    stations, covariance = infer_features(sites, sites), typical_covariance(1.0, 5.0, 0.01, 300.0)
     d, noise, extra = random.normal(size=60), np.full(60, 0.3), np.zeros(60)
     extra[[3, 17, 40]], kept = [2.0, np.inf, 0.1], np.arange(60) != 17
     changed = Solution(covariance, stations, d, noise).with_more_noise(extra)
     anew = Solution(covariance, stations[kept], d[kept], (noise + extra)[kept])
     assert changed.system.precision == pytest.approx(anew.system.precision, abs=1e-10)
-    for targets in (stations[:5], describe(GRID.cells, sites)):
+    for targets in (stations[:5], infer_features(GRID.cells, sites)):
         assert changed.mean(targets) == pytest.approx(anew.mean(targets), abs=1e-6)
         assert changed.variance(targets) == pytest.approx(anew.variance(targets), rel=1e-6)
 
 
 def test_only_the_same_problem_reuses_a_factor_and_variances(monkeypatch):
     random, made = np.random.default_rng(7), []
-    variance = System.variance
-    monkeypatch.setattr(System, "variance", lambda *given: made.append(1) or variance(*given))
+    variance = StationSystem.variance
+    monkeypatch.setattr(
+        StationSystem, "variance", lambda *given: made.append(1) or variance(*given)
+    )
     same = {
-        "covariance": Homogeneous(KERNELS["soar"], 70, 2),
+        "covariance": HomogeneousCovariance(KERNELS["soar"], 70, 2),
         "stations": clustered(30, random),
         "noise": np.ones(30),
     }
-    first = Solution(**same, innovations=np.zeros(30), recurs=True)
+    first = Solution(**same, innovations=np.zeros(30), reuse_factor=True)
     first.at(CELLS).variance[:] = -1
 
     def check(cells=CELLS, **changed):
         """Whether the factor is the first one, and whether variances were made."""
         given = same | changed | {"innovations": random.normal(size=30)}
-        fresh, solution = Solution(**given).at(cells), Solution(**given, recurs=True)
+        fresh, solution = Solution(**given).at(cells), Solution(**given, reuse_factor=True)
         made.clear()
         result = solution.at(cells)
         assert result.mean == pytest.approx(fresh.mean, abs=1e-5)
@@ -263,12 +268,15 @@ def test_only_the_same_problem_reuses_a_factor_and_variances(monkeypatch):
     assert check(cells=CELLS[::-1]) == (True, True)
     assert check(noise=np.r_[np.ones(29), 1.001]) == (False, True)
     assert check(stations=clustered(30, random)) == (False, True)
-    assert check(covariance=Homogeneous(KERNELS["gaussian"], 70, 2)) == (False, True)
-    assert check(covariance=Homogeneous(KERNELS["soar"], 70, 2.001)) == (False, True)
+    assert check(covariance=HomogeneousCovariance(KERNELS["gaussian"], 70, 2)) == (False, True)
+    assert check(covariance=HomogeneousCovariance(KERNELS["soar"], 70, 2.001)) == (False, True)
 
 
 def test_a_dense_network_that_cannot_be_solved_is_refused(compressing, monkeypatch):
     monkeypatch.setattr("airassim.numerics.system._MAX_ITERATIONS", 1)
-    random, covariance = np.random.default_rng(0), Homogeneous(KERNELS["gaussian"], 100, 1)
+    random, covariance = (
+        np.random.default_rng(0),
+        HomogeneousCovariance(KERNELS["gaussian"], 100, 1),
+    )
     with pytest.raises(InputError, match="close to 400 readings; give a larger observation error"):
         Solution(covariance, clustered(400, random), random.normal(size=400), np.full(400, 1e-10))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from airassim.numerics.series import Neighbourhoods, filtered, pair_covariances
+from airassim.numerics.series import Neighbourhoods, pair_covariances, prewhiten
 from tests.fields import draw, scattered, spherical
 
 
@@ -15,7 +15,7 @@ def test_the_filter_takes_out_the_year_the_week_and_the_persistence():
     for day in range(2, 365):
         weather[day] += 0.8 * weather[day - 1] - 0.2 * weather[day - 2]
     series = 40 + 10 * np.sin(days * 2 * np.pi / 365) - 2 * (days % 7 > 4) + weather
-    rest = filtered(series)
+    rest = prewhiten(series)
     assert autocorrelation(series - 40, 7) > 0.8
     assert max(abs(autocorrelation(rest, lag)) for lag in (1, 2, 7, 14)) < 0.08
     assert rest.std() == pytest.approx(1, rel=0.1)
@@ -38,8 +38,8 @@ def test_each_stations_planted_error_is_recovered(days, half, most):
         size=(days, 100)
     )
     series[random.random(series.shape) < 0.1] = np.nan
-    split = Neighbourhoods(sites.xyz_km).split(series)
-    ratios = np.sqrt(split.own) / planted
+    split = Neighbourhoods(sites.xyz_km).split_variance(series)
+    ratios = np.sqrt(split.error) / planted
     assert np.median(np.abs(ratios - 1)) < half
     assert np.quantile(np.abs(ratios - 1), 0.9) < most
     assert np.median(np.sqrt(split.shared) / amplitude) == pytest.approx(1, abs=half)

@@ -4,7 +4,7 @@ import pytest
 from airassim.core.bounds import Bounds
 from airassim.core.grid import Grid
 from airassim.core.sites import Sites
-from airassim.numerics.kernels import KERNELS, Homogeneous, distances, exponential
+from airassim.numerics.kernels import KERNELS, HomogeneousCovariance, distances, exponential
 from airassim.numerics.sums import kernel_sums
 from tests.support import chord_km
 
@@ -29,7 +29,9 @@ def error(kernel, length_km, sites):
     shifts = random.normal(0, 1, (2, 150))
     stations = Sites.at(near.lon + shifts[0], (near.lat + shifts[1]).clip(-90, 90))
     weights = random.normal(0, 2, 150)
-    found = Homogeneous(KERNELS[kernel], length_km, 1).weighted_sum(stations, weights, sites, 3e-5)
+    found = HomogeneousCovariance(KERNELS[kernel], length_km, 1).weighted_sum(
+        stations, weights, sites, 3e-5
+    )
     return np.abs(found - weights @ KERNELS[kernel](chord_km(stations, sites) / length_km)).max()
 
 

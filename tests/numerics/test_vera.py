@@ -6,11 +6,11 @@ from scipy import sparse
 from airassim.core.errors import InputError
 from airassim.numerics.vera import meshing, roughness
 from airassim.numerics.vera.derivatives import station_operator, taylor_terms
-from airassim.numerics.vera.dissection import Dissection
-from airassim.numerics.vera.equations import Plate
-from airassim.numerics.vera.errors import Errors
+from airassim.numerics.vera.dissection import NestedDissection
+from airassim.numerics.vera.equations import ThinPlate
+from airassim.numerics.vera.errors import VeraErrorModel
 from airassim.numerics.vera.spline import Spline
-from airassim.numerics.vera.triangles import area_of
+from airassim.numerics.vera.triangles import signed_areas
 from tests.conftest import THOROUGH
 
 SQUARE = shapely.box(0, 0, 100, 100)
@@ -41,7 +41,7 @@ def mesh():
 
 
 def test_triangles_fill_the_outline_and_bridge_nothing(mesh):
-    assert (area_of(mesh.xy[mesh.faces]) > 0).all()
+    assert (signed_areas(mesh.xy[mesh.faces]) > 0).all()
     assert covered(mesh).symmetric_difference(COUNTRY).area < 1e-6
     assert mesh.areas.sum() == pytest.approx(COUNTRY.area)
 
@@ -56,12 +56,12 @@ def test_any_outline_gives_a_mesh_that_can_be_solved(seed):
     assert mesh.areas.sum() > 0.99 * area.buffer(-spacing / 8).area
     matrix = roughness.on_triangles(mesh, taylor_terms(mesh), 30)
     field = np.sin(mesh.xy[:, 0] / 20)
-    assert Dissection(matrix, mesh.xy).solve(matrix @ field) == pytest.approx(field, abs=1e-3)
+    assert NestedDissection(matrix, mesh.xy).solve(matrix @ field) == pytest.approx(field, abs=1e-3)
 
 
 def test_each_refinement_halves_the_edges_at_a_station_and_leaves_the_rest():
     def edge_at(mesh, xy):
-        return np.sqrt(area_of(mesh.xy[mesh.locate(np.array([xy])).corners])[0] / (3**0.5 / 4))
+        return np.sqrt(signed_areas(mesh.xy[mesh.locate(np.array([xy])).corners])[0] / (3**0.5 / 4))
 
     for halvings in range(4):
         mesh = meshing.delaunay(SQUARE, 8, np.array([[31.0, 33.0]]), halvings)
@@ -72,7 +72,7 @@ def test_each_refinement_halves_the_edges_at_a_station_and_leaves_the_rest():
 def test_by_default_only_close_stations_are_refined():
     town = 20 + STATIONS[:8] / 50
     mesh = meshing.delaunay(SQUARE, 8, np.vstack([town, [[70, 70]]]), None)
-    at_town, alone = area_of(mesh.xy[mesh.locate(np.array([town[0], [70, 70]])).corners])
+    at_town, alone = signed_areas(mesh.xy[mesh.locate(np.array([town[0], [70, 70]])).corners])
     assert at_town < 0.2 < 25 < alone
 
 
@@ -123,16 +123,16 @@ def problem(mesh, stations):
 
 def test_dissection_is_a_dense_solution(mesh):
     matrix, rows = problem(mesh, STATIONS)
-    factor, right = Dissection(matrix, mesh.xy), rows.T.toarray()
+    factor, right = NestedDissection(matrix, mesh.xy), rows.T.toarray()
     solved = np.linalg.solve(matrix.toarray(), right)
     assert factor.solve(right) == pytest.approx(solved, rel=1e-6)
-    assert factor.between(rows) == pytest.approx(rows @ solved, rel=1e-6)
-    assert factor.of_each(rows) == pytest.approx((rows @ solved).diagonal(), rel=1e-6)
+    assert factor.inverse_form(rows) == pytest.approx(rows @ solved, rel=1e-6)
+    assert factor.inverse_form_diagonal(rows) == pytest.approx((rows @ solved).diagonal(), rel=1e-6)
 
 
 def test_dissection_of_parts_that_nothing_couples():
     values, xy = np.arange(1.0, 501), np.random.default_rng(0).random((500, 2))
-    factor = Dissection(sparse.diags_array(values, format="csr"), xy)
+    factor = NestedDissection(sparse.diags_array(values, format="csr"), xy)
     assert factor.solve(values) == pytest.approx(1)
 
 
@@ -147,7 +147,7 @@ def test_the_spline_minimises_the_cost_and_leaves_out_exactly(dense, dense_above
     def minimum(kept):
         return np.linalg.solve(design[kept].T @ design[kept] + penalty, design[kept].T @ y[kept])
 
-    smoother = Plate(matrix, mesh.xy, rows).equations(np.arange(25))(7)
+    smoother = ThinPlate(matrix, mesh.xy, rows).equations(np.arange(25))(7)
     spline, whole = Spline.fit(smoother, patterns, y), minimum(slice(None))
     assert spline.weights == pytest.approx(whole[-2:], abs=1e-7)
     assert smoother.field(y - patterns @ spline.weights) == pytest.approx(whole[:-2], abs=1e-7)
@@ -160,8 +160,8 @@ def test_the_spline_minimises_the_cost_and_leaves_out_exactly(dense, dense_above
 def test_errors_follow_the_residuals_and_a_stations_own_does_not_widen_its_bounds():
     random = np.random.default_rng(3)
     xyz, residuals = random.uniform(0, 100, (400, 3)) * [1, 1, 0], random.normal(0, 2, 400)
-    total = sum(Errors(xyz, residuals, 0.5, 99, 1e-6).without_each(0))
+    total = sum(VeraErrorModel(xyz, residuals, 0.5, 99, 1e-6).leave_one_out(0))
     assert total.mean() == pytest.approx(np.mean(residuals**2), rel=0.03)
     residuals[0] = 100
-    spoilt = sum(Errors(xyz, residuals, 0.5, 99, 1e-6).without_each(0))
+    spoilt = sum(VeraErrorModel(xyz, residuals, 0.5, 99, 1e-6).leave_one_out(0))
     assert spoilt[0] < 2 * total[0] < spoilt[1:].mean()

@@ -4,8 +4,8 @@ import xarray as xr
 
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError
-from airassim.products.extract import Extract
-from airassim.store.products import ANALYSES, FORECASTS
+from airassim.products.extract import MapExtract
+from airassim.store.map_kinds import ANALYSES, FORECASTS
 from tests import stored
 from tests.cli.test_analyse import assert_follows_cf
 from tests.stored import FINE, TRACK, layers
@@ -30,7 +30,7 @@ def archive(tmp_path_factory):
 
 
 def write(project, folder, product=ANALYSES, period=(0, 9), box=None, **choices):
-    extract = Extract.choose(project.service, product, TRACK, (*map(hour, period),), box)
+    extract = MapExtract.choose(project.service, product, TRACK, (*map(hour, period),), box)
     stream, path = extract.netcdf(**choices), folder / "period.nc"
     assert path.write_bytes(b"".join(stream.pieces(extract.frames()))) == stream.size
     return path

@@ -11,10 +11,10 @@ from airassim.core.errors import InputError
 from airassim.core.grid import Field
 from airassim.core.sites import Sites
 from airassim.core.steps import Step
+from airassim.core.track import Track
 from airassim.ingest.deliveries import ingest_files
 from airassim.readers.grids.winds import read_winds
 from airassim.store import backgrounds
-from airassim.store.track import Track
 from tests import models
 from tests.models import LAMBERT, PER_PPB, assert_true, hours_of, plain, read, saved, truth
 from tests.support import GRID, Project, hour

@@ -54,7 +54,7 @@ def test_the_repeated_hour_is_skipped_unless_the_order_resolves_it(order, kept):
     readings = read(table(AUTUMN).iloc[order], timezone="Europe/Berlin", stamp="start")
     assert readings.rows.value.tolist() == list(kept)
     assert ((readings.rows.time - readings.rows.time[0]) // 3600).tolist() == list(kept)
-    assert readings.account.skipped.total() == len(order) - len(kept)
+    assert readings.report.skipped.total() == len(order) - len(kept)
 
 
 @pytest.mark.parametrize("stamp", ["start", "end"])

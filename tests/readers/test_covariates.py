@@ -2,20 +2,22 @@
 
 import pytest
 
-from airassim.core.covariates import HUMIDITY, Wanted
+from airassim.core.covariates import HUMIDITY, CovariateRequest
 from airassim.core.errors import InputError
 from airassim.readers.conventions import Conventions
 from airassim.readers.recognition import read_tables
-from airassim.readers.tables.reader import read_observations
+from airassim.readers.table_loader import read_observations
 from tests.tables import content, workbook
 
-WIND, HUMID = Wanted("wind"), Wanted(HUMIDITY, optional=True)
+WIND, HUMID = CovariateRequest("wind"), CovariateRequest(HUMIDITY, optional=True)
 ONE, TWO = "2024-05-01T01:00:00Z", "2024-05-01T02:00:00Z"
 LONG = "station,time,species,value,unit"
 
 
 def read(file, *wanted, **options):
-    return read_observations([file], conventions=Conventions.of(**options), wanted=wanted)
+    return read_observations(
+        [file], conventions=Conventions.from_options(**options), covariates=wanted
+    )
 
 
 def values(readings, wanted):
@@ -50,13 +52,13 @@ def test_each_shape_gives_the_same(saved, shape):
         ("A", "+wind", TWO, 3600): 2,
     }
     assert (wind.account.read, wind.account.notes, readings.covariates) == (2, [], {})
-    assert readings.account.read - readings.account.skipped.total() == 2
-    assert all("without a value" in note for note in readings.account.notes)
+    assert readings.report.read - readings.report.skipped.total() == 2
+    assert all("without a value" in note for note in readings.report.notes)
 
 
 def test_a_weather_table_needs_no_species_and_no_unit(saved):
     file = saved(f"station,lon,lat,time,temperature,wind\nW,10,50,{ONE},-3,4")
-    wanted = [Wanted("T2M"), WIND]
+    wanted = [CovariateRequest("T2M"), WIND]
     readings = read_tables(file, Conventions(unit="ug/m3"), wanted).observations
     assert [values(readings, each) for each in wanted] == [{("W", ONE): -3}, {("W", ONE): 4}]
     assert content(readings) == {}
@@ -65,7 +67,7 @@ def test_a_weather_table_needs_no_species_and_no_unit(saved):
 
 
 def test_a_species_can_be_a_covariate_and_stays_a_species(saved):
-    warmth = Wanted("temperature")
+    warmth = CovariateRequest("temperature")
     for text in (f"{LONG}\nA,{ONE},T2M,12,degC", f"station,time,Temperature (°C)\nA,{ONE},12"):
         readings = read(saved(text), warmth)
         assert values(readings, warmth) == {("A", ONE): 12}
@@ -98,7 +100,7 @@ def test_an_empty_cell_withdraws_nothing_and_a_conflict_is_noted(saved):
         A,{TWO},O3,1,ug/m3,no,yes,4\nA,{TWO},NO2,1,ug/m3,no,yes,5"""
     readings = read(saved(text), WIND)
     assert values(readings, WIND) == {("A", ONE): 3, ("A", TWO): 5}
-    (note,) = readings.covariates["+wind"].account.notes
+    (note,) = readings.covariates["+wind"].report.notes
     assert "wind: 1 row in conflict" in note
 
 
@@ -128,7 +130,7 @@ def test_inspect_reports_humidity(saved, airassim):
 
 
 def test_the_readings_themselves_are_no_covariate(saved):
-    assert not read(saved(f"{LONG}\nA,{ONE},NO2,1,ug/m3"), Wanted("value")).covariates
+    assert not read(saved(f"{LONG}\nA,{ONE},NO2,1,ug/m3"), CovariateRequest("value")).covariates
 
 
 @pytest.mark.parametrize(
@@ -148,13 +150,13 @@ def test_humidity_is_in_percent_and_spoils_no_load_unless_it_was_asked_for(saved
     file = saved(f"{LONG},rh\n" + "".join(f"{c[:4]},{ONE},PM10,1,ug/m3,{c}\n" for c in cells))
     readings = read(file, HUMID)
     assert values(readings, HUMID) == {("85 %", ONE): 85, ("102", ONE): 100}
-    assert (len(content(readings)), readings.account.notes) == (6, [])
-    unread, impossible = readings.covariates[HUMID.key].account.notes
+    assert (len(content(readings)), readings.report.notes) == (6, [])
+    unread, impossible = readings.covariates[HUMID.key].report.notes
     assert "1 row without a number" in unread
     assert "2 rows" in impossible
     assert "such as 0.85; it must be in percent" in impossible
     with pytest.raises(InputError, match="'error' is not a number"):
-        read(file, HUMID, Wanted(HUMIDITY))
+        read(file, HUMID, CovariateRequest(HUMIDITY))
     absolute = saved(f"{LONG}\nA,{ONE},humi,9,g/m3\nA,{TWO},humi,70,%\nA,{TWO},PM10,1,ug/m3")
     assert values(read(absolute, HUMID), HUMID) == {("A", TWO): 70}
 
@@ -163,11 +165,15 @@ def test_sensor_community_has_humidity_from_the_sensor_beside(samples):
     folder = samples / "sensor_community"
     live = read(folder / "live_2019-04-25_excerpt.json", HUMID)
     assert values(live, HUMID) == {("sc-1071", "2019-04-25T01:45:00Z"): 76.8}
-    assert (live.account.read, live.account.skipped.total()) == (2, 0)
-    day = read(file := folder / "2018-10-28_bme280_sensor_15093.csv", HUMID, Wanted("temperature"))
+    assert (live.report.read, live.report.skipped.total()) == (2, 0)
+    day = read(
+        file := folder / "2018-10-28_bme280_sensor_15093.csv",
+        HUMID,
+        CovariateRequest("temperature"),
+    )
     raw = [line.split(";") for line in file.read_text().splitlines()[1:]]
     first = [row for row in raw if row[5] < "2018-10-28T00:15"]
-    for wanted, column in ((HUMID, -1), (Wanted("temperature"), -2)):
+    for wanted, column in ((HUMID, -1), (CovariateRequest("temperature"), -2)):
         mean = sum(float(row[column]) for row in first) / len(first)
         found = values(day, wanted)["sc-7647", "2018-10-28T00:00:00Z"]
         assert found == pytest.approx(mean, abs=1e-3)
@@ -181,4 +187,4 @@ def test_openaq_archive_has_humidity(saved):
     readings = read(file, HUMID, period="1h")
     assert values(readings, HUMID) == {("openaq-5", ONE): 61}
     assert content(readings) == {("openaq-5", "PM2.5", ONE, 3600): 14}
-    assert readings.account.notes == []
+    assert readings.report.notes == []

@@ -14,8 +14,8 @@ import xarray as xr
 from airassim.analysis.background import GridBackground
 from airassim.core.errors import InputError
 from airassim.core.steps import Step
-from airassim.readers.conventions import AS_WRITTEN
-from airassim.readers.grids.description import describe
+from airassim.readers.conventions import NO_CONVENTIONS
+from airassim.readers.grids.description import describe_grids
 from airassim.readers.grids.winds import read_winds
 from tests import models
 from tests.models import LAMBERT, LAT, LON, PER_PPB, assert_true, grib, plain, read, saved, truth
@@ -34,7 +34,7 @@ def test_cams_europe_in_a_zip_with_a_file_for_each_species(tmp_path):
         archive.close()
         assert_true(slices := read(tmp_path / "download", opened=opened))
         assert slices[0].run == hour(0)
-        lines = describe(tmp_path / "download", AS_WRITTEN, opened)
+        lines = describe_grids(tmp_path / "download", NO_CONVENTIONS, opened)
     assert lines[0].endswith("download: a: CAMS Europe, as NetCDF-3")
     assert lines[-1].endswith("download: c: ignored, as it is no gridded file")
 

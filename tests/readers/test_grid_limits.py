@@ -13,14 +13,14 @@ import rasterio
 from airassim.core.errors import InputError
 from airassim.core.sites import Sites
 from airassim.readers.grids import model_file
-from airassim.readers.grids.rasters import read_landscape
+from airassim.readers.grids.rasters import read_elevation_and_regimes
 from tests.models import LAMBERT, assert_true, geotiff, grib, plain, read, saved
 
 SITE = Sites.at(np.array([9.0]), np.array([52.0]))
 
 
 def elevation(path):
-    return read_landscape(path, None, SITE).elevation.at(SITE)[0]
+    return read_elevation_and_regimes(path, None, SITE).elevation.at(SITE)[0]
 
 
 def peak_bytes(action):

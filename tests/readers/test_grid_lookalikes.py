@@ -6,7 +6,7 @@ import rasterio
 
 from airassim.core.errors import InputError
 from airassim.core.sites import Sites
-from airassim.readers.grids.rasters import read_landscape
+from airassim.readers.grids.rasters import read_elevation_and_regimes
 from tests.models import LAMBERT, assert_true, centres, geotiff, layered, plain, read, saved, wrf
 
 
@@ -71,5 +71,5 @@ def test_a_geotiffs_undeclared_voids_and_its_classes(tmp_path):
     heights = geotiff(tmp_path / "h", np.array([[900, -32768], [900, 900]], "i2"), units="m a.s.l.")
     with rasterio.open(classes := geotiff(tmp_path / "c", np.full((2, 2), 7, "u1")), "r+") as file:
         file.update_tags(flag_values="3 7", flag_meanings="rural suburban")
-    filled = read_landscape(heights, classes, site).complete(site)
+    filled = read_elevation_and_regimes(heights, classes, site).complete(site)
     assert (filled.altitude[0], filled.urbanity[0]) == pytest.approx((900, 0.6))

@@ -8,7 +8,7 @@ from airassim.core.grid import Field
 from airassim.core.sites import Sites
 from airassim.core.species import SPECIES
 from airassim.readers.grids.model_output import read_fields
-from airassim.readers.grids.rasters import read_landscape
+from airassim.readers.grids.rasters import read_elevation_and_regimes
 from tests.support import GRID, Network
 
 NO2 = SPECIES["NO2"]
@@ -126,13 +126,13 @@ def raster(value, **attributes):
 def test_rasters_fill_in_only_what_a_site_does_not_declare():
     regimes = raster(7, flag_values=[5, 7], flag_meanings="rural suburban")
     sites = Network.simulate(1).sites + SITES
-    complete = read_landscape(raster(0.3, units="km"), regimes, SITES).complete(sites)
+    complete = read_elevation_and_regimes(raster(0.3, units="km"), regimes, SITES).complete(sites)
     assert complete.altitude == pytest.approx([sites.altitude[0], 300, 300])
     assert complete.urbanity == pytest.approx([sites.urbanity[0], 0.6, 0.6])
 
 
 def test_rasters_that_mean_nothing_here_are_refused():
     with pytest.raises(InputError, match="the value 3 means no regime"):
-        read_landscape(None, raster(3), SITES)
+        read_elevation_and_regimes(None, raster(3), SITES)
     with pytest.raises(InputError, match="has no value where the analysis is wanted"):
-        read_landscape(raster(100), None, Sites.at(SITES.lon + 50, SITES.lat))
+        read_elevation_and_regimes(raster(100), None, Sites.at(SITES.lon + 50, SITES.lat))

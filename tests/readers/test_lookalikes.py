@@ -3,7 +3,7 @@
 import pytest
 
 from airassim.core.errors import InputError
-from airassim.readers.tables.reader import read_stations
+from airassim.readers.table_loader import read_stations
 from tests.tables import content, read, workbook
 
 NO2 = "NO2 (ug/m3)"
@@ -105,7 +105,7 @@ def test_values(saved, text, options, expected):
 def test_a_daily_mean_in_every_hour_is_a_running_one(saved):
     rows = "".join(f"2024-07-01T0{hour}:00Z;1;2\n" for hour in range(4))
     readings = read(saved(f"Zeit;{NO2};PM10 Tagesmittel (ug/m3)\n{rows}"), **BERLIN)
-    assert readings.account.skipped == {"of running daily means": 4}
+    assert readings.report.skipped == {"of running daily means": 4}
     assert set(readings.rows.species) == {"NO2"}
 
 

@@ -11,10 +11,10 @@ from airassim.analysis.background import GridBackground
 from airassim.core.errors import InputError
 from airassim.core.sites import Sites
 from airassim.core.steps import Step, format_time, from_epoch
-from airassim.readers.conventions import AS_WRITTEN
-from airassim.readers.grids.description import describe
+from airassim.readers.conventions import NO_CONVENTIONS
+from airassim.readers.grids.description import describe_grids
 from airassim.readers.grids.opening import is_gridded
-from airassim.readers.grids.rasters import read_landscape
+from airassim.readers.grids.rasters import read_elevation_and_regimes
 from tests.models import read
 
 
@@ -84,7 +84,7 @@ def test_cmaq_temperature_and_elevation(samples):
     daily = read(samples / "cmaq/O3_8HRMAX_108US2.nc", species="O3")
     for name, grid in {"au-test_v1": slices[0].grid, "108US2.nc": daily[0].grid}.items():
         path = samples / f"cmaq/GRIDCRO2D_{name}"
-        heights = read_landscape(path, None, grid.cells).elevation.at(grid.cells)
+        heights = read_elevation_and_regimes(path, None, grid.cells).elevation.at(grid.cells)
         np.testing.assert_allclose(heights, raw(path, "HT").ravel().clip(0), atol=0.01)
 
 
@@ -126,5 +126,5 @@ def test_one_point_of_open_meteo_is_no_background(samples):
 )
 def test_descriptions(samples, name, expected):
     assert is_gridded(samples / name)
-    lines = "\n".join(describe(samples / name, AS_WRITTEN, ExitStack()))
+    lines = "\n".join(describe_grids(samples / name, NO_CONVENTIONS, ExitStack()))
     assert [words for words in expected if words not in lines] == []

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from airassim.core.errors import InputError
-from airassim.readers.conventions import AS_WRITTEN
+from airassim.readers.conventions import NO_CONVENTIONS
 from airassim.readers.recognition import read_tables
-from airassim.readers.tables.reader import read_stations
+from airassim.readers.table_loader import read_stations
 from tests.tables import content, read
 
 
@@ -38,9 +38,9 @@ def test_every_file_is_read_or_refused_for_a_true_reason(samples):
     for file in files:
         if file.name in refusals:
             with pytest.raises(InputError, match=f"{file.name}: .*{refusals[file.name]}"):
-                read_tables(file, AS_WRITTEN)
+                read_tables(file, NO_CONVENTIONS)
         else:
-            found = read_tables(file, AS_WRITTEN)
+            found = read_tables(file, NO_CONVENTIONS)
             assert found.observations.count() if found.observations else len(found.stations.rows)
 
 
@@ -55,7 +55,7 @@ def test_the_eeas_series_find_their_stations(samples):
         np.testing.assert_allclose(rows.value, valid.Value.astype(float) * factor)
         assert set(rows.station_id.map(stations.aliases)) == {f"CZ0{site[:4]}"}
         assert (set(rows.species), set(rows.period)) == ({species}, {3600})
-        assert readings.account.skipped == {"marked invalid": len(raw) - len(valid)}
+        assert readings.report.skipped == {"marked invalid": len(raw) - len(valid)}
     libus = stations.rows.set_index("station_id").loc["CZ0ALIB"]
     assert (libus.lon, libus.lat) == pytest.approx((14.4459, 50.0073), abs=1e-3)
 
@@ -80,7 +80,7 @@ def test_ubas_export_yields_each_hour_once_and_no_running_mean(samples):
     assert rows.time.tolist() == hours
     assert rows.dropna().set_index("time").value.to_dict() == expected
     assert set(readings.rows.dropna().species) == {"NO2"}
-    assert sum("not an hourly mean" in note for note in readings.account.notes) == 2
+    assert sum("not an hourly mean" in note for note in readings.report.notes) == 2
 
 
 def test_ubas_export_in_german(saved):
@@ -111,7 +111,7 @@ def test_openaqs_times_end_their_period(samples, saved):
     more = "\n2178,1,Del Norte-2178,2023-02-22T01:00:00-07:00,35.1353,-106.584702,um003,cm-3,9\n"
     readings = read(saved(gzip.compress(text + more.encode())))
     assert content(readings)["openaq-2178", "PM10", "2023-02-22T07:00:00Z", 3600] == 14
-    assert readings.account.skipped == {"of other substances": 1}
+    assert readings.report.skipped == {"of other substances": 1}
     assert readings.stations[0].rows[["lon", "lat"]].to_numpy().tolist() == [[-106.584702, 35.1353]]
     answer = content(read(samples / "openaq/fixture_measurements.json", station_id="A"))
     assert answer["A", "PM2.5", "2023-10-16T12:00:00Z", 3600] == 6

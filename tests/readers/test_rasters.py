@@ -8,10 +8,10 @@ import pytest
 from airassim.core.errors import InputError
 from airassim.core.regimes import SiteRegime
 from airassim.core.sites import Sites
-from airassim.readers.conventions import AS_WRITTEN
+from airassim.readers.conventions import NO_CONVENTIONS
 from airassim.readers.grids import single_field
-from airassim.readers.grids.description import describe
-from airassim.readers.grids.rasters import read_landscape
+from airassim.readers.grids.description import describe_grids
+from airassim.readers.grids.rasters import read_elevation_and_regimes
 from airassim.writers.maps.geotiff import render_bands
 from tests.models import geotiff, plain, read, saved, truth
 from tests.support import GRID
@@ -27,7 +27,7 @@ def terrain(corner, size, crs="EPSG:4326", shape=(40, 50)):
 
 
 def heights(path):
-    return read_landscape(path, None, SITES).elevation.at(SITES)
+    return read_elevation_and_regimes(path, None, SITES).elevation.at(SITES)
 
 
 @pytest.mark.parametrize(
@@ -53,21 +53,21 @@ def test_scale_offset_unit_and_nodata(tmp_path):
         tmp_path / "dem", stored, *place, nodata=77, scales=0.01, offsets=300, units="ft"
     )
     assert heights(path) == pytest.approx([np.nan, HEIGHTS[1]], abs=0.005, nan_ok=True)
-    assert "1,250 cells missing" in describe(path, AS_WRITTEN, ExitStack())[3]
+    assert "1,250 cells missing" in describe_grids(path, NO_CONVENTIONS, ExitStack())[3]
 
 
 def test_the_regime_map_reads_back(tmp_path):
     codes = np.where(GRID.cells.lat > 50.5, SiteRegime.SUBURBAN, SiteRegime.MOUNTAIN)
     legend = {"regime_classes": "1 mountain, 2 rural, 3 suburban"}
     content = render_bands(GRID, {"regime": codes, "origin": codes}, ("", ""), legend)
-    landscape = read_landscape(None, saved(tmp_path, content), SITES)
+    landscape = read_elevation_and_regimes(None, saved(tmp_path, content), SITES)
     assert landscape.urbanity.at(SITES) == pytest.approx([0.6, 0])
     assert landscape.shade.at(SITES) == pytest.approx([0, -1])
 
 
 @pytest.mark.parametrize("kind", ["GeoTIFF", "NetCDF"])
 def test_a_large_raster_is_read_around_the_sites_and_thinned(tmp_path, monkeypatch, kind):
-    monkeypatch.setattr(single_field, "MOST_RASTER_CELLS", 2000)
+    monkeypatch.setattr(single_field, "MAX_RASTER_CELLS", 2000)
     monkeypatch.setattr(single_field, "_PIECE", (100, 150))
     place = (-10, 70), (0.04, -0.04)
     if kind == "GeoTIFF":
@@ -78,7 +78,7 @@ def test_a_large_raster_is_read_around_the_sites_and_thinned(tmp_path, monkeypat
             tmp_path, plain([0], "z", "m", lon=axis - 10, lat=70 - axis), format="NETCDF3_64BIT"
         )
     tracemalloc.start()
-    field = read_landscape(path, None, SITES, notes := []).elevation
+    field = read_elevation_and_regimes(path, None, SITES, notes := []).elevation
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert field.at(SITES) == pytest.approx(HEIGHTS, abs=0.005)

@@ -8,7 +8,7 @@ import shapely
 
 from airassim.core.errors import InputError
 from airassim.core.sites import Sites, to_lon_lat
-from airassim.readers.vectors.roads import read_roads
+from airassim.readers.roads import read_roads
 from tests.zones import geojson
 
 TOWN = Sites.at(np.array([11.5, 12.5]), np.array([48.1, 48.1]))

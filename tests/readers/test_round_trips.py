@@ -74,8 +74,8 @@ def test_what_is_written_is_read_again(saved, monkeypatch, seed):
         (station, species, f"{time:%Y-%m-%dT%H:%M:%SZ}", 3600): value
         for (time, station, species), value in truth["value"].dropna().items()
     }
-    assert readings.account.read == len(truth)
-    assert readings.account.skipped.total() == truth["value"].isna().sum()
+    assert readings.report.read == len(truth)
+    assert readings.report.skipped.total() == truth["value"].isna().sum()
 
 
 @pytest.mark.parametrize("seed", range(15))
@@ -91,5 +91,5 @@ def test_a_damaged_file_is_read_or_refused_by_name(saved, seed):
         except InputError as error:
             outcome = "table.csv" in str(error)
         else:
-            outcome = readings.account.read - readings.account.skipped.total() == readings.count()
+            outcome = readings.report.read - readings.report.skipped.total() == readings.count()
         assert outcome

@@ -10,7 +10,7 @@ import pytest
 
 from airassim.config import load_config
 from airassim.core.errors import InputError
-from airassim.readers.tables.reader import read_stations
+from airassim.readers.table_loader import read_stations
 from tests.tables import content, read, workbook, zipped
 
 CLEAN = """\
@@ -196,7 +196,7 @@ def test_each_form_gives_the_clean_result(saved, form):
     text, options = FORMS[form]
     readings = read(saved(text), **options | HOURLY)
     assert content(readings) == EXPECTED
-    assert readings.account.read - readings.account.skipped.total() == len(EXPECTED)
+    assert readings.report.read - readings.report.skipped.total() == len(EXPECTED)
 
 
 def test_a_wide_pandas_table_may_have_its_times_as_index():

@@ -7,8 +7,8 @@ import pytest
 
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError
-from airassim.readers.tables.positions import screened
-from airassim.readers.tables.reader import read_stations
+from airassim.readers.table_loader import read_stations
+from airassim.readers.tables.positions import screen_positions
 from tests.tables import read, workbook, zipped
 
 HEADER = "station_id,time,species,value,unit\n"
@@ -27,7 +27,7 @@ GERMANY = Bounds(5, 47, 15, 55)
     ids=["gzip", "zip", "Parquet", "xlsx"],
 )
 def test_a_file_that_unpacks_beyond_reason_is_refused(saved, monkeypatch, make):
-    monkeypatch.setattr("airassim.core.limits.ALWAYS_UNPACKED", 10_000)
+    monkeypatch.setattr("airassim.core.size_limits.RATIO_EXEMPT_BYTES", 10_000)
     with pytest.raises(InputError, match=r"table\.csv: unpacks to more than 200 times"):
         read(saved(make()))
 
@@ -35,10 +35,10 @@ def test_a_file_that_unpacks_beyond_reason_is_refused(saved, monkeypatch, make):
 @pytest.mark.parametrize(
     ("limit", "text", "message"),
     [
-        ("tables.gathering.MOST_STATIONS", HEADER + ROW + ROW.replace("A", "B"), "1 stations"),
-        ("tables.gathering.MOST_READINGS", HEADER + ROW + ROW, "1 readings"),
-        ("tables.table.MOST_COLUMNS", HEADER + ROW, "1 columns"),
-        ("json_file.MOST_PARSED_WHOLE", "[{}]", "0 MB of JSON"),
+        ("tables.collector.MAX_STATIONS", HEADER + ROW + ROW.replace("A", "B"), "1 stations"),
+        ("tables.collector.MAX_READINGS", HEADER + ROW + ROW, "1 readings"),
+        ("tables.table.MAX_COLUMNS", HEADER + ROW, "1 columns"),
+        ("json_file.MAX_UNSTREAMED_BYTES", "[{}]", "0 MB of JSON"),
         ("tables.text._LONGEST_LINE", HEADER * 3000, "line of over 1 characters"),
     ],
     ids=["stations", "readings", "columns", "JSON", "line"],
@@ -70,14 +70,14 @@ def listing(*positions):
     ],
 )
 def test_positions_that_are_surely_wrong_are_reported(odd, areas, kept, note):
-    stations = screened(listing(("A", 13, 52.5), ("B", 12, 51), odd), areas)
+    stations = screen_positions(listing(("A", 13, 52.5), ("B", 12, 51), odd), areas)
     assert "".join(stations.rows.station_id) == kept
-    assert [note in text for text in stations.account.notes] == ([True] if note else [])
+    assert [note in text for text in stations.report.notes] == ([True] if note else [])
 
 
 def test_a_list_that_is_swapped_throughout_is_refused():
     with pytest.raises(InputError, match="lon and lat seem swapped"):
-        screened(listing(("A", 52.5, 13), ("B", 51, 12)), [GERMANY])
+        screen_positions(listing(("A", 52.5, 13), ("B", 51, 12)), [GERMANY])
 
 
 def test_a_workbooks_last_possible_time_is_a_bad_cell_and_no_damaged_file(saved):

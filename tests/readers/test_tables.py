@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from airassim.core.errors import InputError
-from airassim.readers.tables.reader import read_observations, read_stations
+from airassim.readers.table_loader import read_observations, read_stations
 
 HEADER = "station_id,time,species,value,unit\n"
 ROW = "007,2024-03-01T00:00:00Z,NO2,12.5,ug/m3\n"
@@ -69,12 +69,12 @@ def test_what_is_skipped_or_overruled_is_reported(saved):
     )
     loaded = read_observations([saved(HEADER + ROW + gaps + ROW.replace("12.5", "13"))])
     assert loaded.rows.value.tolist() == [13]
-    empty, conflict = loaded.account.notes
+    empty, conflict = loaded.report.notes
     assert "2 rows without a value were skipped (first in line 3)" in empty
     assert (
         "1 row in conflict with a later duplicate was skipped (first: 007, NO2, 2024-03" in conflict
     )
-    assert (loaded.account.read, loaded.account.skipped.total()) == (4, 3)
+    assert (loaded.report.read, loaded.report.skipped.total()) == (4, 3)
 
 
 def test_a_period_column_overrules_the_spacing(saved):
@@ -123,4 +123,4 @@ def test_labels_are_normalised_and_strange_ones_reported(saved):
         "rural",
     ]
     assert loaded.rows.type[1] is None
-    assert "unknown type such as 'trafic'" in loaded.account.notes[0]
+    assert "unknown type such as 'trafic'" in loaded.report.notes[0]

@@ -8,16 +8,16 @@ import pyogrio.raw
 import pytest
 import shapely
 
-from airassim.config import ZonesFrom
+from airassim.config import ZoneFileConfig
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError
 from airassim.core.sites import Sites
 from airassim.readers.files import File, first_bytes
+from airassim.readers.outline import read_outline
+from airassim.readers.roads import read_roads
 from airassim.readers.vectors import opening
 from airassim.readers.vectors.layer import Feature, VectorLayer
-from airassim.readers.vectors.outline import read_outline
-from airassim.readers.vectors.roads import read_roads
-from airassim.readers.zones.outlines import read_outlines
+from airassim.readers.zones.boundaries import read_boundaries
 
 BOUNDS = Bounds(11, 48, 12, 49)
 LAND = shapely.box(*BOUNDS)
@@ -49,7 +49,7 @@ def find_wkt(files):
 def test_one_line_in_the_table_gives_every_reader_a_new_format(saved, monkeypatch, airassim):
     monkeypatch.setitem(opening._FORMATS, "WKT", find_wkt)
     file = saved(f"{LAND.wkt};LINESTRING (11.5 48.1, 11.5 48.11)", "land.wkt")
-    assert [zone.id for zone in read_outlines(file, ZonesFrom(), BOUNDS)] == ["A"]
+    assert [zone.id for zone in read_boundaries(file, ZoneFileConfig(), BOUNDS)] == ["A"]
     assert shapely.from_wkb(read_outline(file, TOWN, [])).equals(LAND)
     assert set(read_roads(file, TOWN, []).vehicles) == {5}
     assert "land.wkt: zones" in airassim("inspect", file)[1]

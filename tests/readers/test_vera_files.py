@@ -14,8 +14,8 @@ from airassim.core.errors import InputError
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step
 from airassim.readers.grids.predictors import changes_with_time, read_raster_predictors
-from airassim.readers.vectors.outline import read_outline
-from airassim.writers.maps.description import Description, Frame
+from airassim.readers.outline import read_outline
+from airassim.writers.maps.description import Frame, MapDescription
 from airassim.writers.maps.ugrid import write_ugrid
 from tests import models
 from tests.fields import scattered
@@ -125,7 +125,7 @@ def test_ugrid_leads_from_its_topology_to_the_triangles_and_the_values(tmp_path,
     stations, outline = scattered(12, 100), shapely.box(0, 0, 1, 1) - shapely.box(0.4, 0.4, 2, 0.6)
     analysis = analysed(stations, 5 + stations.lon, outline=outline, mesh=mesh, spacing_km=6)
     frame = Frame(START, "stations only", analysis.estimate(analysis.mesh.nodes))
-    about = Description(SPECIES["T2M"], Step.DAILY, "vera")
+    about = MapDescription(SPECIES["T2M"], Step.DAILY, "vera")
     write_ugrid(tmp_path / "mesh.nc", about, analysis.mesh, frame)
     with netCDF4.Dataset(tmp_path / "mesh.nc") as file:
         assert "UGRID-1.0" in file.Conventions.split()

@@ -7,12 +7,12 @@ import pytest
 import shapely
 import xarray as xr
 
-from airassim.config import ZonesFrom
+from airassim.config import ZoneFileConfig
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError
 from airassim.core.grid import Grid, to_projection
-from airassim.readers.zones.outlines import Outline, read_outlines
-from airassim.readers.zones.zoning import zones_on
+from airassim.readers.zones.boundaries import ZoneBoundary, read_boundaries
+from airassim.readers.zones.on_grid import build_zones
 from tests.zones import geojson, geotiff, zones
 
 BOUNDS = Bounds(12, 50, 14, 52)
@@ -31,7 +31,7 @@ def swapped(shape):
 
 
 def read(file, **choice):
-    return read_outlines(file, ZonesFrom(**choice), BOUNDS)
+    return read_boundaries(file, ZoneFileConfig(**choice), BOUNDS)
 
 
 def geopackage(path, layer, shapes, crs="EPSG:4326", **fields):
@@ -131,8 +131,8 @@ def test_a_projected_rasters_total_is_kept_and_its_gaps_are_noted(tmp_path):
     file = geotiff(tmp_path / "a.tif", people, west, north, 1000, "EPSG:3035", nodata=9999)
     corner, away = shapely.box(12, 50, 12.1, 50.1), shapely.box(0, 0, 1, 1)
     shapes = {"town": TOWN, "land": LAND, "corner": corner, "away": away}
-    outlines, notes = [Outline(name, name, shape) for name, shape in shapes.items()], []
-    town, land, corner = zones_on(GRID, outlines, file, notes)
+    outlines, notes = [ZoneBoundary(name, name, shape) for name, shape in shapes.items()], []
+    town, land, corner = build_zones(GRID, outlines, file, notes)
     assert town.cell_people.sum() + land.cell_people.sum() == pytest.approx(people[20:].sum())
     assert "so its people are undercounted" in land.notes[0]
     assert "counts as uninhabited" in town.notes[0]

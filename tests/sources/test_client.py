@@ -5,7 +5,7 @@ from threading import Event, Timer
 
 import pytest
 
-from airassim.sources.client import ATTEMPTS, Client, Reply
+from airassim.sources.client import ATTEMPTS, Client, UpstreamReply
 from airassim.sources.failures import FetchError, StoppedError, ThrottledError
 from airassim.sources.throttle import Throttle
 from tests.stand_in import KEY, Answer, StandIn
@@ -46,7 +46,7 @@ def client(upstream, waits):
 )
 def test_a_retry_waits_as_long_as_it_was_asked_to(upstream, client, waits, answer):
     upstream.play = lambda _: answer() if len(upstream.requests) == 1 else [1]
-    assert client.fetch(upstream.url, Reply.json) == [1]
+    assert client.fetch(upstream.url, UpstreamReply.json) == [1]
     assert 70 < max(waits.asked) <= 100
 
 
@@ -54,14 +54,14 @@ def test_a_retry_waits_as_long_as_it_was_asked_to(upstream, client, waits, answe
 def test_an_unreadable_retry_after_is_ignored(upstream, client, waits, header):
     refusal = Answer(status=503, headers={"Retry-After": header})
     upstream.play = lambda _: refusal if len(upstream.requests) == 1 else [1]
-    assert client.fetch(upstream.url, Reply.json) == [1]
+    assert client.fetch(upstream.url, UpstreamReply.json) == [1]
     assert max(waits.asked) < 1
 
 
 def test_a_long_pause_ends_the_pull_instead(upstream, client):
     upstream.play = lambda _: Answer(status=429, headers={"Retry-After": "3600"})
     with pytest.raises(ThrottledError, match="pausing for 60 min"):
-        client.fetch(upstream.url, Reply.json)
+        client.fetch(upstream.url, UpstreamReply.json)
     assert len(upstream.requests) == 1
 
 
@@ -70,7 +70,7 @@ def test_a_spent_quota_is_waited_out_before_it_earns_a_429(upstream, client, wai
         [], headers={"x-ratelimit-remaining": 0, "x-ratelimit-reset": 55}
     )
     for _ in range(2):
-        client.fetch(upstream.url, Reply.json)
+        client.fetch(upstream.url, UpstreamReply.json)
     assert waits.asked[0] == 0 < 30 < waits.asked[1] <= 55
 
 
@@ -90,7 +90,7 @@ def test_each_window_of_a_limit_holds(waits):
 def test_only_what_may_pass_is_tried_again(upstream, client, status, attempts):
     upstream.play = lambda _: Answer(b"the cause", status)
     with pytest.raises(FetchError, match=f"^{upstream.url}/a: HTTP {status}: the cause$"):
-        client.fetch(f"{upstream.url}/a?token=hidden", Reply.json, params={"b": 1})
+        client.fetch(f"{upstream.url}/a?token=hidden", UpstreamReply.json, params={"b": 1})
     assert [request.query for request in upstream.requests] == [
         {"token": "hidden", "b": "1"}
     ] * attempts
@@ -100,7 +100,7 @@ def test_the_key_does_not_follow_a_redirect_to_another_server(upstream, client):
     with StandIn() as other:
         upstream.play = lambda _: Answer(status=302, headers={"Location": other.url})
         other.play = lambda _: [1]
-        assert client.fetch(upstream.url, Reply.json) == [1]
+        assert client.fetch(upstream.url, UpstreamReply.json) == [1]
     assert upstream.requests[0].headers["x-api-key"] == KEY
     assert "x-api-key" not in other.requests[0].headers
     assert other.requests[0].headers["user-agent"].startswith("airassim/")
@@ -113,4 +113,4 @@ def test_a_stop_does_not_wait_for_a_silent_server(upstream):
         closing(Client(Throttle({}), stop, 3600, upstream.url, {})) as client,
         pytest.raises(StoppedError),
     ):
-        client.fetch(upstream.url, Reply.json)
+        client.fetch(upstream.url, UpstreamReply.json)

@@ -75,7 +75,8 @@ def test_a_file_that_is_still_growing_waits(project, inbox, monkeypatch):
     (inbox / "a.csv").write_text(reading(1))
     with monkeypatch.context() as patch:
         patch.setattr(
-            "airassim.sources.folder.rest", lambda *_: (inbox / "a.csv").write_text(reading(12))
+            "airassim.sources.folder.sleep_unless_stopped",
+            lambda *_: (inbox / "a.csv").write_text(reading(12)),
         )
         project.pull(NOW)
     assert project.readings() == {}

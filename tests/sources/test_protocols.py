@@ -231,7 +231,7 @@ def test_open_meteo_brings_winds_and_asks_again_for_hours_that_were_null(project
 def test_open_meteos_points_span_the_domain_within_their_number(bounds, points):
     grid = open_meteo.coarse_grid(Bounds(*bounds), points)
     assert 4 <= len(grid.cells) <= points
-    assert Bounds(grid.x[0], grid.y[0], grid.x[-1], grid.y[-1]).holds(Bounds(*bounds))
+    assert Bounds(grid.x[0], grid.y[0], grid.x[-1], grid.y[-1]).contains_bounds(Bounds(*bounds))
 
 
 @on_sqlite

@@ -7,7 +7,7 @@ from sqlalchemy import delete, insert
 
 from airassim.assessment.statistics.period import Period
 from airassim.core.steps import Step
-from airassim.products.readings import SoundReadings
+from airassim.products.readings import ValidReadings
 from airassim.store import observations, tables
 from tests.stored import TRACK
 from tests.support import BOUNDS, Network, hour
@@ -63,7 +63,7 @@ def test_the_cached_readings_follow_two_swapped_values(project, other):
 
     def first_value():
         project.ingest(network, parts=["stations", "observations"])
-        cached = SoundReadings.recent(project.service, TRACK, Period(day, day, UTC, Step.HOURLY))
+        cached = ValidReadings.cached(project.service, TRACK, Period(day, day, UTC, Step.HOURLY))
         return cached.record.between(hour(0), hour(1)).values[0, 0]
 
     values, before = network.readings, first_value()

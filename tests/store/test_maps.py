@@ -17,7 +17,7 @@ def test_version_one_of_the_tile_format_stays_readable():
     with pytest.raises(UnavailableError, match="a newer airassim"):
         tile_blobs.unpack(later)
     with pytest.raises(UnavailableError, match="a newer airassim"):
-        tile_blobs.unpack_cuts(later[:-2], later[-1:])
+        tile_blobs.unpack_cells(later[:-2], later[-1:])
 
 
 @pytest.mark.on_each
@@ -32,10 +32,10 @@ def test_every_bit_comes_back_in_a_map_and_in_a_series(project):
     for number in range(len(given)):
         stored.analysis(project, number)
     with project.service.database.writing() as connection:
-        entries = analyses.briefly(connection, "land", ["NO2"], (None, None), slice(None))
+        entries = analyses.brief_listing(connection, "land", ["NO2"], (None, None), slice(None))
         connection.exec_driver_sql("DELETE FROM tiles")
         for entry, layers in zip(entries, given, strict=True):
-            packed = {at: tile_blobs.pack(layers[:, i, j]) for at, i, j in maps.tiles_of(FINE)}
+            packed = {at: tile_blobs.pack(layers[:, i, j]) for at, i, j in maps.tile_slices(FINE)}
             analyses.MAPS.save(connection, entry.id, packed)
 
         usual = np.array([layers[:5] for layers in given])

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from airassim.batch.inputs import load_record
-from airassim.batch.request import Request
+from airassim.batch.request import AnalysisRequest
 from airassim.core.rank import Rank
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step
@@ -123,7 +123,9 @@ def both_records(project, deliveries, steps):
         ingest_files(project.service, stations, delivery)
     every, period = [file for delivery in files for file in delivery], (hour(0), hour(HOURS))
     for step in steps:
-        request = Request(stations=stations, observations=every, species="NO2", step=step.value)
+        request = AnalysisRequest(
+            stations=stations, observations=every, species="NO2", step=step.value
+        )
         with project.service.database.reading() as connection:
             stored = observations.record(connection, NO2, step, BOUNDS, *period)
         yield load_record(request, NO2, [])[1].between(*period), stored

@@ -49,7 +49,7 @@ def test_arrays_come_back_as_they_went_in():
 def test_a_connection_used_without_a_transaction_is_fit_for_one_afterwards(project):
     database = project.service.database
     database.close()
-    with database.glancing() as connection:
+    with database.without_transaction() as connection:
         connection.exec_driver_sql("SELECT 1")
     with suppress(InputError), database.writing() as connection:
         connection.exec_driver_sql("DELETE FROM alembic_version")

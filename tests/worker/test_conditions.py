@@ -54,7 +54,7 @@ def test_a_background_alone_is_corrected_by_the_bias_learnt_before(project):
     project.work()
     found, maps, _ = zip(*map(project.analysis, range(48, 58)), strict=True)
     assert {about.basis for about in found} == {"background only"}
-    withheld = network.readings[48:, ~network.sites.local].mean()
+    withheld = network.readings[48:, ~network.sites.near_source].mean()
     value, model = np.mean([(layers.value, layers.background) for layers in maps], axis=(0, 2))
     assert abs(value - withheld) < abs(model - withheld) / 4
 

@@ -16,12 +16,12 @@ from airassim.core.steps import Step, format_time
 from airassim.products.statistic_map import StatisticMap
 from airassim.products.statistics import StoredDays
 from airassim.runtime import clock
-from airassim.runtime.claims import Claims
-from airassim.runtime.heartbeat import Pulse
+from airassim.runtime.claims import TrackClaims
+from airassim.runtime.heartbeat import Heartbeat
 from airassim.store import pending, tables
 from airassim.worker.loop import Worker
-from airassim.worker.reanalysis.chunk_run import Passage
-from airassim.worker.reanalysis.chunks import cut
+from airassim.worker.reanalysis.chunk_run import ChunkRun
+from airassim.worker.reanalysis.chunks import cut_into_chunks
 from airassim.worker.reanalysis.run import Reanalysis
 from airassim.worker.summariser import Summariser
 from tests.conftest import THOROUGH
@@ -63,7 +63,7 @@ def expected(_short_work, tmp_path_factory):
 
 def before_publishing(monkeypatch, at, action, times=1):
     """Does `action` when the steps from the hour `at` are analysed, and not yet published."""
-    analyse, left = Passage._analyse, [action] * times
+    analyse, left = ChunkRun._analyse, [action] * times
 
     def analyse_and_act(self, wanted):
         made = analyse(self, wanted)
@@ -71,7 +71,7 @@ def before_publishing(monkeypatch, at, action, times=1):
             left.pop()()
         return made
 
-    monkeypatch.setattr(Passage, "_analyse", analyse_and_act)
+    monkeypatch.setattr(ChunkRun, "_analyse", analyse_and_act)
 
 
 def interrupt():
@@ -79,11 +79,14 @@ def interrupt():
 
 
 def test_chunks_begin_on_mondays_whatever_the_period():
-    parts = [s[1:4] for s in cut(TRACK, Step.HOURLY, hour(5), hour(250))]
+    parts = [s[1:4] for s in cut_into_chunks(TRACK, Step.HOURLY, hour(5), hour(250))]
     assert parts == [
         tuple(map(hour, part)) for part in [(-96, 5, 72), (72, 72, 240), (240, 240, 250)]
     ]
-    assert [s.start for s in cut(TRACK, Step.DAILY, hour(0), hour(720))] == [hour(-96), hour(576)]
+    assert [s.start for s in cut_into_chunks(TRACK, Step.DAILY, hour(0), hour(720))] == [
+        hour(-96),
+        hour(576),
+    ]
 
 
 def test_the_result_does_not_depend_on_the_order_of_arrival(project, expected):
@@ -277,11 +280,11 @@ def test_what_a_run_that_was_given_up_left_undone_stays_unfinished(project, monk
     again(project, 69, 70)
     spans = [[format_time(hour(h)) for h in span] for span in [(68, 69), (70, 72), (74, END)]]
     assert unfinished() == spans
-    assert "a reanalysis has not finished" in stored_days(project, 69).not_current(hour(END))
+    assert "a reanalysis has not finished" in stored_days(project, 69).stale_reason(hour(END))
 
     project.configure(f"start = {spans[2][0]}\nsettings = {{modes = 4}}", resolution=0.5)
     assert unfinished() == spans[2:]
-    assert "reanalysis" not in stored_days(project, 69).not_current(hour(END))
+    assert "reanalysis" not in stored_days(project, 69).stale_reason(hour(END))
     again(project, 74)
     assert unfinished() == []
 
@@ -300,7 +303,7 @@ def test_steps_left_on_an_earlier_grid_are_named(project):
     assert f"on another grid than the configured one (2), {span}" in note
     days = stored_days(project, 75)
     mean = Statistic.parse("mean", SPECIES["NO2"], Step.HOURLY)
-    reason = StatisticMap(replace(days, stale={}), mean, hour(200)).lacking()
+    reason = StatisticMap(replace(days, stale={}), mean, hour(200)).incomplete_reason()
     assert reason.endswith(f"missing (1); reanalyse those on an earlier grid of the domain, {span}")
 
 
@@ -313,7 +316,7 @@ def test_it_notes_earlier_marks_and_an_early_end_and_export_notes_it(project, ai
         return printed
 
     again(small(project), FIRST, FIRST + 1)
-    with (reanalysis := planned(project, MONDAY, 500)).begun():
+    with (reanalysis := planned(project, MONDAY, 500)).started():
         ending, marks = reanalysis.notes
     assert ending.endswith(f"ends with its data, at {format_time(hour(END))}")
     assert f"marked steps before the period (3), from {format_time(hour(69))}" in marks
@@ -355,7 +358,7 @@ def test_a_worker_keeps_to_the_latest_steps_while_a_reanalysis_runs(project):
     small(project, more='rewind = "1h"')
     again(project, 75)
     send(project, ("S000", 75, 91.5, False))
-    with Reanalysis(project.service, "land", ["NO2"], hour(69), hour(END)).begun():
+    with Reanalysis(project.service, "land", ["NO2"], hour(69), hour(END)).started():
         assert [done.time for done in project.work()] == [hour(68), hour(74), hour(75)]
         with pytest.raises(UnavailableError, match="land NO2 is being reanalysed already"):
             again(project)
@@ -364,17 +367,17 @@ def test_a_worker_keeps_to_the_latest_steps_while_a_reanalysis_runs(project):
 
 @pytest.mark.on_each
 def test_a_worker_gets_the_claim_before_any_number_of_reanalysis_tasks(project):
-    claims, order = Claims(project.service, TRACK), []
+    claims, order = TrackClaims(project.service, TRACK), []
 
     def take(claiming, name):
         with claiming() as claim:
             order.append(claim and name)
 
-    tasks = [Thread(target=take, args=(claims.as_visitor, "task")) for _ in range(4)]
-    with claims.as_visitor():
-        for thread in (*tasks, worker := Thread(target=take, args=(claims.as_worker, "worker"))):
+    tasks = [Thread(target=take, args=(claims.for_reanalysis_task, "task")) for _ in range(4)]
+    with claims.for_reanalysis_task():
+        for thread in (*tasks, worker := Thread(target=take, args=(claims.for_worker, "worker"))):
             thread.start()
-        eventually(claims.worker_knocks)
+        eventually(claims.worker_is_waiting)
     for thread in (*tasks, worker):
         thread.join()
     assert order == ["worker"] + 4 * ["task"]
@@ -383,16 +386,16 @@ def test_a_worker_gets_the_claim_before_any_number_of_reanalysis_tasks(project):
 @on_sqlite
 def test_a_worker_with_a_backlog_lets_a_reanalysis_task_in(project):
     again(small(project), 75)
-    claims, seen = Claims(project.service, TRACK), []
+    claims, seen = TrackClaims(project.service, TRACK), []
 
     def visit():
-        with claims.as_visitor():
+        with claims.for_reanalysis_task():
             seen.extend(marked(project))
 
     work = (done for done in Worker(project.service).catch_up() if done.kind == "analysis")
     next(work)
     (task := Thread(target=visit)).start()
-    eventually(claims.visitor_is_there)
+    eventually(claims.reanalysis_task_wants_claim)
     list(work)
     task.join()
     assert seen[:6] == list(range(69, 75))
@@ -401,7 +404,7 @@ def test_a_worker_with_a_backlog_lets_a_reanalysis_task_in(project):
 @on_sqlite
 def test_it_never_takes_a_track_from_a_live_worker_with_other_settings(project, monkeypatch):
     Worker(small(project).service)
-    Pulse(project.service.database, "worker").beat(clock.now())
+    Heartbeat(project.service.database, "worker").beat(clock.now())
     small(project, more="[[exclude]]\nstation = 'S001'")
     with pytest.raises(InputError, match="start it with this configuration first"):
         again(project)

@@ -7,11 +7,11 @@ import pytest
 from fastapi.testclient import TestClient
 from rasterio import MemoryFile
 
-from airassim.analysis.analyser import SENSORS_AS_READ
+from airassim.analysis.analyser import UNCALIBRATED_SENSORS_WARNING
 from airassim.analysis.regime.sensors import UNCALIBRATED
 from airassim.api.app import create_app
 from airassim.assessment.survey.findings import NO_SENSORS
-from airassim.assessment.validation import ONLY_SENSORS, folds_of
+from airassim.assessment.validation import ONLY_SENSORS, assign_folds
 from airassim.core.steps import DAY, format_time
 from airassim.products.assessment import assess
 from tests.support import START, Network, hour, options
@@ -65,7 +65,7 @@ def test_raw_readings_decide_no_verdict_and_enter_no_figure(project, monitors, m
     analysis = get(f"{DOMAIN}/analyses/PM10/latest").json()
     assert analysis["stations"][-1]["status"] == "dead"
     with MemoryFile(get(f"{DOMAIN}/analyses/PM10/latest.tif").content) as tif, tif.open() as file:
-        warnings = {"kalman": None, "kriging": SENSORS_AS_READ, "regime": UNCALIBRATED}
+        warnings = {"kalman": None, "kriging": UNCALIBRATED_SENSORS_WARNING, "regime": UNCALIBRATED}
         assert file.tags().get("warning") == warnings[method]
     kriged = get(f"{DOMAIN}/analyses/PM10/latest/probability.csv?threshold=50&by=indicator")
     assert (kriged.status_code, f"land has {monitors} of" in kriged.json()["detail"]) == (404, True)
@@ -76,7 +76,7 @@ def test_raw_readings_decide_no_verdict_and_enter_no_figure(project, monitors, m
 def test_each_fold_gets_its_share_of_the_reference_stations():
     made = network(0)
     made.table.loc[::4, "type"] = "background"
-    assert folds_of(made.sites, 4)[::4].tolist() == [1, 2, 3, 4]
+    assert assign_folds(made.sites, 4)[::4].tolist() == [1, 2, 3, 4]
 
 
 @pytest.mark.parametrize("monitors", [4, 0])

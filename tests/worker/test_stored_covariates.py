@@ -7,8 +7,8 @@ import pytest
 from fastapi.testclient import TestClient
 
 from airassim.api.app import create_app
-from airassim.batch.job import Job
-from airassim.batch.request import Request
+from airassim.batch.job import AnalysisJob
+from airassim.batch.request import AnalysisRequest
 from airassim.core.errors import InputError
 from airassim.core.steps import format_time
 from airassim.ingest import deliveries
@@ -96,7 +96,7 @@ def test_the_service_gives_what_the_files_give(project, saved):
     set_up(project, ASKING, texts[0])
     ingest(project, texts[1])
     project.work()
-    request = Request(
+    request = AnalysisRequest(
         stations=saved(STATIONS),
         observations=[saved(text, f"{number}.csv") for number, text in enumerate(texts)],
         species="NO2",
@@ -105,7 +105,7 @@ def test_the_service_gives_what_the_files_give(project, saved):
         bounds=BOUNDS,
         resolution=1,
     )
-    from_files = [frame.estimate.value.mean() - 10 for frame in Job(request).run()]
+    from_files = [frame.estimate.value.mean() - 10 for frame in AnalysisJob(request).run()]
     assert np.round(from_files, 3).tolist() == added(project, 0, 1, 2, 3) == [11, 22, 33, 44]
 
 

@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 from airassim.assessment.survey.findings import SHORTENED
-from airassim.assessment.survey.surveying import Surveying
+from airassim.assessment.survey.survey_run import SurveyRun
 from airassim.core.steps import DAY, HOUR, format_time
+from airassim.core.track import Track
 from airassim.store import surveys
-from airassim.store.track import Track
 from airassim.worker.loop import Worker
 from tests.support import START, Network, hour, station_table
 
@@ -105,7 +105,7 @@ def test_a_station_that_has_moved_starts_afresh(project):
 def test_it_gives_way_to_a_new_step_and_then_goes_on(project, monkeypatch):
     begun = []
     monkeypatch.setattr(
-        Surveying, "__init__", lambda *given, init=Surveying.__init__: begun.append(init(*given))
+        SurveyRun, "__init__", lambda *given, init=SurveyRun.__init__: begun.append(init(*given))
     )
     network, kinds = Network.simulate(6, 2), []
     project.ingest(network, slice(1))
@@ -123,7 +123,7 @@ def test_a_failing_survey_holds_up_nothing_and_is_tried_again(project, monkeypat
     now = hour(9)
     worker = Worker(project.service, now=lambda: now)
     with monkeypatch.context() as patch:
-        patch.setattr(Surveying, "run", lambda _: 1 / 0)
+        patch.setattr(SurveyRun, "run", lambda _: 1 / 0)
         assert [done.error for done in worker.catch_up()][
             -1
         ] == "ZeroDivisionError: division by zero"
@@ -134,7 +134,7 @@ def test_a_failing_survey_holds_up_nothing_and_is_tried_again(project, monkeypat
 
 @on_sqlite
 def test_too_many_readings_shorten_the_period(project, monkeypatch):
-    monkeypatch.setattr("airassim.products.survey.MOST_SURVEYED", 8 * 40)
+    monkeypatch.setattr("airassim.products.survey.MAX_SURVEYED_READINGS", 8 * 40)
     configure(project, 59)
     feed(project, range(60))
     assert surveyed(Worker(project.service))

@@ -11,7 +11,7 @@ from airassim.analysis.kalman.conditioning import KalmanAnalysis
 from airassim.core.errors import InputError
 from airassim.core.steps import format_time
 from airassim.worker.loop import Worker
-from airassim.worker.step_runner import Turn
+from airassim.worker.step_runner import StepRunner
 from tests.support import BOUNDS, Network, Project, hour, maps_made
 
 
@@ -104,7 +104,7 @@ def test_a_step_runner_leaves_nothing_large_for_the_garbage_collector(tmp_path):
         gc.disable()
         try:
             kinds = {done.kind for done in maps_made(Worker(project.service, now=lambda: hour(2)))}
-            large = Turn, GridBackground, KalmanAnalysis
+            large = StepRunner, GridBackground, KalmanAnalysis
             left = [type(each) for each in gc.get_objects() if type(each) in large]
         finally:
             gc.enable()

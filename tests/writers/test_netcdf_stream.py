@@ -12,8 +12,8 @@ from airassim.core.grid import Grid
 from airassim.core.species import SPECIES
 from airassim.core.steps import HOUR, Step, to_epoch
 from airassim.writers.maps.classic_header import variable_offsets
-from airassim.writers.maps.description import Description, Frame
-from airassim.writers.maps.netcdf_stream import NetcdfStream, Steps
+from airassim.writers.maps.description import Frame, MapDescription
+from airassim.writers.maps.netcdf_stream import NetcdfStream, StepMetadata
 
 GRID = Grid(10 + np.arange(5) / 10, 50 + np.arange(3) / 10)
 CELLS = len(GRID.cells)
@@ -34,8 +34,8 @@ def make_frames():
 
 
 def make_stream(attributes, name="method", meaning="oi"):
-    description = Description(SPECIES["NO2"], Step.HOURLY, "oi", attributes)
-    steps = Steps(len(TIMES), {"revision": [1, 2, 3]}, {name: [meaning, "other", meaning]})
+    description = MapDescription(SPECIES["NO2"], Step.HOURLY, "oi", attributes)
+    steps = StepMetadata(len(TIMES), {"revision": [1, 2, 3]}, {name: [meaning, "other", meaning]})
     return NetcdfStream(description, GRID, steps, ["value", "sd"])
 
 

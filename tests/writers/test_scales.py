@@ -6,7 +6,7 @@ from PIL import ImageColor
 
 from airassim.core.estimate import LAYERS
 from airassim.core.species import SPECIES
-from airassim.writers.figures.scales import Layer, scale_of
+from airassim.writers.figures.scales import ColouredLayer, layer_scale
 
 # On linear RGB, from Machado, Oliveira and Fernandes (2009), at full severity.
 EYES = {
@@ -33,15 +33,15 @@ def cielab(colours, eye):
 @pytest.mark.parametrize("eye", EYES)
 def test_any_two_classes_look_different_to_every_kind_of_eye(eye):
     for species in SPECIES.values():
-        for layer in get_args(Layer):
-            seen = cielab(scale_of(species, layer).colours, EYES[eye])
+        for layer in get_args(ColouredLayer):
+            seen = cielab(layer_scale(species, layer).colours, EYES[eye])
             apart = np.linalg.norm(seen[:, None] - seen, axis=2)[np.triu_indices(len(seen), 1)]
             assert apart.min() >= 8, (species.name, layer)
             assert layer == "increment" or (np.diff(seen[:, 0]) < 0).all()
 
 
 def test_a_value_on_a_break_has_not_exceeded_it():
-    scale = scale_of(SPECIES["NO2"], "value", [0.1, 40])
+    scale = layer_scale(SPECIES["NO2"], "value", [0.1, 40])
     assert scale.classes(np.float32([-1, 0.1, 0.11, 40, 40.001])).tolist() == [0, 0, 1, 1, 2]
 
 
@@ -49,7 +49,7 @@ def test_a_value_on_a_break_has_not_exceeded_it():
     ("breaks", "signs"), [([1, 2, 5], [0, 1, 1, 1]), ([-9, -3, 0], [-1, -1, -1, 1]), ([0], [-1, 1])]
 )
 def test_an_increase_is_red_and_a_decrease_blue_whatever_the_breaks(breaks, signs):
-    colours = map(ImageColor.getrgb, scale_of(SPECIES["NO2"], "increment", breaks).colours)
+    colours = map(ImageColor.getrgb, layer_scale(SPECIES["NO2"], "increment", breaks).colours)
     assert [np.sign(red - blue) for red, _, blue in colours] == signs
 
 

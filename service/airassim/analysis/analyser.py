@@ -12,17 +12,25 @@ import pandas as pd
 
 from airassim.analysis.background import Background
 from airassim.analysis.landscape import Landscape
-from airassim.analysis.method import Analysis, Fit, Method, OverZones, Remarks, Snapshot, State
-from airassim.analysis.quality import SET_ASIDE, Flag, flag_record, lookback, without_flagged
-from airassim.analysis.skill import against
+from airassim.analysis.method import (
+    Fit,
+    Method,
+    MethodState,
+    Remarks,
+    Snapshot,
+    StepAnalysis,
+    ZonalAnalysis,
+)
+from airassim.analysis.quality import METHOD_FLAGS, Flag, flag_record, lookback, without_flagged
+from airassim.analysis.skill import residual_columns
 from airassim.analysis.winds import Winds
-from airassim.core.areas import Areas
 from airassim.core.arrays import Integers
 from airassim.core.estimate import Estimate
 from airassim.core.exclusion import Exclusion
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.steps import Step, format_time
+from airassim.core.zone_points import ZonePoints
 from airassim.numerics.tiles import serial_blas
 
 _STEPS_FOR_A_DAILY_FIT = {Step.HOURLY: 12, Step.DAILY: 5}
@@ -34,20 +42,22 @@ With fewer, each step gets a fit of its own, whose history includes that step.
 NUMERICAL_FAILURES = np.linalg.LinAlgError, FloatingPointError, OverflowError
 """The errors that the numerics may raise on awkward readings. Any other is a programming error."""
 
-SENSORS_AS_READ = "this method does not calibrate each sensor, so the map may have their bias"
+UNCALIBRATED_SENSORS_WARNING = (
+    "this method does not calibrate each sensor, so the map may have their bias"
+)
 
 FitKey = tuple[datetime, bool]
 """The key of a daily fit: the day, and whether the fit is for steps with a background."""
 
 
-class Fits(Protocol):
+class FitStore(Protocol):
     """A store of the daily fits. A plain dict satisfies this protocol."""
 
     def get(self, key: FitKey, /) -> Fit | None: ...
     def __setitem__(self, key: FitKey, fit: Fit, /) -> None: ...
 
 
-class Basis(StrEnum):
+class AnalysisBasis(StrEnum):
     """The kinds of data that an analysis rests on."""
 
     BOTH = "stations and background"
@@ -55,17 +65,21 @@ class Basis(StrEnum):
     BACKGROUND = "background only"
 
     @staticmethod
-    def of(stations: bool, background: bool) -> "Basis":
-        return (Basis.BOTH if stations else Basis.BACKGROUND) if background else Basis.STATIONS
+    def from_inputs(stations: bool, background: bool) -> "AnalysisBasis":
+        return (
+            (AnalysisBasis.BOTH if stations else AnalysisBasis.BACKGROUND)
+            if background
+            else AnalysisBasis.STATIONS
+        )
 
 
 @dataclass(frozen=True)
-class Product:
+class StepProduct:
     """The analysis or the forecast of one step."""
 
     time: datetime
-    basis: Basis
-    analysis: Analysis
+    basis: AnalysisBasis
+    analysis: StepAnalysis
     landscape: Landscape
     remarks: Remarks
     """The method's remarks, with any that the analyser has added."""
@@ -85,9 +99,9 @@ class Product:
         with serial_blas():
             return self.analysis.estimate(self.landscape.complete(sites))
 
-    def means(self, areas: Areas) -> Estimate:
+    def zone_means(self, areas: ZonePoints) -> Estimate:
         """Return the estimate of each zone's mean. The bounds are those of the mean itself."""
-        assert isinstance(self.analysis, OverZones), "its method takes zones"
+        assert isinstance(self.analysis, ZonalAnalysis), "its method takes zones"
         points, zones = self.landscape.complete(areas.points), np.arange(len(areas))
         with serial_blas():
             per_zone = [
@@ -99,7 +113,7 @@ class Product:
 
 
 @dataclass(frozen=True)
-class Outcome(Product):
+class AnalysedStep(StepProduct):
     """The analysis of one step, with the fit, the readings and the flags behind it."""
 
     fit: Fit
@@ -115,12 +129,14 @@ class Outcome(Product):
 
         The layers are NaN for a faulty or excluded reading, so that scores leave it out.
         """
-        scored = np.isin(self.flags, [Flag.USED, *SET_ASIDE])
+        scored = np.isin(self.flags, [Flag.USED, *METHOD_FLAGS])
         with serial_blas():
-            layers = against(self.analysis.leave_one_out(), self.readings.values[0, scored])
+            layers = residual_columns(
+                self.analysis.leave_one_out(), self.readings.values[0, scored]
+            )
         table = np.full((len(layers), len(scored)), np.nan)
         table[:, scored] = list(layers.values())
-        if self.basis is Basis.STATIONS and scored.sum() == 1:
+        if self.basis is AnalysisBasis.STATIONS and scored.sum() == 1:
             table[:] = np.nan
         return pd.DataFrame(
             {
@@ -143,17 +159,17 @@ class Analyser:
     """A function that returns the readings from a start up to an end."""
     background: Background | None = None
     landscape: Landscape = field(default_factory=Landscape)
-    fits: Fits = field(default_factory=dict[FitKey, Fit])
+    fits: FitStore = field(default_factory=dict[FitKey, Fit])
     exclusions: Collection[Exclusion] = ()
     winds: Winds | None = None
-    recall: Callable[[datetime, datetime], State | None] | None = None
+    load_state: Callable[[datetime, datetime], MethodState | None] | None = None
     """A function that loads the last filter state from a start up to an end.
 
     Without it, the analyser uses the state of its own previous analysis.
     """
-    _state: State | None = None
+    _state: MethodState | None = None
 
-    def analyse(self, time: datetime) -> Outcome | None:
+    def analyse(self, time: datetime) -> AnalysedStep | None:
         """Analyse one step, or return None if it has neither a usable reading nor a background."""
         record, flags, now = self._load_step(time)
         if now is None:
@@ -168,11 +184,13 @@ class Analyser:
             [Flag.SPATIAL, Flag.OUTSIDE, Flag.LOCAL],
             Flag.USED,
         )
-        basis = Basis.of(len(now.stations) > 0, now.background is not None)
+        basis = AnalysisBasis.from_inputs(len(now.stations) > 0, now.background is not None)
         remarks = self._remarks(analysis.remarks, now.stations, skipped)
-        return Outcome(time, basis, analysis, self.landscape, remarks, fit, record, flags, skipped)
+        return AnalysedStep(
+            time, basis, analysis, self.landscape, remarks, fit, record, flags, skipped
+        )
 
-    def forecast(self, issued: Outcome, time: datetime) -> Product | None:
+    def forecast(self, issued: AnalysedStep, time: datetime) -> StepProduct | None:
         """Forecast a later step from the state and fit of the analysis `issued`.
 
         No later reading is used. The result is None if the analyser has a background that lacks the
@@ -192,20 +210,20 @@ class Analyser:
             landscape=self.landscape,
         )
         with serial_blas():
-            if background and issued.basis is Basis.STATIONS:
+            if background and issued.basis is AnalysisBasis.STATIONS:
                 fit = self._daily_fit(issued.time, background) or self._learn(
                     self._history(issued.time, readings.end, background), background
                 )
             analysis = self.method.condition(fit, replace(now, past=issued.analysis.state))
-        carries_readings = issued.basis is Basis.BOTH and analysis.state is not None
-        basis = Basis.of(carries_readings, background is not None)
+        carries_readings = issued.basis is AnalysisBasis.BOTH and analysis.state is not None
+        basis = AnalysisBasis.from_inputs(carries_readings, background is not None)
         remarks = replace(analysis.remarks, warning=issued.warning)
-        return Product(time, basis, analysis, self.landscape, remarks)
+        return StepProduct(time, basis, analysis, self.landscape, remarks)
 
     def _remarks(self, remarks: Remarks, stations: Sites, skipped: dict[datetime, str]) -> Remarks:
         """Return the method's remarks, extended by those that apply to any method."""
         uncalibrated = stations.low_cost.any() and not self.method.calibrates_sensors
-        warnings = remarks.warning, SENSORS_AS_READ if uncalibrated else None
+        warnings = remarks.warning, UNCALIBRATED_SENSORS_WARNING if uncalibrated else None
         gaps = tuple(
             f"the filter's spin-up skipped {format_time(time)}, where the numerics failed: {cause}"
             for time, cause in skipped.items()
@@ -232,7 +250,9 @@ class Analyser:
         )
         return record, flags, now if background or usable.any() else None
 
-    def _previous_state(self, fit: Fit, now: Snapshot) -> tuple[State | None, dict[datetime, str]]:
+    def _previous_state(
+        self, fit: Fit, now: Snapshot
+    ) -> tuple[MethodState | None, dict[datetime, str]]:
         """Return the filter state before this step, and the steps that had to be skipped.
 
         The last state within the spin-up is run, with this fit, through the steps since.
@@ -240,7 +260,7 @@ class Analyser:
         start, skipped = now.time - self.method.spin_up(self.step), dict[datetime, str]()
         if start == now.time:
             return None, skipped
-        state = self.recall(start, now.time) if self.recall else self._state
+        state = self.load_state(start, now.time) if self.load_state else self._state
         state = state if state and start <= state.time < now.time else None
         for time in self.step.between(state.time + self.step.length if state else start, now.time):
             earlier = self._load_step(time)[2]
@@ -270,7 +290,7 @@ class Analyser:
         """Learn a fit for one step from a history that includes the step itself."""
         history = self._history(now.time, now.time + self.step.length, now.background)
         fit = self._learn(history, now.background)
-        window = self.method.memory(self.step)
+        window = self.method.training_window(self.step)
         if window and (rejected := self.method.condition(fit, now).rejected).any():
             # The gross errors distorted that fit, so fit again without them.
             history.values[-1, np.isin(history.stations.ids, now.stations.ids[rejected])] = np.nan
@@ -292,7 +312,7 @@ class Analyser:
 
     def _history(self, time: datetime, end: datetime, background: Background | None) -> Record:
         """Return the usable readings from the start of a step's training window up to `end`."""
-        start = Step.DAILY.floor(time) - self.method.memory(self.step)
+        start = Step.DAILY.floor(time) - self.method.training_window(self.step)
         history = without_flagged(*self._read_and_flag(start, end))
         if background:
             history.values[[not background.has(earlier) for earlier in history.times]] = np.nan

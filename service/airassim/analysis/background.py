@@ -12,9 +12,9 @@ import pandas as pd
 from scipy import sparse
 
 from airassim.core.arrays import Booleans, Floats
-from airassim.core.grid import Field, Grid, Slice, by_precedence
-from airassim.core.periods import CAPTURE, place_in_steps
-from airassim.core.recent import Recent
+from airassim.core.grid import BackgroundSlice, Field, Grid, sort_by_precedence
+from airassim.core.periods import MIN_STEP_CAPTURE, assign_to_steps
+from airassim.core.result_cache import ResultCache
 from airassim.core.sites import Sites
 from airassim.core.steps import Step, from_epoch
 from airassim.numerics import missing
@@ -51,7 +51,7 @@ class Background(Protocol):
         """
 
 
-def series(background: Background, sites: Sites, times: Sequence[datetime]) -> Floats:
+def background_series(background: Background, sites: Sites, times: Sequence[datetime]) -> Floats:
     """Return the background at several steps, as (times, sites)."""
     return np.array([background.at(sites, time) for time in times]).reshape(len(times), len(sites))
 
@@ -110,33 +110,35 @@ class GridBackground:
     last. A slice without any valid value is passed over for the next.
     """
 
-    def __init__(self, slices: Iterable[Slice], step: Step) -> None:
-        self._versions: dict[tuple[int, int], list[Slice]] = {}
-        for piece in by_precedence(slices):
+    def __init__(self, slices: Iterable[BackgroundSlice], step: Step) -> None:
+        self._versions: dict[tuple[int, int], list[BackgroundSlice]] = {}
+        for piece in sort_by_precedence(slices):
             key = piece.time, piece.period
             self._versions[key] = [piece, *self._versions.pop(key, ())]
         latest = [versions[0] for versions in self._versions.values()]
         times, periods = (
             np.array([getattr(p, name) for p in latest], int) for name in ("time", "period")
         )
-        grouped: dict[tuple[int, int, Grid], list[tuple[Slice, float]]] = defaultdict(list)
-        starts, shared = place_in_steps(times, periods, step)
+        grouped: dict[tuple[int, int, Grid], list[tuple[BackgroundSlice, float]]] = defaultdict(
+            list
+        )
+        starts, shared = assign_to_steps(times, periods, step)
         shares = (shared / step.seconds).tolist()
         for piece, start, share in zip(latest, starts.tolist(), shares, strict=True):
             grouped[start, piece.period, piece.grid].append((piece, share))
         self._parts = {
             from_epoch(start): parts
             for (start, _, _), parts in grouped.items()
-            if sum(share for _, share in parts) >= CAPTURE
+            if sum(share for _, share in parts) >= MIN_STEP_CAPTURE
         }
         self.times = sorted(self._parts)
         largest = max((piece.grid.x.size * piece.grid.y.size for piece in latest), default=1)
-        self._recent = Recent[_FilledField | None](max(2, _CACHE_BYTES // (4 * largest)))
+        self._recent = ResultCache[_FilledField | None](max(2, _CACHE_BYTES // (4 * largest)))
 
     def _filled(self, time: datetime) -> _FilledField | None:
         return self._recent.get(time, lambda: self._read(time))
 
-    def slices(self, time: datetime) -> list[Slice]:
+    def slices(self, time: datetime) -> list[BackgroundSlice]:
         """Return the slices that are averaged into a step's field."""
         return [piece for piece, _ in self._parts.get(time, [])]
 
@@ -151,7 +153,7 @@ class GridBackground:
         filled = self._filled(time)
         return filled.field if filled else None
 
-    def _load(self, piece: Slice) -> Floats:
+    def _load(self, piece: BackgroundSlice) -> Floats:
         """Load the values for a slice's time from the first version that is not empty."""
         *newer, oldest = (
             r for r in self._versions[piece.time, piece.period] if r.grid == piece.grid
@@ -174,7 +176,7 @@ class GridBackground:
         filled = (mean + filler.fill(values.ravel().astype(float) - mean)).astype(values.dtype)
         return _FilledField(Field(grid, np.where(gaps, np.nan, values)), mean, filled, support)
 
-    def _averaged(self, parts: list[tuple[Slice, float]]) -> Floats:
+    def _averaged(self, parts: list[tuple[BackgroundSlice, float]]) -> Floats:
         if len(parts) == 1:
             return self._load(parts[0][0])
         total, covered = np.zeros((2, *parts[0][0].grid.shape))
@@ -182,7 +184,7 @@ class GridBackground:
             values = self._load(piece)
             total += share * np.where(np.isfinite(values), values, 0).astype(float)
             covered += share * np.isfinite(values)
-        return missing.ratio(total, np.where(covered >= CAPTURE - 1e-9, covered, 0))
+        return missing.ratio(total, np.where(covered >= MIN_STEP_CAPTURE - 1e-9, covered, 0))
 
     def at(self, sites: Sites, time: datetime) -> Floats:
         if (filled := self._filled(time)) is None:

@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import PlainValidator
 
-from airassim.analysis.increments import Increments
-from airassim.analysis.method import Analysis, F, Method, Remarks
+from airassim.analysis.innovations import Innovations
+from airassim.analysis.method import F, Method, Remarks, StepAnalysis
 from airassim.analysis.transform import Scale, Transform
 from airassim.core.arrays import Floats
 from airassim.core.curves import FittedCurve
@@ -18,12 +18,12 @@ from airassim.core.errors import InputError
 from airassim.core.estimate import Estimate
 from airassim.core.sites import Sites
 from airassim.core.species import Species
-from airassim.numerics.curve_covariance import CurveCovariance, Spots
+from airassim.numerics.curve_covariance import CurveCovariance, KrigingSites
 from airassim.numerics.interpolation import Normal, Solution
 
-USUAL_LENGTH_KM = 150.0
+DEFAULT_LENGTH_KM = 150.0
 """The correlation length that is assumed, for half the variance, if too few stations report."""
-LEAST_SIGNAL = 0.1
+MIN_SIGNAL_SHARE = 0.1
 """The least share of the variance taken as signal. With none, the map would claim no error."""
 NO_FIT = "the stations were too few to fit a curve, and a usual one stood in"
 _PRIOR_STATIONS = 8
@@ -40,7 +40,7 @@ def _parse_block(given: object) -> object:
     raise ValueError(f"must be cell, or the side of a square in km, up to {_LARGEST_BLOCK_KM}")
 
 
-class Classical(Method[F], ABC):
+class ClassicalMethod(Method[F], ABC):
     """The base of kriging and Flemming's methods, with the settings that they share."""
 
     transform: Scale = "none"
@@ -48,12 +48,12 @@ class Classical(Method[F], ABC):
     block: Annotated[Literal["cell"] | float | None, PlainValidator(_parse_block)] = None
     """Estimate block means: over squares with this side in km, or over the map's cells."""
 
-    def check(self, species: Species) -> None:
+    def check_species(self, species: Species) -> None:
         Transform(species, self.transform)
 
 
 @dataclass(frozen=True)
-class Model:
+class InnovationModel:
     """A method's statistical model of one step's innovations: covariance, noise and mean."""
 
     covariance: CurveCovariance
@@ -61,7 +61,7 @@ class Model:
     """A function that returns the variance of the observation error at any sites."""
     parameters: dict[str, Any]
     curves: Sequence[FittedCurve]
-    curve_points: Callable[[Sites], Spots] = Spots.of
+    curve_points: Callable[[Sites], KrigingSites] = KrigingSites.from_sites
     """A function that turns sites into the points on which `covariance` is evaluated."""
     mean_weights: Floats | None = None
     """The stations' weights in a mean that is subtracted first. None leaves it to the trend."""
@@ -75,14 +75,16 @@ class Model:
     """Messages on what the method could not do as intended, and what it did instead."""
 
 
-class ClassicalAnalysis(Analysis):
+class ClassicalAnalysis(StepAnalysis):
     """One step's innovations, interpolated under a given model.
 
     Stations beside a source are left out of the field. Their mean excess over it is added at sites
     of that type only.
     """
 
-    def __init__(self, method: Classical[Any], innovations: Increments, model: Model) -> None:
+    def __init__(
+        self, method: ClassicalMethod[Any], innovations: Innovations, model: InnovationModel
+    ) -> None:
         super().__init__(innovations.now)
         self._block, self._innovations, self._model = method.block, innovations, model
         stations, used, d = innovations.stations, innovations.used, innovations.values
@@ -92,7 +94,9 @@ class ClassicalAnalysis(Analysis):
         noise = self._noise + innovations.guess.variance[used]
         self._solution = Solution(model.covariance, curve_points, d - self._mean, noise)
         self._with_mean = (
-            self._solution.system.times(self._mean_weights) if self._mean_weights.any() else 0 * d
+            self._solution.system.multiply(self._mean_weights)
+            if self._mean_weights.any()
+            else 0 * d
         )
         self._factor = float(self._variance_factor(np.array(self._solution.misfit), len(d)))
 
@@ -101,7 +105,7 @@ class ClassicalAnalysis(Analysis):
         self._at_local, self._local_noise, _ = self._increment_at(
             near_source, np.zeros((len(near_source), 2))
         )
-        self._excess = innovations.all[~used] - self._at_local.mean
+        self._excess = innovations.everywhere[~used] - self._at_local.mean
         self.curves = model.curves
         self.remarks = Remarks(fallbacks=model.fallbacks)
         self.parameters = model.parameters | {"settings": method.model_dump()}
@@ -120,7 +124,10 @@ class ClassicalAnalysis(Analysis):
         """Return the increment at sites, a monitor's variance about it, and the mean's weight."""
         model, solution = self._model, self._solution
         curve_points = replace(model.curve_points(sites), size_km=size_km)
-        increment, weight = solution.at(curve_points), 1 - solution.say_of_stations(curve_points)
+        increment, weight = (
+            solution.at(curve_points),
+            1 - solution.simple_kriging_weight_sum(curve_points),
+        )
         # The mean's error is independent of what kriging with a known mean leaves (Cullmann).
         variance = increment.variance + weight**2 * (self._mean_weights @ self._with_mean)
         if model.trend_variance:
@@ -138,11 +145,11 @@ class ClassicalAnalysis(Analysis):
         if self._block == "cell" and not size_km.all():
             raise InputError("sites have no cells; give --block the side of a square, in km")
         increment, noise, weight = self._increment_at(sites, size_km)
-        excess, excess_variance = mean_and_variance(self._excess)
-        increment += Normal(excess * sites.local, np.zeros(len(sites)))
+        excess, excess_variance = source_excess(self._excess)
+        increment += Normal(excess * sites.near_source, np.zeros(len(sites)))
         guess = self._innovations.first_guess(sites)
         estimate = self._back_transform(
-            guess + increment, noise + excess_variance * sites.local, sites
+            guess + increment, noise + excess_variance * sites.near_source, sites
         )
         return replace(estimate, weight_of_mean=weight if self._model.maps_weight_of_mean else None)
 
@@ -150,7 +157,7 @@ class ClassicalAnalysis(Analysis):
         used = self._innovations.used
         mean, variance, noise = np.empty((3, len(used)))
         mean[used], variance[used], noise[used] = self._leave_one_out_increments()
-        excess, excess_variance = mean_and_variance(self._excess, without_each=True)
+        excess, excess_variance = source_excess(self._excess, without_each=True)
         mean[~used], variance[~used] = self._at_local.mean + excess, self._at_local.variance
         noise[~used] = self._local_noise + excess_variance
         guess = self._innovations.guess
@@ -188,7 +195,7 @@ class ClassicalAnalysis(Analysis):
         return innovations.transform.back(increment, noise, innovations.now.raw_background(sites))
 
 
-def mean_and_variance(excess: Floats, *, without_each: bool = False) -> tuple[Floats, Floats]:
+def source_excess(excess: Floats, *, without_each: bool = False) -> tuple[Floats, Floats]:
     """Return the mean and variance of the excess at a new site beside a source.
 
     `excess` holds what such stations read above the field. With `without_each`, the results are for

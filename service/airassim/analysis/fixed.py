@@ -5,15 +5,15 @@ from typing import Literal
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from airassim.analysis.increments import Increments
-from airassim.analysis.method import Analysis, Fit, Method, Snapshot
+from airassim.analysis.innovations import Innovations
+from airassim.analysis.method import Fit, Method, Snapshot, StepAnalysis
 from airassim.analysis.transform import Transform
 from airassim.core.arrays import Floats
 from airassim.core.estimate import Estimate
 from airassim.core.sites import Sites
 from airassim.numerics import missing
 from airassim.numerics.interpolation import Normal, Solution
-from airassim.numerics.kernels import KERNELS, Homogeneous
+from airassim.numerics.kernels import KERNELS, HomogeneousCovariance
 
 _JITTER = 1e-10
 """The least noise, as a share of the background's variance, that keeps twin stations solvable."""
@@ -43,7 +43,7 @@ class Fixed(Method[Fit]):
         return FixedAnalysis(self, now)
 
 
-class FixedAnalysis(Analysis):
+class FixedAnalysis(StepAnalysis):
     """One step of method `fixed`."""
 
     def __init__(self, method: Fixed, now: Snapshot) -> None:
@@ -51,15 +51,15 @@ class FixedAnalysis(Analysis):
         self._now = now
         self._noise = max(method.observation_sd**2, _JITTER * method.background_sd**2)
         self._transform = Transform(now.species)
-        self._innovations = Increments(now, self._transform, self.left_out)
+        self._innovations = Innovations(now, self._transform, self.left_out)
         self._mean = 0.0 if now.background else now.readings.mean()
         self._guess = self._first_guess(now.stations)
         self._solution = Solution(
-            Homogeneous(KERNELS[method.kernel], method.length_km, method.background_sd),
+            HomogeneousCovariance(KERNELS[method.kernel], method.length_km, method.background_sd),
             now.stations,
             now.readings - self._guess.mean,
             self._noise + self._guess.variance,
-            recurs=True,
+            reuse_factor=True,
         )
         self.parameters = method.model_dump()
 

@@ -6,14 +6,14 @@ from typing import Literal
 import numpy as np
 
 from airassim.analysis.classical import (
-    LEAST_SIGNAL,
+    DEFAULT_LENGTH_KM,
+    MIN_SIGNAL_SHARE,
     NO_FIT,
-    USUAL_LENGTH_KM,
-    Classical,
     ClassicalAnalysis,
-    Model,
+    ClassicalMethod,
+    InnovationModel,
 )
-from airassim.analysis.increments import Increments
+from airassim.analysis.innovations import Innovations
 from airassim.analysis.method import Fit, Snapshot
 from airassim.analysis.predictors.altitude import Altitude
 from airassim.analysis.predictors.design import DesignMatrix, Scaling
@@ -21,10 +21,10 @@ from airassim.analysis.predictors.predictor import Predictor
 from airassim.analysis.transform import Transform
 from airassim.core.arrays import Floats
 from airassim.core.sites import Sites
-from airassim.numerics.curve_covariance import CurveCovariance, Spots
-from airassim.numerics.empirical import Curve, Variogram, fit_variogram
+from airassim.numerics.curve_covariance import CurveCovariance, KrigingSites
+from airassim.numerics.curve_fitting import Curve, Variogram, fit_variogram
 from airassim.numerics.kernels import KERNELS
-from airassim.numerics.pairs import compass, variogram
+from airassim.numerics.pairs import network_axes, variogram
 
 _MIN_PAIRS = 30
 _MIN_NUGGET = 0.02
@@ -41,7 +41,7 @@ _VAGUE_SD_FACTOR = 1e3
 """The prior sd of a trend's unknown coefficient, as a multiple of the field's sd."""
 
 
-class Kriging(Classical[Fit]):
+class Kriging(ClassicalMethod[Fit]):
     """Kriging of the readings, or of the innovations if there is a background."""
 
     name = "kriging"
@@ -62,10 +62,12 @@ class Kriging(Classical[Fit]):
         return self.has_trend
 
     def condition(self, fit: Fit, now: Snapshot) -> ClassicalAnalysis:
-        innovations = Increments(now, Transform(now.species, self.transform), now.stations.local)
+        innovations = Innovations(
+            now, Transform(now.species, self.transform), now.stations.near_source
+        )
         return ClassicalAnalysis(self, innovations, self._model(innovations))
 
-    def _model(self, innovations: Increments) -> Model:
+    def _model(self, innovations: Innovations) -> InnovationModel:
         stations, d = innovations.stations, innovations.values
         trusts_background = self.variant == "simple" and innovations.now.background is not None
         design = self._design(innovations)
@@ -75,17 +77,19 @@ class Kriging(Classical[Fit]):
 
         fitted, curves = None, []
         if len(d) > 1 and (bins := variogram(stations.xyz_km, residuals)).pairs.sum() >= _MIN_PAIRS:
-            min_nugget = max(_MIN_NUGGET * total, innovations.transform.least_noise)
+            min_nugget = max(_MIN_NUGGET * total, innovations.transform.min_noise)
             kernels = [self.kernel] if self.kernel else list(KERNELS)
-            if fitted := fit_variogram(bins, kernels, min_nugget, LEAST_SIGNAL * total):
+            if fitted := fit_variogram(bins, kernels, min_nugget, MIN_SIGNAL_SHARE * total):
                 curves = [
-                    innovations.curve("all directions", bins, fitted.at, None, "semivariance")
+                    innovations.describe_curve(
+                        "all directions", bins, fitted.at, None, "semivariance"
+                    )
                 ]
-        default_curve = Curve(self.kernel or "spherical", total / 2, USUAL_LENGTH_KM)
+        default_curve = Curve(self.kernel or "spherical", total / 2, DEFAULT_LENGTH_KM)
         chosen = fitted or Variogram(default_curve, total / 2)
 
-        model = Model(
-            CurveCovariance.of(chosen.curve, compass(stations.xyz_km)),
+        model = InnovationModel(
+            CurveCovariance.from_curve(chosen.curve, network_axes(stations.xyz_km)),
             lambda sites: np.full(len(sites), chosen.nugget),
             {"variogram": asdict(chosen), "drift": design.names},
             curves,
@@ -98,8 +102,10 @@ class Kriging(Classical[Fit]):
             return replace(model, mean_weights=np.full(len(d), 1 / max(len(d), 1)))
         width = _VAGUE_SD_FACTOR * np.sqrt(total + np.mean(d) ** 2 / 100)
 
-        def with_trend(sites: Sites) -> Spots:
-            return replace(Spots.of(sites), drift=width * _with_constant(design, sites))
+        def with_trend(sites: Sites) -> KrigingSites:
+            return replace(
+                KrigingSites.from_sites(sites), trend_columns=width * _with_constant(design, sites)
+            )
 
         def trend_variance(sites: Sites, coefficients: Floats) -> Floats:
             guessed = np.minimum(design.at(sites).variance, _MAX_GUESS_VARIANCE)
@@ -107,7 +113,7 @@ class Kriging(Classical[Fit]):
 
         return replace(model, curve_points=with_trend, trend_variance=trend_variance)
 
-    def _design(self, innovations: Increments) -> DesignMatrix:
+    def _design(self, innovations: Innovations) -> DesignMatrix:
         """Return the predictors whose slopes the step's stations can fit."""
         now = innovations.now
         candidates = innovations.background_predictors() if self.has_trend else []

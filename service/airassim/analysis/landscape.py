@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from airassim.analysis.predictors.predictor import Predictor
-from airassim.core.areas import Areas
 from airassim.core.arrays import ComparedByContent, Floats
 from airassim.core.grid import Field
 from airassim.core.regimes import MOUNTAIN_M
 from airassim.core.sites import Sites
+from airassim.core.zone_points import ZonePoints
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class Landscape(ComparedByContent):
     """The predictors that were read from files."""
     outline: bytes | None = None
     """The outline of the area to analyse, as WKB in degrees."""
-    areas: Areas | None = None
+    areas: ZonePoints | None = None
     """The zones, if the method averages over them."""
 
     def complete(self, sites: Sites) -> Sites:
@@ -33,12 +33,12 @@ class Landscape(ComparedByContent):
         return _complete(self, sites) if self.elevation or self.urbanity else sites
 
     def hints(
-        self, stations: Sites, targets: Sites, follows_terrain: bool, knows_towns: bool
+        self, stations: Sites, targets: Sites, follows_terrain: bool, follows_urbanity: bool
     ) -> list[str]:
         """Return hints on the inputs, or other methods, that would improve the map at `targets`."""
         stations, targets, hints = self.complete(stations), self.complete(targets), []
         traits = [("altitude", "elevation", "altitude")] * follows_terrain
-        traits += [("urbanity", "regimes", "area")] * knows_towns
+        traits += [("urbanity", "regimes", "area")] * follows_urbanity
         for trait, option, column in traits:
             if np.isnan(getattr(targets, trait)).mean() > 0.5:
                 known = np.isfinite(getattr(stations, trait)).any()

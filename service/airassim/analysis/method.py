@@ -4,7 +4,7 @@ A method learns from a history, conditions on one step's readings, and then answ
 the estimate at these sites, and the estimate at each station without that station. A filter also
 passes a state on to the next step. A forecast is a later step without readings.
 
-To add a method, subclass `Method` and `Analysis`, and list the method in `methods.METHODS`. Its
+To add a method, subclass `Method` and `StepAnalysis`, and list the method in `methods.METHODS`. Its
 settings then become options of the commands, and keys of a domain's `settings`.
 """
 
@@ -35,14 +35,14 @@ from airassim.core.steps import Step
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class MethodState:
     """The filter state that a method carries to the next step, as arrays of numbers or text."""
 
     time: datetime
     arrays: Mapping[str, NDArray[Any]]
 
 
-class Health(NamedTuple):
+class FilterHealth(NamedTuple):
     """A filter's diagnostics for one step. Each is None without a filter, or without data."""
 
     chi_square: float | None = None
@@ -62,7 +62,7 @@ class Snapshot:
     readings: Floats
     background: Background | None
     winds: Winds | None = None
-    past: State | None = None
+    past: MethodState | None = None
     """The filter state after an earlier step, or None if the filter starts afresh."""
     landscape: Landscape = field(default_factory=Landscape)
     covariates: Mapping[str, Record] = field(default_factory=dict)
@@ -97,7 +97,7 @@ class Remarks:
         return "; ".join(self.fallbacks) or None
 
 
-class Analysis(ABC):
+class StepAnalysis(ABC):
     """A method conditioned on one step's readings. A subclass sets only what applies to it."""
 
     rejected: Booleans
@@ -108,7 +108,7 @@ class Analysis(ABC):
     """A mask of the stations beyond the area that the method maps."""
     curves: Sequence[FittedCurve] = ()
     """The covariance curves or variograms that the method fitted, if any."""
-    health = Health()
+    health = FilterHealth()
 
     def __init__(self, now: Snapshot) -> None:
         self.rejected = self.left_out = self.outside = np.zeros(len(now.stations), bool)
@@ -124,7 +124,7 @@ class Analysis(ABC):
         return Remarks()
 
     @cached_property
-    def state(self) -> State | None:
+    def state(self) -> MethodState | None:
         """The filter state for the next step, if the method keeps one."""
         return None
 
@@ -138,7 +138,7 @@ class Analysis(ABC):
 
 
 @runtime_checkable
-class OnMesh(Protocol):
+class MeshAnalysis(Protocol):
     """An analysis that was solved on a mesh."""
 
     @property
@@ -146,7 +146,7 @@ class OnMesh(Protocol):
 
 
 @runtime_checkable
-class OverZones(Protocol):
+class ZonalAnalysis(Protocol):
     """An analysis that can average over zones, since it models how its errors are correlated."""
 
     def mean_over(self, sites: Sites, weights: Floats) -> tuple[float, float, float, float]:
@@ -180,7 +180,7 @@ class Method(BaseModel, ABC, Generic[F]):
     """Whether the method fits parameters, so that leave-one-out is not wholly independent."""
     uses_landscape: ClassVar[bool] = True
     """Whether the user is given hints on the rasters that would improve the map."""
-    knows_towns: ClassVar[bool] = True
+    follows_urbanity: ClassVar[bool] = True
     """Whether the method's map changes with the urbanity."""
     forecasts: ClassVar[bool] = False
     calibrates_sensors: ClassVar[bool] = False
@@ -190,7 +190,7 @@ class Method(BaseModel, ABC, Generic[F]):
     """The name of a simpler method that supplies this method's leave-one-out estimates, if any."""
     extra_predictors: ClassVar[tuple[type[Predictor], ...]] = ()
     """The kinds of predictor that the method takes in addition to those for all methods."""
-    own_files: ClassVar[tuple[str, ...]] = ()
+    extra_files: ClassVar[tuple[str, ...]] = ()
     """The files that the method reads or writes, out of `outline`, `zones` and `ugrid`."""
 
     @property
@@ -210,13 +210,13 @@ class Method(BaseModel, ABC, Generic[F]):
     def uses_file(self, key: str) -> bool:
         """Return whether the method uses an optional file, such as `roads` or `outline`."""
         predictor_keys = [kind.file.key for kind in self._predictor_kinds() if kind.file]
-        return key in self.own_files or key in predictor_keys
+        return key in self.extra_files or key in predictor_keys
 
     def _predictor_kinds(self) -> list[type[Predictor]]:
         kinds = PREDICTORS if self.has_trend else []
         return [kind for kind in kinds if kind.for_all_methods or kind in self.extra_predictors]
 
-    def check(self, species: Species) -> None:
+    def check_species(self, species: Species) -> None:
         """Raise an `InputError` if the settings do not suit the species."""
 
     def covariates(self, species: Species) -> tuple[str, ...]:
@@ -230,7 +230,7 @@ class Method(BaseModel, ABC, Generic[F]):
         """Return how far back a run without a filter state starts. Zero means no state is kept."""
         return timedelta(0)
 
-    def memory(self, step: Step) -> timedelta:
+    def training_window(self, step: Step) -> timedelta:
         """Return the length of the history that is passed to `learn`."""
         return timedelta(0)
 
@@ -248,5 +248,5 @@ class Method(BaseModel, ABC, Generic[F]):
         return cast(F, self.fit_type())
 
     @abstractmethod
-    def condition(self, fit: F, now: Snapshot) -> Analysis:
+    def condition(self, fit: F, now: Snapshot) -> StepAnalysis:
         """Return the analysis of one step under this fit."""

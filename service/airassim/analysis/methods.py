@@ -13,7 +13,7 @@ from airassim.analysis.kriging import Kriging
 from airassim.analysis.method import Method
 from airassim.analysis.regime import Regime
 from airassim.analysis.vera import Vera
-from airassim.core.errors import InputError, unknown
+from airassim.core.errors import InputError, unknown_name_message
 
 METHODS: dict[str, type[Method[Any]]] = {
     method.name: method
@@ -52,7 +52,7 @@ def make_methods(names: Sequence[str], settings: Mapping[str, object]) -> list[M
     for setting, value in settings.items():
         if not (owners := _owners(setting, value, methods)):
             raise InputError(
-                f"{option_of(setting)}: is no setting of method {' or '.join(by_method)}"
+                f"{option_name(setting)}: is no setting of method {' or '.join(by_method)}"
             )
         for method in owners:
             by_method[method.name][setting] = value
@@ -79,17 +79,17 @@ def check_files(methods: Sequence[Method[Any]], **files: object) -> None:
             users, chosen = methods_using(key), [method.name for method in methods]
             with_these = " with these settings" if set(users) & set(chosen) else ""
             raise InputError(
-                f"{key} ({option_of(key)}) is for method {' or '.join(users)}, "
+                f"{key} ({option_name(key)}) is for method {' or '.join(users)}, "
                 f"not for {' or '.join(chosen)}{with_these}"
             )
 
 
-def option_of(key: str) -> str:
+def option_name(key: str) -> str:
     """Return the command line's spelling of a setting or a file's key."""
     return f"--{key.replace('_', '-')}"
 
 
-def choices_of(method: type[Method[Any]], setting: str) -> list[str]:
+def setting_choices(method: type[Method[Any]], setting: str) -> list[str]:
     """Return the words that a setting accepts, or none if it is no choice among words."""
     annotation = method.model_fields[setting].annotation
     literals = [each for each in (annotation, *get_args(annotation)) if get_origin(each) is Literal]
@@ -98,7 +98,7 @@ def choices_of(method: type[Method[Any]], setting: str) -> list[str]:
 
 def _method_named(name: str) -> type[Method[Any]]:
     if name not in METHODS:
-        raise InputError(unknown("method", name, METHODS))
+        raise InputError(unknown_name_message("method", name, METHODS))
     return METHODS[name]
 
 
@@ -110,7 +110,7 @@ def _owners(
     Settings of one name that share no choice, such as the `variant` of kriging and that of `bayes`,
     are different settings, and the value tells which is meant.
     """
-    choices = {m: set(choices_of(m, setting)) for m in methods if setting in m.model_fields}
+    choices = {m: set(setting_choices(m, setting)) for m in methods if setting in m.model_fields}
     meant = {word for words in choices.values() if value in list(words) for word in words}
     return [m for m, words in choices.items() if not (meant and words) or words & meant]
 
@@ -121,7 +121,7 @@ def _describe_problem(method: type[Method[Any]], setting: str, kind: str, messag
         return f"{setting} is no setting; it is a key of the domain"
     if not any(setting in other.model_fields for other in METHODS.values()):
         return f"has no setting {setting}; it has {', '.join(method.model_fields) or 'none'}"
-    setting = f"{setting} ({option_of(setting)})"
+    setting = f"{setting} ({option_name(setting)})"
     if kind == "missing":
         return f"needs {setting}"
     if kind == "extra_forbidden":

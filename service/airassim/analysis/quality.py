@@ -10,13 +10,13 @@ from enum import IntEnum
 
 import numpy as np
 
-from airassim.analysis.sensors.faults import dead, saturated
+from airassim.analysis.sensors.faults import find_dead, find_saturated
 from airassim.core.arrays import Booleans, Floats, Integers
-from airassim.core.exclusion import Exclusion, excluded
+from airassim.core.exclusion import Exclusion, exclusion_mask
 from airassim.core.record import Record
 from airassim.core.steps import Step
 from airassim.numerics import missing
-from airassim.numerics.tiles import runs
+from airassim.numerics.tiles import even_slices
 
 _STUCK_STEPS = {Step.HOURLY: 8, Step.DAILY: 4}
 """The number of steps with one value after which a monitor may be flagged as stuck."""
@@ -49,7 +49,7 @@ class Flag(IntEnum):
         return self.name.lower()
 
 
-SET_ASIDE = Flag.SPATIAL, Flag.OUTSIDE, Flag.LOCAL
+METHOD_FLAGS = Flag.SPATIAL, Flag.OUTSIDE, Flag.LOCAL
 """The flags that a method itself sets. Such readings are still scored, lest scores flatter it."""
 
 
@@ -60,22 +60,22 @@ def lookback(step: Step) -> timedelta:
 
 def flag_record(record: Record, exclusions: Iterable[Exclusion], check: bool = True) -> Integers:
     """Flag the readings that the operator has excluded and, with `check`, the faulty ones."""
-    flags = np.where(excluded(record, exclusions), Flag.EXCLUDED, Flag.USED)
+    flags = np.where(exclusion_mask(record, exclusions), Flag.EXCLUDED, Flag.USED)
     return np.maximum(flags, flag_readings(without_flagged(record, flags))) if check else flags
 
 
 def flag_readings(record: Record) -> Integers:
     """Return a `Flag` for each value: used, out of range, stuck, dead or saturated."""
-    low, high = record.species.plausible
+    low, high = record.species.plausible_range
     impossible = (record.values < low) | (record.values > high)
     values = np.where(impossible, np.nan, record.values)
     flags = np.select([impossible, _stuck(record, values)], [Flag.RANGE, Flag.STUCK], Flag.USED)
     if (sensors := record.stations.low_cost).any() and values.size:
         # Reference stations are checked among themselves, so no sensor affects their flags.
         flags[:, ~sensors] = flag_readings(record.without_sensors())
-        full = saturated(replace(record, values=values))
+        full = find_saturated(replace(record, values=values))
         rest = replace(record, values=np.where(full, np.nan, values))
-        flags[dead(rest, _DEAD_STEPS[record.step])] = Flag.DEAD
+        flags[find_dead(rest, _DEAD_STEPS[record.step])] = Flag.DEAD
         flags[full] = Flag.SATURATED
     return flags
 
@@ -84,13 +84,13 @@ def without_flagged(record: Record, flags: Integers) -> Record:
     return replace(record, values=np.where(flags == Flag.USED, record.values, np.nan))
 
 
-def sound_part(record: Record, exclusions: Collection[Exclusion]) -> Record:
+def valid_readings(record: Record, exclusions: Collection[Exclusion]) -> Record:
     """Return the record without the readings that `flag_record` flags.
 
     The record is checked in pieces, because the checks make many copies of it.
     """
     values, length = np.empty_like(record.values), record.step.length
-    for rows in runs(len(values), _STEPS_AT_ONCE):
+    for rows in even_slices(len(values), _STEPS_AT_ONCE):
         start = max(record.start + rows.start * length - lookback(record.step), record.start)
         piece = record.between(start, record.start + rows.stop * length)
         checked = without_flagged(piece, flag_record(piece, exclusions))
@@ -107,7 +107,7 @@ def without_spikes(values: Floats) -> Floats:
     station_offsets = missing.median(values - network, axis=0)
     result = values - (network + station_offsets)
     station_sds, step_sds = missing.robust_sd(result, 0), missing.robust_sd(result, 1)
-    for rows in runs(len(values), _STEPS_AT_ONCE):
+    for rows in even_slices(len(values), _STEPS_AT_ONCE):
         spread = np.maximum(station_sds, step_sds[rows])
         limit = np.where(spread > 0, _SPIKE_SDS * spread, np.inf)
         result[rows] = network[rows] + station_offsets + np.clip(result[rows], -limit, limit)

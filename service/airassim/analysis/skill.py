@@ -8,12 +8,12 @@ import pandas as pd
 
 from airassim.analysis.quality import Flag
 from airassim.core.arrays import Floats
-from airassim.core.estimate import USUAL_LAYERS, Estimate
+from airassim.core.estimate import COMMON_LAYERS, Estimate
 
-RESIDUAL_COLUMNS = (*USUAL_LAYERS, "spread", "quantile", "crps")
+RESIDUAL_COLUMNS = (*COMMON_LAYERS, "spread", "quantile", "crps")
 
 
-def against(estimate: Estimate, observed: Floats) -> dict[str, Floats]:
+def residual_columns(estimate: Estimate, observed: Floats) -> dict[str, Floats]:
     """Return an estimate's `RESIDUAL_COLUMNS`, given the readings at its sites.
 
     These are the common layers, the predictive `spread`, each reading's `quantile` in its
@@ -22,12 +22,12 @@ def against(estimate: Estimate, observed: Floats) -> dict[str, Floats]:
     reading = estimate.reading
     assert reading, "every method gives a distribution"
     judged = reading.spread, reading.probability(observed), reading.crps(observed)
-    layers = (getattr(estimate, name) for name in USUAL_LAYERS)
+    layers = (getattr(estimate, name) for name in COMMON_LAYERS)
     return dict(zip(RESIDUAL_COLUMNS, (*layers, *judged), strict=True))
 
 
 @dataclass
-class Skill:
+class RunningSkill:
     """Running totals of flags and errors over the `stations` tables of any number of steps.
 
     The errors are those at reference stations, or at low-cost sensors if there is no reference
@@ -62,12 +62,12 @@ class Skill:
                 totals[1] += len(errors)
 
     @property
-    def of_sensors(self) -> bool:
+    def scored_at_sensors(self) -> bool:
         """Whether the errors are those at low-cost sensors."""
         return bool(self._squares) and (False, "all") not in self._squares
 
     def _rmse(self, name: str) -> float | None:
-        total, count = self._squares.get((self.of_sensors, name), (0.0, 0.0))
+        total, count = self._squares.get((self.scored_at_sensors, name), (0.0, 0.0))
         return float(np.sqrt(total / count)) if count else None
 
     @property

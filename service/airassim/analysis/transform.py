@@ -35,7 +35,7 @@ class Transform:
             raise InputError(f"transform {self.scale} does not suit {self.species.name}")
 
     @classmethod
-    def suited_to(cls, species: Species) -> Self:
+    def default_for(cls, species: Species) -> Self:
         """Return the default transform: the square root for a skewed species, and else none."""
         return cls(species, "sqrt" if species.skewed else "none")
 
@@ -45,7 +45,7 @@ class Transform:
             return np.log(np.maximum(values, self.species.resolution))
         return np.sqrt(np.clip(values, 0, np.inf)) if self.scale == "sqrt" else values
 
-    def position(self, threshold: float) -> float:
+    def forward_threshold(self, threshold: float) -> float:
         """Transform a threshold, giving -inf for one that every concentration exceeds."""
         below = self.species.concentration and (
             threshold <= 0 if self.scale == "log" else threshold < 0
@@ -68,17 +68,17 @@ class Transform:
         return 0.0 if self.species.concentration and self.scale != "log" else -np.inf
 
     @property
-    def least_noise(self) -> float:
+    def min_noise(self) -> float:
         """The least noise variance: that of rounding to the resolution, at ten resolutions."""
         level = self.forward(np.array([9.5, 10.5]) * self.species.resolution)
         return float(level[1] - level[0]) ** 2 / 12
 
-    def usual_variance(self, level: float) -> float:
+    def typical_variance(self, level: float) -> float:
         """Return a typical variance between sites at this level, for when stations are too few."""
         if not self.species.concentration:
             return 3.0**2
         spread = {"none": 0.3 * level, "sqrt": 0.2 * level, "log": 0.4}[self.scale]
-        return spread**2 + 100 * self.least_noise
+        return spread**2 + 100 * self.min_noise
 
     def expected(self, mean: Floats, variance: Floats | float) -> Floats:
         """Return the mean concentration of a distribution that is normal on this scale."""
@@ -100,13 +100,13 @@ class Transform:
             variance = 4 * m**2 * vm + 2 * vm**2
         elif self.scale == "log":
             variance = value**2 * np.expm1(vm)
-        reading = Reading(self, m, np.sqrt(v))
+        reading = ReadingDistribution(self, m, np.sqrt(v))
         bounds = reading.at_score(-Z_90), reading.at_score(Z_90)
         return Estimate(value, np.sqrt(variance), *bounds, background, reading=reading)
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadingDistribution:
     """The distribution of what a monitor would read, which is normal on the transform's scale."""
 
     transform: Transform
@@ -114,7 +114,7 @@ class Reading:
     sd: Floats
 
     @classmethod
-    def with_moments(cls, transform: Transform, value: Floats, spread: Floats) -> Self:
+    def from_moments(cls, transform: Transform, value: Floats, spread: Floats) -> Self:
         """Return the distribution whose concentrations have this mean and standard deviation."""
         if transform.scale == "none":
             return cls(transform, value, np.maximum(spread, _MIN_SD))
@@ -149,7 +149,7 @@ class Reading:
         return result
 
     def exceedance(self, threshold: float) -> Floats:
-        result: Floats = ndtr((self.mean - self.transform.position(threshold)) / self.sd)
+        result: Floats = ndtr((self.mean - self.transform.forward_threshold(threshold)) / self.sd)
         return result
 
     def crps(self, values: Floats) -> Floats:
@@ -179,6 +179,8 @@ def exceedances(
     result = np.empty((len(value), len(thresholds)))
     for scale in set(scales):
         on_scale = scales == scale
-        reading = Reading.with_moments(Transform(species, scale), value[on_scale], spread[on_scale])
+        reading = ReadingDistribution.from_moments(
+            Transform(species, scale), value[on_scale], spread[on_scale]
+        )
         result[on_scale] = np.transpose([reading.exceedance(threshold) for threshold in thresholds])
     return result

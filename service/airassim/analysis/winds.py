@@ -7,7 +7,7 @@ import numpy as np
 
 from airassim.analysis.background import GridBackground
 from airassim.core.arrays import Floats
-from airassim.core.grid import Slice
+from airassim.core.grid import BackgroundSlice
 from airassim.core.sites import Sites
 from airassim.core.species import WINDS
 from airassim.core.steps import Step
@@ -16,13 +16,13 @@ from airassim.core.steps import Step
 class Winds:
     """The hourly fields of the wind's eastward and northward components."""
 
-    def __init__(self, fields: Mapping[str, Iterable[Slice]]) -> None:
+    def __init__(self, fields: Mapping[str, Iterable[BackgroundSlice]]) -> None:
         self._components = [GridBackground(fields.get(name, ()), Step.HOURLY) for name in WINDS]
 
     def has(self, time: datetime) -> bool:
         return all(component.has(time) for component in self._components)
 
-    def slices(self, time: datetime) -> list[Slice]:
+    def slices(self, time: datetime) -> list[BackgroundSlice]:
         return [piece for component in self._components for piece in component.slices(time)]
 
     def at(self, sites: Sites, times: Sequence[datetime]) -> Floats:

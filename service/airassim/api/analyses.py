@@ -19,7 +19,7 @@ from airassim.api.parameters import (
 )
 from airassim.api.requested_map import Revision, map_url, requested_analysis
 from airassim.core.curves import Curves
-from airassim.core.recent import Recent
+from airassim.core.result_cache import ResultCache
 from airassim.core.species import SPECIES
 from airassim.products.catalogue import list_maps
 from airassim.products.maps import ANALYSES
@@ -27,7 +27,7 @@ from airassim.products.provenance import analysis_details, fitted_curves
 
 router = APIRouter(prefix="/v1/domains/{domain}/analyses", tags=["analyses"])
 
-_STATION_RESULTS = Recent[list[replies.StationResult]](16)
+_STATION_RESULTS = ResultCache[list[replies.StationResult]](16)
 """The formatted residuals of recent revisions. Formatting them is most of a request's work."""
 
 

@@ -38,7 +38,7 @@ from airassim.api.openapi import amend_document
 from airassim.api.page import data as page_data
 from airassim.api.page import files as page_files
 from airassim.api.page import timeline as page_timeline
-from airassim.config import secret
+from airassim.config import read_secret
 from airassim.core.errors import UnavailableError
 from airassim.runtime.service import Service
 
@@ -67,7 +67,7 @@ def create_app(service: Service) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service = service
-    app.state.token = secret(uploads.TOKEN_VARIABLE)
+    app.state.token = read_secret(uploads.TOKEN_VARIABLE)
     add_error_handlers(app)
     app.add_middleware(CachingMiddleware)
     if origins := service.config.api.cors_origins:
@@ -106,7 +106,7 @@ def listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def address(listener: socket.socket) -> str:
+def listener_url(listener: socket.socket) -> str:
     """Return the URL at which a listening socket is reached."""
     host, port = listener.getsockname()[:2]
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

@@ -11,11 +11,15 @@ from airassim.api.downloads import csv_reply, file_route
 from airassim.api.parameters import DomainName, ServiceDependency
 from airassim.api.stations import GeoJSONResponse
 from airassim.assessment.compliance.findings import Assessment
-from airassim.assessment.compliance.limit_values import in_words, limits_with, reported
+from airassim.assessment.compliance.limit_values import (
+    all_limits,
+    describe_limit,
+    reported_statistic,
+)
 from airassim.core.limit_value import Limit
-from airassim.core.steps import YEARS, Step
+from airassim.core.steps import VALID_YEARS, Step
 from airassim.products.assessment import YearAssessment, assess
-from airassim.products.zones import zones_of
+from airassim.products.zones import domain_zones
 from airassim.runtime import clock
 from airassim.writers.reports.compliance import tables
 
@@ -56,8 +60,12 @@ def list_limits(service: ServiceDependency) -> Limits:
     """List the directives' limit and target values in µg/m³, and then the configured ones."""
     return Limits(
         limits=[
-            LimitRow(**dict(each), words=in_words(each), statistic=reported(each, Step.HOURLY).name)
-            for each in limits_with(service.config.limits)
+            LimitRow(
+                **dict(each),
+                words=describe_limit(each),
+                statistic=reported_statistic(each, Step.HOURLY).name,
+            )
+            for each in all_limits(service.config.limits)
         ]
     )
 
@@ -78,7 +86,7 @@ def list_zones(service: ServiceDependency, domain: DomainName) -> Zones:
                     notes=list(zone.notes),
                 ),
             )
-            for zone in zones_of(service, domain)
+            for zone in domain_zones(service, domain)
         ]
     )
 
@@ -86,7 +94,7 @@ def list_zones(service: ServiceDependency, domain: DomainName) -> Zones:
 def _requested_assessment(
     service: ServiceDependency,
     domain: DomainName,
-    year: Annotated[int, Path(ge=YEARS[5], le=YEARS[-1])],
+    year: Annotated[int, Path(ge=VALID_YEARS[5], le=VALID_YEARS[-1])],
 ) -> YearAssessment:
     return assess(service, domain, year, clock.now())
 
@@ -117,5 +125,5 @@ def get_assessment_table(
 ) -> Response:
     """Download one of the tables that `airassim report` writes."""
     findings = assessment.findings
-    content = tables.of_assessment(findings, assessment.revisions())[table]
+    content = tables.assessment_tables(findings, assessment.revisions())[table]
     return csv_reply(f"{findings.domain}-{findings.year}-{table}", *content)

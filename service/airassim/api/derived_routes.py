@@ -29,7 +29,7 @@ def add_derived_routes(
         derived: Annotated[DerivedMap, Depends(derive)],
     ) -> DerivedMap:
         check_etag(
-            request, derived.identity, service.credits(derived.domain), immutable=derived.lasting
+            request, derived.identity, service.credits(derived.domain), immutable=derived.immutable
         )
         return derived
 

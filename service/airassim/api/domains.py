@@ -5,8 +5,8 @@ from fastapi import APIRouter
 from airassim.api import replies
 from airassim.api.parameters import ServiceDependency
 from airassim.core.species import SPECIES
+from airassim.core.track import Track
 from airassim.products.catalogue import track_extents
-from airassim.store.track import Track
 
 router = APIRouter(prefix="/v1/domains", tags=["domains"])
 

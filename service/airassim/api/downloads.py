@@ -14,8 +14,8 @@ from starlette.types import Send
 
 from airassim.core.arrays import Booleans
 from airassim.core.errors import NotFoundError, UnavailableError
-from airassim.core.estimate import USUAL_LAYERS
-from airassim.products.extract import Extract
+from airassim.core.estimate import COMMON_LAYERS
+from airassim.products.extract import MapExtract
 from airassim.writers.maps.csv_output import write_rows
 
 MEDIA_TYPES = {
@@ -62,7 +62,7 @@ def file_reply(name: str, ending: str, content: bytes | str | Iterator[bytes]) -
 
 
 def netcdf_reply(
-    extract: Extract, layers: Sequence[str] = tuple(USUAL_LAYERS), mask: Booleans | None = None
+    extract: MapExtract, layers: Sequence[str] = tuple(COMMON_LAYERS), mask: Booleans | None = None
 ) -> Response:
     """Stream an extract as NetCDF, with NaN where `mask`, on the extract's grid, is false."""
     stream, first, last = extract.netcdf(layers, mask), extract.entries[0], extract.entries[-1]

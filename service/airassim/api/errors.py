@@ -16,7 +16,7 @@ from starlette.routing import Match
 from airassim.api.caching import NotModifiedError
 from airassim.api.guards import unprefixed_path
 from airassim.core.errors import InputError, NotFoundError, UnavailableError
-from airassim.core.secrets import presentable
+from airassim.core.secrets import sanitise_text
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -51,7 +51,7 @@ def _problem(
     """
     in_edr = f"{unprefixed_path(request)}/".startswith("/edr/")
     status = 400 if in_edr and status == 422 else status
-    body = Problem(title=HTTPStatus(status).phrase, status=status, detail=presentable(detail))
+    body = Problem(title=HTTPStatus(status).phrase, status=status, detail=sanitise_text(detail))
     more = {"code": str(status), "description": body.detail} if in_edr else {}
     return JSONResponse(body.model_dump() | more, status, headers, MEDIA_TYPE)
 

@@ -10,7 +10,7 @@ from airassim.api.downloads import file_bytes, file_reply, file_route, netcdf_re
 from airassim.api.parameters import Box, PathTrack, Period, ServiceDependency
 from airassim.api.ranges import geotiff_reply
 from airassim.core.errors import NotFoundError
-from airassim.products.extract import Extract
+from airassim.products.extract import MapExtract
 from airassim.products.maps import MapKind, StoredMap
 from airassim.writers.maps.csv_output import cell_table
 from airassim.writers.maps.geotiff import render_geotiff
@@ -38,7 +38,7 @@ def add_download_routes(
         request: Request, service: ServiceDependency, track: PathTrack, period: Period, box: Box
     ) -> Response:
         """Download a period as one CF NetCDF file, with the cells that `bbox` overlaps."""
-        extract = Extract.choose(service, product, track, period, box)
+        extract = MapExtract.choose(service, product, track, period, box)
         check_etag(request, extract.identity)
         return netcdf_reply(extract)
 

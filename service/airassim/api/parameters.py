@@ -17,12 +17,12 @@ from pydantic import AfterValidator, Field, TypeAdapter, WithJsonSchema
 from airassim.api.times import TIME, OpenPeriod, time_from_url
 from airassim.config import Name
 from airassim.core.bounds import Bounds
-from airassim.core.errors import InputError, NotFoundError, located
-from airassim.core.limits import LARGEST_THRESHOLD, MOST_IN_A_PAGE, MOST_SKIPPED
+from airassim.core.errors import InputError, NotFoundError, prefix_errors
+from airassim.core.size_limits import MAX_PAGE_OFFSET, MAX_PAGE_SIZE, MAX_THRESHOLD_VALUE
 from airassim.core.species import SPECIES, parse_species
 from airassim.core.steps import format_time
+from airassim.core.track import Track
 from airassim.runtime.service import Service
-from airassim.store.track import Track
 
 T = TypeVar("T")
 
@@ -79,7 +79,8 @@ SpeciesFilter = Annotated[
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Threshold = Annotated[
-    float, Field(ge=-LARGEST_THRESHOLD, le=LARGEST_THRESHOLD, description="In the species' unit.")
+    float,
+    Field(ge=-MAX_THRESHOLD_VALUE, le=MAX_THRESHOLD_VALUE, description="In the species' unit."),
 ]
 _PeriodEdge = Annotated[str | None, string_schema(f"{TIME}|")]
 
@@ -172,7 +173,7 @@ async def _box(
         Query(description="West,south,east,north in degrees, with west < east and south < north."),
     ] = None,
 ) -> Bounds | None:
-    with located("bbox"):
+    with prefix_errors("bbox"):
         return Bounds.parse(bbox) if bbox else None
 
 
@@ -185,9 +186,9 @@ class Pager:
 
     request: Request
     limit: Annotated[
-        int, Query(ge=1, le=MOST_IN_A_PAGE, description="The most items in a page.")
+        int, Query(ge=1, le=MAX_PAGE_SIZE, description="The most items in a page.")
     ] = 1000
-    offset: Annotated[int, Query(ge=0, le=MOST_SKIPPED, description="The items to skip.")] = 0
+    offset: Annotated[int, Query(ge=0, le=MAX_PAGE_OFFSET, description="The items to skip.")] = 0
 
     @property
     def window(self) -> slice:

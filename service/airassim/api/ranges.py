@@ -9,7 +9,7 @@ from fastapi import HTTPException, Request, Response
 
 from airassim.api.caching import current_etag
 from airassim.api.downloads import file_reply
-from airassim.core.limits import MB
+from airassim.core.size_limits import MB
 
 _ONE_RANGE = re.compile(r"bytes=(?:([0-9]{1,30})-([0-9]{0,30})|-([0-9]{1,30}))", re.IGNORECASE)
 

@@ -20,14 +20,15 @@ from airassim.api.parameters import (
 from airassim.api.stations import GeoJSONResponse, StationId
 from airassim.assessment.survey.findings import (
     Figure,
-    Findings,
+    HistoryStatus,
     NewSite,
-    Representativeness,
-    Standing,
+    SurveyedStation,
+    SurveyFindings,
 )
 from airassim.core.errors import InputError
-from airassim.core.limits import MOST_OUTLINED
+from airassim.core.size_limits import MAX_OUTLINED_CELLS
 from airassim.core.species import SPECIES
+from airassim.core.track import Track
 from airassim.products.representativeness import (
     StationFindings,
     proposed_sites,
@@ -35,7 +36,6 @@ from airassim.products.representativeness import (
     survey_rows,
     with_outlines,
 )
-from airassim.store.track import Track
 from airassim.writers.maps import polygons
 
 router = APIRouter(prefix="/v1", tags=["representativeness"])
@@ -55,12 +55,12 @@ class SurveyScope(replies.ReplyModel):
     map_mqi: Figure = Field(description="MQI90 of the mean map: long term, FAIRMODE v4.0.")
 
     @staticmethod
-    def values(track: Track, findings: Findings | None) -> dict[str, Any]:
+    def values(track: Track, findings: SurveyFindings | None) -> dict[str, Any]:
         period = {name: getattr(findings, name, None) for name in ("start", "end", "map_mqi")}
         return track._asdict() | period | {"unit": SPECIES[track.species].unit}
 
 
-class StationRepresentativeness(Representativeness, SurveyScope):
+class StationRepresentativeness(SurveyedStation, SurveyScope):
     pass
 
 
@@ -88,7 +88,7 @@ class NewSiteFeature(replies.ReplyModel):
     properties: NewSite
 
 
-class NewSites(Standing, SurveyScope):
+class NewSites(HistoryStatus, SurveyScope):
     type: Literal["FeatureCollection"] = "FeatureCollection"
     map_error: Figure = Field(description="The map's RMS error with the present network.")
     features: list[NewSiteFeature]
@@ -148,10 +148,11 @@ def list_representativeness(
             stations=[_row(entry.findings()) for entry in page], next=next_url
         )
     cells = max((len(entry.survey.cells.mean) for entry in page), default=0)
-    if len(page) * cells > MOST_OUTLINED:
+    if len(page) * cells > MAX_OUTLINED_CELLS:
         raise InputError(
-            f"{len(page):,} areas on {cells:,} cells are more than the limit of {MOST_OUTLINED:,} "
-            f"stations times cells in a page; give limit={MOST_OUTLINED // cells} at most"
+            f"{len(page):,} areas on {cells:,} cells are more than the limit of "
+            f"{MAX_OUTLINED_CELLS:,} "
+            f"stations times cells in a page; give limit={MAX_OUTLINED_CELLS // cells} at most"
         )
     features = list(map(_feature, with_outlines(service, domain, page, assigned)))
     areas = Areas(features=features, next=next_url)

@@ -9,8 +9,8 @@ from airassim.api import replies
 from airassim.api.downloads import csv_reply
 from airassim.api.parameters import Paging, Period, QueryTrack, ServiceDependency
 from airassim.core.errors import InputError
-from airassim.core.estimate import USUAL_LAYERS
-from airassim.core.limits import MOST_STEPS
+from airassim.core.estimate import COMMON_LAYERS
+from airassim.core.size_limits import MAX_STEPS
 from airassim.core.species import SPECIES
 from airassim.products.residuals import station_residuals
 
@@ -18,7 +18,7 @@ router = APIRouter(prefix="/v1/domains/{domain}", tags=["validation"])
 
 _HEADER = (
     *("station_id", "time", "observed", "status"),
-    *(name if name == "background" else f"leave_one_out_{name}" for name in USUAL_LAYERS),
+    *(name if name == "background" else f"leave_one_out_{name}" for name in COMMON_LAYERS),
 )
 
 
@@ -44,7 +44,7 @@ def get_residuals(
     format: Annotated[Literal["json", "csv"], Query(description="CSV is not paged.")] = "json",
 ) -> Residuals | Response:
     """List a station's readings, each with its quality status and its leave-one-out estimate."""
-    window = paging.window if format == "json" else slice(0, MOST_STEPS + 1)
+    window = paging.window if format == "json" else slice(0, MAX_STEPS + 1)
     rows = station_residuals(service, track, station, period, window)
     if format == "json":
         page, next_url = paging.split(rows)
@@ -56,8 +56,8 @@ def get_residuals(
             ],
             next=next_url,
         )
-    if len(rows) > MOST_STEPS:
-        raise InputError(f"the limit of a CSV is {MOST_STEPS:,} steps; narrow from and to")
-    cells = attrgetter(*_HEADER[:4], *USUAL_LAYERS)
+    if len(rows) > MAX_STEPS:
+        raise InputError(f"the limit of a CSV is {MAX_STEPS:,} steps; narrow from and to")
+    cells = attrgetter(*_HEADER[:4], *COMMON_LAYERS)
     name = "-".join((*track, station, "residuals"))
     return csv_reply(name, _HEADER, map(cells, rows))

@@ -22,7 +22,7 @@ from airassim.api.parameters import (
     as_coroutine,
 )
 from airassim.core.arrays import Floats
-from airassim.core.estimate import USUAL_LAYERS
+from airassim.core.estimate import COMMON_LAYERS
 from airassim.core.species import SPECIES
 from airassim.products.catalogue import MapCollection
 from airassim.products.maps import ANALYSES, FORECASTS, MapKind
@@ -62,7 +62,7 @@ class _SeriesQuery:
 
     def _as_csv(self, series: CellSeries, file_name: str, more_columns: Sequence[str]) -> Response:
         probability = [] if self.threshold is None else ["probability"]
-        header = "time", *USUAL_LAYERS, *probability, *more_columns
+        header = "time", *COMMON_LAYERS, *probability, *more_columns
         rows = (
             row
             for page in series.read_pages(self.period)
@@ -107,4 +107,4 @@ def get_series(query: SeriesQuery) -> Response:
 )
 def get_forecast_series(query: SeriesQuery) -> Response:
     """Get the series of forecasts in the cell that holds a point."""
-    return query.reply(FORECASTS, replies.ForecastStep, "forecast-series", FORECASTS.about)
+    return query.reply(FORECASTS, replies.ForecastStep, "forecast-series", FORECASTS.version_fields)

@@ -20,13 +20,14 @@ from airassim.api.parameters import (
     Threshold,
     string_schema,
 )
-from airassim.assessment.compliance.findings import Figures, plain
+from airassim.assessment.compliance.findings import Figures, to_published_figures
 from airassim.assessment.statistics import definition
 from airassim.assessment.statistics import period as periods
 from airassim.assessment.statistics.definition import Statistic
 from airassim.assessment.statistics.period import Period
-from airassim.core.errors import located
+from airassim.core.errors import prefix_errors
 from airassim.core.species import SPECIES
+from airassim.core.track import Track
 from airassim.products.statistic_map import StatisticMap
 from airassim.products.statistic_tables import (
     statistic_by_day,
@@ -36,7 +37,6 @@ from airassim.products.statistic_tables import (
 from airassim.products.statistics import StoredDays
 from airassim.runtime import clock
 from airassim.runtime.service import Service
-from airassim.store.track import Track
 from airassim.writers.maps.derived import DerivedMap
 from airassim.writers.reports.compliance import tables
 
@@ -141,9 +141,9 @@ class _StatisticQuery:
 
     def __post_init__(self) -> None:
         domain = self.service.config.domain(self.track.domain)
-        with located("period"):
-            self.span = Period.parse(self.period, domain.day_zone, domain.step)
-        with located("statistic"):
+        with prefix_errors("period"):
+            self.span = Period.parse(self.period, domain.day_time_zone, domain.step)
+        with prefix_errors("statistic"):
             self.parsed = Statistic.parse(self.statistic, SPECIES[self.track.species], domain.step)
 
     def arguments(self) -> tuple[Service, Track, Period, Statistic, datetime]:
@@ -154,7 +154,7 @@ class _StatisticQuery:
         span = self.span
         return self.track._asdict() | {
             "statistic": self.parsed.name,
-            "meaning": self.parsed.words(one_day=len(span) == 1),
+            "meaning": self.parsed.describe(one_day=len(span) == 1),
             "unit": self.parsed.unit,
             "period": str(span),
             "timezone": str(span.zone),
@@ -164,7 +164,7 @@ class _StatisticQuery:
         }
 
     def map_header(self, statistic_map: StatisticMap) -> dict[str, Any]:
-        return self.header(statistic_map.capture.rule()[1]) | statistic_map.metadata
+        return self.header(statistic_map.capture.check_rule()[1]) | statistic_map.metadata
 
     def file_name(self, table: str) -> str:
         return "-".join((*self.track, str(self.span), self.parsed.name, table))
@@ -214,7 +214,7 @@ def get_statistic_at_stations(
     values, rule = statistic_by_station(*query.arguments())
     rows = list(map(StationValue.model_validate, values))
     if format == "csv":
-        return csv_reply(query.file_name("stations"), *tables.of_models(StationValue, rows))
+        return csv_reply(query.file_name("stations"), *tables.table_from_models(StationValue, rows))
     return AtStations(**query.header(rule), stations=rows)
 
 
@@ -228,14 +228,17 @@ def get_statistic_by_zone(
     """
     figures, statistic_map = statistic_by_zone(*query.arguments(), threshold)
     rows = [
-        ZoneValue(zone=each.zone.id, name=each.zone.name, **dict(plain(each))) for each in figures
+        ZoneValue(zone=each.zone.id, name=each.zone.name, **dict(to_published_figures(each)))
+        for each in figures
     ]
     if format == "csv":
         repeated = {
             name: statistic_map.metadata[name] for name in ("threshold", "capture", "complete")
         }
-        cells = [{"zone": r.zone, "name": r.name} | tables.of_figures(r) | repeated for r in rows]
-        return csv_reply(query.file_name("zones"), *tables.of_rows(cells))
+        cells = [
+            {"zone": r.zone, "name": r.name} | tables.flatten_figures(r) | repeated for r in rows
+        ]
+        return csv_reply(query.file_name("zones"), *tables.table_from_rows(cells))
     return ByZone(**query.map_header(statistic_map), zones=rows)
 
 
@@ -250,5 +253,7 @@ def get_statistic_by_day(
     days, rule = statistic_by_day(*query.arguments(), (lon, lat))
     rows = list(map(DayValue.model_validate, days))
     if format == "csv":
-        return csv_reply(query.file_name("days"), *tables.of_models(DayValue, rows, first="day"))
+        return csv_reply(
+            query.file_name("days"), *tables.table_from_models(DayValue, rows, first="day")
+        )
     return DayByDay(**query.header(rule), lon=lon, lat=lat, days=rows)

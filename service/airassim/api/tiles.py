@@ -15,21 +15,21 @@ from airassim.api.caching import check_etag
 from airassim.api.downloads import file_route
 from airassim.api.parameters import DECIMAL, ServiceDependency, parse_decimals, string_schema
 from airassim.api.requested_map import requested_analysis, requested_forecast
-from airassim.config import checked_breaks
-from airassim.core.errors import located
-from airassim.core.limits import MOST_BREAKS
+from airassim.config import validate_breaks
+from airassim.core.errors import prefix_errors
+from airassim.core.size_limits import MAX_COLOUR_BREAKS
 from airassim.core.steps import format_time
 from airassim.products.layers import StyledLayer, style_stored_layer
 from airassim.products.maps import StoredMap
-from airassim.writers.figures.scales import Layer
+from airassim.writers.figures.scales import ColouredLayer
 from airassim.writers.maps.web_tile import DEEPEST_ZOOM, WebTile
 
 router = APIRouter(prefix="/v1/domains/{domain}", tags=["tiles"])
 
-LayerName = Annotated[Layer, Path(description="increment is value minus background.")]
+LayerName = Annotated[ColouredLayer, Path(description="increment is value minus background.")]
 Breaks = Annotated[
     str | None,
-    string_schema(f"{DECIMAL}(,{DECIMAL}){{0,{MOST_BREAKS - 1}}}|", "10,20,40"),
+    string_schema(f"{DECIMAL}(,{DECIMAL}){{0,{MAX_COLOUR_BREAKS - 1}}}|", "10,20,40"),
     Query(description="Where the colour changes, in ascending order."),
 ]
 TileIndex = Annotated[int, Path(ge=0, lt=2**DEEPEST_ZOOM)]
@@ -60,15 +60,20 @@ def apply_breaks(styled: StyledLayer, text: str | None) -> StyledLayer:
     """Give a layer the classes that the parameter `breaks` asks for, if any."""
     if not text:
         return styled
-    with located("breaks"):
-        breaks = checked_breaks(parse_decimals(text))
+    with prefix_errors("breaks"):
+        breaks = validate_breaks(parse_decimals(text))
     return styled.with_breaks(breaks)
 
 
 def _tile_url(request: Request, styled: StyledLayer, route: str) -> str:
     """Return the URL template of this exact map's tiles, so that a client never mixes two maps."""
     breaks = (np.format_float_positional(edge, 7, trim="-") for edge in styled.scale.breaks)
-    query = {"breaks": "", **request.query_params, **request.path_params, **styled.map.pinned}
+    query = {
+        "breaks": "",
+        **request.query_params,
+        **request.path_params,
+        **styled.map.pinning_parameters,
+    }
     query["breaks"] = ",".join(breaks)
     path = {name: quote(query.pop(name), safe=":") for name in request.path_params}
     url = request.url_for(route, **path, z="{z}", x="{x}", y="{y}")
@@ -122,7 +127,7 @@ def add_tile_routes(
     ) -> Response:
         """Draw a tile of 256 pixels square in Web Mercator, transparent outside the domain."""
         web_tile = WebTile(z, x, y)
-        check_etag(request, styled.map.identity, styled.scale, immutable=styled.map.lasting)
+        check_etag(request, styled.map.identity, styled.scale, immutable=styled.map.immutable)
         return Response(styled.render_tile(web_tile), media_type="image/png")
 
 

@@ -12,10 +12,10 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from airassim.api import replies
 from airassim.api.parameters import DomainName, ServiceDependency
-from airassim.core.limits import MB
+from airassim.core.size_limits import MB
 from airassim.ingest.deliveries import ingest_files
-from airassim.ingest.receipt import Receipt, Tally
-from airassim.readers.conventions import Conventions, ModelStamp, Stamp, offered_as
+from airassim.ingest.receipt import Receipt, ReceiptCounts
+from airassim.readers.conventions import Conventions, ModelStamp, TableStamp, explaining_options_as
 from airassim.readers.files import NamedFile
 
 TOKEN_VARIABLE = "AIRASSIM_TOKEN"
@@ -94,11 +94,11 @@ _TableOptions = Annotated[dict[str, object], Depends(_table_options)]
 
 
 def _ingest(load: Callable[..., Receipt], **options: object) -> Receipt:
-    with offered_as("query parameter"):
-        return load(conventions=Conventions.of(**options))
+    with explaining_options_as("query parameter"):
+        return load(conventions=Conventions.from_options(**options))
 
 
-def _reply(receipt: Receipt, tally: Tally) -> replies.Upload:
+def _reply(receipt: Receipt, tally: ReceiptCounts) -> replies.Upload:
     return replies.Upload(**vars(tally), skipped=tally.skipped, notes=receipt.notes)
 
 
@@ -115,7 +115,9 @@ def post_observations(
     options: _TableOptions,
     body: Body,
     verified: Annotated[bool, Query(description="For the rows that do not say.")] = False,
-    stamp: Annotated[Stamp | None, Query(description="Which end of its period a time is.")] = None,
+    stamp: Annotated[
+        TableStamp | None, Query(description="Which end of its period a time is.")
+    ] = None,
     period: Annotated[
         str | None,
         Query(description="The averaging period; by default the spacing.", examples=["1h"]),

@@ -14,8 +14,8 @@ from airassim.api.parameters import (
     string_schema,
 )
 from airassim.assessment.report import Report
-from airassim.core.errors import located
-from airassim.core.limits import MOST_THRESHOLDS
+from airassim.core.errors import prefix_errors
+from airassim.core.size_limits import MAX_THRESHOLDS
 from airassim.core.thresholds import checked_thresholds
 from airassim.products.validation import validate
 
@@ -30,12 +30,12 @@ def get_validation(
     format: Literal["json", "html"] = "json",
     threshold: Annotated[
         str | None,
-        string_schema(f"{DECIMAL}(,{DECIMAL}){{0,{MOST_THRESHOLDS - 1}}}|", "50"),
+        string_schema(f"{DECIMAL}(,{DECIMAL}){{0,{MAX_THRESHOLDS - 1}}}|", "50"),
         Query(description="Also score the probabilities of exceeding these, such as 25,50."),
     ] = None,
 ) -> Report | Response:
     """Score the current analyses at each station by leave-one-out, beside the raw model."""
-    with located("threshold"):
+    with prefix_errors("threshold"):
         thresholds = checked_thresholds(parse_decimals(threshold)) if threshold else []
     report = validate(service, track, period, thresholds)
     if format == "json":

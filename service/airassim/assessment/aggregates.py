@@ -9,10 +9,10 @@ from enum import StrEnum
 
 import numpy as np
 
-from airassim.assessment.statistics.capture import is_valid, possible
-from airassim.assessment.statistics.day import lead
-from airassim.assessment.statistics.definition import Series
-from airassim.assessment.statistics.measured import Measured
+from airassim.assessment.statistics.capture import is_valid_day, possible_counts
+from airassim.assessment.statistics.day import lead_in_steps
+from airassim.assessment.statistics.definition import SeriesKind
+from airassim.assessment.statistics.measured import PeriodReadings
 from airassim.assessment.statistics.period import Period
 from airassim.core.arrays import Floats, Integers
 from airassim.core.record import by_day
@@ -27,13 +27,13 @@ class Averaging(StrEnum):
     DAILY = "daily means"
     MDA8 = "daily maximum 8-hour means"
 
-    def follows_from(self, step: Step) -> bool:
+    def is_derivable_from(self, step: Step) -> bool:
         """Return whether this series can be computed from steps of that length."""
         return step is Step.HOURLY or self in (Averaging.AS_GIVEN, Averaging.DAILY)
 
 
 @dataclass(frozen=True)
-class Aggregate:
+class AveragedSeries:
     """An averaged series as (times, sites), with its times."""
 
     times: Integers
@@ -41,29 +41,32 @@ class Aggregate:
     values: Floats
 
 
-def aggregate(series: Averaging, values: Floats, start: datetime, step: Step) -> Aggregate:
+def aggregate(series: Averaging, values: Floats, start: datetime, step: Step) -> AveragedSeries:
     """Average consecutive steps to the series. A daily series has a row for each day they touch."""
-    assert series.follows_from(step), f"steps of {step} give no {series}"
+    assert series.is_derivable_from(step), f"steps of {step} give no {series}"
     if step is Step.DAILY or series in (Averaging.AS_GIVEN, Averaging.HOURLY):
-        return Aggregate(to_epoch(start) + step.seconds * np.arange(len(values)), values)
+        return AveragedSeries(to_epoch(start) + step.seconds * np.arange(len(values)), values)
     days = (daily_means if series is Averaging.DAILY else daily_maxima_of_8_hours)(values, start)
     return aggregate(Averaging.DAILY, days, Step.DAILY.floor(start), Step.DAILY)
 
 
 def daily_means(hours: Floats, start: datetime) -> Floats:
-    return _daily(Series.DAILY, hours, start)
+    return _daily(SeriesKind.DAILY, hours, start)
 
 
 def daily_maxima_of_8_hours(hours: Floats, start: datetime) -> Floats:
-    return _daily(Series.MDA8, hours, start)
+    return _daily(SeriesKind.MDA8, hours, start)
 
 
-def _daily(series: Series, hours: Floats, start: datetime) -> Floats:
+def _daily(series: SeriesKind, hours: Floats, start: datetime) -> Floats:
     whole_days = np.concatenate(by_day(hours, start, Step.HOURLY))
     period = Period(start.date(), start.date() + (len(whole_days) // 24 - 1) * DAY)
-    measured = Measured(
-        np.pad(whole_days, [(lead(Step.HOURLY), 0), (0, 0)], constant_values=np.nan), period
+    measured = PeriodReadings(
+        np.pad(whole_days, [(lead_in_steps(Step.HOURLY), 0), (0, 0)], constant_values=np.nan),
+        period,
     )
     return np.where(
-        is_valid(series, measured.tally, possible(period)), measured.series(series), np.nan
+        is_valid_day(series, measured.daily_counts, possible_counts(period)),
+        measured.series(series),
+        np.nan,
     )

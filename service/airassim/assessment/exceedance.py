@@ -8,14 +8,15 @@ from airassim.assessment.report import Brier, Probabilities, ProbabilityScores
 from airassim.assessment.scores import coverage_curve
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.core.record import Record
-from airassim.numerics.density import DENSE, is_dense
-from airassim.numerics.rank_kriging import EXPANSIONS, LEAST_STATIONS, Expansion, RankKriging
+from airassim.numerics.density import DENSE_DESCRIPTION, is_dense
+from airassim.numerics.rank_kriging import EXPANSIONS, MIN_KRIGING_STATIONS, Expansion, RankKriging
 
 NOTHING_TO_COMPARE = (
-    f"no probability is scored, since that takes a step with {LEAST_STATIONS} usable readings "
+    f"no probability is scored, since that takes a step with "
+    f"{MIN_KRIGING_STATIONS} usable readings "
     "besides the withheld ones, at stations that are not traffic, industrial or low-cost"
 )
-TOO_DENSE = f"indicator and disjunctive kriging are left out, since a step has {DENSE}"
+TOO_DENSE = f"indicator and disjunctive kriging are left out, since a step has {DENSE_DESCRIPTION}"
 
 
 def can_be_kriged(record: Record) -> bool:
@@ -31,12 +32,12 @@ def compare_probabilities(
     Only readings that all of them can predict count, and the result is None if there are none.
     `folds` holds each station's fold, or is None for leave-one-out.
     """
-    scored = scored & comparison.record.stations.anchors
+    scored = scored & comparison.record.stations.reference_background
     candidates = []
     for method in comparison.methods:
         assert method.quantile is not None
         assert method.exceedance is not None
-        candidates.append(("analysis", method.contender.name, method.quantile, method.exceedance))
+        candidates.append(("analysis", method.description.name, method.quantile, method.exceedance))
     for by, expansion in EXPANSIONS.items() if can_be_kriged(comparison.record) else ():
         below = _cross_validated_cdf(comparison, expansion, scored, folds)
         candidates.append((by, f"{by} kriging", below[..., 0], 1 - below[..., 1:]))
@@ -55,14 +56,16 @@ def compare_probabilities(
                 name=name,
                 coverage=(np.abs(quantile[scored] - 0.5) <= 0.45).mean(),
                 coverage_curve=coverage_curve(quantile, scored),
-                brier=list(map(brier, comparison.thresholds, exceedance[scored].T, exceeded.T)),
+                brier=list(
+                    map(brier_score, comparison.thresholds, exceedance[scored].T, exceeded.T)
+                ),
             )
             for by, name, quantile, exceedance in candidates
         ],
     )
 
 
-def brier(threshold: float, probability: Floats, exceeded: Booleans) -> Brier:
+def brier_score(threshold: float, probability: Floats, exceeded: Booleans) -> Brier:
     """Return the Brier score and skill of the probabilities for one threshold.
 
     The skill is relative to always giving the base rate r, whose score is r (1 - r).
@@ -86,7 +89,7 @@ def _cross_validated_cdf(
     """
     record, thresholds = comparison.record, comparison.thresholds
     xyz_km, unused = record.stations.xyz_km, comparison.flagged(*set(Flag) - {Flag.USED})
-    usable = np.isfinite(record.values) & ~unused & record.stations.anchors
+    usable = np.isfinite(record.values) & ~unused & record.stations.reference_background
     result = np.full((*usable.shape, 1 + len(thresholds)), np.nan, np.float32)
     groups = [np.zeros(len(xyz_km), bool)] if folds is None else np.unique(folds)[:, None] == folds
     for step in np.flatnonzero(scored.any(axis=1)):
@@ -94,7 +97,7 @@ def _cross_validated_cdf(
         levels = np.column_stack([values, np.tile(thresholds, (len(values), 1))])
         for withheld in groups:
             known = usable[step] & ~withheld
-            if known.sum() < LEAST_STATIONS + (folds is None):
+            if known.sum() < MIN_KRIGING_STATIONS + (folds is None):
                 continue
             kriging = RankKriging(
                 expansion, xyz_km[known], values[known], record.species.resolution

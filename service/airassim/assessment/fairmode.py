@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from airassim.assessment.fairmode_table import Definition, Row, Term, find_row
+from airassim.assessment.fairmode_table import Definition, FairmodeTerm, MqiParameters, find_row
 from airassim.core.arrays import Floats
 from airassim.core.steps import Step
 from airassim.numerics import missing
@@ -19,7 +19,7 @@ _VALUES_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True)
-class Objective:
+class ObjectiveResult:
     """A network's MQI90, and whether it meets the modelling quality objective."""
 
     definition: Definition
@@ -28,7 +28,7 @@ class Objective:
     met: bool
 
     @classmethod
-    def of(cls, definition: Definition, mqi: Floats) -> Self | None:
+    def from_mqi(cls, definition: Definition, mqi: Floats) -> Self | None:
         """Evaluate the objective from the stations' finite MQI, or return None without any."""
         if not len(mqi := mqi[np.isfinite(mqi)]):
             return None
@@ -38,7 +38,7 @@ class Objective:
 
 
 @dataclass(frozen=True)
-class Indicators:
+class MqiParts:
     """The parts of an error, each divided by D, the root mean square of the tolerance.
 
     M stands for the modelled values, O for the observed ones, and R for their correlation.
@@ -64,38 +64,40 @@ class Indicators:
         return self.side * np.hypot(self.correlation, self.spread)
 
 
-def short_term(row: Row, observed: Floats, modelled: Floats) -> Indicators:
+def short_term(row: MqiParameters, observed: Floats, modelled: Floats) -> MqiParts:
     """Return each station's short-term indicators, from the row's series as (times, stations)."""
     blocks = observed.size // _VALUES_AT_ONCE + 1
     pairs = zip(*(np.array_split(x, blocks, axis=1) for x in (observed, modelled)), strict=True)
     parts = [astuple(_indicators(row, o, m, lost_degrees=0)) for o, m in pairs]
-    return Indicators(*np.concatenate(parts, axis=1))
+    return MqiParts(*np.concatenate(parts, axis=1))
 
 
-def long_term(row: Row, observed_means: Floats, modelled_means: Floats) -> Floats:
+def long_term(row: MqiParameters, observed_means: Floats, modelled_means: Floats) -> Floats:
     """Return each station's long-term MQI."""
     return np.abs(modelled_means - observed_means) / row.rule.tolerance(observed_means)
 
 
-def spatial(row: Row, observed_means: Floats, modelled_means: Floats) -> Indicators:
+def spatial(row: MqiParameters, observed_means: Floats, modelled_means: Floats) -> MqiParts:
     """Return the indicators across the stations' means, in arrays of length one."""
     return _indicators(row, observed_means[:, None], modelled_means[:, None], lost_degrees=1)
 
 
 def long_term_objective(
     species_name: str, observed_means: Floats, modelled_means: Floats
-) -> Objective | None:
+) -> ObjectiveResult | None:
     """Evaluate the long-term objective under guidance v4.0.
 
     Return None for a species without parameters, or if no station has both means.
     """
-    row = find_row(Definition.CURRENT, Term.LONG, species_name, Step.HOURLY)
+    row = find_row(Definition.CURRENT, FairmodeTerm.LONG, species_name, Step.HOURLY)
     if row is None:
         return None
-    return Objective.of(row.definition, long_term(row, observed_means, modelled_means))
+    return ObjectiveResult.from_mqi(row.definition, long_term(row, observed_means, modelled_means))
 
 
-def _indicators(row: Row, observed: Floats, modelled: Floats, lost_degrees: int) -> Indicators:
+def _indicators(
+    row: MqiParameters, observed: Floats, modelled: Floats, lost_degrees: int
+) -> MqiParts:
     paired = np.isfinite(observed + modelled)
     o, m = np.where(paired, observed, np.nan), np.where(paired, modelled, np.nan)
     D = np.sqrt(missing.mean(row.rule.tolerance(o) ** 2, axis=0))
@@ -108,4 +110,4 @@ def _indicators(row: Row, observed: Floats, modelled: Floats, lost_degrees: int)
     # 2 σO σM (1 - R), in a form that holds for a constant series too, which has no R.
     mismatch = 2 * np.maximum(sd_o * sd_m - covariance, 0)
     side = np.where((sd_m - sd_o) ** 2 * sd_m >= mismatch * sd_o, 1.0, -1.0)
-    return Indicators(bias / D, np.sqrt(mismatch) / D, (sd_m - sd_o) / D, side)
+    return MqiParts(bias / D, np.sqrt(mismatch) / D, (sd_m - sd_o) / D, side)

@@ -21,7 +21,7 @@ class Definition(StrEnum):
         return self.rpartition(" ")[2]
 
 
-class Term(StrEnum):
+class FairmodeTerm(StrEnum):
     """The time scale of an indicator: short for the series itself, long for its mean."""
 
     SHORT = "short"
@@ -29,7 +29,7 @@ class Term(StrEnum):
 
 
 @dataclass(frozen=True)
-class Linear:
+class LinearUncertainty:
     """The measurement uncertainty U of an observed value O under guidance v4.0.
 
     U = U0 + (u LV - U0) O / LV up to the limit value LV, and u O above it. U0 is `at_zero` and u is
@@ -52,7 +52,7 @@ class Linear:
 
 
 @dataclass(frozen=True)
-class Quadratic:
+class QuadraticUncertainty:
     """The measurement uncertainty U of an observed value O under guidance v3.3.
 
     U = Ur √((1 - α²) O² / Np + α² RV² / Nnp). Errors may reach 2 U.
@@ -74,20 +74,22 @@ class Quadratic:
 
 
 @dataclass(frozen=True)
-class Row:
+class MqiParameters:
     """The parameters of the indicator for one definition, term and species."""
 
-    term: Term
+    term: FairmodeTerm
     species: str
     series: Averaging
     """The series that is evaluated. For the long term, its mean is evaluated."""
-    rule: Linear | Quadratic
+    rule: LinearUncertainty | QuadraticUncertainty
     source: str
     months: range = range(1, 13)
 
     @property
     def definition(self) -> Definition:
-        return Definition.CURRENT if isinstance(self.rule, Linear) else Definition.EARLIER
+        return (
+            Definition.CURRENT if isinstance(self.rule, LinearUncertainty) else Definition.EARLIER
+        )
 
 
 _ANNEX_V = "FAIRMODE's fmm_assess, which agrees with a transcription of Directive 2024/2881 Annex V"
@@ -95,36 +97,105 @@ _FMM_ASSESS = "FAIRMODE's fmm_assess"
 _TOOLS = "Météo-France's evaltools and MET Norway's pyaerocom"
 
 TABLE = (
-    Row(Term.SHORT, "NO2", Averaging.HOURLY, Linear(200, 0.15, 3, 3.2), _ANNEX_V),
-    Row(Term.SHORT, "NO2", Averaging.DAILY, Linear(50, 0.15, 3, 3.2), _ANNEX_V),
-    Row(Term.LONG, "NO2", Averaging.AS_GIVEN, Linear(20, 0.30, 6, 1.4), _ANNEX_V),
-    Row(Term.SHORT, "O3", Averaging.MDA8, Linear(120, 0.15, 10, 2.2), _ANNEX_V),
-    Row(
-        Term.LONG, "O3", Averaging.MDA8, Linear(60, 0.15, 9, 1.7), _FMM_ASSESS, months=range(4, 10)
+    MqiParameters(
+        FairmodeTerm.SHORT, "NO2", Averaging.HOURLY, LinearUncertainty(200, 0.15, 3, 3.2), _ANNEX_V
     ),
-    Row(Term.SHORT, "PM10", Averaging.DAILY, Linear(45, 0.25, 4, 2.2), _ANNEX_V),
-    Row(Term.LONG, "PM10", Averaging.DAILY, Linear(20, 0.20, 4, 1.3), _ANNEX_V),
-    Row(Term.SHORT, "PM2.5", Averaging.DAILY, Linear(25, 0.25, 3, 2.5), _ANNEX_V),
-    Row(Term.LONG, "PM2.5", Averaging.DAILY, Linear(10, 0.30, 3, 1.7), _ANNEX_V),
-    Row(Term.SHORT, "SO2", Averaging.HOURLY, Linear(350, 0.15, 5, 3.2), _ANNEX_V),
-    Row(Term.SHORT, "SO2", Averaging.DAILY, Linear(50, 0.15, 5, 3.2), _ANNEX_V),
-    Row(Term.LONG, "SO2", Averaging.AS_GIVEN, Linear(20, 0.30, 6, 1.4), _ANNEX_V),
-    Row(Term.SHORT, "CO", Averaging.MDA8, Linear(10_000, 0.10, 500, 4.9), _ANNEX_V),
-    Row(Term.SHORT, "CO", Averaging.DAILY, Linear(4000, 0.15, 500, 3.2), _ANNEX_V),
-    Row(Term.SHORT, "NO2", Averaging.HOURLY, Quadratic(0.24, 200, 0.20), _TOOLS),
-    Row(Term.LONG, "NO2", Averaging.AS_GIVEN, Quadratic(0.24, 200, 0.20, 5.2, 5.5), _TOOLS),
-    Row(Term.SHORT, "O3", Averaging.MDA8, Quadratic(0.18, 120, 0.79), _TOOLS),
-    Row(Term.LONG, "O3", Averaging.MDA8, Quadratic(0.18, 120, 0.79, 11, 3), _TOOLS),
-    Row(Term.SHORT, "PM10", Averaging.DAILY, Quadratic(0.28, 50, 0.25), _TOOLS),
-    Row(Term.LONG, "PM10", Averaging.DAILY, Quadratic(0.28, 50, 0.25, 20, 1.5), _TOOLS),
-    Row(Term.SHORT, "PM2.5", Averaging.DAILY, Quadratic(0.36, 25, 0.50), _TOOLS),
-    Row(Term.LONG, "PM2.5", Averaging.DAILY, Quadratic(0.36, 25, 0.50, 20, 1.5), _TOOLS),
+    MqiParameters(
+        FairmodeTerm.SHORT, "NO2", Averaging.DAILY, LinearUncertainty(50, 0.15, 3, 3.2), _ANNEX_V
+    ),
+    MqiParameters(
+        FairmodeTerm.LONG, "NO2", Averaging.AS_GIVEN, LinearUncertainty(20, 0.30, 6, 1.4), _ANNEX_V
+    ),
+    MqiParameters(
+        FairmodeTerm.SHORT, "O3", Averaging.MDA8, LinearUncertainty(120, 0.15, 10, 2.2), _ANNEX_V
+    ),
+    MqiParameters(
+        FairmodeTerm.LONG,
+        "O3",
+        Averaging.MDA8,
+        LinearUncertainty(60, 0.15, 9, 1.7),
+        _FMM_ASSESS,
+        months=range(4, 10),
+    ),
+    MqiParameters(
+        FairmodeTerm.SHORT, "PM10", Averaging.DAILY, LinearUncertainty(45, 0.25, 4, 2.2), _ANNEX_V
+    ),
+    MqiParameters(
+        FairmodeTerm.LONG, "PM10", Averaging.DAILY, LinearUncertainty(20, 0.20, 4, 1.3), _ANNEX_V
+    ),
+    MqiParameters(
+        FairmodeTerm.SHORT, "PM2.5", Averaging.DAILY, LinearUncertainty(25, 0.25, 3, 2.5), _ANNEX_V
+    ),
+    MqiParameters(
+        FairmodeTerm.LONG, "PM2.5", Averaging.DAILY, LinearUncertainty(10, 0.30, 3, 1.7), _ANNEX_V
+    ),
+    MqiParameters(
+        FairmodeTerm.SHORT, "SO2", Averaging.HOURLY, LinearUncertainty(350, 0.15, 5, 3.2), _ANNEX_V
+    ),
+    MqiParameters(
+        FairmodeTerm.SHORT, "SO2", Averaging.DAILY, LinearUncertainty(50, 0.15, 5, 3.2), _ANNEX_V
+    ),
+    MqiParameters(
+        FairmodeTerm.LONG, "SO2", Averaging.AS_GIVEN, LinearUncertainty(20, 0.30, 6, 1.4), _ANNEX_V
+    ),
+    MqiParameters(
+        FairmodeTerm.SHORT,
+        "CO",
+        Averaging.MDA8,
+        LinearUncertainty(10_000, 0.10, 500, 4.9),
+        _ANNEX_V,
+    ),
+    MqiParameters(
+        FairmodeTerm.SHORT, "CO", Averaging.DAILY, LinearUncertainty(4000, 0.15, 500, 3.2), _ANNEX_V
+    ),
+    MqiParameters(
+        FairmodeTerm.SHORT, "NO2", Averaging.HOURLY, QuadraticUncertainty(0.24, 200, 0.20), _TOOLS
+    ),
+    MqiParameters(
+        FairmodeTerm.LONG,
+        "NO2",
+        Averaging.AS_GIVEN,
+        QuadraticUncertainty(0.24, 200, 0.20, 5.2, 5.5),
+        _TOOLS,
+    ),
+    MqiParameters(
+        FairmodeTerm.SHORT, "O3", Averaging.MDA8, QuadraticUncertainty(0.18, 120, 0.79), _TOOLS
+    ),
+    MqiParameters(
+        FairmodeTerm.LONG,
+        "O3",
+        Averaging.MDA8,
+        QuadraticUncertainty(0.18, 120, 0.79, 11, 3),
+        _TOOLS,
+    ),
+    MqiParameters(
+        FairmodeTerm.SHORT, "PM10", Averaging.DAILY, QuadraticUncertainty(0.28, 50, 0.25), _TOOLS
+    ),
+    MqiParameters(
+        FairmodeTerm.LONG,
+        "PM10",
+        Averaging.DAILY,
+        QuadraticUncertainty(0.28, 50, 0.25, 20, 1.5),
+        _TOOLS,
+    ),
+    MqiParameters(
+        FairmodeTerm.SHORT, "PM2.5", Averaging.DAILY, QuadraticUncertainty(0.36, 25, 0.50), _TOOLS
+    ),
+    MqiParameters(
+        FairmodeTerm.LONG,
+        "PM2.5",
+        Averaging.DAILY,
+        QuadraticUncertainty(0.36, 25, 0.50, 20, 1.5),
+        _TOOLS,
+    ),
 )
 """The parameters of all indicators. If two rows suit a step, the first applies."""
 
 
-def find_row(definition: Definition, term: Term, species: str, step: Step) -> Row | None:
+def find_row(
+    definition: Definition, term: FairmodeTerm, species: str, step: Step
+) -> MqiParameters | None:
     """Return the parameters that apply to data of this step, or None if there are none."""
     key = definition, term, species
     rows = (row for row in TABLE if (row.definition, row.term, row.species) == key)
-    return next((row for row in rows if row.series.follows_from(step)), None)
+    return next((row for row in rows if row.series.is_derivable_from(step)), None)

@@ -3,13 +3,13 @@
 from typing import Any
 
 from airassim.analysis.method import Method
-from airassim.assessment.report import Contender
+from airassim.assessment.report import MethodDescription
 
 
-def contender(method: Method[Any], step: object, *, by_folds: bool) -> Contender:
+def describe_method(method: Method[Any], *, by_folds: bool) -> MethodDescription:
     """Describe a method for a validation report, with what it used of the predicted stations."""
     stand_in = None if by_folds else method.leave_one_out_method
-    return Contender(
+    return MethodDescription(
         name=method.name,
         settings=method.model_dump(mode="json"),
         withheld_station_in_fit=method.fits_parameters and not by_folds,
@@ -26,7 +26,7 @@ def _filter_state_caveat(method: Method[Any], stand_in: str) -> str:
     )
 
 
-def in_plain_words(methods: list[Contender], folds: int | None) -> str:
+def describe_independence(methods: list[MethodDescription], folds: int | None) -> str:
     """Return a paragraph on whether the predicted stations took part in fitting the methods."""
     if folds:
         return (

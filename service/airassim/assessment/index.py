@@ -24,18 +24,18 @@ def is_complete(pollutants: Collection[str]) -> bool:
     return {"NO2", "O3"} <= set(pollutants) and not {"PM10", "PM2.5"}.isdisjoint(pollutants)
 
 
-def level_of(pollutant: str, values: Floats) -> Floats:
+def pollutant_level(pollutant: str, values: Floats) -> Floats:
     """Return a pollutant's level, from 1 to 6. A value on a bound takes the better level."""
     return np.where(np.isnan(values), np.nan, np.searchsorted(BANDS[pollutant], values) + 1)
 
 
-def index_of(values: Mapping[str, Floats]) -> tuple[Floats, Floats]:
+def overall_index(values: Mapping[str, Floats]) -> tuple[Floats, Floats]:
     """Return the index level, and the code (from 1) of the pollutant that decides it.
 
     Both are NaN where any pollutant is NaN. If several pollutants are at the worst level, the one
     that is furthest through its band decides.
     """
-    level = np.max([level_of(*each) for each in values.items()], axis=0)
+    level = np.max([pollutant_level(*each) for each in values.items()], axis=0)
     codes = np.array([list(BANDS).index(name) + 1 for name in values])
     deciding = codes[np.argmax([_position_in_bands(*each) for each in values.items()], axis=0)]
     return level, np.where(np.isnan(level), np.nan, deciding)

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from airassim.analysis.quality import SET_ASIDE, Flag
+from airassim.analysis.quality import METHOD_FLAGS, Flag
 from airassim.analysis.transform import exceedances
-from airassim.assessment.report import Contender, LeftOut, ReadingCounts
+from airassim.assessment.report import LeftOut, MethodDescription, ReadingCounts
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.core.record import Record
 
@@ -29,7 +29,7 @@ class Predictions:
     They are in single precision, which keeps a year of them small.
     """
 
-    contender: Contender
+    description: MethodDescription
     value: Floats
     crps: Floats | None = None
     """The CRPS of each prediction.
@@ -58,7 +58,7 @@ class Comparison:
 
     @classmethod
     def blank(
-        cls, record: Record, descriptions: list[Contender], thresholds: Sequence[float] = ()
+        cls, record: Record, descriptions: list[MethodDescription], thresholds: Sequence[float] = ()
     ) -> Self:
         shape = record.values.shape
 
@@ -78,7 +78,7 @@ class Comparison:
         ]
         return cls(record, methods, nan_layer(), np.zeros(shape, np.uint16), tuple(thresholds))
 
-    def enter(
+    def store_predictions(
         self, method: int, steps: Integers | int, stations: Integers, rows: pd.DataFrame
     ) -> None:
         """Store one method's predictions, from rows with the columns of `Outcome.stations`.
@@ -96,9 +96,9 @@ class Comparison:
         for name, layer in (layers | {"covered": covered}).items():
             getattr(self.methods[method], name)[where] = layer
         self.model[where] = np.fmax(self.model[where], rows["background"].to_numpy())
-        self.flag(where, rows["flag"].to_numpy())
+        self.add_flags(where, rows["flag"].to_numpy())
 
-    def flag(self, where: Any, flags: Integers) -> None:
+    def add_flags(self, where: Any, flags: Integers) -> None:
         self.flags[where] |= (1 << flags.astype(int)).astype(self.flags.dtype)
 
     def flagged(self, *flags: Flag) -> Booleans:
@@ -112,7 +112,7 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Selection:
+class ScoredReadings:
     """The readings on which all methods are scored.
 
     Scores on different readings could not be compared.
@@ -125,7 +125,7 @@ class Selection:
     counts: ReadingCounts
 
     @classmethod
-    def of(cls, comparison: Comparison) -> Self:
+    def from_comparison(cls, comparison: Comparison) -> Self:
         """Select the readings to score, and count the others by the reason for leaving them out.
 
         A fault that one method finds is left out for all, even for a method that checks nothing.
@@ -153,6 +153,6 @@ class Selection:
             scored=int(scored.sum()),
             stations=int(scored.any(axis=0).sum()),
             left_out=left_out,
-            set_aside=int((scored & comparison.flagged(*SET_ASIDE)).sum()),
+            set_aside=int((scored & comparison.flagged(*METHOD_FLAGS)).sum()),
         )
         return cls(scored, predicted, has_model, counts)

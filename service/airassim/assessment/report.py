@@ -18,13 +18,13 @@ def _round_or_none(value: Any) -> float | None:
 Score = Annotated[float | None, BeforeValidator(_round_or_none)]
 
 
-class Part(BaseModel):
+class ReportModel(BaseModel):
     """The base of the frozen models that make up a validation report or a yearly assessment."""
 
     model_config = ConfigDict(frozen=True, serialize_by_alias=True)
 
 
-class Scores(Part):
+class Scores(ReportModel):
     """The scores of predictions against a group of readings."""
 
     readings: int
@@ -41,7 +41,7 @@ class Scores(Part):
     coverage: Score = Field(description="The share of readings within the 90 % bounds.")
 
 
-class AtStation(Part):
+class AtStation(ReportModel):
     """The identity of the station that a result belongs to."""
 
     station_id: str
@@ -54,14 +54,14 @@ class StationScores(Scores, AtStation):
     """The scores at one station."""
 
 
-class CoveragePoint(Part):
+class CoveragePoint(ReportModel):
     """The share of readings below one predicted quantile, which should equal that quantile."""
 
     quantile: float
     share_below: Score
 
 
-class Scatter(Part):
+class Scatter(ReportModel):
     """A scatter plot of readings against predictions, as counts in square bins."""
 
     low: float
@@ -71,7 +71,7 @@ class Scatter(Part):
     beyond: int = Field(description="The number of pairs outside the range.")
 
 
-class Diagnostics(Part):
+class Diagnostics(ReportModel):
     """The parts of the error, each divided by the tolerated error. Each should lie within ±1."""
 
     bias: Score
@@ -89,7 +89,7 @@ class StationIndicator(AtStation):
     )
 
 
-class Indicator(Part):
+class Indicator(ReportModel):
     """FAIRMODE's modelling quality indicator (MQI) of a network, for the short or the long term."""
 
     definition: Definition
@@ -113,7 +113,7 @@ class Indicator(Part):
     by_station: list[StationIndicator] = []
 
 
-class Fairmode(Part):
+class Fairmode(ReportModel):
     """The verdict on FAIRMODE's modelling quality objective under one definition."""
 
     definition: Definition
@@ -125,7 +125,7 @@ class Fairmode(Part):
     long_term: Indicator
 
 
-class Contender(Part):
+class MethodDescription(ReportModel):
     """The name, settings and caveats of a validated method, or of the raw model."""
 
     name: str
@@ -134,7 +134,7 @@ class Contender(Part):
     caveats: list[str] = []
 
 
-class Performance(Contender):
+class Performance(MethodDescription):
     """All the scores of one method, or of the raw model."""
 
     overall: Scores
@@ -154,7 +154,7 @@ class Performance(Contender):
     fairmode: list[Fairmode]
 
 
-class Brier(Part):
+class Brier(ReportModel):
     """The Brier score of the probabilities of exceeding one threshold."""
 
     threshold: float
@@ -165,7 +165,7 @@ class Brier(Part):
     expected: Score = Field(description="The sum of the probabilities.")
 
 
-class ProbabilityScores(Part):
+class ProbabilityScores(ReportModel):
     """The scores of one method's exceedance probabilities."""
 
     by: str = Field(
@@ -179,7 +179,7 @@ class ProbabilityScores(Part):
     brier: list[Brier] = Field(description="One Brier score for each threshold.")
 
 
-class Probabilities(Part):
+class Probabilities(ReportModel):
     """The comparison of exceedance probabilities between methods."""
 
     readings: int = Field(
@@ -191,7 +191,7 @@ class Probabilities(Part):
     results: list[ProbabilityScores]
 
 
-class LeftOut(Part):
+class LeftOut(ReportModel):
     """The number of readings that were not scored for one reason."""
 
     reason: str
@@ -199,7 +199,7 @@ class LeftOut(Part):
     readings: int
 
 
-class ReadingCounts(Part):
+class ReadingCounts(ReportModel):
     """How many readings there were, how many were scored, and why the rest were not."""
 
     total: int
@@ -213,7 +213,7 @@ class ReadingCounts(Part):
     )
 
 
-class ValidatedStation(Part):
+class ValidatedStation(ReportModel):
     """A station of the validation, with its station regime and its fold."""
 
     station_id: str
@@ -231,7 +231,7 @@ class Contradiction(AtStation):
     record: str
 
 
-class Subject(Part):
+class ValidationSetup(ReportModel):
     """The description of what was validated, and by which scheme."""
 
     domain: str | None = None
@@ -242,7 +242,7 @@ class Subject(Part):
     notes: list[str] = []
 
 
-class Report(Subject):
+class Report(ValidationSetup):
     """The result of a validation."""
 
     software: str

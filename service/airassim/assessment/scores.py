@@ -19,14 +19,14 @@ _NEGLIGIBLE_VARIANCE = 1e-12
 
 
 @dataclass(frozen=True)
-class Sums:
+class ScoreSums:
     """The sums from which the scores of any group of hours and stations follow."""
 
     terms: Floats
     """The sums as (terms, hours of the day, stations)."""
 
     @classmethod
-    def of(cls, record: Record, predictions: Predictions, chosen: Booleans) -> Self:
+    def from_predictions(cls, record: Record, predictions: Predictions, chosen: Booleans) -> Self:
         per_day, hours = record.step.per_day, []
         for hour in range(per_day):
             rows = slice((hour - record.start.hour) % per_day, None, per_day)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from airassim import __version__
-from airassim.analysis.classification.stations import LEAST_DAYS, StationRegimes, classify
+from airassim.analysis.classification.stations import MIN_DAYS, StationRegimes, classify
 from airassim.assessment import scores
 from airassim.assessment.exceedance import (
     NOTHING_TO_COMPARE,
@@ -14,17 +14,17 @@ from airassim.assessment.exceedance import (
     compare_probabilities,
 )
 from airassim.assessment.fairmode_table import Definition
-from airassim.assessment.independence import in_plain_words
-from airassim.assessment.objective import Judge
-from airassim.assessment.predictions import Comparison, Predictions, Selection
+from airassim.assessment.independence import describe_independence
+from airassim.assessment.objective import FairmodeEvaluator
+from airassim.assessment.predictions import Comparison, Predictions, ScoredReadings
 from airassim.assessment.report import (
-    Contender,
     Contradiction,
+    MethodDescription,
     Performance,
     Report,
     StationScores,
-    Subject,
     ValidatedStation,
+    ValidationSetup,
 )
 from airassim.core.arrays import Booleans, Integers
 from airassim.core.errors import InputError
@@ -33,14 +33,14 @@ from airassim.core.regimes import SiteRegime
 from airassim.core.sites import Sites
 from airassim.core.steps import DAY, Step
 
-RAW_MODEL = Contender(name="raw model")
+RAW_MODEL = MethodDescription(name="raw model")
 ONLY_SENSORS = (
     "no reference station can be scored, so the scores are of low-cost sensors' raw readings, "
     "and say nothing of a bias that those share"
 )
 
 
-def folds_of(stations: Sites, folds: int) -> Integers:
+def assign_folds(stations: Sites, folds: int) -> Integers:
     """Return each station's fold, numbered from 1.
 
     Stations are dealt out in the order of their ids, which spreads each region over all folds.
@@ -49,24 +49,24 @@ def folds_of(stations: Sites, folds: int) -> Integers:
     return np.argsort(np.argsort(stations.low_cost, kind="stable")) % folds + 1
 
 
-def assess(comparison: Comparison, setup: Subject) -> Report:
+def build_validation_report(comparison: Comparison, setup: ValidationSetup) -> Report:
     """Score every method and the raw model on the same readings, and return the report."""
-    record, selection = comparison.record, Selection.of(comparison)
+    record, selection = comparison.record, ScoredReadings.from_comparison(comparison)
     if not selection.counts.scored:
         reasons = (f"{each.readings:,} {each.meaning}" for each in selection.counts.left_out)
         raise InputError(f"no reading can be scored: {'; '.join(reasons)}")
     regimes = classify(replace(record, values=np.where(comparison.faulty, np.nan, record.values)))
-    background_sites = ~record.stations.local & (regimes.regime < SiteRegime.STREET)
+    background_sites = ~record.stations.near_source & (regimes.regime < SiteRegime.STREET)
     model = Predictions(RAW_MODEL, comparison.model)
     compared = comparison.methods + [model] * selection.has_model
     scatter_range = scores.scatter_range(record, compared, selection.scored)
     scorer = _MethodScorer(record, selection, regimes.regime, background_sites, scatter_range)
-    descriptions = [method.contender for method in comparison.methods]
+    descriptions = [method.description for method in comparison.methods]
     notes, probabilities = setup.notes + _short_period_notes(record), None
     if record.stations.low_cost[selection.scored.any(axis=0)].any():
         notes.append(ONLY_SENSORS)
     if comparison.thresholds:
-        station_folds = folds_of(record.stations, setup.folds) if setup.folds else None
+        station_folds = assign_folds(record.stations, setup.folds) if setup.folds else None
         probabilities = compare_probabilities(comparison, selection.scored, station_folds)
         notes += [] if probabilities else [NOTHING_TO_COMPARE]
         notes += [] if can_be_kriged(record) else [TOO_DENSE]
@@ -81,7 +81,7 @@ def assess(comparison: Comparison, setup: Subject) -> Report:
         end=record.end,
         scheme="k-fold" if setup.folds else "leave-one-out",
         withheld_station_in_fit=any(each.withheld_station_in_fit for each in descriptions),
-        independence=in_plain_words(descriptions, setup.folds),
+        independence=describe_independence(descriptions, setup.folds),
         readings=selection.counts,
         methods=[scorer.performance(method) for method in comparison.methods],
         raw_model=scorer.performance(model) if selection.has_model else None,
@@ -100,16 +100,16 @@ def assess(comparison: Comparison, setup: Subject) -> Report:
 
 
 def _short_period_notes(record: Record) -> list[str]:
-    if record.end - record.start >= LEAST_DAYS * DAY:
+    if record.end - record.start >= MIN_DAYS * DAY:
         return []
-    return [f"a period under {LEAST_DAYS} days is grouped by the labels alone, and checks no label"]
+    return [f"a period under {MIN_DAYS} days is grouped by the labels alone, and checks no label"]
 
 
 def _stations(
     record: Record, regimes: StationRegimes, background_sites: Booleans, folds: int | None
 ) -> list[ValidatedStation]:
     station_folds = (
-        folds_of(record.stations, folds).tolist() if folds else [None] * len(background_sites)
+        assign_folds(record.stations, folds).tolist() if folds else [None] * len(background_sites)
     )
     return [
         ValidatedStation(
@@ -129,25 +129,27 @@ class _MethodScorer:
     """The readings and station groups on which every method is scored."""
 
     record: Record
-    selection: Selection
+    selection: ScoredReadings
     regimes: Integers
     background_sites: Booleans
     scatter_range: range
 
     def performance(self, predictions: Predictions) -> Performance:
         record, scored, predicted = self.record, self.selection.scored, self.selection.predicted
-        sums = scores.Sums.of(record, predictions, scored)
+        sums = scores.ScoreSums.from_predictions(record, predictions, scored)
         overall = sums.scores()
         assert overall, "some readings are scored"
-        has_unmodelled = predictions.contender is not RAW_MODEL and (predicted != scored).any()
+        has_unmodelled = predictions.description is not RAW_MODEL and (predicted != scored).any()
         hours = range(24 if record.step is Step.HOURLY else 0)
-        evaluator = Judge(record, predictions.value, scored, self.background_sites)
+        evaluator = FairmodeEvaluator(record, predictions.value, scored, self.background_sites)
         return Performance(
-            **vars(predictions.contender),
+            **vars(predictions.description),
             overall=overall,
             background_sites=sums.scores(self.background_sites),
             including_unmodelled=(
-                scores.Sums.of(record, predictions, predicted).scores() if has_unmodelled else None
+                scores.ScoreSums.from_predictions(record, predictions, predicted).scores()
+                if has_unmodelled
+                else None
             ),
             by_regime={r.label: s for r in SiteRegime if (s := sums.scores(self.regimes == r))},
             by_hour={hour: s for hour in hours if (s := sums.scores(hour=hour))},
@@ -158,5 +160,5 @@ class _MethodScorer:
             ],
             coverage_curve=scores.coverage_curve(predictions.quantile, scored),
             scatter=scores.scatter(record, predictions, scored, self.scatter_range),
-            fairmode=[evaluator.verdict(definition) for definition in Definition],
+            fairmode=[evaluator.evaluate(definition) for definition in Definition],
         )

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from airassim.analysis.method import OnMesh
-from airassim.batch.job import Job
+from airassim.analysis.method import MeshAnalysis
+from airassim.batch.job import AnalysisJob
 from airassim.core.curves import NO_CURVES
 from airassim.core.errors import InputError
 from airassim.core.steps import format_time
@@ -16,7 +16,7 @@ ENDINGS = {"curves": (".json", ".png"), "parameters": (".json",), "ugrid": (".nc
 
 
 @dataclass(frozen=True)
-class Extras:
+class ExtraOutputs:
     """The paths of the optional outputs: `--curves`, `--parameters` and `--ugrid`."""
 
     curves: Path | None = None
@@ -24,11 +24,11 @@ class Extras:
     ugrid: Path | None = None
 
     @property
-    def given(self) -> dict[str, Path]:
+    def paths_by_option(self) -> dict[str, Path]:
         """The paths that were given, by the name of their option."""
         return {kind: file for kind, file in vars(self).items() if file}
 
-    def written(self, job: Job, frames: Iterable[Frame]) -> Iterator[Frame]:
+    def write_alongside(self, job: AnalysisJob, frames: Iterable[Frame]) -> Iterator[Frame]:
         """Yield the frames unchanged while writing the extra files.
 
         The files are complete only when the iterator is exhausted.
@@ -40,7 +40,7 @@ class Extras:
             _write_mesh(self.ugrid, job)
 
 
-def _with_parameters(path: Path, job: Job, frames: Iterable[Frame]) -> Iterator[Frame]:
+def _with_parameters(path: Path, job: AnalysisJob, frames: Iterable[Frame]) -> Iterator[Frame]:
     """Yield the frames unchanged while writing each step's parameters to a JSON array."""
     with path.open("w", encoding="utf-8") as file:
         file.write("[")
@@ -51,7 +51,7 @@ def _with_parameters(path: Path, job: Job, frames: Iterable[Frame]) -> Iterator[
         file.write("\n]\n")
 
 
-def _write_curves(path: Path, job: Job) -> None:
+def _write_curves(path: Path, job: AnalysisJob) -> None:
     if job.curves is None:
         raise InputError(f"--curves: {NO_CURVES.format(method=job.description.method)}")
     if path.suffix.lower() == ".png":
@@ -62,10 +62,10 @@ def _write_curves(path: Path, job: Job) -> None:
         path.write_text(job.curves.model_dump_json(indent=1) + "\n", "utf-8")
 
 
-def _write_mesh(path: Path, job: Job) -> None:
+def _write_mesh(path: Path, job: AnalysisJob) -> None:
     from airassim.writers.maps.ugrid import write_ugrid
 
-    if not (job.last and isinstance(job.last.analysis, OnMesh)):
+    if not (job.last_product and isinstance(job.last_product.analysis, MeshAnalysis)):
         raise InputError("--ugrid: the last step has too few stations for a mesh")
-    mesh = job.last.analysis.mesh
-    write_ugrid(path, job.description, mesh, job.frame(job.last, mesh.nodes))
+    mesh = job.last_product.analysis.mesh
+    write_ugrid(path, job.description, mesh, job.make_frame(job.last_product, mesh.nodes))

@@ -13,12 +13,12 @@ from airassim.analysis.background import GridBackground, TableBackground
 from airassim.analysis.method import Method
 from airassim.analysis.winds import Winds
 from airassim.batch.covariates import covariates_in_use, with_covariates
-from airassim.batch.means import record_of, step_means
-from airassim.batch.request import Request
+from airassim.batch.means import record_from_means, step_means
+from airassim.batch.request import AnalysisRequest
 from airassim.config import MARGIN_DEGREES
-from airassim.core.covariates import Wanted
+from airassim.core.covariates import CovariateRequest
 from airassim.core.errors import InputError
-from airassim.core.periods import misfit_with_step, natural_step
+from airassim.core.periods import explain_step_mismatch, natural_step
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import WINDS, Species
@@ -27,11 +27,11 @@ from airassim.readers.conventions import Conventions
 from airassim.readers.grids.cf_grid import GridSource
 from airassim.readers.grids.model_output import read_fields
 from airassim.readers.grids.winds import read_winds
-from airassim.readers.names import listed
+from airassim.readers.load_report import LoadReport
+from airassim.readers.names import list_names
 from airassim.readers.recognition import holds_grids
-from airassim.readers.tables.account import Account
-from airassim.readers.tables.positions import screened
-from airassim.readers.tables.reader import read_observations, read_stations
+from airassim.readers.table_loader import read_observations, read_stations
+from airassim.readers.tables.positions import screen_positions
 from airassim.readers.tables.table import TableSource
 
 
@@ -44,18 +44,21 @@ class NamedBackground:
 
 
 def load_record(
-    request: Request, species: Species, notes: list[str], wanted: Sequence[Wanted] = ()
-) -> tuple[Account, Record]:
+    request: AnalysisRequest,
+    species: Species,
+    notes: list[str],
+    wanted: Sequence[CovariateRequest] = (),
+) -> tuple[LoadReport, Record]:
     """Read all of a request's observations, and return the load report and the record."""
     if not request.observations:
         raise InputError("no observations were given")
     conventions = _conventions(request, species)
     stations = read_stations(request.stations, conventions=conventions)
-    stations = screened(
+    stations = screen_positions(
         stations, [request.bounds.widened(MARGIN_DEGREES)] if request.bounds else []
     )
     in_use = covariates_in_use(wanted, stations)
-    readings = read_observations(request.observations, conventions=conventions, wanted=in_use)
+    readings = read_observations(request.observations, conventions=conventions, covariates=in_use)
     present = sorted(set(readings.series["species"]))
     if present and species.name not in present:
         message = (
@@ -66,24 +69,24 @@ def load_record(
         notes.append(message)
 
     ids = stations.aliases | {name: name for name in stations.rows["station_id"]}
-    readings = readings.of_species(species.name).of_stations(ids, stations.name)
+    readings = readings.for_species(species.name).for_stations(ids, stations.name)
     rows = readings.rows
     rows["station_id"] = rows["station_id"].map(ids)
     step = parse_step(request.step) if request.step else natural_step(rows["period"].to_numpy())
-    means = step_means(readings.account, rows, species, step)
-    notes += stations.account.notes + readings.account.notes
+    means = step_means(readings.report, rows, species, step)
+    notes += stations.report.notes + readings.report.notes
     sites = Sites.from_table(stations.rows.sort_values("station_id"))
-    record = record_of(species, step, sites, means)
-    return readings.account, with_covariates(record, wanted, request, readings, stations, notes)
+    record = record_from_means(species, step, sites, means)
+    return readings.report, with_covariates(record, wanted, request, readings, stations, notes)
 
 
-def _conventions(request: Request, species: Species) -> Conventions:
+def _conventions(request: AnalysisRequest, species: Species) -> Conventions:
     """Return the request's conventions, with `species` for tables that name none."""
     return request.conventions.model_copy(update={"species": species.name})
 
 
 def load_background(
-    request: Request, species: Species, step: Step, notes: list[str]
+    request: AnalysisRequest, species: Species, step: Step, notes: list[str]
 ) -> NamedBackground | None:
     """Read the request's background from grids or from tables, if it has one."""
     if not (sources := request.background):
@@ -97,12 +100,12 @@ def load_background(
     }
     if tabular == {True}:
         table = read_observations(cast("Sequence[TableSource]", sources), "background", conventions)
-        if (rows := table.of_species(species.name).rows).empty:
+        if (rows := table.for_species(species.name).rows).empty:
             raise InputError(f"{table.name}: has no values of {species.name}")
         if rows["ends"].any() and conventions.stamp == "end":
-            table.account.remark("by --stamp, its times too are taken as the end of their period")
-        means = step_means(table.account, rows, species, step)
-        notes += table.account.notes
+            table.report.add_note("by --stamp, its times too are taken as the end of their period")
+        means = step_means(table.report, rows, species, step)
+        notes += table.report.notes
         return NamedBackground(table.name, TableBackground(means))
 
     grids = cast("Sequence[GridSource]", sources)
@@ -111,19 +114,21 @@ def load_background(
     notes += remarks
     if not slices:
         raise InputError(f"{sources[0] if len(sources) == 1 else 'background'}: has no times")
-    name = listed(piece.origin for piece in slices)
+    name = list_names(piece.origin for piece in slices)
     background = GridBackground(slices, step)
     if not background.times:
         periods = np.array([piece.period for piece in slices])
         hint = ["for daily maps, give --step 1d"] * bool(
             step.seconds < periods.min() == Step.DAILY.seconds
         )
-        raise InputError("; ".join([f"{name}: {misfit_with_step(periods, step)}", *hint, *remarks]))
+        raise InputError(
+            "; ".join([f"{name}: {explain_step_mismatch(periods, step)}", *hint, *remarks])
+        )
     return NamedBackground(name, background)
 
 
 def load_winds(
-    request: Request,
+    request: AnalysisRequest,
     methods: Sequence[Method[Any]],
     step: Step,
     times: list[datetime],

@@ -8,59 +8,59 @@ from typing import Any, cast
 
 import numpy as np
 
-from airassim.analysis.analyser import Basis, Product
+from airassim.analysis.analyser import AnalysisBasis, StepProduct
 from airassim.analysis.background import GridBackground
-from airassim.analysis.method import Health, Method
+from airassim.analysis.method import FilterHealth, Method
 from airassim.analysis.methods import (
     DEFAULT_FORECAST_METHOD,
     DEFAULT_METHOD,
     make_method,
     methods_that,
 )
-from airassim.analysis.skill import Skill
+from airassim.analysis.skill import RunningSkill
 from airassim.batch.inputs import NamedBackground, load_winds
-from airassim.batch.loaded import LoadedRequest
-from airassim.batch.request import Request
-from airassim.batch.suiting import suited
-from airassim.config import MARGIN_DEGREES, ZonesFrom
-from airassim.core.areas import Areas
+from airassim.batch.loaded_request import LoadedRequest
+from airassim.batch.method_files import match_files_to_methods
+from airassim.batch.request import AnalysisRequest
+from airassim.config import MARGIN_DEGREES, ZoneFileConfig
 from airassim.core.bounds import Bounds
 from airassim.core.curves import Curves
-from airassim.core.errors import InputError, located
+from airassim.core.errors import InputError, prefix_errors
 from airassim.core.grid import Grid
 from airassim.core.sites import Sites
-from airassim.core.steps import HOUR, LONGEST_LEAD, Step
+from airassim.core.steps import HOUR, MAX_LEAD, Step
 from airassim.core.thresholds import checked_thresholds
-from airassim.readers.landscape import read_land
-from airassim.readers.tables.positions import screened
-from airassim.readers.tables.reader import read_stations
+from airassim.core.zone_points import ZonePoints
+from airassim.readers.landscape import read_landscape_files
+from airassim.readers.table_loader import read_stations
+from airassim.readers.tables.positions import screen_positions
 from airassim.writers.maps.csv_output import as_text
-from airassim.writers.maps.description import Description, Frame, settings_attribute
+from airassim.writers.maps.description import Frame, MapDescription, settings_attribute
 
 
-class Job:
+class AnalysisJob:
     """An analysis or forecast from files, which `run` carries out step by step.
 
     Construction reads the input and raises every error that can be found before analysing. The
     scores and notes are complete once `run` is exhausted.
     """
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: AnalysisRequest) -> None:
         default = DEFAULT_METHOD if request.lead is None else DEFAULT_FORECAST_METHOD
         method = make_method(
             default if request.method is None else request.method, request.settings
         )
-        self.method, request = method, suited(request, [method])
-        loaded = LoadedRequest.of(request, [method])
+        self.method, request = method, match_files_to_methods(request, [method])
+        loaded = LoadedRequest.load(request, [method])
         record, background = loaded.record, loaded.background
-        self.account, self.notes = loaded.account, loaded.notes
-        with located("--lead"):
+        self.load_report, self.notes = loaded.load_report, loaded.notes
+        with prefix_errors("--lead"):
             lead = _validate_lead(request.lead or 0, method, record.step)
         self._threshold, extra = request.threshold, settings_attribute(method.model_dump())
         if request.threshold is not None:
-            with located("--threshold"):
+            with prefix_errors("--threshold"):
                 extra["threshold"] = as_text(*checked_thresholds([request.threshold]))
-        self.description = Description(
+        self.description = MapDescription(
             record.species,
             record.step,
             method.name,
@@ -71,7 +71,7 @@ class Job:
         covered = loaded.first_covered(self.times)
         if lead and background:
             self._limit_to_background(background)
-        self.where: Grid | Sites | Areas = (
+        self.where: Grid | Sites | ZonePoints = (
             _read_zones(request, loaded)
             if request.zones
             else _choose_grid_or_sites(request, background, covered, self.notes)
@@ -89,29 +89,33 @@ class Job:
             and not self.where.contains(record.stations).any()
         ):
             self.notes.append(f"no station lies within the map's bounds {self.where.bounds}")
-        landscape = read_land(request, self.sites, self.notes)
-        traits = method.follows_terrain, method.knows_towns
+        landscape = read_landscape_files(request, self.sites, self.notes)
+        traits = method.follows_terrain, method.follows_urbanity
         hints = landscape.hints(record.stations, self.sites, *traits)
         self.hints = hints if method.uses_landscape else []
         """Suggestions of further input that would improve the result."""
         winds = load_winds(request, [method], record.step, self.times, self.sites, self.notes)
-        self._analyser = loaded.analyser(method, landscape, winds)
-        self.skill = Skill()
+        self._analyser = loaded.make_analyser(method, landscape, winds)
+        self.skill = RunningSkill()
         self.curves: Curves | None = None
         """The fitted curves of the last step that had any."""
-        self.last: Product | None = None
+        self.last_product: StepProduct | None = None
         """The analysis or forecast behind the frame that `run` yielded last."""
         self.parameters: dict[str, Any] = {}
         """The method's parameters for the frame that `run` yielded last."""
         self.summary: tuple[str, ...] = ()
         """The method's summary of the analysis behind the frame that `run` yielded last."""
-        self.bases: Counter[Basis] = Counter()
-        self._healths: list[Health] = []
+        self.bases: Counter[AnalysisBasis] = Counter()
+        self._healths: list[FilterHealth] = []
 
     @property
-    def health(self) -> Health:
+    def health(self) -> FilterHealth:
         """The filter's diagnostics, averaged over the steps."""
-        return Health(*np.mean(np.array(self._healths), 0).tolist()) if self._healths else Health()
+        return (
+            FilterHealth(*np.mean(np.array(self._healths), 0).tolist())
+            if self._healths
+            else FilterHealth()
+        )
 
     def _limit_to_background(self, background: NamedBackground) -> None:
         """Drop the steps that the background lacks, since a forecast needs a background."""
@@ -123,10 +127,10 @@ class Job:
                 "which get no forecast"
             )
 
-    def frame(self, product: Product, where: Grid | Sites | Areas) -> Frame:
+    def make_frame(self, product: StepProduct, where: Grid | Sites | ZonePoints) -> Frame:
         """Evaluate an analysis or forecast on a grid, at sites or over zones, ready for writing."""
-        if isinstance(where, Areas):
-            return Frame(product.time, product.basis, product.means(where), product.warning)
+        if isinstance(where, ZonePoints):
+            return Frame(product.time, product.basis, product.zone_means(where), product.warning)
         estimate = product.estimate(_as_sites(where))
         if self._threshold is not None:
             assert estimate.reading, "every method gives a distribution"
@@ -156,21 +160,21 @@ class Job:
             product = outcome if outcome.time == time else self._analyser.forecast(outcome, time)
             if product:
                 self.bases[product.basis] += 1
-                self.last, self.parameters = product, outcome.parameters
+                self.last_product, self.parameters = product, outcome.parameters
                 self.summary = outcome.remarks.summary
-                yield self.frame(product, self.where)
+                yield self.make_frame(product, self.where)
         self.notes += [f"in {n:,} of {steps:,} steps {why}" for why, n in remarks.items() if why]
         if not self.bases:
-            low, high = self.description.species.plausible
+            low, high = self.description.species.plausible_range
             raise InputError(
-                f"{self.account.name}: every reading is stuck or outside the possible range of "
+                f"{self.load_report.name}: every reading is stuck or outside the possible range of "
                 f"{low} to {high} {self.description.species.unit}; check the unit"
             )
 
 
 def _validate_lead(hours: object, method: Method[Any], step: Step) -> timedelta:
     """Return the lead as a duration, or raise if the step or the method does not allow it."""
-    possible = range(0, LONGEST_LEAD // HOUR + 1, step.length // HOUR)
+    possible = range(0, MAX_LEAD // HOUR + 1, step.length // HOUR)
     if hours not in possible:
         expected = "a whole number of hours" if step is Step.HOURLY else "a multiple of 24 hours"
         raise InputError(f"{hours!r} is not {expected} from 0 to {possible[-1]}")
@@ -180,13 +184,13 @@ def _validate_lead(hours: object, method: Method[Any], step: Step) -> timedelta:
     return possible[possible.index(cast("int", hours))] * HOUR
 
 
-def _as_sites(where: Grid | Sites | Areas) -> Sites:
-    if isinstance(where, Areas):
+def _as_sites(where: Grid | Sites | ZonePoints) -> Sites:
+    if isinstance(where, ZonePoints):
         return where.points
     return where.cells if isinstance(where, Grid) else where
 
 
-def _read_zones(request: Request, loaded: LoadedRequest) -> Areas:
+def _read_zones(request: AnalysisRequest, loaded: LoadedRequest) -> ZonePoints:
     """Read the zones of `--zones`, after checking that the other inputs allow zone means."""
     from airassim.readers.zones.areas import read_areas
 
@@ -199,11 +203,14 @@ def _read_zones(request: Request, loaded: LoadedRequest) -> Areas:
     if not len(stations := loaded.record.stations):
         raise InputError(f"{loaded.name}: has no readings, which means over zones need")
     around = Bounds(stations.lon.min(), stations.lat.min(), stations.lon.max(), stations.lat.max())
-    return read_areas(request.zones, ZonesFrom(), around.widened(MARGIN_DEGREES), loaded.notes)
+    return read_areas(request.zones, ZoneFileConfig(), around.widened(MARGIN_DEGREES), loaded.notes)
 
 
 def _choose_grid_or_sites(
-    request: Request, background: NamedBackground | None, time: datetime | None, notes: list[str]
+    request: AnalysisRequest,
+    background: NamedBackground | None,
+    time: datetime | None,
+    notes: list[str],
 ) -> Grid | Sites:
     """Return the sites of `--at`, or the grid of `--bounds`, or else the background's grid."""
     if (request.bounds is None) != (request.resolution is None):
@@ -211,8 +218,8 @@ def _choose_grid_or_sites(
     if request.at is not None:
         if request.bounds:
             raise InputError("give either --at for sites or --bounds for a map, not both")
-        sites = screened(read_stations(request.at, "at", request.conventions))
-        notes += sites.account.notes
+        sites = screen_positions(read_stations(request.at, "at", request.conventions))
+        notes += sites.report.notes
         if sites.rows.empty:
             raise InputError(f"{sites.name}: lists no sites")
         return Sites.from_table(sites.rows)
@@ -221,7 +228,7 @@ def _choose_grid_or_sites(
             f"{background.name}: a table has no values for a map's cells; give --at, or a grid"
         )
     if request.bounds and request.resolution is not None:
-        return Grid.covering(request.bounds.checked(), request.resolution)
+        return Grid.covering(request.bounds.validated(), request.resolution)
     if background and time and isinstance(background.values, GridBackground):
         return background.values.slices(time)[0].grid
     raise InputError("a map without a background needs --bounds and --resolution")

@@ -10,10 +10,10 @@ from typing import Any, TypeVar, cast
 import xarray as xr
 
 from airassim.analysis.predictors.table import predictor_files
-from airassim.batch.job import Job
-from airassim.batch.request import Request
+from airassim.batch.job import AnalysisJob
+from airassim.batch.request import AnalysisRequest
 from airassim.core.bounds import Bounds
-from airassim.readers.conventions import Conventions, offered_as
+from airassim.readers.conventions import Conventions, explaining_options_as
 from airassim.readers.grids.cf_grid import GridSource
 from airassim.readers.tables.table import TableSource
 from airassim.writers.maps.netcdf import to_dataset
@@ -104,7 +104,7 @@ def analyse(
     Raises:
         InputError: The input cannot be used. The message names the place and the cause.
     """
-    conventions = Conventions.of(
+    conventions = Conventions.from_options(
         timezone=timezone,
         stamp=stamp,
         period=period,
@@ -117,7 +117,7 @@ def analyse(
     )
     settings |= {"fingerprint": fingerprint, "roads": roads}
     files = {file.key: cast(Any, settings.pop(file.key, None)) for file in predictor_files()}
-    request = Request(
+    request = AnalysisRequest(
         stations=stations,
         observations=_as_list(observations),
         background=_as_list(background),
@@ -140,8 +140,8 @@ def analyse(
         threshold=threshold,
         conventions=conventions,
     )
-    with offered_as("argument"):
-        job = Job(request)
+    with explaining_options_as("argument"):
+        job = AnalysisJob(request)
     dataset = to_dataset(job.description, job.where, job.run())
     for note in job.notes:
         warnings.warn(note, stacklevel=2)

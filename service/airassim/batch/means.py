@@ -4,18 +4,23 @@ import numpy as np
 import pandas as pd
 
 from airassim.core.errors import InputError
-from airassim.core.periods import UNKNOWN, average_to_steps, misfit_with_step, with_periods
+from airassim.core.periods import (
+    UNKNOWN_PERIOD,
+    average_to_steps,
+    explain_step_mismatch,
+    with_periods,
+)
 from airassim.core.precedence import by_precedence
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.species import Species
 from airassim.core.steps import Step, from_epoch
-from airassim.readers.tables.account import Account
+from airassim.readers.load_report import LoadReport
 
 _READING = ["station_id", "time", "period"]
 
 
-def record_of(species: Species, step: Step, sites: Sites, means: pd.DataFrame) -> Record:
+def record_from_means(species: Species, step: Step, sites: Sites, means: pd.DataFrame) -> Record:
     """Build a record from the first to the last of the means, at the sites that have any."""
     first, last = (
         (means["time"].min(), means["time"].max() + step.seconds) if len(means) else (0, 0)
@@ -24,13 +29,17 @@ def record_of(species: Species, step: Step, sites: Sites, means: pd.DataFrame) -
     return Record.from_means(species, step, period, sites, means).reporting()
 
 
-def step_means(account: Account, rows: pd.DataFrame, species: Species, step: Step) -> pd.DataFrame:
+def step_means(
+    account: LoadReport, rows: pd.DataFrame, species: Species, step: Step
+) -> pd.DataFrame:
     """Average the rows that take precedence to the step, and report those that are skipped."""
-    rows = with_periods(rows, np.where(rows["period"] == UNKNOWN, step.seconds, rows["period"]))
+    rows = with_periods(
+        rows, np.where(rows["period"] == UNKNOWN_PERIOD, step.seconds, rows["period"])
+    )
     rows = _winning_rows(rows, account)
     means, periods = average_to_steps(rows, step, species), rows["period"].to_numpy()
     if len(rows) and means.empty:
-        raise InputError(f"{account.name}: {misfit_with_step(periods, step)}")
+        raise InputError(f"{account.name}: {explain_step_mismatch(periods, step)}")
     if (coarse := periods > step.seconds).any():
         account.skip(
             coarse.sum(),
@@ -41,7 +50,7 @@ def step_means(account: Account, rows: pd.DataFrame, species: Species, step: Ste
     return means
 
 
-def _winning_rows(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
+def _winning_rows(rows: pd.DataFrame, account: LoadReport) -> pd.DataFrame:
     """Keep the row that counts for each reading, and drop the readings that are withdrawn."""
     rows = rows.reset_index(drop=True)
     contested = rows[rows.duplicated(_READING, keep=False)]

@@ -6,10 +6,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from airassim.assessment.report import Report
-from airassim.batch.extras import ENDINGS, Extras
-from airassim.batch.job import Job
-from airassim.batch.request import Request
-from airassim.core.errors import InputError, located
+from airassim.batch.extras import ENDINGS, ExtraOutputs
+from airassim.batch.job import AnalysisJob
+from airassim.batch.request import AnalysisRequest
+from airassim.core.errors import InputError, prefix_errors
 from airassim.core.grid import Grid
 from airassim.core.steps import format_time
 from airassim.writers.maps.csv_output import write_sites
@@ -19,7 +19,7 @@ TIME_MARK = "{time}"
 _GEOTIFF = (".tif", ".tiff")
 
 
-def check_output(out: Path, extras: Extras, request: Request) -> None:
+def check_output(out: Path, extras: ExtraOutputs, request: AnalysisRequest) -> None:
     """Check the output paths of `analyse`, as far as is possible before reading any input."""
     ending = out.suffix.lower()
     if ending not in (".nc", ".csv", *_GEOTIFF):
@@ -28,7 +28,7 @@ def check_output(out: Path, extras: Extras, request: Request) -> None:
         raise InputError(f"{out}: .csv goes with --at or --zones, and .nc or .tif with a map")
     _check_destination(out, request.files)
     taken = {out.resolve()}
-    for kind, file in extras.given.items():
+    for kind, file in extras.paths_by_option.items():
         check_file(file, ENDINGS[kind], request.files)
         if file.resolve() in taken:
             raise InputError(f"--{kind}: {file} is given for another output too")
@@ -49,10 +49,12 @@ def _check_destination(out: Path, inputs: Iterable[Path]) -> None:
         raise InputError(f"{out}: is one of the inputs, and would be overwritten")
 
 
-def write_output(out: Path, job: Job, frames: Iterable[Frame], extras: Extras) -> list[Path]:
+def write_output(
+    out: Path, job: AnalysisJob, frames: Iterable[Frame], extras: ExtraOutputs
+) -> list[Path]:
     """Write a job's frames and extra files, and return the paths that were written."""
     with ExitStack() as stack:
-        destinations = [out, *extras.given.values()]
+        destinations = [out, *extras.paths_by_option.values()]
         folders = [
             Path(stack.enter_context(_staging_folder(destination))) for destination in destinations
         ]
@@ -60,7 +62,9 @@ def write_output(out: Path, job: Job, frames: Iterable[Frame], extras: Extras) -
             folder / destination.name
             for folder, destination in zip(folders, destinations, strict=True)
         )
-        frames = Extras(**dict(zip(extras.given, staged, strict=True))).written(job, frames)
+        frames = ExtraOutputs(
+            **dict(zip(extras.paths_by_option, staged, strict=True))
+        ).write_alongside(job, frames)
         if not isinstance(job.where, Grid):
             write_sites(path, job.description, job.where, frames)
         elif out.suffix.lower() in _GEOTIFF:
@@ -129,11 +133,13 @@ def _staging_folder(out: Path) -> TemporaryDirectory[str]:
         raise InputError(f"{out}: cannot be written: {error.strerror}") from None
 
 
-def _write_geotiffs(out: Path, folder: Path, job: Job, grid: Grid, frames: Iterable[Frame]) -> None:
-    from airassim.writers.maps.geotiff import placement, render_geotiff
+def _write_geotiffs(
+    out: Path, folder: Path, job: AnalysisJob, grid: Grid, frames: Iterable[Frame]
+) -> None:
+    from airassim.writers.maps.geotiff import affine_transform, render_geotiff
 
-    with located(out):
-        placement(grid)
+    with prefix_errors(out):
+        affine_transform(grid)
         if len(job.times) > 1 and TIME_MARK not in out.name:
             raise InputError(
                 f"a GeoTIFF holds one step, and there are {len(job.times):,}, beginning with "

@@ -7,13 +7,13 @@ from itertools import chain
 from pathlib import Path
 
 from airassim.core.bounds import Bounds
-from airassim.readers.conventions import AS_WRITTEN, Conventions
+from airassim.readers.conventions import NO_CONVENTIONS, Conventions
 from airassim.readers.grids.cf_grid import GridSource
 from airassim.readers.tables.table import TableSource
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
+class AnalysisRequest:
     """The inputs and options of `analyse` or `validate`, before any file is read."""
 
     stations: TableSource
@@ -40,7 +40,7 @@ class Request:
     """The forecast's lead in hours, or None for an analysis."""
     threshold: float | None = None
     """The concentration whose probability of exceedance is added as the layer `probability`."""
-    conventions: Conventions = AS_WRITTEN
+    conventions: Conventions = NO_CONVENTIONS
 
     @property
     def files(self) -> list[Path]:

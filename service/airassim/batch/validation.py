@@ -8,31 +8,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from airassim.analysis.analyser import Outcome
+from airassim.analysis.analyser import AnalysedStep
 from airassim.analysis.method import Method
 from airassim.analysis.methods import make_methods
 from airassim.analysis.quality import Flag, flag_readings, lookback
-from airassim.analysis.skill import against
-from airassim.assessment.independence import contender
+from airassim.analysis.skill import residual_columns
+from airassim.assessment.independence import describe_method
 from airassim.assessment.predictions import Comparison
-from airassim.assessment.report import Report, Subject
-from airassim.assessment.validation import assess, folds_of
+from airassim.assessment.report import Report, ValidationSetup
+from airassim.assessment.validation import assign_folds, build_validation_report
 from airassim.batch.inputs import load_winds
-from airassim.batch.loaded import LoadedRequest
-from airassim.batch.request import Request
-from airassim.batch.suiting import suited
+from airassim.batch.loaded_request import LoadedRequest
+from airassim.batch.method_files import match_files_to_methods
+from airassim.batch.request import AnalysisRequest
 from airassim.core.arrays import Integers
-from airassim.core.errors import InputError, located
+from airassim.core.errors import InputError, prefix_errors
 from airassim.core.record import Record
-from airassim.core.secrets import presentable
+from airassim.core.secrets import sanitise_text
 from airassim.core.thresholds import checked_thresholds
-from airassim.readers.landscape import read_land
+from airassim.readers.landscape import read_landscape_files
 
 _StepPredictions = tuple[datetime, pd.DataFrame | None]
-"""A step's time, and a table like `Outcome.stations` or None if the step was not analysed."""
+"""A step's time, and a table like `AnalysedStep.stations` or None if the step was not analysed."""
 
 
-class Validation:
+class ValidationJob:
     """A cross-validation from files: exhaust `run`, then call `report`.
 
     Construction reads the input and raises every error that can be found before analysing.
@@ -40,7 +40,7 @@ class Validation:
 
     def __init__(
         self,
-        request: Request,
+        request: AnalysisRequest,
         methods: Sequence[str],
         folds: int | None,
         thresholds: Sequence[float] = (),
@@ -48,12 +48,12 @@ class Validation:
         self._methods, self._folds = make_methods(methods, request.settings), folds
         if folds is not None and folds < 2:
             raise InputError(f"--folds: needs at least 2, not {folds}")
-        with located("--threshold"):
+        with prefix_errors("--threshold"):
             thresholds = checked_thresholds(thresholds)
         if "block" in request.settings:
             raise InputError("--block: readings are taken at points, so only points can be scored")
-        request = suited(request, self._methods)
-        self._loaded = loaded = LoadedRequest.of(request, self._methods)
+        request = match_files_to_methods(request, self._methods)
+        self._loaded = loaded = LoadedRequest.load(request, self._methods)
         steps = loaded.steps()
         self._record = record = _scored_part(loaded, steps)
         self._times = times = [time for time in steps if record.start <= time < record.end]
@@ -61,18 +61,18 @@ class Validation:
         if folds and folds > len(stations):
             raise InputError(f"--folds: {folds} is more than the stations, {len(stations):,}")
         loaded.check_extent(loaded.first_covered(times), stations, "stations", needed=True)
-        self._landscape = read_land(request, stations, loaded.notes)
+        self._landscape = read_landscape_files(request, stations, loaded.notes)
         self._winds = load_winds(request, self._methods, step, times, stations, loaded.notes)
-        descriptions = [contender(method, step, by_folds=bool(folds)) for method in self._methods]
+        descriptions = [describe_method(method, by_folds=bool(folds)) for method in self._methods]
         self._comparison = Comparison.blank(record, descriptions, thresholds)
         self._scales: dict[str, str] = {}
         if any(method.checks_quality for method in self._methods):
-            self._comparison.flag(..., self._quality_flags())
+            self._comparison.add_flags(..., self._quality_flags())
         else:
             loaded.notes.append("no method checks quality, so faulty readings are scored too")
 
     @property
-    def analyses(self) -> int:
+    def analysis_count(self) -> int:
         """The number of analyses to make, for showing progress."""
         return len(self._methods) * (self._folds or 1) * len(self._times)
 
@@ -85,24 +85,24 @@ class Validation:
             ):
                 if rows is not None:
                     stations = columns.get_indexer(pd.Index(rows["station_id"]))
-                    self._comparison.enter(index, self._row(time), stations, rows)
+                    self._comparison.store_predictions(index, self._row(time), stations, rows)
                 yield
 
     def report(self) -> Report:
         loaded = self._loaded
-        subject = Subject(
-            inputs=[presentable(file.name) for file in loaded.request.files],
+        subject = ValidationSetup(
+            inputs=[sanitise_text(file.name) for file in loaded.request.files],
             folds=self._folds,
-            notes=list(map(presentable, loaded.notes)),
+            notes=list(map(sanitise_text, loaded.notes)),
         )
-        with located(loaded.name):
-            return assess(self._comparison, subject)
+        with prefix_errors(loaded.name):
+            return build_validation_report(self._comparison, subject)
 
     def _row(self, time: datetime) -> int:
         return (time - self._record.start) // self._record.step.length
 
     def _leave_one_out(self, method: Method[Any]) -> Iterator[_StepPredictions]:
-        analyser = self._loaded.analyser(method, self._landscape, self._winds)
+        analyser = self._loaded.make_analyser(method, self._landscape, self._winds)
         for time in self._times:
             outcome = analyser.analyse(time)
             yield time, self._with_scale(method, outcome, outcome.stations) if outcome else None
@@ -115,12 +115,12 @@ class Validation:
         """
         assert self._folds
         whole, stations = self._loaded.record, self._record.stations
-        station_folds = folds_of(stations, self._folds)
+        station_folds = assign_folds(stations, self._folds)
         for fold in np.unique(station_folds):
             withheld = station_folds == fold
             sites = stations[withheld]
             rest = whole.at(whole.stations.index_in(sites.keys()) < 0)
-            analyser = replace(self._loaded, record=rest).analyser(
+            analyser = replace(self._loaded, record=rest).make_analyser(
                 method, self._landscape, self._winds
             )
             for time in self._times:
@@ -129,11 +129,11 @@ class Validation:
                     continue
                 observed = self._record.values[self._row(time), withheld]
                 readings = {"station_id": sites.ids, "flag": Flag.USED, "observed": observed}
-                rows = pd.DataFrame(readings | against(outcome.estimate(sites), observed))
+                rows = pd.DataFrame(readings | residual_columns(outcome.estimate(sites), observed))
                 yield time, self._with_scale(method, outcome, rows)
 
     def _with_scale(
-        self, method: Method[Any], outcome: Outcome, rows: pd.DataFrame
+        self, method: Method[Any], outcome: AnalysedStep, rows: pd.DataFrame
     ) -> pd.DataFrame:
         """Add the scale of the method's distribution to the rows, if probabilities are scored."""
         if not self._comparison.thresholds:

@@ -9,16 +9,16 @@ from typer import Option
 from airassim.cli.console import pluralise, say, say_notes, with_progress
 from airassim.cli.startup import after_imports
 from airassim.core.bounds import Bounds
-from airassim.core.errors import located
+from airassim.core.errors import prefix_errors
 from airassim.core.steps import format_time
 
 if TYPE_CHECKING:
-    from airassim.batch.job import Job
-    from airassim.batch.request import Request
+    from airassim.batch.job import AnalysisJob
+    from airassim.batch.request import AnalysisRequest
 
 
 def analyse(
-    request: "Request",
+    request: "AnalysisRequest",
     *,
     method: Annotated[
         str | None,
@@ -74,8 +74,8 @@ def analyse(
 ) -> None:
     """Make a map and its error from files, without a database."""
     from airassim.analysis.methods import check_files
-    from airassim.batch.extras import Extras
-    from airassim.batch.job import Job
+    from airassim.batch.extras import ExtraOutputs
+    from airassim.batch.job import AnalysisJob
     from airassim.batch.output import check_output, write_output
 
     after_imports()
@@ -88,18 +88,18 @@ def analyse(
         lead=lead,
         threshold=threshold,
     )
-    extras = Extras(curves, parameters, ugrid)
+    extras = ExtraOutputs(curves, parameters, ugrid)
     check_output(out, extras, request)
-    with located("--bounds"):
+    with prefix_errors("--bounds"):
         box = None if bounds is None else Bounds.parse(bounds)
-    job = Job(replace(request, bounds=box))
+    job = AnalysisJob(replace(request, bounds=box))
     check_files([job.method], ugrid=ugrid)
     files = write_output(out, job, with_progress(job.run(), len(job.times), "Analysing"), extras)
     say_notes(job.notes)
     say(_summary(job, files))
 
 
-def _summary(job: "Job", files: list[Path]) -> str:
+def _summary(job: "AnalysisJob", files: list[Path]) -> str:
     """Return the closing report of a finished job: its inputs, scores, hints and files."""
     from airassim.analysis.quality import Flag
 
@@ -109,8 +109,8 @@ def _summary(job: "Job", files: list[Path]) -> str:
     period = " to ".join(dict.fromkeys(map(format_time, (job.times[0], job.times[-1]))))
     lines = [
         f"{about.title}, method {about.method}: {pluralise(job.bases.total(), 'step')}, {period}",
-        f"  read:      {pluralise(job.account.read, 'row')},"
-        f" {job.account.skipped.total():,} skipped",
+        f"  read:      {pluralise(job.load_report.read, 'row')},"
+        f" {job.load_report.skipped.total():,} skipped",
         "  from:      " + ", ".join(f"{basis} ({count:,})" for basis, count in job.bases.items()),
         f"  used:      {pluralise(skill.flags[Flag.USED], 'reading')}"
         f" at {pluralise(len(skill.stations_used), 'station')}",
@@ -132,7 +132,7 @@ def _summary(job: "Job", files: list[Path]) -> str:
             lines[-1] += f" (leave-one-out {skill.rmse:.2f} with the readings that have no model)"
     elif skill.rmse is not None:
         lines.append(f"  RMSE:      leave-one-out {skill.rmse:.2f} {unit}")
-    if skill.of_sensors and not about.lead_hours:
+    if skill.scored_at_sensors and not about.lead_hours:
         lines[-1] += ", at low-cost sensors"
     if (health := job.health).chi_square is not None:
         lines.append(

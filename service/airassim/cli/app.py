@@ -22,7 +22,7 @@ from airassim.cli import (
     validate,
 )
 from airassim.cli.console import say
-from airassim.cli.options import with_request
+from airassim.cli.request_options import with_request
 from airassim.cli.startup import before_imports
 from airassim.core.errors import InputError, UnavailableError
 

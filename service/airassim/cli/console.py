@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
 from typing import TypeVar
 
-from airassim.core.secrets import presentable
+from airassim.core.secrets import sanitise_text
 
 T = TypeVar("T")
 
@@ -15,7 +15,7 @@ _LOG_EVERY_S, _LONGEST_SILENCE_S = 10.0, 120.0
 
 def say(message: str) -> None:
     """Print a message on stderr, with secrets removed and control characters escaped."""
-    print(presentable(message), file=sys.stderr, flush=True)
+    print(sanitise_text(message), file=sys.stderr, flush=True)
 
 
 def say_notes(notes: Iterable[str]) -> None:

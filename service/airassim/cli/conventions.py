@@ -69,7 +69,9 @@ def pop_conventions(options: dict[str, Any]) -> "Conventions":
     """Remove these options from a command's parsed options, and return them as `Conventions`."""
     from airassim.readers.conventions import Conventions
 
-    return Conventions.of(**{name: options.pop(name, None) for name in CONVENTION_OPTIONS})
+    return Conventions.from_options(
+        **{name: options.pop(name, None) for name in CONVENTION_OPTIONS}
+    )
 
 
 def splice_options(

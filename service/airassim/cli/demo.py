@@ -47,8 +47,8 @@ def demo(
             s.species,
             f"{s.model_rmse:.1f}",
             f"{s.rmse:.1f}",
-            f"{s.near:.0%}",
-            f"{s.far:.0%}",
+            f"{s.coverage_near:.0%}",
+            f"{s.coverage_far:.0%}",
             f"{s.caught} of {s.faulty}",
         )
         for s in skill.score(service, world)
@@ -60,7 +60,7 @@ def demo(
         "Honest errors hold the truth in 90 % of the cells."
     )
     if listener:
-        stop, base = stop_on_signals(), app.address(listener)
+        stop, base = stop_on_signals(), app.listener_url(listener)
         say(
             f"\nServing the simulated data until Ctrl-C:\n  the map  {base}\n  the API  {base}/docs"
         )

@@ -8,8 +8,8 @@ from typer import Option
 from airassim.cli.console import pluralise, say, say_notes, with_progress
 from airassim.cli.service import DEFAULT_CONFIG, ConfigFile, open_service, sole_name
 from airassim.core.bounds import Bounds
-from airassim.core.errors import InputError, located
-from airassim.core.limits import MB
+from airassim.core.errors import InputError, prefix_errors
+from airassim.core.size_limits import MB
 from airassim.core.steps import format_time, parse_time
 
 _GAPS_SHOWN = 5
@@ -41,33 +41,33 @@ def export(
 ) -> None:
     """Write the stored maps of a period as one NetCDF file."""
     from airassim.batch.output import check_file, write_pieces
-    from airassim.products.extract import Extract
-    from airassim.products.unfinished_steps import PART_OLD, part_old
-    from airassim.store.products import ANALYSES, FORECASTS
-    from airassim.store.track import Track
+    from airassim.core.track import Track
+    from airassim.products.extract import MapExtract
+    from airassim.products.unfinished_steps import UNFINISHED_REANALYSIS, steps_to_reanalyse
+    from airassim.store.map_kinds import ANALYSES, FORECASTS
 
     check_file(out, (".nc",), [config])
-    with located("--from"):
+    with prefix_errors("--from"):
         first = None if start is None else parse_time(start)
-    with located("--to"):
+    with prefix_errors("--to"):
         last = None if end is None else parse_time(end)
     if first and last and first >= last:
         raise InputError("--to must be later than --from, since it is not included")
-    with located("--bounds"):
+    with prefix_errors("--bounds"):
         box = None if bounds is None else Bounds.parse(bounds)
     service = open_service(config)
-    with located("--domain"):
+    with prefix_errors("--domain"):
         settings = service.config.domain(domain := domain or sole_name(service.config.domains))
-    with located("--species"):
+    with prefix_errors("--species"):
         track = Track(domain, settings.find_species(species or sole_name(settings.species)).name)
 
     product = FORECASTS if forecast else ANALYSES
-    extract = Extract.choose(service, product, track, (first, last), box)
+    extract = MapExtract.choose(service, product, track, (first, last), box)
     stream, entries = extract.netcdf(), extract.entries
     span = first or entries[0].time, last or entries[-1].time + settings.step.length
     with service.database.reading() as connection:
-        if not forecast and part_old(service, connection, track, *span):
-            say_notes([f"{PART_OLD}; see `airassim status`"])
+        if not forecast and steps_to_reanalyse(service, connection, track, *span):
+            say_notes([f"{UNFINISHED_REANALYSIS}; see `airassim status`"])
     write_pieces(out, stream.pieces(with_progress(extract.frames(), len(entries), "Exporting")))
     say_notes(list(extract.warning.values()))
     if gaps := extract.gaps((first, last)):

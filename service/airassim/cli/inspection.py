@@ -7,7 +7,7 @@ import typer
 
 from airassim.cli.console import say_notes
 from airassim.cli.conventions import with_conventions
-from airassim.core.secrets import presentable
+from airassim.core.secrets import sanitise_text
 
 if TYPE_CHECKING:
     from airassim.readers.conventions import Conventions
@@ -28,5 +28,5 @@ def inspect(
 
     for file in files:
         inspection = inspect_file(file, conventions)
-        typer.echo("\n".join(map(presentable, inspection.lines)))
+        typer.echo("\n".join(map(sanitise_text, inspection.lines)))
         say_notes(inspection.notes)

@@ -16,7 +16,7 @@ from airassim.cli.console import (
     with_progress,
 )
 from airassim.cli.service import DEFAULT_CONFIG, ConfigFile, open_service, sole_name
-from airassim.core.errors import InputError, UnavailableError, located
+from airassim.core.errors import InputError, UnavailableError, prefix_errors
 from airassim.core.steps import format_time, parse_time
 
 if TYPE_CHECKING:
@@ -54,20 +54,20 @@ def reanalyse(
     from airassim.worker.reanalysis import cluster
     from airassim.worker.reanalysis.run import Reanalysis
 
-    with located("--from"):
+    with prefix_errors("--from"):
         first = parse_time(start)
-    with located("--to"):
+    with prefix_errors("--to"):
         last = parse_time(end)
     if first >= last:
         raise InputError("--to must be later than --from, since it is not included")
     if dask is not None:
-        with located("--dask"):
-            cluster.check(dask)
+        with prefix_errors("--dask"):
+            cluster.check_address(dask)
     service = open_service(config)
     start_logging(logging.WARNING)
-    with located("--domain"):
+    with prefix_errors("--domain"):
         settings = service.config.domain(domain := domain or sole_name(service.config.domains))
-    with located("--species"):
+    with prefix_errors("--species"):
         names = [settings.find_species(name).name for name in species or settings.species]
 
     reanalysis = Reanalysis(service, domain, list(dict.fromkeys(names)), first, last)
@@ -77,19 +77,19 @@ def reanalyse(
 
 def _execute(reanalysis: "Reanalysis", address: str | None) -> None:
     """Run the chunks on local processes, or on the Dask cluster at `address`, then follow up."""
-    from airassim.numerics.tiles import cores
-    from airassim.worker.reanalysis.cluster import dask_crew
-    from airassim.worker.reanalysis.executor import local_crew
+    from airassim.numerics.tiles import available_cores
+    from airassim.worker.reanalysis.cluster import dask_executor
+    from airassim.worker.reanalysis.executor import local_executor
 
     if address:
-        executor_context = dask_crew(address, lambda note: say_notes([note]))
+        executor_context = dask_executor(address, lambda note: say_notes([note]))
     else:
-        executor_context = local_crew(len(reanalysis.stretches), cores())
+        executor_context = local_executor(len(reanalysis.chunks), available_cores())
     with ExitStack() as stack:
         executor = stack.enter_context(executor_context)
-        with reanalysis.begun():
+        with reanalysis.started():
             say_notes(reanalysis.notes)
-            if done := reanalysis.done():
+            if done := reanalysis.count_done():
                 say(f"Going on after {done:,} of {pluralise(reanalysis.steps, 'step')}.")
             try:
                 with stack:
@@ -103,16 +103,25 @@ def _execute(reanalysis: "Reanalysis", address: str | None) -> None:
 
 def _print_summary(reanalysis: "Reanalysis") -> None:
     """Print the counts of steps by outcome and the causes of failures. Raise if any failed."""
-    from airassim.store.reanalyses import Fate
+    from airassim.store.reanalyses import StepFate
 
-    counts = reanalysis.tallies()
-    rare = [fate for fate in (Fate.EMPTY, Fate.LEFT) if any(t[fate] for t in counts.values())]
-    shown = [Fate.NEW, Fate.REVISED, Fate.UNCHANGED, Fate.WITHDRAWN, Fate.FAILED, *rare]
+    counts = reanalysis.fate_counts()
+    rare = [
+        fate for fate in (StepFate.EMPTY, StepFate.LEFT) if any(t[fate] for t in counts.values())
+    ]
+    shown = [
+        StepFate.NEW,
+        StepFate.REVISED,
+        StepFate.UNCHANGED,
+        StepFate.WITHDRAWN,
+        StepFate.FAILED,
+        *rare,
+    ]
     rows = [
         (*track, *(f"{by_fate[fate]:,}" for fate in shown)) for track, by_fate in counts.items()
     ]
     say(format_table([("domain", "species", *shown), *rows]))
-    if Fate.LEFT in rare:
+    if StepFate.LEFT in rare:
         say_notes(
             ["a step is left alone if it waits for its stations, or if its history has expired"]
         )

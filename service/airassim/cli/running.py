@@ -13,7 +13,7 @@ from typer import Exit, Option
 
 from airassim.cli.console import pluralise, say
 from airassim.cli.service import DEFAULT_CONFIG, ConfigFile, format_counts, open_service
-from airassim.core.errors import InputError, UnavailableError, unknown
+from airassim.core.errors import InputError, UnavailableError, unknown_name_message
 
 if TYPE_CHECKING:
     from airassim.runtime.service import Service
@@ -93,11 +93,13 @@ def pull(
     service, failed = _open_with_sources(config), 0
     names = list(dict.fromkeys(source or service.sources))
     if unknown_names := [name for name in names if name not in service.sources]:
-        raise InputError(unknown("source", unknown_names[0], service.sources))
+        raise InputError(unknown_name_message("source", unknown_names[0], service.sources))
     try:
         for report in pull_once(service, names, stop):
             lines = [
-                format_counts(*item) for item in report.receipt.tallies().items() if item[1].read
+                format_counts(*item)
+                for item in report.receipt.counts_by_kind().items()
+                if item[1].read
             ]
             if report.state.error:
                 failed += 1
@@ -159,7 +161,7 @@ def serve(host: Host = LOOPBACK, port: Port = 8000, config: ConfigFile = DEFAULT
     from airassim.api import app
 
     service, listener = open_service(config, allow_outage=True), app.listen(host, port)
-    say(f"Serving on {app.address(listener)}")
+    say(f"Serving on {app.listener_url(listener)}")
     run_together(stop, lambda: app.serve(service, listener, stop))
 
 
@@ -172,7 +174,7 @@ def run(host: Host = LOOPBACK, port: Port = 8000, config: ConfigFile = DEFAULT_C
 
     listener, service = app.listen(host, port), open_service(config, migrate=True)
     analysis_worker = Worker(service, stop)
-    say(f"Serving on {app.address(listener)}")
+    say(f"Serving on {app.listener_url(listener)}")
     run_together(
         stop,
         lambda: app.serve(service, listener, stop),

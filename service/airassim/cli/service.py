@@ -9,12 +9,12 @@ from typer import Option
 
 from airassim.cli.console import pluralise, say, say_notes
 from airassim.cli.conventions import with_conventions
-from airassim.cli.options import OBSERVATIONS_HELP, STATIONS_HELP
+from airassim.cli.request_options import OBSERVATIONS_HELP, STATIONS_HELP
 from airassim.cli.startup import after_imports
-from airassim.core.errors import InputError, UnavailableError, unknown
+from airassim.core.errors import InputError, UnavailableError, unknown_name_message
 
 if TYPE_CHECKING:
-    from airassim.ingest.receipt import Tally
+    from airassim.ingest.receipt import ReceiptCounts
     from airassim.readers.conventions import Conventions
     from airassim.runtime.service import Service
 
@@ -51,7 +51,7 @@ def sole_name(names: Collection[str]) -> str:
     return next(iter(names))
 
 
-def format_counts(kind: str, counts: "Tally") -> str:
+def format_counts(kind: str, counts: "ReceiptCounts") -> str:
     """Return a line that says how many items of one kind were read, stored and skipped."""
     noun = kind.removesuffix("s") + (" field" if kind in ("backgrounds", "winds") else "")
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.reasons.items())
@@ -133,7 +133,9 @@ def ingest(
         conventions=conventions,
     )
     say_notes(receipt.notes)
-    for given, (kind, counts) in zip((*files, winds, None), receipt.tallies().items(), strict=True):
+    for given, (kind, counts) in zip(
+        (*files, winds, None), receipt.counts_by_kind().items(), strict=True
+    ):
         if given or counts.read:
             say(format_counts(kind, counts))
 
@@ -153,12 +155,12 @@ def status(
     from airassim.cli.status import format_status
     from airassim.products.status import read_status
     from airassim.runtime import clock
-    from airassim.runtime.heartbeat import ROLES, Pulse
+    from airassim.runtime.heartbeat import ROLES, Heartbeat
 
     if check not in (None, *ROLES):
-        raise InputError(f"--check: {unknown('role', check, ROLES)}")
+        raise InputError(f"--check: {unknown_name_message('role', check, ROLES)}")
     service = open_service(config)
     if check is None:
         typer.echo(format_status(service.database.name, read_status(service, clock.now())))
-    elif not Pulse(service.database, check).alive_here(clock.now()):
+    elif not Heartbeat(service.database, check).alive_here(clock.now()):
         raise UnavailableError(f"no {check} on this host has sent a heartbeat lately")

@@ -14,10 +14,13 @@ def before_imports(command: str) -> None:
 
 
 def after_imports() -> None:
-    """Exempt all objects that exist by now from garbage collection.
+    """Exempt all objects that exist by now from garbage collection, and tune the allocator.
 
     A server then pauses less, and any process exits sooner. Call this before opening anything,
     since those objects would be exempt too.
     """
+    from airassim.numerics.allocator import keep_freed_memory
+
+    keep_freed_memory()
     if not gc.get_freeze_count():
         gc.freeze()

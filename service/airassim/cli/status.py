@@ -4,14 +4,14 @@ from datetime import datetime
 
 from airassim.cli.console import format_table, pluralise
 from airassim.core.steps import format_time
-from airassim.products.status import Status
-from airassim.store.reanalyses import Unfinished
-from airassim.store.track import Track
+from airassim.core.track import Track
+from airassim.products.status import ServiceStatus
+from airassim.store.reanalyses import UnfinishedReanalysis
 
 _SPANS_SHOWN = 10
 
 
-def format_status(database: str, status: Status) -> str:
+def format_status(database: str, status: ServiceStatus) -> str:
     parts = [f"Database {database}: {pluralise(status.stations, 'station')}. Times are UTC."]
     parts.append(" ".join(_heartbeat(*each, status.now) for each in status.heartbeats.items()))
     if status.sources:
@@ -24,7 +24,11 @@ def format_status(database: str, status: Status) -> str:
     parts += [f"The latest map of {track} has a warning: {text}." for track, text in latest if text]
     parts += [f"The excluded station {name!r} is not known." for name in status.unknown_exclusions]
     parts += [_reanalysis_progress(*each) for each in status.reanalyses]
-    parts += [_unfinished_periods(track, spans) for track, spans in status.owed.items() if spans]
+    parts += [
+        _unfinished_periods(track, spans)
+        for track, spans in status.abandoned_periods.items()
+        if spans
+    ]
     return "\n\n".join(parts)
 
 
@@ -35,7 +39,7 @@ def _heartbeat(role: str, last: datetime | None, now: datetime) -> str:
     return f"No {role} has sent a heartbeat{caveat}."
 
 
-def _reanalysis_progress(reanalysis: Unfinished, running: bool) -> str:
+def _reanalysis_progress(reanalysis: UnfinishedReanalysis, running: bool) -> str:
     period = f"from {_format_time(reanalysis.start)} to {_format_time(reanalysis.end)}"
     subject = f"The reanalysis of {reanalysis.track} {period}"
     progress = f"{reanalysis.done:,} of {pluralise(reanalysis.steps, 'step')}"
@@ -59,7 +63,7 @@ def _unfinished_periods(track: Track, spans: list[tuple[datetime, datetime]]) ->
     return f"{cause} Still to do:{''.join(commands)}"
 
 
-def _source_table(status: Status) -> str:
+def _source_table(status: ServiceStatus) -> str:
     rows = [
         (
             s.name,
@@ -72,7 +76,7 @@ def _source_table(status: Status) -> str:
     return format_table([("source", "last good pull", "data until", "failures"), *rows])
 
 
-def _reading_table(status: Status) -> str:
+def _reading_table(status: ServiceStatus) -> str:
     rows = [
         (name, f"{count:,}", _format_time(time, status.now))
         for name, (count, time) in status.readings.items()
@@ -80,7 +84,7 @@ def _reading_table(status: Status) -> str:
     return format_table([("species", "stations", "newest reading"), *rows])
 
 
-def _track_table(status: Status) -> str:
+def _track_table(status: ServiceStatus) -> str:
     header = (
         "domain,species,analyses,first,latest,basis,χ²,"
         "background until,forecast until,waiting,failing"

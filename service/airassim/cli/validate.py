@@ -12,11 +12,11 @@ from airassim.core.steps import format_time
 
 if TYPE_CHECKING:
     from airassim.assessment.report import Report
-    from airassim.batch.request import Request
+    from airassim.batch.request import AnalysisRequest
 
 
 def validate(
-    request: "Request",
+    request: "AnalysisRequest",
     *,
     method: Annotated[
         list[str] | None,
@@ -35,13 +35,13 @@ def validate(
     """Score methods and the raw model by cross-validation at the stations."""
     from airassim.analysis.methods import DEFAULT_METHOD
     from airassim.batch.output import check_file, write_report
-    from airassim.batch.validation import Validation
+    from airassim.batch.validation import ValidationJob
 
     after_imports()
 
     def run() -> "Report":
-        validation = Validation(request, method or [DEFAULT_METHOD], folds, threshold or ())
-        for _ in with_progress(validation.run(), validation.analyses, "Validating"):
+        validation = ValidationJob(request, method or [DEFAULT_METHOD], folds, threshold or ())
+        for _ in with_progress(validation.run(), validation.analysis_count, "Validating"):
             pass
         return validation.report()
 

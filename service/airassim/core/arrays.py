@@ -14,7 +14,7 @@ Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
 Booleans = NDArray[np.bool_]
 Strings = NDArray[np.object_]
-Chosen = Integers | Booleans | slice
+Selector = Integers | Booleans | slice
 """Anything that selects entries along an array's first axis."""
 
 
@@ -24,7 +24,7 @@ class ComparedByContent:
 
     @cached_property
     def digest(self) -> str:
-        return digest_of(*(getattr(self, field.name) for field in fields(self)))
+        return content_digest(*(getattr(self, field.name) for field in fields(self)))
 
     def __hash__(self) -> int:
         return hash(self.digest)
@@ -33,7 +33,7 @@ class ComparedByContent:
         return isinstance(other, type(self)) and self.digest == other.digest
 
 
-def digest_of(*values: object) -> str:
+def content_digest(*values: object) -> str:
     """Return a hash of the values' content.
 
     A value may be an array, a `ComparedByContent`, a tuple of such values, or anything whose `repr`
@@ -46,7 +46,7 @@ def digest_of(*values: object) -> str:
         elif isinstance(value, ComparedByContent):
             content = value.digest.encode()
         elif isinstance(value, tuple):
-            content = digest_of(*value).encode()
+            content = content_digest(*value).encode()
         else:
             content = repr(value).encode()
         digest.update(len(content).to_bytes(8))
@@ -54,7 +54,7 @@ def digest_of(*values: object) -> str:
     return digest.hexdigest()
 
 
-def checked(name: str, array: ArrayLike, shape: tuple[int | None, ...]) -> Floats:
+def checked_array(name: str, array: ArrayLike, shape: tuple[int | None, ...]) -> Floats:
     """Return a caller's array as floats, refusing NaN, infinity and any other shape.
 
     None in `shape` stands for any length. `name` names the array in the `InputError`.

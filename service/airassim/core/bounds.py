@@ -3,7 +3,7 @@
 from typing import NamedTuple, Self
 
 from airassim.core.errors import InputError
-from airassim.core.limits import MOST_CELLS
+from airassim.core.size_limits import MAX_CELLS
 
 
 class Bounds(NamedTuple):
@@ -20,9 +20,9 @@ class Bounds(NamedTuple):
             west, south, east, north = map(float, text.split(","))
         except ValueError:
             raise InputError(f"{text!r} is not four numbers west,south,east,north") from None
-        return cls(west, south, east, north).checked()
+        return cls(west, south, east, north).validated()
 
-    def checked(self) -> Self:
+    def validated(self) -> Self:
         if not (-180 <= self.west < self.east <= 180 and -90 <= self.south < self.north <= 90):
             raise InputError(
                 f"the bounds {self} are not west,south,east,north in degrees, "
@@ -41,17 +41,17 @@ class Bounds(NamedTuple):
             max(1, -int(-(extent / resolution - 1e-6) // 1))
             for extent in (self.north - self.south, self.east - self.west)
         )
-        if rows * columns > MOST_CELLS:
+        if rows * columns > MAX_CELLS:
             raise InputError(
                 f"a resolution of {resolution}° gives {rows:,} by {columns:,} cells; "
-                f"the limit is {MOST_CELLS:,}"
+                f"the limit is {MAX_CELLS:,}"
             )
         return rows, columns
 
     def contains(self, lon: float, lat: float) -> bool:
-        return self.holds(Bounds(lon, lat, lon, lat))
+        return self.contains_bounds(Bounds(lon, lat, lon, lat))
 
-    def holds(self, other: "Bounds") -> bool:
+    def contains_bounds(self, other: "Bounds") -> bool:
         return (
             self.west <= other.west <= other.east <= self.east
             and self.south <= other.south <= other.north <= self.north

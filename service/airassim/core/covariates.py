@@ -25,7 +25,7 @@ def covariate(name: str) -> Species:
 HUMIDITY_KEY = covariate(HUMIDITY).name
 
 
-class Wanted(NamedTuple):
+class CovariateRequest(NamedTuple):
     """A covariate that a method asks for."""
 
     name: str
@@ -40,12 +40,14 @@ class Wanted(NamedTuple):
         return covariate(self.name).name
 
 
-def select_in_use(requests: Sequence[Wanted], has_sensors: Callable[[], bool]) -> list[Wanted]:
+def select_in_use(
+    requests: Sequence[CovariateRequest], has_sensors: Callable[[], bool]
+) -> list[CovariateRequest]:
     """Return the requests that are worth reading: optional ones only with low-cost sensors."""
     required = [request for request in requests if not request.optional]
     return list(requests) if len(required) == len(requests) or has_sensors() else required
 
 
-def by_key(wanted: Iterable[Wanted]) -> dict[str, Wanted]:
+def by_key(wanted: Iterable[CovariateRequest]) -> dict[str, CovariateRequest]:
     """Merge the requests for each covariate, which stays optional only if all of them are."""
     return {each.key: each for each in sorted(wanted, key=lambda each: not each.optional)}

@@ -7,7 +7,7 @@ _ESCAPED = re.compile("[\udc80-\udcff]")
 _WINDOWS = bytes(range(256)).decode("cp1252", "replace")
 
 
-def marked_encoding(beginning: bytes) -> str:
+def detect_encoding(beginning: bytes) -> str:
     """Return a file's encoding, judged by its byte-order mark or by UTF-16's zero bytes.
 
     Without either it is taken for UTF-8, which may still fail further on.
@@ -22,12 +22,12 @@ def marked_encoding(beginning: bytes) -> str:
     return "utf-8-sig"
 
 
-def is_sound(text: str) -> bool:
+def is_valid_utf8(text: str) -> bool:
     """Return whether text that was decoded with `surrogateescape` was valid UTF-8 throughout."""
     return text.encode(errors="ignore").decode() == text
 
 
-def mended(text: str) -> str:
+def repair_mixed_encoding(text: str) -> str:
     """Decode as Windows-1252 the bytes that `surrogateescape` left in UTF-8 text.
 
     Files that were joined may mix the two encodings.
@@ -35,9 +35,9 @@ def mended(text: str) -> str:
     return _ESCAPED.sub(lambda byte: _WINDOWS[ord(byte[0]) - 0xDC00], text)
 
 
-def decoded(content: bytes) -> str:
+def decode_text(content: bytes) -> str:
     """Decode a file's bytes in their detected encoding, without failing on invalid ones."""
-    encoding = marked_encoding(content)
+    encoding = detect_encoding(content)
     if encoding == "utf-8-sig":
-        return mended(content.decode(encoding, "surrogateescape"))
+        return repair_mixed_encoding(content.decode(encoding, "surrogateescape"))
     return content.decode(encoding, "replace")

@@ -18,7 +18,7 @@ class UnavailableError(RuntimeError):
 
 
 @contextmanager
-def located(place: object) -> Iterator[None]:
+def prefix_errors(place: object) -> Iterator[None]:
     """Put `place` in front of the message of any `InputError` raised inside."""
     try:
         yield
@@ -26,7 +26,7 @@ def located(place: object) -> Iterator[None]:
         raise type(error)(f"{place}: {error}") from None
 
 
-def unknown(what: str, given: object, known: Iterable[str]) -> str:
+def unknown_name_message(what: str, given: object, known: Iterable[str]) -> str:
     """Return the message for a name that is not among `known`, suggesting the closest match."""
     names = list(known)
     nearest = get_close_matches(str(given), names, n=1, cutoff=0.5)

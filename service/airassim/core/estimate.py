@@ -5,7 +5,7 @@ from typing import Protocol
 
 from airassim.core.arrays import Floats
 
-USUAL_LAYERS = {
+COMMON_LAYERS = {
     "value": "{}",
     "sd": "standard error of the {}",
     "lower": "lower bound (5 % quantile) of what a monitor would read",
@@ -17,7 +17,7 @@ USUAL_LAYERS = {
 `{}` stands for "analysis" or "forecast". QGIS opens a file on the layer that comes first in the
 alphabet, which must therefore be the value.
 """
-LAYERS = USUAL_LAYERS | {
+LAYERS = COMMON_LAYERS | {
     "weight_of_mean": "weight of the mean in simple kriging",
     "probability": "probability that a monitor would read more than the threshold",
 }

@@ -18,7 +18,7 @@ class Exclusion(NamedTuple):
     end: datetime | None
 
 
-def excluded(record: Record, exclusions: Iterable[Exclusion]) -> Booleans:
+def exclusion_mask(record: Record, exclusions: Iterable[Exclusion]) -> Booleans:
     """Return a mask of the record's readings whose step overlaps an exclusion of their station."""
     result = np.zeros(record.values.shape, bool)
     for station, start, end in exclusions:

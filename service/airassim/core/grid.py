@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 Window = tuple[slice, slice]
 """A rectangular part of a grid, as slices of its rows and columns."""
-WHOLE: Window = slice(None), slice(None)
+WHOLE_GRID: Window = slice(None), slice(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ class Grid(ComparedByContent):
         return Bounds(*np.round([lon.min(), lat.min(), lon.max(), lat.max()], 8).tolist())
 
     @property
-    def outline(self) -> Bounds:
+    def approximate_bounds(self) -> Bounds:
         """An approximation of `bounds` that avoids projecting every cell of a large grid."""
         x, y = (
             axis[np.unique(np.linspace(0, len(axis) - 1, 65, dtype=int))]
@@ -99,7 +99,7 @@ class Grid(ComparedByContent):
         (x, y), (x_edges, y_edges) = self.project(sites), self.edges
         return np.asarray((x == x.clip(*x_edges[[0, -1]])) & (y == y.clip(*y_edges[[0, -1]])))
 
-    def cell_of(self, lon: float, lat: float) -> tuple[int, int] | None:
+    def cell_at(self, lon: float, lat: float) -> tuple[int, int] | None:
         """Return the row and column of the cell that holds a point, or None outside the grid.
 
         A point on an edge belongs to the cell east or south of it, as in a GeoTIFF.
@@ -113,25 +113,25 @@ class Grid(ComparedByContent):
 
     def window_at(self, lon: float, lat: float) -> Window:
         """Return the window of the one cell that holds a point, or raise `NotFoundError`."""
-        if (cell := self.cell_of(lon, lat)) is None:
+        if (cell := self.cell_at(lon, lat)) is None:
             point = f"lon {lon:g}, lat {lat:g}"
             raise NotFoundError(f"{point} is outside the domain's bounds {self.bounds}")
         row, column = cell
         return slice(row, row + 1), slice(column, column + 1)
 
-    def index_of(self, lon: float, lat: float) -> int | None:
+    def cell_index(self, lon: float, lat: float) -> int | None:
         """Return the index in `cells` of the cell that holds a point, or None outside the grid."""
-        cell = self.cell_of(lon, lat)
+        cell = self.cell_at(lon, lat)
         return None if cell is None else cell[0] * len(self.x) + cell[1]
 
-    def around(self, bounds: Bounds) -> tuple[Self, Window]:
+    def crop_around(self, bounds: Bounds) -> tuple[Self, Window]:
         """Return the part of the grid needed to interpolate within `bounds`, and its window."""
         box = np.meshgrid(
             np.linspace(bounds.west, bounds.east, 33), np.linspace(bounds.south, bounds.north, 33)
         )
         x, y = self.project(Sites.at(box[0].ravel(), box[1].ravel()))
         window = _span(self.y, y), _span(self.x, x)
-        return self.part(window), window
+        return self.crop(window), window
 
     def window(self, box: Bounds) -> Window | None:
         """Return the window of the cells that a box overlaps, or None if there are none.
@@ -142,7 +142,7 @@ class Grid(ComparedByContent):
         rows = _overlap(self.edges[1], box.south, box.north)
         return (rows, columns) if rows and columns else None
 
-    def part(self, window: Window) -> Self:
+    def crop(self, window: Window) -> Self:
         return replace(self, x=self.x[window[1]], y=self.y[window[0]])
 
     def bilinear(self, sites: Sites) -> sparse.csr_array:
@@ -238,7 +238,7 @@ def _span(centres: Floats, coordinates: Floats) -> slice:
 
 
 @dataclass(frozen=True)
-class Slice:
+class BackgroundSlice:
     """A model's field for one period, which is read only when `load` is called.
 
     `time` is in seconds since the epoch, and `period` in seconds.
@@ -252,7 +252,7 @@ class Slice:
     run: datetime | None = None
 
 
-def by_precedence(slices: Iterable[Slice]) -> list[Slice]:
+def sort_by_precedence(slices: Iterable[BackgroundSlice]) -> list[BackgroundSlice]:
     """Sort slices so that, of two for the same time, the one that takes precedence comes last.
 
     That is the slice from the newer model run, or else the one given later.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from airassim.core.arrays import Integers
 from airassim.core.sites import Sites
 
-MOST_NODES = 200_000
-MOST_HALVINGS = 6
+MAX_MESH_NODES = 200_000
+MAX_HALVINGS = 6
 """The most times that a mesh's spacing is halved towards a station."""
 
 

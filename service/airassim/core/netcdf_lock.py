@@ -2,4 +2,4 @@
 
 from threading import RLock
 
-NETCDF = RLock()
+NETCDF_LOCK = RLock()

@@ -10,9 +10,9 @@ from airassim.core.arrays import Booleans, Integers
 from airassim.core.species import Species
 from airassim.core.steps import Step, format_period
 
-UNKNOWN = 0
+UNKNOWN_PERIOD = 0
 """The value for a period that cannot be inferred from the spacing of the readings."""
-CAPTURE = 0.75
+MIN_STEP_CAPTURE = 0.75
 """The share of a step that finer input must cover to count as the step's mean."""
 
 _MIN_REPEATS = 3
@@ -27,7 +27,7 @@ def infer_periods(series: Integers, times: Integers) -> tuple[Integers, Booleans
     readings have the same time, the period is `UNKNOWN_PERIOD`.
     """
     if len(np.unique(times)) < 2:
-        return np.full(len(times), UNKNOWN), np.zeros(len(times), bool)
+        return np.full(len(times), UNKNOWN_PERIOD), np.zeros(len(times), bool)
     order = np.lexsort((times, series))
     series, times = series[order], times[order]
     gap = np.r_[np.where(series[1:] == series[:-1], np.diff(times), 0), 0]
@@ -79,13 +79,13 @@ def natural_step(periods: Integers) -> Step:
     return Step.DAILY if len(periods) and np.median(periods) > _HOUR else Step.HOURLY
 
 
-def place_in_steps(times: Integers, periods: Integers, step: Step) -> tuple[Integers, Integers]:
+def assign_to_steps(times: Integers, periods: Integers, step: Step) -> tuple[Integers, Integers]:
     """Return the start of the step that holds each period's middle, and their overlap in seconds.
 
     A period longer than the step gets no overlap, since it says nothing about any one step within
     it.
     """
-    periods = np.where(periods == UNKNOWN, step.seconds, periods)
+    periods = np.where(periods == UNKNOWN_PERIOD, step.seconds, periods)
     starts = (times + periods // 2) // step.seconds * step.seconds
     shared = np.minimum(times + periods, starts + step.seconds) - np.maximum(times, starts)
     return starts, np.where(periods <= step.seconds, shared, 0)
@@ -99,11 +99,13 @@ def average_to_steps(readings: pd.DataFrame, step: Step, species: Species) -> pd
     control could no longer find it.
     """
     periods = readings["period"].to_numpy()
-    starts, shared = place_in_steps(readings["time"].to_numpy(), periods, step)
+    starts, shared = assign_to_steps(readings["time"].to_numpy(), periods, step)
     if (shared == step.seconds).all():
         whole = readings[["station_id", "value"]].assign(time=starts)
         return whole.drop_duplicates(["station_id", "time"], keep="last")
-    shared[(shared < step.seconds) & ~readings["value"].between(*species.plausible).to_numpy()] = 0
+    shared[
+        (shared < step.seconds) & ~readings["value"].between(*species.plausible_range).to_numpy()
+    ] = 0
     # A reading over a whole step keeps every digit here too, whatever the others' periods are.
     weight = np.where(periods == step.seconds, shared / step.seconds, shared)
     weighted = readings["value"] * weight
@@ -111,13 +113,13 @@ def average_to_steps(readings: pd.DataFrame, step: Step, species: Species) -> pd
     sums = parts.groupby(["station_id", "time", "period"], observed=True).agg(
         {"value": "sum", "shared": "sum", "weight": "sum", "verified": "all"}
     )
-    enough = sums[sums["shared"] >= CAPTURE * step.seconds].reset_index()
+    enough = sums[sums["shared"] >= MIN_STEP_CAPTURE * step.seconds].reset_index()
     enough = enough.sort_values("verified", kind="stable")
     enough = enough.drop_duplicates(["station_id", "time"], keep="last")
     return enough[["station_id", "time"]].assign(value=enough["value"] / enough["weight"])
 
 
-def misfit_with_step(periods: Integers, step: Step) -> str:
+def explain_step_mismatch(periods: Integers, step: Step) -> str:
     """Return the message that says why readings with these periods gave no mean for any step."""
     if periods.min() > step.seconds:
         return (
@@ -125,6 +127,6 @@ def misfit_with_step(periods: Integers, step: Step) -> str:
             f"which cannot stand for steps of {step}"
         )
     return (
-        f"no step of {step} is {CAPTURE:.0%} covered by its values; "
+        f"no step of {step} is {MIN_STEP_CAPTURE:.0%} covered by its values; "
         "times must name the start of each period, in UTC"
     )

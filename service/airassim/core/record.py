@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from airassim.core.arrays import Booleans, Floats
-from airassim.core.covariates import Wanted, by_key, covariate
+from airassim.core.covariates import CovariateRequest, by_key, covariate
 from airassim.core.sites import Sites
 from airassim.core.species import Species
 from airassim.core.steps import Step, to_epoch
@@ -85,7 +85,10 @@ class Record:
         return replace(self, start=start, values=values, covariates=covariates)
 
     def with_covariates(
-        self, requests: Sequence[Wanted], in_use: Sequence[Wanted], read: Callable[[Wanted], Self]
+        self,
+        requests: Sequence[CovariateRequest],
+        in_use: Sequence[CovariateRequest],
+        read: Callable[[CovariateRequest], Self],
     ) -> Self:
         """Attach a record for each requested covariate, under the name that the request gives.
 

@@ -32,12 +32,12 @@ class SiteRegime(IntEnum):
         return self.name.lower().replace("_", "-")
 
     @classmethod
-    def named(cls, label: str) -> Self:
+    def from_label(cls, label: str) -> Self:
         return cls[label.upper().replace("-", "_")]
 
 
 URBANITY_OF_REGIME = np.array([np.nan, 0, 0, 0.6, 1, 1, 1, 1])
-GRADE = np.array([0, 0, 0, 1, 2, 2, 3, 3])
+GRADE_OF_REGIME = np.array([0, 0, 0, 1, 2, 2, 3, 3])
 """Each regime's grade of pollution: 0 for open country, 1 suburb, 2 town and 3 street."""
 
 

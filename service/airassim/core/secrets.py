@@ -7,7 +7,7 @@ _MIN_SUBSTRING_LENGTH = 8
 _patterns: list[str] = []
 
 
-def conceal(secret: str) -> str:
+def register_secret(secret: str) -> str:
     """Register a secret, plain and URL-encoded, for `without_secrets` to redact, and return it."""
     for form in {secret, quote(secret, safe="")} - {""}:
         # A short secret must match as a whole word, or it would be found inside ordinary words.
@@ -27,7 +27,7 @@ def without_secrets(text: str) -> str:
     return text
 
 
-def presentable(text: str) -> str:
+def sanitise_text(text: str) -> str:
     """Return the text with secrets redacted and control characters escaped."""
     return "".join(
         c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in without_secrets(text)

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from airassim.core.arrays import Booleans, Chosen, ComparedByContent, Floats, Integers, Strings
+from airassim.core.arrays import Booleans, ComparedByContent, Floats, Integers, Selector, Strings
 
 EARTH_RADIUS_KM = 6371.0
 
-TYPES = ("background", "traffic", "industrial", "low-cost")
-URBANITY = {
+STATION_TYPES = ("background", "traffic", "industrial", "low-cost")
+URBANITY_OF_AREA = {
     "rural": 0.0,
     "rural-remote": 0.0,
     "rural-regional": 0.0,
@@ -65,7 +65,7 @@ class Sites(ComparedByContent):
             lon=table["lon"].to_numpy(float),
             lat=table["lat"].to_numpy(float),
             altitude=table["altitude"].to_numpy(float, na_value=np.nan),
-            urbanity=table["area"].map(URBANITY).to_numpy(float, na_value=np.nan),
+            urbanity=table["area"].map(URBANITY_OF_AREA).to_numpy(float, na_value=np.nan),
             traffic=table["type"].isin(["traffic"]).to_numpy(),
             industrial=table["type"].isin(["industrial"]).to_numpy(),
             low_cost=table["type"].isin(["low-cost"]).to_numpy(),
@@ -75,7 +75,7 @@ class Sites(ComparedByContent):
     def __len__(self) -> int:
         return len(self.lon)
 
-    def __getitem__(self, chosen: Chosen) -> Self:
+    def __getitem__(self, chosen: Selector) -> Self:
         part = type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
         if "xyz_km" in vars(self):
             vars(part)["xyz_km"] = self.xyz_km[chosen]
@@ -95,14 +95,14 @@ class Sites(ComparedByContent):
         return np.array([known.get(key, -1) for key in self.keys()], int)
 
     @property
-    def local(self) -> Booleans:
+    def near_source(self) -> Booleans:
         """A mask of the traffic and industrial sites, which read more than the air around them."""
         return self.traffic | self.industrial
 
     @property
-    def anchors(self) -> Booleans:
+    def reference_background(self) -> Booleans:
         """A mask of the monitors away from sources, whose readings are the standard for a map."""
-        return ~self.low_cost & ~self.local
+        return ~self.low_cost & ~self.near_source
 
     @cached_property
     def xyz_km(self) -> Floats:

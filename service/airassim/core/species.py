@@ -4,13 +4,13 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from airassim.core.errors import InputError, unknown
+from airassim.core.errors import InputError, unknown_name_message
 
 MOLAR_VOLUME_L = 24.049
 """The molar volume at 293 K and 101.3 kPa, as the EU air quality directives prescribe."""
 
 
-def displayed(unit: str) -> str:
+def format_unit(unit: str) -> str:
     """Return a unit as people write it, such as µg/m³ for ug/m3."""
     return unit.replace("ug/m3", "µg/m³").replace("degC", "°C").replace(" ", "·")
 
@@ -23,7 +23,7 @@ class Species:
     long_name: str
     standard_name: str
     """The name in the CF standard name table."""
-    plausible: tuple[float, float]
+    plausible_range: tuple[float, float]
     """The range outside which no working instrument reads."""
     resolution: float
     """The smallest difference that is not within any monitor's noise."""
@@ -42,7 +42,7 @@ class Species:
 
     @property
     def display_unit(self) -> str:
-        return displayed(self.unit)
+        return format_unit(self.unit)
 
     def conversion(self, unit: str) -> tuple[float, float]:
         """Return the factor and offset that convert a value in `unit` to the species' own unit."""
@@ -92,12 +92,12 @@ def _normalise_unit(unit: str) -> str:
     return re.sub(r"[ ()]", "", re.sub(r"[ .*](mol|k?g)-1$", r"/\1", text))
 
 
-def mass_fraction(unit: str) -> float | None:
+def mass_fraction_factor(unit: str) -> float | None:
     """Return the factor from `unit` to µg per kg of air, or None if it is no mass fraction."""
     return _MASS_FRACTIONS.get(_normalise_unit(unit))
 
 
-def parts_per_billion(unit: str) -> float | None:
+def ppb_factor(unit: str) -> float | None:
     """Return the factor to ppb for a ratio such as `ppm`, `1` or `1e-9`, or else None.
 
     These units do not say whether the ratio is by mass or by volume.
@@ -136,7 +136,7 @@ SPECIES = {
 }
 WINDS = ("U10", "V10")
 """The names of the eastward and northward wind at 10 m, in m/s. Only backgrounds have them."""
-STRONGEST_WIND = 120.0
+MAX_WIND_SPEED = 120.0
 """The highest real wind speed in m/s. Anything beyond is a fill value for missing data."""
 
 _SPEED_UNITS = {
@@ -148,7 +148,7 @@ _SPEED_UNITS = {
 }
 
 
-def metres_per_second(unit: str) -> float:
+def speed_factor(unit: str) -> float:
     """Return the factor from a unit of speed to m/s, in spellings such as `m s**-1` or `ms-1`."""
     text = re.sub(
         r"[ .*]?(s|sec|second|h|hr)-1$", r"/\1", _normalise_unit(unit.replace(" per ", "/"))
@@ -174,4 +174,4 @@ def find_species(name: str) -> Species | None:
 def parse_species(name: str) -> Species:
     if species := find_species(name):
         return species
-    raise InputError(unknown("species", name, SPECIES))
+    raise InputError(unknown_name_message("species", name, SPECIES))

@@ -8,12 +8,12 @@ from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 
-from airassim.core.errors import InputError, unknown
+from airassim.core.errors import InputError, unknown_name_message
 
 HOUR = timedelta(hours=1)
 DAY = timedelta(days=1)
-LONGEST_LEAD = 48 * HOUR
-YEARS = range(1900, 2200)
+MAX_LEAD = 48 * HOUR
+VALID_YEARS = range(1900, 2200)
 """The years that a time may lie in. Any other year is a typing error."""
 _SECONDS = {"d": 86_400, "h": 3600, "min": 60, "s": 1}
 
@@ -61,7 +61,7 @@ def parse_step(text: str) -> Step:
     try:
         return Step(text)
     except ValueError:
-        raise InputError(unknown("step", text, Step)) from None
+        raise InputError(unknown_name_message("step", text, Step)) from None
 
 
 def to_epoch(time: datetime) -> int:
@@ -78,8 +78,10 @@ def parse_time(given: str | datetime) -> datetime:
         time = given if isinstance(given, datetime) else datetime.fromisoformat(given.strip())
     except ValueError:
         raise InputError(f"{given!r} is not an ISO 8601 time like 2024-05-01T13:00Z") from None
-    if time.year not in YEARS:
-        raise InputError(f"{given!r} is not between the years {YEARS[0]} and {YEARS[-1]}")
+    if time.year not in VALID_YEARS:
+        raise InputError(
+            f"{given!r} is not between the years {VALID_YEARS[0]} and {VALID_YEARS[-1]}"
+        )
     return from_epoch(to_epoch(time if time.tzinfo else time.replace(tzinfo=UTC)))
 
 

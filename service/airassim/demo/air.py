@@ -145,7 +145,7 @@ def _measure(random: np.random.Generator, species: str, stations: Sites, air: Fl
         0.4, 1.6, len(stations)
     )
     siting = np.exp(0.6 * relative * random.standard_normal(len(stations)))
-    scatter = relative * (1 + 0.6 * stations.local) * random.standard_normal(air.shape)
+    scatter = relative * (1 + 0.6 * stations.near_source) * random.standard_normal(air.shape)
     readings = air * (1 + excess) * siting * np.exp(scatter) + absolute * random.standard_normal(
         air.shape
     )

@@ -8,25 +8,25 @@ from scipy.spatial import KDTree
 from airassim.analysis.quality import Flag
 from airassim.analysis.transform import Z_90
 from airassim.core.sites import Sites
+from airassim.core.track import Track
 from airassim.demo.air import World
 from airassim.demo.setup import ANALYSED, ANALYSED_HOURS, DOMAIN
 from airassim.runtime.service import Service
 from airassim.store import analyses
-from airassim.store.track import Track
 
 NEAR_KM = 20.0
 
 
 @dataclass(frozen=True)
-class Score:
+class DemoScore:
     """One species' scores against the simulated truth."""
 
     species: str
     model_rmse: float
     rmse: float
-    near: float
+    coverage_near: float
     """The share of cells near a station in which the truth is within 1.645 sd of the map."""
-    far: float
+    coverage_far: float
     """The same share for the cells further than `NEAR_KM` from any station."""
     faulty: int
     """The number of readings with a simulated fault."""
@@ -34,7 +34,7 @@ class Score:
     """The number of faulty readings that the quality control flagged."""
 
 
-def score(service: Service, world: World) -> list[Score]:
+def score(service: Service, world: World) -> list[DemoScore]:
     stations = Sites.from_table(world.land.stations)
     near = KDTree(stations.xyz_km).query(world.land.grid.cells.xyz_km)[0] <= NEAR_KM
     scores = []
@@ -59,7 +59,7 @@ def score(service: Service, world: World) -> list[Score]:
         within_bounds = np.abs(value - true) <= Z_90 * sd
         rmse = (float(np.sqrt(np.mean((field - true) ** 2))) for field in (model, value))
         scores.append(
-            Score(
+            DemoScore(
                 species,
                 next(rmse),
                 next(rmse),

@@ -8,31 +8,31 @@ from pathlib import Path
 
 import numpy as np
 
-from airassim.config import Domain
+from airassim.config import DomainConfig
 from airassim.core.arrays import Integers
-from airassim.core.errors import InputError, located
-from airassim.core.grid import Field, Grid, Slice
-from airassim.core.periods import CAPTURE, misfit_with_step, place_in_steps
+from airassim.core.errors import InputError, prefix_errors
+from airassim.core.grid import BackgroundSlice, Field, Grid
+from airassim.core.periods import MIN_STEP_CAPTURE, assign_to_steps, explain_step_mismatch
 from airassim.core.rank import Rank
-from airassim.core.secrets import presentable
+from airassim.core.secrets import sanitise_text
 from airassim.core.species import WINDS
 from airassim.core.steps import Step
-from airassim.ingest.marking import mark_station, mark_winds, steps_of
+from airassim.core.track import Track
+from airassim.ingest.marking import affected_steps, mark_station, mark_winds
 from airassim.ingest.readings import save_readings, store_readings
-from airassim.ingest.receipt import Receipt, Tally
-from airassim.readers.conventions import AS_WRITTEN, Conventions
-from airassim.readers.delivery import Delivery, winds_skipped
+from airassim.ingest.receipt import Receipt, ReceiptCounts
+from airassim.readers.backgrounds import read_backgrounds
+from airassim.readers.conventions import NO_CONVENTIONS, Conventions
+from airassim.readers.delivery import Delivery, skipped_winds_note
 from airassim.readers.files import File
-from airassim.readers.grids.backgrounds import read_backgrounds
 from airassim.readers.grids.fields import Fields
-from airassim.readers.tables.positions import screened
-from airassim.readers.tables.reader import read_observations, read_stations
+from airassim.readers.table_loader import read_observations, read_stations
+from airassim.readers.tables.positions import screen_positions
 from airassim.readers.tables.stations import StationList
 from airassim.runtime import clock
-from airassim.runtime.service import Service, wanted_in
-from airassim.store import arrivals, backgrounds, pending, register
+from airassim.runtime.service import Service, covariates_for_domains
+from airassim.store import arrivals, backgrounds, pending, station_register
 from airassim.store.database import Connection
-from airassim.store.track import Track
 
 
 def ingest_files(
@@ -44,7 +44,7 @@ def ingest_files(
     *,
     wind_files: Sequence[File] = (),
     verified: bool = False,
-    conventions: Conventions = AS_WRITTEN,
+    conventions: Conventions = NO_CONVENTIONS,
 ) -> Receipt:
     """Store all of the files, or on any error none."""
     config = service.config
@@ -52,23 +52,23 @@ def ingest_files(
         option = "--background" if background_files else "--winds"
         raise InputError(f"{option} needs --domain; known: {', '.join(config.domains) or 'none'}")
     domains = config.domains if domain is None else {domain: config.domain(domain)}
-    covariates = wanted_in(config.domains.values()).values()
+    covariates = covariates_for_domains(config.domains.values()).values()
     with ExitStack() as opened:
         listed = read_stations(station_file, conventions=conventions) if station_file else None
         readings = (
             read_observations(
-                observation_files, conventions=conventions, wanted=covariates, verified=verified
+                observation_files, conventions=conventions, covariates=covariates, verified=verified
             )
             if observation_files
             else None
         )
         fields = read_backgrounds(background_files, domains, opened, wind_files, conventions)
         delivery = replace(fields, stations=listed, observations=readings)
-        with service.database.writing(alone=True) as connection:
-            return store(service, connection, delivery)
+        with service.database.writing(exclusive=True) as connection:
+            return store_delivery(service, connection, delivery)
 
 
-def store(service: Service, connection: Connection, delivery: Delivery) -> Receipt:
+def store_delivery(service: Service, connection: Connection, delivery: Delivery) -> Receipt:
     """Store a delivery, and mark the steps that it changes. The transaction must be exclusive."""
     receipt = Receipt(notes=list(delivery.notes))
     for listed in delivery.station_lists:
@@ -77,24 +77,26 @@ def store(service: Service, connection: Connection, delivery: Delivery) -> Recei
         receipt += store_readings(service, connection, delivery.observations)
     for domain, fields in delivery.backgrounds.items():
         receipt += _store_fields(service, connection, domain, fields, delivery.rank)
-    for domain, fields in delivery.spare_winds.items():
+    for domain, fields in delivery.incidental_winds.items():
         try:
             with connection.begin_nested():
                 receipt += _store_fields(service, connection, domain, fields, delivery.rank)
         except InputError as error:
-            receipt.notes.append(winds_skipped(error))
+            receipt.notes.append(skipped_winds_note(error))
     return receipt
 
 
 def _store_stations(service: Service, connection: Connection, station_list: StationList) -> Receipt:
-    station_list = screened(
-        station_list, [domain.reach for domain in service.config.domains.values()]
+    station_list = screen_positions(
+        station_list, [domain.bounds_with_margin for domain in service.config.domains.values()]
     )
-    with located(station_list.name):
-        changes = register.save(connection, station_list.rows, station_list.rank, clock.now())
-    register.save_aliases(connection, station_list.aliases)
-    account = station_list.account
-    tally = Tally(account.read, changes.count, account.skipped)
+    with prefix_errors(station_list.name):
+        changes = station_register.save(
+            connection, station_list.rows, station_list.rank, clock.now()
+        )
+    station_register.save_aliases(connection, station_list.aliases)
+    account = station_list.report
+    tally = ReceiptCounts(account.read, changes.count, account.skipped)
     receipt = Receipt(stations=tally, notes=account.notes)
     for ids, what in (
         (changes.moved, "have moved; their earlier readings stay at the old place"),
@@ -108,12 +110,12 @@ def _store_stations(service: Service, connection: Connection, station_list: Stat
     for key, since in changes.displaced.items():
         for track, domain in service.tracks():
             mark_station(connection, track, domain, key, (since, None))
-    if changes.count and (twins := register.join_twins(connection)):
+    if changes.count and (twins := station_register.join_twins(connection)):
         # Even where the principal's reading wins, the step has so far counted both.
         for twin in twins:
             for track, domain in service.tracks():
                 mark_station(connection, track, domain, twin, (None, None))
-        save_readings(service, connection, [arrivals.hand_over(connection, twins)])
+        save_readings(service, connection, [arrivals.take_twin_readings(connection, twins)])
     return receipt
 
 
@@ -138,14 +140,14 @@ def _store_fields(
         tally.read += len(slices)
         tally.stored += len(changed)
         if quantity in WINDS:
-            new_winds.update(steps_of(changed, domain))
+            new_winds.update(affected_steps(changed, domain))
         elif quantity in domain.species:
-            pending.mark(connection, track, steps_of(changed, domain))
+            pending.mark(connection, track, affected_steps(changed, domain))
     mark_winds(connection, name, domain, new_winds)
     return receipt
 
 
-def _with_period(piece: Slice, usual: int | None, step: Step) -> Slice:
+def _with_period(piece: BackgroundSlice, usual: int | None, step: Step) -> BackgroundSlice:
     """Give a field without a period that of the stored fields, or the step, or else an hour.
 
     The first of these that the field's time allows is taken. A period that does not fit the step is
@@ -154,14 +156,18 @@ def _with_period(piece: Slice, usual: int | None, step: Step) -> Slice:
     fitting = step if piece.time % step.seconds == 0 else Step.HOURLY
     usual = usual if usual and piece.time % usual == 0 else None
     periods = np.array([piece.period or usual or fitting.seconds])
-    if place_in_steps(np.array([piece.time]), periods, step)[1] < CAPTURE * periods:
-        raise InputError(f"{piece.origin}: {misfit_with_step(periods, step)}")
+    if assign_to_steps(np.array([piece.time]), periods, step)[1] < MIN_STEP_CAPTURE * periods:
+        raise InputError(f"{piece.origin}: {explain_step_mismatch(periods, step)}")
     return replace(piece, period=int(periods[0]))
 
 
 def _cut_to_reach(
-    domain: Domain, track: Track, slices: list[Slice], tally: Tally, notes: list[str]
-) -> Iterator[Slice]:
+    domain: DomainConfig,
+    track: Track,
+    slices: list[BackgroundSlice],
+    tally: ReceiptCounts,
+    notes: list[str],
+) -> Iterator[BackgroundSlice]:
     """Yield the slices cut to the domain's reach, except those without a value in the domain."""
     cells = Grid.covering(domain.bounds, domain.resolution).cells
     parts: dict[Grid, tuple[Grid, tuple[slice, slice], Integers]] = {}
@@ -171,7 +177,7 @@ def _cut_to_reach(
         if piece.grid not in parts:
             inside = cells[piece.grid.contains(cells)]
             needed = np.unique(piece.grid.bilinear(inside).indices)
-            parts[piece.grid] = *piece.grid.around(domain.reach), needed
+            parts[piece.grid] = *piece.grid.crop_around(domain.bounds_with_margin), needed
         grid, window, needed = parts[piece.grid]
         if np.isnan(values.ravel()[needed]).all():
             tally.reasons["without a value in the domain"] += 1
@@ -182,7 +188,7 @@ def _cut_to_reach(
             if lacking := int(np.isnan(Field(piece.grid, values).at(cells)).sum()):
                 where = f"{lacking:,} of the {len(cells):,} cells of {track}"
                 notes.append(f"{piece.origin}: has no value in {where}")
-        origin = presentable(Path(piece.origin).name)
+        origin = sanitise_text(Path(piece.origin).name)
         yield replace(piece, grid=grid, load=values[window].copy, origin=origin)
     if elsewhere and elsewhere.grid not in usable:
         raise InputError(

@@ -6,21 +6,21 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from airassim.config import Domain
+from airassim.config import DomainConfig
 from airassim.core.errors import InputError
-from airassim.core.periods import place_in_steps
+from airassim.core.periods import assign_to_steps
 from airassim.core.steps import from_epoch, to_epoch
-from airassim.runtime.records import in_use
-from airassim.runtime.service import Service, method_of
+from airassim.core.track import Track
+from airassim.runtime.records import covariates_in_use
+from airassim.runtime.service import Service, domain_method
 from airassim.store import analyses, backgrounds, observations, pending, stations, tables, tracks
 from airassim.store.database import Connection
-from airassim.store.track import Track
 
 
-def steps_of(stamps: pd.DataFrame, domain: Domain) -> list[datetime]:
+def affected_steps(stamps: pd.DataFrame, domain: DomainConfig) -> list[datetime]:
     """List the domain's steps to which data with these times and periods contribute."""
     times, periods = (stamps[name].to_numpy(np.int64) for name in ("time", "period"))
-    starts, shared = place_in_steps(times, periods, domain.step)
+    starts, shared = assign_to_steps(times, periods, domain.step)
     steps = map(from_epoch, np.unique(starts[shared > 0]))
     return [step for step in steps if domain.start is None or step >= domain.start]
 
@@ -28,7 +28,7 @@ def steps_of(stamps: pd.DataFrame, domain: Domain) -> list[datetime]:
 def mark_station(
     connection: Connection,
     track: Track,
-    domain: Domain,
+    domain: DomainConfig,
     key: int,
     period: tuple[datetime | None, datetime | None],
 ) -> None:
@@ -36,14 +36,16 @@ def mark_station(
 
     def steps(quantity: str) -> list[datetime]:
         stamps = observations.stamps_of_station(connection, key, quantity, *period)
-        return [step for step in steps_of(stamps, domain) if domain.step.overlaps(step, *period)]
+        return [
+            step for step in affected_steps(stamps, domain) if domain.step.overlaps(step, *period)
+        ]
 
     pending.mark(connection, track, steps(track.species))
-    for wanted in in_use(connection, domain, track.species):
-        mark_again(connection, track, steps(wanted.key))
+    for wanted in covariates_in_use(connection, domain, track.species):
+        mark_known_steps(connection, track, steps(wanted.key))
 
 
-def mark_again(connection: Connection, track: Track, steps: Collection[datetime]) -> None:
+def mark_known_steps(connection: Connection, track: Track, steps: Collection[datetime]) -> None:
     """Mark those of the steps that are already marked or analysed.
 
     This is for winds and covariates, which alone make no map.
@@ -54,17 +56,19 @@ def mark_again(connection: Connection, track: Track, steps: Collection[datetime]
         pending.mark(connection, track, sorted(time for time in steps if to_epoch(time) in known))
 
 
-def mark_winds(connection: Connection, name: str, domain: Domain, steps: set[datetime]) -> None:
+def mark_winds(
+    connection: Connection, name: str, domain: DomainConfig, steps: set[datetime]
+) -> None:
     """Mark the steps whose winds have changed, if the domain's method uses winds."""
-    if method_of(domain).uses_winds(domain.step):
+    if domain_method(domain).uses_winds(domain.step):
         for species in domain.species:
-            mark_again(connection, Track(name, species), steps)
+            mark_known_steps(connection, Track(name, species), steps)
 
 
-def configured_setup(service: Service, track: Track) -> tracks.Setup:
+def configured_setup(service: Service, track: Track) -> tracks.TrackSetup:
     domain = service.config.domain(track.domain)
     extent = f"{domain.bounds} from {domain.start}"
-    return tracks.Setup(domain.step.value, extent, service.config.exclusions(track.species))
+    return tracks.TrackSetup(domain.step.value, extent, service.config.exclusions(track.species))
 
 
 def adopt_configuration(service: Service, track_list: Iterable[Track]) -> None:
@@ -78,7 +82,7 @@ def adopt_configuration(service: Service, track_list: Iterable[Track]) -> None:
         with service.database.reading() as connection:
             if tracks.setup(connection, track) == configured:
                 continue
-        with service.database.writing(alone=True) as connection:
+        with service.database.writing(exclusive=True) as connection:
             before = tracks.setup(connection, track)
             if before is None or (before.step, before.extent) != (
                 configured.step,
@@ -94,7 +98,7 @@ def adopt_configuration(service: Service, track_list: Iterable[Track]) -> None:
 
 
 def _mark_unanalysed(
-    connection: Connection, track: Track, domain: Domain, before: tracks.Setup | None
+    connection: Connection, track: Track, domain: DomainConfig, before: tracks.TrackSetup | None
 ) -> None:
     done = analyses.times(connection, track)
     if done and before and before.step != domain.step:
@@ -103,8 +107,10 @@ def _mark_unanalysed(
             f"for {domain.step}, add a domain with another name"
         )
     for stamps in (
-        observations.stamps(connection, tables.observations, track.species, domain.reach),
+        observations.stamps(
+            connection, tables.observations, track.species, domain.bounds_with_margin
+        ),
         backgrounds.stamps(connection, track),
     ):
-        steps = steps_of(stamps, domain)
+        steps = affected_steps(stamps, domain)
         pending.mark(connection, track, (time for time in steps if to_epoch(time) not in done))

@@ -6,16 +6,16 @@ import pandas as pd
 from airassim.core.arrays import Integers
 from airassim.core.covariates import PREFIX
 from airassim.core.errors import InputError
-from airassim.core.periods import UNKNOWN
+from airassim.core.periods import UNKNOWN_PERIOD
 from airassim.core.steps import Step, format_period, from_epoch
-from airassim.runtime.service import Service, wanted_in
+from airassim.runtime.service import Service, covariates_for_domains
 from airassim.store import observations
 from airassim.store.database import Connection
 
 _HOUR, _DAY = Step.HOURLY.seconds, Step.DAILY.seconds
 
 
-def settled_periods(service: Service, connection: Connection, rows: pd.DataFrame) -> Integers:
+def resolve_periods(service: Service, connection: Connection, rows: pd.DataFrame) -> Integers:
     """Return each row's period, which for a series too short to show it is the stored one.
 
     Where nothing is stored either, the series takes the step of the domains that use it.
@@ -25,22 +25,26 @@ def settled_periods(service: Service, connection: Connection, rows: pd.DataFrame
         return periods
     series = pd.MultiIndex.from_frame(rows[["station", "species"]])
     known = observations.known_periods(connection)
-    stored = known.reindex(series).fillna(UNKNOWN).to_numpy(np.int64)
+    stored = known.reindex(series).fillna(UNKNOWN_PERIOD).to_numpy(np.int64)
     if rows["species"].iloc[0].startswith(PREFIX):
         # A new covariate that shows no period of its own has that of the station's readings.
-        of_station = rows["station"].map(known.groupby(level="station").min()).fillna(UNKNOWN)
-        new = (stored == UNKNOWN) & ~rows["period_evident"].to_numpy()
+        of_station = (
+            rows["station"].map(known.groupby(level="station").min()).fillna(UNKNOWN_PERIOD)
+        )
+        new = (stored == UNKNOWN_PERIOD) & ~rows["period_evident"].to_numpy()
         stored = np.where(new, of_station.to_numpy(np.int64), stored)
     # Every second or third hour of an hourly series is a selection of hours, not a longer mean.
     thinned = ~stated & (stored == _HOUR) & (periods > _HOUR) & (periods < _DAY)
-    periods = np.where((rows["period_evident"] & ~thinned) | (stored == UNKNOWN), periods, stored)
-    _refuse_ambiguous(connection, rows[~stated & (stored != UNKNOWN) & (periods > stored)])
+    periods = np.where(
+        (rows["period_evident"] & ~thinned) | (stored == UNKNOWN_PERIOD), periods, stored
+    )
+    _refuse_ambiguous(connection, rows[~stated & (stored != UNKNOWN_PERIOD) & (periods > stored)])
 
     steps = {step: set[str]() for step in Step}
     for domain in service.config.domains.values():
-        steps[domain.step] |= {*domain.species, *wanted_in([domain])}
+        steps[domain.step] |= {*domain.species, *covariates_for_domains([domain])}
     daily = rows["species"].isin(steps[Step.DAILY] - steps[Step.HOURLY]) & (times % _DAY == 0)
-    return np.where(periods == UNKNOWN, np.where(daily, _DAY, _HOUR), periods)
+    return np.where(periods == UNKNOWN_PERIOD, np.where(daily, _DAY, _HOUR), periods)
 
 
 def _refuse_ambiguous(connection: Connection, sparse: pd.DataFrame) -> None:

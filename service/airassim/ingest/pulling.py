@@ -9,15 +9,15 @@ from typing import Any
 import structlog
 
 from airassim.core.errors import InputError, UnavailableError
-from airassim.core.secrets import presentable
+from airassim.core.secrets import sanitise_text
 from airassim.core.species import WINDS
 from airassim.core.steps import from_epoch
-from airassim.ingest.deliveries import store
+from airassim.ingest.deliveries import store_delivery
 from airassim.ingest.receipt import Receipt
 from airassim.runtime import clock
-from airassim.runtime.service import Service, wanted_in
+from airassim.runtime.service import Service, covariates_for_domains
 from airassim.sources.failures import PullError, StoppedError, ThrottledError
-from airassim.sources.pull import Parcel, Pull
+from airassim.sources.pull import BookmarkedDelivery, Pull
 from airassim.store import observations, sources, stations
 from airassim.store.sources import SourceState
 
@@ -27,7 +27,7 @@ log = structlog.get_logger()
 
 
 @dataclass(frozen=True)
-class Report:
+class PullReport:
     """The source's state after a pull, and the receipt for what the pull stored."""
 
     state: SourceState
@@ -45,7 +45,7 @@ class Puller:
     _memory: dict[str, Any] = field(default_factory=dict)
     _notes: set[str] = field(default_factory=set)
 
-    def pull(self) -> Report | None:
+    def pull(self) -> PullReport | None:
         """Pull the source once, or return None while another process is pulling it.
 
         A failure of the source is recorded in the report. Only an unavailable database or a request
@@ -59,10 +59,10 @@ class Puller:
                 bookmarks = sources.read_bookmarks(connection, self.name)
             began, pull_store = self.now(), _DatabasePullStore(self.service, self.name, self.now)
             if before.not_before and began < before.not_before:
-                return Report(before, pull_store.receipt)
+                return PullReport(before, pull_store.receipt)
             source = self.service.sources[self.name]
-            domains = source.serves(self.service.config)
-            covariates = wanted_in(domains.values())
+            domains = source.served_domains(self.service.config)
+            covariates = covariates_for_domains(domains.values())
             with Pull(
                 began, domains, bookmarks, self._memory, pull_store, self.stop, covariates
             ) as pull:
@@ -80,7 +80,7 @@ class Puller:
         self._log(
             before, after, replace(pull_store.receipt, notes=pull.notes + pull_store.receipt.notes)
         )
-        return Report(after, pull_store.receipt)
+        return PullReport(after, pull_store.receipt)
 
     def next_time(self, state: SourceState) -> datetime:
         """Return the time of the next pull.
@@ -121,7 +121,7 @@ class Puller:
         self._notes = set(receipt.notes)
         if after.error and after.error != before.error:
             log.error("pull failed", source=self.name, error=after.error)
-        stored = {name: tally.stored for name, tally in receipt.tallies().items()}
+        stored = {name: tally.stored for name, tally in receipt.counts_by_kind().items()}
         if any(stored.values()) or (before.error and not after.error):
             log.info("pulled", source=self.name, **stored)
 
@@ -130,7 +130,7 @@ def _failure_summary(failures: list[str]) -> str | None:
     if not failures:
         return None
     more = f" (and {len(failures) - 1:,} more)" if len(failures) > 1 else ""
-    return presentable(failures[0])[:600] + more
+    return sanitise_text(failures[0])[:600] + more
 
 
 @dataclass
@@ -151,14 +151,14 @@ class _DatabasePullStore:
         with self.service.database.reading() as connection:
             return observations.first_time(connection, species)
 
-    def accept(self, parcels: Sequence[Parcel]) -> list[str | None]:
+    def accept(self, parcels: Sequence[BookmarkedDelivery]) -> list[str | None]:
         """Store the deliveries in one transaction, and return why each was refused, or None."""
         causes: list[str | None] = []
-        with self.service.database.writing(alone=True) as connection:
+        with self.service.database.writing(exclusive=True) as connection:
             for bookmarked in parcels:
                 try:
                     with connection.begin_nested():
-                        receipt = store(self.service, connection, bookmarked.delivery)
+                        receipt = store_delivery(self.service, connection, bookmarked.delivery)
                         sources.save_bookmarks(connection, self.name, bookmarked.bookmarks)
                 except InputError as error:
                     causes.append(str(error))
@@ -168,7 +168,7 @@ class _DatabasePullStore:
                 self._note_newest(bookmarked)
         return causes
 
-    def _note_newest(self, bookmarked: Parcel) -> None:
+    def _note_newest(self, bookmarked: BookmarkedDelivery) -> None:
         """Advance `newest` to the end of the delivery's latest reading or background."""
         ends = [
             piece.time + piece.period

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 
 @dataclass
-class Tally:
+class ReceiptCounts:
     """The counts for one kind of data in a delivery."""
 
     read: int = 0
@@ -22,8 +22,8 @@ class Tally:
     def unchanged(self) -> int:
         return max(self.read - self.stored - self.skipped, 0)
 
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(
+    def __add__(self, other: "ReceiptCounts") -> "ReceiptCounts":
+        return ReceiptCounts(
             self.read + other.read, self.stored + other.stored, self.reasons + other.reasons
         )
 
@@ -32,16 +32,16 @@ class Tally:
 class Receipt:
     """The counts for each kind of data in a delivery, and the notes on how it was read."""
 
-    stations: Tally = field(default_factory=Tally)
-    observations: Tally = field(default_factory=Tally)
-    backgrounds: Tally = field(default_factory=Tally)
-    winds: Tally = field(default_factory=Tally)
+    stations: ReceiptCounts = field(default_factory=ReceiptCounts)
+    observations: ReceiptCounts = field(default_factory=ReceiptCounts)
+    backgrounds: ReceiptCounts = field(default_factory=ReceiptCounts)
+    winds: ReceiptCounts = field(default_factory=ReceiptCounts)
     """The counts of wind fields, in which each component is one field."""
-    covariates: Tally = field(default_factory=Tally)
+    covariates: ReceiptCounts = field(default_factory=ReceiptCounts)
     notes: list[str] = field(default_factory=list)
 
-    def tallies(self) -> dict[str, Tally]:
-        return {name: part for name, part in vars(self).items() if isinstance(part, Tally)}
+    def counts_by_kind(self) -> dict[str, ReceiptCounts]:
+        return {name: part for name, part in vars(self).items() if isinstance(part, ReceiptCounts)}
 
     def __add__(self, other: "Receipt") -> "Receipt":
         return Receipt(**{name: part + vars(other)[name] for name, part in vars(self).items()})

@@ -12,24 +12,24 @@ from apscheduler.executors import pool
 from apscheduler.schedulers.background import BackgroundScheduler
 
 from airassim.core.errors import UnavailableError
-from airassim.ingest.pulling import Puller, Report
+from airassim.ingest.pulling import Puller, PullReport
 from airassim.runtime import clock, heartbeat
 from airassim.runtime.service import Service
 from airassim.sources.failures import StoppedError
-from airassim.sources.throttle import rest
+from airassim.sources.throttle import sleep_unless_stopped
 
 _AFTER_AN_OUTAGE = timedelta(seconds=5)
 
 log = structlog.get_logger()
 
 
-def pull_once(service: Service, names: list[str], stop: Event) -> Iterator[Report]:
+def pull_once(service: Service, names: list[str], stop: Event) -> Iterator[PullReport]:
     """Pull the named sources in parallel, each after any pull of it that is under way elsewhere."""
 
-    def pull_when_free(name: str) -> Report:
+    def pull_when_free(name: str) -> PullReport:
         puller = Puller(service, name, stop)
         while (report := puller.pull()) is None:
-            rest(stop, 1)
+            sleep_unless_stopped(stop, 1)
         return report
 
     with ThreadPoolExecutor(len(names)) as threads:
@@ -60,7 +60,7 @@ def run_scheduler(service: Service, stop: Event) -> None:
 
     def beat() -> None:
         with suppress(UnavailableError):
-            heartbeat.Pulse(service.database, "scheduler").beat(clock.now())
+            heartbeat.Heartbeat(service.database, "scheduler").beat(clock.now())
 
     at_once = {"trigger": "interval", "next_run_time": clock.now()}
     scheduler.add_job(beat, seconds=heartbeat.EVERY.total_seconds(), **at_once)

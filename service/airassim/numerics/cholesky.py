@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from airassim.core.arrays import Floats
-from airassim.numerics.tiles import runs
+from airassim.numerics.tiles import even_slices
 
 _BAND_ROWS = 96
 
@@ -38,12 +38,13 @@ class Cholesky:
 
     @cached_property
     def _bands(self) -> list[Floats]:
-        return [self._band(rows) for rows in runs(len(self.lower), _BAND_ROWS)]
+        return [self._band(rows) for rows in even_slices(len(self.lower), _BAND_ROWS)]
 
     @cached_property
     def _single_bands(self) -> list[Floats]:
         return [
-            _to_single_precision(self._band(rows)) for rows in runs(len(self.lower), _BAND_ROWS)
+            _to_single_precision(self._band(rows))
+            for rows in even_slices(len(self.lower), _BAND_ROWS)
         ]
 
     def _band(self, rows: slice) -> Floats:
@@ -51,7 +52,7 @@ class Cholesky:
         inverse = lapack.dtrtri(self.lower[rows, rows], lower=True)[0]
         return np.hstack([-inverse @ self.lower[rows, : rows.start], inverse])
 
-    def whitener(self) -> Floats:
+    def inverse_factor(self) -> Floats:
         """Return L⁻¹ as a matrix."""
         result: Floats = lapack.dtrtri(self.lower, lower=True)[0] if self.lower.size else self.lower
         return result
@@ -60,13 +61,13 @@ class Cholesky:
         """Return K⁻¹ as a matrix, for callers that need its entries rather than a solve."""
         half = lapack.dpotri(self.lower, lower=True)[0] if self.lower.size else self.lower
         result: Floats = half.T
-        for rows in runs(len(result), _BAND_ROWS):
+        for rows in even_slices(len(result), _BAND_ROWS):
             result[rows, rows] += np.triu(result[rows, rows], 1).T
             result[rows.stop :, rows] = result[rows, rows.stop :].T
         return result
 
     def precision_diagonal(self) -> Floats:
-        return column_squares(self.whitener())
+        return column_squares(self.inverse_factor())
 
     def log_determinant(self) -> float:
         return 2 * float(np.log(self.lower.diagonal()).sum())

@@ -8,21 +8,21 @@ from typing import Protocol, Self, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-from airassim.core.arrays import Chosen, Floats
-from airassim.numerics.tiles import IN_CACHE, on_all_cores, runs
+from airassim.core.arrays import Floats, Selector
+from airassim.numerics.tiles import CPU_CACHE_ELEMENTS, even_slices, on_all_cores
 
 
-class Points(Protocol):
+class PointSet(Protocol):
     """Positions, with whatever else a covariance needs to know about them, that can be indexed."""
 
     @property
     def xyz_km(self) -> Floats: ...
     def __len__(self) -> int: ...
-    def __getitem__(self, chosen: Chosen) -> Self: ...
+    def __getitem__(self, chosen: Selector) -> Self: ...
 
 
-P = TypeVar("P", bound=Points)
-P_contra = TypeVar("P_contra", bound=Points, contravariant=True)
+P = TypeVar("P", bound=PointSet)
+P_contra = TypeVar("P_contra", bound=PointSet, contravariant=True)
 
 
 class Covariance(Protocol[P_contra]):
@@ -49,7 +49,7 @@ class Covariance(Protocol[P_contra]):
         """Return the trend's columns F, as (len(points), columns)."""
 
 
-def among(covariance: Covariance[P], points: P, noise: Floats | float = 0.0) -> Floats:
+def covariance_matrix(covariance: Covariance[P], points: P, noise: Floats | float = 0.0) -> Floats:
     """Return the matrix K = C + R among the points, without the trend. R is diagonal: `noise`."""
     matrix = np.empty((len(points), len(points)))
 
@@ -57,6 +57,6 @@ def among(covariance: Covariance[P], points: P, noise: Floats | float = 0.0) -> 
         band = covariance.between(points[rows], points[: rows.stop])
         matrix[: rows.stop, rows], matrix[rows, : rows.stop] = band.T, band
 
-    on_all_cores(fill, runs(len(points), max(64, IN_CACHE // (len(points) + 1))))
+    on_all_cores(fill, even_slices(len(points), max(64, CPU_CACHE_ELEMENTS // (len(points) + 1))))
     np.fill_diagonal(matrix, covariance.variance(points) + noise)
     return matrix

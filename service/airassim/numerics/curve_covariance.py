@@ -15,12 +15,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import DTypeLike
 
-from airassim.core.arrays import Chosen, Floats, Integers
+from airassim.core.arrays import Floats, Integers, Selector
 from airassim.core.sites import Sites, east_and_north
-from airassim.numerics.empirical import Curve
-from airassim.numerics.kernels import KERNELS, between_lengths, distances
+from airassim.numerics.curve_fitting import Curve
+from airassim.numerics.kernels import KERNELS, distances, nonstationary_correlation
 from airassim.numerics.sums import kernel_sums
-from airassim.numerics.tiles import IN_CACHE, on_all_cores, runs
+from airassim.numerics.tiles import CPU_CACHE_ELEMENTS, even_slices, on_all_cores
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _BLOCK_NODES = np.array(list(product(_NODES / 2, repeat=2)))
@@ -28,20 +28,20 @@ _BLOCK_WEIGHTS = np.outer(_WEIGHTS, _WEIGHTS).ravel() / 4
 
 
 @dataclass(frozen=True)
-class Spots:
+class KrigingSites:
     """Sites with the attributes that `CurveCovariance` needs: regime, amplitude and loadings."""
 
     xyz_km: Floats
     regime: Integers
     amplitude: Floats
     loadings: Floats
-    drift: Floats
+    trend_columns: Floats
     """The trend's columns F, as (points, columns)."""
     size_km: Floats
     """The extent of the block around each point, west to east and south to north."""
 
     @classmethod
-    def of(cls, sites: Sites) -> Self:
+    def from_sites(cls, sites: Sites) -> Self:
         """Return the sites as points of one regime and amplitude 1, without loadings or trend."""
         n = len(sites)
         none = np.empty((n, 0))
@@ -50,7 +50,7 @@ class Spots:
     def __len__(self) -> int:
         return len(self.xyz_km)
 
-    def __getitem__(self, chosen: Chosen) -> Self:
+    def __getitem__(self, chosen: Selector) -> Self:
         return type(self)(*(part[chosen] for part in vars(self).values()))
 
     def as_points(self) -> Self:
@@ -76,7 +76,7 @@ class CurveCovariance:
     stretch: Floats
 
     @classmethod
-    def of(cls, curve: Curve, compass: Floats) -> Self:
+    def from_curve(cls, curve: Curve, compass: Floats) -> Self:
         """Return the covariance of one curve, with a single regime.
 
         `compass` holds the east and north vectors to which the curve's bearing refers.
@@ -86,7 +86,7 @@ class CurveCovariance:
         stretch = np.eye(3) + (curve.axis_ratio - 1) * np.outer(minor, minor)
         return cls(curve.kernel, np.array([[curve.variance]]), np.array([curve.length_km]), stretch)
 
-    def between(self, a: Spots, b: Spots, dtype: DTypeLike = np.float64) -> Floats:
+    def between(self, a: KrigingSites, b: KrigingSites, dtype: DTypeLike = np.float64) -> Floats:
         """Return C as (len(a), len(b)). Only `b` may have blocks."""
         if b.size_km.any():
             corners = (
@@ -104,10 +104,10 @@ class CurveCovariance:
         return result
 
     def weighted_sum(
-        self, stations: Spots, weights: Floats, points: Spots, tolerance: float
+        self, stations: KrigingSites, weights: Floats, points: KrigingSites, tolerance: float
     ) -> Floats:
         if points.size_km.any():
-            parts = runs(len(points), max(128, IN_CACHE // (len(stations) + 1)))
+            parts = even_slices(len(points), max(128, CPU_CACHE_ELEMENTS // (len(stations) + 1)))
             sums = on_all_cores(lambda part: weights @ self.between(stations, points[part]), parts)
             return np.concatenate(sums)
         total, pairs = np.zeros(len(points)), map(np.unique, (stations.regime, points.regime))
@@ -127,7 +127,7 @@ class CurveCovariance:
     def _between_regimes(self, r: int, s: int, a: Floats, b: Floats, dtype: DTypeLike) -> Floats:
         return self.by_distance(distances(a @ self.stretch, b @ self.stretch, dtype), r, s)
 
-    def _between_points(self, a: Spots, b: Spots, dtype: DTypeLike) -> Floats:
+    def _between_points(self, a: KrigingSites, b: KrigingSites, dtype: DTypeLike) -> Floats:
         result = distances(a.xyz_km @ self.stretch, b.xyz_km @ self.stretch, dtype)
         if len(self.lengths_km) == 1:
             return self.by_distance(result, 0, 0)
@@ -139,19 +139,21 @@ class CurveCovariance:
     def by_distance(self, stretched_km: Floats, r: int, s: int) -> Floats:
         """Return the covariance between regimes `r` and `s` at distances already stretched."""
         lengths = float(self.lengths_km[r]), float(self.lengths_km[s])
-        return float(self.sills[r, s]) * between_lengths(self.kernel, stretched_km, *lengths)
+        return float(self.sills[r, s]) * nonstationary_correlation(
+            self.kernel, stretched_km, *lengths
+        )
 
-    def memberships(self, points: Spots) -> Floats:
+    def memberships(self, points: KrigingSites) -> Floats:
         return np.eye(len(self.lengths_km))[points.regime]
 
-    def variance(self, points: Spots) -> Floats:
+    def variance(self, points: KrigingSites) -> Floats:
         local = points.amplitude**2 * self.sills.diagonal()[points.regime]
         if points.size_km.any():
             local *= self._within_blocks(points)
         result: Floats = local + np.square(points.loadings).sum(axis=1)
         return result
 
-    def _within_blocks(self, blocks: Spots) -> Floats:
+    def _within_blocks(self, blocks: KrigingSites) -> Floats:
         """Return the mean correlation of each block's Gauss points with one another."""
         sides = blocks.sides @ self.stretch / self.lengths_km[blocks.regime, None, None]
         (uu, uv), (_, vv) = (sides @ sides.mT).transpose(1, 2, 0)
@@ -162,5 +164,5 @@ class CurveCovariance:
             total += share * _BLOCK_WEIGHTS @ KERNELS[self.kernel](r)
         return total
 
-    def trend(self, points: Spots) -> Floats:
-        return points.drift
+    def trend(self, points: KrigingSites) -> Floats:
+        return points.trend_columns

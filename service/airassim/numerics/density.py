@@ -5,7 +5,7 @@ import numpy as np
 from airassim.core.arrays import Integers
 
 DENSE_ABOVE = 3000
-DENSE = f"more than {DENSE_ABOVE:,} stations"
+DENSE_DESCRIPTION = f"more than {DENSE_ABOVE:,} stations"
 """The words with which messages describe a dense network."""
 
 
@@ -13,7 +13,7 @@ def is_dense(stations: int) -> bool:
     return stations > DENSE_ABOVE
 
 
-def sample(stations: int, size: int | None = None) -> Integers:
+def sample_stations(stations: int, size: int | None = None) -> Integers:
     """Return all station indices, or for a dense network a sample of `size` of them.
 
     `size` defaults to `DENSE_ABOVE`. The sample is random, since evenly spread stations would lack

@@ -15,11 +15,11 @@ from scipy.spatial import KDTree
 
 from airassim.core.arrays import Floats, Integers
 from airassim.numerics.cholesky import Cholesky
-from airassim.numerics.covariance import Covariance, P, among
+from airassim.numerics.covariance import Covariance, P, covariance_matrix
 from airassim.numerics.density import DENSE_ABOVE, is_dense
 from airassim.numerics.tiles import compact_groups, on_all_cores
 
-_MOST_SUMMARIES = DENSE_ABOVE
+_MAX_SUMMARIES = DENSE_ABOVE
 """The most summaries of all groups, which keeps every matrix within the size of an exact one."""
 _GROUP = 512
 _NEIGHBOURS = 256
@@ -45,8 +45,8 @@ class Factor(Protocol):
 def factorise(covariance: Covariance[P], stations: P, noise: Floats) -> Factor:
     """Factorise K = C + R among the stations: exactly, or compressed if they are dense."""
     if is_dense(len(stations)):
-        return Compressed(covariance, stations, noise)
-    return Cholesky(among(covariance, stations, noise), overwrite=True)
+        return CompressedFactor(covariance, stations, noise)
+    return Cholesky(covariance_matrix(covariance, stations, noise), overwrite=True)
 
 
 @dataclass(frozen=True)
@@ -63,15 +63,17 @@ class _StationGroup:
     @cached_property
     def weights(self) -> Floats:
         """The summaries as rows that act on the readings themselves."""
-        return self.summaries @ self.factor.whitener()
+        return self.summaries @ self.factor.inverse_factor()
 
 
-class Compressed:
+class CompressedFactor:
     """An approximate factor of K whose memory grows with the stations, not with their square."""
 
     def __init__(self, covariance: Covariance[P], stations: P, noise: Floats) -> None:
         def factor_of(chosen: Integers) -> Cholesky:
-            return Cholesky(among(covariance, stations[chosen], noise[chosen]), overwrite=True)
+            return Cholesky(
+                covariance_matrix(covariance, stations[chosen], noise[chosen]), overwrite=True
+            )
 
         def summarise(group: Integers) -> tuple[Cholesky, Floats, Floats]:
             """Return a group's factor, and its combinations that correlate with the outside.
@@ -80,7 +82,7 @@ class Compressed:
             """
             outside, factor = _outside_sample(stations.xyz_km, group), factor_of(group)
             across = covariance.between(stations[outside], stations[group])
-            correlations = factor_of(outside).whiten(across) @ factor.whitener().T
+            correlations = factor_of(outside).whiten(across) @ factor.inverse_factor().T
             squares, vectors = np.linalg.eigh(correlations.T @ correlations)
             correlated = squares > _MIN_CORRELATION**2
             return factor, squares[correlated], vectors.T[correlated]
@@ -88,7 +90,7 @@ class Compressed:
         members = compact_groups(stations.xyz_km, _GROUP)
         found = on_all_cores(summarise, members)
         ranked = np.sort(np.concatenate([[0], *(squares for _, squares, _ in found)]))[::-1]
-        largest_dropped, count = ranked[min(_MOST_SUMMARIES, len(ranked) - 1)], 0
+        largest_dropped, count = ranked[min(_MAX_SUMMARIES, len(ranked) - 1)], 0
         self._groups: list[_StationGroup] = []
         for group, (factor, squares, vectors) in zip(members, found, strict=True):
             kept = vectors[squares > largest_dropped]
@@ -135,7 +137,7 @@ class Compressed:
         return result
 
     def precision_diagonal(self) -> Floats:
-        result, whitener = np.empty(self._count), self._joint_factor.whitener()
+        result, whitener = np.empty(self._count), self._joint_factor.inverse_factor()
         for group in self._groups:
             weights, own = group.weights, whitener[:, group.span]
             jointly = (weights * (own.T @ own @ weights - weights)).sum(axis=0)

@@ -18,14 +18,14 @@ from typing import Any, Generic, Self
 
 import numpy as np
 
-from airassim.core.arrays import Booleans, Floats, Integers, digest_of
-from airassim.core.recent import Recent
+from airassim.core.arrays import Booleans, Floats, Integers, content_digest
+from airassim.core.result_cache import ResultCache
 from airassim.numerics.covariance import Covariance, P
 from airassim.numerics.density import DENSE_ABOVE
-from airassim.numerics.system import System
+from airassim.numerics.system import StationSystem
 
-_SYSTEMS = Recent[System[Any]](most=384 * 2**20, count=16)
-_VARIANCES = Recent[Floats](most=64 * 2**20, count=16)
+_SYSTEMS = ResultCache[StationSystem[Any]](max_size=384 * 2**20, max_count=16)
+_VARIANCES = ResultCache[Floats](max_size=64 * 2**20, max_count=16)
 """The cached variances of recurring problems.
 
 Both caches hold few entries, or a network with gaps would fill them with problems that never come
@@ -58,7 +58,7 @@ class Solution(Generic[P]):
         noise: Floats,
         *,
         fit_trend: bool = True,
-        recurs: bool = False,
+        reuse_factor: bool = False,
     ) -> None:
         """Solve for the stations' weights.
 
@@ -68,22 +68,22 @@ class Solution(Generic[P]):
             reuse_factor: Whether later steps may have the same covariance, stations and noise.
                 They then reuse the factor and the variances, which are cached by content.
         """
-        self.covariance, self._fit_trend, self._reuse_factor = covariance, fit_trend, recurs
-        system = System(covariance, stations, noise, fit_trend, lean=recurs)
-        if recurs:
+        self.covariance, self._fit_trend, self._reuse_factor = covariance, fit_trend, reuse_factor
+        system = StationSystem(covariance, stations, noise, fit_trend, lean=reuse_factor)
+        if reuse_factor:
             size = 2**20 + 14 * min(len(stations), DENSE_ABOVE) ** 2
             system = _SYSTEMS.get(self._key(system), lambda: system, size)
         self._solve(system, innovations)
 
-    def _solve(self, system: System[P], innovations: Floats) -> None:
+    def _solve(self, system: StationSystem[P], innovations: Floats) -> None:
         self.system, self.stations, self.noise = system, system.stations, system.noise
         self.innovations = innovations
         self.weights, self.coefficients = system.weights(innovations)
 
-    def _key(self, system: System[P], *more: object) -> str:
+    def _key(self, system: StationSystem[P], *more: object) -> str:
         """Return the problem's cache key: a digest, so that the key keeps no points alive."""
         how = type(system).__name__, self._fit_trend
-        return digest_of(how, self.covariance, system.stations, system.noise, *more)
+        return content_digest(how, self.covariance, system.stations, system.noise, *more)
 
     def with_more_noise(self, extra: Floats) -> Self:
         """Return the solution with `extra` added to the noise. Infinity leaves a station out."""
@@ -110,7 +110,7 @@ class Solution(Generic[P]):
         trend = self.covariance.trend(self.stations) @ self.covariance.trend(points).T
         return self.system.solve(self.covariance.between(self.stations, points) + trend)
 
-    def say_of_stations(self, points: P) -> Floats:
+    def simple_kriging_weight_sum(self, points: P) -> Floats:
         """Return cᵀ K⁻¹ 1 at each point: the sum of the stations' weights for a known mean."""
         # Scaled by the prior sd, so that the mean's tolerance applies to this sum too.
         sd = self.system.prior_sd or 1.0

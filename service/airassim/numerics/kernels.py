@@ -59,7 +59,7 @@ KERNELS: dict[str, Callable[[Floats], Floats]] = {
 }
 
 
-def between_lengths(kernel: str, distance: Floats, a: float, b: float) -> Floats:
+def nonstationary_correlation(kernel: str, distance: Floats, a: float, b: float) -> Floats:
     """Return the correlation between a site with length scale `a` and one with length scale `b`.
 
     It is positive definite however the lengths vary (Paciorek and Schervish 2006). Their formula
@@ -94,7 +94,7 @@ def distances(a: Floats, b: Floats, dtype: DTypeLike = np.float64) -> Floats:
 
 
 @dataclass(frozen=True)
-class Homogeneous:
+class HomogeneousCovariance:
     """The covariance sd² kernel(distance / length), the same everywhere and without a trend."""
 
     kernel: Callable[[Floats], Floats]
@@ -127,7 +127,7 @@ class Homogeneous:
 
 
 @dataclass(frozen=True)
-class WithMean(Homogeneous):
+class UnknownMeanCovariance(HomogeneousCovariance):
     """A homogeneous covariance plus an unknown mean of prior standard deviation `mean_sd`."""
 
     mean_sd: float

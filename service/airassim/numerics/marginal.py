@@ -8,7 +8,7 @@ _TAIL_DIVISOR = 5
 """The divisor that picks the outer fifth of the values, which set how fast each tail falls."""
 
 
-def share_below(ordered: Floats, levels: Floats, resolution: float) -> Floats:
+def empirical_cdf(ordered: Floats, levels: Floats, resolution: float) -> Floats:
     """Return the readings' distribution function G at the levels, row by row.
 
     Each row of `ordered` holds ascending values. G rises strictly from 0 to 1.

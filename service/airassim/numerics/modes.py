@@ -12,15 +12,20 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import DTypeLike
 
-from airassim.core.arrays import Chosen, Floats, digest_of
+from airassim.core.arrays import Floats, Selector, content_digest
 from airassim.core.grid import Grid
-from airassim.core.recent import Recent
+from airassim.core.result_cache import ResultCache
 from airassim.core.sites import Sites
 from airassim.numerics.cholesky import column_squares
-from airassim.numerics.covariance import among
-from airassim.numerics.places import Places, describe
+from airassim.numerics.covariance import covariance_matrix
 from airassim.numerics.regime_covariance import RegimeCovariance
-from airassim.numerics.tiles import IN_CACHE, on_all_cores, runs, spread_out
+from airassim.numerics.regime_features import RegimeFeatures, infer_features
+from airassim.numerics.tiles import (
+    CPU_CACHE_ELEMENTS,
+    even_slices,
+    farthest_point_sample,
+    on_all_cores,
+)
 
 _ANCHORS = 128
 """The number of anchor points on the lattice, and the most that are added at stations.
@@ -28,10 +33,10 @@ _ANCHORS = 128
 Both rise to the number of modes if that is larger.
 """
 _MARGIN_SHARE, _MIN_MARGIN_DEGREES = 0.1, 0.2
-_MAP_LOADINGS = Recent[Floats](most=128 * 2**20, count=16)
+_MAP_LOADINGS = ResultCache[Floats](max_size=128 * 2**20, max_count=16)
 
 
-class Modes:
+class CovarianceModes:
     """The leading modes Φ of a regime covariance, which can be evaluated at any site.
 
     The first mode is 1 everywhere. The amplitudes of the others are independent, with variance 1.
@@ -41,30 +46,30 @@ class Modes:
         covariance = replace(covariance, sensors=None)  # Their errors are all in the remainder.
         self.covariance, self.network = covariance, network
         anchor_count = max(_ANCHORS, count)
-        stations = network[spread_out(network.xyz_km, anchor_count)]
+        stations = network[farthest_point_sample(network.xyz_km, anchor_count)]
         self.anchors = lattice(network, anchor_count).cells + stations
-        self._anchor_features = describe(self.anchors, network)
+        self._anchor_features = infer_features(self.anchors, network)
         self._trend = _local_trend(covariance, self._anchor_features)
 
-        matrix = among(covariance, self._anchor_features) + self._trend @ self._trend.T
+        matrix = covariance_matrix(covariance, self._anchor_features) + self._trend @ self._trend.T
         variances, vectors = np.linalg.eigh(matrix)
         leading = np.flatnonzero(variances > 1e-9 * variances[-1])[::-1][: count - 1]
         self.projection: Floats = vectors[:, leading] / np.sqrt(variances[leading])
         """The matrix from a field on the anchor points to the amplitudes, without the first."""
-        self.share = float(variances[leading].sum() / variances.sum())
+        self.variance_share = float(variances[leading].sum() / variances.sum())
         """The modes' share of the variance on the anchor points, not counting the constant."""
         self.on_anchors = self.at(self._anchor_features)
 
     def __len__(self) -> int:
         return 1 + len(self.projection.T)
 
-    def on_map(self, places: Places) -> Floats:
+    def on_map(self, places: RegimeFeatures) -> Floats:
         """Return Φ in single precision from a cache, since the modes hold for a part of the day."""
-        key = digest_of(self.covariance, self.network, len(self), self.anchors, places)
+        key = content_digest(self.covariance, self.network, len(self), self.anchors, places)
         size = 2**16 + 4 * len(self) * len(places)
         return _MAP_LOADINGS.get(key, lambda: self.at(places, np.float32), size)
 
-    def at(self, places: Places, dtype: type[np.floating[Any]] = np.float64) -> Floats:
+    def at(self, places: RegimeFeatures, dtype: type[np.floating[Any]] = np.float64) -> Floats:
         """Return the loadings Φ, as (sites, modes)."""
         loadings, projection = (
             np.ones((len(places), len(self)), dtype),
@@ -79,17 +84,19 @@ class Modes:
                 self.covariance.between(tile, self._anchor_features, dtype) @ projection
             )
 
-        on_all_cores(extend, runs(len(places), 2 * IN_CACHE // len(self._anchor_features)))
+        on_all_cores(
+            extend, even_slices(len(places), 2 * CPU_CACHE_ELEMENTS // len(self._anchor_features))
+        )
         return loadings
 
-    def likeness(self, anchors: Sites, others: Floats) -> Floats:
+    def change_of_basis(self, anchors: Sites, others: Floats) -> Floats:
         """Return the matrix that converts amplitudes of other modes to amplitudes of these.
 
         `others` holds the other modes on their `anchors`. The first mode of both sets is left out.
         What these modes cannot express counts as noise, so that modes which hardly reach those
         anchor points are not bent to fit it.
         """
-        loadings, others = self.at(describe(anchors, self.network))[:, 1:], others[:, 1:]
+        loadings, others = self.at(infer_features(anchors, self.network))[:, 1:], others[:, 1:]
         left, singular, right = np.linalg.svd(loadings, full_matrices=False)
         projected = left.T @ others
         noise = (
@@ -99,15 +106,15 @@ class Modes:
         return result
 
 
-def modes_of(covariance: RegimeCovariance, network: Sites, count: int) -> Modes:
+def cached_modes(covariance: RegimeCovariance, network: Sites, count: int) -> CovarianceModes:
     """Return the modes from a cache, whose key omits the parameters that do not affect them."""
     return _cached_modes(replace(covariance, constant_variance=1.0, sensors=None), network, count)
 
 
-_cached_modes = lru_cache(maxsize=16)(Modes)
+_cached_modes = lru_cache(maxsize=16)(CovarianceModes)
 
 
-def _local_trend(covariance: RegimeCovariance, places: Places) -> Floats:
+def _local_trend(covariance: RegimeCovariance, places: RegimeFeatures) -> Floats:
     """Return the trend's columns without the constant, whose variance would swamp the rest."""
     return covariance.trend(places)[:, :-1]
 
@@ -126,37 +133,41 @@ def lattice(network: Sites, points: int) -> Grid:
 
 
 @dataclass(frozen=True)
-class Events:
+class LaggedSites:
     """Sites in space and time: each with its loadings Φ, and its `age` in steps before now."""
 
-    places: Places
+    features: RegimeFeatures
     loadings: Floats
     age: Floats
-    doubt: Floats
+    mode_error_root: Floats
     """A square root of the error covariance of the modes' part, as (sites, any)."""
 
     @property
     def xyz_km(self) -> Floats:
-        return self.places.xyz_km
+        return self.features.xyz_km
 
     def __len__(self) -> int:
-        return len(self.places)
+        return len(self.features)
 
-    def __getitem__(self, chosen: Chosen) -> Self:
+    def __getitem__(self, chosen: Selector) -> Self:
         return type(self)(*(part[chosen] for part in vars(self).values()))
 
 
 @dataclass(frozen=True)
-class Remainder:
+class RemainderCovariance:
     """The covariance B - Φ Φᵀ that the modes leave, decaying by `persistence` with each step."""
 
     covariance: RegimeCovariance
     persistence: float
 
-    def between(self, a: Events, b: Events, dtype: DTypeLike = np.float64) -> Floats:
-        left = np.hstack([_local_trend(self.covariance, a.places), -a.loadings[:, 1:]], dtype=dtype)
-        right = np.hstack([_local_trend(self.covariance, b.places), b.loadings[:, 1:]], dtype=dtype)
-        result = self.covariance.between(a.places, b.places, dtype)
+    def between(self, a: LaggedSites, b: LaggedSites, dtype: DTypeLike = np.float64) -> Floats:
+        left = np.hstack(
+            [_local_trend(self.covariance, a.features), -a.loadings[:, 1:]], dtype=dtype
+        )
+        right = np.hstack(
+            [_local_trend(self.covariance, b.features), b.loadings[:, 1:]], dtype=dtype
+        )
+        result = self.covariance.between(a.features, b.features, dtype)
         result += left @ right.T
         ages, which = np.unique(b.age, return_inverse=True)
         if ((share := self._time_correlation(a.age[:, None], ages).astype(dtype)) != 1).any():
@@ -168,36 +179,36 @@ class Remainder:
         return self.persistence ** np.abs(a - b)
 
     def weighted_sum(
-        self, stations: Events, weights: Floats, points: Events, tolerance: float
+        self, stations: LaggedSites, weights: Floats, points: LaggedSites, tolerance: float
     ) -> Floats:
         total = np.empty(len(points))
         for age in (ages := np.unique(points.age)):
             of_age = points.age == age if len(ages) > 1 else slice(None)
             targets, faded = points[of_age], weights * self._time_correlation(stations.age, age)
-            trend = faded @ _local_trend(self.covariance, stations.places)
+            trend = faded @ _local_trend(self.covariance, stations.features)
             total[of_age] = (
-                self.covariance.weighted_sum(stations.places, faded, targets.places, tolerance)
-                + _local_trend(self.covariance, targets.places) @ trend
+                self.covariance.weighted_sum(stations.features, faded, targets.features, tolerance)
+                + _local_trend(self.covariance, targets.features) @ trend
                 - targets.loadings[:, 1:]
                 @ (faded @ stations.loadings[:, 1:]).astype(targets.loadings.dtype)
             )
         return total
 
-    def memberships(self, points: Events) -> Floats:
-        return self.covariance.memberships(points.places)
+    def memberships(self, points: LaggedSites) -> Floats:
+        return self.covariance.memberships(points.features)
 
-    def variance(self, points: Events) -> Floats:
-        trend = (_local_trend(self.covariance, points.places) ** 2).sum(axis=1)
+    def variance(self, points: LaggedSites) -> Floats:
+        trend = (_local_trend(self.covariance, points.features) ** 2).sum(axis=1)
         modes = column_squares(points.loadings[:, 1:].T)
-        whole = np.maximum(self.covariance.variance(points.places) + trend - modes, 0)
+        whole = np.maximum(self.covariance.variance(points.features) + trend - modes, 0)
         result: Floats = whole * self._time_correlation(points.age, points.age)
         return result
 
-    def trend(self, points: Events) -> Floats:
-        return points.doubt
+    def trend(self, points: LaggedSites) -> Floats:
+        return points.mode_error_root
 
 
-class News(Remainder):
+class RemainderNoiseCovariance(RemainderCovariance):
     """The covariance of the remainder's process noise, accumulated since each site's `age`.
 
     That is the part of the present remainder which its value at that time does not predict.

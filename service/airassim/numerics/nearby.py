@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from airassim.core.arrays import Floats, Integers
 from airassim.numerics import missing
-from airassim.numerics.tiles import runs
+from airassim.numerics.tiles import even_slices
 
 _VALUES_AT_ONCE = 2**18
 
@@ -15,7 +15,7 @@ def nearby_median(
     stations_km: Floats,
     sites_km: Floats,
     reach_km: float,
-    own: Integers | int = -1,
+    own_station: Integers | int = -1,
     count: int = 7,
 ) -> Floats:
     """Return the median of the stations nearest to each site, as (steps, sites).
@@ -29,9 +29,9 @@ def nearby_median(
     known = np.flatnonzero(np.isfinite(values).any(axis=0))
     found = KDTree(stations_km[known]).query(sites_km, count, distance_upper_bound=reach_km)[1]
     near = np.append(known, -1)[found]
-    near[near == np.reshape(own, (-1, 1))] = -1
+    near[near == np.reshape(own_station, (-1, 1))] = -1
     result = np.empty((len(values), len(sites_km)))
-    for rows in runs(len(values), 1 + _VALUES_AT_ONCE // (len(sites_km) + 1)):
+    for rows in even_slices(len(values), 1 + _VALUES_AT_ONCE // (len(sites_km) + 1)):
         padded = np.pad(values[rows], ((0, 0), (0, 1)), constant_values=np.nan)
         result[rows] = missing.median(padded[:, near], axis=2)[:, :, 0]
     return result

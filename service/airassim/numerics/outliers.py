@@ -15,11 +15,11 @@ from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.numerics import missing
 from airassim.numerics.covariance import P
 from airassim.numerics.interpolation import Normal, Solution
-from airassim.numerics.tiles import on_all_cores, runs
+from airassim.numerics.tiles import even_slices, on_all_cores
 
 REJECT_ABOVE = 6.0
 """The outlier score above which a reading is rejected."""
-DOUBT_ABOVE = 2.5
+DOWNWEIGHT_ABOVE = 2.5
 """The outlier score above which a reading is down-weighted."""
 _BUDDIES = 5
 _BUDDY_KM = 100.0
@@ -118,10 +118,10 @@ def _extra_noise(
     """Return the noise to add so that no reading pulls harder than at `DOWNWEIGHT_ABOVE`."""
     of_others = _variance_ratio(np.maximum(misfit - weights**2 / diagonal, 0), count - 1)
     outlier_score = _outlier_score(weights, diagonal, min_differences) / np.sqrt(of_others)
-    return np.maximum(outlier_score / DOUBT_ABOVE - 1, 0) / diagonal
+    return np.maximum(outlier_score / DOWNWEIGHT_ABOVE - 1, 0) / diagonal
 
 
-def doubts(solution: Solution[P]) -> Floats:
+def huber_extra_noise(solution: Solution[P]) -> Floats:
     """Return the extra noise variance of each reading, from one step of Huber's reweighting."""
     min_differences, count = _BuddyCheck(solution).min_differences(), len(solution.stations)
     return _extra_noise(
@@ -129,7 +129,7 @@ def doubts(solution: Solution[P]) -> Floats:
     )
 
 
-def by_their_peers(
+def limits_from_trusted(
     solution: Solution[P], trusted: Booleans, near_source: Booleans | None = None
 ) -> tuple[Booleans, Floats]:
     """Return which readings may be rejected, and the most extra noise that each may get.
@@ -144,7 +144,7 @@ def by_their_peers(
         if near_source is not None:
             suspects[trusted] = gross = gross_errors(peers, near_source[trusted])
             peers = peers.with_more_noise(np.where(gross, np.inf, 0))
-        max_extra[~suspects] = doubts(peers)
+        max_extra[~suspects] = huber_extra_noise(peers)
         return suspects, max_extra
     return np.ones_like(trusted), max_extra
 
@@ -157,10 +157,10 @@ class RobustSolution(Generic[P]):
 
     def __init__(
         self,
-        plain: Solution[P],
-        network: int = 0,
+        unweighted: Solution[P],
+        fitted_stations: int = 0,
         reweights: bool = True,
-        most: Floats | float = np.inf,
+        max_extra_noise: Floats | float = np.inf,
     ) -> None:
         """Down-weight the outliers of the `unweighted` solution.
 
@@ -169,12 +169,16 @@ class RobustSolution(Generic[P]):
             reweights: False if the noise already includes `huber_extra_noise`.
             max_extra_noise: The most extra noise that each reading may get.
         """
-        self.plain, self._reweights, count = plain, reweights, len(plain.stations)
-        self._max_extra_noise, self.solution = most, plain
+        self.unweighted, self._reweights, count = unweighted, reweights, len(unweighted.stations)
+        self._max_extra_noise, self.solution = max_extra_noise, unweighted
         if reweights:
-            self.solution = plain.with_more_noise(np.minimum(doubts(plain), most))
+            self.solution = unweighted.with_more_noise(
+                np.minimum(huber_extra_noise(unweighted), max_extra_noise)
+            )
         self.widening = (
-            float(_widening(self.solution.misfit, count)) if count else _parameter_widening(network)
+            float(_widening(self.solution.misfit, count))
+            if count
+            else _parameter_widening(fitted_stations)
         )
 
     def at(self, points: P) -> Normal:
@@ -186,9 +190,9 @@ class RobustSolution(Generic[P]):
         The outlier weights of the other stations are recomputed without it too, so the result is
         exact. A dense network, where one station matters least, reuses the full network's weights.
         """
-        plain, count = self.plain, len(self.plain.stations)
+        plain, count = self.unweighted, len(self.unweighted.stations)
         if self._reweights and plain.system.is_exact:
-            parts = [np.arange(count)[rows] for rows in runs(count, _ROWS_AT_ONCE)]
+            parts = [np.arange(count)[rows] for rows in even_slices(count, _ROWS_AT_ONCE)]
             found = on_all_cores(partial(self._reweighted_without, _BuddyCheck(plain)), parts)
             (diagonal, weights, misfit), noise = np.hstack([np.empty((3, 0)), *found]), plain.noise
         else:
@@ -202,7 +206,11 @@ class RobustSolution(Generic[P]):
         self, buddies: _BuddyCheck, rows: Integers
     ) -> tuple[Floats, Floats, Floats]:
         """Return Pᵢᵢ, wᵢ and the misfit under the outlier weights found without each station i."""
-        P, w, misfit = self.plain.system.precision, self.plain.weights, self.plain.misfit
+        P, w, misfit = (
+            self.unweighted.system.precision,
+            self.unweighted.weights,
+            self.unweighted.misfit,
+        )
         P_ii, w_i = P[rows, rows], w[rows]
         share = P[rows] / P_ii[:, None]
         diagonal = P.diagonal() - share * P[rows]

@@ -12,7 +12,7 @@ from scipy.spatial.distance import pdist
 
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.core.sites import east_and_north
-from airassim.numerics.density import sample
+from airassim.numerics.density import sample_stations
 from airassim.numerics.missing import MAD_TO_SD
 
 CLASS_KM = 7.0
@@ -24,7 +24,7 @@ _BINS, _MIN_BIN_PAIRS = 15, 5
 
 
 @dataclass(frozen=True)
-class Classes:
+class DistanceClasses:
     """Distance classes, each with its mean distance, empirical value and number of pairs."""
 
     distance_km: Floats
@@ -37,7 +37,7 @@ class Classes:
         return len(self.pairs)
 
 
-def compass(xyz_km: Floats) -> Floats:
+def network_axes(xyz_km: Floats) -> Floats:
     """Return the east and north vectors at the middle of a network, as (2, 3).
 
     All bearings in the network refer to these.
@@ -46,7 +46,7 @@ def compass(xyz_km: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Pairs:
+class StationPairs:
     """Pairs of stations, as two arrays of indices, with each pair's distance and bearing."""
 
     first: Integers
@@ -61,7 +61,7 @@ class Pairs:
         The default is the nearer half of all pairs, up to 600 km, but no fewer than 600 pairs. A
         dense network gives the pairs of a sample, which are still millions for a few parameters.
         """
-        chosen = sample(len(xyz_km))
+        chosen = sample_stations(len(xyz_km))
         distance = pdist(xyz_km[chosen])
         if reach_km is None:
             nearer_half = min((distance <= _FURTHEST_KM).sum(), len(distance) // 2)
@@ -69,7 +69,7 @@ class Pairs:
             reach_km = np.partition(distance, rank)[rank] if rank < len(distance) else np.inf
         near = np.flatnonzero(distance <= reach_km)
         first, second = (chosen[index[near]] for index in np.triu_indices(len(chosen), 1))
-        east, north = compass(xyz_km) @ (xyz_km[second] - xyz_km[first]).T
+        east, north = network_axes(xyz_km) @ (xyz_km[second] - xyz_km[first]).T
         return cls(first, second, distance[near], np.degrees(np.arctan2(east, north)) % 180)
 
     def __len__(self) -> int:
@@ -82,12 +82,12 @@ class Pairs:
         sector = np.round(self.bearing / 45) % len(SECTORS)
         return [self[sector == number] for number in range(len(SECTORS))]
 
-    def covariances(self, values: Floats) -> Classes:
+    def covariances(self, values: Floats) -> DistanceClasses:
         """Return each class's mean product of the values, which are not centred (Flemming 1.2)."""
         pairs, group = self._grouped(_MIN_CLASS_PAIRS)
         return pairs._classes(group, _means(group, values[pairs.first] * values[pairs.second]))
 
-    def robust_covariances(self, values: Floats) -> Classes:
+    def robust_covariances(self, values: Floats) -> DistanceClasses:
         """Return each class's robust covariance of the values (Flemming 1.5).
 
         It is (s²(a + b) - s²(a - b)) / 4, with s from the median absolute value.
@@ -97,12 +97,12 @@ class Pairs:
         of_sum, of_difference = (_quantiles(group, np.abs(c))(0.5) for c in (a + b, a - b))
         return pairs._classes(group, MAD_TO_SD**2 * (of_sum**2 - of_difference**2) / 4)
 
-    def medians(self, matrix: Floats, least: int = _MIN_CLASS_PAIRS) -> Classes:
+    def medians(self, matrix: Floats, min_pairs: int = _MIN_CLASS_PAIRS) -> DistanceClasses:
         """Return each class's median of a matrix of pair covariances from time series.
 
         Each class has at least `min_pairs` pairs.
         """
-        pairs, group = self[np.isfinite(matrix[self.first, self.second])]._grouped(least)
+        pairs, group = self[np.isfinite(matrix[self.first, self.second])]._grouped(min_pairs)
         quantile = _quantiles(group, matrix[pairs.first, pairs.second])
         return pairs._classes(group, quantile(0.5), quantile(0.75) - quantile(0.25))
 
@@ -121,18 +121,24 @@ class Pairs:
         kept = wide[narrow] < complete
         return self[kept], wide[narrow][kept]
 
-    def _classes(self, group: Integers, values: Floats, spread: Floats | None = None) -> Classes:
-        return Classes(_means(group, self.distance_km), values, np.bincount(group) * 1.0, spread)
+    def _classes(
+        self, group: Integers, values: Floats, spread: Floats | None = None
+    ) -> DistanceClasses:
+        return DistanceClasses(
+            _means(group, self.distance_km), values, np.bincount(group) * 1.0, spread
+        )
 
 
-def variogram(xyz_km: Floats, values: Floats) -> Classes:
+def variogram(xyz_km: Floats, values: Floats) -> DistanceClasses:
     """Return the empirical variogram: half the mean squared differences (Flemming 1.4).
 
     The bins are gstat's: 15 up to a third of the network's diagonal. A bin with under five pairs
     joins the next, or it could decide the fit.
     """
-    cutoff = float(np.linalg.norm(np.ptp(xyz_km @ compass(xyz_km).T, axis=0))) / 3
-    pairs, group = Pairs.within(xyz_km, cutoff)._grouped(_MIN_BIN_PAIRS, max(cutoff, 1e-9) / _BINS)
+    cutoff = float(np.linalg.norm(np.ptp(xyz_km @ network_axes(xyz_km).T, axis=0))) / 3
+    pairs, group = StationPairs.within(xyz_km, cutoff)._grouped(
+        _MIN_BIN_PAIRS, max(cutoff, 1e-9) / _BINS
+    )
     differences = values[pairs.first] - values[pairs.second]
     return pairs._classes(group, _means(group, differences**2 / 2))
 

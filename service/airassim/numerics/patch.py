@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from airassim.core.arrays import Floats, Integers, digest_of
-from airassim.core.recent import Recent
+from airassim.core.arrays import Floats, Integers, content_digest
+from airassim.core.result_cache import ResultCache
 from airassim.core.sites import EARTH_RADIUS_KM, east_and_north
 from airassim.numerics.tiles import compact_groups
 
@@ -17,15 +17,15 @@ _AXES = np.array([[np.cos(_TURNS), np.sin(_TURNS)], [-np.sin(_TURNS), np.cos(_TU
 
 
 @dataclass(frozen=True)
-class Patch:
+class TangentPatch:
     """A rectangle in a plane tangent to the Earth, which encloses a tile of points."""
 
     frame: Floats
     """The unit vectors along the patch, across it and upwards, as rows."""
     middle: Floats
-    half: Floats
+    half_sides_km: Floats
     """Half the lengths of the two sides in km, as (2, 1)."""
-    inside: Floats
+    coordinates: Floats
     """The points' coordinates in the patch, from -1 to 1, as (2, points)."""
 
     @classmethod
@@ -45,34 +45,36 @@ class Patch:
 
     def positions(self, coordinates: Floats) -> Floats:
         """Convert patch coordinates (2, points) to Cartesian positions on the Earth."""
-        flat = self.middle + self.half * coordinates
+        flat = self.middle + self.half_sides_km * coordinates
         up = np.sqrt(EARTH_RADIUS_KM**2 - (flat**2).sum(axis=0))
         return np.vstack([flat, up]).T @ self.frame
 
     def outermost(self, count: int) -> Integers:
         """Return the index of the point that lies furthest out in each of `count` directions."""
         turns = (np.arange(count) + 0.5) * 2 * np.pi / count
-        result: Integers = (np.c_[np.cos(turns), np.sin(turns)] @ self.inside).argmax(axis=1)
+        result: Integers = (np.c_[np.cos(turns), np.sin(turns)] @ self.coordinates).argmax(axis=1)
         return result
 
-    def gaps_km(self, positions: Floats) -> Floats:
+    def min_distances_km(self, positions: Floats) -> Floats:
         """Return a lower bound on each position's distance from the patch."""
-        beyond = (np.abs(self.frame[:2] @ positions.T - self.middle) - self.half).clip(0)
+        beyond = (np.abs(self.frame[:2] @ positions.T - self.middle) - self.half_sides_km).clip(0)
         result: Floats = np.sqrt(np.square(beyond).sum(axis=0))
         return result
 
 
-Tiles = list[tuple[Integers, Patch | None]]
-_TILES = Recent[Tiles](most=64 * 2**20, count=32)
+Tiles = list[tuple[Integers, TangentPatch | None]]
+_TILES = ResultCache[Tiles](max_size=64 * 2**20, max_count=32)
 
 
-def patches(points: Floats, size: int) -> Tiles:
+def tiles_with_patches(points: Floats, size: int) -> Tiles:
     """Return compact groups of at most `size` points, each with its patch.
 
     The result is cached, since the same map is analysed again and again.
     """
 
     def make() -> Tiles:
-        return [(group, Patch.around(points[group])) for group in compact_groups(points, size)]
+        return [
+            (group, TangentPatch.around(points[group])) for group in compact_groups(points, size)
+        ]
 
-    return _TILES.get(digest_of(points, size), make, 2**18 + 24 * len(points))
+    return _TILES.get(content_digest(points, size), make, 2**18 + 24 * len(points))

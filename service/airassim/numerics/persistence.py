@@ -9,10 +9,10 @@ from scipy.special import expit, logit
 
 from airassim.core.arrays import Floats
 from airassim.numerics.cholesky import Cholesky
-from airassim.numerics.drift import Drift
-from airassim.numerics.fitting import fill_gaps
+from airassim.numerics.mode_advection import ModeAdvection
+from airassim.numerics.regime_fitting import fill_gaps
 
-LONGEST = 0.99
+MAX_PERSISTENCE = 0.99
 _PAIRS_PER_SAMPLE = 10.0
 """The number of pairs of steps that are worth one independent sample, since pairs overlap."""
 _WIND_FACTOR_SD, _WIND_FACTOR_BOUNDS = 0.5, (0.0, 2.0)
@@ -31,7 +31,7 @@ class Persistence:
     """The ratio of the speed at which anomalies move to the speed of the wind."""
 
 
-class Anomalies:
+class AnomalyRecord:
     """Anomalies at consecutive steps as (steps, stations), with the covariance fitted to them."""
 
     def __init__(self, values: Floats, covariance: Floats, loadings: Floats) -> None:
@@ -46,8 +46,8 @@ class Anomalies:
         """Return the first step of each pair of well-observed steps that are `lag` apart."""
         return np.flatnonzero(self._observed[:-lag] & self._observed[lag:])
 
-    def persistence(
-        self, lags: tuple[int, ...], prior: Persistence, drifts: Floats | None = None
+    def fit_persistence(
+        self, lags: tuple[int, ...], prior: Persistence, transitions: Floats | None = None
     ) -> Persistence:
         """Fit the persistence of the three parts by the likelihood of pairs of steps.
 
@@ -60,7 +60,7 @@ class Anomalies:
         common, modes = np.hsplit(vectors.T @ self._loadings, [1])
         shares = np.empty((3, len(lags), len(vectors)))
         shares[0] = common[:, 0] ** 2
-        shares[1] = ((modes if drifts is None else modes @ drifts) * modes).sum(axis=-1)
+        shares[1] = ((modes if transitions is None else modes @ transitions) * modes).sum(axis=-1)
         shares[2] = 1 - shares[0] - (modes**2).sum(axis=1)
         series, correlations, weights = self._values @ vectors, [], []
         for lag in lags:
@@ -68,18 +68,20 @@ class Anomalies:
             size = (before**2 + after**2).sum(axis=0) / 2
             correlations.append((before * after).sum(axis=0) / np.maximum(size, 1e-12))
             weights.append(len(before) / _PAIRS_PER_SAMPLE * (size > 1e-12))
-        centre = logit(np.array([prior.common, prior.modes, prior.remainder]) / LONGEST)
+        centre = logit(np.array([prior.common, prior.modes, prior.remainder]) / MAX_PERSISTENCE)
 
         def cost(logits: Floats) -> float:
-            lasting = (LONGEST * expit(logits))[:, None] ** np.array(lags)
+            lasting = (MAX_PERSISTENCE * expit(logits))[:, None] ** np.array(lags)
             c = np.einsum("pl,plc->lc", lasting, shares)
             deviance = np.log(1 - c**2) + 2 * (1 - c * correlations) / (1 - c**2)
             return float(np.vdot(weights, deviance) + ((logits - centre) ** 2).sum()) / 2
 
         best = minimize(cost, centre, method="L-BFGS-B", bounds=[(-6, 6)] * 3).x
-        return Persistence(*(LONGEST * expit(best)).round(3).tolist())
+        return Persistence(*(MAX_PERSISTENCE * expit(best)).round(3).tolist())
 
-    def wind_factor(self, kept: Persistence, drift: Drift, winds: Floats, seconds: int) -> float:
+    def fit_wind_factor(
+        self, persistence: Persistence, advection: ModeAdvection, winds: Floats, seconds: int
+    ) -> float:
         """Fit the wind factor, by regressing one-step forecast errors on the advective change.
 
         `winds` are (steps, 2, anchors), for the last steps of the record.
@@ -88,12 +90,15 @@ class Anomalies:
         steps = self._pairs(1)[self._pairs(1) >= first]
         before, loadings = self._values[steps], self._loadings
         amplitudes = before @ self._precision @ loadings
-        lasting = np.r_[kept.common, np.full(loadings.shape[1] - 1, kept.modes)]
-        expected = kept.remainder * before + amplitudes * (lasting - kept.remainder) @ loadings.T
-        tendencies = drift.tendencies(amplitudes[:, 1:], winds[steps + 1 - first])
-        advected = kept.modes * seconds * tendencies @ loadings[:, 1:].T
-        process_noise = (1 - kept.remainder**2) * self._covariance
-        process_noise += loadings * (kept.remainder**2 - lasting**2) @ loadings.T
+        lasting = np.r_[persistence.common, np.full(loadings.shape[1] - 1, persistence.modes)]
+        expected = (
+            persistence.remainder * before
+            + amplitudes * (lasting - persistence.remainder) @ loadings.T
+        )
+        tendencies = advection.tendencies(amplitudes[:, 1:], winds[steps + 1 - first])
+        advected = persistence.modes * seconds * tendencies @ loadings[:, 1:].T
+        process_noise = (1 - persistence.remainder**2) * self._covariance
+        process_noise += loadings * (persistence.remainder**2 - lasting**2) @ loadings.T
         weighted = Cholesky(process_noise).solve(advected.T).T
         numerator = np.vdot(weighted, self._values[steps + 1] - expected) + 1 / _WIND_FACTOR_SD**2
         factor = numerator / (np.vdot(weighted, advected) + 1 / _WIND_FACTOR_SD**2)

@@ -13,18 +13,18 @@ import shapely
 from airassim.core.arrays import Floats, Integers
 
 
-class Edges(NamedTuple):
+class PolygonEdges(NamedTuple):
     """The edges of many polygons, each directed so that its polygon lies on its left."""
 
     start: Floats
     """The point at which each edge starts, as (edges, 2)."""
     end: Floats
     """The point at which each edge ends, as (edges, 2)."""
-    owner: Integers
+    polygon: Integers
     """The index of each edge's polygon."""
 
     @classmethod
-    def of(cls, shapes: Any) -> Self:
+    def from_polygons(cls, shapes: Any) -> Self:
         """Return the edges of Shapely polygons, without the horizontal ones, which add nothing."""
         parts, shape = shapely.get_parts(shapely.orient_polygons(shapes), return_index=True)
         rings, part = shapely.get_rings(parts, return_index=True)
@@ -32,16 +32,16 @@ class Edges(NamedTuple):
         first = np.flatnonzero((ring[1:] == ring[:-1]) & (corners[1:, 1] != corners[:-1, 1]))
         return cls(corners[first], corners[first + 1], shape[part[ring[first]]])
 
-    def between(self, south: float, north: float) -> "Edges":
+    def clip_to_band(self, south: float, north: float) -> "PolygonEdges":
         """Return the parts of the edges that lie between two values of y."""
         y = self.start[:, 1], self.end[:, 1]
         kept = (np.maximum(*y) > south) & (np.minimum(*y) < north)
         start, end = self.start[kept], self.end[kept]
         slope = (end - start) / (end - start)[:, 1:]
         start, end = (p + slope * (p[:, 1:].clip(south, north) - p[:, 1:]) for p in (start, end))
-        return Edges(start, end, self.owner[kept])
+        return PolygonEdges(start, end, self.polygon[kept])
 
-    def split(self, axis: int, lines: Floats) -> "Edges":
+    def split(self, axis: int, lines: Floats) -> "PolygonEdges":
         """Split the edges wherever they cross one of the ascending `lines` along `axis`."""
         a, b = self.start[:, axis], self.end[:, axis]
         low = np.searchsorted(lines, np.minimum(a, b), "right")
@@ -57,15 +57,15 @@ class Edges(NamedTuple):
         along = (line - a[parent]) / (b[parent] - a[parent])
         start[later] += along[:, None] * (end[later] - start[later])
         end[later - 1] = start[later]
-        return Edges(start, end, self.owner[edge])
+        return PolygonEdges(start, end, self.polygon[edge])
 
 
-def sums_within(edges: Edges, x: Floats, y: Floats, layers: Floats, count: int) -> Floats:
+def sums_within(edges: PolygonEdges, x: Floats, y: Floats, layers: Floats, count: int) -> Floats:
     """Return the sum of each layer over each of `count` polygons, as (layers, polygons).
 
     `layers` is (layers, rows, columns), with the cell borders `x` and `y`.
     """
-    start, end, owner = edges.between(y[0], y[-1]).split(1, y).split(0, x)
+    start, end, owner = edges.clip_to_band(y[0], y[-1]).split(1, y).split(0, x)
     middle = (start + end) / 2
     column = np.searchsorted(x[1:-1], middle[:, 0])
     row = np.searchsorted(y[1:-1], middle[:, 1])

@@ -22,12 +22,12 @@ from scipy.special import eval_hermitenorm, factorial, ndtr, ndtri
 
 from airassim.core.arrays import Booleans, Floats
 from airassim.numerics.cholesky import Cholesky
-from airassim.numerics.empirical import fit_variogram
+from airassim.numerics.curve_fitting import fit_variogram
 from airassim.numerics.kernels import KERNELS, distances
-from airassim.numerics.marginal import share_below
+from airassim.numerics.marginal import empirical_cdf
 from airassim.numerics.pairs import variogram
 
-LEAST_STATIONS = 10
+MIN_KRIGING_STATIONS = 10
 """The fewest readings that can be kriged: one for each decile."""
 _DECILES = np.arange(1, 10) / 10
 _ORDERS = np.arange(1, 9)
@@ -98,7 +98,7 @@ EXPANSIONS = {"indicator": INDICATOR, "disjunctive": DISJUNCTIVE}
 
 
 @dataclass(frozen=True)
-class Correlation:
+class ReadingCorrelation:
     """The correlation between two readings by their distance. The nugget is 1 - `signal`."""
 
     kernel: str
@@ -109,18 +109,20 @@ class Correlation:
         return self.signal * KERNELS[self.kernel](distances(a, b) / self.length_km)
 
 
-USUAL_CORRELATION = Correlation("spherical", 150.0, 0.5)
+DEFAULT_CORRELATION = ReadingCorrelation("spherical", 150.0, 0.5)
 """The correlation for stations that are too few, or too much alike, to fit one."""
 
 
-def _fit_correlation(xyz_km: Floats, values: Floats, kernels: tuple[str, ...]) -> Correlation:
+def _fit_correlation(
+    xyz_km: Floats, values: Floats, kernels: tuple[str, ...]
+) -> ReadingCorrelation:
     least = _MIN_NUGGET * values.var(), _MIN_SIGNAL * values.var()
     if values.var() < 1e-12 or not (
         fit := fit_variogram(variogram(xyz_km, values), kernels, *least)
     ):
-        return USUAL_CORRELATION
+        return DEFAULT_CORRELATION
     curve = fit.curve
-    return Correlation(
+    return ReadingCorrelation(
         curve.kernel, curve.length_km, curve.variance / (curve.variance + fit.nugget)
     )
 
@@ -164,7 +166,7 @@ class RankKriging:
 
         `levels` is (sites, levels) or (levels,).
         """
-        shares = share_below(self._ordered, np.atleast_2d(levels), self._resolution)
+        shares = empirical_cdf(self._ordered, np.atleast_2d(levels), self._resolution)
         shares = np.broadcast_to(shares, (len(xyz_km), levels.shape[-1]))
         result, size = np.empty(shares.shape), max(_PAIRS_AT_ONCE // len(self._values), 1)
         for start in range(0, len(xyz_km), size):
@@ -198,4 +200,4 @@ class RankKriging:
             )
         kept = np.arange(count - 1)
         others = self._ordered[kept + (kept >= self._below[:, None])]
-        return self._expansion.probability(kriged, share_below(others, levels, self._resolution))
+        return self._expansion.probability(kriged, empirical_cdf(others, levels, self._resolution))

@@ -21,7 +21,12 @@ from numpy.typing import DTypeLike
 
 from airassim.core.arrays import Floats
 from airassim.numerics.kernels import distances, exponential, soar
-from airassim.numerics.places import ALTITUDE_KNOTS_M, URBANITY_KNOTS, Places, Trait
+from airassim.numerics.regime_features import (
+    ALTITUDE_KNOTS_M,
+    URBANITY_KNOTS,
+    FeatureDistribution,
+    RegimeFeatures,
+)
 from airassim.numerics.sensor_errors import SensorErrors
 from airassim.numerics.sums import kernel_sums
 
@@ -64,15 +69,15 @@ class RegimeCovariance:
     mean_altitude_m: float
     sensors: SensorErrors | None
 
-    def fitted(self) -> Floats:
+    def log_parameters(self) -> Floats:
         """Return the logarithms of the fitted parameters, with any sensors' noise last."""
         of_sensors = [self.sensors.noise] if self.sensors else []
-        return np.log([getattr(self, name) for name in FITTED] + of_sensors)
+        return np.log([getattr(self, name) for name in FITTED_PARAMETERS] + of_sensors)
 
-    def with_fitted(self, logarithms: Floats) -> Self:
+    def with_log_parameters(self, logarithms: Floats) -> Self:
         values = np.exp(logarithms).tolist()
         sensors = replace(self.sensors, noise=values.pop()) if self.sensors else None
-        return replace(self, **dict(zip(FITTED, values, strict=True)), sensors=sensors)
+        return replace(self, **dict(zip(FITTED_PARAMETERS, values, strict=True)), sensors=sensors)
 
     @property
     def prior_widths(self) -> Floats:
@@ -84,7 +89,7 @@ class RegimeCovariance:
         """A prior variance so large that a term with it is as good as free."""
         return 30 * (self.short_variance + self.long_variance + self.noise)
 
-    def anchored(self) -> Self:
+    def with_free_sensor_bias(self) -> Self:
         """Return a copy with the sensors' common error free, so monitors alone set the level."""
         if not (errors := self.sensors):
             return self
@@ -104,7 +109,9 @@ class RegimeCovariance:
         amplitudes: Floats = self.urban_signal_ratio**_SUM_U
         return exponential(_DELTA_U / self.urbanity_scale) * amplitudes
 
-    def between(self, a: Places, b: Places, dtype: DTypeLike = np.float64) -> Floats:
+    def between(
+        self, a: RegimeFeatures, b: RegimeFeatures, dtype: DTypeLike = np.float64
+    ) -> Floats:
         result = self._by_distance(a.xyz_km, b.xyz_km, dtype)
         result *= _feature_correlation(a.altitude, self._by_altitude(), b.altitude, dtype)
         result *= _feature_correlation(a.urbanity, self._by_urbanity(), b.urbanity, dtype)
@@ -113,7 +120,7 @@ class RegimeCovariance:
         return result
 
     def weighted_sum(
-        self, stations: Places, weights: Floats, points: Places, tolerance: float
+        self, stations: RegimeFeatures, weights: Floats, points: RegimeFeatures, tolerance: float
     ) -> Floats:
         z = stations.altitude.weights @ self._by_altitude()
         u = stations.urbanity.weights @ self._by_urbanity()
@@ -135,23 +142,23 @@ class RegimeCovariance:
         result += short
         return result
 
-    def memberships(self, points: Places) -> Floats:
+    def memberships(self, points: RegimeFeatures) -> Floats:
         return np.hstack([points.altitude.weights, points.urbanity.weights])
 
-    def variance(self, points: Places) -> Floats:
+    def variance(self, points: RegimeFeatures) -> Floats:
         """Return C of each site with itself, plus the trend's variance from unknown features."""
         of_urbanity, of_altitude = self._variance_of_unknown(points)
         amplitude: Floats = points.urbanity.weights @ self._by_urbanity().diagonal()
         field = (self.short_variance + self.long_variance) * amplitude + of_urbanity + of_altitude
         return field + self.sensors.regional_variance * points.low_cost if self.sensors else field
 
-    def _variance_of_unknown(self, points: Places) -> tuple[Floats, Floats]:
+    def _variance_of_unknown(self, points: RegimeFeatures) -> tuple[Floats, Floats]:
         return (
             self.urbanity_variance * points.urbanity.variance,
             self.altitude_variance * points.altitude.variance / _ALTITUDE_UNIT_M**2,
         )
 
-    def trend(self, points: Places) -> Floats:
+    def trend(self, points: RegimeFeatures) -> Floats:
         columns = np.empty((len(points), 5))
         columns[:, 0] = points.urbanity.mean - 0.5
         columns[:, 1] = points.traffic
@@ -170,7 +177,7 @@ class RegimeCovariance:
             return np.insert(result, -1, self.sensors.common_variance**0.5 * points.low_cost, 1)
         return result
 
-    def site_noise(self, points: Places) -> Floats:
+    def site_noise(self, points: RegimeFeatures) -> Floats:
         """Return the variance of a monitor's reading about the field at its site."""
         local: Floats = (
             self.traffic_noise * points.traffic + self.industrial_noise * points.industrial
@@ -179,22 +186,24 @@ class RegimeCovariance:
             local += self.sensors.noise * points.low_cost
         return self.least_noise + self._ambient_noise(points) + local
 
-    def _ambient_noise(self, points: Places) -> Floats:
+    def _ambient_noise(self, points: RegimeFeatures) -> Floats:
         return self.noise * self.urban_noise_ratio ** (points.urbanity.mean - 0.5)
 
-    def among(self, stations: Places, noise_factors: Floats | float = 1.0) -> Floats:
+    def readings_covariance(
+        self, stations: RegimeFeatures, noise_factors: Floats | float = 1.0
+    ) -> Floats:
         """Return the whole covariance matrix of the stations' readings, with trend and noise."""
         return self._add_trend_and_noise(self.between(stations, stations), stations, noise_factors)
 
     def _add_trend_and_noise(
-        self, shared: Floats, stations: Places, noise_factors: Floats | float
+        self, shared: Floats, stations: RegimeFeatures, noise_factors: Floats | float
     ) -> Floats:
         trend, noise = self.trend(stations), noise_factors * self.site_noise(stations)
         np.fill_diagonal(shared, self.variance(stations) + noise)
         return shared + trend @ trend.T
 
-    def differentiated(
-        self, stations: Places, distance: Floats
+    def matrix_and_gradient(
+        self, stations: RegimeFeatures, distance: Floats
     ) -> tuple[Floats, Callable[[Floats], Floats]]:
         """Return the readings' covariance K, and a function for its gradient.
 
@@ -250,7 +259,7 @@ class RegimeCovariance:
             of_sensors = (
                 [self.sensors.noise * (diagonal @ stations.low_cost)] if self.sensors else []
             )
-            return np.array([derivatives[name] for name in FITTED] + of_sensors)
+            return np.array([derivatives[name] for name in FITTED_PARAMETERS] + of_sensors)
 
         shared = both * likeness
         if self.sensors:
@@ -259,7 +268,10 @@ class RegimeCovariance:
 
 
 def _feature_correlation(
-    a: Trait, between_knots: Floats, b: Trait, dtype: DTypeLike = np.float64
+    a: FeatureDistribution,
+    between_knots: Floats,
+    b: FeatureDistribution,
+    dtype: DTypeLike = np.float64,
 ) -> Floats:
     """Return the expected correlation W T Wᵀ of one feature, as (len(a), len(b))."""
     left = (a.weights @ between_knots).astype(dtype, copy=False)
@@ -288,7 +300,7 @@ _SHAPE_PRIORS = {
     "urban_noise_ratio": (1.0, 0.7),
 }
 """The prior centre of each shape parameter, and the standard deviation of its logarithm."""
-FITTED = (*_SHARES_OF_SPREAD, *_SHAPE_PRIORS)
+FITTED_PARAMETERS = (*_SHARES_OF_SPREAD, *_SHAPE_PRIORS)
 _VARIANCE_LOG_SD = 1.5
 _PRIOR_LOG_SD = np.array(
     [_VARIANCE_LOG_SD] * len(_SHARES_OF_SPREAD) + [sd for _, sd in _SHAPE_PRIORS.values()]

@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike
 
 from airassim.core.arrays import Floats
 from airassim.numerics.kernels import distances, soar
-from airassim.numerics.places import Places
+from airassim.numerics.regime_features import RegimeFeatures
 from airassim.numerics.sums import kernel_sums
 
 _REGION_KM = 30.0
@@ -34,14 +34,19 @@ class SensorErrors:
     regional_variance: float
     common_variance: float
 
-    def add_between(self, matrix: Floats, a: Places, b: Places) -> None:
+    def add_between(self, matrix: Floats, a: RegimeFeatures, b: RegimeFeatures) -> None:
         """Add the regional term in place to a covariance matrix of (len(a), len(b))."""
         if a.low_cost.any() and b.low_cost.any():
             shared = self._regional(a.xyz_km[a.low_cost], b.xyz_km[b.low_cost], matrix.dtype)
             matrix[np.ix_(a.low_cost, b.low_cost)] += shared
 
     def add_weighted_sum(
-        self, sums: Floats, stations: Places, weights: Floats, points: Places, tolerance: float
+        self,
+        sums: Floats,
+        stations: RegimeFeatures,
+        weights: Floats,
+        points: RegimeFeatures,
+        tolerance: float,
     ) -> None:
         """Add the regional term in place to weighted sums over the stations."""
         of, at = stations.low_cost, points.low_cost

@@ -10,11 +10,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from airassim.core.arrays import Floats, Integers
 from airassim.numerics import missing
-from airassim.numerics.empirical import fit_curve
+from airassim.numerics.curve_fitting import fit_curve
 from airassim.numerics.kernels import distances, spherical
-from airassim.numerics.pairs import Pairs
+from airassim.numerics.pairs import StationPairs
 
-LEAST_DAYS = 10
+MIN_DAYS = 10
 NEIGHBOURHOOD_KM = 100.0
 _MIN_NEIGHBOURS = 3
 _RUNNING_DAYS = 21
@@ -27,7 +27,7 @@ _PRIOR_DAYS = 12
 _ROUNDS = 12
 
 
-def filtered(series: Floats) -> Floats:
+def prewhiten(series: Floats) -> Floats:
     """Remove the 21-day running median, the weekday medians and an AR(2) fit (1.9 to 1.11)."""
     padded = np.pad(series, ((_RUNNING_DAYS // 2,) * 2, (0, 0)), constant_values=np.nan)
     rest = series - missing.median(sliding_window_view(padded, _RUNNING_DAYS, 0), 2)[:, :, 0]
@@ -65,17 +65,17 @@ def pair_covariances(series: Floats) -> Floats:
     days, squares = present.T @ present, (x * x).T @ present
     sd = np.sqrt(missing.ratio(squares.diagonal(), days.diagonal() - 1))
     correlation = x.T @ x / np.maximum(np.sqrt(squares * squares.T), 1e-30)
-    return np.where(days >= LEAST_DAYS, correlation * np.outer(sd, sd), np.nan)
+    return np.where(days >= MIN_DAYS, correlation * np.outer(sd, sd), np.nan)
 
 
 @dataclass(frozen=True)
-class Split:
+class VarianceSplit:
     """Each station's variance, split into the part shared with the air around it and its error."""
 
     covariances: Floats
     shared: Floats
-    own: Floats
-    missed: Floats
+    error: Floats
+    missed_amplitude: Floats
     """The amplitude of the air's changes that a station misses. Its square is part of `error`."""
 
 
@@ -93,19 +93,21 @@ class Neighbourhoods:
         self._peers = self._weights > 0
         if grades is not None:
             self._peers &= grades <= grades[:, None]
-        near = Pairs.within(xyz_km, 1.5 * NEIGHBOURHOOD_KM)
-        self._pairs = near if len(near) >= 2 * len(xyz_km) else Pairs.within(xyz_km)
+        near = StationPairs.within(xyz_km, 1.5 * NEIGHBOURHOOD_KM)
+        self._pairs = near if len(near) >= 2 * len(xyz_km) else StationPairs.within(xyz_km)
 
-    def split(self, series: Floats) -> Split:
+    def split_variance(self, series: Floats) -> VarianceSplit:
         """Split each station's variance, by extrapolating its covariances to distance zero.
 
         The model is correlationᵢⱼ = qᵢ qⱼ ρ(dᵢⱼ) (0.12), with one shape ρ for the network. With one
         amplitude for a station and its neighbours, a rural site among towns would have no error.
         """
-        covariances = pair_covariances(filtered(series))
+        covariances = pair_covariances(prewhiten(series))
         variance = covariances.diagonal().copy()
         correlation = missing.ratio(covariances, np.sqrt(np.outer(variance, variance)))
-        curve = fit_curve(self._pairs.medians(correlation, least=3), "spherical", most=1.0)
+        curve = fit_curve(
+            self._pairs.medians(correlation, min_pairs=3), "spherical", max_variance=1.0
+        )
         shape = spherical(self._distance / (curve.length_km if curve else np.inf))
         weights = np.where(np.isnan(correlation), 0, self._weights) * shape
         seen, expected = weights * np.nan_to_num(correlation), weights * shape
@@ -116,7 +118,7 @@ class Neighbourhoods:
         share = _shrink_to_median(q, np.isfinite(series).sum(axis=0) + 3.0) ** 2
         shared = share * variance
         missed = self._missed_amplitude(np.sqrt(shared))
-        return Split(covariances, shared, variance - shared + missed**2, missed)
+        return VarianceSplit(covariances, shared, variance - shared + missed**2, missed)
 
     def _missed_amplitude(self, amplitude: Floats) -> Floats:
         """Return the amplitude by which each station varies too little beside its peers.

@@ -15,10 +15,10 @@ from scipy.special import betainc
 
 from airassim.core.arrays import Floats
 from airassim.core.sites import Sites, to_xyz_km
+from airassim.numerics.covariance_posterior import SMOOTHNESS, CovarianceCandidate
 from airassim.numerics.interpolation import Solution
-from airassim.numerics.kernels import KERNELS, WithMean
-from airassim.numerics.plausible import SMOOTHNESS, Candidate
-from airassim.numerics.tiles import TILE_OF_SITES, compact_groups
+from airassim.numerics.kernels import KERNELS, UnknownMeanCovariance
+from airassim.numerics.tiles import SITES_PER_TILE, compact_groups
 
 _WAVES = 1280
 _WAVES_PER_SPACING = 2.5
@@ -30,8 +30,8 @@ _VAGUE_MEAN_SD = 30.0
 """The prior standard deviation of a mean that the stations alone decide."""
 
 
-def error_scores(
-    candidates: Sequence[tuple[Candidate, int]],
+def simulate_standardised_errors(
+    candidates: Sequence[tuple[CovarianceCandidate, int]],
     stations: Sites,
     sites: Sites,
     spacing_km: float,
@@ -46,10 +46,10 @@ def error_scores(
     """
     waves = _SpectralFields(sites, spacing_km, candidates, random)
     scores, at_stations = waves.at(sites), waves.at(stations)
-    tiles, first = compact_groups(sites.xyz_km, TILE_OF_SITES), 0
+    tiles, first = compact_groups(sites.xyz_km, SITES_PER_TILE), 0
     for (kernel, length_km, nugget), count in candidates:
         columns, first = slice(first, first + count), first + count
-        covariance = WithMean(
+        covariance = UnknownMeanCovariance(
             KERNELS[kernel], length_km, 1.0, _VAGUE_MEAN_SD if len(stations) else 1.0
         )
         mean = covariance.mean_sd * random.standard_normal(count)
@@ -78,7 +78,7 @@ class _SpectralFields:
         self,
         sites: Sites,
         spacing_km: float,
-        candidates: Sequence[tuple[Candidate, int]],
+        candidates: Sequence[tuple[CovarianceCandidate, int]],
         random: np.random.Generator,
     ) -> None:
         self._random, self._middle = random, sites.xyz_km.mean(axis=0)
@@ -102,8 +102,8 @@ class _SpectralFields:
     def at(self, sites: Sites) -> Floats:
         fields = self._random.standard_normal((len(sites), len(self._white)), np.float32)
         fields *= self._white
-        for first in range(0, len(sites), TILE_OF_SITES):
-            tile = slice(first, first + TILE_OF_SITES)
+        for first in range(0, len(sites), SITES_PER_TILE):
+            tile = slice(first, first + SITES_PER_TILE)
             phases = ((sites.xyz_km[tile] - self._middle) @ self._vectors).astype(np.float32)
             fields[tile] += np.hstack([np.cos(phases), np.sin(phases)]) @ self._coefficients
         return fields

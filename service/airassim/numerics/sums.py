@@ -13,9 +13,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import DTypeLike
 
-from airassim.core.arrays import Booleans, Chosen, Floats, Integers
-from airassim.numerics.patch import Patch, patches
-from airassim.numerics.tiles import IN_CACHE, on_all_cores, runs
+from airassim.core.arrays import Booleans, Floats, Integers, Selector
+from airassim.numerics.patch import TangentPatch, tiles_with_patches
+from airassim.numerics.tiles import CPU_CACHE_ELEMENTS, even_slices, on_all_cores
 
 Kernel = Callable[[Floats, Floats, DTypeLike], Floats]
 """A kernel between two sets of positions in km: symmetric, and greatest at distance zero."""
@@ -67,7 +67,7 @@ def kernel_sums(
     )
     interpolating = len(sources) * len(targets) > _PAIRS_WORTH_NODES
 
-    def evaluate(tile: tuple[Integers, Patch | None]) -> None:
+    def evaluate(tile: tuple[Integers, TangentPatch | None]) -> None:
         indices, patch = tile
         combinations, mix = _knots_in_tile(shares, indices) if shares else (slice(None), [])
         worth_nodes = interpolating and len(indices) > _TARGETS_WORTH_NODES
@@ -78,7 +78,7 @@ def kernel_sums(
         sums[indices] = total.T
 
     # This size balances the nodes against the sources that are too near for them.
-    on_all_cores(evaluate, patches(targets, max(1024, int(6 * len(targets) ** 0.5))))
+    on_all_cores(evaluate, tiles_with_patches(targets, max(1024, int(6 * len(targets) ** 0.5))))
     return sums
 
 
@@ -99,33 +99,35 @@ class _KernelSummation:
         self._peak = kernel(sources[:1], sources[:1], np.float64).item()
 
     def _precision(
-        self, peaks: Floats | float, chosen: Chosen = slice(None)
+        self, peaks: Floats | float, chosen: Selector = slice(None)
     ) -> type[np.floating[Any]]:
         """Return the dtype needed where the chosen sources' kernels reach `peaks`."""
         return precision_for(self._largest[chosen] * peaks, self._tolerance)
 
-    def at(self, targets: Floats, patch: Patch | None, columns: Chosen) -> Floats:
+    def at(self, targets: Floats, patch: TangentPatch | None, columns: Selector) -> Floats:
         """Return the sums at one tile, as (columns, targets). Without a patch they are direct."""
         strengths = self._strengths[columns]
         if patch is None:
-            near: Chosen = slice(None)
+            near: Selector = slice(None)
             total = np.zeros((len(strengths), len(targets)), self._precision(self._peak))
         else:
             near, total = self._far_field(patch, strengths)
         sources, strengths = self._sources[near], strengths[:, near].astype(total.dtype)
-        for some in runs(len(sources), 512):
-            for part in runs(len(targets), IN_CACHE // (some.stop - some.start)):
+        for some in even_slices(len(sources), 512):
+            for part in even_slices(len(targets), CPU_CACHE_ELEMENTS // (some.stop - some.start)):
                 values = self._kernel(sources[some], targets[part], total.dtype)
                 total[:, part] += strengths[:, some] @ values
         return total
 
-    def _far_field(self, patch: Patch, strengths: Floats) -> tuple[Integers, Floats]:
+    def _far_field(self, patch: TangentPatch, strengths: Floats) -> tuple[Integers, Floats]:
         """Return the sources that are too near to interpolate, and the sums of the others."""
-        distances_km, near = patch.gaps_km(self._sources), np.arange(len(self._sources))
+        distances_km, near = patch.min_distances_km(self._sources), np.arange(len(self._sources))
         coefficients = np.zeros((len(strengths), _ORDER, _ORDER))
         peaks = np.full(len(distances_km), self._peak)
         for grid in _CHEBYSHEV_GRIDS:
-            tried = near[distances_km[near] > max(self._rough_km, grid.margin * patch.half.max())]
+            tried = near[
+                distances_km[near] > max(self._rough_km, grid.margin * patch.half_sides_km.max())
+            ]
             nodes = patch.positions(grid.nodes)
             values = self._at_nodes(nodes, tried, np.float32)
             peaks[tried] = np.abs(values).max(axis=0)
@@ -145,13 +147,13 @@ class _KernelSummation:
 
     def _at_nodes(self, nodes: Floats, chosen: Integers, dtype: DTypeLike) -> Floats:
         """Return the kernel between the nodes and the chosen sources, as (nodes, sources)."""
-        parts = runs(len(chosen), IN_CACHE // len(nodes)) or [slice(0)]
+        parts = even_slices(len(chosen), CPU_CACHE_ELEMENTS // len(nodes)) or [slice(0)]
         return np.hstack([self._kernel(nodes, self._sources[chosen[p]], dtype) for p in parts])
 
 
-def _basis(patch: Patch, dtype: DTypeLike) -> Floats:
+def _basis(patch: TangentPatch, dtype: DTypeLike) -> Floats:
     """Return the Chebyshev polynomials at the patch's points, as (coefficients, points)."""
-    along, across = chebyshev.chebvander(patch.inside.astype(dtype), _ORDER - 1).mT
+    along, across = chebyshev.chebvander(patch.coordinates.astype(dtype), _ORDER - 1).mT
     result: Floats = (along[:, None] * across).reshape(_ORDER**2, -1)
     return result
 

@@ -13,8 +13,8 @@ from airassim.numerics.covariance import Covariance, P
 from airassim.numerics.density import is_dense
 from airassim.numerics.factors import Factor, factorise
 from airassim.numerics.sums import precision_for
-from airassim.numerics.tiles import runs
-from airassim.numerics.variance import Variance
+from airassim.numerics.tiles import even_slices
+from airassim.numerics.variance import PosteriorVariance
 
 _FEW_SITES = 64
 """The number of sites up to which no approximation, nor single precision, gains anything."""
@@ -23,7 +23,7 @@ _TOLERANCE = 4e-5
 _MAX_ITERATIONS = 100
 
 
-class System(Generic[P]):
+class StationSystem(Generic[P]):
     """The stations' covariance K = C + R, and their precision P = (H B Hᵀ + R)⁻¹.
 
     P includes the trend if `fit_trend` is set.
@@ -60,7 +60,7 @@ class System(Generic[P]):
     @cached_property
     def _trend_root(self) -> Floats:
         information = np.eye(self._trend.shape[1]) + self._fitted_trend.T @ self._trend_weights
-        return Cholesky(information).whitener()
+        return Cholesky(information).inverse_factor()
 
     @cached_property
     def _trend_downdate(self) -> Floats:
@@ -90,13 +90,13 @@ class System(Generic[P]):
             return self.precision.diagonal()
         return self.factor.precision_diagonal() - column_squares(self._trend_downdate.T)
 
-    def with_more_noise(self, extra: Floats) -> "System[P]":
+    def with_more_noise(self, extra: Floats) -> "StationSystem[P]":
         """Return the system with `extra` added to the noise. Infinity leaves a station out."""
         if self._keeps_precision:
             return _DownweightedSystem(self, extra)
         kept = np.isfinite(extra)
         noise = (self.noise + extra)[kept]
-        return System(self.covariance, self.stations[kept], noise, self._fit_trend)
+        return StationSystem(self.covariance, self.stations[kept], noise, self._fit_trend)
 
     def weights(self, innovations: Floats) -> tuple[Floats, Floats]:
         """Return the stations' weights w and the trend's coefficients β.
@@ -107,7 +107,7 @@ class System(Generic[P]):
             return self.solve(innovations), self._coefficients(innovations)
         shape, trend = (len(innovations),) * 2, self._fitted_trend
         weights, failed = cg(
-            LinearOperator(shape, lambda w: self.times(w) + trend @ (w @ trend), dtype=float),
+            LinearOperator(shape, lambda w: self.multiply(w) + trend @ (w @ trend), dtype=float),
             innovations,
             rtol=0,
             atol=_TOLERANCE * self.prior_sd,
@@ -127,14 +127,14 @@ class System(Generic[P]):
             return np.zeros(self._trend.shape[1])
         return innovations @ self._trend_downdate @ self._trend_root
 
-    def times(self, weights: Floats) -> Floats:
+    def multiply(self, weights: Floats) -> Floats:
         """Return K times `weights`, without forming K."""
         return self.weighted_sum(weights, self.stations, 0.25) + self._nugget * weights
 
     @cached_property
     def _nugget(self) -> Floats:
         """The variance that a station does not share with another at the same position."""
-        parts = (self.stations[part] for part in runs(len(self.noise), _FEW_SITES))
+        parts = (self.stations[part] for part in even_slices(len(self.noise), _FEW_SITES))
         shared = [self.covariance.between(part, part).diagonal() for part in parts]
         whole = self.covariance.variance(self.stations) + self.noise
         result: Floats = whole - np.concatenate([[], *shared])
@@ -157,23 +157,23 @@ class System(Generic[P]):
                 return variance.with_sums(weights, points)
         return self.weighted_sum(weights, points), self.variance(points)
 
-    def _variance_for(self, points: P) -> Variance[P]:
+    def _variance_for(self, points: P) -> PosteriorVariance[P]:
         # Single precision will do, unless its rounding would show in a tiny variance.
         single = len(points) > _FEW_SITES and self.prior_sd**2 < 3e4 * self.noise.min(
             initial=np.inf
         )
         parts = self.covariance, self.stations, self.noise, self.factor, self._trend_weights
         root = self._trend_root if self._fit_trend else None
-        return Variance(*parts, root, np.float32 if single else np.float64)
+        return PosteriorVariance(*parts, root, np.float32 if single else np.float64)
 
 
-class _DownweightedSystem(System[P]):
+class _DownweightedSystem(StationSystem[P]):
     """A system with more noise at a few stations, as a Woodbury update of another system's P.
 
     It needs a factor of its own only for the variance of a whole map.
     """
 
-    def __init__(self, base: System[P], extra: Floats) -> None:
+    def __init__(self, base: StationSystem[P], extra: Floats) -> None:
         self._base, self._kept = base, np.isfinite(extra)
         noise = (base.noise + extra)[self._kept]
         super().__init__(base.covariance, base.stations[self._kept], noise, base._fit_trend)
@@ -208,6 +208,6 @@ class _DownweightedSystem(System[P]):
 
 def _subtract_outer(matrix: Floats, columns: Floats) -> Floats:
     """Subtract `columns @ columns.T` in place, without a second matrix of that size."""
-    for rows in runs(len(matrix), 128):
+    for rows in even_slices(len(matrix), 128):
         matrix[rows] -= columns[rows] @ columns.T
     return matrix

@@ -17,9 +17,9 @@ from threadpoolctl import ThreadpoolController
 from airassim.core.arrays import Floats, Integers
 from airassim.numerics.allocator import keep_freed_memory
 
-TILE_OF_SITES = 1024
+SITES_PER_TILE = 1024
 """The most sites whose covariances with all stations are computed at once."""
-IN_CACHE = 2**17
+CPU_CACHE_ELEMENTS = 2**17
 """The size of an array that, with a few temporaries like it, stays in a core's own cache."""
 
 G = TypeVar("G")
@@ -47,13 +47,13 @@ def compact_groups(positions: Floats, size: int) -> list[Integers]:
     return halve(np.arange(len(positions))) if len(positions) else []
 
 
-def runs(count: int, size: int) -> list[slice]:
+def even_slices(count: int, size: int) -> list[slice]:
     """Split `range(count)` into slices of about equal length, each at most `size` long."""
     parts = -(-count // max(size, 1))
     return [slice(count * i // parts, count * (i + 1) // parts) for i in range(parts)]
 
 
-def spread_out(positions: Floats, count: int) -> Integers:
+def farthest_point_sample(positions: Floats, count: int) -> Integers:
     """Return the indices of up to `count` distinct positions, each farthest from those before."""
     chosen: list[int] = []
     gaps = np.full(len(positions), np.inf)
@@ -85,7 +85,7 @@ def on_one_core() -> Iterator[None]:
         _thread.alone = before
 
 
-def cores() -> int:
+def available_cores() -> int:
     """Return the number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -96,7 +96,9 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
     A forked child needs its own, as it inherits no threads.
     """
-    return ThreadPoolExecutor(cores(), initializer=setattr, initargs=(_thread, "alone", True))
+    return ThreadPoolExecutor(
+        available_cores(), initializer=setattr, initargs=(_thread, "alone", True)
+    )
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.special import exprel, ive
 
-from airassim.core.arrays import Floats, checked
+from airassim.core.arrays import Floats, checked_array
 from airassim.core.errors import InputError
 from airassim.core.grid import Grid
 from airassim.core.sites import EARTH_RADIUS_KM, Sites
@@ -51,11 +51,13 @@ class Transport:
             raise InputError("lat must lie between the poles")
         if not (0 <= self.diffusivity < np.inf and self.lifetime_s > 0):
             raise InputError("diffusivity must not be negative, and lifetime_s must be positive")
-        checked("inflow", self.inflow or 0.0, ())
+        checked_array("inflow", self.inflow or 0.0, ())
 
     @cached_property
     def _grid(self) -> Grid:
-        return Grid(checked("lon", self.lon, (None,)), checked("lat", self.lat, (None,)))
+        return Grid(
+            checked_array("lon", self.lon, (None,)), checked_array("lat", self.lat, (None,))
+        )
 
     def step(
         self,
@@ -72,7 +74,7 @@ class Transport:
             emissions: The rates in the fields' unit per second, in a shape that broadcasts to them.
         """
         shape = self._grid.shape
-        given = checked("fields", fields, (*[None] * (np.ndim(fields) - 2), *shape))
+        given = checked_array("fields", fields, (*[None] * (np.ndim(fields) - 2), *shape))
         if not 0 <= seconds < np.inf:
             raise InputError(f"seconds must not be negative, and is {seconds}")
         wind = np.c_[
@@ -173,7 +175,7 @@ def _diffusion_along_lines(variances: Floats, length: int) -> sparse.csr_array:
 
 def _checked_broadcast(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Floats:
     try:
-        return checked(name, np.broadcast_to(np.asarray(given, float), shape), shape)
+        return checked_array(name, np.broadcast_to(np.asarray(given, float), shape), shape)
     except InputError:
         raise
     except ValueError:

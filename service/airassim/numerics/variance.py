@@ -21,10 +21,10 @@ from scipy.linalg import lapack
 
 from airassim.core.arrays import Floats, Integers
 from airassim.numerics.cholesky import Cholesky, column_squares
-from airassim.numerics.covariance import Covariance, P, among
+from airassim.numerics.covariance import Covariance, P, covariance_matrix
 from airassim.numerics.factors import Factor
-from airassim.numerics.patch import Patch, Tiles, patches
-from airassim.numerics.tiles import IN_CACHE, TILE_OF_SITES, on_all_cores, runs
+from airassim.numerics.patch import TangentPatch, Tiles, tiles_with_patches
+from airassim.numerics.tiles import CPU_CACHE_ELEMENTS, SITES_PER_TILE, even_slices, on_all_cores
 
 TILED_ABOVE = 600
 """The number of stations up to which the exact variance costs no more than the approximation."""
@@ -44,7 +44,7 @@ _SD_TOLERANCE = 0.002
 
 
 @dataclass(frozen=True)
-class Variance(Generic[P]):
+class PosteriorVariance(Generic[P]):
     """The posterior variance of one factorised system, which can be evaluated at any points."""
 
     covariance: Covariance[P]
@@ -60,7 +60,7 @@ class Variance(Generic[P]):
     def at(self, points: P) -> Floats:
         if self.is_exact:
             return self._exactly(points)
-        return np.maximum(self._in_tiles(points, patches(points.xyz_km, _TILE)), 0)
+        return np.maximum(self._in_tiles(points, tiles_with_patches(points.xyz_km, _TILE)), 0)
 
     @property
     def is_exact(self) -> bool:
@@ -78,8 +78,8 @@ class Variance(Generic[P]):
                 self._posterior(tile, column_squares(whitened), of_trend),
             )
 
-        size = np.clip(4 * IN_CACHE // (len(weights) + 1), _SMALLEST_TILE, TILE_OF_SITES)
-        on_all_cores(evaluate, runs(len(points), int(size)))
+        size = np.clip(4 * CPU_CACHE_ELEMENTS // (len(weights) + 1), _SMALLEST_TILE, SITES_PER_TILE)
+        on_all_cores(evaluate, even_slices(len(points), int(size)))
         return sums, np.maximum(variance, 0)
 
     def _exactly(self, points: P) -> Floats:
@@ -88,7 +88,7 @@ class Variance(Generic[P]):
     def _in_tiles(self, points: P, tiles: Tiles) -> Floats:
         result = np.empty(len(points))
 
-        def evaluate(tile: tuple[Integers, Patch | None]) -> None:
+        def evaluate(tile: tuple[Integers, TangentPatch | None]) -> None:
             result[tile[0]] = self._in_tile(points[tile[0]], tile[1])
 
         on_all_cores(evaluate, tiles)
@@ -105,10 +105,10 @@ class Variance(Generic[P]):
         """Return C as (stations, points), computed in pieces that stay in the CPU's cache."""
         result = np.empty((len(stations), len(points)), self.dtype)
         if len(stations) > len(points):
-            for rows in runs(len(stations), IN_CACHE // max(len(points), 1)):
+            for rows in even_slices(len(stations), CPU_CACHE_ELEMENTS // max(len(points), 1)):
                 result[rows] = self.covariance.between(stations[rows], points, self.dtype)
         else:
-            for part in runs(len(points), IN_CACHE // max(len(stations), 1)):
+            for part in even_slices(len(points), CPU_CACHE_ELEMENTS // max(len(stations), 1)):
                 result[:, part] = self.covariance.between(stations, points[part], self.dtype)
         return result
 
@@ -116,21 +116,21 @@ class Variance(Generic[P]):
         """Return the covariances `c` with all stations whitened, and their part Fᵀ K⁻¹ c."""
         return self.factor.whiten(c), self.trend_weights.T.astype(self.dtype) @ c
 
-    def _in_tile(self, points: P, patch: Patch | None) -> Floats:
+    def _in_tile(self, points: P, patch: TangentPatch | None) -> Floats:
         if len(points) <= _SMALLEST_TILE:
             return self._exactly(points)
         if patch:
-            gaps = patch.gaps_km(self.stations.xyz_km)
-            count = max(_MIN_NEAR, int((gaps < _MARGIN * patch.half.max()).sum()))
+            gaps = patch.min_distances_km(self.stations.xyz_km)
+            count = max(_MIN_NEAR, int((gaps < _MARGIN * patch.half_sides_km.max()).sum()))
             if count < 5 * len(gaps) ** 0.5:
                 order = np.argpartition(gaps, count)
                 found = self._by_patterns(points, patch, order[:count], np.sort(order[count:]))
                 if found is not None:
                     return found
-        return self._in_tiles(points, patches(points.xyz_km, (len(points) + 1) // 2))
+        return self._in_tiles(points, tiles_with_patches(points.xyz_km, (len(points) + 1) // 2))
 
     def _by_patterns(
-        self, points: P, patch: Patch, near: Integers, rest: Integers
+        self, points: P, patch: TangentPatch, near: Integers, rest: Integers
     ) -> Floats | None:
         """Return a tile's approximate variance, or None if it fails at the check points."""
         sample, checks = _samples(self.covariance.memberships(points), patch)
@@ -174,8 +174,8 @@ class Variance(Generic[P]):
         return result
 
     def _inverse_factor_of(self, chosen: Integers) -> Floats:
-        matrix = among(self.covariance, self.stations[chosen], self.noise[chosen])
-        return Cholesky(matrix, overwrite=True).whitener()
+        matrix = covariance_matrix(self.covariance, self.stations[chosen], self.noise[chosen])
+        return Cholesky(matrix, overwrite=True).inverse_factor()
 
     def _most_informative(self, sample: P, near: Integers, rest: Integers) -> Integers:
         """Return the indices in `rest` of the stations that add most to `near` at the sample."""
@@ -185,7 +185,7 @@ class Variance(Generic[P]):
         return _pivot_rows(c[rest])
 
 
-def _samples(memberships: Floats, patch: Patch) -> tuple[Integers, Integers]:
+def _samples(memberships: Floats, patch: TangentPatch) -> tuple[Integers, Integers]:
     """Return a tile's points by which to choose stations, and its points at which to check.
 
     A lone summit may depend on summits far away, so both include every rare class of site.

@@ -8,16 +8,16 @@ from threading import Lock
 from airassim import __version__
 from airassim.assessment.compliance import findings
 from airassim.assessment.compliance.findings import Assessment
-from airassim.assessment.compliance.limit_values import limits_with
+from airassim.assessment.compliance.limit_values import all_limits
 from airassim.assessment.statistics.period import Period
 from airassim.assessment.zones.zone import Zone
 from airassim.core.errors import NotFoundError
+from airassim.core.track import Track
 from airassim.products.species_year import MapKey, SpeciesYear
 from airassim.products.statistic_map import StatisticMap
-from airassim.products.zones import zones_of
+from airassim.products.zones import domain_zones
 from airassim.runtime.service import Service
 from airassim.store import zones as zonings
-from airassim.store.track import Track
 
 _ONE_AT_A_TIME = Lock()
 """A lock that bounds memory, since an assessment holds years of readings."""
@@ -49,8 +49,8 @@ def assess(service: Service, domain: str, year: int, now: datetime) -> YearAsses
 
 
 def _assess(service: Service, name: str, number: int, now: datetime) -> YearAssessment:
-    domain, zones = service.config.domain(name), zones_of(service, name)
-    year = Period(date(number, 1, 1), date(number, 12, 31), domain.day_zone, domain.step)
+    domain, zones = service.config.domain(name), domain_zones(service, name)
+    year = Period(date(number, 1, 1), date(number, 12, 31), domain.day_time_zone, domain.step)
     with service.database.reading() as connection:
         zoning = zonings.zoning(connection, name)
     notes = [f"{note[0].upper()}{note[1:]}." for note in (zoning.notes if zoning else [])]
@@ -62,7 +62,7 @@ def _assess(service: Service, name: str, number: int, now: datetime) -> YearAsse
         lack = " or ".join(missing)
         notes.append(f"The domain has no file of {lack}, so maps guess the land from its stations.")
     results, maps = [], dict[MapKey, StatisticMap]()
-    table = limits_with(service.config.limits)
+    table = all_limits(service.config.limits)
     for species in domain.species:
         if not (limits := [limit for limit in table if limit.species == species]):
             continue

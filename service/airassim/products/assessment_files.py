@@ -12,16 +12,16 @@ from airassim.writers.figures.scales import PROBABILITY
 from airassim.writers.maps.csv_output import write_rows
 from airassim.writers.reports.compliance import tables
 from airassim.writers.reports.compliance.page import render_html
-from airassim.writers.reports.compliance.plots import Dot, Panel, picture
+from airassim.writers.reports.compliance.plots import MapPanel, StationMarker, render_panels
 
 _LEAST_MAPPED_PROBABILITY = 0.05
 """The probability of an exceedance above which a limit gets maps in the report."""
 
 
-def files(assessment: YearAssessment) -> Iterator[tuple[str, bytes]]:
+def render_files(assessment: YearAssessment) -> Iterator[tuple[str, bytes]]:
     """Yield the name and the content of each file of an assessment, with the HTML report last."""
     findings = assessment.findings
-    for name, table in tables.of_assessment(findings, assessment.revisions()).items():
+    for name, table in tables.assessment_tables(findings, assessment.revisions()).items():
         write_rows(text := StringIO(), *table)
         yield f"{name}.csv", text.getvalue().encode()
     for each in assessment.maps.values():
@@ -38,39 +38,45 @@ def render_report(assessment: YearAssessment) -> str:
         if not (mean := assessment.maps.get((species.species, str(findings.year), "mean", None))):
             continue
         dots = [
-            Dot(station, station.mean) for station in species.stations if station.mean is not None
+            StationMarker(station, station.mean)
+            for station in species.stations
+            if station.mean is not None
         ]
-        hollow = [Dot(dot.station, np.nan) for dot in dots]
+        hollow = [StationMarker(dot.station, np.nan) for dot in dots]
         panels = [
             _panel(mean, "value", "Annual mean", dots),
             _panel(mean, "sd", "Its standard error", hollow),
         ]
-        pictures[species.species, -1] = picture(mean.days.grid, assessment.zones, panels)
+        pictures[species.species, -1] = render_panels(mean.days.grid, assessment.zones, panels)
         seen = set()
         for index, result in enumerate(species.limits):
             if result.words in seen or result.limit.kind == "long-term objective":
                 continue
             seen.add(result.words)
             if panels := _limit_panels(assessment, species, result):
-                pictures[species.species, index] = picture(mean.days.grid, assessment.zones, panels)
+                pictures[species.species, index] = render_panels(
+                    mean.days.grid, assessment.zones, panels
+                )
     return render_html(findings, pictures)
 
 
-def _panel(source: StatisticMap, layer: str, title: str, dots: list[Dot], years: int = 1) -> Panel:
+def _panel(
+    source: StatisticMap, layer: str, title: str, dots: list[StationMarker], years: int = 1
+) -> MapPanel:
     derived = source.derived()
     metadata = derived.layers[layer]
-    return Panel(title, metadata.unit, derived.cells()[layer] / years, metadata.scale, dots)
+    return MapPanel(title, metadata.unit, derived.cells()[layer] / years, metadata.scale, dots)
 
 
 def _limit_panels(
     assessment: YearAssessment, species: SpeciesResult, result: LimitResult
-) -> list[Panel]:
+) -> list[MapPanel]:
     """Return the maps of a limit's statistic and of the probability that the limit is exceeded.
 
     There are none if no station exceeds the limit and the probability is low everywhere.
     """
     dots = [
-        Dot(
+        StationMarker(
             species.stations[at_station.place],
             at_station.value or 0,
             at_station.verdict is Verdict.EXCEEDED,
@@ -91,12 +97,12 @@ def _limit_panels(
         if limit.of == "mean"
         else shown.description[0].upper() + shown.description[1:]
     )
-    hollow = [Dot(dot.station, np.nan, dot.exceeds) for dot in dots]
+    hollow = [StationMarker(dot.station, np.nan, dot.exceeds) for dot in dots]
     probability = decisive.derived().cells()["probability"]
     percent = PROBABILITY.with_breaks([100 * edge for edge in PROBABILITY.breaks])
     return [
         _panel(shown, "value", title + (", per year" if years > 1 else ""), dots, years),
-        Panel(
+        MapPanel(
             "Probability of an exceedance, away from traffic",
             "%",
             100 * probability,

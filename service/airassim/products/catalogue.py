@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 
-from airassim.config import Config, Domain
+from airassim.config import Config, DomainConfig
 from airassim.core.grid import Grid
 from airassim.core.species import SPECIES, Species
+from airassim.core.track import Track
 from airassim.products.maps import ANALYSES, FORECASTS, MapEntry, MapKind
 from airassim.runtime.service import Service
 from airassim.store import forecasts, summary
-from airassim.store.analyses import Period
+from airassim.store.analyses import OpenPeriod
 from airassim.store.database import Connection
-from airassim.store.track import Track
 
 StepSpan = tuple[datetime, datetime]
 """The starts of the first and the last step that have a map."""
@@ -44,7 +44,7 @@ def list_maps(
     product: MapKind,
     domain: str,
     species: list[str],
-    period: Period,
+    period: OpenPeriod,
     window: slice,
 ) -> list[MapEntry]:
     """List the current analyses or forecasts of a period in time order, cut to `window`."""
@@ -58,7 +58,7 @@ class MapCollection:
 
     track: Track
     product: MapKind
-    domain: Domain
+    domain: DomainConfig
 
     @property
     def id(self) -> str:
@@ -78,7 +78,7 @@ class MapCollection:
         """The grid that is configured now. Older maps may be on another."""
         return Grid.covering(self.domain.bounds, self.domain.resolution)
 
-    def entries(self, connection: Connection, period: Period, limit: int) -> Sequence[MapEntry]:
+    def entries(self, connection: Connection, period: OpenPeriod, limit: int) -> Sequence[MapEntry]:
         """List the first `limit` maps of a period, within another product's transaction."""
         domain, species = self.track
         return self.product.listing(connection, domain, [species], period, slice(0, limit))

@@ -11,25 +11,25 @@ import numpy as np
 from airassim.core.arrays import Booleans, Floats
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError, NotFoundError
-from airassim.core.estimate import USUAL_LAYERS
+from airassim.core.estimate import COMMON_LAYERS
 from airassim.core.grid import Grid, Window
-from airassim.core.limits import MOST_STEPS
+from airassim.core.size_limits import MAX_STEPS
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step, format_time, to_epoch
+from airassim.core.track import Track
 from airassim.runtime.service import Service
 from airassim.store import blobs, grids
-from airassim.store.analyses import Period
+from airassim.store.analyses import OpenPeriod
 from airassim.store.database import Database
-from airassim.store.forecasts import Forecast
-from airassim.store.products import FORECASTS, Entry, Product, identity
-from airassim.store.track import Track
+from airassim.store.forecasts import PublishedForecast
+from airassim.store.map_kinds import FORECASTS, MapEntry, MapKind, identity
 from airassim.writers.maps.description import (
-    Description,
     Frame,
+    MapDescription,
     credits_attribute,
     warning_attribute,
 )
-from airassim.writers.maps.netcdf_stream import NetcdfStream, Steps
+from airassim.writers.maps.netcdf_stream import NetcdfStream, StepMetadata
 
 if TYPE_CHECKING:
     from shapely import Geometry
@@ -39,12 +39,12 @@ _MARGIN = 1e-9
 
 
 @dataclass(frozen=True)
-class Extract:
+class MapExtract:
     """A track's analyses or forecasts over a period, cut to a box."""
 
     database: Database
-    product: Product
-    entries: Sequence[Entry]
+    product: MapKind
+    entries: Sequence[MapEntry]
     """The maps that were current when the extract was chosen, in time order. Never empty."""
     grid: Grid
     """The grid of the cells that the box overlaps."""
@@ -53,7 +53,12 @@ class Extract:
 
     @classmethod
     def choose(
-        cls, service: Service, product: Product, track: Track, period: Period, box: Bounds | None
+        cls,
+        service: Service,
+        product: MapKind,
+        track: Track,
+        period: OpenPeriod,
+        box: Bounds | None,
     ) -> Self:
         """List the maps without reading their cells.
 
@@ -61,13 +66,13 @@ class Extract:
         """
         with service.database.reading() as connection:
             entries = product.listing(
-                connection, track.domain, [track.species], period, slice(0, MOST_STEPS + 1)
+                connection, track.domain, [track.species], period, slice(0, MAX_STEPS + 1)
             )
             if not entries:
                 raise NotFoundError(f"{track} has no {product.name} in that period")
             whole = grids.load(connection, entries[0].grid)
-        if len(entries) > MOST_STEPS:
-            raise InputError(f"the limit is {MOST_STEPS:,} steps; narrow the period")
+        if len(entries) > MAX_STEPS:
+            raise InputError(f"the limit is {MAX_STEPS:,} steps; narrow the period")
         for before, after in pairwise(entries):
             if (before.grid, before.step) != (after.grid, after.step):
                 what, when = (
@@ -78,7 +83,7 @@ class Extract:
         if not (window := whole.window(box or whole.bounds)):
             raise NotFoundError(f"{box} is outside the domain's bounds {whole.bounds}")
         credits = service.credits(track.domain)
-        return cls(service.database, product, entries, whole.part(window), window, credits)
+        return cls(service.database, product, entries, whole.crop(window), window, credits)
 
     @property
     def identity(self) -> str:
@@ -90,7 +95,7 @@ class Extract:
         """The maps' warnings, as an attribute for the file."""
         return warning_attribute([entry.warning for entry in self.entries])
 
-    def gaps(self, period: Period) -> list[tuple[datetime, int]]:
+    def gaps(self, period: OpenPeriod) -> list[tuple[datetime, int]]:
         """Return the first step and the length of each run of steps that have no map."""
         length, times = Step(self.entries[0].step).length, [entry.time for entry in self.entries]
         start, end = period[0] or times[0], period[1] or times[-1]
@@ -101,13 +106,13 @@ class Extract:
         return [(time, count) for time, count in counts if count > 0]
 
     def netcdf(
-        self, layers: Sequence[str] = tuple(USUAL_LAYERS), mask: Booleans | None = None
+        self, layers: Sequence[str] = tuple(COMMON_LAYERS), mask: Booleans | None = None
     ) -> NetcdfStream:
         """Return the NetCDF stream that `frames` fill. Values are NaN where `mask` is false."""
         entries, first = self.entries, self.entries[0]
         names = {name: [getattr(e, name) for e in entries] for name in ("method", "software")}
         kinds = {name: dict.fromkeys(column) for name, column in names.items()}
-        description = Description(
+        description = MapDescription(
             SPECIES[first.species],
             Step(first.step),
             ", ".join(kinds["method"]),
@@ -119,7 +124,7 @@ class Extract:
             name: [_step_numbers(entry)[name] for entry in entries] for name in _step_numbers(first)
         }
         mixed = {name: column for name, column in names.items() if len(kinds[name]) > 1}
-        steps = Steps(len(entries), numbers, mixed)
+        steps = StepMetadata(len(entries), numbers, mixed)
         return NetcdfStream(description, self.grid, steps, layers, mask)
 
     def frames(self) -> Iterator[Frame]:
@@ -144,7 +149,7 @@ class Extract:
         part = slice(cell[0], cell[0] + 1), slice(cell[1], cell[1] + 1)
         row, column = self.window[0].start + cell[0], self.window[1].start + cell[1]
         window = slice(row, row + 1), slice(column, column + 1)
-        return replace(self, grid=self.grid.part(part), window=window)
+        return replace(self, grid=self.grid.crop(part), window=window)
 
 
 def overlapped_cells(grid: Grid, area: "Geometry") -> Booleans:
@@ -163,9 +168,9 @@ def overlapped_cells(grid: Grid, area: "Geometry") -> Booleans:
     return mask
 
 
-def _step_numbers(entry: Entry) -> dict[str, int]:
+def _step_numbers(entry: MapEntry) -> dict[str, int]:
     """Return the integers that the NetCDF file holds along its time axis for one map."""
-    if isinstance(entry, Forecast):
+    if isinstance(entry, PublishedForecast):
         return {
             "forecast_reference_time": to_epoch(entry.issued),
             "forecast_period": entry.lead_hours,

@@ -13,12 +13,12 @@ from airassim.core.arrays import Floats
 from airassim.core.errors import NotFoundError
 from airassim.core.grid import Window
 from airassim.core.steps import HOUR, Step, format_time
+from airassim.core.track import Track
 from airassim.products.maps import ANALYSES, FORECASTS, StoredMap
 from airassim.runtime.service import Service
 from airassim.store import analyses
 from airassim.store.database import Connection
-from airassim.store.track import Track
-from airassim.writers.figures.scales import CLEAN_TO_FOUL, Scale, along
+from airassim.writers.figures.scales import CLEAN_TO_POLLUTED, Scale, scale_from_ramp
 from airassim.writers.maps.csv_output import as_text
 from airassim.writers.maps.derived import DerivedLayer, DerivedMap
 
@@ -28,7 +28,10 @@ _LONGEST_LAG = 3 * HOUR
 """How far the latest index may lag behind the newest analysis, to include more pollutants."""
 _ALL = slice(0, 100)
 _BREAKS = 1.0, 2.0, 3.0, 4.0, 5.0
-_LEVEL_SCALES = {"eea": Scale(_BREAKS, index.COLOURS), "ramp": along(CLEAN_TO_FOUL, _BREAKS)}
+_LEVEL_SCALES = {
+    "eea": Scale(_BREAKS, index.COLOURS),
+    "ramp": scale_from_ramp(CLEAN_TO_POLLUTED, _BREAKS),
+}
 _POLLUTANT_SCALE = Scale(_BREAKS[:-1], ("#cc79a7", "#e69f00", "#56b4e9", "#0072b2", "#f0e442"))
 """The colours of the deciding pollutants, from Okabe and Ito's palette."""
 
@@ -112,13 +115,16 @@ class HourlyIndex:
     def at(self, lon: float, lat: float) -> CellIndex:
         """Read the index in the cell that holds a point."""
         values = self._read_concentrations(self._first_map.grid.window_at(lon, lat))
-        level, code = map(_integer_or_none, index.index_of(values))
+        level, code = map(_integer_or_none, index.overall_index(values))
         return CellIndex(
             level,
             index.LEVELS[level - 1] if level else None,
             list(index.BANDS)[code - 1] if code else None,
             {name: float(cell[0]) for name, cell in values.items()},
-            {name: _integer_or_none(index.level_of(name, cell)) for name, cell in values.items()},
+            {
+                name: _integer_or_none(index.pollutant_level(name, cell))
+                for name, cell in values.items()
+            },
         )
 
     @property
@@ -129,7 +135,7 @@ class HourlyIndex:
         return {name: stored.read(window).value for name, stored in self.maps.items()}
 
     def _read_layers(self, window: Window) -> dict[str, Floats]:
-        level, pollutant = index.index_of(self._read_concentrations(window))
+        level, pollutant = index.overall_index(self._read_concentrations(window))
         return {"index": level, "pollutant": pollutant}
 
 

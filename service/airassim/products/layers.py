@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Self
 
-from airassim.config import Domain
+from airassim.config import DomainConfig
 from airassim.core.arrays import Floats
 from airassim.core.errors import NotFoundError
 from airassim.core.estimate import LAYERS
 from airassim.core.grid import Field, Window
 from airassim.core.species import SPECIES
 from airassim.products.maps import StoredMap
-from airassim.writers.figures.scales import Layer, Scale, scale_of
+from airassim.writers.figures.scales import ColouredLayer, Scale, layer_scale
 from airassim.writers.maps.derived import DerivedLayer, DerivedMap
 from airassim.writers.maps.web_tile import WebTile
 
@@ -36,23 +36,23 @@ class StyledLayer:
         """Draw a tile as a PNG, reading only the cells that it covers."""
         field = None
         if window := self.map.grid.window(tile.bounds):
-            grid = self.map.grid.part(window)
+            grid = self.map.grid.crop(window)
             field = Field(grid, self.map.cells(window)[self.layer].reshape(grid.shape))
         return tile.png(field, self.scale, self.map.layers[self.layer].long_name)
 
 
-def default_scale(domain: Domain, species: str, layer: Layer) -> Scale:
+def default_scale(domain: DomainConfig, species: str, layer: ColouredLayer) -> Scale:
     """Return a layer's colour scale. The domain's breaks do not apply to errors or increments."""
     breaks = None if layer in ("sd", "increment") else domain.breaks.get(species)
     return _cached_scale(species, layer, tuple(breaks or ()))
 
 
 @cache
-def _cached_scale(species: str, layer: Layer, breaks: tuple[float, ...]) -> Scale:
-    return scale_of(SPECIES[species], layer, breaks)
+def _cached_scale(species: str, layer: ColouredLayer, breaks: tuple[float, ...]) -> Scale:
+    return layer_scale(SPECIES[species], layer, breaks)
 
 
-def style_stored_layer(stored: StoredMap, layer: Layer) -> StyledLayer:
+def style_stored_layer(stored: StoredMap, layer: ColouredLayer) -> StyledLayer:
     """Choose a layer of an analysis or a forecast, without reading any cell yet."""
     entry, species = stored.entry, SPECIES[stored.entry.species]
     if layer in ("background", "increment") and not stored.has_background:
@@ -64,7 +64,7 @@ def style_stored_layer(stored: StoredMap, layer: Layer) -> StyledLayer:
         return estimate.layers() | {"increment": estimate.value - estimate.background}
 
     meaning = f"{species.long_name}: {_MEANINGS[layer].format(stored.product.name)}"
-    rescale = partial(scale_of, species, layer)
+    rescale = partial(layer_scale, species, layer)
     layers = {str(layer): DerivedLayer(meaning, species.unit, scale)}
     return StyledLayer(stored.derive(layers, read), layer, scale, rescale)
 

@@ -5,32 +5,32 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Self
 
-from airassim.analysis.analyser import Basis
+from airassim.analysis.analyser import AnalysisBasis
 from airassim.core.arrays import Floats
 from airassim.core.estimate import Estimate
 from airassim.core.grid import Grid, Window
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step, format_time
+from airassim.core.track import Track
 from airassim.runtime.service import Service
-from airassim.store import analyses, forecasts, grids, products
+from airassim.store import analyses, forecasts, grids, map_kinds
 from airassim.store.database import Connection
-from airassim.store.track import Track
 from airassim.writers.maps.derived import DerivedLayer, DerivedMap
 from airassim.writers.maps.description import (
-    Description,
     Frame,
+    MapDescription,
     credits_attribute,
     settings_attribute,
 )
 
 # The store's plain values, for callers that may not import the store.
-ANALYSES = products.ANALYSES
-FORECASTS = products.FORECASTS
-MapKind = products.Product
-MapEntry = products.Entry
-PublishedAnalysis = analyses.Published
-PublishedForecast = forecasts.Forecast
-map_identity = products.identity
+ANALYSES = map_kinds.ANALYSES
+FORECASTS = map_kinds.FORECASTS
+MapKind = map_kinds.MapKind
+MapEntry = map_kinds.MapEntry
+PublishedAnalysis = analyses.PublishedAnalysis
+PublishedForecast = forecasts.PublishedForecast
+map_identity = map_kinds.identity
 
 
 @dataclass(frozen=True)
@@ -74,18 +74,18 @@ class StoredMap:
     @property
     def version_fields(self) -> dict[str, object]:
         """The revision of an analysis, or the issue time and lead of a forecast."""
-        return {name: getattr(self.entry, name) for name in self.product.about}
+        return {name: getattr(self.entry, name) for name in self.product.version_fields}
 
     @property
     def has_background(self) -> bool:
-        return self.entry.basis != Basis.STATIONS
+        return self.entry.basis != AnalysisBasis.STATIONS
 
     def read(self, window: Window) -> Estimate:
         """Read the cells in a window of the grid."""
-        with self.service.database.glancing() as connection:
+        with self.service.database.without_transaction() as connection:
             return self.product.maps.read(connection, self.entry, window)[1]
 
-    def read_for_file(self) -> tuple[Description, Grid, Frame]:
+    def read_for_file(self) -> tuple[MapDescription, Grid, Frame]:
         """Read the whole map with its metadata, in the form that the file writers take."""
         entry, attributes = self.entry, {"domain": self.entry.domain}
         attributes |= credits_attribute(self.service.credits(entry.domain))
@@ -95,7 +95,7 @@ class StoredMap:
                 settings = analyses.provenance(connection, entry)["parameters"].get("settings")
                 attributes |= {"revision": str(entry.revision)} | settings_attribute(settings)
         lead = entry.lead_hours if isinstance(entry, PublishedForecast) else 0
-        description = Description(
+        description = MapDescription(
             SPECIES[entry.species], Step(entry.step), entry.method, attributes, entry.software, lead
         )
         return description, grid, Frame(entry.time, entry.basis, estimate, entry.warning)
@@ -120,8 +120,8 @@ class StoredMap:
             layers=layers,
             read=read,
             warning=entry.warning,
-            pinned=pinned,
-            lasting=self.immutable,
+            pinning_parameters=pinned,
+            immutable=self.immutable,
         )
 
 
@@ -129,13 +129,13 @@ def find_analysis(
     service: Service, track: Track, time: datetime | None, revision: int | None = None
 ) -> StoredMap:
     """Look up an analysis: by default the latest step, and the step's current revision."""
-    with service.database.glancing() as connection:
+    with service.database.without_transaction() as connection:
         entry = analyses.find(connection, track, time, revision)
         return StoredMap.from_entry(service, connection, ANALYSES, entry, bool(time and revision))
 
 
 def find_forecast(service: Service, track: Track, time: datetime | None) -> StoredMap:
     """Look up the forecast for a step, or without a time the forecast that reaches furthest."""
-    with service.database.glancing() as connection:
+    with service.database.without_transaction() as connection:
         entry = forecasts.find(connection, track, time)
         return StoredMap.from_entry(service, connection, FORECASTS, entry)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 
-from airassim.analysis.analyser import Basis
+from airassim.analysis.analyser import AnalysisBasis
 from airassim.core.steps import Step
 from airassim.products.status import read_status
 from airassim.runtime.service import Service
@@ -61,7 +61,7 @@ def read_metrics(service: Service, now: datetime) -> list[GaugeFamily]:
         by_track(
             "analysis_has_background",
             "Whether the latest analysis had a background.",
-            lambda t: t.latest is not None and t.latest.basis != Basis.STATIONS,
+            lambda t: t.latest is not None and t.latest.basis != AnalysisBasis.STATIONS,
         ),
         by_track(
             "analysis_has_warning",

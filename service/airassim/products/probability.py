@@ -11,8 +11,8 @@ from airassim.core.errors import InputError, NotFoundError
 from airassim.core.grid import Window
 from airassim.core.species import SPECIES
 from airassim.core.steps import format_time
-from airassim.numerics.density import DENSE, is_dense
-from airassim.numerics.rank_kriging import EXPANSIONS, LEAST_STATIONS, RankKriging
+from airassim.numerics.density import DENSE_DESCRIPTION, is_dense
+from airassim.numerics.rank_kriging import EXPANSIONS, MIN_KRIGING_STATIONS, RankKriging
 from airassim.products.maps import PublishedAnalysis, StoredMap
 from airassim.store import blobs, residuals
 from airassim.writers.figures.scales import PROBABILITY
@@ -76,23 +76,25 @@ class ExceedanceProbability:
         entry = self.stored.entry
         assert isinstance(entry, PublishedAnalysis), "a forecast has no readings"
         with self.stored.service.database.reading() as connection:
-            sites, values = residuals.used(connection, entry)
-        if (count := int(sites.anchors.sum())) < LEAST_STATIONS:
+            sites, values = residuals.used_readings(connection, entry)
+        if (count := int(sites.reference_background.sum())) < MIN_KRIGING_STATIONS:
             raise NotFoundError(
-                f"{_KRIGINGS[self.by]} needs {LEAST_STATIONS} usable readings at stations that are "
+                f"{_KRIGINGS[self.by]} needs {MIN_KRIGING_STATIONS} usable readings "
+                "at stations that are "
                 f"not traffic, industrial or low-cost, and {base.domain} has {count} of "
                 f"{entry.species} for {format_time(entry.time)}; ask for by=analysis"
             )
         if is_dense(count):
             raise InputError(
-                f"by: {_KRIGINGS[self.by]} cannot take {DENSE}, and {base.domain} has {count:,} "
+                f"by: {_KRIGINGS[self.by]} cannot take {DENSE_DESCRIPTION}, "
+                f"and {base.domain} has {count:,} "
                 f"of {entry.species} for {format_time(entry.time)}; ask for by=analysis"
             )
-        readings = np.column_stack([sites.xyz_km, values])[sites.anchors].tobytes()
+        readings = np.column_stack([sites.xyz_km, values])[sites.reference_background].tobytes()
 
         def read(window: Window) -> dict[str, Floats]:
             kriging = _fit_kriging(self.by, entry.species, readings)
-            cells = base.grid.part(window).cells
+            cells = base.grid.crop(window).cells
             below = kriging.probability(cells.xyz_km, np.array([self.threshold]))
             return {"probability": 1 - below[:, 0]}
 
@@ -100,7 +102,7 @@ class ExceedanceProbability:
         return replace(
             base,
             identity=(base.identity, blobs.digest(readings)),
-            lasting=False,
+            immutable=False,
             warning=None,
             attributes={**base.attributes, "stations": str(count)},
             read=read,

@@ -7,15 +7,15 @@ from typing import Any
 
 from airassim.core.curves import NO_CURVES, Curves
 from airassim.core.errors import NotFoundError
-from airassim.core.recent import Recent
+from airassim.core.result_cache import ResultCache
+from airassim.core.track import Track
 from airassim.products.maps import PublishedAnalysis, PublishedForecast, map_identity
 from airassim.products.residuals import StationResidual
 from airassim.runtime.service import Service
 from airassim.store import analyses, forecasts
 from airassim.store.database import Connection
-from airassim.store.track import Track
 
-_RESIDUALS = Recent[Sequence[StationResidual]](16)
+_RESIDUALS = ResultCache[Sequence[StationResidual]](16)
 """A cache by revision. Most clients ask for the latest, and a revision's residuals never change."""
 
 

@@ -6,45 +6,45 @@ from typing import Self
 
 import numpy as np
 
-from airassim.analysis.quality import lookback, sound_part
-from airassim.assessment.statistics.day import first_needed
+from airassim.analysis.quality import lookback, valid_readings
+from airassim.assessment.statistics.day import first_needed_step
 from airassim.assessment.statistics.definition import Statistic
-from airassim.assessment.statistics.measured import Measured
+from airassim.assessment.statistics.measured import PeriodReadings
 from airassim.assessment.statistics.period import Period
-from airassim.assessment.statistics.samplers import spread_out
+from airassim.assessment.statistics.samplers import spread_over_steps
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.core.errors import InputError
-from airassim.core.exclusion import excluded
-from airassim.core.limits import MOST_ASSESSED
-from airassim.core.recent import Recent
+from airassim.core.exclusion import exclusion_mask
 from airassim.core.record import Record
+from airassim.core.result_cache import ResultCache
+from airassim.core.size_limits import MAX_ASSESSED_READINGS
 from airassim.core.species import SPECIES
+from airassim.core.track import Track
 from airassim.numerics.density import is_dense
 from airassim.runtime.service import Service
 from airassim.store import observations, stations
-from airassim.store.track import Track
 
 _LEAST_RELATIVE_CAPTURE = 0.5
-_CACHE: Recent["SoundReadings"] = Recent(4)
+_CACHE: ResultCache["ValidReadings"] = ResultCache(4)
 
 
 def _first_time(period: Period) -> datetime:
     """Return the earliest time to read for a period, since quality control looks back too."""
-    return first_needed(period) - lookback(period.step)
+    return first_needed_step(period) - lookback(period.step)
 
 
 def _check_size(track: Track, period: Period, count: int) -> None:
     steps = (period.end - period.start) // period.step.length
-    if is_dense(count) and count * steps > MOST_ASSESSED:
+    if is_dense(count) and count * steps > MAX_ASSESSED_READINGS:
         raise InputError(
             f"{track}: {steps:,} steps at {count:,} stations are more than the limit of "
-            f"{MOST_ASSESSED:,} values for the stations' statistics; "
+            f"{MAX_ASSESSED_READINGS:,} values for the stations' statistics; "
             'take a shorter period, or a domain with smaller bounds or with step = "1d"'
         )
 
 
 @dataclass(frozen=True, eq=False)
-class SoundReadings:
+class ValidReadings:
     """The readings in a domain's reach that are neither impossible, stuck nor excluded.
 
     A reading that the analysis rejected as an outlier stays in, since it may be a true local
@@ -57,28 +57,33 @@ class SoundReadings:
     _faults: Booleans
     sensor_count: int
     """The number of low-cost sensors that were left out."""
-    _measured: dict[Period, Measured] = field(default_factory=dict)
+    _measured: dict[Period, PeriodReadings] = field(default_factory=dict)
 
     @classmethod
     def read(cls, service: Service, track: Track, period: Period) -> Self:
-        species, reach = SPECIES[track.species], service.config.domain(track.domain).reach
+        species, reach = (
+            SPECIES[track.species],
+            service.config.domain(track.domain).bounds_with_margin,
+        )
         span = _first_time(period), period.end
         with service.database.reading() as connection:
             count = stations.count_measuring(connection, species.name, reach, period.start)
             _check_size(track, period, count)
             record = observations.record(connection, species, period.step, reach, *span)
             longer = observations.longer_than(connection, species.name, period.step, reach, *span)
-        samples, seconds = spread_out(*longer, record, period)
+        samples, seconds = spread_over_steps(*longer, record, period)
         sensors = frozenset().union(
             *(part.stations.ids[part.stations.low_cost] for part in (record, samples))
         )
         seconds = seconds[~samples.stations.low_cost]
         record, samples = record.without_sensors(), samples.without_sensors()
-        exclusions, (low, high) = service.exclusions(species.name), species.plausible
+        exclusions, (low, high) = service.exclusions(species.name), species.plausible_range
         # A sample is repeated over its steps, so the check for stuck values would reject it.
-        faulty = excluded(samples, exclusions) | (samples.values < low) | (samples.values > high)
+        faulty = (
+            exclusion_mask(samples, exclusions) | (samples.values < low) | (samples.values > high)
+        )
         present = np.hstack([np.isfinite(record.values), np.isfinite(samples.values)])
-        record = sound_part(record, exclusions)
+        record = valid_readings(record, exclusions)
         values = np.hstack([record.values, np.where(faulty, np.nan, samples.values)])
         sites = record.stations + samples.stations
         return cls(
@@ -89,12 +94,12 @@ class SoundReadings:
         )
 
     @classmethod
-    def recent(cls, service: Service, track: Track, period: Period) -> "SoundReadings":
+    def cached(cls, service: Service, track: Track, period: Period) -> "ValidReadings":
         """Read the readings, or reuse them while they are unchanged. A page may ask each minute."""
-        reach, start = service.config.domain(track.domain).reach, _first_time(period)
+        reach, start = service.config.domain(track.domain).bounds_with_margin, _first_time(period)
         with service.database.reading() as connection:
             content = observations.checksum(connection, track.species, reach, start, period.end)
-            places = repr(stations.places(connection, reach).to_numpy().tolist())
+            places = repr(stations.position_history(connection, reach).to_numpy().tolist())
         exclusions = frozenset(service.exclusions(track.species))
         key = service.database.name, track, reach, period, content, places, exclusions
         return _CACHE.get(key, lambda: cls.read(service, track, period))
@@ -104,11 +109,11 @@ class SoundReadings:
         first = (period.start - self.record.start) // period.step.length
         return np.asarray(self._faults[first:].sum(axis=0))
 
-    def measured(self, period: Period) -> Measured:
+    def measured(self, period: Period) -> PeriodReadings:
         """Return the readings of a period in the form from which statistics are computed."""
         if period not in self._measured:
-            values = self.record.between(first_needed(period), period.end).values
-            self._measured[period] = Measured(values, period, self.period_seconds)
+            values = self.record.between(first_needed_step(period), period.end).values
+            self._measured[period] = PeriodReadings(values, period, self.period_seconds)
         return self._measured[period]
 
     def usable_means(self, period: Period) -> Floats:

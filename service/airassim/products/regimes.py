@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from airassim.assessment.survey.findings import NOT_YET, Survey
+from airassim.assessment.survey.findings import NOT_SURVEYED_YET, Survey
 from airassim.core.errors import NotFoundError
-from airassim.core.limits import MOST_STATIONS
 from airassim.core.regimes import SiteRegime, declared_regimes
 from airassim.core.sites import Sites
+from airassim.core.size_limits import MAX_STATIONS
+from airassim.core.track import Track
 from airassim.products.stations import StationDetails
 from airassim.runtime.service import Service
 from airassim.store import stations, surveys
-from airassim.store.track import Track
 from airassim.writers.maps.regime_map import RegimeMap
 
 
@@ -42,11 +42,11 @@ def read_regimes(
     transaction. It can spare the read by raising an exception.
     """
     with service.database.reading() as connection:
-        if before_read and (digest := surveys.inputs(connection, track)):
+        if before_read and (digest := surveys.stored_digest(connection, track)):
             before_read(digest)
         if survey := surveys.find(connection, track):
             return TrackRegimes(track, survey)
-    raise NotFoundError(f"{track} has no regimes. {NOT_YET}")
+    raise NotFoundError(f"{track} has no regimes. {NOT_SURVEYED_YET}")
 
 
 def stations_with_regimes(service: Service, track: Track) -> list[tuple[StationDetails, str]]:
@@ -54,10 +54,10 @@ def stations_with_regimes(service: Service, track: Track) -> list[tuple[StationD
 
     A station that has not been surveyed yet gets the regime that its declaration implies.
     """
-    reach = service.config.domain(track.domain).reach
+    reach = service.config.domain(track.domain).bounds_with_margin
     with service.database.reading() as connection:
         rows = stations.listing(
-            connection, bounds=reach, species=track.species, window=slice(0, MOST_STATIONS)
+            connection, bounds=reach, species=track.species, window=slice(0, MAX_STATIONS)
         )
         survey = surveys.find(connection, track)
     surveyed = {s.station_id: s.regime for s in survey.findings.stations} if survey else {}

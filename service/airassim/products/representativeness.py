@@ -5,23 +5,23 @@ from dataclasses import dataclass
 
 import shapely
 
-from airassim.assessment.survey.areas import Area
+from airassim.assessment.survey.areas import RepresentativeArea
 from airassim.assessment.survey.findings import (
     NO_SENSORS,
-    NOT_YET,
-    Findings,
+    NOT_SURVEYED_YET,
+    HistoryStatus,
     NewSite,
-    Representativeness,
-    Standing,
     Survey,
-    caveats,
+    SurveyedStation,
+    SurveyFindings,
+    history_status_fields,
 )
 from airassim.core.errors import InputError, NotFoundError
+from airassim.core.track import Track
 from airassim.products.stations import StationDetails
-from airassim.products.zones import zones_of
+from airassim.products.zones import domain_zones
 from airassim.runtime.service import Service
 from airassim.store import stations, surveys
-from airassim.store.track import Track
 from airassim.writers.maps import polygons
 
 
@@ -30,9 +30,9 @@ class StationFindings:
     """What a track's survey found for one station."""
 
     track: Track
-    network: Findings | None
+    network: SurveyFindings | None
     """The findings for the whole network, or None before the first survey."""
-    station: Representativeness
+    station: SurveyedStation
     outline: polygons.Geometry | None = None
     """The area of representativeness as GeoJSON, if it was asked for and the station has one."""
 
@@ -58,9 +58,9 @@ class SurveyRow:
 class SiteProposals:
     """The sites where new background stations would lower the map's error most, the best first."""
 
-    network: Findings | None
+    network: SurveyFindings | None
     """The findings for the whole network, or None before the first survey."""
-    history: Standing
+    history: HistoryStatus
     """How much history the proposals rest on."""
     sites: list[NewSite]
 
@@ -85,7 +85,7 @@ def with_outlines(
 
     With `assigned`, an area has only the cells that no other station matches better.
     """
-    borders = {zone.id: zone.geometry for zone in zones_of(service, domain)} if rows else {}
+    borders = {zone.id: zone.geometry for zone in domain_zones(service, domain)} if rows else {}
     return [row.findings(_outline(row, assigned, borders)) for row in rows]
 
 
@@ -100,10 +100,12 @@ def _outline(
     inside = (
         cells.assigned == row.index
         if assigned
-        else Area.of(station, cells.grid, row.survey.findings.zones).within(cells)
+        else RepresentativeArea.from_station(
+            station, cells.grid, row.survey.findings.zones
+        ).cell_mask(cells)
     )
     border = None if station.zone is None else borders.get(station.zone)
-    return polygons.of_cells(cells.grid, inside, border)
+    return polygons.cells_outline(cells.grid, inside, border)
 
 
 def station_findings(
@@ -118,7 +120,7 @@ def station_findings(
     The domain and the species may be left out where only one is possible.
     """
     with service.database.reading() as connection:
-        rows = stations.listing(connection, key=stations.key_of(connection, station_id))
+        rows = stations.listing(connection, key=stations.find_key(connection, station_id))
         station = StationDetails.from_row(rows[0])
         track = _choose_track(service, station, domain, species)
         survey = surveys.find(connection, track)
@@ -127,13 +129,13 @@ def station_findings(
             if surveyed.station_id == station.station_id:
                 row = SurveyRow(track, survey, index)
                 return with_outlines(service, track.domain, [row], assigned)[0]
-    blank = Representativeness(
-        station_id=station.station_id, lon=station.lon, lat=station.lat, **caveats(0)
+    blank = SurveyedStation(
+        station_id=station.station_id, lon=station.lon, lat=station.lat, **history_status_fields(0)
     )
     if station.type == "low-cost":
         blank.notes = [NO_SENSORS]
     elif not survey:
-        blank.notes += [NOT_YET]
+        blank.notes += [NOT_SURVEYED_YET]
     return StationFindings(track, survey.findings if survey else None, blank)
 
 
@@ -148,7 +150,7 @@ def _choose_track(
         Track(name, each)
         for name, settings in domains.items()
         for each in settings.species
-        if each in measured and settings.reach.contains(station.lon, station.lat)
+        if each in measured and settings.bounds_with_margin.contains(station.lon, station.lat)
     ]
     if not tracks:
         what = f"{species or 'any species'} of {f'domain {domain}' if domain else 'any domain'}"
@@ -162,10 +164,10 @@ def proposed_sites(service: Service, track: Track) -> SiteProposals:
     with service.database.reading() as connection:
         survey = surveys.find(connection, track)
     if not survey:
-        history = Standing(**caveats(0))
-        history.notes += [NOT_YET]
+        history = HistoryStatus(**history_status_fields(0))
+        history.notes += [NOT_SURVEYED_YET]
         return SiteProposals(None, history, [])
     network = survey.findings
-    history = Standing(**caveats(network.days, network.status == "final"))
+    history = HistoryStatus(**history_status_fields(network.days, network.status == "final"))
     history.notes += network.remarks
     return SiteProposals(network, history, network.new_sites)

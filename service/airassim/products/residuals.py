@@ -5,10 +5,10 @@ from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any, Self
 
+from airassim.core.track import Track
 from airassim.runtime.service import Service
 from airassim.store import residuals, stations
-from airassim.store.analyses import Period
-from airassim.store.track import Track
+from airassim.store.analyses import OpenPeriod
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,10 +36,10 @@ _COLUMNS = [field.name for field in fields(StationResidual)]
 
 
 def station_residuals(
-    service: Service, track: Track, station_id: str, period: Period, window: slice
+    service: Service, track: Track, station_id: str, period: OpenPeriod, window: slice
 ) -> list[StationResidual]:
     """Read a station's residuals in the current revisions, in time order, cut to `window`."""
     with service.database.reading() as connection:
-        key = stations.key_of(connection, station_id)
+        key = stations.find_key(connection, station_id)
         rows = residuals.of_station(connection, track, key, period, window)
     return list(map(StationResidual.from_row, rows))

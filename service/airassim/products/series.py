@@ -8,11 +8,11 @@ from typing import Any
 from airassim.core.arrays import Floats
 from airassim.core.errors import InputError
 from airassim.core.estimate import Estimate
-from airassim.core.limits import MOST_IN_A_PAGE, MOST_STEPS
+from airassim.core.size_limits import MAX_PAGE_SIZE, MAX_STEPS
 from airassim.products.catalogue import MapCollection
 from airassim.products.maps import MapEntry
 from airassim.runtime.service import Service
-from airassim.store.analyses import Period
+from airassim.store.analyses import OpenPeriod
 from airassim.store.database import Connection
 
 
@@ -43,29 +43,31 @@ class CellSeries:
     def __post_init__(self) -> None:
         self.collection.grid.window_at(self.lon, self.lat)
 
-    def read(self, period: Period, window: slice) -> SeriesColumns:
+    def read(self, period: OpenPeriod, window: slice) -> SeriesColumns:
         """Read the steps of a period in time order, cut to `window`."""
         with self.service.database.reading() as connection:
             return self._read(connection, period, window)
 
-    def read_pages(self, period: Period) -> Iterator[SeriesColumns]:
+    def read_pages(self, period: OpenPeriod) -> Iterator[SeriesColumns]:
         """Yield a whole period a page at a time, so that memory does not grow with the period.
 
         All pages come from one transaction, which stays open until the last has been taken.
         """
         with self.service.database.reading() as connection:
-            if self._read(connection, period, slice(MOST_STEPS, MOST_STEPS + 1)):
-                raise InputError(f"the limit of a CSV is {MOST_STEPS:,} steps; narrow from and to")
+            if self._read(connection, period, slice(MAX_STEPS, MAX_STEPS + 1)):
+                raise InputError(f"the limit of a CSV is {MAX_STEPS:,} steps; narrow from and to")
             start, end = period
-            while page := self._read(connection, (start, end), slice(0, MOST_IN_A_PAGE)):
+            while page := self._read(connection, (start, end), slice(0, MAX_PAGE_SIZE)):
                 yield page
                 start = page.steps["time"][-1] + timedelta(seconds=1)
 
-    def _read(self, connection: Connection, period: Period, window: slice) -> SeriesColumns:
+    def _read(self, connection: Connection, period: OpenPeriod, window: slice) -> SeriesColumns:
         product, track = self.collection.product, self.collection.track
-        entries = product.briefly(connection, track.domain, [track.species], period, window)
+        entries = product.brief_listing(connection, track.domain, [track.species], period, window)
         estimate = product.maps.read_point(connection, entries, self.lon, self.lat, self.threshold)
-        steps = {n: [getattr(entry, n) for entry in entries] for n in ("time", *product.about)}
+        steps = {
+            n: [getattr(entry, n) for entry in entries] for n in ("time", *product.version_fields)
+        }
         return SeriesColumns(steps, estimate.layers())
 
 
@@ -82,7 +84,7 @@ def read_at_points(
     service: Service,
     collection: MapCollection,
     points: Sequence[tuple[float, float]],
-    period: Period,
+    period: OpenPeriod,
     limit: int,
     before_read: Callable[[Sequence[MapEntry]], None] | None = None,
 ) -> MultiPointSeries | None:
@@ -93,7 +95,7 @@ def read_at_points(
     """
     with service.database.reading() as connection:
         entries = collection.entries(connection, period, limit)
-        if not (entries and any(collection.grid.cell_of(*point) for point in points)):
+        if not (entries and any(collection.grid.cell_at(*point) for point in points)):
             return None
         if before_read:
             before_read(entries)

@@ -5,12 +5,12 @@ from datetime import datetime
 
 from airassim.assessment.report import Scores
 from airassim.core.errors import InputError
-from airassim.core.recent import Recent
+from airassim.core.result_cache import ResultCache
 from airassim.core.steps import DAY, Step
+from airassim.core.track import Track
 from airassim.products.validation import validate
 from airassim.runtime.service import Service
 from airassim.store import analyses
-from airassim.store.track import Track
 
 _LENGTHS = {Step.HOURLY: 7 * DAY, Step.DAILY: 30 * DAY}
 
@@ -27,7 +27,7 @@ class RecentSkill:
     raw_model: Scores | None
 
 
-_CACHE = Recent[RecentSkill | None](64)
+_CACHE = ResultCache[RecentSkill | None](64)
 
 
 def recent_skill(service: Service, track: Track) -> RecentSkill | None:

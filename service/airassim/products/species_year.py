@@ -11,12 +11,16 @@ import shapely
 from airassim.analysis.methods import METHODS
 from airassim.assessment.compliance import findings, verdicts
 from airassim.assessment.compliance.findings import LimitResult, MapResult
-from airassim.assessment.compliance.limit_values import deciding, in_words, reported
-from airassim.assessment.compliance.unrepresented import patches
+from airassim.assessment.compliance.limit_values import (
+    deciding_statistic,
+    describe_limit,
+    reported_statistic,
+)
+from airassim.assessment.compliance.unrepresented import find_unrepresented_patches
 from airassim.assessment.report import Fairmode
 from airassim.assessment.statistics.definition import Statistic
 from airassim.assessment.statistics.period import Period
-from airassim.assessment.survey.areas import represented
+from airassim.assessment.survey.areas import represented_cells
 from airassim.assessment.survey.findings import SHORTENED
 from airassim.assessment.zones.error_fields import ErrorFields
 from airassim.assessment.zones.figures import zone_figures
@@ -24,22 +28,21 @@ from airassim.assessment.zones.zone import Zone
 from airassim.core.arrays import Booleans, Floats
 from airassim.core.errors import InputError, NotFoundError
 from airassim.core.limit_value import Limit
-from airassim.core.limits import MOST_STATIONS
+from airassim.core.size_limits import MAX_STATIONS
 from airassim.core.species import SPECIES
 from airassim.core.steps import DAY, format_period
-from airassim.products.readings import SoundReadings
+from airassim.core.track import Track
+from airassim.products.readings import ValidReadings
 from airassim.products.statistic_map import StatisticMap, error_fields
 from airassim.products.statistics import StoredDays, days_on_current_grid
 from airassim.products.survey import survey_until
 from airassim.products.validation import validate
 from airassim.runtime.service import Service
 from airassim.store import analyses, observations, stations
-from airassim.store.track import Track
 
 _OUTLINE_TOLERANCE_DEGREES = 0.03
 """How far a zone's outline may be from its true border."""
-_OVERCONFIDENT_METHODS = "kriging", "flemming-a"
-"""The methods whose intervals are too narrow, as they take one step's fitted covariance as true."""
+_OVERCONFIDENT_METHODS = {name for name, method in METHODS.items() if method.understates_errors}
 _CALIBRATING_METHODS = {name for name, method in METHODS.items() if method.calibrates_sensors}
 
 MapKey = tuple[str, str, str, float | None]
@@ -67,14 +70,14 @@ class SpeciesYear:
         if not (days or self._mean_at_stations[1].any()):
             return None
         period, means = (self.year.start, self.year.end), {}
-        if days and (cause := days.not_current(self.now - 2 * DAY)):
+        if days and (cause := days.stale_reason(self.now - 2 * DAY)):
             self._warnings.append(f"the maps are not current; {cause}.")
         if days:
             self._warnings += [f"{days.warning}."] if days.warning else []
             self._register_map(days, self._mean)
             figures = zone_figures(self.zones, days.estimate(self._mean), self._error_fields)
-            means = {each.zone.id: findings.plain(each) for each in figures}
-        reach = self.service.config.domain(self.track.domain).reach
+            means = {each.zone.id: findings.to_published_figures(each) for each in figures}
+        reach = self.service.config.domain(self.track.domain).bounds_with_margin
         with self.service.database.reading() as connection:
             count, verified = observations.counts(connection, self.track.species, reach, *period)
         methods = self._methods
@@ -115,7 +118,10 @@ class SpeciesYear:
         if not (readings := self._readings).sensor_count:
             return False
         # A sampler's readings span many steps, and so reach no analysis.
-        usable = np.isfinite(readings.usable_means(self.year)) & readings.record.stations.anchors
+        usable = (
+            np.isfinite(readings.usable_means(self.year))
+            & readings.record.stations.reference_background
+        )
         return not (usable.any() and _CALIBRATING_METHODS.issuperset(self._methods))
 
     def _sensor_warning(self) -> str:
@@ -162,9 +168,9 @@ class SpeciesYear:
         return self.maps.setdefault(key, StatisticMap(days, statistic, self.now, level))
 
     @cached_property
-    def _readings(self) -> SoundReadings:
+    def _readings(self) -> ValidReadings:
         longest = self._last_years(max(limit.years for limit in self.limits))
-        return SoundReadings.read(self.service, self.track, longest)
+        return ValidReadings.read(self.service, self.track, longest)
 
     @cached_property
     def _mean(self) -> Statistic:
@@ -180,7 +186,7 @@ class SpeciesYear:
         sites, (means, captures) = self._readings.record.stations, self._mean_at_stations
         with self.service.database.reading() as connection:
             rows = stations.listing(
-                connection, species=self.track.species, window=slice(0, MOST_STATIONS)
+                connection, species=self.track.species, window=slice(0, MAX_STATIONS)
             )
         left_out = self._readings.count_faults(self.year)
         names = {row["station_id"]: row["name"] for row in rows}
@@ -221,7 +227,7 @@ class SpeciesYear:
                 "the network is so large that the areas of representativeness rest only on the "
                 f"days from {survey.findings.start:%Y-%m-%d}."
             )
-        return represented(survey)
+        return represented_cells(survey)
 
     def _fairmode_scores(self) -> list[Fairmode]:
         try:
@@ -234,12 +240,14 @@ class SpeciesYear:
     def _assess_limit(self, limit: Limit) -> LimitResult | None:
         """Assess one limit, or return None if it needs hourly steps and the domain has none."""
         try:
-            statistic = reported(limit, self.year.step)
+            statistic = reported_statistic(limit, self.year.step)
         except InputError:
-            self._notes.append(f"Not assessed, since it needs hourly steps: {in_words(limit)}.")
+            self._notes.append(
+                f"Not assessed, since it needs hourly steps: {describe_limit(limit)}."
+            )
             return None
         readings, ended = self._readings, self.now >= self.year.end
-        results = verdicts.at_stations(
+        results = verdicts.station_verdicts(
             limit, self.year, readings.record.stations.ids, readings.measured, ended
         )
         mapped, days = self._deciding_map(limit, statistic), self._stored_days(self.year)
@@ -252,14 +260,16 @@ class SpeciesYear:
             chances = np.array([probability[zone.cells].max(initial=0) for zone in self.zones])
             figures = list(
                 map(
-                    findings.plain,
+                    findings.to_published_figures,
                     zone_figures(self.zones, estimate, self._error_fields, limit.level),
                 )
             )
             if chances.max() > verdicts.PROBABLE:
                 where = estimate.value, probability, self._represented_cells
                 unrepresented = [
-                    p for z in self.zones for p in patches(mapped.days.grid, z, *where)
+                    p
+                    for z in self.zones
+                    for p in find_unrepresented_patches(mapped.days.grid, z, *where)
                 ]
         map_result = _describe_map(mapped, limit, statistic, chances.max()) if mapped else None
         zones = []
@@ -268,7 +278,7 @@ class SpeciesYear:
             just_outside = [
                 result for result in results if self._is_just_outside(zone, result.place)
             ]
-            verdict, reason = verdicts.of_zone(
+            verdict, reason = verdicts.zone_verdict(
                 limit,
                 inside,
                 self._stations,
@@ -284,16 +294,18 @@ class SpeciesYear:
                     zone=zone.id,
                     verdict=verdict,
                     reason=reason,
-                    worst_station=verdicts.worst(inside),
+                    worst_station=verdicts.worst_result(inside),
                     figures=its_figures,
                     highest_probability=chance if mapped else None,
                 )
             )
         return LimitResult(
             limit=limit,
-            words=in_words(limit),
+            words=describe_limit(limit),
             unit=statistic.unit,
-            rule=verdicts.is_enough(limit, readings.measured(self.year).capture(statistic))[1],
+            rule=verdicts.has_enough_data(limit, readings.measured(self.year).capture(statistic))[
+                1
+            ],
             map=map_result,
             check=_cross_validate(days, statistic) if days else None,
             stations=results,
@@ -313,14 +325,18 @@ class SpeciesYear:
 
         def valid(year: Period) -> Booleans:
             days = self._stored_days(year)
-            return verdicts.is_valid(limit, days.capture(statistic)) if days else np.zeros(1, bool)
+            return (
+                verdicts.is_valid_year(limit, days.capture(statistic))
+                if days
+                else np.zeros(1, bool)
+            )
 
-        years = int(verdicts.run_of_years(limit, self.year, valid)[0])
+        years = int(verdicts.count_years_to_average(limit, self.year, valid)[0])
         if not (
             self._stored_days(self.year) and (days := self._stored_days(self._last_years(years)))
         ):
             return None
-        decisive = deciding(limit, self.year.step, years)
+        decisive = deciding_statistic(limit, self.year.step, years)
         if days.capture(decisive).weights.sum() <= limit.allowed * years:
             return None
         if limit.counts:
@@ -341,7 +357,7 @@ def _describe_map(
         deciding_unit=mapped.statistic.unit,
         years=years,
         capture=mapped.capture.share[0],
-        complete=not mapped.lacking(limit.capture) and years >= limit.least_years,
+        complete=not mapped.incomplete_reason(limit.capture) and years >= limit.least_years,
         persistence=mapped.days.persistence(mapped.statistic),
         highest_probability=chance,
     )
@@ -355,7 +371,7 @@ def _cross_validate(days: StoredDays, statistic: Statistic) -> findings.Check | 
     slack = 0.5 * (statistic.reduction == "above")
     within = (estimate.lower - slack <= measured) & (measured <= estimate.upper + slack)
     return findings.Check(
-        words=statistic.words(),
+        words=statistic.describe(),
         stations=len(measured),
         measured=measured.mean(),
         estimated=estimate.value.mean(),

@@ -10,7 +10,7 @@ from airassim.core.errors import NotFoundError
 from airassim.products.catalogue import MapCollection, StepSpan
 from airassim.runtime.service import Service
 from airassim.store import observations, stations
-from airassim.store.analyses import Period
+from airassim.store.analyses import OpenPeriod
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,22 +80,26 @@ def search_stations(
 
 def find_station(service: Service, station_id: str) -> StationDetails:
     with service.database.reading() as connection:
-        rows = stations.listing(connection, key=stations.key_of(connection, station_id))
+        rows = stations.listing(connection, key=stations.find_key(connection, station_id))
     return StationDetails.from_row(rows[0])
 
 
 def delivered_readings(
-    service: Service, station_id: str, species: str | None, period: Period, window: slice
+    service: Service, station_id: str, species: str | None, period: OpenPeriod, window: slice
 ) -> list[DeliveredReading]:
     """Read a station's readings, ordered by species and then by time, cut to `window`."""
     with service.database.reading() as connection:
-        key = stations.key_of(connection, station_id)
+        key = stations.find_key(connection, station_id)
         rows = observations.of_station(connection, key, species, period, window)
     return list(map(DeliveredReading.from_row, rows))
 
 
 def collection_stations(
-    service: Service, collection: MapCollection, period: Period, box: Bounds | None, window: slice
+    service: Service,
+    collection: MapCollection,
+    period: OpenPeriod,
+    box: Bounds | None,
+    window: slice,
 ) -> tuple[list[StationDetails], StepSpan | None]:
     """List the stations on a collection's grid that measure its species, and give its span.
 
@@ -112,7 +116,7 @@ def collection_stations(
 
 def _intersection(a: Bounds, b: Bounds) -> Bounds | None:
     both = Bounds(*map(max, a[:2], b[:2]), *map(min, a[2:], b[2:]))
-    return both if a.holds(both) else None
+    return both if a.contains_bounds(both) else None
 
 
 def find_collection_station(
@@ -121,7 +125,7 @@ def find_collection_station(
     """Look up a station, which must lie on the collection's grid and measure its species."""
     domain, species = collection.track
     with service.database.reading() as connection:
-        key, bounds = stations.key_of(connection, station_id), collection.grid.bounds
+        key, bounds = stations.find_key(connection, station_id), collection.grid.bounds
         if rows := stations.listing(connection, key=key, bounds=bounds, species=species):
             return StationDetails.from_row(rows[0])
     raise NotFoundError(f"station {station_id!r} does not measure {species} in domain {domain}")

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from airassim.assessment.statistics.capture import Capture
-from airassim.assessment.statistics.definition import Series, Statistic
+from airassim.assessment.statistics.definition import SeriesKind, Statistic
 from airassim.assessment.zones.error_fields import ErrorFields
-from airassim.config import Domain
+from airassim.config import DomainConfig
 from airassim.core.arrays import Floats
 from airassim.core.errors import InputError
 from airassim.core.grid import Window
@@ -22,8 +22,8 @@ from airassim.writers.maps.derived import DerivedLayer, DerivedMap
 
 _COUNT_BREAKS = (0.5, 1, 3, 7, 12, 18, 25, 35, 50, 75, 100)
 _SUM_BREAKS = {
-    Series.AOT40: (3, 6, 9, 12, 15, 18, 21, 25, 30, 40, 50),
-    Series.SOMO35: (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15),
+    SeriesKind.AOT40: (3, 6, 9, 12, 15, 18, 21, 25, 30, 40, 50),
+    SeriesKind.SOMO35: (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15),
 }
 """The colour breaks of the accumulated statistics, in thousands."""
 _FEW_CELLS = 4
@@ -33,17 +33,17 @@ For more, the whole map is computed and cached, since its other tiles will be as
 """
 
 
-def statistic_scales(statistic: Statistic, domain: Domain) -> dict[str, scales.Scale]:
+def statistic_scales(statistic: Statistic, domain: DomainConfig) -> dict[str, scales.Scale]:
     """Return the colour scale of each layer of a statistic's map."""
     species = statistic.species
     if statistic.reduction in ("above", "sum"):
         counts = statistic.reduction == "above"
         breaks = _COUNT_BREAKS if counts else [1000 * n for n in _SUM_BREAKS[statistic.series]]
-        level = scales.along(scales.CLEAN_TO_FOUL, breaks)
-        error = scales.along(scales.YELLOW_TO_BLUE, [edge / 5 for edge in breaks[:9]])
+        level = scales.scale_from_ramp(scales.CLEAN_TO_POLLUTED, breaks)
+        error = scales.scale_from_ramp(scales.YELLOW_TO_BLUE, [edge / 5 for edge in breaks[:9]])
     else:
-        level = scales.scale_of(species, "value", domain.breaks.get(species.name))
-        error = scales.scale_of(species, "sd")
+        level = scales.layer_scale(species, "value", domain.breaks.get(species.name))
+        error = scales.layer_scale(species, "sd")
     return {"value": level, "sd": error, "lower": level, "upper": level}
 
 
@@ -71,17 +71,17 @@ class StatisticMap:
     @property
     def description(self) -> str:
         """The statistic's name in words."""
-        return self.statistic.words(one_day=len(self.days.period) == 1)
+        return self.statistic.describe(one_day=len(self.days.period) == 1)
 
-    def lacking(self, least: float | None = None) -> str | None:
+    def incomplete_reason(self, least: float | None = None) -> str | None:
         """Return why the statistic is incomplete, or None if it is complete.
 
         `least` replaces the capture that the general rule requires.
         """
-        enough, rule = self.capture.rule(least)
+        enough, rule = self.capture.check_rule(least)
         if self.now < self.days.period.end:
             return "the period has not ended"
-        if cause := self.days.not_current(self.days.period.end):
+        if cause := self.days.stale_reason(self.days.period.end):
             return cause
         if enough[0]:
             return None
@@ -90,7 +90,7 @@ class StatisticMap:
     @property
     def metadata(self) -> dict[str, Any]:
         """The fields that describe the map in files and replies."""
-        period, reason = self.days.period, self.lacking()
+        period, reason = self.days.period, self.incomplete_reason()
         return {
             "species": self.days.track.species,
             "statistic": self.statistic.name,
@@ -157,7 +157,7 @@ class StatisticMap:
 
 def error_fields(days: StoredDays, stations: Sites, means: Floats) -> ErrorFields:
     """Build the model of the map's spatial errors from the stations' means over the period."""
-    series = days.leave_one_out(Series.DAILY)
+    series = days.leave_one_out(SeriesKind.DAILY)
     background = dict(zip(series.ids, series.background.tolist(), strict=True))
     modelled = np.array([background.get(name, np.nan) for name in stations.ids])
     return ErrorFields(days.grid, stations, means, modelled, days.transform)

@@ -10,12 +10,12 @@ from airassim.assessment.statistics.period import Period
 from airassim.assessment.zones.figures import ZoneFigures, zone_figures
 from airassim.core.errors import InputError
 from airassim.core.steps import format_period
-from airassim.products.readings import SoundReadings
+from airassim.core.track import Track
+from airassim.products.readings import ValidReadings
 from airassim.products.statistic_map import StatisticMap, error_fields
 from airassim.products.statistics import StoredDays, days_on_current_grid
-from airassim.products.zones import zones_of
+from airassim.products.zones import domain_zones
 from airassim.runtime.service import Service
-from airassim.store.track import Track
 
 
 @dataclass(frozen=True)
@@ -49,10 +49,10 @@ def statistic_by_station(
     service: Service, track: Track, period: Period, statistic: Statistic, now: datetime
 ) -> tuple[list[StationStatistic], str]:
     """Compute the statistic at each station that has data, and give its capture rule in words."""
-    readings = SoundReadings.recent(service, track, period)
+    readings = ValidReadings.cached(service, track, period)
     measured, sites = readings.measured(period), readings.record.stations
     values, capture = measured.value(statistic), measured.capture(statistic)
-    enough, rule = capture.rule()
+    enough, rule = capture.check_rule()
     rows = [
         StationStatistic(
             station_id=sites.ids[n],
@@ -79,8 +79,8 @@ def statistic_by_zone(
     """Compute each zone's figures, and give the statistic's map on which they rest."""
     days = days_on_current_grid(service, track, period)
     statistic_map = StatisticMap(days, statistic, now, threshold)
-    zones, estimate = zones_of(service, track.domain), days.estimate(statistic)
-    readings = SoundReadings.recent(service, track, period)
+    zones, estimate = domain_zones(service, track.domain), days.estimate(statistic)
+    readings = ValidReadings.cached(service, track, period)
     fields = error_fields(days, readings.record.stations, readings.usable_means(period))
     return zone_figures(zones, estimate, fields, threshold), statistic_map
 
@@ -109,7 +109,7 @@ def statistic_by_day(
                 lower=estimate.lower[n],
                 upper=estimate.upper[n],
                 capture=day_map.capture.share[0],
-                complete=not day_map.lacking(),
+                complete=not day_map.incomplete_reason(),
             )
         )
-    return rows, day_map.capture.rule()[1]
+    return rows, day_map.capture.check_rule()[1]

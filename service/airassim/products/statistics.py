@@ -12,29 +12,29 @@ from typing import Any, Self, cast
 import numpy as np
 import pandas as pd
 
-from airassim.analysis.transform import Reading, Scale, Transform
+from airassim.analysis.transform import ReadingDistribution, Scale, Transform
 from airassim.assessment.statistics import modelled
 from airassim.assessment.statistics.capture import Capture
-from airassim.assessment.statistics.day import Tally, first_needed
-from airassim.assessment.statistics.definition import Series, Statistic
-from airassim.assessment.statistics.measured import reduced
+from airassim.assessment.statistics.day import DailyCounts, first_needed_step
+from airassim.assessment.statistics.definition import SeriesKind, Statistic
+from airassim.assessment.statistics.measured import reduce_series
 from airassim.assessment.statistics.period import Period
-from airassim.assessment.statistics.summary import Steps
+from airassim.assessment.statistics.summary import StepEstimates
 from airassim.core.arrays import Floats
 from airassim.core.errors import NotFoundError
 from airassim.core.estimate import Estimate
 from airassim.core.grid import Grid, Window
-from airassim.core.recent import Recent
+from airassim.core.result_cache import ResultCache
 from airassim.core.species import SPECIES
+from airassim.core.track import Track
 from airassim.numerics import missing
 from airassim.products import unfinished_steps
 from airassim.runtime.service import Service
 from airassim.store import analyses, blobs, days, grids, pending, tile_blobs
-from airassim.store.track import Track
 from airassim.writers.maps.description import joint_warning
 
 _WORKERS = min(os.cpu_count() or 1, 4)
-_CACHE: Recent[Estimate] = Recent(32)
+_CACHE: ResultCache[Estimate] = ResultCache(32)
 _LEAST_SHARE_OF_DAYS = 0.75
 _UNPROCESSED = "the worker has yet to take in some of the data"
 
@@ -59,7 +59,7 @@ class StoredDays:
     service: Service
     track: Track
     period: Period
-    entries: list[days.Day]
+    entries: list[days.StoredDaySummary]
     """The days that are on the grid of the last day. Never empty."""
     grid: Grid
     stale: dict[datetime, str]
@@ -68,29 +68,31 @@ class StoredDays:
     @classmethod
     def choose(cls, service: Service, track: Track, period: Period) -> Self:
         """List a period's days without reading cells, or raise NotFoundError if it has none."""
-        zone, start = str(period.zone), first_needed(period)
+        zone, start = str(period.zone), first_needed_step(period)
         with service.database.reading() as connection:
             listed = days.listing(connection, track, zone, period.first, period.last)
             unprocessed = days.stale_within(connection, track, zone, (start, period.end))
             unprocessed += pending.within(connection, track, start, period.end)
-            unfinished = unfinished_steps.part_old(service, connection, track, start, period.end)
+            unfinished = unfinished_steps.steps_to_reanalyse(
+                service, connection, track, start, period.end
+            )
             if not listed:
                 cause = "; the worker has yet to work on them" if unprocessed else ""
                 raise NotFoundError(f"{track} has no statistics for {period}{cause}")
             grid = grids.load(connection, listed[-1].grid)
         entries = [day for day in listed if day.grid == listed[-1].grid]
         stale = dict.fromkeys(unprocessed, _UNPROCESSED) | dict.fromkeys(
-            unfinished, unfinished_steps.PART_OLD
+            unfinished, unfinished_steps.UNFINISHED_REANALYSIS
         )
         return cls(service, track, period, entries, grid, stale)
 
-    def single_day(self, entry: days.Day) -> Self:
+    def single_day(self, entry: days.StoredDaySummary) -> Self:
         """Narrow the period to one of its days."""
-        start = first_needed(day := self.period.day(entry.day.date()))
+        start = first_needed_step(day := self.period.day(entry.day.date()))
         stale = {time: why for time, why in self.stale.items() if start <= time < day.end}
         return replace(self, period=day, entries=[entry], stale=stale)
 
-    def not_current(self, before: datetime) -> str:
+    def stale_reason(self, before: datetime) -> str:
         """Return why any steps before a time are stale, or an empty string if none is."""
         return ", and ".join(sorted({why for time, why in self.stale.items() if time < before}))
 
@@ -144,7 +146,7 @@ class StoredDays:
         present[:, self._rows, 0] = np.transpose(
             [(d.steps, d.windows, d.daylight) for d in self.entries]
         )
-        return Capture(statistic, self.period, Tally(*present))
+        return Capture(statistic, self.period, DailyCounts(*present))
 
     @cached_property
     def _details(self) -> list[days.Arrays]:
@@ -156,7 +158,7 @@ class StoredDays:
         for day in self._details:
             yield from zip(day["times"].tolist(), day["revisions"].tolist(), strict=True)
 
-    def leave_one_out(self, series: Series) -> LeaveOneOutSeries:
+    def leave_one_out(self, series: SeriesKind) -> LeaveOneOutSeries:
         named = np.concatenate([day["stations"] for day in self._details])
         columns, ids = pd.factorize(named, sort=True)
         rows = np.repeat(np.arange(len(self.entries)), [len(d["stations"]) for d in self._details])
@@ -168,11 +170,13 @@ class StoredDays:
 
     def persistence(self, statistic: Statistic) -> float:
         """Estimate how strongly the errors persist from day to day, from the residuals."""
-        series = self.leave_one_out(modelled.persists_like(statistic))
+        series = self.leave_one_out(modelled.persistence_series(statistic))
         in_season = [entry.day.month in statistic.months for entry in self.entries]
         share, value, spread = series.layers[in_season].swapaxes(0, 1)
-        return modelled.persistence(
-            Steps(value, share * spread, spread).scores(series.observed[in_season])
+        return modelled.estimate_persistence(
+            StepEstimates(value, share * spread, spread).standardised_errors(
+                series.observed[in_season]
+            )
         )
 
     def cross_validate(self, statistic: Statistic) -> tuple[Estimate, Floats] | None:
@@ -181,7 +185,7 @@ class StoredDays:
         Both cover each station's valid days, and only stations with 75 % of the days count. A
         statistic of single hours gives None, since hours are not kept.
         """
-        if (source := modelled.source_of(statistic)) is Series.HOURLY:
+        if (source := modelled.summary_series(statistic)) is SeriesKind.HOURLY:
             return None
         series, capture = self.leave_one_out(source), self.capture(statistic)
         counted = capture.weights[self._rows] > 0
@@ -190,17 +194,17 @@ class StoredDays:
         if not enough.any():
             return None
         valid, observed = valid[:, enough], series.observed[:, enough].astype(float)
-        fill = capture.fill * counted.sum() / valid.sum(axis=0)
+        fill = capture.gap_factor * counted.sum() / valid.sum(axis=0)
         layers, r = series.layers[..., enough], self.persistence(statistic)
         estimate = modelled.estimate(statistic, layers, 1.0 * valid, self.transform, r, fill)
-        measured = reduced(statistic, np.where(valid, observed, np.nan))
+        measured = reduce_series(statistic, np.where(valid, observed, np.nan))
         return estimate, measured * fill if statistic.reduction == "sum" else measured
 
     def day_by_day(self, statistic: Statistic, lon: float, lat: float) -> Estimate:
         """Estimate the statistic for each day, in the cell that holds a point."""
         window = self.grid.window_at(lon, lat)
         with self.service.database.reading() as connection:
-            source = modelled.source_of(statistic)
+            source = modelled.summary_series(statistic)
             (((down, across), packed),) = days.tiles(
                 connection, self.entries, source, self.grid, window
             )
@@ -221,7 +225,7 @@ class StoredDays:
 
     def _estimate(self, statistic: Statistic, window: Window) -> Estimate:
         capture, r = self.capture(statistic), self.persistence(statistic)
-        counts, fill = capture.weights[self._rows], capture.fill
+        counts, fill = capture.weights[self._rows], capture.gap_factor
         if not counts.any():
             raise NotFoundError(
                 f"{self.track} has no day in {self.period} that counts for {statistic.name}"
@@ -242,15 +246,18 @@ class StoredDays:
             return part
 
         with self.service.database.reading() as connection:
-            source = modelled.source_of(statistic)
+            source = modelled.summary_series(statistic)
             last_tile = _in_threads(
                 work, days.tiles(connection, entries, source, self.grid, window)
             )
         value, sd, lower, upper, spread = layers[:, *window].reshape(5, -1)
         estimate = Estimate(value, sd, lower, upper, np.full_like(value, np.nan))
-        if isinstance(last_tile.reading, Reading):
+        if isinstance(last_tile.reading, ReadingDistribution):
             return replace(
-                estimate, reading=Reading.with_moments(last_tile.reading.transform, value, spread)
+                estimate,
+                reading=ReadingDistribution.from_moments(
+                    last_tile.reading.transform, value, spread
+                ),
             )
         return estimate
 

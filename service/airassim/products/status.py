@@ -4,16 +4,16 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from airassim.core.errors import InputError, UnavailableError
+from airassim.core.track import Track
 from airassim.products.unfinished_steps import abandoned_steps
-from airassim.runtime.claims import Claims
+from airassim.runtime.claims import TrackClaims
 from airassim.runtime.heartbeat import ROLES
 from airassim.runtime.service import Service
 from airassim.store import heartbeats, reanalyses, schema, sources, stations, summary
-from airassim.store.track import Track
 
 
 @dataclass(frozen=True)
-class Status:
+class ServiceStatus:
     """The state of the stations, sources, tracks, processes and reanalyses at one moment."""
 
     now: datetime
@@ -25,18 +25,18 @@ class Status:
     heartbeats: dict[str, datetime | None]
     unknown_exclusions: list[str]
     """The excluded ids that no station has, which may be mistyped."""
-    reanalyses: list[tuple[reanalyses.Unfinished, bool]]
+    reanalyses: list[tuple[reanalyses.UnfinishedReanalysis, bool]]
     """The unfinished reanalyses, each with whether it is running."""
-    owed: dict[Track, list[tuple[datetime, datetime]]]
+    abandoned_periods: dict[Track, list[tuple[datetime, datetime]]]
     """The periods that abandoned reanalyses have left undone."""
 
 
-def read_status(service: Service, now: datetime) -> Status:
+def read_status(service: Service, now: datetime) -> ServiceStatus:
     """Read the service's status in one transaction."""
     excluded = [entry.station for entry in service.config.exclude]
     with service.database.reading() as connection:
-        unfinished = (reanalyses.unfinished(connection, t, d.step) for t, d in service.tracks())
-        return Status(
+        unfinished = (reanalyses.unfinished_run(connection, t, d.step) for t, d in service.tracks())
+        return ServiceStatus(
             now,
             summary.station_count(connection),
             summary.newest_readings(connection),
@@ -46,8 +46,12 @@ def read_status(service: Service, now: datetime) -> Status:
                 for track, domain in service.tracks()
             ],
             {role: heartbeats.last(connection, role) for role in ROLES},
-            sorted(set(excluded) - set(stations.own_ids(connection, excluded))),
-            [(each, Claims(service, each.track).is_reanalysed()) for each in unfinished if each],
+            sorted(set(excluded) - set(stations.principal_ids(connection, excluded))),
+            [
+                (each, TrackClaims(service, each.track).reanalysis_is_running())
+                for each in unfinished
+                if each
+            ],
             {t: d.step.spans(abandoned_steps(service, connection, t)) for t, d in service.tracks()},
         )
 

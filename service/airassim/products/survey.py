@@ -8,20 +8,20 @@ from typing import cast
 from airassim import __version__
 from airassim.analysis.background import GridBackground
 from airassim.analysis.landscape import Landscape
-from airassim.analysis.quality import sound_part
-from airassim.assessment.survey.areas import Rule
+from airassim.analysis.quality import valid_readings
+from airassim.assessment.survey.areas import ToleranceRule
 from airassim.assessment.survey.findings import NO_SENSORS, SHORTENED, Survey
-from airassim.assessment.survey.surveying import YEAR, Inputs, Surveying
+from airassim.assessment.survey.survey_run import YEAR, SurveyInputs, SurveyRun
 from airassim.core.grid import Grid
-from airassim.core.limits import MOST_SURVEYED
 from airassim.core.record import Record
+from airassim.core.size_limits import MAX_SURVEYED_READINGS
 from airassim.core.species import SPECIES
 from airassim.core.steps import DAY, Step
-from airassim.products.zones import zones_of
-from airassim.readers.grids.rasters import read_landscape
+from airassim.core.track import Track
+from airassim.products.zones import domain_zones
+from airassim.readers.grids.rasters import read_elevation_and_regimes
 from airassim.runtime.service import Service
 from airassim.store import analyses, backgrounds, blobs, observations, stations, surveys, zones
-from airassim.store.track import Track
 
 _MONTH = 30 * DAY
 _SHORTEST_PERIOD = 35 * DAY
@@ -50,7 +50,7 @@ class TrackSurvey:
             newest = analyses.newest(connection, self.track)
             stored, stored_digest = (
                 surveys.find(connection, self.track),
-                surveys.inputs(connection, self.track),
+                surveys.stored_digest(connection, self.track),
             )
         end = Step.DAILY.floor(min(end, newest.time + Step(newest.step).length) if newest else end)
         if stored and stored_digest == self.digest(end):
@@ -68,9 +68,11 @@ class TrackSurvey:
         domain, start = self.service.config.domain(name), end - self._span(end)
         with self.service.database.reading() as connection:
             data = (
-                observations.checksum(connection, species, domain.reach, start, end),
+                observations.checksum(connection, species, domain.bounds_with_margin, start, end),
                 backgrounds.stamps(connection, self.track, start, end).to_numpy().tolist(),
-                stations.places(connection, domain.reach).to_numpy().tolist(),
+                stations.position_history(connection, domain.bounds_with_margin)
+                .to_numpy()
+                .tolist(),
                 zones.zoning(connection, name),
             )
         exclusions = sorted(map(repr, self.service.config.exclusions(species)))
@@ -92,7 +94,9 @@ class TrackSurvey:
         while start < latest:
             period = start, min(start + length, latest)
             with database.reading() as connection:
-                piece = observations.record(connection, species, domain.step, domain.reach, *period)
+                piece = observations.record(
+                    connection, species, domain.step, domain.bounds_with_margin, *period
+                )
             pieces.append(piece.without_sensors())
             has_sensors |= bool(piece.stations.low_cost.any())
             del piece
@@ -100,19 +104,19 @@ class TrackSurvey:
             yield
         record, settings = Record.joined(pieces), domain.representativeness
         del pieces
-        record = sound_part(record, self.service.exclusions(species.name))
+        record = valid_readings(record, self.service.exclusions(species.name))
         slices = backgrounds.slices(database, self.track, end - YEAR - domain.step.length, end)
-        inputs = Inputs(
+        inputs = SurveyInputs(
             record,
             end,
             GridBackground(slices, domain.step),
             self.grid,
             self.landscape,
-            Rule(settings.tolerance, settings.least_tolerance),
-            zones_of(self.service, self.track.domain),
+            ToleranceRule(settings.tolerance, settings.least_tolerance),
+            domain_zones(self.service, self.track.domain),
             [SHORTENED] * (end - span > max(first, end - YEAR)) + [NO_SENSORS] * has_sensors,
         )
-        surveying = Surveying(inputs)
+        surveying = SurveyRun(inputs)
         del record, inputs
         return (yield from surveying.run())
 
@@ -121,9 +125,9 @@ class TrackSurvey:
         domain, whole = self.service.config.domain(self.track.domain), YEAR + _MONTH
         with self.service.database.reading() as connection:
             count = stations.count_measuring(
-                connection, self.track.species, domain.reach, end - whole
+                connection, self.track.species, domain.bounds_with_margin, end - whole
             )
-        days = MOST_SURVEYED // max(count * domain.step.per_day, 1)
+        days = MAX_SURVEYED_READINGS // max(count * domain.step.per_day, 1)
         return max(min(days, whole.days) * DAY, _SHORTEST_PERIOD)
 
 
@@ -131,5 +135,5 @@ def survey_until(service: Service, track: Track, end: datetime) -> Survey:
     """Return the survey of the year up to `end`, on the domain's configured grid."""
     domain = service.config.domain(track.domain)
     grid = Grid.covering(domain.bounds, domain.resolution)
-    landscape = read_landscape(domain.elevation, domain.regimes, grid.cells, [])
+    landscape = read_elevation_and_regimes(domain.elevation, domain.regimes, grid.cells, [])
     return TrackSurvey(service, track, grid, landscape).until(end)

@@ -5,17 +5,21 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from itertools import pairwise
 
-from airassim.assessment.compliance.limit_values import deciding, limits_with, reported
+from airassim.assessment.compliance.limit_values import (
+    all_limits,
+    deciding_statistic,
+    reported_statistic,
+)
 from airassim.assessment.statistics.definition import Statistic
 from airassim.core.errors import InputError
 from airassim.core.limit_value import Limit
 from airassim.core.species import SPECIES, Species
 from airassim.core.steps import DAY, Step
+from airassim.core.track import Track
 from airassim.products.maps import MapEntry
 from airassim.runtime.service import Service
 from airassim.store import analyses, days, forecasts, summary
 from airassim.store.database import Connection
-from airassim.store.track import Track
 
 _EACH_WAY = 72
 """The number of steps or days that a timeline has on each side of the requested time."""
@@ -87,8 +91,8 @@ def read_timeline(
 ) -> TrackTimeline:
     """Read the timeline around a time, or else up to the latest step, in one transaction."""
     domain, species = service.config.domain(track.domain), SPECIES[track.species]
-    limits = [each for each in limits_with(service.config.limits) if each.species == species.name]
-    offers, zone = _offered_statistics(species, domain.step, limits), str(domain.day_zone)
+    limits = [each for each in all_limits(service.config.limits) if each.species == species.name]
+    offers, zone = _offered_statistics(species, domain.step, limits), str(domain.day_time_zone)
     selected = None
     with service.database.reading() as connection:
         first, latest = summary.extent(connection, track)
@@ -133,7 +137,7 @@ def _offered_statistics(
     # An InputError means that this species or step has no such statistic.
     for limit in limits:
         with suppress(InputError):
-            for each in (reported(limit, step), deciding(limit, step, 1)):
+            for each in (reported_statistic(limit, step), deciding_statistic(limit, step, 1)):
                 key = "year", each.name
                 if key not in offers or offers[key].limit_level is None:
                     offers[key] = OfferedStatistic("year", each, limit.level)

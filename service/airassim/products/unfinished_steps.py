@@ -2,25 +2,25 @@
 
 from datetime import datetime
 
+from airassim.core.track import Track
 from airassim.runtime import clock
 from airassim.runtime.retention import first_kept
 from airassim.runtime.service import Service
 from airassim.store import reanalyses
-from airassim.store.analyses import Period
+from airassim.store.analyses import OpenPeriod
 from airassim.store.database import Connection
-from airassim.store.track import Track
 
-PART_OLD = "a reanalysis has not finished, so the period may be part old and part new"
+UNFINISHED_REANALYSIS = "a reanalysis has not finished, so the period may be part old and part new"
 
 
 def abandoned_steps(
-    service: Service, connection: Connection, track: Track, period: Period = (None, None)
+    service: Service, connection: Connection, track: Track, period: OpenPeriod = (None, None)
 ) -> list[datetime]:
     """Return the steps that abandoned reanalyses have left undone.
 
     Only steps that can still be reanalysed count, or the warning about them would never go.
     """
-    undone = reanalyses.owed(connection, track, period)
+    undone = reanalyses.unfinished_steps(connection, track, period)
     if not (undone and (stored := reanalyses.extent(connection, track))):
         return []
     step = service.config.domain(track.domain).step
@@ -30,10 +30,10 @@ def abandoned_steps(
     return [time for time in undone if first <= time <= stored[1]]
 
 
-def part_old(
+def steps_to_reanalyse(
     service: Service, connection: Connection, track: Track, start: datetime, end: datetime
 ) -> list[datetime]:
     """Return the steps that the unfinished reanalysis or an abandoned one has yet to do."""
     step = service.config.domain(track.domain).step
-    under_way = reanalyses.within(connection, track, step, start, end)
+    under_way = reanalyses.requested_steps(connection, track, step, start, end)
     return sorted(under_way + abandoned_steps(service, connection, track, (start, end)))

@@ -7,22 +7,22 @@ import numpy as np
 import pandas as pd
 
 from airassim.analysis.methods import METHODS
-from airassim.assessment.independence import contender
+from airassim.assessment.independence import describe_method
 from airassim.assessment.predictions import Comparison
-from airassim.assessment.report import Contender, Report, Subject
-from airassim.assessment.validation import assess
+from airassim.assessment.report import MethodDescription, Report, ValidationSetup
+from airassim.assessment.validation import build_validation_report
 from airassim.core.errors import InputError, NotFoundError
-from airassim.core.limits import MOST_KRIGED, MOST_STEPS, MOST_VALIDATED
 from airassim.core.record import Record
 from airassim.core.sites import Sites
+from airassim.core.size_limits import MAX_KRIGED_READINGS, MAX_STEPS, MAX_VALIDATED_READINGS
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step, format_time, from_epoch
+from airassim.core.track import Track
 from airassim.numerics.density import is_dense
 from airassim.runtime.service import Service
 from airassim.store import analyses, residuals
-from airassim.store.analyses import Period
+from airassim.store.analyses import OpenPeriod
 from airassim.store.database import Connection
-from airassim.store.track import Track
 from airassim.writers.maps.description import joint_warning
 
 _ONE_AT_A_TIME = Lock()
@@ -31,7 +31,7 @@ _LARGE_NETWORK = 600
 
 
 def validate(
-    service: Service, track: Track, period: Period, thresholds: Sequence[float] = ()
+    service: Service, track: Track, period: OpenPeriod, thresholds: Sequence[float] = ()
 ) -> Report:
     """Score a period's current analyses, and their probabilities of exceeding `thresholds`."""
     # Refuse before waiting for the lock, and hold no connection while waiting.
@@ -43,18 +43,20 @@ def validate(
         with service.database.reading() as connection:
             steps, step, notes = _choose_steps(connection, track, period)
             comparison = _compare(connection, track, steps, step, notes, thresholds)
-        return assess(comparison, Subject(domain=track.domain, notes=notes))
+        return build_validation_report(
+            comparison, ValidationSetup(domain=track.domain, notes=notes)
+        )
 
 
 def _choose_steps(
-    connection: Connection, track: Track, period: Period
+    connection: Connection, track: Track, period: OpenPeriod
 ) -> tuple[pd.DataFrame, Step, list[str]]:
     """Return the steps to score, their length, and notes for the report.
 
     Their counts of readings suffice to refuse most oversized requests before any residual is read.
     """
-    if len(residuals.steps(connection, track, period, slice(MOST_STEPS, MOST_STEPS + 1))):
-        _check_size(MOST_STEPS + 1, 1)
+    if len(residuals.steps(connection, track, period, slice(MAX_STEPS, MAX_STEPS + 1))):
+        _check_size(MAX_STEPS + 1, 1)
     steps, notes = residuals.steps(connection, track, period), []
     if steps.empty:
         raise NotFoundError(f"{track} has no analysis with readings in that period")
@@ -83,7 +85,7 @@ def _compare(
 ) -> Comparison:
     """Read the steps' residuals into arrays of (steps, stations)."""
     first, length = int(steps["time"].iloc[0]), _count_steps(steps, step)
-    places = residuals.places(connection, track, steps)
+    places = residuals.positions_during(connection, track, steps)
     _check_size(length, len(places))
 
     values, sites = np.full((length, len(places)), np.nan), Sites.from_table(places)
@@ -100,20 +102,20 @@ def _compare(
         values[where] = rows["observed"].to_numpy()
         if thresholds:
             rows["scale"] = rows["time"].map(steps.set_index("time")["scale"])
-        comparison.enter(0, *where, rows)
+        comparison.store_predictions(0, *where, rows)
     if doubled:
         notes.append(f"readings not scored, since their station then had two ids: {doubled:,}")
     return comparison
 
 
 def _check_size(steps: int, stations: int) -> None:
-    if steps > MOST_STEPS:
-        raise InputError(f"the limit of a validation is {MOST_STEPS:,} steps; narrow from and to")
-    if steps * stations > MOST_VALIDATED:
+    if steps > MAX_STEPS:
+        raise InputError(f"the limit of a validation is {MAX_STEPS:,} steps; narrow from and to")
+    if steps * stations > MAX_VALIDATED_READINGS:
         raise InputError(
             f"{steps:,} steps at {stations:,} stations are more than the limit of a validation, "
-            f"{MOST_VALIDATED:,} values; narrow from and to, "
-            f"to {MOST_VALIDATED // stations:,} steps at most"
+            f"{MAX_VALIDATED_READINGS:,} values; narrow from and to, "
+            f"to {MAX_VALIDATED_READINGS // stations:,} steps at most"
         )
 
 
@@ -123,24 +125,24 @@ def _check_kriging(readings: pd.Series) -> None:
     In a large network the time goes into factorising, and grows with the cube of its size.
     """
     effort = readings * (1 + (readings / _LARGE_NETWORK) ** 2)
-    if effort.sum() > MOST_KRIGED:
+    if effort.sum() > MAX_KRIGED_READINGS:
         raise InputError(
             f"threshold: {len(readings):,} steps at up to {readings.max():,} stations are more "
             "than the limit for probabilities; use the command validate, or narrow from and to, "
-            f"to {int(MOST_KRIGED / effort.max()):,} steps at most"
+            f"to {int(MAX_KRIGED_READINGS / effort.max()):,} steps at most"
         )
 
 
-def _published_contender(steps: pd.DataFrame, step: Step) -> Contender:
+def _published_contender(steps: pd.DataFrame, step: Step) -> MethodDescription:
     """Describe the published analyses as one contender, even if the method changed.
 
     Each method made different steps, so none can be compared with another.
     """
     periods = steps.groupby("method", sort=False)["time"].agg(["size", "first", "last"])
     parts = [
-        contender(METHODS[name].model_construct(), step, by_folds=False)
+        describe_method(METHODS[name].model_construct(), by_folds=False)
         if name in METHODS
-        else Contender(name=name, withheld_station_in_fit=True)
+        else MethodDescription(name=name, withheld_station_in_fit=True)
         for name in periods.index
     ]
     caveats = [caveat for part in parts for caveat in part.caveats]
@@ -151,7 +153,7 @@ def _published_contender(steps: pd.DataFrame, step: Step) -> Contender:
             for name, count, first, last in periods.itertuples()
         )
         caveats.append(f"The method changed, and the scores are of the mix: {'; '.join(shares)}.")
-    return Contender(
+    return MethodDescription(
         name=" + ".join(part.name for part in parts),
         withheld_station_in_fit=any(part.withheld_station_in_fit for part in parts),
         caveats=caveats,

@@ -7,13 +7,13 @@ from airassim.core.bounds import Bounds
 from airassim.core.errors import UnavailableError
 from airassim.core.grid import Grid
 from airassim.ingest.zones import settings_digest
-from airassim.readers.zones.outlines import Outline
-from airassim.readers.zones.zoning import zones_on
+from airassim.readers.zones.boundaries import ZoneBoundary
+from airassim.readers.zones.on_grid import build_zones
 from airassim.runtime.service import Service
 from airassim.store import zones
 
 
-def zones_of(service: Service, name: str) -> list[Zone]:
+def domain_zones(service: Service, name: str) -> list[Zone]:
     """Return a domain's zones.
 
     Without a file of zones, the domain's rectangle is its one zone and has its name.
@@ -34,4 +34,4 @@ def zones_of(service: Service, name: str) -> list[Zone]:
 @lru_cache(maxsize=16)
 def _rectangle_zone(name: str, bounds: Bounds, resolution: float) -> Zone:
     grid = Grid.covering(bounds, resolution)
-    return zones_on(grid, [Outline.rectangle(name, bounds)], None, [])[0]
+    return build_zones(grid, [ZoneBoundary.rectangle(name, bounds)], None, [])[0]

@@ -12,9 +12,9 @@ from tempfile import TemporaryDirectory
 from typing import IO, Any
 from zipfile import BadZipFile, ZipFile
 
-from airassim.core.errors import InputError, located
-from airassim.core.limits import MOST_MEMBERS, check_unpacking, within
-from airassim.readers.files import File, NamedFile, first_bytes, reading
+from airassim.core.errors import InputError, prefix_errors
+from airassim.core.size_limits import MAX_ARCHIVE_MEMBERS, check_limit, check_unpacking
+from airassim.readers.files import File, NamedFile, first_bytes, reporting_read_errors
 
 
 def is_zip(file: File) -> bool:
@@ -31,16 +31,16 @@ def is_workbook(file: File) -> bool:
     return False
 
 
-def check_size(archive: ZipFile, path: Path) -> None:
+def check_archive_size(archive: ZipFile, path: Path) -> None:
     """Refuse an archive whose directory states too many members or too many bytes.
 
     The directory can be trusted, since no member unpacks to more than its stated size.
     """
-    within(MOST_MEMBERS, len(archive.infolist()), "members")
+    check_limit(MAX_ARCHIVE_MEMBERS, len(archive.infolist()), "members")
     check_unpacking(path.stat().st_size, sum(entry.file_size for entry in archive.infolist()))
 
 
-def unpacked(file: File, opened: ExitStack | None, at_most: int | None = None) -> list[File]:
+def unpack(file: File, opened: ExitStack | None, at_most: int | None = None) -> list[File]:
     """Return a zip archive's members as temporary files, or any other file as it is.
 
     The members last until `opened` closes, or without it until the program ends. With `at_most`,
@@ -54,9 +54,9 @@ def unpacked(file: File, opened: ExitStack | None, at_most: int | None = None) -
     folder = Path(opened.enter_context(TemporaryDirectory(prefix="airassim-")))
     members: list[File] = []
     try:
-        with reading(file), ZipFile(Path(file)) as archive:
-            with located(file):
-                check_size(archive, Path(file))
+        with reporting_read_errors(file), ZipFile(Path(file)) as archive:
+            with prefix_errors(file):
+                check_archive_size(archive, Path(file))
             for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
                 name = Path(entry.filename).name
                 if entry.is_dir() or name.startswith("."):
@@ -84,14 +84,14 @@ class _LimitedGzipReader(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
-        with located(self._file):
+        with prefix_errors(self._file):
             check_unpacking(self._packed.tell(), self._plain.tell())
         return self._plain.readinto(buffer)
 
 
 @contextmanager
-def content_of(file: File) -> Iterator[IO[bytes]]:
+def open_content(file: File) -> Iterator[IO[bytes]]:
     """Open a file for reading bytes, and decompress it on the way if it is gzipped."""
     is_packed = first_bytes(file).startswith(b"\x1f\x8b")
-    with reading(file), Path(file).open("rb") as content:
+    with reporting_read_errors(file), Path(file).open("rb") as content:
         yield io.BufferedReader(_LimitedGzipReader(file, content), 2**16) if is_packed else content

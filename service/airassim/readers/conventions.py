@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 
-from airassim.config import Section, SpeciesName
+from airassim.config import ConfigTable, SpeciesName
 from airassim.core.errors import InputError
 from airassim.core.steps import parse_period
 from airassim.core.time_zones import parse_zone
@@ -33,20 +33,20 @@ def _parse_pairs(given: object) -> object:
     return dict(entry.split("=", 1) for entry in entries)
 
 
-Zone = Annotated[str, AfterValidator(_check_time_zone)]
-Stamp = Literal["start", "end"]
+TimeZoneName = Annotated[str, AfterValidator(_check_time_zone)]
+TableStamp = Literal["start", "end"]
 ModelStamp = Literal["start", "middle", "end"]
 
 
-class Conventions(Section):
+class Conventions(ConfigTable):
     """The user's statements on how to read a file.
 
     The same names serve as options, as query parameters and as a source's keys. They fill in what a
     file leaves open. Only `variable` overrules what a file seems to say.
     """
 
-    timezone: Zone | None = None
-    stamp: Stamp | None = None
+    timezone: TimeZoneName | None = None
+    stamp: TableStamp | None = None
     """Whether a table's times mark the start or the end of their averaging period."""
     period: Annotated[str, AfterValidator(_check_period)] | None = None
     """The averaging period of a table's readings, such as `1h`."""
@@ -63,7 +63,7 @@ class Conventions(Section):
     """Where in its averaging period each time of a model's file lies."""
 
     @classmethod
-    def of(cls, **options: Any) -> Self:
+    def from_options(cls, **options: Any) -> Self:
         """Validate options, and name the faulty one in any error. None means "not given"."""
         try:
             return cls(**{name: value for name, value in options.items() if value is not None})
@@ -73,13 +73,13 @@ class Conventions(Section):
             raise InputError(f"--{option}: {first['msg'].removeprefix('Value error, ')}") from None
 
 
-AS_WRITTEN = Conventions()
+NO_CONVENTIONS = Conventions()
 """The conventions of a user who states nothing, so that files must speak for themselves."""
 _OPTION = re.compile(rf"--({'|'.join(Conventions.model_fields).replace('_', '-')})\b")
 
 
 @contextmanager
-def offered_as(what: str) -> Iterator[None]:
+def explaining_options_as(what: str) -> Iterator[None]:
     """Add to any error that names a command-line option what the option is called here.
 
     `what` is the kind of setting that stands for an option, such as a query parameter.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from airassim.core.errors import InputError
 from airassim.core.rank import Rank
 from airassim.readers.grids.fields import Fields
-from airassim.readers.tables.readings import Readings
+from airassim.readers.tables.readings import LoadedReadings
 from airassim.readers.tables.stations import StationList
 
 
@@ -14,12 +14,12 @@ class Delivery:
     """Stations, readings and model fields that arrive together, parsed and in standard units."""
 
     stations: StationList | None = None
-    observations: Readings | None = None
+    observations: LoadedReadings | None = None
     backgrounds: dict[str, Fields] = field(default_factory=dict)
     """The model's fields and the winds, by the name of the domain."""
     rank: Rank = Rank.OWN
     """The rank of the backgrounds. Stations and readings carry their own."""
-    spare_winds: dict[str, Fields] = field(default_factory=dict)
+    incidental_winds: dict[str, Fields] = field(default_factory=dict)
     """Winds that a background's file happens to hold, by domain.
 
     A fault in these winds is no reason to refuse the file.
@@ -33,5 +33,5 @@ class Delivery:
         return [*filter(None, [self.stations]), *from_readings]
 
 
-def winds_skipped(cause: InputError) -> str:
+def skipped_winds_note(cause: InputError) -> str:
     return f"{cause}; the winds were skipped"

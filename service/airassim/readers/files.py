@@ -11,7 +11,7 @@ from airassim.core.errors import InputError
 
 File = str | PathLike[str]
 
-TELLING_BYTES = 8192
+SNIFFED_BYTES = 8192
 """How many of a file's first bytes are read to recognise its format."""
 
 
@@ -30,7 +30,7 @@ class NamedFile:
 
 
 @contextmanager
-def reading(path: object) -> Iterator[None]:
+def reporting_read_errors(path: object) -> Iterator[None]:
     """Turn an error in reading or decompressing the file into an `InputError` that names it."""
     try:
         yield
@@ -40,5 +40,5 @@ def reading(path: object) -> Iterator[None]:
 
 
 def first_bytes(path: File, count: int = 8) -> bytes:
-    with reading(path), Path(path).open("rb") as file:
+    with reporting_read_errors(path), Path(path).open("rb") as file:
         return file.read(count)

@@ -8,24 +8,24 @@ import pandas as pd
 import shapely
 
 from airassim.assessment.zones.pieces import area_km2
-from airassim.config import ZonesFrom
+from airassim.config import ZoneFileConfig
 from airassim.core.bounds import Bounds
-from airassim.core.covariates import HUMIDITY, Wanted
+from airassim.core.covariates import HUMIDITY, CovariateRequest
 from airassim.core.species import SPECIES
 from airassim.core.steps import format_period, format_time, from_epoch
 from airassim.readers.conventions import Conventions
 from airassim.readers.files import File
-from airassim.readers.grids.description import describe
-from airassim.readers.names import listed
+from airassim.readers.grids.description import describe_grids
+from airassim.readers.load_report import LoadReport
+from airassim.readers.names import list_names
 from airassim.readers.recognition import holds_grids, read_tables
-from airassim.readers.tables.account import Account
-from airassim.readers.tables.positions import screened
-from airassim.readers.tables.readings import Readings
+from airassim.readers.tables.positions import screen_positions
+from airassim.readers.tables.readings import LoadedReadings
 from airassim.readers.tables.stations import StationList
 from airassim.readers.vectors.coordinates import CoordinateSystem
 from airassim.readers.vectors.opening import may_hold_polygons, read_all_layers
-from airassim.readers.zones.naming import naming_of
-from airassim.readers.zones.outlines import outlines_in
+from airassim.readers.zones.boundaries import boundaries_from_layer
+from airassim.readers.zones.ids_and_names import find_ids_and_names
 
 _EXAMPLES_SHOWN = 3
 
@@ -44,31 +44,31 @@ def inspect_file(file: File, conventions: Conventions) -> Inspection:
         return _inspect_zones(file)
     if holds_grids(file):
         with ExitStack() as opened:
-            return Inspection(describe(file, conventions, opened), [])
-    delivery = read_tables(file, conventions, [Wanted(HUMIDITY, optional=True)])
+            return Inspection(describe_grids(file, conventions, opened), [])
+    delivery = read_tables(file, conventions, [CovariateRequest(HUMIDITY, optional=True)])
     lines, notes = [], []
     if readings := delivery.observations:
-        lines += _count_lines(readings.account, "observations") + _species_lines(readings)
-        notes += readings.account.notes
+        lines += _count_lines(readings.report, "observations") + _species_lines(readings)
+        notes += readings.report.notes
         for humidity in readings.covariates.values():
             lines += _humidity_lines(humidity)
-            notes += humidity.account.notes
-    for stations in map(screened, delivery.station_lists):
-        lines += _count_lines(stations.account, "stations") + _station_lines(stations)
-        notes += stations.account.notes
+            notes += humidity.report.notes
+    for stations in map(screen_positions, delivery.station_lists):
+        lines += _count_lines(stations.report, "stations") + _station_lines(stations)
+        notes += stations.report.notes
     return Inspection(lines, notes)
 
 
 def _inspect_zones(file: File) -> Inspection:
     """Describe every layer of polygons, since the settings that choose one are not at hand."""
-    lines, notes, choice = [], [], ZonesFrom()
+    lines, notes, choice = [], [], ZoneFileConfig()
     for layer in read_all_layers(file, "zones", "polygons"):
-        outlines = outlines_in(layer, choice)
+        outlines = boundaries_from_layer(layer, choice)
         shapes = [outline.geometry for outline in outlines]
         lines += [
             f"{layer.place}: zones",
             f"  coordinate system: {CoordinateSystem(layer.crs).name}",
-            f"  {naming_of(layer.features, choice).understood}",
+            f"  {find_ids_and_names(layer.features, choice).description}",
             f"  zones: {len(outlines):,}, within {Bounds(*shapely.total_bounds(shapes))}",
             *(
                 f"    {o.id}  {o.name}  {area_km2(o.geometry):,.1f} km²"
@@ -79,16 +79,16 @@ def _inspect_zones(file: File) -> Inspection:
     return Inspection(lines, notes)
 
 
-def _count_lines(report: Account, what: str) -> list[str]:
+def _count_lines(report: LoadReport, what: str) -> list[str]:
     skipped = report.skipped.total()
     return [
         f"{report.name}: {what}",
-        *(f"  {line}" for line in list(dict.fromkeys(report.understood))[:20]),
+        *(f"  {line}" for line in list(dict.fromkeys(report.interpretation))[:20]),
         f"  rows: {report.read:,} read, {report.read - skipped:,} usable, {skipped:,} skipped",
     ]
 
 
-def _species_lines(readings: Readings) -> list[str]:
+def _species_lines(readings: LoadedReadings) -> list[str]:
     """Summarise each species, and show the first readings as they would be stored."""
     parts, first = [], list[str]()
     for batch in readings.batches():
@@ -121,14 +121,14 @@ def _species_lines(readings: Readings) -> list[str]:
     ]
     ids = sorted(readings.station_ids)
     return [
-        f"  stations: {listed(ids, 5) or 'none'}",
+        f"  stations: {list_names(ids, 5) or 'none'}",
         *lines,
         *["  first readings:"][: len(first)],
         *first,
     ]
 
 
-def _humidity_lines(readings: Readings) -> list[str]:
+def _humidity_lines(readings: LoadedReadings) -> list[str]:
     values = pd.concat(batch["value"].dropna() for batch in readings.batches())
     span = f"values from {values.min():.3g} to {values.max():.3g} %"
     return [f"  humidity, for low-cost sensors: {len(values):,} {span}"] if len(values) else []
@@ -141,7 +141,7 @@ def _station_lines(stations: StationList) -> list[str]:
     for label in ("type", "area"):
         counts = Counter(rows[label].fillna("undeclared")).most_common()
         lines.append(f"  {label}: {', '.join(f'{count:,} {name}' for name, count in counts)}")
-    return [f"  ids: {listed(rows['station_id'], 5)}", *lines]
+    return [f"  ids: {list_names(rows['station_id'], 5)}", *lines]
 
 
 def _iso_time(seconds: int) -> str:

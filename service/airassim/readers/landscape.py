@@ -13,10 +13,10 @@ from airassim.analysis.predictors.table import PREDICTORS
 from airassim.core.sites import Sites
 from airassim.readers.grids.cf_grid import GridSource
 from airassim.readers.grids.predictors import read_raster_predictors
-from airassim.readers.grids.rasters import read_landscape
+from airassim.readers.grids.rasters import read_elevation_and_regimes
 
 
-class LandFiles(Protocol):
+class LandscapeFiles(Protocol):
     """The landscape's files, as a request or a domain names them."""
 
     @property
@@ -29,16 +29,16 @@ class LandFiles(Protocol):
     def predictor_files(self) -> Mapping[str, Sequence[GridSource]]: ...
 
 
-def read_land(files: LandFiles, sites: Sites, notes: list[str]) -> Landscape:
+def read_landscape_files(files: LandscapeFiles, sites: Sites, notes: list[str]) -> Landscape:
     """Read elevation, regimes, predictors and outline. Each must cover some of `sites`."""
-    land = read_landscape(files.elevation, files.regimes, sites, notes)
+    land = read_elevation_and_regimes(files.elevation, files.regimes, sites, notes)
     predictors: list[Predictor] = []
     for kind in PREDICTORS:
         if kind.file and (sources := files.predictor_files.get(kind.file.key)):
             predictors += _read_predictors(kind, sources, sites, notes)
     land = replace(land, predictors=tuple(predictors))
     if files.outline:
-        from airassim.readers.vectors.outline import read_outline
+        from airassim.readers.outline import read_outline
 
         land = replace(land, outline=read_outline(files.outline, sites, notes))
     return land
@@ -51,6 +51,6 @@ def _read_predictors(
     if issubclass(kind, RasterPredictor):
         return read_raster_predictors(kind, sources, sites, notes)
     assert issubclass(kind, RoadTraffic), "a predictor's file is a raster, or holds roads"
-    from airassim.readers.vectors.roads import read_roads
+    from airassim.readers.roads import read_roads
 
     return [kind(read_roads(Path(cast(Path, source)), sites, notes)) for source in sources]

@@ -3,32 +3,32 @@
 from collections.abc import Iterable
 from contextlib import ExitStack
 
-from airassim.config import Domain
-from airassim.core.covariates import Wanted
-from airassim.readers.archive import unpacked
+from airassim.config import DomainConfig
+from airassim.core.covariates import CovariateRequest
+from airassim.readers.archive import unpack
+from airassim.readers.backgrounds import read_backgrounds
 from airassim.readers.conventions import Conventions
 from airassim.readers.delivery import Delivery
-from airassim.readers.files import TELLING_BYTES, File
-from airassim.readers.grids.backgrounds import read_backgrounds
+from airassim.readers.files import SNIFFED_BYTES, File
 from airassim.readers.grids.opening import is_gridded
-from airassim.readers.tables.account import Account
-from airassim.readers.tables.opening import for_each_table
-from airassim.readers.tables.reader import Reader
+from airassim.readers.load_report import LoadReport
+from airassim.readers.table_files import for_each_table
+from airassim.readers.table_loader import TableLoader
 from airassim.readers.tables.stations import StationList
 
 
 def holds_grids(file: File) -> bool:
     """Return whether the file is gridded, or is an archive with a gridded member."""
     with ExitStack() as opened:
-        return any(map(is_gridded, unpacked(file, opened, TELLING_BYTES)))
+        return any(map(is_gridded, unpack(file, opened, SNIFFED_BYTES)))
 
 
-def read_any(
+def read_delivery(
     file: File,
-    domains: dict[str, Domain],
+    domains: dict[str, DomainConfig],
     opened: ExitStack,
     conventions: Conventions,
-    requests: Iterable[Wanted] = (),
+    requests: Iterable[CovariateRequest] = (),
     *,
     verified: bool = False,
 ) -> Delivery:
@@ -39,12 +39,16 @@ def read_any(
 
 
 def read_tables(
-    file: File, conventions: Conventions, requests: Iterable[Wanted] = (), *, verified: bool = False
+    file: File,
+    conventions: Conventions,
+    requests: Iterable[CovariateRequest] = (),
+    *,
+    verified: bool = False,
 ) -> Delivery:
     """Read a file's stations and readings. An archive or a workbook may hold both."""
-    reader = Reader(str(file), conventions, requests, verified=verified)
-    for_each_table(file, "", reader.take_any, reader.account)
+    reader = TableLoader(str(file), conventions, requests, verified=verified)
+    for_each_table(file, "", reader.add_table, reader.report)
     readings = reader.readings()
-    report = Account(str(file)) if readings else reader.account
-    stations = StationList.joined(reader.lists, report) if reader.lists else None
+    report = LoadReport(str(file)) if readings else reader.report
+    stations = StationList.join(reader.station_lists, report) if reader.station_lists else None
     return Delivery(stations, readings)

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from math import inf
 
 from airassim.core.errors import UnavailableError
+from airassim.core.track import Track
 from airassim.runtime.service import Service
 from airassim.store.database import Claim
-from airassim.store.track import Track
 
 _PAUSE_S = 0.03
 _WORKER_TIMEOUT_S = 10.0
@@ -25,29 +25,29 @@ _LOCK_TIMEOUT_S = 1.0
 
 
 @dataclass(frozen=True)
-class Claims:
+class TrackClaims:
     """The ways to take one track's claim, and to see who else wants it."""
 
     service: Service
     track: Track
 
     @contextmanager
-    def as_worker(self) -> Iterator[Claim | None]:
+    def for_worker(self) -> Iterator[Claim | None]:
         """Take the track's claim for a worker, or yield None if it stays in other hands."""
         with ExitStack() as held:
             with self._acquiring("knock", _LOCK_TIMEOUT_S):
                 for _ in _polling(_WORKER_TIMEOUT_S):
-                    if not self.visitor_is_there():
+                    if not self.reanalysis_task_wants_claim():
                         break
                 claim = held.enter_context(self.service.claim(self.track))
             yield claim
 
     @contextmanager
-    def as_visitor(self) -> Iterator[Claim]:
+    def for_reanalysis_task(self) -> Iterator[Claim]:
         """Take the track's claim for a reanalysis task, waiting for as long as it takes."""
         for _ in _polling(inf):
             with self._acquiring("visitor", inf):
-                if self.worker_knocks():
+                if self.worker_is_waiting():
                     continue
                 for _ in _polling(inf):
                     with self.service.claim(self.track) as claim:
@@ -56,7 +56,7 @@ class Claims:
                             return
 
     @contextmanager
-    def as_reanalysis(self) -> Iterator[None]:
+    def for_reanalysis_run(self) -> Iterator[None]:
         """Keep other reanalyses off the track for the whole of a run.
 
         This is not the track's claim, and holds up no worker.
@@ -68,14 +68,14 @@ class Claims:
                 )
             yield
 
-    def worker_knocks(self) -> bool:
+    def worker_is_waiting(self) -> bool:
         return self.service.database.is_claimed(self._name("knock"))
 
-    def visitor_is_there(self) -> bool:
+    def reanalysis_task_wants_claim(self) -> bool:
         """Check whether a reanalysis task holds the claim or is waiting for it."""
         return self.service.database.is_claimed(self._name("visitor"))
 
-    def is_reanalysed(self) -> bool:
+    def reanalysis_is_running(self) -> bool:
         return self.service.database.is_claimed(self._name("reanalysis"))
 
     def _name(self, lock: str) -> str:

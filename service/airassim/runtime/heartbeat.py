@@ -17,7 +17,7 @@ It is long because a worker beats only between steps, and a day's first step inc
 
 
 @dataclass
-class Pulse:
+class Heartbeat:
     """The heartbeat of one role on this host."""
 
     database: Database

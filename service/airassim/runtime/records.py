@@ -6,43 +6,46 @@ from datetime import datetime
 
 import numpy as np
 
-from airassim.config import Domain
-from airassim.core.covariates import Wanted, covariate, select_in_use
-from airassim.core.exclusion import Exclusion, excluded
+from airassim.config import DomainConfig
+from airassim.core.covariates import CovariateRequest, covariate, select_in_use
+from airassim.core.exclusion import Exclusion, exclusion_mask
 from airassim.core.record import Record
 from airassim.core.species import SPECIES
-from airassim.runtime.service import wanted_for
+from airassim.runtime.service import covariates_for_species
 from airassim.store import observations, stations
 from airassim.store.database import Connection
 
 
-def in_use(connection: Connection, domain: Domain, species: str) -> list[Wanted]:
+def covariates_in_use(
+    connection: Connection, domain: DomainConfig, species: str
+) -> list[CovariateRequest]:
     """Return the covariates that the track's analyses use.
 
     An optional covariate is stored even while it is not in use, since a station's type may arrive
     after its data.
     """
     return select_in_use(
-        wanted_for(domain, species), lambda: stations.any_low_cost(connection, domain.reach)
+        covariates_for_species(domain, species),
+        lambda: stations.any_low_cost(connection, domain.bounds_with_margin),
     )
 
 
 def read_record(
-    connection: Connection, domain: Domain, species: str, start: datetime, end: datetime
+    connection: Connection, domain: DomainConfig, species: str, start: datetime, end: datetime
 ) -> Record:
     """Read the track's record from `start` up to `end`, with its covariates."""
-    extent = domain.step, domain.reach, start, end
+    extent = domain.step, domain.bounds_with_margin, start, end
     return observations.record(connection, SPECIES[species], *extent).with_covariates(
-        wanted_for(domain, species),
-        in_use(connection, domain, species),
+        covariates_for_species(domain, species),
+        covariates_in_use(connection, domain, species),
         lambda request: observations.record(connection, covariate(request.name), *extent),
     )
 
 
-def without_excluded(record: Record, exclusions: Collection[Exclusion]) -> Record:
+def without_excluded_covariates(record: Record, exclusions: Collection[Exclusion]) -> Record:
     """Blank the covariates' excluded values. Excluded readings stay, for the analysis to flag."""
     covariates = dict(record.covariates) | {
-        name: replace(part, values=np.where(excluded(part, exclusions), np.nan, part.values))
+        name: replace(part, values=np.where(exclusion_mask(part, exclusions), np.nan, part.values))
         for name, part in record.covariates.items()
         if exclusions and len(part.stations)
     }

@@ -9,10 +9,10 @@ from airassim.runtime.service import Service
 from airassim.store import expiry
 
 _KINDS = {
-    "observations": expiry.old_observations,
-    "backgrounds": expiry.old_backgrounds,
-    "analyses": expiry.old_analyses,
-    "revisions": expiry.old_revisions,
+    "observations": expiry.delete_observations,
+    "backgrounds": expiry.delete_backgrounds,
+    "analyses": expiry.delete_analyses,
+    "revisions": expiry.delete_revisions,
 }
 
 log = structlog.get_logger()
@@ -40,7 +40,7 @@ def expire_some(service: Service, now: datetime) -> bool:
     """Delete one piece of the expired data, and return whether there was any."""
     for kind, delete_some in _KINDS.items():
         if before := horizon(service, kind, now):
-            with service.database.writing(alone=True) as connection:
+            with service.database.writing(exclusive=True) as connection:
                 count = delete_some(connection, before)
             if count:
                 log.info("expired", kind=kind, rows=count)

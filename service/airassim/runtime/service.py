@@ -6,35 +6,37 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from airassim.analysis.covariate_requests import requested_covariates
 from airassim.analysis.method import Method
 from airassim.analysis.methods import check_files, make_method
-from airassim.analysis.wanted import wanted_by
-from airassim.config import Config, Domain, load_config
-from airassim.core.covariates import Wanted, by_key
-from airassim.core.errors import InputError, located
+from airassim.config import Config, DomainConfig, load_config
+from airassim.core.covariates import CovariateRequest, by_key
+from airassim.core.errors import InputError, prefix_errors
 from airassim.core.exclusion import Exclusion
 from airassim.core.species import SPECIES
 from airassim.core.steps import DAY
+from airassim.core.track import Track
 from airassim.store import schema, stations
 from airassim.store.database import Claim, Database
-from airassim.store.track import Track
 
 if TYPE_CHECKING:
     from airassim.sources.source import Source
 
 
-def method_of(domain: Domain) -> Method[Any]:
+def domain_method(domain: DomainConfig) -> Method[Any]:
     return make_method(domain.method, domain.settings)
 
 
-def wanted_for(domain: Domain, species: str) -> list[Wanted]:
+def covariates_for_species(domain: DomainConfig, species: str) -> list[CovariateRequest]:
     """Return the covariates that the domain's method needs for a species."""
-    return wanted_by(method_of(domain), SPECIES[species])
+    return requested_covariates(domain_method(domain), SPECIES[species])
 
 
-def wanted_in(domains: Iterable[Domain]) -> dict[str, Wanted]:
+def covariates_for_domains(domains: Iterable[DomainConfig]) -> dict[str, CovariateRequest]:
     """Return the covariates that any of the domains needs, by key. Ingestion keeps only these."""
-    return by_key(w for d in domains for species in d.species for w in wanted_for(d, species))
+    return by_key(
+        w for d in domains for species in d.species for w in covariates_for_species(d, species)
+    )
 
 
 def _make_sources(config: Config, path: Path) -> dict[str, "Source"]:
@@ -57,14 +59,14 @@ class Service:
         """Read and check the configuration, without touching the database yet."""
         config = load_config(path, use_environment=use_environment)
         for name, domain in config.domains.items():
-            with located(f"{path}, domains.{name}"):
-                method = method_of(domain)
+            with prefix_errors(f"{path}, domains.{name}"):
+                method = domain_method(domain)
                 check_files([method], outline=domain.outline, **domain.predictor_files)
                 for species in domain.species:
-                    method.check(SPECIES[species])
-                    wanted_by(method, SPECIES[species])
+                    method.check_species(SPECIES[species])
+                    requested_covariates(method, SPECIES[species])
             # The training window ends at the day's start, and quality control looks back further.
-            needed = method.memory(domain.step) + 5 * DAY
+            needed = method.training_window(domain.step) + 5 * DAY
             for kind in ("observations", "backgrounds"):
                 if (getattr(config.retention, kind) or needed) < needed:
                     raise InputError(
@@ -80,7 +82,7 @@ class Service:
         The schema is migrated instead if `migrate` is set, and always on SQLite.
         """
         service = cls.load(path, use_environment=use_environment)
-        if migrate or service.database.migrates_unasked:
+        if migrate or service.database.migrates_automatically:
             schema.migrate(service.database)
         else:
             schema.check(service.database)
@@ -93,7 +95,9 @@ class Service:
         """
         configured = self.config.exclusions(species)
         with self.database.reading() as connection:
-            ids = stations.own_ids(connection, [exclusion.station for exclusion in configured])
+            ids = stations.principal_ids(
+                connection, [exclusion.station for exclusion in configured]
+            )
         return [e._replace(station=ids[e.station]) for e in configured if e.station in ids]
 
     def claim(self, track: Track) -> AbstractContextManager[Claim | None]:
@@ -105,11 +109,11 @@ class Service:
 
     def credits(self, domain: str) -> list[str]:
         """Return the credits to the providers of a domain's data, without duplicates."""
-        serving = (s for s in self.sources.values() if domain in s.serves(self.config))
+        serving = (s for s in self.sources.values() if domain in s.served_domains(self.config))
         named = [self.config.domain(domain).credit, *(source.credit for source in serving)]
         return list(dict.fromkeys(filter(None, named)))
 
-    def tracks(self) -> Iterator[tuple[Track, Domain]]:
+    def tracks(self) -> Iterator[tuple[Track, DomainConfig]]:
         for name, domain in self.config.domains.items():
             for species in domain.species:
                 yield Track(name, species), domain

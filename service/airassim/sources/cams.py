@@ -11,21 +11,21 @@ from typing import Annotated, Any
 import httpx
 from pydantic import Field
 
-from airassim.config import Domain, Interval
+from airassim.config import DomainConfig, PositiveDuration
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError
 from airassim.core.rank import Rank
 from airassim.core.steps import DAY, HOUR
+from airassim.readers.backgrounds import read_backgrounds
 from airassim.readers.delivery import Delivery
 from airassim.readers.files import NamedFile
-from airassim.readers.grids.backgrounds import read_backgrounds
 from airassim.readers.grids.fields import Fields
-from airassim.sources.client import Reply
+from airassim.sources.client import UpstreamReply
 from airassim.sources.failures import FetchError
-from airassim.sources.progress import Progress
+from airassim.sources.progress import FetchProgress
 from airassim.sources.pull import Pull
-from airassim.sources.source import Address, Variable, WebSource, required_key
-from airassim.sources.throttle import rest
+from airassim.sources.source import Address, EnvironmentVariable, WebSource, required_key
+from airassim.sources.throttle import sleep_unless_stopped
 
 EUROPE = Bounds(-25, 30, 45, 72)
 FIRST_POLL_S = 1.0
@@ -54,11 +54,11 @@ class _CamsJobError(FetchError):
 class Cams(WebSource):
     credit: str = "Copernicus Atmosphere Monitoring Service, CC BY 4.0"
     url: Address = "https://ads.atmosphere.copernicus.eu/api"
-    key_env: Variable = "ADS_API_KEY"
-    every: Interval = timedelta(minutes=30)
+    key_env: EnvironmentVariable = "ADS_API_KEY"
+    every: PositiveDuration = timedelta(minutes=30)
     model: str = "ensemble"
     lead_hours: Annotated[int, Field(ge=23, le=96)] = 48
-    wait: Interval = timedelta(minutes=20)
+    wait: PositiveDuration = timedelta(minutes=20)
     """How long a pull waits for a queued job. The next pull resumes the same job."""
 
     def credentials(self) -> dict[str, str]:
@@ -69,14 +69,14 @@ class Cams(WebSource):
             if not (species := [s for s in domain.species if s in _VARIABLES]):
                 continue
             # A run never changes, so it is final once fetched.
-            runs = Progress(pull, f"{name} {' '.join(sorted(species))}", self.history, -DAY)
-            for day in (day for day in runs.open if day + _EXPECTED <= pull.now):
+            runs = FetchProgress(pull, f"{name} {' '.join(sorted(species))}", self.history, -DAY)
+            for day in (day for day in runs.open_days if day + _EXPECTED <= pull.now):
                 with pull.attempt(f"{name}, run of {day:%Y-%m-%d}"):
                     self._fetch_run(pull, runs, name, day)
-                if pull.http.down:
+                if pull.http.upstream_is_down:
                     break
 
-    def _fetch_run(self, pull: Pull, runs: Progress, name: str, day: datetime) -> None:
+    def _fetch_run(self, pull: Pull, runs: FetchProgress, name: str, day: datetime) -> None:
         """Fetch one day's model run for a domain, resuming the bookmarked job if there is one."""
         key, request = (
             f"job {name} {day:%Y-%m-%d}",
@@ -86,22 +86,22 @@ class Cams(WebSource):
             job = pull.bookmarks.get(key, {})
             if job.get("request") != request or not self._job_exists(pull, job["monitor"]):
                 job = {"request": request, "monitor": self._submit(pull, request)}
-                pull.keep(None, {key: job})
+                pull.hold(None, {key: job})
                 pull.commit()
             fields = self._download(pull, self._await_results(pull, job["monitor"]), name, day)
         except FetchError as error:
-            if isinstance(error, _CamsJobError) or not error.passing:
-                pull.keep(None, {key: None})
+            if isinstance(error, _CamsJobError) or not error.transient:
+                pull.hold(None, {key: None})
                 if pull.now < day + _OVERDUE:
                     return
             raise
         pull.deliver(Delivery(backgrounds={name: fields}, rank=Rank.CONTINENTAL), {key: None})
         if pull.commit():
-            pull.keep(None, runs.fetched([day], [day]))
+            pull.hold(None, runs.mark_fetched([day], [day]))
 
-    def _request(self, domain: Domain, day: datetime, now: datetime) -> dict[str, Any]:
-        west, south = map(max, domain.reach[:2], EUROPE[:2])
-        east, north = map(min, domain.reach[2:], EUROPE[2:])
+    def _request(self, domain: DomainConfig, day: datetime, now: datetime) -> dict[str, Any]:
+        west, south = map(max, domain.bounds_with_margin[:2], EUROPE[:2])
+        east, north = map(min, domain.bounds_with_margin[2:], EUROPE[2:])
         if west >= east or south >= north:
             raise InputError(f"CAMS Europe covers only {EUROPE}")
         # Beyond its own day, an old run has long been superseded.
@@ -121,10 +121,12 @@ class Cams(WebSource):
     def _submit(self, pull: Pull, request: Mapping[str, Any]) -> str:
         """Submit a job, and return the address at which its status can be polled."""
 
-        def monitor(reply: Reply) -> str:
-            return _link(reply, "monitor") or self.at(f"retrieve/v1/jobs/{reply.json()['jobID']}")
+        def monitor(reply: UpstreamReply) -> str:
+            return _link(reply, "monitor") or self.url_for(
+                f"retrieve/v1/jobs/{reply.json()['jobID']}"
+            )
 
-        url = self.at(f"retrieve/v1/processes/{_DATASET}/execution")
+        url = self.url_for(f"retrieve/v1/processes/{_DATASET}/execution")
         return pull.http.fetch(url, monitor, json={"inputs": request})
 
     def _job_exists(self, pull: Pull, monitor: str) -> bool:
@@ -141,7 +143,7 @@ class Cams(WebSource):
                 break
             if waited > self.wait.total_seconds():
                 raise FetchError(f"the job is still {status} after {waited / 60:.0f} min")
-            rest(pull.stop, pause)
+            sleep_unless_stopped(pull.stop, pause)
             pause, waited = min(1.5 * pause, 60), waited + pause
         results = results or f"{monitor}/results"
         if status == "successful":
@@ -153,18 +155,18 @@ class Cams(WebSource):
         raise _CamsJobError(f"the job has ended as {status}: {cause}")
 
     def _download(self, pull: Pull, results: str, name: str, day: datetime) -> Fields:
-        def locate(reply: Reply) -> tuple[httpx.URL, int | None]:
+        def locate(reply: UpstreamReply) -> tuple[httpx.URL, int | None]:
             asset = reply.json()["asset"]["value"]
             return reply.url.join(asset["href"]), asset.get("file:size")
 
         url, size = pull.http.fetch(results, locate)
         origin, domain = f"CAMS Europe {self.model}", pull.domains[name]
 
-        def read(reply: Reply) -> Fields:
+        def read(reply: UpstreamReply) -> Fields:
             path = reply.save(pull.scratch_file())
             if size is not None and path.stat().st_size != int(size):
                 raise ValueError(f"it has {path.stat().st_size:,} of {int(size):,} bytes")
-            delivery = read_backgrounds([NamedFile(path, origin)], {name: domain}, pull.opened)
+            delivery = read_backgrounds([NamedFile(path, origin)], {name: domain}, pull.open_files)
             return delivery.backgrounds.get(name, {})
 
         fields = pull.http.fetch(str(url), read)
@@ -176,6 +178,6 @@ class Cams(WebSource):
         }
 
 
-def _link(reply: Reply, relation: str) -> str | None:
+def _link(reply: UpstreamReply, relation: str) -> str | None:
     links = (link for link in reply.json().get("links", ()) if link.get("rel") == relation)
     return next((str(reply.url.join(link["href"])) for link in links), None)

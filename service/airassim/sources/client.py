@@ -21,8 +21,8 @@ from tenacity import RetryCallState, Retrying, retry_if_exception, stop_after_at
 
 from airassim import __version__
 from airassim.core.secrets import without_secrets
-from airassim.sources.failures import FetchError, RefusedError, StoppedError, ThrottledError
-from airassim.sources.throttle import LONGEST_WAIT_S, Throttle, rest
+from airassim.sources.failures import FetchError, KeyRefusedError, StoppedError, ThrottledError
+from airassim.sources.throttle import LONGEST_WAIT_S, Throttle, sleep_unless_stopped
 
 T = TypeVar("T")
 
@@ -41,7 +41,7 @@ _ssl_context = cache(httpx.create_ssl_context)
 
 
 @dataclass(frozen=True)
-class Reply:
+class UpstreamReply:
     """An upstream's HTTP response, with its whole body downloaded."""
 
     url: httpx.URL
@@ -63,7 +63,7 @@ class Reply:
         return path
 
     @property
-    def condition(self) -> dict[str, str]:
+    def conditional_headers(self) -> dict[str, str]:
         """The headers that request this resource again only if it has changed."""
         if "etag" in self.headers:
             return {"If-None-Match": self.headers["etag"]}
@@ -71,7 +71,7 @@ class Reply:
         return {"If-Modified-Since": modified} if modified else {}
 
 
-def shown(url: str | httpx.URL) -> str:
+def redact_url(url: str | httpx.URL) -> str:
     """Return the URL without its login and its query, which may hold a key."""
     return re.sub(r"(?<=//)[^/]*@|[?#].*", "", str(url))
 
@@ -103,14 +103,14 @@ class Client:
         self._http.close()
 
     @property
-    def down(self) -> bool:
+    def upstream_is_down(self) -> bool:
         """Whether the upstream seems to be down. Until it answers, requests get one attempt."""
         return self._failed_in_a_row >= _DOWN_AFTER
 
     def fetch(
         self,
         url: str,
-        parse: Callable[[Reply], T],
+        parse: Callable[[UpstreamReply], T],
         *,
         accept: Collection[int] = (),
         cost: int = 1,
@@ -124,10 +124,10 @@ class Client:
         counts as `cost` calls against the throttle, and `patience` multiplies the time-out.
         """
         retrying = Retrying(
-            stop=stop_after_attempt(1 if self.down else ATTEMPTS),
-            retry=retry_if_exception(lambda e: isinstance(e, FetchError) and e.passing),
+            stop=stop_after_attempt(1 if self.upstream_is_down else ATTEMPTS),
+            retry=retry_if_exception(lambda e: isinstance(e, FetchError) and e.transient),
             wait=_backoff_seconds,
-            sleep=partial(rest, self._stop),
+            sleep=partial(sleep_unless_stopped, self._stop),
             reraise=True,
         )
         request["timeout"] = self._timeout_s * patience
@@ -136,7 +136,7 @@ class Client:
         except FetchError as error:
             if error.status == 429:
                 raise ThrottledError(str(error), max(error.retry_after, 60)) from None
-            self._failed_in_a_row = self._failed_in_a_row + 1 if error.passing else 0
+            self._failed_in_a_row = self._failed_in_a_row + 1 if error.transient else 0
             raise
         self._failed_in_a_row = 0
         return result
@@ -144,7 +144,7 @@ class Client:
     def _attempt(
         self,
         url: str,
-        parse: Callable[[Reply], T],
+        parse: Callable[[UpstreamReply], T],
         accept: Collection[int],
         cost: int,
         request: dict[str, Any],
@@ -159,13 +159,15 @@ class Client:
             try:
                 return parse(reply)
             except _PARSE_ERRORS as error:
-                raise FetchError(f"{shown(url)}: {_explain_parse_error(reply, error)}") from None
+                raise FetchError(
+                    f"{redact_url(url)}: {_explain_parse_error(reply, error)}"
+                ) from None
 
-    def _status_error(self, reply: Reply) -> Exception:
+    def _status_error(self, reply: UpstreamReply) -> Exception:
         """Return the exception for an HTTP error, and pause the throttle if the reply asks."""
-        cause = f"{shown(reply.url)}: HTTP {reply.status}{_excerpt(reply)}"
+        cause = f"{redact_url(reply.url)}: HTTP {reply.status}{_excerpt(reply)}"
         if reply.status in (401, 403) and self._credentials and _origin(reply.url) == self._home:
-            return RefusedError(f"the key was refused by {cause}")
+            return KeyRefusedError(f"the key was refused by {cause}")
         asked = _wait_seconds(reply.headers.get("retry-after"))
         if reply.status == 429:
             asked = asked or _wait_seconds(reply.headers.get("x-ratelimit-reset"))
@@ -174,9 +176,11 @@ class Client:
             return ThrottledError(cause, asked)
         return FetchError(cause, reply.status, asked)
 
-    def _download_in_thread(self, url: str, request: dict[str, Any], body: IO[bytes]) -> Reply:
+    def _download_in_thread(
+        self, url: str, request: dict[str, Any], body: IO[bytes]
+    ) -> UpstreamReply:
         """Download in a thread that can be abandoned, so a silent server delays no shutdown."""
-        answer: Future[Reply] = Future()
+        answer: Future[UpstreamReply] = Future()
 
         def transfer() -> None:
             try:
@@ -190,7 +194,7 @@ class Client:
                 raise StoppedError
         return answer.result()
 
-    def _download(self, url: str, request: dict[str, Any], body: IO[bytes]) -> Reply:
+    def _download(self, url: str, request: dict[str, Any], body: IO[bytes]) -> UpstreamReply:
         deadline = time.monotonic() + _TIMEOUTS_IN_ALL * request["timeout"]
         method = "POST" if "json" in request else "GET"
         try:
@@ -202,12 +206,12 @@ class Client:
                 for chunk in response.iter_bytes():
                     body.write(chunk)
                     if body.tell() > _LARGEST_BODY or time.monotonic() > deadline:
-                        raise FetchError(f"{shown(url)}: the reply does not end")
+                        raise FetchError(f"{redact_url(url)}: the reply does not end")
         except httpx.TimeoutException:
-            raise FetchError(f"{shown(url)}: no answer in {request['timeout']:g} s") from None
+            raise FetchError(f"{redact_url(url)}: no answer in {request['timeout']:g} s") from None
         except (httpx.HTTPError, httpx.InvalidURL) as error:
-            raise FetchError(f"{shown(url)}: {str(error) or type(error).__name__}") from None
-        return Reply(response.url, response.status_code, response.headers, body)
+            raise FetchError(f"{redact_url(url)}: {str(error) or type(error).__name__}") from None
+        return UpstreamReply(response.url, response.status_code, response.headers, body)
 
     def _set_credentials(self, request: httpx.Request) -> None:
         """Put the credentials on a request only if it goes to the home host.
@@ -242,11 +246,11 @@ def _wait_seconds(header: str | None) -> float:
     return min(max(seconds, 0), _LONGEST_PAUSE_S)
 
 
-def is_web_page(reply: Reply) -> bool:
+def is_web_page(reply: UpstreamReply) -> bool:
     return reply.content(256).lstrip().startswith(b"<")
 
 
-def _excerpt(reply: Reply) -> str:
+def _excerpt(reply: UpstreamReply) -> str:
     """Return the start of an error's body for a message, without secrets."""
     if is_web_page(reply):
         return ""
@@ -255,7 +259,7 @@ def _excerpt(reply: Reply) -> str:
     return f": {text[:200]}" if text else ""
 
 
-def _explain_parse_error(reply: Reply, error: Exception) -> str:
+def _explain_parse_error(reply: UpstreamReply, error: Exception) -> str:
     """Explain why a reply could not be parsed."""
     if not reply.content(1):
         return "the reply is empty"

@@ -5,7 +5,7 @@ class PullError(Exception):
     """A failure during a pull. Unless it is a `FetchError`, it ends the pull."""
 
 
-class RefusedError(PullError):
+class KeyRefusedError(PullError):
     """The key is missing or not accepted, so further requests would only earn a ban."""
 
 
@@ -25,7 +25,7 @@ class FetchError(PullError):
         self.status, self.retry_after = status, retry_after
 
     @property
-    def passing(self) -> bool:
+    def transient(self) -> bool:
         """Whether the failure may be transient, so that a retry may help."""
         return self.status is None or self.status in (408, 425, 429) or self.status >= 500
 

@@ -7,15 +7,15 @@ from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
 
-from airassim.config import Duration, File, Interval
+from airassim.config import Duration, File, PositiveDuration
 from airassim.core.errors import InputError
-from airassim.core.secrets import presentable
+from airassim.core.secrets import sanitise_text
 from airassim.readers.conventions import Conventions
-from airassim.readers.files import reading
-from airassim.sources.intake import Intake
+from airassim.readers.files import reporting_read_errors
+from airassim.sources.file_importer import FileImporter
 from airassim.sources.pull import Pull
 from airassim.sources.source import Source
-from airassim.sources.throttle import rest
+from airassim.sources.throttle import sleep_unless_stopped
 
 _UNFINISHED = (".tmp", ".part", ".partial", ".filepart", ".crdownload", "~")
 
@@ -28,26 +28,26 @@ class Folder(Source, Conventions):
 
     path: File
     pattern: str = "*"
-    every: Interval = timedelta(seconds=5)
+    every: PositiveDuration = timedelta(seconds=5)
     settle: Duration = timedelta(seconds=2)
     """How long a file must have been left alone, since it may still be being written."""
     verified: bool = False
 
     def pull(self, pull: Pull) -> None:
-        files, importer = self._settled_files(pull), Intake(pull, self, self.verified)
+        files, importer = self._settled_files(pull), FileImporter(pull, self, self.verified)
 
         def import_file(key: str, again: set[str]) -> None:
-            rest(pull.stop, 0)
+            sleep_unless_stopped(pull.stop, 0)
             delivery, bookmark = importer.read(key, files[key][0], again)
             pull.deliver(delivery, {key: bookmark | {"stamp": files[key][1]}})
 
-        broken: dict[str, tuple[FileStamp, str]] = pull.memory.setdefault("broken", {})
+        broken: dict[str, tuple[FileStamp, str]] = pull.process_state.setdefault("broken", {})
         by_stamp = {tuple(bookmark["stamp"]): bookmark for bookmark in pull.bookmarks.values()}
         for key, (_, stamp) in files.items():
             if pull.bookmarks.get(key, {}).get("stamp") == stamp:
                 continue
             if key not in pull.bookmarks and tuple(stamp) in by_stamp:
-                importer.moved(key, by_stamp[tuple(stamp)])
+                importer.assume_renamed(key, by_stamp[tuple(stamp)])
             try:
                 if key in broken and broken[key][0] == stamp:
                     raise InputError(broken[key][1])
@@ -58,22 +58,22 @@ class Folder(Source, Conventions):
         # Import the rows of newly known stations in the files' order, so corrections come last.
         again: set[str] = set()
         for key in files:
-            again |= importer.awaited(key)
-            if again and "strangers" in importer.mark(key):
+            again |= importer.newly_known_stations(key)
+            if again and "strangers" in importer.bookmark(key):
                 with pull.attempt():
                     import_file(key, again)
-        importer.report_strangers(files)
+        importer.report_unknown_stations(files)
 
     def _settled_files(self, pull: Pull) -> dict[str, tuple[Path, FileStamp]]:
         """Return the files that are no longer being written, by name and oldest first."""
         files, now = self._scan(), time.time()
         # An empty folder may be a share that is not mounted.
         if files:
-            pull.keep(None, dict.fromkeys(set(pull.bookmarks) - set(files)))
+            pull.hold(None, dict.fromkeys(set(pull.bookmarks) - set(files)))
         youngest = min((abs(now - stamp[0] / 1e9) for _, stamp in files.values()), default=now)
         if youngest >= self.settle.total_seconds():
             return files
-        rest(pull.stop, self.settle.total_seconds() - youngest)
+        sleep_unless_stopped(pull.stop, self.settle.total_seconds() - youngest)
         rescanned = self._scan()
         return {key: file for key, file in files.items() if rescanned.get(key) == file}
 
@@ -84,7 +84,7 @@ class Folder(Source, Conventions):
         for path in _walk(self.path, set()):
             if path.match(self.pattern) and not path.name.endswith(_UNFINISHED):
                 with suppress(FileNotFoundError):
-                    status, name = path.stat(), presentable(str(path.relative_to(self.path)))
+                    status, name = path.stat(), sanitise_text(str(path.relative_to(self.path)))
                     files[name] = path, [status.st_mtime_ns, status.st_size]
         return dict(sorted(files.items(), key=lambda item: (item[1][1][0], item[0])))
 
@@ -92,7 +92,7 @@ class Folder(Source, Conventions):
 def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
     """Yield the files that are not hidden. Links are followed, and each folder is entered once."""
     seen.add(folder.resolve())
-    with reading(folder):
+    with reporting_read_errors(folder):
         entries = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
     for path in entries:
         if path.is_file():

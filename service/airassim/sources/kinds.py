@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from airassim.config import Config, parse_section
-from airassim.core.errors import InputError, located, unknown
+from airassim.config import Config, parse_config_table
+from airassim.core.errors import InputError, prefix_errors, unknown_name_message
 from airassim.sources.cams import Cams
 from airassim.sources.eea import Eea
 from airassim.sources.folder import Folder
@@ -33,9 +33,9 @@ def make_source(settings: Mapping[str, Any], config: Config, path: Path, key: st
     written = settings.get("kind", "")
     kind = str(written).lower().replace("_", "-").replace(".", "-")
     if kind not in KINDS:
-        raise InputError(f"{path}, {key}.kind: {unknown('kind', written, KINDS)}")
-    source = parse_section(KINDS[kind], settings, path, key)
-    with located(f"{path}, {key}"):
-        if not source.serves(config):
+        raise InputError(f"{path}, {key}.kind: {unknown_name_message('kind', written, KINDS)}")
+    source = parse_config_table(KINDS[kind], settings, path, key)
+    with prefix_errors(f"{path}, {key}"):
+        if not source.served_domains(config):
             raise InputError("needs a domain, which says where and what to pull")
     return source

@@ -13,16 +13,16 @@ from airassim.core.errors import InputError
 from airassim.core.rank import Rank
 from airassim.core.species import SPECIES
 from airassim.readers.delivery import Delivery
-from airassim.readers.networks.network import Entry, number
-from airassim.readers.tables.reader import read_stations
-from airassim.readers.tables.stations import RANGES, parse_id
+from airassim.readers.networks.network_format import StationEntry, number_or_nan
+from airassim.readers.table_loader import read_stations
+from airassim.readers.tables.stations import RANGES, parse_station_id
 from airassim.sources.failures import FetchError, PullError
 from airassim.sources.pull import Pull
 
 _CATALOGUE_LIFE = timedelta(hours=6)
 
 
-def readings(
+def readings_table(
     station_id: ArrayLike,
     species: str,
     time: ArrayLike,
@@ -57,45 +57,49 @@ def readings(
     )
 
 
-def usable(pull: Pull, entries: Sequence[Entry]) -> list[Entry]:
+def usable_entries(pull: Pull, entries: Sequence[StationEntry]) -> list[StationEntry]:
     """Return the entries within the domains' reach, skipping any with a broken position or id."""
-    places = pd.DataFrame({axis: [number(e[axis]) for e in entries] for axis in ("lon", "lat")})
+    places = pd.DataFrame(
+        {axis: [number_or_nan(e[axis]) for e in entries] for axis in ("lon", "lat")}
+    )
     chosen, (low, high) = [], RANGES["altitude"]
-    for entry, inside in zip(entries, pull.reaches(places), strict=True):
+    for entry, inside in zip(entries, pull.within_reach(places), strict=True):
         try:
-            parse_id(entry["station_id"])
+            parse_station_id(entry["station_id"])
         except InputError:
             continue
         if inside:
-            altitude = number(entry.get("altitude"))
+            altitude = number_or_nan(entry.get("altitude"))
             chosen.append(entry | {"altitude": altitude if low <= altitude <= high else None})
     return chosen
 
 
-def announce(pull: Pull, entries: Sequence[Mapping[str, Any]], rank: Rank) -> None:
+def deliver_stations(pull: Pull, entries: Sequence[Mapping[str, Any]], rank: Rank) -> None:
     """Deliver the stations to the pull. Of several entries for one station, the last counts."""
     if entries:
         table = pd.DataFrame(entries, dtype=object).drop_duplicates("station_id", keep="last")
         pull.deliver(Delivery(replace(read_stations(table, "the station list"), rank=rank)))
 
 
-def catalogue(pull: Pull, download: Callable[[], list[Entry]]) -> list[Entry]:
+def cached_station_list(
+    pull: Pull, download: Callable[[], list[StationEntry]]
+) -> list[StationEntry]:
     """Return a station list that is slow to download, from its bookmark while that is fresh.
 
     If the download fails, the last stored list is used.
     """
-    stored: list[Entry] | None = pull.bookmarks.get("catalogue")
-    if stored and pull.now < pull.memory.get("catalogue until", pull.now):
+    stored: list[StationEntry] | None = pull.bookmarks.get("catalogue")
+    if stored and pull.now < pull.process_state.get("catalogue until", pull.now):
         return stored
     try:
-        if not (entries := usable(pull, download())):
+        if not (entries := usable_entries(pull, download())):
             raise FetchError("it has no station within the domains")
     except FetchError as error:
         if not stored:
             raise PullError(f"the station list: {error}") from None
         pull.failures.append(f"the station list: {error}")
         return stored
-    pull.keep(None, {"catalogue": entries})
+    pull.hold(None, {"catalogue": entries})
     pull.commit()
-    pull.memory["catalogue until"] = pull.now + _CATALOGUE_LIFE
+    pull.process_state["catalogue until"] = pull.now + _CATALOGUE_LIFE
     return entries

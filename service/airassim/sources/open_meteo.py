@@ -9,10 +9,10 @@ from urllib.parse import urlsplit
 import numpy as np
 from pydantic import Field
 
-from airassim.config import Duration, Interval
+from airassim.config import Duration, PositiveDuration
 from airassim.core.arrays import Floats
 from airassim.core.bounds import Bounds
-from airassim.core.grid import Grid, Slice
+from airassim.core.grid import BackgroundSlice, Grid
 from airassim.core.rank import Rank
 from airassim.core.species import WINDS
 from airassim.core.steps import DAY, HOUR, Step, to_epoch
@@ -22,14 +22,14 @@ from airassim.readers.grids.open_meteo import (
     POLLUTANTS,
     SPEED,
     VARIABLES,
-    Series,
+    PointSeries,
     as_fields,
     parse_point,
 )
 from airassim.sources.cams import EUROPE
-from airassim.sources.client import Reply
+from airassim.sources.client import UpstreamReply
 from airassim.sources.failures import FetchError
-from airassim.sources.progress import Progress
+from airassim.sources.progress import FetchProgress
 from airassim.sources.pull import Pull
 from airassim.sources.source import Address, WebSource
 
@@ -68,7 +68,7 @@ class OpenMeteo(WebSource):
     credit: str = "Open-Meteo, from CAMS and weather services, CC BY 4.0"
     url: Address = "https://air-quality-api.open-meteo.com/v1/air-quality"
     weather_url: Address | None = None
-    every: Interval = 4 * HOUR
+    every: PositiveDuration = 4 * HOUR
     look_back: Duration = DAY
     points: Annotated[int, Field(ge=4, le=5000)] = 250
     model: Literal["cams_europe", "cams_global"] | None = None
@@ -82,22 +82,22 @@ class OpenMeteo(WebSource):
             grid = coarse_grid(domain.bounds, self.points)
             for query in self._queries(domain.species, domain.bounds):
                 key = f"{name} {' '.join(sorted(query.names))}"
-                days = Progress(pull, key, self.history, self.look_back)
+                days = FetchProgress(pull, key, self.history, self.look_back)
                 for span in days.spans(_DAYS_AT_ONCE):
                     with pull.attempt(f"{name}, {query.origin}"):
                         fields = self._fetch_fields(pull, query, grid, span)
                         pull.deliver(Delivery(backgrounds={name: fields}, rank=Rank.RELAYED))
                         if pull.commit():
-                            pull.keep(None, days.fetched(span, _whole_days(fields, span)))
+                            pull.hold(None, days.mark_fetched(span, _whole_days(fields, span)))
 
     def _queries(self, species: list[str], bounds: Bounds) -> list[_OpenMeteoQuery]:
-        model = self.model or ("cams_europe" if EUROPE.holds(bounds) else "cams_global")
+        model = self.model or ("cams_europe" if EUROPE.contains_bounds(bounds) else "cams_global")
         air = [name for name in species if name in POLLUTANTS]
         weather = [name for name in species if name == "T2M"] + list(WINDS if self.winds else ())
         variables = [VARIABLES[n] for n in weather if n in VARIABLES]
         variables += [SPEED, DIRECTION] if self.winds else []
         # A mirror may be given by its host alone.
-        url = self.url if urlsplit(self.url).path.strip("/") else self.at("v1/air-quality")
+        url = self.url if urlsplit(self.url).path.strip("/") else self.url_for("v1/air-quality")
         queries = [
             _OpenMeteoQuery(
                 url,
@@ -106,7 +106,7 @@ class OpenMeteo(WebSource):
                 {"hourly": ",".join(map(POLLUTANTS.__getitem__, air)), "domains": model},
             ),
             _OpenMeteoQuery(
-                self.weather_url or self.beside(_WEATHER),
+                self.weather_url or self.second_service_url(_WEATHER),
                 weather,
                 "Open-Meteo weather",
                 {"hourly": ",".join(variables), "wind_speed_unit": "ms"},
@@ -116,7 +116,7 @@ class OpenMeteo(WebSource):
 
     def _fetch_fields(
         self, pull: Pull, query: _OpenMeteoQuery, grid: Grid, days: list[datetime]
-    ) -> dict[str, list[Slice]]:
+    ) -> dict[str, list[BackgroundSlice]]:
         """Fetch all points or fail, since a field with holes would replace a whole one."""
         last = days[-1] + (_DAYS_AHEAD * DAY if days[-1] + DAY > pull.now else 0 * DAY)
         period = {"start_date": f"{days[0]:%Y-%m-%d}", "end_date": f"{last:%Y-%m-%d}"}
@@ -134,23 +134,23 @@ class OpenMeteo(WebSource):
 
     def _fetch_points(
         self, pull: Pull, query: _OpenMeteoQuery, period: dict[str, str], points: Floats
-    ) -> list[Series]:
+    ) -> list[PointSeries]:
         """Fetch several points in one request, or one by one if the service refuses that."""
-        if not pull.memory.get("one by one"):
+        if not pull.process_state.get("one by one"):
             try:
                 if len(series := self._request(pull, query, period, points)) == len(points):
                     return series
             except FetchError as error:
-                if error.passing:
+                if error.transient:
                     raise
         series = [self._request(pull, query, period, point[None])[0] for point in points]
-        pull.memory["one by one"] = True
+        pull.process_state["one by one"] = True
         return series
 
     def _request(
         self, pull: Pull, query: _OpenMeteoQuery, period: dict[str, str], points: Floats
-    ) -> list[Series]:
-        def parse(reply: Reply) -> list[Series]:
+    ) -> list[PointSeries]:
+        def parse(reply: UpstreamReply) -> list[PointSeries]:
             document = reply.json()
             answers = document if isinstance(document, list) else [document]
             if not answers:
@@ -164,7 +164,7 @@ class OpenMeteo(WebSource):
         return pull.http.fetch(query.url, parse, params=parameters, cost=len(points))
 
 
-def _whole_days(fields: dict[str, list[Slice]], days: list[datetime]) -> list[datetime]:
+def _whole_days(fields: dict[str, list[BackgroundSlice]], days: list[datetime]) -> list[datetime]:
     """Return the days on which every field has all its hours."""
     hours = [{p.time for p in slices} for slices in fields.values()]
     everywhere = set.intersection(*hours)

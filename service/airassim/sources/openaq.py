@@ -8,18 +8,18 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 import pandas as pd
 
-from airassim.config import Duration, Interval
+from airassim.config import Duration, PositiveDuration
 from airassim.core.covariates import HUMIDITY_KEY
 from airassim.core.rank import Rank
 from airassim.core.steps import DAY, HOUR, format_time, from_epoch, parse_time, to_epoch
-from airassim.readers.networks.network import Entry
+from airassim.readers.networks.network_format import StationEntry
 from airassim.readers.networks.openaq import parse_location, parse_measurement
 from airassim.sources import network
-from airassim.sources.client import Reply
+from airassim.sources.client import UpstreamReply
 from airassim.sources.failures import FetchError
-from airassim.sources.progress import first_wanted
+from airassim.sources.progress import earliest_requested_time
 from airassim.sources.pull import Pull
-from airassim.sources.source import Address, Variable, WebSource, required_key
+from airassim.sources.source import Address, EnvironmentVariable, WebSource, required_key
 
 T = TypeVar("T")
 
@@ -28,7 +28,7 @@ _MOST_PAGES = 200
 
 
 @dataclass(frozen=True)
-class Sensor:
+class OpenAqSensor:
     """An OpenAQ sensor: one station's series of one species or covariate."""
 
     number: int
@@ -40,7 +40,7 @@ class Sensor:
         return f"sensor {self.number}"
 
 
-def _useful_sensors(location: Entry, pull: Pull) -> dict[int, str]:
+def _useful_sensors(location: StationEntry, pull: Pull) -> dict[int, str]:
     """Return what each of a location's useful sensors measures, by sensor number.
 
     A hygrometer costs a request like any other sensor, so it is included only if it is needed.
@@ -55,8 +55,8 @@ def _useful_sensors(location: Entry, pull: Pull) -> dict[int, str]:
 class OpenAq(WebSource):
     credit: str = "OpenAQ and its data providers"
     url: Address = "https://api.openaq.org/v3"
-    key_env: Variable = "OPENAQ_API_KEY"
-    every: Interval = HOUR
+    key_env: EnvironmentVariable = "OPENAQ_API_KEY"
+    every: PositiveDuration = HOUR
     look_back: Duration = DAY
     low_cost: bool = False
     """Whether to take low-cost sensors as well as reference monitors."""
@@ -67,28 +67,28 @@ class OpenAq(WebSource):
         return {"X-API-Key": required_key(self.key_env)}
 
     def fetch(self, pull: Pull) -> None:
-        since = first_wanted(pull, self.history)
-        starts: dict[Sensor, datetime] = {}
+        since = earliest_requested_time(pull, self.history)
+        starts: dict[OpenAqSensor, datetime] = {}
         reporting = []
         for entry in self._fetch_locations(pull):
             for number, species in _useful_sensors(entry, pull).items():
-                sensor = Sensor(number, entry["station_id"], species)
+                sensor = OpenAqSensor(number, entry["station_id"], species)
                 start = self._start(pull.bookmarks.get(sensor.bookmark, {}), since)
                 if not entry["last"] or parse_time(entry["last"]) > start:
                     starts[sensor] = start
                     reporting.append(entry)
-        network.announce(pull, reporting, Rank.RELAYED)
+        network.deliver_stations(pull, reporting, Rank.RELAYED)
 
         # The quota may not cover all sensors, so those that have waited longest go first.
         queue = sorted(
             pull.shuffled(starts), key=lambda s: pull.bookmarks.get(s.bookmark, {}).get("asked", 0)
         )
-        for sensor, rows in pull.each(queue, lambda s: self._fetch_hours(pull, s, starts[s])):
+        for sensor, rows in pull.fetch_each(queue, lambda s: self._fetch_hours(pull, s, starts[s])):
             now = to_epoch(pull.now)
             until = rows["time"][rows["time"] <= now].max() if len(rows) else np.nan
             reached = int(np.fmax(until, to_epoch(starts[sensor] + self.look_back)))
             bookmark = {"since": to_epoch(since), "until": reached, "asked": now}
-            pull.keep(rows, {sensor.bookmark: bookmark})
+            pull.hold(rows, {sensor.bookmark: bookmark})
 
     def _start(self, bookmark: Mapping[str, int], since: datetime) -> datetime:
         """Return the time from which to fetch a sensor.
@@ -99,24 +99,27 @@ class OpenAq(WebSource):
             return since
         return max(since, from_epoch(bookmark["until"]) - self.look_back)
 
-    def _fetch_locations(self, pull: Pull) -> list[Entry]:
-        entries: list[Entry] = []
+    def _fetch_locations(self, pull: Pull) -> list[StationEntry]:
+        entries: list[StationEntry] = []
         for name, domain in pull.domains.items():
-            query = {"bbox": ",".join(f"{edge:.4f}" for edge in domain.reach), "mobile": "false"}
+            query = {
+                "bbox": ",".join(f"{edge:.4f}" for edge in domain.bounds_with_margin),
+                "mobile": "false",
+            }
             query |= {} if self.low_cost else {"monitor": "true"}
             with pull.attempt(f"the locations in {name}"):
                 entries += self._fetch_pages(pull, "locations", query, parse_location)
         fixed = [e for e in entries if not e["mobile"] and (self.low_cost or not e["type"])]
-        return network.usable(pull, fixed)
+        return network.usable_entries(pull, fixed)
 
-    def _fetch_hours(self, pull: Pull, sensor: Sensor, start: datetime) -> pd.DataFrame:
+    def _fetch_hours(self, pull: Pull, sensor: OpenAqSensor, start: datetime) -> pd.DataFrame:
         query = {"datetime_from": format_time(start), "datetime_to": format_time(pull.now + HOUR)}
         path = f"sensors/{sensor.number}/hours"
         rows = self._fetch_pages(
             pull, path, query, lambda row: parse_measurement(row, sensor.species)
         )
         times, periods, values = zip(*rows, strict=True) if rows else ((), (), ())
-        return network.readings(
+        return network.readings_table(
             sensor.station_id,
             sensor.species,
             times,
@@ -134,7 +137,7 @@ class OpenAq(WebSource):
         The first short page ends the listing, since the reply's `found` may be a text such as ">5".
         """
 
-        def read(reply: Reply) -> tuple[list[T], int]:
+        def read(reply: UpstreamReply) -> tuple[list[T], int]:
             document = reply.json()
             limit = document.get("meta", {}).get("limit", PAGE)
             return [parse(result) for result in document["results"]], min(int(limit), PAGE)
@@ -142,7 +145,7 @@ class OpenAq(WebSource):
         results: list[T] = []
         for page in range(1, _MOST_PAGES + 1):
             parameters = {**query, "limit": PAGE, "page": page}
-            items, full = pull.http.fetch(self.at(path), read, params=parameters)
+            items, full = pull.http.fetch(self.url_for(path), read, params=parameters)
             results += items
             if len(items) < full:
                 return results

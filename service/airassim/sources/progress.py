@@ -7,11 +7,11 @@ from typing import Any
 from airassim.core.steps import DAY, Step, format_time, parse_time
 from airassim.sources.pull import Pull
 
-PATIENCE = 7 * DAY
+RETRY_EMPTY_FOR = 7 * DAY
 """How long a day that came back empty is still requested. A day that failed always is."""
 
 
-class Progress:
+class FetchProgress:
     """The days, or hours, that a source still has to fetch, kept in one bookmark.
 
     A day stays open until it has been fetched after its look-back has passed. Creating the object
@@ -39,40 +39,40 @@ class Progress:
             earliest = parse_time(stored["through"]) + step.length
         self._open.update(step.between(earliest, self._through + step.length))
         # Store the open days now, so that they are fetched later even if this pull fails.
-        pull.keep(None, self.bookmark)
+        pull.hold(None, self.bookmark)
         pull.commit()
 
     @property
-    def open(self) -> list[datetime]:
+    def open_days(self) -> list[datetime]:
         """The days that still have to be fetched, oldest first."""
         return sorted(self._open)
 
     def spans(self, longest: int) -> list[list[datetime]]:
         """Return the open days in unbroken runs of up to `longest`, oldest first."""
         runs: list[list[datetime]] = []
-        for day in self.open:
+        for day in self.open_days:
             if runs and day - runs[-1][-1] == self._step.length and len(runs[-1]) < longest:
                 runs[-1].append(day)
             else:
                 runs.append([day])
         return runs
 
-    def fetched(self, days: Iterable[datetime], found: Collection[datetime]) -> dict[str, Any]:
+    def mark_fetched(self, days: Iterable[datetime], found: Collection[datetime]) -> dict[str, Any]:
         """Record an answer for `days`, of which `found` had data, and return the new bookmark."""
         self._open -= {
             day
             for day in days
-            if day <= self._final_before - (timedelta(0) if day in found else PATIENCE)
+            if day <= self._final_before - (timedelta(0) if day in found else RETRY_EMPTY_FOR)
         }
         return self.bookmark
 
     @property
     def bookmark(self) -> dict[str, Any]:
         ends = {"first": format_time(self._first), "through": format_time(self._through)}
-        return {self._key: ends | {"open": list(map(format_time, self.open))}}
+        return {self._key: ends | {"open": list(map(format_time, self.open_days))}}
 
 
-def first_wanted(pull: Pull, history: timedelta) -> datetime:
+def earliest_requested_time(pull: Pull, history: timedelta) -> datetime:
     """Return and store the earliest time that any pull has asked for.
 
     This is for sources that do not fetch day by day.
@@ -80,6 +80,6 @@ def first_wanted(pull: Pull, history: timedelta) -> datetime:
     first = Step.DAILY.floor(pull.now - history)
     if stored := pull.bookmarks.get("since"):
         first = min(first, parse_time(stored))
-    pull.keep(None, {"since": format_time(first)})
+    pull.hold(None, {"since": format_time(first)})
     pull.commit()
     return first

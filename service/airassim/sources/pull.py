@@ -16,11 +16,11 @@ from typing import Any, Protocol, Self, TypeVar
 
 import pandas as pd
 
-from airassim.config import Domain
-from airassim.core.covariates import Wanted
+from airassim.config import DomainConfig
+from airassim.core.covariates import CovariateRequest
 from airassim.core.errors import InputError
 from airassim.readers.delivery import Delivery
-from airassim.readers.tables.readings import Readings
+from airassim.readers.tables.readings import LoadedReadings
 from airassim.sources.client import Client
 from airassim.sources.failures import FetchError, StoppedError
 
@@ -31,21 +31,21 @@ _MOST_ROWS, _ROWS_OF_A_MODEL_FILE, _LONGEST_HELD_S = 3_000_000, 100_000, 600
 
 
 @dataclass(frozen=True)
-class Parcel:
+class BookmarkedDelivery:
     """A delivery with the bookmarks that record it as fetched. Both are stored, or neither."""
 
     delivery: Delivery
     bookmarks: Mapping[str, Any]
 
 
-class Desk(Protocol):
+class PullStore(Protocol):
     """The operations on the store that a pull needs."""
 
     def station_ids(self) -> set[str]: ...
 
     def first_reading(self, species: str) -> datetime | None: ...
 
-    def accept(self, deliveries: Sequence[Parcel], /) -> list[str | None]:
+    def accept(self, deliveries: Sequence[BookmarkedDelivery], /) -> list[str | None]:
         """Store the deliveries in one transaction, and return why each was refused, or None."""
 
 
@@ -58,14 +58,14 @@ class Pull:
     """
 
     now: datetime
-    domains: dict[str, Domain]
+    domains: dict[str, DomainConfig]
     bookmarks: dict[str, Any]
     """The stored JSON values that say how far earlier pulls got."""
-    memory: dict[str, Any]
+    process_state: dict[str, Any]
     """The source's state that lasts from pull to pull, but only as long as the process."""
-    desk: Desk
+    store: PullStore
     stop: Event
-    covariates: Mapping[str, Wanted] = field(default_factory=dict)
+    covariates: Mapping[str, CovariateRequest] = field(default_factory=dict)
     """The covariates that the domains' methods ask for, by key."""
     failures: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -79,13 +79,13 @@ class Pull:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.opened.close()
+        self.open_files.close()
         self.resources.close()
 
     def _start_batch(self) -> None:
-        self.opened = ExitStack()
+        self.open_files = ExitStack()
         """The files that stay open until the next commit reads and stores them."""
-        self._deliveries: list[Parcel] = []
+        self._deliveries: list[BookmarkedDelivery] = []
         self._readings: list[pd.DataFrame] = []
         self._held_bookmarks: dict[str, Any] = {}
         self._held_rows, self._since = 0, time.monotonic()
@@ -94,27 +94,29 @@ class Pull:
     def species(self) -> list[str]:
         return list(dict.fromkeys(s for domain in self.domains.values() for s in domain.species))
 
-    def reaches(self, places: pd.DataFrame) -> pd.Series:
+    def within_reach(self, places: pd.DataFrame) -> pd.Series:
         """Return which rows' `lon` and `lat` lie within the reach of any domain."""
         inside = pd.Series(False, places.index)
-        for west, south, east, north in (domain.reach for domain in self.domains.values()):
+        for west, south, east, north in (
+            domain.bounds_with_margin for domain in self.domains.values()
+        ):
             inside |= places["lon"].between(west, east) & places["lat"].between(south, north)
         return inside
 
     def scratch_file(self) -> Path:
         """Return a path for a temporary file that lasts until the next commit."""
         path = self._folder / str(next(self._numbers))
-        self.opened.callback(path.unlink, missing_ok=True)
+        self.open_files.callback(path.unlink, missing_ok=True)
         return path
 
     def deliver(self, delivery: Delivery, bookmarks: Mapping[str, Any] | None = None) -> None:
         """Queue a delivery that the store may refuse without harm to the others."""
-        self._deliveries.append(Parcel(delivery, self._changed_bookmarks(bookmarks)))
-        parts = delivery.observations.parts if delivery.observations else []
-        rows = sum(part.account.read for part in parts)
+        self._deliveries.append(BookmarkedDelivery(delivery, self._changed_bookmarks(bookmarks)))
+        parts = delivery.observations.with_covariates if delivery.observations else []
+        rows = sum(part.report.read for part in parts)
         self._count_held_rows(rows + _ROWS_OF_A_MODEL_FILE * len(delivery.backgrounds))
 
-    def keep(self, rows: pd.DataFrame | None, bookmarks: Mapping[str, Any] | None = None) -> None:
+    def hold(self, rows: pd.DataFrame | None, bookmarks: Mapping[str, Any] | None = None) -> None:
         """Queue a network's readings, bookmarks, or both. A bookmark of None is deleted.
 
         They are stored in bulk, after all deliveries.
@@ -140,12 +142,14 @@ class Pull:
         if self._readings:
             rows = pd.concat(self._readings, ignore_index=True)
             deliveries.append(
-                Parcel(Delivery(observations=Readings.of("readings", rows)), bookmarks)
+                BookmarkedDelivery(
+                    Delivery(observations=LoadedReadings.from_rows("readings", rows)), bookmarks
+                )
             )
         elif bookmarks:
-            deliveries.append(Parcel(Delivery(), bookmarks))
-        with self.opened:
-            causes = self.desk.accept(deliveries) if deliveries else []
+            deliveries.append(BookmarkedDelivery(Delivery(), bookmarks))
+        with self.open_files:
+            causes = self.store.accept(deliveries) if deliveries else []
         self._start_batch()
         for delivery, cause in zip(deliveries, causes, strict=True):
             if cause:
@@ -166,7 +170,7 @@ class Pull:
         except (FetchError, InputError) as error:
             self.failures.append(f"{label}: {error}" if label else str(error))
 
-    def each(
+    def fetch_each(
         self, items: Iterable[T], fetch: Callable[[T], R], label: str = "", at_once: int = 1
     ) -> Iterator[tuple[T, R]]:
         """Fetch the items, and yield each item that succeeds with its result.
@@ -177,7 +181,7 @@ class Pull:
         waiting, failed = deque(items), False
         with ThreadPoolExecutor(at_once) as threads:
             while started or waiting:
-                if failed and self.http.down:
+                if failed and self.http.upstream_is_down:
                     waiting.clear()
                 while waiting and len(started) < at_once:
                     started.append((waiting[0], threads.submit(fetch, waiting.popleft())))

@@ -11,12 +11,20 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 
 from pydantic import AfterValidator, Field
 
-from airassim.config import Config, Domain, Duration, Interval, Name, Section, secret
+from airassim.config import (
+    Config,
+    ConfigTable,
+    DomainConfig,
+    Duration,
+    Name,
+    PositiveDuration,
+    read_secret,
+)
 from airassim.core.errors import InputError
-from airassim.core.secrets import conceal
+from airassim.core.secrets import register_secret
 from airassim.core.steps import DAY
 from airassim.sources.client import Client
-from airassim.sources.failures import RefusedError
+from airassim.sources.failures import KeyRefusedError
 from airassim.sources.pull import Pull
 from airassim.sources.throttle import Throttle
 
@@ -31,30 +39,30 @@ def _check_address(url: str) -> str:
     if not (valid and url.isprintable()):
         raise InputError("is not an address such as https://example.org/path")
     if parts.password:
-        conceal(parts.password)
-        login = f"{unquote(parts.username or '')}:{conceal(unquote(parts.password))}"
-        conceal(b64encode(login.encode()).decode())
+        register_secret(parts.password)
+        login = f"{unquote(parts.username or '')}:{register_secret(unquote(parts.password))}"
+        register_secret(b64encode(login.encode()).decode())
     for name, value in parse_qsl(parts.query):
         if re.search("key|token|secret|pass|sig|auth", name, re.IGNORECASE):
-            conceal(value)
+            register_secret(value)
     return url
 
 
 Address = Annotated[str, AfterValidator(_check_address)]
-Variable = Annotated[str, Field(pattern=r"^[A-Z_][A-Z0-9_]*$")]
+EnvironmentVariable = Annotated[str, Field(pattern=r"^[A-Z_][A-Z0-9_]*$")]
 
 
-class Source(Section, ABC):
+class Source(ConfigTable, ABC):
     """A configured origin of readings or model fields, which is pulled at intervals."""
 
     kind: str
-    every: Interval = timedelta(minutes=15)
+    every: PositiveDuration = timedelta(minutes=15)
     domains: list[Name] | None = None
     """The domains that the source serves, by default all."""
     credit: str = ""
     """The attribution shown with the maps that use the source's data."""
 
-    def serves(self, config: Config) -> dict[str, Domain]:
+    def served_domains(self, config: Config) -> dict[str, DomainConfig]:
         """Return the domains that the source serves, by name."""
         return {name: config.domain(name) for name in self.domains or config.domains}
 
@@ -67,7 +75,7 @@ class WebSource(Source):
     """A source that fetches over HTTP, within the upstream's rate limits."""
 
     url: Address
-    timeout: Interval = timedelta(seconds=30)
+    timeout: PositiveDuration = timedelta(seconds=30)
     history: Duration = 3 * DAY
     """How far the first pull reaches back."""
 
@@ -75,7 +83,7 @@ class WebSource(Source):
     """The rate limits: for each window in seconds, the most calls within it."""
 
     def pull(self, pull: Pull) -> None:
-        throttle = pull.memory.setdefault("throttle", Throttle(self.limits))
+        throttle = pull.process_state.setdefault("throttle", Throttle(self.limits))
         client = Client(
             throttle, pull.stop, self.timeout.total_seconds(), self.url, self.credentials()
         )
@@ -90,12 +98,12 @@ class WebSource(Source):
         """Return the headers that authenticate requests to the host of `url`."""
         return {}
 
-    def at(self, path: str) -> str:
+    def url_for(self, path: str) -> str:
         """Return the address of a path under `url`."""
         parts = urlsplit(self.url)
         return parts._replace(path=f"{parts.path.rstrip('/')}/{path}").geturl()
 
-    def beside(self, default: str) -> str:
+    def second_service_url(self, default: str) -> str:
         """Return the address of the upstream's second service.
 
         If `url` points to a mirror, the result points there too, so the mirror serves both.
@@ -109,7 +117,7 @@ class WebSource(Source):
 
 
 def required_key(variable: str) -> str:
-    """Return the API key in an environment variable, or raise `RefusedError` if there is none."""
-    if key := secret(variable):
+    """Return the API key in an environment variable, or raise `KeyRefusedError` if unset."""
+    if key := read_secret(variable):
         return key
-    raise RefusedError(f"needs its key in the environment variable {variable}")
+    raise KeyRefusedError(f"needs its key in the environment variable {variable}")

@@ -10,7 +10,7 @@ from airassim.sources.failures import StoppedError, ThrottledError
 LONGEST_WAIT_S = 120.0
 
 
-def rest(stop: Event, seconds: float) -> None:
+def sleep_unless_stopped(stop: Event, seconds: float) -> None:
     """Sleep for so many seconds, or raise `StoppedError` as soon as `stop` is set."""
     if stop.wait(seconds):
         raise StoppedError
@@ -43,5 +43,5 @@ class Throttle:
             wait = max([self._paused_until, *free]) - time.monotonic()
             if wait > LONGEST_WAIT_S:
                 raise ThrottledError("the limit on requests is reached", wait)
-            rest(stop, max(wait, 0))
+            sleep_unless_stopped(stop, max(wait, 0))
             self._calls.extend([time.monotonic()] * cost)

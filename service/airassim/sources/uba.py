@@ -12,11 +12,11 @@ from airassim.config import Duration
 from airassim.core.rank import Rank
 from airassim.core.steps import DAY, Step, from_epoch
 from airassim.readers.networks import uba
-from airassim.readers.networks.network import Entry
+from airassim.readers.networks.network_format import StationEntry
 from airassim.sources import network
-from airassim.sources.client import Reply
+from airassim.sources.client import UpstreamReply
 from airassim.sources.failures import FetchError
-from airassim.sources.progress import Progress
+from airassim.sources.progress import FetchProgress
 from airassim.sources.pull import Pull
 from airassim.sources.source import Address, WebSource
 
@@ -28,8 +28,8 @@ def hourly_means(document: Any, species: str, codes: Mapping[str, str]) -> pd.Da
     rows = uba.parse_measures(document)
     selected = (rows["species"] == species) & (rows["scope"] == uba.HOURLY_MEAN)
     rows = rows[selected & rows["number"].isin(list(codes))]
-    ids, unit = rows["number"].map(codes), uba.unit_of(species)
-    return network.readings(
+    ids, unit = rows["number"].map(codes), uba.species_unit(species)
+    return network.readings_table(
         ids, species, rows["time"], rows["value"], unit=unit, rank=Rank.NATIONAL
     )
 
@@ -43,28 +43,28 @@ class Uba(WebSource):
 
     def fetch(self, pull: Pull) -> None:
         progress = {
-            species: Progress(pull, species, self.history, self.look_back)
+            species: FetchProgress(pull, species, self.history, self.look_back)
             for species in pull.species
             if species in uba.COMPONENTS
         }
-        listed = network.catalogue(pull, partial(self._fetch_stations, pull))
+        listed = network.cached_station_list(pull, partial(self._fetch_stations, pull))
         for species, days in progress.items():
-            since = f"{min(days.open, default=pull.now):%Y-%m-%d}"
+            since = f"{min(days.open_days, default=pull.now):%Y-%m-%d}"
             active = [entry for entry in listed if (entry["closed"] or since) >= since]
-            network.announce(pull, active, Rank.NATIONAL)
+            network.deliver_stations(pull, active, Rank.NATIONAL)
             codes = {entry["number"]: entry["station_id"] for entry in active}
             for span in days.spans(_DAYS_AT_ONCE):
                 failures = len(pull.failures)
                 rows = self._fetch_span(pull, species, span, codes)
                 succeeded = len(pull.failures) == failures
-                pull.keep(rows, days.fetched(span, _days_in(rows)) if succeeded else None)
-                if not succeeded and pull.http.down:
+                pull.hold(rows, days.mark_fetched(span, _days_in(rows)) if succeeded else None)
+                if not succeeded and pull.http.upstream_is_down:
                     break
             pull.commit()
 
-    def _fetch_stations(self, pull: Pull) -> list[Entry]:
+    def _fetch_stations(self, pull: Pull) -> list[StationEntry]:
         return pull.http.fetch(
-            self.at("stations/json"),
+            self.url_for("stations/json"),
             lambda reply: uba.parse_stations(reply.json()),
             params={"use": "airquality", "lang": "en"},
             patience=4,
@@ -85,24 +85,24 @@ class Uba(WebSource):
             "lang": "en",
         }
 
-        def parse(reply: Reply) -> pd.DataFrame:
+        def parse(reply: UpstreamReply) -> pd.DataFrame:
             return hourly_means(reply.json(), species, codes)
 
         def ask(station: str | None) -> pd.DataFrame:
             parameters = query | ({"station": station} if station else {})
-            return pull.http.fetch(self.at("measures/json"), parse, params=parameters)
+            return pull.http.fetch(self.url_for("measures/json"), parse, params=parameters)
 
         try:
             if len(rows := ask(None)):
                 return rows
         except FetchError:
             pass  # The requests for single stations report the failure, if it lasts.
-        misses: Counter[str] = pull.memory.setdefault(f"misses of {species}", Counter())
+        misses: Counter[str] = pull.process_state.setdefault(f"misses of {species}", Counter())
         current = days[-1] + DAY > pull.now
         asked = [station for station in codes if not current or _is_due(misses[station])]
         misses.update(set(codes) - set(asked))
         parts = []
-        for station, part in pull.each(pull.shuffled(asked), ask, species):
+        for station, part in pull.fetch_each(pull.shuffled(asked), ask, species):
             parts.append(part)
             if current:
                 misses[station] = 0 if len(part) else misses[station] + 1

@@ -13,30 +13,30 @@ import pandas as pd
 from sqlalchemy import ColumnElement, Select, bindparam, func, insert, select, update
 
 from airassim import __version__
-from airassim.analysis.method import Health, State
+from airassim.analysis.method import FilterHealth, MethodState
 from airassim.analysis.quality import Flag
-from airassim.analysis.skill import Skill
+from airassim.analysis.skill import RunningSkill
 from airassim.core.errors import NotFoundError
 from airassim.core.estimate import Estimate
 from airassim.core.grid import Grid
 from airassim.core.steps import format_time, from_epoch
-from airassim.store import blobs, gathered, grids, maps
+from airassim.core.track import Track
+from airassim.store import blobs, grids, maps, text_rows
 from airassim.store import stations as station_queries
 from airassim.store.database import Connection, is_postgresql
 from airassim.store.frames import records
 from airassim.store.tables import analyses, in_period, in_track, residuals, seconds, stations, tiles
-from airassim.store.track import Track
 
-MAPS = maps.Maps(tiles.c.analysis)
+MAPS = maps.TileTable(tiles.c.analysis)
 
-Period = tuple[datetime | None, datetime | None]
+OpenPeriod = tuple[datetime | None, datetime | None]
 """A start and an end, either of which may be open."""
 _EVER = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
 _ANY_NUMBER = 2**31 - 1
 
 
 @dataclass(frozen=True)
-class Result:
+class UnpublishedMap:
     """The map of an analysis or a forecast, ready to be published."""
 
     time: datetime
@@ -49,7 +49,7 @@ class Result:
     warning: str | None = None
 
     @cached_property
-    def packed(self) -> maps.Packed:
+    def packed(self) -> maps.PackedTiles:
         """The map's tiles, cached so that they can be packed before a transaction begins."""
         return maps.pack(self.grid, self.estimate)
 
@@ -63,17 +63,17 @@ class Result:
 
 
 @dataclass(frozen=True)
-class Analysed:
+class UnpublishedAnalysis:
     """An analysis that is ready to be published, with its stations' results and filter state."""
 
-    result: Result
+    result: UnpublishedMap
     stations: pd.DataFrame
-    health: Health
-    state: State | None
+    health: FilterHealth
+    state: MethodState | None
 
 
 @dataclass(frozen=True)
-class Published:
+class PublishedAnalysis:
     """One revision of a step's analysis, without its map."""
 
     id: int
@@ -99,7 +99,7 @@ class Published:
     variance_kept: float | None
 
 
-class Brief(NamedTuple):
+class AnalysisBrief(NamedTuple):
     """The fields of a published analysis that a time series needs."""
 
     time: datetime
@@ -115,7 +115,7 @@ def _equal_to_parameters(*names: str) -> list[ColumnElement[bool]]:
 
 
 # Most requests begin with one of these, and building a query takes longer than running it.
-_ALL = select(*(analyses.c[field.name] for field in fields(Published)))
+_ALL = select(*(analyses.c[field.name] for field in fields(PublishedAnalysis)))
 _CURRENT = _ALL.where(*_equal_to_parameters(*Track._fields), analyses.c.superseded.is_(None))
 _NEWEST = _CURRENT.order_by(analyses.c.time.desc()).limit(1)
 _STEP = _CURRENT.where(*_equal_to_parameters("time"))
@@ -135,7 +135,9 @@ _LISTED = (
 _PROVENANCE = select(analyses.c.provenance).where(*_equal_to_parameters("id"))
 
 
-def publish(connection: Connection, track: Track, analysed: Analysed, now: datetime) -> int | None:
+def publish(
+    connection: Connection, track: Track, analysed: UnpublishedAnalysis, now: datetime
+) -> int | None:
     """Store the next revision and return its number, or None if it equals the current one."""
     result, packed = analysed.result, analysed.result.packed
     grid, rows = grids.save(connection, result.grid), records(analysed.stations)
@@ -149,7 +151,7 @@ def publish(connection: Connection, track: Track, analysed: Analysed, now: datet
         return None
     withdraw(connection, track, result.time, now)
 
-    skill, revision = Skill(), last_revision(connection, track, result.time) + 1
+    skill, revision = RunningSkill(), last_revision(connection, track, result.time) + 1
     skill.add(analysed.stations)
     summary = {
         **result.row(track, grid, now),
@@ -177,7 +179,7 @@ def withdraw(connection: Connection, track: Track, time: datetime, now: datetime
 
     The revision can still be asked for by its number.
     """
-    statement = update(analyses).where(standing(track), analyses.c.time == time)
+    statement = update(analyses).where(is_current(track), analyses.c.time == time)
     return connection.execute(statement.values(superseded=now, summarised=None)).rowcount > 0
 
 
@@ -187,23 +189,23 @@ def last_revision(connection: Connection, track: Track, time: datetime) -> int:
     return connection.scalar(query.where(in_track(analyses, track), analyses.c.time == time)) or 0
 
 
-def standing(track: Track) -> ColumnElement[bool]:
+def is_current(track: Track) -> ColumnElement[bool]:
     """Select the track's current revisions."""
     return in_track(analyses, track) & analyses.c.superseded.is_(None)
 
 
 def _select_current(track: Track) -> Select[*tuple[Any, ...]]:
-    return _ALL.where(standing(track))
+    return _ALL.where(is_current(track))
 
 
-def newest(connection: Connection, track: Track) -> Published | None:
+def newest(connection: Connection, track: Track) -> PublishedAnalysis | None:
     row = connection.execute(_NEWEST, track._asdict()).first()
-    return Published(*row) if row else None
+    return PublishedAnalysis(*row) if row else None
 
 
 def find(
     connection: Connection, track: Track, time: datetime | None, revision: int | None = None
-) -> Published:
+) -> PublishedAnalysis:
     """Return the analysis for `time`, or else the latest; by default in its current revision."""
     if time is None:
         if not (last := newest(connection, track)):
@@ -213,13 +215,13 @@ def find(
         time = last.time
     query, wanted = _STEP if revision is None else _REVISION, {"time": time, "revision": revision}
     if row := connection.execute(query, track._asdict() | wanted).first():
-        return Published(*row)
+        return PublishedAnalysis(*row)
     which = "analysis" if revision is None else f"revision {revision}"
     raise NotFoundError(f"{track} has no {which} for {format_time(time)}")
 
 
 def _listing_parameters(
-    domain: str, species: list[str], period: Period, window: slice
+    domain: str, species: list[str], period: OpenPeriod, window: slice
 ) -> dict[str, Any]:
     """Return the parameters of the query `_LISTED`."""
     start, end, skipped = period[0] or _EVER[0], period[1] or _EVER[1], window.start or 0
@@ -235,14 +237,14 @@ def _listing_parameters(
 
 
 def listing(
-    connection: Connection, domain: str, species: list[str], period: Period, window: slice
-) -> list[Published]:
+    connection: Connection, domain: str, species: list[str], period: OpenPeriod, window: slice
+) -> list[PublishedAnalysis]:
     """List the current revisions in the order of time."""
     found = connection.execute(_LISTED, _listing_parameters(domain, species, period, window))
-    return [Published(*row) for row in found]
+    return [PublishedAnalysis(*row) for row in found]
 
 
-class OffGrid(NamedTuple):
+class OffGridAnalyses(NamedTuple):
     """The number and span of the analyses that are on another grid than the expected one."""
 
     steps: int
@@ -255,8 +257,8 @@ class OffGrid(NamedTuple):
 
 
 def off_grid(
-    connection: Connection, track: Track, grid: Grid, period: Period = (None, None)
-) -> OffGrid | None:
+    connection: Connection, track: Track, grid: Grid, period: OpenPeriod = (None, None)
+) -> OffGridAnalyses | None:
     """Count the current revisions that are on any grid other than `grid`, or return None."""
     a = analyses.c
     query = select(a.grid, func.count(), func.min(a.time), func.max(a.time)).group_by(a.grid)
@@ -265,45 +267,47 @@ def off_grid(
     if not (others := [row for name, *row in rows if grids.load(connection, name) != grid]):
         return None
     counts, firsts, lasts = zip(*others, strict=True)
-    return OffGrid(sum(counts), min(firsts), max(lasts))
+    return OffGridAnalyses(sum(counts), min(firsts), max(lasts))
 
 
-def warnings(connection: Connection, track: Track, period: Period) -> dict[str, int]:
+def warnings(connection: Connection, track: Track, period: OpenPeriod) -> dict[str, int]:
     """Count the steps that have each warning in their current revision."""
     a = analyses.c
-    warned = standing(track), a.warning.is_not(None), *in_period(a.time, *period)
+    warned = is_current(track), a.warning.is_not(None), *in_period(a.time, *period)
     query = select(a.warning, func.count()).where(*warned).group_by(a.warning).order_by(a.warning)
     return dict(connection.execute(query).all())
 
 
 @cache
 def _briefs(postgresql: bool) -> Select[str]:
-    return gathered.as_text(_LISTED.with_only_columns(*analyses.c[Brief._fields]), postgresql)
+    return text_rows.as_text(
+        _LISTED.with_only_columns(*analyses.c[AnalysisBrief._fields]), postgresql
+    )
 
 
-def briefly(
-    connection: Connection, domain: str, species: list[str], period: Period, window: slice
-) -> list[Brief]:
+def brief_listing(
+    connection: Connection, domain: str, species: list[str], period: OpenPeriod, window: slice
+) -> list[AnalysisBrief]:
     """List the same analyses as `listing`, with fewer fields and several times as fast."""
     query = _briefs(is_postgresql(connection))
     text = connection.execute(
         query, _listing_parameters(domain, species, period, window)
     ).scalar_one()
     return sorted(
-        Brief(from_epoch(int(time)), name, int(key), int(revision), grid, scale)
+        AnalysisBrief(from_epoch(int(time)), name, int(key), int(revision), grid, scale)
         for time, name, key, revision, grid, scale in zip(
-            *gathered.columns(text, len(Brief._fields)), strict=True
+            *text_rows.columns(text, len(AnalysisBrief._fields)), strict=True
         )
     )
 
 
 def around(
     connection: Connection, track: Track, time: datetime | None, count: int
-) -> list[Published]:
+) -> list[PublishedAnalysis]:
     """List `count` analyses before `time` and as many from it on, or else the latest `count`."""
     query = _select_current(track).where(*in_period(analyses.c.time, None, time))
     rows = connection.execute(query.order_by(analyses.c.time.desc()).limit(count)).all()
-    before = [Published(*row) for row in reversed(rows)]
+    before = [PublishedAnalysis(*row) for row in reversed(rows)]
     if time is None:
         return before
     return before + listing(connection, track.domain, [track.species], (time, None), slice(count))
@@ -316,17 +320,17 @@ def times(connection: Connection, track: Track) -> set[int]:
     )
 
 
-def later(connection: Connection, track: Track, time: datetime) -> list[datetime]:
+def steps_after(connection: Connection, track: Track, time: datetime) -> list[datetime]:
     """List the steps after `time` that have a current revision."""
-    query = select(analyses.c.time).where(standing(track), analyses.c.time > time)
+    query = select(analyses.c.time).where(is_current(track), analyses.c.time > time)
     return list(connection.scalars(query.order_by(analyses.c.time)))
 
 
-def provenance(connection: Connection, analysis: Published) -> dict[str, Any]:
+def provenance(connection: Connection, analysis: PublishedAnalysis) -> dict[str, Any]:
     return dict(connection.execute(_PROVENANCE, {"id": analysis.id}).scalar_one())
 
 
-def station_results(connection: Connection, analysis: Published) -> list[dict[str, Any]]:
+def station_results(connection: Connection, analysis: PublishedAnalysis) -> list[dict[str, Any]]:
     """List each station's reading, flag and leave-one-out estimate, in the order of ids."""
     query = select(stations.c.station_id, residuals).join(
         stations, stations.c.key == residuals.c.station

@@ -47,7 +47,7 @@ arrivals = Table(
 _SAME_READING = and_(*(observations.c[name] == arrivals.c[name] for name in _KEY))
 
 
-def rounds(batches: Iterable[pd.DataFrame]) -> Iterator[Iterable[pd.DataFrame]]:
+def split_into_rounds(batches: Iterable[pd.DataFrame]) -> Iterator[Iterable[pd.DataFrame]]:
     """Split the rows into rounds that each hold a reading only once, to be saved in order.
 
     Rows that are `contested` may be for the same reading as a row of another batch. Among the rows
@@ -72,7 +72,7 @@ def rounds(batches: Iterable[pd.DataFrame]) -> Iterator[Iterable[pd.DataFrame]]:
         yield from ([part] for _, part in ordered.groupby(round_numbers))
 
 
-class Changes(NamedTuple):
+class ReadingChanges(NamedTuple):
     """The numbers of readings that storing has changed."""
 
     written: int
@@ -81,7 +81,7 @@ class Changes(NamedTuple):
 
 
 @contextmanager
-def saving(connection: Connection, batches: Iterable[pd.DataFrame]) -> Iterator[Changes]:
+def saving(connection: Connection, batches: Iterable[pd.DataFrame]) -> Iterator[ReadingChanges]:
     """Store rows that hold each reading only once, and yield the counts of changes.
 
     The rows have the columns of `arrivals`, and one without a value withdraws a reading. Inside the
@@ -93,7 +93,7 @@ def saving(connection: Connection, batches: Iterable[pd.DataFrame]) -> Iterator[
     _drop_losers(connection)
     withdraws = and_(new.value.is_(None), exists().where(_SAME_READING, old.value.is_not(None)))
     counts = select(func.count(new.value), func.count().filter(withdraws))
-    changes = Changes(*connection.execute(counts).one())
+    changes = ReadingChanges(*connection.execute(counts).one())
     # This is twice as fast as ON CONFLICT. In the key's order, each page is written once.
     keys = select(*(new[name] for name in _KEY))
     connection.execute(delete(observations).where(tuple_(*(old[name] for name in _KEY)).in_(keys)))
@@ -149,7 +149,7 @@ def _refresh_latest(connection: Connection) -> None:
     connection.execute(insert(latest).from_select(latest.c.keys(), rows))
 
 
-def hand_over(connection: Connection, twins: Mapping[int, int]) -> pd.DataFrame:
+def take_twin_readings(connection: Connection, twins: Mapping[int, int]) -> pd.DataFrame:
     """Delete the twins' readings, and return them as rows to save for their principals.
 
     `twins` maps each twin's key to its principal's, as `join_twins` finds them.

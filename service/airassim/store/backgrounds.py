@@ -9,24 +9,26 @@ from sqlalchemy import and_, bindparam, case, func, or_, select
 
 from airassim.core.arrays import Floats
 from airassim.core.errors import UnavailableError
-from airassim.core.grid import Slice
+from airassim.core.grid import BackgroundSlice
 from airassim.core.rank import Rank
-from airassim.core.recent import Recent
+from airassim.core.result_cache import ResultCache
 from airassim.core.steps import from_epoch
+from airassim.core.track import Track
 from airassim.store import blobs, grids
 from airassim.store.database import Connection, Database, upsert
 from airassim.store.frames import frame
 from airassim.store.tables import backgrounds, in_period, in_track, seconds
-from airassim.store.track import Track
 
-_FIELDS = Recent[Floats](most=128 * 2**20)
+_FIELDS = ResultCache[Floats](max_size=128 * 2**20)
 """A cache of fields by their digest.
 
 Each hour's climatology needs two thirds of the fields that the hour before needed.
 """
 
 
-def save(connection: Connection, track: Track, slices: Iterable[Slice], rank: Rank) -> pd.DataFrame:
+def save(
+    connection: Connection, track: Track, slices: Iterable[BackgroundSlice], rank: Rank
+) -> pd.DataFrame:
     """Store the slices, and return the `time` and `period` of those that changed anything.
 
     The higher rank wins, and within a rank the newer run, or else the later arrival.
@@ -78,7 +80,9 @@ def known_period(connection: Connection, track: Track) -> int | None:
     return period
 
 
-def slices(database: Database, track: Track, start: datetime, end: datetime) -> list[Slice]:
+def slices(
+    database: Database, track: Track, start: datetime, end: datetime
+) -> list[BackgroundSlice]:
     """List the period's stored fields, each of which is fetched when it is first used."""
     b = backgrounds.c
     query = select(b.grid, seconds(b.time), b.period, b.digest, b.origin, b.run)
@@ -102,6 +106,8 @@ def slices(database: Database, track: Track, start: datetime, end: datetime) -> 
         return _FIELDS.get(row.digest, lambda: values, values.nbytes + 1024)
 
     return [
-        Slice(time, period, known[grid], partial(load, grid, time, period, digest), origin, run)
+        BackgroundSlice(
+            time, period, known[grid], partial(load, grid, time, period, digest), origin, run
+        )
         for grid, time, period, digest, origin, run in rows
     ]

@@ -12,7 +12,15 @@ from sqlalchemy.exc import DBAPIError
 
 from airassim.core.errors import UnavailableError
 
-__all__ = ["Claim", "Connection", "Database", "Transaction", "is_postgresql", "replacing", "upsert"]
+__all__ = [
+    "Claim",
+    "Connection",
+    "Database",
+    "Transaction",
+    "insert_or_update",
+    "is_postgresql",
+    "upsert",
+]
 
 POOL = {"pool_size": 12, "max_overflow": -1}
 """The size of the connection pool.
@@ -32,7 +40,7 @@ class Database(ABC):
     """The database's name for messages, without a password."""
     file: Path | None = None
     """The database's file, if it is one. Only its own machine can then use it."""
-    migrates_unasked: ClassVar[bool]
+    migrates_automatically: ClassVar[bool]
     """Whether opening the service upgrades the schema, without `airassim migrate`."""
     _engine: Engine
 
@@ -41,7 +49,7 @@ class Database(ABC):
         """Begin a transaction that sees one state of the database throughout."""
 
     @contextmanager
-    def glancing(self) -> Iterator[Connection]:
+    def without_transaction(self) -> Iterator[Connection]:
         """Yield a connection without a transaction.
 
         That is cheaper, and enough where a single query reads all that can change.
@@ -52,7 +60,7 @@ class Database(ABC):
             yield connection
 
     @abstractmethod
-    def writing(self, *, alone: bool = False) -> Transaction:
+    def writing(self, *, exclusive: bool = False) -> Transaction:
         """Begin a transaction that is stored whole, or not at all.
 
         Transactions that are `exclusive` run one after the other, so that each can rely on what it
@@ -93,7 +101,7 @@ def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.I
     return postgresql.insert(table) if is_postgresql(connection) else sqlite.insert(table)
 
 
-def replacing(
+def insert_or_update(
     connection: Connection, table: Table, columns: Iterable[str], key: str | None = None
 ) -> sqlite.Insert | postgresql.Insert:
     """Build an INSERT that overwrites `columns` in a row with the same `key` or primary key."""

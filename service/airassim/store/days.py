@@ -10,16 +10,16 @@ from sqlalchemy import ColumnElement, delete, func, insert, select, update
 
 from airassim.core.errors import NotFoundError
 from airassim.core.grid import Grid, Window
+from airassim.core.track import Track
 from airassim.store import blobs, maps
 from airassim.store.database import Connection
 from airassim.store.tables import analyses, day_tiles, days, in_period, in_track
-from airassim.store.track import Track
 
 Arrays = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
-class Day:
+class StoredDaySummary:
     """The row of one day's summary, without its details and tiles."""
 
     day: datetime
@@ -56,9 +56,9 @@ def save(
     connection: Connection,
     track: Track,
     zone: str,
-    day: Day,
+    day: StoredDaySummary,
     details: Arrays,
-    packed: Mapping[str, maps.Packed],
+    packed: Mapping[str, maps.PackedTiles],
 ) -> None:
     row = track._asdict() | vars(day) | {"zone": zone, "details": blobs.pack_arrays(details)}
     del row["id"]
@@ -71,9 +71,14 @@ def save(
     connection.execute(insert(day_tiles), tiles)
 
 
-def listing(connection: Connection, track: Track, zone: str, first: date, last: date) -> list[Day]:
-    query = select(*(days.c[field.name] for field in fields(Day))).order_by(days.c.day)
-    return [Day(*row) for row in connection.execute(query.where(_rows(track, zone, first, last)))]
+def listing(
+    connection: Connection, track: Track, zone: str, first: date, last: date
+) -> list[StoredDaySummary]:
+    query = select(*(days.c[field.name] for field in fields(StoredDaySummary))).order_by(days.c.day)
+    return [
+        StoredDaySummary(*row)
+        for row in connection.execute(query.where(_rows(track, zone, first, last)))
+    ]
 
 
 def extent(connection: Connection, track: Track, zone: str) -> tuple[date, date] | None:
@@ -84,25 +89,29 @@ def extent(connection: Connection, track: Track, zone: str) -> tuple[date, date]
     return (first.date(), last.date()) if first and last else None
 
 
-def _in_order(chosen: Sequence[Day], found: Mapping[int, bytes]) -> list[bytes]:
+def _in_order(chosen: Sequence[StoredDaySummary], found: Mapping[int, bytes]) -> list[bytes]:
     if len(found) < len(chosen):
         raise NotFoundError("a day of the period has just been revised; ask again")
     return [found[day.id] for day in chosen]
 
 
-def details(connection: Connection, chosen: Sequence[Day]) -> list[Arrays]:
+def details(connection: Connection, chosen: Sequence[StoredDaySummary]) -> list[Arrays]:
     """Return each day's arrays: its steps' times and revisions, and its values at the stations."""
     query = select(days.c.id, days.c.details).where(days.c.id.in_([day.id for day in chosen]))
     return list(map(blobs.unpack_arrays, _in_order(chosen, dict(connection.execute(query).all()))))
 
 
 def tiles(
-    connection: Connection, chosen: Sequence[Day], series: str, grid: Grid, window: Window
+    connection: Connection,
+    chosen: Sequence[StoredDaySummary],
+    series: str,
+    grid: Grid,
+    window: Window,
 ) -> Iterator[tuple[Window, list[bytes]]]:
     """Yield each tile that the window touches: its cells, and its blob for every day."""
     t, rows, columns = day_tiles.c, *window
     query = select(t.day, t.layers).where(t.day.in_([day.id for day in chosen]), t.series == series)
-    for (i, j), down, across in maps.tiles_of(grid):
+    for (i, j), down, across in maps.tile_slices(grid):
         if _overlap(rows, down) and _overlap(columns, across):
             found = connection.execute(query.where(t.tile_row == i, t.tile_column == j))
             yield (down, across), _in_order(chosen, dict(found.all()))
@@ -130,7 +139,7 @@ def stale_within(
     return list(connection.scalars(query.where(*stale)))
 
 
-def settle(
+def set_summarised(
     connection: Connection, track: Track, zone: str, period: tuple[datetime, datetime]
 ) -> None:
     """Record that the summaries now include the period's analyses."""
@@ -139,13 +148,13 @@ def settle(
     connection.execute(update(analyses).where(*stale).values(summarised=zone))
 
 
-def has_other_zones(connection: Connection, track: Track, zone: str) -> bool:
+def has_other_time_zones(connection: Connection, track: Track, zone: str) -> bool:
     """Check whether any analysis was summarised for another time zone."""
     query = select(analyses.c.id).where(in_track(analyses, track), analyses.c.summarised != zone)
     return connection.scalar(query.limit(1)) is not None
 
 
-def adopt_zone(connection: Connection, track: Track, zone: str) -> None:
+def switch_time_zone(connection: Connection, track: Track, zone: str) -> None:
     """Make stale every analysis that was summarised for another time zone."""
     others = in_track(analyses, track), analyses.c.summarised != zone
     connection.execute(update(analyses).where(*others).values(summarised=None))

@@ -29,7 +29,7 @@ def _advance_closed_before(
     connection.execute(update(tracks).where(further, *among).values(closed_before=before))
 
 
-def old_observations(connection: Connection, before: datetime) -> int:
+def delete_observations(connection: Connection, before: datetime) -> int:
     total = 0
     for species in connection.scalars(select(latest.c.species).distinct()).all():
         count, end = _delete_oldest(
@@ -41,19 +41,19 @@ def old_observations(connection: Connection, before: datetime) -> int:
     return total
 
 
-def old_backgrounds(connection: Connection, before: datetime) -> int:
+def delete_backgrounds(connection: Connection, before: datetime) -> int:
     count, end = _delete_oldest(connection, backgrounds, before)
     if count:
         _advance_closed_before(connection, end)
     return count
 
 
-def old_analyses(connection: Connection, before: datetime) -> int:
+def delete_analyses(connection: Connection, before: datetime) -> int:
     connection.execute(delete(fits).where(fits.c.day < before))
     return _delete_oldest(connection, analyses, before)[0]
 
 
-def old_revisions(connection: Connection, before: datetime) -> int:
+def delete_revisions(connection: Connection, before: datetime) -> int:
     """Delete some revisions that were superseded before that time, and return their number.
 
     A step's last revision stays, so that no revision number is used twice.

@@ -9,10 +9,10 @@ from sqlalchemy import delete, select
 
 from airassim.analysis.analyser import FitKey
 from airassim.analysis.method import Fit, Method
+from airassim.core.track import Track
 from airassim.store import blobs
 from airassim.store.database import Connection, Database, upsert
 from airassim.store.tables import fits, in_track
-from airassim.store.track import Track
 
 
 @dataclass

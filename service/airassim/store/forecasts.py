@@ -9,17 +9,17 @@ from sqlalchemy import ColumnElement, Select, delete, insert, select
 
 from airassim.core.errors import NotFoundError
 from airassim.core.steps import HOUR, format_time
+from airassim.core.track import Track
 from airassim.store import grids, maps
-from airassim.store.analyses import Published, Result
+from airassim.store.analyses import PublishedAnalysis, UnpublishedMap
 from airassim.store.database import Connection
 from airassim.store.tables import forecast_tiles, forecasts, in_period, in_track
-from airassim.store.track import Track
 
-MAPS = maps.Maps(forecast_tiles.c.forecast)
+MAPS = maps.TileTable(forecast_tiles.c.forecast)
 
 
 @dataclass(frozen=True)
-class Forecast:
+class PublishedForecast:
     """One step's stored forecast, without its map."""
 
     id: int
@@ -46,7 +46,11 @@ class Forecast:
 
 
 def publish(
-    connection: Connection, result: Result, issued: Published, inputs: str, now: datetime
+    connection: Connection,
+    result: UnpublishedMap,
+    issued: PublishedAnalysis,
+    inputs: str,
+    now: datetime,
 ) -> None:
     track = Track(issued.domain, issued.species)
     _drop(connection, track, forecasts.c.time == result.time)
@@ -72,7 +76,7 @@ def _drop(connection: Connection, track: Track, chosen: ColumnElement[bool]) -> 
 
 
 def _all() -> Select[*tuple[Any, ...]]:
-    return select(*(forecasts.c[field.name] for field in fields(Forecast)))
+    return select(*(forecasts.c[field.name] for field in fields(PublishedForecast)))
 
 
 def listing(
@@ -81,21 +85,21 @@ def listing(
     species: list[str],
     period: tuple[datetime | None, datetime | None] = (None, None),
     window: slice = slice(0, 10**6),
-) -> list[Forecast]:
+) -> list[PublishedForecast]:
     """List the forecasts in the order of time."""
     f = forecasts.c
     query = _all().where(f.domain == domain, f.species.in_(species), *in_period(f.time, *period))
     query = query.order_by(f.time, f.species).slice(window.start, window.stop)
-    return [Forecast(*row) for row in connection.execute(query)]
+    return [PublishedForecast(*row) for row in connection.execute(query)]
 
 
-def furthest(connection: Connection, track: Track) -> Forecast | None:
+def furthest(connection: Connection, track: Track) -> PublishedForecast | None:
     query = _all().where(in_track(forecasts, track)).order_by(forecasts.c.time.desc()).limit(1)
     row = connection.execute(query).first()
-    return Forecast(*row) if row else None
+    return PublishedForecast(*row) if row else None
 
 
-def find(connection: Connection, track: Track, time: datetime | None) -> Forecast:
+def find(connection: Connection, track: Track, time: datetime | None) -> PublishedForecast:
     """Return the forecast for `time`, or else the one that reaches furthest."""
     if not (stored := listing(connection, track.domain, [track.species])):
         raise NotFoundError(
@@ -107,6 +111,6 @@ def find(connection: Connection, track: Track, time: datetime | None) -> Forecas
     raise NotFoundError(f"{track} has no forecast for that step; they run from {first} to {last}")
 
 
-def provenance(connection: Connection, forecast: Forecast) -> dict[str, Any]:
+def provenance(connection: Connection, forecast: PublishedForecast) -> dict[str, Any]:
     query = select(forecasts.c.provenance).where(forecasts.c.id == forecast.id)
     return dict(connection.execute(query).scalar_one())

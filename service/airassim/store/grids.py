@@ -6,12 +6,12 @@ import numpy as np
 from sqlalchemy import select
 
 from airassim.core.grid import Grid
-from airassim.core.recent import Recent
+from airassim.core.result_cache import ResultCache
 from airassim.store import blobs
 from airassim.store.database import Connection, upsert
 from airassim.store.tables import grids
 
-_LOADED = Recent[Grid](32)
+_LOADED = ResultCache[Grid](32)
 
 
 def save(connection: Connection, grid: Grid) -> str:

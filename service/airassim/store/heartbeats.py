@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import delete, func, select
 
-from airassim.store.database import Connection, replacing
+from airassim.store.database import Connection, insert_or_update
 from airassim.store.tables import heartbeats
 
 _FORGOTTEN_AFTER = timedelta(days=7)
@@ -13,7 +13,7 @@ _FORGOTTEN_AFTER = timedelta(days=7)
 
 def beat(connection: Connection, role: str, host: str, now: datetime) -> None:
     row = {"role": role, "host": host, "time": now}
-    connection.execute(replacing(connection, heartbeats, ["time"]), row)
+    connection.execute(insert_or_update(connection, heartbeats, ["time"]), row)
     h = heartbeats.c
     connection.execute(delete(heartbeats).where(h.role == role, h.time < now - _FORGOTTEN_AFTER))
 

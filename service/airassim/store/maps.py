@@ -9,26 +9,26 @@ from typing import Any, Protocol, cast
 import numpy as np
 from sqlalchemy import Column, Integer, Select, bindparam, insert, select
 
-from airassim.analysis.transform import Reading, Scale, Transform, exceedances
+from airassim.analysis.transform import ReadingDistribution, Scale, Transform, exceedances
 from airassim.core.arrays import Floats
 from airassim.core.errors import NotFoundError
-from airassim.core.estimate import USUAL_LAYERS, Estimate
-from airassim.core.grid import WHOLE, Grid, Window
+from airassim.core.estimate import COMMON_LAYERS, Estimate
+from airassim.core.grid import WHOLE_GRID, Grid, Window
 from airassim.core.species import SPECIES
-from airassim.store import gathered, grids, tile_blobs
+from airassim.store import grids, text_rows, tile_blobs
 from airassim.store.database import Connection, is_postgresql
 
 TILE = 32
 """The number of cells along a tile's side, which is part of the stored format."""
 
-_SPREAD = len(USUAL_LAYERS)
+_SPREAD = len(COMMON_LAYERS)
 """The index of the layer that holds the spread of a reading."""
 
-Packed = dict[tuple[int, int], bytes]
+PackedTiles = dict[tuple[int, int], bytes]
 """A map's tiles in their stored form, by tile row and tile column."""
 
 
-class Mapped(Protocol):
+class TiledMap(Protocol):
     """A stored analysis or forecast, as far as reading its tiles needs it."""
 
     @property
@@ -41,16 +41,16 @@ class Mapped(Protocol):
     def scale(self) -> str: ...
 
 
-def pack(grid: Grid, estimate: Estimate) -> Packed:
+def pack(grid: Grid, estimate: Estimate) -> PackedTiles:
     """Pack a map into tiles: the usual layers, the spread of a reading, and then any others."""
     assert estimate.reading, "every method gives a distribution"
     layers = list(estimate.layers().values())
     layers.insert(_SPREAD, estimate.reading.spread)
     whole = np.array(layers, np.float32).reshape(len(layers), *grid.shape)
-    return {corner: tile_blobs.pack(whole[:, i, j]) for corner, i, j in tiles_of(grid)}
+    return {corner: tile_blobs.pack(whole[:, i, j]) for corner, i, j in tile_slices(grid)}
 
 
-def transform_of(chosen: Mapped) -> Transform:
+def map_transform(chosen: TiledMap) -> Transform:
     """Return the transform to the scale on which the map's readings are normal."""
     return Transform(SPECIES[chosen.species], cast(Scale, chosen.scale))
 
@@ -64,20 +64,20 @@ def _tiles_along(cells: int) -> range:
     return range(-(-cells // TILE))
 
 
-def tiles_of(grid: Grid) -> Iterator[tuple[tuple[int, int], slice, slice]]:
+def tile_slices(grid: Grid) -> Iterator[tuple[tuple[int, int], slice, slice]]:
     """Yield each tile's row and column, and the slices of the grid that it covers."""
     for i, j in product(*map(_tiles_along, grid.shape)):
         yield (i, j), slice(i * TILE, (i + 1) * TILE), slice(j * TILE, (j + 1) * TILE)
 
 
 @dataclass(frozen=True, eq=False)
-class Maps:
+class TileTable:
     """A table of tiles, with the queries that store and read its maps."""
 
     owner: Column[int]
     """The column of the table that holds the id of each tile's map."""
 
-    def save(self, connection: Connection, key: int, packed: Packed) -> None:
+    def save(self, connection: Connection, key: int, packed: PackedTiles) -> None:
         rows = [
             {self.owner.name: key, "tile_row": i, "tile_column": j, "layers": blob}
             for (i, j), blob in packed.items()
@@ -85,7 +85,7 @@ class Maps:
         connection.execute(insert(self.owner.table), rows)
 
     def read(
-        self, connection: Connection, chosen: Mapped, window: Window = WHOLE
+        self, connection: Connection, chosen: TiledMap, window: Window = WHOLE_GRID
     ) -> tuple[Grid, Estimate]:
         """Read a map's cells in the window, fetching only the tiles that hold them."""
         grid = grids.load(connection, chosen.grid)
@@ -94,16 +94,20 @@ class Maps:
         packed = self._tiles(connection, chosen, down, across)
         block = np.block([[tile_blobs.unpack(packed[i, j]) for j in across] for i in down])
         layers = block[:, rows[0] % TILE :, columns[0] % TILE :][:, : len(rows), : len(columns)]
-        part = grid if window is WHOLE else grid.part(window)
+        part = grid if window is WHOLE_GRID else grid.crop(window)
         flat: list[Any] = list(layers.reshape(len(layers), -1))
-        reading = Reading.with_moments(transform_of(chosen), flat[0], flat.pop(_SPREAD))
+        reading = ReadingDistribution.from_moments(
+            map_transform(chosen), flat[0], flat.pop(_SPREAD)
+        )
         return part, replace(Estimate(*flat), reading=reading)
 
-    def read_packed(self, connection: Connection, chosen: Mapped) -> Packed:
+    def read_packed(self, connection: Connection, chosen: TiledMap) -> PackedTiles:
         down, across = map(_tiles_along, grids.load(connection, chosen.grid).shape)
         return self._tiles(connection, chosen, down, across)
 
-    def _tiles(self, connection: Connection, chosen: Mapped, down: range, across: range) -> Packed:
+    def _tiles(
+        self, connection: Connection, chosen: TiledMap, down: range, across: range
+    ) -> PackedTiles:
         edges = {"south": down[0], "north": down[-1], "west": across[0], "east": across[-1]}
         if found := connection.execute(_block_query(self.owner), edges | {"key": chosen.id}).all():
             return {(i, j): blob for i, j, blob in found}
@@ -112,7 +116,7 @@ class Maps:
     def read_point(
         self,
         connection: Connection,
-        chosen: Sequence[Mapped],
+        chosen: Sequence[TiledMap],
         lon: float,
         lat: float,
         threshold: float | None = None,
@@ -123,7 +127,7 @@ class Maps:
             enumerate(chosen), lambda pair: (pair[1].grid, pair[0] // 1000)
         ):
             grid = grids.load(connection, name)
-            if (cell := grid.cell_of(lon, lat)) is None:
+            if (cell := grid.cell_at(lon, lat)) is None:
                 continue
             index = {row.id: position for position, row in group}
             keys, cells = self._cells(connection, index, grid, cell)
@@ -148,10 +152,12 @@ class Maps:
         ).tolist()
         place = {"row": row, "column": column, "cell": i * width + j, "cells": height * width}
         query = _cell_query(self.owner, is_postgresql(connection))
-        text = connection.execute(query, place | {"keys": gathered.listed(keys)}).scalar_one()
-        found, *cuts = gathered.columns(text, 3)
+        text = connection.execute(
+            query, place | {"keys": text_rows.join_numbers(keys)}
+        ).scalar_one()
+        found, *cuts = text_rows.columns(text, 3)
         headers, records = (bytes.fromhex("".join(words)) for words in cuts)
-        return list(map(int, found)), tile_blobs.unpack_cuts(headers, records)
+        return list(map(int, found)), tile_blobs.unpack_cells(headers, records)
 
 
 @cache
@@ -172,7 +178,7 @@ def _cell_query(owner: Column[int], postgresql: bool) -> Select[str]:
     row, column, cell, cells = (
         bindparam(name, type_=Integer) for name in ("row", "column", "cell", "cells")
     )
-    query = select(owner, *tile_blobs.cut(t.layers, cell, cells)).where(
-        gathered.among(owner, "keys", postgresql), t.tile_row == row, t.tile_column == column
+    query = select(owner, *tile_blobs.cut_cell(t.layers, cell, cells)).where(
+        text_rows.in_numbers(owner, "keys", postgresql), t.tile_row == row, t.tile_column == column
     )
-    return gathered.as_text(query, postgresql)
+    return text_rows.as_text(query, postgresql)

@@ -156,8 +156,8 @@ def record(
         .order_by(o.time, o.station, o.period)
     )
     kinds = {"station": int, "time": int, "period": int, "value": float, "verified": bool}
-    rows, places = numbers(connection, query, kinds), stations.places(connection, bounds)
-    rows["station_id"] = place_of(rows, places)
+    rows, places = numbers(connection, query, kinds), stations.position_history(connection, bounds)
+    rows["station_id"] = position_indices(rows, places)
     means = average_to_steps(rows, step, species)
     if places["key"].duplicated().any():
         means["station"] = places["key"].to_numpy()[means["station_id"]]
@@ -182,14 +182,14 @@ def longer_than(
     kinds = {"station": int, "time": int, "period": int, "value": float}
     rows, places = (
         numbers(connection, query.order_by(o.time), kinds),
-        stations.places(connection, bounds),
+        stations.position_history(connection, bounds),
     )
-    rows["place"] = place_of(rows, places)
+    rows["place"] = position_indices(rows, places)
     return rows[places["inside"].to_numpy(bool)[rows["place"]]], Sites.from_table(places)
 
 
-def place_of(rows: pd.DataFrame, places: pd.DataFrame) -> Integers:
-    """Find for each reading the row of `places` where its station stood at the time."""
+def position_indices(rows: pd.DataFrame, places: pd.DataFrame) -> Integers:
+    """Find for each reading the row of `position_history` where its station stood at the time."""
     first = places.drop_duplicates("key")
     place: Integers = first.index.to_numpy()[
         pd.Index(first["key"]).get_indexer(pd.Index(rows["station"]))

@@ -6,9 +6,9 @@ from datetime import datetime
 
 from sqlalchemy import ColumnElement, and_, delete, func, or_, select, update
 
+from airassim.core.track import Track
 from airassim.store.database import Connection, upsert
 from airassim.store.tables import in_period, in_track, pending, seconds
-from airassim.store.track import Track
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def mark(connection: Connection, track: Track, times: Iterable[datetime]) -> Non
         connection.execute(statement, rows)
 
 
-def ensure(connection: Connection, track: Track, times: Iterable[datetime]) -> None:
+def mark_if_unmarked(connection: Connection, track: Track, times: Iterable[datetime]) -> None:
     """Mark the steps, but renew no mark. This is for the holder of the track's claim."""
     if rows := _rows(track, times):
         connection.execute(upsert(connection, pending).on_conflict_do_nothing(), rows)

@@ -22,7 +22,7 @@ _SESSION = {
 
 
 class Postgres(Database):
-    migrates_unasked = False
+    migrates_automatically = False
 
     def __init__(self, url: URL) -> None:
         if "@" in (url.host or ""):
@@ -45,9 +45,9 @@ class Postgres(Database):
                 yield connection
 
     @contextmanager
-    def writing(self, *, alone: bool = False) -> Iterator[Connection]:
+    def writing(self, *, exclusive: bool = False) -> Iterator[Connection]:
         with self._reporting(), self._engine.begin() as connection:
-            if alone:
+            if exclusive:
                 connection.execute(select(func.pg_advisory_xact_lock(_key("alone"))))
             yield connection
 

@@ -8,13 +8,13 @@ from enum import StrEnum
 from sqlalchemy import and_, delete, func, select
 
 from airassim.core.steps import Step, format_time, parse_time
+from airassim.core.track import Track
 from airassim.store import analyses, blobs, tables
-from airassim.store.database import Connection, replacing, upsert
-from airassim.store.tables import in_period, in_track, reanalyses, seconds, stretches
-from airassim.store.track import Track
+from airassim.store.database import Connection, insert_or_update, upsert
+from airassim.store.tables import chunk_progress, in_period, in_track, reanalyses, seconds
 
 
-class Fate(StrEnum):
+class StepFate(StrEnum):
     """What a reanalysis did with a step. The values are stored."""
 
     NEW = "new"
@@ -25,17 +25,20 @@ class Fate(StrEnum):
     LEFT = "left alone"
     FAILED = "failed"
 
-    def after(self, earlier: "Fate | None") -> "Fate":
+    def after(self, earlier: "StepFate | None") -> "StepFate":
         """Combine this fate with the step's fate in an earlier pass of the same reanalysis.
 
         A step that comes out the same a second time was still changed the first time.
         """
-        changes = {Fate.UNCHANGED: (Fate.NEW, Fate.REVISED), Fate.EMPTY: (Fate.WITHDRAWN,)}
+        changes = {
+            StepFate.UNCHANGED: (StepFate.NEW, StepFate.REVISED),
+            StepFate.EMPTY: (StepFate.WITHDRAWN,),
+        }
         return earlier if earlier and earlier in changes.get(self, ()) else self
 
 
 @dataclass(frozen=True)
-class Progress:
+class ChunkProgress:
     """How far a reanalysis has come in one chunk: from `first` up to `reached`."""
 
     first: datetime
@@ -44,11 +47,11 @@ class Progress:
     """A digest of the inputs of the steps before `reached`."""
     results: str = ""
     """A digest of the current revisions of the steps before `reached`."""
-    fates: dict[datetime, Fate] = field(default_factory=dict)
+    fates: dict[datetime, StepFate] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class Unfinished:
+class UnfinishedReanalysis:
     """A reanalysis that has not finished, with its number of steps and how many are done."""
 
     track: Track
@@ -72,41 +75,47 @@ def begin(
     """
     kept = firsts if period(connection, track) == asked else ()
     connection.execute(
-        delete(stretches).where(in_track(stretches, track), stretches.c.first.not_in(kept))
+        delete(chunk_progress).where(
+            in_track(chunk_progress, track), chunk_progress.c.first.not_in(kept)
+        )
     )
     values = {"start": asked[0], "end": asked[1], "steps": steps, "run": run}
-    connection.execute(replacing(connection, reanalyses, values), track._asdict() | values)
+    connection.execute(insert_or_update(connection, reanalyses, values), track._asdict() | values)
 
 
-def owe(connection: Connection, track: Track, times: Iterable[datetime]) -> None:
+def add_unfinished_steps(connection: Connection, track: Track, times: Iterable[datetime]) -> None:
     """Record that these steps await reanalysis.
 
     The record outlasts the run, so that giving the run up does not hide what it left undone.
     """
     if rows := [track._asdict() | {"time": time} for time in times]:
-        connection.execute(upsert(connection, tables.owed).on_conflict_do_nothing(), rows)
+        connection.execute(
+            upsert(connection, tables.unfinished_steps).on_conflict_do_nothing(), rows
+        )
 
 
-def settle(
-    connection: Connection, track: Track, done: analyses.Period, but: Collection[datetime]
+def clear_unfinished_steps(
+    connection: Connection, track: Track, done: analyses.OpenPeriod, but: Collection[datetime]
 ) -> None:
     """Record that the steps in the period `done` no longer await reanalysis, except `but`."""
-    time = tables.owed.c.time
-    rows = in_track(tables.owed, track), *in_period(time, *done), time.not_in(but)
-    connection.execute(delete(tables.owed).where(*rows))
+    time = tables.unfinished_steps.c.time
+    rows = in_track(tables.unfinished_steps, track), *in_period(time, *done), time.not_in(but)
+    connection.execute(delete(tables.unfinished_steps).where(*rows))
 
 
-def owed(connection: Connection, track: Track, within: analyses.Period) -> list[datetime]:
+def unfinished_steps(
+    connection: Connection, track: Track, within: analyses.OpenPeriod
+) -> list[datetime]:
     """List the steps that abandoned runs left undone, outside the unfinished run's own period."""
-    time = tables.owed.c.time
-    query = select(time).where(in_track(tables.owed, track), *in_period(time, *within))
+    time = tables.unfinished_steps.c.time
+    query = select(time).where(in_track(tables.unfinished_steps, track), *in_period(time, *within))
     if asked := period(connection, track):
         query = query.where(~and_(*in_period(time, *asked)))
     return list(connection.scalars(query.order_by(time)))
 
 
 def finish(connection: Connection, track: Track) -> None:
-    for table in (stretches, reanalyses):
+    for table in (chunk_progress, reanalyses):
         connection.execute(delete(table).where(in_track(table, track)))
 
 
@@ -117,7 +126,7 @@ def period(connection: Connection, track: Track) -> tuple[datetime, datetime] | 
     return (row.start, row.end) if row else None
 
 
-def within(
+def requested_steps(
     connection: Connection, track: Track, step: Step, start: datetime, end: datetime
 ) -> list[datetime]:
     """List the steps from `start` up to `end` that the unfinished reanalysis was asked for.
@@ -128,37 +137,39 @@ def within(
     return step.between(max(start, asked[0]), min(end, asked[1])) if asked else []
 
 
-def run_of(connection: Connection, track: Track) -> str | None:
+def current_run_id(connection: Connection, track: Track) -> str | None:
     """Return the id of the run that may publish the track's reanalysis."""
     run: str | None = connection.scalar(select(reanalyses.c.run).where(in_track(reanalyses, track)))
     return run
 
 
-def unfinished(connection: Connection, track: Track, step: Step) -> Unfinished | None:
+def unfinished_run(connection: Connection, track: Track, step: Step) -> UnfinishedReanalysis | None:
     row = connection.execute(select(reanalyses).where(in_track(reanalyses, track))).first()
     if row is None:
         return None
-    lengths = func.sum(seconds(stretches.c.reached) - seconds(stretches.c.first))
-    done = int(connection.scalar(select(lengths).where(in_track(stretches, track))) or 0)
-    return Unfinished(track, row.start, row.end, row.steps, done // step.seconds)
+    lengths = func.sum(seconds(chunk_progress.c.reached) - seconds(chunk_progress.c.first))
+    done = int(connection.scalar(select(lengths).where(in_track(chunk_progress, track))) or 0)
+    return UnfinishedReanalysis(track, row.start, row.end, row.steps, done // step.seconds)
 
 
-def progress(connection: Connection, track: Track, first: datetime) -> Progress:
-    query = select(stretches).where(in_track(stretches, track), stretches.c.first == first)
+def progress(connection: Connection, track: Track, first: datetime) -> ChunkProgress:
+    query = select(chunk_progress).where(
+        in_track(chunk_progress, track), chunk_progress.c.first == first
+    )
     if (row := connection.execute(query).first()) is None:
-        return Progress(first, first)
-    fates = {parse_time(time): Fate(fate) for time, fate in row.fates.items()}
-    return Progress(first, row.reached, row.inputs, row.results, fates)
+        return ChunkProgress(first, first)
+    fates = {parse_time(time): StepFate(fate) for time, fate in row.fates.items()}
+    return ChunkProgress(first, row.reached, row.inputs, row.results, fates)
 
 
-def save(connection: Connection, track: Track, new: Progress) -> None:
+def save(connection: Connection, track: Track, new: ChunkProgress) -> None:
     fates = {format_time(time): fate.value for time, fate in new.fates.items()}
     values = {"reached": new.reached, "inputs": new.inputs, "results": new.results, "fates": fates}
     row = track._asdict() | values | {"first": new.first}
-    connection.execute(replacing(connection, stretches, values), row)
+    connection.execute(insert_or_update(connection, chunk_progress, values), row)
 
 
-def results(connection: Connection, track: Track, start: datetime, end: datetime) -> str:
+def revisions_digest(connection: Connection, track: Track, start: datetime, end: datetime) -> str:
     """Return a digest of which revisions are current in the period."""
     found = analyses.listing(connection, track.domain, [track.species], (start, end), slice(None))
     return blobs.digest(repr([entry.id for entry in found]).encode())

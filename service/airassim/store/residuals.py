@@ -13,13 +13,13 @@ from airassim.core.arrays import Floats
 from airassim.core.bounds import Bounds
 from airassim.core.sites import Sites
 from airassim.core.steps import Step, from_epoch, to_epoch
+from airassim.core.track import Track
 from airassim.store import stations as station_queries
-from airassim.store.analyses import Published, standing
+from airassim.store.analyses import PublishedAnalysis, is_current
 from airassim.store.database import Connection
 from airassim.store.frames import frame, numbers
-from airassim.store.observations import place_of
+from airassim.store.observations import position_indices
 from airassim.store.tables import analyses, in_period, residuals, seconds, stations
-from airassim.store.track import Track
 
 _ANYWHERE = Bounds(-360, -90, 360, 90)
 """Bounds that hold every station, since the domain may have had other bounds at the time."""
@@ -45,7 +45,7 @@ def steps(
     query = select(
         seconds(a.time).label("time"), a.step, a.method, a.scale, readings.label("readings")
     )
-    query = query.where(standing(track), readings > 0, *in_period(a.time, *period))
+    query = query.where(is_current(track), readings > 0, *in_period(a.time, *period))
     return frame(connection, query.order_by(a.time).slice(window.start, window.stop))
 
 
@@ -53,15 +53,15 @@ def _in_steps(track: Track, chosen: pd.DataFrame) -> list[ColumnElement[bool]]:
     """Select the residuals of `chosen`, which are consecutive rows of `steps` with one length."""
     a, (first, last) = analyses.c, map(from_epoch, chosen["time"].iloc[[0, -1]])
     run = a.step == chosen["step"].iloc[0], a.time.between(first, last)
-    return [residuals.c.analysis == a.id, standing(track), *run]
+    return [residuals.c.analysis == a.id, is_current(track), *run]
 
 
-def places(connection: Connection, track: Track, chosen: pd.DataFrame) -> pd.DataFrame:
+def positions_during(connection: Connection, track: Track, chosen: pd.DataFrame) -> pd.DataFrame:
     """Return the positions, during the `chosen` steps, of the stations with a reading in them."""
     s, middles = stations.c, _middles(chosen["time"], chosen)
     present = s.key.in_(select(residuals.c.station).where(*_in_steps(track, chosen)))
     keys = set(connection.scalars(select(func.coalesce(s.same_as, s.key)).where(present)))
-    table = station_queries.places(connection, _ANYWHERE)
+    table = station_queries.position_history(connection, _ANYWHERE)
     since = table.groupby("key")["until"].shift()
     then = (table["until"] > middles.min()) & ~(since > middles.max())
     return table.iloc[np.flatnonzero(table["key"].isin(keys) & then)].reset_index(drop=True)
@@ -70,9 +70,9 @@ def places(connection: Connection, track: Track, chosen: pd.DataFrame) -> pd.Dat
 def rows(
     connection: Connection, track: Track, chosen: pd.DataFrame, places: pd.DataFrame
 ) -> Iterator[pd.DataFrame]:
-    """Yield the residuals in pieces of whole steps, with their `time` and `place` in `places`.
+    """Yield the residuals in pieces of whole steps, each row with its `time` and `place`.
 
-    A twin's residuals count as its principal's.
+    `place` is the row's index in `positions_during`. A twin's residuals count as its principal's.
     """
     s = stations.c
     twins = dict(connection.execute(select(s.key, s.same_as).where(s.same_as.is_not(None))).all())
@@ -81,10 +81,10 @@ def rows(
         piece = numbers(connection, query.where(*_in_steps(track, run)), {"time": int, **_COLUMNS})
         keys = piece["station"].map(twins).fillna(piece["station"]).astype(int)
         readings = pd.DataFrame({"station": keys, "time": _middles(piece["time"], run)})
-        yield piece.assign(place=place_of(readings, places))
+        yield piece.assign(place=position_indices(readings, places))
 
 
-def used(connection: Connection, analysis: Published) -> tuple[Sites, Floats]:
+def used_readings(connection: Connection, analysis: PublishedAnalysis) -> tuple[Sites, Floats]:
     """Return the stations whose readings a revision used, and those readings. Twins count once."""
     s, r = stations.c, residuals.c
     query = select(func.coalesce(s.same_as, s.key).label("station"), r.observed).where(
@@ -93,8 +93,8 @@ def used(connection: Connection, analysis: Published) -> tuple[Sites, Floats]:
     found = numbers(connection, query.order_by(s.key), {"station": int, "observed": float})
     found = found.drop_duplicates("station", ignore_index=True)
     middle = to_epoch(analysis.time) + Step(analysis.step).seconds // 2
-    table = station_queries.places(connection, _ANYWHERE)
-    sites = Sites.from_table(table.iloc[place_of(found.assign(time=middle), table)])
+    table = station_queries.position_history(connection, _ANYWHERE)
+    sites = Sites.from_table(table.iloc[position_indices(found.assign(time=middle), table)])
     return sites, found["observed"].to_numpy()
 
 
@@ -112,7 +112,7 @@ def of_station(
     a, s = analyses.c, stations.c
     keys = connection.scalars(select(s.key).where((s.key == key) | (s.same_as == key))).all()
     query = select(a.time, a.revision, s.station_id, residuals).where(
-        standing(track),
+        is_current(track),
         *in_period(a.time, *period),
         residuals.c.analysis == a.id,
         residuals.c.station.in_(keys),

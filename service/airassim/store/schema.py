@@ -63,7 +63,7 @@ def migrate(database: Database) -> str | None:
     from alembic import command
     from alembic.config import Config
 
-    with database.writing(alone=True) as connection:
+    with database.writing(exclusive=True) as connection:
         config = Config(attributes={"connection": connection})
         config.set_main_option("script_location", str(migrations_folder()).replace("%", "%%"))
         command.upgrade(config, "head")

@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import delete, select
 
 from airassim.store import blobs
-from airassim.store.database import Connection, replacing
+from airassim.store.database import Connection, insert_or_update
 from airassim.store.tables import bookmarks, sources
 
 
@@ -36,7 +36,7 @@ def state(connection: Connection, name: str) -> SourceState:
 
 def save_state(connection: Connection, new: SourceState) -> None:
     row = asdict(new)
-    connection.execute(replacing(connection, sources, row), row)
+    connection.execute(insert_or_update(connection, sources, row), row)
 
 
 def read_bookmarks(connection: Connection, name: str) -> dict[str, Any]:
@@ -55,4 +55,4 @@ def save_bookmarks(connection: Connection, name: str, changed: Mapping[str, Any]
         if value is not None
     ]
     if rows:
-        connection.execute(replacing(connection, bookmarks, ["value"]), rows)
+        connection.execute(insert_or_update(connection, bookmarks, ["value"]), rows)

@@ -23,7 +23,7 @@ that only reads is faster with the usual small cache.
 
 class Sqlite(Database):
     file: Path
-    migrates_unasked = True
+    migrates_automatically = True
 
     def __init__(self, url: URL) -> None:
         if url.database in (None, "", ":memory:"):
@@ -48,7 +48,7 @@ class Sqlite(Database):
     def reading(self) -> Transaction:
         return self._transaction("BEGIN")
 
-    def writing(self, *, alone: bool = False) -> Transaction:
+    def writing(self, *, exclusive: bool = False) -> Transaction:
         return self._transaction(f"PRAGMA cache_size = -{_CACHE_KB}", "BEGIN IMMEDIATE")
 
     @contextmanager

@@ -22,9 +22,17 @@ from airassim.core.bounds import Bounds
 from airassim.core.errors import NotFoundError
 from airassim.store.database import Connection, is_postgresql
 from airassim.store.frames import frame
-from airassim.store.tables import PLACE, aliases, is_species, latest, positions, seconds, stations
+from airassim.store.tables import (
+    POSITION_COLUMNS,
+    aliases,
+    is_species,
+    latest,
+    positions,
+    seconds,
+    stations,
+)
 
-FOR_GOOD = 2**62
+FOREVER = 2**62
 """The `until` of a station's present position, which is later than any time."""
 _PRINCIPAL = func.coalesce(stations.c.same_as, stations.c.key)
 """The key under which a station's readings are kept: its own, or for a twin its principal's."""
@@ -51,7 +59,7 @@ def ever_within(connection: Connection, bounds: Bounds) -> CompoundSelect[int]:
     )
 
 
-def places(connection: Connection, bounds: Bounds) -> pd.DataFrame:
+def position_history(connection: Connection, bounds: Bounds) -> pd.DataFrame:
     """List every position of the stations that are or once were in the bounds.
 
     Each row has the time `until` which it holds, and whether it is `inside` the bounds. The rows
@@ -61,13 +69,15 @@ def places(connection: Connection, bounds: Bounds) -> pd.DataFrame:
 
     def rows(table: Table, until: ColumnElement[int]) -> Any:
         inside = _within(connection, table, bounds).label("inside")
-        query = select(*identity, *(table.c[name] for name in PLACE), until.label("until"), inside)
+        query = select(
+            *identity, *(table.c[name] for name in POSITION_COLUMNS), until.label("until"), inside
+        )
         return query.where(stations.c.key.in_(ever_within(connection, bounds)))
 
     former = rows(positions, seconds(positions.c.until)).where(
         positions.c.station == stations.c.key
     )
-    table = frame(connection, former.union_all(rows(stations, literal_column(str(FOR_GOOD)))))
+    table = frame(connection, former.union_all(rows(stations, literal_column(str(FOREVER)))))
     return table.sort_values(["station_id", "until"], ignore_index=True)
 
 
@@ -94,7 +104,7 @@ def keys(connection: Connection) -> dict[str, int]:
     return dict([*connection.execute(by_alias).all(), *connection.execute(by_id).all()])
 
 
-def own_ids(connection: Connection, ids: list[str]) -> dict[str, str]:
+def principal_ids(connection: Connection, ids: list[str]) -> dict[str, str]:
     """Map each of `ids` that is known to the id under which its readings are kept."""
     principal = stations.alias()
     query = select(stations.c.station_id, principal.c.station_id).where(
@@ -103,7 +113,7 @@ def own_ids(connection: Connection, ids: list[str]) -> dict[str, str]:
     return dict(connection.execute(query).all())
 
 
-def key_of(connection: Connection, station_id: str) -> int:
+def find_key(connection: Connection, station_id: str) -> int:
     """Return the key under which a station's readings are kept, or raise `NotFoundError`."""
     query = select(_PRINCIPAL).where(stations.c.station_id == station_id)
     key: int | None = connection.scalar(query) if station_id.isprintable() else None

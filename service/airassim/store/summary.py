@@ -5,9 +5,10 @@ from datetime import datetime
 
 from sqlalchemy import func, select
 
-from airassim.store.analyses import Published, newest, standing
+from airassim.core.track import Track
+from airassim.store.analyses import PublishedAnalysis, is_current, newest
 from airassim.store.database import Connection
-from airassim.store.forecasts import Forecast, furthest
+from airassim.store.forecasts import PublishedForecast, furthest
 from airassim.store.tables import (
     analyses,
     backgrounds,
@@ -17,7 +18,6 @@ from airassim.store.tables import (
     pending,
     stations,
 )
-from airassim.store.track import Track
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,9 @@ class TrackSummary:
     track: Track
     analyses: int
     first: datetime | None
-    latest: Published | None
+    latest: PublishedAnalysis | None
     background_until: datetime | None
-    forecast: Forecast | None
+    forecast: PublishedForecast | None
     """The forecast that reaches furthest."""
     due: int
     """The number of marked steps that have ended."""
@@ -41,7 +41,7 @@ class TrackSummary:
 def extent(connection: Connection, track: Track) -> tuple[datetime | None, datetime | None]:
     """Return the first and the latest step that have an analysis."""
     first, last = (
-        connection.scalar(select(end(analyses.c.time)).where(standing(track)))
+        connection.scalar(select(end(analyses.c.time)).where(is_current(track)))
         for end in (func.min, func.max)
     )
     return first, last
@@ -49,7 +49,7 @@ def extent(connection: Connection, track: Track) -> tuple[datetime | None, datet
 
 def last_measured(connection: Connection, track: Track) -> datetime | None:
     """Return the latest step whose analysis used any reading."""
-    query = select(analyses.c.time).where(standing(track), analyses.c.stations_used > 0)
+    query = select(analyses.c.time).where(is_current(track), analyses.c.stations_used > 0)
     time: datetime | None = connection.scalar(query.order_by(analyses.c.time.desc()).limit(1))
     return time
 
@@ -61,7 +61,7 @@ def of_track(connection: Connection, track: Track, last_ended: datetime) -> Trac
     ).one()
     return TrackSummary(
         track,
-        connection.execute(select(func.count()).where(standing(track))).scalar_one(),
+        connection.execute(select(func.count()).where(is_current(track))).scalar_one(),
         extent(connection, track)[0],
         newest(connection, track),
         connection.scalar(select(func.max(backgrounds.c.time)).where(in_track(backgrounds, track))),

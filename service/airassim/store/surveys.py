@@ -6,14 +6,14 @@ from functools import lru_cache
 import numpy as np
 from sqlalchemy import select
 
-from airassim.assessment.survey.findings import Cells, Findings, Survey
+from airassim.assessment.survey.findings import Survey, SurveyCells, SurveyFindings
+from airassim.core.track import Track
 from airassim.store import blobs, grids
-from airassim.store.database import Connection, replacing
+from airassim.store.database import Connection, insert_or_update
 from airassim.store.tables import in_track, surveys
-from airassim.store.track import Track
 
 
-def inputs(connection: Connection, track: Track) -> str | None:
+def stored_digest(connection: Connection, track: Track) -> str | None:
     """Return the digest of the stored survey's inputs, if there is a survey."""
     digest: str | None = connection.scalar(select(surveys.c.inputs).where(in_track(surveys, track)))
     return digest
@@ -31,7 +31,7 @@ def publish(
         "findings": blobs.pack_text(survey.findings.model_dump_json()),
         "cells": blobs.pack_array(layers),
     }
-    connection.execute(replacing(connection, surveys, values), track._asdict() | values)
+    connection.execute(insert_or_update(connection, surveys, values), track._asdict() | values)
 
 
 def find(connection: Connection, track: Track) -> Survey | None:
@@ -39,10 +39,10 @@ def find(connection: Connection, track: Track) -> Survey | None:
         return None
     layers = blobs.unpack_array(row.cells)
     regime, origin, assigned, zone = layers[[0, 1, 3, 4]].astype(int)
-    cells = Cells(grids.load(connection, row.grid), regime, origin, layers[2], assigned, zone)
+    cells = SurveyCells(grids.load(connection, row.grid), regime, origin, layers[2], assigned, zone)
     return Survey(_findings(row.findings), cells)
 
 
 @lru_cache(maxsize=8)
-def _findings(blob: bytes) -> Findings:
-    return Findings.model_validate_json(blobs.unpack_text(blob))
+def _findings(blob: bytes) -> SurveyFindings:
+    return SurveyFindings.model_validate_json(blobs.unpack_text(blob))

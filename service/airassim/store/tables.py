@@ -32,7 +32,7 @@ from sqlalchemy import (
 
 from airassim.core.covariates import PREFIX
 from airassim.core.steps import from_epoch, to_epoch
-from airassim.store.track import Track
+from airassim.core.track import Track
 
 REVISION = "0001"
 """The migration that this schema stands at."""
@@ -91,7 +91,7 @@ def _position_columns() -> list[Column[Any]]:
     ]
 
 
-PLACE = tuple(column.name for column in _position_columns())
+POSITION_COLUMNS = tuple(column.name for column in _position_columns())
 """The columns that describe a station's position and surroundings."""
 
 metadata = MetaData()
@@ -238,7 +238,7 @@ reanalyses = Table(
 )
 
 # How far a reanalysis has come in each chunk, with digests of its inputs and of its results.
-stretches = Table(
+chunk_progress = Table(
     "stretches",
     metadata,
     _key("domain", Text),
@@ -251,7 +251,9 @@ stretches = Table(
 )
 
 # The steps that a reanalysis has set out to do, and that none has done yet.
-owed = Table("owed", metadata, _key("domain", Text), _key("species", Text), _key("time", Instant))
+unfinished_steps = Table(
+    "owed", metadata, _key("domain", Text), _key("species", Text), _key("time", Instant)
+)
 
 
 def _map_columns() -> list[Column[Any]]:

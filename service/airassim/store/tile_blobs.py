@@ -51,7 +51,7 @@ def unpack(blob: bytes) -> Floats:
     return bits.view(np.float32).reshape(count, rows, columns)
 
 
-def cut(
+def cut_cell(
     blob: ColumnElement[bytes], cell: ColumnElement[int], cells: ColumnElement[int]
 ) -> list[ColumnElement[bytes]]:
     """Build the SQL for a tile's header and for the record of one `cell`, counted row by row.
@@ -63,7 +63,7 @@ def cut(
     return [func.substr(blob, *part, type_=LargeBinary) for part in parts]
 
 
-def unpack_cuts(headers: bytes, records: bytes) -> Floats:
+def unpack_cells(headers: bytes, records: bytes) -> Floats:
     """Unpack the concatenated results of `cut_cell` as (layers, cuts). Missing layers are zero."""
     header = np.frombuffer(headers, _HEADER)
     for found in set(header["format"].tolist()):

@@ -7,12 +7,12 @@ from sqlalchemy import select
 
 from airassim.core.exclusion import Exclusion
 from airassim.core.steps import format_time, parse_time
-from airassim.store.database import Connection, replacing
+from airassim.core.track import Track
+from airassim.store.database import Connection, insert_or_update
 from airassim.store.tables import in_track, tracks
-from airassim.store.track import Track
 
 
-class Setup(NamedTuple):
+class TrackSetup(NamedTuple):
     """The part of a track's configuration that decides which steps must be analysed anew."""
 
     step: str
@@ -21,7 +21,7 @@ class Setup(NamedTuple):
     exclusions: frozenset[Exclusion]
 
 
-def setup(connection: Connection, track: Track) -> Setup | None:
+def setup(connection: Connection, track: Track) -> TrackSetup | None:
     row = connection.execute(select(tracks).where(in_track(tracks, track))).first()
     if row is None:
         return None
@@ -29,16 +29,16 @@ def setup(connection: Connection, track: Track) -> Setup | None:
         Exclusion(station, start and parse_time(start), end and parse_time(end))
         for station, start, end in row.exclusions
     )
-    return Setup(row.step, row.extent, frozenset(exclusions))
+    return TrackSetup(row.step, row.extent, frozenset(exclusions))
 
 
-def save_setup(connection: Connection, track: Track, new: Setup) -> None:
+def save_setup(connection: Connection, track: Track, new: TrackSetup) -> None:
     exclusions = [
         (station, start and format_time(start), end and format_time(end))
         for station, start, end in new.exclusions
     ]
     values = new._asdict() | {"exclusions": sorted(exclusions, key=str)}
-    connection.execute(replacing(connection, tracks, values), track._asdict() | values)
+    connection.execute(insert_or_update(connection, tracks, values), track._asdict() | values)
 
 
 def closed_before(connection: Connection, track: Track) -> datetime | None:

@@ -5,13 +5,13 @@ from datetime import datetime
 
 import numpy as np
 
-from airassim.config import Domain
+from airassim.config import DomainConfig
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step
+from airassim.core.track import Track
 from airassim.store import analyses, observations, pending
 from airassim.store.database import Connection
 from airassim.store.pending import Mark
-from airassim.store.track import Track
 
 _STEPS_PER_CLAIM = 24
 """The longest run of one track's steps, after which the worker turns to the other tracks."""
@@ -26,7 +26,7 @@ class Agenda:
     """The choice of a track's marked steps that are ready for analysis."""
 
     track: Track
-    domain: Domain
+    domain: DomainConfig
     _incomplete: set[Mark] = field(default_factory=set)
     """Marks of steps without a quorum, which need no new check until they are renewed."""
 
@@ -57,7 +57,7 @@ class Agenda:
         ready = [mark for mark in marks if self._ready(connection, mark, now)]
         return [m for m in ready if m.time < ready[0].time + _STEPS_PER_CLAIM * step.length]
 
-    def has_waited(self, connection: Connection, time: datetime, now: datetime) -> bool:
+    def is_ready(self, connection: Connection, time: datetime, now: datetime) -> bool:
         """Check whether a step that has ended need wait no longer for its stations."""
         return self._past_waiting(connection, time, now) or self._has_quorum(connection, time)
 
@@ -83,7 +83,9 @@ class Agenda:
         """
         step, species = self.domain.step, SPECIES[self.track.species]
         period = time - _USUAL_STEPS[step] * step.length, time + step.length
-        record = observations.record(connection, species, step, self.domain.reach, *period)
+        record = observations.record(
+            connection, species, step, self.domain.bounds_with_margin, *period
+        )
         reported = np.isfinite(record.values)
         before, present = reported[:-1], reported[-1]
         usual = before.sum(axis=0) >= max(1, before.any(axis=1).sum() / 2)

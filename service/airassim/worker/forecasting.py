@@ -11,14 +11,14 @@ from airassim.analysis.landscape import Landscape
 from airassim.core.grid import Grid
 from airassim.core.species import WINDS
 from airassim.core.steps import format_time
-from airassim.ingest.marking import steps_of
-from airassim.runtime.service import Service, method_of
+from airassim.core.track import Track
+from airassim.ingest.marking import affected_steps
+from airassim.runtime.service import Service, domain_method
 from airassim.store import analyses, backgrounds, blobs, forecasts
-from airassim.store.analyses import Published
+from airassim.store.analyses import PublishedAnalysis
 from airassim.store.database import Claim, Connection
-from airassim.store.track import Track
-from airassim.worker.step_runner import Turn
-from airassim.worker.work_result import Done, cause_of
+from airassim.worker.step_runner import StepRunner
+from airassim.worker.work_result import WorkResult, describe_error
 
 _RETRY = timedelta(minutes=5)
 
@@ -28,7 +28,7 @@ log = structlog.get_logger()
 class _ForecastPlan(NamedTuple):
     """The analysis that forecasts should start from, their inputs' digest, and what is to do."""
 
-    issued: Published | None
+    issued: PublishedAnalysis | None
     inputs: str
     missing: list[datetime]
     """The steps without a forecast from the present inputs."""
@@ -54,14 +54,14 @@ class Forecaster:
             return False
         return bool(plan.missing or plan.surplus)
 
-    def run(self, claim: Claim) -> Iterator[Done]:
+    def run(self, claim: Claim) -> Iterator[WorkResult]:
         """Make the missing forecasts, the nearest first, and each in its own transaction."""
         track, (issued, inputs, missing, surplus) = self.track, self._plan()
         with claim() as connection:
             forecasts.drop(connection, track, surplus)
         if not (issued and missing):
             return
-        runner = Turn(self.service, track, self.landscape, issued.time, missing[-1])
+        runner = StepRunner(self.service, track, self.landscape, issued.time, missing[-1])
         log_keys = track._asdict() | {"issued": format_time(issued.time)}
         for time in missing:
             try:
@@ -77,11 +77,11 @@ class Forecaster:
                     self._retry = inputs, self.now() + _RETRY
             if failure:
                 log.error("forecast failed", **log_keys, time=format_time(time), exc_info=failure)
-                yield Done(track, time, error=cause_of(failure), kind="forecast")
+                yield WorkResult(track, time, error=describe_error(failure), kind="forecast")
             elif result:
                 if time == missing[-1]:
                     log.info("forecast", **log_keys, until=format_time(time))
-                yield Done(track, time, kind="forecast")
+                yield WorkResult(track, time, kind="forecast")
 
     def _plan(self) -> _ForecastPlan:
         track = self.track
@@ -94,12 +94,12 @@ class Forecaster:
         return _ForecastPlan(issued, inputs, missing, sorted(set(stored_inputs) - set(wanted)))
 
     def _steps_to_forecast(
-        self, connection: Connection, issued: Published
+        self, connection: Connection, issued: PublishedAnalysis
     ) -> tuple[list[datetime], str]:
         """List the steps that the background reaches, with a digest of their inputs."""
         name, species = self.track
         domain = self.service.config.domain(name)
-        method, step = method_of(domain), domain.step
+        method, step = domain_method(domain), domain.step
         if not method.forecasts:
             return [], ""
         first, end = (
@@ -108,5 +108,5 @@ class Forecaster:
         quantities = species, *(WINDS if method.uses_winds(step) else ())
         fields = [backgrounds.stamps(connection, Track(name, q), first, end) for q in quantities]
         content = [issued.id, method, self.grid.digest, *(f.to_numpy().tolist() for f in fields)]
-        steps = [time for time in steps_of(fields[0], domain) if first <= time < end]
+        steps = [time for time in affected_steps(fields[0], domain) if first <= time < end]
         return steps, blobs.digest(repr(content).encode())

@@ -12,23 +12,23 @@ from airassim.analysis.landscape import Landscape
 from airassim.core.errors import UnavailableError
 from airassim.core.grid import Grid
 from airassim.core.steps import HOUR
+from airassim.core.track import Track
 from airassim.ingest.marking import adopt_configuration, configured_setup
 from airassim.ingest.zones import adopt_zones
 from airassim.runtime import clock, retention
-from airassim.runtime.claims import Claims
-from airassim.runtime.heartbeat import Pulse
+from airassim.runtime.claims import TrackClaims
+from airassim.runtime.heartbeat import Heartbeat
 from airassim.runtime.service import Service
 from airassim.store import analyses, reanalyses, tracks
 from airassim.store.database import Connection
 from airassim.store.pending import Mark
-from airassim.store.track import Track
 from airassim.worker.agenda import Agenda
 from airassim.worker.forecasting import Forecaster
-from airassim.worker.landscape import land_of
+from airassim.worker.landscape import read_domain_landscape
 from airassim.worker.reviser import Reviser
 from airassim.worker.summariser import Summariser
 from airassim.worker.surveyor import Surveyor
-from airassim.worker.work_result import Done
+from airassim.worker.work_result import WorkResult
 
 _IDLE_S, _OUTAGE_S = 1.0, 3.0
 
@@ -48,7 +48,7 @@ class Worker:
         self._grids = {name: Grid.covering(d.bounds, d.resolution) for name, d in domains.items()}
         notes: list[str] = []
         self._landscapes: dict[str, Landscape] = {
-            name: land_of(d, notes) for name, d in domains.items()
+            name: read_domain_landscape(d, notes) for name, d in domains.items()
         }
         for note in notes:
             log.warning("note on a raster", note=note)
@@ -63,7 +63,7 @@ class Worker:
         self._summarisers = {t: Summariser(self.service, t, self.now) for t in self._agendas}
         self._held_by_others: set[Track] = set()
         """The tracks whose claim another worker held in this round."""
-        self._heartbeat = Pulse(self.service.database, "worker")
+        self._heartbeat = Heartbeat(self.service.database, "worker")
         self._next_expiry = self.now()
         adopt_configuration(self.service, self._agendas)
         for name in domains:
@@ -82,7 +82,7 @@ class Worker:
                 self.stop.wait(_OUTAGE_S)
             self.stop.wait(_IDLE_S)
 
-    def catch_up(self) -> Iterator[Done]:
+    def catch_up(self) -> Iterator[WorkResult]:
         """Work until nothing is due but what other workers hold, and yield each result.
 
         New steps come first, then forecasts, day summaries and surveys, and then earlier steps.
@@ -131,7 +131,7 @@ class Worker:
         It excludes the rewind window, since the latest steps do not wait for a reanalysis.
         """
         period = reanalyses.period(connection, track)
-        if period is None or not Claims(self.service, track).is_reanalysed():
+        if period is None or not TrackClaims(self.service, track).reanalysis_is_running():
             return None
         if newest := analyses.newest(connection, track):
             window = self.service.config.domain(track.domain).rewind_window
@@ -139,8 +139,8 @@ class Worker:
         return period
 
     def _until_preempted(
-        self, track: Track, work: Iterator[Done], *, fresh: bool
-    ) -> Iterator[Done]:
+        self, track: Track, work: Iterator[WorkResult], *, fresh: bool
+    ) -> Iterator[WorkResult]:
         """Yield the results of `work` until the worker must stop or do something more urgent.
 
         Work that is not `fresh` gives way to a reanalysis task, and to new steps that no other
@@ -151,13 +151,13 @@ class Worker:
             yield done
             if self.stop.is_set() or any(self._due(other, fresh=True) for other in watched):
                 return
-            if not fresh and Claims(self.service, track).visitor_is_there():
+            if not fresh and TrackClaims(self.service, track).reanalysis_task_wants_claim():
                 return
 
-    def _analyses(self, track: Track, *, fresh: bool) -> Iterator[Done]:
+    def _analyses(self, track: Track, *, fresh: bool) -> Iterator[WorkResult]:
         if self.stop.is_set() or not self._due(track, fresh=fresh):
             return
-        with Claims(self.service, track).as_worker() as claim:
+        with TrackClaims(self.service, track).for_worker() as claim:
             if not claim:
                 self._held_by_others.add(track)
                 return
@@ -170,11 +170,11 @@ class Worker:
 
     def _derived(
         self, makers: Mapping[Track, Forecaster | Summariser | Surveyor], track: Track
-    ) -> Iterator[Done]:
+    ) -> Iterator[WorkResult]:
         """Update the track's forecasts, day summaries or survey, unless a new step is due."""
         if self.stop.is_set() or self._due(track, fresh=True) or track not in self._agendas:
             return
         if makers[track].is_due():
-            with Claims(self.service, track).as_worker() as claim:
+            with TrackClaims(self.service, track).for_worker() as claim:
                 if claim:
                     yield from self._until_preempted(track, makers[track].run(claim), fresh=False)

@@ -9,16 +9,16 @@ import structlog
 from airassim.analysis.landscape import Landscape
 from airassim.core.grid import Grid
 from airassim.core.steps import HOUR, format_time
+from airassim.core.track import Track
 from airassim.runtime import retention
 from airassim.runtime.service import Service
 from airassim.store import analyses, forecasts, pending, tracks
-from airassim.store.analyses import Analysed
+from airassim.store.analyses import UnpublishedAnalysis
 from airassim.store.database import Claim, Connection
 from airassim.store.pending import Mark
-from airassim.store.track import Track
 from airassim.worker import rewind
-from airassim.worker.step_runner import Turn
-from airassim.worker.work_result import Done, cause_of
+from airassim.worker.step_runner import StepRunner
+from airassim.worker.work_result import WorkResult, describe_error
 
 _FIRST_RETRY = timedelta(seconds=15)
 
@@ -35,15 +35,15 @@ class Reviser:
     landscape: Landscape
     now: Callable[[], datetime]
 
-    def run(self, claim: Claim, marks: Sequence[Mark]) -> Iterator[Done]:
+    def run(self, claim: Claim, marks: Sequence[Mark]) -> Iterator[WorkResult]:
         """Analyse and publish the marked steps, and yield the result of each.
 
         The marks must be in order, and have been read under the claim.
         """
-        runner = Turn(self.service, self.track, self.landscape, marks[0].time, marks[-1].time)
+        runner = StepRunner(self.service, self.track, self.landscape, marks[0].time, marks[-1].time)
         return (self._attempt(claim, runner, mark) for mark in marks)
 
-    def wanted(self, connection: Connection, time: datetime, inputs_from: datetime) -> bool:
+    def should_analyse(self, connection: Connection, time: datetime, inputs_from: datetime) -> bool:
         """Check whether the step should be analysed.
 
         It should not if it precedes the domain's start or its analysis would expire. Nor is an
@@ -59,7 +59,7 @@ class Reviser:
         return not analyses.last_revision(connection, self.track, time)
 
     def publish(
-        self, connection: Connection, time: datetime, analysed: Analysed | None
+        self, connection: Connection, time: datetime, analysed: UnpublishedAnalysis | None
     ) -> tuple[int | None, bool]:
         """Publish the step's analysis, or for None withdraw the current one.
 
@@ -71,34 +71,34 @@ class Reviser:
         forecasts.drop_up_to(connection, self.track, time)
         return revision, False
 
-    def _attempt(self, claim: Claim, runner: Turn, mark: Mark) -> Done:
+    def _attempt(self, claim: Claim, runner: StepRunner, mark: Mark) -> WorkResult:
         """Revise one step, or on any error log it and postpone the step's mark."""
         log_keys = self.track._asdict() | {"time": format_time(mark.time)}
         try:
-            return Done(self.track, mark.time, self._revise(claim, runner, mark, log_keys))
+            return WorkResult(self.track, mark.time, self._revise(claim, runner, mark, log_keys))
         except Exception as error:
-            cause = cause_of(error)
+            cause = describe_error(error)
             delay = min(_FIRST_RETRY * 2 ** min(mark.attempts, 10), HOUR)
             # With the claim lost this fails too, and ends the run: the step is not at fault.
             with claim() as connection:
                 pending.postpone(connection, mark, self.now() + delay, cause)
             log.exception("analysis failed", **log_keys)
-            return Done(self.track, mark.time, error=cause)
+            return WorkResult(self.track, mark.time, error=cause)
 
     def _revise(
-        self, claim: Claim, runner: Turn, mark: Mark, log_keys: dict[str, str]
+        self, claim: Claim, runner: StepRunner, mark: Mark, log_keys: dict[str, str]
     ) -> int | None:
         time, domain = mark.time, self.service.config.domain(self.track.domain)
         with self.service.database.reading() as connection:
-            needed = self.wanted(connection, time, inputs_from=time)
+            needed = self.should_analyse(connection, time, inputs_from=time)
         analysed = runner.analyse(time, self.grid) if needed else None
         revision, withdrawn = None, False
         with claim() as connection:
             if needed:
                 revision, withdrawn = self.publish(connection, time, analysed)
                 states = {time: analysed.state if analysed else None}
-                rewind.remember(
-                    connection, runner.states, domain, states, time + domain.step.length
+                rewind.save_checkpoints(
+                    connection, runner.checkpoints, domain, states, time + domain.step.length
                 )
             pending.clear(connection, mark)
         if analysed and revision:

@@ -3,18 +3,18 @@
 from collections.abc import Mapping
 from datetime import datetime
 
-from airassim.analysis.method import State
-from airassim.config import Domain
+from airassim.analysis.method import MethodState
+from airassim.config import DomainConfig
 from airassim.store import analyses, pending
+from airassim.store.checkpoints import Checkpoints
 from airassim.store.database import Connection
-from airassim.store.states import States
 
 
-def remember(
+def save_checkpoints(
     connection: Connection,
-    checkpoints: States,
-    domain: Domain,
-    new_states: Mapping[datetime, State | None],
+    checkpoints: Checkpoints,
+    domain: DomainConfig,
+    new_states: Mapping[datetime, MethodState | None],
     revising_from: datetime,
 ) -> None:
     """Store the steps' checkpoints, in the transaction that publishes or withdraws those steps.
@@ -31,6 +31,8 @@ def remember(
     if newest is None:
         return
     if changed and max(changed) >= earliest and checkpoints.method.spin_up(domain.step):
-        later = analyses.later(connection, checkpoints.track, revising_from - domain.step.length)
-        pending.ensure(connection, checkpoints.track, later)
+        later = analyses.steps_after(
+            connection, checkpoints.track, revising_from - domain.step.length
+        )
+        pending.mark_if_unmarked(connection, checkpoints.track, later)
     checkpoints.expire(connection, kept_from, but=last)

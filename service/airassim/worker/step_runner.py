@@ -7,41 +7,41 @@ from typing import Any, NamedTuple
 
 import structlog
 
-from airassim.analysis.analyser import Analyser, Fits, Outcome, Product
+from airassim.analysis.analyser import AnalysedStep, Analyser, FitStore, StepProduct
 from airassim.analysis.background import GridBackground
 from airassim.analysis.landscape import Landscape
-from airassim.analysis.method import State
+from airassim.analysis.method import MethodState
 from airassim.analysis.quality import lookback
 from airassim.analysis.winds import Winds
-from airassim.config import Domain
-from airassim.core.areas import Areas
+from airassim.config import DomainConfig
 from airassim.core.estimate import Estimate
-from airassim.core.grid import Grid, Slice
+from airassim.core.grid import BackgroundSlice, Grid
 from airassim.core.record import Record
 from airassim.core.species import WINDS
 from airassim.core.steps import Step, format_time
-from airassim.runtime.records import read_record, without_excluded
-from airassim.runtime.service import Service, method_of
+from airassim.core.track import Track
+from airassim.core.zone_points import ZonePoints
+from airassim.runtime.records import read_record, without_excluded_covariates
+from airassim.runtime.service import Service, domain_method
 from airassim.store import backgrounds
-from airassim.store.analyses import Analysed, Result
+from airassim.store.analyses import UnpublishedAnalysis, UnpublishedMap
+from airassim.store.checkpoints import Checkpoints
 from airassim.store.fits import StoredFits
-from airassim.store.states import States
-from airassim.store.track import Track
 
 log = structlog.get_logger()
 
 
-class Anew(NamedTuple):
+class FreshInputs(NamedTuple):
     """The readings and fits that a reanalysis gives a step runner.
 
     With these, the runner uses no stored fit and no checkpoint, so earlier runs have no influence.
     """
 
     readings: Record
-    fits: Fits
+    fits: FitStore
 
 
-class Turn:
+class StepRunner:
     """Analyses or forecasts one track's steps from `first` to `last`, without storing the maps.
 
     The inputs are read once for all the steps, when the first step needs them.
@@ -54,28 +54,28 @@ class Turn:
         landscape: Landscape,
         first: datetime,
         last: datetime,
-        fresh: Anew | None = None,
+        fresh: FreshInputs | None = None,
     ) -> None:
         self._service, self._track, self._landscape, self._fresh = service, track, landscape, fresh
         self._domain = service.config.domain(track.domain)
-        self._method = method_of(self._domain)
+        self._method = domain_method(self._domain)
         self._first, self._end = first, last + self._domain.step.length
-        self.states = States(track, self._method)
+        self.checkpoints = Checkpoints(track, self._method)
 
-    def analyse(self, time: datetime, grid: Grid) -> Analysed | None:
+    def analyse(self, time: datetime, grid: Grid) -> UnpublishedAnalysis | None:
         """Analyse a step on the grid, or return None without a usable reading or a background."""
         if (outcome := self._analyse(time)) is None:
             return None
         analysis = outcome.analysis
-        return Analysed(
+        return UnpublishedAnalysis(
             self._make_result(outcome, grid), outcome.stations, analysis.health, analysis.state
         )
 
-    def pass_through(self, time: datetime) -> None:
+    def advance_filter(self, time: datetime) -> None:
         """Advance the filter through a step whose map is not needed."""
         self._analyse(time)
 
-    def forecast(self, time: datetime, grid: Grid) -> Result | None:
+    def forecast(self, time: datetime, grid: Grid) -> UnpublishedMap | None:
         """Forecast a step from the analysis of the runner's first step.
 
         Return None if that step has no analysis, or if the background does not cover `time` after
@@ -85,17 +85,17 @@ class Turn:
         return self._make_result(product, grid) if product else None
 
     @cached_property
-    def _initial_analysis(self) -> Outcome | None:
+    def _initial_analysis(self) -> AnalysedStep | None:
         return self._analyse(self._first)
 
-    def _analyse(self, time: datetime) -> Outcome | None:
+    def _analyse(self, time: datetime) -> AnalysedStep | None:
         outcome = self._analyser.analyse(time)
         for skipped, cause in outcome.skipped.items() if outcome else ():
             about = self._track._asdict() | {"time": format_time(skipped), "cause": cause}
             log.warning("skipped in the spin-up", **about)
         return outcome
 
-    def _make_result(self, product: Product, grid: Grid) -> Result:
+    def _make_result(self, product: StepProduct, grid: Grid) -> UnpublishedMap:
         """Evaluate an analysis or forecast on the grid, and attach its provenance."""
         time, winds = product.time, self._winds
         provenance: dict[str, Any] = {
@@ -107,23 +107,25 @@ class Turn:
             "winds": _describe_origin(winds.slices(time)) if winds and winds.has(time) else None,
         }
         if areas := self._landscape.areas:
-            provenance["zones"] = _zone_means(areas, product.means(areas))
+            provenance["zones"] = _zone_means(areas, product.zone_means(areas))
         step, method, basis = self._domain.step.value, self._method.name, product.basis.value
         estimate = product.estimate(grid.cells)
-        return Result(time, step, method, basis, provenance, grid, estimate, product.warning)
+        return UnpublishedMap(
+            time, step, method, basis, provenance, grid, estimate, product.warning
+        )
 
     @cached_property
     def _analyser(self) -> Analyser:
         stored_fits = StoredFits(self._service.database, self._track, self._method)
         readings = self._fresh.readings if self._fresh else None
         history = _TrackHistory(
-            self._service, self._track, self.states, self._first, self._end, readings
+            self._service, self._track, self.checkpoints, self._first, self._end, readings
         )
         exclusions = self._service.exclusions(self._track.species)
         return Analyser(
             self._method,
             self._domain.step,
-            lambda start, end: without_excluded(history.read(start, end), exclusions),
+            lambda start, end: without_excluded_covariates(history.read(start, end), exclusions),
             self._background,
             self._landscape,
             self._fresh.fits if self._fresh else stored_fits,
@@ -132,10 +134,10 @@ class Turn:
             None if self._fresh else history.last_checkpoint,
         )
 
-    def _load_slices(self, name: str) -> list[Slice]:
+    def _load_slices(self, name: str) -> list[BackgroundSlice]:
         """Return the stored model fields of a species or wind, back to the training window."""
         step, track = self._domain.step, Track(self._track.domain, name)
-        start = Step.DAILY.floor(self._first) - self._method.memory(step) - step.length
+        start = Step.DAILY.floor(self._first) - self._method.training_window(step) - step.length
         return backgrounds.slices(self._service.database, track, start, self._end)
 
     @cached_property
@@ -159,13 +161,13 @@ class _TrackHistory:
 
     service: Service
     track: Track
-    states: States
+    states: Checkpoints
     first: datetime
     end: datetime
     preloaded: Record | None
     """Readings that the caller has loaded, which replace the query for the recent ones."""
 
-    def last_checkpoint(self, start: datetime, end: datetime) -> State | None:
+    def last_checkpoint(self, start: datetime, end: datetime) -> MethodState | None:
         with self.service.database.reading() as connection:
             return self.states.last(connection, start, end)
 
@@ -178,7 +180,7 @@ class _TrackHistory:
         return self._query(start, end)
 
     @property
-    def _domain(self) -> Domain:
+    def _domain(self) -> DomainConfig:
         return self.service.config.domain(self.track.domain)
 
     @cached_property
@@ -199,7 +201,7 @@ class _TrackHistory:
             return read_record(connection, self._domain, self.track.species, start, end)
 
 
-def _zone_means(areas: Areas, means: Estimate) -> list[dict[str, Any]]:
+def _zone_means(areas: ZonePoints, means: Estimate) -> list[dict[str, Any]]:
     layers = {name: getattr(means, name).tolist() for name in ("value", "sd", "lower", "upper")}
     return [
         {"zone": zone} | {name: values[index] for name, values in layers.items()}
@@ -207,7 +209,7 @@ def _zone_means(areas: Areas, means: Estimate) -> list[dict[str, Any]]:
     ]
 
 
-def _describe_origin(slices: list[Slice]) -> dict[str, Any]:
+def _describe_origin(slices: list[BackgroundSlice]) -> dict[str, Any]:
     """Return the origins of a step's model fields, and the time of their latest model run."""
     runs = [piece.run for piece in slices if piece.run]
     origins = dict.fromkeys(piece.origin for piece in slices)

@@ -10,13 +10,13 @@ from airassim.analysis.landscape import Landscape
 from airassim.assessment.survey.findings import Survey
 from airassim.core.grid import Grid
 from airassim.core.steps import HOUR, Step, format_time
+from airassim.core.track import Track
 from airassim.numerics.tiles import serial_blas
 from airassim.products.survey import TrackSurvey
 from airassim.runtime.service import Service
 from airassim.store import analyses, surveys
 from airassim.store.database import Claim
-from airassim.store.track import Track
-from airassim.worker.work_result import Done, cause_of
+from airassim.worker.work_result import WorkResult, describe_error
 
 _PAUSE_FACTOR = 100
 """The pause before the same period is checked again, as a multiple of the time that it took."""
@@ -55,7 +55,7 @@ class Surveyor:
         with self.service.database.reading() as connection:
             newest, stored = (
                 analyses.newest(connection, self.track),
-                surveys.inputs(connection, self.track),
+                surveys.stored_digest(connection, self.track),
             )
         if newest is None:
             return False
@@ -72,7 +72,7 @@ class Surveyor:
             self._job = _RunningSurvey(end, digest, began, self._survey.compute(end, latest))
         return self._job is not None
 
-    def run(self, claim: Claim) -> Iterator[Done]:
+    def run(self, claim: Claim) -> Iterator[WorkResult]:
         """Advance the survey, yielding after each piece, and publish it when it is complete."""
         while job := self._job:
             try:
@@ -90,9 +90,9 @@ class Surveyor:
                 with claim():
                     self._next_check = job.end, self.now() + HOUR
                 log.exception("survey failed", **self.track._asdict())
-                yield Done(self.track, job.end, error=cause_of(error), kind="survey")
+                yield WorkResult(self.track, job.end, error=describe_error(error), kind="survey")
                 return
-            yield Done(self.track, job.end, kind="survey")
+            yield WorkResult(self.track, job.end, kind="survey")
 
     def _pause(self, end: datetime, began: datetime) -> None:
         pause = min(max(_PAUSE_FACTOR * (self.now() - began), _SHORTEST_PAUSE), _LONGEST_PAUSE)

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-from airassim.core.secrets import presentable
-from airassim.store.track import Track
+from airassim.core.secrets import sanitise_text
+from airassim.core.track import Track
 
 
 @dataclass(frozen=True)
-class Done:
+class WorkResult:
     """The result of one piece of work: an analysis, forecast, day summary or part of a survey."""
 
     track: Track
@@ -19,6 +19,6 @@ class Done:
     kind: Literal["analysis", "forecast", "day", "survey"] = "analysis"
 
 
-def cause_of(error: Exception) -> str:
+def describe_error(error: Exception) -> str:
     """Describe an error in one short line without secrets, to be stored or shown."""
-    return presentable(f"{type(error).__name__}: {error}")[:500]
+    return sanitise_text(f"{type(error).__name__}: {error}")[:500]

@@ -10,7 +10,7 @@ from airassim.analysis.background import Background
 from airassim.analysis.bayes.conditioning import BayesAnalysis
 from airassim.analysis.bayes.fit import BayesFit
 from airassim.analysis.bayes.learning import learn
-from airassim.analysis.bayes.settings import Settings
+from airassim.analysis.bayes.settings import BayesSettings
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Method, Snapshot
 from airassim.analysis.predictors.roads import RoadTraffic
@@ -21,15 +21,15 @@ from airassim.core.species import Species
 from airassim.core.steps import DAY, Step
 
 
-class Bayes(Settings, Method[BayesFit]):
+class Bayes(BayesSettings, Method[BayesFit]):
     """A Bayesian space-time regression on covariates and predictors."""
 
     name = "bayes"
     fit_type = BayesFit
-    knows_towns = False
+    follows_urbanity = False
     forecasts = True
     extra_predictors = (RoadTraffic,)
-    own_files = ("zones",)
+    extra_files = ("zones",)
 
     @property
     def has_trend(self) -> bool:
@@ -39,8 +39,8 @@ class Bayes(Settings, Method[BayesFit]):
     def follows_terrain(self) -> bool:
         return False
 
-    def check(self, species: Species) -> None:
-        self.transform_of(species)
+    def check_species(self, species: Species) -> None:
+        self.transform_for(species)
         if self.variant != "gpp" and (self.knots or self.knot_layout != "density"):
             raise InputError(f"variant {self.variant} has no knots; gpp has")
 
@@ -50,7 +50,7 @@ class Bayes(Settings, Method[BayesFit]):
     def spin_up(self, step: Step) -> timedelta:
         return self.reach(step) * step.length
 
-    def memory(self, step: Step) -> timedelta:
+    def training_window(self, step: Step) -> timedelta:
         return (7 if step is Step.HOURLY else 60) * DAY
 
     def learn(

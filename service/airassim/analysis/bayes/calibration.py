@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from airassim.analysis.bayes.field import Field
+from airassim.analysis.bayes.field import PosteriorField
 from airassim.analysis.bayes.fit import BayesFit
-from airassim.analysis.bayes.settings import Settings
+from airassim.analysis.bayes.settings import BayesSettings
 from airassim.analysis.predictors.predictor import Predictor
 from airassim.core.record import Record
 from airassim.numerics.outliers import REJECT_ABOVE
@@ -24,8 +24,8 @@ That part shrinks the leave-one-out variance by a share of about this over the n
 """
 
 
-def calibration(
-    settings: Settings,
+def calibration_factor(
+    settings: BayesSettings,
     fit: BayesFit,
     history: Record,
     predictors: Sequence[Predictor],
@@ -43,7 +43,7 @@ def calibration(
     for step in steps[:: -(1 + (len(steps) - 1) // _STEPS)].tolist():
         time = history.start + step * length
         window = history.between(time - reach * length, time + length)
-        field = Field(settings, fit, window, predictors, has_background)
+        field = PosteriorField(settings, fit, window, predictors, has_background)
         observed = window.values[-1, field.stations.index_in(window.stations.keys())]
         predicted, noise = field.leave_one_out()
         squares.append(

@@ -8,29 +8,29 @@ from typing import Any
 import numpy as np
 
 from airassim.analysis.bayes import window as windows
-from airassim.analysis.bayes.fences import fenced
-from airassim.analysis.bayes.field import Field
+from airassim.analysis.bayes.field import PosteriorField
 from airassim.analysis.bayes.fit import BayesFit
-from airassim.analysis.bayes.settings import Settings
+from airassim.analysis.bayes.outlier_limits import remove_outliers
+from airassim.analysis.bayes.settings import BayesSettings
 from airassim.analysis.bayes.summary import NOT_CONVERGED, fitted_values, summary_lines
-from airassim.analysis.classical import USUAL_LENGTH_KM, mean_and_variance
-from airassim.analysis.increments import Increments
-from airassim.analysis.method import Analysis, Remarks, Snapshot, State
+from airassim.analysis.classical import DEFAULT_LENGTH_KM, source_excess
+from airassim.analysis.innovations import Innovations
+from airassim.analysis.method import MethodState, Remarks, Snapshot, StepAnalysis
 from airassim.analysis.predictors.predictor import Predictor
 from airassim.core.arrays import Booleans, Floats
 from airassim.core.estimate import Estimate
 from airassim.core.record import Record
 from airassim.core.sites import Sites
-from airassim.numerics.bayes.model import Parameters
+from airassim.numerics.bayes.model import SpaceTimeParameters
 from airassim.numerics.interpolation import Normal, Solution
-from airassim.numerics.kernels import KERNELS, WithMean
+from airassim.numerics.kernels import KERNELS, UnknownMeanCovariance
 from airassim.numerics.outliers import gross_errors
 
 _DRAWS_FOR_A_ZONE = 4000
 _VAGUE_SD_FACTOR = 100.0
 
 
-class BayesAnalysis(Analysis):
+class BayesAnalysis(StepAnalysis):
     """One step of method `bayes`.
 
     Only the spatial check runs at once, since a spin-up needs no more. The rest is computed on
@@ -38,21 +38,25 @@ class BayesAnalysis(Analysis):
     """
 
     def __init__(
-        self, settings: Settings, fit: BayesFit, now: Snapshot, predictors: Sequence[Predictor]
+        self, settings: BayesSettings, fit: BayesFit, now: Snapshot, predictors: Sequence[Predictor]
     ) -> None:
         super().__init__(now)
         self._predictors = predictors
-        covariates, self._faulty = fenced(now.covariates, fit.fences)
+        covariates, self._faulty = remove_outliers(now.covariates, fit.fences)
         now = replace(now, covariates=covariates)
         self._settings, self._now, self._reach = settings, now, settings.reach(now.step)
-        self._transform = settings.transform_of(now.species)
-        self._innovations = innovations = Increments(now, self._transform, now.stations.local)
+        self._transform = settings.transform_for(now.species)
+        self._innovations = innovations = Innovations(
+            now, self._transform, now.stations.near_source
+        )
         if not fit.draws:
-            usual = Parameters(USUAL_LENGTH_KM, 0.5, 0.0, innovations.variance(innovations.values))
+            usual = SpaceTimeParameters(
+                DEFAULT_LENGTH_KM, 0.5, 0.0, innovations.variance(innovations.values)
+            )
             fit = fit.model_copy(update={"draws": [usual]})
         self._fit, readings = fit, self._transform.forward(now.readings)
         guess = innovations.guess.mean if now.background else np.full(len(readings), np.nan)
-        self._window = windows.up_to(now, readings, guess, settings.columns, self._reach)
+        self._window = windows.extend_window(now, readings, guess, settings.columns, self._reach)
         self._field = self._build_field(self._window)
         self.left_out, self.rejected = ~innovations.used, self._gross_errors()
         if self.rejected.any():
@@ -60,9 +64,9 @@ class BayesAnalysis(Analysis):
             self._window.values[-1, wrong] = np.nan
             self._field = self._build_field(self._window)
 
-    def _build_field(self, window: Record) -> Field:
+    def _build_field(self, window: Record) -> PosteriorField:
         has_background = self._now.background is not None
-        return Field(self._settings, self._fit, window, self._predictors, has_background)
+        return PosteriorField(self._settings, self._fit, window, self._predictors, has_background)
 
     def _gross_errors(self) -> Booleans:
         """Return a mask of the gross errors, from this step alone and under the middle draw."""
@@ -72,15 +76,15 @@ class BayesAnalysis(Analysis):
             residuals = self._field.residuals[stations.index_in(self._field.stations.keys())]
             kernel, vague = KERNELS[self._settings.kernel], _VAGUE_SD_FACTOR * draw.variance**0.5
             shared = draw.signal * (1 - draw.lost)
-            covariance = WithMean(kernel, draw.length_km, shared**0.5, vague)
+            covariance = UnknownMeanCovariance(kernel, draw.length_km, shared**0.5, vague)
             noise = np.full(len(stations), draw.variance - shared)
             solution = Solution(covariance, stations, residuals - np.median(residuals), noise)
-            rejected[used] = gross_errors(solution, stations.local)
+            rejected[used] = gross_errors(solution, stations.near_source)
         return rejected
 
     @cached_property
-    def state(self) -> State:
-        return windows.as_state(self._window, self._reach)
+    def state(self) -> MethodState:
+        return windows.pack_state(self._window, self._reach)
 
     @cached_property
     def parameters(self) -> dict[str, Any]:
@@ -101,7 +105,7 @@ class BayesAnalysis(Analysis):
                 for name in dict.fromkeys(term.column for term in self._fit.terms if term.column)
                 if np.isnan(self._window.covariates[name].values[-1]).all()
             ]
-            if now.stations.local.all():
+            if now.stations.near_source.all():
                 fallbacks.append("only traffic and industrial sites reported, and were used")
         sampling = self._fit.sampling
         warning = NOT_CONVERGED if sampling and not sampling.converged else None
@@ -117,7 +121,7 @@ class BayesAnalysis(Analysis):
         near_source = np.isfinite(window.values[-1]) & np.isnan(
             windows.away_from_sources(window)[-1]
         )
-        guess = windows.background_of(window)[-1] if self._now.background else 0.0 * near_source
+        guess = windows.window_background(window)[-1] if self._now.background else 0.0 * near_source
         near_source &= np.isfinite(guess)
         field, sites = self._build_field(window), window.stations[near_source]
         predicted = field.at(sites, Normal(guess[near_source], np.zeros(len(sites))))
@@ -125,10 +129,10 @@ class BayesAnalysis(Analysis):
 
     def estimate(self, sites: Sites) -> Estimate:
         predicted, noise = self._at(sites), np.full(len(sites), self._field.noise)
-        if sites.local.any():
-            excess, excess_variance = mean_and_variance(self._excess[1])
-            predicted += Normal(excess * sites.local, np.zeros(len(sites)))
-            noise += excess_variance * sites.local
+        if sites.near_source.any():
+            excess, excess_variance = source_excess(self._excess[1])
+            predicted += Normal(excess * sites.near_source, np.zeros(len(sites)))
+            noise += excess_variance * sites.near_source
         return self._transform.back(predicted, noise, self._now.raw_background(sites))
 
     def leave_one_out(self) -> Estimate:
@@ -159,7 +163,7 @@ class BayesAnalysis(Analysis):
         if self.left_out.any():
             near_source, excesses = self._excess
             rows = stations[self.left_out].index_in(near_source.keys())
-            excess, excess_variance = mean_and_variance(excesses[rows], without_each=True)
+            excess, excess_variance = source_excess(excesses[rows], without_each=True)
             predicted = self._at(stations[self.left_out])
             mean[self.left_out], variance[self.left_out] = (
                 predicted.mean + excess,

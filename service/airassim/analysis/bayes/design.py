@@ -5,24 +5,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from airassim.analysis.bayes.fit import Term
-from airassim.analysis.bayes.settings import DECAY_STEPS, STEPS_AT_ONCE
+from airassim.analysis.bayes.fit import RegressionTerm
+from airassim.analysis.bayes.settings import DECAY_STEPS, MAX_JOINT_STEPS
 from airassim.analysis.predictors.covariate import Covariate, CovariatePredictor
-from airassim.analysis.predictors.design import Columns, DesignMatrix
-from airassim.analysis.predictors.predictor import Predictor, known
+from airassim.analysis.predictors.design import DesignColumns, DesignMatrix
+from airassim.analysis.predictors.predictor import Predictor, exact
 from airassim.core.arrays import Floats
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.numerics.interpolation import Normal
 
 
-def effect(terms: list[Term], coefficients: Floats, design: Floats, *kinds: str) -> Floats:
+def effect(
+    terms: list[RegressionTerm], coefficients: Floats, design: Floats, *kinds: str
+) -> Floats:
     """Return the sum of coefficient times column over the terms of these kinds."""
     chosen = np.array([term.kind in kinds for term in terms], bool)
     return np.tensordot(coefficients * chosen, design, 1)
 
 
-class Design:
+class TermDesign:
     """The predictors behind the terms, over the steps and stations of one record."""
 
     def __init__(self, record: Record, background: Floats, predictors: Sequence[Predictor]) -> None:
@@ -31,26 +33,30 @@ class Design:
         self._covariates = {name: Covariate(values) for name, values in record.covariates.items()}
         self._by_name = {each.name: each for each in (*predictors, _SensorBias())}
 
-    def raw(self, term: Term) -> Floats:
+    def raw(self, term: RegressionTerm) -> Floats:
         """Return a term's unscaled values as (steps, stations), with NaN where it has none."""
         history = self._predictor(term).history(self._record.stations)
         return np.broadcast_to(history, self._background.shape)
 
-    def at_stations(self, terms: Sequence[Term]) -> Floats:
+    def at_stations(self, terms: Sequence[RegressionTerm]) -> Floats:
         """Return the columns as (terms, steps, stations)."""
         return self._matrix(terms).history(len(self._background))
 
-    def at(self, terms: Sequence[Term], sites: Sites, background: Floats) -> Columns:
+    def at(
+        self, terms: Sequence[RegressionTerm], sites: Sites, background: Floats
+    ) -> DesignColumns:
         """Return the columns at the last step, given the background at the sites."""
         return self._matrix(terms, background).at(sites)
 
-    def _matrix(self, terms: Sequence[Term], background: Floats | None = None) -> DesignMatrix:
+    def _matrix(
+        self, terms: Sequence[RegressionTerm], background: Floats | None = None
+    ) -> DesignMatrix:
         predictors = tuple(self._predictor(term, background) for term in terms)
         return DesignMatrix(predictors, tuple(t.scaling for t in terms), self._record.stations)
 
-    def _predictor(self, term: Term, background: Floats | None = None) -> Predictor:
+    def _predictor(self, term: RegressionTerm, background: Floats | None = None) -> Predictor:
         if term.column:
-            reach = DECAY_STEPS[self._record.step] if term.decay else STEPS_AT_ONCE - 1
+            reach = DECAY_STEPS[self._record.step] if term.decay else MAX_JOINT_STEPS - 1
             return CovariatePredictor(term.label, self._covariates[term.column], term.decay, reach)
         if term.kind == "background":
             return _TabulatedPredictor(term.kind, self._background, background)
@@ -68,7 +74,7 @@ class _SensorBias(Predictor):
     name = "low-cost"
 
     def at(self, sites: Sites, network: Sites) -> Normal:
-        return known(1.0 * sites.low_cost)
+        return exact(1.0 * sites.low_cost)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +90,7 @@ class _TabulatedPredictor(Predictor):
         return self.label
 
     def at(self, sites: Sites, network: Sites) -> Normal:
-        return known(np.full(len(sites), self.at_sites, float))
+        return exact(np.full(len(sites), self.at_sites, float))
 
     def history(self, stations: Sites) -> Floats:
         return np.atleast_2d(self.at_stations)

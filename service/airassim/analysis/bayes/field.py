@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from airassim.analysis.bayes.design import Design, effect
+from airassim.analysis.bayes.design import TermDesign, effect
 from airassim.analysis.bayes.fit import BayesFit
-from airassim.analysis.bayes.settings import STEPS_AT_ONCE, Settings
-from airassim.analysis.bayes.window import away_from_sources, background_of, phase
+from airassim.analysis.bayes.settings import MAX_JOINT_STEPS, BayesSettings
+from airassim.analysis.bayes.window import away_from_sources, phase, window_background
 from airassim.analysis.predictors.predictor import Predictor
 from airassim.core.arrays import Floats
 from airassim.core.record import Record
 from airassim.core.sites import Sites
-from airassim.numerics.bayes.model import Panel
-from airassim.numerics.bayes.prediction import Prediction
+from airassim.numerics.bayes.model import ReadingPanel
+from airassim.numerics.bayes.prediction import PosteriorPrediction
 from airassim.numerics.interpolation import Normal
 
 _MAX_UNKNOWNS = 1200
@@ -24,7 +24,7 @@ _PRIOR_STATIONS = 8
 """The weight of the fitted variances against one step's own scatter, as a number of stations."""
 
 
-class Field:
+class PosteriorField:
     """The posterior field at a window's last step, on the transform's scale.
 
     If that step has no readings, it is forecast from the last step that has any.
@@ -32,7 +32,7 @@ class Field:
 
     def __init__(
         self,
-        settings: Settings,
+        settings: BayesSettings,
         fit: BayesFit,
         window: Record,
         predictors: Sequence[Predictor],
@@ -41,7 +41,7 @@ class Field:
         """Select the stations and steps to condition on. `has_background` describes the fit."""
         self._fit, self._beta = fit, np.array(fit.coefficients)
         self._phase = phase(window.end - window.step.length, window.step)
-        guess = background_of(window) if has_background else np.zeros(window.values.shape)
+        guess = window_background(window) if has_background else np.zeros(window.values.shape)
         values = away_from_sources(window) - guess - fit.centre
         observed_steps = np.flatnonzero(np.isfinite(values).any(axis=1))
         count = int(observed_steps[-1]) + 1 if len(observed_steps) else len(values)
@@ -50,13 +50,15 @@ class Field:
         """The window up to its last readings. A forecast holds the covariates at that step."""
 
         knots = len(fit.knots_km or window.stations)
-        steps = int(np.clip(_MAX_UNKNOWNS // max(knots, 1), 2, STEPS_AT_ONCE))
+        steps = int(np.clip(_MAX_UNKNOWNS // max(knots, 1), 2, MAX_JOINT_STEPS))
         steps = 1 if settings.variant == "gp" else steps
         used = np.asarray(np.isfinite(values[observed_steps[-steps:]]).any(axis=0))
         self.stations, self._guess = window.stations[used], guess[:count, used]
-        self._design = Design(self.window.at(used), self._guess, predictors)
+        self._design = TermDesign(self.window.at(used), self._guess, predictors)
         columns = self._design.at_stations(fit.terms)
-        self._panel = Panel.of(self.stations.xyz_km, values[:count, used], columns).last(steps)
+        self._panel = ReadingPanel.from_consecutive_steps(
+            self.stations.xyz_km, values[:count, used], columns
+        ).last(steps)
         knots_km = np.array(fit.knots_km) if fit.knots_km else None
         self._model = settings.model(len(self.stations), knots_km)
 
@@ -66,16 +68,16 @@ class Field:
         result: Floats = self._panel.values[-1] - self._beta @ self._panel.design[:, -1]
         return result
 
-    def _predict(self, panel: Panel) -> Prediction:
+    def _predict(self, panel: ReadingPanel) -> PosteriorPrediction:
         covariance = np.reshape(self._fit.covariance, (len(self._beta), len(self._beta)))
-        return Prediction(self._model, panel, self._fit.draws, self._beta, covariance)
+        return PosteriorPrediction(self._model, panel, self._fit.draws, self._beta, covariance)
 
     @cached_property
-    def _prediction(self) -> Prediction:
+    def _prediction(self) -> PosteriorPrediction:
         return self._predict(self._panel)
 
     @cached_property
-    def _last_step_prediction(self) -> Prediction:
+    def _last_step_prediction(self) -> PosteriorPrediction:
         alone = len(self._panel.steps) == 1
         return self._prediction if alone else self._predict(self._panel.last(1))
 
@@ -104,7 +106,7 @@ class Field:
             return level.cycle[self._phase] - float(intercept), level.variance
         background_effect = effect(fit.terms, self._beta, panel.design[:, -1], "background")
         last = float(np.nanmean(panel.values[-1] - background_effect))
-        mean, variance = level.ahead(last, self._phase, self.lead)
+        mean, variance = level.forecast(last, self._phase, self.lead)
         held_covariate_variance = 2 * fit.pattern_variance * (1 - level.persistence**self.lead)
         return mean - last, variance + held_covariate_variance
 

@@ -1,16 +1,16 @@
 """The fit of method `bayes`. The fields' names are a stored format."""
 
-from airassim.analysis.bayes.fences import Fence
+from airassim.analysis.bayes.outlier_limits import OutlierLimits
 from airassim.analysis.method import Fit
 from airassim.analysis.predictors.design import Scaling
-from airassim.numerics.bayes.level import Level
-from airassim.numerics.bayes.model import Parameters
+from airassim.numerics.bayes.model import SpaceTimeParameters
+from airassim.numerics.bayes.network_mean import NetworkMeanModel
 
-OWN_KINDS = "intercept", "background", "low-cost", "covariate", "decayed"
+BUILT_IN_KINDS = "intercept", "background", "low-cost", "covariate", "decayed"
 """The kinds of term that the method makes from the readings and the background."""
 
 
-class Term(Fit):
+class RegressionTerm(Fit):
     """One term of the regression, whose column is (raw value - centre) / scale."""
 
     kind: str
@@ -31,13 +31,13 @@ class Term(Fit):
     @property
     def scaling(self) -> Scaling:
         """The term's scaling, which clips a predictor from the table to the range at stations."""
-        if self.kind in OWN_KINDS:
+        if self.kind in BUILT_IN_KINDS:
             return Scaling(self.centre, self.scale)
         low, high = ((limit - self.centre) / self.scale for limit in self.limits)
         return Scaling(self.centre, self.scale, (low, high))
 
 
-class Marginal(Fit):
+class MarginalPosterior(Fit):
     """A summary of one parameter's posterior, with the chains' convergence diagnostics."""
 
     mean: float
@@ -49,7 +49,7 @@ class Marginal(Fit):
     effective_size: float
 
 
-class Sampling(Fit):
+class ChainSummary(Fit):
     """A summary of the Markov chains, which is stored with each analysis."""
 
     converged: bool
@@ -58,7 +58,7 @@ class Sampling(Fit):
     stations: int
     steps: int
     missing: int
-    posterior: dict[str, Marginal]
+    posterior: dict[str, MarginalPosterior]
     acceptance: float
     pmcc: float
     """The predictive model choice criterion, which is the sum of a misfit and a penalty."""
@@ -71,20 +71,20 @@ class BayesFit(Fit):
 
     centre: float
     """The mean of the readings minus any background, on the transform's scale."""
-    terms: list[Term]
+    terms: list[RegressionTerm]
     coefficients: list[float]
     covariance: list[list[float]]
     """The posterior mean and covariance of the terms' coefficients."""
-    draws: list[Parameters]
+    draws: list[SpaceTimeParameters]
     knots_km: list[list[float]] | None
-    level: Level
+    level: NetworkMeanModel
     """The model of the network's mean over time, which forecasts use."""
     pattern_variance: float
     """The variance of the covariates' effect, about the means of the step and of the station."""
-    sampling: Sampling | None
+    sampling: ChainSummary | None
     """The summary of the chains, or None if there were no readings to learn from."""
     fallbacks: list[str]
-    fences: dict[str, Fence]
+    fences: dict[str, OutlierLimits]
     """The outlier limits of each covariate, by its name."""
     calibration: float = 1.0
     """The factor by which all variances are widened to match the leave-one-out errors."""

@@ -6,24 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from airassim.analysis.background import Background
-from airassim.analysis.bayes.calibration import calibration
-from airassim.analysis.bayes.design import Design, effect
-from airassim.analysis.bayes.fences import Fence, fenced
+from airassim.analysis.bayes.calibration import calibration_factor
+from airassim.analysis.bayes.design import TermDesign, effect
 from airassim.analysis.bayes.fit import BayesFit
-from airassim.analysis.bayes.settings import STEPS_AT_ONCE, Settings
+from airassim.analysis.bayes.outlier_limits import OutlierLimits, remove_outliers
+from airassim.analysis.bayes.settings import MAX_JOINT_STEPS, BayesSettings
 from airassim.analysis.bayes.summary import summarise
 from airassim.analysis.bayes.terms import choose_terms, departures
 from airassim.analysis.bayes.window import BACKGROUND, away_from_sources, phase
-from airassim.analysis.classical import USUAL_LENGTH_KM
+from airassim.analysis.classical import DEFAULT_LENGTH_KM
 from airassim.analysis.predictors.predictor import Predictor
 from airassim.analysis.transform import Transform
 from airassim.core.arrays import Floats
 from airassim.core.record import Record
 from airassim.numerics import missing
 from airassim.numerics.bayes import knots
-from airassim.numerics.bayes.level import Level
-from airassim.numerics.bayes.model import Panel, Parameters
-from airassim.numerics.bayes.sampler import sample
+from airassim.numerics.bayes.model import ReadingPanel, SpaceTimeParameters
+from airassim.numerics.bayes.network_mean import NetworkMeanModel
+from airassim.numerics.bayes.sampler import sample_posterior
 from airassim.numerics.outliers import REJECT_ABOVE
 
 _DEFAULT_DRAWS = 200, 1200
@@ -45,26 +45,29 @@ Each cell of a map costs the number of draws times the square of the number of k
 
 
 def learn(
-    settings: Settings,
+    settings: BayesSettings,
     history: Record,
     background: Background | None,
     predictors: Sequence[Predictor],
 ) -> BayesFit:
     """Fit the regression and the space-time model to a history, by running the chains."""
-    transform, step = settings.transform_of(history.species), history.step
+    transform, step = settings.transform_for(history.species), history.step
     history = _select_readings(replace(history, values=transform.forward(history.values)))
     if not len(history.stations):
         return _empty_fit(step.per_day)
-    fences = {name: Fence.around(record.values) for name, record in history.covariates.items()}
-    covariates, faulty = fenced(history.covariates, fences)
+    fences = {
+        name: OutlierLimits.from_history(record.values)
+        for name, record in history.covariates.items()
+    }
+    covariates, faulty = remove_outliers(history.covariates, fences)
     history = replace(history, covariates=covariates)
     guess = _first_guess(history, background, transform)
-    usual_variance = transform.usual_variance(float(np.nanmean(history.values)))
+    usual_variance = transform.typical_variance(float(np.nanmean(history.values)))
     innovations = _without_gross_errors(history.values - np.nan_to_num(guess))
     centre = float(np.nanmean(innovations))
     history, stations = replace(history, values=innovations - centre), history.stations
 
-    design = Design(history, guess, predictors)
+    design = TermDesign(history, guess, predictors)
     terms, fallbacks = choose_terms(
         settings, history, design, predictors, background=background is not None
     )
@@ -74,14 +77,14 @@ def learn(
     if len(stations) < _FEW_STATIONS:
         fallbacks.insert(0, "the stations were too few for a fit, and the priors decided")
     columns = design.at_stations(terms)
-    panel = Panel.of(stations.xyz_km, history.values, columns)
+    panel = ReadingPanel.from_consecutive_steps(stations.xyz_km, history.values, columns)
     model = settings.model(len(stations), _knots(settings, stations.xyz_km))
     prior_centre = _prior_centre(panel, model.step_intercepts, usual_variance, transform)
     for draws in [settings.draws] if settings.draws else _DEFAULT_DRAWS:
-        chains = sample(
+        chains = sample_posterior(
             model, panel, prior_centre, draws=draws, chains=settings.chains, seed=settings.seed
         )
-        if (sampling := summarise(chains, panel, terms, model.remembers)).converged:
+        if (sampling := summarise(chains, panel, terms, model.autoregressive)).converged:
             break
 
     betas = np.concatenate(list(chains.coefficients))
@@ -99,7 +102,7 @@ def learn(
         covariance=((betas - beta).T @ (betas - beta) / len(betas)).tolist(),
         draws=[_floor_variance(transform, draw) for draw in chains.thinned(kept)],
         knots_km=None if model.knots_km is None else model.knots_km.round(4).tolist(),
-        level=Level.fitted(levels, phases, step.per_day, usual_variance),
+        level=NetworkMeanModel.fit(levels, phases, step.per_day, usual_variance),
         pattern_variance=float(pattern.var(axis=0).mean()),
         sampling=sampling,
         fallbacks=fallbacks,
@@ -107,7 +110,7 @@ def learn(
     )
     covariates = {BACKGROUND: replace(history, values=guess), **covariates}
     window = replace(history, values=innovations + np.nan_to_num(guess), covariates=covariates)
-    factor = calibration(settings, fit, window, predictors, background is not None)
+    factor = calibration_factor(settings, fit, window, predictors, background is not None)
     return fit.model_copy(update={"calibration": factor})
 
 
@@ -117,7 +120,7 @@ def _select_readings(history: Record) -> Record:
     if not len(history.stations):
         return history
     steps = np.flatnonzero(np.isfinite(history.values).any(axis=1))
-    steps = steps[-max(_MAX_READINGS // len(history.stations), STEPS_AT_ONCE) :]
+    steps = steps[-max(_MAX_READINGS // len(history.stations), MAX_JOINT_STEPS) :]
     # The earlier steps stay, without readings, for the covariates' decayed sums.
     history.values[: steps[0]] = np.nan
     counts = np.isfinite(history.values).sum(axis=0)
@@ -141,7 +144,7 @@ def _without_gross_errors(values: Floats) -> Floats:
     return np.where(checkable & (np.abs(away) > REJECT_ABOVE * spread), np.nan, values)
 
 
-def _knots(settings: Settings, xyz_km: Floats) -> Floats | None:
+def _knots(settings: BayesSettings, xyz_km: Floats) -> Floats | None:
     if settings.variant != "gpp":
         return None
     count = settings.knots or int(np.clip(3 * np.sqrt(len(xyz_km)), 25, 100))
@@ -150,7 +153,9 @@ def _knots(settings: Settings, xyz_km: Floats) -> Floats | None:
     return knots.by_density(xyz_km, count, np.random.default_rng(settings.seed))
 
 
-def _prior_centre(panel: Panel, by_step: bool, variance: float, transform: Transform) -> Parameters:
+def _prior_centre(
+    panel: ReadingPanel, by_step: bool, variance: float, transform: Transform
+) -> SpaceTimeParameters:
     """Return the parameters on which the priors centre.
 
     With few stations, their variance is shrunk towards the typical `variance`.
@@ -158,16 +163,14 @@ def _prior_centre(panel: Panel, by_step: bool, variance: float, transform: Trans
     count, extent_km = len(panel.xyz_km), float(np.linalg.norm(np.ptp(panel.xyz_km, axis=0)))
     lacking = max(_FEW_STATIONS - count, 0)
     squares = count * float(np.nanmean(departures(panel.values, by_step) ** 2))
-    variance = max(
-        (squares + lacking * variance) / (count - 1 + lacking), 4 * transform.least_noise
-    )
-    length_km = USUAL_LENGTH_KM if extent_km < 0.1 else extent_km / 4
-    return Parameters(length_km, 0.5, 0.0, variance)
+    variance = max((squares + lacking * variance) / (count - 1 + lacking), 4 * transform.min_noise)
+    length_km = DEFAULT_LENGTH_KM if extent_km < 0.1 else extent_km / 4
+    return SpaceTimeParameters(length_km, 0.5, 0.0, variance)
 
 
-def _floor_variance(transform: Transform, draw: Parameters) -> Parameters:
+def _floor_variance(transform: Transform, draw: SpaceTimeParameters) -> SpaceTimeParameters:
     """Raise a draw's variance to a floor, since readings agree only to their resolution."""
-    return replace(draw, variance=max(draw.variance, 4 * transform.least_noise))
+    return replace(draw, variance=max(draw.variance, 4 * transform.min_noise))
 
 
 def _empty_fit(per_day: int) -> BayesFit:
@@ -179,7 +182,7 @@ def _empty_fit(per_day: int) -> BayesFit:
         covariance=[],
         draws=[],
         knots_km=None,
-        level=Level([0.0] * per_day, 0.0, 0.0),
+        level=NetworkMeanModel([0.0] * per_day, 0.0, 0.0),
         pattern_variance=0.0,
         sampling=None,
         fallbacks=["there were no readings to fit, and usual errors stood in"],

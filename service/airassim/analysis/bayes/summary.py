@@ -4,18 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from airassim.analysis.bayes.fit import BayesFit, Marginal, Sampling, Term
+from airassim.analysis.bayes.fit import BayesFit, ChainSummary, MarginalPosterior, RegressionTerm
 from airassim.core.arrays import Floats
 from airassim.core.steps import Step
 from airassim.numerics.bayes.diagnostics import effective_size, r_hat
-from airassim.numerics.bayes.model import Panel
+from airassim.numerics.bayes.model import ReadingPanel
 from airassim.numerics.bayes.sampler import Chains
 
 _MAX_R_HAT, _MIN_EFFECTIVE_SIZE = 1.05, 100
 NOT_CONVERGED = "the chains have not converged and need more draws, so the map may be off"
 
 
-def summarise(chains: Chains, panel: Panel, terms: list[Term], autoregressive: bool) -> Sampling:
+def summarise(
+    chains: Chains, panel: ReadingPanel, terms: list[RegressionTerm], autoregressive: bool
+) -> ChainSummary:
     """Summarise each parameter's posterior, and judge whether the chains have converged."""
 
     def trace(name: str) -> Floats:
@@ -27,7 +29,7 @@ def summarise(chains: Chains, panel: Panel, terms: list[Term], autoregressive: b
         # The background was taken off before the fit, so its slope counts from 1.
         draws[term.label] = samples / term.scale + (term.kind == "background")
     posterior = {name: _marginal(samples) for name, samples in draws.items()}
-    return Sampling(
+    return ChainSummary(
         converged=all(
             each.r_hat <= _MAX_R_HAT and each.effective_size >= _MIN_EFFECTIVE_SIZE
             for each in posterior.values()
@@ -44,10 +46,10 @@ def summarise(chains: Chains, panel: Panel, terms: list[Term], autoregressive: b
     )
 
 
-def _marginal(draws: Floats) -> Marginal:
+def _marginal(draws: Floats) -> MarginalPosterior:
     statistics = (draws.mean(), draws.std(), *np.quantile(draws, [0.025, 0.975]))
     numbers = (float(f"{n:.5g}") for n in (*statistics, r_hat(draws), effective_size(draws)))
-    return Marginal(**dict(zip(Marginal.model_fields, numbers, strict=True)))
+    return MarginalPosterior(**dict(zip(MarginalPosterior.model_fields, numbers, strict=True)))
 
 
 def fitted_values(fit: BayesFit, step: Step) -> dict[str, Any]:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from airassim.analysis.bayes.design import Design
-from airassim.analysis.bayes.fit import Term
-from airassim.analysis.bayes.settings import DECAY_STEPS, Settings
+from airassim.analysis.bayes.design import TermDesign
+from airassim.analysis.bayes.fit import RegressionTerm
+from airassim.analysis.bayes.settings import DECAY_STEPS, BayesSettings
 from airassim.analysis.predictors.predictor import Predictor
 from airassim.core.arrays import Floats
 from airassim.core.record import Record
@@ -19,13 +19,13 @@ _FLAT = 1e-6
 
 
 def choose_terms(
-    settings: Settings,
+    settings: BayesSettings,
     history: Record,
-    design: Design,
+    design: TermDesign,
     predictors: Sequence[Predictor],
     *,
     background: bool,
-) -> tuple[list[Term], list[str]]:
+) -> tuple[list[RegressionTerm], list[str]]:
     """Return the terms that the history can fit, and a note on each term that it cannot.
 
     `history` holds the readings minus the background. Among a term's decays, the one that
@@ -34,16 +34,25 @@ def choose_terms(
     stations, by_step = history.stations, settings.intercept == "step"
     half_lives = _HALF_LIVES * DECAY_STEPS[history.step]
     candidates_by_term = [
-        *[[Term(kind="background")]] * background,
-        *[[Term(kind="low-cost")]] * (0 < int(stations.low_cost.sum()) < len(stations)),
-        *([Term(kind="covariate", column=name)] for name in dict.fromkeys(settings.covariate)),
+        *[[RegressionTerm(kind="background")]] * background,
+        *[[RegressionTerm(kind="low-cost")]] * (0 < int(stations.low_cost.sum()) < len(stations)),
         *(
-            [Term(kind="decayed", column=name, decay=half_life) for half_life in half_lives]
+            [RegressionTerm(kind="covariate", column=name)]
+            for name in dict.fromkeys(settings.covariate)
+        ),
+        *(
+            [
+                RegressionTerm(kind="decayed", column=name, decay=half_life)
+                for half_life in half_lives
+            ]
             for name in dict.fromkeys(settings.decayed_covariate)
         ),
-        *([Term(kind=each.name, decay=decay) for decay in each.decays] for each in predictors),
+        *(
+            [RegressionTerm(kind=each.name, decay=decay) for decay in each.decays]
+            for each in predictors
+        ),
     ]
-    present, chosen, notes = np.isfinite(history.values), list[Term](), []
+    present, chosen, notes = np.isfinite(history.values), list[RegressionTerm](), []
     for candidates in candidates_by_term:
         raws = [np.where(present, design.raw(term), np.nan) for term in candidates]
         scores = np.array([_correlation(raw, history.values, by_step) for raw in raws])
@@ -62,7 +71,7 @@ def choose_terms(
             scaling = {"centre": float(known.mean()), "scale": _spread(raw, by_step)}
             limits = float(known.min()), float(known.max())
             chosen.append(term.model_copy(update=scaling | {"limits": limits}))
-    return [Term(kind="intercept")] * (not by_step) + chosen, notes
+    return [RegressionTerm(kind="intercept")] * (not by_step) + chosen, notes
 
 
 def _reason_to_refuse(raw: Floats, by_step: bool, enough: bool) -> str | None:

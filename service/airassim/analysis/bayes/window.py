@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from airassim.analysis.method import Snapshot, State
+from airassim.analysis.method import MethodState, Snapshot
 from airassim.core.arrays import Floats
 from airassim.core.record import Record
 from airassim.core.sites import Sites
@@ -29,11 +29,11 @@ def phase(time: datetime, step: Step) -> int:
 
 def away_from_sources(record: Record) -> Floats:
     """Return the values without traffic and industrial sites, except in steps with no others."""
-    values = np.where(record.stations.local, np.nan, record.values)
+    values = np.where(record.stations.near_source, np.nan, record.values)
     return np.where(np.isnan(values).all(axis=1, keepdims=True), record.values, values)
 
 
-def up_to(
+def extend_window(
     now: Snapshot, readings: Floats, background: Floats, columns: Sequence[str], reach: int
 ) -> Record:
     """Return the window of this step and up to `reach` steps before it.
@@ -57,14 +57,14 @@ def up_to(
     return Record.joined([past.between(start, now.time), current])
 
 
-def background_of(window: Record) -> Floats:
+def window_background(window: Record) -> Floats:
     """Return the background at a window's stations, in the shape of the window's values."""
     background = window.covariates[BACKGROUND]
     padded: Floats = np.c_[background.values, np.full(len(background.values), np.nan)]
     return padded[:, window.stations.index_in(background.stations.keys())]
 
 
-def as_state(window: Record, reach: int) -> State:
+def pack_state(window: Record, reach: int) -> MethodState:
     """Pack a window's last `reach` steps into the state for the next step."""
     window = window.between(window.end - reach * window.step.length, window.end)
     arrays: dict[str, NDArray[Any]] = {}
@@ -72,12 +72,14 @@ def as_state(window: Record, reach: int) -> State:
         record = whole.reporting()
         sites = record.stations
         arrays[f"ids{number}"] = sites.ids.astype(str)
-        arrays[f"sites{number}"] = np.array([sites.lon, sites.lat, sites.local, sites.low_cost])
+        arrays[f"sites{number}"] = np.array(
+            [sites.lon, sites.lat, sites.near_source, sites.low_cost]
+        )
         arrays[f"values{number}"] = record.values
-    return State(window.end - window.step.length, arrays)
+    return MethodState(window.end - window.step.length, arrays)
 
 
-def _unpack_record(now: Snapshot, state: State, number: int) -> Record:
+def _unpack_record(now: Snapshot, state: MethodState, number: int) -> Record:
     ids, table, values = (state.arrays[f"{name}{number}"] for name in ("ids", "sites", "values"))
     lon, lat, local, low_cost = table
     sites = Sites.at(lon, lat, ids=ids.astype(object), traffic=local > 0, low_cost=low_cost > 0)

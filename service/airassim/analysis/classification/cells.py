@@ -24,14 +24,14 @@ from airassim.core.sites import Sites
 from airassim.core.species import Species
 from airassim.core.steps import DAY
 from airassim.numerics import missing
-from airassim.numerics.places import describe
+from airassim.numerics.regime_features import infer_features
 
 _MIN_SPAN = 6 * DAY
 _MAX_FIELDS = 240
 _REACH_KM, _SAMPLES_EACH_WAY = 120.0, 3
 
 
-class Origin(IntEnum):
+class RegimeOrigin(IntEnum):
     """The source of a cell's regime. The numbers are stored, and written to rasters."""
 
     NONE = 0
@@ -70,10 +70,10 @@ def _pollution_over_steps(
     mean = FieldMean()
     for field in filter(None, map(background.field, times)):
         mean.add(field)
-    return pollution_of(mean.field, species)
+    return relative_pollution(mean.field, species)
 
 
-def pollution_of(mean: Field | None, species: Species) -> Field | None:
+def relative_pollution(mean: Field | None, species: Species) -> Field | None:
     """Return each cell's mean background over the median within 120 km, or None if unknown.
 
     As for stations, the ratio is converted to the scale of NO2.
@@ -94,12 +94,12 @@ def pollution_of(mean: Field | None, species: Species) -> Field | None:
 def cell_regimes(
     sites: Sites, network: Sites, pollution: Field | None
 ) -> tuple[Integers, Integers]:
-    """Return the `SiteRegime` and the `Origin` of each site, none of which counts as a street."""
+    """Return the `SiteRegime` and the `RegimeOrigin` of each site. None counts as a street."""
     R, sites = SiteRegime, replace(sites, traffic=np.zeros(len(sites), bool))
     declared = declared_regimes(sites)
     by_stations, by_model = np.zeros((2, len(sites)), int)
     if np.isfinite(network.urbanity).any():
-        likely = describe(sites, network).urbanity.mean
+        likely = infer_features(sites, network).urbanity.mean
         by_stations = declared_regimes(replace(sites, urbanity=likely))
     if pollution:
         by_model = ambient_regimes(pollution.at(sites), sites.altitude >= MOUNTAIN_M)
@@ -107,8 +107,8 @@ def cell_regimes(
     regime = np.where(declared, declared + polluted, np.maximum(by_model, by_stations))
     origin = np.select(
         [declared > 0, regime == R.UNKNOWN, by_model == regime],
-        [Origin.RASTER, Origin.NONE, Origin.BACKGROUND],
-        Origin.STATIONS,
+        [RegimeOrigin.RASTER, RegimeOrigin.NONE, RegimeOrigin.BACKGROUND],
+        RegimeOrigin.STATIONS,
     )
     return regime, origin
 
@@ -134,11 +134,11 @@ def regime_map(
     least = np.where(of_stations >= SiteRegime.STREET, around, of_stations)
     for station in np.argsort(least):
         cell, station_regime = (
-            grid.index_of(stations.lon[station], stations.lat[station]),
+            grid.cell_index(stations.lon[station], stations.lat[station]),
             least[station],
         )
-        if cell is not None and station_regime and origin[cell] != Origin.RASTER:
+        if cell is not None and station_regime and origin[cell] != RegimeOrigin.RASTER:
             on_a_hill = station_regime == SiteRegime.MOUNTAIN and regime[cell] == SiteRegime.RURAL
             if station_regime > regime[cell] or on_a_hill:
-                regime[cell], origin[cell] = station_regime, Origin.STATIONS
+                regime[cell], origin[cell] = station_regime, RegimeOrigin.STATIONS
     return regime, origin

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.core.record import Record
 from airassim.core.regimes import (
-    GRADE,
+    GRADE_OF_REGIME,
     MOUNTAIN_M,
     URBANITY_OF_REGIME,
     SiteRegime,
@@ -24,7 +24,7 @@ from airassim.core.sites import Sites
 from airassim.core.steps import Step, to_epoch
 from airassim.numerics import missing
 
-LEAST_DAYS = 14
+MIN_DAYS = 14
 CONTRAST = {"NO2": 1.0, "NO": 2.5, "CO": 0.6, "SO2": 1.0, "PM10": 0.45, "PM2.5": 0.35, "O3": -0.35}
 """The exponent of each species' contrast between town and country, relative to NO2's.
 
@@ -103,7 +103,7 @@ def classify(record: Record) -> StationRegimes:
     features = _StationFeatures.from_record(record, declared)
     recorded = features.regimes()
     margin = _MARGIN ** max(1 / abs(CONTRAST.get(record.species.name, 1)), 1)
-    grades = [GRADE[features.regimes(factor)] for factor in (1 / margin, margin)]
+    grades = [GRADE_OF_REGIME[features.regimes(factor)] for factor in (1 / margin, margin)]
     contradicted = (recorded != R.UNKNOWN) & (declared != R.UNKNOWN) & ~stations.industrial
     for grade in grades:
         contradicted &= _contradicts(grade, declared, stations, record.species.name)
@@ -118,7 +118,11 @@ def classify(record: Record) -> StationRegimes:
 
 def _contradicts(grade: Integers, declared: Integers, stations: Sites, species: str) -> Booleans:
     """Return where record and label are two grades apart, or a background station is a street."""
-    label = GRADE[declared] if species in _SHOWS_STREETS else np.minimum(GRADE[declared], 2)
+    label = (
+        GRADE_OF_REGIME[declared]
+        if species in _SHOWS_STREETS
+        else np.minimum(GRADE_OF_REGIME[declared], 2)
+    )
     undeclared_street = (grade > 2) & stations.typed & ~stations.traffic
     return np.asarray((np.abs(grade - label) > 1) | undeclared_street)
 
@@ -193,7 +197,7 @@ def _daily_features(record: Record) -> tuple[Floats, Floats]:
     weather = missing.median(means / station_medians, axis=1)
     weather /= missing.median(weather, axis=0)
     level = missing.median(means / weather, axis=0)[0]
-    return np.where(complete.sum(axis=0) >= LEAST_DAYS, level, np.nan), missing.median(ranges, 0)[0]
+    return np.where(complete.sum(axis=0) >= MIN_DAYS, level, np.nan), missing.median(ranges, 0)[0]
 
 
 def _working_day_over_night(record: Record) -> Floats:

@@ -12,12 +12,12 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from airassim.analysis.background import Background
-from airassim.analysis.classical import Classical, ClassicalAnalysis, Model
+from airassim.analysis.classical import ClassicalAnalysis, ClassicalMethod, InnovationModel
 from airassim.analysis.flemming import by_eigenvectors, by_regime
 from airassim.analysis.flemming.fit import FlemmingFit
-from airassim.analysis.flemming.homogeneous import Shape, of_one_step
-from airassim.analysis.flemming.learning import Structure, learn, learn_regimes
-from airassim.analysis.increments import Increments
+from airassim.analysis.flemming.homogeneous import CurveFamily, fit_model_a
+from airassim.analysis.flemming.learning import ClimaticStructure, learn, learn_regimes
+from airassim.analysis.innovations import Innovations
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Snapshot
 from airassim.analysis.transform import Transform
@@ -35,7 +35,7 @@ _SAMPLED = (
 )
 
 
-class Flemming(Classical[FlemmingFit], ABC):
+class Flemming(ClassicalMethod[FlemmingFit], ABC):
     """The base of Flemming's three methods, which differ only in their covariance model."""
 
     fit_type = FlemmingFit
@@ -50,20 +50,20 @@ class Flemming(Classical[FlemmingFit], ABC):
         return False
 
     def condition(self, fit: FlemmingFit, now: Snapshot) -> ClassicalAnalysis:
-        regimes = fit.regimes_of(now.stations)
+        regimes = fit.regimes_at(now.stations)
         local = now.stations.industrial | (regimes >= SiteRegime.STREET)
-        innovations = Increments(now, Transform(now.species, self.transform), local)
+        innovations = Innovations(now, Transform(now.species, self.transform), local)
         weights = _rural_weights(regimes[innovations.used])
         return ClassicalAnalysis(
             self, innovations, replace(self._model(fit, innovations), mean_weights=weights)
         )
 
-    def _model(self, fit: FlemmingFit, innovations: Increments) -> Model:
-        return of_one_step(innovations, self._shape, robust=False)
+    def _model(self, fit: FlemmingFit, innovations: Innovations) -> InnovationModel:
+        return fit_model_a(innovations, self._shape, robust=False)
 
     @property
-    def _shape(self) -> Shape:
-        return Shape(self.kernel, self.isotropic)
+    def _shape(self) -> CurveFamily:
+        return CurveFamily(self.kernel, self.isotropic)
 
 
 def _rural_weights(regimes: Integers) -> Floats:
@@ -87,7 +87,7 @@ class FlemmingA(Flemming):
     robust: bool = False
     """Estimate the covariances robustly, from medians."""
 
-    def memory(self, step: Step) -> timedelta:
+    def training_window(self, step: Step) -> timedelta:
         """Return four weeks, which serve only to classify the stations that declare no regime."""
         return timedelta(weeks=4)
 
@@ -100,19 +100,19 @@ class FlemmingA(Flemming):
     ) -> FlemmingFit:
         return learn_regimes(history)
 
-    def _model(self, fit: FlemmingFit, innovations: Increments) -> Model:
-        return of_one_step(innovations, self._shape, self.robust)
+    def _model(self, fit: FlemmingFit, innovations: Innovations) -> InnovationModel:
+        return fit_model_a(innovations, self._shape, self.robust)
 
 
-class Climatic(Flemming, ABC):
+class ClimaticFlemming(Flemming, ABC):
     """The base of models B and C, which learn a season's covariances for each hour of the day.
 
     Model A is used until the history is long enough.
     """
 
-    structure: ClassVar[Structure]
+    structure: ClassVar[ClimaticStructure]
 
-    def memory(self, step: Step) -> timedelta:
+    def training_window(self, step: Step) -> timedelta:
         return _SEASON
 
     def learn(
@@ -125,7 +125,7 @@ class Climatic(Flemming, ABC):
         transform = Transform(history.species, self.transform)
         return learn(history, background, transform, self._shape, self.structure)
 
-    def _model(self, fit: FlemmingFit, innovations: Increments) -> Model:
+    def _model(self, fit: FlemmingFit, innovations: Innovations) -> InnovationModel:
         now = innovations.now
         hour = fit.hours.get(to_epoch(now.time) // now.step.seconds % now.step.per_day)
         if hour is None:
@@ -137,15 +137,15 @@ class Climatic(Flemming, ABC):
         return model
 
 
-class FlemmingB(Climatic):
+class FlemmingB(ClimaticFlemming):
     """Model B: a climatic covariance curve for each pair of regimes."""
 
     name = "flemming-b"
-    structure: ClassVar[Structure] = by_regime
+    structure: ClassVar[ClimaticStructure] = by_regime
 
 
-class FlemmingC(Climatic):
+class FlemmingC(ClimaticFlemming):
     """Model C: the leading eigenvectors of the stations' covariances, spread over the map."""
 
     name = "flemming-c"
-    structure: ClassVar[Structure] = by_eigenvectors
+    structure: ClassVar[ClimaticStructure] = by_eigenvectors

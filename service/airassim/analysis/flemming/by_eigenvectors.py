@@ -10,18 +10,23 @@ from functools import partial
 import numpy as np
 from scipy.linalg import eigh
 
-from airassim.analysis.classical import Model
-from airassim.analysis.flemming.fit import Eigenvector, FlemmingFit, Hour, Points
-from airassim.analysis.flemming.homogeneous import Shape
-from airassim.analysis.flemming.learning import PAIRS_IN_A_CLASS, Climate
-from airassim.analysis.increments import Increments
+from airassim.analysis.classical import InnovationModel
+from airassim.analysis.flemming.fit import (
+    Eigenvector,
+    EmpiricalCovariances,
+    FlemmingFit,
+    HourCovariance,
+)
+from airassim.analysis.flemming.homogeneous import CurveFamily
+from airassim.analysis.flemming.learning import PAIRS_IN_A_CLASS, EmpiricalClimate
+from airassim.analysis.innovations import Innovations
 from airassim.core.arrays import Floats
 from airassim.core.sites import Sites
-from airassim.numerics.covariance import among
-from airassim.numerics.curve_covariance import CurveCovariance, Spots
-from airassim.numerics.empirical import Curve
+from airassim.numerics.covariance import covariance_matrix
+from airassim.numerics.curve_covariance import CurveCovariance, KrigingSites
+from airassim.numerics.curve_fitting import Curve
 from airassim.numerics.interpolation import Solution
-from airassim.numerics.pairs import SECTORS, Classes, Pairs, compass
+from airassim.numerics.pairs import SECTORS, DistanceClasses, StationPairs, network_axes
 
 _MIN_SHARE = 0.05
 _MIN_REMAINDER = 0.05
@@ -33,8 +38,8 @@ class _EigenvectorField:
     def __init__(self, stations: Sites, vectors: list[Eigenvector]) -> None:
         self._solutions = [
             Solution(
-                CurveCovariance.of(vector.curve, compass(stations.xyz_km)),
-                Spots.of(stations),
+                CurveCovariance.from_curve(vector.curve, network_axes(stations.xyz_km)),
+                KrigingSites.from_sites(stations),
                 np.array(vector.loadings),
                 np.full(len(stations), vector.noise),
             )
@@ -43,24 +48,29 @@ class _EigenvectorField:
 
     def at(self, sites: Sites) -> tuple[Floats, Floats]:
         """Return the loadings as (sites, vectors), and the variance lost in interpolating them."""
-        interpolated = [solution.at(Spots.of(sites)) for solution in self._solutions]
+        interpolated = [solution.at(KrigingSites.from_sites(sites)) for solution in self._solutions]
         loadings = np.reshape(
             [each.mean for each in interpolated], (len(interpolated), len(sites))
         ).T
         return loadings, sum((each.variance for each in interpolated), np.zeros(len(sites)))
 
 
-def refine(pooled: Hour, climate: Climate, shape: Shape) -> Hour:
+def refine(pooled: HourCovariance, climate: EmpiricalClimate, shape: CurveFamily) -> HourCovariance:
     """Add the leading eigenvectors to an hour's fit, and refit its curve to what they leave."""
     stations, count = climate.stations, len(climate.stations)
-    modelled = among(CurveCovariance.of(pooled.curve, compass(stations.xyz_km)), Spots.of(stations))
+    modelled = covariance_matrix(
+        CurveCovariance.from_curve(pooled.curve, network_axes(stations.xyz_km)),
+        KrigingSites.from_sites(stations),
+    )
     signal = np.where(np.isnan(climate.signal), modelled, climate.signal)
     values, vectors = eigh(signal, subset_by_value=(_MIN_SHARE * signal.trace(), np.inf))
     kept = []
     for value, vector in zip(values[::-1].tolist(), vectors.T[::-1], strict=True):
         loadings = np.sqrt(value) * vector
         curve = (
-            replace(shape, isotropic=True).of_values(stations.xyz_km, loadings, value / count).curve
+            replace(shape, isotropic=True)
+            .fit_to_values(stations.xyz_km, loadings, value / count)
+            .curve
         )
         share, noise = value / float(signal.trace()), value / count - curve.variance
         kept.append(Eigenvector(share, loadings.tolist(), curve, noise))
@@ -69,31 +79,33 @@ def refine(pooled: Hour, climate: Climate, shape: Shape) -> Hour:
     rest = signal - spread @ spread.T
     variance = float(max(rest.trace() - lost.sum(), _MIN_REMAINDER * signal.trace())) / count
 
-    def classes(pairs: Pairs) -> Classes:
+    def classes(pairs: StationPairs) -> DistanceClasses:
         return pairs.medians(rest, PAIRS_IN_A_CLASS)
 
     fitted = shape.fit(climate.pairs, classes, variance)
     return replace(
         pooled,
         curve=replace(fitted.curve if fitted else pooled.curve, variance=variance),
-        points=[Points.of("what the eigenvectors leave", classes(climate.pairs))],
+        points=[
+            EmpiricalCovariances.from_classes("what the eigenvectors leave", classes(climate.pairs))
+        ],
         eigenvectors=kept,
     )
 
 
-def model(fit: FlemmingFit, hour: Hour, innovations: Increments) -> Model:
+def model(fit: FlemmingFit, hour: HourCovariance, innovations: Innovations) -> InnovationModel:
     """Return one step's covariance model: the eigenvectors plus the short-range remainder."""
     stations = fit.network[np.array(hour.stations)]
     spread = _EigenvectorField(stations, hour.eigenvectors)
 
-    def curve_points(sites: Sites) -> Spots:
+    def curve_points(sites: Sites) -> KrigingSites:
         loadings, lost = spread.at(sites)
         amplitude = np.sqrt(1 + lost / hour.curve.variance)
-        return replace(Spots.of(sites), loadings=loadings, amplitude=amplitude)
+        return replace(KrigingSites.from_sites(sites), loadings=loadings, amplitude=amplitude)
 
-    pairs = Pairs.within(stations.xyz_km)
+    pairs = StationPairs.within(stations.xyz_km)
     vector_curves = [
-        innovations.curve(
+        innovations.describe_curve(
             f"eigenvector {number}, with {vector.share:.0%} of the variance",
             classes,
             vector.curve.at,
@@ -102,9 +114,9 @@ def model(fit: FlemmingFit, hour: Hour, innovations: Increments) -> Model:
         for number, vector in enumerate(hour.eigenvectors, 1)
         if len(classes := pairs.covariances(np.array(vector.loadings)))
     ]
-    return Model(
-        CurveCovariance.of(hour.curve, compass(stations.xyz_km)),
-        partial(fit.noise_of, hour),
+    return InnovationModel(
+        CurveCovariance.from_curve(hour.curve, network_axes(stations.xyz_km)),
+        partial(fit.noise_at, hour),
         {
             "model": "C",
             "shares": [vector.share for vector in hour.eigenvectors],
@@ -112,7 +124,7 @@ def model(fit: FlemmingFit, hour: Hour, innovations: Increments) -> Model:
         },
         vector_curves
         + [
-            innovations.curve(p.label, p.classes, partial(_in_all_directions, hour.curve))
+            innovations.describe_curve(p.label, p.classes, partial(_in_all_directions, hour.curve))
             for p in hour.points
         ],
         curve_points,

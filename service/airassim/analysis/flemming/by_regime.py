@@ -10,27 +10,27 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from airassim.analysis.classical import Model
+from airassim.analysis.classical import InnovationModel
 from airassim.analysis.classification.cells import cell_regimes, modelled_pollution
-from airassim.analysis.flemming.fit import FlemmingFit, Hour, Points
-from airassim.analysis.flemming.homogeneous import Shape
-from airassim.analysis.flemming.learning import PAIRS_IN_A_CLASS, Climate
-from airassim.analysis.increments import Increments
+from airassim.analysis.flemming.fit import EmpiricalCovariances, FlemmingFit, HourCovariance
+from airassim.analysis.flemming.homogeneous import CurveFamily
+from airassim.analysis.flemming.learning import PAIRS_IN_A_CLASS, EmpiricalClimate
+from airassim.analysis.innovations import Innovations
 from airassim.core.arrays import Floats, Integers
 from airassim.core.regimes import SiteRegime
 from airassim.core.sites import Sites
 from airassim.core.steps import from_epoch
-from airassim.numerics.curve_covariance import CurveCovariance, Spots
-from airassim.numerics.empirical import class_weights, fit_curve
-from airassim.numerics.kernels import between_lengths
-from airassim.numerics.pairs import CLASS_KM, Classes, compass
+from airassim.numerics.curve_covariance import CurveCovariance, KrigingSites
+from airassim.numerics.curve_fitting import class_weights, fit_curve
+from airassim.numerics.kernels import nonstationary_correlation
+from airassim.numerics.pairs import CLASS_KM, DistanceClasses, network_axes
 
 _REGIMES = SiteRegime.POLLUTED_URBAN + 1
 # A regime's own estimates are shrunk towards the pooled ones, which weigh as this many pairs.
 _PRIOR_PAIRS_OF_SILL, _PRIOR_PAIRS_OF_LENGTH = 5, 100
 
 
-def refine(pooled: Hour, climate: Climate, shape: Shape) -> Hour:
+def refine(pooled: HourCovariance, climate: EmpiricalClimate, shape: CurveFamily) -> HourCovariance:
     """Add to an hour's fit a length for each regime, and a sill for each pair of regimes."""
     curve, classes = pooled.curve, _by_pair_of_regimes(climate, pooled)
     lengths = np.full(_REGIMES, curve.length_km)
@@ -43,7 +43,7 @@ def refine(pooled: Hour, climate: Climate, shape: Shape) -> Hour:
     reach = max((binned.distance_km[-1] for binned in classes.values()), default=0) * 1.1 + CLASS_KM
     for (r, s), binned in classes.items():
         weights = class_weights(binned, reach)
-        rho = between_lengths(curve.kernel, binned.distance_km, lengths[r], lengths[s])
+        rho = nonstationary_correlation(curve.kernel, binned.distance_km, lengths[r], lengths[s])
         weights *= binned.pairs.sum() / weights.sum()
         sills[r, s] = sills[s, r] = (
             weights @ (rho * binned.value) + _PRIOR_PAIRS_OF_SILL * curve.variance
@@ -52,7 +52,10 @@ def refine(pooled: Hour, climate: Climate, shape: Shape) -> Hour:
     present = np.unique(climate.regimes)
     return replace(
         pooled,
-        points=[Points.of(_label(*pair), binned, pair) for pair, binned in classes.items()],
+        points=[
+            EmpiricalCovariances.from_classes(_label(*pair), binned, pair)
+            for pair, binned in classes.items()
+        ],
         sills=_for_all_regimes(
             _nearest_semidefinite(sills[np.ix_(present, present)]), present
         ).tolist(),
@@ -64,7 +67,9 @@ def _label(r: int, s: int) -> str:
     return f"{SiteRegime(r).label} with {SiteRegime(s).label}"
 
 
-def _by_pair_of_regimes(climate: Climate, pooled: Hour) -> dict[tuple[int, int], Classes]:
+def _by_pair_of_regimes(
+    climate: EmpiricalClimate, pooled: HourCovariance
+) -> dict[tuple[int, int], DistanceClasses]:
     """Return the covariances by distance class for each pair of regimes.
 
     Distances are converted to their equivalent along the ellipse's major axis.
@@ -105,23 +110,25 @@ def _for_all_regimes(sills: Floats, present: Integers) -> Floats:
     return np.asarray(sills[np.ix_(_nearest_present(present), _nearest_present(present))])
 
 
-def model(fit: FlemmingFit, hour: Hour, innovations: Increments) -> Model:
+def model(fit: FlemmingFit, hour: HourCovariance, innovations: Innovations) -> InnovationModel:
     """Return one step's covariance model, in which each site has the curve of its regime."""
     now, times = innovations.now, tuple(map(from_epoch, fit.climate_times))
     pollution = modelled_pollution(now.background, now.species, times)
     covariance = replace(
-        CurveCovariance.of(hour.curve, compass(fit.network.xyz_km[hour.stations])),
+        CurveCovariance.from_curve(hour.curve, network_axes(fit.network.xyz_km[hour.stations])),
         sills=np.array(hour.sills),
         lengths_km=np.array(hour.lengths_km),
     )
 
-    def curve_points(sites: Sites) -> Spots:
-        regimes = fit.regimes_of(sites, cell_regimes(sites, fit.network, pollution)[0])
-        return replace(Spots.of(sites), regime=np.minimum(regimes, SiteRegime.POLLUTED_URBAN))
+    def curve_points(sites: Sites) -> KrigingSites:
+        regimes = fit.regimes_at(sites, cell_regimes(sites, fit.network, pollution)[0])
+        return replace(
+            KrigingSites.from_sites(sites), regime=np.minimum(regimes, SiteRegime.POLLUTED_URBAN)
+        )
 
-    return Model(
+    return InnovationModel(
         covariance,
-        partial(fit.noise_of, hour),
+        partial(fit.noise_at, hour),
         {
             "model": "B",
             "curve": asdict(hour.curve),
@@ -130,7 +137,7 @@ def model(fit: FlemmingFit, hour: Hour, innovations: Increments) -> Model:
             "lengths_km": hour.lengths_km,
         },
         [
-            innovations.curve(
+            innovations.describe_curve(
                 points.label,
                 points.classes,
                 partial(covariance.by_distance, r=points.regimes[0], s=points.regimes[1]),

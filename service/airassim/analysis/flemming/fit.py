@@ -10,12 +10,12 @@ from airassim.analysis.method import Fit
 from airassim.core.arrays import Floats, Integers
 from airassim.core.regimes import URBANITY_OF_REGIME, SiteRegime, declared_regimes
 from airassim.core.sites import Sites
-from airassim.numerics.empirical import Curve
-from airassim.numerics.pairs import Classes
+from airassim.numerics.curve_fitting import Curve
+from airassim.numerics.pairs import DistanceClasses
 
 
 @dataclass(frozen=True)
-class ClassedStation:
+class ClassifiedStation:
     """A station's id and position, with the number of its `SiteRegime`."""
 
     id: str
@@ -25,7 +25,7 @@ class ClassedStation:
 
 
 @dataclass(frozen=True)
-class Points:
+class EmpiricalCovariances:
     """The empirical covariances by distance class to which a curve was fitted."""
 
     label: str
@@ -35,13 +35,15 @@ class Points:
     pairs: list[float]
 
     @classmethod
-    def of(cls, label: str, classes: Classes, regimes: tuple[int, int] = (0, 0)) -> Self:
+    def from_classes(
+        cls, label: str, classes: DistanceClasses, regimes: tuple[int, int] = (0, 0)
+    ) -> Self:
         columns = classes.distance_km, classes.value, classes.pairs
         return cls(label, regimes, *(column.tolist() for column in columns))
 
     @property
-    def classes(self) -> Classes:
-        return Classes(*map(np.array, (self.distance_km, self.value, self.pairs)))
+    def classes(self) -> DistanceClasses:
+        return DistanceClasses(*map(np.array, (self.distance_km, self.value, self.pairs)))
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Eigenvector:
 
 
 @dataclass(frozen=True)
-class Hour:
+class HourCovariance:
     """The climatic covariance at one step of the day."""
 
     stations: list[int]
@@ -66,7 +68,7 @@ class Hour:
     """The ratio of the innovations' variance to that of their prewhitened series."""
     curve: Curve
     """The curve through all pairs (model B), or through what the eigenvectors leave (model C)."""
-    points: list[Points]
+    points: list[EmpiricalCovariances]
     sills: list[list[float]]
     lengths_km: list[float]
     eigenvectors: list[Eigenvector]
@@ -77,8 +79,8 @@ class Hour:
 class FlemmingFit(Fit):
     """The stations' regimes and, for models B and C, the covariance at each step of the day."""
 
-    stations: list[ClassedStation]
-    hours: dict[int, Hour] = {}  # noqa: RUF012
+    stations: list[ClassifiedStation]
+    hours: dict[int, HourCovariance] = {}  # noqa: RUF012
     climate_times: list[int] = []  # noqa: RUF012
     """The steps behind the background's climate, in epoch seconds."""
 
@@ -97,12 +99,12 @@ class FlemmingFit(Fit):
             traffic=self.regimes >= SiteRegime.STREET,
         )
 
-    def regimes_of(self, sites: Sites, otherwise: Integers | None = None) -> Integers:
+    def regimes_at(self, sites: Sites, otherwise: Integers | None = None) -> Integers:
         """Return the learnt regime at stations, and elsewhere `otherwise` or the declared one."""
         learnt = np.append(self.regimes, SiteRegime.UNKNOWN)[sites.index_in(self.network.keys())]
         return np.where(learnt, learnt, declared_regimes(sites) if otherwise is None else otherwise)
 
-    def noise_of(self, hour: Hour, sites: Sites) -> Floats:
+    def noise_at(self, hour: HourCovariance, sites: Sites) -> Floats:
         """Return the observation error variance: a station's own, or else the network's mean."""
         variances = np.append(hour.observation_variances, np.mean(hour.observation_variances))
         return variances[sites.index_in(self.network[np.array(hour.stations)].keys())]

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from airassim.analysis.classical import LEAST_SIGNAL, NO_FIT, USUAL_LENGTH_KM, Model
-from airassim.analysis.increments import Increments
+from airassim.analysis.classical import DEFAULT_LENGTH_KM, MIN_SIGNAL_SHARE, NO_FIT, InnovationModel
+from airassim.analysis.innovations import Innovations
 from airassim.core.arrays import Floats
 from airassim.numerics import missing
 from airassim.numerics.curve_covariance import CurveCovariance
-from airassim.numerics.empirical import Curve, fit_curve, fit_ellipse
-from airassim.numerics.pairs import SECTORS, Classes, Pairs, compass
+from airassim.numerics.curve_fitting import Curve, fit_curve, fit_ellipse
+from airassim.numerics.pairs import SECTORS, DistanceClasses, StationPairs, network_axes
 
 _MAX_SIGNAL = 0.95
 """The largest share of the variance taken as signal.
@@ -23,24 +23,27 @@ _SECTOR_NAMES = ("north-south", "northeast-southwest", "east-west", "southeast-n
 
 
 @dataclass(frozen=True)
-class Fitted:
+class CurveWithClasses:
     """A fitted covariance curve, with the distance classes behind it."""
 
     curve: Curve
-    classes: dict[str, tuple[float, Classes]]
+    classes: dict[str, tuple[float, DistanceClasses]]
     """The distance classes and the bearing of each sector, by the sector's label."""
 
 
 @dataclass(frozen=True)
-class Shape:
+class CurveFamily:
     """The family of curves to fit: a kernel, either the same in all directions or an ellipse."""
 
     kernel: str
     isotropic: bool
 
     def fit(
-        self, pairs: Pairs, estimate: Callable[[Pairs], Classes], max_variance: float
-    ) -> Fitted | None:
+        self,
+        pairs: StationPairs,
+        estimate: Callable[[StationPairs], DistanceClasses],
+        max_variance: float,
+    ) -> CurveWithClasses | None:
         """Fit a curve with a variance up to `max_variance`, or return None for too few pairs."""
         classes = estimate(pairs)
         if (curve := fit_curve(classes, self.kernel, max_variance)) is None:
@@ -49,24 +52,26 @@ class Shape:
             sectors = [estimate(sector) for sector in pairs.by_sector()]
             if (ellipse := fit_ellipse(curve, sectors, max_variance)) is not curve:
                 labelled = zip(_SECTOR_NAMES, zip(SECTORS, sectors, strict=True), strict=True)
-                return Fitted(ellipse, dict(labelled))
-        return Fitted(curve, {"all directions": (0.0, classes)})
+                return CurveWithClasses(ellipse, dict(labelled))
+        return CurveWithClasses(curve, {"all directions": (0.0, classes)})
 
-    def of_values(
+    def fit_to_values(
         self, xyz_km: Floats, values: Floats, variance: float, robust: bool = False
-    ) -> Fitted:
+    ) -> CurveWithClasses:
         """Fit a curve to the covariances, about zero, of one field's values at the stations."""
-        estimator = Pairs.robust_covariances if robust else Pairs.covariances
+        estimator = StationPairs.robust_covariances if robust else StationPairs.covariances
         fitted = self.fit(
-            Pairs.within(xyz_km), lambda pairs: estimator(pairs, values), _MAX_SIGNAL * variance
+            StationPairs.within(xyz_km),
+            lambda pairs: estimator(pairs, values),
+            _MAX_SIGNAL * variance,
         )
         if fitted is None:
-            return Fitted(Curve(self.kernel, variance / 2, USUAL_LENGTH_KM), {})
-        signal = max(fitted.curve.variance, LEAST_SIGNAL * variance)
+            return CurveWithClasses(Curve(self.kernel, variance / 2, DEFAULT_LENGTH_KM), {})
+        signal = max(fitted.curve.variance, MIN_SIGNAL_SHARE * variance)
         return replace(fitted, curve=replace(fitted.curve, variance=signal))
 
 
-def of_one_step(innovations: Increments, shape: Shape, robust: bool) -> Model:
+def fit_model_a(innovations: Innovations, shape: CurveFamily, robust: bool) -> InnovationModel:
     """Fit model A to one step's innovations.
 
     The gap between the curve at distance zero and the variance is every station's observation
@@ -77,11 +82,11 @@ def of_one_step(innovations: Increments, shape: Shape, robust: bool) -> Model:
     variance = whole = innovations.variance(departures)
     if robust and len(d) >= 5:
         variance = min(max(missing.robust_sd(departures, 0).item() ** 2, whole / 100), whole)
-    fitted = shape.of_values(xyz_km, departures, variance, robust)
+    fitted = shape.fit_to_values(xyz_km, departures, variance, robust)
     curve = fitted.curve
-    noise = max(variance - curve.variance, innovations.transform.least_noise)
-    return Model(
-        CurveCovariance.of(curve, compass(xyz_km)),
+    noise = max(variance - curve.variance, innovations.transform.min_noise)
+    return InnovationModel(
+        CurveCovariance.from_curve(curve, network_axes(xyz_km)),
         lambda sites: np.full(len(sites), noise),
         {
             "model": "A",
@@ -89,7 +94,7 @@ def of_one_step(innovations: Increments, shape: Shape, robust: bool) -> Model:
             "observation_variance": noise,
         },
         [
-            innovations.curve(label, classes, partial(curve.at, sector=sector), variance)
+            innovations.describe_curve(label, classes, partial(curve.at, sector=sector), variance)
             for label, (sector, classes) in fitted.classes.items()
         ],
         fallbacks=() if fitted.classes else (NO_FIT,),

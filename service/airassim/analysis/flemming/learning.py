@@ -5,27 +5,27 @@ from typing import Protocol
 
 import numpy as np
 
-from airassim.analysis.background import Background, series
-from airassim.analysis.classical import Model
+from airassim.analysis.background import Background, background_series
+from airassim.analysis.classical import InnovationModel
 from airassim.analysis.classification.cells import climate_times
 from airassim.analysis.classification.stations import classify
-from airassim.analysis.flemming.fit import ClassedStation, FlemmingFit, Hour
-from airassim.analysis.flemming.homogeneous import Shape
-from airassim.analysis.increments import Increments
+from airassim.analysis.flemming.fit import ClassifiedStation, FlemmingFit, HourCovariance
+from airassim.analysis.flemming.homogeneous import CurveFamily
+from airassim.analysis.innovations import Innovations
 from airassim.analysis.quality import without_spikes
 from airassim.analysis.transform import Transform
 from airassim.core.arrays import Floats, Integers
 from airassim.core.record import Record
-from airassim.core.regimes import GRADE, SiteRegime
+from airassim.core.regimes import GRADE_OF_REGIME, SiteRegime
 from airassim.core.sites import Sites
 from airassim.core.steps import to_epoch
 from airassim.numerics import missing
-from airassim.numerics.density import sample
-from airassim.numerics.empirical import Curve
-from airassim.numerics.pairs import Pairs
+from airassim.numerics.curve_fitting import Curve
+from airassim.numerics.density import sample_stations
+from airassim.numerics.pairs import StationPairs
 from airassim.numerics.series import Neighbourhoods
 
-LEAST_DAYS = 14
+MIN_DAYS = 14
 PAIRS_IN_A_CLASS = 5
 """The fewest pairs in a distance class. Each pair rests on a whole series, so few will do."""
 _MIN_STATIONS = 7
@@ -37,34 +37,38 @@ Every hour of the day is learnt again each day, and new steps wait meanwhile.
 
 
 @dataclass(frozen=True)
-class Climate:
+class EmpiricalClimate:
     """The empirical covariances at one hour of the day, among the stations with enough days."""
 
     stations: Sites
     regimes: Integers
-    pairs: Pairs
+    pairs: StationPairs
     signal: Floats
     """The matrix H B Hᵀ: the pair covariances, minus the observation errors on the diagonal."""
 
 
-class Structure(Protocol):
+class ClimaticStructure(Protocol):
     """The two functions in which models B and C differ. Each model's module provides them."""
 
-    def refine(self, pooled: Hour, climate: Climate, shape: Shape) -> Hour: ...
-    def model(self, fit: FlemmingFit, hour: Hour, innovations: Increments) -> Model: ...
+    def refine(
+        self, pooled: HourCovariance, climate: EmpiricalClimate, shape: CurveFamily
+    ) -> HourCovariance: ...
+    def model(
+        self, fit: FlemmingFit, hour: HourCovariance, innovations: Innovations
+    ) -> InnovationModel: ...
 
 
 def learn_regimes(history: Record) -> FlemmingFit:
     classed = zip(history.stations.keys(), classify(history).regime.tolist(), strict=True)
-    return FlemmingFit(stations=[ClassedStation(*key, regime) for key, regime in classed])
+    return FlemmingFit(stations=[ClassifiedStation(*key, regime) for key, regime in classed])
 
 
 def learn(
     history: Record,
     background: Background | None,
     transform: Transform,
-    shape: Shape,
-    structure: Structure,
+    shape: CurveFamily,
+    structure: ClimaticStructure,
 ) -> FlemmingFit:
     """Classify the stations, and fit a covariance for each step of the day that has enough data."""
     fit, stations = learn_regimes(history), history.stations
@@ -72,33 +76,35 @@ def learn(
     times = [time for time, present in zip(history.times, observed, strict=True) if present]
     innovations = transform.forward(history.values).copy()
     if background:
-        innovations[observed] -= transform.forward(series(background, stations, times))
+        innovations[observed] -= transform.forward(background_series(background, stations, times))
     days = replace(history, values=without_spikes(innovations)).by_day()
     ambient = ~stations.industrial & (fit.regimes < SiteRegime.STREET)
 
     hours = {}
     for slot in range(history.step.per_day):
-        usable = np.flatnonzero(ambient & (np.isfinite(days[:, slot]).sum(axis=0) >= LEAST_DAYS))
-        chosen = usable[sample(len(usable), _SAMPLE)]
+        usable = np.flatnonzero(ambient & (np.isfinite(days[:, slot]).sum(axis=0) >= MIN_DAYS))
+        chosen = usable[sample_stations(len(usable), _SAMPLE)]
         if len(chosen) < _MIN_STATIONS:
             continue
         raw, xyz_km = days[:, slot, chosen], stations.xyz_km[chosen]
-        split = Neighbourhoods(xyz_km, GRADE[fit.regimes[chosen]]).split(raw)
+        split = Neighbourhoods(xyz_km, GRADE_OF_REGIME[fit.regimes[chosen]]).split_variance(raw)
         covariances, variance = split.covariances, split.covariances.diagonal().copy()
-        noise = np.where(np.isnan(split.own), variance / 2, split.own).clip(transform.least_noise)
+        noise = np.where(np.isnan(split.error), variance / 2, split.error).clip(transform.min_noise)
         np.fill_diagonal(covariances, np.maximum(variance - noise, 0))
-        climate = Climate(stations[chosen], fit.regimes[chosen], Pairs.within(xyz_km), covariances)
+        climate = EmpiricalClimate(
+            stations[chosen], fit.regimes[chosen], StationPairs.within(xyz_km), covariances
+        )
         if curve := _pooled_curve(climate, shape):
             whole = missing.mean((raw - missing.mean(raw.ravel(), 0)).ravel() ** 2, 0)
             factor = max(float(whole / (curve.variance + noise.mean())), 1.0)
-            pooled = Hour(chosen.tolist(), noise.tolist(), factor, curve, [], [], [], [])
+            pooled = HourCovariance(chosen.tolist(), noise.tolist(), factor, curve, [], [], [], [])
             refined = structure.refine(pooled, climate, shape)
             hours[slot] = replace(refined, passed_over=len(usable) - len(chosen))
     for_cells = [to_epoch(time) for time in climate_times(times, background)]
     return FlemmingFit(stations=fit.stations, hours=hours, climate_times=for_cells)
 
 
-def _pooled_curve(climate: Climate, shape: Shape) -> Curve | None:
+def _pooled_curve(climate: EmpiricalClimate, shape: CurveFamily) -> Curve | None:
     """Fit one curve through all pairs of stations, or return None if they show no signal."""
     max_variance = 2 * float(climate.signal.diagonal().mean())
     fitted = shape.fit(

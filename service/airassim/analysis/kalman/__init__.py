@@ -19,15 +19,15 @@ from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Method, Snapshot
 from airassim.analysis.regime import Regime
 from airassim.analysis.regime.conditioning import RegimeAnalysis
-from airassim.analysis.regime.learning import WINDOW
-from airassim.analysis.sensors.humidity import needed_for
+from airassim.analysis.regime.learning import TRAINING_WINDOW
+from airassim.analysis.sensors.humidity import sensor_covariates
 from airassim.analysis.winds import Winds
 from airassim.core.record import Record
 from airassim.core.species import Species
 from airassim.core.steps import DAY, Step
 from airassim.numerics.filters.base import Filter
 from airassim.numerics.filters.kalman import RRSQRT, EnKF, POEnKF
-from airassim.numerics.persistence import LONGEST, Persistence
+from airassim.numerics.persistence import MAX_PERSISTENCE, Persistence
 
 
 class Kalman(Method[KalmanFit]):
@@ -47,7 +47,7 @@ class Kalman(Method[KalmanFit]):
     """The size of the ensemble of enkf and poenkf."""
     seed: Annotated[int, Field(ge=0)] = 0
     """The seed of the ensemble's random numbers."""
-    persistence: Annotated[float | None, Field(ge=0, le=LONGEST)] = None
+    persistence: Annotated[float | None, Field(ge=0, le=MAX_PERSISTENCE)] = None
     """The share of the modes' amplitude that persists to the next step; by default fitted."""
 
     def uses_winds(self, step: Step) -> bool:
@@ -61,10 +61,10 @@ class Kalman(Method[KalmanFit]):
         return DAY if step is Step.HOURLY else 5 * DAY
 
     def covariates(self, species: Species) -> tuple[str, ...]:
-        return needed_for(species)
+        return sensor_covariates(species)
 
-    def memory(self, step: Step) -> timedelta:
-        return WINDOW[step]
+    def training_window(self, step: Step) -> timedelta:
+        return TRAINING_WINDOW[step]
 
     def learn(
         self,

@@ -5,15 +5,15 @@ from dataclasses import asdict
 import numpy as np
 
 from airassim.analysis.kalman.filtering import AnomalyFilter
-from airassim.analysis.kalman.memory import Memory, anchor_table
-from airassim.analysis.method import Health, Snapshot, State
+from airassim.analysis.kalman.state import KalmanState, anchor_table
+from airassim.analysis.method import FilterHealth, MethodState, Snapshot
 from airassim.analysis.regime.conditioning import RegimeAnalysis
 from airassim.analysis.regime.fit import RegimeFit
 from airassim.core.arrays import Floats
 from airassim.core.steps import format_time, to_epoch
-from airassim.numerics.drift import drift_of
 from airassim.numerics.filters.base import Filter
-from airassim.numerics.modes import Modes, modes_of
+from airassim.numerics.mode_advection import cached_mode_advection
+from airassim.numerics.modes import CovarianceModes, cached_modes
 from airassim.numerics.persistence import Persistence
 
 _DRAWS_IN_A_STEP = 4
@@ -31,7 +31,7 @@ class KalmanAnalysis(RegimeAnalysis):
     ) -> None:
         super().__init__(fit, now)
         component, network = self._step.component, self._network
-        modes = modes_of(component.covariance, fit.network, count)
+        modes = cached_modes(component.covariance, fit.network, count)
         kind = np.array([now.background is not None, fit.climate is not None])
         # The random numbers follow from the time, and not from where the run began.
         draws = _DRAWS_IN_A_STEP * abs(to_epoch(now.time) // now.step.seconds)
@@ -39,14 +39,14 @@ class KalmanAnalysis(RegimeAnalysis):
 
         past = now.past if now.past and (now.past.arrays["kind"] == kind).all() else None
         if past:
-            state, steps = Memory(**past.arrays), (now.time - past.time) // now.step.length
+            state, steps = KalmanState(**past.arrays), (now.time - past.time) // now.step.length
             advection = self._advection(modes, persistence.wind_factor, steps)
             anomaly.resume(state, state.find(network), steps, advection, self._usual)
         anomaly.forget(self._reporting[self.rejected])
         self._step.field = field = anomaly.update()
 
-        self.health = Health(anomaly.chi_square, modes.share * anomaly.variance_kept)
-        state = Memory(
+        self.health = FilterHealth(anomaly.chi_square, modes.variance_share * anomaly.variance_kept)
+        state = KalmanState(
             kind=kind,
             usual=np.array(self._usual),
             widening=np.array(field.widening),
@@ -60,14 +60,14 @@ class KalmanAnalysis(RegimeAnalysis):
             modes=anomaly.state.modes,
             members=anomaly.state.members,
         )
-        self.state = State(now.time, state.arrays())
+        self.state = MethodState(now.time, state.arrays())
         self.parameters |= {
             "variance_factor": field.widening,
             "persistence": asdict(persistence),
             "continues": format_time(past.time) if past else None,
         }
 
-    def _advection(self, modes: Modes, factor: float, steps: int) -> Floats | None:
+    def _advection(self, modes: CovarianceModes, factor: float, steps: int) -> Floats | None:
         """Return the matrix that advects the modes in the mean wind of the last `steps` steps.
 
         The result is None if there is no wind, or if the fit gives the wind no effect.
@@ -76,6 +76,6 @@ class KalmanAnalysis(RegimeAnalysis):
         times = [now.time - back * now.step.length for back in range(steps)]
         if not (now.winds and factor and any(map(now.winds.has, times))):
             return None
-        advection = drift_of(modes)
+        advection = cached_mode_advection(modes)
         wind = now.winds.at(advection.cells, times).mean(axis=0)
-        return advection.over(factor * wind, steps * now.step.seconds)
+        return advection.transition_matrix(factor * wind, steps * now.step.seconds)

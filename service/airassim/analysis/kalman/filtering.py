@@ -14,15 +14,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from airassim.analysis.kalman.memory import Memory
-from airassim.analysis.regime.level import SolvedLevel
+from airassim.analysis.kalman.state import KalmanState
+from airassim.analysis.regime.component import SolvedComponent
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.numerics.factors import factorise
 from airassim.numerics.filters.base import Filter, FilterState
 from airassim.numerics.interpolation import Normal, Solution
-from airassim.numerics.modes import Events, Modes, News, Remainder
+from airassim.numerics.modes import (
+    CovarianceModes,
+    LaggedSites,
+    RemainderCovariance,
+    RemainderNoiseCovariance,
+)
 from airassim.numerics.persistence import Persistence
-from airassim.numerics.places import Places
+from airassim.numerics.regime_features import RegimeFeatures
 
 _UNIT_OF_V = 1000.0
 """The unit of v in the state: so large that rank reduction never drops a part of z to keep v."""
@@ -35,16 +40,18 @@ _ROUNDING = 1e-14
 class FilteredField:
     """The filtered anomaly at any sites, which replaces the step's own interpolation."""
 
-    modes: Modes
+    modes: CovarianceModes
     amplitudes: Floats
     root: Floats
-    remainder: Solution[Events]
+    remainder: Solution[LaggedSites]
     widening: float
 
-    def at(self, features: Places) -> Normal:
+    def at(self, features: RegimeFeatures) -> Normal:
         loadings = self.modes.on_map(features)
         error_root = loadings @ self.root.T.astype(loadings.dtype)
-        rest = self.remainder.at(Events(features, loadings, np.zeros(len(features)), error_root))
+        rest = self.remainder.at(
+            LaggedSites(features, loadings, np.zeros(len(features)), error_root)
+        )
         return Normal(loadings @ self.amplitudes.astype(loadings.dtype) + rest.mean, rest.variance)
 
 
@@ -55,12 +62,17 @@ class AnomalyFilter:
     """
 
     def __init__(
-        self, method: Filter, modes: Modes, persistence: Persistence, step: SolvedLevel, draws: int
+        self,
+        method: Filter,
+        modes: CovarianceModes,
+        persistence: Persistence,
+        step: SolvedComponent,
+        draws: int,
     ) -> None:
         self._filter, self._modes, self._persistence, self._step = method, modes, persistence, step
         self._draws, self._count = draws, len(modes)
         self._common_sd = np.sqrt(step.component.covariance.constant_variance)
-        self._remainder = Remainder(step.component.covariance, persistence.remainder)
+        self._remainder = RemainderCovariance(step.component.covariance, persistence.remainder)
         self._loadings = modes.at(step.features)
         self._widening = step.robust.widening
 
@@ -78,13 +90,18 @@ class AnomalyFilter:
         return np.pad(rows, ((0, 0), (0, len(self._loadings))))
 
     def resume(
-        self, previous: Memory, index: Integers, steps: int, advection: Floats | None, usual: float
+        self,
+        previous: KalmanState,
+        index: Integers,
+        steps: int,
+        advection: Floats | None,
+        usual: float,
     ) -> None:
         """Propagate an earlier state over `steps` steps.
 
         `index` gives each station's position in that state, or -1 for a new station.
         """
-        likeness = self._modes.likeness(previous.anchor_sites, previous.loadings)
+        likeness = self._modes.change_of_basis(previous.anchor_sites, previous.loadings)
         # No combination of modes may grow, whatever the wind or a new fit does to them.
         left, gains, right = np.linalg.svd(likeness if advection is None else advection @ likeness)
         common, lasting = self._persistence.common**steps, self._persistence.modes**steps
@@ -119,9 +136,9 @@ class AnomalyFilter:
         used, robust = self._step.used, self._step.robust
         # A down-weighted reading's extra noise applies to this step alone.
         extra = np.zeros(len(used))
-        extra[used] = robust.solution.noise - robust.plain.noise
+        extra[used] = robust.solution.noise - robust.unweighted.noise
         if used.any():
-            self._assimilate(robust.plain.innovations, extra[used])
+            self._assimilate(robust.unweighted.innovations, extra[used])
         readings, ages = self.readings, self.ages
         in_state, q = np.isfinite(ages), self._count
 
@@ -130,7 +147,9 @@ class AnomalyFilter:
             return np.hstack([z, np.where(used, z @ self._loadings.T / _UNIT_OF_V, v * in_state)])
 
         self.state = state = _drop_empty_rows(self._filter.predict(self.state, record_v))
-        events = Events(self._step.features, self._loadings, ages, _UNIT_OF_V * state.root[:, q:].T)
+        events = LaggedSites(
+            self._step.features, self._loadings, ages, _UNIT_OF_V * state.root[:, q:].T
+        )
         remainder = Solution(
             self._remainder,
             events[in_state],
@@ -146,10 +165,12 @@ class AnomalyFilter:
         """Update the state with the anomalies, each differenced against its station's last one."""
         used, q = self._step.used, self._count
         carried, loadings = self._persistence.remainder ** self.ages[used], self._loadings[used]
-        now = Events(self._step.features[used], loadings, self.ages[used], loadings[:, :0])
+        now = LaggedSites(self._step.features[used], loadings, self.ages[used], loadings[:, :0])
         noise = (1 - carried**2) * self._step.noise[used] + extra
         errors = factorise(
-            News(self._remainder.covariance, self._persistence.remainder), now, noise
+            RemainderNoiseCovariance(self._remainder.covariance, self._persistence.remainder),
+            now,
+            noise,
         )
 
         def operator(states: Floats) -> Floats:

@@ -11,12 +11,12 @@ from airassim.analysis.regime.learning import learn_with_residuals
 from airassim.analysis.winds import Winds
 from airassim.core.record import Record
 from airassim.core.steps import Step
-from airassim.numerics.drift import Drift
-from airassim.numerics.fitting import well_observed
-from airassim.numerics.modes import Modes
-from airassim.numerics.persistence import Anomalies, Persistence
-from airassim.numerics.places import describe
-from airassim.numerics.tiles import spread_out
+from airassim.numerics.mode_advection import ModeAdvection
+from airassim.numerics.modes import CovarianceModes
+from airassim.numerics.persistence import AnomalyRecord, Persistence
+from airassim.numerics.regime_features import infer_features
+from airassim.numerics.regime_fitting import well_observed
+from airassim.numerics.tiles import farthest_point_sample
 
 _PRIOR = {Step.HOURLY: Persistence(0.95, 0.85, 0.7), Step.DAILY: Persistence(0.75, 0.45, 0.35)}
 _LAGS = {Step.HOURLY: (1, 2, 3, 6, 12), Step.DAILY: (1, 2, 3)}
@@ -38,13 +38,16 @@ def learn(
     step, persistence = history.step, _PRIOR[history.step]
     if np.isfinite(residuals).any(axis=1).sum() > 1:
         usable, network = well_observed(residuals), fit.network
-        chosen = usable[spread_out(network.xyz_km[usable], _MAX_STATIONS)]
-        modes, features = Modes(covariance, network, count), describe(network, network)[chosen]
+        chosen = usable[farthest_point_sample(network.xyz_km[usable], _MAX_STATIONS)]
+        modes, features = (
+            CovarianceModes(covariance, network, count),
+            infer_features(network, network)[chosen],
+        )
         loadings = modes.at(features)
         loadings[:, 0] *= np.sqrt(covariance.constant_variance)
-        among = covariance.among(features, fit.noise_factors[chosen])
-        anomalies = Anomalies(residuals[:, chosen], among, loadings)
-        persistence = anomalies.persistence(_LAGS[step], persistence)
+        among = covariance.readings_covariance(features, fit.noise_factors[chosen])
+        anomalies = AnomalyRecord(residuals[:, chosen], among, loadings)
+        persistence = anomalies.fit_persistence(_LAGS[step], persistence)
         recent = history.times[-_HOURS_OF_WIND:]
         if winds and any(map(winds.has, recent)):
             persistence = _refit_with_wind(anomalies, persistence, modes, winds, recent)
@@ -54,22 +57,26 @@ def learn(
 
 
 def _refit_with_wind(
-    anomalies: Anomalies, in_place: Persistence, modes: Modes, winds: Winds, hours: list[datetime]
+    anomalies: AnomalyRecord,
+    in_place: Persistence,
+    modes: CovarianceModes,
+    winds: Winds,
+    hours: list[datetime],
 ) -> Persistence:
     """Fit the factor on the wind, and refit the persistence with the modes advected.
 
     A pattern that moves lasts longer than it seems to at any one site.
     """
-    advection, step = Drift(modes), Step.HOURLY
-    factor = anomalies.wind_factor(
+    advection, step = ModeAdvection(modes), Step.HOURLY
+    factor = anomalies.fit_wind_factor(
         in_place, advection, winds.at(modes.anchors, hours), step.seconds
     )
     known = list(filter(winds.has, hours))
     sampled_winds = factor * winds.at(advection.cells, known[:: -(-len(known) // _WINDS_TRIED)])
-    hourly = np.array([advection.over(wind, step.seconds) for wind in sampled_winds])
+    hourly = np.array([advection.transition_matrix(wind, step.seconds) for wind in sampled_winds])
     transitions = np.array(
         [np.linalg.matrix_power(hourly, lag).mean(axis=0) for lag in _LAGS[step]]
     )
     return replace(
-        anomalies.persistence(_LAGS[step], _PRIOR[step], transitions), wind_factor=factor
+        anomalies.fit_persistence(_LAGS[step], _PRIOR[step], transitions), wind_factor=factor
     )

@@ -3,7 +3,7 @@
 from airassim.analysis.predictors.predictor import Predictor
 from airassim.core.sites import Sites
 from airassim.numerics.interpolation import Normal
-from airassim.numerics.places import describe
+from airassim.numerics.regime_features import infer_features
 
 
 class Altitude(Predictor):
@@ -14,5 +14,5 @@ class Altitude(Predictor):
     for_all_methods = False
 
     def at(self, sites: Sites, network: Sites) -> Normal:
-        altitude = describe(sites, network).altitude
+        altitude = infer_features(sites, network).altitude
         return Normal(altitude.mean, altitude.variance)

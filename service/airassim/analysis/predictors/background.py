@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from airassim.analysis.predictors.predictor import Predictor, known
+from airassim.analysis.predictors.predictor import Predictor, exact
 from airassim.core.arrays import Floats
 from airassim.core.sites import Sites
 from airassim.numerics.interpolation import Normal
@@ -23,7 +23,7 @@ class BackgroundPredictor(Predictor):
     first_guess: Callable[[Sites], Normal]
 
     def at(self, sites: Sites, network: Sites) -> Normal:
-        return known(self.first_guess(sites).mean)
+        return exact(self.first_guess(sites).mean)
 
 
 def with_gaps_filled(

@@ -15,7 +15,7 @@ from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.numerics import missing
 from airassim.numerics.interpolation import Normal, Solution
-from airassim.numerics.kernels import WithMean, exponential
+from airassim.numerics.kernels import UnknownMeanCovariance, exponential
 
 _NUGGET = 1e-6
 """A trace of noise, which keeps stations at one position solvable."""
@@ -31,7 +31,7 @@ class Covariate:
 
     def _solution(self, stations: Sites, values: Floats) -> Solution[Sites]:
         extent_km = 1 + float(np.linalg.norm(np.ptp(stations.xyz_km, axis=0)))
-        covariance = WithMean(exponential, extent_km, 1.0, _VAGUE_SD)
+        covariance = UnknownMeanCovariance(exponential, extent_km, 1.0, _VAGUE_SD)
         return Solution(covariance, stations, values, np.full(len(stations), _NUGGET))
 
     @cached_property

@@ -31,7 +31,7 @@ class Scaling:
         return cls(centre, scale, (low - reach * (high - low), high + reach * (high - low)))
 
 
-class Columns(NamedTuple):
+class DesignColumns(NamedTuple):
     """A design matrix at some sites. Each array is (sites, predictors)."""
 
     values: Floats
@@ -41,7 +41,7 @@ class Columns(NamedTuple):
     """How far the values lay beyond their limits."""
 
 
-Rule = Callable[[Predictor, Floats, list[Floats]], Scaling | str]
+SelectionRule = Callable[[Predictor, Floats, list[Floats]], Scaling | str]
 """A method's test of one more predictor, which gives its scaling or the reason for refusing it.
 
 The rule gets the predictor, its values at the stations, and the values of those accepted before.
@@ -59,7 +59,7 @@ class DesignMatrix(ComparedByContent):
 
     @classmethod
     def select(
-        cls, candidates: Iterable[Predictor], stations: Sites, rule: Rule, network: Sites
+        cls, candidates: Iterable[Predictor], stations: Sites, rule: SelectionRule, network: Sites
     ) -> tuple[Self, list[tuple[Predictor, str]]]:
         """Take the candidates that the stations can fit, and return the others with the reason."""
         predictors, scalings, accepted, refused = [], [], list[Floats](), []
@@ -84,7 +84,7 @@ class DesignMatrix(ComparedByContent):
     def names(self) -> list[str]:
         return [predictor.name for predictor in self.predictors]
 
-    def at(self, sites: Sites) -> Columns:
+    def at(self, sites: Sites) -> DesignColumns:
         values, variance, cut_off = np.zeros((3, len(sites), len(self.predictors)))
         for index, (predictor, scaling) in enumerate(self._pairs):
             raw = predictor.at(sites, self.network)
@@ -92,7 +92,7 @@ class DesignMatrix(ComparedByContent):
             values[:, index] = whole.clip(*scaling.limits)
             variance[:, index] = raw.variance / scaling.scale**2
             cut_off[:, index] = whole - values[:, index]
-        return Columns(values, variance, cut_off)
+        return DesignColumns(values, variance, cut_off)
 
     def history(self, steps: int) -> Floats:
         """Return the columns at the network through time, as (predictors, steps, stations)."""

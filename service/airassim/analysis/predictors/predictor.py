@@ -89,6 +89,6 @@ class Predictor(ComparedByContent, ABC):
         return self
 
 
-def known(values: Floats) -> Normal:
+def exact(values: Floats) -> Normal:
     """Return values that are known exactly, in the form that `Predictor.at` gives."""
     return Normal(values, np.zeros(len(values)))

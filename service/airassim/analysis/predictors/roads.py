@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import DTypeLike
 
-from airassim.analysis.predictors.predictor import Predictor, PredictorFile, known
+from airassim.analysis.predictors.predictor import Predictor, PredictorFile, exact
 from airassim.core.arrays import ComparedByContent, Floats
 from airassim.core.sites import Sites
 from airassim.numerics.interpolation import Normal
@@ -51,7 +51,7 @@ class RoadTraffic(Predictor):
         return replace(self, decay_km=decay)
 
     def at(self, sites: Sites, network: Sites) -> Normal:
-        return known(_traffic_sums(self.roads, sites, self.decay_km))
+        return exact(_traffic_sums(self.roads, sites, self.decay_km))
 
 
 @lru_cache(maxsize=8)

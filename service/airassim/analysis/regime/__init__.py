@@ -12,8 +12,8 @@ from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Method, Snapshot
 from airassim.analysis.regime.conditioning import RegimeAnalysis
 from airassim.analysis.regime.fit import RegimeFit
-from airassim.analysis.regime.learning import WINDOW, learn
-from airassim.analysis.sensors.humidity import needed_for
+from airassim.analysis.regime.learning import TRAINING_WINDOW, learn
+from airassim.analysis.sensors.humidity import sensor_covariates
 from airassim.analysis.winds import Winds
 from airassim.core.record import Record
 from airassim.core.species import Species
@@ -29,10 +29,10 @@ class Regime(Method[RegimeFit]):
     calibrates_sensors = True
 
     def covariates(self, species: Species) -> tuple[str, ...]:
-        return needed_for(species)
+        return sensor_covariates(species)
 
-    def memory(self, step: Step) -> timedelta:
-        return WINDOW[step]
+    def training_window(self, step: Step) -> timedelta:
+        return TRAINING_WINDOW[step]
 
     def learn(
         self,

@@ -15,7 +15,7 @@ _MIN_DAYS = 4
 """The fewest days with readings that give a station a climate at some hour."""
 
 
-def slots_of(times: Integers | Sequence[int], step: Step) -> Integers:
+def day_slots(times: Integers | Sequence[int], step: Step) -> Integers:
     """Return the slot (the index of the step within its day) of each time in epoch seconds."""
     return np.asarray(times, np.int64) // step.seconds % step.per_day
 
@@ -30,7 +30,7 @@ def _weights(slots: Integers, targets: Integers, step: Step) -> Floats:
     return np.where(apart == 0, 0.5, 0.25 * (apart == 1)) * (2 if step is Step.DAILY else 1)
 
 
-def by_slot(values: Floats, slots: Integers, step: Step, min_days: float = 0) -> Floats:
+def mean_by_slot(values: Floats, slots: Integers, step: Step, min_days: float = 0) -> Floats:
     """Average (times, sites) by step of the day, giving (steps of the day, sites)."""
     weights, present = _weights(slots, np.arange(step.per_day), step), np.isfinite(values)
     days = weights @ present
@@ -45,9 +45,11 @@ def station_climates(values: Floats, slots: Integers, step: Step) -> Floats:
     """
     network = missing.mean(values, axis=1)[:, None]
     for _ in range(2):
-        departures = by_slot(values - network, slots, step)
+        departures = mean_by_slot(values - network, slots, step)
         network = missing.mean(values - departures[slots], axis=1)[:, None]
-    return by_slot(values - network, slots, step, _MIN_DAYS) + by_slot(network, slots, step)
+    return mean_by_slot(values - network, slots, step, _MIN_DAYS) + mean_by_slot(
+        network, slots, step
+    )
 
 
 def background_climate(
@@ -55,10 +57,10 @@ def background_climate(
 ) -> Floats:
     """Return the background's climate at the sites, for one step of the day.
 
-    This equals one row of `by_slot`, but sums one field at a time, since the sites may be a large
-    grid.
+    This equals one row of `mean_by_slot`, but sums one field at a time, since the sites may be a
+    large grid.
     """
-    weights = _weights(slots_of(times, step), np.array([slot]), step)[0]
+    weights = _weights(day_slots(times, step), np.array([slot]), step)[0]
     total, days = np.zeros((2, len(sites)))
     for weight in np.unique(weights[weights > 0]):
         subtotal, count = np.zeros(len(sites)), np.zeros(len(sites), np.int16)

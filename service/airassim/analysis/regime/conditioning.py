@@ -4,11 +4,11 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from airassim.analysis.method import Analysis, Snapshot
-from airassim.analysis.regime.climate import background_climate, slots_of
-from airassim.analysis.regime.fit import Level, RegimeFit
-from airassim.analysis.regime.level import Inputs, Part, SolvedLevel
-from airassim.analysis.regime.sensors import Sensors
+from airassim.analysis.method import Snapshot, StepAnalysis
+from airassim.analysis.regime.climate import background_climate, day_slots
+from airassim.analysis.regime.component import ComponentEstimate, ComponentInputs, SolvedComponent
+from airassim.analysis.regime.fit import RegimeComponent, RegimeFit
+from airassim.analysis.regime.sensors import StepSensors
 from airassim.analysis.transform import Transform
 from airassim.core.arrays import Floats, Integers
 from airassim.core.estimate import Estimate
@@ -16,14 +16,14 @@ from airassim.core.sites import Sites
 from airassim.core.steps import to_epoch
 from airassim.numerics import missing
 from airassim.numerics.interpolation import Normal
-from airassim.numerics.places import describe
 from airassim.numerics.regime_covariance import typical_covariance
-from airassim.numerics.tiles import runs
+from airassim.numerics.regime_features import infer_features
+from airassim.numerics.tiles import even_slices
 
 _NEWCOMERS_AT_ONCE = 256
 
 
-class RegimeAnalysis(Analysis):
+class RegimeAnalysis(StepAnalysis):
     """One step of method `regime`: the sum of the climate's and the anomaly's components.
 
     Its network is the fit's stations followed by the newcomers, which report now but are not in the
@@ -32,8 +32,8 @@ class RegimeAnalysis(Analysis):
 
     def __init__(self, fit: RegimeFit, now: Snapshot) -> None:
         super().__init__(now)
-        self._fit, self._now, self._scale = fit, now, Transform.suited_to(now.species)
-        self._slot = int(slots_of([to_epoch(now.time)], now.step)[0])
+        self._fit, self._now, self._scale = fit, now, Transform.default_for(now.species)
+        self._slot = int(day_slots([to_epoch(now.time)], now.step)[0])
         self._network, self._reporting = _append_newcomers(fit.network, now.stations)
         newcomers = len(self._network) - len(fit.network)
         blocks = fit.blocks if len(now.stations) else fit.unobserved
@@ -43,8 +43,8 @@ class RegimeAnalysis(Analysis):
             component = self._with_default_errors(component)
         self._usual = component.offset + component.slope * component.usual_background
         component = self._with_current_offset(component, step_inputs.background[: len(fit.network)])
-        self._sensors = sensors = Sensors(fit, now) if self._network.low_cost.any() else None
-        component = sensors.weighed(component) if sensors else component
+        self._sensors = sensors = StepSensors(fit, now) if self._network.low_cost.any() else None
+        component = sensors.with_shared_errors(component) if sensors else component
 
         readings = np.full(len(self._network), np.nan)
         readings[self._reporting] = self._scale.forward(now.readings)
@@ -57,8 +57,8 @@ class RegimeAnalysis(Analysis):
         if fit.climate:
             climates = np.r_[fit.climates[:, self._slot], np.full(newcomers, np.nan)]
             excess = fit.climate.covariance.site_noise(climate_inputs.features)
-            excess += np.r_[fit.climate_doubts, np.zeros(newcomers)]
-            self._climate = SolvedLevel(fit.climate, climate_inputs, climates, excess)
+            excess += np.r_[fit.climate_extra_noise, np.zeros(newcomers)]
+            self._climate = SolvedComponent(fit.climate, climate_inputs, climates, excess)
             # A station without a climate takes the map's, and that estimate's error as noise.
             new = np.isnan(climates)
             borrowed = self._climate.at(climate_inputs[new])
@@ -66,7 +66,9 @@ class RegimeAnalysis(Analysis):
             noise[new] += borrowed.field.variance + borrowed.noise
             readings -= climates
             self._climates, self._features = climates, climate_inputs.features
-        self._step = SolvedLevel(component, step_inputs, readings, noise, self._network.local)
+        self._step = SolvedComponent(
+            component, step_inputs, readings, noise, self._network.near_source
+        )
 
         self.rejected = ~self._step.used[self._reporting]
         self.parameters = {
@@ -79,7 +81,9 @@ class RegimeAnalysis(Analysis):
             self.parameters["sensors"] = sensors.parameters()
             self.remarks = sensors.remarks(component.covariance.sensors)
 
-    def _with_current_offset(self, component: Level, background: Floats) -> Level:
+    def _with_current_offset(
+        self, component: RegimeComponent, background: Floats
+    ) -> RegimeComponent:
         """Return the component with its offset moved to the network mean expected at this step."""
         fit, swing = self._fit, missing.mean(background, axis=0) - component.usual_background
         shift = (fit.slope_in_time - component.slope) * float(np.nan_to_num(swing))
@@ -87,20 +91,20 @@ class RegimeAnalysis(Analysis):
             component, offset=component.offset + shift + (fit.cycle[self._slot] if fit.cycle else 0)
         )
 
-    def _with_default_errors(self, component: Level) -> Level:
+    def _with_default_errors(self, component: RegimeComponent) -> RegimeComponent:
         """Return the component for a fit without stations, with errors scaled to the background."""
         background = self._now.background
         size = background.mean(self._now.time) if background else 0.0
-        usual = self._scale.usual_variance(float(self._scale.forward(np.array(size))))
+        usual = self._scale.typical_variance(float(self._scale.forward(np.array(size))))
         return replace(
-            component, covariance=typical_covariance(usual, usual, self._scale.least_noise, 0)
+            component, covariance=typical_covariance(usual, usual, self._scale.min_noise, 0)
         )
 
-    def _inputs(self, sites: Sites) -> tuple[Inputs, Inputs]:
+    def _inputs(self, sites: Sites) -> tuple[ComponentInputs, ComponentInputs]:
         """Return the inputs at the sites for the climate's component and for the anomaly's."""
-        now, fit, features = self._now, self._fit, describe(sites, self._network)
+        now, fit, features = self._now, self._fit, infer_features(sites, self._network)
         if now.background is None:
-            nothing = Inputs(features, np.zeros(len(sites)), np.ones(len(sites)))
+            nothing = ComponentInputs(features, np.zeros(len(sites)), np.ones(len(sites)))
             return nothing, nothing
         present = self._scale.forward(now.background.at(sites, now.time))
         support, usual = now.background.support(sites, now.time), np.zeros_like(present)
@@ -108,7 +112,9 @@ class RegimeAnalysis(Analysis):
             usual = background_climate(
                 now.background, sites, fit.climate_times, self._slot, now.step, self._scale
             )
-        return Inputs(features, usual, support), Inputs(features, present - usual, support)
+        return ComponentInputs(features, usual, support), ComponentInputs(
+            features, present - usual, support
+        )
 
     def estimate(self, sites: Sites) -> Estimate:
         climate_inputs, step_inputs = self._inputs(sites)
@@ -117,8 +123,8 @@ class RegimeAnalysis(Analysis):
             total += self._climate.at(climate_inputs)
         return self._back_transform(total, sites)
 
-    def _back_transform(self, total: Part, sites: Sites) -> Estimate:
-        total = self._sensors.as_read(total, sites) if self._sensors else total
+    def _back_transform(self, total: ComponentEstimate, sites: Sites) -> Estimate:
+        total = self._sensors.as_sensor_reading(total, sites) if self._sensors else total
         return self._scale.back(total.field, total.noise, self._now.raw_background(sites))
 
     def leave_one_out(self) -> Estimate:
@@ -127,13 +133,13 @@ class RegimeAnalysis(Analysis):
             climate = self._climate.leave_one_out()
             total += climate
             shift = self._newcomer_correction(self._climate, self._climates - climate.field.mean)
-            total += Part(Normal(shift, np.zeros_like(shift)), np.zeros_like(shift))
+            total += ComponentEstimate(Normal(shift, np.zeros_like(shift)), np.zeros_like(shift))
         chosen = self._reporting
         return self._back_transform(
-            Part(total.field[chosen], total.noise[chosen]), self._now.stations
+            ComponentEstimate(total.field[chosen], total.noise[chosen]), self._now.stations
         )
 
-    def _newcomer_correction(self, climate: SolvedLevel, residuals: Floats) -> Floats:
+    def _newcomer_correction(self, climate: SolvedComponent, residuals: Floats) -> Floats:
         """Return the correction to each leave-one-out estimate for its effect through newcomers.
 
         A station's history shapes the climate that newcomers take from the map, and so their
@@ -141,7 +147,7 @@ class RegimeAnalysis(Analysis):
         """
         used, new = self._step.used, self._step.used & ~climate.used
         total, features, index = np.zeros(len(used)), self._features[new], np.flatnonzero(new[used])
-        for part in runs(len(index), _NEWCOMERS_AT_ONCE):
+        for part in even_slices(len(index), _NEWCOMERS_AT_ONCE):
             system = self._step.robust.solution.system
             gain = np.zeros((len(used), len(index[part])))
             gain[climate.used] = climate.robust.solution.gain(features[part])

@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from airassim.analysis.method import Fit
-from airassim.analysis.sensors.calibration import Calibration
+from airassim.analysis.sensors.calibration import SensorCalibration
 from airassim.core.arrays import Floats
 from airassim.core.sites import Sites
 from airassim.numerics.regime_covariance import RegimeCovariance
 
 
 @dataclass(frozen=True)
-class Level:
+class RegimeComponent:
     """The fitted model of one component, which is the climate or the anomaly.
 
     readings = offset + slope · background + a field with this covariance + noise
@@ -51,20 +51,20 @@ class RegimeFit(Fit):
     """The stations' climates, and the fitted models of the climate and of the anomaly."""
 
     stations: list[LearntStation]
-    climate: Level | None
+    climate: RegimeComponent | None
     """The climate's component, or None while the history is too short for one."""
     climate_times: list[int]
     """The steps behind the stations' and the background's climates, in epoch seconds."""
-    blocks: list[Level]
+    blocks: list[RegimeComponent]
     """The anomaly's component for each of the equal blocks into which the day is divided."""
-    unobserved: list[Level]
+    unobserved: list[RegimeComponent]
     """The components that replace `blocks` at a step without any reading."""
     slope_in_time: float
     """The slope of the readings' network mean on the background's, from step to step."""
     cycle: list[float]
     """The network's usual departure at each step of the day. It is empty once there is a climate.
     """
-    calibration: Calibration | None = None
+    calibration: SensorCalibration | None = None
     """The low-cost sensors' calibration, if any. Their climates are of the corrected readings."""
 
     @cached_property
@@ -83,7 +83,7 @@ class RegimeFit(Fit):
         return self._column("climate", float)
 
     @cached_property
-    def climate_doubts(self) -> Floats:
+    def climate_extra_noise(self) -> Floats:
         return self._column("climate_doubt", float)
 
     def _column(self, name: str, kind: type) -> np.ndarray:

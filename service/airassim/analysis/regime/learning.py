@@ -5,27 +5,32 @@ from datetime import timedelta
 
 import numpy as np
 
-from airassim.analysis.background import Background, series
+from airassim.analysis.background import Background, background_series
 from airassim.analysis.classification.stations import classify
 from airassim.analysis.quality import without_spikes
-from airassim.analysis.regime import common
-from airassim.analysis.regime.climate import by_slot, slots_of, station_climates
-from airassim.analysis.regime.fit import Level, RegimeFit, learnt_stations
-from airassim.analysis.sensors.calibration import Calibration
+from airassim.analysis.regime import network_mean
+from airassim.analysis.regime.climate import day_slots, mean_by_slot, station_climates
+from airassim.analysis.regime.fit import RegimeComponent, RegimeFit, learnt_stations
+from airassim.analysis.sensors.calibration import SensorCalibration
 from airassim.analysis.sensors.learning import calibrate
 from airassim.analysis.transform import Transform
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.core.record import Record
 from airassim.core.steps import Step, from_epoch, to_epoch
 from airassim.numerics import missing
-from airassim.numerics.fitting import Samples, fit, noise_factors, slope_variance
 from airassim.numerics.interpolation import Solution
-from airassim.numerics.outliers import by_their_peers, doubts
-from airassim.numerics.places import Places, describe
+from airassim.numerics.outliers import huber_extra_noise, limits_from_trusted
 from airassim.numerics.regime_covariance import RegimeCovariance, typical_covariance
+from airassim.numerics.regime_features import RegimeFeatures, infer_features
+from airassim.numerics.regime_fitting import (
+    FitSamples,
+    fit_covariance,
+    noise_factors,
+    slope_variance,
+)
 from airassim.numerics.sensor_errors import SensorErrors
 
-WINDOW = {Step.HOURLY: timedelta(days=28), Step.DAILY: timedelta(days=60)}
+TRAINING_WINDOW = {Step.HOURLY: timedelta(days=28), Step.DAILY: timedelta(days=60)}
 DAYS_FOR_A_CLIMATE = 7
 _BLOCKS_OF_A_DAY = 4
 _BLOCK_WIDTH = 0.4
@@ -45,23 +50,27 @@ def learn_with_residuals(
     history: Record, background: Background | None
 ) -> tuple[RegimeFit, Floats, RegimeCovariance]:
     """Return the fit, the history's residuals from its first guess, and their covariance."""
-    step, scale = history.step, Transform.suited_to(history.species)
+    step, scale = history.step, Transform.default_for(history.species)
     stations = classify(history).complete(history.stations)
     observed = np.flatnonzero(np.isfinite(history.values).any(axis=1))
     times = (to_epoch(history.start) + observed * step.seconds).tolist()
     y, calibration = _prepare_readings(replace(history, stations=stations), observed)
     x = np.zeros_like(y)
     if background:
-        x = scale.forward(series(background, stations, [from_epoch(time) for time in times]))
-    features, slots = describe(stations, stations), slots_of(times, step)
+        x = scale.forward(
+            background_series(background, stations, [from_epoch(time) for time in times])
+        )
+    features, slots = infer_features(stations, stations), day_slots(times, step)
     # Sensors inform the spatial pattern, but set the mean only if no reference station can.
-    standard = ~stations.low_cost | (not stations.anchors.any())
-    usual = scale.usual_variance(float(np.nanmean(_only(standard, y))) if y.size else 0.0)
-    shared = (calibration and calibration.shared_variance) or usual * stations.anchors.any()
+    standard = ~stations.low_cost | (not stations.reference_background.any())
+    usual = scale.typical_variance(float(np.nanmean(_only(standard, y))) if y.size else 0.0)
+    shared = (
+        calibration and calibration.shared_variance
+    ) or usual * stations.reference_background.any()
 
-    def fit_component(samples: Samples) -> Level:
+    def fit_component(samples: FitSamples) -> RegimeComponent:
         return _fit_component(
-            samples, usual, scale.least_noise, background is not None, standard, float(shared)
+            samples, usual, scale.min_noise, background is not None, standard, float(shared)
         )
 
     climates = station_climates(y, slots, step)
@@ -72,11 +81,11 @@ def learn_with_residuals(
         whole_day = fit_component(_samples(features, y, x, weight=len(times) ** 0.5))
         blocks, climates = [whole_day], climates[:0]
     else:
-        x_climates = by_slot(x, slots, step)
+        x_climates = mean_by_slot(x, slots, step)
         usual_days = _samples(features, climates, x_climates, _SAMPLES_IN_A_CLIMATE[step])
         climate = fit_component(usual_days)
         if shared:
-            climate = replace(climate, covariance=climate.covariance.anchored())
+            climate = replace(climate, covariance=climate.covariance.with_free_sensor_bias())
         climate_noise = _climate_extra_noise(climate, usual_days)
         y, x = y - climates[slots], x - x_climates[slots]
         anomalies = _samples(features, y, x, len(times) * _SAMPLES_IN_A_STEP[step])
@@ -91,12 +100,12 @@ def learn_with_residuals(
     swing = np.nan_to_num(missing.mean(x, axis=1) - whole_day.usual_background)[:, None]
     departures = y - np.array([block.slope for block in blocks])[block_of, None] * (x - swing)
     means, weight = (
-        missing.mean(departures[:, standard & ~stations.local], 1),
+        missing.mean(departures[:, standard & ~stations.near_source], 1),
         len(times) * _SAMPLES_IN_A_STEP[step],
     )
-    in_time = common.slope_in_time(means, swing[:, 0], weight)
+    in_time = network_mean.slope_in_time(means, swing[:, 0], weight)
     departures -= in_time * swing
-    ambient = departures[:, standard & ~stations.local]
+    ambient = departures[:, standard & ~stations.near_source]
     unseen = usual / (1 + len(times) / step.per_day) ** 2
     learnt = RegimeFit(
         stations=learnt_stations(stations, factors, climates, climate_noise),
@@ -104,22 +113,24 @@ def learn_with_residuals(
         climate_times=times if climate else [],
         blocks=blocks,
         unobserved=[
-            common.without_readings(block, ambient[block_of == number], unseen)
+            network_mean.for_unobserved_steps(block, ambient[block_of == number], unseen)
             for number, block in enumerate(blocks)
         ],
         slope_in_time=in_time,
-        cycle=[] if climate else common.daily_cycle(ambient, slots, step).tolist(),
+        cycle=[] if climate else network_mean.daily_cycle(ambient, slots, step).tolist(),
         calibration=calibration,
     )
-    pinned = common.without_readings(whole_day, ambient, 0.0)
+    pinned = network_mean.for_unobserved_steps(whole_day, ambient, 0.0)
     residuals = np.full_like(history.values, np.nan)
     residuals[observed] = departures - pinned.offset
     return learnt, residuals, pinned.covariance
 
 
-def _prepare_readings(history: Record, observed: Integers) -> tuple[Floats, Calibration | None]:
+def _prepare_readings(
+    history: Record, observed: Integers
+) -> tuple[Floats, SensorCalibration | None]:
     """Return the `observed` steps transformed, calibrated and despiked, and the calibration."""
-    scale, low_cost = Transform.suited_to(history.species), history.stations.low_cost
+    scale, low_cost = Transform.default_for(history.species), history.stations.low_cost
     if not low_cost.any():
         return without_spikes(scale.forward(history.values[observed])), None
     calibration, y = calibrate(history, _SAMPLES_IN_A_STEP[history.step])
@@ -143,20 +154,24 @@ def _scatter(residuals: Floats, usual: float) -> float:
     return float((1 - prior_weight) * scatter / max(freedom, 1) + prior_weight * usual)
 
 
-def _samples(features: Places, readings: Floats, background: Floats, weight: float) -> Samples:
+def _samples(
+    features: RegimeFeatures, readings: Floats, background: Floats, weight: float
+) -> FitSamples:
     """Return samples to fit, with the background's gaps filled by its mean over the network."""
     network = np.nan_to_num(missing.mean(background, axis=1))[:, None]
-    return Samples(features, readings, np.where(np.isnan(background), network, background), weight)
+    return FitSamples(
+        features, readings, np.where(np.isnan(background), network, background), weight
+    )
 
 
 def _fit_component(
-    samples: Samples,
+    samples: FitSamples,
     usual: float,
     least_noise: float,
     has_background: bool,
     standard: Booleans,
     shared: float,
-) -> Level:
+) -> RegimeComponent:
     """Fit one component's offset, slope and covariance.
 
     `usual` is the variance across a network that is assumed while stations are few. `standard`
@@ -166,7 +181,7 @@ def _fit_component(
     y, x = _only(standard, samples.readings), samples.background
     present = np.isfinite(y)
     if not present.any():
-        return Level(
+        return RegimeComponent(
             0.0, float(has_background), 0.0, typical_covariance(usual, usual, least_noise, 0), 0
         )
 
@@ -183,17 +198,17 @@ def _fit_component(
         # A reference station that has just joined has too short a record to show the mean's
         # variance.
         swings = float(np.nanvar(missing.mean(sensed - slope * x[:, samples.stations.low_cost], 1)))
-    covariance, slope = fit(samples, prior, slope)
+    covariance, slope = fit_covariance(samples, prior, slope)
 
     means = missing.mean(y - slope * x, axis=1)
     covariance = replace(
         covariance, constant_variance=spread + max(float(np.nanvar(means)), swings)
     )
     unknown = slope_variance(samples, covariance) if has_background else 0.0
-    return Level(float(np.nanmean(means)), slope, unknown, covariance, float(x.mean()))
+    return RegimeComponent(float(np.nanmean(means)), slope, unknown, covariance, float(x.mean()))
 
 
-def _climate_extra_noise(component: Level, samples: Samples) -> Floats:
+def _climate_extra_noise(component: RegimeComponent, samples: FitSamples) -> Floats:
     """Return the extra noise of each station whose climate its neighbours contradict.
 
     One value serves the whole day, so that all steps share the climate's factorisation and
@@ -204,14 +219,18 @@ def _climate_extra_noise(component: Level, samples: Samples) -> Floats:
     stations, covariance = samples.stations[known], component.covariance
     arguments = stations, excess[known] - component.offset, covariance.site_noise(stations)
     solution = Solution(covariance, *arguments)
-    result[known] = np.minimum(doubts(solution), by_their_peers(solution, ~stations.low_cost)[1])
+    result[known] = np.minimum(
+        huber_extra_noise(solution), limits_from_trusted(solution, ~stations.low_cost)[1]
+    )
     return result
 
 
-def _refit(component: Level, samples: Samples, chosen: np.ndarray) -> Level:
+def _refit(component: RegimeComponent, samples: FitSamples, chosen: np.ndarray) -> RegimeComponent:
     """Refit a component to the `chosen` steps, which are one block of the day."""
     # A block's six hours are worth more than a quarter of the day: they are close to one sample.
     weight = 2 * samples.weight * float(chosen.mean())
-    part = Samples(samples.stations, samples.readings[chosen], samples.background[chosen], weight)
-    covariance, slope = fit(part, component.covariance, component.slope, _BLOCK_WIDTH)
+    part = FitSamples(
+        samples.stations, samples.readings[chosen], samples.background[chosen], weight
+    )
+    covariance, slope = fit_covariance(part, component.covariance, component.slope, _BLOCK_WIDTH)
     return replace(component, covariance=covariance, slope=slope)

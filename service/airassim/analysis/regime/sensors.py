@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from airassim.analysis.method import Remarks, Snapshot
-from airassim.analysis.regime.fit import Level, RegimeFit
-from airassim.analysis.regime.level import Part
-from airassim.analysis.sensors.calibration import Calibration
+from airassim.analysis.regime.component import ComponentEstimate
+from airassim.analysis.regime.fit import RegimeComponent, RegimeFit
+from airassim.analysis.sensors.calibration import SensorCalibration
 from airassim.analysis.sensors.humidity import OPTICAL
 from airassim.analysis.sensors.learning import REACH_KM
 from airassim.analysis.transform import Transform
@@ -28,25 +28,25 @@ It is in multiples of the typical variance between sites, and lets that station 
 """
 
 
-class Sensors:
+class StepSensors:
     """The treatment of low-cost sensors in one step of method `regime`."""
 
     def __init__(self, fit: RegimeFit, now: Snapshot) -> None:
-        self._fit, self._now, self._scale = fit, now, Transform.suited_to(now.species)
-        self._calibration = calibration = fit.calibration or Calibration()
-        self._was_anchored = bool(fit.network.anchors.any())
-        self._is_anchored = bool(now.stations.anchors.any())
+        self._fit, self._now, self._scale = fit, now, Transform.default_for(now.species)
+        self._calibration = calibration = fit.calibration or SensorCalibration()
+        self._was_anchored = bool(fit.network.reference_background.any())
+        self._is_anchored = bool(now.stations.reference_background.any())
         self._reporting = low_cost = now.stations.low_cost
         sensors = now.stations[low_cost]
         self._humidity = humidity = calibration.humidity(sensors, now.covariates, 1)[0]
 
         self.readings = self._scale.forward(now.readings).copy()
         """All the step's readings on the analysed scale, with the sensors' corrected."""
-        self.readings[low_cost] = calibration.corrected(self.readings[low_cost], humidity, sensors)
+        self.readings[low_cost] = calibration.correct(self.readings[low_cost], humidity, sensors)
         gains, means = np.reshape(list(calibration.own.values()) or [(1, 0)], (-1, 2)).T
         self._gain_variance, self._usual = float(np.mean((gains - 1) ** 2)), float(np.median(means))
         self._level = float(np.median(self.readings[low_cost])) if low_cost.any() else self._usual
-        self._typical_variance = self._scale.usual_variance(self._level)
+        self._typical_variance = self._scale.typical_variance(self._level)
         self.extra_noise = np.zeros(len(low_cost))
         self.extra_noise[low_cost] = self._humidity_noise(humidity)
 
@@ -56,10 +56,10 @@ class Sensors:
 
     def _humidity_noise(self, humidity: Floats) -> Floats:
         """Return the noise variance that fog, or an unknown humidity, adds to each sensor."""
-        relative_variance = self._calibration.unusual_doubt(humidity)
+        relative_variance = self._calibration.extra_growth_variance(humidity)
         return relative_variance * self._level**2 * (self._now.species.name in OPTICAL)
 
-    def weighed(self, component: Level) -> Level:
+    def with_shared_errors(self, component: RegimeComponent) -> RegimeComponent:
         """Return the component with the errors that the sensors share in this step.
 
         The sensors set the map's mean only while no reference station does.
@@ -75,13 +75,13 @@ class Sensors:
             errors = replace(errors, regional_variance=errors.regional_variance + fog)
         covariance = replace(covariance, sensors=errors)
         if self._is_anchored or (self._was_anchored and not sensing):
-            covariance = covariance.anchored()
+            covariance = covariance.with_free_sensor_bias()
         if self._is_anchored and not self._was_anchored:
             vague = covariance.constant_variance + _UNKNOWN_MEAN_FACTOR * typical
             covariance = replace(covariance, constant_variance=vague)
         return replace(component, covariance=covariance)
 
-    def as_read(self, part: Part, sites: Sites) -> Part:
+    def as_sensor_reading(self, part: ComponentEstimate, sites: Sites) -> ComponentEstimate:
         """Convert the estimate at low-cost sites into what a typical sensor would read there.
 
         At other sites, widen the variance if no reference station calibrates the sensors.
@@ -91,13 +91,13 @@ class Sensors:
         variance = part.field.variance + self._uncalibrated * self._typical_variance * ~low_cost
         if low_cost.any():
             humidity = calibration.humidity(sites[low_cost], self._now.covariates, 1)[0]
-            swelling = calibration.swelling(humidity)
+            swelling = calibration.growth_factor(humidity)
             noise[low_cost] += self._humidity_noise(humidity)
             noise[low_cost] += self._gain_variance * (self._level - self._usual) ** 2
             mean[low_cost] = swelling * (calibration.offset + calibration.gain * mean[low_cost])
             variance[low_cost] *= (swelling * calibration.gain) ** 2
             noise[low_cost] *= (swelling * calibration.gain) ** 2
-        return Part(Normal(mean, variance), noise)
+        return ComponentEstimate(Normal(mean, variance), noise)
 
     def parameters(self) -> dict[str, Any]:
         learnt = asdict(replace(self._calibration, own={}))

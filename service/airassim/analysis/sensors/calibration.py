@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from airassim.analysis.sensors.humidity import USUAL_KAPPA, growth, growth_doubt, humidity_at
+from airassim.analysis.sensors.humidity import DEFAULT_KAPPA, growth, growth_variance, humidity_at
 from airassim.core.arrays import Floats
 from airassim.core.covariates import HUMIDITY
 from airassim.core.record import Record
@@ -21,10 +21,10 @@ from airassim.core.sites import Sites
 
 
 @dataclass(frozen=True)
-class Calibration:
+class SensorCalibration:
     """The calibration of a network's low-cost sensors. The defaults are for unknown sensors."""
 
-    kappa: float = USUAL_KAPPA
+    kappa: float = DEFAULT_KAPPA
     gain: float = 1.0
     offset: float = 0.0
     references: int = 0
@@ -34,7 +34,7 @@ class Calibration:
     usual_humidity: float | None = None
     """The median humidity in training, which is used where no hygrometer is near."""
     usual_doubt: float = 0.0
-    """The mean of `growth_doubt` in training, which the fitted noise already includes."""
+    """The mean of `growth_variance` in training, which the fitted noise already includes."""
     stuck_hygrometers: list[str] = field(default_factory=list)
     own: dict[str, tuple[float, float]] = field(default_factory=dict)
     """Each sensor's own gain and the mean about which that gain acts, by the sensor's id."""
@@ -45,7 +45,7 @@ class Calibration:
             return np.full((steps, len(sensors)), np.nan)
         return humidity_at(sensors, covariates[HUMIDITY], self.stuck_hygrometers)
 
-    def swelling(self, humidity: Floats) -> Floats:
+    def growth_factor(self, humidity: Floats) -> Floats:
         """Return the factor by which humidity raises the square root of a reading.
 
         The factor is 1 if no humidity was ever known, as for a gas.
@@ -55,14 +55,14 @@ class Calibration:
         factors[np.isnan(filled)] = 1
         return factors
 
-    def unusual_doubt(self, humidity: Floats) -> Floats:
+    def extra_growth_variance(self, humidity: Floats) -> Floats:
         """Return the relative variance that fog, or an unknown humidity, adds to a square root."""
-        excess: Floats = np.maximum(growth_doubt(humidity, self.kappa) - self.usual_doubt, 0)
+        excess: Floats = np.maximum(growth_variance(humidity, self.kappa) - self.usual_doubt, 0)
         return excess / 4
 
-    def corrected(self, readings: Floats, humidity: Floats, sensors: Sites) -> Floats:
+    def correct(self, readings: Floats, humidity: Floats, sensors: Sites) -> Floats:
         """Correct (steps, sensors) readings to what monitors would read, on the analysed scale."""
-        common = (readings / self.swelling(humidity) - self.offset) / self.gain
+        common = (readings / self.growth_factor(humidity) - self.offset) / self.gain
         gains, means = np.reshape([self.own.get(name, (1, 0)) for name in sensors.ids], (-1, 2)).T
         result: Floats = means + (common - means) / gains
         return result

@@ -20,13 +20,13 @@ _SHARE = 0.2
 """The share of its neighbours' level or range below which a sensor counts as dead."""
 
 
-def saturated(record: Record) -> Booleans:
+def find_saturated(record: Record) -> Booleans:
     """Return a mask of the sensors' readings that are at the top of their range."""
     ceiling = CEILINGS.get(record.species.name, np.inf)
     return (record.values >= _NEAR_THE_CEILING * ceiling) & record.stations.low_cost
 
 
-def dead(record: Record, span: int) -> Booleans:
+def find_dead(record: Record, span: int) -> Booleans:
     """Return a mask of the readings from dead sensors.
 
     A sensor is dead if, unlike its neighbours, it is near zero for some hours or for `span` steps,

@@ -19,7 +19,7 @@ from airassim.core.species import Species
 from airassim.numerics.nearby import nearby_median
 
 OPTICAL = ("PM10", "PM2.5")
-USUAL_KAPPA = 0.3
+DEFAULT_KAPPA = 0.3
 _DENSITY = 1.65
 _FOG = 95.0
 """The humidity in % at which the growth is capped.
@@ -35,7 +35,7 @@ _LOWEST, _HIGHEST = 1.0, 99.5
 _STUCK_SHARE, _STUCK_READINGS = 0.9, 12
 
 
-def needed_for(species: Species) -> tuple[str, ...]:
+def sensor_covariates(species: Species) -> tuple[str, ...]:
     """Return the names of the covariates that correct sensors of this species."""
     return (HUMIDITY,) if species.name in OPTICAL else ()
 
@@ -49,7 +49,7 @@ def growth(percent: Floats, kappa: float) -> Floats:
     return (1 + water * h / (1 - h)) / (1 + water)
 
 
-def growth_doubt(percent: Floats, kappa: float) -> Floats:
+def growth_variance(percent: Floats, kappa: float) -> Floats:
     """Return the variance of log `growth` due to a hygrometer's error, or to a missing value."""
     h, water = np.minimum(percent, _FOG) / 100, kappa / _DENSITY
     slope = water / ((1 - h) * (1 - h + water * h))

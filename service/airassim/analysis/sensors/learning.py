@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from airassim.analysis.sensors.calibration import Calibration
-from airassim.analysis.sensors.humidity import USUAL_KAPPA, growth_doubt, stuck_hygrometers
+from airassim.analysis.sensors.calibration import SensorCalibration
+from airassim.analysis.sensors.humidity import DEFAULT_KAPPA, growth_variance, stuck_hygrometers
 from airassim.analysis.transform import Transform
 from airassim.core.arrays import Floats
 from airassim.core.covariates import HUMIDITY
@@ -29,16 +29,16 @@ _OUTLYING = 3.0
 """The limit, in robust standard deviations, on a sensor's departure from its neighbours."""
 
 
-def calibrate(history: Record, step_weight: float) -> tuple[Calibration, Floats]:
+def calibrate(history: Record, step_weight: float) -> tuple[SensorCalibration, Floats]:
     """Return the calibration, and the history on the analysed scale with the sensors corrected.
 
     `step_weight` is the number of independent samples that one step is worth.
     """
-    scale, stations = Transform.suited_to(history.species), history.stations
+    scale, stations = Transform.default_for(history.species), history.stations
     y, low_cost = scale.forward(history.values).copy(), stations.low_cost
-    sensors, monitors = stations[low_cost], stations[stations.anchors]
+    sensors, monitors = stations[low_cost], stations[stations.reference_background]
     hygrometers = history.covariates.get(HUMIDITY)
-    calibration = Calibration(
+    calibration = SensorCalibration(
         stuck_hygrometers=stuck_hygrometers(hygrometers) if hygrometers else []
     )
     humidity = calibration.humidity(sensors, history.covariates, len(y))
@@ -48,32 +48,35 @@ def calibrate(history: Record, step_weight: float) -> tuple[Calibration, Floats]
 
     read, wet = (
         nearby_median(
-            values[:, ~sensors.local], sensors.xyz_km[~sensors.local], monitors.xyz_km, REACH_KM
+            values[:, ~sensors.near_source],
+            sensors.xyz_km[~sensors.near_source],
+            monitors.xyz_km,
+            REACH_KM,
         )
         for values in (y[:, low_cost], humidity)
     )
     calibration = _fit_to_references(
-        calibration, y[:, stations.anchors], read, wet, scale, step_weight
+        calibration, y[:, stations.reference_background], read, wet, scale, step_weight
     )
-    variances = growth_doubt(humidity[np.isfinite(y[:, low_cost])], calibration.kappa)
+    variances = growth_variance(humidity[np.isfinite(y[:, low_cost])], calibration.kappa)
     own = _fit_own_gains(
-        calibration.corrected(y[:, low_cost], humidity, sensors), sensors, step_weight
+        calibration.correct(y[:, low_cost], humidity, sensors), sensors, step_weight
     )
     calibration = replace(
         calibration, usual_doubt=float(variances.sum() / max(len(variances), 1)), own=own
     )
-    y[:, low_cost] = calibration.corrected(y[:, low_cost], humidity, sensors)
+    y[:, low_cost] = calibration.correct(y[:, low_cost], humidity, sensors)
     return calibration, y
 
 
 def _fit_to_references(
-    prior: Calibration,
+    prior: SensorCalibration,
     monitors: Floats,
     sensors: Floats,
     humidity: Floats,
     scale: Transform,
     step_weight: float,
-) -> Calibration:
+) -> SensorCalibration:
     """Fit the most probable κ, gain and offset to the reference stations and nearby sensors.
 
     The arrays are (steps, references). Both sides have errors, so the misfit is orthogonal
@@ -87,15 +90,15 @@ def _fit_to_references(
     samples = max(step_weight * paired.any(axis=1).sum(), 1) * references**0.5
     chosen = np.random.default_rng(0).permutation(paired.sum())[:_MAX_PAIRS]
     z, read, wet = (values[paired][chosen] for values in (monitors, sensors, humidity))
-    usual = scale.usual_variance(float(z.mean()))
+    usual = scale.typical_variance(float(z.mean()))
 
-    def trial(scaled: Floats) -> Calibration:
+    def trial(scaled: Floats) -> SensorCalibration:
         kappa, gain = np.exp(scaled[:2] * [_KAPPA_SD, _GAIN_SD]).tolist()
         offset = float(scaled[2] * usual**0.5)
-        return replace(prior, kappa=USUAL_KAPPA * kappa, gain=gain, offset=offset)
+        return replace(prior, kappa=DEFAULT_KAPPA * kappa, gain=gain, offset=offset)
 
-    def misfits(candidate: Calibration) -> Floats:
-        swelling = candidate.swelling(wet)
+    def misfits(candidate: SensorCalibration) -> Floats:
+        swelling = candidate.growth_factor(wet)
         excess = read - swelling * (candidate.offset + candidate.gain * z)
         orthogonal: Floats = excess / np.hypot(1, swelling * candidate.gain)
         return orthogonal
@@ -117,7 +120,7 @@ def _fit_to_references(
         sd = spread(misfits(trial(scaled))) ** 0.5
         scaled = least_squares(terms, scaled, bounds=(-5, 5), args=(sd,), ftol=1e-6).x
     best = trial(scaled)
-    left = (sensors / best.swelling(humidity) - best.offset) / best.gain - monitors
+    left = (sensors / best.growth_factor(humidity) - best.offset) / best.gain - monitors
     # A station's constant difference from the sensors around it is mostly the air of its site.
     left -= missing.median(left, axis=0)
     return replace(best, references=references, shared_variance=spread(left[paired]))

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from airassim.analysis.background import Background
 from airassim.analysis.landscape import Landscape
-from airassim.analysis.method import Analysis, Fit, Method, Snapshot
+from airassim.analysis.method import Fit, Method, Snapshot, StepAnalysis
 from airassim.analysis.predictors.raster import Fingerprint
 from airassim.analysis.transform import Scale, Transform
 from airassim.analysis.vera.settings import MeshSettings
@@ -36,7 +36,7 @@ class Vera(MeshSettings, Method[VeraFit]):
     fit_type = VeraFit
     uses_landscape = False
     extra_predictors = (Fingerprint,)
-    own_files = ("outline", "ugrid")
+    extra_files = ("outline", "ugrid")
 
     smoothing: Annotated[float, Field(ge=1e-6, le=1e12)] | None = None
     """The weight of smoothness in km²; by default chosen at each step by cross-validation."""
@@ -47,10 +47,10 @@ class Vera(MeshSettings, Method[VeraFit]):
     def has_trend(self) -> bool:
         return True
 
-    def check(self, species: Species) -> None:
+    def check_species(self, species: Species) -> None:
         Transform(species, self.transform)
 
-    def memory(self, step: Step) -> timedelta:
+    def training_window(self, step: Step) -> timedelta:
         return timedelta(weeks=1)
 
     def learn(
@@ -63,7 +63,7 @@ class Vera(MeshSettings, Method[VeraFit]):
         lon, lat = history.stations.lon.tolist(), history.stations.lat.tolist()
         return VeraFit(positions=sorted(set(zip(lon, lat, strict=True))))
 
-    def condition(self, fit: VeraFit, now: Snapshot) -> Analysis:
+    def condition(self, fit: VeraFit, now: Snapshot) -> StepAnalysis:
         # Imported late, so that the other methods do not load shapely.
         from airassim.analysis.vera.conditioning import VeraAnalysis
 

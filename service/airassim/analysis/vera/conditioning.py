@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from airassim.analysis.classical import mean_and_variance
-from airassim.analysis.increments import Increments
-from airassim.analysis.method import Analysis, Snapshot
+from airassim.analysis.classical import source_excess
+from airassim.analysis.innovations import Innovations
+from airassim.analysis.method import Snapshot, StepAnalysis
 from airassim.analysis.predictors.predictor import Predictor
 from airassim.analysis.predictors.raster import is_terrain
 from airassim.analysis.transform import Transform
-from airassim.analysis.vera.domain import domain_of
+from airassim.analysis.vera.domain import cached_network_mesh
 from airassim.analysis.vera.reporting import report
-from airassim.analysis.vera.screening import contradicted
-from airassim.analysis.vera.surface import Level, Priors, Surface
+from airassim.analysis.vera.screening import spatial_check
+from airassim.analysis.vera.surface import ConstantSurface, SurfacePriors, VeraSurface
 from airassim.core.arrays import Booleans, Floats
 from airassim.core.errors import InputError
 from airassim.core.estimate import Estimate
@@ -33,7 +33,7 @@ NO_TERRAIN = (
 ALL_OUTSIDE = "no station lay within the outline, and each counted at the nearest point on it"
 
 
-class VeraAnalysis(Analysis):
+class VeraAnalysis(StepAnalysis):
     """One step of method `vera`.
 
     With a background, the surface is fitted to the innovations. The background therefore keeps the
@@ -46,27 +46,37 @@ class VeraAnalysis(Analysis):
         self._now, self._transform = now, Transform(now.species, method.transform)
         positions = np.vstack([network, np.column_stack([stations.lon, stations.lat])])
         self._domain = domain = (
-            domain_of(method, positions, outline) if len(positions) or outline else None
+            cached_network_mesh(method, positions, outline) if len(positions) or outline else None
         )
         reached = domain.reaches(stations) if domain and outline else np.ones(len(stations), bool)
         self.outside = outside = ~reached & reached.any()
-        self._near_source = stations.local & ~outside & (~stations.local & ~outside).any()
+        self._near_source = (
+            stations.near_source & ~outside & (~stations.near_source & ~outside).any()
+        )
         self.left_out = outside | self._near_source
-        self._innovations = innovations = Increments(now, self._transform, self.left_out)
+        self._innovations = innovations = Innovations(now, self._transform, self.left_out)
 
         fingerprints = method.predictors(now.landscape)
         predictors = fingerprints + innovations.background_predictors()
-        priors = Priors.at(_typical_level(now, innovations.used), self._transform)
-        self.rejected = contradicted(now, self.left_out, fingerprints)
+        priors = SurfacePriors.at(_typical_level(now, innovations.used), self._transform)
+        self.rejected = spatial_check(now, self.left_out, fingerprints)
         self._used = used = ~self.left_out & ~self.rejected
-        self._surface: Surface | Level
+        self._surface: VeraSurface | ConstantSurface
         if domain and used.sum() > 1:
-            arguments = stations[used], innovations.all[used], predictors, method.smoothing, priors
-            self._surface = Surface(domain, *arguments)
+            arguments = (
+                stations[used],
+                innovations.everywhere[used],
+                predictors,
+                method.smoothing,
+                priors,
+            )
+            self._surface = VeraSurface(domain, *arguments)
         else:
-            self._surface = Level(stations[used], innovations.all[used], priors)
+            self._surface = ConstantSurface(stations[used], innovations.everywhere[used], priors)
         self._at_unused, self._noise_at_unused = self._surface.at(stations[~used])
-        self._excess = (innovations.all[~used] - self._at_unused.mean)[self._near_source[~used]]
+        self._excess = (innovations.everywhere[~used] - self._at_unused.mean)[
+            self._near_source[~used]
+        ]
 
         warnings = {
             NO_TERRAIN: _lacks_terrain(stations[used], predictors),
@@ -86,20 +96,20 @@ class VeraAnalysis(Analysis):
 
     def estimate(self, sites: Sites) -> Estimate:
         increment, noise = self._surface.at(sites)
-        excess, excess_variance = mean_and_variance(self._excess)
-        increment += Normal(excess * sites.local, np.zeros(len(sites)))
-        return self._back_transform(increment, noise + excess_variance * sites.local, sites)
+        excess, excess_variance = source_excess(self._excess)
+        increment += Normal(excess * sites.near_source, np.zeros(len(sites)))
+        return self._back_transform(increment, noise + excess_variance * sites.near_source, sites)
 
     def leave_one_out(self) -> Estimate:
         used = self._used
         mean, variance, noise = np.empty((3, len(used)))
-        increment, noise[used] = self._surface.without_each()
+        increment, noise[used] = self._surface.leave_one_out()
         mean[used], variance[used] = increment.mean, increment.variance
         mean[~used], variance[~used] = self._at_unused.mean, self._at_unused.variance
         noise[~used] = self._noise_at_unused
-        far_sources = self._now.stations.local & self.outside
+        far_sources = self._now.stations.near_source & self.outside
         for chosen, without_each in ((self._near_source, True), (far_sources, False)):
-            excess, excess_variance = mean_and_variance(self._excess, without_each=without_each)
+            excess, excess_variance = source_excess(self._excess, without_each=without_each)
             mean[chosen] += excess
             noise[chosen] += excess_variance
         return self._back_transform(Normal(mean, variance), noise, self._now.stations)

@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from airassim.analysis.vera.settings import MeshSettings
-from airassim.core.arrays import Booleans, Floats, Integers, digest_of
+from airassim.core.arrays import Booleans, Floats, Integers, content_digest
 from airassim.core.grid import from_projection, to_projection
 from airassim.core.mesh import Mesh
-from airassim.core.recent import Recent
+from airassim.core.result_cache import ResultCache
 from airassim.core.sites import EARTH_RADIUS_KM, Sites, to_lon_lat, to_xyz_km
 from airassim.numerics.vera import meshing, roughness
 from airassim.numerics.vera.derivatives import station_operator, taylor_terms
-from airassim.numerics.vera.equations import Equations, Plate
+from airassim.numerics.vera.equations import Equations, ThinPlate
 
 _MARGIN = 0.15
 """The margin around the stations where there is no outline, as a share of their extent."""
@@ -31,7 +31,7 @@ _MIN_SITES_TO_CACHE = 1000
 """The fewest sites whose placement on the mesh is cached."""
 
 
-class Placed(NamedTuple):
+class MeshPlacement(NamedTuple):
     """Some sites located on the mesh. A site beyond the mesh moves to the nearest point on it."""
 
     operator: sparse.csr_array
@@ -40,7 +40,7 @@ class Placed(NamedTuple):
     beyond_km: Floats
 
 
-class Domain:
+class NetworkMesh:
     """The mesh for one network and outline, in a projection centred on them."""
 
     def __init__(self, settings: MeshSettings, network: Sites, outline: bytes | None) -> None:
@@ -67,7 +67,7 @@ class Domain:
         else:
             self._triangles = meshing.delaunay(area, spacing, xy, settings.refinement)
         self._terms = taylor_terms(self._triangles)
-        self._placed = Recent[Placed](most=128 * 2**20, count=4)
+        self._placed = ResultCache[MeshPlacement](max_size=128 * 2**20, max_count=4)
         self._network_placement = self._place(network)
 
     def _project(self, degrees: Floats) -> Floats:
@@ -82,13 +82,15 @@ class Domain:
     def mesh(self) -> Mesh:
         return Mesh(Sites.at(*self._degrees(self._triangles.xy).T), self._triangles.faces)
 
-    def place(self, sites: Sites) -> Placed:
+    def place(self, sites: Sites) -> MeshPlacement:
         if len(sites) < _MIN_SITES_TO_CACHE:
             return self._place(sites)
         size = min(250 * len(sites), 64 * 2**20)
-        return self._placed.get(digest_of(sites.lon, sites.lat), lambda: self._place(sites), size)
+        return self._placed.get(
+            content_digest(sites.lon, sites.lat), lambda: self._place(sites), size
+        )
 
-    def _place(self, sites: Sites) -> Placed:
+    def _place(self, sites: Sites) -> MeshPlacement:
         degrees = np.column_stack([sites.lon, sites.lat])
         at = self._triangles.locate(self._project(degrees))
         moved = at.beyond_km > 1e-9
@@ -97,12 +99,12 @@ class Domain:
         degrees[:, 0] -= 360 * np.round(degrees[:, 0] / 360)
         improved = self._settings.operator == "improved"
         operator = station_operator(self._triangles, at, improved=improved)
-        return Placed(operator, degrees, at.beyond_km)
+        return MeshPlacement(operator, degrees, at.beyond_km)
 
-    def place_stations(self, stations: Sites) -> Placed:
+    def place_stations(self, stations: Sites) -> MeshPlacement:
         """Return `place` for stations of the network, whose placement is already known."""
         rows = self._rows_of(stations)
-        return Placed(*(part[rows] for part in self._network_placement))
+        return MeshPlacement(*(part[rows] for part in self._network_placement))
 
     def reaches(self, stations: Sites) -> Booleans:
         """Return which stations lie within one spacing of the mesh, since outlines are rough."""
@@ -116,24 +118,26 @@ class Domain:
         return self._plate.equations(self._rows_of(stations))
 
     @cached_property
-    def _plate(self) -> Plate:
+    def _plate(self) -> ThinPlate:
         triangles, length_km = self._triangles, max(_LEVELLING * self.size_km, self.spacing_km)
         if self._settings.mesh == "grid":
             matrix = roughness.on_squares(triangles, self.spacing_km, length_km)
         else:
             matrix = roughness.on_triangles(triangles, self._terms, length_km)
-        return Plate(matrix, triangles.xy, self._network_placement.operator @ self._terms)
+        return ThinPlate(matrix, triangles.xy, self._network_placement.operator @ self._terms)
 
-    def series(self, field: Floats) -> Floats:
+    def node_terms(self, field: Floats) -> Floats:
         """Return a field's Taylor terms at the nodes, to which a placement's `operator` applies."""
         result: Floats = self._terms @ field
         return result
 
 
-_MESHES = Recent[Domain](most=8)
+_MESHES = ResultCache[NetworkMesh](max_size=8)
 
 
-def domain_of(settings: MeshSettings, positions: Floats, outline: bytes | None) -> Domain:
+def cached_network_mesh(
+    settings: MeshSettings, positions: Floats, outline: bytes | None
+) -> NetworkMesh:
     """Return the cached mesh for stations at these longitudes and latitudes, in any order."""
     distinct = np.unique(positions @ [1, 1j])
     setting_values = [getattr(settings, name) for name in MeshSettings.model_fields]
@@ -141,8 +145,8 @@ def domain_of(settings: MeshSettings, positions: Floats, outline: bytes | None) 
     # A large network, or a spacing of the user's, may take some hundred MB.
     size = 4 if settings.spacing_km or settings.refinement or len(network) > 500 else 1
     return _MESHES.get(
-        (digest_of(distinct, *setting_values), outline),
-        lambda: Domain(settings, network, outline),
+        (content_digest(distinct, *setting_values), outline),
+        lambda: NetworkMesh(settings, network, outline),
         size,
     )
 

@@ -8,8 +8,12 @@ from airassim.analysis.method import Remarks
 from airassim.analysis.predictors.background import BackgroundPredictor
 from airassim.analysis.predictors.predictor import Predictor
 from airassim.analysis.transform import Transform
-from airassim.analysis.vera.domain import Domain
-from airassim.analysis.vera.surface import FEWEST_TO_CROSS_VALIDATE, Level, Surface
+from airassim.analysis.vera.domain import NetworkMesh
+from airassim.analysis.vera.surface import (
+    MIN_STATIONS_TO_CROSS_VALIDATE,
+    ConstantSurface,
+    VeraSurface,
+)
 
 if TYPE_CHECKING:
     from airassim.analysis.vera import Vera
@@ -24,18 +28,18 @@ ON_A_LINE = "the stations lay on a line, so nothing is known of the slope across
 def report(
     method: "Vera",
     transform: Transform,
-    domain: Domain | None,
-    surface: Surface | Level,
+    domain: NetworkMesh | None,
+    surface: VeraSurface | ConstantSurface,
     stations: int,
 ) -> tuple[dict[str, Any], Remarks]:
     """Return a step's parameters to store, and its remarks for the user."""
     parameters: dict[str, Any] = {"settings": method.model_dump()}
     parameters |= {"mesh": None, "smoothing": None, "plane": False}
-    if domain is None or isinstance(surface, Level):
+    if domain is None or isinstance(surface, ConstantSurface):
         fallback = ONE_STATION if stations else NO_STATION
         return parameters | {"weights": []}, Remarks(fallbacks=(fallback,))
 
-    fitted, few = surface.weights, stations < FEWEST_TO_CROSS_VALIDATE
+    fitted, few = surface.weights, stations < MIN_STATIONS_TO_CROSS_VALIDATE
     weights: list[dict[str, Any]] = [
         {
             "fingerprint": predictor.name,

@@ -4,20 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from airassim.analysis.classical import USUAL_LENGTH_KM
-from airassim.analysis.increments import Increments
+from airassim.analysis.classical import DEFAULT_LENGTH_KM
+from airassim.analysis.innovations import Innovations
 from airassim.analysis.method import Snapshot
 from airassim.analysis.predictors.predictor import Predictor
 from airassim.analysis.transform import Transform
-from airassim.analysis.vera.trend import why_not
+from airassim.analysis.vera.trend import reason_to_refuse
 from airassim.core.arrays import Booleans, Floats
 from airassim.core.sites import Sites
 from airassim.numerics import missing
-from airassim.numerics.curve_covariance import CurveCovariance, Spots
-from airassim.numerics.empirical import Curve
+from airassim.numerics.curve_covariance import CurveCovariance, KrigingSites
+from airassim.numerics.curve_fitting import Curve
 from airassim.numerics.interpolation import Solution
 from airassim.numerics.outliers import gross_errors
-from airassim.numerics.pairs import compass
+from airassim.numerics.pairs import network_axes
 
 _MIN_STATIONS = 4
 _MIN_VARIANCE_SHARE = 1 / 4
@@ -26,30 +26,33 @@ _VAGUE_SD_FACTOR = 30
 _REFITS = 5
 
 
-def contradicted(now: Snapshot, left_out: Booleans, fingerprints: list[Predictor]) -> Booleans:
+def spatial_check(now: Snapshot, left_out: Booleans, fingerprints: list[Predictor]) -> Booleans:
     """Return a mask of the stations that fail the spatial check.
 
     This is the default method's check, on that method's scale and with a default covariance, of the
     residuals from the fingerprints. VERA's smoothing is not used, since a gross error would
     determine it.
     """
-    innovations = Increments(now, scale := Transform.suited_to(now.species), left_out)
+    innovations = Innovations(now, scale := Transform.default_for(now.species), left_out)
     stations, d, used = innovations.stations, innovations.values, innovations.used
     rejected = np.zeros(len(used), bool)
     if len(d) < _MIN_STATIONS:
         return rejected
     columns = _columns(stations, fingerprints + innovations.background_predictors())
-    usual = scale.usual_variance(float(np.median(scale.forward(now.readings[used]))))
+    usual = scale.typical_variance(float(np.median(scale.forward(now.readings[used]))))
     weights, min_variance = np.ones(len(d)), _MIN_VARIANCE_SHARE * usual
     for _ in range(_REFITS):
         residuals = d - columns @ np.linalg.lstsq(columns * weights[:, None], d * weights)[0]
         variance = max(missing.robust_sd(residuals, axis=0).item() ** 2, min_variance)
         weights = (1 + residuals**2 / variance) ** -0.5
-    curve = Curve("exponential", variance / 2, USUAL_LENGTH_KM)
-    curve_points = replace(Spots.of(stations), drift=_VAGUE_SD_FACTOR * np.sqrt(variance) * columns)
-    covariance = CurveCovariance.of(curve, compass(stations.xyz_km))
+    curve = Curve("exponential", variance / 2, DEFAULT_LENGTH_KM)
+    curve_points = replace(
+        KrigingSites.from_sites(stations),
+        trend_columns=_VAGUE_SD_FACTOR * np.sqrt(variance) * columns,
+    )
+    covariance = CurveCovariance.from_curve(curve, network_axes(stations.xyz_km))
     solution = Solution(covariance, curve_points, residuals, np.full(len(d), variance / 2))
-    rejected[used] = gross_errors(solution, stations.local)
+    rejected[used] = gross_errors(solution, stations.near_source)
     return rejected
 
 
@@ -61,6 +64,6 @@ def _columns(stations: Sites, predictors: list[Predictor]) -> Floats:
     altitude = np.nan_to_num(stations.altitude - missing.mean(stations.altitude, axis=0))
     columns: list[Floats] = []
     for column in (*(each.at(stations, stations).mean for each in predictors), altitude):
-        if not why_not(column, columns):
+        if not reason_to_refuse(column, columns):
             columns.append((column - column.mean()) / column.std())
     return np.column_stack([np.ones(len(stations)), *columns])

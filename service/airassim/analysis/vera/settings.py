@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
-from airassim.core.mesh import MOST_HALVINGS
+from airassim.core.mesh import MAX_HALVINGS
 
 
 class MeshSettings(BaseModel):
@@ -16,7 +16,7 @@ class MeshSettings(BaseModel):
     """The kind of mesh."""
     spacing_km: Annotated[float, Field(ge=0.001, le=10_000)] | None = None
     """The distance between nodes; by default it follows from the area and the stations."""
-    refinement: Annotated[int, Field(ge=0, le=MOST_HALVINGS)] | None = None
+    refinement: Annotated[int, Field(ge=0, le=MAX_HALVINGS)] | None = None
     """How often the spacing is halved near stations; by default more often where they are close."""
     operator: Literal["improved", "barycentric"] = "improved"
     """How the mesh is interpolated to a station."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from airassim.analysis.predictors.background import BackgroundPredictor
 from airassim.analysis.predictors.design import DesignMatrix, Scaling
-from airassim.analysis.predictors.predictor import Predictor, known
-from airassim.analysis.vera.domain import Domain
+from airassim.analysis.predictors.predictor import Predictor, exact
+from airassim.analysis.vera.domain import NetworkMesh
 from airassim.core.arrays import Floats
 from airassim.core.sites import Sites
 from airassim.numerics.interpolation import Normal
@@ -25,15 +25,15 @@ class _PlaneAxis(Predictor):
 
     name = "plane"
 
-    domain: Domain
+    domain: NetworkMesh
     direction: Floats
 
     def at(self, sites: Sites, network: Sites) -> Normal:
         place = self.domain.place_stations if sites is network else self.domain.place
-        return known(place(sites).degrees @ self.direction)
+        return exact(place(sites).degrees @ self.direction)
 
 
-class Trend:
+class VeraTrend:
     """A trend's columns: a constant, the `fingerprints` and the plane's `slopes`, in that order.
 
     A column is extrapolated beyond the stations' range only by `reach` times that range, so that a
@@ -41,10 +41,10 @@ class Trend:
     """
 
     def __init__(
-        self, candidates: list[Predictor], domain: Domain, stations: Sites, reach: float
+        self, candidates: list[Predictor], domain: NetworkMesh, stations: Sites, reach: float
     ) -> None:
         def rule(_: Predictor, values: Floats, accepted: list[Floats]) -> Scaling | str:
-            return why_not(values, accepted) or Scaling.standard(values, reach)
+            return reason_to_refuse(values, accepted) or Scaling.standard(values, reach)
 
         directions = _axes(domain.place_stations(stations).degrees, stations)
         axes = [_PlaneAxis(domain, direction) for direction in directions]
@@ -62,7 +62,7 @@ class Trend:
         unknown = np.insert(columns.variance + columns.cut_off**2, 0, 0, axis=1)
         return np.insert(columns.values, 0, 1, axis=1), unknown * self.is_fingerprint
 
-    def without_each(self) -> tuple[Floats, Floats]:
+    def leave_one_out(self) -> tuple[Floats, Floats]:
         """Return `at` for each of two or more stations, clipped by the range of the others."""
         whole, ranked = self.at_stations, np.sort(self.at_stations, axis=0)
         low = np.where(whole == ranked[0], ranked[1], ranked[0])
@@ -93,7 +93,7 @@ def _axes(degrees: Floats, stations: Sites) -> Floats:
     return result
 
 
-def why_not(column: Floats, before: list[Floats]) -> str | None:
+def reason_to_refuse(column: Floats, before: list[Floats]) -> str | None:
     """Return the reason why the stations cannot fit one more column, or None if they can.
 
     The column must remain fittable when any one station is left out.

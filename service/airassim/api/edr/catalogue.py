@@ -10,7 +10,7 @@ from airassim.api.edr.negotiation import COVJSON, GEOJSON, JSON, ONLY_JSON
 from airassim.api.edr.parameters import RequestedCollection
 from airassim.api.edr.replies import link
 from airassim.api.parameters import ServiceDependency
-from airassim.core.estimate import USUAL_LAYERS
+from airassim.core.estimate import COMMON_LAYERS
 from airassim.core.steps import Step, format_time
 from airassim.products.catalogue import MapCollection, StepSpan, collection_spans, map_collections
 from airassim.writers.maps.covjson import CRS84, parameter
@@ -112,7 +112,7 @@ def _describe(
         crs=[CRS84],
         output_formats=_FORMATS,
         parameter_names={
-            layer: parameter(species, product, layer, text=str) | mean for layer in USUAL_LAYERS
+            layer: parameter(species, product, layer, text=str) | mean for layer in COMMON_LAYERS
         },
     )
 

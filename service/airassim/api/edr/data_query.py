@@ -22,9 +22,9 @@ from airassim.api.parameters import ServiceDependency
 from airassim.core.arrays import Booleans
 from airassim.core.bounds import Bounds
 from airassim.core.errors import NotFoundError
-from airassim.core.limits import MOST_IN_A_COVERAGE, MOST_STEPS
+from airassim.core.size_limits import MAX_COVERAGE_VALUES, MAX_STEPS
 from airassim.core.steps import Step
-from airassim.products.extract import Extract, overlapped_cells
+from airassim.products.extract import MapExtract, overlapped_cells
 from airassim.products.maps import FORECASTS, MapEntry, map_identity
 from airassim.products.series import read_at_points
 from airassim.writers.maps import covjson
@@ -93,20 +93,20 @@ class _DataQuery:
         if self.for_netcdf:
             return self._as_netcdf(extract, mask)
         layers = extract.stack(self.layers, mask)
-        coverage = covjson.maps(extract.grid, _periods(extract.entries), layers)
+        coverage = covjson.grid_coverage(extract.grid, _periods(extract.entries), layers)
         return self._as_covjson(coverage | self._provenance(extract.entries))
 
     def _series(self, points: Sequence[tuple[float, float]]) -> list[covjson.Json]:
         """Return a coverage for each point, or none at all if no point has data."""
 
         def check(entries: Sequence[MapEntry]) -> None:
-            if len(points) * len(entries) > MOST_STEPS:
+            if len(points) * len(entries) > MAX_STEPS:
                 advice = "narrow datetime, or ask for fewer points"
-                raise HTTPException(413, f"the limit is {MOST_STEPS:,} points x steps; {advice}")
+                raise HTTPException(413, f"the limit is {MAX_STEPS:,} points x steps; {advice}")
             self._check_etag(entries, points)
 
         series = read_at_points(
-            self.service, self.collection, points, self.period, MOST_STEPS + 1, before_read=check
+            self.service, self.collection, points, self.period, MAX_STEPS + 1, before_read=check
         )
         if not series:
             return []
@@ -119,24 +119,24 @@ class _DataQuery:
 
     def _cell_as_netcdf(self, lon: float, lat: float) -> Response:
         whole = self._extract(None)
-        if not (whole and (cell := whole.grid.cell_of(lon, lat))):
+        if not (whole and (cell := whole.grid.cell_at(lon, lat))):
             return Response(status_code=_NO_DATA)
         self._check_etag(whole.entries, cell)
         return self._as_netcdf(whole.single_cell(cell))
 
-    def _extract(self, box: Bounds | None) -> Extract | None:
+    def _extract(self, box: Bounds | None) -> MapExtract | None:
         """List the period's maps within a box, or return None if there are none."""
         product, track = self.collection.product, self.collection.track
         with suppress(NotFoundError):
-            return Extract.choose(self.service, product, track, self.period, box)
+            return MapExtract.choose(self.service, product, track, self.period, box)
         return None
 
     def _check_size(self, per_layer: int) -> None:
-        if (count := per_layer * len(self.layers)) > MOST_IN_A_COVERAGE:
+        if (count := per_layer * len(self.layers)) > MAX_COVERAGE_VALUES:
             raise HTTPException(
                 413,
                 f"that is {count:,} values, and the limit of CoverageJSON is "
-                f"{MOST_IN_A_COVERAGE:,}; use f=NetCDF, or narrow datetime or parameter-name",
+                f"{MAX_COVERAGE_VALUES:,}; use f=NetCDF, or narrow datetime or parameter-name",
             )
 
     def _check_etag(self, entries: Sequence[MapEntry], *more: object) -> None:
@@ -160,7 +160,7 @@ class _DataQuery:
         }
         return Response(covjson.render(about | document), media_type=self.media_type)
 
-    def _as_netcdf(self, extract: Extract, mask: Booleans | None = None) -> Response:
+    def _as_netcdf(self, extract: MapExtract, mask: Booleans | None = None) -> Response:
         reply = netcdf_reply(extract, self.layers, mask)
         reply.headers["Content-Type"] = self.media_type
         return reply

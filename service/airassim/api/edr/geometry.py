@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from airassim.core.bounds import Bounds
-from airassim.core.errors import InputError, located
+from airassim.core.errors import InputError, prefix_errors
 
 if TYPE_CHECKING:
     from shapely import Geometry
@@ -26,7 +26,7 @@ def _parse(text: str, kind: str) -> "Geometry":
         raise InputError(f"is not well-known text: {str(error).strip()}") from None
     if shape.has_m:
         raise InputError("has times in it; give those as datetime")
-    if not _GLOBE.holds(Bounds(*shape.bounds)):
+    if not _GLOBE.contains_bounds(Bounds(*shape.bounds)):
         raise InputError("is not in degrees of longitude, then latitude")
     return shape
 
@@ -35,7 +35,7 @@ def parse_points(text: str) -> tuple[list[tuple[float, float]], bool]:
     """Parse a POINT or a MULTIPOINT, and return the points and whether it was a MULTIPOINT."""
     import shapely
 
-    with located("coords"):
+    with prefix_errors("coords"):
         shape = _parse(text, "POINT")
     points = [(lon, lat) for lon, lat in shapely.get_coordinates(shape).tolist()]
     return points, shape.geom_type == "MultiPoint"
@@ -45,7 +45,7 @@ def parse_area(text: str) -> "Geometry":
     """Parse a POLYGON, or the union of a MULTIPOLYGON's parts, which may overlap."""
     import shapely
 
-    with located("coords"):
+    with prefix_errors("coords"):
         parts = shapely.get_parts(_parse(text, "POLYGON"))
         for part in parts:
             if not part.is_valid:

@@ -18,7 +18,7 @@ from airassim.api.edr.parameters import (
 )
 from airassim.api.edr.replies import Link, link
 from airassim.api.parameters import Pager, ServiceDependency
-from airassim.core.limits import MOST_IN_A_PAGE
+from airassim.core.size_limits import MAX_PAGE_SIZE
 from airassim.core.steps import format_time
 from airassim.products.catalogue import MapCollection
 from airassim.products.stations import StationDetails, collection_stations
@@ -32,11 +32,11 @@ class _CappedPager(Pager):
 
     limit: Annotated[
         int,
-        Query(ge=1, description=f"The most in a page. More counts as {MOST_IN_A_PAGE:,}."),
+        Query(ge=1, description=f"The most in a page. More counts as {MAX_PAGE_SIZE:,}."),
     ] = Pager.limit
 
     def __post_init__(self) -> None:
-        self.limit = min(self.limit, MOST_IN_A_PAGE)
+        self.limit = min(self.limit, MAX_PAGE_SIZE)
 
 
 @router.get(

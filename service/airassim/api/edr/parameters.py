@@ -10,8 +10,8 @@ from airassim.api.guards import declared_parameters
 from airassim.api.parameters import NUMBER, ServiceDependency, string_schema
 from airassim.api.times import TIME, OpenPeriod, time_from_url
 from airassim.core.bounds import Bounds
-from airassim.core.errors import InputError, NotFoundError, located, unknown
-from airassim.core.estimate import USUAL_LAYERS
+from airassim.core.errors import InputError, NotFoundError, prefix_errors, unknown_name_message
+from airassim.core.estimate import COMMON_LAYERS
 from airassim.core.steps import DAY
 from airassim.products.catalogue import MapCollection, map_collections
 from airassim.writers.maps.covjson import CRS84
@@ -22,7 +22,7 @@ _CRS84_NAMES = {
 }
 _OPEN = "", ".."
 _EDGE = rf"({TIME}|\.\.|)"
-_LAYER = f"({'|'.join(USUAL_LAYERS)})"
+_LAYER = f"({'|'.join(COMMON_LAYERS)})"
 _BOX = f"({NUMBER},){{3}}(({NUMBER},){{2}})?{NUMBER}"
 _Layers = Annotated[str, string_schema(f"{_LAYER}(,{_LAYER})*|")]
 _BOX_HELP = "West,south,east,north in degrees. Of six numbers, the heights are ignored."
@@ -36,7 +36,7 @@ def _requested_collection(
     name: Annotated[str, Path(alias="collectionId", description="An id from /edr/collections.")],
 ) -> MapCollection:
     if name not in (known := map_collections(service.config)):
-        raise NotFoundError(unknown("collection", name, known))
+        raise NotFoundError(unknown_name_message("collection", name, known))
     return known[name]
 
 
@@ -47,15 +47,15 @@ async def refuse_unknown(request: Request) -> None:
     """Refuse unknown query parameters, since a misspelt filter would give more than was meant."""
     known = declared_parameters(request)
     if unknown_names := sorted(set(request.query_params) - known):
-        raise InputError(unknown("query parameter", unknown_names[0], sorted(known)))
+        raise InputError(unknown_name_message("query parameter", unknown_names[0], sorted(known)))
 
 
 def parse_box(text: str) -> Bounds:
-    with located("bbox"):
+    with prefix_errors("bbox"):
         if not re.fullmatch(_BOX, text):
             raise InputError(f"{text!r} is not four numbers west,south,east,north, or six")
         numbers = [float(number) for number in text.split(",")]
-        return Bounds(*numbers[:2], *numbers[len(numbers) // 2 :][:2]).checked()
+        return Bounds(*numbers[:2], *numbers[len(numbers) // 2 :][:2]).validated()
 
 
 def _instant(text: str) -> datetime:
@@ -95,10 +95,12 @@ def _layers(
 ) -> list[str]:
     if names and parameter_names:
         raise InputError("parameter-name: is given more than once, as parameter_names too")
-    chosen = text.split(",") if (text := names or parameter_names) else list(USUAL_LAYERS)
-    if unknown_names := [name for name in chosen if name not in USUAL_LAYERS]:
-        raise InputError(f"parameter-name: {unknown('parameter', unknown_names[0], USUAL_LAYERS)}")
-    return [name for name in USUAL_LAYERS if name in chosen]
+    chosen = text.split(",") if (text := names or parameter_names) else list(COMMON_LAYERS)
+    if unknown_names := [name for name in chosen if name not in COMMON_LAYERS]:
+        raise InputError(
+            f"parameter-name: {unknown_name_message('parameter', unknown_names[0], COMMON_LAYERS)}"
+        )
+    return [name for name in COMMON_LAYERS if name in chosen]
 
 
 def check_reference_systems(

@@ -7,7 +7,7 @@ from fastapi import APIRouter
 from airassim.api.parameters import PathTrack, ServiceDependency
 from airassim.api.times import time_from_url
 from airassim.assessment import index
-from airassim.config import Domain
+from airassim.config import DomainConfig
 from airassim.core.species import SPECIES, Species
 from airassim.core.steps import Step
 from airassim.products.layers import default_scale
@@ -19,7 +19,7 @@ from airassim.products.timeline import (
     read_timeline,
 )
 from airassim.runtime import clock
-from airassim.writers.figures.scales import PROBABILITY, Layer
+from airassim.writers.figures.scales import PROBABILITY, ColouredLayer
 
 router = APIRouter(prefix="/page/{domain}", include_in_schema=False)
 
@@ -57,7 +57,7 @@ def page_timeline(
 
 
 def _label(offered: OfferedStatistic) -> str:
-    words = offered.statistic.words(one_day=offered.per == "day")
+    words = offered.statistic.describe(one_day=offered.per == "day")
     return "annual mean" if words == "mean" else words
 
 
@@ -66,9 +66,9 @@ def _default_threshold(breaks: tuple[float, ...]) -> float:
     return breaks[min(len(breaks) // 2 + 1, len(breaks) - 1)]
 
 
-def _step_slider(timeline: TrackTimeline, species: Species, domain: Domain) -> Json:
+def _step_slider(timeline: TrackTimeline, species: Species, domain: DomainConfig) -> Json:
     names = "time", "basis", "warning", "created", "revision", "issued", "lead_hours"
-    scales = {name: default_scale(domain, species.name, name) for name in get_args(Layer)}
+    scales = {name: default_scale(domain, species.name, name) for name in get_args(ColouredLayer)}
     return {
         "steps": [
             {name: getattr(entry, name) for name in names if hasattr(entry, name)}
@@ -86,7 +86,7 @@ def _step_slider(timeline: TrackTimeline, species: Species, domain: Domain) -> J
     }
 
 
-def _statistic_slider(timeline: StatisticTimeline, domain: Domain) -> Json:
+def _statistic_slider(timeline: StatisticTimeline, domain: DomainConfig) -> Json:
     statistic, level = timeline.offered.statistic, timeline.offered.limit_level
     scales = statistic_scales(statistic, domain)
     return {
@@ -97,7 +97,7 @@ def _statistic_slider(timeline: StatisticTimeline, domain: Domain) -> Json:
         "statistic": statistic.name,
         "per": timeline.offered.per,
         "words": _label(timeline.offered),
-        "timezone": str(domain.day_zone),
+        "timezone": str(domain.day_time_zone),
         "unit": statistic.display_unit,
         "scales": scales | ({} if statistic.reduction == "above" else {"probability": PROBABILITY}),
         "threshold": _default_threshold(scales["value"].breaks) if level is None else level,

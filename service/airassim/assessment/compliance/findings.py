@@ -5,7 +5,7 @@ from enum import StrEnum
 
 from pydantic import Field
 
-from airassim.assessment.report import Fairmode, Part, Score
+from airassim.assessment.report import Fairmode, ReportModel, Score
 from airassim.assessment.zones.figures import SimulatedInterval
 from airassim.core.limit_value import Limit
 
@@ -19,7 +19,7 @@ class Verdict(StrEnum):
     MET = "met"
 
 
-class Interval(Part):
+class Interval(ReportModel):
     """An estimate with its 90 % bounds."""
 
     value: Score
@@ -27,7 +27,7 @@ class Interval(Part):
     upper: Score
 
 
-class Figures(Part):
+class Figures(ReportModel):
     """A map's figures for the part of a zone that the map covers."""
 
     assessed: float = Field(description="The share of the zone's area that the map covers.")
@@ -44,7 +44,7 @@ class Figures(Part):
     map_people_exposed: Score = None
 
 
-def plain(figures: object) -> Figures:
+def to_published_figures(figures: object) -> Figures:
     """Convert a zone's `ZoneFigures` to the published model, with intervals rounded."""
     fields = {name: getattr(figures, name) for name in Figures.model_fields}
     return Figures.model_validate(
@@ -57,7 +57,7 @@ def plain(figures: object) -> Figures:
     )
 
 
-class StationVerdict(Part):
+class StationVerdict(ReportModel):
     """One station's value and verdict for one limit."""
 
     station_id: str
@@ -71,7 +71,7 @@ class StationVerdict(Part):
     verdict: Verdict
 
 
-class ZoneResult(Part):
+class ZoneResult(ReportModel):
     """One zone's verdict for one limit, with the evidence for it."""
 
     zone: str
@@ -86,7 +86,7 @@ class ZoneResult(Part):
     )
 
 
-class Patch(Part):
+class Patch(ReportModel):
     """Adjoining cells that probably exceed the limit, outside every area of representativeness."""
 
     zone: str
@@ -98,7 +98,7 @@ class Patch(Part):
     probability: Score
 
 
-class MapResult(Part):
+class MapResult(ReportModel):
     """What the map for one limit shows, and how much data it rests on."""
 
     period: str
@@ -115,7 +115,7 @@ class MapResult(Part):
     highest_probability: Score
 
 
-class Check(Part):
+class Check(ReportModel):
     """A leave-one-out check of the year's statistic, at the stations away from local sources."""
 
     words: str
@@ -125,7 +125,7 @@ class Check(Part):
     within_bounds: int
 
 
-class LimitResult(Part):
+class LimitResult(ReportModel):
     """The assessment of one limit: at the stations, on the map and by zone."""
 
     limit: Limit
@@ -139,7 +139,7 @@ class LimitResult(Part):
     unrepresented: list[Patch]
 
 
-class AssessedStation(Part):
+class AssessedStation(ReportModel):
     """A station of the assessment, with its annual mean and data capture."""
 
     station_id: str
@@ -156,7 +156,7 @@ class AssessedStation(Part):
     capture: Score
 
 
-class SpeciesResult(Part):
+class SpeciesResult(ReportModel):
     """The assessment of one species against all its limits."""
 
     species: str
@@ -179,14 +179,14 @@ class SpeciesResult(Part):
     )
 
 
-class AssessedZone(Part):
+class AssessedZone(ReportModel):
     id: str
     name: str
     area_km2: Score
     people: Score
 
 
-class Assessment(Part):
+class Assessment(ReportModel):
     """The assessment of one domain's year against the limit values."""
 
     domain: str

@@ -70,18 +70,18 @@ _BUILT_IN = [
 ]
 
 
-def limits_with(configured: Sequence[Limit]) -> list[Limit]:
+def all_limits(configured: Sequence[Limit]) -> list[Limit]:
     """Return the built-in limits, followed by those of the configuration."""
     return [*_BUILT_IN, *configured]
 
 
-def reported(limit: Limit, step: Step) -> Statistic:
+def reported_statistic(limit: Limit, step: Step) -> Statistic:
     """Return the statistic that the directive asks for: a mean, a sum or a count of exceedances."""
     name = f"{limit.of}-above-{limit.level:f}".rstrip("0").rstrip(".") if limit.counts else limit.of
     return Statistic.parse(name, SPECIES[limit.species], step)
 
 
-def deciding(limit: Limit, step: Step, years: int) -> Statistic:
+def deciding_statistic(limit: Limit, step: Step, years: int) -> Statistic:
     """Return the statistic that is above the level exactly when the limit is exceeded.
 
     If k exceedances are allowed, that is the value of rank k + 1.
@@ -90,13 +90,13 @@ def deciding(limit: Limit, step: Step, years: int) -> Statistic:
     return Statistic.parse(name, SPECIES[limit.species], step)
 
 
-def in_words(limit: Limit) -> str:
+def describe_limit(limit: Limit) -> str:
     """Describe a limit in words, such as "annual mean of at most 40 µg/m³"."""
-    statistic = reported(limit, Step.HOURLY)
+    statistic = reported_statistic(limit, Step.HOURLY)
     over = f", averaged over {limit.years} years" if limit.years > 1 else ""
     if limit.counts:
         most = f"at most {limit.allowed}" if limit.allowed else "no"
-        words = statistic.words()
+        words = statistic.describe()
         return f"{most} {words.replace('s ', ' ', 1) if limit.allowed == 1 else words}{over}"
-    name = "annual mean" if limit.of == "mean" else statistic.words()
+    name = "annual mean" if limit.of == "mean" else statistic.describe()
     return f"{name} of at most {limit.level:,.12g} {statistic.display_unit}{over}"

@@ -12,7 +12,7 @@ from airassim.core.arrays import Booleans, Floats
 from airassim.core.grid import Grid
 
 
-def patches(
+def find_unrepresented_patches(
     grid: Grid, zone: Zone, value: Floats, probability: Floats, represented: Booleans
 ) -> Iterator[Patch]:
     """Yield each group of adjoining, unrepresented cells in the zone that probably exceed."""

@@ -10,9 +10,9 @@ from airassim.assessment.compliance.findings import (
     StationVerdict,
     Verdict,
 )
-from airassim.assessment.compliance.limit_values import reported
+from airassim.assessment.compliance.limit_values import reported_statistic
 from airassim.assessment.statistics.capture import Capture
-from airassim.assessment.statistics.measured import Measured
+from airassim.assessment.statistics.measured import PeriodReadings
 from airassim.assessment.statistics.period import Period
 from airassim.core.arrays import Booleans, Integers, Strings
 from airassim.core.limit_value import Limit
@@ -25,7 +25,9 @@ Above `PROBABLE` the map counts as exceeding. Up to `POSSIBLE` the limit can sti
 """
 
 
-def run_of_years(limit: Limit, year: Period, valid: Callable[[Period], Booleans]) -> Integers:
+def count_years_to_average(
+    limit: Limit, year: Period, valid: Callable[[Period], Booleans]
+) -> Integers:
     """Count the years to average: the assessed year, and the valid years straight before it."""
     count, unbroken = np.ones(1, int), np.ones(1, bool)
     for earlier in range(year.first.year - 1, year.first.year - limit.years, -1):
@@ -35,37 +37,43 @@ def run_of_years(limit: Limit, year: Period, valid: Callable[[Period], Booleans]
     return count
 
 
-def is_valid(limit: Limit, capture: Capture) -> Booleans:
+def is_valid_year(limit: Limit, capture: Capture) -> Booleans:
     """Return whether each site has enough data for the year's statistic to be valid."""
-    return capture.rule(limit.capture)[0]
+    return capture.check_rule(limit.capture)[0]
 
 
-def is_enough(limit: Limit, capture: Capture) -> tuple[Booleans, str]:
+def has_enough_data(limit: Limit, capture: Capture) -> tuple[Booleans, str]:
     """Return whether each site has enough data to be called met, and that rule in words.
 
     Ozone's own rules let half a year go missing, so the coverage that is asked of a fixed station
     applies too.
     """
-    valid, rule = capture.rule(limit.capture)
+    valid, rule = capture.check_rule(limit.capture)
     if limit.species != "O3" or capture.statistic.reduction == "sum":
         return valid, rule
     winter = _OZONE_IN_WINTER_2008 if limit.set == "2008" else limit.capture
     rule += f", and {100 * limit.capture:g} % of the summer and {100 * winter:g} % of the winter"
-    return valid & capture.both_seasons(limit.capture, winter), rule
+    return valid & capture.covers_both_seasons(limit.capture, winter), rule
 
 
-def at_stations(
-    limit: Limit, year: Period, ids: Strings, measured: Callable[[Period], Measured], ended: bool
+def station_verdicts(
+    limit: Limit,
+    year: Period,
+    ids: Strings,
+    measured: Callable[[Period], PeriodReadings],
+    ended: bool,
 ) -> list[StationVerdict]:
     """Return the verdict on one limit for each station that has a value."""
-    statistic, last = reported(limit, year.step), year.first.year
+    statistic, last = reported_statistic(limit, year.step), year.first.year
     capture = measured(year).capture(statistic)
-    runs = run_of_years(limit, year, lambda y: is_valid(limit, measured(y).capture(statistic)))
+    runs = count_years_to_average(
+        limit, year, lambda y: is_valid_year(limit, measured(y).capture(statistic))
+    )
     years = np.broadcast_to(runs, len(ids))
     window = [measured(year.years(last - n, last - n)) for n in range(limit.years)]
     yearly = np.array([one.value(statistic) for one in window])
     value = np.where(np.arange(limit.years)[:, None] < years, yearly, 0).sum(axis=0) / years
-    complete = is_enough(limit, capture)[0] & ended & (years >= limit.least_years)
+    complete = has_enough_data(limit, capture)[0] & ended & (years >= limit.least_years)
 
     # A station with too little data still exceeds if it would do so with zero in all its gaps:
     # either in the years that count, or in all the years that the limit may be averaged over.
@@ -96,12 +104,12 @@ def at_stations(
     ]
 
 
-def worst(results: Sequence[StationVerdict]) -> StationVerdict | None:
+def worst_result(results: Sequence[StationVerdict]) -> StationVerdict | None:
     """Return the highest result among the stations that exceed, or among all if none does."""
     return max(results, key=lambda r: (r.verdict is Verdict.EXCEEDED, r.value), default=None)
 
 
-def of_zone(
+def zone_verdict(
     limit: Limit,
     results: Sequence[StationVerdict],
     stations: Sequence[AssessedStation],

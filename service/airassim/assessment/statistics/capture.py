@@ -5,8 +5,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from airassim.assessment.statistics.day import Tally, each_day, tally
-from airassim.assessment.statistics.definition import Series, Statistic
+from airassim.assessment.statistics.day import DailyCounts, count_day_data, each_day
+from airassim.assessment.statistics.definition import SeriesKind, Statistic
 from airassim.assessment.statistics.period import Period
 from airassim.core.arrays import Booleans, Floats
 from airassim.core.steps import Step
@@ -17,21 +17,23 @@ _OZONE_SEASON_SHARE, _OZONE_DAYS_IN_A_MONTH, _OZONE_MONTHS = 0.75, 27, 5
 _SUMMER = range(4, 10)
 
 
-def stacked(days: list[Tally]) -> Tally:
+def stack_counts(days: list[DailyCounts]) -> DailyCounts:
     """Stack the counts of single days into arrays of (days, sites)."""
-    return Tally(*np.array(days, float).swapaxes(0, 1))
+    return DailyCounts(*np.array(days, float).swapaxes(0, 1))
 
 
 @lru_cache(maxsize=16)
-def possible(period: Period) -> Tally:
+def possible_counts(period: Period) -> DailyCounts:
     """Return the counts that a site without gaps would have on each day of the period."""
-    whole = [tally(np.ones((r.stop - r.start, 1), bool), times) for r, times in each_day(period)]
-    return stacked(whole)
+    whole = [
+        count_day_data(np.ones((r.stop - r.start, 1), bool), times) for r, times in each_day(period)
+    ]
+    return stack_counts(whole)
 
 
-def is_valid(series: Series, available: Tally, most: Tally) -> Booleans:
+def is_valid_day(series: SeriesKind, available: DailyCounts, most: DailyCounts) -> Booleans:
     """Return whether each day has a valid value: 18 of 24 hours, or 18 of 24 running means."""
-    if series in (Series.MDA8, Series.SOMO35):
+    if series in (SeriesKind.MDA8, SeriesKind.SOMO35):
         return available.windows >= _DAY_SHARE * most.windows
     return available.steps >= _DAY_SHARE * most.steps
 
@@ -42,22 +44,22 @@ class Capture:
 
     statistic: Statistic
     period: Period
-    there: Tally
+    available: DailyCounts
     """The counts of the data that each day has."""
 
     @cached_property
     def _months(self) -> Floats:
         return np.array([day.month for day in self.period.days])
 
-    def _valid_counts(self, available: Tally) -> Floats:
+    def _valid_counts(self, available: DailyCounts) -> Floats:
         """Return how many valid values each day gives, with zero outside the statistic's months."""
         series = self.statistic.series
-        if series is Series.HOURLY:
+        if series is SeriesKind.HOURLY:
             counts = available.steps
-        elif series is Series.AOT40:
+        elif series is SeriesKind.AOT40:
             counts = available.daylight
         else:
-            counts = is_valid(series, available, possible(self.period)).astype(float)
+            counts = is_valid_day(series, available, possible_counts(self.period)).astype(float)
         result: Floats = counts * np.isin(self._months, self.statistic.months)[:, None]
         return result
 
@@ -67,12 +69,15 @@ class Capture:
 
         A period of one day uses whatever data it has.
         """
-        if len(self.period) == 1 and self.statistic.series not in (Series.HOURLY, Series.AOT40):
-            return (self._steps_or_windows(self.there) > 0).astype(float)
-        return self._valid_counts(self.there)
+        if len(self.period) == 1 and self.statistic.series not in (
+            SeriesKind.HOURLY,
+            SeriesKind.AOT40,
+        ):
+            return (self._steps_or_windows(self.available) > 0).astype(float)
+        return self._valid_counts(self.available)
 
-    def _steps_or_windows(self, available: Tally) -> Floats:
-        windows = self.statistic.series in (Series.MDA8, Series.SOMO35)
+    def _steps_or_windows(self, available: DailyCounts) -> Floats:
+        windows = self.statistic.series in (SeriesKind.MDA8, SeriesKind.SOMO35)
         return available.windows if windows else available.steps
 
     @cached_property
@@ -81,17 +86,19 @@ class Capture:
 
         For one day it is the share of its hours, or of its 8-hour means.
         """
-        one_day = len(self.period) == 1 and self.statistic.series is not Series.AOT40
+        one_day = len(self.period) == 1 and self.statistic.series is not SeriesKind.AOT40
         count = self._steps_or_windows if one_day else self._valid_counts
-        result: Floats = count(self.there).sum(axis=0) / max(count(possible(self.period)).sum(), 1)
+        result: Floats = count(self.available).sum(axis=0) / max(
+            count(possible_counts(self.period)).sum(), 1
+        )
         return result
 
     @property
     def _possible_total(self) -> float:
-        return float(self._valid_counts(possible(self.period)).sum())
+        return float(self._valid_counts(possible_counts(self.period)).sum())
 
     @property
-    def fill(self) -> Floats:
+    def gap_factor(self) -> Floats:
         """The factor that scales a sum over the available data up to one year's whole season."""
         years = {day.year for day in self.period.days if day.month in self.statistic.months}
         counted = self.weights.sum(axis=0)
@@ -99,7 +106,7 @@ class Capture:
         result: Floats = whole / np.where(counted, counted, np.nan)
         return result
 
-    def rule(self, least: float | None = None) -> tuple[Booleans, str]:
+    def check_rule(self, least: float | None = None) -> tuple[Booleans, str]:
         """Return whether each site has enough data, and the rule in words.
 
         `least` replaces the share that the general rule asks for.
@@ -107,10 +114,10 @@ class Capture:
         statistic, period, least = self.statistic, self.period, least or USUAL_SHARE
         if statistic.reduction == "sum":
             values = (
-                "days" if statistic.series is Series.SOMO35 else "hours from 08:00 to 20:00 CET"
+                "days" if statistic.series is SeriesKind.SOMO35 else "hours from 08:00 to 20:00 CET"
             )
             seasons = Capture(
-                statistic, period.years(period.first.year, period.last.year), self.there
+                statistic, period.years(period.first.year, period.last.year), self.available
             )
             whole = self._possible_total == seasons._possible_total
             return (
@@ -122,7 +129,7 @@ class Capture:
         whole_years = "-" not in span
         if statistic.species.name == "O3" and period.step is Step.HOURLY:
             if statistic.reduction == "mean" and whole_years:
-                return self.both_seasons(
+                return self.covers_both_seasons(
                     _OZONE_SEASON_SHARE, _OZONE_SEASON_SHARE
                 ), "75 % of April to September, and 75 % of the rest"
             if statistic.reduction != "mean" and (whole_years or len(span) == 7):
@@ -135,20 +142,23 @@ class Capture:
                         f"5 months of April to September, each with {month}",
                     )
                 return self._is_valid_month(np.ones(len(period), bool)), month
-        values = "hours" if statistic.series is Series.HOURLY else "days"
+        values = "hours" if statistic.series is SeriesKind.HOURLY else "days"
         return self.share >= least, f"{100 * least:g} % of the {values}"
 
-    def both_seasons(self, in_summer: float, in_winter: float) -> Booleans:
+    def covers_both_seasons(self, in_summer: float, in_winter: float) -> Booleans:
         """Return whether each site reaches these shares in April to September and in the rest."""
-        summer, whole = np.isin(self._months, _SUMMER), self._valid_counts(possible(self.period))
+        summer, whole = (
+            np.isin(self._months, _SUMMER),
+            self._valid_counts(possible_counts(self.period)),
+        )
         shares = [self.weights[part].sum(axis=0) / whole[part].sum() for part in (summer, ~summer)]
         return np.asarray((shares[0] >= in_summer) & (shares[1] >= in_winter))
 
     def _is_valid_month(self, days: Booleans) -> Booleans:
         """Return whether each site meets ozone's rule for the month that `days` selects."""
-        whole = possible(self.period)
-        maxima = is_valid(Series.MDA8, self.there, whole)[days].sum(axis=0)
-        hours = self.there.daylight[days].sum(axis=0) / whole.daylight[days].sum()
+        whole = possible_counts(self.period)
+        maxima = is_valid_day(SeriesKind.MDA8, self.available, whole)[days].sum(axis=0)
+        hours = self.available.daylight[days].sum(axis=0) / whole.daylight[days].sum()
         return np.asarray((maxima >= _OZONE_DAYS_IN_A_MONTH) & (hours >= USUAL_SHARE))
 
     def _has_five_valid_months(self) -> Booleans:

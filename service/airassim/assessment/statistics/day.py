@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from airassim.assessment.statistics.definition import Series
+from airassim.assessment.statistics.definition import SeriesKind
 from airassim.assessment.statistics.period import Period
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.core.steps import Step
@@ -21,7 +21,7 @@ _DAYLIGHT = range(7, 19)
 """The hours from 08:00 to 20:00 CET, by their start in UTC."""
 
 
-class Tally(NamedTuple):
+class DailyCounts(NamedTuple):
     """The amount of data that a day has, counted in the three ways that the statistics need."""
 
     steps: Floats
@@ -32,7 +32,7 @@ class Tally(NamedTuple):
     """The number of hours with a value that count for AOT40."""
 
 
-def lead(step: Step) -> int:
+def lead_in_steps(step: Step) -> int:
     """Return how many steps before a day count for it.
 
     An 8-hour window belongs to the day in which it ends.
@@ -40,9 +40,9 @@ def lead(step: Step) -> int:
     return _WINDOW - 1 if step is Step.HOURLY else 0
 
 
-def first_needed(period: Period) -> datetime:
+def first_needed_step(period: Period) -> datetime:
     """Return the first step that the period's statistics need, including the lead-in."""
-    return period.start - lead(period.step) * period.step.length
+    return period.start - lead_in_steps(period.step) * period.step.length
 
 
 def each_day(period: Period) -> Iterator[tuple[slice, Integers]]:
@@ -53,7 +53,7 @@ def each_day(period: Period) -> Iterator[tuple[slice, Integers]]:
     seconds, edges = period.step.seconds, period.edges
     rows = (edges - edges[0]) // seconds
     for n in range(len(period)):
-        yield slice(rows[n], rows[n + 1] + lead(period.step)), period.times(n)
+        yield slice(rows[n], rows[n + 1] + lead_in_steps(period.step)), period.times(n)
 
 
 def _window_sums(hours: Floats | Booleans, count: int) -> Floats:
@@ -77,33 +77,35 @@ def hours_that_count(present: Booleans, times: Integers) -> int:
     return min(int(hours_present.max(initial=0)) + 1 + _WINDOW - _HOURS_FOR_A_WINDOW, len(times))
 
 
-def tally(present: Booleans, times: Integers) -> Tally:
+def count_day_data(present: Booleans, times: Integers) -> DailyCounts:
     """Count a day's valid steps, 8-hour means and AOT40 hours."""
     in_day, windows = (
         present[-len(times) :],
         _window_sums(present, len(times)) >= _HOURS_FOR_A_WINDOW,
     )
-    return Tally(*(part.sum(axis=0) for part in (in_day, windows, in_day[_is_daylight(times)])))
+    return DailyCounts(
+        *(part.sum(axis=0) for part in (in_day, windows, in_day[_is_daylight(times)]))
+    )
 
 
-def of_day(
-    values: Floats, present: Booleans, times: Integers, wanted: Collection[Series]
-) -> dict[Series, Floats]:
+def daily_values(
+    values: Floats, present: Booleans, times: Integers, wanted: Collection[SeriesKind]
+) -> dict[SeriesKind, Floats]:
     """Return one day's value of each series, from however little data there is, or else NaN."""
     day_values, day_present = values[-len(times) :], present[-len(times) :]
     count = day_present.sum(axis=0, dtype=values.dtype)
-    results = {Series.DAILY: day_values.sum(axis=0) / np.where(count, count, np.nan)}
-    if Series.DAILY_MAX in wanted:
-        results[Series.DAILY_MAX] = np.fmax.reduce(
+    results = {SeriesKind.DAILY: day_values.sum(axis=0) / np.where(count, count, np.nan)}
+    if SeriesKind.DAILY_MAX in wanted:
+        results[SeriesKind.DAILY_MAX] = np.fmax.reduce(
             day_values + np.where(day_present, 0, np.float32(np.nan))
         )
-    if Series.MDA8 in wanted or Series.SOMO35 in wanted:
+    if SeriesKind.MDA8 in wanted or SeriesKind.SOMO35 in wanted:
         hours = _window_sums(present, len(times))
         hours[hours < _HOURS_FOR_A_WINDOW] = np.nan
-        results[Series.MDA8] = np.fmax.reduce(_window_sums(values, len(times)) / hours)
-        results[Series.SOMO35] = np.maximum(results[Series.MDA8] - SOMO35_BASE, 0)
-    if Series.AOT40 in wanted:
-        results[Series.AOT40] = (
+        results[SeriesKind.MDA8] = np.fmax.reduce(_window_sums(values, len(times)) / hours)
+        results[SeriesKind.SOMO35] = np.maximum(results[SeriesKind.MDA8] - SOMO35_BASE, 0)
+    if SeriesKind.AOT40 in wanted:
+        results[SeriesKind.AOT40] = (
             (day_values[_is_daylight(times)] - AOT40_BASE).clip(0, np.inf).sum(axis=0)
         )
-    return {series: results[series] for series in wanted if series is not Series.HOURLY}
+    return {series: results[series] for series in wanted if series is not SeriesKind.HOURLY}

@@ -9,11 +9,11 @@ import numpy as np
 
 from airassim.core.arrays import Floats
 from airassim.core.errors import InputError
-from airassim.core.species import Species, displayed
+from airassim.core.species import Species, format_unit
 from airassim.core.steps import Step
 
 
-class Series(StrEnum):
+class SeriesKind(StrEnum):
     """The series from which a statistic is computed.
 
     All but the first have one value for each day. The members' values are stored in the database.
@@ -27,7 +27,7 @@ class Series(StrEnum):
     SOMO35 = "somo35"
 
     @classmethod
-    def of(cls, species: Species, step: Step) -> list["Series"]:
+    def available_for(cls, species: Species, step: Step) -> list["SeriesKind"]:
         """Return the series that exist for a species at this step."""
         if step is Step.DAILY:
             return [cls.DAILY]
@@ -37,16 +37,16 @@ class Series(StrEnum):
 Reduction = Literal["mean", "max", "p", "rank", "above", "sum"]
 
 _NOUNS = {
-    Series.HOURLY: "hourly mean",
-    Series.DAILY: "daily mean",
-    Series.DAILY_MAX: "daily maximum",
-    Series.MDA8: "daily maximum 8-hour mean",
+    SeriesKind.HOURLY: "hourly mean",
+    SeriesKind.DAILY: "daily mean",
+    SeriesKind.DAILY_MAX: "daily maximum",
+    SeriesKind.MDA8: "daily maximum 8-hour mean",
 }
 _ALIASES = {"mean": "hourly-mean", "max": "hourly-max", "mda8": "mda8-max"}
 _SUMS = {
-    "aot40": ("AOT40 from May to July", Series.AOT40, range(5, 8)),
-    "aot40-forest": ("AOT40 from April to September", Series.AOT40, range(4, 10)),
-    "somo35": ("SOMO35", Series.SOMO35, range(1, 13)),
+    "aot40": ("AOT40 from May to July", SeriesKind.AOT40, range(5, 8)),
+    "aot40-forest": ("AOT40 from April to September", SeriesKind.AOT40, range(4, 10)),
+    "somo35": ("SOMO35", SeriesKind.SOMO35, range(1, 13)),
 }
 _NUMBER = r"[0-9]{1,7}(?:\.[0-9]{1,7})?"
 _COMPOSED = (
@@ -62,7 +62,7 @@ class Statistic:
 
     name: str
     species: Species
-    series: Series
+    series: SeriesKind
     reduction: Reduction
     number: float = np.nan
     """The percentile, the rank from the top, or the threshold."""
@@ -73,17 +73,17 @@ class Statistic:
         if name in _SUMS:
             statistic = cls(name, species, _SUMS[name][1], "sum", months=_SUMS[name][2])
         elif name == "mean" and step is Step.DAILY:
-            statistic = cls(name, species, Series.DAILY, "mean")
+            statistic = cls(name, species, SeriesKind.DAILY, "mean")
         elif match := re.fullmatch(_COMPOSED, _ALIASES.get(name, name)):
             reduction, number = re.split(r"(?<=[a-z])(?:-|(?=\d)|$)", match[2], maxsplit=1)
             arguments = cast(Reduction, reduction), float(number or "nan")
-            statistic = cls(name, species, Series(match[1]), *arguments)
+            statistic = cls(name, species, SeriesKind(match[1]), *arguments)
         else:
             raise InputError(
                 f"unknown statistic {name!r}; give {', '.join([*_ALIASES, *_SUMS])}, or one of "
                 f"{', '.join(_NOUNS)} with -mean, -max, -p90.4, -rank-36 or -above-50"
             )
-        if statistic.series not in Series.of(species, step):
+        if statistic.series not in SeriesKind.available_for(species, step):
             cause = "needs hourly steps" if step is Step.DAILY else "is defined for O3 alone"
             raise InputError(f"the statistic {name} {cause}")
         return statistic
@@ -100,26 +100,28 @@ class Statistic:
     @property
     def unit(self) -> str:
         if self.reduction == "above":
-            return "hours" if self.series is Series.HOURLY else "days"
-        return self.species.unit + {Series.AOT40: " h", Series.SOMO35: " d"}.get(self.series, "")
+            return "hours" if self.series is SeriesKind.HOURLY else "days"
+        return self.species.unit + {SeriesKind.AOT40: " h", SeriesKind.SOMO35: " d"}.get(
+            self.series, ""
+        )
 
     @property
     def display_unit(self) -> str:
-        return displayed(self.unit)
+        return format_unit(self.unit)
 
-    def words(self, one_day: bool = False) -> str:
+    def describe(self, one_day: bool = False) -> str:
         """Describe the statistic in words, more briefly if the period is `one_day`."""
         if self.reduction == "sum":
             return _SUMS[self.name][0]
         noun, number = _NOUNS[self.series], f"{self.number:.12g}"
         if self.reduction == "above":
-            whose = "hours" if self.series is Series.HOURLY else f"days with a {noun}"
+            whose = "hours" if self.series is SeriesKind.HOURLY else f"days with a {noun}"
             return f"{whose} above {number} {self.species.display_unit}"
-        if self.reduction == "mean" and self.series in (Series.HOURLY, Series.DAILY):
+        if self.reduction == "mean" and self.series in (SeriesKind.HOURLY, SeriesKind.DAILY):
             return "daily mean" if one_day else "mean"
-        if one_day and (self.series, self.reduction) == (Series.HOURLY, "max"):
-            return _NOUNS[Series.DAILY_MAX]
-        if one_day and self.series is not Series.HOURLY and self.reduction != "rank":
+        if one_day and (self.series, self.reduction) == (SeriesKind.HOURLY, "max"):
+            return _NOUNS[SeriesKind.DAILY_MAX]
+        if one_day and self.series is not SeriesKind.HOURLY and self.reduction != "rank":
             return noun
         if self.reduction == "p":
             return f"percentile {number} of the {noun}"

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from airassim.analysis.transform import Z_90, Reading, Transform
-from airassim.assessment.statistics.definition import Series, Statistic
+from airassim.analysis.transform import Z_90, ReadingDistribution, Transform
+from airassim.assessment.statistics.definition import SeriesKind, Statistic
 from airassim.assessment.statistics.summary import RANKS
 from airassim.core.arrays import Floats
 from airassim.core.estimate import Estimate
@@ -25,7 +25,7 @@ _OUT_OF_REACH = -5.5
 _MOST_ROUNDS = 60
 
 
-def persistence(scores: Floats) -> float:
+def estimate_persistence(scores: Floats) -> float:
     """Estimate r, the mean correlation between two days' errors.
 
     `scores` are standardised errors as (days, stations), with NaN in gaps.
@@ -39,21 +39,25 @@ def persistence(scores: Floats) -> float:
     return float(np.clip(shrunk, 0, _MOST_PERSISTENCE))
 
 
-def source_of(statistic: Statistic) -> Series:
+def summary_series(statistic: Statistic) -> SeriesKind:
     """Return the daily summary from which the statistic is best estimated."""
-    exact = {"mean": Series.DAILY, "max": Series.DAILY_MAX}
-    hourly = statistic.series is Series.HOURLY
-    return exact.get(statistic.reduction, Series.HOURLY) if hourly else statistic.series
+    exact = {"mean": SeriesKind.DAILY, "max": SeriesKind.DAILY_MAX}
+    hourly = statistic.series is SeriesKind.HOURLY
+    return exact.get(statistic.reduction, SeriesKind.HOURLY) if hourly else statistic.series
 
 
-def persists_like(statistic: Statistic) -> Series:
+def persistence_series(statistic: Statistic) -> SeriesKind:
     """Return the series whose errors give r for the statistic.
 
     Hourly counts and ranks use the daily maximum, and ozone's sums use the 8-hour mean.
     """
     if statistic.reduction == "sum":
-        return Series.MDA8
-    return Series.DAILY_MAX if (source := source_of(statistic)) is Series.HOURLY else source
+        return SeriesKind.MDA8
+    return (
+        SeriesKind.DAILY_MAX
+        if (source := summary_series(statistic)) is SeriesKind.HOURLY
+        else source
+    )
 
 
 def estimate(
@@ -65,7 +69,7 @@ def estimate(
     their numbers of values as (days, sites or 1). `fill` scales a sum up for its gaps.
     """
     groups, sites = days.shape[1] // 2, days.shape[2]
-    if source_of(statistic) is Series.HOURLY:
+    if summary_series(statistic) is SeriesKind.HOURLY:
         counts = np.diff(np.minimum(RANKS[:, None], counts[:, None]), axis=1)
     elif statistic.reduction != "mean":
         counts = np.sign(counts)
@@ -87,10 +91,10 @@ def estimate(
         return _estimate_sum(
             value, spread, weights / (total * possible), share * possible, transform, r
         )
-    reading = Reading.with_moments(transform, value, spread)
+    reading = ReadingDistribution.from_moments(transform, value, spread)
     mixture = _NormalMixture(reading.mean, reading.sd, np.broadcast_to(weights, value.shape), r)
     if statistic.reduction == "above":
-        return mixture.count(transform.position(statistic.number), total * possible, share)
+        return mixture.count(transform.forward_threshold(statistic.number), total * possible, share)
     centre, sd = mixture.level(np.minimum(rank, total) - 0.5, total)
     field = Normal(centre * possible, (share * sd) ** 2)
     return transform.back(field, (1 - share**2) * sd**2, np.full(sites, np.nan))
@@ -103,7 +107,7 @@ def _estimate_sum(
     parts = weights * spread
     total_spread = np.sqrt(r * parts.sum(axis=0) ** 2 + (1 - r) * (parts**2).sum(axis=0))
     mean = np.where(np.isnan(share) | (not len(value)), np.nan, (weights * value).sum(axis=0))
-    reading = Reading.with_moments(transform, mean, total_spread)
+    reading = ReadingDistribution.from_moments(transform, mean, total_spread)
     bounds = reading.at_score(-Z_90), reading.at_score(Z_90)
     return Estimate(
         mean, share * total_spread, *bounds, np.full(len(mean), np.nan), reading=reading

@@ -10,8 +10,8 @@ import numpy as np
 
 from airassim.core.arrays import Integers
 from airassim.core.errors import InputError
-from airassim.core.limits import MOST_DAYS
-from airassim.core.steps import DAY, YEARS, Step, from_epoch, to_epoch
+from airassim.core.size_limits import MAX_PERIOD_DAYS
+from airassim.core.steps import DAY, VALID_YEARS, Step, from_epoch, to_epoch
 
 _PART = "[0-9]{4}(-[0-9]{2}){0,2}"
 PATTERN = rf"{_PART}(\.\.{_PART})?"
@@ -37,8 +37,8 @@ class Period:
         except ValueError:
             examples = "2024, 2024-05, 2024-05-01 or 2024-04..2024-09"
             raise InputError(f"{text!r} is not a period such as {examples}") from None
-        if not 0 <= (last - first).days < MOST_DAYS:
-            raise InputError(f"{text!r} must run forwards, for at most {MOST_DAYS:,} days")
+        if not 0 <= (last - first).days < MAX_PERIOD_DAYS:
+            raise InputError(f"{text!r} must run forwards, for at most {MAX_PERIOD_DAYS:,} days")
         return cls(first, last, zone, step)
 
     def years(self, first: int, last: int) -> Self:
@@ -93,7 +93,7 @@ def _span(text: str) -> tuple[date, date]:
     """Return the first and the last day of a year, a month or a day."""
     numbers = [int(number) for number in text.split("-")]
     year, month, day = (*numbers, 1, 1)[:3]
-    if year not in YEARS:
+    if year not in VALID_YEARS:
         raise ValueError
     first = date(year, month, day)
     if len(numbers) == 2:

@@ -15,7 +15,7 @@ from airassim.core.sites import Sites
 from airassim.core.steps import Step, to_epoch
 
 
-def spread_out(
+def spread_over_steps(
     rows: pd.DataFrame, places: Sites, like: Record, period: Period
 ) -> tuple[Record, Integers]:
     """Return a record that repeats each reading through its steps, and each column's period.

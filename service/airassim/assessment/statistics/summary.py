@@ -10,9 +10,9 @@ from typing import Self
 
 import numpy as np
 
-from airassim.analysis.transform import Reading, Transform
-from airassim.assessment.statistics.day import hours_that_count, of_day
-from airassim.assessment.statistics.definition import Series
+from airassim.analysis.transform import ReadingDistribution, Transform
+from airassim.assessment.statistics.day import daily_values, hours_that_count
+from airassim.assessment.statistics.definition import SeriesKind
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.numerics import missing
 
@@ -38,7 +38,7 @@ The rows are the map's error as a share of a reading's error, then n means, then
 
 
 @dataclass(frozen=True)
-class Steps:
+class StepEstimates:
     """The estimates of consecutive steps, as (steps, sites) with NaN in gaps."""
 
     value: Floats
@@ -48,12 +48,12 @@ class Steps:
     def __getitem__(self, chosen: tuple[slice, slice] | slice) -> Self:
         return type(self)(self.value[chosen], self.sd[chosen], self.spread[chosen])
 
-    def scores(self, observed: Floats) -> Floats:
+    def standardised_errors(self, observed: Floats) -> Floats:
         """Return the readings' standardised errors, clipped to `LARGEST_SCORE`."""
         return missing.ratio(observed - self.value, self.spread).clip(-LARGEST_SCORE, LARGEST_SCORE)
 
 
-def draws(scores: Floats, seed: int) -> Floats:
+def draw_errors(scores: Floats, seed: int) -> Floats:
     """Draw standardised errors as (steps, members), correlated like the leave-one-out `scores`.
 
     Their mean is exactly zero and their correlation is exactly the estimated one, so few members
@@ -70,15 +70,21 @@ def draws(scores: Floats, seed: int) -> Floats:
 
 
 def summarise(
-    steps: Steps, transform: Transform, times: Integers, errors: Floats, wanted: list[Series]
-) -> dict[Series, SummaryLayers]:
+    steps: StepEstimates,
+    transform: Transform,
+    times: Integers,
+    errors: Floats,
+    wanted: list[SeriesKind],
+) -> dict[SeriesKind, SummaryLayers]:
     """Reduce one day's steps to a summary of each series.
 
     `steps`, and the `errors` from `draw_errors`, begin with the lead-in hours before the `times`.
     """
     if len(steps.value) == 1:
         return {
-            Series.DAILY: np.concatenate([_map_error_share(steps)[None], steps.value, steps.spread])
+            SeriesKind.DAILY: np.concatenate(
+                [_map_error_share(steps)[None], steps.value, steps.spread]
+            )
         }
     day = steps[-len(times) :]
     share = _map_error_share(day)
@@ -86,14 +92,18 @@ def summarise(
         series: np.array([share, *moments])
         for series, moments in _simulate_moments(steps, transform, times, errors, wanted).items()
     }
-    layers[Series.DAILY][1] = missing.mean(day.value, axis=0)
-    layers[Series.HOURLY] = np.concatenate([share[None], *_group_by_rank(day)])
+    layers[SeriesKind.DAILY][1] = missing.mean(day.value, axis=0)
+    layers[SeriesKind.HOURLY] = np.concatenate([share[None], *_group_by_rank(day)])
     return {series: layers[series] for series in wanted}
 
 
 def _simulate_moments(
-    steps: Steps, transform: Transform, times: Integers, errors: Floats, wanted: list[Series]
-) -> dict[Series, Floats]:
+    steps: StepEstimates,
+    transform: Transform,
+    times: Integers,
+    errors: Floats,
+    wanted: list[SeriesKind],
+) -> dict[SeriesKind, Floats]:
     """Return the mean and the spread of each series over the simulated days.
 
     In a gap the draws are zero, to within 1e-8.
@@ -102,7 +112,9 @@ def _simulate_moments(
     hours = slice(len(errors) - len(times) + count)
     steps, errors, times = steps[hours], errors[hours], times[:count]
     present = np.isfinite(steps.value)[:, None]
-    reading = Reading.with_moments(transform, *map(np.nan_to_num, (steps.value, steps.spread)))
+    reading = ReadingDistribution.from_moments(
+        transform, *map(np.nan_to_num, (steps.value, steps.spread))
+    )
     # As a product of matrices, mean + error * sd takes a tenth of the time.
     weights = np.stack([np.ones_like(errors), errors], axis=2)
     normal = np.stack([reading.mean, reading.sd], axis=1)
@@ -110,7 +122,7 @@ def _simulate_moments(
     for start in range(0, max(normal.shape[2], 1), _SITES_AT_ONCE):
         sites = np.s_[..., start : start + _SITES_AT_ONCE]
         drawn = transform.inverse(weights @ normal[sites])
-        days = of_day(drawn, _collapse_sites(present[sites]), times, wanted)
+        days = daily_values(drawn, _collapse_sites(present[sites]), times, wanted)
         members = np.array(list(days.values()))
         mean = members.mean(axis=1, keepdims=True)
         parts.append(np.concatenate([mean, members.std(axis=1, keepdims=True, mean=mean)], axis=1))
@@ -122,12 +134,12 @@ def _collapse_sites(present: Booleans) -> Booleans:
     return present[..., :1] if (present == present[..., :1]).all() else present
 
 
-def _map_error_share(steps: Steps) -> Floats:
+def _map_error_share(steps: StepEstimates) -> Floats:
     """Return the map's error as a share of a reading's error, for each site."""
     return missing.ratio(np.nansum(steps.sd, axis=0), np.nansum(steps.spread, axis=0)).clip(0, 1)
 
 
-def _group_by_rank(steps: Steps) -> tuple[Floats, Floats]:
+def _group_by_rank(steps: StepEstimates) -> tuple[Floats, Floats]:
     """Return the mean and the spread of each group of hours in `RANKS`. An empty group is NaN."""
     order = np.argsort(-steps.value, axis=0)
     value, spread = (np.take_along_axis(a, order, axis=0) for a in (steps.value, steps.spread))

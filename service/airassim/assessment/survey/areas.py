@@ -10,11 +10,11 @@ from typing import Self
 
 import numpy as np
 
-from airassim.assessment.survey.findings import Cells, Representativeness, Survey
+from airassim.assessment.survey.findings import Survey, SurveyCells, SurveyedStation
 from airassim.assessment.zones.zone import Zone
 from airassim.core.arrays import Booleans, Integers
 from airassim.core.grid import Grid
-from airassim.core.regimes import GRADE, SiteRegime
+from airassim.core.regimes import GRADE_OF_REGIME, SiteRegime
 from airassim.core.species import Species
 from airassim.numerics.kernels import distances
 
@@ -22,7 +22,7 @@ _LEAST_TOLERANCE = {"NO2": 2, "O3": 2, "PM10": 2, "SO2": 2, "PM2.5": 1, "CO": 25
 _DISTANCE_OF_A_MISMATCH_KM = 50.0
 """The distance that counts as much against a match as one tolerance or one regime grade does."""
 
-STREET_SIDE_KM, WORKS_SIDE_KM = 0.1, 0.25
+STREET_SIDE_KM, INDUSTRIAL_SIDE_KM = 0.1, 0.25
 """The sides of the nominal areas of traffic and industrial stations.
 
 No map cell is a kerbside, so these stations get the square that the siting rules ask of them.
@@ -30,7 +30,7 @@ No map cell is a kerbside, so these stations get the square that the siting rule
 
 
 @dataclass(frozen=True)
-class Rule:
+class ToleranceRule:
     """The tolerance by which a cell's mean may differ from that of the station's cell."""
 
     share: float
@@ -43,7 +43,7 @@ class Rule:
 
 
 @dataclass(frozen=True)
-class Area:
+class RepresentativeArea:
     """The criteria that define one background station's area of representativeness."""
 
     cell: int
@@ -52,19 +52,19 @@ class Area:
     zone: int
 
     @classmethod
-    def of(cls, row: Representativeness, grid: Grid, zones: Sequence[str]) -> Self:
-        cell = grid.index_of(row.lon, row.lat)
+    def from_station(cls, row: SurveyedStation, grid: Grid, zones: Sequence[str]) -> Self:
+        cell = grid.cell_index(row.lon, row.lat)
         if cell is None or row.tolerance is None or row.zone is None:
             raise ValueError(f"station {row.station_id!r} has no area of cells")
-        return cls(cell, SiteRegime.named(row.regime), row.tolerance, zones.index(row.zone))
+        return cls(cell, SiteRegime.from_label(row.regime), row.tolerance, zones.index(row.zone))
 
-    def within(self, cells: Cells) -> Booleans:
+    def cell_mask(self, cells: SurveyCells) -> Booleans:
         """Return which cells belong to the area.
 
         Cells of another character never do: towns differ from open country, and hills from lowland.
         """
         R, regime = SiteRegime, self.regime
-        alike = np.abs(GRADE - GRADE[regime]) <= 1
+        alike = np.abs(GRADE_OF_REGIME - GRADE_OF_REGIME[regime]) <= 1
         alike &= (np.arange(len(R)) == R.MOUNTAIN) == (regime is R.MOUNTAIN)
         alike[R.UNKNOWN] = regime is not R.MOUNTAIN
         inside = np.abs(cells.mean - cells.mean[self.cell]) <= self.tolerance
@@ -74,7 +74,7 @@ class Area:
         return np.asarray(inside)
 
 
-def represented(survey: Survey) -> Booleans:
+def represented_cells(survey: Survey) -> Booleans:
     """Return whether each cell lies in any station's area. A nominal area holds no cell."""
     return survey.cells.assigned >= 0
 
@@ -91,21 +91,21 @@ def zone_of_cells(zones: Sequence[Zone], count: int) -> Integers:
     return owner
 
 
-class Assignment:
+class CellAssignment:
     """The assignment of each cell to the area that best matches its regime, level and site."""
 
-    def __init__(self, cells: Cells) -> None:
+    def __init__(self, cells: SurveyCells) -> None:
         self._cells = cells
         self._best = np.full(len(cells.mean), np.inf)
         self.owner = np.full(len(cells.mean), -1)
         """The key of each cell's area, or -1."""
 
-    def add(self, key: int, area: Area) -> Booleans:
+    def add(self, key: int, area: RepresentativeArea) -> Booleans:
         """Assign to the area the cells that it matches best so far, and return all its cells."""
         mean, xyz_km = self._cells.mean, self._cells.grid.cells.xyz_km
-        cells = np.flatnonzero(inside := area.within(self._cells))
+        cells = np.flatnonzero(inside := area.cell_mask(self._cells))
         mismatch = (
-            np.abs(GRADE[self._cells.regime[cells]] - GRADE[area.regime])
+            np.abs(GRADE_OF_REGIME[self._cells.regime[cells]] - GRADE_OF_REGIME[area.regime])
             + np.abs(mean[cells] - mean[area.cell]) / area.tolerance
             + distances(xyz_km[[area.cell]], xyz_km[cells])[0] / _DISTANCE_OF_A_MISMATCH_KM
         )

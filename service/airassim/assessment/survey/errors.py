@@ -8,7 +8,7 @@ import numpy as np
 from airassim.analysis.quality import without_spikes
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.core.record import Record
-from airassim.core.regimes import GRADE
+from airassim.core.regimes import GRADE_OF_REGIME
 from airassim.numerics import missing
 from airassim.numerics.density import is_dense
 from airassim.numerics.series import Neighbourhoods
@@ -20,7 +20,7 @@ _GROUP = 500
 
 
 @dataclass(frozen=True)
-class Errors:
+class SurveyedErrors:
     """The estimated observation errors of a network's stations."""
 
     by_hour: Floats
@@ -33,7 +33,9 @@ class Errors:
     """The distance to which the neighbours behind each station's estimate extend."""
 
 
-def observation_errors(innovations: Record, regimes: Integers) -> Generator[None, None, Errors]:
+def observation_errors(
+    innovations: Record, regimes: Integers
+) -> Generator[None, None, SurveyedErrors]:
     """Estimate each station's observation error, yielding after each hour of the day.
 
     The errors are NaN in a network too small to separate a station's own variance from the shared
@@ -44,13 +46,13 @@ def observation_errors(innovations: Record, regimes: Integers) -> Generator[None
     own, shared, sluggish = np.full((3, *days.shape[1:]), np.nan)
     reach_km = np.empty(count)
     for group in compact_groups(xyz_km, _GROUP if is_dense(count) else count):
-        around = Neighbourhoods(xyz_km[group], GRADE[regimes[group]])
+        around = Neighbourhoods(xyz_km[group], GRADE_OF_REGIME[regimes[group]])
         reach_km[group] = around.reach_km
         for slot in range(len(own) if count >= LEAST_STATIONS else 0):
-            split = around.split(days[:, slot, group])
-            own[slot, group], shared[slot, group] = split.own, split.shared
-            sluggish[slot, group] = split.missed > innovations.species.resolution
+            split = around.split_variance(days[:, slot, group])
+            own[slot, group], shared[slot, group] = split.error, split.shared
+            sluggish[slot, group] = split.missed_amplitude > innovations.species.resolution
             yield
     noise, signal = missing.mean(own, axis=0), missing.mean(shared, axis=0)
     share, mostly = missing.ratio(noise, noise + signal), missing.mean(sluggish, axis=0) > 0.5
-    return Errors(np.sqrt(own), np.sqrt(noise), share, mostly, reach_km)
+    return SurveyedErrors(np.sqrt(own), np.sqrt(noise), share, mostly, reach_km)

@@ -11,7 +11,9 @@ from airassim.core.arrays import Floats, Integers
 from airassim.core.grid import Grid
 
 LEAST_DAYS = 28
-NOT_YET = "The worker has not surveyed the network yet, which it does after the first analysis."
+NOT_SURVEYED_YET = (
+    "The worker has not surveyed the network yet, which it does after the first analysis."
+)
 NO_SENSORS = "Low-cost sensors are not surveyed: they represent no area, and count in no figure."
 SHORTENED = "The network is so large that only the end of the year is surveyed."
 
@@ -30,7 +32,7 @@ class _AssignmentValidatedModel(BaseModel):
     model_config = ConfigDict(validate_assignment=True)
 
 
-class Standing(_AssignmentValidatedModel):
+class HistoryStatus(_AssignmentValidatedModel):
     """How much history a survey's result rests on, and whether the result is final."""
 
     status: Status
@@ -41,7 +43,7 @@ class Standing(_AssignmentValidatedModel):
     notes: list[str]
 
 
-def caveats(days: int, whole_year: bool = False) -> dict[str, Any]:
+def history_status_fields(days: int, whole_year: bool = False) -> dict[str, Any]:
     """Return the fields of a `HistoryStatus` for so many days of history."""
     status, notes = "final", []
     if days < LEAST_DAYS:
@@ -66,7 +68,7 @@ class Classed(_AssignmentValidatedModel):
     contradicted: bool = Field(False, description="Whether the record contradicts the label.")
 
 
-class Representativeness(Standing, Classed):
+class SurveyedStation(HistoryStatus, Classed):
     """One station's results in a survey: its errors, influence and area of representativeness.
 
     Concentrations are in the species' unit. A figure that cannot be estimated is null.
@@ -111,7 +113,7 @@ class NewSite(BaseModel):
     reduction: Figure = Field(description="The share by which this site lowers the map's error.")
 
 
-class Findings(Standing):
+class SurveyFindings(HistoryStatus):
     """A survey's results for the network and its stations, which are stored as JSON."""
 
     start: datetime
@@ -123,12 +125,12 @@ class Findings(Standing):
     map_mqi: Figure = None
     """The 90th percentile of the mean map's long-term MQI, from leave-one-out estimates."""
     zones: list[str]
-    stations: list[Representativeness]
+    stations: list[SurveyedStation]
     new_sites: list[NewSite] = Field(default_factory=list)
 
 
 @dataclass(frozen=True)
-class Cells:
+class SurveyCells:
     """A survey's results for each cell of the grid, row by row."""
 
     grid: Grid
@@ -143,5 +145,5 @@ class Cells:
 
 @dataclass(frozen=True)
 class Survey:
-    findings: Findings
-    cells: Cells
+    findings: SurveyFindings
+    cells: SurveyCells

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from airassim.analysis.analyser import Analyser, Outcome
+from airassim.analysis.analyser import AnalysedStep, Analyser
 from airassim.analysis.background import GridBackground
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.regime import Regime
 from airassim.analysis.regime.climate import station_climates
 from airassim.core.arrays import Floats
-from airassim.core.grid import Field, Grid, Slice
+from airassim.core.grid import BackgroundSlice, Field, Grid
 from airassim.core.record import Record
 from airassim.core.steps import Step, to_epoch
 
@@ -26,11 +26,11 @@ class MeanMap:
     cells: Floats
     measured: Floats
     """Each station's mean, corrected from the network for the weather during the station's gaps."""
-    withheld: Floats
+    leave_one_out: Floats
     """The leave-one-out estimate at each station, without any local excess beside a source."""
 
 
-def mean_map(
+def compute_mean_map(
     record: Record, model: Field | None, grid: Grid, landscape: Landscape
 ) -> MeanMap | None:
     """Make the map of the record's mean.
@@ -40,16 +40,20 @@ def mean_map(
     day, stations = Step.DAILY, record.stations
     start = day.floor(record.start)
     means = station_climates(record.values, np.zeros(len(record.values), int), day)
-    fields = [Slice(to_epoch(start), day.seconds, model.grid, model.values.copy)] if model else []
+    fields = (
+        [BackgroundSlice(to_epoch(start), day.seconds, model.grid, model.values.copy)]
+        if model
+        else []
+    )
     background = GridBackground(fields, day) if fields else None
     period = replace(record, step=day, start=start, values=means)
 
-    def analyse(readings: Record) -> Outcome | None:
+    def analyse(readings: Record) -> AnalysedStep | None:
         return Analyser(Regime(), day, readings.between, background, landscape).analyse(start)
 
     if not (outcome := analyse(period)):
         return None
-    leave_one_out, local = np.full(len(stations), np.nan), stations.local
+    leave_one_out, local = np.full(len(stations), np.nan), stations.near_source
     leave_one_out[np.isfinite(means[0])] = outcome.stations["value"]
     # Leave-one-out would add the other streets' excess, so stations beside a source are compared
     # with a map made from the background stations alone.

@@ -8,8 +8,8 @@ from airassim.analysis.transform import Transform
 from airassim.core.arrays import Floats, Integers
 from airassim.core.grid import Grid
 from airassim.core.sites import Sites
-from airassim.numerics.plausible import plausible
-from airassim.numerics.simulation import error_scores
+from airassim.numerics.covariance_posterior import draw_covariances
+from airassim.numerics.simulation import simulate_standardised_errors
 from airassim.numerics.tiles import serial_blas
 
 _FIELDS = 256
@@ -44,7 +44,7 @@ class ErrorFields:
         seed: int = 0,
     ) -> None:
         self.grid, self.transform, self.seed = grid, transform, seed
-        used = np.isfinite(values) & ~stations.local
+        used = np.isfinite(values) & ~stations.near_source
         stations, trend = stations[used], np.ones((used.sum(), 1))
         modelled = np.zeros(0) if background is None else background[used]
         if len(modelled) >= _MIN_STATIONS_FOR_TREND and np.isfinite(modelled).all():
@@ -62,10 +62,12 @@ class ErrorFields:
         anchors = grid.cells[cells]
         spacing_km = side * float(np.median(anchors.size_km.max(axis=1)))
         with serial_blas():
-            drawn = plausible(stations.xyz_km, transform.forward(values[used]), trend, draws)
+            drawn = draw_covariances(stations.xyz_km, transform.forward(values[used]), trend, draws)
             shares = [(candidate, n * _FIELDS // draws) for candidate, n in drawn.items()]
             random = np.random.default_rng(seed)
-            self._scores = error_scores(shares, stations, anchors, spacing_km, random)
+            self._scores = simulate_standardised_errors(
+                shares, stations, anchors, spacing_km, random
+            )
 
     def at(self, cells: Integers) -> Floats:
         """Return the errors at these cells, in standard deviations, as (cells, MEMBERS)."""

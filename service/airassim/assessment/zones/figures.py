@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtri
 
-from airassim.analysis.transform import Reading
+from airassim.analysis.transform import ReadingDistribution
 from airassim.assessment.zones.error_fields import MEMBERS, ErrorFields
 from airassim.assessment.zones.zone import Zone
 from airassim.core.arrays import Floats, Integers
@@ -58,10 +58,10 @@ def zone_figures(
         raise ValueError(f"the estimate has the shape {value.shape}, and the grid {count} cells")
     known = np.isfinite(value) & np.isfinite(sd)
     chance: Floats = np.zeros(count)
-    transform = reading.transform if isinstance(reading, Reading) else fields.transform
-    truth = site = Reading.with_moments(transform, value, sd)
+    transform = reading.transform if isinstance(reading, ReadingDistribution) else fields.transform
+    truth = site = ReadingDistribution.from_moments(transform, value, sd)
     if threshold is not None:
-        if not isinstance(reading, Reading):
+        if not isinstance(reading, ReadingDistribution):
             raise ValueError("an exceeded area needs the distribution of a monitor's reading")
         site, chance = reading, reading.exceedance(threshold)
         known &= np.isfinite(chance)
@@ -118,8 +118,8 @@ def _simulate_sums(
     weights: sparse.csc_array,
     cells: Integers,
     fields: ErrorFields,
-    truth: Reading,
-    site: Reading,
+    truth: ReadingDistribution,
+    site: ReadingDistribution,
     chance: Floats,
 ) -> tuple[Floats, Floats]:
     """Simulate, for each row and member, the weighted sums of the true map and of exceeding cells.
@@ -132,7 +132,7 @@ def _simulate_sums(
     for first in range(0, len(cells), _CELLS_AT_ONCE):
         part = cells[first : first + _CELLS_AT_ONCE]
         z, part_weights, column = fields.at(part), weights[:, part], (part, None)
-        sums += part_weights @ Reading(
+        sums += part_weights @ ReadingDistribution(
             truth.transform, truth.mean[column], truth.sd[column]
         ).at_score(z)
         if chance[part].any():

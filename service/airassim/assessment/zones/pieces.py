@@ -19,7 +19,7 @@ _SLIVER = 1e-6
 """The share of a cell below which a piece is only the rounding of a border along its edge."""
 
 
-class Pieces(NamedTuple):
+class CellPieces(NamedTuple):
     """The parts of an outline in each cell: the cell's index, the shape and its area."""
 
     cells: Integers
@@ -27,33 +27,33 @@ class Pieces(NamedTuple):
     km2: Floats
 
 
-def cut(outline: shapely.Geometry, grid: Grid) -> Pieces:
+def cut_into_cells(outline: shapely.Geometry, grid: Grid) -> CellPieces:
     """Cut an outline into one piece for each cell that it overlaps."""
     cells, shapes = [np.empty(0, int)], [np.empty(0, object)]
     (x, y), width = (edges.round(10) for edges in grid.edges), len(grid.x)
     window = grid.window(Bounds(*outline.bounds))
     for row in range(len(grid.y))[window[0]] if window else ():
-        strip = polygons_of(outline & shapely.box(x[0], y[row], x[-1], y[row + 1]))
+        strip = polygons_only(outline & shapely.box(x[0], y[row], x[-1], y[row + 1]))
         shapely.prepare(strip)
         boxes = shapely.box(x[:-1], y[row], x[1:], y[row + 1])
         columns = np.flatnonzero(shapely.intersects(strip, boxes))
         parts = boxes[columns]
         border = ~shapely.covers(strip, parts)
-        parts[border] = [polygons_of(part) for part in shapely.intersection(strip, parts[border])]
+        parts[border] = [polygons_only(part) for part in shapely.intersection(strip, parts[border])]
         kept = shapely.area(parts) > _SLIVER * min(boxes[0].area, outline.area)
         cells.append(row * width + columns[kept])
         shapes.append(parts[kept])
     joined = np.concatenate(shapes)
-    return Pieces(np.concatenate(cells), joined, area_km2(joined))
+    return CellPieces(np.concatenate(cells), joined, area_km2(joined))
 
 
-def polygons_of(geometry: shapely.Geometry) -> shapely.MultiPolygon:
+def polygons_only(geometry: shapely.Geometry) -> shapely.MultiPolygon:
     """Return a geometry's polygons, without the lines and points left where shapes only touch."""
     parts = shapely.get_parts(shapely.get_parts(geometry))
     return shapely.MultiPolygon(list(parts[shapely.area(parts) > 0]))
 
 
-def bendable(shapes: Any) -> Any:
+def densify(shapes: Any) -> Any:
     """Add enough vertices for the edges to keep their course when they are projected."""
     return shapely.segmentize(shapes, _STRAIGHT_DEGREES)
 
@@ -67,4 +67,4 @@ def area_km2(shapes: Any) -> Any:
         q = sine / (1 - (e * sine) ** 2) + np.arctanh(e * sine) / e
         return np.column_stack([lon, q * _MINOR_AXIS_KM**2 / 2])
 
-    return shapely.area(shapely.transform(bendable(shapes), projected))
+    return shapely.area(shapely.transform(densify(shapes), projected))

@@ -5,18 +5,18 @@ from collections.abc import Mapping
 import numpy as np
 import shapely
 
-from airassim.assessment.zones.pieces import area_km2, polygons_of
-from airassim.core.areas import Areas
+from airassim.assessment.zones.pieces import area_km2, polygons_only
 from airassim.core.arrays import Floats
 from airassim.core.sites import Sites
+from airassim.core.zone_points import ZonePoints
 
 _HALVINGS = 7
 
 
-def sampled(zones: Mapping[str, shapely.Geometry]) -> Areas:
+def sample_zones(zones: Mapping[str, shapely.Geometry]) -> ZonePoints:
     """Return sample points for each zone, weighted by the share of its area that they stand for."""
     lon, lat, weights = zip(*map(_points, zones.values()), strict=True)
-    return Areas(
+    return ZonePoints(
         np.array(list(zones), object),
         Sites.at(np.concatenate(lon), np.concatenate(lat)),
         np.repeat(np.arange(len(zones)), list(map(len, weights))),
@@ -46,4 +46,4 @@ def _halves(piece: shapely.Geometry) -> list[shapely.MultiPolygon]:
         boxes = shapely.box([west, centre.x], south, [centre.x, east], north)
     else:
         boxes = shapely.box(west, [south, centre.y], east, [centre.y, north])
-    return [polygons_of(piece & box) for box in boxes]
+    return [polygons_only(piece & box) for box in boxes]

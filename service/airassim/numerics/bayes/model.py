@@ -23,11 +23,11 @@ _JITTER = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class SpaceTimeModel:
     """The structure of a space-time model: its kernel, persistence, intercepts and knots."""
 
     kernel: str
-    remembers: bool
+    autoregressive: bool
     """Whether the autocorrelation ρ is fitted, rather than fixed at zero."""
     step_intercepts: bool
     knots_km: Floats | None = None
@@ -38,7 +38,7 @@ class Model:
 
 
 @dataclass(frozen=True)
-class Parameters:
+class SpaceTimeParameters:
     """One set of values for a space-time model's covariance parameters."""
 
     length_km: float
@@ -59,7 +59,7 @@ class Parameters:
 
 
 @dataclass(frozen=True, eq=False)
-class Panel:
+class ReadingPanel:
     """The stations' readings and predictors at the steps that have any reading."""
 
     xyz_km: Floats
@@ -71,7 +71,7 @@ class Panel:
     """The design matrix X, as (covariates, steps, stations)."""
 
     @classmethod
-    def of(cls, xyz_km: Floats, values: Floats, design: Floats) -> Self:
+    def from_consecutive_steps(cls, xyz_km: Floats, values: Floats, design: Floats) -> Self:
         """Build a panel from consecutive steps, dropping those without a reading."""
         steps = np.flatnonzero(np.isfinite(values).any(axis=1))
         return cls(xyz_km, steps, values[steps], design[:, steps])
@@ -87,17 +87,17 @@ class Panel:
         )
 
 
-class Basis:
+class KnotBasis:
     """The basis functions b(x) = L⁻¹ c(x) that carry the field from the knots to any site.
 
     L Lᵀ is the knots' correlation matrix, so that u(x) = b(x)ᵀ w for white w.
     """
 
-    def __init__(self, model: Model, knots_km: Floats, length_km: float) -> None:
+    def __init__(self, model: SpaceTimeModel, knots_km: Floats, length_km: float) -> None:
         self._model, self._knots_km, self._length_km = model, knots_km, length_km
         matrix = model.correlation(knots_km, knots_km, length_km)
         matrix.flat[:: len(matrix) + 1] += _JITTER
-        self._inverse_factor = Cholesky(matrix, overwrite=True).whitener()
+        self._inverse_factor = Cholesky(matrix, overwrite=True).inverse_factor()
 
     def at(self, xyz_km: Floats) -> Floats:
         """Return the basis functions at the sites, as (sites, knots)."""
@@ -107,7 +107,7 @@ class Basis:
         )
 
 
-def lost(basis: Floats) -> Floats:
+def lost_variance_share(basis: Floats) -> Floats:
     """Return the share of the field's variance that the knots miss at each site."""
     result: Floats = np.maximum(1 - np.einsum("xk,xk->x", basis, basis), 0)
     return result

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from airassim.core.arrays import Floats
-from airassim.numerics.bayes.model import Basis, Model, lost
+from airassim.numerics.bayes.model import KnotBasis, SpaceTimeModel, lost_variance_share
 
 
-class Modes(NamedTuple):
+class StationModes(NamedTuple):
     """The modes U of the stations' correlation U Uᵀ, each an independent AR(1) series.
 
     The columns of U are orthogonal. On knots the correlation is B Bᵀ + lost I, so all directions
@@ -18,9 +18,9 @@ class Modes(NamedTuple):
 
     vectors: Floats
     """The orthonormal eigenvectors, as (stations, leading modes)."""
-    strengths: Floats
+    eigenvalues: Floats
     """The eigenvalues of the leading modes, followed on knots by one for each station."""
-    counts: Floats
+    multiplicities: Floats
     """The number of directions that each mode stands for."""
     lost: float
 
@@ -28,17 +28,17 @@ class Modes(NamedTuple):
     def _leading(self) -> int:
         return len(self.vectors.T)
 
-    def of(self, values: Floats) -> Floats:
+    def project(self, values: Floats) -> Floats:
         """Return the projection Uᵀ y, from (..., steps, stations) to (..., modes, steps)."""
         along = self.vectors.T @ values.mT
-        if len(self.strengths) > self._leading:
+        if len(self.eigenvalues) > self._leading:
             along = np.concatenate([along, values.mT - self.vectors @ along], axis=-2)
-        result: Floats = np.sqrt(self.strengths)[:, None] * along
+        result: Floats = np.sqrt(self.eigenvalues)[:, None] * along
         return result
 
     def at_stations(self, weights: Floats) -> Floats:
         """Return the field U w at the stations, from (modes, steps) to (steps, stations)."""
-        scaled = np.sqrt(self.strengths) * weights.T
+        scaled = np.sqrt(self.eigenvalues) * weights.T
         leading, rest = scaled[:, : self._leading], scaled[:, self._leading :]
         if not rest.size:
             return leading @ self.vectors.T
@@ -46,7 +46,7 @@ class Modes(NamedTuple):
         return result
 
 
-def centred(model: Model, values: Floats) -> Floats:
+def centred(model: SpaceTimeModel, values: Floats) -> Floats:
     """Subtract the mean over the stations (the last axis) if the model has step intercepts."""
     if not model.step_intercepts:
         return values
@@ -54,27 +54,27 @@ def centred(model: Model, values: Floats) -> Floats:
     return result
 
 
-def decompose(model: Model, xyz_km: Floats, length_km: float) -> Modes:
+def decompose(model: SpaceTimeModel, xyz_km: Floats, length_km: float) -> StationModes:
     """Return the modes of the field's correlation among the stations, at one length."""
     count, missed = len(xyz_km), 0.0
     if model.knots_km is None:
         matrix = model.correlation(xyz_km, xyz_km, length_km)
     else:
-        basis = Basis(model, model.knots_km, length_km).at(xyz_km)
-        missed = float(lost(basis).mean())
+        basis = KnotBasis(model, model.knots_km, length_km).at(xyz_km)
+        missed = float(lost_variance_share(basis).mean())
         if count > 2 * len(model.knots_km):
             return _decompose_few_knots(model, centred(model, basis.T).T, missed)
         matrix = basis @ basis.T + missed * np.eye(count)
     strengths, vectors = np.linalg.eigh(centred(model, centred(model, matrix).T))
-    return Modes(vectors, np.maximum(strengths, 0), np.ones(count), missed)
+    return StationModes(vectors, np.maximum(strengths, 0), np.ones(count), missed)
 
 
-def _decompose_few_knots(model: Model, basis: Floats, missed: float) -> Modes:
+def _decompose_few_knots(model: SpaceTimeModel, basis: Floats, missed: float) -> StationModes:
     squares, rotation = np.linalg.eigh(basis.T @ basis)
     kept = squares > 1e-10 * max(squares[-1], 1)
     count, leading = len(basis), int(kept.sum())
     rest = np.full(count, (count - leading - model.step_intercepts) / count)
-    return Modes(
+    return StationModes(
         basis @ (rotation[:, kept] / np.sqrt(squares[kept])),
         missed + np.r_[squares[kept], np.zeros(count)],
         np.r_[np.ones(leading), rest],

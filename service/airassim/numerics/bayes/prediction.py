@@ -16,10 +16,17 @@ from functools import partial
 import numpy as np
 
 from airassim.core.arrays import Floats
-from airassim.numerics.bayes.model import Basis, Model, Panel, Parameters, lost, precision_in_time
+from airassim.numerics.bayes.model import (
+    KnotBasis,
+    ReadingPanel,
+    SpaceTimeModel,
+    SpaceTimeParameters,
+    lost_variance_share,
+    precision_in_time,
+)
 from airassim.numerics.cholesky import Cholesky
 from airassim.numerics.interpolation import Normal
-from airassim.numerics.tiles import TILE_OF_SITES, on_all_cores, runs
+from airassim.numerics.tiles import SITES_PER_TILE, even_slices, on_all_cores
 
 _VAGUE_INTERCEPT_SD = 1e3
 """An intercept's prior standard deviation, in standard deviations of a reading."""
@@ -31,10 +38,12 @@ class _DrawPredictor:
     `columns` holds what is kriged: the residuals, and then the covariates.
     """
 
-    def __init__(self, model: Model, panel: Panel, columns: Floats, at: Parameters) -> None:
+    def __init__(
+        self, model: SpaceTimeModel, panel: ReadingPanel, columns: Floats, at: SpaceTimeParameters
+    ) -> None:
         self._model, self._parameters, self._columns = model, at, columns
         knots_km = panel.xyz_km if model.knots_km is None else model.knots_km
-        self._basis, steps = Basis(model, knots_km, at.length_km), len(panel.steps)
+        self._basis, steps = KnotBasis(model, knots_km, at.length_km), len(panel.steps)
         self._intercept_sd = (
             _VAGUE_INTERCEPT_SD * at.variance**0.5 * model.step_intercepts * bool(steps)
         )
@@ -61,7 +70,7 @@ class _DrawPredictor:
         right = (self._weighted(columns) @ H).reshape(len(columns), -1)
         self._means = self._factor.solve(right.T).T.reshape(len(columns), steps, size)
         corner = self._factor.lower[-size:, -size:]
-        self._last_step_root = Cholesky(corner @ corner.T).whitener()
+        self._last_step_root = Cholesky(corner @ corner.T).inverse_factor()
         """A square root of the last step's part of Σ."""
 
     def _lost_variance(self, basis: Floats) -> Floats:
@@ -69,7 +78,9 @@ class _DrawPredictor:
 
         The fit found that mean loss at every station, so it holds beside a knot as well.
         """
-        return self._parameters.signal * np.maximum(lost(basis), self._parameters.lost)
+        return self._parameters.signal * np.maximum(
+            lost_variance_share(basis), self._parameters.lost
+        )
 
     def _weighted(self, columns: Floats) -> Floats:
         result: Floats = (self._weights @ columns.T).T
@@ -135,14 +146,14 @@ class _DrawPredictor:
         return self._columns[:, -1] - errors[:, -1], variance, misfit
 
 
-class Prediction:
+class PosteriorPrediction:
     """The posterior of the field without a monitor's noise, as a mixture over parameter draws."""
 
     def __init__(
         self,
-        model: Model,
-        panel: Panel,
-        draws: Sequence[Parameters],
+        model: SpaceTimeModel,
+        panel: ReadingPanel,
+        draws: Sequence[SpaceTimeParameters],
         coefficients: Floats,
         covariance: Floats,
     ) -> None:
@@ -154,7 +165,7 @@ class Prediction:
 
     def at(self, xyz_km: Floats, design: Floats, lead: int = 0) -> Normal:
         """Return the field `lead` steps after the last, for a design of (covariates, sites)."""
-        tiles = runs(len(xyz_km), TILE_OF_SITES) or [slice(0)]
+        tiles = even_slices(len(xyz_km), SITES_PER_TILE) or [slice(0)]
         found = on_all_cores(partial(self._in_tile, xyz_km, design, lead), tiles)
         return Normal(*np.hstack([(part.mean, part.variance) for part in found]))
 

@@ -18,8 +18,13 @@ from scipy.optimize import minimize
 
 from airassim.core.arrays import Floats
 from airassim.numerics import missing
-from airassim.numerics.bayes.likelihood import Conditional, Draw, Likelihood, Readings
-from airassim.numerics.bayes.model import Model, Panel, Parameters
+from airassim.numerics.bayes.likelihood import (
+    CompletedReadings,
+    ConditionalPosterior,
+    GibbsDraw,
+    MarginalLikelihood,
+)
+from airassim.numerics.bayes.model import ReadingPanel, SpaceTimeModel, SpaceTimeParameters
 
 _LOG_LENGTH_SD = 1.5
 """The prior standard deviation of the logarithm of the length."""
@@ -28,14 +33,14 @@ _POSITION_LIMITS = np.array([7.0, 9.0, 4.0])
 _TARGET_ACCEPTANCE = 0.3
 _T_FREEDOM = 5
 """The degrees of freedom of the independence proposal's t distribution."""
-_LEAST_WARM_UP = 100
+_MIN_WARM_UP = 100
 
 
 @dataclass(frozen=True)
 class Chains:
     """The draws of all Markov chains after the warm-up, with their summary statistics."""
 
-    parameters: list[list[Parameters]]
+    parameters: list[list[SpaceTimeParameters]]
     """The covariance parameters of each chain and draw."""
     mean_variances: Floats
     """The conditional mean of the variance, given the rest of each draw, as (chains, draws)."""
@@ -50,7 +55,7 @@ class Chains:
     penalty: float
     """PMCC's second term, Σ var(z_rep) over the readings that are present."""
 
-    def thinned(self, count: int) -> list[Parameters]:
+    def thinned(self, count: int) -> list[SpaceTimeParameters]:
         """Return `count` draws from even quantiles of the length, each with its mean variance."""
         every = [draw for chain in self.parameters for draw in chain]
         order = np.argsort([draw.length_km for draw in every], kind="stable")
@@ -62,12 +67,12 @@ class Chains:
 class _TargetDensity:
     """The posterior that the chains sample, as a function of the transformed parameters."""
 
-    likelihood: Likelihood
+    likelihood: MarginalLikelihood
     usual_length_km: float
 
-    def parameters(self, position: Floats) -> Parameters:
+    def parameters(self, position: Floats) -> SpaceTimeParameters:
         length, share, *rho = position.tolist()
-        return Parameters(
+        return SpaceTimeParameters(
             self.usual_length_km * exp(length), 1 / (1 + exp(-share)), tanh(rho[0]) if rho else 0.0
         )
 
@@ -78,9 +83,11 @@ class _TargetDensity:
         return of_length + log(at.noise_share) + 2 * log1p(-at.noise_share) + log1p(-(at.rho**2))
 
     def conditional(
-        self, position: Floats, readings: Readings, *, smooth: bool = False
-    ) -> Conditional:
-        return Conditional(self.likelihood.at(self.parameters(position), smooth=smooth), readings)
+        self, position: Floats, readings: CompletedReadings, *, smooth: bool = False
+    ) -> ConditionalPosterior:
+        return ConditionalPosterior(
+            self.likelihood.at(self.parameters(position), smooth=smooth), readings
+        )
 
 
 class _Proposal:
@@ -105,13 +112,13 @@ class _Chain:
     """One Markov chain, with its position and its filled-in readings."""
 
     def __init__(
-        self, target: _TargetDensity, start: Floats, readings: Readings, seed: list[int]
+        self, target: _TargetDensity, start: Floats, readings: CompletedReadings, seed: list[int]
     ) -> None:
         self._target, self._random = target, np.random.default_rng(seed)
         self._gaps = np.nonzero(~target.likelihood.panel.present)
         self.position, self.state = start, target.conditional(start, readings)
 
-    def advance(self, proposal: _Proposal, step_size: float) -> tuple[float, Draw]:
+    def advance(self, proposal: _Proposal, step_size: float) -> tuple[float, GibbsDraw]:
         """Make one draw, and return the random walk's acceptance probability and the draw."""
         random = self._random
         acceptance = self._metropolis_step(
@@ -125,7 +132,9 @@ class _Chain:
         if gaps := len(self._gaps[0]):
             values = self.state.readings.values.copy()
             values[self._gaps] = draw.fitted[self._gaps] + random.normal(0, draw.noise_sd, gaps)
-            self.state = Conditional(self.state.marginal, Readings(self._target.likelihood, values))
+            self.state = ConditionalPosterior(
+                self.state.factored, CompletedReadings(self._target.likelihood, values)
+            )
         return acceptance, draw
 
     def _metropolis_step(self, proposed: Floats, log_odds: float) -> float:
@@ -144,19 +153,19 @@ class _Chain:
         return chance
 
 
-def sample(
-    model: Model,
-    panel: Panel,
-    usual: Parameters,
+def sample_posterior(
+    model: SpaceTimeModel,
+    panel: ReadingPanel,
+    usual: SpaceTimeParameters,
     *,
     draws: int,
     chains: int,
     seed: int,
 ) -> Chains:
     """Run the chains, and keep `draws` of each after a warm-up. The priors centre on `usual`."""
-    target = _TargetDensity(Likelihood(model, panel, usual.variance), usual.length_km)
+    target = _TargetDensity(MarginalLikelihood(model, panel, usual.variance), usual.length_km)
     values, random = _fill_gaps_roughly(panel.values), np.random.default_rng(seed)
-    readings = Readings(target.likelihood, values)
+    readings = CompletedReadings(target.likelihood, values)
     proposal = _laplace_proposal(target, readings)
     limits = _POSITION_LIMITS[: len(proposal.centre)]
     # The chains start further apart than the posterior is wide, or R-hat would tell nothing.
@@ -165,16 +174,16 @@ def sample(
         _Chain(target, start.clip(-limits, limits), readings, [seed, 1 + number])
         for number, start in enumerate(starts)
     ]
-    proposal, step_size = _warm_up(running, proposal, max(draws // 4, _LEAST_WARM_UP))
+    proposal, step_size = _warm_up(running, proposal, max(draws // 4, _MIN_WARM_UP))
 
-    parameters: list[list[Parameters]] = [[] for _ in running]
+    parameters: list[list[SpaceTimeParameters]] = [[] for _ in running]
     variances, betas = np.empty((chains, draws)), np.empty((chains, draws, len(panel.design)))
     accepted, total, squares = 0.0, np.zeros_like(values), np.zeros_like(values)
     for number, chain in enumerate(running):
         for index in range(draws):
             acceptance, draw = chain.advance(proposal, step_size)
             accepted += acceptance
-            at, lost = target.parameters(chain.position), chain.state.marginal.modes.lost
+            at, lost = target.parameters(chain.position), chain.state.factored.modes.lost
             parameters[number].append(replace(at, variance=draw.variance, lost=lost))
             variances[number, index] = chain.state.mean_variance
             betas[number, index] = draw.coefficients
@@ -193,7 +202,7 @@ def _fill_gaps_roughly(values: Floats) -> Floats:
     return np.where(np.isnan(values), of_steps + of_stations, values)
 
 
-def _laplace_proposal(target: _TargetDensity, readings: Readings) -> _Proposal:
+def _laplace_proposal(target: _TargetDensity, readings: CompletedReadings) -> _Proposal:
     """Return a proposal from Laplace's approximation, nowhere wider than the priors."""
 
     def cost(position: Floats) -> float:
@@ -201,7 +210,7 @@ def _laplace_proposal(target: _TargetDensity, readings: Readings) -> _Proposal:
             position
         )
 
-    limits = _POSITION_LIMITS[: 2 + target.likelihood.model.remembers]
+    limits = _POSITION_LIMITS[: 2 + target.likelihood.model.autoregressive]
     mode = minimize(
         lambda position: cost(position) / readings.values.size,
         np.zeros(len(limits)),

@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from airassim.core.arrays import Floats, checked
+from airassim.core.arrays import Floats, checked_array
 from airassim.core.errors import InputError
 from airassim.core.sites import Sites, to_lon_lat
-from airassim.numerics.empirical import Curve, fit_curve
+from airassim.numerics.curve_fitting import Curve, fit_curve
 from airassim.numerics.filters.base import Filter, FilterState, Stepper
-from airassim.numerics.filters.evidence import Evidence
+from airassim.numerics.filters.observations import ObservationSet
 from airassim.numerics.interpolation import Solution
-from airassim.numerics.kernels import Homogeneous, spherical
-from airassim.numerics.pairs import Pairs
+from airassim.numerics.kernels import HomogeneousCovariance, spherical
+from airassim.numerics.pairs import StationPairs
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,8 +44,8 @@ class ActiveOI(Filter):
 
     @cached_property
     def _cells(self) -> Sites:
-        lon = checked("lon", np.ravel(self.lon), (None,))
-        return Sites.at(lon, checked("lat", np.ravel(self.lat), lon.shape))
+        lon = checked_array("lon", np.ravel(self.lon), (None,))
+        return Sites.at(lon, checked_array("lat", np.ravel(self.lat), lon.shape))
 
     def _start(self, mean: Floats, root: Floats) -> FilterState:
         if len(mean) < len(self._cells):
@@ -56,7 +56,7 @@ class ActiveOI(Filter):
         after, noise = step(state.mean[None])
         return self._start(after[0], noise)
 
-    def _update(self, state: FilterState, observations: Evidence) -> FilterState:
+    def _update(self, state: FilterState, observations: ObservationSet) -> FilterState:
         mean, cells = state.mean.copy(), self._cells
         fields = mean[: len(mean) - len(mean) % len(cells)].reshape(-1, len(cells))
         innovations = observations.values - observations.observe(state.mean[None])[0]
@@ -73,7 +73,7 @@ class ActiveOI(Filter):
             misfit += solution.misfit
         return replace(state, mean=mean, chi_square=misfit / len(observations))
 
-    def _locate(self, observations: Evidence, fields: int, size: int) -> tuple[Floats, Sites]:
+    def _locate(self, observations: ObservationSet, fields: int, size: int) -> tuple[Floats, Sites]:
         """Return each field's weight in each observation, and the observations' positions.
 
         Both come from applying the operator to a field of ones and to the cells' coordinates.
@@ -90,12 +90,12 @@ class ActiveOI(Filter):
         total = float(np.mean(increments**2))
         max_variance, classes = (
             max(total - min_noise.mean(), 0),
-            Pairs.within(stations.xyz_km).covariances(increments),
+            StationPairs.within(stations.xyz_km).covariances(increments),
         )
         curve = fit_curve(classes, "spherical", max_variance) or Curve(
             "spherical", max_variance, self.length_km
         )
-        covariance = Homogeneous(spherical, curve.length_km, curve.variance**0.5)
+        covariance = HomogeneousCovariance(spherical, curve.length_km, curve.variance**0.5)
         return Solution(
             covariance, stations, increments, np.maximum(total - curve.variance, min_noise)
         )

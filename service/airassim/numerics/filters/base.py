@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from airassim.core.arrays import Floats, checked
+from airassim.core.arrays import Floats, checked_array
 from airassim.numerics.allocator import keep_freed_memory
 from airassim.numerics.factors import Factor
-from airassim.numerics.filters.evidence import Evidence, Model, Operator
+from airassim.numerics.filters.observations import Model, ObservationSet, Operator
 
 Stepper = Callable[[Floats], tuple[Floats, Floats]]
 """A function that returns states one step later, and the root of the model's error."""
@@ -65,8 +65,8 @@ class Filter(ABC):
         Without a root, the first guess counts as exact.
         """
         keep_freed_memory()
-        state = checked("mean", mean, (None,)).copy()
-        given = checked(
+        state = checked_array("mean", mean, (None,)).copy()
+        given = checked_array(
             "root", np.zeros((1, len(state))) if root is None else root, (None, len(state))
         )
         return self._start(state, given if len(given) else np.zeros((1, len(state))))
@@ -82,9 +82,9 @@ class Filter(ABC):
         """
 
         def step(batch: Floats) -> tuple[Floats, Floats]:
-            after = checked("the model's result", model(batch.copy()), (len(batch), None))
+            after = checked_array("the model's result", model(batch.copy()), (len(batch), None))
             size = after.shape[1]
-            return after, checked(
+            return after, checked_array(
                 "noise", np.zeros((0, size)) if noise is None else noise, (None, size)
             )
 
@@ -104,7 +104,7 @@ class Filter(ABC):
                 function from (batch, n) to (batch, m).
             variance: The observations' error variance: one number, (m,), or a covariance (m, m).
         """
-        observations = Evidence(values, operator, variance, len(state.mean))
+        observations = ObservationSet(values, operator, variance, len(state.mean))
         return self._update(state, observations) if len(observations) else state
 
     @abstractmethod
@@ -114,4 +114,4 @@ class Filter(ABC):
     def _predict(self, state: FilterState, step: Stepper) -> FilterState: ...
 
     @abstractmethod
-    def _update(self, state: FilterState, observations: Evidence) -> FilterState: ...
+    def _update(self, state: FilterState, observations: ObservationSet) -> FilterState: ...

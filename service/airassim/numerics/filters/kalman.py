@@ -6,10 +6,10 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from airassim.core.arrays import Floats, checked
+from airassim.core.arrays import Floats, checked_array
 from airassim.core.errors import InputError
 from airassim.numerics.filters.base import Filter, FilterState, Stepper
-from airassim.numerics.filters.evidence import Evidence, Gain
+from airassim.numerics.filters.observations import KalmanGain, ObservationSet
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,7 +38,7 @@ class RRSQRT(Filter):
 
     def _scaled(self, rows: Floats) -> Floats:
         scale = np.asarray(self.scale, float)
-        checked("scale", scale, rows.shape[1:] if scale.ndim else ())
+        checked_array("scale", scale, rows.shape[1:] if scale.ndim else ())
         # One scale for all numbers changes no direction and no share.
         return rows / scale if scale.ndim else rows
 
@@ -74,10 +74,13 @@ class RRSQRT(Filter):
         mean, modes = self._finite_differences(after)
         return self._start(mean, np.vstack([modes, noise]))
 
-    def _update(self, state: FilterState, observations: Evidence) -> FilterState:
+    def _update(self, state: FilterState, observations: ObservationSet) -> FilterState:
         expected, observed = self._finite_differences(observations.observe(self._probes(state)))
-        gain = Gain(state.modes, observations.whiten(observed))
-        innovation, modes = observations.whiten(observations.values - expected), gain.root_after()
+        gain = KalmanGain(state.modes, observations.whiten(observed))
+        innovation, modes = (
+            observations.whiten(observations.values - expected),
+            gain.posterior_root(),
+        )
         return replace(
             state,
             mean=state.mean + gain.increments(innovation),
@@ -109,7 +112,9 @@ class _EnsembleFilter(Filter):
     def _inflated(self, members: Floats) -> Floats:
         return members + (self.inflation - 1) * _centred(members)
 
-    def _member_increments(self, state: FilterState, gain: Gain, innovations: Floats) -> Floats:
+    def _member_increments(
+        self, state: FilterState, gain: KalmanGain, innovations: Floats
+    ) -> Floats:
         """Return each member's increment, from observations that are perturbed for it alone."""
         return gain.increments(innovations + self._perturbations(state.draws, innovations.shape[1]))
 
@@ -135,10 +140,10 @@ class EnKF(_EnsembleFilter):
             after + self._perturbations(state.draws, len(noise)) @ noise, state.draws
         )
 
-    def _update(self, state: FilterState, observations: Evidence) -> FilterState:
+    def _update(self, state: FilterState, observations: ObservationSet) -> FilterState:
         members = self._inflated(state.members)
         innovations = observations.whiten(observations.values - observations.observe(members))
-        gain = Gain(_spread(members), -_spread(innovations))
+        gain = KalmanGain(_spread(members), -_spread(innovations))
         after = self._state(
             members + self._member_increments(state, gain, innovations), state.draws
         )
@@ -176,16 +181,16 @@ class POEnKF(_EnsembleFilter, RRSQRT):
         members = members + self._perturbations(state.draws, len(noise)) @ noise
         return self._state(mean, [modes, outside, noise], members, state.draws)
 
-    def _update(self, state: FilterState, observations: Evidence) -> FilterState:
+    def _update(self, state: FilterState, observations: ObservationSet) -> FilterState:
         members = self._inflated(state.members)
         root = np.vstack([state.modes, self._orthogonal_spread(state.modes, members)])
         batch = np.vstack([self._probes(replace(state, modes=root)), members])
         departures = observations.whiten(observations.observe(batch) - observations.values)
         misfit, observed = self._finite_differences(departures[: -self.members])
-        gain = Gain(root, observed)
+        gain = KalmanGain(root, observed)
         after = self._state(
             state.mean - gain.increments(misfit),
-            [gain.root_after()],
+            [gain.posterior_root()],
             members + self._member_increments(state, gain, -departures[-self.members :]),
             state.draws,
         )

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from airassim.core.arrays import Floats
-from airassim.numerics.vera.triangles import Located, Triangles
+from airassim.numerics.vera.triangles import MeshLocations, Triangles
 
 TERMS = 6
 """The number of terms in a node's Taylor series: Ψ, Ψx, Ψy, Ψxx, Ψyy and Ψxy."""
@@ -56,7 +56,7 @@ def taylor_terms(mesh: Triangles) -> sparse.csr_array:
     return sparse.vstack(terms, format="csr")
 
 
-def station_operator(mesh: Triangles, at: Located, *, improved: bool) -> sparse.csr_array:
+def station_operator(mesh: Triangles, at: MeshLocations, *, improved: bool) -> sparse.csr_array:
     """Return the matrix from `taylor_terms` to the values at points, as (points, 6 nodes).
 
     A value is the barycentric mean of the three corners' values, or if `improved` of their series

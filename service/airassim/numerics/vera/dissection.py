@@ -16,7 +16,7 @@ from scipy.linalg import blas
 
 from airassim.core.arrays import Floats, Integers
 from airassim.numerics.cholesky import Cholesky, column_squares
-from airassim.numerics.tiles import runs
+from airassim.numerics.tiles import even_slices
 
 _LEAF_NODES = 160
 _COLUMNS_AT_ONCE = 2000
@@ -47,7 +47,7 @@ class _Separator(NamedTuple):
         return result
 
 
-class Dissection:
+class NestedDissection:
     """The sparse factor A = L Lᵀ of a positive definite A that couples only nearby nodes."""
 
     def __init__(self, matrix: sparse.csr_array, xy: Floats) -> None:
@@ -77,17 +77,17 @@ class Dissection:
         result[self._order] = x
         return result.reshape(right.shape)
 
-    def between(self, rows: sparse.csr_array) -> Floats:
+    def inverse_form(self, rows: sparse.csr_array) -> Floats:
         """Return S A⁻¹ Sᵀ for the sparse `rows` S."""
         result = np.zeros((rows.shape[0],) * 2)
         for touched, whitened in self._whitened(rows):
             result[np.ix_(touched, touched)] += whitened.T @ whitened
         return result
 
-    def of_each(self, rows: sparse.csr_array) -> Floats:
+    def inverse_form_diagonal(self, rows: sparse.csr_array) -> Floats:
         """Return the diagonal of S A⁻¹ Sᵀ, for any number of sparse `rows` S."""
         result = np.zeros(rows.shape[0])
-        for part in runs(len(result), _COLUMNS_AT_ONCE):
+        for part in even_slices(len(result), _COLUMNS_AT_ONCE):
             for touched, whitened in self._whitened(rows[part]):
                 result[part.start + touched] += column_squares(whitened)
         return result

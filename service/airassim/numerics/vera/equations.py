@@ -14,10 +14,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
-from airassim.core.arrays import Floats, Integers, digest_of
-from airassim.core.recent import Recent
+from airassim.core.arrays import Floats, Integers, content_digest
+from airassim.core.result_cache import ResultCache
 from airassim.numerics.density import is_dense
-from airassim.numerics.vera.dissection import Dissection
+from airassim.numerics.vera.dissection import NestedDissection
 
 
 class Smoother(NamedTuple):
@@ -37,28 +37,28 @@ class Equations(Protocol):
     def __call__(self, smoothing: float, /) -> Smoother: ...
 
 
-class Plate:
+class ThinPlate:
     """A mesh's roughness Q, and the operator S of all the stations that may report."""
 
     def __init__(self, roughness: sparse.csr_array, xy: Floats, operator: sparse.csr_array) -> None:
         self._roughness, self._xy, self._operator = roughness, xy, operator
-        self._spectra = Recent[tuple[Floats, Floats, Floats]](most=2)
+        self._spectra = ResultCache[tuple[Floats, Floats, Floats]](max_size=2)
 
     def equations(self, reporting: Integers) -> Equations:
         """Return the equations of the `reporting` rows of S. Several stations may share a row."""
         operator = self._operator[reporting]
         if is_dense(max(self._operator.shape[0], len(reporting))):
             return lambda smoothing: self._by_factor(operator, smoothing)
-        spectrum = self._spectra.get(digest_of(reporting), lambda: self._spectrum(reporting))
+        spectrum = self._spectra.get(content_digest(reporting), lambda: self._spectrum(reporting))
         return lambda smoothing: self._by_spectrum(operator, spectrum, smoothing)
 
     @cached_property
-    def _factor(self) -> Dissection:
-        return Dissection(self._roughness, self._xy)
+    def _factor(self) -> NestedDissection:
+        return NestedDissection(self._roughness, self._xy)
 
     @cached_property
     def _station_matrix(self) -> Floats:
-        return self._factor.between(self._operator)
+        return self._factor.inverse_form(self._operator)
 
     def _spectrum(self, reporting: Integers) -> tuple[Floats, Floats, Floats]:
         values, vectors = np.linalg.eigh(self._station_matrix[np.ix_(reporting, reporting)])
@@ -80,13 +80,15 @@ class Plate:
         )
 
     def _by_factor(self, operator: sparse.csr_array, smoothing: float) -> Smoother:
-        factor = Dissection((smoothing * self._roughness + operator.T @ operator).tocsr(), self._xy)
+        factor = NestedDissection(
+            (smoothing * self._roughness + operator.T @ operator).tocsr(), self._xy
+        )
 
         def field(d: Floats) -> Floats:
             return factor.solve(operator.T @ d)
 
         return Smoother(
             lambda right: (right - operator @ field(right)) / smoothing,
-            lambda chosen: (1 - factor.of_each(operator[chosen])) / smoothing,
+            lambda chosen: (1 - factor.inverse_form_diagonal(operator[chosen])) / smoothing,
             field,
         )

@@ -27,11 +27,16 @@ _CEILING = 4
 """The multiple of s² at which the variance levels off, unless twice the field's own is more."""
 
 
-class Errors:
+class VeraErrorModel:
     """A model of the map's error variance and a monitor's noise, by the distance to stations."""
 
     def __init__(
-        self, xyz_km: Floats, residuals: Floats, say: float, usual: float, least: float
+        self,
+        xyz_km: Floats,
+        residuals: Floats,
+        leverage: float,
+        prior_variance: float,
+        min_variance: float,
     ) -> None:
         """Fit the scale s² and the share m to the residuals.
 
@@ -41,17 +46,17 @@ class Errors:
             prior_variance: The usual variance between sites at this level.
             min_variance: The lower bound on s².
         """
-        self._tree, self._leverage, self._min_variance = KDTree(xyz_km), say, least
+        self._tree, self._leverage, self._min_variance = KDTree(xyz_km), leverage, min_variance
         self._gaps = self._gaps_at(xyz_km, skip=1)
         self._mean_gap = float(self._gaps.mean()) if len(residuals) else _DEFAULT_GAP_KM
         self._share, self._squares = 0.5, residuals**2
         if len(residuals):
             shapes = 1 - _SHARES + _SHARES * self._gaps / self._mean_gap
-            scales = (self._squares / shapes).mean(axis=1) + least
+            scales = (self._squares / shapes).mean(axis=1) + min_variance
             fit = -(len(residuals) * np.log(scales) + np.log(shapes).sum(axis=1)) / 2
             self._share = float(np.average(_SHARES[:, 0], weights=np.exp(fit - fit.max())))
             self._squares /= 1 - self._share + self._share * self._gaps / self._mean_gap
-        self._prior_variance = usual
+        self._prior_variance = prior_variance
 
     def _gaps_at(self, xyz_km: Floats, skip: int = 0) -> Floats:
         """Return the harmonic mean distance to the nearest stations, or infinity without any."""
@@ -79,7 +84,7 @@ class Errors:
         scale = self._scale(np.full(len(xyz_km), self._squares.sum()), len(self._squares))
         return self._split(scale, self._gaps_at(xyz_km), beyond, spread)
 
-    def without_each(self, spread: float) -> tuple[Floats, Floats]:
+    def leave_one_out(self, spread: float) -> tuple[Floats, Floats]:
         """Return `at` for each station, without its own residual in the scale."""
         squares = self._squares if len(self._squares) else np.zeros(len(self._gaps))
         scale = self._scale(squares.sum() - squares, max(len(self._squares) - 1, 0))

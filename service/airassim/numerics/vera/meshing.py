@@ -8,8 +8,8 @@ from scipy.spatial import Delaunay, KDTree
 
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.core.errors import InputError
-from airassim.core.mesh import MOST_HALVINGS, MOST_NODES
-from airassim.numerics.vera.triangles import Triangles, area_of
+from airassim.core.mesh import MAX_HALVINGS, MAX_MESH_NODES
+from airassim.numerics.vera.triangles import Triangles, signed_areas
 
 _MAX_AUTOMATIC_NODES = 30_000
 """The number of nodes within which automatic refinement must stay."""
@@ -68,7 +68,7 @@ def delaunay(
     on_outline = faces.min(axis=1) < len(xy) - len(inner)
     kept = ~on_outline
     kept[on_outline] = _inside(area, xy[faces[on_outline]], spacing)
-    return Triangles.among(xy, faces[kept])
+    return Triangles.from_faces(xy, faces[kept])
 
 
 def grid(area: shapely.Geometry, spacing: float) -> Triangles:
@@ -88,9 +88,10 @@ def grid(area: shapely.Geometry, spacing: float) -> Triangles:
 
 
 def _check_count(nodes: float, spacing: float) -> None:
-    if nodes > MOST_NODES:
+    if nodes > MAX_MESH_NODES:
         raise InputError(
-            f"a mesh with a spacing of {spacing:.3g} km would have more than {MOST_NODES:,} nodes; "
+            f"a mesh with a spacing of {spacing:.3g} km would have more than "
+            f"{MAX_MESH_NODES:,} nodes; "
             "give a larger spacing_km (--spacing-km), or less refinement"
         )
 
@@ -123,7 +124,7 @@ def _lattice(area: shapely.Geometry, spacing: float, axes: Floats) -> Floats:
 
 def _automatic_halvings(stations: Floats, spacing: float) -> Integers:
     gaps = KDTree(stations).query(stations, [4])[0][:, 0]
-    result: Integers = (2 * spacing / 2 ** np.arange(MOST_HALVINGS) > gaps[:, None]).sum(axis=1)
+    result: Integers = (2 * spacing / 2 ** np.arange(MAX_HALVINGS) > gaps[:, None]).sum(axis=1)
     return result
 
 
@@ -150,7 +151,7 @@ def _outline_edges(
     """Return the outline as (edges, 2, 2), each short enough to be an edge of the triangulation."""
     rings = map(shapely.get_coordinates, shapely.get_parts(outline.segmentize(spacing)))
     edges = np.vstack([np.stack([ring[:-1], ring[1:]], axis=1) for ring in rings])
-    for _ in range(MOST_HALVINGS):
+    for _ in range(MAX_HALVINGS):
         lengths = np.linalg.norm(edges[:, 1] - edges[:, 0], axis=1)
         edges = _split(edges, lengths > 1.01 * size_at(edges.mean(axis=1)))
     for _ in range(_MAX_SPLITS):
@@ -174,6 +175,6 @@ def _inside(area: shapely.Geometry, corners: Floats, spacing: float) -> Booleans
     Three nodes along a straight edge make a flat triangle.
     """
     shapely.prepare(with_rounding := area.buffer(1e-7 * spacing, join_style="mitre"))
-    flat = area_of(corners) < 1e-6 * np.ptp(corners, axis=1).max(axis=1) ** 2
+    flat = signed_areas(corners) < 1e-6 * np.ptp(corners, axis=1).max(axis=1) ** 2
     result: Booleans = ~flat & shapely.covers(with_rounding, shapely.polygons(corners))
     return result

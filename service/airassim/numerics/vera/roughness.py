@@ -55,7 +55,7 @@ def _positive_definite_form(
     constant is fitted beside the field.
     """
     count, part = len(mesh.xy), connected_components(mesh.neighbours)[1]
-    shore = np.unique(mesh.rim)
+    shore = np.unique(mesh.boundary_edges)
     rank = np.argsort(np.argsort(-np.bincount(part, mesh.areas), stable=True))[part[shore]]
     ends = np.empty((2, rank.max()), int)
     for island in range(1, rank.max() + 1):

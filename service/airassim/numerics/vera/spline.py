@@ -16,7 +16,7 @@ from typing import Self
 import numpy as np
 
 from airassim.core.arrays import Floats, Integers
-from airassim.numerics.density import is_dense, sample
+from airassim.numerics.density import is_dense, sample_stations
 from airassim.numerics.vera.equations import Equations, Smoother
 
 _DECADES = -7, 0
@@ -34,7 +34,7 @@ class Spline:
     """Each station's leave-one-out residual."""
     shifts: Floats
     """Each station's contribution to the weights, as (stations, predictors)."""
-    freedom: Floats
+    precision_diagonal: Floats
     """The diagonal Pᵢᵢ. Times λ it is one minus the station's leverage."""
 
     @classmethod
@@ -76,7 +76,10 @@ def cross_validate(
     minimum then leaps from step to step. So the candidates are averaged, each weighted by how
     likely its residuals are.
     """
-    at, counts = sample(len(y), _SAMPLE_SIZE), [predictors.shape[1] - optional, predictors.shape[1]]
+    at, counts = (
+        sample_stations(len(y), _SAMPLE_SIZE),
+        [predictors.shape[1] - optional, predictors.shape[1]],
+    )
     fits = (Spline._nested(equations(each), predictors, y, at, counts) for each in candidates)
     squares = np.array([[np.mean(fit.residuals**2) for fit in pair] for pair in fits]) + 1e-300
     likelihood = np.exp(-len(at) / 2 * (np.log(squares) - np.log(squares.min())))
@@ -84,7 +87,7 @@ def cross_validate(
     return float(np.exp(np.average(np.log(candidates), weights=likelihood[:, best]))), counts[best]
 
 
-def candidates_for(size_km: float, stations: int) -> Floats:
+def smoothing_candidates(size_km: float, stations: int) -> Floats:
     """Return the smoothings to try, from nearly interpolating the readings to nearly flat.
 
     A dense network gets fewer, since each costs it more.

@@ -16,7 +16,7 @@ _NEAREST = 1, 8
 """The numbers of nearest triangles that are tried in turn, before a full search for a point."""
 
 
-class Located(NamedTuple):
+class MeshLocations(NamedTuple):
     """Points located in a mesh's triangles. A point outside is moved to the nearest edge."""
 
     corners: Integers
@@ -35,7 +35,7 @@ class Triangles:
     """Each triangle's corners as indices of the nodes, anticlockwise."""
 
     @classmethod
-    def among(cls, xy: Floats, faces: Integers) -> Self:
+    def from_faces(cls, xy: Floats, faces: Integers) -> Self:
         """Build a mesh from faces, dropping the points that are no face's corner."""
         used, renumbered = np.unique(faces, return_inverse=True)
         return cls(xy[used], renumbered.reshape(faces.shape))
@@ -43,7 +43,7 @@ class Triangles:
     @cached_property
     def areas(self) -> Floats:
         """Each node's share of the area: a third of each of its triangles."""
-        thirds = np.repeat(area_of(self.xy[self.faces]) / 3, 3)
+        thirds = np.repeat(signed_areas(self.xy[self.faces]) / 3, 3)
         return np.bincount(self.faces.ravel(), thirds, len(self.xy)).astype(float)
 
     @cached_property
@@ -57,11 +57,11 @@ class Triangles:
         return self._sides + self._sides.T
 
     @cached_property
-    def rim(self) -> Integers:
+    def boundary_edges(self) -> Integers:
         """The ends of the edges that have a triangle on one side only, as (edges, 2)."""
         return np.column_stack((self._sides > self._sides.T).nonzero())
 
-    def locate(self, xy: Floats) -> Located:
+    def locate(self, xy: Floats) -> MeshLocations:
         corners, weights = np.zeros((len(xy), 3), int), np.zeros((len(xy), 3))
         # A prepared shape is not safe in threads, so each search has its own.
         within = shapely.contains_xy(shapely.from_wkb(self._outline_wkb), *xy.T)
@@ -80,11 +80,11 @@ class Triangles:
             )
         corners[~within], weights[~within] = self._nearest_on_boundary(xy[~within])
         moved = np.einsum("pc,pcx->px", weights, self.xy[corners])
-        return Located(corners, weights, moved, np.linalg.norm(moved - xy, axis=1) * ~within)
+        return MeshLocations(corners, weights, moved, np.linalg.norm(moved - xy, axis=1) * ~within)
 
     @cached_property
     def _outline_wkb(self) -> bytes:
-        return bytes(shapely.build_area(shapely.multilinestrings(self.xy[self.rim])).wkb)
+        return bytes(shapely.build_area(shapely.multilinestrings(self.xy[self.boundary_edges])).wkb)
 
     @cached_property
     def _centres(self) -> KDTree:
@@ -102,14 +102,14 @@ class Triangles:
         return tried[best], weights[best]
 
     def _nearest_on_boundary(self, xy: Floats) -> tuple[Integers, Floats]:
-        edges = shapely.STRtree(shapely.linestrings(self.xy[self.rim]), node_capacity=4)
-        ends = self.rim[edges.nearest(shapely.points(xy))]
+        edges = shapely.STRtree(shapely.linestrings(self.xy[self.boundary_edges]), node_capacity=4)
+        ends = self.boundary_edges[edges.nearest(shapely.points(xy))]
         start, along = self.xy[ends[:, 0]], self.xy[ends[:, 1]] - self.xy[ends[:, 0]]
         share = np.clip(((xy - start) * along).sum(axis=1) / (along**2).sum(axis=1), 0, 1)
         return ends[:, [0, 1, 1]], np.column_stack([1 - share, share, 0 * share])
 
 
-def area_of(corners: Floats) -> Floats:
+def signed_areas(corners: Floats) -> Floats:
     """Return the areas of triangles given as (triangles, 3, 2), negative for clockwise ones."""
     return _cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
 

@@ -7,11 +7,11 @@ from functools import partial
 
 from airassim.core.arrays import Floats
 from airassim.core.errors import InputError
-from airassim.core.grid import Grid, Slice
+from airassim.core.grid import BackgroundSlice, Grid
 from airassim.core.species import SPECIES
 from airassim.readers.grids.cf_levels import PASCALS
-from airassim.readers.grids.container import text
-from airassim.readers.grids.model_file import ModelFile, Series, Term
+from airassim.readers.grids.container import text_attribute
+from airassim.readers.grids.model_file import FieldSeries, ModelFile, VariableTerm
 
 _GAS_CONSTANT = 287.05
 """The specific gas constant of dry air, in J/(kg K)."""
@@ -23,7 +23,7 @@ TEMPERATURES = ("t", "t2m", "T2", "TEMP2")
 _FieldKey = tuple[int, datetime | None, Grid]
 
 
-def per_volume(series: Series, siblings: Sequence[ModelFile]) -> Series:
+def to_mass_per_volume(series: FieldSeries, siblings: Sequence[ModelFile]) -> FieldSeries:
     """Multiply fields in µg/kg by the air's density, p / (R T).
 
     Pressure and temperature come from the series' own file, or from one of the `siblings` in its
@@ -35,10 +35,10 @@ def per_volume(series: Series, siblings: Sequence[ModelFile]) -> Series:
         _find_covering_variable(models, PRESSURES, keys),
         _find_covering_variable(models, TEMPERATURES, keys),
     )
-    note = partial(series.model.reading.note, series.model.name)
+    note = partial(series.model.context.add_note, series.model.name)
     start = f"{series.name} is in {series.terms[0].unit}, and is multiplied by the air's density"
 
-    def load(piece: Slice) -> Floats:
+    def load(piece: BackgroundSlice) -> Floats:
         if not (pressure and temperature):
             return piece.load() * _REFERENCE_DENSITY
         kelvin = temperature[1][_field_key(piece)].load() + _ZERO_CELSIUS
@@ -54,21 +54,21 @@ def per_volume(series: Series, siblings: Sequence[ModelFile]) -> Series:
     return replace(series, slices=[replace(p, load=partial(load, p)) for p in series.slices])
 
 
-def _field_key(piece: Slice) -> _FieldKey:
+def _field_key(piece: BackgroundSlice) -> _FieldKey:
     return piece.time, piece.run, piece.grid
 
 
 def _find_covering_variable(
     models: Sequence[ModelFile], names: Sequence[str], keys: list[_FieldKey]
-) -> tuple[str, dict[_FieldKey, Slice]] | None:
+) -> tuple[str, dict[_FieldKey, BackgroundSlice]] | None:
     """Find the first named variable with a field for every key, and return it in Pa or °C."""
     for model, name in ((m, name) for m in models for name in names if name in m.gridded):
-        unit = text(model.gridded[name], "units")
+        unit = text_attribute(model.gridded[name], "units")
         try:
             if names is TEMPERATURES:
-                term, valid = Term(name, unit, *SPECIES["T2M"].conversion(unit)), (-100, 70)
+                term, valid = VariableTerm(name, unit, *SPECIES["T2M"].conversion(unit)), (-100, 70)
             elif unit.lower() in PASCALS:
-                term, valid = Term(name, unit, PASCALS[unit.lower()]), (25_000, 115_000)
+                term, valid = VariableTerm(name, unit, PASCALS[unit.lower()]), (25_000, 115_000)
             else:
                 continue
             fields = {_field_key(piece): piece for piece in model.series([term], valid).slices}

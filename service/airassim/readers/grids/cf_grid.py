@@ -11,12 +11,17 @@ import xarray as xr
 from airassim.core.arrays import Floats, Integers
 from airassim.core.errors import InputError
 from airassim.core.grid import Grid, from_projection
-from airassim.core.limits import MOST_CURVED_CELLS, within
 from airassim.core.sites import to_xyz_km
+from airassim.core.size_limits import MAX_CURVILINEAR_CELLS, check_limit
 from airassim.readers.grids.cf_levels import METRES
-from airassim.readers.grids.container import text
-from airassim.readers.grids.curvilinear import Positions, Resampling, recovered_axes, resampling
-from airassim.readers.grids.projections import Projection, mapping_of, projection_of
+from airassim.readers.grids.container import text_attribute
+from airassim.readers.grids.curvilinear import (
+    CellPositions,
+    Resampling,
+    plan_resampling,
+    recover_axes,
+)
+from airassim.readers.grids.projections import Projection, find_grid_mapping, parse_grid_mapping
 
 GridSource = str | PathLike[str] | xr.Dataset | xr.DataArray
 
@@ -32,7 +37,7 @@ _NOTED_CELLS, _REFUSED_CELLS = 0.25, 2
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class GridLayout:
     """How a variable's array maps onto a `Grid`."""
 
     grid: Grid
@@ -48,7 +53,7 @@ class Layout:
         """Whether the file's own axes point east and north."""
         return not (self.grid.crs or self.resample)
 
-    def arranged(self, values: Floats, classes: bool = False) -> Floats:
+    def to_grid_order(self, values: Floats, classes: bool = False) -> Floats:
         """Reorder or resample one field from the file's `dims` to the grid.
 
         `classes` says that the values are categories, which must not be interpolated.
@@ -58,7 +63,7 @@ class Layout:
         return values[self.rows][:, self.columns]
 
 
-def layout_of(dataset: xr.Dataset, variable: xr.DataArray) -> Layout:
+def find_layout(dataset: xr.Dataset, variable: xr.DataArray) -> GridLayout:
     """Find a variable's grid from projected axes, geographic axes, or each cell's position."""
     lines = [c for c in variable.coords.values() if c.ndim == 1]
     axes = {_axis_kind(c): c for c in sorted(lines, key=lambda c: c.name in c.dims)}
@@ -66,14 +71,16 @@ def layout_of(dataset: xr.Dataset, variable: xr.DataArray) -> Layout:
     def crossed(x: str, y: str) -> bool:
         return x in axes and y in axes and axes[x].dims != axes[y].dims
 
-    mapping, positions = mapping_of(dataset, variable), _cell_positions(dataset, variable)
+    mapping, positions = find_grid_mapping(dataset, variable), _cell_positions(dataset, variable)
     if crossed("x", "y") and mapping is not None:
-        projection = projection_of(mapping, in_km=text(axes["x"], "units").lower() == "km")
+        projection = parse_grid_mapping(
+            mapping, in_km=text_attribute(axes["x"], "units").lower() == "km"
+        )
         return _projected_layout(axes["x"], axes["y"], projection, positions)
     if crossed("lon", "lat"):
         x, y = axes["lon"], axes["lat"]
-        rotated = mapping is not None and "rotated" in text(mapping, "grid_mapping_name")
-        if rotated and text(x, "units").lower() not in _AXES["lon"][1]:
+        rotated = mapping is not None and "rotated" in text_attribute(mapping, "grid_mapping_name")
+        if rotated and text_attribute(x, "units").lower() not in _AXES["lon"][1]:
             raise InputError(
                 f"has a rotated pole, but {x.name!r} does not say whether it is rotated; give it "
                 "the standard_name grid_longitude, or the unit degrees_east"
@@ -85,7 +92,7 @@ def layout_of(dataset: xr.Dataset, variable: xr.DataArray) -> Layout:
         crs = None
         # The positions are enough, so a faulty grid_mapping does no harm.
         with suppress(InputError):
-            crs = None if mapping is None else projection_of(mapping).wkt
+            crs = None if mapping is None else parse_grid_mapping(mapping).wkt
         return _curvilinear_layout(
             positions["lon"], positions["lat"].transpose(*positions["lon"].dims), crs
         )
@@ -104,7 +111,7 @@ def is_position(variable: xr.DataArray) -> bool:
 
 def _rectilinear_layout(
     x: Floats, y: Floats, crs: str | None, dims: tuple[str, str], angles: bool
-) -> Layout:
+) -> GridLayout:
     if angles and np.abs(y).max() > 90:
         raise InputError(f"the latitudes along {dims[0]!r} go beyond 90°")
     for values, dim, cyclic in ((x, dims[1], angles), (y, dims[0], False)):
@@ -113,7 +120,7 @@ def _rectilinear_layout(
             raise InputError(f"the coordinate {dim!r} neither rises nor falls throughout")
     x = _wrap_longitudes(x) if angles else x
     columns, rows = np.unique(x, return_index=True)[1], np.argsort(y)
-    return Layout(_intern_grid(Grid(x[columns], y[rows], crs)), dims, rows, columns)
+    return GridLayout(_intern_grid(Grid(x[columns], y[rows], crs)), dims, rows, columns)
 
 
 @lru_cache(maxsize=4)
@@ -127,9 +134,9 @@ def _projected_layout(
     y: xr.DataArray,
     projection: Projection,
     positions: dict[str, xr.DataArray],
-) -> Layout:
+) -> GridLayout:
     def scaled(axis: xr.DataArray) -> Floats:
-        metres = METRES.get(text(axis, "units").lower())
+        metres = METRES.get(text_attribute(axis, "units").lower())
         return _axis_values(axis) * (
             metres / projection.metres if metres and projection.metres else 1
         )
@@ -183,30 +190,30 @@ def _cell_positions(dataset: xr.Dataset, variable: xr.DataArray) -> dict[str, xr
     }
 
 
-def _curvilinear_layout(lon: xr.DataArray, lat: xr.DataArray, crs: str | None) -> Layout:
-    within(MOST_CURVED_CELLS, lon.size, "cells with a position of their own")
-    positions = Positions(lon.to_numpy().astype(float), lat.to_numpy().astype(float))
+def _curvilinear_layout(lon: xr.DataArray, lat: xr.DataArray, crs: str | None) -> GridLayout:
+    check_limit(MAX_CURVILINEAR_CELLS, lon.size, "cells with a position of their own")
+    positions = CellPositions(lon.to_numpy().astype(float), lat.to_numpy().astype(float))
     if min(lon.shape) < 2:
         raise InputError("needs at least two cells each way")
     if not ((np.abs(positions.lon) <= 720).all() and (np.abs(positions.lat) <= 90).all()):
         raise InputError(f"{lon.name!r} and {lat.name!r} do not place every cell on the Earth")
     dims = str(lon.dims[0]), str(lon.dims[1])
-    if axes := recovered_axes(positions, crs):
+    if axes := recover_axes(positions, crs):
         dims = (dims[1], dims[0]) if axes.transposed else dims
         return _rectilinear_layout(axes.x, axes.y, axes.crs, dims, axes.crs is None)
-    resample = resampling(positions)
+    resample = plan_resampling(positions)
     note = (
         "its cells follow no projection that could be found, and are resampled bilinearly to "
         f"{len(resample.grid.x):,} by {len(resample.grid.y):,} regular ones"
     )
     rows, columns = map(np.arange, lon.shape)
-    return Layout(resample.grid, dims, rows, columns, resample, note)
+    return GridLayout(resample.grid, dims, rows, columns, resample, note)
 
 
 def _axis_kind(coordinate: xr.DataArray) -> str | None:
     """Return whether a coordinate is `lon`, `lat`, `x` or `y`, or None if it is none of them."""
-    words = {str(coordinate.name).lower(), text(coordinate, "standard_name")}
-    unit = text(coordinate, "units").lower()
+    words = {str(coordinate.name).lower(), text_attribute(coordinate, "standard_name")}
+    unit = text_attribute(coordinate, "units").lower()
     if words & {"grid_longitude", "grid_latitude", "rlon", "rlat"}:
         return "x" if words & {"grid_longitude", "rlon"} else "y"
     return next(
@@ -221,7 +228,7 @@ def _axis_values(coordinate: xr.DataArray) -> Floats:
         raise InputError(
             f"the coordinate {coordinate.name!r} needs at least two numbers and no gap"
         )
-    if text(coordinate, "units").lower().startswith("rad"):
+    if text_attribute(coordinate, "units").lower().startswith("rad"):
         return np.asarray(np.degrees(values.astype(float)))
     return (values.astype(str) if values.dtype == "f4" else values).astype(float)
 

@@ -9,12 +9,12 @@ import xarray as xr
 
 from airassim.core.arrays import Floats
 from airassim.core.errors import InputError
-from airassim.readers.grids.container import loaded, text
+from airassim.readers.grids.container import load_whole, text_attribute
 
-GROUND_LEVEL = "level_at_the_ground"
+GROUND_LEVEL_ATTRIBUTE = "level_at_the_ground"
 """The attribute of numbered levels in which a dialect states the number of the one at the ground.
 """
-DOUBT = "dialect_note"
+NOTE_ATTRIBUTE = "dialect_note"
 """The attribute, of levels or a dataset, in which a dialect leaves the user a note or caveat."""
 
 _NOTED_M, _HIGHEST_M = 50, 200
@@ -44,19 +44,19 @@ _NAMES = {
 
 
 @dataclass
-class Level:
+class LowestLevel:
     """The level of a variable that stands for the ground."""
 
     index: dict[str, int] = field(default_factory=dict)
     """The index along each dimension that is neither time nor horizontal."""
-    words: str = "the only one"
+    description: str = "the only one"
     """The level in words, for messages."""
     notes: list[str] = field(default_factory=list)
 
 
-def lowest_level(variable: xr.DataArray, known_dims: Collection[str]) -> Level:
+def find_lowest_level(variable: xr.DataArray, known_dims: Collection[str]) -> LowestLevel:
     """Find a variable's lowest level. `known_dims` are the dimensions of time and of the grid."""
-    level = Level({str(dim): 0 for dim in variable.dims if dim not in known_dims})
+    level = LowestLevel({str(dim): 0 for dim in variable.dims if dim not in known_dims})
     declared = str(variable.encoding.get("coordinates", "")).split()
     vertical = [
         c
@@ -67,7 +67,7 @@ def lowest_level(variable: xr.DataArray, known_dims: Collection[str]) -> Level:
     ]
     undecided = {dim for dim in level.index if variable.sizes[dim] != 1}
     for coordinate in sorted(vertical, key=lambda c: (c.ndim, c.name in c.dims)):
-        values = loaded(coordinate).astype(float).reshape(-1)
+        values = load_whole(coordinate).astype(float).reshape(-1)
         if not len(values) or not np.isfinite(values).all():
             raise InputError(f"the coordinate {coordinate.name!r} has a gap")
         if (found := _lowest_index(coordinate, values)) is None:
@@ -75,10 +75,10 @@ def lowest_level(variable: xr.DataArray, known_dims: Collection[str]) -> Level:
         index, height_m = found
         level.index |= dict.fromkeys(map(str, coordinate.dims), index)
         undecided -= set(coordinate.dims)
-        unit = text(coordinate, "units").removeprefix("1")
-        level.words = f"{coordinate.name} = {values[index]:g} {unit}".strip()
-        level.notes = _check_near_ground(coordinate, values[index], height_m, level.words)
-        level.words += f", the lowest of {len(values)}" * (len(values) > 1)
+        unit = text_attribute(coordinate, "units").removeprefix("1")
+        level.description = f"{coordinate.name} = {values[index]:g} {unit}".strip()
+        level.notes = _check_near_ground(coordinate, values[index], height_m, level.description)
+        level.description += f", the lowest of {len(values)}" * (len(values) > 1)
     for dim in sorted(undecided):
         raise InputError(
             f"has {variable.sizes[dim]} entries along {dim!r}; it needs one, or if they are levels "
@@ -90,9 +90,11 @@ def lowest_level(variable: xr.DataArray, known_dims: Collection[str]) -> Level:
 def _is_vertical(coordinate: xr.DataArray) -> bool:
     return coordinate.dtype.kind in "fiu" and (
         "positive" in coordinate.attrs
-        or text(coordinate, "axis") == "Z"
-        or text(coordinate, "units").lower() in PASCALS
-        or text(coordinate, "standard_name").startswith(("atmosphere_", "height", "altitude"))
+        or text_attribute(coordinate, "axis") == "Z"
+        or text_attribute(coordinate, "units").lower() in PASCALS
+        or text_attribute(coordinate, "standard_name").startswith(
+            ("atmosphere_", "height", "altitude")
+        )
         or str(coordinate.name).lower() in _NAMES
     )
 
@@ -102,9 +104,10 @@ def _lowest_index(coordinate: xr.DataArray, values: Floats) -> tuple[int, float 
 
     The height is None where the coordinate gives only the order of the levels.
     """
-    unit, positive = (text(coordinate, key).lower() for key in ("units", "positive"))
+    unit, positive = (text_attribute(coordinate, key).lower() for key in ("units", "positive"))
     unit = unit or "hpa" * (coordinate.name == "isobaricInhPa")
-    kind = f"{text(coordinate, 'standard_name')} {text(coordinate, 'long_name')} {unit}".lower()
+    names = (text_attribute(coordinate, key) for key in ("standard_name", "long_name"))
+    kind = " ".join([*names, unit]).lower()
     least, most = int(values.argmin()), int(values.argmax())
 
     def height(share_of_pressure: float) -> float:
@@ -129,21 +132,23 @@ def _check_near_ground(
     coordinate: xr.DataArray, value: float, height_m: float | None, description: str
 ) -> list[str]:
     """Refuse a level that is not near the ground, and return notes on what had to be assumed."""
-    notes = [text(coordinate, DOUBT)] if DOUBT in coordinate.attrs else []
+    notes = (
+        [text_attribute(coordinate, NOTE_ATTRIBUTE)] if NOTE_ATTRIBUTE in coordinate.attrs else []
+    )
     start = f"its lowest level, {description},"
-    ground = coordinate.attrs.get(GROUND_LEVEL)
+    ground = coordinate.attrs.get(GROUND_LEVEL_ATTRIBUTE)
     if ground is not None and value != ground:
         raise InputError(f"{start} is not the one at the ground, which is {ground}")
     if height_m is None:
         if ground is None and (
-            value not in (0, 1) or text(coordinate, "positive").lower() == "down"
+            value not in (0, 1) or text_attribute(coordinate, "positive").lower() == "down"
         ):
             notes.append(f"{start} is taken to be at the ground; the file does not say its height")
     elif height_m > _HIGHEST_M:
         raise InputError(
             f"{start} lies about {height_m:,.0f} m up, too high to stand for the ground"
         )
-    elif text(coordinate, "units").lower() in PASCALS and "sigma" not in text(
+    elif text_attribute(coordinate, "units").lower() in PASCALS and "sigma" not in text_attribute(
         coordinate, "standard_name"
     ):
         notes.append(f"{start} is taken to be at the ground, though it does not follow the terrain")

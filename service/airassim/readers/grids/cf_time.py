@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 
 from airassim.core.arrays import Floats, Integers
 from airassim.core.errors import InputError
-from airassim.core.limits import MOST_TIMES, within
-from airassim.core.periods import UNKNOWN
-from airassim.core.steps import YEARS, from_epoch, parse_time, to_epoch
-from airassim.readers.grids.container import loaded, text
+from airassim.core.periods import UNKNOWN_PERIOD
+from airassim.core.size_limits import MAX_FILE_TIMES, check_limit
+from airassim.core.steps import VALID_YEARS, from_epoch, parse_time, to_epoch
+from airassim.readers.grids.container import load_whole, text_attribute
 
-PERIOD = "period_in_seconds"
+PERIOD_ATTRIBUTE = "period_in_seconds"
 """The attribute of time in which a dialect states the period, but not where in it stamps lie."""
-RUN = "forecast_reference_time"
+RUN_COORDINATE = "forecast_reference_time"
 """The name of the coordinate that holds the start of the model's run."""
 
 _UNIT_SECONDS = {
@@ -43,7 +43,7 @@ _GRAINS = (60, 300, 600, 900, 1800, 3600)
 """The steps in seconds to which imprecise times may be rounded."""
 
 
-class Stamp(StrEnum):
+class StampPosition(StrEnum):
     """Where in its averaging period a time stamp lies, or that the field is instantaneous."""
 
     START = "start"
@@ -53,18 +53,18 @@ class Stamp(StrEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Times:
+class VariableTimes:
     """The times of a variable's fields, in seconds since 1970, flattened in the order of `dims`."""
 
     dims: tuple[str, ...]
     stamps: Integers
     periods: Integers
     runs: list[datetime | None]
-    stamp: Stamp | None
+    stamp: StampPosition | None
     """Where the stamps lie in their periods, or None if the file does not say."""
     method: str
     """The statistic over time from `cell_methods`, such as `mean` or `maximum`, or empty."""
-    lost_bounds: str | None
+    missing_bounds: str | None
     """The name of a variable of time bounds that the file refers to but lacks."""
 
 
@@ -72,34 +72,38 @@ def has_time(variable: xr.DataArray) -> bool:
     return any(_is_time(c) and c.ndim for c in variable.coords.values()) or variable.ndim > 2
 
 
-def times_of(dataset: xr.Dataset, variable: xr.DataArray) -> Times:
+def read_times(dataset: xr.Dataset, variable: xr.DataArray) -> VariableTimes:
     time, valid, run = _valid_and_run(dataset, variable)
     stamps = valid.values.ravel()
-    periods = np.full(len(stamps), int(time.attrs.get(PERIOD, UNKNOWN)))
-    stated = re.search(r"at (?:the )?(start|middle|end) of", text(time, "long_name").lower())
-    stamp = Stamp(stated[1]) if stated else None
+    periods = np.full(len(stamps), int(time.attrs.get(PERIOD_ATTRIBUTE, UNKNOWN_PERIOD)))
+    stated = re.search(
+        r"at (?:the )?(start|middle|end) of", text_attribute(time, "long_name").lower()
+    )
+    stamp = StampPosition(stated[1]) if stated else None
     named = rf"\b(?:time|{re.escape(str(time.name))}): *(?:\w+: *)*(\w+)"
-    method = "".join(re.findall(named, text(variable, "cell_methods"))[-1:])
+    method = "".join(re.findall(named, text_attribute(variable, "cell_methods"))[-1:])
     bounds = time.attrs.get("bounds", time.encoding.get("bounds"))
     unlinked = (f"{time.name}_{ending}" for ending in ("bnds", "bounds"))
     bounds = bounds or next((name for name in unlinked if name in dataset.variables), None)
     if method != "point" and bounds in dataset.variables and not _is_run(time):
         starts, periods = _periods_from_bounds(dataset[bounds], time)
-        stamps, stamp = starts, Stamp.START if periods.any() else Stamp.INSTANT
+        stamps, stamp = starts, StampPosition.START if periods.any() else StampPosition.INSTANT
     if method == "point":
-        stamp = Stamp.INSTANT
+        stamp = StampPosition.INSTANT
     runs: list[datetime | None] = [None] * len(stamps)
     if run is not None and set(run.dims) <= set(valid.dims):
         runs = list(map(from_epoch, (0 * valid + run).values.ravel()))
     missing = None if bounds in dataset.variables else bounds
-    return Times(tuple(map(str, valid.dims)), stamps, periods, runs, stamp, method, missing)
+    return VariableTimes(tuple(map(str, valid.dims)), stamps, periods, runs, stamp, method, missing)
 
 
 def _valid_and_run(
     dataset: xr.Dataset, variable: xr.DataArray
 ) -> tuple[xr.DataArray, xr.Variable, xr.Variable | None]:
     """Return the coordinate of time, and the valid times and the runs' starts in epoch seconds."""
-    auxiliary = [dataset[name] for name in (RUN, "valid_time") if name in dataset.data_vars]
+    auxiliary = [
+        dataset[name] for name in (RUN_COORDINATE, "valid_time") if name in dataset.data_vars
+    ]
     near = [c for c in (*variable.coords.values(), *auxiliary) if set(c.dims) <= set(variable.dims)]
     lone = (dataset[name].squeeze() for name, v in dataset.variables.items() if v.size == 1)
     references = [c for c in (*near, *lone) if _is_run(c) and _is_time(c)]
@@ -107,29 +111,36 @@ def _valid_and_run(
     if times := [c for c in near if _is_time(c) and not _is_run(c)]:
         time = max(times, key=lambda c: (c.ndim, c.name == "valid_time", c.name in c.dims))
         return time, xr.Variable(time.dims, _epoch_seconds(time)), run
-    leads = [c for c in near if {c.name, text(c, "standard_name")} & {"forecast_period", "step"}]
+    leads = [
+        c
+        for c in near
+        if {c.name, text_attribute(c, "standard_name")} & {"forecast_period", "step"}
+    ]
     if run is None or not leads:
         raise InputError("has no time coordinate with units such as 'hours since 2024-01-01'")
-    within(MOST_TIMES, run.size * leads[0].size, "times")
+    check_limit(MAX_FILE_TIMES, run.size * leads[0].size, "times")
     return references[0], run + xr.Variable(leads[0].dims, _lead_seconds(leads[0])), run
 
 
 def _is_time(coordinate: xr.DataArray) -> bool:
     if coordinate.dtype.kind == "O" and coordinate.size:
-        return hasattr(loaded(coordinate).flat[0], "timetuple")
-    units = text(coordinate, "units")
+        return hasattr(load_whole(coordinate).flat[0], "timetuple")
+    units = text_attribute(coordinate, "units")
     return coordinate.dtype.kind == "M" or " since " in units.lower() or units == _ABSOLUTE
 
 
 def _is_run(time: xr.DataArray) -> bool:
-    return "reference" in f"{time.name} {text(time, 'standard_name')}" or time.name == "reftime"
+    return (
+        "reference" in f"{time.name} {text_attribute(time, 'standard_name')}"
+        or time.name == "reftime"
+    )
 
 
 def _lead_seconds(lead: xr.DataArray) -> Integers:
     if lead.dtype.kind == "m":
-        seconds = loaded(lead) / np.timedelta64(1, "s")
-    elif (unit := text(lead, "units").lower()) in _UNIT_SECONDS:
-        seconds = loaded(lead).astype(float) * _UNIT_SECONDS[unit]
+        seconds = load_whole(lead) / np.timedelta64(1, "s")
+    elif (unit := text_attribute(lead, "units").lower()) in _UNIT_SECONDS:
+        seconds = load_whole(lead).astype(float) * _UNIT_SECONDS[unit]
     else:
         raise InputError(f"the lead time {lead.name!r} has the unknown unit {unit!r}")
     if not (np.abs(seconds) < 1e9).all():
@@ -145,34 +156,40 @@ def _periods_from_bounds(bounds: xr.DataArray, time: xr.DataArray) -> tuple[Inte
     bounds = bounds.transpose(*time.dims, ...).assign_attrs(inherited | bounds.attrs)
     edges = _epoch_seconds(bounds).reshape(-1, 2)
     starts, periods = edges.min(axis=1), np.ptp(edges, axis=1)
-    if text(time, "calendar").lower() in ("noleap", "365_day", "360_day"):
+    if text_attribute(time, "calendar").lower() in ("noleap", "365_day", "360_day"):
         # A day that the model lacks does not lengthen the period before it.
-        lengths = np.ptp(loaded(bounds).reshape(-1, 2), axis=1).astype(float)
-        periods = _round_to(lengths * _UNIT_SECONDS[text(bounds, "units").lower().split()[0]], 60)
+        lengths = np.ptp(load_whole(bounds).reshape(-1, 2), axis=1).astype(float)
+        periods = _round_to(
+            lengths * _UNIT_SECONDS[text_attribute(bounds, "units").lower().split()[0]], 60
+        )
     return starts, periods
 
 
 def _epoch_seconds(time: xr.DataArray) -> Integers:
     """Convert times to epoch seconds, rounded to the minute since fractional days are inexact."""
-    within(2 * MOST_TIMES if time.ndim > 1 else MOST_TIMES, time.size, "times")
-    values, grain = loaded(time), 60
+    check_limit(2 * MAX_FILE_TIMES if time.ndim > 1 else MAX_FILE_TIMES, time.size, "times")
+    values, grain = load_whole(time), 60
     if time.isnull().any() or (values.dtype.kind == "f" and (np.abs(values) > 1e30).any()):
         raise InputError(f"the coordinate {time.name!r} has a gap")
     if values.dtype.kind == "M":
         seconds = values.astype("M8[s]").astype(float)
     elif values.dtype.kind == "O":
         seconds = _decode_dates(values)
-    elif text(time, "units") == _ABSOLUTE:
+    elif text_attribute(time, "units") == _ABSOLUTE:
         share, day = np.modf(values.astype(float))
         days = [to_epoch(parse_time(f"{date:08.0f}")) for date in day.flat]
         seconds = np.reshape(days, day.shape) + 86_400 * share
     else:
         seconds, grain = _decode_numbers(
-            values, text(time, "units"), text(time, "calendar").lower()
+            values, text_attribute(time, "units"), text_attribute(time, "calendar").lower()
         )
-    first, last = (to_epoch(datetime(year, 1, 1, tzinfo=UTC)) for year in (YEARS[0], YEARS.stop))
+    first, last = (
+        to_epoch(datetime(year, 1, 1, tzinfo=UTC)) for year in (VALID_YEARS[0], VALID_YEARS.stop)
+    )
     if not ((first <= seconds) & (seconds < last)).all():
-        raise InputError(f"{time.name!r} goes beyond the years {YEARS[0]} to {YEARS[-1]}")
+        raise InputError(
+            f"{time.name!r} goes beyond the years {VALID_YEARS[0]} to {VALID_YEARS[-1]}"
+        )
     return _round_to(seconds, grain)
 
 

@@ -10,16 +10,16 @@ import xarray as xr
 from numpy.typing import NDArray
 from xarray.core import indexing
 
-from airassim.core.errors import InputError, located
-from airassim.core.limits import MOST_CELLS, within
-from airassim.core.netcdf_lock import NETCDF
+from airassim.core.errors import InputError, prefix_errors
+from airassim.core.netcdf_lock import NETCDF_LOCK
+from airassim.core.size_limits import MAX_CELLS, check_limit
 
 _FAULTS = (OSError, RuntimeError, ValueError, LookupError, TypeError, OverflowError, AttributeError)
 """What the libraries raise for a damaged file, or for an attribute of the wrong kind."""
 
 
 @dataclass(frozen=True, eq=False)
-class Container:
+class GridContainer:
     """An opened file: the name of its format, and its content as a lazy dataset."""
 
     format: str
@@ -29,12 +29,12 @@ class Container:
 
 
 @contextmanager
-def decoding(place: object) -> Iterator[None]:
+def library_access(place: object) -> Iterator[None]:
     """Hold the NetCDF lock, and turn a file library's errors into an `InputError` at `place`.
 
     Every use of a library that reads gridded files belongs in such a block.
     """
-    with NETCDF, located(place):
+    with NETCDF_LOCK, prefix_errors(place):
         try:
             yield
         except InputError:
@@ -44,14 +44,14 @@ def decoding(place: object) -> Iterator[None]:
             raise InputError(f"cannot be read: {str(cause)[:200]}") from None
 
 
-def text(holder: xr.Dataset | xr.DataArray, attribute: str) -> str:
+def text_attribute(holder: xr.Dataset | xr.DataArray, attribute: str) -> str:
     """Return an attribute as text without padding, which is empty if there is no such attribute."""
     return str(holder.attrs.get(attribute, "")).strip(" \t\n\0")
 
 
-def loaded(variable: xr.DataArray) -> NDArray[Any]:
+def load_whole(variable: xr.DataArray) -> NDArray[Any]:
     """Load all of a coordinate or another auxiliary variable, within the limit on size."""
-    within(MOST_CELLS, variable.size, f"values in {variable.name!r}")
+    check_limit(MAX_CELLS, variable.size, f"values in {variable.name!r}")
     return variable.to_numpy()
 
 
@@ -69,7 +69,7 @@ class _LazyArray(xr.backends.BackendArray):
         return values.reshape([len(p) for p in picked if isinstance(p, range)])
 
 
-def on_demand(
+def lazy_variable(
     sizes: dict[str, int], read: Callable[..., NDArray[Any]], attributes: dict[str, Any]
 ) -> xr.Variable:
     """Return a variable whose values come from `read`, given a rising range for each dimension."""

@@ -11,8 +11,8 @@ import numpy as np
 from airassim.core.arrays import Booleans, ComparedByContent, Floats
 from airassim.core.errors import InputError
 from airassim.core.grid import Grid, to_projection
-from airassim.core.limits import MOST_CELLS, within
 from airassim.core.sites import EARTH_RADIUS_KM, to_xyz_km
+from airassim.core.size_limits import MAX_CELLS, check_limit
 from airassim.readers.grids.projections import on_model_sphere
 
 _TOLERANCE = 0.02
@@ -26,19 +26,19 @@ _POINTS_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True, eq=False)
-class Positions(ComparedByContent):
+class CellPositions(ComparedByContent):
     """The longitude and latitude of each cell, as 2-D arrays."""
 
     lon: Floats
     lat: Floats
 
     @property
-    def transposed(self) -> "Positions":
-        return Positions(self.lon.T, self.lat.T)
+    def transposed(self) -> "CellPositions":
+        return CellPositions(self.lon.T, self.lat.T)
 
 
 @dataclass(frozen=True, eq=False)
-class Axes:
+class RecoveredAxes:
     """The axes of a projection on which a file's cells lie, in the order of the file."""
 
     x: Floats
@@ -48,21 +48,21 @@ class Axes:
 
 
 @lru_cache(maxsize=2)
-def recovered_axes(positions: Positions, crs: str | None) -> Axes | None:
+def recover_axes(positions: CellPositions, crs: str | None) -> RecoveredAxes | None:
     """Find straight axes for the cells in `crs`, in degrees or in a fitted projection, or None."""
     ways = {False: positions, True: positions.transposed}
     for candidate in dict.fromkeys((crs, None)):
         for transposed, way in ways.items():
             if axes := _straight_axes(way, candidate):
-                return Axes(*axes, candidate, transposed)
+                return RecoveredAxes(*axes, candidate, transposed)
     for fitted in (_fit_lambert, _fit_polar_stereographic):
         for transposed, way in ways.items():
             if (guess := fitted(way)) and (axes := _straight_axes(way, guess)):
-                return Axes(*axes, guess, transposed)
+                return RecoveredAxes(*axes, guess, transposed)
     return None
 
 
-def _straight_axes(positions: Positions, crs: str | None) -> tuple[Floats, Floats] | None:
+def _straight_axes(positions: CellPositions, crs: str | None) -> tuple[Floats, Floats] | None:
     if crs:
         x, y = to_projection(crs, positions.lon, positions.lat)
         if not np.isfinite([x, y]).all():
@@ -82,7 +82,7 @@ def _evenly_spaced(values: Floats) -> Floats:
     return np.asarray(np.polyval(np.polyfit(steps, values, 1), steps))
 
 
-def _fit_lambert(positions: Positions) -> str | None:
+def _fit_lambert(positions: CellPositions) -> str | None:
     """Fit a Lambert conformal projection to the directions of the grid's columns.
 
     On a cone with the constant n, north is turned by n (lon - lon0) against the y axis.
@@ -103,7 +103,7 @@ def _fit_lambert(positions: Positions) -> str | None:
     return on_model_sphere(f"+proj=lcc +lat_1={parallel} +lat_0={parallel} {meridian}")
 
 
-def _fit_polar_stereographic(positions: Positions) -> str:
+def _fit_polar_stereographic(positions: CellPositions) -> str:
     """Return the polar stereographic projection in which the grid's first column is upright."""
     side = 1 if positions.lat.mean() > 0 else -1
     plane = f"+proj=stere +lat_0={90 * side}"
@@ -144,7 +144,7 @@ class Resampling:
 
 
 @lru_cache(maxsize=2)
-def resampling(positions: Positions) -> Resampling:
+def plan_resampling(positions: CellPositions) -> Resampling:
     """Choose a regular grid that covers the cells, and locate each of its centres among them."""
     from scipy.spatial import KDTree
 
@@ -171,7 +171,7 @@ def resampling(positions: Positions) -> Resampling:
     return Resampling(grid, inside.reshape(grid.shape), indices[inside].T)
 
 
-def _covering_grid(positions: Positions, usual_km: float, largest_km: float) -> Grid:
+def _covering_grid(positions: CellPositions, usual_km: float, largest_km: float) -> Grid:
     spacing, margin = np.degrees(np.array([usual_km / _REFINEMENT, largest_km]) / EARTH_RADIUS_KM)
     middle = positions.lon[tuple(size // 2 for size in positions.lon.shape)]
     lon = (middle + 180) % 360 - 180 + (positions.lon - middle + 180) % 360 - 180
@@ -183,7 +183,7 @@ def _covering_grid(positions: Positions, usual_km: float, largest_km: float) -> 
         (max(positions.lat.min() - margin, -90), min(positions.lat.max() + margin, 90), spacing),
     ]
     counts = [int(np.ceil((last - first) / step)) for first, last, step in extents]
-    within(MOST_CELLS, counts[0] * counts[1], "cells when resampled to a regular grid")
+    check_limit(MAX_CELLS, counts[0] * counts[1], "cells when resampled to a regular grid")
     x, y = (
         first + (np.arange(count) + 0.5) * (last - first) / count
         for (first, last, _), count in zip(extents, counts, strict=True)

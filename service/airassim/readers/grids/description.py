@@ -8,42 +8,46 @@ import numpy as np
 
 from airassim.core.arrays import Floats
 from airassim.core.errors import InputError
-from airassim.core.grid import Grid, Slice
+from airassim.core.grid import BackgroundSlice, Grid
 from airassim.core.species import SPECIES, Species
 from airassim.core.steps import format_period, format_time, from_epoch
 from airassim.readers.conventions import Conventions
 from airassim.readers.files import File
-from airassim.readers.grids.bundle import Bundle
-from airassim.readers.grids.cf_time import Stamp, has_time
-from airassim.readers.grids.model_file import ModelFile, Series
-from airassim.readers.grids.model_output import note_odd_level, species_series, why_no_species
-from airassim.readers.grids.open_meteo_file import SavedAnswer
+from airassim.readers.grids.bundle import GridBundle
+from airassim.readers.grids.cf_time import StampPosition, has_time
+from airassim.readers.grids.model_file import FieldSeries, ModelFile
+from airassim.readers.grids.model_output import (
+    explain_no_species,
+    note_implausible_values,
+    species_series,
+)
+from airassim.readers.grids.open_meteo_file import OpenMeteoFile
 from airassim.readers.grids.rasters import ELEVATION_NAMES, REGIME_NAMES, as_elevation, as_regimes
-from airassim.readers.grids.reading import Reading
-from airassim.readers.grids.single_field import raster_in, raster_variable
-from airassim.readers.grids.species_variables import is_column, species_variables
-from airassim.readers.grids.timing import stamp_of, with_periods
+from airassim.readers.grids.read_context import GridReadContext
+from airassim.readers.grids.single_field import find_raster_variable, read_raster_variable
+from airassim.readers.grids.species_variables import is_total_column, species_variables
+from airassim.readers.grids.timing import stamp_position, with_periods
 from airassim.readers.grids.winds import wind_series, wind_variables
 
 _MEANINGS = {
-    Stamp.START: "its stamps mark the start of each period",
-    Stamp.MIDDLE: "its stamps mark the middle of each period, and are moved to the start",
-    Stamp.END: "its stamps mark the end of each period, and are moved to the start",
-    Stamp.INSTANT: "its fields are instants, each standing for the period that it begins",
+    StampPosition.START: "its stamps mark the start of each period",
+    StampPosition.MIDDLE: "its stamps mark the middle of each period, and are moved to the start",
+    StampPosition.END: "its stamps mark the end of each period, and are moved to the start",
+    StampPosition.INSTANT: "its fields are instants, each standing for the period that it begins",
 }
 
 
-def describe(file: File, conventions: Conventions, opened: ExitStack) -> list[str]:
+def describe_grids(file: File, conventions: Conventions, opened: ExitStack) -> list[str]:
     """Return lines that describe a file or an archive. If nothing in it is usable, raise why."""
-    context = Reading(opened, conventions)
-    bundle, findings = Bundle.open(file, "background", context), _GridFindings()
+    context = GridReadContext(opened, conventions)
+    bundle, findings = GridBundle.open(file, "background", context), _GridFindings()
     for model in bundle.models:
         _describe_model(model, bundle, findings)
-    for response in map(SavedAnswer.read, bundle.answers):
+    for response in map(OpenMeteoFile.read, bundle.open_meteo_files):
         _describe_open_meteo(response, findings)
     if not findings.usable:
         faults = "; ".join(findings.faults[:3])
-        raise InputError(faults or why_no_species(bundle, list(SPECIES.values())))
+        raise InputError(faults or explain_no_species(bundle, list(SPECIES.values())))
     ignored = [f"{other}: ignored, as it is no gridded file" for other in bundle.others]
     return findings.lines + ignored + [f"Note: {note}" for note in context.notes]
 
@@ -68,7 +72,7 @@ class _GridFindings:
             self.lines += [f"  {title}: {first}", *(f"    {line}" for line in rest)]
 
 
-def _describe_model(model: ModelFile, bundle: Bundle, findings: _GridFindings) -> None:
+def _describe_model(model: ModelFile, bundle: GridBundle, findings: _GridFindings) -> None:
     findings.lines.append(f"{model.name}: {model.kind}")
     used: list[str] = []
 
@@ -76,7 +80,7 @@ def _describe_model(model: ModelFile, bundle: Bundle, findings: _GridFindings) -
         names = _variables(model, species)
         used.extend(names)
         series = species_series(model, species, names, bundle.models)
-        note_odd_level(species, series.slices, model.reading)
+        note_implausible_values(species, series.slices, model.context)
         return _series_lines(series, species.display_unit)
 
     def wind_lines(wind: str, names: list[str]) -> list[str]:
@@ -95,7 +99,7 @@ def _describe_model(model: ModelFile, bundle: Bundle, findings: _GridFindings) -
             used.append(name)
             findings.attempt(f"as {role}", partial(_raster_lines, model, name, role))
     rest = [name for name in model.gridded if name not in used]
-    columns = [name for name in rest if is_column(model, name)]
+    columns = [name for name in rest if is_total_column(model, name)]
     for why, names in (
         ("total columns, which are no values at the ground", columns),
         ("not known as a species or a wind; see --variable", [n for n in rest if n not in columns]),
@@ -106,7 +110,7 @@ def _describe_model(model: ModelFile, bundle: Bundle, findings: _GridFindings) -
 
 
 def _variables(model: ModelFile, species: Species) -> list[str]:
-    return species_variables(model, species, model.reading.conventions.species == species.name)
+    return species_variables(model, species, model.context.conventions.species == species.name)
 
 
 def _mentions(model: ModelFile, species: Species) -> bool:
@@ -120,51 +124,51 @@ def _mentions(model: ModelFile, species: Species) -> bool:
 def _raster_name(model: ModelFile, role: str, known: Sequence[str]) -> str | None:
     """Return the variable that could serve as elevation or regimes, or None."""
     try:
-        name = raster_variable(model, role, known)
+        name = find_raster_variable(model, role, known)
     except InputError:
         return None
     other = {*ELEVATION_NAMES, *REGIME_NAMES} - set(known)
     return name if name in known or not (has_time(model.gridded[name]) or name in other) else None
 
 
-def _describe_open_meteo(response: SavedAnswer, findings: _GridFindings) -> None:
+def _describe_open_meteo(response: OpenMeteoFile, findings: _GridFindings) -> None:
     findings.lines.append(
         f"{response.name}: Open-Meteo's answer for {len(response.points):,} point(s)"
     )
 
     def species_lines(species: Species) -> list[str]:
         if not (slices := response.species([species]).get(species)):
-            raise InputError(response.why_no_species([species]))
-        return [response.source_of(species.name), *_slice_lines(slices, species.display_unit)]
+            raise InputError(response.explain_no_species([species]))
+        return [response.describe_origin(species.name), *_slice_lines(slices, species.display_unit)]
 
     def wind_lines(wind: str) -> list[str]:
-        return [response.source_of(wind), *_slice_lines(response.winds()[wind], "m/s")]
+        return [response.describe_origin(wind), *_slice_lines(response.winds()[wind], "m/s")]
 
-    for species in response.offered(list(SPECIES.values())):
+    for species in response.available_species(list(SPECIES.values())):
         findings.attempt(species.name, partial(species_lines, species))
     for wind in ("U10", "V10") if response.has_winds else ():
         findings.attempt(wind, partial(wind_lines, wind))
 
 
-def _series_lines(series: Series, unit: str) -> list[str]:
+def _series_lines(series: FieldSeries, unit: str) -> list[str]:
     terms = [
         f"{term.name} in {term.unit}"
         + f", times {term.factor:.6g}" * (term.factor != 1)
         + f", plus {term.offset:g}" * (term.offset != 0)
         for term in series.terms
     ]
-    meaning = _MEANINGS[stamp_of(series)]
-    if not (series.times.stamp or series.model.reading.conventions.model_stamp):
+    meaning = _MEANINGS[stamp_position(series)]
+    if not (series.times.stamp or series.model.context.conventions.model_stamp):
         meaning += " (assumed; see --model-stamp)"
     return [
         f"variable {' + '.join(terms)}",
-        f"level: {series.level.words}",
+        f"level: {series.level.description}",
         meaning,
         *_slice_lines(with_periods([series]), unit),
     ]
 
 
-def _slice_lines(slices: list[Slice], unit: str) -> list[str]:
+def _slice_lines(slices: list[BackgroundSlice], unit: str) -> list[str]:
     first, times = min(slices, key=lambda piece: piece.time), sorted({p.time for p in slices})
     periods = [format_period(p) if p else "unknown" for p in sorted({p.period for p in slices})]
     runs = [format_time(run) for run in sorted({piece.run for piece in slices if piece.run})]
@@ -182,7 +186,7 @@ def _slice_lines(slices: list[Slice], unit: str) -> list[str]:
 
 
 def _raster_lines(model: ModelFile, name: str, role: str) -> list[str]:
-    raster = raster_in(model, name, None)
+    raster = read_raster_variable(model, name, None)
     if role == "elevation":
         values = _format_range(as_elevation(raster).values, "m")
     else:
@@ -202,7 +206,8 @@ def _grid_line(grid: Grid) -> str:
         crs = pyproj.CRS(grid.crs)
         method = crs.coordinate_operation.method_name if crs.coordinate_operation else crs.name
         kind = f"{crs.axis_info[0].unit_name}, {method}"
-    return f"grid: {len(grid.x):,} by {len(grid.y):,} cells of {size} {kind}, within {grid.outline}"
+    cells = f"{len(grid.x):,} by {len(grid.y):,} cells"
+    return f"grid: {cells} of {size} {kind}, within {grid.approximate_bounds}"
 
 
 def _format_range(values: Floats, unit: str) -> str:

@@ -14,10 +14,16 @@ import xarray as xr
 
 from airassim.core.arrays import Floats
 from airassim.core.errors import InputError
-from airassim.core.limits import MB, MOST_ALONG_AXIS, MOST_CHUNK, MOST_VARIABLES, within
-from airassim.readers.grids.container import Container, on_demand
+from airassim.core.size_limits import (
+    MAX_AXIS_LENGTH,
+    MAX_CHUNK_BYTES,
+    MAX_VARIABLES,
+    MB,
+    check_limit,
+)
+from airassim.readers.grids.container import GridContainer, lazy_variable
 
-MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _ALIAS = "raster.tif"
 _SETTINGS = {
     "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
@@ -26,12 +32,12 @@ _SETTINGS = {
 }
 
 
-def open_geotiff(path: Path) -> Container:
+def open_geotiff(path: Path) -> GridContainer:
     with _open_isolated(path) as file:
-        within(MOST_ALONG_AXIS, max(file.shape), "rows or columns")
-        within(MOST_VARIABLES, file.count, "bands")
+        check_limit(MAX_AXIS_LENGTH, max(file.shape), "rows or columns")
+        check_limit(MAX_VARIABLES, file.count, "bands")
         chunk = prod(file.block_shapes[0]) * np.dtype(file.dtypes[0]).itemsize * file.count
-        within(MOST_CHUNK // MB, chunk / MB, "MB in each tile or strip")
+        check_limit(MAX_CHUNK_BYTES // MB, chunk / MB, "MB in each tile or strip")
         transform = file.transform
         if not file.crs or transform.is_identity:
             raise InputError("does not say where it lies; files beside it are not read")
@@ -48,8 +54,8 @@ def open_geotiff(path: Path) -> Container:
             name = name if name and name not in {*bands, *coordinates} else f"band_{band}"
             attributes = {"grid_mapping": "crs"} | ({"units": unit} if unit else {})
             attributes |= _class_attributes(file.tags() | file.tags(band), name)
-            bands[name] = on_demand(sizes, partial(_read_window, path, band), attributes)
-    return Container("GeoTIFF", xr.Dataset(bands, coordinates))
+            bands[name] = lazy_variable(sizes, partial(_read_window, path, band), attributes)
+    return GridContainer("GeoTIFF", xr.Dataset(bands, coordinates))
 
 
 def _class_attributes(tags: dict[str, str], band: str) -> dict[str, Any]:

@@ -9,12 +9,12 @@ import xarray as xr
 
 from airassim.core.arrays import Floats
 from airassim.core.errors import InputError
-from airassim.core.limits import MOST_VARIABLES, check_declared, within
-from airassim.readers.grids.cf_levels import GROUND_LEVEL
-from airassim.readers.grids.container import Container, on_demand
-from airassim.readers.grids.grib_messages import Mesh, Message, Quantity, messages
+from airassim.core.size_limits import MAX_VARIABLES, check_declared_values, check_limit
+from airassim.readers.grids.cf_levels import GROUND_LEVEL_ATTRIBUTE
+from airassim.readers.grids.container import GridContainer, lazy_variable
+from airassim.readers.grids.grib_messages import GribGrid, GribMessage, GribQuantity, scan_messages
 
-MARKS = (b"GRIB",)
+SIGNATURES = (b"GRIB",)
 _LEVELS: dict[str, dict[str, Any]] = {
     "heightAboveGround": {"standard_name": "height", "units": "m"},
     "isobaricInhPa": {"standard_name": "air_pressure", "units": "hPa"},
@@ -23,14 +23,14 @@ _LEVELS: dict[str, dict[str, Any]] = {
 _SECONDS = {"units": "seconds since 1970-01-01"}
 
 
-def open_grib(path: Path) -> Container:
-    groups: dict[tuple[Quantity, Mesh], list[Message]] = defaultdict(list)
+def open_grib(path: Path) -> GridContainer:
+    groups: dict[tuple[GribQuantity, GribGrid], list[GribMessage]] = defaultdict(list)
     cells = 0
-    for message in messages(path):
-        groups[message.quantity, message.mesh].append(message)
-        cells += message.mesh.lon[2] * message.mesh.lat[2]
-    check_declared(cells, path.stat().st_size)
-    within(MOST_VARIABLES, len(groups), "variables")
+    for message in scan_messages(path):
+        groups[message.quantity, message.grid].append(message)
+        cells += message.grid.lon[2] * message.grid.lat[2]
+    check_declared_values(cells, path.stat().st_size)
+    check_limit(MAX_VARIABLES, len(groups), "variables")
     producers: dict[str, str] = {}
     variables: dict[str, xr.Variable] = {}
     coordinates: dict[str, Any] = {}
@@ -47,16 +47,16 @@ def open_grib(path: Path) -> Container:
             raise InputError(f"has {name} on several grids, kinds of level or kinds of period")
         variables[name], its_coordinates = _build_variable(path, group, number)
         coordinates |= its_coordinates
-    return Container("GRIB", xr.Dataset(variables, coordinates))
+    return GridContainer("GRIB", xr.Dataset(variables, coordinates))
 
 
 def _build_variable(
-    path: Path, group: list[Message], number: int
+    path: Path, group: list[GribMessage], number: int
 ) -> tuple[xr.Variable, dict[str, Any]]:
     """Return the lazy variable for one quantity's messages, and its coordinates."""
-    quantity, grid = group[0].quantity, group[0].mesh
-    by_time_and_level = {(message.when, message.level): message for message in group}
-    periods, levels = sorted({m.when for m in group}), sorted({m.level for m in group})
+    quantity, grid = group[0].quantity, group[0].grid
+    by_time_and_level = {(message.times, message.level): message for message in group}
+    periods, levels = sorted({m.times for m in group}), sorted({m.level for m in group})
 
     def read(times: range, heights: range, rows: range, columns: range) -> Floats:
         values = np.full((len(times), len(heights), len(rows), len(columns)), np.nan, "f4")
@@ -71,7 +71,7 @@ def _build_variable(
     stamps = np.array(periods)
     vertical = _LEVELS.get(quantity.level_kind, {})
     if quantity.model_levels > 0:
-        vertical = vertical | {GROUND_LEVEL: quantity.model_levels}
+        vertical = vertical | {GROUND_LEVEL_ATTRIBUTE: quantity.model_levels}
     coordinates = {
         time: (time, stamps[:, 1], _SECONDS | {"bounds": bounds}),
         bounds: ((time, "ends"), stamps[:, 1:]),
@@ -82,4 +82,4 @@ def _build_variable(
     }
     sizes = {time: len(periods), level: len(levels), lat: grid.lat[2], lon: grid.lon[2]}
     attributes = {"units": quantity.unit, "cell_methods": f"time: {quantity.method}"}
-    return on_demand(sizes, read, attributes), coordinates
+    return lazy_variable(sizes, read, attributes), coordinates

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 from airassim.core.arrays import Floats
 from airassim.core.errors import InputError
-from airassim.core.limits import MOST_ALONG_AXIS, MOST_CELLS, MOST_TIMES, within
+from airassim.core.size_limits import MAX_AXIS_LENGTH, MAX_CELLS, MAX_FILE_TIMES, check_limit
 from airassim.core.steps import Step, to_epoch
 
 _CONSTITUENTS = {0: "o3", 4: "co", 5: "no2", 8: "so2", 11: "no", 40008: "pm10", 40009: "pm2p5"}
@@ -21,7 +21,7 @@ _CHEMICAL_TEMPLATES = (40, 42)
 _METHODS = {"instant": "point", "avg": "mean", "max": "maximum", "min": "minimum", "accum": "sum"}
 
 
-class Quantity(NamedTuple):
+class GribQuantity(NamedTuple):
     """What a message holds, apart from its time, its level and its grid."""
 
     name: str
@@ -33,7 +33,7 @@ class Quantity(NamedTuple):
     producer: str
 
 
-class Mesh(NamedTuple):
+class GribGrid(NamedTuple):
     """A message's regular grid. Each axis is its first centre, its last, and their number."""
 
     lon: tuple[float, float, int]
@@ -41,7 +41,7 @@ class Mesh(NamedTuple):
     by_column: bool
 
 
-class When(NamedTuple):
+class GribTimes(NamedTuple):
     """The start of a message's run, and the start and end of its period, in epoch seconds."""
 
     run: int
@@ -50,14 +50,14 @@ class When(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Message:
+class GribMessage:
     """One field of a GRIB file: where its bytes lie, and what it holds."""
 
     offset: int
     length: int
-    quantity: Quantity
-    mesh: Mesh
-    when: When
+    quantity: GribQuantity
+    grid: GribGrid
+    times: GribTimes
     level: float
 
     def values(self, path: Path) -> Floats:
@@ -70,22 +70,22 @@ class Message:
                 values: Floats = codes.codes_get_values(handle)
             finally:
                 codes.codes_release(handle)
-        shape = self.mesh.lat[2], self.mesh.lon[2]
-        return values.reshape(shape, order="F" if self.mesh.by_column else "C")
+        shape = self.grid.lat[2], self.grid.lon[2]
+        return values.reshape(shape, order="F" if self.grid.by_column else "C")
 
 
-def messages(path: Path) -> list[Message]:
+def scan_messages(path: Path) -> list[GribMessage]:
     """List a file's messages without decoding their values."""
-    found: list[Message] = []
+    found: list[GribMessage] = []
     with _eccodes() as codes, path.open("rb") as file:
         for offset, content in _split_messages(file, path.stat().st_size):
             handle = codes.codes_new_from_message(content)
             try:
                 keys = _GribKeys(codes, handle)
-                found.append(Message(offset, len(content), *keys.describe()))
+                found.append(GribMessage(offset, len(content), *keys.describe()))
             finally:
                 codes.codes_release(handle)
-            within(MOST_TIMES, len(found), "messages")
+            check_limit(MAX_FILE_TIMES, len(found), "messages")
     return found
 
 
@@ -152,7 +152,7 @@ class _GribKeys:
         defined = self.codes.codes_is_defined(self.handle, key)
         return self.codes.codes_get(self.handle, key, kind) if defined else None
 
-    def describe(self) -> tuple[Quantity, Mesh, When, float]:
+    def describe(self) -> tuple[GribQuantity, GribGrid, GribTimes, float]:
         grid = self._grid()
         name, unit = self("cfVarName", str), self("units", str)
         step = self("stepType", str)
@@ -177,21 +177,21 @@ class _GribKeys:
             kind, level = "heightAboveGround", 0.0
         levels = (self("NV") or 0) // 2 - 1 if kind == "hybrid" else 0
         producer = f"{self('centre')}/{self('subCentre')}, member {self('number') or 0}"
-        times = When(self._time("dataDate", "dataTime"), start, end)
-        return Quantity(name, unit, method, kind, levels, producer), grid, times, level
+        times = GribTimes(self._time("dataDate", "dataTime"), start, end)
+        return GribQuantity(name, unit, method, kind, levels, producer), grid, times, level
 
     def _time(self, date: str, time: str) -> int:
         stamp = f"{self(date):08}{self(time):04}"
         return to_epoch(datetime.strptime(stamp, "%Y%m%d%H%M").replace(tzinfo=UTC))
 
-    def _grid(self) -> Mesh:
+    def _grid(self) -> GribGrid:
         if (kind := self("gridType", str)) != "regular_ll" or self("alternativeRowScanning"):
             raise InputError(
                 f"its grid is {kind}; GRIB is read on regular longitudes and latitudes"
             )
         columns, rows = self("Ni"), self("Nj")
-        within(MOST_CELLS, columns * rows, "cells")
-        within(MOST_ALONG_AXIS, max(columns, rows), "rows or columns")
+        check_limit(MAX_CELLS, columns * rows, "cells")
+        check_limit(MAX_AXIS_LENGTH, max(columns, rows), "rows or columns")
         present = self("numberOfValues")
         if self("numberOfDataPoints") != columns * rows or not present <= columns * rows:
             raise InputError("a message's values do not fit its grid")
@@ -204,4 +204,4 @@ class _GribKeys:
         if (lat[1] > lat[0]) != bool(self("jScansPositively")) and rows > 1:
             raise InputError("its first and last latitude contradict the order of its rows")
         by_column = bool(self("jPointsAreConsecutive"))
-        return Mesh((first, last, columns), (lat[0], lat[1], rows), by_column)
+        return GribGrid((first, last, columns), (lat[0], lat[1], rows), by_column)

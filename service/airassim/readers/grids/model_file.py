@@ -13,17 +13,17 @@ import xarray as xr
 
 from airassim.core.arrays import Floats
 from airassim.core.errors import InputError
-from airassim.core.grid import Slice
-from airassim.core.limits import MOST_CELLS, within
-from airassim.readers.files import reading
-from airassim.readers.grids.cf_grid import GridSource, Layout, is_position, layout_of
-from airassim.readers.grids.cf_levels import DOUBT, Level, lowest_level
-from airassim.readers.grids.cf_time import Times, times_of
+from airassim.core.grid import BackgroundSlice
+from airassim.core.size_limits import MAX_CELLS, check_limit
+from airassim.readers.files import reporting_read_errors
+from airassim.readers.grids.cf_grid import GridLayout, GridSource, find_layout, is_position
+from airassim.readers.grids.cf_levels import NOTE_ATTRIBUTE, LowestLevel, find_lowest_level
+from airassim.readers.grids.cf_time import VariableTimes, read_times
 from airassim.readers.grids.cf_values import read_values
-from airassim.readers.grids.container import Container, decoding, text
-from airassim.readers.grids.dialects import dialect_of
+from airassim.readers.grids.container import GridContainer, library_access, text_attribute
+from airassim.readers.grids.dialects import find_dialect
 from airassim.readers.grids.opening import open_container
-from airassim.readers.grids.reading import Reading
+from airassim.readers.grids.read_context import GridReadContext
 
 UNNAMED = "value"
 """The name that an xarray array gets if it has none."""
@@ -34,7 +34,7 @@ Files are often compressed across time, so one field costs as much to read as ma
 """
 
 
-class Term(NamedTuple):
+class VariableTerm(NamedTuple):
     """A variable in a sum, with the factor and offset that convert it to the standard unit."""
 
     name: str
@@ -44,15 +44,15 @@ class Term(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class FieldSeries:
     """The fields of one quantity in one file, with their times still as the file stamps them."""
 
     model: "ModelFile"
-    terms: list[Term]
-    layout: Layout
-    times: Times
-    level: Level
-    slices: list[Slice]
+    terms: list[VariableTerm]
+    layout: GridLayout
+    times: VariableTimes
+    level: LowestLevel
+    slices: list[BackgroundSlice]
 
     @property
     def name(self) -> str:
@@ -69,41 +69,43 @@ class ModelFile:
     dataset: xr.Dataset
     gridded: dict[str, xr.DataArray]
     """The numeric variables with at least two dimensions, except positions and bounds."""
-    chosen: bool
+    is_lone_array: bool
     """Whether the user gave a single xarray array, and so has chosen the variable."""
-    reading: Reading
+    context: GridReadContext
     path: Path | None
     _release: Callable[[], None]
     _size_and_mtime: tuple[int, int] | None
-    _layouts: dict[str, Layout] = field(default_factory=dict)
+    _layouts: dict[str, GridLayout] = field(default_factory=dict)
 
     @classmethod
-    def open(cls, source: GridSource, role: str, context: Reading) -> Self:
+    def open(cls, source: GridSource, role: str, context: GridReadContext) -> Self:
         """Open a source and convert it to CF. `role` names an xarray object in messages."""
         lone, name, path, state = isinstance(source, xr.DataArray), role, None, None
         if isinstance(source, xr.DataArray):
             source = source.to_dataset(name=source.name or UNNAMED)
         if isinstance(source, xr.Dataset):
-            container = Container("xarray", source)
+            container = GridContainer("xarray", source)
         else:
             name, path = str(source), Path(source).absolute()
-            with reading(name):
+            with reporting_read_errors(name):
                 state = _read_size_and_mtime(path)
             container = open_container(source)
-        with decoding(name):
+        with library_access(name):
             try:
-                dialect = dialect_of(container.dataset)
-                dataset = dialect.plain(container.dataset)
+                dialect = find_dialect(container.dataset)
+                dataset = dialect.to_cf(container.dataset)
             finally:
                 container.release()
-            bounds = {text(coordinate, "bounds") for coordinate in dataset.coords.values()}
+            bounds = {
+                text_attribute(coordinate, "bounds") for coordinate in dataset.coords.values()
+            }
             gridded = {
                 str(key): v
                 for key, v in dataset.data_vars.items()
                 if v.ndim >= 2 and v.dtype.kind in "fiub" and not (key in bounds or is_position(v))
             }
-        if DOUBT in dataset.attrs:
-            context.note(name, text(dataset, DOUBT))
+        if NOTE_ATTRIBUTE in dataset.attrs:
+            context.add_note(name, text_attribute(dataset, NOTE_ATTRIBUTE))
         kind = container.format
         if kind not in ("GRIB", "GeoTIFF"):
             kind = f"{dialect.name}, as {kind}"
@@ -115,7 +117,7 @@ class ModelFile:
 
         The file is closed afterwards, so that any number of files can be read together.
         """
-        with decoding(self.place(name)):
+        with library_access(self.place(name)):
             if self.path and _read_size_and_mtime(self.path) != self._size_and_mtime:
                 raise InputError("the file has changed while it was being read")
             try:
@@ -131,10 +133,12 @@ class ModelFile:
 
     def with_standard_name(self, pattern: str) -> list[str]:
         return [
-            n for n, v in self.gridded.items() if re.fullmatch(pattern, text(v, "standard_name"))
+            n
+            for n, v in self.gridded.items()
+            if re.fullmatch(pattern, text_attribute(v, "standard_name"))
         ]
 
-    def only(self, names: list[str], what: str, remedy: str = "keep only one") -> str:
+    def require_one(self, names: list[str], what: str, remedy: str = "keep only one") -> str:
         """Return the only one of the candidate variables for `what`, and refuse several."""
         if len(names) > 1:
             raise InputError(f"{self.name}: {' and '.join(names)} could each be {what}; {remedy}")
@@ -144,25 +148,25 @@ class ModelFile:
         """Name the file and a variable for a message."""
         return f"{self.name}, variable {name}"
 
-    def layout(self, name: str) -> Layout:
+    def layout(self, name: str) -> GridLayout:
         """Return a variable's grid layout. Call it within `using`."""
         variable = self.gridded[name]
-        key = f"{variable.dims} {text(variable, 'grid_mapping')}"
+        key = f"{variable.dims} {text_attribute(variable, 'grid_mapping')}"
         if key not in self._layouts:
-            self._layouts[key] = layout_of(self.dataset, variable)
+            self._layouts[key] = find_layout(self.dataset, variable)
         if note := self._layouts[key].note:
-            self.reading.note(self.name, note)
+            self.context.add_note(self.name, note)
         return self._layouts[key]
 
-    def series(self, terms: list[Term], valid: tuple[float, float]) -> Series:
+    def series(self, terms: list[VariableTerm], valid: tuple[float, float]) -> FieldSeries:
         """Return the sum of the terms at the lowest level. Values outside `valid` are missing."""
         name, first = "+".join(term.name for term in terms), self.gridded[terms[0].name]
         with self.using(name):
             if any(self.gridded[term.name].dims != first.dims for term in terms):
                 raise InputError("the parts of a sum must have the same dimensions")
-            times, layout = times_of(self.dataset, first), self.layout(terms[0].name)
-            within(MOST_CELLS, len(layout.rows) * len(layout.columns), "cells")
-            level = lowest_level(first, (*times.dims, *layout.dims))
+            times, layout = read_times(self.dataset, first), self.layout(terms[0].name)
+            check_limit(MAX_CELLS, len(layout.rows) * len(layout.columns), "cells")
+            level = find_lowest_level(first, (*times.dims, *layout.dims))
             stacks = {
                 term: self.gridded[term.name]
                 .variable.isel(level.index)
@@ -170,20 +174,20 @@ class ModelFile:
                 for term in terms
             }
         for note in level.notes:
-            self.reading.note(self.name, note)
+            self.context.add_note(self.name, note)
         load = self._loader(name, stacks, layout, valid)
         stamped = zip(times.stamps.tolist(), times.periods.tolist(), times.runs, strict=True)
         slices = [
-            Slice(stamp, period, layout.grid, partial(load, index), self.name, run)
+            BackgroundSlice(stamp, period, layout.grid, partial(load, index), self.name, run)
             for index, (stamp, period, run) in enumerate(stamped)
         ]
-        return Series(self, terms, layout, times, level, slices)
+        return FieldSeries(self, terms, layout, times, level, slices)
 
     def _loader(
         self,
         name: str,
-        stacks: Mapping[Term, xr.Variable],
-        layout: Layout,
+        stacks: Mapping[VariableTerm, xr.Variable],
+        layout: GridLayout,
         valid: tuple[float, float],
     ) -> Callable[[int], Floats]:
         """Return a function that loads a field by its index in the flattened times.
@@ -209,7 +213,9 @@ class ModelFile:
 
         def load(index: int) -> Floats:
             within_block = index % length % together
-            return layout.arranged(self.reading.block(read, index - within_block)[within_block])
+            return layout.to_grid_order(
+                self.context.cached_block(read, index - within_block)[within_block]
+            )
 
         return load
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from airassim.core.errors import InputError
-from airassim.core.limits import MB, MOST_VARIABLES, within
+from airassim.core.size_limits import MAX_VARIABLES, MB, check_limit
 
 _TYPE_BYTES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), 1))
 _CUT_SHORT = "the file is cut short, or its header is damaged"
@@ -30,14 +30,14 @@ def check_hdf5(path: Path) -> None:
 
     def collect(name: bytes, link: Any) -> bool | None:
         links.append((name, link.type))
-        return len(links) > MOST_VARIABLES or None
+        return len(links) > MAX_VARIABLES or None
 
     with path.open("rb") as content, h5py.File(content) as file:
         if file.id.get_create_plist().get_sizes()[1] == 8:
             content.seek(0)
             _check_heaps(content.read(min(path.stat().st_size, _SEARCHED_FOR_HEAPS)))
         file.id.links.visit(collect, info=True)
-        within(MOST_VARIABLES, len(links), "variables")
+        check_limit(MAX_VARIABLES, len(links), "variables")
         groups = {file["/"].id}
         for name, kind in links:
             shown = repr(name.decode(errors="replace"))
@@ -133,7 +133,7 @@ class _ClassicHeader:
     def _counted_range(self) -> range:
         if (count := self._count()) > self._size:
             raise InputError(_CUT_SHORT)
-        within(MOST_VARIABLES, count, "variables, dimensions or attributes")
+        check_limit(MAX_VARIABLES, count, "variables, dimensions or attributes")
         return range(count)
 
     def _entries(self) -> range:

@@ -8,33 +8,33 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from airassim.core.limits import (
+from airassim.core.size_limits import (
+    MAX_AXIS_LENGTH,
+    MAX_CELLS,
+    MAX_CHUNK_BYTES,
+    MAX_FILE_TIMES,
     MB,
-    MOST_ALONG_AXIS,
-    MOST_CELLS,
-    MOST_CHUNK,
-    MOST_TIMES,
-    check_declared,
-    within,
+    check_declared_values,
+    check_limit,
 )
-from airassim.readers.grids.container import Container
+from airassim.readers.grids.container import GridContainer
 from airassim.readers.grids.netcdf_checks import check_classic, check_hdf5
 
-CLASSIC_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
-HDF5_MARKS = (b"\x89HDF",)
+CLASSIC_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+HDF5_SIGNATURES = (b"\x89HDF",)
 
 
-def open_classic(path: Path) -> Container:
+def open_classic(path: Path) -> GridContainer:
     check_classic(path)
     return _open("NetCDF-3", path)
 
 
-def open_hdf5(path: Path) -> Container:
+def open_hdf5(path: Path) -> GridContainer:
     check_hdf5(path)
     return _open("NetCDF-4", path)
 
 
-def _open(name: str, path: Path) -> Container:
+def _open(name: str, path: Path) -> GridContainer:
     left_out = _check_sizes(path)
     # The file must be closed after every access. A store can do that, but a dataset closes once.
     store = xr.backends.NetCDF4DataStore.open(str(path))  # type: ignore[no-untyped-call]
@@ -46,7 +46,7 @@ def _open(name: str, path: Path) -> Container:
             decode_timedelta=False,
             cache=False,
         )
-    return Container(name, dataset, store.close)
+    return GridContainer(name, dataset, store.close)
 
 
 def _check_sizes(path: Path) -> list[str]:
@@ -58,14 +58,14 @@ def _check_sizes(path: Path) -> list[str]:
 
     with netCDF4.Dataset(path) as file:
         for name, dimension in file.dimensions.items():
-            within(MOST_ALONG_AXIS, len(dimension), f"entries along {name!r}")
+            check_limit(MAX_AXIS_LENGTH, len(dimension), f"entries along {name!r}")
         sizes = {name: prod(variable.shape) for name, variable in file.variables.items()}
-        check_declared(sum(sizes.values()), path.stat().st_size)
-        within(MOST_CELLS, sum(sizes.get(name, 0) for name in file.dimensions), "coordinates")
+        check_declared_values(sum(sizes.values()), path.stat().st_size)
+        check_limit(MAX_CELLS, sum(sizes.get(name, 0) for name in file.dimensions), "coordinates")
         texts = [n for n, v in file.variables.items() if not isinstance(v.datatype, np.dtype)]
         for name, variable in file.variables.items():
             if isinstance(chunk := variable.chunking(), list):
                 size = prod(chunk) * max(np.dtype(variable.dtype).itemsize, 1)
-                within(MOST_CHUNK // MB, size / MB, f"MB in each chunk of {name!r}")
+                check_limit(MAX_CHUNK_BYTES // MB, size / MB, f"MB in each chunk of {name!r}")
         # Once texts were read, the library crashes on reopening a file that is also open elsewhere.
-        return [name for name in texts if name != "Times" or sizes[name] > MOST_TIMES]
+        return [name for name in texts if name != "Times" or sizes[name] > MAX_FILE_TIMES]

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from airassim.core.arrays import Floats
-from airassim.core.errors import InputError, located
-from airassim.core.grid import Grid, Slice
-from airassim.core.species import SPECIES, STRONGEST_WIND, WINDS, metres_per_second
-from airassim.core.steps import YEARS, Step, parse_time, to_epoch
+from airassim.core.errors import InputError, prefix_errors
+from airassim.core.grid import BackgroundSlice, Grid
+from airassim.core.species import MAX_WIND_SPEED, SPECIES, WINDS, speed_factor
+from airassim.core.steps import VALID_YEARS, Step, parse_time, to_epoch
 from airassim.readers.grids.fields import Fields
 from airassim.readers.number_text import parse_number
 
@@ -27,15 +27,15 @@ VARIABLES = POLLUTANTS | {"T2M": "temperature_2m"}
 SPEED, DIRECTION = "wind_speed_10m", "wind_direction_10m"
 _FORMER_NAMES = {"windspeed_10m": SPEED, "winddirection_10m": DIRECTION}
 
-Series = dict[str, dict[int, float]]
+PointSeries = dict[str, dict[int, float]]
 """One point's values, by the name of the species or wind component and then by time."""
 
 
-def parse_point(document: Any, names: Sequence[str]) -> Series:
+def parse_point(document: Any, names: Sequence[str]) -> PointSeries:
     """Parse the named series: species in their standard unit, and wind components in m/s."""
     hourly, units = (_get_object(document, key) for key in ("hourly", "hourly_units"))
-    offset = number(document, "utc_offset_seconds", 86_400)
-    with located("hourly.time"):
+    offset = bounded_number(document, "utc_offset_seconds", 86_400)
+    with prefix_errors("hourly.time"):
         times = [_parse_stamp(stamp, int(offset)) for stamp in _get_list(hourly, "time")]
     values = {}
     for name in (name for name in names if name in VARIABLES):
@@ -47,15 +47,17 @@ def parse_point(document: Any, names: Sequence[str]) -> Series:
     return {name: dict(zip(times, series.tolist(), strict=True)) for name, series in values.items()}
 
 
-def as_fields(points: Sequence[Series], grid: Grid, origin: str) -> Fields:
+def as_fields(points: Sequence[PointSeries], grid: Grid, origin: str) -> Fields:
     """Assemble fields from one point for each cell, row by row.
 
     Times without values are left out.
     """
 
-    def piece(name: str, time: int) -> Slice:
+    def piece(name: str, time: int) -> BackgroundSlice:
         values = np.array([point[name].get(time, np.nan) for point in points], "f4")
-        return Slice(time, Step.HOURLY.seconds, grid, values.reshape(grid.shape).copy, origin)
+        return BackgroundSlice(
+            time, Step.HOURLY.seconds, grid, values.reshape(grid.shape).copy, origin
+        )
 
     fields = {}
     for name in points[0]:
@@ -64,13 +66,13 @@ def as_fields(points: Sequence[Series], grid: Grid, origin: str) -> Fields:
     return fields
 
 
-def offers(document: Any, variable: str) -> bool:
+def has_variable(document: Any, variable: str) -> bool:
     return variable in _get_object(document, "hourly")
 
 
-def number(document: dict[str, Any], key: str, largest: float) -> float:
+def bounded_number(document: dict[str, Any], key: str, largest: float) -> float:
     """Return the number under a key, and refuse it if it is missing or beyond ±`largest`."""
-    with located(key):
+    with prefix_errors(key):
         value = parse_number(str(document.get(key)))
     if not abs(value) <= largest:
         raise InputError(f"needs {key!r}, as a number from {-largest:g} to {largest:g}")
@@ -95,7 +97,7 @@ def _get_list(hourly: dict[str, Any], name: str) -> list[Any]:
 
 def _parse_stamp(stamp: object, offset: int) -> int:
     """Convert a time to epoch seconds. Text is local unless it names a zone; a Unix time is UTC."""
-    if isinstance(stamp, int) and 1970 + stamp // (366 * 86_400) in YEARS:
+    if isinstance(stamp, int) and 1970 + stamp // (366 * 86_400) in VALID_YEARS:
         return stamp
     text = str(stamp).strip()
     return to_epoch(parse_time(text)) - (0 if datetime.fromisoformat(text).tzinfo else offset)
@@ -103,7 +105,7 @@ def _parse_stamp(stamp: object, offset: int) -> int:
 
 def _parse_values(hourly: dict[str, Any], name: str) -> Floats:
     raw, times = _get_list(hourly, name), hourly["time"]
-    with located(f"hourly.{name}"):
+    with prefix_errors(f"hourly.{name}"):
         if len(raw) != len(times):
             raise InputError(f"has {len(raw):,} values for {len(times):,} times")
         return np.array([parse_number(str(value).strip()) for value in raw])
@@ -120,9 +122,9 @@ def _wind_components(hourly: dict[str, Any], units: dict[str, Any]) -> tuple[Flo
 
     The direction is where the wind comes from, in degrees clockwise from north.
     """
-    speed = _parse_values(hourly, SPEED) * metres_per_second(_unit(units, SPEED))
+    speed = _parse_values(hourly, SPEED) * speed_factor(_unit(units, SPEED))
     direction = _parse_values(hourly, DIRECTION)
-    for name, values, largest in ((SPEED, speed, STRONGEST_WIND), (DIRECTION, direction, 360)):
+    for name, values, largest in ((SPEED, speed, MAX_WIND_SPEED), (DIRECTION, direction, 360)):
         if (wrong := np.flatnonzero((values < 0) | (values > largest))).size:
             value, time = hourly[name][wrong[0]], hourly["time"][wrong[0]]
             raise InputError(f"hourly.{name}: {value} at {time} is impossible")

@@ -9,20 +9,20 @@ from typing import Any, Self
 import numpy as np
 
 from airassim.core.arrays import Floats, Integers
-from airassim.core.encoding import decoded
-from airassim.core.errors import InputError, located
-from airassim.core.grid import Grid, Slice
+from airassim.core.encoding import decode_text
+from airassim.core.errors import InputError, prefix_errors
+from airassim.core.grid import BackgroundSlice, Grid
 from airassim.core.species import WINDS, Species
-from airassim.readers.files import TELLING_BYTES, File, first_bytes
+from airassim.readers.files import SNIFFED_BYTES, File, first_bytes
 from airassim.readers.grids.fields import Fields
 from airassim.readers.grids.open_meteo import (
     DIRECTION,
     SPEED,
     VARIABLES,
-    Series,
+    PointSeries,
     as_fields,
-    number,
-    offers,
+    bounded_number,
+    has_variable,
     parse_point,
 )
 from airassim.readers.json_file import read_json
@@ -49,7 +49,7 @@ def is_open_meteo(file: File) -> bool:
 
 
 @dataclass(frozen=True)
-class SavedAnswer:
+class OpenMeteoFile:
     """A saved response of Open-Meteo, with the JSON object of each point."""
 
     name: str
@@ -63,12 +63,12 @@ class SavedAnswer:
 
     @property
     def has_winds(self) -> bool:
-        with located(self.name):
-            return offers(self.points[0], SPEED) or offers(self.points[0], DIRECTION)
+        with prefix_errors(self.name):
+            return has_variable(self.points[0], SPEED) or has_variable(self.points[0], DIRECTION)
 
-    def offered(self, requested: Sequence[Species]) -> list[Species]:
-        with located(self.name):
-            return [s for s in requested if offers(self.points[0], VARIABLES.get(s.name, ""))]
+    def available_species(self, requested: Sequence[Species]) -> list[Species]:
+        with prefix_errors(self.name):
+            return [s for s in requested if has_variable(self.points[0], VARIABLES.get(s.name, ""))]
 
     def winds(self) -> Fields:
         if not all((fields := self._fields(WINDS)[1]).values()):
@@ -77,18 +77,18 @@ class SavedAnswer:
             )
         return fields
 
-    def species(self, requested: Sequence[Species]) -> dict[Species, list[Slice]]:
+    def species(self, requested: Sequence[Species]) -> dict[Species, list[BackgroundSlice]]:
         """Return the fields of the requested species.
 
         One point gives none: unlike a wind, a concentration does not hold far around it.
         """
-        if not (available := self.offered(requested)):
+        if not (available := self.available_species(requested)):
             return {}
         point_count, fields = self._fields([species.name for species in available])
         return {s: fields[s.name] for s in available if point_count > 1 and fields[s.name]}
 
-    def why_no_species(self, requested: Sequence[Species]) -> str:
-        available = self.offered(requested)
+    def explain_no_species(self, requested: Sequence[Species]) -> str:
+        available = self.available_species(requested)
         names = " or ".join(species.name for species in available or requested)
         if available and self._fields([available[0].name])[0] == 1:
             return (
@@ -97,13 +97,13 @@ class SavedAnswer:
             )
         return f"{self.name}: has no hourly values of {names}"
 
-    def source_of(self, name: str) -> str:
+    def describe_origin(self, name: str) -> str:
         """Say which of Open-Meteo's variables a species or a wind component comes from."""
         return f"from {VARIABLES.get(name, f'{SPEED} and {DIRECTION}')}"
 
     def _fields(self, names: Sequence[str]) -> tuple[int, Fields]:
         """Return the number of distinct points, and the named fields."""
-        with located(self.name):
+        with prefix_errors(self.name):
             points = _parse_points(self.points, names)
             grid, order = _arrange_on_grid(*np.array(list(points)).T)
         series = list(points.values())
@@ -111,16 +111,21 @@ class SavedAnswer:
 
 
 def _beginning(file: File) -> str:
-    return decoded(first_bytes(file, TELLING_BYTES)).lstrip()
+    return decode_text(first_bytes(file, SNIFFED_BYTES)).lstrip()
 
 
-def _parse_points(responses: list[Any], names: Sequence[str]) -> dict[tuple[float, float], Series]:
+def _parse_points(
+    responses: list[Any], names: Sequence[str]
+) -> dict[tuple[float, float], PointSeries]:
     """Parse the points, by longitude and latitude. Responses for the same point are joined."""
-    points: dict[tuple[float, float], Series] = {}
+    points: dict[tuple[float, float], PointSeries] = {}
     for count, response in enumerate(responses, 1):
-        with located(f"point {count}") if len(responses) > 1 else nullcontext():
+        with prefix_errors(f"point {count}") if len(responses) > 1 else nullcontext():
             series = parse_point(response, names)
-            position = number(response, "longitude", 180), number(response, "latitude", 90)
+            position = (
+                bounded_number(response, "longitude", 180),
+                bounded_number(response, "latitude", 90),
+            )
         for name, values in series.items():
             points.setdefault(position, {}).setdefault(name, {}).update(values)
     return points

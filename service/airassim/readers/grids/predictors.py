@@ -12,17 +12,21 @@ import numpy as np
 from airassim.analysis.predictors.raster import RasterPredictor
 from airassim.core.errors import InputError
 from airassim.core.grid import Field
-from airassim.core.secrets import presentable
+from airassim.core.secrets import sanitise_text
 from airassim.core.sites import Sites
-from airassim.readers.grids.bundle import Bundle
+from airassim.readers.grids.bundle import GridBundle
 from airassim.readers.grids.cf_grid import GridSource
 from airassim.readers.grids.cf_levels import METRES
-from airassim.readers.grids.cf_time import times_of
-from airassim.readers.grids.container import text
+from airassim.readers.grids.cf_time import read_times
+from airassim.readers.grids.container import text_attribute
 from airassim.readers.grids.model_file import UNNAMED, ModelFile
 from airassim.readers.grids.rasters import ELEVATION_NAMES, as_elevation
-from airassim.readers.grids.reading import Reading
-from airassim.readers.grids.single_field import only_file, raster_in, raster_variable
+from airassim.readers.grids.read_context import GridReadContext
+from airassim.readers.grids.single_field import (
+    find_raster_variable,
+    open_single_file,
+    read_raster_variable,
+)
 
 _TERRAIN_NAMES = {name.lower() for name in ELEVATION_NAMES} | {
     "dem",
@@ -46,8 +50,10 @@ def read_raster_predictors(
     key, predictors = kind.file.key, list[RasterPredictor]()
     for source in sources:
         with ExitStack() as opened:
-            reading = Reading(opened)
-            predictor = _read_predictor(kind, key, only_file(source, key, reading), source, sites)
+            reading = GridReadContext(opened)
+            predictor = _read_predictor(
+                kind, key, open_single_file(source, key, reading), source, sites
+            )
         notes += reading.notes
         if not kind.file.several:
             predictor = replace(predictor, label=key)
@@ -62,9 +68,9 @@ def read_raster_predictors(
 def changes_with_time(source: GridSource, role: str) -> bool:
     """Return whether the file is a model's output for several times, without reading a field."""
     with ExitStack() as opened:
-        bundle = Bundle.open(source, role, Reading(opened))
+        bundle = GridBundle.open(source, role, GridReadContext(opened))
         if len(bundle.models) != 1:
-            return bool(bundle.models or bundle.answers)
+            return bool(bundle.models or bundle.open_meteo_files)
         model = bundle.models[0]
         return any(_count_times(model, name) > 1 for name in model.gridded)
 
@@ -73,7 +79,7 @@ def _count_times(model: ModelFile, name: str) -> int:
     """Return the number of a variable's times, or 1 if it has no readable time axis."""
     if model.gridded[name].ndim > 2:
         with suppress(InputError), model.using(name):
-            return len(times_of(model.dataset, model.gridded[name]).stamps)
+            return len(read_times(model.dataset, model.gridded[name]).stamps)
     return 1
 
 
@@ -82,21 +88,22 @@ def _read_predictor(
 ) -> RasterPredictor:
     """Read one raster as a predictor, and recognise terrain by its name."""
     try:
-        variable = raster_variable(model, role, ())
+        variable = find_raster_variable(model, role, ())
     except InputError:
-        variable = raster_variable(model, role, sorted(_TERRAIN_NAMES))
-        model.reading.note(model.name, f"of its variables, {variable} is taken as the {role}")
+        variable = find_raster_variable(model, role, sorted(_TERRAIN_NAMES))
+        model.context.add_note(model.name, f"of its variables, {variable} is taken as the {role}")
     if _count_times(model, variable) > 1:
         raise InputError(f"{model.place(variable)}: has several times; give it as a background")
-    raster, data_array = raster_in(model, variable, sites), model.gridded[variable]
+    raster, data_array = read_raster_variable(model, variable, sites), model.gridded[variable]
     name = variable
     if _PLACEHOLDER_NAME.fullmatch(variable):
         name = Path(source).stem if isinstance(source, str | PathLike) else role
     name, unit = (
-        presentable(each)[:_MAX_NAME_LENGTH] for each in (name, text(data_array, "units"))
+        sanitise_text(each)[:_MAX_NAME_LENGTH]
+        for each in (name, text_attribute(data_array, "units"))
     )
 
-    if {name.lower(), text(data_array, "standard_name")} & _TERRAIN_NAMES:
+    if {name.lower(), text_attribute(data_array, "standard_name")} & _TERRAIN_NAMES:
         return kind(name, "m", as_elevation(raster), is_elevation=True)
     if "flag_meanings" in raster.attributes:
         raise InputError(
@@ -104,7 +111,7 @@ def _read_predictor(
             "give one raster of 0 and 1 for each class"
         )
     if unit.lower() in METRES or (not unit and _PLACEHOLDER_NAME.fullmatch(variable)):
-        model.reading.note(
+        model.context.add_note(
             model.name,
             "is not taken as terrain; if it is, give it as elevation, "
             "so that the stations' own altitudes count",

@@ -35,19 +35,19 @@ def on_model_sphere(definition: str) -> str:
         raise InputError(f"its projection is impossible: {definition}") from None
 
 
-def mapped(dataset: xr.Dataset, wkt: str) -> xr.Dataset:
+def with_grid_mapping(dataset: xr.Dataset, wkt: str) -> xr.Dataset:
     """Return the dataset with this projection as the `grid_mapping` of every variable."""
     variables = {name: v.assign_attrs(grid_mapping="crs") for name, v in dataset.data_vars.items()}
     return dataset.assign(variables).assign(crs=((), 0, {"crs_wkt": wkt}))
 
 
-def mapping_of(dataset: xr.Dataset, variable: xr.DataArray) -> xr.DataArray | None:
+def find_grid_mapping(dataset: xr.Dataset, variable: xr.DataArray) -> xr.DataArray | None:
     reference = variable.attrs.get("grid_mapping", variable.encoding.get("grid_mapping", ""))
     name = str(reference).split(":")[0].strip()
     return dataset[name] if name in dataset.variables else None
 
 
-def projection_of(mapping: xr.DataArray, in_km: bool = False) -> Projection:
+def parse_grid_mapping(mapping: xr.DataArray, in_km: bool = False) -> Projection:
     """Parse a CF `grid_mapping` variable. `in_km` says that the file's axes are in kilometres."""
     name = mapping.name
     attributes = {key: np.asarray(value).tolist() for key, value in mapping.attrs.items()}

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from airassim.analysis.landscape import Landscape
-from airassim.core.errors import InputError, unknown
+from airassim.core.errors import InputError, unknown_name_message
 from airassim.core.grid import Field
-from airassim.core.sites import URBANITY, Sites
+from airassim.core.sites import URBANITY_OF_AREA, Sites
 from airassim.readers.grids.cf_grid import GridSource
 from airassim.readers.grids.cf_levels import METRES
 from airassim.readers.grids.dialects import model_names
@@ -21,7 +21,7 @@ REGIME_NAMES = ("regime", "regimes", "urbanity", "area")
 _METRES = METRES | dict.fromkeys(("ft", "foot", "feet", "us survey foot"), 0.3048)
 _VOIDS = (-32768, -32767, -9999)
 """Common no-data values of elevation files, which do not always declare them."""
-_URBANITY_OF_REGIME = URBANITY | {
+_URBANITY_OF_REGIME = URBANITY_OF_AREA | {
     "mountain": 0.0,
     "polluted-urban": 1.0,
     "street": 1.0,
@@ -30,7 +30,7 @@ _URBANITY_OF_REGIME = URBANITY | {
 _SHADES = {"mountain": -1, "polluted-urban": 1}
 
 
-def read_landscape(
+def read_elevation_and_regimes(
     elevation: GridSource | None,
     regimes: GridSource | None,
     sites: Sites,
@@ -52,7 +52,7 @@ def as_elevation(raster: Raster) -> Field:
     unit = str(raster.attributes.get("units", "")).strip() or "m"
     unit = re.sub(r" ?(a\.?m?\.?s\.?l\.?|above sea level)$", "", unit)
     if unit.lower() not in _METRES:
-        raise InputError(f"{raster.place}: {unknown('unit', unit, _METRES)}")
+        raise InputError(f"{raster.place}: {unknown_name_message('unit', unit, _METRES)}")
     heights = np.where(np.isin(raster.field.values, _VOIDS), np.nan, raster.field.values)
     values = np.maximum(heights * _METRES[unit.lower()], 0)
     if (values > 9000).any():
@@ -77,7 +77,9 @@ def as_regimes(raster: Raster) -> tuple[Field, Field]:
         urbanity = np.full_like(urbanity, np.inf)
         for code, name in zip(codes, names, strict=True):
             if name not in _URBANITY_OF_REGIME:
-                raise InputError(f"{place}: {unknown('regime', name, _URBANITY_OF_REGIME)}")
+                raise InputError(
+                    f"{place}: {unknown_name_message('regime', name, _URBANITY_OF_REGIME)}"
+                )
             urbanity[field.values == code] = _URBANITY_OF_REGIME[name]
             shade[field.values == code] = _SHADES.get(name, 0)
     if (wrong := present & ((urbanity < 0) | (urbanity > 1))).any():

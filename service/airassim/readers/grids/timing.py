@@ -11,11 +11,11 @@ import numpy as np
 
 from airassim.core.arrays import Floats
 from airassim.core.errors import InputError
-from airassim.core.grid import Slice, by_precedence
-from airassim.core.periods import UNKNOWN, infer_periods
+from airassim.core.grid import BackgroundSlice, sort_by_precedence
+from airassim.core.periods import UNKNOWN_PERIOD, infer_periods
 from airassim.core.steps import Step, format_period, from_epoch
-from airassim.readers.grids.cf_time import Stamp
-from airassim.readers.grids.model_file import Series
+from airassim.readers.grids.cf_time import StampPosition
+from airassim.readers.grids.model_file import FieldSeries
 
 HOUR, _DAY = Step.HOURLY.seconds, Step.DAILY.seconds
 LONGEST_GAP = 6 * HOUR
@@ -25,31 +25,36 @@ _Spacings = dict[tuple[datetime | None, int], tuple[int, int]]
 """For each run and stamp, the period that the spacing suggests, and the least spacing."""
 
 
-def stamp_of(series: Series) -> Stamp:
+def stamp_position(series: FieldSeries) -> StampPosition:
     """Return where stamps lie in their period: as the file or else the user says, or the start."""
-    return series.times.stamp or Stamp(series.model.reading.conventions.model_stamp or "start")
+    return series.times.stamp or StampPosition(
+        series.model.context.conventions.model_stamp or "start"
+    )
 
 
-def with_periods(parts: Sequence[Series]) -> list[Slice]:
+def with_periods(parts: Sequence[FieldSeries]) -> list[BackgroundSlice]:
     """Return one quantity's fields from all its files, with periods and stamped at the start.
 
-    Hours between instantaneous fields are interpolated. Only a lone field's period stays `UNKNOWN`.
+    Hours between instantaneous fields are interpolated. Only a lone field's period stays
+    `UNKNOWN_PERIOD`.
     """
     spacings = {
-        stamp: _spacings([p for part in parts if stamp_of(part) is stamp for p in part.slices])
-        for stamp in Stamp
+        stamp: _spacings(
+            [p for part in parts if stamp_position(part) is stamp for p in part.slices]
+        )
+        for stamp in StampPosition
     }
     slices, instants = [], []
     for part in parts:
-        stamp, option = stamp_of(part), part.model.reading.conventions.model_stamp
+        stamp, option = stamp_position(part), part.model.context.conventions.model_stamp
         if option and stamp != option:
-            part.model.reading.note(
+            part.model.context.add_note(
                 part.model.name, "says what its times mean, so --model-stamp was not applied"
             )
         spacing = spacings[stamp]
         if not (option or part.times.stamp):
             _check_assumed_starts(part, spacing)
-        if stamp is Stamp.INSTANT:
+        if stamp is StampPosition.INSTANT:
             held = [
                 _instant_as_period(piece, *spacing[piece.run, piece.time]) for piece in part.slices
             ]
@@ -59,11 +64,13 @@ def with_periods(parts: Sequence[Series]) -> list[Slice]:
             slices += [_move_to_start(part, p, *spacing[p.run, p.time]) for p in part.slices]
     between = _interpolate_runs(instants)
     if instants:
-        _note_instants(next(part for part in parts if stamp_of(part) is Stamp.INSTANT), instants)
+        _note_instants(
+            next(part for part in parts if stamp_position(part) is StampPosition.INSTANT), instants
+        )
     return between + slices or instants
 
 
-def _spacings(slices: list[Slice]) -> _Spacings:
+def _spacings(slices: list[BackgroundSlice]) -> _Spacings:
     """Find the spacing of stamps within each run. A run with one time takes that of all runs."""
     runs: dict[datetime | None, set[int]] = defaultdict(set)
     for piece in slices:
@@ -76,18 +83,20 @@ def _spacings(slices: list[Slice]) -> _Spacings:
 def _spacing(stamps: set[int]) -> dict[int, tuple[int, int]]:
     times = np.array(sorted(stamps), np.int64)
     periods, _ = infer_periods(np.zeros_like(times), times)
-    least = int(np.diff(times).min()) if len(times) > 1 else UNKNOWN
+    least = int(np.diff(times).min()) if len(times) > 1 else UNKNOWN_PERIOD
     return {time: (p, least) for time, p in zip(times.tolist(), periods.tolist(), strict=True)}
 
 
-def _instant_as_period(instant: Slice, suggested: int, least: int) -> Slice:
+def _instant_as_period(instant: BackgroundSlice, suggested: int, least: int) -> BackgroundSlice:
     """Let an instantaneous field stand for the time until the next one, and an hour at most."""
     return replace(instant, period=min(suggested, HOUR) if 0 < least < HOUR else HOUR)
 
 
-def _move_to_start(part: Series, piece: Slice, suggested: int, least: int) -> Slice:
-    stamp, period = stamp_of(part), piece.period or suggested
-    if stamp is Stamp.START:
+def _move_to_start(
+    part: FieldSeries, piece: BackgroundSlice, suggested: int, least: int
+) -> BackgroundSlice:
+    stamp, period = stamp_position(part), piece.period or suggested
+    if stamp is StampPosition.START:
         return replace(piece, period=period)
     # Few stamps suggest a period by where they fall, which holds only for stamps at the start.
     if not piece.period and least in (HOUR, _DAY):
@@ -97,13 +106,13 @@ def _move_to_start(part: Series, piece: Slice, suggested: int, least: int) -> Sl
             f"{part.model.place(part.name)}: its times mark the {stamp} of each period, but are "
             "too few or too uneven to tell its length; give time bounds, or more times together"
         )
-    before = period if stamp is Stamp.END else period // 2
+    before = period if stamp is StampPosition.END else period // 2
     return replace(piece, time=piece.time - before, period=period)
 
 
-def _interpolate_runs(instants: list[Slice]) -> list[Slice]:
+def _interpolate_runs(instants: list[BackgroundSlice]) -> list[BackgroundSlice]:
     """Interpolate the hours within each run, and across runs only those hours that no run spans."""
-    runs: dict[datetime | None, list[Slice]] = defaultdict(list)
+    runs: dict[datetime | None, list[BackgroundSlice]] = defaultdict(list)
     for piece in instants:
         runs[piece.run].append(piece)
     inner = [piece for run in runs.values() for piece in hours_between(run)]
@@ -112,7 +121,7 @@ def _interpolate_runs(instants: list[Slice]) -> list[Slice]:
     return inner + [piece for piece in across if piece.time not in covered]
 
 
-def _check_assumed_starts(part: Series, spacing: _Spacings) -> None:
+def _check_assumed_starts(part: FieldSeries, spacing: _Spacings) -> None:
     """Refuse or add a note if stamps that are only assumed to start their period seem not to."""
     for piece in part.slices:
         _, least = spacing[piece.run, piece.time]
@@ -121,24 +130,24 @@ def _check_assumed_starts(part: Series, spacing: _Spacings) -> None:
                 f"{part.model.place(part.name)}: its times are {format_period(least)} apart, but "
                 f"lie at {from_epoch(piece.time):%H:%M}; give --model-stamp start, middle or end"
             )
-    if missing := part.times.lost_bounds:
-        part.model.reading.note(
+    if missing := part.times.missing_bounds:
+        part.model.context.add_note(
             part.model.name,
             f"lacks its time bounds {missing!r}, so its times are taken as the start of each "
             "period; if they are not, give --model-stamp",
         )
     stamps = part.times.stamps
     if len(stamps) >= 24 and (stamps.min() % _DAY, stamps.max() % _DAY) == (HOUR, 0):
-        part.model.reading.note(
+        part.model.context.add_note(
             part.model.name,
             "its times run from 01:00 to 24:00, and are taken as the start of each period; "
             "if they mark the end, give --model-stamp end",
         )
 
 
-def _note_instants(part: Series, instants: list[Slice]) -> None:
+def _note_instants(part: FieldSeries, instants: list[BackgroundSlice]) -> None:
     gaps = np.diff(np.unique([piece.time for piece in instants]))
-    note = partial(part.model.reading.note, part.model.name)
+    note = partial(part.model.context.add_note, part.model.name)
     if len(short := gaps[(gaps > HOUR) & (gaps <= LONGEST_GAP)]):
         note(
             f"its fields are instants up to {format_period(int(short.max()))} apart; "
@@ -152,14 +161,14 @@ def _note_instants(part: Series, instants: list[Slice]) -> None:
         )
 
 
-def hours_between(instants: Sequence[Slice]) -> list[Slice]:
+def hours_between(instants: Sequence[BackgroundSlice]) -> list[BackgroundSlice]:
     """Interpolate linearly the whole hours that lie between instantaneous fields."""
-    known = {piece.time: piece for piece in by_precedence(instants)}
+    known = {piece.time: piece for piece in sort_by_precedence(instants)}
     pairs = pairwise(known[time] for time in sorted(known))
     return [piece for pair in pairs for piece in _between(*pair)]
 
 
-def _between(before: Slice, after: Slice) -> Iterator[Slice]:
+def _between(before: BackgroundSlice, after: BackgroundSlice) -> Iterator[BackgroundSlice]:
     def load(share: float) -> Floats:
         return (1 - share) * before.load() + share * after.load()
 

@@ -4,23 +4,29 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 
-from airassim.core.errors import InputError, located
-from airassim.core.grid import Slice, by_precedence
-from airassim.core.species import STRONGEST_WIND, WINDS, metres_per_second
+from airassim.core.errors import InputError, prefix_errors
+from airassim.core.grid import BackgroundSlice, sort_by_precedence
+from airassim.core.species import MAX_WIND_SPEED, WINDS, speed_factor
 from airassim.core.steps import format_period, format_time, from_epoch
-from airassim.readers.grids.bundle import Bundle
+from airassim.readers.grids.bundle import GridBundle
 from airassim.readers.grids.cf_grid import GridSource
-from airassim.readers.grids.cf_time import Stamp
-from airassim.readers.grids.container import text
+from airassim.readers.grids.cf_time import StampPosition
+from airassim.readers.grids.container import text_attribute
 from airassim.readers.grids.fields import Fields
-from airassim.readers.grids.model_file import ModelFile, Series, Term
-from airassim.readers.grids.open_meteo_file import SavedAnswer
-from airassim.readers.grids.reading import Reading
-from airassim.readers.grids.timing import HOUR, LONGEST_GAP, hours_between, stamp_of, with_periods
+from airassim.readers.grids.model_file import FieldSeries, ModelFile, VariableTerm
+from airassim.readers.grids.open_meteo_file import OpenMeteoFile
+from airassim.readers.grids.read_context import GridReadContext
+from airassim.readers.grids.timing import (
+    HOUR,
+    LONGEST_GAP,
+    hours_between,
+    stamp_position,
+    with_periods,
+)
 
 _NAMES = {"U10": ("u10", "10u"), "V10": ("v10", "10v")}
 _STANDARD_NAMES = {"U10": "eastward_wind", "V10": "northward_wind"}
-_VALID = (-STRONGEST_WIND, STRONGEST_WIND)
+_VALID = (-MAX_WIND_SPEED, MAX_WIND_SPEED)
 
 
 def read_winds(
@@ -31,27 +37,29 @@ def read_winds(
     Every source must hold some wind. Of two fields for one time, the newer run's counts, or else
     the later source's.
     """
-    context = Reading(opened)
-    winds = hourly_winds(wind_parts(sources, context))
+    context = GridReadContext(opened)
+    winds = hourly_winds(winds_by_file(sources, context))
     if notes is not None:
         notes += context.notes
     return winds
 
 
-def wind_parts(sources: Sequence[GridSource], context: Reading) -> list[Fields]:
+def winds_by_file(sources: Sequence[GridSource], context: GridReadContext) -> list[Fields]:
     """Read the winds of each file in the sources, at the file's own times."""
     return [
-        part for source in sources for part in _bundle_winds(Bundle.open(source, "winds", context))
+        part
+        for source in sources
+        for part in _bundle_winds(GridBundle.open(source, "winds", context))
     ]
 
 
-def _bundle_winds(bundle: Bundle) -> list[Fields]:
+def _bundle_winds(bundle: GridBundle) -> list[Fields]:
     """Read a source's winds.
 
     An archive may hold other files too, as the Climate Data Store's do.
     """
-    saved = [SavedAnswer.read(response).winds() for response in bundle.answers]
-    if parts := saved + list(filter(None, map(winds_in, bundle.models))):
+    saved = [OpenMeteoFile.read(response).winds() for response in bundle.open_meteo_files]
+    if parts := saved + list(filter(None, map(read_file_winds, bundle.models))):
         return parts
     if not bundle.models:
         raise InputError(
@@ -73,22 +81,24 @@ def wind_variables(model: ModelFile) -> dict[str, list[str]]:
     return {wind: names for wind, names in found.items() if names}
 
 
-def winds_in(model: ModelFile) -> Fields:
+def read_file_winds(model: ModelFile) -> Fields:
     """Return the components that one file has, at its own times."""
     parts = {wind: wind_series(model, wind, names) for wind, names in wind_variables(model).items()}
     return {
-        wind: with_periods([part]) if stamp_of(part) in (Stamp.MIDDLE, Stamp.END) else part.slices
+        wind: with_periods([part])
+        if stamp_position(part) in (StampPosition.MIDDLE, StampPosition.END)
+        else part.slices
         for wind, part in parts.items()
     }
 
 
-def wind_series(model: ModelFile, wind: str, names: list[str]) -> Series:
+def wind_series(model: ModelFile, wind: str, names: list[str]) -> FieldSeries:
     """Return one component's fields in m/s, and refuse grid-relative winds and long means."""
-    name, standard_name = model.only(names, wind), _STANDARD_NAMES[wind]
-    with located(model.place(name)):
-        if not (unit := text(model.gridded[name], "units")):
+    name, standard_name = model.require_one(names, wind), _STANDARD_NAMES[wind]
+    with prefix_errors(model.place(name)):
+        if not (unit := text_attribute(model.gridded[name], "units")):
             raise InputError("has no attribute 'units'")
-        term = Term(name, unit, metres_per_second(unit))
+        term = VariableTerm(name, unit, speed_factor(unit))
     series = model.series([term], _VALID)
     if not series.slices:
         raise InputError(f"{model.place(name)}: has no time")
@@ -114,7 +124,9 @@ def hourly_winds(parts: Sequence[Fields]) -> Fields:
     }
     by_time = {
         wind: {
-            end.time: end for piece in by_precedence(pieces) for end in _first_and_last_hour(piece)
+            end.time: end
+            for piece in sort_by_precedence(pieces)
+            for end in _first_and_last_hour(piece)
         }
         for wind, pieces in by_component.items()
     }
@@ -134,12 +146,12 @@ def hourly_winds(parts: Sequence[Fields]) -> Fields:
     return fields
 
 
-def _first_and_last_hour(piece: Slice) -> list[Slice]:
+def _first_and_last_hour(piece: BackgroundSlice) -> list[BackgroundSlice]:
     """Return a field at its first and last hour, so that a mean holds throughout its period."""
     last = piece.time + max(piece.period - HOUR, 0)
     return [replace(piece, time=time, period=HOUR) for time in {piece.time, last}]
 
 
-def _on_the_hour(known: list[Slice]) -> list[Slice]:
+def _on_the_hour(known: list[BackgroundSlice]) -> list[BackgroundSlice]:
     whole_hours = [piece for piece in known if piece.time % HOUR == 0]
     return sorted(whole_hours + hours_between(known), key=lambda piece: piece.time)

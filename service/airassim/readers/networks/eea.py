@@ -5,30 +5,30 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from airassim.core.errors import InputError, located
+from airassim.core.errors import InputError, prefix_errors
 from airassim.core.rank import Rank
 from airassim.core.species import SPECIES
-from airassim.core.steps import YEARS
+from airassim.core.steps import VALID_YEARS
 from airassim.core.time_zones import parse_zone
 from airassim.readers.conventions import Conventions
-from airassim.readers.networks.network import (
-    Network,
+from airassim.readers.load_report import SKIP_INVALID, SKIP_NO_VALUE, LoadReport
+from airassim.readers.networks.network_format import (
+    NetworkFormat,
+    build_station_list,
     distinct_rows,
     has_headings,
-    overrule,
-    station_list,
+    note_ignored_time_options,
 )
-from airassim.readers.tables.account import EMPTY, INVALID, Account
-from airassim.readers.tables.covariates import Covariates
-from airassim.readers.tables.numbers import Numbers
-from airassim.readers.tables.readings import Rows
-from airassim.readers.tables.stations import StationList, parse_id
-from airassim.readers.tables.table import Piece, Table
+from airassim.readers.tables.covariate_collector import CovariateCollector
+from airassim.readers.tables.numbers import NumberReader
+from airassim.readers.tables.readings import ReadingRows
+from airassim.readers.tables.stations import StationList, parse_station_id
+from airassim.readers.tables.table import Table, TablePiece
 
 POLLUTANTS = {"SO2": 1, "PM10": 5, "O3": 7, "NO2": 8, "CO": 10, "NO": 38, "PM2.5": 6001}
 """The EEA's code for each species."""
-STANDARD_CLOCK = "UTC+1"
-REPORTED_CLOCKS = {"near-real-time": {"IT": "Europe/Rome"}, "verified": {"IE": "UTC"}}
+DOCUMENTED_TIME_ZONE = "UTC+1"
+REPORTED_TIME_ZONES = {"near-real-time": {"IT": "Europe/Rome"}, "verified": {"IE": "UTC"}}
 """The time zones that third parties have seen, against the documentation, by dataset and country.
 """
 
@@ -72,10 +72,10 @@ def _read_stations(table: Table) -> StationList:
     points = sampling_points(table)
     pairs = zip(points["station_id"], points["point"], strict=True)
     aliases = {point_name(code, point): code for code, point in pairs if point.isprintable()}
-    return station_list(table.name, points, Rank.CONTINENTAL, aliases)
+    return build_station_list(table.name, points, Rank.CONTINENTAL, aliases)
 
 
-def series(piece: Piece, clock: Callable[[str], str]) -> pd.DataFrame:
+def parse_series_piece(piece: TablePiece, clock: Callable[[str], str]) -> pd.DataFrame:
     """Parse rows of a series into `point, species, time, period, value, verified, valid`.
 
     Only hourly and daily means of the species are kept, and an invalid value is NaN. `clock`
@@ -83,9 +83,9 @@ def series(piece: Piece, clock: Callable[[str], str]) -> pd.DataFrame:
     """
     if not SERIES.recognises(table := piece.table):
         raise InputError(f"{table.name}: is not a series of the EEA")
-    column, numbers = table.headings.index, Numbers([], Conventions(decimal="point"))
-    rows = piece.named({name: name for name in _TEXTS})
-    rows["point"] = piece.parsed(column("Samplingpoint"), parse_id)
+    column, numbers = table.headings.index, NumberReader([], Conventions(decimal="point"))
+    rows = piece.texts_by_heading({name: name for name in _TEXTS})
+    rows["point"] = piece.parse_cells(column("Samplingpoint"), parse_station_id)
     rows["species"] = rows["Pollutant"].map({str(n): name for name, n in POLLUTANTS.items()})
     rows["valid"] = numbers.read(piece, column("Validity")) > 0
     rows["value"] = np.where(rows["valid"], numbers.read(piece, column("Value")), np.nan)
@@ -100,8 +100,8 @@ def series(piece: Piece, clock: Callable[[str], str]) -> pd.DataFrame:
         piece.fail(
             unparsed, column("Start"), "is not in ISO 8601; give the file as it was downloaded"
         )
-    rows = rows[rows["start"].dt.year.isin(YEARS)].dropna(subset=["species", "period"])
-    with located(table.name):
+    rows = rows[rows["start"].dt.year.isin(VALID_YEARS)].dropna(subset=["species", "period"])
+    with prefix_errors(table.name):
         parts = [
             _to_utc_and_standard_unit(part, clock)
             for _, part in rows.groupby(["point", "species", "period"])
@@ -128,8 +128,8 @@ def _to_utc_and_standard_unit(rows: pd.DataFrame, clock: Callable[[str], str]) -
 
 
 def _read_readings(
-    table: Table, conventions: Conventions, report: Account, _: Covariates
-) -> Iterator[Rows]:
+    table: Table, conventions: Conventions, report: LoadReport, _: CovariateCollector
+) -> Iterator[ReadingRows]:
     zones: dict[str, None] = {}
 
     def clock(country: str) -> str:
@@ -137,38 +137,38 @@ def _read_readings(
 
         The user must give it where it depends on the dataset, which a file does not name.
         """
-        exceptions = [(name, c[country]) for name, c in REPORTED_CLOCKS.items() if country in c]
+        exceptions = [(name, c[country]) for name, c in REPORTED_TIME_ZONES.items() if country in c]
         if not exceptions:
-            overrule(table, conventions)
+            note_ignored_time_options(table, conventions)
         elif not conventions.timezone:
             raise InputError(
-                f"the EEA documents {STANDARD_CLOCK}, but the {exceptions[0][0]} data of "
+                f"the EEA documents {DOCUMENTED_TIME_ZONE}, but the {exceptions[0][0]} data of "
                 f"{country} are reported to be in {exceptions[0][1]}; give --timezone"
             )
-        zones[zone := (exceptions and conventions.timezone) or STANDARD_CLOCK] = None
+        zones[zone := (exceptions and conventions.timezone) or DOCUMENTED_TIME_ZONE] = None
         return zone
 
     for piece in table.pieces():
-        rows = series(piece, clock)
+        rows = parse_series_piece(piece, clock)
         report.read += len(piece)
         report.skip(len(piece) - len(rows), "of other substances or periods, or without a time")
-        report.skip((~rows["valid"]).sum(), INVALID)
-        report.skip((rows["valid"] & rows["value"].isna()).sum(), EMPTY)
+        report.skip((~rows["valid"]).sum(), SKIP_INVALID)
+        report.skip((rows["valid"] & rows["value"].isna()).sum(), SKIP_NO_VALUE)
         point_ranks = rows["point"].map(
-            {p: instrument(Rank.CONTINENTAL, p) for p in set(rows["point"])}
+            {p: instrument_rank(Rank.CONTINENTAL, p) for p in set(rows["point"])}
         )
         rank = point_ranks.astype(int) + rows["verified"] * (Rank.ARCHIVED - Rank.CONTINENTAL)
         rows = rows.drop(columns="valid").rename(columns={"point": "station_id"}).assign(rank=rank)
         yield {name: rows[name].to_numpy() for name in rows.columns}
-    report.understood.append(f"times: 'Start', in {', '.join(zones) or 'UTC days'}")
+    report.interpretation.append(f"times: 'Start', in {', '.join(zones) or 'UTC days'}")
 
 
-def instrument(rank: Rank, point: str) -> int:
+def instrument_rank(rank: Rank, point: str) -> int:
     """Return the rank of a sampling point, which orders it among its station's instruments."""
     return rank.of_instrument(point.partition("/")[2] or point)
 
 
-SERIES = Network(
+SERIES = NetworkFormat(
     "a series of the EEA", has_headings(*_TEXTS, "Start", "Value", "Validity"), _read_readings
 )
-METADATA = Network("the EEA's metadata", has_headings(*_METADATA), stations=_read_stations)
+METADATA = NetworkFormat("the EEA's metadata", has_headings(*_METADATA), stations=_read_stations)

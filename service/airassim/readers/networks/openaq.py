@@ -8,26 +8,26 @@ import numpy as np
 import pandas as pd
 
 from airassim.core.covariates import HUMIDITY_KEY
-from airassim.core.periods import CAPTURE
+from airassim.core.periods import MIN_STEP_CAPTURE
 from airassim.core.rank import Rank
 from airassim.core.sites import is_eoi_code
 from airassim.core.species import SPECIES, find_species
 from airassim.core.steps import format_period, format_time, from_epoch, parse_time, to_epoch
 from airassim.readers.conventions import Conventions
-from airassim.readers.networks.network import (
-    Entry,
-    Network,
+from airassim.readers.load_report import SKIP_OTHER_SUBSTANCE, LoadReport
+from airassim.readers.networks.network_format import (
+    NetworkFormat,
+    StationEntry,
+    build_station_list,
     distinct_rows,
-    number,
-    overrule,
-    station_list,
+    note_ignored_time_options,
+    number_or_nan,
 )
-from airassim.readers.tables.account import FOREIGN, Account
-from airassim.readers.tables.covariates import Covariates, percent
-from airassim.readers.tables.melting import Melting
-from airassim.readers.tables.readings import Rows
+from airassim.readers.tables.covariate_collector import CovariateCollector, screen_humidity
+from airassim.readers.tables.extraction import ReadingExtractor
+from airassim.readers.tables.readings import ReadingRows
 from airassim.readers.tables.stations import StationList
-from airassim.readers.tables.table import Block, Table, UnsuitedError
+from airassim.readers.tables.table import Block, Table, WrongTableError
 
 _HUMIDITY = "relativehumidity"
 _LOCATION_COLUMNS = {"location_id": "number", "location": "name", "lon": "lon", "lat": "lat"}
@@ -37,7 +37,7 @@ def _station_id(number: object, name: str) -> str:
     return name if is_eoi_code(name) else f"openaq-{number}"
 
 
-def parse_location(location: Any) -> Entry:
+def parse_location(location: Any) -> StationEntry:
     """Parse one of the API's locations into a station's entry, with the ids of its sensors."""
     name, position = str(location.get("name") or "").strip(), location.get("coordinates") or {}
     sensors = ((s["id"], find_species(s["parameter"]["name"])) for s in location["sensors"])
@@ -66,18 +66,20 @@ def parse_measurement(row: Any, species: str) -> tuple[int, int, float]:
     )
     if end <= start:
         raise ValueError("a period ends before it starts")
-    value = number(row["value"])
+    value = number_or_nan(row["value"])
     if species == HUMIDITY_KEY:
-        value = float(percent(np.array(value)))
+        value = float(screen_humidity(np.array(value)))
     else:
         factor, offset = SPECIES[species].conversion(row["parameter"]["units"])
         value = value * factor + offset
     flagged = (row.get("flagInfo") or {}).get("hasFlags")
-    sparse = number((row.get("coverage") or {}).get("percentComplete")) < 100 * CAPTURE
+    sparse = (
+        number_or_nan((row.get("coverage") or {}).get("percentComplete")) < 100 * MIN_STEP_CAPTURE
+    )
     return start, end - start, np.nan if flagged or sparse else value
 
 
-def table_of_answer(name: str, document: Any) -> Table:
+def table_from_response(name: str, document: Any) -> Table:
     """Turn a response with locations or measurements into a table.
 
     Measurements do not name their location, so the user must give `--station-id`.
@@ -89,16 +91,16 @@ def table_of_answer(name: str, document: Any) -> Table:
         case [{"period": _, "value": _}, *_]:
             form, frame = "OpenAQ's measurements", pd.DataFrame(map(_measurement_row, results))
         case [{"sensorsId": _}, *_]:
-            raise UnsuitedError("OpenAQ's latest values name neither their unit nor their period")
+            raise WrongTableError("OpenAQ's latest values name neither their unit nor their period")
         case _:
-            raise UnsuitedError("this answer of OpenAQ holds neither locations nor measurements")
+            raise WrongTableError("this answer of OpenAQ holds neither locations nor measurements")
     frame.index += 1
-    return Table.of(name, form, frame, row_word="result", rank=Rank.RELAYED)
+    return Table.from_frame(name, form, frame, row_word="result", rank=Rank.RELAYED)
 
 
 def _measurement_row(row: Any) -> dict[str, object]:
     if not (species := find_species(row["parameter"]["name"])):
-        raise UnsuitedError(f"holds {row['parameter']['name']!r}, which is none of the species")
+        raise WrongTableError(f"holds {row['parameter']['name']!r}, which is none of the species")
     start, period, value = parse_measurement(row, species.name)
     when = {"start": format_time(from_epoch(start)), "period": format_period(period)}
     return when | {"species": species.name, "value": value, "unit": species.unit}
@@ -118,47 +120,51 @@ def _station_ids(locations: pd.DataFrame) -> list[str]:
 
 def _read_stations(table: Table) -> StationList:
     locations = distinct_rows(table, _LOCATION_COLUMNS)
-    return station_list(
+    return build_station_list(
         table.name, locations.assign(station_id=_station_ids(locations)), Rank.RELAYED
     )
 
 
 def _read_readings(
-    table: Table, conventions: Conventions, report: Account, covariates: Covariates
-) -> Iterator[Rows]:
+    table: Table, conventions: Conventions, report: LoadReport, covariates: CovariateCollector
+) -> Iterator[ReadingRows]:
     """Yield the archive's readings.
 
     Its times end their period, and each sensor has its own rank.
     """
-    overrule(table, conventions)
+    note_ignored_time_options(table, conventions)
     column = table.headings.index
     sensor = column("sensors_id" if "sensors_id" in table.headings else "sensor_id")
     ranks = []
 
     def is_needed(name: str) -> bool:
-        return bool(find_species(name) or (name == _HUMIDITY and covariates.named_by(name)))
+        return bool(
+            find_species(name) or (name == _HUMIDITY and covariates.requests_matching(name))
+        )
 
     def blocks() -> Iterator[Block]:
         for whole in table.pieces():
-            needed = whole.parsed(column("parameter"), is_needed, bool)
+            needed = whole.parse_cells(column("parameter"), is_needed, bool)
             report.read += int((~needed).sum())
-            report.skip((~needed).sum(), FOREIGN)
+            report.skip((~needed).sum(), SKIP_OTHER_SUBSTANCE)
             if len(piece := whole.where(needed)):
-                species = piece.parsed(column("parameter"), lambda name: name != _HUMIDITY, bool)
-                ranks.append(piece.parsed(sensor, Rank.RELAYED.of_instrument, int)[species])
+                species = piece.parse_cells(
+                    column("parameter"), lambda name: name != _HUMIDITY, bool
+                )
+                ranks.append(piece.parse_cells(sensor, Rank.RELAYED.of_instrument, int)[species])
                 yield (
                     [
                         *piece.columns,
-                        np.array(_station_ids(piece.named(_LOCATION_COLUMNS)), object),
+                        np.array(_station_ids(piece.texts_by_heading(_LOCATION_COLUMNS)), object),
                     ],
-                    piece.numbers,
+                    piece.row_numbers,
                 )
 
     headings = ["end" if name == "datetime" else name for name in table.headings]
     standard = replace(table, headings=[*headings, "station_id"], blocks=blocks, rank=Rank.RELAYED)
     fixed = Conventions(decimal="point", period=conventions.period)
-    for rows in Melting(standard, fixed, report, covariates, verified=False):
+    for rows in ReadingExtractor(standard, fixed, report, covariates, verified=False):
         yield rows | {"rank": ranks.pop()}
 
 
-ARCHIVE = Network("OpenAQ's archive", _is_archive, _read_readings, _read_stations)
+ARCHIVE = NetworkFormat("OpenAQ's archive", _is_archive, _read_readings, _read_stations)

@@ -12,37 +12,37 @@ from airassim.core.rank import Rank
 from airassim.core.species import SPECIES
 from airassim.core.steps import format_time, from_epoch, parse_time, to_epoch
 from airassim.readers.conventions import Conventions
-from airassim.readers.networks.network import (
-    Entry,
-    Network,
+from airassim.readers.load_report import LoadReport
+from airassim.readers.networks.network_format import (
+    NetworkFormat,
+    StationEntry,
+    build_station_list,
     distinct_rows,
     has_headings,
-    number,
-    overrule,
-    station_list,
+    note_ignored_time_options,
+    number_or_nan,
 )
-from airassim.readers.tables.account import Account
-from airassim.readers.tables.covariates import Covariates, percent
-from airassim.readers.tables.readings import Rows
-from airassim.readers.tables.stations import StationList, parse_id
-from airassim.readers.tables.substances import OTHER
-from airassim.readers.tables.table import Piece, Table, UnsuitedError
+from airassim.readers.tables.covariate_collector import CovariateCollector, screen_humidity
+from airassim.readers.tables.readings import ReadingRows
+from airassim.readers.tables.species_names import OTHER_SUBSTANCE
+from airassim.readers.tables.stations import StationList, parse_station_id
+from airassim.readers.tables.table import Table, TablePiece, WrongTableError
 
 PARTICLES = {"P1": "PM10", "P2": "PM2.5"}
 QUARTER_S = 900
-RAW = ["station_id", "sensor", "species", "time", "value"]
+RAW_COLUMNS = ["station_id", "sensor", "species", "time", "value"]
 _IN_THE_FEED = PARTICLES | {"humidity": HUMIDITY_KEY}
 _COLUMNS = _IN_THE_FEED | {"temperature": "T2M"}
 _VALID_RANGES = {
     **{species: (0, ceiling) for species, ceiling in CEILINGS.items()},
-    "T2M": SPECIES["T2M"].plausible,
+    "T2M": SPECIES["T2M"].plausible_range,
     HUMIDITY_KEY: (0, np.inf),
 }
 """The range of valid values, without its upper end, at which a failed or dirty SDS011 sticks."""
 _LIVE = "sensor.community's live feed"
 
 
-def parse_live(document: Any) -> list[Entry]:
+def parse_live(document: Any) -> list[StationEntry]:
     """Return an entry for each record of an outdoor particle sensor or a hygrometer at its site.
 
     An entry's `values` are by species, and by the humidity's key.
@@ -76,7 +76,7 @@ def parse_live(document: Any) -> list[Entry]:
     return [entry for entry in entries if entry["station_id"] in locations]
 
 
-def is_hygrometer(entry: Entry) -> bool:
+def is_hygrometer(entry: StationEntry) -> bool:
     return set(entry["values"]) == {HUMIDITY_KEY}
 
 
@@ -85,7 +85,7 @@ def _sensor_name(kind: str, number: object) -> str:
     return f"{kind.lower()}_sensor_{number}"
 
 
-def table_of_answer(name: str, document: Any) -> Table:
+def table_from_response(name: str, document: Any) -> Table:
     """Turn a saved response of the live feed into a table with the archive's columns."""
     rows = [
         {
@@ -100,40 +100,48 @@ def table_of_answer(name: str, document: Any) -> Table:
         for entry in parse_live(document)
     ]
     if not rows:
-        raise UnsuitedError("has no record of an outdoor particle sensor")
-    return Table.of(name, _LIVE, pd.DataFrame(rows), rank=Rank.RELAYED)
+        raise WrongTableError("has no record of an outdoor particle sensor")
+    return Table.from_frame(name, _LIVE, pd.DataFrame(rows), rank=Rank.RELAYED)
 
 
 def raw_readings(table: Table) -> Iterator[pd.DataFrame]:
     """Yield a table's instantaneous readings, with the `RAW_COLUMNS`."""
     if not ARCHIVE.recognises(table):
-        table.lacks("'timestamp', or another of those in sensor.community's archive")
+        table.fail_missing_column("'timestamp', or another of those in sensor.community's archive")
     if not (present := [name for name in _COLUMNS if name in table.headings]):
-        table.lacks("of particles, of temperature or of humidity")
+        table.fail_missing_column("of particles, of temperature or of humidity")
     return (_parse_piece(piece, present) for piece in table.pieces())
 
 
-def _parse_piece(piece: Piece, present: list[str]) -> pd.DataFrame:
+def _parse_piece(piece: TablePiece, present: list[str]) -> pd.DataFrame:
     column = piece.table.headings.index
-    texts = piece.named({"sensor_type": "kind", "sensor_id": "id"})
+    texts = piece.texts_by_heading({"sensor_type": "kind", "sensor_id": "id"})
     shared = {
-        "station_id": piece.parsed(column("location"), lambda text: parse_id(f"sc-{text}")),
+        "station_id": piece.parse_cells(
+            column("location"), lambda text: parse_station_id(f"sc-{text}")
+        ),
         "sensor": list(map(_sensor_name, texts["kind"], texts["id"])),
-        "time": piece.parsed(column("timestamp"), lambda text: to_epoch(parse_time(text)), int),
+        "time": piece.parse_cells(
+            column("timestamp"), lambda text: to_epoch(parse_time(text)), int
+        ),
     }
-    values = {_COLUMNS[name]: piece.parsed(column(name), number, float) for name in present}
+    values = {
+        _COLUMNS[name]: piece.parse_cells(column(name), number_or_nan, float) for name in present
+    }
     parts = [pd.DataFrame(shared | {"species": s, "value": value}) for s, value in values.items()]
-    if piece.table.form == _LIVE:
+    if piece.table.format_name == _LIVE:
         # The feed's records are of several kinds of sensor, so each leaves some columns empty.
-        filled = (piece.parsed(column(name), bool, bool) for name in present)
+        filled = (piece.parse_cells(column(name), bool, bool) for name in present)
         parts = [part[rows] for part, rows in zip(parts, filled, strict=True)]
-    return pd.concat(parts, ignore_index=True)[RAW]
+    return pd.concat(parts, ignore_index=True)[RAW_COLUMNS]
 
 
 def quarter_sums(raw: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     """Return the `sum` and `count` of valid readings in each quarter-hour, by `by` and `time`."""
     values = raw["value"].to_numpy(float)
-    raw = raw.assign(value=np.where(raw["species"] == HUMIDITY_KEY, percent(values), values))
+    raw = raw.assign(
+        value=np.where(raw["species"] == HUMIDITY_KEY, screen_humidity(values), values)
+    )
     low, high = (
         raw["species"].map({s: r[end] for s, r in _VALID_RANGES.items()}) for end in (0, 1)
     )
@@ -142,14 +150,14 @@ def quarter_sums(raw: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     return quarters.groupby([*by, "time"])["value"].agg(["sum", "count"])
 
 
-def means_of(sums: pd.DataFrame) -> pd.DataFrame:
+def means_from_sums(sums: pd.DataFrame) -> pd.DataFrame:
     return (sums["sum"] / sums["count"]).round(3).rename("value").reset_index()
 
 
 def _read_readings(
-    table: Table, conventions: Conventions, report: Account, covariates: Covariates
-) -> Iterator[Rows]:
-    overrule(table, conventions)
+    table: Table, conventions: Conventions, report: LoadReport, covariates: CovariateCollector
+) -> Iterator[ReadingRows]:
+    note_ignored_time_options(table, conventions)
     by, parts, count = ["station_id", "sensor", "species"], [], 0
     for raw in raw_readings(table):
         parts.append(quarter_sums(raw, by))
@@ -157,34 +165,36 @@ def _read_readings(
     if not parts:
         return
     sums = pd.concat(parts).groupby([*by, "time"]).sum()
-    means = means_of(sums)
+    means = means_from_sums(sums)
     is_species = (means["species"] != HUMIDITY_KEY).to_numpy()
     invalid = count - sums["count"][is_species].sum()
     report.read += int(is_species.sum() + invalid)
     report.skip(invalid, "without a value or at the end of the sensor's range")
-    report.understood.append("times: 'timestamp', in UTC")
-    table.remark("its readings are averaged over quarter-hours, which count as the rows")
+    report.interpretation.append("times: 'timestamp', in UTC")
+    table.add_note("its readings are averaged over quarter-hours, which count as the rows")
     sensors = means.pop("sensor")
-    ranks = Rank.RELAYED if table.form == _LIVE else sensors.map(Rank.ARCHIVED.of_instrument)
+    ranks = Rank.RELAYED if table.format_name == _LIVE else sensors.map(Rank.ARCHIVED.of_instrument)
     means["rank"] = np.asarray(ranks, int)
 
-    def rows(selected: pd.DataFrame) -> Rows:
+    def rows(selected: pd.DataFrame) -> ReadingRows:
         columns = {name: selected[name].to_numpy() for name in selected.columns}
         return columns | {"period": QUARTER_S, "verified": False}
 
     for name, part in means.groupby("species"):
-        for request in covariates.named_by(HUMIDITY if name == HUMIDITY_KEY else str(name)):
-            covariates.add(request, rows(part) | {"species": OTHER})
+        for request in covariates.requests_matching(
+            HUMIDITY if name == HUMIDITY_KEY else str(name)
+        ):
+            covariates.add(request, rows(part) | {"species": OTHER_SUBSTANCE})
     yield rows(means[is_species])
 
 
 def _read_stations(table: Table) -> StationList:
     locations = distinct_rows(table, {"location": "station_id", "lon": "lon", "lat": "lat"})
     locations = locations.assign(station_id="sc-" + locations["station_id"], type="low-cost")
-    return station_list(table.name, locations, Rank.RELAYED)
+    return build_station_list(table.name, locations, Rank.RELAYED)
 
 
-ARCHIVE = Network(
+ARCHIVE = NetworkFormat(
     "a file of sensor.community",
     has_headings("sensor_id", "sensor_type", "location", "lat", "lon", "timestamp"),
     _read_readings,

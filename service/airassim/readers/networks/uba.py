@@ -11,22 +11,22 @@ from airassim.core.errors import InputError
 from airassim.core.rank import Rank
 from airassim.core.steps import HOUR, parse_time, to_epoch
 from airassim.readers.conventions import Conventions
-from airassim.readers.networks.network import (
-    Entry,
-    Network,
+from airassim.readers.load_report import LoadReport
+from airassim.readers.networks.network_format import (
+    NetworkFormat,
+    StationEntry,
+    build_station_list,
     distinct_rows,
-    number,
-    overrule,
-    station_list,
+    note_ignored_time_options,
+    number_or_nan,
 )
-from airassim.readers.tables.account import Account
-from airassim.readers.tables.covariates import Covariates
-from airassim.readers.tables.headings import role_of, split_unit
-from airassim.readers.tables.melting import Melting
-from airassim.readers.tables.readings import Rows
+from airassim.readers.tables.covariate_collector import CovariateCollector
+from airassim.readers.tables.extraction import ReadingExtractor
+from airassim.readers.tables.headings import heading_role, split_unit
+from airassim.readers.tables.readings import ReadingRows
+from airassim.readers.tables.species_names import parse_species_label
 from airassim.readers.tables.stations import StationList
-from airassim.readers.tables.substances import parse_label
-from airassim.readers.tables.table import Table, UnsuitedError
+from airassim.readers.tables.table import Table, WrongTableError
 
 COMPONENTS = {"PM10": 1, "CO": 2, "O3": 3, "SO2": 4, "NO2": 5, "PM2.5": 9}
 """UBA's code for each species."""
@@ -47,11 +47,11 @@ _EXPORT_CONVENTIONS = Conventions(timezone="Europe/Berlin", stamp="end", period=
 _MEASURES, _STATIONS = "UBA's measures", "UBA's list of stations"
 
 
-def unit_of(species: str) -> str:
+def species_unit(species: str) -> str:
     return "mg/m3" if species == "CO" else "ug/m3"
 
 
-def parse_stations(document: Any) -> list[Entry]:
+def parse_stations(document: Any) -> list[StationEntry]:
     return [
         {
             "number": str(row[0]),
@@ -81,34 +81,36 @@ def parse_measures(document: Any) -> pd.DataFrame:
 def _parse_row(row: list[Any]) -> Iterator[tuple[str | None, int, float]]:
     """Yield species, scope and value: once for `measures`, and for each species of `airquality`."""
     if not re.match(r"\d{4}-", str(row[0])):
-        yield _SPECIES.get(int(row[0])), int(row[1]), number(row[2])
+        yield _SPECIES.get(int(row[0])), int(row[1]), number_or_nan(row[2])
         return
     for component, value, *_ in row[3:]:
         species = _SPECIES.get(int(component))
-        yield species, HOURLY_MEAN if species in _HOURLY_IN_THE_INDEX else 0, number(value)
+        yield species, HOURLY_MEAN if species in _HOURLY_IN_THE_INDEX else 0, number_or_nan(value)
 
 
-def table_of_answer(name: str, document: Any) -> Table:
+def table_from_response(name: str, document: Any) -> Table:
     indices = document.get("indices")
     if isinstance(indices, list) and "station longitude" in indices:
-        return Table.of(name, _STATIONS, pd.DataFrame(parse_stations(document), dtype=object))
+        return Table.from_frame(
+            name, _STATIONS, pd.DataFrame(parse_stations(document), dtype=object)
+        )
     if isinstance(indices, list) or "data" not in document:
-        raise UnsuitedError("is one of UBA's lists of codes, with neither stations nor readings")
-    return Table.of(name, _MEASURES, parse_measures(document))
+        raise WrongTableError("is one of UBA's lists of codes, with neither stations nor readings")
+    return Table.from_frame(name, _MEASURES, parse_measures(document))
 
 
 def _read_stations(table: Table) -> StationList:
     if not table.headings:
-        raise UnsuitedError(f"{table.name}: lists no station")
+        raise WrongTableError(f"{table.name}: lists no station")
     entries = distinct_rows(table, {name: name for name in table.headings})
     aliases = dict(zip("uba-" + entries["number"], entries["station_id"], strict=True))
-    return station_list(table.name, entries, Rank.NATIONAL, aliases)
+    return build_station_list(table.name, entries, Rank.NATIONAL, aliases)
 
 
 def _read_measures(
-    table: Table, conventions: Conventions, report: Account, _: Covariates
-) -> Iterator[Rows]:
-    overrule(table, conventions)
+    table: Table, conventions: Conventions, report: LoadReport, _: CovariateCollector
+) -> Iterator[ReadingRows]:
+    note_ignored_time_options(table, conventions)
     rows = distinct_rows(table, {name: name for name in table.headings})
     daily = rows["scope"] == str(_DAILY_MEAN)
     means = (daily | (rows["scope"] == str(HOURLY_MEAN))) & (rows["species"] != "")
@@ -121,11 +123,11 @@ def _read_measures(
         # A request by code is answered under that code.
         station_id=rows["number"].str.replace(r"^(?=\d+$)", "uba-", regex=True),
         start=starts.where(~daily, days),
-        unit=rows["species"].map(unit_of),
+        unit=rows["species"].map(species_unit),
         period=daily.map({True: "1d", False: "1h"}),
     )
-    table = Table.of(table.name, table.form, standard[means], rank=Rank.NATIONAL)
-    yield from Melting(table, Conventions(decimal="point"), report, verified=False)
+    table = Table.from_frame(table.name, table.format_name, standard[means], rank=Rank.NATIONAL)
+    yield from ReadingExtractor(table, Conventions(decimal="point"), report, verified=False)
 
 
 def _is_export(table: Table) -> bool:
@@ -134,27 +136,29 @@ def _is_export(table: Table) -> bool:
 
 
 def _read_export(
-    table: Table, conventions: Conventions, report: Account, _: Covariates
-) -> Iterator[Rows]:
+    table: Table, conventions: Conventions, report: LoadReport, _: CovariateCollector
+) -> Iterator[ReadingRows]:
     """Yield the hourly means of a CSV export, which labels each hour by its end."""
-    overrule(table, conventions)
-    headings = [heading if role_of(heading) else "" for heading in table.headings]
+    note_ignored_time_options(table, conventions)
+    headings = [heading if heading_role(heading) else "" for heading in table.headings]
     for column, heading in enumerate(table.headings):
         if not (found := _EXPORTED.fullmatch(heading)):
             continue
-        label = parse_label(found["name"])
+        label = parse_species_label(found["name"])
         if _HOURLY.fullmatch(found["scope"]) and label.species:
             headings[column] = f"{label.species} in {split_unit(heading)[1]}"
         else:
             cause = "not a species" if _HOURLY.fullmatch(found["scope"]) else "not an hourly mean"
-            table.remark(f"the column {heading!r} is not read, since it is {cause}")
-    if not any(parse_label(heading).species for heading in headings):
+            table.add_note(f"the column {heading!r} is not read, since it is {cause}")
+    if not any(parse_species_label(heading).species for heading in headings):
         raise InputError(f"{table.name}: has no hourly means, only running means or maxima")
     standard = replace(table, headings=headings, rank=Rank.NATIONAL)
     fixed = _EXPORT_CONVENTIONS.model_copy(update={"decimal": conventions.decimal})
-    yield from Melting(standard, fixed, report, verified=False)
+    yield from ReadingExtractor(standard, fixed, report, verified=False)
 
 
-EXPORT = Network("UBA's CSV export", _is_export, _read_export)
-MEASURES = Network(_MEASURES, lambda table: table.form == _MEASURES, _read_measures)
-STATIONS = Network(_STATIONS, lambda table: table.form == _STATIONS, stations=_read_stations)
+EXPORT = NetworkFormat("UBA's CSV export", _is_export, _read_export)
+MEASURES = NetworkFormat(_MEASURES, lambda table: table.format_name == _MEASURES, _read_measures)
+STATIONS = NetworkFormat(
+    _STATIONS, lambda table: table.format_name == _STATIONS, stations=_read_stations
+)

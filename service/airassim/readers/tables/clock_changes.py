@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from airassim.core.arrays import Booleans, Integers
 
-SKIPPED = -2
+NONEXISTENT = -2
 """The value of `fold` for a local time that the change in spring skips."""
-AT_THE_SKIP = -1
+ENDS_AT_SPRING_CHANGE = -1
 """The value of `fold` for a period's end that is labelled by the clock before spring's change."""
 _NEARBY = 4 * 3600
 
@@ -29,12 +29,12 @@ def localise(wall: Integers, zone: tzinfo, ends: Booleans) -> tuple[Integers, In
     """
     early, late = _instants(wall, zone)
     skipped = early > late
-    fold = np.where(skipped, SKIPPED, late - early)
+    fold = np.where(skipped, NONEXISTENT, late - early)
     if ends.any():
         just_early, just_late = (instant + 1 for instant in _instants(wall - 1, zone))
         twice = ends & (just_early < just_late)
         early, fold = np.where(twice, just_early, early), np.where(twice, late - just_early, fold)
-        fold[ends & skipped & (just_early == just_late)] = AT_THE_SKIP
+        fold[ends & skipped & (just_early == just_late)] = ENDS_AT_SPRING_CHANGE
     return early, fold
 
 
@@ -57,7 +57,7 @@ def _instants(wall: Integers, zone: tzinfo) -> tuple[Integers, Integers]:
     return early[codes], late[codes]
 
 
-def unfold(rows: NDArray[Any]) -> Booleans:
+def resolve_repeated_hours(rows: NDArray[Any]) -> Booleans:
     """Correct in place the `time` of rows in autumn's repeated hour, and mark those left ambiguous.
 
     The rows must be sorted by `series`, and within each series keep the order of their files.

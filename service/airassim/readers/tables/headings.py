@@ -8,7 +8,7 @@ from typing import Self
 
 from airassim.core.errors import InputError
 from airassim.core.time_zones import fixed_offset
-from airassim.readers.names import plain
+from airassim.readers.names import normalise_name
 
 _NAMES = {
     "station_id": "stationid stationcode eoicode eoi stationscode stationsid stationskennung "
@@ -56,7 +56,7 @@ _ROLES = {
     for role, names in _NAMES.items()
     for order, name in enumerate(names.split())
 }
-TIMES = ("start", "time", "date", "start_date", "day", "end", "end_date")
+TIME_ROLES = ("start", "time", "date", "start_date", "day", "end", "end_date")
 """The roles of columns that give a time. A table of readings needs one of them."""
 
 _UNIT = re.compile(
@@ -82,7 +82,7 @@ def split_unit(text: str) -> tuple[str, str | None]:
     return rest.strip(" _,:/"), re.sub(r"g_?m3", "g/m3", found[1])
 
 
-def zone_in(heading: str) -> int | None:
+def heading_utc_offset(heading: str) -> int | None:
     """Return the seconds ahead of UTC that a heading such as `Zeit (MEZ)` states, or None.
 
     A heading with changing clocks, such as `Zeit (MEZ/MESZ)`, states no offset.
@@ -97,17 +97,17 @@ def zone_in(heading: str) -> int | None:
     return fixed_offset(zones[0][0].replace(" ", "").replace("\N{MINUS SIGN}", "-"))
 
 
-def bracketed(heading: str) -> str | None:
+def text_in_brackets(heading: str) -> str | None:
     found = _BRACKETED.search(heading)
     return found[0][1:-1].strip() if found else None
 
 
-def unbracketed(heading: str) -> str:
+def without_brackets(heading: str) -> str:
     return _BRACKETED.sub("", heading)
 
 
 @lru_cache(maxsize=4096)
-def role_of(heading: str) -> tuple[str, int] | None:
+def heading_role(heading: str) -> tuple[str, int] | None:
     """Return a heading's role and its priority within that role, or None.
 
     The lowest priority wins.
@@ -115,9 +115,9 @@ def role_of(heading: str) -> tuple[str, int] | None:
     if len(heading) > 200:
         return None
     text = _ZONE.sub("", split_unit(heading)[0])
-    found = _ROLES.get(plain(text)) or _ROLES.get(plain(unbracketed(text)))
+    found = _ROLES.get(normalise_name(text)) or _ROLES.get(normalise_name(without_brackets(text)))
     if found and found[0] in ("time", "hour", "date"):
-        words = plain(" ".join(_BRACKETED.findall(text)))
+        words = normalise_name(" ".join(_BRACKETED.findall(text)))
         for edge, marks in (("end", "end|bis"), ("start", "start|begin|anfang|von")):
             if re.search(marks, words):
                 return f"{edge}_date" if found[0] == "date" else edge, 0
@@ -125,30 +125,38 @@ def role_of(heading: str) -> tuple[str, int] | None:
 
 
 @dataclass(frozen=True)
-class Header:
+class TableHeader:
     """The column that plays each role in a table, such as `station_id`, `time` or `value`."""
 
     columns: dict[str, int]
     """Each role's column, by position."""
 
     @classmethod
-    def of(cls, headings: Sequence[str]) -> Self:
+    def from_headings(cls, headings: Sequence[str]) -> Self:
         by_role: dict[str, list[tuple[int, int]]] = {}
         for column, heading in enumerate(headings):
-            if found := role_of(heading):
+            if found := heading_role(heading):
                 by_role.setdefault(found[0], []).append((found[1], column))
         for role, candidates in by_role.items():
             candidates.sort()
-            names = [plain(headings[c]) for order, c in candidates if order == candidates[0][0]]
+            names = [
+                normalise_name(headings[c]) for order, c in candidates if order == candidates[0][0]
+            ]
             # A table may give its times twice, in two time zones.
-            rivals = len(names) - len(set(names)) if role in TIMES else len(names) - 1
+            rivals = len(names) - len(set(names)) if role in TIME_ROLES else len(names) - 1
             if rivals and role not in ("comment", "unit"):
                 raise InputError(f"the header has the column {headings[candidates[1][1]]!r} twice")
         columns = {role: candidates[0][1] for role, candidates in by_role.items()}
         if "station_id" not in columns and "name" in columns:
             columns["station_id"] = columns["name"]
         for *_, column in by_role.get("station_id", [])[1:]:
-            if plain(headings[column]) in ("station", "site", "messstelle", "standort", "location"):
+            if normalise_name(headings[column]) in (
+                "station",
+                "site",
+                "messstelle",
+                "standort",
+                "location",
+            ):
                 columns.setdefault("name", column)
         return cls(columns)
 

@@ -5,18 +5,18 @@ from typing import Any
 
 import pandas as pd
 
-from airassim.core.errors import InputError, located
-from airassim.core.limits import within
-from airassim.readers.tables.table import Table, UnsuitedError
+from airassim.core.errors import InputError, prefix_errors
+from airassim.core.size_limits import check_limit
+from airassim.readers.tables.table import Table, WrongTableError
 
 _LISTS = ("features", "stations", "observations")
 _MOST_KEYS = 200
 
 
 def json_table(name: str, document: Any) -> Table:
-    with located(name):
+    with prefix_errors(name):
         frame = _to_frame(document)
-    return Table.of(name, "JSON", frame, row_word="item")
+    return Table.from_frame(name, "JSON", frame, row_word="item")
 
 
 def _to_frame(document: Any) -> pd.DataFrame:
@@ -29,9 +29,11 @@ def _to_frame(document: Any) -> pd.DataFrame:
         shared = {key: _to_scalar(value) for key, value in document.items() if key == "station_id"}
         document = next((document[key] for key in _LISTS if key in document), [document])
     if not (isinstance(document, list) and document):
-        raise UnsuitedError("the JSON is not a list of one or more objects")
+        raise WrongTableError("the JSON is not a list of one or more objects")
     rows = [shared | _item_to_row(item, number) for number, item in enumerate(document, 1)]
-    within(_MOST_KEYS, len({key for row in rows for key in row}), "different keys in its items")
+    check_limit(
+        _MOST_KEYS, len({key for row in rows for key in row}), "different keys in its items"
+    )
     return pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
 
 

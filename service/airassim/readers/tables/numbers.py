@@ -15,7 +15,7 @@ from airassim.core.arrays import Floats
 from airassim.core.errors import InputError
 from airassim.readers.conventions import Conventions
 from airassim.readers.number_text import MISSING_NUMBERS, parse_number, screen_number
-from airassim.readers.tables.table import Piece, text_of
+from airassim.readers.tables.table import TablePiece, cell_text
 
 _MARKS = {"point": ".", "comma": ","}
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -27,25 +27,27 @@ _ENOUGH_ALIKE = 4
 """If this many numbers all have three digits after the same mark, it is the decimal mark."""
 
 
-class Numbers:
+class NumberReader:
     """The reader of numbers in those columns of one table that share a decimal mark."""
 
     def __init__(self, columns: Sequence[int], conventions: Conventions) -> None:
         self._columns = columns
         self._mark = _MARKS.get(conventions.decimal or "")
 
-    def read(self, piece: Piece, column: int | None, *, small: bool = False) -> Floats:
+    def read(self, piece: TablePiece, column: int | None, *, small: bool = False) -> Floats:
         """Parse a column, with NaN for missing values. `small` numbers have no thousands mark."""
         if column is not None and piece.columns[column].dtype.kind in "fiu":
             values = np.array(piece.columns[column].to_numpy(float, na_value=np.nan))
             if not (np.abs(values) >= 1e30).any():
                 return np.where(np.isin(values, MISSING_NUMBERS), np.nan, values)
-        return piece.parsed(column, partial(self._parse, piece, small), float, lambda cell: cell)
+        return piece.parse_cells(
+            column, partial(self._parse, piece, small), float, lambda cell: cell
+        )
 
-    def _parse(self, piece: Piece, small: bool, cell: Any) -> float:
+    def _parse(self, piece: TablePiece, small: bool, cell: Any) -> float:
         if isinstance(cell, float | np.floating):
             return screen_number(float(cell), cell)
-        text = text_of(cell).replace("\N{MINUS SIGN}", "-")
+        text = cell_text(cell).replace("\N{MINUS SIGN}", "-")
         if small:
             return parse_number(text.removesuffix("°").replace(",", "."))
         if ambiguous := _AMBIGUOUS.fullmatch(text):
@@ -58,7 +60,7 @@ class Numbers:
         digits = re.sub(r"[^\d+-]", "", parts["whole"])
         return parse_number(f"{digits}.{parts['fraction'] or ''}{parts['power'] or ''}")
 
-    def _infer_decimal_mark(self, piece: Piece, text: str, mark: str) -> str:
+    def _infer_decimal_mark(self, piece: TablePiece, text: str, mark: str) -> str:
         """Infer the decimal mark from the other numbers, or else from the table's separator."""
         alike, whole = set[str](), False
         for part in chain([piece], piece.table.pieces()):
@@ -81,7 +83,7 @@ class Numbers:
         )
 
 
-def _text_cells(piece: Piece, column: int) -> list[str]:
+def _text_cells(piece: TablePiece, column: int) -> list[str]:
     """Return a column's distinct text cells. A workbook's numeric cells show no decimal mark."""
     return [cell.strip() for cell in set(piece.columns[column]) if isinstance(cell, str)]
 

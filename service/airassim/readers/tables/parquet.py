@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from airassim.core.errors import InputError, located
-from airassim.core.limits import MOST_READINGS, check_unpacking, within
+from airassim.core.errors import InputError, prefix_errors
+from airassim.core.size_limits import MAX_READINGS, check_limit, check_unpacking
 from airassim.readers.tables.table import Block, Table, rows_at_once
 
 
@@ -29,11 +29,11 @@ def parquet_table(name: str, source: Path | bytes) -> Table:
         except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
             raise InputError(f"{name}: not a readable Parquet file: {error}") from None
 
-    with opened() as file, located(name):
+    with opened() as file, prefix_errors(name):
         about = file.metadata
         groups = map(about.row_group, range(about.num_row_groups))
         unpacked = sum(group.total_byte_size for group in groups)
-        within(MOST_READINGS, about.num_rows, "rows")
+        check_limit(MAX_READINGS, about.num_rows, "rows")
         size = len(source) if isinstance(source, bytes) else source.stat().st_size
         # A run of equal values takes no room even when unpacked, so each row counts as a byte.
         check_unpacking(size, max(unpacked, about.num_rows))

@@ -9,14 +9,14 @@ from airassim.core.arrays import Booleans, Floats
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError
 from airassim.core.sites import to_xyz_km
-from airassim.readers.names import listed
+from airassim.readers.names import list_names
 from airassim.readers.tables.stations import StationList
 
 _FAR_KM, _NEAR_KM = 1000.0, 250.0
 _SWAPPED_HINT = "; swapped, they would lie within "
 
 
-def screened(stations: StationList, areas: Sequence[Bounds] = ()) -> StationList:
+def screen_positions(stations: StationList, areas: Sequence[Bounds] = ()) -> StationList:
     """Drop the stations whose position is surely wrong, and add notes on suspicious ones.
 
     `areas` are the regions to be mapped, if known. A station within one of them is always kept.
@@ -63,6 +63,6 @@ def _within(areas: Sequence[Bounds], lon: Floats, lat: Floats) -> Booleans:
 
 def _note_stations(stations: StationList, rows: Booleans, what: str) -> None:
     if rows.any():
-        stations.account.remark(
-            f"for {listed(map(repr, stations.rows['station_id'][rows]))} {what}"
+        stations.report.add_note(
+            f"for {list_names(map(repr, stations.rows['station_id'][rows]))} {what}"
         )

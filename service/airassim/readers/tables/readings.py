@@ -9,10 +9,10 @@ import pandas as pd
 from airassim.core.arrays import Booleans
 from airassim.core.covariates import PREFIX
 from airassim.core.errors import InputError
-from airassim.readers.tables.account import Account
+from airassim.readers.load_report import LoadReport
 from airassim.readers.tables.stations import StationList
 
-Rows = dict[str, Any]
+ReadingRows = dict[str, Any]
 """Readings as columns: `station_id, species, time, period, value, verified, rank`.
 
 Each column is an array, or one value for all rows. Further columns may say how the times were
@@ -27,10 +27,10 @@ _HINTS = {
 
 
 @dataclass(frozen=True)
-class Readings:
+class LoadedReadings:
     """The readings of one load, with its report, its covariates and any stations in its files."""
 
-    account: Account
+    report: LoadReport
     series: pd.DataFrame
     """The distinct pairs of `station_id` and `species`."""
     batches: Callable[[], Iterator[pd.DataFrame]]
@@ -44,13 +44,13 @@ class Readings:
     """
     stations: Sequence[StationList] = ()
     """The stations whose positions a network's file gives along with its readings."""
-    covariates: Mapping[str, "Readings"] = field(default_factory=dict)
+    covariates: Mapping[str, "LoadedReadings"] = field(default_factory=dict)
     """The covariates that were requested and found, by key. The key is also their `species`."""
-    offered: Sequence[str] = ()
+    covariate_candidates: Sequence[str] = ()
     """The names in the tables that could be requested as covariates."""
 
     @classmethod
-    def of(cls, name: str, rows: pd.DataFrame) -> Self:
+    def from_rows(cls, name: str, rows: pd.DataFrame) -> Self:
         """Wrap rows of species and covariates whose periods are all known."""
         keys = [key for key in rows["species"].unique() if key.startswith(PREFIX)]
         covariates = {key: cls._from_one_table(name, rows[rows["species"] == key]) for key in keys}
@@ -59,17 +59,17 @@ class Readings:
 
     @classmethod
     def _from_one_table(cls, name: str, rows: pd.DataFrame) -> Self:
-        report = Account(name, int(rows["value"].notna().sum()))
+        report = LoadReport(name, int(rows["value"].notna().sum()))
         rows = rows.assign(period_stated=True, period_evident=True, ends=False)
         series = rows[["station_id", "species"]].drop_duplicates()
         return cls(report, series, lambda: iter([rows]))
 
     @property
     def name(self) -> str:
-        return self.account.name
+        return self.report.name
 
     @property
-    def parts(self) -> list["Readings"]:
+    def with_covariates(self) -> list["LoadedReadings"]:
         """These readings, followed by those of each covariate."""
         return [self, *self.covariates.values()]
 
@@ -82,25 +82,25 @@ class Readings:
         """All the batches as one table in memory."""
         return pd.concat(self.batches(), ignore_index=True)
 
-    def where(self, keep: Callable[[pd.DataFrame], Booleans], report: Account) -> Self:
+    def where(self, keep: Callable[[pd.DataFrame], Booleans], report: LoadReport) -> Self:
         """Return the rows that `keep` marks in each batch, under the given report."""
         return replace(
-            self, account=report, batches=lambda: (rows[keep(rows)] for rows in self.batches())
+            self, report=report, batches=lambda: (rows[keep(rows)] for rows in self.batches())
         )
 
     def count(self) -> int:
         """Count the readings that have a value."""
         return sum(int(rows["value"].notna().sum()) for rows in self.batches())
 
-    def of_species(self, name: str) -> Self:
+    def for_species(self, name: str) -> Self:
         """Return one species' readings.
 
         The others were not asked for, so do not count as skipped.
         """
-        selected = self.where(lambda rows: (rows["species"] == name).to_numpy(), self.account)
+        selected = self.where(lambda rows: (rows["species"] == name).to_numpy(), self.report)
         return replace(selected, series=self.series[self.series["species"] == name])
 
-    def of_stations(self, known: Collection[str], listed_in: str, *, needed: bool = True) -> Self:
+    def for_stations(self, known: Collection[str], listed_in: str, *, needed: bool = True) -> Self:
         """Return the readings of the `known` stations, and count the others as skipped.
 
         `listed_in` names the list of stations in messages. If `needed`, it is an error that all
@@ -108,14 +108,14 @@ class Readings:
         """
         unknown_ids = sorted(self.station_ids.difference(known))
         if not unknown_ids:
-            return replace(self, account=self.account.copy())
+            return replace(self, report=self.report.copy())
         example = f"such as {unknown_ids[0]!r}{_unknown_id_hint(unknown_ids[0], known)}"
         if needed and len(unknown_ids) == len(self.station_ids):
             raise InputError(
                 f"{self.name}: all readings are from stations that are not in {listed_in}, "
                 f"{example}"
             )
-        report = self.account.copy()
+        report = self.report.copy()
         skipped = self.where(lambda rows: rows["station_id"].isin(unknown_ids).to_numpy(), report)
         reason = f"of stations that are not in {listed_in}"
         report.skip(skipped.count(), reason, f"{len(unknown_ids):,} unknown, {example}")

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from airassim.core.arrays import Integers
-from airassim.core.limits import MB
+from airassim.core.size_limits import MB
 
 ROWS_AT_ONCE = 500_000
 

@@ -11,18 +11,18 @@ import numpy as np
 import pandas as pd
 
 from airassim.core.arrays import Booleans
-from airassim.core.errors import InputError, located
-from airassim.core.limits import MOST_STATIONS, within
+from airassim.core.errors import InputError, prefix_errors
 from airassim.core.rank import Rank
-from airassim.core.sites import TYPES, URBANITY
+from airassim.core.sites import STATION_TYPES, URBANITY_OF_AREA
+from airassim.core.size_limits import MAX_STATIONS, check_limit
 from airassim.readers.conventions import Conventions
-from airassim.readers.names import listed
+from airassim.readers.load_report import LoadReport
+from airassim.readers.names import list_names
 from airassim.readers.number_text import MISSING
-from airassim.readers.tables.account import Account
-from airassim.readers.tables.clock import lone_times
-from airassim.readers.tables.headings import bracketed
-from airassim.readers.tables.numbers import Numbers
-from airassim.readers.tables.table import Piece, Table
+from airassim.readers.tables.headings import text_in_brackets
+from airassim.readers.tables.numbers import NumberReader
+from airassim.readers.tables.table import Table, TablePiece
+from airassim.readers.tables.time_columns import parse_optional_times
 
 COLUMNS = ("station_id", "lon", "lat", "altitude", "type", "area", "name", "moved")
 RANGES = {"lon": (-180, 360), "lat": (-90, 90), "altitude": (-500, 9000)}
@@ -51,7 +51,7 @@ _LONGEST_ID, _LONGEST_NAME = 128, 500
 class StationList:
     """A validated table of stations, with the report on how it was read."""
 
-    account: Account
+    report: LoadReport
     rows: pd.DataFrame
     """One row for each station, with the `COLUMNS`."""
     rank: Rank = Rank.OWN
@@ -60,26 +60,26 @@ class StationList:
 
     @property
     def name(self) -> str:
-        return self.account.name
+        return self.report.name
 
     def without(self, rows: Booleans, reason: str, hint: str = "") -> Self:
         """Return the list without the marked rows, which count as skipped for the `reason`."""
         if not rows.any():
             return self
-        report, kept = self.account.copy(), self.rows[~rows].reset_index(drop=True)
-        report.skip(rows.sum(), reason, listed(map(repr, self.rows["station_id"][rows])) + hint)
+        report, kept = self.report.copy(), self.rows[~rows].reset_index(drop=True)
+        report.skip(rows.sum(), reason, list_names(map(repr, self.rows["station_id"][rows])) + hint)
         ids = set(kept["station_id"])
         aliases = {alias: name for alias, name in self.aliases.items() if name in ids}
-        return replace(self, account=report, rows=kept, aliases=aliases)
+        return replace(self, report=report, rows=kept, aliases=aliases)
 
     @classmethod
-    def joined(cls, lists: Sequence[Self], report: Account) -> Self:
+    def join(cls, lists: Sequence[Self], report: LoadReport) -> Self:
         """Join several lists into one. Of several rows for one station, the last wins."""
         for part in lists:
-            report.include(part.account)
+            report.merge(part.report)
         rows = pd.concat([part.rows for part in lists], ignore_index=True)
-        with located(report.name):
-            within(MOST_STATIONS, rows["station_id"].nunique(), "stations")
+        with prefix_errors(report.name):
+            check_limit(MAX_STATIONS, rows["station_id"].nunique(), "stations")
         aliases = {alias: name for part in lists for alias, name in part.aliases.items()}
         whole = cls(report, rows, min(part.rank for part in lists), aliases)
         whole = whole.without(rows.duplicated(keep="last").to_numpy(), "repeating another")
@@ -87,7 +87,7 @@ class StationList:
         return whole.without(clashes, "in conflict with a later duplicate")
 
     @classmethod
-    def by_rank(cls, lists: Iterable[Self]) -> list[Self]:
+    def join_by_rank(cls, lists: Iterable[Self]) -> list[Self]:
         """Join the lists of each rank, and so of each network.
 
         Repeated stations are not reported, since each of a network's files lists its stations
@@ -98,12 +98,12 @@ class StationList:
         for parts in (list(group) for _, group in ranked):
             rows = pd.concat([part.rows for part in parts], ignore_index=True)
             rows = rows.drop_duplicates("station_id", keep="last")
-            report = Account(listed(part.name for part in parts), len(rows))
+            report = LoadReport(list_names(part.name for part in parts), len(rows))
             results.append(cls(report, rows, parts[0].rank))
         return results
 
 
-def parse_id(written: str) -> str:
+def parse_station_id(written: str) -> str:
     """Validate a station's id, and normalise its Unicode so that ids that look alike are equal."""
     if not (text := unicodedata.normalize("NFC", written).replace("\N{NO-BREAK SPACE}", " ")):
         raise InputError("the station id is empty")
@@ -112,16 +112,16 @@ def parse_id(written: str) -> str:
     return text
 
 
-def stations_in(table: Table, conventions: Conventions) -> StationList:
+def parse_station_table(table: Table, conventions: Conventions) -> StationList:
     """Read a table as a list of stations, and refuse a station listed twice with other details."""
-    header, report = table.header, Account(table.name)
+    header, report = table.header, LoadReport(table.name)
     if absent := [role for role in COLUMNS[:3] if role not in header]:
-        table.lacks(", ".join(map(repr, absent)))
+        table.fail_missing_column(", ".join(map(repr, absent)))
     for role, (pattern, required) in _WRONG_UNITS.items():
         heading = table.headings[header.columns[role]] if role in header else ""
-        if re.search(pattern, bracketed(heading) or "", re.IGNORECASE):
+        if re.search(pattern, text_in_brackets(heading) or "", re.IGNORECASE):
             raise InputError(f"{table.name}: the column {heading!r} must be in {required}")
-    numbers = Numbers([header.columns[role] for role in RANGES if role in header], conventions)
+    numbers = NumberReader([header.columns[role] for role in RANGES if role in header], conventions)
     rows = pd.DataFrame(columns=list(COLUMNS)).astype(dict.fromkeys(RANGES, float))
     for piece in table.pieces():
         new = _parse_piece(piece, numbers, conventions)
@@ -132,23 +132,27 @@ def stations_in(table: Table, conventions: Conventions) -> StationList:
             piece.fail(clash, header["station_id"], cause)
         report.read += len(new)
         report.skip(
-            repeats.sum(), "repeating another", piece.first(repeats[-len(new) :], table.name)
+            repeats.sum(), "repeating another", piece.example(repeats[-len(new) :], table.name)
         )
         rows = rows[~repeats].reset_index(drop=True)
-        with located(table.name):
-            within(MOST_STATIONS, len(rows), "stations")
+        with prefix_errors(table.name):
+            check_limit(MAX_STATIONS, len(rows), "stations")
     origins = (
         f"{role} from {table.headings[header.columns[role]]!r}"
         for role in COLUMNS
         if role in header
     )
-    report.understood.append(f"columns: {', '.join(origins)}")
+    report.interpretation.append(f"columns: {', '.join(origins)}")
     return StationList(report, rows, table.rank)
 
 
-def _parse_piece(piece: Piece, numbers: Numbers, conventions: Conventions) -> pd.DataFrame:
+def _parse_piece(
+    piece: TablePiece, numbers: NumberReader, conventions: Conventions
+) -> pd.DataFrame:
     header = piece.table.header
-    rows = pd.DataFrame({"station_id": piece.parsed(header["station_id"], parse_id)}, dtype=object)
+    rows = pd.DataFrame(
+        {"station_id": piece.parse_cells(header["station_id"], parse_station_id)}, dtype=object
+    )
     for role, (low, high) in RANGES.items():
         rows[role] = values = numbers.read(piece, header[role], small=role != "altitude")
         if role != "altitude" and np.isnan(values).any():
@@ -159,10 +163,10 @@ def _parse_piece(piece: Piece, numbers: Numbers, conventions: Conventions) -> pd
             hint = "; lon and lat may be swapped" if swapped else ""
             piece.fail(outside, header[role], f"{value:g} is not between {low} and {high}{hint}")
     rows["lon"] = rows["lon"].where(rows["lon"] <= 180, rows["lon"] - 360)
-    for role, known in (("type", TYPES), ("area", URBANITY)):
+    for role, known in (("type", STATION_TYPES), ("area", URBANITY_OF_AREA)):
         rows[role] = _parse_labels(piece, role, known)
-    rows["name"] = pd.Series(piece.parsed(header["name"], _clean_name), dtype=object)
-    rows["moved"] = lone_times(piece, header["moved"], conventions)
+    rows["name"] = pd.Series(piece.parse_cells(header["name"], _clean_name), dtype=object)
+    rows["moved"] = parse_optional_times(piece, header["moved"], conventions)
     return rows
 
 
@@ -170,16 +174,16 @@ def _clean_name(text: str) -> str | None:
     return text[:_LONGEST_NAME].replace("\0", "").encode(errors="replace").decode() or None
 
 
-def _parse_labels(piece: Piece, role: str, known: Iterable[str]) -> pd.Series:
+def _parse_labels(piece: TablePiece, role: str, known: Iterable[str]) -> pd.Series:
     """Parse the station types or area types. An unknown one counts as undeclared, with a note."""
 
     def normalise(text: str) -> str | None:
         label = text.lower().replace("_", "-").replace(" ", "-")
         return None if label in MISSING or label == "unknown" else _SYNONYMS.get(label, label)
 
-    labels = pd.Series(piece.parsed(piece.table.header[role], normalise), dtype=object)
+    labels = pd.Series(piece.parse_cells(piece.table.header[role], normalise), dtype=object)
     if (unknown := (labels.notna() & ~labels.isin(list(known))).to_numpy()).any():
-        piece.table.remark(
+        piece.table.add_note(
             f"{unknown.sum():,} with an unknown {role} such as {labels[unknown].iloc[0][:40]!r}, "
             f"taken as undeclared; known: {', '.join(known)} (first in {piece.place(unknown)})"
         )

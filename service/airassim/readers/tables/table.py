@@ -10,12 +10,12 @@ import pandas as pd
 from numpy.typing import DTypeLike, NDArray
 
 from airassim.core.arrays import Booleans, Integers
-from airassim.core.errors import InputError, located
-from airassim.core.limits import MOST_COLUMNS, within
+from airassim.core.errors import InputError, prefix_errors
 from airassim.core.rank import Rank
+from airassim.core.size_limits import MAX_COLUMNS, check_limit
 from airassim.readers.files import File
-from airassim.readers.names import listed
-from airassim.readers.tables.headings import Header
+from airassim.readers.names import list_names
+from airassim.readers.tables.headings import TableHeader
 
 TableSource = File | pd.DataFrame
 
@@ -25,7 +25,7 @@ Block = tuple[Sequence[Any], Integers]
 """Some consecutive rows of a table: an array for each column, and the rows' numbers."""
 
 
-class UnsuitedError(InputError):
+class WrongTableError(InputError):
     """The input is no table of the kind that is needed.
 
     Among other tables in an archive or a workbook, such input is passed over.
@@ -37,7 +37,7 @@ class Table:
     """A table's headings, and a way to read its rows as often as needed."""
 
     name: str
-    form: str
+    format_name: str
     """The format in words, such as "Parquet"."""
     headings: list[str]
     blocks: Callable[[], Iterator[Block]]
@@ -53,11 +53,11 @@ class Table:
     """Notes on how the table was read, which are complete once it has been read to its end."""
 
     def __post_init__(self) -> None:
-        with located(self.name):
-            within(MOST_COLUMNS, len(self.headings), "columns")
+        with prefix_errors(self.name):
+            check_limit(MAX_COLUMNS, len(self.headings), "columns")
 
     @classmethod
-    def of(cls, name: str, form: str, frame: pd.DataFrame, **details: Any) -> Self:
+    def from_frame(cls, name: str, form: str, frame: pd.DataFrame, **details: Any) -> Self:
         """Wrap a pandas table, whose index gives the rows' numbers."""
         size = rows_at_once(frame.shape[1])
 
@@ -69,22 +69,22 @@ class Table:
         return cls(name, form, list(map(str, frame.columns)), blocks, **details)
 
     @cached_property
-    def header(self) -> Header:
-        with located(self.name):
-            return Header.of(self.headings)
+    def header(self) -> TableHeader:
+        with prefix_errors(self.name):
+            return TableHeader.from_headings(self.headings)
 
-    def pieces(self) -> Iterator["Piece"]:
+    def pieces(self) -> Iterator["TablePiece"]:
         """Yield the rows a piece at a time. Each call rereads the table."""
-        return (Piece(self, *block) for block in self.blocks())
+        return (TablePiece(self, *block) for block in self.blocks())
 
-    def remark(self, text: str) -> None:
+    def add_note(self, text: str) -> None:
         """Add a note, which is kept once however often the table is read."""
         self.notes[text] = None
 
-    def lacks(self, what: str) -> NoReturn:
+    def fail_missing_column(self, what: str) -> NoReturn:
         """Raise a `WrongTableError` that names the missing column and lists those present."""
-        present = listed((repr(heading[:60]) for heading in self.headings), 12)
-        raise UnsuitedError(f"{self.name}: the header has no column {what}; it has {present}")
+        present = list_names((repr(heading[:60]) for heading in self.headings), 12)
+        raise WrongTableError(f"{self.name}: the header has no column {what}; it has {present}")
 
 
 def rows_at_once(width: int) -> int:
@@ -92,7 +92,7 @@ def rows_at_once(width: int) -> int:
 
 
 @dataclass(frozen=True)
-class Piece:
+class TablePiece:
     """Some consecutive rows of a table.
 
     Methods take a column by its position. None stands for a column that the table lacks, and reads
@@ -101,20 +101,20 @@ class Piece:
 
     table: Table
     columns: Sequence[Any]
-    numbers: Integers
+    row_numbers: Integers
 
     def __len__(self) -> int:
-        return len(self.numbers)
+        return len(self.row_numbers)
 
     def where(self, rows: Booleans) -> Self:
         columns = [column[rows] for column in self.columns]
-        return replace(self, columns=columns, numbers=self.numbers[rows])
+        return replace(self, columns=columns, row_numbers=self.row_numbers[rows])
 
     def place(self, rows: Booleans) -> str:
         """Name the first of the marked rows for a message, as in `line 12`."""
-        return f"{self.table.row_word} {self.numbers[int(rows.argmax())]}"
+        return f"{self.table.row_word} {self.row_numbers[int(rows.argmax())]}"
 
-    def first(self, rows: Booleans, load: str) -> str:
+    def example(self, rows: Booleans, load: str) -> str:
         """Name the first of the marked rows for a note, with its file unless that is the `load`."""
         file = "" if load == self.table.name else f"{self.table.name}, "
         return f"first in {file}{self.place(rows)}"
@@ -124,10 +124,10 @@ class Piece:
         heading = "" if column is None else f", column {self.table.headings[column][:60]}"
         raise InputError(f"{self.table.name}, {self.place(rows)}{heading}: {cause}")
 
-    def texts(self, column: int) -> list[str]:
-        return list(map(text_of, pd.factorize(self.columns[column])[1]))
+    def distinct_texts(self, column: int) -> list[str]:
+        return list(map(cell_text, pd.factorize(self.columns[column])[1]))
 
-    def parsed(
+    def parse_cells(
         self,
         column: int | None,
         parse: Callable[[Any], Any],
@@ -141,7 +141,7 @@ class Piece:
         if column is None:
             return np.repeat(np.array([parse("")], dtype), len(self))
         codes, distinct = pd.factorize(self.columns[column], use_na_sentinel=False)
-        results, prepare = np.empty(len(distinct), dtype), prepare or text_of
+        results, prepare = np.empty(len(distinct), dtype), prepare or cell_text
         for code, cell in enumerate(distinct):
             try:
                 results[code] = parse(prepare(cell))
@@ -151,14 +151,14 @@ class Piece:
                 self.fail(codes == code, column, str(error))
         return results[codes]
 
-    def named(self, names: dict[str, str]) -> pd.DataFrame:
+    def texts_by_heading(self, names: dict[str, str]) -> pd.DataFrame:
         """Return the text of some columns. `names` maps their headings to the result's columns."""
         columns = {new: self.table.headings.index(old) for old, new in names.items()}
-        texts = {name: self.parsed(column, str) for name, column in columns.items()}
-        return pd.DataFrame(texts, self.numbers, dtype=object)
+        texts = {name: self.parse_cells(column, str) for name, column in columns.items()}
+        return pd.DataFrame(texts, self.row_numbers, dtype=object)
 
 
-def text_of(cell: Any) -> str:
+def cell_text(cell: Any) -> str:
     """Return a cell as trimmed text, which is empty for a missing value."""
     if isinstance(cell, str):
         text = cell.strip()

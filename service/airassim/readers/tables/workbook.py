@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 from zipfile import ZipFile
 
-from airassim.core.errors import InputError, located
-from airassim.core.limits import MB, MOST_PARSED_WHOLE, within
-from airassim.readers.archive import check_size
+from airassim.core.errors import InputError, prefix_errors
+from airassim.core.size_limits import MAX_UNSTREAMED_BYTES, MB, check_limit
+from airassim.readers.archive import check_archive_size
 from airassim.readers.files import File
-from airassim.readers.tables.body import Row
-from airassim.readers.tables.framing import framed
+from airassim.readers.tables.data_rows import NumberedRow
+from airassim.readers.tables.header_search import table_from_rows
 from airassim.readers.tables.table import Table
 
 _LAST_ROW = 2**20
@@ -41,17 +41,17 @@ def worksheets(file: File, opened: ExitStack) -> list[Callable[[], Table]]:
     """Return a function that opens each visible worksheet. They work until `opened` closes."""
     from openpyxl import load_workbook
 
-    with _parsing(file), located(file), ZipFile(Path(file)) as archive:
-        check_size(archive, Path(file))
+    with _parsing(file), prefix_errors(file), ZipFile(Path(file)) as archive:
+        check_archive_size(archive, Path(file))
         whole = (e.file_size for e in archive.infolist() if "worksheets/sheet" not in e.filename)
-        within(MOST_PARSED_WHOLE // MB, sum(whole) / MB, "MB of texts, styles and pictures")
+        check_limit(MAX_UNSTREAMED_BYTES // MB, sum(whole) / MB, "MB of texts, styles and pictures")
     content = opened.enter_context(Path(file).open("rb"))  # noqa: SIM115
     with _parsing(file), warnings.catch_warnings(action="ignore"):
         book = load_workbook(content, read_only=True, data_only=True, keep_links=False)
     sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     return [
         partial(
-            framed,
+            table_from_rows,
             f"{file}, sheet {sheet.title}" if len(sheets) > 1 else str(file),
             "a worksheet",
             partial(_rows, file, sheet),
@@ -61,7 +61,7 @@ def worksheets(file: File, opened: ExitStack) -> list[Callable[[], Table]]:
     ]
 
 
-def _rows(file: File, sheet: Any) -> Iterator[Row]:
+def _rows(file: File, sheet: Any) -> Iterator[NumberedRow]:
     for number, cells in enumerate(_stored_rows(file, sheet), 1):
         yield number, list(starmap(_as_displayed, cells))
 

@@ -8,10 +8,10 @@ from typing import Any
 import shapely
 from shapely.geometry import shape
 
-from airassim.core.encoding import decoded
-from airassim.core.errors import InputError, located
-from airassim.readers.archive import content_of
-from airassim.readers.files import TELLING_BYTES, File
+from airassim.core.encoding import decode_text
+from airassim.core.errors import InputError, prefix_errors
+from airassim.readers.archive import open_content
+from airassim.readers.files import SNIFFED_BYTES, File
 from airassim.readers.json_file import read_json
 from airassim.readers.vectors.layer import Feature, GeometryKind, VectorLayer
 
@@ -41,13 +41,13 @@ def find_geojson(files: Sequence[File]) -> list[GeoJsonFile]:
 
 
 def _beginning(file: File) -> str:
-    with content_of(file) as content:
-        return decoded(content.read(TELLING_BYTES)).lstrip()
+    with open_content(file) as content:
+        return decode_text(content.read(SNIFFED_BYTES)).lstrip()
 
 
 def _read(file: File) -> VectorLayer:
     document = read_json(file)
-    with located(file):
+    with prefix_errors(file):
         kind = document.get("type") if isinstance(document, dict) else None
         if kind in ("Polygon", "MultiPolygon", "GeometryCollection"):
             items = [{"geometry": document}]

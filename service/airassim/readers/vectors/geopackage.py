@@ -9,8 +9,8 @@ from pathlib import Path
 
 import shapely
 
-from airassim.core.errors import InputError, located
-from airassim.readers.files import File, first_bytes, reading
+from airassim.core.errors import InputError, prefix_errors
+from airassim.readers.files import File, first_bytes, reporting_read_errors
 from airassim.readers.vectors.layer import Feature, GeometryKind, VectorLayer
 
 _APPLICATION_ID = slice(68, 70)
@@ -68,13 +68,13 @@ def _in_memory(file: File) -> Iterator[bytes]:
     GDAL's errors within the block become an `InputError`.
     """
     journal = Path(f"{Path(file)}-wal")
-    with reading(file):
+    with reporting_read_errors(file):
         if journal.exists() and journal.stat().st_size:
             raise InputError(f"{file}: has changes in {journal.name}; close the program editing it")
         content = bytearray(Path(file).read_bytes())
     # SQLite opens nothing in memory whose header asks for a write-ahead log.
     content[18:20] = b"\1\1"
-    with located(file), warnings.catch_warnings(action="ignore"):
+    with prefix_errors(file), warnings.catch_warnings(action="ignore"):
         try:
             yield bytes(content)
         except (RuntimeError, UnicodeError, shapely.errors.ShapelyError):

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
-from airassim.core.errors import InputError, located
-from airassim.readers.archive import unpacked
+from airassim.core.errors import InputError, prefix_errors
+from airassim.readers.archive import unpack
 from airassim.readers.files import File
 from airassim.readers.vectors.geojson import find_geojson
 from airassim.readers.vectors.geopackage import find_geopackages
@@ -30,7 +30,7 @@ def read_layer(
     """
     with _open(file, what) as vectors:
         names = vectors.layer_names(geometry)
-        with located(vectors.file):
+        with prefix_errors(vectors.file):
             name = choose(names) if names else None
         return _read_features(vectors, name)
 
@@ -60,7 +60,7 @@ def _find(files: Sequence[File]) -> list[VectorFile]:
 @contextmanager
 def _open(file: File, what: str) -> Iterator[VectorFile]:
     with ExitStack() as opened:
-        candidates = _find(unpacked(file, opened))
+        candidates = _find(unpack(file, opened))
         if len(candidates) > 1:
             raise InputError(f"{file}: has {len(candidates)} files of {what}; it needs one")
         if not candidates:

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from airassim.assessment.zones.pieces import polygons_of
+from airassim.assessment.zones.pieces import polygons_only
 from airassim.core.errors import InputError
 from airassim.readers.vectors.coordinates import CoordinateSystem
 
@@ -36,7 +36,7 @@ def _repair(shape: shapely.MultiPolygon) -> tuple[shapely.MultiPolygon, str | No
         return shape, None
     fault = shapely.is_valid_reason(shape).replace("[", " at ").rstrip("]").lower()
     repaired, alternative = (
-        polygons_of(shapely.make_valid(shape, method=way)) for way in ("structure", "linework")
+        polygons_only(shapely.make_valid(shape, method=way)) for way in ("structure", "linework")
     )
     difference = max(abs(repaired.area - area) for area in (alternative.area, shape.area))
     if repaired.is_empty or difference > _MOST_REPAIRED * repaired.area:

@@ -2,32 +2,32 @@
 
 import shapely
 
-from airassim.assessment.zones.pieces import polygons_of
-from airassim.assessment.zones.sampling import sampled
-from airassim.config import ZonesFrom
-from airassim.core.areas import Areas
+from airassim.assessment.zones.pieces import polygons_only
+from airassim.assessment.zones.sampling import sample_zones
+from airassim.config import ZoneFileConfig
 from airassim.core.bounds import Bounds
+from airassim.core.zone_points import ZonePoints
 from airassim.readers.files import File
-from airassim.readers.zones.outlines import read_outlines
+from airassim.readers.zones.boundaries import read_boundaries
 
 
-def read_areas(file: File, choice: ZonesFrom, bounds: Bounds, notes: list[str]) -> Areas:
+def read_areas(file: File, choice: ZoneFileConfig, bounds: Bounds, notes: list[str]) -> ZonePoints:
     """Sample the whole of each zone.
 
     Some zone must reach into `bounds`, which surround the stations.
     """
-    boundaries = read_outlines(file, choice, bounds)
+    boundaries = read_boundaries(file, choice, bounds)
     notes += [f"zone {zone.id}: {note}" for zone in boundaries for note in zone.notes]
     notes += [
         f"zone {zone.id}: lies far from all stations, so its mean is little more than theirs"
         for zone in boundaries
         if not zone.geometry.intersects(shapely.box(*bounds))
     ]
-    return sampled({zone.id: zone.geometry for zone in boundaries})
+    return sample_zones({zone.id: zone.geometry for zone in boundaries})
 
 
-def read_areas_within(file: File, choice: ZonesFrom, bounds: Bounds) -> Areas:
+def read_areas_within(file: File, choice: ZoneFileConfig, bounds: Bounds) -> ZonePoints:
     """Sample only the part of each zone that lies within `bounds`, as a domain's figures do."""
     box = shapely.box(*bounds)
-    parts = {o.id: polygons_of(o.geometry & box) for o in read_outlines(file, choice, bounds)}
-    return sampled({name: part for name, part in parts.items() if part.area})
+    parts = {o.id: polygons_only(o.geometry & box) for o in read_boundaries(file, choice, bounds)}
+    return sample_zones({name: part for name, part in parts.items() if part.area})

@@ -11,50 +11,55 @@ from airassim.core.errors import InputError, UnavailableError
 from airassim.core.steps import Step, format_time
 from airassim.ingest.marking import configured_setup
 from airassim.runtime import clock
-from airassim.runtime.claims import Claims
-from airassim.runtime.service import Service, method_of
+from airassim.runtime.claims import TrackClaims
+from airassim.runtime.service import Service, domain_method
 from airassim.store import blobs, fits, pending, reanalyses, tracks
-from airassim.store.analyses import Analysed
+from airassim.store.analyses import UnpublishedAnalysis
 from airassim.store.database import Connection
-from airassim.store.reanalyses import Fate, Progress
+from airassim.store.reanalyses import ChunkProgress, StepFate
 from airassim.worker import rewind
 from airassim.worker.agenda import Agenda
-from airassim.worker.reanalysis.chunks import Stretch
-from airassim.worker.reanalysis.inputs import Inputs
-from airassim.worker.reanalysis.job import Job, Report
+from airassim.worker.reanalysis.chunks import Chunk
+from airassim.worker.reanalysis.inputs import ChunkInputs
+from airassim.worker.reanalysis.job import ChunkReport, ReanalysisJob
 from airassim.worker.reviser import Reviser
-from airassim.worker.step_runner import Anew, Turn
-from airassim.worker.work_result import cause_of
+from airassim.worker.step_runner import FreshInputs, StepRunner
+from airassim.worker.work_result import describe_error
 
 _STEPS_AT_ONCE, _CELLS_AT_ONCE = 24, 1_000_000
 """The most that one transaction publishes, which bounds the memory and a worker's wait."""
 
-_Analyses = dict[datetime, Analysed | None]
+_Analyses = dict[datetime, UnpublishedAnalysis | None]
 
 # Not structlog, which nobody configures in a task's process: it would print on stdout, with the
 # local variables of a traceback, and so perhaps with the database's password.
 log = logging.getLogger(__name__)
 
 
-class OvertakenError(Exception):
+class InputsChangedError(Exception):
     """The inputs have changed since they were read, so the results in hand are stale."""
 
 
-class Passage:
+class ChunkRun:
     """One attempt to reanalyse a chunk, from inputs that are read once at the start."""
 
-    def __init__(self, job: Job, service: Service, chunk: Stretch) -> None:
+    def __init__(self, job: ReanalysisJob, service: Service, chunk: Chunk) -> None:
         self._job, self._service, self._chunk = job, service, chunk
         self._track, self._domain, grid = chunk.track, job.domain, job.grid
-        self._step, self._method = self._domain.step, method_of(self._domain)
-        self._claims, self._agenda = Claims(service, self._track), Agenda(self._track, self._domain)
+        self._step, self._method = self._domain.step, domain_method(self._domain)
+        self._claims, self._agenda = (
+            TrackClaims(service, self._track),
+            Agenda(self._track, self._domain),
+        )
         self._reviser = Reviser(service, self._track, grid, job.landscape, clock.now)
         exclusions = sorted(map(repr, service.exclusions(self._track.species)))
         geometry = self._domain.bounds, grid.digest, job.landscape.digest
         self._settings = repr([__version__, self._method, self._domain.start, geometry, exclusions])
 
         self._spin_up = self._method.spin_up(self._step)
-        self._history = max(self._method.memory(self._step), self._spin_up) + lookback(self._step)
+        self._history = max(self._method.training_window(self._step), self._spin_up) + lookback(
+            self._step
+        )
         start = max(chunk.start, self._domain.start or chunk.start)
         self._next = self._step.between(start, chunk.end)[0] if self._spin_up else chunk.first
         """The step that the filter reaches next."""
@@ -64,16 +69,16 @@ class Passage:
             self._inputs = self._read(connection, earliest, chunk.end)
             self.progress = self._resumable_progress(connection)
         self._fits: dict[FitKey, Fit] = {}
-        last, fresh = chunk.end - self._step.length, Anew(self._inputs.readings, self._fits)
-        self._runner = Turn(service, self._track, job.landscape, self._next, last, fresh)
+        last, fresh = chunk.end - self._step.length, FreshInputs(self._inputs.readings, self._fits)
+        self._runner = StepRunner(service, self._track, job.landscape, self._next, last, fresh)
         self.failures: dict[datetime, str] = {}
 
-    def run(self) -> Report:
+    def run(self) -> ChunkReport:
         steps = self._step.between(self.progress.reached, self._chunk.end)
         size = max(1, min(_STEPS_AT_ONCE, _CELLS_AT_ONCE // len(self._reviser.grid.cells)))
         for batch in (steps[n : n + size] for n in range(0, len(steps), size)):
             self._advance(batch)
-        return Report(self.progress, self.failures)
+        return ChunkReport(self.progress, self.failures)
 
     def _advance(self, batch: list[datetime]) -> None:
         """Analyse a batch of steps, and publish it unless its inputs have changed meanwhile."""
@@ -81,7 +86,7 @@ class Passage:
         with database.reading() as connection:
             wanted = self._steps_to_analyse(connection, batch)
         analysed_steps = self._analyse(wanted)
-        with self._claims.as_visitor() as claim:
+        with self._claims.for_reanalysis_task() as claim:
             # The marks are read before the data, so that whatever comes later leaves its mark.
             with database.reading() as connection:
                 marks = pending.marks(connection, self._track, batch[0], end)
@@ -90,22 +95,22 @@ class Passage:
                     self._has_changed(connection, end)
                     or self._steps_to_analyse(connection, batch) != wanted
                 ):
-                    raise OvertakenError
+                    raise InputsChangedError
             with claim() as connection:
                 self._save_progress(connection, batch, self._publish(connection, analysed_steps))
                 pending.clear_all(
                     connection, self._track, [m for m in marks if m.time in analysed_steps]
                 )
 
-    def _read(self, connection: Connection, start: datetime, end: datetime) -> Inputs:
-        return Inputs.read(connection, self._track, self._domain, start, end)
+    def _read(self, connection: Connection, start: datetime, end: datetime) -> ChunkInputs:
+        return ChunkInputs.read(connection, self._track, self._domain, start, end)
 
     def _inputs_digest(self, end: datetime) -> str:
         """Digest the settings and all inputs up to `end`."""
         data = self._inputs.digest(self._inputs.readings.start, end)
         return blobs.digest(f"{self._settings} {data}".encode())
 
-    def _resumable_progress(self, connection: Connection) -> Progress:
+    def _resumable_progress(self, connection: Connection) -> ChunkProgress:
         """Return the chunk's stored progress, if redoing that part would change nothing.
 
         Otherwise return a progress that starts from the chunk's first step.
@@ -116,12 +121,12 @@ class Passage:
         if (
             before.reached <= self._chunk.end
             and before.inputs == self._inputs_digest(before.reached)
-            and before.results == reanalyses.results(connection, self._track, *done)
-            and all(fates[time] is Fate.LEFT for time in marked)
-            and all(fates[time] is not Fate.FAILED for time in self._step.between(*done))
+            and before.results == reanalyses.revisions_digest(connection, self._track, *done)
+            and all(fates[time] is StepFate.LEFT for time in marked)
+            and all(fates[time] is not StepFate.FAILED for time in self._step.between(*done))
         ):
             return before
-        return Progress(before.first, before.first, fates=fates)
+        return ChunkProgress(before.first, before.first, fates=fates)
 
     def _analyse(self, wanted: list[datetime]) -> _Analyses:
         """Analyse the steps. One that fails is noted in `failures`, and the others go on."""
@@ -135,7 +140,7 @@ class Passage:
             except UnavailableError:
                 raise
             except Exception as error:
-                if (cause := cause_of(error)) not in self.failures.values():
+                if (cause := describe_error(error)) not in self.failures.values():
                     log.exception("%s: the analysis of %s failed", self._track, format_time(time))
                 self.failures[time] = cause
         return analysed_steps
@@ -149,8 +154,10 @@ class Passage:
         return [
             time
             for time in batch
-            if self._reviser.wanted(connection, time, Step.DAILY.floor(time) - self._history)
-            and self._agenda.has_waited(connection, time, clock.now())
+            if self._reviser.should_analyse(
+                connection, time, Step.DAILY.floor(time) - self._history
+            )
+            and self._agenda.is_ready(connection, time, clock.now())
         ]
 
     def _filter_up_to(self, time: datetime) -> None:
@@ -162,9 +169,9 @@ class Passage:
         while self._spin_up and self._next < time:
             earlier, self._next = self._next, self._next + self._step.length
             try:
-                self._runner.pass_through(earlier)
+                self._runner.advance_filter(earlier)
             except (InputError, *NUMERICAL_FAILURES) as error:
-                skipped = self._track, format_time(earlier), cause_of(error)
+                skipped = self._track, format_time(earlier), describe_error(error)
                 log.warning("%s: the filter's spin-up skips %s: %s", *skipped)
         self._next = time + self._step.length
 
@@ -173,8 +180,8 @@ class Passage:
 
         A cluster's task can outlive its command, and must then stop by itself.
         """
-        ours = reanalyses.run_of(connection, self._track) == self._job.run
-        if not (ours and self._claims.is_reanalysed()):
+        ours = reanalyses.current_run_id(connection, self._track) == self._job.run
+        if not (ours and self._claims.reanalysis_is_running()):
             raise UnavailableError(
                 f"database {self._service.database.name} knows nothing of this reanalysis: "
                 "it was restarted, or it is not the command's database"
@@ -194,28 +201,32 @@ class Passage:
         start = reached - max(self._spin_up, lookback(self._step))
         if self._read(connection, start, end).digest(start, end) != self._inputs.digest(start, end):
             return True
-        results = reanalyses.results(connection, self._track, first, reached)
+        results = reanalyses.revisions_digest(connection, self._track, first, reached)
         return reached > first and results != self.progress.results
 
-    def _publish(self, connection: Connection, analysed_steps: _Analyses) -> dict[datetime, Fate]:
+    def _publish(
+        self, connection: Connection, analysed_steps: _Analyses
+    ) -> dict[datetime, StepFate]:
         fates = {}
         for time, analysed in analysed_steps.items():
             revision, withdrawn = self._reviser.publish(connection, time, analysed)
             if analysed:
-                fates[time] = {None: Fate.UNCHANGED, 1: Fate.NEW}.get(revision, Fate.REVISED)
+                fates[time] = {None: StepFate.UNCHANGED, 1: StepFate.NEW}.get(
+                    revision, StepFate.REVISED
+                )
             else:
-                fates[time] = Fate.WITHDRAWN if withdrawn else Fate.EMPTY
+                fates[time] = StepFate.WITHDRAWN if withdrawn else StepFate.EMPTY
         if analysed_steps:
             days = {Step.DAILY.floor(time) for time in analysed_steps}
             fits.replace(connection, self._track, self._method, days, self._fits)
             states = {time: each.state if each else None for time, each in analysed_steps.items()}
-            rewind.remember(
-                connection, self._runner.states, self._domain, states, self._chunk.beyond
+            rewind.save_checkpoints(
+                connection, self._runner.checkpoints, self._domain, states, self._chunk.period_end
             )
         return fates
 
     def _save_progress(
-        self, connection: Connection, batch: list[datetime], published: dict[datetime, Fate]
+        self, connection: Connection, batch: list[datetime], published: dict[datetime, StepFate]
     ) -> None:
         """Store the chunk's progress, in the transaction that publishes the batch."""
         first, end, fates = (
@@ -224,10 +235,10 @@ class Passage:
             dict(self.progress.fates),
         )
         for time in batch:
-            fate = published.get(time, Fate.FAILED if time in self.failures else Fate.LEFT)
+            fate = published.get(time, StepFate.FAILED if time in self.failures else StepFate.LEFT)
             fates[time] = fate.after(fates.get(time))
-        results = reanalyses.results(connection, self._track, first, end)
-        self.progress = Progress(first, end, self._inputs_digest(end), results, fates)
+        results = reanalyses.revisions_digest(connection, self._track, first, end)
+        self.progress = ChunkProgress(first, end, self._inputs_digest(end), results, fates)
         reanalyses.save(connection, self._track, self.progress)
-        failed = [time for time in batch if fates[time] is Fate.FAILED]
-        reanalyses.settle(connection, self._track, (batch[0], end), but=failed)
+        failed = [time for time in batch if fates[time] is StepFate.FAILED]
+        reanalyses.clear_unfinished_steps(connection, self._track, (batch[0], end), but=failed)

@@ -4,13 +4,13 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from airassim.core.steps import DAY, Step, format_time
-from airassim.store.track import Track
+from airassim.core.track import Track
 
 LENGTH = {Step.HOURLY: 7 * DAY, Step.DAILY: 28 * DAY}
 _A_MONDAY = datetime(2024, 1, 1, tzinfo=UTC)
 
 
-class Stretch(NamedTuple):
+class Chunk(NamedTuple):
     """A calendar-fixed part of a track's reanalysis, which one task computes on its own."""
 
     track: Track
@@ -20,15 +20,15 @@ class Stretch(NamedTuple):
     """The chunk's first step that was asked for."""
     end: datetime
     """The end of the chunk's steps that were asked for."""
-    beyond: datetime
+    period_end: datetime
     """The end of the whole reanalysis. A worker revises the steps from there on."""
 
     def __str__(self) -> str:
         return f"{self.track} from {format_time(self.first)}"
 
 
-def cut(track: Track, step: Step, first: datetime, end: datetime) -> list[Stretch]:
+def cut_into_chunks(track: Track, step: Step, first: datetime, end: datetime) -> list[Chunk]:
     """List the chunks that hold the steps from `first` up to `end`."""
     length = LENGTH[step]
     starts = step.between(first - (first - _A_MONDAY) % length, end)[:: length // step.length]
-    return [Stretch(track, s, max(s, first), min(s + length, end), end) for s in starts]
+    return [Chunk(track, s, max(s, first), min(s + length, end), end) for s in starts]

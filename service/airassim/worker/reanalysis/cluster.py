@@ -12,10 +12,10 @@ from typing import Any
 
 from airassim import __version__
 from airassim.core.errors import InputError, UnavailableError
-from airassim.worker.reanalysis.chunks import Stretch
-from airassim.worker.reanalysis.executor import Crew, Ticket
-from airassim.worker.reanalysis.job import Job, Report
-from airassim.worker.work_result import cause_of
+from airassim.worker.reanalysis.chunks import Chunk
+from airassim.worker.reanalysis.executor import Executor, PollReport
+from airassim.worker.reanalysis.job import ChunkReport, ReanalysisJob
+from airassim.worker.work_result import describe_error
 
 ANSWER_S = 15.0
 WAIT_FOR_WORKERS_S = 120.0
@@ -23,7 +23,7 @@ _COUNT_EVERY_S = 2.0
 _ADDRESS = r"([a-z]+://)?([\w.-]+|\[[0-9A-Fa-f:.]+\]):(?P<port>\d{1,5})/?"
 
 
-def check(address: str) -> None:
+def check_address(address: str) -> None:
     """Check the scheduler's address and that Dask is installed, before anything is begun."""
     if not (match := re.fullmatch(_ADDRESS, address)) or int(match["port"]) > 65_535:
         # It may hold a password, so it is not repeated.
@@ -37,7 +37,7 @@ def check(address: str) -> None:
 
 
 @contextmanager
-def dask_crew(address: str, warn: Callable[[str], None]) -> Iterator[Crew]:
+def dask_executor(address: str, warn: Callable[[str], None]) -> Iterator[Executor]:
     """Connect to a Dask scheduler, and yield an executor that gives its warnings to `warn`."""
     from distributed import Client
 
@@ -85,14 +85,14 @@ class _DaskExecutor:
             raise UnavailableError(f"the Dask scheduler at {self._address} has no workers")
         return max(self._threads, 1)
 
-    def submit(self, job: Job, chunk: Stretch) -> Ticket:
+    def submit(self, job: ReanalysisJob, chunk: Chunk) -> PollReport:
         self._submitted += 1
         key = f"reanalyse-{job.run}-{self._submitted}"
         with self._reporting_failures():
             future = self._client.submit(_task(chunk), self._job_future(job), key=key)
         return lambda: self._report(future, chunk) if future.done() else None
 
-    def _report(self, future: Any, chunk: Stretch) -> Report | None:
+    def _report(self, future: Any, chunk: Chunk) -> ChunkReport | None:
         from distributed import KilledWorker
 
         with self._reporting_failures():
@@ -104,10 +104,10 @@ class _DaskExecutor:
                 answer = f"several Dask workers died at {chunk}, perhaps for lack of memory"
         if isinstance(answer, str):
             raise UnavailableError(answer)
-        report: Report = pickle.loads(answer)
+        report: ChunkReport = pickle.loads(answer)
         return report
 
-    def _job_future(self, job: Job) -> Any:
+    def _job_future(self, job: ReanalysisJob) -> Any:
         """Send the job once, as a task, which unlike scattered data outlives its worker."""
         if job.run not in self._jobs:
             packed = pickle.dumps(job)
@@ -128,12 +128,12 @@ class _DaskExecutor:
             raise gone from None
         except Exception as error:
             raise UnavailableError(
-                f"the Dask cluster at {self._address} failed with {cause_of(error)}; "
+                f"the Dask cluster at {self._address} failed with {describe_error(error)}; "
                 "it needs the same Python and Dask as this command"
             ) from None
 
 
-def _task(chunk: Stretch) -> Callable[[bytes], bytes | str]:
+def _task(chunk: Chunk) -> Callable[[bytes], bytes | str]:
     """Build the function that a Dask worker runs for the chunk.
 
     The function is pickled by value, so the scheduler needs no airassim, and it unpickles nothing

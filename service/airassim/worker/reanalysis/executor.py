@@ -14,22 +14,22 @@ from typing import TYPE_CHECKING, Protocol
 from airassim.core.errors import UnavailableError
 
 if TYPE_CHECKING:
-    from airassim.worker.reanalysis.chunks import Stretch
-    from airassim.worker.reanalysis.job import Job, Report
+    from airassim.worker.reanalysis.chunks import Chunk
+    from airassim.worker.reanalysis.job import ChunkReport, ReanalysisJob
 
 _NICENESS = 10
 
-Ticket = Callable[[], "Report | None"]
+PollReport = Callable[[], "ChunkReport | None"]
 """A function that returns a chunk's report, None while it runs, or raises its error."""
 
 
-class Crew(Protocol):
+class Executor(Protocol):
     """Whatever runs chunks: local processes or a Dask cluster."""
 
     def size(self) -> int:
         """Return how many chunks can run at once, just now."""
 
-    def submit(self, job: "Job", chunk: "Stretch") -> Ticket: ...
+    def submit(self, job: "ReanalysisJob", chunk: "Chunk") -> PollReport: ...
 
 
 class _LocalExecutor:
@@ -39,7 +39,7 @@ class _LocalExecutor:
     def size(self) -> int:
         return self._count
 
-    def submit(self, job: "Job", chunk: "Stretch") -> Ticket:
+    def submit(self, job: "ReanalysisJob", chunk: "Chunk") -> PollReport:
         from airassim.worker.reanalysis.task import reanalyse
 
         future = self._pool.submit(reanalyse, job, chunk, self._one_core)
@@ -47,7 +47,7 @@ class _LocalExecutor:
 
 
 @contextmanager
-def local_crew(chunks: int, cores: int) -> Iterator[Crew]:
+def local_executor(chunks: int, cores: int) -> Iterator[Executor]:
     """Yield an executor with a process for each core, or for each chunk if those are fewer.
 
     With fewer chunks than cores, each process's solver uses several cores.

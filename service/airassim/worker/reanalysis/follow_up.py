@@ -3,37 +3,41 @@
 from collections.abc import Iterator
 from datetime import datetime
 
+from airassim.core.track import Track
 from airassim.runtime import clock
-from airassim.runtime.claims import Claims
+from airassim.runtime.claims import TrackClaims
 from airassim.runtime.service import Service
 from airassim.store import analyses, pending
 from airassim.store.database import Claim
 from airassim.store.pending import Mark
-from airassim.store.track import Track
 from airassim.worker.forecasting import Forecaster
-from airassim.worker.reanalysis.job import Job
+from airassim.worker.reanalysis.job import ReanalysisJob
 from airassim.worker.reviser import Reviser
 from airassim.worker.summariser import Summariser
 from airassim.worker.surveyor import Surveyor
-from airassim.worker.work_result import Done
+from airassim.worker.work_result import WorkResult
 
 _STEPS_AT_ONCE = 24
 
 
-def follow_up(service: Service, job: Job, track: Track, end: datetime) -> Iterator[Done]:
+def follow_up(
+    service: Service, job: ReanalysisJob, track: Track, end: datetime
+) -> Iterator[WorkResult]:
     """Update the steps after `end`, the day summaries, the forecasts and the survey.
 
     Once a worker asks for the claim, the rest is left to that worker.
     """
-    claims = Claims(service, track)
-    with claims.as_visitor() as claim:
+    claims = TrackClaims(service, track)
+    with claims.for_reanalysis_task() as claim:
         for done in _work(service, job, track, end, claim):
             yield done
-            if claims.worker_knocks():
+            if claims.worker_is_waiting():
                 return
 
 
-def _work(service: Service, job: Job, track: Track, end: datetime, claim: Claim) -> Iterator[Done]:
+def _work(
+    service: Service, job: ReanalysisJob, track: Track, end: datetime, claim: Claim
+) -> Iterator[WorkResult]:
     tools = service, track, job.grid, job.landscape, clock.now
     while marks := _marks_to_rewind(service, track, end):
         yield from Reviser(*tools).run(claim, marks)

@@ -6,19 +6,19 @@ from typing import Self
 
 import pandas as pd
 
-from airassim.config import Domain
+from airassim.config import DomainConfig
 from airassim.core.record import Record
 from airassim.core.species import WINDS
 from airassim.core.steps import to_epoch
+from airassim.core.track import Track
 from airassim.runtime.records import read_record
-from airassim.runtime.service import method_of
+from airassim.runtime.service import domain_method
 from airassim.store import backgrounds, blobs
 from airassim.store.database import Connection
-from airassim.store.track import Track
 
 
 @dataclass(frozen=True)
-class Inputs:
+class ChunkInputs:
     """The readings of a chunk and its history, and the digests of their fields."""
 
     readings: Record
@@ -30,10 +30,15 @@ class Inputs:
 
     @classmethod
     def read(
-        cls, connection: Connection, track: Track, domain: Domain, start: datetime, end: datetime
+        cls,
+        connection: Connection,
+        track: Track,
+        domain: DomainConfig,
+        start: datetime,
+        end: datetime,
     ) -> Self:
         name, species = track
-        quantities = species, *(WINDS if method_of(domain).uses_winds(domain.step) else ())
+        quantities = species, *(WINDS if domain_method(domain).uses_winds(domain.step) else ())
         return cls(
             read_record(connection, domain, species, start, end),
             [backgrounds.stamps(connection, Track(name, q), start, end) for q in quantities],

@@ -10,16 +10,16 @@ from typing import Self
 from uuid import uuid4
 
 from airassim.analysis.landscape import Landscape
-from airassim.config import Config, Domain
+from airassim.config import Config, DomainConfig
 from airassim.core.errors import UnavailableError
 from airassim.core.grid import Grid
 from airassim.runtime.service import Service
 from airassim.store import schema
-from airassim.store.reanalyses import Progress
+from airassim.store.reanalyses import ChunkProgress
 
 
 @dataclass(frozen=True, repr=False)
-class Job:
+class ReanalysisJob:
     """All that a task needs besides its chunk. A cluster may share no file with the command."""
 
     config: Config
@@ -42,7 +42,7 @@ class Job:
         return cls(config.model_copy(update=needed), landscape, file)
 
     @property
-    def domain(self) -> Domain:
+    def domain(self) -> DomainConfig:
         (domain,) = self.config.domains.values()
         return domain
 
@@ -65,9 +65,9 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Report:
+class ChunkReport:
     """The result of one chunk's task."""
 
-    progress: Progress
+    progress: ChunkProgress
     failures: dict[datetime, str]
     """The cause of the failure, for each step that failed."""

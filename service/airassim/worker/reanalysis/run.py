@@ -8,23 +8,23 @@ from datetime import datetime
 
 from airassim.core.errors import InputError
 from airassim.core.steps import format_time
+from airassim.core.track import Track
 from airassim.ingest.marking import adopt_configuration, configured_setup
 from airassim.ingest.zones import adopt_zones
 from airassim.runtime import clock
-from airassim.runtime.claims import Claims
+from airassim.runtime.claims import TrackClaims
 from airassim.runtime.heartbeat import SILENT_AFTER
 from airassim.runtime.retention import first_kept
 from airassim.runtime.service import Service
 from airassim.store import analyses, heartbeats, pending, reanalyses, tracks
 from airassim.store.database import Connection
-from airassim.store.reanalyses import Fate
-from airassim.store.track import Track
-from airassim.worker.landscape import land_of
-from airassim.worker.reanalysis.chunks import Stretch, cut
-from airassim.worker.reanalysis.executor import Crew, Ticket
+from airassim.store.reanalyses import StepFate
+from airassim.worker.landscape import read_domain_landscape
+from airassim.worker.reanalysis.chunks import Chunk, cut_into_chunks
+from airassim.worker.reanalysis.executor import Executor, PollReport
 from airassim.worker.reanalysis.follow_up import follow_up
-from airassim.worker.reanalysis.job import Job, Report
-from airassim.worker.work_result import Done
+from airassim.worker.reanalysis.job import ChunkReport, ReanalysisJob
+from airassim.worker.work_result import WorkResult
 
 _POLL_S, _COUNT_EVERY_S = 0.05, 0.5
 
@@ -40,28 +40,28 @@ class Reanalysis:
         self._step = domain.step
         self.notes: list[str] = []
         first, end = self._feasible_period(start, end)
-        self._job = Job.of(service, name, land_of(domain, self.notes))
+        self._job = ReanalysisJob.of(service, name, read_domain_landscape(domain, self.notes))
         self._plan = self._make_plan([Track(name, each) for each in species], first, end)
         self._check_configuration()
-        self._reports: dict[Stretch, Report] = {}
-        self.failures: list[Done] = []
+        self._reports: dict[Chunk, ChunkReport] = {}
+        self.failures: list[WorkResult] = []
 
     @property
-    def stretches(self) -> list[Stretch]:
+    def chunks(self) -> list[Chunk]:
         """All chunks, latest first, so that a worker soon has the new fit and filter state."""
         every = (chunk for planned in self._plan.values() for chunk in planned)
         return sorted(every, key=lambda chunk: chunk.start, reverse=True)
 
     @property
     def steps(self) -> int:
-        return self._count_steps(self.stretches)
+        return self._count_steps(self.chunks)
 
     @contextmanager
-    def begun(self) -> Iterator[None]:
+    def started(self) -> Iterator[None]:
         """Register the run in the store, and keep other reanalyses off its tracks meanwhile."""
         with ExitStack() as held:
             for track in self._plan:
-                held.enter_context(Claims(self._service, track).as_reanalysis())
+                held.enter_context(TrackClaims(self._service, track).for_reanalysis_run())
             adopt_configuration(self._service, self._plan)
             self.notes += adopt_zones(self._service, self._name)
             with self._service.database.writing() as connection:
@@ -78,26 +78,32 @@ class Reanalysis:
                     reanalyses.begin(
                         connection, track, self._requested, firsts, steps, self._job.run
                     )
-                    reanalyses.owe(connection, track, self._steps_not_done(connection, planned))
+                    reanalyses.add_unfinished_steps(
+                        connection, track, self._steps_not_done(connection, planned)
+                    )
                     self.notes += self._earlier_marks_note(connection, track, planned[0].first)
             yield
 
-    def done(self) -> int:
+    def count_done(self) -> int:
         """Count the steps that are done, according to the database."""
         with self._service.database.reading() as connection:
-            found = [reanalyses.unfinished(connection, track, self._step) for track in self._plan]
+            found = [
+                reanalyses.unfinished_run(connection, track, self._step) for track in self._plan
+            ]
         return sum(each.done for each in found if each)
 
-    def run(self, executor: Crew) -> Iterator[int]:
+    def run(self, executor: Executor) -> Iterator[int]:
         """Run all chunks, and now and then yield the number of steps that are done."""
-        yield from self._submit_all(executor, self.stretches)
+        yield from self._submit_all(executor, self.chunks)
         # Data may have come meanwhile. A chunk that they do not concern finds nothing to do.
-        succeeded = [chunk for chunk in self.stretches if not self._reports[chunk].failures]
+        succeeded = [chunk for chunk in self.chunks if not self._reports[chunk].failures]
         yield from self._submit_all(executor, succeeded)
         for chunk, report in sorted(self._reports.items()):
-            self.failures += [Done(chunk.track, t, error=e) for t, e in report.failures.items()]
+            self.failures += [
+                WorkResult(chunk.track, t, error=e) for t, e in report.failures.items()
+            ]
 
-    def conclude(self) -> Iterator[Done]:
+    def conclude(self) -> Iterator[WorkResult]:
         """Do the follow-up work, and record the tracks without a failed step as finished.
 
         A track with a failed step stays unfinished, so the next run redoes only that chunk.
@@ -108,11 +114,11 @@ class Reanalysis:
                     self.failures.append(done)
                 yield done
         with self._service.database.writing() as connection:
-            for track, fates in self.tallies().items():
-                if not fates[Fate.FAILED]:
+            for track, fates in self.fate_counts().items():
+                if not fates[StepFate.FAILED]:
                     reanalyses.finish(connection, track)
 
-    def tallies(self) -> dict[Track, Counter[Fate]]:
+    def fate_counts(self) -> dict[Track, Counter[StepFate]]:
         """Count each track's steps by their fate."""
         return {
             track: Counter(
@@ -135,13 +141,13 @@ class Reanalysis:
             if off
         ]
 
-    def _submit_all(self, executor: Crew, chunks: Iterable[Stretch]) -> Iterator[int]:
+    def _submit_all(self, executor: Executor, chunks: Iterable[Chunk]) -> Iterator[int]:
         """Keep the executor busy with the chunks, and yield the count of steps done."""
-        waiting, running, counted = deque(chunks), dict[Stretch, Ticket](), -_COUNT_EVERY_S
+        waiting, running, counted = deque(chunks), dict[Chunk, PollReport](), -_COUNT_EVERY_S
         while waiting or running:
             if time.monotonic() - counted >= _COUNT_EVERY_S:
                 counted = time.monotonic()
-                yield self.done()
+                yield self.count_done()
             for _ in range(min(len(waiting), executor.size() + 1 - len(running))):
                 chunk = waiting.popleft()
                 running[chunk] = executor.submit(self._job, chunk)
@@ -165,13 +171,13 @@ class Reanalysis:
         ]
 
     def _steps_not_done(
-        self, connection: Connection, chunks: Iterable[Stretch]
+        self, connection: Connection, chunks: Iterable[Chunk]
     ) -> Iterator[datetime]:
         for chunk in chunks:
             fates = reanalyses.progress(connection, chunk.track, chunk.first).fates
             yield from (t for t in self._step.between(chunk.first, chunk.end) if t not in fates)
 
-    def _count_steps(self, chunks: Iterable[Stretch]) -> int:
+    def _count_steps(self, chunks: Iterable[Chunk]) -> int:
         return sum((chunk.end - chunk.first) // self._step.length for chunk in chunks)
 
     def _feasible_period(self, start: datetime, end: datetime) -> tuple[datetime, datetime]:
@@ -195,7 +201,7 @@ class Reanalysis:
 
     def _make_plan(
         self, chosen: list[Track], first: datetime, end: datetime
-    ) -> dict[Track, list[Stretch]]:
+    ) -> dict[Track, list[Chunk]]:
         """Cut each track's part of the period into chunks, as far as it has data."""
         plan, lacking, step = {}, [], self._step
         for track in chosen:
@@ -206,7 +212,7 @@ class Reanalysis:
                 continue
             begins, ends = step.floor(stored[0]), step.floor(stored[1]) + step.length
             if max(first, begins) < min(end, ends):
-                plan[track] = cut(track, step, max(first, begins), min(end, ends))
+                plan[track] = cut_into_chunks(track, step, max(first, begins), min(end, ends))
                 if ends < end:
                     lacking.append(
                         f"the period of {track} ends with its data, at {format_time(ends)}"

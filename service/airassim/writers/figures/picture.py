@@ -6,19 +6,19 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from airassim.core.estimate import USUAL_LAYERS
+from airassim.core.estimate import COMMON_LAYERS
 from airassim.core.grid import Grid
 from airassim.writers.figures.drawing import render
-from airassim.writers.maps.description import Description, Frame
+from airassim.writers.maps.description import Frame, MapDescription
 
 
-def render_png(description: Description, grid: Grid, frame: Frame, layer: str) -> bytes:
+def render_png(description: MapDescription, grid: Grid, frame: Frame, layer: str) -> bytes:
     values = getattr(frame.estimate, layer).reshape(grid.shape)
-    unit = f", {description.species.display_unit}" if layer in USUAL_LAYERS else ""
+    unit = f", {description.species.display_unit}" if layer in COMMON_LAYERS else ""
 
     def paint(axes: Axes) -> None:
         mesh = axes.pcolormesh(*grid.edges, values, cmap="magma_r" if layer == "sd" else "viridis")
-        axes.figure.colorbar(mesh, label=description.meaning(layer) + unit)
+        axes.figure.colorbar(mesh, label=description.describe_layer(layer) + unit)
 
     return render_map(grid, _heading(description, frame), paint)
 
@@ -35,7 +35,7 @@ def render_map(grid: Grid, heading: str, paint: Callable[[Axes], None]) -> bytes
     return render(draw, (7.5, height), "png", dpi=110, metadata={"Title": heading.split("\n")[0]})
 
 
-def _heading(description: Description, frame: Frame) -> str:
+def _heading(description: MapDescription, frame: Frame) -> str:
     lines = [description.title, f"valid from {frame.time:%Y-%m-%d %H:%M} UTC; {frame.basis}"]
     if description.lead_hours:
         lines.append(

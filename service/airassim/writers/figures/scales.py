@@ -12,7 +12,7 @@ import numpy as np
 from airassim.core.arrays import Floats, Integers
 from airassim.core.species import Species
 
-Layer = Literal["value", "sd", "lower", "upper", "background", "increment"]
+ColouredLayer = Literal["value", "sd", "lower", "upper", "background", "increment"]
 
 _VALUE_BREAKS = {
     "O3": (20, 40, 50, 60, 80, 100, 120, 140, 160, 180, 240),
@@ -28,7 +28,7 @@ _SD_BREAKS = (1, 2, 4, 6, 8, 10, 15, 20, 30)
 _INCREMENT_BREAKS = (-40, -20, -10, -5, -2, 2, 5, 10, 20, 40)
 """The breaks for increments. They and `_SD_BREAKS` are multiples of the species' `resolution`."""
 
-CLEAN_TO_FOUL = (
+CLEAN_TO_POLLUTED = (
     "f5fbfe c9e6f1 a3dbc9 a5cb84 c2b248 d58d28 d06526 bb3d39 941d4d 6a155f 3b0e57 140a23"
 )
 YELLOW_TO_BLUE = "ffffe0 daf0ae a9dcb0 74c7b8 3facc0 1e8cbc 2168ac 244798 1c2a78 081440"
@@ -50,21 +50,25 @@ class Scale:
 
     def with_breaks(self, breaks: Sequence[float]) -> "Scale":
         """Return a scale with other breaks along the same colours."""
-        return along(" ".join(self.colours).replace("#", ""), breaks)
+        return scale_from_ramp(" ".join(self.colours).replace("#", ""), breaks)
 
 
-def along(ramp: str, breaks: Sequence[float]) -> Scale:
+def scale_from_ramp(ramp: str, breaks: Sequence[float]) -> Scale:
     """Return a scale whose colours are spread evenly over the ramp."""
     return _sample_ramp(ramp, breaks, np.linspace(0, 1, len(breaks) + 1))
 
 
-def scale_of(species: Species, layer: Layer, breaks: Sequence[float] | None = None) -> Scale:
+def layer_scale(
+    species: Species, layer: ColouredLayer, breaks: Sequence[float] | None = None
+) -> Scale:
     """Return the colour scale for a species' layer. `breaks` replace the usual ones."""
     if layer == "sd":
-        return along(YELLOW_TO_BLUE, breaks or [n * species.resolution for n in _SD_BREAKS])
+        return scale_from_ramp(
+            YELLOW_TO_BLUE, breaks or [n * species.resolution for n in _SD_BREAKS]
+        )
     if layer == "increment":
         return _diverging_scale(breaks or [n * species.resolution for n in _INCREMENT_BREAKS])
-    return along(CLEAN_TO_FOUL, breaks or _VALUE_BREAKS[species.name])
+    return scale_from_ramp(CLEAN_TO_POLLUTED, breaks or _VALUE_BREAKS[species.name])
 
 
 def _diverging_scale(breaks: Sequence[float]) -> Scale:
@@ -86,4 +90,4 @@ def _sample_ramp(ramp: str, breaks: Sequence[float], shares: Floats) -> Scale:
     return Scale(tuple(float(f"{edge:.7g}") for edge in breaks), colours)
 
 
-PROBABILITY = along(YELLOW_TO_BLUE, (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99))
+PROBABILITY = scale_from_ramp(YELLOW_TO_BLUE, (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99))

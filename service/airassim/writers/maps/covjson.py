@@ -8,7 +8,7 @@ import numpy as np
 from pydantic_core import to_json
 
 from airassim.core.arrays import Floats
-from airassim.core.estimate import USUAL_LAYERS
+from airassim.core.estimate import COMMON_LAYERS
 from airassim.core.grid import Grid
 from airassim.core.species import Species
 
@@ -35,7 +35,7 @@ def parameter(
     Only `value` has the bare standard name, so that a search for that name finds no other layer.
     """
     name = f"http://vocab.nerc.ac.uk/standard_name/{species.standard_name}/"
-    label = text(f"{species.long_name}: {USUAL_LAYERS[layer].format(product)}")
+    label = text(f"{species.long_name}: {COMMON_LAYERS[layer].format(product)}")
     ucum = "ug/m3" if species.concentration else "Cel"
     return {
         "type": "Parameter",
@@ -53,7 +53,7 @@ def point_series(lon: float, lat: float, periods: Periods, layers: Mapping[str, 
     return _coverage("PointSeries", axes, periods, layers)
 
 
-def maps(grid: Grid, periods: Periods, layers: Mapping[str, Floats]) -> Json:
+def grid_coverage(grid: Grid, periods: Periods, layers: Mapping[str, Floats]) -> Json:
     """Return a grid coverage from layers of the shape (t, y, x)."""
     axes = {
         name: {"values": centres.tolist(), "bounds": edges.round(10).repeat(2)[1:-1].tolist()}

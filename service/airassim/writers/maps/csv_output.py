@@ -10,12 +10,12 @@ from itertools import chain
 from pathlib import Path
 from typing import TextIO
 
-from airassim.core.areas import Areas
 from airassim.core.arrays import Floats
 from airassim.core.grid import Grid
 from airassim.core.sites import Sites
 from airassim.core.steps import format_time
-from airassim.writers.maps.description import Description, Frame, id_column
+from airassim.core.zone_points import ZonePoints
+from airassim.writers.maps.description import Frame, MapDescription, id_column
 
 _SITE_LAYERS = ("value", "sd", "lower", "upper")
 _BEFORE_A_FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])""")
@@ -55,7 +55,7 @@ def _safe_text(value: object) -> str:
 
 
 def cell_table(
-    description: Description, grid: Grid, frame: Frame, about: Mapping[str, object]
+    description: MapDescription, grid: Grid, frame: Frame, about: Mapping[str, object]
 ) -> Iterator[bytes]:
     """Yield one step's map as CSV, with the columns of `about` repeated in every row."""
     leading = {
@@ -86,7 +86,7 @@ def cell_rows(
 
 
 def write_sites(
-    path: Path, description: Description, sites: Sites | Areas, frames: Iterable[Frame]
+    path: Path, description: MapDescription, sites: Sites | ZonePoints, frames: Iterable[Frame]
 ) -> None:
     """Write CSV with a row for each step and each site or zone."""
     layers = *_SITE_LAYERS, *["probability"] * ("threshold" in description.extra)

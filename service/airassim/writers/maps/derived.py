@@ -11,14 +11,19 @@ import numpy as np
 
 from airassim import __version__
 from airassim.core.arrays import Floats
-from airassim.core.grid import WHOLE, Grid, Window
-from airassim.core.netcdf_lock import NETCDF
+from airassim.core.grid import WHOLE_GRID, Grid, Window
+from airassim.core.netcdf_lock import NETCDF_LOCK
 from airassim.core.steps import format_time, to_epoch
 from airassim.writers.figures.scales import Scale
 from airassim.writers.maps.csv_output import cell_rows
 from airassim.writers.maps.description import credits_attribute, warning_attribute
 from airassim.writers.maps.geotiff import render_bands
-from airassim.writers.maps.netcdf import add_along_time, add_coordinates, add_layer, flag_attributes
+from airassim.writers.maps.netcdf import (
+    add_coordinates,
+    add_layer,
+    add_time_variables,
+    flag_attributes,
+)
 
 
 @dataclass(frozen=True)
@@ -59,9 +64,9 @@ class DerivedMap:
     """The warning of the maps from which this one is derived."""
     columns: Mapping[str, object] = field(default_factory=dict)
     """Metadata that a CSV table repeats in every row, since it has no attributes."""
-    pinned: Mapping[str, str] = field(default_factory=dict)
+    pinning_parameters: Mapping[str, str] = field(default_factory=dict)
     """The parameters that pin a URL to this very map, such as the actual time for `latest`."""
-    lasting: bool = False
+    immutable: bool = False
     """Whether the requested URL will always name this same map."""
 
     def at(self, lon: float, lat: float) -> dict[str, float]:
@@ -83,12 +88,12 @@ class DerivedMap:
     def write_netcdf(self, path: Path, credits: Sequence[str]) -> None:
         cells, (start, end) = self.cells(), map(to_epoch, self.period)
         provenance = {"Conventions": "CF-1.8", "history": f"derived by airassim {__version__}"}
-        with NETCDF, netCDF4.Dataset(path, "w") as file:
+        with NETCDF_LOCK, netCDF4.Dataset(path, "w") as file:
             file.setncatts(provenance | self._attributes(credits))
             file.createDimension("time", None)
             file.createDimension("bounds", 2)
             dims = add_coordinates(file, self.grid)
-            add_along_time(file, "time", "time_bounds")
+            add_time_variables(file, "time", "time_bounds")
             file["time"][0], file["time_bounds"][0] = start, (start, end)
             for name, layer in self.layers.items():
                 add_layer(file, name, dims, layer.cf_attributes() | {"grid_mapping": "crs"})
@@ -99,7 +104,7 @@ class DerivedMap:
         start, end = self.period
         return cell_rows(self.grid, {"time": start, "end": end}, self.cells(), self.columns)
 
-    def cells(self, window: Window = WHOLE) -> dict[str, Floats]:
+    def cells(self, window: Window = WHOLE_GRID) -> dict[str, Floats]:
         """Return each layer's cells in single precision, so all formats give the same numbers."""
         cells = self.read(window)
         return {name: np.asarray(cells[name], np.float32) for name in self.layers}

@@ -8,11 +8,11 @@ from datetime import datetime
 from typing import Any
 
 from airassim import __version__
-from airassim.core.areas import Areas
-from airassim.core.estimate import LAYERS, USUAL_LAYERS, Estimate
+from airassim.core.estimate import COMMON_LAYERS, LAYERS, Estimate
 from airassim.core.sites import Sites
 from airassim.core.species import Species
 from airassim.core.steps import HOUR, Step
+from airassim.core.zone_points import ZonePoints
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,9 @@ class Frame:
     """The method's warning about this step's estimate."""
 
 
-def id_column(where: Sites | Areas) -> str:
+def id_column(where: Sites | ZonePoints) -> str:
     """Return the name of the column that identifies the sites or zones in a table."""
-    return "zone" if isinstance(where, Areas) else "station_id"
+    return "zone" if isinstance(where, ZonePoints) else "station_id"
 
 
 def settings_attribute(settings: Mapping[str, object] | None) -> dict[str, str]:
@@ -56,7 +56,7 @@ def credits_attribute(credits: Sequence[str]) -> dict[str, str]:
 
 
 @dataclass(frozen=True)
-class Description:
+class MapDescription:
     """The metadata of a file of maps, from which its title and attributes follow."""
 
     species: Species
@@ -79,7 +79,7 @@ class Description:
         """Return the step of the analysis from which the forecast for `time` starts."""
         return time - self.lead_hours * HOUR
 
-    def meaning(self, layer: str) -> str:
+    def describe_layer(self, layer: str) -> str:
         """Return what a layer holds, in words."""
         return LAYERS[layer].format(self.product)
 
@@ -109,8 +109,8 @@ class Description:
         """Return a layer's CF attributes. `among` names all the layers that the file has."""
         species = self.species
         attributes = {
-            "long_name": f"{species.long_name}: {self.meaning(layer)}",
-            "units": species.cf_unit if layer in USUAL_LAYERS else "1",
+            "long_name": f"{species.long_name}: {self.describe_layer(layer)}",
+            "units": species.cf_unit if layer in COMMON_LAYERS else "1",
         }
         if layer == "value":
             attributes["standard_name"] = species.standard_name

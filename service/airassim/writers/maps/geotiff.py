@@ -11,10 +11,10 @@ from rasterio.transform import Affine
 from airassim.core.errors import InputError
 from airassim.core.grid import Grid
 from airassim.core.steps import format_time
-from airassim.writers.maps.description import Description, Frame, warning_attribute
+from airassim.writers.maps.description import Frame, MapDescription, warning_attribute
 
 
-def placement(grid: Grid) -> Affine:
+def affine_transform(grid: Grid) -> Affine:
     """Return the grid's affine transform from its north-west corner, or refuse uneven cells."""
     sizes = []
     for centres, edges in zip((grid.x, grid.y), grid.edges, strict=True):
@@ -32,7 +32,7 @@ def placement(grid: Grid) -> Affine:
     return Affine(sizes[0], 0, west, 0, -sizes[1], north)
 
 
-def render_geotiff(description: Description, grid: Grid, frame: Frame) -> bytes:
+def render_geotiff(description: MapDescription, grid: Grid, frame: Frame) -> bytes:
     layers = frame.estimate.layers()
     units = [description.layer_attributes(name)["units"] for name in layers]
     tags = description.attributes() | {"time": format_time(frame.time), "basis": str(frame.basis)}
@@ -67,7 +67,7 @@ def render_bands(
             dtype="uint8" if classes else "float32",
             nodata=0 if classes else np.nan,
             crs=grid.crs or "EPSG:4326",
-            transform=placement(grid),
+            transform=affine_transform(grid),
             compress="deflate",
             predictor="yes",
             overview_resampling="average" if averaged and not classes else "mode",

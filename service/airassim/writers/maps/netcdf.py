@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import netCDF4
 import numpy as np
 
-from airassim.analysis.analyser import Basis
-from airassim.core.areas import Areas
+from airassim.analysis.analyser import AnalysisBasis
 from airassim.core.grid import Grid
-from airassim.core.netcdf_lock import NETCDF
+from airassim.core.netcdf_lock import NETCDF_LOCK
 from airassim.core.sites import Sites
 from airassim.core.steps import to_epoch
-from airassim.writers.maps.description import Description, Frame, warning_attribute
+from airassim.core.zone_points import ZonePoints
+from airassim.writers.maps.description import Frame, MapDescription, warning_attribute
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,7 +30,7 @@ _ISSUED = {
     "long_name": "start of the step of the analysis that the forecast starts from, UTC",
 }
 _LEAD = {"standard_name": "forecast_period", "long_name": "lead time", "units": "hours"}
-_BASES = list(Basis)
+_BASES = list(AnalysisBasis)
 
 
 def flag_attributes(
@@ -75,7 +75,7 @@ def _coordinates(grid: Grid) -> tuple[tuple[str, str], Variables]:
     }
 
 
-def _lead_variable(description: Description) -> Variables:
+def _lead_variable(description: MapDescription) -> Variables:
     """Return the scalar variable with a forecast's lead time, or nothing without a single lead."""
     lead: Variables = {"forecast_period": ((), np.int32(description.lead_hours), _LEAD)}
     return lead if description.lead_hours else {}
@@ -94,7 +94,7 @@ def add_coordinates(
     return dims
 
 
-def add_along_time(file: netCDF4.Dataset, *names: str) -> None:
+def add_time_variables(file: netCDF4.Dataset, *names: str) -> None:
     """Define variables that have one value for each step, such as `time` and `basis`."""
     for name in names:
         dims, kind, attributes = _TIME_VARIABLES[name]
@@ -117,7 +117,7 @@ def add_layer(
     variable.set_var_chunk_cache(size=2**20)
 
 
-def placing(grid: Grid, description: Description) -> dict[str, str]:
+def coordinate_attributes(grid: Grid, description: MapDescription) -> dict[str, str]:
     """Return the attributes that tie a layer to its coordinates."""
     auxiliary = ["lat", "lon"] if grid.crs else []
     if description.product == "forecast":
@@ -125,26 +125,28 @@ def placing(grid: Grid, description: Description) -> dict[str, str]:
     return {"grid_mapping": "crs"} | ({"coordinates": " ".join(auxiliary)} if auxiliary else {})
 
 
-def frame_values(description: Description, frame: Frame) -> dict[str, Any]:
+def frame_values(description: MapDescription, frame: Frame) -> dict[str, Any]:
     """Return a frame's values of the variables along time that every file has."""
     start = to_epoch(frame.time)
     return {
         "time": start,
         "time_bounds": (start, start + description.step.seconds),
-        "basis": _BASES.index(Basis(frame.basis)),
+        "basis": _BASES.index(AnalysisBasis(frame.basis)),
     }
 
 
-def write_netcdf(path: Path, description: Description, grid: Grid, frames: Iterable[Frame]) -> None:
-    lead, georeference = _lead_variable(description), placing(grid, description)
-    with NETCDF, netCDF4.Dataset(path, "w") as file:
+def write_netcdf(
+    path: Path, description: MapDescription, grid: Grid, frames: Iterable[Frame]
+) -> None:
+    lead, georeference = _lead_variable(description), coordinate_attributes(grid, description)
+    with NETCDF_LOCK, netCDF4.Dataset(path, "w") as file:
         file.setncatts(description.attributes())
         file.createDimension("time", None)
         file.createDimension("bounds", 2)
         dims = add_coordinates(file, grid, lead)
-        add_along_time(file, "time", "time_bounds", "basis")
+        add_time_variables(file, "time", "time_bounds", "basis")
         if lead:
-            add_along_time(file, "forecast_reference_time")
+            add_time_variables(file, "forecast_reference_time")
         warnings = []
         for index, frame in enumerate(frames):
             warnings.append(frame.warning)
@@ -160,7 +162,7 @@ def write_netcdf(path: Path, description: Description, grid: Grid, frames: Itera
 
 
 def to_dataset(
-    description: Description, where: Grid | Sites | Areas, frames: Iterable[Frame]
+    description: MapDescription, where: Grid | Sites | ZonePoints, frames: Iterable[Frame]
 ) -> "xr.Dataset":
     """Return the frames as a Dataset on `time` and either the grid, `station_id` or `zone`."""
     import xarray as xr
@@ -173,7 +175,7 @@ def to_dataset(
             where.shape,
             {"grid_mapping": "crs"},
         )
-    elif isinstance(where, Areas):
+    elif isinstance(where, ZonePoints):
         dims, shape, georeference = ("zone",), (len(where),), {}
         coordinates = {"zone": (dims, where.ids, {"long_name": "zone"})}
     else:
@@ -193,11 +195,11 @@ def to_dataset(
         )
         for layer in steps[0].estimate.layers()
     }
-    if isinstance(where, Areas):
+    if isinstance(where, ZonePoints):
         del variables["background"]
         for bound, share in (("lower", 5), ("upper", 95)):
             variables[bound][2]["long_name"] = f"{share} % quantile of the zone's mean"
-    bases = np.array([_BASES.index(Basis(frame.basis)) for frame in steps], np.int8)
+    bases = np.array([_BASES.index(AnalysisBasis(frame.basis)) for frame in steps], np.int8)
     variables["basis"] = (("time",), bases, _BASIS)
     coordinates["time"] = (("time",), times.astype("datetime64[ns]"), _TIME)
     if lead := _lead_variable(description):

@@ -14,15 +14,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from airassim.core.arrays import Booleans
 from airassim.core.grid import Grid
-from airassim.core.netcdf_lock import NETCDF
+from airassim.core.netcdf_lock import NETCDF_LOCK
 from airassim.writers.maps.classic_header import RECORD_COUNT, padded_size, variable_offsets
-from airassim.writers.maps.description import Description, Frame
+from airassim.writers.maps.description import Frame, MapDescription
 from airassim.writers.maps.netcdf import (
-    add_along_time,
     add_coordinates,
+    add_time_variables,
+    coordinate_attributes,
     flag_attributes,
     frame_values,
-    placing,
 )
 
 _LAST_IN_RECORD = "time_bounds", "time"
@@ -34,7 +34,7 @@ lost any value has lost its time too.
 
 
 @dataclass(frozen=True)
-class Steps:
+class StepMetadata:
     """The number of steps in a file, and the variables that describe each step."""
 
     count: int
@@ -49,9 +49,9 @@ class NetcdfStream:
 
     def __init__(
         self,
-        description: Description,
+        description: MapDescription,
         grid: Grid,
-        steps: Steps,
+        steps: StepMetadata,
         layers: Sequence[str],
         mask: Booleans | None = None,
     ) -> None:
@@ -59,7 +59,7 @@ class NetcdfStream:
         self._description, self._layers = description, layers
         self._outside = None if mask is None else ~mask.reshape(prod(grid.shape))
         self._columns = dict(steps.numbers)
-        with NETCDF:
+        with NETCDF_LOCK:
             file = netCDF4.Dataset("header", "w", format="NETCDF3_64BIT_OFFSET", memory=1)
             try:
                 self._define(file, grid, steps)
@@ -76,7 +76,7 @@ class NetcdfStream:
         self._header = bytes(header)
         self.size = start + steps.count * self._record.itemsize
 
-    def _define(self, file: netCDF4.Dataset, grid: Grid, steps: Steps) -> None:
+    def _define(self, file: netCDF4.Dataset, grid: Grid, steps: StepMetadata) -> None:
         file.setncatts(self._description.attributes())
         file.createDimension("time", None)
         file.createDimension("bounds", 2)
@@ -85,7 +85,7 @@ class NetcdfStream:
             file[dim].bounds = name = f"{dim}_bounds"
             pairs = sliding_window_view(edges.round(10), 2)
             file.createVariable(name, "f8", (dim, "bounds"))[...] = pairs
-        georeference = placing(grid, self._description)
+        georeference = coordinate_attributes(grid, self._description)
         for layer in self._layers:
             variable = file.createVariable(layer, "f4", ("time", *dims), fill_value=np.nan)
             variable.setncatts(
@@ -96,7 +96,7 @@ class NetcdfStream:
             self._columns[name] = [codes[each] for each in column]
             flags = flag_attributes(f"{name} that made the step's map", list(codes), np.int32)
             file.createVariable(name, "i4", ("time",)).setncatts(flags)
-        add_along_time(file, "basis", *steps.numbers, *_LAST_IN_RECORD)
+        add_time_variables(file, "basis", *steps.numbers, *_LAST_IN_RECORD)
 
     def pieces(self, frames: Iterable[Frame]) -> Iterator[bytes]:
         """Yield the header, and then one record for each frame."""

@@ -6,14 +6,14 @@ import numpy as np
 import shapely
 from rasterio.features import shapes
 
-from airassim.assessment.zones.pieces import area_km2, polygons_of
+from airassim.assessment.zones.pieces import area_km2, polygons_only
 from airassim.core.arrays import Booleans
 from airassim.core.grid import Grid
 
 Geometry = dict[str, Any]
 
 
-def of_cells(grid: Grid, chosen: Booleans, within: shapely.Geometry | None) -> Geometry | None:
+def cells_outline(grid: Grid, chosen: Booleans, within: shapely.Geometry | None) -> Geometry | None:
     """Return the outline of the chosen cells of a grid in degrees, clipped to `within`.
 
     The result is None if nothing of the cells is left.
@@ -31,7 +31,7 @@ def of_cells(grid: Grid, chosen: Booleans, within: shapely.Geometry | None) -> G
     outline = {"type": "MultiPolygon", "coordinates": pieces}
     if within is None or not pieces:
         return outline if pieces else None
-    inside = polygons_of(within & shapely.geometry.shape(outline))
+    inside = polygons_only(within & shapely.geometry.shape(outline))
     return dict(shapely.geometry.mapping(shapely.orient_polygons(inside))) if inside else None
 
 

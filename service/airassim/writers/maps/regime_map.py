@@ -10,10 +10,10 @@ import netCDF4
 import numpy as np
 
 from airassim import __version__
-from airassim.analysis.classification.cells import Origin
+from airassim.analysis.classification.cells import RegimeOrigin
 from airassim.assessment.survey.findings import Survey
 from airassim.core.arrays import Integers
-from airassim.core.netcdf_lock import NETCDF
+from airassim.core.netcdf_lock import NETCDF_LOCK
 from airassim.core.regimes import SiteRegime
 from airassim.writers.maps.geotiff import render_bands
 from airassim.writers.maps.netcdf import add_coordinates
@@ -35,7 +35,7 @@ class RegimeMap:
         cells = self.survey.cells
         return {
             "regime": (cells.regime, list(SiteRegime)[1:], "air quality regime"),
-            "origin": (cells.origin, list(Origin)[1:], "where the regime comes from"),
+            "origin": (cells.origin, list(RegimeOrigin)[1:], "where the regime comes from"),
         }
 
     @property
@@ -56,7 +56,7 @@ class RegimeMap:
 
     def write_netcdf(self, path: Path) -> None:
         grid = self.survey.cells.grid
-        with NETCDF, netCDF4.Dataset(path, "w") as file:
+        with NETCDF_LOCK, netCDF4.Dataset(path, "w") as file:
             file.setncatts({"Conventions": "CF-1.8"} | self._attributes)
             dims = add_coordinates(file, grid)
             for name, (values, classes, meaning) in self._layers.items():
@@ -81,7 +81,7 @@ class RegimeMap:
         from matplotlib.patches import Patch
 
         cells, stations = self.survey.cells, self.survey.findings.stations
-        codes = np.array([SiteRegime.named(station.regime) for station in stations], int)
+        codes = np.array([SiteRegime.from_label(station.regime) for station in stations], int)
         colours = ListedColormap(_COLOURS)
         axes.pcolormesh(
             *cells.grid.edges,

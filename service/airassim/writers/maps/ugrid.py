@@ -6,9 +6,9 @@ import netCDF4
 import numpy as np
 
 from airassim.core.mesh import Mesh
-from airassim.core.netcdf_lock import NETCDF
-from airassim.writers.maps.description import Description, Frame, warning_attribute
-from airassim.writers.maps.netcdf import Variables, add_along_time, add_layer, frame_values
+from airassim.core.netcdf_lock import NETCDF_LOCK
+from airassim.writers.maps.description import Frame, MapDescription, warning_attribute
+from airassim.writers.maps.netcdf import Variables, add_layer, add_time_variables, frame_values
 
 _TOPOLOGY = {
     "cf_role": "mesh_topology",
@@ -26,7 +26,7 @@ _FACES = {
 _ON_NODES = {"mesh": "mesh", "location": "node", "coordinates": "lon lat", "grid_mapping": "crs"}
 
 
-def write_ugrid(path: Path, description: Description, mesh: Mesh, frame: Frame) -> None:
+def write_ugrid(path: Path, description: MapDescription, mesh: Mesh, frame: Frame) -> None:
     import pyproj
 
     nodes = mesh.nodes
@@ -43,7 +43,7 @@ def write_ugrid(path: Path, description: Description, mesh: Mesh, frame: Frame) 
         "face_nodes": (("face", "corner"), mesh.faces.astype("i4"), _FACES),
     }
     sizes = {"time": None, "bounds": 2, "node": len(nodes), "face": len(mesh.faces), "corner": 3}
-    with NETCDF, netCDF4.Dataset(path, "w") as file:
+    with NETCDF_LOCK, netCDF4.Dataset(path, "w") as file:
         file.setncatts(description.attributes() | {"Conventions": "CF-1.8 UGRID-1.0"})
         file.setncatts(warning_attribute([frame.warning]))
         for name, size in sizes.items():
@@ -51,7 +51,7 @@ def write_ugrid(path: Path, description: Description, mesh: Mesh, frame: Frame) 
         for name, (dims, values, attributes) in variables.items():
             file.createVariable(name, values.dtype, dims).setncatts(attributes)
             file[name][...] = values
-        add_along_time(file, "time", "time_bounds", "basis")
+        add_time_variables(file, "time", "time_bounds", "basis")
         for name, value in frame_values(description, frame).items():
             file[name][0] = value
         for name, values in frame.estimate.layers().items():

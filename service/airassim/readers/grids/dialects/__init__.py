@@ -25,7 +25,7 @@ DIALECTS = (
 )
 
 
-def dialect_of(dataset: xr.Dataset) -> Dialect:
+def find_dialect(dataset: xr.Dataset) -> Dialect:
     return next(dialect for dialect in DIALECTS if dialect.recognises(dataset))
 
 

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from airassim.readers.grids.dialects.dialect import Dialect, counted_upwards
+from airassim.readers.grids.dialects.dialect import Dialect, with_levels_upwards
 from airassim.readers.grids.dialects.wrf import with_text_times
 
 
@@ -14,7 +14,7 @@ def _recognises(dataset: xr.Dataset) -> bool:
 def _to_cf(dataset: xr.Dataset) -> xr.Dataset:
     if "Times" in dataset.variables:
         dataset = with_text_times(dataset)
-    return counted_upwards(dataset, "bottom_top")
+    return with_levels_upwards(dataset, "bottom_top")
 
 
 CHIMERE = Dialect("CHIMERE", _recognises, _to_cf, {"T2M": ("tem2",)})

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from airassim.core.steps import to_epoch
-from airassim.readers.grids.cf_levels import DOUBT
-from airassim.readers.grids.cf_time import RUN
+from airassim.readers.grids.cf_levels import NOTE_ATTRIBUTE
+from airassim.readers.grids.cf_time import RUN_COORDINATE
 
 
 @dataclass(frozen=True)
@@ -18,14 +18,14 @@ class Dialect:
 
     name: str
     recognises: Callable[[xr.Dataset], bool]
-    plain: Callable[[xr.Dataset], xr.Dataset] = lambda dataset: dataset
+    to_cf: Callable[[xr.Dataset], xr.Dataset] = lambda dataset: dataset
     """A function that returns the dataset in CF form. It reads no field, and changes no input."""
     names: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """The model's names for each species, with the best first."""
 
 
 def with_run(dataset: xr.Dataset, run: datetime) -> xr.Dataset:
-    return dataset.assign_coords({RUN: np.datetime64(to_epoch(run), "s")})
+    return dataset.assign_coords({RUN_COORDINATE: np.datetime64(to_epoch(run), "s")})
 
 
 def as_instants(dataset: xr.Dataset) -> xr.Dataset:
@@ -39,7 +39,9 @@ def as_instants(dataset: xr.Dataset) -> xr.Dataset:
     )
 
 
-def counted_upwards(dataset: xr.Dataset, dim: str, levels_in_run: int | None = None) -> xr.Dataset:
+def with_levels_upwards(
+    dataset: xr.Dataset, dim: str, levels_in_run: int | None = None
+) -> xr.Dataset:
     """Mark levels as counted from the ground, and number them if they have no coordinate.
 
     If the file has fewer than the `levels_in_run`, a note says that its first is taken as the
@@ -53,7 +55,7 @@ def counted_upwards(dataset: xr.Dataset, dim: str, levels_in_run: int | None = N
         )
     count, attributes = dataset.sizes[dim], {"positive": "up"}
     if levels_in_run and count < levels_in_run:
-        attributes[DOUBT] = (
+        attributes[NOTE_ATTRIBUTE] = (
             f"has {count} of the run's {levels_in_run} levels and does not say which; "
             "the first is taken to be at the ground"
         )

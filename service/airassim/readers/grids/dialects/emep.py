@@ -5,8 +5,8 @@ import re
 import xarray as xr
 
 from airassim.core.steps import Step
-from airassim.readers.grids.cf_time import PERIOD
-from airassim.readers.grids.container import text
+from airassim.readers.grids.cf_time import PERIOD_ATTRIBUTE
+from airassim.readers.grids.container import text_attribute
 from airassim.readers.grids.dialects.dialect import Dialect, as_instants
 
 _NAME = re.compile(r"SURF_(ug[NS]?|ppb)_\w+")
@@ -20,15 +20,17 @@ def _recognises(dataset: xr.Dataset) -> bool:
 def _to_cf(dataset: xr.Dataset) -> xr.Dataset:
     for name, variable in dataset.data_vars.items():
         named = _NAME.fullmatch(str(name))
-        if named and named[1] != "ppb" and text(variable, "units") in (named[1], "ug/m3"):
+        if named and named[1] != "ppb" and text_attribute(variable, "units") in (named[1], "ug/m3"):
             dataset = dataset.assign({name: variable.assign_attrs(units=f"{named[1]}/m3")})
     if {"i", "j"} <= set(dataset.dims):
         # These may count cells or kilometres, whereas `lon` and `lat` are unambiguous.
         dataset = dataset.drop_vars(["i", "j"], errors="ignore") if "lon" in dataset else dataset
-    kind = text(dataset, "period_type")
+    kind = text_attribute(dataset, "period_type")
     # With several times the spacing is safer, since `hourly` output may come every few hours.
     if kind in _PERIODS and dataset.sizes.get("time") == 1:
-        return dataset.assign_coords(time=dataset["time"].assign_attrs({PERIOD: _PERIODS[kind]}))
+        return dataset.assign_coords(
+            time=dataset["time"].assign_attrs({PERIOD_ATTRIBUTE: _PERIODS[kind]})
+        )
     return as_instants(dataset) if kind == "instant" else dataset
 
 

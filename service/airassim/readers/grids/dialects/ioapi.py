@@ -8,12 +8,17 @@ import xarray as xr
 
 from airassim.core.errors import InputError
 from airassim.core.grid import to_projection
-from airassim.core.limits import MOST_TIMES, within
-from airassim.core.steps import YEARS, to_epoch
-from airassim.readers.grids.cf_time import PERIOD
-from airassim.readers.grids.container import loaded, text
-from airassim.readers.grids.dialects.dialect import Dialect, as_instants, counted_upwards, with_run
-from airassim.readers.grids.projections import mapped, on_model_sphere
+from airassim.core.size_limits import MAX_FILE_TIMES, check_limit
+from airassim.core.steps import VALID_YEARS, to_epoch
+from airassim.readers.grids.cf_time import PERIOD_ATTRIBUTE
+from airassim.readers.grids.container import load_whole, text_attribute
+from airassim.readers.grids.dialects.dialect import (
+    Dialect,
+    as_instants,
+    with_levels_upwards,
+    with_run,
+)
+from airassim.readers.grids.projections import on_model_sphere, with_grid_mapping
 
 _DEGREES = 1
 _PROJECTIONS = {
@@ -84,7 +89,7 @@ def _with_grid(dataset: xr.Dataset) -> xr.Dataset:
     for name in {"LON", "LAT"} & set(dataset.data_vars):
         first = dict.fromkeys(set(dataset[name].dims) - {"ROW", "COL"}, 0)
         coordinates[name] = dataset[name].variable.isel(first)
-    return mapped(dataset.assign_coords(coordinates), crs)
+    return with_grid_mapping(dataset.assign_coords(coordinates), crs)
 
 
 def _with_levels(dataset: xr.Dataset) -> xr.Dataset:
@@ -97,7 +102,7 @@ def _with_levels(dataset: xr.Dataset) -> xr.Dataset:
         if edges[0] <= 1 and (np.diff(edges) < 0).all() and edges[1] > 0:
             sigma = {"standard_name": "atmosphere_sigma_coordinate"}
             return dataset.assign_coords(LAY=("LAY", middles, sigma))
-    return counted_upwards(dataset, "LAY", len(edges) - 1)
+    return with_levels_upwards(dataset, "LAY", len(edges) - 1)
 
 
 def _with_times(dataset: xr.Dataset) -> xr.Dataset:
@@ -106,16 +111,16 @@ def _with_times(dataset: xr.Dataset) -> xr.Dataset:
         return dataset.drop_vars("TFLAG", errors="ignore")
     if "TFLAG" not in dataset:
         raise InputError("has no TFLAG, which gives its times; keep it when taking out variables")
-    within(MOST_TIMES, len(dataset["TFLAG"]), "times")
-    flags = loaded(dataset["TFLAG"])
+    check_limit(MAX_FILE_TIMES, len(dataset["TFLAG"]), "times")
+    flags = load_whole(dataset["TFLAG"])
     if (unequal := (flags != flags[:, :1]).any(axis=(1, 2))).any():
         raise InputError(f"step {unequal.argmax() + 1} was not written for every variable")
     times = [_parse_tflag(int(date), int(clock)) for date, clock in flags[:, 0]]
     # The description of ACONC says that stamps are at the beginning even where they are not.
-    attributes = {PERIOD: step}
+    attributes = {PERIOD_ATTRIBUTE: step}
     stamps = np.array([to_epoch(time) for time in times], "M8[s]")
     dataset = dataset.drop_vars("TFLAG").assign_coords(TSTEP=("TSTEP", stamps, attributes))
-    if text(dataset, "UPNAM") in _WRITERS_OF_INSTANTS:
+    if text_attribute(dataset, "UPNAM") in _WRITERS_OF_INSTANTS:
         dataset = as_instants(dataset)
     return with_run(dataset, min(times)) if times else dataset
 
@@ -126,7 +131,7 @@ def _hhmmss_to_seconds(clock: int) -> int:
 
 def _parse_tflag(date: int, clock: int) -> datetime:
     year, day = divmod(date, 1000)
-    if year in YEARS and 0 <= clock <= 240_000 and clock // 100 % 100 < 60:
+    if year in VALID_YEARS and 0 <= clock <= 240_000 and clock // 100 % 100 < 60:
         midnight = datetime(year, 1, 1, tzinfo=UTC) + timedelta(days=day - 1)
         if midnight.year == year:
             return midnight + timedelta(seconds=_hhmmss_to_seconds(clock))

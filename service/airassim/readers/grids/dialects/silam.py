@@ -5,12 +5,14 @@ import re
 import xarray as xr
 
 from airassim.core.steps import parse_time
-from airassim.readers.grids.container import text
+from airassim.readers.grids.container import text_attribute
 from airassim.readers.grids.dialects.dialect import Dialect, with_run
 
 
 def _to_cf(dataset: xr.Dataset) -> xr.Dataset:
-    started = re.match(r"\d{4}-\d\d-\d\d[T_ ]\d\d:\d\d", text(dataset, "SIMULATION_START_DATE"))
+    started = re.match(
+        r"\d{4}-\d\d-\d\d[T_ ]\d\d:\d\d", text_attribute(dataset, "SIMULATION_START_DATE")
+    )
     return with_run(dataset, parse_time(started[0])) if started else dataset
 
 

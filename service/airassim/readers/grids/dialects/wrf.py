@@ -7,11 +7,16 @@ import xarray as xr
 
 from airassim.core.arrays import Integers
 from airassim.core.errors import InputError
-from airassim.core.limits import MOST_TIMES, within
+from airassim.core.size_limits import MAX_FILE_TIMES, check_limit
 from airassim.core.steps import parse_time, to_epoch
-from airassim.readers.grids.container import loaded, text
-from airassim.readers.grids.dialects.dialect import Dialect, as_instants, counted_upwards, with_run
-from airassim.readers.grids.projections import mapped, on_model_sphere
+from airassim.readers.grids.container import load_whole, text_attribute
+from airassim.readers.grids.dialects.dialect import (
+    Dialect,
+    as_instants,
+    with_levels_upwards,
+    with_run,
+)
+from airassim.readers.grids.projections import on_model_sphere, with_grid_mapping
 
 _PROJECTIONS = {
     1: "+proj=lcc +lat_1={TRUELAT1} +lat_2={TRUELAT2} +lat_0={TRUELAT1} +lon_0={STAND_LON}",
@@ -25,10 +30,10 @@ _STAMP = r"\d{4}-\d\d-\d\d[_T ]\d\d:\d\d:\d\d"
 def with_text_times(dataset: xr.Dataset) -> xr.Dataset:
     """Replace the variable `Times`, with texts like `2024-05-01_13:00:00`, by a time coordinate."""
     times = dataset["Times"]
-    within(MOST_TIMES, len(times), "times")
-    within(64, times.dtype.itemsize * times[:1].size, "characters in a time")
+    check_limit(MAX_FILE_TIMES, len(times), "times")
+    check_limit(64, times.dtype.itemsize * times[:1].size, "characters in a time")
     stamps = []
-    for row in loaded(times):
+    for row in load_whole(times):
         written = "".join(np.atleast_1d(row).astype(str)).strip()
         if not re.fullmatch(_STAMP, written):
             raise InputError(f"Times has {written!r}, which is no time like 2024-05-01_13:00:00")
@@ -51,8 +56,10 @@ def _to_cf(dataset: xr.Dataset) -> xr.Dataset:
         dataset = with_text_times(dataset)
     dataset = as_instants(_with_grid(dataset))
     levels = int(dataset.attrs.get("BOTTOM-TOP_GRID_DIMENSION", 1)) - 1
-    dataset = counted_upwards(dataset, "bottom_top", levels)
-    started = text(dataset, "SIMULATION_START_DATE") or text(dataset, "START_DATE")
+    dataset = with_levels_upwards(dataset, "bottom_top", levels)
+    started = text_attribute(dataset, "SIMULATION_START_DATE") or text_attribute(
+        dataset, "START_DATE"
+    )
     return with_run(dataset, parse_time(started)) if re.fullmatch(_STAMP, started) else dataset
 
 
@@ -64,7 +71,7 @@ def _with_grid(dataset: xr.Dataset) -> xr.Dataset:
     for name, unit in (("XLONG", "degrees_east"), ("XLAT", "degrees_north")):
         positions = dataset[name].variable
         if positions.ndim == 3:
-            if not np.array_equal(loaded(dataset[name][0]), loaded(dataset[name][-1])):
+            if not np.array_equal(load_whole(dataset[name][0]), load_whole(dataset[name][-1])):
                 raise InputError(f"{name} changes with time, and a moving nest cannot be read")
             positions = positions[0]
         dataset = dataset.assign_coords({name: positions})
@@ -74,11 +81,11 @@ def _with_grid(dataset: xr.Dataset) -> xr.Dataset:
     definition = _PROJECTIONS.get(int(dataset.attrs.get("MAP_PROJ", 0)))
     if not definition or not set(_PARAMETERS) <= set(dataset.attrs):
         return dataset
-    values = {name: float(text(dataset, name)) for name in _PARAMETERS}
+    values = {name: float(text_attribute(dataset, name)) for name in _PARAMETERS}
     if abs(values["TRUELAT2"]) > 90:
         values["TRUELAT2"] = values["TRUELAT1"]
     pole = 90 * np.sign(values["TRUELAT1"])
-    return mapped(dataset, on_model_sphere(definition.format(**values, pole=pole)))
+    return with_grid_mapping(dataset, on_model_sphere(definition.format(**values, pole=pole)))
 
 
 WRF = Dialect(

@@ -24,7 +24,7 @@ _MARKERS = {"traffic": "D", "industrial": "s"}
 
 
 @dataclass(frozen=True)
-class Dot:
+class StationMarker:
     """A station's marker on a map."""
 
     station: AssessedStation
@@ -34,17 +34,17 @@ class Dot:
 
 
 @dataclass(frozen=True)
-class Panel:
+class MapPanel:
     """One map of a picture, with its colour scale and its stations."""
 
     title: str
     unit: str
     values: Floats
     scale: Scale
-    dots: Sequence[Dot]
+    dots: Sequence[StationMarker]
 
 
-def picture(grid: Grid, zones: Sequence[Zone], panels: Sequence[Panel]) -> bytes:
+def render_panels(grid: Grid, zones: Sequence[Zone], panels: Sequence[MapPanel]) -> bytes:
     """Return a PNG of the panels side by side. Cells outside all zones are left blank."""
     stretch, (x, y) = 1 / np.cos(np.radians(grid.y.mean())), grid.edges
     height = float(np.clip(4.2 * stretch * np.ptp(y) / np.ptp(x), 2, 5.5)) + 1.25
@@ -61,7 +61,7 @@ def picture(grid: Grid, zones: Sequence[Zone], panels: Sequence[Panel]) -> bytes
     return render(draw, (4.6 * len(panels), height), "png", dpi=130)
 
 
-def _draw_panel(axes: Axes, grid: Grid, panel: Panel) -> QuadMesh:
+def _draw_panel(axes: Axes, grid: Grid, panel: MapPanel) -> QuadMesh:
     scale, values, (x, y) = panel.scale, panel.values, grid.edges
     colours, count = ListedColormap(scale.colours), len(scale.colours)
     classes = np.where(np.isnan(values), np.nan, scale.classes(values)).reshape(grid.shape)
@@ -87,7 +87,7 @@ def _draw_panel(axes: Axes, grid: Grid, panel: Panel) -> QuadMesh:
     return mesh
 
 
-def _draw_markers(axes: Axes, dots: Sequence[Dot], size: float, scale: Scale) -> None:
+def _draw_markers(axes: Axes, dots: Sequence[StationMarker], size: float, scale: Scale) -> None:
     """Draw the markers as one collection, since thousands of separate ones take minutes."""
     values = np.array([dot.value for dot in dots], float)
     fills = np.where(np.isnan(values), "white", np.array(scale.colours)[scale.classes(values)])
@@ -97,5 +97,5 @@ def _draw_markers(axes: Axes, dots: Sequence[Dot], size: float, scale: Scale) ->
     marks.set_paths([style.get_path().transformed(style.get_transform()) for style in styles])
 
 
-def _positions(dots: Sequence[Dot]) -> tuple[list[float], list[float]]:
+def _positions(dots: Sequence[StationMarker]) -> tuple[list[float], list[float]]:
     return [dot.station.lon for dot in dots], [dot.station.lat for dot in dots]

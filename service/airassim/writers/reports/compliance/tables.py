@@ -21,18 +21,18 @@ _LIMIT_COLUMNS = "set", "kind", "species", "of", "level", "allowed"
 _WITH_BOUNDS = "mean", "population_mean", "exceeded_km2", "people_exposed"
 
 
-def of_rows(rows: Sequence[Row], header: Sequence[str] = ()) -> Table:
+def table_from_rows(rows: Sequence[Row], header: Sequence[str] = ()) -> Table:
     """Return a table of the rows. `header` is used only if there are no rows."""
     return list(rows[0]) if rows else header, [row.values() for row in rows]
 
 
-def of_models(kind: type[BaseModel], rows: Iterable[BaseModel], first: str = "") -> Table:
+def table_from_models(kind: type[BaseModel], rows: Iterable[BaseModel], first: str = "") -> Table:
     """Return a table with a column for each field of the model, starting with `first`."""
     names = sorted(kind.model_fields, key=lambda name: name != first)
     return names, ([getattr(row, name) for name in names] for row in rows)
 
 
-def of_figures(figures: Figures | None) -> Row:
+def flatten_figures(figures: Figures | None) -> Row:
     """Flatten a zone's figures into a row, with columns for each interval's bounds."""
     row: Row = {}
     for name in Figures.model_fields:
@@ -45,7 +45,7 @@ def of_figures(figures: Figures | None) -> Row:
     return row
 
 
-def of_assessment(
+def assessment_tables(
     assessment: Assessment, revisions: Iterable[tuple[str, int, int]]
 ) -> dict[str, Table]:
     """Return the assessment's tables by name: zones, stations, unrepresented and revisions."""
@@ -59,13 +59,13 @@ def of_assessment(
         limit | dict(patch) for limit, _, result in results for patch in result.unrepresented
     ]
     return {
-        "zones": of_rows(
+        "zones": table_from_rows(
             [key | row for key, _, r in results for row in _zone_rows(r, names)], _LIMIT_COLUMNS
         ),
-        "stations": of_rows(
+        "stations": table_from_rows(
             [key | row for key, s, r in results for row in _station_rows(s, r)], _LIMIT_COLUMNS
         ),
-        "unrepresented": of_rows(patches, [*_LIMIT_COLUMNS, *Patch.model_fields]),
+        "unrepresented": table_from_rows(patches, [*_LIMIT_COLUMNS, *Patch.model_fields]),
         "revisions": (
             ("species", "time", "revision"),
             ((species, from_epoch(time), revision) for species, time, revision in revisions),
@@ -92,7 +92,7 @@ def _zone_rows(result: LimitResult, names: dict[str, str]) -> Iterator[Row]:
                     *((name, name) for name in ("period", "capture", "complete")),
                 )
             },
-            **of_figures(zone.figures),
+            **flatten_figures(zone.figures),
             "highest_probability": zone.highest_probability,
         }
 

@@ -9,19 +9,23 @@ PROBABILITY_SCORES = ("Threshold", "Exceeded", "Expected", "Brier score", "Brier
 _NONE = "\N{EN DASH}"
 
 
-def number(value: float | None, form: str = "z.2f") -> str:
+def format_number(value: float | None, form: str = "z.2f") -> str:
     """Format a number, or return a dash for None."""
     return _NONE if value is None else format(value, form)
 
 
 def score_cells(scores: Scores) -> list[str]:
     """Format the scores in the order of `SCORES`."""
-    errors = number(scores.rmse), number(scores.mae), number(scores.bias, "+z.2f")
+    errors = (
+        format_number(scores.rmse),
+        format_number(scores.mae),
+        format_number(scores.bias, "+z.2f"),
+    )
     return [
         *errors,
-        number(scores.correlation),
-        number(scores.crps),
-        number(scores.coverage, ".1%"),
+        format_number(scores.correlation),
+        format_number(scores.crps),
+        format_number(scores.coverage, ".1%"),
     ]
 
 
@@ -32,10 +36,10 @@ def probability_rows(compared: Probabilities) -> list[list[str]]:
             each.name,
             f"{threshold:g}",
             f"{compared.exceedances[index]:,}",
-            number(each.brier[index].expected, ",.0f"),
-            number(each.brier[index].score, ".5f"),
-            number(each.brier[index].skill, "z.3f"),
-            number(each.coverage, ".1%"),
+            format_number(each.brier[index].expected, ",.0f"),
+            format_number(each.brier[index].score, ".5f"),
+            format_number(each.brier[index].skill, "z.3f"),
+            format_number(each.coverage, ".1%"),
         ]
         for index, threshold in enumerate(compared.thresholds)
         for each in compared.results
@@ -45,7 +49,7 @@ def probability_rows(compared: Probabilities) -> list[list[str]]:
 def indicator_cell(indicator: Indicator) -> str:
     """Format an MQI90 without rounding a miss down to a pass."""
     mqi90 = indicator.mqi90
-    return number(max(mqi90, 1.01) if mqi90 and mqi90 > 1 else mqi90)
+    return format_number(max(mqi90, 1.01) if mqi90 and mqi90 > 1 else mqi90)
 
 
 def fairmode_caveats(report: Report) -> list[str]:

@@ -17,7 +17,7 @@ _TEMPLATES = Environment(
 )
 _TEMPLATES.filters |= {
     "thousands": "{:,}".format,
-    "number": cells.number,
+    "number": cells.format_number,
     "mqi90": cells.indicator_cell,
     "scores": cells.score_cells,
     "probability_rows": cells.probability_rows,

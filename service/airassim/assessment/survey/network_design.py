@@ -1,0 +1,107 @@
+"""Each station's influence on the map, and the sites where a new station would help most.
+
+Both follow from the covariance that method `regime` fits to the last weeks.
+"""
+
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from airassim.analysis.regime.fit import RegimeComponent, RegimeFit
+from airassim.analysis.transform import Transform
+from airassim.assessment.survey.findings import NewSite
+from airassim.core.arrays import Booleans, Floats, Integers
+from airassim.core.grid import Grid
+from airassim.core.sites import Sites
+from airassim.core.species import Species
+from airassim.numerics.interpolation import Solution
+from airassim.numerics.network_design import (
+    ErrorComponent,
+    best_new_sites,
+    variance_increase_without_each,
+)
+from airassim.numerics.regime_features import RegimeFeatures, infer_features
+
+NEW_SITES = 10
+_MOST_TARGETS, _MOST_CANDIDATES = 9000, 1000
+
+
+@dataclass(frozen=True)
+class NetworkDesign:
+    """The stations' influence, the map's present error, and the best sites for new stations."""
+
+    influence: Floats
+    """The RMS change of the map without each of the fit's stations."""
+    map_error: float
+    new_sites: list[NewSite]
+
+
+def compute_network_design(
+    fit: RegimeFit, species: Species, grid: Grid, cells: Sites, mean: Floats
+) -> Generator[None, None, NetworkDesign]:
+    """Compute the stations' influence and choose new sites, yielding wherever the work can pause.
+
+    `cells` are the grid's cells with their landscape attributes, and `mean` is the mean map in
+    them.
+    """
+    lattice = _lattice(np.arange(len(cells)).reshape(grid.shape), _MOST_TARGETS)
+    candidates = _lattice(np.arange(lattice.size).reshape(lattice.shape), _MOST_CANDIDATES).ravel()
+    sites, level = cells[lattice.ravel()], mean[lattice.ravel()]
+    targets, stations = infer_features(sites, fit.network), infer_features(fit.network, fit.network)
+    area = sites.size_km.prod(axis=1)
+    # A variance of square roots is 4 · level times as large in concentrations.
+    weights = (
+        area / area.sum() * (4 * level if Transform.default_for(species).scale == "sqrt" else 1)
+    )
+
+    def layer(
+        of: RegimeComponent, used: Booleans, factors: Floats | float, share: float
+    ) -> ErrorComponent[RegimeFeatures]:
+        noise = (factors * of.covariance.site_noise(stations))[used]
+        solution = Solution(of.covariance, stations[used], np.zeros(len(noise)), noise)
+        return ErrorComponent(
+            solution, np.flatnonzero(used), share, of.covariance.site_noise(targets)
+        )
+
+    def layers() -> Iterator[ErrorComponent[RegimeFeatures]]:
+        for block in fit.blocks:
+            yield layer(block, np.ones(len(stations), bool), fit.noise_factors, 1 / len(fit.blocks))
+        if fit.climate:
+            yield layer(fit.climate, np.asarray(np.isfinite(fit.climates).any(axis=1)), 1.0, 1.0)
+
+    chosen, variances = best_new_sites(layers(), targets, weights, candidates, NEW_SITES)
+    errors, added = np.sqrt(variances), np.zeros(len(stations))
+    for each in layers():
+        yield
+        added += variance_increase_without_each([each], targets, weights, len(stations))
+    return NetworkDesign(
+        np.sqrt(added),
+        float(errors[0]),
+        [
+            NewSite(
+                rank=rank,
+                lon=sites.lon[cell],
+                lat=sites.lat[cell],
+                map_error=errors[rank],
+                reduction=1 - errors[rank] / errors[rank - 1],
+            )
+            for rank, cell in enumerate(chosen, 1)
+        ],
+    )
+
+
+def _lattice(indices: Integers, most: int) -> Integers:
+    """Thin the rows and columns by the smallest stride that leaves no more than `most` cells."""
+    stride = 1
+    while (
+        chosen := indices[
+            _centred_slice(stride, len(indices)), _centred_slice(stride, indices.shape[1])
+        ]
+    ).size > most:
+        stride += 1
+    return chosen
+
+
+def _centred_slice(stride: int, length: int) -> slice:
+    return slice((length - 1) % stride // 2, None, stride)
