@@ -33,7 +33,10 @@ class Map:
 
     def __init__(self, steps, transform, observed):
         self.transform, self.measured = transform, PeriodReadings(observed.astype(float), SPRING)
-        scores, wanted = steps.scores(observed), SeriesKind.available_for(O3, Step.HOURLY)
+        scores, wanted = (
+            steps.standardised_errors(observed),
+            SeriesKind.available_for(O3, Step.HOURLY),
+        )
         days = [
             summarise(steps[rows], transform, times, draw_errors(scores[rows], rows.start), wanted)
             for rows, times in each_day(SPRING)

@@ -94,7 +94,7 @@ def test_the_seed_decides_the_fields_and_streets_have_no_part_in_them():
 
 
 def test_on_a_large_grid_neighbours_share_a_score(monkeypatch):
-    monkeypatch.setattr("airassim.assessment.zones.error_fields._MOST_ANCHORS", 4)
+    monkeypatch.setattr("airassim.assessment.zones.error_fields._MAX_ANCHORS", 4)
     scores = fields_of(3).at(np.arange(len(ONES)))[:, 0].reshape(GRID.shape)
     assert len(np.unique(scores)) == 6
     assert (scores[:5, :5] == scores[0, 0]).all()

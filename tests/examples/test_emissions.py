@@ -53,7 +53,7 @@ def test_a_correction_moves_downwind(example, experiment):
 
     before, blown = centre_km(start), np.zeros(2)
     for hour in range(start + 1, start + hours + 1):
-        state = method.predict(state, example.Hour(hour))
+        state = method.predict(state, example.HourlyModel(hour))
         blown += 3.6 * np.array(import_module("smog").wind(hour))
     assert centre_km(start + hours) - before == pytest.approx(blown, rel=0.2)
 
@@ -68,8 +68,10 @@ def test_held_factors_beat_decaying_ones_in_the_forecast(example, experiment, es
 
 
 def test_the_script_writes_its_four_figures(example, monkeypatch, tmp_path):
-    one_of_each = {type(method): (method, runs) for method, runs in example.contenders()[::-1]}
-    monkeypatch.setattr(example, "contenders", one_of_each.values)
+    one_of_each = {
+        type(method): (method, runs) for method, runs in example.filters_to_compare()[::-1]
+    }
+    monkeypatch.setattr(example, "filters_to_compare", one_of_each.values)
     for name, hours in (("HOURS", 12), ("SPIN_UP", 3), ("FORECAST_FROM", 8)):
         monkeypatch.setattr(example, name, hours)
     monkeypatch.setattr("sys.argv", ["experiment.py", str(tmp_path / "figures")])

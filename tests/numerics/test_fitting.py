@@ -33,8 +33,11 @@ def places(count, seed=0):
 
 @pytest.mark.parametrize("sensors", [None, SensorErrors(0.5, 0.3, 2.0)])
 def test_the_gradient_matches_finite_differences(sensors):
-    random, typical = np.random.default_rng(0), replace(TYPICAL, sensors=sensors)
-    stations = replace(places(25), low_cost=np.arange(25) % 3 == 0)
+    random = np.random.default_rng(0)
+    typical = replace(TYPICAL, sensors=sensors, predictor_variances=(0.2, 0.05))
+    values, guessed = random.normal(size=(25, 2)), random.uniform(size=(25, 2))
+    stations = replace(places(25), predictors=values, predictor_variance=guessed)
+    stations = replace(stations, low_cost=np.arange(25) % 3 == 0)
     theta = typical.log_parameters() + random.normal(0, 0.5, len(typical.prior_widths))
     G = random.normal(size=(25, 25))
     G += G.T
@@ -71,7 +74,7 @@ def draw(truth, stations, slope, factors=1.0, gaps=0.0, count=600):
     random = np.random.default_rng(1)
     x = random.normal(size=(count, len(stations)))
     y = slope * x + random.multivariate_normal(
-        np.zeros(len(stations)), truth.among(stations, factors), count
+        np.zeros(len(stations)), truth.readings_covariance(stations, factors), count
     )
     y[random.random(y.shape) < gaps] = np.nan
     return FitSamples(stations, y, x, weight=count)

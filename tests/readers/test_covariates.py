@@ -51,7 +51,7 @@ def test_each_shape_gives_the_same(saved, shape):
         ("A", "+wind", ONE, 3600): -1.5,
         ("A", "+wind", TWO, 3600): 2,
     }
-    assert (wind.account.read, wind.account.notes, readings.covariates) == (2, [], {})
+    assert (wind.report.read, wind.report.notes, readings.covariates) == (2, [], {})
     assert readings.report.read - readings.report.skipped.total() == 2
     assert all("without a value" in note for note in readings.report.notes)
 

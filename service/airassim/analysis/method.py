@@ -22,7 +22,7 @@ from pydantic import BaseModel, ConfigDict
 from airassim.analysis.background import Background
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.predictors.predictor import Predictor
-from airassim.analysis.predictors.table import PREDICTORS
+from airassim.analysis.predictors.table import available_predictors, predictor_kinds
 from airassim.analysis.winds import Winds
 from airassim.core.arrays import Booleans, Floats
 from airassim.core.curves import FittedCurve
@@ -205,16 +205,12 @@ class Method(BaseModel, ABC, Generic[F]):
 
     def predictors(self, landscape: Landscape) -> list[Predictor]:
         """Return the candidate predictors for the trend, in the order of `PREDICTORS`."""
-        return [each for kind in self._predictor_kinds() for each in kind.available(landscape)]
+        return available_predictors(landscape, self.extra_predictors) if self.has_trend else []
 
     def uses_file(self, key: str) -> bool:
         """Return whether the method uses an optional file, such as `roads` or `outline`."""
-        predictor_keys = [kind.file.key for kind in self._predictor_kinds() if kind.file]
-        return key in self.extra_files or key in predictor_keys
-
-    def _predictor_kinds(self) -> list[type[Predictor]]:
-        kinds = PREDICTORS if self.has_trend else []
-        return [kind for kind in kinds if kind.for_all_methods or kind in self.extra_predictors]
+        kinds = predictor_kinds(self.extra_predictors) if self.has_trend else []
+        return key in self.extra_files or key in [kind.file.key for kind in kinds if kind.file]
 
     def check_species(self, species: Species) -> None:
         """Raise an `InputError` if the settings do not suit the species."""

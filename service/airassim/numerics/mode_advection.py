@@ -8,7 +8,6 @@ import numpy as np
 from airassim.core.arrays import Floats
 from airassim.core.sites import Sites
 from airassim.numerics.modes import CovarianceModes, lattice
-from airassim.numerics.regime_features import infer_features
 from airassim.numerics.transport import Transport
 
 _LATTICE_POINTS = 48 * 48
@@ -27,7 +26,7 @@ class ModeAdvection:
     def __init__(self, modes: CovarianceModes) -> None:
         grid, network = lattice(modes.network, _LATTICE_POINTS), modes.network
         self.cells, self._shape = grid.cells, grid.shape
-        remote = infer_features(Sites.at(network.lon[:1] + 180, -network.lat[:1]), network)
+        remote = modes.features_at(Sites.at(network.lon[:1] + 180, -network.lat[:1]))
         land = replace(remote[np.zeros(len(self.cells), int)], xyz_km=self.cells.xyz_km)
         self._fields = modes.at(land)[:, 1:].T.reshape(-1, *grid.shape)
         self._transport = Transport(grid.x, grid.y, _DIFFUSIVITY)

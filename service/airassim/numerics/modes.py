@@ -5,8 +5,9 @@ covariance extends them to any other site (Nyström), so that the remainder is a
 everywhere.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, Self
 
 import numpy as np
@@ -35,6 +36,8 @@ Both rise to the number of modes if that is larger.
 _MARGIN_SHARE, _MIN_MARGIN_DEGREES = 0.1, 0.2
 _MAP_LOADINGS = ResultCache[Floats](max_size=128 * 2**20, max_count=16)
 
+FeaturesAt = Callable[[Sites], RegimeFeatures]
+
 
 class CovarianceModes:
     """The leading modes Φ of a regime covariance, which can be evaluated at any site.
@@ -42,13 +45,21 @@ class CovarianceModes:
     The first mode is 1 everywhere. The amplitudes of the others are independent, with variance 1.
     """
 
-    def __init__(self, covariance: RegimeCovariance, network: Sites, count: int) -> None:
+    def __init__(
+        self,
+        covariance: RegimeCovariance,
+        network: Sites,
+        count: int,
+        features_at: FeaturesAt | None = None,
+    ) -> None:
+        """Find the modes. A covariance with predictors needs `features_at` for their values."""
+        self.features_at = features_at or partial(infer_features, network=network)
         covariance = replace(covariance, sensors=None)  # Their errors are all in the remainder.
         self.covariance, self.network = covariance, network
         anchor_count = max(_ANCHORS, count)
         stations = network[farthest_point_sample(network.xyz_km, anchor_count)]
         self.anchors = lattice(network, anchor_count).cells + stations
-        self._anchor_features = infer_features(self.anchors, network)
+        self._anchor_features = self.features_at(self.anchors)
         self._trend = _local_trend(covariance, self._anchor_features)
 
         matrix = covariance_matrix(covariance, self._anchor_features) + self._trend @ self._trend.T
@@ -65,7 +76,7 @@ class CovarianceModes:
 
     def on_map(self, places: RegimeFeatures) -> Floats:
         """Return Φ in single precision from a cache, since the modes hold for a part of the day."""
-        key = content_digest(self.covariance, self.network, len(self), self.anchors, places)
+        key = content_digest(self.covariance, len(self), self._anchor_features, places)
         size = 2**16 + 4 * len(self) * len(places)
         return _MAP_LOADINGS.get(key, lambda: self.at(places, np.float32), size)
 
@@ -96,7 +107,7 @@ class CovarianceModes:
         What these modes cannot express counts as noise, so that modes which hardly reach those
         anchor points are not bent to fit it.
         """
-        loadings, others = self.at(infer_features(anchors, self.network))[:, 1:], others[:, 1:]
+        loadings, others = self.at(self.features_at(anchors))[:, 1:], others[:, 1:]
         left, singular, right = np.linalg.svd(loadings, full_matrices=False)
         projected = left.T @ others
         noise = (
@@ -106,9 +117,12 @@ class CovarianceModes:
         return result
 
 
-def cached_modes(covariance: RegimeCovariance, network: Sites, count: int) -> CovarianceModes:
+def cached_modes(
+    covariance: RegimeCovariance, network: Sites, count: int, features_at: FeaturesAt
+) -> CovarianceModes:
     """Return the modes from a cache, whose key omits the parameters that do not affect them."""
-    return _cached_modes(replace(covariance, constant_variance=1.0, sensors=None), network, count)
+    covariance = replace(covariance, constant_variance=1.0, sensors=None)
+    return _cached_modes(covariance, network, count, features_at)
 
 
 _cached_modes = lru_cache(maxsize=16)(CovarianceModes)

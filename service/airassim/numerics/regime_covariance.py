@@ -2,7 +2,7 @@
 
 With d the distance, z the altitude and u the urbanity:
 
-    cov(i, j) = constant + Σₖ cₖ fₖ(i) fₖ(j)          f = urbanity, traffic, industry, altitude
+    cov(i, j) = constant + Σₖ cₖ fₖ(i) fₖ(j)     f = urbanity, type, altitude, predictors
               + [short e^(-d/L₁) + long (1 + n d/L₂) e^(-d/L₂)] · soar(Δz/Lz) · e^(-Δu/Lu) · gᵢ gⱼ
               + δᵢⱼ (noise · urban_noise_ratio^(u - ½) + extra at traffic and industrial sites)
 
@@ -68,21 +68,27 @@ class RegimeCovariance:
     least_noise: float
     mean_altitude_m: float
     sensors: SensorErrors | None
+    predictor_variances: tuple[float, ...] = ()
+    """The variance of the slope on each of the features' `predictors`."""
 
     def log_parameters(self) -> Floats:
-        """Return the logarithms of the fitted parameters, with any sensors' noise last."""
+        """Return the logarithms of the fitted parameters, ending with predictors and sensors."""
         of_sensors = [self.sensors.noise] if self.sensors else []
-        return np.log([getattr(self, name) for name in FITTED_PARAMETERS] + of_sensors)
+        named = [getattr(self, name) for name in FITTED_PARAMETERS]
+        return np.log([*named, *self.predictor_variances, *of_sensors])
 
     def with_log_parameters(self, logarithms: Floats) -> Self:
         values = np.exp(logarithms).tolist()
         sensors = replace(self.sensors, noise=values.pop()) if self.sensors else None
-        return replace(self, **dict(zip(FITTED_PARAMETERS, values, strict=True)), sensors=sensors)
+        named = dict(zip(FITTED_PARAMETERS, values, strict=False))
+        of_predictors = tuple(values[len(named) :])
+        return replace(self, **named, predictor_variances=of_predictors, sensors=sensors)
 
     @property
     def prior_widths(self) -> Floats:
         """The standard deviation of the normal prior on each of `log_parameters()`."""
-        return np.append(_PRIOR_LOG_SD, _VARIANCE_LOG_SD) if self.sensors else _PRIOR_LOG_SD
+        further = len(self.predictor_variances) + bool(self.sensors)
+        return np.append(_PRIOR_LOG_SD, [_VARIANCE_LOG_SD] * further)
 
     @property
     def vague_variance(self) -> float:
@@ -150,6 +156,7 @@ class RegimeCovariance:
         of_urbanity, of_altitude = self._variance_of_unknown(points)
         amplitude: Floats = points.urbanity.weights @ self._by_urbanity().diagonal()
         field = (self.short_variance + self.long_variance) * amplitude + of_urbanity + of_altitude
+        field += points.predictor_variance @ np.array(self.predictor_variances)
         return field + self.sensors.regional_variance * points.low_cost if self.sensors else field
 
     def _variance_of_unknown(self, points: RegimeFeatures) -> tuple[Floats, Floats]:
@@ -159,17 +166,19 @@ class RegimeCovariance:
         )
 
     def trend(self, points: RegimeFeatures) -> Floats:
-        columns = np.empty((len(points), 5))
+        columns = np.empty((len(points), 5 + len(self.predictor_variances)))
         columns[:, 0] = points.urbanity.mean - 0.5
         columns[:, 1] = points.traffic
         columns[:, 2] = points.industrial
         columns[:, 3] = (points.altitude.mean - self.mean_altitude_m) / _ALTITUDE_UNIT_M
-        columns[:, 4] = 1
+        columns[:, 4:-1] = points.predictors
+        columns[:, -1] = 1
         variances = [
             self.urbanity_variance,
             self.traffic_variance,
             self.industrial_variance,
             self.altitude_variance,
+            *self.predictor_variances,
             self.constant_variance,
         ]
         result: Floats = columns * np.sqrt(variances)
@@ -259,7 +268,10 @@ class RegimeCovariance:
             of_sensors = (
                 [self.sensors.noise * (diagonal @ stations.low_cost)] if self.sensors else []
             )
-            return np.array([derivatives[name] for name in FITTED_PARAMETERS] + of_sensors)
+            of_predictors = diagonal @ stations.predictor_variance * self.predictor_variances
+            of_predictors += of_trend[4 : 4 + len(of_predictors)]
+            named = [derivatives[name] for name in FITTED_PARAMETERS]
+            return np.array([*named, *of_predictors, *of_sensors])
 
         shared = both * likeness
         if self.sensors:
@@ -290,6 +302,8 @@ _SHARES_OF_SPREAD = {
     "industrial_noise": 0.3,
 }
 """The prior centre of each variance, as a share of the readings' variance across the network."""
+_PREDICTOR_SHARE = 0.1
+"""That share for the slope on a predictor which is scaled to a variance of 1."""
 _SHAPE_PRIORS = {
     "short_km": (25.0, 1.0),
     "long_km": (200.0, 1.0),
@@ -308,7 +322,11 @@ _PRIOR_LOG_SD = np.array(
 
 
 def typical_covariance(
-    spread: float, constant_variance: float, least_noise: float, mean_altitude_m: float
+    spread: float,
+    constant_variance: float,
+    least_noise: float,
+    mean_altitude_m: float,
+    predictors: int = 0,
 ) -> RegimeCovariance:
     """Return the prior's centre, for readings whose variance across the network is `spread`."""
     return RegimeCovariance(
@@ -318,4 +336,5 @@ def typical_covariance(
         least_noise=least_noise,
         mean_altitude_m=mean_altitude_m,
         sensors=None,
+        predictor_variances=(_PREDICTOR_SHARE * spread,) * predictors,
     )

@@ -46,7 +46,7 @@ class FeatureDistribution(ComparedByContent):
 
 @dataclass(frozen=True, eq=False)
 class RegimeFeatures(ComparedByContent):
-    """Sites with the features that `RegimeCovariance` needs: urbanity, altitude and type."""
+    """Sites as `RegimeCovariance` needs them: with urbanity, altitude, type, predictors."""
 
     xyz_km: Floats
     urbanity: FeatureDistribution
@@ -54,6 +54,10 @@ class RegimeFeatures(ComparedByContent):
     traffic: Booleans
     industrial: Booleans
     low_cost: Booleans
+    predictors: Floats
+    """The scaled values of any further predictors, as (sites, predictors)."""
+    predictor_variance: Floats
+    """The variance of those values, where they had to be guessed."""
 
     def __len__(self) -> int:
         return len(self.xyz_km)
@@ -99,6 +103,7 @@ def _infer_features(sites: Sites, network: Sites) -> RegimeFeatures:
         sites.traffic,
         sites.industrial,
         sites.low_cost,
+        *np.empty((2, len(sites), 0)),
     )
 
 

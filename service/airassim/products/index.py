@@ -109,7 +109,7 @@ class HourlyIndex:
             attributes={name: as_text(value) for name, value in columns.items()} | sources,
             warning="; ".join(f"for {name}, {text}" for name, text in warnings if text) or None,
             columns=columns,
-            pinned={"time": format_time(self.time)},
+            pinning_parameters={"time": format_time(self.time)},
         )
 
     def at(self, lon: float, lat: float) -> CellIndex:

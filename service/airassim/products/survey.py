@@ -8,6 +8,7 @@ from typing import cast
 from airassim import __version__
 from airassim.analysis.background import GridBackground
 from airassim.analysis.landscape import Landscape
+from airassim.analysis.predictors.table import predictor_kinds
 from airassim.analysis.quality import valid_readings
 from airassim.assessment.survey.areas import ToleranceRule
 from airassim.assessment.survey.findings import NO_SENSORS, SHORTENED, Survey
@@ -19,7 +20,7 @@ from airassim.core.species import SPECIES
 from airassim.core.steps import DAY, Step
 from airassim.core.track import Track
 from airassim.products.zones import domain_zones
-from airassim.readers.grids.rasters import read_elevation_and_regimes
+from airassim.readers.landscape import read_landscape_files
 from airassim.runtime.service import Service
 from airassim.store import analyses, backgrounds, blobs, observations, stations, surveys, zones
 
@@ -135,5 +136,5 @@ def survey_until(service: Service, track: Track, end: datetime) -> Survey:
     """Return the survey of the year up to `end`, on the domain's configured grid."""
     domain = service.config.domain(track.domain)
     grid = Grid.covering(domain.bounds, domain.resolution)
-    landscape = read_elevation_and_regimes(domain.elevation, domain.regimes, grid.cells, [])
+    landscape = read_landscape_files(domain, grid.cells, [], predictor_kinds())
     return TrackSurvey(service, track, grid, landscape).until(end)

@@ -29,11 +29,19 @@ class LandscapeFiles(Protocol):
     def predictor_files(self) -> Mapping[str, Sequence[GridSource]]: ...
 
 
-def read_landscape_files(files: LandscapeFiles, sites: Sites, notes: list[str]) -> Landscape:
-    """Read elevation, regimes, predictors and outline. Each must cover some of `sites`."""
+def read_landscape_files(
+    files: LandscapeFiles,
+    sites: Sites,
+    notes: list[str],
+    kinds: Sequence[type[Predictor]] = PREDICTORS,
+) -> Landscape:
+    """Read elevation, regimes, outline and these `kinds` of predictor.
+
+    Each file must cover some of `sites`.
+    """
     land = read_elevation_and_regimes(files.elevation, files.regimes, sites, notes)
     predictors: list[Predictor] = []
-    for kind in PREDICTORS:
+    for kind in kinds:
         if kind.file and (sources := files.predictor_files.get(kind.file.key)):
             predictors += _read_predictors(kind, sources, sites, notes)
     land = replace(land, predictors=tuple(predictors))

@@ -9,7 +9,7 @@ from airassim.analysis.bayes.fit import RegressionTerm
 from airassim.analysis.bayes.settings import DECAY_STEPS, MAX_JOINT_STEPS
 from airassim.analysis.predictors.covariate import Covariate, CovariatePredictor
 from airassim.analysis.predictors.design import DesignColumns, DesignMatrix
-from airassim.analysis.predictors.predictor import Predictor, exact
+from airassim.analysis.predictors.predictor import MissingPredictor, Predictor, exact
 from airassim.core.arrays import Floats
 from airassim.core.record import Record
 from airassim.core.sites import Sites
@@ -62,10 +62,8 @@ class TermDesign:
             return _TabulatedPredictor(term.kind, self._background, background)
         if term.kind == "intercept":
             return _TabulatedPredictor(term.kind, 1.0, 1.0)
-        if term.kind not in self._by_name:
-            # The fit was made with a file that the domain no longer has.
-            return _TabulatedPredictor(term.kind, np.nan, np.nan)
-        return self._by_name[term.kind].with_decay(term.decay)
+        predictor = self._by_name.get(term.kind) or MissingPredictor(term.kind)
+        return predictor.with_decay(term.decay)
 
 
 class _SensorBias(Predictor):

@@ -50,6 +50,10 @@ class Kalman(Method[KalmanFit]):
     persistence: Annotated[float | None, Field(ge=0, le=MAX_PERSISTENCE)] = None
     """The share of the modes' amplitude that persists to the next step; by default fitted."""
 
+    @property
+    def has_trend(self) -> bool:
+        return True
+
     def uses_winds(self, step: Step) -> bool:
         """Return True for hourly steps only.
 
@@ -73,7 +77,7 @@ class Kalman(Method[KalmanFit]):
         winds: Winds | None,
         landscape: Landscape,
     ) -> KalmanFit:
-        return learn(history, background, winds, self.modes)
+        return learn(history, background, winds, landscape, self.modes)
 
     def condition(self, fit: KalmanFit, now: Snapshot) -> RegimeAnalysis:
         if not fit.stations:

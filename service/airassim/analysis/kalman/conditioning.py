@@ -31,7 +31,8 @@ class KalmanAnalysis(RegimeAnalysis):
     ) -> None:
         super().__init__(fit, now)
         component, network = self._step.component, self._network
-        modes = cached_modes(component.covariance, fit.network, count)
+        features_at = fit.feature_source(now.landscape)
+        modes = cached_modes(component.covariance, fit.network, count, features_at)
         kind = np.array([now.background is not None, fit.climate is not None])
         # The random numbers follow from the time, and not from where the run began.
         draws = _DRAWS_IN_A_STEP * abs(to_epoch(now.time) // now.step.seconds)

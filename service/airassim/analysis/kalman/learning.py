@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from airassim.analysis.background import Background
+from airassim.analysis.landscape import Landscape
 from airassim.analysis.regime.fit import RegimeFit
 from airassim.analysis.regime.learning import learn_with_residuals
 from airassim.analysis.winds import Winds
@@ -14,7 +15,6 @@ from airassim.core.steps import Step
 from airassim.numerics.mode_advection import ModeAdvection
 from airassim.numerics.modes import CovarianceModes
 from airassim.numerics.persistence import AnomalyRecord, Persistence
-from airassim.numerics.regime_features import infer_features
 from airassim.numerics.regime_fitting import well_observed
 from airassim.numerics.tiles import farthest_point_sample
 
@@ -31,18 +31,20 @@ class KalmanFit(RegimeFit):
 
 
 def learn(
-    history: Record, background: Background | None, winds: Winds | None, count: int
+    history: Record,
+    background: Background | None,
+    winds: Winds | None,
+    landscape: Landscape,
+    count: int,
 ) -> KalmanFit:
     """Fit method `regime`, and then the persistence of its residuals in `count` modes."""
-    fit, residuals, covariance = learn_with_residuals(history, background)
+    fit, residuals, covariance = learn_with_residuals(history, background, landscape)
     step, persistence = history.step, _PRIOR[history.step]
     if np.isfinite(residuals).any(axis=1).sum() > 1:
         usable, network = well_observed(residuals), fit.network
         chosen = usable[farthest_point_sample(network.xyz_km[usable], _MAX_STATIONS)]
-        modes, features = (
-            CovarianceModes(covariance, network, count),
-            infer_features(network, network)[chosen],
-        )
+        modes = CovarianceModes(covariance, network, count, fit.feature_source(landscape))
+        features = modes.features_at(network)[chosen]
         loadings = modes.at(features)
         loadings[:, 0] *= np.sqrt(covariance.constant_variance)
         among = covariance.readings_covariance(features, fit.noise_factors[chosen])

@@ -1,12 +1,12 @@
 """The design matrix of a trend: the chosen predictors at any sites, centred and scaled."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from airassim.analysis.predictors.predictor import Predictor
+from airassim.analysis.predictors.predictor import MissingPredictor, Predictor
 from airassim.core.arrays import ComparedByContent, Floats
 from airassim.core.sites import Sites
 
@@ -79,6 +79,15 @@ class DesignMatrix(ComparedByContent):
                 scalings.append(verdict)
                 accepted.append(values)
         return cls(tuple(predictors), tuple(scalings), network), refused
+
+    @classmethod
+    def restore(
+        cls, scalings: Mapping[str, Scaling], available: Iterable[Predictor], network: Sites
+    ) -> Self:
+        """Return the design of a stored fit, from its scalings by the predictors' names."""
+        by_name = {predictor.name: predictor for predictor in available}
+        predictors = tuple(by_name.get(name) or MissingPredictor(name) for name in scalings)
+        return cls(predictors, tuple(scalings.values()), network)
 
     @property
     def names(self) -> list[str]:

@@ -89,6 +89,20 @@ class Predictor(ComparedByContent, ABC):
         return self
 
 
+@dataclass(frozen=True, eq=False)
+class MissingPredictor(Predictor):
+    """The stand-in for a predictor of a stored fit whose file the domain no longer has."""
+
+    label: str
+
+    @property
+    def name(self) -> str:
+        return self.label
+
+    def at(self, sites: Sites, network: Sites) -> Normal:
+        return exact(np.full(len(sites), np.nan))
+
+
 def exact(values: Floats) -> Normal:
     """Return values that are known exactly, in the form that `Predictor.at` gives."""
     return Normal(values, np.zeros(len(values)))

@@ -28,6 +28,10 @@ class Regime(Method[RegimeFit]):
     forecasts = True
     calibrates_sensors = True
 
+    @property
+    def has_trend(self) -> bool:
+        return True
+
     def covariates(self, species: Species) -> tuple[str, ...]:
         return sensor_covariates(species)
 
@@ -41,7 +45,7 @@ class Regime(Method[RegimeFit]):
         winds: Winds | None,
         landscape: Landscape,
     ) -> RegimeFit:
-        return learn(history, background)
+        return learn(history, background, landscape)
 
     def condition(self, fit: RegimeFit, now: Snapshot) -> RegimeAnalysis:
         return RegimeAnalysis(fit, now)

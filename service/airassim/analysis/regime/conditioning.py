@@ -17,7 +17,6 @@ from airassim.core.steps import to_epoch
 from airassim.numerics import missing
 from airassim.numerics.interpolation import Normal
 from airassim.numerics.regime_covariance import typical_covariance
-from airassim.numerics.regime_features import infer_features
 from airassim.numerics.tiles import even_slices
 
 _NEWCOMERS_AT_ONCE = 256
@@ -35,6 +34,7 @@ class RegimeAnalysis(StepAnalysis):
         self._fit, self._now, self._scale = fit, now, Transform.default_for(now.species)
         self._slot = int(day_slots([to_epoch(now.time)], now.step)[0])
         self._network, self._reporting = _append_newcomers(fit.network, now.stations)
+        self._features_at = fit.feature_source(now.landscape, self._network)
         newcomers = len(self._network) - len(fit.network)
         blocks = fit.blocks if len(now.stations) else fit.unobserved
         component = blocks[self._slot * len(blocks) // now.step.per_day]
@@ -102,7 +102,7 @@ class RegimeAnalysis(StepAnalysis):
 
     def _inputs(self, sites: Sites) -> tuple[ComponentInputs, ComponentInputs]:
         """Return the inputs at the sites for the climate's component and for the anomaly's."""
-        now, fit, features = self._now, self._fit, infer_features(sites, self._network)
+        now, fit, features = self._now, self._fit, self._features_at(sites)
         if now.background is None:
             nothing = ComponentInputs(features, np.zeros(len(sites)), np.ones(len(sites)))
             return nothing, nothing

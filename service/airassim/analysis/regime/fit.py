@@ -4,8 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from pydantic import Field
 
+from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Fit
+from airassim.analysis.predictors.design import Scaling
+from airassim.analysis.regime.features import FeatureSource
 from airassim.analysis.sensors.calibration import SensorCalibration
 from airassim.core.arrays import Floats
 from airassim.core.sites import Sites
@@ -66,6 +70,13 @@ class RegimeFit(Fit):
     """
     calibration: SensorCalibration | None = None
     """The low-cost sensors' calibration, if any. Their climates are of the corrected readings."""
+    predictors: dict[str, Scaling] = Field(default_factory=dict)
+    """The predictors by name, in the order of the covariances' `predictor_variances`."""
+
+    def feature_source(self, landscape: Landscape, network: Sites | None = None) -> FeatureSource:
+        """Return the function from sites to features, by default for the fit's own network."""
+        network = self.network if network is None else network
+        return FeatureSource.restore(self.predictors, landscape, network)
 
     @cached_property
     def network(self) -> Sites:

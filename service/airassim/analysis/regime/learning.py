@@ -7,9 +7,11 @@ import numpy as np
 
 from airassim.analysis.background import Background, background_series
 from airassim.analysis.classification.stations import classify
+from airassim.analysis.landscape import Landscape
 from airassim.analysis.quality import without_spikes
 from airassim.analysis.regime import network_mean
 from airassim.analysis.regime.climate import day_slots, mean_by_slot, station_climates
+from airassim.analysis.regime.features import FeatureSource
 from airassim.analysis.regime.fit import RegimeComponent, RegimeFit, learnt_stations
 from airassim.analysis.sensors.calibration import SensorCalibration
 from airassim.analysis.sensors.learning import calibrate
@@ -21,7 +23,7 @@ from airassim.numerics import missing
 from airassim.numerics.interpolation import Solution
 from airassim.numerics.outliers import huber_extra_noise, limits_from_trusted
 from airassim.numerics.regime_covariance import RegimeCovariance, typical_covariance
-from airassim.numerics.regime_features import RegimeFeatures, infer_features
+from airassim.numerics.regime_features import RegimeFeatures
 from airassim.numerics.regime_fitting import (
     FitSamples,
     fit_covariance,
@@ -42,12 +44,12 @@ _SAMPLES_IN_A_CLIMATE = {Step.HOURLY: 1.5, Step.DAILY: 1.0}
 _SAMPLES_IN_A_STEP = {Step.HOURLY: 1 / 8, Step.DAILY: 2 / 3}
 
 
-def learn(history: Record, background: Background | None) -> RegimeFit:
-    return learn_with_residuals(history, background)[0]
+def learn(history: Record, background: Background | None, landscape: Landscape) -> RegimeFit:
+    return learn_with_residuals(history, background, landscape)[0]
 
 
 def learn_with_residuals(
-    history: Record, background: Background | None
+    history: Record, background: Background | None, landscape: Landscape
 ) -> tuple[RegimeFit, Floats, RegimeCovariance]:
     """Return the fit, the history's residuals from its first guess, and their covariance."""
     step, scale = history.step, Transform.default_for(history.species)
@@ -60,7 +62,8 @@ def learn_with_residuals(
         x = scale.forward(
             background_series(background, stations, [from_epoch(time) for time in times])
         )
-    features, slots = infer_features(stations, stations), day_slots(times, step)
+    source = FeatureSource.select(landscape, stations)
+    features, slots = source(stations), day_slots(times, step)
     # Sensors inform the spatial pattern, but set the mean only if no reference station can.
     standard = ~stations.low_cost | (not stations.reference_background.any())
     usual = scale.typical_variance(float(np.nanmean(_only(standard, y))) if y.size else 0.0)
@@ -119,6 +122,7 @@ def learn_with_residuals(
         slope_in_time=in_time,
         cycle=[] if climate else network_mean.daily_cycle(ambient, slots, step).tolist(),
         calibration=calibration,
+        predictors=source.scalings,
     )
     pinned = network_mean.for_unobserved_steps(whole_day, ambient, 0.0)
     residuals = np.full_like(history.values, np.nan)
@@ -179,18 +183,17 @@ def _fit_component(
     all sensors share.
     """
     y, x = _only(standard, samples.readings), samples.background
-    present = np.isfinite(y)
+    present, predictors = np.isfinite(y), samples.stations.predictors.shape[1]
     if not present.any():
-        return RegimeComponent(
-            0.0, float(has_background), 0.0, typical_covariance(usual, usual, least_noise, 0), 0
-        )
+        covariance = typical_covariance(usual, usual, least_noise, 0, predictors)
+        return RegimeComponent(0.0, float(has_background), 0.0, covariance, 0)
 
     # A lone station cannot separate slope from offset, so the prior slope is then 1.
     compared = present.sum(axis=1).max() - 1
     slope = (_PRIOR_SLOPE if compared else 1.0) * has_background
     spread = _scatter(y - slope * x, usual) + least_noise
     altitude = float(samples.stations.altitude.mean.mean())
-    prior = typical_covariance(spread, spread, least_noise, altitude)
+    prior = typical_covariance(spread, spread, least_noise, altitude, predictors)
     sensed, swings = samples.readings[:, samples.stations.low_cost], 0.0
     if np.isfinite(sensed).any():
         noise = _scatter(sensed, usual) + least_noise

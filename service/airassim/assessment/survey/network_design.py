@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from airassim.analysis.landscape import Landscape
 from airassim.analysis.regime.fit import RegimeComponent, RegimeFit
 from airassim.analysis.transform import Transform
 from airassim.assessment.survey.findings import NewSite
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.core.grid import Grid
-from airassim.core.sites import Sites
 from airassim.core.species import Species
 from airassim.numerics.interpolation import Solution
 from airassim.numerics.network_design import (
@@ -21,7 +21,7 @@ from airassim.numerics.network_design import (
     best_new_sites,
     variance_increase_without_each,
 )
-from airassim.numerics.regime_features import RegimeFeatures, infer_features
+from airassim.numerics.regime_features import RegimeFeatures
 
 NEW_SITES = 10
 _MOST_TARGETS, _MOST_CANDIDATES = 9000, 1000
@@ -38,17 +38,17 @@ class NetworkDesign:
 
 
 def compute_network_design(
-    fit: RegimeFit, species: Species, grid: Grid, cells: Sites, mean: Floats
+    fit: RegimeFit, species: Species, grid: Grid, landscape: Landscape, mean: Floats
 ) -> Generator[None, None, NetworkDesign]:
     """Compute the stations' influence and choose new sites, yielding wherever the work can pause.
 
-    `cells` are the grid's cells with their landscape attributes, and `mean` is the mean map in
-    them.
+    `mean` is the mean map in the grid's cells.
     """
+    cells, features_at = landscape.complete(grid.cells), fit.feature_source(landscape)
     lattice = _lattice(np.arange(len(cells)).reshape(grid.shape), _MOST_TARGETS)
     candidates = _lattice(np.arange(lattice.size).reshape(lattice.shape), _MOST_CANDIDATES).ravel()
     sites, level = cells[lattice.ravel()], mean[lattice.ravel()]
-    targets, stations = infer_features(sites, fit.network), infer_features(fit.network, fit.network)
+    targets, stations = features_at(sites), features_at(fit.network)
     area = sites.size_km.prod(axis=1)
     # A variance of square roots is 4 · level times as large in concentrations.
     weights = (

@@ -248,7 +248,7 @@ class SurveyRun:
                 f"With {DENSE_DESCRIPTION}, no station's influence and no new sites are worked out."
             )
             return
-        fit = learn(recent, background)
+        fit = learn(recent, background, inputs.landscape)
         if not fit.stations:
             findings.remarks.append(
                 "No station has reported in the last weeks, so none has any influence."
@@ -256,7 +256,7 @@ class SurveyRun:
             return
         yield
         design = yield from compute_network_design(
-            fit, year.species, inputs.grid, inputs.landscape.complete(inputs.grid.cells), mean
+            fit, year.species, inputs.grid, inputs.landscape, mean
         )
         findings.map_error, findings.new_sites = design.map_error, design.new_sites
         influence = np.append(design.influence, 0)[year.stations.index_in(fit.network.keys())]
