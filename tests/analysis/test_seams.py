@@ -1,6 +1,10 @@
-"""A new method, or a new predictor, needs only its class and its line in a table."""
+"""The manual's examples of a method and a predictor need only their line in a table."""
 
+import re
+import sys
 from datetime import timedelta
+from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,46 +12,28 @@ import pytest
 import xarray as xr
 
 from airassim import analyse
-from airassim.analysis.method import Fit, Method, Remarks, StepAnalysis
 from airassim.analysis.methods import METHODS, make_methods
-from airassim.analysis.predictors.predictor import Predictor, PredictorFile, exact
-from airassim.analysis.predictors.raster import RasterPredictor
 from airassim.analysis.predictors.table import PREDICTORS
-from airassim.analysis.transform import Transform
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError
 from airassim.core.grid import Grid
-from airassim.numerics.interpolation import Normal
 from tests.support import START, Network, options, station_table
 
-
-class Quantile(Method[Fit]):
-    name = "quantile"
-
-    quantile_level: float = 0.5
-    """The quantile of the readings that fills the map."""
-
-    def condition(self, fit, now):
-        return QuantileAnalysis(self.quantile_level, now)
+PAGE = (Path(__file__).parents[2] / "docs/architecture.md").read_text("utf-8")
 
 
-class QuantileAnalysis(StepAnalysis):
-    def __init__(self, level, now):
-        super().__init__(now)
-        self.now, self.value = now, np.quantile(now.readings, level)
-        self.remarks = Remarks(warning="the map is flat")
-
-    def estimate(self, sites):
-        ones = np.ones(len(sites))
-        field = Normal(self.value * ones, ones)
-        return Transform(self.now.species).back(field, ones, self.now.raw_background(sites))
-
-    def leave_one_out(self):
-        return self.estimate(self.now.stations)
+@pytest.fixture
+def examples(monkeypatch, tmp_path):
+    """The page's code as a module in a file, from which the settings' docstrings can be read."""
+    code = "\n".join(re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL))
+    (tmp_path / "examples_of_seams.py").write_text(code, "utf-8")
+    monkeypatch.syspath_prepend(tmp_path)
+    yield import_module("examples_of_seams")
+    del sys.modules["examples_of_seams"]
 
 
-def test_a_methods_setting_becomes_an_option(airassim, monkeypatch, tmp_path):
-    monkeypatch.setitem(METHODS, Quantile.name, Quantile)
+def test_a_methods_setting_becomes_an_option(airassim, examples, monkeypatch, tmp_path):
+    monkeypatch.setitem(METHODS, "quantile", examples.Quantile)
     network, out = Network.simulate(hours=1), tmp_path / "map.nc"
     given = *options(network.write(tmp_path)), "--species", "NO2", "--out", out
     status, _ = airassim("analyse", *given, "--method", "quantile", "--quantile-level", 1)
@@ -84,17 +70,6 @@ def ripple(lon, lat):
     return np.sin(25 * lon) * np.cos(25 * lat)
 
 
-class Ripple(Predictor):
-    name = "ripple"
-
-    def at(self, sites, network):
-        return exact(ripple(sites.lon, sites.lat))
-
-
-class Emissions(RasterPredictor):
-    file = PredictorFile("emission_map", "A raster of emissions.")
-
-
 def rippled_network():
     stations, sites = (station_table(40, seed).assign(type="background") for seed in (0, 1))
     sites["station_id"] = "site " + sites.station_id
@@ -110,14 +85,14 @@ def error_at_new_sites(method, **more):
     return np.sqrt(np.mean((value - 30 - 8 * ripple(sites.lon, sites.lat).to_numpy()) ** 2))
 
 
-WITH_A_TREND = ["kriging", "vera", "bayes"]
+WITH_A_TREND = ["regime", "kalman", "kriging", "vera", "bayes"]
 
 
 @pytest.mark.filterwarnings("ignore:in . of . steps")
 @pytest.mark.parametrize("method", WITH_A_TREND)
-def test_every_method_with_a_trend_uses_a_new_predictor(method, added_predictor):
+def test_every_method_with_a_trend_uses_a_new_predictor(method, examples, added_predictor):
     assert error_at_new_sites(method) > 3
-    added_predictor(Ripple)
+    added_predictor(examples.Ripple)
     assert error_at_new_sites(method) < 0.6
 
 
@@ -128,8 +103,10 @@ def added_predictor():
     PREDICTORS[:] = before
 
 
-def test_a_predictors_file_becomes_an_option_and_an_argument(airassim, added_predictor, tmp_path):
-    added_predictor(Emissions)
+def test_a_predictors_file_becomes_an_option_and_an_argument(
+    airassim, examples, added_predictor, tmp_path
+):
+    added_predictor(examples.Emissions)
     grid = Grid.covering(Bounds(9, 49, 13, 52), 0.01)
     raster = xr.DataArray(ripple(grid.x, grid.y[:, None]), {"lat": grid.y, "lon": grid.x})
     raster.rename("nox").assign_attrs(units="t").to_netcdf(path := tmp_path / "nox.nc")
