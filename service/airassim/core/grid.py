@@ -74,7 +74,10 @@ class Grid(ComparedByContent):
 
     @cached_property
     def bounds(self) -> Bounds:
-        """The extent in degrees, to the outer edges or, on a projected grid, the outer centres."""
+        """The grid's extent in degrees.
+
+        It reaches to the outer cells' edges, but on a projected grid only to their centres.
+        """
         lon, lat = (self.cells.lon, self.cells.lat) if self.crs else self.edges
         return Bounds(*np.round([lon.min(), lat.min(), lon.max(), lat.max()], 8).tolist())
 

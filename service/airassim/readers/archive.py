@@ -43,8 +43,8 @@ def check_archive_size(archive: ZipFile, path: Path) -> None:
 def unpack(file: File, opened: ExitStack | None, at_most: int | None = None) -> list[File]:
     """Return a zip archive's members as temporary files, or any other file as it is.
 
-    The members last until `opened` closes, or without it until the program ends. With `at_most`,
-    each is cut to that many bytes, which is enough to recognise its format.
+    The temporary files are deleted when `opened` closes, or at exit if `opened` is None. With
+    `at_most`, each is cut to that many bytes, which is enough to recognise its format.
     """
     if not is_zip(file) or is_workbook(file):
         return [file]

@@ -91,7 +91,7 @@ class Eea(WebSource):
     def _fetch_species(
         self, pull: Pull, species: str, entries: list[StationEntry], since: int
     ) -> None:
-        """Download one species' changed files, and give the pull their changed weeks."""
+        """Download one species' changed files, and queue their changed weeks for storage."""
         codes = {eea.point_name(e["station_id"], e["point"]): e["station_id"] for e in entries}
         terms = f"{since} {sorted(self.clocks.items())}"
         bookmarks = {}

@@ -91,9 +91,10 @@ class OpenAq(WebSource):
             pull.hold(rows, {sensor.bookmark: bookmark})
 
     def _start(self, bookmark: Mapping[str, int], since: datetime) -> datetime:
-        """Return the time from which to fetch a sensor.
+        """Return the time from which to request a sensor's readings.
 
-        It lies before the sensor's newest value, so that an empty answer skips nothing.
+        After the first pull, this is `look_back` before the newest value received. It does not
+        advance while the replies are empty, so late readings are not missed.
         """
         if bookmark.get("since") != to_epoch(since):
             return since

@@ -8,14 +8,17 @@ from airassim.core.steps import DAY, Step, format_time, parse_time
 from airassim.sources.pull import Pull
 
 RETRY_EMPTY_FOR = 7 * DAY
-"""How long a day that came back empty is still requested. A day that failed always is."""
+"""How much longer a day is requested again if the provider returned no data for it.
+
+This limit does not apply to a day whose request failed.
+"""
 
 
 class FetchProgress:
     """The days, or hours, that a source still has to fetch, kept in one bookmark.
 
-    A day stays open until it has been fetched after its look-back has passed. Creating the object
-    commits the pull, which stores the open days.
+    A day is open (still to fetch) until it has been fetched at least `look_back` after its end.
+    Creating the object commits the pull, which stores the open days.
     """
 
     def __init__(

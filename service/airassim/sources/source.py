@@ -68,7 +68,7 @@ class Source(ConfigTable, ABC):
 
     @abstractmethod
     def pull(self, pull: Pull) -> None:
-        """Give the pull whatever is new since its bookmarks."""
+        """Collect the data that are new since `pull.bookmarks`, and pass them to `pull`."""
 
 
 class WebSource(Source):
@@ -92,7 +92,7 @@ class WebSource(Source):
 
     @abstractmethod
     def fetch(self, pull: Pull) -> None:
-        """Fetch what is new through `pull.http`, and give it to the pull."""
+        """Download new data with `pull.http`, and pass them to `pull` to be stored."""
 
     def credentials(self) -> dict[str, str]:
         """Return the headers that authenticate requests to the host of `url`."""

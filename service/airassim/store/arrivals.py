@@ -150,9 +150,9 @@ def _refresh_latest(connection: Connection) -> None:
 
 
 def take_twin_readings(connection: Connection, twins: Mapping[int, int]) -> pd.DataFrame:
-    """Delete the twins' readings, and return them as rows to save for their principals.
+    """Delete duplicate stations' readings, and return them as rows for the stations kept.
 
-    `twins` maps each twin's key to its principal's, as `join_twins` finds them.
+    `twins` maps each duplicate's key to the kept station's key, as `join_twins` returns it.
     """
     o = observations.c
     columns = (seconds(c).label("time") if c is o.time else c for c in o)

@@ -72,7 +72,8 @@ def rows(
 ) -> Iterator[pd.DataFrame]:
     """Yield the residuals in pieces of whole steps, each row with its `time` and `place`.
 
-    `place` is the row's index in `positions_during`. A twin's residuals count as its principal's.
+    `place` is the row's index in `positions_during`. The residuals of a duplicate station count
+    for the station that it was merged into.
     """
     s = stations.c
     twins = dict(connection.execute(select(s.key, s.same_as).where(s.same_as.is_not(None))).all())
@@ -85,7 +86,10 @@ def rows(
 
 
 def used_readings(connection: Connection, analysis: PublishedAnalysis) -> tuple[Sites, Floats]:
-    """Return the stations whose readings a revision used, and those readings. Twins count once."""
+    """Return the stations whose readings a revision used, and those readings.
+
+    Stations that were merged as duplicates count once.
+    """
     s, r = stations.c, residuals.c
     query = select(func.coalesce(s.same_as, s.key).label("station"), r.observed).where(
         r.analysis == analysis.id, r.flag == int(Flag.USED), r.station == s.key
@@ -105,7 +109,7 @@ def of_station(
     period: tuple[datetime | None, datetime | None],
     window: slice,
 ) -> list[dict[str, Any]]:
-    """List the residuals of a station and its twins in current revisions, in order of time.
+    """List the residuals of a station and its duplicates in current revisions, in order of time.
 
     Each row has its flag's label as `status`.
     """

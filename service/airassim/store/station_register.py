@@ -1,4 +1,4 @@
-"""Registering stations: new ones, corrections, moves, and twins that prove to be one station."""
+"""Registering stations: new ones, corrections, moves, and merging duplicates (twins)."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -129,7 +129,7 @@ def _date_last_move(
 
 
 def join_twins(connection: Connection) -> dict[int, int]:
-    """Link each twin to its principal, and return the principals' keys by the twins' keys.
+    """Link each duplicate station to the one it duplicates, and map its key to that one's key.
 
     A twin is a relayed station without an EoI code that stands where another station does. That
     other station is its principal, and keeps the readings of both. Low-cost sensors are left alone,

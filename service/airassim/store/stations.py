@@ -35,7 +35,7 @@ from airassim.store.tables import (
 FOREVER = 2**62
 """The `until` of a station's present position, which is later than any time."""
 _PRINCIPAL = func.coalesce(stations.c.same_as, stations.c.key)
-"""The key under which a station's readings are kept: its own, or for a twin its principal's."""
+"""The key that holds a station's readings: its own, or that of the station it duplicates."""
 
 
 def _within(connection: Connection, table: Table, bounds: Bounds) -> ColumnElement[bool]:
@@ -98,7 +98,10 @@ def any_low_cost(connection: Connection, bounds: Bounds) -> bool:
 
 
 def keys(connection: Connection) -> dict[str, int]:
-    """Return the stations' keys by id and by alias. A twin has the key of its principal."""
+    """Map each station id and alias to the database key under which its readings are kept.
+
+    A duplicate of another station (a twin) maps to that other station's key.
+    """
     by_alias = select(aliases.c.alias, _PRINCIPAL).where(aliases.c.station == stations.c.key)
     by_id = select(stations.c.station_id, _PRINCIPAL)
     return dict([*connection.execute(by_alias).all(), *connection.execute(by_id).all()])

@@ -20,7 +20,11 @@ router = APIRouter(prefix="/page", include_in_schema=False)
 
 @router.get("/domains/all")
 def page_domains(service: ServiceDependency) -> list[dict[str, Any]]:
-    """List the domains. `leads_index` is the pollutant whose hours the index's slider shows."""
+    """List the domains for the map page.
+
+    `leads_index` names the air quality index's most recently analysed pollutant. The time slider
+    offers that pollutant's hours while the page shows the index.
+    """
     domains = []
     for domain in list_domains(service).domains:
         lead = leading_pollutant({name: each.latest for name, each in domain.analyses.items()})
