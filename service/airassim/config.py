@@ -5,7 +5,7 @@ import re
 import tomllib
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -200,6 +200,8 @@ class DomainConfig(_PredictorKeys):
     method: str = "kalman"
     settings: dict[str, object] = Field(default_factory=dict)
     """The method's settings, which the method checks itself."""
+    geography: Literal["builtin", "none"] = "builtin"
+    land_cover: File | None = None
     elevation: File | None = None
     regimes: File | None = None
     outline: File | None = None

@@ -23,10 +23,12 @@ from airassim.analysis.method import (
 )
 from airassim.analysis.quality import METHOD_FLAGS, Flag, flag_record, lookback, without_flagged
 from airassim.analysis.skill import residual_columns
+from airassim.analysis.transform import ReadingDistribution
 from airassim.analysis.winds import Winds
-from airassim.core.arrays import Integers
+from airassim.core.arrays import Floats, Integers
 from airassim.core.estimate import Estimate
 from airassim.core.exclusion import Exclusion
+from airassim.core.grid import Grid
 from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.core.steps import Step, format_time
@@ -98,6 +100,24 @@ class StepProduct:
     def estimate(self, sites: Sites) -> Estimate:
         with serial_blas():
             return self.analysis.estimate(self.landscape.complete(sites))
+
+    def on_grid(self, grid: Grid) -> Estimate:
+        """Return the estimate in every cell, with NaN in those outside the outline."""
+        inside = self.landscape.inside(grid)
+        estimate = self.estimate(self.landscape.mapped_cells(grid))
+        if inside.all():
+            return estimate
+
+        def placed(values: Floats) -> Floats:
+            cells = np.full(len(inside), np.nan, values.dtype)
+            cells[inside] = values
+            return cells
+
+        reading = estimate.reading
+        assert isinstance(reading, ReadingDistribution), "every method gives a distribution"
+        reading = replace(reading, mean=placed(reading.mean), sd=placed(reading.sd))
+        layers = {name: placed(values) for name, values in estimate.layers().items()}
+        return Estimate(**layers, reading=reading)
 
     def zone_means(self, areas: ZonePoints) -> Estimate:
         """Return the estimate of each zone's mean. The bounds are those of the mean itself."""

@@ -43,6 +43,8 @@ def _parse_block(given: object) -> object:
 class ClassicalMethod(Method[F], ABC):
     """The base of kriging and Flemming's methods, with the settings that they share."""
 
+    uses_landscape = True
+
     transform: Scale = "none"
     """The scale on which the readings are analysed."""
     block: Annotated[Literal["cell"] | float | None, PlainValidator(_parse_block)] = None

@@ -28,7 +28,6 @@ class Fixed(Method[Fit]):
     name = "fixed"
     checks_quality = False
     fits_parameters = False
-    uses_landscape = False
 
     kernel: Literal["exponential", "gaussian", "spherical", "soar"] = "exponential"
     """The correlation as a function of distance."""

@@ -17,6 +17,7 @@ from airassim.analysis.innovations import Innovations
 from airassim.analysis.method import Fit, Snapshot
 from airassim.analysis.predictors.altitude import Altitude
 from airassim.analysis.predictors.design import DesignMatrix, Scaling
+from airassim.analysis.predictors.land import LandPattern
 from airassim.analysis.predictors.predictor import Predictor
 from airassim.analysis.transform import Transform
 from airassim.core.arrays import Floats
@@ -46,7 +47,7 @@ class Kriging(ClassicalMethod[Fit]):
 
     name = "kriging"
     understates_errors = True
-    extra_predictors = (Altitude,)
+    extra_predictors = (LandPattern, Altitude)
 
     variant: Literal["simple", "ordinary", "universal"] = "universal"
     """Whether the mean is known, an unknown constant, or a trend on the predictors."""
@@ -117,7 +118,7 @@ class Kriging(ClassicalMethod[Fit]):
         """Return the predictors whose slopes the step's stations can fit."""
         now = innovations.now
         candidates = innovations.background_predictors() if self.has_trend else []
-        candidates += self.predictors(now.landscape)
+        candidates += self.predictors(now.landscape, now.species)
         return DesignMatrix.select(candidates, innovations.stations, _scale_to_range, now.stations)[
             0
         ]

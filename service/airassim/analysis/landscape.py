@@ -1,13 +1,14 @@
-"""The user's data about the land: elevation, regimes, predictors, outline and zones."""
+"""What is known of a domain's land: geography, regimes, predictors, outline and zones."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
 
+from airassim.analysis.geography.layers import Geography
 from airassim.analysis.predictors.predictor import Predictor
-from airassim.core.arrays import ComparedByContent, Floats
-from airassim.core.grid import Field
+from airassim.core.arrays import Booleans, ComparedByContent, Floats, content_digest
+from airassim.core.grid import Field, Grid
 from airassim.core.regimes import MOUNTAIN_M
 from airassim.core.sites import Sites
 from airassim.core.zone_points import ZonePoints
@@ -27,6 +28,21 @@ class Landscape(ComparedByContent):
     """The outline of the area to analyse, as WKB in degrees."""
     areas: ZonePoints | None = None
     """The zones, if the method averages over them."""
+    geography: Geography = field(default_factory=Geography)
+    """The people, terrain and land cover. By default there are none."""
+
+    @property
+    def fit_digest(self) -> str:
+        """A digest of all that a fit depends on, so that no stored fit is used after a change."""
+        return content_digest(self.elevation, self.urbanity, self.predictors, self.geography)
+
+    def inside(self, grid: Grid) -> Booleans:
+        """Return the cells whose centre lies within the outline, which are all if there is none."""
+        return _mapped_cells(self.outline, grid)[0]
+
+    def mapped_cells(self, grid: Grid) -> Sites:
+        """Return the cells that are `inside`."""
+        return _mapped_cells(self.outline, grid)[1]
 
     def complete(self, sites: Sites) -> Sites:
         """Return the sites with any undeclared altitude and urbanity taken from the rasters."""
@@ -64,3 +80,14 @@ def _complete(landscape: Landscape, sites: Sites) -> Sites:
         altitude=filled(sites.altitude, landscape.elevation),
         urbanity=filled(sites.urbanity, landscape.urbanity),
     )
+
+
+@lru_cache(maxsize=8)
+def _mapped_cells(outline: bytes | None, grid: Grid) -> tuple[Booleans, Sites]:
+    if outline is None:
+        return np.ones(len(grid.cells), bool), grid.cells
+    import shapely
+
+    shapely.prepare(shape := shapely.from_wkb(outline))
+    inside = shapely.intersects_xy(shape, grid.cells.lon, grid.cells.lat)
+    return inside, grid.cells[inside]

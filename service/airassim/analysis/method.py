@@ -21,6 +21,7 @@ from pydantic import BaseModel, ConfigDict
 
 from airassim.analysis.background import Background
 from airassim.analysis.landscape import Landscape
+from airassim.analysis.predictors.land import LandPattern
 from airassim.analysis.predictors.predictor import Predictor
 from airassim.analysis.predictors.table import available_predictors, predictor_kinds
 from airassim.analysis.winds import Winds
@@ -178,7 +179,7 @@ class Method(BaseModel, ABC, Generic[F]):
     """Whether faulty readings are flagged and removed before the method gets them."""
     fits_parameters: ClassVar[bool] = True
     """Whether the method fits parameters, so that leave-one-out is not wholly independent."""
-    uses_landscape: ClassVar[bool] = True
+    uses_landscape: ClassVar[bool] = False
     """Whether the user is given hints on the rasters that would improve the map."""
     follows_urbanity: ClassVar[bool] = True
     """Whether the method's map changes with the urbanity."""
@@ -191,7 +192,7 @@ class Method(BaseModel, ABC, Generic[F]):
     extra_predictors: ClassVar[tuple[type[Predictor], ...]] = ()
     """The kinds of predictor that the method takes in addition to those for all methods."""
     extra_files: ClassVar[tuple[str, ...]] = ()
-    """The files that the method reads or writes, out of `outline`, `zones` and `ugrid`."""
+    """The files that the method reads or writes, out of `zones` and `ugrid`."""
 
     @property
     def has_trend(self) -> bool:
@@ -199,16 +200,25 @@ class Method(BaseModel, ABC, Generic[F]):
         return False
 
     @property
+    def uses_geography(self) -> bool:
+        """Whether its map follows the people, the terrain and the land cover."""
+        return self.has_trend and LandPattern in self.extra_predictors
+
+    @property
     def follows_terrain(self) -> bool:
         """Whether the method's map changes with the altitude."""
         return self.uses_landscape
 
-    def predictors(self, landscape: Landscape) -> list[Predictor]:
+    def predictors(self, landscape: Landscape, species: Species) -> list[Predictor]:
         """Return the candidate predictors for the trend, in the order of `PREDICTORS`."""
-        return available_predictors(landscape, self.extra_predictors) if self.has_trend else []
+        if not self.has_trend:
+            return []
+        return available_predictors(landscape, species, self.extra_predictors)
 
     def uses_file(self, key: str) -> bool:
-        """Return whether the method uses an optional file, such as `roads` or `outline`."""
+        """Return whether the method uses an optional file, such as `roads` or `zones`."""
+        if key in ("population", "land_cover"):
+            return self.uses_geography
         kinds = predictor_kinds(self.extra_predictors) if self.has_trend else []
         return key in self.extra_files or key in [kind.file.key for kind in kinds if kind.file]
 

@@ -11,6 +11,7 @@ from airassim.analysis.flemming import FlemmingA, FlemmingB, FlemmingC
 from airassim.analysis.kalman import Kalman
 from airassim.analysis.kriging import Kriging
 from airassim.analysis.method import Method
+from airassim.analysis.predictors.table import predictor_files
 from airassim.analysis.regime import Regime
 from airassim.analysis.vera import Vera
 from airassim.core.errors import InputError, unknown_name_message
@@ -79,14 +80,19 @@ def check_files(methods: Sequence[Method[Any]], **files: object) -> None:
             users, chosen = methods_using(key), [method.name for method in methods]
             with_these = " with these settings" if set(users) & set(chosen) else ""
             raise InputError(
-                f"{key} ({option_name(key)}) is for method {' or '.join(users)}, "
+                f"{key} ({option_name(key)}) is for method {_either(users)}, "
                 f"not for {' or '.join(chosen)}{with_these}"
             )
 
 
+def _either(names: list[str]) -> str:
+    return " or ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+
+
 def option_name(key: str) -> str:
     """Return the command line's spelling of a setting or a file's key."""
-    return f"--{key.replace('_', '-')}"
+    spelt = {file.key: file.option for file in predictor_files()}
+    return spelt.get(key) or f"--{key.replace('_', '-')}"
 
 
 def setting_choices(method: type[Method[Any]], setting: str) -> list[str]:

@@ -91,8 +91,9 @@ class AnalysisJob:
             self.notes.append(f"no station lies within the map's bounds {self.where.bounds}")
         landscape = read_landscape_files(request, self.sites, self.notes)
         traits = method.follows_terrain, method.follows_urbanity
-        hints = landscape.hints(record.stations, self.sites, *traits)
-        self.hints = hints if method.uses_landscape else []
+        informed = method.uses_geography and landscape.geography.builtin
+        hinted = method.uses_landscape and not informed
+        self.hints = landscape.hints(record.stations, self.sites, *traits) if hinted else []
         """Suggestions of further input that would improve the result."""
         winds = load_winds(request, [method], record.step, self.times, self.sites, self.notes)
         self._analyser = loaded.make_analyser(method, landscape, winds)
@@ -131,7 +132,7 @@ class AnalysisJob:
         """Evaluate an analysis or forecast on a grid, at sites or over zones, ready for writing."""
         if isinstance(where, ZonePoints):
             return Frame(product.time, product.basis, product.zone_means(where), product.warning)
-        estimate = product.estimate(_as_sites(where))
+        estimate = product.on_grid(where) if isinstance(where, Grid) else product.estimate(where)
         if self._threshold is not None:
             assert estimate.reading, "every method gives a distribution"
             estimate = replace(estimate, probability=estimate.reading.exceedance(self._threshold))

@@ -30,6 +30,10 @@ def analyse(
     step: str | None = None,
     method: str | None = None,
     winds: GridSource | list[GridSource] | None = None,
+    geography: str = "builtin",
+    population: GridSource | None = None,
+    land_cover: GridSource | None = None,
+    predictors: GridSource | list[GridSource] | None = None,
     elevation: GridSource | None = None,
     regimes: GridSource | None = None,
     fingerprint: GridSource | list[GridSource] | None = None,
@@ -69,6 +73,10 @@ def analyse(
         method: `regime`, the default; `kalman`, the default with `lead`; `kriging`,
             `flemming-a`, `flemming-b`, `flemming-c`, `vera`, `bayes` or `fixed`.
         winds: For `kalman`, a CF grid of the wind at 10 m.
+        geography: `builtin` for the built-in people, terrain and land cover, or `none`.
+        population: A grid of people, which replaces the built-in layer where it has values.
+        land_cover: A grid of CORINE's or WorldCover's classes, or of imperviousness, likewise.
+        predictors: Further grids to regress on, such as emissions.
         elevation: A grid of metres above sea level.
         regimes: A grid of cell regimes, such as rural and urban.
         fingerprint: For `vera`, grids of predictors such as the terrain.
@@ -115,7 +123,7 @@ def analyse(
         variable=variable,
         model_stamp=model_stamp,
     )
-    settings |= {"fingerprint": fingerprint, "roads": roads}
+    settings |= {"fingerprint": fingerprint, "roads": roads, "predictors": predictors}
     files = {file.key: cast(Any, settings.pop(file.key, None)) for file in predictor_files()}
     request = AnalysisRequest(
         stations=stations,
@@ -126,6 +134,9 @@ def analyse(
         step=step,
         method=method,
         settings=settings,
+        geography=geography,
+        population=population,
+        land_cover=land_cover,
         elevation=elevation,
         regimes=regimes,
         predictor_files={key: _as_list(given) for key, given in files.items()},

@@ -20,7 +20,9 @@ def match_files_to_methods(
 
     Fingerprints that change with time become the background.
     """
-    check_files(methods, outline=request.outline, zones=request.zones, **request.predictor_files)
+    layers = {"population": request.population, "land_cover": request.land_cover}
+    given = {key: layer is not None for key, layer in layers.items()}
+    check_files(methods, zones=request.zones, **given, **request.predictor_files)
     return _with_model_as_background(request)
 
 

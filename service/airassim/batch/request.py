@@ -25,6 +25,10 @@ class AnalysisRequest:
     method: str | None = None
     """The method's name; by default `regime`, or `kalman` with a lead."""
     settings: Mapping[str, object] = field(default_factory=dict)
+    geography: str = "builtin"
+    """Either `builtin` or `none`."""
+    population: GridSource | None = None
+    land_cover: GridSource | None = None
     elevation: GridSource | None = None
     regimes: GridSource | None = None
     predictor_files: Mapping[str, Sequence[GridSource]] = field(default_factory=dict)
@@ -50,7 +54,7 @@ class AnalysisRequest:
             self.stations,
             *several,
             *chain(*self.predictor_files.values()),
-            self.elevation,
+            *(self.population, self.land_cover, self.elevation),
             self.regimes,
             self.outline,
             self.at,

@@ -42,7 +42,9 @@ def predictor_options() -> dict[str, Parameter]:
     for file in predictor_files():
         kind, metavar = (list[Path], "F...") if file.several else (Path, "F")
         text = f"For {', '.join(methods_using(file.key))}: {_lower_first(file.help)}"
-        options[file.key] = _parameter(file.key, kind, Option(metavar=metavar, help=text))
+        options[file.key] = _parameter(
+            file.key, kind, Option(option_name(file.key), metavar=metavar, help=text)
+        )
     return options
 
 

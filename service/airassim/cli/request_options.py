@@ -45,6 +45,21 @@ def _input_options(
         str | None,
         Option(metavar="1h|1d", help="The time step; by default the readings' averaging period."),
     ] = None,
+    geography: Annotated[
+        str,
+        Option(
+            metavar="builtin|none",
+            help="Whether to use the built-in people, terrain and land cover.",
+        ),
+    ] = "builtin",
+    population: Annotated[
+        Path | None,
+        Option(metavar="F", help="For {users}: GeoTIFF or NetCDF of people, per cell or per km²."),
+    ] = None,
+    land_cover: Annotated[
+        Path | None,
+        Option(metavar="F", help="For {users}: a raster of CORINE, WorldCover or imperviousness."),
+    ] = None,
     elevation: Annotated[
         Path | None, Option(metavar="F", help="GeoTIFF or NetCDF of the terrain, in m.")
     ] = None,
@@ -54,7 +69,9 @@ def _input_options(
     ] = None,
     outline: Annotated[
         Path | None,
-        Option(metavar="F", help="For {users}: GeoJSON or GeoPackage of the mesh's area."),
+        Option(
+            metavar="F", help="GeoJSON or GeoPackage of the area to map. Cells outside are empty."
+        ),
     ] = None,
     start: Annotated[
         str | None,
@@ -77,6 +94,9 @@ def _input_options(
         winds=winds or (),
         species=species,
         step=step,
+        geography=geography,
+        population=population,
+        land_cover=land_cover,
         elevation=elevation,
         regimes=regimes,
         outline=outline,
@@ -86,7 +106,7 @@ def _input_options(
 
 
 def with_request(command: Callable[..., None], *, is_invoked: bool) -> Callable[..., None]:
-    """Replace a command's first parameter, a `AnalysisRequest`, by the options that make one.
+    """Replace a command's first parameter, an `AnalysisRequest`, by the options that make one.
 
     Only the command that the user invoked gets the options of the methods and the predictors,
     because listing those options loads the numerical libraries.

@@ -303,7 +303,7 @@ _SHARES_OF_SPREAD = {
 }
 """The prior centre of each variance, as a share of the readings' variance across the network."""
 _PREDICTOR_SHARE = 0.1
-"""That share for the slope on a predictor which is scaled to a variance of 1."""
+"""The prior variance of the slope on a scaled predictor, as a share of the readings' variance."""
 _SHAPE_PRIORS = {
     "short_km": (25.0, 1.0),
     "long_km": (200.0, 1.0),

@@ -69,19 +69,31 @@ class RegimeFeatures(ComparedByContent):
 _INFERRED = ResultCache[RegimeFeatures](max_size=200 * 2**20, max_count=32)
 
 
-def infer_features(sites: Sites, network: Sites) -> RegimeFeatures:
-    """Return the sites' features, inferring unknown ones from the network's stations.
+def infer_features(
+    sites: Sites,
+    network: Sites,
+    urbanity: FeatureDistribution | None = None,
+    altitude: FeatureDistribution | None = None,
+) -> RegimeFeatures:
+    """Return the sites' features, inferring those that are not given from the network's stations.
 
     A site leans to the stations close by, and further away to the mix of the whole network. If no
     station declares a feature, nothing can be learnt about it, and all sites count as alike.
     """
+    if urbanity or altitude:
+        return _infer_features(sites, network, urbanity, altitude)
     size = 2**20 + 220 * len(sites)
     return _INFERRED.get(
-        (sites.digest, network.digest), lambda: _infer_features(sites, network), size
+        (sites.digest, network.digest), lambda: _infer_features(sites, network, None, None), size
     )
 
 
-def _infer_features(sites: Sites, network: Sites) -> RegimeFeatures:
+def _infer_features(
+    sites: Sites,
+    network: Sites,
+    urbanity: FeatureDistribution | None,
+    altitude: FeatureDistribution | None,
+) -> RegimeFeatures:
     ambient = (
         network[~network.near_source]
         if np.isfinite(network.urbanity[~network.near_source]).any()
@@ -91,8 +103,9 @@ def _infer_features(sites: Sites, network: Sites) -> RegimeFeatures:
     mix = (1 - _RURAL_SHARE) * mix + _RURAL_SHARE * np.eye(len(mix))[0]
     return RegimeFeatures(
         sites.xyz_km,
-        _infer_feature("urbanity", sites, network, URBANITY_KNOTS, mix, _TOWN_KM),
-        _infer_feature(
+        urbanity or _infer_feature("urbanity", sites, network, URBANITY_KNOTS, mix, _TOWN_KM),
+        altitude
+        or _infer_feature(
             "altitude",
             sites,
             network,
@@ -104,6 +117,36 @@ def _infer_features(sites: Sites, network: Sites) -> RegimeFeatures:
         sites.industrial,
         sites.low_cost,
         *np.empty((2, len(sites), 0)),
+    )
+
+
+def with_guessed_altitude(mean: Floats, variance: Floats) -> FeatureDistribution:
+    """Return the distribution of altitudes that are normal with this mean and variance."""
+    points, weights = three_points(mean, variance)
+    shares = np.tensordot(weights, [_on_knots(each, ALTITUDE_KNOTS_M) for each in points], 1)
+    return FeatureDistribution(shares, mean, variance)
+
+
+def with_guessed_urbanity(declared: Floats, areas: Floats) -> FeatureDistribution:
+    """Return the declared urbanity, or where that is NaN, the distribution that `areas` gives.
+
+    `areas` holds the probabilities of rural, near a city, suburban and urban, as (sites, 4).
+    """
+    known, weights = np.isfinite(declared), np.insert(areas, 3, 0, axis=1)
+    weights[known] = _on_knots(declared[known], URBANITY_KNOTS)
+    return _with_moments(weights, URBANITY_KNOTS, declared)
+
+
+def three_points(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """Return Gauss-Hermite's three points for each normal distribution, and their weights."""
+    return mean + np.sqrt(3 * variance) * [[-1], [0], [1]], np.array([1, 4, 1]) / 6
+
+
+def _with_moments(weights: Floats, knots: Floats, declared: Floats) -> FeatureDistribution:
+    known, mean = np.isfinite(declared), weights @ knots
+    variance = np.maximum(weights @ knots**2 - mean**2, 0)
+    return FeatureDistribution(
+        weights, np.where(known, declared, mean), np.where(known, 0.0, variance)
     )
 
 
@@ -142,8 +185,4 @@ def _infer_feature(
         influence, informants.xyz_km, informant_weights, sites.xyz_km[unknown], 1e-4
     ).clip(0)
     weights[unknown] = (influences + mix) / (influences.sum(axis=1, keepdims=True) + 1)
-    mean = weights @ knots
-    variance = np.maximum(weights @ knots**2 - mean**2, 0)
-    return FeatureDistribution(
-        weights, np.where(known, values, mean), np.where(known, 0.0, variance)
-    )
+    return _with_moments(weights, knots, values)

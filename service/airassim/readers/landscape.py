@@ -5,12 +5,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Protocol, cast
 
+from airassim.analysis.geography.layers import Geography
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.predictors.predictor import Predictor
 from airassim.analysis.predictors.raster import RasterPredictor
 from airassim.analysis.predictors.roads import RoadTraffic
 from airassim.analysis.predictors.table import PREDICTORS
+from airassim.core.errors import InputError, unknown_name_message
 from airassim.core.sites import Sites
+from airassim.readers.geography.builtin import PackagedGeography
 from airassim.readers.grids.cf_grid import GridSource
 from airassim.readers.grids.predictors import read_raster_predictors
 from airassim.readers.grids.rasters import read_elevation_and_regimes
@@ -19,6 +22,12 @@ from airassim.readers.grids.rasters import read_elevation_and_regimes
 class LandscapeFiles(Protocol):
     """The landscape's files, as a request or a domain names them."""
 
+    @property
+    def geography(self) -> str: ...
+    @property
+    def population(self) -> GridSource | None: ...
+    @property
+    def land_cover(self) -> GridSource | None: ...
     @property
     def elevation(self) -> GridSource | None: ...
     @property
@@ -44,7 +53,7 @@ def read_landscape_files(
     for kind in kinds:
         if kind.file and (sources := files.predictor_files.get(kind.file.key)):
             predictors += _read_predictors(kind, sources, sites, notes)
-    land = replace(land, predictors=tuple(predictors))
+    land = replace(land, predictors=tuple(predictors), geography=_read_geography(files, land))
     if files.outline:
         from airassim.readers.outline import read_outline
 
@@ -62,3 +71,10 @@ def _read_predictors(
     from airassim.readers.roads import read_roads
 
     return [kind(read_roads(Path(cast(Path, source)), sites, notes)) for source in sources]
+
+
+def _read_geography(files: LandscapeFiles, land: Landscape) -> Geography:
+    if files.geography not in ("builtin", "none"):
+        raise InputError(unknown_name_message("geography", files.geography, ("builtin", "none")))
+    builtin = PackagedGeography() if files.geography == "builtin" else None
+    return Geography(builtin, elevation=land.elevation if builtin else None)

@@ -61,7 +61,7 @@ class Service:
         for name, domain in config.domains.items():
             with prefix_errors(f"{path}, domains.{name}"):
                 method = domain_method(domain)
-                check_files([method], outline=domain.outline, **domain.predictor_files)
+                check_files([method], land_cover=domain.land_cover, **domain.predictor_files)
                 for species in domain.species:
                     method.check_species(SPECIES[species])
                     requested_covariates(method, SPECIES[species])

@@ -8,6 +8,7 @@ from typing import Any
 from sqlalchemy import delete, select
 
 from airassim.analysis.analyser import FitKey
+from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Fit, Method
 from airassim.core.track import Track
 from airassim.store import blobs
@@ -22,12 +23,14 @@ class StoredFits:
     database: Database
     track: Track
     method: Method[Any]
+    landscape: Landscape
     _seen: dict[FitKey, Fit] = field(default_factory=dict)
 
     def get(self, key: FitKey) -> Fit | None:
         if key not in self._seen:
-            kind = _kind(self.method, key)
-            same = in_track(fits, self.track), fits.c.day == key[0], fits.c.kind == kind
+            # Release 0.1.0 did not name the landscape. Its fits stay valid for their days.
+            kinds = _kind(self.method, self.landscape, key), _kind(self.method, None, key)
+            same = in_track(fits, self.track), fits.c.day == key[0], fits.c.kind.in_(kinds)
             with self.database.reading() as connection:
                 blob = connection.scalar(select(fits.c.fit).where(*same))
             if blob is None:
@@ -37,7 +40,7 @@ class StoredFits:
 
     def __setitem__(self, key: FitKey, fit: Fit) -> None:
         with self.database.writing() as connection:
-            _add(connection, self.track, self.method, key, fit)
+            _add(connection, self.track, self.method, self.landscape, key, fit)
         self._seen[key] = fit
 
 
@@ -45,6 +48,7 @@ def replace(
     connection: Connection,
     track: Track,
     method: Method[Any],
+    landscape: Landscape,
     days: Collection[datetime],
     fresh: Mapping[FitKey, Fit],
 ) -> None:
@@ -52,18 +56,27 @@ def replace(
     connection.execute(delete(fits).where(in_track(fits, track), fits.c.day.in_(days)))
     for key, fit in fresh.items():
         if key[0] in days:
-            _add(connection, track, method, key, fit)
+            _add(connection, track, method, landscape, key, fit)
 
 
-def _add(connection: Connection, track: Track, method: Method[Any], key: FitKey, fit: Fit) -> None:
-    row = {"day": key[0], "kind": _kind(method, key), "fit": blobs.pack_text(fit.model_dump_json())}
+def _add(
+    connection: Connection,
+    track: Track,
+    method: Method[Any],
+    landscape: Landscape,
+    key: FitKey,
+    fit: Fit,
+) -> None:
+    kind = _kind(method, landscape, key)
+    row = {"day": key[0], "kind": kind, "fit": blobs.pack_text(fit.model_dump_json())}
     connection.execute(upsert(connection, fits).on_conflict_do_nothing(), track._asdict() | row)
 
 
-def _kind(method: Method[Any], key: FitKey) -> str:
-    """Name the method and settings of a fit, since one for other settings may be on another scale.
+def _kind(method: Method[Any], landscape: Landscape | None, key: FitKey) -> str:
+    """Name the method, settings and landscape of a fit, since it does not hold for any others.
 
     Settings at their default are left out, so that a later release can add new ones.
     """
     settings = method.model_dump_json(exclude_defaults=True)
-    return f"{method.name} {settings} {'with' if key[1] else 'without'} background"
+    kind = f"{method.name} {settings} {'with' if key[1] else 'without'} background"
+    return f"{kind} on {landscape.fit_digest}" if landscape else kind

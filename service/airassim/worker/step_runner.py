@@ -109,14 +109,14 @@ class StepRunner:
         if areas := self._landscape.areas:
             provenance["zones"] = _zone_means(areas, product.zone_means(areas))
         step, method, basis = self._domain.step.value, self._method.name, product.basis.value
-        estimate = product.estimate(grid.cells)
+        estimate = product.on_grid(grid)
         return UnpublishedMap(
             time, step, method, basis, provenance, grid, estimate, product.warning
         )
 
     @cached_property
     def _analyser(self) -> Analyser:
-        stored_fits = StoredFits(self._service.database, self._track, self._method)
+        stored_fits = StoredFits(self._service.database, self._track, self._method, self._landscape)
         readings = self._fresh.readings if self._fresh else None
         history = _TrackHistory(
             self._service, self._track, self.checkpoints, self._first, self._end, readings

@@ -13,6 +13,7 @@ from airassim.analysis.bayes.learning import learn
 from airassim.analysis.bayes.settings import BayesSettings
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Method, Snapshot
+from airassim.analysis.predictors.land import LandPattern
 from airassim.analysis.predictors.roads import RoadTraffic
 from airassim.analysis.winds import Winds
 from airassim.core.errors import InputError
@@ -28,7 +29,8 @@ class Bayes(BayesSettings, Method[BayesFit]):
     fit_type = BayesFit
     follows_urbanity = False
     forecasts = True
-    extra_predictors = (RoadTraffic,)
+    uses_landscape = True
+    extra_predictors = (RoadTraffic, LandPattern)
     extra_files = ("zones",)
 
     @property
@@ -60,7 +62,7 @@ class Bayes(BayesSettings, Method[BayesFit]):
         winds: Winds | None,
         landscape: Landscape,
     ) -> BayesFit:
-        return learn(self, history, background, self.predictors(landscape))
+        return learn(self, history, background, self.predictors(landscape, history.species))
 
     def condition(self, fit: BayesFit, now: Snapshot) -> BayesAnalysis:
-        return BayesAnalysis(self, fit, now, self.predictors(now.landscape))
+        return BayesAnalysis(self, fit, now, self.predictors(now.landscape, now.species))

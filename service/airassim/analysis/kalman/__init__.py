@@ -19,6 +19,7 @@ from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Method, Snapshot
 from airassim.analysis.regime import Regime
 from airassim.analysis.regime.conditioning import RegimeAnalysis
+from airassim.analysis.regime.features import GEOGRAPHY_PREDICTORS
 from airassim.analysis.regime.learning import TRAINING_WINDOW
 from airassim.analysis.sensors.humidity import sensor_covariates
 from airassim.analysis.winds import Winds
@@ -35,6 +36,8 @@ class Kalman(Method[KalmanFit]):
 
     name = "kalman"
     fit_type = KalmanFit
+    uses_landscape = True
+    extra_predictors = GEOGRAPHY_PREDICTORS
     forecasts = True
     calibrates_sensors = True
     leave_one_out_method = Regime.name

@@ -31,7 +31,7 @@ class KalmanAnalysis(RegimeAnalysis):
     ) -> None:
         super().__init__(fit, now)
         component, network = self._step.component, self._network
-        features_at = fit.feature_source(now.landscape)
+        features_at = fit.feature_source(now.landscape, now.species)
         modes = cached_modes(component.covariance, fit.network, count, features_at)
         kind = np.array([now.background is not None, fit.climate is not None])
         # The random numbers follow from the time, and not from where the run began.

@@ -43,7 +43,9 @@ def learn(
     if np.isfinite(residuals).any(axis=1).sum() > 1:
         usable, network = well_observed(residuals), fit.network
         chosen = usable[farthest_point_sample(network.xyz_km[usable], _MAX_STATIONS)]
-        modes = CovarianceModes(covariance, network, count, fit.feature_source(landscape))
+        modes = CovarianceModes(
+            covariance, network, count, fit.feature_source(landscape, history.species)
+        )
         features = modes.features_at(network)[chosen]
         loadings = modes.at(features)
         loadings[:, 0] *= np.sqrt(covariance.constant_variance)

@@ -38,7 +38,7 @@ class DesignColumns(NamedTuple):
     variance: Floats
     """The variance of the values that had to be guessed."""
     cut_off: Floats
-    """How far the values lay beyond their limits."""
+    """What clipping to `Scaling.limits` removed: the scaled value minus the clipped one."""
 
 
 SelectionRule = Callable[[Predictor, Floats, list[Floats]], Scaling | str]

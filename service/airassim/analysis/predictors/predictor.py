@@ -17,6 +17,7 @@ import numpy as np
 
 from airassim.core.arrays import ComparedByContent, Floats
 from airassim.core.sites import Sites
+from airassim.core.species import Species
 from airassim.numerics.interpolation import Normal
 
 if TYPE_CHECKING:
@@ -32,6 +33,8 @@ class PredictorFile:
     help: str
     several: bool = False
     """Whether the user may give several files, each of which becomes one predictor."""
+    option: str | None = None
+    """The option, if it is not spelt like the key."""
 
 
 class Predictor(ComparedByContent, ABC):
@@ -56,8 +59,16 @@ class Predictor(ComparedByContent, ABC):
         """The unit of its values, or an empty text for a pure number."""
         return ""
 
+    @property
+    def slope_unit(self) -> float | None:
+        """The change of the predictor whose effect has the usual prior in method `regime`.
+
+        None, the default, takes its standard deviation among the network's stations.
+        """
+        return None
+
     @classmethod
-    def available(cls, landscape: "Landscape") -> Sequence["Predictor"]:
+    def available(cls, landscape: "Landscape", species: Species) -> Sequence["Predictor"]:
         """Return the predictors of this kind: one for each file given, or one if none is needed."""
         if cls.file is None:
             return [cls()]

@@ -13,6 +13,7 @@ from airassim.analysis.predictors.predictor import Predictor, PredictorFile
 from airassim.core.arrays import Floats
 from airassim.core.grid import Field
 from airassim.core.sites import Sites
+from airassim.core.species import Species
 from airassim.numerics.interpolation import Normal
 
 if TYPE_CHECKING:
@@ -51,6 +52,17 @@ class RasterPredictor(Predictor):
         return bool(2 * (_sample(self, sites)[1] < 1).sum() <= len(sites))
 
 
+class UserRaster(RasterPredictor):
+    """Any further raster that the user expects to explain the concentrations."""
+
+    file = PredictorFile(
+        "predictors",
+        "Further rasters to regress on, such as emissions, as GeoTIFF or NetCDF.",
+        several=True,
+        option="--predictor",
+    )
+
+
 class Fingerprint(RasterPredictor):
     """VERA's name for a known pattern, of which a map may hold any multiple."""
 
@@ -60,9 +72,9 @@ class Fingerprint(RasterPredictor):
     for_all_methods = False
 
     @classmethod
-    def available(cls, landscape: "Landscape") -> Sequence[Predictor]:
+    def available(cls, landscape: "Landscape", species: Species) -> Sequence[Predictor]:
         """Return the user's fingerprints, and then the elevation unless they hold a terrain."""
-        fingerprints = list(super().available(landscape))
+        fingerprints = list(super().available(landscape, species))
         if landscape.elevation and not any(map(is_terrain, fingerprints)):
             fingerprints.append(cls("elevation", "m", landscape.elevation, is_elevation=True))
         return fingerprints

@@ -4,14 +4,19 @@ from collections.abc import Collection
 
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.predictors.altitude import Altitude
+from airassim.analysis.predictors.land import LandPattern, LandTerm
 from airassim.analysis.predictors.predictor import Predictor, PredictorFile
-from airassim.analysis.predictors.raster import Fingerprint
+from airassim.analysis.predictors.raster import Fingerprint, UserRaster
 from airassim.analysis.predictors.roads import RoadTraffic
+from airassim.core.species import Species
 
 PREDICTORS: list[type[Predictor]] = [
-    Altitude,
+    UserRaster,
     Fingerprint,
     RoadTraffic,
+    LandPattern,
+    Altitude,
+    LandTerm,
 ]
 """All kinds of predictor. Where the stations cannot fit every slope, the earlier ones are taken."""
 
@@ -26,7 +31,7 @@ def predictor_kinds(extra: Collection[type[Predictor]] = ()) -> list[type[Predic
 
 
 def available_predictors(
-    landscape: Landscape, extra: Collection[type[Predictor]] = ()
+    landscape: Landscape, species: Species, extra: Collection[type[Predictor]] = ()
 ) -> list[Predictor]:
     """Return the predictors of those kinds that the landscape has the data for."""
-    return [each for kind in predictor_kinds(extra) for each in kind.available(landscape)]
+    return [each for kind in predictor_kinds(extra) for each in kind.available(landscape, species)]

@@ -11,6 +11,7 @@ from airassim.analysis.background import Background
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Method, Snapshot
 from airassim.analysis.regime.conditioning import RegimeAnalysis
+from airassim.analysis.regime.features import GEOGRAPHY_PREDICTORS
 from airassim.analysis.regime.fit import RegimeFit
 from airassim.analysis.regime.learning import TRAINING_WINDOW, learn
 from airassim.analysis.sensors.humidity import sensor_covariates
@@ -25,6 +26,8 @@ class Regime(Method[RegimeFit]):
 
     name = "regime"
     fit_type = RegimeFit
+    uses_landscape = True
+    extra_predictors = GEOGRAPHY_PREDICTORS
     forecasts = True
     calibrates_sensors = True
 

@@ -8,6 +8,7 @@ from airassim.analysis.method import Snapshot, StepAnalysis
 from airassim.analysis.regime.climate import background_climate, day_slots
 from airassim.analysis.regime.component import ComponentEstimate, ComponentInputs, SolvedComponent
 from airassim.analysis.regime.fit import RegimeComponent, RegimeFit
+from airassim.analysis.regime.land_prior import prior_field
 from airassim.analysis.regime.sensors import StepSensors
 from airassim.analysis.transform import Transform
 from airassim.core.arrays import Floats, Integers
@@ -34,7 +35,7 @@ class RegimeAnalysis(StepAnalysis):
         self._fit, self._now, self._scale = fit, now, Transform.default_for(now.species)
         self._slot = int(day_slots([to_epoch(now.time)], now.step)[0])
         self._network, self._reporting = _append_newcomers(fit.network, now.stations)
-        self._features_at = fit.feature_source(now.landscape, self._network)
+        self._features_at = fit.feature_source(now.landscape, now.species, self._network)
         newcomers = len(self._network) - len(fit.network)
         blocks = fit.blocks if len(now.stations) else fit.unobserved
         component = blocks[self._slot * len(blocks) // now.step.per_day]
@@ -53,6 +54,7 @@ class RegimeAnalysis(StepAnalysis):
         if sensors:
             readings[self._reporting] = sensors.readings
             noise[self._reporting] += sensors.extra_noise
+        readings -= self._land_prior(self._network).field.mean
         self._climate = None
         if fit.climate:
             climates = np.r_[fit.climates[:, self._slot], np.full(newcomers, np.nan)]
@@ -73,6 +75,7 @@ class RegimeAnalysis(StepAnalysis):
         self.rejected = ~self._step.used[self._reporting]
         self.parameters = {
             "transform": self._scale.scale,
+            "predictors": list(fit.predictors),
             "climate": asdict(fit.climate) if fit.climate else None,
             "step": asdict(component),
             "variance_factor": self._step.robust.widening,
@@ -80,6 +83,10 @@ class RegimeAnalysis(StepAnalysis):
         if sensors and component.covariance.sensors:
             self.parameters["sensors"] = sensors.parameters()
             self.remarks = sensors.remarks(component.covariance.sensors)
+
+    def _land_prior(self, sites: Sites) -> ComponentEstimate:
+        slope = self._fit.pattern_slopes[self._slot] if self._fit.pattern_slopes else 0.0
+        return ComponentEstimate(prior_field(self._features_at, slope, sites), np.zeros(len(sites)))
 
     def _with_current_offset(
         self, component: RegimeComponent, background: Floats
@@ -118,7 +125,7 @@ class RegimeAnalysis(StepAnalysis):
 
     def estimate(self, sites: Sites) -> Estimate:
         climate_inputs, step_inputs = self._inputs(sites)
-        total = self._step.at(step_inputs)
+        total = self._step.at(step_inputs) + self._land_prior(sites)
         if self._climate:
             total += self._climate.at(climate_inputs)
         return self._back_transform(total, sites)
@@ -128,7 +135,7 @@ class RegimeAnalysis(StepAnalysis):
         return self._scale.back(total.field, total.noise, self._now.raw_background(sites))
 
     def leave_one_out(self) -> Estimate:
-        total = self._step.leave_one_out()
+        total = self._step.leave_one_out() + self._land_prior(self._network)
         if self._climate:
             climate = self._climate.leave_one_out()
             total += climate

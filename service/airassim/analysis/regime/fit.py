@@ -13,6 +13,7 @@ from airassim.analysis.regime.features import FeatureSource
 from airassim.analysis.sensors.calibration import SensorCalibration
 from airassim.core.arrays import Floats
 from airassim.core.sites import Sites
+from airassim.core.species import Species
 from airassim.numerics.regime_covariance import RegimeCovariance
 
 
@@ -72,11 +73,18 @@ class RegimeFit(Fit):
     """The low-cost sensors' calibration, if any. Their climates are of the corrected readings."""
     predictors: dict[str, Scaling] = Field(default_factory=dict)
     """The predictors by name, in the order of the covariances' `predictor_variances`."""
+    pattern_slopes: list[float] = Field(default_factory=list)
+    """The prior slope on the land pattern at each step of the day, if there is a geography.
 
-    def feature_source(self, landscape: Landscape, network: Sites | None = None) -> FeatureSource:
+    The stations' climates and both components describe what this slope leaves.
+    """
+
+    def feature_source(
+        self, landscape: Landscape, species: Species, network: Sites | None = None
+    ) -> FeatureSource:
         """Return the function from sites to features, by default for the fit's own network."""
         network = self.network if network is None else network
-        return FeatureSource.restore(self.predictors, landscape, network)
+        return FeatureSource.restore(self.predictors, landscape, species, network)
 
     @cached_property
     def network(self) -> Sites:

@@ -13,6 +13,7 @@ from airassim.analysis.regime import network_mean
 from airassim.analysis.regime.climate import day_slots, mean_by_slot, station_climates
 from airassim.analysis.regime.features import FeatureSource
 from airassim.analysis.regime.fit import RegimeComponent, RegimeFit, learnt_stations
+from airassim.analysis.regime.land_prior import prior_field, prior_slopes
 from airassim.analysis.sensors.calibration import SensorCalibration
 from airassim.analysis.sensors.learning import calibrate
 from airassim.analysis.transform import Transform
@@ -62,7 +63,7 @@ def learn_with_residuals(
         x = scale.forward(
             background_series(background, stations, [from_epoch(time) for time in times])
         )
-    source = FeatureSource.select(landscape, stations)
+    source = FeatureSource.select(landscape, history.species, stations)
     features, slots = source(stations), day_slots(times, step)
     # Sensors inform the spatial pattern, but set the mean only if no reference station can.
     standard = ~stations.low_cost | (not stations.reference_background.any())
@@ -70,6 +71,8 @@ def learn_with_residuals(
     shared = (
         calibration and calibration.shared_variance
     ) or usual * stations.reference_background.any()
+    if pattern_slopes := prior_slopes(source, history, _only(standard, y), x):
+        y = y - np.outer(np.array(pattern_slopes)[slots], prior_field(source, 1.0, stations).mean)
 
     def fit_component(samples: FitSamples) -> RegimeComponent:
         return _fit_component(
@@ -123,6 +126,7 @@ def learn_with_residuals(
         cycle=[] if climate else network_mean.daily_cycle(ambient, slots, step).tolist(),
         calibration=calibration,
         predictors=source.scalings,
+        pattern_slopes=pattern_slopes,
     )
     pinned = network_mean.for_unobserved_steps(whole_day, ambient, 0.0)
     residuals = np.full_like(history.values, np.nan)

@@ -34,9 +34,8 @@ class Vera(MeshSettings, Method[VeraFit]):
 
     name = "vera"
     fit_type = VeraFit
-    uses_landscape = False
     extra_predictors = (Fingerprint,)
-    extra_files = ("outline", "ugrid")
+    extra_files = ("ugrid",)
 
     smoothing: Annotated[float, Field(ge=1e-6, le=1e12)] | None = None
     """The weight of smoothness in km²; by default chosen at each step by cross-validation."""

@@ -56,7 +56,7 @@ class VeraAnalysis(StepAnalysis):
         self.left_out = outside | self._near_source
         self._innovations = innovations = Innovations(now, self._transform, self.left_out)
 
-        fingerprints = method.predictors(now.landscape)
+        fingerprints = method.predictors(now.landscape, now.species)
         predictors = fingerprints + innovations.background_predictors()
         priors = SurfacePriors.at(_typical_level(now, innovations.used), self._transform)
         self.rejected = spatial_check(now, self.left_out, fingerprints)

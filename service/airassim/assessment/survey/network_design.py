@@ -44,7 +44,7 @@ def compute_network_design(
 
     `mean` is the mean map in the grid's cells.
     """
-    cells, features_at = landscape.complete(grid.cells), fit.feature_source(landscape)
+    cells, features_at = landscape.complete(grid.cells), fit.feature_source(landscape, species)
     lattice = _lattice(np.arange(len(cells)).reshape(grid.shape), _MOST_TARGETS)
     candidates = _lattice(np.arange(lattice.size).reshape(lattice.shape), _MOST_CANDIDATES).ravel()
     sites, level = cells[lattice.ravel()], mean[lattice.ravel()]

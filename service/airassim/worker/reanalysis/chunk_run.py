@@ -218,7 +218,9 @@ class ChunkRun:
                 fates[time] = StepFate.WITHDRAWN if withdrawn else StepFate.EMPTY
         if analysed_steps:
             days = {Step.DAILY.floor(time) for time in analysed_steps}
-            fits.replace(connection, self._track, self._method, days, self._fits)
+            fits.replace(
+                connection, self._track, self._method, self._reviser.landscape, days, self._fits
+            )
             states = {time: each.state if each else None for time, each in analysed_steps.items()}
             rewind.save_checkpoints(
                 connection, self._runner.checkpoints, self._domain, states, self._chunk.period_end

@@ -1,0 +1,1 @@
+"""What is known of the land at any site: its people, terrain, land cover and coasts."""

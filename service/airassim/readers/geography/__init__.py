@@ -1,0 +1,1 @@
+"""The built-in geography, and the rasters with which a user replaces its layers."""
