@@ -24,8 +24,10 @@ from airassim.core.bounds import Bounds
 from airassim.core.encoding import decode_text
 from airassim.core.errors import InputError, NotFoundError, unknown_name_message
 from airassim.core.exclusion import Exclusion
+from airassim.core.grid import Grid
 from airassim.core.limit_value import Limit
 from airassim.core.one_or_many import one_or_more
+from airassim.core.projection import envelope, parse_crs, validate_edges, validate_resolution
 from airassim.core.secrets import register_secret
 from airassim.core.size_limits import MAX_COLOUR_BREAKS
 from airassim.core.species import Species, parse_species
@@ -88,10 +90,9 @@ def _parse_time(given: object) -> datetime:
     return parse_time(given.isoformat() if isinstance(given, date) else str(given))
 
 
-def _parse_bounds(given: object) -> Bounds:
-    return Bounds.parse(
-        ",".join(map(str, given)) if isinstance(given, list | tuple) else str(given)
-    )
+def _parse_edges(given: object, info: ValidationInfo) -> Bounds:
+    text = ",".join(map(str, given)) if isinstance(given, list | tuple) else str(given)
+    return validate_edges(Bounds.parse_edges(text), info.data.get("crs"))
 
 
 def _parse_duration(given: object) -> timedelta:
@@ -187,7 +188,10 @@ else:
 class DomainConfig(_PredictorKeys):
     """A `[domains.NAME]` table: a region to map, with its grid, species, method and files."""
 
-    bounds: Annotated[Bounds, BeforeValidator(_parse_bounds)]
+    crs: Annotated[str | None, BeforeValidator(parse_crs)] = None
+    """The map's projection, or None for longitude and latitude."""
+    edges: Annotated[Bounds, BeforeValidator(_parse_edges), Field(alias="bounds")]
+    """The key `bounds`, which like `resolution` is in the units of `crs`."""
     resolution: float
     species: Annotated[
         list[SpeciesName], Field(min_length=1), AfterValidator(lambda s: list(dict.fromkeys(s)))
@@ -226,7 +230,7 @@ class DomainConfig(_PredictorKeys):
 
     @model_validator(mode="after")
     def _check_grid(self) -> Self:
-        self.bounds.shape(self.resolution)
+        self.edges.shape(validate_resolution(self.resolution, self.crs))
         return self
 
     @model_validator(mode="after")
@@ -234,6 +238,15 @@ class DomainConfig(_PredictorKeys):
         if self.step is Step.DAILY and self.day_time_zone != UTC:
             raise InputError("timezone: daily steps are UTC days, and cannot be cut anew")
         return self
+
+    @property
+    def grid(self) -> Grid:
+        return Grid.covering(self.edges, self.resolution, self.crs)
+
+    @property
+    def bounds(self) -> Bounds:
+        """The domain's extent in degrees; for a projected grid, the smallest box around it."""
+        return envelope(self.crs, self.grid.extent) if self.crs else self.edges
 
     @property
     def predictor_files(self) -> dict[str, list[Path]]:

@@ -26,6 +26,7 @@ def list_domains(service: ServiceDependency) -> replies.Domains:
                 analyses={species: coverage(Track(name, species)) for species in domain.species},
                 title=domain.title or name,
                 **domain.model_dump(exclude={"title"}),
+                bounds=domain.bounds,
             )
             for name, domain in service.config.domains.items()
         ]

@@ -1,4 +1,4 @@
-"""Boxes in longitude and latitude."""
+"""Boxes, in longitude and latitude or in a projection."""
 
 from typing import NamedTuple, Self
 
@@ -7,7 +7,7 @@ from airassim.core.size_limits import MAX_CELLS
 
 
 class Bounds(NamedTuple):
-    """A box in longitude and latitude, given by its outer edges in degrees."""
+    """A box, given by its outer edges: in degrees, unless a projection is named with it."""
 
     west: float
     south: float
@@ -16,11 +16,17 @@ class Bounds(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> Self:
+        """Read a box in degrees."""
+        return cls.parse_edges(text).validated()
+
+    @classmethod
+    def parse_edges(cls, text: str) -> Self:
+        """Read four edges in any unit, without checking them."""
         try:
             west, south, east, north = map(float, text.split(","))
         except ValueError:
             raise InputError(f"{text!r} is not four numbers west,south,east,north") from None
-        return cls(west, south, east, north).validated()
+        return cls(west, south, east, north)
 
     def validated(self) -> Self:
         if not (-180 <= self.west < self.east <= 180 and -90 <= self.south < self.north <= 90):
@@ -31,19 +37,14 @@ class Bounds(NamedTuple):
         return self
 
     def shape(self, resolution: float) -> tuple[int, int]:
-        """Return the rows and columns of square cells that cover the box from its south-west.
-
-        `resolution` is the cell size in degrees.
-        """
-        if not 1e-6 <= resolution <= 90:
-            raise InputError(f"the resolution must be a positive cell size, not {resolution}")
+        """Return the rows and columns of square cells that cover the box from its south-west."""
         rows, columns = (
             max(1, -int(-(extent / resolution - 1e-6) // 1))
             for extent in (self.north - self.south, self.east - self.west)
         )
         if rows * columns > MAX_CELLS:
             raise InputError(
-                f"a resolution of {resolution}° gives {rows:,} by {columns:,} cells; "
+                f"a resolution of {resolution:g} gives {rows:,} by {columns:,} cells; "
                 f"the limit is {MAX_CELLS:,}"
             )
         return rows, columns
@@ -66,4 +67,4 @@ class Bounds(NamedTuple):
         )
 
     def __str__(self) -> str:
-        return ",".join(f"{edge:.6g}" for edge in self)
+        return ",".join(format(edge, ".6g" if abs(edge) < 1000 else ".10g") for edge in self)

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Self
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -12,10 +12,8 @@ from scipy import sparse
 from airassim.core.arrays import Booleans, ComparedByContent, Floats
 from airassim.core.bounds import Bounds
 from airassim.core.errors import NotFoundError
+from airassim.core.projection import from_projection, to_projection, validate_resolution
 from airassim.core.sites import Sites, to_xyz_km
-
-if TYPE_CHECKING:
-    from pyproj import Transformer
 
 Window = tuple[slice, slice]
 """A rectangular part of a grid, as slices of its rows and columns."""
@@ -32,17 +30,17 @@ class Grid(ComparedByContent):
     x: Floats
     y: Floats
     crs: str | None = None
-    """The projection as WKT, or None for longitude and latitude."""
+    """The projection as a code or WKT, or None for longitude and latitude."""
     cell_size: float | None = None
     """The cell size, needed only where an axis has a single cell and so no spacing."""
 
     @classmethod
-    def covering(cls, bounds: Bounds, resolution: float) -> Self:
-        """Return a grid of square cells of `resolution` degrees that covers the bounds."""
-        rows, columns = bounds.shape(resolution)
+    def covering(cls, bounds: Bounds, resolution: float, crs: str | None = None) -> Self:
+        """Return a grid of square cells that covers the bounds, all in the units of `crs`."""
+        rows, columns = bounds.shape(validate_resolution(resolution, crs))
         x = np.round(bounds.west + (np.arange(columns) + 0.5) * resolution, 10)
         y = np.round(bounds.south + (np.arange(rows) + 0.5) * resolution, 10)
-        return cls(x, y, cell_size=resolution)
+        return cls(x, y, crs, resolution)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -72,6 +70,12 @@ class Grid(ComparedByContent):
         x, y = np.meshgrid(x, y)
         return from_projection(self.crs, x, y) if self.crs else (x, y)
 
+    @property
+    def extent(self) -> Bounds:
+        """The outer edges of the grid, in its own coordinates."""
+        x, y = self.edges
+        return Bounds(*np.round([x[0], y[0], x[-1], y[-1]], 8).tolist())
+
     @cached_property
     def bounds(self) -> Bounds:
         """The grid's extent in degrees.
@@ -93,8 +97,7 @@ class Grid(ComparedByContent):
     def project(self, sites: Sites) -> tuple[Floats, Floats]:
         """Return the sites' positions in the grid's own coordinates."""
         if self.crs:
-            x, y = _projection(self.crs).transform(sites.lon.tolist(), sites.lat.tolist())
-            return np.array(x, float), np.array(y, float)
+            return to_projection(self.crs, sites.lon, sites.lat)
         middle = (self.x[0] + self.x[-1]) / 2
         return sites.lon - 360 * np.round((sites.lon - middle) / 360), sites.lat
 
@@ -174,21 +177,6 @@ class Grid(ComparedByContent):
         )
         matrix.eliminate_zeros()
         return matrix
-
-
-@lru_cache(maxsize=16)
-def _projection(crs: str) -> "Transformer":
-    from pyproj import Transformer
-
-    return Transformer.from_crs("EPSG:4326", crs, always_xy=True)
-
-
-def to_projection(crs: str, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
-    return _projection(crs).transform(lon, lat)
-
-
-def from_projection(crs: str, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    return _projection(crs).transform(x, y, direction="INVERSE")
 
 
 @dataclass(frozen=True, eq=False)

@@ -76,7 +76,7 @@ class MapCollection:
     @cached_property
     def grid(self) -> Grid:
         """The grid that is configured now. Older maps may be on another."""
-        return Grid.covering(self.domain.bounds, self.domain.resolution)
+        return self.domain.grid
 
     def entries(self, connection: Connection, period: OpenPeriod, limit: int) -> Sequence[MapEntry]:
         """List the first `limit` maps of a period, within another product's transaction."""

@@ -106,7 +106,7 @@ class StoredDays:
         with self.service.database.reading() as connection:
             left_out, earlier = (
                 analyses.off_grid(connection, self.track, grid, (period.start, period.end))
-                for grid in (self.grid, Grid.covering(domain.bounds, domain.resolution))
+                for grid in (self.grid, domain.grid)
             )
         if not (left_out and earlier):
             return ""
@@ -265,7 +265,7 @@ class StoredDays:
 def days_on_current_grid(service: Service, track: Track, period: Period) -> StoredDays:
     """Choose a period's days, which must be on the configured grid, as the zones are."""
     days, domain = StoredDays.choose(service, track, period), service.config.domain(track.domain)
-    if days.grid != Grid.covering(domain.bounds, domain.resolution):
+    if days.grid != domain.grid:
         raise NotFoundError(
             f"the maps of {track} for {period} are on an earlier grid of the domain"
         )

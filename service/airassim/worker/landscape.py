@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from airassim.analysis.landscape import Landscape
 from airassim.config import DomainConfig
-from airassim.core.grid import Grid
 from airassim.readers.landscape import read_landscape_files
 from airassim.readers.zones.areas import read_areas_within
 from airassim.runtime.service import domain_method
@@ -12,9 +11,7 @@ from airassim.runtime.service import domain_method
 
 def read_domain_landscape(domain: DomainConfig, notes: list[str]) -> Landscape:
     """Read a domain's landscape, with its zones if the method averages over zones."""
-    land = read_landscape_files(
-        domain, Grid.covering(domain.bounds, domain.resolution).cells, notes
-    )
+    land = read_landscape_files(domain, domain.grid.cells, notes)
     if domain.zones and domain_method(domain).uses_file("zones"):
         areas = read_areas_within(domain.zones, domain.zones_from, domain.bounds)
         return replace(land, areas=areas)

@@ -10,7 +10,6 @@ import structlog
 
 from airassim.analysis.landscape import Landscape
 from airassim.core.errors import UnavailableError
-from airassim.core.grid import Grid
 from airassim.core.steps import HOUR
 from airassim.core.track import Track
 from airassim.ingest.marking import adopt_configuration, configured_setup
@@ -45,7 +44,7 @@ class Worker:
 
     def __post_init__(self) -> None:
         domains = self.service.config.domains
-        self._grids = {name: Grid.covering(d.bounds, d.resolution) for name, d in domains.items()}
+        self._grids = {name: d.grid for name, d in domains.items()}
         notes: list[str] = []
         self._landscapes: dict[str, Landscape] = {
             name: read_domain_landscape(d, notes) for name, d in domains.items()

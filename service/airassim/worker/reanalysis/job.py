@@ -48,7 +48,7 @@ class ReanalysisJob:
 
     @property
     def grid(self) -> Grid:
-        return Grid.covering(self.domain.bounds, self.domain.resolution)
+        return self.domain.grid
 
     @contextmanager
     def service(self) -> Iterator[Service]:
