@@ -92,14 +92,14 @@ def test_districts_become_one_outline_without_cracks_and_with_their_lake(saved):
     file, notes = saved(geojson((districts[0], {"id": 1}), (districts[1], {})), "land.json"), []
     outline = shapely.from_wkb(read_outline(file, GRID.cells, notes))
     assert outline.symmetric_difference(shapely.box(9, 49, 12, 52) - lake).area < 1e-9
-    assert "52 of the 192 places to analyse lie outside" in notes[0]
+    assert not notes
 
 
 @pytest.mark.parametrize(
     ("shape", "message"),
     [
-        (shapely.box(49, 9, 52, 13), "holds none of the places.*latitude seems to come first"),
-        (shapely.box(0, 0, 1, 1), r"holds none of the places to analyse \(it covers"),
+        (shapely.box(49, 9, 52, 13), "holds none of the sites.*latitude seems to come first"),
+        (shapely.box(0, 0, 1, 1), r"holds none of the sites to analyse \(it covers"),
         (shapely.LineString([(9, 49), (13, 52)]), "needs a polygon"),
     ],
 )

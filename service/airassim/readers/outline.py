@@ -1,5 +1,6 @@
-"""Reading the outline: the area within which method `vera` lays its mesh."""
+"""Reading the outline: the area to map, from a file or by a country's code."""
 
+import re
 from pathlib import Path
 
 import shapely
@@ -7,6 +8,7 @@ import shapely
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError, prefix_errors
 from airassim.core.sites import Sites
+from airassim.readers.geography.countries import find_country
 from airassim.readers.vectors.coordinates import SWAPPED_HINT, CoordinateSystem
 from airassim.readers.vectors.layer import VectorLayer
 from airassim.readers.vectors.opening import read_layer
@@ -15,12 +17,42 @@ from airassim.readers.vectors.polygons import valid_polygons
 _CRACK_DEGREES = 1e-4
 """Half the width of the widest crack between polygons that is closed.
 
-Neighbouring districts seldom meet exactly, and a mesh would go around each crack.
+Neighbouring districts seldom meet exactly, and a crack would leave cells empty and cut a mesh.
 """
 
 
 def read_outline(file: Path, sites: Sites, notes: list[str]) -> bytes:
-    """Join all of a file's polygons into one area, as WKB. It must hold some of the sites."""
+    """Return the area of a file's polygons, or of a country, as WKB. It must hold some sites.
+
+    A path whose name is two letters, and which is no file, is a country's code.
+    """
+    is_code = re.fullmatch("[A-Za-z]{2}", file.name) and not file.is_file()
+    place, area = _read_country(file.name, notes) if is_code else _read_file(file, notes)
+    shapely.prepare(area)
+    if not shapely.intersects_xy(area, sites.lon, sites.lat).any():
+        swapped = not is_code and shapely.intersects_xy(area, sites.lat, sites.lon).any()
+        covered = find_country(file.name).bounds if is_code else Bounds(*area.bounds)
+        raise InputError(
+            f"{place}: holds none of the sites to analyse (it covers {covered})"
+            + SWAPPED_HINT * bool(swapped)
+        )
+    return bytes(area.wkb)
+
+
+def _read_country(code: str, notes: list[str]) -> tuple[str, shapely.Geometry]:
+    """Return the outline's name for messages, and its area."""
+    with prefix_errors("the outline is no file"):
+        country = find_country(code)
+    place = f"the outline {code} ({country.name})"
+    notes.append(
+        f"{place} follows Natural Earth's de facto borders, which are good to a kilometre or two; "
+        "a legal assessment needs the official outline as a file"
+    )
+    return place, country.outline()
+
+
+def _read_file(file: Path, notes: list[str]) -> tuple[str, shapely.Geometry]:
+    """Return the layer's name for messages, and all its polygons joined into one area."""
     layer = read_layer(file, "polygons", "polygons", _only_layer)
     with prefix_errors(layer.place):
         parts, was_repaired = _polygons(layer)
@@ -30,20 +62,7 @@ def read_outline(file: Path, sites: Sites, notes: list[str]) -> bytes:
         area = closed.buffer(-_CRACK_DEGREES, join_style="mitre")
     if was_repaired:
         notes.append(f"{layer.place}: an invalid polygon was mended")
-    outside = ~shapely.intersects_xy(area, sites.lon, sites.lat)
-    with prefix_errors(layer.place):
-        if outside.all():
-            swapped = shapely.intersects_xy(area, sites.lat, sites.lon).any()
-            raise InputError(
-                f"holds none of the places to analyse (it covers {Bounds(*area.bounds)})"
-                + SWAPPED_HINT * bool(swapped)
-            )
-    if outside.any():
-        notes.append(
-            f"{layer.place}: {outside.sum():,} of the {len(sites):,} places to analyse lie outside "
-            "it; they get the smooth field of the nearest point within, with a larger error"
-        )
-    return bytes(area.wkb)
+    return layer.place, area
 
 
 def _only_layer(layers: list[str]) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from airassim.analysis.vera.settings import MeshSettings
 from airassim.core.arrays import Booleans, Floats, Integers, content_digest
@@ -24,6 +25,8 @@ _LEVELLING = 0.3
 """The length over which the field levels off, as a share of the stations' extent."""
 _OUTLINE_TOLERANCE = 0.01
 """How far outside an outline a station still shapes the mesh, as a share of its extent."""
+_OVERSEAS_KM = 500.0
+"""The distance from every station beyond which a part of the outline gets no mesh."""
 _MIN_EXTENT_KM = 1.0
 _NODES_FOR_A_STATION, _NODES = 12, (2000, 15_000)
 _STRAIGHT_DEGREES = 0.1
@@ -45,7 +48,7 @@ class NetworkMesh:
 
     def __init__(self, settings: MeshSettings, network: Sites, outline: bytes | None) -> None:
         self._settings, self._network = settings, network
-        shape = shapely.from_wkb(outline).segmentize(_STRAIGHT_DEGREES) if outline else None
+        shape = _parts_near(shapely.from_wkb(outline), network) if outline else None
         xyz = to_xyz_km(*shapely.get_coordinates(shape).T) if shape else network.xyz_km
         lon, lat = self._middle = np.round(to_lon_lat(xyz.min(axis=0) + xyz.max(axis=0)), 4)
         self._crs = f"+proj=aeqd +lon_0={lon} +lat_0={lat} +R={1000 * EARTH_RADIUS_KM} +units=km"
@@ -149,6 +152,20 @@ def cached_network_mesh(
         lambda: NetworkMesh(settings, network, outline),
         size,
     )
+
+
+def _parts_near(outline: shapely.Geometry, network: Sites) -> shapely.Geometry:
+    """Return an outline in short edges, without the parts far from all stations unless all are.
+
+    A country's overseas parts would coarsen the mesh, and distort its projection.
+    """
+    shape = outline.segmentize(_STRAIGHT_DEGREES)
+    parts = shapely.get_parts(shape)
+    points, owners = shapely.get_coordinates(parts, return_index=True)
+    gaps = KDTree(network.xyz_km).query(to_xyz_km(*points.T))[0]
+    near = np.isin(np.arange(len(parts)), owners[gaps < _OVERSEAS_KM])
+    near[shapely.STRtree(shapely.points(network.lon, network.lat)).query(parts, "covers")[0]] = True
+    return shape if near.all() or not near.any() else shapely.multipolygons(parts[near])
 
 
 def _as_complex(sites: Sites) -> NDArray[np.complexfloating[Any, Any]]:

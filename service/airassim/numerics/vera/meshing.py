@@ -78,7 +78,7 @@ def grid(area: shapely.Geometry, spacing: float) -> Triangles:
     two halves of a square follow each other, and both begin at its south-western corner.
     """
     _check_count(area.area / spacing**2, spacing)
-    corners = _lattice(area, spacing, np.eye(2))
+    corners = _lattice(area.simplify(_FINEST_DETAIL * spacing), spacing, np.eye(2))
     kept = shapely.contains_xy(area, *(corners + spacing / 2).T)
     if not kept.any():
         kept = shapely.intersects(area, shapely.box(*corners.T, *(corners + spacing).T))
