@@ -9,7 +9,7 @@ from airassim.core.errors import InputError
 from airassim.core.regimes import SiteRegime
 from airassim.core.sites import Sites
 from airassim.readers.conventions import NO_CONVENTIONS
-from airassim.readers.grids import single_field
+from airassim.readers.grids import raster_window
 from airassim.readers.grids.description import describe_grids
 from airassim.readers.grids.rasters import read_elevation_and_regimes
 from airassim.writers.maps.geotiff import render_bands
@@ -66,9 +66,9 @@ def test_the_regime_map_reads_back(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["GeoTIFF", "NetCDF"])
-def test_a_large_raster_is_read_around_the_sites_and_thinned(tmp_path, monkeypatch, kind):
-    monkeypatch.setattr(single_field, "MAX_RASTER_CELLS", 2000)
-    monkeypatch.setattr(single_field, "_PIECE", (100, 150))
+def test_a_large_raster_is_read_around_the_sites_and_averaged(tmp_path, monkeypatch, kind):
+    monkeypatch.setattr(raster_window, "MAX_RASTER_CELLS", 2000)
+    monkeypatch.setattr(raster_window, "_PIECE", (100, 150))
     place = (-10, 70), (0.04, -0.04)
     if kind == "GeoTIFF":
         path = geotiff(tmp_path / "dem", terrain(*place, shape=(1000, 1000)).astype("f4"), *place)
@@ -84,7 +84,7 @@ def test_a_large_raster_is_read_around_the_sites_and_thinned(tmp_path, monkeypat
     assert field.at(SITES) == pytest.approx(HEIGHTS, abs=0.005)
     assert 1000 < field.values.size < 2200
     assert peak < 2_000_000
-    assert "one row and column in 3 is read" in notes[0]
+    assert "averaged over blocks of 4 by 4 cells" in notes[0]
 
 
 @pytest.mark.filterwarnings("ignore:.*geotransform")

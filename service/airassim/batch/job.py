@@ -89,7 +89,7 @@ class AnalysisJob:
             and not self.where.contains(record.stations).any()
         ):
             self.notes.append(f"no station lies within the map's bounds {self.where.bounds}")
-        landscape = read_landscape_files(request, self.sites, self.notes)
+        landscape = read_landscape_files(request, self.sites, self.notes, stations=record.stations)
         traits = method.follows_terrain, method.follows_urbanity
         informed = method.uses_geography and landscape.geography.builtin
         hinted = method.uses_landscape and not informed

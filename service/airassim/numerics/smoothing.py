@@ -12,7 +12,7 @@ from airassim.core.sites import EARTH_RADIUS_KM, to_xyz_km
 from airassim.numerics.tiles import even_slices, on_all_cores
 
 KM_PER_DEGREE = float(np.radians(EARTH_RADIUS_KM))
-_REACH = 4.0
+REACH = 4.0
 """The number of standard deviations at which a Gaussian is cut off."""
 _SITES_AT_ONCE = 20_000
 _MIN_COSINE = 0.05
@@ -28,7 +28,7 @@ def smooth(field: Field, km: float) -> Field:
     grid, axes = field.grid, [field.grid.y, field.grid.x]
     for axis, (cell_km, spacing) in enumerate(zip(_cell_km(grid), _spacing(grid), strict=True)):
         block = max(int(km / cell_km / 2), 1)
-        margin = block * (int(_REACH * km / cell_km / block) + 2)
+        margin = block * (int(REACH * km / cell_km / block) + 2)
         before = axes[axis][0] + spacing * ((block - 1) / 2 - margin)
         padding = [(0, 0), (0, 0)]
         padding[axis] = margin, margin + -values.shape[axis] % block
@@ -85,7 +85,7 @@ def gaussian_sums(
     Each Gaussian is lowered by its value at the cut-off, so that it ends without a step.
     """
     result = np.zeros((len(sites_km), len(scales_km)))
-    reach = _REACH * np.sqrt(variances + max(scales_km) ** 2)
+    reach = REACH * np.sqrt(variances + max(scales_km) ** 2)
     low, high = sites_km.min(axis=0, initial=np.inf), sites_km.max(axis=0, initial=-np.inf)
     near = ((sources_km > low - reach[:, None]) & (sources_km < high + reach[:, None])).all(axis=1)
     # Sources of a like reach share a search, or each village would be sought as far as a city.
@@ -100,7 +100,7 @@ def gaussian_sums(
             source, squares = group[pairs["j"]], pairs["v"] ** 2
             for column, scale in enumerate(scales_km):
                 v = variances[source] + scale**2
-                bell = np.maximum(np.exp(-squares / (2 * v)) - np.exp(-(_REACH**2) / 2), 0)
+                bell = np.maximum(np.exp(-squares / (2 * v)) - np.exp(-(REACH**2) / 2), 0)
                 terms = masses[source] * bell / (2 * np.pi * v)
                 result[part, column] += np.bincount(pairs["i"], terms, sites.n)
 

@@ -14,6 +14,7 @@ from airassim.analysis.predictors.table import PREDICTORS
 from airassim.core.errors import InputError, unknown_name_message
 from airassim.core.sites import Sites
 from airassim.readers.geography.builtin import PackagedGeography
+from airassim.readers.geography.land_cover import read_land_cover
 from airassim.readers.grids.cf_grid import GridSource
 from airassim.readers.grids.predictors import read_raster_predictors
 from airassim.readers.grids.rasters import read_elevation_and_regimes
@@ -43,17 +44,19 @@ def read_landscape_files(
     sites: Sites,
     notes: list[str],
     kinds: Sequence[type[Predictor]] = PREDICTORS,
+    stations: Sites | None = None,
 ) -> Landscape:
-    """Read elevation, regimes, outline and these `kinds` of predictor.
+    """Read the geography, elevation, regimes, outline and these `kinds` of predictor.
 
-    Each file must cover some of `sites`.
+    Each file must cover some of `sites`. Give the `stations` if they may lie far from those.
     """
     land = read_elevation_and_regimes(files.elevation, files.regimes, sites, notes)
     predictors: list[Predictor] = []
     for kind in kinds:
         if kind.file and (sources := files.predictor_files.get(kind.file.key)):
             predictors += _read_predictors(kind, sources, sites, notes)
-    land = replace(land, predictors=tuple(predictors), geography=_read_geography(files, land))
+    geography = _read_geography(files, land, sites, stations, notes)
+    land = replace(land, predictors=tuple(predictors), geography=geography)
     if files.outline:
         from airassim.readers.outline import read_outline
 
@@ -73,8 +76,17 @@ def _read_predictors(
     return [kind(read_roads(Path(cast(Path, source)), sites, notes)) for source in sources]
 
 
-def _read_geography(files: LandscapeFiles, land: Landscape) -> Geography:
+def _read_geography(
+    files: LandscapeFiles, land: Landscape, sites: Sites, stations: Sites | None, notes: list[str]
+) -> Geography:
     if files.geography not in ("builtin", "none"):
         raise InputError(unknown_name_message("geography", files.geography, ("builtin", "none")))
     builtin = PackagedGeography() if files.geography == "builtin" else None
-    return Geography(builtin, elevation=land.elevation if builtin else None)
+    population = cover = None
+    if files.population is not None:
+        from airassim.readers.geography.population import read_population
+
+        population = read_population(files.population, sites, notes, stations)
+    if files.land_cover is not None:
+        cover = read_land_cover(files.land_cover, sites, notes, stations)
+    return Geography(builtin, population, cover, land.elevation if builtin else None)

@@ -1,12 +1,11 @@
 """Describing how a gridded file would be read, for `airassim inspect`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 
 import numpy as np
 
-from airassim.core.arrays import Floats
 from airassim.core.errors import InputError
 from airassim.core.grid import BackgroundSlice, Grid
 from airassim.core.species import SPECIES, Species
@@ -22,9 +21,9 @@ from airassim.readers.grids.model_output import (
     species_series,
 )
 from airassim.readers.grids.open_meteo_file import OpenMeteoFile
-from airassim.readers.grids.rasters import ELEVATION_NAMES, REGIME_NAMES, as_elevation, as_regimes
+from airassim.readers.grids.raster_roles import RasterRoles, format_range, raster_names
+from airassim.readers.grids.raster_window import RasterWindow
 from airassim.readers.grids.read_context import GridReadContext
-from airassim.readers.grids.single_field import find_raster_variable, read_raster_variable
 from airassim.readers.grids.species_variables import is_total_column, species_variables
 from airassim.readers.grids.timing import stamp_position, with_periods
 from airassim.readers.grids.winds import wind_series, wind_variables
@@ -65,11 +64,14 @@ class _GridFindings:
         try:
             first, *rest = details()
         except InputError as error:
-            self.faults += [str(error)] * (str(error) not in self.faults)
-            self.lines.append(f"  {title}: unusable: {error}")
+            self.fail(title, error)
         else:
             self.usable = True
             self.lines += [f"  {title}: {first}", *(f"    {line}" for line in rest)]
+
+    def fail(self, title: str, error: InputError) -> None:
+        self.faults += [str(error)] * (str(error) not in self.faults)
+        self.lines.append(f"  {title}: unusable: {error}")
 
 
 def _describe_model(model: ModelFile, bundle: GridBundle, findings: _GridFindings) -> None:
@@ -92,12 +94,10 @@ def _describe_model(model: ModelFile, bundle: GridBundle, findings: _GridFinding
             findings.attempt(species.name, partial(species_lines, species))
     for wind, names in wind_variables(model).items():
         findings.attempt(wind, partial(wind_lines, wind, names))
-    for role, known in (("elevation", ELEVATION_NAMES), ("regimes", REGIME_NAMES)):
-        if (name := _raster_name(model, role, known)) and (
-            name not in used or not has_time(model.gridded[name])
-        ):
+    for name in raster_names(model):
+        if name not in used or not has_time(model.gridded[name]):
             used.append(name)
-            findings.attempt(f"as {role}", partial(_raster_lines, model, name, role))
+            _describe_raster(model, name, findings)
     rest = [name for name in model.gridded if name not in used]
     columns = [name for name in rest if is_total_column(model, name)]
     for why, names in (
@@ -121,14 +121,19 @@ def _mentions(model: ModelFile, species: Species) -> bool:
         return True
 
 
-def _raster_name(model: ModelFile, role: str, known: Sequence[str]) -> str | None:
-    """Return the variable that could serve as elevation or regimes, or None."""
+def _describe_raster(model: ModelFile, name: str, findings: _GridFindings) -> None:
+    def lines(describe: Callable[[], list[str]]) -> list[str]:
+        with model.using(name):
+            return [f"variable {name}", _grid_line(model.layout(name).grid), *describe()]
+
     try:
-        name = find_raster_variable(model, role, known)
-    except InputError:
-        return None
-    other = {*ELEVATION_NAMES, *REGIME_NAMES} - set(known)
-    return name if name in known or not (has_time(model.gridded[name]) or name in other) else None
+        with model.using(name):
+            roles = RasterRoles(RasterWindow.whole(model, name)).likely()
+    except InputError as error:
+        findings.fail(name, error)
+    else:
+        for role, describe in roles.items():
+            findings.attempt(role, partial(lines, describe))
 
 
 def _describe_open_meteo(response: OpenMeteoFile, findings: _GridFindings) -> None:
@@ -181,20 +186,8 @@ def _slice_lines(slices: list[BackgroundSlice], unit: str) -> list[str]:
     return [
         f"times: {len(times):,} from {span}, period {' or '.join(periods[:4])}, {run}",
         _grid_line(first.grid),
-        f"first field: {_format_range(first.load(), unit)}",
+        f"first field: {format_range(first.load(), unit)}",
     ]
-
-
-def _raster_lines(model: ModelFile, name: str, role: str) -> list[str]:
-    raster = read_raster_variable(model, name, None)
-    if role == "elevation":
-        values = _format_range(as_elevation(raster).values, "m")
-    else:
-        values = _format_range(as_regimes(raster)[0].values, "in urbanity")
-    with model.using(name):
-        grid = model.layout(name).grid
-    part = "values" if raster.field.grid == grid else "values in its middle"
-    return [f"variable {name}", _grid_line(grid), f"{part}: {values}"]
 
 
 def _grid_line(grid: Grid) -> str:
@@ -208,12 +201,3 @@ def _grid_line(grid: Grid) -> str:
         kind = f"{crs.axis_info[0].unit_name}, {method}"
     cells = f"{len(grid.x):,} by {len(grid.y):,} cells"
     return f"grid: {cells} of {size} {kind}, within {grid.approximate_bounds}"
-
-
-def _format_range(values: Floats, unit: str) -> str:
-    if not len(valid := values[np.isfinite(values)]):
-        return "all cells are missing"
-    lacking = values.size - len(valid)
-    return f"{valid.min():.4g} to {valid.max():.4g} {unit}" + f", {lacking:,} cells missing" * bool(
-        lacking
-    )

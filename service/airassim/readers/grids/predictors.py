@@ -7,25 +7,24 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
-import numpy as np
-
 from airassim.analysis.predictors.raster import RasterPredictor
 from airassim.core.errors import InputError
-from airassim.core.grid import Field
 from airassim.core.secrets import sanitise_text
 from airassim.core.sites import Sites
+from airassim.readers.geography.cover_codings import IMPERVIOUSNESS
+from airassim.readers.geography.lookalikes import FEWEST_CLASSES, LAND_COVER_OPTION, evident_cover
 from airassim.readers.grids.bundle import GridBundle
 from airassim.readers.grids.cf_grid import GridSource
 from airassim.readers.grids.cf_levels import METRES
 from airassim.readers.grids.cf_time import read_times
 from airassim.readers.grids.container import text_attribute
 from airassim.readers.grids.model_file import UNNAMED, ModelFile
-from airassim.readers.grids.rasters import ELEVATION_NAMES, as_elevation
+from airassim.readers.grids.raster_window import RasterWindow
+from airassim.readers.grids.rasters import ELEVATION_NAMES, read_elevation
 from airassim.readers.grids.read_context import GridReadContext
 from airassim.readers.grids.single_field import (
     find_raster_variable,
     open_single_file,
-    read_raster_variable,
 )
 
 _TERRAIN_NAMES = {name.lower() for name in ELEVATION_NAMES} | {
@@ -94,8 +93,7 @@ def _read_predictor(
         model.context.add_note(model.name, f"of its variables, {variable} is taken as the {role}")
     if _count_times(model, variable) > 1:
         raise InputError(f"{model.place(variable)}: has several times; give it as a background")
-    raster, data_array = read_raster_variable(model, variable, sites), model.gridded[variable]
-    name = variable
+    data_array, name = model.gridded[variable], variable
     if _PLACEHOLDER_NAME.fullmatch(variable):
         name = Path(source).stem if isinstance(source, str | PathLike) else role
     name, unit = (
@@ -103,18 +101,27 @@ def _read_predictor(
         for each in (name, text_attribute(data_array, "units"))
     )
 
-    if {name.lower(), text_attribute(data_array, "standard_name")} & _TERRAIN_NAMES:
-        return kind(name, "m", as_elevation(raster), is_elevation=True)
-    if "flag_meanings" in raster.attributes:
-        raise InputError(
-            f"{raster.place}: holds classes, of which no multiple makes sense; "
-            "give one raster of 0 and 1 for each class"
-        )
-    if unit.lower() in METRES or (not unit and _PLACEHOLDER_NAME.fullmatch(variable)):
-        model.context.add_note(
-            model.name,
-            "is not taken as terrain; if it is, give it as elevation, "
-            "so that the stations' own altitudes count",
-        )
-    values = np.where(np.isfinite(raster.field.values), raster.field.values, np.nan)
-    return kind(name, unit, Field(raster.field.grid, values))
+    with model.using(variable):
+        window = RasterWindow.around(model, variable, sites)
+        if {name.lower(), text_attribute(data_array, "standard_name")} & _TERRAIN_NAMES:
+            return kind(name, "m", read_elevation(window), is_elevation=True)
+        if "flag_meanings" in data_array.attrs:
+            raise InputError(
+                "holds classes, of which no multiple makes sense; give one raster of 0 and 1 for "
+                f"each class, or give land cover as {LAND_COVER_OPTION}"
+            )
+        cover = evident_cover(window, window.sample(), FEWEST_CLASSES)
+        if cover and cover is not IMPERVIOUSNESS:
+            window.note(
+                f"seems to hold {cover.name}, of which no multiple makes sense; "
+                f"if so, give it as {LAND_COVER_OPTION}"
+            )
+        # A fingerprint is often the terrain, but the other predictors come on top of it.
+        elif unit.lower() in METRES or (
+            not (unit or kind.for_all_methods) and _PLACEHOLDER_NAME.fullmatch(variable)
+        ):
+            window.note(
+                "is not taken as terrain; if it is, give it as elevation, "
+                "so that the stations' own altitudes count"
+            )
+        return kind(name, unit, window.means(lambda values: [values])[0])

@@ -1,0 +1,56 @@
+"""Signs that a raster holds land cover or people, for where it is given as something else."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from airassim.core.arrays import Floats
+from airassim.readers.geography.cover_codings import (
+    IMPERVIOUSNESS,
+    CoverCoding,
+    count_values,
+    likely_codings,
+)
+from airassim.readers.grids.raster_window import RasterWindow
+
+LAND_COVER_OPTION = "--land-cover (land_cover in a domain)"
+FEWEST_CLASSES = 7
+"""The number of a coding's classes that other rasters are not thought to match by chance."""
+_FEWEST_PAIRS = 500
+
+
+def evident_cover(
+    window: RasterWindow, sample: Sequence[Floats], fewest: int
+) -> CoverCoding | None:
+    """Return the one likely coding of land cover, if the raster has at least `fewest` values.
+
+    Imperviousness counts only by its name, as lowland terrain has the same values.
+    """
+    values, counts = count_values(sample)
+    if len(values) < fewest or len(likely := likely_codings(window, values, counts)) != 1:
+        return None
+    if likely[0] is IMPERVIOUSNESS:
+        return IMPERVIOUSNESS if re.search(IMPERVIOUSNESS.pattern, window.title) else None
+    # Terrain in whole metres rises through each value in turn, but classes border on any other.
+    steps = np.concatenate([np.abs(np.diff(patch)).ravel() for patch in sample])
+    step = np.diff(values).min()
+    return likely[0] if (steps > 1.5 * step).sum() > 0.3 * (steps > 0).sum() else None
+
+
+def has_unit_of_people(window: RasterWindow) -> bool:
+    return bool(re.search("people|person|inhabitant|resident|pop", window.unit.lower()))
+
+
+def is_clustered(sample: Sequence[Floats]) -> bool:
+    """Return whether a few cells hold most of the total, and neighbours often differ threefold.
+
+    That is so for people and emissions, but not for any terrain.
+    """
+    left = np.concatenate([patch[:, :-1].ravel() for patch in sample])
+    right = np.concatenate([patch[:, 1:].ravel() for patch in sample])
+    if (both := (left > 0) & (right > 0)).sum() < _FEWEST_PAIRS:
+        return False
+    left, right = left[both], right[both]
+    jumps = np.maximum(left, right) > 3 * np.minimum(left, right)
+    return bool(jumps.mean() > 0.25 and left.mean() > 2.5 * np.median(left))
