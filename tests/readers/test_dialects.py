@@ -15,7 +15,7 @@ from airassim.analysis.background import GridBackground
 from airassim.core.errors import InputError
 from airassim.core.steps import Step
 from airassim.readers.conventions import NO_CONVENTIONS
-from airassim.readers.grids.description import describe_grids
+from airassim.readers.grid_description import describe_grids
 from airassim.readers.grids.winds import read_winds
 from tests import models
 from tests.models import LAMBERT, LAT, LON, PER_PPB, assert_true, grib, plain, read, saved, truth

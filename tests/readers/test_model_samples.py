@@ -12,7 +12,7 @@ from airassim.core.errors import InputError
 from airassim.core.sites import Sites
 from airassim.core.steps import Step, format_time, from_epoch
 from airassim.readers.conventions import NO_CONVENTIONS
-from airassim.readers.grids.description import describe_grids
+from airassim.readers.grid_description import describe_grids
 from airassim.readers.grids.opening import is_gridded
 from airassim.readers.grids.rasters import read_elevation_and_regimes
 from tests.models import read

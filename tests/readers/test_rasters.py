@@ -9,8 +9,8 @@ from airassim.core.errors import InputError
 from airassim.core.regimes import SiteRegime
 from airassim.core.sites import Sites
 from airassim.readers.conventions import NO_CONVENTIONS
+from airassim.readers.grid_description import describe_grids
 from airassim.readers.grids import raster_window
-from airassim.readers.grids.description import describe_grids
 from airassim.readers.grids.rasters import read_elevation_and_regimes
 from airassim.writers.maps.geotiff import render_bands
 from tests.models import geotiff, plain, read, saved, truth

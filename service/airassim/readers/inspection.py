@@ -15,7 +15,7 @@ from airassim.core.species import SPECIES
 from airassim.core.steps import format_period, format_time, from_epoch
 from airassim.readers.conventions import Conventions
 from airassim.readers.files import File
-from airassim.readers.grids.description import describe_grids
+from airassim.readers.grid_description import describe_grids
 from airassim.readers.load_report import LoadReport
 from airassim.readers.names import list_names
 from airassim.readers.recognition import holds_grids, read_tables

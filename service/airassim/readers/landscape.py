@@ -84,7 +84,7 @@ def _read_geography(
     builtin = PackagedGeography() if files.geography == "builtin" else None
     population = cover = None
     if files.population is not None:
-        from airassim.readers.geography.population import read_population
+        from airassim.readers.population import read_population
 
         population = read_population(files.population, sites, notes, stations)
     if files.land_cover is not None:

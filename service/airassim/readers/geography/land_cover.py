@@ -6,8 +6,8 @@ from airassim.analysis.geography.layers import COVER_KM, LandCover
 from airassim.core.grid import Field
 from airassim.core.sites import Sites
 from airassim.numerics.smoothing import REACH
-from airassim.readers.geography.cover_codings import find_coding
 from airassim.readers.grids.cf_grid import GridSource
+from airassim.readers.grids.cover_codings import find_coding
 from airassim.readers.grids.raster_window import RasterWindow
 from airassim.readers.grids.single_field import open_raster
 

@@ -11,13 +11,13 @@ from airassim.analysis.predictors.raster import RasterPredictor
 from airassim.core.errors import InputError
 from airassim.core.secrets import sanitise_text
 from airassim.core.sites import Sites
-from airassim.readers.geography.cover_codings import IMPERVIOUSNESS
-from airassim.readers.geography.lookalikes import FEWEST_CLASSES, LAND_COVER_OPTION, evident_cover
 from airassim.readers.grids.bundle import GridBundle
 from airassim.readers.grids.cf_grid import GridSource
 from airassim.readers.grids.cf_levels import METRES
 from airassim.readers.grids.cf_time import read_times
 from airassim.readers.grids.container import text_attribute
+from airassim.readers.grids.cover_codings import IMPERVIOUSNESS
+from airassim.readers.grids.lookalikes import FEWEST_CLASSES, LAND_COVER_OPTION, evident_cover
 from airassim.readers.grids.model_file import UNNAMED, ModelFile
 from airassim.readers.grids.raster_window import RasterWindow
 from airassim.readers.grids.rasters import ELEVATION_NAMES, read_elevation

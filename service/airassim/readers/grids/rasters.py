@@ -12,17 +12,17 @@ from airassim.core.errors import InputError, unknown_name_message
 from airassim.core.grid import Field
 from airassim.core.sites import URBANITY_OF_AREA, Sites
 from airassim.numerics.smoothing import REACH
-from airassim.readers.geography.cover_codings import flag_classes
-from airassim.readers.geography.lookalikes import (
+from airassim.readers.grids.cf_grid import GridSource
+from airassim.readers.grids.cf_levels import METRES
+from airassim.readers.grids.cover_codings import flag_classes
+from airassim.readers.grids.dialects import model_names
+from airassim.readers.grids.lookalikes import (
     FEWEST_CLASSES,
     LAND_COVER_OPTION,
     evident_cover,
     has_unit_of_people,
     is_clustered,
 )
-from airassim.readers.grids.cf_grid import GridSource
-from airassim.readers.grids.cf_levels import METRES
-from airassim.readers.grids.dialects import model_names
 from airassim.readers.grids.raster_window import RasterWindow
 from airassim.readers.grids.single_field import open_raster
 

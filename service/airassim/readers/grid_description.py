@@ -21,12 +21,12 @@ from airassim.readers.grids.model_output import (
     species_series,
 )
 from airassim.readers.grids.open_meteo_file import OpenMeteoFile
-from airassim.readers.grids.raster_roles import RasterRoles, format_range, raster_names
 from airassim.readers.grids.raster_window import RasterWindow
 from airassim.readers.grids.read_context import GridReadContext
 from airassim.readers.grids.species_variables import is_total_column, species_variables
 from airassim.readers.grids.timing import stamp_position, with_periods
 from airassim.readers.grids.winds import wind_series, wind_variables
+from airassim.readers.raster_roles import RasterRoles, format_range, raster_names
 
 _MEANINGS = {
     StampPosition.START: "its stamps mark the start of each period",

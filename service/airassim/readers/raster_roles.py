@@ -10,16 +10,15 @@ from airassim.core.arrays import Floats
 from airassim.core.errors import InputError
 from airassim.core.size_limits import check_declared_values
 from airassim.numerics.cell_shapes import cell_areas_km2
-from airassim.readers.geography.cover_codings import (
+from airassim.readers.geography.land_cover import LAND_COVER_NAMES
+from airassim.readers.grids.cf_time import has_time
+from airassim.readers.grids.cover_codings import (
     CODINGS,
     count_values,
     find_coding,
     likely_codings,
 )
-from airassim.readers.geography.land_cover import LAND_COVER_NAMES
-from airassim.readers.geography.lookalikes import evident_cover, has_unit_of_people, is_clustered
-from airassim.readers.geography.population import POPULATION_NAMES, as_people, density_factor
-from airassim.readers.grids.cf_time import has_time
+from airassim.readers.grids.lookalikes import evident_cover, has_unit_of_people, is_clustered
 from airassim.readers.grids.model_file import ModelFile
 from airassim.readers.grids.raster_window import RasterWindow
 from airassim.readers.grids.rasters import (
@@ -30,6 +29,7 @@ from airassim.readers.grids.rasters import (
     is_named_as_terrain,
 )
 from airassim.readers.grids.single_field import find_raster_variable
+from airassim.readers.population import POPULATION_NAMES, as_people, density_factor
 
 _NAMES = {
     "elevation": ELEVATION_NAMES,

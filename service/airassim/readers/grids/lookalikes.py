@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from airassim.core.arrays import Floats
-from airassim.readers.geography.cover_codings import (
+from airassim.readers.grids.cover_codings import (
     IMPERVIOUSNESS,
     CoverCoding,
     count_values,

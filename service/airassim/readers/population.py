@@ -12,8 +12,8 @@ from airassim.core.grid import Field
 from airassim.core.sites import Sites
 from airassim.numerics.cell_shapes import cell_areas_km2, middle_cell
 from airassim.numerics.smoothing import REACH
-from airassim.readers.geography.lookalikes import FEWEST_CLASSES, LAND_COVER_OPTION, evident_cover
 from airassim.readers.grids.cf_grid import GridSource
+from airassim.readers.grids.lookalikes import FEWEST_CLASSES, LAND_COVER_OPTION, evident_cover
 from airassim.readers.grids.raster_window import RasterWindow
 from airassim.readers.grids.single_field import open_raster
 from airassim.readers.zones.population import _DENSEST, _NAMES, _density_factor
