@@ -27,9 +27,9 @@ from tests.support import START, chord_km
 PM10 = SPECIES["PM10"]
 
 
-def zones(grid, population=None, **shapes):
+def zones(grid, population=None, outline=None, builtin=None, **shapes):
     outlines = [ZoneBoundary(name, name, polygons_only(shape)) for name, shape in shapes.items()]
-    return build_zones(grid, outlines, population, [])
+    return build_zones(grid, outlines, population, [], outline and outline.wkb, builtin)
 
 
 def geojson(*features, **members):

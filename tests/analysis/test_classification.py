@@ -4,15 +4,18 @@ import numpy as np
 
 from airassim.analysis.classification.cells import RegimeOrigin, regime_map, relative_pollution
 from airassim.analysis.classification.stations import classify
+from airassim.analysis.geography.layers import Geography
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.regime import Regime
-from airassim.core.grid import Field
+from airassim.core.bounds import Bounds
+from airassim.core.grid import Field, Grid
 from airassim.core.record import Record
 from airassim.core.regimes import SiteRegime as R
 from airassim.core.regimes import declared_regimes
 from airassim.core.sites import Sites
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step
+from airassim.readers.geography.builtin import PackagedGeography
 from tests.fields import scattered, snapshot
 from tests.support import GRID, START
 
@@ -96,3 +99,17 @@ def test_a_cell_follows_the_raster_then_the_model_or_a_station_in_it():
     }
     assert {cell: (regime[index[cell]], origin[index[cell]]) for cell in expected} == expected
     assert (regime == R.RURAL).sum() == mean.size - 4
+
+
+def test_without_a_raster_the_geography_gives_towns_and_mountains():
+    grid = Grid.covering(Bounds(11.8, 50.3, 13.2, 51.7), 0.02)
+    halle, heath, ridge, leipzig = (
+        grid.cell_index(*at)
+        for at in ((11.97, 51.48), (12.63, 51.65), (12.8, 50.41), (12.37, 51.34))
+    )
+    rural = np.where(np.arange(len(grid.cells)) == leipzig, 0.0, np.nan).reshape(grid.shape)
+    landscape = Landscape(urbanity=Field(grid, rural), geography=Geography(PackagedGeography()))
+    regime, origin = regime_map(grid, landscape, grid.cells[np.arange(0)], np.zeros(0), None)
+    cells = [halle, heath, ridge, leipzig]
+    assert regime[cells].tolist() == [R.URBAN, R.RURAL, R.MOUNTAIN, R.RURAL]
+    assert origin[cells].tolist() == [RegimeOrigin.GEOGRAPHY] * 3 + [RegimeOrigin.RASTER]

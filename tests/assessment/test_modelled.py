@@ -129,3 +129,12 @@ def test_a_day_under_way_has_the_windows_that_end_after_its_last_hour():
         [np.mean(range(11, 17)), np.mean(range(10, 16))]
     )
     assert found[SeriesKind.DAILY_MAX][1] == pytest.approx([16, 15])
+
+
+@pytest.mark.parametrize("name", ["mean", "daily-rank-2", "daily-above-50"])
+def test_a_cell_that_was_empty_on_a_day_has_no_statistic(name):
+    days = np.tile(np.array([[0.5], [60], [3]], "f4"), (4, 1, 3))
+    days[0, :, 1] = days[:, :, 2] = np.nan
+    statistic = Statistic.parse(name, O3, Step.DAILY)
+    found = modelled.estimate(statistic, days, np.ones((4, 1)), Transform(O3), 0.4, np.ones(1))
+    assert np.isnan([found.value, found.sd]).tolist() == [[False, True, True]] * 2

@@ -7,6 +7,7 @@ import shapely
 
 from airassim.analysis.background import GridBackground
 from airassim.analysis.classification.stations import classify
+from airassim.analysis.geography.layers import Geography
 from airassim.analysis.landscape import Landscape
 from airassim.assessment.survey.areas import (
     CellAssignment,
@@ -17,6 +18,7 @@ from airassim.assessment.survey.areas import (
 )
 from airassim.assessment.survey.findings import Survey, SurveyCells
 from airassim.assessment.survey.survey_run import SurveyInputs, SurveyRun
+from airassim.assessment.zones.grid_shapes import footprint
 from airassim.batch.inputs import load_record
 from airassim.batch.request import AnalysisRequest
 from airassim.core.bounds import Bounds
@@ -25,15 +27,20 @@ from airassim.core.record import Record
 from airassim.core.regimes import SiteRegime as R
 from airassim.core.sites import Sites
 from airassim.core.species import SPECIES
+from airassim.readers.geography.builtin import PackagedGeography
 from tests.fields import daily, scattered
 from tests.zones import zones
 
 RULE = ToleranceRule(0.15, {})
 
 
-def survey(record, grid):
-    background, whole = GridBackground([], record.step), zones(grid, all=shapely.box(*grid.bounds))
-    inputs = SurveyInputs(record, record.end, background, grid, Landscape(), RULE, whole)
+def survey(record, grid, outline=None, builtin=None):
+    background, whole = (
+        GridBackground([], record.step),
+        zones(grid, None, outline, all=footprint(grid)),
+    )
+    landscape = Landscape(outline=outline and outline.wkb, geography=Geography(builtin))
+    inputs = SurveyInputs(record, record.end, background, grid, landscape, RULE, whole)
     work = SurveyRun(inputs).run()
     try:
         while True:
@@ -148,3 +155,31 @@ def test_in_a_dense_network_each_station_has_its_own_error_but_no_influence(
     assert "no new sites" in found.remarks[-1]
     shared_out = sum(row.assigned_area_km2 for row in found.stations)
     assert shared_out == pytest.approx(found.stations[0].area_km2, rel=1e-3)
+
+
+def test_new_sites_are_on_land_within_the_outline():
+    lon, lat = np.array([[8.81, 8.2, 9.47, 9.2, 9.9], [53.08, 53.15, 53.6, 53.2, 53.55]])
+    stations = Sites.at(lon, lat, ids=np.array(list("abcde"), object))
+    record = daily(stations, 20 + np.random.default_rng(0).normal(0, 3, (30, 5)))
+    grid, outline = Grid.covering(Bounds(6, 53, 10, 55), 0.1), shapely.box(6, 53, 9.48, 55)
+    found = survey(record, grid, outline, builtin := PackagedGeography())
+    proposed = Sites.at(*np.transpose([(new.lon, new.lat) for new in found.findings.new_sites]))
+    assert len(proposed) == 10
+    assert (builtin.at("land", proposed) > 0.5).all()
+    assert (proposed.lon < 9.48).all()
+    assert [row.area_kind for row in found.findings.stations] == ["cells"] * 4 + [None]
+    assert ((found.cells.mapped_regime > 0) == (grid.cells.lon < 9.48)).all()
+    assert not any("raster" in remark for remark in found.findings.remarks)
+
+    at_sea = survey(record, Grid.covering(Bounds(6, 54.5, 7, 55), 0.25), None, builtin).findings
+    assert (at_sea.new_sites, at_sea.map_error > 0) == ([], True)
+
+
+def test_a_station_without_an_altitude_has_the_terrains_like_the_cells_around_it():
+    ridge = Sites.at(
+        np.array([12.8]), np.array([50.41]), ids=np.array(["a"], object), urbanity=np.zeros(1)
+    )
+    record = daily(ridge, 60 + np.random.default_rng(0).normal(size=(30, 1)), "O3")
+    grid = Grid.covering(Bounds(12.4, 50.2, 13.2, 50.7), 0.02)
+    (row,) = survey(record, grid, builtin=PackagedGeography()).findings.stations
+    assert (row.regime, 100 < row.area_km2 < 800, len(row.notes)) == ("mountain", True, 2)

@@ -6,11 +6,13 @@ import pytest
 import shapely
 from scipy.stats import binom, norm
 
+from airassim.analysis.landscape import Landscape
 from airassim.analysis.transform import Transform
 from airassim.assessment.zones.error_fields import ErrorFields
 from airassim.assessment.zones.figures import zone_figures
 from airassim.core.bounds import Bounds
 from airassim.core.grid import Grid
+from airassim.core.projection import to_projection
 from airassim.numerics.interpolation import Normal
 from tests.zones import PM10, World, held, zones
 
@@ -130,3 +132,39 @@ def test_the_intervals_hold_the_truth_nine_times_in_ten(method, scale):
     assert 0.85 <= of_means <= 0.95
     # An area comes in whole cells, so its interval often has the truth on one of its ends.
     assert 0.85 <= of_areas <= 0.98
+
+
+def test_a_projected_grid_cuts_a_zone_into_its_own_cells():
+    grid = Grid.covering(Bounds(4_350_000, 3_050_000, 4_450_000, 3_150_000), 10_000, "EPSG:3035")
+    far_away = shapely.box(-171, -53, -169, -51)
+    town, everything = zones(grid, town=TOWN.geometry, all=shapely.box(0, 40, 20, 60) | far_away)
+    assert (town.covered, town.area_km2) == (1, pytest.approx(TOWN.area_km2, rel=1e-4))
+    drawn = shapely.Polygon(
+        np.transpose(to_projection(grid.crs, *shapely.get_coordinates(TOWN.geometry).T))
+    )
+    x, y = (axis.ravel()[town.cells] for axis in np.meshgrid(grid.x, grid.y))
+    pieces = drawn & shapely.box(x - 5000, y - 5000, x + 5000, y + 5000)
+    # The projection keeps areas.
+    assert town.cell_km2 == pytest.approx(shapely.area(pieces) / 1e6, abs=0.02)
+    assert everything.cell_km2 == pytest.approx(np.full(100, 100), rel=1e-5)
+
+
+def test_a_zone_is_cut_to_the_outline_and_its_slivers_take_a_neighbours_value(fields):
+    outline = shapely.box(10, 50, 11.1, 52) | shapely.box(12.8, 51.9, 12.85, 51.95)
+    shapes = {
+        "cut": shapely.box(10.5, 50, 11.7, 50.5),
+        "sliver": shapely.box(11.02, 51.05, 11.08, 51.2),
+        "islet": shapely.box(12, 51.5, 13, 52),
+        "abroad": shapely.box(12, 50, 13, 51),
+    }
+    cut, sliver, islet = built = zones(GRID, outline=outline, **shapes)
+    assert cut.notes == ("It is cut to the domain's outline, which holds 50 % of it.",)
+    assert cut.geometry.equals(shapely.box(10.5, 50, 11.1, 50.5))
+    assert islet.notes[1] == "100 % of it is too narrow for the grid's cells, and has no figures."
+
+    values = np.where(Landscape(outline=outline.wkb).inside(GRID), 10 * GRID.cells.lon, np.nan)
+    of_cut, of_sliver, of_islet = zone_figures(built, estimate(values), fields, threshold=0)
+    assert (of_cut.assessed, of_sliver.assessed, of_islet.assessed) == (1, 1, 0)
+    assert of_cut.mean.value == pytest.approx((0.25 * 106.25 + 0.35 * 108.75) / 0.6)
+    assert of_cut.exceeded_km2 == pytest.approx([cut.area_km2] * 3)
+    assert (of_sliver.mean.value, sliver.notes) == (pytest.approx(108.75), ())

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
+from airassim.assessment.zones.zone import ROUGH_PEOPLE
 from airassim.core.errors import InputError, UnavailableError
 from airassim.ingest.zones import adopt_zones
 from airassim.products.zones import domain_zones
@@ -54,8 +55,32 @@ def test_without_a_file_the_domain_is_its_own_zone(project):
     assert adopt_zones(project.service, "land") == []
     assert people_of(project) == {"land": 1200}
 
-    project.configure(resolution=1)
+    project.configure('geography = "none"', resolution=1)
     adopt_zones(project.service, "land")
     (zone,) = domain_zones(project.service, "land")
     assert (zone.geometry.bounds, zone.covered, zone.cell_people) == (BOUNDS, 1, None)
+
+    project.configure(bounds=(13, 52.3, 13.8, 52.7))
+    (berlin,) = domain_zones(project.service, "land")
+    assert (3.5e6 < berlin.people < 6e6, berlin.notes) == (True, (ROUGH_PEOPLE,))
     assert project.rows("SELECT * FROM zones") == []
+
+
+def test_the_outline_is_the_one_zone_and_cuts_the_others(project):
+    (file := project.folder / "outline.json").write_text(geojson((shapely.box(8, 50, 10, 51), {})))
+    project.configure('outline = "outline.json"')
+    assert adopt_zones(project.service, "land") == [
+        "zone land: It is the 50 % of the outline that lies within the domain's bounds."
+    ]
+    (zone,) = domain_zones(project.service, "land")
+    assert (zone.geometry.bounds, zone.covered) == ((9, 50, 10, 51), 1)
+
+    (project.folder / "zones.json").write_text(geojson((EAST, {"id": "E"})))
+    project.configure('outline = "outline.json"\nzones = "zones.json"')
+    with pytest.raises(InputError, match="no zone reaches into"):
+        adopt_zones(project.service, "land")
+    file.write_text(geojson((shapely.box(8, 50, 11.02, 51), {})))
+    adopt_zones(project.service, "land")
+    (zone,) = domain_zones(project.service, "land")
+    assert zone.geometry.bounds == (10.25, 50, 11.02, 51)
+    assert project.service.config.domain("land").grid.cells.lon[zone.map_cells].max() == 10.95

@@ -1,16 +1,21 @@
 import json
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pyogrio
 import pytest
 import shapely
 import xarray as xr
+from scipy.special import ndtr
 
+from airassim.analysis.geography.people import PopulatedPlaces
+from airassim.assessment.zones.zone import ROUGH_PEOPLE
 from airassim.config import ZoneFileConfig
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError
 from airassim.core.grid import Grid, to_projection
+from airassim.readers.geography.builtin import PackagedGeography
 from airassim.readers.zones.boundaries import ZoneBoundary, read_boundaries
 from airassim.readers.zones.on_grid import build_zones
 from tests.zones import geojson, geotiff, zones
@@ -180,3 +185,51 @@ def test_an_implausible_population_is_refused(given, cause):
 def test_zones_that_overlap_say_so():
     town, _ = zones(GRID, town=TOWN, all=shapely.box(*BOUNDS))
     assert town.notes == ("It overlaps all, so their figures must not be added up.",)
+
+
+def one_town(coast=180.0):
+    """A geography with 100,000 people around 13° E, 51° N, and sea east of `coast`."""
+    places = PopulatedPlaces(*np.array([[13.0], [51.0], [1e5], [4.0]]))
+    return SimpleNamespace(places=places, at=lambda _, sites: 1.0 * (sites.lon < coast))
+
+
+@pytest.mark.parametrize("resolution", [2, 0.3, 0.05])
+def test_a_places_people_are_kept_in_coarse_cells_and_small_zones(resolution):
+    grid, km = Grid.covering(BOUNDS, resolution), np.array([1 / 69.98, 1 / 111.2])
+    middle = shapely.box(*np.subtract((13, 51), km), *np.add((13, 51), km))
+    small, rest = zones(grid, builtin=one_town(), small=middle, rest=shapely.box(*BOUNDS) - middle)
+    assert small.people + rest.people == pytest.approx(1e5)
+    core, outskirts = (2 * ndtr(1 / np.sqrt([4, 18])) - 1) ** 2
+    assert small.people == pytest.approx(70_000 * core + 30_000 * outskirts, rel=0.01)
+    assert small.notes == (ROUGH_PEOPLE,)
+
+
+def test_a_coastal_town_loses_nobody_to_the_sea():
+    (land,) = zones(GRID, builtin=one_town(coast=13), land=shapely.box(12, 50, 13.01, 52))
+    assert land.people == pytest.approx(1e5, rel=0.002)
+
+
+def test_the_zones_people_are_those_that_the_methods_see():
+    grid, builtin = Grid.covering(Bounds(13.5, 50.9, 14, 51.2), 0.01), PackagedGeography()
+    (dresden,) = zones(grid, builtin=builtin, dresden=shapely.box(*grid.bounds))
+    density = builtin.places.density(grid.cells, (0.2,))[:, 0]
+    assert np.abs(dresden.cell_people - density * dresden.cell_km2).sum() < 0.03 * dresden.people
+
+
+def test_the_built_in_people_fill_in_where_a_raster_does_not_cover_a_zone(tmp_path):
+    file = geotiff(tmp_path / "a.tif", np.full((4, 2), 125), 12, 52, 0.5)
+    west, east = shapely.box(12, 50, 13, 52), shapely.box(13, 50, 14, 52)
+    covered, beyond = zones(GRID, file, builtin=one_town(), west=west, east=east)
+    assert (covered.people, covered.notes) == (pytest.approx(1000), ())
+    assert beyond.people == pytest.approx(50_000, rel=1e-3)
+    assert beyond.notes == ("The population raster has no value in it.", ROUGH_PEOPLE)
+
+    (both,) = zones(GRID, file, builtin=one_town(), both=west | east)
+    assert both.people == pytest.approx(51_000, rel=1e-3)
+    assert "of its people are a rough figure" in both.notes[0]
+
+    file = geotiff(tmp_path / "b.tif", np.array([[500, 0], [500, 0]]), 12, 52, 1)
+    heath = shapely.box(13.8, 50, 14, 50.2)
+    zeros, empty = zones(GRID, file, builtin=one_town(), east=east - heath, heath=heath)
+    assert (zeros.people, zeros.notes[1]) == (pytest.approx(50_000, rel=1e-3), ROUGH_PEOPLE)
+    assert (empty.people, empty.notes) == (0, ())

@@ -72,7 +72,7 @@ def list_limits(service: ServiceDependency) -> Limits:
 
 @router.get("/domains/{domain}/zones", response_class=GeoJSONResponse)
 def list_zones(service: ServiceDependency, domain: DomainName) -> Zones:
-    """List a domain's zones. Without a file of zones, its rectangle is its one zone."""
+    """List a domain's zones. Without a file of zones, its outline or rectangle is the one."""
     return Zones(
         features=[
             ZoneFeature(

@@ -10,7 +10,7 @@ from airassim.assessment.compliance import findings
 from airassim.assessment.compliance.findings import Assessment
 from airassim.assessment.compliance.limit_values import all_limits
 from airassim.assessment.statistics.period import Period
-from airassim.assessment.zones.zone import Zone
+from airassim.assessment.zones.zone import ROUGH_PEOPLE, Zone
 from airassim.core.errors import NotFoundError
 from airassim.core.track import Track
 from airassim.products.species_year import MapKey, SpeciesYear
@@ -52,13 +52,17 @@ def _assess(service: Service, name: str, number: int, now: datetime) -> YearAsse
     domain, zones = service.config.domain(name), domain_zones(service, name)
     year = Period(date(number, 1, 1), date(number, 12, 31), domain.day_time_zone, domain.step)
     with service.database.reading() as connection:
-        zoning = zonings.zoning(connection, name)
+        zoning, outline = zonings.zoning(connection, name), zonings.outline(connection, name)
     notes = [f"{note[0].upper()}{note[1:]}." for note in (zoning.notes if zoning else [])]
     if now < year.end:
         notes.insert(0, f"{number} has not ended, so no limit can count as met yet.")
     if not domain.zones:
-        notes.append("The domain has no zones, so its rectangle is assessed as one.")
-    if missing := [name for name in ("elevation", "regimes") if not getattr(domain, name)]:
+        whole = "outline" if domain.outline else "rectangle"
+        notes.append(f"The domain has no zones, so its {whole} is assessed as one.")
+    if not domain.population and any(ROUGH_PEOPLE in zone.notes for zone in zones):
+        notes.append(ROUGH_PEOPLE)
+    files = {"elevation": domain.elevation, "regimes": domain.regimes or domain.population}
+    if domain.geography == "none" and (missing := [key for key in files if not files[key]]):
         lack = " or ".join(missing)
         notes.append(f"The domain has no file of {lack}, so maps guess the land from its stations.")
     results, maps = [], dict[MapKey, StatisticMap]()
@@ -66,7 +70,8 @@ def _assess(service: Service, name: str, number: int, now: datetime) -> YearAsse
     for species in domain.species:
         if not (limits := [limit for limit in table if limit.species == species]):
             continue
-        species_year = SpeciesYear(service, Track(name, species), year, zones, limits, now, maps)
+        track, area = Track(name, species), outline if domain.outline else None
+        species_year = SpeciesYear(service, track, year, zones, area, limits, now, maps)
         if result := species_year.result():
             results.append(result)
             notes += [f"{species}: {warning}" for warning in result.warnings]
@@ -86,6 +91,7 @@ def _assess(service: Service, name: str, number: int, now: datetime) -> YearAsse
         timezone=str(year.zone),
         step=domain.step,
         resolution=domain.resolution,
+        crs=domain.crs,
         software=__version__,
         created=now.replace(microsecond=0),
         credits=service.credits(name),

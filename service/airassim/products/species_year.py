@@ -37,6 +37,7 @@ from airassim.products.statistic_map import StatisticMap, error_fields
 from airassim.products.statistics import StoredDays, days_on_current_grid
 from airassim.products.survey import survey_until
 from airassim.products.validation import validate
+from airassim.readers.names import list_names
 from airassim.runtime.service import Service
 from airassim.store import analyses, observations, stations
 
@@ -57,6 +58,8 @@ class SpeciesYear:
     track: Track
     year: Period
     zones: list[Zone]
+    outline: shapely.Geometry | None
+    """The domain's outline, outside which stations get no verdict."""
     limits: list[Limit]
     now: datetime
     maps: dict[MapKey, StatisticMap]
@@ -88,6 +91,11 @@ class SpeciesYear:
         ]
         if readings.sensor_count:
             self._warnings.append(self._sensor_warning())
+        if outside := sorted(set(readings.record.stations.ids[~self._is_assessed])):
+            self._notes.append(
+                "Stations outside the outline inform the maps, but get no verdict: "
+                f"{list_names(outside, 10)}."
+            )
         return findings.SpeciesResult(
             species=self.track.species,
             unit=SPECIES[self.track.species].unit,
@@ -213,6 +221,14 @@ class SpeciesYear:
         ]
 
     @cached_property
+    def _is_assessed(self) -> Booleans:
+        """Whether each station lies within the domain's outline, if there is one."""
+        sites = self._readings.record.stations
+        if self.outline is None:
+            return np.ones(len(sites), bool)
+        return np.asarray(shapely.intersects_xy(self.outline, sites.lon, sites.lat))
+
+    @cached_property
     def _error_fields(self) -> ErrorFields:
         days, readings = self._stored_days(self.year), self._readings
         assert days
@@ -257,7 +273,9 @@ class SpeciesYear:
             estimate = mapped.days.estimate(mapped.statistic)
             assert estimate.reading
             probability = estimate.reading.exceedance(limit.level)
-            chances = np.array([probability[zone.cells].max(initial=0) for zone in self.zones])
+            chances = np.array(
+                [np.fmax.reduce(probability[zone.map_cells], initial=0) for zone in self.zones]
+            )
             figures = list(
                 map(
                     findings.to_published_figures,
@@ -284,7 +302,7 @@ class SpeciesYear:
                 self._stations,
                 map_result,
                 chance,
-                zone.covered,
+                its_figures.assessed if its_figures else zone.covered,
                 just_outside,
                 ended,
                 self._uncalibrated,
@@ -296,7 +314,7 @@ class SpeciesYear:
                     reason=reason,
                     worst_station=verdicts.worst_result(inside),
                     figures=its_figures,
-                    highest_probability=chance if mapped else None,
+                    highest_probability=chance if its_figures and its_figures.assessed else None,
                 )
             )
         return LimitResult(
@@ -308,7 +326,7 @@ class SpeciesYear:
             ],
             map=map_result,
             check=_cross_validate(days, statistic) if days else None,
-            stations=results,
+            stations=[result for result in results if self._is_assessed[result.place]],
             zones=zones,
             unrepresented=sorted(unrepresented, key=lambda patch: -(patch.km2 or 0)),
         )

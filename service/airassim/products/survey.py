@@ -135,6 +135,6 @@ class TrackSurvey:
 def survey_until(service: Service, track: Track, end: datetime) -> Survey:
     """Return the survey of the year up to `end`, on the domain's configured grid."""
     domain = service.config.domain(track.domain)
-    grid = Grid.covering(domain.bounds, domain.resolution)
+    grid = domain.grid
     landscape = read_landscape_files(domain, grid.cells, [], predictor_kinds())
     return TrackSurvey(service, track, grid, landscape).until(end)

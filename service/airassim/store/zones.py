@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import shapely
 from sqlalchemy import delete, insert, select
 
@@ -11,7 +12,9 @@ from airassim.store import blobs
 from airassim.store.database import Connection
 from airassim.store.tables import zones, zonings
 
-_PIECES = ("cells", "cell_km2", "cell_people")
+_PIECES = ("cells", "cell_km2", "cell_people", "stand_ins")
+_OUTLINE = "domain_outline"
+"""The array that holds the domain's outline as WKB, beside the pieces of its first zone."""
 
 
 class Zoning(NamedTuple):
@@ -34,11 +37,15 @@ def drop(connection: Connection, domain: str) -> None:
         connection.execute(delete(table).where(table.c.domain == domain))
 
 
-def replace(connection: Connection, domain: str, origin: Zoning, new: Sequence[Zone]) -> None:
+def replace(
+    connection: Connection, domain: str, origin: Zoning, new: Sequence[Zone], outline: bytes | None
+) -> None:
     drop(connection, domain)
     connection.execute(insert(zonings), {"domain": domain, **origin._asdict()})
     for position, zone in enumerate(new):
         pieces = {name: array for name in _PIECES if (array := getattr(zone, name)) is not None}
+        if outline and position == 0:
+            pieces[_OUTLINE] = np.frombuffer(outline, np.uint8)
         row = {
             "domain": domain,
             "position": position,
@@ -62,7 +69,14 @@ def of_domain(connection: Connection, domain: str) -> list[Zone]:
             shapely.from_wkb(row.outline),
             row.area_km2,
             notes=tuple(row.notes),
-            **blobs.unpack_arrays(row.pieces),
+            **{n: array for n, array in blobs.unpack_arrays(row.pieces).items() if n in _PIECES},
         )
         for row in connection.execute(query)
     ]
+
+
+def outline(connection: Connection, domain: str) -> shapely.Geometry | None:
+    """Return the outline that a domain's zones were cut to, if it has one."""
+    query = select(zones.c.pieces).where(zones.c.domain == domain, zones.c.position == 0)
+    arrays = blobs.unpack_arrays(blob) if (blob := connection.scalar(query)) else {}
+    return shapely.from_wkb(arrays[_OUTLINE].tobytes()) if _OUTLINE in arrays else None

@@ -1,8 +1,8 @@
 """The regimes of map cells, and of other sites without a record.
 
-A site's declaration, or the user's raster, comes first. Otherwise a cell takes the more urban of
-two regimes: that from the background's climate, and that from the stations close by. The stations
-are needed because a coarse model misses the smaller towns.
+A site's declaration, or the user's raster, comes first, and on the regime map the geography next.
+Otherwise a cell takes the more urban of two regimes: that from the background's climate, and that
+from the stations close by. The stations are needed because a coarse model misses the smaller towns.
 """
 
 from collections.abc import Sequence
@@ -16,10 +16,12 @@ import numpy as np
 
 from airassim.analysis.background import Background, GridBackground, cell_km
 from airassim.analysis.classification.stations import CONTRAST, ambient_regimes
+from airassim.analysis.geography import terms
+from airassim.analysis.geography.layers import Geography
 from airassim.analysis.landscape import Landscape
-from airassim.core.arrays import Integers
+from airassim.core.arrays import Floats, Integers
 from airassim.core.grid import Field, FieldMean, Grid
-from airassim.core.regimes import MOUNTAIN_M, SiteRegime, declared_regimes
+from airassim.core.regimes import MOUNTAIN_M, URBANITY_OF_REGIME, SiteRegime, declared_regimes
 from airassim.core.sites import Sites
 from airassim.core.species import Species
 from airassim.core.steps import DAY
@@ -38,6 +40,7 @@ class RegimeOrigin(IntEnum):
     RASTER = 1
     BACKGROUND = 2
     STATIONS = 3
+    GEOGRAPHY = 4
 
 
 def climate_times(times: Sequence[datetime], background: Background | None) -> list[datetime]:
@@ -98,7 +101,7 @@ def cell_regimes(
     R, sites = SiteRegime, replace(sites, traffic=np.zeros(len(sites), bool))
     declared = declared_regimes(sites)
     by_stations, by_model = np.zeros((2, len(sites)), int)
-    if np.isfinite(network.urbanity).any():
+    if np.isfinite(network.urbanity).any() and not declared.all():
         likely = infer_features(sites, network).urbanity.mean
         by_stations = declared_regimes(replace(sites, urbanity=likely))
     if pollution:
@@ -113,6 +116,20 @@ def cell_regimes(
     return regime, origin
 
 
+def with_terrain(sites: Sites, geography: Geography) -> Sites:
+    """Return the sites with any unknown altitude taken from the geography's terrain."""
+    if not geography.builtin:
+        return sites
+    return replace(sites, altitude=terms.altitude(geography.at(sites), sites).mean)
+
+
+def _urbanity_by_people(sites: Sites, geography: Geography) -> Floats:
+    """Return the urbanity of each site's median area type, in which "near a city" is rural."""
+    R, at_most = SiteRegime, terms.area_probabilities(geography.at(sites)).cumsum(axis=1)
+    regimes = np.array([R.RURAL, R.RURAL, R.SUBURBAN, R.URBAN])[(at_most < 0.5).sum(axis=1)]
+    return np.asarray(URBANITY_OF_REGIME[regimes])
+
+
 def regime_map(
     grid: Grid,
     landscape: Landscape,
@@ -122,12 +139,22 @@ def regime_map(
 ) -> tuple[Integers, Integers]:
     """Return the regime and the origin of each cell of a grid.
 
-    This is `cell_regimes`, except that a cell is at least as urban as a station in it, unless the
-    user's raster gives its regime.
+    This is `cell_regimes` with the geography's people and terrain. A cell is at least as urban as a
+    station in it, unless the user's raster gives its regime. Outside the outline no cell has an
+    origin.
     """
-    regime, origin = cell_regimes(landscape.complete(grid.cells), stations, pollution)
+    cells, geography = landscape.complete(grid.cells), landscape.geography
+    by_people = np.isnan(cells.urbanity) & geography.has_people
+    if by_people.any():
+        likely = _urbanity_by_people(cells, geography)
+        cells = replace(cells, urbanity=np.where(by_people, likely, cells.urbanity))
+    regime, origin = cell_regimes(with_terrain(cells, geography), stations, pollution)
+    origin[by_people] = RegimeOrigin.GEOGRAPHY
     if landscape.shade:
         shade = landscape.shade.at(grid.cells)
+        if (shade < -0.5).any():
+            # A raster that names its mountains overrules the terrain.
+            regime[(regime == SiteRegime.MOUNTAIN) & (shade >= -0.5)] = SiteRegime.RURAL
         regime[(regime == SiteRegime.RURAL) & (shade < -0.5)] = SiteRegime.MOUNTAIN
         regime[(regime == SiteRegime.URBAN) & (shade > 0.5)] = SiteRegime.POLLUTED_URBAN
     around = declared_regimes(replace(stations, traffic=np.zeros(len(stations), bool)))
@@ -141,4 +168,5 @@ def regime_map(
             on_a_hill = station_regime == SiteRegime.MOUNTAIN and regime[cell] == SiteRegime.RURAL
             if station_regime > regime[cell] or on_a_hill:
                 regime[cell], origin[cell] = station_regime, RegimeOrigin.STATIONS
+    origin[~landscape.inside(grid)] = RegimeOrigin.NONE
     return regime, origin

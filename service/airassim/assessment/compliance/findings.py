@@ -195,6 +195,9 @@ class Assessment(ReportModel):
     timezone: str
     step: str
     resolution: float
+    crs: str | None = Field(
+        default=None, description="The maps' projection, in whose unit `resolution` then is."
+    )
     software: str
     created: datetime
     credits: list[str]

@@ -16,13 +16,13 @@ def find_unrepresented_patches(
     grid: Grid, zone: Zone, value: Floats, probability: Floats, represented: Booleans
 ) -> Iterator[Patch]:
     """Yield each group of adjoining, unrepresented cells in the zone that probably exceed."""
-    chosen = np.zeros(len(value), bool)
-    chosen[zone.cells] = ((probability > PROBABLE) & ~represented)[zone.cells]
+    chosen, cells = np.zeros(len(value), bool), zone.map_cells
+    chosen[cells] = ((probability > PROBABLE) & ~represented)[cells]
     labels, count = ndimage.label(chosen.reshape(grid.shape), np.ones((3, 3)))
-    piece_labels = labels.ravel()[zone.cells]
+    piece_labels = labels.ravel()[cells]
     for label in range(1, count + 1):
         pieces = piece_labels == label
-        top = zone.cells[pieces][value[zone.cells[pieces]].argmax()]
+        top = cells[pieces][value[cells[pieces]].argmax()]
         yield Patch(
             zone=zone.id,
             km2=zone.cell_km2[pieces].sum(),

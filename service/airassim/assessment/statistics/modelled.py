@@ -75,14 +75,16 @@ def estimate(
         counts = np.sign(counts)
     weights = counts.reshape(len(days) * groups, -1).astype(np.float32)
     used = weights.any(axis=1)
+    # A cell that a changed outline left empty on some days has no statistic, rather than a low one.
+    gaps = (np.isnan(days[:, 1 : 1 + groups].reshape(-1, sites)) & (weights > 0)).any(axis=0)
     value, spread = (
         np.nan_to_num(layers.reshape(-1, sites)[used], copy=False)
         for layers in (days[:, 1 : 1 + groups], days[:, 1 + groups :])
     )
-    weights, share = weights[used], missing.mean(days[:, 0], axis=0)
+    weights, share = weights[used], np.where(gaps, np.nan, missing.mean(days[:, 0], axis=0))
     total = np.broadcast_to(weights.sum(axis=0, dtype=float), sites)
     rank = statistic.rank_among(total)
-    possible = np.where(rank <= total, 1, np.nan)
+    possible = np.where((rank <= total) & ~gaps, 1, np.nan)
     if statistic.reduction == "sum":
         return _estimate_sum(
             value, spread, weights * fill, share, replace(transform, scale="sqrt"), r
@@ -95,7 +97,7 @@ def estimate(
     mixture = _NormalMixture(reading.mean, reading.sd, np.broadcast_to(weights, value.shape), r)
     if statistic.reduction == "above":
         return mixture.count(transform.forward_threshold(statistic.number), total * possible, share)
-    centre, sd = mixture.level(np.minimum(rank, total) - 0.5, total)
+    centre, sd = mixture.level(np.minimum(rank, total) - 0.5, total * ~gaps)
     field = Normal(centre * possible, (share * sd) ** 2)
     return transform.back(field, (1 - share**2) * sd**2, np.full(sites, np.nan))
 

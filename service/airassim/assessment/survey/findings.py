@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from airassim.core.arrays import Floats, Integers
@@ -136,11 +137,17 @@ class SurveyCells:
     grid: Grid
     regime: Integers
     origin: Integers
+    """Each cell's `RegimeOrigin`, which is 0 outside the domain's outline."""
     mean: Floats
     assigned: Integers
     """The index of the station that represents the cell best, or -1."""
     zone: Integers
     """The index, in the findings' `zones`, of the zone that covers most of the cell, or -1."""
+
+    @property
+    def mapped_regime(self) -> Integers:
+        """The regimes within the outline. The others serve only for a zone's slivers."""
+        return np.where(self.origin > 0, self.regime, 0)
 
 
 @dataclass(frozen=True)

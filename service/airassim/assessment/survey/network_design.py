@@ -25,6 +25,8 @@ from airassim.numerics.regime_features import RegimeFeatures
 
 NEW_SITES = 10
 _MOST_TARGETS, _MOST_CANDIDATES = 9000, 1000
+_LEAST_LAND = 0.75
+"""The share of land around a site from which it counts as on land, with a margin for the coast."""
 
 
 @dataclass(frozen=True)
@@ -42,12 +44,17 @@ def compute_network_design(
 ) -> Generator[None, None, NetworkDesign]:
     """Compute the stations' influence and choose new sites, yielding wherever the work can pause.
 
-    `mean` is the mean map in the grid's cells.
+    `mean` is the mean map in the grid's cells. Only the land within the outline counts. A domain
+    that is all sea gets no new sites.
     """
     cells, features_at = landscape.complete(grid.cells), fit.feature_source(landscape, species)
-    lattice = _lattice(np.arange(len(cells)).reshape(grid.shape), _MOST_TARGETS)
-    candidates = _lattice(np.arange(lattice.size).reshape(lattice.shape), _MOST_CANDIDATES).ravel()
-    sites, level = cells[lattice.ravel()], mean[lattice.ravel()]
+    inside = landscape.inside(grid)
+    on_land = inside & (landscape.geography.at(cells).land >= _LEAST_LAND)
+    counted = on_land if on_land.any() else inside
+    lattice = _lattice(np.arange(len(cells)).reshape(grid.shape), counted, _MOST_TARGETS)
+    mapped, coarser = lattice[counted[lattice]], _lattice(lattice, on_land, _MOST_CANDIDATES)
+    candidates = np.searchsorted(mapped, coarser[on_land[coarser]])
+    sites, level = cells[mapped], mean[mapped]
     targets, stations = features_at(sites), features_at(fit.network)
     area = sites.size_km.prod(axis=1)
     # A variance of square roots is 4 · level times as large in concentrations.
@@ -91,16 +98,14 @@ def compute_network_design(
     )
 
 
-def _lattice(indices: Integers, most: int) -> Integers:
-    """Thin the rows and columns by the smallest stride that leaves no more than `most` cells."""
+def _lattice(indices: Integers, counted: Booleans, most: int) -> Integers:
+    """Thin the rows and columns by the smallest stride that leaves at most `most` counted cells."""
     stride = 1
-    while (
-        chosen := indices[
-            _centred_slice(stride, len(indices)), _centred_slice(stride, indices.shape[1])
-        ]
-    ).size > most:
+    while True:
+        chosen = indices[tuple(_centred_slice(stride, length) for length in indices.shape)]
+        if counted[chosen].sum() <= most:
+            return chosen
         stride += 1
-    return chosen
 
 
 def _centred_slice(stride: int, length: int) -> slice:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from airassim.analysis.background import GridBackground
-from airassim.analysis.classification.cells import regime_map, relative_pollution
+from airassim.analysis.classification.cells import regime_map, relative_pollution, with_terrain
 from airassim.analysis.classification.stations import classify
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.regime.learning import TRAINING_WINDOW, learn
@@ -78,7 +78,9 @@ class SurveyRun:
         year = replace(
             record.between(start, end), stations=inputs.landscape.complete(record.stations)
         )
-        self._regimes = classify(year)
+        self._regimes = classify(
+            replace(year, stations=with_terrain(year.stations, inputs.landscape.geography))
+        )
         self._year = replace(year, stations=self._regimes.complete(year.stations))
         self._inputs = replace(inputs, record=self._year)  # frees the longer record
 
@@ -127,7 +129,7 @@ class SurveyRun:
         if np.isfinite(at_stations[observed]).any(axis=1).mean() < MIN_STEP_CAPTURE:
             model = None
             self._findings.remarks.append("There is no model for most of the period.")
-        if not (model or inputs.landscape.urbanity):
+        if not (model or inputs.landscape.urbanity or inputs.landscape.geography.has_people):
             self._findings.remarks.append(
                 "Without a regime raster, towns that have no station pass for open country, "
                 "and rural areas come out too large."
@@ -206,6 +208,7 @@ class SurveyRun:
         mean, grid, stations = means.cells.astype(np.float32), cells.grid, record.stations
         assignment, zones = CellAssignment(replace(cells, mean=mean)), self._findings.zones
         keys = np.flatnonzero(self._has_enough_days).tolist()
+        has_terrain = self._inputs.landscape.elevation or self._inputs.landscape.geography.builtin
         sizes: dict[RepresentativeArea, float] = {}
         for i, row in enumerate(self._rows):
             if not i % _STATIONS_AT_ONCE:
@@ -225,7 +228,7 @@ class SurveyRun:
                     zone, inside = self._inputs.zones[area.zone], assignment.add(keys[i], area)
                     sizes[area] = float(zone.cell_km2[inside[zone.cells]].sum())
                 row.area_km2 = sizes[area]
-                if row.regime == SiteRegime.MOUNTAIN.label and not self._inputs.landscape.elevation:
+                if row.regime == SiteRegime.MOUNTAIN.label and not has_terrain:
                     row.notes.append("Without an elevation file, its area lacks other mountains.")
         for zone in self._inputs.zones:
             km2 = np.bincount(assignment.owner[zone.cells] + 1, zone.cell_km2, keys[-1] + 2)[1:]

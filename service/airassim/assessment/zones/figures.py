@@ -82,7 +82,7 @@ def zone_figures(
     def figures(zone: Zone, area: int, people: int) -> ZoneFigures:
         if not size[area]:
             return ZoneFigures(zone, 0.0)
-        mapped = zone.cells[known[zone.cells]]
+        mapped = zone.map_cells[known[zone.map_cells]]
         top, has_threshold = int(mapped[value[mapped].argmax()]), threshold is not None
         counts_people = has_threshold and zone.cell_people is not None
         return ZoneFigures(
@@ -105,13 +105,15 @@ def zone_figures(
 def _weights(zones: Sequence[Zone], count: int) -> sparse.csr_array:
     """Return a matrix over the cells with two rows for each zone: its area, and its people."""
     rows = [
-        (zone.cells, np.zeros(len(zone.cells)) if amounts is None else amounts)
+        (zone.map_cells, np.zeros(len(zone.cells)) if amounts is None else amounts)
         for zone in zones
         for amounts in (zone.cell_km2, zone.cell_people)
     ]
     cells, amounts = map(np.concatenate, zip((np.zeros(0, int), np.zeros(0)), *rows, strict=True))
     starts = np.cumsum([0, *(len(zone_cells) for zone_cells, _ in rows)])
-    return sparse.csr_array((amounts, cells, starts), shape=(len(rows), count))
+    weights = sparse.csr_array((amounts, cells, starts), shape=(len(rows), count))
+    weights.sum_duplicates()
+    return weights
 
 
 def _simulate_sums(

@@ -1,4 +1,4 @@
-"""Cutting an outline along the cells of a grid in degrees, and measuring the pieces."""
+"""Cutting an outline along the cells of a grid, and measuring the pieces."""
 
 from typing import Any, NamedTuple
 
@@ -6,15 +6,18 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from airassim.assessment.zones.grid_shapes import (
+    densify,
+    footprint,
+    to_degrees,
+    to_grid_coordinates,
+)
 from airassim.core.arrays import Floats, Integers
-from airassim.core.bounds import Bounds
 from airassim.core.grid import Grid
 
 Shapes = NDArray[np.object_]
 
 _MINOR_AXIS_KM, _ECCENTRICITY = 6356.752314245, 0.0818191908426
-_STRAIGHT_DEGREES = 0.05
-"""The length up to which an edge stays straight to within a metre in any usual projection."""
 _SLIVER = 1e-6
 """The share of a cell below which a piece is only the rounding of a border along its edge."""
 
@@ -28,11 +31,15 @@ class CellPieces(NamedTuple):
 
 
 def cut_into_cells(outline: shapely.Geometry, grid: Grid) -> CellPieces:
-    """Cut an outline into one piece for each cell that it overlaps."""
+    """Cut an outline into one piece for each cell that it overlaps, all in degrees."""
+    if grid.crs:
+        # A projection may be unable to show the parts that are far away.
+        near = polygons_only(outline & footprint(grid).buffer(0.1))
+        outline = polygons_only(shapely.make_valid(to_grid_coordinates(grid, near)))
     cells, shapes = [np.empty(0, int)], [np.empty(0, object)]
     (x, y), width = (edges.round(10) for edges in grid.edges), len(grid.x)
-    window = grid.window(Bounds(*outline.bounds))
-    for row in range(len(grid.y))[window[0]] if window else ():
+    _, south, _, north = outline.bounds
+    for row in np.flatnonzero((y[1:] > south) & (y[:-1] < north)):
         strip = polygons_only(outline & shapely.box(x[0], y[row], x[-1], y[row + 1]))
         shapely.prepare(strip)
         boxes = shapely.box(x[:-1], y[row], x[1:], y[row + 1])
@@ -43,7 +50,7 @@ def cut_into_cells(outline: shapely.Geometry, grid: Grid) -> CellPieces:
         kept = shapely.area(parts) > _SLIVER * min(boxes[0].area, outline.area)
         cells.append(row * width + columns[kept])
         shapes.append(parts[kept])
-    joined = np.concatenate(shapes)
+    joined = to_degrees(grid, np.concatenate(shapes))
     return CellPieces(np.concatenate(cells), joined, area_km2(joined))
 
 
@@ -51,11 +58,6 @@ def polygons_only(geometry: shapely.Geometry) -> shapely.MultiPolygon:
     """Return a geometry's polygons, without the lines and points left where shapes only touch."""
     parts = shapely.get_parts(shapely.get_parts(geometry))
     return shapely.MultiPolygon(list(parts[shapely.area(parts) > 0]))
-
-
-def densify(shapes: Any) -> Any:
-    """Add enough vertices for the edges to keep their course when they are projected."""
-    return shapely.segmentize(shapes, _STRAIGHT_DEGREES)
 
 
 def area_km2(shapes: Any) -> Any:

@@ -7,6 +7,11 @@ import shapely
 
 from airassim.core.arrays import Booleans, Floats, Integers
 
+ROUGH_PEOPLE = (
+    "The people are a rough figure from the built-in geography (GeoNames' places), not a census. "
+    "A population raster gives better ones."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Zone:
@@ -22,9 +27,16 @@ class Zone:
     """The indices of the grid's cells that hold a piece of the zone, in ascending order."""
     cell_km2: Floats
     cell_people: Floats | None = None
-    """The people in each piece, or None if no population raster has data for the zone."""
+    """The people in each piece, or None if neither a raster nor the geography gives them."""
     notes: tuple[str, ...] = ()
     """Caveats for the reader of the zone's figures."""
+    stand_ins: Integers | None = None
+    """`cells`, with those outside the domain's outline replaced by a neighbour inside it."""
+
+    @property
+    def map_cells(self) -> Integers:
+        """The cell from which each piece takes a map's value."""
+        return self.cells if self.stand_ins is None else self.stand_ins
 
     @property
     def covered(self) -> float:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import shapely
 
@@ -27,10 +27,6 @@ class ZoneBoundary(NamedTuple):
     name: str
     geometry: shapely.MultiPolygon
     notes: tuple[str, ...] = ()
-
-    @classmethod
-    def rectangle(cls, name: str, bounds: Bounds) -> Self:
-        return cls(name, name, polygons_only(shapely.box(*bounds)))
 
 
 def read_boundaries(file: File, choice: ZoneFileConfig, bounds: Bounds) -> list[ZoneBoundary]:

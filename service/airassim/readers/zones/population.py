@@ -2,17 +2,17 @@
 
 import re
 from contextlib import ExitStack
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 import xarray as xr
 
-from airassim.assessment.zones.pieces import Shapes, densify
+from airassim.assessment.zones.grid_shapes import to_grid_coordinates
+from airassim.assessment.zones.pieces import Shapes
 from airassim.core.arrays import Floats
 from airassim.core.errors import InputError
-from airassim.core.grid import Grid, to_projection
+from airassim.core.grid import Grid
 from airassim.core.size_limits import check_declared_values
 from airassim.numerics.polygon_sums import PolygonEdges, sums_within
 from airassim.readers.grids.cf_grid import GridLayout, GridSource
@@ -113,8 +113,7 @@ def _to_raster_coordinates(grid: Grid, shapes: Shapes) -> Shapes:
     Any that its projection cannot show are emptied.
     """
     if grid.crs:
-        convert = partial(to_projection, grid.crs)
-        projected: Shapes = shapely.transform(densify(shapes), convert, interleaved=False)
+        projected: Shapes = to_grid_coordinates(grid, shapes)
         projected[~np.isfinite(shapely.bounds(projected)).all(axis=1)] = shapely.Polygon()
         return projected
     middle = shapely.total_bounds(shapes)[::2].mean()

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 from rasterio.features import shapes
 
+from airassim.assessment.zones.grid_shapes import to_degrees
 from airassim.assessment.zones.pieces import area_km2, polygons_only
 from airassim.core.arrays import Booleans
 from airassim.core.grid import Grid
@@ -14,7 +15,7 @@ Geometry = dict[str, Any]
 
 
 def cells_outline(grid: Grid, chosen: Booleans, within: shapely.Geometry | None) -> Geometry | None:
-    """Return the outline of the chosen cells of a grid in degrees, clipped to `within`.
+    """Return the outline of the chosen cells, in degrees and clipped to `within`.
 
     The result is None if nothing of the cells is left.
     """
@@ -28,10 +29,11 @@ def cells_outline(grid: Grid, chosen: Booleans, within: shapely.Geometry | None)
     pieces = [
         list(map(ring, piece["coordinates"])) for piece, _ in shapes(mask.astype(np.uint8), mask)
     ]
-    outline = {"type": "MultiPolygon", "coordinates": pieces}
-    if within is None or not pieces:
-        return outline if pieces else None
-    inside = polygons_only(within & shapely.geometry.shape(outline))
+    inside = to_degrees(
+        grid, shapely.geometry.shape({"type": "MultiPolygon", "coordinates": pieces})
+    )
+    if within is not None:
+        inside = polygons_only(within & inside)
     return dict(shapely.geometry.mapping(shapely.orient_polygons(inside))) if inside else None
 
 

@@ -15,6 +15,7 @@ from airassim.assessment.survey.findings import Survey
 from airassim.core.arrays import Integers
 from airassim.core.netcdf_lock import NETCDF_LOCK
 from airassim.core.regimes import SiteRegime
+from airassim.core.sites import Sites
 from airassim.writers.maps.geotiff import render_bands
 from airassim.writers.maps.netcdf import add_coordinates
 
@@ -34,7 +35,7 @@ class RegimeMap:
     def _layers(self) -> dict[str, tuple[Integers, Sequence[IntEnum], str]]:
         cells = self.survey.cells
         return {
-            "regime": (cells.regime, list(SiteRegime)[1:], "air quality regime"),
+            "regime": (cells.mapped_regime, list(SiteRegime)[1:], "air quality regime"),
             "origin": (cells.origin, list(RegimeOrigin)[1:], "where the regime comes from"),
         }
 
@@ -68,6 +69,7 @@ class RegimeMap:
                         "flag_meanings": " ".join(each.name.lower() for each in classes),
                         "grid_mapping": "crs",
                     }
+                    | ({"coordinates": "lat lon"} if grid.crs else {})
                 )
                 variable[...] = values.reshape(grid.shape)
 
@@ -85,7 +87,7 @@ class RegimeMap:
         colours = ListedColormap(_COLOURS)
         axes.pcolormesh(
             *cells.grid.edges,
-            cells.regime.reshape(cells.grid.shape),
+            cells.mapped_regime.reshape(cells.grid.shape),
             cmap=colours,
             vmin=-0.5,
             vmax=len(_COLOURS) - 0.5,
@@ -93,11 +95,12 @@ class RegimeMap:
         x, y = cells.grid.edges
         axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
         lon, lat = np.reshape([(station.lon, station.lat) for station in stations], (-1, 2)).T
+        x, y = cells.grid.project(Sites.at(lon, lat))
         dots = axes.scatter(
-            lon, lat, 18, colours(codes), edgecolors="black", linewidths=0.5, label="station"
+            x, y, 18, colours(codes), edgecolors="black", linewidths=0.5, label="station"
         )
         keys = [
             Patch(facecolor=_COLOURS[code], edgecolor="grey", label=SiteRegime(code).label)
-            for code in np.union1d(cells.regime, codes)
+            for code in np.union1d(cells.regime[cells.mapped_regime > 0], codes)
         ]
         axes.figure.legend(handles=[*keys, dots], loc="outside right center", frameon=False)

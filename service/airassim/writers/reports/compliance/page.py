@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from airassim.assessment.compliance.findings import Assessment, Interval
+from airassim.core.projection import unit_metres
 from airassim.core.species import SPECIES, format_unit
 from airassim.writers.reports.validation import cells
 
@@ -75,6 +76,11 @@ def render_html(assessment: Assessment, pictures: Mapping[tuple[str, int], bytes
     """
     template = _TEMPLATES.get_template("compliance/page.html")
     zones = {zone.id: zone for zone in assessment.zones}
+    size, crs = assessment.resolution, assessment.crs
     return template.render(
-        assessment=assessment, zones=zones, pictures=pictures, species_by_name=SPECIES
+        assessment=assessment,
+        zones=zones,
+        pictures=pictures,
+        species_by_name=SPECIES,
+        cell_size=f"{size * unit_metres(crs):g} m in {crs}" if crs else f"{size}°",
     )
