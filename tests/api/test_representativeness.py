@@ -36,7 +36,7 @@ def client(shared_project):
     network.readings[:24, 2] = np.nan
     network.table.loc[1, "area"], network.table.loc[3, "station_id"] = "rural", ODD
     network.table.loc[6, "lon"] = 13.05
-    start = f'method = "regime"\nstart = {format_time(hour(HOURS - 1))}'
+    start = f'method = "regime"\ngeography = "none"\nstart = {format_time(hour(HOURS - 1))}'
     zones = [(shape, {"id": name}) for name, shape in ZONES.items()]
     (shared_project.folder / "zones.json").write_text(geojson(*zones))
     shared_project.configure(

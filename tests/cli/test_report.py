@@ -156,7 +156,7 @@ def test_on_a_projected_grid_only_what_is_inside_the_outline_counts(project, air
     assert (loose.verdict, "STREET, just outside" in loose.reason) == ("open", True)
     assert (strict.assessed, strict.map_exceeded_km2) == (1, pytest.approx(area_km2(outline), 1e-4))
     page = (out / "report.html").read_text()
-    for text in "20000 m in EPSG:3035", "a rough figure", "get no verdict: FAR, STREET":
+    for text in "20000 m in EPSG:3035", "a rough figure", "they are STREET, FAR.":
         assert text in page
     assert "guess the land" not in page
 

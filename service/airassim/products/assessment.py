@@ -53,7 +53,9 @@ def _assess(service: Service, name: str, number: int, now: datetime) -> YearAsse
     year = Period(date(number, 1, 1), date(number, 12, 31), domain.day_time_zone, domain.step)
     with service.database.reading() as connection:
         zoning, outline = zonings.zoning(connection, name), zonings.outline(connection, name)
-    notes = [f"{note[0].upper()}{note[1:]}." for note in (zoning.notes if zoning else [])]
+    notes = [
+        f"{note[0].upper()}{note[1:].rstrip('.')}." for note in (zoning.notes if zoning else [])
+    ]
     if now < year.end:
         notes.insert(0, f"{number} has not ended, so no limit can count as met yet.")
     if not domain.zones:

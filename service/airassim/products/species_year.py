@@ -91,10 +91,12 @@ class SpeciesYear:
         ]
         if readings.sensor_count:
             self._warnings.append(self._sensor_warning())
-        if outside := sorted(set(readings.record.stations.ids[~self._is_assessed])):
-            self._notes.append(
-                "Stations outside the outline inform the maps, but get no verdict: "
-                f"{list_names(outside, 10)}."
+        if len(outside := readings.record.stations[~self._is_assessed]):
+            distances = shapely.distance(self.outline, shapely.points(outside.lon, outside.lat))
+            names = list(dict.fromkeys(outside.ids[distances.argsort()]))
+            self._warnings.append(
+                "stations outside the outline inform the maps, but get no verdict. "
+                f"From the nearest, they are {list_names(names, 10)}."
             )
         return findings.SpeciesResult(
             species=self.track.species,
