@@ -27,7 +27,7 @@ from airassim.core.exclusion import Exclusion
 from airassim.core.grid import Grid
 from airassim.core.limit_value import Limit
 from airassim.core.one_or_many import one_or_more
-from airassim.core.projection import envelope, parse_crs, validate_edges, validate_resolution
+from airassim.core.projection import parse_crs, validate_edges, validate_resolution
 from airassim.core.secrets import register_secret
 from airassim.core.size_limits import MAX_COLOUR_BREAKS
 from airassim.core.species import Species, parse_species
@@ -50,6 +50,8 @@ resolution = 0.1                  # the cell size in degrees
 species = ["O3", "NO2", "PM10"]   # also NO, SO2, CO, PM2.5 and T2M
 step = "1h"                       # or "1d"
 
+# crs = "EPSG:3035"               # a projection; bounds and resolution are then in its units
+# outline = "DE"                  # a country's code or a file; cells outside are empty
 # start = 2025-01-01T00:00:00Z    # the first step to analyse; earlier data serve as history
 # timezone = "UTC+1"              # the time zone of the statistics' days; by default UTC
 # method = "kalman"               # or "regime" (without a Kalman filter), "vera" or "bayes"
@@ -246,7 +248,7 @@ class DomainConfig(_PredictorKeys):
     @property
     def bounds(self) -> Bounds:
         """The domain's extent in degrees; for a projected grid, the smallest box around it."""
-        return envelope(self.crs, self.grid.extent) if self.crs else self.edges
+        return self.grid.bounds if self.crs else self.edges
 
     @property
     def predictor_files(self) -> dict[str, list[Path]]:

@@ -55,11 +55,21 @@ class Coverage(ReplyModel):
     forecast_until: datetime | None = Field(description="The last step that has a forecast.")
 
 
+class DomainGrid(ReplyModel):
+    unit: str = Field(description="Of `bounds` and `resolution` here, such as degree or metre.")
+    bounds: tuple[float, float, float, float] = Field(description="The cells' outer edges.")
+    resolution: float
+
+
 class Domain(ReplyModel):
     name: str
     title: str
-    bounds: tuple[float, float, float, float] = Field(description="West, south, east, north.")
-    resolution: float
+    bounds: tuple[float, float, float, float] = Field(
+        description="West, south, east, north in degrees; with `crs`, the box around the grid."
+    )
+    resolution: float = Field(description="In degrees; with `crs`, roughly a cell's height.")
+    crs: str | None = Field(description="The maps' projection, or null for degrees.")
+    grid: DomainGrid
     step: str
     timezone: str = Field(description="The time zone of the statistics' days.")
     method: str

@@ -55,7 +55,7 @@ def load_record(
     conventions = _conventions(request, species)
     stations = read_stations(request.stations, conventions=conventions)
     stations = screen_positions(
-        stations, [request.bounds.widened(MARGIN_DEGREES)] if request.bounds else []
+        stations, [request.grid.bounds.widened(MARGIN_DEGREES)] if request.grid else []
     )
     in_use = covariates_in_use(wanted, stations)
     readings = read_observations(request.observations, conventions=conventions, covariates=in_use)

@@ -27,6 +27,7 @@ from airassim.core.bounds import Bounds
 from airassim.core.curves import Curves
 from airassim.core.errors import InputError, prefix_errors
 from airassim.core.grid import Grid
+from airassim.core.projection import parse_crs
 from airassim.core.sites import Sites
 from airassim.core.steps import HOUR, MAX_LEAD, Step
 from airassim.core.thresholds import checked_thresholds
@@ -35,7 +36,12 @@ from airassim.readers.landscape import read_landscape_files
 from airassim.readers.table_loader import read_stations
 from airassim.readers.tables.positions import screen_positions
 from airassim.writers.maps.csv_output import as_text
-from airassim.writers.maps.description import Frame, MapDescription, settings_attribute
+from airassim.writers.maps.description import (
+    Frame,
+    MapDescription,
+    credits_attribute,
+    settings_attribute,
+)
 
 
 class AnalysisJob:
@@ -81,17 +87,20 @@ class AnalysisJob:
         loaded.check_extent(covered, self.sites, label, needed=True)
         # A grid that was cropped to the requested sites may well end before any station.
         on_grid = background and isinstance(background.values, GridBackground)
-        may_be_cut = on_grid and (request.bounds or not isinstance(self.where, Grid))
+        may_be_cut = on_grid and (request.grid or not isinstance(self.where, Grid))
         loaded.check_extent(covered, record.stations, "stations", needed=not may_be_cut)
         if (
             isinstance(self.where, Grid)
             and len(record.stations)
             and not self.where.contains(record.stations).any()
         ):
-            self.notes.append(f"no station lies within the map's bounds {self.where.bounds}")
+            self.notes.append(f"no station lies within the map's bounds {self.where.bounds_text}")
         landscape = read_landscape_files(request, self.sites, self.notes, stations=record.stations)
         traits = method.follows_terrain, method.follows_urbanity
         informed = method.uses_geography and landscape.geography.builtin
+        if method.uses_geography:
+            extra = extra | credits_attribute(landscape.geography.credits)
+            self.description = replace(self.description, extra=extra)
         hinted = method.uses_landscape and not informed
         self.hints = landscape.hints(record.stations, self.sites, *traits) if hinted else []
         """Suggestions of further input that would improve the result."""
@@ -213,11 +222,11 @@ def _choose_grid_or_sites(
     time: datetime | None,
     notes: list[str],
 ) -> Grid | Sites:
-    """Return the sites of `--at`, or the grid of `--bounds`, or else the background's grid."""
-    if (request.bounds is None) != (request.resolution is None):
-        raise InputError("--bounds and --resolution go together")
+    """Return the sites of `--at`, or the requested grid, or else the background's grid."""
+    if not request.grid and (request.bounds or request.resolution is not None):
+        raise InputError("--bounds and --resolution go together; --outline can replace --bounds")
     if request.at is not None:
-        if request.bounds:
+        if request.grid:
             raise InputError("give either --at for sites or --bounds for a map, not both")
         sites = screen_positions(read_stations(request.at, "at", request.conventions))
         notes += sites.report.notes
@@ -228,8 +237,14 @@ def _choose_grid_or_sites(
         raise InputError(
             f"{background.name}: a table has no values for a map's cells; give --at, or a grid"
         )
-    if request.bounds and request.resolution is not None:
-        return Grid.covering(request.bounds.validated(), request.resolution)
-    if background and time and isinstance(background.values, GridBackground):
-        return background.values.slices(time)[0].grid
-    raise InputError("a map without a background needs --bounds and --resolution")
+    if request.grid:
+        return request.grid
+    if not (background and time and isinstance(background.values, GridBackground)):
+        raise InputError(
+            "a map without a background needs --bounds and --resolution, "
+            "or --outline and --resolution"
+        )
+    grid = background.values.slices(time)[0].grid
+    if request.crs is not None and (grid.crs or parse_crs(request.crs)):
+        raise InputError("--crs needs --resolution, and --bounds or --outline")
+    return grid

@@ -39,6 +39,7 @@ def analyse(
     fingerprint: GridSource | list[GridSource] | None = None,
     outline: str | Path | None = None,
     roads: str | Path | None = None,
+    crs: str | int | None = None,
     bounds: Sequence[float] | None = None,
     resolution: float | None = None,
     at: TableSource | None = None,
@@ -80,10 +81,13 @@ def analyse(
         elevation: A grid of metres above sea level.
         regimes: A grid of cell regimes, such as rural and urban.
         fingerprint: For `vera`, grids of predictors such as the terrain.
-        outline: For `vera`, a GeoJSON file or GeoPackage of the mesh's area.
+        outline: The area to map, as a GeoJSON file, a GeoPackage or a country's code such as `DE`.
+            Cells outside are NaN.
         roads: For `bayes`, a GeoJSON file or GeoPackage of roads with their traffic.
-        bounds: West, south, east and north edges of the map; by default the background's grid.
-        resolution: The size of the map's cells in degrees; goes with `bounds`.
+        crs: The map's projection, such as `EPSG:3035`; by default longitude and latitude.
+        bounds: West, south, east and north edges of the map, in the units of `crs`; by default
+            those of `outline` if `resolution` is given, and otherwise the background's grid.
+        resolution: The size of the map's cells, in the units of `crs`.
         at: Sites to estimate instead of a map, in the form of `stations`.
         zones: For `bayes`, a file of zones to average over, instead of a map.
         start: The first step to analyse. Earlier observations serve as history.
@@ -142,7 +146,8 @@ def analyse(
         predictor_files={key: _as_list(given) for key, given in files.items()},
         outline=_as_path(outline),
         zones=_as_path(zones),
-        bounds=None if bounds is None else Bounds.parse(",".join(map(str, bounds))),
+        crs=None if crs is None else str(crs),
+        bounds=None if bounds is None else Bounds.parse_edges(",".join(map(str, bounds))),
         resolution=resolution,
         at=at,
         start=start,

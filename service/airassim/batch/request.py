@@ -3,10 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
+from airassim.batch.map_grid import requested_grid
 from airassim.core.bounds import Bounds
+from airassim.core.grid import Grid
 from airassim.readers.conventions import NO_CONVENTIONS, Conventions
 from airassim.readers.grids.cf_grid import GridSource
 from airassim.readers.tables.table import TableSource
@@ -34,6 +37,8 @@ class AnalysisRequest:
     predictor_files: Mapping[str, Sequence[GridSource]] = field(default_factory=dict)
     """The files of the predictors, by their key."""
     outline: Path | None = None
+    crs: str | None = None
+    """The map's coordinate system, in whose units `bounds` and `resolution` are."""
     bounds: Bounds | None = None
     resolution: float | None = None
     at: TableSource | None = None
@@ -45,6 +50,11 @@ class AnalysisRequest:
     threshold: float | None = None
     """The concentration whose probability of exceedance is added as the layer `probability`."""
     conventions: Conventions = NO_CONVENTIONS
+
+    @cached_property
+    def grid(self) -> Grid | None:
+        """The grid that `resolution` lays over `bounds` or else `outline`, if they are given."""
+        return requested_grid(self.crs, self.bounds, self.resolution, self.outline)
 
     @property
     def files(self) -> list[Path]:

@@ -30,10 +30,15 @@ def analyse(
     ] = None,
     bounds: Annotated[
         str | None,
-        Option(metavar="W,S,E,N", help="The map's outer edges; by default the background's grid."),
+        Option(
+            metavar="W,S,E,N",
+            help="The map's outer edges, in degrees or the units of --crs. By default those of "
+            "--outline if --resolution is given, and otherwise the background's grid.",
+        ),
     ] = None,
     resolution: Annotated[
-        float | None, Option(metavar="DEG", help="The size of the map's cells, in degrees.")
+        float | None,
+        Option(metavar="SIZE", help="The size of the map's cells, in the units of --bounds."),
     ] = None,
     at: Annotated[
         Path | None,
@@ -91,7 +96,7 @@ def analyse(
     extras = ExtraOutputs(curves, parameters, ugrid)
     check_output(out, extras, request)
     with prefix_errors("--bounds"):
-        box = None if bounds is None else Bounds.parse(bounds)
+        box = None if bounds is None else Bounds.parse_edges(bounds)
     job = AnalysisJob(replace(request, bounds=box))
     check_files([job.method], ugrid=ugrid)
     files = write_output(out, job, with_progress(job.run(), len(job.times), "Analysing"), extras)

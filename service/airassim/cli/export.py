@@ -31,7 +31,8 @@ def export(
         Option("--to", metavar="T", help="The end of the period, which is not included."),
     ] = None,
     bounds: Annotated[
-        str | None, Option(metavar="W,S,E,N", help="Export only the cells that this box overlaps.")
+        str | None,
+        Option(metavar="W,S,E,N", help="Export only the cells that this box in degrees overlaps."),
     ] = None,
     forecast: Annotated[
         bool, Option("--forecast", help="Export the forecasts instead of the analyses.")

@@ -70,7 +70,17 @@ def _input_options(
     outline: Annotated[
         Path | None,
         Option(
-            metavar="F", help="GeoJSON or GeoPackage of the area to map. Cells outside are empty."
+            metavar="F",
+            help="The area to map, as GeoJSON, a GeoPackage or a country's code such as DE. "
+            "Cells outside are empty.",
+        ),
+    ] = None,
+    crs: Annotated[
+        str | None,
+        Option(
+            "--crs",
+            metavar="CRS",
+            help="The map's projection, such as EPSG:3035. Sites stay in degrees.",
         ),
     ] = None,
     start: Annotated[
@@ -100,6 +110,7 @@ def _input_options(
         elevation=elevation,
         regimes=regimes,
         outline=outline,
+        crs=crs,
         start=start,
         end=end,
     )

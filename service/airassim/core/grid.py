@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from scipy import sparse
@@ -12,8 +12,18 @@ from scipy import sparse
 from airassim.core.arrays import Booleans, ComparedByContent, Floats
 from airassim.core.bounds import Bounds
 from airassim.core.errors import NotFoundError
-from airassim.core.projection import from_projection, to_projection, validate_resolution
+from airassim.core.projection import (
+    coordinate_system,
+    envelope,
+    from_projection,
+    shape_to_projection,
+    to_projection,
+    validate_resolution,
+)
 from airassim.core.sites import Sites, to_xyz_km
+
+if TYPE_CHECKING:
+    from shapely import Geometry
 
 Window = tuple[slice, slice]
 """A rectangular part of a grid, as slices of its rows and columns."""
@@ -60,13 +70,14 @@ class Grid(ComparedByContent):
     def cells(self) -> Sites:
         """The cell centres as sites, row by row."""
         x_edges, y_edges = self.edges
-        across = np.diff(to_xyz_km(*self._degrees(x_edges, self.y)), axis=1)
-        along = np.diff(to_xyz_km(*self._degrees(self.x, y_edges)), axis=0)
+        across = np.diff(to_xyz_km(*self.to_degrees(x_edges, self.y)), axis=1)
+        along = np.diff(to_xyz_km(*self.to_degrees(self.x, y_edges)), axis=0)
         size_km = np.linalg.norm([across, along], axis=-1).reshape(2, -1).T
-        lon, lat = self._degrees(self.x, self.y)
+        lon, lat = self.to_degrees(self.x, self.y)
         return Sites.at(lon.ravel(), lat.ravel(), size_km=size_km)
 
-    def _degrees(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    def to_degrees(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Return the longitudes and latitudes where lines of x and y cross, each as (y, x)."""
         x, y = np.meshgrid(x, y)
         return from_projection(self.crs, x, y) if self.crs else (x, y)
 
@@ -78,21 +89,24 @@ class Grid(ComparedByContent):
 
     @cached_property
     def bounds(self) -> Bounds:
-        """The grid's extent in degrees.
-
-        It reaches to the outer cells' edges, but on a projected grid only to their centres.
-        """
-        lon, lat = (self.cells.lon, self.cells.lat) if self.crs else self.edges
-        return Bounds(*np.round([lon.min(), lat.min(), lon.max(), lat.max()], 8).tolist())
+        """The outer edges in degrees; for a projected grid, the smallest box around them."""
+        return envelope(self.crs, self.extent) if self.crs else self.extent
 
     @property
     def approximate_bounds(self) -> Bounds:
-        """An approximation of `bounds` that avoids projecting every cell of a large grid."""
-        x, y = (
-            axis[np.unique(np.linspace(0, len(axis) - 1, 65, dtype=int))]
-            for axis in (self.x, self.y)
+        """The box of a sample of the centres, for a raster whose edges may lie off the globe."""
+        if not self.crs:
+            return self.bounds
+        x, y = (axis[np.linspace(0, len(axis) - 1, 65, dtype=int)] for axis in (self.x, self.y))
+        lon, lat = self.to_degrees(x, y)
+        return Bounds(*np.round([lon.min(), lat.min(), lon.max(), lat.max()], 8).tolist())
+
+    @property
+    def bounds_text(self) -> str:
+        """The outer edges for a message, with the projection if there is one."""
+        return (
+            f"{self.extent} in {coordinate_system(self.crs).name}" if self.crs else str(self.bounds)
         )
-        return (replace(self, x=x, y=y) if self.crs else self).bounds
 
     def project(self, sites: Sites) -> tuple[Floats, Floats]:
         """Return the sites' positions in the grid's own coordinates."""
@@ -121,7 +135,7 @@ class Grid(ComparedByContent):
         """Return the window of the one cell that holds a point, or raise `NotFoundError`."""
         if (cell := self.cell_at(lon, lat)) is None:
             point = f"lon {lon:g}, lat {lat:g}"
-            raise NotFoundError(f"{point} is outside the domain's bounds {self.bounds}")
+            raise NotFoundError(f"{point} is outside the domain's bounds {self.bounds_text}")
         row, column = cell
         return slice(row, row + 1), slice(column, column + 1)
 
@@ -139,11 +153,30 @@ class Grid(ComparedByContent):
         window = _span(self.y, y), _span(self.x, x)
         return self.crop(window), window
 
-    def window(self, box: Bounds) -> Window | None:
-        """Return the window of the cells that a box overlaps, or None if there are none.
+    def project_area(self, area: "Geometry") -> "Geometry":
+        """Return the part of an area in degrees that lies on the grid, in its coordinates."""
+        import shapely
 
-        The grid must be in degrees. A cell that the box only touches does not count.
+        if self.crs:
+            # Far from the grid, a projection may have no coordinates.
+            near = area & shapely.box(*self.bounds.widened(0.01))
+            area = shapely.make_valid(shape_to_projection(self.crs, near))
+        return area & shapely.box(*self.extent)
+
+    def window(self, box: Bounds) -> Window | None:
+        """Return the smallest window with the cells that a box in degrees overlaps, if any.
+
+        A cell that the box only touches does not count.
         """
+        if not self.crs:
+            return self.own_window(box)
+        import shapely
+
+        area = self.project_area(shapely.box(*box))
+        return self.own_window(Bounds(*area.bounds)) if area.area else None
+
+    def own_window(self, box: Bounds) -> Window | None:
+        """Return the window of a box that is given in the grid's own coordinates."""
         columns = _overlap(self.edges[0], box.west, box.east)
         rows = _overlap(self.edges[1], box.south, box.north)
         return (rows, columns) if rows and columns else None

@@ -1,6 +1,6 @@
 """Map projections: reading their names, and converting between them and degrees."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +11,9 @@ from airassim.core.errors import InputError
 
 if TYPE_CHECKING:
     from pyproj import CRS, Transformer
+    from shapely import Geometry
 
+_LONGEST_EDGE_DEGREES = 0.01
 _AREA_OF_USE_MARGIN_DEGREES = 10
 """Countries use one zone of a projection well beyond the area for which it is defined."""
 
@@ -37,10 +39,8 @@ def parse_crs(given: object) -> str | None:
         return None
     system = coordinate_system(str(given).strip())
     if system.is_geographic and not system.is_derived:
-        meridian = system.prime_meridian
-        if (meridian and meridian.longitude) or "degree" not in system.axis_info[
-            0
-        ].unit_name.lower():
+        meridian, unit = system.prime_meridian, system.axis_info[0].unit_name.lower()
+        if (meridian and meridian.longitude) or "degree" not in unit:
             raise InputError(f"{system.name} does not count degrees from Greenwich")
         return None
     if not system.is_projected:
@@ -84,12 +84,22 @@ def _convert(crs: str, x: Floats, y: Floats, direction: str) -> tuple[Floats, Fl
     return np.full(np.shape(x), point[0]), np.full(np.shape(x), point[1])
 
 
+def shape_to_projection(crs: str, shape: "Geometry") -> "Geometry":
+    """Convert a shape from degrees. Long edges are split first, since they bend."""
+    import shapely
+
+    fine = shapely.segmentize(shape, max(_LONGEST_EDGE_DEGREES, shape.length / 1e5))
+    return shapely.transform(fine, partial(to_projection, crs), interleaved=False)
+
+
 @lru_cache(maxsize=64)
 def envelope(crs: str, edges: Bounds) -> Bounds:
     """Return the smallest box in degrees around a rectangle that is given in a projection."""
     west, south, east, north = _transformer(crs).transform_bounds(
         *edges, densify_pts=199, direction="INVERSE"
     )
+    if not np.isfinite([west, south, east, north]).all():
+        return Bounds(-180, -90, 180, 90)
     west, east = (west, east) if west < east else (-180, 180)
     return Bounds(*np.round([west, south, east, north], 6).tolist())
 

@@ -34,8 +34,8 @@ from airassim.writers.maps.netcdf_stream import NetcdfStream, StepMetadata
 if TYPE_CHECKING:
     from shapely import Geometry
 
-_MARGIN = 1e-9
-"""A margin in degrees, so that rounding never takes a polygon across a cell's edge."""
+_MARGIN, _PROJECTED_MARGIN = 1e-9, 1e-4
+"""Margins in the grid's unit, so that rounding never takes a polygon across a cell's edge."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class MapExtract:
     entries: Sequence[MapEntry]
     """The maps that were current when the extract was chosen, in time order. Never empty."""
     grid: Grid
-    """The grid of the cells that the box overlaps."""
+    """The smallest rectangle of cells that holds those that the box overlaps."""
     window: Window
     credits: Sequence[str]
 
@@ -80,8 +80,8 @@ class MapExtract:
                     format_time(after.time),
                 )
                 raise InputError(f"the {what} changes at {when}; ask for one side of that time")
-        if not (window := whole.window(box or whole.bounds)):
-            raise NotFoundError(f"{box} is outside the domain's bounds {whole.bounds}")
+        if not (window := whole.window(box) if box else whole.own_window(whole.extent)):
+            raise NotFoundError(f"{box} is outside the domain's bounds {whole.bounds_text}")
         credits = service.credits(track.domain)
         return cls(service.database, product, entries, whole.crop(window), window, credits)
 
@@ -153,17 +153,17 @@ class MapExtract:
 
 
 def overlapped_cells(grid: Grid, area: "Geometry") -> Booleans:
-    """Return a mask of the cells that a polygon overlaps, as (y, x).
+    """Return a mask of the cells that a polygon in degrees overlaps, as (y, x).
 
     Within a row of cells, a connected piece of the polygon overlaps every cell that it spans.
     """
     import shapely
 
-    x, y = grid.edges
-    rows = shapely.box(x[0] + _MARGIN, y[:-1] + _MARGIN, x[-1] - _MARGIN, y[1:] - _MARGIN)
+    (x, y), margin = grid.edges, _PROJECTED_MARGIN if grid.crs else _MARGIN
+    rows = shapely.box(x[0] + margin, y[:-1] + margin, x[-1] - margin, y[1:] - margin)
     mask = np.zeros(grid.shape, bool)
-    for piece in shapely.get_parts(shapely.intersection(rows, area)):
-        if piece.area and (window := grid.window(Bounds(*piece.bounds))):
+    for piece in shapely.get_parts(shapely.intersection(rows, grid.project_area(area))):
+        if piece.area and (window := grid.own_window(Bounds(*piece.bounds))):
             mask[window] = True
     return mask
 

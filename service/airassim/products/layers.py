@@ -9,7 +9,7 @@ from airassim.config import DomainConfig
 from airassim.core.arrays import Floats
 from airassim.core.errors import NotFoundError
 from airassim.core.estimate import LAYERS
-from airassim.core.grid import Field, Window
+from airassim.core.grid import Window
 from airassim.core.species import SPECIES
 from airassim.products.maps import StoredMap
 from airassim.writers.figures.scales import ColouredLayer, Scale, layer_scale
@@ -34,11 +34,10 @@ class StyledLayer:
 
     def render_tile(self, tile: WebTile) -> bytes:
         """Draw a tile as a PNG, reading only the cells that it covers."""
-        field = None
-        if window := self.map.grid.window(tile.bounds):
-            grid = self.map.grid.crop(window)
-            field = Field(grid, self.map.cells(window)[self.layer].reshape(grid.shape))
-        return tile.png(field, self.scale, self.map.layers[self.layer].long_name)
+        meaning = self.map.layers[self.layer].long_name
+        return tile.png(
+            self.map.grid, lambda window: self.map.cells(window)[self.layer], self.scale, meaning
+        )
 
 
 def default_scale(domain: DomainConfig, species: str, layer: ColouredLayer) -> Scale:

@@ -72,7 +72,7 @@ class ExceedanceProbability:
         return {"probability": distribution.exceedance(self.threshold)}
 
     def _with_kriging(self, base: DerivedMap) -> DerivedMap:
-        """Return `base` with cells kriged from the readings that the analysis used."""
+        """Return `base` with cells kriged from the analysis's readings, where it has values."""
         entry = self.stored.entry
         assert isinstance(entry, PublishedAnalysis), "a forecast has no readings"
         with self.stored.service.database.reading() as connection:
@@ -94,9 +94,12 @@ class ExceedanceProbability:
 
         def read(window: Window) -> dict[str, Floats]:
             kriging = _fit_kriging(self.by, entry.species, readings)
-            cells = base.grid.crop(window).cells
-            below = kriging.probability(cells.xyz_km, np.array([self.threshold]))
-            return {"probability": 1 - below[:, 0]}
+            mapped = np.isfinite(self.stored.read(window).value)
+            above = np.full(len(mapped), np.nan)
+            if mapped.any():
+                cells = base.grid.crop(window).cells.xyz_km[mapped]
+                above[mapped] = 1 - kriging.probability(cells, np.array([self.threshold]))[:, 0]
+            return {"probability": above}
 
         # A station's type or position may be corrected after the revision was published.
         return replace(

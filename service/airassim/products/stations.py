@@ -3,10 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import compress
 from typing import Any, Self
+
+import numpy as np
 
 from airassim.core.bounds import Bounds
 from airassim.core.errors import NotFoundError
+from airassim.core.grid import Grid
+from airassim.core.sites import Sites
 from airassim.products.catalogue import MapCollection, StepSpan
 from airassim.runtime.service import Service
 from airassim.store import observations, stations
@@ -105,13 +110,23 @@ def collection_stations(
 
     `period` selects maps, not readings: if it holds no map, no station is listed.
     """
-    bounds = _intersection(collection.grid.bounds, box) if box else collection.grid.bounds
-    species, rows = collection.track.species, []
+    grid, species, rows = collection.grid, collection.track.species, []
+    bounds = _intersection(grid.bounds, box) if box else grid.bounds
+    # The store selects by a box in degrees, which holds more than a projected grid does.
+    fetched, kept = (slice(0, None), window) if grid.crs else (window, slice(None))
     with service.database.reading() as connection:
         span = collection.span(connection)
         if bounds and (not any(period) or collection.entries(connection, period, 1)):
-            rows = stations.listing(connection, bounds=bounds, species=species, window=window)
-    return list(map(StationDetails.from_row, rows)), span
+            rows = stations.listing(connection, bounds=bounds, species=species, window=fetched)
+    return _on_grid(grid, rows)[kept], span
+
+
+def _on_grid(grid: Grid, rows: list[dict[str, Any]]) -> list[StationDetails]:
+    """Leave out the stations that lie within the bounds of a projected grid, but off the grid."""
+    if grid.crs:
+        lon, lat = (np.array([row[name] for row in rows], float) for name in ("lon", "lat"))
+        rows = list(compress(rows, grid.contains(Sites.at(lon, lat))))
+    return list(map(StationDetails.from_row, rows))
 
 
 def _intersection(a: Bounds, b: Bounds) -> Bounds | None:
@@ -126,6 +141,7 @@ def find_collection_station(
     domain, species = collection.track
     with service.database.reading() as connection:
         key, bounds = stations.find_key(connection, station_id), collection.grid.bounds
-        if rows := stations.listing(connection, key=key, bounds=bounds, species=species):
-            return StationDetails.from_row(rows[0])
+        rows = stations.listing(connection, key=key, bounds=bounds, species=species)
+    if found := _on_grid(collection.grid, rows):
+        return found[0]
     raise NotFoundError(f"station {station_id!r} does not measure {species} in domain {domain}")

@@ -16,6 +16,7 @@ from airassim.core.exclusion import Exclusion
 from airassim.core.species import SPECIES
 from airassim.core.steps import DAY
 from airassim.core.track import Track
+from airassim.readers.geography.builtin import PackagedGeography
 from airassim.store import schema, stations
 from airassim.store.database import Claim, Database
 
@@ -110,7 +111,10 @@ class Service:
     def credits(self, domain: str) -> list[str]:
         """Return the credits to the providers of a domain's data, without duplicates."""
         serving = (s for s in self.sources.values() if domain in s.served_domains(self.config))
-        named = [self.config.domain(domain).credit, *(source.credit for source in serving)]
+        settings = self.config.domain(domain)
+        named = [settings.credit, *(source.credit for source in serving)]
+        if settings.geography == "builtin" and domain_method(settings).uses_geography:
+            named += PackagedGeography().credits
         return list(dict.fromkeys(filter(None, named)))
 
     def tracks(self) -> Iterator[tuple[Track, DomainConfig]]:

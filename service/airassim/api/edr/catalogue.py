@@ -11,6 +11,7 @@ from airassim.api.edr.parameters import RequestedCollection
 from airassim.api.edr.replies import link
 from airassim.api.parameters import ServiceDependency
 from airassim.core.estimate import COMMON_LAYERS
+from airassim.core.projection import coordinate_system, unit_metres
 from airassim.core.steps import Step, format_time
 from airassim.products.catalogue import MapCollection, StepSpan, collection_spans, map_collections
 from airassim.writers.maps.covjson import CRS84, parameter
@@ -96,12 +97,15 @@ def _describe(
     if span:
         ends = [format_time(time) for time in span]
         extent["temporal"] = {"interval": [ends], "values": ["/".join(ends)], "trs": _GREGORIAN}
+    cells = f"{domain.resolution:g}°"
+    if crs := domain.crs:
+        cells = f"{domain.resolution * unit_metres(crs):g} m in {coordinate_system(crs).name}"
     mean = {"measurementType": {"method": "mean", "duration": _DURATIONS[domain.step]}}
     return replies.CollectionMetadata(
         id=collection.id,
         title=collection.title,
         description=f"The {product} of {species.long_name} with its error, in cells of "
-        f"{domain.resolution:g}°. Times are UTC and name the start of the averaging period.",
+        f"{cells}. Times are UTC and name the start of the averaging period.",
         keywords=["air quality", species.name, species.standard_name, product],
         links=[link(request, path, "self", JSON, collection.title), *queries.values()],
         extent=extent,

@@ -92,8 +92,17 @@ class _DataQuery:
         self._check_etag(extract.entries)
         if self.for_netcdf:
             return self._as_netcdf(extract, mask)
+        grid, periods = extract.grid, _periods(extract.entries)
         layers = extract.stack(self.layers, mask)
-        coverage = covjson.grid_coverage(extract.grid, _periods(extract.entries), layers)
+        if grid.crs:
+            import shapely
+
+            chosen = overlapped_cells(grid, shapely.box(*box)) if mask is None else mask
+            if not chosen.any():
+                return Response(status_code=_NO_DATA)
+            coverage = covjson.cell_series(grid, chosen, periods, layers)
+        else:
+            coverage = covjson.grid_coverage(grid, periods, layers)
         return self._as_covjson(coverage | self._provenance(extract.entries))
 
     def _series(self, points: Sequence[tuple[float, float]]) -> list[covjson.Json]:

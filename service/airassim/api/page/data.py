@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import JSONResponse
 
@@ -9,6 +10,7 @@ from airassim.api.caching import check_etag
 from airassim.api.domains import list_domains
 from airassim.api.page.outlines import outlines
 from airassim.api.parameters import DomainName, PathTrack, ServiceDependency
+from airassim.core.grid import Grid
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step
 from airassim.products.index import leading_pollutant
@@ -23,14 +25,24 @@ def page_domains(service: ServiceDependency) -> list[dict[str, Any]]:
     """List the domains for the map page.
 
     `leads_index` names the air quality index's most recently analysed pollutant. The time slider
-    offers that pollutant's hours while the page shows the index.
+    offers that pollutant's hours while the page shows the index. `frame` is the edge of a
+    projected grid.
     """
     domains = []
     for domain in list_domains(service).domains:
         lead = leading_pollutant({name: each.latest for name, each in domain.analyses.items()})
         has_index = domain.step == Step.HOURLY and lead is not None
-        domains.append(dict(domain) | {"has_index": has_index, "leads_index": lead})
+        frame = _frame(service.config.domain(domain.name).grid) if domain.crs else None
+        domains.append(dict(domain) | {"has_index": has_index, "leads_index": lead, "frame": frame})
     return domains
+
+
+def _frame(grid: Grid) -> list[list[float]]:
+    """Return the ring around a grid, as longitudes and latitudes."""
+    x, y = (np.linspace(edges[0], edges[-1], 33) for edges in grid.edges)
+    points = np.stack(grid.to_degrees(x, y), axis=-1).round(5)
+    sides = points[0, :-1], points[:-1, -1], points[-1, :0:-1], points[:0:-1, 0]
+    return list(np.concatenate(sides).tolist())
 
 
 @router.get("/{domain}/outlines")

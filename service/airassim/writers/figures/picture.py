@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from airassim.core.estimate import COMMON_LAYERS
 from airassim.core.grid import Grid
+from airassim.core.projection import coordinate_system, unit_name
 from airassim.writers.figures.drawing import render
 from airassim.writers.maps.description import Frame, MapDescription
 
@@ -25,12 +26,22 @@ def render_png(description: MapDescription, grid: Grid, frame: Frame, layer: str
 
 def render_map(grid: Grid, heading: str, paint: Callable[[Axes], None]) -> bytes:
     """Return a PNG of the map that `paint` draws. The heading's first line is the file's title."""
-    stretch, (x, y) = 1 / np.cos(np.radians(grid.y.mean())), grid.edges
+    x, y = grid.edges
+    if grid.crs:
+        stretch, unit = 1.0, unit_name(grid.crs)
+        xlabel = f"easting, {unit}; {coordinate_system(grid.crs).name}"
+        ylabel = f"northing, {unit}"
+    else:
+        stretch = 1 / np.cos(np.radians(grid.y.mean()))
+        xlabel, ylabel = "longitude, °E", "latitude, °N"
     height = np.clip(6 * stretch * np.ptp(y) / np.ptp(x), 2.5, 8) + 1
 
     def draw(figure: Figure) -> None:
-        labels = {"xlabel": "longitude, °E", "ylabel": "latitude, °N", "title": heading}
-        paint(figure.add_subplot(aspect=stretch, **labels))
+        axes = figure.add_subplot(aspect=stretch, xlabel=xlabel, ylabel=ylabel, title=heading)
+        if grid.crs:
+            axes.ticklabel_format(style="plain", useOffset=False)
+            axes.locator_params(axis="x", nbins=5)
+        paint(axes)
 
     return render(draw, (7.5, height), "png", dpi=110, metadata={"Title": heading.split("\n")[0]})
 

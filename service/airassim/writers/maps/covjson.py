@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_json
 
-from airassim.core.arrays import Floats
+from airassim.core.arrays import Booleans, Floats
 from airassim.core.estimate import COMMON_LAYERS
 from airassim.core.grid import Grid
 from airassim.core.species import Species
@@ -59,14 +59,29 @@ def grid_coverage(grid: Grid, periods: Periods, layers: Mapping[str, Floats]) ->
         name: {"values": centres.tolist(), "bounds": edges.round(10).repeat(2)[1:-1].tolist()}
         for name, centres, edges in zip("xy", (grid.x, grid.y), grid.edges, strict=True)
     }
-    return _coverage("Grid", axes, periods, layers)
+    return _coverage("Grid", axes, periods, layers, "y", "x")
+
+
+def cell_series(
+    grid: Grid, chosen: Booleans, periods: Periods, layers: Mapping[str, Floats]
+) -> Json:
+    """Return the chosen cells as series at their centres, from layers of the shape (t, y, x).
+
+    This is for a projected grid, whose rows and columns do not follow the axes of CRS84.
+    """
+    centres = np.stack(grid.to_degrees(grid.x, grid.y), axis=-1)[chosen].round(7).tolist()
+    axes = {"composite": {"dataType": "tuple", "coordinates": ["x", "y"], "values": centres}}
+    series = {name: layer[:, chosen] for name, layer in layers.items()}
+    return _coverage("MultiPointSeries", axes, periods, series, "composite")
 
 
 def collection(series: Sequence[Json]) -> Json:
     return {"type": "CoverageCollection", "domainType": "PointSeries", "coverages": series}
 
 
-def _coverage(kind: str, axes: Json, periods: Periods, layers: Mapping[str, Floats]) -> Json:
+def _coverage(
+    kind: str, axes: Json, periods: Periods, layers: Mapping[str, Floats], *space: str
+) -> Json:
     times = {
         "values": [start for start, _ in periods],
         "bounds": [edge for period in periods for edge in period],
@@ -83,7 +98,7 @@ def _coverage(kind: str, axes: Json, periods: Periods, layers: Mapping[str, Floa
             name: {
                 "type": "NdArray",
                 "dataType": "float",
-                "axisNames": ["t", "y", "x"][: layer.ndim],
+                "axisNames": ["t", *space],
                 "shape": layer.shape,
                 "values": layer,
             }

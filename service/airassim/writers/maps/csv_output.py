@@ -72,16 +72,20 @@ def cell_rows(
     layers: Mapping[str, Floats],
     after: Mapping[str, object],
 ) -> Iterator[bytes]:
-    """Yield CSV with a row for each cell of a grid in degrees, one row of the grid at a time.
+    """Yield CSV with a row for each cell, one row of the grid at a time.
 
-    `before` and `after` are constant columns on either side of the layers.
+    `before` and `after` are constant columns on either side of the layers. A projected grid has
+    the columns `x` and `y` last.
     """
-    yield _encode_rows([("lon", "lat", *before, *layers, *after)])
+    own = ("x", "y") if grid.crs else ()
+    yield _encode_rows([("lon", "lat", *before, *layers, *after, *own)])
     shaped = [layer.reshape(grid.shape) for layer in layers.values()]
-    for row, lat in enumerate(grid.y.tolist()):
-        cells = zip(grid.x.tolist(), *(layer[row].tolist() for layer in shaped), strict=True)
+    for row, y in enumerate(grid.y.tolist()):
+        centres = (each[0] for each in grid.to_degrees(grid.x, grid.y[row : row + 1]))
+        columns = grid.x, *centres, *(layer[row] for layer in shaped)
         yield _encode_rows(
-            (lon, lat, *before.values(), *values, *after.values()) for lon, *values in cells
+            (lon, lat, *before.values(), *values, *after.values(), *(x, y)[: len(own)])
+            for x, lon, lat, *values in zip(*(column.tolist() for column in columns), strict=True)
         )
 
 

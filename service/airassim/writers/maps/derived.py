@@ -22,6 +22,7 @@ from airassim.writers.maps.netcdf import (
     add_coordinates,
     add_layer,
     add_time_variables,
+    coordinate_attributes,
     flag_attributes,
 )
 
@@ -96,7 +97,9 @@ class DerivedMap:
             add_time_variables(file, "time", "time_bounds")
             file["time"][0], file["time_bounds"][0] = start, (start, end)
             for name, layer in self.layers.items():
-                add_layer(file, name, dims, layer.cf_attributes() | {"grid_mapping": "crs"})
+                add_layer(
+                    file, name, dims, layer.cf_attributes() | coordinate_attributes(self.grid)
+                )
                 file[name][0] = cells[name].reshape(self.grid.shape)
 
     def table(self) -> Iterator[bytes]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from warnings import catch_warnings, filterwarnings
 
 import netCDF4
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from airassim.analysis.analyser import AnalysisBasis
 from airassim.core.grid import Grid
 from airassim.core.netcdf_lock import NETCDF_LOCK
+from airassim.core.projection import coordinate_system
 from airassim.core.sites import Sites
 from airassim.core.steps import to_epoch
 from airassim.core.zone_points import ZonePoints
@@ -57,21 +59,23 @@ _TIME_VARIABLES: Variables = {
 
 def _coordinates(grid: Grid) -> tuple[tuple[str, str], Variables]:
     """Return the names of the grid's dimensions, and its coordinate and `crs` variables."""
-    import pyproj
-
-    crs = pyproj.CRS(grid.crs or "EPSG:4326")
-    mapping: Variables = {"crs": ((), np.int32(0), crs.to_cf())}
+    crs = coordinate_system(grid.crs or "EPSG:4326")
+    with catch_warnings():
+        # CF has no name for one angle of the Swiss projection. The attribute `crs_wkt` holds it.
+        filterwarnings("ignore", "angle from rectified to skew grid")
+        mapping: Variables = {"crs": ((), np.int32(0), crs.to_cf())}
     if grid.crs is None:
         return ("lat", "lon"), mapping | {
             "lat": (("lat",), grid.y, _LAT | {"axis": "Y"}),
             "lon": (("lon",), grid.x, _LON | {"axis": "X"}),
         }
     axes = {axis["axis"]: axis for axis in crs.cs_to_cf()}
+    lon, lat = grid.to_degrees(grid.x, grid.y)
     return ("y", "x"), mapping | {
         "y": (("y",), grid.y, axes["Y"]),
         "x": (("x",), grid.x, axes["X"]),
-        "lat": (("y", "x"), grid.cells.lat.reshape(grid.shape), _LAT),
-        "lon": (("y", "x"), grid.cells.lon.reshape(grid.shape), _LON),
+        "lat": (("y", "x"), lat, _LAT),
+        "lon": (("y", "x"), lon, _LON),
     }
 
 
@@ -117,10 +121,10 @@ def add_layer(
     variable.set_var_chunk_cache(size=2**20)
 
 
-def coordinate_attributes(grid: Grid, description: MapDescription) -> dict[str, str]:
+def coordinate_attributes(grid: Grid, description: MapDescription | None = None) -> dict[str, str]:
     """Return the attributes that tie a layer to its coordinates."""
     auxiliary = ["lat", "lon"] if grid.crs else []
-    if description.product == "forecast":
+    if description and description.product == "forecast":
         auxiliary += ["forecast_reference_time", "forecast_period"]
     return {"grid_mapping": "crs"} | ({"coordinates": " ".join(auxiliary)} if auxiliary else {})
 

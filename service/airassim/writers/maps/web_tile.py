@@ -1,14 +1,15 @@
 """XYZ tiles in Web Mercator. Each pixel has the colour of the cell that holds its centre."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from io import BytesIO
 
 import numpy as np
 
 from airassim.core.arrays import Floats, Integers
-from airassim.core.bounds import Bounds
 from airassim.core.errors import NotFoundError
-from airassim.core.grid import Field
+from airassim.core.grid import Grid, Window
+from airassim.core.projection import to_projection
 from airassim.writers.figures.scales import Scale
 
 PIXELS = 256
@@ -30,25 +31,40 @@ class WebTile:
         across, down = (2 * (corner + shares) / 2**self.z - 1 for corner in (self.x, self.y))
         return 180 * across, -np.degrees(np.arctan(np.sinh(np.pi * down)))
 
-    @property
-    def bounds(self) -> Bounds:
-        (west, east), (north, south) = self._degrees(np.array([0.0, 1.0]))
-        return Bounds(west, south, east, north)
+    def _cells(self, grid: Grid) -> tuple[Integers, Integers]:
+        """Return the pixels' rows and columns, which broadcast, and may be off the grid."""
+        x, y = self._degrees((np.arange(PIXELS) + 0.5) / PIXELS)
+        y = y[:, None]
+        if grid.crs:
+            west, south, east, north = grid.bounds.widened(0.01)
+            near = ((west <= x) & (x <= east)) & ((south <= y) & (y <= north))
+            lon, lat = np.broadcast_arrays(x, y)
+            x, y = np.full((2, PIXELS, PIXELS), np.inf)
+            x[near], y[near] = to_projection(grid.crs, lon[near], lat[near])
+        x_edges, y_edges = grid.edges
+        return np.searchsorted(y_edges, y) - 1, np.searchsorted(x_edges, x, side="right") - 1
 
-    def png(self, field: Field | None, scale: Scale, description: str) -> bytes:
-        """Render a field in degrees as the tile's PNG, transparent wherever it has no value."""
+    def png(
+        self, grid: Grid, read: Callable[[Window], Floats], scale: Scale, description: str
+    ) -> bytes:
+        """Render a map as the tile's PNG, transparent wherever it has no value.
+
+        `read` gives the cells of a window, row by row. It is asked only for those in the tile.
+        """
         from PIL import Image, PngImagePlugin
 
         transparent = len(scale.colours)
         pixels = np.full((PIXELS, PIXELS), transparent, np.uint8)
-        if field:
-            classes = np.where(np.isnan(field.values), transparent, scale.classes(field.values))
-            lon, lat = self._degrees((np.arange(PIXELS) + 0.5) / PIXELS)
-            columns: Integers = np.searchsorted(field.grid.edges[0], lon, side="right")
-            rows: Integers = np.searchsorted(field.grid.edges[1], lat)
-            framed = np.full(np.add(classes.shape, 2), transparent, np.uint8)
-            framed[1:-1, 1:-1] = classes
-            pixels = framed.take(columns, axis=1).take(rows, axis=0)
+        rows, columns = self._cells(grid)
+        height, width = grid.shape
+        if (
+            on_grid := ((rows >= 0) & (rows < height)) & ((columns >= 0) & (columns < width))
+        ).any():
+            rows, columns = (np.broadcast_to(i, pixels.shape)[on_grid] for i in (rows, columns))
+            down, across = (slice(int(i.min()), int(i.max()) + 1) for i in (rows, columns))
+            values = read((down, across)).reshape(down.stop - down.start, -1)
+            shown = values[rows - down.start, columns - across.start]
+            pixels[on_grid] = np.where(np.isnan(shown), transparent, scale.classes(shown))
         image = Image.fromarray(pixels)
         image.putpalette(bytes.fromhex("".join(scale.colours).replace("#", "") + "ffffff"))
         (notes := PngImagePlugin.PngInfo()).add_text("Description", description)

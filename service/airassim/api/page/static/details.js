@@ -29,6 +29,10 @@ export async function loadPoint(track, [lon, lat], threshold) {
     track.rows("series", "series", { ...point, ...track.period }),
     hasForecast ? track.rows("forecasts/series", "series", point) : [],
   ])).flat();
+  const place = { title: position(lon, lat), at: () => [lon, lat], current: matchesMap(track, rows) };
+  if (rows.length && rows.every((row) => row.value === null)) {
+    return { ...place, content: () => [html("p", {}, "That place is outside the mapped area.")] };
+  }
   const hasModel = rows.some((row) => row.background !== null);
   const { unit } = track;
 
@@ -54,7 +58,7 @@ export async function loadPoint(track, [lon, lat], threshold) {
     html("p", {},
       csvLink(track, "series", { ...point, ...track.period }, "Series as CSV"),
       hasForecast && csvLink(track, "forecasts/series", point, "Forecast as CSV")));
-  return { title: position(lon, lat), at: () => [lon, lat], content, footer, current: matchesMap(track, rows) };
+  return { ...place, content, footer };
 }
 
 export async function loadStation(track, id) {

@@ -28,8 +28,13 @@ let tasks = 0;
 let notices = [];
 const cachedSkill = cacheLatest();
 
-const containsPoint = ({ bounds: [west, south, east, north] }, [lon, lat]) =>
-  west <= lon && lon <= east && south <= lat && lat <= north;
+/** Return whether a ray from the point to the east crosses the ring an odd number of times. */
+const encloses = (ring, lon, lat) => ring.filter(([x, y], index) => {
+  const [fromX, fromY] = ring.at(index - 1);
+  return (y > lat) !== (fromY > lat) && lon < x + ((fromX - x) * (lat - y)) / (fromY - y);
+}).length % 2 === 1;
+const containsPoint = ({ bounds: [west, south, east, north], frame }, [lon, lat]) =>
+  west <= lon && lon <= east && south <= lat && lat <= north && (!frame || encloses(frame, lon, lat));
 
 const choose = (what, options) => update({ ...NOTHING_CHOSEN, ...what }, { newEntry: true, reveal: true, ...options });
 

@@ -88,8 +88,9 @@ export class AirMap {
     this.#fitView(within && view);
     this.#outlines.clearLayers();
     if (outlines) this.#drawOutlines(outlines);
-    L.rectangle(this.#domain, { pane: "lines", interactive: false, color: INK, weight: 1, opacity: 0.5, fill: false, className: "bounds" })
-      .addTo(this.#outlines);
+    const style = { pane: "lines", interactive: false, color: INK, weight: 1, opacity: 0.5, fill: false, className: "bounds" };
+    const frame = domain.frame?.map(([lon, lat]) => [lat, lon]);
+    (frame ? L.polygon(frame, style) : L.rectangle(this.#domain, style)).addTo(this.#outlines);
   }
 
   #middle() {
