@@ -30,7 +30,7 @@ pytestmark = pytest.mark.parametrize("shared_project", ["sqlite"], indirect=True
 @pytest.fixture(scope="module")
 def client(shared_project):
     daily = f'bounds = {list(BOUNDS)}\nresolution = 1\nspecies = ["SO2"]\nstep = "1d"'
-    more = f"credit = 'Agency'\n[domains.daily]\n{daily}"
+    more = f"credit = 'Agency'\ngeography = 'none'\n[domains.daily]\n{daily}"
     shared_project.configure(more, species=["NO2", "O3"], resolution=0.5)
     feed(shared_project, NETWORK, 2)
     ozone = Network.simulate(8, 1, species="O3")

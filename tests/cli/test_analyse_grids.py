@@ -76,7 +76,7 @@ def test_a_cell_is_the_estimate_at_its_centre_in_both_formats(airassim, tmp_path
 @pytest.mark.parametrize(("crs", "resolution"), [(3035, 20_000), ("EPSG:4258", 0.25), (None, 0.25)])
 def test_an_outline_gives_its_extent_in_whole_cells(triangle, crs, resolution):
     result = analyse(
-        *INPUTS, NETWORK.background(), species="NO2", method="fixed", outline=triangle, crs=crs,
+        *INPUTS, NETWORK.background(), species="NO2", geography="none", outline=triangle, crs=crs,
         resolution=resolution, threshold=25,
     ).isel(time=0)  # fmt: skip
     shape = shapely.transform(TRIANGLE.segmentize(0.01), projector(crs or 4326), interleaved=False)
@@ -85,7 +85,7 @@ def test_an_outline_gives_its_extent_in_whole_cells(triangle, crs, resolution):
         assert result[dim].values / resolution == pytest.approx(
             np.arange(low // 1 + 0.5, high + 0.5)
         )
-    lat, lon = xr.broadcast(result.lat, result.lon)
+    lat, lon = (each.values for each in xr.broadcast(result.lat, result.lon))
     for layer in ("value", "sd", "lower", "upper", "background", "probability"):
         assert np.array_equal(result[layer].notnull(), shapely.contains_xy(TRIANGLE, lon, lat))
     assert "acknowledgement" not in result.attrs

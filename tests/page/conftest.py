@@ -47,6 +47,7 @@ def site(request, tmp_path_factory):
         project = cleanup.enter_context(opened(request, tmp_path_factory.mktemp("site"), "sqlite"))
         project.configure(
             f"start = {format_time(hour(HOURS - ANALYSED))}\ncredit = '{CREDIT}'\n"
+            "geography = 'none'\n"
             f"[domains.daily]\nbounds = {list(BOUNDS)}\nresolution = 0.5\nspecies = ['PM10']\n"
             "step = '1d'\nmethod = 'regime'\nbreaks = {PM10 = [20, 27.5, 35]}\n"
             f"[sources.uba]\nkind = 'uba'\ndomains = ['land']\n[page]\ntitle = '{MARKUP}'",
