@@ -24,7 +24,9 @@ FINE = ",".join(map(str, range(1, 60, 2)))
 
 @pytest.fixture(scope="module")
 def client(shared_project):
-    shared_project.configure("credit = 'A & B'\ngeography = 'none'", species=["NO2", "O3"], resolution=0.08)
+    shared_project.configure(
+        "credit = 'A & B'\ngeography = 'none'", species=["NO2", "O3"], resolution=0.08
+    )
     network = Network.simulate(8, 3)
     network.readings[1, 0] = 5000
     feed(shared_project, network, 2)

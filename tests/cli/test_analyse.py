@@ -97,7 +97,9 @@ def test_a_site_at_a_cells_centre_gets_that_cells_value(airassim, tmp_path, stat
 
 
 def test_the_summary_sets_leave_one_out_beside_the_model(airassim, files, tmp_path):
-    status, printed = airassim("analyse", *options(files), "--geography=none", "--out", tmp_path / "map.nc")
+    status, printed = airassim(
+        "analyse", *options(files), "--geography=none", "--out", tmp_path / "map.nc"
+    )
     assert status == 0
     assert "120 readings at 30 stations" in printed
     assert "rejected:  0 readings" in printed

@@ -34,7 +34,7 @@ def render_map(grid: Grid, heading: str, paint: Callable[[Axes], None]) -> bytes
     else:
         stretch = 1 / np.cos(np.radians(grid.y.mean()))
         xlabel, ylabel = "longitude, °E", "latitude, °N"
-    height = np.clip(6 * stretch * np.ptp(y) / np.ptp(x), 2.5, 8) + 1
+    height = float(np.clip(6 * stretch * np.ptp(y) / np.ptp(x), 2.5, 8)) + 1
 
     def draw(figure: Figure) -> None:
         axes = figure.add_subplot(aspect=stretch, xlabel=xlabel, ylabel=ylabel, title=heading)
