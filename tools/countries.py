@@ -122,7 +122,7 @@ def territories(outline: shapely.MultiPolygon, towns: pd.DataFrame) -> dict[str,
     largest = shapes[size.argmax()]
     main = [
         shape
-        for shape, share in zip(shapes, size / size.sum(), strict=True)
+        for shape, share in zip(shapes, people / max(people.sum(), 1), strict=True)
         if shape is largest
         or (share >= MAIN_SHARE and abs(shape.centroid.x - largest.centroid.x) < 90)
     ]

@@ -14,6 +14,7 @@ from airassim.cli import (
     analyse,
     demo,
     export,
+    init,
     inspection,
     reanalyse,
     report,
@@ -44,7 +45,7 @@ def command_group(invoked: str) -> TyperGroup:
         demo.demo,
         with_request(analyse.analyse, is_invoked=invoked == "analyse"),
         with_request(validate.validate, is_invoked=invoked == "validate"),
-        *(inspection.inspect, service.init, service.migrate, service.ingest),
+        *(inspection.inspect, init.init, service.migrate, service.ingest),
         *(running.pull, running.scheduler, running.worker, running.serve, running.run),
         *(service.status, reanalyse.reanalyse, export.export, report.report),
     ):

@@ -62,18 +62,6 @@ def format_counts(kind: str, counts: "ReceiptCounts") -> str:
     )
 
 
-def init(config: ConfigFile = DEFAULT_CONFIG) -> None:
-    """Write a commented airassim.toml."""
-    from airassim.config import TEMPLATE
-
-    try:
-        with config.open("x", encoding="utf-8") as file:
-            file.write(TEMPLATE)
-    except OSError as error:
-        raise InputError(f"{config}: cannot be written: {error.strerror}") from None
-    say(f"Wrote {config}. Set your domain and sources in it, then `airassim run`.")
-
-
 def migrate(config: ConfigFile = DEFAULT_CONFIG) -> None:
     """Create the database's schema, or upgrade it."""
     from airassim.config import load_config

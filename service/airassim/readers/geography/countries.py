@@ -75,6 +75,12 @@ def find_country(code: str) -> Country:
     )
 
 
+def countries_within(bounds: Bounds) -> list[Country]:
+    """Return the countries that have land in a box."""
+    box = shapely.box(*bounds)
+    return [country for country in countries().values() if country.outline().intersects(box)]
+
+
 def standard_times_within(bounds: Bounds) -> tuple[int, ...]:
     """Return the standard times in a box, in minutes ahead of UTC, first that of most people.
 
