@@ -3,12 +3,14 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial import KDTree
 
 from airassim.core.arrays import Floats
 from airassim.core.grid import Field, Grid
 from airassim.core.sites import EARTH_RADIUS_KM, to_xyz_km
+from airassim.numerics.cell_shapes import mean_spacing, middle_cell
 from airassim.numerics.tiles import even_slices, on_all_cores
 
 KM_PER_DEGREE = float(np.radians(EARTH_RADIUS_KM))
@@ -16,6 +18,8 @@ REACH = 4.0
 """The number of standard deviations at which a Gaussian is cut off."""
 _SITES_AT_ONCE = 20_000
 _MIN_COSINE = 0.05
+_SLIGHT_SHEAR = 0.1
+"""The tangent of the angle up to which a cell that leans is taken as upright."""
 
 
 def smooth(field: Field, km: float) -> Field:
@@ -25,46 +29,68 @@ def smooth(field: Field, km: float) -> Field:
     larger than the field's, and it is coarser where the Gaussian is many cells wide.
     """
     values: Floats = np.nan_to_num(field.values).astype(np.float32)
-    grid, axes = field.grid, [field.grid.y, field.grid.x]
-    for axis, (cell_km, spacing) in enumerate(zip(_cell_km(grid), _spacing(grid), strict=True)):
-        block = max(int(km / cell_km / 2), 1)
-        margin = block * (int(REACH * km / cell_km / block) + 2)
-        before = axes[axis][0] + spacing * ((block - 1) / 2 - margin)
+    grid, axes = field.grid, []
+    height_km, width_km, shear = middle_cell(grid)
+    deviations = km / height_km, km * np.hypot(1 / width_km, shear / height_km)
+    circles_earth = grid.crs is None and np.ptp(grid.edges[0]) > 360 - mean_spacing(grid)[1] / 2
+    for axis, (cell_km, spacing, edges) in enumerate(
+        zip((height_km, width_km), mean_spacing(grid), grid.edges[::-1], strict=True)
+    ):
+        values = _on_even_cells(values, edges, axis)
+        block = max(int(km / cell_km / 4), 1)
+        margin = block * (int(REACH * deviations[axis] / block) + 2)
         padding = [(0, 0), (0, 0)]
         padding[axis] = margin, margin + -values.shape[axis] % block
-        values = np.pad(values, padding)
+        values = np.pad(values, padding, "wrap" if axis and circles_earth else "constant")
         if block > 1:
             starts = np.arange(0, values.shape[axis], block)
             values = np.add.reduceat(values, starts, axis) / block
-        axes[axis] = before + spacing * block * np.arange(values.shape[axis])
+        axes.append(edges[0] + spacing * (block * (np.arange(values.shape[axis]) + 0.5) - margin))
     coarse = Grid(axes[1], axes[0], grid.crs)
     return Field(coarse, convolve(values, coarse, km))
 
 
 def convolve(values: Floats, grid: Grid, km: float) -> Floats:
-    """Return the values on a grid convolved with a Gaussian, repeating those at the edges."""
-    height_km, width_km = _cell_km(grid)
+    """Return the values on an even grid convolved with a Gaussian, repeating those at the edges.
+
+    On a projected grid, all cells are taken to have the shape of the one in the middle.
+    """
+    height_km, width_km, shear = middle_cell(grid)
+    if grid.crs and abs(shear) * width_km > _SLIGHT_SHEAR * height_km:
+        return _convolve_sheared(values, km / height_km, km / width_km, shear)
     result: Floats = gaussian_filter1d(values, km / height_km, axis=0, mode="nearest")
-    widths = np.full(len(grid.y), width_km)
-    if grid.crs is None:
-        widths = _spacing(grid)[1] * KM_PER_DEGREE * _cosine(grid.y)
+    if grid.crs:
+        result = gaussian_filter1d(result, km / width_km, axis=1, mode="nearest")
+        return result
+    widths = mean_spacing(grid)[1] * KM_PER_DEGREE * _cosine(grid.y)
     for row, width in zip(result, widths, strict=True):
         row[:] = gaussian_filter1d(row, km / width, mode="nearest")
     return result
 
 
-def _spacing(grid: Grid) -> tuple[float, float]:
-    """Return the mean distance between rows and between columns, in the grid's own units."""
-    x_edges, y_edges = grid.edges
-    return float(np.diff(y_edges).mean()), float(np.diff(x_edges).mean())
+def _convolve_sheared(values: Floats, rows: float, columns: float, shear: float) -> Floats:
+    """Convolve with a Gaussian that is round on the ground, whose deviation is given in cells."""
+    from scipy.signal import oaconvolve
+
+    up, right = (int(REACH * cells) + 1 for cells in (rows, np.hypot(columns, shear * rows)))
+    i, j = np.ogrid[-up : up + 1, -right : right + 1]
+    kernel = np.exp(-((i / rows) ** 2 + ((j + shear * i) / columns) ** 2) / 2)
+    padded = np.pad(values, [(up, up), (right, right)], "edge")
+    result: Floats = oaconvolve(padded, (kernel / kernel.sum()).astype(values.dtype), "valid")
+    # The Fourier transform's rounding must not make an empty area negative.
+    return result.clip(values.min(), values.max())
 
 
-def _cell_km(grid: Grid) -> tuple[float, float]:
-    """Return the height and the width of a cell in the middle of the grid."""
-    dy, dx = _spacing(grid)
-    x, y = float(np.median(grid.x)), float(np.median(grid.y))
-    width, height = Grid(x + np.array([0, dx]), y + np.array([0, dy]), grid.crs).cells.size_km[0]
-    return float(height), float(width)
+def _on_even_cells(values: Floats, edges: Floats, axis: int) -> Floats:
+    """Return the means over as many cells of one size, if those along the axis differ."""
+    even, step = np.linspace(edges[0], edges[-1], len(edges), retstep=True)
+    if np.abs(edges - even).max() < 0.01 * step:
+        return values
+    amounts = np.moveaxis(values, axis, -1) * np.diff(edges)
+    totals = np.pad(amounts.cumsum(axis=-1), [(0, 0), (1, 0)])
+    means = np.diff(make_interp_spline(edges, totals, k=1, axis=1)(even)) / step
+    result: Floats = np.moveaxis(means, -1, axis).astype(np.float32)
+    return result
 
 
 def _cosine(lat: Floats) -> Floats:

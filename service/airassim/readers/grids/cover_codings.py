@@ -156,13 +156,18 @@ def likely_codings(window: RasterWindow, values: Floats, counts: Floats) -> list
     fitting = [coding for coding in CODINGS if not len(coding.foreign(values))]
     if named := [coding for coding in fitting if re.search(coding.pattern, window.title)]:
         return named
-    graded = _is_graded(values, counts)
-    if graded or window.unit.lower() in ("%", "percent", "per cent"):
-        mostly_unsealed = counts[values < 10].sum() > 0.2 * counts[values <= 100].sum()
-        is_typical = (mostly_unsealed and values[values <= 100].max() > 44) or not graded
-        is_other = re.search(_OTHER_PERCENTAGES, window.title)
-        return [IMPERVIOUSNESS] if IMPERVIOUSNESS in fitting and is_typical and not is_other else []
-    return [coding for coding in fitting if _is_typical(coding, values, window)]
+    may_be_sealing = IMPERVIOUSNESS in fitting and not re.search(_OTHER_PERCENTAGES, window.title)
+    if window.unit.lower() in ("%", "percent", "per cent"):
+        return [IMPERVIOUSNESS] if may_be_sealing else []
+    # Any imperviousness has zeros, and most land is hardly sealed.
+    often_zero = counts[values < 1].sum() > 0.2 * counts[values <= 100].sum()
+    if often_zero and _is_graded(values, counts):
+        reaches_towns = values[values <= 100].max() > len(CORINE.classes)
+        return [IMPERVIOUSNESS] if may_be_sealing and reaches_towns else []
+    typical = [coding for coding in fitting if _is_typical(coding, values, window)]
+    if typical and often_zero and may_be_sealing and not (values[values <= 100] % 5).any():
+        return [*typical, IMPERVIOUSNESS]
+    return typical
 
 
 def _is_typical(coding: CoverCoding, values: Floats, window: RasterWindow) -> bool:

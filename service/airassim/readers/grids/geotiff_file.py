@@ -52,8 +52,10 @@ def open_geotiff(path: Path) -> GridContainer:
         bands: dict[str, xr.Variable] = {}
         for band, name, unit in zip(file.indexes, file.descriptions, file.units, strict=True):
             name = name if name and name not in {*bands, *coordinates} else f"band_{band}"
+            tags = file.tags() | file.tags(band)
+            unit = unit or tags.get("units")
             attributes = {"grid_mapping": "crs"} | ({"units": unit} if unit else {})
-            attributes |= _class_attributes(file.tags() | file.tags(band), name)
+            attributes |= _class_attributes(tags, name)
             bands[name] = lazy_variable(sizes, partial(_read_window, path, band), attributes)
     return GridContainer("GeoTIFF", xr.Dataset(bands, coordinates))
 
