@@ -34,9 +34,8 @@ CORINE = [1, 2, 3, 4, 5, 10, 12, 23, 25, 41]
 
 def stripes(codes, dtype="u1"):
     """Return a raster in which each code has the same share, and borders on distant codes."""
-    return np.tile(
-        np.random.default_rng(0).permutation(np.repeat(codes, -(-120 // len(codes)))), (90, 1)
-    ).astype(dtype)
+    row = np.random.default_rng(0).permutation(np.repeat(codes, -(-120 // len(codes))))
+    return np.tile(row, (90, 1)).astype(dtype)
 
 
 def villages(shape=(120, 120)):
