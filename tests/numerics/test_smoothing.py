@@ -2,7 +2,8 @@ import numpy as np
 import pyproj
 import pytest
 
-from airassim.core.grid import Field, Grid, to_projection
+from airassim.core.grid import Field, Grid
+from airassim.core.projection import to_projection
 from airassim.core.sites import Sites, to_xyz_km
 from airassim.numerics.cell_shapes import cell_areas_km2
 from airassim.numerics.smoothing import gaussian_sums, smooth, via_lattice

@@ -254,6 +254,14 @@ def test_the_census_leaves_the_western_balkans_to_the_built_in_places(test_data)
     assert 4000 < found[1] < 10_000
 
 
+def test_corine_of_flanders_has_its_towns_forests_and_sea(test_data):
+    ghent_forest_sea = Sites.at(np.array([3.725, 4.42, 2.8]), np.array([51.054, 50.77, 51.25]))
+    corine = test_data / "data/flanders/corine_2018_100m.tif"
+    cover = read_land_cover(corine, ghent_forest_sea, [])
+    shares = [layer.at(ghent_forest_sea) for layer in (cover.built, cover.forest, cover.water)]
+    assert np.array(shares) == pytest.approx(np.eye(3))
+
+
 @pytest.mark.parametrize("key", ["population", "land_cover"])
 def test_the_service_fits_anew_once_a_raster_has_changed(project, key):
     values = villages() if key == "population" else stripes(CORINE)

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from airassim.core.arrays import Floats
-from airassim.core.grid import Grid, from_projection
+from airassim.core.grid import Grid
+from airassim.core.projection import from_projection
 from airassim.core.sites import EARTH_RADIUS_KM, to_xyz_km
 
 _PROBES = 65
@@ -23,7 +24,7 @@ def middle_cell(grid: Grid) -> tuple[float, float, float]:
     The shear is the number of columns by which each row lies further along than the one before. It
     is far from zero in Mollweide's and the sinusoidal projection, away from their central meridian.
     """
-    across, along = _sides_km(grid, np.median(grid.x, keepdims=True), np.median(grid.y)[None])
+    across, along = _sides_km(grid, *np.array([[np.median(grid.x)], [np.median(grid.y)]]))
     if not np.isfinite([across, along]).all():
         return mean_spacing(grid)[0] / 1000, mean_spacing(grid)[1] / 1000, 0.0
     width = float(np.linalg.norm(across))

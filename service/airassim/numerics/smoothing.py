@@ -60,8 +60,7 @@ def convolve(values: Floats, grid: Grid, km: float) -> Floats:
         return _convolve_sheared(values, km / height_km, km / width_km, shear)
     result: Floats = gaussian_filter1d(values, km / height_km, axis=0, mode="nearest")
     if grid.crs:
-        result = gaussian_filter1d(result, km / width_km, axis=1, mode="nearest")
-        return result
+        return np.asarray(gaussian_filter1d(result, km / width_km, axis=1, mode="nearest"))
     widths = mean_spacing(grid)[1] * KM_PER_DEGREE * _cosine(grid.y)
     for row, width in zip(result, widths, strict=True):
         row[:] = gaussian_filter1d(row, km / width, mode="nearest")

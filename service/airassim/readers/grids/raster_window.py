@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from airassim.config import MARGIN_DEGREES
-from airassim.core.arrays import Floats, Integers
+from airassim.core.arrays import Booleans, Floats
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError
 from airassim.core.grid import Field, Grid, Window
@@ -45,7 +45,8 @@ class RasterWindow:
 
     @classmethod
     def whole(cls, model: ModelFile, name: str) -> Self:
-        return cls(model, name, *map(range, model.layout(name).grid.shape))
+        rows, columns = map(range, model.layout(name).grid.shape)
+        return cls(model, name, rows, columns)
 
     @classmethod
     def around(
@@ -132,7 +133,7 @@ class RasterWindow:
     def means(
         self,
         convert: Callable[[Floats], Sequence[Floats]],
-        block: int | None = None,
+        block: int = 0,
         *,
         classes: bool = False,
         missing_as_zero: bool = False,
@@ -142,7 +143,7 @@ class RasterWindow:
         The blocks start at the raster's own corner, so they are the same whichever sites are asked
         for. By default they are only as large as the limit on cells demands.
         """
-        if block is None and (block := self.block_for()) > 1:
+        if not block and (block := self.block_for()) > 1:
             self.note(f"is large, so it is averaged over blocks of {block} by {block} cells")
         grid, read = self.layout.grid, self._reader(classes)
         rows, columns = (
@@ -219,14 +220,14 @@ def _block_centres(axis: Floats, span: range, block: int) -> Floats:
 
 
 def _block_means(values: Floats, block: int, missing_as_zero: bool) -> Floats:
-    def sums(cells: Floats | Integers) -> Floats:
-        for axis, size in enumerate(values.shape):
-            cells = np.add.reduceat(cells, np.arange(0, size, block), axis, dtype="f4")
-        return np.asarray(cells)
+    def sums(cells: Floats | Booleans) -> Floats:
+        whole = np.pad(cells, [(0, -size % block) for size in values.shape])
+        strips = whole.reshape(-1, block, whole.shape[1]).sum(axis=1, dtype="f4")
+        return np.asarray(strips.reshape(len(strips), -1, block).sum(axis=2))
 
     valid = np.isfinite(values)
     if block == 1:
         return np.where(valid, values, 0 if missing_as_zero else np.nan)
     with np.errstate(invalid="ignore"):
-        counts = block**2 if missing_as_zero else sums(valid.view("u1"))
+        counts = block**2 if missing_as_zero else sums(valid)
         return sums(np.where(valid, values, 0)) / counts
