@@ -231,5 +231,8 @@ def test_the_built_in_people_fill_in_where_a_raster_does_not_cover_a_zone(tmp_pa
     file = geotiff(tmp_path / "b.tif", np.array([[500, 0], [500, 0]]), 12, 52, 1)
     heath = shapely.box(13.8, 50, 14, 50.2)
     zeros, empty = zones(GRID, file, builtin=one_town(), east=east - heath, heath=heath)
-    assert (zeros.people, zeros.notes[1]) == (pytest.approx(50_000, rel=1e-3), ROUGH_PEOPLE)
+    assert zeros.people == pytest.approx(50_000, rel=1e-3)
     assert (empty.people, empty.notes) == (0, ())
+    (both,) = zones(GRID, file, builtin=one_town(), both=west | east)
+    assert both.people == pytest.approx(51_000, rel=1e-3)
+    assert "has nobody in some of its towns" in both.notes[0]

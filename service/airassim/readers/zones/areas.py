@@ -26,8 +26,10 @@ def read_areas(file: File, choice: ZoneFileConfig, bounds: Bounds, notes: list[s
     return sample_zones({zone.id: zone.geometry for zone in boundaries})
 
 
-def read_areas_within(file: File, choice: ZoneFileConfig, bounds: Bounds) -> ZonePoints:
-    """Sample only the part of each zone that lies within `bounds`, as a domain's figures do."""
-    box = shapely.box(*bounds)
+def read_areas_within(
+    file: File, choice: ZoneFileConfig, bounds: Bounds, outline: bytes | None = None
+) -> ZonePoints:
+    """Sample only the part of each zone within `bounds` and `outline`, as a domain's figures do."""
+    box = shapely.box(*bounds) & shapely.from_wkb(outline) if outline else shapely.box(*bounds)
     parts = {o.id: polygons_only(o.geometry & box) for o in read_boundaries(file, choice, bounds)}
     return sample_zones({name: part for name, part in parts.items() if part.area})

@@ -13,9 +13,10 @@ from airassim.assessment.zones.grid_shapes import footprint
 from airassim.assessment.zones.pieces import Shapes, area_km2, cut_into_cells, polygons_only
 from airassim.assessment.zones.place_counts import count_place_people
 from airassim.assessment.zones.zone import ROUGH_PEOPLE, Zone
-from airassim.core.arrays import Floats
+from airassim.core.arrays import Booleans, Floats
 from airassim.core.errors import InputError
 from airassim.core.grid import Grid
+from airassim.core.sites import Sites
 from airassim.readers.grids.cf_grid import GridSource
 from airassim.readers.names import list_names
 from airassim.readers.zones.boundaries import ZoneBoundary
@@ -30,8 +31,8 @@ Borders are drawn roughly, and rasters often leave water without a value.
 _ROUNDING = 1e-6
 _STAND_IN_REACH = 2.0
 """How far from a cell outside the outline its stand-in may be, in diagonals of a cell."""
-_SURELY_INHABITED = 10_000
-"""The built-in people above which a raster's zeros in a whole zone mean "not covered"."""
+_BLOCK_DEGREES, _SURELY_INHABITED = 0.1, 3000
+"""A block with so many built-in people and none in a raster is not covered by the raster."""
 
 
 def build_zones(
@@ -72,7 +73,7 @@ def build_zones(
     ]
     if not zones or (population is None and builtin is None):
         return zones
-    return _with_people(zones, np.concatenate(shapes), population, builtin, notes)
+    return _with_people(zones, grid, np.concatenate(shapes), population, builtin, notes)
 
 
 def _cut(boundary: ZoneBoundary, outline: shapely.Geometry) -> ZoneBoundary:
@@ -113,6 +114,7 @@ def _coverage_notes(zone: Zone, zones: Sequence[Zone], tree: shapely.STRtree) ->
 
 def _with_people(
     zones: Sequence[Zone],
+    grid: Grid,
     shapes: Shapes,
     population: GridSource | None,
     builtin: BuiltinGeography | None,
@@ -133,17 +135,18 @@ def _with_people(
         ]
     parts = np.split(np.array(count_people(population, shapes, km2, notes)), starts, axis=1)
     return [
-        _with_population(zone, PopulationCounts(*part), people)
+        _with_population(zone, grid, PopulationCounts(*part), people)
         for zone, part, people in zip(zones, parts, rough, strict=True)
     ]
 
 
-def _with_population(zone: Zone, counts: PopulationCounts, rough: Floats | None) -> Zone:
+def _with_population(
+    zone: Zone, grid: Grid, counts: PopulationCounts, rough: Floats | None
+) -> Zone:
     """Add a raster's people to a zone, and the `rough` ones where the raster does not cover it."""
     inside, known = (float(np.average(share, weights=zone.cell_km2)) for share in counts[1:])
-    empty = rough is not None and counts.people.sum() < 1 and rough.sum() > _SURELY_INHABITED
-    if known < _ROUNDING or empty:
-        lack = f"The population raster has {'no value' if known < _ROUNDING else 'nobody'} in it."
+    if known < _ROUNDING:
+        lack = "The population raster has no value in it."
         instead = () if rough is None else (ROUGH_PEOPLE,)
         return replace(zone, cell_people=rough, notes=(*zone.notes, lack, *instead))
     people, notes = counts.people, list(zone.notes)
@@ -153,12 +156,29 @@ def _with_population(zone: Zone, counts: PopulationCounts, rough: Floats | None)
             people = people + (added := rough * (1 - counts.share_in_extent))
             effect = f"so {added.sum():,.0f} of its people are a rough figure from GeoNames' places"
         notes.append(f"The population raster covers only {_percent(inside)} of it, {effect}.")
-    if inside - known > _NOTED_GAPS:
+    gaps = counts.share_in_extent - counts.share_with_values
+    if rough is not None:
+        within = rough * counts.share_in_extent
+        if (missed := _in_missed_towns(grid.cells[zone.cells], counts.people, within)).any():
+            people, gaps = people + within * missed, gaps * ~missed
+            notes.append(
+                "The population raster has nobody in some of its towns, so "
+                f"{within[missed].sum():,.0f} people there are a rough figure from GeoNames."
+            )
+    if (share := float(np.average(gaps, weights=zone.cell_km2))) > _NOTED_GAPS:
         notes.append(
-            f"The population raster has no value in {_percent(inside - known)} of it, "
+            f"The population raster has no value in {_percent(share)} of it, "
             "which counts as uninhabited."
         )
     return replace(zone, cell_people=people, notes=tuple(notes))
+
+
+def _in_missed_towns(cells: Sites, people: Floats, rough: Floats) -> Booleans:
+    """Return the pieces in blocks where a raster's zeros or gaps must mean "not covered"."""
+    corners = np.floor(np.column_stack([cells.lon, cells.lat]) / _BLOCK_DEGREES)
+    block = np.unique(corners, axis=0, return_inverse=True)[1]
+    missed = (np.bincount(block, people) < 1) & (np.bincount(block, rough) > _SURELY_INHABITED)
+    return np.asarray(missed[block])
 
 
 def _percent(share: float) -> str:
