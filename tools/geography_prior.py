@@ -31,8 +31,8 @@ RIDGE = 6.0
 
 TEMPLATE = '''"""The priors of the geography. `tools/geography_prior.py` writes this file.
 
-They were learnt from the EEA's annual means of 2019 at Europe's background stations, and their
-daily cycles from the hours of 1 March 2024. PM2.5 has PM10's pattern. NO and CO have that of NO2,
+They were learnt from the EEA's annual means of 2019 at Europe's background stations, and
+ozone's rise at night from the hours of 1 March 2024. PM2.5 has PM10's pattern. NO and CO have that of NO2,
 made stronger and weaker by judgement. The temperature has the standard lapse rate.
 """
 
@@ -105,17 +105,15 @@ def fit_slopes(rows, species, centres):
     return slopes, shape(terms, slopes, species).std()
 
 
-def fit_daily_cycle(rows, species, slopes, centres):
-    """The first harmonic of the pattern's slope in each hour, over its mean."""
+def fit_night_slope(rows, slopes, centres):
+    """Ozone's slope on its pattern in each hour, regressed on the depletion of that hour."""
     rows = rows.pivot_table("value", ["lon", "lat"], "time").dropna()
     sites = sites_of(rows.reset_index())
-    pattern, white = shape(terms_at(sites) - centres, slopes, species), whitener(sites)
-    x = white(pattern)
-    found = [x @ white(analysed(rows[t].to_frame("value"), species)) / (x @ x) for t in rows]
-    angles = (pd.to_datetime(rows.columns).hour + 0.5 + sites.lon.mean() / 15) * np.pi / 12
-    design = np.column_stack([np.ones(len(angles)), np.cos(angles), np.sin(angles)])
-    mean, *cycle = np.linalg.lstsq(design, found)[0]
-    return np.array(cycle) / mean
+    white = whitener(sites)
+    x = white((terms_at(sites) - centres) @ slopes)
+    found = x @ white(rows.to_numpy()) / (x @ x)
+    rise, at_peak = np.polyfit(rows.mean().max() - rows.mean(), found, 1)
+    return short([at_peak, rise])
 
 
 def fit_urbanity(rows):
@@ -140,9 +138,9 @@ def learn(folder):
     found = {}
     for name in ("NO2", "O3", "PM10", "SO2"):
         slopes, spread = fit_slopes(year[year.species == name], SPECIES[name], centres)
-        hours = day[day.species == name]
-        cycle = fit_daily_cycle(hours, SPECIES[name], slopes, centres) if len(hours) else (0, 0)
-        found[name] = dict(zip(TERMS, short(slopes), strict=True)), *short([spread]), short(cycle)
+        found[name] = dict(zip(TERMS, short(slopes), strict=True)), *short([spread])
+        if name == "O3":
+            found[name] += (fit_night_slope(day[day.species == name], slopes, centres),)
     constants = "".join(f"_{name} = PatternPrior{values}\n" for name, values in found.items())
     entries = {name: f"_{name}" for name in found} | {"PM2.5": "_PM10"}
     entries |= {"NO": "_NO2.scaled(1.3)", "CO": "_NO2.scaled(0.3)"}

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from airassim.core.arrays import Floats
 
 
@@ -18,16 +16,15 @@ class PatternPrior:
     slopes: dict[str, float]
     spread: float
     """The standard deviation of the pattern among the stations that it was learnt from."""
-    daily_cycle: tuple[float, float] = (0.0, 0.0)
-    """The factors of cos and sin of the local solar time, in the pattern's strength."""
+    night_slope: tuple[float, float] = (1.0, 0.0)
+    """The strength of an added pattern at the day's peak, and its rise with the depletion."""
 
     def scaled(self, factor: float) -> "PatternPrior":
         """Return the same pattern with stronger or weaker contrasts."""
         slopes = {name: factor * slope for name, slope in self.slopes.items()}
-        return PatternPrior(slopes, factor * self.spread, self.daily_cycle)
+        return PatternPrior(slopes, factor * self.spread, self.night_slope)
 
-    def strength(self, solar_hours: Floats) -> Floats:
-        """Return the pattern's strength at these local solar times, with a daily mean of 1."""
-        angle, (of_cos, of_sin) = solar_hours * np.pi / 12, self.daily_cycle
-        result: Floats = 1 + of_cos * np.cos(angle) + of_sin * np.sin(angle)
-        return result
+    def slope(self, depletion: Floats) -> Floats:
+        """Return the pattern's strength when the network's mean is this far below its peak."""
+        at_peak, rise = self.night_slope
+        return at_peak + rise * depletion

@@ -1,7 +1,7 @@
 """The priors of the geography. `tools/geography_prior.py` writes this file.
 
-They were learnt from the EEA's annual means of 2019 at Europe's background stations, and their
-daily cycles from the hours of 1 March 2024. PM2.5 has PM10's pattern. NO and CO have that of NO2,
+They were learnt from the EEA's annual means of 2019 at Europe's background stations, and
+ozone's rise at night from the hours of 1 March 2024. PM2.5 has PM10's pattern. NO and CO have that of NO2,
 made stronger and weaker by judgement. The temperature has the standard lapse rate.
 """
 
@@ -40,7 +40,6 @@ _NO2 = PatternPrior(
         "water": -0.0433,
     },
     0.224,
-    (0.0486, -0.0346),
 )
 _O3 = PatternPrior(
     {
@@ -57,7 +56,7 @@ _O3 = PatternPrior(
         "water": 13.2,
     },
     7.97,
-    (0.23, 0.352),
+    (0.344, 0.0464),
 )
 _PM10 = PatternPrior(
     {
@@ -74,7 +73,6 @@ _PM10 = PatternPrior(
         "water": -0.0415,
     },
     0.077,
-    (0.0299, -0.0328),
 )
 _SO2 = PatternPrior(
     {
@@ -91,7 +89,6 @@ _SO2 = PatternPrior(
         "water": -0.0748,
     },
     0.0724,
-    (0.0, 0.0),
 )
 PATTERNS = {
     "NO2": _NO2,

@@ -19,7 +19,7 @@ from airassim.numerics.interpolation import Normal
 if TYPE_CHECKING:
     from airassim.analysis.landscape import Landscape
 
-_TERM_UNIT, _PATTERN_UNIT = 2.5, 0.8
+_TERM_UNIT, _PATTERN_UNIT = 7.0, 0.8
 """The slope units, in standard deviations among stations. The pattern carries most of the prior."""
 _PATTERN_VALUES = ResultCache[Normal](max_size=128 * 2**20, max_count=16)
 

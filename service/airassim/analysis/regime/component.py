@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from airassim.analysis.predictors.background import with_gaps_filled
+from airassim.analysis.regime.estimate import ComponentEstimate
 from airassim.analysis.regime.fit import RegimeComponent
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.numerics import missing
@@ -32,17 +33,6 @@ class ComponentInputs:
 
     def __getitem__(self, chosen: Integers | Booleans) -> "ComponentInputs":
         return ComponentInputs(self.features[chosen], self.background[chosen], self.support[chosen])
-
-
-@dataclass(frozen=True)
-class ComponentEstimate:
-    """One component's contribution to the field, and to a monitor's noise about the field."""
-
-    field: Normal
-    noise: Floats
-
-    def __add__(self, other: "ComponentEstimate") -> "ComponentEstimate":
-        return ComponentEstimate(self.field + other.field, self.noise + other.noise)
 
 
 class SolvedComponent:

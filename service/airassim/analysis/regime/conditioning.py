@@ -6,9 +6,10 @@ import numpy as np
 
 from airassim.analysis.method import Snapshot, StepAnalysis
 from airassim.analysis.regime.climate import background_climate, day_slots
-from airassim.analysis.regime.component import ComponentEstimate, ComponentInputs, SolvedComponent
+from airassim.analysis.regime.component import ComponentInputs, SolvedComponent
+from airassim.analysis.regime.estimate import ComponentEstimate
 from airassim.analysis.regime.fit import RegimeComponent, RegimeFit
-from airassim.analysis.regime.land_prior import prior_field
+from airassim.analysis.regime.land_prior import LandPrior
 from airassim.analysis.regime.sensors import StepSensors
 from airassim.analysis.transform import Transform
 from airassim.core.arrays import Floats, Integers
@@ -54,7 +55,7 @@ class RegimeAnalysis(StepAnalysis):
         if sensors:
             readings[self._reporting] = sensors.readings
             noise[self._reporting] += sensors.extra_noise
-        readings -= self._land_prior(self._network).field.mean
+        readings = self._land_prior(self._network).remove(readings)
         self._climate = None
         if fit.climate:
             climates = np.r_[fit.climates[:, self._slot], np.full(newcomers, np.nan)]
@@ -84,9 +85,8 @@ class RegimeAnalysis(StepAnalysis):
             self.parameters["sensors"] = sensors.parameters()
             self.remarks = sensors.remarks(component.covariance.sensors)
 
-    def _land_prior(self, sites: Sites) -> ComponentEstimate:
-        slope = self._fit.pattern_slopes[self._slot] if self._fit.pattern_slopes else 0.0
-        return ComponentEstimate(prior_field(self._features_at, slope, sites), np.zeros(len(sites)))
+    def _land_prior(self, sites: Sites) -> LandPrior:
+        return LandPrior.at(self._features_at.pattern, self._fit.pattern, sites, self._slot)
 
     def _with_current_offset(
         self, component: RegimeComponent, background: Floats
@@ -113,11 +113,13 @@ class RegimeAnalysis(StepAnalysis):
         if now.background is None:
             nothing = ComponentInputs(features, np.zeros(len(sites)), np.ones(len(sites)))
             return nothing, nothing
-        present = self._scale.forward(now.background.at(sites, now.time))
+        remove = self._land_prior(sites).remove_from_background
+        present = remove(self._scale.forward(now.background.at(sites, now.time)))
         support, usual = now.background.support(sites, now.time), np.zeros_like(present)
         if fit.climate:
-            usual = background_climate(
-                now.background, sites, fit.climate_times, self._slot, now.step, self._scale
+            times = fit.climate_times
+            usual = remove(
+                background_climate(now.background, sites, times, self._slot, now.step, self._scale)
             )
         return ComponentInputs(features, usual, support), ComponentInputs(
             features, present - usual, support
@@ -125,26 +127,26 @@ class RegimeAnalysis(StepAnalysis):
 
     def estimate(self, sites: Sites) -> Estimate:
         climate_inputs, step_inputs = self._inputs(sites)
-        total = self._step.at(step_inputs) + self._land_prior(sites)
+        total = self._step.at(step_inputs)
         if self._climate:
             total += self._climate.at(climate_inputs)
         return self._back_transform(total, sites)
 
     def _back_transform(self, total: ComponentEstimate, sites: Sites) -> Estimate:
+        total = self._land_prior(sites).restore(total)
         total = self._sensors.as_sensor_reading(total, sites) if self._sensors else total
         return self._scale.back(total.field, total.noise, self._now.raw_background(sites))
 
     def leave_one_out(self) -> Estimate:
-        total = self._step.leave_one_out() + self._land_prior(self._network)
+        total = self._step.leave_one_out()
         if self._climate:
             climate = self._climate.leave_one_out()
             total += climate
             shift = self._newcomer_correction(self._climate, self._climates - climate.field.mean)
             total += ComponentEstimate(Normal(shift, np.zeros_like(shift)), np.zeros_like(shift))
         chosen = self._reporting
-        return self._back_transform(
-            ComponentEstimate(total.field[chosen], total.noise[chosen]), self._now.stations
-        )
+        total = ComponentEstimate(total.field[chosen], total.noise[chosen])
+        return self._back_transform(total, self._now.stations)
 
     def _newcomer_correction(self, climate: SolvedComponent, residuals: Floats) -> Floats:
         """Return the correction to each leave-one-out estimate for its effect through newcomers.

@@ -10,6 +10,7 @@ from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Fit
 from airassim.analysis.predictors.design import Scaling
 from airassim.analysis.regime.features import FeatureSource
+from airassim.analysis.regime.land_prior import PatternStrength
 from airassim.analysis.sensors.calibration import SensorCalibration
 from airassim.core.arrays import Floats
 from airassim.core.sites import Sites
@@ -73,11 +74,8 @@ class RegimeFit(Fit):
     """The low-cost sensors' calibration, if any. Their climates are of the corrected readings."""
     predictors: dict[str, Scaling] = Field(default_factory=dict)
     """The predictors by name, in the order of the covariances' `predictor_variances`."""
-    pattern_slopes: list[float] = Field(default_factory=list)
-    """The prior slope on the land pattern at each step of the day, if there is a geography.
-
-    The stations' climates and both components describe what this slope leaves.
-    """
+    pattern: PatternStrength | None = None
+    """The strength of the land pattern. The climates and the components model what it leaves."""
 
     def feature_source(
         self, landscape: Landscape, species: Species, network: Sites | None = None

@@ -1,61 +1,118 @@
-"""The part of the first guess that the geography gives, before any station is consulted.
+"""Taking a species' usual pattern over the land out of the readings, and putting it back.
 
-It is the species' usual pattern, times a slope for each step of the day. The covariance lets the
-stations correct both that slope and the weight of each term.
+Method `regime` analyses what the pattern leaves. Its covariance lets the stations correct both the
+pattern's strength and the weight of each of its terms.
+
+For a skewed species the pattern is a factor, so its contrasts grow with the level: towns stand out
+at rush hour and in an episode. For any other species it is added, with a slope for each step of the
+day. Ozone's slope grows as the network's mean falls at night, since the ridges keep their ozone.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from airassim.analysis.regime.features import FeatureSource
-from airassim.core.arrays import Floats
-from airassim.core.record import Record
+from airassim.analysis.predictors.land import LandPattern
+from airassim.analysis.regime.climate import mean_by_slot
+from airassim.analysis.regime.estimate import ComponentEstimate
+from airassim.core.arrays import Floats, Integers
 from airassim.core.sites import Sites
+from airassim.core.species import SPECIES
 from airassim.core.steps import Step
 from airassim.numerics import missing
 from airassim.numerics.interpolation import Normal
 
-_BACKGROUND_SLOPE = 0.7
-"""The usual slope on the background, which brings some of the pattern with it."""
+_PRIOR_STRENGTH = 0.7
+"""The share of Europe's mean pattern that is assumed of a region before its stations are seen.
+
+Regions differ, and a contrast that is wrong costs more than one that is too weak.
+"""
 
 
-def prior_slopes(
-    source: FeatureSource, history: Record, readings: Floats, background: Floats
-) -> list[float]:
-    """Return the pattern's usual slope at each step of the day, or none without a pattern.
+@dataclass(frozen=True)
+class PatternStrength:
+    """How a fit applies the land pattern. The fields' names are a stored format."""
 
-    `readings` and `background` are (steps, stations) on the analysed scale.
-    """
-    stations, pattern = source.design.network, source.pattern
-    if pattern is None or not np.isfinite(readings).any():
-        return []
-    levels = missing.mean(readings, axis=0)
-    used = np.isfinite(levels) & ~stations.near_source
-    used = used if used.any() else np.isfinite(levels)
-    shape = pattern.at(stations, stations).mean[used]
-    slope = float(levels[used].mean() / shape.mean()) if history.species.skewed else 1.0
-    slope -= _BACKGROUND_SLOPE * _slope_in_background(
-        shape, background[:, used], slope, pattern.prior.spread
-    )
-    if history.step is Step.DAILY:
-        return [round(slope, 6)]
-    east = np.angle(np.exp(1j * np.radians(stations.lon)).mean(), deg=True)
-    hours = np.arange(24) + 0.5 + east / 15
-    result: list[float] = (slope * pattern.prior.strength(hours)).round(6).tolist()
-    return result
+    centre: float
+    """The pattern's mean at the network, where it then changes nothing."""
+    slopes: list[float]
+    """The pattern's slope at each step of the day, or for a factor its exponent."""
+    in_background: float
+    """The share of the pattern that the background has already, from 0 to 1."""
 
 
-def _slope_in_background(shape: Floats, background: Floats, most: float, spread: float) -> float:
-    """Return how much of the pattern the background has already, as a slope from 0 to `most`."""
-    modelled = missing.mean(background, axis=0)
+@dataclass(frozen=True)
+class LandPrior:
+    """The pattern at some sites and steps: reading = factor · rest + offset."""
+
+    factor: Floats
+    offset: Floats
+    variance: Floats
+    """The variance of the factor or of the offset, from an unknown altitude."""
+    in_background: float
+    is_factor: bool
+
+    @classmethod
+    def at(
+        cls,
+        pattern: LandPattern | None,
+        strength: PatternStrength | None,
+        sites: Sites,
+        slots: Integers | int,
+    ) -> "LandPrior":
+        """Return the prior for one step of the day, or as (steps, sites) for several."""
+        ones, zeros = np.ones(len(sites)), np.zeros(len(sites))
+        if pattern is None or strength is None:
+            return cls(ones, zeros, zeros, 0.0, is_factor=False)
+        shape, centre, share = pattern.at(sites, sites), strength.centre, strength.in_background
+        slope = np.array(strength.slopes)[slots, None]
+        if SPECIES[pattern.species].skewed:
+            factor = (shape.mean / centre) ** slope
+            variance = shape.variance * (slope * factor / shape.mean) ** 2
+            return cls(factor, zeros, variance, share, is_factor=True)
+        offset = slope * (shape.mean - centre)
+        return cls(ones, offset, slope**2 * shape.variance, share, is_factor=False)
+
+    def remove(self, readings: Floats) -> Floats:
+        return (readings - self.offset) / self.factor
+
+    def remove_from_background(self, background: Floats) -> Floats:
+        """Take out the share of the pattern that the model has, so that it is not counted twice."""
+        return (background - self.in_background * self.offset) / self.factor**self.in_background
+
+    def restore(self, rest: ComponentEstimate) -> ComponentEstimate:
+        mean, squared = rest.field.mean, self.factor**2
+        unknown = self.variance * mean**2 if self.is_factor else self.variance
+        field = Normal(self.factor * mean + self.offset, squared * rest.field.variance + unknown)
+        return ComponentEstimate(field, squared * rest.noise)
+
+
+def fit_strength(
+    pattern: LandPattern,
+    stations: Sites,
+    readings: Floats,
+    background: Floats,
+    slots: Integers,
+    step: Step,
+) -> PatternStrength:
+    """Adapt the pattern to a network. The arrays are (steps, stations) on the analysed scale."""
+    shape, modelled = pattern.at(stations, stations).mean, missing.mean(background, axis=0)
+    centre, slopes = float(shape.mean()), np.ones(step.per_day)
+    if SPECIES[pattern.species].concentration:
+        slopes *= _PRIOR_STRENGTH
+    if SPECIES[pattern.species].skewed:
+        shape, modelled = np.log(shape), np.log(np.where(modelled > 0, modelled, np.nan))
+    elif len(set(slots)) == step.per_day > 1:
+        ambient = readings if stations.near_source.all() else readings[:, ~stations.near_source]
+        cycle = mean_by_slot(missing.mean(ambient, axis=1)[:, None], slots, step)[:, 0]
+        slopes *= np.nan_to_num(pattern.prior.slope(cycle.max() - cycle), nan=1)
+    share = _share_of(slopes.mean() * shape, modelled, slopes.mean() * pattern.prior.spread)
+    return PatternStrength(centre, slopes.round(4).tolist(), share)
+
+
+def _share_of(shape: Floats, modelled: Floats, spread: float) -> float:
+    """Return the background's slope on the pattern, from 0 to 1, shrunk for few stations."""
     if (known := np.isfinite(modelled)).sum() < 2:
         return 0.0
     x, y = (values[known] - values[known].mean() for values in (shape, modelled))
-    return float(np.clip(x @ y / (x @ x + spread**2), 0, most))
-
-
-def prior_field(source: FeatureSource, slope: float, sites: Sites) -> Normal:
-    """Return the pattern times its slope, about the network's mean, with its variance."""
-    if (pattern := source.pattern) is None or not slope:
-        return Normal(*np.zeros((2, len(sites))))
-    shape, centre = pattern.at(sites, source.design.network), source.scalings[pattern.name].centre
-    return Normal(slope * (shape.mean - centre), slope**2 * shape.variance)
+    return float(np.clip(x @ y / (x @ x + spread**2), 0, 1))

@@ -13,7 +13,7 @@ from airassim.analysis.regime import network_mean
 from airassim.analysis.regime.climate import day_slots, mean_by_slot, station_climates
 from airassim.analysis.regime.features import FeatureSource
 from airassim.analysis.regime.fit import RegimeComponent, RegimeFit, learnt_stations
-from airassim.analysis.regime.land_prior import prior_field, prior_slopes
+from airassim.analysis.regime.land_prior import LandPrior, fit_strength
 from airassim.analysis.sensors.calibration import SensorCalibration
 from airassim.analysis.sensors.learning import calibrate
 from airassim.analysis.transform import Transform
@@ -21,6 +21,7 @@ from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.core.record import Record
 from airassim.core.steps import Step, from_epoch, to_epoch
 from airassim.numerics import missing
+from airassim.numerics.declustering import effective_count
 from airassim.numerics.interpolation import Solution
 from airassim.numerics.outliers import huber_extra_noise, limits_from_trusted
 from airassim.numerics.regime_covariance import RegimeCovariance, typical_covariance
@@ -39,6 +40,8 @@ _BLOCKS_OF_A_DAY = 4
 _BLOCK_WIDTH = 0.4
 """The width of a block's prior about the whole day's parameters, as a share of the usual width."""
 _PRIOR_SLOPE = 0.7
+_LEFT_OF_URBANITY, _LEFT_OF_ALTITUDE = 0.5, 0.3
+"""The shares of these two slopes' prior variances that remain once the land pattern is out."""
 
 # Steps are not independent, so a climate and a step each count as this many independent samples.
 _SAMPLES_IN_A_CLIMATE = {Step.HOURLY: 1.5, Step.DAILY: 1.0}
@@ -71,12 +74,21 @@ def learn_with_residuals(
     shared = (
         calibration and calibration.shared_variance
     ) or usual * stations.reference_background.any()
-    if pattern_slopes := prior_slopes(source, history, _only(standard, y), x):
-        y = y - np.outer(np.array(pattern_slopes)[slots], prior_field(source, 1.0, stations).mean)
+    strength = None
+    if source.pattern and y.size:
+        strength = fit_strength(source.pattern, stations, _only(standard, y), x, slots, step)
+        prior = LandPrior.at(source.pattern, strength, stations, slots)
+        y, x = prior.remove(y), prior.remove_from_background(x)
 
     def fit_component(samples: FitSamples) -> RegimeComponent:
         return _fit_component(
-            samples, usual, scale.min_noise, background is not None, standard, float(shared)
+            samples,
+            usual,
+            scale.min_noise,
+            background is not None,
+            standard,
+            float(shared),
+            bool(strength),
         )
 
     climates = station_climates(y, slots, step)
@@ -126,7 +138,7 @@ def learn_with_residuals(
         cycle=[] if climate else network_mean.daily_cycle(ambient, slots, step).tolist(),
         calibration=calibration,
         predictors=source.scalings,
-        pattern_slopes=pattern_slopes,
+        pattern=strength,
     )
     pinned = network_mean.for_unobserved_steps(whole_day, ambient, 0.0)
     residuals = np.full_like(history.values, np.nan)
@@ -153,13 +165,18 @@ def _only(chosen: Booleans, values: Floats) -> Floats:
     return values if chosen.all() else np.where(chosen, values, np.nan)
 
 
-def _scatter(residuals: Floats, usual: float) -> float:
-    """Return the variance across the network, shrunk towards `usual` if stations are few."""
+def _scatter(residuals: Floats, xyz_km: Floats, usual: float) -> float:
+    """Return the variance across the network, shrunk towards `usual` if it samples few places."""
     present = np.isfinite(residuals)
     scatter = np.nansum((residuals - missing.mean(residuals, axis=1)[:, None]) ** 2)
     freedom = present.sum() - present.any(axis=1).sum()
-    prior_weight = 1 / (1 + (present.sum(axis=1).max() - 1) ** 2)
+    prior_weight = 1 / (1 + (_places_sampled(present, xyz_km) - 1) ** 2)
     return float((1 - prior_weight) * scatter / max(freedom, 1) + prior_weight * usual)
+
+
+def _places_sampled(present: Booleans, xyz_km: Floats) -> float:
+    """Return the number of distinct places among the stations of the fullest sample."""
+    return effective_count(xyz_km[present[present.sum(axis=1).argmax()]])
 
 
 def _samples(
@@ -179,6 +196,7 @@ def _fit_component(
     has_background: bool,
     standard: Booleans,
     shared: float,
+    has_pattern: bool,
 ) -> RegimeComponent:
     """Fit one component's offset, slope and covariance.
 
@@ -192,15 +210,22 @@ def _fit_component(
         covariance = typical_covariance(usual, usual, least_noise, 0, predictors)
         return RegimeComponent(0.0, float(has_background), 0.0, covariance, 0)
 
-    # A lone station cannot separate slope from offset, so the prior slope is then 1.
-    compared = present.sum(axis=1).max() - 1
+    # One place cannot separate slope from offset, so the prior slope is then 1.
+    xyz_km = samples.stations.xyz_km
+    compared = _places_sampled(present, xyz_km) >= 1.5
     slope = (_PRIOR_SLOPE if compared else 1.0) * has_background
-    spread = _scatter(y - slope * x, usual) + least_noise
+    spread = _scatter(y - slope * x, xyz_km, usual) + least_noise
     altitude = float(samples.stations.altitude.mean.mean())
     prior = typical_covariance(spread, spread, least_noise, altitude, predictors)
+    if has_pattern:
+        prior = replace(
+            prior,
+            urbanity_variance=_LEFT_OF_URBANITY * prior.urbanity_variance,
+            altitude_variance=_LEFT_OF_ALTITUDE * prior.altitude_variance,
+        )
     sensed, swings = samples.readings[:, samples.stations.low_cost], 0.0
     if np.isfinite(sensed).any():
-        noise = _scatter(sensed, usual) + least_noise
+        noise = _scatter(sensed, xyz_km[samples.stations.low_cost], usual) + least_noise
         prior = replace(prior, sensors=SensorErrors(noise, shared / 2, shared / 2))
         # A reference station that has just joined has too short a record to show the mean's
         # variance.

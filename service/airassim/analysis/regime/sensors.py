@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from airassim.analysis.method import Remarks, Snapshot
-from airassim.analysis.regime.component import ComponentEstimate
+from airassim.analysis.regime.estimate import ComponentEstimate
 from airassim.analysis.regime.fit import RegimeComponent, RegimeFit
 from airassim.analysis.sensors.calibration import SensorCalibration
 from airassim.analysis.sensors.humidity import OPTICAL
