@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from airassim.analysis.background import Background
+from airassim.analysis.coupling import Ceiling, Coupling, WholeSource, with_coupling
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import (
     Fit,
@@ -85,6 +86,8 @@ class StepProduct:
     landscape: Landscape
     remarks: Remarks
     """The method's remarks, with any that the analyser has added."""
+    ceiling: Ceiling | None = field(default=None, kw_only=True)
+    """The map of the species that this one is part of, if there is one."""
 
     @property
     def warning(self) -> str | None:
@@ -95,11 +98,13 @@ class StepProduct:
         """The method's parameters and the remarks, as they are recorded with the map."""
         remarks = self.remarks
         texts = {"fallback": remarks.fallback, "warning": remarks.warning}
-        return self.analysis.parameters | texts | {"summary": list(remarks.summary)}
+        whole = {"whole": self.ceiling.parameters} if self.ceiling else {}
+        return self.analysis.parameters | whole | texts | {"summary": list(remarks.summary)}
 
     def estimate(self, sites: Sites) -> Estimate:
         with serial_blas():
-            return self.analysis.estimate(self.landscape.complete(sites))
+            estimate = self.analysis.estimate(self.landscape.complete(sites))
+            return self.ceiling.apply(estimate, sites) if self.ceiling else estimate
 
     def on_grid(self, grid: Grid) -> Estimate:
         """Return the estimate in every cell, with NaN in those outside the outline."""
@@ -129,7 +134,8 @@ class StepProduct:
                 for in_zone in (areas.zone == zone for zone in zones)
             ]
         value, sd, lower, upper = np.transpose(per_zone)
-        return Estimate(value, sd, lower, upper, np.full(len(areas), np.nan))
+        means = Estimate(value, sd, lower, upper, np.full(len(areas), np.nan))
+        return self.ceiling.apply_to_zones(means, areas) if self.ceiling else means
 
 
 @dataclass(frozen=True)
@@ -151,9 +157,10 @@ class AnalysedStep(StepProduct):
         """
         scored = np.isin(self.flags, [Flag.USED, *METHOD_FLAGS])
         with serial_blas():
-            layers = residual_columns(
-                self.analysis.leave_one_out(), self.readings.values[0, scored]
-            )
+            estimate = self.analysis.leave_one_out()
+            if isinstance(self.ceiling, Coupling):
+                estimate = self.ceiling.apply_without_each(estimate)
+            layers = residual_columns(estimate, self.readings.values[0, scored])
         table = np.full((len(layers), len(scored)), np.nan)
         table[:, scored] = list(layers.values())
         if self.basis is AnalysisBasis.STATIONS and scored.sum() == 1:
@@ -187,10 +194,15 @@ class Analyser:
 
     Without it, the analyser uses the state of its own previous analysis.
     """
+    whole: WholeSource | None = None
+    """The maps of the species that this one is part of, which cap its maps."""
     _state: MethodState | None = None
 
-    def analyse(self, time: datetime) -> AnalysedStep | None:
-        """Analyse one step, or return None if it has neither a usable reading nor a background."""
+    def analyse(self, time: datetime, *, alone: bool = False) -> AnalysedStep | None:
+        """Analyse one step, or return None if it has neither a usable reading nor a background.
+
+        With `alone` the whole is ignored, which does not change the filter state.
+        """
         record, flags, now = self._load_step(time)
         if now is None:
             return None
@@ -206,9 +218,15 @@ class Analyser:
         )
         basis = AnalysisBasis.from_inputs(len(now.stations) > 0, now.background is not None)
         remarks = self._remarks(analysis.remarks, now.stations, skipped)
-        return AnalysedStep(
-            time, basis, analysis, self.landscape, remarks, fit, record, flags, skipped
-        )
+        coupling = None
+        if self.whole and not alone:
+            if whole := self.whole.analysis(time):
+                used = ~(analysis.rejected | analysis.outside | analysis.left_out)
+                with serial_blas():
+                    coupling = Coupling.of(whole, now, used, learns=self.method.learns_from_whole)
+            remarks = with_coupling(remarks, coupling, now.species.part_of)
+        made = time, basis, analysis, self.landscape, remarks
+        return AnalysedStep(*made, fit, record, flags, skipped, ceiling=coupling)
 
     def forecast(self, issued: AnalysedStep, time: datetime) -> StepProduct | None:
         """Forecast a later step from the state and fit of the analysis `issued`.
@@ -238,7 +256,12 @@ class Analyser:
         carries_readings = issued.basis is AnalysisBasis.BOTH and analysis.state is not None
         basis = AnalysisBasis.from_inputs(carries_readings, background is not None)
         remarks = replace(analysis.remarks, warning=issued.warning)
-        return StepProduct(time, basis, analysis, self.landscape, remarks)
+        ceiling = None
+        if self.whole:
+            whole = self.whole.forecast(issued.time, time)
+            ceiling = Ceiling(whole) if whole else None
+            remarks = with_coupling(remarks, ceiling, now.species.part_of)
+        return StepProduct(time, basis, analysis, self.landscape, remarks, ceiling=ceiling)
 
     def _remarks(self, remarks: Remarks, stations: Sites, skipped: dict[datetime, str]) -> Remarks:
         """Return the method's remarks, extended by those that apply to any method."""

@@ -209,6 +209,14 @@ class Method(BaseModel, ABC, Generic[F]):
         """Whether the method's map changes with the altitude."""
         return self.uses_landscape
 
+    @property
+    def learns_from_whole(self) -> bool:
+        """Whether a part, such as PM2.5, learns from its whole, and is not only capped by it.
+
+        That takes a map of the whole which no uncalibrated sensor has biased.
+        """
+        return self.calibrates_sensors
+
     def predictors(self, landscape: Landscape, species: Species) -> list[Predictor]:
         """Return the candidate predictors for the trend, in the order of `PREDICTORS`."""
         if not self.has_trend:

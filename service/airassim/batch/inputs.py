@@ -32,7 +32,11 @@ from airassim.readers.names import list_names
 from airassim.readers.recognition import holds_grids
 from airassim.readers.table_loader import read_observations, read_stations
 from airassim.readers.tables.positions import screen_positions
+from airassim.readers.tables.readings import LoadedReadings
+from airassim.readers.tables.stations import StationList
 from airassim.readers.tables.table import TableSource
+
+Tables = tuple[StationList, LoadedReadings]
 
 
 @dataclass(frozen=True)
@@ -43,13 +47,10 @@ class NamedBackground:
     values: GridBackground | TableBackground
 
 
-def load_record(
-    request: AnalysisRequest,
-    species: Species,
-    notes: list[str],
-    wanted: Sequence[CovariateRequest] = (),
-) -> tuple[LoadReport, Record]:
-    """Read all of a request's observations, and return the load report and the record."""
+def read_tables(
+    request: AnalysisRequest, species: Species, wanted: Sequence[CovariateRequest]
+) -> Tables:
+    """Read a request's stations, and its observations of every species."""
     if not request.observations:
         raise InputError("no observations were given")
     conventions = _conventions(request, species)
@@ -58,7 +59,20 @@ def load_record(
         stations, [request.grid.bounds.widened(MARGIN_DEGREES)] if request.grid else []
     )
     in_use = covariates_in_use(wanted, stations)
-    readings = read_observations(request.observations, conventions=conventions, covariates=in_use)
+    return stations, read_observations(
+        request.observations, conventions=conventions, covariates=in_use
+    )
+
+
+def load_record(
+    request: AnalysisRequest,
+    species: Species,
+    notes: list[str],
+    wanted: Sequence[CovariateRequest] = (),
+    tables: Tables | None = None,
+) -> tuple[LoadReport, Record]:
+    """Return one species' load report and record, reading the `tables` unless they are given."""
+    stations, readings = tables or read_tables(request, species, wanted)
     present = sorted(set(readings.series["species"]))
     if present and species.name not in present:
         message = (

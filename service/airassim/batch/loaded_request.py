@@ -1,6 +1,6 @@
 """A request's readings and background, read once for whatever is then run on them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Any, Self
@@ -14,13 +14,15 @@ from airassim.analysis.covariate_requests import requested_covariates
 from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Fit, Method
 from airassim.analysis.winds import Winds
-from airassim.batch.inputs import NamedBackground, load_background, load_record
+from airassim.batch.inputs import NamedBackground, Tables, load_background, load_record, read_tables
 from airassim.batch.request import AnalysisRequest
+from airassim.batch.whole import AnalysedWhole
+from airassim.core.covariates import CovariateRequest
 from airassim.core.errors import InputError, prefix_errors
 from airassim.core.record import Record
 from airassim.core.sites import Sites
-from airassim.core.species import parse_species
-from airassim.core.steps import format_time, parse_time
+from airassim.core.species import Species, parse_species
+from airassim.core.steps import HOUR, format_time, parse_time
 from airassim.readers.load_report import LoadReport
 
 _KEPT_FITS = 2
@@ -38,27 +40,57 @@ class LoadedRequest:
     background: NamedBackground | None
     notes: list[str]
     """Notes for the user on input that was skipped, and on assumptions made in reading it."""
+    whole: Self | None = None
+    """The same request for the species that this one is part of, if it has readings of that."""
 
     @classmethod
-    def load(cls, request: AnalysisRequest, methods: Iterable[Method[Any]]) -> Self:
+    def load(cls, request: AnalysisRequest, methods: Sequence[Method[Any]]) -> Self:
         """Read the request's readings and background, with the covariates that the methods need.
 
         The methods are checked against the species first, since reading takes long.
         """
         species, notes = parse_species(request.species), list[str]()
-        covariates = []
-        for method in methods:
-            with prefix_errors(f"method {method.name}"):
-                method.check_species(species)
-                covariates += requested_covariates(method, species)
-        account, record = load_record(request, species, notes, covariates)
+        covariates = _covariates(methods, species)
+        tables = read_tables(request, species, covariates)
+        account, record = load_record(request, species, notes, covariates, tables)
         background = load_background(request, species, record.step, notes)
-        return cls(request, account, record, background, notes)
+        loaded = cls(request, account, record, background, notes)
+        if species.part_of and species.part_of in set(tables[1].series["species"]):
+            try:
+                return replace(loaded, whole=loaded._load_whole(species.part_of, tables, methods))
+            except InputError as error:
+                notes.append(f"{species.name} is not capped at {species.part_of}: {error}")
+        return loaded
+
+    def _load_whole(self, name: str, tables: Tables, methods: Sequence[Method[Any]]) -> Self:
+        """Load the whole at this step. Only a run for the whole shows the notes on its reading."""
+        species, step = parse_species(name), self.record.step
+        request = replace(self.request, species=name, step=step.value)
+        account, record = load_record(request, species, [], _covariates(methods, species), tables)
+        if not len(record.stations):
+            raise InputError(f"{account.name}: has no usable readings of {name}")
+        try:
+            background = load_background(request, species, step, [])
+        except InputError as error:
+            background, part = None, self.record.species.name
+            self.notes.append(f"the map of {name}, which caps {part}, has no background: {error}")
+        return type(self)(request, account, record, background, [])
+
+    def without(self, stations: Sites) -> Self:
+        """Return the request without these stations' readings, of the species and of its whole."""
+        record = self.record.at(self.record.stations.index_in(stations.keys()) < 0)
+        return replace(self, record=record, whole=self.whole and self.whole.without(stations))
 
     @property
     def name(self) -> str:
         """The name of the observations in messages."""
         return self.load_report.name
+
+    @property
+    def stations(self) -> Sites:
+        """The stations that an analysis uses: those of the species, and those of its whole."""
+        own = self.record.stations
+        return own + self.whole.without(own).stations if self.whole else own
 
     def steps(self, lead: timedelta = timedelta(0)) -> list[datetime]:
         """Return the steps in the requested period that have a reading or a background.
@@ -146,7 +178,32 @@ class LoadedRequest:
             landscape,
             LRUCache[FitKey, Fit](_KEPT_FITS),
             winds=winds if method.uses_winds(step) else None,
+            whole=self.whole and self.whole._as_whole(method, landscape, winds),
         )
+
+    def _as_whole(
+        self, method: Method[Any], landscape: Landscape, winds: Winds | None
+    ) -> AnalysedWhole:
+        """Return the source of the maps that `analyse` makes for this request."""
+        lead = (self.request.lead or 0) * HOUR
+        try:
+            times = self.steps(lead)
+        except InputError:  # The whole has no step in the period.
+            times = []
+        if lead and self.background:
+            times = sorted(set(times).intersection(self.background.values.times))
+        analyser = self.make_analyser(method, landscape, winds)
+        return AnalysedWhole(analyser, (time - lead for time in times))
+
+
+def _covariates(methods: Iterable[Method[Any]], species: Species) -> list[CovariateRequest]:
+    """Check the methods against the species, and return the covariates that they ask for."""
+    covariates = []
+    for method in methods:
+        with prefix_errors(f"method {method.name}"):
+            method.check_species(species)
+            covariates += requested_covariates(method, species)
+    return covariates
 
 
 def _format_period(times: list[datetime]) -> str:

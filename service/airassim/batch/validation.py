@@ -1,7 +1,6 @@
 """Cross-validation of several methods, leave-one-out or by folds, on inputs that are read once."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -61,7 +60,9 @@ class ValidationJob:
         if folds and folds > len(stations):
             raise InputError(f"--folds: {folds} is more than the stations, {len(stations):,}")
         loaded.check_extent(loaded.first_covered(times), stations, "stations", needed=True)
-        self._landscape = read_landscape_files(request, stations, loaded.notes)
+        self._landscape = read_landscape_files(
+            request, stations, loaded.notes, stations=loaded.stations
+        )
         self._winds = load_winds(request, self._methods, step, times, stations, loaded.notes)
         descriptions = [describe_method(method, by_folds=bool(folds)) for method in self._methods]
         self._comparison = Comparison.blank(record, descriptions, thresholds)
@@ -111,18 +112,16 @@ class ValidationJob:
         """Yield each step's predictions at the withheld stations, one fold after another.
 
         The analyser gets a record without the fold, so none of the fold's readings can reach the
-        method.
+        method. For PM2.5, neither can its readings of PM10.
         """
         assert self._folds
-        whole, stations = self._loaded.record, self._record.stations
+        stations = self._record.stations
         station_folds = assign_folds(stations, self._folds)
         for fold in np.unique(station_folds):
             withheld = station_folds == fold
             sites = stations[withheld]
-            rest = whole.at(whole.stations.index_in(sites.keys()) < 0)
-            analyser = replace(self._loaded, record=rest).make_analyser(
-                method, self._landscape, self._winds
-            )
+            rest = self._loaded.without(sites)
+            analyser = rest.make_analyser(method, self._landscape, self._winds)
             for time in self._times:
                 if not (outcome := analyser.analyse(time)):
                     yield time, None

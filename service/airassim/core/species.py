@@ -31,6 +31,8 @@ class Species:
     skewed: bool = True
     """Whether the spread grows with the level, as it does for primary pollutants."""
     concentration: bool = True
+    part_of: str | None = None
+    """The name of the species that includes this one, and whose map therefore caps this one's."""
 
     @property
     def unit(self) -> str:
@@ -122,7 +124,7 @@ SPECIES = {
         Species("SO2", "sulphur dioxide", _in_air("sulfur_dioxide"), (-10, 10_000), 1, 64.064),
         Species("CO", "carbon monoxide", _in_air("carbon_monoxide"), (-500, 100_000), 50, 28.010),
         Species("PM10", "PM10", _in_air(f"pm10_{_PARTICLES}"), (-20, 10_000), 1),
-        Species("PM2.5", "PM2.5", _in_air(f"pm2p5_{_PARTICLES}"), (-20, 5000), 1),
+        Species("PM2.5", "PM2.5", _in_air(f"pm2p5_{_PARTICLES}"), (-20, 5000), 1, part_of="PM10"),
         Species(
             "T2M",
             "air temperature at 2 m",

@@ -17,6 +17,7 @@ from airassim.core.species import SPECIES
 from airassim.core.steps import DAY
 from airassim.core.track import Track
 from airassim.readers.geography.builtin import PackagedGeography
+from airassim.runtime.coupled_tracks import wholes_first
 from airassim.store import schema, stations
 from airassim.store.database import Claim, Database
 
@@ -118,6 +119,7 @@ class Service:
         return list(dict.fromkeys(filter(None, named)))
 
     def tracks(self) -> Iterator[tuple[Track, DomainConfig]]:
+        """Yield every track with its domain, a whole before its part."""
         for name, domain in self.config.domains.items():
-            for species in domain.species:
-                yield Track(name, species), domain
+            for track in wholes_first((Track(name, each) for each in domain.species), domain):
+                yield track, domain

@@ -1,7 +1,8 @@
 """Which of a track's marked steps the worker takes next."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
+from itertools import takewhile
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from airassim.config import DomainConfig
 from airassim.core.species import SPECIES
 from airassim.core.steps import Step
 from airassim.core.track import Track
+from airassim.runtime.coupled_tracks import whole_track
 from airassim.store import analyses, observations, pending
 from airassim.store.database import Connection
 from airassim.store.pending import Mark
@@ -19,6 +21,8 @@ _FRESH_STEPS = 96
 """How many of the newest steps go ahead of a longer backlog, since people wait for them."""
 _USUAL_STEPS = {Step.HOURLY: 24, Step.DAILY: 7}
 """How many recent steps show which stations usually report."""
+_WAIT_FOR_WHOLE = timedelta(minutes=1)
+"""The longest that a part's step waits for the whole's. After that, it is revised when need be."""
 
 
 @dataclass
@@ -29,6 +33,8 @@ class Agenda:
     domain: DomainConfig
     _incomplete: set[Mark] = field(default_factory=set)
     """Marks of steps without a quorum, which need no new check until they are renewed."""
+    _waits: dict[bool, tuple[datetime, datetime]] = field(default_factory=dict)
+    """The first step that waits for the whole and the end of its wait, by the value of `fresh`."""
 
     def due(
         self,
@@ -42,6 +48,51 @@ class Agenda:
 
         With `fresh`, only steps after the latest analysis count.
         """
+        marks = self._ready_marks(connection, now, fresh, but)
+        return self._not_waiting(connection, marks, now, fresh)
+
+    def stop_waiting(self, now: datetime) -> bool:
+        """End the present waits for the whole, and return whether there were any."""
+        ended = {fresh: (time, now) for fresh, (time, end) in self._waits.items() if end > now}
+        self._waits |= ended
+        return bool(ended)
+
+    def _not_waiting(
+        self, connection: Connection, marks: list[Mark], now: datetime, fresh: bool
+    ) -> list[Mark]:
+        """Return the marks before the first that waits for the whole, or all once the wait ends."""
+        awaited = self._awaited(connection, marks, now)
+        free = list(takewhile(lambda mark: mark.time not in awaited, marks))
+        if free or not marks:
+            self._waits.pop(fresh, None)
+            return free
+        if fresh not in self._waits or self._waits[fresh][0] != marks[0].time:
+            self._waits[fresh] = marks[0].time, now + _WAIT_FOR_WHOLE
+        return marks if now >= self._waits[fresh][1] else []
+
+    def _awaited(self, connection: Connection, marks: list[Mark], now: datetime) -> set[datetime]:
+        """Return the steps for which a new map of the whole is likely to come soon.
+
+        These are its marked steps that have not failed, and until its deadline the step after its
+        latest analysis.
+        """
+        if not (marks and (whole := whole_track(self.track, self.domain))):
+            return set()
+        length = self.domain.step.length
+        marked = pending.marks(connection, whole, marks[0].time, marks[-1].time + length)
+        steps = {mark.time for mark in marked}
+        newest = analyses.newest(connection, whole)
+        if newest and not self._overdue(newest.time + length, now):
+            steps.add(newest.time + length)
+        return steps - {mark.time for mark in marked if mark.attempts}
+
+    def _ready_marks(
+        self,
+        connection: Connection,
+        now: datetime,
+        fresh: bool,
+        but: tuple[datetime, datetime] | None,
+    ) -> list[Mark]:
         step = self.domain.step
         end = step.floor(now)
         if (last := pending.last(connection, self.track, end - step.length)) is None:

@@ -13,11 +13,13 @@ from airassim.core.species import WINDS
 from airassim.core.steps import format_time
 from airassim.core.track import Track
 from airassim.ingest.marking import affected_steps
+from airassim.runtime.coupled_tracks import whole_track
 from airassim.runtime.service import Service, domain_method
 from airassim.store import analyses, backgrounds, blobs, forecasts
 from airassim.store.analyses import PublishedAnalysis
 from airassim.store.database import Claim, Connection
 from airassim.worker.step_runner import StepRunner
+from airassim.worker.whole import PublishedWhole
 from airassim.worker.work_result import WorkResult, describe_error
 
 _RETRY = timedelta(minutes=5)
@@ -26,10 +28,11 @@ log = structlog.get_logger()
 
 
 class _ForecastPlan(NamedTuple):
-    """The analysis that forecasts should start from, their inputs' digest, and what is to do."""
+    """The analysis that forecasts should start from, their inputs' digests, and what is to do."""
 
     issued: PublishedAnalysis | None
-    inputs: str
+    inputs: dict[datetime, str]
+    """The digest for each step that should have a forecast."""
     missing: list[datetime]
     """The steps without a forecast from the present inputs."""
     surplus: list[datetime]
@@ -45,8 +48,8 @@ class Forecaster:
     grid: Grid
     landscape: Landscape
     now: Callable[[], datetime]
-    _retry: tuple[str, datetime] | None = None
-    """The digest of inputs that did not give all forecasts, and when to try them again."""
+    _retry: tuple[dict[datetime, str], datetime] | None = None
+    """The digests of inputs that did not give all forecasts, and when to try them again."""
 
     def is_due(self) -> bool:
         plan = self._plan()
@@ -71,7 +74,7 @@ class Forecaster:
             # With the claim lost this fails too, and ends the run: the step is not at fault.
             with claim() as connection:
                 if result:
-                    forecasts.publish(connection, result, issued, inputs, self.now())
+                    forecasts.publish(connection, result, issued, inputs[time], self.now())
                 else:
                     forecasts.drop(connection, track, [time])
                     self._retry = inputs, self.now() + _RETRY
@@ -87,21 +90,21 @@ class Forecaster:
         track = self.track
         with self.service.database.reading() as connection:
             issued = analyses.newest(connection, track)
-            wanted, inputs = self._steps_to_forecast(connection, issued) if issued else ([], "")
+            inputs = self._steps_to_forecast(connection, issued) if issued else {}
             stored = forecasts.listing(connection, track.domain, [track.species])
         stored_inputs = {forecast.time: forecast.inputs for forecast in stored}
-        missing = [time for time in wanted if stored_inputs.get(time) != inputs]
-        return _ForecastPlan(issued, inputs, missing, sorted(set(stored_inputs) - set(wanted)))
+        missing = [time for time in inputs if stored_inputs.get(time) != inputs[time]]
+        return _ForecastPlan(issued, inputs, missing, sorted(set(stored_inputs) - set(inputs)))
 
     def _steps_to_forecast(
         self, connection: Connection, issued: PublishedAnalysis
-    ) -> tuple[list[datetime], str]:
-        """List the steps that the background reaches, with a digest of their inputs."""
+    ) -> dict[datetime, str]:
+        """Return the steps that the background reaches, each with a digest of its inputs."""
         name, species = self.track
         domain = self.service.config.domain(name)
         method, step = domain_method(domain), domain.step
         if not method.forecasts:
-            return [], ""
+            return {}
         first, end = (
             step.floor(t) + step.length for t in (issued.time, issued.time + domain.forecast)
         )
@@ -109,4 +112,8 @@ class Forecaster:
         fields = [backgrounds.stamps(connection, Track(name, q), first, end) for q in quantities]
         content = [issued.id, method, self.grid.digest, *(f.to_numpy().tolist() for f in fields)]
         steps = [time for time in affected_steps(fields[0], domain) if first <= time < end]
-        return steps, blobs.digest(repr(content).encode())
+        inputs = dict.fromkeys(steps, blobs.digest(repr(content).encode()))
+        if whole := whole_track(self.track, domain):
+            ceilings = PublishedWhole(self.service, whole).digests(connection, first, end)
+            return {t: blobs.digest(f"{inputs[t]} {ceilings.get(t)}".encode()) for t in inputs}
+        return inputs

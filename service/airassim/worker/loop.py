@@ -74,17 +74,18 @@ class Worker:
         while not self.stop.is_set():
             try:
                 self._heartbeat.beat(self.now())
-                for _ in self.catch_up():
+                for _ in self.catch_up(patient=True):
                     self._heartbeat.beat(self.now())
             except UnavailableError as error:
                 log.error("waiting for the database", error=str(error))
                 self.stop.wait(_OUTAGE_S)
             self.stop.wait(_IDLE_S)
 
-    def catch_up(self) -> Iterator[WorkResult]:
+    def catch_up(self, *, patient: bool = False) -> Iterator[WorkResult]:
         """Work until nothing is due but what other workers hold, and yield each result.
 
         New steps come first, then forecasts, day summaries and surveys, and then earlier steps.
+        A `patient` caller comes again, so a part's step may go on waiting for its whole's.
         """
         new_steps, earlier_steps = (partial(self._analyses, fresh=fresh) for fresh in (True, False))
         makers = self._forecasters, self._summarisers, self._surveyors
@@ -99,8 +100,12 @@ class Worker:
                         yield done
                 if not idle:
                     break
-            if idle and not self._expire_some():
+            if idle and (patient or not self._stop_waiting()) and not self._expire_some():
                 return
+
+    def _stop_waiting(self) -> bool:
+        ended = [agenda.stop_waiting(self.now()) for agenda in self._agendas.values()]
+        return any(ended)
 
     def _expire_some(self) -> bool:
         if self.now() < self._next_expiry:

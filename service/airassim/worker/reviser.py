@@ -11,6 +11,7 @@ from airassim.core.grid import Grid
 from airassim.core.steps import HOUR, format_time
 from airassim.core.track import Track
 from airassim.runtime import retention
+from airassim.runtime.coupled_tracks import part_tracks, whole_track
 from airassim.runtime.service import Service
 from airassim.store import analyses, forecasts, pending, tracks
 from airassim.store.analyses import UnpublishedAnalysis
@@ -71,6 +72,15 @@ class Reviser:
         forecasts.drop_up_to(connection, self.track, time)
         return revision, False
 
+    def mark_parts(self, connection: Connection, changed: Sequence[datetime]) -> None:
+        """Mark the part's steps whose ceiling this transaction has published or withdrawn.
+
+        Even a step that the part does not have yet is marked, since its first analysis may be
+        under way. Call this after marking the track's own steps, to lock them as ingestion does.
+        """
+        for part in part_tracks(self.track, self.service.config.domain(self.track.domain)):
+            pending.mark(connection, part, changed)
+
     def _attempt(self, claim: Claim, runner: StepRunner, mark: Mark) -> WorkResult:
         """Revise one step, or on any error log it and postpone the step's mark."""
         log_keys = self.track._asdict() | {"time": format_time(mark.time)}
@@ -100,7 +110,12 @@ class Reviser:
                 rewind.save_checkpoints(
                     connection, runner.checkpoints, domain, states, time + domain.step.length
                 )
-            pending.clear(connection, mark)
+                self.mark_parts(connection, [time] if revision or withdrawn else [])
+            if whole_track(self.track, domain) or part_tracks(self.track, domain):
+                # Whoever renews this mark may be waiting for one that this transaction has set.
+                pending.clear_all(connection, self.track, [mark])
+            else:
+                pending.clear(connection, mark)
         if analysed and revision:
             log.info("analysed", **log_keys, revision=revision, basis=analysed.result.basis)
             if warning := analysed.result.warning:

@@ -21,12 +21,14 @@ from airassim.core.species import WINDS
 from airassim.core.steps import Step, format_time
 from airassim.core.track import Track
 from airassim.core.zone_points import ZonePoints
+from airassim.runtime.coupled_tracks import whole_track
 from airassim.runtime.records import read_record, without_excluded_covariates
 from airassim.runtime.service import Service, domain_method
 from airassim.store import backgrounds
 from airassim.store.analyses import UnpublishedAnalysis, UnpublishedMap
 from airassim.store.checkpoints import Checkpoints
 from airassim.store.fits import StoredFits
+from airassim.worker.whole import PublishedWhole
 
 log = structlog.get_logger()
 
@@ -73,7 +75,7 @@ class StepRunner:
 
     def advance_filter(self, time: datetime) -> None:
         """Advance the filter through a step whose map is not needed."""
-        self._analyse(time)
+        self._analyse(time, alone=True)
 
     def forecast(self, time: datetime, grid: Grid) -> UnpublishedMap | None:
         """Forecast a step from the analysis of the runner's first step.
@@ -88,8 +90,8 @@ class StepRunner:
     def _initial_analysis(self) -> AnalysedStep | None:
         return self._analyse(self._first)
 
-    def _analyse(self, time: datetime) -> AnalysedStep | None:
-        outcome = self._analyser.analyse(time)
+    def _analyse(self, time: datetime, *, alone: bool = False) -> AnalysedStep | None:
+        outcome = self._analyser.analyse(time, alone=alone)
         for skipped, cause in outcome.skipped.items() if outcome else ():
             about = self._track._asdict() | {"time": format_time(skipped), "cause": cause}
             log.warning("skipped in the spin-up", **about)
@@ -122,6 +124,7 @@ class StepRunner:
             self._service, self._track, self.checkpoints, self._first, self._end, readings
         )
         exclusions = self._service.exclusions(self._track.species)
+        whole = whole_track(self._track, self._domain)
         return Analyser(
             self._method,
             self._domain.step,
@@ -132,6 +135,7 @@ class StepRunner:
             exclusions,
             self._winds,
             None if self._fresh else history.last_checkpoint,
+            PublishedWhole(self._service, whole) if whole else None,
         )
 
     def _load_slices(self, name: str) -> list[BackgroundSlice]:

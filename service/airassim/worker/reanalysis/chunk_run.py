@@ -103,7 +103,7 @@ class ChunkRun:
                 )
 
     def _read(self, connection: Connection, start: datetime, end: datetime) -> ChunkInputs:
-        return ChunkInputs.read(connection, self._track, self._domain, start, end)
+        return ChunkInputs.read(connection, self._chunk, self._domain, start, end)
 
     def _inputs_digest(self, end: datetime) -> str:
         """Digest the settings and all inputs up to `end`."""
@@ -225,6 +225,8 @@ class ChunkRun:
             rewind.save_checkpoints(
                 connection, self._runner.checkpoints, self._domain, states, self._chunk.period_end
             )
+            same = StepFate.UNCHANGED, StepFate.EMPTY
+            self._reviser.mark_parts(connection, [t for t in fates if fates[t] not in same])
         return fates
 
     def _save_progress(

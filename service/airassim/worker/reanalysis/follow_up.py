@@ -6,6 +6,7 @@ from datetime import datetime
 from airassim.core.track import Track
 from airassim.runtime import clock
 from airassim.runtime.claims import TrackClaims
+from airassim.runtime.coupled_tracks import whole_track
 from airassim.runtime.service import Service
 from airassim.store import analyses, pending
 from airassim.store.database import Claim
@@ -47,11 +48,15 @@ def _work(
 
 
 def _marks_to_rewind(service: Service, track: Track, end: datetime) -> list[Mark]:
-    """List the marks from `end` to the latest analysis, if `end` is in the rewind window."""
+    """List the marks from `end` to the latest analysis, if `end` is in the rewind window.
+
+    For a part, the whole's window counts too, since the whole's rewind marks the part's steps.
+    """
     domain = service.config.domain(track.domain)
     with service.database.reading() as connection:
-        newest = analyses.newest(connection, track)
-        if newest is None or end <= newest.time - domain.rewind_window:
+        newest, whole = analyses.newest(connection, track), whole_track(track, domain)
+        latest = filter(None, (newest, analyses.newest(connection, whole) if whole else None))
+        if newest is None or end <= min(each.time for each in latest) - domain.rewind_window:
             return []
         period = end, newest.time + domain.step.length
         return pending.due(connection, track, period, clock.now(), _STEPS_AT_ONCE)

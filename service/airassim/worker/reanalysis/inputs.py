@@ -11,10 +11,12 @@ from airassim.core.record import Record
 from airassim.core.species import WINDS
 from airassim.core.steps import to_epoch
 from airassim.core.track import Track
+from airassim.runtime.coupled_tracks import whole_track
 from airassim.runtime.records import read_record
 from airassim.runtime.service import domain_method
-from airassim.store import backgrounds, blobs
+from airassim.store import analyses, backgrounds, blobs
 from airassim.store.database import Connection
+from airassim.worker.reanalysis.chunks import Chunk
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class ChunkInputs:
     fields: list[pd.DataFrame]
     """The `time, period, digest` of the backgrounds and of each wind component.
 
+    For a part, the `time, revision` of the whole's analyses from the chunk's first step follow.
     The fields themselves are fetched only when they are used.
     """
 
@@ -32,17 +35,20 @@ class ChunkInputs:
     def read(
         cls,
         connection: Connection,
-        track: Track,
+        chunk: Chunk,
         domain: DomainConfig,
         start: datetime,
         end: datetime,
     ) -> Self:
-        name, species = track
+        name, species = chunk.track
         quantities = species, *(WINDS if domain_method(domain).uses_winds(domain.step) else ())
-        return cls(
-            read_record(connection, domain, species, start, end),
-            [backgrounds.stamps(connection, Track(name, q), start, end) for q in quantities],
-        )
+        fields = [backgrounds.stamps(connection, Track(name, q), start, end) for q in quantities]
+        if whole := whole_track(chunk.track, domain):
+            period = max(start, chunk.first), end
+            ceilings = analyses.listing(connection, name, [whole.species], period, slice(None))
+            rows = [(to_epoch(each.time), each.revision) for each in ceilings]
+            fields.append(pd.DataFrame(rows, columns=["time", "revision"]))
+        return cls(read_record(connection, domain, species, start, end), fields)
 
     def digest(self, start: datetime, end: datetime) -> str:
         """Digest the inputs from `start` up to `end`, whatever longer period was read."""

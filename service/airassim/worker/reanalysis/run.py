@@ -13,6 +13,7 @@ from airassim.ingest.marking import adopt_configuration, configured_setup
 from airassim.ingest.zones import adopt_zones
 from airassim.runtime import clock
 from airassim.runtime.claims import TrackClaims
+from airassim.runtime.coupled_tracks import part_tracks, whole_track, wholes_first
 from airassim.runtime.heartbeat import SILENT_AFTER
 from airassim.runtime.retention import first_kept
 from airassim.runtime.service import Service
@@ -41,7 +42,7 @@ class Reanalysis:
         self.notes: list[str] = []
         first, end = self._feasible_period(start, end)
         self._job = ReanalysisJob.of(service, name, read_domain_landscape(domain, self.notes))
-        self._plan = self._make_plan([Track(name, each) for each in species], first, end)
+        self._plan = self._make_plan(self._with_parts(species), first, end)
         self._check_configuration()
         self._reports: dict[Chunk, ChunkReport] = {}
         self.failures: list[WorkResult] = []
@@ -93,11 +94,13 @@ class Reanalysis:
         return sum(each.done for each in found if each)
 
     def run(self, executor: Executor) -> Iterator[int]:
-        """Run all chunks, and now and then yield the number of steps that are done."""
-        yield from self._submit_all(executor, self.chunks)
-        # Data may have come meanwhile. A chunk that they do not concern finds nothing to do.
-        succeeded = [chunk for chunk in self.chunks if not self._reports[chunk].failures]
-        yield from self._submit_all(executor, succeeded)
+        """Run all chunks, a part's last, and now and then yield the number of steps done."""
+        parts = [chunk for chunk in self.chunks if whole_track(chunk.track, self._domain)]
+        for chunks in ([chunk for chunk in self.chunks if chunk not in parts], parts):
+            yield from self._submit_all(executor, chunks)
+            # Data may have come meanwhile. A chunk that they do not concern finds nothing to do.
+            succeeded = [chunk for chunk in chunks if not self._reports[chunk].failures]
+            yield from self._submit_all(executor, succeeded)
         for chunk, report in sorted(self._reports.items()):
             self.failures += [
                 WorkResult(chunk.track, t, error=e) for t, e in report.failures.items()
@@ -108,8 +111,10 @@ class Reanalysis:
 
         A track with a failed step stays unfinished, so the next run redoes only that chunk.
         """
-        for track, planned in self._plan.items():
-            for done in follow_up(self._service, self._job, track, planned[-1].end):
+        ends = {track: planned[-1].end for track, planned in self._plan.items()}
+        parts = {part: ends[track] for track in ends for part in part_tracks(track, self._domain)}
+        for track in wholes_first(ends := parts | ends, self._domain):
+            for done in follow_up(self._service, self._job, track, ends[track]):
                 if done.error:
                     self.failures.append(done)
                 yield done
@@ -198,6 +203,16 @@ class Reanalysis:
 
     def _ceiling(self, time: datetime) -> datetime:
         return self._step.between(time, time + self._step.length)[0]
+
+    def _with_parts(self, species: Sequence[str]) -> list[Track]:
+        """Return the species' tracks, and those of their parts, whose maps they cap."""
+        chosen = [Track(self._name, each) for each in species]
+        for whole in list(chosen):
+            for part in part_tracks(whole, self._domain):
+                if part not in chosen:
+                    chosen.append(part)
+                    self.notes.append(f"{part} is reanalysed too, since {whole.species} caps it")
+        return chosen
 
     def _make_plan(
         self, chosen: list[Track], first: datetime, end: datetime

@@ -1,0 +1,198 @@
+"""The coupling of a species to the whole that it is part of, as PM2.5 is of PM10.
+
+The part depends only on the whole's finished product: its map, and its stations' flags and
+leave-one-out estimates. The whole never depends on the part.
+"""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any, Protocol, Self
+
+import numpy as np
+import pandas as pd
+
+from airassim.analysis.method import Remarks, Snapshot
+from airassim.analysis.quality import Flag
+from airassim.analysis.ratio import MIN_PAIRS, OFFSET, RatioField
+from airassim.analysis.transform import Z_90, ReadingDistribution
+from airassim.core.arrays import Booleans, Floats
+from airassim.core.estimate import Estimate
+from airassim.core.record import Record
+from airassim.core.sites import Sites
+from airassim.core.zone_points import ZonePoints
+
+_CONTRADICTING_SHARE = 0.1
+"""The share of stations above the whole's upper bound at which a map gets a warning.
+
+Even if the part made up all of the whole, chance would put only 5 % there.
+"""
+
+
+class WholeMap(Protocol):
+    """The whole's analysis or forecast of one step. Where it has no value, it gives NaN."""
+
+    def estimate(self, sites: Sites) -> Estimate: ...
+    def zone_means(self, areas: ZonePoints) -> Estimate: ...
+
+
+class WholeAnalysis(WholeMap, Protocol):
+    """The whole's analysis of one step, with its stations."""
+
+    @property
+    def readings(self) -> Record:
+        """The step's record, which gives the stations' positions and types."""
+
+    @property
+    def stations(self) -> pd.DataFrame:
+        """A table with each `station_id`'s `flag`, `observed` reading and leave-one-out `value`."""
+
+
+class WholeSource(Protocol):
+    """The source of the whole's maps. Each function returns None if there is no such map."""
+
+    def analysis(self, time: datetime) -> WholeAnalysis | None: ...
+    def forecast(self, issued: datetime, time: datetime) -> WholeMap | None: ...
+
+
+@dataclass(frozen=True)
+class Ceiling:
+    """The whole's map of one step, above which the part's value never lies."""
+
+    whole: WholeMap
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {"ratio": None}
+
+    def apply(self, estimate: Estimate, sites: Sites) -> Estimate:
+        whole = self.whole.estimate(sites).value
+        return capped(self._informed(estimate, sites, whole), whole)
+
+    def _informed(self, estimate: Estimate, sites: Sites, whole: Floats) -> Estimate:
+        return estimate
+
+    def apply_to_zones(self, means: Estimate, areas: ZonePoints) -> Estimate:
+        """Cap each zone's mean at the whole's, and scale its bounds alike."""
+        value = np.fmin(means.value, self.whole.zone_means(areas).value)
+        cut = means.value - value
+        kept = 1 - np.divide(cut, means.value, out=np.zeros_like(cut), where=cut > 0)
+        return Estimate(
+            value, np.hypot(means.sd, cut), kept * means.lower, kept * means.upper, means.background
+        )
+
+
+@dataclass(frozen=True)
+class Coupling(Ceiling):
+    """The ceiling of an analysis, with what the part learns from the whole's stations."""
+
+    ratio: RatioField | None
+    stations: Sites
+    """The stations of the part's snapshot."""
+    whole_without_each: Floats
+    """The whole's value at each of them, without that station."""
+    warning: str | None
+
+    @classmethod
+    def of(cls, whole: WholeAnalysis, now: Snapshot, used: Booleans, *, learns: bool) -> Self:
+        """Couple a step, given which of its stations the method has `used`."""
+        stations, results = now.stations, whole.stations.set_index("station_id")
+        mapped, monitors = whole.estimate(stations), stations.reference_background
+        results = results.reindex(stations.ids)
+        own, unused = results["value"].to_numpy(float), (results["flag"] != Flag.USED).to_numpy()
+        # A stored map has no value for a street, or for what a sensor would read.
+        without_each = np.where(np.isnan(own) & unused & monitors, mapped.value, own)
+
+        above = (now.readings > mapped.upper)[used & monitors]
+        warning = None
+        if above.sum() > max(1, _CONTRADICTING_SHARE * len(above)):
+            part, name = now.species.name, now.species.part_of
+            warning = (
+                f"several stations read more {part} than the map of {name} allows, "
+                "so this map, which is capped at that one, is too low around them"
+            )
+        ratio = _ratio_field(whole, now, used) if learns else None
+        return cls(whole, ratio, stations, without_each, warning)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {"ratio": self.ratio.parameters if self.ratio else None}
+
+    def apply_without_each(self, estimate: Estimate) -> Estimate:
+        """Couple the leave-one-out estimates, leaving out both species at each station."""
+        stations, whole = self.stations, self.whole_without_each
+        if self.ratio:
+            value = self.ratio.blend_without_each(stations, estimate.value, whole)
+            estimate = _moved(estimate, stations, value)
+        return capped(estimate, whole)
+
+    def _informed(self, estimate: Estimate, sites: Sites, whole: Floats) -> Estimate:
+        if self.ratio is None:
+            return estimate
+        return _moved(estimate, sites, self.ratio.blend(sites, estimate.value, whole))
+
+
+def _ratio_field(whole: WholeAnalysis, now: Snapshot, used: Booleans) -> RatioField | None:
+    """Interpolate the ratio of the readings that both analyses used, if there are enough."""
+    results, sites = whole.stations, whole.readings.stations
+    readings = results[results["flag"] == Flag.USED].set_index("station_id")["observed"]
+    readings = readings[readings.index.isin(sites.ids[sites.reference_background])]
+    chosen = used & ~now.stations.near_source
+    own = now.stations[chosen]
+    others = sites[pd.Index(sites.ids).isin(readings.index.difference(own.ids))]
+    stations = own + others
+    part = np.r_[now.readings[chosen], np.full(len(others), np.nan)]
+    of_whole = readings.reindex(stations.ids).to_numpy(float)
+    if not len(others) or np.isfinite(part + of_whole).sum() < MIN_PAIRS:
+        return None
+    return RatioField(stations, part, of_whole)
+
+
+def capped(estimate: Estimate, ceiling: Floats) -> Estimate:
+    """Lower the values to the ceiling, and add what is cut off to their errors."""
+    assert estimate.reading, "every method gives a distribution"
+    cut = estimate.value - ceiling
+    errors = np.hypot(estimate.sd, cut), np.hypot(estimate.reading.spread, cut)
+    return _with_moments(estimate, cut > 0, ceiling, *errors)
+
+
+def _moved(estimate: Estimate, sites: Sites, value: Floats) -> Estimate:
+    """Give the background sites new values, with errors that follow the level's square root."""
+    assert estimate.reading, "every method gives a distribution"
+    growth = np.sqrt((value + OFFSET) / (estimate.value + OFFSET))
+    errors = growth * estimate.sd, growth * estimate.reading.spread
+    return _with_moments(estimate, sites.reference_background, value, *errors)
+
+
+def _with_moments(
+    estimate: Estimate, chosen: Booleans, value: Floats, sd: Floats, spread: Floats
+) -> Estimate:
+    """Give the chosen sites a new value and errors, and the distribution and bounds to match."""
+    old = estimate.reading
+    assert isinstance(old, ReadingDistribution), "every method gives a distribution"
+    new = ReadingDistribution.from_moments(old.transform, value[chosen], spread[chosen])
+
+    def patched(layer: Floats, changed: Floats) -> Floats:
+        layer = layer.astype(float)
+        layer[chosen] = changed
+        return layer
+
+    return replace(
+        estimate,
+        value=patched(estimate.value, value[chosen]),
+        sd=patched(estimate.sd, np.minimum(sd[chosen], new.spread)),
+        lower=patched(estimate.lower, new.at_score(-Z_90)),
+        upper=patched(estimate.upper, new.at_score(Z_90)),
+        reading=replace(old, mean=patched(old.mean, new.mean), sd=patched(old.sd, new.sd)),
+    )
+
+
+def with_coupling(remarks: Remarks, ceiling: Ceiling | None, whole: str | None) -> Remarks:
+    """Add a fallback if the whole has no map, and else a summary and any warning."""
+    if ceiling is None:
+        fallback = f"{whole} had no map, so nothing was capped at it"
+        return replace(remarks, fallbacks=(*remarks.fallbacks, fallback))
+    if not isinstance(ceiling, Coupling):
+        return remarks
+    line = f"Capped at the map of {whole}" + ", and informed by its stations" * bool(ceiling.ratio)
+    warning = "; ".join(filter(None, (remarks.warning, ceiling.warning))) or None
+    return replace(remarks, warning=warning, summary=(*remarks.summary, f"{line}."))
