@@ -1,5 +1,7 @@
 """On files, PM2.5 is capped at PM10 and learns from it."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -107,11 +109,22 @@ def test_pm25_learns_from_the_stations_with_pm10_alone():
 
 
 def test_a_faulty_pm10_reading_counts_as_a_missing_one():
+    air = Particles.simulate(30, 3, ratio=0.5)
+    air.coarse.readings[2, [0, 1]] = np.nan
+    expected = air.analyse(start=hour(2)).value.values
+    air.coarse.readings[2, [0, 1]] = 20_000, 900
+    assert air.analyse(start=hour(2)).value.values == pytest.approx(expected, rel=0.01)
+
+
+def test_pm25_learns_nothing_from_a_map_of_pm10_that_has_used_a_spike():
     air = Particles.simulate(30, 1, ratio=0.5)
-    air.coarse.readings[0, [0, 1]] = np.nan
-    expected = air.analyse().value.values
-    air.coarse.readings[0, [0, 1]] = 20_000, 900
-    assert air.analyse().value.values == pytest.approx(expected, rel=0.01)
+    loaded = load(air)
+    whole = loaded.whole.make_analyser(Regime(), Landscape(), None).analyse(hour(0))
+    analyser = loaded.make_analyser(Regime(), Landscape(), None)
+    analyser.whole = SimpleNamespace(analysis=lambda _: whole)
+    assert analyser.analyse(hour(0)).parameters["whole"]["ratio"]["pairs"] == 10
+    whole.stations.loc[1, "observed"] = 900
+    assert analyser.analyse(hour(0)).parameters["whole"]["ratio"] is None
 
 
 def load(air):

@@ -1,5 +1,6 @@
 """In the service, PM2.5 follows the published PM10, and waits for it only briefly."""
 
+import json
 from datetime import timedelta
 
 import numpy as np
@@ -214,3 +215,25 @@ def test_a_reanalysis_of_pm25_notices_a_pm10_that_is_revised_meanwhile(project, 
     monkeypatch.setattr(ChunkRun, "_analyse", overtaken)
     reanalyse(project, ["PM2.5"])
     assert is_capped(project)
+
+
+@on_sqlite
+def test_the_means_over_zones_are_capped_too(project):
+    ring = [[10, 50], [11, 50], [11, 51], [10, 51], [10, 50]]
+    zone = {"type": "Feature", "properties": {"id": "A"}}
+    zone["geometry"] = {"type": "Polygon", "coordinates": [ring]}
+    (file := project.folder / "zones.geojson").write_text(
+        json.dumps({"type": "FeatureCollection", "features": [zone]})
+    )
+    settings = "method = 'bayes'\nsettings = {draws = 20, chains = 1}\ngeography = 'none'"
+    project.configure(f"{settings}\nzones = '{file.name}'", ["PM2.5", "PM10"], resolution=0.5)
+    air = Particles.simulate(hours=1, ratio=2)
+    for network in (air.fine, air.coarse):
+        project.ingest(network)
+    project.work()
+    with project.service.database.reading() as connection:
+        found = (analyses.newest(connection, Track("land", name)) for name in ("PM2.5", "PM10"))
+        (fine,), (coarse,) = (analyses.provenance(connection, each)["zones"] for each in found)
+    assert fine["lower"] < fine["value"] == coarse["value"] < fine["upper"]
+    on_files = air.analyse(method="bayes", draws=20, chains=1, zones=file)
+    assert np.ravel(on_files["value"]) == pytest.approx([coarse["value"]], rel=1e-3)

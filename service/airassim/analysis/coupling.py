@@ -26,6 +26,11 @@ _CONTRADICTING_SHARE = 0.1
 
 Even if the part made up all of the whole, chance would put only 5 % there.
 """
+_SPIKE_SHARE = 0.1
+"""The share of the whole's readings' sum that may lie above their leave-one-out upper bounds.
+
+With more, a spike that passed the checks has distorted the whole's map, so the part learns nothing.
+"""
 
 
 class WholeMap(Protocol):
@@ -44,7 +49,7 @@ class WholeAnalysis(WholeMap, Protocol):
 
     @property
     def stations(self) -> pd.DataFrame:
-        """A table with each `station_id`'s `flag`, `observed` reading and leave-one-out `value`."""
+        """A table of `station_id`, `flag`, `observed`, and leave-one-out `value` and `upper`."""
 
 
 class WholeSource(Protocol):
@@ -134,11 +139,14 @@ class Coupling(Ceiling):
 def _ratio_field(whole: WholeAnalysis, now: Snapshot, used: Booleans) -> RatioField | None:
     """Interpolate the ratio of the readings that both analyses used, if there are enough."""
     results, sites = whole.stations, whole.readings.stations
-    readings = results[results["flag"] == Flag.USED].set_index("station_id")["observed"]
-    readings = readings[readings.index.isin(sites.ids[sites.reference_background])]
+    monitors = results["station_id"].isin(sites.ids[sites.reference_background])
+    results = results[monitors & (results["flag"] == Flag.USED)].set_index("station_id")
+    readings = results["observed"].astype(float)
+    if (readings - results["upper"].astype(float)).clip(0).sum() > _SPIKE_SHARE * readings.sum():
+        return None
     chosen = used & ~now.stations.near_source
     own = now.stations[chosen]
-    others = sites[pd.Index(sites.ids).isin(readings.index.difference(own.ids))]
+    others = sites[pd.Index(sites.ids).isin(readings.index.difference(list(own.ids)))]
     stations = own + others
     part = np.r_[now.readings[chosen], np.full(len(others), np.nan)]
     of_whole = readings.reindex(stations.ids).to_numpy(float)

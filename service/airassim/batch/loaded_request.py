@@ -178,7 +178,7 @@ class LoadedRequest:
             landscape,
             LRUCache[FitKey, Fit](_KEPT_FITS),
             winds=winds if method.uses_winds(step) else None,
-            whole=self.whole and self.whole._as_whole(method, landscape, winds),
+            whole=self.whole._as_whole(method, landscape, winds) if self.whole else None,
         )
 
     def _as_whole(

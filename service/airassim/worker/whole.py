@@ -74,7 +74,7 @@ class PublishedWhole:
                 ),
                 pd.DataFrame(
                     analyses.station_results(connection, found[0]),
-                    columns=["station_id", "flag", "observed", "value"],
+                    columns=["station_id", "flag", "observed", "value", "upper"],
                 ),
             )
 
