@@ -124,11 +124,11 @@ def test_one_step_of_one_or_two_stations_gives_a_wide_map_and_says_why(
     assert np.isfinite(outcome.stations.value).sum() == 2 * (len(readings) - 1)
 
 
-def test_equal_readings_at_one_place_still_leave_an_error():
+def test_equal_readings_at_one_place_leave_the_typical_error_elsewhere():
     outcome = last_of(daily(sites_at(np.zeros((6, 2))), np.full((1, 6), 30.0)), kernel="gaussian")
     estimate = outcome.estimate(sites_at([[50, 0]]))
-    assert estimate.value == pytest.approx(30, abs=0.1)
-    assert 0 < estimate.sd[0] < 2
+    assert estimate.value == pytest.approx(30, abs=2)
+    assert 5 < estimate.sd[0] < 20
 
 
 def test_a_background_gets_a_slope_a_street_stays_off_the_map_and_a_fault_is_rejected():

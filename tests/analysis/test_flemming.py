@@ -210,3 +210,17 @@ def test_a_dense_network_is_learnt_from_a_sample_and_mapped_from_all(
     analysis = kind().condition(fit, snapshot(stations, values[40]))
     assert "a sample of 50 stations" in analysis.remarks.fallback
     assert not analysis.left_out.any()
+
+
+@pytest.mark.parametrize("kind", [Kriging, FlemmingA])
+@pytest.mark.parametrize("count", [10, 20])
+def test_a_curve_fitted_to_few_stations_still_gives_honest_errors(kind, count):
+    known, held = np.arange(count + 40) < count, []
+    for seed in range(80):
+        sites = scattered(count + 40, 300, seed)
+        field = 100 + draw(36 * spherical(sites, sites, 200), 1, seed + 100)[0]
+        read = field + np.random.default_rng(seed + 200).normal(0, 3, count + 40)
+        found = kind().condition(NOTHING, snapshot(sites[known], read[known])).estimate(sites)
+        within = (found.lower < read) & (read < found.upper)
+        held.append(np.array([within, np.abs(found.value - field) < 1.645 * found.sd])[:, ~known])
+    assert np.mean(held, axis=(0, 2)) == pytest.approx([0.9, 0.9], abs=0.05)

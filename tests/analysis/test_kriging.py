@@ -5,14 +5,19 @@ import pandas as pd
 import pytest
 
 from airassim.analysis.classical import ClassicalAnalysis, InnovationModel
+from airassim.analysis.geography.layers import Geography
 from airassim.analysis.innovations import Innovations
 from airassim.analysis.kriging import Kriging
+from airassim.analysis.landscape import Landscape
 from airassim.analysis.method import Fit
+from airassim.analysis.predictors.land import LandPattern
 from airassim.analysis.transform import Transform
 from airassim.core.errors import InputError
+from airassim.core.sites import Sites
 from airassim.numerics.curve_covariance import CurveCovariance, KrigingSites
 from airassim.numerics.curve_fitting import Curve
 from airassim.numerics.pairs import network_axes
+from airassim.readers.geography.builtin import PackagedGeography
 from tests.fields import draw, scattered, sites_at, snapshot, spherical
 from tests.support import GRID, Network, chord_km, hour
 
@@ -22,7 +27,7 @@ def krige(now, **settings):
 
 
 def textbook(variogram, stations, values, sites, trend, trend_at_sites):
-    """The system with Lagrange's multipliers: the mean, its variance, and the mean's weight."""
+    """The system with Lagrange's multipliers: the mean, its widened variance, the mean's weight."""
     sill, length = variogram["curve"]["variance"], variogram["curve"]["length_km"]
     K, c = (sill * np.exp(-chord_km(stations, to) / length) for to in (stations, sites))
     K += variogram["nugget"] * np.eye(len(K))
@@ -30,6 +35,10 @@ def textbook(variogram, stations, values, sites, trend, trend_at_sites):
     right = np.vstack([c, trend_at_sites.T])
     weights = np.linalg.solve(system, right)
     mean, variance = values @ weights[: len(K)], sill - (weights * right).sum(axis=0)
+    n, columns = trend.shape
+    misfit = values @ np.linalg.solve(system, np.r_[values, np.zeros(columns)])[:n]
+    factor = (misfit + 8) / (n - columns + 8) * (1 + 4 / n)
+    variance = factor * (variance + variogram["nugget"] * 20 / (n + 20))
     return mean, variance, 1 - np.linalg.solve(K, c).sum(axis=0)
 
 
@@ -168,3 +177,13 @@ def test_unknown_altitudes_add_little_variance_in_flat_country():
         for variant in ("universal", "ordinary")
     )
     assert universal == pytest.approx(ordinary, rel=0.25)
+
+
+@pytest.mark.parametrize(("slope", "expected"), [(5, ["land pattern"]), (-5, [])])
+def test_the_land_pattern_is_followed_but_never_turned_upside_down(slope, expected):
+    random, geography = np.random.default_rng(0), Geography(PackagedGeography())
+    stations = Sites.at(random.uniform(12.5, 13.5, 12), random.uniform(45.9, 46.5, 12))
+    pattern = LandPattern(geography, "O3").at(stations, stations).mean
+    readings = 60 + slope * (pattern - pattern.mean()) / pattern.std() + random.normal(size=12)
+    now = replace(snapshot(stations, readings), landscape=Landscape(geography=geography))
+    assert krige(now).parameters["drift"] == expected

@@ -289,7 +289,8 @@ def test_too_few_stations_give_a_level_and_say_so(count, together):
     assert (np.abs(found.value - 31.5) < 3.5).all()
     assert (found.upper - found.lower > 10).all()
     assert np.isfinite(analysis.leave_one_out().sd).all()
-    assert ("one station" if count == 1 else "too few to cross") in analysis.remarks.fallback
+    expected = "one station" if count == 1 or together else "too few to cross"
+    assert expected in analysis.remarks.fallback
 
 
 @pytest.mark.parametrize("count", [0, 1, 3])

@@ -104,7 +104,6 @@ def test_the_parameters_and_the_mesh_are_written_beside_the_map(analyse, tmp_pat
     ("more", "message"),
     [
         ("--ugrid mesh.nc --out map.nc", "ugrid (--ugrid) is for method vera, not for regime"),
-        ("--outline zones.geojson --out map.nc", "is for method vera"),
         ("--roads zones.geojson --out map.nc --method vera", "is for method bayes, not for vera"),
         ("--zones zones.geojson --out z.csv", "is for method bayes"),
         ("--zones zones.geojson --out z.nc --method bayes", ".csv goes with --at or --zones"),

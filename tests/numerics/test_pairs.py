@@ -6,11 +6,11 @@ from tests.fields import draw, scattered, sites_at, spherical
 
 
 def test_classes_are_the_means_of_their_pairs():
-    # Two clusters of six: 30 pairs within them, and 36 between.
-    positions = np.repeat([[6371.0, 0, 0], [6371, 100, 0]], 6, axis=0)
+    # Two rows of six, 1 km apart: 30 pairs within them, and 36 between.
+    positions = np.array([[6371.0, y, z] for y in (0, 101.5) for z in range(6)])
     classes = StationPairs.within(positions).covariances(np.repeat([2.0, -1], 6))
     assert classes.pairs == pytest.approx([30, 36])
-    assert classes.distance_km == pytest.approx([0, 100])
+    assert classes.distance_km == pytest.approx([7 / 3, 101.5], rel=1e-3)
     assert classes.value == pytest.approx([(4 + 1) / 2, -2])
 
 

@@ -80,8 +80,21 @@ def test_far_from_stations_it_is_their_histogram_with_a_tail_beyond_the_highest(
 
 
 @either
-def test_equal_readings_at_one_place_give_a_step_as_wide_as_their_rounding(by):
-    xyz = np.tile(EVERYWHERE.xyz_km[0], (12, 1))
+def test_twins_count_as_one_station_with_their_mean(by):
+    xyz, values, levels = EVERYWHERE.xyz_km[:20], fields()[0][0][:20], np.array([-1, 0, 1.0])
+    index, scatter = np.r_[:20, [3] * 8], np.r_[np.zeros(20), np.linspace(-1, 1, 8)]
+    alone = RankKriging(EXPANSIONS[by], xyz, values, 1)
+    twins = RankKriging(EXPANSIONS[by], xyz[index], values[index] + scatter, 1)
+    sites = EVERYWHERE.xyz_km[ASKED]
+    assert twins.probability(sites, levels) == pytest.approx(alone.probability(sites, levels))
+    assert twins.leave_one_out(np.tile(levels, (28, 1))) == pytest.approx(
+        alone.leave_one_out(np.tile(levels, (20, 1)))[index]
+    )
+
+
+@either
+def test_equal_readings_give_a_step_as_wide_as_their_rounding(by):
+    xyz = EVERYWHERE.xyz_km[:12]
     below = RankKriging(EXPANSIONS[by], xyz, np.full(12, 5.0), 1).probability(
         xyz[:1], np.r_[0, 5, 10]
     )

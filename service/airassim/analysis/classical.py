@@ -21,13 +21,18 @@ from airassim.core.species import Species
 from airassim.numerics.curve_covariance import CurveCovariance, KrigingSites
 from airassim.numerics.interpolation import Normal, Solution
 
-DEFAULT_LENGTH_KM = 150.0
-"""The correlation length that is assumed, for half the variance, if too few stations report."""
 MIN_SIGNAL_SHARE = 0.1
 """The least share of the variance taken as signal. With none, the map would claim no error."""
 NO_FIT = "the stations were too few to fit a curve, and a usual one stood in"
 _PRIOR_STATIONS = 8
 """The weight of the prior variance factor, as a number of stations."""
+_CURVE_PARAMETERS = 4
+"""The cost of fitting a curve to the step's own n stations: all variances grow by this over n."""
+_STATIONS_TO_SPLIT = 20
+"""The stations with which half of a nugget fitted to one step counts as the map's own error.
+
+Few stations cannot tell a monitor's noise from structure that lies between them.
+"""
 _LARGEST_BLOCK_KM = 500
 
 
@@ -71,6 +76,8 @@ class InnovationModel:
     """A function of sites and coefficients: the variance from guessed values of the predictors."""
     usual_factor: float | None = None
     """The prior of a factor that scales all variances to the innovations' misfit, or None."""
+    fitted_to_step: bool = False
+    """Whether the curve comes from this step alone, so that its own error widens the variances."""
     maps_weight_of_mean: bool = False
     """Whether estimates include the layer `weight_of_mean`."""
     fallbacks: tuple[str, ...] = ()
@@ -93,14 +100,17 @@ class ClassicalAnalysis(StepAnalysis):
         self._mean_weights = np.zeros(len(d)) if model.mean_weights is None else model.mean_weights
         self._mean = float(self._mean_weights @ d)
         curve_points, self._noise = model.curve_points(stations), model.noise(stations)
-        noise = self._noise + innovations.guess.variance[used]
+        # Most of the nugget is the air's own fine structure, which a cluster's stations share.
+        self._shares = innovations.clusters.weights
+        noise = (self._noise + innovations.guess.variance[used]) / self._shares
         self._solution = Solution(model.covariance, curve_points, d - self._mean, noise)
         self._with_mean = (
             self._solution.system.multiply(self._mean_weights)
             if self._mean_weights.any()
             else 0 * d
         )
-        self._factor = float(self._variance_factor(np.array(self._solution.misfit), len(d)))
+        self._misfit, self._count = np.array(self._solution.misfit), self._shares.sum()
+        self._factor = float(self._variance_factor(self._misfit, self._count))
 
         self.left_out = ~used
         near_source = innovations.now.stations[~used]
@@ -116,11 +126,23 @@ class ClassicalAnalysis(StepAnalysis):
         if model.usual_factor:
             self.parameters["variance_factor"] = self._factor
 
-    def _variance_factor(self, misfit: Floats, count: int) -> Floats:
+    def _variance_factor(self, misfit: Floats, count: Floats) -> Floats:
         """Return the factor that scales the variances to the misfit. It changes no mean."""
         if (usual := self._model.usual_factor) is None:
             return np.ones_like(misfit)
-        return (misfit + _PRIOR_STATIONS * usual) / (count + _PRIOR_STATIONS)
+        freedom = np.maximum(count - len(self._solution.coefficients), 0)
+        factor: Floats = (misfit + _PRIOR_STATIONS * usual) / (freedom + _PRIOR_STATIONS)
+        # Under five stations the cost falls again, as the typical variance takes over from theirs.
+        cost = _CURVE_PARAMETERS / np.maximum(count, 5) * np.clip((count - 1) / 4, 0, 1)
+        return factor * (1 + cost) if self._model.fitted_to_step else factor
+
+    def _scaled(
+        self, variance: Floats, noise: Floats, misfit: Floats, count: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the model's variance and noise, scaled to the misfit of `count` clusters."""
+        factor = self._variance_factor(misfit, count)
+        moved = self._model.fitted_to_step * _STATIONS_TO_SPLIT / (count + _STATIONS_TO_SPLIT)
+        return factor * (variance + moved * noise), factor * (1 - moved) * noise
 
     def _increment_at(self, sites: Sites, size_km: Floats) -> tuple[Normal, Floats, Floats]:
         """Return the increment at sites, a monitor's variance about it, and the mean's weight."""
@@ -137,8 +159,8 @@ class ClassicalAnalysis(StepAnalysis):
         within = model.covariance.variance(curve_points.as_points()) - model.covariance.variance(
             curve_points
         )
-        noise = self._factor * (model.noise(sites) + within)
-        return Normal(self._mean + increment.mean, self._factor * variance), noise, weight
+        variance, noise = self._scaled(variance, model.noise(sites), self._misfit, self._count)
+        return Normal(self._mean + increment.mean, variance), noise + self._factor * within, weight
 
     def estimate(self, sites: Sites) -> Estimate:
         size_km = (
@@ -149,7 +171,7 @@ class ClassicalAnalysis(StepAnalysis):
         increment, noise, weight = self._increment_at(sites, size_km)
         excess, excess_variance = source_excess(self._excess)
         increment += Normal(excess * sites.near_source, np.zeros(len(sites)))
-        guess = self._innovations.first_guess(sites)
+        guess = self._innovations.first_guess(sites) + self._innovations.unsampled(sites)
         estimate = self._back_transform(
             guess + increment, noise + excess_variance * sites.near_source, sites
         )
@@ -184,13 +206,13 @@ class ClassicalAnalysis(StepAnalysis):
         # The misfit of the other stations, about their own mean.
         ones, w = solution.system.solve(np.ones(len(d))), solution.weights
         misfit = solution.misfit - 2 * shift * w.sum() + shift**2 * ones.sum()
-        factor = self._variance_factor(misfit - (w - shift * ones) ** 2 / diagonal, len(d) - 1)
-        mean = self._mean + increment.mean + weight * shift
-        return (
-            mean,
-            factor * (increment.variance + weight**2 * variance_of_mean),
-            factor * self._noise,
+        variance, noise = self._scaled(
+            increment.variance + weight**2 * variance_of_mean,
+            self._noise,
+            misfit - (w - shift * ones) ** 2 / diagonal,
+            self._count - (self._shares == 1),
         )
+        return self._mean + increment.mean + weight * shift, variance, noise
 
     def _back_transform(self, increment: Normal, noise: Floats, sites: Sites) -> Estimate:
         innovations = self._innovations

@@ -1,9 +1,11 @@
 """One step's innovations: the readings minus the first guess, on a transform's scale."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from airassim.analysis.method import Snapshot
 from airassim.analysis.predictors.background import BackgroundPredictor, with_gaps_filled
@@ -12,9 +14,16 @@ from airassim.analysis.transform import Transform
 from airassim.core.arrays import Booleans, Floats
 from airassim.core.curves import CurvePoint, EmpiricalPoint, FittedCurve
 from airassim.core.sites import Sites
+from airassim.numerics.clusters import StationClusters
+from airassim.numerics.declustering import effective_count
 from airassim.numerics.interpolation import Normal
+from airassim.numerics.kernels import spherical
 from airassim.numerics.pairs import DistanceClasses
 
+DEFAULT_LENGTH_KM = 150.0
+"""The correlation length that is assumed, for half the variance, if too few stations report."""
+_ENOUGH_STATIONS = 5
+"""The number of stations from which their own variance needs no help from the typical one."""
 _POINTS_OF_A_CURVE = 31
 
 
@@ -54,22 +63,47 @@ class Innovations:
         """Return the background as a predictor, or nothing for a step without one."""
         return [BackgroundPredictor(self.first_guess)] if self.now.background else []
 
-    def variance(self, departures: Floats) -> float:
-        """Return the variance of departures from a mean or trend.
+    @cached_property
+    def clusters(self) -> StationClusters:
+        return StationClusters.of(self.stations.xyz_km)
 
-        With fewer than five stations, it is shrunk towards the variance that is typical at this
-        level of concentration.
-        """
+    @property
+    def _typical_variance(self) -> float:
         now, scale = self.now, self.transform
         sizes = (
             now.readings
             if len(now.readings) or not now.background
             else [now.background.mean(now.time)]
         )
-        usual = scale.typical_variance(float(scale.forward(np.asarray(sizes)).mean()))
-        freedom, prior = max(len(departures) - 1, 0), max(5 - len(departures), 0)
-        mixed = (float(departures @ departures) + prior * usual) / (freedom + prior)
-        return max(mixed, 4 * scale.min_noise)
+        return scale.typical_variance(float(scale.forward(np.asarray(sizes)).mean()))
+
+    def variance(self, departures: Floats) -> float:
+        """Return the variance of departures from a mean or trend, with each cluster counted once.
+
+        With fewer than five clusters, it is shrunk towards the variance that is typical at this
+        level of concentration.
+        """
+        count, squares = len(self.clusters), float(self.clusters.weights @ departures**2)
+        own = squares / max(count - 1, _ENOUGH_STATIONS - 1)
+        mixed = own + _share_of_typical(count) * self._typical_variance
+        return max(mixed, 4 * self.transform.min_noise)
+
+    def unsampled(self, sites: Sites) -> Normal:
+        """Return the further error far from stations that all stand in a few small patches.
+
+        Such stations may be many, but their variance is not that of the land around. So the typical
+        variance gets the share that it would have with one station for each patch.
+        """
+        zero, xyz_km = np.zeros(len(sites)), self.stations.xyz_km
+        share = _share_of_typical(self._patches) - _share_of_typical(len(self.clusters))
+        if share <= 0:
+            return Normal(zero, zero)
+        apart = 1 - spherical(KDTree(xyz_km).query(sites.xyz_km)[0] / DEFAULT_LENGTH_KM)
+        return Normal(zero, 2 * share * self._typical_variance * apart)
+
+    @cached_property
+    def _patches(self) -> float:
+        return effective_count(self.stations.xyz_km[self.clusters.leaders])
 
     def describe_curve(
         self,
@@ -102,6 +136,10 @@ class Innovations:
             ],
             variance=variance,
         )
+
+
+def _share_of_typical(count: float) -> float:
+    return float(np.clip((_ENOUGH_STATIONS - count) / (_ENOUGH_STATIONS - 1), 0, 1))
 
 
 def _round_to_7_digits(number: float) -> float:

@@ -6,14 +6,13 @@ from typing import Literal
 import numpy as np
 
 from airassim.analysis.classical import (
-    DEFAULT_LENGTH_KM,
     MIN_SIGNAL_SHARE,
     NO_FIT,
     ClassicalAnalysis,
     ClassicalMethod,
     InnovationModel,
 )
-from airassim.analysis.innovations import Innovations
+from airassim.analysis.innovations import DEFAULT_LENGTH_KM, Innovations
 from airassim.analysis.method import Fit, Snapshot
 from airassim.analysis.predictors.altitude import Altitude
 from airassim.analysis.predictors.design import DesignMatrix, Scaling
@@ -72,8 +71,9 @@ class Kriging(ClassicalMethod[Fit]):
         stations, d = innovations.stations, innovations.values
         trusts_background = self.variant == "simple" and innovations.now.background is not None
         design = self._design(innovations)
-        columns = _with_constant(design, stations)
-        residuals = d - columns @ np.linalg.lstsq(columns, d)[0]
+        columns, clusters = _with_constant(design, stations), innovations.clusters
+        root = np.sqrt(clusters.weights)
+        residuals = d - columns @ np.linalg.lstsq(columns * root[:, None], d * root)[0]
         total = innovations.variance(residuals)
 
         fitted, curves = None, []
@@ -94,13 +94,15 @@ class Kriging(ClassicalMethod[Fit]):
             lambda sites: np.full(len(sites), chosen.nugget),
             {"variogram": asdict(chosen), "drift": design.names},
             curves,
+            usual_factor=1.0,
+            fitted_to_step=True,
             maps_weight_of_mean=True,
             fallbacks=() if fitted else (NO_FIT,),
         )
         if trusts_background:
             return model
         if self.variant == "simple" or len(d) < 2:
-            return replace(model, mean_weights=np.full(len(d), 1 / max(len(d), 1)))
+            return replace(model, mean_weights=clusters.weights / max(len(clusters), 1))
         width = _VAGUE_SD_FACTOR * np.sqrt(total + np.mean(d) ** 2 / 100)
 
         def with_trend(sites: Sites) -> KrigingSites:
@@ -115,13 +117,26 @@ class Kriging(ClassicalMethod[Fit]):
         return replace(model, curve_points=with_trend, trend_variance=trend_variance)
 
     def _design(self, innovations: Innovations) -> DesignMatrix:
-        """Return the predictors whose slopes the step's stations can fit."""
+        """Return the predictors whose slopes the step's stations can fit.
+
+        The land pattern is dropped if the readings run against it, as a few may by chance.
+        """
         now = innovations.now
         candidates = innovations.background_predictors() if self.has_trend else []
         candidates += self.predictors(now.landscape, now.species)
-        return DesignMatrix.select(candidates, innovations.stations, _scale_to_range, now.stations)[
-            0
+        clusters = innovations.clusters
+        readings = clusters.means(now.readings[innovations.used])
+        stations = innovations.stations[clusters.leaders]
+        # A dropped pattern still uses up its stations. Otherwise the altitude
+        # would take its place, and turn the map upside down in the same way.
+        design = DesignMatrix.select(candidates, stations, _scale_to_range, now.stations)[0]
+        kept = [
+            (predictor, scaling)
+            for predictor, scaling in zip(design.predictors, design.scalings, strict=True)
+            if not isinstance(predictor, LandPattern)
+            or predictor.at(stations, now.stations).mean @ (readings - readings.mean()) > 0
         ]
+        return DesignMatrix(tuple(p for p, _ in kept), tuple(s for _, s in kept), now.stations)
 
 
 def _scale_to_range(predictor: Predictor, values: Floats, accepted: list[Floats]) -> Scaling | str:

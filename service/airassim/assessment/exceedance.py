@@ -8,6 +8,7 @@ from airassim.assessment.report import Brier, Probabilities, ProbabilityScores
 from airassim.assessment.scores import coverage_curve
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.core.record import Record
+from airassim.numerics.clusters import StationClusters
 from airassim.numerics.density import DENSE_DESCRIPTION, is_dense
 from airassim.numerics.rank_kriging import EXPANSIONS, MIN_KRIGING_STATIONS, Expansion, RankKriging
 
@@ -97,7 +98,7 @@ def _cross_validated_cdf(
         levels = np.column_stack([values, np.tile(thresholds, (len(values), 1))])
         for withheld in groups:
             known = usable[step] & ~withheld
-            if known.sum() < MIN_KRIGING_STATIONS + (folds is None):
+            if len(StationClusters.of(xyz_km[known])) < MIN_KRIGING_STATIONS + (folds is None):
                 continue
             kriging = RankKriging(
                 expansion, xyz_km[known], values[known], record.species.resolution

@@ -12,6 +12,7 @@ from scipy.spatial.distance import pdist
 
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.core.sites import east_and_north
+from airassim.numerics.clusters import StationClusters
 from airassim.numerics.density import sample_stations
 from airassim.numerics.missing import MAD_TO_SD
 
@@ -60,8 +61,10 @@ class StationPairs:
 
         The default is the nearer half of all pairs, up to 600 km, but no fewer than 600 pairs. A
         dense network gives the pairs of a sample, which are still millions for a few parameters.
+        One station stands for each cluster, whose pairs would otherwise fill whole classes.
         """
-        chosen = sample_stations(len(xyz_km))
+        leaders = StationClusters.of(xyz_km).leaders
+        chosen = leaders[sample_stations(len(leaders))]
         distance = pdist(xyz_km[chosen])
         if reach_km is None:
             nearer_half = min((distance <= _FURTHEST_KM).sum(), len(distance) // 2)
@@ -97,6 +100,14 @@ class StationPairs:
         of_sum, of_difference = (_quantiles(group, np.abs(c))(0.5) for c in (a + b, a - b))
         return pairs._classes(group, MAD_TO_SD**2 * (of_sum**2 - of_difference**2) / 4)
 
+    def semivariances(
+        self, values: Floats, min_pairs: int = _MIN_CLASS_PAIRS, width_km: float = CLASS_KM
+    ) -> DistanceClasses:
+        """Return half of each class's mean squared difference of the values (Flemming 1.4)."""
+        pairs, group = self._grouped(min_pairs, width_km)
+        differences = values[pairs.first] - values[pairs.second]
+        return pairs._classes(group, _means(group, differences**2 / 2))
+
     def medians(self, matrix: Floats, min_pairs: int = _MIN_CLASS_PAIRS) -> DistanceClasses:
         """Return each class's median of a matrix of pair covariances from time series.
 
@@ -130,17 +141,14 @@ class StationPairs:
 
 
 def variogram(xyz_km: Floats, values: Floats) -> DistanceClasses:
-    """Return the empirical variogram: half the mean squared differences (Flemming 1.4).
+    """Return the empirical variogram.
 
     The bins are gstat's: 15 up to a third of the network's diagonal. A bin with under five pairs
     joins the next, or it could decide the fit.
     """
     cutoff = float(np.linalg.norm(np.ptp(xyz_km @ network_axes(xyz_km).T, axis=0))) / 3
-    pairs, group = StationPairs.within(xyz_km, cutoff)._grouped(
-        _MIN_BIN_PAIRS, max(cutoff, 1e-9) / _BINS
-    )
-    differences = values[pairs.first] - values[pairs.second]
-    return pairs._classes(group, _means(group, differences**2 / 2))
+    pairs = StationPairs.within(xyz_km, cutoff)
+    return pairs.semivariances(values, _MIN_BIN_PAIRS, max(cutoff, 1e-9) / _BINS)
 
 
 def _means(group: Integers, values: Floats) -> Floats:

@@ -22,6 +22,7 @@ from scipy.special import eval_hermitenorm, factorial, ndtr, ndtri
 
 from airassim.core.arrays import Booleans, Floats
 from airassim.numerics.cholesky import Cholesky
+from airassim.numerics.clusters import StationClusters
 from airassim.numerics.curve_fitting import fit_variogram
 from airassim.numerics.kernels import KERNELS, distances
 from airassim.numerics.marginal import empirical_cdf
@@ -130,12 +131,15 @@ def _fit_correlation(
 class RankKriging:
     """Indicator or disjunctive kriging of one step's readings.
 
-    It needs at least `MIN_KRIGING_STATIONS` readings, which are rounded to `resolution`.
+    The readings are rounded to `resolution`. A cluster of stations enters as their mean, and there
+    must be at least `MIN_KRIGING_STATIONS` clusters.
     """
 
     def __init__(
         self, expansion: Expansion, xyz_km: Floats, values: Floats, resolution: float
     ) -> None:
+        self._clusters = clusters = StationClusters.of(xyz_km)
+        xyz_km, values = xyz_km[clusters.leaders], clusters.means(values)
         self._expansion, self._xyz_km, self._resolution = expansion, xyz_km, resolution
         self._values, self._ordered = values, np.sort(values)
         self._below = self._ordered.searchsorted(values, "left").astype(float)
@@ -178,7 +182,7 @@ class RankKriging:
         return result
 
     def leave_one_out(self, levels: Floats) -> Floats:
-        """Return `probability` at each station, without that station's reading.
+        """Return `probability` at each station, without the reading of that station's cluster.
 
         The reading still enters the fit of ρ, but neither G nor any rank.
         """
@@ -200,4 +204,6 @@ class RankKriging:
             )
         kept = np.arange(count - 1)
         others = self._ordered[kept + (kept >= self._below[:, None])]
-        return self._expansion.probability(kriged, empirical_cdf(others, levels, self._resolution))
+        labels = self._clusters.labels
+        shares = empirical_cdf(others[labels], levels, self._resolution)
+        return self._expansion.probability(kriged[labels], shares)

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from airassim.core.arrays import Floats, Integers
 from airassim.numerics import missing
+from airassim.numerics.clusters import StationClusters
 from airassim.numerics.curve_fitting import fit_curve
 from airassim.numerics.kernels import distances, spherical
 from airassim.numerics.pairs import StationPairs
@@ -80,21 +81,27 @@ class VarianceSplit:
 
 
 class Neighbourhoods:
-    """Each station's neighbours: the stations within 100 km, or else the nearest three."""
+    """Each station's neighbours: the stations within 100 km, or else the nearest three.
+
+    A cluster counts as one neighbour. Its stations are not each other's neighbours, since they
+    share the error that comes from their site.
+    """
 
     def __init__(self, xyz_km: Floats, grades: Integers | None = None) -> None:
         """Find the neighbours. A station of a higher grade of pollution may rightly vary more."""
         self._distance = distances(xyz_km, xyz_km)
-        others = np.sort(self._distance, axis=1)[:, : _MIN_NEIGHBOURS + 1].max(axis=1, initial=0)
+        clusters = StationClusters.of(xyz_km)
+        nearest = np.sort(self._distance[:, clusters.leaders], axis=1)
+        others = nearest[:, : _MIN_NEIGHBOURS + 1].max(axis=1, initial=0)
         self.reach_km: Floats = np.maximum(others, NEIGHBOURHOOD_KM)
         relative = self._distance / self.reach_km[:, None]
-        self._weights = np.where(relative <= 1, (1 - relative / 1.25) ** 2, 0)
-        np.fill_diagonal(self._weights, 0)
+        neighbours = (relative <= 1) & (clusters.labels != clusters.labels[:, None])
+        self._weights = np.where(neighbours, clusters.weights * (1 - relative / 1.25) ** 2, 0)
         self._peers = self._weights > 0
         if grades is not None:
             self._peers &= grades <= grades[:, None]
         near = StationPairs.within(xyz_km, 1.5 * NEIGHBOURHOOD_KM)
-        self._pairs = near if len(near) >= 2 * len(xyz_km) else StationPairs.within(xyz_km)
+        self._pairs = near if len(near) >= 2 * len(clusters) else StationPairs.within(xyz_km)
 
     def split_variance(self, series: Floats) -> VarianceSplit:
         """Split each station's variance, by extrapolating its covariances to distance zero.

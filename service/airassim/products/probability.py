@@ -11,6 +11,7 @@ from airassim.core.errors import InputError, NotFoundError
 from airassim.core.grid import Window
 from airassim.core.species import SPECIES
 from airassim.core.steps import format_time
+from airassim.numerics.clusters import StationClusters
 from airassim.numerics.density import DENSE_DESCRIPTION, is_dense
 from airassim.numerics.rank_kriging import EXPANSIONS, MIN_KRIGING_STATIONS, RankKriging
 from airassim.products.maps import PublishedAnalysis, StoredMap
@@ -77,7 +78,8 @@ class ExceedanceProbability:
         assert isinstance(entry, PublishedAnalysis), "a forecast has no readings"
         with self.stored.service.database.reading() as connection:
             sites, values = residuals.used_readings(connection, entry)
-        if (count := int(sites.reference_background.sum())) < MIN_KRIGING_STATIONS:
+        count = len(StationClusters.of(sites.xyz_km[sites.reference_background]))
+        if count < MIN_KRIGING_STATIONS:
             raise NotFoundError(
                 f"{_KRIGINGS[self.by]} needs {MIN_KRIGING_STATIONS} usable readings "
                 "at stations that are "

@@ -39,6 +39,7 @@ class Bayes(BayesSettings, Method[BayesFit]):
 
     @property
     def follows_terrain(self) -> bool:
+        """Return False: it has no slope for the altitude, only the terrain in the land pattern."""
         return False
 
     def check_species(self, species: Species) -> None:

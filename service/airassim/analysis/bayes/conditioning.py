@@ -13,8 +13,8 @@ from airassim.analysis.bayes.fit import BayesFit
 from airassim.analysis.bayes.outlier_limits import remove_outliers
 from airassim.analysis.bayes.settings import BayesSettings
 from airassim.analysis.bayes.summary import NOT_CONVERGED, fitted_values, summary_lines
-from airassim.analysis.classical import DEFAULT_LENGTH_KM, source_excess
-from airassim.analysis.innovations import Innovations
+from airassim.analysis.classical import source_excess
+from airassim.analysis.innovations import DEFAULT_LENGTH_KM, Innovations
 from airassim.analysis.method import MethodState, Remarks, Snapshot, StepAnalysis
 from airassim.analysis.predictors.predictor import Predictor
 from airassim.core.arrays import Booleans, Floats
@@ -111,8 +111,11 @@ class BayesAnalysis(StepAnalysis):
         warning = NOT_CONVERGED if sampling and not sampling.converged else None
         return Remarks(warning, tuple(fallbacks), summary_lines(self._fit, now.step))
 
+    def _guess(self, sites: Sites) -> Normal:
+        return self._innovations.first_guess(sites) + self._innovations.unsampled(sites)
+
     def _at(self, sites: Sites) -> Normal:
-        return self._field.at(sites, self._innovations.first_guess(sites))
+        return self._field.at(sites, self._guess(sites))
 
     @cached_property
     def _excess(self) -> tuple[Sites, Floats]:
@@ -178,7 +181,7 @@ class BayesAnalysis(StepAnalysis):
 
         Each joint draw is transformed back to concentrations and then averaged (Kellerbauer 4.2).
         """
-        guess, noise = self._innovations.first_guess(sites), self._field.noise
+        guess, noise = self._guess(sites), self._field.noise
         fields = self._field.draws(sites, guess, _DRAWS_FOR_A_ZONE, self._settings.seed)
         means = self._transform.expected(fields, noise) @ weights
         predicted = self._at(sites)

@@ -16,6 +16,7 @@ from airassim.core.record import Record
 from airassim.core.sites import Sites
 from airassim.numerics.bayes.model import ReadingPanel
 from airassim.numerics.bayes.prediction import PosteriorPrediction
+from airassim.numerics.clusters import StationClusters
 from airassim.numerics.interpolation import Normal
 
 _MAX_UNKNOWNS = 1200
@@ -82,7 +83,7 @@ class PosteriorField:
         return self._prediction if alone else self._predict(self._panel.last(1))
 
     def _widening(self, misfit: Floats, left_out: int) -> Floats:
-        count = int(self._panel.present[-1].sum()) - left_out
+        count = len(StationClusters.of(self._panel.xyz_km[self._panel.present[-1]])) - left_out
         freedom = max(count - self._model.step_intercepts, 0)
         return self._fit.calibration * (misfit + _PRIOR_STATIONS) / (freedom + _PRIOR_STATIONS)
 

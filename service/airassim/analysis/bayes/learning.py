@@ -14,7 +14,7 @@ from airassim.analysis.bayes.settings import MAX_JOINT_STEPS, BayesSettings
 from airassim.analysis.bayes.summary import summarise
 from airassim.analysis.bayes.terms import choose_terms, departures
 from airassim.analysis.bayes.window import BACKGROUND, away_from_sources, phase
-from airassim.analysis.classical import DEFAULT_LENGTH_KM
+from airassim.analysis.innovations import DEFAULT_LENGTH_KM
 from airassim.analysis.predictors.predictor import Predictor
 from airassim.analysis.transform import Transform
 from airassim.core.arrays import Floats
@@ -24,6 +24,7 @@ from airassim.numerics.bayes import knots
 from airassim.numerics.bayes.model import ReadingPanel, SpaceTimeParameters
 from airassim.numerics.bayes.network_mean import NetworkMeanModel
 from airassim.numerics.bayes.sampler import sample_posterior
+from airassim.numerics.clusters import StationClusters
 from airassim.numerics.outliers import REJECT_ABOVE
 
 _DEFAULT_DRAWS = 200, 1200
@@ -115,7 +116,11 @@ def learn(
 
 
 def _select_readings(history: Record) -> Record:
-    """Return the history without stations beside sources, sparse stations and surplus steps."""
+    """Return the history without stations beside sources, sparse stations and surplus steps.
+
+    Of a cluster, only the monitor and the sensor with the most readings stay. More would pass their
+    agreement off as that of the whole network.
+    """
     history = replace(history, values=away_from_sources(history)).reporting()
     if not len(history.stations):
         return history
@@ -124,7 +129,10 @@ def _select_readings(history: Record) -> Record:
     # The earlier steps stay, without readings, for the covariates' decayed sums.
     history.values[: steps[0]] = np.nan
     counts = np.isfinite(history.values).sum(axis=0)
-    return history.at(counts >= _MIN_RECORD_SHARE * np.median(counts[counts > 0]))
+    stations, kept = history.stations, np.zeros(len(counts), bool)
+    for kind in map(np.flatnonzero, (stations.low_cost, ~stations.low_cost)):
+        kept[kind[StationClusters.of(stations.xyz_km[kind]).best(counts[kind])]] = True
+    return history.at(kept & (counts >= _MIN_RECORD_SHARE * np.median(counts[counts > 0])))
 
 
 def _first_guess(history: Record, background: Background | None, transform: Transform) -> Floats:

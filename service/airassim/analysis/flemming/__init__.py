@@ -26,6 +26,7 @@ from airassim.core.arrays import Floats, Integers
 from airassim.core.record import Record
 from airassim.core.regimes import SiteRegime
 from airassim.core.steps import Step, to_epoch
+from airassim.numerics.clusters import StationClusters
 
 _SEASON = timedelta(weeks=13)
 _NO_CLIMATE = "there were not yet 14 days at 7 background stations, and model A stood in"
@@ -53,7 +54,7 @@ class Flemming(ClassicalMethod[FlemmingFit], ABC):
         regimes = fit.regimes_at(now.stations)
         local = now.stations.industrial | (regimes >= SiteRegime.STREET)
         innovations = Innovations(now, Transform(now.species, self.transform), local)
-        weights = _rural_weights(regimes[innovations.used])
+        weights = _rural_weights(regimes[innovations.used], innovations.clusters)
         return ClassicalAnalysis(
             self, innovations, replace(self._model(fit, innovations), mean_weights=weights)
         )
@@ -66,16 +67,16 @@ class Flemming(ClassicalMethod[FlemmingFit], ABC):
         return CurveFamily(self.kernel, self.isotropic)
 
 
-def _rural_weights(regimes: Integers) -> Floats:
-    """Return the stations' weights in the rural mean.
+def _rural_weights(regimes: Integers, clusters: StationClusters) -> Floats:
+    """Return the stations' weights in the rural mean, in which a cluster counts once.
 
     With fewer than three rural stations the suburban ones count too, and failing that all stations.
     """
     for highest in (SiteRegime.RURAL, SiteRegime.SUBURBAN):
         chosen = (regimes >= SiteRegime.RURAL) & (regimes <= highest)
-        if chosen.sum() >= 3:
-            return np.asarray(chosen / chosen.sum())
-    return np.full(len(regimes), 1 / max(len(regimes), 1))
+        if len(np.unique(clusters.labels[chosen])) >= 3:
+            return np.asarray(chosen * clusters.weights / clusters.weights[chosen].sum())
+    return clusters.weights / max(len(clusters), 1)
 
 
 class FlemmingA(Flemming):

@@ -95,7 +95,8 @@ def refine(pooled: HourCovariance, climate: EmpiricalClimate, shape: CurveFamily
 
 def model(fit: FlemmingFit, hour: HourCovariance, innovations: Innovations) -> InnovationModel:
     """Return one step's covariance model: the eigenvectors plus the short-range remainder."""
-    stations = fit.network[np.array(hour.stations)]
+    count = max((len(vector.loadings) for vector in hour.eigenvectors), default=None)
+    stations = fit.network[np.array(hour.stations[:count])]
     spread = _EigenvectorField(stations, hour.eigenvectors)
 
     def curve_points(sites: Sites) -> KrigingSites:

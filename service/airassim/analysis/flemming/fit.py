@@ -52,7 +52,7 @@ class Eigenvector:
 
     share: float
     loadings: list[float]
-    """The vector times the root of its eigenvalue, at the hour's stations."""
+    """The vector times the root of its eigenvalue, at the first of the hour's stations."""
     curve: Curve
     noise: float
 
@@ -62,7 +62,10 @@ class HourCovariance:
     """The climatic covariance at one step of the day."""
 
     stations: list[int]
-    """The stations that have enough days at this hour, as indices into `FlemmingFit.stations`."""
+    """The stations that have enough days at this hour, as indices into `FlemmingFit.stations`.
+
+    One station of each cluster comes first, and only those have loadings.
+    """
     observation_variances: list[float]
     usual_factor: float
     """The ratio of the innovations' variance to that of their prewhitened series."""

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from airassim.analysis.classical import DEFAULT_LENGTH_KM, MIN_SIGNAL_SHARE, NO_FIT, InnovationModel
-from airassim.analysis.innovations import Innovations
+from airassim.analysis.classical import MIN_SIGNAL_SHARE, NO_FIT, InnovationModel
+from airassim.analysis.innovations import DEFAULT_LENGTH_KM, Innovations
 from airassim.core.arrays import Floats
 from airassim.numerics import missing
 from airassim.numerics.curve_covariance import CurveCovariance
@@ -60,14 +60,14 @@ class CurveFamily:
     ) -> CurveWithClasses:
         """Fit a curve to the covariances, about zero, of one field's values at the stations."""
         estimator = StationPairs.robust_covariances if robust else StationPairs.covariances
-        fitted = self.fit(
-            StationPairs.within(xyz_km),
-            lambda pairs: estimator(pairs, values),
-            _MAX_SIGNAL * variance,
-        )
+        pairs, most = StationPairs.within(xyz_km), _MAX_SIGNAL * variance
+        fitted = self.fit(pairs, lambda chosen: estimator(chosen, values), most)
         if fitted is None:
             return CurveWithClasses(Curve(self.kernel, variance / 2, DEFAULT_LENGTH_KM), {})
-        signal = max(fitted.curve.variance, MIN_SIGNAL_SHARE * variance)
+        # The nearest pairs' semivariance bounds the noise. Their covariance alone would miss the
+        # signal if they happen to lie where the field is near its mean.
+        shown = min(variance - pairs.semivariances(values).value[0], most)
+        signal = max(fitted.curve.variance, float(shown), MIN_SIGNAL_SHARE * variance)
         return replace(fitted, curve=replace(fitted.curve, variance=signal))
 
 
@@ -78,10 +78,12 @@ def fit_model_a(innovations: Innovations, shape: CurveFamily, robust: bool) -> I
     error.
     """
     d, xyz_km = innovations.values, innovations.stations.xyz_km
-    departures = d - (missing.median if robust else missing.mean)(d, 0)
+    clusters = innovations.clusters
+    departures = d - (missing.median if robust else missing.mean)(clusters.means(d), 0)
     variance = whole = innovations.variance(departures)
-    if robust and len(d) >= 5:
-        variance = min(max(missing.robust_sd(departures, 0).item() ** 2, whole / 100), whole)
+    if robust and len(clusters) >= 5:
+        spread = missing.robust_sd(clusters.means(departures), 0).item()
+        variance = min(max(spread**2, whole / 100), whole)
     fitted = shape.fit_to_values(xyz_km, departures, variance, robust)
     curve = fitted.curve
     noise = max(variance - curve.variance, innovations.transform.min_noise)
@@ -99,4 +101,5 @@ def fit_model_a(innovations: Innovations, shape: CurveFamily, robust: bool) -> I
         ],
         fallbacks=() if fitted.classes else (NO_FIT,),
         usual_factor=whole / variance,
+        fitted_to_step=True,
     )

@@ -20,6 +20,7 @@ from airassim.core.regimes import GRADE_OF_REGIME, SiteRegime
 from airassim.core.sites import Sites
 from airassim.core.steps import to_epoch
 from airassim.numerics import missing
+from airassim.numerics.clusters import StationClusters
 from airassim.numerics.curve_fitting import Curve
 from airassim.numerics.density import sample_stations
 from airassim.numerics.pairs import StationPairs
@@ -38,7 +39,7 @@ Every hour of the day is learnt again each day, and new steps wait meanwhile.
 
 @dataclass(frozen=True)
 class EmpiricalClimate:
-    """The empirical covariances at one hour of the day, among the stations with enough days."""
+    """The empirical covariances at one hour of the day, among one station of each cluster."""
 
     stations: Sites
     regimes: Integers
@@ -82,21 +83,28 @@ def learn(
 
     hours = {}
     for slot in range(history.step.per_day):
-        usable = np.flatnonzero(ambient & (np.isfinite(days[:, slot]).sum(axis=0) >= MIN_DAYS))
+        counts = np.isfinite(days[:, slot]).sum(axis=0)
+        usable = np.flatnonzero(ambient & (counts >= MIN_DAYS))
         chosen = usable[sample_stations(len(usable), _SAMPLE)]
-        if len(chosen) < _MIN_STATIONS:
+        best = chosen[StationClusters.of(stations.xyz_km[chosen]).best(counts[chosen])]
+        if len(best) < _MIN_STATIONS:
             continue
+        chosen, lead = np.r_[best, np.setdiff1d(chosen, best)], slice(len(best))
         raw, xyz_km = days[:, slot, chosen], stations.xyz_km[chosen]
         split = Neighbourhoods(xyz_km, GRADE_OF_REGIME[fit.regimes[chosen]]).split_variance(raw)
         covariances, variance = split.covariances, split.covariances.diagonal().copy()
         noise = np.where(np.isnan(split.error), variance / 2, split.error).clip(transform.min_noise)
         np.fill_diagonal(covariances, np.maximum(variance - noise, 0))
         climate = EmpiricalClimate(
-            stations[chosen], fit.regimes[chosen], StationPairs.within(xyz_km), covariances
+            stations[best],
+            fit.regimes[best],
+            StationPairs.within(xyz_km[lead]),
+            covariances[lead, lead],
         )
         if curve := _pooled_curve(climate, shape):
-            whole = missing.mean((raw - missing.mean(raw.ravel(), 0)).ravel() ** 2, 0)
-            factor = max(float(whole / (curve.variance + noise.mean())), 1.0)
+            values = raw[:, lead].ravel()
+            whole = missing.mean((values - missing.mean(values, 0)) ** 2, 0)
+            factor = max(float(whole / (curve.variance + noise[lead].mean())), 1.0)
             pooled = HourCovariance(chosen.tolist(), noise.tolist(), factor, curve, [], [], [], [])
             refined = structure.refine(pooled, climate, shape)
             hours[slot] = replace(refined, passed_over=len(usable) - len(chosen))

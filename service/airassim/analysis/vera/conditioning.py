@@ -21,6 +21,7 @@ from airassim.core.estimate import Estimate
 from airassim.core.mesh import Mesh
 from airassim.core.regimes import MOUNTAIN_M
 from airassim.core.sites import Sites
+from airassim.numerics.clusters import StationClusters
 from airassim.numerics.interpolation import Normal
 
 if TYPE_CHECKING:
@@ -37,7 +38,8 @@ class VeraAnalysis(StepAnalysis):
     """One step of method `vera`.
 
     With a background, the surface is fitted to the innovations. The background therefore keeps the
-    weight 1 if the stations cannot fit another.
+    weight 1 if the stations cannot fit another. A cluster of stations enters as their mean, and is
+    left out as a whole, or cross-validation would find each reading predicted by its twin.
     """
 
     def __init__(self, method: "Vera", network: Floats, now: Snapshot) -> None:
@@ -62,17 +64,12 @@ class VeraAnalysis(StepAnalysis):
         self.rejected = spatial_check(now, self.left_out, fingerprints)
         self._used = used = ~self.left_out & ~self.rejected
         self._surface: VeraSurface | ConstantSurface
-        if domain and used.sum() > 1:
-            arguments = (
-                stations[used],
-                innovations.everywhere[used],
-                predictors,
-                method.smoothing,
-                priors,
-            )
-            self._surface = VeraSurface(domain, *arguments)
+        self._clusters = clusters = StationClusters.of(stations.xyz_km[used])
+        leaders, d = stations[used][clusters.leaders], clusters.means(innovations.everywhere[used])
+        if domain and len(d) > 1:
+            self._surface = VeraSurface(domain, leaders, d, predictors, method.smoothing, priors)
         else:
-            self._surface = ConstantSurface(stations[used], innovations.everywhere[used], priors)
+            self._surface = ConstantSurface(leaders, d, priors)
         self._at_unused, self._noise_at_unused = self._surface.at(stations[~used])
         self._excess = (innovations.everywhere[~used] - self._at_unused.mean)[
             self._near_source[~used]
@@ -83,9 +80,7 @@ class VeraAnalysis(StepAnalysis):
             ALL_OUTSIDE: len(stations) and not reached.any(),
         }
         warning = next((text for text, holds in warnings.items() if holds), None)
-        self.parameters, remarks = report(
-            method, self._transform, domain, self._surface, int(used.sum())
-        )
+        self.parameters, remarks = report(method, self._transform, domain, self._surface, len(d))
         self.remarks = replace(remarks, warning=warning)
 
     @property
@@ -98,12 +93,14 @@ class VeraAnalysis(StepAnalysis):
         increment, noise = self._surface.at(sites)
         excess, excess_variance = source_excess(self._excess)
         increment += Normal(excess * sites.near_source, np.zeros(len(sites)))
+        increment += self._innovations.unsampled(sites)
         return self._back_transform(increment, noise + excess_variance * sites.near_source, sites)
 
     def leave_one_out(self) -> Estimate:
         used = self._used
         mean, variance, noise = np.empty((3, len(used)))
-        increment, noise[used] = self._surface.leave_one_out()
+        (field, scatter), labels = self._surface.leave_one_out(), self._clusters.labels
+        increment, noise[used] = field[labels], scatter[labels]
         mean[used], variance[used] = increment.mean, increment.variance
         mean[~used], variance[~used] = self._at_unused.mean, self._at_unused.variance
         noise[~used] = self._noise_at_unused

@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 
 SD = "sd is derived from leave-one-out residuals, since VERA has no error theory"
 NO_STATION = "no station reported, and the map is the background with a usual error"
-ONE_STATION = "one station set the level of the whole map, with no fingerprint and a usual error"
+ONE_STATION = (
+    "one station, or several at one position, set the level of the whole map, with no fingerprint "
+    "and a usual error"
+)
 TOO_FEW = "the stations were too few to cross-validate, and a usual smoothing and error stood in"
 ON_A_LINE = "the stations lay on a line, so nothing is known of the slope across it"
 

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from airassim.analysis.classical import DEFAULT_LENGTH_KM
-from airassim.analysis.innovations import Innovations
+from airassim.analysis.innovations import DEFAULT_LENGTH_KM, Innovations
 from airassim.analysis.method import Snapshot
 from airassim.analysis.predictors.predictor import Predictor
 from airassim.analysis.transform import Transform
@@ -40,11 +39,12 @@ def spatial_check(now: Snapshot, left_out: Booleans, fingerprints: list[Predicto
         return rejected
     columns = _columns(stations, fingerprints + innovations.background_predictors())
     usual = scale.typical_variance(float(np.median(scale.forward(now.readings[used]))))
-    weights, min_variance = np.ones(len(d)), _MIN_VARIANCE_SHARE * usual
+    leaders, root = innovations.clusters.leaders, np.sqrt(innovations.clusters.weights)
+    weights, min_variance = root, _MIN_VARIANCE_SHARE * usual
     for _ in range(_REFITS):
         residuals = d - columns @ np.linalg.lstsq(columns * weights[:, None], d * weights)[0]
-        variance = max(missing.robust_sd(residuals, axis=0).item() ** 2, min_variance)
-        weights = (1 + residuals**2 / variance) ** -0.5
+        variance = max(missing.robust_sd(residuals[leaders], axis=0).item() ** 2, min_variance)
+        weights = root * (1 + residuals**2 / variance) ** -0.5
     curve = Curve("exponential", variance / 2, DEFAULT_LENGTH_KM)
     curve_points = replace(
         KrigingSites.from_sites(stations),
