@@ -84,15 +84,15 @@ def test_the_blend_is_that_of_the_documented_formulas():
     w, p, b = (each.sum(axis=1) for each in np.split(near, [4, 6], axis=1))
     expected = 10 + w / (w + p + b) * (b / (p + b)) ** 2 * (32 * ratio - 2 - 10)
     found = RatioField(sites, part, whole).blend(at, np.full(40, 10.0), np.full(40, 30.0))
-    assert found == pytest.approx(expected, rel=1e-4)
+    assert found.value == pytest.approx(expected, rel=1e-4)
 
 
 def test_the_blend_without_each_station_is_that_of_a_network_without_it():
     (sites, part, whole), values = some_readings(), (np.full(12, 10.0), np.full(12, 30.0))
-    found = RatioField(sites, part, whole).blend_without_each(sites, *values)
+    found = RatioField(sites, part, whole).blend_without_each(sites, *values).value
     for index, rest in enumerate(~np.eye(12, dtype=bool)):
         without = RatioField(sites[rest], part[rest], whole[rest])
-        assert found[index] == pytest.approx(without.blend(sites, *values)[index], rel=1e-4)
+        assert found[index] == pytest.approx(without.blend(sites, *values).value[index], rel=1e-4)
 
 
 def error_without_monitors(air, **options):

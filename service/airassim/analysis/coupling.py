@@ -13,7 +13,7 @@ import pandas as pd
 
 from airassim.analysis.method import Remarks, Snapshot
 from airassim.analysis.quality import Flag
-from airassim.analysis.ratio import MIN_PAIRS, OFFSET, RatioField
+from airassim.analysis.ratio import MIN_PAIRS, OFFSET, Blend, RatioField
 from airassim.analysis.transform import Z_90, ReadingDistribution
 from airassim.core.arrays import Booleans, Floats
 from airassim.core.estimate import Estimate
@@ -126,8 +126,8 @@ class Coupling(Ceiling):
         """Couple the leave-one-out estimates, leaving out both species at each station."""
         stations, whole = self.stations, self.whole_without_each
         if self.ratio:
-            value = self.ratio.blend_without_each(stations, estimate.value, whole)
-            estimate = _moved(estimate, stations, value)
+            blend = self.ratio.blend_without_each(stations, estimate.value, whole)
+            estimate = _moved(estimate, stations, blend)
         return capped(estimate, whole)
 
     def _informed(self, estimate: Estimate, sites: Sites, whole: Floats) -> Estimate:
@@ -163,11 +163,17 @@ def capped(estimate: Estimate, ceiling: Floats) -> Estimate:
     return _with_moments(estimate, cut > 0, ceiling, *errors)
 
 
-def _moved(estimate: Estimate, sites: Sites, value: Floats) -> Estimate:
-    """Give the background sites new values, with errors that follow the level's square root."""
+def _moved(estimate: Estimate, sites: Sites, blend: Blend) -> Estimate:
+    """Give the background sites their blended values, and errors to match.
+
+    The variance follows the level, and falls to half with the weight. The square of the move is
+    added, since the errors are largest where the two estimates disagree.
+    """
     assert estimate.reading, "every method gives a distribution"
-    growth = np.sqrt((value + OFFSET) / (estimate.value + OFFSET))
-    errors = growth * estimate.sd, growth * estimate.reading.spread
+    value, weight = blend
+    factor = np.sqrt((value + OFFSET) / (estimate.value + OFFSET) * (1 - weight / 2))
+    before = estimate.sd, estimate.reading.spread
+    errors = (np.hypot(factor * error, value - estimate.value) for error in before)
     return _with_moments(estimate, sites.reference_background, value, *errors)
 
 

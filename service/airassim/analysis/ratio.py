@@ -1,5 +1,7 @@
 """The ratio of a part to its whole, by which PM10's stations inform the map of PM2.5."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import DTypeLike
 
@@ -23,11 +25,18 @@ _TOLERANCE = 1e-6
 """The error allowed in a density. A station 1,000 km away adds a hundred times as much."""
 
 
+class Blend(NamedTuple):
+    """The part's values after blending, and the weight that the whole's estimate had in each."""
+
+    value: Floats
+    weight: Floats
+
+
 class RatioField:
     """One step's ratio of the part to the whole, and the weight of the estimate that it gives.
 
-    The whole's map times the ratio is a second estimate of the part. It knows more than the
-    part's own only near stations that measure the whole alone, and less near those that measure
+    The whole's map times the ratio is a second estimate of the part. It is better than the
+    part's own only near stations that measure the whole alone, and worse near those that measure
     the part alone. With W, P and B the densities of stations with the whole alone, the part alone
     and both, its weight is
 
@@ -45,11 +54,11 @@ class RatioField:
         self._solution = Solution(_COVARIANCE, stations[paired], logs, np.full(len(logs), _NOISE))
         self.parameters = {"pairs": len(ratios), "median_ratio": float(np.median(ratios))}
 
-    def blend(self, sites: Sites, part: Floats, whole: Floats) -> Floats:
+    def blend(self, sites: Sites, part: Floats, whole: Floats) -> Blend:
         """Return the part's values at the sites, moved towards the whole's times the ratio."""
         return _blend(part, whole, self._solution.mean(sites), self._densities(sites))
 
-    def blend_without_each(self, sites: Sites, part: Floats, whole: Floats) -> Floats:
+    def blend_without_each(self, sites: Sites, part: Floats, whole: Floats) -> Blend:
         """Return `blend` at stations, each without its own readings of either species."""
         logs, densities = self._solution.mean(sites), self._densities(sites)
         index = sites.index_in(self._stations.keys())
@@ -68,8 +77,9 @@ def _nearness(a: Floats, b: Floats, dtype: DTypeLike) -> Floats:
     return 1 / (1 + distances(a / _NEAR_KM, b / _NEAR_KM, dtype) ** 2)
 
 
-def _blend(part: Floats, whole: Floats, log_ratios: Floats, densities: Floats) -> Floats:
+def _blend(part: Floats, whole: Floats, log_ratios: Floats, densities: Floats) -> Blend:
     whole_alone, part_alone, both = np.maximum(densities, _TOLERANCE**2).T
     weight = whole_alone / (whole_alone + part_alone + both) * (both / (part_alone + both)) ** 2
     second = ((whole + OFFSET) * _USUAL_RATIO * np.exp(log_ratios) - OFFSET).clip(0)
-    return np.where(np.isfinite(second), part + weight * (second - part), part)
+    known = np.isfinite(second)
+    return Blend(np.where(known, part + weight * (second - part), part), weight * known)
