@@ -134,7 +134,9 @@ def test_the_service_and_the_command_score_probabilities_alike(client, airassim,
     served = get(client, "validation?species=NO2&threshold=30,-5").json()["probabilities"]
     files, out = NETWORK.write(tmp_path, slice(2)), tmp_path / "report.json"
     given = *options(files), "--species", "NO2", "--method", "kalman", "--threshold", 30, -5
-    status, printed = airassim("validate", *given, "--to", "2024-03-01T02:00", "--out", out)
+    status, printed = airassim(
+        "validate", "--geography=none", *given, "--to", "2024-03-01T02:00", "--out", out
+    )
     assert (status, served["thresholds"]) == (0, [-5, 30])
     assert served["exceedances"][0] == served["readings"]
     assert [each["by"] for each in served["results"]] == ["analysis", "indicator", "disjunctive"]
