@@ -45,7 +45,6 @@ class Kriging(ClassicalMethod[Fit]):
     """Kriging of the readings, or of the innovations if there is a background."""
 
     name = "kriging"
-    understates_errors = True
     extra_predictors = (LandPattern, Altitude)
 
     variant: Literal["simple", "ordinary", "universal"] = "universal"

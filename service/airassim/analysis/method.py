@@ -185,8 +185,6 @@ class Method(BaseModel, ABC, Generic[F]):
     """Whether the method's map changes with the urbanity."""
     forecasts: ClassVar[bool] = False
     calibrates_sensors: ClassVar[bool] = False
-    understates_errors: ClassVar[bool] = False
-    """Whether `sd` is too small, because one step's fitted covariance is taken as the truth."""
     leave_one_out_method: ClassVar[str | None] = None
     """The name of a simpler method that supplies this method's leave-one-out estimates, if any."""
     extra_predictors: ClassVar[tuple[type[Predictor], ...]] = ()

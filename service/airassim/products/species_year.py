@@ -43,7 +43,6 @@ from airassim.store import analyses, observations, stations
 
 _OUTLINE_TOLERANCE_DEGREES = 0.03
 """How far a zone's outline may be from its true border."""
-_OVERCONFIDENT_METHODS = {name for name, method in METHODS.items() if method.understates_errors}
 _CALIBRATING_METHODS = {name for name, method in METHODS.items() if method.calibrates_sensors}
 
 MapKey = tuple[str, str, str, float | None]
@@ -83,12 +82,6 @@ class SpeciesYear:
         reach = self.service.config.domain(self.track.domain).bounds_with_margin
         with self.service.database.reading() as connection:
             count, verified = observations.counts(connection, self.track.species, reach, *period)
-        methods = self._methods
-        self._notes += [
-            f"With {name}, the intervals are too narrow."
-            for name in methods
-            if name in _OVERCONFIDENT_METHODS
-        ]
         if readings.sensor_count:
             self._warnings.append(self._sensor_warning())
         if len(outside := readings.record.stations[~self._is_assessed]):
@@ -101,7 +94,7 @@ class SpeciesYear:
         return findings.SpeciesResult(
             species=self.track.species,
             unit=SPECIES[self.track.species].unit,
-            methods=methods,
+            methods=self._methods,
             analyses=sum(day.steps for day in days.entries) if days else 0,
             with_stations=days.with_stations if days else None,
             readings=count,

@@ -83,7 +83,6 @@ class FlemmingA(Flemming):
     """Model A: one covariance curve for the whole map, fitted to each step's own innovations."""
 
     name = "flemming-a"
-    understates_errors = True
 
     robust: bool = False
     """Estimate the covariances robustly, from medians."""
