@@ -8,11 +8,11 @@ from pathlib import Path
 import httpx
 import numpy as np
 import pandas as pd
+import pytest
 import rasterio
 import xarray as xr
 
-from airassim.core.bounds import Bounds
-from airassim.core.grid import Grid
+from airassim.core.sites import Sites
 from tests.conftest import THOROUGH
 from tests.support import AIRASSIM, chord_km, running, served_address
 
@@ -48,23 +48,29 @@ def test_the_demo_runs_from_a_wheel_and_its_errors_are_honest(tmp_path):
             httpx.get(f"{address}/{path}", trust_env=False, timeout=60).raise_for_status()
         truth = xr.load_dataset(tmp_path / "airassim-demo/truth.nc")
         stations = pd.read_csv(tmp_path / "airassim-demo/stations.csv").to_records()
-        near = (
-            chord_km(Grid.covering(Bounds(5.5, 47, 15.5, 55.5), 0.1).cells, stations).min(axis=1)
-            < 20
-        )
+        lon, lat = (axis.ravel() for axis in np.meshgrid(truth.lon, truth.lat))
+        inside = truth.no2[0].notnull().values.ravel()
+        near = chord_km(Sites.at(lon[inside], lat[inside]), stations).min(axis=1) < 20
+        cell_km2 = (0.05 * 111.2) ** 2 * np.cos(np.radians(lat[inside]))
+        assert cell_km2.sum() == pytest.approx(357_600, rel=0.01)
         with httpx.Client(
             base_url=f"{address}/v1/domains/simulated-germany/", trust_env=False, timeout=60
         ) as client:
             for species in ("O3", "NO2", "PM10") if THOROUGH else ("NO2",):
                 listed = client.get("analyses", params={"species": species}).json()["analyses"]
                 files = (client.get(f"analyses/{species}/{a['time']}.tif").content for a in listed)
-                value, sd, _, _, model = np.stack([bands(file) for file in files], axis=1)
-                true = truth[species.lower()].values.reshape(48, -1)
+                layers = np.stack([bands(file) for file in files], axis=1)
+                assert np.isnan(layers[0][:, ~inside]).all()
+                value, sd, _, _, model = layers[..., inside]
+                true = truth[species.lower()].values.reshape(48, -1)[:, inside]
                 held = np.abs(value - true) <= 1.645 * sd
                 assert 0.85 <= held[:, near].mean() <= 0.95
                 assert 0.85 <= held[:, ~near].mean() <= 0.95
                 assert np.mean((value - true) ** 2) < 0.5**2 * np.mean((model - true) ** 2)
                 assert listed[-1]["stations_rejected"] >= 1
+            asked = {"species": "NO2", "format": "geojson", "limit": 20}
+            areas = client.get("representativeness", params=asked).json()["features"]
+            assert sum(area["geometry"] is not None for area in areas) >= 15
 
 
 def bands(content):

@@ -28,7 +28,7 @@ def demo(
 
     start_logging(logging.WARNING)
     listener = None if no_serve else app.listen(LOOPBACK, port)
-    say(f"Simulating Germany in {folder}. No station or value here is real.")
+    say(f"Simulating Germany's air in {folder}. The land is real, but no station or value is.")
     service, world = setup.install(folder, clock.now())
     analyses = work.analyse_all(service, folder / "airassim.toml")
     for _ in with_progress(analyses, setup.ANALYSED_HOURS * len(setup.MAPPED), "Analysing"):
@@ -53,7 +53,7 @@ def demo(
         )
         for s in skill.score(service, world)
     ]
-    say(f"\nAgainst the simulated truth in all cells, over {setup.ANALYSED_HOURS} h, in µg/m³:\n")
+    say(f"\nAgainst the simulated truth in Germany, over {setup.ANALYSED_HOURS} h, in µg/m³:\n")
     say(format_table([header, *rows]))
     say(
         f"\nNear is within {skill.NEAR_KM:.0f} km of a station. "

@@ -1,1 +1,1 @@
-"""A simulated Germany, whose true air quality is known."""
+"""Simulated air over the real Germany, whose true quality is known."""

@@ -1,22 +1,28 @@
 """The simulated air: the truth, a biased model of it, and what the stations read.
 
-The truth is built from products of weather, emissions and terrain. It is deliberately not drawn
-from the covariance that the analysis assumes.
+The truth is built from products of weather, emissions and terrain. It is deliberately drawn neither
+from the covariance that the analysis assumes, nor from its regression on the geography.
 """
 
 from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
 
 from airassim.core.arrays import Booleans, Floats
 from airassim.core.grid import Grid
 from airassim.core.sites import EARTH_RADIUS_KM, Sites
-from airassim.demo.land import BOUNDS, RESOLUTION, Land, make_land, smooth_noise
+from airassim.demo.land import BOUNDS, Land, make_land, smooth_noise, spread
 
 _SEED = 2003
-_MODEL_RESOLUTION = 0.2
+_WEATHER_RESOLUTION, _MODEL_RESOLUTION = 0.1, 0.2
+_MODEL_BIAS = {"O3": (0.9, 20.0), "NO2": (0.65, 0.0), "PM10": (0.6, 1.0)}
+"""The model's factor, and its offset in µg/m³."""
+_PATCHINESS = {"O3": 0.045, "NO2": 0.18, "PM10": 0.1}
+"""The relative size of the lasting differences that have no cause on any map.
+
+Half of their variance is regional, and half changes from one cell to the next.
+"""
 _WEATHER = ((0.75, 11.0, 30.0), (0.5, 4.5, 12.0), (0.3, 1.5, 5.0), (0.17, 0.6, 4.0))
 """The amplitude, width in cells and lifetime in hours of each scale of weather.
 
@@ -38,6 +44,7 @@ class World:
     land: Land
     times: list[datetime]
     truth: dict[str, Floats]
+    """The truth in the analysed hours, at the cells within the outline."""
     model_grid: Grid
     model: dict[str, Floats]
     readings: dict[str, Floats]
@@ -45,49 +52,52 @@ class World:
 
 
 def wind(grid: Grid) -> Floats:
-    """Return the eastward wind in m/s that moves the weather by one cell an hour."""
-    width_km = RESOLUTION * np.radians(EARTH_RADIUS_KM) * np.cos(np.radians(grid.cells.lat))
-    result: Floats = width_km.reshape(grid.shape) / 3.6
+    """Return the eastward wind in m/s that moves the weather by one of its cells an hour."""
+    width_km = _WEATHER_RESOLUTION * np.radians(EARTH_RADIUS_KM)
+    result: Floats = width_km * np.cos(np.radians(grid.cells.lat)).reshape(grid.shape) / 3.6
     return result
 
 
-def simulate(times: list[datetime], measured: int, seed: int = _SEED) -> World:
-    """Simulate the world at these times, with readings for only the first `measured` hours."""
+def simulate(times: list[datetime], analysed: slice, seed: int = _SEED) -> World:
+    """Simulate the world at these times, with readings up to the end of the `analysed` hours."""
     random = np.random.default_rng(seed)
-    land = make_land(random)
-    hours = np.array([time.hour for time in times], float)[:, None, None]
+    land, weather_grid = make_land(random), Grid.covering(BOUNDS, _WEATHER_RESOLUTION)
+    hours = np.array([time.hour for time in times], np.float32)[:, None]
 
     def weather() -> Floats:
-        total = np.zeros((len(times), *land.grid.shape), np.float32)
+        total = np.zeros((len(times), *weather_grid.shape), np.float32)
         for size, cells, life_h in _WEATHER:
-            total += size * _moving_field(random, land.grid, len(times), cells, life_h)
+            total += size * _moving_field(random, weather_grid, len(times), cells, life_h)
         return total
 
     real = [weather() for _ in range(3)]
-    truth = _concentrations(land.density, land.elevation, hours, *real)
-    for species, size in (("O3", 0.03), ("NO2", 0.12), ("PM10", 0.08)):
-        truth[species] *= np.exp(size * smooth_noise(random, land.grid.shape, 3.0))
+    shape = len(_PATCHINESS), *land.grid.shape
+    patches = (smooth_noise(random, shape, 6.0) + smooth_noise(random, shape, 0.7)) / 2**0.5
+
+    def true_air(sites: Sites, period: slice) -> dict[str, Floats]:
+        blowing = (_sample(weather_grid, part[period], sites) for part in real)
+        air = _concentrations(_sample(land.grid, land.traits, sites), hours[period], *blowing)
+        lasting = zip(_PATCHINESS.items(), _sample(land.grid, patches, sites), strict=True)
+        return {name: air[name] * np.exp(size * patch) for (name, size), patch in lasting}
 
     # The model is coarse, has half the weather wrong, runs an hour late, and is biased.
-    guessed = [0.6 * part + 0.5 * weather() for part in real]
-    blurred = (gaussian_filter(field, 1.5) for field in (land.density, land.elevation))
-    modelled = _concentrations(next(blurred), next(blurred), hours - 1, *guessed)
     model_grid = Grid.covering(BOUNDS, _MODEL_RESOLUTION)
-    biases = {"O3": (0.9, 20.0), "NO2": (0.65, 0.0), "PM10": (0.6, 1.0)}
+    guessed = (
+        _sample(weather_grid, 0.6 * part + 0.5 * weather(), model_grid.cells) for part in real
+    )
+    blurred = np.array([spread(trait, 15) for trait in land.traits])
+    modelled = _concentrations(_sample(land.grid, blurred, model_grid.cells), hours - 1, *guessed)
     model = {
-        species: (
-            factor * _sample(land.grid, modelled[species], model_grid.cells) + offset
-        ).reshape(-1, *model_grid.shape)
-        for species, (factor, offset) in biases.items()
+        species: (factor * modelled[species] + offset).reshape(-1, *model_grid.shape)
+        for species, (factor, offset) in _MODEL_BIAS.items()
     }
 
     stations = Sites.from_table(land.stations)
     readings, faulty = {}, {}
-    for species, field in truth.items():
-        readings[species] = _measure(
-            random, species, stations, _sample(land.grid, field[:measured], stations)
-        )
+    for species, air in true_air(stations, slice(analysed.stop)).items():
+        readings[species] = _measure(random, species, stations, air)
         faulty[species] = _break_instruments(random, readings[species])
+    truth = true_air(land.grid.cells[land.inside], analysed)
     return World(land, times, truth, model_grid, model, readings, faulty)
 
 
@@ -109,32 +119,33 @@ def _moving_field(
 
 
 def _concentrations(
-    density: Floats, elevation: Floats, hours: Floats, stagnation: Floats, dust: Floats, sun: Floats
+    traits: Floats, hours: Floats, stagnation: Floats, dust: Floats, sun: Floats
 ) -> dict[str, Floats]:
+    """Return each species as (hours, sites), from the land's traits and the weather there."""
+    pollution, elevation, valley, sea = traits
     rush = 1 + 0.45 * np.exp(-(((hours - 6.5) / 2) ** 2)) + 0.4 * np.exp(-(((hours - 18) / 3) ** 2))
     daylight = (1 + np.cos((hours - 14) * np.pi / 12)) / 2
-    emitted = 6 + 12 * density + 9 * gaussian_filter(density, 2.5)
+    # At night the air lies still in the valleys, and the ridges stand above it.
+    trapped = valley * (1 - 0.75 * daylight)
     no2 = (
-        emitted
-        * np.exp(-elevation / 1500)
-        * rush
+        (3.0 + 20 * pollution * rush)
         * (1.15 - 0.35 * daylight)
-        * np.exp(0.35 * stagnation)
+        * np.exp(0.35 * stagnation + 0.3 * trapped - elevation / 2000 - 0.3 * sea)
     )
     pm10 = (
-        (15 + 6 * density)
-        * np.exp(-elevation / 2000)
+        (14 + 6 * pollution + 3 * sea)
         * rush**0.3
-        * np.exp(0.2 * stagnation + 0.3 * dust)
+        * np.exp(0.2 * stagnation + 0.3 * dust + 0.12 * trapped - elevation / 2500)
     )
-    o3 = (55 + 35 * daylight + elevation * (0.025 - 0.015 * daylight)) * np.exp(
-        0.17 * sun - no2 / 90
+    o3 = (55 + 35 * daylight + elevation * (0.02 - 0.012 * daylight) + 10 * sea) * np.exp(
+        0.17 * sun - no2 / 90 - 0.1 * trapped
     )
     return {"O3": o3, "NO2": no2, "PM10": pm10}
 
 
 def _sample(grid: Grid, fields: Floats, sites: Sites) -> Floats:
-    result: Floats = (grid.bilinear(sites) @ fields.reshape(len(fields), -1).T).T
+    operator = grid.bilinear(sites).astype(np.float32)
+    result: Floats = (operator @ fields.reshape(len(fields), -1).T).T
     return result
 
 

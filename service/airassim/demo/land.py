@@ -1,110 +1,147 @@
-"""The simulated country's terrain, towns and stations. It resembles Germany, and is not it."""
+"""Germany's real land, with simulated emissions and a simulated network of stations on it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from matplotlib.path import Path
-from scipy.ndimage import gaussian_filter
+import shapely
+from scipy.ndimage import gaussian_filter, shift
+from scipy.spatial import Delaunay, KDTree
 
-from airassim.core.arrays import Floats
+from airassim.analysis.geography.layers import Geography, LandValues
+from airassim.analysis.landscape import Landscape
+from airassim.core.arrays import Booleans, Floats
 from airassim.core.bounds import Bounds
 from airassim.core.grid import Grid
+from airassim.core.sites import Sites
+from airassim.readers.geography.builtin import PackagedGeography
+from airassim.readers.geography.countries import find_country
 
-BOUNDS = Bounds(5.5, 47.0, 15.5, 55.5)
-RESOLUTION = 0.1
-AREAS = ("rural", "suburban", "urban")
-
-# fmt: off
-_BORDER = Path([
-    (7.6, 47.6), (10.2, 47.4), (13.0, 47.6), (12.9, 48.2), (13.8, 48.7), (12.2, 50.2), (15.0, 51.0),
-    (14.2, 53.9), (13.4, 54.5), (11.0, 54.0), (9.9, 54.8), (8.7, 54.9), (8.9, 53.8), (7.1, 53.6),
-    (6.9, 52.2), (6.0, 51.8), (6.2, 49.5), (8.1, 49.0),
-])
-_CITIES = [  # longitude, latitude, millions of people
-    (13.40, 52.52, 3.7), (10.00, 53.55, 1.9), (11.58, 48.14, 1.5), (6.96, 50.94, 1.1),
-    (8.68, 50.11, 1.2), (9.18, 48.78, 1.0), (6.78, 51.23, 0.9), (7.01, 51.46, 1.4),
-    (7.47, 51.51, 1.0), (12.37, 51.34, 0.6), (13.74, 51.05, 0.6), (8.80, 53.08, 0.6),
-    (9.73, 52.37, 0.6), (11.08, 49.45, 0.7), (8.47, 49.49, 0.6), (7.00, 49.24, 0.3),
-    (11.63, 52.13, 0.25), (11.03, 50.98, 0.2), (12.10, 54.09, 0.2), (10.13, 54.32, 0.25),
-    (7.85, 48.00, 0.25), (9.50, 51.31, 0.2), (14.42, 50.08, 1.3), (14.55, 53.43, 0.4),
-    (8.54, 47.38, 0.7), (7.75, 48.58, 0.4),
-]
-_HILLS = [  # longitude, latitude, metres, radius in degrees
-    (8.1, 48.0, 800, 0.35), (10.6, 51.8, 600, 0.2), (13.1, 50.5, 650, 0.4), (13.3, 49.0, 700, 0.35),
-    (10.8, 50.6, 450, 0.3), (6.6, 50.3, 400, 0.4), (8.3, 51.15, 400, 0.3), (9.4, 48.4, 350, 0.35),
-]
-# fmt: on
+COUNTRY = "DE"
+BOUNDS = Bounds(5.8, 47.2, 15.2, 55.2)
+RESOLUTION = 0.05
+_CELL_KM = RESOLUTION * np.array([111.2, 69.7])
+"""A cell's height and width in the middle of the country."""
+_PLANTS, _CITIES = 40, 45
+_AREA_DENSITIES = {"rural": (0, 120), "suburban": (300, 1200), "urban": (1200, np.inf)}
+"""The people per km² around a station of each area type."""
 _NETWORK = [
-    ("background", "rural", 110),
-    ("background", "suburban", 80),
-    ("background", "urban", 95),
-    ("traffic", "urban", 90),
+    ("background", "rural", 85),
+    ("background", "suburban", 85),
+    ("background", "urban", 105),
+    ("traffic", "urban", 100),
     ("industrial", "suburban", 25),
 ]
 
 
 @dataclass(frozen=True)
 class Land:
-    """The simulated terrain, built-up areas and stations."""
+    """What shapes the simulated air in each cell of the grid, and the simulated stations."""
 
     grid: Grid
-    elevation: Floats
-    density: Floats
-    """How built-up each cell is, from 0 to about 1."""
-    area: np.ndarray
-    """Each cell's area type, as an index into `AREAS`."""
+    inside: Booleans
+    """Which cells lie within the outline."""
+    traits: Floats
+    """The pollution, the elevation in m, the depth of a valley and the share of sea, as (4, y, x).
+
+    The pollution is about 1 in a large city, and the depth runs from -1 on a ridge to 1.
+    """
     stations: pd.DataFrame
+
+    def on_grid(self, values: Floats) -> Floats:
+        """Return (hours, cells inside) as (hours, y, x), with NaN outside the outline."""
+        fields = np.full((len(values), len(self.inside)), np.nan, np.float32)
+        fields[:, self.inside] = values
+        return fields.reshape(-1, *self.grid.shape)
 
 
 def smooth_noise(random: np.random.Generator, shape: tuple[int, ...], cells: float) -> Floats:
     """Return random fields of unit variance, smooth over about `cells` from north to south."""
     sigma = (0,) * (len(shape) - 2) + (cells, 1.6 * cells)
-    noise: Floats = gaussian_filter(random.standard_normal(shape), sigma, mode="wrap")
+    noise: Floats = gaussian_filter(random.standard_normal(shape, np.float32), sigma, mode="wrap")
     noise /= noise.std()
     return noise
 
 
 def make_land(random: np.random.Generator) -> Land:
-    grid = Grid.covering(BOUNDS, RESOLUTION)
-    lon, lat = np.meshgrid(grid.x, grid.y)
-
-    def bump(x: float, y: float, radius: float) -> Floats:
-        result: Floats = np.exp(-((0.63 * (lon - x)) ** 2 + (lat - y) ** 2) / (2 * radius**2))
-        return result
-
-    elevation = np.interp(lat, [47, 47.7, 49, 51, 52.3, 54], [1500, 600, 380, 230, 40, 0])
-    elevation += sum(height * bump(x, y, radius) for x, y, height, radius in _HILLS)
-    elevation *= np.exp(0.22 * smooth_noise(random, grid.shape, 1.2))
-
-    towns = np.c_[
-        random.uniform(5.5, 15.5, 170),
-        random.uniform(47.5, 53.7, 170),
-        random.uniform(0.03, 0.2, 170),
-    ]
-    people = sum(
-        size**0.3 * bump(x, y, 0.05 + 0.07 * size**0.5) for x, y, size in [*_CITIES, *towns]
+    grid, geography = Grid.covering(BOUNDS, RESOLUTION), Geography(PackagedGeography())
+    inside = Landscape(outline=find_country(COUNTRY).outline().wkb).inside(grid)
+    real = geography.at(grid.cells)
+    people, elevation, land = (
+        values.reshape(grid.shape) for values in (real.people_2km, real.elevation, real.land)
     )
-    density = np.tanh(1.3 * people * np.exp(-elevation / 2500))
-    area = np.digitize(density, [0.25, 0.55])
-    return Land(grid, elevation, density, area, _place_stations(random, grid, elevation, area))
+    pollution = _disperse(_emissions(random, grid, people))
+    valley = np.tanh((spread(elevation, 12) - elevation) / 150)
+    traits = np.array([pollution, np.maximum(elevation, 0), valley, spread(1 - land, 10)], "f4")
+    return Land(grid, inside, traits, _place_stations(random, grid, inside, real, geography))
+
+
+def spread(field: Floats, km: float) -> Floats:
+    """Return a field of the grid, smoothed by a Gaussian of this width."""
+    result: Floats = gaussian_filter(field, km / _CELL_KM, mode="nearest")
+    return result
+
+
+def _emissions(random: np.random.Generator, grid: Grid, people: Floats) -> Floats:
+    """Return the emissions per km², with one person's average as the unit.
+
+    The geography explains only a part of them. Some towns are dirtier than others, and motorways
+    and industrial plants lie where no map of people shows them.
+    """
+    towns = people * np.exp(0.3 * smooth_noise(random, grid.shape, 12 / _CELL_KM[0]))
+    plants = np.zeros(grid.shape)
+    chosen = random.choice(people.size, _PLANTS, p=_shares(people.ravel() ** 0.5))
+    plants.flat[chosen] = random.uniform(20_000, 90_000, _PLANTS) / _CELL_KM.prod()
+    return towns + plants + 350 * _motorways(grid, people)
+
+
+def _motorways(grid: Grid, people: Floats) -> Floats:
+    """Return the nearness to straight roads between neighbouring cities, from 0 to 1."""
+    xy_km = np.indices(grid.shape).reshape(2, -1).T * _CELL_KM
+    remaining, cities = people.ravel().copy(), []
+    for _ in range(_CITIES):
+        cities.append(xy_km[remaining.argmax()])
+        remaining[np.linalg.norm(xy_km - cities[-1], axis=1) < 60] = 0
+    corners = np.array(cities)[Delaunay(cities).simplices]
+    roads = shapely.linestrings(np.vstack([corners[:, ends] for ends in ([0, 1], [1, 2], [0, 2])]))
+    network = shapely.multilinestrings(roads[shapely.length(roads) < 150]).segmentize(0.5)
+    gap_km = KDTree(shapely.get_coordinates(network)).query(xy_km, distance_upper_bound=10)[0]
+    return np.exp(-((gap_km / 3) ** 2)).reshape(grid.shape)
+
+
+def _disperse(emissions: Floats) -> Floats:
+    """Return the pollution from emissions nearby and upwind, which the west wind carries along."""
+    upwind = shift(spread(emissions, 15), (0, 8 / _CELL_KM[1]), order=1, mode="nearest")
+    load = 0.45 * spread(emissions, 1.5) + 0.35 * spread(emissions, 5) + 0.6 * upwind
+    result: Floats = (load / 4000) ** 0.55
+    return result
+
+
+def _shares(weights: Floats) -> Floats:
+    result: Floats = weights.astype(float) / weights.sum(dtype=float)
+    return result
 
 
 def _place_stations(
-    random: np.random.Generator, grid: Grid, elevation: Floats, area: np.ndarray
+    random: np.random.Generator,
+    grid: Grid,
+    inside: Booleans,
+    real: LandValues,
+    geography: Geography,
 ) -> pd.DataFrame:
-    centres = np.c_[grid.cells.lon, grid.cells.lat]
-    inland, parts = _BORDER.contains_points(centres), []
-    for kind, setting, count in _NETWORK:
-        cells = random.choice(
-            np.flatnonzero(inland & (area.ravel() == AREAS.index(setting))), count
-        )
-        lon, lat = (centres[cells] + random.uniform(-0.4, 0.4, (count, 2)) * RESOLUTION).round(4).T
-        altitude = elevation.ravel()[cells].round()
+    """Return stations where networks have them: among people, and rural ones often on hills."""
+    people, parts = real.people_2km, []
+    on_hill = real.elevation - real.terrain_20km > 150
+    for kind, area, count in _NETWORK:
+        least, most = _AREA_DENSITIES[area]
+        weights = 1.0 + 4 * on_hill if area == "rural" else people**0.5
+        suits = inside & (least <= people) & (people < most)
+        cells = random.choice(len(people), count, replace=False, p=_shares(weights * suits))
+        centres = np.c_[grid.cells.lon, grid.cells.lat][cells]
+        lon, lat = (centres + random.uniform(-0.3, 0.3, (count, 2)) * RESOLUTION).round(4).T
+        altitude = geography.at(Sites.at(lon, lat)).elevation.round()
         parts.append(
-            pd.DataFrame(
-                {"lon": lon, "lat": lat, "altitude": altitude, "type": kind, "area": setting}
-            )
+            pd.DataFrame({"lon": lon, "lat": lat, "altitude": altitude, "type": kind, "area": area})
         )
     stations = pd.concat(parts, ignore_index=True)
     numbers = [f"{number:03}" for number in stations.index + 1]

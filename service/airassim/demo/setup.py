@@ -17,7 +17,7 @@ from airassim.core.grid import Grid
 from airassim.core.species import SPECIES
 from airassim.core.steps import HOUR, Step, format_time, to_epoch
 from airassim.demo.air import World, simulate, wind
-from airassim.demo.land import AREAS, BOUNDS, RESOLUTION
+from airassim.demo.land import BOUNDS, COUNTRY, RESOLUTION
 from airassim.ingest.deliveries import ingest_files
 from airassim.runtime.service import Service
 
@@ -27,7 +27,8 @@ ANALYSED_HOURS = 48
 FORECAST_HOURS = 6
 ANALYSED = slice(-ANALYSED_HOURS - FORECAST_HOURS, -FORECAST_HOURS)
 """The slice of the world's hours that the demo analyses."""
-_HISTORY_HOURS = 10 * 24
+_HISTORY_HOURS = 28 * 24
+"""With the analysed hours, this holds the 28 whole days that the stations' areas need."""
 _HOURS_OF_WIND = 5 * 24
 _FILES = (
     "airassim.toml",
@@ -37,8 +38,6 @@ _FILES = (
     "model.nc",
     "winds.nc",
     "truth.nc",
-    "elevation.nc",
-    "regimes.nc",
 )
 _HEADING = "# Written by `airassim demo`. Everything in this folder is simulated.\n"
 
@@ -49,7 +48,7 @@ def install(folder: Path, now: datetime) -> tuple[Service, World]:
     config = _prepare_folder(folder, end - ANALYSED_HOURS * HOUR)
     measured = ANALYSED_HOURS + _HISTORY_HOURS
     times = Step.HOURLY.between(end - measured * HOUR, end + FORECAST_HOURS * HOUR)
-    world = simulate(times, measured)
+    world = simulate(times, ANALYSED)
     _write_files(folder, world)
     # The environment may name a real database, which simulated data must never reach.
     service = Service.open(config, use_environment=False)
@@ -84,10 +83,9 @@ bounds = {list(BOUNDS)}
 resolution = {RESOLUTION}
 species = {json.dumps(MAPPED)}
 start = {format_time(start)}
-elevation = "elevation.nc"
-regimes = "regimes.nc"
+outline = "{COUNTRY}"
 title = "Simulated Germany"
-credit = "Simulated stations and a simulated model. No value here is real."
+credit = "Simulated stations and a simulated model, on the real land. No concentration is real."
 
 [page]
 title = "Simulated air quality"
@@ -110,33 +108,23 @@ def _write_files(folder: Path, world: World) -> None:
             )
             table.dropna().swaplevel().to_csv(file, header=number == 0)
 
-    def concentrations(
-        fields: dict[str, Floats], hours: slice
-    ) -> dict[str, tuple[Floats, dict[str, Any]]]:
+    def concentrations(fields: dict[str, Floats]) -> dict[str, tuple[Floats, dict[str, Any]]]:
         return {
             name.lower(): (
-                values[hours],
+                values,
                 {"units": "ug m-3", "standard_name": SPECIES[name].standard_name},
             )
             for name, values in fields.items()
         }
 
-    classes = {"flag_values": np.arange(3, dtype="f4"), "flag_meanings": " ".join(AREAS)}
-    _write_grid(
-        folder / "model.nc", world.model_grid, concentrations(world.model, slice(None)), world.times
-    )
-    _write_grid(
-        folder / "truth.nc", land.grid, concentrations(world.truth, ANALYSED), world.times[ANALYSED]
-    )
+    _write_grid(folder / "model.nc", world.model_grid, concentrations(world.model), world.times)
+    truth = {name: land.on_grid(values) for name, values in world.truth.items()}
+    _write_grid(folder / "truth.nc", land.grid, concentrations(truth), world.times[ANALYSED])
     coarse, blowing = Grid.covering(BOUNDS, 0.5), world.times[-_HOURS_OF_WIND:]
     east, unit = np.tile(wind(coarse), (len(blowing), 1, 1)), {"units": "m s-1"}
     _write_grid(
         folder / "winds.nc", coarse, {"u10": (east, unit), "v10": (0 * east, unit)}, blowing
     )
-    _write_grid(
-        folder / "elevation.nc", land.grid, {"elevation": (land.elevation, {"units": "m"})}, []
-    )
-    _write_grid(folder / "regimes.nc", land.grid, {"regime": (land.area, classes)}, [])
 
 
 def _write_grid(
@@ -145,9 +133,7 @@ def _write_grid(
     variables: Mapping[str, tuple[Floats, dict[str, Any]]],
     times: list[datetime],
 ) -> None:
-    coordinates: dict[str, Any] = (
-        {"time": np.array([to_epoch(t) for t in times], "datetime64[s]")} if times else {}
-    )
+    coordinates: dict[str, Any] = {"time": np.array([to_epoch(t) for t in times], "datetime64[s]")}
     coordinates["lat"] = ("lat", grid.y, {"units": "degrees_north"})
     coordinates["lon"] = ("lon", grid.x, {"units": "degrees_east"})
     arrays = {

@@ -36,7 +36,8 @@ class DemoScore:
 
 def score(service: Service, world: World) -> list[DemoScore]:
     stations = Sites.from_table(world.land.stations)
-    near = KDTree(stations.xyz_km).query(world.land.grid.cells.xyz_km)[0] <= NEAR_KM
+    inside = world.land.inside
+    near = KDTree(stations.xyz_km).query(world.land.grid.cells.xyz_km[inside])[0] <= NEAR_KM
     scores = []
     for species in service.config.domain(DOMAIN).species:
         maps, flagged = [], []
@@ -51,11 +52,8 @@ def score(service: Service, world: World) -> list[DemoScore]:
                         stations.ids, [r["station_id"] for r in results if r["flag"] != Flag.USED]
                     )
                 )
-        value, sd, model = np.swapaxes(maps, 0, 1)
-        true, faulty = (
-            world.truth[species][ANALYSED].reshape(value.shape),
-            world.faulty[species][-ANALYSED_HOURS:],
-        )
+        value, sd, model = np.swapaxes(maps, 0, 1)[..., inside]
+        true, faulty = world.truth[species], world.faulty[species][-ANALYSED_HOURS:]
         within_bounds = np.abs(value - true) <= Z_90 * sd
         rmse = (float(np.sqrt(np.mean((field - true) ** 2))) for field in (model, value))
         scores.append(
