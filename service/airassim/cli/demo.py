@@ -26,7 +26,8 @@ def demo(
     from airassim.demo import setup, skill, work
     from airassim.runtime import clock
 
-    start_logging(logging.WARNING)
+    # Notes on the built-in outline are meant for an operator, and would clutter the first sight.
+    start_logging(logging.ERROR)
     listener = None if no_serve else app.listen(LOOPBACK, port)
     say(f"Simulating Germany's air in {folder}. The land is real, but no station or value is.")
     service, world = setup.install(folder, clock.now())

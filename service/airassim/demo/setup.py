@@ -22,7 +22,7 @@ from airassim.ingest.deliveries import ingest_files
 from airassim.runtime.service import Service
 
 DOMAIN = "simulated-germany"
-MAPPED = ["O3", "NO2", "PM10"]
+MAPPED = ["NO2", "O3", "PM10"]
 ANALYSED_HOURS = 48
 FORECAST_HOURS = 6
 ANALYSED = slice(-ANALYSED_HOURS - FORECAST_HOURS, -FORECAST_HOURS)
