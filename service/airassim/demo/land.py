@@ -92,7 +92,8 @@ def _emissions(random: np.random.Generator, grid: Grid, people: Floats) -> Float
     plants = np.zeros(grid.shape)
     chosen = random.choice(people.size, _PLANTS, p=_shares(people.ravel() ** 0.5))
     plants.flat[chosen] = random.uniform(20_000, 90_000, _PLANTS) / _CELL_KM.prod()
-    return towns + plants + 350 * _motorways(grid, people)
+    result: Floats = towns + plants + 350 * _motorways(grid, people)
+    return result
 
 
 def _motorways(grid: Grid, people: Floats) -> Floats:
@@ -106,7 +107,8 @@ def _motorways(grid: Grid, people: Floats) -> Floats:
     roads = shapely.linestrings(np.vstack([corners[:, ends] for ends in ([0, 1], [1, 2], [0, 2])]))
     network = shapely.multilinestrings(roads[shapely.length(roads) < 150]).segmentize(0.5)
     gap_km = KDTree(shapely.get_coordinates(network)).query(xy_km, distance_upper_bound=10)[0]
-    return np.exp(-((gap_km / 3) ** 2)).reshape(grid.shape)
+    result: Floats = np.exp(-((gap_km / 3) ** 2)).reshape(grid.shape)
+    return result
 
 
 def _disperse(emissions: Floats) -> Floats:
