@@ -103,11 +103,11 @@ def without_districts(table):
     people, is_district, tree = inhabitants.copy(), np.zeros(len(xyz), bool), KDTree(xyz)
     for city in np.flatnonzero(inhabitants > SMALLEST_WITH_DISTRICTS):
         if not is_district[city]:
-            radius = 2 * np.sqrt(core_variance_km2(inhabitants[city]))
+            radius = 2.5 * np.sqrt(core_variance_km2(inhabitants[city]))
             near = np.array(tree.query_ball_point(xyz[city], radius))
             near = near[(inhabitants[near] < inhabitants[city] / 3) & ~is_district[near]]
             is_district[near] = True
-            people[city] -= min(inhabitants[near].sum(), 0.6 * inhabitants[city])
+            people[city] -= min(inhabitants[near].sum(), 0.85 * inhabitants[city])
     return people
 
 

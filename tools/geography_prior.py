@@ -32,8 +32,8 @@ RIDGE = 6.0
 TEMPLATE = '''"""The priors of the geography. `tools/geography_prior.py` writes this file.
 
 They were learnt from the EEA's annual means of 2019 at Europe's background stations, and
-ozone's rise at night from the hours of 1 March 2024. PM2.5 has PM10's pattern. NO and CO have that of NO2,
-made stronger and weaker by judgement. The temperature has the standard lapse rate.
+ozone's rise at night from the hours of 1 March 2024. PM2.5 has PM10's pattern. NO and CO have
+NO2's, made stronger and weaker by judgement. The temperature has the standard lapse rate.
 """
 
 from airassim.analysis.geography.pattern import PatternPrior

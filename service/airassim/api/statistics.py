@@ -104,6 +104,8 @@ class AtStations(StatisticHeader):
 class ZoneValue(Figures):
     zone: str
     name: str
+    notes: list[str]
+    """Caveats on the zone's area and people."""
 
 
 class ByZone(StatisticMapHeader):
@@ -228,7 +230,12 @@ def get_statistic_by_zone(
     """
     figures, statistic_map = statistic_by_zone(*query.arguments(), threshold)
     rows = [
-        ZoneValue(zone=each.zone.id, name=each.zone.name, **dict(to_published_figures(each)))
+        ZoneValue(
+            zone=each.zone.id,
+            name=each.zone.name,
+            notes=list(each.zone.notes),
+            **dict(to_published_figures(each)),
+        )
         for each in figures
     ]
     if format == "csv":

@@ -14,7 +14,10 @@ BANDS = {
     "NO2": (10, 25, 60, 100, 150),
     "SO2": (20, 40, 125, 190, 275),
 }
-"""The upper bounds of the first five levels, in µg/m³. The order gives the pollutants' codes."""
+"""The upper bounds of the first five levels, in µg/m³.
+
+A pollutant's numeric code is its position here, from 1.
+"""
 LEVELS = ("good", "fair", "moderate", "poor", "very poor", "extremely poor")
 COLOURS = ("#50f0e6", "#50ccaa", "#f0e641", "#ff5050", "#960032", "#7d2181")
 

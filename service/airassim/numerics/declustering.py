@@ -7,6 +7,7 @@ from airassim.core.arrays import Floats
 
 _SAME_AIR_KM = 2.0
 """The distance beyond which two stations count as two."""
+_ENOUGH_PLACES = 4
 
 
 def declustering_weights(xyz_km: Floats) -> Floats:
@@ -19,3 +20,13 @@ def declustering_weights(xyz_km: Floats) -> Floats:
 def effective_count(xyz_km: Floats) -> float:
     """Return the number of distinct places that the stations sample."""
     return float(declustering_weights(xyz_km).sum())
+
+
+def independence(xyz_km: Floats) -> float:
+    """Return how far the stations count as evidence on a field's variance, from 0 to 1.
+
+    Stations at one place agree however much the field varies, and so give 0. A few distinct places
+    give 1.
+    """
+    needed = min(len(xyz_km), _ENOUGH_PLACES) - 1
+    return min(max(effective_count(xyz_km) - 1, 0) / needed, 1.0) if needed > 0 else 1.0

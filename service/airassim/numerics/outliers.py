@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.numerics import missing
 from airassim.numerics.covariance import P
+from airassim.numerics.declustering import independence
 from airassim.numerics.interpolation import Normal, Solution
 from airassim.numerics.tiles import even_slices, on_all_cores
 
@@ -99,7 +100,7 @@ def gross_errors(
     return rejected
 
 
-def _variance_ratio(misfit: Floats | float, count: int) -> Floats:
+def _variance_ratio(misfit: Floats | float, count: float) -> Floats:
     """Return the ratio of this step's variances to the fitted ones, shrunk towards 1."""
     return np.asarray((misfit + _PRIOR_STATIONS) / (count + _PRIOR_STATIONS))
 
@@ -108,8 +109,9 @@ def _parameter_widening(count: int) -> float:
     return 1 + _PARAMETER_UNCERTAINTY / max(count, _PRIOR_STATIONS)
 
 
-def _widening(misfit: Floats | float, count: int) -> Floats:
-    return _variance_ratio(misfit, count) * _parameter_widening(count)
+def _widening(misfit: Floats | float, count: int, evidence: float) -> Floats:
+    """Return the factor on all variances, for stations whose `independence` is `evidence`."""
+    return _variance_ratio(evidence * misfit, evidence * count) * _parameter_widening(count)
 
 
 def _extra_noise(
@@ -175,8 +177,9 @@ class RobustSolution(Generic[P]):
             self.solution = unweighted.with_more_noise(
                 np.minimum(huber_extra_noise(unweighted), max_extra_noise)
             )
+        self._evidence = independence(self.solution.stations.xyz_km)
         self.widening = (
-            float(_widening(self.solution.misfit, count))
+            float(_widening(self.solution.misfit, count, self._evidence))
             if count
             else _parameter_widening(fitted_stations)
         )
@@ -185,7 +188,7 @@ class RobustSolution(Generic[P]):
         return self.solution.at(points)
 
     def leave_one_out(self) -> tuple[Normal, Floats]:
-        """Return the field and the widening at each station, computed without that station.
+        """Return the estimate and the variance inflation at each station, computed without it.
 
         The outlier weights of the other stations are recomputed without it too, so the result is
         exact. A dense network, where one station matters least, reuses the full network's weights.
@@ -200,7 +203,7 @@ class RobustSolution(Generic[P]):
             diagonal, weights, misfit = robust.system.diagonal, robust.weights, robust.misfit
             noise = robust.noise
         field = Normal(plain.innovations - weights / diagonal, np.maximum(1 / diagonal - noise, 0))
-        return field, _widening(misfit - weights**2 / diagonal, count - 1)
+        return field, _widening(misfit - weights**2 / diagonal, count - 1, self._evidence)
 
     def _reweighted_without(
         self, buddies: _BuddyCheck, rows: Integers

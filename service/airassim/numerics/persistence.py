@@ -1,4 +1,4 @@
-"""Fitting to a record how long each part of an anomaly lasts, and how far it follows the wind."""
+"""Estimating how long each part of an anomaly lasts, and how far the wind carries it."""
 
 from dataclasses import dataclass
 

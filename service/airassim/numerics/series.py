@@ -143,7 +143,7 @@ class Neighbourhoods:
 def _shrink_to_median(q: Floats, days: Floats) -> Floats:
     """Shrink correlations towards their median on Fisher's scale.
 
-    A short series would otherwise find flawless stations.
+    In a short series, chance would make stations seem free of error.
     """
     z = np.arctanh(np.minimum(q, 1 - 1 / days))
     median = missing.median(z, axis=0)

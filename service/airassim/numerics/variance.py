@@ -67,7 +67,7 @@ class PosteriorVariance(Generic[P]):
         return len(self.stations) <= TILED_ABOVE
 
     def with_sums(self, weights: Floats, points: P) -> tuple[Floats, Floats]:
-        """Return weights · c and the exact variance, which share their covariances c."""
+        """Return weights · c and the exact variance, computing the covariances c only once."""
         (sums, variance), weights = np.empty((2, len(points))), weights.astype(self.dtype)
 
         def evaluate(part: slice) -> None:

@@ -16,9 +16,9 @@ from airassim.readers.grids.cf_grid import GridSource
 from airassim.readers.grids.lookalikes import FEWEST_CLASSES, LAND_COVER_OPTION, evident_cover
 from airassim.readers.grids.raster_window import RasterWindow
 from airassim.readers.grids.single_field import open_raster
-from airassim.readers.zones.population import _DENSEST, _NAMES, _density_factor
+from airassim.readers.zones.population import MAX_DENSITY, VARIABLE_NAMES, unit_density_factor
 
-POPULATION_NAMES = ("population", *_NAMES)
+POPULATION_NAMES = ("population", *VARIABLE_NAMES)
 _FINEST_KM = 0.25
 _UNCOVERED_KM = 10.0
 """The width from which an empty area is taken as not covered, and no longer as uninhabited."""
@@ -43,7 +43,7 @@ def read_population(
         density *= per_km2 or block**2 / cell_areas_km2(means.grid)
         cell_km = block * window.cell_km
         # One tower block may fill a small cell.
-        if density.max() * min(cell_km, 1) ** 2 > _DENSEST:
+        if density.max() * min(cell_km, 1) ** 2 > MAX_DENSITY:
             raise InputError(
                 f"has {density.max():,.0f} people on a km²; "
                 "is its nodata value or its unit missing?"
@@ -64,7 +64,7 @@ def density_factor(window: RasterWindow) -> float | None:
     """Return the factor that gives people per km², or None if the values are people per cell."""
     if window.layout.resample:
         raise InputError("lies on a curved grid, in whose cells people cannot be placed")
-    factor = _density_factor(window.variable)
+    factor = unit_density_factor(window.variable)
     if factor is None and re.search(r"dens|dichte|_pd_", window.title):
         window.note("is named like a density, but is read as people per cell")
     return factor

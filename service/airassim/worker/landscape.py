@@ -13,6 +13,6 @@ def read_domain_landscape(domain: DomainConfig, notes: list[str]) -> Landscape:
     """Read a domain's landscape, with its zones if the method averages over zones."""
     land = read_landscape_files(domain, domain.grid.cells, notes)
     if domain.zones and domain_method(domain).uses_file("zones"):
-        areas = read_areas_within(domain.zones, domain.zones_from, domain.bounds)
+        areas = read_areas_within(domain.zones, domain.zones_from, domain.bounds, land.outline)
         return replace(land, areas=areas)
     return land

@@ -28,7 +28,7 @@ class CurveWithClasses:
 
     curve: Curve
     classes: dict[str, tuple[float, DistanceClasses]]
-    """The distance classes and the bearing of each sector, by the sector's label."""
+    """Each directional sector's bearing and distance classes, by its label."""
 
 
 @dataclass(frozen=True)

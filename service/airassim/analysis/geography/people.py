@@ -42,12 +42,21 @@ class PopulatedPlaces:
     def sites(self) -> Sites:
         return Sites.at(self.lon, self.lat)
 
+    @property
+    def gaussians(self) -> list[tuple[Floats, Floats]]:
+        """The people and the variances in km² of the places' cores, and then of their outskirts."""
+        return [
+            ((1 - _OUTSKIRTS_SHARE) * self.people, self.core_km2),
+            (_OUTSKIRTS_SHARE * self.people, 3 * self.core_km2 + 6),
+        ]
+
     def density(self, sites: Sites, scales_km: tuple[float, ...] = FINE_SCALES_KM) -> Floats:
         """Return the people per km² around each site at fine scales, as (sites, scales)."""
-        xyz_km, outskirts_km2 = self._xyz_km, 3 * self.core_km2 + 6
-        in_core, further_out = (1 - _OUTSKIRTS_SHARE) * self.people, _OUTSKIRTS_SHARE * self.people
-        total = gaussian_sums(xyz_km, in_core, self.core_km2, sites.xyz_km, scales_km)
-        return total + gaussian_sums(xyz_km, further_out, outskirts_km2, sites.xyz_km, scales_km)
+        core, outskirts = (
+            gaussian_sums(self._xyz_km, people, variances, sites.xyz_km, scales_km)
+            for people, variances in self.gaussians
+        )
+        return core + outskirts
 
     def coarse_density(self, sites: Sites, scale_km: float) -> Floats:
         """Return the people per km² at a scale at which core and outskirts merge into one."""

@@ -17,7 +17,7 @@ class KalmanState(NamedTuple):
     usual: Floats
     """The first guess's usual level, from which the first mode's amplitude is measured."""
     widening: Floats
-    """The step's variance factor."""
+    """The ratio of this step's variances to the fitted ones."""
     anchors: Floats
     """The modes' anchor sites, as (6, anchors): lon, lat, altitude, urbanity, traffic, industrial.
     """

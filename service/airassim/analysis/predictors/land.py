@@ -19,8 +19,11 @@ from airassim.numerics.interpolation import Normal
 if TYPE_CHECKING:
     from airassim.analysis.landscape import Landscape
 
-_TERM_UNIT, _PATTERN_UNIT = 7.0, 0.8
-"""The slope units, in standard deviations among stations. The pattern carries most of the prior."""
+_PATTERN_UNIT, _TERM_UNIT, _UNLEARNT_UNIT = 0.8, 7.0, 1.5
+"""The slope units, in standard deviations among stations. A larger one holds a slope more firmly.
+
+A term only corrects the pattern, unless it is one that the pattern lacks.
+"""
 _PATTERN_VALUES = ResultCache[Normal](max_size=128 * 2**20, max_count=16)
 
 
@@ -45,7 +48,9 @@ class LandTerm(Predictor):
 
     @property
     def slope_unit(self) -> float:
-        return _TERM_UNIT * TERM_SPREADS[self.term]
+        return (_TERM_UNIT if self.term in TERM_CENTRES else _UNLEARNT_UNIT) * TERM_SPREADS[
+            self.term
+        ]
 
     def at(self, sites: Sites, network: Sites) -> Normal:
         return land_term(self.term, self.geography.at(sites), sites)

@@ -21,7 +21,7 @@ from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.core.record import Record
 from airassim.core.steps import Step, from_epoch, to_epoch
 from airassim.numerics import missing
-from airassim.numerics.declustering import effective_count
+from airassim.numerics.declustering import effective_count, independence
 from airassim.numerics.interpolation import Solution
 from airassim.numerics.outliers import huber_extra_noise, limits_from_trusted
 from airassim.numerics.regime_covariance import RegimeCovariance, typical_covariance
@@ -230,7 +230,8 @@ def _fit_component(
         # A reference station that has just joined has too short a record to show the mean's
         # variance.
         swings = float(np.nanvar(missing.mean(sensed - slope * x[:, samples.stations.low_cost], 1)))
-    covariance, slope = fit_covariance(samples, prior, slope)
+    weight = samples.weight * independence(xyz_km[present.any(axis=0)])
+    covariance, slope = fit_covariance(replace(samples, weight=weight), prior, slope)
 
     means = missing.mean(y - slope * x, axis=1)
     covariance = replace(

@@ -10,7 +10,6 @@ from scipy import sparse
 from scipy.special import ndtr
 
 from airassim.analysis.geography.layers import BuiltinGeography
-from airassim.analysis.geography.people import _OUTSKIRTS_SHARE
 from airassim.assessment.zones.pieces import Shapes
 from airassim.core.arrays import Floats
 from airassim.core.sites import Sites
@@ -31,8 +30,7 @@ def count_place_people(geography: BuiltinGeography, shapes: Shapes, detail_km: f
     all its people, because its Gaussians are confined to the land.
     """
     places, (west, south, east, north) = geography.places, shapely.total_bounds(shapes)
-    people = np.outer([1 - _OUTSKIRTS_SHARE, _OUTSKIRTS_SHARE], places.people).ravel()
-    variances = np.concatenate([places.core_km2, 3 * places.core_km2 + 6])
+    people, variances = np.concatenate(places.gaussians, axis=1)
     centres = np.tile([places.lon, places.lat], 2)
     km_per_degree = KM_PER_DEGREE * np.array([np.cos(np.radians(centres[1])), np.ones(len(people))])
     sd = np.sqrt(variances) / km_per_degree

@@ -37,7 +37,7 @@ class StationModes(NamedTuple):
         return result
 
     def at_stations(self, weights: Floats) -> Floats:
-        """Return the field U w at the stations, from (modes, steps) to (steps, stations)."""
+        """Return the field as (steps, stations), from the modes' weights as (modes, steps)."""
         scaled = np.sqrt(self.eigenvalues) * weights.T
         leading, rest = scaled[:, : self._leading], scaled[:, self._leading :]
         if not rest.size:

@@ -23,7 +23,7 @@ def on_triangles(mesh: Triangles, terms: sparse.csr_array, length_km: float) -> 
 
 
 def on_squares(mesh: Triangles, spacing: float, length_km: float) -> sparse.csr_array:
-    """Return Q by finite differences, for the mesh of `meshing.grid`."""
+    """Return the roughness matrix Q by finite differences, for the mesh of `meshing.grid`."""
     count = len(mesh.xy)
     (sw, se, ne), nw = mesh.faces[::2].T, mesh.faces[1::2, 2]
     rows = [2**0.5 / spacing * _differences(count, [sw, se, ne, nw], [1, -1, 1, -1])]

@@ -25,11 +25,11 @@ from airassim.readers.grids.single_field import (
     read_cells,
 )
 
-_NAMES = ("pop", "people", "inhabitants", "population_count", "population_density")
+VARIABLE_NAMES = ("pop", "people", "inhabitants", "population_count", "population_density")
 _PEOPLE = r"(1|(numberof)?(people|persons?|inhabitants?|residents|population|pop|counts?|number))?"
 _AREAS_KM2 = {"km|kilomet(er|re)s?": 1.0, "m|met(er|re)s?": 1e-6}
 _CELLS_AT_ONCE = 2_000_000
-_DENSEST = 500_000
+MAX_DENSITY = 500_000
 """The most people on a square kilometre that are believed: several times the real maximum."""
 
 
@@ -52,13 +52,13 @@ def count_people(
     """
     with ExitStack() as opened:
         model = open_single_file(source, "population", context := GridReadContext(opened))
-        name = find_raster_variable(model, "population", _NAMES)
+        name = find_raster_variable(model, "population", VARIABLE_NAMES)
         with model.using(name):
             variable, layout = model.gridded[name], model.layout(name)
             if layout.resample:
                 raise InputError("lies on a curved grid, in whose cells people cannot be placed")
             per_km2, projected = (
-                _density_factor(variable),
+                unit_density_factor(variable),
                 _to_raster_coordinates(layout.grid, shapes),
             )
             size = model.path.stat().st_size if model.path else None
@@ -72,7 +72,7 @@ def count_people(
                 raise InputError(
                     f"has no value in any zone (it covers {layout.grid.approximate_bounds})"
                 )
-            if (densest := (people / np.maximum(km2, 1)).max()) > _DENSEST:
+            if (densest := (people / np.maximum(km2, 1)).max()) > MAX_DENSITY:
                 raise InputError(
                     f"has {densest:,.0f} people on a km²; is its nodata value or its unit missing?"
                 )
@@ -86,7 +86,7 @@ def count_people(
     )
 
 
-def _density_factor(variable: xr.DataArray) -> float | None:
+def unit_density_factor(variable: xr.DataArray) -> float | None:
     """Return the factor that gives people per km², or None if the values are people per cell."""
     if "flag_meanings" in variable.attrs:
         raise InputError("holds classes, not people")
