@@ -14,7 +14,8 @@ from airassim.assessment.zones.zone import ROUGH_PEOPLE
 from airassim.config import ZoneFileConfig
 from airassim.core.bounds import Bounds
 from airassim.core.errors import InputError
-from airassim.core.grid import Grid, to_projection
+from airassim.core.grid import Grid
+from airassim.core.projection import to_projection
 from airassim.readers.geography.builtin import PackagedGeography
 from airassim.readers.zones.boundaries import ZoneBoundary, read_boundaries
 from airassim.readers.zones.on_grid import build_zones

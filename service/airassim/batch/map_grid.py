@@ -33,20 +33,11 @@ def requested_grid(
 
 def _whole_cells_around(outline: Path, resolution: float, crs: str | None) -> Bounds:
     """Return the outline's extent, widened to multiples of the resolution."""
-    import shapely
+    from airassim.readers.outline import read_main_area
 
-    from airassim.readers.geography.countries import find_country
-    from airassim.readers.outline import _read_file
-
-    if len(outline.name) == 2 and not outline.is_file():
-        with prefix_errors("the outline is no file"):
-            country = find_country(outline.name)
-        area = shapely.clip_by_rect(country.outline(), *country.bounds)
-    else:
-        _, area = _read_file(outline, [])
-    cells = (np.array((shape_to_projection(crs, area) if crs else area).bounds) / resolution).round(
-        6
-    )
+    area = read_main_area(outline)
+    extent = (shape_to_projection(crs, area) if crs else area).bounds
+    cells = np.round(np.array(extent) / resolution, 6)
     edges = (resolution * np.r_[np.floor(cells[:2]), np.ceil(cells[2:])]).round(10)
     if not crs:
         edges = edges.clip([-180, -90] * 2, [180, 90] * 2)

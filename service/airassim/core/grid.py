@@ -15,11 +15,11 @@ from airassim.core.errors import NotFoundError
 from airassim.core.projection import (
     coordinate_system,
     envelope,
+    from_projection,
     shape_to_projection,
+    to_projection,
     validate_resolution,
 )
-from airassim.core.projection import from_projection as from_projection
-from airassim.core.projection import to_projection as to_projection
 from airassim.core.sites import Sites, to_xyz_km
 
 if TYPE_CHECKING:

@@ -169,7 +169,7 @@ def _cut_to_reach(
     notes: list[str],
 ) -> Iterator[BackgroundSlice]:
     """Yield the slices cut to the domain's reach, except those without a value in the domain."""
-    cells = Grid.covering(domain.bounds, domain.resolution).cells
+    cells = domain.grid.cells
     parts: dict[Grid, tuple[Grid, tuple[slice, slice], Integers]] = {}
     usable, elsewhere = set[Grid](), None
     for piece in slices:

@@ -26,7 +26,7 @@ def read_outline(file: Path, sites: Sites, notes: list[str]) -> bytes:
 
     A path whose name is two letters, and which is no file, is a country's code.
     """
-    is_code = re.fullmatch("[A-Za-z]{2}", file.name) and not file.is_file()
+    is_code = _is_country_code(file)
     place, area = _read_country(file.name, notes) if is_code else _read_file(file, notes)
     shapely.prepare(area)
     if not shapely.intersects_xy(area, sites.lon, sites.lat).any():
@@ -37,6 +37,17 @@ def read_outline(file: Path, sites: Sites, notes: list[str]) -> bytes:
             + SWAPPED_HINT * bool(swapped)
         )
     return bytes(area.wkb)
+
+
+def read_main_area(file: Path) -> shapely.Geometry:
+    """Return the area that a map of the outline must span: for a country, its main territory."""
+    if not _is_country_code(file):
+        return _read_file(file, [])[1]
+    return shapely.clip_by_rect(_read_country(file.name, [])[1], *find_country(file.name).bounds)
+
+
+def _is_country_code(file: Path) -> bool:
+    return bool(re.fullmatch("[A-Za-z]{2}", file.name)) and not file.is_file()
 
 
 def _read_country(code: str, notes: list[str]) -> tuple[str, shapely.Geometry]:

@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 
 from airassim.analysis.vera.settings import MeshSettings
 from airassim.core.arrays import Booleans, Floats, Integers, content_digest
-from airassim.core.grid import from_projection, to_projection
 from airassim.core.mesh import Mesh
+from airassim.core.projection import from_projection, to_projection
 from airassim.core.result_cache import ResultCache
 from airassim.core.sites import EARTH_RADIUS_KM, Sites, to_lon_lat, to_xyz_km
 from airassim.numerics.vera import meshing, roughness

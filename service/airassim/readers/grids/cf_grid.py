@@ -10,7 +10,8 @@ import xarray as xr
 
 from airassim.core.arrays import Floats, Integers
 from airassim.core.errors import InputError
-from airassim.core.grid import Grid, from_projection
+from airassim.core.grid import Grid
+from airassim.core.projection import from_projection
 from airassim.core.sites import to_xyz_km
 from airassim.core.size_limits import MAX_CURVILINEAR_CELLS, check_limit
 from airassim.readers.grids.cf_levels import METRES

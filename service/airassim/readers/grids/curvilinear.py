@@ -10,7 +10,8 @@ import numpy as np
 
 from airassim.core.arrays import Booleans, ComparedByContent, Floats
 from airassim.core.errors import InputError
-from airassim.core.grid import Grid, to_projection
+from airassim.core.grid import Grid
+from airassim.core.projection import to_projection
 from airassim.core.sites import EARTH_RADIUS_KM, to_xyz_km
 from airassim.core.size_limits import MAX_CELLS, check_limit
 from airassim.readers.grids.projections import on_model_sphere

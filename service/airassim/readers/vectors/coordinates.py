@@ -7,7 +7,7 @@ import shapely
 
 from airassim.core.arrays import Floats
 from airassim.core.errors import InputError
-from airassim.core.grid import from_projection
+from airassim.core.projection import from_projection
 
 SWAPPED_HINT = "; latitude seems to come first, but longitude must"
 _LONGEST_EDGE_M = 2000

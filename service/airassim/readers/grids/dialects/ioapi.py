@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from airassim.core.errors import InputError
-from airassim.core.grid import to_projection
+from airassim.core.projection import to_projection
 from airassim.core.size_limits import MAX_FILE_TIMES, check_limit
 from airassim.core.steps import VALID_YEARS, to_epoch
 from airassim.readers.grids.cf_time import PERIOD_ATTRIBUTE
