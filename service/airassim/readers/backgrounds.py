@@ -73,7 +73,10 @@ def _open_meteo_winds(bundle: GridBundle) -> list[Fields]:
 
 
 def _incidental_winds(models: list[ModelFile], explicit: Fields, notes: list[str]) -> Fields:
-    """Return the usable winds in files of species, for the hours that the `explicit` winds lack."""
+    """Return the usable winds that the files of species happen to hold as well.
+
+    Hours that the `explicit` winds already cover are left out.
+    """
     parts, causes = [], []
     for model in models:
         try:

@@ -39,10 +39,10 @@ ModelStamp = Literal["start", "middle", "end"]
 
 
 class Conventions(ConfigTable):
-    """The user's statements on how to read a file.
+    """The user's options on how to read a file, such as its time zone or its unit.
 
-    The same names serve as options, as query parameters and as a source's keys. They fill in what a
-    file leaves open. Only `variable` overrules what a file seems to say.
+    The fields' names also serve as command-line options, query parameters and a source's keys. They
+    fill in what a file leaves open. Only `variable` overrules what a file seems to say.
     """
 
     timezone: TimeZoneName | None = None
@@ -74,15 +74,16 @@ class Conventions(ConfigTable):
 
 
 NO_CONVENTIONS = Conventions()
-"""The conventions of a user who states nothing, so that files must speak for themselves."""
+"""The conventions with no option set, so that everything has to be found in the files."""
 _OPTION = re.compile(rf"--({'|'.join(Conventions.model_fields).replace('_', '-')})\b")
 
 
 @contextmanager
 def explaining_options_as(what: str) -> Iterator[None]:
-    """Add to any error that names a command-line option what the option is called here.
+    """Extend errors that name a command-line option with its equivalent in the caller's interface.
 
-    `what` is the kind of setting that stands for an option, such as a query parameter.
+    `what` is the kind of setting that replaces options there. With "query parameter", an error
+    about `--day-first` gains "(here, the query parameter day_first)".
     """
     try:
         yield

@@ -18,7 +18,7 @@ class Delivery:
     backgrounds: dict[str, Fields] = field(default_factory=dict)
     """The model's fields and the winds, by the name of the domain."""
     rank: Rank = Rank.OWN
-    """The rank of the backgrounds. Stations and readings carry their own."""
+    """The backgrounds' priority over other sources. Stations and readings carry their own rank."""
     incidental_winds: dict[str, Fields] = field(default_factory=dict)
     """Winds that a background's file happens to hold, by domain.
 

@@ -37,7 +37,10 @@ _MEANINGS = {
 
 
 def describe_grids(file: File, conventions: Conventions, opened: ExitStack) -> list[str]:
-    """Return lines that describe a file or an archive. If nothing in it is usable, raise why."""
+    """Return lines that describe a gridded file or an archive.
+
+    If nothing in it is usable, raise an `InputError` with the reasons.
+    """
     context = GridReadContext(opened, conventions)
     bundle, findings = GridBundle.open(file, "background", context), _GridFindings()
     for model in bundle.models:

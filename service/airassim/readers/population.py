@@ -21,9 +21,12 @@ from airassim.readers.zones.population import MAX_DENSITY, VARIABLE_NAMES, unit_
 POPULATION_NAMES = ("population", *VARIABLE_NAMES)
 _FINEST_KM = 0.25
 _UNCOVERED_KM = 10.0
-"""The width from which an empty area is taken as not covered, and no longer as uninhabited."""
+"""The width from which an area without people counts as missing data, and not as uninhabited."""
 _FILLS = (65_535, 2**31, 2**32)
-"""The largest integers of the usual types in single precision, which are undeclared no-data."""
+"""No-data values that files often leave undeclared.
+
+They are the largest values of the usual integer types, after rounding to single precision.
+"""
 
 
 def read_population(
@@ -76,9 +79,9 @@ def as_people(values: Floats) -> Floats:
 
 
 def _is_uncovered(people: Field) -> Booleans:
-    """Return the cells that lie in a wholly empty square of `_UNCOVERED_KM`.
+    """Mark the cells that lie in a square `_UNCOVERED_KM` wide in which nobody lives.
 
-    All beyond the raster counts as empty.
+    Everything beyond the raster's edge counts as having no people.
     """
     size = [max(round(_UNCOVERED_KM / km), 1) for km in middle_cell(people.grid)[:2]]
     empty = np.pad(people.values == 0, [(cells, cells) for cells in size], constant_values=True)

@@ -1,4 +1,4 @@
-"""What a raster without time could be given as, for `airassim inspect`."""
+"""Guessing what a raster holds, such as elevation or population, for `airassim inspect`."""
 
 import re
 from collections.abc import Callable
@@ -56,7 +56,7 @@ def raster_names(model: ModelFile) -> list[str]:
 
 
 class RasterRoles:
-    """The options that suit a raster, by its names, its unit and a sample of its values."""
+    """The roles that a raster could play, judged by its names, its unit and a sample of values."""
 
     def __init__(self, window: RasterWindow) -> None:
         self._window, self._sample = window, window.sample()
@@ -64,7 +64,10 @@ class RasterRoles:
         self._where = "" if window.is_sampled_whole else " in a sample"
 
     def likely(self) -> dict[str, Describer]:
-        """Return a title for each likely role, with the function that describes the raster so."""
+        """Return a function that describes the raster in each likely role.
+
+        The keys are titles such as "as elevation".
+        """
         window, values = self._window, self._values
         elevation, regimes = {"as elevation": self._elevation}, {"as regimes": self._regimes}
         people, cover = {"as population": self._people}, {"as land cover": self._cover}

@@ -72,8 +72,8 @@ class Eea(WebSource):
     def _history(self, pull: Pull) -> timedelta:
         """Return how far back to pull.
 
-        Verified data come a year late, so by default they reach back to the oldest readings that
-        they replace.
+        Verified data come a year late. Unless `history` is configured, a pull of them therefore
+        reaches back at least to the oldest stored reading, which they may replace.
         """
         if self.dataset != "verified" or "history" in self.model_fields_set:
             return self.history

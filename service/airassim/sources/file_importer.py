@@ -57,9 +57,10 @@ class FileImporter:
         return self._stations.intersection(strangers) if strangers else set()
 
     def assume_renamed(self, key: str, mark: FileBookmark) -> None:
-        """Give a file the bookmark of another, from which it may have been renamed.
+        """Give the file `key` the bookmark of another file, from which it may have been renamed.
 
-        `read` compares the digests, and so finds out whether it was.
+        `read` later compares the digests of their contents, and so finds out whether it was
+        renamed.
         """
         self._bookmarks[key] = mark
 
@@ -134,9 +135,10 @@ class FileImporter:
         return np.zeros(0, np.uint64)
 
     def report_unknown_stations(self, keys: Iterable[str]) -> None:
-        """Report the unknown stations in these files, with one note when a file is read.
+        """Report the stations in these files that no list of stations names.
 
-        A file with only unknown stations is reported as a failure for as long as that lasts.
+        A file gets a note only in the pull that reads it. If all its stations are unknown, it is
+        instead reported as a failure, in every pull for as long as that lasts.
         """
         for key in keys:
             if not (unknown := self.bookmark(key).get("strangers")):

@@ -58,7 +58,7 @@ def readings_table(
 
 
 def usable_entries(pull: Pull, entries: Sequence[StationEntry]) -> list[StationEntry]:
-    """Return the entries within the domains' reach, skipping any with a broken position or id."""
+    """Return the stations in a domain or its margin, skipping any with a bad position or id."""
     places = pd.DataFrame(
         {axis: [number_or_nan(e[axis]) for e in entries] for axis in ("lon", "lat")}
     )

@@ -8,7 +8,7 @@ from airassim.core.steps import DAY, Step, format_time, parse_time
 from airassim.sources.pull import Pull
 
 RETRY_EMPTY_FOR = 7 * DAY
-"""How much longer a day is requested again if the provider returned no data for it.
+"""How long a day for which the provider returned no data is still requested, beyond `look_back`.
 
 This limit does not apply to a day whose request failed.
 """
@@ -61,7 +61,10 @@ class FetchProgress:
         return runs
 
     def mark_fetched(self, days: Iterable[datetime], found: Collection[datetime]) -> dict[str, Any]:
-        """Record an answer for `days`, of which `found` had data, and return the new bookmark."""
+        """Record that the provider has answered for `days`, and return the new bookmark.
+
+        `found` holds those of the days that had data.
+        """
         self._open -= {
             day
             for day in days

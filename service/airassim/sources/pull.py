@@ -95,7 +95,7 @@ class Pull:
         return list(dict.fromkeys(s for domain in self.domains.values() for s in domain.species))
 
     def within_reach(self, places: pd.DataFrame) -> pd.Series:
-        """Return which rows' `lon` and `lat` lie within the reach of any domain."""
+        """Mark the rows whose `lon` and `lat` lie within any domain or its margin."""
         inside = pd.Series(False, places.index)
         for west, south, east, north in (
             domain.bounds_with_margin for domain in self.domains.values()

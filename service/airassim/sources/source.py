@@ -104,9 +104,10 @@ class WebSource(Source):
         return parts._replace(path=f"{parts.path.rstrip('/')}/{path}").geturl()
 
     def second_service_url(self, default: str) -> str:
-        """Return the address of the upstream's second service.
+        """Return the address of a further service of the provider, such as its archive.
 
-        If `url` points to a mirror, the result points there too, so the mirror serves both.
+        That is `default`, unless `url` points to a mirror. Then the mirror's host replaces that of
+        `default`, so that the mirror serves both.
         """
         configured, usual = urlsplit(self.url), urlsplit(type(self).model_fields["url"].default)
         if configured.netloc == usual.netloc:

@@ -73,7 +73,10 @@ class Uba(WebSource):
     def _fetch_span(
         self, pull: Pull, species: str, days: list[datetime], codes: dict[str, str]
     ) -> pd.DataFrame | None:
-        """Fetch a run of days for all stations in one request, or if that fails, one by one."""
+        """Fetch consecutive days for all stations in one request.
+
+        If that fails or gives no data, the stations are requested one by one.
+        """
         # Hours are numbered 1 to 24 by their end, so a UTC day runs from 2 to the next day's 1.
         query = {
             "date_from": f"{days[0]:%Y-%m-%d}",
@@ -110,10 +113,10 @@ class Uba(WebSource):
 
 
 def _is_due(misses: int) -> bool:
-    """Return whether to ask again for a station that gave no data in so many pulls.
+    """Return whether to ask again for a station that has given no data in `misses` pulls.
 
     The station list does not say what each station measures, so silent stations are asked ever more
-    rarely.
+    rarely, down to once in 64 pulls.
     """
     return misses & (misses - 1) == 0 or misses % 64 == 0
 

@@ -61,7 +61,11 @@ def _field_key(piece: BackgroundSlice) -> _FieldKey:
 def _find_covering_variable(
     models: Sequence[ModelFile], names: Sequence[str], keys: list[_FieldKey]
 ) -> tuple[str, dict[_FieldKey, BackgroundSlice]] | None:
-    """Find the first named variable with a field for every key, and return it in Pa or °C."""
+    """Find the first of the named pressure or temperature variables that has all the needed fields.
+
+    `keys` identify the needed fields. The result is the variable's name and its fields by key, in
+    Pa or °C, or None if no variable has them all.
+    """
     for model, name in ((m, name) for m in models for name in names if name in m.gridded):
         unit = text_attribute(model.gridded[name], "units")
         try:

@@ -33,7 +33,9 @@ _AXES = {
     "y": ({"y", "rlat", "northing", "projection_y_coordinate", "grid_latitude"}, set()),
 }
 _NOTED_CELLS, _REFUSED_CELLS = 0.25, 2
-"""How many cells a projection may stray from the file's positions before a note, or an error.
+"""The mismatches, in cells, above which a file gets a note and above which it is refused.
+
+The mismatch is between where the file's projection puts a cell and the cell's stated position.
 """
 
 
@@ -44,7 +46,7 @@ class GridLayout:
     grid: Grid
     dims: tuple[str, str]
     rows: Integers
-    """The file's index for each of the grid's rows, unless the grid is resampled."""
+    """For each row of the `Grid`, the index of that row in the file. Not for resampled grids."""
     columns: Integers
     resample: Resampling | None = None
     note: str | None = None

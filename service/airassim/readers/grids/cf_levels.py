@@ -12,10 +12,12 @@ from airassim.core.errors import InputError
 from airassim.readers.grids.container import load_whole, text_attribute
 
 GROUND_LEVEL_ATTRIBUTE = "level_at_the_ground"
-"""The attribute of numbered levels in which a dialect states the number of the one at the ground.
-"""
+"""The name of the attribute in which a `Dialect` states the number of the ground level."""
 NOTE_ATTRIBUTE = "dialect_note"
-"""The attribute, of levels or a dataset, in which a dialect leaves the user a note or caveat."""
+"""The name of the attribute in which a `Dialect` stores a note for the user.
+
+The attribute may be on a dataset or on its coordinate of levels.
+"""
 
 _NOTED_M, _HIGHEST_M = 50, 200
 """The heights in metres from which a lowest level gets a note, and above which it is refused."""

@@ -18,7 +18,10 @@ from airassim.core.steps import VALID_YEARS, from_epoch, parse_time, to_epoch
 from airassim.readers.grids.container import load_whole, text_attribute
 
 PERIOD_ATTRIBUTE = "period_in_seconds"
-"""The attribute of time in which a dialect states the period, but not where in it stamps lie."""
+"""The name of the time attribute in which a `Dialect` states the averaging period in seconds.
+
+It does not say whether a time stamp marks the start, the middle or the end of the period.
+"""
 RUN_COORDINATE = "forecast_reference_time"
 """The name of the coordinate that holds the start of the model's run."""
 
@@ -34,7 +37,10 @@ _SINCE = re.compile(
     r"(?:[ t_]+(\d\d?)(?::(\d\d?)(?::(\d\d?)(?:\.\d*)?)?)?)?"
     r" *(?:z|utc|gmt)? *(?:(?P<sign>[+-]| (?=0?0:00))(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
 )
-"""CF's unit of time, matched more strictly than by cftime, which ignores a zone it cannot read."""
+"""The pattern of CF's units of time, such as `hours since 2024-01-01 00:00 +01:00`.
+
+It is stricter than cftime, which ignores a time zone that it cannot read.
+"""
 _ABSOLUTE = "day as %Y%m%d.%f"
 """The unit of CDO's absolute time axis."""
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
@@ -198,7 +204,11 @@ def _round_to(seconds: Floats, grain: int) -> Integers:
 
 
 def _decode_numbers(numbers: NDArray[Any], units: str, calendar: str) -> tuple[Floats, int]:
-    """Decode numbers in a CF unit to epoch seconds, and return the grain of their precision."""
+    """Decode numbers in a CF unit of time to epoch seconds.
+
+    Also return the step, in seconds, to which the times should be rounded. It exceeds a minute only
+    where single precision makes the numbers less exact than that.
+    """
     import cftime
 
     match = _SINCE.fullmatch(units.lower())
@@ -226,7 +236,8 @@ def _decode_numbers(numbers: NDArray[Any], units: str, calendar: str) -> tuple[F
 def _decode_dates(dates: NDArray[Any]) -> Floats:
     """Convert dates to epoch seconds.
 
-    A date in a model's calendar becomes the real one of that name.
+    A date in a model's calendar, such as one without leap years, becomes the real date with the
+    same year, month and day.
     """
 
     def seconds(date: Any) -> float:

@@ -72,6 +72,9 @@ class _LazyArray(xr.backends.BackendArray):
 def lazy_variable(
     sizes: dict[str, int], read: Callable[..., NDArray[Any]], attributes: dict[str, Any]
 ) -> xr.Variable:
-    """Return a variable whose values come from `read`, given a rising range for each dimension."""
+    """Return a variable whose values are read only when they are used.
+
+    `read` is then called with an ascending range of indices for each dimension.
+    """
     array = indexing.LazilyIndexedArray(_LazyArray(tuple(sizes.values()), read))
     return xr.Variable(tuple(sizes), array, attributes)

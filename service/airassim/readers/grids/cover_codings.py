@@ -18,7 +18,7 @@ _SEALED_WHEN_BUILT = 50.0
 The built-up classes of a land-cover map include gardens and verges, and are about half sealed.
 """
 _MODIS_KM = 0.3
-"""The smallest cell of MODIS' land cover, far north on a grid in degrees."""
+"""The smallest cell size of MODIS' land cover, reached in the far north on a grid in degrees."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,8 @@ class CoverCoding:
     word: str
     """The word by which a user can name the coding in a file's name."""
     pattern: str
-    """All the words that name it."""
+    """A regular expression for all the words that name the coding in a file's or variable's name.
+    """
     classes: Collection[float]
     no_data: Collection[float]
     built: Collection[float]
@@ -58,7 +59,10 @@ class Imperviousness(CoverCoding):
         return values[((values < 0) | (values > 100)) & ~np.isin(values, list(self.no_data))]
 
     def _shares(self, values: Floats, known: Floats) -> list[Floats]:
-        """Return shares of up to 2, which are capped only once they have been averaged."""
+        """Return the built-up share, which is 2 for wholly sealed soil.
+
+        The shares are capped at 1 only after they have been averaged.
+        """
         return [known * values / _SEALED_WHEN_BUILT]
 
 
@@ -73,7 +77,10 @@ _CORINE_LAYERS = (
     (311, 312, 313),
     (423, 511, 512, 521, 522, 523),
 )
-"""Mines, dumps, urban green and sports grounds are artificial, but not built up."""
+"""CORINE's codes for built-up land, for forest and for water.
+
+Mines, dumps, urban green and sports grounds are artificial, but do not count as built up.
+"""
 
 CORINE = CoverCoding(
     "CORINE's classes 1 to 44",
@@ -152,7 +159,11 @@ def count_values(sample: Iterable[Floats]) -> tuple[Floats, Floats]:
 
 
 def likely_codings(window: RasterWindow, values: Floats, counts: Floats) -> list[CoverCoding]:
-    """Return the codings that hold all the values, and that the raster names or is typical of."""
+    """Return the codings that the raster is likely to use.
+
+    Such a coding has a meaning for all the `values`. In addition, the file's or variable's name
+    mentions it, or else the unit or the values are typical of it.
+    """
     fitting = [coding for coding in CODINGS if not len(coding.foreign(values))]
     if named := [coding for coding in fitting if re.search(coding.pattern, window.title)]:
         return named
@@ -171,7 +182,10 @@ def likely_codings(window: RasterWindow, values: Floats, counts: Floats) -> list
 
 
 def _is_typical(coding: CoverCoding, values: Floats, window: RasterWindow) -> bool:
-    """Return whether values that are not graded could hardly be anything but these classes."""
+    """Return whether the raster's values are so characteristic of the coding as to identify it.
+
+    The values are taken to be class codes, and not a continuous quantity.
+    """
     found = values[np.isin(values, list(coding.classes))]
     if coding is IMPERVIOUSNESS or not len(found):
         return False
@@ -184,7 +198,11 @@ def _is_typical(coding: CoverCoding, values: Floats, window: RasterWindow) -> bo
 
 
 def _is_graded(values: Floats, counts: Floats) -> bool:
-    """Return whether the values measure something, so that neighbours are about as frequent."""
+    """Return whether the values look like a continuous quantity, and not like class codes.
+
+    The signs are fractions, very many distinct values, or consecutive values that are about equally
+    frequent.
+    """
     if (values % 1).any():
         return True
     inner = (values > 0) & (values < 100)

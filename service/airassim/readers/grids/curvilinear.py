@@ -50,7 +50,11 @@ class RecoveredAxes:
 
 @lru_cache(maxsize=2)
 def recover_axes(positions: CellPositions, crs: str | None) -> RecoveredAxes | None:
-    """Find straight axes for the cells in `crs`, in degrees or in a fitted projection, or None."""
+    """Find a coordinate system in which the cells form straight rows and columns, and their axes.
+
+    `crs` is tried first, then longitude and latitude, and then projections that are fitted to the
+    cells. The result is None if none of them fits.
+    """
     ways = {False: positions, True: positions.transposed}
     for candidate in dict.fromkeys((crs, None)):
         for transposed, way in ways.items():
@@ -86,7 +90,8 @@ def _evenly_spaced(values: Floats) -> Floats:
 def _fit_lambert(positions: CellPositions) -> str | None:
     """Fit a Lambert conformal projection to the directions of the grid's columns.
 
-    On a cone with the constant n, north is turned by n (lon - lon0) against the y axis.
+    With the cone constant n and the central meridian lon0, the angle between north and the y axis
+    at the longitude lon is n (lon - lon0).
     """
     lon = np.unwrap(np.unwrap(positions.lon, period=360, axis=0), period=360)
     lat = positions.lat.clip(-89.999, 89.999)
@@ -105,7 +110,7 @@ def _fit_lambert(positions: CellPositions) -> str | None:
 
 
 def _fit_polar_stereographic(positions: CellPositions) -> str:
-    """Return the polar stereographic projection in which the grid's first column is upright."""
+    """Return the polar stereographic projection whose y axis is parallel to the first column."""
     side = 1 if positions.lat.mean() > 0 else -1
     plane = f"+proj=stere +lat_0={90 * side}"
     x, y = to_projection(
@@ -122,7 +127,10 @@ class Resampling:
     grid: Grid
     inside: Booleans
     indices: Floats
-    """The fractional row and column in the file of each cell that is `inside`, as (2, cells)."""
+    """Where each cell of the regular grid lies in the file's grid, as a fractional row and column.
+
+    The shape is (2, cells), and only the cells that `inside` marks are included.
+    """
 
     def __call__(self, field: Floats, classes: bool) -> Floats:
         """Interpolate bilinearly among valid cells, or for `classes` take the nearest cell.

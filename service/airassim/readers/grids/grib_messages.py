@@ -34,7 +34,7 @@ class GribQuantity(NamedTuple):
 
 
 class GribGrid(NamedTuple):
-    """A message's regular grid. Each axis is its first centre, its last, and their number."""
+    """A message's regular grid, with each axis as (first cell centre, last centre, cell count)."""
 
     lon: tuple[float, float, int]
     lat: tuple[float, float, int]

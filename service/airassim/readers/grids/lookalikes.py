@@ -1,4 +1,4 @@
-"""Signs that a raster holds land cover or people, for where it is given as something else."""
+"""Detecting rasters of land cover or population that were given as something else by mistake."""
 
 import re
 from collections.abc import Sequence
@@ -16,16 +16,18 @@ from airassim.readers.grids.raster_window import RasterWindow
 
 LAND_COVER_OPTION = "--land-cover (land_cover in a domain)"
 FEWEST_CLASSES = 7
-"""The number of a coding's classes that other rasters are not thought to match by chance."""
+"""The number of distinct values from which a match with a land-cover coding is not chance."""
 _FEWEST_PAIRS = 500
 
 
 def evident_cover(
     window: RasterWindow, sample: Sequence[Floats], fewest: int
 ) -> CoverCoding | None:
-    """Return the one likely coding of land cover, if the raster has at least `fewest` values.
+    """Return the raster's land-cover coding if it evidently has one, and otherwise None.
 
-    Imperviousness counts only by its name, as lowland terrain has the same values.
+    The raster needs at least `fewest` distinct values, and exactly one likely coding.
+    Imperviousness is accepted only if the file's or variable's name says so, since lowland terrain
+    has the same range of values.
     """
     values, counts = count_values(sample)
     if len(values) < fewest or len(likely := likely_codings(window, values, counts)) != 1:

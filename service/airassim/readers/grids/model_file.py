@@ -28,7 +28,7 @@ from airassim.readers.grids.read_context import GridReadContext
 UNNAMED = "value"
 """The name that an xarray array gets if it has none."""
 _FEWEST_AT_ONCE, _MOST_AT_ONCE = 2**21, 2**23
-"""The range for the number of values read at once.
+"""The rough lower limit, and the upper limit, on the number of values that are read at once.
 
 Files are often compressed across time, so one field costs as much to read as many.
 """

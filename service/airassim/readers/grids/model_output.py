@@ -37,7 +37,10 @@ def read_fields(
     conventions: Conventions = NO_CONVENTIONS,
     notes: list[str] | None = None,
 ) -> dict[Species, list[BackgroundSlice]]:
-    """Return each requested species' slices, even superseded ones. Every source must hold some."""
+    """Return all the fields of each requested species, even those that a newer run supersedes.
+
+    Every source must hold at least one of the species.
+    """
     context = GridReadContext(opened, conventions)
     collector = SpeciesFieldCollector(requested, context)
     for source in sources:
@@ -95,7 +98,10 @@ class SpeciesFieldCollector:
         return fields
 
     def _note_repeated_times(self, parts: list[FieldSeries]) -> None:
-        """Add a note if fields share time and run, as do two nests or models in one archive."""
+        """Add a note if several fields have the same time and model run.
+
+        That happens when one archive holds two nested grids or two models.
+        """
         pieces = [piece for part in parts for piece in part.slices]
         counts = Counter((piece.time, piece.period, piece.run) for piece in pieces)
         if repeats := [p for p in pieces if counts[p.time, p.period, p.run] > 1]:

@@ -28,14 +28,14 @@ from airassim.readers.grids.open_meteo import (
 from airassim.readers.json_file import read_json
 
 _REACH_DEGREES = 4.5
-"""How far a lone point's grid extends, in degrees of latitude (500 km).
+"""How far the grid around a single point extends from it, in degrees of latitude (500 km).
 
-This decides which domains accept it.
+This decides which domains accept the point's data.
 """
 _SCATTER_DEGREES = 0.15
-"""How far points may scatter around one line of a grid.
+"""How far the points of one row or column of a grid may lie apart, across that row or column.
 
-A response names the model's cell, which lies a little off the point that was asked for.
+A response gives the position of the model's cell, which is a little off the requested point.
 """
 
 

@@ -28,7 +28,7 @@ from airassim.readers.grids.single_field import as_plane, read_cells
 _PIECE = 512, 8192
 """The numbers of rows and of columns that are averaged at once."""
 _PATCH_SIDE, _PATCHES = 256, 8
-"""A sample is up to 8 by 8 patches, of 256 by 256 cells."""
+"""The side of a sample's square patches in cells, and the most patches along each axis."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +59,10 @@ class RasterWindow:
         *,
         crop_small: bool = False,
     ) -> Self:
-        """Return the cells within `reach_km` of the sites' margin, and of any further stations.
+        """Return the window of the raster that surrounds the sites and any `stations`.
 
-        A raster within the limit on cells is taken whole, unless `crop_small` is set.
+        It reaches `MARGIN_DEGREES` plus `reach_km` beyond them. A raster within the limit on cells
+        is taken whole, unless `crop_small` is set.
         """
         grid = model.layout(name).grid
         rows, columns = map(range, grid.shape)
@@ -125,7 +126,10 @@ class RasterWindow:
             yield grid.crop((_as_slice(piece[0]), _as_slice(piece[1]))), read(*piece)
 
     def block_for(self, km: float = 0) -> int:
-        """Return the side, in cells, of blocks that are about `km` wide or more, and few enough."""
+        """Return the side, in cells, of the square blocks over which to average the window.
+
+        The blocks are about `km` wide, or wider if their number would exceed `MAX_RASTER_CELLS`.
+        """
         fitting = ceil(sqrt(self.size / MAX_RASTER_CELLS))
         wanted = ceil(0.93 * km / self.cell_km) if km else 1
         return max(1, min(max(fitting, wanted), len(self.rows) - 1, len(self.columns) - 1))
@@ -183,7 +187,10 @@ class RasterWindow:
 
 
 def _box_around(groups: Sequence[Sites], reach_km: float) -> Bounds:
-    """Return the sites' bounds with the margin and the reach, which may pass the date line."""
+    """Return the sites' bounds, widened by `MARGIN_DEGREES` and `reach_km`.
+
+    The bounds may extend across the date line.
+    """
     lon, lat = np.hstack([[sites.lon, sites.lat] for sites in groups])
     lon = min(lon, lon % 360, key=np.ptp)
     margin = MARGIN_DEGREES + reach_km / KM_PER_DEGREE

@@ -24,9 +24,10 @@ _PIECE = 512, 16_384
 def open_raster(
     source: GridSource, role: str, names: Sequence[str], notes: list[str]
 ) -> Iterator[tuple[ModelFile, str]]:
-    """Yield the file, and the name of its only field or of the one with one of the `names`.
+    """Open a raster, and yield the file and the name of the variable to read.
 
-    An error within the block is given the names of both.
+    That is the variable called `role` or one of the `names`, or else the file's only one. An error
+    within the block is prefixed with the names of the file and the variable.
     """
     with ExitStack() as opened:
         model = open_single_file(source, role, context := GridReadContext(opened))
@@ -81,10 +82,10 @@ def read_cells(plane: xr.Variable, rows: Integers, columns: Integers) -> Floats:
 
 
 def _pieces(indices: Integers, length: int) -> list[tuple[Integers, slice, Integers]]:
-    """Split indices into pieces of the file that are at most `length` long.
+    """Group indices along one axis of a file into pieces that each span at most `length` cells.
 
-    Each piece is its positions among `indices`, its span in the file, and its positions in that
-    span.
+    Each piece is a tuple of the group's positions in `indices`, the slice of the axis to read, and
+    the group's positions within that slice.
     """
     pieces: list[tuple[Integers, slice, Integers]] = []
     for number in np.unique(indices // length):

@@ -22,11 +22,18 @@ LONGEST_GAP = 6 * HOUR
 """The longest gap between two instantaneous fields across which hours are interpolated."""
 
 _Spacings = dict[tuple[datetime | None, int], tuple[int, int]]
-"""For each run and stamp, the period that the spacing suggests, and the least spacing."""
+"""Two durations in seconds for each model run and time stamp.
+
+The first is the averaging period that the spacing of the stamps suggests, and the second is the
+shortest gap between stamps.
+"""
 
 
 def stamp_position(series: FieldSeries) -> StampPosition:
-    """Return where stamps lie in their period: as the file or else the user says, or the start."""
+    """Return where in their averaging period the series' time stamps lie.
+
+    The file's statement counts first, and then the user's. Without either, it is the start.
+    """
     return series.times.stamp or StampPosition(
         series.model.context.conventions.model_stamp or "start"
     )
@@ -71,7 +78,10 @@ def with_periods(parts: Sequence[FieldSeries]) -> list[BackgroundSlice]:
 
 
 def _spacings(slices: list[BackgroundSlice]) -> _Spacings:
-    """Find the spacing of stamps within each run. A run with one time takes that of all runs."""
+    """Find the spacing of the time stamps within each model run.
+
+    A run with only one stamp gets the spacing of all the runs' stamps together.
+    """
     runs: dict[datetime | None, set[int]] = defaultdict(set)
     for piece in slices:
         runs[piece.run].add(piece.time)
@@ -111,7 +121,10 @@ def _move_to_start(
 
 
 def _interpolate_runs(instants: list[BackgroundSlice]) -> list[BackgroundSlice]:
-    """Interpolate the hours within each run, and across runs only those hours that no run spans."""
+    """Interpolate the hours between instantaneous fields, within one model run where possible.
+
+    Fields of different runs are combined only for the hours that no single run can supply.
+    """
     runs: dict[datetime | None, list[BackgroundSlice]] = defaultdict(list)
     for piece in instants:
         runs[piece.run].append(piece)
@@ -122,7 +135,10 @@ def _interpolate_runs(instants: list[BackgroundSlice]) -> list[BackgroundSlice]:
 
 
 def _check_assumed_starts(part: FieldSeries, spacing: _Spacings) -> None:
-    """Refuse or add a note if stamps that are only assumed to start their period seem not to."""
+    """Check the assumption that time stamps mark the start of their period, where nothing says so.
+
+    Hourly or daily stamps that lie off the full hour or day are refused. Weaker signs get a note.
+    """
     for piece in part.slices:
         _, least = spacing[piece.run, piece.time]
         if not piece.period and least in (HOUR, _DAY) and piece.time % least:

@@ -147,7 +147,10 @@ def hourly_winds(parts: Sequence[Fields]) -> Fields:
 
 
 def _first_and_last_hour(piece: BackgroundSlice) -> list[BackgroundSlice]:
-    """Return a field at its first and last hour, so that a mean holds throughout its period."""
+    """Return hourly copies of a field for the first and the last hour of its period.
+
+    Interpolating between them keeps a mean over several hours constant throughout its period.
+    """
     last = piece.time + max(piece.period - HOUR, 0)
     return [replace(piece, time=time, period=HOUR) for time in {piece.time, last}]
 

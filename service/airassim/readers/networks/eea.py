@@ -29,7 +29,9 @@ POLLUTANTS = {"SO2": 1, "PM10": 5, "O3": 7, "NO2": 8, "CO": 10, "NO": 38, "PM2.5
 """The EEA's code for each species."""
 DOCUMENTED_TIME_ZONE = "UTC+1"
 REPORTED_TIME_ZONES = {"near-real-time": {"IT": "Europe/Rome"}, "verified": {"IE": "UTC"}}
-"""The time zones that third parties have seen, against the documentation, by dataset and country.
+"""The time zones that differ from the one that the EEA documents, by dataset and country.
+
+They are as third parties have reported them.
 """
 
 _METADATA = {
@@ -133,9 +135,10 @@ def _read_readings(
     zones: dict[str, None] = {}
 
     def clock(country: str) -> str:
-        """Return a country's time zone.
+        """Return the time zone of a country's time stamps.
 
-        The user must give it where it depends on the dataset, which a file does not name.
+        Where the zone depends on the EEA's dataset, the user must give it, since a file does not
+        say which dataset it is from.
         """
         exceptions = [(name, c[country]) for name, c in REPORTED_TIME_ZONES.items() if country in c]
         if not exceptions:
@@ -164,7 +167,10 @@ def _read_readings(
 
 
 def instrument_rank(rank: Rank, point: str) -> int:
-    """Return the rank of a sampling point, which orders it among its station's instruments."""
+    """Return a sampling point's own priority within the source's `rank`.
+
+    It decides whose reading counts when a station has several instruments for one species.
+    """
     return rank.of_instrument(point.partition("/")[2] or point)
 
 

@@ -38,14 +38,18 @@ _VALID_RANGES = {
     "T2M": SPECIES["T2M"].plausible_range,
     HUMIDITY_KEY: (0, np.inf),
 }
-"""The range of valid values, without its upper end, at which a failed or dirty SDS011 sticks."""
+"""The range of valid values for each quantity, excluding its upper end.
+
+A failed or dirty SDS011 particle sensor sticks at the upper end.
+"""
 _LIVE = "sensor.community's live feed"
 
 
 def parse_live(document: Any) -> list[StationEntry]:
-    """Return an entry for each record of an outdoor particle sensor or a hygrometer at its site.
+    """Parse the live feed into one entry for each record of an outdoor sensor.
 
-    An entry's `values` are by species, and by the humidity's key.
+    Hygrometers are kept only where there is a particle sensor at the same location. An entry's
+    `values` are keyed by species, or by `HUMIDITY_KEY`.
     """
     entries = []
     for record in document:
@@ -137,7 +141,10 @@ def _parse_piece(piece: TablePiece, present: list[str]) -> pd.DataFrame:
 
 
 def quarter_sums(raw: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """Return the `sum` and `count` of valid readings in each quarter-hour, by `by` and `time`."""
+    """Return the `sum` and `count` of the valid readings in each quarter-hour.
+
+    The result is indexed by the columns in `by`, and by the quarter-hour's start as `time`.
+    """
     values = raw["value"].to_numpy(float)
     raw = raw.assign(
         value=np.where(raw["species"] == HUMIDITY_KEY, screen_humidity(values), values)

@@ -79,7 +79,10 @@ def parse_measures(document: Any) -> pd.DataFrame:
 
 
 def _parse_row(row: list[Any]) -> Iterator[tuple[str | None, int, float]]:
-    """Yield species, scope and value: once for `measures`, and for each species of `airquality`."""
+    """Yield the species, UBA's code for the statistic, and the value of each reading in a row.
+
+    A row of a `measures` response has one reading, and one of `airquality` has one per species.
+    """
     if not re.match(r"\d{4}-", str(row[0])):
         yield _SPECIES.get(int(row[0])), int(row[1]), number_or_nan(row[2])
         return

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from airassim.core.arrays import Booleans, Integers
 
 NONEXISTENT = -2
-"""The value of `fold` for a local time that the change in spring skips."""
+"""The fold (see `localise`) of a local time that the clock change in spring skips."""
 ENDS_AT_SPRING_CHANGE = -1
-"""The value of `fold` for a period's end that is labelled by the clock before spring's change."""
+"""The fold of a period that ends at spring's clock change, if its end is given in winter time."""
 _NEARBY = 4 * 3600
 
 
@@ -76,9 +76,11 @@ def resolve_repeated_hours(rows: NDArray[Any]) -> Booleans:
 
 
 def _resolve_night(rows: NDArray[Any], twice: Integers) -> Integers:
-    """Resolve one series' repeated hour, and return the rows that stay ambiguous.
+    """Resolve one series' repeated hour in autumn, and return the rows that stay ambiguous.
 
-    Of two rows with one local time the first is in summer time, if the rows around are in order.
+    `twice` holds the indices of the rows in that hour. Of two rows with the same local time, the
+    one that comes first in the table's direction of time is in summer time. This needs the
+    surrounding rows to be in order.
     """
     time, direction = rows["time"], _direction(rows, twice)
     taken, single, unsettled = set[int](), [], list[int]()

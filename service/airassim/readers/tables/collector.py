@@ -34,11 +34,12 @@ _RECORD = np.dtype(
 
 
 class ReadingCollector:
-    """The collector of a load's readings, which it spools to disk by series.
+    """The collector of a load's readings, which it keeps on disk, grouped by series.
 
-    A series is numbered by its station and its species. For a `covariate`, given by its key, the
-    species is that of the reading in the same row. Once each row has its time and period, a
-    station's series of the covariate are merged.
+    A series is one station's readings of one species. If `covariate` gives a covariate's key, the
+    collector holds that covariate's values instead. Each value then joins the series of the species
+    that was read in the same row of the table. A station's series of the covariate are merged once
+    each row has its time and period.
     """
 
     def __init__(self, report: LoadReport, covariate: str | None = None) -> None:
@@ -149,13 +150,16 @@ def _merge_by_station(batches: Iterator[Records]) -> Spool:
 
 
 def _sort_keys(records: Records) -> Integers:
-    """Return keys that sort by series and then by time. Any two times are less than 2³⁶ s apart."""
+    """Return keys that sort by series and then by time, if all times lie within 2³⁶ s."""
     keys: Integers = (records["series"].astype(np.int64) << 36) + records["time"]
     return keys
 
 
 def _round_jitter(times: Integers) -> Integers:
-    """Round times that lie minutes apart to the minute, as a logger's clock strays by seconds."""
+    """Round times to the minute if they are typically more than four minutes apart.
+
+    This removes the few seconds by which a logger's clock strays.
+    """
     gaps = np.abs(np.diff(times))
     return (times + 30) // 60 * 60 if gaps.any() and np.median(gaps[gaps > 0]) > 240 else times
 

@@ -37,7 +37,8 @@ class CovariateExtractor:
         self._requests_in_rows = [
             w for w in covariates.requests if w not in {c.request for c in columns}
         ]
-        """The requests that no column meets, and that are looked for among the species' names."""
+        """The requested covariates that have no column, to be sought among the species' names.
+        """
         taken = {each.column for each in values}
         self._numbers = NumberReader([*taken, *(each.column for each in columns)], conventions)
         spare = candidate_columns(table).items() if covariates.requests else ()

@@ -25,11 +25,13 @@ _TOTALS = frozenset(
     for word in ("total", "sum", "summe", "gesamt", "mean", "average", "mittelwert")
     for case in (str.lower, str.title, str.upper)
 )
-"""First cells that mark a row of totals, which is no station even if its numbers fit a position."""
+"""The words that mark a row of totals when they are in its first cell.
+
+Such a row is not a station, even if its numbers could be a position.
+"""
 
 
 def is_time_or_number(text: str) -> bool:
-    """Whether it is a time or a number."""
     return _NUMERIC.fullmatch(text) is not None or is_time_cell(text)
 
 

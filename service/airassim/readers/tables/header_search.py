@@ -24,7 +24,7 @@ HEADER_SEARCH_ROWS = 100
 def find_header(head: Sequence[NumberedRow]) -> tuple[tuple[bool, int, int], int]:
     """Return the score and the index of the row that looks most like a header.
 
-    Of several rows that have a key column, the last one above the data wins.
+    If several rows have headings for a time or a position, the last one above the data wins.
     """
     best, place, key = (False, -1, 0), 0, None
     for index, (_, cells) in enumerate(head):

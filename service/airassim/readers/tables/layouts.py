@@ -64,7 +64,7 @@ def find_value_columns(
     requests: Sequence[CovariateRequest] = (),
     covariates: Sequence[CovariateColumn] = (),
 ) -> list[ValueColumn]:
-    """Find the columns that hold readings. A table with columns of covariates need have none."""
+    """Find the columns that hold readings. There may be none if the table has `covariates`."""
     header = table.header
     if header.first(*TIME_ROLES) is None:
         table.fail_missing_column("'time'")

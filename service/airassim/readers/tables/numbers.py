@@ -24,7 +24,10 @@ _NUMBER = re.compile(
     r"(?:(?P=group)\d{3})*))(?:(?P<mark>[.,])(?P<fraction>\d*))?(?P<power>[eE][+-]?\d+)?"
 )
 _ENOUGH_ALIKE = 4
-"""If this many numbers all have three digits after the same mark, it is the decimal mark."""
+"""How many distinct numbers like `1.234` it takes to accept their mark as the decimal mark.
+
+This applies only if the columns hold no whole numbers, and no number that settles the question.
+"""
 
 
 class NumberReader:
@@ -35,7 +38,10 @@ class NumberReader:
         self._mark = _MARKS.get(conventions.decimal or "")
 
     def read(self, piece: TablePiece, column: int | None, *, small: bool = False) -> Floats:
-        """Parse a column, with NaN for missing values. `small` numbers have no thousands mark."""
+        """Parse a column, with NaN for missing values.
+
+        `small` says that the numbers are too small to have a thousands mark.
+        """
         if column is not None and piece.columns[column].dtype.kind in "fiu":
             values = np.array(piece.columns[column].to_numpy(float, na_value=np.nan))
             if not (np.abs(values) >= 1e30).any():

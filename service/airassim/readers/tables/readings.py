@@ -23,7 +23,7 @@ _HINTS = {
     "uba-": "these are UBA's numbers, which its list of stations turns into codes",
     "/SP": "these are the EEA's sampling points, which its metadata file turns into stations",
 }
-"""Hints for unknown station ids, by a part of the id that shows which network it is from."""
+"""Hints for the message on an unknown station id, keyed by a substring that reveals its network."""
 
 
 @dataclass(frozen=True)

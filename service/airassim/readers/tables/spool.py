@@ -25,7 +25,8 @@ class _SortedRun:
 
     series: Integers
     offsets: Integers
-    """The byte in the file at which each series starts, and then the run's end."""
+    """The byte offset in the file at which each series starts, followed by that of the part's end.
+    """
 
 
 class Spool:

@@ -115,7 +115,10 @@ class TablePiece:
         return f"{self.table.row_word} {self.row_numbers[int(rows.argmax())]}"
 
     def example(self, rows: Booleans, load: str) -> str:
-        """Name the first of the marked rows for a note, with its file unless that is the `load`."""
+        """Return a phrase such as "first in line 12" for the first of the marked rows.
+
+        The phrase also names the table, unless its name equals `load`, the name of the whole load.
+        """
         file = "" if load == self.table.name else f"{self.table.name}, "
         return f"first in {file}{self.place(rows)}"
 

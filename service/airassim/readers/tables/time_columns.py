@@ -155,7 +155,10 @@ class TimeColumnReader:
         return ends
 
     def _period_lengths(self, piece: TablePiece, starts: TimeCells) -> Integers:
-        """Return each row's period from a range of hours or of ends, or else `UNKNOWN_PERIOD`."""
+        """Return each row's averaging period in seconds, or `UNKNOWN_PERIOD`.
+
+        The period comes from a column of end times, or else from a range such as `13:00-14:00`.
+        """
         header, length = self._table.header, starts["length"]
         has_length, undated, zoned = length != ABSENT, np.True_, starts["offset"] != ABSENT
         if not self._ends and (column := header.first("end", "end_date")) is not None:

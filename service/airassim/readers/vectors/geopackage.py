@@ -15,7 +15,10 @@ from airassim.readers.vectors.layer import Feature, GeometryKind, VectorLayer
 
 _APPLICATION_ID = slice(68, 70)
 _OTHER_GEOMETRIES = {"polygons": "Point|Line|Table", "lines": "Point|Polygon|Table"}
-"""The types of layer that cannot hold each kind of geometry. A layer of mixed type can hold any."""
+"""For each wanted geometry, a pattern for the layer types that cannot hold it.
+
+A layer of mixed type can hold any geometry.
+"""
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from airassim.core.errors import InputError
 from airassim.readers.vectors.coordinates import CoordinateSystem
 
 _MOST_REPAIRED = 0.01
-"""The largest share of a polygon's area by which its repairs may differ from it or each other.
+"""The largest share by which repairing an invalid polygon may change its area.
 
-Beyond that, it is unclear which shape was meant.
+Two ways of repairing it must also agree to this share. Otherwise the intended shape is unclear.
 """
 
 

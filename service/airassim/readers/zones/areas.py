@@ -29,7 +29,10 @@ def read_areas(file: File, choice: ZoneFileConfig, bounds: Bounds, notes: list[s
 def read_areas_within(
     file: File, choice: ZoneFileConfig, bounds: Bounds, outline: bytes | None = None
 ) -> ZonePoints:
-    """Sample only the part of each zone within `bounds` and `outline`, as a domain's figures do."""
+    """Sample only the part of each zone that lies within `bounds` and `outline`.
+
+    The service's figures for a domain's zones cover the same part.
+    """
     box = shapely.box(*bounds) & shapely.from_wkb(outline) if outline else shapely.box(*bounds)
     parts = {o.id: polygons_only(o.geometry & box) for o in read_boundaries(file, choice, bounds)}
     return sample_zones({name: part for name, part in parts.items() if part.area})

@@ -1,4 +1,7 @@
-"""Building zones from their boundaries: their pieces on a grid, their people, and their notes."""
+"""Building zones from their boundaries, with their people and notes.
+
+Each zone is cut into pieces, one for each grid cell that it touches.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -24,15 +27,19 @@ from airassim.readers.zones.population import PopulationCounts, count_people
 
 _NOTED_SHARE = 0.001
 _NOTED_OVERLAP, _NOTED_GAPS = 0.01, 0.05
-"""The shares of a zone up to which an overlap, and a gap in the population, get no note.
+"""The shares of a zone's area above which an overlap, and missing population data, get a note.
 
-Borders are drawn roughly, and rasters often leave water without a value.
+Smaller ones are normal: borders are drawn roughly, and rasters often have no value over water.
 """
 _ROUNDING = 1e-6
 _STAND_IN_REACH = 2.0
-"""How far from a cell outside the outline its stand-in may be, in diagonals of a cell."""
+"""How far away a mapped cell may be to stand in for one outside the outline, in cell diagonals."""
 _BLOCK_DEGREES, _SURELY_INHABITED = 0.1, 3000
-"""A block with so many built-in people and none in a raster is not covered by the raster."""
+"""The side of the blocks in which a population raster is checked, and a number of people.
+
+If the built-in geography has more than that number in a block where the raster has nobody, the
+raster is taken not to cover the block.
+"""
 
 
 def build_zones(
@@ -45,7 +52,8 @@ def build_zones(
 ) -> list[Zone]:
     """Cut each zone to the outline and along the grid's cells, and count its people.
 
-    Zones outside are left out. The `builtin` places give the people that `population` lacks.
+    Zones outside the domain are left out. Where the `population` raster is absent or has no data,
+    the people are estimated from the populated places in `builtin`.
     """
     zones, shapes, outside = [], [], []
     mapped = footprint(grid).buffer(10 * _ROUNDING, join_style="mitre")
@@ -89,7 +97,11 @@ def _cut(boundary: ZoneBoundary, outline: shapely.Geometry) -> ZoneBoundary:
 
 
 def _with_stand_ins(zones: Sequence[Zone], grid: Grid, outline: bytes) -> Iterator[Zone]:
-    """Give each piece in a cell whose centre is outside the outline the nearest mapped cell."""
+    """Let the nearest mapped cell stand in for each of a zone's cells that has no value.
+
+    A cell has no value if its centre is outside the outline. If no mapped cell is near enough, the
+    zone gets a note.
+    """
     cells, inside = grid.cells, Landscape(outline=outline).inside(grid)
     mapped, tree = np.flatnonzero(inside), KDTree(cells.xyz_km[inside])
     for zone in zones:
@@ -120,7 +132,10 @@ def _with_people(
     builtin: BuiltinGeography | None,
     notes: list[str],
 ) -> list[Zone]:
-    """Add the people to the zones, whose pieces are the `shapes`."""
+    """Add to each zone the people in each of its cells.
+
+    `shapes` are the polygons into which the grid cuts the zones, one zone after another.
+    """
     km2 = np.concatenate([zone.cell_km2 for zone in zones])
     starts = np.cumsum([len(zone.cells) for zone in zones])[:-1]
     rough: Sequence[Floats | None] = [None] * len(zones)
@@ -143,7 +158,11 @@ def _with_people(
 def _with_population(
     zone: Zone, grid: Grid, counts: PopulationCounts, rough: Floats | None
 ) -> Zone:
-    """Add a raster's people to a zone, and the `rough` ones where the raster does not cover it."""
+    """Add to a zone the people that were counted in a population raster.
+
+    `rough` is the built-in geography's estimate for each of the zone's cells. It is used where the
+    raster does not cover the zone.
+    """
     inside, known = (float(np.average(share, weights=zone.cell_km2)) for share in counts[1:])
     if known < _ROUNDING:
         lack = "The population raster has no value in it."
@@ -174,7 +193,11 @@ def _with_population(
 
 
 def _in_missed_towns(cells: Sites, people: Floats, rough: Floats) -> Booleans:
-    """Return the pieces in blocks where a raster's zeros or gaps must mean "not covered"."""
+    """Mark the cells in blocks where the raster has nobody, though there must be a town.
+
+    `people` are the raster's counts, and `rough` the built-in geography's. The blocks are
+    `_BLOCK_DEGREES` wide.
+    """
     corners = np.floor(np.column_stack([cells.lon, cells.lat]) / _BLOCK_DEGREES)
     block = np.unique(corners, axis=0, return_inverse=True)[1]
     missed = (np.bincount(block, people) < 1) & (np.bincount(block, rough) > _SURELY_INHABITED)

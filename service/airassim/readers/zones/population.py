@@ -126,7 +126,8 @@ def _sum_within_shapes(
 ) -> Floats:
     """Sum the raster over each shape, a strip of rows at a time.
 
-    The four rows of the result are the amount, and the areas that have cells, valid values and
+    The result has a column for each shape, and four rows: the sum of the values (times their area
+    if `is_density`), the area within the raster, the area with valid values, and the area with
     negative values. `size` is the file's size in bytes, against which the number of cells is
     checked.
     """

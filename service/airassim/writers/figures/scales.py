@@ -26,7 +26,7 @@ _VALUE_BREAKS = {
 }
 _SD_BREAKS = (1, 2, 4, 6, 8, 10, 15, 20, 30)
 _INCREMENT_BREAKS = (-40, -20, -10, -5, -2, 2, 5, 10, 20, 40)
-"""The breaks for increments. They and `_SD_BREAKS` are multiples of the species' `resolution`."""
+"""The breaks for increments, in units of the species' `resolution`, as are `_SD_BREAKS`."""
 
 CLEAN_TO_POLLUTED = (
     "f5fbfe c9e6f1 a3dbc9 a5cb84 c2b248 d58d28 d06526 bb3d39 941d4d 6a155f 3b0e57 140a23"
@@ -74,7 +74,7 @@ def layer_scale(
 def _diverging_scale(breaks: Sequence[float]) -> Scale:
     """Return a scale with blue for decreases and red for increases.
 
-    Only a class that holds both is white.
+    A class is white only if it spans zero.
     """
     below, above = sum(edge <= 0 for edge in breaks), sum(edge >= 0 for edge in breaks)
     steps = np.array([*range(-below, 0), *([] if 0 in breaks else [0]), *range(1, above + 1)])

@@ -66,7 +66,7 @@ class DerivedMap:
     columns: Mapping[str, object] = field(default_factory=dict)
     """Metadata that a CSV table repeats in every row, since it has no attributes."""
     pinning_parameters: Mapping[str, str] = field(default_factory=dict)
-    """The parameters that pin a URL to this very map, such as the actual time for `latest`."""
+    """The query parameters that make a URL always name this map, such as the time of `latest`."""
     immutable: bool = False
     """Whether the requested URL will always name this same map."""
 

@@ -17,7 +17,7 @@ from airassim.core.zone_points import ZonePoints
 
 @dataclass(frozen=True)
 class Frame:
-    """One step's estimate at the sites or cells, and what it rests on."""
+    """One step's estimate at the sites or cells, with its time, basis and warning."""
 
     time: datetime
     basis: str

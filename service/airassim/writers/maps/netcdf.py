@@ -54,7 +54,7 @@ _TIME_VARIABLES: Variables = {
     "forecast_reference_time": (("time",), "f8", _ISSUED | _TIME_ENCODING),
     "forecast_period": (("time",), "i4", _LEAD),
 }
-"""The variables that have one value for each step, with their types in place of values."""
+"""The dimensions, data type and attributes of each variable that has a value for every step."""
 
 
 def _coordinates(grid: Grid) -> tuple[tuple[str, str], Variables]:
@@ -130,7 +130,7 @@ def coordinate_attributes(grid: Grid, description: MapDescription | None = None)
 
 
 def frame_values(description: MapDescription, frame: Frame) -> dict[str, Any]:
-    """Return a frame's values of the variables along time that every file has."""
+    """Return one step's `time`, `time_bounds` and `basis`, encoded as the file stores them."""
     start = to_epoch(frame.time)
     return {
         "time": start,

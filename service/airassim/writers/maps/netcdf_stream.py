@@ -125,7 +125,11 @@ def _record_formats(file: netCDF4.Dataset) -> dict[str, np.dtype[np.void]]:
 def _record_type(
     formats: Mapping[str, np.dtype[np.void]], offsets: Mapping[str, int], start: int
 ) -> np.dtype[np.void]:
-    """Return the type of one record, from the variables' offsets in the file and its own."""
+    """Return the structured NumPy type of one record, which holds one step.
+
+    `offsets` are the bytes in the file at which the variables begin, and `start` is the byte at
+    which the first record does.
+    """
     return np.dtype(
         {
             "names": list(formats),

@@ -27,12 +27,18 @@ class WebTile:
             raise NotFoundError(f"at zoom {self.z}, x and y end at {2**self.z - 1}")
 
     def _degrees(self, shares: Floats) -> tuple[Floats, Floats]:
-        """Return longitudes and latitudes at shares of the tile from its north-west corner."""
+        """Return the longitudes and latitudes at fractions of the tile's width and height.
+
+        The fractions are measured from the north-west corner.
+        """
         across, down = (2 * (corner + shares) / 2**self.z - 1 for corner in (self.x, self.y))
         return 180 * across, -np.degrees(np.arctan(np.sinh(np.pi * down)))
 
     def _cells(self, grid: Grid) -> tuple[Integers, Integers]:
-        """Return the pixels' rows and columns, which broadcast, and may be off the grid."""
+        """Return the grid's row and column for each pixel, as arrays that broadcast together.
+
+        An index is out of range where the pixel lies off the grid.
+        """
         x, y = self._degrees((np.arange(PIXELS) + 0.5) / PIXELS)
         y = y[:, None]
         if grid.crs:

@@ -44,8 +44,8 @@ def with_levels_upwards(
 ) -> xr.Dataset:
     """Mark levels as counted from the ground, and number them if they have no coordinate.
 
-    If the file has fewer than the `levels_in_run`, a note says that its first is taken as the
-    lowest.
+    `levels_in_run` is the number of levels that the model ran with. If the file has fewer and no
+    coordinate for them, a note says that its first level is taken as the lowest.
     """
     if dim not in dataset.dims:
         return dataset

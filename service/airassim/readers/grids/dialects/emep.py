@@ -1,4 +1,7 @@
-"""The dialect of EMEP, whose names hold the unit, and whose stamps end or centre a period."""
+"""The dialect of EMEP, whose variables have their unit in their name.
+
+Its time stamps mark the end or the middle of a period.
+"""
 
 import re
 

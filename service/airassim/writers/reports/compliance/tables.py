@@ -48,7 +48,10 @@ def flatten_figures(figures: Figures | None) -> Row:
 def assessment_tables(
     assessment: Assessment, revisions: Iterable[tuple[str, int, int]]
 ) -> dict[str, Table]:
-    """Return the assessment's tables by name: zones, stations, unrepresented and revisions."""
+    """Return the assessment's tables by name: zones, stations, unrepresented and revisions.
+
+    `unrepresented` lists the areas that probably exceed a limit and that no station represents.
+    """
     results = [
         ({name: getattr(result.limit, name) for name in _LIMIT_COLUMNS}, species, result)
         for species in assessment.species

@@ -47,7 +47,7 @@ def probability_rows(compared: Probabilities) -> list[list[str]]:
 
 
 def indicator_cell(indicator: Indicator) -> str:
-    """Format an MQI90 without rounding a miss down to a pass."""
+    """Format the 90th percentile of the MQI, never rounding a failing value down to 1.00."""
     mqi90 = indicator.mqi90
     return format_number(max(mqi90, 1.01) if mqi90 and mqi90 > 1 else mqi90)
 
