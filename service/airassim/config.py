@@ -159,7 +159,7 @@ class Representativeness(ConfigTable):
     """
 
     tolerance: Annotated[float, Field(ge=0, le=1)] = 0.15
-    """The share by which the mean of a cell in a station's area may differ from the station's."""
+    """The share by which a cell's mean may differ from the mean of the station's own cell."""
     least_tolerance: dict[SpeciesName, Annotated[float, Field(gt=0)]] = {}
     """The smallest tolerance for each species, as a concentration."""
 
@@ -193,7 +193,7 @@ class DomainConfig(_PredictorKeys):
     crs: Annotated[str | None, BeforeValidator(parse_crs)] = None
     """The map's projection, or None for longitude and latitude."""
     edges: Annotated[Bounds, BeforeValidator(_parse_edges), Field(alias="bounds")]
-    """The key `bounds`, which like `resolution` is in the units of `crs`."""
+    """The grid's edges, from the key `bounds`. Like `resolution`, they are in `crs`'s units."""
     resolution: float
     species: Annotated[
         list[SpeciesName], Field(min_length=1), AfterValidator(lambda s: list(dict.fromkeys(s)))
@@ -267,7 +267,7 @@ class DomainConfig(_PredictorKeys):
 
     @property
     def rewind_window(self) -> timedelta:
-        """How long before the latest analysis a change of data still revises all later steps."""
+        """The period before the latest analysis in which changed data also revise later steps."""
         default = 2 * DAY if self.step is Step.HOURLY else 7 * DAY
         return default if self.rewind is None else self.rewind
 

@@ -49,7 +49,10 @@ class _Application(FastAPI):
         return document
 
     def build_middleware_stack(self) -> ASGIApp:
-        """Wrap the whole stack, since `add_middleware` would miss the replies with status 500."""
+        """Wrap middleware around the whole stack, so that it also sees replies with status 500.
+
+        Middleware from `add_middleware` would miss those replies.
+        """
         stack = HeadMiddleware(NoSniffMiddleware(super().build_middleware_stack()))
         return PrefixMiddleware(stack, self.state.service.config.api.prefix)
 

@@ -17,7 +17,7 @@ _WRITER_VERSIONS = (
     __version__,
     *map(version, ("rasterio", "netCDF4", "pyproj", "matplotlib", "pillow")),
 )
-"""The versions that enter each ETag, since another release may write a map as other bytes."""
+"""The software versions that enter each ETag, since a release may change a file's bytes."""
 
 
 class NotModifiedError(Exception):
@@ -29,8 +29,9 @@ def check_etag(
 ) -> None:
     """Set the reply's ETag from its inputs, and raise NotModifiedError if the client has it.
 
-    Call this before the costly work, which a match then spares. A reply is `immutable` if its URL
-    can never name anything else. `varies` names a request header on which the reply depends.
+    Call this before the costly work, so that a matching ETag saves that work. A reply is
+    `immutable` if its URL will always give the same content. `varies` names a request header on
+    which the reply depends.
     """
     tag = _etag(repr((_WRITER_VERSIONS, request.url.path, request.url.query, inputs)).encode())
     request.state.caching = {

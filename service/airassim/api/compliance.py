@@ -72,7 +72,10 @@ def list_limits(service: ServiceDependency) -> Limits:
 
 @router.get("/domains/{domain}/zones", response_class=GeoJSONResponse)
 def list_zones(service: ServiceDependency, domain: DomainName) -> Zones:
-    """List a domain's zones. Without a file of zones, its outline or rectangle is the one."""
+    """List a domain's zones.
+
+    Without a file of zones, the domain's outline or rectangle is its only zone.
+    """
     return Zones(
         features=[
             ZoneFeature(

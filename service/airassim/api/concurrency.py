@@ -9,7 +9,7 @@ from collections.abc import AsyncIterator
 from anyio.lowlevel import RunVar
 
 _SLOT_COUNT = 2
-"""The number of slots: one request computes while the other waits for the database."""
+"""How many costly requests may run at once: one computes while the other waits for the database."""
 _LONGEST_S = 0.2
 """The longest that a slot is held, so that a slow request or client blocks no other."""
 
@@ -17,7 +17,7 @@ _slots = RunVar[asyncio.Semaphore]("slots")
 
 
 async def limit_concurrency() -> AsyncIterator[None]:
-    """Wait for a free slot, and hold it until the request ends or its time is up."""
+    """Wait for a free slot, and hold it until the request ends, for at most `_LONGEST_S`."""
     if (slots := _slots.get(None)) is None:
         _slots.set(slots := asyncio.Semaphore(_SLOT_COUNT))
     await slots.acquire()

@@ -19,8 +19,9 @@ def add_derived_routes(
 ) -> None:
     """Add the routes `{stem}.tif`, `.nc`, `.csv` and `{stem}/tiles/...` for a derived map.
 
-    `derive` is the dependency that gives the map, and `id_prefix` begins the operation ids. Where
-    the stem ends in a parameter, add the route of the bare stem after these.
+    `derive` is the dependency that gives the map, and `id_prefix` begins the operation ids. If
+    `stem` ends in a path parameter, add any route for `stem` itself after these, or that route
+    would match their URLs too.
     """
 
     def with_etag(

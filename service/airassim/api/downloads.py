@@ -31,7 +31,7 @@ log = structlog.get_logger()
 
 class _DownloadStream(StreamingResponse):
     async def stream_response(self, send: Send) -> None:
-        """Stop short on an error, which is the only way to report it after the status is sent."""
+        """Cut the download short on an error, the only signal left once the status is sent."""
         try:
             await super().stream_response(send)
         except (NotFoundError, UnavailableError) as error:
@@ -39,7 +39,10 @@ class _DownloadStream(StreamingResponse):
 
 
 def _chunks(pieces: Iterator[bytes]) -> Iterator[bytes]:
-    """Yield the first piece at once, and join the others, since each costs a change of thread."""
+    """Yield the first piece of a stream at once, and join the others into larger chunks.
+
+    Each chunk that is sent costs a switch between threads.
+    """
     yield next(pieces)
     gathered = bytearray()
     for piece in pieces:

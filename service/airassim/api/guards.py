@@ -26,7 +26,10 @@ def _refuse_repeats(request: Request) -> None:
 
 
 def _refuse_sidecar_files(request: Request) -> None:
-    """Answer 404 for files like `latest.tif.msk`, since GDAL warns of any other status."""
+    """Answer 404 when GDAL probes for a sidecar file such as `latest.tif.msk`.
+
+    GDAL would warn of any other error status.
+    """
     for name in ("species", "time", "statistic"):
         if re.search(r"\.[A-Za-z]\w+$", given := request.path_params.get(name, "")):
             raise NotFoundError(f"there is no file {given!r}; /docs lists the endings")
@@ -83,7 +86,7 @@ class PrefixMiddleware:
 
 @dataclass(frozen=True)
 class NoSniffMiddleware:
-    """Middleware that keeps a browser from taking users' text in JSON or CSV for a page."""
+    """Middleware that keeps browsers from rendering users' text in JSON or CSV as HTML."""
 
     app: ASGIApp
 

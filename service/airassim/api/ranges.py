@@ -17,12 +17,16 @@ _ONE_RANGE = re.compile(r"bytes=(?:([0-9]{1,30})-([0-9]{0,30})|-([0-9]{1,30}))",
 class _FileCache:
     """The most recently used files by ETag, within limits on their total size and their number.
 
-    The newest file stays whatever its size, since the largest are read in the most pieces.
+    The newest file is kept whatever its size, since the largest files get the most range requests.
     """
 
     def __init__(self, most_bytes: int, most_files: int) -> None:
         def weight(content: bytes) -> int:
-            """Count a small file as a full share of the room, and an oversized one as all of it."""
+            """Return the size that a file counts as, which enforces both of the cache's limits.
+
+            It is at least `most_bytes / most_files` to limit the number of files, and at most
+            `most_bytes` so that any file fits.
+            """
             return min(max(len(content), most_bytes // most_files), most_bytes)
 
         self._files: LRUCache[str, bytes] = LRUCache(most_bytes, weight)

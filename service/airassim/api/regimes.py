@@ -47,7 +47,10 @@ def get_regimes_geotiff(request: Request, regimes: RequestedRegimes) -> Response
 
 @file_route(router, "/{species}", "nc")
 def get_regimes_netcdf(regimes: RequestedRegimes) -> Response:
-    """Download NetCDF with regime and origin. Corrected, it can serve as the domain's `regimes`."""
+    """Download a NetCDF file with the variables regime and origin.
+
+    You can correct the file, and then give it as the domain's `regimes`.
+    """
     return file_reply(regimes.name, "nc", file_bytes(regimes.map().write_netcdf))
 
 

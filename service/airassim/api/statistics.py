@@ -149,7 +149,7 @@ class _StatisticQuery:
             self.parsed = Statistic.parse(self.statistic, SPECIES[self.track.species], domain.step)
 
     def arguments(self) -> tuple[Service, Track, Period, Statistic, datetime]:
-        """Return the leading arguments that the products of `statistic_tables` share."""
+        """Return the first five arguments of the functions in `products.statistic_tables`."""
         return self.service, self.track, self.span, self.parsed, clock.now()
 
     def header(self, rule: str) -> dict[str, Any]:

@@ -57,7 +57,7 @@ class TileJson(replies.ReplyModel):
 
 
 def apply_breaks(styled: StyledLayer, text: str | None) -> StyledLayer:
-    """Give a layer the classes that the parameter `breaks` asks for, if any."""
+    """Give a layer the colour breaks in `text`, the query parameter `breaks`, if there are any."""
     if not text:
         return styled
     with prefix_errors("breaks"):

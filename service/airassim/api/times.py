@@ -21,7 +21,7 @@ _CLOCK = f"{_HOUR}(:{_SIXTY}(:{_SIXTY}{_FRACTION})?|{_SIXTY}({_SIXTY}{_FRACTION}
 _ZONE = f"(Z|[ +-]{_HOUR}(:?{_SIXTY})?)"
 
 TIME = f"({_DATE}|{_COMPACT_DATE})([Tt ]{_CLOCK}{_ZONE}?)?"
-"""The pattern of a time. Unlike the format date-time, it allows a bare date, and no zone."""
+"""The pattern of a time. Unlike OpenAPI's date-time, it lets the clock time or zone be omitted."""
 
 
 def time_from_url(name: str, text: str) -> datetime:

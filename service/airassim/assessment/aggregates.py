@@ -28,7 +28,7 @@ class Averaging(StrEnum):
     MDA8 = "daily maximum 8-hour means"
 
     def is_derivable_from(self, step: Step) -> bool:
-        """Return whether this series can be computed from steps of that length."""
+        """Return whether this averaging can be computed from data at the given step."""
         return step is Step.HOURLY or self in (Averaging.AS_GIVEN, Averaging.DAILY)
 
 
@@ -42,7 +42,10 @@ class AveragedSeries:
 
 
 def aggregate(series: Averaging, values: Floats, start: datetime, step: Step) -> AveragedSeries:
-    """Average consecutive steps to the series. A daily series has a row for each day they touch."""
+    """Average `values` of consecutive steps as `series` asks, such as to daily means.
+
+    A daily result has a row for every day that holds any of the steps.
+    """
     assert series.is_derivable_from(step), f"steps of {step} give no {series}"
     if step is Step.DAILY or series in (Averaging.AS_GIVEN, Averaging.HOURLY):
         return AveragedSeries(to_epoch(start) + step.seconds * np.arange(len(values)), values)

@@ -15,7 +15,10 @@ LEAST_CAPTURE = 0.75
 LEAST_STATIONS = 10
 """The fewest stations for a reliable 90th percentile. With fewer, every station must pass."""
 _VALUES_AT_ONCE = 200_000
-"""The size of a block. A whole network's year would need hundreds of megabytes of temporaries."""
+"""The number of values processed in one block, to save memory.
+
+A whole network's year at once would need hundreds of megabytes of temporary arrays.
+"""
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class ObjectiveResult:
 
     @classmethod
     def from_mqi(cls, definition: Definition, mqi: Floats) -> Self | None:
-        """Evaluate the objective from the stations' finite MQI, or return None without any."""
+        """Evaluate the objective from the stations' MQI, or return None if none is finite."""
         if not len(mqi := mqi[np.isfinite(mqi)]):
             return None
         mqi90 = float(np.quantile(mqi, 0.9, method="interpolated_inverted_cdf"))
@@ -39,9 +42,11 @@ class ObjectiveResult:
 
 @dataclass(frozen=True)
 class MqiParts:
-    """The parts of an error, each divided by D, the root mean square of the tolerance.
+    """The parts into which the MQI splits the model's error: bias, correlation and spread.
 
-    M stands for the modelled values, O for the observed ones, and R for their correlation.
+    Each part is divided by D, the root mean square of the tolerated error. M stands for the
+    modelled values, O for the observed ones, σ for a standard deviation, and R for the correlation
+    of M with O.
     """
 
     bias: Floats
@@ -51,21 +56,30 @@ class MqiParts:
     spread: Floats
     """The spread part: (σM - σO) / D."""
     side: Floats
-    """The side of the target plot: 1 where |σM - σO| ≥ σO √(2 (1 - R)), and otherwise -1."""
+    """The sign of the target plot's x: 1 where the error in spread dominates, and otherwise -1.
+
+    The spread dominates where |σM - σO| ≥ σO √(2 (1 - R)).
+    """
 
     @property
     def mqi(self) -> Floats:
-        """The MQI, which for a time series is RMSE / D."""
+        """The MQI: for a time series, the RMSE divided by the RMS of the tolerated error."""
         return np.hypot(self.bias, self.target_x)
 
     @property
     def target_x(self) -> Floats:
-        """The target plot's x: the signed, centred RMSE divided by D. Its y is `bias`."""
+        """The x of FAIRMODE's target plot, whose y is `bias`.
+
+        It is the centred RMSE divided by the RMS of the tolerated error, with the sign of `side`.
+        """
         return self.side * np.hypot(self.correlation, self.spread)
 
 
 def short_term(row: MqiParameters, observed: Floats, modelled: Floats) -> MqiParts:
-    """Return each station's short-term indicators, from the row's series as (times, stations)."""
+    """Return the parts of each station's short-term MQI.
+
+    `observed` and `modelled` are (times, stations), already averaged as `row.series` asks.
+    """
     blocks = observed.size // _VALUES_AT_ONCE + 1
     pairs = zip(*(np.array_split(x, blocks, axis=1) for x in (observed, modelled)), strict=True)
     parts = [astuple(_indicators(row, o, m, lost_degrees=0)) for o, m in pairs]
@@ -78,7 +92,10 @@ def long_term(row: MqiParameters, observed_means: Floats, modelled_means: Floats
 
 
 def spatial(row: MqiParameters, observed_means: Floats, modelled_means: Floats) -> MqiParts:
-    """Return the indicators across the stations' means, in arrays of length one."""
+    """Return the MQI's parts for the spatial pattern of the stations' means.
+
+    There is one result for the whole network, so each array has length one.
+    """
     return _indicators(row, observed_means[:, None], modelled_means[:, None], lost_degrees=1)
 
 

@@ -33,7 +33,7 @@ class LinearUncertainty:
     """The measurement uncertainty U of an observed value O under guidance v4.0.
 
     U = U0 + (u LV - U0) O / LV up to the limit value LV, and u O above it. U0 is `at_zero` and u is
-    `relative`. Errors may reach √(1 + β²) U.
+    `relative`. The tolerated error is √(1 + β²) U.
     """
 
     limit_value: float
@@ -45,7 +45,7 @@ class LinearUncertainty:
         return float(np.hypot(1, self.beta)) * self.uncertainty(observed)
 
     def uncertainty(self, observed: Floats) -> Floats:
-        """Return U. A reading below zero is as uncertain as a reading of zero."""
+        """Return the measurement uncertainty. A negative reading is as uncertain as zero."""
         slope = self.relative - self.at_zero / self.limit_value
         below = self.at_zero + slope * np.maximum(observed, 0)
         return np.where(observed <= self.limit_value, below, self.relative * observed)
@@ -55,7 +55,8 @@ class LinearUncertainty:
 class QuadraticUncertainty:
     """The measurement uncertainty U of an observed value O under guidance v3.3.
 
-    U = Ur √((1 - α²) O² / Np + α² RV² / Nnp). Errors may reach 2 U.
+    U = Ur √((1 - α²) O² / Np + α² RV² / Nnp), where Ur is `relative`, RV is `reference_value`, Np
+    is `n_proportional` and Nnp is `n_constant`. The tolerated error is 2 U.
     """
 
     relative: float

@@ -45,9 +45,9 @@ def overall_index(values: Mapping[str, Floats]) -> tuple[Floats, Floats]:
 
 
 def _position_in_bands(pollutant: str, values: Floats) -> Floats:
-    """Return how many bands the values have passed, with a fraction for the current band.
+    """Return how many of the index's bands lie below each value, with a fraction for its own.
 
-    The last band has no end, and is measured in multiples of its start.
+    The last band has no upper bound, so its lower bound serves as its width.
     """
     edges = np.array([0, *BANDS[pollutant]], float)
     result: Floats = np.interp(values, edges, range(6)) + np.maximum(values / edges[-1] - 1, 0)

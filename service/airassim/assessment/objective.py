@@ -78,9 +78,10 @@ class FairmodeEvaluator:
         )
 
     def _paired_series(self, row: MqiParameters) -> tuple[Floats, Floats]:
-        """Return the row's observed and modelled series, at the times that the period fully allows.
+        """Return the observed and the modelled series, averaged as `row.series` asks.
 
-        A day that the period only touches is dropped, so it is no gap in a station's data.
+        Only times in `row.months` are kept. A day of which the period holds too little for a valid
+        value is dropped, so that it does not count as a gap in a station's data.
         """
         record, when = self.record, (self.record.start, self.record.step)
         ideal = aggregate(row.series, np.ones((len(record.values), 1)), *when)
@@ -110,7 +111,7 @@ class FairmodeEvaluator:
         return caveats
 
     def _period_caveats(self, row: MqiParameters) -> list[str]:
-        """Return a caveat if the period is not the year or summer that the long-term row needs."""
+        """Return a caveat unless the period is the year or summer that a long-term MQI needs."""
         record, day = self.record, Step.DAILY
         days = sum(t.month in row.months for t in day.between(day.floor(record.start), record.end))
         meant, length = ("summer, April to September", 183) if _is_seasonal(row) else ("year", 365)

@@ -120,7 +120,7 @@ class ScoredReadings:
 
     scored: Booleans
     predicted: Booleans
-    """The scored readings, plus those that lack only the raw model's value."""
+    """Which readings are scored, or would be if the raw model had a value for them."""
     has_model: bool
     counts: ReadingCounts
 
@@ -128,8 +128,8 @@ class ScoredReadings:
     def from_comparison(cls, comparison: Comparison) -> Self:
         """Select the readings to score, and count the others by the reason for leaving them out.
 
-        A fault that one method finds is left out for all, even for a method that checks nothing.
-        Low-cost sensors are scored only if no reference station can be.
+        A reading that any method finds faulty is left out for all methods, even for one without
+        quality control. Low-cost sensors are scored only if no reference station can be.
         """
         present, left_out = np.isfinite(comparison.record.values), []
 

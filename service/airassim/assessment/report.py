@@ -1,4 +1,4 @@
-"""The result of a validation: one shape for the JSON file, the HTML page and the API."""
+"""The models of a validation's result, which the JSON file, the HTML page and the API share."""
 
 import math
 from datetime import datetime
@@ -55,7 +55,10 @@ class StationScores(Scores, AtStation):
 
 
 class CoveragePoint(ReportModel):
-    """The share of readings below one predicted quantile, which should equal that quantile."""
+    """One point of a coverage curve: the share of readings below a predicted quantile.
+
+    If the predicted distributions are right, `share_below` equals `quantile`.
+    """
 
     quantile: float
     share_below: Score
@@ -225,7 +228,7 @@ class ValidatedStation(ReportModel):
 
 
 class Contradiction(AtStation):
-    """A station whose readings suggest another regime than its declared label does."""
+    """A station whose readings suggest a different regime from the one that it declares."""
 
     label: str
     record: str

@@ -61,7 +61,10 @@ class ScoreSums:
 
 
 def coverage_curve(quantile: Floats | None, chosen: Booleans) -> list[CoveragePoint]:
-    """Return, for each p, the share of readings below the predicted p-quantile. It should be p."""
+    """Return, for a range of p, the share of readings below their predicted p-quantile.
+
+    If the predicted distributions are right, that share is p.
+    """
     if quantile is None:
         return []
     quantiles = quantile[chosen]
@@ -84,8 +87,8 @@ def scatter_range(record: Record, compared: list[Predictions], chosen: Booleans)
 def scatter(record: Record, predictions: Predictions, chosen: Booleans, shown: range) -> Scatter:
     """Count the pairs of reading and prediction in square bins.
 
-    Unless the range is small, bins are whole units wide, or readings in whole numbers would show as
-    stripes.
+    Unless the range is small, a bin is a whole number of units wide. Otherwise, readings that are
+    given in whole numbers would show as stripes.
     """
     width = -(-len(shown) // _BINS) if len(shown) > _BINS / 2 else len(shown) / _BINS
     bins = int(np.ceil(round(len(shown) / width, 6)))

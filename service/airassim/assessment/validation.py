@@ -44,7 +44,8 @@ def assign_folds(stations: Sites, folds: int) -> Integers:
     """Return each station's fold, numbered from 1.
 
     Stations are dealt out in the order of their ids, which spreads each region over all folds.
-    Reference stations go first, or a few among many sensors could all fall into one fold.
+    Reference stations are dealt before sensors. Otherwise, a few reference stations among many
+    sensors could all fall into one fold.
     """
     return np.argsort(np.argsort(stations.low_cost, kind="stable")) % folds + 1
 

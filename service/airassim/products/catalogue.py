@@ -47,7 +47,10 @@ def list_maps(
     period: OpenPeriod,
     window: slice,
 ) -> list[MapEntry]:
-    """List the current analyses or forecasts of a period in time order, cut to `window`."""
+    """List the current analyses or forecasts of a period in time order.
+
+    `window` is the slice of that list to return.
+    """
     with service.database.reading() as connection:
         return list(product.listing(connection, domain, species, period, window))
 
@@ -75,7 +78,7 @@ class MapCollection:
 
     @cached_property
     def grid(self) -> Grid:
-        """The grid that is configured now. Older maps may be on another."""
+        """The domain's grid as it is configured now. Older maps may be on another grid."""
         return self.domain.grid
 
     def entries(self, connection: Connection, period: OpenPeriod, limit: int) -> Sequence[MapEntry]:

@@ -35,7 +35,10 @@ if TYPE_CHECKING:
     from shapely import Geometry
 
 _MARGIN, _PROJECTED_MARGIN = 1e-9, 1e-4
-"""Margins in the grid's unit, so that rounding never takes a polygon across a cell's edge."""
+"""The margins by which a row of cells is shrunk, in degrees and in a projected grid's unit.
+
+They keep a rounding error from taking a polygon across a cell's edge.
+"""
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class MapExtract:
     entries: Sequence[MapEntry]
     """The maps that were current when the extract was chosen, in time order. Never empty."""
     grid: Grid
-    """The smallest rectangle of cells that holds those that the box overlaps."""
+    """The grid of the extract: the smallest rectangle around the cells that the box overlaps."""
     window: Window
     credits: Sequence[str]
 
@@ -60,9 +63,9 @@ class MapExtract:
         period: OpenPeriod,
         box: Bounds | None,
     ) -> Self:
-        """List the maps without reading their cells.
+        """Create the extract by listing the period's maps, without reading their cells.
 
-        All must share one grid and one step length.
+        The maps must all share one grid and one step length.
         """
         with service.database.reading() as connection:
             entries = product.listing(
@@ -108,7 +111,10 @@ class MapExtract:
     def netcdf(
         self, layers: Sequence[str] = tuple(COMMON_LAYERS), mask: Booleans | None = None
     ) -> NetcdfStream:
-        """Return the NetCDF stream that `frames` fill. Values are NaN where `mask` is false."""
+        """Return a NetCDF stream, to be filled with the maps that `frames` yields.
+
+        Values are NaN where `mask` is false.
+        """
         entries, first = self.entries, self.entries[0]
         names = {name: [getattr(e, name) for e in entries] for name in ("method", "software")}
         kinds = {name: dict.fromkeys(column) for name, column in names.items()}
@@ -128,7 +134,7 @@ class MapExtract:
         return NetcdfStream(description, self.grid, steps, layers, mask)
 
     def frames(self) -> Iterator[Frame]:
-        """Yield the maps, each read in its own transaction so that a slow client holds none."""
+        """Yield the maps, each read in its own transaction, so a slow client keeps none open."""
         for entry in self.entries:
             with self.database.reading() as connection:
                 _, estimate = self.product.maps.read(connection, entry, self.window)

@@ -25,7 +25,7 @@ from airassim.writers.maps.derived import DerivedLayer, DerivedMap
 IndexPalette = Literal["eea", "ramp"]
 
 _LONGEST_LAG = 3 * HOUR
-"""How far the latest index may lag behind the newest analysis, to include more pollutants."""
+"""How far the latest index may lag behind the newest analysis, to wait for other pollutants."""
 _ALL = slice(0, 100)
 _BREAKS = 1.0, 2.0, 3.0, 4.0, 5.0
 _LEVEL_SCALES = {
@@ -85,7 +85,7 @@ class HourlyIndex:
         return "European Air Quality Index" + ", forecast" * self.is_forecast + bound
 
     def map(self) -> DerivedMap:
-        """Return the map with the layers `index` and `pollutant`, which is the deciding one."""
+        """Return the map with the layers `index`, the level, and `pollutant`, which decides it."""
         deciding = f"Pollutant that decides the {self.description}"
         layers = {
             "index": DerivedLayer(self.description, "1", self.scale, index.LEVELS),
@@ -159,13 +159,13 @@ def find_index(
 
 
 def leading_pollutant(latest: Mapping[str, datetime | None]) -> str | None:
-    """Return the pollutant of the index that was analysed last, given each species' latest step."""
+    """Return the index's pollutant with the newest analysis, given each species' latest step."""
     times = {name: time for name in index.BANDS if (time := latest.get(name))}
     return max(times, key=times.__getitem__, default=None)
 
 
 def _latest_hour(connection: Connection, domain: str, species: list[str]) -> datetime:
-    """Return the recent hour with the most pollutants analysed, and of several the newest."""
+    """Return the recent hour with the most pollutants analysed. In a tie, the newest wins."""
     newest = [
         last.time for name in species if (last := analyses.newest(connection, Track(domain, name)))
     ]
@@ -181,7 +181,8 @@ def _pollutant_maps(
 ) -> dict[str, StoredMap]:
     """Find each pollutant's analysis, or else its forecast.
 
-    Only maps on one grid can be combined, so those on another than the newest map's are left out.
+    Only maps on one grid can be combined, so any that are not on the newest map's grid are left
+    out.
     """
     maps = {
         entry.species: StoredMap.from_entry(service, connection, product, entry)

@@ -42,7 +42,7 @@ class StoredMap:
     entry: MapEntry
     grid: Grid
     immutable: bool
-    """Whether the same look-up will always find this map, since it named time and revision."""
+    """Whether the look-up named both time and revision, and so will always find this map."""
 
     @classmethod
     def from_entry(
@@ -135,7 +135,7 @@ def find_analysis(
 
 
 def find_forecast(service: Service, track: Track, time: datetime | None) -> StoredMap:
-    """Look up the forecast for a step, or without a time the forecast that reaches furthest."""
+    """Look up the forecast for a step: by default the one that reaches furthest ahead."""
     with service.database.without_transaction() as connection:
         entry = forecasts.find(connection, track, time)
         return StoredMap.from_entry(service, connection, FORECASTS, entry)

@@ -16,7 +16,10 @@ from airassim.store import analyses, forecasts
 from airassim.store.database import Connection
 
 _RESIDUALS = ResultCache[Sequence[StationResidual]](16)
-"""A cache by revision. Most clients ask for the latest, and a revision's residuals never change."""
+"""The residuals of recently requested revisions.
+
+Most clients ask for the latest revision, and a revision's residuals never change.
+"""
 
 
 @dataclass(frozen=True)

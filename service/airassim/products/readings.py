@@ -45,7 +45,7 @@ def _check_size(track: Track, period: Period, count: int) -> None:
 
 @dataclass(frozen=True, eq=False)
 class ValidReadings:
-    """The readings in a domain's reach that are neither impossible, stuck nor excluded.
+    """The readings in and around a domain that are neither impossible, stuck nor excluded.
 
     A reading that the analysis rejected as an outlier stays in, since it may be a true local
     exceedance. Low-cost sensors are left out.
@@ -53,7 +53,10 @@ class ValidReadings:
 
     record: Record
     period_seconds: Integers
-    """The averaging period of each column's readings. A sampler has a column of its own."""
+    """The averaging period of each column's readings.
+
+    Readings that are longer than a step, such as a filter sampler's, have a column of their own.
+    """
     _faults: Booleans
     sensor_count: int
     """The number of low-cost sensors that were left out."""
@@ -78,7 +81,7 @@ class ValidReadings:
         seconds = seconds[~samples.stations.low_cost]
         record, samples = record.without_sensors(), samples.without_sensors()
         exclusions, (low, high) = service.exclusions(species.name), species.plausible_range
-        # A sample is repeated over its steps, so the check for stuck values would reject it.
+        # A sampler's reading is repeated over its steps, so it would be rejected as stuck.
         faulty = (
             exclusion_mask(samples, exclusions) | (samples.values < low) | (samples.values > high)
         )
@@ -117,9 +120,10 @@ class ValidReadings:
         return self._measured[period]
 
     def usable_means(self, period: Period) -> Floats:
-        """Return each station's mean over the period.
+        """Return each station's mean over the period, or NaN if it is not comparable.
 
-        Samplers get NaN, and so do stations with at most half the capture of the best.
+        That applies to samplers, whose readings are longer than a step, and to stations with at
+        most half the capture of the most complete station.
         """
         mean, measured = (
             Statistic.parse("mean", self.record.species, period.step),

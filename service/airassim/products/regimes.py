@@ -38,8 +38,8 @@ def read_regimes(
 ) -> TrackRegimes:
     """Read a track's regimes, or raise NotFoundError if it has no survey yet.
 
-    `before_read` gets the digest of the survey's inputs before the survey is read, in the same
-    transaction. It can spare the read by raising an exception.
+    `before_read` is called with the digest of the survey's inputs before the survey is read, in the
+    same transaction. It can prevent the read by raising an exception.
     """
     with service.database.reading() as connection:
         if before_read and (digest := surveys.stored_digest(connection, track)):
@@ -50,9 +50,9 @@ def read_regimes(
 
 
 def stations_with_regimes(service: Service, track: Track) -> list[tuple[StationDetails, str]]:
-    """List the stations in a track's reach, each with the name of its regime.
+    """List the stations in and around a track's domain, each with the name of its regime.
 
-    A station that has not been surveyed yet gets the regime that its declaration implies.
+    A station that has not been surveyed yet gets the regime that its declared type and area imply.
     """
     reach = service.config.domain(track.domain).bounds_with_margin
     with service.database.reading() as connection:

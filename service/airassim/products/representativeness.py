@@ -46,7 +46,10 @@ class SurveyRow:
     index: int
 
     def findings(self, outline: polygons.Geometry | None = None) -> StationFindings:
-        """Return the station's findings. If it has figures, its notes include the network's."""
+        """Return the station's findings, with the network's remarks added to its notes.
+
+        A station with insufficient history has no figures, and does not get the remarks.
+        """
         network = self.survey.findings
         station = network.stations[self.index]
         if station.status != "insufficient":

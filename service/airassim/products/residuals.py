@@ -13,7 +13,10 @@ from airassim.store.analyses import OpenPeriod
 
 @dataclass(frozen=True, slots=True)
 class StationResidual:
-    """One reading, and from `value` on the layers of the leave-one-out estimate at its station."""
+    """One reading with the leave-one-out estimate at its station.
+
+    The fields from `value` to `background` are the estimate's layers.
+    """
 
     station_id: str
     time: datetime
@@ -38,7 +41,10 @@ _COLUMNS = [field.name for field in fields(StationResidual)]
 def station_residuals(
     service: Service, track: Track, station_id: str, period: OpenPeriod, window: slice
 ) -> list[StationResidual]:
-    """Read a station's residuals in the current revisions, in time order, cut to `window`."""
+    """Read a station's residuals in the current revisions, in time order.
+
+    `window` is the slice of that list to return.
+    """
     with service.database.reading() as connection:
         key = stations.find_key(connection, station_id)
         rows = residuals.of_station(connection, track, key, period, window)

@@ -44,7 +44,7 @@ class CellSeries:
         self.collection.grid.window_at(self.lon, self.lat)
 
     def read(self, period: OpenPeriod, window: slice) -> SeriesColumns:
-        """Read the steps of a period in time order, cut to `window`."""
+        """Read the steps of a period in time order, and return the slice `window` of them."""
         with self.service.database.reading() as connection:
             return self._read(connection, period, window)
 
@@ -77,7 +77,7 @@ class MultiPointSeries:
 
     entries: Sequence[MapEntry]
     estimates: list[Estimate]
-    """One estimate for each point, with a value for each entry. A point off the grid has NaN."""
+    """One estimate for each point, with a value for each map. A point off the grid has NaN."""
 
 
 def read_at_points(
@@ -90,8 +90,8 @@ def read_at_points(
 ) -> MultiPointSeries | None:
     """Read a period's first `limit` maps at each (lon, lat), or return None if no point has data.
 
-    `before_read` gets the maps' entries before any cell is read, in the same transaction. It can
-    spare the read by raising an exception.
+    `before_read` is called with the list of maps before any cell is read, in the same transaction.
+    It can prevent the read by raising an exception.
     """
     with service.database.reading() as connection:
         entries = collection.entries(connection, period, limit)

@@ -334,7 +334,10 @@ class SpeciesYear:
         )
 
     def _deciding_map(self, limit: Limit, statistic: Statistic) -> StatisticMap | None:
-        """Return the map of a limit's deciding statistic over the years that count, if any."""
+        """Return the map that decides whether a limit is exceeded, or None with too little data.
+
+        It shows the limit's `deciding_statistic`, over the valid years that the limit averages.
+        """
 
         def valid(year: Period) -> Booleans:
             days = self._stored_days(year)

@@ -77,7 +77,7 @@ class StationDetails:
 def search_stations(
     service: Service, box: Bounds | None, species: str | None, window: slice
 ) -> list[StationDetails]:
-    """List the stations that lie in a box and measure a species, cut to `window`."""
+    """List the stations that lie in a box and measure a species. Return the slice `window`."""
     with service.database.reading() as connection:
         rows = stations.listing(connection, bounds=box, species=species, window=window)
     return list(map(StationDetails.from_row, rows))
@@ -92,7 +92,10 @@ def find_station(service: Service, station_id: str) -> StationDetails:
 def delivered_readings(
     service: Service, station_id: str, species: str | None, period: OpenPeriod, window: slice
 ) -> list[DeliveredReading]:
-    """Read a station's readings, ordered by species and then by time, cut to `window`."""
+    """Read a station's readings, ordered by species and then by time.
+
+    `window` is the slice of that list to return.
+    """
     with service.database.reading() as connection:
         key = stations.find_key(connection, station_id)
         rows = observations.of_station(connection, key, species, period, window)
@@ -106,9 +109,10 @@ def collection_stations(
     box: Bounds | None,
     window: slice,
 ) -> tuple[list[StationDetails], StepSpan | None]:
-    """List the stations on a collection's grid that measure its species, and give its span.
+    """Return the stations of a collection, and the first and last step of its maps.
 
-    `period` selects maps, not readings: if it holds no map, no station is listed.
+    The stations are those on the collection's grid that measure its species. `period` is compared
+    with the maps, not the readings: if no map falls in it, no station is listed.
     """
     grid, species, rows = collection.grid, collection.track.species, []
     bounds = _intersection(grid.bounds, box) if box else grid.bounds

@@ -27,7 +27,7 @@ _SUM_BREAKS = {
 }
 """The colour breaks of the accumulated statistics, in thousands."""
 _FEW_CELLS = 4
-"""The most cells that are computed alone.
+"""The most cells for which a request is computed without computing the whole map.
 
 For more, the whole map is computed and cached, since its other tiles will be asked for too.
 """

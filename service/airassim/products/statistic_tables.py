@@ -26,7 +26,10 @@ class StationStatistic:
     lon: float
     lat: float
     period: str
-    """The averaging period of the readings. A station's sampler has a row of its own."""
+    """The averaging period of the readings.
+
+    A station's readings that are longer than a step, such as a sampler's, have a row of their own.
+    """
     value: float
     capture: float
     complete: bool

@@ -60,7 +60,7 @@ class StoredDays:
     track: Track
     period: Period
     entries: list[days.StoredDaySummary]
-    """The days that are on the grid of the last day. Never empty."""
+    """The summaries of the days that share the last stored day's grid. Never empty."""
     grid: Grid
     stale: dict[datetime, str]
     """The steps that have yet to be analysed, revised or summarised, each with the reason."""
@@ -98,9 +98,9 @@ class StoredDays:
 
     @cached_property
     def other_grid_advice(self) -> str:
-        """Advice for when steps are left out for being on another grid, or an empty string.
+        """Advice to reanalyse the steps that are left out for being on another grid.
 
-        Such steps would otherwise look like a lack of data.
+        Such steps would otherwise look like a lack of data. Without any, the string is empty.
         """
         domain, period = self.service.config.domain(self.track.domain), self.period
         with self.service.database.reading() as connection:
@@ -138,7 +138,7 @@ class StoredDays:
 
     @cached_property
     def _rows(self) -> list[int]:
-        """The position of each entry among the period's days."""
+        """The index of each stored day among all the period's days."""
         return [(entry.day.date() - self.period.first).days for entry in self.entries]
 
     def capture(self, statistic: Statistic) -> Capture:
@@ -182,8 +182,9 @@ class StoredDays:
     def cross_validate(self, statistic: Statistic) -> tuple[Estimate, Floats] | None:
         """Return a statistic's leave-one-out estimate at the stations, and its measured value.
 
-        Both cover each station's valid days, and only stations with 75 % of the days count. A
-        statistic of single hours gives None, since hours are not kept.
+        Both use only each station's valid days, and a station needs 75 % of the days to count. The
+        result is None if no station counts. It is also None for a count, rank or percentile of
+        hourly values, since single hours are not kept.
         """
         if (source := modelled.summary_series(statistic)) is SeriesKind.HOURLY:
             return None
@@ -275,7 +276,7 @@ def days_on_current_grid(service: Service, track: Track, period: Period) -> Stor
 def _in_threads(work: Callable[[Any], Estimate], items: Iterable[Any]) -> Estimate:
     """Apply `work` to the items in threads, and return the last result.
 
-    Few items are taken ahead, since each is large.
+    Each item is large, so only a few are drawn from `items` before a thread is free for them.
     """
     running: deque[Future[Estimate]] = deque()
     with ThreadPoolExecutor(_WORKERS) as pool:

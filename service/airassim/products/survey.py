@@ -35,7 +35,7 @@ Rows from the database take far more memory than a record.
 
 @dataclass(frozen=True)
 class TrackSurvey:
-    """The source of a track's survey for any period, and of the digest of its inputs."""
+    """The means to read or compute a track's survey, and to tell whether its inputs changed."""
 
     service: Service
     track: Track
@@ -82,9 +82,9 @@ class TrackSurvey:
         return blobs.digest(repr([end, __version__, settings, data]).encode())
 
     def compute(self, end: datetime, latest: datetime) -> Generator[None, None, Survey]:
-        """Survey the whole days up to `end`, yielding between pieces of the work.
+        """Survey the whole days up to `end`, yielding wherever the work can pause.
 
-        The steps from `end` to `latest` only add stations to the list.
+        Readings from `end` to `latest` enter no figure. They only add their stations to the list.
         """
         database, species = self.service.database, SPECIES[self.track.species]
         domain, span = self.service.config.domain(self.track.domain), self._span(end)
@@ -122,7 +122,7 @@ class TrackSurvey:
         return (yield from surveying.run())
 
     def _span(self, end: datetime) -> timedelta:
-        """Return how far back a survey reads: a month beyond the year, or what memory allows."""
+        """Return how far back a survey reads: a year and a month, or less if memory requires."""
         domain, whole = self.service.config.domain(self.track.domain), YEAR + _MONTH
         with self.service.database.reading() as connection:
             count = stations.count_measuring(

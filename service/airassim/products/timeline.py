@@ -40,7 +40,7 @@ class OfferedStatistic:
 
 @dataclass(frozen=True)
 class CalendarPeriod:
-    """A day or a year. Its edges are dates at midnight UTC, whatever the domain's time zone."""
+    """A day or a year. `start` and `end` are at midnight UTC, whatever the domain's time zone."""
 
     name: str
     start: datetime
@@ -49,7 +49,7 @@ class CalendarPeriod:
 
 @dataclass(frozen=True)
 class StatisticTimeline:
-    """The days or years of one statistic, and the starts of the first and the latest stored."""
+    """The days or years that one statistic offers, and when the first and latest stored begin."""
 
     offered: OfferedStatistic
     periods: list[CalendarPeriod]
@@ -62,7 +62,10 @@ class TrackTimeline:
     """A track's maps around one time, its extent, and the age of its data."""
 
     maps: list[MapEntry]
-    """The analyses around the requested time, and the forecasts if the latest is among them."""
+    """The analyses around the requested time.
+
+    If the latest analysis is among them, the forecasts follow.
+    """
     first: datetime | None
     latest: datetime | None
     newest_id: int | None
@@ -127,7 +130,10 @@ def read_timeline(
 def _offered_statistics(
     species: Species, step: Step, limits: list[Limit]
 ) -> dict[tuple[str, str], OfferedStatistic]:
-    """Return the usual statistics and those of the limits, by `day` or `year` and name."""
+    """Return the usual statistics and those of the limits.
+
+    The keys are pairs of the period, `day` or `year`, and the statistic's name.
+    """
     daily = ("mean", "max", *["mda8"] * any(limit.of == "mda8" for limit in limits))
     keys = [("day", name) for name in daily if step is Step.HOURLY] + [("year", "mean")]
     offers = {

@@ -33,7 +33,7 @@ def abandoned_steps(
 def steps_to_reanalyse(
     service: Service, connection: Connection, track: Track, start: datetime, end: datetime
 ) -> list[datetime]:
-    """Return the steps that the unfinished reanalysis or an abandoned one has yet to do."""
+    """Return the steps that an unfinished or abandoned reanalysis has yet to do."""
     step = service.config.domain(track.domain).step
     under_way = reanalyses.requested_steps(connection, track, step, start, end)
     return sorted(under_way + abandoned_steps(service, connection, track, (start, end)))

@@ -53,7 +53,8 @@ def _choose_steps(
 ) -> tuple[pd.DataFrame, Step, list[str]]:
     """Return the steps to score, their length, and notes for the report.
 
-    Their counts of readings suffice to refuse most oversized requests before any residual is read.
+    Most oversized requests are refused here, from the steps' numbers of readings, before any
+    residual is read.
     """
     if len(residuals.steps(connection, track, period, slice(MAX_STEPS, MAX_STEPS + 1))):
         _check_size(MAX_STEPS + 1, 1)
@@ -71,7 +72,7 @@ def _choose_steps(
 
 
 def _count_steps(steps: pd.DataFrame, step: Step) -> int:
-    """Count the steps from the first to the last, with the gaps, which take as much memory."""
+    """Count the steps from the first to the last, including gaps, since they take memory too."""
     return int(np.ptp(steps["time"])) // step.seconds + 1
 
 
@@ -134,9 +135,9 @@ def _check_kriging(readings: pd.Series) -> None:
 
 
 def _published_contender(steps: pd.DataFrame, step: Step) -> MethodDescription:
-    """Describe the published analyses as one contender, even if the method changed.
+    """Describe the published analyses as a single method, even if several methods made them.
 
-    Each method made different steps, so none can be compared with another.
+    Each step was made by only one method, so the methods cannot be compared with each other.
     """
     periods = steps.groupby("method", sort=False)["time"].agg(["size", "first", "last"])
     parts = [

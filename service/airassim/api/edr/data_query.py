@@ -67,7 +67,7 @@ class _DataQuery:
         return "netcdf" in self.media_type
 
     def at_point(self, lon: float, lat: float, **labels: object) -> Response:
-        """Reply with one point's series. `labels` become members of the coverage."""
+        """Reply with one point's series. `labels` are added to the CoverageJSON as further keys."""
         if self.for_netcdf:
             return self._cell_as_netcdf(lon, lat)
         series = self._series([(lon, lat)])
@@ -154,7 +154,7 @@ class _DataQuery:
         )
 
     def _provenance(self, entries: Sequence[MapEntry]) -> dict[str, Any]:
-        """Return the maps' provenance as members of a coverage, each a list along the time axis."""
+        """Return the maps' provenance as keys for CoverageJSON, each with a value for each map."""
         names = (
             _FORECAST_PROVENANCE if self.collection.product is FORECASTS else _ANALYSIS_PROVENANCE
         )

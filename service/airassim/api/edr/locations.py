@@ -28,7 +28,7 @@ router = APIRouter(dependencies=[Depends(check_reference_systems)])
 
 @dataclass
 class _CappedPager(Pager):
-    """A pager that lowers an oversized `limit` in place of refusing it."""
+    """A pager that lowers an oversized `limit` instead of refusing it."""
 
     limit: Annotated[
         int,
@@ -54,7 +54,11 @@ def list_edr_locations(
     paging: Annotated[_CappedPager, Depends()],
     bbox: BoxFilter = "",
 ) -> Response:
-    """List the stations. `datetime` selects maps: if it holds none, no station is listed."""
+    """List the stations on the collection's grid that measure its species.
+
+    `datetime` is compared with the maps, not the readings: if no map falls in it, no station is
+    listed.
+    """
     box = parse_box(bbox) if bbox else None
     rows, span = collection_stations(service, collection, period, box, paging.window)
     page, next_url = paging.split(rows)

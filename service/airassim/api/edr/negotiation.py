@@ -33,9 +33,9 @@ def _quality(media_type: str, accept: str) -> float:
 
 
 def _any_case(name: str) -> str:
-    """Return a pattern for a name in any case, since JSON Schema has no flag for that.
+    """Return a pattern that matches a name in upper or lower case, as JSON Schema has no flag.
 
-    A plus may arrive as a space.
+    A plus sign also matches a space, since that is how it may arrive in a URL.
     """
     return "".join(
         f"[{c.upper()}{c}]" if c.isalpha() else {"+": "[+ ]", ".": r"\."}.get(c, c)

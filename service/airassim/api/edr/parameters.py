@@ -59,7 +59,10 @@ def parse_box(text: str) -> Bounds:
 
 
 def _instant(text: str) -> datetime:
-    """Parse a time without its fraction, since 12:59:59.9 would be rounded into the next step."""
+    """Parse a time, dropping any fraction of a second.
+
+    Otherwise, 12:59:59.9 would be rounded into the next step.
+    """
     return time_from_url("datetime", re.sub(r"(\d\d:?\d\d:?\d\d)\.\d{1,9}", r"\1", text))
 
 
@@ -75,7 +78,11 @@ def _period(
         ),
     ] = "",
 ) -> OpenPeriod:
-    """Parse `datetime` as /v1's period: the first step, and a time before which the last starts."""
+    """Parse the parameter `datetime` into a period with an included start and an excluded end.
+
+    EDR includes the end, so it is moved on by a second, or by a day if it is a bare date. The start
+    is moved back to the start of its step.
+    """
     if text.count("/") > 1:
         raise InputError(f"datetime: {text!r} is neither an instant nor start/end")
     first, last = text.partition("/")[0], text.rpartition("/")[2]

@@ -18,7 +18,10 @@ _WIDEST_WITH_REGIONS = 25
 
 @lru_cache(maxsize=16)
 def outlines(bounds: Bounds) -> dict[str, Any]:
-    """Return GeoJSON geometries by name, and `towns` as (name, lon, lat), the largest first."""
+    """Return the land, coasts and borders around the bounds as GeoJSON geometries, by name.
+
+    The further key `towns` lists the towns as (name, lon, lat), the largest first.
+    """
     import shapely
 
     size = max(bounds.east - bounds.west, bounds.north - bounds.south)

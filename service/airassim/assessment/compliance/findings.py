@@ -1,4 +1,4 @@
-"""A year's assessment: one shape for the API, the page and the tables."""
+"""The models of a year's assessment, which the API, the HTML page and the tables all share."""
 
 from datetime import datetime
 from enum import StrEnum

@@ -1,6 +1,6 @@
-"""The limit and target values, in µg/m³. A configuration can add rows.
+"""The limit and target values, in µg/m³. The configuration can add further limits.
 
-None of the figures was checked against the Official Journal, which each row's source says.
+None of the figures was checked against the Official Journal, and each limit's source says so.
 """
 
 from collections.abc import Mapping, Sequence
@@ -82,9 +82,9 @@ def reported_statistic(limit: Limit, step: Step) -> Statistic:
 
 
 def deciding_statistic(limit: Limit, step: Step, years: int) -> Statistic:
-    """Return the statistic that is above the level exactly when the limit is exceeded.
+    """Return the statistic that is above the limit's level exactly when the limit is exceeded.
 
-    If k exceedances are allowed, that is the value of rank k + 1.
+    If k exceedances are allowed, that is the (k + 1)th highest value.
     """
     name = f"{limit.of}-rank-{limit.allowed * years + 1}" if limit.counts else limit.of
     return Statistic.parse(name, SPECIES[limit.species], step)

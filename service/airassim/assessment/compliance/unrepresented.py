@@ -15,7 +15,11 @@ from airassim.core.grid import Grid
 def find_unrepresented_patches(
     grid: Grid, zone: Zone, value: Floats, probability: Floats, represented: Booleans
 ) -> Iterator[Patch]:
-    """Yield each group of adjoining, unrepresented cells in the zone that probably exceed."""
+    """Yield the zone's patches of probable exceedance that no station represents.
+
+    A patch is a group of adjoining cells. `value`, `probability` and `represented` have one element
+    for each cell of the grid.
+    """
     chosen, cells = np.zeros(len(value), bool), zone.map_cells
     chosen[cells] = ((probability > PROBABLE) & ~represented)[cells]
     labels, count = ndimage.label(chosen.reshape(grid.shape), np.ones((3, 3)))

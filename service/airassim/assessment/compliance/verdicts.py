@@ -19,9 +19,10 @@ from airassim.core.limit_value import Limit
 
 _OZONE_IN_WINTER_2008 = 0.75
 PROBABLE, POSSIBLE = 0.5, 0.1
-"""Thresholds for a cell's probability of exceedance.
+"""Thresholds for the highest probability of exceedance among a zone's cells.
 
-Above `PROBABLE` the map counts as exceeding. Up to `POSSIBLE` the limit can still be met.
+Above `PROBABLE`, the map counts as exceeding the limit. Above `POSSIBLE`, the limit cannot be
+called met.
 """
 
 
@@ -43,10 +44,10 @@ def is_valid_year(limit: Limit, capture: Capture) -> Booleans:
 
 
 def has_enough_data(limit: Limit, capture: Capture) -> tuple[Booleans, str]:
-    """Return whether each site has enough data to be called met, and that rule in words.
+    """Return whether each site has enough data for the verdict "met", and the rule in words.
 
-    Ozone's own rules let half a year go missing, so the coverage that is asked of a fixed station
-    applies too.
+    Ozone's own capture rules would let half a year go missing. Except for its sums, ozone therefore
+    also needs the capture in summer and winter that is required of a fixed station.
     """
     valid, rule = capture.check_rule(limit.capture)
     if limit.species != "O3" or capture.statistic.reduction == "sum":
@@ -122,9 +123,10 @@ def zone_verdict(
 ) -> tuple[Verdict, str]:
     """Return a zone's verdict and its reason, from the zone's stations and the map.
 
-    `probability` is the highest among the zone's cells, and `covered` the share of the zone that is
-    mapped. `just_outside` are stations that lie in no zone, but so close that the outline may be at
-    fault. Maps that rest on `uncalibrated` low-cost sensors decide nothing.
+    `probability` is the highest probability of exceedance among the zone's cells, and `covered` is
+    the share of the zone that is mapped. `just_outside` are stations that lie in no zone, but so
+    close to this one that its outline may be at fault. `uncalibrated` says that the maps rest on
+    uncalibrated low-cost sensors, in which case they decide nothing.
     """
 
     def list_stations(chosen: Sequence[StationVerdict]) -> str:

@@ -1,1 +1,1 @@
-"""Statistics over time: exactly at stations, and from the distribution on maps."""
+"""Statistics over time: computed exactly at stations, and estimated with errors on maps."""

@@ -65,9 +65,9 @@ class Capture:
 
     @cached_property
     def weights(self) -> Floats:
-        """The number of the series' values that each day gives.
+        """The number of values that each day adds to the statistic's series, as (days, sites).
 
-        A period of one day uses whatever data it has.
+        In a period of a single day, the day counts however little data it has.
         """
         if len(self.period) == 1 and self.statistic.series not in (
             SeriesKind.HOURLY,
@@ -99,7 +99,10 @@ class Capture:
 
     @property
     def gap_factor(self) -> Floats:
-        """The factor that scales a sum over the available data up to one year's whole season."""
+        """The factor that scales a sum over the available data to one season without gaps.
+
+        Over several years, the scaled sum is thus the mean for one year.
+        """
         years = {day.year for day in self.period.days if day.month in self.statistic.months}
         counted = self.weights.sum(axis=0)
         whole = self._possible_total / max(len(years), 1)
@@ -109,7 +112,8 @@ class Capture:
     def check_rule(self, least: float | None = None) -> tuple[Booleans, str]:
         """Return whether each site has enough data, and the rule in words.
 
-        `least` replaces the share that the general rule asks for.
+        `least` is the minimum capture, in place of `USUAL_SHARE`. It does not apply to sums, single
+        days or ozone's own rules.
         """
         statistic, period, least = self.statistic, self.period, least or USUAL_SHARE
         if statistic.reduction == "sum":
@@ -146,7 +150,10 @@ class Capture:
         return self.share >= least, f"{100 * least:g} % of the {values}"
 
     def covers_both_seasons(self, in_summer: float, in_winter: float) -> Booleans:
-        """Return whether each site reaches these shares in April to September and in the rest."""
+        """Return whether each site has the required capture in both summer and winter.
+
+        Summer is April to September, and winter is the rest of the year.
+        """
         summer, whole = (
             np.isin(self._months, _SUMMER),
             self._valid_counts(possible_counts(self.period)),

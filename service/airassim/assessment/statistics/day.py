@@ -1,7 +1,8 @@
 """The daily series, computed from one day's hours and the seven hours before them.
 
-Arrays have the hours on their first axis and zero in gaps. `present` and the values broadcast
-against each other.
+Those earlier hours are the lead-in, which the day's first 8-hour means need. Arrays have the hours
+on their first axis, and zero in gaps. The mask `present` says which hours have a value, and
+broadcasts against the values.
 """
 
 from collections.abc import Collection, Iterator
@@ -33,7 +34,7 @@ class DailyCounts(NamedTuple):
 
 
 def lead_in_steps(step: Step) -> int:
-    """Return how many steps before a day count for it.
+    """Return the length of the lead-in: the steps before a day that its 8-hour means need.
 
     An 8-hour window belongs to the day in which it ends.
     """
@@ -72,7 +73,10 @@ def _is_daylight(times: Integers) -> Booleans:
 
 
 def hours_that_count(present: Booleans, times: Integers) -> int:
-    """Return how many of the `times` of an unfinished day can affect any series."""
+    """Return how many of a day's hours, from its start, can affect any of its daily values.
+
+    In an unfinished day, these end with the last 8-hour window that could still be valid.
+    """
     hours_present = np.flatnonzero(present[-len(times) :].any(axis=1))
     return min(int(hours_present.max(initial=0)) + 1 + _WINDOW - _HOURS_FOR_A_WINDOW, len(times))
 
@@ -91,7 +95,10 @@ def count_day_data(present: Booleans, times: Integers) -> DailyCounts:
 def daily_values(
     values: Floats, present: Booleans, times: Integers, wanted: Collection[SeriesKind]
 ) -> dict[SeriesKind, Floats]:
-    """Return one day's value of each series, from however little data there is, or else NaN."""
+    """Return one day's value of each wanted series, without applying the day's capture rule.
+
+    A mean or a maximum is NaN if there are no data for it.
+    """
     day_values, day_present = values[-len(times) :], present[-len(times) :]
     count = day_present.sum(axis=0, dtype=values.dtype)
     results = {SeriesKind.DAILY: day_values.sum(axis=0) / np.where(count, count, np.nan)}

@@ -1,4 +1,8 @@
-"""The definition of a statistic: a series and a reduction of it, both of which its name gives."""
+"""The definition of a statistic: a series, and the reduction that turns it into one number.
+
+The name gives both. In `daily-above-50`, the series is the daily means and the reduction counts
+those above 50.
+"""
 
 import re
 from dataclasses import dataclass
@@ -16,7 +20,7 @@ from airassim.core.steps import Step
 class SeriesKind(StrEnum):
     """The series from which a statistic is computed.
 
-    All but the first have one value for each day. The members' values are stored in the database.
+    All but `HOURLY` have one value for each day. The members' strings are stored in the database.
     """
 
     HOURLY = "hourly"
@@ -89,9 +93,9 @@ class Statistic:
         return statistic
 
     def rank_among(self, count: Floats) -> Floats:
-        """Return the statistic's rank from the top among `count` values.
+        """Return the statistic's rank among `count` values, where 1 is the highest.
 
-        A percentile takes the rank from the bottom that is nearest to its share.
+        The p-th percentile is the value whose rank from the bottom is nearest to `count` · p / 100.
         """
         if self.reduction == "p":
             return count + 1 - np.maximum(np.floor(count * self.number / 100 + 0.5), 1)

@@ -1,7 +1,10 @@
 """A period's statistic on the map, estimated from the distributions of its days.
 
-A day's error is √r · P + √(1 - r) · N times its spread, where P lasts through the period and N is
-the day's own. Counts and ranks are those of what a monitor would read, not of the smooth map.
+A day's error, in units of its standard deviation, is √r · P + √(1 - r) · N. P and N are standard
+normal: P is the same throughout the period, and N is independent from day to day. The persistence r
+is thus the correlation between two days' errors.
+
+Counts and ranks are those of what a monitor would read, not of the smooth map.
 """
 
 from dataclasses import dataclass, replace
@@ -19,14 +22,17 @@ from airassim.numerics import missing
 from airassim.numerics.interpolation import Normal
 
 _PRIOR_PERSISTENCE, _PRIOR_WEIGHT, _MOST_PERSISTENCE = 0.4, 2.0, 0.95
-"""The prior for r, the number of stations that this prior is worth, and the ceiling on r."""
+"""The persistence's prior, the number of stations that the prior is worth, and its ceiling."""
 _OUT_OF_REACH = -5.5
-"""The standard score below which values are ignored. A year of them adds 0.0001 to a count."""
+"""The standard score, relative to a level, below which a value's chance to exceed it is ignored.
+
+A year of such values would add 0.0001 to a count of exceedances.
+"""
 _MOST_ROUNDS = 60
 
 
 def estimate_persistence(scores: Floats) -> float:
-    """Estimate r, the mean correlation between two days' errors.
+    """Estimate the persistence, which is the mean correlation between two days' errors.
 
     `scores` are standardised errors as (days, stations), with NaN in gaps.
     """
@@ -40,16 +46,17 @@ def estimate_persistence(scores: Floats) -> float:
 
 
 def summary_series(statistic: Statistic) -> SeriesKind:
-    """Return the daily summary from which the statistic is best estimated."""
+    """Return the series from whose daily summaries the statistic is best estimated."""
     exact = {"mean": SeriesKind.DAILY, "max": SeriesKind.DAILY_MAX}
     hourly = statistic.series is SeriesKind.HOURLY
     return exact.get(statistic.reduction, SeriesKind.HOURLY) if hourly else statistic.series
 
 
 def persistence_series(statistic: Statistic) -> SeriesKind:
-    """Return the series whose errors give r for the statistic.
+    """Return the series from whose errors the statistic's day-to-day persistence is estimated.
 
-    Hourly counts and ranks use the daily maximum, and ozone's sums use the 8-hour mean.
+    Hourly counts and ranks use the daily maximum, and ozone's sums use the daily maximum 8-hour
+    mean.
     """
     if statistic.reduction == "sum":
         return SeriesKind.MDA8
@@ -65,8 +72,9 @@ def estimate(
 ) -> Estimate:
     """Estimate the statistic and its error at each site from the daily summaries.
 
-    `days` are the layers of the statistic's `summary_series` as (days, layers, sites), and `counts`
-    their numbers of values as (days, sites or 1). `fill` scales a sum up for its gaps.
+    `days` holds the `SummaryLayers` of the statistic's `summary_series` as (days, layers, sites).
+    `counts` is each day's number of values, as (days, sites or 1). `r` is the correlation between
+    two days' errors, and `fill` is the factor that scales a sum up for its gaps.
     """
     groups, sites = days.shape[1] // 2, days.shape[2]
     if summary_series(statistic) is SeriesKind.HOURLY:
@@ -105,7 +113,11 @@ def estimate(
 def _estimate_sum(
     value: Floats, spread: Floats, weights: Floats, share: Floats, transform: Transform, r: float
 ) -> Estimate:
-    """Estimate a weighted sum of days, whose variance is r (Σ w σ)² + (1 - r) Σ (w σ)²."""
+    """Estimate a weighted sum of daily values whose errors have the correlation `r`.
+
+    With the weights w and the spreads σ, its variance is r (Σ w σ)² + (1 - r) Σ (w σ)². `share` is
+    the map's error as a share of a reading's error.
+    """
     parts = weights * spread
     total_spread = np.sqrt(r * parts.sum(axis=0) ** 2 + (1 - r) * (parts**2).sum(axis=0))
     mean = np.where(np.isnan(share) | (not len(value)), np.nan, (weights * value).sum(axis=0))
@@ -123,9 +135,10 @@ def _weighted_sum(weights: Floats, terms: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class _NormalMixture:
-    """A mixture of normal distributions on the transform's scale, as (values, sites).
+    """The distribution of a period's values at each site, as a mixture of normal distributions.
 
-    Each component stands for `weights` hours or days.
+    The arrays are (components, sites), with `mean` and `sd` on the transform's scale. Each
+    component stands for `weights` hours or days. `r` is the correlation between two days' errors.
     """
 
     mean: Floats
@@ -135,20 +148,21 @@ class _NormalMixture:
 
     @cached_property
     def _independent_share(self) -> float:
-        """√(1 - r), the share of the spread that is independent from day to day."""
+        """The share of an error's standard deviation that is independent from day to day."""
         return float(np.sqrt(1 - self.r))
 
     def _within_reach(self, level: Floats | float) -> tuple[Floats, Floats, Floats]:
-        """Return the scores, weights and spreads of the values that may exceed the level."""
+        """Return the standard scores, weights and sd of the components that may exceed `level`."""
         scores = (self.mean - np.asarray(level, self.mean.dtype)) / self.sd
         near = ((scores > _OUT_OF_REACH) & (self.weights > 0)).any(axis=1)
         chosen = slice(None) if near.mean() > 0.8 else near
         return scores[chosen].clip(-30, 30), self.weights[chosen], self.sd[chosen]
 
     def count(self, level: float, total: Floats, share: Floats) -> Estimate:
-        """Estimate how many values exceed the level.
+        """Estimate how many of the `total` values exceed the level.
 
-        The bounds combine the counts for a low and a high P with the scatter from N.
+        The bounds combine two errors: the change in the count when the persistent error is low or
+        high, and the scatter from the days' independent errors.
         """
         scores, weights, _ = self._within_reach(level)
         chances = ndtr(scores)
@@ -169,10 +183,11 @@ class _NormalMixture:
         return Estimate(value, sd, lower, upper, np.full(len(value), np.nan))
 
     def level(self, count: Floats, total: Floats) -> tuple[Floats, Floats]:
-        """Return the level that `count` values are expected to exceed at P = 0, and its error.
+        """Return the level that `count` of the `total` values should exceed, and its error.
 
-        The error is a standard deviation. Newton's method runs on the probit of the count, which is
-        nearly straight. It falls back on halving a bracket.
+        The level is that for a persistent error of zero, and its error is a standard deviation.
+        Newton's method finds it on the probit of the exceeding share, which is nearly linear in the
+        level. Bisection takes over when a step would leave the bracket.
         """
         n = np.maximum(total, 1)
         target = ndtri(count.clip(0.5) / n)

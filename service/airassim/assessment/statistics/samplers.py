@@ -1,6 +1,6 @@
-"""Readings whose period is longer than a step, such as a filter's daily mean.
+"""The readings of samplers, whose period is longer than a step, such as a filter's daily mean.
 
-No analysis can use them, but they are measurements, and for PM they are the reference method.
+No analysis can use them, but they count for statistics, and for PM they are the reference method.
 """
 
 from dataclasses import replace
@@ -18,11 +18,12 @@ from airassim.core.steps import Step, to_epoch
 def spread_over_steps(
     rows: pd.DataFrame, places: Sites, like: Record, period: Period
 ) -> tuple[Record, Integers]:
-    """Return a record that repeats each reading through its steps, and each column's period.
+    """Return a record with each reading repeated over its steps, and each column's period.
 
-    The rows have `place, time, period, value`, where `place` indexes `places`. Each position gets
-    one column for its readings of up to a day, and another for longer ones. A column's period is
-    that of its longest reading. A daily mean counts for the day that holds its middle.
+    `rows` has the columns `place`, `time`, `period` and `value`, where `place` indexes `places`.
+    The record has the steps of `like`. Each place gets one column for its readings of up to a day,
+    and another for longer ones. A column's period is that of its longest reading, in seconds. A
+    daily mean counts for the day that holds its middle.
     """
     day, seconds = Step.DAILY.seconds, like.step.seconds
     groups = rows.groupby([rows["place"], rows["period"] > day])

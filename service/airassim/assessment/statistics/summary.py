@@ -1,8 +1,9 @@
 """One day's hourly distributions, reduced to the distributions of its daily values.
 
-The highest of a day's uncertain hours is higher than the highest of their means, and errors that
-last do not average out. So whole days are simulated, with errors that are correlated from hour to
-hour as the leave-one-out errors were. Each goes through the same rules as a station's readings.
+The hourly means alone would not do: the expected maximum of uncertain hours is above the highest of
+their means, and persistent errors do not average out. So whole days are simulated, with errors that
+are correlated from hour to hour as the leave-one-out errors were. Each simulated day is reduced by
+the same rules as a station's readings.
 """
 
 from dataclasses import dataclass
@@ -17,23 +18,33 @@ from airassim.core.arrays import Booleans, Floats, Integers
 from airassim.numerics import missing
 
 RANKS = np.array([0, 1, 2, 4, 6, 10, 16, 25])
-"""The ranks, from the highest hour, at which a day's hours are split into groups.
+"""The edges of the groups into which a day's hours are split, once sorted from the highest.
 
-The stored summaries hold these groups.
+The first group is the highest hour alone. The stored summaries of the hourly series hold these
+groups.
 """
 LARGEST_SCORE = 4.0
 """The limit on a standardised error, so that one wild reading cannot decide a correlation."""
 _PAIRS = 32
-"""The number of antithetic pairs of draws, at least the hours that count for the longest day."""
+"""The number of antithetic pairs of draws, which are draws that differ only in sign.
+
+It must be at least the number of hours in the longest day, including the lead-in.
+"""
 _PRIOR_LASTING, _PRIOR_DECAY, _PRIOR_WEIGHT = 0.3, 0.8, 4.0
-"""The prior correlation between hours, and the number of stations that this prior is worth."""
+"""The prior for the correlation between two hours' errors.
+
+The three are the part that lasts all day, the factor by which the rest decays each hour, and the
+number of stations that the prior is worth.
+"""
 _SITES_AT_ONCE = 128
 """The number of sites in a block, whose draws stay in the processor's cache."""
 
 SummaryLayers = Floats
 """A day's summary of one series, as (1 + 2 n, sites).
 
-The rows are the map's error as a share of a reading's error, then n means, then their n spreads.
+The first row is the map's error as a share of a reading's error. Then come n means, and their n
+spreads, which are the standard deviations of a monitor's reading. For the hourly series, n is the
+number of groups in `RANKS`. For the others it is 1.
 """
 
 
@@ -76,9 +87,10 @@ def summarise(
     errors: Floats,
     wanted: list[SeriesKind],
 ) -> dict[SeriesKind, SummaryLayers]:
-    """Reduce one day's steps to a summary of each series.
+    """Reduce one day's steps to a summary of each wanted series.
 
-    `steps`, and the `errors` from `draw_errors`, begin with the lead-in hours before the `times`.
+    `times` are the day's own steps. `steps`, and the `errors` from `draw_errors`, also hold the
+    lead-in hours before them.
     """
     if len(steps.value) == 1:
         return {
@@ -130,7 +142,7 @@ def _simulate_moments(
 
 
 def _collapse_sites(present: Booleans) -> Booleans:
-    """Keep only one site if all sites have the same gaps, since that broadcasts faster."""
+    """Return the mask of only the first site if all have the same gaps, as it broadcasts faster."""
     return present[..., :1] if (present == present[..., :1]).all() else present
 
 

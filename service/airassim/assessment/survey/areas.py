@@ -1,7 +1,7 @@
 """Areas of representativeness, by FAIRMODE's rule: the cells whose mean is like the station's.
 
-The figures are those of the draft implementing act under Article 8(7) of Directive 2024/2881, as
-an Italian specification gives them. The act itself has none for NO or T2M.
+The tolerances are those of the draft implementing act under Article 8(7) of Directive 2024/2881,
+taken second-hand from an Italian specification. The act itself has none for NO or T2M.
 """
 
 from collections.abc import Mapping, Sequence
@@ -20,12 +20,16 @@ from airassim.numerics.kernels import distances
 
 _LEAST_TOLERANCE = {"NO2": 2, "O3": 2, "PM10": 2, "SO2": 2, "PM2.5": 1, "CO": 25, "NO": 2, "T2M": 1}
 _DISTANCE_OF_A_MISMATCH_KM = 50.0
-"""The distance that counts as much against a match as one tolerance or one regime grade does."""
+"""The distance that adds 1 to the mismatch between a cell and a station.
+
+A difference of one tolerance in their means, or of one grade in their regimes, also adds 1.
+"""
 
 STREET_SIDE_KM, INDUSTRIAL_SIDE_KM = 0.1, 0.25
-"""The sides of the nominal areas of traffic and industrial stations.
+"""The sides of the squares that traffic and industrial stations get as nominal areas.
 
-No map cell is a kerbside, so these stations get the square that the siting rules ask of them.
+No map cell resolves a kerbside, so these stations get the area that the siting rules require them
+to represent.
 """
 
 
@@ -59,9 +63,10 @@ class RepresentativeArea:
         return cls(cell, SiteRegime.from_label(row.regime), row.tolerance, zones.index(row.zone))
 
     def cell_mask(self, cells: SurveyCells) -> Booleans:
-        """Return which cells belong to the area.
+        """Return which cells of the station's zone are like its own cell in mean and in regime.
 
-        Cells of another character never do: towns differ from open country, and hills from lowland.
+        The regime's grade of pollution may differ by at most one, which keeps towns apart from open
+        country. Mountains never share an area with lowland.
         """
         R, regime = SiteRegime, self.regime
         alike = np.abs(GRADE_OF_REGIME - GRADE_OF_REGIME[regime]) <= 1
@@ -75,7 +80,10 @@ class RepresentativeArea:
 
 
 def represented_cells(survey: Survey) -> Booleans:
-    """Return whether each cell lies in any station's area. A nominal area holds no cell."""
+    """Return whether each cell lies in any station's area of representativeness.
+
+    The nominal areas of traffic and industrial stations hold no cell.
+    """
     return survey.cells.assigned >= 0
 
 
@@ -92,16 +100,22 @@ def zone_of_cells(zones: Sequence[Zone], count: int) -> Integers:
 
 
 class CellAssignment:
-    """The assignment of each cell to the area that best matches its regime, level and site."""
+    """The assignment of each cell to the station's area that matches it best.
+
+    The match is judged by the difference in regime, the difference in mean, and the distance.
+    """
 
     def __init__(self, cells: SurveyCells) -> None:
         self._cells = cells
         self._best = np.full(len(cells.mean), np.inf)
         self.owner = np.full(len(cells.mean), -1)
-        """The key of each cell's area, or -1."""
+        """For each cell, the `key` with which its area was added, or -1 if it lies in none."""
 
     def add(self, key: int, area: RepresentativeArea) -> Booleans:
-        """Assign to the area the cells that it matches best so far, and return all its cells."""
+        """Give the area those of its cells that no earlier area matches as well.
+
+        Return the mask of all the area's cells, whether it got them or not.
+        """
         mean, xyz_km = self._cells.mean, self._cells.grid.cells.xyz_km
         cells = np.flatnonzero(inside := area.cell_mask(self._cells))
         mismatch = (

@@ -16,7 +16,10 @@ from airassim.numerics.tiles import compact_groups
 
 LEAST_STATIONS = 4
 _GROUP = 500
-"""The largest group of stations. In a dense network, neighbours come from one compact group."""
+"""The most stations in one of the compact groups into which a dense network is split.
+
+A station's neighbours are then taken from its own group only.
+"""
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class SurveyedErrors:
     sluggish: Booleans
     """Whether the station follows under half of its neighbours' changes, at most hours."""
     reach_km: Floats
-    """The distance to which the neighbours behind each station's estimate extend."""
+    """The distance within which lie the neighbours that each station's estimate uses."""
 
 
 def observation_errors(
@@ -38,8 +41,8 @@ def observation_errors(
 ) -> Generator[None, None, SurveyedErrors]:
     """Estimate each station's observation error, yielding after each hour of the day.
 
-    The errors are NaN in a network too small to separate a station's own variance from the shared
-    one.
+    The errors are NaN if the network is too small to separate a station's own variance from the
+    variance that it shares with its neighbours.
     """
     days = replace(innovations, values=without_spikes(innovations.values)).by_day()
     xyz_km, count = innovations.stations.xyz_km, len(innovations.stations)

@@ -146,7 +146,10 @@ class SurveyCells:
 
     @property
     def mapped_regime(self) -> Integers:
-        """The regimes within the outline. The others serve only for a zone's slivers."""
+        """Each cell's regime, or 0 outside the domain's outline.
+
+        `regime` has values outside the outline only for the slivers of zones that reach there.
+        """
         return np.where(self.origin > 0, self.regime, 0)
 
 

@@ -25,9 +25,12 @@ class MeanMap:
 
     cells: Floats
     measured: Floats
-    """Each station's mean, corrected from the network for the weather during the station's gaps."""
+    """Each station's mean, corrected for its gaps by what the network measured during them."""
     leave_one_out: Floats
-    """The leave-one-out estimate at each station, without any local excess beside a source."""
+    """The leave-one-out estimate of each station's mean.
+
+    For a traffic or industrial station, it is the level without the local source's excess.
+    """
 
 
 def compute_mean_map(

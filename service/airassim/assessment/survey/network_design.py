@@ -26,7 +26,7 @@ from airassim.numerics.regime_features import RegimeFeatures
 NEW_SITES = 10
 _MOST_TARGETS, _MOST_CANDIDATES = 9000, 1000
 _LEAST_LAND = 0.75
-"""The share of land around a site from which it counts as on land, with a margin for the coast."""
+"""The least share of land around a site for it to count as on land, and not on the coast."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class NetworkDesign:
     """The stations' influence, the map's present error, and the best sites for new stations."""
 
     influence: Floats
-    """The RMS change of the map without each of the fit's stations."""
+    """For each station of the fit, the RMS change of the map if that station were removed."""
     map_error: float
     new_sites: list[NewSite]
 
@@ -57,7 +57,7 @@ def compute_network_design(
     sites, level = cells[mapped], mean[mapped]
     targets, stations = features_at(sites), features_at(fit.network)
     area = sites.size_km.prod(axis=1)
-    # A variance of square roots is 4 · level times as large in concentrations.
+    # Multiplying by 4 · level turns a variance of square roots into one of concentrations.
     weights = (
         area / area.sum() * (4 * level if Transform.default_for(species).scale == "sqrt" else 1)
     )
@@ -99,7 +99,10 @@ def compute_network_design(
 
 
 def _lattice(indices: Integers, counted: Booleans, most: int) -> Integers:
-    """Thin the rows and columns by the smallest stride that leaves at most `most` counted cells."""
+    """Thin a 2-D array of cell indices until at most `most` of them are `counted` cells.
+
+    Every nth row and column is kept, with the smallest n that suffices.
+    """
     stride = 1
     while True:
         chosen = indices[tuple(_centred_slice(stride, length) for length in indices.shape)]

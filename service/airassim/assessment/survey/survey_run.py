@@ -54,7 +54,10 @@ class SurveyInputs:
     """The readings, background and geography from which a survey is computed."""
 
     record: Record
-    """The readings after quality control. Any from before the year only show a station's age."""
+    """The readings after quality control.
+
+    Those from before the surveyed year only show whether a station is at least a year old.
+    """
     end: datetime
     background: GridBackground
     grid: Grid
@@ -186,9 +189,9 @@ class SurveyRun:
                 )
 
     def _add_objective(self, record: Record, means: MeanMap) -> None:
-        """Add the mean map's MQI90 to the findings.
+        """Add the mean map's MQI90 to the findings, with a remark if it misses the objective.
 
-        FAIRMODE takes areas only from a map that meets its objective.
+        FAIRMODE accepts areas of representativeness only from a map that meets its objective.
         """
         background_sites, findings = ~record.stations.near_source, self._findings
         pairs = means.measured[background_sites], means.leave_one_out[background_sites]

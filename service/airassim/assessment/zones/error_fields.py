@@ -18,9 +18,9 @@ MEMBERS = 2 * _FIELDS
 _MAX_ANCHORS = 40_000
 """The most cells to simulate. On a larger grid, square blocks share their middle cell's error."""
 _DRAWS_BY_STATION_COUNT = {60: 32, 150: 16, 300: 8, 1000: 4}
-"""How many covariances to draw, for networks of up to so many stations.
+"""How many covariance models to draw, by the most stations for which each number applies.
 
-With more stations the covariance is less uncertain, and each candidate costs more.
+With more stations the covariance is less uncertain, and each candidate model costs more.
 """
 _MIN_DRAWS = 2
 _MIN_STATIONS_FOR_TREND = 6
@@ -29,9 +29,9 @@ _MIN_STATIONS_FOR_TREND = 6
 class ErrorFields:
     """An ensemble of standardised map errors, for any statistic of one species and period.
 
-    The errors' correlation is inferred from one such statistic at the stations: `values` as
-    measured, and `background` as modelled. Stations beside a source, and those without a value, are
-    not used.
+    The errors' spatial correlation is inferred from one statistic at the stations, such as the
+    mean. `values` holds it as measured, and `background` as modelled. Traffic and industrial
+    stations, and those without a value, are not used.
     """
 
     def __init__(

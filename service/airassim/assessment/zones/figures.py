@@ -31,7 +31,10 @@ class ZoneFigures:
 
     zone: Zone
     assessed: float
-    """The share of the zone's area with values. Below 1, areas and people are underestimated."""
+    """The share of the zone's area in which the map has values.
+
+    If it is below 1, the exceeded area and the exposed people are underestimated.
+    """
     mean: SimulatedInterval | None = None
     population_mean: SimulatedInterval | None = None
     exceeded_km2: SimulatedInterval | None = None
@@ -103,7 +106,10 @@ def zone_figures(
 
 
 def _weights(zones: Sequence[Zone], count: int) -> sparse.csr_array:
-    """Return a matrix over the cells with two rows for each zone: its area, and its people."""
+    """Return a matrix of each zone's area and people in each cell, as (2 · zones, cells).
+
+    Each zone has a row of its areas, followed by a row of its people.
+    """
     rows = [
         (zone.map_cells, np.zeros(len(zone.cells)) if amounts is None else amounts)
         for zone in zones
@@ -124,11 +130,12 @@ def _simulate_sums(
     site: ReadingDistribution,
     chance: Floats,
 ) -> tuple[Floats, Floats]:
-    """Simulate, for each row and member, the weighted sums of the true map and of exceeding cells.
+    """Simulate the weighted sums of the true map, and of the cells that exceed the threshold.
 
-    A reading's score is r z + √(1 - r²) ε, with the map's score z, the site's own noise ε, and the
-    ratio r of the two standard deviations. The cell exceeds if that score lies in the upper tail
-    whose probability is `chance`.
+    Both results are (rows of `weights`, ensemble members). A reading's standardised error is r z +
+    √(1 - r²) ε, where z is the map's standardised error, ε is the site's own noise, and r is the
+    map's standard deviation divided by the reading's. A cell exceeds if that error lies in the
+    upper tail whose probability is `chance`.
     """
     sums, exceeded = np.zeros((2, weights.shape[0], MEMBERS))
     for first in range(0, len(cells), _CELLS_AT_ONCE):
@@ -145,9 +152,10 @@ def _simulate_sums(
 
 
 def _interval(value: float, members: Floats) -> SimulatedInterval:
-    """Return the members' 90 % interval, widened to include the value.
+    """Return `value` with the 90 % interval of the simulated `members`, widened to include it.
 
-    For a rare exceedance, the expected value lies beyond 95 % of the members.
+    Widening is needed for a rare exceedance, whose expected value can lie above 95 % of the
+    members.
     """
     lower, upper = np.quantile(members, [0.05, 0.95])
     return SimulatedInterval(float(value), float(min(lower, value)), float(max(upper, value)))

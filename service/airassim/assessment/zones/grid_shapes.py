@@ -9,7 +9,7 @@ from airassim.core.grid import Grid
 from airassim.core.projection import from_projection, to_projection, unit_metres
 
 _STRAIGHT_DEGREES, _STRAIGHT_METRES = 0.05, 2500.0
-"""The lengths up to which an edge stays straight to within a metre in any usual projection."""
+"""The longest edges that stay straight to within a metre in any usual projection."""
 
 
 def densify(shapes: Any) -> Any:

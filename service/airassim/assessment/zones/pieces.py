@@ -19,7 +19,10 @@ Shapes = NDArray[np.object_]
 
 _MINOR_AXIS_KM, _ECCENTRICITY = 6356.752314245, 0.0818191908426
 _SLIVER = 1e-6
-"""The share of a cell below which a piece is only the rounding of a border along its edge."""
+"""The share of a cell below which a piece is dropped as a rounding error.
+
+Such pieces arise where an outline runs along a cell's edge.
+"""
 
 
 class CellPieces(NamedTuple):

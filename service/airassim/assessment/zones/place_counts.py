@@ -1,7 +1,8 @@
-"""Counting the people of the built-in places in polygons.
+"""Counting the people who live in polygons, from the built-in geography's towns and villages.
 
-The places' Gaussians are integrated over the cells of a raster, so a cell of any size gets its
-people, and the raster is then summed exactly over the polygons.
+Each place's people are spread around it as two Gaussians, for its core and its outskirts. These are
+integrated over the cells of a raster, so that no people are lost however large the cells are. The
+raster is then summed exactly over the polygons.
 """
 
 import numpy as np
@@ -20,7 +21,10 @@ _REACH = 4.0
 """The number of standard deviations at which a Gaussian is cut off."""
 _FINEST_KM, _MOST_CELLS = 0.25, 4_000_000
 _WEIGHT_OF_SEA = 0.001
-"""The sea's weight beside the land's. It keeps the people of an islet that the coasts omit."""
+"""The weight of the sea, relative to land, when a place's people are spread over cells.
+
+It is above zero so that an islet that the coastlines omit keeps its people.
+"""
 
 
 def count_place_people(geography: BuiltinGeography, shapes: Shapes, detail_km: float) -> Floats:
@@ -62,7 +66,7 @@ def count_place_people(geography: BuiltinGeography, shapes: Shapes, detail_km: f
 
 
 def _shares(edges: Floats, centres: Floats, sd: Floats) -> sparse.csr_array:
-    """Return each Gaussian's share between each two edges, as (Gaussians, cells)."""
+    """Return the share of each 1-D Gaussian in each cell between `edges`, as (Gaussians, cells)."""
     first = np.searchsorted(edges[1:-1], centres - _REACH * sd)
     counts = np.searchsorted(edges[1:-1], centres + _REACH * sd) + 1 - first
     starts, row = np.append(0, counts.cumsum()), np.arange(len(sd)).repeat(counts)
@@ -72,7 +76,10 @@ def _shares(edges: Floats, centres: Floats, sd: Floats) -> sparse.csr_array:
 
 
 def _weighted_totals(along: sparse.csr_array, weights: Floats, across: sparse.csr_array) -> Floats:
-    """Return each Gaussian's sum of its shares times the cells' weights."""
+    """Return each 2-D Gaussian's sum over the cells of its share times the cell's weight.
+
+    `along` and `across` are the Gaussians' shares in the raster's rows and in its columns.
+    """
     totals = np.zeros(along.shape[0])
     for row, in_row in zip(weights, along.T.tocsr(), strict=True):
         totals[in_row.indices] += in_row.data * (across[in_row.indices] @ row)

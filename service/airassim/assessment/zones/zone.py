@@ -27,7 +27,7 @@ class Zone:
     """The indices of the grid's cells that hold a piece of the zone, in ascending order."""
     cell_km2: Floats
     cell_people: Floats | None = None
-    """The people in each piece, or None if neither a raster nor the geography gives them."""
+    """The zone's people in each of `cells`, or None without a raster or geography to count them."""
     notes: tuple[str, ...] = ()
     """Caveats for the reader of the zone's figures."""
     stand_ins: Integers | None = None
@@ -35,7 +35,7 @@ class Zone:
 
     @property
     def map_cells(self) -> Integers:
-        """The cell from which each piece takes a map's value."""
+        """For each of `cells`, the cell whose map value is used: itself, or its stand-in."""
         return self.cells if self.stand_ins is None else self.stand_ins
 
     @property
