@@ -45,9 +45,10 @@ class Background(Protocol):
         """Return the model's own values at the sites, with NaN where it has none."""
 
     def support(self, sites: Sites, time: datetime) -> Floats:
-        """Return the share of the model's pattern that `at` retains at each site.
+        """Return the weight of the model's own pattern in `at`, for each site.
 
-        It is 1 among valid cells, and falls to 0 far from any.
+        It is 1 among valid cells, and falls to 0 far from any, where `at` gives only a filled
+        value.
         """
 
 
@@ -154,7 +155,7 @@ class GridBackground:
         return filled.field if filled else None
 
     def _load(self, piece: BackgroundSlice) -> Floats:
-        """Load the values for a slice's time from the first version that is not empty."""
+        """Load the values for a slice's time from the best-ranked slice that is not all NaN."""
         *newer, oldest = (
             r for r in self._versions[piece.time, piece.period] if r.grid == piece.grid
         )

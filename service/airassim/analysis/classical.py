@@ -27,11 +27,15 @@ NO_FIT = "the stations were too few to fit a curve, and a usual one stood in"
 _PRIOR_STATIONS = 8
 """The weight of the prior variance factor, as a number of stations."""
 _CURVE_PARAMETERS = 4
-"""The cost of fitting a curve to the step's own n stations: all variances grow by this over n."""
-_STATIONS_TO_SPLIT = 20
-"""The stations with which half of a nugget fitted to one step counts as the map's own error.
+"""The constant c in 1 + c / n, the factor on variances for a curve fitted to n stations.
 
-Few stations cannot tell a monitor's noise from structure that lies between them.
+It applies to a curve that is fitted to the step's own readings.
+"""
+_STATIONS_TO_SPLIT = 20
+"""The number of stations at which half of a nugget fitted to one step counts as map error.
+
+With fewer stations the share is larger, because they cannot tell a monitor's noise from structure
+that lies between them.
 """
 _LARGEST_BLOCK_KM = 500
 
@@ -71,11 +75,14 @@ class InnovationModel:
     curve_points: Callable[[Sites], KrigingSites] = KrigingSites.from_sites
     """A function that turns sites into the points on which `covariance` is evaluated."""
     mean_weights: Floats | None = None
-    """The stations' weights in a mean that is subtracted first. None leaves it to the trend."""
+    """The stations' weights in a mean that is subtracted first, or None to subtract no mean."""
     trend_variance: Callable[[Sites, Floats], Floats] | None = None
     """A function of sites and coefficients: the variance from guessed values of the predictors."""
     usual_factor: float | None = None
-    """The prior of a factor that scales all variances to the innovations' misfit, or None."""
+    """The prior value of a factor that scales all variances to match the innovations' χ².
+
+    With None, the variances are not scaled.
+    """
     fitted_to_step: bool = False
     """Whether the curve comes from this step alone, so that its own error widens the variances."""
     maps_weight_of_mean: bool = False
@@ -139,7 +146,11 @@ class ClassicalAnalysis(StepAnalysis):
     def _scaled(
         self, variance: Floats, noise: Floats, misfit: Floats, count: Floats
     ) -> tuple[Floats, Floats]:
-        """Return the model's variance and noise, scaled to the misfit of `count` clusters."""
+        """Return the map's error variance and the noise, scaled to the χ² `misfit`.
+
+        `count` is the number of station clusters. For a curve that was fitted to this step, part of
+        the noise moves into the map's error (see `_STATIONS_TO_SPLIT`).
+        """
         factor = self._variance_factor(misfit, count)
         moved = self._model.fitted_to_step * _STATIONS_TO_SPLIT / (count + _STATIONS_TO_SPLIT)
         return factor * (variance + moved * noise), factor * (1 - moved) * noise

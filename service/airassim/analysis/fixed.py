@@ -16,7 +16,10 @@ from airassim.numerics.interpolation import Normal, Solution
 from airassim.numerics.kernels import KERNELS, HomogeneousCovariance
 
 _JITTER = 1e-10
-"""The least noise, as a share of the background's variance, that keeps twin stations solvable."""
+"""The least noise variance, as a share of the background's error variance.
+
+It keeps the equations solvable when two stations have the same position.
+"""
 
 
 class Fixed(Method[Fit]):

@@ -21,9 +21,12 @@ from airassim.numerics.kernels import spherical
 from airassim.numerics.pairs import DistanceClasses
 
 DEFAULT_LENGTH_KM = 150.0
-"""The correlation length that is assumed, for half the variance, if too few stations report."""
+"""The correlation length that is assumed if too few stations report to fit one.
+
+Half of the variance is then taken to be correlated.
+"""
 _ENOUGH_STATIONS = 5
-"""The number of stations from which their own variance needs no help from the typical one."""
+"""The number of stations from which their variance is no longer shrunk towards a typical one."""
 _POINTS_OF_A_CURVE = 31
 
 
@@ -89,10 +92,11 @@ class Innovations:
         return max(mixed, 4 * self.transform.min_noise)
 
     def unsampled(self, sites: Sites) -> Normal:
-        """Return the further error far from stations that all stand in a few small patches.
+        """Return the extra error far from the stations, if these all stand in a few small patches.
 
-        Such stations may be many, but their variance is not that of the land around. So the typical
-        variance gets the share that it would have with one station for each patch.
+        Such stations may be many, but their variance is not that of the land around. So, away from
+        them, the species' typical variance gets the weight that it would have with only one station
+        in each patch. The error's mean is zero.
         """
         zero, xyz_km = np.zeros(len(sites)), self.stations.xyz_km
         share = _share_of_typical(self._patches) - _share_of_typical(len(self.clusters))

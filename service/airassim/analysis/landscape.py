@@ -21,7 +21,10 @@ class Landscape(ComparedByContent):
     elevation: Field | None = None
     urbanity: Field | None = None
     shade: Field | None = None
-    """The part of the regime raster that urbanity omits: -1 is mountain, and 1 polluted urban."""
+    """The two classes of the regime raster that `urbanity` cannot express.
+
+    A cell is -1 for mountain, 1 for polluted urban, and otherwise 0.
+    """
     predictors: tuple[Predictor, ...] = ()
     """The predictors that were read from files."""
     outline: bytes | None = None

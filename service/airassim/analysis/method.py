@@ -190,7 +190,7 @@ class Method(BaseModel, ABC, Generic[F]):
     extra_predictors: ClassVar[tuple[type[Predictor], ...]] = ()
     """The kinds of predictor that the method takes in addition to those for all methods."""
     extra_files: ClassVar[tuple[str, ...]] = ()
-    """The files that the method reads or writes, out of `zones` and `ugrid`."""
+    """The optional files that the method reads or writes: `zones`, `ugrid`, both or neither."""
 
     @property
     def has_trend(self) -> bool:
@@ -209,9 +209,10 @@ class Method(BaseModel, ABC, Generic[F]):
 
     @property
     def learns_from_whole(self) -> bool:
-        """Whether a part, such as PM2.5, learns from its whole, and is not only capped by it.
+        """Whether a species such as PM2.5 learns from the map of its whole, such as PM10.
 
-        That takes a map of the whole which no uncalibrated sensor has biased.
+        Otherwise the whole only caps it. Learning needs a map of the whole that no uncalibrated
+        sensor has biased.
         """
         return self.calibrates_sensors
 

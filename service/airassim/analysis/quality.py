@@ -23,9 +23,15 @@ _STUCK_STEPS = {Step.HOURLY: 8, Step.DAILY: 4}
 _DEAD_STEPS = {Step.HOURLY: 24, Step.DAILY: 4}
 """The number of steps at zero, or flat, after which an instrument may be flagged."""
 _DETECTION_LIMIT = 10
-"""The level, in resolutions, below which a working monitor may repeat one value for hours."""
+"""The level below which a working monitor may repeat one value for hours.
+
+It is in units of the species' resolution.
+"""
 _MIN_NETWORK_RANGE = 3
-"""How far the median station must move, in resolutions, for a constant reading to be suspect."""
+"""How far the median station must vary for a constant reading to be suspect.
+
+It is in units of the species' resolution.
+"""
 _SPIKE_SDS = 10.0
 """The departure, in robust standard deviations, at which `without_spikes` clips a value."""
 _STEPS_AT_ONCE = 240

@@ -69,7 +69,10 @@ class Transform:
 
     @property
     def min_noise(self) -> float:
-        """The least noise variance: that of rounding to the resolution, at ten resolutions."""
+        """The least noise variance: that of rounding a reading to the species' resolution.
+
+        It is on the transform's scale, at a concentration of ten times the resolution.
+        """
         level = self.forward(np.array([9.5, 10.5]) * self.species.resolution)
         return float(level[1] - level[0]) ** 2 / 12
 

@@ -16,7 +16,7 @@ class Bounds(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """Read a box in degrees."""
+        """Parse and validate the four edges of a box in degrees."""
         return cls.parse_edges(text).validated()
 
     @classmethod

@@ -17,12 +17,12 @@ class Limit(BaseModel):
     kind: str = "limit value"
     species: Annotated[str, AfterValidator(lambda name: parse_species(name).name)]
     of: Literal["mean", "hourly", "daily", "dailymax", "mda8", "aot40", "aot40-forest", "somo35"]
-    """The statistic of the year, or the series whose values above the level are counted."""
+    """What is limited: a yearly statistic, or a series whose values above `level` are counted."""
     level: Annotated[float, Field(gt=-1e6, lt=1e6, strict=True)]
     allowed: Annotated[int, Field(ge=0, le=8784)] = 0
     """The number of the series' values in a year that may be above the level."""
     years: Annotated[int, Field(ge=1, le=5)] = 1
-    """The most years that the figure is averaged over. It needs at least `least_years`."""
+    """The most years that the figure is averaged over. The fewest is `least_years`."""
     least_years: Annotated[int, Field(ge=1, le=5)] = 1
     capture: Annotated[float, Field(gt=0, le=1)] = 0.9
     source: Annotated[str, Field(min_length=1)]

@@ -20,10 +20,10 @@ _HOUR, _DAY = Step.HOURLY.seconds, Step.DAILY.seconds
 
 
 def infer_periods(series: Integers, times: Integers) -> tuple[Integers, Booleans]:
-    """Return each reading's period, and whether the spacing of its own series showed that period.
+    """Return each reading's averaging period, and whether it was evident from its own series.
 
     A series' period is its most frequent spacing, once that has been seen three times. A shorter
-    series takes the period of the others, because its gaps may as well be missing readings. If all
+    series takes the period of the others, because its gaps may just be missing readings. If all
     readings have the same time, the period is `UNKNOWN_PERIOD`.
     """
     if len(np.unique(times)) < 2:

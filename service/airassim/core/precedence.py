@@ -21,9 +21,10 @@ import pandas as pd
 
 
 def by_precedence(rows: pd.DataFrame, key: Sequence[str]) -> pd.DataFrame:
-    """Return the rows that rule 1 leaves, ordered so that each reading's winner comes first.
+    """Return each source's last provisional and last verified row for each reading, best first.
 
-    `rows` are in the order of their arrival, and the columns `key` identify a reading.
+    The order follows the rules in the module's docstring. `rows` are in the order of their arrival,
+    and the columns `key` identify a reading.
     """
     last = rows.drop_duplicates([*key, "verified", "rank"], keep="last")
     ordered = last.assign(valued=last["value"].notna()).sort_values(

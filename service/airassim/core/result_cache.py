@@ -21,7 +21,7 @@ class _CacheEntry(Generic[T]):
 class ResultCache(Generic[T]):
     """An LRU cache in which concurrent callers for one key wait for a single computation.
 
-    `most` bounds the sum of the results' sizes, and `count` bounds their number too.
+    `max_size` bounds the sum of the results' sizes, and `max_count` bounds their number.
     """
 
     def __init__(self, max_size: int, max_count: int | None = None) -> None:
@@ -33,10 +33,11 @@ class ResultCache(Generic[T]):
         """The cached entries, and the evicted or oversized ones that a caller is still using."""
 
     def get(self, key: Hashable, make: Callable[[], T], size: int = 1) -> T:
-        """Return the cached result for `key`, or compute it with `make` while other keys go on.
+        """Return the cached result for `key`, or compute it with `make`.
 
-        Older results are evicted before `make` runs, so that their memory is free for it. A result
-        larger than the whole cache is not kept. If `make` raises, the next caller tries again.
+        Callers for other keys do not wait. Older results are evicted before `make` runs, so that
+        their memory is free for it. A result larger than the whole cache is not kept. If `make`
+        raises, the next caller tries again.
         """
         with self._lock:
             entry = self._alive.setdefault(key, _CacheEntry(size))

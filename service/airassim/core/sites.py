@@ -40,7 +40,10 @@ class Sites(ComparedByContent):
     industrial: Booleans
     low_cost: Booleans
     typed: Booleans
-    """Whether the site declares a type, so that `traffic` being False rules out a street."""
+    """Whether the site is declared as background, traffic or industrial.
+
+    Only then does a `traffic` of False mean that the site is not at a street.
+    """
     size_km: Floats
     """Each site's extent west to east and south to north, as (sites, 2). Zero for a point."""
 

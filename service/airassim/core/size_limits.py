@@ -38,7 +38,7 @@ RATIO_EXEMPT_BYTES = 64 * MB
 
 MAX_PAGE_SIZE = 10_000
 MAX_PAGE_OFFSET = 1_000_000_000
-"""The largest offset of a page."""
+"""The most items that a request for a page of a list may skip."""
 MAX_STEPS = 300_000
 """The most steps in a series as CSV, a period as NetCDF, or a validation: 34 years of hours."""
 MAX_VALIDATED_READINGS = 50_000_000
@@ -63,7 +63,10 @@ MAX_PERIOD_DAYS = 1827
 MAX_THRESHOLDS = 10
 MAX_THRESHOLD_VALUE = 10_000_000
 MAX_KRIGED_READINGS = 200_000
-"""The most readings whose probabilities the service validates: about a minute of kriging."""
+"""The most readings whose probabilities the service validates: about a minute of kriging.
+
+A reading in a large network counts as more than one, since it takes longer.
+"""
 MAX_COLOUR_BREAKS = 30
 """The most breaks in a colour scale."""
 MAX_OUTLINED_CELLS = 2_000_000_000

@@ -22,7 +22,10 @@ def fixed_offset(name: str) -> int | None:
 
 @cache
 def parse_zone(name: str) -> tzinfo:
-    """Parse a fixed offset or an IANA name, refusing names like CET that mean two clocks."""
+    """Parse a fixed offset or an IANA name.
+
+    Names like CET are refused, since people use them both with and without summer time.
+    """
     plain = name.strip().lower()
     if plain in _AMBIGUOUS_NAMES:
         city, hours = _AMBIGUOUS_NAMES[plain]

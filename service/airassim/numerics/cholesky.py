@@ -48,7 +48,10 @@ class Cholesky:
         ]
 
     def _band(self, rows: slice) -> Floats:
-        """Return the matrix that does these rows' forward substitution, given the rows above."""
+        """Return the matrix that does the forward substitution for a band of rows of L.
+
+        It multiplies the solution in the rows above, stacked on the right-hand side in these rows.
+        """
         inverse = lapack.dtrtri(self.lower[rows, rows], lower=True)[0]
         return np.hstack([-inverse @ self.lower[rows, : rows.start], inverse])
 

@@ -10,7 +10,11 @@ from airassim.core.arrays import Floats, Integers
 
 _SHARE_OF_EXTENT = 1 / 200
 _RADIUS_KM = 0.03, 1.0
-"""The limits of a cluster's radius. Between them, a city's network keeps its close pairs."""
+"""The least and the greatest radius of a cluster.
+
+Between them the radius follows the network's extent, so that a city's network keeps its close pairs
+as separate stations.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +31,10 @@ class StationClusters:
 
     @classmethod
     def of(cls, xyz_km: Floats) -> Self:
-        """Group the stations around leaders, so that no chain of neighbours becomes one cluster."""
+        """Cluster the stations, each within one radius of its cluster's leading station.
+
+        A long chain of close neighbours therefore does not become one cluster.
+        """
         leader = np.arange(len(xyz_km))
         if len(xyz_km) > 1:
             extent_km = 2 * np.linalg.norm(xyz_km - xyz_km.mean(axis=0), axis=1).max()

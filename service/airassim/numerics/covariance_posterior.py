@@ -27,9 +27,9 @@ _REACHES_KM = np.geomspace(5, 1280, 13)
 _NUGGETS = np.geomspace(0.01, 4, 12)
 _PRIOR_REACH_KM, _PRIOR_NUGGET = 65.0, 0.3
 _PRIOR_SD = 1.0
-"""The prior standard deviation of the logarithms of the reach and of the nugget."""
+"""The prior standard deviation of the logarithms of the nugget and of the 1 / e distance."""
 _GROUP_SIZE = 200
-"""The size of the station groups that count as independent, which keeps the cost linear."""
+"""The most stations in a group. Groups count as independent, which keeps the cost linear."""
 
 
 class CovarianceCandidate(NamedTuple):
@@ -44,7 +44,7 @@ class CovarianceCandidate(NamedTuple):
 def draw_covariances(
     xyz_km: Floats, values: Floats, trend: Floats, count: int
 ) -> Counter[CovarianceCandidate]:
-    """Draw `count` covariance models at even quantiles of the posterior, and tally them.
+    """Draw `count` covariance models at even quantiles of the posterior, and count the repeats.
 
     `trend` holds the predictors, as (stations, columns).
     """
@@ -69,6 +69,7 @@ def _log_likelihood(
 ) -> Floats:
     """Return the log likelihood as (shapes, nuggets), with trend and variance integrated out.
 
+    Each of `shapes` is a kernel's name and a length in km, and gives a correlation matrix C.
     With the m contrasts y = Qᵀ values that are free of the trend, and K = Qᵀ C Q + nugget I:
 
         -2 log L = log |K| + m log(yᵀ K⁻¹ y)

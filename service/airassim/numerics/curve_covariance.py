@@ -137,7 +137,10 @@ class CurveCovariance:
         return result
 
     def by_distance(self, stretched_km: Floats, r: int, s: int) -> Floats:
-        """Return the covariance between regimes `r` and `s` at distances already stretched."""
+        """Return the covariance between regimes `r` and `s` at the given distances.
+
+        The distances must already be corrected for anisotropy, by `stretch`.
+        """
         lengths = float(self.lengths_km[r]), float(self.lengths_km[s])
         return float(self.sills[r, s]) * nonstationary_correlation(
             self.kernel, stretched_km, *lengths

@@ -17,7 +17,8 @@ _SECTOR_OFFSETS = np.linspace(-18, 18, 5)
 _PRIOR_SD = 0.7
 """The prior standard deviation of the logarithms by which an ellipse departs from a circle.
 
-It makes one step's ellipse a quarter too round. A wider prior follows the noise of real networks.
+With this value, an ellipse that is fitted to one step comes out too round by about a quarter. With
+a wider prior, it would follow the noise of real networks.
 """
 _MAX_INDEPENDENT_CLASSES = 24
 
@@ -70,10 +71,10 @@ def _reach(classes: DistanceClasses) -> float:
 
 
 def fit_curve(classes: DistanceClasses, kernel: str, max_variance: float = np.inf) -> Curve | None:
-    """Fit an isotropic curve with a variance up to `max_variance`, or return None.
+    """Fit an isotropic curve with a variance up to `max_variance`, or None for too few classes.
 
-    None means too few classes. The excess of the increments' variance over the curve at distance
-    zero is the observation error (Hollingsworth and Lönnberg).
+    The innovations' variance minus the curve at distance zero is the observation error variance
+    (Hollingsworth and Lönnberg).
     """
     if len(classes) < MIN_CLASSES:
         return None
@@ -129,7 +130,11 @@ def fit_ellipse(
     )
 
     def curve(x: Floats) -> Curve:
-        """Build a curve from changes in log variance and log mean length, and an ellipse vector."""
+        """Build a curve from the optimiser's four parameters.
+
+        The first two are the changes in log variance and log mean length. The last two form a
+        vector whose length is the log axis ratio, and whose angle is twice the bearing.
+        """
         ratio = float(np.exp(np.hypot(x[2], x[3])))
         return replace(
             isotropic,
@@ -181,7 +186,7 @@ def fit_variogram(
     weights, above = weights / weights.sum(), bins.value - min_nugget
 
     def best(kernel: str, lengths: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return the cost, sill and nugget above its minimum, by non-negative regression."""
+        """Return for each length the cost, the sill, and the nugget's excess over `min_nugget`."""
         rise = 1 - KERNELS[kernel](bins.distance_km / lengths[:, None])
         centred = rise - (rise @ weights)[:, None]
         sill = np.maximum(centred @ (weights * above) / (centred**2 @ weights + 1e-12), 0)

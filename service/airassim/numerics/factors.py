@@ -20,12 +20,15 @@ from airassim.numerics.density import DENSE_ABOVE, is_dense
 from airassim.numerics.tiles import compact_groups, on_all_cores
 
 _MAX_SUMMARIES = DENSE_ABOVE
-"""The most summaries of all groups, which keeps every matrix within the size of an exact one."""
+"""The most summaries of all groups together, so that no matrix outgrows an exact factor's."""
 _GROUP = 512
 _NEIGHBOURS = 256
-"""The number of adjacent stations, and of further ones, that decide a group's summaries."""
+"""The number of nearest stations outside a group from which the group's summaries are chosen.
+
+A sample of as many more distant stations is used too.
+"""
 _MIN_CORRELATION = 1e-4
-"""The correlation with the outside below which a combination is no summary."""
+"""The least correlation with stations outside its group that makes a combination a summary."""
 
 
 @runtime_checkable
@@ -76,9 +79,10 @@ class CompressedFactor:
             )
 
         def summarise(group: Integers) -> tuple[Cholesky, Floats, Floats]:
-            """Return a group's factor, and its combinations that correlate with the outside.
+            """Return a group's factor, squared correlations with the outside, and their vectors.
 
-            The squared correlations come second and the combinations third, in rising order.
+            Each vector is a row that combines the group's whitened readings. They come in rising
+            order of correlation, without those below `_MIN_CORRELATION`.
             """
             outside, factor = _outside_sample(stations.xyz_km, group), factor_of(group)
             across = covariance.between(stations[outside], stations[group])

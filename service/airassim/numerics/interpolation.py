@@ -86,7 +86,10 @@ class Solution(Generic[P]):
         return content_digest(how, self.covariance, system.stations, system.noise, *more)
 
     def with_more_noise(self, extra: Floats) -> Self:
-        """Return the solution with `extra` added to the noise. Infinity leaves a station out."""
+        """Return the solution with `extra` added to each station's noise variance.
+
+        A station whose `extra` is infinite is left out.
+        """
         if not extra.any():
             return self
         other = copy(self)
@@ -118,7 +121,10 @@ class Solution(Generic[P]):
         return self.system.weighted_sum(weights, points) / sd
 
     def weight_of_mean_without_each(self) -> Floats:
-        """Return 1 minus the sum of the other stations' weights in each leave-one-out estimate."""
+        """Return the weight of the prior mean in each station's leave-one-out estimate.
+
+        That weight is 1 minus the sum of the other stations' weights.
+        """
         return self.system.solve(np.ones(len(self.stations))) / self.system.diagonal
 
     def mean(self, points: P) -> Floats:

@@ -5,7 +5,7 @@ import numpy as np
 from airassim.core.arrays import Floats, Integers
 
 _TAIL_DIVISOR = 5
-"""The divisor that picks the outer fifth of the values, which set how fast each tail falls."""
+"""The outermost 1 / `_TAIL_DIVISOR` of the values on each side set how fast that tail falls."""
 
 
 def empirical_cdf(ordered: Floats, levels: Floats, resolution: float) -> Floats:

@@ -18,9 +18,10 @@ _DIFFUSIVITY = 1000.0
 class ModeAdvection:
     """The linear effect of the wind on the amplitudes of the modes.
 
-    The transport model steps all modes at once on a lattice, and the change is interpolated to the
-    anchor points. The lattice has one kind of land throughout, so what belongs to towns or to
-    mountains stays put. The first mode is the same everywhere, and is left out.
+    The transport model steps all modes at once on a lattice. The change is then interpolated to the
+    anchor points, which are the sites on which the modes are defined. The lattice has one kind of
+    land throughout, so the parts of a mode that belong to towns or to mountains do not move. The
+    first mode is the same everywhere, and is left out.
     """
 
     def __init__(self, modes: CovarianceModes) -> None:
@@ -60,7 +61,10 @@ class ModeAdvection:
 
     @cached_property
     def _slopes(self) -> Floats:
-        """The change per second in an eastward and a northward 1 m/s, as (2, modes, anchors)."""
+        """The modes' change per second in a wind of 1 m/s, as (2, modes, anchor points).
+
+        The first entry is for an eastward wind, and the second for a northward one.
+        """
         unit_winds = (1.0, 0.0), (0.0, 1.0)
         return np.array(
             [(self._change(u, v, 60) - self._change(-u, -v, 60)).T / 120 for u, v in unit_winds]

@@ -66,7 +66,10 @@ class CovarianceModes:
         variances, vectors = np.linalg.eigh(matrix)
         leading = np.flatnonzero(variances > 1e-9 * variances[-1])[::-1][: count - 1]
         self.projection: Floats = vectors[:, leading] / np.sqrt(variances[leading])
-        """The matrix from a field on the anchor points to the amplitudes, without the first."""
+        """The matrix that turns a field on the anchor points into the amplitudes of the modes.
+
+        The first, constant mode is left out.
+        """
         self.variance_share = float(variances[leading].sum() / variances.sum())
         """The modes' share of the variance on the anchor points, not counting the constant."""
         self.on_anchors = self.at(self._anchor_features)
@@ -75,7 +78,10 @@ class CovarianceModes:
         return 1 + len(self.projection.T)
 
     def on_map(self, places: RegimeFeatures) -> Floats:
-        """Return Φ in single precision from a cache, since the modes hold for a part of the day."""
+        """Return the loadings Φ at a map's sites, as (sites, modes) in single precision.
+
+        They are cached, since the same modes serve several steps.
+        """
         key = content_digest(self.covariance, len(self), self._anchor_features, places)
         size = 2**16 + 4 * len(self) * len(places)
         return _MAP_LOADINGS.get(key, lambda: self.at(places, np.float32), size)
@@ -101,11 +107,11 @@ class CovarianceModes:
         return loadings
 
     def change_of_basis(self, anchors: Sites, others: Floats) -> Floats:
-        """Return the matrix that converts amplitudes of other modes to amplitudes of these.
+        """Return the matrix that converts the amplitudes of another set of modes to this set's.
 
-        `others` holds the other modes on their `anchors`. The first mode of both sets is left out.
-        What these modes cannot express counts as noise, so that modes which hardly reach those
-        anchor points are not bent to fit it.
+        `others` holds the other modes' values at their anchor points, `anchors`. The first mode of
+        both sets is left out. Whatever this set cannot express counts as noise. A mode that is
+        almost zero at those points therefore does not get a huge amplitude in order to fit it.
         """
         loadings, others = self.at(self.features_at(anchors))[:, 1:], others[:, 1:]
         left, singular, right = np.linalg.svd(loadings, full_matrices=False)
@@ -189,7 +195,7 @@ class RemainderCovariance:
         return result
 
     def _time_correlation(self, a: Floats, b: Floats) -> Floats:
-        """Return the factor on the covariance between sites of ages `a` and `b`."""
+        """Return the remainder's correlation in time between the ages `a` and `b`, in steps."""
         return self.persistence ** np.abs(a - b)
 
     def weighted_sum(

@@ -28,7 +28,7 @@ _MIN_STATIONS_TO_REJECT = 4
 _PRIOR_STATIONS = 8
 """The weight, in stations, of the fitted variances against one step's own misfit."""
 _PARAMETER_UNCERTAINTY = 3
-"""The c in 1 + c / n, by which uncertain parameters widen the variances for n stations."""
+"""The constant c in 1 + c / n, the factor on all variances for parameters fitted to n stations."""
 _ROWS_AT_ONCE = 64
 
 
@@ -110,14 +110,21 @@ def _parameter_widening(count: int) -> float:
 
 
 def _widening(misfit: Floats | float, count: int, evidence: float) -> Floats:
-    """Return the factor on all variances, for stations whose `independence` is `evidence`."""
+    """Return the inflation factor from the fitted variances to this step's.
+
+    It allows for the step's χ² `misfit` at `count` stations, and for uncertain parameters.
+    `evidence`, from 0 to 1, is the weight of that misfit (see `declustering.independence`).
+    """
     return _variance_ratio(evidence * misfit, evidence * count) * _parameter_widening(count)
 
 
 def _extra_noise(
     weights: Floats, diagonal: Floats, min_differences: Floats, misfit: Floats | float, count: int
 ) -> Floats:
-    """Return the noise to add so that no reading pulls harder than at `DOWNWEIGHT_ABOVE`."""
+    """Return each reading's extra noise variance, which limits its influence on the field.
+
+    An outlier then has no more influence than a reading whose score is `DOWNWEIGHT_ABOVE`.
+    """
     of_others = _variance_ratio(np.maximum(misfit - weights**2 / diagonal, 0), count - 1)
     outlier_score = _outlier_score(weights, diagonal, min_differences) / np.sqrt(of_others)
     return np.maximum(outlier_score / DOWNWEIGHT_ABOVE - 1, 0) / diagonal
@@ -136,8 +143,9 @@ def limits_from_trusted(
 ) -> tuple[Booleans, Floats]:
     """Return which readings may be rejected, and the most extra noise that each may get.
 
-    The `trusted` readings are checked among themselves here, so the others can clear a trusted
-    reading but never count against it. Without `near_source`, no trusted reading may be rejected.
+    The limits come from checking the `trusted` readings against each other alone. An untrusted
+    reading can therefore confirm a trusted one, but never get it rejected or down-weighted. If
+    `near_source` is None, no trusted reading may be rejected, unless all are trusted.
     """
     suspects, max_extra = ~trusted, np.full(len(trusted), np.inf)
     if trusted.any() and suspects.any():
@@ -208,7 +216,11 @@ class RobustSolution(Generic[P]):
     def _reweighted_without(
         self, buddies: _BuddyCheck, rows: Integers
     ) -> tuple[Floats, Floats, Floats]:
-        """Return Pᵢᵢ, wᵢ and the misfit under the outlier weights found without each station i."""
+        """Return what leave-one-out needs for each station i of `rows`, with outliers reweighted.
+
+        The outlier weights are found without station i. The results are the diagonal entry Pᵢᵢ of
+        the precision matrix, the station's weight wᵢ in the solution, and the χ² misfit.
+        """
         P, w, misfit = (
             self.unweighted.system.precision,
             self.unweighted.weights,

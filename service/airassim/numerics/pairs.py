@@ -32,7 +32,7 @@ class DistanceClasses:
     value: Floats
     pairs: Floats
     spread: Floats | None = None
-    """Each class's interquartile range, where its value is the median over its pairs."""
+    """The interquartile range over each class's pairs, or None unless `value` is their median."""
 
     def __len__(self) -> int:
         return len(self.pairs)
@@ -59,9 +59,10 @@ class StationPairs:
     def within(cls, xyz_km: Floats, reach_km: float | None = None) -> Self:
         """Return the pairs of stations that are at most `reach_km` apart.
 
-        The default is the nearer half of all pairs, up to 600 km, but no fewer than 600 pairs. A
-        dense network gives the pairs of a sample, which are still millions for a few parameters.
-        One station stands for each cluster, whose pairs would otherwise fill whole classes.
+        The default is the nearer half of all pairs, up to 600 km, but no fewer than 600 pairs. Of a
+        dense network only a sample of stations is used, which still gives millions of pairs to fit
+        a few parameters. One station stands for each cluster, whose pairs would otherwise fill
+        whole distance classes.
         """
         leaders = StationClusters.of(xyz_km).leaders
         chosen = leaders[sample_stations(len(leaders))]

@@ -26,7 +26,7 @@ class Persistence:
     """The correlation of the part that the whole domain shares."""
     modes: float
     remainder: float
-    """The correlation of the small scales, and of each station's own error."""
+    """The correlation of what the modes leave: the small scales, and each station's own error."""
     wind_factor: float = 1.0
     """The ratio of the speed at which anomalies move to the speed of the wind."""
 
@@ -35,7 +35,11 @@ class AnomalyRecord:
     """Anomalies at consecutive steps as (steps, stations), with the covariance fitted to them."""
 
     def __init__(self, values: Floats, covariance: Floats, loadings: Floats) -> None:
-        """Take the stations' whole `covariance`, and `loadings` for amplitudes of variance 1."""
+        """Store the anomalies, and fill the gaps in steps where at least half the stations report.
+
+        `covariance` is the stations' whole covariance matrix. `loadings` holds the modes' values at
+        the stations, scaled for amplitudes of variance 1.
+        """
         self._covariance, self._loadings = covariance, loadings
         self._precision = Cholesky(covariance).precision()
         self._observed = np.isfinite(values).mean(axis=1) >= 0.5
@@ -49,11 +53,12 @@ class AnomalyRecord:
     def fit_persistence(
         self, lags: tuple[int, ...], prior: Persistence, transitions: Floats | None = None
     ) -> Persistence:
-        """Fit the persistence of the three parts by the likelihood of pairs of steps.
+        """Fit the persistence of an anomaly's common part, its modes and its remainder.
 
-        The stations are first turned into independent combinations. Each combination has known
-        shares of the three parts, and its correlation at a lag l is Σ share · persistenceˡ. Several
-        lags keep the first from deciding what forecasts need. `transitions` holds for each lag the
+        The fit uses the likelihood of pairs of steps. The stations are first turned into
+        independent combinations. Each combination has known shares of the three parts, and its
+        correlation at a lag l is Σ share · persistenceˡ. Several `lags` are used, so that the
+        shortest does not alone determine the longer forecasts. `transitions` holds for each lag the
         mean advection matrix, so that advection is not taken for decay.
         """
         vectors = eigh(self._loadings @ self._loadings.T, self._covariance)[1]

@@ -47,18 +47,22 @@ class Expansion:
     """Each function's loading at each knot, as (functions, knots)."""
     powers: tuple[int, ...]
     leading: int
-    """The index of the function whose variogram gives ρ."""
+    """The index of the function f_k to whose variogram the correlation ρ is fitted."""
     kernels: tuple[str, ...]
 
     def means(self, below: Floats, up_to: Floats, count: int) -> Floats:
-        """Return the mean of each function between two ranks, as (readings, functions)."""
+        """Return the mean of each function f_k over each reading's ranks, as (readings, functions).
+
+        Of `count` readings, `below` are less than the reading, and `up_to` are no greater.
+        """
         rise = self.integrals(up_to / count) - self.integrals(below / count)
         return rise * count / np.maximum(up_to - below, 1)[:, None]
 
     def probability(self, kriged: Floats, shares: Floats) -> Floats:
-        """Return F at the shares (sites, levels), from the kriged functions (sites, functions).
+        """Return the local distribution function F at `shares`, which is (sites, levels).
 
-        The order is repaired by the mean of a pass upwards and a pass downwards.
+        `kriged` holds the kriged functions f_k, as (sites, functions). F is made non-decreasing by
+        averaging a pass upwards and a pass downwards.
         """
         raw = (self.knots + kriged @ self.loadings).clip(0, 1)
         up, down = np.maximum.accumulate(raw, 1), np.minimum.accumulate(raw[:, ::-1], 1)[:, ::-1]
@@ -151,7 +155,10 @@ class RankKriging:
             self._weights[:, functions] = factor.solve(data[:, functions])
 
     def _powers(self, xyz_km: Floats) -> Iterator[tuple[Booleans, Floats]]:
-        """Yield for each power a mask of its functions, and ρ^power as (sites, stations)."""
+        """Yield for each power of the correlation ρ a mask of the functions that use it.
+
+        Each mask comes with ρ^power, as (sites, stations).
+        """
         powers = np.array(self._expansion.powers)
         raised = rho = self.correlation.between(xyz_km, self._xyz_km)
         for power in range(1, powers.max() + 1):
@@ -184,7 +191,8 @@ class RankKriging:
     def leave_one_out(self, levels: Floats) -> Floats:
         """Return `probability` at each station, without the reading of that station's cluster.
 
-        The reading still enters the fit of ρ, but neither G nor any rank.
+        The reading still enters the fit of the correlation ρ, but neither the network's
+        distribution G nor any rank.
         """
         values, count = self._values, len(self._values)
         cases = [

@@ -96,7 +96,10 @@ class RegimeCovariance:
         return 30 * (self.short_variance + self.long_variance + self.noise)
 
     def with_free_sensor_bias(self) -> Self:
-        """Return a copy with the sensors' common error free, so monitors alone set the level."""
+        """Return a copy in which the sensors' common error has a vague prior.
+
+        The monitors alone then set the map's level.
+        """
         if not (errors := self.sensors):
             return self
         least = _MIN_SENSOR_ERROR_RATIO * (self.noise + self.least_noise)
@@ -285,7 +288,11 @@ def _feature_correlation(
     b: FeatureDistribution,
     dtype: DTypeLike = np.float64,
 ) -> Floats:
-    """Return the expected correlation W T Wᵀ of one feature, as (len(a), len(b))."""
+    """Return the expected correlation in one feature between two sets of sites.
+
+    It is W T Wᵀ, as (len(a), len(b)). W holds the sites' weights on the feature's knots, and T is
+    the correlation `between_knots`.
+    """
     left = (a.weights @ between_knots).astype(dtype, copy=False)
     return np.asarray(left @ b.weights.T.astype(dtype, copy=False))
 

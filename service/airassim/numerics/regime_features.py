@@ -22,9 +22,10 @@ _TOWN_KM = 3.0
 _TERRAIN_KM = 80.0
 _SAME_PLACE_KM = 1.0
 _RURAL_SHARE = 0.6
-"""The share of the network's mix of area types that is set to rural far from any station.
+"""The weight of "rural" in the area type of a site that is far from any station.
 
-This corrects for networks favouring towns.
+The rest of the weight follows the network's mix of area types. This corrects for networks favouring
+towns.
 """
 
 
@@ -57,7 +58,7 @@ class RegimeFeatures(ComparedByContent):
     predictors: Floats
     """The scaled values of any further predictors, as (sites, predictors)."""
     predictor_variance: Floats
-    """The variance of those values, where they had to be guessed."""
+    """The variance of the values in `predictors`, where they had to be guessed."""
 
     def __len__(self) -> int:
         return len(self.xyz_km)

@@ -83,7 +83,7 @@ class _SecondMoments:
 def fit_covariance(
     samples: FitSamples, prior: RegimeCovariance, prior_slope: float, width: float = 1.0
 ) -> tuple[RegimeCovariance, float]:
-    """Return the most probable covariance and slope.
+    """Return the most probable covariance, and the most probable slope on the background.
 
     `width` scales the priors' standard deviations: below 1 it holds the result closer to the prior.
     """

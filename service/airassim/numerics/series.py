@@ -88,7 +88,11 @@ class Neighbourhoods:
     """
 
     def __init__(self, xyz_km: Floats, grades: Integers | None = None) -> None:
-        """Find the neighbours. A station of a higher grade of pollution may rightly vary more."""
+        """Find each station's neighbours.
+
+        `grades` are the stations' grades of pollution. A station's amplitude is not compared with
+        that of a neighbour of a higher grade, which may rightly vary more.
+        """
         self._distance = distances(xyz_km, xyz_km)
         clusters = StationClusters.of(xyz_km)
         nearest = np.sort(self._distance[:, clusters.leaders], axis=1)
@@ -143,7 +147,7 @@ class Neighbourhoods:
 def _shrink_to_median(q: Floats, days: Floats) -> Floats:
     """Shrink correlations towards their median on Fisher's scale.
 
-    In a short series, chance would make stations seem free of error.
+    In a short series, chance correlations near 1 would make stations seem free of error.
     """
     z = np.arctanh(np.minimum(q, 1 - 1 / days))
     median = missing.median(z, axis=0)

@@ -24,7 +24,7 @@ _WAVES = 1280
 _WAVES_PER_SPACING = 2.5
 """The number of the shortest waves that fit in one spacing of the sites.
 
-A station beside a site shares even these waves with it.
+Waves shorter than the spacing still matter, because a site shares them with a station beside it.
 """
 _VAGUE_MEAN_SD = 30.0
 """The prior standard deviation of a mean that the stations alone decide."""

@@ -68,7 +68,11 @@ def convolve(values: Floats, grid: Grid, km: float) -> Floats:
 
 
 def _convolve_sheared(values: Floats, rows: float, columns: float, shear: float) -> Floats:
-    """Convolve with a Gaussian that is round on the ground, whose deviation is given in cells."""
+    """Convolve values on sheared cells with a Gaussian that is round on the ground.
+
+    `rows` and `columns` are its standard deviation, in cell heights and cell widths. `shear` is the
+    number of columns by which each row is shifted against the one before.
+    """
     from scipy.signal import oaconvolve
 
     up, right = (int(REACH * cells) + 1 for cells in (rows, np.hypot(columns, shear * rows)))
@@ -81,7 +85,10 @@ def _convolve_sheared(values: Floats, rows: float, columns: float, shear: float)
 
 
 def _on_even_cells(values: Floats, edges: Floats, axis: int) -> Floats:
-    """Return the means over as many cells of one size, if those along the axis differ."""
+    """Resample the values along one axis to the same number of equal cells, by averaging.
+
+    Values whose cells are already equal are returned unchanged.
+    """
     even, step = np.linspace(edges[0], edges[-1], len(edges), retstep=True)
     if np.abs(edges - even).max() < 0.01 * step:
         return values

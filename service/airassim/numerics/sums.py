@@ -28,7 +28,11 @@ class _ChebyshevGrid:
     """A square grid of Chebyshev nodes, with the matrix from values there to coefficients."""
 
     def __init__(self, order: int, margin: float) -> None:
-        """Set the `margin`, in half sides, within which a source may peak between the nodes."""
+        """Build a grid of `order` by `order` nodes.
+
+        A source within `margin` of a tile is not interpolated on this grid, since its kernel may
+        peak between the nodes. The unit is half of the tile's longer side.
+        """
         line, degrees = chebyshev.chebpts2(order), np.arange(order)
         inverse = np.linalg.inv(chebyshev.chebvander(line, order - 1))
         self.order, self.margin = order, margin
@@ -101,11 +105,14 @@ class _KernelSummation:
     def _precision(
         self, peaks: Floats | float, chosen: Selector = slice(None)
     ) -> type[np.floating[Any]]:
-        """Return the dtype needed where the chosen sources' kernels reach `peaks`."""
+        """Return the dtype needed to sum the chosen sources, whose kernels are at most `peaks`."""
         return precision_for(self._largest[chosen] * peaks, self._tolerance)
 
     def at(self, targets: Floats, patch: TangentPatch | None, columns: Selector) -> Floats:
-        """Return the sums at one tile, as (columns, targets). Without a patch they are direct."""
+        """Return the sums at one tile of targets, as (columns, targets).
+
+        If `patch` is None, every source is summed directly and none is interpolated.
+        """
         strengths = self._strengths[columns]
         if patch is None:
             near: Selector = slice(None)

@@ -17,7 +17,7 @@ from airassim.numerics.tiles import even_slices
 from airassim.numerics.variance import PosteriorVariance
 
 _FEW_SITES = 64
-"""The number of sites up to which no approximation, nor single precision, gains anything."""
+"""The number of sites up to which approximations and single precision save no time."""
 _TOLERANCE = 4e-5
 """The error that approximations may add to the mean, in prior standard deviations."""
 _MAX_ITERATIONS = 100
@@ -39,8 +39,8 @@ class StationSystem(Generic[P]):
     ) -> None:
         """Set up the system, which is factorised on first use.
 
-        A `lean` system does not form P as a matrix, which pays only where readings are
-        down-weighted.
+        A `lean` system does not form the precision P as a matrix. Forming it is worth the cost only
+        where readings are down-weighted.
         """
         self.covariance, self.stations, self.noise = covariance, stations, noise
         self._fit_trend, self._trend = fit_trend, covariance.trend(stations)
@@ -122,7 +122,11 @@ class StationSystem(Generic[P]):
         return weights, weights @ trend
 
     def _coefficients(self, innovations: Floats) -> Floats:
-        """Return β. The equal Fᵀ w would lose digits where the trend's prior is vague."""
+        """Return the trend's coefficients β.
+
+        They also equal Fᵀ w, with the stations' weights w, but that form loses digits where the
+        trend's prior is vague.
+        """
         if not self._fit_trend:
             return np.zeros(self._trend.shape[1])
         return innovations @ self._trend_downdate @ self._trend_root
@@ -141,7 +145,10 @@ class StationSystem(Generic[P]):
         return result
 
     def weighted_sum(self, weights: Floats, points: P, strictness: float = 1.0) -> Floats:
-        """Return weights · c(x) at each point. `strictness` multiplies the tolerance."""
+        """Return the weighted sum of the stations' covariances with each point.
+
+        `strictness` multiplies the tolerance, so a smaller value gives a more exact sum.
+        """
         tolerance = strictness * _TOLERANCE * self.prior_sd * (len(points) > _FEW_SITES)
         return self.covariance.weighted_sum(self.stations, weights, points, tolerance)
 
@@ -149,7 +156,10 @@ class StationSystem(Generic[P]):
         return self._variance_for(points).at(points)
 
     def weighted_sum_and_variance(self, weights: Floats, points: P) -> tuple[Floats, Floats]:
-        """Return `weighted_sum` and `variance`, sharing the covariances if both need them all."""
+        """Return `weighted_sum` and `variance` at the points.
+
+        If both need every covariance between the stations and the points, these are computed once.
+        """
         if len(points) > max(len(self.noise), _FEW_SITES):
             variance = self._variance_for(points)
             needed = precision_for(weights * self.prior_sd, _TOLERANCE)

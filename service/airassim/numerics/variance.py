@@ -30,14 +30,17 @@ TILED_ABOVE = 600
 """The number of stations up to which the exact variance costs no more than the approximation."""
 _TILE, _SMALLEST_TILE = 5000, 128
 _MARGIN, _MIN_NEAR = 0.25, 32
-"""The margin of near stations around a tile, in half sides, and the fewest near stations."""
+"""The limits on which stations count as near a tile: a distance, and a least number.
+
+The distance from the tile is in units of half of its longer side.
+"""
 _FURTHER_STATIONS, _MAX_PATTERNS, _CHECKS = 72, 40, 10
 _RARE_SHARE = 0.05
 _NEGLIGIBLE, _UNUSUAL = 1e-6, 1e-4
-"""Two thresholds, as shares of the variance that the chosen stations leave.
+"""Two thresholds for a tile's patterns, as shares of the variance that its exact stations leave.
 
-A pattern below the first is dropped. A point that the patterns miss by more than the second is
-solved exactly.
+A pattern that explains less than `_NEGLIGIBLE` is dropped. A point at which the patterns miss more
+than `_UNUSUAL` is solved exactly.
 """
 _SD_TOLERANCE = 0.002
 """The relative error of the standard deviation that is allowed at a tile's check points."""
@@ -67,7 +70,10 @@ class PosteriorVariance(Generic[P]):
         return len(self.stations) <= TILED_ABOVE
 
     def with_sums(self, weights: Floats, points: P) -> tuple[Floats, Floats]:
-        """Return weights · c and the exact variance, computing the covariances c only once."""
+        """Return `weights @ c` and the exact variance at the points.
+
+        c holds the covariances between the stations and the points, and is computed only once.
+        """
         (sums, variance), weights = np.empty((2, len(points))), weights.astype(self.dtype)
 
         def evaluate(part: slice) -> None:
@@ -113,7 +119,7 @@ class PosteriorVariance(Generic[P]):
         return result
 
     def _whiten_with_all(self, c: Floats) -> tuple[Floats, Floats]:
-        """Return the covariances `c` with all stations whitened, and their part Fᵀ K⁻¹ c."""
+        """Return `c` whitened, and Fᵀ K⁻¹ c. `c` is the covariance, as (all stations, points)."""
         return self.factor.whiten(c), self.trend_weights.T.astype(self.dtype) @ c
 
     def _in_tile(self, points: P, patch: TangentPatch | None) -> Floats:
@@ -178,7 +184,10 @@ class PosteriorVariance(Generic[P]):
         return Cholesky(matrix, overwrite=True).inverse_factor()
 
     def _most_informative(self, sample: P, near: Integers, rest: Integers) -> Integers:
-        """Return the indices in `rest` of the stations that add most to `near` at the sample."""
+        """Return the indices in `rest` of the stations that best complement the `near` ones.
+
+        They are those that add the most information at the points of `sample`.
+        """
         c, whitener = self._between(self.stations, sample), self._inverse_factor_of(near)
         weights = (whitener.T @ (whitener @ c[near])).astype(self.dtype)
         c -= self._between(self.stations, self.stations[near]) @ weights
@@ -186,9 +195,9 @@ class PosteriorVariance(Generic[P]):
 
 
 def _samples(memberships: Floats, patch: TangentPatch) -> tuple[Integers, Integers]:
-    """Return a tile's points by which to choose stations, and its points at which to check.
+    """Return two samples of a tile's points: one for choosing stations, and one for checking.
 
-    A lone summit may depend on summits far away, so both include every rare class of site.
+    Both include every rare class of site, because a lone summit may depend on summits far away.
     """
     order = np.random.default_rng(0).permutation(len(memberships))
     is_member = memberships.T > 0.4
@@ -200,7 +209,10 @@ def _samples(memberships: Floats, patch: TangentPatch) -> tuple[Integers, Intege
 
 
 def _leading_patterns(rows: Floats) -> tuple[Floats, Floats]:
-    """Return the leading combinations of the rows, and the squares they miss in each column."""
+    """Return the leading principal combinations of the rows, and what they miss in each column.
+
+    What they miss is given as a sum of squares.
+    """
     squares, vectors = np.linalg.eigh((rows @ rows.T).astype(float))
     least = max(_NEGLIGIBLE * rows.shape[1], 1e-6 * squares[-1])
     patterns = vectors.T[squares > least][-_MAX_PATTERNS:].astype(rows.dtype) @ rows

@@ -18,9 +18,10 @@ from airassim.numerics.outliers import REJECT_ABOVE
 _STEPS, _DRAWS = 6, 3
 _MIN_STATIONS = 5
 _FIT_OPTIMISM = 3
-"""The correction for each station's part in the fit.
+"""The constant c in 1 + c / n, a correction to the variances for a fit to n stations.
 
-That part shrinks the leave-one-out variance by a share of about this over the number of stations.
+A station that is left out still took part in the fit, which makes the leave-one-out errors'
+variance too small by a share of about c / n.
 """
 
 

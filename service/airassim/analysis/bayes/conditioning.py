@@ -69,7 +69,10 @@ class BayesAnalysis(StepAnalysis):
         return PosteriorField(self._settings, self._fit, window, self._predictors, has_background)
 
     def _gross_errors(self) -> Booleans:
-        """Return a mask of the gross errors, from this step alone and under the middle draw."""
+        """Return a mask of the gross errors, judged from this step's readings alone.
+
+        The covariance is that of the fit's middle draw of the parameters.
+        """
         used, draw = self._innovations.used, self._fit.draws[len(self._fit.draws) // 2]
         rejected, stations = np.zeros(len(used), bool), self._innovations.stations
         if len(stations):

@@ -19,7 +19,7 @@ from airassim.numerics.interpolation import Normal
 def effect(
     terms: list[RegressionTerm], coefficients: Floats, design: Floats, *kinds: str
 ) -> Floats:
-    """Return the sum of coefficient times column over the terms of these kinds."""
+    """Return the sum of coefficient times column over the terms whose kind is among `kinds`."""
     chosen = np.array([term.kind in kinds for term in terms], bool)
     return np.tensordot(coefficients * chosen, design, 1)
 

@@ -39,7 +39,10 @@ class PosteriorField:
         predictors: Sequence[Predictor],
         has_background: bool,
     ) -> None:
-        """Select the stations and steps to condition on. `has_background` describes the fit."""
+        """Select the stations and steps to condition on.
+
+        `has_background` says whether the fit was made with a background.
+        """
         self._fit, self._beta = fit, np.array(fit.coefficients)
         self._phase = phase(window.end - window.step.length, window.step)
         guess = window_background(window) if has_background else np.zeros(window.values.shape)
@@ -48,7 +51,7 @@ class PosteriorField:
         count = int(observed_steps[-1]) + 1 if len(observed_steps) else len(values)
         self.lead = len(values) - count
         self.window = window.between(window.start, window.end - self.lead * window.step.length)
-        """The window up to its last readings. A forecast holds the covariates at that step."""
+        """The window up to its last step with readings. A forecast keeps that step's covariates."""
 
         knots = len(fit.knots_km or window.stations)
         steps = int(np.clip(_MAX_UNKNOWNS // max(knots, 1), 2, MAX_JOINT_STEPS))

@@ -30,7 +30,11 @@ class RegressionTerm(Fit):
 
     @property
     def scaling(self) -> Scaling:
-        """The term's scaling, which clips a predictor from the table to the range at stations."""
+        """The term's centre and scale, with any limits.
+
+        A predictor from `PREDICTORS` is clipped to the range that was fitted. A built-in term is
+        not.
+        """
         if self.kind in BUILT_IN_KINDS:
             return Scaling(self.centre, self.scale)
         low, high = ((limit - self.centre) / self.scale for limit in self.limits)
@@ -44,7 +48,7 @@ class MarginalPosterior(Fit):
     sd: float
     lower: float
     upper: float
-    """The 2.5 and 97.5 % quantiles."""
+    """The 97.5 % quantile. `lower` is the 2.5 % quantile."""
     r_hat: float
     effective_size: float
 
@@ -74,13 +78,16 @@ class BayesFit(Fit):
     terms: list[RegressionTerm]
     coefficients: list[float]
     covariance: list[list[float]]
-    """The posterior mean and covariance of the terms' coefficients."""
+    """The posterior covariance of the terms' coefficients, whose mean is `coefficients`."""
     draws: list[SpaceTimeParameters]
     knots_km: list[list[float]] | None
     level: NetworkMeanModel
     """The model of the network's mean over time, which forecasts use."""
     pattern_variance: float
-    """The variance of the covariates' effect, about the means of the step and of the station."""
+    """The variance of the covariates' effect, after removing each step's and each station's mean.
+
+    It adds to the error of a forecast, which holds the covariates at their last values.
+    """
     sampling: ChainSummary | None
     """The summary of the chains, or None if there were no readings to learn from."""
     fallbacks: list[str]

@@ -32,7 +32,7 @@ _DEFAULT_DRAWS = 200, 1200
 _FEW_STATIONS = 5
 """The number of stations below which the priors dominate the fit."""
 _MAX_READINGS = 50_000
-"""The most readings that are fitted. A large network fixes four parameters in fewer steps."""
+"""The most readings that are fitted. A large network needs fewer steps to fit four parameters."""
 _MIN_RECORD_SHARE = 0.25
 """The fewest readings that a station needs, as a share of the median station's.
 
@@ -116,10 +116,11 @@ def learn(
 
 
 def _select_readings(history: Record) -> Record:
-    """Return the history without stations beside sources, sparse stations and surplus steps.
+    """Return the readings to fit: those of the latest steps, at well-observed stations.
 
-    Of a cluster, only the monitor and the sensor with the most readings stay. More would pass their
-    agreement off as that of the whole network.
+    Traffic and industrial stations are left out, except in steps without others. Of a cluster, only
+    the monitor and the sensor with the most readings stay. With more, their close agreement would
+    be taken as typical of the whole network.
     """
     history = replace(history, values=away_from_sources(history)).reporting()
     if not len(history.stations):
@@ -166,7 +167,7 @@ def _prior_centre(
 ) -> SpaceTimeParameters:
     """Return the parameters on which the priors centre.
 
-    With few stations, their variance is shrunk towards the typical `variance`.
+    With few stations, the readings' variance is shrunk towards the typical `variance`.
     """
     count, extent_km = len(panel.xyz_km), float(np.linalg.norm(np.ptp(panel.xyz_km, axis=0)))
     lacking = max(_FEW_STATIONS - count, 0)

@@ -13,7 +13,7 @@ from airassim.core.record import Record
 from airassim.numerics import missing
 
 _HALF_LIVES = np.geomspace(1 / 40, 1 / 2, 10)
-"""The half-lives that are tried, as shares of a decayed sum's reach."""
+"""The half-lives that are tried for a decayed sum, as shares of its length `DECAY_STEPS`."""
 _SAMPLES_FOR_A_TERM = 3
 _FLAT = 1e-6
 
@@ -89,7 +89,7 @@ def _reason_to_refuse(raw: Floats, by_step: bool, enough: bool) -> str | None:
 
 
 def departures(values: Floats, by_step: bool) -> Floats:
-    """Return the values minus the mean of their step, or with one intercept the overall mean."""
+    """Return the values minus their step's mean if `by_step`, and else minus the overall mean."""
     means = missing.mean(values, axis=1)[:, None] if by_step else missing.mean(values.ravel(), 0)
     return values - means
 

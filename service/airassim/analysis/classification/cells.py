@@ -44,7 +44,10 @@ class RegimeOrigin(IntEnum):
 
 
 def climate_times(times: Sequence[datetime], background: Background | None) -> list[datetime]:
-    """Choose a sample of steps for the background's climate, or none if they span under a week."""
+    """Choose the steps over which the background is averaged to classify cells.
+
+    They are a sample of the `times` that have a background, or none if those span under a week.
+    """
     known = sorted(set(times) & set(background.times)) if background else []
     if not known or known[-1] - known[0] < _MIN_SPAN:
         return []
@@ -97,7 +100,10 @@ def relative_pollution(mean: Field | None, species: Species) -> Field | None:
 def cell_regimes(
     sites: Sites, network: Sites, pollution: Field | None
 ) -> tuple[Integers, Integers]:
-    """Return the `SiteRegime` and the `RegimeOrigin` of each site. None counts as a street."""
+    """Return the `SiteRegime` and the `RegimeOrigin` of each site.
+
+    No site gets a street regime.
+    """
     R, sites = SiteRegime, replace(sites, traffic=np.zeros(len(sites), bool))
     declared = declared_regimes(sites)
     by_stations, by_model = np.zeros((2, len(sites)), int)
@@ -124,7 +130,10 @@ def with_terrain(sites: Sites, geography: Geography) -> Sites:
 
 
 def _urbanity_by_people(sites: Sites, geography: Geography) -> Floats:
-    """Return the urbanity of each site's median area type, in which "near a city" is rural."""
+    """Return the urbanity of the area type that the geography suggests for each site.
+
+    That type is the median of the types' probabilities. "Near a city" counts as rural.
+    """
     R, at_most = SiteRegime, terms.area_probabilities(geography.at(sites)).cumsum(axis=1)
     regimes = np.array([R.RURAL, R.RURAL, R.SUBURBAN, R.URBAN])[(at_most < 0.5).sum(axis=1)]
     return np.asarray(URBANITY_OF_REGIME[regimes])

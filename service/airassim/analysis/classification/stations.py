@@ -41,19 +41,23 @@ _STREET, _STREET_BY_DAILY_MEANS, _EXTREME_STREET = 1.7, 3.0, 4.0
 _STREET_BY_DAY = 1.3
 """The least ratio of a street's level on working days to its level at night."""
 _STREET_PRODUCT = 3.0
-"""The least product of a street's pollution and its ratio of day to night.
+"""The least product of a street's relative pollution and its ratio of day to night.
 
-In winter the open country is polluted too, so the ratio of day to night must be larger.
+In winter the open country is polluted too, which lowers the first factor. The ratio of day to night
+must then be larger.
 """
 _STREET_EXCESS = 5
-"""A street's least excess over the open country, in resolutions.
+"""A street's least excess over the open country, in units of the species' resolution.
 
 In clean air a ratio alone means little.
 """
 _MOUNTAIN_RANGE = 0.55
 """The ratio of ozone's relative daily range to the neighbours' below which a site is a mountain."""
 _MARGIN = 1.15
-"""The factor by which readings may be off. A contradiction of a label must survive this error."""
+"""The factor by which readings may be wrong.
+
+A record contradicts a station's declaration only if it still does with this error either way.
+"""
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,7 @@ class StationRegimes:
     """The regimes of a network's stations, as arrays of `SiteRegime` with one entry a station."""
 
     regime: Integers
-    """The regime in use: the declared one, or the recorded one where the label leaves it open."""
+    """The regime in use: the declared one, unless the record refines it or there is none."""
     declared: Integers
     recorded: Integers
     contradicted: Booleans
@@ -175,7 +179,10 @@ class _StationFeatures:
 
 
 def ambient_regimes(pollution: Floats, high: Booleans) -> Integers:
-    """Return the regime for each ratio of pollution. Rural sites that are `high` are mountains."""
+    """Return the regime for each level of pollution relative to the open country.
+
+    Rural sites that are `high` are mountains, and no site gets a street regime.
+    """
     R = SiteRegime
     regimes = R.RURAL + np.searchsorted(_SUBURBAN_URBAN_POLLUTED, pollution)
     return np.select(

@@ -52,7 +52,10 @@ class Eigenvector:
 
     share: float
     loadings: list[float]
-    """The vector times the root of its eigenvalue, at the first of the hour's stations."""
+    """The vector times the root of its eigenvalue, at one station of each cluster.
+
+    Those stations come first in `HourCovariance.stations`.
+    """
     curve: Curve
     noise: float
 
@@ -85,7 +88,7 @@ class FlemmingFit(Fit):
     stations: list[ClassifiedStation]
     hours: dict[int, HourCovariance] = {}  # noqa: RUF012
     climate_times: list[int] = []  # noqa: RUF012
-    """The steps behind the background's climate, in epoch seconds."""
+    """The steps over which the background is averaged to classify cells, in epoch seconds."""
 
     @cached_property
     def regimes(self) -> Integers:
@@ -103,7 +106,10 @@ class FlemmingFit(Fit):
         )
 
     def regimes_at(self, sites: Sites, otherwise: Integers | None = None) -> Integers:
-        """Return the learnt regime at stations, and elsewhere `otherwise` or the declared one."""
+        """Return the learnt regime at the fit's stations, and `otherwise` at other sites.
+
+        `otherwise` defaults to the sites' declared regimes.
+        """
         learnt = np.append(self.regimes, SiteRegime.UNKNOWN)[sites.index_in(self.network.keys())]
         return np.where(learnt, learnt, declared_regimes(sites) if otherwise is None else otherwise)
 

@@ -15,9 +15,9 @@ from airassim.numerics.curve_fitting import Curve, fit_curve, fit_ellipse
 from airassim.numerics.pairs import SECTORS, DistanceClasses, StationPairs, network_axes
 
 _MAX_SIGNAL = 0.95
-"""The largest share of the variance taken as signal.
+"""The largest share of the variance that is taken as signal and not as observation error.
 
-One step's distance classes are too noisy to show a smaller gap at distance zero.
+One step's distance classes are too noisy to show a smaller observation error.
 """
 _SECTOR_NAMES = ("north-south", "northeast-southwest", "east-west", "southeast-northwest")
 

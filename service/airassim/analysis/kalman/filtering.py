@@ -30,9 +30,12 @@ from airassim.numerics.persistence import Persistence
 from airassim.numerics.regime_features import RegimeFeatures
 
 _UNIT_OF_V = 1000.0
-"""The unit of v in the state: so large that rank reduction never drops a part of z to keep v."""
+"""The unit in which the state holds v, the modes' part of each station's last reading.
+
+It is so large that rank reduction never drops a part of the amplitudes z in order to keep v.
+"""
 _FORGOTTEN_BELOW = 0.02
-"""The value of ρᵏ below which a station's last reading is dropped from the state."""
+"""The remainder's correlation ρᵏ below which a reading, k steps old, is dropped from the state."""
 _ROUNDING = 1e-14
 
 
@@ -99,7 +102,8 @@ class AnomalyFilter:
     ) -> None:
         """Propagate an earlier state over `steps` steps.
 
-        `index` gives each station's position in that state, or -1 for a new station.
+        `index` gives each station's position in that state, or -1 for a new station. `usual` is
+        this step's value of `KalmanState.usual`.
         """
         likeness = self._modes.change_of_basis(previous.anchor_sites, previous.loadings)
         # No combination of modes may grow, whatever the wind or a new fit does to them.

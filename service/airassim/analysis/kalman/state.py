@@ -13,13 +13,18 @@ class KalmanState(NamedTuple):
     """The filter's state after one step. It includes its modes, so it can be read without a fit."""
 
     kind: NDArray[np.bool_]
-    """Two flags: whether the anomalies are from a background, and whether from a climate."""
+    """Two flags for how the anomalies were formed: with a background, and with a climate.
+
+    A later step resumes from this state only if its flags are the same.
+    """
     usual: Floats
     """The first guess's usual level, from which the first mode's amplitude is measured."""
     widening: Floats
     """The ratio of this step's variances to the fitted ones."""
     anchors: Floats
-    """The modes' anchor sites, as (6, anchors): lon, lat, altitude, urbanity, traffic, industrial.
+    """The sites on which the modes are defined (their anchor points), as (6, sites).
+
+    The rows are lon, lat, altitude, urbanity, traffic and industrial.
     """
     loadings: Floats
     """The values of the modes at the anchors."""

@@ -25,7 +25,10 @@ class Scaling:
 
     @classmethod
     def standard(cls, at_stations: Floats, reach: float) -> Self:
-        """Scale to mean 0 and variance 1, with limits `reach` times the range beyond the range."""
+        """Return the scaling that gives the stations' values mean 0 and variance 1.
+
+        Its limits lie beyond the least and the greatest value, by `reach` times their difference.
+        """
         centre, scale = float(at_stations.mean()), float(at_stations.std())
         low, high = (float(end - centre) / scale for end in (at_stations.min(), at_stations.max()))
         return cls(centre, scale, (low - reach * (high - low), high + reach * (high - low)))

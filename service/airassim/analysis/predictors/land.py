@@ -20,9 +20,10 @@ if TYPE_CHECKING:
     from airassim.analysis.landscape import Landscape
 
 _PATTERN_UNIT, _TERM_UNIT, _UNLEARNT_UNIT = 0.8, 7.0, 1.5
-"""The slope units, in standard deviations among stations. A larger one holds a slope more firmly.
+"""The `slope_unit` of the pattern, of a term in it, and of a term that it lacks.
 
-A term only corrects the pattern, unless it is one that the pattern lacks.
+Each is in standard deviations among stations. A larger unit makes the slope's prior narrower. A
+term in the pattern gets a narrow prior, since its slope only corrects the pattern.
 """
 _PATTERN_VALUES = ResultCache[Normal](max_size=128 * 2**20, max_count=16)
 
@@ -58,7 +59,10 @@ class LandTerm(Predictor):
 
 @dataclass(frozen=True, eq=False)
 class LandPattern(Predictor):
-    """A species' usual pattern over the land, with which few stations need only one slope."""
+    """A species' usual pattern over the land, as one predictor that combines the geography's terms.
+
+    A small network then has to fit only one slope.
+    """
 
     name = "land pattern"
     for_all_methods = False

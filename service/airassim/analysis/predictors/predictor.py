@@ -61,9 +61,10 @@ class Predictor(ComparedByContent, ABC):
 
     @property
     def slope_unit(self) -> float | None:
-        """The change of the predictor whose effect has the usual prior in method `regime`.
+        """The amount by which method `regime` divides the predictor before fitting its slope.
 
-        None, the default, takes its standard deviation among the network's stations.
+        All slopes then have the same prior, so a larger unit means a smaller expected effect. With
+        None, the default, the unit is the standard deviation among the network's stations.
         """
         return None
 

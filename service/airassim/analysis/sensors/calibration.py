@@ -56,7 +56,11 @@ class SensorCalibration:
         return factors
 
     def extra_growth_variance(self, humidity: Floats) -> Floats:
-        """Return the relative variance that fog, or an unknown humidity, adds to a square root."""
+        """Return the extra variance that fog, or an unknown humidity, gives a corrected reading.
+
+        It is the relative variance of the reading's square root, beyond what the fitted noise
+        includes.
+        """
         excess: Floats = np.maximum(growth_variance(humidity, self.kappa) - self.usual_doubt, 0)
         return excess / 4
 

@@ -15,7 +15,11 @@ _NEAR_THE_CEILING = 0.95
 _SHORT_SPAN = {Step.HOURLY: 3, Step.DAILY: 1}
 _REACH_KM = 50.0
 _NEAR_ZERO, _FLAT, _ALIVE = 2.0, 1.0, 5.0
-"""Thresholds in resolutions: a dead sensor's level, its range, and either at live neighbours."""
+"""Three thresholds for dead sensors, in units of the species' resolution.
+
+A sensor is suspect if its peak is below `_NEAR_ZERO`, or its range below `_FLAT`. It is dead only
+if its neighbours' median peak or range, respectively, is above `_ALIVE`.
+"""
 _SHARE = 0.2
 """The share of its neighbours' level or range below which a sensor counts as dead."""
 
@@ -59,9 +63,10 @@ def _trailing(values: Floats, span: int) -> Floats:
 
 
 def _far_below_neighbours(record: Record, sizes: Floats, suspects: Booleans) -> Booleans:
-    """Return which suspects have a size far below the median of their neighbours.
+    """Return a mask of the suspects whose `sizes` are far below their neighbours' median.
 
-    Neighbours are found step by step, so that a station which has yet to report displaces none.
+    `sizes` are peaks or ranges of the readings. Neighbours are chosen anew at each step, so that a
+    station which has not yet reported does not take the place of one that has.
     """
     xyz_km, result = record.stations.xyz_km, np.zeros_like(suspects)
     for row in np.flatnonzero(suspects.any(axis=1)):

@@ -31,7 +31,11 @@ _SD_WITHOUT_HUMIDITY = 0.3
 """The standard deviation of the growth's logarithm where the humidity is unknown."""
 _REACH_KM, _HYGROMETERS = 50.0, 21
 _LOWEST, _HIGHEST = 1.0, 99.5
-"""The limits in % that detect a failed DHT22, which reads 1 or 99.9. Only 99.9 may be true."""
+"""The humidities in % that reveal a failed DHT22 hygrometer, which reads 1 or 99.9.
+
+A value up to `_LOWEST` is never used. One from `_HIGHEST` up may be true, and shows a failure only
+if the hygrometer nearly always reads it.
+"""
 _STUCK_SHARE, _STUCK_READINGS = 0.9, 12
 
 

@@ -104,7 +104,10 @@ def _fit_to_references(
         return orthogonal
 
     def spread(residuals: Floats) -> float:
-        """Return a robust variance, with a prior worth one sample, as a few would fit exactly."""
+        """Return the residuals' robust variance, shrunk towards a prior worth one sample.
+
+        Without the prior, a few samples would be fitted exactly and give a variance of zero.
+        """
         return float(
             (samples * missing.robust_sd(residuals, 0)[0] ** 2 + usual / 4) / (samples + 1)
         )

@@ -24,7 +24,10 @@ _MARGIN = 0.15
 _LEVELLING = 0.3
 """The length over which the field levels off, as a share of the stations' extent."""
 _OUTLINE_TOLERANCE = 0.01
-"""How far outside an outline a station still shapes the mesh, as a share of its extent."""
+"""How far outside the outline a station may lie and still shape the mesh.
+
+It is a share of the outline's extent.
+"""
 _OVERSEAS_KM = 500.0
 """The distance from every station beyond which a part of the outline gets no mesh."""
 _MIN_EXTENT_KM = 1.0

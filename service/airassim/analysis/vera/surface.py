@@ -29,7 +29,7 @@ class SurfacePriors(NamedTuple):
     least: float
     """The least variance of the errors, which follows from the readings' resolution."""
     most: float
-    """The largest variance that the fingerprints may add where they are cut off."""
+    """The largest variance that the fingerprints' uncertain weights and values add at a site."""
     reach: float
     """How far a predictor is extrapolated beyond the stations' range, as a share of that range."""
 

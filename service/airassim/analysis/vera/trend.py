@@ -14,7 +14,10 @@ from airassim.numerics.interpolation import Normal
 
 _STATIONS_FOR_A_WEIGHT = 2
 _MIN_UNEXPLAINED_SHARE = 0.01
-"""The least share of a predictor's variance at the stations that earlier ones leave unexplained."""
+"""The share of a predictor's variance at the stations that must be new, for it to be fitted.
+
+New means not explained by the predictors that were accepted before it.
+"""
 _NARROWEST = 0.01
 """The ratio of a network's width to its length below which its stations count as on a line."""
 
@@ -63,7 +66,10 @@ class VeraTrend:
         return np.insert(columns.values, 0, 1, axis=1), unknown * self.is_fingerprint
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
-        """Return `at` for each of two or more stations, clipped by the range of the others."""
+        """Return `at` for each station, with its columns clipped as if it were absent.
+
+        The limits then come from the range of the other stations. It needs at least two stations.
+        """
         whole, ranked = self.at_stations, np.sort(self.at_stations, axis=0)
         low = np.where(whole == ranked[0], ranked[1], ranked[0])
         high = np.where(whole == ranked[-1], ranked[-2], ranked[-1])

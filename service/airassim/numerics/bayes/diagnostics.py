@@ -17,9 +17,9 @@ def r_hat(draws: Floats) -> float:
 
 
 def effective_size(draws: Floats) -> float:
-    """Return the bulk effective sample size: the draws over 1 + 2 Σ autocorrelations.
+    """Return the bulk effective sample size: the number of draws / (1 + 2 Σ autocorrelations).
 
-    The sum is cut by Geyer's monotone sequence.
+    The sum is truncated by Geyer's initial monotone sequence.
     """
     halves = _normal_halves(draws)
     (pooled, within), count = _variances(halves), halves.shape[1]

@@ -25,7 +25,7 @@ def on_a_grid(stations_km: Floats, count: int) -> Floats:
 def by_density(stations_km: Floats, count: int, random: np.random.Generator) -> Floats:
     """Return at most `count` knots by k-means, starting from randomly drawn stations.
 
-    Moving each knot to the middle of its nearest stations keeps two knots from sharing one
+    Each knot moves to the middle of the stations nearest to it, so that no two knots end up at one
     position.
     """
     positions = np.unique(stations_km, axis=0)

@@ -1,4 +1,7 @@
-"""The marginal likelihood of the length, the noise's share and ρ, and the posterior of the rest.
+"""The marginal likelihood of a space-time model, and the posterior of its other unknowns.
+
+The likelihood is a function of the length, the noise's share of the variance, and the
+autocorrelation ρ. The model and its coefficients β are defined in `model.py`.
 
 Take out each step's intercept. In the eigenvectors of the stations' correlation, what is left is
 y_t = U w_t + white noise, where the columns of U are orthogonal, with squared norms λ in units of
@@ -60,7 +63,10 @@ class MarginalLikelihood:
         return FactoredPrecision(self, *self._cached_modes(rounded), parameters)
 
     def _modes(self, length_km: float) -> tuple[StationModes, Floats]:
-        """Return the modes at a length, and each covariate's projection onto them as a row."""
+        """Return the stations' modes for a correlation length, and the covariates' projections.
+
+        Each row of the projections holds one covariate, projected onto the modes.
+        """
         modes = decompose(self.model, self.panel.xyz_km, length_km)
         size = len(modes.eigenvalues) * len(self.panel.steps)
         return modes, modes.project(self._design).reshape(-1, size)
@@ -100,11 +106,11 @@ class FactoredPrecision:
         self.log_determinant = of_noise + of_modes + of_design
 
     def smoothed(self, rows: Floats) -> Floats:
-        """Return (Q + λ I)⁻¹ times one row, or times each of several."""
+        """Multiply one row, or each of several, by the modes' posterior covariance (Q + λ I)⁻¹."""
         return lapack.dpttrs(self._pivots, self._links, rows.T)[0].T if len(rows) else rows
 
     def draw_deviation(self, random: np.random.Generator) -> Floats:
-        """Draw from N(0, (Q + λ I)⁻¹)."""
+        """Draw the modes' deviation from their posterior mean, which is N(0, (Q + λ I)⁻¹)."""
         noise = np.sqrt(self._pivots) * random.standard_normal(len(self._pivots))
         noise[1:] += self._links[: len(noise) - 1] * noise[:-1]
         return self.smoothed(noise)

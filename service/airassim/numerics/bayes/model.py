@@ -19,7 +19,10 @@ from airassim.numerics.cholesky import Cholesky
 from airassim.numerics.kernels import KERNELS, distances
 
 _JITTER = 1e-8
-"""A nugget that lets knots coincide, or lie close together under a smooth kernel."""
+"""A tiny nugget that keeps the knots' correlation matrix positive definite.
+
+Without it, knots could not coincide, or lie close together under a smooth kernel.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +50,7 @@ class SpaceTimeParameters:
     variance: float = 1.0
     """The total variance of the field and the noise, u + ε."""
     lost: float = 0.0
-    """The share of u's variance that the knots lose at the average station."""
+    """The share of the field's variance that the knots cannot represent, averaged over stations."""
 
     @property
     def noise(self) -> float:
@@ -90,7 +93,8 @@ class ReadingPanel:
 class KnotBasis:
     """The basis functions b(x) = L⁻¹ c(x) that carry the field from the knots to any site.
 
-    L Lᵀ is the knots' correlation matrix, so that u(x) = b(x)ᵀ w for white w.
+    c(x) holds the correlations of site x with the knots, and L Lᵀ is the knots' correlation matrix.
+    The field is then u(x) = b(x)ᵀ w, with independent weights w.
     """
 
     def __init__(self, model: SpaceTimeModel, knots_km: Floats, length_km: float) -> None:

@@ -1,4 +1,7 @@
-"""The eigenvectors of the field's correlation among the stations, in which a model decouples."""
+"""The eigenvectors of the field's correlation among the stations.
+
+In their basis, a space-time model falls apart into independent time series.
+"""
 
 from typing import NamedTuple
 
@@ -11,17 +14,18 @@ from airassim.numerics.bayes.model import KnotBasis, SpaceTimeModel, lost_varian
 class StationModes(NamedTuple):
     """The modes U of the stations' correlation U Uᵀ, each an independent AR(1) series.
 
-    The columns of U are orthogonal. On knots the correlation is B Bᵀ + lost I, so all directions
-    beyond those of B have the same eigenvalue. They need no basis: what B's directions leave of
-    each station serves as a mode.
+    The columns of U are orthogonal. For a model with knots the correlation is B Bᵀ + lost I, where
+    B holds the knots' basis functions at the stations, and `lost` is the share of the variance that
+    they miss. All directions outside the span of B then have the same eigenvalue, and need no
+    eigenvectors: each station's residual from that span serves as one more mode.
     """
 
     vectors: Floats
     """The orthonormal eigenvectors, as (stations, leading modes)."""
     eigenvalues: Floats
-    """The eigenvalues of the leading modes, followed on knots by one for each station."""
+    """The eigenvalues of the leading modes, and then of any modes that are stations' residuals."""
     multiplicities: Floats
-    """The number of directions that each mode stands for."""
+    """The number of dimensions that each mode counts for: 1, or less for a station's residual."""
     lost: float
 
     @property

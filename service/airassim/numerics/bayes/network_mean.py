@@ -54,6 +54,9 @@ class NetworkMeanModel:
         )
 
     def forecast(self, level: float, phase: int, lead: int) -> tuple[float, float]:
-        """Return the mean and variance at `phase`, given the `level` of `lead` steps earlier."""
+        """Forecast the network's mean at step `phase` of the day, as a mean and a variance.
+
+        `level` is the network's mean `lead` steps earlier.
+        """
         kept, then = self.persistence**lead, self.cycle[(phase - lead) % len(self.cycle)]
         return self.cycle[phase] + kept * (level - then), self.variance * (1 - kept**2)

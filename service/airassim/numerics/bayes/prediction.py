@@ -71,12 +71,12 @@ class _DrawPredictor:
         self._means = self._factor.solve(right.T).T.reshape(len(columns), steps, size)
         corner = self._factor.lower[-size:, -size:]
         self._last_step_root = Cholesky(corner @ corner.T).inverse_factor()
-        """A square root of the last step's part of Σ."""
+        """A square root of the posterior covariance of the last step's unknowns."""
 
     def _lost_variance(self, basis: Floats) -> Floats:
-        """Return the variance that the knots lose at each site, but at least the stations' mean.
+        """Return the variance that the knots miss at each site, but at least the stations' mean.
 
-        The fit found that mean loss at every station, so it holds beside a knot as well.
+        The fit assumed that mean at every station, so it applies even right beside a knot.
         """
         return self._parameters.signal * np.maximum(
             lost_variance_share(basis), self._parameters.lost
@@ -92,9 +92,11 @@ class _DrawPredictor:
         )
 
     def _parts(self, xyz_km: Floats, lead: int) -> tuple[Floats, Floats, Floats]:
-        """Return the basis, the effect of the last step's unknowns, and that of the noise since.
+        """Return three matrices for a prediction at the sites, `lead` steps after the last step.
 
-        The network's mean stays as it was, and only the departures from it fade.
+        They are the knots' basis functions, the effect of the last step's unknowns, and the effect
+        of the process noise since that step. The network's mean stays as it was, and only the
+        departures from it fade.
         """
         basis, kept = self._basis.at(xyz_km), self._parameters.rho**lead
         departure = basis - self._network_basis
@@ -129,10 +131,11 @@ class _DrawPredictor:
         return float((self._solved_columns()[0] * self._columns[0]).sum())
 
     def leave_one_out(self) -> tuple[Floats, Floats, Floats]:
-        """Return `at` and `misfit` for each station, without its readings at any step.
+        """Return each station's kriged columns, kriging variance and misfit, without that station.
 
-        With P the station's block of K⁻¹, its readings differ from their prediction by P⁻¹ (K⁻¹ z),
-        which has the variance P⁻¹.
+        Its readings are left out at every step. With K the readings' covariance and P the station's
+        block of K⁻¹, its readings z differ from their prediction by P⁻¹ (K⁻¹ z), which has the
+        variance P⁻¹.
         """
         H, W, (steps, size) = self._effects, self._weights, self._means.shape[1:]
         rows = self._factor.precision().reshape(steps, size, steps * size)
@@ -182,11 +185,14 @@ class PosteriorPrediction:
         return Normal(mean, variances.mean(axis=0) + kriged[:, 0].var(axis=0))
 
     def misfit(self) -> float:
-        """Return the χ², with a degree of freedom for each reading, less the intercepts."""
+        """Return the readings' χ², averaged over the draws.
+
+        Its degrees of freedom are the number of readings minus the number of intercepts.
+        """
         return float(np.mean([each.misfit() for each in self._predictors]))
 
     def leave_one_out(self) -> tuple[Normal, Floats]:
-        """Return the field and the misfit without each station.
+        """Return for each station the field there and the χ² `misfit`, both without its readings.
 
         The results are valid only for the stations that have a reading at the last step.
         """

@@ -51,12 +51,18 @@ class Chains:
     fitted: Floats
     """The posterior mean of each reading, as (steps, stations)."""
     misfit: float
-    """PMCC's first term, Σ (z - E z_rep)² over the readings that are present."""
+    """The first term of the predictive model choice criterion (PMCC), Σ (z - E z_rep)².
+
+    The sum is over the readings z that are present, and z_rep is the model's replicate of one.
+    """
     penalty: float
-    """PMCC's second term, Σ var(z_rep) over the readings that are present."""
+    """The second term of the PMCC: the predictive variance, summed over the readings present."""
 
     def thinned(self, count: int) -> list[SpaceTimeParameters]:
-        """Return `count` draws from even quantiles of the length, each with its mean variance."""
+        """Return `count` draws, taken at evenly spaced quantiles of the correlation length.
+
+        Each draw's variance is replaced by its conditional mean from `mean_variances`.
+        """
         every = [draw for chain in self.parameters for draw in chain]
         order = np.argsort([draw.length_km for draw in every], kind="stable")
         chosen = order[((np.arange(count) + 0.5) * len(every) / count).astype(int)]
@@ -162,7 +168,10 @@ def sample_posterior(
     chains: int,
     seed: int,
 ) -> Chains:
-    """Run the chains, and keep `draws` of each after a warm-up. The priors centre on `usual`."""
+    """Run the Markov chains, and keep `draws` draws of each after a warm-up.
+
+    The priors of the length and of the variance are centred on those of `usual`.
+    """
     target = _TargetDensity(MarginalLikelihood(model, panel, usual.variance), usual.length_km)
     values, random = _fill_gaps_roughly(panel.values), np.random.default_rng(seed)
     readings = CompletedReadings(target.likelihood, values)

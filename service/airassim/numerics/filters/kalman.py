@@ -105,7 +105,10 @@ class _EnsembleFilter(Filter):
             raise InputError(f"inflation must be at least 1, not {self.inflation}")
 
     def _perturbations(self, draws: int, count: int) -> Floats:
-        """Draw `count` normal numbers for each member, centred so as not to move the mean."""
+        """Draw `count` normal numbers for each member, centred so as not to move the mean.
+
+        `draws` is the state's counter, which with the seed determines the numbers.
+        """
         values = np.random.default_rng([self.seed, draws]).standard_normal((self.members, count))
         return _centred(values)
 

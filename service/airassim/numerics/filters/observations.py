@@ -23,7 +23,10 @@ class ObservationSet:
     def __init__(
         self, values: ArrayLike, operator: Operator, variance: ArrayLike | Factor, size: int
     ) -> None:
-        """Check the arguments. R may come as its factor if no value is NaN."""
+        """Check the arguments, and drop the observations that are NaN.
+
+        `size` is the length of a state. If no value is NaN, `variance` may be a `Factor` of R.
+        """
         given = np.asarray(values, float)
         self._present = ~np.isnan(given)
         self.values = checked_array("values", np.where(self._present, given, 0), (None,))[

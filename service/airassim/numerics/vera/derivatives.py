@@ -59,8 +59,9 @@ def taylor_terms(mesh: Triangles) -> sparse.csr_array:
 def station_operator(mesh: Triangles, at: MeshLocations, *, improved: bool) -> sparse.csr_array:
     """Return the matrix from `taylor_terms` to the values at points, as (points, 6 nodes).
 
-    A value is the barycentric mean of the three corners' values, or if `improved` of their series
-    (Schneider 3.2.1), which can have a peak within a triangle.
+    A point's value is the barycentric mean of the values at its triangle's corners. With `improved`
+    it is the mean of the corners' Taylor series instead (Schneider 3.2.1), which can have a peak
+    within a triangle.
     """
     count, entries = len(mesh.xy), at.weights[:, :, None]
     if improved:

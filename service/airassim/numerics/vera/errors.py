@@ -17,14 +17,17 @@ _DEFAULT_GAP_KM = 50.0
 _SHARES = np.linspace(0.15, 0.85, 8)[:, None]
 """The candidates for m, which stay above zero so that no map is claimed to be without error."""
 _MIN_RESIDUALS = 5
-"""The number of residuals below which the prior variance stands in for the missing ones."""
+"""The fewest residuals for the scale s². The prior variance stands in for any that are lacking."""
 _FITTED_PARAMETERS = 3
-"""The number of parameters (the smoothing, m and s²) that were fitted to the n residuals.
+"""The number of parameters that are fitted to the n residuals: the smoothing, m and s².
 
-It widens s² by this number over n.
+To allow for them, s² is multiplied by 1 + this number / n.
 """
 _CEILING = 4
-"""The multiple of s² at which the variance levels off, unless twice the field's own is more."""
+"""The multiple of the scale s² at which the error variance levels off far from stations.
+
+It levels off at twice the smooth field's variance if that is more.
+"""
 
 
 class VeraErrorModel:
@@ -78,14 +81,14 @@ class VeraErrorModel:
     def at(self, xyz_km: Floats, beyond: Floats, spread: float) -> tuple[Floats, Floats]:
         """Return the map's error variance at the sites, and a monitor's variance about the map.
 
-        `spread` is the variance of the smooth field, and `beyond` the share of it, from 0 to 1,
-        that is lost at each site.
+        `spread` is the variance of the smooth field. `beyond` is each site's distance beyond the
+        mesh, relative to the network's size. Their product adds to the error, up to a ceiling.
         """
         scale = self._scale(np.full(len(xyz_km), self._squares.sum()), len(self._squares))
         return self._split(scale, self._gaps_at(xyz_km), beyond, spread)
 
     def leave_one_out(self, spread: float) -> tuple[Floats, Floats]:
-        """Return `at` for each station, without its own residual in the scale."""
+        """Return both variances of `at` for each station, with s² fitted without its residual."""
         squares = self._squares if len(self._squares) else np.zeros(len(self._gaps))
         scale = self._scale(squares.sum() - squares, max(len(self._squares) - 1, 0))
         return self._split(scale, self._gaps, 0 * squares, spread)

@@ -18,7 +18,7 @@ _REACH = 2.6
 _CLEARANCE = 0.55
 """The least distance between the outline and the inner nodes, in spacings.
 
-From a half on, the outline's edges are Delaunay edges.
+At 0.5 or more, the outline's edges are sure to be edges of the Delaunay triangulation.
 """
 _FINEST_DETAIL = 1 / 8
 """The smallest detail of the outline that is kept, in spacings."""

@@ -33,7 +33,7 @@ class Spline:
     residuals: Floats
     """Each station's leave-one-out residual."""
     shifts: Floats
-    """Each station's contribution to the weights, as (stations, predictors)."""
+    """The weights minus those that are fitted without each station, as (stations, predictors)."""
     precision_diagonal: Floats
     """The diagonal Pᵢᵢ. Times λ it is one minus the station's leverage."""
 
@@ -51,7 +51,7 @@ class Spline:
     def _nested(
         cls, smoother: Smoother, predictors: Floats, y: Floats, at: Integers, counts: Sequence[int]
     ) -> list[Self]:
-        """Fit the leading predictors, once for each of `counts`.
+        """Return a fit for each number in `counts`, using that many of the first predictors.
 
         The leave-one-out statistics are those of the stations `at`.
         """
