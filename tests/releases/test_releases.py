@@ -23,6 +23,12 @@ SHARE_OF_SD = 0.25
 
 Later releases may be more accurate, so only what is stored has to stay the same to rounding.
 """
+WIDER = {"daily": 0.5, "flemming-a": 1.0, "kriging": 1.2}
+"""The bars of the domains whose next map rests on a model that has changed on purpose.
+
+The next day's fit of `daily` has the geography. The other two fit each step afresh, and their `sd`
+was too small in 0.1.0.
+"""
 PRIVATE = {"parameters", "notes"}
 """Fields of a reply whose content may change."""
 WORDED = {"warning", "incomplete_because", "fallback", "meaning", "rule", "label"}
@@ -92,6 +98,9 @@ def restore(request, content, backend, tmp_path, airassim, monkeypatch):
 
         def copy():
             folder = shutil.copytree(content / "project", tmp_path / str(next(numbers)))
+            # Kriging stores no fit, and would at once regress the simulated air on the real land.
+            config, table = folder / "airassim.toml", "[domains.kriging]\n"
+            config.write_text(config.read_text().replace(table, f'{table}geography = "none"\n'))
             database = cleanup.enter_context(restored(content, backend, cluster))
 
             def on_the_copy(*arguments):
@@ -157,7 +166,8 @@ def distances(maps, others):
 
 def assert_like_the_release(maps, recorded):
     found = distances(recorded, maps)
-    assert {domain: share for domain, share in found.items() if not share <= SHARE_OF_SD} == {}
+    bars = dict.fromkeys(found, SHARE_OF_SD) | WIDER
+    assert {domain: share for domain, share in found.items() if not share <= bars[domain]} == {}
     assert all(maps[domain]["revision"] == recorded[domain]["revision"] for domain in recorded)
 
 
