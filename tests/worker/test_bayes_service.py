@@ -14,7 +14,7 @@ from tests.worker.test_forecasts import feed, made, stored
 
 @pytest.mark.parametrize("backend", ["sqlite"])
 def test_the_worker_analyses_forecasts_and_serves_what_the_analyser_gives(project):
-    settings = "settings = {variant = 'ar', draws = 20, chains = 1}"
+    settings = "geography = 'none'\nsettings = {variant = 'ar', draws = 20, chains = 1}"
     project.configure(f"method = 'bayes'\nstart = {format_time(hour(24))}\n{settings}")
     feed(project, network := Network.simulate(12, 29), 26)
     assert made(project, 26) == [26, 27, 28]

@@ -48,7 +48,7 @@ def test_a_step_waits_for_most_of_the_usual_stations_or_for_the_deadline(project
 
 def test_a_background_alone_is_corrected_by_the_bias_learnt_before(project):
     network = Network.simulate(12, 58)
-    project.configure("start = 2024-03-03")
+    project.configure("start = 2024-03-03\ngeography = 'none'")
     project.ingest(network, slice(48))
     project.ingest(network, parts=["background"])
     project.work()
