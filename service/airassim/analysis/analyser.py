@@ -85,7 +85,7 @@ class StepProduct:
     analysis: StepAnalysis
     landscape: Landscape
     remarks: Remarks
-    """The method's remarks, with any that the analyser has added."""
+    """The method's fallbacks, warning and summary, with any that the analyser has added."""
     ceiling: Ceiling | None = field(default=None, kw_only=True)
     """The map of the species that this one is part of, if there is one."""
 
@@ -201,7 +201,8 @@ class Analyser:
     def analyse(self, time: datetime, *, alone: bool = False) -> AnalysedStep | None:
         """Analyse one step, or return None if it has neither a usable reading nor a background.
 
-        With `alone` the whole is ignored, which does not change the filter state.
+        With `alone`, the result is neither capped nor informed by the maps in `whole`. The filter
+        state is the same either way.
         """
         record, flags, now = self._load_step(time)
         if now is None:
@@ -298,7 +299,8 @@ class Analyser:
     ) -> tuple[MethodState | None, dict[datetime, str]]:
         """Return the filter state before this step, and the steps that had to be skipped.
 
-        The last state within the spin-up is run, with this fit, through the steps since.
+        The filter starts from the last state within the spin-up period, or else afresh at that
+        period's start. It then runs through the remaining steps with this fit.
         """
         start, skipped = now.time - self.method.spin_up(self.step), dict[datetime, str]()
         if start == now.time:

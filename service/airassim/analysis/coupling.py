@@ -1,4 +1,4 @@
-"""The coupling of a species to the whole that it is part of, as PM2.5 is of PM10.
+"""The coupling of a species (the part, PM2.5) to the one that includes it (the whole, PM10).
 
 The part depends only on the whole's finished product: its map, and its stations' flags and
 leave-one-out estimates. The whole never depends on the part.
@@ -22,14 +22,15 @@ from airassim.core.sites import Sites
 from airassim.core.zone_points import ZonePoints
 
 _CONTRADICTING_SHARE = 0.1
-"""The share of stations above the whole's upper bound at which a map gets a warning.
+"""The share of the part's stations that may read above the whole's `upper` without a warning.
 
 Even if the part made up all of the whole, chance would put only 5 % there.
 """
 _SPIKE_SHARE = 0.1
-"""The share of the whole's readings' sum that may lie above their leave-one-out upper bounds.
+"""The limit on how far the whole's readings may exceed their leave-one-out upper bounds.
 
-With more, a spike that passed the checks has distorted the whole's map, so the part learns nothing.
+It applies to the sum of the excesses, as a share of the sum of the readings. Above it, a spike that
+passed quality control has distorted the whole's map, so the ratio is not used.
 """
 
 
@@ -92,14 +93,17 @@ class Coupling(Ceiling):
 
     ratio: RatioField | None
     stations: Sites
-    """The stations of the part's snapshot."""
+    """The stations with a usable reading of the part in this step."""
     whole_without_each: Floats
-    """The whole's value at each of them, without that station."""
+    """The whole's value at each of `stations`, estimated without that station."""
     warning: str | None
 
     @classmethod
     def of(cls, whole: WholeAnalysis, now: Snapshot, used: Booleans, *, learns: bool) -> Self:
-        """Couple a step, given which of its stations the method has `used`."""
+        """Build one step's coupling. `used` marks the stations that the part's method used.
+
+        Without `learns`, the whole only caps the part, and their ratio is not interpolated.
+        """
         stations, results = now.stations, whole.stations.set_index("station_id")
         mapped, monitors = whole.estimate(stations), stations.reference_background
         results = results.reindex(stations.ids)
@@ -156,7 +160,7 @@ def _ratio_field(whole: WholeAnalysis, now: Snapshot, used: Booleans) -> RatioFi
 
 
 def capped(estimate: Estimate, ceiling: Floats) -> Estimate:
-    """Lower the values to the ceiling, and add what is cut off to their errors."""
+    """Cap the values at `ceiling`, and add the amount cut off to the errors in quadrature."""
     assert estimate.reading, "every method gives a distribution"
     cut = estimate.value - ceiling
     errors = np.hypot(estimate.sd, cut), np.hypot(estimate.reading.spread, cut)
@@ -166,8 +170,9 @@ def capped(estimate: Estimate, ceiling: Floats) -> Estimate:
 def _moved(estimate: Estimate, sites: Sites, blend: Blend) -> Estimate:
     """Give the background sites their blended values, and errors to match.
 
-    The variance follows the level, and falls to half with the weight. The square of the move is
-    added, since the errors are largest where the two estimates disagree.
+    The variance is scaled by the ratio of the new value to the old, each plus `OFFSET`, and by 1 -
+    weight / 2. The square of the change in value is then added, since the errors are largest where
+    the two estimates disagree.
     """
     assert estimate.reading, "every method gives a distribution"
     value, weight = blend
@@ -201,7 +206,11 @@ def _with_moments(
 
 
 def with_coupling(remarks: Remarks, ceiling: Ceiling | None, whole: str | None) -> Remarks:
-    """Add a fallback if the whole has no map, and else a summary and any warning."""
+    """Extend the remarks by how the map was coupled to the species `whole`.
+
+    If that species had no map, add a fallback. Otherwise an analysis gets a line of summary and any
+    warning, and a forecast gets nothing.
+    """
     if ceiling is None:
         fallback = f"{whole} had no map, so nothing was capped at it"
         return replace(remarks, fallbacks=(*remarks.fallbacks, fallback))

@@ -1,4 +1,4 @@
-"""The ratio of a part to its whole, by which PM10's stations inform the map of PM2.5."""
+"""The ratio of a part (PM2.5) to its whole (PM10), by which the whole informs the part's map."""
 
 from typing import NamedTuple
 
@@ -20,13 +20,16 @@ _COVARIANCE = UnknownMeanCovariance(exponential, length_km=300.0, sd=0.2, mean_s
 _NOISE = 0.7 * _COVARIANCE.sd**2
 """The variance of one station's log ratio about the regional one."""
 _NEAR_KM = 10.0
-"""The distance at which a station counts half towards the density of a network."""
+"""The distance at which a station counts half towards the density of stations at a site."""
 _TOLERANCE = 1e-6
-"""The error allowed in a density. A station 1,000 km away adds a hundred times as much."""
+"""The numerical error allowed in a density of stations.
+
+For comparison, one station 1,000 km away adds a hundred times as much.
+"""
 
 
 class Blend(NamedTuple):
-    """The part's values after blending, and the weight that the whole's estimate had in each."""
+    """The part's values, blended with a second estimate (whole · ratio), and that one's weight."""
 
     value: Floats
     weight: Floats
@@ -44,7 +47,7 @@ class RatioField:
     """
 
     def __init__(self, stations: Sites, part: Floats, whole: Floats) -> None:
-        """Interpolate the ratio. Each station has a reading of one species or both, or else NaN."""
+        """Interpolate the ratio from the stations' readings, which are NaN where one is missing."""
         self._stations = stations
         has_part, has_whole = np.isfinite(part), np.isfinite(whole)
         self._paired = paired = has_part & has_whole
@@ -55,7 +58,7 @@ class RatioField:
         self.parameters = {"pairs": len(ratios), "median_ratio": float(np.median(ratios))}
 
     def blend(self, sites: Sites, part: Floats, whole: Floats) -> Blend:
-        """Return the part's values at the sites, moved towards the whole's times the ratio."""
+        """Return the part's values at the sites, moved towards the estimate whole · ratio."""
         return _blend(part, whole, self._solution.mean(sites), self._densities(sites))
 
     def blend_without_each(self, sites: Sites, part: Floats, whole: Floats) -> Blend:
@@ -69,7 +72,10 @@ class RatioField:
         return _blend(part, whole, logs, densities)
 
     def _densities(self, sites: Sites) -> Floats:
-        """Return W, P and B at the sites, as (sites, 3)."""
+        """Return the densities of stations around the sites, as (sites, 3).
+
+        The columns are for the stations that measure the whole alone, the part alone, and both.
+        """
         return kernel_sums(_nearness, self._stations.xyz_km, self._kinds, sites.xyz_km, _TOLERANCE)
 
 

@@ -26,7 +26,10 @@ from airassim.core.steps import HOUR, format_time, parse_time
 from airassim.readers.load_report import LoadReport
 
 _KEPT_FITS = 2
-"""One day has a fit with the background and one without. Earlier days' fits are not used again."""
+"""How many daily fits to keep: one day's fit with the background, and its fit without.
+
+Earlier days' fits are not used again.
+"""
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,10 @@ class LoadedRequest:
     notes: list[str]
     """Notes for the user on input that was skipped, and on assumptions made in reading it."""
     whole: Self | None = None
-    """The same request for the species that this one is part of, if it has readings of that."""
+    """The same request for the species that includes this one, as PM10 includes PM2.5.
+
+    It is None unless the input has readings of such a species.
+    """
 
     @classmethod
     def load(cls, request: AnalysisRequest, methods: Sequence[Method[Any]]) -> Self:
@@ -63,7 +69,10 @@ class LoadedRequest:
         return loaded
 
     def _load_whole(self, name: str, tables: Tables, methods: Sequence[Method[Any]]) -> Self:
-        """Load the whole at this step. Only a run for the whole shows the notes on its reading."""
+        """Load the species `name` that includes this one, with the same step length.
+
+        The notes on reading its input are dropped, since a run for that species shows them.
+        """
         species, step = parse_species(name), self.record.step
         request = replace(self.request, species=name, step=step.value)
         account, record = load_record(request, species, [], _covariates(methods, species), tables)
@@ -184,7 +193,7 @@ class LoadedRequest:
     def _as_whole(
         self, method: Method[Any], landscape: Landscape, winds: Winds | None
     ) -> AnalysedWhole:
-        """Return the source of the maps that `analyse` makes for this request."""
+        """Return this request's maps, as `analyse` would make them, to cap another species."""
         lead = (self.request.lead or 0) * HOUR
         try:
             times = self.steps(lead)

@@ -32,7 +32,10 @@ def record_from_means(species: Species, step: Step, sites: Sites, means: pd.Data
 def step_means(
     account: LoadReport, rows: pd.DataFrame, species: Species, step: Step
 ) -> pd.DataFrame:
-    """Average the rows that take precedence to the step, and report those that are skipped."""
+    """Average the rows over each step, and report those that are skipped.
+
+    Where several rows give the same reading, only the one that takes precedence counts.
+    """
     rows = with_periods(
         rows, np.where(rows["period"] == UNKNOWN_PERIOD, step.seconds, rows["period"])
     )

@@ -134,7 +134,10 @@ class ValidationJob:
     def _with_scale(
         self, method: Method[Any], outcome: AnalysedStep, rows: pd.DataFrame
     ) -> pd.DataFrame:
-        """Add the scale of the method's distribution to the rows, if probabilities are scored."""
+        """Add the column `scale` to the rows, if probabilities are scored.
+
+        It names the transform, such as `sqrt`, under which the method's distribution is normal.
+        """
         if not self._comparison.thresholds:
             return rows
         if method.name not in self._scales:

@@ -1,4 +1,8 @@
-"""The maps of the whole, such as PM10, that `analyse` would make from a part's input."""
+"""The maps that cap a species in `analyse`, made from the same input files.
+
+The capped species, such as PM2.5, is called the part, and the one that includes it, such as PM10,
+the whole.
+"""
 
 from collections import deque
 from collections.abc import Iterable
@@ -38,7 +42,7 @@ class AnalysedWhole:
 
 
 def _attempt(analyser: Analyser, time: datetime) -> AnalysedStep | None:
-    """Analyse a step of the whole. If its numerics fail, the part's step goes without."""
+    """Analyse a step of the whole, or return None if its numerics fail."""
     try:
         return analyser.analyse(time)
     except NUMERICAL_FAILURES:

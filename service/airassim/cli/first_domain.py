@@ -97,7 +97,7 @@ class FirstDomain:
     bounds: Bounds
     resolution: float
     standard_times: tuple[int, ...]
-    """The times in minutes ahead of UTC. The domain takes the first."""
+    """The area's standard time zones, in minutes ahead of UTC. The domain takes the first."""
     codes: frozenset[str]
     """The countries whose land is mapped."""
     country: Country | None = None
@@ -126,7 +126,10 @@ class FirstDomain:
 
     @property
     def _station_sources(self) -> list[str]:
-        """The tables of the sources of stations. Only OpenAQ's needs a key, and is a comment."""
+        """The TOML tables that configure the sources of stations.
+
+        OpenAQ's table is commented out, because that source alone needs an API key.
+        """
         abroad, european = self.codes - {"DE"}, set(_EEA_AREAS.split())
         tables = [_UBA] * ("DE" in self.codes) + [_EEA] * bool(abroad & european)
         return tables + [_OPENAQ] * bool(abroad - european or not tables)

@@ -30,9 +30,9 @@ class CovariateRequest(NamedTuple):
 
     name: str
     optional: bool = False
-    """Whether the method asks by default, without the user naming the covariate.
+    """Whether the method asks for the covariate by default, without the user naming it.
 
-    It then serves only low-cost sensors, and may be absent or unusable.
+    Such a covariate is needed only for low-cost sensors, and may be absent or unusable.
     """
 
     @property
@@ -43,7 +43,7 @@ class CovariateRequest(NamedTuple):
 def select_in_use(
     requests: Sequence[CovariateRequest], has_sensors: Callable[[], bool]
 ) -> list[CovariateRequest]:
-    """Return the requests that are worth reading: optional ones only with low-cost sensors."""
+    """Return the requests to read: all if there are low-cost sensors, else the required ones."""
     required = [request for request in requests if not request.optional]
     return list(requests) if len(required) == len(requests) or has_sensors() else required
 

@@ -26,7 +26,7 @@ class Species:
     plausible_range: tuple[float, float]
     """The range outside which no working instrument reads."""
     resolution: float
-    """The smallest difference that is not within any monitor's noise."""
+    """The smallest difference between readings that exceeds a monitor's noise."""
     molar_mass: float | None = None
     skewed: bool = True
     """Whether the spread grows with the level, as it does for primary pollutants."""
@@ -75,7 +75,10 @@ _MIXING_UNITS = {
 _MOLAR_UNITS = {"mol/m3": 1e6, "umol/m3": 1.0, "molecules/cm3": 1e12 / 6.02214076e23}
 """The factors from molar concentrations to µmol/m³."""
 _ELEMENTS = {"NO2": ("N", 14.007), "NO": ("N", 14.007), "SO2": ("S", 32.065), "CO": ("C", 12.011)}
-"""The element, with its atomic mass, as whose mass some models report each species."""
+"""The element and its atomic mass, for species that some models report as that element's mass.
+
+For example, NO2 may be given as the mass of its nitrogen.
+"""
 _MASS_FRACTIONS = {"kg/kg": 1e9, "g/g": 1e9, "g/kg": 1e6, "mg/kg": 1e3, "ug/kg": 1.0}
 _TEMPERATURE_UNITS = {
     **dict.fromkeys(("degC", "°C", "Celsius", "degree_Celsius", "degrees_C"), (1.0, 0.0)),

@@ -17,7 +17,7 @@ from airassim.demo.land import BOUNDS, Land, make_land, smooth_noise, spread
 _SEED = 2003
 _WEATHER_RESOLUTION, _MODEL_RESOLUTION = 0.1, 0.2
 _MODEL_BIAS = {"O3": (0.9, 20.0), "NO2": (0.65, 0.0), "PM10": (0.6, 1.0)}
-"""The model's factor, and its offset in µg/m³."""
+"""The simulated model's bias for each species: a factor, and an offset in µg/m³."""
 _PATCHINESS = {"O3": 0.045, "NO2": 0.18, "PM10": 0.1}
 """The relative size of the lasting differences that have no cause on any map.
 
@@ -52,7 +52,7 @@ class World:
 
 
 def wind(grid: Grid) -> Floats:
-    """Return the eastward wind in m/s that moves the weather by one of its cells an hour."""
+    """Return the eastward wind in m/s that moves the weather by one weather cell an hour."""
     width_km = _WEATHER_RESOLUTION * np.radians(EARTH_RADIUS_KM)
     result: Floats = width_km * np.cos(np.radians(grid.cells.lat)).reshape(grid.shape) / 3.6
     return result

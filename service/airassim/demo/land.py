@@ -42,9 +42,10 @@ class Land:
     inside: Booleans
     """Which cells lie within the outline."""
     traits: Floats
-    """The pollution, the elevation in m, the depth of a valley and the share of sea, as (4, y, x).
+    """Four fields, as (4, y, x): pollution, elevation in m, valley depth and share of sea.
 
-    The pollution is about 1 in a large city, and the depth runs from -1 on a ridge to 1.
+    The pollution is about 1 in a large city. The valley depth runs from -1 on a ridge to 1 in a
+    valley.
     """
     stations: pd.DataFrame
 
@@ -56,7 +57,10 @@ class Land:
 
 
 def smooth_noise(random: np.random.Generator, shape: tuple[int, ...], cells: float) -> Floats:
-    """Return random fields of unit variance, smooth over about `cells` from north to south."""
+    """Return smooth random fields of unit variance.
+
+    `cells` is the standard deviation of the Gaussian smoothing from north to south, in cells.
+    """
     sigma = (0,) * (len(shape) - 2) + (cells, 1.6 * cells)
     noise: Floats = gaussian_filter(random.standard_normal(shape, np.float32), sigma, mode="wrap")
     noise /= noise.std()
@@ -97,7 +101,10 @@ def _emissions(random: np.random.Generator, grid: Grid, people: Floats) -> Float
 
 
 def _motorways(grid: Grid, people: Floats) -> Floats:
-    """Return the nearness to straight roads between neighbouring cities, from 0 to 1."""
+    """Return each cell's nearness to a motorway, from 0 (far) to 1 (on it).
+
+    The motorways are straight lines between neighbouring cities.
+    """
     xy_km = np.indices(grid.shape).reshape(2, -1).T * _CELL_KM
     remaining, cities = people.ravel().copy(), []
     for _ in range(_CITIES):

@@ -28,7 +28,10 @@ FORECAST_HOURS = 6
 ANALYSED = slice(-ANALYSED_HOURS - FORECAST_HOURS, -FORECAST_HOURS)
 """The slice of the world's hours that the demo analyses."""
 _HISTORY_HOURS = 28 * 24
-"""With the analysed hours, this holds the 28 whole days that the stations' areas need."""
+"""The hours of history before the analysed ones.
+
+Together they hold the 28 whole days that the areas of representativeness need.
+"""
 _HOURS_OF_WIND = 5 * 24
 _FILES = (
     "airassim.toml",

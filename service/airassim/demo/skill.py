@@ -27,7 +27,10 @@ class DemoScore:
     coverage_near: float
     """The share of cells near a station in which the truth is within 1.645 sd of the map."""
     coverage_far: float
-    """The same share for the cells further than `NEAR_KM` from any station."""
+    """The share of cells far from stations in which the truth is within 1.645 sd of the map.
+
+    A cell is far if no station is within `NEAR_KM`.
+    """
     faulty: int
     """The number of readings with a simulated fault."""
     caught: int

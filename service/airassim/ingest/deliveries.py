@@ -148,10 +148,11 @@ def _store_fields(
 
 
 def _with_period(piece: BackgroundSlice, usual: int | None, step: Step) -> BackgroundSlice:
-    """Give a field without a period that of the stored fields, or the step, or else an hour.
+    """Return the field with its averaging period, which is inferred if it states none.
 
-    The first of these that the field's time allows is taken. A period that does not fit the step is
-    an input error.
+    The inferred period is the first of these of which the field's time is a multiple: the `usual`
+    period of the stored fields, the step, an hour. A period that does not fit the step is an input
+    error.
     """
     fitting = step if piece.time % step.seconds == 0 else Step.HOURLY
     usual = usual if usual and piece.time % usual == 0 else None
@@ -168,7 +169,10 @@ def _cut_to_reach(
     tally: ReceiptCounts,
     notes: list[str],
 ) -> Iterator[BackgroundSlice]:
-    """Yield the slices cut to the domain's reach, except those without a value in the domain."""
+    """Yield the fields cropped to the domain's bounds and margin.
+
+    Fields without any value in the domain are skipped.
+    """
     cells = domain.grid.cells
     parts: dict[Grid, tuple[Grid, tuple[slice, slice], Integers]] = {}
     usable, elsewhere = set[Grid](), None

@@ -16,9 +16,10 @@ _HOUR, _DAY = Step.HOURLY.seconds, Step.DAILY.seconds
 
 
 def resolve_periods(service: Service, connection: Connection, rows: pd.DataFrame) -> Integers:
-    """Return each row's period, which for a series too short to show it is the stored one.
+    """Return each row's averaging period, in seconds.
 
-    Where nothing is stored either, the series takes the step of the domains that use it.
+    A series that neither states its period nor is long enough to show it takes the period of its
+    stored readings. If it has none stored, it takes the step of the domains that use it.
     """
     periods, times = rows["period"].to_numpy(np.int64), rows["time"].to_numpy(np.int64)
     if (stated := rows["period_stated"].to_numpy()).all():

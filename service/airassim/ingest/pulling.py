@@ -36,7 +36,7 @@ class PullReport:
 
 @dataclass
 class Puller:
-    """The runner of one source's pulls, which keeps what must last from one to the next."""
+    """The runner of one source's pulls, which holds the state that lasts between them."""
 
     service: Service
     name: str

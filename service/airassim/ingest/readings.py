@@ -22,7 +22,7 @@ from airassim.store.database import Connection
 _FURTHEST_AHEAD = 7 * DAY
 """How far in the future a reading may lie.
 
-A later one has a mistyped date, and would be its station's newest reading for good.
+A later one has a mistyped date. If it were stored, it would remain its station's newest reading.
 """
 
 
@@ -64,7 +64,7 @@ def store_readings(service: Service, connection: Connection, readings: LoadedRea
 def _store_series(
     service: Service, connection: Connection, delivered: LoadedReadings, *, needed: bool
 ) -> tuple[ReceiptCounts, list[str]]:
-    """Store the readings of known stations. If any are `needed`, some station must be known."""
+    """Store the readings of known stations. With `needed`, raise if no station is known."""
     keys = stations.keys(connection)
     readings = delivered.for_stations(keys, "the database", needed=needed)
     account, horizon = readings.report, to_epoch(clock.now() + _FURTHEST_AHEAD)
@@ -102,9 +102,10 @@ def _store_series(
 def save_readings(
     service: Service, connection: Connection, batches: Iterable[pd.DataFrame]
 ) -> tuple[arrivals.ReadingChanges, dict[Track, int]]:
-    """Save rows with station keys and final periods, and mark the steps that they change.
+    """Save readings, and mark the steps that they change.
 
-    Return the counts of changes, and for each track the shortest period that was too long for it.
+    The rows must already have their station keys and periods. Return the counts of changes and, for
+    each track that got readings longer than its step, the shortest such period.
     """
     written, withdrawn, coarse = 0, 0, {}
     for part in arrivals.split_into_rounds(batches):

@@ -1,9 +1,9 @@
 """How workers and a reanalysis share a track's claim, so that neither starves.
 
-Two more locks show who is waiting for the claim. A worker holds "knock" while it waits. Of a
-reanalysis's many tasks, only the one that holds "visitor" asks for the claim, and none begins to
-while a worker waits. The worker lets that one task finish. The lock "reanalysis" is held for a
-whole run. Processes of all releases must agree on these names.
+Two more locks show who is waiting for the claim. A worker holds the lock "knock" while it waits. A
+reanalysis task must hold the lock "visitor" to ask for the claim, so only one task asks at a time,
+and no task begins to ask while a worker waits. The worker lets that one task finish. A third lock,
+"reanalysis", is held for a whole run. Processes of all releases must agree on these names.
 """
 
 import time
@@ -21,7 +21,7 @@ _PAUSE_S = 0.03
 _WORKER_TIMEOUT_S = 10.0
 """How long a worker waits for a reanalysis task, before it turns to its other tracks."""
 _LOCK_TIMEOUT_S = 1.0
-"""How long to try for a lock, to outlast the moment for which `is_claimed` takes it."""
+"""How long to try for a lock, since `Database.is_claimed` holds it briefly when checking it."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,8 @@
-"""Which of a domain's tracks depend on which: a part, such as PM2.5, on its whole."""
+"""Which of a domain's tracks depend on which.
+
+A species (the part, such as PM2.5) depends on the species that includes it (the whole, such as
+PM10), because the whole's map caps the part's.
+"""
 
 from collections.abc import Iterable
 
@@ -20,5 +24,8 @@ def part_tracks(track: Track, domain: DomainConfig) -> list[Track]:
 
 
 def wholes_first(tracks: Iterable[Track], domain: DomainConfig) -> list[Track]:
-    """Move the parts to the end. Tracks are worked on, and their marks locked, in this order."""
+    """Order the tracks so that capped species, such as PM2.5, come last.
+
+    Tracks are worked on, and their marks locked, in this order.
+    """
     return sorted(tracks, key=lambda track: whole_track(track, domain) is not None)

@@ -30,14 +30,15 @@ def horizon(service: Service, kind: str, now: datetime) -> datetime | None:
 def first_kept(service: Service, domain: str, now: datetime) -> datetime | None:
     """Return the time from which the domain keeps analyses, or None if there is no limit.
 
-    Earlier steps precede the domain's start and serve only as history, or their analyses expire.
+    This is the later of two times: the domain's start, before which data serve only as history, and
+    the time before which analyses expire.
     """
     limits = service.config.domain(domain).start, horizon(service, "analyses", now)
     return max(filter(None, limits), default=None)
 
 
 def expire_some(service: Service, now: datetime) -> bool:
-    """Delete one piece of the expired data, and return whether there was any."""
+    """Delete one batch of the expired data, and return whether there was any."""
     for kind, delete_some in _KINDS.items():
         if before := horizon(service, kind, now):
             with service.database.writing(exclusive=True) as connection:

@@ -119,7 +119,7 @@ class Service:
         return list(dict.fromkeys(filter(None, named)))
 
     def tracks(self) -> Iterator[tuple[Track, DomainConfig]]:
-        """Yield every track with its domain, a whole before its part."""
+        """Yield every track with its domain, a species (PM10) before any that it caps (PM2.5)."""
         for name, domain in self.config.domains.items():
             for track in wholes_first((Track(name, each) for each in domain.species), domain):
                 yield track, domain

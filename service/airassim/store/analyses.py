@@ -304,7 +304,10 @@ def brief_listing(
 def around(
     connection: Connection, track: Track, time: datetime | None, count: int
 ) -> list[PublishedAnalysis]:
-    """List `count` analyses before `time` and as many from it on, or else the latest `count`."""
+    """List `count` analyses before `time`, and `count` more from `time` on.
+
+    If `time` is None, list the latest `count`.
+    """
     query = _select_current(track).where(*in_period(analyses.c.time, None, time))
     rows = connection.execute(query.order_by(analyses.c.time.desc()).limit(count)).all()
     before = [PublishedAnalysis(*row) for row in reversed(rows)]

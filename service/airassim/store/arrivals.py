@@ -48,11 +48,12 @@ _SAME_READING = and_(*(observations.c[name] == arrivals.c[name] for name in _KEY
 
 
 def split_into_rounds(batches: Iterable[pd.DataFrame]) -> Iterator[Iterable[pd.DataFrame]]:
-    """Split the rows into rounds that each hold a reading only once, to be saved in order.
+    """Split the rows into rounds, to be saved in order, with no reading twice in one round.
 
-    Rows that are `contested` may be for the same reading as a row of another batch. Among the rows
-    for one reading, verified ones come first. Within each kind, withdrawals come before values and
-    the best value before the others, so that the later rounds rarely change anything.
+    A row whose column `contested` is true may be for the same reading as a row of another batch.
+    Among the rows for one reading, verified ones come before provisional ones. Within each of these
+    two groups, withdrawals come before values and the best value before the others, so that the
+    later rounds rarely change anything.
     """
     held: list[pd.DataFrame] = []
 

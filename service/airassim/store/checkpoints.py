@@ -25,7 +25,10 @@ class Checkpoints:
         return f"{self.method.name} {self.method.model_dump_json()}"
 
     def last(self, connection: Connection, start: datetime, end: datetime) -> MethodState | None:
-        """Return the period's last state that precedes every checkpoint of a marked step."""
+        """Return the last filter state from `start` up to `end` that is still valid, if any.
+
+        The checkpoint of a marked step is out of date, and so are all later ones.
+        """
         s = states.c
         candidates = (
             in_track(states, self.track),

@@ -108,7 +108,7 @@ def tiles(
     grid: Grid,
     window: Window,
 ) -> Iterator[tuple[Window, list[bytes]]]:
-    """Yield each tile that the window touches: its cells, and its blob for every day."""
+    """Yield each tile that the window touches, as its slices of the grid and one blob per day."""
     t, rows, columns = day_tiles.c, *window
     query = select(t.day, t.layers).where(t.day.in_([day.id for day in chosen]), t.series == series)
     for (i, j), down, across in maps.tile_slices(grid):

@@ -1,4 +1,4 @@
-"""Deleting what has outlived its retention, in small pieces so that other writers need not wait."""
+"""Deleting expired data, a little at a time so that other writers need not wait."""
 
 from datetime import datetime, timedelta
 
@@ -13,7 +13,10 @@ _AT_ONCE = timedelta(days=2)
 def _delete_oldest(
     connection: Connection, table: Table, before: datetime, *among: ColumnElement[bool]
 ) -> tuple[int, datetime]:
-    """Delete the oldest days' rows, and return their number and a time that they all precede."""
+    """Delete the oldest few days of the rows that are earlier than `before`.
+
+    Return the number of rows deleted, and the time up to which they were deleted.
+    """
     first = connection.scalar(select(func.min(table.c.time)).where(table.c.time < before, *among))
     if first is None:
         return 0, before

@@ -18,7 +18,10 @@ from airassim.store.tables import fits, in_track
 
 @dataclass
 class StoredFits:
-    """One track's fits. A stored fit is kept, so late data revise only their own step."""
+    """One track's stored fits.
+
+    Late data do not renew a stored fit, so they do not revise all the steps that use that fit.
+    """
 
     database: Database
     track: Track
@@ -73,9 +76,10 @@ def _add(
 
 
 def _kind(method: Method[Any], landscape: Landscape | None, key: FitKey) -> str:
-    """Name the method, settings and landscape of a fit, since it does not hold for any others.
+    """Return the text that identifies a fit's method, settings and landscape.
 
-    Settings at their default are left out, so that a later release can add new ones.
+    A fit is valid only for those. Settings at their default are left out, so that a later release
+    can add new ones.
     """
     settings = method.model_dump_json(exclude_defaults=True)
     kind = f"{method.name} {settings} {'with' if key[1] else 'without'} background"

@@ -26,7 +26,7 @@ class MapKind:
     """A listing with only what a series needs, which may be faster."""
     maps: TileTable
     version_fields: tuple[str, ...]
-    """The attributes of an entry that distinguish it from others for the same step."""
+    """The attributes of a `MapEntry` that distinguish it from other maps of the same step."""
 
 
 ANALYSES = MapKind(

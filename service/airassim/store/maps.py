@@ -22,14 +22,14 @@ TILE = 32
 """The number of cells along a tile's side, which is part of the stored format."""
 
 _SPREAD = len(COMMON_LAYERS)
-"""The index of the layer that holds the spread of a reading."""
+"""The index of the layer `spread`: the standard deviation of a monitor's reading in a cell."""
 
 PackedTiles = dict[tuple[int, int], bytes]
 """A map's tiles in their stored form, by tile row and tile column."""
 
 
 class TiledMap(Protocol):
-    """A stored analysis or forecast, as far as reading its tiles needs it."""
+    """The attributes of a stored analysis or forecast that are needed to read its tiles."""
 
     @property
     def id(self) -> int: ...
@@ -42,7 +42,11 @@ class TiledMap(Protocol):
 
 
 def pack(grid: Grid, estimate: Estimate) -> PackedTiles:
-    """Pack a map into tiles: the usual layers, the spread of a reading, and then any others."""
+    """Pack a map into tiles.
+
+    The layers are `COMMON_LAYERS`, then the standard deviation of a monitor's reading, and then any
+    others.
+    """
     assert estimate.reading, "every method gives a distribution"
     layers = list(estimate.layers().values())
     layers.insert(_SPREAD, estimate.reading.spread)
@@ -51,12 +55,12 @@ def pack(grid: Grid, estimate: Estimate) -> PackedTiles:
 
 
 def map_transform(chosen: TiledMap) -> Transform:
-    """Return the transform to the scale on which the map's readings are normal."""
+    """Return the transform to the scale on which the map takes a reading to be Gaussian."""
     return Transform(SPECIES[chosen.species], cast(Scale, chosen.scale))
 
 
 def moments(tile: bytes) -> Floats:
-    """Unpack a tile's value, sd and spread of a reading, as (3, rows, columns)."""
+    """Unpack a tile's `value`, `sd` and a reading's standard deviation, as (3, rows, columns)."""
     return tile_blobs.unpack(tile)[[0, 1, _SPREAD]]
 
 
@@ -145,7 +149,10 @@ class TileTable:
     def _cells(
         self, connection: Connection, keys: Iterable[int], grid: Grid, cell: tuple[int, int]
     ) -> tuple[list[int], Floats]:
-        """Return the ids of the maps that still exist, and the cell as (layers, maps)."""
+        """Return the ids of the maps that still exist, and their values in one cell.
+
+        The values have the shape (layers, maps).
+        """
         (row, i), (column, j) = (divmod(place, TILE) for place in cell)
         height, width = np.minimum(
             TILE, np.subtract(grid.shape, (row * TILE, column * TILE))
@@ -162,7 +169,10 @@ class TileTable:
 
 @cache
 def _block_query(owner: Column[int]) -> Select[int, int, bytes]:
-    """Build the query for a block of tiles, once, since that takes longer than running it."""
+    """Build the query for a block of tiles.
+
+    The query is cached, since building it takes longer than running it.
+    """
     t = owner.table.c
     return select(t.tile_row, t.tile_column, t.layers).where(
         owner == bindparam("key"),
@@ -173,7 +183,10 @@ def _block_query(owner: Column[int]) -> Select[int, int, bytes]:
 
 @cache
 def _cell_query(owner: Column[int], postgresql: bool) -> Select[str]:
-    """Build the query that cuts one cell out of many maps' tiles, once, like `_block_query`."""
+    """Build the query that cuts one cell out of many maps' tiles.
+
+    The query is cached, since building it takes longer than running it.
+    """
     t = owner.table.c
     row, column, cell, cells = (
         bindparam(name, type_=Integer) for name in ("row", "column", "cell", "cells")

@@ -66,7 +66,8 @@ def checksum(
 def _row_as_number() -> ColumnElement[int]:
     """Combine a reading's columns into a number below 2³¹, without overflowing 64 bits.
 
-    The value counts to 2⁻⁴². Beyond ±10⁶, where quality control rejects it anyway, it is clipped.
+    The value is taken in multiples of 2⁻⁴². Beyond ±10⁶, where quality control rejects it anyway,
+    it is clipped.
     """
     o = observations.c
     clipped = case((o.value > 1e6, 1e6), (o.value < -1e6, -1e6), else_=o.value)
@@ -112,7 +113,10 @@ def _overlapping(
 
 
 def stamps(connection: Connection, source: Table, species: str, bounds: Bounds) -> pd.DataFrame:
-    """Return the distinct `time` and `period` of `observations` or `arrivals` in the bounds."""
+    """Return the distinct pairs of `time` and `period` among the readings in the bounds.
+
+    `source` is the table to search: `observations` or `arrivals`.
+    """
     inside = source.c.station.in_(stations.ever_within(connection, bounds))
     query = select(seconds(source.c.time).label("time"), source.c.period).distinct()
     return frame(connection, query.where(source.c.species == species, inside))
@@ -171,9 +175,10 @@ def record(
 def longer_than(
     connection: Connection, species: str, step: Step, bounds: Bounds, start: datetime, end: datetime
 ) -> tuple[pd.DataFrame, Sites]:
-    """Return the readings that are too long for the step, and the stations' positions.
+    """Return the readings whose period is longer than the step, and the stations' positions.
 
-    These are the readings that `record` leaves out. A row's `place` is its index in the sites.
+    These are the readings that `record` leaves out. A row's `place` is the index of its station's
+    position in the returned sites.
     """
     o = observations.c
     query = select(o.station, seconds(o.time), o.period, o.value).where(

@@ -43,7 +43,10 @@ def mark(connection: Connection, track: Track, times: Iterable[datetime]) -> Non
 
 
 def mark_if_unmarked(connection: Connection, track: Track, times: Iterable[datetime]) -> None:
-    """Mark the steps, but renew no mark. This is for the holder of the track's claim."""
+    """Mark the steps, but leave existing marks as they are.
+
+    This is for the holder of the track's claim.
+    """
     if rows := _rows(track, times):
         connection.execute(upsert(connection, pending).on_conflict_do_nothing(), rows)
 

@@ -15,7 +15,7 @@ from airassim.store.tables import chunk_progress, in_period, in_track, reanalyse
 
 
 class StepFate(StrEnum):
-    """What a reanalysis did with a step. The values are stored."""
+    """What a reanalysis did with a step. The database holds these values as text."""
 
     NEW = "new"
     REVISED = "revised"
@@ -28,7 +28,8 @@ class StepFate(StrEnum):
     def after(self, earlier: "StepFate | None") -> "StepFate":
         """Combine this fate with the step's fate in an earlier pass of the same reanalysis.
 
-        A step that comes out the same a second time was still changed the first time.
+        A step that the earlier pass added, revised or withdrew keeps that fate if this pass changes
+        nothing.
         """
         changes = {
             StepFate.UNCHANGED: (StepFate.NEW, StepFate.REVISED),
@@ -69,7 +70,7 @@ def begin(
     steps: int,
     run: str,
 ) -> None:
-    """Record the start of a run, which alone may publish from now on.
+    """Record the start of a reanalysis run. From now on, no earlier run may publish.
 
     If the same period was asked for before, the chunks that begin at `firsts` keep their progress.
     """
@@ -106,7 +107,10 @@ def clear_unfinished_steps(
 def unfinished_steps(
     connection: Connection, track: Track, within: analyses.OpenPeriod
 ) -> list[datetime]:
-    """List the steps that abandoned runs left undone, outside the unfinished run's own period."""
+    """List the steps that abandoned reanalyses left undone.
+
+    Steps in the period of the track's present unfinished reanalysis are left out.
+    """
     time = tables.unfinished_steps.c.time
     query = select(time).where(in_track(tables.unfinished_steps, track), *in_period(time, *within))
     if asked := period(connection, track):

@@ -50,7 +50,10 @@ def steps(
 
 
 def _in_steps(track: Track, chosen: pd.DataFrame) -> list[ColumnElement[bool]]:
-    """Select the residuals of `chosen`, which are consecutive rows of `steps` with one length."""
+    """Build the conditions that select the residuals of the `chosen` steps.
+
+    `chosen` holds consecutive rows of the table from `steps`, all with the same step length.
+    """
     a, (first, last) = analyses.c, map(from_epoch, chosen["time"].iloc[[0, -1]])
     run = a.step == chosen["step"].iloc[0], a.time.between(first, last)
     return [residuals.c.analysis == a.id, is_current(track), *run]
@@ -70,10 +73,11 @@ def positions_during(connection: Connection, track: Track, chosen: pd.DataFrame)
 def rows(
     connection: Connection, track: Track, chosen: pd.DataFrame, places: pd.DataFrame
 ) -> Iterator[pd.DataFrame]:
-    """Yield the residuals in pieces of whole steps, each row with its `time` and `place`.
+    """Yield the residuals of the `chosen` steps in batches, never splitting a step.
 
-    `place` is the row's index in `positions_during`. The residuals of a duplicate station count
-    for the station that it was merged into.
+    Each row has its `time`, and as `place` its station's index in `places`, the table from
+    `positions_during`. The residuals of a duplicate station count for the station that it was
+    merged into.
     """
     s = stations.c
     twins = dict(connection.execute(select(s.key, s.same_as).where(s.same_as.is_not(None))).all())
@@ -127,10 +131,11 @@ def of_station(
 
 
 def away_from_sources(connection: Connection, chosen: list[int]) -> tuple[list[str], Floats]:
-    """Return the scored reference stations away from sources, and their residuals.
+    """Return the residuals of the stations that are not traffic, industrial or low-cost.
 
-    The result holds the stations' ids, and their `observed, background, value, sd, spread` in the
-    analyses with the `chosen` ids, as (5, analyses, stations).
+    The result holds the ids of those that have a leave-one-out estimate, and their `observed,
+    background, value, sd, spread` in the analyses with the `chosen` ids, as (5, analyses,
+    stations).
     """
     r, s, names = residuals.c, stations.c, ("observed", "background", "value", "sd", "spread")
     away = func.coalesce(s.type, "").not_in(["traffic", "industrial", "low-cost"])
@@ -149,5 +154,8 @@ def away_from_sources(connection: Connection, chosen: list[int]) -> tuple[list[s
 
 
 def _middles(times: pd.Series, chosen: pd.DataFrame) -> pd.Series:
-    """Return the middle of each step, which decides the position of a station that moved in it."""
+    """Return the middle of each step.
+
+    For a station that moved during a step, its position at the middle counts.
+    """
     return times + Step(chosen["step"].iloc[0]).seconds // 2

@@ -20,7 +20,7 @@ from airassim.store.frames import frame, records
 from airassim.store.tables import POSITION_COLUMNS, aliases, latest, positions, seconds, stations
 
 SAME_PLACE_KM = 0.1
-"""The distance beyond which a station has moved. Networks round coordinates differently."""
+"""The largest change of position that is not a move, since networks round coordinates."""
 _DETAILS = (*POSITION_COLUMNS, "name", "rank")
 
 
@@ -33,7 +33,7 @@ class StationChanges:
     moved: list[str] = field(default_factory=list)
     """The ids of stations whose earlier readings stay at their old position."""
     corrected: list[str] = field(default_factory=list)
-    """The ids of stations whose position this source corrects, since it ranks higher."""
+    """The ids of stations whose stored position is replaced, since this source ranks higher."""
     overruled: list[str] = field(default_factory=list)
     """The ids of stations whose position in this source is ignored, since it ranks lower."""
     displaced: dict[int, datetime] = field(default_factory=dict)
@@ -41,7 +41,11 @@ class StationChanges:
 
 
 def save(connection: Connection, rows: pd.DataFrame, rank: Rank, now: datetime) -> StationChanges:
-    """Add or update stations. An empty cell erases nothing, and a lower rank only fills blanks."""
+    """Add or update stations.
+
+    An empty cell erases nothing. A source that ranks below the station's own only fills in details
+    that are missing.
+    """
     stored = {row["station_id"]: row for row in connection.execute(select(stations)).mappings()}
     changes, changed = StationChanges(), []
     for row in records(rows):
@@ -100,7 +104,7 @@ def _relocate(
 def _save_former_position(
     connection: Connection, station: Mapping[Any, Any], now: datetime, changes: StationChanges
 ) -> None:
-    """Store the station's old position, at which the readings so far then stay."""
+    """Store a moved station's old position, so that its readings so far stay at that position."""
     key = station["key"]
     end = select(func.max(seconds(latest.c.time) + latest.c.period)).where(latest.c.station == key)
     arrived = select(func.max(seconds(positions.c.until))).where(positions.c.station == key)

@@ -39,7 +39,10 @@ REVISION = "0001"
 
 
 class Instant(TypeDecorator[datetime]):
-    """A time as whole seconds since 1970, which sorts alike and has no zone in any database."""
+    """A time stored as whole seconds since 1970.
+
+    In this form, times sort in the same way in every database, and have no time zone.
+    """
 
     impl = BigInteger
     cache_ok = True

@@ -1,8 +1,9 @@
 """The stored form of a tile, from which the database can cut a single cell.
 
-After a header of fixed size, each cell has a record of the same size. It holds, for each layer,
-the bits of the float32 as a whole number less the tile's least. Bytes that are zero in every
-record are left out. That saves nearly as much as zlib does, whose gain is in the leading bytes too.
+After a header of fixed size, each cell has a record of the same size. The record holds one integer
+for each layer: the bits of the float32 value, minus the smallest such integer of that layer in the
+tile. Bytes that are zero in every record are left out. That saves nearly as much as zlib, which
+also gains mostly on the leading bytes.
 """
 
 from typing import Any
@@ -64,7 +65,10 @@ def cut_cell(
 
 
 def unpack_cells(headers: bytes, records: bytes) -> Floats:
-    """Unpack the concatenated results of `cut_cell` as (layers, cuts). Missing layers are zero."""
+    """Unpack the concatenated results of `cut_cell` as (layers, cells).
+
+    Layers that a tile lacks are zero.
+    """
     header = np.frombuffer(headers, _HEADER)
     for found in set(header["format"].tolist()):
         check_format(found, _FORMAT)

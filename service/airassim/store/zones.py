@@ -1,4 +1,4 @@
-"""Each domain's zones with their pieces, so that only a worker needs the files."""
+"""Each domain's zones with the map cells that they cover, so that only a worker needs the files."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,7 +14,10 @@ from airassim.store.tables import zones, zonings
 
 _PIECES = ("cells", "cell_km2", "cell_people", "stand_ins")
 _OUTLINE = "domain_outline"
-"""The array that holds the domain's outline as WKB, beside the pieces of its first zone."""
+"""The name of the array that holds the domain's outline as WKB.
+
+It is stored among the arrays of the domain's first zone.
+"""
 
 
 class Zoning(NamedTuple):

@@ -1,4 +1,8 @@
-"""Which of a track's marked steps the worker takes next."""
+"""Which of a track's marked steps the worker takes next.
+
+A species that is part of another, as PM2.5 is of PM10, briefly waits for the map of that other
+species, which is called the whole.
+"""
 
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -22,7 +26,10 @@ _FRESH_STEPS = 96
 _USUAL_STEPS = {Step.HOURLY: 24, Step.DAILY: 7}
 """How many recent steps show which stations usually report."""
 _WAIT_FOR_WHOLE = timedelta(minutes=1)
-"""The longest that a part's step waits for the whole's. After that, it is revised when need be."""
+"""The longest that a step of a part (PM2.5) waits for the map of its whole (PM10).
+
+After that, the step is analysed, and is revised if the whole's map comes later.
+"""
 
 
 @dataclass
@@ -34,7 +41,10 @@ class Agenda:
     _incomplete: set[Mark] = field(default_factory=set)
     """Marks of steps without a quorum, which need no new check until they are renewed."""
     _waits: dict[bool, tuple[datetime, datetime]] = field(default_factory=dict)
-    """The first step that waits for the whole and the end of its wait, by the value of `fresh`."""
+    """The step that is waiting for the whole's map, and the time at which its wait ends.
+
+    The key is the argument `fresh` of `due`, since new and earlier steps wait separately.
+    """
 
     def due(
         self,
@@ -52,7 +62,7 @@ class Agenda:
         return self._not_waiting(connection, marks, now, fresh)
 
     def stop_waiting(self, now: datetime) -> bool:
-        """End the present waits for the whole, and return whether there were any."""
+        """Stop waiting for the whole's maps, and return whether any step was waiting."""
         ended = {fresh: (time, now) for fresh, (time, end) in self._waits.items() if end > now}
         self._waits |= ended
         return bool(ended)
@@ -60,7 +70,10 @@ class Agenda:
     def _not_waiting(
         self, connection: Connection, marks: list[Mark], now: datetime, fresh: bool
     ) -> list[Mark]:
-        """Return the marks before the first that waits for the whole, or all once the wait ends."""
+        """Return the marks up to the first whose step must wait for the whole's map.
+
+        Once that wait has timed out, return all of the marks.
+        """
         awaited = self._awaited(connection, marks, now)
         free = list(takewhile(lambda mark: mark.time not in awaited, marks))
         if free or not marks:
@@ -73,8 +86,8 @@ class Agenda:
     def _awaited(self, connection: Connection, marks: list[Mark], now: datetime) -> set[datetime]:
         """Return the steps for which a new map of the whole is likely to come soon.
 
-        These are its marked steps that have not failed, and until its deadline the step after its
-        latest analysis.
+        These are the whole's marked steps that have not failed. The step after the whole's latest
+        analysis counts too, until its deadline passes.
         """
         if not (marks and (whole := whole_track(self.track, self.domain))):
             return set()
@@ -109,7 +122,7 @@ class Agenda:
         return [m for m in ready if m.time < ready[0].time + _STEPS_PER_CLAIM * step.length]
 
     def is_ready(self, connection: Connection, time: datetime, now: datetime) -> bool:
-        """Check whether a step that has ended need wait no longer for its stations."""
+        """Check whether a step that has ended can be analysed without waiting for more stations."""
         return self._past_waiting(connection, time, now) or self._has_quorum(connection, time)
 
     def _overdue(self, time: datetime, now: datetime) -> bool:

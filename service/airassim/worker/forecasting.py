@@ -28,11 +28,11 @@ log = structlog.get_logger()
 
 
 class _ForecastPlan(NamedTuple):
-    """The analysis that forecasts should start from, their inputs' digests, and what is to do."""
+    """Which forecasts a track should have, from which analysis, and which to make or delete."""
 
     issued: PublishedAnalysis | None
     inputs: dict[datetime, str]
-    """The digest for each step that should have a forecast."""
+    """The digest of the inputs, for each step that should have a forecast."""
     missing: list[datetime]
     """The steps without a forecast from the present inputs."""
     surplus: list[datetime]

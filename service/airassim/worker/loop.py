@@ -82,10 +82,11 @@ class Worker:
             self.stop.wait(_IDLE_S)
 
     def catch_up(self, *, patient: bool = False) -> Iterator[WorkResult]:
-        """Work until nothing is due but what other workers hold, and yield each result.
+        """Do all due work that no other worker has claimed, and yield each result.
 
         New steps come first, then forecasts, day summaries and surveys, and then earlier steps.
-        A `patient` caller comes again, so a part's step may go on waiting for its whole's.
+        `patient` means that the caller will call again, so a step of PM2.5 may be left waiting for
+        the map of PM10 that caps it.
         """
         new_steps, earlier_steps = (partial(self._analyses, fresh=fresh) for fresh in (True, False))
         makers = self._forecasters, self._summarisers, self._surveyors

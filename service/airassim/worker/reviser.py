@@ -1,4 +1,4 @@
-"""Turning a track's marks into revisions, by rules that a reanalysis shares."""
+"""Analysing a track's marked steps and publishing them, by rules that a reanalysis uses too."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -73,10 +73,11 @@ class Reviser:
         return revision, False
 
     def mark_parts(self, connection: Connection, changed: Sequence[datetime]) -> None:
-        """Mark the part's steps whose ceiling this transaction has published or withdrawn.
+        """Mark the `changed` steps in the tracks that this one caps, as PM10 caps PM2.5.
 
-        Even a step that the part does not have yet is marked, since its first analysis may be
-        under way. Call this after marking the track's own steps, to lock them as ingestion does.
+        Even a step that such a track does not have yet is marked, since its first analysis may be
+        under way. Call this after marking the track's own steps, so that rows are locked in the
+        same order as in ingestion.
         """
         for part in part_tracks(self.track, self.service.config.domain(self.track.domain)):
             pending.mark(connection, part, changed)

@@ -86,9 +86,10 @@ class Summariser:
         return Period(local, local, self._domain.day_time_zone, self._domain.step)
 
     def make(self, day: Period) -> dict[date, _Summary | None]:
-        """Compute the day's summary, and the next day's if that would otherwise miss a change.
+        """Compute the day's summary, and the next day's too if only this evening has changed it.
 
-        The summary of a day without analyses is None.
+        The next day's first 8-hour means begin in this day's evening. The summary of a day without
+        analyses is None.
         """
         made, following = {day.first: self._summary(day)}, day.day(day.first + DAY)
         if self._lead_is_stale(following):
@@ -142,7 +143,8 @@ def _summarise_day(
 ) -> _Summary:
     """Summarise a day's analyses.
 
-    `rows` are the entries' indices among the day's steps and those that lead up to it.
+    `rows` gives each analysis in `entries` its index on a time axis that begins with the steps
+    before the day that its 8-hour means need, and goes on with the day's own steps.
     """
     last, times = entries[-1], day.times(0)
     wanted, length = (
@@ -208,9 +210,9 @@ def _tile_by_tile(
 def _station_series(
     observed: Floats, leave_one_out: dict[SeriesKind, Floats], day: Period, times: Integers
 ) -> days.Arrays:
-    """Stack, for each daily series, the stations' readings and leave-one-out layers.
+    """Stack the stations' readings and leave-one-out layers, for each kind of daily value.
 
-    The values are NaN where a station's day is not valid.
+    The values are NaN where a station has too few readings for a valid day.
     """
     present = np.isfinite(observed)
     read = daily_values(np.nan_to_num(observed), present, times, leave_one_out.keys())

@@ -19,7 +19,10 @@ from airassim.store.database import Claim
 from airassim.worker.work_result import WorkResult, describe_error
 
 _PAUSE_FACTOR = 100
-"""The pause before the same period is checked again, as a multiple of the time that it took."""
+"""The pause before a period is checked again, as a multiple of the last check's duration.
+
+That duration includes the survey, if the check led to one.
+"""
 _SHORTEST_PAUSE, _LONGEST_PAUSE = timedelta(seconds=5), 6 * HOUR
 
 log = structlog.get_logger()

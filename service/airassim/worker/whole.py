@@ -1,4 +1,4 @@
-"""The published maps of the whole, such as PM10, which cap those of its part."""
+"""The published maps of a species (the whole, PM10) that caps another (its part, PM2.5)."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -23,7 +23,7 @@ from airassim.store.forecasts import PublishedForecast
 
 @dataclass(frozen=True)
 class StoredWholeMap:
-    """A published map, which gives each site the values of its cell, bit for bit."""
+    """A published map, which gives each site exactly the stored values of its cell."""
 
     grid: Grid
     cells: Estimate
@@ -55,7 +55,7 @@ class StoredWholeAnalysis(StoredWholeMap):
 
 @dataclass(frozen=True)
 class PublishedWhole:
-    """The whole's current maps, each read at one moment."""
+    """The current maps of the whole, such as PM10, each read in one transaction."""
 
     service: Service
     track: Track
@@ -79,7 +79,7 @@ class PublishedWhole:
             )
 
     def forecast(self, issued: datetime, time: datetime) -> StoredWholeMap | None:
-        """Return the step's forecast, whenever it was issued, or its analysis if it has one."""
+        """Return the step's analysis if it has one, and else its forecast, whenever issued."""
         if analysed := self.analysis(time):
             return analysed
         with self.service.database.reading() as connection:

@@ -19,7 +19,7 @@ from airassim.numerics.smoothing import smooth
 TERRAIN_SCALES_KM = 5.0, 20.0
 RUGGEDNESS_KM = 2.0
 COVER_KM, NEAR_COVER_KM = 3.0, 0.3
-"""The scales of the land cover's shares. Only a user's raster resolves the finer one."""
+"""The distances over which land cover is averaged. Only a user's raster resolves the shorter."""
 
 BuiltinLayer = Literal[
     "elevation",
@@ -60,7 +60,10 @@ class LandValues(NamedTuple):
     """The geography at some sites, by position alone. Lengths are in m, and NaN is unknown."""
 
     people_0_6km: Floats
-    """The people per km², as a Gaussian-weighted mean at that scale. So are the next three."""
+    """The people per km², as a mean with Gaussian weights whose standard deviation is 0.6 km.
+
+    The other `people_` fields are such means at the scales in their names.
+    """
     people_2km: Floats
     people_6km: Floats
     people_20km: Floats
@@ -72,11 +75,14 @@ class LandValues(NamedTuple):
     ruggedness: Floats
     """The standard deviation of the terrain within about 2 km."""
     built: Floats
-    """The share of built-up land within about 3 km. Forest and water are likewise."""
+    """The share of built-up land within about 3 km. `forest` and `water` use the same distance."""
     forest: Floats
     water: Floats
     built_near: Floats
-    """The share of built-up land within about 300 m, less `built`. Forest is likewise."""
+    """The share of built-up land within about 300 m, minus `built`.
+
+    `forest_near` is the corresponding difference for forest.
+    """
     forest_near: Floats
     land: Floats
     """One on land, and zero at sea."""
@@ -128,7 +134,10 @@ class Geography(ComparedByContent):
         return LandValues(*table)
 
     def _compute(self, sites: Sites) -> Floats:
-        """Return the values in single precision, which hides the order in which sums were taken."""
+        """Return the fields of `LandValues` at the sites, as (fields, sites).
+
+        They are in single precision, so that the order in which sums were taken does not show.
+        """
 
         def builtin(layer: BuiltinLayer) -> Floats:
             if self.builtin:
@@ -163,7 +172,7 @@ class Geography(ComparedByContent):
         return density
 
     def _terrain(self, sites: Sites, builtin: Callable[[BuiltinLayer], Floats]) -> list[Floats]:
-        """Return the elevation, its error, the two means of the terrain, and the ruggedness."""
+        """Return the elevation, its error, its means over 5 km and 20 km, and the ruggedness."""
         elevation, error = builtin("elevation"), builtin("elevation_error")
         means = [builtin("terrain_5km"), builtin("terrain_20km")]
         if self.elevation:
@@ -176,7 +185,10 @@ class Geography(ComparedByContent):
         return [elevation, error, *means, builtin("ruggedness")]
 
     def _mean(self, raster: Field | None, km: float, sites: Sites, otherwise: Floats) -> Floats:
-        """Return a raster's weighted mean, with the weight that falls outside it on `otherwise`."""
+        """Return a raster's Gaussian-weighted mean around each site, at the scale `km`.
+
+        The value `otherwise` stands in for the part of the surroundings that the raster lacks.
+        """
         if raster is None:
             return otherwise
         total = self._smoothed(raster, km).at(sites)

@@ -7,17 +7,20 @@ from airassim.core.arrays import Floats
 
 @dataclass(frozen=True)
 class PatternPrior:
-    """The usual slopes of one species on the terms of the geography.
+    """One species' usual regression slopes on the terms of the geography, such as people.
 
-    With s = Σ slopeₖ (termₖ - centreₖ), a skewed species has a square root in proportion to exp(s),
-    so it never falls below zero. Any other species is a level plus s.
+    Let s = Σ slopeₖ (termₖ - centreₖ). For a skewed species, the square root of the concentration
+    is proportional to exp(s), so it never falls below zero. Any other species is a constant plus s.
     """
 
     slopes: dict[str, float]
     spread: float
     """The standard deviation of the pattern among the stations that it was learnt from."""
     night_slope: tuple[float, float] = (1.0, 0.0)
-    """The strength of an added pattern at the day's peak, and its rise with the depletion."""
+    """The pair (a, b) in the strength a + b · depletion of an additive pattern.
+
+    The depletion is how far the network's mean lies below the peak of its daily cycle.
+    """
 
     def scaled(self, factor: float) -> "PatternPrior":
         """Return the same pattern with stronger or weaker contrasts."""

@@ -17,9 +17,9 @@ _OUTSKIRTS_SHARE = 0.3
 
 
 def core_variance_km2(inhabitants: Floats) -> Floats:
-    """Return the variance of the Gaussian that holds the core of a place of this size.
+    """Return the variance of the Gaussian over which a town's core population is spread.
 
-    This and the outskirts' share were chosen to match Europe's census on a grid of 1 km.
+    The formula and `_OUTSKIRTS_SHARE` were chosen to match Europe's census on a grid of 1 km.
     """
     return 0.4 * (inhabitants / 8000) ** 0.7
 
@@ -44,7 +44,7 @@ class PopulatedPlaces:
 
     @property
     def gaussians(self) -> list[tuple[Floats, Floats]]:
-        """The people and the variances in km² of the places' cores, and then of their outskirts."""
+        """Two pairs of (people, variance in km²): one for the places' cores, one for outskirts."""
         return [
             ((1 - _OUTSKIRTS_SHARE) * self.people, self.core_km2),
             (_OUTSKIRTS_SHARE * self.people, 3 * self.core_km2 + 6),

@@ -11,9 +11,12 @@ from airassim.numerics.interpolation import Normal
 from airassim.numerics.regime_features import three_points
 
 _PEOPLE_FLOOR = 20.0
-"""The people per km² that are added before the logarithm, since no land is infinitely clean."""
+"""The people per km² that are added to a density before its logarithm is taken.
+
+Without them, empty land would seem infinitely clean.
+"""
 _HAMLET, _TOWN = 30.0, 700.0
-"""The people per km² between which a site goes from unsettled to settled."""
+"""The people per km² up to which a site counts as open country, and from which as a town."""
 
 TERM_SPREADS = {
     "people within 0.6 km": 1.6,
@@ -74,10 +77,10 @@ def available_terms(geography: Geography) -> list[str]:
 
 
 def altitude(land: LandValues, sites: Sites) -> Normal:
-    """Return each site's declared altitude, or else the terrain's, with the variance of that.
+    """Return each site's declared altitude, or else an estimate from the terrain, with a variance.
 
-    The terrain's cells miss summits and valley floors. Settlements lie in the valleys, so a settled
-    site is lower than its cell, and less uncertain.
+    The terrain's cells miss summits and valley floors. Settlements lie in the valleys, so a site
+    with many people is taken to be lower than its cell, and its altitude to be less uncertain.
     """
     ratio = np.maximum(land.people_0_6km, _HAMLET) / _HAMLET
     settled = np.minimum(np.log(ratio) / np.log(_TOWN / _HAMLET), 1)
@@ -99,7 +102,10 @@ def _height_above(terrain: Floats, altitude: Normal, unit_m: float) -> Normal:
 
 
 def people_terms(land: LandValues) -> Floats:
-    """Return the logarithms of the density at the three scales that tell a site's area type."""
+    """Return the logarithms of the population density at 0.6, 2 and 6 km, as (3, sites).
+
+    These are the scales that indicate a site's area type.
+    """
     result: Floats = np.log(np.array(land[:3], float) + _PEOPLE_FLOOR)
     return result
 

@@ -21,9 +21,10 @@ def day_slots(times: Integers | Sequence[int], step: Step) -> Integers:
 
 
 def _weights(slots: Integers, targets: Integers, step: Step) -> Floats:
-    """Return the weight of each time in each target slot's mean, as (targets, times).
+    """Return the weight of each time in the mean for each target step of the day.
 
-    It is a half for the same hour, and a quarter each for the hours before and after.
+    `slots` and `targets` are indices of steps within the day, and the result is (targets, times).
+    The weight is a half for the same hour, and a quarter each for the hours before and after.
     """
     apart = np.abs(targets[:, None] - slots)
     apart = np.minimum(apart, step.per_day - apart)
@@ -38,10 +39,11 @@ def mean_by_slot(values: Floats, slots: Integers, step: Step, min_days: float = 
 
 
 def station_climates(values: Floats, slots: Integers, step: Step) -> Floats:
-    """Return each station's climate: its mean departure from the network plus the network's.
+    """Return the stations' climates, as (steps of the day, stations).
 
-    A plain mean would be biased by gaps: a station that missed the week of an episode would seem
-    cleaner than it is.
+    Each is the network's climate plus the station's mean departure from the network. A plain mean
+    would be biased by gaps: a station that missed the week of an episode would seem cleaner than it
+    is.
     """
     network = missing.mean(values, axis=1)[:, None]
     for _ in range(2):

@@ -16,7 +16,7 @@ from airassim.numerics.regime_features import RegimeFeatures
 
 
 class IncrementField(Protocol):
-    """The field that the readings add to the first guess. A `RobustSolution` is one."""
+    """The field that the readings add to the first guess, such as a `RobustSolution`."""
 
     @property
     def widening(self) -> float: ...
@@ -25,7 +25,11 @@ class IncrementField(Protocol):
 
 @dataclass(frozen=True)
 class ComponentInputs:
-    """A component's inputs at some sites: their features, the background and its support."""
+    """A component's inputs at some sites: their features and the background.
+
+    `support` is 1 where the background comes from valid model cells, and falls to 0 far from any,
+    where it is only filled in.
+    """
 
     features: RegimeFeatures
     background: Floats
@@ -48,8 +52,9 @@ class SolvedComponent:
     ) -> None:
         """Solve the component for these readings.
 
-        With `near_source`, the readings go through the spatial check and may be down-weighted.
-        Without it, they are a climate, whose stations and noise stay the same for a day.
+        `near_source` marks the traffic and industrial stations. If it is given, the readings go
+        through the spatial check and may be down-weighted. Otherwise they are taken to be a
+        climate, whose stations and noise stay the same for a day.
         """
         self.component, self._network = component, network
         mean = missing.mean(network.background, axis=0)

@@ -149,10 +149,11 @@ class RegimeAnalysis(StepAnalysis):
         return self._back_transform(total, self._now.stations)
 
     def _newcomer_correction(self, climate: SolvedComponent, residuals: Floats) -> Floats:
-        """Return the correction to each leave-one-out estimate for its effect through newcomers.
+        """Return what to add to each leave-one-out estimate to undo its station's indirect effect.
 
-        A station's history shapes the climate that newcomers take from the map, and so their
-        anomalies. The correction removes that indirect influence too.
+        A station that is not in the fit (a newcomer) takes its climate from the map. Each other
+        station's history thus shapes the newcomers' anomalies, and through them its own
+        leave-one-out estimate.
         """
         used, new = self._step.used, self._step.used & ~climate.used
         total, features, index = np.zeros(len(used)), self._features[new], np.flatnonzero(new[used])

@@ -1,4 +1,4 @@
-"""A part of the estimate of method `regime`, on the analysed scale."""
+"""The estimate of one component (climate or anomaly) of method `regime`, on the analysed scale."""
 
 from dataclasses import dataclass
 

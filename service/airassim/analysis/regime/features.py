@@ -1,4 +1,7 @@
-"""The features of any sites under one fit of method `regime`, with its predictors."""
+"""The features of sites that the covariance of method `regime` depends on.
+
+They are the position, urbanity, altitude, type of site and predictors.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -25,18 +28,21 @@ from airassim.numerics.regime_features import (
 
 GEOGRAPHY_PREDICTORS = LandPattern, LandTerm
 _REACH = 1.0
-"""How far the slope on a user's predictor is followed beyond the stations' range, in ranges."""
+"""How far a user's predictor is extrapolated beyond its range at the stations.
+
+The unit is the width of that range.
+"""
 _NO_LIMIT = 1e9
-"""A limit that no column reaches. A fit is stored as JSON, which has no infinity."""
+"""A stand-in for an infinite limit on a predictor, since a fit is stored as JSON."""
 _FEATURES = ResultCache[RegimeFeatures](max_size=768 * 2**20, max_count=32)
 
 
 @dataclass(frozen=True, eq=False)
 class FeatureSource(ComparedByContent):
-    """A function from sites to their features.
+    """A function from sites to their `RegimeFeatures`.
 
-    An undeclared altitude or urbanity comes from the geography, or without one from the stations of
-    the design's network.
+    An undeclared altitude or urbanity comes from the geography. Without a geography, it comes from
+    the stations in `design.network`.
     """
 
     design: DesignMatrix
@@ -44,7 +50,10 @@ class FeatureSource(ComparedByContent):
 
     @classmethod
     def select(cls, landscape: Landscape, species: Species, network: Sites) -> Self:
-        """Take all predictors, however few the stations are. The slopes' priors restrain them."""
+        """Build the source for a new fit, with all predictors however few the stations are.
+
+        The priors on the slopes keep them from overfitting.
+        """
         candidates = available_predictors(landscape, species, GEOGRAPHY_PREDICTORS)
         design, _ = DesignMatrix.select(
             candidates if len(network) else [], network, _scale, network
@@ -55,7 +64,7 @@ class FeatureSource(ComparedByContent):
     def restore(
         cls, scalings: dict[str, Scaling], landscape: Landscape, species: Species, network: Sites
     ) -> Self:
-        """Return the source of a stored fit. A fit that was made without geography uses none."""
+        """Rebuild the source for a stored fit. A fit that was made without geography uses none."""
         available = available_predictors(landscape, species, GEOGRAPHY_PREDICTORS)
         design = DesignMatrix.restore(scalings, available, network)
         is_used = any(isinstance(each, LandTerm) for each in design.predictors)
@@ -97,10 +106,11 @@ def _scalings(design: DesignMatrix) -> dict[str, Scaling]:
 
 
 def _scale(predictor: Predictor, values: Floats, accepted: list[Floats]) -> Scaling | str:
-    """Scale a predictor by its own unit if it has one, and else by the stations' spread.
+    """Return a predictor's scaling, or the reason why the predictor cannot be used.
 
-    With a unit it is taken even if all stations have one value, so that its unknown effect is in
-    `sd`.
+    The scale is its `slope_unit` if it has one, and else its spread among the stations. A predictor
+    with a `slope_unit` is used even if all stations have the same value, so that its unknown effect
+    elsewhere is included in `sd`.
     """
     if predictor.slope_unit:
         return Scaling(float(values.mean()), predictor.slope_unit, (-_NO_LIMIT, _NO_LIMIT))

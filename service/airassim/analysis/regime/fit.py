@@ -1,4 +1,4 @@
-"""The fit of method `regime`. The fields' names are a stored format."""
+"""The fit of method `regime`. Fits are stored under the fields' names, so those must not change."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -50,7 +50,7 @@ class LearntStation:
     climate: list[float | None]
     """The station's mean at each step of the day, on the transformed scale."""
     climate_doubt: float
-    """The extra noise variance that down-weights a climate which the neighbours contradict."""
+    """The noise variance added to the station's climate if its neighbours contradict it."""
 
 
 class RegimeFit(Fit):
@@ -60,22 +60,25 @@ class RegimeFit(Fit):
     climate: RegimeComponent | None
     """The climate's component, or None while the history is too short for one."""
     climate_times: list[int]
-    """The steps behind the stations' and the background's climates, in epoch seconds."""
+    """The steps over which the stations' and the background's climates are averaged.
+
+    They are in epoch seconds.
+    """
     blocks: list[RegimeComponent]
-    """The anomaly's component for each of the equal blocks into which the day is divided."""
+    """The anomaly's component for each part of the day. The parts are of equal length."""
     unobserved: list[RegimeComponent]
     """The components that replace `blocks` at a step without any reading."""
     slope_in_time: float
-    """The slope of the readings' network mean on the background's, from step to step."""
+    """The slope of a regression over time: the readings' network mean on the background's."""
     cycle: list[float]
     """The network's usual departure at each step of the day. It is empty once there is a climate.
     """
     calibration: SensorCalibration | None = None
-    """The low-cost sensors' calibration, if any. Their climates are of the corrected readings."""
+    """The low-cost sensors' calibration, if any. Their climates use the calibrated readings."""
     predictors: dict[str, Scaling] = Field(default_factory=dict)
     """The predictors by name, in the order of the covariances' `predictor_variances`."""
     pattern: PatternStrength | None = None
-    """The strength of the land pattern. The climates and the components model what it leaves."""
+    """The strength of the land pattern, which is removed before the rest of the fit is learnt."""
 
     def feature_source(
         self, landscape: Landscape, species: Species, network: Sites | None = None

@@ -23,32 +23,38 @@ from airassim.numerics import missing
 from airassim.numerics.interpolation import Normal
 
 _PRIOR_STRENGTH = 0.7
-"""The share of Europe's mean pattern that is assumed of a region before its stations are seen.
+"""The factor on Europe's mean land pattern that is assumed before a region's stations are seen.
 
-Regions differ, and a contrast that is wrong costs more than one that is too weak.
+It is below 1 because regions differ, and a wrong contrast costs more than one that is too weak.
 """
 
 
 @dataclass(frozen=True)
 class PatternStrength:
-    """How a fit applies the land pattern. The fields' names are a stored format."""
+    """How a fit applies the land pattern. The fields' names are stored, so they must not change."""
 
     centre: float
-    """The pattern's mean at the network, where it then changes nothing."""
+    """The pattern's mean over the stations. A site with this value is left unchanged."""
     slopes: list[float]
-    """The pattern's slope at each step of the day, or for a factor its exponent."""
+    """The pattern's strength at each step of the day.
+
+    It multiplies an additive pattern, and is the exponent of a multiplicative one.
+    """
     in_background: float
     """The share of the pattern that the background has already, from 0 to 1."""
 
 
 @dataclass(frozen=True)
 class LandPrior:
-    """The pattern at some sites and steps: reading = factor · rest + offset."""
+    """The land pattern at some sites and steps, as a factor and an offset.
+
+    reading = factor · rest + offset, where the rest is what method `regime` analyses.
+    """
 
     factor: Floats
     offset: Floats
     variance: Floats
-    """The variance of the factor or of the offset, from an unknown altitude."""
+    """The variance of the factor or of the offset, where a site's altitude is uncertain."""
     in_background: float
     is_factor: bool
 
@@ -111,7 +117,11 @@ def fit_strength(
 
 
 def _share_of(shape: Floats, modelled: Floats, spread: float) -> float:
-    """Return the background's slope on the pattern, from 0 to 1, shrunk for few stations."""
+    """Return the share of the land pattern that the background already has, from 0 to 1.
+
+    This is the slope of `modelled` on `shape` across the stations, shrunk towards 0 if they are
+    few.
+    """
     if (known := np.isfinite(modelled)).sum() < 2:
         return 0.0
     x, y = (values[known] - values[known].mean() for values in (shape, modelled))

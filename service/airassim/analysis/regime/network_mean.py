@@ -15,7 +15,7 @@ _SLOPE_SD = 0.3
 
 
 def slope_in_time(readings: Floats, background: Floats, weight: float) -> float:
-    """Return the slope of the readings' network mean on the background's, from step to step.
+    """Regress the readings' network mean on the background's over time, and return the slope.
 
     The slope is shrunk towards 1. It can be far from the slope across the map: a model may miss the
     towns and still follow the changes from day to day.
@@ -31,9 +31,10 @@ def slope_in_time(readings: Floats, background: Floats, weight: float) -> float:
 
 
 def daily_cycle(residuals: Floats, slots: Integers, step: Step) -> Floats:
-    """Return the network mean's usual departure at each step of the day.
+    """Return the usual departure of the residuals' network mean at each step of the day.
 
-    The cycle is shrunk towards zero, as if one more day had shown none.
+    The departure is from the mean over all steps. It is shrunk towards zero, as if one more day had
+    shown no cycle.
     """
     means = missing.mean(residuals, axis=1)[:, None]
     days = np.bincount(slots[np.isfinite(means[:, 0])], minlength=step.per_day)
@@ -47,9 +48,9 @@ def for_unobserved_steps(
 ) -> RegimeComponent:
     """Adapt a component to steps without readings, from its residuals at background stations.
 
-    The fitted mean includes the excess at kerbsides, and its variance is so large that the
-    back-transform from square roots would lift the whole map. `unseen` is the variance that a
-    record of this length cannot show.
+    The offset and its variance are replaced. The fitted offset includes the excess at kerbsides,
+    and its variance is so large that the back-transform from square roots would lift the whole map.
+    `unseen` is added to the new variance, for the variation that a short record cannot show.
     """
     means = missing.mean(residuals, axis=1)
     if not len(means := means[np.isfinite(means)]):

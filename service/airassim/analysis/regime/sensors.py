@@ -24,7 +24,8 @@ UNCALIBRATED = (
 _UNKNOWN_MEAN_FACTOR = 10
 """The variance added to the map's mean when a first reference station joins the sensors.
 
-It is in multiples of the typical variance between sites, and lets that station reset the mean.
+It is in multiples of the typical variance between sites. It is large, so that the reference
+station, and no longer the sensors, decides the mean.
 """
 
 
@@ -41,7 +42,7 @@ class StepSensors:
         self._humidity = humidity = calibration.humidity(sensors, now.covariates, 1)[0]
 
         self.readings = self._scale.forward(now.readings).copy()
-        """All the step's readings on the analysed scale, with the sensors' corrected."""
+        """All the step's readings on the analysed scale, after calibrating those of sensors."""
         self.readings[low_cost] = calibration.correct(self.readings[low_cost], humidity, sensors)
         gains, means = np.reshape(list(calibration.own.values()) or [(1, 0)], (-1, 2)).T
         self._gain_variance, self._usual = float(np.mean((gains - 1) ** 2)), float(np.median(means))

@@ -1,4 +1,7 @@
-"""Cutting time into chunks. The calendar fixes them, so no result depends on the period."""
+"""Cutting a period into chunks.
+
+The chunks' boundaries follow the calendar, so no result depends on which period was asked for.
+"""
 
 from datetime import UTC, datetime
 from typing import NamedTuple
@@ -15,7 +18,7 @@ class Chunk(NamedTuple):
 
     track: Track
     start: datetime
-    """The chunk's start in the calendar, where the filter starts cold."""
+    """The chunk's start in the calendar, where the filter starts without a checkpoint."""
     first: datetime
     """The chunk's first step that was asked for."""
     end: datetime

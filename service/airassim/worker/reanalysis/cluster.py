@@ -108,7 +108,11 @@ class _DaskExecutor:
         return report
 
     def _job_future(self, job: ReanalysisJob) -> Any:
-        """Send the job once, as a task, which unlike scattered data outlives its worker."""
+        """Send the job to the cluster once, and return its future.
+
+        The job is the result of a task, because Dask can recompute that if a worker dies, whereas
+        scattered data would be lost.
+        """
         if job.run not in self._jobs:
             packed = pickle.dumps(job)
             with warnings.catch_warnings():

@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 _NICENESS = 10
 
 PollReport = Callable[[], "ChunkReport | None"]
-"""A function that returns a chunk's report, None while it runs, or raises its error."""
+"""A function that polls a chunk: it returns the report, or None while the chunk runs.
+
+If the chunk's task failed, the function raises its error.
+"""
 
 
 class Executor(Protocol):

@@ -50,7 +50,7 @@ def _work(
 def _marks_to_rewind(service: Service, track: Track, end: datetime) -> list[Mark]:
     """List the marks from `end` to the latest analysis, if `end` is in the rewind window.
 
-    For a part, the whole's window counts too, since the whole's rewind marks the part's steps.
+    For PM2.5, the rewind window of PM10 counts too, since revising PM10 marks the steps of PM2.5.
     """
     domain = service.config.domain(track.domain)
     with service.database.reading() as connection:

@@ -21,14 +21,15 @@ from airassim.worker.reanalysis.chunks import Chunk
 
 @dataclass(frozen=True)
 class ChunkInputs:
-    """The readings of a chunk and its history, and the digests of their fields."""
+    """The readings of a chunk and its history, and the digests of the model's fields for them."""
 
     readings: Record
     fields: list[pd.DataFrame]
-    """The `time, period, digest` of the backgrounds and of each wind component.
+    """Tables of `time, period, digest`: one for the backgrounds, one for each wind component.
 
-    For a part, the `time, revision` of the whole's analyses from the chunk's first step follow.
-    The fields themselves are fetched only when they are used.
+    A species that another caps, as PM10 caps PM2.5, has one more table: the `time, revision` of
+    that other's analyses, from the chunk's first step on. The fields themselves are fetched only
+    when they are used.
     """
 
     @classmethod

@@ -20,13 +20,13 @@ from airassim.store.reanalyses import ChunkProgress
 
 @dataclass(frozen=True, repr=False)
 class ReanalysisJob:
-    """All that a task needs besides its chunk. A cluster may share no file with the command."""
+    """All that a task needs besides its chunk, since a cluster may not see the command's files."""
 
     config: Config
     """The configuration, reduced to the one domain."""
     landscape: Landscape
     file: Path | None
-    """The database's file, if it is one."""
+    """The path of the database, if it is a SQLite file."""
     host: str = field(default_factory=socket.gethostname)
     run: str = field(default_factory=lambda: uuid4().hex)
     """The id of this invocation, which a task checks before it publishes."""

@@ -94,7 +94,10 @@ class Reanalysis:
         return sum(each.done for each in found if each)
 
     def run(self, executor: Executor) -> Iterator[int]:
-        """Run all chunks, a part's last, and now and then yield the number of steps done."""
+        """Run all chunks, and now and then yield the number of steps done.
+
+        The chunks of a species that another caps, as PM10 caps PM2.5, run last.
+        """
         parts = [chunk for chunk in self.chunks if whole_track(chunk.track, self._domain)]
         for chunks in ([chunk for chunk in self.chunks if chunk not in parts], parts):
             yield from self._submit_all(executor, chunks)
@@ -205,7 +208,7 @@ class Reanalysis:
         return self._step.between(time, time + self._step.length)[0]
 
     def _with_parts(self, species: Sequence[str]) -> list[Track]:
-        """Return the species' tracks, and those of their parts, whose maps they cap."""
+        """Return the species' tracks, and the tracks whose maps they cap, as PM10 caps PM2.5."""
         chosen = [Track(self._name, each) for each in species]
         for whole in list(chosen):
             for part in part_tracks(whole, self._domain):
@@ -217,7 +220,7 @@ class Reanalysis:
     def _make_plan(
         self, chosen: list[Track], first: datetime, end: datetime
     ) -> dict[Track, list[Chunk]]:
-        """Cut each track's part of the period into chunks, as far as it has data."""
+        """Cut the period into chunks for each track, within the span of that track's data."""
         plan, lacking, step = {}, [], self._step
         for track in chosen:
             with self._service.database.reading() as connection:
