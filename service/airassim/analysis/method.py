@@ -185,6 +185,11 @@ class Method(BaseModel, ABC, Generic[F]):
     """Whether the method's map changes with the urbanity."""
     forecasts: ClassVar[bool] = False
     calibrates_sensors: ClassVar[bool] = False
+    learns_from_whole: ClassVar[bool] = False
+    """Whether PM2.5 learns from the map of PM10, of which it is a part. Else PM10 only caps it.
+
+    Learning needs a map of PM10 that no uncalibrated sensor has biased.
+    """
     leave_one_out_method: ClassVar[str | None] = None
     """The name of a simpler method that supplies this method's leave-one-out estimates, if any."""
     extra_predictors: ClassVar[tuple[type[Predictor], ...]] = ()
@@ -206,15 +211,6 @@ class Method(BaseModel, ABC, Generic[F]):
     def follows_terrain(self) -> bool:
         """Whether the method's map changes with the altitude."""
         return self.uses_landscape
-
-    @property
-    def learns_from_whole(self) -> bool:
-        """Whether a species such as PM2.5 learns from the map of its whole, such as PM10.
-
-        Otherwise the whole only caps it. Learning needs a map of the whole that no uncalibrated
-        sensor has biased.
-        """
-        return self.calibrates_sensors
 
     def predictors(self, landscape: Landscape, species: Species) -> list[Predictor]:
         """Return the candidate predictors for the trend, in the order of `PREDICTORS`."""

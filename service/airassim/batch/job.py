@@ -95,7 +95,7 @@ class AnalysisJob:
             and not self.where.contains(record.stations).any()
         ):
             self.notes.append(f"no station lies within the map's bounds {self.where.bounds_text}")
-        landscape = read_landscape_files(request, self.sites, self.notes, stations=record.stations)
+        landscape = read_landscape_files(request, self.sites, self.notes, stations=loaded.stations)
         traits = method.follows_terrain, method.follows_urbanity
         informed = method.uses_geography and landscape.geography.builtin
         if method.uses_geography:

@@ -40,6 +40,7 @@ class Kalman(Method[KalmanFit]):
     extra_predictors = GEOGRAPHY_PREDICTORS
     forecasts = True
     calibrates_sensors = True
+    learns_from_whole = True
     leave_one_out_method = Regime.name
 
     filter: Literal["rrsqrt", "enkf", "poenkf"] = "rrsqrt"

@@ -30,6 +30,7 @@ class Regime(Method[RegimeFit]):
     extra_predictors = GEOGRAPHY_PREDICTORS
     forecasts = True
     calibrates_sensors = True
+    learns_from_whole = True
 
     @property
     def has_trend(self) -> bool:
