@@ -46,7 +46,7 @@ def test_status_reports_heartbeats_and_a_single_pass_sends_none(project, airassi
     assert "No scheduler has sent a heartbeat." in printed
 
     with project.service.database.writing() as connection:
-        heartbeats.beat(connection, "worker", "elsewhere", clock.now())
+        heartbeats.beat(connection, "worker", "elsewhere", clock.now().replace(microsecond=0))
     printed = airassim("status", "--config", project.config)[1]
     assert "The worker was last alive 0 min ago." in printed
     assert "No worker" not in printed

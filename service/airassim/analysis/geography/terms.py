@@ -51,12 +51,12 @@ def land_term(name: str, land: LandValues, sites: Sites) -> Normal:
         case _ if name in _PEOPLE:
             values = np.log(getattr(land, _PEOPLE[name]) + _PEOPLE_FLOOR)
         case _:
-            values = getattr(land, _COVER[name])
+            values = getattr(land, COVER_TERMS[name])
     return Normal(values.astype(float), np.zeros(len(sites)))
 
 
 _PEOPLE = dict(zip(list(TERM_SPREADS)[:4], LandValues._fields[:4], strict=True))
-_COVER = {
+COVER_TERMS = {
     "built-up land": "built",
     "forest": "forest",
     "water": "water",
@@ -72,7 +72,10 @@ def available_terms(geography: Geography) -> list[str]:
         names = [name for name in names if not name.endswith("nearby")]
     if geography.builtin:
         return names
-    given = [*(_PEOPLE if geography.population else ()), *(_COVER if geography.land_cover else ())]
+    given = [
+        *(_PEOPLE if geography.population else ()),
+        *(COVER_TERMS if geography.land_cover else ()),
+    ]
     return [name for name in names if name in given]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from airassim.analysis.geography.layers import Geography
 from airassim.analysis.geography.pattern import PatternPrior
 from airassim.analysis.geography.prior import PATTERNS, TERM_CENTRES
-from airassim.analysis.geography.terms import TERM_SPREADS, available_terms, land_term
+from airassim.analysis.geography.terms import COVER_TERMS, TERM_SPREADS, available_terms, land_term
 from airassim.analysis.predictors.predictor import Predictor
 from airassim.core.result_cache import ResultCache
 from airassim.core.sites import Sites
@@ -49,9 +49,8 @@ class LandTerm(Predictor):
 
     @property
     def slope_unit(self) -> float:
-        return (_TERM_UNIT if self.term in TERM_CENTRES else _UNLEARNT_UNIT) * TERM_SPREADS[
-            self.term
-        ]
+        is_unlearnt = self.geography.land_cover and self.term in COVER_TERMS
+        return (_UNLEARNT_UNIT if is_unlearnt else _TERM_UNIT) * TERM_SPREADS[self.term]
 
     def at(self, sites: Sites, network: Sites) -> Normal:
         return land_term(self.term, self.geography.at(sites), sites)

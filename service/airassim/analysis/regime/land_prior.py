@@ -11,6 +11,7 @@ day. Ozone's slope grows as the network's mean falls at night, since the ridges 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from airassim.analysis.predictors.land import LandPattern
 from airassim.analysis.regime.climate import mean_by_slot
@@ -27,6 +28,10 @@ _PRIOR_STRENGTH = 0.7
 
 It is below 1 because regions differ, and a wrong contrast costs more than one that is too weak.
 """
+_STRENGTH_SD, _MAX_STRENGTH = 0.2, 1.2
+_MIN_SCATTER = 0.1
+"""The least standard deviation of a station's log level about its neighbours' and the pattern."""
+_NEIGHBOURS = 6
 
 
 @dataclass(frozen=True)
@@ -108,12 +113,34 @@ def fit_strength(
         slopes *= _PRIOR_STRENGTH
     if SPECIES[pattern.species].skewed:
         shape, modelled = np.log(shape), np.log(np.where(modelled > 0, modelled, np.nan))
+        slopes[:] = _fit_exponent(shape, stations, readings)
     elif len(set(slots)) == step.per_day > 1:
         ambient = readings if stations.near_source.all() else readings[:, ~stations.near_source]
         cycle = mean_by_slot(missing.mean(ambient, axis=1)[:, None], slots, step)[:, 0]
         slopes *= np.nan_to_num(pattern.prior.slope(cycle.max() - cycle), nan=1)
     share = _share_of(slopes.mean() * shape, modelled, slopes.mean() * pattern.prior.spread)
     return PatternStrength(centre, slopes.round(4).tolist(), share)
+
+
+def _fit_exponent(log_pattern: Floats, stations: Sites, readings: Floats) -> float:
+    """Return the posterior mean of the factor's exponent, from the background stations' levels.
+
+    The covariance corrects only linearly, and so cannot undo a factor that is far off. Each station
+    is compared with its neighbours, which leaves regional differences out.
+    """
+    levels = missing.mean(readings, axis=0)
+    used = (levels > 0) & ~stations.near_source
+    if (count := int(used.sum())) < 3:
+        return _PRIOR_STRENGTH
+    xyz_km = stations.xyz_km[used]
+    near = KDTree(xyz_km).query(xyz_km, min(_NEIGHBOURS, count))[1]
+    x, y = (each - each[near].mean(axis=1) for each in (log_pattern[used], np.log(levels[used])))
+    exponent = _PRIOR_STRENGTH
+    for _ in range(3):
+        misfit = np.square(y - exponent * x).sum() / (count - 1)
+        weight = max(misfit, _MIN_SCATTER**2) / _STRENGTH_SD**2
+        exponent = (x @ y + weight * _PRIOR_STRENGTH) / (x @ x + weight)
+    return float(np.clip(exponent, 0, _MAX_STRENGTH))
 
 
 def _share_of(shape: Floats, modelled: Floats, spread: float) -> float:
@@ -125,4 +152,4 @@ def _share_of(shape: Floats, modelled: Floats, spread: float) -> float:
     if (known := np.isfinite(modelled)).sum() < 2:
         return 0.0
     x, y = (values[known] - values[known].mean() for values in (shape, modelled))
-    return float(np.clip(x @ y / (x @ x + spread**2), 0, 1))
+    return float(np.clip(x @ y / (x @ x + spread**2 + 1e-12), 0, 1))
