@@ -164,7 +164,7 @@ class ClassicalAnalysis(StepAnalysis):
             1 - solution.simple_kriging_weight_sum(curve_points),
         )
         # The mean's error is independent of what kriging with a known mean leaves (Cullmann).
-        variance = increment.variance + weight**2 * (self._mean_weights @ self._with_mean)
+        variance: Floats = increment.variance + weight**2 * (self._mean_weights @ self._with_mean)
         if model.trend_variance:
             variance += model.trend_variance(sites, solution.coefficients)
         within = model.covariance.variance(curve_points.as_points()) - model.covariance.variance(

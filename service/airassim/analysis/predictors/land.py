@@ -19,11 +19,12 @@ from airassim.numerics.interpolation import Normal
 if TYPE_CHECKING:
     from airassim.analysis.landscape import Landscape
 
-_PATTERN_UNIT, _TERM_UNIT, _UNLEARNT_UNIT = 0.8, 7.0, 1.5
-"""The `slope_unit` of the pattern, of a term in it, and of a term that it lacks.
+_PATTERN_UNIT, _TERM_UNIT, _OWN_COVER_UNIT = 0.8, 7.0, 1.5
+"""The `slope_unit` of the pattern, of a term in it, and of a term from the user's land cover.
 
 Each is in standard deviations among stations. A larger unit makes the slope's prior narrower. A
-term in the pattern gets a narrow prior, since its slope only corrects the pattern.
+term in the pattern gets a narrow prior, since its slope only corrects the pattern. A user's land
+cover gets a wide one, since it is finer than the cover that the pattern was learnt from.
 """
 _PATTERN_VALUES = ResultCache[Normal](max_size=128 * 2**20, max_count=16)
 
@@ -49,8 +50,8 @@ class LandTerm(Predictor):
 
     @property
     def slope_unit(self) -> float:
-        is_unlearnt = self.geography.land_cover and self.term in COVER_TERMS
-        return (_UNLEARNT_UNIT if is_unlearnt else _TERM_UNIT) * TERM_SPREADS[self.term]
+        is_own_cover = self.geography.land_cover and self.term in COVER_TERMS
+        return (_OWN_COVER_UNIT if is_own_cover else _TERM_UNIT) * TERM_SPREADS[self.term]
 
     def at(self, sites: Sites, network: Sites) -> Normal:
         return land_term(self.term, self.geography.at(sites), sites)

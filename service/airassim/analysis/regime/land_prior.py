@@ -89,7 +89,8 @@ class LandPrior:
 
     def remove_from_background(self, background: Floats) -> Floats:
         """Take out the share of the pattern that the model has, so that it is not counted twice."""
-        return (background - self.in_background * self.offset) / self.factor**self.in_background
+        factor: Floats = self.factor**self.in_background
+        return (background - self.in_background * self.offset) / factor
 
     def restore(self, rest: ComponentEstimate) -> ComponentEstimate:
         mean, squared = rest.field.mean, self.factor**2
