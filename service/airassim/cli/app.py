@@ -1,7 +1,6 @@
 """The `airassim` command, and the one place where errors become messages and exit statuses."""
 
 import re
-import signal
 import sys
 from typing import Annotated
 
@@ -25,6 +24,7 @@ from airassim.cli import (
 from airassim.cli.console import say
 from airassim.cli.request_options import with_request
 from airassim.cli.startup import before_imports
+from airassim.cli.termination import exit_on_sigterm
 from airassim.core.errors import InputError, UnavailableError
 
 
@@ -98,7 +98,6 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> None:
-    # SIGTERM raises SystemExit, so that unfinished files are removed and transactions roll back.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    before_imports(next(iter(sys.argv[1:]), ""))
-    sys.exit(run(sys.argv[1:]))
+    with exit_on_sigterm():
+        before_imports(next(iter(sys.argv[1:]), ""))
+        sys.exit(run(sys.argv[1:]))
