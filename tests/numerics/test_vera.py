@@ -56,7 +56,10 @@ def test_any_outline_gives_a_mesh_that_can_be_solved(seed):
     assert mesh.areas.sum() > 0.99 * area.buffer(-spacing / 8).area
     matrix = roughness.on_triangles(mesh, taylor_terms(mesh), 30)
     field = np.sin(mesh.xy[:, 0] / 20)
-    assert NestedDissection(matrix, mesh.xy).solve(matrix @ field) == pytest.approx(field, abs=1e-3)
+    solved = NestedDissection(matrix, mesh.xy).solve(matrix @ field)
+    assert abs(matrix @ (solved - field)).max() < 1e-12 * abs(matrix).max()
+    # A sliver gives a condition number of up to 10¹⁴, so rounding alone can cost the third digit.
+    assert solved == pytest.approx(field, abs=1e-2)
 
 
 def test_each_refinement_halves_the_edges_at_a_station_and_leaves_the_rest():
