@@ -18,6 +18,7 @@ def densify(shapes: Any) -> Any:
 
 
 def to_grid_coordinates(grid: Grid, shapes: Any) -> Any:
+    """Convert one shape or an array of shapes from degrees to the grid's projection."""
     if not grid.crs:
         return shapes
     return shapely.transform(densify(shapes), partial(to_projection, grid.crs), interleaved=False)
